@@ -1,0 +1,1 @@
+"""Sites and their series: where they come from, and how a study takes its steps from them."""

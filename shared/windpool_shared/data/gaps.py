@@ -1,0 +1,98 @@
+"""What to do about missing steps: the `gaps` key of [data]."""
+
+from collections.abc import Mapping
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.window import Window, all_steps
+from windpool_shared.errors import Faults, InputError
+from windpool_shared.phrases import counted, listed
+from windpool_shared.times import DAY, Period, format_duration, format_instant, parse_duration
+
+GapPolicy: TypeAlias = Literal["auto", "refuse", "drop", "interpolate"]
+_MOST_DROPPED = 0.1
+
+
+def interpolate(series: Series) -> tuple[int, int]:
+    """Bridge every gap between two values by a straight line, in place. Returns the values filled and the longest gap."""
+    filled = longest = 0
+    for values in series.values:
+        known = np.flatnonzero(~np.isnan(values))
+        if 1 < len(known) < len(values):
+            between = np.arange(known[0], known[-1] + 1)
+            values[between] = np.interp(between, known, values[known])
+            filled += len(between) - len(known)
+            longest = max(longest, int(np.diff(known).max()) - 1)
+    return filled, longest * series.step
+
+
+def check_periods(
+    dataset: Dataset, names: tuple[str, ...], periods: Mapping[str, Period], resolution: str, policy: GapPolicy
+) -> list[str]:
+    """For a study that drops incomplete steps: notices of what it will drop, or InputError if that is too much."""
+    notices = _check_resolution(dataset, names, resolution)
+    first, last = dataset.span(names)
+    covered = f"the data runs from {format_instant(first, dataset.zone)} to {format_instant(last, dataset.zone)}"
+    windows = {key: all_steps(dataset, names, period, resolution) for key, period in periods.items()}
+    faults = Faults()
+    for key, period in periods.items():
+        start, end = period.instants(dataset.zone)
+        if not len(windows[key].starts):
+            faults.add(f"{key}: {period} holds no step of {resolution}, since {covered}. Choose days within that.")
+        elif windows[key].incomplete.all():
+            blame = _blame(dataset, [windows[key]])
+            faults.add(f"{key}: no step of {period} is complete: {blame}. Choose other days, or other sites.")
+        elif first - (dataset.persistence or 0) - start >= DAY or end - last >= DAY:
+            notices.append(f"{key} is {period}, but {covered}. Only that part is used.")
+    faults.raise_any()
+    return notices + _check_dropped(dataset, list(windows.values()), policy)
+
+
+def _check_resolution(dataset: Dataset, names: tuple[str, ...], resolution: str) -> list[str]:
+    step, own = parse_duration(resolution), dataset.series["actual"].step
+    if step % own:
+        raise InputError(
+            f"resolution: {resolution} is not a whole number of the output's steps of {format_duration(own)}. "
+            f'Set resolution = "{format_duration(own)}", or a multiple of it.'
+        )
+    return [
+        f"{name} comes in steps of {format_duration(dataset.series[name].step)}. Each value holds throughout its step."
+        for name in names
+        if dataset.series[name].step > step
+    ]
+
+
+def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy) -> list[str]:
+    dropped = np.unique(np.concatenate([one.starts[one.incomplete] for one in windows]))
+    if not len(dropped):
+        return []
+    steps = len(np.unique(np.concatenate([one.starts for one in windows])))
+    loss = (
+        f"{len(dropped):,} of {steps:,} steps of {format_duration(windows[0].step)} ({len(dropped) / steps:.1%}) "
+        f"are incomplete, the first at {format_instant(dropped[0], dataset.zone)}: {_blame(dataset, windows)}."
+    )
+    if policy == "refuse":
+        raise InputError(f'[data] gaps: {loss} Fill them, or set gaps = "drop" or "interpolate".')
+    if policy != "drop" and len(dropped) > _MOST_DROPPED * steps:
+        raise InputError(
+            f"[data] gaps: {loss} That is over a tenth. Leave those sites out of the sites table, choose other days, "
+            'or set gaps = "drop" to go on without these steps.'
+        )
+    return [f"{loss} They are left out for every site."]
+
+
+def _blame(dataset: Dataset, windows: list[Window]) -> str:
+    """Who lacks the steps: a whole series, or else the sites that lack most."""
+    culprits: list[tuple[int, str]] = []
+    starts = np.concatenate([one.starts[one.incomplete] for one in windows])
+    once = np.unique(starts, return_index=True)[1]
+    for name in windows[0].series:
+        missing = np.concatenate([np.isnan(one.series[name][one.incomplete]) for one in windows])[once]
+        absent = missing.all(axis=1) & (missing.shape[1] > 1)
+        counts = missing[~absent].sum(axis=0)
+        culprits.append((int(absent.sum()), f"every site's {name}"))
+        culprits += [(int(counts[site]), f"{dataset.sites.names[site]}'s {name}") for site in np.flatnonzero(counts)]
+    culprits.sort(key=lambda culprit: -culprit[0])
+    return listed((f"{who} lacks {counted(count, 'step')}" for count, who in culprits if count), most=10)

@@ -1,0 +1,41 @@
+"""The two failures that reach users as messages instead of tracebacks."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """Something the user gave is wrong, and no work was queued. `faults` names each place and its cure."""
+
+    def __init__(self, *faults: str) -> None:
+        super().__init__(*faults)
+        self.faults = faults
+
+    def __str__(self) -> str:
+        return "\n".join(self.faults)
+
+
+class RunError(RuntimeError):
+    """The input was sound, but the store or a worker process failed."""
+
+
+class Faults:
+    """Gathers input faults, so that one attempt shows them all."""
+
+    def __init__(self) -> None:
+        self._found: dict[str, None] = {}
+
+    def add(self, *faults: str) -> None:
+        self._found.update(dict.fromkeys(faults))
+
+    @contextmanager
+    def catching(self, place: str = "") -> Iterator[None]:
+        """Record an InputError from the block, under `place`, and carry on after the block."""
+        try:
+            yield
+        except InputError as error:
+            self.add(*(f"{place}: {fault}" if place else fault for fault in error.faults))
+
+    def raise_any(self) -> None:
+        if self._found:
+            raise InputError(*self._found)

@@ -1,0 +1,44 @@
+"""Pieces of messages: counts, short lists and the nearest name to a typo."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its letter case, stray spaces and Unicode composition."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def tidy_name(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).split())
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def listed(names: Iterable[object], most: int = 6) -> str:
+    words = [str(name) for name in names]
+    if len(words) > most:
+        return f"{', '.join(words[: most - 1])} and {len(words) - most + 1:,} more"
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def quoted(value: object, most: int = 60) -> str:
+    text = str(value)
+    return f'"{text if len(text) <= most else text[:most] + "…"}"'
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    by_key = {name_key(option): option for option in known}
+    close = difflib.get_close_matches(name_key(name), by_key, n=1)
+    return by_key[close[0]] if close else None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else the choice."""
+    options = list(known)
+    if close := nearest(name, options):
+        return f'Did you mean "{close}"?'
+    return f"The choices are {listed(options, 20)}." if options else "There are none."

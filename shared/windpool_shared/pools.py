@@ -1,0 +1,136 @@
+"""Pool names: which sites `state=CA/half-1` stands for, and which pools `each:state/regions` expands to."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from windpool_shared.arrays import Floats, Ints
+from windpool_shared.data.sites import Sites
+from windpool_shared.errors import InputError
+from windpool_shared.phrases import listed, name_key, nearest, quoted, suggestion
+
+# For each size of region: strips of longitude, and bands of latitude within each strip.
+REGION_CUTS = {"half": (2, 1), "quarter": (4, 1), "medium": (4, 2), "small": (4, 4)}
+_REGIONS = [f"{size}-{n + 1}" for size, (strips, bands) in REGION_CUTS.items() for n in range(strips * bands)]
+_EARTH_RADIUS_KM = 6371.0
+
+
+def members(pool: str, sites: Sites) -> Ints:
+    """The positions of one pool's sites."""
+    return next(_walk(pool, sites, expand=False))[1]
+
+
+def expand(pool: str, sites: Sites, *, in_grid: bool) -> list[str]:
+    """The pools that a name stands for, each in its standard spelling."""
+    return [name for name, _ in _walk(pool, sites, expand=in_grid)]
+
+
+def split_region(pool: str) -> tuple[str, str | None]:
+    """The pool that a region is cut from, and the region's size: `state=CA/half-1` gives `state=CA` and `half`."""
+    parent, _, last = pool.rpartition("/")
+    return (parent or "all", last.partition("-")[0]) if last in _REGIONS else (pool, None)
+
+
+def diameter_km(sites: Sites, chosen: Ints) -> float | None:
+    """The greatest great-circle distance between two of the sites, if all have a place."""
+    latitude, longitude = np.radians(sites.latitude[chosen]), np.radians(sites.longitude[chosen])
+    if np.isnan(latitude + longitude).any():
+        return None
+    points = np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
+    chord = max(float(np.linalg.norm(points - point, axis=1).max()) for point in points)
+    return 2 * _EARTH_RADIUS_KM * float(np.arcsin(min(chord / 2, 1)))
+
+
+def _walk(
+    text: str, sites: Sites, expand: bool, path: tuple[str, ...] = (), within: Ints | None = None
+) -> Iterator[tuple[str, Ints]]:
+    """Narrow `within` by the first part of `text`, and go on with the rest."""
+    chosen = np.arange(len(sites)) if within is None else within
+    word, _, rest = (part.strip() for part in text.partition("/"))
+    keyword = word.lower()
+    if keyword == "regions" or keyword.startswith("each:"):
+        if not expand:
+            raise InputError(f"{quoted(word)} stands for several pools. Move it to [grid], as pool = [{quoted(text)}].")
+        if keyword == "regions":
+            options = [("", chosen), *_regions(sites, chosen).items()]
+        else:
+            column = _column(word.partition(":")[2], sites)
+            options = [(f"{column}={value}", part) for value, part in _groups(sites, column, chosen).items()]
+    elif keyword == "all":
+        options = [("", chosen)]
+    elif keyword in _REGIONS:
+        options = [(keyword, _regions(sites, chosen).get(keyword, chosen[:0]))]
+    elif "=" in word:
+        name, _, values = text.partition("=")
+        column = _column(name, sites)
+        picked, rest = _leading_values(values, column, sites)
+        groups = _groups(sites, column, chosen)
+        inside = np.concatenate([groups.get(value, chosen[:0]) for value in picked])
+        options = [(f"{column}={'|'.join(picked)}", np.unique(inside))]
+    else:
+        close = nearest(word, ["all", "regions", *_REGIONS])
+        cure = f'Did you mean "{close}"?' if close else 'Write "all", "column=value" or a region such as "half-1".'
+        raise InputError(f"{quoted(word)} is not a pool. {cure}")
+    if not any(len(part) for _, part in options):
+        raise InputError(f"{quoted('/'.join([*path, word]))} holds no site. Leave it out, or widen it.")
+    for label, part in options:
+        longer = (*path, label) if label else path
+        if rest:
+            yield from _walk(rest, sites, expand, longer, part)
+        else:
+            yield "/".join(longer) or "all", part
+
+
+def _column(name: str, sites: Sites) -> str:
+    key = name_key(name).replace(" ", "_")
+    if key not in sites.labels:
+        raise InputError(f"the sites have no column {quoted(name.strip())}. {suggestion(key, sites.labels)}")
+    return key
+
+
+def _groups(sites: Sites, column: str, chosen: Ints) -> dict[str, Ints]:
+    groups: dict[str, list[int]] = {}
+    for site in chosen.tolist():
+        if value := sites.labels[column][site]:
+            groups.setdefault(value, []).append(site)
+    return {value: np.array(groups[value]) for value in sorted(groups)}
+
+
+def _leading_values(text: str, column: str, sites: Sites) -> tuple[list[str], str]:
+    """Read `A|B/rest`. The longest known value wins, so that names may hold | and / themselves."""
+    known = sites.label_keys(column)
+    picked: list[str] = []
+    while True:
+        ends = [found.start() for found in re.finditer(r"[|/]|\Z", text)]
+        end = next((end for end in reversed(ends) if name_key(text[:end]) in known), None)
+        if end is None:
+            value = text[: ends[0]].strip()
+            raise InputError(f"no site has {column} {quoted(value)}. {suggestion(value, known.values())}")
+        picked.append(known[name_key(text[:end])])
+        separator, text = text[end : end + 1], text[end + 1 :]
+        if separator != "|":
+            return picked, text.strip()
+
+
+def _regions(sites: Sites, chosen: Ints) -> dict[str, Ints]:
+    """Every region of the sites' own bounding box that holds a site."""
+    latitude, longitude = sites.latitude[chosen], sites.longitude[chosen]
+    if len(unplaced := chosen[np.isnan(latitude + longitude)]):
+        raise InputError(
+            f"regions need every site's place, and there is none for {listed(sites.names[i] for i in unplaced)}. "
+            "Give latitude and longitude in the sites table."
+        )
+    regions = {}
+    for size, (strips, bands) in REGION_CUTS.items():
+        numbers = _slot(longitude, strips) * bands + _slot(latitude, bands)
+        regions |= {f"{size}-{number + 1}": chosen[numbers == number] for number in np.unique(numbers)}
+    return regions
+
+
+def _slot(degrees: Floats, parts: int) -> Ints:
+    """Which of `parts` equal slices each value lies in. One on a cut, up to rounding, goes to the higher."""
+    cuts = np.linspace(degrees.min(), degrees.max(), parts + 1)[1:-1]
+    return np.searchsorted(cuts, degrees + 1e-9, side="right").astype(np.int64)

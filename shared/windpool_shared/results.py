@@ -1,0 +1,96 @@
+"""What solving a scenario yields, and the columns that hold it."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+import pyarrow as pa
+
+from windpool_shared.schema import Column, Parameters, Study
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    NO_SOLUTION = "no_solution"
+    ERROR = "error"
+
+
+SOLVED = (Status.OPTIMAL, Status.FEASIBLE)
+FAILED = (Status.NO_SOLUTION, Status.ERROR)
+NO_SOLVER = "none"
+
+
+@dataclass(frozen=True)
+class Answer:
+    status: Status
+    message: str | None = None
+    gap: float | None = None
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+    details: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
+    proof: Mapping[str, Any] | None = None
+
+    @property
+    def settled(self) -> bool:
+        """Whether another attempt could tell nothing more."""
+        return self.status in (Status.OPTIMAL, Status.INFEASIBLE)
+
+
+SCENARIO = Column("scenario", "text", "A hash of the study, the model's revision, the parameters and the data.")
+OUTCOME = (
+    Column("status", "text", "`optimal`, `feasible`, `infeasible`, `no_solution` or `error`."),
+    Column("gap", "number", "Relative distance from the objective, recomputed from the decisions, to a proven bound."),
+    Column("message", "text", "Why the scenario is not `optimal`."),
+    Column("solver", "text", "`gurobi`, `highs`, or `none` if no solver ran."),
+    Column("seconds", "number", "How long the scenario took."),
+)
+
+_TYPES = {
+    "number": pa.float64(),
+    "count": pa.int64(),
+    "text": pa.string(),
+    "flag": pa.bool_(),
+    "numbers": pa.list_(pa.float64()),
+    "counts": pa.list_(pa.int64()),
+}
+
+
+def arrow_schema(columns: Iterable[Column]) -> pa.Schema:
+    return pa.schema([(column.name, _TYPES[column.kind]) for column in columns])
+
+
+def main_columns(study: Study[Any]) -> tuple[Column, ...]:
+    return (SCENARIO, *study.parameter_columns(), *study.metrics, *OUTCOME)
+
+
+def attempt_schema(study: Study[Any]) -> pa.Schema:
+    """One row an attempt at a scenario. Detail tables are nested in it, so that a batch is a single object."""
+    return pa.schema(
+        [
+            *arrow_schema(main_columns(study)),
+            ("settled", pa.bool_()),
+            ("finished", pa.float64()),
+            ("proof", pa.struct(arrow_schema(study.proof))),
+            *((name, pa.list_(pa.struct(arrow_schema(columns)))) for name, columns in study.details.items()),
+        ]
+    )
+
+
+def attempt_row(scenario: str, parameters: Parameters, answer: Answer, solver: str, seconds: float) -> dict[str, Any]:
+    return {
+        "scenario": scenario,
+        **parameters.model_dump(mode="json"),
+        **answer.metrics,
+        "status": answer.status.value,
+        "gap": answer.gap,
+        "message": answer.message,
+        "solver": solver,
+        "seconds": seconds,
+        "settled": answer.settled,
+        "finished": time.time(),
+        "proof": answer.proof,
+        **answer.details,
+    }

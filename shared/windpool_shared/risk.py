@@ -1,0 +1,60 @@
+"""Risk and error measures, and the bound that proves a least-CVaR mix."""
+
+import numpy as np
+
+from windpool_shared.arrays import Floats
+
+OPTIMALITY_TOLERANCE = 1e-6
+_SMALLEST_OBJECTIVE = 1e-6
+
+
+def tail_size(alpha: float, steps: int) -> float:
+    """How many steps the worst `1 − alpha` are. It need not be whole, and never counts as less than one."""
+    return max((1 - alpha) * steps, 1.0)
+
+
+def cvar(losses: Floats, alpha: float) -> float:
+    """The mean of the worst `1 − alpha` of equally likely losses."""
+    tail = tail_size(alpha, len(losses))
+    level = value_at_risk(losses, alpha)
+    return level + float(np.maximum(losses - level, 0).sum()) / tail
+
+
+def value_at_risk(losses: Floats, alpha: float) -> float:
+    """The least loss that has a part in the tail."""
+    place = len(losses) - min(int(np.ceil(tail_size(alpha, len(losses)))), len(losses))
+    return float(np.partition(losses, place)[place])
+
+
+def relative_error(output: Floats, forecast: Floats) -> float | None:
+    """Σ|error| / Σ output, which has no meaning without output."""
+    total = float(output.sum())
+    return float(np.abs(output - forecast).sum()) / total if total > 0 else None
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    """How far a minimum may still be from `objective`. Near zero, where no ratio is meaningful, it is absolute."""
+    return max(objective - bound, 0.0) / max(abs(objective), _SMALLEST_OBJECTIVE)
+
+
+def cheapest_shares(costs: Floats, max_weight: float) -> Floats:
+    """The shares, summing to 1 and each at most `max_weight`, of least cost: fill the cheapest sites first."""
+    shares = np.empty(len(costs))
+    shares[np.argsort(costs, kind="stable")] = np.clip(1 - max_weight * np.arange(len(costs)), 0, max_weight)
+    return shares
+
+
+def cvar_bound(
+    errors: Floats, alpha: float, means: Floats, floor: float, max_weight: float, stress: Floats, floor_price: float
+) -> float:
+    """A lower bound on the CVaR of |errors @ x| over all shares x with means @ x ≥ floor and x ≤ max_weight.
+
+    The CVaR is the greatest mean error over the weightings of the steps that have each |weight| ≤ 1 and
+    Σ|weight| ≤ the tail's size. So any such `stress` yields a linear function below it, and any `floor_price` ≥ 0
+    moves the floor into that function. Both are forced into range here, so the bound holds whatever is passed.
+    """
+    stress = np.clip(stress, -1, 1)
+    floor_price = max(floor_price, 0.0)
+    tail = max(tail_size(alpha, len(errors)), float(np.abs(stress).sum()))
+    costs = stress @ errors / tail - floor_price * means
+    return max(float(costs @ cheapest_shares(costs, max_weight)) + floor_price * floor, 0.0)

@@ -1,0 +1,43 @@
+"""Data sets in the store, under the hash of their content."""
+
+import json
+from contextlib import suppress
+
+import numpy as np
+
+from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.sites import Sites
+from windpool_shared.errors import RunError
+from windpool_shared.store.objects import Objects, write
+
+
+def put_dataset(store: Objects, dataset: Dataset) -> None:
+    """Store the data, unless a sound copy is there. The index goes last: with it, the rest exists."""
+    with suppress(RunError):
+        get_dataset(store, dataset.digest)
+        return
+    for name, series in dataset.given.items():
+        with store.writing(f"data/{dataset.digest}/{name}.npy") as file:
+            np.save(file, np.ascontiguousarray(series.values, dtype="<f8"), allow_pickle=False)
+    write(store, f"data/{dataset.digest}/index.json", dataset.index)
+
+
+def get_dataset(store: Objects, digest: str) -> Dataset:
+    """The values are mapped from their files, so that the processes of one machine share one copy."""
+    damaged = RunError(f"{store.address(f'data/{digest}')} is missing or damaged. Run the study file again to mend it.")
+    try:
+        index = json.loads(store.read(f"data/{digest}/index.json"))
+        series = {
+            name: Series(
+                place["start"],
+                place["step"],
+                np.asarray(np.load(store.local_path(f"data/{digest}/{name}.npy"), mmap_mode="r", allow_pickle=False)),
+            )
+            for name, place in index["series"].items()
+        }
+        dataset = Dataset(Sites.from_json(index["sites"]), series, index["timezone"], index["persistence"])
+    except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
+        raise damaged from error
+    if dataset.digest != digest or any(one.values.shape[0] not in (1, len(dataset.sites)) for one in series.values()):
+        raise damaged
+    return dataset

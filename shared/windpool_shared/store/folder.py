@@ -1,0 +1,86 @@
+"""A store in a folder."""
+
+import os
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from windpool_shared.errors import RunError
+from windpool_shared.times import DAY
+
+_STAGING = ".staging"
+_OPEN_FILES = Path("/proc/self/fd")
+
+
+class Folder:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+
+    @property
+    def location(self) -> str:
+        return str(self._root.absolute())
+
+    def address(self, key: str) -> str:
+        return str(self._root / key)
+
+    def keys(self, prefix: str) -> list[str]:
+        found = (Path(folder, name) for folder, _, names in os.walk(self._root / prefix) for name in names)
+        return sorted(path.relative_to(self._root).as_posix() for path in found if not path.name.startswith("."))
+
+    def read(self, key: str) -> bytes:
+        try:
+            return (self._root / key).read_bytes()
+        except FileNotFoundError:
+            raise
+        except OSError as error:
+            raise RunError(f"{self.address(key)} cannot be read: {error.strerror}. Check its permissions.") from error
+
+    def local_path(self, key: str) -> Path:
+        (self._root / key).stat()
+        return self._root / key
+
+    @contextmanager
+    def writing(self, key: str) -> Iterator[BinaryIO]:
+        target, staged = self._root / key, self._root / _STAGING / secrets.token_hex(12)
+        try:
+            staged.parent.mkdir(parents=True, exist_ok=True)
+            with _appearing_whole(staged) as file:
+                yield file
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged.replace(target)
+        except OSError as error:
+            raise RunError(
+                f"{target} cannot be written: {error.strerror}. Free some space or mend the permissions, and run again."
+            ) from error
+        finally:
+            with suppress(OSError):
+                staged.unlink()
+
+    def delete(self, key: str) -> None:
+        (self._root / key).unlink(missing_ok=True)
+
+    def clear_staging(self) -> None:
+        """Remove what killed writers left behind. A young file may still belong to a live one."""
+        for path in (self._root / _STAGING).glob("*"):
+            with suppress(OSError):
+                if time.time() - path.stat().st_mtime > DAY:
+                    path.unlink()
+
+
+@contextmanager
+def _appearing_whole(path: Path) -> Iterator[BinaryIO]:
+    """Where the system allows it, the file has no name until it is complete, so that even a kill leaves nothing."""
+    nameless = None
+    if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
+        with suppress(OSError):
+            nameless = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    with path.open("xb") if nameless is None else os.fdopen(nameless, "wb") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
+        if nameless is not None:
+            # Any src_dir_fd makes Python call linkat, which alone follows the link in /proc.
+            os.link(_OPEN_FILES / str(nameless), path, src_dir_fd=nameless, follow_symlinks=True)

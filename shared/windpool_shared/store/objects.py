@@ -1,0 +1,34 @@
+"""All that windpool asks of a place to keep things. It is no more than an object store can give."""
+
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+
+class Objects(Protocol):
+    """Keys are paths with forward slashes. A missing object raises FileNotFoundError, other trouble RunError."""
+
+    @property
+    def location(self) -> str:
+        """What opens this store again, from any process."""
+
+    def address(self, key: str) -> str:
+        """Where a user finds the object."""
+
+    def keys(self, prefix: str) -> list[str]:
+        """All keys below a folder, sorted."""
+
+    def read(self, key: str) -> bytes: ...
+
+    def local_path(self, key: str) -> Path:
+        """The object as a file on this machine, not to be changed."""
+
+    def writing(self, key: str) -> AbstractContextManager[BinaryIO]:
+        """The object appears, or replaces its namesake, whole and only if the block ends well."""
+
+    def delete(self, key: str) -> None: ...
+
+
+def write(store: Objects, key: str, content: bytes) -> None:
+    with store.writing(key) as file:
+        file.write(content)

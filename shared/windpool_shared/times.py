@@ -1,0 +1,103 @@
+"""Durations, periods of whole days, and time zones. An instant is a whole number of seconds since 1970."""
+
+import re
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, available_timezones
+
+from windpool_shared.phrases import nearest, quoted
+
+MINUTE = 60
+HOUR = 3_600
+DAY = 86_400
+WEEK = 7 * DAY
+
+_SECONDS = {"s": 1, "min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY}
+
+
+def parse_duration(text: str) -> int:
+    found = re.fullmatch(r"(\d{1,6}) ?(s|min|m|h|d)", text.strip().lower())
+    if not found or not int(found[1]):
+        raise ValueError(f'{quoted(text)} is not a length of time. Write it like "15min", "1h" or "24h".')
+    return int(found[1]) * _SECONDS[found[2]]
+
+
+def format_duration(seconds: int) -> str:
+    unit = next(unit for unit in ("h", "min", "s") if seconds % _SECONDS[unit] == 0)
+    return f"{seconds // _SECONDS[unit]}{unit}"
+
+
+def parse_zone(name: str | None) -> tzinfo:
+    """An IANA zone or a fixed offset. Without a name, times count as UTC."""
+    if name is None or name.upper() in ("UTC", "Z"):
+        return UTC
+    if fixed := re.fullmatch(r"(?:UTC)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
+        return timezone(int(f"{fixed[1]}1") * timedelta(hours=int(fixed[2]), minutes=int(fixed[3] or 0)))
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = available_timezones()
+        close = nearest(name, zones) or next((zone for zone in sorted(zones) if zone.endswith(f"/{name}")), None)
+        cure = f'Did you mean "{close}"?' if close else 'Write it like "Europe/Brussels", "UTC" or "+01:00".'
+        raise ValueError(f"{quoted(name)} is not a time zone. {cure}") from None
+
+
+def local_time(instant: int, zone: tzinfo) -> datetime:
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=int(instant))).astimezone(zone)
+
+
+def format_instant(instant: int, zone: tzinfo = UTC) -> str:
+    return local_time(instant, zone).strftime("%Y-%m-%d %H:%M")
+
+
+def midnight(day: date, zone: tzinfo) -> int:
+    return int(datetime.combine(day, time(), zone).timestamp())
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    """Whole days, both ends included. As text it is an ISO interval: 2024-01-01/2024-06-30."""
+
+    first: date
+    last: date
+
+    @classmethod
+    def parse(cls, value: object) -> "Period":
+        ends = value.split("/") if isinstance(value, str) else value
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise ValueError(
+                f'{quoted(value)} is not a period. Give its first and last day, like ["2024-01-01", "2024-06-30"].'
+            )
+        period = cls(_parse_day(ends[0]), _parse_day(ends[1]))
+        if period.last < period.first:
+            raise ValueError(f"it ends on {period.last}, before it starts on {period.first}. Give the first day first.")
+        return period
+
+    def __str__(self) -> str:
+        return f"{self.first}/{self.last}"
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+    def steps(self, resolution: str) -> int:
+        return self.days * DAY // parse_duration(resolution)
+
+    def instants(self, zone: tzinfo) -> tuple[int, int]:
+        """The period's start, and the first instant after it."""
+        return midnight(self.first, zone), midnight(self.last + timedelta(days=1), zone)
+
+    def overlaps(self, other: "Period") -> bool:
+        return self.first <= other.last and other.first <= self.last
+
+
+def _parse_day(value: object) -> date:
+    try:
+        moment = datetime.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(f"{quoted(value)} is not a date. Write it as year-month-day, like 2024-06-30.") from None
+    if moment.time() != time():
+        raise ValueError(f"{quoted(value)} has a time of day. A period is whole days: give the date alone.")
+    if not 1900 <= moment.year <= 2200:
+        raise ValueError(f"{quoted(value)} is not between the years 1900 and 2200. Correct the year.")
+    return moment.date()

@@ -1,0 +1,1 @@
+"""Solves batches of scenarios and stores the answers. Not a public interface."""

@@ -1,0 +1,54 @@
+"""A local worker process: a batch on each line of standard input, a receipt on each line of standard output.
+
+It ends when its input closes, so it cannot outlive a scheduler that was killed.
+"""
+
+import os
+import queue
+import sys
+import threading
+import time
+
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.messages import Batch, Receipt
+
+_GRACE_SECONDS = 1.0
+
+
+def serve() -> None:
+    receipts = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    # Whatever a solver prints must not be taken for a receipt.
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    from windpool_worker.task import Worker
+
+    def send(receipt: Receipt) -> None:
+        receipts.write(receipt.model_dump_json().encode() + b"\n")
+        receipts.flush()
+
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(lines,), daemon=True).start()
+    worker = Worker()
+    try:
+        send(Receipt())
+        while line := lines.get():
+            try:
+                send(worker.run_batch(Batch.model_validate_json(line)))
+            except (InputError, RunError) as error:
+                send(Receipt(failure=str(error)))
+    finally:
+        worker.close()
+
+
+def _listen(lines: queue.SimpleQueue[bytes]) -> None:
+    with os.fdopen(os.dup(sys.stdin.fileno()), "rb") as batches:
+        for line in batches:
+            lines.put(line)
+    lines.put(b"")
+    time.sleep(_GRACE_SECONDS)
+    os._exit(1)
+
+
+if __name__ == "__main__":
+    serve()
+    # All is stored and the licence given back. Unloading the libraries would only keep the scheduler waiting.
+    os._exit(0)

@@ -1,0 +1,84 @@
+"""Gurobi. Its own error texts can quote licence keys, so only their codes are passed on."""
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from windpool_shared.results import SOLVED, Status
+from windpool_worker.solvers.model import Matrices, Place
+from windpool_worker.solvers.solution import LicenceError, Solution, SolveOptions
+
+_FREE_LICENCE_SIZE = 2_000
+_TOO_LARGE = "the model is too large for Gurobi's size-limited licence"
+_ENDINGS = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
+_LIMITS = (GRB.TIME_LIMIT, GRB.ITERATION_LIMIT, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.INTERRUPTED, GRB.SUBOPTIMAL)
+_COLUMN_PLACES = {Place.LOWER: GRB.NONBASIC_LOWER, Place.BASIC: GRB.BASIC, Place.UPPER: GRB.NONBASIC_UPPER}
+
+
+class Gurobi:
+    """One environment, which holds a licence seat until it is closed. It must not cross threads or forks."""
+
+    def __init__(self) -> None:
+        try:
+            self._environment = gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
+        except gurobipy.GurobiError as error:
+            raise LicenceError(f"Gurobi's licence is missing, expired or out of reach (error {error.errno})") from None
+        self.size_limited = self._refuses(_FREE_LICENCE_SIZE + 1)
+
+    def close(self) -> None:
+        self._environment.dispose()
+
+    def solve(self, problem: Matrices, options: SolveOptions, seconds: float) -> Solution:
+        if self.size_limited and max(problem.matrix.shape) > _FREE_LICENCE_SIZE:
+            raise LicenceError(_TOO_LARGE)
+        try:
+            with gurobipy.Model(env=self._environment) as model:
+                return _solve(model, problem, options, seconds)
+        except gurobipy.GurobiError as error:
+            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise LicenceError(_TOO_LARGE) from None
+            if error.errno == GRB.Error.NO_LICENSE:
+                raise LicenceError(f"Gurobi's licence has lapsed (error {error.errno})") from None
+            return Solution(Status.ERROR, f"Gurobi error {error.errno}")
+
+    def _refuses(self, variables: int) -> bool:
+        try:
+            with gurobipy.Model(env=self._environment) as model:
+                model.addMVar(variables)
+                model.optimize()
+        except gurobipy.GurobiError as error:
+            return error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED
+        return False
+
+
+def _solve(model: gurobipy.Model, problem: Matrices, options: SolveOptions, seconds: float) -> Solution:
+    kinds = np.where(problem.integer, GRB.INTEGER, GRB.CONTINUOUS)
+    variables = model.addMVar(len(problem.cost), problem.lower, problem.upper, problem.cost, kinds)
+    capped = np.isneginf(problem.row_lower)
+    senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
+    rows = model.addMConstr(problem.matrix, variables, senses, np.where(capped, problem.row_upper, problem.row_lower))
+    model.Params.TimeLimit = seconds
+    model.Params.MIPGap = options.mip_gap
+    model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
+    if options.interior_point:
+        model.Params.Method = GRB.METHOD_BARRIER
+    if options.basis:
+        model.update()
+        column_places, row_places = options.basis.flat()
+        model.setAttr("VBasis", variables.tolist(), [_COLUMN_PLACES[Place(place)] for place in column_places])
+        model.setAttr("CBasis", rows.tolist(), [GRB.BASIC if place == Place.BASIC else -1 for place in row_places])
+    model.optimize()
+    if model.Status == GRB.INF_OR_UNBD:
+        model.Params.DualReductions = 0
+        model.optimize()
+    status = {GRB.OPTIMAL: Status.OPTIMAL, GRB.INFEASIBLE: Status.INFEASIBLE}.get(model.Status, Status.ERROR)
+    if model.Status in _LIMITS:
+        status = Status.FEASIBLE if model.SolCount else Status.NO_SOLUTION
+    reason = _ENDINGS[model.Status].replace("_", " ").capitalize()
+    if status not in SOLVED:
+        return Solution(status, reason)
+    if model.IsMIP:
+        return Solution(status, reason, model.ObjVal, model.ObjBound, variables.X)
+    if status is Status.FEASIBLE:
+        return Solution(status, reason, model.ObjVal, values=variables.X)
+    return Solution(status, reason, model.ObjVal, model.ObjVal, variables.X, rows.Pi)

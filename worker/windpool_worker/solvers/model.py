@@ -1,0 +1,132 @@
+"""A linear or mixed-integer minimisation, built from named blocks of columns and rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from windpool_shared.arrays import Flags, Floats
+
+Coefficients: TypeAlias = "float | NDArray[Any] | sparse.csr_array"
+
+
+@dataclass(frozen=True)
+class Block:
+    """A run of columns, or of rows."""
+
+    name: str
+    start: int
+    size: int
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.start + self.size)
+
+
+class Place(IntEnum):
+    LOWER = 0
+    BASIC = 1
+    UPPER = 2
+
+
+@dataclass(frozen=True)
+class Basis:
+    """A guess at the optimal vertex: a Place for each column and each row."""
+
+    columns: Mapping[Block, ArrayLike]
+    rows: Mapping[Block, ArrayLike]
+
+    def flat(self) -> tuple[list[int], list[int]]:
+        columns, rows = (
+            np.concatenate([np.broadcast_to(places[b], b.size) for b in sorted(places, key=lambda b: b.start)]).tolist()
+            for places in (self.columns, self.rows)
+        )
+        return columns, rows
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """Minimise cost @ x, with lower ≤ x ≤ upper and row_lower ≤ matrix @ x ≤ row_upper."""
+
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    matrix: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+
+
+class Model:
+    def __init__(self) -> None:
+        self._columns: list[Floats] = []
+        self._row_limits: list[Floats] = []
+        self._entries: list[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]] = []
+        self._width = self._height = 0
+
+    def variables(
+        self,
+        name: str,
+        size: int,
+        *,
+        cost: ArrayLike = 0.0,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        integer: bool = False,
+    ) -> Block:
+        block = Block(name, self._width, size)
+        self._columns.append(_stacked(size, cost, lower, upper, integer))
+        self._width += size
+        return block
+
+    def at_least(self, name: str, terms: Mapping[Block, Coefficients], limit: ArrayLike) -> Block:
+        return self._rows(name, terms, limit, np.inf)
+
+    def at_most(self, name: str, terms: Mapping[Block, Coefficients], limit: ArrayLike) -> Block:
+        return self._rows(name, terms, -np.inf, limit)
+
+    def equal(self, name: str, terms: Mapping[Block, Coefficients], value: ArrayLike) -> Block:
+        return self._rows(name, terms, value, value)
+
+    def matrices(self) -> Matrices:
+        cost, lower, upper, integer = np.hstack(self._columns)
+        rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((values, (rows, columns)), shape=(self._height, self._width), dtype=float)
+        row_lower, row_upper = np.hstack(self._row_limits)
+        return Matrices(cost, lower, upper, integer > 0, matrix, row_lower, row_upper)
+
+    def _rows(self, name: str, terms: Mapping[Block, Coefficients], lower: ArrayLike, upper: ArrayLike) -> Block:
+        """A term is a matrix; or a vector, which makes one row; or a number, which makes a row for each variable."""
+        heights = set()
+        for variables, coefficients in terms.items():
+            shape, rows, columns, values = _entries(coefficients, variables.size)
+            heights.add(shape[0])
+            if shape[1] != variables.size or len(heights) > 1:
+                raise ValueError(f"{name}: coefficients of shape {shape} do not fit {variables.name}")
+            self._entries.append((rows + self._height, columns + variables.start, values))
+        block = Block(name, self._height, heights.pop())
+        self._row_limits.append(_stacked(block.size, lower, upper))
+        self._height += block.size
+        return block
+
+
+def _entries(coefficients: Coefficients, size: int) -> tuple[tuple[int, ...], NDArray[Any], NDArray[Any], NDArray[Any]]:
+    if isinstance(coefficients, int | float):
+        return (size, size), np.arange(size), np.arange(size), np.full(size, coefficients)
+    if isinstance(coefficients, np.ndarray):
+        dense = np.atleast_2d(coefficients)
+        rows, columns = np.nonzero(dense)
+        return dense.shape, rows, columns, dense[rows, columns]
+    entries = coefficients.tocoo()
+    return entries.shape, entries.row, entries.col, entries.data
+
+
+def _stacked(size: int, *attributes: ArrayLike) -> Floats:
+    stacked = np.empty((len(attributes), size))
+    for row, attribute in enumerate(attributes):
+        stacked[row] = attribute
+    return stacked
