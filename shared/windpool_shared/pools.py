@@ -123,7 +123,7 @@ def _regions(sites: Sites, chosen: Ints) -> dict[str, Ints]:
             f"regions need every site's place, and there is none for {listed(sites.names[i] for i in unplaced)}. "
             "Give latitude and longitude in the sites table."
         )
-    regions = {}
+    regions: dict[str, Ints] = {}
     for size, (strips, bands) in REGION_CUTS.items():
         numbers = _slot(longitude, strips) * bands + _slot(latitude, bands)
         regions |= {f"{size}-{number + 1}": chosen[numbers == number] for number in np.unique(numbers)}

@@ -66,9 +66,9 @@ def main_columns(study: Study[Any]) -> tuple[Column, ...]:
     return (SCENARIO, *study.parameter_columns(), *study.metrics, *OUTCOME)
 
 
-def attempt_schema(study: Study[Any]) -> pa.Schema:
+def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
     """One row an attempt at a scenario. Detail tables are nested in it, so that a batch is a single object."""
-    return pa.schema(
+    schema = pa.schema(
         [
             *arrow_schema(main_columns(study)),
             ("settled", pa.bool_()),
@@ -77,9 +77,12 @@ def attempt_schema(study: Study[Any]) -> pa.Schema:
             *((name, pa.list_(pa.struct(arrow_schema(columns)))) for name, columns in study.details.items()),
         ]
     )
+    return pa.Table.from_pylist(rows, schema)
 
 
-def attempt_row(scenario: str, parameters: Parameters, answer: Answer, solver: str, seconds: float) -> dict[str, Any]:
+def attempt_row(
+    scenario: str, parameters: Parameters, answer: Answer, solver: str, seconds: float | None
+) -> dict[str, Any]:
     return {
         "scenario": scenario,
         **parameters.model_dump(mode="json"),

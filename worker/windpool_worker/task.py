@@ -6,11 +6,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Batch, Receipt
-from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_schema
+from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.schema import Parameters, Study
 from windpool_shared.store import open_store
 from windpool_shared.store.batches import Shelf
@@ -46,7 +44,7 @@ class Worker:
             self._attempt(study, scenario, study.parameters.model_validate(settings), self._dataset, batch)
             for scenario, settings in batch.scenarios.items()
         ]
-        Shelf(store, study.name, study.revision, batch.data).put(pa.Table.from_pylist(rows, attempt_schema(study)))
+        Shelf(store, study.name, study.revision, batch.data).put(attempt_table(study, rows))
         return Receipt(statuses=Counter(row["status"] for row in rows), notices=sorted(self._engines.notices))
 
     def _attempt(

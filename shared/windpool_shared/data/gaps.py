@@ -16,7 +16,7 @@ _MOST_DROPPED = 0.1
 
 
 def interpolate(series: Series) -> tuple[int, int]:
-    """Bridge every gap between two values by a straight line, in place. Returns the values filled and the longest gap."""
+    """Bridge each inner gap by a straight line, in place. Returns how many values were filled, and the longest gap."""
     filled = longest = 0
     for values in series.values:
         known = np.flatnonzero(~np.isnan(values))
@@ -93,6 +93,8 @@ def _blame(dataset: Dataset, windows: list[Window]) -> str:
         absent = missing.all(axis=1) & (missing.shape[1] > 1)
         counts = missing[~absent].sum(axis=0)
         culprits.append((int(absent.sum()), f"every site's {name}"))
-        culprits += [(int(counts[site]), f"{dataset.sites.names[site]}'s {name}") for site in np.flatnonzero(counts)]
+        culprits += [
+            (int(counts[site]), f"{dataset.sites.names[site]}'s {name}") for site in np.flatnonzero(counts).tolist()
+        ]
     culprits.sort(key=lambda culprit: -culprit[0])
     return listed((f"{who} lacks {counted(count, 'step')}" for count, who in culprits if count), most=10)

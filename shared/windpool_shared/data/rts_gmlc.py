@@ -8,6 +8,7 @@ from importlib.resources import files
 import numpy as np
 import pyarrow.csv
 
+from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Series
 from windpool_shared.data.sites import Sites
 from windpool_shared.times import DAY, midnight
@@ -43,10 +44,12 @@ def _records(name: str) -> list[dict[str, str]]:
 
 def _series(paths: list[str], names: Sequence[str]) -> Series:
     """The files of one run share their rows: every Period of every day of 2020, in order."""
-    columns = {}
+    columns: dict[str, Floats] = {}
     for path in paths:
         with _FOLDER.joinpath(f"timeseries_data_files/{path}").open("rb") as file:
             table = pyarrow.csv.read_csv(file)
         columns |= {name: table[name].to_numpy() for name in table.column_names}
     start = midnight(date(*(int(columns[part][0]) for part in ("Year", "Month", "Day"))), UTC)
-    return Series(start, DAY // int(columns["Period"].max()), np.array([columns[name] for name in names], dtype=float))
+    return Series(
+        start, DAY // int(columns["Period"].max()), np.array([columns[name] for name in names], dtype=np.float64)
+    )

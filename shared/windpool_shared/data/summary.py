@@ -24,3 +24,13 @@ class DataSummary(BaseModel):
     made_up: bool
     sites: str
     series: list[SeriesSummary]
+
+    def text(self) -> str:
+        lines = [f"sites     {self.sites}"]
+        for one in self.series:
+            lines += [
+                f"{one.series:<10}{one.origin}",
+                f"{'':<10}{one.start} to {one.end} ({one.zone}), in steps of {one.step} stamped at their {one.stamps}",
+                f"{'':<10}unit: {one.unit}; missing values: {one.gaps}",
+            ]
+        return "\n".join(lines)

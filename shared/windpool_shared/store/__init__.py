@@ -1,6 +1,6 @@
 """Where data, answers, tables and reports are kept. docs/store.md describes the format."""
 
 from windpool_shared.store.objects import Objects
-from windpool_shared.store.opening import FORMAT, open_store
+from windpool_shared.store.opening import NoStoreError, open_store
 
-__all__ = ["FORMAT", "Objects", "open_store"]
+__all__ = ["NoStoreError", "Objects", "open_store"]

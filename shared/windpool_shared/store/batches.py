@@ -28,7 +28,7 @@ class Shelf:
     def _prefix(self) -> str:
         return f"batches/{self.study}-{self.revision}/{self.data}"
 
-    def keys(self) -> list[str]:
+    def batches(self) -> list[str]:
         return [key for key in self.store.keys(self._prefix) if key.endswith(".parquet")]
 
     def put(self, attempts: pa.Table) -> None:

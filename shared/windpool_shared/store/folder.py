@@ -8,6 +8,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import pyarrow.fs
+
 from windpool_shared.errors import RunError
 from windpool_shared.times import DAY
 
@@ -41,6 +43,9 @@ class Folder:
     def local_path(self, key: str) -> Path:
         (self._root / key).stat()
         return self._root / key
+
+    def arrow_path(self, key: str) -> tuple[pyarrow.fs.FileSystem, str]:
+        return pyarrow.fs.LocalFileSystem(), (self._root / key).absolute().as_posix()
 
     @contextmanager
     def writing(self, key: str) -> Iterator[BinaryIO]:

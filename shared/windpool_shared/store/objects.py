@@ -4,6 +4,8 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import BinaryIO, Protocol
 
+import pyarrow.fs
+
 
 class Objects(Protocol):
     """Keys are paths with forward slashes. A missing object raises FileNotFoundError, other trouble RunError."""
@@ -22,6 +24,9 @@ class Objects(Protocol):
 
     def local_path(self, key: str) -> Path:
         """The object as a file on this machine, not to be changed."""
+
+    def arrow_path(self, key: str) -> tuple[pyarrow.fs.FileSystem, str]:
+        """For readers that fetch only the parts of an object that they need."""
 
     def writing(self, key: str) -> AbstractContextManager[BinaryIO]:
         """The object appears, or replaces its namesake, whole and only if the block ends well."""

@@ -45,6 +45,10 @@ def path_name(sweep: str) -> str:
     return f"{encoded[:-1]}%2E" if encoded.endswith(".") else encoded
 
 
+def report_key(sweep: str) -> str:
+    return f"reports/{path_name(sweep)}.html"
+
+
 def sweep_names(store: Objects) -> list[str]:
     keys = (key.removeprefix("sweeps/") for key in store.keys("sweeps"))
     return [unquote(key.removesuffix(".json")) for key in keys if key.endswith(".json")]

@@ -1,10 +1,13 @@
 """The tables that users query: plain Parquet, hive-partitioned by sweep."""
 
-from collections.abc import Collection, Iterator
+import itertools
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 from urllib.parse import unquote
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from windpool_shared.errors import RunError
@@ -35,29 +38,40 @@ def writing_table(store: Objects, table: str, sweep: str, schema: pa.Schema) -> 
         yield writer
 
 
-@contextmanager
-def naming_damage(store: Objects, table: str, sweep: str) -> Iterator[None]:
-    try:
-        yield
-    except (OSError, pa.ArrowException) as error:
-        address = store.address(table_key(table, sweep))
-        raise RunError(f"{address} is missing or damaged. Rebuild it with: windpool collect {sweep}") from error
-
-
 def read_table(store: Objects, table: str, sweep: str, scenarios: Collection[str] | None = None) -> pa.Table:
     """One sweep's rows, or those of some of its scenarios, without the column `sweep`."""
-    with (
-        naming_damage(store, table, sweep),
-        store.local_path(table_key(table, sweep)).open("rb") as file,
-        pq.ParquetFile(file, page_checksum_verification=True) as parquet,
-    ):
+    with _opened(store, table, sweep) as parquet:
         if scenarios is None:
             return parquet.read()
-        import pyarrow.compute as pc
-
         wanted = pa.array(list(scenarios), pa.string())
         parts = [part.filter(pc.is_in(part["scenario"], wanted)) for part in parquet.iter_batches()]
         return pa.Table.from_batches(parts, parquet.schema_arrow)
+
+
+def table_head(store: Objects, table: str, sweep: str, rows: int) -> tuple[pa.Table, int]:
+    """The first rows, and how many there are in all."""
+    with _opened(store, table, sweep) as parquet:
+        head = pa.Table.from_batches(itertools.islice(parquet.iter_batches(rows), 1), parquet.schema_arrow)
+        return head, parquet.metadata.num_rows
+
+
+def table_dataset(store: Objects, table: str, sweeps: Sequence[str]) -> Any:
+    """A lazy Arrow data set of several sweeps' rows. Columns that an older release did not write come out null."""
+    import pyarrow.dataset as ds
+
+    schemas = [pa.schema([("sweep", pa.string())])]
+    for sweep in sweeps:
+        with _opened(store, table, sweep) as parquet:
+            schemas.append(parquet.schema_arrow)
+    places = [store.arrow_path(table_key(table, sweep)) for sweep in sweeps]
+    checking = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
+    return ds.FileSystemDataset.from_paths(
+        [path for _, path in places],
+        schema=pa.unify_schemas(schemas, promote_options="permissive"),
+        format=ds.ParquetFileFormat(default_fragment_scan_options=checking),
+        filesystem=places[0][0],
+        partitions=[ds.field("sweep") == sweep for sweep in sweeps],
+    )
 
 
 def drop_other_tables(store: Objects, sweep: str, kept: Collection[str]) -> None:
@@ -65,3 +79,14 @@ def drop_other_tables(store: Objects, sweep: str, kept: Collection[str]) -> None
     for table, sweeps in table_sweeps(store).items():
         if sweep in sweeps and table not in kept:
             store.delete(table_key(table, sweep))
+
+
+@contextmanager
+def _opened(store: Objects, table: str, sweep: str) -> Iterator[pq.ParquetFile]:
+    filesystem, path = store.arrow_path(table_key(table, sweep))
+    try:
+        with filesystem.open_input_file(path) as file:
+            yield pq.ParquetFile(file, page_checksum_verification=True)
+    except (OSError, pa.ArrowException) as error:
+        address = store.address(table_key(table, sweep))
+        raise RunError(f"{address} is missing or damaged. Rebuild it with windpool collect.") from error

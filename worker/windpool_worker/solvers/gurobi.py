@@ -56,7 +56,8 @@ def _solve(model: gurobipy.Model, problem: Matrices, options: SolveOptions, seco
     variables = model.addMVar(len(problem.cost), problem.lower, problem.upper, problem.cost, kinds)
     capped = np.isneginf(problem.row_lower)
     senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
-    rows = model.addMConstr(problem.matrix, variables, senses, np.where(capped, problem.row_upper, problem.row_lower))
+    limits = np.where(capped, problem.row_upper, problem.row_lower)
+    rows = model.addMConstr(problem.matrix, variables, senses, limits)  # type: ignore[call-overload]
     model.Params.TimeLimit = seconds
     model.Params.MIPGap = options.mip_gap
     model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
@@ -77,8 +78,9 @@ def _solve(model: gurobipy.Model, problem: Matrices, options: SolveOptions, seco
     reason = _ENDINGS[model.Status].replace("_", " ").capitalize()
     if status not in SOLVED:
         return Solution(status, reason)
+    values = np.asarray(variables.X)
     if model.IsMIP:
-        return Solution(status, reason, model.ObjVal, model.ObjBound, variables.X)
+        return Solution(status, reason, model.ObjVal, model.ObjBound, values)
     if status is Status.FEASIBLE:
-        return Solution(status, reason, model.ObjVal, values=variables.X)
-    return Solution(status, reason, model.ObjVal, model.ObjVal, variables.X, rows.Pi)
+        return Solution(status, reason, model.ObjVal, values=values)
+    return Solution(status, reason, model.ObjVal, model.ObjVal, values, rows.Pi)

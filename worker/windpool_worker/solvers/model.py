@@ -95,7 +95,7 @@ class Model:
     def matrices(self) -> Matrices:
         cost, lower, upper, integer = np.hstack(self._columns)
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        matrix = sparse.csr_array((values, (rows, columns)), shape=(self._height, self._width), dtype=float)
+        matrix = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(self._height, self._width))
         row_lower, row_upper = np.hstack(self._row_limits)
         return Matrices(cost, lower, upper, integer > 0, matrix, row_lower, row_upper)
 

@@ -29,7 +29,7 @@ class BoxQP:
     caps: Floats
 
     def solve(self, sides: Ints, feasible: Floats) -> Vertex:
-        """Move every misplaced variable at once, which is quick but can cycle. Failing that, descend from `feasible`."""
+        """Move all misplaced variables at once, which is quick but can cycle. If it does, descend from `feasible`."""
         fewest, patience = len(sides) + 1, 2
         while patience:
             found = self._on(sides)

@@ -50,13 +50,14 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
             break
         narrowest = 4 * int((at.sides == FREE).sum()) + 30
         band = max(band, narrowest)
-        smooth = _SmoothCvar.around(problem, errors, at.point[sites], band)
-        slope, in_band = smooth.derivatives(errors, at.point[sites])
+        threshold = float(at.point[sites])
+        smooth = _SmoothCvar.around(problem, errors, threshold, band)
+        slope, in_band = smooth.derivatives(errors, threshold)
         curvature = (in_band.T @ in_band + _DAMPING * band * least_squares.curvature) / (2 * smooth.width)
         goal = replace(least_squares, curvature=curvature, slope=slope - curvature @ at.point).solve(at.sides, at.point)
         move = goal.point - at.point
         shift = data.by_step @ move[:sites] / data.typical
-        length = smooth.step_length(errors, at.point[sites], shift, move[sites], float(slope @ move))
+        length = smooth.step_length(errors, threshold, shift, float(move[sites]), float(slope @ move))
         at, errors = replace(goal, point=at.point + length * move), errors + length * shift
         moved = np.linalg.norm(in_band @ move) / np.sqrt(max(len(in_band), 1)) / smooth.width
         if band > 1.2 * narrowest and moved < 2 * _SETTLED:

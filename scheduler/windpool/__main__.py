@@ -1,0 +1,3 @@
+from windpool.cli import main
+
+main()

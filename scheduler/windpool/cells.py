@@ -1,0 +1,20 @@
+"""Values as people read them, in a terminal or a report."""
+
+import re
+
+
+def cell_text(value: object, number_format: str | None = None) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and not number_format:
+        return str(value)
+    if isinstance(value, int | float):
+        return format(value, number_format or (".0f" if 1e5 <= abs(value) < 1e15 else ".6g"))
+    return printable(str(value))
+
+
+def printable(text: str) -> str:
+    """Control characters are spelt out, so that a name cannot steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

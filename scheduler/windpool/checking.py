@@ -1,0 +1,115 @@
+"""A study file checked against its schema and its data, and its scenarios listed. Nothing is written."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from windpool.grid import Grid, read_grid, table_of
+from windpool.study_file import StudyFile
+from windpool.validation import validated
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.load import LoadedData, load_data
+from windpool_shared.data.spec import DataSpec
+from windpool_shared.errors import Faults, InputError
+from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
+from windpool_shared.schema import Parameters, Study
+from windpool_shared.store.sweeps import LONGEST_NAME, SCENARIO_LIST, path_name
+from windpool_shared.studies import find_study, study_names
+
+_KEYS = ("study", "name", "data", "params", "grid", "cases", "sample")
+
+
+@dataclass(frozen=True)
+class CheckedStudy:
+    name: str
+    study: Study[Any]
+    text: str
+    data: LoadedData
+    scenarios: pa.Table
+    notices: list[str]
+
+
+def check_study(file: StudyFile) -> CheckedStudy:
+    """Raises one InputError with every fault that can be found."""
+    faults = Faults()
+    content = file.content
+    study = _study(content, faults)
+    for key in content:
+        if key not in _KEYS:
+            faults.add(f"{key}: there is no such key. {_where_it_belongs(key, study)}")
+    name = _name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
+    grid = data = None
+    with faults.catching():
+        grid = read_grid(content, study.parameters, faults) if study else None
+    spec = _data_spec(table_of(content, "data", faults), study, faults)
+    if spec and grid:
+        with faults.catching():
+            data = load_data(spec, file.folder)
+    if not (study and spec and grid and data):
+        faults.raise_any()
+        raise AssertionError("a study can only be left unread for a fault")
+    grid = grid.with_pools(data.dataset.sites, faults)
+    notices = list(data.notices)
+    with faults.catching():
+        setups = {study.setup_of(one): one for one in _scenarios(study, grid.only(study.setup), data.dataset)}
+        notices += study.check(list(setups.values()), data.dataset, spec.gaps)
+    faults.raise_any()
+    scenarios, repeats = _scenario_list(study, grid, data.dataset)
+    if repeats:
+        notices.append(f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone.")
+    return CheckedStudy(name, study, file.text, data, scenarios, list(dict.fromkeys(notices)))
+
+
+def _study(content: dict[str, Any], faults: Faults) -> Study[Any] | None:
+    with faults.catching("study"):
+        if "study" not in content:
+            raise InputError(f'this is missing. Begin the file with study = "…", one of: {listed(study_names(), 20)}.')
+        return find_study(str(content["study"]))
+    return None
+
+
+def _where_it_belongs(key: str, study: Study[Any] | None) -> str:
+    if key in DataSpec.model_fields:
+        return "Move it under [data]."
+    if study and key in study.parameters.model_fields:
+        return "Move it under [params], or as a list under [grid]."
+    return suggestion(key, _KEYS)
+
+
+def _name(given: object, faults: Faults) -> str:
+    name = tidy_name(str(given))
+    if not isinstance(given, str) or not name.isprintable() or not 0 < len(path_name(name)) <= LONGEST_NAME:
+        faults.add(f"name: {quoted(given)} will not do. Give a short text in quotes, of up to {LONGEST_NAME} letters.")
+    elif name.upper() in ("NULL", "__HIVE_DEFAULT_PARTITION__"):
+        faults.add(f"name: other readers of the tables would take {quoted(name)} for no name at all. Choose another.")
+    return name
+
+
+def _data_spec(table: dict[str, Any], study: Study[Any] | None, faults: Faults) -> DataSpec | None:
+    """None if any key is wrong, since data read without that key would only yield false faults."""
+    spec, sound = validated(DataSpec, table, "[data]", faults)
+    if len(sound) < len(table):
+        return None
+    faults.add(*(conflicts := spec.conflicts(study.series if study else ())))
+    return None if conflicts else spec
+
+
+def _scenarios(study: Study[Any], grid: Grid, dataset: Dataset) -> Iterator[Parameters]:
+    for settings in grid.combinations(study.setup):
+        yield study.complete(study.parameters.model_validate(settings), dataset)
+
+
+def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[pa.Table, int]:
+    """Each scenario once, with the longest time limit that it was given; and how many combinations were repeats."""
+    found: dict[str, str] = {}
+    repeats = 0
+    for parameters in _scenarios(study, grid, dataset):
+        scenario = study.scenario_id(parameters, dataset.digest)
+        if scenario in found:
+            repeats += 1
+            if study.parameters.model_validate_json(found[scenario]).time_limit >= parameters.time_limit:
+                continue
+        found[scenario] = parameters.model_dump_json()
+    return pa.table([list(found), list(found.values())], schema=SCENARIO_LIST), repeats

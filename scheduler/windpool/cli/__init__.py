@@ -1,0 +1,202 @@
+"""The `windpool` command. Each command imports what it needs, so that the others start at once."""
+
+import io
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from windpool.cli.terminal import show_log, tell
+from windpool.settings import DEFAULT_STORE
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.phrases import counted
+
+_MOST_FAULTS = 50
+
+app = typer.Typer(
+    help="What is gained by pooling wind and solar sites. To see it at work: windpool demo",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    GUROBI = "gurobi"
+    HIGHS = "highs"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+
+
+StoreOption = Annotated[str, typer.Option(envvar="WINDPOOL_STORE", metavar="FOLDER", help="Where results are kept.")]
+SolverOption = Annotated[
+    Solver,
+    typer.Option(
+        envvar="WINDPOOL_SOLVER", case_sensitive=False, help="auto is Gurobi where its licence allows, else HiGHS."
+    ),
+]
+JobsOption = Annotated[
+    int | None, typer.Option(envvar="WINDPOOL_JOBS", metavar="N", help="Processes to solve on. Default: one a core.")
+]
+StudyArgument = Annotated[str, typer.Argument(metavar="[STUDY]", help="The kind of study.")]
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A study file.")]
+SweepArgument = Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep's name, as windpool status lists it.")]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"windpool {version('windpool')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    show_log()
+
+
+@app.command()
+def demo(
+    study: StudyArgument = "portfolio",
+    store: StoreOption = DEFAULT_STORE,
+    solver: SolverOption = Solver.AUTO,
+    jobs: JobsOption = None,
+) -> None:
+    """Run the bundled example on NREL's RTS-GMLC data."""
+    from windpool import running
+    from windpool.cli.printing import print_outcome
+
+    sweep = running.demo(study, store=store, solver=solver.value, jobs=jobs)
+    raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True))
+
+
+@app.command()
+def init(
+    study: StudyArgument = "portfolio",
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it. Default: STUDY.toml.")] = None,
+) -> None:
+    """Write the example as a commented study file to edit."""
+    from windpool import starting
+
+    path = starting.init(study, output=output)
+    print(path)
+    tell(f"Edit it, check it with `windpool plan {path}`, and solve it with `windpool run {path}`.")
+
+
+@app.command()
+def plan(file: FileArgument, store: StoreOption = DEFAULT_STORE) -> None:
+    """Show how the data is read and how many scenarios are new. Solves nothing."""
+    from windpool import planning
+    from windpool.cli.printing import print_plan
+
+    print_plan(planning.plan(file, store=store))
+
+
+@app.command()
+def run(
+    file: FileArgument,
+    store: StoreOption = DEFAULT_STORE,
+    solver: SolverOption = Solver.AUTO,
+    jobs: JobsOption = None,
+    force: Annotated[
+        bool, typer.Option("--force", envvar="WINDPOOL_FORCE", help="Also solve what is answered.")
+    ] = False,
+    report: Annotated[bool, typer.Option(envvar="WINDPOOL_REPORT", help="Write the report.")] = True,
+) -> None:
+    """Solve a study's new scenarios, and write its tables and its report."""
+    from windpool import running
+    from windpool.cli.printing import print_outcome
+
+    sweep = running.run(file, store=store, solver=solver.value, jobs=jobs, force=force, report=report)
+    raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report))
+
+
+@app.command()
+def status(
+    sweep: Annotated[str | None, typer.Argument(metavar="[SWEEP]", help="Default: every sweep.")] = None,
+    store: StoreOption = DEFAULT_STORE,
+) -> None:
+    """Show the sweeps in the store, their progress and their failures."""
+    from windpool.cli.printing import print_status
+
+    print_status(store, sweep)
+
+
+@app.command()
+def collect(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
+    """Rebuild a sweep's tables, also from a part-finished sweep."""
+    from windpool.cli.printing import print_outcome
+    from windpool.sweep import open_sweep
+
+    open_sweep(sweep, store=store).collect()
+    print_outcome(store, sweep, None, report=False)
+
+
+@app.command()
+def report(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
+    """Rebuild a sweep's tables and report, and print where the report is."""
+    from windpool.sweep import open_sweep
+
+    print(open_sweep(sweep, store=store).report())
+
+
+@app.command()
+def query(
+    sql: Annotated[
+        str | None, typer.Argument(metavar="[SQL]", help="Without it, tables and columns are listed.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    form: Annotated[
+        Format | None,
+        typer.Option("--format", case_sensitive=False, help="Default: by the ending of --output, else table."),
+    ] = None,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+) -> None:
+    """Run DuckDB SQL on the tables of all sweeps."""
+    from windpool.cli.export import export
+
+    export(store, sql, form.value if form else None, output)
+
+
+@app.command()
+def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
+    """Recheck a sweep's decisions and proofs against its stored data, with no solver."""
+    from windpool.cli.printing import print_verdict
+
+    raise typer.Exit(print_verdict(store, sweep))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="windpool")
+    except InputError as error:
+        _tell_faults(error.faults)
+        sys.exit(2)
+    except RunError as error:
+        tell(f"error: {error}")
+        sys.exit(1)
+
+
+def _tell_faults(faults: tuple[str, ...]) -> None:
+    for fault in faults[:_MOST_FAULTS]:
+        tell(f"error: {fault}")
+    if len(faults) > _MOST_FAULTS:
+        tell(f"… and {counted(len(faults) - _MOST_FAULTS, 'more fault')}.")

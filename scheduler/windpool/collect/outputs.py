@@ -1,0 +1,55 @@
+"""What a study adds to the collector, the report and `verify`."""
+
+import importlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from windpool.collect.view import SweepView
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.results import main_columns
+from windpool_shared.schema import Column, Study
+
+Row: TypeAlias = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Finding:
+    headline: str
+    points: Sequence[tuple[str, str]]
+    """A question, and its answer in plain words."""
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    caption: str
+    traces: Sequence[Mapping[str, Any]]
+    layout: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Outputs:
+    derived: Mapping[str, tuple[Column, ...]]
+    """Tables made from a whole sweep. The first is the one that the commands print."""
+    printed: tuple[str, ...]
+    """The columns of it that they print."""
+    formats: Mapping[str, str]
+    """How people best read the numbers of some columns, as Python format specifications."""
+    derive: Callable[[SweepView], Mapping[str, list[Row]]]
+    finding: Callable[[SweepView], Finding]
+    figures: Callable[[SweepView], list[Figure]]
+    recheck: Callable[[Dataset], Callable[[Any, Row], list[str]]]
+    """Makes the function that finds the faults in one scenario's row, given its parameters. It uses no solver."""
+
+
+def find_outputs(study: str) -> Outputs:
+    outputs: Outputs = importlib.import_module(f"windpool.collect.{study}").OUTPUTS
+    return outputs
+
+
+def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
+    """Every table of a study with its columns, less `sweep`."""
+    columns = main_columns(study)
+    details = {name: (columns[0], *own) for name, own in study.details.items()}
+    return {**find_outputs(study.name).derived, study.name: columns, **details}

@@ -1,0 +1,30 @@
+"""The portfolio study's tables, finding, figures and checks."""
+
+from windpool.collect.outputs import Outputs
+from windpool.collect.portfolio.effect import POOLING_EFFECT, SETTING, pooling_effect
+from windpool.collect.portfolio.figures import figures
+from windpool.collect.portfolio.finding import finding
+from windpool.collect.portfolio.recheck import Rechecker
+from windpool.collect.portfolio.trend import DIAMETER_TREND, diameter_trend
+
+_SHARES = [column.name for column in POOLING_EFFECT if column.kind == "number"]
+_SHARES += ["mean_train", "mean_test", "error_train", "error_test", "mean", "error"]
+
+OUTPUTS = Outputs(
+    derived={"pooling_effect": POOLING_EFFECT, "diameter_trend": DIAMETER_TREND},
+    printed=(
+        "pool",
+        *SETTING,
+        "sites",
+        "diameter_km",
+        "single_error_mean",
+        "equal_error",
+        "optimal_error",
+        "error_cut",
+    ),
+    formats=dict.fromkeys(_SHARES, ".1%") | {"diameter_km": ",.0f", "gap": ".1g", "seconds": ".3f", "weight": ".2%"},
+    derive=lambda view: {"pooling_effect": (rows := pooling_effect(view)), "diameter_trend": diameter_trend(rows)},
+    finding=finding,
+    figures=figures,
+    recheck=Rechecker,
+)

@@ -1,0 +1,70 @@
+"""Plotly traces and axes, as plain dictionaries."""
+
+import html
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+GREY, BLACK = "#8a949e", "#1c2630"
+
+
+def label(text: str) -> str:
+    """Plotly reads tags in its texts, links among them."""
+    return html.escape(text, quote=False)
+
+
+def axis(title: str, percent: bool = False, **settings: Any) -> dict[str, Any]:
+    formats = {"tickformat": ".1~%", "hoverformat": ".1%"} if percent else {}
+    return {
+        "title": {"text": title},
+        "gridcolor": "#e8ecef",
+        "zeroline": False,
+        "automargin": True,
+        **formats,
+        **settings,
+    }
+
+
+def points(
+    name: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    texts: Iterable[str],
+    colour: str,
+    symbol: str = "circle",
+    size: float | list[float] = 9,
+    opacity: float = 1.0,
+    **settings: Any,
+) -> dict[str, Any]:
+    marker: dict[str, Any] = {"color": colour, "symbol": symbol, "size": size, "opacity": opacity}
+    marker |= {"line": {"width": 2}} if symbol.endswith("-open") else {}
+    return _trace(name, x, y, texts) | {"mode": "markers", "marker": marker, **settings}
+
+
+def line(
+    name: str,
+    x: ArrayLike,
+    y: ArrayLike,
+    colour: str,
+    texts: Iterable[str] | None = None,
+    dash: str = "solid",
+    **settings: Any,
+) -> dict[str, Any]:
+    """With `texts`, each point is marked."""
+    style = {"color": colour, "dash": dash, "width": 2 if dash == "solid" else 1.5}
+    return _trace(name, x, y, texts or []) | {"mode": "lines+markers" if texts else "lines", "line": style, **settings}
+
+
+def _trace(name: str, x: ArrayLike, y: ArrayLike, texts: Iterable[str]) -> dict[str, Any]:
+    return {"type": "scatter", "name": label(name), "x": _values(x), "y": _values(y), "text": [label(t) for t in texts]}
+
+
+def _values(values: ArrayLike) -> list[Any]:
+    array = np.asarray(values)
+    if array.dtype.kind == "U":
+        return list(array.tolist())
+    return [float(f"{value:.7g}") if np.isfinite(value) else None for value in array.astype(float)]

@@ -1,0 +1,33 @@
+"""A sweep as the collector, the report and `verify` see it."""
+
+from collections.abc import Collection
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.schema import Study
+from windpool_shared.store import Objects
+from windpool_shared.store.datasets import get_dataset
+from windpool_shared.store.sweeps import SweepRecord, get_scenario_list
+from windpool_shared.store.tables import read_table
+from windpool_shared.studies import find_study
+
+
+class SweepView:
+    def __init__(self, store: Objects, record: SweepRecord, dataset: Dataset | None = None) -> None:
+        self.store, self.record = store, record
+        self.study: Study[Any] = find_study(record.study)
+        self._dataset = dataset
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        return self._dataset or get_dataset(self.store, self.record.data)
+
+    @cached_property
+    def scenarios(self) -> pa.Table:
+        return get_scenario_list(self.store, self.record)
+
+    def table(self, name: str, scenarios: Collection[str] | None = None) -> pa.Table:
+        return read_table(self.store, name, self.record.name, scenarios)

@@ -1,0 +1,1 @@
+"""From scenarios to batches, and from batches to workers."""

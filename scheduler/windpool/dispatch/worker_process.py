@@ -1,0 +1,86 @@
+"""One local worker process. This is the only place where the scheduler reaches the worker.
+
+It is a fresh interpreter and not a fork: solvers and their threads do not survive forking, a crash takes nothing else
+with it, and a user's script needs no `if __name__ == "__main__"`.
+"""
+
+import os
+import signal
+import site
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, cast
+
+import windpool_shared
+from windpool_shared.errors import RunError
+from windpool_shared.messages import Batch, Receipt
+
+_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_SECONDS_TO_END = 3
+
+
+class WorkerDiedError(Exception):
+    """The message says how."""
+
+
+class WorkerProcess:
+    def __init__(self) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "windpool_worker.process"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env={**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": _package_path()},
+            # Ctrl-C is for the scheduler, which then ends its workers.
+            start_new_session=True,
+        )
+        self._batches, self._receipts = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
+        self._ready = False
+
+    def solve(self, batch: Batch) -> Receipt:
+        if not self._ready and not self._receipts.readline():
+            ending = self._ending()
+            self._log.seek(0)
+            last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise RunError(f"A worker process could not start ({ending}). {last_words} Check the installation.")
+        self._ready = True
+        with suppress(OSError, ValueError):
+            self._batches.write(batch.model_dump_json().encode() + b"\n")
+            self._batches.flush()
+        if not (line := self._receipts.readline()).endswith(b"\n"):
+            raise WorkerDiedError(self._ending())
+        return Receipt.model_validate_json(line)
+
+    def dismiss(self) -> None:
+        """Ask the process to end: at once if it is idle, and within a second if not."""
+        with suppress(OSError):
+            self._batches.close()
+
+    def wait(self) -> None:
+        try:
+            self._process.wait(_SECONDS_TO_END)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def close(self) -> None:
+        self.dismiss()
+        self.wait()
+        self._receipts.close()
+        self._log.close()
+
+    def _ending(self) -> str:
+        self.wait()
+        code = self._process.returncode
+        return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+
+
+def _package_path() -> str:
+    """PYTHONPATH, and after it wherever this process found windpool, which may be no place that Python searches."""
+    home = str(Path(windpool_shared.__file__).parents[1])
+    installed = home in (*site.getsitepackages(), site.getusersitepackages())
+    return os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), "" if installed else home]))

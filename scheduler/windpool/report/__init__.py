@@ -1,0 +1,63 @@
+"""One HTML file that needs no network: the finding, the figures, the tables, and how the data was read."""
+
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+import pyarrow.compute as pc
+from markupsafe import Markup
+
+from windpool.cells import cell_text
+from windpool.collect.outputs import all_tables, find_outputs
+from windpool.collect.view import SweepView
+from windpool.standing import standing
+from windpool_shared.results import Status
+from windpool_shared.schema import Column
+from windpool_shared.store.objects import write
+from windpool_shared.store.sweeps import report_key
+from windpool_shared.store.tables import table_head
+
+_MOST_ROWS = 1_000
+_MOST_CAUSES = 10
+
+
+def write_report(view: SweepView) -> str:
+    """Write the report from the sweep's tables, and return where it is."""
+    outputs, now = find_outputs(view.study.name), standing(view.store, view.record)
+    main = view.table(view.study.name)
+    proved = main.filter(pc.equal(main["status"], Status.OPTIMAL.value))
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("windpool.report", "assets"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("report.html").render(
+        record=view.record,
+        standing=now,
+        causes=now.causes.most_common(_MOST_CAUSES),
+        largest_gap=pc.max(proved["gap"]).as_py(),
+        finding=outputs.finding(view),
+        figures=outputs.figures(view),
+        tables=[_table(view, name, columns) for name, columns in all_tables(view.study).items()],
+        style=_asset("windpool.report", "assets/report.css"),
+        script=_asset("windpool.report", "assets/report.js"),
+        plotly=_asset("plotly", "package_data/plotly.min.js"),
+    )
+    write(view.store, report_key(view.record.name), page.encode())
+    return view.store.address(report_key(view.record.name))
+
+
+def _table(view: SweepView, name: str, columns: tuple[Column, ...]) -> dict[str, Any]:
+    head, total = table_head(view.store, name, view.record.name, _MOST_ROWS)
+    formats = find_outputs(view.study.name).formats
+    rows = [
+        [(cell_text(row[column.name], formats.get(column.name)), row[column.name]) for column in columns]
+        for row in head.to_pylist()
+    ]
+    return {"name": name, "columns": columns, "rows": rows, "total": total}
+
+
+def _asset(package: str, path: str) -> Markup:
+    return Markup(files(package).joinpath(path).read_text(encoding="utf-8"))

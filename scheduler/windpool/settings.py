@@ -1,0 +1,33 @@
+"""Options that come from an argument, else from a WINDPOOL_* variable, else from their default."""
+
+import os
+from typing import TYPE_CHECKING, TypeAlias, cast
+
+from windpool_shared.errors import InputError
+from windpool_shared.phrases import quoted, suggestion
+
+if TYPE_CHECKING:
+    from windpool_shared.messages import SolverChoice
+
+PathLike: TypeAlias = str | os.PathLike[str]
+DEFAULT_STORE = "windpool-results"
+_SOLVERS = ("auto", "gurobi", "highs")
+
+
+def store_location(given: PathLike | None) -> PathLike:
+    return given or os.environ.get("WINDPOOL_STORE") or DEFAULT_STORE
+
+
+def solver_choice(given: str | None) -> "SolverChoice":
+    name = (given or os.environ.get("WINDPOOL_SOLVER") or "auto").lower()
+    if name not in _SOLVERS:
+        raise InputError(f"--solver: there is no solver {quoted(name)}. {suggestion(name, _SOLVERS)}")
+    return cast("SolverChoice", name)
+
+
+def job_count(given: int | None) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    text = str(given) if given is not None else os.environ.get("WINDPOOL_JOBS") or str(cores)
+    if not text.isdecimal() or int(text) < 1:
+        raise InputError(f"--jobs: {quoted(text)} is not a number of processes. Give a whole number, 1 or more.")
+    return int(text)

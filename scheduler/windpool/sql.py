@@ -1,0 +1,63 @@
+"""SQL over the tables of every sweep in a store."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import duckdb
+import pyarrow as pa
+
+from windpool.settings import PathLike, store_location
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.store import Objects, open_store
+from windpool_shared.store.tables import table_dataset, table_sweeps
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LISTING = (
+    "select table_name, column_name, data_type from information_schema.columns order by table_name, ordinal_position"
+)
+
+
+def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataFrame":
+    """Run DuckDB SQL on the store's tables. Without SQL, list the tables and their columns."""
+    with answering(open_store(store_location(store)), sql) as result:
+        return result.df()
+
+
+@contextmanager
+def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyConnection]:
+    """Yields the result to fetch. The tables are read-only views, and no extension is ever downloaded."""
+    sql = sql if sql and sql.strip() else _LISTING
+    tables = table_sweeps(store)
+    # Only the tables that the statement may mean are opened.
+    named = set(re.findall(r"\w+", sql.lower()))
+    wanted = named & tables.keys() or tables.keys()
+    settings: dict[str, str | bool | int | float | list[str]] = {
+        "autoinstall_known_extensions": False,
+        "python_enable_replacements": False,
+    }
+    with duckdb.connect(config=settings) as connection:
+        connection.execute("set enable_progress_bar = false")
+        for table in wanted:
+            connection.register(table, table_dataset(store, table, tables[table]))
+        try:
+            yield connection.execute(sql)
+        except BrokenPipeError:
+            raise
+        except (duckdb.Error, pa.ArrowException, OSError) as error:
+            raise _explained(error, list(tables)) from None
+
+
+def _explained(error: Exception, tables: list[str]) -> Exception:
+    if missing := re.search(r'Table with name "?([^"\s!]+)"? does not exist', str(error)):
+        cure = suggestion(missing[1], tables) if tables else "The store has none yet: see windpool status."
+        return InputError(f"SQL: there is no table {quoted(missing[1])}. {cure}")
+    if re.search(r"checksum|corrupt|deserialize|zstd", str(error), re.IGNORECASE):
+        return RunError(
+            f"A table is damaged: {error}. Find it with windpool verify, and rebuild it with windpool collect."
+        )
+    return InputError(f"SQL: {error}\nTo list the tables and columns: windpool query")

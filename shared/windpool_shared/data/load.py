@@ -1,0 +1,145 @@
+"""From the [data] table to a data set, with an account of how it was read."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from windpool_shared.data import rts_gmlc, synthetic
+from windpool_shared.data.dataset import MAX_VALUES, Dataset, Series
+from windpool_shared.data.factors import to_capacity_factors
+from windpool_shared.data.gaps import interpolate
+from windpool_shared.data.reading.notes import Notes
+from windpool_shared.data.reading.series import ReadSeries, read_series
+from windpool_shared.data.reading.sites_table import read_sites
+from windpool_shared.data.sites import Sites
+from windpool_shared.data.spec import DataSpec
+from windpool_shared.data.summary import DataSummary, SeriesSummary
+from windpool_shared.data.suspects import suspects
+from windpool_shared.errors import Faults, InputError
+from windpool_shared.phrases import counted, listed
+from windpool_shared.times import format_duration, format_instant
+
+_MADE_UP = "a made-up fleet"
+
+
+@dataclass(frozen=True)
+class LoadedData:
+    dataset: Dataset
+    summary: DataSummary
+    notices: list[str]
+
+
+def load_data(spec: DataSpec, folder: Path) -> LoadedData:
+    """Paths count from `folder`."""
+    notes = Notes()
+    lag = spec.forecast if isinstance(spec.forecast, int) else None
+    read: dict[str, ReadSeries] = {}
+    faults = Faults()
+    for key in ("demand", "price"):
+        if inputs := getattr(spec, key):
+            with faults.catching():
+                read[key] = read_series(inputs, folder, spec.options(key), None, notes)
+    with faults.catching():
+        sites, series = _bundled(spec, notes) if spec.source else _from_files(spec, folder, read, notes)
+    faults.raise_any()
+    series |= {key: one.series for key, one in read.items()}
+    if lag:
+        series.pop("forecast", None)
+        if lag % series["actual"].step:
+            step = format_duration(series["actual"].step)
+            raise InputError(f"[data] forecast: the lag must be a whole number of the output's steps of {step}.")
+    if sum(one.values.size for one in series.values()) > MAX_VALUES:
+        raise InputError(f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years.")
+    if spec.gaps == "interpolate":
+        _interpolate(series, notes)
+    dataset = Dataset(sites, series, spec.timezone, lag)
+    _note_zones(spec, read, notes)
+    _note_overhang(dataset, notes)
+    notices = notes.lines() + ([] if spec.source else suspects(dataset))
+    return LoadedData(dataset, _summary(spec, dataset, read), notices)
+
+
+def _bundled(spec: DataSpec, notes: Notes) -> tuple[Sites, dict[str, Series]]:
+    if spec.source == "rts-gmlc":
+        return rts_gmlc.read_fleet(spec.kinds, spec.demand_area)
+    notes.add("The data is made up: these sites do not exist, and the results say nothing about real ones.")
+    return synthetic.make_fleet(spec.count, spec.years, spec.seed)
+
+
+def _from_files(
+    spec: DataSpec, folder: Path, read: dict[str, ReadSeries], notes: Notes
+) -> tuple[Sites, dict[str, Series]]:
+    """Adds the sites' series to `read`."""
+    sites, outputs, faults = None, {}, Faults()
+    if spec.sites:
+        with faults.catching():
+            sites = read_sites(spec.sites, folder, spec.options("sites"), notes)
+    for key in ("actual", "forecast"):
+        if (inputs := getattr(spec, key)) and not isinstance(inputs, int):
+            with faults.catching():
+                outputs[key] = read_series(inputs, folder, spec.options(key), sites.names if sites else None, notes)
+                sites = sites or (None if spec.sites else Sites.named(outputs[key].sites))
+    faults.raise_any()
+    assert sites is not None
+    read |= outputs
+    return to_capacity_factors(sites, outputs, notes), {}
+
+
+def _interpolate(series: dict[str, Series], notes: Notes) -> None:
+    for key, one in series.items():
+        filled, longest = interpolate(one)
+        if filled:
+            notes.add(f"{key}: interpolated {counted(filled, 'value')}, over gaps of up to {format_duration(longest)}.")
+
+
+def _note_zones(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> None:
+    zoneless = [key for key, one in read.items() if False in one.zoned]
+    if spec.timezone is None and zoneless and any(True in one.zoned for one in read.values()):
+        notes.add(
+            f"Some stamps carry a zone, but those of {listed(zoneless)} do not, and count as UTC. If wrong, set timezone."
+        )
+
+
+def _note_overhang(dataset: Dataset, notes: Notes) -> None:
+    """Steps at either end that only one of actual and forecast covers."""
+    if "forecast" in dataset.given:
+        start, end = dataset.span(("actual", "forecast"))
+        for key in ("actual", "forecast"):
+            if extra := dataset.given[key].steps - (end - start) // dataset.given[key].step:
+                notes.add(f"{key}: {counted(extra, 'step')} lie outside the time that actual and forecast share.")
+
+
+def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries]) -> DataSummary:
+    origin = {"rts-gmlc": rts_gmlc.CREDIT, "synthetic": _MADE_UP}.get(spec.source or "") or read["actual"].origin
+    sites = dataset.sites
+    facts = [counted(len(sites), "site")]
+    if not np.isnan(sites.capacity_mw).any():
+        facts.append(f"{sites.capacity_mw.sum():,.1f} MW")
+    facts.append(f"{int((~np.isnan(sites.latitude + sites.longitude)).sum()):,} with a place")
+    rows = [
+        _series_summary(key, dataset, read.get(key if key in dataset.given else "actual"), spec)
+        for key in ("actual", "forecast", "demand", "price")
+        if key in dataset.series
+    ]
+    described = f"{', '.join(facts)}: {listed(sites.names)}"
+    return DataSummary(origin=origin, made_up=spec.source == "synthetic", sites=described, series=rows)
+
+
+def _series_summary(key: str, dataset: Dataset, read: ReadSeries | None, spec: DataSpec) -> SeriesSummary:
+    series = dataset.series[key]
+    gaps = sum(int(np.isnan(values).sum()) for values in series.values)
+    origin = read.origin if read else spec.source or ""
+    if key not in dataset.given:
+        origin = f"the output {format_duration(dataset.persistence or 0)} before"
+    return SeriesSummary(
+        series=key,
+        origin=origin,
+        start=format_instant(series.start, dataset.zone),
+        end=format_instant(series.end, dataset.zone),
+        step=format_duration(series.step),
+        zone=spec.timezone or ("UTC" if read and True in read.zoned else "as stamped"),
+        stamps=read.stamps if read else "start",
+        unit=read.unit if read else "MW",
+        gaps=f"{gaps:,} ({gaps / series.values.size:.2%})" if gaps else "none",
+    )

@@ -1,0 +1,248 @@
+"""Dates and times of day, as one column writes them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.times import DAY, HOUR, MINUTE
+
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_ZONES |= {"aest": 10, "aedt": 11, "jst": 9}
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
+_DATE = rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ]) ?(?P<b>\d{{1,2}}|{_MONTH})(?:[-/., ]|[.,] )(?P<c>\d{{4}}|\d\d?)"
+_TIME = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
+_ZONE = rf"(?: ?\(?(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)})\)?)?(?:\[[a-z_/]+\])?"
+_STAMP = rf"^{_WEEKDAY}{_DATE}(?:(?:t|_|:|\.?,? +){_TIME})?{_ZONE}$"
+_TIME_ALONE = rf"^{_TIME}{_ZONE}$"
+_COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t_: ]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?)?(z|[-+]\d\d:?\d\d)?$"
+_INTERVAL = r"^(.*?\d.*?)(?: (?:-|–|to) .*\d[:.]\d.*|/\d{4}-.*t.*| - \d\d?)$"
+_TIME_INTERVAL = r"^(\d\d?(?::\d\d)?) ?[-–] ?\d\d?(?::\d\d)?$"
+_DATE_START = re.compile(rf"{_WEEKDAY}{_DATE}(?:\D|$)|(?:19|20)\d{{6}}[t_: ]\d", re.IGNORECASE)
+_EXCEL_DAYS_TO_1970 = 25_569
+_FIRST_DAY, _LAST_DAY = -25_567, 84_370  # 1900 and 2200
+
+
+class ClockError(Exception):
+    """A cell cannot be read as a time. The message follows the cell's text."""
+
+    def __init__(self, bad: Flags, reason: str) -> None:
+        super().__init__(reason)
+        self.row = int(bad.argmax())
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    days: Ints
+    """Since 1970, as dated."""
+    seconds: Ints
+    """Since that day's midnight. 24:00 is kept as a full day."""
+    offsets: Ints | None = None
+    """Seconds ahead of UTC, if the cells say."""
+    start_known: bool = False
+    """The cells name whole intervals, and these are their starts."""
+    assumed: str | None = None
+
+    @classmethod
+    def at(cls, instants: Ints, in_utc: bool) -> "Clock":
+        days, seconds = np.divmod(instants, DAY)
+        _require((days >= _FIRST_DAY) & (days <= _LAST_DAY), "is not between 1900 and 2200. Mend the row")
+        return cls(days, seconds, np.zeros_like(days) if in_utc else None)
+
+    @property
+    def wall(self) -> Ints:
+        return self.days * DAY + self.seconds
+
+
+def looks_like_date(cell: str) -> bool:
+    found = _DATE_START.match(cell)
+    # 1.234.567 and 12 345,6 are numbers.
+    return found is not None and not (found["b"] and found["mark"] == " " and (found["a"] + found["b"]).isdigit())
+
+
+def looks_like_time_of_day(cell: str) -> bool:
+    return bool(re.match(r"\d\d?:\d\d|\d\d? ?[ap]m$", cell, re.IGNORECASE) or re.match(_TIME_INTERVAL, cell))
+
+
+def typed_clock(cells: pa.ChunkedArray) -> Clock:
+    _require(~np.array(cells.is_null().to_numpy(), dtype=bool), "is not a time. Fill it in, or delete the row")
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
+    ticks = cells.cast(pa.int64()).to_numpy()
+    return Clock.at((ticks + per_second // 2) // per_second, in_utc=cells.type.tz is not None)
+
+
+def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
+    encoded = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks().dictionary_encode()
+    texts, rows = encoded.dictionary, np.asarray(encoded.indices)
+    parts, whole_intervals = pc.extract_regex(texts, _STAMP), False
+    if parts.null_count:
+        texts = pc.replace_substring_regex(texts, r"[\s\x{a0}\x{202f}]+", " ")
+        starts = pc.replace_substring_regex(texts, _INTERVAL, r"\1")
+        whole_intervals = not starts.equals(texts)
+        starts = pc.replace_substring_regex(starts, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
+        starts = pc.replace_substring_regex(starts, r"(?: ::|:+)(z|[-+].*)?$", r"\1")
+        parts = pc.extract_regex(starts, _STAMP)
+    _require(_valid(parts)[rows], "is not a time. Write it like 2024-01-31 12:00, or describe it with date_format")
+    parts = parts.take(rows)
+    days, assumed = _days(parts, date_format)
+    return Clock(days, _seconds(parts), _offsets(parts), whole_intervals, assumed)
+
+
+def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
+    """For stamps that only the user's strptime pattern explains."""
+    import pandas as pd
+
+    try:
+        stamps = pd.to_datetime(
+            cells.cast(pa.string()).to_pandas().str.strip(), format=date_format, errors="coerce", utc=True
+        )
+    except (ValueError, re.error):
+        stamps = pd.Series(pd.NaT, index=range(len(cells)))
+    _require(stamps.notna().to_numpy(), f'does not fit date_format = "{date_format}". Mend the one or the other')
+    return Clock.at(typed_clock(pa.chunked_array([pa.array(stamps)])).wall, in_utc="%z" in date_format.lower())
+
+
+def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
+    texts = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks()
+    starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
+    parts = pc.extract_regex(starts, _TIME_ALONE)
+    _require(_valid(parts), "is not a time of day. Write it like 13:00")
+    return Clock(dates.days, _seconds(parts), _offsets(parts), not starts.equals(texts), dates.assumed)
+
+
+def number_clock(values: Floats) -> Clock | None:
+    """Stamps that are plain numbers: 2024013112, Excel's days, or time since 1970. None if they are none of these."""
+    typical = float(np.median(values[~np.isnan(values)])) if not np.isnan(values).all() else 0.0
+    if 20_000 < typical < 80_000:
+        _require((values > 0) & (values < 1e6), "is not an Excel date. Mend the row")
+        # Excel's fractions of a day are often cut to a few digits.
+        minutes = np.rint((values - _EXCEL_DAYS_TO_1970) * DAY / MINUTE).astype(np.int64)
+        return Clock.at(minutes * MINUTE, in_utc=False)
+    for digits in (0, 2, 4, 6):
+        if 1950_00_00 < typical / 10**digits < 2100_00_00:
+            _require((values > 0) & (values < 1e15), "is not a time like the others. Mend the row")
+            date, time = np.divmod(values.astype(np.int64), 10**digits)
+            time *= 10 ** (6 - digits)
+            days, sound = civil_days(date // 10_000, date // 100 % 100, date % 100)
+            seconds = time // 10_000 * HOUR + time // 100 % 100 * MINUTE + time % 100
+            sound &= (seconds <= DAY) & (time // 100 % 100 < 60) & (time % 100 < 60)
+            if sound.mean() > 0.9:
+                _require(sound, "is not a time like the others. Mend the row")
+                return Clock(days, seconds)
+    for per_second in (1, 10**3, 10**6, 10**9):
+        if 3e8 < typical / per_second < 4.2e9:
+            _require(np.abs(values / per_second) < 1e11, "is not a time like the others. Mend the row")
+            return Clock.at(np.rint(values / per_second).astype(np.int64), in_utc=True)
+    return None
+
+
+def civil_days(years: Ints, months: Ints, days: Ints) -> tuple[Ints, Flags]:
+    """Days since 1970, and which of the dates exist."""
+    sound = (years >= 1900) & (years <= 2200) & (months >= 1) & (months <= 12) & (days >= 1)
+    month = np.where(sound, (years - 1970) * 12 + months - 1, 0).astype("datetime64[M]")
+    first, after = (one.astype("datetime64[D]").astype(np.int64) for one in (month, month + np.timedelta64(1, "M")))
+    return first + days - 1, sound & (days <= after - first)
+
+
+def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, str | None]:
+    """Day and month are settled from the whole column: by which dates exist, then by which reading has no holes."""
+    fields = [_numbers(parts.field(name)) for name in "abc"]
+    readings = {}
+    for order in _orders(parts, date_format):
+        year, month, day = (fields[order.index(letter)] for letter in "ymd")
+        readings[order] = civil_days(np.where(year < 100, year + np.where(year < 70, 2000, 1900), year), month, day)
+    likeliest = max(readings.values(), key=lambda reading: int(reading[1].sum()))
+    _require(likeliest[1], "is not a date, read as the rest of its column is. Mend the row, or set date_format")
+    possible = {order: days for order, (days, sound) in readings.items() if sound.all()}
+    order, days = min(possible.items(), key=lambda reading: int(np.ptp(reading[1])))
+    rivals = [other for other in possible.values() if not np.array_equal(other, days)]
+    if not rivals:
+        return days, None
+    if len(np.unique(days)) > np.ptp(days) and all(np.ptp(other) > np.ptp(days) for other in rivals):
+        names = "-".join({"d": "day", "m": "month", "y": "year"}[letter] for letter in order)
+        return (
+            days,
+            f"dates were read as {names}, as only then do the days follow each other. If wrong, set date_format.",
+        )
+    raise ClockError(
+        rivals[0] != days,
+        'may have the day or the month first. In [data], set date_format = "%d/%m/%Y" or date_format = "%m/%d/%Y"',
+    )
+
+
+def _orders(parts: pa.StructArray, date_format: str | None) -> list[str]:
+    def mostly(name: str, pattern: str) -> bool:
+        return bool(pc.mean(pc.match_substring_regex(parts.field(name), pattern)).as_py() > 0.5)
+
+    if mostly("a", r"^\d{4}$"):
+        return ["ydm" if date_order(date_format) == "ydm" else "ymd"]
+    if mostly("a", "^[a-z]"):
+        return ["mdy"]
+    short_years = mostly("a", r"^\d\d$") and not mostly("c", r"^\d{4}$")
+    if (stated := date_order(date_format)) and (stated[0] != "y" or short_years):
+        return [stated]
+    if mostly("b", "^[a-z]") or mostly("mark", r"\."):
+        return ["dmy"]
+    return ["dmy", "mdy", *(["ymd"] if short_years and mostly("mark", "-") else [])]
+
+
+def date_order(date_format: str | None) -> str | None:
+    """The order of day, month and year in a pattern such as %d/%m/%Y %H:%M or dd.mm.yyyy."""
+    if date_format is None:
+        return None
+    letters = re.findall(r"%-?([dembBYy])", date_format) or re.findall(r"([dmy])\1*", date_format.lower())
+    order = "".join(letters[:3]).lower().replace("e", "d").replace("b", "m")
+    return order if sorted(order) == ["d", "m", "y"] else None
+
+
+def _seconds(parts: pa.StructArray) -> Ints:
+    hours, minutes = _numbers(parts.field("hour")), _numbers(parts.field("minute"))
+    seconds = _numbers(parts.field("second"))
+    half = _lookup(parts.field("half"), {"": -1, "a": 0, "p": 12}.__getitem__)
+    sound = (minutes < 60) & (seconds <= 60) & ((half < 0) | (hours <= 12))
+    total = np.where(half < 0, hours, hours % 12 + half) * HOUR + minutes * MINUTE + seconds
+    _require(sound & (total <= DAY), "has no such time of day. Mend the row")
+    return total.astype(np.int64)
+
+
+def _offsets(parts: pa.StructArray) -> Ints | None:
+    zoned = np.asarray(pc.not_equal(parts.field("zone"), ""))
+    if not zoned.any():
+        return None
+    _require(zoned == (zoned.mean() > 0.5), "differs from the rest in naming a zone. Give every stamp one, or none")
+    return _lookup(parts.field("zone"), offset_seconds)
+
+
+def offset_seconds(zone: str) -> int:
+    if found := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
+        return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
+    return _ZONES[zone] * HOUR
+
+
+def _numbers(texts: pa.StringArray) -> Ints:
+    def number(text: str) -> int:
+        return _MONTHS.index(text[:3]) + 1 if text[:1].isalpha() else round(float(text.replace(",", ".") or 0))
+
+    return _lookup(texts, number)
+
+
+def _lookup(texts: pa.StringArray, meaning: Callable[[str], int]) -> Ints:
+    encoded = texts.dictionary_encode()
+    meanings = np.array([meaning(text) for text in encoded.dictionary.to_pylist()], dtype=np.int64)
+    return meanings[np.asarray(encoded.indices, dtype=np.int64)]
+
+
+def _valid(parts: pa.StructArray) -> Flags:
+    return np.asarray(parts.is_valid())
+
+
+def _require(sound: Flags, reason: str) -> None:
+    if not sound.all():
+        raise ClockError(~sound, reason)

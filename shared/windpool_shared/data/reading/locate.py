@@ -1,0 +1,89 @@
+"""Which files a key of [data] names."""
+
+import glob
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from windpool_shared.data.dataset import MAX_SITES
+from windpool_shared.errors import InputError
+from windpool_shared.phrases import nearest, quoted, tidy_name
+
+SITE = "{site}"
+
+
+@dataclass(frozen=True)
+class Located:
+    path: Path
+    label: str
+    """The path as the user wrote it."""
+    site: str | None = None
+
+
+def locate(written: str, folder: Path, key: str) -> list[Located]:
+    label = written.replace("\\", "/")
+    if re.search(r"[\x00-\x1f]", label):
+        raise InputError(
+            f"[data] {key}: the path {written!r} holds a control character, as backslashes in double quotes do. "
+            "Write it with forward slashes."
+        )
+    if SITE in label:
+        return _by_site(label, folder, key)
+    path = _existing(folder, label)
+    if path is None:
+        wanted = folder / Path(label).expanduser()
+        close = nearest(wanted.name, [other.name for other in wanted.parent.glob("*")])
+        cure = f'Did you mean "{close}"?' if close else "Paths count from the study file's folder."
+        raise InputError(f"[data] {key}: there is no file {quoted(label, 200)}. {cure}")
+    if path.is_dir():
+        raise InputError(f'[data] {key}: {label} is a folder. For a file a site, write "{label}/{SITE}.csv".')
+    return [Located(path, label)]
+
+
+def site_pattern(template: str) -> re.Pattern[str]:
+    """Matches a text in which {site} stands for a site's name, whatever the letter case."""
+    first, *rest = (re.escape(part) for part in unicodedata.normalize("NFC", template).split(SITE))
+    return re.compile(f"{first}(?P<site>.+?){'(?P=site)'.join(rest)}", re.IGNORECASE)
+
+
+def _by_site(label: str, folder: Path, key: str) -> list[Located]:
+    head, slash, _ = label[: label.index(SITE)].rpartition("/")
+    head += slash
+    tail, root = label.removeprefix(head), _existing(folder, head or ".")
+    pattern, found = site_pattern(tail), []
+    for name in sorted(glob.glob("/".join("*" for _ in tail.split("/")), root_dir=root)) if root else []:  # noqa: PTH207
+        name = Path(name).as_posix()
+        # Office leaves a lock file, ~$name, beside each open workbook.
+        if root and (match := pattern.fullmatch(unicodedata.normalize("NFC", name))) and "~$" not in name:
+            found.append(Located(root / name, head + name, tidy_name(match["site"])))
+    if not found:
+        raise InputError(
+            f"[data] {key}: no file matches {quoted(label, 200)}. Paths count from the study file's folder."
+        )
+    if len(found) > MAX_SITES:
+        raise InputError(f"[data] {key}: {label} matches over the limit of {MAX_SITES:,} sites. Narrow the pattern.")
+    return [one for one in found if one.path.is_file()]
+
+
+def _existing(folder: Path, label: str) -> Path | None:
+    """The path, also where its letter case or Unicode composition differs, as it may on Windows and macOS."""
+    try:
+        wanted = folder / Path(label).expanduser()
+        if wanted.exists():
+            return wanted
+        path = Path()
+        for part in wanted.parts:
+            matches = [path / part] if (path / part).exists() else [p for p in path.iterdir() if _same(p.name, part)]
+            if len(matches) != 1:
+                return None
+            path = matches[0]
+    except (OSError, RuntimeError) as error:
+        if isinstance(error, NotADirectoryError):
+            return None
+        raise InputError(f"{quoted(label, 200)} cannot be opened. Check the path, and its permissions.") from error
+    return path
+
+
+def _same(one: str, other: str) -> bool:
+    return unicodedata.normalize("NFC", one).casefold() == unicodedata.normalize("NFC", other).casefold()

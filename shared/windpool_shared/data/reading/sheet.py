@@ -1,0 +1,45 @@
+"""Rows and columns as a file holds them, before anything is known of their meaning."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+
+from windpool_shared.arrays import Ints
+from windpool_shared.data.dataset import MAX_SITES, MAX_VALUES
+from windpool_shared.errors import InputError
+
+_MOST_OTHER_COLUMNS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    label: str
+    columns: list[pa.ChunkedArray]
+    rows: Ints
+    """Each row's number, as an editor or a spreadsheet shows it."""
+    names: list[str] | None = None
+    """The header, in formats that keep it apart from the cells."""
+    part: str | None = None
+    """Its name among the sheets of a workbook, or the files of a zip."""
+    delimiter: str | None = None
+    widths: Mapping[int, int] = field(default_factory=dict)
+    """In a text whose rows differ in length: the number of fields, by row number."""
+
+    @classmethod
+    def of_cells(cls, label: str, cells: Sequence[Sequence[str]], rows: Sequence[int]) -> "Sheet":
+        check_size(label, len(cells), max(map(len, cells), default=0))
+        columns = [pa.chunked_array([column], pa.string()) for column in zip_longest(*cells, fillvalue="")]
+        return cls(label, columns, np.array(rows, dtype=np.int64))
+
+
+def check_size(label: str, rows: int, columns: int) -> None:
+    if columns > MAX_SITES + _MOST_OTHER_COLUMNS:
+        raise InputError(f"{label}: {columns:,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer sites.")
+    if rows * columns > MAX_VALUES:
+        raise InputError(
+            f"{label}: {rows:,} rows of {columns:,} columns are over the limit of {MAX_VALUES:,} values. "
+            "Keep fewer sites or years, or average to longer steps."
+        )

@@ -1,0 +1,118 @@
+"""The sheets of a file or a pandas frame, whatever its format."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from windpool_shared.data.reading import decode, words
+from windpool_shared.data.reading.delimited import read_delimited
+from windpool_shared.data.reading.locate import Located
+from windpool_shared.data.reading.notes import Notes
+from windpool_shared.data.reading.sheet import Sheet, check_size
+from windpool_shared.data.reading.unpack import Content, unpack
+from windpool_shared.data.reading.workbook import read_workbook
+from windpool_shared.data.spec import Options
+from windpool_shared.errors import InputError
+from windpool_shared.phrases import name_key, quoted, suggestion
+
+
+def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
+    """Of several sheets or zipped files: the one that `sheet` names, else those named like the key, else all."""
+    sheets: list[Sheet] = []
+    for content in unpack(file.path, file.label):
+        try:
+            sheets += [replace(sheet, part=sheet.part or content.member) for sheet in _sheets(content, notes)]
+        except InputError as error:
+            if content.member is None or content.label.lower().endswith((".csv", ".tsv", ".xlsx", ".parquet")):
+                raise
+            notes.add(f"Skipped, as it holds no table: {error}")
+    if not sheets:
+        raise InputError(f"{file.label} holds no table. Name a file that does.")
+    parts = [sheet.part for sheet in sheets if sheet.part]
+    if options.sheet and parts:
+        if chosen := [sheet for sheet in sheets if name_key(sheet.part or "") == name_key(options.sheet)]:
+            return [replace(sheet, part=None) for sheet in chosen]
+        raise InputError(
+            f"[data] sheet: {file.label} has no {quoted(options.sheet)}. {suggestion(options.sheet, parts)}"
+        )
+    named = [sheet for sheet in sheets if words.words(sheet.part or "") & words.VALUE[options.key]]
+    if named and len(named) < len(sheets):
+        for sheet in named:
+            notes.add(f"taken for {options.key}, by its name. To choose another, set sheet.", sheet.label)
+        return [replace(sheet, part=None) for sheet in named]
+    return sheets
+
+
+def frame_sheet(frame: Any, label: str) -> Sheet:
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame | pd.Series):
+        raise InputError(f"{label} is a {type(frame).__name__}. Give a DataFrame or a Series.")
+    frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
+    if frame.columns.nlevels > 1:
+        raise InputError(f"{label} has several levels of columns. Select one quantity, so that a column is a site.")
+    check_size(label, *frame.shape)
+    levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+    # An unnamed index of row numbers says nothing.
+    levels = [level for level in levels if level.name is not None or not pd.api.types.is_integer_dtype(level)]
+    series = [pd.Series(level) for level in levels] + [column for _, column in frame.items()]
+    names = ["" if one.name is None else str(one.name) for one in series]
+    return Sheet(label, [_frame_column(one) for one in series], np.arange(len(frame)) + 1, names)
+
+
+def _frame_column(column: Any) -> pa.ChunkedArray:
+    import pandas as pd
+
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.IntervalDtype):
+        column = pd.Series(column.array.left)
+    try:
+        if column.dtype != object:
+            return _plain(pa.chunked_array([pa.array(column)]))
+    except pa.ArrowException:
+        pass
+    blank = column.isna()
+    return pa.chunked_array(
+        [["" if absent else str(cell) for cell, absent in zip(column, blank, strict=True)]], pa.string()
+    )
+
+
+def _sheets(content: Content, notes: Notes) -> list[Sheet]:
+    if content.kind == "workbook":
+        return read_workbook(content.data, content.label)
+    if content.kind == "parquet":
+        return [_read_parquet(content)]
+    text, guessed = decode.to_utf8(content.data, content.label)
+    if guessed:
+        notes.add(decode.GUESSED, content.label)
+    return [read_delimited(text, content.label)]
+
+
+def _read_parquet(content: Content) -> Sheet:
+    try:
+        parquet = pq.ParquetFile(pa.BufferReader(content.data), page_checksum_verification=True)
+        check_size(content.label, parquet.metadata.num_rows, parquet.metadata.num_columns)
+        table = parquet.read()
+        table.validate(full=True)
+        columns = [_plain(column) for column in table.columns]
+        return Sheet(content.label, columns, np.arange(len(table)) + 1, table.column_names)
+    except InputError:
+        raise
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise InputError(f"{content.label} is a damaged Parquet file, or one cut short. Write it again.") from error
+
+
+def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Numbers and timestamps as they are, and all else as text."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    if any(kept(column.type) for kept in (pa.types.is_floating, pa.types.is_integer, pa.types.is_timestamp)):
+        return column
+    try:
+        return column.cast(pa.string()).fill_null("")
+    except pa.ArrowException:
+        return pa.chunked_array([[f"({column.type})"] * len(column)], pa.string())

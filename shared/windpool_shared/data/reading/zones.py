@@ -1,0 +1,58 @@
+"""From the time on a wall clock to the instant, across the changes to and from summer time."""
+
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+
+from windpool_shared.arrays import Flags, Ints
+from windpool_shared.times import HOUR, parse_zone
+
+_COMMON_ZONES = ("Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
+
+
+def readings(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Flags]:
+    """The first and the last instant at which the clock showed each time, and which times it skipped."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        instants = wall - int(fixed.total_seconds())
+        return instants, instants, np.zeros(len(wall), dtype=bool)
+    import pandas as pd
+
+    index: Any = pd.DatetimeIndex(wall.astype("datetime64[s]"))
+    one, other = (
+        index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT") for summer in (True, False)
+    )
+    return np.minimum(one.asi8, other.asi8), np.maximum(one.asi8, other.asi8), np.asarray(one.isna())
+
+
+def localise(wall: Ints, zone: tzinfo, groups: Ints) -> tuple[Ints, Flags]:
+    """Instants, and which times never were. A time that came twice is told apart by its order among its site's rows."""
+    first, last, skipped = readings(wall, zone)
+    instants = np.where(skipped, wall, first)
+    newest_first = int(np.sign(np.diff(wall)).sum()) < 0
+    seen: set[tuple[int, int]] = set()
+    for row in np.flatnonzero((first != last) & ~skipped)[:: -1 if newest_first else 1]:
+        key = (int(groups[row]), int(wall[row]))
+        if key in seen:
+            instants[row] = last[row]
+        seen ^= {key}
+    return instants, skipped
+
+
+def telltale(wall: Ints, groups: Ints, step: int) -> tuple[str, int] | None:
+    """A zone whose change of clocks explains an hour that the stamps skip or repeat, and a row next to that hour."""
+    order = np.lexsort((wall, groups))
+    ordered, same = wall[order], np.diff(groups[order]) == 0
+    jumps = np.diff(ordered)
+    repeats = np.flatnonzero(same & (jumps == 0))
+    # A file that repeats many rows tells nothing by repeating these.
+    repeats = repeats if len(repeats) <= 0.1 * len(wall) or len(wall) < 100 else repeats[:0]
+    holes = np.flatnonzero(same & (jumps == step + HOUR))
+    if step > HOUR or not len(repeats) + len(holes):
+        return None
+    for name in _COMMON_ZONES:
+        first, last, _ = readings(ordered[repeats], parse_zone(name))
+        skipped = readings(ordered[holes] + step, parse_zone(name))[2]
+        if len(places := np.concatenate([repeats[first != last], holes[skipped]])):
+            return name, int(order[places[0] + 1])
+    return None

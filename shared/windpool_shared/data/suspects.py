@@ -1,0 +1,75 @@
+"""Data that reads well, but looks wrong."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from windpool_shared.arrays import Floats
+from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.window import resample
+from windpool_shared.phrases import counted, listed
+from windpool_shared.times import DAY, HOUR, format_instant
+
+_STUCK_SECONDS = DAY
+_IDLE_SECONDS = 14 * DAY
+_MOST_SHIFT_HOURS = 24
+_SHIFT_SAMPLE_HOURS = 1_000
+_MUCH_BETTER = 0.8
+
+
+def suspects(dataset: Dataset) -> list[str]:
+    return [*_still_output(dataset), *_shifted_forecasts(dataset)]
+
+
+def _still_output(dataset: Dataset) -> Iterator[str]:
+    actual = dataset.series["actual"]
+    stuck, late, never = [], [], []
+    for name, values in zip(dataset.sites.names, actual.values, strict=True):
+        producing = values > 0
+        if not producing.any():
+            never.append(name)
+        elif (first := int(producing.argmax())) * actual.step >= _IDLE_SECONDS:
+            late.append(f"{name} (until {format_instant(actual.start + first * actual.step, dataset.zone)[:10]})")
+        # Nothing, and full output, can both last for days.
+        still = (values[1:] == values[:-1]) & producing[1:] & (values[1:] < 0.9)
+        edges = np.flatnonzero(np.diff(still, prepend=False, append=False))
+        lengths = edges[1::2] - edges[::2] + 1
+        if len(lengths) and lengths.max() * actual.step >= _STUCK_SECONDS and lengths.max() > 3:
+            since = format_instant(actual.start + int(edges[::2][lengths.argmax()]) * actual.step, dataset.zone)
+            stuck.append(f"{name} ({lengths.max() * actual.step // HOUR} h from {since})")
+    if never:
+        yield f"Suspect: {listed(never)} never produced. A site without output has no error, so it attracts shares."
+    if late:
+        yield f"Suspect: no output at first, as if not yet built: {listed(late)}. Consider later days, or other sites."
+    if stuck:
+        yield f"Suspect: output is stuck at one value at {listed(stuck)}. A meter or a link may have failed."
+
+
+def _shifted_forecasts(dataset: Dataset) -> Iterator[str]:
+    if "forecast" not in dataset.given or max(dataset.given[name].step for name in ("actual", "forecast")) > HOUR:
+        return
+    start, end = dataset.span(("actual", "forecast"))
+    hours = min((end - start) // HOUR, _SHIFT_SAMPLE_HOURS)
+    if hours < 4 * _MOST_SHIFT_HOURS:
+        return
+    start += ((end - start) // HOUR - hours) // 2 * HOUR
+    actual, forecast = (_with_fleet(dataset.given[name], start, hours) for name in ("actual", "forecast"))
+    reach = _MOST_SHIFT_HOURS
+    shifts = sorted(range(-reach, reach + 1), key=abs)
+    misfit = np.array(
+        [np.abs(actual[:, reach:-reach] - forecast[:, reach - s : hours - reach - s]).mean(axis=1) for s in shifts]
+    )
+    best = np.where(misfit.min(axis=0) < _MUCH_BETTER * misfit[0], np.array(shifts)[misfit.argmin(axis=0)], 0)
+    for shift in np.unique(best[best != 0]):
+        named = [name for name, own in zip(dataset.sites.names, best, strict=False) if own == shift]
+        whose = "the forecasts" if best[-1] == shift else f"the forecasts of {listed(named)}"
+        yield (
+            f"Suspect: {whose} fit much better when shifted {counted(abs(shift), 'hour')} "
+            f"{'later' if shift > 0 else 'earlier'}. Check timezone and stamps."
+        )
+
+
+def _with_fleet(series: Series, start: int, hours: int) -> Floats:
+    """Each site's hourly values and, last, their mean, in which a shift shows through poor single forecasts."""
+    values = np.nan_to_num(resample(series, start, HOUR, hours)).astype(np.float32)
+    return np.vstack([values, values.mean(axis=0)])
