@@ -15,7 +15,8 @@ from windpool_shared.data.spec import DataSpec
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
 from windpool_shared.schema import Parameters, Study
-from windpool_shared.store.sweeps import LONGEST_NAME, SCENARIO_LIST, path_name
+from windpool_shared.store.names import LONGEST_NAME, path_name
+from windpool_shared.store.sweeps import SCENARIO_LIST
 from windpool_shared.studies import find_study, study_names
 
 _KEYS = ("study", "name", "data", "params", "grid", "cases", "sample")

@@ -89,7 +89,7 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
 
     axes = [Axis("[params]", [checked(params, "[params]")])]
     if cases:
-        axes.append(Axis("[[cases]]", [checked(case, f"[[cases]] {n}:") for n, case in enumerate(cases, start=1)]))
+        axes.append(Axis("[[cases]]", [checked(case, f"[[cases]] case {n},") for n, case in enumerate(cases, start=1)]))
     for key, values in grid.items():
         with faults.catching(f"[grid] {key}"):
             listed = _grid_values(key, values) if key in model.model_fields else [values]

@@ -25,11 +25,12 @@ _LISTING = (
 def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataFrame":
     """Run DuckDB SQL on the store's tables. Without SQL, list the tables and their columns."""
     with answering(open_store(store_location(store)), sql) as result:
-        return result.df()
+        frame: pd.DataFrame = result.df()
+    return frame
 
 
 @contextmanager
-def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyConnection]:
+def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyRelation]:
     """Yields the result to fetch. The tables are read-only views, and no extension is ever downloaded."""
     sql = sql if sql and sql.strip() else _LISTING
     tables = table_sweeps(store)
@@ -45,7 +46,9 @@ def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyConnec
         for table in wanted:
             connection.register(table, table_dataset(store, table, tables[table]))
         try:
-            yield connection.execute(sql)
+            if (result := connection.sql(sql)) is None:
+                raise InputError("SQL: the statement returns no rows, and changes no table. Write a SELECT.")
+            yield result
         except BrokenPipeError:
             raise
         except (duckdb.Error, pa.ArrowException, OSError) as error:

@@ -11,6 +11,7 @@ import time
 
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Batch, Receipt
+from windpool_shared.startup import spare_arrow_from_pandas
 
 _GRACE_SECONDS = 1.0
 
@@ -19,6 +20,7 @@ def serve() -> None:
     receipts = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     # Whatever a solver prints must not be taken for a receipt.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    spare_arrow_from_pandas()
     from windpool_worker.task import Worker
 
     def send(receipt: Receipt) -> None:

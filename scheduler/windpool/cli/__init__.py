@@ -2,6 +2,8 @@
 
 import io
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -12,6 +14,7 @@ from windpool.cli.terminal import show_log, tell
 from windpool.settings import DEFAULT_STORE
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted
+from windpool_shared.startup import spare_arrow_from_pandas
 
 _MOST_FAULTS = 50
 
@@ -81,7 +84,8 @@ def demo(
     from windpool import running
     from windpool.cli.printing import print_outcome
 
-    sweep = running.demo(study, store=store, solver=solver.value, jobs=jobs)
+    with _resumable():
+        sweep = running.demo(study, store=store, solver=solver.value, jobs=jobs)
     raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True))
 
 
@@ -122,7 +126,8 @@ def run(
     from windpool import running
     from windpool.cli.printing import print_outcome
 
-    sweep = running.run(file, store=store, solver=solver.value, jobs=jobs, force=force, report=report)
+    with _resumable():
+        sweep = running.run(file, store=store, solver=solver.value, jobs=jobs, force=force, report=report)
     raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report))
 
 
@@ -168,6 +173,7 @@ def query(
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
 ) -> None:
     """Run DuckDB SQL on the tables of all sweeps."""
+    spare_arrow_from_pandas()
     from windpool.cli.export import export
 
     export(store, sql, form.value if form else None, output)
@@ -193,6 +199,15 @@ def main() -> None:
     except RunError as error:
         tell(f"error: {error}")
         sys.exit(1)
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        tell("Stopped. Every finished batch is stored: run the same command again to solve the rest.")
+        raise typer.Exit(130) from None
 
 
 def _tell_faults(faults: tuple[str, ...]) -> None:

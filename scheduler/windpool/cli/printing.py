@@ -12,7 +12,8 @@ from windpool.verifying import verify_sweep
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import open_store
-from windpool_shared.store.sweeps import get_sweep, report_key, sweep_names
+from windpool_shared.store.names import report_key
+from windpool_shared.store.sweeps import get_sweep, sweep_names
 
 if TYPE_CHECKING:
     from windpool.planning import Plan

@@ -13,8 +13,8 @@ from windpool.collect.view import SweepView
 from windpool.standing import standing
 from windpool_shared.results import Status
 from windpool_shared.schema import Column
+from windpool_shared.store.names import report_key
 from windpool_shared.store.objects import write
-from windpool_shared.store.sweeps import report_key
 from windpool_shared.store.tables import table_head
 
 _MOST_ROWS = 1_000
@@ -51,7 +51,11 @@ def write_report(view: SweepView) -> str:
 
 def _table(view: SweepView, name: str, columns: tuple[Column, ...]) -> dict[str, Any]:
     head, total = table_head(view.store, name, view.record.name, _MOST_ROWS)
-    formats = find_outputs(view.study.name).formats
+    outputs = find_outputs(view.study.name)
+    formats = outputs.formats
+    # What matters most comes first, and what is the same in every row last.
+    alike = {one for one in head.column_names if len(head) > 1 and len(head[one].unique()) == 1}
+    columns = tuple(sorted(columns, key=lambda column: (column.name in alike, column.name not in outputs.printed)))
     rows = [
         [(cell_text(row[column.name], formats.get(column.name)), row[column.name]) for column in columns]
         for row in head.to_pylist()

@@ -90,14 +90,14 @@ def _interpolate(series: dict[str, Series], notes: Notes) -> None:
     for key, one in series.items():
         filled, longest = interpolate(one)
         if filled:
-            notes.add(f"{key}: interpolated {counted(filled, 'value')}, over gaps of up to {format_duration(longest)}.")
+            notes.add(f"{key}: interpolated {counted(filled, 'value')}, over up to {format_duration(longest)}.")
 
 
 def _note_zones(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> None:
     zoneless = [key for key, one in read.items() if False in one.zoned]
     if spec.timezone is None and zoneless and any(True in one.zoned for one in read.values()):
         notes.add(
-            f"Some stamps carry a zone, but those of {listed(zoneless)} do not, and count as UTC. If wrong, set timezone."
+            f"Unlike others, stamps of {listed(zoneless)} carry no zone, and count as UTC. If wrong, set timezone."
         )
 
 

@@ -1,7 +1,7 @@
 """Sweeps in the store: what was asked for, under which name."""
 
 from datetime import datetime
-from urllib.parse import quote, unquote
+from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,9 +12,9 @@ from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.schema import short_digest
 from windpool_shared.store.batches import Shelf, parquet_bytes
+from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects, write
 
-LONGEST_NAME = 200
 SCENARIO_LIST = pa.schema([("scenario", pa.string()), ("parameters", pa.string())])
 
 
@@ -35,18 +35,6 @@ class SweepRecord(BaseModel):
 
     def shelf(self, store: Objects) -> Shelf:
         return Shelf(store, self.study, self.revision, self.data)
-
-
-def path_name(sweep: str) -> str:
-    """A sweep's name as one harmless part of a path. Readers of hive partitions decode it."""
-    encoded = quote(sweep, safe="")
-    if encoded.startswith("."):
-        encoded = f"%2E{encoded[1:]}"
-    return f"{encoded[:-1]}%2E" if encoded.endswith(".") else encoded
-
-
-def report_key(sweep: str) -> str:
-    return f"reports/{path_name(sweep)}.html"
 
 
 def sweep_names(store: Objects) -> list[str]:

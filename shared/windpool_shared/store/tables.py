@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from windpool_shared.errors import RunError
+from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects
-from windpool_shared.store.sweeps import path_name
 
 
 def table_key(table: str, sweep: str) -> str:

@@ -54,7 +54,7 @@ class Solver:
         self.name = NO_SOLVER
         """What solved the last model. Once `auto` has turned to HiGHS it stays there, for this scenario."""
         self._engines = engines
-        self._choice = choice
+        self.choice = choice
         self._deadline = time.perf_counter() + time_limit
 
     @property
@@ -66,11 +66,11 @@ class Solver:
         seconds = self._deadline - time.perf_counter()
         if seconds <= 0:
             return Solution(Status.NO_SOLUTION, "Time limit")
-        if "highs" not in (self._choice, self.name):
+        if "highs" not in (self.choice, self.name):
             try:
                 solution = self._engines.gurobi().solve(problem, options, seconds)
             except LicenceError as error:
-                if self._choice == "gurobi":
+                if self.choice == "gurobi":
                     raise LicenceError(f"{error}. Give Gurobi a full licence, or use --solver auto.") from None
                 self._engines.notices.add(f"HiGHS stood in, since {error}.")
             else:

@@ -1,10 +1,13 @@
 """The portfolio study's result in plain words."""
 
+import numpy as np
+
 from windpool.collect.outputs import Finding, Row
+from windpool.collect.portfolio.effect import scenario_shares
 from windpool.collect.portfolio.focus import Focus, focus
 from windpool.collect.portfolio.weeks import FEWEST_WEEKS
 from windpool.collect.view import SweepView
-from windpool_shared.phrases import counted
+from windpool_shared.phrases import counted, listed
 from windpool_shared.times import Period
 
 
@@ -13,7 +16,10 @@ def finding(view: SweepView) -> Finding:
     if found is None:
         return Finding("No scenario has a mix with output, so there is no pooling effect to tell.", [])
     effect = found.effect
-    points = [("How much less error?", _error(found)), ("At what loss of output?", _output(effect))]
+    points = [
+        ("How much less error?", _error(found, _kinds(view, effect))),
+        ("At what loss of output?", _output(effect)),
+    ]
     if effect["sites"] > 1 and effect["error_cut"] is not None:
         points.append(("How sure is that?", _certainty(effect)))
     if trend := max(found.trends, key=lambda row: row["pools"], default=None):
@@ -35,13 +41,23 @@ def _headline(effect: Row) -> str:
     return f"Pooling {sites} {verb} the forecast error by {abs(effect['error_cut']):.0%}."
 
 
-def _error(found: Focus) -> str:
+def _kinds(view: SweepView, effect: Row) -> str:
+    """What the mix is made of, if the sites are of several kinds: much of a gain may come from that choice alone."""
+    kinds = np.array(view.dataset.sites.labels.get("kind", []))
+    if len(set(kinds)) < 2:
+        return ""
+    shares = scenario_shares(view, [effect["optimal_scenario"]])[effect["optimal_scenario"]]
+    parts = {kind: shares[kinds == kind].sum() for kind in sorted(set(kinds) - {""})}
+    return f" ({listed(f'{share:.0%} {kind}' for kind, share in parts.items())})"
+
+
+def _error(found: Focus, kinds: str) -> str:
     effect, scenario = found.effect, found.scenario
     test = Period.parse(effect["test"])
     text = (
         f"From {test.first} to {test.last}, a single site's forecast misses by {effect['single_error_mean']:.1%} of "
         f"its output on average, and the best site's by {effect['single_error_best']:.1%}. The optimal mix, which uses "
-        f"{counted(scenario['sites_used'], 'site')}, misses by {effect['optimal_error']:.1%}."
+        f"{counted(scenario['sites_used'], 'site')}{kinds}, misses by {effect['optimal_error']:.1%}."
     )
     if effect["optimal_loses_to_equal"]:
         text += f" Plain equal shares do better, at {effect['equal_error']:.1%}: here the optimising does not pay."
@@ -72,7 +88,7 @@ def _certainty(effect: Row) -> str:
         text = f"The test period has under {FEWEST_WEEKS} weeks, too few to say."
     else:
         text = (
-            f"Drawing the test weeks anew puts the cut between {effect['error_cut_low']:.0%} and "
+            f"A bootstrap of the test weeks puts the cut between {effect['error_cut_low']:.0%} and "
             f"{effect['error_cut_high']:.0%}, with 90% confidence."
         )
         if effect["error_cut_low"] <= 0 <= effect["error_cut_high"]:
@@ -91,4 +107,6 @@ def _distance(trend: Row) -> str:
         f"{pools}, the optimal error {'falls' if slope < 0 else 'rises'} by {abs(slope) * 100:.1f} percentage points "
         f"with each 100 km of diameter (r = {trend['r']:.2f})."
     )
-    return text if trend["p_value"] < 0.05 else f"{text} That could well be chance (p = {trend['p_value']:.2f})."
+    if trend["p_value"] >= 0.05:
+        return f"{text} That could well be chance (p = {trend['p_value']:.2f})."
+    return f"{text} Take it as a rough guide: pools that share sites are no independent evidence."

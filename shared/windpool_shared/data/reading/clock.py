@@ -209,7 +209,7 @@ def _seconds(parts: pa.StructArray) -> Ints:
     sound = (minutes < 60) & (seconds <= 60) & ((half < 0) | (hours <= 12))
     total = np.where(half < 0, hours, hours % 12 + half) * HOUR + minutes * MINUTE + seconds
     _require(sound & (total <= DAY), "has no such time of day. Mend the row")
-    return total.astype(np.int64)
+    return np.asarray(total)
 
 
 def _offsets(parts: pa.StructArray) -> Ints | None:

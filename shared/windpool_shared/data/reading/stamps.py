@@ -86,7 +86,8 @@ def _hour_24_as_0(wall: Ints, step: int) -> Flags:
     around = np.stack([np.roll(run, 1), np.roll(run, -1)]) - run
     midnight = run % DAY == 0
     closing, opening = ((midnight & (around == beside).any(axis=0)).sum() for beside in (DAY - step, step))
-    return np.logical_and(wall % DAY == 0, step <= 6 * HOUR and closing > opening and 2 * closing > midnight.sum())
+    wraps = step <= 6 * HOUR and closing > opening and 2 * closing > midnight.sum()
+    return np.asarray((wall % DAY == 0) & wraps)
 
 
 def _end_evidence(times: Times, wall: Ints, wrapped: Flags, step: int, zone: tzinfo) -> str | None:

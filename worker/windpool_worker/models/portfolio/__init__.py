@@ -8,7 +8,8 @@ from windpool_shared import risk
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import Answer, Status
 from windpool_shared.studies.portfolio import USED_SHARE, PoolHistory, PortfolioParameters, pack_proof, pool_history
-from windpool_worker.models.portfolio.fast import Outcome, least_cvar
+from windpool_worker.models.portfolio.fast import Outcome
+from windpool_worker.models.portfolio.floorless import FloorlessFirst
 from windpool_worker.models.portfolio.problem import Errors, Problem
 from windpool_worker.solvers import Solver
 
@@ -17,12 +18,14 @@ from windpool_worker.solvers import Solver
 class Setup:
     history: PoolHistory
     errors: Errors
+    solving: FloorlessFirst
 
 
 def prepare(parameters: PortfolioParameters, dataset: Dataset) -> Setup:
     history = pool_history(parameters, dataset)
     train = history.train
-    return Setup(history, Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0)))
+    errors = Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0))
+    return Setup(history, errors, FloorlessFirst(errors))
 
 
 def solve(parameters: PortfolioParameters, setup: Setup, solver: Solver) -> Answer:
@@ -32,7 +35,7 @@ def solve(parameters: PortfolioParameters, setup: Setup, solver: Solver) -> Answ
         return Answer(Status.INFEASIBLE, conflict)
     if solver.out_of_time:
         return Answer(Status.NO_SOLUTION, f"{limit} ran out before any shares were found. Raise it, and run again.")
-    outcome = least_cvar(problem, solver)
+    outcome = setup.solving.least_cvar(problem, solver)
     if outcome.gap <= risk.OPTIMALITY_TOLERANCE:
         return _answer(Status.OPTIMAL, None, outcome, problem, setup.history)
     if solver.out_of_time:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windpool_shared import risk
 from windpool_shared.arrays import Floats
@@ -28,6 +29,11 @@ class Errors:
     def typical(self) -> float:
         """The size of a single site's error, for scaling."""
         return float(np.sqrt(self.second_moments.diagonal().mean())) or 1.0
+
+    @cached_property
+    def rough(self) -> NDArray[np.float32]:
+        """In typical errors, and half the bytes: a pass over the steps takes as long as reading them from memory."""
+        return np.divide(self.by_step, self.typical, dtype=np.float32)
 
     @cached_property
     def silent_steps(self) -> int:

@@ -13,7 +13,7 @@ import numpy as np
 from windpool_shared import risk
 from windpool_shared.arrays import Floats
 from windpool_worker.models.portfolio.box_qp import FREE, BoxQP, Vertex
-from windpool_worker.models.portfolio.problem import Problem
+from windpool_worker.models.portfolio.problem import Errors, Problem
 
 _MOST_NEWTON_STEPS = 15
 _SETTLED = 0.2
@@ -38,11 +38,18 @@ def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> Start:
     return Start(found.point[:sites], found.reduced_costs[:sites])
 
 
+def least_square_shares(problem: Problem) -> Floats:
+    try:
+        return _least_squares(problem)[1].point[: len(problem.errors.means)]
+    except np.linalg.LinAlgError:
+        return problem.richest
+
+
 def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
     data = problem.errors
     steps, sites = data.by_step.shape
     least_squares, at = _least_squares(problem)
-    errors = data.by_step @ at.point[:sites] / data.typical
+    errors = _mixed(data, at.point[:sites])
     at.point[sites], at.sides[sites] = risk.value_at_risk(np.abs(errors), problem.alpha), FREE
     band = int(1.5 * np.sqrt(steps * (at.sides == FREE).sum()))
     for _ in range(_MOST_NEWTON_STEPS):
@@ -56,7 +63,7 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
         curvature = (in_band.T @ in_band + _DAMPING * band * least_squares.curvature) / (2 * smooth.width)
         goal = replace(least_squares, curvature=curvature, slope=slope - curvature @ at.point).solve(at.sides, at.point)
         move = goal.point - at.point
-        shift = data.by_step @ move[:sites] / data.typical
+        shift = _mixed(data, move[:sites])
         length = smooth.step_length(errors, threshold, shift, float(move[sites]), float(slope @ move))
         at, errors = replace(goal, point=at.point + length * move), errors + length * shift
         moved = np.linalg.norm(in_band @ move) / np.sqrt(max(len(in_band), 1)) / smooth.width
@@ -65,6 +72,10 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
         elif moved < _SETTLED:
             break
     return at
+
+
+def _mixed(data: Errors, shares: Floats) -> Floats:
+    return (data.rough @ shares.astype(np.float32)).astype(np.float64)
 
 
 def _least_squares(problem: Problem) -> tuple[BoxQP, Vertex]:
@@ -105,10 +116,10 @@ class _SmoothCvar:
         over = np.flatnonzero(np.abs(errors - threshold) < self.width)
         under = np.flatnonzero(np.abs(errors + threshold) < self.width)
         rows = np.zeros((len(over) + len(under), sites + 2))
-        rows[: len(over), :sites] = data.by_step[over] / data.typical
-        rows[len(over) :, :sites] = data.by_step[under] / -data.typical
+        rows[: len(over), :sites] = data.rough[over]
+        rows[len(over) :, :sites] = -data.rough[under]
         rows[:, sites] = -1
-        return np.concatenate([stress @ data.by_step / data.typical, [threshold_slope, 0]]), rows
+        return np.concatenate([stress.astype(np.float32) @ data.rough, [threshold_slope, 0]]), rows
 
     def step_length(self, errors: Floats, threshold: float, shift: Floats, rise: float, descent: float) -> float:
         """Shorten the step by secants while it ends well past the minimum along its line."""

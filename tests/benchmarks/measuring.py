@@ -1,0 +1,74 @@
+"""What the benchmarks share: a child process on chosen cores, its time and memory, and a table of verdicts."""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import time
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS")
+ROOT = Path(__file__).parents[2]
+
+
+def in_child(module, function, *arguments, cores=1):
+    """Call a function in a fresh process that may use so many cores. Adds `peak_bytes` to the dictionary it returns.
+
+    The peak is the sum of the resident sizes of the process and its children, so shared pages count more than once.
+    """
+    allowed = sorted(os.sched_getaffinity(0))[-cores:]
+    if len(allowed) < cores:
+        sys.exit(f"This benchmark needs {cores} cores.")
+    code = (
+        f"import json, os; os.sched_setaffinity(0, {allowed}); from {module} import {function}; "
+        f"print(json.dumps({function}(*{arguments!r})))"
+    )
+    environment = {**os.environ, **dict.fromkeys(THREAD_VARIABLES, "1")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    peak = 0
+    with psutil.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, env=environment, cwd=ROOT) as child:
+        while child.poll() is None:
+            peak = max(peak, _resident(child))
+            time.sleep(0.05)
+        if child.returncode:
+            sys.exit(f"{function} failed.")
+        return {**json.loads(child.stdout.read().splitlines()[-1]), "peak_bytes": peak}
+
+
+def _resident(process):
+    try:
+        return sum(one.memory_info().rss for one in [process, *process.children(recursive=True)])
+    except psutil.Error:
+        return 0
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - started, result
+
+
+class Verdicts:
+    def __init__(self, *libraries):
+        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        processor = next((line.partition(": ")[2] for line in lines if line.startswith("model name")), "")
+        versions = ", ".join(f"{name} {version(name)}" for name in libraries)
+        print(f"{processor} ({platform.machine()}), Python {platform.python_version()}, {versions}\n", flush=True)
+        self.missed = 0
+
+    def note(self, text):
+        print(f"       {text}", flush=True)
+
+    def at_least(self, what, value, target):
+        self._tell(value >= target, f"{what}: {value:.3g} (target: at least {target:g})")
+
+    def at_most(self, what, value, target):
+        self._tell(value <= target, f"{what}: {value:.3g} (target: at most {target:g})")
+
+    def _tell(self, met, text):
+        self.missed += not met
+        print(f"{'met   ' if met else 'MISSED'} {text}", flush=True)

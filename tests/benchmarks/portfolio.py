@@ -1,0 +1,170 @@
+"""The portfolio sweep against the plain LP and skfolio, and how it grows. HiGHS only; Linux only.
+
+uv run --group benchmark python -m tests.benchmarks.portfolio [--peer-points N]
+"""
+
+import argparse
+import itertools
+import logging
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.benchmarks.measuring import Verdicts, in_child, timed
+
+ALPHAS = [0.1, 0.5, 0.9]
+GAMMAS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
+GRID = list(itertools.product(ALPHAS, GAMMAS))
+SITES = 98
+HERE = "tests.benchmarks.portfolio"
+
+
+def study(sites, years, grid):
+    """Training and test are both all the hours, so that the LP has every one of them."""
+    period = ["2021-01-01", f"{2020 + years}-12-31"]
+    data = {"source": "synthetic", "count": sites, "years": years}
+    return {
+        "study": "portfolio",
+        "data": data,
+        "params": {"train": period, "test": period},
+        "sample" if "n" in grid else "grid": grid,
+    }
+
+
+def sweep(sites, years, grid, jobs=1, repeats=1):
+    """Wall time of a run into an empty store: making the data, starting workers, solving, storing, collecting."""
+    from windpool import run
+
+    logging.disable(logging.WARNING)
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as store:
+            options = {"store": store, "solver": "highs", "jobs": jobs, "report": False}
+            seconds, done = timed(run, study(sites, years, grid), **options)
+            times.append(seconds)
+            table = done["portfolio"]
+            if not (table["status"] == "optimal").all():
+                sys.exit("A scenario is not optimal.")
+            resolved = run(study(sites, years, grid), **options).solved if len(table) > 1 else None
+    return {
+        "seconds": statistics.median(times),
+        "solving": float(table["seconds"].sum()),
+        "scenarios": len(table),
+        "cvar": table["cvar"].tolist()[: len(GRID)],
+        "sites_used": int(table["sites_used"].max()),
+        "resolved": resolved,
+    }
+
+
+def whole_command():
+    """The same sweep from the shell, with the interpreter's start and the report."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "study.toml")
+        file.write_text(
+            f'study = "portfolio"\ndata = {{ source = "synthetic", count = {SITES}, years = 1 }}\n'
+            'params = { train = "2021-01-01/2021-12-31", test = "2021-01-01/2021-12-31" }\n'
+            f"grid = {{ alpha = {ALPHAS}, gamma = {GAMMAS} }}"
+        )
+        command = [sys.executable, "-m", "windpool", "run", file, "--solver", "highs", "--jobs", "1", "--store"]
+        runs = [timed(subprocess.run, [*command, f"{folder}/{n}"], check=True, capture_output=True) for n in range(3)]
+    return {"seconds": statistics.median(seconds for seconds, _ in runs)}
+
+
+def peer(name, points):
+    """Building and solving alone: the peers pay for no data, no start-up and no storing."""
+    import numpy as np
+
+    from windpool_shared import risk
+    from windpool_shared.data.synthetic import make_fleet
+
+    series = make_fleet(SITES, 1, 0)[1]
+    errors = np.ascontiguousarray((series["actual"].values - series["forecast"].values).T)
+    means = series["actual"].values.mean(axis=1)
+    solve = {"plain": plain_shares, "skfolio": skfolio_shares}[name]
+    solve(errors[:300], means, 0.5, 0.5)
+    runs = [timed(solve, errors, means, *GRID[point]) for point in points]
+    cvars = [risk.cvar(np.abs(errors @ shares), GRID[n][0]) for n, (_, shares) in zip(points, runs, strict=True)]
+    return {"seconds": [seconds for seconds, _ in runs], "cvar": cvars}
+
+
+def plain_shares(errors, means, alpha, gamma):
+    from windpool_worker.models.portfolio.plain import plain_model
+    from windpool_worker.solvers import Engines, SolveOptions, Solver
+
+    model, shares = plain_model(errors, means, alpha, gamma, 1.0)
+    return Solver(Engines(), "highs", 3_600).solve(model, SolveOptions(interior_point=True)).value(shares)
+
+
+def skfolio_shares(errors, means, alpha, gamma):
+    """With each error also negated, the worst (1 − alpha) / 2 of the returns are the worst 1 − alpha of |error|."""
+    import numpy as np
+    from skfolio import RiskMeasure
+    from skfolio.optimization import MeanRisk
+
+    floor = {"left_inequality": -means[None], "right_inequality": np.array([-gamma * means.max()])}
+    model = MeanRisk(risk_measure=RiskMeasure.CVAR, cvar_beta=(1 + alpha) / 2, **floor)
+    return model.fit(np.vstack([errors, -errors])).weights_
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--peer-points", type=int, default=len(GRID), help="time the peers on only so many points")
+    count = parser.parse_args().peer_points
+    points = sorted(point * 7 % len(GRID) for point in range(min(count, len(GRID))))
+    verdicts = Verdicts("highspy", "skfolio", "numpy")
+    grid = {"alpha": ALPHAS, "gamma": GAMMAS}
+
+    ours = in_child(HERE, "sweep", SITES, 1, grid, 1, 5)
+    each = ours["seconds"] / len(GRID)
+    verdicts.note(f"windpool: {each * 1e3:.1f} ms a scenario, {ours['solving'] / len(GRID) * 1e3:.1f} ms of it solving")
+    peers = {name: in_child(HERE, "peer", name, points) for name in ("plain", "skfolio")}
+    for name, one in peers.items():
+        spread = f"{min(one['seconds']):.1f} to {max(one['seconds']):.1f} s, {len(points)} points"
+        verdicts.note(f"{name}: {statistics.mean(one['seconds']):.1f} s a scenario ({spread})")
+        apart = max(abs(ours["cvar"][n] / cvar - 1) for n, cvar in zip(points, one["cvar"], strict=True))
+        verdicts.at_most(f"largest relative difference from {name}'s optimum", apart, 1e-6)
+    faster = statistics.mean(map(min, peers["plain"]["seconds"], peers["skfolio"]["seconds"]))
+    verdicts.at_least("times faster than whichever peer is faster at each point", faster / each, 200)
+    command = in_child(HERE, "whole_command")["seconds"]
+    verdicts.note(
+        f"the whole command, with start-up and report: {command:.2f} s, {faster * len(GRID) / command:.0f} times"
+    )
+    verdicts.at_most("scenarios that a rerun solves", ours["resolved"], 0)
+
+    long = in_child(HERE, "sweep", SITES, 10, grid, 1, 3)
+    verdicts.note(
+        f"ten years: {long['seconds']:.1f} s; solving alone grows {long['solving'] / ours['solving']:.1f} times"
+    )
+    verdicts.at_most("time for ten times the hours", long["seconds"] / ours["seconds"], 12)
+
+    large = [
+        in_child(HERE, "sweep", 1_000, 5, {"alpha": [a], "gamma": [g]}) for a, g in ((0.1, 0.5), (0.5, 0.1), (0.9, 0.9))
+    ]
+    slowest = max(large, key=lambda one: one["seconds"])
+    verdicts.note(
+        f"1,000 sites over five years, slowest of three one-scenario sweeps: {slowest['seconds']:.1f} s, "
+        f"{slowest['solving']:.1f} s of it solving, {slowest['sites_used']} sites used"
+    )
+    verdicts.at_most(
+        "that, over the plain LP of 98 sites", slowest["seconds"] / statistics.mean(peers["plain"]["seconds"]), 2
+    )
+    verdicts.at_most("its peak memory in GB", max(one["peak_bytes"] for one in large) / 1e9, 3)
+
+    # No two of these share an alpha, so none can reuse another's solve.
+    wide = {"n": 2_000, "alpha": [0.1, 0.9], "gamma": [0.1, 0.99]}
+    rounds = [[in_child(HERE, "sweep", SITES, 1, wide, jobs, cores=2)["seconds"] for jobs in (1, 2)] for _ in range(3)]
+    verdicts.note("2,000 scenarios on 1 and 2 jobs: " + "; ".join(f"{one:.1f} and {two:.1f} s" for one, two in rounds))
+    verdicts.at_least(
+        "--jobs 2 over --jobs 1, median of three", statistics.median(one / two for one, two in rounds), 1.7
+    )
+    unshared = statistics.median(one for one, _ in rounds) / wide["n"]
+    verdicts.note(
+        f"on 1 job that is {unshared * 1e3:.1f} ms a scenario, {faster / unshared:.0f} times faster than the peers"
+    )
+    return int(verdicts.missed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,56 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Two test processes share the cores; threads within them would only fight over these.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+for variable in [name for name in os.environ if name.startswith("WINDPOOL_")]:
+    del os.environ[variable]
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.register_profile("thorough", settings.get_profile("quick"), derandomize=False, max_examples=5_000)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def command():
+    """Runs `windpool WORDS…` as a user would, and insists on the exit code."""
+
+    def run(*words, code=0, **variables):
+        done = subprocess.run(
+            [sys.executable, "-m", "windpool", *map(str, words)],
+            capture_output=True,
+            encoding="utf-8",
+            env={**os.environ, "PYTHONUTF8": "1", **variables},
+            timeout=200,
+        )
+        assert done.returncode == code, done.stderr
+        assert "Traceback" not in done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def in_workers(tmp_path, monkeypatch):
+    """Has each worker process that starts from now on run some code first, to bring about real faults in it."""
+
+    def arrange(code):
+        folder = tmp_path / "faults"
+        folder.mkdir(exist_ok=True)
+        guard = "import os, sys\nif 'windpool_worker.process' in sys.orig_argv:\n"
+        (folder / "sitecustomize.py").write_text(f"{guard}    exec({code!r}, dict(os=os, sys=sys))\n")
+        monkeypatch.setenv("PYTHONPATH", str(folder))
+
+    return arrange

@@ -1,0 +1,95 @@
+"""The report in a real browser: Chromium or Chrome on PATH, or the one that BROWSER_PATH names."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import windpool
+from tests.fleets import HOSTILE, fleet, frame_study
+
+NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+BROWSER = os.environ.get("BROWSER_PATH") or next(filter(None, map(shutil.which, NAMES)), None)
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture
+def opened():
+    """Opens a sweep's report. At the end, no page may have raised an error or asked for anything but itself."""
+    if BROWSER is None and not os.environ.get("CI"):
+        pytest.skip("no Chromium was found")
+    trouble = []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+
+        def open_report(sweep, width=1280):
+            address = Path(sweep.report()).absolute().as_uri()
+            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+            page.on("pageerror", trouble.append)
+            page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+            page.on("request", lambda request: request.url != address and trouble.append(request.url))
+            page.goto(address)
+            page.wait_for_function("[...document.querySelectorAll('.plot')].every((plot) => plot.querySelector('svg'))")
+            return page
+
+        yield open_report
+        browser.close()
+    assert trouble == []
+
+
+def test_finding_then_figures_then_sortable_tables(opened):
+    data = {"source": "synthetic", "count": 12, "years": 1}
+    study = {"study": "portfolio", "data": data, "grid": {"pool": ["regions"], "gamma": [0.5, 0.9]}}
+    sweep = windpool.run(study, report=False)
+    effects, page = sweep["pooling_effect"], opened(sweep)
+    whole = effects.iloc[0]
+    assert page.inner_text("h1") == f"Pooling 12 sites cuts the forecast error by {whole['error_cut']:.0%}."
+    finding = page.inner_text("#finding")
+    assert f"{whole['output_loss']:.0%} less than the most productive site" in finding
+    assert f"between {whole['error_cut_low']:.0%} and {whole['error_cut_high']:.0%}" in finding
+    assert "made up" in page.inner_text("header")
+    tops = [page.locator(part).bounding_box()["y"] for part in ("#finding", "#figures", "#tables", "#data")]
+    assert tops == sorted(tops)
+
+    plots = page.locator(".plot").all()
+    assert len(plots) == 5
+    for plot in plots:
+        assert plot.locator(".point, .js-line").count() > 1
+        assert "(" in plot.locator(".ytitle").text_content()
+
+    table = page.locator("#table-pooling_effect")
+    for ascending in (True, False):
+        table.get_by_role("button", name="diameter_km").click()
+        shown = table.locator("tbody td:first-child").all_inner_texts()
+        diameters = effects.set_index("pool")["diameter_km"][shown].tolist()
+        assert diameters == sorted(effects["diameter_km"], reverse=not ascending)
+
+    phone = opened(sweep, width=375)
+    assert phone.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+@pytest.mark.parametrize("located", [True, False])
+def test_hostile_names_stay_text(opened, located):
+    actual, forecast, sites = fleet(HOSTILE)
+    sites = sites.assign(kind=HOSTILE) if located else sites[["site"]]
+    pools = [f"site={'|'.join(HOSTILE)}", "each:site"]
+    study = frame_study(
+        (actual, forecast, sites), name="</title><img src=x>", grid={"pool": pools}, params={"gamma": 0}
+    )
+    page = opened(windpool.run(study, report=False))
+    assert page.evaluate("window.broken") is None
+    assert page.title() == "</title><img src=x> · windpool"
+    assert page.locator("img, .plot a[href], .plot text a, td *").count() == 0
+    assert HOSTILE[0] in page.inner_text("h1")
+    cells = page.locator("#table-portfolio_weights td").all_text_contents()
+    assert set(HOSTILE) <= set(cells)
+    if not located:
+        assert set(HOSTILE) <= set(page.locator(".plot .xtick").all_text_contents())
+
+
+def test_a_sweep_with_no_solution_still_has_a_report(opened):
+    page = opened(windpool.run(frame_study(params={"max_weight": 0.1}), report=False))
+    assert "no pooling effect to tell" in page.inner_text("h1")
+    assert "1 infeasible: max_weight = 0.1" in page.inner_text("#tables")

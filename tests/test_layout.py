@@ -1,0 +1,41 @@
+"""Who may import whom, and what is public."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import windpool
+
+ROOT = Path(__file__).parents[1]
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("shared", ("windpool.", "windpool_worker.")),
+        ("worker", ("windpool.",)),
+        ("scheduler", ("windpool_worker.",)),
+        (
+            "worker/windpool_worker/models",
+            ("windpool_shared.store.", "windpool_shared.data.reading.", "gurobipy.", "highspy."),
+        ),
+    ],
+)
+def test_import_directions(folder, forbidden):
+    found = set(imports(folder))
+    assert "numpy" in found
+    assert [name for name in found if f"{name}.".startswith(forbidden)] == []
+
+
+def test_every_public_name_loads():
+    assert [getattr(windpool, name).__name__ for name in windpool.__all__] == windpool.__all__
