@@ -93,11 +93,21 @@ def demo(
 def init(
     study: StudyArgument = "portfolio",
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write it. Default: STUDY.toml.")] = None,
+    actual: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Your measured output. {site} stands for a site's name. Repeat it to join files."
+        ),
+    ] = None,
+    forecast: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="Your forecasts. Default: the output of the day before.")
+    ] = None,
+    sites: Annotated[Path | None, typer.Option(metavar="FILE", help="Your sites table.")] = None,
 ) -> None:
-    """Write the example as a commented study file to edit."""
+    """Write a study file to edit: the example, or one for your files."""
     from windpool import starting
 
-    path = starting.init(study, output=output)
+    path = starting.init(study, output=output, actual=actual, forecast=forecast, sites=sites)
     print(path)
     tell(f"Edit it, check it with `windpool plan {path}`, and solve it with `windpool run {path}`.")
 
@@ -122,7 +132,7 @@ def run(
     ] = False,
     report: Annotated[bool, typer.Option(envvar="WINDPOOL_REPORT", help="Write the report.")] = True,
 ) -> None:
-    """Solve a study's new scenarios, and write its tables and its report."""
+    """Solve what is new, and write the tables and the report."""
     from windpool import running
     from windpool.cli.printing import print_outcome
 
@@ -154,7 +164,7 @@ def collect(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
 
 @app.command()
 def report(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
-    """Rebuild a sweep's tables and report, and print where the report is."""
+    """Rebuild a sweep's tables and report; print where it is."""
     from windpool.sweep import open_sweep
 
     print(open_sweep(sweep, store=store).report())
@@ -181,7 +191,7 @@ def query(
 
 @app.command()
 def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
-    """Recheck a sweep's decisions and proofs against its stored data, with no solver."""
+    """Recheck a sweep against its stored data, with no solver."""
     from windpool.cli.printing import print_verdict
 
     raise typer.Exit(print_verdict(store, sweep))

@@ -72,7 +72,9 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
 def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted, notes: Notes) -> Iterator[Piece]:
     sites = _site_names(table, columns, wanted, notes)
     if len(sites) > MAX_SITES:
-        raise InputError(f"{table.label}: {len(sites):,} sites are over the limit of {MAX_SITES:,}. Keep fewer.")
+        raise InputError(
+            f"{table.label}: {len(sites):,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer."
+        )
     sites = {column: site for column, site in sites.items() if _keeps(wanted, site)}
     numbers = Numbers(table, list(sites), wanted.options.decimal, notes)
     for column, site in sites.items():
@@ -115,7 +117,7 @@ def _long(
 ) -> Iterator[Piece]:
     names, groups = _labels(table, site_column)
     if len(names) > MAX_SITES:
-        raise InputError(f"{table.label}: {len(names):,} sites are over the limit of {MAX_SITES:,}. Keep fewer.")
+        raise InputError(f"{table.label}: {len(names):,} names are over the limit of {MAX_SITES:,} sites. Keep fewer.")
     if "" in names and (nameless := (groups == names.index("")) & ~table.short).any():
         raise InputError(f"{table.place(int(nameless.argmax()), site_column)}: the site is blank. Name it.")
     intervals = read_intervals(table, times, groups, wanted.options, notes)

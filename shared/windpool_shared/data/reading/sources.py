@@ -18,6 +18,8 @@ from windpool_shared.data.spec import Options
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, quoted, suggestion
 
+_NOT_READ = {b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook", b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
+
 
 def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
     """Of several sheets or zipped files: the one that `sheet` names, else those named like the key, else all."""
@@ -82,6 +84,8 @@ def _frame_column(column: Any) -> pa.ChunkedArray:
 
 
 def _sheets(content: Content, notes: Notes) -> list[Sheet]:
+    if what := _NOT_READ.get(content.data[:4]):
+        raise InputError(f"{content.label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet.")
     if content.kind == "workbook":
         return read_workbook(content.data, content.label)
     if content.kind == "parquet":

@@ -40,7 +40,9 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     ending = not clock.start_known and (options.stamps == "end" or (options.stamps != "start" and bool(evidence)))
     if ending and options.stamps != "end":
         notes.add(
-            f"stamps were read as the end of their interval, since {evidence}. If wrong, set stamps.", table.label
+            f"stamps were read as the end of their interval (a shift of {format_duration(rough)}), since {evidence}. "
+            'If wrong, set stamps = "start".',
+            table.label,
         )
 
     if clock.offsets is not None:
@@ -49,7 +51,8 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
         instants, skipped = _numbered(table, times, zone, groups)
     else:
         instants, skipped = _localised(wall, zone, groups, rough if ending else 0)
-    if clock.offsets is None and options.timezone is None and (found := zones.telltale(wall, groups, rough)):
+    zone_unknown = clock.offsets is None and options.timezone is None
+    if zone_unknown and (found := zones.telltale(wall, groups, rough, bool(times.period))):
         raise InputError(
             f"{table.place(found[1])}: at {format_instant(wall[found[1]])} the stamps skip or repeat the very hour "
             f'at which clocks change. In [data], set timezone = "{found[0]}", or whichever zone they are in. '

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,10 +82,13 @@ def series_table(sheet: Sheet, notes: Notes) -> Table:
     table = _whole(sheet)
     if sheet.names is None:
         head = _head(table)
-        anchor, first = _body_start(head, sheet.label)
+        anchor, first, is_time = _body_start(head, sheet.label)
+        used = [column for column, cells in enumerate(zip(*head[first:], strict=True)) if any(cells)]
         above = [row for row in range(first) if any(head[row])]
-        header = max(above, key=lambda row: (_header_merit(head[row], anchor), row), default=None)
-        table = _cut(table, head, header, first, notes)
+        header = max(above, key=lambda row: (_header_merit(head[row], anchor, used), row), default=None)
+        # A row of data that a broken one parts from the rest still belongs to the body.
+        dated = (row for row in above if row > (header or 0) and is_time(head[row][anchor]))
+        table = _cut(table, head, header, next(dated, first), notes)
         table = _without_foreign_rows(table, anchor, notes)
         table = _with_widths(table, sheet, notes)
     return _nonempty(table)
@@ -124,8 +128,8 @@ def _head(table: Table) -> list[list[str]]:
     return [[cell.strip() for cell in cells] for cells in zip(*columns, strict=True)]
 
 
-def _body_start(head: list[list[str]], label: str) -> tuple[int, int]:
-    """The column that tells the body from what surrounds it, and the body's first row."""
+def _body_start(head: list[list[str]], label: str) -> tuple[int, int, Callable[[str], bool]]:
+    """The column that tells the body from what surrounds it, the body's first row, and the test of its cells."""
     filled = [row for row, cells in enumerate(head) if any(cells)]
     late = filled[len(filled) // 2 :]
     width = len(head[0])
@@ -136,17 +140,20 @@ def _body_start(head: list[list[str]], label: str) -> tuple[int, int]:
                 fitting = [fits(head[row][anchor]) for row in filled]
                 # A title may hold a date too, but then the header comes next.
                 pairs = zip(filled, fitting, [*fitting[1:], True], strict=True)
-                return anchor, next((row for row, this, after in pairs if this and after), filled[fitting.index(True)])
+                first = next((row for row, this, after in pairs if this and after), filled[fitting.index(True)])
+                return anchor, first, fits
     raise NoTableError(
         f"{label} holds no column of times. Give a table with a time, such as 2024-01-31 12:00, in each row."
     )
 
 
-def _header_merit(cells: list[str], anchor: int) -> tuple[int, bool, int]:
+def _header_merit(cells: list[str], anchor: int, used: list[int]) -> tuple[int, bool, int, bool]:
     """A header names more columns than a title does, and names them differently, unlike a row of units."""
-    named = [cell for column, cell in enumerate(cells) if cell and column != anchor and not words.unit_named(cell)]
+    named = [cells[column] for column in used if cells[column] and column != anchor]
+    named = [cell for cell in named if not words.unit_named(cell)]
     unlike_data = [cell for cell in named if not is_number(cell) or cell.isdigit()]
-    return len(set(unlike_data)), bool(words.words(cells[anchor]) & words.TIME), sum(not is_number(c) for c in named)
+    timed = bool(words.words(cells[anchor]) & words.TIME)
+    return len(set(unlike_data)), timed, sum(not is_number(cell) for cell in named), bool(cells[anchor])
 
 
 def _cut(table: Table, head: list[list[str]], header: int | None, first: int, notes: Notes) -> Table:

@@ -18,7 +18,6 @@ MAX_SWELLING = 250
 _ALWAYS_ALLOWED = 64 * 2**20
 _CHUNK = 2**20
 _BROKEN = (OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_NOT_READ = {b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook", b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,6 @@ def unpack(path: Path, label: str) -> Iterator[Content]:
 
 
 def _content(label: str, data: bytes, member: str | None = None) -> Content:
-    if what := _NOT_READ.get(data[:4]):
-        raise InputError(f"{label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet.")
     if data.startswith(b"PK\x03\x04") and _is_workbook(data, label):
         return Content(label, "workbook", data, member)
     return Content(label, "parquet" if data.startswith(b"PAR1") else "text", data, member)

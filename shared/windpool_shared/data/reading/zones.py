@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from windpool_shared.arrays import Flags, Ints
-from windpool_shared.times import HOUR, parse_zone
+from windpool_shared.times import DAY, HOUR, parse_zone
 
 _COMMON_ZONES = ("Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
 
@@ -39,7 +39,7 @@ def localise(wall: Ints, zone: tzinfo, groups: Ints) -> tuple[Ints, Flags]:
     return instants, skipped
 
 
-def telltale(wall: Ints, groups: Ints, step: int) -> tuple[str, int] | None:
+def telltale(wall: Ints, groups: Ints, step: int, numbered: bool) -> tuple[str, int] | None:
     """A zone whose change of clocks explains an hour that the stamps skip or repeat, and a row next to that hour."""
     order = np.lexsort((wall, groups))
     ordered, same = wall[order], np.diff(groups[order]) == 0
@@ -53,6 +53,11 @@ def telltale(wall: Ints, groups: Ints, step: int) -> tuple[str, int] | None:
     for name in _COMMON_ZONES:
         first, last, _ = readings(ordered[repeats], parse_zone(name))
         skipped = readings(ordered[holes] + step, parse_zone(name))[2]
+        if numbered:
+            # Counted through, the short day lacks its last hour instead.
+            ends = ordered[holes + 1]
+            lengths = readings(ends, parse_zone(name))[0] - readings(ends - DAY, parse_zone(name))[0]
+            skipped = skipped | ((ends % DAY == 0) & (lengths < DAY))
         if len(places := np.concatenate([repeats[first != last], holes[skipped]])):
             return name, int(order[places[0] + 1])
     return None

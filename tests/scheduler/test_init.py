@@ -1,0 +1,67 @@
+import tomllib
+from pathlib import Path
+
+import pytest
+
+import windpool
+from tests.fleets import fleet, frame_study
+from windpool.checking import check_study
+from windpool.study_file import read_study
+
+ACTUAL, FORECAST, SITES = fleet()
+
+
+def factors(study):
+    return check_study(read_study(study)).data.dataset.series
+
+
+def test_the_command_writes_a_study_that_runs(command):
+    Path("my data").mkdir()
+    Path("studies").mkdir()
+    (1_000 * ACTUAL).add_suffix("_production").to_csv("my data/output.csv")
+    SITES.to_csv("sites.csv")
+    done = command(
+        "init", "portfolio", "--actual", "my data/output.csv", "--sites", "sites.csv", "--output", "studies/a.toml"
+    )
+    assert 'unit = "kW" is guessed' in done.stderr
+    assert tomllib.loads(Path("studies/a.toml").read_text(encoding="utf-8"))["data"] == {
+        "actual": "../my data/output.csv",
+        "sites": "../sites.csv",
+        "forecast": "persistence:24h",
+        "columns": "{site}_production",
+        "unit": "kW",
+    }
+    assert "Pooling 4 sites" in command("run", "studies/a.toml").stdout
+    assert "half-1" in set(windpool.open_sweep("a")["pooling_effect"]["pool"])
+
+
+def test_each_file_gets_its_own_pattern_and_unit():
+    quarters = (ACTUAL / 4).resample("15min").ffill()
+    quarters.add_prefix("Metered ").to_csv("a.csv")
+    (FORECAST / SITES["capacity_mw"].to_numpy()).add_suffix("_da").to_parquet("f.parquet")
+    SITES[["site", "capacity_mw"]].to_excel("s.xlsx")
+    found, expected = (
+        factors(windpool.init(actual="a.csv", forecast=Path("f.parquet"), sites="s.xlsx")),
+        factors(frame_study()),
+    )
+    assert found["actual"].values[:, ::4] == pytest.approx(expected["actual"].values)
+    assert found["forecast"].values == pytest.approx(expected["forecast"].values)
+
+
+def test_without_a_sites_table():
+    ACTUAL.add_suffix("_actual")[:500].to_csv("a1.csv")
+    ACTUAL.add_suffix("_actual")[500:].to_csv("a2.csv")
+    for name in FORECAST:
+        FORECAST[name].to_csv(f"f-{name}.csv")
+    plan = windpool.plan(windpool.init(actual=["a1.csv", "a2.csv"], forecast="f-{site}.csv"))
+    assert "Alta, Bodø, Hitra and Smøla" in plan.reading
+
+
+def test_what_cannot_be_guessed_is_asked_for():
+    with pytest.raises(windpool.InputError, match="no file"):
+        windpool.init(actual="a.csv")
+    assert not Path("portfolio.toml").exists()
+    ACTUAL[24:48].to_csv("a.csv", date_format="%d/%m/%Y %H:%M")
+    with pytest.raises(windpool.InputError, match=r"date_format.*\nportfolio.toml is written"):
+        windpool.init(actual="a.csv")
+    assert Path("portfolio.toml").exists()
