@@ -24,7 +24,6 @@ def imports(folder):
     [
         ("shared", ("windpool.", "windpool_worker.")),
         ("worker", ("windpool.",)),
-        ("scheduler", ("windpool_worker.",)),
         (
             "worker/windpool_worker/models",
             ("windpool_shared.store.", "windpool_shared.data.reading.", "gurobipy.", "highspy."),
@@ -35,6 +34,11 @@ def test_import_directions(folder, forbidden):
     found = set(imports(folder))
     assert "numpy" in found
     assert [name for name in found if f"{name}.".startswith(forbidden)] == []
+
+
+def test_the_scheduler_reaches_the_worker_in_one_place():
+    files = (ROOT / "scheduler").rglob("*.py")
+    assert [path.name for path in files if "windpool_worker" in path.read_text(encoding="utf-8")] == ["workers.py"]
 
 
 def test_every_public_name_loads():

@@ -1,6 +1,7 @@
 """Which stored attempt stands for each scenario of a sweep."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from windpool_shared.arrays import Flags, Ints
 from windpool_shared.results import Status
 from windpool_shared.store.batches import DamagedBatchError, Shelf
 
+_READERS = 16
+"""A bucket answers each request slowly, and many at once."""
 _RANKING = pa.schema(
     [("scenario", pa.string()), ("status", pa.string()), ("settled", pa.bool_()), ("finished", pa.float64())]
 )
@@ -43,6 +46,15 @@ class Attempts:
             batch = self.shelf.get(self._keys[self._batches[group[0]]], columns)
             yield self.positions[group], batch.take(self._rows[group])
 
+    def set_damaged_aside(self) -> list[str]:
+        """Returns a notice for each."""
+        for key in self.damaged:
+            self.shelf.set_aside(key)
+        address = self.shelf.store.address
+        return [
+            f"{address(key)} was damaged. It is set aside, and its scenarios are solved again." for key in self.damaged
+        ]
+
     def damage_notices(self) -> list[str]:
         return [
             f"{self.shelf.store.address(key)} is damaged, and was not read. A run solves its scenarios again."
@@ -50,24 +62,35 @@ class Attempts:
         ]
 
 
-def best_attempts(shelf: Shelf, scenarios: pa.Table, wanted: pa.Schema | None = None) -> Attempts:
+def best_attempts(shelf: Shelf, ids: pa.ChunkedArray, wanted: pa.Schema | None = None, job: str = "") -> Attempts:
     """A settled attempt beats one with a solution, which beats a failure. Among equals the latest counts."""
     schema = pa.unify_schemas([wanted, _RANKING]) if wanted else _RANKING
-    keys, parts, damaged = [], [], []
-    for key in shelf.batches():
+    damaged = []
+
+    def read(key: str) -> pa.Table | None:
         try:
-            parts.append(shelf.get(key, schema.names))
-            keys.append(key)
+            return shelf.get(key, schema.names)
         except DamagedBatchError:
             damaged.append(key)
+        except FileNotFoundError:
+            pass  # Someone else has just set it aside.
+        return None
+
+    listed = shelf.batches(job)
+    threads = ThreadPoolExecutor(_READERS)
+    try:
+        found = {key: part for key, part in zip(listed, threads.map(read, listed), strict=True) if part is not None}
+    finally:
+        threads.shutdown(cancel_futures=True)
+    keys, parts = list(found), list(found.values())
     # Columns that an older release did not write come out null.
     table = pa.concat_tables([schema.empty_table(), *parts], promote_options="default")
     sizes = np.array([len(part) for part in parts], dtype=np.int64)
     batches = np.repeat(np.arange(len(parts)), sizes)
     rows = np.arange(len(table)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    positions = pc.index_in(table["scenario"], scenarios["scenario"]).fill_null(-1).to_numpy().astype(np.int64)
+    positions = pc.index_in(table["scenario"], ids).fill_null(-1).to_numpy().astype(np.int64)
     has_solution = pc.equal(table["status"], Status.FEASIBLE.value).to_numpy()
     order = np.lexsort((table["finished"].to_numpy(), has_solution, table["settled"].to_numpy(), positions))
     best = order[np.diff(positions[order], append=-2) != 0]
     best = best[positions[best] >= 0]
-    return Attempts(shelf, table.take(best), positions[best], damaged, keys, batches[best], rows[best])
+    return Attempts(shelf, table.take(best), positions[best], sorted(damaged), keys, batches[best], rows[best])

@@ -1,10 +1,14 @@
 """A study file checked against its schema and its data, and its scenarios listed. Nothing is written."""
 
+import itertools
+from array import array
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from windpool.grid import Grid, read_grid, table_of
 from windpool.study_file import StudyFile
@@ -16,9 +20,10 @@ from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
 from windpool_shared.schema import Parameters, Study
 from windpool_shared.store.names import LONGEST_NAME, path_name
-from windpool_shared.store.sweeps import SCENARIO_LIST
+from windpool_shared.store.scenario_lists import SCHEMA, ScenarioList
 from windpool_shared.studies import find_study, study_names
 
+_SCENARIOS_A_PART = 10_000
 _KEYS = ("study", "name", "data", "params", "grid", "cases", "sample")
 
 
@@ -28,7 +33,7 @@ class CheckedStudy:
     study: Study[Any]
     text: str
     data: LoadedData
-    scenarios: pa.Table
+    scenarios: ScenarioList
     notices: list[str]
 
 
@@ -102,15 +107,20 @@ def _scenarios(study: Study[Any], grid: Grid, dataset: Dataset) -> Iterator[Para
         yield study.complete(study.parameters.model_validate(settings), dataset)
 
 
-def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[pa.Table, int]:
+def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[ScenarioList, int]:
     """Each scenario once, with the longest time limit that it was given; and how many combinations were repeats."""
-    found: dict[str, str] = {}
-    repeats = 0
-    for parameters in _scenarios(study, grid, dataset):
-        scenario = study.scenario_id(parameters, dataset.digest)
-        if scenario in found:
-            repeats += 1
-            if study.parameters.model_validate_json(found[scenario]).time_limit >= parameters.time_limit:
-                continue
-        found[scenario] = parameters.model_dump_json()
-    return pa.table([list(found), list(found.values())], schema=SCENARIO_LIST), repeats
+    scenarios, limits = _scenarios(study, grid, dataset), array("d")
+
+    def parts() -> Iterator[pa.Table]:
+        while part := list(itertools.islice(scenarios, _SCENARIOS_A_PART)):
+            limits.extend(one.time_limit for one in part)
+            ids = [study.scenario_id(one, dataset.digest) for one in part]
+            yield pa.table([ids, [one.model_dump_json() for one in part]], schema=SCHEMA)
+
+    everything = ScenarioList.of(parts())
+    order = pc.sort_indices(
+        pa.table({"id": everything.ids, "limit": np.asarray(limits)}), [("id", "ascending"), ("limit", "descending")]
+    )
+    ids, kept = everything.ids.take(order), np.ones(len(everything), dtype=bool)
+    kept[order.to_numpy()[1:][pc.equal(ids[1:], ids[:-1]).to_numpy()]] = False
+    return everything if kept.all() else ScenarioList.of(everything.parts(kept)), int((~kept).sum())

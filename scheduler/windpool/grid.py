@@ -10,6 +10,7 @@ import numpy as np
 
 from windpool.validation import validated
 from windpool_shared import pools
+from windpool_shared.arrays import Floats
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import quoted, suggestion
@@ -24,7 +25,28 @@ class Axis:
     """Alternative settings, of which each scenario takes one."""
 
     place: str
-    choices: list[Settings]
+    choices: "list[Settings] | _Numbers"
+
+    def sets(self, key: str) -> bool:
+        return (
+            key in self.choices.columns
+            if isinstance(self.choices, _Numbers)
+            else any(key in one for one in self.choices)
+        )
+
+
+@dataclass(frozen=True)
+class _Numbers:
+    """Choices kept as arrays, since a range or a sample may have millions."""
+
+    columns: dict[str, Floats]
+    count: int
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __iter__(self) -> Iterator[Settings]:
+        return ({key: float(values[n]) for key, values in self.columns.items()} for n in range(self.count))
 
 
 @dataclass(frozen=True)
@@ -34,16 +56,7 @@ class Grid:
 
     def with_pools(self, sites: Sites, faults: Faults) -> "Grid":
         """The grid with every pool checked, spelt the standard way and, under [grid], expanded."""
-        axes = []
-        for axis in self.axes:
-            choices = []
-            for choice in axis.choices:
-                with faults.catching(f"{axis.place} pool"):
-                    names = (
-                        pools.expand(choice["pool"], sites, in_grid=axis.place == "[grid]") if "pool" in choice else []
-                    )
-                    choices += [{**choice, "pool": name} for name in names] or [choice]
-            axes.append(Axis(axis.place, choices or [{}]))
+        axes = [_with_pools(axis, sites, faults) if axis.sets("pool") else axis for axis in self.axes]
         try:
             _check_size([len(axis.choices) for axis in axes])
         except InputError as error:
@@ -55,7 +68,8 @@ class Grid:
         """The far smaller grid of just these keys."""
         axes = []
         for axis in self.axes:
-            kept = ({key: choice[key] for key in keys if key in choice} for choice in axis.choices)
+            choices = axis.choices if any(map(axis.sets, keys)) else [{}]
+            kept = ({key: choice[key] for key in keys if key in choice} for choice in choices)
             axes.append(Axis(axis.place, list({repr(choice): choice for choice in kept}.values())))
         return Grid(axes)
 
@@ -63,12 +77,27 @@ class Grid:
         """Axes that set the `slowest` keys change least often, so that scenarios of one set-up follow each other."""
 
         def rank(axis: Axis) -> int:
-            keys = {key for choice in axis.choices for key in choice}
-            return next((place for place, key in enumerate(slowest) if key in keys), len(slowest))
+            return next((place for place, key in enumerate(slowest) if axis.sets(key)), len(slowest))
 
         fixed, *varied = self.axes
-        for choices in itertools.product(fixed.choices, *(axis.choices for axis in sorted(varied, key=rank))):
-            yield {key: value for choice in choices for key, value in choice.items()}
+        return _crossed({}, [fixed, *sorted(varied, key=rank)])
+
+
+def _crossed(settings: Settings, axes: list[Axis]) -> Iterator[Settings]:
+    if not axes:
+        yield settings
+        return
+    for choice in axes[0].choices:
+        yield from _crossed(settings | choice, axes[1:])
+
+
+def _with_pools(axis: Axis, sites: Sites, faults: Faults) -> Axis:
+    choices = []
+    for choice in axis.choices:
+        with faults.catching(f"{axis.place} pool"):
+            names = pools.expand(choice["pool"], sites, in_grid=axis.place == "[grid]") if "pool" in choice else []
+            choices += [{**choice, "pool": name} for name in names] or [choice]
+    return Axis(axis.place, choices or [{}])
 
 
 def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Faults) -> Grid:
@@ -92,9 +121,14 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
         axes.append(Axis("[[cases]]", [checked(case, f"[[cases]] case {n},") for n, case in enumerate(cases, start=1)]))
     for key, values in grid.items():
         with faults.catching(f"[grid] {key}"):
-            listed = _grid_values(key, values) if key in model.model_fields else [values]
-            choices = [checked({key: value}, "[grid]") for value in listed]
-            axes.append(Axis("[grid]", [choice for choice in choices if choice] or [{}]))
+            if isinstance(values, dict) and key in model.model_fields:
+                spaced = _spaced(values)
+                low, high = (checked({key: float(end)}, "[grid]") for end in spaced[[0, -1]])
+                axes.append(Axis("[grid]", _Numbers({key: spaced}, len(spaced)) if low and high else [{}]))
+            else:
+                listed = _listed(key, values) if key in model.model_fields else [values]
+                choices = [checked({key: value}, "[grid]") for value in listed]
+                axes.append(Axis("[grid]", [choice for choice in choices if choice] or [{}]))
     if "sample" in content:
         spans = {}
         for key, span in sampled.items():
@@ -142,14 +176,16 @@ def _declared_size(values: object) -> int:
     return len(values) or 1 if isinstance(values, list) else 1
 
 
-def _grid_values(key: str, values: object) -> list[Any]:
-    if isinstance(values, dict):
-        first, last = _span({name: value for name, value in values.items() if name != "steps"})
-        if not _is_count(values.get("steps"), least=1 if first == last else 2):
-            raise InputError("steps must say how many values there are, 2 or more: { from = 0, to = 1, steps = 5 }.")
-        # Rounding makes the third of 0.1 … 0.9 the very 0.3 that a list, or a query, would hold.
-        scale = 12 - math.floor(math.log10(max(abs(first), abs(last)) or 1))
-        return [round(value, scale) for value in np.linspace(first, last, values["steps"]).tolist()]
+def _spaced(values: Settings) -> Floats:
+    first, last = _span({name: value for name, value in values.items() if name != "steps"})
+    if not _is_count(values.get("steps"), least=1 if first == last else 2):
+        raise InputError("steps must say how many values there are, 2 or more: { from = 0, to = 1, steps = 5 }.")
+    # Rounding makes the third of 0.1 … 0.9 the very 0.3 that a list, or a query, would hold.
+    digits = 12 - math.floor(math.log10(max(abs(first), abs(last)) or 1))
+    return np.fromiter((round(float(value), digits) for value in np.linspace(first, last, values["steps"])), float)
+
+
+def _listed(key: str, values: object) -> list[Any]:
     if not isinstance(values, list):
         shown = quoted(values) if isinstance(values, str) else values
         raise InputError(f"this is not a list. Write {key} = [{shown}], or move it to [params].")
@@ -171,7 +207,7 @@ def _span(span: object) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def _latin_hypercube(sample: Settings, spans: dict[str, tuple[float, float]]) -> list[Settings]:
+def _latin_hypercube(sample: Settings, spans: dict[str, tuple[float, float]]) -> _Numbers:
     """One point in each of n equal slices of every range."""
     count, seed = sample.get("n", 0), sample.get("seed", 0)
     faults = Faults()
@@ -185,7 +221,7 @@ def _latin_hypercube(sample: Settings, spans: dict[str, tuple[float, float]]) ->
     # NumPy promises never to change this generator's stream, so a seed keeps meaning the same scenarios.
     random = np.random.RandomState(seed)
     draws = {
-        key: (first + (last - first) * (random.permutation(count) + random.uniform(size=count)) / count).tolist()
+        key: first + (last - first) * (random.permutation(count) + random.uniform(size=count)) / count
         for key, (first, last) in sorted(spans.items())
     }
-    return [{key: values[point] for key, values in draws.items()} for point in range(count)]
+    return _Numbers(draws, count)

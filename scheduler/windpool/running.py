@@ -2,105 +2,173 @@
 
 import logging
 import platform
-from collections import Counter
+from contextlib import nullcontext
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from windpool import settings
 from windpool.attempts import best_attempts
 from windpool.checking import CheckedStudy, check_study
 from windpool.collect.assemble import assemble_tables
 from windpool.collect.view import SweepView
-from windpool.dispatch.batching import make_batches
-from windpool.dispatch.local import solve_locally
-from windpool.progress import showing_progress
-from windpool.settings import PathLike, job_count, solver_choice, store_location
+from windpool.dispatch.local import solve_here
+from windpool.settings import PathLike
 from windpool.starting import example_text
 from windpool.study_file import StudyFile, StudyLike, parse_study, read_study
 from windpool.sweep import Sweep
-from windpool_shared.errors import InputError
-from windpool_shared.messages import Batch
+from windpool_shared.arrays import Flags
+from windpool_shared.errors import DeniedError, InputError
+from windpool_shared.messages import Order, SolverChoice
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.datasets import put_dataset
-from windpool_shared.store.sweeps import SweepRecord, put_scenario_list, put_sweep, sweep_names
+from windpool_shared.store.jobs import current_job, drop_jobs, open_jobs
+from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, put_sweep, sweep_names
+
+if TYPE_CHECKING:
+    from windpool_shared.fleet.broker import Broker
 
 _log = logging.getLogger("windpool")
 _LIBRARIES = ("windpool", "gurobipy", "highspy", "numpy", "pandas", "pyarrow", "scipy")
+
+
+@dataclass(frozen=True)
+class _Options:
+    store: PathLike
+    broker: str | None
+    solver: SolverChoice
+    jobs: int
+    force: bool = False
+    report: bool = True
+    detach: bool = False
+    wait: float = settings.DEFAULT_WAIT
 
 
 def run(
     study: StudyLike,
     *,
     store: PathLike | None = None,
+    broker: str | None = None,
     solver: str | None = None,
     jobs: int | None = None,
     force: bool = False,
     report: bool = True,
+    detach: bool = False,
+    wait: float = settings.DEFAULT_WAIT,
 ) -> Sweep:
     """Solve the scenarios that the store has no answer to (all, with `force`), and write the tables and the report.
 
     `study` is the path of a study file, or a dictionary of the same shape, in which pandas frames may stand for files.
     Bad input raises InputError before any work. A scenario that fails is a row, and raises nothing.
+
+    With a `broker`, its workers do the work. `detach` then returns as soon as it is queued. Otherwise the call waits,
+    but for no more than `wait` seconds at a stretch without a worker.
     """
-    return _run(read_study(study), store, solver, jobs, force, report)
+    return _run(read_study(study), _Options(*_placing(store, broker, solver, jobs), force, report, detach, wait))
 
 
 def demo(
-    study: str = "portfolio", *, store: PathLike | None = None, solver: str | None = None, jobs: int | None = None
+    study: str = "portfolio",
+    *,
+    store: PathLike | None = None,
+    broker: str | None = None,
+    solver: str | None = None,
+    jobs: int | None = None,
 ) -> Sweep:
     """Run a study's bundled example, on NREL's RTS-GMLC data."""
-    return _run(parse_study(example_text(study), Path(f"demo-{study}.toml")), store, solver, jobs, False, True)
+    file = parse_study(example_text(study), Path(f"demo-{study}.toml"))
+    return _run(file, _Options(*_placing(store, broker, solver, jobs)))
 
 
-def _run(
-    file: StudyFile, location: PathLike | None, solver: str | None, jobs: int | None, force: bool, report: bool
-) -> Sweep:
-    choice, processes = solver_choice(solver), job_count(jobs)
-    checked = check_study(file)
-    store, dataset = open_store(store_location(location), create=True), checked.data.dataset
-    for notice in checked.notices:
-        _log.warning(notice)
-    record = _register(store, checked)
-
-    attempts = best_attempts(record.shelf(store), checked.scenarios)
-    for key in attempts.damaged:
-        _log.warning(f"{store.address(key)} is damaged. It is set aside, and its scenarios are solved again.")
-        attempts.shelf.set_aside(key)
-    pending = checked.scenarios if force else checked.scenarios.filter(attempts.unsettled(record.scenarios))
-    _log.info(
-        f"{record.name}: {counted(record.scenarios, 'scenario')}, "
-        f"{record.scenarios - len(pending):,} already answered, {len(pending):,} to solve."
+def _placing(
+    store: PathLike | None, broker: str | None, solver: str | None, jobs: int | None
+) -> tuple[PathLike, str | None, SolverChoice, int]:
+    return (
+        settings.store_location(store),
+        settings.broker_address(broker),
+        settings.solver_choice(solver),
+        settings.job_count(jobs),
     )
-    envelope = Batch(
-        store=store.location,
-        study=record.study,
-        revision=record.revision,
-        data=record.data,
-        solver=choice,
-        scenarios={},
-    )
-    statuses: Counter[str] = Counter()
-    with showing_progress(len(pending)) as advance:
-        for receipt in solve_locally(make_batches(envelope, pending, checked.study, dataset, processes), processes):
-            statuses.update(receipt.statuses)
-            advance(sum(receipt.statuses.values()))
-            for notice in receipt.notices:
-                if notice not in record.notices:
-                    _log.warning(notice)
-                    record = record.model_copy(update={"notices": [*record.notices, notice]})
-                    put_sweep(store, record)
-    if force and (failed := sum(statuses[status] for status in FAILED)):
+
+
+def _run(file: StudyFile, options: _Options) -> Sweep:
+    if options.detach and not options.broker:
+        raise InputError("--detach: without workers, nobody would go on with the sweep. Give --broker too.")
+    # Services are tried before the data is read, which can take minutes.
+    with settings.connect(options.broker) if options.broker else nullcontext() as broker:
+        store = open_store(options.store, create=True) if "://" in str(options.store) else None
+        checked = check_study(file)
+        store = store or open_store(options.store, create=True)
+        for notice in checked.notices:
+            _log.warning(notice)
+        record = _register(store, checked)
+        pending = _pending(store, record, checked, options.force)
+        order = Order(
+            store=store.location, study=record.study, revision=record.revision, data=record.data, solver=options.solver
+        )
+        if broker and pending.any():
+            _run_on_fleet(broker, store, record, order, checked, pending, options)
+        else:
+            _run_here(store, record, order, checked, pending, options)
+    return Sweep(store, record.name, solved=int(pending.sum()))
+
+
+def _run_here(
+    store: Objects, record: SweepRecord, order: Order, checked: CheckedStudy, pending: Flags, options: _Options
+) -> None:
+    drop_jobs(store, record.name, open_jobs(store).get(record.name, []))
+    record, statuses = solve_here(store, record, order, checked, pending, options.jobs)
+    if options.force and (failed := sum(statuses[status] for status in FAILED)):
         _log.warning(f"{counted(failed, 'scenario')} failed this time. Where an earlier answer is stored, it stands.")
-
-    view = SweepView(store, record, dataset)
-    assemble_tables(view)
-    if report:
+    assemble_tables(view := SweepView(store, record, checked.data.dataset))
+    if options.report:
         from windpool.report import write_report
 
         write_report(view)
-    return Sweep(store, record.name, solved=len(pending))
+
+
+def _run_on_fleet(
+    broker: "Broker",
+    store: Objects,
+    record: SweepRecord,
+    order: Order,
+    checked: CheckedStudy,
+    pending: Flags,
+    options: _Options,
+) -> None:
+    from windpool.dispatch import fleet
+
+    job = current_job(store, record.name)
+    wanted = (record.scenario_list, order.solver, options.report, order.store)
+    if (
+        job
+        and not options.force
+        and (job.record.scenario_list, job.ticket.solver, job.report, job.ticket.store) == wanted
+    ):
+        _log.info("The same sweep is already queued, so it is not queued again.")
+    else:
+        job = fleet.launch(broker, store, record, order, checked, pending, options.report)
+    if options.detach:
+        fleet.tell_of_workers(broker, job.ticket)
+    else:
+        fleet.follow(broker, store, job, options.wait)
+
+
+def _pending(store: Objects, record: SweepRecord, checked: CheckedStudy, force: bool) -> Flags:
+    attempts = best_attempts(record.shelf(store), checked.scenarios.ids)
+    for notice in attempts.set_damaged_aside():
+        _log.warning(notice)
+    pending = np.ones(record.scenarios, dtype=bool) if force else attempts.unsettled(record.scenarios)
+    count = int(pending.sum())
+    answered = f"{record.scenarios - count:,} already answered"
+    _log.info(f"{record.name}: {counted(record.scenarios, 'scenario')}, {answered}, {count:,} to solve.")
+    return pending
 
 
 def _register(store: Objects, checked: CheckedStudy) -> SweepRecord:
@@ -111,15 +179,19 @@ def _register(store: Objects, checked: CheckedStudy) -> SweepRecord:
             f"name: the store has a sweep {quoted(twins[0])}, and some file systems cannot tell that from "
             f"{quoted(checked.name)}. Spell it the same to replace it, or choose another name."
         )
-    put_dataset(store, checked.data.dataset)
+    try:
+        put_dataset(store, checked.data.dataset)
+        scenario_list = checked.scenarios.put(store, SCENARIO_LISTS)
+    except DeniedError as error:
+        raise InputError(f"--store: {error}") from None
     record = SweepRecord(
         name=checked.name,
         study=checked.study.name,
         revision=checked.study.revision,
         data=checked.data.dataset.digest,
-        scenario_list=put_scenario_list(store, checked.scenarios),
+        scenario_list=scenario_list,
         scenarios=len(checked.scenarios),
-        created=datetime.now(UTC).replace(microsecond=0),
+        created=datetime.now(UTC),
         study_file=checked.text,
         summary=checked.data.summary,
         notices=checked.notices,

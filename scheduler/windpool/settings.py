@@ -7,15 +7,29 @@ from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted, suggestion
 
 if TYPE_CHECKING:
+    from windpool_shared.fleet.broker import Broker
     from windpool_shared.messages import SolverChoice
 
 PathLike: TypeAlias = str | os.PathLike[str]
 DEFAULT_STORE = "windpool-results"
+DEFAULT_WAIT = 60.0
 _SOLVERS = ("auto", "gurobi", "highs")
 
 
 def store_location(given: PathLike | None) -> PathLike:
     return given or os.environ.get("WINDPOOL_STORE") or DEFAULT_STORE
+
+
+def broker_address(given: str | None) -> str | None:
+    """An empty text asks for local processes, whatever the variable says."""
+    return (os.environ.get("WINDPOOL_BROKER") if given is None else given) or None
+
+
+def connect(address: str) -> "Broker":
+    """Celery is imported only by those who use it."""
+    from windpool_shared.fleet.broker import Broker
+
+    return Broker(address)
 
 
 def solver_choice(given: str | None) -> "SolverChoice":

@@ -26,7 +26,7 @@ class Verdict:
 def verify_sweep(view: SweepView) -> Verdict:
     """Checks each stored answer, each row of the tables that differs from it, and the derived tables."""
     study, name = view.study, view.record.name
-    attempts = best_attempts(view.record.shelf(view.store), view.scenarios)
+    attempts = best_attempts(view.record.shelf(view.store), view.scenarios.ids)
     faults, tables = attempts.damage_notices(), None
     try:
         recheck = find_outputs(study.name).recheck(view.dataset)
@@ -38,10 +38,11 @@ def verify_sweep(view: SweepView) -> Verdict:
             faults += tables.stray_rows(attempts.positions)
     except RunError as error:
         faults.append(str(error))
+    listed = view.scenarios.column("parameters")
     for positions, batch in attempts.by_batch():
         for position, stored in zip(positions.tolist(), batch.to_pylist(), strict=True):
             stored |= {table: stored.get(table) or [] for table in study.details}
-            parameters = study.parameters.model_validate_json(view.scenarios["parameters"][position].as_py())
+            parameters = study.parameters.model_validate_json(listed[position].as_py())
             settings = parameters.model_dump(mode="json", exclude={"time_limit"})
             versions = {"as solved": stored}
             if tables and (row := tables.row(position)) and any(row[key] != stored.get(key) for key in row):
@@ -71,7 +72,7 @@ class _Tables:
         self._tables: dict[str, tuple[pa.Table, Ints]] = {}
         for name in (self._main, *view.study.details):
             table = view.table(name)
-            positions = pc.index_in(table["scenario"], view.scenarios["scenario"]).fill_null(-1).to_numpy()
+            positions = pc.index_in(table["scenario"], view.scenarios.ids).fill_null(-1).to_numpy()
             order = np.argsort(positions, kind="stable")
             self._tables[name] = (
                 table.drop_columns("scenario").take(order).combine_chunks(),

@@ -1,4 +1,4 @@
-"""The two failures that reach users as messages instead of tracebacks."""
+"""The failures that reach users as messages instead of tracebacks."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,6 +17,14 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """The input was sound, but the store or a worker process failed."""
+
+
+class DeniedError(RunError):
+    """The store may not be written, or not read, by this user."""
+
+
+class DamagedError(RunError):
+    """Trying again is of no use, on this machine or another, until the study file is run again."""
 
 
 class Faults:

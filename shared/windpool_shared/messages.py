@@ -1,13 +1,18 @@
 """The JSON that travels between the scheduler and a worker. It names the data, and never holds it."""
 
+import json
 from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
 
+from windpool_shared.errors import DamagedError, RunError
+
 SolverChoice: TypeAlias = Literal["auto", "gurobi", "highs"]
 
 
-class Batch(BaseModel):
+class Order(BaseModel):
+    """What all the batches of one run share."""
+
     model_config = ConfigDict(frozen=True)
 
     store: str
@@ -15,15 +20,54 @@ class Batch(BaseModel):
     revision: int
     data: str
     solver: SolverChoice
+    job: str = ""
+    """On a fleet, the launch that it belongs to."""
+
+    def batch(self, part: Any, solver: SolverChoice | None = None) -> "Batch":
+        """`part` is an Arrow table from a list of scenarios."""
+        scenarios = {row["scenario"]: json.loads(row["parameters"]) for row in part.to_pylist()}
+        shared = {name: getattr(self, name) for name in Order.model_fields}
+        return Batch(**shared | {"solver": solver or self.solver}, scenarios=scenarios)
+
+
+class Batch(Order):
     scenarios: dict[str, dict[str, Any]]
     """Parameters by scenario id."""
 
 
+class Ticket(Order):
+    """With a task's name, this is all of a message through the broker. The scenarios stay in the store."""
+
+    sweep: str
+    work: str
+    """The hash of the job's list of scenarios."""
+    batches: int
+
+
+class AuditOrder(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    ticket: Ticket
+    notices: list[str]
+
+
 class Receipt(BaseModel):
-    """A worker's word on a batch: it is stored, unless `failure` says why not."""
+    """A process's word on a batch or an audit: it is done, unless `failure` says why not."""
 
     model_config = ConfigDict(frozen=True)
 
     statuses: dict[str, int] = {}
     notices: list[str] = []
+    unfinished: list[int] = []
+    """The batches that an audit did not find in the store."""
     failure: str | None = None
+    damaged: bool = False
+
+    @classmethod
+    def of_failure(cls, error: Exception) -> "Receipt":
+        return cls(failure=str(error), damaged=isinstance(error, DamagedError))
+
+    def or_raise(self) -> "Receipt":
+        if self.failure:
+            raise (DamagedError if self.damaged else RunError)(self.failure)
+        return self

@@ -15,10 +15,11 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 ROOT = Path(__file__).parents[2]
 
 
-def in_child(module, function, *arguments, cores=1):
-    """Call a function in a fresh process that may use so many cores. Adds `peak_bytes` to the dictionary it returns.
+def in_child(module, function, *arguments, cores=1, watch_memory=False):
+    """Call a function that returns a dictionary, in a fresh process that may use so many cores.
 
-    The peak is the sum of the resident sizes of the process and its children, so shared pages count more than once.
+    `watch_memory` takes some of a core, and adds `peak_bytes`: the sum of the resident sizes of the process and its
+    children, in which shared pages count more than once.
     """
     allowed = sorted(os.sched_getaffinity(0))[-cores:]
     if len(allowed) < cores:
@@ -31,12 +32,13 @@ def in_child(module, function, *arguments, cores=1):
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
     peak = 0
     with psutil.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, env=environment, cwd=ROOT) as child:
-        while child.poll() is None:
+        while watch_memory and child.poll() is None:
             peak = max(peak, _resident(child))
             time.sleep(0.05)
+        printed = child.communicate()[0]
         if child.returncode:
             sys.exit(f"{function} failed.")
-        return {**json.loads(child.stdout.read().splitlines()[-1]), "peak_bytes": peak}
+        return {**json.loads(printed.splitlines()[-1]), "peak_bytes": peak}
 
 
 def _resident(process):

@@ -140,7 +140,8 @@ def main():
     verdicts.at_most("time for ten times the hours", long["seconds"] / ours["seconds"], 12)
 
     large = [
-        in_child(HERE, "sweep", 1_000, 5, {"alpha": [a], "gamma": [g]}) for a, g in ((0.1, 0.5), (0.5, 0.1), (0.9, 0.9))
+        in_child(HERE, "sweep", 1_000, 5, {"alpha": [a], "gamma": [g]}, watch_memory=True)
+        for a, g in ((0.1, 0.5), (0.5, 0.1), (0.9, 0.9))
     ]
     slowest = max(large, key=lambda one: one["seconds"])
     verdicts.note(

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
 import pytest
 
 from tests.fleets import fleet, frame_study, study_file
@@ -11,7 +12,7 @@ from windpool.study_file import read_study
 
 
 def scenarios(study):
-    table = check_study(read_study(study)).scenarios.to_pydict()
+    table = pa.concat_tables(check_study(read_study(study)).scenarios.parts()).to_pydict()
     return dict(zip(table["scenario"], map(json.loads, table["parameters"]), strict=True))
 
 

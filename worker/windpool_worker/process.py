@@ -1,6 +1,6 @@
-"""A local worker process: a batch on each line of standard input, a receipt on each line of standard output.
+"""A solver process: a batch on each line of standard input, a receipt on each line of standard output.
 
-It ends when its input closes, so it cannot outlive a scheduler that was killed.
+It ends when its input closes, so it cannot outlive a parent that was killed.
 """
 
 import os
@@ -36,7 +36,7 @@ def serve() -> None:
             try:
                 send(worker.run_batch(Batch.model_validate_json(line)))
             except (InputError, RunError) as error:
-                send(Receipt(failure=str(error)))
+                send(Receipt.of_failure(error))
     finally:
         worker.close()
 
@@ -52,5 +52,5 @@ def _listen(lines: queue.SimpleQueue[bytes]) -> None:
 
 if __name__ == "__main__":
     serve()
-    # All is stored and the licence given back. Unloading the libraries would only keep the scheduler waiting.
+    # All is stored and the licence given back. Unloading the libraries would only keep the parent waiting.
     os._exit(0)

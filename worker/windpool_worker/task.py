@@ -3,6 +3,7 @@
 import time
 import traceback
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ class Worker:
 
     def __init__(self) -> None:
         self._engines = Engines()
+        self._open_store = lru_cache(maxsize=4)(open_store)
         self._dataset: Dataset | None = None
         self._setup: tuple[object, Any] | None = None
 
@@ -30,7 +32,7 @@ class Worker:
         self._engines.close()
 
     def run_batch(self, batch: Batch) -> Receipt:
-        study, store = find_study(batch.study), open_store(batch.store)
+        study, store = find_study(batch.study), self._open_store(batch.store)
         if study.revision != batch.revision:
             return Receipt(
                 failure=f"The sweep needs revision {batch.revision} of {study.name}, and this worker has revision "
@@ -44,7 +46,7 @@ class Worker:
             self._attempt(study, scenario, study.parameters.model_validate(settings), self._dataset, batch)
             for scenario, settings in batch.scenarios.items()
         ]
-        Shelf(store, study.name, study.revision, batch.data).put(attempt_table(study, rows))
+        Shelf(store, study.name, study.revision, batch.data).put(attempt_table(study, rows), batch.job)
         return Receipt(statuses=Counter(row["status"] for row in rows), notices=sorted(self._engines.notices))
 
     def _attempt(

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from windpool.cli.terminal import show_log, tell
-from windpool.settings import DEFAULT_STORE
+from windpool.cli.terminal import say, show_log, tell
+from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted
 from windpool_shared.startup import spare_arrow_from_pandas
@@ -41,7 +41,18 @@ class Format(StrEnum):
     PARQUET = "parquet"
 
 
-StoreOption = Annotated[str, typer.Option(envvar="WINDPOOL_STORE", metavar="FOLDER", help="Where results are kept.")]
+StoreOption = Annotated[
+    str,
+    typer.Option(
+        envvar="WINDPOOL_STORE", metavar="PLACE", help="Where results are kept: a folder, or s3://bucket/prefix."
+    ),
+]
+BrokerOption = Annotated[
+    str | None,
+    typer.Option(
+        envvar="WINDPOOL_BROKER", metavar="URL", help="The workers' Redis: redis://:PASSWORD@HOST:PORT/0, or rediss://."
+    ),
+]
 SolverOption = Annotated[
     Solver,
     typer.Option(
@@ -77,6 +88,7 @@ def _options(
 def demo(
     study: StudyArgument = "portfolio",
     store: StoreOption = DEFAULT_STORE,
+    broker: BrokerOption = None,
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
 ) -> None:
@@ -84,8 +96,8 @@ def demo(
     from windpool import running
     from windpool.cli.printing import print_outcome
 
-    with _resumable():
-        sweep = running.demo(study, store=store, solver=solver.value, jobs=jobs)
+    with _resumable(broker):
+        sweep = running.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs)
     raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True))
 
 
@@ -113,61 +125,136 @@ def init(
 
 
 @app.command()
-def plan(file: FileArgument, store: StoreOption = DEFAULT_STORE) -> None:
-    """Show how the data is read and how many scenarios are new. Solves nothing."""
+def plan(
+    file: FileArgument,
+    store: StoreOption = DEFAULT_STORE,
+    estimate: Annotated[bool, typer.Option("--estimate", help="Time a small sample, and estimate core-hours.")] = False,
+    solver: SolverOption = Solver.AUTO,
+) -> None:
+    """Show how the data is read and how many scenarios are new."""
     from windpool import planning
     from windpool.cli.printing import print_plan
 
-    print_plan(planning.plan(file, store=store))
+    print_plan(planning.plan(file, store=store, estimate=estimate, solver=solver.value))
 
 
 @app.command()
 def run(
     file: FileArgument,
     store: StoreOption = DEFAULT_STORE,
+    broker: BrokerOption = None,
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
     force: Annotated[
         bool, typer.Option("--force", envvar="WINDPOOL_FORCE", help="Also solve what is answered.")
     ] = False,
     report: Annotated[bool, typer.Option(envvar="WINDPOOL_REPORT", help="Write the report.")] = True,
+    detach: Annotated[
+        bool, typer.Option("--detach", envvar="WINDPOOL_DETACH", help="Queue the sweep, and leave.")
+    ] = False,
+    wait: Annotated[
+        float, typer.Option(envvar="WINDPOOL_WAIT", metavar="SECONDS", min=1, help="How long to wait without a worker.")
+    ] = DEFAULT_WAIT,
 ) -> None:
     """Solve what is new, and write the tables and the report."""
     from windpool import running
     from windpool.cli.printing import print_outcome
 
-    with _resumable():
-        sweep = running.run(file, store=store, solver=solver.value, jobs=jobs, force=force, report=report)
-    raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report))
+    with _resumable(broker):
+        sweep = running.run(
+            file,
+            store=store,
+            broker=broker,
+            solver=solver.value,
+            jobs=jobs,
+            force=force,
+            report=report,
+            detach=detach,
+            wait=wait,
+        )
+    if detach and sweep.solved:
+        tell("Queued. It needs this machine no longer. Follow it with windpool status.")
+        print(sweep.name)
+    else:
+        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report))
+
+
+@app.command()
+def worker(
+    broker: BrokerOption = None,
+    store: Annotated[
+        str | None,
+        typer.Option(
+            envvar="WINDPOOL_STORE", metavar="PLACE", help="A store to watch, for sweeps that the broker has lost."
+        ),
+    ] = None,
+    solver: SolverOption = Solver.AUTO,
+    jobs: JobsOption = None,
+    lease: Annotated[
+        float,
+        typer.Option(
+            envvar="WINDPOOL_LEASE",
+            metavar="SECONDS",
+            min=1,
+            help="How long it may be silent before others take its work.",
+        ),
+    ] = 20,
+) -> None:
+    """Serve a broker until stopped."""
+    from windpool.cli.fleet import serve_worker
+
+    serve_worker(broker, store, solver.value, jobs, lease)
 
 
 @app.command()
 def status(
     sweep: Annotated[str | None, typer.Argument(metavar="[SWEEP]", help="Default: every sweep.")] = None,
     store: StoreOption = DEFAULT_STORE,
+    broker: BrokerOption = None,
 ) -> None:
-    """Show the sweeps in the store, their progress and their failures."""
+    """Show sweeps, their progress and failures, and live workers."""
     from windpool.cli.printing import print_status
 
-    print_status(store, sweep)
+    print_status(store, sweep, broker)
 
 
 @app.command()
-def collect(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
+def cancel(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE, broker: BrokerOption = None) -> None:
+    """Stop a sweep on its fleet. What is solved is kept."""
+    from windpool.cli.fleet import cancel_sweep
+
+    cancel_sweep(sweep, store, broker)
+
+
+@app.command()
+def collect(
+    sweep: SweepArgument,
+    store: StoreOption = DEFAULT_STORE,
+    output: Annotated[
+        str | None, typer.Option(metavar="FOLDER", help="Write the tables here, and only read the store.")
+    ] = None,
+) -> None:
     """Rebuild a sweep's tables, also from a part-finished sweep."""
     from windpool.cli.printing import print_outcome
     from windpool.sweep import open_sweep
 
-    open_sweep(sweep, store=store).collect()
-    print_outcome(store, sweep, None, report=False)
+    open_sweep(sweep, store=store).collect(output=output)
+    if output:
+        print(output)
+    else:
+        print_outcome(store, sweep, None, report=False)
 
 
 @app.command()
-def report(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
+def report(
+    sweep: SweepArgument,
+    store: StoreOption = DEFAULT_STORE,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, and only read the store.")] = None,
+) -> None:
     """Rebuild a sweep's tables and report; print where it is."""
     from windpool.sweep import open_sweep
 
-    print(open_sweep(sweep, store=store).report())
+    print(open_sweep(sweep, store=store).report(output=output))
 
 
 @app.command()
@@ -197,6 +284,34 @@ def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
     raise typer.Exit(print_verdict(store, sweep))
 
 
+@app.command()
+def doctor(store: StoreOption = DEFAULT_STORE, broker: BrokerOption = None, solver: SolverOption = Solver.AUTO) -> None:
+    """Try the store, the broker and the solvers, and say what to fix."""
+    from windpool.doctor import FAULT, examine
+
+    verdicts = []
+    for name, verdict, text in examine(store, broker, solver_choice(solver.value)):
+        say(f"{name:<7} {verdict:<6} {text}")
+        verdicts.append(verdict)
+    raise typer.Exit(int(FAULT in verdicts))
+
+
+@app.command()
+def cluster(
+    workers: Annotated[int, typer.Option(metavar="N", min=0, help="How many workers to start.")] = 2,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Processes for each. Default: the cores, shared out.")
+    ] = None,
+    folder: Annotated[Path, typer.Option("--folder", metavar="FOLDER", help="Where the bucket is kept.")] = Path(
+        "windpool-cluster"
+    ),
+) -> None:
+    """Start a broker, an S3 server and workers on this machine."""
+    from windpool.cli.fleet import serve_cluster
+
+    serve_cluster(folder, workers, jobs)
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -212,11 +327,14 @@ def main() -> None:
 
 
 @contextmanager
-def _resumable() -> Iterator[None]:
+def _resumable(broker: str | None) -> Iterator[None]:
     try:
         yield
     except KeyboardInterrupt:
-        tell("Stopped. Every finished batch is stored: run the same command again to solve the rest.")
+        if broker:
+            tell("No longer watching. If the sweep was queued, it goes on: see windpool status, or windpool cancel.")
+        else:
+            tell("Stopped. Every finished batch is stored: run the same command again to solve the rest.")
         raise typer.Exit(130) from None
 
 

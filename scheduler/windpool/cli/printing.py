@@ -1,22 +1,26 @@
 """What the commands print. A function that returns a number returns the exit code."""
 
+import shlex
 import shutil
 import textwrap
+from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from windpool.cli.terminal import say, table_text, tell
 from windpool.collect.outputs import find_outputs
 from windpool.collect.view import SweepView
-from windpool.standing import COUNTS, Standing, standing
+from windpool.settings import connect
+from windpool.standing import COLUMNS, Standing, standing, tallied
 from windpool.verifying import verify_sweep
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
-from windpool_shared.store import open_store
+from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.names import report_key
 from windpool_shared.store.sweeps import get_sweep, sweep_names
 
 if TYPE_CHECKING:
     from windpool.planning import Plan
+    from windpool_shared.fleet.board import Presence
 
 _MOST_ROWS = 60
 _MOST_CAUSES = 5
@@ -28,11 +32,13 @@ def print_plan(plan: "Plan") -> None:
     for notice in plan.notices:
         tell(f"notice: {notice}")
     say(f"\n{plan.name}: {counted(plan.scenarios, 'scenario')} of the {plan.study} study, {plan.new:,} new.")
+    if plan.core_hours is not None:
+        say(f"That is about {float(f'{plan.core_hours:.2g}'):,g} core-hours.")
 
 
 def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -> int:
     view = _view(location, sweep)
-    now, outputs = standing(view.store, view.record), find_outputs(view.study.name)
+    now, outputs = tallied(view.record, view.table(view.study.name)), find_outputs(view.study.name)
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
     for line in _causes(now):
         tell(line)
@@ -51,16 +57,54 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
         say(textwrap.fill(answer, width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
     if report:
         say(f"\nReport: {view.store.address(report_key(sweep))}")
+        if "://" in location:
+            tell(f"For a copy to open: windpool report {shlex.quote(sweep)} --output report.html")
     return int(now.unanswered > 0)
 
 
-def print_status(location: str, sweep: str | None) -> None:
-    store = open_store(location)
-    standings = [standing(store, get_sweep(store, name)) for name in ([sweep] if sweep else sweep_names(store))]
-    say(table_text(["sweep", "study", "scenarios", *COUNTS], [list(now.row().values()) for now in standings]))
+def print_status(location: str, sweep: str | None, broker: str | None) -> None:
+    workers = _live_workers(broker) if broker else None
+    try:
+        store = open_store(location)
+        standings = [standing(store, get_sweep(store, name)) for name in ([sweep] if sweep else sweep_names(store))]
+    except NoStoreError:
+        if sweep:
+            raise
+        standings = []
+    say(table_text(COLUMNS, [now.row() for now in standings]) if standings else f"There are no sweeps in {location}.")
     for now in standings:
-        if lines := [*_causes(now), *now.damage]:
+        if lines := [*_pace(now, workers), *_causes(now), *(f"  {trouble}" for trouble in now.troubles)]:
             say("\n".join([f"\n{now.record.name}:", *lines]))
+    if workers is not None:
+        say(f"\n{counted(len(workers), 'live worker')}.")
+    if workers:
+        rows = [[one.name, one.processes, one.busy, one.version] for one in workers[:_MOST_ROWS]]
+        say(table_text(["worker", "jobs", "busy", "windpool"], rows))
+
+
+def _live_workers(address: str) -> "list[Presence]":
+    from windpool_shared.fleet.board import live_workers
+
+    with connect(address) as broker, broker.explained():
+        return live_workers(broker)
+
+
+def _pace(now: Standing, workers: "list[Presence] | None") -> list[str]:
+    if (pace := now.pace) is None:
+        return []
+    line = f"  {pace.done:,} of {pace.done + pace.left:,} solved in this run"
+    if not pace.left:
+        line += ", and being collected."
+    elif pace.per_second:
+        left = timedelta(seconds=round(pace.left / pace.per_second))
+        line += f", at {60 * pace.per_second:,.1f} a minute: about {left} left."
+    else:
+        line += ", and none of them lately."
+    if workers is None:
+        return [line, "  To see its workers, give --broker."]
+    from windpool.dispatch.fleet import worker_notices
+
+    return [line, *(f"  {notice}" for notice in worker_notices(workers, pace.ticket)[0])]
 
 
 def print_verdict(location: str, sweep: str) -> int:

@@ -9,7 +9,7 @@ from windpool.cells import cell_text, printable
 
 
 def say(text: str = "") -> None:
-    print(printable(text))
+    print(printable(text), flush=True)
 
 
 def tell(text: str) -> None:

@@ -19,7 +19,7 @@ _ROWS_A_GROUP = 250_000
 def assemble_tables(view: SweepView) -> None:
     store, name, study = view.store, view.record.name, view.study
     schemas = {table: arrow_schema(columns) for table, columns in all_tables(study).items()}
-    attempts = best_attempts(view.record.shelf(store), view.scenarios, schemas[study.name])
+    attempts = best_attempts(view.record.shelf(store), view.scenarios.ids, schemas[study.name])
     for notice in attempts.damage_notices():
         _log.warning(notice)
     _write_details(view, attempts, {table: schemas[table] for table in study.details})

@@ -10,7 +10,8 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.schema import Study
 from windpool_shared.store import Objects
 from windpool_shared.store.datasets import get_dataset
-from windpool_shared.store.sweeps import SweepRecord, get_scenario_list
+from windpool_shared.store.scenario_lists import ScenarioList
+from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import read_table
 from windpool_shared.studies import find_study
 
@@ -26,8 +27,8 @@ class SweepView:
         return self._dataset or get_dataset(self.store, self.record.data)
 
     @cached_property
-    def scenarios(self) -> pa.Table:
-        return get_scenario_list(self.store, self.record)
+    def scenarios(self) -> ScenarioList:
+        return self.record.listed(self.store)
 
     def table(self, name: str, scenarios: Collection[str] | None = None) -> pa.Table:
         return read_table(self.store, name, self.record.name, scenarios)

@@ -3,34 +3,37 @@
 import json
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import pyarrow as pa
 
-from windpool_shared.data.dataset import Dataset
-from windpool_shared.messages import Batch
-from windpool_shared.schema import Study
+from windpool.checking import CheckedStudy
+from windpool_shared.arrays import Flags
+from windpool_shared.store.scenario_lists import SCHEMA
 
-_BATCH_SECONDS = 1.0
-_MOST_SCENARIOS = 250
-_BATCHES_A_WORKER = 4
+LOCAL_SECONDS = 1.0
+FLEET_SECONDS = 4.0
+_MOST_SCENARIOS = 500
+_MOST_BATCHES = 20_000
+_BATCHES_A_PROCESS = 4
 
 
-def make_batches(
-    envelope: Batch, scenarios: pa.Table, study: Study[Any], dataset: Dataset, workers: int
-) -> Iterator[Batch]:
-    """Runs of neighbouring scenarios, which mostly share their set-up. `envelope` holds all else of a batch."""
-    most = min(_MOST_SCENARIOS, math.ceil(len(scenarios) / (_BATCHES_A_WORKER * workers)))
-    batch: dict[str, dict[str, Any]] = {}
+def make_batches(checked: CheckedStudy, pending: Flags, aim_seconds: float, processes: int) -> Iterator[pa.Table]:
+    """Runs of neighbouring scenarios, which mostly share their set-up."""
+    study, count = checked.study, int(pending.sum())
+    fewest = math.ceil(count / _MOST_BATCHES)
+    most = max(min(_MOST_SCENARIOS, math.ceil(count / (_BATCHES_A_PROCESS * processes))), fewest)
+    rows: list[dict[str, str]] = []
     seconds, setup, each = 0.0, None, 0.0
-    for chunk in scenarios.to_batches(max_chunksize=10_000):
-        for row in chunk.to_pylist():
-            batch[row["scenario"]] = settings = json.loads(row["parameters"])
+    for part in checked.scenarios.parts(pending):
+        for row in part.to_pylist():
+            settings = json.loads(row["parameters"])
             if (own_setup := [settings[name] for name in study.setup]) != setup:
-                setup, each = own_setup, study.expected_seconds(study.parameters.model_validate(settings), dataset)
+                setup = own_setup
+                each = study.expected_seconds(study.parameters.model_validate(settings), checked.data.dataset)
+            rows.append(row)
             seconds += each
-            if seconds >= _BATCH_SECONDS or len(batch) >= most:
-                yield envelope.model_copy(update={"scenarios": batch})
-                batch, seconds = {}, 0.0
-    if batch:
-        yield envelope.model_copy(update={"scenarios": batch})
+            if len(rows) >= most or (seconds >= aim_seconds and len(rows) >= fewest):
+                yield pa.Table.from_pylist(rows, SCHEMA)
+                rows, seconds = [], 0.0
+    if rows:
+        yield pa.Table.from_pylist(rows, SCHEMA)

@@ -1,98 +1,33 @@
-"""Batches on the processes of this machine."""
+"""A sweep on the processes of this machine."""
 
-import itertools
-import threading
-from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+import logging
+from collections import Counter
+from contextlib import closing
 
-from windpool.dispatch.worker_process import WorkerDiedError, WorkerProcess
-from windpool_shared.errors import RunError
-from windpool_shared.messages import Batch, Receipt
-from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
-from windpool_shared.store import open_store
-from windpool_shared.store.batches import Shelf
-from windpool_shared.studies import find_study
+from windpool.checking import CheckedStudy
+from windpool.dispatch.batching import LOCAL_SECONDS, make_batches
+from windpool.dispatch.workers import solve_locally
+from windpool.progress import showing_progress
+from windpool_shared.arrays import Flags
+from windpool_shared.messages import Order
+from windpool_shared.store import Objects
+from windpool_shared.store.sweeps import SweepRecord, put_sweep
 
-_DEATHS_TO_GIVE_UP = 2
-
-
-def solve_locally(batches: Iterator[Batch], processes: int) -> Iterator[Receipt]:
-    """Yields a receipt as each batch is stored. However this ends, no process is left behind."""
-    crew, threads = _Crew(), ThreadPoolExecutor(processes)
-    running: set[Future[list[Receipt]]] = set()
-    try:
-        while True:
-            running |= {
-                threads.submit(crew.solve, one) for one in itertools.islice(batches, 2 * processes - len(running))
-            }
-            if not running:
-                return
-            # The timeout lets Ctrl-C through on Windows.
-            done, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
-            for future in done:
-                yield from future.result()
-    finally:
-        crew.dismiss()
-        threads.shutdown(cancel_futures=True)
-        crew.close()
+_log = logging.getLogger("windpool")
 
 
-class _Crew:
-    """A worker process for each thread that asks."""
-
-    def __init__(self) -> None:
-        self._workers: dict[int, WorkerProcess] = {}
-        self._lock = threading.Lock()
-        self._dismissed = False
-
-    def solve(self, batch: Batch, deaths: int = 0) -> list[Receipt]:
-        """If the process dies, halve the batch until the scenario to blame is alone, and make that an `error` row."""
-        try:
-            receipt = self._worker().solve(batch)
-        except WorkerDiedError as death:
-            with self._lock:
-                self._workers.pop(threading.get_ident()).close()
-                if self._dismissed:
-                    return []
-            scenarios = list(batch.scenarios.items())
-            if len(scenarios) == 1 and deaths + 1 >= _DEATHS_TO_GIVE_UP:
-                return [_store_crash(batch, str(death))]
-            halves = filter(None, (scenarios[: len(scenarios) // 2], scenarios[len(scenarios) // 2 :]))
-            smaller = (batch.model_copy(update={"scenarios": dict(half)}) for half in halves)
-            return [receipt for one in smaller for receipt in self.solve(one, deaths + 1)]
-        if receipt.failure:
-            raise RunError(receipt.failure)
-        return [receipt]
-
-    def dismiss(self) -> None:
-        with self._lock:
-            self._dismissed = True
-            for worker in self._workers.values():
-                worker.dismiss()
-            for worker in self._workers.values():
-                worker.wait()
-
-    def close(self) -> None:
-        for worker in self._workers.values():
-            worker.close()
-
-    def _worker(self) -> WorkerProcess:
-        with self._lock:
-            if self._dismissed:
-                raise RunError("The run was stopped.")
-            if threading.get_ident() not in self._workers:
-                self._workers[threading.get_ident()] = WorkerProcess()
-            return self._workers[threading.get_ident()]
-
-
-def _store_crash(batch: Batch, ending: str) -> Receipt:
-    study = find_study(batch.study)
-    answer = Answer(
-        Status.ERROR, f"The process died on this scenario ({ending}). If memory ran out, run again with fewer --jobs."
-    )
-    rows = [
-        attempt_row(scenario, study.parameters.model_validate(settings), answer, NO_SOLVER, None)
-        for scenario, settings in batch.scenarios.items()
-    ]
-    Shelf(open_store(batch.store), batch.study, batch.revision, batch.data).put(attempt_table(study, rows))
-    return Receipt(statuses={Status.ERROR: len(rows)})
+def solve_here(
+    store: Objects, record: SweepRecord, order: Order, checked: CheckedStudy, pending: Flags, processes: int
+) -> tuple[SweepRecord, Counter[str]]:
+    """Returns the sweep's record with the workers' notices, and how the scenarios ended."""
+    statuses: Counter[str] = Counter()
+    batches = map(order.batch, make_batches(checked, pending, LOCAL_SECONDS, processes))
+    with showing_progress(int(pending.sum())) as show, closing(solve_locally(batches, processes)) as receipts:
+        for receipt in receipts:
+            statuses.update(receipt.statuses)
+            show(statuses.total())
+            for notice in receipt.notices:
+                if notice not in record.notices:
+                    _log.warning(notice)
+                    put_sweep(store, record := record.with_notices([notice]))
+    return record, statuses

@@ -1,12 +1,14 @@
 """The training and test periods, where the study file leaves one or both out."""
 
 from datetime import date, timedelta
+from functools import lru_cache
 
 from windpool_shared.times import Period
 
 _ONE_DAY = timedelta(days=1)
 
 
+@lru_cache(maxsize=256)
 def train_and_test(data: Period, train: str | None, test: str | None) -> tuple[str, str]:
     """The first year and the rest, or two halves of under two years. Beside a given period, the other is the rest."""
     if train:

@@ -1,17 +1,19 @@
 """Solved batches in the store. Each is named by the hash of its bytes, and is never changed."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from windpool_shared.errors import RunError
 from windpool_shared.schema import short_digest
 from windpool_shared.store.objects import Objects, write
 
 
-class DamagedBatchError(Exception):
+class DamagedBatchError(RunError):
     """A batch's bytes are not those that were written."""
 
 
@@ -24,30 +26,30 @@ class Shelf:
     revision: int
     data: str
 
-    @property
-    def _prefix(self) -> str:
-        return f"batches/{self.study}-{self.revision}/{self.data}"
+    def batches(self, job: str = "") -> list[str]:
+        """The keys of all batches, or of those that one job on a fleet has stored."""
+        return [key for key in self.store.keys(self._folder(job)) if key.endswith(".parquet")]
 
-    def batches(self) -> list[str]:
-        return [key for key in self.store.keys(self._prefix) if key.endswith(".parquet")]
-
-    def put(self, attempts: pa.Table) -> None:
-        content = parquet_bytes(attempts)
-        write(self.store, f"{self._prefix}/{short_digest(content)}.parquet", content)
+    def put(self, attempts: pa.Table, job: str = "") -> None:
+        sink = pa.BufferOutputStream()
+        pq.write_table(attempts, sink, compression="zstd")
+        content = bytes(sink.getvalue())
+        write(self.store, f"{self._folder(job)}/{short_digest(content)}.parquet", content)
 
     def get(self, key: str, columns: Sequence[str] | None = None) -> pa.Table:
-        content = self.store.read(key)
-        if short_digest(content) != PurePosixPath(key).stem:
-            raise DamagedBatchError(key)
+        digest, content = PurePosixPath(key).stem, b""
+        with suppress(OSError):
+            content = self.store.local_path(key).read_bytes()
+        # This machine's copy may be at fault, or just evicted.
+        if short_digest(content) != digest and short_digest(content := self.store.read(key)) != digest:
+            raise DamagedBatchError(f"{self.store.address(key)} is damaged. Run the study file again to mend it.")
         return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
 
     def set_aside(self, key: str) -> None:
         """Move a damaged batch out of the way, keeping what is left of it."""
-        write(self.store, f"damaged/{key}", self.store.read(key))
+        with suppress(FileNotFoundError):
+            write(self.store, f"damaged/{key}", self.store.read(key))
         self.store.delete(key)
 
-
-def parquet_bytes(table: pa.Table) -> bytes:
-    sink = pa.BufferOutputStream()
-    pq.write_table(table, sink, compression="zstd")
-    return bytes(sink.getvalue())
+    def _folder(self, job: str) -> str:
+        return f"batches/{self.study}-{self.revision}/{self.data}/{job}".rstrip("/")

@@ -7,13 +7,13 @@ import numpy as np
 
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import RunError
+from windpool_shared.errors import DamagedError
 from windpool_shared.store.objects import Objects, write
 
 
 def put_dataset(store: Objects, dataset: Dataset) -> None:
     """Store the data, unless a sound copy is there. The index goes last: with it, the rest exists."""
-    with suppress(RunError):
+    with suppress(DamagedError):
         get_dataset(store, dataset.digest)
         return
     for name, series in dataset.given.items():
@@ -24,14 +24,26 @@ def put_dataset(store: Objects, dataset: Dataset) -> None:
 
 def get_dataset(store: Objects, digest: str) -> Dataset:
     """The values are mapped from their files, so that the processes of one machine share one copy."""
-    damaged = RunError(f"{store.address(f'data/{digest}')} is missing or damaged. Run the study file again to mend it.")
+    try:
+        return _mapped(store, digest, fresh=False)
+    except DamagedError:
+        # The fault may lie in this machine's copy alone.
+        return _mapped(store, digest, fresh=True)
+
+
+def _mapped(store: Objects, digest: str, fresh: bool) -> Dataset:
+    damaged = DamagedError(
+        f"{store.address(f'data/{digest}')} is missing or damaged. Run the study file again to mend it."
+    )
     try:
         index = json.loads(store.read(f"data/{digest}/index.json"))
         series = {
             name: Series(
                 place["start"],
                 place["step"],
-                np.asarray(np.load(store.local_path(f"data/{digest}/{name}.npy"), mmap_mode="r", allow_pickle=False)),
+                np.asarray(
+                    np.load(store.local_path(f"data/{digest}/{name}.npy", fresh), mmap_mode="r", allow_pickle=False)
+                ),
             )
             for name, place in index["series"].items()
         }

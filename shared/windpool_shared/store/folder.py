@@ -1,5 +1,6 @@
 """A store in a folder."""
 
+import errno
 import os
 import secrets
 import time
@@ -10,7 +11,7 @@ from typing import BinaryIO
 
 import pyarrow.fs
 
-from windpool_shared.errors import RunError
+from windpool_shared.errors import DeniedError, RunError
 from windpool_shared.times import DAY
 
 _STAGING = ".staging"
@@ -40,7 +41,7 @@ class Folder:
         except OSError as error:
             raise RunError(f"{self.address(key)} cannot be read: {error.strerror}. Check its permissions.") from error
 
-    def local_path(self, key: str) -> Path:
+    def local_path(self, key: str, fresh: bool = False) -> Path:
         (self._root / key).stat()
         return self._root / key
 
@@ -57,7 +58,7 @@ class Folder:
             target.parent.mkdir(parents=True, exist_ok=True)
             staged.replace(target)
         except OSError as error:
-            raise RunError(
+            raise (DeniedError if error.errno in (errno.EACCES, errno.EROFS) else RunError)(
                 f"{target} cannot be written: {error.strerror}. Free some space or mend the permissions, and run again."
             ) from error
         finally:

@@ -22,8 +22,8 @@ class Objects(Protocol):
 
     def read(self, key: str) -> bytes: ...
 
-    def local_path(self, key: str) -> Path:
-        """The object as a file on this machine, not to be changed."""
+    def local_path(self, key: str, fresh: bool = False) -> Path:
+        """The object as a file on this machine, not to be changed. With `fresh`, no earlier copy will do."""
 
     def arrow_path(self, key: str) -> tuple[pyarrow.fs.FileSystem, str]:
         """For readers that fetch only the parts of an object that they need."""

@@ -17,16 +17,28 @@ class NoStoreError(InputError):
 
 
 def open_store(location: str | os.PathLike[str], *, create: bool = False) -> Objects:
-    if "://" in os.fspath(location):
-        raise InputError("--store: this release keeps results in folders only. Give the path of a folder.")
-    store = Folder(Path(location).expanduser())
     try:
+        store = reach_store(location)
         _check_marker(store, location, create)
     except RunError as error:
-        raise InputError(f"--store: {error}") from error
-    if create:
+        raise InputError(f"--store: {error}") from None
+    if create and isinstance(store, Folder):
         store.clear_staging()
     return store
+
+
+def reach_store(location: str | os.PathLike[str]) -> Objects:
+    """The folder or the bucket, whatever it holds."""
+    text = os.fspath(location)
+    if text.lower().startswith("s3:"):
+        from windpool_shared.store.s3 import Bucket
+
+        return Bucket(text)
+    if "://" in text:
+        raise InputError(
+            "--store: give a folder, or s3://bucket/prefix. An S3 server's address goes in AWS_ENDPOINT_URL."
+        )
+    return Folder(Path(text).expanduser())
 
 
 def _check_marker(store: Objects, location: object, create: bool) -> None:

@@ -1,0 +1,92 @@
+"""The commands for a fleet: serving as a worker, cancelling, and a small cluster on this machine."""
+
+import logging
+import shlex
+import signal
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from windpool import settings
+from windpool.cells import printable
+from windpool.cli.terminal import tell
+from windpool.dispatch.workers import serve_broker
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.fleet.board import Board, known_tickets
+from windpool_shared.fleet.broker import Broker
+from windpool_shared.store import open_store
+from windpool_shared.store.jobs import open_jobs
+
+
+def serve_worker(address: str | None, location: str | None, solver: str, jobs: int | None, lease: float) -> None:
+    if not address:
+        raise InputError("--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER.")
+    choice, processes = settings.solver_choice(solver), settings.job_count(jobs)
+    with Broker(address) as broker:
+        store = open_store(location, create=True) if location else None
+        handler = logging.StreamHandler(sys.stderr)
+        handler.setFormatter(_Lines(broker))
+        logging.getLogger().handlers = logging.getLogger("windpool").handlers = [handler]
+        serve_broker(broker, store, processes, choice, lease)
+
+
+class _Lines(logging.Formatter):
+    """Every line of a worker's log passes here, Celery's too."""
+
+    def __init__(self, broker: Broker) -> None:
+        super().__init__("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
+        self._broker = broker
+
+    def format(self, record: logging.LogRecord) -> str:
+        if record.name.startswith("celery.worker.consumer"):
+            # A lost connection is retried, and needs no traceback.
+            record.exc_info = record.exc_text = None
+        return printable(self._broker.without_secrets(super().format(record)))
+
+
+def cancel_sweep(name: str, location: str, address: str | None) -> None:
+    """The store is enough: workers see it there within seconds. With the broker, they are told at once."""
+    from windpool.sweep import open_sweep
+
+    sweep = open_sweep(name, store=location)
+    jobs = open_jobs(open_store(location)).get(name, [])
+    if not sweep.cancel():
+        tell(f"{name} is not running on a fleet, so there is nothing to cancel. Ctrl-C stops a local run.")
+        return
+    tell(f"{name} is cancelled. What is solved is kept: windpool collect makes tables of it, and run goes on from it.")
+    if address:
+        with suppress(InputError, RunError), Broker(address) as broker, broker.explained():
+            for ticket in known_tickets(broker):
+                if ticket.job in jobs:
+                    Board(broker, ticket).close()
+
+
+def serve_cluster(folder: Path, workers: int, jobs: int | None) -> None:
+    from windpool.cluster import running_cluster, running_workers
+
+    each = settings.job_count(jobs) if jobs is not None else max(settings.job_count(None) // max(workers, 1), 1)
+    for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        signal.signal(ending, _stop)
+    tell("Starting Valkey and SeaweedFS on loopback…")
+    try:
+        with running_cluster(folder) as cluster, running_workers(cluster, workers, each):
+            print(
+                "\n".join(f"export {name}={shlex.quote(value)}" for name, value in cluster.variables().items()),
+                flush=True,
+            )
+            tell("Paste those lines into another terminal, and run there: windpool demo. Ctrl-C here stops it all.")
+            servers = {"Valkey": cluster.valkey, "SeaweedFS": cluster.seaweed}
+            while not (
+                ended := [name for name, one in servers.items() if one.process and one.process.poll() is not None]
+            ):
+                time.sleep(0.5)
+            raise RunError(f"{ended[0]} has ended. Its log is in {folder}.")
+    except KeyboardInterrupt:
+        tell(f"Stopped. The bucket's content stays in {folder}.")
+
+
+def _stop(number: int, _frame: object) -> None:
+    # A second signal must not cut the stopping short, and leave servers behind.
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

@@ -1,0 +1,168 @@
+"""A sweep on a fleet: launching a job, and following it. The job needs its launcher for nothing after the launch."""
+
+import logging
+import time
+from contextlib import suppress
+
+from windpool.checking import CheckedStudy
+from windpool.dispatch.batching import FLEET_SECONDS, make_batches
+from windpool.progress import showing_progress
+from windpool_shared.arrays import Flags
+from windpool_shared.errors import RunError
+from windpool_shared.fleet.board import AUDIT, Board, Presence, live_workers
+from windpool_shared.fleet.broker import Broker
+from windpool_shared.messages import Order, Ticket
+from windpool_shared.phrases import quoted
+from windpool_shared.store import Objects
+from windpool_shared.store.jobs import (
+    Job,
+    current_job,
+    drop_jobs,
+    last_ending,
+    new_job_id,
+    open_jobs,
+    put_job,
+    put_work,
+)
+from windpool_shared.store.scenario_lists import ScenarioList
+from windpool_shared.store.sweeps import SweepRecord, get_sweep
+
+_log = logging.getLogger("windpool")
+_POLL_SECONDS = 0.25
+_POLLS_A_LOOK = 8
+_FEWEST_PROCESSES = 8
+"""Batches are cut for at least so many, since workers may yet join."""
+
+
+def launch(
+    broker: Broker,
+    store: Objects,
+    record: SweepRecord,
+    order: Order,
+    checked: CheckedStudy,
+    pending: Flags,
+    report: bool,
+) -> Job:
+    with broker.explained():
+        processes = max(sum(worker.processes for worker in live_workers(broker)), _FEWEST_PROCESSES)
+    work, job_id = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes)), new_job_id()
+    ticket = Ticket(
+        **order.model_dump(exclude={"job"}),
+        job=job_id,
+        sweep=record.name,
+        work=put_work(store, job_id, work),
+        batches=work.part_count,
+    )
+    follows = ending.job if (ending := last_ending(store, record.name)) else None
+    job = Job(ticket=ticket, record=record, scenarios=len(work), report=report, launched=time.time(), follows=follows)
+    board, earlier = Board(broker, ticket), open_jobs(store).get(record.name, [])
+    with broker.explained():
+        board.hold(seconds=10)
+    put_job(store, job)
+    drop_jobs(store, record.name, earlier)
+    try:
+        with broker.explained():
+            board.offer([str(number) for number in range(work.part_count)])
+    except RunError as error:
+        _log.warning(f"{error} The sweep is in the store, and workers that watch it will queue the rest.")
+    return job
+
+
+def worker_notices(workers: list[Presence], ticket: Ticket) -> tuple[list[str], bool]:
+    """What holds workers back from a job, and whether any is free of that."""
+    notices = [
+        one.refusal(ticket) or f"Worker {one.name} is in trouble: {one.trouble}"
+        for one in workers
+        if one.refusal(ticket) or one.trouble
+    ]
+    able = len(notices) < len(workers)
+    if not able:
+        none = "No worker is able to take" if workers else "No worker is alive to take"
+        notices.append(
+            f"{none} {ticket.sweep}. It stays queued. Start one with: windpool worker --store {ticket.store}"
+        )
+    return notices, able
+
+
+def tell_of_workers(broker: Broker, ticket: Ticket) -> None:
+    with suppress(RunError), broker.explained():
+        for notice in worker_notices(live_workers(broker), ticket)[0]:
+            _log.warning(notice)
+
+
+def follow(broker: Broker, store: Objects, job: Job, patience_seconds: float) -> None:
+    """Wait for the sweep to be collected, through outages of the broker and the store, and whoever relaunches it."""
+    watch = _Watch(broker, store, job, patience_seconds)
+    with showing_progress(job.scenarios) as show:
+        while not watch.ended():
+            show(round(job.scenarios * watch.share_done))
+            time.sleep(_POLL_SECONDS)
+    sweep = job.ticket.sweep
+    ending, record = last_ending(store, sweep), get_sweep(store, sweep)
+    # A job that is replaced leaves no ending of its own.
+    if record.scenario_list != job.record.scenario_list or ending is None or ending.job == job.follows:
+        raise RunError(f"Another run has taken over the name {quoted(sweep)}. What was solved is kept.")
+    if ending.state == "cancelled":
+        raise RunError(f"{quoted(sweep)} was cancelled. What was solved is kept: run it again to go on.")
+    if ending.state == "failed":
+        raise RunError(ending.message)
+    for notice in record.notices:
+        watch.tell(notice)
+
+
+class _Watch:
+    def __init__(self, broker: Broker, store: Objects, job: Job, patience_seconds: float) -> None:
+        self._broker, self._store, self._job, self._patience = broker, store, job, patience_seconds
+        self._told, self._polls = set(job.record.notices), 0
+        self._last_able = time.monotonic()
+        self.share_done = 0.0
+
+    def tell(self, notice: str) -> None:
+        if notice not in self._told:
+            self._told.add(notice)
+            _log.warning(notice)
+
+    def ended(self) -> bool:
+        """The broker is asked often, since that is cheap. The store, which has the last word, is asked less."""
+        looking, self._polls = self._polls % _POLLS_A_LOOK == 0, self._polls + 1
+        board, closed = Board(self._broker, self._job.ticket), False
+        try:
+            with self._broker.explained():
+                if not (closed := board.closed()):
+                    self.share_done = 1 - board.left() / self._job.ticket.batches
+                if looking and not closed:
+                    self._look_at_workers(board)
+        except RunError as error:
+            self.tell(str(error))
+        if looking or closed:
+            try:
+                if self._has_left_the_store():
+                    return True
+            except RunError as error:
+                self.tell(str(error))
+        if time.monotonic() - self._last_able > self._patience:
+            raise RunError(
+                f"No worker has been able to take {quoted(self._job.ticket.sweep)} for {self._patience:g} s. It stays "
+                "queued, and goes on when one is. Follow it with windpool status, or wait longer with --wait."
+            )
+        return False
+
+    def _look_at_workers(self, board: Board) -> None:
+        notices, able = worker_notices(live_workers(self._broker), board.ticket)
+        for notice in [*notices, *board.notices()]:
+            self.tell(notice)
+        if able:
+            self._last_able = time.monotonic()
+        if not board.known():
+            # The broker has lost the job, and its workers may not know which store to look in.
+            board.offer([AUDIT], first=True)
+
+    def _has_left_the_store(self) -> bool:
+        sweep = self._job.ticket.sweep
+        if not (jobs := open_jobs(self._store).get(sweep)):
+            return True
+        if jobs[-1] != self._job.ticket.job and (other := current_job(self._store, sweep)):
+            if other.record.scenario_list != self._job.record.scenario_list:
+                return True
+            self._job = other
+        return False

@@ -1,0 +1,43 @@
+"""The one place where the scheduler reaches the worker: to solve batches on this machine, or to serve a broker."""
+
+import itertools
+import sys
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING
+
+from windpool_shared.messages import Batch, Receipt, SolverChoice
+from windpool_shared.store import Objects
+from windpool_worker.crew import Crew
+
+if TYPE_CHECKING:
+    from windpool_shared.fleet.broker import Broker
+
+
+def solve_locally(batches: Iterator[Batch], processes: int) -> Generator[Receipt, None, None]:
+    """Yields a receipt as each batch is stored. However this ends, no process is left behind."""
+    crew, threads = Crew(), ThreadPoolExecutor(processes)
+    running: set[Future[list[Receipt]]] = set()
+    try:
+        while True:
+            running |= {
+                threads.submit(crew.solve, one) for one in itertools.islice(batches, 2 * processes - len(running))
+            }
+            if not running:
+                return
+            # The timeout lets Ctrl-C through on Windows.
+            done, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+            for future in done:
+                yield from future.result()
+    finally:
+        crew.dismiss()
+        threads.shutdown(cancel_futures=True)
+        crew.close()
+
+
+def serve_broker(
+    broker: "Broker", store: Objects | None, processes: int, solver: SolverChoice, lease_seconds: float
+) -> None:
+    from windpool_worker.service import serve
+
+    serve(broker, store, processes, solver, lease_seconds, [sys.executable, "-P", "-m", "windpool.collect.audit"])

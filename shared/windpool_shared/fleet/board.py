@@ -1,0 +1,172 @@
+"""Who is doing what, kept in Redis beside the queues.
+
+A message only invites a worker to claim a task here. So a message that comes twice is dropped, one that is lost is
+sent again, and nothing depends on how long a solve takes. If the board itself is lost, a job has nothing to do, which
+calls for its audit, and that finds from the store what is left.
+"""
+
+from collections.abc import Collection, Iterable
+
+from pydantic import BaseModel, ConfigDict
+
+from windpool_shared.fleet.broker import PREFIX, Broker
+from windpool_shared.messages import Ticket
+from windpool_shared.times import DAY
+
+AUDIT = "audit"
+"""The task that checks a job against the store, and collects it if it is whole. The others are batches, by number."""
+BACKLOG = f"{PREFIX}backlog"
+"""Every task that is queued or running, for autoscalers: a queue is also empty while all workers are busy."""
+_JOBS = f"{PREFIX}jobs"
+_PARTS = ("todo", "started", "tries", "notices")
+_QUIET_SECONDS = 10
+
+
+class Presence(BaseModel):
+    """What a live worker says of itself."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    processes: int
+    busy: int
+    version: str
+    revisions: dict[str, int]
+    trouble: str | None = None
+
+    def refusal(self, ticket: Ticket) -> str | None:
+        own = self.revisions.get(ticket.study)
+        if own == ticket.revision:
+            return None
+        return (
+            f"Worker {self.name} declines {ticket.sweep}: it needs revision {ticket.revision} of {ticket.study}, and "
+            f"windpool {self.version} there has {f'revision {own}' if own else 'no such study'}. Give both one release."
+        )
+
+
+def announce(broker: Broker, presence: Presence, seconds: float) -> None:
+    broker.redis.set(f"{PREFIX}worker:{presence.name}", presence.model_dump_json(), px=int(seconds * 1e3))
+
+
+def withdraw(broker: Broker, name: str) -> None:
+    broker.redis.delete(f"{PREFIX}worker:{name}")
+
+
+def live_workers(broker: Broker) -> list[Presence]:
+    keys = sorted(set(broker.redis.scan_iter(f"{PREFIX}worker:*", count=5_000)))
+    return [Presence.model_validate_json(text) for text in (broker.redis.mget(keys) if keys else []) if text]
+
+
+def known_tickets(broker: Broker) -> list[Ticket]:
+    return [Ticket.model_validate_json(text) for text in broker.redis.hvals(_JOBS)]
+
+
+class Board:
+    """One job's tasks."""
+
+    def __init__(self, broker: Broker, ticket: Ticket) -> None:
+        self._broker, self._redis, self.ticket = broker, broker.redis, ticket
+
+    def hold(self, seconds: int) -> None:
+        """Keep the keeper off a job that its launcher is about to fill."""
+        self._redis.set(self._key("held"), 1, ex=seconds)
+
+    def offer(self, tasks: Collection[str], first: bool = False) -> None:
+        if self.closed() or not tasks:
+            return
+        with self._redis.pipeline() as steps:
+            steps.hset(_JOBS, self.ticket.job, self.ticket.model_dump_json())
+            steps.sadd(self._key("todo"), *tasks).sadd(BACKLOG, *self._in_backlog(tasks))
+            steps.set(self._key("quiet"), 1, ex=_QUIET_SECONDS).delete(self._key("held")).execute()
+        self._broker.publish(self.ticket, tasks, first)
+
+    def claim(self, task: str, worker: str, seconds: float) -> bool:
+        if not self._redis.set(self._key(f"lease:{task}"), worker, nx=True, px=int(seconds * 1e3)):
+            return False
+        if not self._redis.sismember(self._key("todo"), task):
+            self._redis.delete(self._key(f"lease:{task}"))
+            return False
+        self._redis.sadd(self._key("started"), task)
+        return True
+
+    def renew(self, task: str, worker: str, seconds: float) -> None:
+        """Also puts back a lease that the broker has lost."""
+        self._redis.set(self._key(f"lease:{task}"), worker, px=int(seconds * 1e3))
+
+    def finish(self, task: str, notices: Collection[str] = ()) -> None:
+        with self._redis.pipeline() as steps:
+            if notices:
+                steps.sadd(self._key("notices"), *notices).expire(self._key("notices"), 30 * DAY)
+            steps.srem(self._key("todo"), task).srem(BACKLOG, *self._in_backlog([task]))
+            steps.srem(self._key("started"), task).delete(self._key(f"lease:{task}"))
+            left = steps.scard(self._key("todo")).execute()[-1]
+        if not left and task != AUDIT:
+            self.offer([AUDIT], first=True)
+
+    def hand_back(self, task: str) -> None:
+        with self._redis.pipeline() as steps:
+            steps.srem(self._key("started"), task).delete(self._key(f"lease:{task}")).execute()
+        if not self.closed():
+            self._broker.publish(self.ticket, [task], first=True)
+
+    def tries(self, name: str, add: int = 0) -> int:
+        """How often a task, or a scenario, was under way when its worker died."""
+        return int(
+            self._redis.hincrby(self._key("tries"), name, add)
+            if add
+            else self._redis.hget(self._key("tries"), name) or 0
+        )
+
+    def forget_tries(self) -> None:
+        self._redis.delete(self._key("tries"))
+
+    def known(self) -> bool:
+        return bool(self._redis.hexists(_JOBS, self.ticket.job) or self._redis.exists(self._key("held")))
+
+    def left(self) -> int:
+        """The batches that are not yet stored."""
+        return int(self._redis.scard(self._key("todo")) - self._redis.sismember(self._key("todo"), AUDIT))
+
+    def notices(self) -> list[str]:
+        return sorted(self._redis.smembers(self._key("notices")))
+
+    def tend(self) -> list[str]:
+        """Queue again whatever has been dropped. Returns the tasks whose workers have died."""
+        if self._redis.exists(self._key("held"), self._key("closed")):
+            return []
+        if not self._redis.exists(self._key("todo")):
+            self.offer([AUDIT], first=True)
+            return []
+        started = list(self._redis.smembers(self._key("started")))
+        leases = self._redis.mget([self._key(f"lease:{task}") for task in started]) if started else []
+        # A task that has just ended has left `started` too, and is no orphan.
+        orphans = [
+            t
+            for t, lease in zip(started, leases, strict=True)
+            if not lease and self._redis.srem(self._key("started"), t)
+        ]
+        for task in orphans:
+            self.tries(task, add=1)
+        self._broker.publish(self.ticket, orphans, first=True)
+        if not self._broker.queue_length(self.ticket) and self._redis.set(
+            self._key("quiet"), 1, nx=True, ex=_QUIET_SECONDS
+        ):
+            self._broker.publish(self.ticket, self._redis.sdiff(self._key("todo"), self._key("started")) - set(orphans))
+        return orphans
+
+    def close(self) -> None:
+        """Workers drop what they are solving for the job, and its messages."""
+        self._redis.set(self._key("closed"), 1, ex=DAY)
+        with self._redis.pipeline() as steps:
+            if tasks := self._redis.smembers(self._key("todo")):
+                steps.srem(BACKLOG, *self._in_backlog(tasks))
+            steps.delete(*map(self._key, _PARTS)).hdel(_JOBS, self.ticket.job).execute()
+
+    def closed(self) -> bool:
+        return bool(self._redis.exists(self._key("closed")))
+
+    def _key(self, part: str) -> str:
+        return f"{PREFIX}job:{self.ticket.job}:{part}"
+
+    def _in_backlog(self, tasks: Iterable[str]) -> list[str]:
+        return [f"{self.ticket.job}:{task}" for task in tasks]

@@ -1,0 +1,114 @@
+"""Jobs in the store. A job is one launch of a sweep on a fleet, and is open for as long as its record is there.
+
+The broker may lose everything: from these records and the stored batches, workers rebuild its queue.
+"""
+
+import secrets
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Literal
+from urllib.parse import unquote
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from windpool_shared.errors import DamagedError
+from windpool_shared.messages import Ticket
+from windpool_shared.store.names import path_name
+from windpool_shared.store.objects import Objects, write
+from windpool_shared.store.scenario_lists import ScenarioList
+from windpool_shared.store.sweeps import SweepRecord
+
+
+class Job(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    ticket: Ticket
+    record: SweepRecord
+    scenarios: int
+    """Those that this job has to solve."""
+    report: bool
+    launched: float
+    follows: str | None
+    """The job of this name that had last ended by then."""
+
+
+class Ending(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    job: str
+    state: Literal["finished", "cancelled", "failed"]
+    message: str = ""
+    time: float
+
+
+def new_job_id() -> str:
+    """Later ones sort later."""
+    return f"{time.time_ns() // 1_000_000:011x}{secrets.token_hex(4)}"
+
+
+def open_jobs(store: Objects) -> dict[str, list[str]]:
+    """The ids of the open jobs, by sweep. Where two were launched at once, the last is the one that counts."""
+    found: dict[str, list[str]] = {}
+    for key in store.keys("jobs/open"):
+        match key.removesuffix(".json").split("/"):
+            case [_, _, sweep, job]:
+                found.setdefault(unquote(sweep), []).append(job)
+    return found
+
+
+def put_job(store: Objects, job: Job) -> None:
+    write(store, _key(job.ticket.sweep, job.ticket.job), job.model_dump_json().encode())
+
+
+def get_job(store: Objects, sweep: str, job: str) -> Job | None:
+    """None if it is no longer open."""
+    try:
+        return Job.model_validate_json(store.read(_key(sweep, job)))
+    except FileNotFoundError:
+        return None
+    except ValidationError:
+        raise DamagedError(f"{store.address(_key(sweep, job))} is damaged. Run the study file again.") from None
+
+
+def current_job(store: Objects, sweep: str) -> Job | None:
+    with suppress(DamagedError):
+        if jobs := open_jobs(store).get(sweep):
+            return get_job(store, sweep, jobs[-1])
+    return None
+
+
+def put_work(store: Objects, job: str, batches: ScenarioList) -> str:
+    return batches.put(store, f"jobs/work/{job}")
+
+
+def get_work(store: Objects, ticket: Ticket) -> ScenarioList:
+    """The job's scenarios, a part for each batch."""
+    return ScenarioList.get(store, f"jobs/work/{ticket.job}", ticket.work)
+
+
+def drop_jobs(store: Objects, sweep: str, jobs: Iterable[str]) -> None:
+    for job in jobs:
+        for key in [_key(sweep, job), *store.keys(f"jobs/work/{job}")]:
+            store.delete(key)
+
+
+def end_job(
+    store: Objects, sweep: str, job: str, state: Literal["finished", "cancelled", "failed"], message: str = ""
+) -> None:
+    """Does nothing to a job that has ended already."""
+    if job in open_jobs(store).get(sweep, []):
+        ending = Ending(job=job, state=state, message=message, time=time.time())
+        write(store, f"jobs/ended/{path_name(sweep)}.json", ending.model_dump_json().encode())
+        drop_jobs(store, sweep, [job])
+
+
+def last_ending(store: Objects, sweep: str) -> Ending | None:
+    try:
+        return Ending.model_validate_json(store.read(f"jobs/ended/{path_name(sweep)}.json"))
+    except (FileNotFoundError, ValidationError):
+        return None
+
+
+def _key(sweep: str, job: str) -> str:
+    return f"jobs/open/{path_name(sweep)}/{job}.json"
