@@ -8,8 +8,14 @@ from hypothesis import HealthCheck, settings
 # Two test processes share the cores; threads within them would only fight over these.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-for variable in [name for name in os.environ if name.startswith("WINDPOOL_")]:
+for variable in [name for name in os.environ if name.startswith(("WINDPOOL_", "AWS_"))]:
     del os.environ[variable]
+# No test may find a real account, or look for one.
+os.environ |= {
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "AWS_CONFIG_FILE": os.devnull,
+    "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+}
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)

@@ -1,7 +1,7 @@
 """Reaching the broker. Its address holds a password, so no message ever quotes that address."""
 
 import ssl
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
@@ -74,9 +74,6 @@ class Broker:
 
     def __exit__(self, *_: object) -> None:
         self.redis.close()
-        if "app" in vars(self):
-            self.app.pool.force_close_all()
-            self.app.close()
 
     @cached_property
     def app(self) -> Any:
@@ -101,9 +98,13 @@ class Broker:
         )
         return app
 
-    def publish(self, ticket: Ticket, tasks: Iterable[str], first: bool = False) -> None:
+    def publish(self, ticket: Ticket, tasks: Collection[str], first: bool = False) -> None:
+        """On a connection of its own, since Celery's pools are global and outlive an app."""
+        if not tasks:
+            return
         queue, arguments = queue_names(ticket.study, ticket.revision)[first], ticket.model_dump()
-        with self.explained(), self.app.producer_or_acquire() as producer:
+        with self.explained(), self.app.connection_for_write() as connection:
+            producer = self.app.amqp.Producer(connection.ensure_connection(max_retries=1), auto_declare=False)
             for task in tasks:
                 self.app.send_task(
                     TASK, (arguments, task), queue=queue, producer=producer, ignore_result=True, argsrepr=""

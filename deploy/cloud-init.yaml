@@ -1,0 +1,57 @@
+#cloud-config
+# A worker on Debian 12 or Ubuntu 24.04, or later. Fill in the empty values: the machine starts no worker without them.
+# Anyone who can read this machine's user data can read the broker's password. See docs/cluster.md.
+package_update: true
+packages: [git, python3-venv]
+
+write_files:
+  - path: /etc/windpool/worker.env
+    permissions: "0600"
+    content: |
+      # Where pip finds windpool: git+https://HOST/windpool.git@COMMIT, or a wheel's address. Not its bare name.
+      WINDPOOL_SOURCE=
+      # rediss://:PASSWORD@HOST:PORT/0
+      WINDPOOL_BROKER=
+      # s3://BUCKET/PREFIX
+      WINDPOOL_STORE=
+  - path: /usr/local/sbin/install-windpool
+    permissions: "0755"
+    content: |
+      #!/bin/sh
+      set -eu
+      setting() { sed -n "s/^$1=//p" /etc/windpool/worker.env; }
+      for name in WINDPOOL_SOURCE WINDPOOL_BROKER WINDPOOL_STORE; do
+        [ -n "$(setting "$name")" ] || { echo "Set $name in /etc/windpool/worker.env" >&2; exit 1; }
+      done
+      python3 -m venv /opt/windpool
+      /opt/windpool/bin/pip install --quiet "$(setting WINDPOOL_SOURCE)"
+      systemctl daemon-reload
+      systemctl enable --now --no-block windpool-worker.service
+  - path: /etc/systemd/system/windpool-worker.service
+    content: |
+      [Unit]
+      Description=windpool worker
+      Wants=network-online.target
+      After=network-online.target
+      StartLimitIntervalSec=0
+
+      [Service]
+      ExecStart=/opt/windpool/bin/windpool worker
+      # WINDPOOL_BROKER and WINDPOOL_STORE; AWS keys if the machine has no role; GRB_LICENSE_FILE if there is a licence.
+      EnvironmentFile=/etc/windpool/worker.env
+      Environment=WINDPOOL_CACHE=/var/cache/windpool
+      CacheDirectory=windpool
+      DynamicUser=yes
+      Restart=always
+      RestartSec=10
+      # The worker alone gets SIGTERM, so that it can hand its work back before its solvers end.
+      KillMode=mixed
+      TimeoutStopSec=25
+      # A solver that runs out of memory is one error row, and no reason to stop.
+      OOMPolicy=continue
+
+      [Install]
+      WantedBy=multi-user.target
+
+runcmd:
+  - [/usr/local/sbin/install-windpool]

@@ -1,0 +1,63 @@
+# Workers that KEDA scales on the length of the queue. Make the secret first: see docs/cluster.md.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: windpool-worker
+spec:
+  selector:
+    matchLabels: { app: windpool-worker }
+  template:
+    metadata:
+      labels: { app: windpool-worker }
+    spec:
+      terminationGracePeriodSeconds: 25
+      automountServiceAccountToken: false
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: worker
+          # Push the image of deploy/Dockerfile to your registry, and name it here.
+          image: registry.example/windpool:0.1.0
+          args: [worker]
+          envFrom:
+            - secretRef: { name: windpool }
+          env:
+            # A container sees all of its node's cores, so say how many are its own.
+            - { name: WINDPOOL_JOBS, value: "2" }
+            - { name: WINDPOOL_CACHE, value: /tmp/cache }
+            # With the optional secret `gurobi`, add: { name: GRB_LICENSE_FILE, value: /licence/gurobi.lic }
+          resources:
+            requests: { cpu: "2", memory: 4Gi }
+            limits: { memory: 4Gi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: scratch, mountPath: /tmp }
+            - { name: licence, mountPath: /licence, readOnly: true }
+      volumes:
+        - name: scratch
+          emptyDir: { sizeLimit: 10Gi }
+        - name: licence
+          secret: { secretName: gurobi, optional: true }
+---
+apiVersion: keda.sh/v1alpha1
+kind: ScaledObject
+metadata:
+  name: windpool-worker
+spec:
+  scaleTargetRef: { name: windpool-worker }
+  # One worker stays, to queue a sweep again if the broker loses it.
+  minReplicaCount: 1
+  maxReplicaCount: 100
+  triggers:
+    - type: redis
+      metadata:
+        addressFromEnv: REDIS_ADDRESS
+        passwordFromEnv: REDIS_PASSWORD
+        enableTLS: "true"
+        # Queued and running batches. Celery's own list is also empty while every worker is busy.
+        listName: windpool:backlog
+        listLength: "8"

@@ -1,0 +1,155 @@
+import json
+import os
+import shlex
+import socket
+import ssl
+import traceback
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+import pytest
+import trustme
+
+import windpool
+from tests.fleet.watching import (
+    HOLD,
+    STUDY,
+    Relay,
+    assert_equals_local,
+    coast_file,
+    finished,
+    secrets_of,
+    starts,
+    until,
+)
+from windpool_shared.fleet.board import BACKLOG
+from windpool_shared.fleet.broker import Broker
+from windpool_shared.store import open_store
+
+
+def test_status_and_cancel_and_going_on(in_workers, worker, command, broker, local):
+    in_workers(HOLD)
+    queued = command("run", coast_file(), "--detach")
+    assert (queued.stdout, "No worker is alive" in queued.stderr) == ("coast\n", True)
+    assert "No worker is alive" in command("status").stdout
+    busy = worker()
+    until(starts)
+    shown = command("status", "coast").stdout
+    for words in ("running", "of 48 solved in this run", "a minute: about", "1 live worker"):
+        assert words in shown
+
+    [solver] = busy.children()
+    assert "is cancelled" in command("cancel", "coast", WINDPOOL_BROKER="").stderr
+    until(lambda: not solver.is_running() and not broker.redis.exists(BACKLOG))
+    [row] = windpool.status().to_dict("records")
+    assert (row["state"], row["optimal"] + row["pending"]) == ("cancelled", 48)
+    assert not windpool.open_sweep("coast").cancel()
+
+    Path("go").touch()
+    sweep = windpool.run(STUDY)
+    assert 0 < sweep.solved == row["pending"] < 48
+    assert_equals_local(sweep, local)
+
+
+def test_a_worker_of_another_revision_declines_and_a_sweep_without_workers_says_so(worker, command, local):
+    Path("older").mkdir()
+    Path("older/sitecustomize.py").write_text(
+        "from windpool_shared.studies.portfolio import STUDY\nobject.__setattr__(STUDY, 'revision', 99)"
+    )
+    older = worker(PYTHONPATH="older")
+    told = command("run", coast_file(), "--wait", 3, code=1).stderr
+    assert "declines coast: it needs revision 1 of portfolio" in told
+    assert "No worker has been able to take" in told
+    until(lambda: "declines coast" in older.told())
+    assert windpool.status()["pending"].tolist() == [48]
+    worker(WINDPOOL_STORE="")
+    assert_equals_local(finished(), local)
+
+
+def test_messages_are_small_json_and_nothing_stored_holds_a_secret(worker, broker, cluster):
+    windpool.run(STUDY, detach=True)
+    messages = broker.redis.lrange("windpool:portfolio-1", 0, -1)
+    assert 1 < len(messages) < 48
+    assert max(map(len, messages)) < 2_000
+    assert {json.loads(message)["content-type"] for message in messages} == {"application/json"}
+    store = open_store(os.environ["WINDPOOL_STORE"])
+    everything = [store.read(key) for key in store.keys("jobs")] + [message.encode() for message in messages]
+    worker()
+    finished()
+    everything += [store.read(key) for folder in ("sweeps", "reports", "jobs") for key in store.keys(folder)]
+    assert not [secret for secret in secrets_of(cluster) for content in everything if secret.encode() in content]
+
+
+@pytest.fixture
+def silent_port():
+    """A port of our own on which nothing answers."""
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        yield unused.getsockname()[1]
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "words"),
+    [
+        ("AWS_SECRET_ACCESS_KEY", "hunter2", "refused the credentials"),
+        ("AWS_ACCESS_KEY_ID", "hunter2", "refused the credentials"),
+        ("AWS_SECRET_ACCESS_KEY", "", "No whole AWS credentials"),
+        ("AWS_ENDPOINT_URL_S3", "http://127.0.0.1:{silent}", "cannot be reached"),
+        ("WINDPOOL_STORE", "s3://absent/results", 'no bucket "absent"'),
+        ("WINDPOOL_STORE", "s3://me:hunter2@windpool/results", "s3://bucket/prefix"),
+        ("WINDPOOL_BROKER", "redis://:hunter2@127.0.0.1:{redis}/0", "refused the password"),
+        ("WINDPOOL_BROKER", "redis://127.0.0.1:{redis}/0", "refused the password"),
+        ("WINDPOOL_BROKER", "redis://:hunter2@127.0.0.1:{silent}/0", "cannot be reached"),
+        ("WINDPOOL_BROKER", "redis://:hunter2/x@127.0.0.1:{silent}/0", "Percent-encode"),
+        ("WINDPOOL_BROKER", "amqp://me:hunter2@127.0.0.1:{silent}", "redis://"),
+    ],
+)
+def test_wrong_settings_are_explained_without_their_secrets(variable, value, words, cluster, silent_port, monkeypatch):
+    monkeypatch.setenv(variable, value.format(silent=silent_port, redis=urlsplit(os.environ["WINDPOOL_BROKER"]).port))
+    with pytest.raises(windpool.InputError, match=words) as refusal:
+        windpool.run(STUDY)
+    told = "".join(traceback.format_exception(refusal.value))
+    assert not [secret for secret in ["hunter2", *secrets_of(cluster)] if secret in told]
+
+
+def test_the_worker_and_the_doctor_explain_wrong_settings_too(cluster, command):
+    wrong = {"AWS_SECRET_ACCESS_KEY": "hunter2"}
+    assert "refused the credentials" in command("worker", code=2, **wrong).stderr
+    assert "--broker" in command("worker", code=2, WINDPOOL_BROKER="").stderr
+    assert "--detach" in command("run", coast_file(), "--detach", code=2, WINDPOOL_BROKER="").stderr
+    lines = command("doctor", code=1, **wrong).stdout.splitlines()
+    assert [line.split()[:2] for line in lines[:3]] == [["store", "FAULT"], ["broker", "note"], ["highs", "ok"]]
+    assert "0 live workers" in lines[1]
+    assert "hunter2" not in str(lines)
+
+
+def test_a_broker_behind_tls(worker, cluster, monkeypatch, local):
+    authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path("authority.pem")
+    plain = urlsplit(os.environ["WINDPOOL_BROKER"])
+    with Relay(plain.port, context) as relay:
+        address = f"rediss://:{plain.password}@127.0.0.1:{relay.port}/0"
+        with pytest.raises(windpool.InputError, match="certificate"):
+            Broker(address)
+        monkeypatch.setenv("WINDPOOL_BROKER", f"{address}?ssl_ca_certs={Path('authority.pem').absolute()}")
+        worker()
+        assert_equals_local(windpool.run(STUDY), local)
+
+
+def test_the_cluster_command_serves_on_loopback_and_leaves_nothing_running(spawn, monkeypatch, local):
+    cluster = spawn("cluster", "--workers", 1, "--jobs", 1)
+    until(lambda: "is ready" in cluster.told())
+    for line in cluster.told().splitlines():
+        if line.startswith("export "):
+            monkeypatch.setenv(*shlex.split(line)[1].split("=", 1))
+    assert_equals_local(windpool.run(STUDY), local)
+    children = cluster.children(recursive=True)
+    sockets = [
+        one for child in cluster.children() for one in child.net_connections() if one.status == psutil.CONN_LISTEN
+    ]
+    assert {one.laddr.ip.removeprefix("::ffff:") for one in sockets} == {"127.0.0.1"}
+    cluster.terminate()
+    assert cluster.wait(60) == 0
+    assert not any(child.is_running() for child in children)
