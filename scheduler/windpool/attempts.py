@@ -38,6 +38,12 @@ class Attempts:
         wanted[self.positions[np.array(self.table["settled"].to_numpy(), dtype=bool)]] = False
         return wanted
 
+    def lacking(self, scenarios: int) -> Flags:
+        """Which have no attempt at all."""
+        absent = np.ones(scenarios, dtype=bool)
+        absent[self.positions] = False
+        return absent
+
     def by_batch(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Ints, pa.Table]]:
         """The attempts again, with any of their columns, a batch at a time: their positions and their rows."""
         order = np.argsort(self._batches, kind="stable")

@@ -28,7 +28,7 @@ from windpool_shared.phrases import counted, quoted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.datasets import put_dataset
-from windpool_shared.store.jobs import current_job, drop_jobs, open_jobs
+from windpool_shared.store.jobs import drop_jobs, open_jobs
 from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, put_sweep, sweep_names
 
 if TYPE_CHECKING:
@@ -112,9 +112,7 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         order = Order(
             store=store.location, study=record.study, revision=record.revision, data=record.data, solver=options.solver
         )
-        if broker and pending.any():
-            _run_on_fleet(broker, store, record, order, checked, pending, options)
-        else:
+        if not (broker and _run_on_fleet(broker, store, record, order, checked, pending, options)):
             _run_here(store, record, order, checked, pending, options)
     return Sweep(store, record.name, solved=int(pending.sum()))
 
@@ -141,23 +139,21 @@ def _run_on_fleet(
     checked: CheckedStudy,
     pending: Flags,
     options: _Options,
-) -> None:
+) -> bool:
+    """False if there is nothing for a fleet to do."""
     from windpool.dispatch import fleet
 
-    job = current_job(store, record.name)
-    wanted = (record.scenario_list, order.solver, options.report, order.store)
-    if (
-        job
-        and not options.force
-        and (job.record.scenario_list, job.ticket.solver, job.report, job.ticket.store) == wanted
-    ):
-        _log.info("The same sweep is already queued, so it is not queued again.")
-    else:
-        job = fleet.launch(broker, store, record, order, checked, pending, options.report)
+    job = None if options.force else fleet.join(broker, store, record, order, options.report)
+    if job is None and not pending.any():
+        return False
+    if "://" not in order.store and not broker.on_loopback:
+        _log.warning(f"The store is a folder, so every worker must see it as {order.store}. Else give --store s3://….")
+    job = job or fleet.launch(broker, store, record, order, checked, pending, options.report)
     if options.detach:
         fleet.tell_of_workers(broker, job.ticket)
     else:
         fleet.follow(broker, store, job, options.wait)
+    return True
 
 
 def _pending(store: Objects, record: SweepRecord, checked: CheckedStudy, force: bool) -> Flags:

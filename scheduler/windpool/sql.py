@@ -12,7 +12,7 @@ from windpool.settings import PathLike, store_location
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.tables import table_dataset, table_sweeps
+from windpool_shared.store.tables import bucket_trouble, table_dataset, table_sweeps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,6 +59,8 @@ def _explained(error: Exception, tables: list[str]) -> Exception:
     if missing := re.search(r'Table with name "?([^"\s!]+)"? does not exist', str(error)):
         cure = suggestion(missing[1], tables) if tables else "The store has none yet: see windpool status."
         return InputError(f"SQL: there is no table {quoted(missing[1])}. {cure}")
+    if code := bucket_trouble(error):
+        return RunError(f"The bucket cannot be read ({code}). Try windpool doctor.")
     if re.search(r"checksum|corrupt|deserialize|zstd", str(error), re.IGNORECASE):
         return RunError(
             f"A table is damaged: {error}. Find it with windpool verify, and rebuild it with windpool collect."

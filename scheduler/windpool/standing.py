@@ -2,16 +2,19 @@
 
 import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import pyarrow as pa
 
 from windpool.attempts import best_attempts
+from windpool_shared.errors import RunError
 from windpool_shared.messages import Ticket
 from windpool_shared.results import FAILED, Status
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import Job, current_job, last_ending
 from windpool_shared.store.sweeps import SweepRecord
+from windpool_shared.store.tables import read_table
 
 _CAUSE = pa.schema([("status", pa.string()), ("message", pa.string())])
 _RATE_SECONDS = 300
@@ -61,13 +64,17 @@ def tallied(record: SweepRecord, rows: pa.Table) -> Standing:
 
 
 def standing(store: Objects, record: SweepRecord) -> Standing:
-    job = current_job(store, record.name)
+    job, ending = current_job(store, record.name), last_ending(store, record.name)
+    ending = ending if ending and ending.time >= record.created.timestamp() else None
+    if not job and ending and ending.state == "finished":
+        # The collector's table says the same as the batches, which in a bucket may take minutes to fetch.
+        with suppress(RunError):
+            return tallied(record, read_table(store, record.study, record.name, columns=_CAUSE.names))
     attempts = best_attempts(record.shelf(store), record.listed(store).ids, _CAUSE)
     now = replace(tallied(record, attempts.table), troubles=attempts.damage_notices())
     if job:
         return replace(now, state="running", pace=_pace(job, attempts.table))
-    ending = last_ending(store, record.name)
-    if ending and ending.state != "finished" and ending.time >= record.created.timestamp():
+    if ending and ending.state != "finished":
         return replace(now, state=ending.state, troubles=[*now.troubles, *filter(None, [ending.message])])
     return now
 

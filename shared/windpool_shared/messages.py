@@ -60,6 +60,8 @@ class Receipt(BaseModel):
     notices: list[str] = []
     unfinished: list[int] = []
     """The batches that an audit did not find in the store."""
+    sequel: Ticket | None = None
+    """A job that an audit has opened, for answers that were lost from outside its own."""
     failure: str | None = None
     damaged: bool = False
 

@@ -124,6 +124,12 @@ def test_the_worker_and_the_doctor_explain_wrong_settings_too(cluster, command):
     assert "hunter2" not in str(lines)
 
 
+def test_a_password_of_any_signs(broker):
+    broker.redis.acl_setuser("odd", enabled=True, passwords=["+a;b/c@d"], commands=["+@all"], keys=["*"])
+    windpool.run(STUDY, broker=broker.name.replace("://", "://odd:a;b%2Fc%40d@"), detach=True)
+    assert broker.redis.llen("windpool:portfolio-1") == 24
+
+
 def test_a_broker_behind_tls(worker, cluster, monkeypatch, local):
     authority, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(context)

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import windpool
-from tests.fleet.watching import HOLD, MARKED, STUDY, assert_equals_local, coast_file, finished, starts, until
+from tests.fleet.watching import GRID, HOLD, MARKED, STUDY, assert_equals_local, coast_file, finished, starts, until
 from tests.fleets import answers, before_each_solve
 from windpool_shared.fleet.board import BACKLOG, live_workers
 from windpool_shared.store import open_store
@@ -176,6 +176,33 @@ def test_a_truncated_batch_is_named_and_solved_again(held, worker, local, caplog
     assert after in caplog.text
     assert_equals_local(sweep, local)
     assert sweep.verify() == []
+
+
+def test_a_batch_of_an_earlier_run_that_is_truncated_meanwhile_is_solved_again(worker, local):
+    windpool.run(STUDY | {"grid": GRID | {"alpha": [0.9]}}, broker="", jobs=1, report=False)
+    windpool.run(STUDY, detach=True)
+    key = truncate(open_store(os.environ["WINDPOOL_STORE"]), "batches")
+    worker()
+    assert_equals_local(sweep := finished(), local)
+    assert any(key in notice for notice in sweep.notices)
+
+
+def test_launching_again_revives_a_lost_sweep_for_workers_that_know_no_store(worker, broker, local):
+    windpool.run(STUDY, detach=True)
+    broker.redis.flushall()
+    worker(WINDPOOL_STORE="")
+    windpool.run(STUDY, detach=True)
+    assert_equals_local(finished(), local)
+
+
+def test_a_machine_whose_solvers_cannot_start_hands_back_and_blames_no_scenario(in_workers, worker, command, local):
+    in_workers("os.kill(os.getpid(), 9)")
+    broken = worker()
+    windpool.run(STUDY, detach=True)
+    until(lambda: "handed back" in broken.told())
+    until(lambda: "could not start" in command("status").stdout)
+    worker(PYTHONPATH="")
+    assert_equals_local(finished(), local)
 
 
 def test_truncated_data_fails_the_sweep_by_name_and_a_rerun_mends_it(worker, command, local):

@@ -1,6 +1,7 @@
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import windpool
@@ -46,6 +47,15 @@ def test_each_file_gets_its_own_pattern_and_unit():
     )
     assert found["actual"].values[:, ::4] == pytest.approx(expected["actual"].values)
     assert found["forecast"].values == pytest.approx(expected["forecast"].values)
+
+
+def test_output_and_forecast_in_one_file():
+    parts = {"availability": ACTUAL * 0 + 1, "forecast": FORECAST, "production": ACTUAL}
+    pd.concat([frame.add_suffix(f"_{name}") for name, frame in parts.items()], axis=1).to_csv("all.csv")
+    SITES.to_csv("sites.csv")
+    path = windpool.init(actual="all.csv", forecast="all.csv", sites="sites.csv")
+    columns = tomllib.loads(path.read_text(encoding="utf-8"))["data"]["columns"]
+    assert columns == {"actual": "{site}_production", "forecast": "{site}_forecast"}
 
 
 def test_without_a_sites_table():

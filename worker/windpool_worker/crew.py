@@ -2,6 +2,7 @@
 
 import threading
 
+from windpool_shared.errors import RunError
 from windpool_shared.messages import Batch, Receipt
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.store import open_store
@@ -29,6 +30,10 @@ class Crew:
         process = self._own_process()
         try:
             return [process.solve(batch).or_raise()]
+        except RunError:
+            # It may never have started, and the next batch is to get a new one.
+            process.dismiss()
+            raise
         except ProcessDiedError as death:
             called_off = process.dismissed
             with self._lock:
@@ -68,7 +73,10 @@ class Crew:
             if thread in self._processes and self._processes[thread].dismissed:
                 self._processes.pop(thread).close()
             if thread not in self._processes:
-                self._processes[thread] = SolverProcess()
+                try:
+                    self._processes[thread] = SolverProcess()
+                except OSError as error:
+                    raise RunError(f"A solver process cannot be started: {error.strerror}.") from error
             return self._processes[thread]
 
 

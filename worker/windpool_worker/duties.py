@@ -43,13 +43,20 @@ class Duties:
     """The command that audits and collects a job."""
     stores: dict[str, Objects]
     running: dict[int, Running] = field(default_factory=dict)
-    trouble: str | None = None
     leaving: threading.Event = field(default_factory=threading.Event)
     crew: Crew = field(default_factory=Crew)
 
     def __post_init__(self) -> None:
         self._work = lru_cache(maxsize=4)(lambda ticket: get_work(self.store(ticket.store), ticket))
         self._told: set[str] = set()
+        self._trouble: tuple[str, float] | None = None
+        self._one_suspect = threading.Lock()
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the last task failed, if that was lately."""
+        last = self._trouble
+        return last[0] if last and time.monotonic() - last[1] < self.lease_seconds else None
 
     def store(self, location: str) -> Objects:
         if location not in self.stores:
@@ -88,15 +95,15 @@ class Duties:
                 board.close()
                 return
         except StoppedError:
-            board.hand_back(task)
-        except (InputError, RunError) as error:
-            self.trouble = str(error)
+            board.hand_back(task, first=True)
+        except (InputError, RunError, OSError) as error:
+            self._trouble = str(error), time.monotonic()
             _log.warning(f"{ticket.sweep}: task {task} is handed back. {error}")
-            board.hand_back(task)
+            board.hand_back(task, first=False)
             # Others may be able to do it, and get their chance first.
             self.leaving.wait(self.lease_seconds / 4)
         else:
-            self.trouble = None
+            self._trouble = None
             board.finish(task, notices)
             for notice in notices - self._told:
                 _log.warning(notice)
@@ -106,7 +113,12 @@ class Duties:
         ticket, started = board.ticket, time.monotonic()
         solver = self.solver if ticket.solver == "auto" else ticket.solver
         batch = ticket.batch(self._work(ticket).part(int(task)), solver)
-        receipts = self._one_by_one(board, batch) if board.tries(task) >= _DEATHS_TO_SUSPECT else self.crew.solve(batch)
+        if board.tries(task) < _DEATHS_TO_SUSPECT:
+            receipts = self.crew.solve(batch)
+        else:
+            # Side by side, the innocent would collect the deaths of the guilty.
+            with self._one_suspect:
+                receipts = self._one_by_one(board, batch)
         done = counted(len(batch.scenarios), "scenario")
         _log.info(f"{ticket.sweep}: batch {task} is stored, {done} in {time.monotonic() - started:.1f} s.")
         return {notice for receipt in receipts for notice in receipt.notices}
@@ -159,6 +171,8 @@ class Duties:
             board.forget_tries()
             board.offer([str(number) for number in receipt.unfinished])
         else:
-            _log.info(f"{ticket.sweep}: finished.")
+            _log.info(f"{ticket.sweep}: {'lost answers are queued again' if receipt.sequel else 'finished'}.")
             board.close()
+            if receipt.sequel:
+                Board(self.broker, receipt.sequel).offer_all()
         return set(receipt.notices)

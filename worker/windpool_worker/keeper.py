@@ -2,7 +2,7 @@
 
 import logging
 
-from windpool_shared.errors import DamagedError
+from windpool_shared.errors import DamagedError, RunError
 from windpool_shared.fleet.board import Board, known_tickets
 from windpool_shared.fleet.broker import PREFIX, Broker
 from windpool_shared.messages import Ticket
@@ -13,8 +13,17 @@ _log = logging.getLogger("windpool")
 
 
 def keep(broker: Broker, store: Objects, beat_seconds: float) -> None:
-    if not broker.redis.set(f"{PREFIX}keeper:{store.location}", 1, nx=True, px=int(beat_seconds * 1e3)):
-        return
+    turn = f"{PREFIX}keeper:{store.location}"
+    if broker.redis.set(turn, 1, nx=True, px=int(beat_seconds * 1e3)):
+        try:
+            _reconcile(broker, store)
+        except RunError:
+            # A worker that cannot reach the store must not use up the turns of those that can.
+            broker.redis.delete(turn)
+            raise
+
+
+def _reconcile(broker: Broker, store: Objects) -> None:
     # The board is read first: a launcher writes to the store first, so a job on the board but not there has ended.
     known = {ticket.job: ticket for ticket in known_tickets(broker) if ticket.store == store.location}
     for sweep, (*replaced, job) in open_jobs(store).items():

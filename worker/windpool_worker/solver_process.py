@@ -47,7 +47,7 @@ class SolverProcess:
     def solve(self, batch: Batch) -> Receipt:
         if not self._ready and not self._receipts.readline():
             ending = self._ending()
-            if self.dismissed or self._process.returncode < 0:
+            if self.dismissed:
                 raise ProcessDiedError(ending)
             self._log.seek(0)
             last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]

@@ -159,6 +159,8 @@ def run(
     """Solve what is new, and write the tables and the report."""
     from windpool import running
     from windpool.cli.printing import print_outcome
+    from windpool_shared.store import open_store
+    from windpool_shared.store.jobs import open_jobs
 
     with _resumable(broker):
         sweep = running.run(
@@ -172,7 +174,7 @@ def run(
             detach=detach,
             wait=wait,
         )
-    if detach and sweep.solved:
+    if detach and (sweep.solved or open_jobs(open_store(store)).get(sweep.name)):
         tell("Queued. It needs this machine no longer. Follow it with windpool status.")
         print(sweep.name)
     else:

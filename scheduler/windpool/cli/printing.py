@@ -17,6 +17,7 @@ from windpool_shared.results import FAILED
 from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.names import report_key
 from windpool_shared.store.sweeps import get_sweep, sweep_names
+from windpool_shared.store.tables import read_table
 
 if TYPE_CHECKING:
     from windpool.planning import Plan
@@ -38,7 +39,10 @@ def print_plan(plan: "Plan") -> None:
 
 def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -> int:
     view = _view(location, sweep)
-    now, outputs = tallied(view.record, view.table(view.study.name)), find_outputs(view.study.name)
+    now, outputs = (
+        tallied(view.record, read_table(view.store, view.study.name, sweep, columns=["status", "message"])),
+        find_outputs(view.study.name),
+    )
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
     for line in _causes(now):
         tell(line)

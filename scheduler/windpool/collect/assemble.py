@@ -9,17 +9,21 @@ import pyarrow.compute as pc
 from windpool.attempts import Attempts, best_attempts
 from windpool.collect.outputs import all_tables, find_outputs
 from windpool.collect.view import SweepView
-from windpool_shared.results import arrow_schema
+from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.store.tables import drop_other_tables, writing_table
 
 _log = logging.getLogger("windpool")
 _ROWS_A_GROUP = 250_000
 
 
-def assemble_tables(view: SweepView) -> None:
+def sweep_attempts(view: SweepView) -> Attempts:
+    return best_attempts(view.record.shelf(view.store), view.scenarios.ids, arrow_schema(main_columns(view.study)))
+
+
+def assemble_tables(view: SweepView, attempts: Attempts | None = None) -> None:
     store, name, study = view.store, view.record.name, view.study
     schemas = {table: arrow_schema(columns) for table, columns in all_tables(study).items()}
-    attempts = best_attempts(view.record.shelf(store), view.scenarios.ids, schemas[study.name])
+    attempts = attempts or sweep_attempts(view)
     for notice in attempts.damage_notices():
         _log.warning(notice)
     _write_details(view, attempts, {table: schemas[table] for table in study.details})

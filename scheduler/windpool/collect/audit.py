@@ -6,16 +6,15 @@ the tables and the report, and ends the job.
 
 import sys
 
-import numpy as np
-
 from windpool.attempts import best_attempts
-from windpool.collect.assemble import assemble_tables
+from windpool.collect.assemble import assemble_tables, sweep_attempts
 from windpool.collect.view import SweepView
 from windpool.report import write_report
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import AuditOrder, Receipt
 from windpool_shared.store import open_store
-from windpool_shared.store.jobs import end_job, get_job, get_work, open_jobs
+from windpool_shared.store.jobs import end_job, get_job, get_work, new_job, open_job, open_jobs
+from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sweeps import put_sweep
 
 
@@ -26,19 +25,27 @@ def audit(order: AuditOrder) -> Receipt:
     if job is None:
         return Receipt()
     work = get_work(store, ticket)
-    attempts = best_attempts(job.record.shelf(store), work.ids, job=ticket.job)
-    notices = attempts.set_damaged_aside()
-    lacking = np.ones(len(work), dtype=bool)
-    lacking[attempts.positions] = False
-    if lacking.any():
-        unfinished = [number for number, part in enumerate(work.parts(lacking)) if len(part)]
-        return Receipt(unfinished=unfinished, notices=notices)
-    if open_jobs(store).get(ticket.sweep, [])[-1:] == [ticket.job]:
-        put_sweep(store, record := job.record.with_notices([*order.notices, *notices]))
-        assemble_tables(view := SweepView(store, record))
-        if job.report:
-            write_report(view)
-        end_job(store, ticket.sweep, ticket.job, "finished")
+    own = best_attempts(job.record.shelf(store), work.ids, job=ticket.job)
+    notices = own.set_damaged_aside()
+    if (lacking := own.lacking(len(work))).any():
+        return Receipt(unfinished=[n for n, part in enumerate(work.parts(lacking)) if len(part)], notices=notices)
+    if open_jobs(store).get(ticket.sweep, [])[-1:] != [ticket.job]:
+        return Receipt()
+    attempts = sweep_attempts(view := SweepView(store, job.record))
+    view.record = job.record.with_notices([*order.notices, *notices, *attempts.set_damaged_aside()])
+    if (lacking := attempts.lacking(view.record.scenarios)).any():
+        # Answers of an earlier run, which this job counted on, have been lost since its launch.
+        size = len(work.part(0))
+        parts = (
+            part.slice(first, size) for part in view.scenarios.parts(lacking) for first in range(0, len(part), size)
+        )
+        open_job(store, sequel := new_job(store, ticket, view.record, ScenarioList.of(parts), job.report))
+        return Receipt(sequel=sequel.ticket)
+    put_sweep(store, view.record)
+    assemble_tables(view, attempts)
+    if job.report:
+        write_report(view)
+    end_job(store, ticket.sweep, ticket.job, "finished")
     return Receipt()
 
 

@@ -9,7 +9,7 @@ from windpool.dispatch.batching import FLEET_SECONDS, make_batches
 from windpool.progress import showing_progress
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError
-from windpool_shared.fleet.board import AUDIT, Board, Presence, live_workers
+from windpool_shared.fleet.board import Board, Presence, live_workers
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.messages import Order, Ticket
 from windpool_shared.phrases import quoted
@@ -17,12 +17,10 @@ from windpool_shared.store import Objects
 from windpool_shared.store.jobs import (
     Job,
     current_job,
-    drop_jobs,
     last_ending,
-    new_job_id,
+    new_job,
+    open_job,
     open_jobs,
-    put_job,
-    put_work,
 )
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sweeps import SweepRecord, get_sweep
@@ -45,26 +43,29 @@ def launch(
 ) -> Job:
     with broker.explained():
         processes = max(sum(worker.processes for worker in live_workers(broker)), _FEWEST_PROCESSES)
-    work, job_id = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes)), new_job_id()
-    ticket = Ticket(
-        **order.model_dump(exclude={"job"}),
-        job=job_id,
-        sweep=record.name,
-        work=put_work(store, job_id, work),
-        batches=work.part_count,
-    )
-    follows = ending.job if (ending := last_ending(store, record.name)) else None
-    job = Job(ticket=ticket, record=record, scenarios=len(work), report=report, launched=time.time(), follows=follows)
-    board, earlier = Board(broker, ticket), open_jobs(store).get(record.name, [])
+    work = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes))
+    job = new_job(store, order, record, work, report)
+    board = Board(broker, job.ticket)
     with broker.explained():
         board.hold(seconds=10)
-    put_job(store, job)
-    drop_jobs(store, record.name, earlier)
+    open_job(store, job)
     try:
         with broker.explained():
-            board.offer([str(number) for number in range(work.part_count)])
+            board.offer_all()
     except RunError as error:
         _log.warning(f"{error} The sweep is in the store, and workers that watch it will queue the rest.")
+    return job
+
+
+def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, report: bool) -> Job | None:
+    """The job that is already doing just this, if there is one."""
+    job = current_job(store, record.name)
+    wanted = (record.scenario_list, order.solver, order.store, report)
+    if job is None or (job.record.scenario_list, job.ticket.solver, job.ticket.store, job.report) != wanted:
+        return None
+    with broker.explained():
+        Board(broker, job.ticket).revive()
+    _log.info("The same sweep is already queued, so it is not queued again.")
     return job
 
 
@@ -125,7 +126,7 @@ class _Watch:
     def ended(self) -> bool:
         """The broker is asked often, since that is cheap. The store, which has the last word, is asked less."""
         looking, self._polls = self._polls % _POLLS_A_LOOK == 0, self._polls + 1
-        board, closed = Board(self._broker, self._job.ticket), False
+        board, closed, asked = Board(self._broker, self._job.ticket), False, time.monotonic()
         try:
             with self._broker.explained():
                 if not (closed := board.closed()):
@@ -140,7 +141,9 @@ class _Watch:
                     return True
             except RunError as error:
                 self.tell(str(error))
-        if time.monotonic() - self._last_able > self._patience:
+                # Without the store no worker can do anything, which says nothing about them.
+                self._last_able = asked = time.monotonic()
+        if looking and asked - self._last_able > self._patience:
             raise RunError(
                 f"No worker has been able to take {quoted(self._job.ticket.sweep)} for {self._patience:g} s. It stays "
                 "queued, and goes on when one is. Follow it with windpool status, or wait longer with --wait."
@@ -153,9 +156,7 @@ class _Watch:
             self.tell(notice)
         if able:
             self._last_able = time.monotonic()
-        if not board.known():
-            # The broker has lost the job, and its workers may not know which store to look in.
-            board.offer([AUDIT], first=True)
+        board.revive()
 
     def _has_left_the_store(self) -> bool:
         sweep = self._job.ticket.sweep

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from windpool_shared.data.reading import words
 from windpool_shared.data.reading.locate import SITE, site_pattern
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.series import ReadSeries, read_series
@@ -36,7 +37,7 @@ def guess_keys(spec: DataSpec, folder: Path) -> Guess:
         if isinstance(inputs := getattr(spec, key), tuple) and inputs
     }
     names = sites.names if sites else _shared_names(list(read.values()))
-    columns = {key: pattern for key, one in read.items() if (pattern := _pattern(one.sites, names)) != SITE}
+    columns = {key: pattern for key, one in read.items() if (pattern := _pattern(one.sites, names, key)) != SITE}
     units = {key: _unit(one, columns.get(key, SITE), sites) for key, one in read.items() if sites}
     located = sites is not None and len(sites) > 1 and not np.isnan(sites.latitude + sites.longitude).any()
     return Guess(columns, {key: unit for key, unit in units.items() if unit}, located)
@@ -57,14 +58,25 @@ def _shared_start(names: Sequence[str]) -> str:
     return max((start for start in starts if all(name.startswith(start) for name in names)), key=len, default="")
 
 
-def _pattern(columns: Sequence[str], sites: Sequence[str]) -> str:
-    """What surrounds the most sites' names in the columns' names."""
+def _pattern(columns: Sequence[str], sites: Sequence[str], key: str) -> str:
+    """What surrounds the most sites' names in the columns' names. Of several, what sounds most like the key."""
     votes = Counter({SITE: 0})
     for site in map(name_key, sites[:50]):
         for column in columns:
             if (at := column.lower().find(site)) >= 0:
                 votes[column[:at] + SITE + column[at + len(site) :]] += 1
-    return votes.most_common(1)[0][0]
+    others = frozenset().union(*(known for other, known in words.VALUE.items() if other != key))
+
+    def merit(pattern: str) -> tuple[object, ...]:
+        found = words.words(pattern.replace(SITE, " "))
+        return (
+            votes[pattern],
+            bool(found & words.VALUE[key]),
+            not found & others,
+            not found or bool(found & words.ANY_VALUE),
+        )
+
+    return max(votes, key=merit)
 
 
 def _unit(read: ReadSeries, pattern: str, sites: Sites) -> str | None:

@@ -18,7 +18,17 @@ _MUCH_BETTER = 0.8
 
 
 def suspects(dataset: Dataset) -> list[str]:
-    return [*_still_output(dataset), *_shifted_forecasts(dataset)]
+    return [*_still_output(dataset), *_perfect_forecasts(dataset), *_shifted_forecasts(dataset)]
+
+
+def _perfect_forecasts(dataset: Dataset) -> Iterator[str]:
+    actual, forecast = dataset.given["actual"], dataset.given.get("forecast")
+    if forecast and (actual.start, actual.step) == (forecast.start, forecast.step):
+        rows = zip(dataset.sites.names, actual.values, forecast.values, strict=True)
+        if same := [
+            name for name, one, other in rows if np.array_equal(one, other, equal_nan=True) and (one > 0).any()
+        ]:
+            yield f"Suspect: the forecast is the output itself at {listed(same)}. Check forecast and columns."
 
 
 def _still_output(dataset: Dataset) -> Iterator[str]:

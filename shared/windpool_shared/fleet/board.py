@@ -80,6 +80,9 @@ class Board:
             steps.set(self._key("quiet"), 1, ex=_QUIET_SECONDS).delete(self._key("held")).execute()
         self._broker.publish(self.ticket, tasks, first)
 
+    def offer_all(self) -> None:
+        self.offer([str(number) for number in range(self.ticket.batches)])
+
     def claim(self, task: str, worker: str, seconds: float) -> bool:
         if not self._redis.set(self._key(f"lease:{task}"), worker, nx=True, px=int(seconds * 1e3)):
             return False
@@ -103,11 +106,11 @@ class Board:
         if not left and task != AUDIT:
             self.offer([AUDIT], first=True)
 
-    def hand_back(self, task: str) -> None:
+    def hand_back(self, task: str, first: bool) -> None:
         with self._redis.pipeline() as steps:
             steps.srem(self._key("started"), task).delete(self._key(f"lease:{task}")).execute()
         if not self.closed():
-            self._broker.publish(self.ticket, [task], first=True)
+            self._broker.publish(self.ticket, [task], first)
 
     def tries(self, name: str, add: int = 0) -> int:
         """How often a task, or a scenario, was under way when its worker died."""
@@ -120,8 +123,10 @@ class Board:
     def forget_tries(self) -> None:
         self._redis.delete(self._key("tries"))
 
-    def known(self) -> bool:
-        return bool(self._redis.hexists(_JOBS, self.ticket.job) or self._redis.exists(self._key("held")))
+    def revive(self) -> None:
+        """If the broker has lost the job, tell it again: its workers may not know which store to look in."""
+        if not self._redis.hexists(_JOBS, self.ticket.job) and not self._redis.exists(self._key("held")):
+            self.offer([AUDIT], first=True)
 
     def left(self) -> int:
         """The batches that are not yet stored."""

@@ -45,7 +45,10 @@ class Broker:
             raise InputError(_FORM)
         self.name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}/{database}"
         """The address without its password."""
-        self._url = parts._replace(query="").geturl()
+        # Celery splits an address at any bare semicolon, and would quote the pieces in its error.
+        user, password = (quote(unquote(text or ""), safe="") for text in (parts.username, parts.password))
+        self._url = self.name.replace("://", f"://{user}:{password}@" if password else "://")
+        self.on_loopback = parts.hostname in ("localhost", "::1") or parts.hostname.startswith("127.")
         self._secrets = [text for text in {parts.password, unquote(parts.password or "")} if text]
         tls = {**options, "ssl_cert_reqs": ssl.CERT_REQUIRED, "ssl_check_hostname": True}
         self._tls: dict[str, Any] = tls if parts.scheme == "rediss" else {}
@@ -64,7 +67,8 @@ class Broker:
         )
         try:
             with self.explained():
-                self.redis.ping()
+                # Two keys at once, which a server in cluster mode refuses.
+                self.redis.exists(f"{PREFIX}a", f"{PREFIX}b")
         except RunError as error:
             self.redis.close()
             raise InputError(f"--broker: {error}") from None
@@ -130,5 +134,7 @@ class Broker:
                 raise RunError(f"The certificate of {self.name} is not trusted. {cure}") from None
             cure = "Check the address, whether it needs rediss://, and that the server is up."
             raise RunError(f"{self.name} cannot be reached. {cure}") from None
+        except (redis.exceptions.ClusterCrossSlotError, redis.exceptions.AskError):
+            raise RunError(f"{self.name} is in cluster mode, which Celery cannot use. Use a single server.") from None
         except redis.RedisError as error:
             raise RunError(f"{self.name} refused a command: {self.without_secrets(str(error))}") from None

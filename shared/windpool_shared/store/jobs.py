@@ -3,6 +3,7 @@
 The broker may lose everything: from these records and the stored batches, workers rebuild its queue.
 """
 
+import re
 import secrets
 import time
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from urllib.parse import unquote
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.errors import DamagedError
-from windpool_shared.messages import Ticket
+from windpool_shared.messages import Order, Ticket
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects, write
 from windpool_shared.store.scenario_lists import ScenarioList
@@ -42,9 +43,10 @@ class Ending(BaseModel):
     time: float
 
 
-def new_job_id() -> str:
-    """Later ones sort later."""
-    return f"{time.time_ns() // 1_000_000:011x}{secrets.token_hex(4)}"
+def new_job_id(after: Iterable[str]) -> str:
+    """It sorts after those given, whatever the clocks that made them."""
+    moment = max([time.time_ns() // 1_000_000, *(int(job[:11], 16) + 1 for job in after)])
+    return f"{moment:011x}{secrets.token_hex(4)}"
 
 
 def open_jobs(store: Objects) -> dict[str, list[str]]:
@@ -52,13 +54,25 @@ def open_jobs(store: Objects) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for key in store.keys("jobs/open"):
         match key.removesuffix(".json").split("/"):
-            case [_, _, sweep, job]:
+            case [_, _, sweep, job] if re.fullmatch("[0-9a-f]{19}", job):
                 found.setdefault(unquote(sweep), []).append(job)
     return found
 
 
-def put_job(store: Objects, job: Job) -> None:
-    write(store, _key(job.ticket.sweep, job.ticket.job), job.model_dump_json().encode())
+def new_job(store: Objects, order: Order, record: SweepRecord, work: ScenarioList, report: bool) -> Job:
+    """Stores the job's scenarios, which have a part for each batch. `open_job` then makes it count."""
+    job = new_job_id(after=open_jobs(store).get(record.name, []))
+    shared = {name: getattr(order, name) for name in Order.model_fields} | {"job": job}
+    ticket = Ticket(**shared, sweep=record.name, work=work.put(store, f"jobs/work/{job}"), batches=work.part_count)
+    follows = ending.job if (ending := last_ending(store, record.name)) else None
+    return Job(ticket=ticket, record=record, scenarios=len(work), report=report, launched=time.time(), follows=follows)
+
+
+def open_job(store: Objects, job: Job) -> None:
+    """Only earlier jobs are dropped, so that two launchers can never drop each other's."""
+    sweep, own = job.ticket.sweep, job.ticket.job
+    write(store, _key(sweep, own), job.model_dump_json().encode())
+    drop_jobs(store, sweep, [other for other in open_jobs(store).get(sweep, []) if other < own])
 
 
 def get_job(store: Objects, sweep: str, job: str) -> Job | None:
@@ -76,10 +90,6 @@ def current_job(store: Objects, sweep: str) -> Job | None:
         if jobs := open_jobs(store).get(sweep):
             return get_job(store, sweep, jobs[-1])
     return None
-
-
-def put_work(store: Objects, job: str, batches: ScenarioList) -> str:
-    return batches.put(store, f"jobs/work/{job}")
 
 
 def get_work(store: Objects, ticket: Ticket) -> ScenarioList:

@@ -10,7 +10,9 @@ import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -20,10 +22,12 @@ import boto3
 import botocore.exceptions as failures
 import pyarrow.fs
 from botocore.config import Config
+from urllib3.exceptions import HTTPError
 
 from windpool_shared.errors import DeniedError, InputError, RunError
 from windpool_shared.store.cache import Cache
 
+_PROBE_SECONDS = 9
 _ONE_PART_BYTES = 64 * 2**20
 _WRONG_KEYS = ("InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken", "InvalidClientTokenId")
 _CHECK_KEYS = "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, AWS_PROFILE, or the machine's role."
@@ -45,7 +49,7 @@ class Bucket:
             # Wrong settings must show within seconds. Once they are known to work, it is worth waiting out a failure.
             probe = self._new_client(attempts=2, connect_seconds=3, read_seconds=4)
             self._endpoint = _without_keys(probe.meta.endpoint_url)
-            answer = probe.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1)
+            answer = _in_time(lambda: probe.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1))
             probe.close()
             headers = answer["ResponseMetadata"]["HTTPHeaders"]
             self._region = headers.get("x-amz-bucket-region") or self._session.region_name or "us-east-1"
@@ -143,7 +147,7 @@ class Bucket:
                     file.seek(0)
                     shutil.copyfileobj(body, file)
                     return
-                except failures.BotoCoreError:
+                except (failures.BotoCoreError, HTTPError):
                     if not tries_left:
                         raise
                 finally:
@@ -187,7 +191,13 @@ class Bucket:
             raise RunError(
                 f"The certificate of {self._endpoint} is not trusted. Set AWS_CA_BUNDLE, or mend the address."
             ) from None
-        except (failures.ConnectionError, failures.HTTPClientError, failures.IncompleteReadError):
+        except (
+            failures.ConnectionError,
+            failures.HTTPClientError,
+            failures.IncompleteReadError,
+            HTTPError,
+            TimeoutError,
+        ):
             raise RunError(
                 f"{self._endpoint} cannot be reached. Check AWS_ENDPOINT_URL, and that the server is up."
             ) from None
@@ -195,6 +205,20 @@ class Bucket:
             raise RunError(
                 f"The AWS settings do not work ({type(error).__name__}). Check the endpoint, region and profile."
             ) from None
+
+
+def _in_time(request: Callable[[], Any]) -> Any:
+    """boto3's time limits are for each of a name's addresses, and Amazon's names have many."""
+    outcome: Future[Any] = Future()
+
+    def ask() -> None:
+        try:
+            outcome.set_result(request())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=ask, daemon=True).start()
+    return outcome.result(_PROBE_SECONDS)
 
 
 def _without_keys(url: str) -> str:

@@ -1,6 +1,7 @@
 """The tables that users query: plain Parquet, hive-partitioned by sweep."""
 
 import itertools
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -38,14 +39,16 @@ def writing_table(store: Objects, table: str, sweep: str, schema: pa.Schema) -> 
         yield writer
 
 
-def read_table(store: Objects, table: str, sweep: str, scenarios: Collection[str] | None = None) -> pa.Table:
+def read_table(
+    store: Objects, table: str, sweep: str, scenarios: Collection[str] | None = None, columns: list[str] | None = None
+) -> pa.Table:
     """One sweep's rows, or those of some of its scenarios, without the column `sweep`."""
     with _opened(store, table, sweep) as parquet:
         if scenarios is None:
-            return parquet.read()
+            return parquet.read(columns)
         wanted = pa.array(list(scenarios), pa.string())
         parts = [part.filter(pc.is_in(part["scenario"], wanted)) for part in parquet.iter_batches()]
-        return pa.Table.from_batches(parts, parquet.schema_arrow)
+        return pa.Table.from_batches(parts, parquet.schema_arrow).select(columns or parquet.schema_arrow.names)
 
 
 def table_head(store: Objects, table: str, sweep: str, rows: int) -> tuple[pa.Table, int]:
@@ -74,6 +77,12 @@ def table_dataset(store: Objects, table: str, sweeps: Sequence[str]) -> Any:
     )
 
 
+def bucket_trouble(error: Exception) -> str | None:
+    """The code of a failure of Arrow's S3 client. The rest of its text may quote keys."""
+    found = re.search(r"AWS Error (\w+)", str(error))
+    return found[1] if found else None
+
+
 def drop_other_tables(store: Objects, sweep: str, kept: Collection[str]) -> None:
     """Remove what a sweep of the same name, but of another study, left behind."""
     for table, sweeps in table_sweeps(store).items():
@@ -89,4 +98,6 @@ def _opened(store: Objects, table: str, sweep: str) -> Iterator[pq.ParquetFile]:
             yield pq.ParquetFile(file, page_checksum_verification=True)
     except (OSError, pa.ArrowException) as error:
         address = store.address(table_key(table, sweep))
+        if code := bucket_trouble(error):
+            raise RunError(f"{address} cannot be read ({code}). Try windpool doctor.") from None
         raise RunError(f"{address} is missing or damaged. Rebuild it with windpool collect.") from error

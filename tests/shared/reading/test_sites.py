@@ -37,8 +37,13 @@ def load(sites=CLEAN, actual=ACTUAL, forecast=FORECAST, encoding="utf-8", **keys
         CLEAN.replace("_mw", "_kw").replace("10.5", "10500").replace(",20,", ",20000,"),
         "".join(f"{number},{line}" for number, line in zip(["", 0, 1], CLEAN.splitlines(True), strict=True)),
         CLEAN + CLEAN.splitlines()[1],
+        CLEAN + "Source: our register\n",
+        CLEAN.replace("_mw", "")
+        .replace("county\n", "county\n,kW,,,\n")
+        .replace("10.5", "10500")
+        .replace(",20,", ",2e4,"),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_untidy_tables_are_the_same_data(text, encoding):
@@ -76,7 +81,7 @@ def test_a_wrong_table_is_named(text, message):
 
 
 def test_the_table_selects_and_blank_capacity_is_the_highest_output():
-    loaded = load("site,capacity_mw\nBODØ,\n")
+    loaded = load("site,capacity_mw,latitude\nBODØ,,NA\n")
     assert loaded.dataset.sites.names == ["BODØ"]
     assert loaded.dataset.series["forecast"].values[0] == pytest.approx(FORECAST["Bodø"] / ACTUAL["Bodø"].max())
     assert "actual: left out 1 series, as not among the sites: Alta." in loaded.notices
@@ -101,6 +106,12 @@ def test_sound_data_raises_no_suspicion():
 @pytest.mark.parametrize(("hours", "words"), [(2, "shifted 2 hours earlier"), (-1, "shifted 1 hour later")])
 def test_forecasts_that_fit_better_shifted(hours, words):
     assert f"the forecasts fit much better when {words}" in load(forecast=FORECAST.shift(hours, freq="h")).notices[-1]
+
+
+def test_a_forecast_that_is_the_output():
+    assert load(forecast=ACTUAL).notices == [
+        "Suspect: the forecast is the output itself at Alta and Bodø. Check forecast and columns."
+    ]
 
 
 def test_one_site_of_many_shifted():

@@ -114,7 +114,7 @@ def test_a_long_table_with_numbers_for_names_and_its_unit_in_cells():
 def test_a_file_a_site_with_several_quantities():
     for name in FRAME:
         pd.DataFrame({"speed": 7.0, "p1": FRAME[name], "p2": 0.0}).to_csv(f"{name}.scada")
-    with pytest.raises(InputError, match=r'Alta.scada.*columns = \{ actual = "speed" \}'):
+    with pytest.raises(InputError, match=r'Alta.scada.*columns = \{ actual = "NAME" \}'):
         read("{site}.scada")
     assert_same(read("{site}.scada", columns="p1")[0], FRAME)
 

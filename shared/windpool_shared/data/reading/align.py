@@ -145,6 +145,8 @@ def _conflict(pieces: list[Piece], position: int, instant: int, options: Options
         cure = "Let the tables cover different times. Within a workbook or a zip file, choose one with sheet."
     elif earlier.column != piece.column:
         cure = "Give each column a name of its own."
+    elif isinstance(piece.rows, np.ndarray):
+        cure = "Keep one row for each time and site, of one quantity. If the stamps are local time, set timezone."
     elif options.timezone is None and not piece.intervals.zoned:
         cure += " If the stamps are local time, set timezone."
     return (

@@ -19,13 +19,15 @@ _ZONES |= {"aest": 10, "aedt": 11, "jst": 9}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _DATE = rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ]) ?(?P<b>\d{{1,2}}|{_MONTH})(?:[-/., ]|[.,] )(?P<c>\d{{4}}|\d\d?)"
 _TIME = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
-_ZONE = rf"(?: ?\(?(?P<zone>(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)})\)?)?(?:\[[a-z_/]+\])?"
+_ZONE_NAME = rf"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)}"
+_ZONE = rf"(?: ?\(?(?P<zone>{_ZONE_NAME})\)?)?(?:\[[a-z_/]+\]| dst)?"
 _STAMP = rf"^{_WEEKDAY}{_DATE}(?:(?:t|_|:|\.?,? +){_TIME})?{_ZONE}$"
 _TIME_ALONE = rf"^{_TIME}{_ZONE}$"
 _COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[t_: ]?(\d\d)(?::?(\d\d))?(?::?(\d\d))?)?(z|[-+]\d\d:?\d\d)?$"
 _INTERVAL = r"^(.*?\d.*?)(?: (?:-|–|to) .*\d[:.]\d.*|/\d{4}-.*t.*| - \d\d?)$"
 _TIME_INTERVAL = r"^(\d\d?(?::\d\d)?) ?[-–] ?\d\d?(?::\d\d)?$"
 _DATE_START = re.compile(rf"{_WEEKDAY}{_DATE}(?:\D|$)|(?:19|20)\d{{6}}[t_: ]\d", re.IGNORECASE)
+_SPACES = r"[\s\x{a0}\x{202f}]+"
 _EXCEL_DAYS_TO_1970 = 25_569
 _FIRST_DAY, _LAST_DAY = -25_567, 84_370  # 1900 and 2200
 
@@ -68,7 +70,9 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_time_of_day(cell: str) -> bool:
-    return bool(re.match(r"\d\d?:\d\d|\d\d? ?[ap]m$", cell, re.IGNORECASE) or re.match(_TIME_INTERVAL, cell))
+    return bool(
+        re.match(r"\d\d?:\d\d|\d\d? ?[ap]m$", cell, re.IGNORECASE) or re.match(_TIME_INTERVAL, " ".join(cell.split()))
+    )
 
 
 def typed_clock(cells: pa.ChunkedArray) -> Clock:
@@ -83,9 +87,10 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
     texts, rows = encoded.dictionary, np.asarray(encoded.indices)
     parts, whole_intervals = pc.extract_regex(texts, _STAMP), False
     if parts.null_count:
-        texts = pc.replace_substring_regex(texts, r"[\s\x{a0}\x{202f}]+", " ")
+        texts = pc.replace_substring_regex(texts, _SPACES, " ")
         starts = pc.replace_substring_regex(texts, _INTERVAL, r"\1")
         whole_intervals = not starts.equals(texts)
+        starts = _with_closing_zone(starts, texts) if whole_intervals else starts
         starts = pc.replace_substring_regex(starts, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
         starts = pc.replace_substring_regex(starts, r"(?: ::|:+)(z|[-+].*)?$", r"\1")
         parts = pc.extract_regex(starts, _STAMP)
@@ -93,6 +98,18 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
     parts = parts.take(rows)
     days, assumed = _days(parts, date_format)
     return Clock(days, _seconds(parts), _offsets(parts), whole_intervals, assumed)
+
+
+def _with_closing_zone(starts: pa.StringArray, intervals: pa.StringArray) -> pa.StringArray:
+    """An interval may name its zone only once, after its end."""
+    closing = rf"^.*\d[:.]\d\d ?\(?(?P<zone>{_ZONE_NAME})\)?$"
+    zones = pc.extract_regex(intervals, closing).field("zone")
+    joined = pc.utf8_rtrim_whitespace(pc.binary_join_element_wise(starts, zones, " "))
+    return pc.if_else(pc.match_substring_regex(starts, closing), starts, joined)
+
+
+def names_a_zone(word: str) -> bool:
+    return word in _ZONES.keys() - {"z", "west", "wet"}
 
 
 def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
@@ -110,7 +127,7 @@ def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
 
 
 def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
-    texts = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks()
+    texts = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks(), _SPACES, " ")
     starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
     parts = pc.extract_regex(starts, _TIME_ALONE)
     _require(_valid(parts), "is not a time of day. Write it like 13:00")
@@ -152,7 +169,7 @@ def civil_days(years: Ints, months: Ints, days: Ints) -> tuple[Ints, Flags]:
 
 
 def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, str | None]:
-    """Day and month are settled from the whole column: by which dates exist, then by which reading has no holes."""
+    """Day and month are settled from the whole column: by which dates exist, then by which lie closest together."""
     fields = [_numbers(parts.field(name)) for name in "abc"]
     readings = {}
     for order in _orders(parts, date_format):
@@ -165,7 +182,7 @@ def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, str | N
     rivals = [other for other in possible.values() if not np.array_equal(other, days)]
     if not rivals:
         return days, None
-    if len(np.unique(days)) > np.ptp(days) and all(np.ptp(other) > np.ptp(days) for other in rivals):
+    if all(np.ptp(other) > 5 * np.ptp(days) for other in rivals):
         names = "-".join({"d": "day", "m": "month", "y": "year"}[letter] for letter in order)
         return (
             days,
@@ -190,7 +207,7 @@ def _orders(parts: pa.StructArray, date_format: str | None) -> list[str]:
         return [stated]
     if mostly("b", "^[a-z]") or mostly("mark", r"\."):
         return ["dmy"]
-    return ["dmy", "mdy", *(["ymd"] if short_years and mostly("mark", "-") else [])]
+    return ["dmy", "mdy", *(["ymd"] if short_years else [])]
 
 
 def date_order(date_format: str | None) -> str | None:

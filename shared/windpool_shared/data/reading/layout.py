@@ -1,5 +1,6 @@
 """Which values belong to which site: a column a site, a row for each time and site, or a single series."""
 
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from windpool_shared.data.reading.time_columns import Times, read_times
 from windpool_shared.data.spec import Options
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, tidy_name
+from windpool_shared.times import DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,12 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
     columns = [column for column in range(len(table.columns)) if column not in times.columns]
     columns = [column for column in columns if table.names[column] or not blank(table.columns[column]).all()]
     site_column = None if wanted.single is not None else _site_column(table, times, columns)
-    columns = [column for column in columns if column != site_column and not _is_index(table, column)]
+    known = wanted.sites or ()
+    columns = [column for column in columns if column != site_column]
+    columns = [c for c in columns if name_key(table.names[c]) in known or not _is_index(table, c, times)]
     if site_column is not None:
+        if not words.words(table.names[site_column]) & words.SITE:
+            notes.add(f"{table.column_name(site_column)} was taken to name the sites.", table.label)
         return list(_long(table, times, site_column, columns, wanted, notes))
     intervals = read_intervals(table, times, np.zeros(len(table.rows), dtype=np.int64), wanted.options, notes)
     single = wanted.single
@@ -62,6 +68,9 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
         single = fallback_site
     if single is None:
         return list(_wide(table, intervals, columns, wanted, notes))
+    if wanted.single is None and wanted.sites is None and words.is_total(single):
+        notes.add("left out, as a total is no site.", table.label)
+        return []
     if wanted.single is None and not _keeps(wanted, single):
         return []
     column = _value_column(table, columns, wanted.options, single, notes)
@@ -75,11 +84,20 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
         raise InputError(
             f"{table.label}: {len(sites):,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer."
         )
+    hours = [site for site in sites.values() if re.fullmatch(r"(h|he|hr|hour)? ?\d\d?([:.]\d\d){0,2}", site.lower())]
+    if len(hours) >= 23 and wanted.sites is None and (intervals.lengths == DAY).all():
+        raise InputError(f"{table.label} has a row a day and a column an hour. Reshape it to a row for each time.")
     sites = {column: site for column, site in sites.items() if _keeps(wanted, site)}
+    shared_unit = _unit_in_cells(table, columns[:30])
     numbers = Numbers(table, list(sites), wanted.options.decimal, notes)
     for column, site in sites.items():
         if wanted.sites is None and words.is_total(site):
             notes.add(f"{table.column_name(column)} was left out, as a total is no site.", table.label)
+            continue
+        if wanted.sites is None and words.is_other_quantity(site):
+            notes.add(
+                f"{table.column_name(column)} was left out, as no output. A sites table can keep it.", table.label
+            )
             continue
         try:
             values = numbers.read(column)
@@ -88,7 +106,7 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
                 raise
             notes.add(f"{table.column_name(column)} was left out, as it holds no numbers.", table.label)
         else:
-            yield Piece(site, table, column, intervals, slice(None), values, _unit(table, column))
+            yield Piece(site, table, column, intervals, slice(None), values, _unit(table, column) or shared_unit)
 
 
 def _site_names(table: Table, columns: list[int], wanted: Wanted, notes: Notes) -> dict[int, str]:
@@ -138,12 +156,14 @@ def _site_column(table: Table, times: Times, columns: list[int]) -> int | None:
     merits = {}
     for column in columns if 1 < len(columns) <= 30 else []:
         header, sample = words.words(table.names[column]), table.sample(column)
-        named = bool(header & words.SITE) and header <= words.SITE | words.ANY_VALUE | {"wind", "code", "number", "no"}
-        text = not all(is_number(cell) or words.unit_named(cell) for cell in sample)
+        labels = words.SITE | words.ANY_LABEL
+        named = bool(header & labels) and header <= labels | words.ANY_VALUE | {"wind", "code", "number", "no"}
+        text = not all(is_number(cell) or words.unit_named(cell) or cell.lower() in ("am", "pm") for cell in sample)
         if (text and (named or repeated)) or (named and repeated and all(cell.isdigit() for cell in sample)):
-            count = len(_labels(table, column)[0])
-            if (count > 1 or named) and count <= len(table.rows) / 2:
-                merits[column] = (count, named, text)
+            names, groups = _labels(table, column)
+            if (len(names) > 1 or named) and len(names) <= len(table.rows) / 2:
+                told_apart = len(np.unique(times.clock.wall * len(names) + groups))
+                merits[column] = (named and bool(header & words.SITE), told_apart, named, text)
     return max(merits, key=lambda column: merits[column], default=None)
 
 
@@ -160,6 +180,10 @@ def _labels(table: Table, column: int) -> tuple[list[str], Ints]:
 def _value_column(table: Table, columns: list[int], options: Options, site: str, notes: Notes) -> int:
     """The one column of values: named by `columns`, or alone, or named like the key or like any value."""
     names = {column: table.names[column] for column in columns}
+    if twice := [name for name in names.values() if name and list(names.values()).count(name) > 1]:
+        raise InputError(
+            f"{table.label}: several columns are called {quoted(twice[0])}. Give it one header row, of distinct names."
+        )
     if options.columns:
         wanted = name_key(options.columns.replace(SITE, site))
         for column, name in names.items():
@@ -169,6 +193,7 @@ def _value_column(table: Table, columns: list[int], options: Options, site: str,
             cure = suggestion(options.columns, names.values())
             raise InputError(f"[data] columns: {table.label} has no column {quoted(options.columns)}. {cure}")
     numeric = columns if len(columns) == 1 else [column for column in columns if _holds_numbers(table, column)]
+    numeric = [column for column in numeric if not words.is_other_quantity(names[column])] or numeric
     if len(numeric) == 1:
         return numeric[0]
     other_keys = frozenset().union(*(known for key, known in words.VALUE.items() if key != options.key))
@@ -180,15 +205,18 @@ def _value_column(table: Table, columns: list[int], options: Options, site: str,
             return found[0]
     if not numeric:
         raise InputError(f"{table.label} has no column of numbers beside its times. Give one with the {options.key}.")
+    if not all(names[column] for column in numeric):
+        raise InputError(f"{table.label} has several columns of numbers, and not all have names. Give it a header.")
     raise InputError(
         f"{table.label}: the {options.key} may be in {listed(quoted(names[column]) for column in numeric)}. "
-        f"In [data], say which: columns = {{ {options.key} = {quoted(names[numeric[0]])} }}."
+        f'In [data], say which: columns = {{ {options.key} = "NAME" }}.'
     )
 
 
 def _is_one_series(table: Table, columns: list[int], wanted: Wanted) -> bool:
     """Whether the columns are named after quantities, so that none is a site."""
     names = [table.names[column] for column in columns if _holds_numbers(table, column)]
+    names = [name for name in names if not words.is_other_quantity(name)]
     if wanted.sites is not None and any(name_key(name) in wanted.sites for name in names):
         return False
     quantities = words.ANY_VALUE.union(*words.VALUE.values(), ["day", "active"])
@@ -202,9 +230,16 @@ def _holds_numbers(table: Table, column: int) -> bool:
     )
 
 
-def _is_index(table: Table, column: int) -> bool:
-    name = name_key(table.names[column])
-    return name in words.INDEX and (column == 0 or bool(name)) and all(cell.isdigit() for cell in table.sample(column))
+def _is_index(table: Table, column: int, times: Times) -> bool:
+    """Row numbers stand before the time, or have a name that says so."""
+    name, sample = name_key(table.names[column]), table.sample(column)
+    placed = column < min(times.columns) or (name != "" and name in words.INDEX) or name.startswith("unnamed:")
+    whole = all(cell.isdigit() for cell in sample)
+    return (
+        placed
+        and whole
+        and (name in words.INDEX or name.startswith("unnamed:") or sample == sorted(set(sample), key=int))
+    )
 
 
 def _keeps(wanted: Wanted, site: str) -> bool:
@@ -215,7 +250,7 @@ def _keeps(wanted: Wanted, site: str) -> bool:
 
 
 def _unit(table: Table, column: int) -> str | None:
-    return table.units.get(column) or words.split_unit(table.names[column])[1]
+    return words.split_unit(table.names[column])[1] or table.units.get(column)
 
 
 def _unit_in_cells(table: Table, columns: list[int]) -> str | None:

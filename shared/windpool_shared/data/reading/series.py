@@ -52,6 +52,13 @@ def read_series(
     if left_out:
         notes.add(f"{options.key}: left out {len(left_out):,} series, as not among the sites: {listed(left_out)}.")
     units = {"per MWh" if options.key == "price" else unit_of(piece, options) for piece in pieces}
+    stated = next((piece for piece in pieces if piece.unit not in (None, "MW")), None)
+    bare = next((piece for piece in pieces if stated and piece.table is stated.table and not piece.unit), None)
+    if stated and bare and options.unit is None and options.key != "price":
+        raise InputError(
+            f"{bare.table.label}: {stated.site} is in {stated.unit}, but {bare.site} names no unit. "
+            "Name it in every header, or set unit."
+        )
     if "pu" in units and len(units) > 1:
         raise InputError(f"[data] {options.key}: some series are in pu and some are not. Convert them to one unit.")
     names = [found[key] for key in sorted(found)] if sites is None else sites

@@ -14,18 +14,20 @@ from windpool_shared.data.reading.locate import locate
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.numbers import NotANumberError, Numbers
 from windpool_shared.data.reading.sources import file_sheets, frame_sheet
-from windpool_shared.data.reading.table import Table, records_table
+from windpool_shared.data.reading.table import Table, blank, records_table
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.spec import Options
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import listed, name_key, nearest, quoted, tidy_name
 
 _HEADERS = {
-    "site": ("site", "site_name", "site_id", "name", "plant", "plant_name"),
+    "site": ("site", "site_name", "name", "plant", "plant_name", "site_id"),
     "capacity_mw": ("capacity_mw", "installed_capacity_mw", "capacity_kw", "installed_capacity_kw", "capacity"),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng", "long"),
 }
+# "n/a" for a capacity is typed by a person, who may not know what a blank brings about. The rest are tools' blanks.
+_BLANK = words.MISSING - {"n/a"}
 _RANGES = {"capacity_mw": (1e-9, 1e9), "latitude": (-90, 90), "longitude": (-180, 360)}
 _CURES = {
     "capacity_mw": "Give a number above 0, or leave it blank to use the highest output.",
@@ -97,8 +99,12 @@ def _records(table: Table, options: Options, notes: Notes) -> dict[int, _Record]
     names = texts["site"]
     # Rows of units and of totals, and closing remarks, are no sites.
     is_site = np.array([bool(name) and not words.is_total(name) and not name.startswith("#") for name in names])
-    if "capacity_mw" in known:
-        is_site &= [not words.unit_named(cell) for cell in _texts(table, known["capacity_mw"])]
+    alone = sum(~blank(column) for column in table.columns) == 1
+    is_site &= ~(alone & np.array([bool(re.match(r"(?i)(source|note)s?:", name)) for name in names]))
+    if (capacity := known.get("capacity_mw")) is not None:
+        units = [words.unit_named(cell) for cell in _texts(table, capacity)]
+        is_site &= [unit is None for unit in units]
+        headers[capacity] += next((f"_{unit.lower()}" for unit in units if unit), "")
     if not is_site.all():
         notes.add(f"skipped, as naming no site: row {listed(table.rows[~is_site].tolist())}.", table.label)
     numbers = _numbers(table.only(is_site), known, headers, options, notes) if is_site.any() else np.empty((0, 3))
@@ -119,7 +125,7 @@ def _numbers(table: Table, known: dict[str, int], headers: list[str], options: O
         # Degrees have no thousands, so a mark in them is decimal.
         mark = options.decimal if key == "capacity_mw" else ".,"["," in "".join(_texts(table, column))]
         try:
-            values = Numbers(table, present, mark, notes).read(column, missing=frozenset([""]))
+            values = Numbers(table, present, mark, notes).read(column, missing=_BLANK)
             values = values / (1_000 if headers[column].endswith("_kw") else 1)
             bad = np.flatnonzero((values < _RANGES[key][0]) | (values > _RANGES[key][1])).tolist()
             numbers[:, place] = values

@@ -16,7 +16,7 @@ from windpool_shared.data.reading.unpack import Content, unpack
 from windpool_shared.data.reading.workbook import read_workbook
 from windpool_shared.data.spec import Options
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import name_key, quoted, suggestion
+from windpool_shared.phrases import listed, name_key, quoted, suggestion
 
 _NOT_READ = {b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook", b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
 
@@ -40,12 +40,24 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
         raise InputError(
             f"[data] sheet: {file.label} has no {quoted(options.sheet)}. {suggestion(options.sheet, parts)}"
         )
-    named = [sheet for sheet in sheets if words.words(sheet.part or "") & words.VALUE[options.key]]
+    named = [sheet for sheet in sheets if _is_named_for(sheet.part or "", options.key)]
     if named and len(named) < len(sheets):
         for sheet in named:
-            notes.add(f"taken for {options.key}, by its name. To choose another, set sheet.", sheet.label)
+            notes.add(
+                f"taken for {options.key}, by its name, of {listed(parts)}. To choose another, set sheet.", sheet.label
+            )
         return [replace(sheet, part=None) for sheet in named]
     return sheets
+
+
+def _is_named_for(name: str, key: str) -> bool:
+    found = words.words(name)
+    return bool(found & words.VALUE[key]) and found <= words.VALUE[key] | words.ANY_VALUE | {
+        "day",
+        "time",
+        "wind",
+        "data",
+    }
 
 
 def frame_sheet(frame: Any, label: str) -> Sheet:

@@ -34,9 +34,11 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     clock, zone = times.clock, parse_zone(options.timezone)
     wall = _on_the_minute(clock.wall, table, notes)
     rough = times.period or _usual_step(wall if clock.offsets is None else wall - clock.offsets, table)
-    wrapped = np.zeros(len(wall), dtype=bool) if times.period else _hour_24_as_0(wall, rough)
-    wall = wall + DAY * wrapped
-    evidence = _end_evidence(times, wall, wrapped, rough, zone)
+    day_start = 0 if times.period else _day_start(wall, rough)
+    wall = wall + DAY * (wall % DAY < day_start)
+    if day_start > rough:
+        notes.add(f"its days start at {format_instant(day_start)[-5:]}, and run on past midnight.", table.label)
+    evidence = _end_evidence(times, wall, day_start == rough, rough, zone)
     ending = not clock.start_known and (options.stamps == "end" or (options.stamps != "start" and bool(evidence)))
     if ending and options.stamps != "end":
         notes.add(
@@ -82,19 +84,22 @@ def _usual_step(instants: Ints, table: Table) -> int:
     return int(steps[counts.argmax()])
 
 
-def _hour_24_as_0(wall: Ints, step: int) -> Flags:
-    """The rows at 0:00 that close their date, in a file whose days run 1:00 … 23:00, 0:00."""
-    changes = np.concatenate([[True], np.diff(wall) != 0])
-    run = wall[changes]
-    around = np.stack([np.roll(run, 1), np.roll(run, -1)]) - run
-    midnight = run % DAY == 0
-    closing, opening = ((midnight & (around == beside).any(axis=0)).sum() for beside in (DAY - step, step))
-    wraps = step <= 6 * HOUR and closing > opening and 2 * closing > midnight.sum()
-    return np.asarray((wall % DAY == 0) & wraps)
+def _day_start(wall: Ints, step: int) -> int:
+    """When the rows of one date begin, if they run on past midnight: as 1:00 … 23:00, 0:00 or 6:00 … 5:00 do."""
+    run = wall[np.concatenate([[True], np.diff(wall) != 0])]
+    run = run if np.sign(np.diff(run)).sum() >= 0 else run[::-1]
+    midnights = np.flatnonzero(run % DAY == 0)
+    closing = run[midnights - 1] - run[midnights] == DAY - step
+    if step > 6 * HOUR or 2 * closing[midnights > 0].sum() <= len(midnights):
+        return 0
+    firsts, counts = np.unique(run[np.diff(run // DAY, prepend=0) != 0] % DAY, return_counts=True)
+    # The file's first row may lie anywhere in its day.
+    counts = 2 * counts - (firsts == run[0] % DAY)
+    return int(firsts[counts.argmax()])
 
 
-def _end_evidence(times: Times, wall: Ints, wrapped: Flags, step: int, zone: tzinfo) -> str | None:
-    if wrapped.any():
+def _end_evidence(times: Times, wall: Ints, wrapped: bool, step: int, zone: tzinfo) -> str | None:
+    if wrapped:
         return "each day ends with 0:00"
     if (times.clock.seconds == DAY).any() and (times.clock.seconds != 0).all():
         return "each day ends with 24:00"
@@ -130,14 +135,25 @@ def _numbered(table: Table, times: Times, zone: tzinfo, groups: Ints) -> tuple[I
     midnights, next_midnights = (zones.localise((days + ahead) * DAY, zone, days)[0] for ahead in (0, 1))
     reach = np.zeros(len(days), dtype=np.int64)
     np.maximum.at(reach, day, clock.seconds + (times.period or 0))
-    through = (reach == next_midnights - midnights)[day]
+    lengths = next_midnights - midnights
+    through = ((reach <= lengths) & ((lengths <= DAY) | (reach > DAY)))[day]
     if (overlong := ~through & (clock.seconds >= DAY)).any():
         raise InputError(
             f"{table.place(int(overlong.argmax()))}: this day runs past 24 hours. If clocks change on it, set timezone "
             'in [data] to their zone, such as "Europe/Brussels". Otherwise mend the row.'
         )
     instants, skipped = zones.localise(clock.wall, zone, groups)
-    return np.where(through, midnights[day] + clock.seconds, instants), skipped & ~through
+    return np.where(through, midnights[day] + _in_file_order(times, day, groups), instants), skipped & ~through
+
+
+def _in_file_order(times: Times, day: Ints, groups: Ints) -> Ints:
+    """Seconds into the day. Some operators call the hour that comes twice 25, and list it where it falls."""
+    seconds = times.clock.seconds.copy()
+    for row in np.flatnonzero(seconds == DAY) if times.period == HOUR else []:
+        rows = np.flatnonzero((day == day[row]) & (groups == groups[row]))
+        if len(rows) == 25 and row not in (rows[0], rows[-1]):
+            seconds[rows] = HOUR * np.arange(25)[:: 1 if seconds[rows[0]] < seconds[rows[-1]] else -1]
+    return seconds
 
 
 def _lengths(instants: Ints, ending: bool, table: Table, notes: Notes) -> Ints:
@@ -163,7 +179,9 @@ def _check_regular(table: Table, times: Times, starts: Ints, step: int, skipped:
     phases, counts = np.unique(starts % step, return_counts=True)
     if (astray := (starts % step != phases[counts.argmax()]) & ~skipped).any():
         row = int(astray.argmax())
-        cure = "For days or longer, leave timezone out" if step >= DAY else "Mend the row, or average to regular steps"
+        cure = (
+            "Give equal steps, in UTC if they are days" if step >= DAY else "Mend the row, or average to regular steps"
+        )
         raise InputError(
             f"{table.place(row)}: {quoted(table.cell(row, times.columns[0]))} falls between the file's steps of "
             f"{format_duration(step)}. {cure}."

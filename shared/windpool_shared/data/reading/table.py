@@ -158,15 +158,21 @@ def _header_merit(cells: list[str], anchor: int, used: list[int]) -> tuple[int, 
 
 def _cut(table: Table, head: list[list[str]], header: int | None, first: int, notes: Notes) -> Table:
     units: dict[int, str] = {}
+    names = table.names if header is None else [tidy_name(cell) for cell in head[header]]
     skipped = []
     for row in range(first):
         if row != header and any(head[row]):
-            found = {column: unit for column, cell in enumerate(head[row]) if (unit := words.unit_named(cell))}
-            units |= found
-            skipped += [] if found else [table.rows[row]]
+            stated = {
+                column: words.unit_named(cell) or words.split_unit(cell)[1] for column, cell in enumerate(head[row])
+            }
+            found = {column: unit for column, unit in stated.items() if unit}
+            # A unit that stands alone, as in a title or a merged cell, is that of every column.
+            units |= dict.fromkeys(range(len(names)), *found.values()) if len(found) == 1 else found
+            skipped += [] if any(map(words.unit_named, head[row])) else [table.rows[row]]
+            in_utc = (name_key(cell).strip("()[]") in ("utc", "gmt") for cell in head[row])
+            names = [f"{name} UTC" if utc else name for name, utc in zip(names, in_utc, strict=True)]
     if skipped:
         notes.add(f"around the header, skipped {_rows(skipped)}.", table.label)
-    names = table.names if header is None else [tidy_name(cell) for cell in head[header]]
     return replace(table, names=names, units=units).only(np.arange(len(table.rows)) >= first)
 
 
@@ -185,7 +191,8 @@ def _without_foreign_rows(table: Table, anchor: int, notes: Notes) -> Table:
     for row in others[~empty]:
         labels = [table.cell(row, column) for column in range(min(len(table.columns), _SAMPLE_COLUMNS))]
         header = name_key(table.cell(row, anchor).lstrip("\ufeff")) == name_key(table.names[anchor]) != ""
-        total = any(words.is_total(word) for label in labels for word in label.split())
+        label_words = set().union(*map(words.words, labels))
+        total = any(map(words.is_total, label_words)) or bool(label_words & {"min", "max", "minimum", "maximum"})
         if not (row > last or header or total or labels[0].startswith("#")):
             raise InputError(
                 f"{table.place(row, anchor)}: {quoted(table.cell(row, anchor))} is not a time. Mend or delete the row."

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from windpool_shared.arrays import Ints
+from windpool_shared.arrays import Flags, Ints
 from windpool_shared.data.reading import clock, words
 from windpool_shared.data.reading.clock import Clock, ClockError
 from windpool_shared.data.reading.notes import Notes
@@ -17,7 +17,7 @@ from windpool_shared.data.reading.table import NoTableError, Table, is_text
 from windpool_shared.data.spec import Options
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, quoted
-from windpool_shared.times import DAY, HOUR, MINUTE
+from windpool_shared.times import DAY, HOUR, MINUTE, format_duration
 
 _PARTS = {
     "year": r"year|yr|yyyy|jahr|år",
@@ -25,9 +25,9 @@ _PARTS = {
     "day": r"day|dy|tag|dag",
     "hour": r"(opr |delivery ?|trading ?)?(hour|hr)( ?(ending|beginning|end|start))?|he|stunde|heure|hora|time",
     "minute": r"minute|min",
-    "period": r"(settlement ?|trading ?|delivery ?)?(period|interval)|ptu|isp|quarter",
+    "period": r"(settlement ?|trading ?|delivery ?)?(period|interval)|ptu|isp|sp|quarter",
 }
-_PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1_440)
 _SEARCHED_COLUMNS = 12
 
 
@@ -67,7 +67,26 @@ def read_times(table: Table, options: Options, notes: Notes) -> Times:
         times = _with_time_of_day(table, times, {p: c for p, c in parts.items() if c not in times.columns}, notes)
     if times.clock.assumed:
         notes.add(times.clock.assumed, table.label)
-    return replace(times, columns=list(dict.fromkeys([*times.columns, *dated, *parts.values()])))
+    if times.clock.offsets is None:
+        _note_named_zone(table, times, options, notes)
+    return replace(times, columns=list(dict.fromkeys([*times.columns, *dated])))
+
+
+def _note_named_zone(table: Table, times: Times, options: Options, notes: Notes) -> None:
+    """EST or CET in a header may mean a fixed offset or the local time, so it is pointed out and not applied."""
+    texts = [table.names[column] for column in times.columns]
+    texts += [
+        cell
+        for column in range(min(len(table.columns), _SEARCHED_COLUMNS))
+        for cell in table.sample(column)[:1]
+        if cell.isalpha()
+    ]
+    if named := sorted({word.upper() for text in texts for word in words.words(text) if clock.names_a_zone(word)}):
+        taken = f"in {options.timezone}" if options.timezone else "as they stand"
+        notes.add(
+            f"it names the zone {'/'.join(named)}, and its stamps were read {taken}. If wrong, set timezone.",
+            table.label,
+        )
 
 
 def _dated_columns(table: Table, options: Options, notes: Notes) -> dict[int, Clock]:
@@ -130,6 +149,8 @@ def _undated_column(table: Table, searched: list[int], options: Options, notes: 
 def _from_stamps(table: Table, dated: dict[int, Clock], notes: Notes) -> Times:
     """Of several columns of stamps: one that varies, with a zone, and at the start of the interval."""
     dated = {column: _zoned_by_header(one, table.names[column]) for column, one in dated.items()}
+    main = {column: one for column, one in dated.items() if not words.words(table.names[column]) & words.SIDE_TIME}
+    several, dated = len(dated) > 1, main or dated
     variety = {column: len(np.unique(one.wall)) if len(dated) > 1 else 1 for column, one in dated.items()}
     varied = [column for column in dated if variety[column] >= 0.9 * max(variety.values())]
     varied = [column for column in varied if dated[column].offsets is not None] or varied
@@ -140,8 +161,10 @@ def _from_stamps(table: Table, dated: dict[int, Clock], notes: Notes) -> Times:
         lengths = {other: np.median(dated[other].wall - chosen.wall) for other in varied}
         if any(length == step and ending[other] for other, length in lengths.items()):
             chosen = replace(chosen, start_known=True)
-    if len(dated) > 1:
-        notes.add(f"of several columns of times, {table.column_name(column)} was used.", table.label)
+    if several:
+        notes.add(
+            f"of several columns of times, {table.column_name(column)} was used. If wrong, delete it.", table.label
+        )
     return Times(chosen, [column], ending[column])
 
 
@@ -164,31 +187,51 @@ def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], notes: 
         joined = _zoned_by_header(joined, f"{table.names[column]} {table.names[times.columns[0]]}")
         joined = replace(joined, start_known=joined.start_known or len(set(endings.values())) > 1)
         return Times(joined, [*times.columns, *clocks], endings[column])
-    if "hour" not in parts and "period" not in parts:
+    if "hour" in parts:
+        return _with_hours(table, times, parts, notes)
+    if "period" not in parts:
         return times
-    column = parts.get("hour", parts.get("period", 0))
+    column = parts["period"]
     numbers = _whole_numbers(table, column, notes)
-    ending = _names_the_end(table, column)
-    from_one = bool(numbers.min() >= 1 and (numbers.max() >= 24 or ending or "hour" not in parts))
-    per_day = (
-        24 if "hour" in parts else next((n for n in _PERIODS_A_DAY if _usual_most(times, numbers) <= n * 25 // 24), 0)
-    )
-    unsound = (numbers < 0) | (numbers - from_one >= (per_day * 25 // 24 if from_one else per_day + ("hour" in parts)))
-    if unsound.any():
-        row = int(unsound.argmax())
-        raise InputError(f"{table.place(row, column)}: a day has no number {numbers[row]}. Mend the row.")
-    length = DAY // per_day
-    seconds = (numbers - from_one) * length
-    if "hour" in parts and "minute" in parts:
-        seconds += _whole_numbers(table, parts["minute"], notes) * MINUTE
-    elif (
-        "hour" in parts and "period" in parts and (within := _whole_numbers(table, parts["period"], notes)).max() <= 12
-    ):
-        length = HOUR // max(int(within.max()), 1)
+    per_day = next((n for n in _PERIODS_A_DAY if _usual_most(times, numbers) <= n * 25 // 24), _PERIODS_A_DAY[-1])
+    numbers = numbers - (numbers.min() >= 1)
+    _require_in_day(table, column, (numbers >= 0) & (numbers < per_day * 25 // 24))
+    if _usual_most(times, numbers) + 1 != per_day or numbers.min() > 0:
+        length = format_duration(DAY // per_day)
+        notes.add(f"its days are not whole, and a period was taken to be {length}. If wrong, give times.", table.label)
+    joined = replace(times.clock, seconds=numbers * (DAY // per_day), start_known=True)
+    return Times(joined, [*times.columns, column], period=DAY // per_day)
+
+
+def _with_hours(table: Table, times: Times, parts: dict[str, int], notes: Notes) -> Times:
+    column, ending = parts["hour"], _names_the_end(table, parts["hour"])
+    hours, used = _whole_numbers(table, column, notes), [*times.columns, column]
+    if _usual_most(times, hours) >= 100:
+        _require_in_day(table, column, (hours >= 0) & (hours <= 2400) & (hours % 100 < 60))
+        return Times(replace(times.clock, seconds=hours // 100 * HOUR + hours % 100 * MINUTE), used, ending)
+    from_one = bool(hours.min() >= 1 and (hours.max() >= 24 or ending))
+    _require_in_day(table, column, (hours >= 0) & (hours <= 24 + from_one))
+    seconds, length = (hours - from_one) * HOUR, HOUR
+    if "minute" in parts and (minutes := _whole_numbers(table, parts["minute"], notes)).any():
+        _require_in_day(table, parts["minute"], (minutes >= 0) & (minutes <= 60))
+        joined = replace(times.clock, seconds=seconds + minutes * MINUTE)
+        return Times(joined, [*used, parts["minute"]], ending=bool(minutes.max() == 60))
+    if "period" in parts and 1 <= (within := _whole_numbers(table, parts["period"], notes)).min() <= within.max() <= 12:
+        length = HOUR // int(within.max())
         seconds += (within - 1) * length
-    numbered = from_one or "hour" not in parts
-    joined = replace(times.clock, seconds=seconds, start_known=numbered)
-    return Times(joined, [*times.columns, column], ending, length if numbered else None)
+    used += [parts[part] for part in ("minute", "period") if part in parts]
+    return Times(
+        replace(times.clock, seconds=seconds, start_known=from_one), used, ending, length if from_one else None
+    )
+
+
+def _require_in_day(table: Table, column: int, sound: Flags) -> None:
+    if not sound.all():
+        row = int(sound.argmin())
+        cell = quoted(table.cell(row, column))
+        raise InputError(
+            f"{table.place(row, column)}: {cell} lies outside a day. Mend the row, or give times like 13:00."
+        )
 
 
 def _names_the_end(table: Table, column: int) -> bool:

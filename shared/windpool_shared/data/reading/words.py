@@ -14,30 +14,35 @@ TIME = _any_of(
     "tid dato tidspunkt zeit datum zeitstempel fecha hora heure ora data",
 )
 END = _any_of("end ending endtime he until to bis ende til")
-SITE = _any_of(
-    "site name plant unit generator park farm windfarm windpark asset station turbine resource facility",
-    "location id duid series variable",
-)
+SIDE_TIME = _any_of("issue issued created updated modified published publish export exported run init vintage revision")
+SITE = _any_of("site plant generator park farm windfarm windpark asset station turbine resource facility location duid")
+ANY_LABEL = _any_of("name id unit series variable dataset")
+_WEATHER = _any_of("speed direction temperature temp irradiance pressure humidity availability")
+_CALENDAR = _any_of("year month week weekday day hour minute period number of doy dow")
 VALUE = {
     "actual": _any_of("actual actuals measured observed metered real realised realized rt"),
-    "forecast": _any_of("forecast forecasts predicted prediction da dayahead ahead"),
+    "forecast": _any_of("forecast forecasts predicted prediction expected fcst fc prognose da dayahead ahead"),
     "demand": _any_of("demand load consumption"),
     "price": _any_of("price prices lmp"),
     "sites": _any_of("sites plants parks"),
 }
 ANY_VALUE = _any_of("value values power output production generation energy mw kw mwh kwh")
-INDEX = _any_of("# index row no no. nr nr. id level_0 __index_level_0__") | {"", "unnamed: 0"}
+INDEX = _any_of("# index row no no. nr nr. id level_0 __index_level_0__") | {""}
 MISSING = frozenset([""]) | _any_of(
     "na n/a n.a. n/e nan null none nil - -- – — ? <na> missing",
     "#n/a #na #nv #i/t #value! #div/0! #ref! #num!",
 )
 
-_TOTAL = re.compile(
-    r"((grand|sub|daily|monthly|annual|yearly|fleet) ?)?"
-    r"(totals?|totalt|sum|summe|gesamt|mean|average|avg|min|max|minimum|maximum):?"
-)
+_TOTAL = _any_of("total totals totalt subtotal sum summe gesamt mean average avg")
+_OF_WHAT = ANY_VALUE | _any_of("grand sub daily monthly annual yearly fleet portfolio pool all of sites wind solar pv")
 _UNITS = {"mw": "MW", "kw": "kW", "mwh": "MWh", "kwh": "kWh", "pu": "pu", "p.u.": "pu"}
 _OTHER_UNITS = {"w": "W", "wh": "Wh", "gw": "GW", "gwh": "GWh", "%": "%"}
+# In brackets; as the last word; or, in its proper letter case, as any later word or glued to the end. Never after a
+# number, where it is a site's size.
+_UNIT_WITHIN = re.compile(
+    r"[(\[](?i:([kmg]wh?))(?:/\w+)?[)\]]|(?:^|(?<!\d)[ _])(?i:([kmg]wh?))$"
+    r"|(?<!\d)[ _](kWh?|[MG]Wh?)[ _]|(?<=[a-z])([kKMG]W[hH]?)$"
+)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -47,7 +52,15 @@ def words(name: str) -> set[str]:
 
 
 def is_total(label: str) -> bool:
-    return _TOTAL.fullmatch(name_key(label).replace("_", " ")) is not None
+    found = words(label)
+    return bool(found & _TOTAL) and found <= _TOTAL | _OF_WHAT and not any(map(str.isdigit, label))
+
+
+def is_other_quantity(name: str) -> bool:
+    """Whether a column is plainly about the calendar or the weather, and no site."""
+    found = words(name)
+    by_calendar = bool(found) and found <= _CALENDAR and not any(map(str.isdigit, name))
+    return by_calendar or bool(found & _WEATHER) or re.search(r"m/s|°|hpa|w/m", name.lower()) is not None
 
 
 def unit_named(text: str) -> str | None:
@@ -59,4 +72,5 @@ def split_unit(name: str) -> tuple[str, str | None]:
     """`Hitra (MW)` gives `Hitra` and `MW`. A header such as `power_kw` keeps its name, but tells its unit too."""
     if (found := _BRACKETED.fullmatch(name)) and (unit := unit_named(found[2])):
         return found[1], unit
-    return name, _UNITS.get(re.split(r"[ _]", name_key(name))[-1])
+    found = _UNIT_WITHIN.search(name)
+    return name, unit_named(next(filter(None, found.groups()))) if found else None
