@@ -13,7 +13,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from windpool_shared.errors import InputError, RunError
 
@@ -183,11 +183,11 @@ def running_cluster(folder: Path) -> Iterator[Cluster]:
 
 
 @contextmanager
-def running_workers(cluster: Cluster, count: int, jobs: int) -> Iterator[list[subprocess.Popen[bytes]]]:
+def running_workers(cluster: Cluster, count: int, jobs: int, log: IO[Any]) -> Iterator[list[subprocess.Popen[bytes]]]:
     command = [sys.executable, "-P", "-m", "windpool", "worker", "--jobs", str(jobs)]
     environment = os.environ | cluster.variables()
     workers = [
-        subprocess.Popen(command, stdout=sys.stderr, env=environment, start_new_session=True) for _ in range(count)
+        subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True) for _ in range(count)
     ]
     try:
         yield workers
@@ -198,6 +198,7 @@ def running_workers(cluster: Cluster, count: int, jobs: int) -> Iterator[list[su
             with suppress(subprocess.TimeoutExpired):
                 worker.wait(15)
             worker.kill()
+            worker.wait()
 
 
 def _free_ports(count: int) -> list[int]:

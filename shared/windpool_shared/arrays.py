@@ -1,4 +1,4 @@
-"""Names for the array types that the packages pass around."""
+"""The arrays that the packages pass around."""
 
 from typing import TypeAlias
 
@@ -8,3 +8,9 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Flags: TypeAlias = NDArray[np.bool_]
+
+
+def distinct(values: Ints) -> Ints:
+    """As np.unique, which hashes, and takes many times longer on times that are nearly in order already."""
+    ordered = np.sort(values, kind="stable")
+    return np.compress(np.diff(ordered, prepend=ordered[:1] - 1) != 0, ordered)

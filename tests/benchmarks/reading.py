@@ -42,25 +42,27 @@ def read(reader, path):
     return {"seconds": seconds, "megabytes": (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3}
 
 
-def medians(reader, path, runs):
-    found = [in_child(HERE, "read", reader, path) for _ in range(runs)]
-    return [statistics.median(one[name] for one in found) for name in ("seconds", "megabytes")]
-
-
 def main():
     verdicts = Verdicts("pandas", "pyarrow")
     with tempfile.TemporaryDirectory() as folder:
-        path = f"{folder}/output.csv"
-        in_child(HERE, "write", path, 100, 1)
-        (peer, peer_memory), (seconds, memory) = medians("pandas", path, 7), medians("windpool", path, 7)
-        size = f"100 sites over five years, {Path(path).stat().st_size / 1e6:.0f} MB"
-        verdicts.note(f"{size}: {seconds:.2f} s and {memory:.0f} MB; pandas {peer:.2f} s and {peer_memory:.0f} MB")
-        verdicts.at_most("time over that of pandas.read_csv", seconds / peer, 3)
-        for what, shape in (("sites", (1_000, 1)), ("rows", (100, 10))):
-            in_child(HERE, "write", path, *shape)
-            more_seconds, more_memory = medians("windpool", path, 3)
-            verdicts.at_most(f"time for ten times the {what}", more_seconds / seconds, 12)
-            verdicts.at_most(f"memory for ten times the {what}", more_memory / memory, 12)
+        for name, shape in {"base": (100, 1), "sites": (1_000, 1), "rows": (100, 10)}.items():
+            in_child(HERE, "write", f"{folder}/{name}.csv", *shape)
+        size = Path(folder, "base.csv").stat().st_size
+        # In turn, so that the machine's slow spells fall on all alike.
+        cases = [("pandas", "base"), ("windpool", "base"), ("windpool", "sites"), ("windpool", "rows")]
+        rounds = [[in_child(HERE, "read", reader, f"{folder}/{name}.csv") for reader, name in cases] for _ in range(5)]
+    peer, base, *larger = (
+        {name: statistics.median(run[name] for run in runs) for name in ("seconds", "megabytes")}
+        for runs in zip(*rounds, strict=True)
+    )
+    verdicts.note(
+        f"100 sites over five years, {size / 1e6:.0f} MB: {base['seconds']:.2f} s and {base['megabytes']:.0f} MB; "
+        f"pandas {peer['seconds']:.2f} s and {peer['megabytes']:.0f} MB"
+    )
+    verdicts.at_most("time over that of pandas.read_csv", base["seconds"] / peer["seconds"], 3)
+    for what, more in zip(("sites", "rows"), larger, strict=True):
+        verdicts.at_most(f"time for ten times the {what}", more["seconds"] / base["seconds"], 12)
+        verdicts.at_most(f"memory for ten times the {what}", more["megabytes"] / base["megabytes"], 12)
     return int(verdicts.missed > 0)
 
 

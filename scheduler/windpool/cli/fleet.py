@@ -70,7 +70,7 @@ def serve_cluster(folder: Path, workers: int, jobs: int | None) -> None:
         signal.signal(ending, _stop)
     tell("Starting Valkey and SeaweedFS on loopback…")
     try:
-        with running_cluster(folder) as cluster, running_workers(cluster, workers, each):
+        with running_cluster(folder) as cluster, running_workers(cluster, workers, each, sys.stderr):
             print(
                 "\n".join(f"export {name}={shlex.quote(value)}" for name, value in cluster.variables().items()),
                 flush=True,

@@ -63,7 +63,7 @@ def _check_range(key: str, read: ReadSeries, highest: Floats, notes: Notes) -> N
             f"{key}: above capacity at {counted(int(over.sum()), 'site')}, up to {highest[top]:.2f} times at "
             f"{read.sites[top]}. The values are kept."
         )
-    if (under := lowest < 0).any():
+    if (under := lowest < -1e-6).any():
         bottom = int(lowest.argmin())
         notes.add(
             f"{key}: below zero at {counted(int(under.sum()), 'site')}, down to {lowest[bottom]:.2g} of capacity at "

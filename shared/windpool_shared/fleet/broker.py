@@ -61,7 +61,7 @@ class Broker:
             ssl=bool(self._tls),
             decode_responses=True,
             socket_connect_timeout=3,
-            socket_timeout=5,
+            socket_timeout=4,
             retry=Retry(NoBackoff(), 1),
             **self._tls,
         )

@@ -211,11 +211,12 @@ def test_frames_get_the_checks_of_files(value, message):
         (b"time,A\n2024-01-01,1\n", "one time only"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as CSV"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
+        (b'{"type":"FeatureCollection"}', "is JSON"),
         (b"PAR1 and no more", "damaged Parquet"),
         (gzip.compress(b"time,A\n" * 99)[:-9], "cut short"),
         (b'time,A\n"' + b"2024-01-01,1\n" * 99, "row 2: a quotation mark"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_files_that_hold_no_series(content, message):
     Path("table.csv").write_bytes(content)

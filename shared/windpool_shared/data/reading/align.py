@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.data.dataset import MAX_VALUES, Series
 from windpool_shared.data.reading.layout import Piece
 from windpool_shared.data.reading.notes import Notes
@@ -107,7 +107,7 @@ class _Slots:
         self.source: Ints = np.repeat(np.arange(len(spans)), spans)
         within = np.arange(len(self.source)) - np.repeat(np.cumsum(spans) - spans, spans)
         self.target: Ints = (starts[self.source] - start) // step + within
-        self.repeats = int((~self.skipped).sum()) - len(np.unique(starts[~self.skipped]))
+        self.repeats = int((~self.skipped).sum()) - len(distinct(starts[~self.skipped]))
         self.in_order = len(spans) == len(self.target) and not self.skipped.any() and (np.diff(self.target) == 1).all()
         self.start, self.step = start, step
 

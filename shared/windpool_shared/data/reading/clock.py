@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,6 +84,10 @@ def typed_clock(cells: pa.ChunkedArray) -> Clock:
 
 
 def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
+    if date_format is None:
+        # Plain ISO stamps need none of the rest.
+        with suppress(pa.ArrowInvalid):
+            return typed_clock(cells.cast(pa.timestamp("s")))
     encoded = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks().dictionary_encode()
     texts, rows = encoded.dictionary, np.asarray(encoded.indices)
     parts, whole_intervals = pc.extract_regex(texts, _STAMP), False

@@ -28,9 +28,16 @@ def read_delimited(text: bytes, label: str) -> Sheet:
     declared = re.fullmatch(rb'"?sep=([\t -~])"?[,;\t]*\n', lines[0], re.IGNORECASE)
     skipped = 1 if declared else 0
     delimiter, width = _sniff(lines[skipped:], declared[1].decode() if declared else _DELIMITERS)
-    check_size(label, text.count(b"\n"), width)
-    start = len(lines[0]) if declared else 0
-    sheet = _read_even(text, start, skipped, label, delimiter, width) or _read_uneven(text, skipped, label, delimiter)
+    rows = text.count(b"\n") + (not text.endswith(b"\n")) - skipped
+    check_size(label, rows, width)
+    # Blocks that fit the processor's cache are parsed fastest, but each must hold many rows.
+    block = max(2**20, 1_500 * max(map(len, lines)))
+    # A space before a quote is for the slower reader, which skips it.
+    even = None if b' "' in text[:4096] else _read_even(text, len(lines[0]) if declared else 0, delimiter, width, block)
+    if even is not None and len(even) == rows:
+        sheet = Sheet(label, even.columns, np.arange(rows) + skipped + 1)
+    else:
+        sheet = _read_uneven(text, skipped, label, delimiter)
     return replace(sheet, delimiter=delimiter)
 
 
@@ -48,21 +55,18 @@ def _sniff(lines: list[bytes], candidates: str) -> tuple[str, int]:
     return best
 
 
-def _read_even(text: bytes, start: int, skipped: int, label: str, delimiter: str, width: int) -> Sheet | None:
-    """The quick way, for a text with a row on each line and all rows of one length."""
+def _read_even(text: bytes, start: int, delimiter: str, width: int, block: int) -> pa.Table | None:
+    """The quick way, for a text with all rows of one length."""
     names = [str(column) for column in range(width)]
     try:
-        table = pyarrow.csv.read_csv(
+        return pyarrow.csv.read_csv(
             pa.BufferReader(pa.py_buffer(text)[start:]),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=_LONGEST_LINE),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=min(block, 2**30)),
             pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
         )
     except pa.ArrowInvalid:
         return None
-    if skipped + len(table) != text.count(b"\n") + (not text.endswith(b"\n")) or b' "' in text[:4096]:
-        return None
-    return Sheet(label, table.columns, np.arange(len(table)) + skipped + 1)
 
 
 def _read_uneven(text: bytes, skipped: int, label: str, delimiter: str) -> Sheet:

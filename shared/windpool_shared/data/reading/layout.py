@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from windpool_shared.arrays import Floats, Ints
+from windpool_shared.arrays import Floats, Ints, distinct
 from windpool_shared.data.dataset import MAX_SITES
 from windpool_shared.data.reading import words
 from windpool_shared.data.reading.locate import SITE, site_pattern
@@ -152,7 +152,7 @@ def _long(
 
 def _site_column(table: Table, times: Times, columns: list[int]) -> int | None:
     """The column that names each row's site: by its header, or since it tells apart the rows of one time."""
-    repeated = len(np.unique(times.clock.wall)) < 0.75 * len(table.rows)
+    repeated = len(distinct(times.clock.wall)) < 0.75 * len(table.rows)
     merits = {}
     for column in columns if 1 < len(columns) <= 30 else []:
         header, sample = words.words(table.names[column]), table.sample(column)
@@ -162,7 +162,7 @@ def _site_column(table: Table, times: Times, columns: list[int]) -> int | None:
         if (text and (named or repeated)) or (named and repeated and all(cell.isdigit() for cell in sample)):
             names, groups = _labels(table, column)
             if (len(names) > 1 or named) and len(names) <= len(table.rows) / 2:
-                told_apart = len(np.unique(times.clock.wall * len(names) + groups))
+                told_apart = len(distinct(times.clock.wall * len(names) + groups))
                 merits[column] = (named and bool(header & words.SITE), told_apart, named, text)
     return max(merits, key=lambda column: merits[column], default=None)
 
@@ -232,14 +232,12 @@ def _holds_numbers(table: Table, column: int) -> bool:
 
 def _is_index(table: Table, column: int, times: Times) -> bool:
     """Row numbers stand before the time, or have a name that says so."""
-    name, sample = name_key(table.names[column]), table.sample(column)
-    placed = column < min(times.columns) or (name != "" and name in words.INDEX) or name.startswith("unnamed:")
-    whole = all(cell.isdigit() for cell in sample)
-    return (
-        placed
-        and whole
-        and (name in words.INDEX or name.startswith("unnamed:") or sample == sorted(set(sample), key=int))
-    )
+    name = name_key(table.names[column])
+    named = name in words.INDEX or name.startswith("unnamed:")
+    if not (column < min(times.columns) or (name and named)):
+        return False
+    sample = table.sample(column)
+    return all(cell.isdecimal() for cell in sample) and (named or sample == sorted(set(sample), key=int))
 
 
 def _keeps(wanted: Wanted, site: str) -> bool:

@@ -21,8 +21,15 @@ from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import listed, name_key, nearest, quoted, tidy_name
 
 _HEADERS = {
-    "site": ("site", "site_name", "name", "plant", "plant_name", "site_id"),
-    "capacity_mw": ("capacity_mw", "installed_capacity_mw", "capacity_kw", "installed_capacity_kw", "capacity"),
+    "site": ("site", "site_name", "name", "plant", "plant_name", "generator_name", "site_id"),
+    "capacity_mw": (
+        "capacity_mw",
+        "installed_capacity_mw",
+        "max_capacity_mw",
+        "capacity_kw",
+        "installed_capacity_kw",
+        "capacity",
+    ),
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng", "long"),
 }

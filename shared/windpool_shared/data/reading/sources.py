@@ -103,6 +103,8 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
     if content.kind == "parquet":
         return [_read_parquet(content)]
     text, guessed = decode.to_utf8(content.data, content.label)
+    if text[:100].lstrip().startswith((b'{"', b"{\n", b"[{", b"[\n", b"<?xml", b"<!")):
+        raise InputError(f"{content.label} is JSON, XML or a web page, which cannot be read. Export its table as CSV.")
     if guessed:
         notes.add(decode.GUESSED, content.label)
     return [read_delimited(text, content.label)]

@@ -5,7 +5,7 @@ from datetime import UTC, tzinfo
 
 import numpy as np
 
-from windpool_shared.arrays import Flags, Ints
+from windpool_shared.arrays import Flags, Ints, distinct
 from windpool_shared.data.reading import zones
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.table import Table
@@ -78,7 +78,7 @@ def _on_the_minute(wall: Ints, table: Table, notes: Notes) -> Ints:
 
 
 def _usual_step(instants: Ints, table: Table) -> int:
-    steps, counts = np.unique(np.diff(np.unique(instants)), return_counts=True)
+    steps, counts = np.unique(np.diff(distinct(instants)), return_counts=True)
     if not len(steps):
         raise InputError(f"{table.label} holds one time only, so the length of a step is unknown. Give a whole series.")
     return int(steps[counts.argmax()])
@@ -119,7 +119,7 @@ def _localised(wall: Ints, zone: tzinfo, groups: Ints, ending_step: int) -> tupl
     """An interval's end is written either as the clock then showed it, or as its start's time plus the step."""
 
     def flaws(reading: tuple[Ints, Flags]) -> int:
-        return int(reading[1].sum()) - len(np.unique(reading[0]))
+        return int(reading[1].sum()) - len(distinct(reading[0]))
 
     shown = zones.localise(wall, zone, groups)
     if not ending_step or zone is UTC:
@@ -158,14 +158,14 @@ def _in_file_order(times: Times, day: Ints, groups: Ints) -> Ints:
 
 def _lengths(instants: Ints, ending: bool, table: Table, notes: Notes) -> Ints:
     """Each row's length. A file may change its step on the way, as markets did from hours to quarter-hours."""
-    distinct, position = np.unique(-instants if ending else instants, return_inverse=True)
-    steps = np.diff(distinct)
+    ordered, position = np.unique(-instants if ending else instants, return_inverse=True)
+    steps = np.diff(ordered)
     edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1))
     runs = [(edges[n], steps[edges[n]]) for n in np.flatnonzero(np.diff(edges) >= _SHORTEST_RUN)]
     runs = [(first, step) for first, step in runs if step <= HOUR]
     if len({step for _, step in runs}) < 2:
         return np.full(len(instants), _usual_step(instants, table))
-    lengths = np.full(len(distinct), runs[0][1])
+    lengths = np.full(len(ordered), runs[0][1])
     for first, step in runs:
         lengths[first:] = step
     # Where gaps blur the change, a step at least never reaches into the next.

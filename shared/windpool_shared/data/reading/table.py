@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +37,7 @@ class Table:
     """What a row of units says of each column."""
     short: Flags
     """Rows with too few fields: which value belongs to which column cannot be told."""
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def place(self, row: int, column: int | None = None) -> str:
         return f"{self.label}, row {self.rows[row]}" + ("" if column is None else f", {self.column_name(column)}")
@@ -49,9 +50,12 @@ class Table:
 
     def sample(self, column: int) -> list[str]:
         """Some of a column's cells that are not missing."""
-        spread = self.columns[column].take(np.arange(0, len(self.rows), len(self.rows) // 50 + 1))
-        cells = (_text(cell) for cell in spread.cast(pa.string()).to_pylist())
-        return [cell for cell in cells if cell.lower() not in words.MISSING]
+        if column not in self._samples:
+            # Cell by cell, since `take` would first join all the column's chunks.
+            picked = (self.columns[column][row] for row in range(0, len(self.rows), len(self.rows) // 50 + 1))
+            cells = (_text(cell.as_py() if is_text(cell) else cell.cast(pa.string()).as_py()) for cell in picked)
+            self._samples[column] = [cell for cell in cells if cell.lower() not in words.MISSING]
+        return self._samples[column]
 
     def only(self, kept: Flags) -> "Table":
         if kept.all():
@@ -68,7 +72,7 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
-def is_text(column: pa.ChunkedArray) -> bool:
+def is_text(column: pa.ChunkedArray | pa.Scalar) -> bool:
     return bool(pa.types.is_string(column.type))
 
 

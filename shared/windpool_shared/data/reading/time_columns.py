@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from windpool_shared.arrays import Flags, Ints
+from windpool_shared.arrays import Flags, Ints, distinct
 from windpool_shared.data.reading import clock, words
 from windpool_shared.data.reading.clock import Clock, ClockError
 from windpool_shared.data.reading.notes import Notes
@@ -151,13 +151,13 @@ def _from_stamps(table: Table, dated: dict[int, Clock], notes: Notes) -> Times:
     dated = {column: _zoned_by_header(one, table.names[column]) for column, one in dated.items()}
     main = {column: one for column, one in dated.items() if not words.words(table.names[column]) & words.SIDE_TIME}
     several, dated = len(dated) > 1, main or dated
-    variety = {column: len(np.unique(one.wall)) if len(dated) > 1 else 1 for column, one in dated.items()}
+    variety = {column: len(distinct(one.wall)) if len(dated) > 1 else 1 for column, one in dated.items()}
     varied = [column for column in dated if variety[column] >= 0.9 * max(variety.values())]
     varied = [column for column in varied if dated[column].offsets is not None] or varied
     ending = {column: _names_the_end(table, column) for column in varied}
     column = min(varied, key=lambda column: ending[column])
     chosen = dated[column]
-    if len(varied) > 1 and (step := np.median(np.diff(np.unique(chosen.wall))) if variety[column] > 1 else 0):
+    if len(varied) > 1 and (step := np.median(np.diff(distinct(chosen.wall))) if variety[column] > 1 else 0):
         lengths = {other: np.median(dated[other].wall - chosen.wall) for other in varied}
         if any(length == step and ending[other] for other, length in lengths.items()):
             chosen = replace(chosen, start_known=True)
