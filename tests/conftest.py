@@ -5,7 +5,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-# Two test processes share the cores; threads within them would only fight over these.
+# The test processes share the cores; threads within them would only fight over these.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 for variable in [name for name in os.environ if name.startswith(("WINDPOOL_", "AWS_"))]:

@@ -73,9 +73,10 @@ class Server:
 class Cluster:
     """Passwords are drawn anew for each cluster. The bucket's content lives on in `folder`."""
 
-    def __init__(self, folder: Path, private: Path) -> None:
+    def __init__(self, folder: Path, private: Path, guests: Mapping[str, Sequence[str]]) -> None:
+        self._rights = {"owner": ["Admin", "Read", "Write", "List", "Tagging"], **guests}
         self._password = secrets.token_hex(16)
-        self.keys = {role: (f"{role}-{secrets.token_hex(6)}", secrets.token_hex(20)) for role in ("owner", "reader")}
+        self.keys = {role: (f"{role}-{secrets.token_hex(6)}", secrets.token_hex(20)) for role in self._rights}
         self._redis_port, self.s3_port, *inner = self.ports = _free_ports(5)
         self.valkey = Server(self._valkey_command(private), folder / "valkey.log", self._ping, 5)
         # SeaweedFS writes each object through at once, and would take a quarter of a minute to stop by itself.
@@ -117,9 +118,8 @@ class Cluster:
         weed = shutil.which("weed", path=sysconfig.get_path("scripts")) or shutil.which("weed")
         if weed is None:
             raise InputError(_NEEDS_EXTRA)
-        rights = {"owner": ["Admin", "Read", "Write", "List", "Tagging"], "reader": ["Read", "List"]}
         identities = [
-            {"name": role, "credentials": [{"accessKey": key, "secretKey": secret}], "actions": rights[role]}
+            {"name": role, "credentials": [{"accessKey": key, "secretKey": secret}], "actions": self._rights[role]}
             for role, (key, secret) in self.keys.items()
         ]
         (private / "s3.json").write_text(json.dumps({"identities": identities}))
@@ -163,7 +163,8 @@ class Cluster:
 
 
 @contextmanager
-def running_cluster(folder: Path) -> Iterator[Cluster]:
+def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = None) -> Iterator[Cluster]:
+    """`guests` are further users of the S3 server, each with its rights."""
     from filelock import FileLock, Timeout
 
     with ExitStack() as stack:
@@ -174,7 +175,9 @@ def running_cluster(folder: Path) -> Iterator[Cluster]:
             raise InputError(f"--folder: a cluster is already running in {folder}. Use it, or name another.") from None
         except OSError as error:
             raise InputError(f"--folder: {folder} cannot be made: {error.strerror}. Name another.") from None
-        cluster = Cluster(folder.absolute(), Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="windpool-"))))
+        cluster = Cluster(
+            folder.absolute(), Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="windpool-"))), guests or {}
+        )
         stack.callback(_remove_sockets, cluster.ports)
         for server in (cluster.valkey, cluster.seaweed):
             stack.callback(server.stop)

@@ -14,11 +14,13 @@ from tests.fleet.watching import STUDY, secrets_of, until
 from windpool.cluster import running_cluster
 from windpool_shared.fleet.broker import Broker
 
+GUESTS = {"viewer": ["Read", "List"], "launcher": [], "worker": [], "reader": []}
+
 
 @pytest.fixture(scope="session")
 def servers(tmp_path_factory):
     try:
-        with running_cluster(tmp_path_factory.mktemp("cluster")) as cluster:
+        with running_cluster(tmp_path_factory.mktemp("cluster"), GUESTS) as cluster:
             yield cluster
     except windpool.InputError:
         if os.environ.get("CI"):

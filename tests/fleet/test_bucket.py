@@ -80,7 +80,7 @@ def test_read_access_is_enough_to_query_report_collect_and_verify(cluster, monke
     name = "it's 100% ø/+"
     assert_equals_local(windpool.run(STUDY | {"name": name}, broker="", jobs=1, report=False), local)
     for variable in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
-        monkeypatch.setenv(variable, cluster.variables("reader")[variable])
+        monkeypatch.setenv(variable, cluster.variables("viewer")[variable])
     sweep = windpool.open_sweep(name)
     assert windpool.query("select sweep, count(*) from portfolio group by 1").to_numpy().tolist() == [[name, 48]]
     assert sweep.verify() == []

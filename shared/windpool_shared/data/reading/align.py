@@ -28,9 +28,10 @@ def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes
     for piece in pieces:
         if slots is None or slots.piece.intervals is not piece.intervals or isinstance(piece.rows, np.ndarray):
             slots = _Slots(piece, start, step)
-        blanked = np.isin(piece.values, _PLACEHOLDERS) if (piece.values <= _PLACEHOLDERS[0]).any() else None
+        given = piece.values()
+        blanked = np.isin(given, _PLACEHOLDERS) if (given <= _PLACEHOLDERS[0]).any() else None
         placeholders += 0 if blanked is None else int(blanked.sum())
-        power = _in_megawatts(piece, options, notes)
+        power = _in_megawatts(given, piece, options, notes)
         site = position[name_key(piece.site)]
         placed.setdefault(site, []).append(piece)
         _place(
@@ -60,13 +61,13 @@ def unit_of(piece: Piece, options: Options) -> str:
     return given or piece.unit or "MW"
 
 
-def _in_megawatts(piece: Piece, options: Options, notes: Notes) -> Floats:
+def _in_megawatts(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
     if options.key == "price":
-        return piece.values
+        return given
     unit = unit_of(piece, options)
     if options.unit is None and unit != "MW":
         notes.add(f"the unit is {unit}, as the file says.", piece.table.label)
-    power = piece.values / 1_000 if unit.startswith("k") else piece.values
+    power = given / 1_000 if unit.startswith("k") else given
     return power * (HOUR / piece.intervals.lengths[piece.rows]) if unit.endswith("h") else power
 
 
@@ -135,7 +136,7 @@ def _place(row: Floats, slots: _Slots, power: Floats, pieces: list[Piece], optio
 def _conflict(pieces: list[Piece], position: int, instant: int, options: Options) -> str:
     def covering(one: Piece) -> Ints:
         starts, lengths = one.intervals.starts[one.rows], one.intervals.lengths[one.rows]
-        return np.flatnonzero((starts <= instant) & (instant < starts + lengths) & ~np.isnan(one.values))
+        return np.flatnonzero((starts <= instant) & (instant < starts + lengths) & ~np.isnan(one.values()))
 
     piece = pieces[-1]
     earlier = next(one for one in pieces if len(covering(one)))
@@ -151,7 +152,7 @@ def _conflict(pieces: list[Piece], position: int, instant: int, options: Options
         cure += " If the stamps are local time, set timezone."
     return (
         f"{piece.site or options.key} has two values for {format_instant(instant, parse_zone(options.timezone))}: "
-        f"{earlier.values[first]:g} in {_where(earlier, first)}, and {piece.values[position]:g} in "
+        f"{earlier.values()[first]:g} in {_where(earlier, first)}, and {piece.values()[position]:g} in "
         f"{_where(piece, position)}. {cure}"
     )
 

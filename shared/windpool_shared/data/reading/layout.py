@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -32,7 +33,8 @@ class Piece:
     intervals: Intervals
     """Of all the table's rows."""
     rows: Ints | slice
-    values: Floats
+    values: Callable[[], Floats]
+    """Parsed when asked for, so that a large table is never in memory as numbers twice."""
     unit: str | None
     """As the file states it."""
 
@@ -74,7 +76,7 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
     if wanted.single is None and not _keeps(wanted, single):
         return []
     column = _value_column(table, columns, wanted.options, single, notes)
-    values = Numbers(table, [column], wanted.options.decimal, notes).read(column)
+    values = partial(Numbers(table, [column], wanted.options.decimal, notes).read, column)
     return [Piece(single, table, column, intervals, slice(None), values, _unit(table, column))]
 
 
@@ -99,14 +101,20 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
                 f"{table.column_name(column)} was left out, as no output. A sites table can keep it.", table.label
             )
             continue
-        try:
-            values = numbers.read(column)
-        except NotANumberError as error:
-            if wanted.sites is not None or not error.all_text:
-                raise
+        if wanted.sites is None and _is_all_text(table, column, numbers):
             notes.add(f"{table.column_name(column)} was left out, as it holds no numbers.", table.label)
-        else:
-            yield Piece(site, table, column, intervals, slice(None), values, _unit(table, column) or shared_unit)
+            continue
+        unit = _unit(table, column) or shared_unit
+        yield Piece(site, table, column, intervals, slice(None), partial(numbers.read, column), unit)
+
+
+def _is_all_text(table: Table, column: int, numbers: Numbers) -> bool:
+    try:
+        if not is_number(table.cell(0, column)):
+            numbers.read(column)
+    except NotANumberError as error:
+        return error.all_text
+    return False
 
 
 def _site_names(table: Table, columns: list[int], wanted: Wanted, notes: Notes) -> dict[int, str]:
@@ -147,7 +155,7 @@ def _long(
         if wanted.sites is None and words.is_total(site):
             notes.add(f"the rows of {quoted(site)} were left out, as a total is no site.", table.label)
         elif site and _keeps(wanted, site):
-            yield Piece(site, table, column, intervals, rows, values[rows], unit)
+            yield Piece(site, table, column, intervals, rows, partial(np.take, values, rows), unit)
 
 
 def _site_column(table: Table, times: Times, columns: list[int]) -> int | None:
@@ -215,12 +223,17 @@ def _value_column(table: Table, columns: list[int], options: Options, site: str,
 
 def _is_one_series(table: Table, columns: list[int], wanted: Wanted) -> bool:
     """Whether the columns are named after quantities, so that none is a site."""
-    names = [table.names[column] for column in columns if _holds_numbers(table, column)]
-    names = [name for name in names if not words.is_other_quantity(name)]
-    if wanted.sites is not None and any(name_key(name) in wanted.sites for name in names):
-        return False
-    quantities = words.ANY_VALUE.union(*words.VALUE.values(), ["day", "active"])
-    return bool(names) and all(words.words(name) <= quantities and not any(map(str.isdigit, name)) for name in names)
+    quantities, found = words.ANY_VALUE.union(*words.VALUE.values(), ["day", "active"]), False
+    for column in columns:
+        if not words.is_other_quantity(name := table.names[column]) and _holds_numbers(table, column):
+            if (
+                name_key(name) in (wanted.sites or ())
+                or not words.words(name) <= quantities
+                or any(map(str.isdigit, name))
+            ):
+                return False
+            found = True
+    return found
 
 
 def _holds_numbers(table: Table, column: int) -> bool:

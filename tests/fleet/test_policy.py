@@ -1,0 +1,46 @@
+"""The bucket policy, as SeaweedFS enforces it on three users who have no rights of their own."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+import windpool
+from tests.fleet.watching import STUDY, assert_equals_local
+from windpool_shared.errors import DeniedError
+from windpool_shared.store import open_store
+from windpool_shared.store.objects import write
+
+POLICY = Path(__file__).parents[2] / "deploy/bucket-policy.json"
+
+
+def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monkeypatch, local):
+    def keys(role):
+        return {name: value for name, value in cluster.variables(role).items() if name.startswith("AWS_")}
+
+    def become(role):
+        for name, value in keys(role).items():
+            monkeypatch.setenv(name, value)
+        return open_store(os.environ["WINDPOOL_STORE"], create=role == "launcher")
+
+    # SeaweedFS knows users by other names than Amazon knows roles.
+    policy = re.sub(r"arn:aws:iam::\d+:role/windpool-", "arn:aws:iam::*:user/", POLICY.read_text())
+    owner = cluster.s3_client()
+    owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(json.loads(policy)))
+    monkeypatch.setenv("WINDPOOL_STORE", "s3://windpool/results")
+    try:
+        become("launcher")
+        worker(**keys("worker"))
+        assert_equals_local(windpool.run(STUDY), local)
+        for role, key in (("launcher", "elsewhere"), ("worker", "data/x"), ("reader", "batches/x")):
+            with pytest.raises(DeniedError):
+                write(become(role), key, b"")
+        with pytest.raises(DeniedError):
+            become("worker").delete("sweeps/coast.json")
+        become("reader")
+        assert len(windpool.query("from portfolio")) == 48
+    finally:
+        owner.delete_bucket_policy(Bucket="windpool")
+        owner.close()
