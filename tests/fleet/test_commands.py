@@ -33,6 +33,8 @@ def test_status_and_cancel_and_going_on(in_workers, worker, command, broker, loc
     queued = command("run", coast_file(), "--detach")
     assert (queued.stdout, "No worker is alive" in queued.stderr) == ("coast\n", True)
     assert "No worker is alive" in command("status").stdout
+    refused = command("status", code=2, WINDPOOL_BROKER=broker.name)
+    assert ("running" in refused.stdout, "refused the password" in refused.stderr) == (True, True)
     busy = worker()
     until(starts)
     shown = command("status", "coast").stdout

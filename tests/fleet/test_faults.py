@@ -8,7 +8,18 @@ from pathlib import Path
 import pytest
 
 import windpool
-from tests.fleet.watching import GRID, HOLD, MARKED, STUDY, assert_equals_local, coast_file, finished, starts, until
+from tests.fleet.watching import (
+    GRID,
+    HOLD,
+    MARKED,
+    STUDY,
+    assert_equals_local,
+    coast_file,
+    ended,
+    finished,
+    starts,
+    until,
+)
 from tests.fleets import answers, before_each_solve
 from windpool_shared.fleet.board import BACKLOG, live_workers
 from windpool_shared.store import open_store
@@ -74,12 +85,10 @@ def test_a_deadly_scenario_is_one_error_row_and_its_batch_mates_are_solved(victi
     workers = [worker(lease=1.5)]
     windpool.run(STUDY, detach=True)
 
-    def done_with_restarts():
+    def restart():
         workers.extend([worker(lease=1.5)] if workers[-1].poll() is not None else [])
-        return windpool.status()["state"].tolist() == ["finished"]
 
-    until(done_with_restarts)
-    table, expected = answers(windpool.open_sweep("coast")), answers(local)
+    table, expected = answers(finished(meanwhile=restart)), answers(local)
     [row] = table.index[table["status"] != "optimal"]
     assert table.loc[row, ["pool", "alpha", "gamma", "status"]].tolist() == ["side=east", 0.1, 0.6, "error"]
     assert words in table["message"][row]
@@ -197,7 +206,7 @@ def test_launching_again_revives_a_lost_sweep_for_workers_that_know_no_store(wor
 
 def test_a_machine_whose_solvers_cannot_start_hands_back_and_blames_no_scenario(in_workers, worker, command, local):
     in_workers("os.kill(os.getpid(), 9)")
-    broken = worker()
+    broken = worker(lease=10)
     windpool.run(STUDY, detach=True)
     until(lambda: "handed back" in broken.told())
     until(lambda: "could not start" in command("status").stdout)
@@ -209,6 +218,6 @@ def test_truncated_data_fails_the_sweep_by_name_and_a_rerun_mends_it(worker, com
     windpool.run(STUDY, detach=True)
     key = truncate(open_store(os.environ["WINDPOOL_STORE"]), "data")
     worker()
-    until(lambda: windpool.status()["state"].tolist() == ["failed"])
+    assert ended() == "failed"
     assert f"{key.rpartition('/')[0]} is missing or damaged" in command("status").stdout
     assert_equals_local(windpool.run(STUDY), local)

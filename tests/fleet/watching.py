@@ -1,6 +1,7 @@
 """The study that the fleet's tests run, and ways to watch and to hinder it."""
 
 import contextlib
+import os
 import select
 import socket
 import threading
@@ -12,6 +13,8 @@ import pandas as pd
 
 import windpool
 from tests.fleets import answers, before_each_solve, frame_study, study_file
+from windpool_shared.store import open_store
+from windpool_shared.store.jobs import open_jobs
 
 GRID = {"pool": ["all", "each:side"], "alpha": [0.1, 0.9], "gamma": [0.5, 0.6, 0.7, 0.8, 0.9, 0.92, 0.94, 0.96]}
 STUDY = frame_study(name="coast", grid=GRID)
@@ -41,8 +44,15 @@ def until(condition, seconds=90):
     return found
 
 
-def finished():
-    until(lambda: windpool.status()["state"].tolist() == ["finished"])
+def ended(meanwhile=lambda: None):
+    """Wait until the store has no open job, and return the sweep's state."""
+    store = open_store(os.environ["WINDPOOL_STORE"])
+    until(lambda: meanwhile() or not open_jobs(store))
+    return windpool.status()["state"].item()
+
+
+def finished(meanwhile=lambda: None):
+    assert ended(meanwhile) == "finished"
     return windpool.open_sweep("coast")
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import linregress
 
 import windpool
 from tests.fleets import fleet, frame_study
@@ -75,10 +76,9 @@ def test_each_family_has_its_own_trend(sweep):
         pools = effects[
             effects["pool"].str.startswith(family) if family != "all" else ~effects["pool"].str.contains("=")
         ]
-        line = np.polyfit(pools["diameter_km"] / 100, pools["optimal_error"], 1)
-        assert (trend["pools"], trend["slope_per_100km"], trend["intercept"]) == pytest.approx((len(pools), *line))
-        assert trend["r"] == pytest.approx(pools["diameter_km"].corr(pools["optimal_error"]))
-        assert 0 < trend["p_value"] < 1
+        line = linregress(pools["diameter_km"] / 100, pools["optimal_error"])
+        found = trend[["pools", "slope_per_100km", "intercept", "r", "p_value"]].tolist()
+        assert found == pytest.approx([len(pools), line.slope, line.intercept, line.rvalue, line.pvalue])
 
 
 def test_the_optimal_mix_is_no_pick_made_in_hindsight():

@@ -15,6 +15,7 @@ import pytest
 
 import windpool
 from tests.fleets import answers, before_each_solve, frame_study, study_file
+from windpool.collect import assemble
 from windpool_worker.solvers.choice import FREE_LICENCE
 
 GAMMAS = np.linspace(0.05, 1, 20).round(2).tolist()
@@ -42,6 +43,14 @@ def test_only_new_scenarios_are_solved_and_tables_never_double():
     assert windpool.status()[["sweep", "optimal"]].to_numpy().tolist() == [["narrow", 3], ["portfolio", 20]]
 
 
+def test_detail_rows_keep_the_sweeps_order_however_it_was_widened(monkeypatch):
+    monkeypatch.setattr(assemble, "_ROWS_A_GROUP", 7)
+    windpool.run(gammas(GAMMAS[::-3]), jobs=1, report=False)
+    sweep = windpool.run(gammas(), jobs=1, report=False)
+    assert sweep["portfolio_weights"]["scenario"].unique().tolist() == sweep["portfolio"]["scenario"].tolist()
+    assert sweep.verify() == []
+
+
 def test_batching_changes_no_answer_and_the_solver_no_optimum():
     study = frame_study(grid={"pool": ["all", "each:side"], "alpha": [0, 0.9], "gamma": [0.5, 0.95]})
     one, two, other = (
@@ -58,7 +67,8 @@ def test_every_status_is_a_row_and_a_rerun_retries_only_the_unsettled(in_workers
     cases = [{}, {"max_weight": 0.2}, {"gamma": 0.1, "time_limit": 1e-9}, {"gamma": 0.2}, {"alpha": 0.3}]
     in_workers(
         before_each_solve("1 / (parameters.gamma - 0.2)")
-        + "from windpool_worker.models.portfolio import fast\n"
+        + "from windpool.collect import assemble
+from windpool_worker.models.portfolio import fast\n"
         + "start = fast.warm_start\n"
         + "def slow(problem, out_of_time):\n"
         + "    while problem.alpha == 0.3 and not out_of_time(): time.sleep(0.01)\n"

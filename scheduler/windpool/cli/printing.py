@@ -12,6 +12,7 @@ from windpool.collect.view import SweepView
 from windpool.settings import connect
 from windpool.standing import COLUMNS, Standing, standing, tallied
 from windpool.verifying import verify_sweep
+from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import NoStoreError, open_store
@@ -67,7 +68,12 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
 
 
 def print_status(location: str, sweep: str | None, broker: str | None) -> None:
-    workers = _live_workers(broker) if broker else None
+    workers = unreachable = None
+    try:
+        workers = _live_workers(broker) if broker else None
+    except InputError as error:
+        # The fleet may be long gone, and the store still has its say.
+        unreachable = error
     try:
         store = open_store(location)
         standings = [standing(store, get_sweep(store, name)) for name in ([sweep] if sweep else sweep_names(store))]
@@ -84,6 +90,8 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
     if workers:
         rows = [[one.name, one.processes, one.busy, one.version] for one in workers[:_MOST_ROWS]]
         say(table_text(["worker", "jobs", "busy", "windpool"], rows))
+    if unreachable:
+        raise unreachable
 
 
 def _live_workers(address: str) -> "list[Presence]":

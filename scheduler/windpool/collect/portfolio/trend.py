@@ -5,6 +5,7 @@ import numpy as np
 from windpool.collect.outputs import Row
 from windpool.collect.portfolio.effect import SETTING, SETTING_COLUMNS
 from windpool_shared import pools
+from windpool_shared.arrays import Floats
 from windpool_shared.schema import Column
 
 _FEWEST_POOLS = 3
@@ -24,13 +25,21 @@ def diameter_trend(effects: list[Row]) -> list[Row]:
     for (family, *setting), members in families(effects).items():
         diameters, errors = (np.array([row[name] for row in members]) for name in ("diameter_km", "optimal_error"))
         if len(members) >= _FEWEST_POOLS and np.ptp(diameters) > 0:
-            from scipy.stats import linregress
-
-            line = linregress(diameters / 100, errors)
             found = {"family": family, **dict(zip(SETTING, setting, strict=True)), "pools": len(members)}
-            found |= {"slope_per_100km": line.slope, "intercept": line.intercept}
-            rows.append(found | ({"r": line.rvalue, "p_value": line.pvalue} if np.ptp(errors) > 0 else {}))
+            rows.append(found | _line(diameters / 100, errors))
     return rows
+
+
+def _line(x: Floats, y: Floats) -> Row:
+    """As scipy.stats.linregress, whose import alone would take longer than collecting most sweeps."""
+    from scipy.special import betainc
+
+    slope = float(np.cov(x, y)[0, 1] / np.var(x, ddof=1))
+    line = {"slope_per_100km": slope, "intercept": float(y.mean() - slope * x.mean())}
+    if np.ptp(y) == 0:
+        return line
+    r = float(np.corrcoef(x, y)[0, 1])
+    return line | {"r": r, "p_value": float(betainc((len(x) - 2) / 2, 0.5, 1 - r**2))}
 
 
 def families(effects: list[Row]) -> dict[tuple[str, ...], list[Row]]:
