@@ -57,7 +57,7 @@ def check_study(file: StudyFile) -> CheckedStudy:
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
-    notices = list(data.notices)
+    notices = [*file.notices, *data.notices]
     with faults.catching():
         setups = {study.setup_of(one): one for one in _scenarios(study, grid.only(study.setup), data.dataset)}
         notices += study.check(list(setups.values()), data.dataset, spec.gaps)

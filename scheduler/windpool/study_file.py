@@ -5,12 +5,12 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
 from windpool.settings import PathLike
-from windpool_shared.data.reading.decode import to_utf8
+from windpool_shared.data.reading.decode import GUESSED, to_utf8
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import nearest, quoted
 
@@ -26,6 +26,7 @@ class StudyFile:
     folder: Path
     """Where its paths count from."""
     stem: str | None
+    notices: tuple[str, ...] = ()
 
 
 def read_study(study: StudyLike) -> StudyFile:
@@ -40,14 +41,14 @@ def read_study(study: StudyLike) -> StudyFile:
             raise InputError(
                 f"{path} is too large for a study file. Name the data in [data], within a small TOML file."
             )
-        text = to_utf8(path.read_bytes(), str(path))[0].decode()
+        text, guessed = to_utf8(path.read_bytes(), str(path))
     except FileNotFoundError:
         close = nearest(path.name, [other.name for other in path.parent.glob("*.toml")])
         cure = f'Did you mean "{close}"?' if close else "To get one to edit: windpool init portfolio"
         raise InputError(f"there is no study file {quoted(path, 200)}. {cure}") from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Name a study file.") from None
-    return parse_study(text, path)
+    return replace(parse_study(text.decode(), path), notices=(f"{path.name}: {GUESSED}",) if guessed else ())
 
 
 def parse_study(text: str, path: Path) -> StudyFile:

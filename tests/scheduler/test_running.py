@@ -67,8 +67,7 @@ def test_every_status_is_a_row_and_a_rerun_retries_only_the_unsettled(in_workers
     cases = [{}, {"max_weight": 0.2}, {"gamma": 0.1, "time_limit": 1e-9}, {"gamma": 0.2}, {"alpha": 0.3}]
     in_workers(
         before_each_solve("1 / (parameters.gamma - 0.2)")
-        + "from windpool.collect import assemble
-from windpool_worker.models.portfolio import fast\n"
+        + "from windpool_worker.models.portfolio import fast\n"
         + "start = fast.warm_start\n"
         + "def slow(problem, out_of_time):\n"
         + "    while problem.alpha == 0.3 and not out_of_time(): time.sleep(0.01)\n"

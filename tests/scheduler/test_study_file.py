@@ -171,6 +171,7 @@ def test_a_study_file_from_windows(encoding, path):
     text = file.read_text(encoding="utf-8").replace('"actual.csv"', path).replace('"2024-01-01"', "2024-01-01")
     file.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert scenarios(file) == expected
+    assert any("Windows-1252" in notice for notice in plan(file).notices) == (encoding == "cp1252")
 
 
 def test_overlapping_periods_are_allowed_with_a_warning():

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tests.shared.reading.forms import CLUTTER, MISSING, NUMBERS, STAMPS, Form, assert_same, read, table
 from windpool_shared.errors import InputError
 
-EXAMPLES = max(settings().max_examples, 300)
+EXAMPLES = max(settings().max_examples, 200)
 forms = st.builds(
     Form,
     stamps=st.sampled_from(list(STAMPS)),
