@@ -52,7 +52,7 @@ class Standing:
         return [self.record.name, self.record.study, self.state, self.record.scenarios, *self.counts.values()]
 
 
-def tallied(record: SweepRecord, rows: pa.Table) -> Standing:
+def _tallied(record: SweepRecord, rows: pa.Table) -> Standing:
     """From the status and message of each scenario that has a row."""
     counts = dict.fromkeys(COUNTS, 0) | {"pending": record.scenarios - len(rows)}
     causes: Counter[tuple[str, str]] = Counter()
@@ -63,15 +63,20 @@ def tallied(record: SweepRecord, rows: pa.Table) -> Standing:
     return Standing(record, counts, causes, "unfinished" if counts["pending"] else "finished")
 
 
+def as_collected(store: Objects, record: SweepRecord) -> Standing:
+    """By the sweep's main table."""
+    return _tallied(record, read_table(store, record.study, record.name, columns=_CAUSE.names))
+
+
 def standing(store: Objects, record: SweepRecord) -> Standing:
     job, ending = current_job(store, record.name), last_ending(store, record.name)
     ending = ending if ending and ending.time >= record.created.timestamp() else None
     if not job and ending and ending.state == "finished":
         # The collector's table says the same as the batches, which in a bucket may take minutes to fetch.
         with suppress(RunError):
-            return tallied(record, read_table(store, record.study, record.name, columns=_CAUSE.names))
+            return as_collected(store, record)
     attempts = best_attempts(record.shelf(store), record.listed(store).ids, _CAUSE)
-    now = replace(tallied(record, attempts.table), troubles=attempts.damage_notices())
+    now = replace(_tallied(record, attempts.table), troubles=attempts.damage_notices())
     if job:
         return replace(now, state="running", pace=_pace(job, attempts.table))
     if ending and ending.state != "finished":

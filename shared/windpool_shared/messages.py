@@ -23,11 +23,14 @@ class Order(BaseModel):
     job: str = ""
     """On a fleet, the launch that it belongs to."""
 
+    def terms(self, **changed: str) -> dict[str, Any]:
+        """The fields of an order alone, from which its batches and tickets are made."""
+        return {name: getattr(self, name) for name in Order.model_fields} | changed
+
     def batch(self, part: Any, solver: SolverChoice | None = None) -> "Batch":
         """`part` is an Arrow table from a list of scenarios."""
         scenarios = {row["scenario"]: json.loads(row["parameters"]) for row in part.to_pylist()}
-        shared = {name: getattr(self, name) for name in Order.model_fields}
-        return Batch(**shared | {"solver": solver or self.solver}, scenarios=scenarios)
+        return Batch(**self.terms(solver=solver or self.solver), scenarios=scenarios)
 
 
 class Batch(Order):

@@ -10,7 +10,7 @@ from windpool.cli.terminal import say, table_text, tell
 from windpool.collect.outputs import find_outputs
 from windpool.collect.view import SweepView
 from windpool.settings import connect
-from windpool.standing import COLUMNS, Standing, standing, tallied
+from windpool.standing import COLUMNS, Standing, as_collected, standing
 from windpool.verifying import verify_sweep
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted
@@ -18,7 +18,6 @@ from windpool_shared.results import FAILED
 from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.names import report_key
 from windpool_shared.store.sweeps import get_sweep, sweep_names
-from windpool_shared.store.tables import read_table
 
 if TYPE_CHECKING:
     from windpool.planning import Plan
@@ -41,7 +40,7 @@ def print_plan(plan: "Plan") -> None:
 def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -> int:
     view = _view(location, sweep)
     now, outputs = (
-        tallied(view.record, read_table(view.store, view.study.name, sweep, columns=["status", "message"])),
+        as_collected(view.store, view.record),
         find_outputs(view.study.name),
     )
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")

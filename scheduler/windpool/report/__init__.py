@@ -10,7 +10,7 @@ from markupsafe import Markup
 from windpool.cells import cell_text
 from windpool.collect.outputs import all_tables, find_outputs
 from windpool.collect.view import SweepView
-from windpool.standing import tallied
+from windpool.standing import as_collected
 from windpool_shared.results import Status
 from windpool_shared.schema import Column
 from windpool_shared.store.names import report_key
@@ -24,7 +24,7 @@ _MOST_CAUSES = 10
 def write_report(view: SweepView) -> str:
     """Write the report from the sweep's tables, and return where it is."""
     outputs, main = find_outputs(view.study.name), view.table(view.study.name)
-    now = tallied(view.record, main)
+    now = as_collected(view.store, view.record)
     proved = main.filter(pc.equal(main["status"], Status.OPTIMAL.value))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("windpool.report", "assets"),

@@ -65,7 +65,7 @@ def _pattern(columns: Sequence[str], sites: Sequence[str], key: str) -> str:
         for column in columns:
             if (at := column.lower().find(site)) >= 0:
                 votes[column[:at] + SITE + column[at + len(site) :]] += 1
-    others = frozenset().union(*(known for other, known in words.VALUE.items() if other != key))
+    others = words.of_other_keys(key)
 
     def merit(pattern: str) -> tuple[object, ...]:
         found = words.words(pattern.replace(SITE, " "))

@@ -62,8 +62,9 @@ def open_jobs(store: Objects) -> dict[str, list[str]]:
 def new_job(store: Objects, order: Order, record: SweepRecord, work: ScenarioList, report: bool) -> Job:
     """Stores the job's scenarios, which have a part for each batch. `open_job` then makes it count."""
     job = new_job_id(after=open_jobs(store).get(record.name, []))
-    shared = {name: getattr(order, name) for name in Order.model_fields} | {"job": job}
-    ticket = Ticket(**shared, sweep=record.name, work=work.put(store, f"jobs/work/{job}"), batches=work.part_count)
+    ticket = Ticket(
+        **order.terms(job=job), sweep=record.name, work=work.put(store, f"jobs/work/{job}"), batches=work.part_count
+    )
     follows = ending.job if (ending := last_ending(store, record.name)) else None
     return Job(ticket=ticket, record=record, scenarios=len(work), report=report, launched=time.time(), follows=follows)
 

@@ -51,6 +51,11 @@ def words(name: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]+", name_key(re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name))))
 
 
+def of_other_keys(key: str) -> frozenset[str]:
+    """The words that mark a column as another key's, as `forecast` does for actual."""
+    return frozenset().union(*(known for other, known in VALUE.items() if other != key))
+
+
 def is_total(label: str) -> bool:
     found = words(label)
     return bool(found & _TOTAL) and found <= _TOTAL | _OF_WHAT and not any(map(str.isdigit, label))
