@@ -24,6 +24,7 @@ from windpool_shared.store.scenario_lists import SCHEMA, ScenarioList
 from windpool_shared.studies import find_study, study_names
 
 _SCENARIOS_A_PART = 10_000
+_MOST_CONFLICTS = 10
 _KEYS = ("study", "name", "data", "params", "grid", "cases", "sample")
 
 
@@ -50,13 +51,13 @@ def check_study(file: StudyFile) -> CheckedStudy:
     with faults.catching():
         grid = read_grid(content, study.parameters, faults) if study else None
     spec = _data_spec(table_of(content, "data", faults), study, faults)
-    if spec and grid:
+    if study and spec and grid:
         with faults.catching():
-            data = load_data(spec, file.folder)
+            data = load_data(spec, file.folder, study.ordered)
     if not (study and spec and grid and data):
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
-    grid = grid.with_pools(data.dataset.sites, faults)
+    grid = grid.with_pools(data.dataset.sites, study.sites_alone, faults)
     notices = [*file.notices, *data.notices]
     with faults.catching():
         setups = {study.setup_of(one): one for one in _scenarios(study, grid.only(study.setup), data.dataset)}
@@ -113,6 +114,7 @@ def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[Sce
 
     def parts() -> Iterator[pa.Table]:
         while part := list(itertools.islice(scenarios, _SCENARIOS_A_PART)):
+            _refuse_conflicts(study, part, dataset)
             limits.extend(one.time_limit for one in part)
             ids = [study.scenario_id(one, dataset.digest) for one in part]
             yield pa.table([ids, [one.model_dump_json() for one in part]], schema=SCHEMA)
@@ -124,3 +126,9 @@ def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[Sce
     ids, kept = everything.ids.take(order), np.ones(len(everything), dtype=bool)
     kept[order.to_numpy()[1:][pc.equal(ids[1:], ids[:-1]).to_numpy()]] = False
     return everything if kept.all() else ScenarioList.of(everything.parts(kept)), int((~kept).sum())
+
+
+def _refuse_conflicts(study: Study[Any], scenarios: list[Parameters], dataset: Dataset) -> None:
+    if found := list(dict.fromkeys(fault for one in scenarios for fault in study.conflicts(one, dataset))):
+        more = [f"… and {len(found) - _MOST_CONFLICTS:,} more such."] if len(found) > _MOST_CONFLICTS else []
+        raise InputError(*found[:_MOST_CONFLICTS], *more)

@@ -14,7 +14,7 @@ from windpool_shared.arrays import Floats
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import quoted, suggestion
-from windpool_shared.schema import Parameters
+from windpool_shared.schema import Parameters, parameter_columns
 
 MAX_SCENARIOS = 10_000_000
 Settings = dict[str, Any]
@@ -54,9 +54,11 @@ class Grid:
     axes: list[Axis]
     """Later axes override earlier ones, which only lets [[cases]] override [params]."""
 
-    def with_pools(self, sites: Sites, faults: Faults) -> "Grid":
+    def with_pools(self, sites: Sites, sites_alone: bool, faults: Faults) -> "Grid":
         """The grid with every pool checked, spelt the standard way and, under [grid], expanded."""
         axes = [_with_pools(axis, sites, faults) if axis.sets("pool") else axis for axis in self.axes]
+        if sites_alone:
+            axes = _with_sites_alone(axes, sites)
         try:
             _check_size([len(axis.choices) for axis in axes])
         except InputError as error:
@@ -100,6 +102,20 @@ def _with_pools(axis: Axis, sites: Sites, faults: Faults) -> Axis:
     return Axis(axis.place, choices or [{}])
 
 
+def _with_sites_alone(axes: list[Axis], sites: Sites) -> list[Axis]:
+    """Beside each choice of a pool, the same choice with each of its sites."""
+    default = next(iter(axes[0].choices)).get("pool", "all")
+    last = max((number for number, axis in enumerate(axes) if axis.sets("pool")), default=0)
+    given = [{**choice, "pool": choice.get("pool", default)} for choice in axes[last].choices]
+    alone = [
+        choice | {"pool": pools.site_pool(sites, site)}
+        for choice in given
+        for site in pools.members(choice["pool"], sites).tolist()
+    ]
+    choices = list({repr(choice): choice for choice in given + alone}.values())
+    return [*axes[:last], Axis(axes[last].place, choices), *axes[last + 1 :]]
+
+
 def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Faults) -> Grid:
     """Wrong values are added to `faults` and left out, so that the rest can still be checked against the data."""
     params, grid, sample = (table_of(content, key, faults) for key in ("params", "grid", "sample"))
@@ -122,7 +138,7 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
     for key, values in grid.items():
         with faults.catching(f"[grid] {key}"):
             if isinstance(values, dict) and key in model.model_fields:
-                spaced = _spaced(values)
+                spaced = _rounded(key, _spaced(values), model)
                 low, high = (checked({key: float(end)}, "[grid]") for end in spaced[[0, -1]])
                 axes.append(Axis("[grid]", _Numbers({key: spaced}, len(spaced)) if low and high else [{}]))
             else:
@@ -138,7 +154,9 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
                 if low and high:
                     spans[key] = ends
         with faults.catching():
-            axes.append(Axis("[sample]", _latin_hypercube(sample, spans)))
+            drawn = _latin_hypercube(sample, spans)
+            columns = {key: _rounded(key, values, model) for key, values in drawn.columns.items()}
+            axes.append(Axis("[sample]", _Numbers(columns, drawn.count)))
     return Grid(axes)
 
 
@@ -183,6 +201,13 @@ def _spaced(values: Settings) -> Floats:
     # Rounding makes the third of 0.1 … 0.9 the very 0.3 that a list, or a query, would hold.
     digits = 12 - math.floor(math.log10(max(abs(first), abs(last)) or 1))
     return np.fromiter((round(float(value), digits) for value in np.linspace(first, last, values["steps"])), float)
+
+
+def _rounded(key: str, values: Floats, model: type[Parameters]) -> Floats:
+    """A parameter that counts takes the nearest whole numbers."""
+    return (
+        values.round() if any(one.name == key and one.kind == "count" for one in parameter_columns(model)) else values
+    )
 
 
 def _listed(key: str, values: object) -> list[Any]:

@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -32,6 +33,8 @@ def init(
     actual: Files = None,
     forecast: Files = None,
     sites: Files = None,
+    demand: Files = None,
+    price: Files = None,
 ) -> Path:
     """Write a commented study file, by default `STUDY.toml`: the bundled example, or one for the given files.
 
@@ -41,7 +44,8 @@ def init(
     text, path = example_text(study), Path(output or f"{study}.toml")
     if path.exists():
         raise InputError(f"{path} exists, and is left as it is. Name another file with --output.")
-    given = {key: value for key, value in {"actual": actual, "forecast": forecast, "sites": sites}.items() if value}
+    named = {"actual": actual, "forecast": forecast, "sites": sites, "demand": demand, "price": price}
+    given = {key: value for key, value in named.items() if value}
     if not given:
         _write(path, text)
         return path
@@ -94,6 +98,8 @@ def _on_own_files(example: str, study: str, data: Mapping[str, str | list[str]],
     head, rest = example[: example.index("\n[data]")], example[example.index("\n[params]") :]
     if not guess.located:
         rest = rest.replace('pool = ["regions"]', 'pool = ["all"]    ')
+    # The example's sites have columns that the user's need not have.
+    rest = re.sub(r'(?m)^pool = \["all", .*?\]', lambda found: 'pool = ["all"]'.ljust(len(found[0])), rest)
     return "\n".join([head, "[data]  # paths count from this file", *lines, rest])
 
 

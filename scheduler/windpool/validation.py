@@ -8,13 +8,14 @@ from pydantic_core import ErrorDetails
 
 from windpool_shared.errors import Faults
 from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.schema import LIMITS
 
 M = TypeVar("M", bound=BaseModel)
-_LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 _WANTED = {
     "float_type": "a number, without quotes",
     "finite_number": "a finite number",
     "int_type": "a whole number, without quotes",
+    "bool_type": "true or false, without quotes",
     "string_type": "a text in quotes",
     "tuple_type": "a list in [ ]",
     "too_short": "a list of at least one",
@@ -46,7 +47,7 @@ def _explained(error: ErrorDetails, model: type[BaseModel]) -> str:
         limits = [
             f"{words} {getattr(rule, name):g}"
             for rule in model.model_fields[key].metadata
-            for name, words in _LIMITS.items()
+            for name, words in LIMITS.items()
             if hasattr(rule, name)
         ]
         return f"{shown} is out of range. Give a number that is {' and '.join(limits)}."

@@ -1,20 +1,25 @@
 """Rechecking a sweep against its stored data, with no solver."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain, islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.attempts import best_attempts
-from windpool.collect.compare import differences, row_differences
+from windpool.collect.compare import UnsoundError, differences, row_differences
 from windpool.collect.outputs import Row, find_outputs
 from windpool.collect.view import SweepView
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
 from windpool_shared.phrases import counted
+from windpool_shared.schema import GIVEN, Parameters
 from windpool_shared.store.tables import table_sweeps
+
+_MOST_FAULTS = 12
 
 
 @dataclass(frozen=True)
@@ -43,17 +48,33 @@ def verify_sweep(view: SweepView) -> Verdict:
         for position, stored in zip(positions.tolist(), batch.to_pylist(), strict=True):
             stored |= {table: stored.get(table) or [] for table in study.details}
             parameters = study.parameters.model_validate_json(listed[position].as_py())
-            settings = parameters.model_dump(mode="json", exclude={"time_limit"})
+            given = parameters.row()
+            # A value that a word stood for is found by solving, and so is for the study to recheck.
+            settings = {key: value for key, value in given.items() if given.get(f"{key}_mode", GIVEN) == GIVEN}
+            del settings["time_limit"]
             versions = {"as solved": stored}
             if tables and (row := tables.row(position)) and any(row[key] != stored.get(key) for key in row):
                 versions["in the tables"] = {**stored, **row}
             for where, row in versions.items():
-                found = [*differences(row, settings), *recheck(parameters, row)]
-                if found:
+                if found := _first_few(chain(differences(row, settings), _caught(recheck, parameters, row))):
                     faults.append(f"Scenario {stored['scenario']}, {where}: {'; '.join(found)}.")
     if tables and not faults:
         faults += _derived_faults(view)
     return Verdict(len(attempts.positions), faults)
+
+
+def _caught(recheck: Callable[[Any, Row], Iterable[str]], parameters: Parameters, row: Row) -> Iterator[str]:
+    try:
+        yield from recheck(parameters, row)
+    except UnsoundError as error:
+        yield str(error)
+    except (TypeError, ValueError, LookupError):
+        yield "its decisions or its proof are incomplete"
+
+
+def _first_few(faults: Iterable[str]) -> list[str]:
+    found = list(islice(faults, _MOST_FAULTS + 1))
+    return found if len(found) <= _MOST_FAULTS else [*found[:_MOST_FAULTS], "and more"]
 
 
 def _derived_faults(view: SweepView) -> Iterator[str]:

@@ -26,6 +26,10 @@ def expand(pool: str, sites: Sites, *, in_grid: bool) -> list[str]:
     return [name for name, _ in _walk(pool, sites, expand=in_grid)]
 
 
+def site_pool(sites: Sites, site: int) -> str:
+    return f"site={sites.names[site]}"
+
+
 def split_region(pool: str) -> tuple[str, str | None]:
     """The pool that a region is cut from, and the region's size: `state=CA/half-1` gives `state=CA` and `half`."""
     parent, _, last = pool.rpartition("/")

@@ -30,13 +30,16 @@ class Answer:
     message: str | None = None
     gap: float | None = None
     metrics: Mapping[str, Any] = field(default_factory=dict)
+    """Also the values found for parameters that were given as a word."""
     details: Mapping[str, list[dict[str, Any]]] = field(default_factory=dict)
     proof: Mapping[str, Any] | None = None
+    searched: bool = False
+    """Whether a search that proves nothing has run to its end."""
 
     @property
     def settled(self) -> bool:
         """Whether another attempt could tell nothing more."""
-        return self.status in (Status.OPTIMAL, Status.INFEASIBLE)
+        return self.searched or self.status in (Status.OPTIMAL, Status.INFEASIBLE)
 
 
 SCENARIO = Column("scenario", "text", "A hash of the study, the model's revision, the parameters and the data.")
@@ -56,6 +59,12 @@ _TYPES = {
     "numbers": pa.list_(pa.float64()),
     "counts": pa.list_(pa.int64()),
 }
+
+
+def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """A detail table's rows, from its columns as lists or arrays."""
+    lists = [values if isinstance(values, list) else values.tolist() for values in columns.values()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
 def arrow_schema(columns: Iterable[Column]) -> pa.Schema:
@@ -85,7 +94,7 @@ def attempt_row(
 ) -> dict[str, Any]:
     return {
         "scenario": scenario,
-        **parameters.model_dump(mode="json"),
+        **parameters.row(),
         **answer.metrics,
         "status": answer.status.value,
         "gap": answer.gap,

@@ -6,6 +6,7 @@ from windpool_shared.arrays import Floats
 
 OPTIMALITY_TOLERANCE = 1e-6
 _SMALLEST_OBJECTIVE = 1e-6
+_LEAST_OF_TURNOVER = 0.01
 
 
 def tail_size(alpha: float, steps: int) -> float:
@@ -35,6 +36,16 @@ def relative_error(output: Floats, forecast: Floats) -> float | None:
 def relative_gap(objective: float, bound: float) -> float:
     """How far a minimum may still be from `objective`. Near zero, where no ratio is meaningful, it is absolute."""
     return max(objective - bound, 0.0) / max(abs(objective), _SMALLEST_OBJECTIVE)
+
+
+def cost_gap(cost: float, bound: float, turnover: float) -> float:
+    """A cost is what is left of payments both ways. Where they all but cancel, the gap is relative to 1% of them."""
+    return max(cost - bound, 0.0) / max(abs(cost), _LEAST_OF_TURNOVER * turnover, _SMALLEST_OBJECTIVE)
+
+
+def saving(cost: float, without: float) -> float | None:
+    """What `cost` saves, as a share of the cost `without`. Rounded, so that equal costs show 0 and not −2e-16."""
+    return round((without - cost) / abs(without), 12) + 0.0 if without else None
 
 
 def cheapest_shares(costs: Floats, max_weight: float) -> Floats:

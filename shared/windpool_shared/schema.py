@@ -5,15 +5,17 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeAlias, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from windpool_shared.phrases import tidy_name
-from windpool_shared.times import Period, format_duration, parse_duration
+from windpool_shared.phrases import listed, quoted, tidy_name
+from windpool_shared.times import Period, format_duration, parse_duration, period_or_season
 
 if TYPE_CHECKING:
     from windpool_shared.data.dataset import Dataset
@@ -26,10 +28,46 @@ Number: TypeAlias = Annotated[float, Field(strict=True, allow_inf_nan=False), Af
 PeriodText: TypeAlias = Annotated[str, BeforeValidator(lambda value: str(Period.parse(value)))]
 DurationText: TypeAlias = Annotated[str, AfterValidator(lambda text: format_duration(parse_duration(text)))]
 PoolText: TypeAlias = Annotated[str, AfterValidator(tidy_name)]
+SeasonText: TypeAlias = Annotated[str, BeforeValidator(period_or_season)]
+Flag: TypeAlias = Annotated[bool, Field(strict=True)]
+# A range of a grid yields 2.0 where 2 is meant.
+Count: TypeAlias = Annotated[int, Field(strict=True), BeforeValidator(lambda value: _whole(value))]
+
+GIVEN = "given"
+LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 def parameter(default: object, unit: str, description: str, **limits: Any) -> Any:
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
+
+
+def number_or(*words: str, whole: bool = False, **limits: float) -> BeforeValidator:
+    """For a parameter that is a number, or a word that says how to find one."""
+    wanted = "a whole number" if whole else "a number"
+    if limits:
+        wanted += f" that is {' and '.join(f'{LIMITS[name]} {limit:g}' for name, limit in limits.items())}"
+
+    def validate(value: object) -> object:
+        if isinstance(value, str) and value in words:
+            return value
+        if (
+            isinstance(value, int | float)
+            and not isinstance(value, bool)
+            and math.isfinite(value)
+            and all(getattr(operator, name)(value, limit) for name, limit in limits.items())
+            and (not whole or isinstance(_whole(value), int))
+        ):
+            return int(value) if whole else value + 0.0
+        shown = quoted(value) if isinstance(value, str) else quoted(value)[1:-1]
+        raise ValueError(
+            f"{shown} will not do. Give {wanted}, or {listed(map(quoted, words)).replace(' and ', ' or ')}."
+        )
+
+    return BeforeValidator(validate)
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
 class Parameters(BaseModel):
@@ -40,6 +78,14 @@ class Parameters(BaseModel):
     pool: PoolText = parameter("all", "", "The sites that may take part.")
     resolution: DurationText = parameter("1h", "", "The length of a step. Finer data is averaged.")
     time_limit: Number = parameter(600.0, "s", "The longest that one scenario may take.", gt=0)
+
+    def row(self) -> dict[str, Any]:
+        """As the main table holds them. Where a word stands for a number, it is in NAME_mode and NAME is null."""
+        row = self.model_dump(mode="json")
+        for name in _worded(type(self)):
+            word = isinstance(row[name], str)
+            row |= {f"{name}_mode": row[name] if word else GIVEN, name: None if word else row[name]}
+        return row
 
 
 @dataclass(frozen=True)
@@ -73,13 +119,15 @@ class Study(Generic[P]):
     """Given one scenario of each set-up, returns notices, or raises InputError if the data cannot serve them."""
     expected_seconds: Callable[[P, Dataset], float]
     """A rough time for one scenario, to size batches."""
+    conflicts: Callable[[P, Dataset], Iterable[str]] = lambda parameters, dataset: ()
+    """Faults in how one scenario's parameters go together, or with the data."""
+    ordered: bool = False
+    """Whether the order of the steps matters, so that short gaps are bridged instead of dropped."""
+    sites_alone: bool = False
+    """Whether each site of a pool is also run as a pool of its own."""
 
     def parameter_columns(self) -> tuple[Column, ...]:
-        kinds: dict[object, ColumnKind] = {float: "number", int: "count", bool: "flag"}
-        return tuple(
-            Column(name, kinds.get(field.annotation, "text"), field.description or "")
-            for name, field in self.parameters.model_fields.items()
-        )
+        return parameter_columns(self.parameters)
 
     def setup_of(self, parameters: P) -> tuple[object, ...]:
         return tuple(getattr(parameters, name) for name in self.setup)
@@ -103,3 +151,24 @@ def short_digest(content: bytes) -> str:
 @cache
 def _defaults(parameters: type[Parameters]) -> dict[str, Any]:
     return parameters().model_dump(mode="json")
+
+
+@cache
+def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
+    kinds: dict[object, ColumnKind] = {float: "number", int: "count", bool: "flag"}
+    kinds |= {float | str: "number", int | str: "count", float | None: "number"}
+    columns = []
+    for name, field in parameters.model_fields.items():
+        columns.append(Column(name, kinds.get(_bare(field.annotation), "text"), field.description or ""))
+        if name in _worded(parameters):
+            columns.append(Column(f"{name}_mode", "text", f"`{GIVEN}`, or the word that stood for `{name}`."))
+    return tuple(columns)
+
+
+@cache
+def _worded(parameters: type[Parameters]) -> list[str]:
+    return [name for name, field in parameters.model_fields.items() if field.annotation in (float | str, int | str)]
+
+
+def _bare(annotation: object) -> object:
+    return float | None if annotation == Number | None else annotation

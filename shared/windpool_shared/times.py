@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
-from windpool_shared.phrases import nearest, quoted
+from windpool_shared.phrases import nearest, quoted, suggestion
 
 MINUTE = 60
 HOUR = 3_600
 DAY = 86_400
 WEEK = 7 * DAY
+HOURS_A_YEAR = 8_760
+
+SEASONS = {"winter": (12, 1, 2), "spring": (3, 4, 5), "summer": (6, 7, 8), "autumn": (9, 10, 11)}
 
 _SECONDS = {"s": 1, "min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY}
 
@@ -60,6 +63,8 @@ class Period:
 
     first: date
     last: date
+    season: str = ""
+    """If set, only the days of that season count."""
 
     @classmethod
     def parse(cls, value: object) -> "Period":
@@ -68,30 +73,49 @@ class Period:
             raise ValueError(
                 f'{quoted(value)} is not a period. Give its first and last day, like ["2024-01-01", "2024-06-30"].'
             )
-        period = cls(_parse_day(ends[0]), _parse_day(ends[1]))
+        period = cls(parse_day(ends[0]), parse_day(ends[1]))
         if period.last < period.first:
             raise ValueError(f"it ends on {period.last}, before it starts on {period.first}. Give the first day first.")
         return period
 
     def __str__(self) -> str:
-        return f"{self.first}/{self.last}"
+        return self.season or f"{self.first}/{self.last}"
 
     @property
     def days(self) -> int:
         return (self.last - self.first).days + 1
 
     def steps(self, resolution: str) -> int:
-        return self.days * DAY // parse_duration(resolution)
+        return sum(piece.days for piece in self.pieces()) * DAY // parse_duration(resolution)
 
     def instants(self, zone: tzinfo) -> tuple[int, int]:
         """The period's start, and the first instant after it."""
         return midnight(self.first, zone), midnight(self.last + timedelta(days=1), zone)
 
+    def pieces(self) -> list["Period"]:
+        """The unbroken stretches that it is made of."""
+        if not self.season:
+            return [self]
+        month, pieces = SEASONS[self.season][0], []
+        for year in range(self.first.year - 1, self.last.year + 1):
+            after = date(year + (month + 2) // 12, (month + 2) % 12 + 1, 1)
+            pieces.append(Period(max(date(year, month, 1), self.first), min(after - timedelta(days=1), self.last)))
+        return [piece for piece in pieces if piece.days > 0]
+
     def overlaps(self, other: "Period") -> bool:
         return self.first <= other.last and other.first <= self.last
 
 
-def _parse_day(value: object) -> date:
+def period_or_season(value: object) -> str:
+    if isinstance(value, str) and value.strip().isalpha():
+        season = value.strip().lower().replace("fall", "autumn")
+        if season not in SEASONS:
+            raise ValueError(f"{quoted(value)} is not a season. {suggestion(season, SEASONS)}")
+        return season
+    return str(Period.parse(value))
+
+
+def parse_day(value: object) -> date:
     try:
         moment = datetime.fromisoformat(str(value).strip())
     except ValueError:

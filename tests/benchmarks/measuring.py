@@ -1,10 +1,13 @@
 """What the benchmarks share: a child process on chosen cores, its time and memory, and a table of verdicts."""
 
 import json
+import logging
 import os
 import platform
+import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -52,6 +55,31 @@ def timed(function, *arguments, **options):
     started = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - started, result
+
+
+def sweep_in_process(study, *columns, repeats=3):
+    """The median time of `windpool.run` into an empty store: the data, a worker's start, solving, storing, collecting."""
+    import windpool
+
+    logging.disable(logging.WARNING)
+    times = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as store:
+            seconds, sweep = timed(windpool.run, study, store=store, solver="highs", jobs=1, report=False)
+            times.append(seconds)
+            table = sweep[study["study"]]
+    if not table["status"].isin(["optimal", "feasible"]).all():
+        sys.exit("A scenario has no solution.")
+    summary = {"seconds": statistics.median(times), "median": table["seconds"].median(), "scenarios": len(table)}
+    return summary | {name: table[name].tolist() for name in columns}
+
+
+def command_seconds(study_text, store, **variables):
+    """The time of `windpool run` from the shell, report included."""
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "study.toml")).write_text(study_text)
+        command = [sys.executable, "-m", "windpool", "run", file, "--solver", "highs", "--jobs", "1", "--store", store]
+        return timed(subprocess.run, command, check=True, capture_output=True, env=os.environ | variables)[0]
 
 
 class Verdicts:

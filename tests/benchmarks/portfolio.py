@@ -7,12 +7,10 @@ import argparse
 import itertools
 import logging
 import statistics
-import subprocess
 import sys
 import tempfile
-from pathlib import Path
 
-from tests.benchmarks.measuring import Verdicts, in_child, timed
+from tests.benchmarks.measuring import Verdicts, command_seconds, in_child, timed
 
 ALPHAS = [0.1, 0.5, 0.9]
 GAMMAS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
@@ -60,16 +58,13 @@ def sweep(sites, years, grid, jobs=1, repeats=1):
 
 def whole_command():
     """The same sweep from the shell, with the interpreter's start and the report."""
+    text = (
+        f'study = "portfolio"\ndata = {{ source = "synthetic", count = {SITES}, years = 1 }}\n'
+        'params = { train = "2021-01-01/2021-12-31", test = "2021-01-01/2021-12-31" }\n'
+        f"grid = {{ alpha = {ALPHAS}, gamma = {GAMMAS} }}"
+    )
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "study.toml")
-        file.write_text(
-            f'study = "portfolio"\ndata = {{ source = "synthetic", count = {SITES}, years = 1 }}\n'
-            'params = { train = "2021-01-01/2021-12-31", test = "2021-01-01/2021-12-31" }\n'
-            f"grid = {{ alpha = {ALPHAS}, gamma = {GAMMAS} }}"
-        )
-        command = [sys.executable, "-m", "windpool", "run", file, "--solver", "highs", "--jobs", "1", "--store"]
-        runs = [timed(subprocess.run, [*command, f"{folder}/{n}"], check=True, capture_output=True) for n in range(3)]
-    return {"seconds": statistics.median(seconds for seconds, _ in runs)}
+        return {"seconds": statistics.median(command_seconds(text, f"{folder}/{n}") for n in range(3))}
 
 
 def peer(name, points):

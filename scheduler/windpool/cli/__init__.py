@@ -115,11 +115,15 @@ def init(
         list[str] | None, typer.Option(metavar="FILE", help="Your forecasts. Default: the output of the day before.")
     ] = None,
     sites: Annotated[Path | None, typer.Option(metavar="FILE", help="Your sites table.")] = None,
+    demand: Annotated[list[str] | None, typer.Option(metavar="FILE", help="Your demand, in MW.")] = None,
+    price: Annotated[list[str] | None, typer.Option(metavar="FILE", help="Your prices, per MWh.")] = None,
 ) -> None:
     """Write a study file to edit: the example, or one for your files."""
     from windpool import starting
 
-    path = starting.init(study, output=output, actual=actual, forecast=forecast, sites=sites)
+    path = starting.init(
+        study, output=output, actual=actual, forecast=forecast, sites=sites, demand=demand, price=price
+    )
     print(path)
     tell(f"Edit it, check it with `windpool plan {path}`, and solve it with `windpool run {path}`.")
 

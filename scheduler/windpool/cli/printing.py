@@ -7,7 +7,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from windpool.cli.terminal import say, table_text, tell
-from windpool.collect.outputs import find_outputs
+from windpool.collect.outputs import find_outputs, number_formats
 from windpool.collect.view import SweepView
 from windpool.settings import connect
 from windpool.standing import COLUMNS, Standing, as_collected, standing
@@ -49,10 +49,11 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
     name = next(iter(outputs.derived))
     table = view.table(name)
     # A setting that is the same in every row does not tell them apart.
-    settings = view.study.parameters.model_fields.keys() - {outputs.printed[0]}
+    settings = {column.name for column in view.study.parameter_columns()} - {outputs.printed[0]}
     names = [one for one in outputs.printed if one not in settings or len(table[one].unique()) > 1]
     rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
-    say(f"\n{table_text(names, rows, outputs.formats)}")
+    if rows:
+        say(f"\n{table_text(names, rows, number_formats(view.study))}")
     if len(table) > _MOST_ROWS:
         say(f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"')
     finding, width = outputs.finding(view), min(shutil.get_terminal_size().columns, 110)

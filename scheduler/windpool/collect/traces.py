@@ -59,6 +59,10 @@ def line(
     return _trace(name, x, y, texts or []) | {"mode": "lines+markers" if texts else "lines", "line": style, **settings}
 
 
+def bars(name: str, x: ArrayLike, y: ArrayLike, colour: str, **settings: Any) -> dict[str, Any]:
+    return _trace(name, x, y, []) | {"type": "bar", "marker": {"color": colour}, **settings}
+
+
 def _trace(name: str, x: ArrayLike, y: ArrayLike, texts: Iterable[str]) -> dict[str, Any]:
     return {"type": "scatter", "name": label(name), "x": _values(x), "y": _values(y), "text": [label(t) for t in texts]}
 
@@ -66,5 +70,5 @@ def _trace(name: str, x: ArrayLike, y: ArrayLike, texts: Iterable[str]) -> dict[
 def _values(values: ArrayLike) -> list[Any]:
     array = np.asarray(values)
     if array.dtype.kind == "U":
-        return list(array.tolist())
+        return [label(text) for text in array.tolist()]
     return [float(f"{value:.7g}") if np.isfinite(value) else None for value in array.astype(float)]

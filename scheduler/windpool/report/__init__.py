@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from markupsafe import Markup
 
 from windpool.cells import cell_text
-from windpool.collect.outputs import all_tables, find_outputs
+from windpool.collect.outputs import all_tables, find_outputs, number_formats
 from windpool.collect.view import SweepView
 from windpool.standing import as_collected
 from windpool_shared.results import Status
@@ -52,7 +52,7 @@ def write_report(view: SweepView) -> str:
 def _table(view: SweepView, name: str, columns: tuple[Column, ...]) -> dict[str, Any]:
     head, total = table_head(view.store, name, view.record.name, _MOST_ROWS)
     outputs = find_outputs(view.study.name)
-    formats = outputs.formats
+    formats = number_formats(view.study)
     # What matters most comes first, and what is the same in every row last.
     alike = {one for one in head.column_names if len(head) > 1 and len(head[one].unique()) == 1}
     columns = tuple(sorted(columns, key=lambda column: (column.name in alike, column.name not in outputs.printed)))

@@ -15,7 +15,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed
 from windpool_shared.schema import short_digest
-from windpool_shared.times import Period, format_instant, local_time, parse_zone
+from windpool_shared.times import SEASONS, Period, format_instant, local_time, parse_zone
 
 MAX_SITES = 10_000
 MAX_VALUES = 2_000_000_000
@@ -101,3 +101,9 @@ class Dataset:
         """The days that the named series share. A persistence forecast's late start does not shorten them."""
         start, end = self.span(name for name in names if name in self.given)
         return Period(local_time(start, self.zone).date(), local_time(end - 1, self.zone).date())
+
+    def period(self, text: str | None, names: Iterable[str]) -> Period:
+        """Given days; or a season of those that the named series share; or all of those."""
+        if text and text not in SEASONS:
+            return Period.parse(text)
+        return replace(self.days_with(names), season=text or "")

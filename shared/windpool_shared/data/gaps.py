@@ -1,5 +1,6 @@
 """What to do about missing steps: the `gaps` key of [data]."""
 
+import math
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
@@ -9,29 +10,40 @@ from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.window import Window, all_steps
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.times import DAY, Period, format_duration, format_instant, parse_duration
+from windpool_shared.times import DAY, HOUR, Period, format_duration, format_instant, local_time, parse_duration
 
 GapPolicy: TypeAlias = Literal["auto", "refuse", "drop", "interpolate"]
+LONGEST_BRIDGED = 3 * HOUR
 _MOST_DROPPED = 0.1
 
 
-def interpolate(series: Series) -> tuple[int, int]:
-    """Bridge each inner gap by a straight line, in place. Returns how many values were filled, and the longest gap."""
+def interpolate(series: Series, most_seconds: float = math.inf) -> tuple[int, int]:
+    """Bridge inner gaps by straight lines, in place. Returns how many values were filled, and the longest such gap."""
     filled = longest = 0
     for values in series.values:
         known = np.flatnonzero(~np.isnan(values))
         if 1 < len(known) < len(values):
-            between = np.arange(known[0], known[-1] + 1)
-            values[between] = np.interp(between, known, values[known])
-            filled += len(between) - len(known)
-            longest = max(longest, int(np.diff(known).max()) - 1)
+            between = np.setdiff1d(np.arange(known[0], known[-1]), known, assume_unique=True)
+            lengths = np.diff(known)[np.searchsorted(known, between) - 1] - 1
+            short = lengths * series.step <= most_seconds
+            values[between[short]] = np.interp(between[short], known, values[known])
+            filled += int(short.sum())
+            longest = max(longest, int(lengths[short].max(initial=0)))
     return filled, longest * series.step
 
 
 def check_periods(
-    dataset: Dataset, names: tuple[str, ...], periods: Mapping[str, Period], resolution: str, policy: GapPolicy
+    dataset: Dataset,
+    names: tuple[str, ...],
+    periods: Mapping[str, Period],
+    resolution: str,
+    policy: GapPolicy,
+    ordered: bool = False,
 ) -> list[str]:
-    """For a study that drops incomplete steps: notices of what it will drop, or InputError if that is too much."""
+    """Notices of the incomplete steps that a study will drop, or InputError if that is too much.
+
+    To an `ordered` study, such as one with a battery, any gap matters that was too long to bridge.
+    """
     notices = _check_resolution(dataset, names, resolution)
     first, last = dataset.span(names)
     covered = f"the data runs from {format_instant(first, dataset.zone)} to {format_instant(last, dataset.zone)}"
@@ -47,6 +59,10 @@ def check_periods(
         elif first - (dataset.persistence or 0) - start >= DAY or end - last >= DAY:
             notices.append(f"{key} is {period}, but {covered}. Only that part is used.")
     faults.raise_any()
+    if ordered and policy != "drop":
+        for one in windows.values():
+            _refuse_long_gaps(dataset, one, policy)
+        policy = "refuse" if policy == "refuse" else "drop"
     return notices + _check_dropped(dataset, list(windows.values()), policy)
 
 
@@ -62,6 +78,28 @@ def _check_resolution(dataset: Dataset, names: tuple[str, ...], resolution: str)
         for name in names
         if dataset.series[name].step > step
     ]
+
+
+def _refuse_long_gaps(dataset: Dataset, steps: Window, policy: GapPolicy) -> None:
+    """All but an absent 29 February, and a few hours at either end, where there is nothing to bridge to."""
+    lost = np.flatnonzero(steps.incomplete)
+    starts, lags = steps.starts[lost], {0, dataset.persistence or 0}
+    moments = ([start - lag + into for lag in lags for into in (0, steps.step - 1)] for start in starts.tolist())
+    leap = [any(local_time(one, dataset.zone).strftime("%m%d") == "0229" for one in some) for some in moments]
+    lost = lost[~np.array(leap, dtype=bool)]
+    for run in np.split(lost, np.flatnonzero(np.diff(lost) > 1) + 1) if len(lost) else []:
+        at_an_end = run[0] == 0 or run[-1] == len(steps.starts) - 1
+        if policy == "refuse" or (at_an_end and len(run) * steps.step <= max(LONGEST_BRIDGED, steps.step)):
+            continue
+        gap = Window(steps.starts[run], steps.step, steps.zone, {name: one[run] for name, one in steps.series.items()})
+        other = (
+            '"drop" to step over it' if at_an_end else '"interpolate" to bridge it anyway, or "drop" to step over it'
+        )
+        raise InputError(
+            f"[data] gaps: {format_duration(len(run) * steps.step)} from {format_instant(gap.starts[0], dataset.zone)} "
+            f"are incomplete: {_blame(dataset, [gap])}. This study follows the steps in order, and bridges up to "
+            f"{format_duration(LONGEST_BRIDGED)}. Fill the gap, choose other days, or set gaps = {other}."
+        )
 
 
 def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy) -> list[str]:
@@ -94,7 +132,8 @@ def _blame(dataset: Dataset, windows: list[Window]) -> str:
         counts = missing[~absent].sum(axis=0)
         culprits.append((int(absent.sum()), f"every site's {name}"))
         culprits += [
-            (int(counts[site]), f"{dataset.sites.names[site]}'s {name}") for site in np.flatnonzero(counts).tolist()
+            (int(counts[site]), name if name in ("demand", "price") else f"{dataset.sites.names[site]}'s {name}")
+            for site in np.flatnonzero(counts).tolist()
         ]
     culprits.sort(key=lambda culprit: -culprit[0])
     return listed((f"{who} lacks {counted(count, 'step')}" for count, who in culprits if count), most=10)

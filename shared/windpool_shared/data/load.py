@@ -1,5 +1,6 @@
 """From the [data] table to a data set, with an account of how it was read."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 from windpool_shared.data import rts_gmlc, synthetic
 from windpool_shared.data.dataset import MAX_VALUES, Dataset, Series
 from windpool_shared.data.factors import to_capacity_factors
-from windpool_shared.data.gaps import interpolate
+from windpool_shared.data.gaps import LONGEST_BRIDGED, interpolate
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.series import ReadSeries, read_series
 from windpool_shared.data.reading.sites_table import read_sites
@@ -30,8 +31,8 @@ class LoadedData:
     notices: list[str]
 
 
-def load_data(spec: DataSpec, folder: Path) -> LoadedData:
-    """Paths count from `folder`."""
+def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData:
+    """Paths count from `folder`. For an `ordered` study, short gaps are bridged."""
     notes = Notes()
     lag = spec.forecast if isinstance(spec.forecast, int) else None
     read: dict[str, ReadSeries] = {}
@@ -51,8 +52,8 @@ def load_data(spec: DataSpec, folder: Path) -> LoadedData:
             raise InputError(f"[data] forecast: the lag must be a whole number of the output's steps of {step}.")
     if sum(one.values.size for one in series.values()) > MAX_VALUES:
         raise InputError(f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years.")
-    if spec.gaps == "interpolate":
-        _interpolate(series, notes)
+    if spec.gaps == "interpolate" or (ordered and spec.gaps == "auto"):
+        _interpolate(series, math.inf if spec.gaps == "interpolate" else LONGEST_BRIDGED, notes)
     dataset = Dataset(sites, series, spec.timezone, lag)
     _note_zones(spec, read, notes)
     _note_overhang(dataset, notes)
@@ -86,9 +87,9 @@ def _from_files(
     return to_capacity_factors(sites, outputs, notes), {}
 
 
-def _interpolate(series: dict[str, Series], notes: Notes) -> None:
+def _interpolate(series: dict[str, Series], most_seconds: float, notes: Notes) -> None:
     for key, one in series.items():
-        filled, longest = interpolate(one)
+        filled, longest = interpolate(one, most_seconds)
         if filled:
             notes.add(f"{key}: interpolated {counted(filled, 'value')}, over up to {format_duration(longest)}.")
 

@@ -134,7 +134,11 @@ class DataSpec(BaseModel):
                 "actual": 'Name the file of measured output, or try source = "rts-gmlc".',
                 "forecast": 'Name the file of forecasts, or set forecast = "persistence:24h" if you have none.',
             }
-            faults += [f"[data] {key}: this is missing. {cures[key]}" for key in needed if not getattr(self, key)]
+            missing = (key for key in needed if key in cures and not getattr(self, key))
+            faults += [f"[data] {key}: this is missing. {cures[key]}" for key in missing]
+        if "demand" in needed and not (self.demand or self.demand_area):
+            other = ', or set demand_area = "1"' if self.source == "rts-gmlc" else ""
+            faults.append(f"[data] demand: this is missing. Name the file of demand{other}.")
         if self.source == "synthetic" and 2 * self.count * self.years * 8_760 > MAX_VALUES:
             faults.append(
                 f"[data] count: {counted(self.count, 'site')} over {counted(self.years, 'year')} are beyond the limit "

@@ -10,9 +10,9 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.dataset import Dataset, Series
-from windpool_shared.times import Period, local_time, midnight, parse_duration
+from windpool_shared.times import HOUR, Period, format_instant, local_time, midnight, parse_duration
 
-_WINDOWS_KEPT = 2
+_WINDOWS_KEPT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,14 @@ class Window:
         cuts = np.searchsorted(self.starts, [midnight(date(year, 1, 1), self.zone) for year in range(first, last + 2)])
         return {first + n: slice(cuts[n], cuts[n + 1]) for n in range(last - first + 1) if cuts[n] < cuts[n + 1]}
 
+    @property
+    def hours(self) -> float:
+        """The length of a step."""
+        return self.step / HOUR
+
+    def times(self, steps: slice = slice(None)) -> list[str]:
+        return [format_instant(instant, self.zone) for instant in self.starts[steps]]
+
     def of_sites(self, chosen: Ints) -> "Window":
         if len(chosen) == self.actual.shape[1]:
             return self
@@ -69,6 +77,11 @@ def window(dataset: Dataset, names: tuple[str, ...], period: Period, resolution:
 def all_steps(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> Window:
     """Every step that lies within both the period and the data, gaps included. Steps count from the period's start."""
     step = parse_duration(resolution)
+    if period.season:
+        pieces = [all_steps(dataset, names, piece, resolution) for piece in period.pieces()]
+        starts = np.concatenate([np.empty(0, dtype=np.int64), *(piece.starts for piece in pieces)])
+        joined = {name: np.vstack([piece.series[name] for piece in pieces] or [np.empty((0, 1))]) for name in names}
+        return Window(starts, step, dataset.zone, joined)
     actual = dataset.series["actual"]
     start, end = period.instants(dataset.zone)
     # Data stamped at half past keeps its own steps instead of being blended across midnight.

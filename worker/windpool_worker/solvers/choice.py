@@ -1,15 +1,22 @@
 """Which solver takes a model, and how much of a scenario's time is left."""
 
 import time
+from contextlib import closing
 from typing import TYPE_CHECKING
 
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from windpool_shared.arrays import Floats
 from windpool_shared.messages import SolverChoice
 from windpool_shared.results import NO_SOLVER, Status
 from windpool_worker.solvers import highs
-from windpool_worker.solvers.model import Model
+from windpool_worker.solvers.model import Block, Matrices, Model, Terms
 from windpool_worker.solvers.solution import LicenceError, Solution, SolveOptions
 
 if TYPE_CHECKING:
+    from windpool_worker.solvers import gurobi
     from windpool_worker.solvers.gurobi import Gurobi
 
 FREE_LICENCE = (
@@ -54,27 +61,81 @@ class Solver:
         self.name = NO_SOLVER
         """What solved the last model. Once `auto` has turned to HiGHS it stays there, for this scenario."""
         self._engines = engines
-        self.choice = choice
+        self.choice, self.time_limit = choice, time_limit
         self._deadline = time.perf_counter() + time_limit
 
     @property
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    @property
     def out_of_time(self) -> bool:
-        return time.perf_counter() >= self._deadline
+        return self.seconds_left <= 0
 
     def solve(self, model: Model, options: SolveOptions | None = None) -> Solution:
-        problem, options = model.matrices(), options or SolveOptions()
-        seconds = self._deadline - time.perf_counter()
-        if seconds <= 0:
-            return Solution(Status.NO_SOLUTION, "Time limit")
+        with self.keep(model, options) as kept:
+            return kept.solve()
+
+    def keep(self, model: Model, options: SolveOptions | None = None) -> "closing[Kept]":
+        """For a model that is solved again and again, with more rows or other bounds."""
+        return closing(Kept(self, model, options or SolveOptions()))
+
+    def load(self, problem: Matrices, options: SolveOptions) -> "highs.Loaded | gurobi.Loaded":
         if "highs" not in (self.choice, self.name):
             try:
-                solution = self._engines.gurobi().solve(problem, options, seconds)
+                return self._engines.gurobi().load(problem, options)
             except LicenceError as error:
-                if self.choice == "gurobi":
-                    raise LicenceError(f"{error}. Give Gurobi a full licence, or use --solver auto.") from None
-                self._engines.notices.add(f"HiGHS stood in, since {error}.")
-            else:
-                self.name = "gurobi"
-                return solution
+                self.turn_to_highs(error)
+        return highs.Loaded(problem, options)
+
+    def turn_to_highs(self, error: LicenceError) -> None:
+        if self.choice == "gurobi":
+            raise LicenceError(f"{error}. Give Gurobi a full licence, or use --solver auto.") from None
+        self._engines.notices.add(f"HiGHS stood in, since {error}.")
         self.name = "highs"
-        return highs.solve(problem, options, seconds)
+
+
+class Kept:
+    """A model that stays in its solver. If it outgrows Gurobi's licence, HiGHS takes it over as it stands."""
+
+    def __init__(self, solver: Solver, model: Model, options: SolveOptions) -> None:
+        self._solver, self._model, self._options = solver, model, options
+        self._problem = model.matrices()
+        self._problem.integer[:] &= not options.relaxed
+        self._added: list[tuple[sparse.csr_array, Floats]] = []
+        self._height = len(self._problem.row_lower)
+        self._loaded: highs.Loaded | gurobi.Loaded | None = None
+
+    def at_least(self, name: str, terms: Terms, limit: Floats) -> Block:
+        self._added.append(rows := (self._model.side_by_side(terms), limit))
+        if self._loaded:
+            self._loaded.add_rows(*rows)
+        self._height += len(limit)
+        return Block(name, self._height - len(limit), len(limit))
+
+    def set_bounds(self, variables: Block, lower: ArrayLike, upper: ArrayLike) -> None:
+        problem, columns = self._problem, np.arange(variables.size) + variables.start
+        problem.lower[columns], problem.upper[columns] = lower, upper
+        if self._loaded:
+            self._loaded.set_bounds(columns, problem.lower[columns], problem.upper[columns])
+
+    def solve(self, most_seconds: float = np.inf) -> Solution:
+        if (seconds := min(self._solver.seconds_left, most_seconds)) <= 0:
+            return Solution(Status.NO_SOLUTION, "Time limit")
+        if self._loaded is None:
+            self._loaded = self._solver.load(self._problem, self._options)
+            for rows in self._added:
+                self._loaded.add_rows(*rows)
+        try:
+            solution = self._loaded.solve(seconds)
+        except LicenceError as error:
+            self.close()
+            self._solver.turn_to_highs(error)
+            return self.solve(most_seconds)
+        self._solver.name = "highs" if isinstance(self._loaded, highs.Loaded) else "gurobi"
+        return solution
+
+    def close(self) -> None:
+        if self._loaded:
+            self._loaded.close()
+        self._loaded = None

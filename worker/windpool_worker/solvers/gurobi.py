@@ -3,7 +3,9 @@
 import gurobipy
 import numpy as np
 from gurobipy import GRB
+from scipy import sparse
 
+from windpool_shared.arrays import Floats, Ints
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.model import Matrices, Place
 from windpool_worker.solvers.solution import LicenceError, Solution, SolveOptions
@@ -28,18 +30,10 @@ class Gurobi:
     def close(self) -> None:
         self._environment.dispose()
 
-    def solve(self, problem: Matrices, options: SolveOptions, seconds: float) -> Solution:
+    def load(self, problem: Matrices, options: SolveOptions) -> "Loaded":
         if self.size_limited and max(problem.matrix.shape) > _FREE_LICENCE_SIZE:
             raise LicenceError(_TOO_LARGE)
-        try:
-            with gurobipy.Model(env=self._environment) as model:
-                return _solve(model, problem, options, seconds)
-        except gurobipy.GurobiError as error:
-            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-                raise LicenceError(_TOO_LARGE) from None
-            if error.errno == GRB.Error.NO_LICENSE:
-                raise LicenceError(f"Gurobi's licence has lapsed (error {error.errno})") from None
-            return Solution(Status.ERROR, f"Gurobi error {error.errno}")
+        return Loaded(self._environment, problem, options)
 
     def _refuses(self, variables: int) -> bool:
         try:
@@ -51,23 +45,59 @@ class Gurobi:
         return False
 
 
-def _solve(model: gurobipy.Model, problem: Matrices, options: SolveOptions, seconds: float) -> Solution:
-    kinds = np.where(problem.integer, GRB.INTEGER, GRB.CONTINUOUS)
-    variables = model.addMVar(len(problem.cost), problem.lower, problem.upper, problem.cost, kinds)
-    capped = np.isneginf(problem.row_lower)
-    senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
-    limits = np.where(capped, problem.row_upper, problem.row_lower)
-    rows = model.addMConstr(problem.matrix, variables, senses, limits)  # type: ignore[call-overload]
-    model.Params.TimeLimit = seconds
-    model.Params.MIPGap = options.mip_gap
-    model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
-    if options.interior_point:
-        model.Params.Method = GRB.METHOD_BARRIER
-    if options.basis:
-        model.update()
-        column_places, row_places = options.basis.flat()
-        model.setAttr("VBasis", variables.tolist(), [_COLUMN_PLACES[Place(place)] for place in column_places])
-        model.setAttr("CBasis", rows.tolist(), [GRB.BASIC if place == Place.BASIC else -1 for place in row_places])
+class Loaded:
+    """A problem in Gurobi. After a change, solving goes on from the last basis."""
+
+    def __init__(self, environment: gurobipy.Env, problem: Matrices, options: SolveOptions) -> None:
+        self._model = model = gurobipy.Model(env=environment)
+        kinds = np.where(problem.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        self._variables = variables = model.addMVar(
+            len(problem.cost), problem.lower, problem.upper, problem.cost, kinds
+        )
+        capped = np.isneginf(problem.row_lower)
+        senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
+        limits = np.where(capped, problem.row_upper, problem.row_lower)
+        rows = model.addMConstr(problem.matrix, variables, senses, limits)  # type: ignore[call-overload]
+        if problem.curvature is not None:
+            model.setMObjective(problem.curvature.toarray() / 2, problem.cost, 0.0, variables, variables, variables)
+            # Unlike the barrier method, this ends on a vertex, where unused variables are exactly zero.
+            model.Params.Method = GRB.METHOD_PRIMAL
+        model.Params.MIPGap = options.mip_gap
+        model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
+        if options.interior_point:
+            model.Params.Method = GRB.METHOD_BARRIER
+        if options.start is not None:
+            variables.setAttr("Start", options.start)
+        if options.basis:
+            model.update()
+            column_places, row_places = options.basis.flat()
+            model.setAttr("VBasis", variables.tolist(), [_COLUMN_PLACES[Place(place)] for place in column_places])
+            model.setAttr("CBasis", rows.tolist(), [GRB.BASIC if place == Place.BASIC else -1 for place in row_places])
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
+        self._model.addMConstr(matrix, self._variables, ">", lower)  # type: ignore[call-overload]
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        changed = self._variables[columns.tolist()]
+        changed.setAttr("LB", lower)
+        changed.setAttr("UB", upper)
+
+    def solve(self, seconds: float) -> Solution:
+        self._model.Params.TimeLimit = seconds
+        try:
+            return _solve(self._model, self._variables)
+        except gurobipy.GurobiError as error:
+            if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+                raise LicenceError(_TOO_LARGE) from None
+            if error.errno == GRB.Error.NO_LICENSE:
+                raise LicenceError(f"Gurobi's licence has lapsed (error {error.errno})") from None
+            return Solution(Status.ERROR, f"Gurobi error {error.errno}")
+
+    def close(self) -> None:
+        self._model.dispose()
+
+
+def _solve(model: gurobipy.Model, variables: gurobipy.MVar) -> Solution:
     model.optimize()
     if model.Status == GRB.INF_OR_UNBD:
         model.Params.DualReductions = 0
@@ -83,4 +113,4 @@ def _solve(model: gurobipy.Model, problem: Matrices, options: SolveOptions, seco
         return Solution(status, reason, model.ObjVal, model.ObjBound, values)
     if status is Status.FEASIBLE:
         return Solution(status, reason, model.ObjVal, values=values)
-    return Solution(status, reason, model.ObjVal, model.ObjVal, values, rows.Pi)
+    return Solution(status, reason, model.ObjVal, model.ObjVal, values, np.array(model.getAttr("Pi")))

@@ -2,7 +2,9 @@
 
 import highspy
 import numpy as np
+from scipy import sparse
 
+from windpool_shared.arrays import Floats, Ints
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.model import Basis, Matrices
 from windpool_worker.solvers.solution import Solution, SolveOptions
@@ -12,15 +14,38 @@ _LIMITS = (_Ending.kTimeLimit, _Ending.kIterationLimit, _Ending.kSolutionLimit, 
 _PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
 
 
-def solve(problem: Matrices, options: SolveOptions, seconds: float) -> Solution:
-    highs = _loaded(problem, options, seconds)
+class Loaded:
+    """A problem in HiGHS. After a change, solving goes on from the last basis."""
+
+    def __init__(self, problem: Matrices, options: SolveOptions) -> None:
+        self._highs, self._problem = _loaded(problem, options), problem
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
+        starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
+        self._highs.addRows(len(lower), lower, np.full(len(lower), np.inf), matrix.nnz, starts, columns, matrix.data)
+
+    def set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
+
+    def solve(self, seconds: float) -> Solution:
+        # The clock of an LP runs on from one solve to the next, while that of a MILP starts anew.
+        spent = 0.0 if self._problem.integer.any() else self._highs.getRunTime()
+        self._highs.setOptionValue("time_limit", spent + seconds)
+        return _solve(self._highs, self._problem)
+
+    def close(self) -> None:
+        self._highs.clear()
+
+
+def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
     highs.run()
     if highs.getModelStatus() == _Ending.kUnboundedOrInfeasible:
         # With nothing to minimise, a model cannot be unbounded: the two cases come apart.
         highs.changeColsCost(len(problem.cost), np.arange(len(problem.cost)), np.zeros(len(problem.cost)))
         highs.run()
-        if highs.getSolution().value_valid and highs.getModelStatus() != _Ending.kInfeasible:
-            return Solution(Status.ERROR, "Unbounded")
+        unbounded = highs.getSolution().value_valid and highs.getModelStatus() != _Ending.kInfeasible
+        highs.changeColsCost(len(problem.cost), np.arange(len(problem.cost)), problem.cost)
+        return Solution(Status.ERROR, "Unbounded") if unbounded else Solution(Status.INFEASIBLE, "Infeasible")
     ending, info = highs.getModelStatus(), highs.getInfo()
     status = {_Ending.kOptimal: Status.OPTIMAL, _Ending.kInfeasible: Status.INFEASIBLE}.get(ending, Status.ERROR)
     if ending in _LIMITS:
@@ -37,12 +62,11 @@ def solve(problem: Matrices, options: SolveOptions, seconds: float) -> Solution:
     return Solution(status, reason, objective, objective, np.array(found.col_value), np.array(found.row_dual))
 
 
-def _loaded(problem: Matrices, options: SolveOptions, seconds: float) -> highspy.Highs:
+def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     settings: dict[str, bool | int | float | str] = {
         "output_flag": False,
         "threads": 1,
-        "time_limit": seconds,
         "mip_rel_gap": options.mip_gap,
         "primal_feasibility_tolerance": options.tolerance,
         "dual_feasibility_tolerance": options.tolerance,
@@ -70,6 +94,12 @@ def _loaded(problem: Matrices, options: SolveOptions, seconds: float) -> highspy
     )
     if loaded == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refused the model's numbers")
+    if problem.curvature is not None:
+        half = sparse.csc_array(sparse.tril(problem.curvature))
+        starts, rows = half.indptr.astype(np.int32), half.indices.astype(np.int32)
+        highs.passHessian(half.shape[0], half.nnz, int(highspy.HessianFormat.kTriangular), starts, rows, half.data)
+    if options.start is not None:
+        highs.setSolution(len(options.start), np.arange(len(options.start), dtype=np.int32), options.start)
     if options.basis:
         highs.setBasis(_basis(options.basis))
     return highs

@@ -1,4 +1,4 @@
-"""A linear or mixed-integer minimisation, built from named blocks of columns and rows."""
+"""A linear, quadratic or mixed-integer minimisation, built from named blocks of columns and rows."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ from scipy import sparse
 from windpool_shared.arrays import Flags, Floats
 
 Coefficients: TypeAlias = "float | NDArray[Any] | sparse.csr_array"
+Terms: TypeAlias = "Mapping[Block, Coefficients]"
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Basis:
 
 @dataclass(frozen=True)
 class Matrices:
-    """Minimise cost @ x, with lower ≤ x ≤ upper and row_lower ≤ matrix @ x ≤ row_upper."""
+    """Minimise cost @ x + ½ x @ curvature @ x, with lower ≤ x ≤ upper and row_lower ≤ matrix @ x ≤ row_upper."""
 
     cost: Floats
     lower: Floats
@@ -59,14 +60,29 @@ class Matrices:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+    curvature: sparse.csr_array | None = None
+
+
+def diagonal(values: ArrayLike) -> sparse.csr_array:
+    """The term that gives each variable a row, with a coefficient of its own."""
+    return sparse.csr_array(sparse.diags_array(np.asarray(values, dtype=float)))
+
+
+def picking(columns: ArrayLike, size: int, factors: ArrayLike = 1.0) -> sparse.csr_array:
+    """The term that gives each row one of a block's `size` variables. A column below 0 gives it none."""
+    picked = np.ravel(columns)
+    rows = np.flatnonzero(picked >= 0)
+    values = np.broadcast_to(np.asarray(factors, dtype=float), picked.shape)[rows]
+    return sparse.csr_array((values, (rows, picked[rows])), shape=(len(picked), size))
 
 
 class Model:
     def __init__(self) -> None:
-        self._columns: list[Floats] = []
+        self._columns: dict[Block, Floats] = {}
         self._row_limits: list[Floats] = []
         self._entries: list[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]] = []
         self._width = self._height = 0
+        self._curvature: tuple[Block, Floats] | None = None
 
     def variables(
         self,
@@ -79,39 +95,64 @@ class Model:
         integer: bool = False,
     ) -> Block:
         block = Block(name, self._width, size)
-        self._columns.append(_stacked(size, cost, lower, upper, integer))
+        self._columns[block] = _stacked(size, cost, lower, upper, integer)
         self._width += size
         return block
 
-    def at_least(self, name: str, terms: Mapping[Block, Coefficients], limit: ArrayLike) -> Block:
+    def add_cost(self, terms: Terms, factor: float = 1.0) -> None:
+        """Add one row of terms to the objective."""
+        for variables, coefficients in terms.items():
+            self._columns[variables][0] += factor * np.asarray(coefficients)
+
+    def set_curvature(self, variables: Block, matrix: Floats) -> None:
+        self._curvature = variables, matrix
+
+    def at_least(self, name: str, terms: Terms, limit: ArrayLike) -> Block:
         return self._rows(name, terms, limit, np.inf)
 
-    def at_most(self, name: str, terms: Mapping[Block, Coefficients], limit: ArrayLike) -> Block:
+    def at_most(self, name: str, terms: Terms, limit: ArrayLike) -> Block:
         return self._rows(name, terms, -np.inf, limit)
 
-    def equal(self, name: str, terms: Mapping[Block, Coefficients], value: ArrayLike) -> Block:
+    def equal(self, name: str, terms: Terms, value: ArrayLike) -> Block:
         return self._rows(name, terms, value, value)
 
     def matrices(self) -> Matrices:
-        cost, lower, upper, integer = np.hstack(self._columns)
+        cost, lower, upper, integer = np.hstack(list(self._columns.values()))
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(self._height, self._width))
         row_lower, row_upper = np.hstack(self._row_limits)
-        return Matrices(cost, lower, upper, integer > 0, matrix, row_lower, row_upper)
+        curvature = None
+        if self._curvature:
+            variables, dense = self._curvature
+            placing = picking(np.arange(variables.size) + variables.start, self._width)
+            curvature = sparse.csr_array(placing.T @ sparse.csr_array(dense) @ placing)
+        return Matrices(cost, lower, upper, integer > 0, matrix, row_lower, row_upper, curvature)
 
-    def _rows(self, name: str, terms: Mapping[Block, Coefficients], lower: ArrayLike, upper: ArrayLike) -> Block:
+    def side_by_side(self, terms: Terms) -> sparse.csr_array:
+        """Rows of terms as one matrix over all the variables."""
+        height, rows, columns, values = _gathered("rows", terms)
+        return sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(height, self._width))
+
+    def _rows(self, name: str, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> Block:
         """A term is a matrix; or a vector, which makes one row; or a number, which makes a row for each variable."""
-        heights = set()
-        for variables, coefficients in terms.items():
-            shape, rows, columns, values = _entries(coefficients, variables.size)
-            heights.add(shape[0])
-            if shape[1] != variables.size or len(heights) > 1:
-                raise ValueError(f"{name}: coefficients of shape {shape} do not fit {variables.name}")
-            self._entries.append((rows + self._height, columns + variables.start, values))
-        block = Block(name, self._height, heights.pop())
+        height, rows, columns, values = _gathered(name, terms)
+        self._entries.append((rows + self._height, columns, values))
+        block = Block(name, self._height, height)
         self._row_limits.append(_stacked(block.size, lower, upper))
         self._height += block.size
         return block
+
+
+def _gathered(name: str, terms: Terms) -> tuple[int, NDArray[Any], NDArray[Any], NDArray[Any]]:
+    heights, entries = set(), []
+    for variables, coefficients in terms.items():
+        shape, rows, columns, values = _entries(coefficients, variables.size)
+        heights.add(shape[0])
+        if shape[1] != variables.size or len(heights) > 1:
+            raise ValueError(f"{name}: coefficients of shape {shape} do not fit {variables.name}")
+        entries.append((rows, columns + variables.start, values))
+    rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+    return heights.pop(), rows, columns, values
 
 
 def _entries(coefficients: Coefficients, size: int) -> tuple[tuple[int, ...], NDArray[Any], NDArray[Any], NDArray[Any]]:

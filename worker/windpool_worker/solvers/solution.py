@@ -20,6 +20,10 @@ class SolveOptions:
     """Of primal and dual feasibility."""
     interior_point: bool = False
     basis: Basis | None = None
+    relaxed: bool = False
+    """Whether whole numbers may be fractions."""
+    start: Floats | None = None
+    """A solution for a MILP to improve on."""
 
 
 @dataclass(frozen=True)

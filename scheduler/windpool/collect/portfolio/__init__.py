@@ -22,7 +22,7 @@ OUTPUTS = Outputs(
         "optimal_error",
         "error_cut",
     ),
-    formats=dict.fromkeys(_SHARES, ".1%") | {"diameter_km": ",.0f", "gap": ".1g", "seconds": ".3f", "weight": ".2%"},
+    formats=dict.fromkeys(_SHARES, ".1%") | {"weight": ".2%"},
     derive=lambda view: {"pooling_effect": (rows := pooling_effect(view)), "diameter_trend": diameter_trend(rows)},
     finding=finding,
     figures=figures,

@@ -1,7 +1,6 @@
 """The portfolio study's figures."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from windpool.collect.portfolio.effect import SETTING, judged_window, scenario_s
 from windpool.collect.portfolio.focus import Focus, focus
 from windpool.collect.portfolio.trend import families
 from windpool.collect.portfolio.weeks import Weekly, week_starts
-from windpool.collect.traces import BLACK, COLOURS, GREY, axis, label, line, points
+from windpool.collect.traces import BLACK, COLOURS, GREY, axis, bars, line, points
 from windpool.collect.view import SweepView
 from windpool_shared import pools
 from windpool_shared.arrays import Floats, Ints
@@ -139,10 +138,10 @@ def _shares(found: Focus, sites: Sites, chosen: Ints, shares: Floats) -> Figure:
     used, unused = frame[frame["share"] > USED_SHARE], frame[frame["share"] <= USED_SHARE]
     if frame[["north", "east"]].isna().any(axis=None):
         top = used.head(25)
-        bars: dict[str, Any] = {"type": "bar", "x": [label(name) for name in top["name"]], "y": top["share"].tolist()}
+        traces = [bars("Share", top["name"].tolist(), top["share"], COLOURS[0])]
         layout = {"xaxis": axis("Site", type="category"), "yaxis": axis("Share (% of capacity)", percent=True)}
         caption = f"{about} With latitude and longitude for every site, this would be a map."
-        return Figure("The largest shares", caption, [bars | {"marker": {"color": COLOURS[0]}}], layout)
+        return Figure("The largest shares", caption, traces, layout)
     sizes = (6 + 44 * np.sqrt(used["share"] / max(used["share"].max(), 0.2))).tolist()
     texts = [f"{name}: {share:.1%}" for name, share in zip(used["name"], used["share"], strict=True)]
     traces = [

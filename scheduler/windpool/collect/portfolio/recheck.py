@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.compare import differences, row_differences
+from windpool.collect.compare import SLACK, differences, gap_faults, row_differences, shares_of
 from windpool.collect.outputs import Row
 from windpool_shared import risk
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.phrases import quoted
 from windpool_shared.results import SOLVED, Status
 from windpool_shared.studies.portfolio import (
     STUDY,
@@ -20,36 +19,42 @@ from windpool_shared.studies.portfolio import (
     unpack_stress,
 )
 
-_SLACK = 1e-8
-
 
 class Rechecker:
     def __init__(self, dataset: Dataset) -> None:
         self._dataset = dataset
         self._setup: tuple[object, PoolHistory, Floats, Floats] | None = None
 
-    def __call__(self, parameters: PortfolioParameters, row: Row) -> list[str]:
+    def __call__(self, parameters: PortfolioParameters, row: Row) -> Iterator[str]:
+        history, errors, means = self.training(parameters)
+        if row["status"] not in SOLVED:
+            yield from _unsolved_faults(parameters, row, means)
+            return
+        shares = shares_of(row["portfolio_weights"], history.names)
+        yield from _metric_faults(row, history, shares, _cvar(errors @ shares, parameters.alpha))
+        yield from self.optimality_faults(parameters, row, shares)
+
+    def training(self, parameters: PortfolioParameters) -> tuple[PoolHistory, Floats, Floats]:
+        """The pool's history, its training errors, and each site's mean output."""
         if self._setup is None or self._setup[0] != STUDY.setup_of(parameters):
             history = pool_history(parameters, self._dataset)
             train = history.train
             self._setup = STUDY.setup_of(parameters), history, train.actual - train.forecast, train.actual.mean(axis=0)
-        _, history, errors, means = self._setup
-        if row["status"] not in SOLVED:
-            return list(_unsolved_faults(parameters, row, means))
-        weights = {entry["site"]: entry["weight"] for entry in row["portfolio_weights"]}
-        if strangers := weights.keys() - history.names:
-            return [f"{quoted(site)} has a weight, but is not in the pool" for site in strangers]
-        shares = np.array([weights.get(site, 0.0) for site in history.names], dtype=float)
-        if len(weights) < len(row["portfolio_weights"]) or not np.isfinite(shares).all():
-            return ["a site has two weights, or one that is no number"]
-        losses = np.sort(np.abs(errors @ shares))[::-1]
-        tail = (1 - parameters.alpha) * len(losses)
-        cvar = float(np.clip(tail - np.arange(len(losses)), 0, 1) @ losses) / tail
-        return [
-            *_constraint_faults(parameters, shares, means),
-            *_metric_faults(row, history, shares, cvar),
-            *_proof_faults(parameters, row, errors, means, shares, cvar),
-        ]
+        return self._setup[1:]
+
+    def optimality_faults(self, parameters: PortfolioParameters, row: Row, shares: Floats) -> Iterator[str]:
+        _, errors, means = self.training(parameters)
+        if shares.max() > parameters.max_weight + SLACK:
+            yield f"a weight is {shares.max():.10g}, above max_weight"
+        if means @ shares < parameters.gamma * means.max() - SLACK:
+            yield f"the weights give a mean output of {means @ shares:.10g}, less than gamma demands"
+        yield from _proof_faults(parameters, row, errors, means, shares)
+
+
+def _cvar(errors: Floats, alpha: float) -> float:
+    losses = np.sort(np.abs(errors))[::-1]
+    tail = (1 - alpha) * len(losses)
+    return float(np.clip(tail - np.arange(len(losses)), 0, 1) @ losses) / tail
 
 
 def _unsolved_faults(parameters: PortfolioParameters, row: Row, means: Floats) -> Iterator[str]:
@@ -59,15 +64,6 @@ def _unsolved_faults(parameters: PortfolioParameters, row: Row, means: Floats) -
     feasible = richest.sum() >= 1 - 1e-12 and means @ richest >= parameters.gamma * means.max()
     if row["status"] == Status.INFEASIBLE and feasible:
         yield "it is called infeasible, but the most productive sites meet all its constraints"
-
-
-def _constraint_faults(parameters: PortfolioParameters, shares: Floats, means: Floats) -> Iterator[str]:
-    if abs(shares.sum() - 1) > _SLACK:
-        yield f"the weights sum to {shares.sum():.10g}"
-    if shares.min() < 0 or shares.max() > parameters.max_weight + _SLACK:
-        yield f"the weights run from {shares.min():.10g} to {shares.max():.10g}, outside 0 to max_weight"
-    if means @ shares < parameters.gamma * means.max() - _SLACK:
-        yield f"the weights give a mean output of {means @ shares:.10g}, less than gamma demands"
 
 
 def _metric_faults(row: Row, history: PoolHistory, shares: Floats, cvar: float) -> Iterator[str]:
@@ -85,15 +81,13 @@ def _metric_faults(row: Row, history: PoolHistory, shares: Floats, cvar: float) 
 
 
 def _proof_faults(
-    parameters: PortfolioParameters, row: Row, errors: Floats, means: Floats, shares: Floats, cvar: float
+    parameters: PortfolioParameters, row: Row, errors: Floats, means: Floats, shares: Floats
 ) -> Iterator[str]:
-    if row["proof"] is None or row["gap"] is None:
-        yield "it has no stored proof, or no gap"
+    if row["proof"] is None:
+        yield "it has no stored proof"
         return
     cap = max(parameters.max_weight, 1 / len(shares))
     floor = min(parameters.gamma * means.max(), float(means @ risk.cheapest_shares(-means, cap)))
     stress = unpack_stress(errors @ shares, row["proof"])
     bound = risk.cvar_bound(errors, parameters.alpha, means, floor, cap, stress, row["proof"]["floor_price"])
-    gap = risk.relative_gap(cvar, bound)
-    if gap > row["gap"] + _SLACK or (row["status"] == Status.OPTIMAL and gap > risk.OPTIMALITY_TOLERANCE):
-        yield f"it is called {row['status']} with a gap of {row['gap']:.3g}, but its proof leaves a gap of {gap:.3g}"
+    yield from gap_faults(row, risk.relative_gap(_cvar(errors @ shares, parameters.alpha), bound))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_worker.models.cvar import add_cvar
 from windpool_worker.solvers import Block, Model
 
 
@@ -11,11 +12,10 @@ def plain_model(errors: Floats, means: Floats, alpha: float, gamma: float, max_w
     steps, sites = errors.shape
     model = Model()
     shares = model.variables("shares", sites, upper=max_weight)
-    threshold = model.variables("threshold", 1, cost=1.0, lower=-np.inf)
-    excess = model.variables("excess", steps, cost=1 / ((1 - alpha) * steps))
-    every_step = np.ones((steps, 1))
-    model.at_least("excess_over", {excess: 1.0, threshold: every_step, shares: -errors}, 0.0)
-    model.at_least("excess_under", {excess: 1.0, threshold: every_step, shares: errors}, 0.0)
+    cvar = add_cvar(model, np.full(steps, 1 / steps), alpha)
+    model.add_cost(cvar.terms)
+    model.at_least("excess_over", cvar.above({shares: errors}), 0.0)
+    model.at_least("excess_under", cvar.above({shares: -errors}), 0.0)
     model.equal("whole", {shares: np.ones(sites)}, 1.0)
     model.at_least("output_floor", {shares: means}, gamma * means.max())
     return model, shares

@@ -1,0 +1,60 @@
+"""Kinds of figure that several studies draw."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from windpool.collect.outputs import Row
+from windpool.collect.scenarios import column, setting_text
+from windpool.collect.traces import COLOURS, axis, line
+from windpool_shared.arrays import Floats
+
+Trace: TypeAlias = dict[str, Any]
+MOST_POINTS = 2_000
+
+
+def thinned(rows: Sequence[Row], most: int = MOST_POINTS) -> Sequence[Row]:
+    return rows[:: (len(rows) - 1) // most + 1] if rows else rows
+
+
+def curve(name: str, rows: Sequence[Row], x: str, y: str, colour: str, **settings: Any) -> Trace:
+    """`y` along `x`, with each scenario marked."""
+    rows = thinned(sorted((row for row in rows if row[x] is not None), key=lambda row: row[x]))
+    return line(name, column(rows, x), column(rows, y), colour, [""] * len(rows), **settings)
+
+
+def curves(rows: Sequence[Row], x: str, y: str, by: str, **settings: Any) -> list[Trace]:
+    """A curve for each of the first few values of the parameter `by`."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(f"{by} = {setting_text(row, by)}", []).append(row)
+    return [
+        curve(name, group, x, y, colour, legendgroup=name, **settings)
+        for colour, (name, group) in zip(COLOURS, groups.items(), strict=False)
+    ]
+
+
+def panels(x_axis: Trace, *y_axes: Trace) -> Trace:
+    """A layout of panels one above the other, for traces with `yaxis` y, y2 and so on."""
+    count, layout = len(y_axes), {}
+    for number, y_axis in enumerate(y_axes):
+        top = 1 - number / count
+        domain = [top - 1 / count + (0.06 if number < count - 1 else 0), top]
+        layout[f"yaxis{number + 1 if number else ''}"] = y_axis | {"domain": [max(domain[0], 0), domain[1]]}
+    return {"xaxis": x_axis | {"anchor": f"y{count}"}, **layout, "height": 200 + 170 * count}
+
+
+def stacked(x: Any, parts: Mapping[str, tuple[Floats, str]], group: str = "supply", **settings: Any) -> list[Trace]:
+    """Areas on top of each other, each with its colour. Those that are zero throughout are left out."""
+    style = {"stackgroup": group, **settings}
+    return [
+        line(name, x, values, colour, fillcolor=colour, **style)
+        | {"line": {"width": 0, "color": colour, "shape": "hvh"}}
+        for name, (values, colour) in parts.items()
+        if np.abs(values).max() > 1e-9
+    ]
+
+
+def categories(title: str) -> Trace:
+    return axis(title, type="category")

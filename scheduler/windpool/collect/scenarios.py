@@ -1,0 +1,80 @@
+"""A sweep's main table, in which scenarios are found by their settings."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from windpool.cells import cell_text
+from windpool.collect.outputs import Row
+from windpool.collect.view import SweepView
+from windpool_shared.results import SOLVED
+from windpool_shared.schema import GIVEN, Column, Parameters, Study
+
+
+def setting_columns(study: Study[Any], *apart_from: str) -> tuple[Column, ...]:
+    """The columns by which a derived table says which scenarios a row is about."""
+    left_out = {"time_limit", *apart_from, *(f"{name}_mode" for name in apart_from)}
+    return tuple(column for column in study.parameter_columns() if column.name not in left_out)
+
+
+class Scenarios:
+    def __init__(self, view: SweepView) -> None:
+        self._view = view
+        self.rows: list[Row] = view.table(view.study.name).to_pylist()
+        self.solved = [row for row in self.rows if row["status"] in SOLVED]
+        self._names = [name for name in view.study.parameters.model_fields if name != "time_limit"]
+        self.swept = [name for name in self._names if len({given(row, name) for row in self.rows}) > 1]
+
+    def key(self, row: Row, *free: str) -> tuple[object, ...]:
+        return tuple(given(row, name) for name in self.swept if name not in free)
+
+    def like(self, row: Row, *free: str) -> list[Row]:
+        """The solved scenarios that differ from this one in nothing but the `free` parameters."""
+        key = self.key(row, *free)
+        return [other for other in self.solved if self.key(other, *free) == key]
+
+    def groups(self, *free: str) -> list[list[Row]]:
+        """The solved scenarios, in groups that differ in nothing but the `free` parameters."""
+        groups: dict[object, list[Row]] = {}
+        for row in self.solved:
+            groups.setdefault(self.key(row, *free), []).append(row)
+        return list(groups.values())
+
+    def settings(self, row: Row, *apart_from: str) -> Row:
+        """Its values in `setting_columns`. A number that a word stood for is left out."""
+        return {
+            column.name: row[column.name] if row.get(f"{column.name}_mode", GIVEN) == GIVEN else None
+            for column in setting_columns(self._view.study, *apart_from)
+        }
+
+    def at(self, row: Row, *apart_from: str) -> str:
+        """A sentence that names its swept settings, if there are any."""
+        named = [f"{name} = {setting_text(row, name)}" for name in self.swept if name not in apart_from]
+        return f" This is at {', '.join(named)}." if named else ""
+
+    def parameters(self, row: Row) -> Parameters:
+        model: type[Parameters] = self._view.study.parameters
+        return model.model_validate({name: given(row, name) for name in self._names})
+
+    def details(self, table: str, rows: Iterable[Row]) -> dict[str, list[Row]]:
+        found: dict[str, list[Row]] = {row["scenario"]: [] for row in rows}
+        for detail in self._view.table(table, found).to_pylist():
+            found[detail["scenario"]].append(detail)
+        return found
+
+    def detail(self, table: str, row: Row) -> list[Row]:
+        return self.details(table, [row])[row["scenario"]]
+
+
+def given(row: Row, name: str) -> object:
+    """A parameter as the study file gave it."""
+    mode = row.get(f"{name}_mode", GIVEN)
+    return row[name] if mode == GIVEN else mode
+
+
+def setting_text(row: Row, name: str) -> str:
+    text = cell_text(given(row, name)) or "none"
+    return text if len(text) <= 40 else f"{text[:39]}…"
+
+
+def column(rows: Iterable[Row], name: str) -> list[float]:
+    return [float("nan") if row[name] is None else row[name] for row in rows]

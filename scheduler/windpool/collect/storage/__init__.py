@@ -1,0 +1,26 @@
+"""The storage study's table, finding, figures and checks."""
+
+from windpool.collect.outputs import Outputs
+from windpool.collect.scenarios import setting_columns
+from windpool.collect.storage.effect import POOLING_EFFECT, pooling_effect
+from windpool.collect.storage.recheck import Rechecker
+from windpool.collect.storage.story import figures, finding
+from windpool_shared.studies.storage import STUDY
+
+OUTPUTS = Outputs(
+    derived={"storage_pooling_effect": POOLING_EFFECT},
+    printed=(
+        *(column.name for column in setting_columns(STUDY)),
+        "pool_modules",
+        "single_modules",
+        "pool_cost",
+        "single_cost",
+        "cost_cut",
+    ),
+    formats=dict.fromkeys(("cost_cut", "renewable_share", "soc_mean", "soc_std", "weight"), ".1%")
+    | dict.fromkeys(("pool_modules", "single_modules", "modules_saved"), ",.0f"),
+    derive=lambda view: {"storage_pooling_effect": pooling_effect(view)},
+    finding=finding,
+    figures=figures,
+    recheck=Rechecker,
+)

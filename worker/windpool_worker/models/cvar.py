@@ -1,0 +1,37 @@
+"""The CVaR's rows, for every model that has one: Rockafellar and Uryasev's threshold and excesses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from windpool_shared.arrays import Floats
+from windpool_worker.solvers import Block, Model, Terms, picking
+
+
+@dataclass(frozen=True, eq=False)
+class Cvar:
+    threshold: Block
+    excess: Block
+    weights: Floats
+
+    @property
+    def terms(self) -> Terms:
+        """One row, which is at least the CVaR, and equals it where it is pressed down."""
+        return {self.threshold: np.ones(1), self.excess: self.weights}
+
+    def above(self, loss: Terms, cases: ArrayLike | None = None, counts: ArrayLike = 1.0) -> Terms:
+        """Rows of excess + threshold − loss, to be held at or above the loss's constant part.
+
+        There is a row for each of `cases`, by default all. If a case is the sum of several, `counts` says how many.
+        """
+        picked = np.arange(self.excess.size) if cases is None else np.asarray(cases)
+        threshold = np.broadcast_to(np.asarray(counts, dtype=float), picked.shape)[:, None]
+        negated = {variables: -coefficients for variables, coefficients in loss.items()}
+        return {self.excess: picking(picked, self.excess.size), self.threshold: threshold, **negated}
+
+
+def add_cvar(model: Model, probabilities: Floats, alpha: float, least_loss: float = -np.inf) -> Cvar:
+    """The mean of the worst `1 − alpha` of losses, none of which counts as less than `least_loss`."""
+    threshold = model.variables("threshold", 1, lower=least_loss)
+    return Cvar(threshold, model.variables("excess", len(probabilities)), probabilities / (1 - alpha))
