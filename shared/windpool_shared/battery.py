@@ -67,4 +67,4 @@ class Battery:
 
     def holding_terms(self, values: Floats, hours: float) -> Floats:
         falls = values - self.retention(hours) * np.append(values[1:], 0.0)
-        return np.where(falls > 0, falls * self.floor_mwh, falls * self.ceiling_mwh)
+        return np.asarray(falls * np.where(falls > 0, self.floor_mwh, self.ceiling_mwh))

@@ -58,7 +58,7 @@ def timed(function, *arguments, **options):
 
 
 def sweep_in_process(study, *columns, repeats=3):
-    """The median time of `windpool.run` into an empty store: the data, a worker's start, solving, storing, collecting."""
+    """The median time of `windpool.run` into an empty store: the data, the worker, solving, storing, collecting."""
     import windpool
 
     logging.disable(logging.WARNING)

@@ -21,6 +21,7 @@ class Scenarios:
         self._view = view
         self.rows: list[Row] = view.table(view.study.name).to_pylist()
         self.solved = [row for row in self.rows if row["status"] in SOLVED]
+        self.by_id: dict[str, Row] = {row["scenario"]: row for row in self.rows}
         self._names = [name for name in view.study.parameters.model_fields if name != "time_limit"]
         self.swept = [name for name in self._names if len({given(row, name) for row in self.rows}) > 1]
 

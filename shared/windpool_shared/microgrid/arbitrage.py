@@ -9,6 +9,7 @@ rounding of the state, so it is exact.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,8 +27,12 @@ class Pieces:
     mw: Floats
     prices: Floats
 
+    @cached_property
+    def _nearer(self) -> Floats:
+        return np.asarray(np.cumsum(self.mw, axis=1) - self.mw)
+
     def within(self, power_mw: float) -> Floats:
-        return np.diff(np.minimum(np.cumsum(self.mw, axis=1), power_mw), axis=1, prepend=0.0)
+        return np.minimum(np.maximum(power_mw - self._nearer, 0), self.mw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +61,7 @@ class Arbitrage:
     def run(self, battery: Battery) -> Run:
         out = self._savings.within(battery.power_mw) * (self._hours / battery.discharge_efficiency)
         into = self._costs.within(battery.power_mw) * (self._hours * battery.charge_efficiency)
-        inflow, values = -out.sum(axis=1), np.zeros(len(out))
+        inflow, values = -out @ np.ones(out.shape[1]), np.zeros(len(out))
         limits = battery.start_mwh, battery.floor_mwh, battery.ceiling_mwh
         kept = battery.retention(self._hours)
         sizes = np.hstack([out, into]).ravel()
@@ -129,6 +134,6 @@ def _sweep(
 @compiled
 def _mark(tree: Flags, node: int, is_open: bool) -> None:
     tree[node] = is_open
-    while node > 1:
+    while node > 1 and not tree[node ^ 1]:
         node //= 2
-        tree[node] = tree[2 * node] or tree[2 * node + 1]
+        tree[node] = is_open

@@ -9,6 +9,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.battery import Battery
+from windpool_shared.compiling import compiled
 from windpool_shared.microgrid.arbitrage import Arbitrage, Pieces
 from windpool_shared.microgrid.settings import MOST_MODULES, Supply
 from windpool_shared.studies.storage import StorageParameters
@@ -97,18 +98,36 @@ class Microgrid:
         It is the LP's dual, which holds for any `values` of stored energy, any price ≥ 0 of output, and any price of
         delivered energy up to both that and `worth`. Each step takes the best pair at which its term has a kink.
         """
-        charged = battery.charge_efficiency * values
-        best, sized = np.full(len(values), -np.inf), np.zeros(len(values))
-        for kink in (0.0, self.sell_price, self.worth, values, charged):
-            price = np.maximum(kink, 0)
-            fixed = -price * self.output - self.sellable * np.maximum(self.sell_price - price, 0)
-            dearest = np.minimum(price, self.worth)
-            for delivered in (dearest, np.minimum(dearest, values)):
-                rent = battery.power_mw * (np.maximum(charged - price, 0) + np.maximum(delivered - values, 0))
-                term = fixed + delivered * self.need - rent
-                best, sized = np.maximum(term, best), np.where(term > best, -rent, sized)
+        series = self.output, self.need, self.sellable, self.sell_price, self.worth, values
+        total, rents = _dual_steps(*series, battery.charge_efficiency, battery.power_mw)
         holding = battery.holding_bound(values, self.hours)
-        return self.hours * float(best.sum()) + holding, self.hours * float(sized.sum()) + holding
+        return self.hours * total + holding, holding - self.hours * rents
+
+
+@compiled
+def _dual_steps(
+    output: Floats,
+    need: Floats,
+    sellable: Floats,
+    sell_price: Floats,
+    worth: Floats,
+    values: Floats,
+    efficiency: float,
+    power_mw: float,
+) -> tuple[float, float]:
+    total = rents = 0.0
+    for step, value in enumerate(values):
+        best, best_rent = -np.inf, 0.0
+        for kink in (0.0, sell_price[step], worth[step], value, efficiency * value):
+            price = max(kink, 0.0)
+            fixed = -price * output[step] - sellable[step] * max(sell_price[step] - price, 0.0)
+            for delivered in (min(price, worth[step]), min(price, worth[step], value)):
+                rent = power_mw * (max(efficiency * value - price, 0.0) + max(delivered - value, 0.0))
+                term = fixed + delivered * need[step] - rent
+                if term > best:
+                    best, best_rent = term, rent
+        total, rents = total + best, rents + best_rent
+    return total, rents
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,11 +80,7 @@ def _compared(view: SweepView) -> list[Row]:
 
 
 def _focus(scenarios: Scenarios, effect: Row | None) -> Row:
-    return (
-        scenarios.solved[0]
-        if effect is None
-        else {row["scenario"]: row for row in scenarios.solved}[effect["scenario"]]
-    )
+    return scenarios.solved[0] if effect is None else scenarios.by_id[effect["scenario"]]
 
 
 def _sources(scenarios: Scenarios, focus: Row) -> Figure:
