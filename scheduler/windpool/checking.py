@@ -10,7 +10,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.grid import Grid, read_grid, table_of
+from windpool.chaining import Chain
+from windpool.grid import Grid, check_size, read_grid, table_of
+from windpool.settings import PathLike
 from windpool.study_file import StudyFile
 from windpool.validation import validated
 from windpool_shared.data.dataset import Dataset
@@ -35,11 +37,13 @@ class CheckedStudy:
     text: str
     data: LoadedData
     scenarios: ScenarioList
+    setups: list[Parameters]
+    """One scenario of each."""
     notices: list[str]
 
 
-def check_study(file: StudyFile) -> CheckedStudy:
-    """Raises one InputError with every fault that can be found."""
+def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
+    """Raises one InputError with every fault that can be found. The store is read only for sweeps that it names."""
     faults = Faults()
     content = file.content
     study = _study(content, faults)
@@ -48,6 +52,7 @@ def check_study(file: StudyFile) -> CheckedStudy:
             faults.add(f"{key}: there is no such key. {_where_it_belongs(key, study)}")
     name = _name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
     grid = data = None
+    content = (chain := Chain(store, faults)).resolved(_with_data_parameters(content, study, faults))
     with faults.catching():
         grid = read_grid(content, study.parameters, faults) if study else None
     spec = _data_spec(table_of(content, "data", faults), study, faults)
@@ -58,7 +63,7 @@ def check_study(file: StudyFile) -> CheckedStudy:
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, study.sites_alone, faults)
-    notices = [*file.notices, *data.notices]
+    notices = [*file.notices, *data.notices, *chain.notices]
     with faults.catching():
         setups = {study.setup_of(one): one for one in _scenarios(study, grid.only(study.setup), data.dataset)}
         notices += study.check(list(setups.values()), data.dataset, spec.gaps)
@@ -66,7 +71,7 @@ def check_study(file: StudyFile) -> CheckedStudy:
     scenarios, repeats = _scenario_list(study, grid, data.dataset)
     if repeats:
         notices.append(f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone.")
-    return CheckedStudy(name, study, file.text, data, scenarios, list(dict.fromkeys(notices)))
+    return CheckedStudy(name, study, file.text, data, scenarios, list(setups.values()), list(dict.fromkeys(notices)))
 
 
 def _study(content: dict[str, Any], faults: Faults) -> Study[Any] | None:
@@ -75,6 +80,17 @@ def _study(content: dict[str, Any], faults: Faults) -> Study[Any] | None:
             raise InputError(f'this is missing. Begin the file with study = "…", one of: {listed(study_names(), 20)}.')
         return find_study(str(content["study"]))
     return None
+
+
+def _with_data_parameters(content: dict[str, Any], study: Study[Any] | None, faults: Faults) -> dict[str, Any]:
+    """Parameters that stand under [data] are moved to [params]."""
+    data, params = (table_of(content, key, faults) for key in ("data", "params"))
+    moved = {key: data[key] for key in (study.also_under_data if study else ()) if key in data}
+    faults.add(
+        *(f"[data] {key}: this also stands under [params]. Keep it in one place." for key in moved.keys() & params)
+    )
+    rest = {key: value for key, value in data.items() if key not in moved}
+    return content | {"data": rest, "params": params | moved} if moved else content
 
 
 def _where_it_belongs(key: str, study: Study[Any] | None) -> str:
@@ -99,13 +115,13 @@ def _data_spec(table: dict[str, Any], study: Study[Any] | None, faults: Faults) 
     spec, sound = validated(DataSpec, table, "[data]", faults)
     if len(sound) < len(table):
         return None
-    faults.add(*(conflicts := spec.conflicts(study.series if study else ())))
+    faults.add(*(conflicts := spec.conflicts(study.series, study.other_data) if study else []))
     return None if conflicts else spec
 
 
 def _scenarios(study: Study[Any], grid: Grid, dataset: Dataset) -> Iterator[Parameters]:
     for settings in grid.combinations(study.setup):
-        yield study.complete(study.parameters.model_validate(settings), dataset)
+        yield from study.expand(study.complete(study.parameters.model_validate(settings), dataset), dataset)
 
 
 def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[ScenarioList, int]:
@@ -115,7 +131,8 @@ def _scenario_list(study: Study[Any], grid: Grid, dataset: Dataset) -> tuple[Sce
     def parts() -> Iterator[pa.Table]:
         while part := list(itertools.islice(scenarios, _SCENARIOS_A_PART)):
             _refuse_conflicts(study, part, dataset)
-            limits.extend(one.time_limit for one in part)
+            check_size([len(limits) + len(part)])
+            limits.extend(one.seconds_allowed for one in part)
             ids = [study.scenario_id(one, dataset.digest) for one in part]
             yield pa.table([ids, [one.model_dump_json() for one in part]], schema=SCHEMA)
 

@@ -60,7 +60,7 @@ class Grid:
         if sites_alone:
             axes = _with_sites_alone(axes, sites)
         try:
-            _check_size([len(axis.choices) for axis in axes])
+            check_size([len(axis.choices) for axis in axes])
         except InputError as error:
             faults.add(*error.faults)
             faults.raise_any()
@@ -126,7 +126,7 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
     sampled = {key: span for key, span in sample.items() if key not in ("n", "seed")}
     _check_overlaps(params, grid, sampled, {key: None for case in cases for key in case}, faults)
     sizes = [_declared_size(values) for values in grid.values()]
-    _check_size([*sizes, len(cases) or 1, sample["n"] if _is_count(sample.get("n")) else 1])
+    check_size([*sizes, len(cases) or 1, sample["n"] if _is_count(sample.get("n")) else 1])
 
     def checked(settings: Settings, place: str) -> Settings:
         parameters, sound = validated(model, settings, place, faults)
@@ -176,7 +176,7 @@ def _check_overlaps(params: Settings, grid: Settings, sampled: Settings, cases: 
             faults.add(*(f"{second} {key}: this also stands under {first}. Keep it in one place." for key in both))
 
 
-def _check_size(sizes: list[int]) -> None:
+def check_size(sizes: list[int]) -> None:
     if (total := math.prod(sizes)) > MAX_SCENARIOS:
         raise InputError(
             f"[grid]: {total:,} scenarios are over the limit of {MAX_SCENARIOS:,}. "
@@ -211,6 +211,8 @@ def _rounded(key: str, values: Floats, model: type[Parameters]) -> Floats:
 
 
 def _listed(key: str, values: object) -> list[Any]:
+    if isinstance(values, str) and values.startswith("span:"):
+        return [values]
     if not isinstance(values, list):
         shown = quoted(values) if isinstance(values, str) else values
         raise InputError(f"this is not a list. Write {key} = [{shown}], or move it to [params].")

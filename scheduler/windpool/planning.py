@@ -35,7 +35,7 @@ def plan(study: StudyLike, *, store: PathLike | None = None, estimate: bool = Fa
         objects = open_store(store_location(store))
     except NoStoreError:
         objects = None
-    checked = check_study(read_study(study))
+    checked = check_study(read_study(study), store)
     count, notices = len(checked.scenarios), checked.notices
     pending = np.ones(count, dtype=bool)
     if objects:

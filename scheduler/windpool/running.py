@@ -3,7 +3,7 @@
 import logging
 import platform
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -29,6 +29,7 @@ from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.datasets import put_dataset
 from windpool_shared.store.jobs import drop_jobs, open_jobs
+from windpool_shared.store.kept import KeepInStore
 from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, put_sweep, sweep_names
 
 if TYPE_CHECKING:
@@ -103,12 +104,14 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
     # Services are tried before the data is read, which can take minutes.
     with settings.connect(options.broker) if options.broker else nullcontext() as broker:
         store = open_store(options.store, create=True) if "://" in str(options.store) else None
-        checked = check_study(file)
+        checked = check_study(file, options.store)
         store = store or open_store(options.store, create=True)
         for notice in checked.notices:
             _log.warning(notice)
         record = _register(store, checked)
         pending = _pending(store, record, checked, options.force)
+        if pending.any():
+            _make_ahead(store, checked)
         order = Order(
             store=store.location, study=record.study, revision=record.revision, data=record.data, solver=options.solver
         )
@@ -165,6 +168,13 @@ def _pending(store: Objects, record: SweepRecord, checked: CheckedStudy, force: 
     answered = f"{record.scenarios - count:,} already answered"
     _log.info(f"{record.name}: {counted(record.scenarios, 'scenario')}, {answered}, {count:,} to solve.")
     return pending
+
+
+def _make_ahead(store: Objects, checked: CheckedStudy) -> None:
+    if make := checked.study.make_ahead:
+        dataset = replace(checked.data.dataset, keep=KeepInStore(store, checked.data.dataset.digest))
+        for setup in checked.setups:
+            make(setup, dataset)
 
 
 def _register(store: Objects, checked: CheckedStudy) -> SweepRecord:

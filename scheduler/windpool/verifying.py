@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.attempts import best_attempts
+from windpool.collect import sensitivity
 from windpool.collect.compare import UnsoundError, differences, row_differences
-from windpool.collect.outputs import Row, find_outputs
-from windpool.collect.view import SweepView
+from windpool.collect.outputs import derived_tables, find_outputs
+from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
 from windpool_shared.phrases import counted
@@ -79,7 +80,10 @@ def _first_few(faults: Iterable[str]) -> list[str]:
 
 def _derived_faults(view: SweepView) -> Iterator[str]:
     try:
-        for table, rows in find_outputs(view.study.name).derive(view).items():
+        stored = table_sweeps(view.store)
+        for table, rows in derived_tables(view).items():
+            if table == sensitivity.TABLE and view.record.name not in stored.get(table, []):
+                continue  # Tables of the first release have none.
             yield from (f"{fault}." for fault in row_differences(table, view.table(table).to_pylist(), rows))
     except RunError as error:
         yield str(error)

@@ -29,10 +29,12 @@ PeriodText: TypeAlias = Annotated[str, BeforeValidator(lambda value: str(Period.
 DurationText: TypeAlias = Annotated[str, AfterValidator(lambda text: format_duration(parse_duration(text)))]
 PoolText: TypeAlias = Annotated[str, AfterValidator(tidy_name)]
 SeasonText: TypeAlias = Annotated[str, BeforeValidator(period_or_season)]
+HourlyText: TypeAlias = Annotated[DurationText, AfterValidator(lambda text: _hourly_only(text))]
 Flag: TypeAlias = Annotated[bool, Field(strict=True)]
 # A range of a grid yields 2.0 where 2 is meant.
 Count: TypeAlias = Annotated[int, Field(strict=True), BeforeValidator(lambda value: _whole(value))]
 
+DEFAULT_TIME_LIMIT = 600.0
 GIVEN = "given"
 LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -70,6 +72,12 @@ def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 2**53 else value
 
 
+def _hourly_only(resolution: str) -> str:
+    if resolution != "1h":
+        raise ValueError('this study is hourly only, and averages finer data. Leave resolution out, or set "1h".')
+    return resolution
+
+
 class Parameters(BaseModel):
     """The settings that every study takes. A released default never changes: scenario ids rest on that."""
 
@@ -77,7 +85,11 @@ class Parameters(BaseModel):
 
     pool: PoolText = parameter("all", "", "The sites that may take part.")
     resolution: DurationText = parameter("1h", "", "The length of a step. Finer data is averaged.")
-    time_limit: Number = parameter(600.0, "s", "The longest that one scenario may take.", gt=0)
+    time_limit: Number = parameter(DEFAULT_TIME_LIMIT, "s", "The longest that one scenario may take.", gt=0)
+
+    @property
+    def seconds_allowed(self) -> float:
+        return self.time_limit or math.inf
 
     def row(self) -> dict[str, Any]:
         """As the main table holds them. Where a word stands for a number, it is in NAME_mode and NAME is null."""
@@ -125,6 +137,14 @@ class Study(Generic[P]):
     """Whether the order of the steps matters, so that short gaps are bridged instead of dropped."""
     sites_alone: bool = False
     """Whether each site of a pool is also run as a pool of its own."""
+    other_data: tuple[str, ...] = ()
+    """Keys of [data] that few studies read. Each stands in for `series`."""
+    also_under_data: tuple[str, ...] = ()
+    """Parameters that describe the data, and so may stand under [data]."""
+    expand: Callable[[P, Dataset], Iterable[P]] = lambda parameters, dataset: (parameters,)
+    """The scenarios that one combination of settings stands for."""
+    make_ahead: Callable[[P, Dataset], object] | None = None
+    """Makes what a set-up keeps in `dataset.keep`, before any worker starts, so that it is made only once."""
 
     def parameter_columns(self) -> tuple[Column, ...]:
         return parameter_columns(self.parameters)
@@ -156,10 +176,10 @@ def _defaults(parameters: type[Parameters]) -> dict[str, Any]:
 @cache
 def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
     kinds: dict[object, ColumnKind] = {float: "number", int: "count", bool: "flag"}
-    kinds |= {float | str: "number", int | str: "count", float | None: "number"}
+    kinds |= {float | str: "number", int | str: "count", Number | None: "number", Count | None: "count"}
     columns = []
     for name, field in parameters.model_fields.items():
-        columns.append(Column(name, kinds.get(_bare(field.annotation), "text"), field.description or ""))
+        columns.append(Column(name, kinds.get(field.annotation, "text"), field.description or ""))
         if name in _worded(parameters):
             columns.append(Column(f"{name}_mode", "text", f"`{GIVEN}`, or the word that stood for `{name}`."))
     return tuple(columns)
@@ -168,7 +188,3 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
 @cache
 def _worded(parameters: type[Parameters]) -> list[str]:
     return [name for name, field in parameters.model_fields.items() if field.annotation in (float | str, int | str)]
-
-
-def _bare(annotation: object) -> object:
-    return float | None if annotation == Number | None else annotation

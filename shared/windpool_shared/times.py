@@ -102,6 +102,9 @@ class Period:
             pieces.append(Period(max(date(year, month, 1), self.first), min(after - timedelta(days=1), self.last)))
         return [piece for piece in pieces if piece.days > 0]
 
+    def dates(self) -> list[date]:
+        return [piece.first + timedelta(days=day) for piece in self.pieces() for day in range(piece.days)]
+
     def overlaps(self, other: "Period") -> bool:
         return self.first <= other.last and other.first <= self.last
 

@@ -95,7 +95,7 @@ def test_a_mix_that_is_consistent_but_not_optimal_is_caught(sweep):
     rows = {row["alpha"]: row for key in shelf.batches() for row in shelf.get(key).to_pylist() if row["proof"]}
     parameters = view.study.parameters.model_validate_json(view.scenarios.column("parameters")[0].as_py())
     recheck = Rechecker(view.dataset)
-    assert recheck(parameters, rows[0.9]) == []
+    assert list(recheck(parameters, rows[0.9])) == []
     errors = pd.DataFrame((view.dataset.series["actual"].values - view.dataset.series["forecast"].values).T[:720])
     cvar = (errors @ [one["weight"] for one in rows[0]["portfolio_weights"]]).abs().nlargest(72).mean()
     [fault] = recheck(parameters, {**rows[0], "cvar": cvar})

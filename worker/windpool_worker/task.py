@@ -58,7 +58,7 @@ class Worker:
             if self._setup is None or self._setup[0] != key:
                 self._setup = None
                 self._setup = key, model.prepare(parameters, dataset)
-            solver = Solver(self._engines, batch.solver, parameters.time_limit)
+            solver = Solver(self._engines, batch.solver, parameters.seconds_allowed)
             answer = model.solve(parameters, self._setup[1], solver)
         except LicenceError as error:
             answer = Answer(Status.ERROR, str(error))

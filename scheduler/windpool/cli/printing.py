@@ -46,10 +46,10 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
     for line in _causes(now):
         tell(line)
-    name = next(iter(outputs.derived))
+    name = outputs.leading or view.study.name
     table = view.table(name)
     # A setting that is the same in every row does not tell them apart.
-    settings = {column.name for column in view.study.parameter_columns()} - {outputs.printed[0]}
+    settings = {column.name for column in view.study.parameter_columns()} - {"pool"} | {"status"}
     names = [one for one in outputs.printed if one not in settings or len(table[one].unique()) > 1]
     rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
     if rows:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from windpool.attempts import Attempts, best_attempts
-from windpool.collect.outputs import all_tables, find_outputs
+from windpool.collect.outputs import all_tables, derived_tables
 from windpool.collect.view import SweepView
 from windpool_shared.arrays import Ints
 from windpool_shared.results import arrow_schema, main_columns
@@ -32,7 +32,7 @@ def assemble_tables(view: SweepView, attempts: Attempts | None = None) -> None:
     _write_details(view, attempts, {table: schemas[table] for table in study.details})
     with writing_table(store, study.name, name, schemas[study.name]) as writer:
         writer.write_table(attempts.table.select(schemas[study.name].names), _ROWS_A_GROUP)
-    for table, rows in find_outputs(study.name).derive(view).items():
+    for table, rows in derived_tables(view).items():
         with writing_table(store, table, name, schemas[table]) as writer:
             writer.write_table(pa.Table.from_pylist(rows, schemas[table]))
     drop_other_tables(store, name, kept=schemas)

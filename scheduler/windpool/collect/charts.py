@@ -5,9 +5,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from windpool.collect.outputs import Row
 from windpool.collect.scenarios import column, setting_text
-from windpool.collect.traces import COLOURS, axis, line
+from windpool.collect.traces import COLOURS, axis, bars, label, line
+from windpool.collect.view import Row
 from windpool_shared.arrays import Floats
 
 Trace: TypeAlias = dict[str, Any]
@@ -54,6 +54,22 @@ def stacked(x: Any, parts: Mapping[str, tuple[Floats, str]], group: str = "suppl
         for name, (values, colour) in parts.items()
         if np.abs(values).max() > 1e-9
     ]
+
+
+def histogram(
+    name: str, values: Floats, edges: Floats, colour: str, weights: Floats | None = None, **settings: Any
+) -> Trace:
+    counts = np.histogram(values, edges, weights=weights)[0]
+    return bars(name, (edges[1:] + edges[:-1]) / 2, np.where(counts, counts, np.nan), colour, **settings)
+
+
+def heatmap(names: Sequence[str], correlations: Floats, title: str) -> tuple[list[Trace], Trace]:
+    """The traces and the layout."""
+    labels = [label(name) for name in names]
+    cells = [[value if np.isfinite(value) else None for value in row] for row in correlations.round(3).tolist()]
+    scale = {"zmin": -1, "zmax": 1, "colorscale": "RdBu", "colorbar": {"title": {"text": "r"}, "thickness": 12}}
+    layout = {"xaxis": categories(title), "yaxis": categories(title) | {"autorange": "reversed"}, "height": 560}
+    return [{"type": "heatmap", "x": labels, "y": labels, "z": cells, **scale}], layout
 
 
 def categories(title: str) -> Trace:

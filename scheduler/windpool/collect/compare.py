@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windpool.collect.outputs import Row
+from windpool.collect.view import Row
 from windpool_shared.arrays import Floats
 from windpool_shared.phrases import quoted
 from windpool_shared.results import Status, rows_of

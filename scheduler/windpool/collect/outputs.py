@@ -2,16 +2,22 @@
 
 import importlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, TypeAlias
+from dataclasses import dataclass, field
+from typing import Any
 
-from windpool.collect.view import SweepView
+from windpool.collect import sensitivity
+from windpool.collect.traces import Figure
+from windpool.collect.view import Row, SweepView
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import main_columns
 from windpool_shared.schema import Column, Study
 
-Row: TypeAlias = dict[str, Any]
-_BY_ENDING = {("cost", "cost_saved", "revenue", "profit", "_km"): ",.0f", ("_mwh", "_mwh_saved", "_mw"): ",.2f"}
+_BY_ENDING = {
+    ("cost", "cost_saved", "revenue", "profit", "_km"): ",.0f",
+    ("_share", "gain", "_cut"): ".1%",
+    ("_gap",): ".1g",
+    ("_mwh", "_mwh_saved", "_mw"): ",.2f",
+}
 
 
 @dataclass(frozen=True)
@@ -22,26 +28,24 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Figure:
-    title: str
-    caption: str
-    traces: Sequence[Mapping[str, Any]]
-    layout: Mapping[str, Any]
-
-
-@dataclass(frozen=True)
 class Outputs:
-    derived: Mapping[str, tuple[Column, ...]]
-    """Tables made from a whole sweep. The first is the one that the commands print."""
+    metric: str
+    """The column of the main table by which the swept parameters are ranked."""
     printed: tuple[str, ...]
-    """The columns of it that they print."""
-    formats: Mapping[str, str]
-    """How people best read the numbers of some columns, as Python format specifications."""
-    derive: Callable[[SweepView], Mapping[str, list[Row]]]
+    """The columns that the commands print. Parameters that are the same in every row are left out."""
     finding: Callable[[SweepView], Finding]
     figures: Callable[[SweepView], list[Figure]]
     recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[str]]]
     """Makes the function that finds the faults in one scenario's row, given its parameters. It uses no solver."""
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """How people best read the numbers of some columns, as Python format specifications."""
+    derived: Mapping[str, tuple[Column, ...]] = field(default_factory=dict)
+    """Tables made from a whole sweep."""
+    derive: Callable[[SweepView], Mapping[str, list[Row]]] = lambda view: {}
+    leading: str | None = None
+    """The derived table to print in place of the main one."""
+    best_mix_by: str | None = None
+    """If other sweeps may take their `weights` from STUDY_weights: the column that is least for the best mix."""
 
 
 def find_outputs(study: str) -> Outputs:
@@ -50,10 +54,17 @@ def find_outputs(study: str) -> Outputs:
 
 
 def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
-    """Every table of a study with its columns, less `sweep`."""
+    """Every table of a study with its columns, less `sweep`. The one to read first comes first."""
     columns = main_columns(study)
     details = {name: (columns[0], *own) for name, own in study.details.items()}
-    return {**find_outputs(study.name).derived, study.name: columns, **details}
+    outputs = find_outputs(study.name)
+    tables = {**outputs.derived, study.name: columns, **details, sensitivity.TABLE: sensitivity.COLUMNS}
+    return {name: tables[name] for name in (outputs.leading or study.name, *tables)}
+
+
+def derived_tables(view: SweepView) -> dict[str, list[Row]]:
+    outputs = find_outputs(view.study.name)
+    return {**outputs.derive(view), sensitivity.TABLE: sensitivity.ranked_parameters(view, outputs.metric)}
 
 
 def number_formats(study: Study[Any]) -> dict[str, str]:
@@ -61,4 +72,4 @@ def number_formats(study: Study[Any]) -> dict[str, str]:
     settings = {column.name for column in study.parameter_columns()}
     names = {column.name for columns in all_tables(study).values() for column in columns} - settings
     by_unit = {name: form for name in names for ending, form in _BY_ENDING.items() if name.endswith(ending)}
-    return {"gap": ".1g", "seconds": ".3f", **by_unit, **find_outputs(study.name).formats}
+    return {"gap": ".1g", "explained": ".1%", "seconds": ".3f", **by_unit, **find_outputs(study.name).formats}

@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windpool.attempts import best_attempts
 from windpool.cells import cell_text
-from windpool.collect.outputs import Row
-from windpool.collect.view import SweepView
+from windpool.collect.view import Row, SweepView
+from windpool_shared.errors import RunError
 from windpool_shared.results import SOLVED
-from windpool_shared.schema import GIVEN, Column, Parameters, Study
+from windpool_shared.schema import GIVEN, Column, P, Study
 
 
 def setting_columns(study: Study[Any], *apart_from: str) -> tuple[Column, ...]:
@@ -16,10 +20,14 @@ def setting_columns(study: Study[Any], *apart_from: str) -> tuple[Column, ...]:
     return tuple(column for column in study.parameter_columns() if column.name not in left_out)
 
 
+def setting_names(study: Study[Any], *apart_from: str) -> tuple[str, ...]:
+    return tuple(column.name for column in setting_columns(study, *apart_from))
+
+
 class Scenarios:
     def __init__(self, view: SweepView) -> None:
         self._view = view
-        self.rows: list[Row] = view.table(view.study.name).to_pylist()
+        self.rows = view.rows
         self.solved = [row for row in self.rows if row["status"] in SOLVED]
         self.by_id: dict[str, Row] = {row["scenario"]: row for row in self.rows}
         self._names = [name for name in view.study.parameters.model_fields if name != "time_limit"]
@@ -52,9 +60,18 @@ class Scenarios:
         named = [f"{name} = {setting_text(row, name)}" for name in self.swept if name not in apart_from]
         return f" This is at {', '.join(named)}." if named else ""
 
-    def parameters(self, row: Row) -> Parameters:
-        model: type[Parameters] = self._view.study.parameters
-        return model.model_validate({name: given(row, name) for name in self._names})
+    def parameters(self, row: Row, model: type[P]) -> P:
+        listed = self._view.scenarios
+        return model.model_validate_json(
+            listed.column("parameters")[pc.index(listed.ids, row["scenario"]).as_py()].as_py()
+        )
+
+    def proof(self, row: Row) -> Row:
+        """What is stored with a solved scenario, but is in no table."""
+        attempts = best_attempts(self._view.record.shelf(self._view.store), pa.chunked_array([[row["scenario"]]]))
+        for _, batch in attempts.by_batch(["proof"]):
+            return dict(batch["proof"][0].as_py() or {})
+        raise RunError(f"The answer of scenario {row['scenario']} is missing or damaged. Run the study file again.")
 
     def details(self, table: str, rows: Iterable[Row]) -> dict[str, list[Row]]:
         found: dict[str, list[Row]] = {row["scenario"]: [] for row in rows}

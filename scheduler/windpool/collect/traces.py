@@ -1,7 +1,8 @@
-"""Plotly traces and axes, as plain dictionaries."""
+"""Figures: Plotly traces and axes, as plain dictionaries."""
 
 import html
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,14 @@ from numpy.typing import ArrayLike
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 GREY, BLACK = "#8a949e", "#1c2630"
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    caption: str
+    traces: Sequence[Mapping[str, Any]]
+    layout: Mapping[str, Any]
 
 
 def label(text: str) -> str:

@@ -1,8 +1,9 @@
 """A sweep as the collector, the report and `verify` see it."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import pyarrow as pa
 
@@ -10,10 +11,13 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.schema import Study
 from windpool_shared.store import Objects
 from windpool_shared.store.datasets import get_dataset
+from windpool_shared.store.kept import KeepInStore
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import read_table
 from windpool_shared.studies import find_study
+
+Row: TypeAlias = dict[str, Any]
 
 
 class SweepView:
@@ -24,7 +28,15 @@ class SweepView:
 
     @cached_property
     def dataset(self) -> Dataset:
-        return self._dataset or get_dataset(self.store, self.record.data)
+        if self._dataset is None:
+            return get_dataset(self.store, self.record.data)
+        return replace(self._dataset, keep=KeepInStore(self.store, self.record.data))
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Of the main table."""
+        rows: list[Row] = self.table(self.study.name).to_pylist()
+        return rows
 
     @cached_property
     def scenarios(self) -> ScenarioList:

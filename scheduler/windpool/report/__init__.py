@@ -9,6 +9,7 @@ from markupsafe import Markup
 
 from windpool.cells import cell_text
 from windpool.collect.outputs import all_tables, find_outputs, number_formats
+from windpool.collect.sensitivity import ranking_figures
 from windpool.collect.view import SweepView
 from windpool.standing import as_collected
 from windpool_shared.results import Status
@@ -39,7 +40,7 @@ def write_report(view: SweepView) -> str:
         causes=now.causes.most_common(_MOST_CAUSES),
         largest_gap=pc.max(proved["gap"]).as_py(),
         finding=outputs.finding(view),
-        figures=outputs.figures(view),
+        figures=[*outputs.figures(view), *ranking_figures(view)],
         tables=[_table(view, name, columns) for name, columns in all_tables(view.study).items()],
         style=_asset("windpool.report", "assets/report.css"),
         script=_asset("windpool.report", "assets/report.js"),

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_shared.data.keep import Keep, KeepInMemory
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed
@@ -41,13 +42,26 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
+class Labelled:
+    """Numbers that lie on no calendar, with a name for each row."""
+
+    names: Sequence[str]
+    values: Floats
+    step: int | None = None
+    """If the columns are the steps of a day: their length, where it is known."""
+
+
+@dataclass(frozen=True, eq=False)
 class Dataset:
     sites: Sites
     given: Mapping[str, Series]
-    """`actual` and `forecast` as capacity factors, `demand` in MW, `price` per MWh."""
+    """`actual` and `forecast` as capacity factors, `demand` in MW, `price` per MWh, and the weather."""
     timezone: str | None = None
     persistence: int | None = None
     """If set, the forecast is the actual output of this many seconds before."""
+    tables: Mapping[str, Labelled] = field(default_factory=dict)
+    """By their keys in [data]."""
+    keep: Keep = field(default_factory=KeepInMemory, repr=False)
     recent: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """Things lately derived from the series, kept by those who derive them."""
 
@@ -66,12 +80,12 @@ class Dataset:
     def index(self) -> bytes:
         """Everything but the values, and a hash of those."""
         series = {
-            name: {
-                "start": one.start,
-                "step": one.step,
-                "sha256": hashlib.sha256(np.ascontiguousarray(one.values, dtype="<f8").data).hexdigest(),
-            }
+            name: {"start": one.start, "step": one.step, "sha256": _sha256(one.values)}
             for name, one in self.given.items()
+        }
+        tables = {
+            name: {"names": list(one.names), "step": one.step, "sha256": _sha256(one.values)}
+            for name, one in self.tables.items()
         }
         content = {
             "sites": self.sites.to_json(),
@@ -79,7 +93,7 @@ class Dataset:
             "timezone": self.timezone,
             "persistence": self.persistence,
         }
-        return json.dumps(content, sort_keys=True).encode()
+        return json.dumps(content | ({"tables": tables} if tables else {}), sort_keys=True).encode()
 
     @cached_property
     def digest(self) -> str:
@@ -107,3 +121,7 @@ class Dataset:
         if text and text not in SEASONS:
             return Period.parse(text)
         return replace(self.days_with(names), season=text or "")
+
+
+def _sha256(values: Floats) -> str:
+    return hashlib.sha256(np.ascontiguousarray(values, dtype="<f8").data).hexdigest()

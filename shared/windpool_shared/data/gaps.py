@@ -67,8 +67,8 @@ def check_periods(
 
 
 def _check_resolution(dataset: Dataset, names: tuple[str, ...], resolution: str) -> list[str]:
-    step, own = parse_duration(resolution), dataset.series["actual"].step
-    if step % own:
+    step, own = parse_duration(resolution), dataset.series[names[0]].step
+    if step % own and names[0] == "actual":
         raise InputError(
             f"resolution: {resolution} is not a whole number of the output's steps of {format_duration(own)}. "
             f'Set resolution = "{format_duration(own)}", or a multiple of it.'
@@ -132,7 +132,7 @@ def _blame(dataset: Dataset, windows: list[Window]) -> str:
         counts = missing[~absent].sum(axis=0)
         culprits.append((int(absent.sum()), f"every site's {name}"))
         culprits += [
-            (int(counts[site]), name if name in ("demand", "price") else f"{dataset.sites.names[site]}'s {name}")
+            (int(counts[site]), f"{dataset.sites.names[site]}'s {name}" if name in ("actual", "forecast") else name)
             for site in np.flatnonzero(counts).tolist()
         ]
     culprits.sort(key=lambda culprit: -culprit[0])

@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from windpool_shared.data import rts_gmlc, synthetic
-from windpool_shared.data.dataset import MAX_VALUES, Dataset, Series
+from windpool_shared.data.dataset import MAX_VALUES, Dataset, Labelled, Series
 from windpool_shared.data.factors import to_capacity_factors
 from windpool_shared.data.gaps import LONGEST_BRIDGED, interpolate
+from windpool_shared.data.reading import weather
+from windpool_shared.data.reading.moments import read_moments
 from windpool_shared.data.reading.notes import Notes
-from windpool_shared.data.reading.series import ReadSeries, read_series
+from windpool_shared.data.reading.outcomes import read_outcomes
+from windpool_shared.data.reading.series import ReadSeries, origin_of, read_series
 from windpool_shared.data.reading.sites_table import read_sites
 from windpool_shared.data.sites import Sites
-from windpool_shared.data.spec import DataSpec
+from windpool_shared.data.spec import OUTCOME_KEYS, DataSpec
 from windpool_shared.data.summary import DataSummary, SeriesSummary
 from windpool_shared.data.suspects import suspects
 from windpool_shared.errors import Faults, InputError
@@ -41,8 +44,18 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
         if inputs := getattr(spec, key):
             with faults.catching():
                 read[key] = read_series(inputs, folder, spec.options(key), None, notes)
+    tables: dict[str, Labelled] = {}
+    for key in OUTCOME_KEYS:
+        if inputs := getattr(spec, key):
+            with faults.catching():
+                tables[key] = read_outcomes(inputs, folder, spec.options(key), notes)
+    with faults.catching():
+        read |= weather.read_weather(spec.weather, folder, spec.options("weather"), notes) if spec.weather else {}
     with faults.catching():
         sites, series = _bundled(spec, notes) if spec.source else _from_files(spec, folder, read, notes)
+        if spec.moments:
+            chosen = sites if spec.sites else None
+            sites, tables["moments"] = read_moments(spec.moments, folder, spec.options("moments"), chosen, notes)
     faults.raise_any()
     series |= {key: one.series for key, one in read.items()}
     if lag:
@@ -54,10 +67,10 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
         raise InputError(f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years.")
     if spec.gaps == "interpolate" or (ordered and spec.gaps == "auto"):
         _interpolate(series, math.inf if spec.gaps == "interpolate" else LONGEST_BRIDGED, notes)
-    dataset = Dataset(sites, series, spec.timezone, lag)
+    dataset = Dataset(sites, series, spec.timezone, lag, tables)
     _note_zones(spec, read, notes)
     _note_overhang(dataset, notes)
-    notices = notes.lines() + ([] if spec.source else suspects(dataset))
+    notices = notes.lines() + (suspects(dataset) if spec.actual else [])
     return LoadedData(dataset, _summary(spec, dataset, read), notices)
 
 
@@ -82,9 +95,8 @@ def _from_files(
                 outputs[key] = read_series(inputs, folder, spec.options(key), sites.names if sites else None, notes)
                 sites = sites or (None if spec.sites else Sites.named(outputs[key].sites))
     faults.raise_any()
-    assert sites is not None
     read |= outputs
-    return to_capacity_factors(sites, outputs, notes), {}
+    return to_capacity_factors(sites, outputs, notes) if sites else Sites.named([]), {}
 
 
 def _interpolate(series: dict[str, Series], most_seconds: float, notes: Notes) -> None:
@@ -112,7 +124,9 @@ def _note_overhang(dataset: Dataset, notes: Notes) -> None:
 
 
 def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries]) -> DataSummary:
-    origin = {"rts-gmlc": rts_gmlc.CREDIT, "synthetic": _MADE_UP}.get(spec.source or "") or read["actual"].origin
+    origin = {"rts-gmlc": rts_gmlc.CREDIT, "synthetic": _MADE_UP}.get(spec.source or "")
+    files = (one for key in ("actual", "moments", "weather", *OUTCOME_KEYS, "price") for one in getattr(spec, key))
+    origin = origin or (read["actual"].origin if spec.actual else origin_of(files)) or "none but the parameters"
     sites = dataset.sites
     facts = [counted(len(sites), "site")]
     if not np.isnan(sites.capacity_mw).any():
@@ -120,11 +134,26 @@ def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries]) -> D
     facts.append(f"{int((~np.isnan(sites.latitude + sites.longitude)).sum()):,} with a place")
     rows = [
         _series_summary(key, dataset, read.get(key if key in dataset.given else "actual"), spec)
-        for key in ("actual", "forecast", "demand", "price")
+        for key in dict.fromkeys(["actual", "forecast", *dataset.series])
         if key in dataset.series
     ]
-    described = f"{', '.join(facts)}: {listed(sites.names)}"
+    rows += [_outcomes_summary(key, dataset.tables[key], spec) for key in OUTCOME_KEYS if key in dataset.tables]
+    described = f"{', '.join(facts)}: {listed(sites.names)}" if len(sites) else "No sites"
     return DataSummary(origin=origin, made_up=spec.source == "synthetic", sites=described, series=rows)
+
+
+def _outcomes_summary(key: str, days: Labelled, spec: DataSpec) -> SeriesSummary:
+    return SeriesSummary(
+        series=key,
+        origin=f"{origin_of(getattr(spec, key))}: {counted(len(days.names), 'day')}",
+        start="step 1",
+        end=str(days.values.shape[1]),
+        step=format_duration(days.step) if days.step else "the resolution",
+        zone="of the day",
+        stamps="start",
+        unit="per MWh" if key == "price_scenarios" else "MW",
+        gaps="none",
+    )
 
 
 def _series_summary(key: str, dataset: Dataset, read: ReadSeries | None, spec: DataSpec) -> SeriesSummary:

@@ -13,7 +13,9 @@ from windpool_shared.data.gaps import GapPolicy
 from windpool_shared.phrases import counted, quoted, suggestion
 from windpool_shared.times import parse_duration, parse_zone
 
-FILE_KEYS = ("actual", "forecast", "demand", "price", "sites")
+OUTCOME_KEYS = ("price_scenarios", "wind_scenarios", "pv_scenarios")
+_OF_SOME_STUDIES = ("moments", "weather", *OUTCOME_KEYS)
+FILE_KEYS = ("actual", "forecast", "demand", "price", "sites", *_OF_SOME_STUDIES)
 UNITS = ("MW", "kW", "MWh", "kWh", "pu")
 _PERSISTENCE = "persistence"
 _READING_KEYS = ("columns", "unit", "stamps", "date_format", "decimal", "sheet")
@@ -97,6 +99,11 @@ class DataSpec(BaseModel):
     demand: Inputs = ()
     price: Inputs = ()
     sites: Inputs = ()
+    moments: Inputs = ()
+    weather: Inputs = ()
+    price_scenarios: Inputs = ()
+    wind_scenarios: Inputs = ()
+    pv_scenarios: Inputs = ()
 
     columns: Annotated[dict[str, str], _by_file()] = {}
     unit: Annotated[dict[str, str], _by_file(*UNITS)] = {}
@@ -113,14 +120,28 @@ class DataSpec(BaseModel):
         own = frozenset(name for name, by_key in settings.items() if key in by_key)
         return Options(key, self.timezone, **chosen, own=own)
 
-    def conflicts(self, needed: tuple[str, ...]) -> list[str]:
-        """Faults in how the keys go together, for a study that needs the given series."""
+    def conflicts(self, needed: tuple[str, ...], others: tuple[str, ...] = ()) -> list[str]:
+        """Faults in how the keys go together, for a study that needs some series, or else reads `others`."""
         faults = [
             f'[data] {key}: this goes with source = "{source}". Set that, or leave {key} out.'
             for source, keys in _SOURCE_KEYS.items()
             for key in keys
             if key in self.model_fields_set and self.source != source
         ]
+        faults += [
+            f"[data] {key}: this study does not read it. Leave it out."
+            for key in _OF_SOME_STUDIES
+            if getattr(self, key) and key not in others
+        ]
+        if stand_in := next((key for key in others if needed and getattr(self, key)), None):
+            needed = ()
+            if own_output := next((key for key in ("source", "actual") if getattr(self, key)), None):
+                faults.append(f"[data] {stand_in}: this stands in for {own_output}. Leave out one of the two keys.")
+        if not (needed or self.source or self.actual):
+            alone = (
+                key for key in ("forecast", "sites") if getattr(self, key) and (key, stand_in) != ("sites", "moments")
+            )
+            faults += [f"[data] {key}: this goes with actual. Name that too, or leave {key} out." for key in alone]
         if self.source:
             own = ["actual", "sites", *(["demand"] if self.demand_area else [])]
             own += [] if isinstance(self.forecast, int) else ["forecast"]
@@ -131,7 +152,8 @@ class DataSpec(BaseModel):
             ]
         else:
             cures = {
-                "actual": 'Name the file of measured output, or try source = "rts-gmlc".',
+                "actual": 'Name the file of measured output, or try source = "rts-gmlc".'
+                + "".join(f" Or give {key} in its place." for key in others),
                 "forecast": 'Name the file of forecasts, or set forecast = "persistence:24h" if you have none.',
             }
             missing = (key for key in needed if key in cures and not getattr(self, key))

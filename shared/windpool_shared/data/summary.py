@@ -29,7 +29,7 @@ class DataSummary(BaseModel):
         lines = [f"sites     {self.sites}"]
         for one in self.series:
             lines += [
-                f"{one.series:<10}{one.origin}",
+                f"{one.series:<9} {one.origin}",
                 f"{'':<10}{one.start} to {one.end} ({one.zone}), in steps of {one.step} stamped at their {one.stamps}",
                 f"{'':<10}unit: {one.unit}; missing values: {one.gaps}",
             ]

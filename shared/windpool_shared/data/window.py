@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, tzinfo
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.dataset import Dataset, Series
-from windpool_shared.times import HOUR, Period, format_instant, local_time, midnight, parse_duration
+from windpool_shared.times import DAY, HOUR, Period, format_instant, local_time, midnight, parse_duration
 
 _WINDOWS_KEPT = 3
 
@@ -48,6 +49,11 @@ class Window:
         """The length of a step."""
         return self.step / HOUR
 
+    @cached_property
+    def clock(self) -> Ints:
+        """The hour of the day that each step starts in."""
+        return np.array([local_time(instant, self.zone).hour for instant in self.starts.tolist()], dtype=np.int64)
+
     def times(self, steps: slice = slice(None)) -> list[str]:
         return [format_instant(instant, self.zone) for instant in self.starts[steps]]
 
@@ -82,15 +88,29 @@ def all_steps(dataset: Dataset, names: tuple[str, ...], period: Period, resoluti
         starts = np.concatenate([np.empty(0, dtype=np.int64), *(piece.starts for piece in pieces)])
         joined = {name: np.vstack([piece.series[name] for piece in pieces] or [np.empty((0, 1))]) for name in names}
         return Window(starts, step, dataset.zone, joined)
-    actual = dataset.series["actual"]
+    leading = dataset.series[names[0]]
     start, end = period.instants(dataset.zone)
     # Data stamped at half past keeps its own steps instead of being blended across midnight.
-    start += (actual.start - start) % actual.step
+    start += (leading.start - start) % leading.step
     first, last = dataset.span(names)
     start += max(-((start - first) // step), 0) * step
-    starts = np.arange(start, min(end + (actual.start - end) % actual.step, last) - step + 1, step)
+    starts = np.arange(start, min(end + (leading.start - end) % leading.step, last) - step + 1, step)
     series = {name: resample(dataset.series[name], start, step, len(starts)).T for name in names}
     return Window(starts, step, dataset.zone, series)
+
+
+def whole_days(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> tuple[list[date], Window]:
+    """The complete days, and their steps one after the other. A day is the 24 hours from its midnight."""
+    steps, days = all_steps(dataset, names, period, resolution), period.dates()
+    wanted = np.array([midnight(day, dataset.zone) for day in days], dtype=np.int64)
+    rows = np.searchsorted(steps.starts, wanted)[:, None] + np.arange(DAY // steps.step)
+    # One more step stands for all that lies beyond the end.
+    starts, incomplete = np.append(steps.starts, np.iinfo(np.int64).max), np.append(steps.incomplete, True)
+    rows = np.minimum(rows, len(steps.starts))
+    whole = (starts[rows[:, -1]] < wanted + DAY) & ~incomplete[rows].any(axis=1)
+    rows = rows[whole].ravel()
+    series = {name: values[rows] for name, values in steps.series.items()}
+    return list(compress(days, whole)), Window(steps.starts[rows], steps.step, steps.zone, series)
 
 
 def resample(series: Series, start: int, step: int, count: int) -> Floats:

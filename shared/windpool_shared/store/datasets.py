@@ -5,9 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.arrays import Floats
+from windpool_shared.data.dataset import Dataset, Labelled, Series
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import DamagedError
+from windpool_shared.store.kept import KeepInStore
 from windpool_shared.store.objects import Objects, write
 
 
@@ -16,9 +18,10 @@ def put_dataset(store: Objects, dataset: Dataset) -> None:
     with suppress(DamagedError):
         get_dataset(store, dataset.digest)
         return
-    for name, series in dataset.given.items():
+    arrays = {name: one.values for group in (dataset.given, dataset.tables) for name, one in group.items()}
+    for name, values in arrays.items():
         with store.writing(f"data/{dataset.digest}/{name}.npy") as file:
-            np.save(file, np.ascontiguousarray(series.values, dtype="<f8"), allow_pickle=False)
+            np.save(file, np.ascontiguousarray(values, dtype="<f8"), allow_pickle=False)
     write(store, f"data/{dataset.digest}/index.json", dataset.index)
 
 
@@ -35,19 +38,19 @@ def _mapped(store: Objects, digest: str, fresh: bool) -> Dataset:
     damaged = DamagedError(
         f"{store.address(f'data/{digest}')} is missing or damaged. Run the study file again to mend it."
     )
+
+    def values(name: str) -> Floats:
+        path = store.local_path(f"data/{digest}/{name}.npy", fresh)
+        return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
+
     try:
         index = json.loads(store.read(f"data/{digest}/index.json"))
-        series = {
-            name: Series(
-                place["start"],
-                place["step"],
-                np.asarray(
-                    np.load(store.local_path(f"data/{digest}/{name}.npy", fresh), mmap_mode="r", allow_pickle=False)
-                ),
-            )
-            for name, place in index["series"].items()
+        series = {name: Series(one["start"], one["step"], values(name)) for name, one in index["series"].items()}
+        tables = {
+            name: Labelled(one["names"], values(name), one["step"]) for name, one in index.get("tables", {}).items()
         }
-        dataset = Dataset(Sites.from_json(index["sites"]), series, index["timezone"], index["persistence"])
+        sites, keep = Sites.from_json(index["sites"]), KeepInStore(store, digest)
+        dataset = Dataset(sites, series, index["timezone"], index["persistence"], tables, keep)
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:
         raise damaged from error
     if dataset.digest != digest or any(one.values.shape[0] not in (1, len(dataset.sites)) for one in series.values()):

@@ -1,8 +1,10 @@
 """storage: how much battery does a pool save a microgrid?"""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
+from windpool_shared import pools
+from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.split import train_and_test
@@ -17,13 +19,16 @@ from windpool_shared.microgrid.settings import (
     check_steps,
     series_names,
 )
+from windpool_shared.mixes import MixParameters, mix_conflicts, mix_or, shares_among
 from windpool_shared.schema import Column, Number, PeriodText, Study, number_or, parameter
 from windpool_shared.studies import portfolio
 from windpool_shared.times import Period
 
 
-class StorageParameters(MicrogridParameters):
-    weights: Literal["cvar", "equal"] = parameter("cvar", "", "The shares: the portfolio study's, or equal ones.")
+class StorageParameters(MicrogridParameters, MixParameters):
+    weights: Annotated[str, mix_or("cvar", "equal")] = parameter(
+        "cvar", "", "The shares: `cvar` for the portfolio study's, `equal`, or a given mix."
+    )
     alpha: Number = parameter(0.9, "share", "For `cvar`: as in the portfolio study.", ge=0, lt=1)
     gamma: Gamma = parameter("demand", "share", "For `cvar`: the least mean output, over that of the best site.")
     train: PeriodText | None = parameter(None, "days", "For `cvar`: the period that the shares are chosen on.")
@@ -40,6 +45,15 @@ class StorageParameters(MicrogridParameters):
 
     def supply(self, dataset: Dataset) -> Supply:
         return Supply.of(self.pool, dataset, Period.parse(self.test), self.resolution)
+
+    def conflicts(self, dataset: Dataset) -> Iterator[str]:
+        yield from super().conflicts(dataset)
+        yield from mix_conflicts(self.weights, self.pool, dataset.sites)
+
+    def fixed_shares(self, dataset: Dataset) -> Floats | None:
+        """None if they are to be found."""
+        chosen = pools.members(self.pool, dataset.sites)
+        return None if self.weights == "cvar" and len(chosen) > 1 else shares_among(self.weights, dataset.sites, chosen)
 
     def as_portfolio(self, gamma: float) -> portfolio.PortfolioParameters:
         shared = self.model_dump(include={"pool", "resolution", "time_limit", "alpha", "train", "test"})

@@ -5,6 +5,13 @@ from windpool_shared.risk import OPTIMALITY_TOLERANCE
 from windpool_worker.solvers import Solution, Solver
 
 
+class UnsolvedError(Exception):
+    """Ends a model from deep within: the time is up, or the solver has failed."""
+
+    def __init__(self, solution: Solution | None = None) -> None:
+        self.solution = solution
+
+
 def judged(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | None, float]:
     """The status, message and gap of a solution."""
     if gap <= mip_gap + OPTIMALITY_TOLERANCE:
@@ -14,8 +21,15 @@ def judged(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | No
     return Status.FEASIBLE, "The proof was stopped by the solver's precision. Try the other solver.", gap
 
 
+def searched(finished: bool, solver: Solver) -> tuple[Status, str, None]:
+    """The same for a search, which proves nothing."""
+    if finished:
+        return Status.FEASIBLE, "Found by a search, which proves nothing.", None
+    return Status.FEASIBLE, f"{_limit(solver)} ran out before the search had ended. Raise it, and run again.", None
+
+
 def no_solution(solver: Solver, solution: Solution | None = None) -> Answer:
-    if solution is None or solution.status is Status.NO_SOLUTION:
+    if solution is None or solution.status in (Status.NO_SOLUTION, Status.FEASIBLE):
         return Answer(
             Status.NO_SOLUTION, f"{_limit(solver)} ran out before any answer was found. Raise it, and run again."
         )

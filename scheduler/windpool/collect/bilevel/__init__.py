@@ -12,6 +12,8 @@ from windpool_shared.studies.bilevel import STUDY
 _SHARES = ("gain", "actual_gain", "risk_cut", "cost_cut", "actual_cost_cut", "share_distance", "weight")
 
 OUTPUTS = Outputs(
+    metric="total_cost",
+    leading="bilevel_pooling_effect",
     derived={"bilevel_pooling_effect": POOLING_EFFECT},
     printed=(*(column.name for column in setting_columns(STUDY)), "total_cost", "gain", "actual_cost", "actual_gain"),
     formats=dict.fromkeys((*_SHARES, "two_step_weight"), ".1%"),

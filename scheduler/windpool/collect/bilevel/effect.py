@@ -3,9 +3,8 @@
 from functools import cache
 from statistics import fmean
 
-from windpool.collect.outputs import Row
 from windpool.collect.scenarios import Scenarios, setting_columns
-from windpool.collect.view import SweepView
+from windpool.collect.view import Row, SweepView
 from windpool_shared import pools
 from windpool_shared.risk import saving
 from windpool_shared.schema import Column

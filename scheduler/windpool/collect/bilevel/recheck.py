@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from windpool.collect.compare import differences, dispatch_differences, gap_faults, shares_of, unsolved_faults
-from windpool.collect.outputs import Row
+from windpool.collect.view import Row
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.microgrid.backup import Backup, Shortfall, accounts, proved_gap
 from windpool_shared.results import SOLVED, Status

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from windpool.collect.charts import categories, curve, curves
-from windpool.collect.outputs import Figure, Finding, Row
+from windpool.collect.outputs import Finding
 from windpool.collect.scenarios import Scenarios, column, setting_text
-from windpool.collect.traces import COLOURS, GREY, axis, bars
-from windpool.collect.view import SweepView
+from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars
+from windpool.collect.view import Row, SweepView
 
 _MOST_BARS = 25
 _COST = axis("Cost of the period (currency)")

@@ -11,6 +11,9 @@ _SHARES = [column.name for column in POOLING_EFFECT if column.kind == "number"]
 _SHARES += ["mean_train", "mean_test", "error_train", "error_test", "mean", "error"]
 
 OUTPUTS = Outputs(
+    metric="error_test",
+    leading="pooling_effect",
+    best_mix_by="error_train",
     derived={"pooling_effect": POOLING_EFFECT, "diameter_trend": DIAMETER_TREND},
     printed=(
         "pool",

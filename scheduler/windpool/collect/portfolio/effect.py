@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from windpool.collect.outputs import Row
 from windpool.collect.portfolio.weeks import Weekly, cut_interval
-from windpool.collect.view import SweepView
+from windpool.collect.view import Row, SweepView
 from windpool_shared import pools
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.dataset import Dataset

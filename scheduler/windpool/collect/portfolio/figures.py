@@ -5,13 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from windpool.collect.outputs import Figure, Row
 from windpool.collect.portfolio.effect import SETTING, judged_window, scenario_shares
 from windpool.collect.portfolio.focus import Focus, focus
 from windpool.collect.portfolio.trend import families
 from windpool.collect.portfolio.weeks import Weekly, week_starts
-from windpool.collect.traces import BLACK, COLOURS, GREY, axis, bars, line, points
-from windpool.collect.view import SweepView
+from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line, points
+from windpool.collect.view import Row, SweepView
 from windpool_shared import pools
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.sites import Sites

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from windpool.collect.outputs import Finding, Row
+from windpool.collect.outputs import Finding
 from windpool.collect.portfolio.effect import scenario_shares
 from windpool.collect.portfolio.focus import Focus, focus
 from windpool.collect.portfolio.weeks import FEWEST_WEEKS
-from windpool.collect.view import SweepView
+from windpool.collect.view import Row, SweepView
 from windpool_shared.phrases import counted, listed
 from windpool_shared.times import Period
 

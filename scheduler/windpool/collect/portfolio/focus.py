@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass
 
-from windpool.collect.outputs import Row
 from windpool.collect.portfolio.effect import SETTING
-from windpool.collect.view import SweepView
+from windpool.collect.view import Row, SweepView
 
 
 @dataclass(frozen=True)

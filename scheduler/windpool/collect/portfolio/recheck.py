@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from windpool.collect.compare import SLACK, differences, gap_faults, row_differences, shares_of
-from windpool.collect.outputs import Row
+from windpool.collect.view import Row
 from windpool_shared import risk
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windpool.collect.outputs import Row
 from windpool.collect.portfolio.effect import SETTING, SETTING_COLUMNS
+from windpool.collect.view import Row
 from windpool_shared import pools
 from windpool_shared.arrays import Floats
 from windpool_shared.schema import Column

@@ -1,16 +1,18 @@
 """The storage study's table, finding, figures and checks."""
 
 from windpool.collect.outputs import Outputs
-from windpool.collect.scenarios import setting_columns
+from windpool.collect.scenarios import setting_names
 from windpool.collect.storage.effect import POOLING_EFFECT, pooling_effect
 from windpool.collect.storage.recheck import Rechecker
 from windpool.collect.storage.story import figures, finding
 from windpool_shared.studies.storage import STUDY
 
 OUTPUTS = Outputs(
+    metric="total_cost",
+    leading="storage_pooling_effect",
     derived={"storage_pooling_effect": POOLING_EFFECT},
     printed=(
-        *(column.name for column in setting_columns(STUDY)),
+        *setting_names(STUDY),
         "pool_modules",
         "single_modules",
         "pool_cost",

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from windpool.collect.compare import differences, dispatch_differences, gap_faults, shares_of, unsolved_faults
-from windpool.collect.outputs import Row
 from windpool.collect.portfolio.recheck import Rechecker as PortfolioRechecker
+from windpool.collect.view import Row
 from windpool_shared import risk
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
@@ -51,9 +51,9 @@ class Rechecker:
         yield from gap_faults(row, gap, parameters.mip_gap if parameters.method == "milp" else 0.0)
 
     def _share_faults(self, parameters: StorageParameters, row: Row, supply: Supply, shares: Floats) -> Iterator[str]:
-        if parameters.weights == "equal" or len(shares) == 1:
-            if np.ptp(shares) > 1e-12:
-                yield "the weights are not equal"
+        if (fixed := parameters.fixed_shares(self._dataset)) is not None:
+            if np.abs(shares - fixed).max() > 1e-12:
+                yield "the weights are not those that were given"
             return
         means = self._portfolio.training(parameters.as_portfolio(0.0))[2]
         gamma = supply.gamma(parameters.gamma, parameters, float(means.max()))

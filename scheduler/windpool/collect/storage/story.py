@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from windpool.collect.charts import categories, curve, panels, stacked
-from windpool.collect.outputs import Figure, Finding, Row
+from windpool.collect.outputs import Finding
 from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, GREY, axis, bars, line
-from windpool.collect.view import SweepView
+from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
+from windpool.collect.view import Row, SweepView
 from windpool_shared.microgrid.accounts import accounts, battery_of
 from windpool_shared.microgrid.sizing import Microgrid
 from windpool_shared.phrases import counted
@@ -126,8 +126,7 @@ def _along(scenarios: Scenarios, focus: Row, effects: list[Row]) -> Iterator[Fig
 
 
 def _week(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:
-    parameters = scenarios.parameters(row)
-    assert isinstance(parameters, StorageParameters)
+    parameters = scenarios.parameters(row, StorageParameters)
     supply = parameters.supply(view.dataset)
     weights = {one["site"]: one["weight"] for one in scenarios.detail("storage_weights", row)}
     microgrid = Microgrid.of(parameters, supply, np.array([weights.get(site, 0.0) for site in supply.names]))

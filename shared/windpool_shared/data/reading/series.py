@@ -1,6 +1,6 @@
 """All the stages in turn, for one key of [data]."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -36,7 +36,7 @@ def read_series(
     keys = None if sites is None else {name_key(site) for site in sites}
     wanted = Wanted(options, keys, left_out.setdefault, "" if options.key in ("demand", "price") else None)
     pieces = [piece for one in inputs for piece in _input_pieces(one, folder, wanted, notes)]
-    origin = listed((one if isinstance(one, str) else "a pandas frame" for one in inputs), most=3)
+    origin = origin_of(inputs)
     found = {name_key(piece.site): piece.site for piece in reversed(pieces)}
     if absent := [site for site in sites or () if name_key(site) not in found]:
         close = nearest(absent[0], left_out)
@@ -70,6 +70,10 @@ def read_series(
         listed(sorted({"end" if piece.intervals.ending else "start" for piece in pieces})),
         {piece.intervals.zoned for piece in pieces},
     )
+
+
+def origin_of(inputs: Iterable[object]) -> str:
+    return listed(dict.fromkeys(one if isinstance(one, str) else "a pandas frame" for one in inputs), most=3)
 
 
 def _input_pieces(one: object, folder: Path, wanted: Wanted, notes: Notes) -> Iterator[Piece]:

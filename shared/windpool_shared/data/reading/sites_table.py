@@ -1,6 +1,7 @@
 """The sites table."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,10 +11,9 @@ import pyarrow as pa
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import MAX_SITES
 from windpool_shared.data.reading import words
-from windpool_shared.data.reading.locate import locate
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.numbers import NotANumberError, Numbers
-from windpool_shared.data.reading.sources import file_sheets, frame_sheet
+from windpool_shared.data.reading.sources import input_sheets
 from windpool_shared.data.reading.table import Table, blank, records_table
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.spec import Options
@@ -49,7 +49,7 @@ def read_sites(inputs: Sequence[object], folder: Path, options: Options, notes: 
     records: dict[str, tuple[str, _Record]] = {}
     faults = Faults()
     for one in inputs:
-        table = _table(one, folder, options, notes)
+        table = sites_table(one, folder, options, notes)
         for row, record in _records(table, options, notes).items():
             name = record[0]["site"]
             place, earlier = records.setdefault(name_key(name), (table.place(row), record))
@@ -57,7 +57,9 @@ def read_sites(inputs: Sequence[object], folder: Path, options: Options, notes: 
                 faults.add(f"{table.place(row)}: {name} also stands in {place}, with other values. Keep one row.")
     faults.raise_any()
     if not 0 < len(records) <= MAX_SITES:
-        raise InputError(f"[data] sites: there are {len(records):,} sites. Give from 1 to the limit of {MAX_SITES:,}.")
+        raise InputError(
+            f"[data] {options.key}: there are {len(records):,} sites. Give from 1 to the limit of {MAX_SITES:,}."
+        )
     labels, numbers = zip(*(record for _, record in records.values()), strict=True)
     columns = dict.fromkeys(column for one in labels for column in one)
     capacity, latitude, longitude = np.array(numbers).T
@@ -69,25 +71,33 @@ def read_sites(inputs: Sequence[object], folder: Path, options: Options, notes: 
     ).in_name_order()
 
 
-def _table(one: object, folder: Path, options: Options, notes: Notes) -> Table:
-    if not isinstance(one, str):
-        sheets = [frame_sheet(one, "the frame sites")]
-    else:
-        sheets = [sheet for file in locate(one, folder, "sites") for sheet in file_sheets(file, options, notes)]
+def sites_table(one: object, folder: Path, options: Options, notes: Notes) -> Table:
+    sheets = input_sheets(one, folder, options, notes)
     keys = frozenset(name for header in _HEADERS["site"] for name in (header, header.replace("_", " ")))
     tables = [records_table(sheet, keys, notes) for sheet in sheets]
     if len(tables) > 1:
         tables = [table for table in tables if keys & set(map(name_key, table.names))]
         if len(tables) != 1:
-            raise InputError(f'[data] sites: {one} holds several tables. Say which, with sheet = {{ sites = "…" }}.')
+            raise InputError(
+                f'[data] {options.key}: {one} holds several tables. Say which, with sheet = {{ {options.key} = "…" }}.'
+            )
     if len(tables[0].rows) > MAX_SITES + 100:
         raise InputError(f"{tables[0].label}: its rows are over the limit of {MAX_SITES:,} sites. Keep fewer.")
     return tables[0]
 
 
-def _records(table: Table, options: Options, notes: Notes) -> dict[int, _Record]:
-    headers = [re.sub(r"\W+", "_", name_key(name)).strip("_") for name in table.names]
-    if twice := [header for header in headers if header and headers.count(header) > 1]:
+def header_key(name: str) -> str:
+    return re.sub(r"\W+", "_", name_key(name)).strip("_")
+
+
+def site_rows(table: Table) -> dict[str, int]:
+    """By the name key of the site."""
+    return {name_key(name): row for row, name in enumerate(_texts(table, _known_columns(table)["site"]))}
+
+
+def _known_columns(table: Table) -> dict[str, int]:
+    headers = list(map(header_key, table.names))
+    if twice := [header for header, count in Counter(headers).items() if header and count > 1]:
         raise InputError(f"{table.label}: two columns are called {quoted(twice[0])}. Rename one.")
     known = {
         key: headers.index(header)
@@ -98,6 +108,11 @@ def _records(table: Table, options: Options, notes: Notes) -> dict[int, _Record]
         known["site"] = 0
     if "site" not in known:
         raise InputError(f'{table.label} has no column "site", only {listed(table.names)}. Give the names that header.')
+    return known
+
+
+def _records(table: Table, options: Options, notes: Notes) -> dict[int, _Record]:
+    headers, known = list(map(header_key, table.names)), _known_columns(table)
     others = {header: column for column, header in enumerate(headers) if header and column not in known.values()}
     for key in _RANGES.keys() - known.keys():
         if close := nearest(key, others):

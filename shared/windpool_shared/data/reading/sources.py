@@ -1,6 +1,7 @@
 """The sheets of a file or a pandas frame, whatever its format."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow.parquet as pq
 
 from windpool_shared.data.reading import decode, words
 from windpool_shared.data.reading.delimited import read_delimited
-from windpool_shared.data.reading.locate import Located
+from windpool_shared.data.reading.locate import Located, locate
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.sheet import Sheet, check_size
 from windpool_shared.data.reading.unpack import Content, unpack
@@ -19,6 +20,13 @@ from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion
 
 _NOT_READ = {b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook", b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
+
+
+def input_sheets(one: object, folder: Path, options: Options, notes: Notes) -> list[Sheet]:
+    """Of a path as the study file gives it, or of a frame."""
+    if not isinstance(one, str):
+        return [frame_sheet(one, f"the frame {options.key}")]
+    return [sheet for file in locate(one, folder, options.key) for sheet in file_sheets(file, options, notes)]
 
 
 def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
@@ -51,13 +59,8 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
 
 
 def _is_named_for(name: str, key: str) -> bool:
-    found = words.words(name)
-    return bool(found & words.VALUE[key]) and found <= words.VALUE[key] | words.ANY_VALUE | {
-        "day",
-        "time",
-        "wind",
-        "data",
-    }
+    found, own = words.words(name), words.SHEET[key]
+    return bool(found & own) and found <= own | words.ANY_VALUE | {"day", "time", "wind", "data", "scenarios"}
 
 
 def frame_sheet(frame: Any, label: str) -> Sheet:

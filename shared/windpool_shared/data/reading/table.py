@@ -111,6 +111,41 @@ def records_table(sheet: Sheet, key_names: frozenset[str], notes: Notes) -> Tabl
     return _nonempty(table.only(~np.logical_and.reduce([blank(column) for column in table.columns])))
 
 
+def numbers_table(sheet: Sheet, notes: Notes) -> Table:
+    """A short table of numbers, which need have neither a header nor times."""
+    table = _whole(sheet)
+    if sheet.names is None:
+        head = _head(table)
+        numbers = [[cell for cell in cells if is_number(cell)] for cells in head]
+        usual = Counter(len(cells) for cells in numbers if cells).most_common(1)
+        body = [row for row, cells in enumerate(numbers) if usual and 2 * len(cells) > usual[0][0]]
+        if not body:
+            raise NoTableError(f"{table.label} holds no numbers. Name a file that does.")
+        # Columns may be numbered instead of named.
+        numbered = counts_off(numbers[body[0]]) or any(name_key(cell) in words.TIME for cell in head[body[0]])
+        first = body[0] + numbered
+        above = [row for row in range(first) if any(head[row]) and not any(map(words.unit_named, head[row]))]
+        header = max(above, key=lambda row: (sum(map(bool, head[row])), row), default=None)
+        table = _with_widths(_without_remarks(_cut(table, head, header, first, notes), notes), sheet, notes)
+    return _nonempty(table.only(~np.logical_and.reduce([blank(column) for column in table.columns])))
+
+
+def counts_off(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))
+
+
+def _without_remarks(table: Table, notes: Notes) -> Table:
+    """Drop empty rows, and the totals and remarks at the end."""
+    kept = ~np.logical_and.reduce([blank(column) for column in table.columns])
+    for row in np.flatnonzero(kept)[::-1]:
+        cells = [cell for column in range(len(table.columns)) if (cell := table.cell(row, column))]
+        if any(map(is_number, cells)) and not words.is_total(cells[0]):
+            break
+        notes.add(f"skipped row {table.rows[row]}: a total or a remark.", table.label)
+        kept[row] = False
+    return table.only(kept)
+
+
 def _whole(sheet: Sheet) -> Table:
     names = [tidy_name(name) for name in sheet.names or [""] * len(sheet.columns)]
     short = np.zeros(len(sheet.rows), dtype=bool)

@@ -26,6 +26,13 @@ VALUE = {
     "price": _any_of("price prices lmp"),
     "sites": _any_of("sites plants parks"),
 }
+SHEET = VALUE | {
+    "moments": _any_of("moments statistics"),
+    "weather": _any_of("weather"),
+    "price_scenarios": VALUE["price"],
+    "wind_scenarios": _any_of("wind"),
+    "pv_scenarios": _any_of("pv solar"),
+}
 ANY_VALUE = _any_of("value values power output production generation energy mw kw mwh kwh")
 INDEX = _any_of("# index row no no. nr nr. id level_0 __index_level_0__") | {""}
 MISSING = frozenset([""]) | _any_of(

@@ -42,9 +42,8 @@ class Setup:
         return portfolio.prepare(self._parameters.as_portfolio(0.0), self._dataset)
 
     def shares(self, parameters: StorageParameters, solver: Solver) -> Shares:
-        sites = len(self.supply.names)
-        if parameters.weights == "equal" or sites == 1:
-            return Shares(np.full(sites, 1 / sites))
+        if (fixed := parameters.fixed_shares(self._dataset)) is not None:
+            return Shares(fixed)
         errors = self._training.errors
         gamma = self.supply.gamma(parameters.gamma, parameters, float(errors.means.max()))
         key = (parameters.alpha, gamma, solver.choice)

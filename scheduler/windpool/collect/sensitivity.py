@@ -1,0 +1,89 @@
+"""The table `sensitivity`, of any sweep: how much of the main metric's variance each swept parameter explains.
+
+That is the variance of the metric's mean by the parameter's value, over all its variance: Sobol's first-order index.
+"""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windpool.collect.traces import COLOURS, Figure, axis, bars
+from windpool.collect.view import Row, SweepView
+from windpool_shared.arrays import Floats, Ints
+from windpool_shared.schema import GIVEN, Column
+
+TABLE = "sensitivity"
+COLUMNS = (
+    Column("metric", "text", "The study's main metric."),
+    Column("parameter", "text", "A parameter that varies among the solved scenarios."),
+    Column("importance", "count", "1 for the parameter that explains most."),
+    Column("explained", "number", "The share of the metric's variance that it explains alone. Null without variance."),
+    Column("levels", "count", "Its values, or the bins that its sampled values were put into."),
+    Column("least_mean", "number", "The metric's mean at the level where that is least."),
+    Column("greatest_mean", "number", "The same where it is greatest."),
+)
+_FEW = 6
+
+
+def ranked_parameters(view: SweepView, metric: str) -> list[Row]:
+    table = view.table(view.study.name)
+    table = table.filter(pc.is_valid(table[metric]))
+    values = np.asarray(table[metric].to_numpy(), dtype=float)
+    names = [name for name in view.study.parameters.model_fields if name != "time_limit" and name in table.column_names]
+    swept = {name: levels for name in names if len(table) and (levels := _levels(table, name)).any()}
+    rows = [{"metric": metric, "parameter": name, **_explained(values, _binned(table, name, swept))} for name in swept]
+    rows.sort(key=lambda row: -round(row["explained"] or 0, 12))
+    return [row | {"importance": place} for place, row in enumerate(rows, start=1)]
+
+
+def ranking_figures(view: SweepView) -> list[Figure]:
+    rows = [row for row in view.table(TABLE).to_pylist() if row["explained"] is not None][::-1]
+    if len(rows) < 2:
+        return []
+    top, metric = rows[-1], rows[-1]["metric"]
+    caption = (
+        f"{top['parameter']} explains {top['explained']:.0%} of the variance of {metric}. What the bars leave of 100% "
+        "comes from parameters acting together. Parameters that only change together each get their joint part."
+    )
+    trace = bars(
+        "Explained", [row["explained"] for row in rows], [row["parameter"] for row in rows], COLOURS[0], orientation="h"
+    )
+    layout = {
+        "xaxis": axis(f"Variance of {metric} explained (%)", percent=True, range=[0, 1]),
+        "yaxis": axis("Parameter", type="category"),
+        "height": 140 + 36 * len(rows),
+    }
+    return [Figure("Which parameters matter", caption, [trace], layout)]
+
+
+def _levels(table: pa.Table, name: str) -> Ints:
+    """A number for each value that the study file gave."""
+    values = table[name].cast(pa.string())
+    if (mode := f"{name}_mode") in table.column_names:
+        values = pc.if_else(pc.equal(table[mode], GIVEN), values, table[mode])
+    return np.asarray(values.fill_null("").combine_chunks().dictionary_encode().indices.to_numpy(), dtype=np.int64)
+
+
+def _binned(table: pa.Table, name: str, swept: dict[str, Ints]) -> Ints:
+    """Sampled values never recur with other values of their fellows, so each alone would seem to explain all."""
+    levels, count = swept[name], int(swept[name].max()) + 1
+    fellows = (other for other in swept if other != name and int(swept[other].max()) + 1 >= count > _FEW)
+    tied = any(len(np.unique(levels + count * swept[other])) == swept[other].max() + 1 for other in fellows)
+    if not tied or pa.types.is_string(table[name].type) or table[name].null_count:
+        return levels
+    ranks = np.unique(table[name].to_numpy(), return_inverse=True)[1]
+    return np.asarray(ranks * round(count ** (1 / 3) + 1) // (ranks.max() + 1))
+
+
+def _explained(values: Floats, levels: Ints) -> Row:
+    counts = np.bincount(levels)
+    means = np.bincount(levels, values) / counts
+    varies = np.ptp(values) > 1e-12 * np.abs(values).max()
+    return {
+        "explained": min(float(counts @ (means - values.mean()) ** 2 / len(values) / values.var()), 1.0)
+        if varies
+        else None,
+        "levels": len(counts),
+        "least_mean": float(means.min()),
+        "greatest_mean": float(means.max()),
+    }

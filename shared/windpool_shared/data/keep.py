@@ -1,0 +1,39 @@
+"""Arrays that cost much to make, kept beside a data set. A model asks for them by name, and never learns where."""
+
+import json
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+from numpy.typing import NDArray
+
+from windpool_shared.schema import short_digest
+
+Arrays: TypeAlias = dict[str, NDArray[Any]]
+
+
+class Keep(Protocol):
+    def get(self, name: str) -> Arrays | None: ...
+
+    def put(self, name: str, arrays: Arrays) -> None: ...
+
+
+class KeepInMemory:
+    def __init__(self) -> None:
+        self._arrays: dict[str, Arrays] = {}
+
+    def get(self, name: str) -> Arrays | None:
+        return self._arrays.get(name)
+
+    def put(self, name: str, arrays: Arrays) -> None:
+        self._arrays[name] = arrays
+
+
+def kept_name(kind: str, settings: object) -> str:
+    """`settings` is all that the arrays depend on, apart from the data."""
+    return f"{kind}-{short_digest(json.dumps(settings, sort_keys=True).encode())}"
+
+
+def made_once(keep: Keep, name: str, make: Callable[[], Arrays]) -> Arrays:
+    if (arrays := keep.get(name)) is None:
+        keep.put(name, arrays := make())
+    return arrays

@@ -1,0 +1,54 @@
+"""Which sites are wind and which are PV, for the studies that treat them differently."""
+
+import numpy as np
+
+from windpool_shared.arrays import Flags
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.reading.words import words
+from windpool_shared.errors import InputError
+from windpool_shared.phrases import listed, quoted
+from windpool_shared.times import DAY
+
+_PV = {"pv", "rtpv", "solar", "sun", "photovoltaic"}
+_WIND = {"wind", "onshore", "offshore"}
+_DARK = 0.005
+
+
+def is_pv(dataset: Dataset) -> Flags:
+    """By the sites table's `kind`. Without one, a site is PV if it is dark for hours at the same time of every day."""
+    found = dataset.recent.get("is_pv")
+    if found is None:
+        found = np.array([_is_pv(dataset, site) for site in range(len(dataset.sites))], dtype=bool)
+        dataset.recent["is_pv"] = found
+    return found
+
+
+def kind_notices(dataset: Dataset) -> list[str]:
+    guessed = {
+        kind: [name for site, name in enumerate(dataset.sites.names) if wanted[site] and not _label(dataset, site)]
+        for kind, wanted in (("PV", is_pv(dataset)), ("wind", ~is_pv(dataset)))
+    }
+    return [
+        f"By their output at night, these count as {kind}: {listed(names)}. If wrong, give the sites table a kind."
+        for kind, names in guessed.items()
+        if names
+    ]
+
+
+def _label(dataset: Dataset, site: int) -> str:
+    return dataset.sites.labels["kind"][site] if "kind" in dataset.sites.labels else ""
+
+
+def _is_pv(dataset: Dataset, site: int) -> bool:
+    if label := _label(dataset, site):
+        if bool(words(label) & _PV) == bool(words(label) & _WIND):
+            raise InputError(
+                f'[data] sites: the kind of {dataset.sites.names[site]} is {quoted(label)}. Write "wind" or "pv", '
+                "or leave the site out."
+            )
+        return bool(words(label) & _PV)
+    series = dataset.series["actual"]
+    a_day = max(DAY // series.step, 1)
+    days = np.nan_to_num(series.values[site, : series.steps // a_day * a_day]).reshape(-1, a_day)
+    means = days.sum(axis=0)
+    return bool(means.max() > 0 and np.mean(means <= _DARK * means.max()) >= 1 / 8)

@@ -1,0 +1,1 @@
+"""Weather: the power that it gives, and samples of it."""
