@@ -27,6 +27,14 @@ def value_at_risk(losses: Floats, alpha: float) -> float:
     return float(np.partition(losses, place)[place])
 
 
+def worst_profits(profits: Floats, probabilities: Floats, alpha: float) -> tuple[float, float]:
+    """The highest level that profit falls below with probability at most `1 − alpha`, and the mean of that tail."""
+    order = np.argsort(profits, kind="stable")
+    place = np.searchsorted(np.cumsum(probabilities[order]), 1 - alpha + 1e-9, side="right")
+    level = float(profits[order[min(place, len(order) - 1)]])
+    return level, level - float(probabilities @ np.maximum(level - profits, 0)) / (1 - alpha)
+
+
 def relative_error(output: Floats, forecast: Floats) -> float | None:
     """Σ|error| / Σ output, which has no meaning without output."""
     total = float(output.sum())
@@ -39,8 +47,12 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 def cost_gap(cost: float, bound: float, turnover: float) -> float:
-    """A cost is what is left of payments both ways. Where they all but cancel, the gap is relative to 1% of them."""
-    return max(cost - bound, 0.0) / max(abs(cost), _LEAST_OF_TURNOVER * turnover, _SMALLEST_OBJECTIVE)
+    return max(cost - bound, 0.0) / gap_scale(cost, turnover)
+
+
+def gap_scale(cost: float, turnover: float) -> float:
+    """A cost is what is left of payments both ways. Where they all but cancel, gaps are relative to 1% of them."""
+    return max(abs(cost), _LEAST_OF_TURNOVER * turnover, _SMALLEST_OBJECTIVE)
 
 
 def saving(cost: float, without: float) -> float | None:

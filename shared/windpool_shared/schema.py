@@ -8,7 +8,7 @@ import json
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, Generic, Literal, TypeAlias, TypeVar
 
@@ -141,6 +141,8 @@ class Study(Generic[P]):
     """Keys of [data] that few studies read. Each stands in for `series`."""
     also_under_data: tuple[str, ...] = ()
     """Parameters that describe the data, and so may stand under [data]."""
+    shorthands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Parameters that, where they are given, only set others."""
     expand: Callable[[P, Dataset], Iterable[P]] = lambda parameters, dataset: (parameters,)
     """The scenarios that one combination of settings stands for."""
     make_ahead: Callable[[P, Dataset], object] | None = None
@@ -178,8 +180,8 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
     kinds: dict[object, ColumnKind] = {float: "number", int: "count", bool: "flag"}
     kinds |= {float | str: "number", int | str: "count", Number | None: "number", Count | None: "count"}
     columns = []
-    for name, field in parameters.model_fields.items():
-        columns.append(Column(name, kinds.get(field.annotation, "text"), field.description or ""))
+    for name, info in parameters.model_fields.items():
+        columns.append(Column(name, kinds.get(info.annotation, "text"), info.description or ""))
         if name in _worded(parameters):
             columns.append(Column(f"{name}_mode", "text", f"`{GIVEN}`, or the word that stood for `{name}`."))
     return tuple(columns)
@@ -187,4 +189,4 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
 
 @cache
 def _worded(parameters: type[Parameters]) -> list[str]:
-    return [name for name, field in parameters.model_fields.items() if field.annotation in (float | str, int | str)]
+    return [name for name, info in parameters.model_fields.items() if info.annotation in (float | str, int | str)]

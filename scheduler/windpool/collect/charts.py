@@ -72,5 +72,11 @@ def heatmap(names: Sequence[str], correlations: Floats, title: str) -> tuple[lis
     return [{"type": "heatmap", "x": labels, "y": labels, "z": cells, **scale}], layout
 
 
+def each_named_once(traces: Sequence[Trace]) -> list[Trace]:
+    """Traces of one name, as in several panels, share an entry in the legend."""
+    first = {trace["name"]: trace for trace in reversed(traces)}
+    return [trace | {"legendgroup": trace["name"], "showlegend": first[trace["name"]] is trace} for trace in traces]
+
+
 def categories(title: str) -> Trace:
     return axis(title, type="category")

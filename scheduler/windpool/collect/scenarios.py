@@ -3,12 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.attempts import best_attempts
 from windpool.cells import cell_text
 from windpool.collect.view import Row, SweepView
+from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
 from windpool_shared.results import SOLVED
 from windpool_shared.schema import GIVEN, Column, P, Study
@@ -30,8 +32,7 @@ class Scenarios:
         self.rows = view.rows
         self.solved = [row for row in self.rows if row["status"] in SOLVED]
         self.by_id: dict[str, Row] = {row["scenario"]: row for row in self.rows}
-        self._names = [name for name in view.study.parameters.model_fields if name != "time_limit"]
-        self.swept = [name for name in self._names if len({given(row, name) for row in self.rows}) > 1]
+        self.swept = [name for name in view.free_parameters() if levels(view.main, name).any()]
 
     def key(self, row: Row, *free: str) -> tuple[object, ...]:
         return tuple(given(row, name) for name in self.swept if name not in free)
@@ -87,6 +88,14 @@ def given(row: Row, name: str) -> object:
     """A parameter as the study file gave it."""
     mode = row.get(f"{name}_mode", GIVEN)
     return row[name] if mode == GIVEN else mode
+
+
+def levels(table: pa.Table, name: str) -> Ints:
+    """For each row, a number from 0 for the value that the study file gave."""
+    values = table[name].cast(pa.string())
+    if (mode := f"{name}_mode") in table.column_names:
+        values = pc.if_else(pc.equal(table[mode], GIVEN), values, table[mode])
+    return np.asarray(values.fill_null("").combine_chunks().dictionary_encode().indices.to_numpy(), dtype=np.int64)
 
 
 def setting_text(row: Row, name: str) -> str:

@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windpool.collect.scenarios import levels
 from windpool.collect.traces import COLOURS, Figure, axis, bars
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Floats, Ints
-from windpool_shared.schema import GIVEN, Column
+from windpool_shared.schema import Column
 
 TABLE = "sensitivity"
 COLUMNS = (
@@ -26,11 +27,9 @@ _FEW = 6
 
 
 def ranked_parameters(view: SweepView, metric: str) -> list[Row]:
-    table = view.table(view.study.name)
-    table = table.filter(pc.is_valid(table[metric]))
+    table = view.main.filter(pc.is_valid(view.main[metric]))
     values = np.asarray(table[metric].to_numpy(), dtype=float)
-    names = [name for name in view.study.parameters.model_fields if name != "time_limit" and name in table.column_names]
-    swept = {name: levels for name in names if len(table) and (levels := _levels(table, name)).any()}
+    swept = {name: own for name in view.free_parameters() if (own := levels(table, name)).any()}
     rows = [{"metric": metric, "parameter": name, **_explained(values, _binned(table, name, swept))} for name in swept]
     rows.sort(key=lambda row: -round(row["explained"] or 0, 12))
     return [row | {"importance": place} for place, row in enumerate(rows, start=1)]
@@ -56,28 +55,20 @@ def ranking_figures(view: SweepView) -> list[Figure]:
     return [Figure("Which parameters matter", caption, [trace], layout)]
 
 
-def _levels(table: pa.Table, name: str) -> Ints:
-    """A number for each value that the study file gave."""
-    values = table[name].cast(pa.string())
-    if (mode := f"{name}_mode") in table.column_names:
-        values = pc.if_else(pc.equal(table[mode], GIVEN), values, table[mode])
-    return np.asarray(values.fill_null("").combine_chunks().dictionary_encode().indices.to_numpy(), dtype=np.int64)
-
-
 def _binned(table: pa.Table, name: str, swept: dict[str, Ints]) -> Ints:
     """Sampled values never recur with other values of their fellows, so each alone would seem to explain all."""
-    levels, count = swept[name], int(swept[name].max()) + 1
+    groups, count = swept[name], int(swept[name].max()) + 1
     fellows = (other for other in swept if other != name and int(swept[other].max()) + 1 >= count > _FEW)
-    tied = any(len(np.unique(levels + count * swept[other])) == swept[other].max() + 1 for other in fellows)
+    tied = any(len(np.unique(groups + count * swept[other])) == swept[other].max() + 1 for other in fellows)
     if not tied or pa.types.is_string(table[name].type) or table[name].null_count:
-        return levels
+        return groups
     ranks = np.unique(table[name].to_numpy(), return_inverse=True)[1]
     return np.asarray(ranks * round(count ** (1 / 3) + 1) // (ranks.max() + 1))
 
 
-def _explained(values: Floats, levels: Ints) -> Row:
-    counts = np.bincount(levels)
-    means = np.bincount(levels, values) / counts
+def _explained(values: Floats, groups: Ints) -> Row:
+    counts = np.bincount(groups)
+    means = np.bincount(groups, values) / counts
     varies = np.ptp(values) > 1e-12 * np.abs(values).max()
     return {
         "explained": min(float(counts @ (means - values.mean()) ** 2 / len(values) / values.var()), 1.0)

@@ -33,14 +33,24 @@ class SweepView:
         return replace(self._dataset, keep=KeepInStore(self.store, self.record.data))
 
     @cached_property
+    def main(self) -> pa.Table:
+        return self.table(self.study.name)
+
+    @cached_property
     def rows(self) -> list[Row]:
-        """Of the main table."""
-        rows: list[Row] = self.table(self.study.name).to_pylist()
+        rows: list[Row] = self.main.to_pylist()
         return rows
 
     @cached_property
     def scenarios(self) -> ScenarioList:
         return self.record.listed(self.store)
+
+    def free_parameters(self) -> list[str]:
+        """Those that can tell its scenarios apart."""
+        shorthands, main = self.study.shorthands, self.main
+        implied = [other for name in shorthands if not main[name].null_count for other in shorthands[name]]
+        names = self.study.parameters.model_fields
+        return [name for name in names if name in main.column_names and name not in ("time_limit", *implied)]
 
     def table(self, name: str, scenarios: Collection[str] | None = None) -> pa.Table:
         return read_table(self.store, name, self.record.name, scenarios)

@@ -24,7 +24,7 @@ _MOST_CAUSES = 10
 
 def write_report(view: SweepView) -> str:
     """Write the report from the sweep's tables, and return where it is."""
-    outputs, main = find_outputs(view.study.name), view.table(view.study.name)
+    outputs, main = find_outputs(view.study.name), view.main
     now = as_collected(view.store, view.record)
     proved = main.filter(pc.equal(main["status"], Status.OPTIMAL.value))
     templates = jinja2.Environment(

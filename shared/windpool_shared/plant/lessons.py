@@ -13,7 +13,7 @@ LAGS = 4
 
 def shifted(factors: Floats, hours: range) -> Floats:
     """For each hour of a run, the values so many `hours` later. Beyond either end, the end's value repeats."""
-    return factors.take(np.arange(len(factors))[:, None] + np.array(hours), axis=0, mode="clip")
+    return np.asarray(factors.take(np.arange(len(factors))[:, None] + np.array(hours), axis=0, mode="clip"))
 
 
 def future(factors: Floats) -> Floats:

@@ -119,6 +119,7 @@ STUDY = Study(
     series=("actual",),
     other_data=("weather",),
     setup=FORECASTS,
+    shorthands={"ramp_policy": ("ramp_slope", "ramp_base")},
     metrics=(
         Column("npv", "number", "The design's net present value."),
         Column("capital_cost", "number", "What it costs to build, with one year's loss of PV and battery."),

@@ -1,8 +1,13 @@
 """How a scenario ends: its status, and the message that goes with it."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from windpool_shared.results import Answer, Status
 from windpool_shared.risk import OPTIMALITY_TOLERANCE
-from windpool_worker.solvers import Solution, Solver
+from windpool_worker.solvers import Kept, Solution, Solver
+
+_STOPPED = (Status.NO_SOLUTION, Status.FEASIBLE)
 
 
 class UnsolvedError(Exception):
@@ -12,11 +17,28 @@ class UnsolvedError(Exception):
         self.solution = solution
 
 
+def optimum(kept: Kept) -> Solution:
+    if (solution := kept.solve()).status is not Status.OPTIMAL:
+        raise UnsolvedError(solution)
+    return solution
+
+
+@contextmanager
+def until_out_of_time(solver: Solver) -> Iterator[None]:
+    """Leave the block quietly once the time is up. A solver's failure still ends the model."""
+    try:
+        yield
+    except UnsolvedError as error:
+        if error.solution and error.solution.status not in _STOPPED:
+            raise
+        solver.note_limit()
+
+
 def judged(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | None, float]:
     """The status, message and gap of a solution."""
     if gap <= mip_gap + OPTIMALITY_TOLERANCE:
         return Status.OPTIMAL, None, gap
-    if solver.out_of_time:
+    if solver.ran_out:
         return Status.FEASIBLE, f"{_limit(solver)} ran out before the answer was proved. Raise it, and run again.", gap
     return Status.FEASIBLE, "The proof was stopped by the solver's precision. Try the other solver.", gap
 
@@ -29,7 +51,7 @@ def searched(finished: bool, solver: Solver) -> tuple[Status, str, None]:
 
 
 def no_solution(solver: Solver, solution: Solution | None = None) -> Answer:
-    if solution is None or solution.status in (Status.NO_SOLUTION, Status.FEASIBLE):
+    if solution is None or solution.status in _STOPPED:
         return Answer(
             Status.NO_SOLUTION, f"{_limit(solver)} ran out before any answer was found. Raise it, and run again."
         )

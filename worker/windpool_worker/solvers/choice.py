@@ -1,7 +1,8 @@
 """Which solver takes a model, and how much of a scenario's time is left."""
 
 import time
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,6 +64,7 @@ class Solver:
         self._engines = engines
         self.choice, self.time_limit = choice, time_limit
         self._deadline = time.perf_counter() + time_limit
+        self._cut_short = False
 
     @property
     def seconds_left(self) -> float:
@@ -71,6 +73,25 @@ class Solver:
     @property
     def out_of_time(self) -> bool:
         return self.seconds_left <= 0
+
+    @property
+    def ran_out(self) -> bool:
+        """Whether the time limit has cut anything short."""
+        return self._cut_short or self.out_of_time
+
+    def note_limit(self) -> None:
+        """A solver's own clock may stop it just before this one runs out."""
+        self._cut_short = True
+
+    @contextmanager
+    def sparing(self, share: float) -> Iterator[None]:
+        """Within the block, time runs out while a share of what is now left remains for later work."""
+        deadline = self._deadline
+        self._deadline -= share * max(self.seconds_left, 0) if np.isfinite(deadline) else 0
+        try:
+            yield
+        finally:
+            self._cut_short, self._deadline = self.ran_out, deadline
 
     def solve(self, model: Model, options: SolveOptions | None = None) -> Solution:
         with self.keep(model, options) as kept:

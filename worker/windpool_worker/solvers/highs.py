@@ -53,7 +53,8 @@ def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
         status = Status.FEASIBLE if has_point else Status.NO_SOLUTION
     reason = highs.modelStatusToString(ending)
     if status not in SOLVED:
-        return Solution(status, reason)
+        stopped = status is Status.NO_SOLUTION and problem.integer.any()
+        return Solution(status, reason, bound=info.mip_dual_bound if stopped else -np.inf)
     found, objective = highs.getSolution(), info.objective_function_value
     if problem.integer.any():
         return Solution(status, reason, objective, info.mip_dual_bound, np.array(found.col_value))
@@ -72,6 +73,9 @@ def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         "dual_feasibility_tolerance": options.tolerance,
         "solver": "ipm" if options.interior_point else "choose",
     }
+    if options.lean:
+        heuristics = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+        settings |= {f"mip_heuristic_run_{name}": False for name in heuristics} | {"mip_allow_restart": False}
     for name, value in settings.items():
         highs.setOptionValue(name, value)
     matrix = problem.matrix

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from windpool_shared.arrays import Flags, Floats
 
+_NONE = np.empty(0, dtype=np.int64)
 Coefficients: TypeAlias = "float | NDArray[Any] | sparse.csr_array"
 Terms: TypeAlias = "Mapping[Block, Coefficients]"
 
@@ -79,8 +80,8 @@ def picking(columns: ArrayLike, size: int, factors: ArrayLike = 1.0) -> sparse.c
 class Model:
     def __init__(self) -> None:
         self._columns: dict[Block, Floats] = {}
-        self._row_limits: list[Floats] = []
-        self._entries: list[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]] = []
+        self._row_limits: list[Floats] = [np.empty((2, 0))]
+        self._entries: list[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]] = [(_NONE, _NONE, _NONE)]
         self._width = self._height = 0
         self._curvature: tuple[Block, Floats] | None = None
 

@@ -22,6 +22,8 @@ class SolveOptions:
     basis: Basis | None = None
     relaxed: bool = False
     """Whether whole numbers may be fractions."""
+    lean: bool = False
+    """For a small MILP, which is solved sooner without the heuristics that solve MILPs of their own."""
     start: Floats | None = None
     """A solution for a MILP to improve on."""
 

@@ -19,7 +19,6 @@ from windpool_shared.weather.sampling import hourly_correlations
 
 _STRETCH_HOURS = 72
 _MOST_RULES = 48
-_IMPLIED = ("ramp_slope", "ramp_base")
 _ACROSS = {"npv": "Value (million)", "pv_share": "PV share (%)", "battery_mwh": "Battery (MWh)"}
 _ACROSS["proxy_price"] = "Proxy (per MWh)"
 
@@ -30,7 +29,7 @@ def figures(view: SweepView) -> list[Figure]:
         return []
     row = most_valuable(scenarios)
     parameters = scenarios.parameters(row, HybridParameters)
-    outlook, at = Outlook(parameters, view.dataset), scenarios.at(row, *_IMPLIED)
+    outlook, at = Outlook(parameters, view.dataset), scenarios.at(row)
     plant, dispatches = dispatch_of(parameters, row | {"proof": scenarios.proof(row)}, outlook)
     return [
         *_across_rules(scenarios),
@@ -42,11 +41,10 @@ def figures(view: SweepView) -> list[Figure]:
 
 
 def _across_rules(scenarios: Scenarios) -> Iterator[Figure]:
-    swept = [name for name in scenarios.swept if name not in _IMPLIED or "ramp_policy" not in scenarios.swept]
-    if not swept:
+    if not (swept := scenarios.swept):
         return
     along = "ramp_policy" if "ramp_policy" in swept else swept[-1]
-    groups = scenarios.groups(along, *(_IMPLIED if along == "ramp_policy" else ()))
+    groups = scenarios.groups(along)
     traces = []
     for colour, group in zip(COLOURS, groups, strict=False):
         rows = group[:: (len(group) - 1) // _MOST_RULES + 1]

@@ -22,7 +22,7 @@ def finding(view: SweepView) -> Finding:
         (
             "What is built?",
             f"{_design(row)}, for {row['capital_cost'] / 1e6:,.1f} million. Plans value stored energy at "
-            f"{row['proxy_price']:,.0f} a MWh. {how}{scenarios.at(row, 'ramp_slope', 'ramp_base')}".strip(),
+            f"{row['proxy_price']:,.0f} a MWh. {how}{scenarios.at(row)}".strip(),
         ),
         (
             "What does the ramp rule cost?",
@@ -37,7 +37,7 @@ def finding(view: SweepView) -> Finding:
             (
                 "At other settings?",
                 f"The value falls as low as {worst['npv'] / 1e6:,.1f} million, with {_design(worst)}."
-                f"{scenarios.at(worst, 'ramp_slope', 'ramp_base')}",
+                f"{scenarios.at(worst)}",
             )
         )
     errors = scenarios.detail("hybrid_forecasts", row)

@@ -10,6 +10,7 @@ function draw(plot) {
     hoverlabel: { namelength: -1 },
     ...figure.layout,
   };
+  plot.style.minHeight = `${layout.height}px`;
   // A list of its own keeps out the buttons that would send the figure to a server.
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
   Plotly.newPlot(plot, figure.traces, layout, { responsive: true, displaylogo: false, modeBarButtons });

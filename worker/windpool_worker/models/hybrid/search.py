@@ -84,14 +84,13 @@ def _evolve(loss: Callable[[Floats], float], size: int, evaluations: int, seed: 
 
 def _spread_then_climb(loss: Callable[[Floats], float], size: int, evaluations: int, seed: int) -> None:
     """Value jumps with the proxy price, so the local method is Nelder and Mead's, which needs no slopes."""
+
+    def folded(point: Floats) -> float:
+        """The cube is mirrored at its faces, since a simplex that is clipped to one of them stays there."""
+        return loss(np.abs((point + 1) % 2 - 1))
+
     points = qmc.Halton(size, seed=seed).random(max(int(_SPREAD_SHARE * evaluations), 2))
     points = np.vstack([points, np.full(size, 0.5)])
     for start in sorted(points, key=loss):
         simplex = np.vstack([start, start + 0.15 * np.diag(np.where(start < 0.5, 1, -1))])
-        # The cube is folded out at its faces, since a simplex that is clipped to one of them stays there.
-        optimize.minimize(
-            lambda point: loss(np.abs((point + 1) % 2 - 1)),
-            start,
-            method="Nelder-Mead",
-            options={"initial_simplex": simplex, "xatol": 0.004, "fatol": np.inf},
-        )
+        optimize.fmin(folded, start, xtol=0.004, ftol=np.inf, disp=False, initial_simplex=simplex)

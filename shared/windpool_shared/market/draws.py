@@ -1,0 +1,47 @@
+"""Random days: normal prices, Weibull wind speeds and gamma irradiance, each hour drawn on its own."""
+
+import numpy as np
+from scipy import optimize, special
+
+from windpool_shared.arrays import Floats
+from windpool_shared.weather.power import pv_factor, wind_factor
+
+_HOURS = np.arange(24) + 0.5
+_PRICES = 25 + 6 * np.exp(-(((_HOURS - 9) / 2.5) ** 2)) + 14 * np.exp(-(((_HOURS - 19) / 2.5) ** 2))
+_SUN = 650 * np.maximum(np.sin(np.pi * (_HOURS - 6) / 12), 0)
+_AIR_C = 20.0
+# What stands in where there is nothing to fit: a mean or shape, and a spread as a share of that mean or a scale.
+_UNFITTED = {"price": (_PRICES, 0.2), "wind": (2.0, 8.0), "pv": (_SUN, 0.35)}
+
+
+def drawn_days(
+    quantity: str, given: list[list[float] | None], history: Floats | None, count: int, random: np.random.RandomState
+) -> Floats:
+    """Prices or capacity factors, a row a day. Of the distribution's two figures, those not `given` are fitted."""
+    first, second = _UNFITTED[quantity] if history is None else _fitted(quantity, history)
+    first = np.broadcast_to(np.asarray(given[0] or first, dtype=float), 24)
+    relative = history is None and quantity != "wind"
+    second = np.broadcast_to(np.asarray(given[1] or second * (np.abs(first) if relative else 1), dtype=float), 24)
+    shares = random.uniform(1e-9, 1 - 1e-9, (count, 24))
+    if quantity == "price":
+        return np.asarray(first + second * special.ndtri(shares))
+    if quantity == "wind":
+        return wind_factor(second * (-np.log1p(-shares)) ** (1 / first))
+    shape = (np.maximum(first, 1e-6) / np.maximum(second, 1e-6)) ** 2
+    return np.minimum(pv_factor(np.minimum(first * special.gammaincinv(shape, shares) / shape, 1_400), _AIR_C), 1)
+
+
+def _fitted(quantity: str, history: Floats) -> tuple[Floats, Floats]:
+    """By each hour's mean and standard deviation."""
+    mean, spread = history.mean(axis=0), history.std(axis=0)
+    if quantity != "wind":
+        return mean, spread
+    shapes = np.array([_weibull_shape(ratio) for ratio in spread / np.maximum(mean, 1e-9)])
+    return shapes, mean / special.gamma(1 + 1 / shapes)
+
+
+def _weibull_shape(variation: float) -> float:
+    def excess(shape: float) -> float:
+        return float(special.gamma(1 + 2 / shape) / special.gamma(1 + 1 / shape) ** 2 - 1 - variation**2)
+
+    return 1e3 if excess(1e3) >= 0 else float(optimize.brentq(excess, 0.05, 1e3))
