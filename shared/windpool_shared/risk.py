@@ -30,7 +30,7 @@ def value_at_risk(losses: Floats, alpha: float) -> float:
 def worst_profits(profits: Floats, probabilities: Floats, alpha: float) -> tuple[float, float]:
     """The highest level that profit falls below with probability at most `1 − alpha`, and the mean of that tail."""
     order = np.argsort(profits, kind="stable")
-    place = np.searchsorted(np.cumsum(probabilities[order]), 1 - alpha + 1e-9, side="right")
+    place = int(np.searchsorted(np.cumsum(probabilities[order]), 1 - alpha + 1e-9, side="right"))
     level = float(profits[order[min(place, len(order) - 1)]])
     return level, level - float(probabilities @ np.maximum(level - profits, 0)) / (1 - alpha)
 

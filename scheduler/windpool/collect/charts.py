@@ -45,12 +45,14 @@ def panels(x_axis: Trace, *y_axes: Trace) -> Trace:
     return {"xaxis": x_axis | {"anchor": f"y{count}"}, **layout, "height": 200 + 170 * count}
 
 
-def stacked(x: Any, parts: Mapping[str, tuple[Floats, str]], group: str = "supply", **settings: Any) -> list[Trace]:
+def stacked(
+    x: Any, parts: Mapping[str, tuple[Floats, str]], group: str = "supply", shape: str = "hvh", **settings: Any
+) -> list[Trace]:
     """Areas on top of each other, each with its colour. Those that are zero throughout are left out."""
     style = {"stackgroup": group, **settings}
     return [
         line(name, x, values, colour, fillcolor=colour, **style)
-        | {"line": {"width": 0, "color": colour, "shape": "hvh"}}
+        | {"line": {"width": 0, "color": colour, "shape": shape}}
         for name, (values, colour) in parts.items()
         if np.abs(values).max() > 1e-9
     ]

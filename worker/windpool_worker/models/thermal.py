@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from windpool_shared.arrays import Ints
+from windpool_shared.arrays import Floats, Ints
 from windpool_shared.market.units import Unit
 from windpool_worker.models.battery import previous_steps
-from windpool_worker.solvers import Block, Model, diagonal, picking
+from windpool_worker.solvers import Block, Model, Terms, diagonal, picking
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,8 @@ def add_unit(model: Model, unit: Unit, steps: int, hours: float, runs: int) -> t
 
     def lagged(factors: ArrayLike, lags: ArrayLike) -> sparse.csr_array:
         """Σ factor × the value `lag` steps earlier, within a run."""
-        one = sum(factor * np.eye(steps, k=-lag) for factor, lag in np.broadcast(np.asarray(factors), np.asarray(lags)))
+        pairs = np.broadcast(np.asarray(factors), np.asarray(lags))
+        one: Floats = np.sum([factor * np.eye(steps, k=-lag) for factor, lag in pairs], axis=0)
         return sparse.csr_array(sparse.kron(sparse.eye_array(runs), sparse.csr_array(one), format="csr"))
 
     recent = np.arange(min(least_on, steps))
@@ -58,7 +59,7 @@ def add_unit(model: Model, unit: Unit, steps: int, hours: float, runs: int) -> t
     model.at_most("min_off", {own.stops: lagged(1, np.arange(min(least_off, steps))), own.on: 1.0}, 1.0)
     rise = change(before)
     model.at_most("ramp_up", {own.output: rise, own.on: -up, own.starts: up - first, own.stops: unit.min_mw}, 0.0)
-    falling = {own.output: -rise, own.on: lagged(-down, 1), own.stops: down - last, own.starts: unit.min_mw}
+    falling: Terms = {own.output: -rise, own.on: lagged(-down, 1), own.stops: down - last, own.starts: unit.min_mw}
     model.at_most("ramp_down", falling, 0.0)
     # These two follow from the others for a unit that is wholly on or off, and tighten the relaxation.
     for name, switches, jump, ramp, lags in (

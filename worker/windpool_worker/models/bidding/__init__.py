@@ -1,7 +1,5 @@
 """bidding: the offer curves of most expected profit and least risk."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from windpool_shared.arrays import Floats

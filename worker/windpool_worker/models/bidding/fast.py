@@ -42,27 +42,29 @@ class Decomposition:
         with Master(market, self._ceilings, solver) as master:
             with solver.sparing(0.5):
                 offers = self._best_offers(master, self._first_offers(), None)
-            plan, bounds = self._recourse.rounded(replace(self.plan, offers=offers))
-            self._consider(plan)
+            self._consider(plan := self._recourse.rounded(replace(self.plan, offers=offers))[0])
             if self._is_open() and master.has_binaries and not self._is_small:
                 seconds = min(solver.seconds_left / 4, _MASTER_SECONDS)
                 self.bound = min(self.bound, master.whole_bound(self._mip_gap / 2, seconds))
-        gain = np.inf
-        while self._is_open() and gain > self._tolerance:
-            before = market.value(plan)
-            with Master(market, self._ceilings, solver) as master:
-                offers = self._best_offers(master, plan.offers, plan)
-            plan, bounds = self._recourse.rounded(replace(plan, offers=offers))
-            if market.value(plan) - before <= self._tolerance and gain < np.inf:
-                plan = self._recourse.perfected(plan, bounds, self._tolerance)
-            gain = market.value(plan) - before if gain < np.inf else 2 * self._tolerance
-            self._consider(plan)
+        self._improve(plan)
         if self._is_open() and self._is_small:
-            whole = Whole.of(market, self._ceilings)
+            whole = Whole.of(market)
             solution = whole.solve(solver, self._mip_gap, self.plan)
             self.bound = min(self.bound, -solution.bound)
             if solution.status in SOLVED:
                 self._consider(whole.plan(solution))
+
+    def _improve(self, plan: Plan) -> None:
+        market, gain = self._market, np.inf
+        while self._is_open() and gain > self._tolerance:
+            before = market.value(plan)
+            with Master(market, self._ceilings, self._solver) as master:
+                offers = self._best_offers(master, plan.offers, plan)
+            plan, bounds = self._recourse.rounded(replace(plan, offers=offers))
+            if market.value(plan) - before <= self._tolerance and not self._is_small:
+                plan = self._recourse.perfected(plan, bounds, self._tolerance)
+            gain = market.value(plan) - before
+            self._consider(plan)
 
     def _is_open(self) -> bool:
         return (

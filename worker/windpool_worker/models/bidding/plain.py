@@ -20,9 +20,9 @@ class Whole:
     operation: Operation
 
     @classmethod
-    def of(cls, market: Market, ceilings: Floats | None = None) -> "Whole":
+    def of(cls, market: Market) -> "Whole":
         model = Model()
-        offering, operation = add_offering(model, market, ceilings), add_operation(model, market, market.day)
+        offering, operation = add_offering(model, market), add_operation(model, market, market.day)
         used = model.variables("used", market.available.size, upper=market.available.ravel())
         offered = picking(market.day[:, None] * market.steps + np.arange(market.steps), offering.offers.size)
         model.equal("balance", {**operation.supply, used: 1.0, offering.offers: -offered}, 0.0)
@@ -39,7 +39,7 @@ class Whole:
                     kept.set_bounds(unit.on, *[start.on[:, number].ravel()] * 2)
                 kept.set_bounds(self.offering.offers, *[start.offers.ravel()] * 2)
                 values = found.values if (found := kept.solve()).status in SOLVED else None
-        return solver.solve(self.model, SolveOptions(mip_gap=mip_gap, start=values))
+        return solver.solve(self.model, SolveOptions(mip_gap=mip_gap, start=values, lean=start is not None))
 
     def plan(self, solution: Solution) -> Plan:
         offers = self.market.as_curves(solution.value(self.offering.offers).reshape(self.market.prices.shape))
