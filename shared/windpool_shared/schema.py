@@ -138,7 +138,7 @@ class Study(Generic[P]):
     sites_alone: bool = False
     """Whether each site of a pool is also run as a pool of its own."""
     other_data: tuple[str, ...] = ()
-    """Keys of [data] that few studies read. Each stands in for `series`."""
+    """Keys of [data] that few studies read. `moments` and `weather` stand in for `series`."""
     also_under_data: tuple[str, ...] = ()
     """Parameters that describe the data, and so may stand under [data]."""
     shorthands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)

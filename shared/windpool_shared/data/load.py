@@ -40,7 +40,7 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     lag = spec.forecast if isinstance(spec.forecast, int) else None
     read: dict[str, ReadSeries] = {}
     faults = Faults()
-    for key in ("demand", "price"):
+    for key in ("demand", "price", "fuel_price"):
         if inputs := getattr(spec, key):
             with faults.catching():
                 read[key] = read_series(inputs, folder, spec.options(key), None, notes)

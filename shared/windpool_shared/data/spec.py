@@ -14,7 +14,8 @@ from windpool_shared.phrases import counted, quoted, suggestion
 from windpool_shared.times import parse_duration, parse_zone
 
 OUTCOME_KEYS = ("price_scenarios", "wind_scenarios", "pv_scenarios")
-_OF_SOME_STUDIES = ("moments", "weather", *OUTCOME_KEYS)
+_STAND_INS = ("moments", "weather")
+_OF_SOME_STUDIES = (*_STAND_INS, *OUTCOME_KEYS, "fuel_price")
 FILE_KEYS = ("actual", "forecast", "demand", "price", "sites", *_OF_SOME_STUDIES)
 UNITS = ("MW", "kW", "MWh", "kWh", "pu")
 _PERSISTENCE = "persistence"
@@ -82,6 +83,10 @@ class Options:
     own: frozenset[str] = frozenset()
     """The options that were given for this key by name, and not for all files at once."""
 
+    @property
+    def quantity(self) -> str:
+        return "price" if self.key == "fuel_price" else self.key
+
 
 class DataSpec(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -98,6 +103,7 @@ class DataSpec(BaseModel):
     """Files, or the lag of a persistence forecast in seconds."""
     demand: Inputs = ()
     price: Inputs = ()
+    fuel_price: Inputs = ()
     sites: Inputs = ()
     moments: Inputs = ()
     weather: Inputs = ()
@@ -133,6 +139,7 @@ class DataSpec(BaseModel):
             for key in _OF_SOME_STUDIES
             if getattr(self, key) and key not in others
         ]
+        others = tuple(key for key in others if key in _STAND_INS)
         if stand_in := next((key for key in others if needed and getattr(self, key)), None):
             needed = ()
             if own_output := next((key for key in ("source", "actual") if getattr(self, key)), None):

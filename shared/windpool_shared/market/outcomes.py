@@ -159,7 +159,7 @@ class Sources:
         if "actual" in steps.series:
             shares = self._shares(quantity)
             return np.asarray(np.maximum(steps.actual, 0) @ (shares / shares.sum()))
-        first, *others = steps.series.values()
+        first, *others = list[Floats](steps.series.values())
         return first if quantity == "price" else wind_factor(first) if quantity == "wind" else pv_factor(*others)
 
     def _shares(self, quantity: str) -> Floats:

@@ -11,11 +11,11 @@ from windpool_shared import pools
 from windpool_shared.arrays import Floats
 from windpool_shared.battery import Battery
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.demand import check_demand
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.window import Window, window
-from windpool_shared.errors import InputError
 from windpool_shared.schema import Flag, Number, Parameters, number_or, parameter
-from windpool_shared.times import Period, format_instant
+from windpool_shared.times import Period
 
 SERIES = ("actual", "forecast", "demand")
 MOST_MODULES = 2**50
@@ -72,13 +72,8 @@ def series_names(dataset: Dataset) -> tuple[str, ...]:
 def check_steps(dataset: Dataset, key: str, period: Period, resolution: str, gaps: GapPolicy) -> list[str]:
     names = series_names(dataset)
     notices = check_periods(dataset, names, {key: period}, resolution, gaps, ordered=True)
+    check_demand(dataset, names, period, resolution)
     steps = window(dataset, names, period, resolution)
-    demand = steps.series["demand"][:, 0]
-    if demand.min() < 0:
-        when = format_instant(steps.starts[demand.argmin()], dataset.zone)
-        raise InputError(f"[data] demand: it is {demand.min():g} MW at {when}. Give the load itself, not a net load.")
-    if not demand.any():
-        raise InputError(f"[data] demand: it is zero throughout {period}. Choose other days, or another file.")
     if min(steps.actual.min(), steps.forecast.min()) < _CLEARLY_NEGATIVE:
         notices.append("Where output is dispatched, values below zero count as zero.")
     return notices

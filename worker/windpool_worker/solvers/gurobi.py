@@ -64,6 +64,7 @@ class Loaded:
             model.Params.Method = GRB.METHOD_PRIMAL
         model.Params.MIPGap = options.mip_gap
         model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
+        model.Params.Cutoff = options.cutoff
         if options.interior_point:
             model.Params.Method = GRB.METHOD_BARRIER
         if options.start is not None:
@@ -102,7 +103,8 @@ def _solve(model: gurobipy.Model, variables: gurobipy.MVar) -> Solution:
     if model.Status == GRB.INF_OR_UNBD:
         model.Params.DualReductions = 0
         model.optimize()
-    status = {GRB.OPTIMAL: Status.OPTIMAL, GRB.INFEASIBLE: Status.INFEASIBLE}.get(model.Status, Status.ERROR)
+    known = {GRB.OPTIMAL: Status.OPTIMAL, GRB.INFEASIBLE: Status.INFEASIBLE, GRB.CUTOFF: Status.INFEASIBLE}
+    status = known.get(model.Status, Status.ERROR)
     if model.Status in _LIMITS:
         status = Status.FEASIBLE if model.SolCount else Status.NO_SOLUTION
     reason = _ENDINGS[model.Status].replace("_", " ").capitalize()

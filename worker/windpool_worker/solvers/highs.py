@@ -73,6 +73,8 @@ def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         "dual_feasibility_tolerance": options.tolerance,
         "solver": "ipm" if options.interior_point else "choose",
     }
+    if np.isfinite(options.cutoff):
+        settings["objective_bound"] = options.cutoff
     if options.lean:
         heuristics = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
         settings |= {f"mip_heuristic_run_{name}": False for name in heuristics} | {"mip_allow_restart": False}

@@ -24,6 +24,8 @@ class SolveOptions:
     """Whether whole numbers may be fractions."""
     lean: bool = False
     """For a small MILP, which is solved sooner without the heuristics that solve MILPs of their own."""
+    cutoff: float = np.inf
+    """A MILP with no solution below this counts as infeasible."""
     start: Floats | None = None
     """A solution for a MILP to improve on."""
 

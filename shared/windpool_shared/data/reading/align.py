@@ -62,7 +62,7 @@ def unit_of(piece: Piece, options: Options) -> str:
 
 
 def _in_megawatts(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
-    if options.key == "price":
+    if options.quantity == "price":
         return given
     unit = unit_of(piece, options)
     if options.unit is None and unit != "MW":

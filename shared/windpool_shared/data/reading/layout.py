@@ -204,8 +204,8 @@ def _value_column(table: Table, columns: list[int], options: Options, site: str,
     numeric = [column for column in numeric if not words.is_other_quantity(names[column])] or numeric
     if len(numeric) == 1:
         return numeric[0]
-    other_keys = words.of_other_keys(options.key)
-    for telling in (words.VALUE[options.key], words.ANY_VALUE):
+    other_keys = words.of_other_keys(options.quantity)
+    for telling in (words.VALUE[options.quantity], words.ANY_VALUE):
         found = [column for column in numeric if words.words(names[column]) & telling]
         found = [column for column in found if not words.words(names[column]) & (other_keys | {"capacity", "reactive"})]
         if len(found) == 1:

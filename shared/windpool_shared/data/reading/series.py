@@ -16,6 +16,8 @@ from windpool_shared.data.spec import Options
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, name_key, nearest
 
+_PRICE_UNITS = {"price": "per MWh", "fuel_price": "per MMBtu"}
+
 
 @dataclass(frozen=True)
 class ReadSeries:
@@ -34,7 +36,7 @@ def read_series(
     """Read the given sites, or all that there are. Demand and price are a single series, with the site ""."""
     left_out: dict[str, None] = {}
     keys = None if sites is None else {name_key(site) for site in sites}
-    wanted = Wanted(options, keys, left_out.setdefault, "" if options.key in ("demand", "price") else None)
+    wanted = Wanted(options, keys, left_out.setdefault, "" if options.quantity in ("demand", "price") else None)
     pieces = [piece for one in inputs for piece in _input_pieces(one, folder, wanted, notes)]
     origin = origin_of(inputs)
     found = {name_key(piece.site): piece.site for piece in reversed(pieces)}
@@ -51,10 +53,10 @@ def read_series(
         raise InputError(f"[data] {options.key}: {len(found):,} sites are over the limit of {MAX_SITES:,}. Keep fewer.")
     if left_out:
         notes.add(f"{options.key}: left out {len(left_out):,} series, as not among the sites: {listed(left_out)}.")
-    units = {"per MWh" if options.key == "price" else unit_of(piece, options) for piece in pieces}
+    units = {_PRICE_UNITS.get(options.key) or unit_of(piece, options) for piece in pieces}
     stated = next((piece for piece in pieces if piece.unit not in (None, "MW")), None)
     bare = next((piece for piece in pieces if stated and piece.table is stated.table and not piece.unit), None)
-    if stated and bare and options.unit is None and options.key != "price":
+    if stated and bare and options.unit is None and options.quantity != "price":
         raise InputError(
             f"{bare.table.label}: {stated.site} is in {stated.unit}, but {bare.site} names no unit. "
             "Name it in every header, or set unit."

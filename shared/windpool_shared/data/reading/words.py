@@ -29,6 +29,7 @@ VALUE = {
 SHEET = VALUE | {
     "moments": _any_of("moments statistics"),
     "weather": _any_of("weather"),
+    "fuel_price": _any_of("fuel gas"),
     "price_scenarios": VALUE["price"],
     "wind_scenarios": _any_of("wind"),
     "pv_scenarios": _any_of("pv solar"),

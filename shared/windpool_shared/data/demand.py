@@ -1,0 +1,16 @@
+"""What the studies that meet demand ask of it."""
+
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.window import window
+from windpool_shared.errors import InputError
+from windpool_shared.times import Period, format_instant
+
+
+def check_demand(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> None:
+    steps = window(dataset, names, period, resolution)
+    demand = steps.series["demand"][:, 0]
+    if demand.min() < 0:
+        when = format_instant(steps.starts[demand.argmin()], dataset.zone)
+        raise InputError(f"[data] demand: it is {demand.min():g} MW at {when}. Give the load itself, not a net load.")
+    if not demand.any():
+        raise InputError(f"[data] demand: it is zero throughout {period}. Choose other days, or another file.")
