@@ -167,7 +167,7 @@ class Sources:
         sites, shares = self._dataset.sites, np.zeros(len(self._dataset.sites))
         chosen = pools.members(self._parameters.pool, sites)
         shares[chosen] = shares_among(self._parameters.weights, sites, chosen)
-        return shares * (is_pv(self._dataset) == (quantity == "pv"))
+        return np.where(is_pv(self._dataset) == (quantity == "pv"), shares, 0.0)
 
     def _capacity(self, quantity: str) -> float:
         parameters = self._parameters

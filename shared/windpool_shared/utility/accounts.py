@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from windpool_shared.risk import saving
+from windpool_shared.risk import relative_gap, saving
 from windpool_shared.utility.days import Calendar
 from windpool_shared.utility.plans import BATTERY, TECHNOLOGIES, Plan, System
 from windpool_shared.utility.settings import ExpansionParameters
@@ -25,7 +25,7 @@ def systems(parameters: ExpansionParameters, calendar: Calendar) -> dict[str, Sy
 
 
 def accounts(
-    parameters: ExpansionParameters, calendar: Calendar, plans: Mapping[str, Plan]
+    parameters: ExpansionParameters, calendar: Calendar, plans: Mapping[str, Plan], replay_bound: float | None
 ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """The tables come as columns. Any plan but the first may be missing."""
     by_name, plan = systems(parameters, calendar), plans["plan"]
@@ -52,6 +52,8 @@ def accounts(
     }
     for name in plans.keys() & {"unmended", "replay"}:
         metrics |= {f"{name}_{key}": value for key, value in _outcome(by_name[name], plans[name]).items()}
+    if replay_bound is not None:
+        metrics["replay_gap"] = relative_gap(metrics["replay_cost"], replay_bound)
     if first := plans.get("mean_day"):
         metrics["mean_day_cost"] = by_name["mean_day"].cost(first)
     if mended := plans.get("deterministic"):
@@ -85,7 +87,8 @@ def accounts(
     }
     if parameters.keep_dispatch:
         day, hour = np.indices(plan.on.shape)
-        steps = {"day": day + 1, "hour": hour, "demand_mw": days.demand, "gas_units_on": plan.on.astype(int)}
+        steps: dict[str, Any] = {"day": day + 1, "hour": hour}
+        steps |= {"demand_mw": days.demand, "gas_units_on": plan.on.astype(int)}
         steps |= {f"{name}_mw": values for name, values in flows.items()} | {"gas_mw": plan.gas}
         steps |= {"charge_mw": np.maximum(plan.flow, 0), "discharge_mw": np.maximum(-plan.flow, 0)}
         steps["stored_mwh"] = system.stored(plan)

@@ -35,9 +35,7 @@ def solve(parameters: ExpansionParameters, calendar: Calendar, solver: Solver) -
                 plans["replay"], replay_bound = run_through(by_name["replay"], plans["plan"].units, solver)
     except UnsolvedError as error:
         return no_solution(solver, error.solution)
-    metrics, columns = accounts(parameters, calendar, plans)
-    if replay_bound is not None:
-        metrics["replay_gap"] = relative_gap(metrics["replay_cost"], replay_bound)
+    metrics, columns = accounts(parameters, calendar, plans, replay_bound)
     status, message, gap = judged(relative_gap(metrics["total_cost"], bound), parameters.mip_gap, solver)
     if status is Status.OPTIMAL and solver.ran_out:
         status = Status.FEASIBLE

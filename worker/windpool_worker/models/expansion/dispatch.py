@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Flags, Floats
 from windpool_shared.results import Status
 from windpool_shared.utility.days import HOURS
 from windpool_shared.utility.plans import DAYS_A_YEAR, Plan, System
@@ -17,21 +17,32 @@ _DAYS_AT_ONCE = 6
 
 
 def rounded(whole: Whole, kept: Kept, solution: Solution) -> Plan | None:
-    """From the relaxation's solution. In each day, the number of turbines that is nearest to whole is fixed next."""
+    """From the relaxation's solution. In each day, the numbers of turbines that are nearest to whole are fixed next.
+
+    A day that loses load by rounding down is rounded up instead.
+    """
     on = whole.gas.on
     lower, upper = np.zeros((on.size // HOURS, HOURS)), np.full((on.size // HOURS, HOURS), np.inf)
+
+    def lost(one: Solution) -> Floats:
+        return np.asarray(one.value(whole.lost).reshape(-1, HOURS).sum(axis=1, keepdims=True))
+
+    def fixing(up: Flags, down: Flags) -> tuple[Floats, Floats, Solution]:
+        least, most = np.where(up, np.ceil(values), lower), np.where(down, np.floor(values), upper)
+        kept.set_bounds(on, least.ravel(), most.ravel())
+        return least, most, kept.solve()
+
     try:
         while solution.status is Status.OPTIMAL:
             values = solution.value(on).reshape(-1, HOURS)
             off = np.abs(values - (wanted := np.floor(values + 0.6)))
             if off.max() <= _WHOLE:
                 return None if whole.system.overflowing(plan := whole.plan(solution)).any() else plan
-            nearest = np.where(off > _WHOLE, off, np.inf).min(axis=1, keepdims=True)
-            fixed = (off > _WHOLE) & (off <= nearest + 0.1)
-            lower = np.where(fixed & (wanted > values), wanted, lower)
-            upper = np.where(fixed & (wanted < values), wanted, upper)
-            kept.set_bounds(on, lower.ravel(), upper.ravel())
-            solution = kept.solve()
+            fixed = (off > _WHOLE) & (off <= np.where(off > _WHOLE, off, np.inf).min(axis=1, keepdims=True) + 0.1)
+            down = fixed & (wanted < values)
+            step = fixing(fixed & ~down, down)
+            harmed = down & (lost(step[2]) > lost(solution) + _WHOLE if step[2].status is Status.OPTIMAL else True)
+            lower, upper, solution = fixing(fixed & ~down | harmed, down & ~harmed) if harmed.any() else step
         return None
     finally:
         kept.set_bounds(on, 0.0, np.inf)

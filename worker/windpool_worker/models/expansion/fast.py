@@ -1,8 +1,9 @@
 """Branch and bound over the builds alone, on one kept LP in which a turbine may be partly on.
 
 There are few builds and many commitments, and with tens of turbines the relaxation of those costs little. So a box of
-builds is dropped once its LP is no better than the best plan less the gap. Single builds that are left get whole
-commitments: by rounding, and if that leaves them open, from the solver. The bound is the least of all boxes'.
+builds is dropped once its LP is no better than the best plan less the gap. Sites of a kind stand in for each other, so
+boxes are split by turbines, batteries and each kind's total before they are split by site. Single builds get whole
+commitments from the solver. The bound is the least of all boxes'.
 """
 
 import heapq
@@ -12,100 +13,113 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
-from windpool_shared.utility.plans import DAYS_A_YEAR, Plan, System
+from windpool_shared.utility.plans import BATTERY, DAYS_A_YEAR, GAS, Plan, System
 from windpool_worker.models.endings import UnsolvedError, until_out_of_time
 from windpool_worker.models.expansion.dispatch import rounded
 from windpool_worker.models.expansion.plain import Whole
 from windpool_worker.solvers import Kept, SolveOptions, Solver
 
 _WHOLE = 1e-6
-_MOST_BOXES = 4_000
+_MOST_DIVES = 500
 _MOST_SOLVED_APART = 12
+_LEADING = 4
+"""The counts that are split first: turbines, batteries, and all units of wind and of PV."""
 
 
 @dataclass(frozen=True, order=True)
 class _Box:
     bound: float
     least: Floats = field(compare=False)
+    """The leading counts, and then the units at each site."""
     most: Floats = field(compare=False)
+
+    @property
+    def single(self) -> bool:
+        return bool((self.least == self.most).all())
 
 
 class BuildSearch:
     """`plan` and `bound` are the best so far, whenever it stops."""
 
     def __init__(self, system: System, least: Floats, solver: Solver) -> None:
-        self._system, self._solver, self._least = system, solver, least
-        self._whole = Whole(system, least, system.most_units)
-        self._boxes, self._builds = [_Box(-np.inf, least, system.most_units)], list[_Box]()
+        self._system, self._solver, self._whole = system, solver, Whole(system, least, system.most_units)
+        each, model = np.eye(len(least), dtype=bool), self._whole.model
+        kinds = np.pad([~system.is_pv, system.is_pv], [(0, 0), (0, 2)])
+        counted = np.vstack([each[GAS], each[BATTERY], kinds, each[:GAS]])
+        self._counts = model.variables("counts", len(counted))
+        model.equal("counting", {self._whole.units: 1.0 * counted, self._counts: -1.0}, 0.0)
+        self._boxes = [_Box(-np.inf, counted @ least, np.where(counted, system.most_units, 0).sum(axis=1))]
         self._cost = self._dropped = np.inf
+        self._solved_apart, self._mip_gap = 0, system.parameters.mip_gap * (1 - 1e-3)
         self.plan: Plan | None = None
 
     @property
     def bound(self) -> float:
-        return min(self._cost, self._dropped, *(box.bound for box in self._boxes + self._builds))
+        return min(self._cost, self._dropped, *(box.bound for box in self._boxes))
 
     def run(self) -> None:
         with until_out_of_time(self._solver):
             with self._solver.keep(self._whole.model, SolveOptions(relaxed=True)) as kept:
-                for _ in range(_MOST_BOXES):
+                for _ in range(_MOST_DIVES):
                     if not self._boxes or self._boxes[0].bound >= self._cutoff:
-                        break
-                    self._dive(kept)
-            self._builds.sort()
-            for _ in range(_MOST_SOLVED_APART):
-                if self._builds and self._builds[0].bound < self._cutoff:
-                    self._dropped = min(self._dropped, self._solved(self._builds[0]))
-                    del self._builds[0]
-            if self.bound < self._cutoff:
-                self._dropped = self._solved(_Box(self.bound, self._least, self._system.most_units))
-                self._boxes = self._builds = []
+                        return
+                    if self._solved_apart < _MOST_SOLVED_APART:
+                        self._dive(kept)
+            # Too many builds are alike for this search. What holds them all goes to the solver in one piece.
+            if left := [box for box in self._boxes if box.bound < self._cutoff]:
+                least, most = np.min([box.least for box in left], axis=0), np.max([box.most for box in left], axis=0)
+                self._boxes = [box for box in self._boxes if box.bound >= self._cutoff]
+                self._solve(_Box(left[0].bound, least, most), self._mip_gap)
 
     @property
     def _cutoff(self) -> float:
-        return self._cost * (1 - self._system.parameters.mip_gap * (1 - 1e-3)) if self.plan else np.inf
+        return self._cost * (1 - self._mip_gap)
 
     def _consider(self, plan: Plan | None) -> None:
         if plan and (cost := self._system.cost(plan)) < self._cost:
             self.plan, self._cost = plan, cost
 
-    def _solved(self, box: _Box) -> float:
-        options = SolveOptions(mip_gap=self._system.parameters.mip_gap * (1 - 1e-3), lean=True, cutoff=self._cutoff)
-        plan, bound = Whole(self._system, box.least, box.most).solve(self._solver, options)
+    def _solve(self, box: _Box, mip_gap: float) -> None:
+        least, most = (np.append(counts[_LEADING:], counts[:2]) for counts in (box.least, box.most))
+        options = SolveOptions(mip_gap=mip_gap, lean=True, cutoff=self._cost * (1 - mip_gap))
+        plan, bound = Whole(self._system, least, most).solve(self._solver, options)
         self._consider(plan)
-        return max(bound, box.bound)
+        self._dropped = min(self._dropped, max(bound, box.bound))
 
     def _dive(self, kept: Kept) -> None:
         """From the best box down to one build, leaving the other parts for later."""
         box = heapq.heappop(self._boxes)
         while True:
-            kept.set_bounds(self._whole.units, box.least, box.most)
+            kept.set_bounds(self._counts, box.least, box.most)
             if (solution := kept.solve()).status is Status.INFEASIBLE:
-                return
+                return None
             if solution.status is not Status.OPTIMAL:
                 heapq.heappush(self._boxes, box)
                 raise UnsolvedError(solution)
-            if (bound := DAYS_A_YEAR * solution.objective) >= self._cutoff:
-                self._dropped = min(self._dropped, bound)
-                return
-            if (box.least == box.most).all():
-                self._builds.append(_Box(bound, box.least, box.most))
+            box = _Box(DAYS_A_YEAR * solution.objective, box.least, box.most)
+            if box.single and not self.plan:
                 self._consider(rounded(self._whole, kept, solution))
-                return
-            box, *others = _split(_Box(bound, box.least, box.most), solution.value(self._whole.units))
+            # A build is worth the solver's time only once few others could be much better.
+            behind = box.bound - self._boxes[0].bound if self._boxes else 0.0
+            if box.bound >= self._cutoff or ((box.single or self.plan) and behind > box.bound * self._mip_gap / 4):
+                return heapq.heappush(self._boxes, box)
+            if box.single:
+                self._solved_apart += 1
+                return self._solve(box, self._mip_gap / 4)
+            box, *others = _split(box, solution.value(self._counts))
             for other in others:
                 heapq.heappush(self._boxes, other)
 
 
-def _split(box: _Box, units: Floats) -> list[_Box]:
-    """The parts of a box, with the one nearest to its LP's `units` first."""
-    off = np.abs(units - units.round())
-    if off.max() > _WHOLE:
-        place = int(off.argmax())
-        ranges = [(np.ceil(units[place]), np.inf), (0, np.floor(units[place]))]
-        ranges = ranges if units[place] % 1 >= 0.5 else ranges[::-1]
+def _split(box: _Box, counts: Floats) -> list[_Box]:
+    """The parts of a box, with the one nearest to its LP's `counts` first."""
+    if (split := (off := np.abs(counts - counts.round())) > _WHOLE).any():
+        place = int(split.argmax() if split[:_LEADING].any() else off.argmax())
+        ranges = [(np.ceil(counts[place]), np.inf), (0, np.floor(counts[place]))]
+        ranges = ranges if counts[place] % 1 >= 0.5 else ranges[::-1]
     else:
         place = int((box.least < box.most).argmax())
-        whole = units[place].round()
+        whole = counts[place].round()
         ranges = [(whole, whole), (whole + 1, np.inf), (0, whole - 1)]
     parts = []
     for low, high in ranges:

@@ -42,7 +42,7 @@ class Whole:
             model, parameters.battery, HOURS, runs=len(days), count=battery_units, cyclic=True
         )
         used = model.variables("used", len(before))
-        lost = model.variables("lost", len(before), cost=chances * parameters.lost_load_price)
+        self.lost = lost = model.variables("lost", len(before), cost=chances * parameters.lost_load_price)
         available = np.pad(days.output.reshape(len(before), -1), [(0, 0), (0, 2)]) * system.unit_mw
         model.at_most("available", {used: 1.0, units: -available}, 0.0)
         supply: Terms = {used: 1.0, gas.output: 1.0, flows.discharge: 1.0, flows.charge: -1.0, lost: 1.0}
@@ -52,9 +52,8 @@ class Whole:
             firm[:, GAS:] = system.unit_mw[GAS:]
             model.at_least("reserve", {units: np.unique(firm, axis=0)}, system.wanted_mw)
             scopes = sparse.csr_array(np.repeat(system.scopes, HOURS, axis=1))
-            model.at_most(
-                "target", {gas.output: scopes, lost: scopes}, (1 - parameters.rps) * (scopes @ days.demand.ravel())
-            )
+            allowed = (1 - parameters.rps) * system.scopes @ days.demand.sum(axis=1)
+            model.at_most("target", {gas.output: scopes, lost: scopes}, allowed)
 
     def plan(self, solution: Solution) -> Plan:
         shape, gas = self.system.days.demand.shape, self.gas
