@@ -57,6 +57,10 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - started, result
 
 
+def largest_difference(ours, theirs):
+    return max(abs(one / other - 1) for one, other in zip(ours, theirs, strict=True))
+
+
 def sweep_in_process(study, *columns, repeats=3):
     """The median time of `windpool.run` into an empty store: the data, the worker, solving, storing, collecting."""
     import windpool

@@ -11,7 +11,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from tests.benchmarks.measuring import Verdicts, command_seconds, in_child, sweep_in_process, timed
+from tests.benchmarks.measuring import Verdicts, command_seconds, in_child, largest_difference, sweep_in_process, timed
 
 HERE = "tests.benchmarks.microgrid"
 STORAGE = """
@@ -133,10 +133,6 @@ def bilevel_peer(modules):
             seconds.append(first + second)
             costs.append(upper.least_cost(16 * supply.forecast @ found.shares))
     return {"seconds": statistics.mean(seconds), "costs": costs}
-
-
-def largest_difference(ours, theirs):
-    return max(abs(one / other - 1) for one, other in zip(ours, theirs, strict=True))
 
 
 def main():

@@ -105,7 +105,7 @@ def test_storage_equals_the_milp(seed, count, ties, battery, own, engines, choic
     assert fast.metrics["total_cost"] == pytest.approx(milp.metrics["total_cost"], rel=1e-7, abs=1e-4)
     for found in (fast, milp):
         steps, size = columns(found.details["storage_dispatch"]), found.metrics["battery_mwh"]
-        used = steps["direct_mw"] + steps["charge_mw"] + steps["sold_mw"] + steps["spilled_mw"]
+        used = steps["direct_mw"] + steps["charge_mw"] + steps["sold_mw"] + steps["curtailed_mw"]
         met = battery["inverter_efficiency"] * (steps["direct_mw"] + steps["discharge_mw"])
         assert used == pytest.approx(steps["output_mw"], abs=1e-9)
         assert met + steps["bought_mw"] + steps["unmet_mw"] == pytest.approx(steps["demand_mw"], abs=1e-9)
@@ -159,7 +159,7 @@ def test_bilevel_equals_the_plain_lps(seed, count, sites, ties, battery, own, en
     steps = columns(fast.details["bilevel_dispatch"])
     given = steps["output_mw"] + steps["reserve_mw"] + steps["emergency_mw"] + steps["discharge_mw"]
     taken = steps["demand_mw"] / battery["inverter_efficiency"] + steps["charge_mw"] + steps["sold_mw"]
-    assert given == pytest.approx(taken + steps["spilled_mw"], abs=1e-9)
+    assert given == pytest.approx(taken + steps["curtailed_mw"], abs=1e-9)
     assert_battery_is_real(steps, battery, hours, upper.battery.energy_mwh, 0.3)
 
 

@@ -123,7 +123,7 @@ class Backup:
             "charge_mw": np.maximum(flow, 0),
             "discharge_mw": np.maximum(-flow, 0),
             "sold_mw": sold,
-            "spilled_mw": np.maximum(-lacking, 0) - sold,
+            "curtailed_mw": np.maximum(-lacking, 0) - sold,
         }
 
     def costs(self, dispatch: Mapping[str, Floats]) -> dict[str, float]:
@@ -204,7 +204,7 @@ def accounts(
         "emergency": "emergency",
         "charged": "charge",
         "sold": "sold",
-        "spilled": "spilled",
+        "curtailed": "curtailed",
     }
     metrics = {
         "sites": len(shares),

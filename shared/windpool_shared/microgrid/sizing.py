@@ -75,7 +75,7 @@ class Microgrid:
             "discharge_mw": discharge,
             "bought_mw": self.inverter_efficiency * (self.need - discharge - direct),
             "sold_mw": sold,
-            "spilled_mw": left - direct - sold,
+            "curtailed_mw": left - direct - sold,
         }
 
     def arbitrage(self) -> Arbitrage:
@@ -87,7 +87,7 @@ class Microgrid:
         taken, prices = np.column_stack([sold, direct]), np.column_stack([self.sell_price, self.worth])
         swap = (self.sell_price > self.worth)[:, None]
         costs = Pieces(
-            np.column_stack([idle["spilled_mw"], np.where(swap, taken[:, ::-1], taken)]),
+            np.column_stack([idle["curtailed_mw"], np.where(swap, taken[:, ::-1], taken)]),
             np.column_stack([zero, np.where(swap, prices[:, ::-1], prices)]),
         )
         return Arbitrage(self.module, self.hours, savings, costs)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from windpool_shared import pools
-from windpool_shared.arrays import Floats, Ints
+from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import window
 from windpool_shared.variability.settings import FrontierParameters
@@ -53,6 +53,10 @@ class Assets:
         """The length of root @ shares is the mix's standard deviation."""
         return _root(self.covariance)
 
+    @cached_property
+    def largest_std(self) -> float:
+        return float(np.sqrt(self.covariance.diagonal().max()))
+
     def offsets(self, target: float | None) -> Floats:
         """A mix meets the target if offsets @ shares is zero."""
         offsets = np.zeros(len(self)) if target is None else self.means - target
@@ -68,8 +72,10 @@ class Assets:
         if self.deviations is None:
             std = self.std(shares)
         else:
-            own = self.deviations @ shares
-            std, left, right = map(_rms, (own, own[own < -_NO_DEVIATION], own[own > _NO_DEVIATION]))
+            used = np.flatnonzero(shares)
+            own = shares[used] @ self.deviations.T[used] if 4 * len(used) < len(self) else self.deviations @ shares
+            std = float(np.sqrt(own @ own / len(own)))
+            left, right = _rms(own, own < -_NO_DEVIATION), _rms(own, own > _NO_DEVIATION)
         return {
             "mean": mean,
             "std": std,
@@ -134,5 +140,5 @@ def _root(covariance: Floats) -> Floats:
     return np.asarray(np.sqrt(np.where(values > 1e-15 * len(values) * values[-1], values, 0))[:, None] * vectors.T)
 
 
-def _rms(values: Floats) -> float:
-    return float(np.sqrt(values @ values / len(values))) if len(values) else 0.0
+def _rms(values: Floats, chosen: Flags) -> float:
+    return float(np.sqrt((values * chosen) @ values / max(np.count_nonzero(chosen), 1)))

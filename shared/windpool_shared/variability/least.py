@@ -8,27 +8,36 @@ from windpool_shared.variability.assets import Assets
 
 _TARGET_WEIGHT = 1e5
 _LEAST_OF_WORST = 0.01
+_EXACT = 1e-9
 
 
 def least_std(assets: Assets, target: float | None, long_only: bool) -> Floats:
-    """For a target that the assets reach.
+    """For a target that the assets reach."""
+    if long_only:
+        return proved_long_only(assets, target)[0]
+    return _closed_form(assets, assets.offsets(target), np.ones(len(assets), dtype=bool))
 
-    Long only, the shares are a multiple of the u ≥ 0 of least |root @ u|² + (Σu − 1)² that meets the target, since
-    scaling u changes neither the signs nor the target. That tells which assets are used, and for those the closed form
-    holds.
+
+def proved_long_only(assets: Assets, target: float | None) -> tuple[Floats, float]:
+    """The shares and their gap.
+
+    The shares are a multiple of the u ≥ 0 of least |root @ u|² + (Σu − 1)² that meets the target, since scaling u
+    changes neither the signs nor the target.
     """
-    offsets = assets.offsets(target)
-    if not long_only:
-        return _closed_form(assets, offsets, np.ones(len(assets), dtype=bool))
-    usable = offsets == 0 if offsets.min() == 0 or offsets.max() == 0 else np.ones(len(assets), dtype=bool)
-    scaled = assets.root / (np.abs(assets.root).max() or 1), _TARGET_WEIGHT * offsets / (np.abs(offsets).max() or 1)
-    rows, shares = np.vstack([*scaled, np.ones(len(assets))]), np.zeros(len(assets))
-    shares[usable] = nnls(rows[:, usable], np.append(np.zeros(len(rows) - 1), 1.0), maxiter=50 * len(rows))[0]
-    return refined(assets, target, shares / shares.sum())
+    offsets, root, count = assets.offsets(target), assets.root, len(assets)
+    usable = offsets == 0 if offsets.min() == 0 or offsets.max() == 0 else np.ones(count, dtype=bool)
+    rows, shares, wanted = np.ones((count + 2, count)), np.zeros(count), np.zeros(count + 2)
+    rows[:count], wanted[-1] = root / (assets.largest_std or 1), 1.0
+    rows[count] = _TARGET_WEIGHT * offsets / (np.abs(offsets).max() or 1)
+    shares[usable] = nnls(rows[:, usable], wanted, maxiter=50 * len(rows))[0]
+    shares = on_target(assets, target, shares, long_only=True)
+    if (gap := std_gap(assets, target, shares, long_only=True)) > _EXACT:
+        gap = std_gap(assets, target, shares := refined(assets, target, shares), long_only=True)
+    return shares, gap
 
 
 def refined(assets: Assets, target: float | None, shares: Floats) -> Floats:
-    """Long-only shares that are right to some digits, made right to all."""
+    """Long-only shares that are right to some digits, made right to all by the closed form on the assets in use."""
     offsets, used = assets.offsets(target), shares > 1e-9
     while (exact := _closed_form(assets, offsets, used)).min() < 0:
         used[exact.argmin()] = False
@@ -64,7 +73,7 @@ def std_gap(assets: Assets, target: float | None, shares: Floats, long_only: boo
         bound = _least_at_target(assets.root.T @ (assets.root @ shares), assets.offsets(target)) / (std or 1)
     else:
         bound = assets.std(least_std(assets, target, long_only))
-    scale = max(std, _LEAST_OF_WORST * float(np.sqrt(assets.covariance.diagonal().max())), 1e-9)
+    scale = max(std, _LEAST_OF_WORST * assets.largest_std, 1e-9)
     return max(std - max(bound, 0.0), 0.0) / scale
 
 

@@ -82,6 +82,6 @@ def _dispatch(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:
         line("Demand", clock, system.days.demand[days].ravel(), BLACK, dash="dot"),
     ]
     ticks = {"tickvals": (HOURS * np.arange(len(days))).tolist(), "ticktext": [system.days.dates[day] for day in days]}
-    layout = {"xaxis": axis("Typical days (24 hours each)", **ticks), "yaxis": axis("Power (MW)"), "height": 520}
+    layout = {"xaxis": axis("Typical days (24 hours each)") | ticks, "yaxis": axis("Power (MW)"), "height": 520}
     caption = "Each day wraps round, and is independent of its neighbours. Wind and PV are curtailed alike."
     return Figure("Daily dispatch by source", caption + scenarios.at(row), traces, layout)

@@ -33,17 +33,18 @@ def _comparisons(row: Row) -> Iterator[tuple[str, str]]:
     if row["gain"] is not None:
         yield (
             "Against planning for one mean day?",
-            f"Those builds, run through the typical days, are {row['unmended_renewable_share']:.1%} renewable and leave "
-            f"{row['unmended_unmet_mwh']:,.0f} MWh a year unmet. With what must be added to keep the rules they cost "
+            f"Builds planned for one mean day are {row['unmended_renewable_share']:.1%} renewable on the typical days, "
+            f"and leave {row['unmended_unmet_mwh']:,.0f} MWh a year unmet. With what must be added to keep the rules they cost "
             f"{_money(row['deterministic_cost'])}, of which this plan saves {row['gain']:.1%}.",
         )
     if row["replay_cost"] is not None:
         misled = row["replay_renewable_share"] < row["rps"] - 0.01 or row["replay_cost"] > 1.02 * row["total_cost"]
         yield (
             "Did the typical days mislead?",
-            f"{'Yes, so plan with more days' if misled else 'Hardly'}. Run at least cost through the whole history, "
-            f"the plan costs {_money(row['replay_cost'])} a year, is {row['replay_renewable_share']:.1%} renewable "
-            f"against the {row['renewable_share']:.1%} planned, and leaves {row['replay_unmet_mwh']:,.0f} MWh unmet.",
+            f"The typical days {'misled, so plan with more' if misled else 'hardly misled'}. Run at least cost "
+            f"through the whole history, the plan costs {_money(row['replay_cost'])} a year, is "
+            f"{row['replay_renewable_share']:.1%} renewable against the {row['renewable_share']:.1%} planned, and "
+            f"leaves {row['replay_unmet_mwh']:,.0f} MWh unmet.",
         )
 
 

@@ -28,9 +28,12 @@ def least_cost(
     flows = add_battery(model, upper.battery, steps, hours)
     reserve = model.variables("reserve", steps, cost=hours * upper.reserve_price, upper=upper.reserve_limit)
     emergency = model.variables("emergency", steps, cost=hours * upper.emergency_price)
-    sold, spilled = model.variables("sold", steps, cost=-hours * upper.sell_price), model.variables("spilled", steps)
+    sold, curtailed = (
+        model.variables("sold", steps, cost=-hours * upper.sell_price),
+        model.variables("curtailed", steps),
+    )
     given: Terms = {shares: output, reserve: 1.0, emergency: 1.0, flows.discharge: 1.0}
-    balance = model.equal("balance", {**given, flows.charge: -1.0, sold: -1.0, spilled: -1.0}, upper.need)
+    balance = model.equal("balance", {**given, flows.charge: -1.0, sold: -1.0, curtailed: -1.0}, upper.need)
     model.at_most("sale_limit", {sold: 1.0, shares: -output}, 0.0)
     solution = solver.solve(model, OPTIONS)
     if solution.status is not Status.OPTIMAL:

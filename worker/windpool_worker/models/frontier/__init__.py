@@ -11,7 +11,7 @@ from windpool_shared.risk import OPTIMALITY_TOLERANCE
 from windpool_shared.variability.accounts import accounts
 from windpool_shared.variability.assets import Assets, Choice
 from windpool_shared.variability.cloud import Cloud
-from windpool_shared.variability.least import least_std, std_gap
+from windpool_shared.variability.least import least_std, proved_long_only, std_gap
 from windpool_shared.variability.settings import FrontierParameters
 from windpool_worker.models.endings import UnsolvedError, judged, no_solution, searched
 from windpool_worker.models.frontier.plain import solve_qp
@@ -53,8 +53,8 @@ def solve(parameters: FrontierParameters, setup: Setup, solver: Solver) -> Answe
 def _steadiest(parameters: FrontierParameters, assets: Assets, solver: Solver) -> tuple[Floats, float]:
     target, long_only = parameters.given_target, parameters.long_only
     if parameters.method == "auto":
-        shares = least_std(assets, target, long_only)
-        if (gap := std_gap(assets, target, shares, long_only)) <= OPTIMALITY_TOLERANCE:
+        shares, gap = proved_long_only(assets, target) if long_only else (least_std(assets, target, long_only), 0.0)
+        if gap <= OPTIMALITY_TOLERANCE:
             return shares, gap
     shares = solve_qp(assets, target, long_only, solver)
     return shares, std_gap(assets, target, shares, long_only)

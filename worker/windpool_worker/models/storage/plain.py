@@ -19,9 +19,9 @@ def plain_model(microgrid: Microgrid, modules: int | str) -> tuple[Model, Block,
     else:
         flows = add_battery(model, microgrid.module, steps, hours, count=count)
     forbid_both(model, flows, microgrid.output, microgrid.need)
-    direct, spilled = model.variables("direct", steps), model.variables("spilled", steps)
+    direct, curtailed = model.variables("direct", steps), model.variables("curtailed", steps)
     bought = model.variables("bought", steps, cost=hours * microgrid.buy_price)
     sold = model.variables("sold", steps, cost=-hours * microgrid.sell_price, upper=microgrid.sellable)
-    model.equal("output", {direct: 1.0, flows.charge: 1.0, sold: 1.0, spilled: 1.0}, microgrid.output)
+    model.equal("output", {direct: 1.0, flows.charge: 1.0, sold: 1.0, curtailed: 1.0}, microgrid.output)
     model.equal("demand", {direct: efficiency, flows.discharge: efficiency, bought: 1.0}, microgrid.demand)
     return model, count, flows
