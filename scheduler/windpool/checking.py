@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from windpool.chaining import Chain
 from windpool.grid import Grid, check_size, read_grid, table_of
+from windpool.renaming import in_own_terms
 from windpool.settings import PathLike
 from windpool.study_file import StudyFile
 from windpool.validation import validated
@@ -52,7 +53,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
             faults.add(f"{key}: there is no such key. {_where_it_belongs(key, study)}")
     name = _name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
     grid = data = None
-    content = (chain := Chain(store, faults)).resolved(_with_data_parameters(content, study, faults))
+    content = (chain := Chain(store, faults)).resolved(in_own_terms(content, study, faults) if study else content)
     with faults.catching():
         grid = read_grid(content, study.parameters, faults) if study else None
     spec = _data_spec(table_of(content, "data", faults), study, faults)
@@ -80,17 +81,6 @@ def _study(content: dict[str, Any], faults: Faults) -> Study[Any] | None:
             raise InputError(f'this is missing. Begin the file with study = "…", one of: {listed(study_names(), 20)}.')
         return find_study(str(content["study"]))
     return None
-
-
-def _with_data_parameters(content: dict[str, Any], study: Study[Any] | None, faults: Faults) -> dict[str, Any]:
-    """Parameters that stand under [data] are moved to [params]."""
-    data, params = (table_of(content, key, faults) for key in ("data", "params"))
-    moved = {key: data[key] for key in (study.also_under_data if study else ()) if key in data}
-    faults.add(
-        *(f"[data] {key}: this also stands under [params]. Keep it in one place." for key in moved.keys() & params)
-    )
-    rest = {key: value for key, value in data.items() if key not in moved}
-    return content | {"data": rest, "params": params | moved} if moved else content
 
 
 def _where_it_belongs(key: str, study: Study[Any] | None) -> str:

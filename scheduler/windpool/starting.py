@@ -35,6 +35,7 @@ def init(
     sites: Files = None,
     demand: Files = None,
     price: Files = None,
+    weather: Files = None,
 ) -> Path:
     """Write a commented study file, by default `STUDY.toml`: the bundled example, or one for the given files.
 
@@ -44,12 +45,19 @@ def init(
     text, path = example_text(study), Path(output or f"{study}.toml")
     if path.exists():
         raise InputError(f"{path} exists, and is left as it is. Name another file with --output.")
-    named = {"actual": actual, "forecast": forecast, "sites": sites, "demand": demand, "price": price}
+    named = {
+        "actual": actual,
+        "forecast": forecast,
+        "sites": sites,
+        "demand": demand,
+        "price": price,
+        "weather": weather,
+    }
     given = {key: value for key, value in named.items() if value}
     if not given:
         _write(path, text)
         return path
-    if not actual:
+    if not (actual or weather):
         raise InputError("--actual: this is missing. Name the file of measured output too.")
     data = {key: _paths(key, value, path.parent) for key, value in given.items()}
     try:
@@ -98,8 +106,9 @@ def _on_own_files(example: str, study: str, data: Mapping[str, str | list[str]],
     head, rest = example[: example.index("\n[data]")], example[example.index("\n[params]") :]
     if not guess.located:
         rest = rest.replace('pool = ["regions"]', 'pool = ["all"]    ')
-    # The example's sites have columns that the user's need not have.
+    # The example's sites, and their columns, are not the user's.
     rest = re.sub(r'(?m)^pool = \["all", .*?\]', lambda found: 'pool = ["all"]'.ljust(len(found[0])), rest)
+    rest = re.sub(r'(?m)^(pool = "site=|wind_site =|pv_site =).*\n', "", rest)
     return "\n".join([head, "[data]  # paths count from this file", *lines, rest])
 
 

@@ -143,6 +143,8 @@ class Study(Generic[P]):
     """Parameters that describe the data, and so may stand under [data]."""
     shorthands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """Parameters that, where they are given, only set others."""
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    """The names that other studies have for some of its parameters, each with its own."""
     expand: Callable[[P, Dataset], Iterable[P]] = lambda parameters, dataset: (parameters,)
     """The scenarios that one combination of settings stands for."""
     make_ahead: Callable[[P, Dataset], object] | None = None

@@ -5,23 +5,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.worker.solving import answer, columns, dataset
 from windpool_shared.battery import Battery
-from windpool_shared.data.dataset import Dataset, Series
-from windpool_shared.data.sites import Sites
 from windpool_shared.microgrid.backup import Backup, Shortfall
 from windpool_shared.results import Status
 from windpool_shared.studies import find_study
-from windpool_worker.models import find_model
 from windpool_worker.models.battery import add_battery, forbid_both
 from windpool_worker.models.bilevel import plain
 from windpool_worker.solvers import Model, Solver
 
 DAY_ONE = "1970-01-01/1970-01-01"
-
-
-def dataset(step=3_600, **series):
-    given = {name: Series(0, step, np.atleast_2d(np.array(values, dtype=float))) for name, values in series.items()}
-    return Dataset(Sites.named([f"s{n}" for n in range(len(given["actual"].values))]), given)
 
 
 def random_dataset(seed, steps, step, sites=2, ties=False):
@@ -36,17 +29,6 @@ def random_dataset(seed, steps, step, sites=2, ties=False):
     if ties:
         series = {name: values.round(-2 if name == "price" else 0) for name, values in series.items()}
     return dataset(step, **series)
-
-
-def answer(study, data, solver, **settings):
-    study, model = find_study(study), find_model(study)
-    parameters = study.complete(study.parameters.model_validate(settings), data)
-    assert list(study.conflicts(parameters, data)) == []
-    return model.solve(parameters, model.prepare(parameters, data), solver)
-
-
-def columns(rows):
-    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 def assert_battery_is_real(steps, settings, hours, size, soc_start):

@@ -117,12 +117,15 @@ def init(
     sites: Annotated[Path | None, typer.Option(metavar="FILE", help="Your sites table.")] = None,
     demand: Annotated[list[str] | None, typer.Option(metavar="FILE", help="Your demand, in MW.")] = None,
     price: Annotated[list[str] | None, typer.Option(metavar="FILE", help="Your prices, per MWh.")] = None,
+    weather: Annotated[
+        list[str] | None, typer.Option(metavar="FILE", help="For hybrid and bidding: weather, in place of output.")
+    ] = None,
 ) -> None:
     """Write a study file to edit: the example, or one for your files."""
     from windpool import starting
 
     path = starting.init(
-        study, output=output, actual=actual, forecast=forecast, sites=sites, demand=demand, price=price
+        study, output=output, actual=actual, forecast=forecast, sites=sites, demand=demand, price=price, weather=weather
     )
     print(path)
     tell(f"Edit it, check it with `windpool plan {path}`, and solve it with `windpool run {path}`.")

@@ -49,7 +49,8 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
     name = outputs.leading or view.study.name
     table = view.table(name)
     # A setting that is the same in every row does not tell them apart.
-    settings = {column.name for column in view.study.parameter_columns()} - {"pool"} | {"status"}
+    settings = {column.name for column in view.study.parameter_columns()} | {"status"}
+    settings -= {"pool"} if outputs.leading else set()
     names = [one for one in outputs.printed if one not in settings or len(table[one].unique()) > 1]
     rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
     if rows:

@@ -143,6 +143,8 @@ STUDY = Study(
         Column("prices", "numbers", "The price of energy in each step."),
         Column("values", "numbers", "The value of stored energy."),
     ),
+    aliases={"buy_price": "reserve_price", "battery_unit_mwh": "module_mwh"}
+    | dict.fromkeys(("unmet_price", "lost_load_price"), "emergency_price"),
     complete=_complete,
     check=_check,
     expected_seconds=lambda one, dataset: 0.02 + 5e-5 * one.days(dataset).steps(one.resolution),

@@ -128,6 +128,7 @@ STUDY = Study(
         Column("plan", "numbers", "The units, and each hour's turbines on, gas output and battery flow."),
         *(Column(name, "numbers", "The same.") for name in ("mean_day", "unmended", "deterministic", "replay")),
     ),
+    aliases={"unmet_price": "lost_load_price", "module_mwh": "battery_unit_mwh"},
     complete=_complete,
     check=_check,
     conflicts=_conflicts,

@@ -125,6 +125,7 @@ STUDY = Study(
         ),
     },
     proof=(*portfolio.STUDY.proof, Column("flow", "numbers", "The battery's flow, if the MILP found it.")),
+    aliases={"period": "test", "lost_load_price": "unmet_price", "battery_unit_mwh": "module_mwh"},
     complete=_complete,
     check=_check,
     expected_seconds=lambda one, _: 0.005 + 5e-6 * Period.parse(one.test).steps(one.resolution),
