@@ -1,6 +1,6 @@
 """The frontier against skfolio, the cloud's memory, and expansion against PyPSA. HiGHS only; Linux only.
 
-uv run --group benchmark python -m tests.benchmarks.planning [--parks FILE] [--peer-limit SECONDS] [frontier] [expansion]
+uv run --group benchmark python -m tests.benchmarks.planning [--parks FILE] [--peer-limit SECONDS] [PART…]
 """
 
 import argparse
@@ -198,7 +198,7 @@ def expansion(verdicts, options):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", default=["frontier", "expansion"])
+    parser.add_argument("parts", nargs="*", help="frontier or expansion", default=["frontier", "expansion"])
     parser.add_argument("--parks", metavar="FILE", help="NVE's output of 2021, beside sites.csv; else a made-up fleet")
     parser.add_argument("--peer-limit", metavar="SECONDS", type=float, default=120, help="for each of PyPSA's targets")
     options, verdicts = parser.parse_args(), Verdicts("highspy", "skfolio", "pypsa")

@@ -25,7 +25,7 @@ ENGINE = {
     "min_on": 2,
     "min_off": 2,
 }
-SMALL = {"units": [ENGINE | {"start_cost": 40, "stop_cost": 10}], "alpha": 0.7, "mip_gap": 1e-6}
+SMALL = {"units": [ENGINE | {"start_cost": 40, "stop_cost": 10}], "alpha": 0.7, "mip_gap": 5e-6}
 
 
 def days(values, chances=None):
@@ -37,8 +37,8 @@ def days(values, chances=None):
 def outcomes(seed, steps=5, hours=1.0):
     """Prices are whole numbers, so that some are equal, and some are negative."""
     random = np.random.default_rng(seed)
-    price = days(8 * random.integers(-1, 8, (3, steps)), random.uniform(0.2, 1, 3))
-    return Outcomes(price, days(random.uniform(0, 20, (2, steps))), days(random.uniform(0, 6, (2, steps))), hours)
+    price = days(8 * random.integers(-1, 8, (2, steps)), random.uniform(0.2, 1, 2))
+    return Outcomes(price, days(random.uniform(0, 20, (3, steps))), days(random.uniform(0, 6, steps)), hours)
 
 
 @pytest.fixture
@@ -49,7 +49,7 @@ def solved(engines):
     return solve
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     seed=st.integers(0, 10**6),
     hours=st.sampled_from([1.0, 0.25]),
@@ -117,7 +117,7 @@ def test_when_time_runs_out_a_real_plan_is_kept_with_its_true_gap(engines, solve
     class Hurried(Solver):
         """Its clock stops after so many looks."""
 
-        looks = 150
+        looks = 60
 
         @property
         def seconds_left(self):

@@ -158,7 +158,7 @@ def test_the_power_curves():
 def test_sampled_weather_keeps_means_within_3_percent_and_correlations_within_a_twentieth(seed):
     history = weather(seed, 91).T.reshape(91, 24, 2)
     sampled = sampled_days(history, 31, 91, [seed])
-    assert (sampled_days(history, 2, 91, [seed]) == pytest.approx(sampled[:2])) is True
+    assert np.allclose(sampled_days(history, 2, 91, [seed]), sampled[:2])
     days = sampled.reshape(-1, 24, 2)
     assert days.mean(axis=(0, 1)) == pytest.approx(history.mean(axis=(0, 1)), rel=0.03)
     assert np.sqrt(np.nanmean((hourly_correlations(days) - hourly_correlations(history)) ** 2)) < 0.05

@@ -34,7 +34,7 @@ def _comparisons(row: Row) -> Iterator[tuple[str, str]]:
         yield (
             "Against planning for one mean day?",
             f"Builds planned for one mean day are {row['unmended_renewable_share']:.1%} renewable on the typical days, "
-            f"and leave {row['unmended_unmet_mwh']:,.0f} MWh a year unmet. With what must be added to keep the rules they cost "
+            f"and leave {row['unmended_unmet_mwh']:,.0f} MWh a year unmet. With what must be added they cost "
             f"{_money(row['deterministic_cost'])}, of which this plan saves {row['gain']:.1%}.",
         )
     if row["replay_cost"] is not None:

@@ -34,16 +34,22 @@ class Decomposition:
         self.plan, self.bound = known, market.objective(self._ceilings)
         self._mip_gap = market.parameters.mip_gap
         # Offers are cheap to refine, so they are taken further than a loose mip_gap asks.
-        self._tolerance = np.clip(self._mip_gap / 5, 1e-9, 1e-4) * market.gap_scale(self.bound)
+        scale = market.gap_scale(self.bound)
+        self._rough = np.clip(0.8 * self._mip_gap, 1e-9, 8e-4) * scale
+        self._tolerance = np.clip(self._mip_gap / 5, 1e-9, 1e-4) * scale
         self._is_small = market.used.size <= _MOST_STEPS_IN_ONE_PIECE
 
     def run(self) -> None:
         market, solver = self._market, self._solver
         with Master(market, self._ceilings, solver) as master:
-            with solver.sparing(0.5):
-                offers = self._best_offers(master, self._first_offers(), None)
-            self._consider(plan := self._recourse.rounded(replace(self.plan, offers=offers))[0])
-            if self._is_open() and master.has_binaries and not self._is_small:
+            best = self._added(master, self._first_offers(), None)
+            for tolerance in (self._rough, self._tolerance):
+                with solver.sparing(0.5):
+                    best = self._best_offers(master, best, None, tolerance)
+                self._consider(plan := self._recourse.rounded(replace(self.plan, offers=best.offers))[0])
+                if not self._is_open():
+                    return
+            if master.has_binaries and not self._is_small:
                 seconds = min(solver.seconds_left / 4, _MASTER_SECONDS)
                 self.bound = min(self.bound, master.whole_bound(self._mip_gap / 2, seconds))
         self._improve(plan)
@@ -59,7 +65,7 @@ class Decomposition:
         while self._is_open() and gain > self._tolerance:
             before = market.value(plan)
             with Master(market, self._ceilings, self._solver) as master:
-                offers = self._best_offers(master, plan.offers, plan)
+                offers = self._best_offers(master, self._added(master, plan.offers, plan), plan, self._tolerance).offers
             plan, bounds = self._recourse.rounded(replace(plan, offers=offers))
             if market.value(plan) - before <= self._tolerance and not self._is_small:
                 plan = self._recourse.perfected(plan, bounds, self._tolerance)
@@ -82,24 +88,27 @@ class Decomposition:
             offers[order, step] = isotonic_regression(offers[order, step]).x
         return market.as_curves(offers)
 
-    def _best_offers(self, master: Master, offers: Floats, committed: Plan | None) -> Floats:
+    def _added(self, master: Master, offers: Floats, committed: Plan | None) -> Cuts:
+        master.add(cuts := self._recourse.cuts(offers, committed))
+        return cuts
+
+    def _best_offers(self, master: Master, best: Cuts, committed: Plan | None, tolerance: float) -> Cuts:
         """Benders' method within a trust region. Only cuts of the relaxation, with nothing `committed`, bound."""
         market, (lowest, highest) = self._market, self._market.offer_limits
-        radius, best = (highest - lowest) / 40, Cuts(offers, np.empty(0), np.empty(0))
+        radius = (highest - lowest) / 40
         with until_out_of_time(self._solver):
-            master.add(best := self._recourse.cuts(offers, committed))
             for _ in range(_MOST_ROUNDS):
                 value = market.objective(best.profits)
                 if committed is None:
                     self.bound = min(self.bound, master.bound())
-                    if self.bound - value <= self._tolerance:
+                    if self.bound - value <= tolerance:
                         break
                 offers, promise = master.near(best, radius)
                 if promise - value < self._tolerance and (committed or master.has_binaries):
                     break
                 if promise - value < self._tolerance / 4:
                     offers, promise = master.near(best, radius := 4 * radius)
-                master.add(cuts := self._recourse.cuts(offers, committed))
+                cuts = self._added(master, offers, committed)
                 kept = (market.objective(cuts.profits) - value) / max(promise - value, 1e-300)
                 best, radius = cuts if kept > 0 else best, radius * (1.5 if kept > 0.6 else 1 if kept > 0 else 0.7)
-        return best.offers
+        return best
