@@ -1,6 +1,7 @@
 """The report in a real browser: Chromium or Chrome on PATH, or the one that BROWSER_PATH names."""
 
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from playwright.sync_api import sync_playwright
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.scheduler.tampering import SEVEN
+from windpool_shared.studies import study_names
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 BROWSER = os.environ.get("BROWSER_PATH") or next(filter(None, map(shutil.which, NAMES)), None)
@@ -54,8 +57,8 @@ def test_finding_then_figures_then_sortable_tables(opened):
     assert tops == sorted(tops)
 
     plots = page.locator(".plot").all()
-    assert len(plots) == 5
-    for plot in plots:
+    assert len(plots) == 6
+    for plot in plots[:5]:
         assert plot.locator(".point, .js-line").count() > 1
         assert "(" in plot.locator(".ytitle").text_content()
 
@@ -87,6 +90,23 @@ def test_hostile_names_stay_text(opened, located):
     assert set(HOSTILE) <= set(cells)
     if not located:
         assert set(HOSTILE) <= set(page.locator(".plot .xtick").all_text_contents())
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_every_studys_report_leads_with_its_finding_and_fits_a_phone(opened, study):
+    shutil.unpack_archive(SEVEN)
+    page = opened(windpool.open_sweep(study), width=375)
+    assert re.search(r"\d", page.inner_text("h1"))
+    assert page.locator("#finding").bounding_box()["y"] < page.locator("#figures").bounding_box()["y"]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert page.evaluate("window.broken") is None
+    titles = page.evaluate(
+        """[...document.querySelectorAll('.plot')].flatMap((plot) => Object.entries(plot._fullLayout)
+            .filter(([name, axis]) => /^[xy]axis\\d*$/.test(name) && ['linear', 'log'].includes(axis.type))
+            .map(([, axis]) => axis.title.text))"""
+    )
+    assert len(titles) >= 4
+    assert [title for title in titles if "(" not in title] == []
 
 
 def test_a_sweep_with_no_solution_still_has_a_report(opened):

@@ -2,12 +2,11 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 import pytest
 
 import windpool
 from tests.fleets import frame_study
+from tests.scheduler.tampering import tamper
 from windpool.collect.portfolio.recheck import Rechecker
 from windpool.collect.view import SweepView
 from windpool_shared.store import open_store
@@ -26,14 +25,6 @@ def original(tmp_path_factory):
 def sweep(original):
     shutil.copytree(original, "windpool-results")
     return windpool.open_sweep("coast")
-
-
-def tamper(table, change):
-    path = f"windpool-results/tables/{table}/sweep=coast/data.parquet"
-    stored = pq.ParquetFile(path).read()
-    rows = stored.to_pylist()
-    change(rows)
-    pq.write_table(pa.Table.from_pylist(rows, stored.schema), path)
 
 
 def swap_weights(rows):
@@ -67,7 +58,7 @@ def test_the_command_catches_a_tampered_weight_and_needs_no_solver(sweep, comman
         ("portfolio", lambda rows: rows[0].update(error_test=0.01), "error_test is 0.01"),
         ("portfolio", lambda rows: rows[0].update(alpha=0.5), "alpha is 0.5"),
         ("portfolio", lambda rows: rows[0].update(status="infeasible"), "called infeasible"),
-        ("portfolio", lambda rows: rows[2].update(status="optimal"), "no stored proof"),
+        ("portfolio", lambda rows: rows[2].update(status="optimal"), "the weights sum to 0"),
         ("portfolio", lambda rows: rows.append(rows[0]), "no stored answer accounts for"),
         ("portfolio_years", lambda rows: rows[0].update(error=0.01), "portfolio_years, row 1: error"),
         ("pooling_effect", lambda rows: rows[0].update(error_cut=0.99), "pooling_effect, row 1: error_cut"),

@@ -1,0 +1,174 @@
+"""What holds for every study: its tables, `verify`, its example, its errors, and taking shares from a sweep."""
+
+import re
+import shutil
+from importlib.util import find_spec
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pytest
+
+import windpool
+from tests.scheduler.tampering import SEVEN, tamper
+from tests.seven import write_files
+from windpool.checking import check_study
+from windpool.collect.outputs import all_tables
+from windpool.study_file import read_study
+from windpool_shared.mixes import given_mix
+from windpool_shared.studies import find_study, hybrid, study_names
+
+FILES = {key: f"{key}.csv" for key in ("actual", "forecast", "sites", "demand")}
+
+
+@pytest.fixture
+def store():
+    shutil.unpack_archive(SEVEN)
+
+
+def scenarios(study, **tables):
+    listed = check_study(read_study({"study": study, "data": FILES, **tables})).scenarios.column("parameters")
+    return [find_study(study).parameters.model_validate_json(text) for text in listed.to_pylist()]
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_no_column_needs_quoting(study):
+    for table, columns in all_tables(find_study(study)).items():
+        names = [column.name for column in columns]
+        values = ", ".join(f'1 as "{name}"' for name in names)
+        assert duckdb.sql(f'select {", ".join(names)} from (select {values}) "{table}"').columns == names
+
+
+def test_a_parameter_has_one_unit_in_all_studies():
+    units = {}
+    for study in map(find_study, study_names()):
+        fields = study.parameters.model_fields
+        assert not study.aliases.keys() & fields.keys()
+        for name, own in (dict(zip(fields, fields, strict=True)) | dict(study.aliases)).items():
+            units.setdefault(name, set()).add(fields[own].json_schema_extra["unit"])
+    assert {name: found for name, found in units.items() if len(found) > 1} == {}
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        ("storage", "total_cost"),
+        ("storage", "modules"),
+        ("storage_pooling_effect", "cost_saved"),
+        ("bilevel", "total_cost"),
+        ("bilevel_weights", "weight"),
+        ("frontier", "std"),
+        ("frontier_weights", "weight"),
+        ("frontier_as_built", "least_std"),
+        ("expansion", "replay_cost"),
+        ("expansion_builds", "units"),
+        ("bidding", "cvar"),
+        ("bidding_offers", "offer_mw"),
+        ("bidding_pooling_effect", "balancing_cost_saved"),
+        ("hybrid", "npv"),
+        ("hybrid", "battery_mwh"),
+    ],
+)
+def test_verify_finds_a_changed_value(store, table, column):
+    study = table.split("_")[0]
+    tamper(table, lambda rows: rows[0].update({column: rows[0][column] + 1}), study)
+    assert len(windpool.open_sweep(study).verify()) >= 1
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_the_example_is_sound_and_fits_a_users_files(study):
+    assert windpool.plan(windpool.init(study)).scenarios > 1
+    write_files(days=230)
+    Path(f"{study}.toml").unlink()
+    assert windpool.plan(windpool.init(study, **FILES)).scenarios > 1
+
+
+@pytest.mark.parametrize(
+    ("study", "params", "words"),
+    [
+        ("storage", {"soc_start": 0.99}, "soc_start: 0.99 does not lie"),
+        ("storage", {"buy_price": "series"}, "[data] price, which is missing"),
+        ("storage", {"unmet_price": 1, "lost_load_price": 2}, "lost_load_price: this is another name for unmet_price"),
+        ("storage", {"weights": {"Alta": 0.5}}, "the shares sum to 0.5"),
+        ("storage", {"weights": {"Atla": 1}}, 'Did you mean "Alta"'),
+        ("storage", {"weights": "sweep:portfoli"}, "portfolio"),
+        ("storage", {"weights": "sweep:hybrid"}, "is a hybrid sweep"),
+        ("storage", {"weights": "each:portfolio"}, "Move it to a list under [grid]"),
+        ("storage", {"weights": {"sweep": "portfolio", "gamma": 0.7}}, "The choices are 0.5 and 0.9"),
+        ("bilevel", {"period": "summer"}, "summer"),
+        ("frontier", {"existing": "site=Alta"}, "new_capacity_mw"),
+        ("expansion", {"days": ["2024-01-02", "2031-05-05"]}, "no whole day 2031-05-05"),
+        ("expansion", {"days": 17}, "only 16 whole days"),
+        ("bidding", {"wind_probabilities": [0.5, 0.6]}, "wind_probabilities: they sum to 1.1"),
+        ("bidding", {"wind_probabilities": [0.5, 0.5]}, "there are 2, for 10 days"),
+        ("bidding", {"units": [{"name": "gt", "min_mw": 9, "max_mw": 5}]}, '"gt" has min_mw = 9 above max_mw'),
+        ("bidding", {"units": [{"name": "gt", "min_mw": 4, "max_mw": 5, "ramp_up": 3}]}, "above ramp_up"),
+        ("hybrid", {"ramp_slope": -0.3}, "ramp_slope + ramp_base"),
+        ("hybrid", {"weather_samples": 2}, "0 days of summer"),
+    ],
+)
+def test_bad_parameters_are_named(store, study, params, words):
+    with pytest.raises(windpool.InputError, match=re.escape(words)):
+        scenarios(study, params=params)
+
+
+@pytest.mark.parametrize("study", ["storage", "bilevel", "expansion"])
+def test_missing_demand_exits_2(store, command, study):
+    Path("study.toml").write_text(Path(f"{study}.toml").read_text().replace("demand = 'demand.csv'", ""))
+    assert "[data] demand: this is missing" in command("run", "study.toml", code=2).stderr
+
+
+def test_a_short_gap_is_bridged_and_a_long_one_refused(store):
+    demand = pd.read_csv("demand.csv")
+    demand.drop([300, 301]).to_csv("demand.csv", index=False)
+    assert "interpolated 2 values" in " ".join(windpool.plan("storage.toml").notices)
+    demand.drop(range(300, 330)).to_csv("demand.csv", index=False)
+    with pytest.raises(windpool.InputError, match=r"2024-01-13 12:00 are incomplete: demand"):
+        windpool.plan("storage.toml")
+
+
+def test_lstm_without_the_extra_names_the_cure(store, monkeypatch):
+    monkeypatch.setattr(hybrid, "find_spec", lambda name: find_spec(f"no_{name}"))
+    with pytest.raises(windpool.InputError, match="--extra lstm"):
+        scenarios("hybrid", params={"forecaster": "lstm"})
+
+
+def test_an_alias_is_the_same_scenario(store):
+    assert scenarios("expansion", grid={"unmet_price": [5, 6]}) == scenarios(
+        "expansion", grid={"lost_load_price": [5, 6]}
+    )
+
+
+@pytest.mark.parametrize("study", ["storage", "bidding", "hybrid"])
+def test_shares_come_from_a_named_sweep(store, study):
+    found = windpool.query(
+        "select site, weight from portfolio join portfolio_weights using (scenario) where gamma = 0.9 and alpha = 0.5"
+    )
+    named = scenarios(study, params={"weights": {"sweep": "portfolio", "gamma": 0.9, "alpha": 0.5}})[0]
+    assert given_mix(named.weights).shares == dict(found.itertuples(index=False))
+    assert len({one.weights for one in scenarios(study, grid={"weights": ["each:frontier", "equal"]})}) == 9
+
+
+def test_a_mix_of_one_site_is_worth_what_that_site_is(store):
+    study = {"study": "storage", "name": "mix", "data": FILES, "params": {"weights": {"Alta": 1}, "module_cost": 1}}
+    costs = windpool.run(study, jobs=1, report=False)["storage"].set_index("pool")["total_cost"]
+    assert costs["all"] == pytest.approx(costs["site=Alta"])
+    assert costs["all"] != pytest.approx(costs["site=Bodø"])
+
+
+def test_parameters_are_ranked_by_the_variance_that_they_explain(store):
+    sweep = windpool.open_sweep("bidding")
+    table, ranked = sweep["bidding"], sweep["sensitivity"].set_index("parameter")["explained"]
+    for name in ("pool", "beta"):
+        means = table.groupby(name)["expected_profit"].transform("mean")
+        assert ranked[name] == pytest.approx(np.var(means) / np.var(table["expected_profit"]))
+    assert ranked.index.tolist() == ["pool", "beta"]
+
+
+def test_a_sampled_parameter_that_does_not_matter_explains_next_to_nothing(store):
+    sample = {"n": 60, "capacity_mw": [5, 50], "unmet_price": [300, 900]}
+    params = {"pool": "site=Alta", "weights": "equal", "modules": 0}
+    study = {"study": "storage", "name": "drawn", "data": FILES, "params": params, "sample": sample}
+    ranked = windpool.run(study, jobs=1, report=False)["sensitivity"].set_index("parameter")["explained"]
+    assert ranked["capacity_mw"] > 0.9 > 0.2 > ranked["unmet_price"]

@@ -1,0 +1,59 @@
+"""One small sweep of each study, on the same files. The later ones take their shares from the first two.
+
+To keep a store of this release as a fixture: python -m tests.seven tests/stores/NAME.zip
+"""
+
+import contextlib
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import windpool
+from tests.fleets import HOSTILE, fleet
+
+NAMES = ("Alta", "Bodø", HOSTILE[0], "Sol")
+ENGINE = "units = [{ name = 'engine', min_mw = 2, max_mw = 10, b = 60, c = 40, start_cost = 100 }]"
+STUDIES = {
+    "portfolio": ("", "gamma = [0.5, 0.9]\nalpha = [0.5, 0.9]"),
+    "frontier": ("samples = 2000", "risk = ['std', 'left']\ntarget = 'span:4'"),
+    "storage": ("pool = 'kind=wind'\nweights = 'sweep:portfolio'", "module_cost = [1, 5]"),
+    "bilevel": ("period = '2024-01-01/2024-01-07'", "risk_slack = [0, 0.05]\npool = ['all', 'kind=wind']"),
+    "bidding": (
+        f"price_days = 2\nwind_days = 4\npv_mw = 0\nalpha = 0.8\nprice_mean = 70\nprice_std = 20\n{ENGINE}",
+        "pool = ['kind=wind', 'each:site']\nbeta = [0, 1]",
+    ),
+    "hybrid": (
+        "weights = { sweep = 'frontier', risk = 'std' }\npv_share = 'weights'\nproxy_price = 150\nevaluations = 10",
+        "ramp_policy = [1, 6]",
+    ),
+    "expansion": ("days = 2\nwind_max_units = 3\npv_max_units = 3\nmip_gap = 0.01", "rps = [0, 0.3, 1]"),
+}
+
+
+def write_files(days=16):
+    actual, forecast, sites = fleet(NAMES, days)
+    daylight = np.sin(np.pi * (actual.index.hour - 6) / 12).to_numpy().clip(0)
+    for name, table in (("actual", actual), ("forecast", forecast)):
+        table.assign(Sol=(2 * table["Sol"] * daylight).clip(upper=40)).round(2).to_csv(f"{name}.csv")
+    sites.assign(kind=["wind", "wind", "wind", "pv"]).to_csv("sites.csv", index=False)
+    pd.Series(300 + 80 * daylight + actual.index.day, actual.index, name="demand").round(1).to_csv("demand.csv")
+    data = "\n".join(f"{key} = '{key}.csv'" for key in ("actual", "forecast", "sites", "demand"))
+    for study, (params, grid) in STUDIES.items():
+        text = f"study = '{study}'\n[data]\n{data}\n[params]\n{params}\n[grid]\n{grid}\n"
+        Path(f"{study}.toml").write_text(text, encoding="utf-8")
+
+
+def run_all(**options):
+    write_files()
+    return {study: windpool.run(f"{study}.toml", **options) for study in STUDIES}
+
+
+if __name__ == "__main__":
+    archive = Path(sys.argv[1]).resolve()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        run_all(solver="highs", report=False, jobs=1)
+        shutil.make_archive(str(archive.with_suffix("")), "zip")
