@@ -1,11 +1,16 @@
 """Typical days, and the search over builds against the plain MILP."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.benchmarks.planning import UTILITY
 from tests.worker.solving import answer, columns, completed, dataset
+from windpool_shared.data.load import load_data
+from windpool_shared.data.spec import DataSpec
 from windpool_shared.results import Status
 from windpool_shared.utility import sampling
 from windpool_shared.utility.accounts import systems
@@ -136,3 +141,9 @@ def test_typical_days_are_possible_ones():
     assert 0 <= made_up.typical.output.min() <= made_up.typical.output.max() <= 1
     assert not made_up.typical.output[:, :6, 1].any()
     assert made_up.typical.daily_means().mean(axis=0) == pytest.approx(made_up.history.daily_means().mean(axis=0), 0.05)
+
+
+def test_a_box_that_highs_loses_its_way_in_is_solved_afresh(solved):
+    data = load_data(DataSpec(source="rts-gmlc", kinds=["wind", "pv"], demand_area="1"), Path()).dataset
+    given = UTILITY["params"] | {"wind_max_units": 40, "pv_max_units": 40, "mip_gap": 0.001}
+    assert solved(data, rps=0.1, **given).status is Status.OPTIMAL

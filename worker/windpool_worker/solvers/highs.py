@@ -11,6 +11,7 @@ from windpool_worker.solvers.solution import Solution, SolveOptions
 
 _Ending = highspy.HighsModelStatus
 _LIMITS = (_Ending.kTimeLimit, _Ending.kIterationLimit, _Ending.kSolutionLimit, _Ending.kInterrupt)
+_LOST = (_Ending.kUnknown, _Ending.kSolveError, _Ending.kNotset)
 _PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
 
 
@@ -39,6 +40,10 @@ class Loaded:
 
 def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
     highs.run()
+    if highs.getModelStatus() in _LOST:
+        # The last basis can be a bad start, above all for a model that has become infeasible.
+        highs.clearSolver()
+        highs.run()
     if highs.getModelStatus() == _Ending.kUnboundedOrInfeasible:
         # With nothing to minimise, a model cannot be unbounded: the two cases come apart.
         highs.changeColsCost(len(problem.cost), np.arange(len(problem.cost)), np.zeros(len(problem.cost)))

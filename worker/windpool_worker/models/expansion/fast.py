@@ -17,11 +17,13 @@ from windpool_shared.utility.plans import BATTERY, DAYS_A_YEAR, GAS, Plan, Syste
 from windpool_worker.models.endings import UnsolvedError, until_out_of_time
 from windpool_worker.models.expansion.dispatch import rounded
 from windpool_worker.models.expansion.plain import Whole
-from windpool_worker.solvers import Kept, SolveOptions, Solver
+from windpool_worker.solvers import Block, Kept, SolveOptions, Solver
 
 _WHOLE = 1e-6
 _MOST_DIVES = 500
-_MOST_SOLVED_APART = 12
+_SOLVED_CLOSELY = 2
+"""The first builds that go to the solver are to give a good plan. After that, boxes are only to be ruled out."""
+_MOST_SOLVED_APART = 40
 _LEADING = 4
 """The counts that are split first: turbines, batteries, and all units of wind and of PV."""
 
@@ -42,13 +44,11 @@ class BuildSearch:
     """`plan` and `bound` are the best so far, whenever it stops."""
 
     def __init__(self, system: System, least: Floats, solver: Solver) -> None:
-        self._system, self._solver, self._whole = system, solver, Whole(system, least, system.most_units)
-        each, model = np.eye(len(least), dtype=bool), self._whole.model
-        kinds = np.pad([~system.is_pv, system.is_pv], [(0, 0), (0, 2)])
-        counted = np.vstack([each[GAS], each[BATTERY], kinds, each[:GAS]])
-        self._counts = model.variables("counts", len(counted))
-        model.equal("counting", {self._whole.units: 1.0 * counted, self._counts: -1.0}, 0.0)
+        each, kinds = np.eye(len(least), dtype=bool), np.pad([~system.is_pv, system.is_pv], [(0, 0), (0, 2)])
+        self._system, self._solver = system, solver
+        self._counted = counted = np.vstack([each[GAS], each[BATTERY], kinds, each[:GAS]])
         self._boxes = [_Box(-np.inf, counted @ least, np.where(counted, system.most_units, 0).sum(axis=1))]
+        self._whole, self._counts = self._within(self._boxes[0])
         self._cost = self._dropped = np.inf
         self._solved_apart, self._mip_gap = 0, system.parameters.mip_gap * (1 - 1e-3)
         self.plan: Plan | None = None
@@ -79,10 +79,16 @@ class BuildSearch:
         if plan and (cost := self._system.cost(plan)) < self._cost:
             self.plan, self._cost = plan, cost
 
+    def _within(self, box: _Box) -> tuple[Whole, Block]:
+        whole = Whole(self._system, *(np.append(counts[_LEADING:], counts[:2]) for counts in (box.least, box.most)))
+        counts = whole.model.variables("counts", len(box.least), lower=box.least, upper=box.most)
+        whole.model.equal("counting", {whole.units: 1.0 * self._counted, counts: -1.0}, 0.0)
+        return whole, counts
+
     def _solve(self, box: _Box, mip_gap: float) -> None:
-        least, most = (np.append(counts[_LEADING:], counts[:2]) for counts in (box.least, box.most))
         options = SolveOptions(mip_gap=mip_gap, lean=True, cutoff=self._cost * (1 - mip_gap))
-        plan, bound = Whole(self._system, least, most).solve(self._solver, options)
+        plan, bound = self._within(box)[0].solve(self._solver, options)
+        self._solved_apart += 1
         self._consider(plan)
         self._dropped = min(self._dropped, max(bound, box.bound))
 
@@ -103,8 +109,9 @@ class BuildSearch:
             behind = box.bound - self._boxes[0].bound if self._boxes else 0.0
             if box.bound >= self._cutoff or ((box.single or self.plan) and behind > box.bound * self._mip_gap / 4):
                 return heapq.heappush(self._boxes, box)
+            if self._solved_apart >= _SOLVED_CLOSELY and (box.least == box.most)[:_LEADING].all():
+                return self._solve(box, self._mip_gap)
             if box.single:
-                self._solved_apart += 1
                 return self._solve(box, self._mip_gap / 4)
             box, *others = _split(box, solution.value(self._counts))
             for other in others:
