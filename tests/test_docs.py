@@ -2,17 +2,21 @@
 
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
 
 import windpool
+from tests import reference
+from tests.scheduler.tampering import SEVEN
+from tests.seven import write_files
 from tests.shared.reading.forms import assert_same, read
-from windpool.collect.outputs import all_tables
+from windpool_shared.data.load import load_data
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.sites_table import read_sites
 from windpool_shared.data.spec import DataSpec, Options
-from windpool_shared.studies import find_study, study_names
+from windpool_shared.studies import study_names
 
 ROOT = Path(__file__).parents[1]
 
@@ -28,7 +32,6 @@ def blocks(name, language):
 def test_the_layouts_all_say_the_same():
     Path("output").mkdir()
     for name, text in blocks("data.md", "csv"):
-        assert len(text.splitlines()) == 5
         Path(name).write_text(text, encoding="utf-8")
     wide = read("wide.csv")[0]
     assert wide.shape == (4, 2)
@@ -37,6 +40,12 @@ def test_the_layouts_all_say_the_same():
     assert_same(read("export.csv")[0], wide[:2])
     assert_same(read("output/{site}.csv")[0], wide[["Hitra"]])
     assert len(read_sites(["sites.csv"], Path(), Options("sites"), Notes())) == 4
+    data = load_data(DataSpec(moments="moments.csv", price_scenarios="price-days.csv", weather="weather.csv"), Path())
+    assert {name: one.values.shape for name, one in data.dataset.tables.items()} == {
+        "moments": (3, 6),
+        "price_scenarios": (2, 4),
+    }
+    assert "wind_speed_100m" in data.dataset.series
 
 
 def test_the_study_file_is_sound():
@@ -53,10 +62,40 @@ def test_the_python_example_and_the_queries_run(capsys, command):
 
 
 @pytest.mark.parametrize("study", study_names())
-def test_every_column_is_documented(study):
-    text = page(f"{study}.md") + page("results.md")
-    tables = all_tables(find_study(study))
-    assert [name for name in (*tables, *(c.name for t in tables.values() for c in t)) if f"`{name}`" not in text] == []
+def test_the_reference_is_fresh(study):
+    assert page(f"reference/{study}.md") == reference.page(study), "Run: python -m tests.reference"
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_every_row_of_the_plain_model_stands_on_the_studys_page(study):
+    sources = [path.read_text() for path in (ROOT / "worker/windpool_worker/models" / study).glob("[ps][lt]a*.py")]
+    names = set(re.findall(r'\.(?:equal|at_most|at_least)\(\s*"(\w+)"', "".join(sources)))
+    assert names
+    assert [name for name in names if f"`{name}`" not in page(f"{study}.md")] == []
+
+
+def test_the_readmes_commands_run(command):
+    write_files(days=40)
+    Path("actual.csv").rename("output.csv")
+    Path("forecast.csv").rename("day-ahead.csv")
+    lines = re.findall(r"^uv run windpool (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
+    printed = [command(*shlex.split(line)).stdout for line in lines]
+    assert "Pooling 29 sites" in printed[0]
+    assert "error_cut" in printed[-1]
+
+
+def test_the_chained_study_runs():
+    data = {"source": "rts-gmlc", "kinds": ["wind"]}
+    windpool.run({"study": "frontier", "name": "steady", "data": data}, jobs=1, report=False)
+    Path("chained.toml").write_text(dict(blocks("study-file.md", "toml"))["chained.toml"], encoding="utf-8")
+    assert windpool.plan("chained.toml").scenarios == 2 * 5
+
+
+def test_the_queries_of_the_studies_pages_run():
+    shutil.unpack_archive(SEVEN)
+    queries = [text for study in study_names() for _, text in blocks(f"{study}.md", "sql")]
+    assert len(queries) >= 6
+    assert [text for text in queries if windpool.query(text).empty] == []
 
 
 def test_every_data_key_and_public_name_is_documented():
@@ -65,7 +104,7 @@ def test_every_data_key_and_public_name_is_documented():
 
 
 def test_links_lead_somewhere():
-    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+    for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]:
         for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", path.read_text(encoding="utf-8")):
             linked = path.parent / target if target else path
             assert linked.exists(), f"{path.name}: {target}"

@@ -6,17 +6,18 @@ from pathlib import Path
 import pytest
 
 import windpool
+from windpool_shared.studies import study_names
 
 ROOT = Path(__file__).parents[1]
 
 
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
+    for path in [*(ROOT / folder).rglob("*.py"), *ROOT.glob(f"{folder}.py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield node.module
+                yield from (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
 
 
 @pytest.mark.parametrize(
@@ -43,3 +44,12 @@ def test_the_scheduler_reaches_the_worker_in_one_place():
 
 def test_every_public_name_loads():
     assert [getattr(windpool, name).__name__ for name in windpool.__all__] == windpool.__all__
+
+
+def test_no_study_imports_another_but_storage_which_takes_the_portfolios_shares():
+    names, found = study_names(), set()
+    for folder in ("shared/windpool_shared/studies", "worker/windpool_worker/models", "scheduler/windpool/collect"):
+        for study in names:
+            for module in imports(f"{folder}/{study}"):
+                found |= {(study, other) for other in names if other != study and other in module.split(".")}
+    assert found == {("storage", "portfolio")}

@@ -26,6 +26,8 @@ from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
 from windpool_shared.store.sweeps import get_sweep
 
+pytestmark = pytest.mark.drill
+
 
 @pytest.fixture
 def held(in_workers, cluster):

@@ -1,0 +1,76 @@
+"""Writes docs/reference from the studies' schemas. A test fails while those pages are stale.
+
+uv run python -m tests.reference
+"""
+
+import json
+import typing
+from pathlib import Path
+
+from windpool.collect import sensitivity
+from windpool.collect.outputs import all_tables, find_outputs
+from windpool_shared.schema import LIMITS
+from windpool_shared.studies import find_study, study_names
+
+FOLDER = Path(__file__).parents[1] / "docs/reference"
+COMMON = ("scenario", "status", "gap", "message", "solver", "seconds")
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *([cell.replace("|", "\\|") for cell in row] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def parameter_row(study, name, field):
+    default = "" if field.default is None else f"`{json.dumps(field.default).removesuffix('.0')}`"
+    notes = [field.description]
+    if typing.get_origin(field.annotation) is typing.Literal:
+        notes.append(f"One of {', '.join(f'`{word}`' for word in typing.get_args(field.annotation))}.")
+    limits = [
+        f"{words} {getattr(rule, key):,.10g}"
+        for rule in field.metadata
+        for key, words in LIMITS.items()
+        if hasattr(rule, key) and abs(getattr(rule, key)) < 1e6
+    ]
+    if aliases := [f"`{alias}`" for alias, own in study.aliases.items() if own == name]:
+        notes.append(f"Also {' or '.join(aliases)}.")
+    shown = default if len(default) < 30 else f"[see there](../{study.name}.md)"
+    return [f"`{name}`", shown, field.json_schema_extra["unit"], ", ".join(limits), " ".join(notes)]
+
+
+def page(name):
+    study = find_study(name)
+    settings = {column.name for column in study.parameter_columns()}
+    parts = [
+        f"# {name}: parameters and tables",
+        f"Generated from the schemas by `python -m tests.reference`. [The study's page](../{name}.md) has the model.",
+        "## Parameters",
+        table(
+            ["Parameter", "Default", "Unit", "Range", "Meaning"],
+            [parameter_row(study, *item) for item in study.parameters.model_fields.items()],
+        ),
+    ]
+    for own, columns in all_tables(study).items():
+        if own == name:
+            lead = "A row a scenario, with every parameter and the [common columns](../results.md#common-columns)."
+            columns = [column for column in columns if column.name not in {*settings, *COMMON}]
+        elif own in study.details:
+            lead, columns = "Several rows for each `scenario`.", columns[1:]
+            lead += " Only with `keep_dispatch`." * own.endswith(("_dispatch", "_units"))
+        elif own == sensitivity.TABLE:
+            lead = f"[The swept parameters, ranked](../results.md#which-parameters-matter) by `{find_outputs(name).metric}`."
+        else:
+            keys = [column for column in columns if column in study.parameter_columns()]
+            lead = "Made from the whole sweep."
+            named = ", ".join(f"`{key.name}`" for key in keys) if len(keys) < 12 else "the parameters"
+            lead += f" It also has {named}." if keys else ""
+            columns = [column for column in columns if column not in keys]
+        rows = [[f"`{column.name}`", column.description] for column in columns]
+        parts += [f"## `{own}`", lead, table(["Column", "Meaning"], rows)]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    FOLDER.mkdir(exist_ok=True)
+    for name in study_names():
+        (FOLDER / f"{name}.md").write_text(page(name), encoding="utf-8")
