@@ -58,7 +58,7 @@ def page(name):
             lead, columns = "Several rows for each `scenario`.", columns[1:]
             lead += " Only with `keep_dispatch`." * own.endswith(("_dispatch", "_units"))
         elif own == sensitivity.TABLE:
-            lead = f"[The swept parameters, ranked](../results.md#which-parameters-matter) by `{find_outputs(name).metric}`."
+            lead = f"[The parameters, ranked](../results.md#which-parameters-matter) by `{find_outputs(name).metric}`."
         else:
             keys = [column for column in columns if column in study.parameter_columns()]
             lead = "Made from the whole sweep."

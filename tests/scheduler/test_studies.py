@@ -18,6 +18,7 @@ from windpool.collect.outputs import all_tables
 from windpool.study_file import read_study
 from windpool_shared.mixes import given_mix
 from windpool_shared.studies import find_study, hybrid, study_names
+from windpool_shared.utility.days import Calendar
 
 FILES = {key: f"{key}.csv" for key in ("actual", "forecast", "sites", "demand")}
 
@@ -126,6 +127,23 @@ def test_a_short_gap_is_bridged_and_a_long_one_refused(store):
     demand.drop(range(300, 330)).to_csv("demand.csv", index=False)
     with pytest.raises(windpool.InputError, match=r"2024-01-13 12:00 are incomplete: demand"):
         windpool.plan("storage.toml")
+
+
+def test_a_fuel_price_holds_over_days_without_trade_and_there_must_be_one(store):
+    Path("fuel.csv").write_text("date,price\n2024-01-02,3\n2024-01-03,4\n2024-01-04,5\n2024-01-15,6\n")
+    data = FILES | {"fuel_price": "fuel.csv"}
+    checked = check_study(read_study({"study": "expansion", "data": data}))
+    assert Calendar.of(checked.setups[0], checked.data.dataset).history.fuel_price.tolist() == [
+        3,
+        3,
+        4,
+        *[5] * 11,
+        6,
+        6,
+    ]
+    Path("fuel.csv").write_text("date,price\n2024-01-02,\n2024-01-03,\n")
+    with pytest.raises(windpool.InputError, match="fuel"):
+        windpool.plan({"study": "expansion", "data": data})
 
 
 def test_lstm_without_the_extra_names_the_cure(store, monkeypatch):

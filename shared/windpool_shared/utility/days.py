@@ -91,6 +91,8 @@ def _history(dataset: Dataset, chosen: Ints, period: Period) -> Days:
 def _last_quoted(series: Series, instants: Ints, dataset: Dataset) -> Floats:
     """Fuel is not traded every day, so a price holds until the next, and the first a little before its own."""
     quoted = np.flatnonzero(~np.isnan(series.values[0]))
+    if not len(quoted):
+        raise InputError("[data] fuel_price: it holds no price. Fill some in, or leave the key out.")
     starts = series.start + quoted * series.step
     if (beyond := (instants < starts[0] - WEEK) | (instants >= starts[-1] + series.step + 5 * WEEK)).any():
         raise InputError(

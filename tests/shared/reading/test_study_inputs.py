@@ -84,6 +84,19 @@ def test_days_of_any_length(rows, resolution):
     assert found.hours * rows in (23, 24, 25)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,c,hour\n5,6,7,0\n8,9,4,1\n",
+        "hour,a,b,c\n-,$,$,$\n0,5,6,7\n1,8,9,4\n",
+        "hour,a,b,c,remark\n0,5,6,7,checked\n1,8,9,4,\n",
+    ],
+)
+def test_what_stands_beside_the_days_is_no_day(text):
+    days = loaded(price_scenarios=text).tables["price_scenarios"]
+    assert (list(days.names), days.values.tolist()) == (["a", "b", "c"], [[5, 8], [6, 9], [7, 4]])
+
+
 def test_quarter_hours_are_averaged_for_hourly_offers():
     data = loaded(price_scenarios=day(96, lambda row: f"{row // 4:02}:{row % 4 * 15:02}"))
     assert Sources(BiddingParameters(), data).outcomes().price.values[0, :2].tolist() == [2.5, 6.5]

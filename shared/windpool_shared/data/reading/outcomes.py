@@ -47,11 +47,15 @@ def _days(table: Table, options: Options, notes: Notes) -> Labelled:
     if len(hourly) >= 23:
         raise InputError(f"{table.label} has a column an hour. Transpose it, to a row an hour and a column a day.")
     used = [column for column, cells in enumerate(table.columns) if not blank(cells).all()]
-    labels = [column for column in used[:3] if _is_label(table, column, first=column == used[0])]
-    if not (columns := [column for column in used if column not in labels and not words.is_total(table.names[column])]):
+    labels = [column for column in used if _is_label(table, column, first=column == used[0])]
+    others = [column for column in used if column not in labels]
+    texts = [column for column in others if not any(map(is_number, _cells(table, column)))]
+    if not (
+        columns := [column for column in others if column not in texts and not words.is_total(table.names[column])]
+    ):
         raise InputError(f"{table.label} has no column of values. Give one for each day.")
-    if totals := [table.names[column] for column in used if column not in labels + columns]:
-        notes.add(f"left out, as no day: {listed(totals)}.", table.label)
+    if left_out := [table.names[column] for column in others if column not in columns]:
+        notes.add(f"left out, as no day: {listed(left_out)}.", table.label)
     numbers = Numbers(table, columns, options.decimal, notes)
     values = np.array([numbers.read(column) for column in columns])
     for day, row in np.argwhere(np.isnan(values) | np.isin(values, (-999, -9999)))[:1]:

@@ -125,7 +125,7 @@ def numbers_table(sheet: Sheet, notes: Notes) -> Table:
         numbered = counts_off(numbers[body[0]]) or any(name_key(cell) in words.TIME for cell in head[body[0]])
         first = body[0] + numbered
         above = [row for row in range(first) if any(head[row]) and not any(map(words.unit_named, head[row]))]
-        header = max(above, key=lambda row: (sum(map(bool, head[row])), row), default=None)
+        header = max(above, key=lambda row: (len(set(head[row]) - {""}), row), default=None)
         table = _with_widths(_without_remarks(_cut(table, head, header, first, notes), notes), sheet, notes)
     return _nonempty(table.only(~np.logical_and.reduce([blank(column) for column in table.columns])))
 
