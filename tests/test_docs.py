@@ -76,6 +76,7 @@ def test_every_row_of_the_plain_model_stands_on_the_studys_page(study):
 
 def test_the_readmes_commands_run(command):
     write_files(days=40)
+    Path("portfolio.toml").unlink()
     Path("actual.csv").rename("output.csv")
     Path("forecast.csv").rename("day-ahead.csv")
     lines = re.findall(r"^uv run windpool (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)

@@ -22,7 +22,9 @@ def in_own_terms(content: dict[str, Any], study: Study[Any], faults: Faults) -> 
         return own
 
     content = _with_data_parameters(content, study, faults)
-    tables = {key: renamed(content[key], f"[{key}]") for key in ("params", "grid", "sample") if key in content}
+    tables: dict[str, Any] = {
+        key: renamed(content[key], f"[{key}]") for key in ("params", "grid", "sample") if key in content
+    }
     if isinstance(cases := content.get("cases"), list):
         tables["cases"] = [renamed(case, f"[[cases]] case {n},") for n, case in enumerate(cases, start=1)]
     return content | tables

@@ -107,6 +107,12 @@ class Column:
     description: str
 
 
+WEIGHTS = (
+    Column("site", "text", "A site with any share at all."),
+    Column("weight", "number", "Its share of the mix's capacity."),
+)
+"""The table of a mix, in every study that has one."""
+
 P = TypeVar("P", bound=Parameters)
 
 

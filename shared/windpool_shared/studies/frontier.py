@@ -10,8 +10,7 @@ from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.window import window
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import listed, quoted
-from windpool_shared.schema import Column, Study
-from windpool_shared.studies import portfolio
+from windpool_shared.schema import WEIGHTS, Column, Study
 from windpool_shared.variability.assets import SERIES, Choice, site_shares
 from windpool_shared.variability.settings import ASSETS, FrontierParameters
 
@@ -109,7 +108,7 @@ STUDY = Study(
         Column("cloud_mixes", "count", "For a search: the random mixes within 1% of the target."),
         Column("cloud_risk", "number", "The least risk among them."),
     ),
-    details={"frontier_weights": portfolio.STUDY.details["portfolio_weights"]},
+    details={"frontier_weights": WEIGHTS},
     proof=(Column("sample", "count", "The number of the random mix that has `cloud_risk`."),),
     complete=_complete,
     check=_check,

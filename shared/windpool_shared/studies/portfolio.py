@@ -13,7 +13,7 @@ from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.split import train_and_test
 from windpool_shared.data.window import Window, window
 from windpool_shared.errors import Faults
-from windpool_shared.schema import Column, Number, Parameters, PeriodText, Study, parameter
+from windpool_shared.schema import WEIGHTS, Column, Number, Parameters, PeriodText, Study, parameter
 from windpool_shared.times import Period
 
 USED_SHARE = 1e-4
@@ -110,10 +110,7 @@ STUDY = Study(
         Column("sites_used", "count", "Sites with a share above 0.0001."),
     ),
     details={
-        "portfolio_weights": (
-            Column("site", "text", "A site with any share at all."),
-            Column("weight", "number", "Its share of the mix's capacity."),
-        ),
+        "portfolio_weights": WEIGHTS,
         "portfolio_years": (
             Column("year", "count", "A calendar year of the test period."),
             Column("steps", "count", "The steps of that year that were used."),

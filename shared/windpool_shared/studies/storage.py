@@ -20,7 +20,7 @@ from windpool_shared.microgrid.settings import (
     series_names,
 )
 from windpool_shared.mixes import MixParameters, mix_conflicts, mix_or, shares_among
-from windpool_shared.schema import Column, Number, PeriodText, Study, number_or, parameter
+from windpool_shared.schema import WEIGHTS, Column, Number, PeriodText, Study, number_or, parameter
 from windpool_shared.studies import portfolio
 from windpool_shared.times import Period
 
@@ -109,7 +109,7 @@ STUDY = Study(
         Column("soc_std", "number", "Its standard deviation."),
     ),
     details={
-        "storage_weights": portfolio.STUDY.details["portfolio_weights"],
+        "storage_weights": WEIGHTS,
         "storage_dispatch": (
             Column("time", "text", "The start of a step, in the data's time zone."),
             Column("output_mw", "number", "The pool's output."),

@@ -141,4 +141,4 @@ def _root(covariance: Floats) -> Floats:
 
 
 def _rms(values: Floats, chosen: Flags) -> float:
-    return float(np.sqrt((values * chosen) @ values / max(np.count_nonzero(chosen), 1)))
+    return float(np.sqrt((values * chosen) @ values / (np.count_nonzero(chosen) or 1)))

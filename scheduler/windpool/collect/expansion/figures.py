@@ -81,7 +81,10 @@ def _dispatch(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:
         *stacked(clock, {"Charge": (np.minimum(-plan.flow[days], 0).ravel(), COLOURS[3])}, "use"),
         line("Demand", clock, system.days.demand[days].ravel(), BLACK, dash="dot"),
     ]
-    ticks = {"tickvals": (HOURS * np.arange(len(days))).tolist(), "ticktext": [system.days.dates[day] for day in days]}
+    ticks = {
+        "tickvals": (HOURS * (np.arange(len(days)) + 0.5)).tolist(),
+        "ticktext": [system.days.dates[day] for day in days],
+    }
     layout = {"xaxis": axis("Typical days (24 hours each)") | ticks, "yaxis": axis("Power (MW)"), "height": 520}
     caption = "Each day wraps round, and is independent of its neighbours. Wind and PV are curtailed alike."
     return Figure("Daily dispatch by source", caption + scenarios.at(row), traces, layout)
