@@ -11,9 +11,10 @@ from windpool.collect.scenarios import Scenarios, given
 from windpool.collect.view import Row, SweepView
 from windpool.settings import PathLike, store_location
 from windpool.validation import validated
+from windpool_shared import pools
 from windpool_shared.errors import Faults, InputError, RunError
 from windpool_shared.mixes import Mix
-from windpool_shared.phrases import counted, listed, name_key, quoted
+from windpool_shared.phrases import counted, listed, quoted
 from windpool_shared.store import open_store
 from windpool_shared.store.sweeps import get_sweep
 
@@ -85,11 +86,17 @@ def _matching(view: SweepView, scenarios: Scenarios, wanted: Row) -> list[Row]:
     spelt, rows = parameters.row() | {"scenario": wanted.get("scenario")}, scenarios.solved
     if not rows:
         raise InputError(f"no scenario of {quoted(view.record.name)} has a solution. Run that sweep first.")
+    if "pool" in wanted:
+        spelt["pool"] = pools.expand(spelt["pool"], view.dataset.sites, in_grid=False)[0]
     for key in wanted:
-        choices = dict.fromkeys(given(row, key) for row in rows)
-        if not (rows := [row for row in rows if name_key(str(given(row, key))) == name_key(str(given(spelt, key)))]):
+        choices = dict.fromkeys(_as_printed(given(row, key)) for row in rows)
+        if not (rows := [row for row in rows if _as_printed(given(row, key)) == _as_printed(given(spelt, key))]):
             raise InputError(
                 f"no solved scenario of {quoted(view.record.name)} has {key} = {wanted[key]}. "
                 f"The choices are {listed(choices, 12)}."
             )
     return rows
+
+
+def _as_printed(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -37,7 +37,10 @@ def mix_or(*words: str) -> BeforeValidator:
     def validate(value: object) -> str:
         if isinstance(value, Mapping):
             return _from_table(value).text()
-        if isinstance(value, str) and (value in words or given_mix(value)):
+        if isinstance(value, str) and (mix := given_mix(value)):
+            _from_table(mix.shares)
+            return value
+        if isinstance(value, str) and value in words:
             return value
         raise ValueError(
             f'{quoted(value)} will not do. Give {", ".join(map(quoted, words))}, "sweep:NAME" for the shares that a '
@@ -88,7 +91,7 @@ def mix_conflicts(weights: str, pool: str, sites: Sites) -> Iterator[str]:
 
 def _from_table(table: Mapping[Any, Any]) -> Mix:
     for site, share in table.items():
-        if type(share) not in (int, float) or not 0 <= share <= 1:
+        if type(share) not in (int, float) or not 0 <= share <= 1 + 1e-9:
             raise ValueError(f"the share of {site} is {quoted(share)}. Give a number from 0 to 1.")
     if abs((total := math.fsum(table.values())) - 1) > _ROUNDING:
         raise ValueError(f"the shares sum to {total:g}. Make them sum to 1.")

@@ -12,7 +12,7 @@ import pytest
 
 import windpool
 from tests.scheduler.tampering import SEVEN, tamper
-from tests.seven import write_files
+from tests.seven import NAMES, write_files
 from windpool.checking import check_study
 from windpool.collect.outputs import all_tables
 from windpool.study_file import read_study
@@ -92,6 +92,7 @@ def test_the_example_is_sound_and_fits_a_users_files(study):
         ("storage", {"buy_price": "series"}, "[data] price, which is missing"),
         ("storage", {"unmet_price": 1, "lost_load_price": 2}, "lost_load_price: this is another name for unmet_price"),
         ("storage", {"weights": {"Alta": 0.5}}, "the shares sum to 0.5"),
+        ("storage", {"weights": '[1, {"Alta": -3, "Sol": 4}]'}, "the share of Alta is"),
         ("storage", {"weights": {"Atla": 1}}, 'Did you mean "Alta"'),
         ("storage", {"weights": "sweep:portfoli"}, "portfolio"),
         ("storage", {"weights": "sweep:hybrid"}, "is a hybrid sweep"),
@@ -190,3 +191,39 @@ def test_a_sampled_parameter_that_does_not_matter_explains_next_to_nothing(store
     study = {"study": "storage", "name": "drawn", "data": FILES, "params": params, "sample": sample}
     ranked = windpool.run(study, jobs=1, report=False)["sensitivity"].set_index("parameter")["explained"]
     assert ranked["capacity_mw"] > 0.9 > 0.2 > ranked["unmet_price"]
+
+
+def test_a_spanned_target_counts_by_its_place_in_the_span(store):
+    study = {
+        "study": "frontier",
+        "name": "spans",
+        "data": FILES,
+        "grid": {"target": "span:4", "pool": ["all", "kind=wind"]},
+    }
+    ranked = windpool.run(study, jobs=1, report=False)["sensitivity"].set_index("parameter")
+    assert ranked["levels"].to_dict() == {"target": 4, "pool": 2}
+    assert ranked["explained"].sum() <= 1
+    target = float(f"{windpool.open_sweep('spans')['frontier']['target'].iloc[-2]:.6g}")
+    assert scenarios("storage", params={"weights": {"sweep": "spans", "target": target, "pool": "kind = wind"}})
+
+
+def test_a_mix_keeps_the_size_of_the_bidding_plant_and_pools_are_compared_with_equal_plants(store):
+    small = {"price_days": 1, "wind_days": 3, "pv_days": 2, "units": [], "beta": 0}
+    cases = [{}, {"weights": dict.fromkeys(NAMES, 0.25)}, {"sampling": "draws"}]
+    grid = {"pool": ["all", "side=west", "site=Alta", "site=Sol"]}
+    study = {"study": "bidding", "name": "sizes", "data": FILES, "params": small, "cases": cases, "grid": grid}
+    sweep = windpool.run(study, jobs=1, report=False)
+    plants = sweep["bidding"].groupby("pool")[["plant_wind_mw", "plant_pv_mw", "expected_profit"]].agg(list)
+    assert plants["plant_wind_mw"]["side=west"] == [25, 25, 25]
+    assert plants["expected_profit"]["side=west"][0] == pytest.approx(plants["expected_profit"]["side=west"][1])
+    assert plants["plant_pv_mw"]["all"] == [12, 37 / 4, 12]
+    cuts = sweep["bidding_pooling_effect"].groupby("pool")["balancing_cut"].agg(list)
+    assert np.isnan(cuts["all"]).tolist() == [False, True, True]
+    assert cuts["side=west"][2] == 0
+
+
+def test_bidding_heeds_the_policy_on_gaps(store):
+    pd.read_csv("actual.csv").drop(range(100, 110)).to_csv("actual.csv", index=False)
+    assert "Not taken, for gaps in actual: 1 day" in " ".join(windpool.plan("bidding.toml").notices)
+    with pytest.raises(windpool.InputError, match="10 of 384 steps"):
+        windpool.plan({"study": "bidding", "data": FILES | {"gaps": "refuse"}})

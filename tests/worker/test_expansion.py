@@ -1,5 +1,6 @@
 """Typical days, and the search over builds against the plain MILP."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -147,3 +148,18 @@ def test_a_box_that_highs_loses_its_way_in_is_solved_afresh(solved):
     data = load_data(DataSpec(source="rts-gmlc", kinds=["wind", "pv"], demand_area="1"), Path()).dataset
     given = UTILITY["params"] | {"wind_max_units": 40, "pv_max_units": 40, "mip_gap": 0.001}
     assert solved(data, rps=0.1, **given).status is Status.OPTIMAL
+
+
+def test_on_the_very_same_days_the_replay_finds_nothing_missed(solved):
+    found = solved(utility(2, days=2), rps=0.5, replay=True).metrics
+    assert found["replay_cost"] == pytest.approx(found["untargeted_cost"])
+
+
+def test_a_day_of_23_hours_may_end_the_period():
+    data = replace(
+        utility(0, days=100),
+        timezone="Europe/Dublin",
+        given={name: replace(one, start=1_704_067_200) for name, one in utility(0, days=100).given.items()},
+    )
+    parameters = completed("expansion", data, days=["2024-03-31"], period="2024-03-29/2024-03-31")
+    assert Calendar.of(parameters, data).typical.demand.shape == (1, 24)

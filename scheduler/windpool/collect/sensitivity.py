@@ -27,9 +27,12 @@ _FEW = 6
 
 
 def ranked_parameters(view: SweepView, metric: str) -> list[Row]:
-    table = view.main.filter(pc.is_valid(view.main[metric]))
+    solved = pc.is_valid(view.main[metric]).to_numpy()
+    table, every = view.main.filter(solved), {name: levels(view.main, name) for name in view.free_parameters()}
+    every = {name: own for name, own in every.items() if own.any()}
     values = np.asarray(table[metric].to_numpy(), dtype=float)
-    swept = {name: own for name in view.free_parameters() if (own := levels(table, name)).any()}
+    placed = {name: np.unique(_placed(view.main, name, every)[solved], return_inverse=True)[1] for name in every}
+    swept = {name: own for name, own in placed.items() if own.any()}
     rows = [{"metric": metric, "parameter": name, **_explained(values, _binned(table, name, swept))} for name in swept]
     rows.sort(key=lambda row: -round(row["explained"] or 0, 12))
     return [row | {"importance": place} for place, row in enumerate(rows, start=1)]
@@ -53,6 +56,19 @@ def ranking_figures(view: SweepView) -> list[Figure]:
         "height": 140 + 36 * len(rows),
     }
     return [Figure("Which parameters matter", caption, [trace], layout)]
+
+
+def _placed(table: pa.Table, name: str, swept: dict[str, Ints]) -> Ints:
+    """Where each pool has values of its own, as from `span:N`, a value's level is its place among those."""
+    others = [own for other, own in swept.items() if other != name]
+    if not others or not pa.types.is_floating(table[name].type) or table[name].null_count:
+        return swept[name]
+    order = np.lexsort([table[name].to_numpy(), *others])
+    firsts = np.flatnonzero(np.append(True, np.diff(np.array(others)[:, order]).any(axis=0)))
+    sizes = np.diff(firsts, append=len(order))
+    if not 1 < sizes.min() == sizes.max() <= swept[name].max():
+        return swept[name]
+    return np.asarray(order.argsort() % sizes[0])
 
 
 def _binned(table: pa.Table, name: str, swept: dict[str, Ints]) -> Ints:

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date, tzinfo
+from dataclasses import dataclass, replace
+from datetime import date, timedelta, tzinfo
 from functools import cached_property
 from itertools import compress
 
@@ -14,6 +14,7 @@ from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.times import DAY, HOUR, Period, format_instant, local_time, midnight, parse_duration
 
 _WINDOWS_KEPT = 3
+_A_DAY = timedelta(days=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,9 @@ def all_steps(dataset: Dataset, names: tuple[str, ...], period: Period, resoluti
 
 def whole_days(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> tuple[list[date], Window]:
     """The complete days, and their steps one after the other. A day is the 24 hours from its midnight."""
-    steps, days = all_steps(dataset, names, period, resolution), period.dates()
+    # A last day of 23 hours takes its 24th from the next.
+    longer = period if period.season else replace(period, last=period.last + _A_DAY)
+    steps, days = all_steps(dataset, names, longer, resolution), period.dates()
     wanted = np.array([midnight(day, dataset.zone) for day in days], dtype=np.int64)
     rows = np.searchsorted(steps.starts, wanted)[:, None] + np.arange(DAY // steps.step)
     # One more step stands for all that lies beyond the end.

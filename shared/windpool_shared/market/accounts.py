@@ -23,6 +23,8 @@ def accounts(market: Market, plan: Plan, mean_plan: Plan) -> tuple[dict[str, Any
     objective, expected, theirs = market.objective(profits), float(chances @ profits), market.objective(others)
     metrics = {
         "outcomes": len(chances),
+        "plant_wind_mw": outcomes.wind.capacity_mw,
+        "plant_pv_mw": outcomes.pv.capacity_mw,
         "objective": objective,
         "expected_profit": expected,
         **market.risks(profits),

@@ -16,10 +16,11 @@ from windpool_shared.errors import InputError
 from windpool_shared.market.settings import DRAWN_BY, QUANTITIES, BiddingParameters
 from windpool_shared.mixes import given_mix, shares_among
 from windpool_shared.phrases import counted, listed
-from windpool_shared.times import DAY, HOUR, format_duration, parse_duration
+from windpool_shared.times import DAY, HOUR, Period, format_duration, parse_duration
 from windpool_shared.weather.power import has_weather, height_notices, pv_factor, weather_names, wind_factor
 
 _CLOCKS_CHANGE_AT = 2
+_NONE = "none"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,8 @@ class Days:
     values: Floats
     """A row a day, and a column a step."""
     probabilities: Floats
+    capacity_mw: float | None = None
+    """What gives this output, unless a table does."""
 
     def mean(self) -> "Days":
         return Days(["mean"], (self.probabilities @ self.values)[None], np.ones(1))
@@ -57,12 +60,13 @@ class Outcomes:
 
 
 class Sources:
-    """`notices` fills up as `outcomes` is called."""
+    """`notices`, and `histories` with the series that are read, fill up as `outcomes` is called."""
 
     def __init__(self, parameters: BiddingParameters, dataset: Dataset) -> None:
         self._parameters, self._dataset, self._step = parameters, dataset, parse_duration(parameters.resolution)
         self._tables = {one: dataset.tables[key] for one in QUANTITIES if (key := f"{one}_scenarios") in dataset.tables}
         self.notices: list[str] = []
+        self.histories: dict[tuple[str, ...], Period] = {}
 
     def outcomes(self) -> Outcomes:
         price, wind, pv = (self._days(quantity, *self._values(quantity)) for quantity in QUANTITIES)
@@ -105,7 +109,7 @@ class Sources:
             self.notices += [f"The data has no {quantity}, so the plant has none."] * bool(
                 size and not len(self._dataset.sites)
             )
-            return ["none"], np.zeros((1, steps))
+            return [_NONE], np.zeros((1, steps))
         random = np.random.RandomState([parameters.seed, QUANTITIES.index(quantity)])
         count = getattr(parameters, f"{quantity}_days")
         if names and not drawn:
@@ -144,7 +148,7 @@ class Sources:
         return weather_names(dataset, self._parameters.hub_height)
 
     def _history(self, names: tuple[str, ...], resolution: str) -> tuple[list[str], Window]:
-        period = self._dataset.period(self._parameters.period, names)
+        period = self.histories[names] = self._dataset.period(self._parameters.period, names)
         dates, steps = whole_days(self._dataset, names, period, resolution)
         if not dates:
             raise InputError(
@@ -152,7 +156,7 @@ class Sources:
                 f"{self._dataset.days_with(names)}. Choose other days, or fill the gaps."
             )
         if lost := len(period.dates()) - len(dates):
-            self.notices.append(f"{counted(lost, 'day')} of {period} lack some of {listed(names)}, and are not taken.")
+            self.notices.append(f"Not taken, for gaps in {listed(names)}: {counted(lost, 'day')} of {period}.")
         return list(map(str, dates)), steps
 
     def _factors(self, quantity: str, steps: Window) -> Floats:
@@ -171,9 +175,12 @@ class Sources:
 
     def _capacity(self, quantity: str) -> float:
         parameters = self._parameters
+        sizes, sites = {"wind": parameters.wind_mw, "pv": parameters.pv_mw}, self._dataset.sites
         if given_mix(parameters.weights):
-            return (parameters.wind_mw + parameters.pv_mw) * float(self._shares(quantity).sum())
-        return float(getattr(parameters, f"{quantity}_mw"))
+            held = {"pv" if pv else "wind" for pv in is_pv(self._dataset)[pools.members(parameters.pool, sites)]}
+            if quantity in held:
+                return sum(sizes[kind] for kind in held) * float(self._shares(quantity).sum())
+        return sizes[quantity]
 
     def _on_the_clock(self, days: Floats, step: int) -> Floats:
         """Days of 24 hours as tomorrow's steps. A day of 23 hours skips 02:00, and one of 25 has it twice."""
@@ -188,7 +195,9 @@ class Sources:
         given = np.array(self._parameters.numbers(key) or [1.0] * len(names))
         if len(given) != len(names):
             raise InputError(f"{key}: there are {len(given)}, for {counted(len(names), 'day')}. Give one for each.")
-        return Days(names, values, given / given.sum())
+        told = quantity == "price" or quantity in self._tables
+        capacity = None if told else 0.0 if names == [_NONE] else self._capacity(quantity)
+        return Days(names, values, given / given.sum(), capacity)
 
 
 def unused_data(parameters: BiddingParameters, dataset: Dataset) -> Iterator[str]:

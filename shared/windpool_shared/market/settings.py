@@ -68,7 +68,7 @@ class BiddingParameters(MixParameters):
     wind_mw: Number = parameter(25.0, "MW", "The wind capacity, unless `wind_scenarios` gives MW.", ge=0, le=1e7)
     pv_mw: Number = parameter(12.0, "MW", "The PV capacity, unless `pv_scenarios` gives MW.", ge=0, le=1e7)
     weights: Annotated[str, mix_or("equal", "capacity")] = parameter(
-        "equal", "", "How each kind's capacity is spread over the pool. A given mix shares out both together."
+        "equal", "", "How each kind's capacity is spread over the pool. A given mix shares out its kinds' sum."
     )
     sampling: Literal["history", "draws"] = parameter(
         "history", "", "For what has no table of outcomes: real days where the data has any, or random draws."

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.data.gaps import GapPolicy
+from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.kinds import kind_notices
 from windpool_shared.data.spec import OUTCOME_KEYS
 from windpool_shared.errors import Faults, InputError
@@ -11,6 +11,7 @@ from windpool_shared.market.outcomes import Sources, unused_data
 from windpool_shared.market.settings import DRAWN_BY, QUANTITIES, BiddingParameters
 from windpool_shared.mixes import mix_conflicts
 from windpool_shared.schema import Column, Study
+from windpool_shared.times import format_duration
 
 _MOST_STEPS = 2_500_000
 _PROBABILITIES = tuple(f"{quantity}_probabilities" for quantity in QUANTITIES)
@@ -26,6 +27,9 @@ def _check(setups: Sequence[BiddingParameters], dataset: Dataset, gaps: GapPolic
             if not conflicts:
                 outcomes = (sources := Sources(parameters, dataset)).outcomes()
                 notices += [*sources.notices, *unused_data(parameters, dataset)]
+                for names, period in sources.histories.items():
+                    step = format_duration(max(dataset.series[name].step for name in names))
+                    check_periods(dataset, names, {"period": period}, step, gaps)
                 days = [len(one.names) for one in (outcomes.price, outcomes.wind, outcomes.pv)]
                 if days[1] * days[2] * outcomes.price.values.size > _MOST_STEPS:
                     raise InputError(
@@ -55,6 +59,8 @@ STUDY = Study(
     ),
     metrics=(
         Column("outcomes", "count", "Price days times wind days times PV days."),
+        Column("plant_wind_mw", "number", "The wind capacity behind them. Null if a table gives its output."),
+        Column("plant_pv_mw", "number", "The same for PV."),
         Column("objective", "number", "`expected_profit`, plus `beta` times `cvar` or `var`."),
         Column("expected_profit", "number", "`revenue` less the three costs."),
         Column("cvar", "number", "The mean of the worst `1 − alpha` of profits."),

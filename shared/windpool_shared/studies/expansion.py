@@ -7,6 +7,7 @@ from windpool_shared.data.demand import check_demand
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.kinds import kind_notices
 from windpool_shared.errors import Faults
+from windpool_shared.phrases import counted
 from windpool_shared.schema import Column, Study
 from windpool_shared.utility.days import SERIES, Calendar
 from windpool_shared.utility.settings import DAYS, ExpansionParameters
@@ -40,7 +41,7 @@ def _check(setups: Sequence[ExpansionParameters], dataset: Dataset, gaps: GapPol
         with faults.catching():
             if (count := len(Calendar.of(parameters, dataset).history)) < 330:
                 notices.append(
-                    f"Costs are for a year, for which the {count:,} whole days of {parameters.period} stand."
+                    f"Costs are for a year, and rest on {counted(count, 'whole day')} of {parameters.period}."
                 )
     faults.raise_any()
     return notices
@@ -84,7 +85,8 @@ STUDY = Study(
         Column("deterministic_cost", "number", "Its cost there once the least is added that keeps target and reserve."),
         *(Column(f"deterministic_{name}", "number", f"{what} of that plan.") for name, what in _CAPACITIES.items()),
         Column("gain", "number", "What `total_cost` saves, as a share of `deterministic_cost`."),
-        *_run("replay", "the plan's builds on every day of `period`"),
+        *_run("untargeted", "the plan's own builds on the typical days"),
+        *_run("replay", "those builds on every day of `period`"),
         Column("replay_gap", "number", "How much better that dispatch could be at most, as a share of `replay_cost`."),
     ),
     details={
@@ -126,7 +128,10 @@ STUDY = Study(
         Column("bound", "number", "No plan costs less than this."),
         Column("replay_bound", "number", "No dispatch of the history costs less than this."),
         Column("plan", "numbers", "The units, and each hour's turbines on, gas output and battery flow."),
-        *(Column(name, "numbers", "The same.") for name in ("mean_day", "unmended", "deterministic", "replay")),
+        *(
+            Column(name, "numbers", "The same.")
+            for name in ("mean_day", "unmended", "deterministic", "untargeted", "replay")
+        ),
     ),
     aliases={"unmet_price": "lost_load_price", "module_mwh": "battery_unit_mwh"},
     complete=_complete,

@@ -20,6 +20,7 @@ def systems(parameters: ExpansionParameters, calendar: Calendar) -> dict[str, Sy
         "mean_day": replace(typical, days=calendar.typical.mean()),
         "unmended": replace(typical, ruled=False),
         "deterministic": typical,
+        "untargeted": replace(typical, ruled=False),
         "replay": replace(typical, days=calendar.history, ruled=False),
     }
 
@@ -50,7 +51,7 @@ def accounts(
         "starts": system.yearly(system.starts(plan)),
         "correlation_error": calendar.correlation_error,
     }
-    for name in plans.keys() & {"unmended", "replay"}:
+    for name in plans.keys() & {"unmended", "untargeted", "replay"}:
         metrics |= {f"{name}_{key}": value for key, value in _outcome(by_name[name], plans[name]).items()}
     if replay_bound is not None:
         metrics["replay_gap"] = relative_gap(metrics["replay_cost"], replay_bound)

@@ -97,6 +97,28 @@ def test_what_stands_beside_the_days_is_no_day(text):
     assert (list(days.names), days.values.tolist()) == (["a", "b", "c"], [[5, 8], [6, 9], [7, 4]])
 
 
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("form", ["%H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M%z"])
+@pytest.mark.parametrize("stamps", ["left", "right"])
+@pytest.mark.parametrize("step", ["1h", "15min"])
+@pytest.mark.parametrize("date", ["2024-01-01", "2024-03-31", "2024-10-27"])
+def test_a_days_rows_keep_their_order_however_they_are_stamped(date, step, stamps, form, newest_first):
+    times = pd.date_range(date, pd.Timestamp(date) + pd.Timedelta("1D"), freq=step, tz="Europe/Oslo", inclusive=stamps)
+    rows = [f"{time.strftime(form)},{number}.5\n" for number, time in enumerate(times)]
+    days = loaded(price_scenarios="time,a\n" + "".join(rows[:: -1 if newest_first else 1])).tables["price_scenarios"]
+    assert days.values.tolist() == [[number + 0.5 for number in range(len(times))]]
+    assert days.step == pd.Timedelta(step).total_seconds()
+
+
+@pytest.mark.parametrize("label", [str, "{:02}:00".format])
+def test_shuffled_and_repeated_rows_are_put_right_and_a_missing_one_is_refused(label):
+    header, *rows = day(24, label).splitlines(keepends=True)
+    shuffled = np.random.default_rng(0).permutation([*rows, rows[9]])
+    assert loaded(price_scenarios="".join([header, *shuffled])).digest == loaded(price_scenarios=day(24, label)).digest
+    with pytest.raises(InputError, match=f'"{label(15)}" follows "{label(13)}"'):
+        loaded(price_scenarios="".join([header, *rows[:14], *rows[15:]]))
+
+
 def test_quarter_hours_are_averaged_for_hourly_offers():
     data = loaded(price_scenarios=day(96, lambda row: f"{row // 4:02}:{row % 4 * 15:02}"))
     assert Sources(BiddingParameters(), data).outcomes().price.values[0, :2].tolist() == [2.5, 6.5]

@@ -48,12 +48,15 @@ def _along_rps(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
         "Capacity against the target", f"What each plan has, new and old.{at}", each_named_once(traces), layout
     )
     shares = [
-        curve("On the typical days", rows, "rps", "renewable_share", COLOURS[0]),
+        curve("On the typical days", rows, "rps", "untargeted_renewable_share", COLOURS[0]),
         curve("On the whole history", rows, "rps", "replay_renewable_share", BLACK, dash="dot"),
     ]
     layout = {"xaxis": _TARGET, "yaxis": axis("Renewable share (% of demand)", percent=True)}
     yield Figure(
-        "Renewable share", f"Where the dotted line is lower, the typical days were too kind.{at}", shares, layout
+        "Renewable share",
+        f"Each plan run at least cost. Where the dotted line is lower, the typical days were too kind.{at}",
+        shares,
+        layout,
     )
 
 

@@ -38,13 +38,14 @@ def _comparisons(row: Row) -> Iterator[tuple[str, str]]:
             f"{_money(row['deterministic_cost'])}, of which this plan saves {row['gain']:.1%}.",
         )
     if row["replay_cost"] is not None:
-        misled = row["replay_renewable_share"] < row["rps"] - 0.01 or row["replay_cost"] > 1.02 * row["total_cost"]
+        share, cost = row["replay_renewable_share"], row["replay_cost"]
+        misled = share < row["untargeted_renewable_share"] - 0.01 or cost > 1.02 * row["untargeted_cost"]
         yield (
             "Did the typical days mislead?",
-            f"The typical days {'misled, so plan with more' if misled else 'hardly misled'}. Run at least cost "
-            f"through the whole history, the plan costs {_money(row['replay_cost'])} a year, is "
-            f"{row['replay_renewable_share']:.1%} renewable against the {row['renewable_share']:.1%} planned, and "
-            f"leaves {row['replay_unmet_mwh']:,.0f} MWh unmet.",
+            f"The typical days {'were too kind, so plan with more' if misled else 'were not too kind'}. Run at least "
+            f"cost through the whole history, the plan costs {_money(cost)} a year, is {share:.1%} renewable and "
+            f"leaves {row['replay_unmet_mwh']:,.0f} MWh unmet. Run so through the typical days, it costs "
+            f"{_money(row['untargeted_cost'])} and is {row['untargeted_renewable_share']:.1%} renewable.",
         )
 
 

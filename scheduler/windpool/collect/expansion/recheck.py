@@ -13,7 +13,7 @@ from windpool_shared.utility.days import Calendar
 from windpool_shared.utility.reach import why_infeasible
 from windpool_shared.utility.settings import DAYS, ExpansionParameters
 
-_SAME_BUILDS = {"unmended": "mean_day", "replay": "plan"}
+_SAME_BUILDS = {"unmended": "mean_day", "untargeted": "plan", "replay": "plan"}
 
 
 class Recheck:

@@ -6,21 +6,20 @@ from pathlib import Path
 
 import numpy as np
 
-from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.dataset import Labelled
 from windpool_shared.data.reading import words
+from windpool_shared.data.reading.day_order import day_order
 from windpool_shared.data.reading.notes import Notes
 from windpool_shared.data.reading.numbers import Numbers
 from windpool_shared.data.reading.sources import input_sheets
 from windpool_shared.data.reading.table import Table, blank, counts_off, is_number, numbers_table
 from windpool_shared.data.spec import Options
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, quoted
+from windpool_shared.phrases import listed, name_key
 from windpool_shared.times import HOUR
 
 _MOST_STEPS = 300
 _STEP_BY_ROWS = {hours * parts: HOUR // parts for hours in (23, 24, 25) for parts in (1, 2, 4, 12)}
-_CLOCK = re.compile(r"(?<![\d+-])(\d\d?):(\d\d)(?::\d\d)? ?([ap]m)?", re.IGNORECASE)
 _TO_MEGAWATTS = {"MW": 1.0, "kW": 1e-3, "MWh": 1.0, "kWh": 1e-3}
 
 
@@ -60,7 +59,7 @@ def _days(table: Table, options: Options, notes: Notes) -> Labelled:
     values = np.array([numbers.read(column) for column in columns])
     for day, row in np.argwhere(np.isnan(values) | np.isin(values, (-999, -9999)))[:1]:
         raise InputError(f"{table.place(row, columns[day])}: the value is missing. Give one, or delete that column.")
-    order, step = _clock(table, labels[-1], values, notes) if labels else (np.arange(values.shape[1]), None)
+    order, step = day_order(table, labels, values, notes)
     step = step or _STEP_BY_ROWS.get(len(order))
     factors = [_factor(table, column, options, step or HOUR) for column in columns]
     names = [words.split_unit(table.names[column])[0] or f"day {day + 1}" for day, column in enumerate(columns)]
@@ -79,38 +78,6 @@ def _is_label(table: Table, column: int, first: bool) -> bool:
     if name_key(name) in words.INDEX and (name or counts_off(cells)):
         return True
     return first and (not any(map(is_number, cells)) or (len(cells) > 5 and counts_off(cells)))
-
-
-def _clock(table: Table, column: int, values: Floats, notes: Notes) -> tuple[Ints, int | None]:
-    """The rows in the order of the day, and the length of a step if the labels tell it."""
-    cells = _cells(table, column)
-    times = [_CLOCK.search(cell) for cell in cells]
-    if all(times):
-        hours = np.array([_hour(*time.groups()) for time in times if time])
-    elif all(re.fullmatch(r"\d+([.,]\d+)?", cell) for cell in cells):
-        hours = np.array([float(cell.replace(",", ".")) for cell in cells])
-    else:
-        return np.arange(len(cells)), None
-    changes = np.diff(hours)
-    # One step back is midnight, or the hour that comes twice. More mean that the rows are out of order.
-    in_order = (changes < 0).sum() <= 1 and not (len(changes) == 1 and changes[0] < 0)
-    order = np.arange(len(hours)) if in_order else np.argsort(hours, kind="stable")
-    repeats = np.flatnonzero((np.diff(hours[order]) == 0) & ~((hours[order][1:] >= 1) & (hours[order][1:] <= 3))) + 1
-    if len(repeats) and 2 * len(repeats) < len(hours) - 1:
-        for at in repeats:
-            if (values[:, order[at]] != values[:, order[at - 1]]).any():
-                raise InputError(
-                    f"{table.place(order[at])}: {quoted(cells[order[at]])} also stands in row "
-                    f"{table.rows[order[at - 1]]}, with other values. Keep one row."
-                )
-        notes.add("a row that repeats another counted once.", table.label)
-        order = np.delete(order, repeats)
-    step = round(HOUR * float(np.median(np.diff(hours[order])))) if len(order) > 1 else 0
-    return order, step if step > 0 and (all(times) or step < HOUR) else None
-
-
-def _hour(hour: str, minute: str, half: str | None) -> float:
-    return (int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)) + int(minute) / 60
 
 
 def _factor(table: Table, column: int, options: Options, step: int) -> float:

@@ -32,6 +32,7 @@ def solve(parameters: ExpansionParameters, calendar: Calendar, solver: Solver) -
             _add_deterministic(by_name, plans, solver)
         with until_out_of_time(solver):
             if parameters.replay:
+                plans["untargeted"] = run_through(by_name["untargeted"], plans["plan"].units, solver)[0]
                 plans["replay"], replay_bound = run_through(by_name["replay"], plans["plan"].units, solver)
     except UnsolvedError as error:
         return no_solution(solver, error.solution)
