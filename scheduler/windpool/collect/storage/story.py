@@ -54,17 +54,21 @@ def finding(view: SweepView) -> Finding:
             f"{lacking.removesuffix('_mwh')}, against {effect[f'single_{lacking}']:,.0f} for a single site.",
         ),
     ]
-    if len(cuts := column((one for one in effects if one["pool"] == row["pool"]), "cost_cut")) > 1:
+    if len(own := [one for one in effects if one["pool"] == row["pool"]]) > 1:
+        name, form = _measure(own)
+        least, most = (format(pick(column(own, name)), form) for pick in (min, max))
         points.append(
-            (
-                "At other settings?",
-                f"Over the pool's {len(cuts):,} scenarios, the saving runs from {min(cuts):.1%} to {max(cuts):.1%}.",
-            )
+            ("At other settings?", f"Over the pool's {len(own):,} scenarios, the saving runs from {least} to {most}.")
         )
-    verb = "cuts" if effect["cost_cut"] >= 0 else "raises"
-    return Finding(
-        f"Pooling {effect['sites']:,} sites {verb} the microgrid's cost by {abs(effect['cost_cut']):.1%}.", points
-    )
+    name, form = _measure([effect])
+    verb, saved = "cuts" if effect[name] >= 0 else "raises", format(abs(effect[name]), form)
+    return Finding(f"Pooling {effect['sites']:,} sites {verb} the microgrid's cost by {saved}.", points)
+
+
+def _measure(effects: list[Row]) -> tuple[str, str]:
+    """Where sales outweigh the costs, a share of the cost means nothing."""
+    costly = all(min(one["pool_cost"], one["single_cost"]) > 0 for one in effects)
+    return ("cost_cut", ".1%") if costly else ("cost_saved", ",.0f")
 
 
 def figures(view: SweepView) -> list[Figure]:
