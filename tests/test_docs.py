@@ -82,6 +82,7 @@ def test_the_readmes_commands_run(command):
     lines = re.findall(r"^uv run windpool (.*)", (ROOT / "README.md").read_text(encoding="utf-8"), re.MULTILINE)
     printed = [command(*shlex.split(line)).stdout for line in lines]
     assert "Pooling 29 sites" in printed[0]
+    assert re.search(r"^all +29 +439 ", printed[0], re.MULTILINE)
     assert "error_cut" in printed[-1]
 
 

@@ -90,7 +90,8 @@ def _matching(view: SweepView, scenarios: Scenarios, wanted: Row) -> list[Row]:
         spelt["pool"] = pools.expand(spelt["pool"], view.dataset.sites, in_grid=False)[0]
     for key in wanted:
         choices = dict.fromkeys(_as_printed(given(row, key)) for row in rows)
-        if not (rows := [row for row in rows if _as_printed(given(row, key)) == _as_printed(given(spelt, key))]):
+        exact = [row for row in rows if _as_printed(given(row, key)) == _as_printed(given(spelt, key))]
+        if not (rows := exact or [row for row in rows if _rounds_to(given(row, key), wanted[key])]):
             raise InputError(
                 f"no solved scenario of {quoted(view.record.name)} has {key} = {wanted[key]}. "
                 f"The choices are {listed(choices, 12)}."
@@ -100,3 +101,8 @@ def _matching(view: SweepView, scenarios: Scenarios, wanted: Row) -> list[Row]:
 
 def _as_printed(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _rounds_to(value: object, wanted: object) -> bool:
+    """A number may be copied from a table that shows only three digits or more."""
+    return isinstance(value, float) and any(float(f"{value:.{digits}g}") == wanted for digits in range(3, 13))

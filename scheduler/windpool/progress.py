@@ -20,7 +20,8 @@ def showing_progress(total: int) -> Iterator[Callable[[int], None]]:
     from rich import progress
     from rich.console import Console
 
-    columns = ("Solving", progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn(), "left")
+    times = (progress.TimeElapsedColumn(), "spent,", progress.TimeRemainingColumn(), "left")
+    columns = ("Solving", progress.BarColumn(), progress.MofNCompleteColumn(), *times)
     with progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("", total=total)
         yield lambda done: bar.update(task, completed=done)
@@ -32,8 +33,15 @@ class _Lines:
         self._started = self._told = time.monotonic()
 
     def show(self, done: int) -> None:
-        self._done = done
-        if (now := time.monotonic()) - self._told >= _SECONDS_BETWEEN_LINES and 0 < self._done < self._total:
-            left = timedelta(seconds=round((now - self._started) * (self._total - self._done) / self._done))
-            _log.info(f"Solved {self._done:,} of {self._total:,}, about {left} left.")
-            self._told = now
+        now, pause = time.monotonic(), _SECONDS_BETWEEN_LINES * (1 if done > self._done else 6)
+        if now - self._told >= pause and done < self._total:
+            spent = now - self._started
+            if done > self._done:
+                _log.info(f"Solved {done:,} of {self._total:,}, about {_clock(spent * (self._total / done - 1))} left.")
+            else:
+                _log.info(f"Still solving after {_clock(spent)}, with {done:,} of {self._total:,} done.")
+            self._told, self._done = now, done
+
+
+def _clock(seconds: float) -> timedelta:
+    return timedelta(seconds=round(seconds))

@@ -21,6 +21,8 @@ _LISTING = (
     "select table_name, column_name, data_type from information_schema.columns order by table_name, ordinal_position"
 )
 
+_NONE_YET = "The store has none yet: see windpool status. For a sweep that is under way, windpool collect makes them."
+
 
 def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataFrame":
     """Run DuckDB SQL on the store's tables. Without SQL, list the tables and their columns."""
@@ -57,7 +59,7 @@ def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyRelati
 
 def _explained(error: Exception, tables: list[str]) -> Exception:
     if missing := re.search(r'Table with name "?([^"\s!]+)"? does not exist', str(error)):
-        cure = suggestion(missing[1], tables) if tables else "The store has none yet: see windpool status."
+        cure = suggestion(missing[1], tables) if tables else _NONE_YET
         return InputError(f"SQL: there is no table {quoted(missing[1])}. {cure}")
     if code := bucket_trouble(error):
         return RunError(f"The bucket cannot be read ({code}). Try windpool doctor.")

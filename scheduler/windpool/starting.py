@@ -59,6 +59,8 @@ def init(
         return path
     if not (actual or weather):
         raise InputError("--actual: this is missing. Name the file of measured output too.")
+    if "demand" in find_study(study).series and not demand:
+        raise InputError(f"--demand: this is missing, and {study} needs it. Name the file of demand too.")
     data = {key: _paths(key, value, path.parent) for key, value in given.items()}
     try:
         _write(path, _on_own_files(text, study, data, path.parent))
@@ -99,6 +101,8 @@ def _on_own_files(example: str, study: str, data: Mapping[str, str | list[str]],
     ):
         if by_series:
             alike = len(by_series) == len(series) and len(set(by_series.values())) == 1
+            # A key without a file's name would hold for demand and prices too.
+            alike &= not data.keys() & {"demand", "price"}
             setting = f"{key} = {_toml(by_series['actual'] if alike else by_series)}"
             lines.append(f"{setting}  # guessed from {reason}: check it")
             _log.warning(f"{setting} is guessed from {reason}.")

@@ -10,9 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.attempts import best_attempts
-from windpool.collect import sensitivity
 from windpool.collect.compare import UnsoundError, differences, row_differences
-from windpool.collect.outputs import derived_tables, find_outputs
+from windpool.collect.outputs import OF_EVERY_STUDY, derived_tables, find_outputs
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
@@ -82,7 +81,7 @@ def _derived_faults(view: SweepView) -> Iterator[str]:
     try:
         stored = table_sweeps(view.store)
         for table, rows in derived_tables(view).items():
-            if table == sensitivity.TABLE and view.record.name not in stored.get(table, []):
+            if table in OF_EVERY_STUDY and view.record.name not in stored.get(table, []):
                 continue  # Tables of the first release have none.
             yield from (f"{fault}." for fault in row_differences(table, view.table(table).to_pylist(), rows))
     except RunError as error:

@@ -1,3 +1,4 @@
+import re
 import tomllib
 from pathlib import Path
 
@@ -6,6 +7,7 @@ import pytest
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.seven import write_files
 from windpool.checking import check_study
 from windpool.study_file import read_study
 
@@ -75,3 +77,13 @@ def test_what_cannot_be_guessed_is_asked_for():
     with pytest.raises(windpool.InputError, match=r"date_format.*\nportfolio.toml is written"):
         windpool.init(actual="a.csv")
     assert Path("portfolio.toml").exists()
+
+
+def test_a_unit_that_is_guessed_for_output_is_not_taken_for_demand():
+    write_files()
+    (1_000 * pd.read_csv("actual.csv", index_col=0)).to_csv("kilo.csv")
+    files = {"actual": "kilo.csv", "sites": "sites.csv", "output": "mine.toml"}
+    with pytest.raises(windpool.InputError, match="--demand"):
+        windpool.init("expansion", **files)
+    reading = windpool.plan(windpool.init("expansion", demand="demand.csv", **files)).reading
+    assert re.findall(r"unit: (\w+)", reading) == ["kW", "MW"]

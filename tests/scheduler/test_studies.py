@@ -203,7 +203,7 @@ def test_a_spanned_target_counts_by_its_place_in_the_span(store):
     ranked = windpool.run(study, jobs=1, report=False)["sensitivity"].set_index("parameter")
     assert ranked["levels"].to_dict() == {"target": 4, "pool": 2}
     assert ranked["explained"].sum() <= 1
-    target = float(f"{windpool.open_sweep('spans')['frontier']['target'].iloc[-2]:.6g}")
+    target = float(f"{windpool.open_sweep('spans')['frontier']['target'].iloc[-2]:.4g}")
     assert scenarios("storage", params={"weights": {"sweep": "spans", "target": target, "pool": "kind = wind"}})
 
 
@@ -227,3 +227,10 @@ def test_bidding_heeds_the_policy_on_gaps(store):
     assert "Not taken, for gaps in actual: 1 day" in " ".join(windpool.plan("bidding.toml").notices)
     with pytest.raises(windpool.InputError, match="10 of 384 steps"):
         windpool.plan({"study": "bidding", "data": FILES | {"gaps": "refuse"}})
+
+
+def test_shares_can_be_summed_by_any_label_of_the_sites(store):
+    found = windpool.query(
+        "select labels->>'side' as side, sum(capacity_mw) as mw from sites where sweep = 'frontier' group by all"
+    )
+    assert dict(found.itertuples(index=False)) == {"west": 40, "east": 60}

@@ -59,8 +59,8 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
         say(f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"')
     finding, width = outputs.finding(view), min(shutil.get_terminal_size().columns, 110)
     say(f"\n{finding.headline}")
-    for _, answer in finding.points:
-        say(textwrap.fill(answer, width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+    for point in finding.points:
+        say(textwrap.fill(" ".join(point), width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
     if report:
         say(f"\nReport: {view.store.address(report_key(sweep))}")
         if "://" in location:

@@ -12,6 +12,7 @@ from windpool_shared.arrays import Floats
 
 Trace: TypeAlias = dict[str, Any]
 MOST_POINTS = 2_000
+_BLUE_TO_RED = [[0, COLOURS[0]], [0.5, "#f4f7f9"], [1, "#b2182b"]]
 
 
 def thinned(rows: Sequence[Row], most: int = MOST_POINTS) -> Sequence[Row]:
@@ -69,7 +70,7 @@ def heatmap(names: Sequence[str], correlations: Floats, title: str) -> tuple[lis
     """The traces and the layout."""
     labels = [label(name) for name in names]
     cells = [[value if np.isfinite(value) else None for value in row] for row in correlations.round(3).tolist()]
-    scale = {"zmin": -1, "zmax": 1, "colorscale": "RdBu", "colorbar": {"title": {"text": "r"}, "thickness": 12}}
+    scale = {"zmin": -1, "zmax": 1, "colorscale": _BLUE_TO_RED, "colorbar": {"title": {"text": "r"}, "thickness": 12}}
     layout = {"xaxis": categories(title), "yaxis": categories(title) | {"autorange": "reversed"}, "height": 560}
     return [{"type": "heatmap", "x": labels, "y": labels, "z": cells, **scale}], layout
 

@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from windpool.collect import sensitivity
+from windpool.collect import sensitivity, sites
 from windpool.collect.traces import Figure
 from windpool.collect.view import Row, SweepView
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import main_columns
 from windpool_shared.schema import Column, Study
 
+OF_EVERY_STUDY = {sensitivity.TABLE: sensitivity.COLUMNS, sites.TABLE: sites.COLUMNS}
 _BY_ENDING = {
     ("cost", "cost_saved", "revenue", "profit", "_km"): ",.0f",
     ("_share", "gain", "_cut"): ".1%",
@@ -58,13 +59,14 @@ def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
     columns = main_columns(study)
     details = {name: (columns[0], *own) for name, own in study.details.items()}
     outputs = find_outputs(study.name)
-    tables = {**outputs.derived, study.name: columns, **details, sensitivity.TABLE: sensitivity.COLUMNS}
+    tables = {**outputs.derived, study.name: columns, **details, **OF_EVERY_STUDY}
     return {name: tables[name] for name in (outputs.leading or study.name, *tables)}
 
 
 def derived_tables(view: SweepView) -> dict[str, list[Row]]:
     outputs = find_outputs(view.study.name)
-    return {**outputs.derive(view), sensitivity.TABLE: sensitivity.ranked_parameters(view, outputs.metric)}
+    ranked = sensitivity.ranked_parameters(view, outputs.metric)
+    return {**outputs.derive(view), sensitivity.TABLE: ranked, sites.TABLE: sites.site_rows(view)}
 
 
 def number_formats(study: Study[Any]) -> dict[str, str]:

@@ -15,6 +15,8 @@ from windpool_shared.errors import RunError
 from windpool_shared.results import SOLVED
 from windpool_shared.schema import GIVEN, Column, P, Study
 
+_MOST_MIXES = 5
+
 
 def setting_columns(study: Study[Any], *apart_from: str) -> tuple[Column, ...]:
     """The columns by which a derived table says which scenarios a row is about."""
@@ -105,3 +107,11 @@ def setting_text(row: Row, name: str) -> str:
 
 def column(rows: Iterable[Row], name: str) -> list[float]:
     return [float("nan") if row[name] is None else row[name] for row in rows]
+
+
+def mixes_compared(scenarios: Scenarios, row: Row, result: str) -> list[tuple[str, str]]:
+    """A finding's point, if `weights` is swept. `result` is a format of a row's columns."""
+    if len(rows := scenarios.like(row, "weights")) < 2:
+        return []
+    told = [f"{setting_text(one, 'weights')} {result.format_map(one)}" for one in rows[:_MOST_MIXES]]
+    return [("Which shares?", "; ".join(told) + ("; the tables have the rest." if len(rows) > _MOST_MIXES else "."))]

@@ -51,7 +51,7 @@ def ranking_figures(view: SweepView) -> list[Figure]:
         "Explained", [row["explained"] for row in rows], [row["parameter"] for row in rows], COLOURS[0], orientation="h"
     )
     layout = {
-        "xaxis": axis(f"Variance of {metric} explained (%)", percent=True, range=[0, 1]),
+        "xaxis": axis("Variance explained (%)", percent=True, range=[0, 1]),
         "yaxis": axis("Parameter", type="category"),
         "height": 140 + 36 * len(rows),
     }

@@ -29,7 +29,7 @@ def try_out(
         order = Order(store=folder, study=study.name, revision=study.revision, data=dataset.digest, solver=solver)
         deadline = time.monotonic() + seconds
         with closing(solve_locally(map(order.batch, batches), 1)) as receipts:
-            for number, receipt in enumerate(receipts):
+            for number, receipt in enumerate(one for one in receipts if one.statuses):
                 notices += receipt.notices
                 if number and time.monotonic() > deadline:
                     break

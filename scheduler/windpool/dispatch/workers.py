@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def solve_locally(batches: Iterator[Batch], processes: int) -> Generator[Receipt, None, None]:
-    """Yields a receipt as each batch is stored. However this ends, no process is left behind."""
+    """Yields a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
     crew, threads = Crew(), ThreadPoolExecutor(processes)
     running: set[Future[list[Receipt]]] = set()
     try:
@@ -27,6 +27,8 @@ def solve_locally(batches: Iterator[Batch], processes: int) -> Generator[Receipt
                 return
             # The timeout lets Ctrl-C through on Windows.
             done, running = wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+            if not done:
+                yield Receipt()
             for future in done:
                 yield from future.result()
     finally:

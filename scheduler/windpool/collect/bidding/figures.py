@@ -14,18 +14,19 @@ from windpool_shared.market.plans import Market, Plan
 from windpool_shared.market.settings import BiddingParameters
 
 _MOST_BARS = 20
+_RISKS = {"cvar": "CVaR", "var": "VaR"}
 
 
 def figures(view: SweepView) -> list[Figure]:
     scenarios = Scenarios(view)
     if not scenarios.solved:
         return []
-    row = focus(view, scenarios)[0]
+    row, effect = focus(view, scenarios)
     parameters, proof, at = scenarios.parameters(row, BiddingParameters), scenarios.proof(row), scenarios.at(row)
     market = Market(parameters, Sources(parameters, view.dataset).outcomes())
     plan, mean_plan = (market.unpacked(proof[name]) for name in ("plan", "mean_plan"))
     return [
-        *_by_pool(scenarios, row),
+        *_by_pool(scenarios, row, effect),
         _curves(market, plan, at),
         _profits(market, plan, mean_plan, at),
         *_along_beta(scenarios, row),
@@ -33,13 +34,15 @@ def figures(view: SweepView) -> list[Figure]:
     ]
 
 
-def _by_pool(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
+def _by_pool(scenarios: Scenarios, row: Row, effect: Row) -> Iterator[Figure]:
     if len(rows := scenarios.like(row, "pool")[:_MOST_BARS]) > 1:
         names = [one["pool"].removeprefix("site=") for one in rows]
-        trace = bars("Balancing cost", names, column(rows, "balancing_cost"), COLOURS[0])
+        traces = [bars("Balancing cost", names, column(rows, "balancing_cost"), COLOURS[0])]
+        if single := effect.get("single_balancing_cost"):
+            traces.append(line("Sites alone, on average", names, [single] * len(names), BLACK, dash="dot"))
         layout = {"xaxis": categories("Pool"), "yaxis": axis("Expected balancing cost (currency a day)")}
         caption = f"What surpluses and deficits lose against the market's price.{scenarios.at(row, 'pool')}"
-        yield Figure("Balancing cost by pool", caption, [trace], layout)
+        yield Figure("Balancing cost by pool", caption, traces, layout)
 
 
 def _curves(market: Market, plan: Plan, at: str) -> Figure:
@@ -65,15 +68,14 @@ def _curves(market: Market, plan: Plan, at: str) -> Figure:
 
 def _profits(market: Market, plan: Plan, mean_plan: Plan, at: str) -> Figure:
     profits = {"Offer curves": market.profits(plan), "Offers for mean inputs": market.profits(mean_plan)}
-    edges, chances = np.histogram_bin_edges(list(profits.values()), 50), market.outcomes.probabilities
+    edges, chances = np.histogram_bin_edges(np.round(list(profits.values()), 2), 30), market.outcomes.probabilities
     traces = [
-        histogram(name, values, edges, colour, chances, opacity=0.7)
+        histogram(name, values, edges, colour, chances)
         for colour, (name, values) in zip(COLOURS, profits.items(), strict=False)
     ]
     layout = {
         "xaxis": axis("Profit (currency a day)"),
         "yaxis": axis("Probability (%)", percent=True),
-        "barmode": "overlay",
     }
     return Figure("Profit by outcome", f"Both plans, run through the same outcomes.{at}", traces, layout)
 
@@ -83,7 +85,10 @@ def _along_beta(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
     for colour, risk in zip(COLOURS, ("cvar", "var"), strict=False):
         # The measure that is not weighed is shown for the offers of the one that is.
         own = thinned([one for one in rows if one["risk"] == risk] or rows)
-        name, texts = f"{risk}, weighing {own[0]['risk']}", [f"beta = {one['beta']:g}" for one in own]
+        name, texts = (
+            f"{_RISKS[risk]} of the offers for {_RISKS[own[0]['risk']]}",
+            [f"beta = {one['beta']:g}" for one in own],
+        )
         traces.append(line(name, column(own, risk), column(own, "expected_profit"), colour, texts))
     if len({one["beta"] for one in rows}) > 1:
         layout = {

@@ -7,6 +7,8 @@ from windpool.collect.outputs import Finding
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars
 from windpool.collect.view import Row, SweepView
+from windpool_shared.phrases import listed
+from windpool_shared.times import Period
 
 _MOST_BARS = 25
 _COST = axis("Cost of the period (currency)")
@@ -26,7 +28,8 @@ def finding(view: SweepView) -> Finding:
     points = [
         (
             "On paper?",
-            f"On forecast output, the shares of least risk cost {row['two_step_cost']:,.0f}, and the cheapest within a "
+            "Risk is the mean of the worst shortfalls of output below demand. On forecast output, the two-step plan, "
+            f"which takes the shares of least risk, costs {row['two_step_cost']:,.0f}. The cheapest shares within a "
             f"slack of {100 * row['risk_slack']:g}% cost {row['total_cost']:,.0f}. That moves "
             f"{row['share_distance']:.0%} of the capacity.{scenarios.at(row, 'risk_slack')}",
         ),
@@ -62,7 +65,15 @@ def finding(view: SweepView) -> Finding:
         f"Allowing {100 * row['risk_slack']:g}% more risk cuts the planned cost by {gain:.1%}, "
         f"and {verb} the cost on actual output by {abs(actual):.1%}."
     )
+    if len(periods := scenarios.like(row, "period")) > 1:
+        headline = f"In {_period(row)}, a{headline[1:]}"
+        told = (f"{one['gain'] or 0:.1%} and {one['actual_gain'] or 0:.1%} in {_period(one)}" for one in periods)
+        points.append(("In other periods?", f"The planned and the actual gain are {listed(told)}."))
     return Finding(headline, points)
+
+
+def _period(row: Row) -> str:
+    return Period.parse(row["period"]).season or str(row["period"])
 
 
 def figures(view: SweepView) -> list[Figure]:

@@ -15,7 +15,7 @@ from windpool_shared.utility.plans import GAS
 from windpool_shared.utility.settings import ExpansionParameters
 
 _SOURCES = {"Wind": COLOURS[5], "PV": COLOURS[4], "Gas": GREY, "Battery": COLOURS[2]}
-_TARGET = axis("Renewable target, rps (% of demand)", percent=True)
+_TARGET = axis("Renewable target (% of demand)", percent=True)
 _MOST_DAYS = 24
 
 
@@ -33,8 +33,8 @@ def _along_rps(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
     at = scenarios.at(row, "rps")
     costs = [
         curve("Plan for the typical days", rows, "rps", "total_cost", COLOURS[0]),
-        curve("Plan for one mean day, mended", rows, "rps", "deterministic_cost", COLOURS[1], dash="dash"),
-        curve("The first, on the whole history", rows, "rps", "replay_cost", BLACK, dash="dot"),
+        curve("Plan for one mean day, topped up", rows, "rps", "deterministic_cost", COLOURS[1], dash="dash"),
+        curve("Typical-day plan, on the whole history", rows, "rps", "replay_cost", BLACK, dash="dot"),
     ]
     caption = f"The plan for one mean day includes what must be added to keep the rules on the typical days.{at}"
     yield Figure("Cost against the target", caption, costs, {"xaxis": _TARGET, "yaxis": axis("Cost (currency a year)")})
@@ -43,9 +43,12 @@ def _along_rps(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
         for panel, prefix in (("y", ""), ("y2", "deterministic_"))
         for name, colour in _SOURCES.items()
     ]
-    layout = panels(_TARGET, axis("Typical days (MW)"), axis("One mean day,<br>mended (MW)"))
+    layout = panels(_TARGET, axis("Typical days (MW)"), axis("One mean day,<br>topped up (MW)"))
     yield Figure(
-        "Capacity against the target", f"What each plan has, new and old.{at}", each_named_once(traces), layout
+        "Capacity against the target",
+        f"What each plan has, new and old. Batteries count by their power.{at}",
+        each_named_once(traces),
+        layout,
     )
     shares = [
         curve("On the typical days", rows, "rps", "untargeted_renewable_share", COLOURS[0]),

@@ -23,7 +23,8 @@ def finding(view: SweepView) -> Finding:
         headline += f", {row['total_cost'] / lowest['total_cost'] - 1:.0%} more than {other}"
     builds = (
         f"{row['wind_mw']:,.0f} MW of wind, {row['pv_mw']:,.0f} MW of PV, {row['gas_mw']:,.0f} MW of gas and "
-        f"{row['battery_mwh']:,.0f} MWh of batteries. No plan is cheaper by more than {row['gap']:.2%}. The default "
+        f"{row['battery_mw']:,.0f} MW ({row['battery_mwh']:,.0f} MWh) of batteries, for a yearly demand of "
+        f"{row['demand_mwh']:,.0f} MWh. No plan is cheaper by more than {row['gap']:.2%}. The default "
         f"costs are illustrative.{scenarios.at(row)}"
     )
     return Finding(f"{headline}.", [("What should stand?", builds), *_comparisons(row)])

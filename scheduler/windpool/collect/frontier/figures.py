@@ -93,4 +93,6 @@ def _correlations(curve: Curve) -> Iterator[Figure]:
     if len(shown) > 1:
         matrix = correlation_matrix(curve.choice.sites)[np.ix_(shown, shown)]
         traces, layout = charts.heatmap([curve.choice.names[site] for site in shown], matrix, "Site")
-        yield Figure("Correlations between sites", "Pairs that are pale or red steady each other most.", traces, layout)
+        yield Figure(
+            "Correlations between sites", "Pairs that are pale or blue steady each other most.", traces, layout
+        )

@@ -33,7 +33,7 @@ def finding(view: SweepView) -> Finding:
     points = [
         (
             "Which mix is steadiest?",
-            f"Among the targets swept, the one with a mean of {row['mean']:.1%} and a standard deviation of "
+            f"Of those swept, it is the one with a mean of {row['mean']:.1%} and a standard deviation of "
             f"{row['std']:.1%}, against {single:.1%} for the average site. It uses {row['sites_used']:,} of "
             f"{counted(row['sites'], 'site')}, most of all {listed(largest)}.{curves.scenarios.at(row, 'target')}",
         )
@@ -41,7 +41,9 @@ def finding(view: SweepView) -> Finding:
     if built["excess_share"] is not None and built["sites"] > 1:
         cut = 1 - built["least_std"] / built["std"]
         if row["existing"] is None:
-            headline = f"The best mix of these {built['sites']:,} sites varies {cut:.0%} less than the fleet as built."
+            headline = (
+                f"At the same mean, the best mix of {built['sites']:,} sites varies {cut:.0%} less than as built."
+            )
         answer = (
             f"It has a mean of {built['mean']:.1%} of capacity and a standard deviation of {built['std']:.1%}. "
             f"The best mix with the same mean has {built['least_std']:.1%}."

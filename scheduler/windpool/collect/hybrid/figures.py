@@ -11,16 +11,17 @@ from windpool.collect.hybrid.weather import history_and_samples
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
+from windpool_shared.phrases import listed
 from windpool_shared.plant.accounts import run_names
 from windpool_shared.plant.operation import Outlook
 from windpool_shared.plant.rules import Dispatch, Plant
-from windpool_shared.plant.settings import HybridParameters
+from windpool_shared.plant.settings import POLICIES, HybridParameters
 from windpool_shared.weather.sampling import hourly_correlations
 
 _STRETCH_HOURS = 72
 _MOST_RULES = 48
 _ACROSS = {"npv": "Value (million)", "pv_share": "PV share (%)", "battery_mwh": "Battery (MWh)"}
-_ACROSS["proxy_price"] = "Proxy (per MWh)"
+_ACROSS["proxy_price"] = "Proxy price<br>(per MWh)"
 
 
 def figures(view: SweepView) -> list[Figure]:
@@ -55,6 +56,9 @@ def _across_rules(scenarios: Scenarios) -> Iterator[Figure]:
             traces.append(points(name, [setting_text(row, along) for row in rows], values, [], colour) | settings)
     axes = (axis(title, percent=metric == "pv_share") for metric, title in _ACROSS.items())
     more = f" These are the first {len(COLOURS)} of {len(groups):,} groups." if len(groups) > len(COLOURS) else ""
+    if along == "ramp_policy":
+        more += " The hourly limit is slope × output + base × capacity."
+        more += f" For policies 1 to 6, those two are {listed(map(str, POLICIES.values()), 6)}."
     caption = f"Net present value, and the design that gives it.{more}"
     yield Figure("Design and value across the rules", caption, traces, panels(categories(along), *axes))
 
@@ -85,13 +89,14 @@ def _histograms(plant: Plant, dispatches: list[Dispatch], at: str) -> Iterator[F
         "Ramp beyond the limit": np.concatenate([plant.excess(one) for one in dispatches]),
         "Deviation from the plan": np.concatenate([plant.deviation(one) for one in dispatches]),
     }
-    reach = max(1e-3, *(float(np.abs(values).max()) for values in changes.values()))
+    changes = {name: values[np.abs(values) > 1e-6 * plant.parameters.capacity_mw] for name, values in changes.items()}
+    reach = max(1e-3, *(float(np.abs(values).max(initial=0)) for values in changes.values()))
     traces = [
         histogram(name, values, np.linspace(-reach, reach, 62), colour, yaxis=f"y{panel}")
         for panel, (colour, (name, values)) in enumerate(zip(COLOURS, changes.items(), strict=False), start=1)
     ]
     layout = panels(axis("Size (MW)"), *[axis("Hours (count)", type="log", dtick=1)] * 3)
-    yield Figure("Ramps and deviations", f"Over all hours that were run. Downward is negative.{at}", traces, layout)
+    yield Figure("Ramps and deviations", f"Over all hours that had any. Downward is negative.{at}", traces, layout)
 
 
 def _progress(tried: list[Row], at: str) -> Iterator[Figure]:

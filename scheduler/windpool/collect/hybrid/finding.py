@@ -3,8 +3,10 @@
 from statistics import fmean
 
 from windpool.collect.outputs import Finding
-from windpool.collect.scenarios import Scenarios
+from windpool.collect.scenarios import Scenarios, mixes_compared
 from windpool.collect.view import Row, SweepView
+
+_WEIGHTING = {"mwu": "by their profit so far", "mwu-error": "by their error so far", "mean": "equally"}
 
 
 def most_valuable(scenarios: Scenarios) -> Row:
@@ -17,19 +19,21 @@ def finding(view: SweepView) -> Finding:
         return Finding("No scenario has a solution, so there is no design to tell.", [])
     row, worst = most_valuable(scenarios), min(scenarios.solved, key=lambda row: row["npv"])
     breaches = row["ramp_up_count"] + row["ramp_down_count"]
-    how = "That is the best design that a search found, which proves nothing." if row["gap"] is None else ""
+    how = " It is the best design that a search found, which proves nothing." if row["gap"] is None else ""
+    if row["pv_share_mode"] == "optimal" and min(abs(row["pv_share"] - end) for end in (0.1, 0.9)) < 0.005:
+        how += " The search keeps PV from 10% to 90%, and ended at that limit."
     points = [
         (
             "What is built?",
-            f"{_design(row)}, for {row['capital_cost'] / 1e6:,.1f} million. Plans value stored energy at "
-            f"{row['proxy_price']:,.0f} a MWh. {how}{scenarios.at(row)}".strip(),
+            f"That worth is its net present value, after {row['capital_cost'] / 1e6:,.1f} million to build it. Hourly "
+            f"plans count stored energy at a proxy price of {row['proxy_price']:,.0f} a MWh.{how}{scenarios.at(row)}",
         ),
         (
             "What does the ramp rule cost?",
             f"In {row['hours']:,.0f} hours the plant earns {row['revenue']:,.0f} and pays {row['penalties']:,.0f} in "
             f"penalties. It breaks the limit in {breaches:,.0f} of them, and leaves "
-            f"{row['curtailed_share'] or 0:.1%} of its output unused. A year uses up {row['battery_oversize']:.1%} of "
-            "the battery.",
+            f"{row['curtailed_share'] or 0:.1%} of its output unused. A year's cycles wear out "
+            f"{row['battery_oversize']:.1%} of the battery.",
         ),
     ]
     if worst is not row:
@@ -46,13 +50,14 @@ def finding(view: SweepView) -> Finding:
         points.append(
             (
                 "How good are the forecasts?",
-                f"The {row['forecaster']} ensemble's error is {ratio:.0%} of that of persistence. Combining it by "
-                f"{row['combine']} changes profit by {row['combine_gain']:+.2%} against the plain mean.",
+                f"The {row['forecaster']} ensemble's error is {ratio:.0%} of that of persistence. Weighting its "
+                f"members {_WEIGHTING[row['combine']]} changes profit by {row['combine_gain']:+.2%} against their "
+                "mean.",
             )
         )
-    most = "up to " if worst is not row else ""
+    points += mixes_compared(scenarios, row, "is worth {npv:,.0f}")
     return Finding(
-        f"The {row['capacity_mw']:,g} MW plant has a net present value of {most}{row['npv'] / 1e6:,.1f} million.",
+        f"With {_design(row)}, the {row['capacity_mw']:,g} MW plant is worth {row['npv'] / 1e6:,.1f} million.",
         points,
     )
 

@@ -7,7 +7,7 @@ from windpool.collect.portfolio.finding import finding
 from windpool.collect.portfolio.recheck import Rechecker
 from windpool.collect.portfolio.trend import DIAMETER_TREND, diameter_trend
 
-_SHARES = [column.name for column in POOLING_EFFECT if column.kind == "number"]
+_SHARES = [column.name for column in POOLING_EFFECT if column.kind == "number" and column.name != "diameter_km"]
 _SHARES += ["mean_train", "mean_test", "error_train", "error_test", "mean", "error"]
 
 OUTPUTS = Outputs(

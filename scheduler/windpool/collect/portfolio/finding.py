@@ -8,7 +8,7 @@ from windpool.collect.portfolio.focus import Focus, focus
 from windpool.collect.portfolio.weeks import FEWEST_WEEKS
 from windpool.collect.view import Row, SweepView
 from windpool_shared.phrases import counted, listed
-from windpool_shared.times import Period
+from windpool_shared.times import Period, format_duration
 
 
 def finding(view: SweepView) -> Finding:
@@ -17,7 +17,7 @@ def finding(view: SweepView) -> Finding:
         return Finding("No scenario has a mix with output, so there is no pooling effect to tell.", [])
     effect = found.effect
     points = [
-        ("How much less error?", _error(found, _kinds(view, effect))),
+        ("How much less error?", _error(found, _kinds(view, effect)) + _stand_in(view)),
         ("At what loss of output?", _output(effect)),
     ]
     if effect["sites"] > 1 and effect["error_cut"] is not None:
@@ -39,6 +39,11 @@ def _headline(effect: Row) -> str:
     )
     verb = "cuts" if effect["error_cut"] >= 0 else "raises"
     return f"Pooling {sites} {verb} the forecast error by {abs(effect['error_cut']):.0%}."
+
+
+def _stand_in(view: SweepView) -> str:
+    lag = view.dataset.persistence
+    return f" The output of {format_duration(lag)} before stands in for the forecasts." if lag else ""
 
 
 def _kinds(view: SweepView, effect: Row) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from windpool.collect.charts import categories, curve, panels, stacked
 from windpool.collect.outputs import Finding
-from windpool.collect.scenarios import Scenarios, column
+from windpool.collect.scenarios import Scenarios, column, mixes_compared
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row, SweepView
 from windpool_shared.microgrid.accounts import accounts, battery_of
@@ -18,7 +18,7 @@ from windpool_shared.times import WEEK
 _MOST_BARS = 20
 _ALONG = {
     "module_cost": ("the cost of a module", "Cost of a module (currency a year)"),
-    "demand_level": ("demand", "Mean demand (times the fleet's mean output)"),
+    "demand_level": ("demand", "Mean demand (times mean output)"),
     "buy_price": ("the price of buying", "Price of buying (currency per MWh)"),
     "modules": ("the number of modules", "Battery (modules)"),
 }
@@ -46,7 +46,8 @@ def finding(view: SweepView) -> Finding:
         ),
         (
             "How much battery?",
-            f"The pool has {battery}, and a single site {effect['single_battery_mwh']:,.1f} MWh on average.",
+            f"The pool has {battery}, and a single site {effect['single_battery_mwh']:,.1f} MWh on average."
+            + _more_battery(effects, row),
         ),
         (
             "How much is still lacking?",
@@ -54,6 +55,7 @@ def finding(view: SweepView) -> Finding:
             f"{lacking.removesuffix('_mwh')}, against {effect[f'single_{lacking}']:,.0f} for a single site.",
         ),
     ]
+    points += mixes_compared(scenarios, row, "costs {total_cost:,.0f} with {output_mwh:,.0f} MWh of output")
     if len(own := [one for one in effects if one["pool"] == row["pool"]]) > 1:
         name, form = _measure(own)
         least, most = (format(pick(column(own, name)), form) for pick in (min, max))
@@ -63,6 +65,11 @@ def finding(view: SweepView) -> Finding:
     name, form = _measure([effect])
     verb, saved = "cuts" if effect[name] >= 0 else "raises", format(abs(effect[name]), form)
     return Finding(f"Pooling {effect['sites']:,} sites {verb} the microgrid's cost by {saved}.", points)
+
+
+def _more_battery(effects: list[Row], row: Row) -> str:
+    count = sum(one["battery_mwh_saved"] < 0 for one in effects if one["pool"] == row["pool"])
+    return f" In {counted(count, 'scenario')} it pays the pool to have more than they do." if count else ""
 
 
 def _measure(effects: list[Row]) -> tuple[str, str]:
@@ -153,6 +160,7 @@ def _week(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:
     ]
     layout = panels(axis("Time"), axis("Demand and output (MW)"), axis("Stored (MWh)", rangemode="tozero"))
     caption = (
-        f"Pool {row['pool']}, in the week of median battery use. The areas add up to demand.{scenarios.at(row, 'pool')}"
+        f"Pool {row['pool']}, in the week of median battery use. The areas add up to demand. The battery leaks, so it "
+        f"fills as late as it can, and it may serve demand so that more output can be sold.{scenarios.at(row, 'pool')}"
     )
     return Figure("A week of dispatch", caption, traces, layout)

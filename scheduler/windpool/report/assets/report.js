@@ -10,6 +10,9 @@ function draw(plot) {
     hoverlabel: { namelength: -1 },
     ...figure.layout,
   };
+  // On a phone, a long title gives its unit a line of its own.
+  const title = layout.xaxis?.title;
+  if (title?.text.length > plot.clientWidth / 12) title.text = title.text.replace(" (", "<br>(");
   plot.style.minHeight = `${layout.height}px`;
   // A list of its own keeps out the buttons that would send the figure to a server.
   const modeBarButtons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];

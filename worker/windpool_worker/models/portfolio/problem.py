@@ -72,7 +72,7 @@ class Problem:
         if sites * self.max_weight < 1 - _ROUNDING:
             return (
                 f"max_weight = {self.max_weight:g} lets the pool's shares reach only {sites * self.max_weight:g}. "
-                f"Raise max_weight to 1/{sites} or more, or widen the pool."
+                f"Raise max_weight to {f'1/{sites} or more' if sites > 1 else 1}, or widen the pool."
             )
         reached = float(self.errors.means @ self.richest)
         if reached >= self.gamma * best - _ROUNDING * abs(best):
