@@ -20,8 +20,11 @@ ENGINE = "units = [{ name = 'engine', min_mw = 2, max_mw = 10, b = 60, c = 40, s
 STUDIES = {
     "portfolio": ("", "gamma = [0.5, 0.9]\nalpha = [0.5, 0.9]"),
     "frontier": ("samples = 2000", "risk = ['std', 'left']\ntarget = 'span:4'"),
-    "storage": ("pool = 'kind=wind'\nweights = 'sweep:portfolio'", "module_cost = [1, 5]"),
-    "bilevel": ("period = '2024-01-01/2024-01-07'", "risk_slack = [0, 0.05]\npool = ['all', 'kind=wind']"),
+    "storage": ("pool = 'kind=wind'", "module_cost = [1, 5]\nweights = ['sweep:portfolio', 'equal']"),
+    "bilevel": (
+        "",
+        "risk_slack = [0, 0.05]\npool = ['all', 'kind=wind']\nperiod = ['winter', '2024-01-01/2024-01-07']",
+    ),
     "bidding": (
         f"price_days = 2\nwind_days = 4\npv_mw = 0\nalpha = 0.8\nprice_mean = 70\nprice_std = 20\n{ENGINE}",
         "pool = ['kind=wind', 'each:site']\nbeta = [0, 1]",

@@ -8,7 +8,6 @@ from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars
 from windpool.collect.view import Row, SweepView
 from windpool_shared.phrases import listed
-from windpool_shared.times import Period
 
 _MOST_BARS = 25
 _COST = axis("Cost of the period (currency)")
@@ -66,14 +65,10 @@ def finding(view: SweepView) -> Finding:
         f"and {verb} the cost on actual output by {abs(actual):.1%}."
     )
     if len(periods := scenarios.like(row, "period")) > 1:
-        headline = f"In {_period(row)}, a{headline[1:]}"
-        told = (f"{one['gain'] or 0:.1%} and {one['actual_gain'] or 0:.1%} in {_period(one)}" for one in periods)
+        headline = f"In {row['period']}, a{headline[1:]}"
+        told = (f"{one['gain'] or 0:.1%} and {one['actual_gain'] or 0:.1%} in {one['period']}" for one in periods)
         points.append(("In other periods?", f"The planned and the actual gain are {listed(told)}."))
     return Finding(headline, points)
-
-
-def _period(row: Row) -> str:
-    return Period.parse(row["period"]).season or str(row["period"])
 
 
 def figures(view: SweepView) -> list[Figure]:
