@@ -27,6 +27,8 @@ from windpool_shared.fleet.board import BACKLOG
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.store import open_store
 
+pytestmark = pytest.mark.drill
+
 
 def test_status_and_cancel_and_going_on(in_workers, worker, command, broker, local):
     in_workers(HOLD)

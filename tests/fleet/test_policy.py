@@ -16,6 +16,9 @@ from windpool_shared.store.objects import write
 POLICY = Path(__file__).parents[2] / "deploy/bucket-policy.json"
 
 
+pytestmark = pytest.mark.drill
+
+
 def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monkeypatch, local):
     def keys(role):
         return {name: value for name, value in cluster.variables(role).items() if name.startswith("AWS_")}

@@ -62,6 +62,8 @@ def test_without_sql_it_lists_columns_and_none_needs_quoting(store):
         "portfolio_years",
         "pooling_effect",
         "diameter_trend",
+        "sensitivity",
+        "sites",
     }
     for table, columns in listing.items():
         assert windpool.query(f"select {', '.join(columns)} from {table}", store=store).columns.tolist() == columns

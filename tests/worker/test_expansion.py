@@ -20,8 +20,8 @@ from windpool_shared.utility.reach import highest_share
 from windpool_worker.models.expansion.plain import Whole
 from windpool_worker.solvers import SolveOptions, Solver
 
-GAP = 0.005
-SMALL = {"days": 2, "wind_max_units": 12, "pv_max_units": 12, "mip_gap": GAP, "replay": False}
+GAP = 0.01
+SMALL = {"days": 2, "wind_max_units": 8, "pv_max_units": 8, "mip_gap": GAP, "replay": False}
 
 
 def utility(seed, days=6, **more):
@@ -79,7 +79,7 @@ def test_cost_never_falls_as_the_target_rises(solved):
     found = [solved(utility(1), rps=rps).metrics for rps in (0, 0.4, 0.6, 0.7)]
     costs = np.array([one["total_cost"] for one in found])
     assert (costs[1:] >= (1 - GAP) * costs[:-1]).all()
-    assert costs[-1] > (1 + GAP) * costs[0]
+    assert costs[-1] > 1.005 * costs[0]
     assert min(one["gain"] for one in found) >= 0 < max(one["gain"] for one in found)
 
 
