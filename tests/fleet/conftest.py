@@ -22,10 +22,10 @@ def servers(tmp_path_factory):
     try:
         with running_cluster(tmp_path_factory.mktemp("cluster"), GUESTS) as cluster:
             yield cluster
-    except windpool.InputError:
+    except windpool.InputError as error:
         if os.environ.get("CI"):
             raise
-        pytest.skip("Valkey or SeaweedFS has no wheel for this platform")
+        pytest.skip(str(error))
 
 
 @pytest.fixture(scope="session")

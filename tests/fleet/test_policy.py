@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+from botocore.exceptions import ClientError
 
 import windpool
 from tests.fleet.watching import STUDY, assert_equals_local
@@ -19,6 +20,20 @@ POLICY = Path(__file__).parents[2] / "deploy/bucket-policy.json"
 pytestmark = pytest.mark.drill
 
 
+def put_policy(owner):
+    # SeaweedFS knows users by other names than Amazon knows roles.
+    policy = json.loads(re.sub(r"arn:aws:iam::\d+:role/windpool-", "arn:aws:iam::*:user/", POLICY.read_text()))
+    try:
+        owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(policy))
+    except ClientError:
+        # Unlike Amazon and 4.48, version 4.18 wants bare principals, and judges a listing by its prefix.
+        for statement in policy["Statement"]:
+            statement["Principal"] = statement["Principal"]["AWS"]
+            if statement["Action"] == "s3:ListBucket":
+                statement["Resource"] = [statement["Resource"], f"{statement['Resource']}/*"]
+        owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(policy))
+
+
 def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monkeypatch, local):
     def keys(role):
         return {name: value for name, value in cluster.variables(role).items() if name.startswith("AWS_")}
@@ -28,10 +43,8 @@ def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monke
             monkeypatch.setenv(name, value)
         return open_store(os.environ["WINDPOOL_STORE"], create=role == "launcher")
 
-    # SeaweedFS knows users by other names than Amazon knows roles.
-    policy = re.sub(r"arn:aws:iam::\d+:role/windpool-", "arn:aws:iam::*:user/", POLICY.read_text())
     owner = cluster.s3_client()
-    owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(json.loads(policy)))
+    put_policy(owner)
     monkeypatch.setenv("WINDPOOL_STORE", "s3://windpool/results")
     try:
         become("launcher")
