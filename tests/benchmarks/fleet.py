@@ -150,7 +150,7 @@ def refusals():
 def main():
     verdicts = Verdicts("highspy", "celery")
     for command in ([broker_program(), "--version"], [store_program(), "version"]):
-        verdicts.note(subprocess.check_output(command, text=True).splitlines()[0])
+        verdicts.note(subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).splitlines()[0])
     first, fleet, second = (in_child(HERE, name, cores=2) for name in ("local", "distributed", "local"))
     if not first["cvar"] == fleet["cvar"] == second["cvar"]:
         sys.exit("The fleet's answers differ from the local ones.")
