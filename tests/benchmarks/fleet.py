@@ -19,7 +19,7 @@ from pathlib import Path
 import psutil
 
 from tests.benchmarks.measuring import Verdicts, in_child, timed
-from windpool.programs import broker_program, store_program
+from windpool.programs import broker_program, store_program, store_version
 
 HERE = "tests.benchmarks.fleet"
 DATA = {"source": "rts-gmlc", "kinds": ["wind", "pv", "rtpv"]}
@@ -149,8 +149,8 @@ def refusals():
 
 def main():
     verdicts = Verdicts("highspy", "celery")
-    for command in ([broker_program(), "--version"], [store_program(), "version"]):
-        verdicts.note(subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).splitlines()[0])
+    verdicts.note(subprocess.check_output([broker_program(), "--version"], text=True).strip())
+    verdicts.note(store_version(store_program()))
     first, fleet, second = (in_child(HERE, name, cores=2) for name in ("local", "distributed", "local"))
     if not first["cvar"] == fleet["cvar"] == second["cvar"]:
         sys.exit("The fleet's answers differ from the local ones.")

@@ -6,10 +6,10 @@ import re
 from pathlib import Path
 
 import pytest
-from botocore.exceptions import ClientError
 
 import windpool
 from tests.fleet.watching import STUDY, assert_equals_local
+from windpool.programs import store_program, store_version
 from windpool_shared.errors import DeniedError
 from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
@@ -23,15 +23,13 @@ pytestmark = pytest.mark.drill
 def put_policy(owner):
     # SeaweedFS knows users by other names than Amazon knows roles.
     policy = json.loads(re.sub(r"arn:aws:iam::\d+:role/windpool-", "arn:aws:iam::*:user/", POLICY.read_text()))
-    try:
-        owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(policy))
-    except ClientError:
+    if "4.18" in store_version(store_program()).split():
         # Unlike Amazon and 4.48, version 4.18 wants bare principals, and judges a listing by its prefix.
         for statement in policy["Statement"]:
             statement["Principal"] = statement["Principal"]["AWS"]
             if statement["Action"] == "s3:ListBucket":
                 statement["Resource"] = [statement["Resource"], f"{statement['Resource']}/*"]
-        owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(policy))
+    owner.put_bucket_policy(Bucket="windpool", Policy=json.dumps(policy))
 
 
 def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monkeypatch, local):
