@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pyarrow as pa
 
 from windpool.cli.terminal import say, table_text, tell
-from windpool.collect.outputs import Outputs, find_outputs, number_formats
+from windpool.collect.outputs import Outputs, number_formats, outputs_of
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
 from windpool.settings import connect
@@ -44,7 +44,7 @@ def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -
     view = _view(location, sweep)
     now, outputs = (
         as_collected(view.store, view.record),
-        find_outputs(view.study.name),
+        outputs_of(view.study),
     )
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
     for line in _causes(now):

@@ -70,17 +70,21 @@ def find_outputs(study: str) -> Outputs:
     return outputs
 
 
+def outputs_of(study: Study[Any]) -> Outputs:
+    return find_outputs(study.name)
+
+
 def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
     """Every table of a study with its columns, less `sweep`. The one to read first comes first."""
     columns = main_columns(study)
     details = {name: (columns[0], *own) for name, own in study.details.items()}
-    outputs = find_outputs(study.name)
+    outputs = outputs_of(study)
     tables = {**outputs.derived, study.name: columns, **details, **OF_EVERY_STUDY}
     return {name: tables[name] for name in (outputs.leading or study.name, *tables)}
 
 
 def derived_tables(view: SweepView) -> dict[str, list[Row]]:
-    outputs = find_outputs(view.study.name)
+    outputs = outputs_of(view.study)
     ranked = sensitivity.ranked_parameters(outputs.ranked(view), view.free_parameters(), outputs.metric)
     return {**outputs.derive(view), sensitivity.TABLE: ranked, sites.TABLE: sites.site_rows(view)}
 
@@ -90,4 +94,4 @@ def number_formats(study: Study[Any]) -> dict[str, str]:
     settings = {column.name for column in study.parameter_columns()}
     names = {column.name for columns in all_tables(study).values() for column in columns} - settings
     by_unit = {name: form for name in names for ending, form in _BY_ENDING.items() if name.endswith(ending)}
-    return {"gap": ".1g", "explained": ".1%", "seconds": ".3f", **by_unit, **find_outputs(study.name).formats}
+    return {"gap": ".1g", "explained": ".1%", "seconds": ".3f", **by_unit, **outputs_of(study).formats}

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from markupsafe import Markup
 
 from windpool.collect.cells import cell_text
-from windpool.collect.outputs import all_tables, find_outputs, number_formats
+from windpool.collect.outputs import all_tables, number_formats, outputs_of
 from windpool.collect.sensitivity import ranking_figures
 from windpool.collect.tally import as_collected
 from windpool.collect.view import SweepView
@@ -24,7 +24,7 @@ _MOST_CAUSES = 10
 
 def write_report(view: SweepView) -> str:
     """Write the report from the sweep's tables, and return where it is."""
-    outputs, main = find_outputs(view.study.name), view.main
+    outputs, main = outputs_of(view.study), view.main
     now = as_collected(view.store, view.record)
     proved = main.filter(pc.equal(main["status"], Status.OPTIMAL.value))
     templates = jinja2.Environment(
@@ -52,7 +52,7 @@ def write_report(view: SweepView) -> str:
 
 def _table(view: SweepView, name: str, columns: tuple[Column, ...]) -> dict[str, Any]:
     head, total = table_head(view.store, name, view.record.name, _MOST_ROWS)
-    outputs = find_outputs(view.study.name)
+    outputs = outputs_of(view.study)
     formats = number_formats(view.study)
     # What matters most comes first, and what is the same in every row last.
     alike = {one for one in head.column_names if len(head) > 1 and len(head[one].unique()) == 1}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from windpool.collect.outputs import find_outputs
+from windpool.collect.outputs import outputs_of
 from windpool.collect.scenarios import Scenarios, given
 from windpool.collect.view import Row, SweepView
 from windpool.reading.load import LoadedData
@@ -110,7 +110,7 @@ class Chain:
             raise InputError(str(error)) from None
 
     def _found(self, view: SweepView, wanted: Row, each: bool) -> list[str]:
-        name, best_by = view.record.name, find_outputs(view.study.name).best_mix_by
+        name, best_by = view.record.name, outputs_of(view.study).best_mix_by
         if best_by is None:
             raise InputError(f"{quoted(name)} is a {view.study.name} sweep. Name a portfolio or frontier sweep.")
         scenarios = Scenarios(view)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from windpool.collect.attempts import best_attempts
 from windpool.collect.backfill import Backfill
 from windpool.collect.compare import NOT_STORED, UnsoundError, differences, row_differences
-from windpool.collect.outputs import OF_EVERY_STUDY, all_tables, derived_tables, find_outputs
+from windpool.collect.outputs import OF_EVERY_STUDY, all_tables, derived_tables, outputs_of
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
@@ -37,7 +37,7 @@ def verify_sweep(view: SweepView) -> Verdict:
     attempts = best_attempts(view.record.shelf(view.store), view.scenarios.ids)
     faults, tables = attempts.damage_notices(), None
     try:
-        recheck = find_outputs(study.name).recheck(view.dataset)
+        recheck = outputs_of(study).recheck(view.dataset)
     except RunError as error:
         return Verdict(0, [*faults, str(error)])
     try:
@@ -122,7 +122,7 @@ def _derived_faults(view: SweepView) -> Iterator[str]:
             if table in stored
             for column in columns
         )
-        corrected = find_outputs(view.study.name).corrected
+        corrected = outputs_of(view.study).corrected
         for table, rows in derived_tables(view).items():
             if outdated and (table in corrected or table not in stored):
                 continue
