@@ -6,6 +6,7 @@ import shlex
 import signal
 import sys
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,7 +27,9 @@ _BROKER_FAILURES = (RedisError, OperationalError, ConnectionError, TimeoutError)
 _SECONDS_BETWEEN_REPEATS = 30
 
 
-def serve_worker(address: str | None, location: str | None, solver: str, jobs: int | None, lease: float) -> None:
+def serve_worker(
+    address: str | None, location: str | None, solver: str, jobs: int | None, lease: float, models: Sequence[str] = ()
+) -> None:
     if not address:
         raise InputError("--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER.")
     choice, processes = settings.solver_choice(solver), settings.job_count(jobs)
@@ -89,7 +92,7 @@ def cancel_sweep(name: str, location: str, address: str | None) -> None:
                     JobLeases(broker, ticket).close()
 
 
-def serve_cluster(folder: Path, workers: int, jobs: int | None) -> None:
+def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence[str] = ()) -> None:
     from windpool.cluster.servers import running_cluster, running_workers
 
     each = settings.job_count(jobs) if jobs is not None else max(settings.job_count(None) // max(workers, 1), 1)
