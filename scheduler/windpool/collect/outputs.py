@@ -85,8 +85,9 @@ def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
 
 def derived_tables(view: SweepView) -> dict[str, list[Row]]:
     outputs = outputs_of(view.study)
-    ranked = sensitivity.ranked_parameters(outputs.ranked(view), view.free_parameters(), outputs.metric)
-    return {**outputs.derive(view), sensitivity.TABLE: ranked, sites.TABLE: sites.site_rows(view)}
+    derived = outputs.derive(view)
+    ranked = sensitivity.sensitivity_rows(view, outputs, derived)
+    return {**derived, sensitivity.TABLE: ranked, sites.TABLE: sites.site_rows(view)}
 
 
 def number_formats(study: Study[Any]) -> dict[str, str]:
@@ -94,4 +95,6 @@ def number_formats(study: Study[Any]) -> dict[str, str]:
     settings = {column.name for column in study.parameter_columns()}
     names = {column.name for columns in all_tables(study).values() for column in columns} - settings
     by_unit = {name: form for name in names for ending, form in _BY_ENDING.items() if name.endswith(ending)}
-    return {"gap": ".1g", "explained": ".1%", "seconds": ".3f", **by_unit, **outputs_of(study).formats}
+    results = {column.name for column in main_columns(study)}
+    indices = {name: form for name, form in sensitivity.FORMATS.items() if name not in results}
+    return {"gap": ".1g", **indices, "seconds": ".3f", **by_unit, **outputs_of(study).formats}

@@ -3,6 +3,9 @@
 That is the variance of the metric's mean by the parameter's value, over all its variance: Sobol's first-order index.
 """
 
+from collections.abc import Callable, Mapping
+from typing import Protocol
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -27,8 +30,29 @@ COLUMNS = (
     Column("least_mean", "number", "The metric's mean at the level where that is least."),
     Column("greatest_mean", "number", "The metric's mean at the level where that is greatest."),
 )
+FORMATS = {"explained": ".1%"}
 _FEW = 6
 _NOTHING = 1e-12
+
+
+class Ranking(Protocol):
+    """What a study's outputs say of how to rank its parameters."""
+
+    @property
+    def metric(self) -> str: ...
+    @property
+    def derived(self) -> Mapping[str, tuple[Column, ...]]: ...
+    @property
+    def ranked(self) -> Callable[[SweepView], pa.Table]: ...
+
+
+def sensitivity_rows(view: SweepView, outputs: Ranking, derived: Mapping[str, list[Row]]) -> list[Row]:
+    return ranked_parameters(outputs.ranked(view), view.free_parameters(), outputs.metric)
+
+
+def ranking_notices(view: SweepView) -> list[str]:
+    """What to tell of the table once it is collected."""
+    return []
 
 
 def ranked_parameters(main: pa.Table, parameters: list[str], metric: str) -> list[Row]:

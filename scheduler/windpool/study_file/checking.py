@@ -19,6 +19,7 @@ from windpool.study_file.chaining import Chain
 from windpool.study_file.grid import Grid, check_size, read_grid, table_of
 from windpool.study_file.notices import ScenarioNotices
 from windpool.study_file.parsing import StudyFile
+from windpool.study_file.sensitivity import read_sensitivity
 from windpool.study_file.sites_alone import with_sites_alone
 from windpool.study_file.validation import validated
 from windpool_shared.data.dataset import Dataset
@@ -27,12 +28,13 @@ from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_na
 from windpool_shared.schema import Parameters
 from windpool_shared.store.names import LONGEST_NAME, path_name
 from windpool_shared.store.scenario_lists import SCHEMA, ScenarioList
+from windpool_shared.store.sensitivity import SensitivityPlan
 from windpool_shared.studies import find_study, study_names
 from windpool_shared.study import Study
 
 _SCENARIOS_A_PART = 10_000
 _MOST_CONFLICTS = 10
-_KEYS = ("study", "name", "data", "params", "grid", "cases", "sample")
+_KEYS = ("study", "name", "data", "params", "grid", "cases", "sample", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class CheckedStudy:
     setups: list[Parameters]
     """The parameters of each set-up, and no others."""
     notices: list[str]
+    sensitivity: SensitivityPlan
 
 
 def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
@@ -60,6 +63,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     content = (chain := Chain(store, faults)).resolved(in_own_terms(content, study, faults) if study else content)
     with faults.catching():
         grid = read_grid(content, study.parameters, faults) if study else None
+    sensitivity = read_sensitivity(content, study, grid, faults) if study and grid else SensitivityPlan()
     spec = _data_spec(table_of(content, "data", faults), study, faults)
     if study and spec and grid:
         with faults.catching():
@@ -68,7 +72,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
-    notices = [*file.notices, *data.notices, *chain.notices]
+    notices = [*file.notices, *data.notices, *chain.notices, *grid.notices]
     with faults.catching():
         firsts = _scenarios(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}
@@ -80,7 +84,8 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     notices += scenario_notices.lines()
     if repeats:
         notices.append(f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone.")
-    return CheckedStudy(name, study, file.text, data, scenarios, list(setups.values()), list(dict.fromkeys(notices)))
+    notices = list(dict.fromkeys(notices))
+    return CheckedStudy(name, study, file.text, data, scenarios, list(setups.values()), notices, sensitivity)
 
 
 @contextmanager

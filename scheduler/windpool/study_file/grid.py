@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from windpool.study_file.ranges import days_of, declared_size, is_count, latin_hypercube, spaced_numbers, span_of
@@ -26,16 +26,16 @@ class Axis:
     """Alternative settings, of which each scenario takes one."""
 
     place: str
-    choices: "list[Settings] | _Numbers"
+    choices: "list[Settings] | Numbers"
 
     def sets(self, key: str) -> bool:
-        if isinstance(self.choices, _Numbers):
+        if isinstance(self.choices, Numbers):
             return key in self.choices.columns
         return any(key in choice for choice in self.choices)
 
 
 @dataclass(frozen=True)
-class _Numbers:
+class Numbers:
     """Choices kept as arrays, since a range or a sample may have millions."""
 
     columns: dict[str, Floats]
@@ -52,6 +52,7 @@ class _Numbers:
 class Grid:
     axes: list[Axis]
     """Later axes override earlier ones, which only lets [[cases]] override [params]."""
+    notices: tuple[str, ...] = ()
 
     def with_pools(self, sites: Sites, faults: Faults) -> "Grid":
         """The grid with every pool checked, spelt the standard way and, under [grid], expanded."""
@@ -61,7 +62,7 @@ class Grid:
         except InputError as error:
             faults.add(*error.faults)
             faults.raise_any()
-        return Grid(axes)
+        return replace(self, axes=axes)
 
     def only(self, keys: Sequence[str]) -> "Grid":
         """The far smaller grid of just these keys."""
@@ -73,13 +74,16 @@ class Grid:
         return Grid(axes)
 
     def combinations(self, slowest: Sequence[str]) -> Iterator[Settings]:
+        return _crossed({}, self.ordered_axes(slowest))
+
+    def ordered_axes(self, slowest: Sequence[str]) -> list[Axis]:
         """Axes that set the `slowest` keys change least often, so that scenarios of one set-up follow each other."""
 
         def rank(axis: Axis) -> int:
             return next((place for place, key in enumerate(slowest) if axis.sets(key)), len(slowest))
 
         fixed, *varied = self.axes
-        return _crossed({}, [fixed, *sorted(varied, key=rank)])
+        return [fixed, *sorted(varied, key=rank)]
 
 
 def _distinct(choices: Iterable[Settings]) -> list[Settings]:
@@ -141,18 +145,18 @@ class _AxisReader:
         parameters, keys = validated(self._model, settings, place, self._faults)
         return {key: getattr(parameters, key) for key in keys}
 
-    def grid_choices(self, key: str, values: object) -> "list[Settings] | _Numbers":
+    def grid_choices(self, key: str, values: object) -> "list[Settings] | Numbers":
         if key not in self._model.model_fields:
             return [self.sound({key: values}, "[grid]")]
         if isinstance(values, dict) and not self._is_date(key):
             numbers = self._as_its_kind(key, spaced_numbers(values))
             is_sound = self._are_sound(key, numbers[[0, -1]].tolist(), "[grid]")
-            return _Numbers({key: numbers}, len(numbers)) if is_sound else [{}]
+            return Numbers({key: numbers}, len(numbers)) if is_sound else [{}]
         listed = days_of(values) if isinstance(values, dict) else _listed(key, values)
         choices = [self.sound({key: value}, "[grid]") for value in listed]
         return [choice for choice in choices if choice] or [{}]
 
-    def sample_choices(self, sample: Settings, sampled: Settings) -> _Numbers:
+    def sample_choices(self, sample: Settings, sampled: Settings) -> Numbers:
         spans = {}
         for key, given in sampled.items():
             with self._faults.catching(f"[sample] {key}"):
@@ -161,7 +165,7 @@ class _AxisReader:
                     spans[key] = span
         count, seed = _sample_options(sample)
         drawn = latin_hypercube(spans, count, seed)
-        return _Numbers({key: self._as_its_kind(key, values) for key, values in drawn.items()}, count)
+        return Numbers({key: self._as_its_kind(key, values) for key, values in drawn.items()}, count)
 
     def _are_sound(self, key: str, values: Iterable[object], place: str) -> bool:
         checked = [self.sound({key: value}, place) for value in values]

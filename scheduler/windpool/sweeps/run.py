@@ -14,6 +14,7 @@ import numpy as np
 from windpool import settings
 from windpool.collect.assemble import assemble_tables
 from windpool.collect.attempts import best_attempts
+from windpool.collect.sensitivity import ranking_notices
 from windpool.collect.view import SweepView
 from windpool.dispatch.local import solve_here
 from windpool.settings import PathLike
@@ -173,6 +174,9 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         )
         if not (broker and _run_on_fleet(broker, store, record, order, checked, pending, options)):
             _run_here(store, record, order, checked, pending, options)
+    if not options.detach:
+        for notice in ranking_notices(SweepView(store, record)):
+            _log.warning(notice)
     return Sweep(store, record.name, solved=int(pending.sum()))
 
 
@@ -258,6 +262,7 @@ def _register(store: Objects, checked: CheckedStudy) -> SweepRecord:
         summary=checked.data.summary,
         notices=checked.notices,
         versions={"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES},
+        sensitivity=checked.sensitivity,
     )
     put_sweep(store, record)
     return record

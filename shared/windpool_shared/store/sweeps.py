@@ -13,6 +13,7 @@ from windpool_shared.store.batches import Shelf
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects, write
 from windpool_shared.store.scenario_lists import ScenarioList
+from windpool_shared.store.sensitivity import SensitivityPlan
 
 SCENARIO_LISTS = "scenarios"
 
@@ -31,6 +32,7 @@ class SweepRecord(BaseModel):
     summary: DataSummary
     notices: list[str]
     versions: dict[str, str]
+    sensitivity: SensitivityPlan = SensitivityPlan()
 
     def shelf(self, store: Objects) -> Shelf:
         return Shelf(store, self.study, self.revision, self.data)
