@@ -1,0 +1,36 @@
+"""A study's figures as functions of a scenario, so that they can follow the settings that a reader chooses."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windpool.collect.scenarios import Scenarios
+from windpool.collect.traces import Figure
+from windpool.collect.view import Row
+from windpool_shared.arrays import Ints
+from windpool_shared.results import SOLVED
+
+
+@dataclass(frozen=True)
+class Drawing:
+    draw: Callable[[Row], Figure | Iterable[Figure]]
+    """Draws for one row of the main table. Each caption says which settings its figure is of."""
+    across: Collection[str] = ()
+    """The parameters whose value in that row changes nothing, mostly because the figure shows all their values."""
+
+
+@dataclass(frozen=True)
+class Gallery:
+    drawings: Sequence[Drawing]
+    preferred: Ints
+    """Positions in the main table. Of those that have the chosen settings, the first is drawn."""
+
+
+def best_first(scenarios: Scenarios, merit: Callable[[Row], Any], first: Row | None = None) -> Ints:
+    """The solved scenarios by falling merit, and else in order. `first` is the one that the finding tells of."""
+    rows, leader = scenarios.rows, first["scenario"] if first else None
+    solved = [position for position, row in enumerate(rows) if row["status"] in SOLVED]
+    solved.sort(key=lambda position: (rows[position]["scenario"] == leader, merit(rows[position])), reverse=True)
+    return np.array(solved, dtype=np.int64)
