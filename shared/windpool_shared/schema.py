@@ -37,6 +37,19 @@ def parameter(default: object, unit: str, description: str, **limits: Any) -> An
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
 
 
+def money_parameter(default: object, per: str, description: str, **limits: Any) -> Any:
+    """A cost or a price. `per` is as in `Column.money`. A default other than zero is illustrative, in US dollars."""
+    is_illustrative = isinstance(default, float) and default != 0
+    facts: dict[str, Any] = {"unit": per, "money": True, "illustrative": is_illustrative}
+    return Field(default, description=description, json_schema_extra=facts, **limits)
+
+
+def parameter_facts(parameters: type[Parameters], name: str) -> dict[str, Any]:
+    """Its `unit`, and whether it is `money` and its default `illustrative`, as far as they are declared."""
+    facts = parameters.model_fields[name].json_schema_extra
+    return facts if isinstance(facts, dict) else {}
+
+
 def number_or(*words: str, integer: bool = False, **limits: float) -> BeforeValidator:
     """For a parameter that is a number, or a word that says how to find one."""
     wanted = "a whole number" if integer else "a number"
@@ -128,6 +141,12 @@ class Column:
     name: str
     kind: ColumnKind
     description: str
+    money: str | None = None
+    """If it is money, what follows the currency in its unit: "per MWh", "a year", or "" for a plain sum."""
+
+
+def money_column(name: str, description: str, per: str = "") -> Column:
+    return Column(name, "number", description, money=per)
 
 
 WEIGHTS = (
@@ -154,7 +173,8 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
     for name, info in parameters.model_fields.items():
         if (kind := _KINDS.get(_plain_types(info.annotation))) is None:
             raise TypeError(f"{parameters.__name__}.{name}: no kind of column holds {info.annotation}.")
-        columns.append(Column(name, kind, info.description or ""))
+        facts = parameter_facts(parameters, name)
+        columns.append(Column(name, kind, info.description or "", facts["unit"] if facts.get("money") else None))
         if name in _worded(parameters):
             columns.append(Column(f"{name}_mode", "text", f"`{GIVEN}`, or the word that stood for `{name}`."))
     return tuple(columns)

@@ -1,7 +1,6 @@
 """From the [data] table to a data set, with an account of how it was read."""
 
 import math
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from windpool.reading import rts_gmlc, synthetic, weather
 from windpool.reading.advice import ReadingFaults
-from windpool.reading.affixes import CURRENCY_CODES
+from windpool.reading.currency import US_DOLLARS, settled_currency
 from windpool.reading.factors import to_capacity_factors
 from windpool.reading.moments import read_moments
 from windpool.reading.notes import Notes
@@ -30,7 +29,8 @@ from windpool_shared.times import format_duration, format_instant
 
 _MADE_UP = "a made-up fleet"
 _LARGEST_DEMAND_MW = 250_000
-_SINGLE_SERIES = ("demand", "price", *IMBALANCE_KEYS, "fuel_price")
+_PRICES = ("price", *IMBALANCE_KEYS, "fuel_price")
+_SINGLE_SERIES = ("demand", *_PRICES)
 
 
 @dataclass(frozen=True)
@@ -75,11 +75,11 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     dataset = Dataset(sites, series, spec.zone, lag, files.tables)
     _note_zones(spec, read, notes)
     _note_unused_start(spec, notes)
-    _note_currencies(read, notes)
+    currency = _currency(spec, read, notes)
     _note_huge_demand(read, notes)
     _note_overhang(dataset, notes)
     notices = notes.lines() + (suspects(dataset) if spec.actual else [])
-    return LoadedData(dataset, _summary(spec, dataset, read), notices)
+    return LoadedData(dataset, _summary(spec, dataset, read, currency), notices)
 
 
 def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
@@ -144,12 +144,13 @@ def _note_unused_start(spec: DataSpec, notes: Notes) -> None:
             notes.add(f"start and step were not used{whose}, as the files have times of their own.")
 
 
-def _note_currencies(read: dict[str, ReadSeries], notes: Notes) -> None:
-    named = {key: re.findall(CURRENCY_CODES, one.origin) for key, one in read.items() if key.endswith("price")}
-    currencies = {key: codes[-1] for key, codes in named.items() if codes}
-    if len(set(currencies.values())) > 1:
-        each = listed(f"{key} in {code}" for key, code in currencies.items())
-        notes.add(f"Suspect: by their headers, the prices differ in currency: {each}. Check columns.")
+def _currency(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> str | None:
+    price_keys = spec.given(_PRICES)
+    headings = {key: read[key].origin.partition(", column")[2] for key in price_keys}
+    if currency := settled_currency(spec.currency, headings, notes):
+        return currency
+    has_own_prices = price_keys or spec.price_scenarios
+    return US_DOLLARS if spec.source == "rts-gmlc" and not has_own_prices else None
 
 
 def _note_huge_demand(read: dict[str, ReadSeries], notes: Notes) -> None:
@@ -166,7 +167,7 @@ def _note_overhang(dataset: Dataset, notes: Notes) -> None:
                 notes.add(f"{key}: {counted(extra, 'step')} lie outside the time that actual and forecast share.")
 
 
-def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries]) -> DataSummary:
+def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries], currency: str | None) -> DataSummary:
     origin = {"rts-gmlc": rts_gmlc.CREDIT, "synthetic": _MADE_UP}.get(spec.source or "")
     files = (one for key in ("actual", "moments", "weather", *OUTCOME_KEYS, "price") for one in getattr(spec, key))
     origin = origin or (read["actual"].origin if spec.actual else origin_of(files)) or "none but the parameters"
@@ -183,7 +184,9 @@ def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries]) -> D
     ]
     rows += [_outcomes_summary(key, dataset.tables[key], spec) for key in OUTCOME_KEYS if key in dataset.tables]
     described = f"{', '.join(facts)}: {listed(sites.names)}" if len(sites) else "No sites"
-    return DataSummary(origin=origin, made_up=spec.source == "synthetic", sites=described, series=rows)
+    return DataSummary(
+        origin=origin, made_up=spec.source == "synthetic", sites=described, series=rows, currency=currency
+    )
 
 
 def _outcomes_summary(key: str, days: Labelled, spec: DataSpec) -> SeriesSummary:

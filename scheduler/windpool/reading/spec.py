@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
 
+from windpool.reading.currency import currency_code
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, MAX_VALUES, OUTCOME_KEYS
 from windpool_shared.data.gaps import GapPolicy
 from windpool_shared.phrases import counted, quoted, suggestion
@@ -208,6 +209,8 @@ class DataSpec(BaseModel):
     rename: Annotated[dict[str, dict[str, str]], _by_column(_text, '{ THEIRS = "ours" }')] = {}
     timezone: Annotated[str | dict[str, str] | None, BeforeValidator(_zones)] = None
     gaps: GapPolicy = "auto"
+    currency: Annotated[str, BeforeValidator(currency_code)] | None = None
+    """A label for all money. It is no part of the data set, so that it changes no hash and no scenario's id."""
 
     @property
     def zone(self) -> str | None:

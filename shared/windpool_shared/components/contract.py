@@ -12,7 +12,7 @@ from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites, column_key
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, quoted
-from windpool_shared.schema import Count, Number, Parameters, parameter
+from windpool_shared.schema import Count, Number, Parameters, money_parameter, parameter
 
 LIMITS = ("max_weight", "max_sites", "min_weight", "pool_mw", "max_group_weight", "max_cost")
 """The parameters that narrow the choice of shares."""
@@ -36,7 +36,7 @@ class ContractLimits(Parameters):
         1.0, "share", "The most that the sites with one value of `group` may have together.", gt=0, le=1
     )
     site_cost: ColumnText | None = parameter(None, "", "The column of the sites table that has each site's cost a MW.")
-    max_cost: Number | None = parameter(None, "per MW", "The most that the mix may cost: Σ `site_cost` × share.")
+    max_cost: Number | None = money_parameter(None, "per MW", "The most that the mix may cost: Σ `site_cost` × share.")
     hub_latitude: Number | None = parameter(None, "° north", "The latitude that output is delivered to.", ge=-90, le=90)
     hub_longitude: Number | None = parameter(
         None, "° east", "The longitude that output is delivered to.", ge=-180, le=360

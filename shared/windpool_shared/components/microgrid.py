@@ -16,7 +16,7 @@ from windpool_shared.data.demand import check_demand
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.window import Window, window
 from windpool_shared.phrases import quoted
-from windpool_shared.schema import Flag, Number, Parameters, number_or, parameter
+from windpool_shared.schema import Flag, Number, Parameters, money_parameter, number_or, parameter
 from windpool_shared.times import Period
 
 SERIES = ("actual", "forecast", "demand")
@@ -43,7 +43,7 @@ class MicrogridParameters(Parameters):
     self_discharge: Number = parameter(0.00139, "share an hour", "What is lost of the stored energy.", ge=0, lt=1)
     power_ratio: Number = parameter(0.51, "MW per MWh", "The most flow either way, for the battery's size.", gt=0)
     inverter_efficiency: Number = parameter(0.98, "share", "What reaches demand of what is sent to it.", gt=0, le=1)
-    sell_price: Price = parameter(13.0, "per MWh", "What sold energy earns.")
+    sell_price: Price = money_parameter(13.0, "per MWh", "What sold energy earns.")
     keep_dispatch: Flag = parameter(False, "", "Whether to keep every step's flows as a table.")
 
     @property

@@ -24,6 +24,8 @@ class DataSummary(BaseModel):
     made_up: bool
     sites: str
     series: list[SeriesSummary]
+    currency: str | None = None
+    """The ISO 4217 code of all money, if it is known. It is a label: nothing is converted."""
 
     def text(self) -> str:
         lines = [f"sites     {self.sites}"]
@@ -33,4 +35,6 @@ class DataSummary(BaseModel):
                 f"{'':<10}{one.start} to {one.end} ({one.zone}), in steps of {one.step} stamped at their {one.stamps}",
                 f"{'':<10}unit: {one.unit}; missing values: {one.gaps}",
             ]
+        if self.currency:
+            lines.append(f"currency  {self.currency}")
         return "\n".join(lines)

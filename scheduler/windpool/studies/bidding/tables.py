@@ -11,7 +11,7 @@ from windpool.studies.bidding.intervals import interval_of_sum
 from windpool.studies.bidding.pooling import Pool
 from windpool_shared.components.pooling import cut, netting_cut, selection_cut
 from windpool_shared.components.risk import saving
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 
@@ -21,23 +21,21 @@ POOLING_EFFECT = (
     Column("sites", "count", "Sites in the pool."),
     Column("sites_used", "count", "The pool's sites that have a share in the plant."),
     Column("sites_compared", "count", "The pool's sites that the sweep also has as pools, as from `each:site`."),
-    Column("balancing_per_mwh", "number", "The pool's `balancing_cost` over its `available_mwh`."),
-    Column("pool_balancing_cost", "number", "The pool's `balancing_cost`: its expected imbalance cost, in-sample."),
-    Column(
+    money_column("balancing_per_mwh", "The pool's `balancing_cost` over its `available_mwh`.", "per MWh"),
+    money_column("pool_balancing_cost", "The pool's `balancing_cost`: its expected imbalance cost, in-sample."),
+    money_column(
         "alone_balancing_cost",
-        "number",
         "That of the very same capacities, each on its own: the sites' own costs, weighted by their shares. "
         "Null unless the sites' plants, so weighted, add up to the pool's, with its battery and units.",
     ),
     Column("netting_cut", "number", "The pooling effect: 1 − `pool_balancing_cost` / `alone_balancing_cost`."),
     Column("selection_cut", "number", "What the shares give: 1 − `alone_balancing_cost` / `single_balancing_cost`."),
-    Column(
+    money_column(
         "single_balancing_cost",
-        "number",
         "The average site: the unweighted mean of its wind sites alone, plus that of its PV sites alone. "
         "Null unless those two plants add up to the pool's.",
     ),
-    Column("balancing_cost_saved", "number", "`single_balancing_cost` less `pool_balancing_cost`."),
+    money_column("balancing_cost_saved", "`single_balancing_cost` less `pool_balancing_cost`."),
     Column("balancing_cut", "number", "Netting and selection together: that saving over `single_balancing_cost`."),
 )
 BACKTEST = (
@@ -46,22 +44,21 @@ BACKTEST = (
     Column("days_left_out", "count", "The days that are not: for a gap, for want of an answer, or still to come."),
     Column("first_day", "text", "The first day that is settled."),
     Column("last_day", "text", "The last day that is settled."),
-    Column("realised_profit", "number", "What the offer curves earned."),
-    Column("forecast_plan_profit", "number", "What bidding the forecast earned."),
-    Column("hindsight_profit", "number", "What knowing each day's output and prices would have earned."),
-    Column("profit_gained", "number", "`realised_profit` less `forecast_plan_profit`."),
-    Column("profit_gained_low", "number", "The lower end of the 95% interval of `profit_gained`. Null for one day."),
-    Column("profit_gained_high", "number", "The upper end of the 95% interval of `profit_gained`."),
+    money_column("realised_profit", "What the offer curves earned."),
+    money_column("forecast_plan_profit", "What bidding the forecast earned."),
+    money_column("hindsight_profit", "What knowing each day's output and prices would have earned."),
+    money_column("profit_gained", "`realised_profit` less `forecast_plan_profit`."),
+    money_column("profit_gained_low", "The lower end of the 95% interval of `profit_gained`. Null for one day."),
+    money_column("profit_gained_high", "The upper end of the 95% interval of `profit_gained`."),
     Column("gain", "number", "`profit_gained` as a share of `forecast_plan_profit`."),
     Column("gain_low", "number", "The lower end of the 95% interval of `gain`."),
     Column("gain_high", "number", "The upper end of the 95% interval of `gain`."),
     Column("days_ahead", "count", "The days on which the curves earned more than bidding the forecast."),
-    Column("imbalance_cost", "number", "What the curves' imbalance lost against the day-ahead price."),
-    Column("forecast_plan_imbalance_cost", "number", "What the forecast's imbalance lost against the day-ahead price."),
+    money_column("imbalance_cost", "What the curves' imbalance lost against the day-ahead price."),
+    money_column("forecast_plan_imbalance_cost", "What the forecast's imbalance lost against the day-ahead price."),
     Column("imbalance_cut", "number", "1 − `imbalance_cost` / `forecast_plan_imbalance_cost`."),
-    Column(
+    money_column(
         "alone_imbalance_cost",
-        "number",
         "The `imbalance_cost` of the very same capacities, each bidding on its own, on the same days. "
         "Null where `alone_balancing_cost` is.",
     ),

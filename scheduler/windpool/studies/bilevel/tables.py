@@ -23,6 +23,7 @@ _CUTS = {
     "actual_as_built_cut": (pooling.netting_cut, "as_built_actual_cost", "as_built_alone_actual_cost"),
 }
 _COMPARED = {"risk": "least_risk", "cost": "total_cost", "actual_cost": "actual_cost"}
+_MONEY = {column.name: column.money for column in STUDY.metrics}
 POOLING_EFFECT = (
     *setting_columns(STUDY),
     Column("scenario", "text", "The pool's own scenario."),
@@ -31,11 +32,15 @@ POOLING_EFFECT = (
     *(Column(name, "number", f"1 − `{cost}` / `{reference}`.") for name, (_, cost, reference) in _CUTS.items()),
     Column("parts", "count", "The sweep's pools that lie within this one and are smaller, at the same settings."),
     *(
-        Column(name, "number", description)
+        Column(name, "number", description, money)
         for short, metric in _COMPARED.items()
-        for name, description in (
-            (f"parts_{short}", f"The mean `{metric}` of those smaller pools."),
-            (f"{short}_cut", f"What the pool saves, as a share of `parts_{short}`: selection and netting together."),
+        for name, money, description in (
+            (f"parts_{short}", _MONEY[metric], f"The mean `{metric}` of those smaller pools."),
+            (
+                f"{short}_cut",
+                None,
+                f"What the pool saves, as a share of `parts_{short}`: selection and netting together.",
+            ),
         )
     ),
 )

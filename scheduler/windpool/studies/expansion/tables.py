@@ -7,7 +7,7 @@ from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SCENARIO, SOLVED, rows_of
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.expansion import STUDY
 from windpool_shared.studies.expansion.days import Calendar
@@ -20,12 +20,12 @@ DERIVED = {
         SCENARIO,
         Column("rps", "number", "The scenario's renewable target."),
         Column("base_rps", "number", "The lowest target that was solved with all other settings alike."),
-        Column("target_cost", "number", "What the target adds to the whole system's cost a year at `base_rps`."),
-        Column("target_low_cost", "number", "The least that `target_cost` can be at the two true optima."),
-        Column("target_high_cost", "number", "The most that `target_cost` can be at the two true optima."),
+        money_column("target_cost", "What the target adds to the whole system's cost a year at `base_rps`.", "a year"),
+        money_column("target_low_cost", "The least that `target_cost` can be at the two true optima.", "a year"),
+        money_column("target_high_cost", "The most that `target_cost` can be at the two true optima.", "a year"),
         Column("target_cost_share", "number", "`target_cost` as a share of the whole system's cost at `base_rps`."),
-        Column("target_cost_per_mwh", "number", "`target_cost` for each MWh of demand."),
-        Column("abatement_cost", "number", "`target_cost` for each tonne of CO₂ avoided. Null if none is."),
+        money_column("target_cost_per_mwh", "`target_cost` for each MWh of demand.", "per MWh"),
+        money_column("abatement_cost", "`target_cost` for each tonne of CO₂ avoided. Null if none is.", "per tonne"),
     ),
     "expansion_years": (
         SCENARIO,

@@ -7,7 +7,7 @@ from windpool.collect.scenarios import Scenarios, setting_columns
 from windpool.collect.view import Row, SweepView
 from windpool_shared.components import pooling
 from windpool_shared.data import pools
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 from windpool_shared.studies.storage import STUDY
 
 MIX_ONLY = (*STUDY.mix_parameters, "compare_alone")
@@ -19,21 +19,22 @@ _COMPARED = {
     "unmet_mwh": "unmet_mwh",
     "bought_mwh": "bought_mwh",
 }
+_MONEY = {column.name: column.money for column in STUDY.metrics}
 POOLING_EFFECT = (
     *setting_columns(STUDY),
     Column("scenario", "text", "The pool's own scenario."),
     Column("sites", "count", "Sites in the pool."),
     Column("sites_used", "count", "Sites with a share above 0.0001."),
     Column("sites_compared", "count", "Sites of the pool that have a solution when run alone."),
-    Column("alone_cost", "number", "The cost of the same capacities, each alone: the sites' own, weighted by shares."),
+    money_column("alone_cost", "The cost of the same capacities, each alone: the sites' own, weighted by shares."),
     Column("alone_battery_mwh", "number", "The sites' own `battery_mwh`, weighted by their shares."),
     Column("netting_cut", "number", "The pooling effect proper: 1 − `pool_cost` / `alone_cost`."),
     Column("selection_cut", "number", "The choice of sites: 1 − `alone_cost` / `single_cost`."),
-    Column("as_built_cost", "number", "The cost with the sites' own capacities as shares. Null if one is unknown."),
-    Column("as_built_alone_cost", "number", "The sites' own costs, weighted by their capacities."),
+    money_column("as_built_cost", "The cost with the sites' own capacities as shares. Null if one is unknown."),
+    money_column("as_built_alone_cost", "The sites' own costs, weighted by their capacities."),
     Column("as_built_cut", "number", "Netting as built: 1 − `as_built_cost` / `as_built_alone_cost`."),
     *(
-        Column(name, "number", description)
+        Column(name, "number", description, _MONEY.get(metric))
         for short, metric in _COMPARED.items()
         for name, description in (
             (f"pool_{short}", f"The pool's `{metric}`."),
@@ -42,7 +43,7 @@ POOLING_EFFECT = (
         )
     ),
     Column("cost_cut", "number", "Selection and netting together: `cost_saved` as a share of `single_cost`."),
-    Column("best_single_cost", "number", "The lowest cost of any one site."),
+    money_column("best_single_cost", "The lowest cost of any one site."),
 )
 
 

@@ -10,7 +10,7 @@ from windpool_shared.components.battery import Battery
 from windpool_shared.components.mixes import MixParameters, mix_or
 from windpool_shared.components.thermal_unit import DEFAULT_UNITS, Unit, units_of, units_text
 from windpool_shared.phrases import quoted
-from windpool_shared.schema import Count, Flag, Number, SeasonText, number_or, parameter
+from windpool_shared.schema import Count, Flag, Number, SeasonText, money_parameter, number_or, parameter
 from windpool_shared.times import parse_day
 
 QUANTITIES = ("price", "wind", "pv")
@@ -112,10 +112,10 @@ class BiddingParameters(MixParameters):
     wind_probabilities: _Probabilities = parameter(None, "", "One for each wind day. By default all are equal.")
     pv_probabilities: _Probabilities = parameter(None, "", "One for each PV day. By default all are equal.")
     hub_height: Number = parameter(80.0, "m", "With `[data] weather`, the wind nearest this height is used.", gt=0)
-    price_mean: Annotated[str, _by_hour(-1e9)] | None = parameter(
+    price_mean: Annotated[str, _by_hour(-1e9)] | None = money_parameter(
         None, "per MWh", "For draws: the mean of the normal prices. One number, or 24."
     )
-    price_std: _ByHour = parameter(None, "per MWh", "For draws: the standard deviation of the normal prices.")
+    price_std: _ByHour = money_parameter(None, "per MWh", "For draws: the standard deviation of the normal prices.")
     wind_shape: Annotated[str, _by_hour(0.1)] | None = parameter(None, "", "For draws: the wind's Weibull shape.")
     wind_scale: _ByHour = parameter(None, "m/s", "For draws: the wind's Weibull scale.")
     irradiance_mean: _ByHour = parameter(None, "W/m²", "For draws: the mean of the gamma irradiance.")

@@ -18,7 +18,7 @@ from windpool_shared.components.microgrid import (
 )
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window, window
-from windpool_shared.schema import Count, Number, SeasonText, parameter
+from windpool_shared.schema import Count, Number, SeasonText, money_parameter, parameter
 from windpool_shared.times import HOUR, Period, format_instant
 
 SUPPLY = ("resolution", "period", "pool", "demand_scaled_on")
@@ -43,10 +43,14 @@ class BilevelParameters(MicrogridParameters):
     shortfall_against: Literal["mean", "hourly"] = parameter("mean", "", "Mean demand, or each step's own.")
     risk_slack: Number = parameter(0.0, "share", "How far risk may exceed its least.", ge=0, le=1e6)
     modules: Count = parameter(5, "", "The number of battery modules.", ge=0, le=MOST_MODULES)
-    reserve_price: Number = parameter(191.5, "per MWh", "What reserve energy costs.", ge=0, le=1e9)
+    reserve_price: Number = money_parameter(191.5, "per MWh", "What reserve energy costs.", ge=0, le=1e9)
     reserve_limit_mw: Number | None = parameter(None, "MW", "The most reserve in one step.", ge=0)
-    emergency_price: Number = parameter(1e6, "per MWh", "What energy beyond `reserve_limit_mw` costs.", ge=0, le=1e9)
-    sell_price_std: Number = parameter(0.0, "per MWh", "The standard deviation of draws added to `sell_price`.", ge=0)
+    emergency_price: Number = money_parameter(
+        1e6, "per MWh", "What energy beyond `reserve_limit_mw` costs.", ge=0, le=1e9
+    )
+    sell_price_std: Number = money_parameter(
+        0.0, "per MWh", "The standard deviation of draws added to `sell_price`.", ge=0
+    )
     seed: Count = parameter(0, "", "Fixes the draws of `sell_price_std`.", ge=0, lt=2**32)
     method: Literal["auto", "lp"] = parameter("auto", "", "The exact fast path, or the plain LPs.")
 

@@ -1,20 +1,20 @@
 """The columns that a scenario of the bilevel study stores."""
 
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 
 METRICS = (
     Column("sites", "count", "Sites in the pool."),
     Column("sites_used", "count", "Sites with a share above 0.0001."),
     Column("least_risk", "number", "The lower level's optimum: the least CVaR of the shortfall, in MW."),
     Column("risk", "number", "The CVaR of the chosen shares, in MW."),
-    Column("total_cost", "number", "The objective, on forecast output: both costs less `sales_revenue`."),
-    Column("reserve_cost", "number", "The cost of reserve energy."),
-    Column("emergency_cost", "number", "The cost of emergency energy."),
-    Column("sales_revenue", "number", "What sold energy earns."),
-    Column("two_step_cost", "number", "The cost of the lower level's own shares."),
+    money_column("total_cost", "The objective, on forecast output: both costs less `sales_revenue`."),
+    money_column("reserve_cost", "The cost of reserve energy."),
+    money_column("emergency_cost", "The cost of emergency energy."),
+    money_column("sales_revenue", "What sold energy earns."),
+    money_column("two_step_cost", "The cost of the lower level's own shares."),
     Column("gain", "number", "What `total_cost` saves, as a share of `two_step_cost`."),
-    Column("actual_cost", "number", "The cost of the chosen shares, operated on actual output."),
-    Column("two_step_actual_cost", "number", "The cost of the lower level's own shares, operated on actual output."),
+    money_column("actual_cost", "The cost of the chosen shares, operated on actual output."),
+    money_column("two_step_actual_cost", "The cost of the lower level's own shares, operated on actual output."),
     Column("actual_gain", "number", "What `actual_cost` saves, as a share of `two_step_actual_cost`."),
     Column("reserve_mwh", "number", "Reserve energy bought."),
     Column("emergency_mwh", "number", "Emergency energy bought."),
@@ -25,7 +25,7 @@ METRICS = (
     Column("output_std_mw", "number", "The standard deviation of that forecast output."),
     Column("share_distance", "number", "The share of capacity that lies elsewhere than in the two-step plan."),
     *(
-        Column(f"{mix}_{cost}", "number", f"{what}, on {output} output.")
+        money_column(f"{mix}_{cost}", f"{what}, on {output} output.")
         for cost, output in (("cost", "forecast"), ("actual_cost", "actual"))
         for mix, what in (
             ("alone", "The cost of the chosen capacities, each with its own part of demand and battery"),

@@ -8,7 +8,17 @@ from pydantic import BeforeValidator
 
 from windpool_shared.components.battery import Battery
 from windpool_shared.phrases import quoted
-from windpool_shared.schema import Count, Flag, HourlyText, Number, Parameters, SeasonText, number_or, parameter
+from windpool_shared.schema import (
+    Count,
+    Flag,
+    HourlyText,
+    Number,
+    Parameters,
+    SeasonText,
+    money_parameter,
+    number_or,
+    parameter,
+)
 from windpool_shared.times import parse_day
 
 SITE_COLUMNS = ("site_limit", "site_existing", "site_capital")
@@ -43,7 +53,7 @@ def _size(default: float, unit: str, what: str) -> Any:
 
 
 def _price(default: float, unit: str, what: str) -> Any:
-    return parameter(default, unit, what, ge=0, le=1e7)
+    return money_parameter(default, unit, what, ge=0, le=1e7)
 
 
 def _share(default: float | None, what: str) -> Any:
@@ -100,13 +110,13 @@ class ExpansionParameters(Parameters):
     gas_capital: Number = _price(900.0, "per kW", "The capital cost of a gas turbine.")
     gas_fixed: Number = _price(20.0, "per kW a year", "The fixed operation and maintenance cost of a gas turbine.")
     gas_life: Number = _life(30.0, "a gas turbine")
-    gas_cost: Annotated[float | str, number_or("fuel", ge=0, le=1e7)] = parameter(
+    gas_cost: Annotated[float | str, number_or("fuel", ge=0, le=1e7)] = money_parameter(
         "fuel",
         "per MWh",
         "The cost of gas output, before carbon. `fuel` is `heat_rate` × `fuel_price` + `variable_cost`.",
     )
-    heat_rate: Number = _price(10.0, "MMBtu per MWh", "The fuel that a gas turbine burns.")
-    fuel_price: Annotated[float | str, number_or("series", ge=0, le=1e7)] = parameter(
+    heat_rate: Number = parameter(10.0, "MMBtu per MWh", "The fuel that a gas turbine burns.", ge=0, le=1e7)
+    fuel_price: Annotated[float | str, number_or("series", ge=0, le=1e7)] = money_parameter(
         3.5, "per MMBtu", "The price of gas. `series` is `[data] fuel_price`, and is the default where that is given."
     )
     variable_cost: Number = _price(5.0, "per MWh", "A gas turbine's running costs other than fuel.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 
 _DAY = Column("day", "count", "The number of a day that the plan is made on, from 1.")
 _CAPACITIES = {
@@ -23,7 +23,7 @@ def _capacities(prefix: str, whose: str) -> Iterator[Column]:
 
 def _least_cost_dispatch(name: str, what: str) -> Iterator[Column]:
     run = f"{what}, dispatched at least cost with no target"
-    yield Column(f"{name}_cost", "number", f"The whole system's cost with {run}.")
+    yield money_column(f"{name}_cost", f"The whole system's cost with {run}.", "a year")
     yield Column(f"{name}_renewable_share", "number", f"The renewable share of {run}.")
     yield Column(f"{name}_unmet_mwh", "number", f"The lost load of {run}.")
 
@@ -42,14 +42,18 @@ def _on_history(name: str, whose: str) -> Iterator[Column]:
 
 
 METRICS = (
-    Column("total_cost", "number", "The objective: the whole system's cost. All costs and energies are for a year."),
-    Column("annuity_cost", "number", "The part of `total_cost` that is interest and repayment for what is built."),
-    Column("fixed_cost", "number", "The part of `total_cost` that is fixed operation and maintenance."),
-    Column("fuel_cost", "number", "The part of `total_cost` that is gas output, before carbon."),
-    Column("switching_cost", "number", "The part of `total_cost` that is start-up costs."),
-    Column("unmet_cost", "number", "The part of `total_cost` that is lost load."),
-    Column("carbon_cost", "number", "The part of `total_cost` that is emissions at `carbon_price`."),
-    Column("cost_per_mwh", "number", "`total_cost` for each MWh of demand."),
+    money_column(
+        "total_cost", "The objective: the whole system's cost. All costs and energies are for a year.", "a year"
+    ),
+    money_column(
+        "annuity_cost", "The part of `total_cost` that is interest and repayment for what is built.", "a year"
+    ),
+    money_column("fixed_cost", "The part of `total_cost` that is fixed operation and maintenance.", "a year"),
+    money_column("fuel_cost", "The part of `total_cost` that is gas output, before carbon.", "a year"),
+    money_column("switching_cost", "The part of `total_cost` that is start-up costs.", "a year"),
+    money_column("unmet_cost", "The part of `total_cost` that is lost load.", "a year"),
+    money_column("carbon_cost", "The part of `total_cost` that is emissions at `carbon_price`.", "a year"),
+    money_column("cost_per_mwh", "`total_cost` for each MWh of demand.", "per MWh"),
     *_capacities("", "the plan"),
     Column("demand_mwh", "number", "Demand on the days that the plan is made on, scaled to a year."),
     Column("renewable_share", "number", "The share of demand that is neither met by gas nor lost."),
@@ -65,16 +69,16 @@ METRICS = (
     Column("worst_year_unmet_share", "number", "The most lost load in `expansion_years`, of years with 330 days."),
     Column("lp_gap", "number", "The gap to the LP relaxation's bound, which `verify` proves from stored duals."),
     Column("correlation_error", "number", "How far the typical days' correlations miss their aim: a root mean square."),
-    Column("mean_day_cost", "number", "What the expected-value solution costs on its one mean day."),
+    money_column("mean_day_cost", "What the expected-value solution costs on its one mean day.", "a year"),
     *_least_cost_dispatch("unmended", "the expected-value solution's builds as planned, on the plan's days"),
-    Column("deterministic_cost", "number", f"The whole system's cost with {_TOPPED_UP}."),
+    money_column("deterministic_cost", f"The whole system's cost with {_TOPPED_UP}.", "a year"),
     *_capacities("deterministic_", _TOPPED_UP),
     Column("gain", "number", "The value of the stochastic solution (VSS), as a share of `deterministic_cost`."),
     *_least_cost_dispatch("untargeted", "the plan's builds on its own days"),
     *_least_cost_dispatch("replay", "the plan's builds on every day of `period`"),
     Column("replay_gap", "number", "How much cheaper the replay could be at most, as a share of `replay_cost`."),
     *_on_history("replay", "the plan"),
-    Column("typical_cost", "number", f'With `days = "all"`: what {_TYPICAL} costs on those twelve.'),
+    money_column("typical_cost", f'With `days = "all"`: what {_TYPICAL} costs on those twelve.', "a year"),
     *_capacities("typical_", _TYPICAL),
     *_least_cost_dispatch("typical_replay", f"the builds of {_TYPICAL} on every day of `period`"),
     *_on_history("typical_replay", _TYPICAL),
@@ -100,7 +104,7 @@ DETAILS = {
         Column("peak_mw", "number", "The day's highest demand."),
         Column("available_mwh", "number", "What wind and PV could give that day."),
         Column("gas_mwh", "number", "The day's gas output."),
-        Column("gas_cost", "number", "The day's cost of gas output per MWh, before carbon."),
+        money_column("gas_cost", "The day's cost of gas output per MWh, before carbon.", "per MWh"),
         Column("unmet_mwh", "number", "The day's lost load."),
     ),
     "expansion_dispatch": (

@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 from windpool_shared.components.mixes import MixParameters, mix_or
 from windpool_shared.data.cache import cache_key
 from windpool_shared.phrases import tidy_name
-from windpool_shared.schema import Count, Flag, HourlyText, Number, SeasonText, number_or, parameter
+from windpool_shared.schema import Count, Flag, HourlyText, Number, SeasonText, money_parameter, number_or, parameter
 from windpool_shared.weather.power import DEFAULT_MODULE, PvModule
 
 POLICIES = {1: (-0.1, 0.25), 2: (0.0, 0.15), 3: (-0.2, 0.25), 4: (-0.05, 0.15), 5: (-0.1, 0.15), 6: (-0.05, 0.1)}
@@ -39,7 +39,7 @@ class HybridParameters(MixParameters):
     battery_mwh: Annotated[float | str, number_or("optimal", ge=0, le=1e9)] = parameter(
         "optimal", "MWh", "The battery's size. `optimal` searches for it."
     )
-    proxy_price: Annotated[float | str, number_or("optimal", ge=0, le=1e9)] = parameter(
+    proxy_price: Annotated[float | str, number_or("optimal", ge=0, le=1e9)] = money_parameter(
         "optimal", "per MWh", "What a plan takes stored energy to be worth. `optimal` searches for it."
     )
     ramp_policy: Count | None = parameter(None, "", "Short for a pair of `ramp_slope` and `ramp_base`.", ge=1, le=6)
@@ -117,14 +117,16 @@ class HybridParameters(MixParameters):
     battery_mwh_max: Number | None = parameter(
         None, "MWh", "The largest battery that a search tries. By default 0.5 × `capacity_mw`.", gt=0, le=1e9
     )
-    proxy_price_min: Number = parameter(0.0, "per MWh", "The least `proxy_price` that a search tries.", ge=0, le=1e9)
-    proxy_price_max: Number | None = parameter(
+    proxy_price_min: Number = money_parameter(
+        0.0, "per MWh", "The least `proxy_price` that a search tries.", ge=0, le=1e9
+    )
+    proxy_price_max: Number | None = money_parameter(
         None, "per MWh", "The highest `proxy_price` that a search tries. By default 5 × the top price.", gt=0, le=1e9
     )
-    wind_capital: Number = parameter(1_600.0, "per kW", "The price of wind capacity.", ge=0, le=1e9)
-    pv_capital: Number = parameter(1_470.0, "per kW", "The price of PV.", ge=0, le=1e9)
-    battery_capital: Number = parameter(550.0, "per kWh", "The price of the battery.", ge=0, le=1e9)
-    inverter_capital: Number = parameter(100.0, "per kW", "The price of the battery's inverter.", ge=0, le=1e9)
+    wind_capital: Number = money_parameter(1_600.0, "per kW", "The price of wind capacity.", ge=0, le=1e9)
+    pv_capital: Number = money_parameter(1_470.0, "per kW", "The price of PV.", ge=0, le=1e9)
+    battery_capital: Number = money_parameter(550.0, "per kWh", "The price of the battery.", ge=0, le=1e9)
+    inverter_capital: Number = money_parameter(100.0, "per kW", "The price of the battery's inverter.", ge=0, le=1e9)
     pv_loss: Number = parameter(0.0095, "share a year", "The PV that has to be bought again.", ge=0, le=1)
     cycle_life: Number = parameter(5_135.7, "cycles", "The full cycles that use up a battery.", gt=0)
     cycle_exponent: Number = parameter(

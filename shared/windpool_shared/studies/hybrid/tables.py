@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 from windpool_shared.studies.hybrid.parameters import DESIGN
 
 LEAST_VIOLATION = 1e-6
@@ -30,14 +30,14 @@ def _limit(name: str) -> Column:
 
 
 METRICS = (
-    Column("npv", "number", "The design's net present value. In-sample if the design was searched for."),
-    Column("capital_cost", "number", "What the plant costs to build, with one year's loss of PV and battery."),
-    Column("replacement_cost", "number", "What has to be bought again each year."),
+    money_column("npv", "The design's net present value. In-sample if the design was searched for."),
+    money_column("capital_cost", "What the plant costs to build, with one year's loss of PV and battery."),
+    money_column("replacement_cost", "What has to be bought again each year.", "a year"),
     Column("battery_oversize", "number", "The share of the battery that a year uses up."),
     Column("inverter_mw", "number", "The battery's largest flow."),
     Column("hours", "number", "The hours that totals are over: the period's, or the 8,736 of the mean sampled year."),
-    Column("revenue", "number", "What delivered energy earns."),
-    Column("penalties", "number", "The penalties for ramps and for deviations together."),
+    money_column("revenue", "What delivered energy earns."),
+    money_column("penalties", "The penalties for ramps and for deviations together."),
     Column("battery_damage", "number", "The share of the battery that is used up in `hours`."),
     Column("delivered_mwh", "number", "All that the plant delivers."),
     Column("curtailed_share", "number", "The share of available output that is unused, the reserve included."),
@@ -56,21 +56,21 @@ DETAILS = {
     ),
     "hybrid_combining": (
         Column("weighting", "text", "The scenario's `combine`, or `mean`."),
-        Column("profit", "number", "Revenue less penalties of the scenario's design under this weighting."),
+        money_column("profit", "Revenue less penalties of the scenario's design under this weighting."),
         Column("gain", "number", "What this weighting adds, as a share of the profit under `mean`."),
     ),
     "hybrid_search": (
         Column("evaluation", "count", "The designs tried, in order, from 1."),
         Column("pv_share", "number", "PV's part of the capacity."),
         Column("battery_mwh", "number", "The battery's size."),
-        Column("proxy_price", "number", "The worth of stored energy."),
-        Column("npv", "number", "The design's value. Null if `hard_ramp` made it impossible."),
+        money_column("proxy_price", "The worth of stored energy.", "per MWh"),
+        money_column("npv", "The design's value. Null if `hard_ramp` made it impossible."),
     ),
     "hybrid_dispatch": (
         Column("run", "text", "`history`, or a sampled season such as `winter 3`."),
         Column("hour", "count", "The hours since the run began."),
         Column("time", "text", "For the history: the start of the hour, in the data's time zone."),
-        Column("price", "number", "The price of a MWh."),
+        money_column("price", "The price of a MWh.", "per MWh"),
         Column("available_mw", "number", "What wind and PV could give."),
         Column("delivered_mw", "number", "What the plant delivers."),
         Column("curtailed_mw", "number", "The available output that is not used."),

@@ -1,6 +1,6 @@
 """The columns that a scenario of the portfolio study stores."""
 
-from windpool_shared.schema import WEIGHTS, Column
+from windpool_shared.schema import WEIGHTS, Column, money_column
 
 METRICS = (
     Column("cvar", "number", "The objective: the CVaR of the absolute training errors, as a share of capacity."),
@@ -12,7 +12,7 @@ METRICS = (
     Column("alone_error_test", "number", "The relative test error of the same capacities, each settled on its own."),
     Column("sites", "count", "Sites in the pool."),
     Column("sites_used", "count", "Sites with a share above 0.0001."),
-    Column("mix_cost", "number", "The mix's cost a MW: Σ `site_cost` × share. Null without `site_cost`."),
+    money_column("mix_cost", "The mix's cost a MW: Σ `site_cost` × share. Null without `site_cost`.", "per MW"),
 )
 DETAILS = {
     "portfolio_weights": WEIGHTS,

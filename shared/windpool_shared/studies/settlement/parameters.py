@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 from windpool_shared.components.imbalance import Pricing
 from windpool_shared.components.mixes import AS_BUILT, MixParameters, mix_or
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.schema import Count, Number, PoolText, SeasonText, parameter
+from windpool_shared.schema import Count, Number, PoolText, SeasonText, money_parameter, parameter
 from windpool_shared.times import format_duration, parse_duration
 
 MOST_SITES = 1_000
@@ -48,7 +48,7 @@ class SettlementParameters(MixParameters):
         ge=0,
         le=100,
     )
-    imbalance_fee: Number = parameter(0.0, "per MWh", "A charge on imbalance in either direction.", ge=0, le=1e9)
+    imbalance_fee: Number = money_parameter(0.0, "per MWh", "A charge on imbalance in either direction.", ge=0, le=1e9)
     alpha: Number = parameter(0.9, "share", "Risk is the mean cost of the worst `1 − alpha` of days.", ge=0, lt=1)
     candidates: PoolText | None = parameter(
         None, "", "A pool of sites that could be signed, each at its own capacity. Members are passed over."

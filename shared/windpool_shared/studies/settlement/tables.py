@@ -1,6 +1,6 @@
 """The columns that a scenario of the settlement study stores. Money is in the currency of the prices."""
 
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, money_column
 from windpool_shared.studies.settlement.proof import tree_columns
 
 RULES = ("marginal_price", "shapley", "pro_rata")
@@ -22,52 +22,54 @@ METRICS = (
         "nonconvex_steps", "count", "Steps in which `deficit_price` is below `surplus_price` by over twice the fee."
     ),
     Column("output_mwh", "number", "All that the members produce."),
-    Column("alone_cost", "number", "The members' imbalance costs, each settled on its own, summed."),
-    Column("pooled_cost", "number", "The imbalance cost of the members' net error."),
-    Column("saving", "number", "`alone_cost` less `pooled_cost`."),
+    money_column("alone_cost", "The members' imbalance costs, each settled on its own, summed."),
+    money_column("pooled_cost", "The imbalance cost of the members' net error."),
+    money_column("saving", "`alone_cost` less `pooled_cost`."),
     Column("netting_cut", "number", "`saving` as a share of the size of `alone_cost`."),
     Column("netting_cut_low", "number", "The low end of `netting_cut`'s 95% interval over weeks. Null under 4 weeks."),
     Column("netting_cut_high", "number", "The high end of `netting_cut`'s 95% interval over weeks."),
-    Column("alone_cost_per_mwh", "number", "`alone_cost` over `output_mwh`."),
-    Column("pooled_cost_per_mwh", "number", "`pooled_cost` over `output_mwh`."),
+    money_column("alone_cost_per_mwh", "`alone_cost` over `output_mwh`.", "per MWh"),
+    money_column("pooled_cost_per_mwh", "`pooled_cost` over `output_mwh`.", "per MWh"),
     Column("alone_mwh", "number", "The imbalance volume of the members on their own: the sum of absolute errors."),
     Column("pooled_mwh", "number", "The pool's imbalance volume: the sum of absolute net errors."),
     Column("volume_cut", "number", "1 − `pooled_mwh` / `alone_mwh`."),
-    Column("day_ahead_value", "number", "The output at the day-ahead price: what perfect forecasts would earn."),
-    Column("capture_price", "number", "`day_ahead_value` over `output_mwh`: before imbalance costs."),
-    Column("revenue", "number", "What the pool earns: `day_ahead_value` less `pooled_cost`."),
-    Column("alone_cvar", "number", "Each member's mean cost on its own worst `1 − alpha` of days, summed."),
-    Column("one_owner_cvar", "number", "The CVaR of the days' `alone_cost`: the risk of one owner who nets nothing."),
-    Column("pooled_cvar", "number", "The pool's mean cost on its worst `1 − alpha` of days."),
+    money_column("day_ahead_value", "The output at the day-ahead price: what perfect forecasts would earn."),
+    money_column("capture_price", "`day_ahead_value` over `output_mwh`: before imbalance costs.", "per MWh"),
+    money_column("revenue", "What the pool earns: `day_ahead_value` less `pooled_cost`."),
+    money_column("alone_cvar", "Each member's mean cost on its own worst `1 − alpha` of days, summed.", "a day"),
+    money_column(
+        "one_owner_cvar", "The CVaR of the days' `alone_cost`: the risk of one owner who nets nothing.", "a day"
+    ),
+    money_column("pooled_cvar", "The pool's mean cost on its worst `1 − alpha` of days.", "a day"),
     Column("cvar_cut", "number", "How far `pooled_cvar` lies below `alone_cvar`, as a share."),
     Column("chosen_sites", "count", "With `add_sites`: how many candidates are chosen."),
-    Column("added_saving", "number", "The chosen candidates' costs alone, less what they add to the pool's cost."),
-    Column("added_saving_bound", "number", "No choice of up to `add_sites` candidates saves more than this."),
+    money_column("added_saving", "The chosen candidates' costs alone, less what they add to the pool's cost."),
+    money_column("added_saving_bound", "No choice of up to `add_sites` candidates saves more than this."),
     Column("added_saving_gap", "number", "The relative distance from `added_saving` to its bound."),
-    Column("added_saving_first_half", "number", "The part of `added_saving` from the first half of the days."),
-    Column("added_saving_second_half", "number", "The part of `added_saving` from the second half of the days."),
-    Column("added_saving_among_chosen", "number", "What the chosen would save as a pool of their own."),
+    money_column("added_saving_first_half", "The part of `added_saving` from the first half of the days."),
+    money_column("added_saving_second_half", "The part of `added_saving` from the second half of the days."),
+    money_column("added_saving_among_chosen", "What the chosen would save as a pool of their own."),
 )
 _OWN = (
     Column("capacity_mw", "number", "The capacity that the site is settled with."),
     Column("output_mwh", "number", "All that the site produces."),
-    Column("alone_cost", "number", "The site's imbalance cost if it is settled on its own."),
+    money_column("alone_cost", "The site's imbalance cost if it is settled on its own."),
 )
 _COSTS = (
-    Column("alone_cost", "number", "The members' costs, each settled on its own, summed."),
-    Column("pooled_cost", "number", "The pool's cost."),
+    money_column("alone_cost", "The members' costs, each settled on its own, summed."),
+    money_column("pooled_cost", "The pool's cost."),
 )
 DETAILS = {
     "settlement_members": (
         Column("site", "text", "A member."),
         *_OWN,
         Column("alone_mwh", "number", "The sum of the site's absolute errors."),
-        Column("alone_cvar", "number", "The site's mean cost on its own worst `1 − alpha` of days."),
-        Column("saving_without", "number", "What the pool of the other members would save."),
-        Column("marginal_price_cost", "number", "The site's errors, settled at the price that the pool faces."),
-        Column("shapley_cost", "number", "What the site adds to the cost, on average over the orders of joining."),
-        Column("shapley_standard_error", "number", "The sampling error of `shapley_cost`. 0 where that is exact."),
-        Column("pro_rata_cost", "number", "`pooled_cost` times the site's share of the output."),
+        money_column("alone_cvar", "The site's mean cost on its own worst `1 − alpha` of days.", "a day"),
+        money_column("saving_without", "What the pool of the other members would save."),
+        money_column("marginal_price_cost", "The site's errors, settled at the price that the pool faces."),
+        money_column("shapley_cost", "What the site adds to the cost, on average over the orders of joining."),
+        money_column("shapley_standard_error", "The sampling error of `shapley_cost`. 0 where that is exact."),
+        money_column("pro_rata_cost", "`pooled_cost` times the site's share of the output."),
         *(
             Column(f"leaves_{rule}", "flag", f"Whether the site is in the `worst_group` of the rule `{rule}`.")
             for rule in RULES
@@ -75,8 +77,8 @@ DETAILS = {
     ),
     "settlement_rules": (
         Column("rule", "text", "`marginal_price`, `shapley` or `pro_rata`."),
-        Column("worst_excess", "number", "The most that a group is charged above its cost as a pool of its own."),
-        Column("excess_bound", "number", "No group would gain more than this by leaving."),
+        money_column("worst_excess", "The most that a group is charged above its cost as a pool of its own."),
+        money_column("excess_bound", "No group would gain more than this by leaving."),
         Column("excess_gap", "number", "The relative distance from `worst_excess` to its bound."),
         Column("worst_group", "text", "The sites that gain `worst_excess` by leaving, joined by `|`. Null if none do."),
         Column("worst_group_sites", "count", "How many sites `worst_group` has."),
@@ -85,20 +87,22 @@ DETAILS = {
     "settlement_candidates": (
         Column("site", "text", "A candidate."),
         *_OWN,
-        Column("added_cost", "number", "What the pool's cost rises by if this site alone joins."),
-        Column("saving", "number", "The site's `alone_cost` less its `added_cost`."),
-        Column(
-            "alone_cost_per_mwh", "number", "`alone_cost` over the site's output: the highest fee that it would pay."
+        money_column("added_cost", "What the pool's cost rises by if this site alone joins."),
+        money_column("saving", "The site's `alone_cost` less its `added_cost`."),
+        money_column(
+            "alone_cost_per_mwh", "`alone_cost` over the site's output: the highest fee that it would pay.", "per MWh"
         ),
-        Column("added_cost_per_mwh", "number", "`added_cost` over the site's output: the lowest fee that covers it."),
-        Column("saving_per_mwh", "number", "`saving` over the site's output."),
+        money_column(
+            "added_cost_per_mwh", "`added_cost` over the site's output: the lowest fee that covers it.", "per MWh"
+        ),
+        money_column("saving_per_mwh", "`saving` over the site's output.", "per MWh"),
         Column("chosen", "flag", "Whether the site is among the best `add_sites` to sign together."),
     ),
     "settlement_months": (
         Column("month", "text", "A calendar month, like `2025-03`."),
         Column("days", "count", "The month's days with any complete step."),
         *_COSTS,
-        Column("saving", "number", "`alone_cost` less `pooled_cost`."),
+        money_column("saving", "`alone_cost` less `pooled_cost`."),
     ),
     "settlement_days": (Column("day", "text", "A calendar day, like `2025-03-30`."), *_COSTS),
 }

@@ -14,7 +14,7 @@ from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import window
-from windpool_shared.schema import Flag, Number, PeriodText, number_or, parameter
+from windpool_shared.schema import Flag, Number, PeriodText, money_parameter, number_or, parameter
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.times import Period
 
@@ -37,9 +37,9 @@ class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
     modules: Annotated[int | str, number_or("optimal", "unlimited", integer=True, ge=0, le=MOST_MODULES)] = parameter(
         "optimal", "", "The number of battery modules."
     )
-    module_cost: Number = parameter(269.57, "a year", "The cost of one module.", ge=0, le=1e12)
-    buy_price: Price = parameter(191.5, "per MWh", "What bought energy costs, if connected.")
-    unmet_price: Number = parameter(300.0, "per MWh", "What unmet demand costs, if islanded.", ge=0, le=1e9)
+    module_cost: Number = money_parameter(269.57, "a year", "The cost of one module.", ge=0, le=1e12)
+    buy_price: Price = money_parameter(191.5, "per MWh", "What bought energy costs, if connected.")
+    unmet_price: Number = money_parameter(300.0, "per MWh", "What unmet demand costs, if islanded.", ge=0, le=1e9)
     method: Literal["auto", "milp"] = parameter("auto", "", "The exact fast path, or the plain MILP.")
     mip_gap: Number = parameter(
         1e-8, "share", "For `milp`, and for `max_sites` and `min_weight`: the gap at which to stop.", ge=0, le=1

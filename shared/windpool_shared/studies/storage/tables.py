@@ -1,18 +1,18 @@
 """The columns that a scenario of the storage study stores."""
 
-from windpool_shared.schema import WEIGHTS, Column
+from windpool_shared.schema import WEIGHTS, Column, money_column
 from windpool_shared.studies.portfolio import tables as portfolio
 
 METRICS = (
     Column("sites", "count", "Sites in the pool."),
     Column("sites_used", "count", "Sites with a share above 0.0001."),
-    Column("mix_cost", "number", "The mix's cost a MW: Σ `site_cost` × share. It is no part of `total_cost`."),
+    money_column("mix_cost", "The mix's cost a MW: Σ `site_cost` × share. It is no part of `total_cost`.", "per MW"),
     Column("battery_mwh", "number", "The battery's size. If `unlimited`, the most that it ever holds."),
-    Column("total_cost", "number", "The objective, over the test period: the three costs less `sales_revenue`."),
-    Column("battery_cost", "number", "The modules' cost for that time."),
-    Column("purchase_cost", "number", "The cost of bought energy."),
-    Column("unmet_cost", "number", "The cost of unmet demand."),
-    Column("sales_revenue", "number", "What sold energy earns."),
+    money_column("total_cost", "The objective, over the test period: the three costs less `sales_revenue`."),
+    money_column("battery_cost", "The modules' cost for that time."),
+    money_column("purchase_cost", "The cost of bought energy."),
+    money_column("unmet_cost", "The cost of unmet demand."),
+    money_column("sales_revenue", "What sold energy earns."),
     Column("demand_mwh", "number", "All demand."),
     Column("output_mwh", "number", "All that the pool produces."),
     Column("direct_mwh", "number", "Output sent straight to the inverter."),
@@ -25,7 +25,7 @@ METRICS = (
     Column("renewable_share", "number", "The share of demand that is neither bought nor unmet."),
     Column("soc_mean", "number", "The mean state of charge, as a share of `battery_mwh`."),
     Column("soc_std", "number", "The standard deviation of the state of charge."),
-    Column("as_built_cost", "number", "`total_cost` with the sites' own capacities as shares. Null for one site."),
+    money_column("as_built_cost", "`total_cost` with the sites' own capacities as shares. Null for one site."),
     Column("as_built_modules", "count", "The number of modules at those shares."),
 )
 DETAILS = {

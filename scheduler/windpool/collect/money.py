@@ -1,0 +1,40 @@
+"""Money as findings, tables and figures show it: with the sweep's currency, if that is known."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from windpool.collect.view import SweepView
+from windpool_shared.schema import Column
+
+_SCALES = ((1e9, "billion"), (1e6, "million"))
+
+
+@dataclass(frozen=True)
+class Money:
+    currency: str | None
+
+    @classmethod
+    def of(cls, view: SweepView) -> Self:
+        return cls(view.record.summary.currency)
+
+    def __call__(self, value: float, number_format: str = ",.0f") -> str:
+        """As in "1,234 EUR"."""
+        return self.labelled(format(value, number_format))
+
+    def rounded(self, value: float) -> str:
+        """With at least three digits that count, as in "1.23 million EUR"."""
+        for size, word in _SCALES:
+            if abs(value) >= size:
+                return self.labelled(f"{value / size:,.2f} {word}")
+        return self(value, ",.0f" if abs(value) >= 100 else ".3g")
+
+    def labelled(self, number: str) -> str:
+        return f"{number} {self.currency}" if self.currency else number
+
+    def unit(self, per: str = "") -> str:
+        """For an axis, as in "EUR per MWh". The word "currency" stands for one that is not known."""
+        return f"{self.currency or 'currency'} {per}".rstrip()
+
+    def unit_of(self, column: Column) -> str | None:
+        """For a table's heading. None if the column is not money, or the currency is not known."""
+        return self.unit(column.money) if self.currency and column.money is not None else None
