@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
 
 from windpool.reading.currency import currency_code
+from windpool.reading.inline import inline_table
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, MAX_VALUES, OUTCOME_KEYS
 from windpool_shared.data.gaps import GapPolicy
 from windpool_shared.phrases import counted, quoted, suggestion
@@ -22,6 +23,8 @@ FILE_KEYS = (*OUTPUT_KEYS, "demand", "price", "sites", *_OF_SOME_STUDIES)
 UNITS = ("MW", "kW", "MWh", "kWh", "pu", "W", "Wh", "GW", "GWh")
 ALL_FILES = ""
 """Stands for a key of [data] where a reading option holds for the files of every key."""
+DEFAULT = "default"
+"""In a table by key, the entry that holds as if it were given for all files."""
 _PERSISTENCE = "persistence"
 _READING_KEYS = ("columns", "unit", "stamps", "date_format", "decimal", "sheet", "start", "step")
 TABLE_KEYS = ("where", "rename")
@@ -42,6 +45,11 @@ def _inputs(value: object) -> tuple[object, ...]:
     return tuple(os.fspath(item) if isinstance(item, os.PathLike) else item for item in items)
 
 
+def _moments(value: object) -> tuple[object, ...]:
+    table = inline_table(value)
+    return (table,) if table else _inputs(value)
+
+
 def _forecasts(value: object) -> object:
     if isinstance(value, str):
         method, _, lag = value.partition(":")
@@ -56,8 +64,8 @@ def _by_file(parse: Callable[[object], object]) -> BeforeValidator:
     def validate(value: object) -> dict[str, object]:
         if not isinstance(value, Mapping):
             return {ALL_FILES: parse(value)}
-        _require_file_keys(value)
-        return {key: parse(one) for key, one in value.items()}
+        _require_file_keys(key for key in value if key != DEFAULT)
+        return {ALL_FILES if key == DEFAULT else key: parse(one) for key, one in value.items()}
 
     return BeforeValidator(validate)
 
@@ -131,7 +139,7 @@ def _zone(value: object) -> str:
 def _zones(value: object) -> str | dict[str, str] | None:
     if not isinstance(value, Mapping):
         return None if value is None else _zone(value)
-    _require_file_keys(value)
+    _require_file_keys(key for key in value if key != DEFAULT)
     return {key: _zone(name) for key, name in value.items()}
 
 
@@ -190,7 +198,7 @@ class DataSpec(BaseModel):
     deficit_price: Inputs = ()
     fuel_price: Inputs = ()
     sites: Inputs = ()
-    moments: Inputs = ()
+    moments: Annotated[tuple[Any, ...], BeforeValidator(_moments)] = ()
     weather: Inputs = ()
     power_curve: Inputs = ()
     price_scenarios: Inputs = ()
@@ -214,9 +222,9 @@ class DataSpec(BaseModel):
 
     @property
     def zone(self) -> str | None:
-        """The zone of the study's dates. Where `timezone` is given by key, it is that of the output."""
+        """The zone of the study's dates. Where `timezone` is given by key, it is `default`, or else the output's."""
         if isinstance(self.timezone, dict):
-            return self.timezone.get("actual") or self.timezone.get("weather")
+            return self.timezone.get(DEFAULT) or self.timezone.get("actual") or self.timezone.get("weather")
         return self.timezone
 
     @property

@@ -11,6 +11,7 @@ from typing import TypeAlias
 import numpy as np
 
 from windpool.collect.outputs import find_outputs
+from windpool.publications import publication_text, refuse_own_files
 from windpool.reading.advice import line
 from windpool.reading.guessing import Guess, guess_keys, reason_for
 from windpool.reading.locate import locate
@@ -30,6 +31,8 @@ Files: TypeAlias = PathLike | Sequence[PathLike] | None
 
 
 def example_text(study: str) -> str:
+    if text := publication_text(study):
+        return text
     return files("windpool").joinpath(f"studies/{find_study(study).name}/example.toml").read_text(encoding="utf-8")
 
 
@@ -55,7 +58,7 @@ def init(
     Parameters
     ----------
     study : str, default "portfolio"
-        The name of the study.
+        The name of the study, or of a publication's study file, such as "sabolic-2017".
     output : path, optional
         Where to write the study file. By default ``STUDY.toml`` in the current folder.
     actual : path or list of paths, optional
@@ -119,6 +122,7 @@ def init(
     if not given:
         _write(path, text)
         return path
+    refuse_own_files(study)
     if not (actual or weather):
         raise InputError("--actual: this is missing. Name the file of measured output too.")
     if "demand" in find_study(study).series and not demand:
