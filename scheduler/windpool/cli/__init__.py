@@ -4,14 +4,26 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import windpool
+from windpool.cli.options import (
+    BrokerOption,
+    FileArgument,
+    Format,
+    JobsOption,
+    ModelOption,
+    Solver,
+    SolverOption,
+    StoreOption,
+    StudyArgument,
+    SweepArgument,
+)
 from windpool.cli.terminal import say, show_log, tell
+from windpool.output_files import is_stream
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted
@@ -27,45 +39,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-
-
-class Solver(StrEnum):
-    AUTO = "auto"
-    GUROBI = "gurobi"
-    HIGHS = "highs"
-
-
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    PARQUET = "parquet"
-
-
-StoreOption = Annotated[
-    str,
-    typer.Option(
-        envvar="WINDPOOL_STORE", metavar="PLACE", help="Where results are kept: a folder, or s3://bucket/prefix."
-    ),
-]
-BrokerOption = Annotated[
-    str | None,
-    typer.Option(
-        envvar="WINDPOOL_BROKER", metavar="URL", help="The workers' Redis: redis://:PASSWORD@HOST:PORT/0, or rediss://."
-    ),
-]
-SolverOption = Annotated[
-    Solver,
-    typer.Option(
-        envvar="WINDPOOL_SOLVER", case_sensitive=False, help="auto is Gurobi where its licence allows, else HiGHS."
-    ),
-]
-JobsOption = Annotated[
-    int | None, typer.Option(envvar="WINDPOOL_JOBS", metavar="N", help="Processes to solve on. Default: one a core.")
-]
-StudyArgument = Annotated[str, typer.Argument(metavar="[STUDY]", help="The kind of study.")]
-FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A study file.")]
-SweepArgument = Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep's name, as windpool status lists it.")]
 
 
 def _print_version(wanted: bool) -> None:
@@ -225,11 +198,12 @@ def worker(
             help="How long it may be silent before others take its work.",
         ),
     ] = 20,
+    model: ModelOption = None,
 ) -> None:
     """Serve a broker until stopped."""
     from windpool.cli.fleet import serve_worker
 
-    serve_worker(broker, store, solver.value, jobs, lease)
+    serve_worker(broker, store, solver.value, jobs, lease, model or [])
 
 
 @app.command()
@@ -275,12 +249,16 @@ def collect(
 def report(
     sweep: SweepArgument,
     store: StoreOption = DEFAULT_STORE,
-    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it here, and only read the store.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write it to this .html file, and only read the store.")
+    ] = None,
 ) -> None:
     """Rebuild a sweep's tables and report; print where it is."""
     from windpool.sweeps.sweep import open_sweep
 
-    print(open_sweep(sweep, store=store).report(output=output))
+    written = open_sweep(sweep, store=store).report(output=output)
+    if not (output and is_stream(output)):
+        print(written)
 
 
 @app.command()
@@ -293,7 +271,10 @@ def query(
         Format | None,
         typer.Option("--format", case_sensitive=False, help="Default: by the ending of --output, else table."),
     ] = None,
-    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Write here, and not to standard output.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write to this .csv, .json, .parquet, .xlsx, .tex, .md or .txt file."),
+    ] = None,
 ) -> None:
     """Run DuckDB SQL on the tables of all sweeps."""
     spare_arrow_from_pandas()
@@ -331,11 +312,12 @@ def cluster(
     folder: Annotated[Path, typer.Option("--folder", metavar="FOLDER", help="Where the bucket is kept.")] = Path(
         "windpool-cluster"
     ),
+    model: ModelOption = None,
 ) -> None:
     """Start a broker, an S3 server and workers on this machine."""
     from windpool.cli.fleet import serve_cluster
 
-    serve_cluster(folder, workers, jobs)
+    serve_cluster(folder, workers, jobs, model or [])
 
 
 def main() -> None:

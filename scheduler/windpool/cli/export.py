@@ -1,4 +1,4 @@
-"""A query's result as a table, CSV, JSON or Parquet."""
+"""A query's result in the format that was asked for, and the formats that programs read."""
 
 import csv
 import io
@@ -6,78 +6,70 @@ import itertools
 import json
 import math
 import re
-import secrets
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from windpool.cli.terminal import table_text
+from windpool.cli.flat_result import flat_result, python_rows
+from windpool.cli.markup import write_latex, write_markdown
+from windpool.cli.terminal import table_text, tell
+from windpool.cli.workbook import write_workbook
+from windpool.output_files import PLAIN_TEXT, check_ending, ending, replacing
 from windpool.sweeps.query import answering
 from windpool_shared.errors import InputError
 from windpool_shared.store import open_store
 
+_BATCH_ROWS = 10_000
+_BY_ENDING = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".xlsx": "xlsx", ".tex": "tex", ".md": "md"}
+_BINARY = ("parquet", "xlsx")
+
 
 def export(location: str, sql: str | None, form: str | None, output: Path | None) -> None:
-    writers = {"table": _write_table, "csv": _write_csv, "json": _write_json, "parquet": _write_parquet}
-    ending = output.suffix.lower()[1:] if output else ""
-    if ending in ("xlsx", "xls") and not form:
-        raise InputError("--output: workbooks are not written. End the name in .csv, which spreadsheets open.")
-    form = form or (ending if ending in writers else "table")
-    if form == "parquet" and output is None and sys.stdout.isatty():
-        raise InputError("--format parquet is not for reading on a screen. Name a file with --output.")
+    form = _format(form, output)
+    if form in _BINARY and output is None and sys.stdout.isatty():
+        raise InputError(f"--format {form} is not for reading on a screen. Name a file with --output.")
+    streamed = {"table": _write_table, "csv": _write_csv, "json": _write_json, "parquet": _write_parquet}
+    documents = {"xlsx": write_workbook, "tex": write_latex, "md": write_markdown}
     with answering(open_store(location), sql) as result, _destination(output) as file:
-        writers[form](result.to_arrow_reader(10_000), file)
+        if form in documents:
+            documents[form](flat_result(result), file)
+        else:
+            streamed[form](result.to_arrow_reader(_BATCH_ROWS), file)
+
+
+def _format(given: str | None, output: Path | None) -> str:
+    """--format is obeyed under any name. Without it, the ending must be one that is written."""
+    by_ending = _BY_ENDING.get(ending(output)) if output else None
+    if given and by_ending and given != by_ending:
+        tell(f"notice: {output} is written as {given}, as --format asks, and not as its ending says.")
+    if output and not given:
+        cure = "To keep this name, say what to write with --format."
+        check_ending(output, [*_BY_ENDING, ".txt"], cure, also=PLAIN_TEXT)
+    return given or by_ending or "table"
 
 
 @contextmanager
 def _destination(output: Path | None) -> Iterator[BinaryIO]:
-    """A file is replaced only once the result is whole."""
     if output is None:
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
-        return
-    special = output.exists() and not output.is_file()
-    partial = output if special else output.with_name(f".{secrets.token_hex(8)}.part")
-    try:
-        file = partial.open("wb")
-    except OSError as error:
-        raise InputError(f"--output: {output} cannot be written: {error.strerror}. Name another file.") from None
-    try:
-        with file:
+    else:
+        with replacing(output) as file:
             yield file
-        if not special:
-            partial.replace(output)
-    finally:
-        if not special:
-            partial.unlink(missing_ok=True)
-
-
-def _rows(reader: pa.RecordBatchReader) -> Iterator[list[list[Any]]]:
-    for batch in reader:
-        columns = [[_plain(value) for value in column.to_pylist()] for column in batch.columns]
-        yield [list(row) for row in zip(*columns, strict=True)]
-
-
-def _plain(value: object) -> object:
-    """DuckDB returns sums of whole numbers, and literals such as 0.5, as decimals."""
-    if isinstance(value, Decimal):
-        return int(value) if value.as_tuple().exponent == 0 else float(value)
-    return value
 
 
 def _write_table(reader: pa.RecordBatchReader, file: BinaryIO) -> None:
-    rows = [row for rows in _rows(reader) for row in rows]
+    rows = [row for batch in reader for row in python_rows(batch)]
     file.write(f"{table_text(reader.schema.names, rows)}\n".encode())
 
 
 def _write_csv(reader: pa.RecordBatchReader, file: BinaryIO) -> None:
-    for rows in itertools.chain([[reader.schema.names]], _rows(reader)):
+    for rows in itertools.chain([[reader.schema.names]], map(python_rows, reader)):
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows([_csv_cell(value) for value in row] for row in rows)
         file.write(text.getvalue().encode())
@@ -96,7 +88,7 @@ def _write_json(reader: pa.RecordBatchReader, file: BinaryIO) -> None:
     if len(set(names)) < len(names):
         raise InputError("SQL: two columns have one name, and JSON would keep only one. Rename one with AS.")
     file.write(b"[")
-    for row in (row for rows in _rows(reader) for row in rows):
+    for row in (row for batch in reader for row in python_rows(batch)):
         finite = (None if isinstance(value, float) and not math.isfinite(value) else value for value in row)
         record = json.dumps(dict(zip(names, finite, strict=True)), ensure_ascii=False, default=str)
         file.write(separator + record.encode())

@@ -24,9 +24,9 @@ def table_text(names: Sequence[str], rows: Sequence[Sequence[object]], formats: 
         cells = [printable(name), *(cell_text(value, (formats or {}).get(name)) for value in values)]
         cells = [cell.replace("\n", "\\n") for cell in cells]
         numeric = any(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
-        width = max(map(_width, cells))
+        width = max(map(text_width, cells))
         cells.insert(1, "-" * width)
-        pads = (" " * (width - _width(cell)) for cell in cells)
+        pads = (" " * (width - text_width(cell)) for cell in cells)
         columns.append([pad + cell if numeric else cell + pad for pad, cell in zip(pads, cells, strict=True)])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
 
@@ -42,5 +42,6 @@ class _Notices(logging.Handler):
         tell(f"{'notice: ' if record.levelno >= logging.WARNING else ''}{record.getMessage()}")
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
+    """In a font of fixed width."""
     return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(sign) in "WF") for sign in text)

@@ -1,18 +1,14 @@
 """A sweep in a store, for Python programs."""
 
-import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from windpool.collect.assemble import assemble_tables
-from windpool.collect.view import SweepView
+from windpool.output_files import check_ending, check_folder, replacing
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.status import COLUMNS, sweep_status
-from windpool.sweeps.verify import verify_sweep
 from windpool_shared.errors import DeniedError, InputError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
@@ -21,6 +17,11 @@ from windpool_shared.store.names import path_name
 from windpool_shared.store.overlay import Overlay
 from windpool_shared.store.sweeps import get_sweep, sweep_names
 from windpool_shared.store.tables import read_table, table_sweeps
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from windpool.collect.view import SweepView
 
 
 class Sweep:
@@ -52,11 +53,11 @@ class Sweep:
     def __repr__(self) -> str:
         return f"<Sweep {self.name!r} in {self._store.location!r}>"
 
-    def __getitem__(self, table: str) -> pd.DataFrame:
+    def __getitem__(self, table: str) -> "pd.DataFrame":
         return self.tables[table]
 
     @property
-    def tables(self) -> Mapping[str, pd.DataFrame]:
+    def tables(self) -> Mapping[str, "pd.DataFrame"]:
         """Every table of the sweep by name. Each is read when asked for."""
         return _Frames(self._store, self.name)
 
@@ -84,8 +85,10 @@ class Sweep:
         output
             A folder to write them to instead, which can then be queried as a store. This store is then only read.
         """
+        if output and "://" not in str(output):
+            check_folder(Path(output), "For one table as a file, use windpool query --output.")
         try:
-            assemble_tables(self._view(output))
+            self._collected(output)
         except DeniedError as error:
             raise InputError(f"{error} To only read the store, collect into a folder with --output.") from None
 
@@ -95,7 +98,7 @@ class Sweep:
         Parameters
         ----------
         output
-            A file to write the report to, so that the store is only read. If the store may not be written, it is
+            An .html file to write the report to, so that the store is only read. If the store may not be written, it is
             NAME.html by default.
 
         Returns
@@ -107,23 +110,30 @@ class Sweep:
 
         if output is None:
             with suppress(DeniedError):
-                assemble_tables(view := self._view())
-                return write_report(view)
+                return write_report(self._collected())
         path = Path(output or f"{path_name(self.name)}.html")
-        with tempfile.TemporaryDirectory() as folder:
-            assemble_tables(view := self._view(folder))
-            written = write_report(view)
-            try:
-                shutil.copyfile(written, path)
-            except OSError as error:
-                raise InputError(f"--output: {path} cannot be written: {error.strerror}. Name another file.") from None
+        cure = "For a PDF, print the report from a browser. For its figures as files, use windpool figures."
+        check_ending(path, [".html", ".htm"], cure)
+        with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
+            file.write(Path(write_report(self._collected(folder))).read_bytes())
         return str(path)
 
     def verify(self) -> list[str]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""
+        from windpool.sweeps.verify import verify_sweep
+
         return verify_sweep(self._view()).faults
 
-    def _view(self, outputs: PathLike | None = None) -> SweepView:
+    def _collected(self, outputs: PathLike | None = None) -> "SweepView":
+        from windpool.collect.assemble import assemble_tables
+
+        view = self._view(outputs)
+        assemble_tables(view)
+        return view
+
+    def _view(self, outputs: PathLike | None = None) -> "SweepView":
+        from windpool.collect.view import SweepView
+
         store = Overlay(self._store, open_store(outputs, create=True)) if outputs else self._store
         return SweepView(store, get_sweep(self._store, self.name))
 
@@ -151,7 +161,7 @@ def open_sweep(name: str, *, store: PathLike | None = None) -> Sweep:
     return Sweep(objects, get_sweep(objects, name).name)
 
 
-def status(*, store: PathLike | None = None) -> pd.DataFrame:
+def status(*, store: PathLike | None = None) -> "pd.DataFrame":
     """List the store's sweeps.
 
     Parameters
@@ -169,17 +179,19 @@ def status(*, store: PathLike | None = None) -> pd.DataFrame:
     >>> windpool.status().set_index("sweep").loc["coast", "state"]
     'finished'
     """
+    import pandas as pd
+
     objects = open_store(store_location(store))
     rows = [sweep_status(objects, get_sweep(objects, name)).row() for name in sweep_names(objects)]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
-class _Frames(Mapping[str, pd.DataFrame]):
+class _Frames(Mapping[str, "pd.DataFrame"]):
     def __init__(self, store: Objects, sweep: str) -> None:
         self._store, self._sweep = store, sweep
         self._names = [table for table, sweeps in table_sweeps(store).items() if sweep in sweeps]
 
-    def __getitem__(self, table: str) -> pd.DataFrame:
+    def __getitem__(self, table: str) -> "pd.DataFrame":
         if table not in self._names:
             cure = suggestion(table, self._names) if self._names else "Call collect() first."
             raise KeyError(f"the sweep has no table {quoted(table)}. {cure}")

@@ -1,0 +1,57 @@
+"""The choices, options and arguments that the commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+class Solver(StrEnum):
+    AUTO = "auto"
+    GUROBI = "gurobi"
+    HIGHS = "highs"
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    PARQUET = "parquet"
+    XLSX = "xlsx"
+    TEX = "tex"
+    MD = "md"
+
+
+StoreOption = Annotated[
+    str,
+    typer.Option(
+        envvar="WINDPOOL_STORE", metavar="PLACE", help="Where results are kept: a folder, or s3://bucket/prefix."
+    ),
+]
+BrokerOption = Annotated[
+    str | None,
+    typer.Option(
+        envvar="WINDPOOL_BROKER", metavar="URL", help="The workers' Redis: redis://:PASSWORD@HOST:PORT/0, or rediss://."
+    ),
+]
+SolverOption = Annotated[
+    Solver,
+    typer.Option(
+        envvar="WINDPOOL_SOLVER", case_sensitive=False, help="auto is Gurobi where its licence allows, else HiGHS."
+    ),
+]
+JobsOption = Annotated[
+    int | None, typer.Option(envvar="WINDPOOL_JOBS", metavar="N", help="Processes to solve on. Default: one a core.")
+]
+ModelOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        envvar="WINDPOOL_MODEL",
+        metavar="FILE",
+        help="A Python file, or a package.module, with a model of your own that it may run. Repeat it for more.",
+    ),
+]
+StudyArgument = Annotated[str, typer.Argument(metavar="[STUDY]", help="The kind of study.")]
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A study file.")]
+SweepArgument = Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep's name, as windpool status lists it.")]

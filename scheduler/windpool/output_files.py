@@ -1,0 +1,82 @@
+"""The files that users name with --output: what their endings promise, and how they are replaced."""
+
+import secrets
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Literal
+
+from windpool_shared.errors import InputError
+
+PLAIN_TEXT = (".txt", ".text", ".log", ".out")
+"""Endings that promise no more than text."""
+
+# A folder's name may well have a dot in it, so only these are taken for a file's.
+_OF_FILES = {
+    *(".csv", ".tsv", ".json", ".parquet", ".feather", ".xlsx", ".xls", ".ods", ".db", ".duckdb", ".sqlite"),
+    *(".html", ".htm", ".pdf", ".md", ".tex", ".txt", ".toml", ".docx", ".pptx"),
+    *(".svg", ".png", ".eps", ".jpg", ".jpeg", ".gif", ".tif", ".tiff", ".webp", ".emf"),
+    *(".zip", ".tar", ".gz", ".tgz", ".7z"),
+}
+_STANDARD_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
+
+
+def is_stream(path: Path) -> bool:
+    """A pipe or a device. /dev/stdout counts also where the shell has led it into a file."""
+    return str(path).startswith(_STANDARD_STREAMS) or (path.exists() and not path.is_file() and not path.is_dir())
+
+
+def ending(path: Path) -> str:
+    """In small letters, with its dot. Empty if it says nothing of the format, as in `gamma-0.5`."""
+    return "" if path.suffix[1:].isdecimal() else path.suffix.lower()
+
+
+def check_ending(path: Path, endings: Sequence[str], cure: str = "", also: Sequence[str] = ()) -> None:
+    """Refuse a name that promises another format than `endings`. Those in `also` pass without being advertised."""
+    if ending(path) not in ("", *endings, *also) and not is_stream(path):
+        choice = " or ".join(filter(None, [", ".join(endings[:-1]), endings[-1]]))
+        raise InputError(f"--output: {path.suffix} files are not written. End the name in {choice}. {cure}".strip())
+
+
+def check_folder(path: Path, cure: str) -> None:
+    """Refuse a file, or a file's name, where a folder is to be written."""
+    if not path.is_dir() and (path.exists() or ending(path) in _OF_FILES):
+        raise InputError(f"--output: {path} names a file, but a folder is written. Name a folder. {cure}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Yields a file that takes the place of `path` only once it is whole. A stream is written to as it is."""
+    if is_stream(path):
+        with _opened(path, "ab", named=path) as file:
+            yield file
+        return
+    if path.is_dir():
+        raise InputError(f"--output: {path} is a folder. Name a file.")
+    target = path.resolve()
+    partial = target.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with _opened(partial, "wb", named=path) as file:
+            yield file
+        try:
+            if target.exists():
+                shutil.copymode(target, partial)
+            partial.replace(target)
+        except OSError as error:
+            # On Windows, a workbook that is open in Excel.
+            raise _unwritable(path, error) from None
+    finally:
+        if partial.exists():
+            partial.unlink()
+
+
+def _opened(path: Path, mode: Literal["ab", "wb"], named: Path) -> BinaryIO:
+    try:
+        return path.open(mode)
+    except OSError as error:
+        raise _unwritable(named, error) from None
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(f"--output: {path} cannot be written: {error.strerror}. Name another file.")

@@ -1,0 +1,174 @@
+"""What `query --output` writes into documents, and the names that each command's --output takes."""
+
+import html
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from datetime import datetime
+from pathlib import Path
+
+import openpyxl
+import pytest
+import python_calamine
+from markdown_it import MarkdownIt
+
+import windpool
+from tests.scheduler.tampering import SEVEN
+from windpool.cli import workbook
+from windpool.cli.export import export
+
+TEXTS = [
+    "=1+1",
+    "{=A1}",
+    "007",
+    "#N/A",
+    "<r>x</r>",
+    "_x0041_ &amp; Ørsted",
+    "[a](http://example.org) www.example.org",
+    "*a* __b__ `c` ~~d~~ <b>e</b> $f$ ![g]",
+    r"a|b \| \\ \input{x} 5% #1 ^~",
+    "[1] -- ''a'' \"b\" ?`",
+]
+HEADING = "=a_b|c & 5%"
+ODD = """select null::int a, 'nan'::double b, '-inf'::double c, ['x', 'y'] d, {'k': 1} e, 9007199254740993 f,
+    timestamp '2024-03-31 02:30' g, date '1850-01-01' h, 'infinity'::date i, true j, -1.5e-9 k, 'a' || chr(27) k"""
+ZONED = "set timezone = 'Europe/Oslo'; select timestamptz '2024-07-01 10:00:00+00' as t"
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outputs")
+    shutil.unpack_archive(SEVEN, folder)
+    return folder / "windpool-results"
+
+
+@pytest.fixture
+def write(store):
+    def written(sql, name, form=None):
+        export(store, sql, form, Path(name))
+        return Path(name)
+
+    return written
+
+
+def selecting(texts):
+    items = ", ".join("'" + text.replace("'", "''") + "'" for text in texts)
+    return f'select unnest([{items}]) as "{HEADING}"'
+
+
+def sheet(path):
+    return python_calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
+
+
+def rendered_cells(path):
+    page = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(path.read_text(encoding="utf-8"))
+    return re.findall(r"<t[hd]\b[^>]*>(.*?)</t[hd]>", page)
+
+
+@pytest.mark.parametrize("cells_in_memory", [0, 100])
+def test_text_stays_text_in_a_workbook(write, monkeypatch, cells_in_memory):
+    monkeypatch.setattr(workbook, "_CELLS_IN_MEMORY", cells_in_memory)
+    path = write(selecting([*TEXTS, " a\tb\n "]), "t.xlsx")
+    assert sheet(path) == [[text] for text in [HEADING, *TEXTS, " a\tb\n "]]
+    assert {(cell.data_type, cell.hyperlink) for cell in openpyxl.load_workbook(path).active["A"]} == {("s", None)}
+    with zipfile.ZipFile(path) as archive:
+        assert b"<f" not in archive.read("xl/worksheets/sheet1.xml")
+
+
+def test_a_workbook_has_as_text_what_a_cell_would_falsify(write):
+    heading, row = sheet(write(ODD, "odd.XLSX"))
+    assert heading == list("abcdefghijkk")
+    assert row[:6] == ["", "nan", "-inf", '["x","y"]', '{"k":1}', "9007199254740993"]
+    assert row[6:] == [datetime(2024, 3, 31, 2, 30), "1850-01-01", "infinity", True, -1.5e-9, "a\x1b"]
+    assert sheet(write(ZONED, "zoned.xlsx")) == [["t"], ["2024-07-01 12:00:00+02"]]
+    assert sheet(write("select 1 as a where false", "empty.xlsx")) == [["a"]]
+
+
+def test_text_stays_text_in_markdown(write):
+    cells = rendered_cells(write(selecting([*TEXTS, " a "]), "t.md"))
+    assert [html.unescape(cell) for cell in cells] == [HEADING, *TEXTS, " a "]
+    assert "<" not in "".join(cells)
+    assert not re.search(r"http://|www\.|[^\\]\$", Path("t.md").read_text(encoding="utf-8"))
+    assert rendered_cells(write(selecting(["a\nb"]), "t.md"))[1] == "a<br>b"
+    odd = [html.unescape(cell) for cell in rendered_cells(write(ODD, "odd.md"))[12:]]
+    assert odd[:4] + odd[-3:] == ["", "nan", "-inf", '["x","y"]', "true", "-1.5e-09", r"a\x1b"]
+
+
+def test_text_stays_text_in_latex(write, capsys):
+    lines = write(selecting(TEXTS[-2:]), "t.tex").read_text().splitlines()
+    assert lines[2] == r"=a\_b\textbar{}c \& 5\% \\"
+    assert lines[4].endswith(r"\textbackslash{}input\{x\} 5\% \#1 \textasciicircum{}\textasciitilde{} \\")
+    assert lines[5].startswith("{[}1{]} -{}- '{}'a")
+    odd = write(ODD, "odd.tex").read_text().splitlines()
+    assert odd[0] == r"\begin{tabular}{rrrllrllllrl}"
+    assert odd[4].startswith(r" & NaN & $-\infty$ & ")
+    assert odd[4].endswith(r" & true & $-1.5 \times 10^{-9}$ & a\textbackslash{}x1b \\")
+    assert capsys.readouterr().err == ""
+    assert r"\endhead" in write("select '风' from range(50)", "long.tex").read_text(encoding="utf-8")
+    assert re.search(r"usepackage\{longtable\}.*may lack 风", capsys.readouterr().err, re.DOTALL)
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_latex_compiles(write):
+    queries = [selecting(TEXTS), ODD, "select repeat('W', 1000), range from range(50)"]
+    tables = "\n\n".join(rf"\input{{{write(sql, f't{number}.tex')}}}" for number, sql in enumerate(queries))
+    start = r"\documentclass{article}\usepackage{longtable}\begin{document}"
+    Path("paper.tex").write_text(rf"{start}{tables}\end{{document}}")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], capture_output=True, stdin=subprocess.DEVNULL)
+    assert done.returncode == 0, done.stdout
+
+
+@pytest.mark.parametrize(
+    ("sql", "name", "words"),
+    [
+        ("from range(1048576)", "t.xlsx", "more than the 1,048,575 rows"),
+        ("select repeat('😀', 16384) as t", "t.xlsx", 'row 1 of the column "t", the text is longer than the 32,767'),
+        ("select repeat('a', 1001) as t", "t.tex", "longer than the 1,000"),
+        ("select 'infinity'::date", "t.csv", "Cast its column to varchar"),
+        ("no SQL at all", "t.xls", r"\.xls files are not written.* \.xlsx, \.tex, \.md or \.txt\. .*--format"),
+        ("no SQL at all", "t.csv.gz", r"\.gz files are not written"),
+    ],
+)
+def test_a_refusal_leaves_the_file_as_it_was(write, sql, name, words):
+    Path(name).write_text("mine")
+    with pytest.raises(windpool.InputError, match=words):
+        write(sql, name)
+    assert [path.read_text() for path in Path().iterdir()] == ["mine"]
+
+
+def test_names_that_promise_no_other_format_are_written(write, capsys):
+    for name in ("result", "result.txt", "result.log", "gamma-0.5"):
+        assert write("select 1 as a", name).read_text() == "a\n-\n1\n"
+    assert write("select 1 as a", "result.dat", "csv").read_text() == "a\n1\n"
+    assert capsys.readouterr().err == ""
+    assert write("select 1 as a", "result.json", "csv").read_text() == "a\n1\n"
+    assert "written as csv" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs links and /dev/fd")
+def test_links_and_streams_are_written_through(write):
+    Path("private.csv").touch(mode=0o600)
+    Path("link.csv").symlink_to("private.csv")
+    assert write("select 1 as a", "link.csv").is_symlink()
+    assert (Path("private.csv").read_text(), Path("private.csv").stat().st_mode & 0o777) == ("a\n1\n", 0o600)
+    with Path("private.csv").open("a") as file:
+        write("select 2 as b", f"/dev/fd/{file.fileno()}", "csv")
+    assert Path("private.csv").read_text() == "a\n1\nb\n2\n"
+
+
+@pytest.mark.parametrize(
+    ("call", "name", "words"),
+    [
+        ("report", "r.pdf", r"\.pdf files are not written\. End the name in \.html or \.htm\. .*windpool figures"),
+        ("report", "nowhere/r.html", "cannot be written"),
+        ("collect", "tables.xlsx", "Name a folder.*windpool query"),
+    ],
+)
+def test_a_sweep_refuses_an_output_before_any_work(store, monkeypatch, call, name, words):
+    monkeypatch.setattr(windpool.Sweep, "_collected", lambda *_: pytest.fail("it began to work"))
+    with pytest.raises(windpool.InputError, match=words):
+        getattr(windpool.open_sweep("portfolio", store=store), call)(output=name)
+    assert list(Path().iterdir()) == []
