@@ -127,7 +127,7 @@ def test_demand_and_price_are_one_series_each():
 
 def test_a_unit_that_the_file_contradicts():
     FRAME.add_suffix(" [kW]").to_csv("table.csv")
-    with pytest.raises(InputError, match=r'says kW, but \[data\] has unit = "MW"'):
+    with pytest.raises(InputError, match=r'says kW, but the unit in \[data\] is "MW"'):
         read("table.csv", unit="MW")
     assert_same(read("table.csv", unit={"actual": "MW"})[0], FRAME)
     assert_same(read("table.csv", unit="kWh")[0], FRAME / 1_000)
@@ -158,7 +158,7 @@ def test_a_workbook_or_zip_with_a_part_a_site():
 def test_a_workbook_with_a_sheet_a_quantity():
     assert_same(read(workbook({"Forecast": FRAME / 2, "Actual": FRAME}))[0], FRAME)
     assert_same(read("book.xlsx", "forecast")[0], FRAME / 2)
-    with pytest.raises(InputError, match=r"sheet Plan.*sheet Ist.*choose one with sheet"):
+    with pytest.raises(InputError, match=r"sheet Plan.*sheet Ist.*choose one, like sheet = "):
         read(workbook({"Plan": FRAME / 2, "Ist": FRAME}))
     assert_same(read("book.xlsx", sheet={"actual": "ist"})[0], FRAME)
     with pytest.raises(InputError, match='Did you mean "Plan"'):

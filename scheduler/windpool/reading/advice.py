@@ -5,11 +5,9 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, TABLE_KEYS, DataSpec, Options
+from windpool.reading.spec import ALL_FILES, DEFAULT, TABLE_KEYS, DataSpec, Options
 from windpool_shared.errors import InputError
-
-_CONCERNED = {"columns": OUTPUT_KEYS, "unit": (*OUTPUT_KEYS, "demand", "wind_scenarios", "pv_scenarios")}
-"""The keys whose files an option is meant for, when it is given for all files at once."""
+from windpool_shared.phrases import name_key
 
 
 class KeyNeededError(InputError):
@@ -55,15 +53,20 @@ class ReadingFaults:
 def setting(options: Options, name: str, value: object) -> dict[str, object]:
     """The option `name`, with `value` for the files of this key and as it was for all others."""
     spec = options.spec or DataSpec()
-    if name == "timezone":
-        return {name: _zones_by_key(spec) | {options.key: value}}
+    if name not in TABLE_KEYS or not isinstance(value, Mapping):
+        return setting_by_key(spec, name, {options.key: value})
     by_key = dict(getattr(spec, name))
-    for_all = by_key.pop(ALL_FILES, None)
-    if name in TABLE_KEYS and isinstance(value, Mapping):
-        return {name: {**(for_all or {}), **by_key, options.key: {**by_key.get(options.key, {}), **value}}}
-    if for_all is not None:
-        by_key = {key: for_all for key in spec.file_keys if key in _CONCERNED.get(name, spec.file_keys)}
-    return {name: by_key | {options.key: value}}
+    for_all = by_key.pop(ALL_FILES, {})
+    entries = _by_first_names(value, options) if name == "rename" else value
+    return {name: {**for_all, **by_key, options.key: {**by_key.get(options.key, {}), **entries}}}
+
+
+def setting_by_key(spec: DataSpec, name: str, values: Mapping[str, object]) -> dict[str, object]:
+    """What was given for all files stays the default. Given for a key by name, it would override what files state."""
+    if name == "timezone":
+        return {name: _zones_by_key(spec) | dict(values)}
+    before = {DEFAULT if key == ALL_FILES else key: value for key, value in getattr(spec, name).items()}
+    return {name: before | dict(values)}
 
 
 def pattern_setting(options: Options, pattern: str) -> dict[str, object]:
@@ -74,9 +77,16 @@ def pattern_setting(options: Options, pattern: str) -> dict[str, object]:
 
 
 def _zones_by_key(spec: DataSpec) -> dict[str, object]:
-    if isinstance(spec.timezone, str):
-        return {"weather" if spec.weather else "actual": spec.timezone}
-    return dict(spec.timezone or {})
+    """Files with no zone of their own take that of the output, and must keep it when the output's changes."""
+    by_key: dict[str, object] = dict(spec.timezone) if isinstance(spec.timezone, dict) else {}
+    is_shared = not by_key or set(spec.file_keys) - {"sites", *by_key}
+    return {DEFAULT: spec.zone} | by_key if spec.zone and is_shared else by_key
+
+
+def _by_first_names(renamed: Mapping[str, object], options: Options) -> dict[str, object]:
+    """A name that rename has given is not renamed again: its entry is changed."""
+    theirs = {name_key(ours): first for first, ours in options.rename.items()}
+    return {theirs.get(name_key(name), name): ours for name, ours in renamed.items()}
 
 
 def line(keys: Mapping[str, object]) -> str:

@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 
 from windpool.reading import words
 from windpool.reading.table import Table, is_grouped_number, is_text
+from windpool.reading.words import CURRENCY_CODES as CURRENCY_CODES
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 
-CURRENCY_CODES = "EUR|USD|GBP|DKK|NOK|SEK|CHF|PLN|CZK|HUF|RON|TRY|TL|AUD|NZD|CAD|BRL|INR|JPY|CNY|ZAR"
 _CURRENCY = rf"[A-Z]{{0,2}}\$|[€£¥₺₹]|{CURRENCY_CODES}|kr\.?|zł"
 _UNIT = rf"(?:{_CURRENCY}|ct|c|p)(?: ?/ ?(?:[kM]Wh|MMBtu))?|[kMG]?Wh?|%|m/s|km/h|mph|° ?[CF]|W/m[2²]"
 _GAP = "[ \u00a0\u202f]*"
@@ -43,7 +43,8 @@ def without_affixes(table: Table, among: list[int] | None = None) -> Table:
         minus = pc.if_else(pc.match_substring_regex(signs, "[-−(]"), "-", "")
         bare = pc.binary_join_element_wise(minus, parts.field("number"), "")
         columns[column] = pc.if_else(pa.array(is_affixed), bare, columns[column])
-        annotations[column] = f"{annotations.get(column, '')} {after}"
+        before = " ".join(filter(None, pc.unique(parts.field("before")).to_pylist()))
+        annotations[column] = f"{annotations.get(column, '')} {before} {after}"
         if unit := words.unit_named(after):
             if (stated := words.split_unit(table.names[column])[1]) and stated != unit:
                 raise InputError(f"{table.label}, {table.column_name(column)}: its cells say {unit}. Mend the header.")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.layout import Piece
 from windpool.reading.notes import Notes
@@ -13,10 +14,11 @@ from windpool.reading.numbers import placeholders
 from windpool.reading.selecting import second_key
 from windpool.reading.spec import Options
 from windpool.reading.table import Table
+from windpool.reading.units import unit_of
 from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_VALUES, Series
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, name_key, quoted
+from windpool_shared.phrases import counted, name_key
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_zone
 
 _LOWEST_IMBALANCE_PRICE = -1_000.0
@@ -30,8 +32,7 @@ _PER_KWH = re.compile(r"(?P<cents>\b(?:ct|c|cents?|p|pence|øre|öre|ore|rp)\.?)
 class TwoTablesError(InputError):
     """Two tables give a site different values for one time."""
 
-    def __init__(self, fault: str, side_by_side: bool) -> None:
-        cure = "Let the tables cover different times. Within a workbook or a zip file, choose one with sheet."
+    def __init__(self, fault: str, cure: str, side_by_side: bool) -> None:
         super().__init__(f"{fault} {cure}")
         self.fault = fault
         self.side_by_side = side_by_side
@@ -64,23 +65,6 @@ def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes
     if blanked:
         notes.add(f"{options.key}: {counted(blanked, 'value')} such as -999 counted as gaps.")
     return Series(start, step, values)
-
-
-def unit_of(piece: Piece, options: Options) -> str:
-    """The unit that the study file gives for this key, or else that which the file states."""
-    given = None if options.unit == "pu" and options.key == "demand" else options.unit
-    if "unit" in options.own and given:
-        return given
-    stated = "pu" if piece.unit == "%" else piece.unit
-    alike = given and stated and given.rstrip("h") == stated.rstrip("h") and (piece.intervals.lengths == HOUR).all()
-    if given and stated and given != stated and not alike:
-        keys = setting(options, "unit", stated)
-        raise KeyNeededError(
-            f"{piece.table.label}, {piece.table.column_name(piece.column)} says {piece.unit}, but [data] has "
-            f"unit = {quoted(given)}. If the file is right, set {line(keys)}.",
-            keys,
-        )
-    return given or stated or "MW"
 
 
 def _in_megawatts(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
@@ -178,7 +162,7 @@ def _skipped_time(piece: Piece, position: int, options: Options) -> InputError:
     keys = setting(options, "timezone", winter.isoformat()[-len("+00:00") :])
     return KeyNeededError(
         f"{_where(piece, position)}: in {zone} the clocks skipped this time. If the stamps keep to winter time all "
-        f'year, set {line(keys)}; if they are in UTC, put "UTC" for that offset.',
+        f"year, set {line(keys)}. If they are in UTC, set {line(setting(options, 'timezone', 'UTC'))}.",
         keys,
     )
 
@@ -197,7 +181,7 @@ def _conflict(pieces: list[Piece], position: int, instant: int, options: Options
         f"{_where(piece, position)}."
     )
     if earlier.table is not piece.table:
-        return TwoTablesError(fault, side_by_side(earlier, piece))
+        return TwoTablesError(fault, _one_table(earlier.table, piece.table, options), side_by_side(earlier, piece))
     if earlier.column != piece.column:
         return InputError(f"{fault} Give each column a name of its own.")
     rows = np.arange(len(piece.table.rows))[piece.rows]
@@ -209,7 +193,17 @@ def _conflict(pieces: list[Piece], position: int, instant: int, options: Options
     # Clocks go back at a weekend, in the small hours.
     moment = local_time(instant, parse_zone(None))
     may_be_local = not (piece.intervals.zone or piece.intervals.zoned) and moment.weekday() >= 4 and moment.hour < 5
-    return InputError(f"{fault} Delete one of them.{' If clocks go back then, set timezone.' if may_be_local else ''}")
+    if not may_be_local:
+        return InputError(f"{fault} Delete one of them.")
+    return InputError(f"{fault} Delete one of them. If clocks go back then, set timezone.")
+
+
+def _one_table(one: Table, other: Table, options: Options) -> str:
+    cure = "Let the tables cover different times."
+    if not (one.title and other.title) or one.title == other.title:
+        return cure
+    title = max(one.title, other.title, key=lambda title: words.fit(title, options.key))
+    return f"{cure} Or choose one, like {line(setting(options, 'sheet', title))}."
 
 
 def _where(piece: Piece, position: int) -> str:

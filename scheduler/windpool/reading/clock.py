@@ -41,6 +41,7 @@ _LOOSE_DATE = re.compile(
 _DASHED_TIME = r"^(?P<date>\d+\D\d\d?\D\d+)(?:[t_ ](?P<hour>\d\d?))?-(?P<next>\d\d)(?P<rest>(?:[-:]?\d\d){0,2})$"
 _MIDNIGHT_AS_24 = r"^(.*)24((?:\D?00){0,2}\D*)$"
 _SPACES = r"[\s\x{a0}\x{202f}]+"
+_DATE_FORMATS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%y/%m/%d"}
 _EXCEL_DAYS_TO_1970 = 25_569
 _FIRST_DAY, _LAST_DAY = -25_567, 84_370  # 1900 and 2200
 
@@ -53,6 +54,12 @@ class ClockError(Exception):
         self.row = int(bad.argmax())
 
 
+class DateOrderError(ClockError):
+    def __init__(self, bad: Flags, date_formats: tuple[str, ...]) -> None:
+        super().__init__(bad, "may have the day or the month first")
+        self.date_formats = date_formats
+
+
 @dataclass(frozen=True, eq=False)
 class Clock:
     days: Ints
@@ -63,7 +70,8 @@ class Clock:
     """Seconds ahead of UTC, if the cells say."""
     start_known: bool = False
     """The cells name whole intervals, and these are their starts."""
-    assumed: str | None = None
+    date_formats: tuple[str, ...] = ()
+    """If the order of day and month was assumed: that which was taken, and then the others that fit."""
 
     @classmethod
     def at(cls, instants: Ints, in_utc: bool) -> "Clock":
@@ -120,8 +128,8 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
             parts = pc.extract_regex(pc.if_else(parts.is_valid(), starts, _with_usual_marks(starts)), _STAMP)
     _require(_valid(parts)[rows], "is not a time. Write it like 2024-01-31 12:00, or describe it with date_format")
     parts = parts.take(rows)
-    days, assumed = _days(parts, date_format)
-    return Clock(days, _seconds(parts), _offsets(parts), whole_intervals, assumed)
+    days, date_formats = _days(parts, date_format)
+    return Clock(days, _seconds(parts), _offsets(parts), whole_intervals, date_formats)
 
 
 def _with_colons(texts: pa.StringArray) -> pa.StringArray:
@@ -210,7 +218,7 @@ def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
     at_24 = stamps.isna().to_numpy()
     if at_24.any():
         stamps = stamps.fillna(parsed(texts.str.replace(_MIDNIGHT_AS_24, r"\g<1>00\g<2>", regex=True), date_format))
-    _require(stamps.notna().to_numpy(), f'does not fit date_format = "{date_format}". Mend the one or the other')
+    _require(stamps.notna().to_numpy(), f'does not fit the date_format "{date_format}". Mend the one or the other')
     found = Clock.at(typed_clock(pa.chunked_array([pa.array(stamps)])).wall, in_utc="%z" in date_format.lower())
     return replace(found, seconds=found.seconds + DAY * at_24, start_known=whole_intervals)
 
@@ -220,7 +228,7 @@ def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
     starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
     parts = pc.extract_regex(starts, _TIME_ALONE)
     _require(_valid(parts), "is not a time of day. Write it like 13:00")
-    return Clock(dates.days, _seconds(parts), _offsets(parts), not starts.equals(texts), dates.assumed)
+    return Clock(dates.days, _seconds(parts), _offsets(parts), not starts.equals(texts), dates.date_formats)
 
 
 def number_clock(values: Floats) -> Clock | None:
@@ -257,7 +265,7 @@ def civil_days(years: Ints, months: Ints, days: Ints) -> tuple[Ints, Flags]:
     return first + days - 1, sound & (days <= after - first)
 
 
-def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, str | None]:
+def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, tuple[str, ...]]:
     """Day and month are settled from the whole column: by which dates exist, then by which lie closest together."""
     fields = [_numbers(parts.field(name)) for name in "abc"]
     readings = {}
@@ -268,19 +276,13 @@ def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, str | N
     _require(likeliest[1], "is not a date, read as the rest of its column is. Mend the row, or set date_format")
     possible = {order: days for order, (days, sound) in readings.items() if sound.all()}
     order, days = min(possible.items(), key=lambda reading: int(np.ptp(reading[1])))
-    rivals = [other for other in possible.values() if not np.array_equal(other, days)]
+    rivals = {other: theirs for other, theirs in possible.items() if not np.array_equal(theirs, days)}
     if not rivals:
-        return days, None
-    if all(np.ptp(other) > 5 * np.ptp(days) for other in rivals):
-        names = "-".join({"d": "day", "m": "month", "y": "year"}[letter] for letter in order)
-        return (
-            days,
-            f"dates were read as {names}, as only then do the days follow each other. If wrong, set date_format.",
-        )
-    raise ClockError(
-        rivals[0] != days,
-        'may have the day or the month first. In [data], set date_format = "%d/%m/%Y" or date_format = "%m/%d/%Y"',
-    )
+        return days, ()
+    date_formats = tuple(_DATE_FORMATS[one] for one in (order, *rivals))
+    if all(np.ptp(theirs) > 5 * np.ptp(days) for theirs in rivals.values()):
+        return days, date_formats
+    raise DateOrderError(next(iter(rivals.values())) != days, date_formats)
 
 
 def _orders(parts: pa.StructArray, date_format: str | None) -> list[str]:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool.reading.advice import line, setting
+from windpool.reading.advice import line, setting_by_key
 from windpool.reading.notes import Notes
 from windpool.reading.series import ReadSeries
-from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, DataSpec
+from windpool.reading.spec import ALL_FILES, DataSpec
+from windpool.reading.units import IN_POWER
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
@@ -16,6 +17,7 @@ from windpool_shared.phrases import counted, listed
 from windpool_shared.times import HOUR, format_instant
 
 _MOST_OVER_CAPACITY = 3
+_USUAL_MOST_OVER_CAPACITY = 1.3
 _LEAST_OF_CAPACITY = 0.01
 _LARGEST_PARK_MW = 10_000
 _LARGEST_REGION_MW = 100_000
@@ -43,7 +45,8 @@ def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: Data
             raise InputError(_out_of_range(key, read, peaks, lowest, sites.capacity_mw, spec))
         _note_range(key, one, peaks[key], lowest, given | (key not in in_megawatts), notes)
     if "actual" in in_megawatts:
-        _note_size(read["actual"], capacity, given, spec, notes)
+        alike = [key for key in in_megawatts if not read[key].unit_stated and peaks[key].max() > _LEAST_OF_CAPACITY]
+        _note_size(read["actual"], capacity, given, alike, spec, notes)
     return replace(sites, capacity_mw=capacity)
 
 
@@ -87,9 +90,8 @@ def _out_of_range(
     units = {other: unit for other in read if (unit := _likely_unit(read[other], peaks[other], given_mw))}
     if key not in units:
         return f"{fault} Mend that value, or the site's capacity_mw."
-    return (
-        f"{fault} If the values are in {units[key]}, set {_unit_line(units, read, spec)}. Otherwise mend capacity_mw."
-    )
+    keys = _unit_setting(units, spec)
+    return f"{fault} If the values are in {units[key]}, set {line(keys)}. Otherwise mend capacity_mw."
 
 
 def _likely_unit(read: ReadSeries, peaks: Floats, given_mw: Floats) -> str | None:
@@ -110,17 +112,16 @@ def _likely_unit(read: ReadSeries, peaks: Floats, given_mw: Floats) -> str | Non
     fitting = {unit: one for unit, one in fitting.items() if _PLAUSIBLE_PEAKS[0] <= one <= _PLAUSIBLE_PEAKS[1]}
     if typical <= _MOST_OVER_CAPACITY / 2 or not fitting:
         return None
-    return min(fitting, key=lambda unit: abs(np.log(fitting[unit])))
+    # Quarter-hours in kW that peak at 0.4 of capacity would come to 1.6 if they were in kWh.
+    return min(fitting, key=lambda unit: (fitting[unit] > _USUAL_MOST_OVER_CAPACITY, abs(np.log(fitting[unit]))))
 
 
-def _unit_line(units: Mapping[str, str], read: Mapping[str, ReadSeries], spec: DataSpec) -> str:
+def _unit_setting(units: Mapping[str, str], spec: DataSpec) -> dict[str, object]:
     """For all files only if that changes no other series."""
-    alike = len(units) == len(read) and len(set(units.values())) == 1
-    if alike and not spec.demand and not set(spec.unit) - {ALL_FILES}:
-        return line({"unit": units["actual"]})
-    first = next(iter(units))
-    by_key = setting(spec.options(first), "unit", units[first])["unit"]
-    return line({"unit": {**by_key, **units} if isinstance(by_key, dict) else units})
+    of_all = set(units) == set(spec.file_keys) & set(IN_POWER) and len(set(units.values())) == 1
+    if of_all and not set(spec.unit) - {ALL_FILES}:
+        return {"unit": units["actual"]}
+    return setting_by_key(spec, "unit", units)
 
 
 def _note_range(key: str, read: ReadSeries, highest: Floats, lowest: Floats, given: Flags, notes: Notes) -> None:
@@ -143,8 +144,13 @@ def _note_range(key: str, read: ReadSeries, highest: Floats, lowest: Floats, giv
         )
 
 
-def _note_size(actual: ReadSeries, capacity: Floats, given: Flags, spec: DataSpec, notes: Notes) -> None:
-    """A whole country's wind may be a site, so the bar is higher where somebody has stated the unit."""
+def _note_size(
+    actual: ReadSeries, capacity: Floats, given: Flags, alike: list[str], spec: DataSpec, notes: Notes
+) -> None:
+    """A whole country's wind may be a site, so the bar is higher where somebody has stated the unit.
+
+    `alike` are the keys whose files state no unit, and whose values are of the output's size.
+    """
     site = int(capacity.argmax())
     assumed = not actual.unit_stated and spec.options("actual").unit is None
     if capacity[site] <= (_LARGEST_PARK_MW if assumed else _LARGEST_REGION_MW):
@@ -153,8 +159,7 @@ def _note_size(actual: ReadSeries, capacity: Floats, given: Flags, spec: DataSpe
     if given[site]:
         notes.add(f"{fact} Unless it is a whole region, check unit, and that capacity_mw is in MW.")
     elif assumed and capacity[site] > _LARGEST_REGION_MW:
-        outputs = [key for key in spec.file_keys if key in OUTPUT_KEYS]
-        advice = _unit_line(dict.fromkeys(outputs, "kW"), dict.fromkeys(outputs, actual), spec)
-        notes.add(f"{fact} No unit is given, so MW was assumed. If the values are in kW, set {advice}.")
+        keys = _unit_setting({key: "kW" for key in alike if spec.options(key).unit is None}, spec)
+        notes.add(f"{fact} No unit is given, so MW was assumed. If the values are in kW, set {line(keys)}.")
     else:
         notes.add(f"{fact} Unless it is a whole region, check unit.")

@@ -96,7 +96,8 @@ def _holds_only_values(cells: Sequence[str]) -> bool:
 def _whole(sheet: Sheet) -> Table:
     names = [tidy_name(name) for name in sheet.names or [""] * len(sheet.columns)]
     short = np.zeros(len(sheet.rows), dtype=bool)
-    return _nonempty(Table(sheet.label, names, sheet.columns, sheet.rows, sheet.delimiter, {}, short))
+    table = Table(sheet.label, names, sheet.columns, sheet.rows, sheet.delimiter, {}, short)
+    return _nonempty(replace(table, title=sheet.title, notes_beside=sheet.notes_beside))
 
 
 def _nonempty(table: Table) -> Table:
@@ -191,7 +192,8 @@ def _transposed(sheet: Sheet, head: _Rows) -> Sheet | None:
                 columns = list(zip(*_head(_whole(sheet), None)[row:], strict=True))
                 label = f"{sheet.label} (rows and columns swapped)"
                 turned = Sheet.of_cells(label, columns, range(1, len(columns) + 1))
-                return replace(turned, delimiter=sheet.delimiter) if len(head[0]) - dates <= 2 else None
+                turned = replace(turned, delimiter=sheet.delimiter, title=sheet.title, notes_beside=sheet.notes_beside)
+                return turned if len(head[0]) - dates <= 2 else None
     return None
 
 

@@ -8,6 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from windpool.reading import non_sites, words
+from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.locate import SITE, site_pattern
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
@@ -105,8 +106,8 @@ def _single(
     """One series; or the parts of demand, each under its column's name."""
     summed = list(_fitting(table, columns, options)) if sums_columns(options) else []
     chosen = summed or [value_column(table, columns, options, site, notes)]
-    numbers = Numbers(table, chosen, options.decimal, notes)
-    shared_unit = _unit_in_cells(table, columns[:_WIDEST_LONG_TABLE]) if options.quantity != "price" else None
+    numbers = Numbers(table, chosen, options, notes)
+    shared_unit = _unit_in_cells(table, columns[:_WIDEST_LONG_TABLE], options) if options.quantity != "price" else None
     for column in chosen:
         name = table.names[column] if summed else site
         unit = table.unit(column) or shared_unit
@@ -122,14 +123,14 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
     sites = {column: site for column, site in sites.items() if wanted.keeps(site, "wide")}
     if wanted.sites is None:
         listed_by_name = listed_columns(table, columns, wanted.options)
-        probe = Numbers(table, list(sites), wanted.options.decimal, notes)
+        probe = Numbers(table, list(sites), wanted.options, notes)
         sites = {
             c: site for c, site in sites.items() if c in listed_by_name or _may_be_site(table, c, site, probe, notes)
         }
         no_sites = _named_otherwise([site for c, site in sites.items() if c not in listed_by_name], wanted)
         sites = {column: site for column, site in sites.items() if site not in no_sites}
-    shared_unit = _unit_in_cells(table, columns[:_WIDEST_LONG_TABLE])
-    numbers = Numbers(table, list(sites), wanted.options.decimal, notes)
+    shared_unit = _unit_in_cells(table, columns[:_WIDEST_LONG_TABLE], wanted.options)
+    numbers = Numbers(table, list(sites), wanted.options, notes)
     for column, site in sites.items():
         unit = table.unit(column) or shared_unit
         yield Piece(site, table, column, intervals, slice(None), partial(numbers.read, column), unit, "wide")
@@ -237,8 +238,8 @@ def _long(
     header = table.names[key_columns[0]] if len(key_columns) == len(chosen) == 1 else None
     rows_by_name = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
     for column in chosen:
-        values = Numbers(table, [column], options.decimal, notes).read(column)
-        unit = table.unit(column) or _unit_in_cells(table, columns)
+        values = Numbers(table, [column], options, notes).read(column)
+        unit = table.unit(column) or _unit_in_cells(table, columns, options)
         for name, rows in zip(names, rows_by_name, strict=True):
             site = f"{name} {words.split_unit(table.names[column])[0]}" if len(chosen) > 1 else name
             if wanted.sites is None and words.is_total(name):
@@ -332,11 +333,16 @@ def _is_index(table: Table, column: int, times: Times) -> bool:
     return all(cell.isdecimal() for cell in sample) and (named or sample == sorted(set(sample), key=int))
 
 
-def _unit_in_cells(table: Table, columns: list[int]) -> str | None:
+def _unit_in_cells(table: Table, columns: list[int], options: Options) -> str | None:
     """The unit that a column of a long table states in every row."""
     for column in columns:
         if (sample := table.sample(column)) and all(map(words.unit_named, sample)):
             if len(units := {words.unit_named(name) for name in table.labels(column)[0] if name}) > 1:
-                raise InputError(f"{table.label}, {table.column_name(column)}: the units differ. Pick rows with where.")
+                keys = setting(options, "where", {table.names[column]: sample[0]})
+                raise KeyNeededError(
+                    f"{table.label}, {table.column_name(column)}: the units differ. Convert them to one, or keep only "
+                    f"the rows of one, like {line(keys)}.",
+                    keys,
+                )
             return units.pop()
     return None

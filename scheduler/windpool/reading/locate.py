@@ -3,12 +3,15 @@
 import glob
 import re
 import unicodedata
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from windpool.reading.advice import line
 from windpool_shared.data.dataset import MAX_SITES
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import nearest, quoted, tidy_name
+from windpool_shared.phrases import listed, nearest, quoted, tidy_name
 
 SITE = "{site}"
 
@@ -37,8 +40,21 @@ def locate(written: str, folder: Path, key: str) -> list[Located]:
         cure = f'Did you mean "{close}"?' if close else "Paths count from the study file's folder."
         raise InputError(f"[data] {key}: there is no file {quoted(label, 200)}. {cure}")
     if path.is_dir():
-        raise InputError(f'[data] {key}: {label} is a folder. For a file a site, write "{label}/{SITE}.csv".')
+        raise InputError(
+            f"[data] {key}: {label} is a folder. For a file a site, set {line({key: _pattern_in(path, label)})}. "
+            "Otherwise list its files."
+        )
     return [Located(path, label)]
+
+
+def origin_of(inputs: Iterable[object]) -> str:
+    return listed(dict.fromkeys("a pandas frame" if hasattr(one, "iloc") else str(one) for one in inputs), most=3)
+
+
+def _pattern_in(folder: Path, label: str) -> str:
+    """With the ending that most of the folder's files have."""
+    endings = Counter("".join(path.suffixes[-1 - (path.suffix == ".gz") :]) for path in sorted(folder.glob("[!.]*.*")))
+    return f"{label.rstrip('/')}/{SITE}{max(endings, key=lambda ending: endings[ending], default='.csv')}"
 
 
 def site_pattern(template: str) -> re.Pattern[str]:

@@ -43,7 +43,7 @@ def read_moments(
     order = np.array([rows[name_key(site)] for site in sites.names])
     table, order = table.only(np.isin(np.arange(len(table.rows)), order)), np.argsort(np.argsort(order))
     columns = [by_name.get(name_key(name)) for name in (*_RANGES, *sites.names)]
-    numbers = Numbers(table, [column for column in columns if column is not None], options.decimal, notes)
+    numbers = Numbers(table, [column for column in columns if column is not None], options, notes)
     values = np.column_stack([np.full(len(order), np.nan) if one is None else numbers.read(one) for one in columns])
     _check_statistics(table, values, columns)
     values = values[order]

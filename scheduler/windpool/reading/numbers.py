@@ -8,7 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.reading import words
+from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.notes import Notes
+from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_text
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.errors import InputError
@@ -36,8 +38,9 @@ class NotANumberError(InputError):
 class Numbers:
     """Reads some columns of a table. The decimal mark is settled from all of them together."""
 
-    def __init__(self, table: Table, columns: Sequence[int], decimal: str | None, notes: Notes) -> None:
-        self._table, self._decimal, self._notes = table, decimal, notes
+    def __init__(self, table: Table, columns: Sequence[int], options: Options, notes: Notes) -> None:
+        self._table, self._options, self._notes = table, options, notes
+        self._decimal = options.decimal
         self._texts = [column for column in columns if is_text(table.columns[column])]
 
     def read(self, column: int, missing: frozenset[str] = words.MISSING) -> Floats:
@@ -103,19 +106,24 @@ class Numbers:
         many = sum(pc.count_distinct(cells[column].filter(flags)).as_py() for column, flags in doubtful.items()) >= 20
         if mark == "." and (table.delimiter in (",", None) or (table.delimiter != ";" and not (whole and many))):
             return "."
+        as_decimal, as_thousands = (setting(self._options, "decimal", one) for one in (mark, _OTHER_MARK[mark]))
         if whole and many:
-            self._notes.add(f'"{mark}" was read as setting off thousands. If it is decimal, set decimal.', table.label)
+            self._notes.add(
+                f'"{mark}" was read as setting off thousands. If it is decimal, set {line(as_decimal)}.', table.label
+            )
             return _OTHER_MARK[mark]
-        raise InputError(
+        raise KeyNeededError(
             f'{table.place(row, column)}: in {quoted(table.cell(row, column))}, "{mark}" may be decimal or set off '
-            f'thousands. In [data], set decimal = "{mark}" if it is decimal, and else decimal = "{_OTHER_MARK[mark]}".'
+            f"thousands. In [data], set {line(as_decimal)} if it is decimal, and else {line(as_thousands)}.",
+            as_decimal,
         )
 
     def _fault(self, column: int, bad: Flags, all_text: bool) -> NotANumberError:
         row = int(bad.argmax())
+        marked = f" with the decimal mark {quoted(self._decimal)}" if self._decimal else ""
         message = (
             f"{self._table.place(row, column)}: {quoted(self._table.cell(row, column))} is not a number"
-            f"{f' with decimal = {quoted(self._decimal)}' if self._decimal else ''}. Give one, or leave the cell blank."
+            f"{marked}. Give one, or leave the cell blank."
         )
         return NotANumberError(message, row, all_text)
 

@@ -60,7 +60,7 @@ def _days(table: Table, options: Options, notes: Notes) -> Labelled:
         raise InputError(f"{table.label} has no column of values. Give one for each day.")
     if left_out := [table.names[column] for column in others if column not in columns]:
         notes.add(f"left out, as no day: {listed(left_out)}.", table.label)
-    numbers = Numbers(table, columns, options.decimal, notes)
+    numbers = Numbers(table, columns, options, notes)
     values = np.array([numbers.read(column) for column in columns])
     for number, row in np.argwhere(_is_missing(values))[:1]:
         raise InputError(f"{table.place(row, columns[number])}: the value is missing. Give one, or delete that column.")
@@ -89,7 +89,7 @@ def _has_a_row_a_day(table: Table, day: DayColumns) -> bool:
 
 
 def _days_in_rows(table: Table, day: DayColumns, options: Options, notes: Notes) -> Labelled:
-    numbers = Numbers(table, day.columns, options.decimal, notes)
+    numbers = Numbers(table, day.columns, options, notes)
     values = np.column_stack([numbers.read(column) for column in day.columns])
     whole = ~_is_missing(values[:, ~day.extra]).any(axis=1) & ~(np.nan_to_num(values[:, day.extra]) != 0).any(axis=1)
     if not whole.any():

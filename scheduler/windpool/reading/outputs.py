@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from windpool.reading.advice import KeyNeededError, ReadingFaults, line, setting
+from windpool.reading.advice import KeyNeededError, ReadingFaults, line, setting, setting_by_key
 from windpool.reading.locate import SITE
 from windpool.reading.non_sites import by_name
 from windpool.reading.notes import Notes
@@ -107,10 +107,7 @@ def _patterns(spec: DataSpec, sites: Sequence[str], missing: Mapping[str, Missin
     outputs = [key for key in OUTPUT_KEYS if key in spec.file_keys]
     if list(patterns) == outputs and len(set(patterns.values())) == 1 and not set(spec.columns) - {ALL_FILES}:
         return {"columns": patterns["actual"]}
-    before = {key: columns for key in spec.file_keys if (columns := spec.columns.get(key))}
-    if for_all := spec.columns.get(ALL_FILES):
-        before["actual"] = for_all
-    return {"columns": before | patterns}
+    return setting_by_key(spec, "columns", patterns)
 
 
 def _found_by_a_pattern(missing: Mapping[str, MissingSeriesError], sites: Sequence[str]) -> dict[str, str]:
@@ -149,7 +146,7 @@ def _refuse_output_as_forecast(spec: DataSpec, outputs: Mapping[str, ReadSeries]
     if (
         len(outputs) < len(OUTPUT_KEYS)
         or spec.sites
-        or spec.columns
+        or any(spec.options(key).columns for key in OUTPUT_KEYS)
         or outputs["actual"].origin != outputs["forecast"].origin
     ):
         return
@@ -159,7 +156,7 @@ def _refuse_output_as_forecast(spec: DataSpec, outputs: Mapping[str, ReadSeries]
     sites = without(own, actual.sites)
     other = likeliest_pattern(forecasts, sites, "forecast")
     if set(map(name_key, sites)) <= sites_in(other, forecasts):
-        keys: dict[str, object] = {"columns": {"actual": own, "forecast": other}}
+        keys = setting_by_key(spec, "columns", {"actual": own, "forecast": other})
         raise KeyNeededError(
             f"{actual.origin} holds output and forecasts. In [data], set {line(keys)}.", keys, sure=True
         )

@@ -31,10 +31,14 @@ def read_power_curve(inputs: Sequence[object], folder: Path, options: Options, n
     sheets = [sheet for one in inputs for sheet in input_sheets(one, folder, options, notes)]
     if len(sheets) > 1:
         labels = listed(sheet.label for sheet in sheets)
-        raise InputError(f"[data] power_curve: {labels} are several tables. Name one file, or choose one with sheet.")
+        fault = f"[data] power_curve: {labels} are several tables."
+        if len(inputs) > 1 or not sheets[0].title:
+            raise InputError(f"{fault} Name one file.")
+        keys = setting(options, "sheet", sheets[0].title)
+        raise KeyNeededError(f"{fault} Choose the turbine's, like {line(keys)}.", keys)
     table = numbers_table(sheets[0], options, notes, of_days=False)
     columns = _speed_and_output(table, options)
-    numbers = Numbers(table, columns, options.decimal, notes)
+    numbers = Numbers(table, columns, options, notes)
     speed, output = (_checked(table, column, numbers.read(column)) for column in columns)
     speed = speed * _to_metres_a_second(table, columns[0], notes)
     _check_speeds(table, columns[0], speed)

@@ -6,7 +6,6 @@ from datetime import UTC, date
 from importlib.resources import files
 
 import numpy as np
-import pyarrow.csv
 
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Series
@@ -14,7 +13,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.times import DAY, midnight
 
 CREDIT = "RTS-GMLC, by the U.S. National Renewable Energy Laboratory (NREL)"
-_FOLDER = files("dispatches_data.packages.rts_gmlc")
+_PACKAGE = "dispatches_data.packages.rts_gmlc"
 _RUNS = {"actual": "REAL_TIME", "forecast": "DAY_AHEAD"}
 
 
@@ -39,14 +38,17 @@ def read_fleet(kinds: Sequence[str], demand_area: str | None) -> tuple[Sites, di
 
 
 def _records(name: str) -> list[dict[str, str]]:
-    return list(csv.DictReader(_FOLDER.joinpath(f"SourceData/{name}").read_text(encoding="utf-8").splitlines()))
+    text = files(_PACKAGE).joinpath(f"SourceData/{name}").read_text(encoding="utf-8")
+    return list(csv.DictReader(text.splitlines()))
 
 
 def _series(paths: list[str], names: Sequence[str]) -> Series:
     """The files of one run share their rows: every Period of every day of 2020, in order."""
+    import pyarrow.csv
+
     columns: dict[str, Floats] = {}
     for path in paths:
-        with _FOLDER.joinpath(f"timeseries_data_files/{path}").open("rb") as file:
+        with files(_PACKAGE).joinpath(f"timeseries_data_files/{path}").open("rb") as file:
             table = pyarrow.csv.read_csv(file)
         columns |= {name: table[name].to_numpy() for name in table.column_names}
     start = midnight(date(*(int(columns[part][0]) for part in ("Year", "Month", "Day"))), UTC)

@@ -1,6 +1,6 @@
 """All the stages in turn, for one key of [data]."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
@@ -8,10 +8,11 @@ import numpy as np
 
 from windpool.reading import non_sites
 from windpool.reading.advice import KeyNeededError, line, pattern_setting, setting
-from windpool.reading.align import TwoTablesError, align, unit_of
+from windpool.reading.align import TwoTablesError, align
 from windpool.reading.framing import series_tables
 from windpool.reading.layout import Layout, Piece, Wanted, read_pieces, sums_columns
 from windpool.reading.locate import SITE, Located, locate
+from windpool.reading.locate import origin_of as origin_of
 from windpool.reading.notes import Notes
 from windpool.reading.patterns import separating_pattern
 from windpool.reading.selecting import new_name
@@ -20,6 +21,7 @@ from windpool.reading.sources import file_sheets, frame_sheet
 from windpool.reading.spec import OUTPUT_KEYS, Options
 from windpool.reading.summing import as_parts, summed
 from windpool.reading.table import NoTableError
+from windpool.reading.units import unit_of_all
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, name_key, quoted, suggestion
@@ -44,6 +46,8 @@ class ReadSeries:
     pattern: str | None = None
     """For `columns`: what would tell the sites from the series that were left out as none."""
     no_sites: Sequence[str] = ()
+    heading: str = ""
+    """For a single series: all that its files say of its columns."""
 
 
 class MissingSeriesError(InputError):
@@ -78,7 +82,7 @@ def read_series(
     origin = origin_of(inputs)
     _require_sites(sites or (), pieces, wanted, f"[data] {options.key}: {origin}")
     _require_listed_columns(pieces, options, origin)
-    unit = _PRICE_UNITS.get(options.key) or _unit_of_all(pieces, options)
+    unit = _PRICE_UNITS.get(options.key) or unit_of_all(pieces, options)
     if is_output:
         names, series = _of_sites(pieces, sites, options, notes)
     else:
@@ -93,14 +97,16 @@ def read_series(
         zoned={piece.intervals.zoned for piece in pieces},
         named_zones={piece.intervals.named_zone for piece in pieces if piece.intervals.named_zone},
         unit_stated=any(piece.unit for piece in pieces),
+        heading="" if is_output else _heading(pieces),
     )
     if others := wanted.other_sites:
         notes.add(f"{options.key}: left out {len(others):,} series, as not among the sites: {listed(others)}.")
     return _screened(read, pieces, wanted, notes) if wanted.screens else read
 
 
-def origin_of(inputs: Iterable[object]) -> str:
-    return listed(dict.fromkeys(one if isinstance(one, str) else "a pandas frame" for one in inputs), most=3)
+def _heading(pieces: Sequence[Piece]) -> str:
+    said = (f"{one.table.names[one.column]} {one.table.annotations.get(one.column, '')}".strip() for one in pieces)
+    return " ".join(dict.fromkeys(said))
 
 
 def _with_columns(origin: str, pieces: Sequence[Piece]) -> str:
@@ -186,29 +192,6 @@ def _require_listed_columns(pieces: Sequence[Piece], options: Options, origin: s
     if absent and not (for_two_keys and len(absent) == len(names)):
         cure = suggestion(absent[0], dict.fromkeys(table.names[column] for table, column in headers))
         raise InputError(f"[data] columns: {origin} has no column {quoted(absent[0])}. {cure}")
-
-
-def _unit_of_all(pieces: Sequence[Piece], options: Options) -> str:
-    units = {unit_of(piece, options) for piece in pieces}
-    if options.unit is None:
-        _refuse_half_stated_units(pieces, options)
-    if "pu" in units and len(units) > 1:
-        raise InputError(f"[data] {options.key}: some series are in pu and some are not. Convert them to one unit.")
-    return listed(sorted(units))
-
-
-def _refuse_half_stated_units(pieces: Sequence[Piece], options: Options) -> None:
-    """Beside a column in kW, one that names no unit may be in kW as well, or in MW."""
-    stated = {piece.table: piece for piece in reversed(pieces) if piece.unit not in (None, "MW", "%")}
-    for piece in pieces:
-        if piece.unit is None and piece.table in stated:
-            other = stated[piece.table]
-            keys = setting(options, "unit", other.unit)
-            raise KeyNeededError(
-                f"{piece.table.label}: {other.site} is in {other.unit}, but {piece.site} names no unit. If all are in "
-                f"{other.unit}, set {line(keys)}. Otherwise name each one's unit with rename.",
-                keys,
-            )
 
 
 def _screened(read: ReadSeries, pieces: Sequence[Piece], wanted: Wanted, notes: Notes) -> ReadSeries:

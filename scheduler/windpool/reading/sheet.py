@@ -1,15 +1,20 @@
 """Rows and columns as a file holds them, before anything is known of their meaning."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 
 from windpool_shared.arrays import Ints
 from windpool_shared.data.dataset import MAX_SITES, MAX_VALUES
 from windpool_shared.errors import InputError
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 _MOST_OTHER_COLUMNS = 100
 
@@ -24,6 +29,10 @@ class Sheet:
     """The header, in formats that keep it apart from the cells."""
     part: str | None = None
     """Its name among the sheets of a workbook, or the files of a zip."""
+    title: str | None = None
+    """What `sheet` calls it. Unlike `part`, it never names a site."""
+    notes_beside: Sequence[Sequence[str]] = ()
+    """The rows that speak of time on other sheets of its file, such as one of notes."""
     rival: bool = False
     """It is one of a report's tables of different kinds, which cannot be joined."""
     delimiter: str | None = None
@@ -31,7 +40,9 @@ class Sheet:
     """In a text whose rows differ in length: each row's number of fields."""
 
     @classmethod
-    def of_cells(cls, label: str, cells: Sequence[Sequence[str]], rows: Sequence[int]) -> "Sheet":
+    def of_cells(cls, label: str, cells: Sequence[Sequence[str]], rows: Sequence[int]) -> Sheet:
+        import pyarrow as pa
+
         check_size(label, len(cells), max(map(len, cells), default=0))
         columns = [pa.chunked_array([column], pa.string()) for column in zip_longest(*cells, fillvalue="")]
         return cls(label, columns, np.array(rows, dtype=np.int64))

@@ -128,8 +128,8 @@ def _note_lacking(table: Table, key: str, spelled: list[int], options: Options, 
     taken = [name for name in numeric if any(_spells(name, other) for other in _SPELLINGS)]
     close = nearest(key, [name for name in numeric if name not in taken and "factor" not in name.lower()])
     if choices := [table.names[column] for column in spelled] or ([close] if close else []):
-        advice = line(setting(options, "rename", {choices[0]: key}))
+        keys = setting(options, "rename", {choices[0]: key})
         named = listed(map(quoted, choices))
         notes.add(
-            f"there is no column {key}, only {named}. If one is meant for it, say so, like {advice}.", table.label
+            f"there is no column {key}, only {named}. If one is meant for it, say so, like {line(keys)}.", table.label
         )

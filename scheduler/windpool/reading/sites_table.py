@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.reading import words
-from windpool.reading.advice import line, setting
+from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.affixes import without_affixes
 from windpool.reading.framing import records_table
 from windpool.reading.notes import Notes
@@ -78,9 +78,10 @@ def sites_table(one: object, folder: Path, options: Options, notes: Notes) -> Ta
     tables = [table for table in tables if known_headers(table.names) == most]
     if len(tables) > 1:
         labels = listed(table.label for table in tables)
-        raise InputError(
-            f'[data] {options.key}: {labels} may each be it. Say which: sheet = {{ {options.key} = "…" }}.'
-        )
+        if not tables[0].title:
+            raise InputError(f"[data] {options.key}: {labels} may each be it. Name one file.")
+        keys = setting(options, "sheet", tables[0].title)
+        raise KeyNeededError(f"[data] {options.key}: {labels} may each be it. Say which, like {line(keys)}.", keys)
     if len(tables[0].rows) > MAX_SITES + 100:
         raise InputError(f"{tables[0].label}: its rows are over the limit of {MAX_SITES:,} sites. Keep fewer.")
     return tables[0]
@@ -148,7 +149,7 @@ def _numbers(table: Table, known: dict[str, int], options: Options, notes: Notes
         # Degrees have no thousands, so a mark in them is decimal.
         mark = options.decimal if key == "capacity_mw" else ".,"["," in "".join(_texts(table, column))]
         try:
-            values = Numbers(table, present, mark, notes).read(column, missing=_BLANK)
+            values = Numbers(table, present, replace(options, decimal=mark), notes).read(column, missing=_BLANK)
             values = _in_megawatts(values, table, column, options, notes) if key == "capacity_mw" else values
             bad = np.flatnonzero((values < _RANGES[key][0]) | (values > _RANGES[key][1])).tolist()
             numbers[:, place] = values
@@ -164,8 +165,9 @@ def _numbers(table: Table, known: dict[str, int], options: Options, notes: Notes
 def _in_megawatts(capacity: Floats, table: Table, column: int, options: Options, notes: Notes) -> Floats:
     factor = megawatts_a_unit(table.described(column).strip())
     if factor is None:
-        advice = line(setting(options, "rename", {table.names[column]: "capacity_kw"}))
-        notes.add(f"{quoted(table.names[column])} was taken to be in MW. If it is in kW, set {advice}.", table.label)
+        keys = setting(options, "rename", {table.names[column]: "capacity_kw"})
+        header = quoted(table.names[column])
+        notes.add(f"{header} was taken to be in MW. If it is in kW, set {line(keys)}.", table.label)
     return capacity / round(1 / factor) if factor and factor < 1 else capacity * (factor or 1)
 
 

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from windpool.reading import decode, words
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.delimited import read_delimited
+from windpool.reading.inline import InlineTable
 from windpool.reading.locate import Located, locate
+from windpool.reading.note_sheets import with_notes_beside
 from windpool.reading.notes import Notes
 from windpool.reading.records import split_records
 from windpool.reading.sheet import Sheet, check_size
 from windpool.reading.spec import OUTPUT_KEYS, Options
 from windpool.reading.unpack import Content, unpack
-from windpool.reading.web_page import read_web_page
-from windpool.reading.workbook import read_workbook
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, words_of
 
@@ -29,6 +28,8 @@ _NOT_READ = {b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
 
 def input_sheets(one: object, folder: Path, options: Options, notes: Notes) -> list[Sheet]:
     """Of a path as the study file gives it, or of a frame."""
+    if isinstance(one, InlineTable):
+        return [one.sheet(options.key)]
     if not isinstance(one, str):
         return [frame_sheet(one, f"the frame {options.key}")]
     return [sheet for file in locate(one, folder, options.key) for sheet in file_sheets(file, options, notes)]
@@ -36,7 +37,7 @@ def input_sheets(one: object, folder: Path, options: Options, notes: Notes) -> l
 
 def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
     """Of several sheets or zipped files: the one that `sheet` names, else those named like the key, else all."""
-    sheets = _all_sheets(file, notes)
+    sheets = with_notes_beside([replace(sheet, title=sheet.part) for sheet in _all_sheets(file, notes)])
     parts = list(dict.fromkeys(sheet.part for sheet in sheets if sheet.part))
     if options.sheet and parts:
         if chosen := [sheet for sheet in sheets if name_key(sheet.part or "") == name_key(options.sheet)]:
@@ -46,10 +47,12 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
         )
     named = [sheet for sheet in sheets if _is_named_for(sheet.part or "", options.key)]
     if named and len(named) < len(sheets):
+        others = [part for part in parts if not _is_named_for(part, options.key)]
+        rivals = [part for part in others if not any(_is_named_for(part, key) for key in words.SHEET)]
+        keys = setting(options, "sheet", max(rivals, key=lambda part: words.fit(part, options.key), default=""))
+        cure = f" If wrong, choose another, like {line(keys)}." if rivals else ""
         for sheet in named:
-            notes.add(
-                f"taken for {options.key}, by its name, of {listed(parts)}. To choose another, set sheet.", sheet.label
-            )
+            notes.add(f"taken for {options.key}, by its name, of {listed(parts)}.{cure}", sheet.label)
         return [replace(sheet, part=None) for sheet in named]
     if any(sheet.rival for sheet in sheets):
         telling = words.SHEET[options.key] | (words.ANY_VALUE if options.key in OUTPUT_KEYS else set())
@@ -122,11 +125,15 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
     if what := _NOT_READ.get(content.data[:4]):
         raise InputError(f"{content.label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet.")
     if content.kind == "workbook":
+        from windpool.reading.workbook import read_workbook
+
         return read_workbook(content.data, content.label)
     if content.kind == "parquet":
         return [_read_parquet(content)]
     text, guessed = decode.to_utf8(content.data, content.label)
     if text[:100].lstrip().startswith(b"<") and re.search(rb"(?i)<tr[ >]", text):
+        from windpool.reading.web_page import read_web_page
+
         return [read_web_page(text, content.label)]
     if text[:100].lstrip().startswith((b'{"', b"{\n", b"[{", b"[\n", b"<?xml", b"<!")):
         raise InputError(f"{content.label} is JSON, XML or a web page, which cannot be read. Export its table as CSV.")
@@ -136,6 +143,8 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
 
 
 def _read_parquet(content: Content) -> Sheet:
+    import pyarrow.parquet as pq
+
     try:
         parquet = pq.ParquetFile(pa.BufferReader(content.data), page_checksum_verification=True)
         check_size(content.label, parquet.metadata.num_rows, parquet.metadata.num_columns)

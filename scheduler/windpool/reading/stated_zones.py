@@ -59,6 +59,7 @@ _SEARCHED_COLUMNS = 12
 class _Weight(IntEnum):
     """Of several statements, the weightiest counts."""
 
+    ON_ANOTHER_SHEET = -1
     HEADER = 0
     OF_THE_SITE = 1
     REMARK = 2
@@ -77,7 +78,7 @@ class StatedZone:
 
 
 def with_stated_zone(table: Table, times: Times, options: Options, notes: Notes) -> Times:
-    """A zone in a header is applied only where it matters: if timezone is set, or other files carry a zone."""
+    """A zone in a header or on another sheet counts only where it matters: with timezone, or beside zoned files."""
     if times.clock.offsets is not None or not times.clock.seconds.any() or "timezone" in options.own:
         return times
     statements = _weightiest(table, times)
@@ -85,21 +86,28 @@ def with_stated_zone(table: Table, times: Times, options: Options, notes: Notes)
         _note_unknown_zone(table, options, notes)
         return times
     stated = statements[0]
-    if len({one.zone for one in statements}) > 1:
+    matters = bool(options.timezone or options.by_instant)
+    if len({one.zone for one in statements}) > 1 and (matters or stated.weight >= _Weight.HEADER):
         raise _choice(f"{table.label} names the zones {listed(one.text for one in statements)}", statements, options)
-    if stated.weight == _Weight.HEADER and not (options.timezone or options.by_instant):
+    fact = f"{'it' if stated.weight >= _Weight.HEADER else 'another sheet'} names the zone {stated.text}"
+    if stated.weight <= _Weight.HEADER and not matters:
         notes.add(
-            f"it names the zone {stated.text}, and its stamps were read as they stand. If wrong, set timezone.",
+            f"{fact}, and its stamps were read as they stand. If files that name no zone keep another, set timezone "
+            "to theirs.",
             table.label,
         )
         return replace(times, named_zone=stated.summer_zone or stated.zone)
     zone = _meant(stated, table, times, options)
     notes.add(
-        f"it names the zone {stated.text}, so its stamps were read in {zone}. If wrong, give timezone for "
-        f"{options.key} alone.",
+        f"{fact}, so its stamps were read in {zone}. If wrong, give their zone, like "
+        f"{line(setting(options, 'timezone', _another_zone(zone, options)))}.",
         table.label,
     )
     return replace(times, zone=zone)
+
+
+def _another_zone(zone: str, options: Options) -> str:
+    return next(other for other in (options.timezone, "UTC", "+01:00") if other and other != zone)
 
 
 def _note_unknown_zone(table: Table, options: Options, notes: Notes) -> None:
@@ -120,7 +128,7 @@ def site_zone(table: Table) -> StatedZone | None:
 
 
 def _weightiest(table: Table, times: Times) -> list[StatedZone]:
-    statements = [*_statements(table, times.columns[:1]), *_in_headers(table, times)]
+    statements = [*_statements(table, times.columns[:1]), *_in_headers(table, times), *_on_other_sheets(table, times)]
     heaviest = max((one.weight for one in statements), default=None)
     statements = [one for one in statements if one.weight == heaviest]
     by_zone: dict[str, StatedZone] = {}
@@ -151,6 +159,13 @@ def _statements(table: Table, time_columns: Sequence[int]) -> Iterator[StatedZon
     for row, cells in enumerate(rows):
         if row not in keyed_rows:
             yield from _in_remark(", ".join(filter(None, cells)), table, time_columns)
+
+
+def _on_other_sheets(table: Table, times: Times) -> Iterator[StatedZone]:
+    for row in table.notes_beside:
+        for stated in _statements(replace(table, remarks=[row]), times.columns[:1]):
+            if stated.weight != _Weight.OF_THE_SITE:
+                yield replace(stated, weight=_Weight.ON_ANOTHER_SHEET)
 
 
 def _keyed(key: re.Match[str], value: str) -> StatedZone | None:
@@ -317,5 +332,6 @@ def _clocks_change(zone: str, table: Table, times: Times) -> bool | None:
 
 def _choice(fault: str, choices: Sequence[StatedZone], options: Options) -> KeyNeededError:
     settings = [setting(options, "timezone", one.zone) for one in choices]
-    lines = " or ".join(map(line, settings))
-    return KeyNeededError(f"{fault}. In [data], say which its stamps are in: {lines}.", settings[0])
+    return KeyNeededError(
+        f"{fault}. In [data], say which its stamps are in: {' or '.join(map(line, settings))}.", settings[0]
+    )

@@ -38,6 +38,10 @@ class Table:
     """What else is said of a column: under its name, after its numbers, or by its name before it was renamed."""
     strays: Mapping[int, str] = field(default_factory=dict)
     """Rows that were dropped for having values but no time: by number, the fault if a step is missing there."""
+    title: str | None = None
+    """That of its sheet, among several."""
+    notes_beside: Sequence[Sequence[str]] = ()
+    """The rows that speak of time on other sheets of its file."""
     untimed: bool = False
     headings: pa.Array | None = None
     """If a row a day was unfolded to a row a step: the header that each value, now in the last column, stood under."""

@@ -9,12 +9,13 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.reading import clock, words
-from windpool.reading.clock import Clock, ClockError
+from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.clock import Clock, ClockError, DateOrderError
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, is_text
-from windpool_shared.arrays import Flags, Ints, distinct
+from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, quoted, words_of
 from windpool_shared.times import DAY, HOUR, MINUTE, format_duration
@@ -54,19 +55,25 @@ def read_times(table: Table, options: Options, notes: Notes) -> Times:
         times = _from_stamps(table, dated, notes)
     elif {"year", "month", "day"} <= set(parts):
         columns = [parts[part] for part in ("day", "month", "year")]
-        days, sound = clock.civil_days(*(_whole_numbers(table, column, notes) for column in reversed(columns)))
+        days, sound = clock.civil_days(*(_whole_numbers(table, column, options, notes) for column in reversed(columns)))
         if not sound.all():
             raise InputError(f"{table.place(int(sound.argmin()))}: there is no such year, month and day. Mend the row.")
         times = Times(Clock(days, np.zeros_like(days)), columns)
     else:
         raise NoTableError(
-            f"{table.label} holds no column of times that can be read. Describe its stamps with date_format, as a "
-            'strptime pattern like "%d.%m.%Y %H:%M".'
+            f"{table.label} holds no column of times that can be read. Describe its stamps as a strptime pattern, "
+            f"like {line(setting(options, 'date_format', '%d.%m.%Y %H:%M'))}."
         )
     if not times.clock.seconds.any():
-        times = _with_time_of_day(table, times, {p: c for p, c in parts.items() if c not in times.columns}, notes)
-    if times.clock.assumed:
-        notes.add(times.clock.assumed, table.label)
+        unused = {part: column for part, column in parts.items() if column not in times.columns}
+        times = _with_time_of_day(table, times, unused, options, notes)
+    if times.clock.date_formats:
+        taken, *others = times.clock.date_formats
+        notes.add(
+            f"dates were read as {_in_words(taken)}, as only then do the days follow each other. If wrong, set "
+            f"{' or '.join(line(setting(options, 'date_format', other)) for other in others)}.",
+            table.label,
+        )
     return replace(times, columns=list(dict.fromkeys([*times.columns, *dated])))
 
 
@@ -93,7 +100,7 @@ def _dated_columns(table: Table, options: Options, notes: Notes) -> dict[int, Cl
     for column in searched:
         cells = table.columns[column]
         try:
-            with _naming(table, column):
+            with _naming(table, column, options):
                 if pa.types.is_timestamp(cells.type):
                     found[column] = clock.typed_clock(cells)
                 elif is_text(cells) and _mostly(table, column, clock.looks_like_date):
@@ -137,9 +144,9 @@ def _undated_column(table: Table, searched: list[int], options: Options, notes: 
     named = [column for column in searched if words_of(table.names[column]) & words.TIME]
     first = next((column for column in searched if table.sample(column)), 0)
     for column in dict.fromkeys([*named, first]):
-        with _naming(table, column):
+        with _naming(table, column, options):
             try:
-                values = Numbers(replace(table, short=np.zeros_like(table.short)), [column], None, notes).read(column)
+                values = _numbers(table, column, options, notes)
             except NotANumberError as error:
                 if not error.all_text:
                     raise
@@ -184,24 +191,24 @@ def _zoned_by_header(one: Clock, name: str) -> Clock:
     return replace(one, offsets=np.full_like(one.days, clock.offset_seconds(offset[1]) if offset else 0))
 
 
-def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], notes: Notes) -> Times:
+def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], options: Options, notes: Notes) -> Times:
     """Join to the dates a column of times of day, or of hours or periods by number."""
     others = [column for column in range(min(len(table.columns), _SEARCHED_COLUMNS)) if column not in times.columns]
     clocks = [column for column in others if _mostly(table, column, clock.looks_like_time_of_day)]
     if clocks:
         endings = {column: _names_the_end(table, column) for column in clocks}
         column = min(clocks, key=lambda column: endings[column])
-        with _naming(table, column):
+        with _naming(table, column, options):
             joined = clock.time_of_day(table.columns[column], times.clock)
         joined = _zoned_by_header(joined, f"{table.names[column]} {table.names[times.columns[0]]}")
         joined = replace(joined, start_known=joined.start_known or len(set(endings.values())) > 1)
         return Times(joined, [*times.columns, *clocks], endings[column])
     if "hour" in parts:
-        return _with_hours(table, times, parts, notes)
+        return _with_hours(table, times, parts, options, notes)
     if "period" not in parts:
         return times
     column = parts["period"]
-    numbers = _whole_numbers(table, column, notes)
+    numbers = _whole_numbers(table, column, options, notes)
     per_day = next((n for n in _PERIODS_A_DAY if _usual_most(times, numbers) <= n * 25 // 24), _PERIODS_A_DAY[-1])
     numbers = numbers - (numbers.min() >= 1)
     _require_in_day(table, column, (numbers >= 0) & (numbers < per_day * 25 // 24))
@@ -212,20 +219,21 @@ def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], notes: 
     return Times(joined, [*times.columns, column], period=DAY // per_day)
 
 
-def _with_hours(table: Table, times: Times, parts: dict[str, int], notes: Notes) -> Times:
+def _with_hours(table: Table, times: Times, parts: dict[str, int], options: Options, notes: Notes) -> Times:
     column, ending = parts["hour"], _names_the_end(table, parts["hour"])
-    hours, used = _whole_numbers(table, column, notes), [*times.columns, column]
+    hours, used = _whole_numbers(table, column, options, notes), [*times.columns, column]
     if _usual_most(times, hours) >= 100:
         _require_in_day(table, column, (hours >= 0) & (hours <= 2400) & (hours % 100 < 60))
         return Times(replace(times.clock, seconds=hours // 100 * HOUR + hours % 100 * MINUTE), used, ending)
     from_one = bool(hours.min() >= 1 and (hours.max() >= 24 or ending))
     _require_in_day(table, column, (hours >= 0) & (hours <= 24 + from_one))
     seconds, length = (hours - from_one) * HOUR, HOUR
-    if "minute" in parts and (minutes := _whole_numbers(table, parts["minute"], notes)).any():
+    if "minute" in parts and (minutes := _whole_numbers(table, parts["minute"], options, notes)).any():
         _require_in_day(table, parts["minute"], (minutes >= 0) & (minutes <= 60))
         joined = replace(times.clock, seconds=seconds + minutes * MINUTE)
         return Times(joined, [*used, parts["minute"]], ending=bool(minutes.max() == 60))
-    if "period" in parts and 1 <= (within := _whole_numbers(table, parts["period"], notes)).min() <= within.max() <= 12:
+    within = _whole_numbers(table, parts["period"], options, notes) if "period" in parts else None
+    if within is not None and 1 <= within.min() <= within.max() <= 12:
         length = HOUR // int(within.max())
         seconds += (within - 1) * length
     used += [parts[part] for part in ("minute", "period") if part in parts]
@@ -255,8 +263,8 @@ def _usual_most(times: Times, numbers: Ints) -> int:
     return int(np.sort(highest)[len(highest) // 2])
 
 
-def _whole_numbers(table: Table, column: int, notes: Notes) -> Ints:
-    values = Numbers(replace(table, short=np.zeros_like(table.short)), [column], None, notes).read(column)
+def _whole_numbers(table: Table, column: int, options: Options, notes: Notes) -> Ints:
+    values = _numbers(table, column, options, notes)
     if (unsound := (values != np.floor(values)) | (np.abs(values) > 1e6)).any():
         row = int(unsound.argmax())
         raise InputError(
@@ -265,16 +273,33 @@ def _whole_numbers(table: Table, column: int, notes: Notes) -> Ints:
     return values.astype(np.int64)
 
 
+def _numbers(table: Table, column: int, options: Options, notes: Notes) -> Floats:
+    """Times may be written with another decimal mark than the values, so `decimal` only settles a doubt."""
+    whole_rows = replace(table, short=np.zeros_like(table.short))
+    try:
+        return Numbers(whole_rows, [column], replace(options, decimal=None), notes).read(column)
+    except KeyNeededError:
+        return Numbers(whole_rows, [column], options, notes).read(column)
+
+
 def _mostly(table: Table, column: int, fits: Callable[[str], bool]) -> bool:
     sample = table.sample(column) if is_text(table.columns[column]) else []
     return 2 * sum(map(fits, sample)) > len(sample)
 
 
+def _in_words(date_format: str) -> str:
+    return "-".join({"d": "day", "m": "month", "y": "year"}[letter] for letter in clock.date_order(date_format) or "")
+
+
 @contextmanager
-def _naming(table: Table, column: int) -> Iterator[None]:
+def _naming(table: Table, column: int, options: Options) -> Iterator[None]:
     try:
         yield
     except ClockError as error:
-        raise InputError(
-            f"{table.place(error.row, column)}: {quoted(table.cell(error.row, column))} {error}."
+        fault = f"{table.place(error.row, column)}: {quoted(table.cell(error.row, column))} {error}."
+        if not isinstance(error, DateOrderError):
+            raise InputError(fault) from None
+        choices = [setting(options, "date_format", one) for one in error.date_formats]
+        raise KeyNeededError(
+            f"{fault} In [data], say which it is: {' or '.join(map(line, choices))}.", choices[0]
         ) from None

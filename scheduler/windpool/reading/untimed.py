@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.reading import clock, words
+from windpool.reading.advice import line, setting
 from windpool.reading.affixes import looks_numeric
 from windpool.reading.clock import Clock, ClockError
 from windpool.reading.notes import Notes
@@ -67,9 +68,11 @@ def counted_times(table: Table, options: Options, notes: Notes) -> Times:
     places = _places(table, notes)
     steps = int(places.max()) + 1
     if not (options.start and options.step):
+        keys = setting(options, "start", options.start or "2024-01-01 00:00")
+        keys |= setting(options, "step", options.step or "1h")
         raise UntimedError(
             f"{table.label} holds no column of times. In [data], give the time of the first of its "
-            f'{counted(steps, "row")} and their step, like start = "2024-01-01 00:00" and step = "1h".',
+            f"{counted(steps, 'row')} and their step, like {line(keys)}.",
             options.key,
             steps,
         )

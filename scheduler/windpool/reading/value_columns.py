@@ -50,7 +50,10 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
     column = candidates[0] if len(candidates) == 1 else choose(table, candidates, options)
     if column is None:
         raise _which_column(table, candidates, options)
-    notes.add(f"{table.column_name(column)} was taken for {options.key}. If wrong, set columns.", table.label)
+    rivals = [table.names[other] for other in filled if other != column and table.names[other]]
+    keys = setting(options, "columns", max(rivals, key=lambda name: words.fit(name, options.key), default=""))
+    cure = f" If wrong, name another, like {line(keys)}." if rivals else ""
+    notes.add(f"{table.column_name(column)} was taken for {options.key}.{cure}", table.label)
     return column
 
 
@@ -133,7 +136,7 @@ def _which_demand(table: Table, candidates: list[int], fault: str, options: Opti
     fits = {column: words.fit(table.names[column], "demand") for column in candidates}
     parts = [column for column in candidates if fits[column] == max(fits.values())]
     names = [table.names[column] for column in parts]
-    numbers = Numbers(table, candidates, options.decimal, Notes())
+    numbers = Numbers(table, candidates, options, Notes())
     sample = np.array([numbers.read(column)[:_SAMPLED_ROWS] for column in candidates])
     sums = non_sites.sums([table.names[column] for column in candidates], sample, list(range(len(candidates))))
     totals = [name for name in names if words_of(name) & {"total", "sum"}]

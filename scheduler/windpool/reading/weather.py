@@ -120,7 +120,7 @@ def _srw(sheet: Sheet, head: list[list[str]], header: int, options: Options, not
             "the year, or a table with times."
         )
     wanted = {column: quantity for column, name in enumerate(table.names) if (quantity := quantity_of(name))}
-    numbers = Numbers(table, list(wanted), options.decimal, notes)
+    numbers = Numbers(table, list(wanted), options, notes)
     for column, quantity in wanted.items():
         if not (height := re.match(r"\d+", head[header + 2][column])):
             raise InputError(f"{sheet.label}, row {sheet.rows[header + 2]}: give the height of each column, in m.")
@@ -142,7 +142,7 @@ def _tabled(table: Table, options: Options, notes: Notes) -> Iterator[WeatherCol
     clock = _clock_of(times)
     site = site_zone(table)
     site_clock = standard_offset(site.zone) if site else clock if is_nsrdb else None
-    numbers = Numbers(table, list(wanted), options.decimal, notes)
+    numbers = Numbers(table, list(wanted), options, notes)
     series: dict[int, Series | Floats]
     if _is_typical_year(times):
         notes.add("its months are of different years, so it is read as one typical year.", table.label)

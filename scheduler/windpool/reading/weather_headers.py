@@ -71,10 +71,9 @@ def lacking_error(lacking: Sequence[str], headers: Sequence[str], labels: str, o
             renamed[by_unit[0]] = quantity
     rest = [header for header in unknown if header not in renamed]
     if len(renamed) < len(lacking) and (len(rest) > 1 or len(lacking) > len(renamed) + 1):
-        example = line(
-            setting(options, "rename", {"ITS HEADER": next(q for q in lacking if q not in renamed.values())})
-        )
-        return InputError(f"{fault} If it is among {listed(map(quoted, unknown), 12)}, say which, like {example}.")
+        unsettled = next(quantity for quantity in lacking if quantity not in renamed.values())
+        keys = setting(options, "rename", renamed | {"ITS HEADER": unsettled})
+        return InputError(f"{fault} If it is among {listed(map(quoted, rest), 12)}, say which, like {line(keys)}.")
     sure = len(renamed) == len(lacking) == len(unknown)
     renamed |= dict(zip(rest, (quantity for quantity in lacking if quantity not in renamed.values()), strict=False))
     keys = setting(options, "rename", renamed)

@@ -66,6 +66,7 @@ MISSING = frozenset([""]) | any_of(
     "#n/a #na #nv #i/t #value! #div/0! #ref! #num!",
 )
 
+CURRENCY_CODES = "EUR|USD|GBP|DKK|NOK|SEK|CHF|PLN|CZK|HUF|RON|TRY|TL|AUD|NZD|CAD|BRL|INR|JPY|CNY|ZAR"
 SPEED_UNITS = {r"km/?h|kph": 1 / 3.6, r"knots?|\bkts?\b|\bkn\b": 0.514444, "mph": 0.44704}
 """How headers write a unit of speed, and how many m/s it is."""
 

@@ -1,7 +1,6 @@
 """From the time on a wall clock to the instant, across the changes to and from summer time."""
 
-from datetime import tzinfo
-from typing import Any
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
@@ -9,6 +8,8 @@ from windpool_shared.arrays import Flags, Ints
 from windpool_shared.times import DAY, HOUR, parse_zone
 
 COMMON = ("Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
+_EPOCH = datetime(1970, 1, 1)
+_NEVER = np.iinfo(np.int64).min
 
 
 def readings(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Flags]:
@@ -16,13 +17,23 @@ def readings(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Flags]:
     if (fixed := zone.utcoffset(None)) is not None:
         instants = wall - int(fixed.total_seconds())
         return instants, instants, np.zeros(len(wall), dtype=bool)
-    import pandas as pd
+    days, day = np.unique(wall // DAY, return_inverse=True)
+    at_midnights = np.hstack([_offsets((days + ahead) * DAY, zone) for ahead in (0, 1)])
+    offsets = at_midnights[day, :2]
+    # No zone changes its clocks twice in a day, so only the times of a few days need looking up.
+    changing = (np.ptp(at_midnights, axis=1) > 0)[day]
+    times, time = np.unique(wall[changing], return_inverse=True)
+    offsets[changing] = _offsets(times, zone)[time]
+    before, after = offsets.T
+    skipped = before < after
+    return np.where(skipped, _NEVER, wall - before), np.where(skipped, _NEVER, wall - after), skipped
 
-    index: Any = pd.DatetimeIndex(wall.astype("datetime64[s]"))
-    one, other = (
-        index.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT") for summer in (True, False)
-    )
-    return np.minimum(one.asi8, other.asi8), np.maximum(one.asi8, other.asi8), np.asarray(one.isna())
+
+def _offsets(wall: Ints, zone: tzinfo) -> Ints:
+    """A row a time: the seconds ahead of UTC before and after a change of the clocks that skips or repeats it."""
+    moments = (_EPOCH + timedelta(seconds=seconds) for seconds in wall.tolist())
+    ahead = [zone.utcoffset(one) or timedelta() for moment in moments for one in (moment, moment.replace(fold=1))]
+    return np.array([one.total_seconds() for one in ahead], dtype=np.int64).reshape(-1, 2)
 
 
 def localise(wall: Ints, zone: tzinfo, groups: Ints) -> tuple[Ints, Flags]:
