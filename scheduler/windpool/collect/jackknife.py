@@ -5,10 +5,11 @@ bias out, and gives a standard error, from the sums of some twenty groups of dra
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
+from windpool.collect.factors import is_crossed, joint, joint_of_others, level_count, renumbered
 from windpool_shared.arrays import Floats, Ints
 
 _GROUPS = 20
@@ -16,32 +17,38 @@ _FEWEST_DRAWS = 7
 """Fewer settings that change together are cases that someone chose, and no sample."""
 
 
-def sample_draws(levels: Sequence[Ints]) -> Ints | None:
+def sample_draws(factors: Mapping[str, Ints]) -> Ints | None:
     """For each scenario, the draw that it belongs to. None for a full grid.
 
-    `levels` numbers each swept parameter's values. The sampled ones are those that are not crossed with all others.
+    The sampled parameters are those that are not crossed with all others.
     """
-    counts = [int(own.max()) + 1 for own in levels]
-    if not levels or math.prod(counts) == len(levels[0]):
+    scenarios = max(map(len, factors.values()), default=1)
+    if math.prod(map(level_count, factors.values())) == scenarios:
         return None
-    scenarios, sampled = len(levels[0]), []
-    for number, own in enumerate(levels):
-        others = _joint([*levels[:number], *levels[number + 1 :]], scenarios)
-        if (int(others.max()) + 1) * counts[number] != scenarios:
-            sampled.append(own)
-    draws = _joint(sampled, scenarios)
-    return draws if draws.max() + 1 >= _FEWEST_DRAWS else None
+    sampled = (own for name, own in factors.items() if not is_crossed(own, joint_of_others(factors, name)))
+    draws = joint(sampled, scenarios)
+    return draws if level_count(draws) >= _FEWEST_DRAWS else None
 
 
-def jackknife_interval(values: Floats, levels: Ints, draws: Ints, explained: float) -> tuple[float, float]:
-    """A 90% interval of the share of the variance of `values` that `levels` explains. It always holds `explained`."""
+def draw_groups(draws: Ints) -> Ints:
+    """Deals the draws into the groups that are left out in turn."""
+    draws = renumbered(draws)
+    return np.asarray(np.random.RandomState(0).permutation(level_count(draws))[draws] % _GROUPS)
+
+
+def jackknife_margin(estimates: Floats) -> float:
+    """Half the width of a 90% interval, from the estimates without each group."""
     from scipy.special import stdtrit
 
-    distinct, draws = np.unique(draws, return_inverse=True)
-    count, width = min(_GROUPS, len(distinct)), int(levels.max()) + 1
+    freedom = len(estimates) - 1
+    return float(stdtrit(freedom, 0.95)) * math.sqrt(freedom * float(estimates.var()))
+
+
+def jackknife_interval(values: Floats, levels: Ints, groups: Ints, explained: float) -> tuple[float, float]:
+    """A 90% interval of the share of the variance of `values` that `levels` explains. It always holds `explained`."""
+    count, width = level_count(groups), level_count(levels)
     if count < 2:
         return 0.0, 1.0
-    groups = np.random.RandomState(0).permutation(len(distinct))[draws] % count
     centred = values - values.mean()
 
     def without_each_group(weights: Floats) -> Floats:
@@ -55,15 +62,5 @@ def jackknife_interval(values: Floats, levels: Ints, draws: Ints, explained: flo
     total = squares.sum(axis=1) - of_the_mean
     shares = between / np.where(total > 0, total, np.inf)
     unbiased = count * explained - (count - 1) * float(shares.mean())
-    margin = float(stdtrit(count - 1, 0.95)) * math.sqrt((count - 1) * float(shares.var()))
+    margin = jackknife_margin(shares)
     return max(min(unbiased - margin, explained), 0.0), min(max(unbiased + margin, explained), 1.0)
-
-
-def _joint(levels: Sequence[Ints], scenarios: int) -> Ints:
-    """A number from 0 for each combination of levels."""
-    joint = np.zeros(scenarios, dtype=np.int64)
-    for own in levels:
-        if joint.max() + 1 == scenarios:
-            break
-        joint = np.unique(joint * (int(own.max()) + 1) + own, return_inverse=True)[1]
-    return joint

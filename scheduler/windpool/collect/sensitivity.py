@@ -1,144 +1,182 @@
-"""The table `sensitivity`, of any sweep: how much of the main metric's variance each swept parameter explains.
+"""The table `sensitivity`, of any sweep: how much of a metric's variance each swept parameter explains."""
 
-That is the variance of the metric's mean by the parameter's value, over all its variance: Sobol's first-order index.
-"""
-
-from collections.abc import Callable, Mapping
-from typing import Protocol
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from windpool.collect.jackknife import jackknife_interval, sample_draws
-from windpool.collect.scenarios import column, levels
-from windpool.collect.traces import COLOURS, Figure, axis, bars
+from windpool.collect.indices import LevelIndices
+from windpool.collect.ranked_rows import Derived, RankedRows, Ranking, RowsByMetric, is_numeric
+from windpool.collect.saltelli import SaltelliIndices
+from windpool.collect.scenarios import column
+from windpool.collect.traces import BLACK, COLOURS, Figure, axis, bars, label
 from windpool.collect.view import Row, SweepView
-from windpool_shared.arrays import Floats, Ints
-from windpool_shared.phrases import listed
+from windpool_shared.arrays import Floats
+from windpool_shared.errors import RunError
+from windpool_shared.phrases import counted, listed, quoted, suggestion
 from windpool_shared.schema import Column
+from windpool_shared.store.sensitivity import SensitivityPlan
+from windpool_shared.store.tables import table_head, table_sweeps
 
 TABLE = "sensitivity"
 COLUMNS = (
-    Column("metric", "text", "The study's main metric."),
+    Column("metric", "text", "The study's main metric, or one of `[sensitivity] metrics`."),
     Column("parameter", "text", "A parameter that varies among the solved scenarios."),
-    Column("importance", "count", "1 for the parameter that explains most."),
-    Column("explained", "number", "The share of the metric's variance that it explains alone. Null without variance."),
+    Column("importance", "count", "1 for the parameter that explains most of this metric."),
+    Column("explained", "number", "The share of the variance that it explains alone: its first-order Sobol index."),
     Column("explained_low", "number", "The lower end of its 90% interval. At 0, the effect may be all noise."),
     Column("explained_high", "number", "The upper end of that interval. On a full grid the share is exact."),
+    Column("total", "number", "Its share alone and with others: its total Sobol index. Null on a Latin hypercube."),
+    Column("total_low", "number", "The lower end of the 90% interval of `total`."),
+    Column("total_high", "number", "The upper end of the 90% interval of `total`."),
     Column("levels", "count", "Its values, or the bins that its sampled values were put into."),
     Column("least_mean", "number", "The metric's mean at the level where that is least."),
     Column("greatest_mean", "number", "The metric's mean at the level where that is greatest."),
+    Column("scenarios", "count", "The scenarios, or rows of the pooling table, that the indices rest on."),
+    Column("unsolved", "count", "Scenarios left out for want of a solution. Any at all bias the indices."),
+    Column("undefined", "count", "Those left out because they have a solution, but no value of the metric."),
 )
-FORMATS = {"explained": ".1%"}
-_FEW = 6
+FORMATS = {f"{index}{end}": ".1%" for index in ("explained", "total") for end in ("", "_low", "_high")}
+_INDICES = {"explained": "Alone (first-order)", "total": "With interactions (total)"}
 _NOTHING = 1e-12
+_NEGLIGIBLE = 0.001
 
 
-class Ranking(Protocol):
-    """What a study's outputs say of how to rank its parameters."""
-
-    @property
-    def metric(self) -> str: ...
-    @property
-    def derived(self) -> Mapping[str, tuple[Column, ...]]: ...
-    @property
-    def ranked(self) -> Callable[[SweepView], pa.Table]: ...
+def sensitivity_rows(view: SweepView, outputs: Ranking, derived: Derived) -> list[Row]:
+    plan = view.record.sensitivity
+    metrics = plan.metrics or (outputs.metric,)
+    rows_by = RowsByMetric(view, outputs, derived, metrics)
+    estimator = cache(lambda among: _estimator(among, plan, view.record.scenarios))
+    return [row for metric in metrics if (among := rows_by(metric)) for row in _ranked(among, metric, estimator)]
 
 
-def sensitivity_rows(view: SweepView, outputs: Ranking, derived: Mapping[str, list[Row]]) -> list[Row]:
-    return ranked_parameters(outputs.ranked(view), view.free_parameters(), outputs.metric)
+def ranked_parameters(table: pa.Table, parameters: list[str], metric: str, plan: SensitivityPlan) -> list[Row]:
+    """The same for any table, all of whose rows count as solved."""
+    among = RankedRows(table, parameters, np.ones(len(table), dtype=bool))
+    return _ranked(among, metric, lambda among: _estimator(among, plan, np.inf))
+
+
+def _estimator(among: RankedRows, plan: SensitivityPlan, most_scenarios: float) -> Callable[[Floats], list[Row]]:
+    """A table that does not hold the whole design for each of its other settings is ranked like any other sample."""
+    if plan.sample and plan.sample.method == "sobol" and plan.sample.spans.keys() <= set(among.table.column_names):
+        saltelli = SaltelliIndices(among.table, among.parameters, plan)
+        if saltelli.scenarios <= most_scenarios:
+            return saltelli
+    return LevelIndices(among.table, among.parameters, plan)
+
+
+def _ranked(
+    among: RankedRows, metric: str, estimator: Callable[[RankedRows], Callable[[Floats], list[Row]]]
+) -> list[Row]:
+    values = among.values(metric)
+    if np.isnan(values).all():
+        return []
+    # So that no square overflows. A power of two changes no digit.
+    scale = float(np.ldexp(0.5, np.frexp(np.nanmax(np.abs(values)))[1]))
+    rows = sorted(estimator(among)(values / scale), key=lambda row: -round(row.get("explained", 0), 12))
+    common = dict.fromkeys(column.name for column in COLUMNS) | {"metric": metric} | among.counts(values)
+    return [
+        common | row | {"importance": place} | {name: row[name] * scale for name in ("least_mean", "greatest_mean")}
+        for place, row in enumerate(rows, start=1)
+    ]
+
+
+def _by_metric(view: SweepView) -> dict[str, list[Row]]:
+    """A column that an earlier release did not write comes out null."""
+    found: dict[str, list[Row]] = {}
+    for row in view.table(TABLE).to_pylist():
+        found.setdefault(row["metric"], []).append({one.name: row.get(one.name) for one in COLUMNS})
+    return found
 
 
 def ranking_notices(view: SweepView) -> list[str]:
     """What to tell of the table once it is collected."""
-    return []
-
-
-def ranked_parameters(main: pa.Table, parameters: list[str], metric: str) -> list[Row]:
-    if not len(main):
+    chosen = view.record.sensitivity.metrics
+    try:
+        found = _by_metric(view)
+        notices = [_why_unranked(view, metric) for metric in chosen if metric not in found]
+    except RunError:
         return []
-    varied = {name: own for name in parameters if (own := levels(main, name)).any()}
-    placed = {name: _placed(main, name, varied) for name in varied}
-    solved = pc.is_valid(main[metric]).to_numpy()
-    table = main.filter(solved)
-    values = np.asarray(table[metric].to_numpy(), dtype=float)
-    swept = {name: own for name in varied if (own := _renumbered(placed[name][solved])).any()}
-    draws = sample_draws(list(placed.values()))
-    rows = []
-    for name in swept:
-        groups = _binned(table, name, swept)
-        row = {"metric": metric, "parameter": name, **_explained(values, groups)}
-        if row["explained"] is not None:
-            exact = row["explained"], row["explained"]
-            interval = exact if draws is None else jackknife_interval(values, groups, draws[solved], row["explained"])
-            row["explained_low"], row["explained_high"] = interval
-        rows.append(row)
-    rows.sort(key=lambda row: -round(row["explained"] or 0, 12))
-    return [row | {"importance": place} for place, row in enumerate(rows, start=1)]
+    biased: dict[str, list[str]] = {}
+    for metric, rows in found.items():
+        if rows[0]["explained"] is None:
+            notices += [f"{metric} does not vary, so no parameter explains any of it."] if chosen else []
+        elif len(rows) > 1 and (left_out := _left_out(rows[0])):
+            biased.setdefault(left_out, []).append(metric)
+    notices += [f"{left_out}, which biases the indices of {listed(metrics)}." for left_out, metrics in biased.items()]
+    return [f"{TABLE}: {notice}" for notice in notices]
 
 
-def _renumbered(numbers: Ints) -> Ints:
-    return np.asarray(np.unique(numbers, return_inverse=True)[1])
+def _why_unranked(view: SweepView, metric: str) -> str:
+    sweep = view.record.name
+    tables = [table for table, sweeps in table_sweeps(view.store).items() if sweep in sweeps and table != TABLE]
+    schemas = {table: table_head(view.store, table, sweep, 1)[0].schema for table in tables}
+    main = schemas[view.study.name]
+    if metric in main.names and not is_numeric(main.field(metric).type):
+        return f"{quoted(metric)} holds no numbers, so nothing is ranked by it."
+    if metric in main.names or any("netting_cut" in one.names and metric in one.names for one in schemas.values()):
+        return f"nothing is ranked by {metric}, since no parameter varies among the rows that have a value of it."
+    results = [one.name for one in main if is_numeric(one.type) and one.name not in view.study.parameters.model_fields]
+    return f"there is no column {quoted(metric)} in {view.study.name}. {suggestion(metric, results)}"
+
+
+def _left_out(row: Row) -> str | None:
+    unsolved, undefined = row["unsolved"] or 0, row["undefined"] or 0
+    if not unsolved and not undefined:
+        return None
+    causes = {"a solution": unsolved, "a value": undefined}
+    told = " and ".join(f"{count:,} for want of {cause}" for cause, count in causes.items() if count)
+    everything = counted(row["scenarios"] + unsolved + undefined, "scenario")
+    return f"Of {everything}, the ranking leaves out {told}"
 
 
 def ranking_figures(view: SweepView) -> list[Figure]:
-    rows = [row for row in view.table(TABLE).to_pylist() if row["explained"] is not None][::-1]
-    if len(rows) < 2:
-        return []
-    top, metric = rows[-1], rows[-1]["metric"]
-    caption = (
-        f"{top['parameter']} explains {top['explained']:.0%} of the variance of {metric}. What the bars leave of 100% "
-        "comes from parameters acting together. Parameters that only change together each get their joint part."
-    )
-    explained, low, high = (np.array(column(rows, f"explained{end}")) for end in ("", "_low", "_high"))
-    trace = bars("Explained", explained, [row["parameter"] for row in rows], COLOURS[0], orientation="h")
-    if (high > low).any():
-        trace["error_x"] = {"array": (high - explained).tolist(), "arrayminus": (explained - low).tolist()}
-        caption += " The lines are 90% intervals."
-    if noise := [row["parameter"] for row in reversed(rows) if row["explained_low"] <= _NOTHING]:
-        caption += f" There is no clear effect of {listed(noise)} alone."
+    ranked = {
+        metric: [row for row in rows if row["explained"] is not None] for metric, rows in _by_metric(view).items()
+    }
+    return [_figure(rows, is_only=len(ranked) == 1) for rows in ranked.values() if len(rows) > 1]
+
+
+def _figure(rows: Sequence[Row], is_only: bool) -> Figure:
+    metric, names = rows[0]["metric"], [row["parameter"] for row in rows]
+    traces = []
+    for (index, name), colour in zip(_INDICES.items(), (COLOURS[0], COLOURS[4]), strict=True):
+        shares, low, high = (np.array(column(rows, f"{index}{end}")) for end in ("", "_low", "_high"))
+        if np.isnan(shares).all():
+            continue
+        trace = bars(name, shares, names, colour, orientation="h")
+        if (high > low).any():
+            above, below = (np.nan_to_num(length).round(6).tolist() for length in (high - shares, shares - low))
+            trace["error_x"] = {"array": above, "arrayminus": below, "color": BLACK, "thickness": 1.2}
+        traces.append(trace)
     layout = {
-        "xaxis": axis("Variance explained (%)", percent=True, range=[0, 1]),
-        "yaxis": axis("Parameter", type="category"),
-        "height": 140 + 36 * len(rows),
+        "xaxis": axis(f"Share of the variance of {label(metric)} (%)", percent=True, range=[0, 1]),
+        "yaxis": axis("Parameter", type="category", autorange="reversed"),
+        "barmode": "group",
+        "height": 140 + (20 + 16 * len(traces)) * len(rows),
     }
-    return [Figure("Which parameters matter", caption, [trace], layout)]
+    title = "Which parameters matter" if is_only else f"Which parameters matter for {metric}"
+    return Figure(title, " ".join(_caption(rows)), traces, layout)
 
 
-def _placed(table: pa.Table, name: str, swept: dict[str, Ints]) -> Ints:
-    """Where each pool has values of its own, as from `span:N`, a value's level is its place among those."""
-    others = [own for other, own in swept.items() if other != name]
-    if not others or not pa.types.is_floating(table[name].type) or table[name].null_count:
-        return swept[name]
-    order = np.lexsort([table[name].to_numpy(), *others])
-    firsts = np.flatnonzero(np.append(True, np.diff(np.array(others)[:, order]).any(axis=0)))
-    sizes = np.diff(firsts, append=len(order))
-    if not 1 < sizes.min() == sizes.max() <= swept[name].max():
-        return swept[name]
-    return np.asarray(order.argsort() % sizes[0])
-
-
-def _binned(table: pa.Table, name: str, swept: dict[str, Ints]) -> Ints:
-    """Sampled values never recur with other values of their fellows, so each alone would seem to explain all."""
-    groups, count = swept[name], int(swept[name].max()) + 1
-    fellows = (other for other in swept if other != name and int(swept[other].max()) + 1 >= count > _FEW)
-    tied = any(len(np.unique(groups + count * swept[other])) == swept[other].max() + 1 for other in fellows)
-    if not tied or pa.types.is_string(table[name].type) or table[name].null_count:
-        return groups
-    ranks = np.unique(table[name].to_numpy(), return_inverse=True)[1]
-    return np.asarray(ranks * round(count ** (1 / 3) + 1) // (ranks.max() + 1))
-
-
-def _explained(values: Floats, groups: Ints) -> Row:
-    counts = np.bincount(groups)
-    means = np.bincount(groups, values) / counts
-    varies = np.ptp(values) > 1e-12 * np.abs(values).max()
-    return {
-        "explained": min(float(counts @ (means - values.mean()) ** 2 / len(values) / values.var()), 1.0)
-        if varies
-        else None,
-        "levels": len(counts),
-        "least_mean": float(means.min()),
-        "greatest_mean": float(means.max()),
-    }
+def _caption(rows: Sequence[Row]) -> Iterator[str]:
+    top = rows[0]
+    if left_out := _left_out(top):
+        yield f"{left_out}, which biases these indices."
+    in_all = "" if top["total"] is None else f", and {top['total']:.0%} with its interactions"
+    yield f"{top['parameter']} explains {top['explained']:.0%} of the variance of {top['metric']} alone{in_all}."
+    without_total = [row["parameter"] for row in rows if row["total"] is None]
+    if len(without_total) == len(rows):
+        yield "What the bars leave of 100% comes from parameters acting together."
+    else:
+        yield "Where a total exceeds the share alone, the parameter acts together with others."
+    if without_total:
+        yield "Parameters that only change together each get their joint part, and no total."
+    if any(row["explained_high"] > row["explained_low"] for row in rows):
+        yield "The lines are 90% intervals."
+    idle = [row["parameter"] for row in rows if row["total"] is not None and row["total_high"] < _NEGLIGIBLE]
+    if noise := [row["parameter"] for row in rows if row["explained_low"] <= _NOTHING and row["parameter"] not in idle]:
+        yield f"There is no clear effect of {listed(noise)} alone."
+    if idle:
+        yield f"Even with interactions there is next to no effect of {listed(idle)}: under {_NEGLIGIBLE:.1%}."

@@ -6,19 +6,26 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from windpool.study_file.ranges import days_of, declared_size, is_count, latin_hypercube, spaced_numbers, span_of
+import numpy as np
+
+from windpool.collect.factors import joint
+from windpool.collect.saltelli_design import points_a_draw
+from windpool.study_file.ranges import days_of, declared_size, is_count, sampled_points, spaced_numbers, span_of
 from windpool.study_file.validation import validated
 from windpool_shared.arrays import Floats
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError
-from windpool_shared.phrases import quoted
+from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.schema import Parameters, parameter_columns
+from windpool_shared.store.sensitivity import Sample
 
 MAX_SCENARIOS = 10_000_000
 Settings = dict[str, Any]
 _DATE_UNIT = "date"
-_SAMPLE_OPTIONS = ("n", "seed")
+_SAMPLE_OPTIONS = ("n", "seed", "method")
+_METHODS = ("lhs", "sobol")
+_FEWEST_SOBOL_DRAWS = 64
 
 
 @dataclass(frozen=True)
@@ -32,6 +39,13 @@ class Axis:
         if isinstance(self.choices, Numbers):
             return key in self.choices.columns
         return any(key in choice for choice in self.choices)
+
+    def only(self, keys: Sequence[str]) -> "Axis":
+        if not any(map(self.sets, keys)):
+            return Axis(self.place, [{}])
+        if isinstance(self.choices, Numbers):
+            return Axis(self.place, self.choices.only(keys))
+        return Axis(self.place, _distinct({key: one[key] for key in keys if key in one} for one in self.choices))
 
 
 @dataclass(frozen=True)
@@ -47,12 +61,20 @@ class Numbers:
     def __iter__(self) -> Iterator[Settings]:
         return ({key: float(values[n]) for key, values in self.columns.items()} for n in range(self.count))
 
+    def only(self, keys: Sequence[str]) -> "Numbers":
+        """Each combination of these keys' values once, in the order in which they first occur."""
+        columns = {key: self.columns[key] for key in keys if key in self.columns}
+        combinations = joint((np.unique(values, return_inverse=True)[1] for values in columns.values()), self.count)
+        firsts = np.sort(np.unique(combinations, return_index=True)[1])
+        return Numbers({key: values[firsts] for key, values in columns.items()}, len(firsts))
+
 
 @dataclass(frozen=True)
 class Grid:
     axes: list[Axis]
     """Later axes override earlier ones, which only lets [[cases]] override [params]."""
     notices: tuple[str, ...] = ()
+    sample: Sample | None = None
 
     def with_pools(self, sites: Sites, faults: Faults) -> "Grid":
         """The grid with every pool checked, spelt the standard way and, under [grid], expanded."""
@@ -66,12 +88,7 @@ class Grid:
 
     def only(self, keys: Sequence[str]) -> "Grid":
         """The far smaller grid of just these keys."""
-        axes = []
-        for axis in self.axes:
-            choices = axis.choices if any(map(axis.sets, keys)) else [{}]
-            narrowed = ({key: choice[key] for key in keys if key in choice} for choice in choices)
-            axes.append(Axis(axis.place, _distinct(narrowed)))
-        return Grid(axes)
+        return Grid([axis.only(keys) for axis in self.axes])
 
     def combinations(self, slowest: Sequence[str]) -> Iterator[Settings]:
         return _crossed({}, self.ordered_axes(slowest))
@@ -118,7 +135,10 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
     in_cases = {key: None for case in cases for key in case}
     _check_overlaps({"[params]": params, "[grid]": grid, "[sample]": sampled, "[[cases]]": in_cases}, faults)
     points = sample["n"] if is_count(sample.get("n")) else 1
-    check_size([*map(declared_size, grid.values()), len(cases) or 1, points])
+    crossed = [*map(declared_size, grid.values()), len(cases) or 1]
+    if sample.get("method") == "sobol":
+        _check_design_size(points, len(sampled), math.prod(crossed))
+    check_size([*crossed, points])
 
     reader = _AxisReader(model, faults)
     axes = [Axis("[params]", [reader.sound(params, "[params]")])]
@@ -130,8 +150,29 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
             axes.append(Axis("[grid]", reader.grid_choices(key, values)))
     if "sample" in content:
         with faults.catching():
-            axes.append(Axis("[sample]", reader.sample_choices(sample, sampled)))
+            drawn = reader.sample(sample, sampled)
+            return Grid([*axes, _sample_axis(drawn)], tuple(_sample_notices(drawn)), drawn)
     return Grid(axes)
+
+
+def _sample_axis(sample: Sample) -> Axis:
+    if not sample.spans:
+        return Axis("[sample]", [{}])
+    columns = sampled_points(sample)
+    return Axis("[sample]", Numbers(columns, max(map(len, columns.values()))))
+
+
+def _sample_notices(sample: Sample) -> Iterator[str]:
+    if sample.method != "sobol":
+        return
+    if sample.n < _FEWEST_SOBOL_DRAWS:
+        yield (
+            f"[sample] n: with under {_FEWEST_SOBOL_DRAWS} draws, Sobol indices and their intervals are rough. "
+            "A larger n reuses these scenarios."
+        )
+    elif sample.n.bit_count() > 1:
+        above = 2 ** sample.n.bit_length()
+        yield f"[sample] n: a Sobol sequence is most even at a power of two, such as {above // 2} or {above}."
 
 
 class _AxisReader:
@@ -156,16 +197,15 @@ class _AxisReader:
         choices = [self.sound({key: value}, "[grid]") for value in listed]
         return [choice for choice in choices if choice] or [{}]
 
-    def sample_choices(self, sample: Settings, sampled: Settings) -> Numbers:
+    def sample(self, sample: Settings, sampled: Settings) -> Sample:
         spans = {}
         for key, given in sampled.items():
             with self._faults.catching(f"[sample] {key}"):
                 span = span_of(given) if key in self._model.model_fields else (given, given)
                 if self._are_sound(key, span, "[sample]"):
                     spans[key] = span
-        count, seed = _sample_options(sample)
-        drawn = latin_hypercube(spans, count, seed)
-        return Numbers({key: self._as_its_kind(key, values) for key, values in drawn.items()}, count)
+        integers = tuple(filter(self._is_integer, spans))
+        return Sample(**_sample_options(sample), spans=spans, integers=integers)
 
     def _are_sound(self, key: str, values: Iterable[object], place: str) -> bool:
         checked = [self.sound({key: value}, place) for value in values]
@@ -176,8 +216,10 @@ class _AxisReader:
 
     def _as_its_kind(self, key: str, values: Floats) -> Floats:
         """A parameter that counts takes the nearest integers."""
-        kinds = {column.name: column.kind for column in parameter_columns(self._model)}
-        return values.round() if kinds[key] == "count" else values
+        return values.round() if self._is_integer(key) else values
+
+    def _is_integer(self, key: str) -> bool:
+        return any(column.name == key and column.kind == "count" for column in parameter_columns(self._model))
 
 
 def _cases_of(content: Mapping[str, Any], faults: Faults) -> list[Settings]:
@@ -212,6 +254,16 @@ def check_size(sizes: list[int]) -> None:
         )
 
 
+def _check_design_size(draws: int, ranges: int, crossed: int) -> None:
+    each = points_a_draw(ranges) * crossed
+    if draws * each > MAX_SCENARIOS >= each:
+        raise InputError(
+            f'[sample] n: with method = "sobol" each draw is {each:,} scenarios here, and {draws * each:,} are over '
+            f"the limit of {MAX_SCENARIOS:,}. Give n = {MAX_SCENARIOS // each} or less."
+        )
+    check_size([each])
+
+
 def _listed(key: str, values: object) -> list[Any]:
     if isinstance(values, str) and values.startswith("span:"):
         return [values]
@@ -223,10 +275,13 @@ def _listed(key: str, values: object) -> list[Any]:
     return values
 
 
-def _sample_options(sample: Settings) -> tuple[int, int]:
-    """How many points to draw, and the seed."""
-    count, seed = sample.get("n", 0), sample.get("seed", 0)
+def _sample_options(sample: Settings) -> Settings:
+    count, seed, method = sample.get("n", 0), sample.get("seed", 0), sample.get("method", "lhs")
     faults = Faults()
+    if method not in _METHODS:
+        faults.add(f"[sample] method: {quoted(method)} is no way to draw points. {suggestion(str(method), _METHODS)}")
+    if method == "sobol" and "time_limit" in sample:
+        faults.add("[sample] time_limit: this is no part of a scenario, and so has no index. Move it to [params].")
     if not is_count(count):
         faults.add("[sample] n: say how many points to draw, as a whole number of 1 or more.")
     if not is_count(seed, least=0) or seed >= 2**32:
@@ -234,4 +289,4 @@ def _sample_options(sample: Settings) -> tuple[int, int]:
     if not sample.keys() - set(_SAMPLE_OPTIONS):
         faults.add("[sample]: there is nothing to draw. Add a range, like gamma = { from = 0.1, to = 0.9 }.")
     faults.raise_any()
-    return count, seed
+    return {"n": count, "seed": seed, "method": method}

@@ -1,4 +1,4 @@
-"""Ranges like `{ from = 0, to = 1 }`: evenly spaced numbers, each of some days, or a Latin hypercube."""
+"""Ranges like `{ from = 0, to = 1 }`: evenly spaced numbers, each of some days, or a sample of points."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -6,15 +6,19 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from windpool.collect.saltelli_design import saltelli_design
 from windpool_shared.arrays import Floats
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.store.sensitivity import Sample
 from windpool_shared.times import Period
 
 Span: TypeAlias = tuple[float, float]
 _ENDS = ("from", "to")
 _SIGNIFICANT_DIGITS = 12
 _LARGEST_END = 1e300
+_LARGEST_EXACT_POWER = 22
+_NEAR_A_TIE = 0.01
 
 
 def is_count(value: object, least: int = 1) -> bool:
@@ -44,8 +48,19 @@ def spaced_numbers(table: Mapping[str, Any]) -> Floats:
         raise InputError("steps must say how many values there are, 2 or more: { from = 0, to = 1, steps = 5 }.")
     # Rounding makes the third of 0.1 … 0.9 the very 0.3 that a list, or a query, would hold.
     magnitude = math.floor(math.log10(max(abs(first), abs(last)) or 1))
-    numbers = np.linspace(first, last, table["steps"])
-    return np.fromiter((round(float(number), _SIGNIFICANT_DIGITS - magnitude) for number in numbers), float)
+    return _rounded(np.linspace(first, last, table["steps"]), _SIGNIFICANT_DIGITS - magnitude)
+
+
+def _rounded(numbers: Floats, decimals: int) -> Floats:
+    """Exactly as Python rounds, on which scenario ids rest. NumPy can differ near a tie, or by an inexact scale."""
+    if 0 <= decimals <= _LARGEST_EXACT_POWER:
+        scale = float(10**decimals)
+        rounded = np.rint(numbers * scale) / scale
+        doubtful = np.abs(numbers * scale % 1 - 0.5) < _NEAR_A_TIE
+    else:
+        rounded, doubtful = numbers.copy(), np.ones(len(numbers), dtype=bool)
+    rounded[doubtful] = [round(number, decimals) for number in numbers[doubtful].tolist()]
+    return rounded
 
 
 def days_of(table: Mapping[str, Any]) -> list[str]:
@@ -58,6 +73,13 @@ def days_of(table: Mapping[str, Any]) -> list[str]:
     except ValueError as error:
         raise InputError(str(error)) from None
     return [str(day) for day in period.dates()]
+
+
+def sampled_points(sample: Sample) -> dict[str, Floats]:
+    if sample.method == "sobol":
+        return {key: values.ravel() for key, values in saltelli_design(sample).items()}
+    drawn = latin_hypercube(sample.spans, sample.n, sample.seed)
+    return {key: values.round() if key in sample.integers else values for key, values in drawn.items()}
 
 
 def latin_hypercube(spans: Mapping[str, Span], count: int, seed: int) -> dict[str, Floats]:

@@ -1,0 +1,65 @@
+"""Saltelli's design: two samples A and B of a scrambled Sobol sequence, and for each parameter A with its value from B.
+
+Scenario ids rest on the points, so they must never change. The plain sequence is fixed by Joe and Kuo's direction
+numbers. SciPy's own scrambling follows its random generator, which may change, so Owen's is done here with a hash.
+"""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from windpool_shared.arrays import Floats
+from windpool_shared.store.sensitivity import Sample
+
+_Words: TypeAlias = NDArray[np.uint64]
+_LEADING_BITS = 24
+"""Enough to tell 16 million points apart."""
+_TRAILING_BITS = 53 - _LEADING_BITS
+
+
+def points_a_draw(dimensions: int) -> int:
+    """With one parameter, A with its value from B is B itself."""
+    return dimensions + 2 if dimensions > 1 else 2
+
+
+def saltelli_design(sample: Sample) -> dict[str, Floats]:
+    """By parameter, in the order of their names. A row is a draw: A, then A with each value from B in turn, then B."""
+    names = sorted(sample.spans)
+    unit = scrambled_sobol(sample.n, 2 * len(names), sample.seed)
+    design = {}
+    for number, name in enumerate(names):
+        first, last = sample.spans[name]
+        pair = first + (last - first) * unit[2 * number : 2 * number + 2]
+        of_a, of_b = pair.round() if name in sample.integers else pair
+        design[name] = np.repeat(of_a[:, None], points_a_draw(len(names)), axis=1)
+        design[name][:, [1 + number, -1]] = of_b[:, None]
+    return design
+
+
+def scrambled_sobol(count: int, dimensions: int, seed: int) -> Floats:
+    """A row for each dimension. More points begin with the same ones."""
+    from scipy.stats import qmc
+
+    plain = qmc.Sobol(dimensions, scramble=False).random_base2((count - 1).bit_length())[:count]
+    keys = _hashed((np.uint64(seed) << np.uint64(32)) + np.arange(1, dimensions + 1, dtype=np.uint64))
+    return np.array([_scrambled(values, key) for values, key in zip(plain.T, keys, strict=True)])
+
+
+def _scrambled(values: Floats, key: np.uint64) -> Floats:
+    """Owen's nested scrambling: each bit is flipped, or not, by a hash of the bits before it."""
+    bits = (values * 2**_LEADING_BITS).astype(np.uint64)
+    # The 1 in front tells prefixes of different lengths apart.
+    marked = bits | 1 << _LEADING_BITS
+    for place in range(_LEADING_BITS):
+        bits ^= _hashed(key + (marked >> place + 1)) >> 63 << place
+    trailing = _hashed(key + marked) >> 64 - _TRAILING_BITS
+    return np.asarray((bits << _TRAILING_BITS | trailing) / 2.0**53)
+
+
+def _hashed(words: _Words) -> _Words:
+    """SplitMix64."""
+    words = words * np.uint64(0x9E3779B97F4A7C15)
+    words = (words ^ words >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    words = (words ^ words >> 27) * np.uint64(0x94D049BB133111EB)
+    return np.asarray(words ^ words >> 31, dtype=np.uint64)
