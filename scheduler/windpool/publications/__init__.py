@@ -26,7 +26,7 @@ def publication_text(name: str) -> str | None:
 
 
 def refuse_own_files(name: str) -> None:
-    """A publication's pools, periods and sites are those of the bundled data, so no other data can be put in blindly."""
+    """A publication's pools, periods and sites are those of the bundled data, and would not fit other files."""
     if name in publication_names():
         raise InputError(
             f"{name} is a publication's study file, and takes no files here. Write it without them, and then name "
