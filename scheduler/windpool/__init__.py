@@ -9,15 +9,30 @@ from typing import TYPE_CHECKING
 from windpool_shared.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from windpool.figures.mapping import Figures
     from windpool.study_file.init import init
     from windpool.sweeps.plan import Plan, plan
     from windpool.sweeps.query import query
     from windpool.sweeps.run import demo, run
     from windpool.sweeps.sweep import Sweep, open_sweep, status
 
-__all__ = ["InputError", "Plan", "RunError", "Sweep", "demo", "init", "open_sweep", "plan", "query", "run", "status"]
+__all__ = [
+    "Figures",
+    "InputError",
+    "Plan",
+    "RunError",
+    "Sweep",
+    "demo",
+    "init",
+    "open_sweep",
+    "plan",
+    "query",
+    "run",
+    "status",
+]
 
 _HOMES = {
+    "Figures": "figures.mapping",
     "Plan": "sweeps.plan",
     "plan": "sweeps.plan",
     "demo": "sweeps.run",

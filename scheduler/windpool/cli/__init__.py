@@ -12,6 +12,7 @@ import typer
 import windpool
 from windpool.cli.options import (
     BrokerOption,
+    FigureFormat,
     FileArgument,
     Format,
     JobsOption,
@@ -26,7 +27,7 @@ from windpool.cli.terminal import say, show_log, tell
 from windpool.output_files import is_stream
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
 from windpool_shared.errors import InputError, RunError
-from windpool_shared.phrases import counted
+from windpool_shared.phrases import counted, listed
 from windpool_shared.startup import spare_arrow_from_pandas
 
 _MOST_FAULTS = 50
@@ -66,7 +67,7 @@ def demo(
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
 ) -> None:
-    """Run the bundled example on NREL's RTS-GMLC data."""
+    """Run a bundled example: a study's own, or a publication's."""
     from windpool.cli.printing import print_outcome
 
     with _resumable(broker):
@@ -121,6 +122,15 @@ def init(
     )
     print(path)
     tell(f"Edit it, check it with `windpool plan {path}`, and solve it with `windpool run {path}`.")
+
+
+@app.command()
+def sample(folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write them.")] = Path()) -> None:
+    """Write NREL's RTS-GMLC as three files like your own."""
+    from windpool.reading.rts_gmlc import CREDIT
+    from windpool.study_file.sample_files import write_sample_files
+
+    say(f"Wrote {listed(write_sample_files(folder))}. They hold {CREDIT}.")
 
 
 @app.command()
@@ -259,6 +269,42 @@ def report(
     written = open_sweep(sweep, store=store).report(output=output)
     if not (output and is_stream(output)):
         print(written)
+
+
+@app.command()
+def figures(
+    sweep: SweepArgument,
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[FIGURE]...", help="As --list names them. Default: all.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    only_list: Annotated[bool, typer.Option("--list", help="List the figures, and write nothing.")] = False,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="PARAMETER=VALUE", help="Draw them at this value of a swept parameter. Repeat it for more."
+        ),
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Default: SWEEP-figures. For one figure, it may be a .pdf, .svg or .png."),
+    ] = None,
+    forms: Annotated[
+        list[FigureFormat] | None,
+        typer.Option("--format", case_sensitive=False, help="Default: pdf. Repeat it for more."),
+    ] = None,
+    width: Annotated[
+        str, typer.Option("--width", metavar="WIDTH", help="column (88 mm), page (180 mm), or millimetres.")
+    ] = "page",
+    dpi: Annotated[int, typer.Option(metavar="N", min=72, max=1200, help="A PNG's dots an inch.")] = 600,
+) -> None:
+    """Write a sweep's figures for a paper, with captions and data."""
+    from windpool.cli.figures import list_figures, write_figures
+
+    if only_list:
+        list_figures(store, sweep, names or [], at or [])
+    else:
+        write_figures(store, sweep, names or [], at or [], output, [form.value for form in forms or []], width, dpi)
 
 
 @app.command()

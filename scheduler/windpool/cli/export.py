@@ -1,11 +1,8 @@
 """A query's result in the format that was asked for, and the formats that programs read."""
 
-import csv
-import io
 import itertools
 import json
 import math
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +12,7 @@ from typing import BinaryIO
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from windpool.cli.csv_text import csv_text
 from windpool.cli.flat_result import flat_result, python_rows
 from windpool.cli.markup import write_latex, write_markdown
 from windpool.cli.terminal import table_text, tell
@@ -70,17 +68,7 @@ def _write_table(reader: pa.RecordBatchReader, file: BinaryIO) -> None:
 
 def _write_csv(reader: pa.RecordBatchReader, file: BinaryIO) -> None:
     for rows in itertools.chain([[reader.schema.names]], map(python_rows, reader)):
-        text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows([_csv_cell(value) for value in row] for row in rows)
-        file.write(text.getvalue().encode())
-
-
-def _csv_cell(value: object) -> object:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe, also after a semicolon or a tab,
-    where a spreadsheet set to another delimiter would start a new cell."""
-    if isinstance(value, str):
-        return re.sub(r"(^|[;\t\r\n])(?=[ \"]*[-=+@])", r"\1'", value)
-    return str(value).lower() if isinstance(value, bool) else value
+        file.write(csv_text(rows).encode())
 
 
 def _write_json(reader: pa.RecordBatchReader, file: BinaryIO) -> None:

@@ -23,6 +23,12 @@ class Format(StrEnum):
     MD = "md"
 
 
+class FigureFormat(StrEnum):
+    PDF = "pdf"
+    SVG = "svg"
+    PNG = "png"
+
+
 StoreOption = Annotated[
     str,
     typer.Option(
@@ -52,6 +58,9 @@ ModelOption = Annotated[
         help="A Python file, or a package.module, with a model of your own that it may run. Repeat it for more.",
     ),
 ]
-StudyArgument = Annotated[str, typer.Argument(metavar="[STUDY]", help="The kind of study.")]
+StudyArgument = Annotated[
+    str,
+    typer.Argument(metavar="[STUDY]", help="The kind of study, or a publication's study file, such as sabolic-2017."),
+]
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A study file.")]
 SweepArgument = Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep's name, as windpool status lists it.")]

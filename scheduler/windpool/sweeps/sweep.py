@@ -22,12 +22,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from windpool.collect.view import SweepView
+    from windpool.figures.mapping import Figures
 
 
 class Sweep:
     """A sweep's tables, and what can be done with them. `run`, `demo` and `open_sweep` make it.
 
     It reads the store each time, so it follows later runs of its name. `sweep[NAME]` is a table as a pandas frame.
+    In a notebook, it shows its finding.
 
     Attributes
     ----------
@@ -52,6 +54,11 @@ class Sweep:
 
     def __repr__(self) -> str:
         return f"<Sweep {self.name!r} in {self._store.location!r}>"
+
+    def _repr_html_(self) -> str:
+        from windpool.sweeps.finding import finding_html
+
+        return finding_html(self._store, self.name)
 
     def __getitem__(self, table: str) -> "pd.DataFrame":
         return self.tables[table]
@@ -117,6 +124,31 @@ class Sweep:
         with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
             file.write(Path(write_report(self._collected(folder))).read_bytes())
         return str(path)
+
+    def figures(self, *, at: Mapping[str, object] | None = None) -> "Figures":
+        """The report's figures, of the answers that are stored by now. Read access to the store is enough.
+
+        Parameters
+        ----------
+        at
+            Values of swept parameters to draw them at, as the report's controls offer them: `{"gamma": 0.5}`.
+
+        Returns
+        -------
+        Figures
+            A mapping of names to Plotly figures, which also has each one's `data`, `title` and `caption`.
+
+        Examples
+        --------
+        >>> "netting_and_selection" in windpool.open_sweep("coast").figures()
+        True
+        """
+        from windpool.figures.mapping import Figures
+        from windpool.report.figures import sweep_figures
+        from windpool.sweeps.current import current_view
+
+        with current_view(self._store, get_sweep(self._store, self.name)) as view:
+            return Figures(sweep_figures(view, at))
 
     def verify(self) -> list[str]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""

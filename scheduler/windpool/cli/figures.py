@@ -1,0 +1,135 @@
+"""`windpool figures`: a sweep's figures as files, each with its caption and its data."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from windpool.cli.csv_text import csv_text
+from windpool.cli.terminal import say, table_text, tell
+from windpool.collect.outputs import Finding
+from windpool.collect.traces import Figure
+from windpool.figures.browser import headless_browser
+from windpool.figures.paper import Press
+from windpool.figures.points import figure_points
+from windpool.output_files import check_folder, ending, replacing
+from windpool.report.figures import sweep_figures
+from windpool.sweeps.current import current_view
+from windpool.sweeps.finding import whole_finding
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.store import open_store
+from windpool_shared.store.names import path_name
+from windpool_shared.store.sweeps import get_sweep
+
+_ENDINGS = (".pdf", ".svg", ".png")
+# What the two-column journals ask for, to within 2 mm.
+_WIDTHS_MM = {"column": 88.0, "page": 180.0}
+_NARROWEST_MM, _WIDEST_MM = 60, 400
+
+
+def list_figures(location: str, sweep: str, names: Sequence[str], at: Sequence[str]) -> None:
+    figures, _ = _read(location, sweep, names, _settings(at))
+    say(table_text(["figure", "title"], [[figure.name, figure.title] for figure in figures]))
+
+
+def write_figures(
+    location: str,
+    sweep: str,
+    names: Sequence[str],
+    at: Sequence[str],
+    output: Path | None,
+    forms: Sequence[str],
+    width: str,
+    dpi: int,
+) -> None:
+    width_mm, settings = _width_mm(width), _settings(at)
+    output = output or Path(f"{path_name(sweep)}-figures")
+    is_one_file = ending(output) in _ENDINGS and not output.is_dir()
+    if is_one_file:
+        forms = [_format_of_one_file(output, names, forms)]
+    else:
+        check_folder(output, "Or for one figure, end the name in .pdf, .svg or .png.")
+    figures, finding = _read(location, sweep, names, settings)
+    if not figures:
+        raise RunError(f"{sweep} has no figures, since none of its scenarios is solved. See windpool status.")
+    with headless_browser() as browser:
+        press = Press(browser, width_mm, dpi)
+        printers = {"pdf": press.pdf, "svg": press.svg, "png": press.png}
+        if not is_one_file:
+            _make_folder(output)
+            _write(output / "finding.txt", _finding_text(finding).encode())
+        for figure in figures:
+            press.draw(figure)
+            for form in dict.fromkeys(forms or ["pdf"]):
+                path = output if is_one_file else output / f"{figure.name}.{form}"
+                _write(path, printers[form]())
+                say(str(path))
+            if not is_one_file:
+                _write_caption_and_data(figure, output)
+    for alarm in finding.alarms:
+        tell(f"notice: {alarm}")
+
+
+def _read(location: str, sweep: str, names: Sequence[str], settings: dict[str, str]) -> tuple[list[Figure], Finding]:
+    store = open_store(location)
+    with current_view(store, get_sweep(store, sweep)) as view:
+        known = {figure.name: figure for figure in sweep_figures(view, settings)}
+        if unknown := [name for name in names if name not in known]:
+            raise InputError(*(f"{sweep} has no figure {quoted(name)}. {suggestion(name, known)}" for name in unknown))
+        return [known[name] for name in dict.fromkeys(names or known)], whole_finding(view)
+
+
+def _settings(at: Sequence[str]) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for text in at:
+        name, sign, value = (part.strip() for part in text.partition("="))
+        if not (name and sign):
+            raise InputError(f"--at: {quoted(text)} is not a setting. Write it as PARAMETER=VALUE, as in gamma=0.5.")
+        if settings.setdefault(name, value) != value:
+            raise InputError(f"--at: {name} has two values. Give one, and run the command again for the other.")
+    return settings
+
+
+def _width_mm(text: str) -> float:
+    try:
+        width = _WIDTHS_MM.get(text.lower()) or float(text.lower().removesuffix("mm"))
+    except ValueError:
+        width = math.nan
+    if not _NARROWEST_MM <= width <= _WIDEST_MM:
+        choices = f"column, page, or millimetres from {_NARROWEST_MM} to {_WIDEST_MM}"
+        raise InputError(f"--width: {quoted(text)} is not a figure's width. Give {choices}.")
+    return width
+
+
+def _format_of_one_file(output: Path, names: Sequence[str], forms: Sequence[str]) -> str:
+    form = ending(output)[1:]
+    if len(set(names)) != 1:
+        raise InputError(
+            f"--output: {output} holds one figure. Name one after the sweep, or name a folder for several."
+        )
+    if set(forms) - {form}:
+        raise InputError(f"--format: {output} ends in .{form}. Leave --format out, or name a folder.")
+    return form
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"--output: {folder} cannot be made: {error.strerror}. Name another folder.") from None
+
+
+def _write_caption_and_data(figure: Figure, folder: Path) -> None:
+    columns, rows = figure_points(figure)
+    _write(folder / f"{figure.name}.txt", f"{figure.title}\n\n{figure.caption}\n".encode())
+    _write(folder / f"{figure.name}.csv", csv_text([columns, *rows]).encode())
+
+
+def _finding_text(finding: Finding) -> str:
+    passages = [finding.headline, *(f"! {alarm}" for alarm in finding.alarms), *map(" ".join, finding.points)]
+    return "\n\n".join(passages) + "\n"
+
+
+def _write(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)

@@ -1,0 +1,61 @@
+"""A sweep's finding where it is shown without its report: in a notebook, and beside its figures."""
+
+from dataclasses import replace
+from html import escape
+
+from windpool.collect.outputs import Finding, outputs_of
+from windpool.collect.tally import SweepStatus, as_collected
+from windpool.collect.view import SweepView
+from windpool.sweeps.current import current_view, has_current_tables
+from windpool.sweeps.status import sweep_status
+from windpool_shared.errors import MACHINE_FAULTS
+from windpool_shared.store import Objects
+from windpool_shared.store.sweeps import get_sweep
+
+# Merely looking at a sweep should not set off minutes of collecting.
+_MOST_COLLECTED_FOR_A_LOOK = 20_000
+# The tint is translucent and the text inherits its colour, which suits dark themes too.
+_ALARM_STYLE = "border-left: 4px solid #d55e00; background: rgba(213, 94, 0, 0.12); padding: 0.4em 0.8em"
+
+
+def whole_finding(view: SweepView) -> Finding:
+    """With the warnings that the report adds to the study's own."""
+    finding, unanswered = outputs_of(view.study).finding(view), as_collected(view.store, view.record).unanswered
+    alarms = list(finding.alarms)
+    if view.record.summary.made_up:
+        alarms.append("The data is made up. These sites do not exist.")
+    if unanswered:
+        alarms.append(f"{unanswered:,} of {view.record.scenarios:,} scenarios have no answer yet, so this may change.")
+    return replace(finding, alarms=alarms)
+
+
+def finding_html(store: Objects, name: str) -> str:
+    try:
+        now, finding = _at_a_glance(store, name)
+        counts = ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
+        about = f"{name} · {now.record.study} study · {counts}"
+    except MACHINE_FAULTS as error:
+        about, finding = name, Finding("The sweep cannot be read.", [], [str(error)])
+    parts = [
+        f'<p style="opacity: 0.7">{escape(about)}</p>',
+        f'<p style="font-size: 1.2em"><strong>{escape(finding.headline)}</strong></p>',
+        *(f'<p style="{_ALARM_STYLE}">{escape(alarm)}</p>' for alarm in finding.alarms),
+        *(f"<p><strong>{escape(question)}</strong> {escape(answer)}</p>" for question, answer in finding.points),
+    ]
+    # Without these classes, a notebook would set the text between two dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore" style="max-width: 50em">{"".join(parts)}</div>'
+
+
+def _at_a_glance(store: Objects, name: str) -> tuple[SweepStatus, Finding]:
+    record = get_sweep(store, name)
+    if has_current_tables(view := SweepView(store, record)):
+        return as_collected(store, record), whole_finding(view)
+    now = sweep_status(store, record)
+    if now.unanswered == record.scenarios:
+        return now, Finding("No scenario has an answer yet.", [], now.troubles)
+    if record.scenarios > _MOST_COLLECTED_FOR_A_LOOK:
+        return now, Finding(
+            "Its tables are not up to date. For its finding as of now, call report().", [], now.troubles
+        )
+    with current_view(store, record) as view:
+        return now, whole_finding(view)

@@ -1,0 +1,242 @@
+"""A sweep's figures in Python and as files, and its finding in a notebook."""
+
+import csv
+import os
+import re
+import shutil
+import struct
+import sys
+import zlib
+from datetime import datetime
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+from typer.testing import CliRunner
+
+import windpool
+from tests.fleets import HOSTILE, fleet, frame_study
+from tests.scheduler.tampering import SEVEN
+from tests.studies.findings import run_here
+from windpool.cli import app
+from windpool.collect.traces import Figure, axis, bars, line
+from windpool.figures.browser import headless_browser
+from windpool.figures.paper import Press
+from windpool.sweeps import current, finding
+
+NAME = "<i>$a$ & b"
+SVG = "{http://www.w3.org/2000/svg}"
+LABELS_OUTSIDE_OR_TOO_SMALL = """() => {
+    const frame = document.querySelector('svg').getBoundingClientRect();
+    return [...document.querySelectorAll('svg text')].filter((text) => {
+        const box = text.getBoundingClientRect();
+        const points = parseFloat(getComputedStyle(text).fontSize) * Math.hypot(text.getCTM().a, text.getCTM().b) * 0.75;
+        const outside = Math.max(frame.left - box.left, box.right - frame.right, frame.top - box.top, box.bottom - frame.bottom);
+        return box.width && (outside > 0.5 || points < 5.9);
+    }).map((text) => text.textContent);
+}"""  # noqa: E501
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("figures") / "store"
+    run_here(frame_study(fleet(HOSTILE), name=NAME, grid={"gamma": [0.1, 0.9]}), store=folder)
+    return folder
+
+
+@pytest.fixture
+def sweep(store):
+    return windpool.open_sweep(NAME, store=store)
+
+
+@pytest.fixture
+def copy(store):
+    shutil.copytree(store, "windpool-results")
+    return windpool.open_sweep(NAME)
+
+
+@pytest.fixture
+def figures_command(store):
+    def invoke(*words):
+        return CliRunner().invoke(app, ["figures", NAME, "--store", str(store), *words], catch_exceptions=False).stdout
+
+    return invoke
+
+
+@pytest.fixture
+def needs_browser():
+    names = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
+    if not (os.environ.get("CI") or os.environ.get("BROWSER_PATH") or any(map(shutil.which, names))):
+        pytest.skip("no Chromium was found")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def test_a_figure_and_its_data_agree_with_the_tables(sweep, monkeypatch):
+    import plotly.graph_objects as go
+
+    monkeypatch.setattr(current, "assemble_tables", lambda view: pytest.fail("the stored tables would do"))
+    figures, effect = sweep.figures(), sweep["pooling_effect"].iloc[0]
+    figure, data = figures["netting_and_selection"], figures.data("netting_and_selection")
+    assert isinstance(figure, go.Figure)
+    assert figures["netting_and_selection"] is figure
+    assert data["y"].tolist()[: len(figure.data[0].y)] == list(figure.data[0].y)
+    errors = data[data["x"] == "As built"].set_index("series")["y"]
+    assert 1 - errors["Pooled"] / errors["Each site on its own"] == pytest.approx(effect["as_built_cut"], rel=1e-5)
+    assert set(HOSTILE) <= set(figures.data("error_against_output")["label"])
+    assert "netting" in figures.caption("netting_and_selection")
+    with pytest.raises(KeyError, match='Did you mean "netting_and_selection"'):
+        figures["netting_and_selektion"]
+
+
+def test_the_data_is_tidy_whatever_the_kind_of_trace():
+    traces = [
+        bars("a<b", ["x&y"], [2], "red", base=[1], error_y={"array": [0.5], "arrayminus": [0.25]}),
+        line("Output", ["2024-01-01 12:00"], [0.3], "red", yaxis="y2"),
+        line("Land", [1], [1], "red", meta="backdrop"),
+        {"type": "heatmap", "x": ["p", "q"], "y": ["r"], "z": [[1, None]], "colorbar": {"title": {"text": "r"}}},
+    ]
+    layout = {"yaxis": axis("Cost"), "yaxis2": axis("Output<br>(% of capacity)", percent=True)}
+    data = windpool.Figures([Figure("T", "", traces, layout)]).data("t")
+    rows = [row.dropna().to_dict() for _, row in data.iterrows()]
+    assert rows == [
+        {"series": "a<b", "x": "x&y", "y": 2, "base": 1, "y_low": 1.75, "y_high": 2.5, "y_axis": "Cost"},
+        {"series": "Output", "x": datetime(2024, 1, 1, 12), "y": 0.3, "y_axis": "Output (fraction of capacity)"},
+        {"x": "p", "y": "r", "z": 1, "y_axis": "Cost", "z_axis": "r"},
+        {"x": "q", "y": "r", "y_axis": "Cost", "z_axis": "r"},
+    ]
+
+
+@pytest.mark.parametrize(
+    "studies",
+    [
+        ["portfolio"],
+        pytest.param(["bidding", "bilevel", "expansion", "frontier", "hybrid", "storage"], marks=pytest.mark.slow),
+    ],
+)
+def test_a_store_of_the_release_gives_its_figures_and_is_left_as_it_is(studies):
+    shutil.unpack_archive(SEVEN)
+    before = contents("windpool-results")
+    for study in studies:
+        figures = windpool.open_sweep(study).figures()
+        assert len(figures) >= 3
+        assert [name for name in figures if not figures[name].data or figures.data(name).empty] == []
+    assert contents("windpool-results") == before
+
+
+def test_a_notebook_shows_the_finding_with_its_alarms_as_text(sweep, monkeypatch):
+    shown = sweep._repr_html_()
+    assert "&lt;i&gt;$a$ &amp; b · portfolio study · 2 optimal" in shown
+    assert "Pooling 4 sites" in shown
+    said = finding.Finding("<script>a", [("<b>q", "<b>a")], ["<img alarm>"])
+    monkeypatch.setattr(finding, "whole_finding", lambda view: said)
+    shown = sweep._repr_html_()
+    assert set(re.findall(r"<(\w+)", shown)) == {"div", "p", "strong"}
+    assert shown.index("&lt;script") < shown.index("&lt;img alarm") < shown.index("&lt;b&gt;q")
+
+
+def test_an_unfinished_sweep_shows_what_there_is(copy, monkeypatch):
+    shutil.copytree("windpool-results", "before")
+    run_here(frame_study(fleet(HOSTILE), name=NAME, grid={"gamma": [0.1, 0.5]}))
+    # As if that run had been stopped at once: the tables are those of the earlier grid.
+    for part in ("tables", "batches"):
+        shutil.rmtree(f"windpool-results/{part}")
+        shutil.copytree(f"before/{part}", f"windpool-results/{part}")
+    assert "1 of 2 scenarios have no answer yet" in copy._repr_html_()
+    assert "gamma 0.9" not in " ".join(copy.figures().data("error_against_output")["label"].dropna())
+    monkeypatch.setattr(finding, "_MOST_COLLECTED_FOR_A_LOOK", 1)
+    assert "call report()" in copy._repr_html_()
+    shutil.rmtree("windpool-results/batches")
+    assert "No scenario has an answer yet" in copy._repr_html_()
+    assert "netting_and_selection" not in copy.figures()
+    shutil.rmtree("windpool-results")
+    assert "cannot be read" in copy._repr_html_()
+
+
+def test_the_command_lists_the_figures(figures_command, sweep):
+    assert [text.split()[0] for text in figures_command("--list").splitlines()[2:]] == list(sweep.figures())
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["netting"], 'no figure "netting".*netting_and_selection'),
+        (["--width", "nan"], "column, page, or millimetres"),
+        (["--at", "gamma"], "PARAMETER=VALUE"),
+        (["--output", "all.pdf"], "holds one figure"),
+        (["netting_and_selection", "--output", "a.eps"], r"Name a folder.*\.pdf, \.svg or \.png"),
+        (["netting_and_selection", "--output", "a.png", "--format", "svg"], r"ends in \.png"),
+    ],
+)
+def test_wrong_words_are_refused_and_nothing_is_written(figures_command, words, message):
+    with pytest.raises(windpool.InputError, match=message):
+        figures_command(*words)
+    assert list(Path().iterdir()) == []
+
+
+def test_without_the_extra_the_message_says_how_to_get_it(figures_command, monkeypatch):
+    monkeypatch.setitem(sys.modules, "playwright.sync_api", None)
+    with pytest.raises(windpool.InputError, match=r'pip install "\.\[figures\]"'):
+        figures_command()
+    assert list(Path().iterdir()) == []
+
+
+@pytest.mark.slow
+def test_a_browser_that_does_not_start_is_explained(figures_command, monkeypatch):
+    monkeypatch.setenv("BROWSER_PATH", sys.executable)
+    with pytest.raises(windpool.InputError, match=r"(?s)did not start.*Install Chrome"):
+        figures_command()
+    assert list(Path().iterdir()) == []
+
+
+def test_the_command_writes_a_figure_at_its_printed_size(figures_command, needs_browser):
+    formats = ["--format", "pdf", "--format", "svg", "--format", "png"]
+    figures_command("error_against_output", *formats, "--width", "column", "--dpi", "300", "--output", "paper/v1.2")
+    written = {path.name.removeprefix("error_against_output"): content for path, content in contents("paper").items()}
+    assert sorted(written) == [".csv", ".pdf", ".png", ".svg", ".txt", "finding.txt"]
+
+    svg = ElementTree.fromstring(written[".svg"])
+    assert svg.get("width") == "88mm"
+    assert "Single sites" in ["".join(text.itertext()) for text in svg.iter(f"{SVG}text")]
+
+    [box] = re.findall(rb"/MediaBox \[0 0 ([\d.]+)", written[".pdf"])
+    assert float(box) == pytest.approx(88 / 25.4 * 72, abs=1)
+    assert b"/FontFile" in written[".pdf"]
+    assert b"/Subtype /Image" not in written[".pdf"]
+
+    png, at = written[".png"], written[".png"].index(b"pHYs")
+    assert struct.unpack(">I", png[16:20])[0] == pytest.approx(88 / 25.4 * 300, abs=3)
+    assert struct.unpack(">II?I", png[at + 4 : at + 17]) == (11811, 11811, True, zlib.crc32(png[at : at + 13]))
+
+    labels = {row["label"] for row in csv.DictReader(written[".csv"].decode().splitlines())}
+    assert {"'=1+1", HOSTILE[3]} <= labels
+    assert b"Pooling 4 sites" in written["finding.txt"]
+
+
+@pytest.mark.slow
+def test_no_label_is_clipped_or_tiny_and_none_becomes_a_link(needs_browser):
+    long = [f"Wind farm on the ridge above the long valley, stage {number}" for number in range(14)]
+    names = [*HOSTILE, '<a href="https://example.org">x</a>', "W" * 70, *long]
+    title = axis("Imbalance cost of the whole pool before and after netting (currency per MWh of output)")
+    across = {"xaxis": axis("Site", type="category"), "yaxis": title}
+    figures = [
+        Figure("<b>Bars", "", [bars("a", names, range(len(names)), "red")], across),
+        Figure("Curves", "", [line(name, [0, 1e6], [0, 1], "red") for name in names], {"xaxis": title, "yaxis": title}),
+        Figure(
+            "Rows",
+            "",
+            [bars("a", [1] * len(names), names, "red", orientation="h")],
+            {"xaxis": axis("Share", percent=True, range=[0, 1]), "yaxis": axis("Site", type="category")},
+        ),
+    ]
+    with headless_browser() as browser:
+        press, page = Press(browser, 88, 96), browser.new_page()
+        for figure in figures:
+            press.draw(figure)
+            page.set_content(press.svg().decode())
+            assert page.locator("svg text").count() >= len(names)
+            assert page.evaluate(LABELS_OUTSIDE_OR_TOO_SMALL) == []
+            assert page.locator("a, script, b").count() == 0
