@@ -178,7 +178,8 @@ async function fitted(plot, asked, width) {
     if (round === MOST_ROUNDS) break;
     const size = plot._fullLayout._size;
     const panels = panelsHeight(plot, asked, width);
-    layout.height = Math.round(Math.min(panels + size.t + size.b, TALLEST_MM * asked.pixelsPerMm));
+    const onAPage = Math.max(TALLEST_MM * asked.pixelsPerMm - size.t - size.b, LOW);
+    layout.height = Math.round(Math.min(panels, onAPage) + size.t + size.b);
     if (layout.legend.orientation === "h" && layout.legend.y >= 1) layout.legend.y = 1 + EDGE / panels;
     fitAxes(plot, asked, layout);
     // Margins only ever grow, so they wait until the rest has settled.
