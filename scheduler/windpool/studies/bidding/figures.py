@@ -1,41 +1,58 @@
 """The bidding study's figures."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from windpool.collect.charts import categories, each_named_once, histogram, panels, stacked, thinned
+from windpool.collect.gallery import Drawing, Gallery, best_first
+from windpool.collect.money import Money
+from windpool.collect.proofs import Proofs
 from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row, SweepView
-from windpool.studies.bidding.focus import Backtest, Focus
+from windpool.studies.bidding.focus import Focus
+from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.setups import make_setup
 
 _MOST_BARS = 20
 _RISKS = {"cvar": "CVaR", "var": "VaR"}
 
 
-def figures(view: SweepView) -> list[Figure]:
+def figures(view: SweepView) -> Gallery | list[Figure]:
     if not Scenarios(view).solved:
         return []
-    focus = Focus(view)
-    scenarios, row = focus.scenarios, focus.row
-    proof, at = scenarios.proof(row), scenarios.at(row)
-    assert focus.setup.outcomes, "a solved scenario has outcomes"
-    market = Market(focus.parameters, focus.setup.outcomes)
+    focus, money = Focus(view), Money.of(view)
+    proofs = Proofs(view, focus.scenarios)
+    drawings = [
+        Drawing(partial(_gain_by_day, focus, money), across=["day"]),
+        Drawing(partial(_netting, focus, money), across=["pool", "day"] if focus.backtest else ["pool"]),
+        Drawing(partial(_of_one_bid, focus, proofs, money)),
+    ]
+    if "beta" in focus.scenarios.swept:
+        drawings.insert(2, Drawing(partial(_along_beta, focus.scenarios, money), across=["beta", "risk"]))
+    return Gallery(drawings, best_first(focus.scenarios, focus.merit, focus.row), proofs.expect)
+
+
+def _of_one_bid(focus: Focus, proofs: Proofs, money: Money, row: Row) -> list[Figure]:
+    parameters = focus.scenarios.parameters(row, BiddingParameters)
+    setup = focus.setup if row["scenario"] == focus.row["scenario"] else make_setup(parameters, focus.dataset)
+    assert setup.outcomes, "a solved scenario has outcomes"
+    market = Market(parameters, setup.outcomes)
+    proof, at = proofs(row), focus.scenarios.at(row)
     plan, mean_plan = (market.unpacked(proof[name]) for name in ("plan", "mean_plan"))
     return [
-        *(_gain_by_day(scenarios, focus.backtest) if focus.backtest else ()),
-        *_netting(focus),
-        _curves(market, plan, at),
-        _profits(market, plan, mean_plan, at),
-        *_along_beta(scenarios, row),
+        _curves(market, plan, money, at),
+        _profits(market, plan, mean_plan, money, at),
         _extreme_outcomes(market, plan, at),
     ]
 
 
-def _gain_by_day(scenarios: Scenarios, backtest: Backtest) -> Iterator[Figure]:
-    if len(days := backtest.days) < 2:
+def _gain_by_day(focus: Focus, money: Money, chosen: Row) -> Iterator[Figure]:
+    scenarios, backtest = focus.scenarios, focus.backtest_of(chosen)
+    if backtest is None or len(days := backtest.days) < 2:
         return
     dates = [row["day"] for row in days]
     gains = np.array(column(days, "realised_profit")) - column(days, "forecast_plan_profit")
@@ -44,25 +61,25 @@ def _gain_by_day(scenarios: Scenarios, backtest: Backtest) -> Iterator[Figure]:
         bars("Ahead", dates, np.where(gains > 0, gains, np.nan), COLOURS[0], yaxis="y2"),
         bars("Behind", dates, np.where(gains < 0, gains, np.nan), COLOURS[1], yaxis="y2"),
     ]
-    gain_axes = (axis(f"Gain {when} (currency)", zeroline=True) for when in ("so far", "on the day"))
+    gain_axes = (axis(f"Gain {when} ({money.unit()})", zeroline=True) for when in ("so far", "on the day"))
     layout = panels(axis("Day", type="date"), *gain_axes) | {"barmode": "relative"}
     caption = f"What the offer curves really earned, less what bidding the forecast did.{scenarios.at(days[0], 'day')}"
     yield Figure("Gain over bidding the forecast, day by day", caption, traces, layout)
 
 
-def _netting(focus: Focus) -> Iterator[Figure]:
+def _netting(focus: Focus, money: Money, row: Row) -> Iterator[Figure]:
     """Each pool beside the very same capacities, each on its own."""
-    scenarios, row = focus.scenarios, focus.row
+    scenarios = focus.scenarios
     if focus.backtest:
         key = scenarios.key(row, "pool", "day")
         rows = [one.total for one in focus.backtests if scenarios.key(one.days[0], "pool", "day") == key]
-        pooled, alone, title = "imbalance_cost", "alone_imbalance_cost", "Realised imbalance cost (currency)"
+        pooled, alone, title = "imbalance_cost", "alone_imbalance_cost", f"Realised imbalance cost ({money.unit()})"
     else:
         rows = [focus.effects.get(one["scenario"], {}) for one in scenarios.like(row, "pool")]
         pooled, alone, title = (
             "pool_balancing_cost",
             "alone_balancing_cost",
-            "In-sample imbalance cost (currency a day)",
+            f"In-sample imbalance cost ({money.unit('a day')})",
         )
     compared = [one for one in rows if one.get(alone) is not None]
     if shown := compared[:_MOST_BARS]:
@@ -80,7 +97,7 @@ def _netting(focus: Focus) -> Iterator[Figure]:
         yield Figure("Imbalance cost, alone and pooled", caption, traces, layout)
 
 
-def _curves(market: Market, plan: Plan, at: str) -> Figure:
+def _curves(market: Market, plan: Plan, money: Money, at: str) -> Figure:
     shown, traces = np.unique(np.arange(1, 12, 2) * market.steps // 12).tolist(), []
     for step in range(market.steps):
         order, minutes = np.argsort(market.prices[:, step], kind="stable"), round(60 * step * market.outcomes.hours)
@@ -94,13 +111,13 @@ def _curves(market: Market, plan: Plan, at: str) -> Figure:
         )
         if step in shown or market.steps <= 25:
             traces.append(trace | {"visible": step in shown or "legendonly"})
-    layout = {"xaxis": axis("Price (currency per MWh)"), "yaxis": axis("Offer (MW)"), "height": 520}
+    layout = {"xaxis": axis(f"Price ({money.unit('per MWh')})"), "yaxis": axis("Offer (MW)"), "height": 520}
     return Figure(
         "Offer curves", f"One for each hour of the day. Click an hour to show or hide it.{at}", traces, layout
     )
 
 
-def _profits(market: Market, plan: Plan, mean_plan: Plan, at: str) -> Figure:
+def _profits(market: Market, plan: Plan, mean_plan: Plan, money: Money, at: str) -> Figure:
     profits = {"Offer curves": market.profits(plan), "Expected-value solution": market.profits(mean_plan)}
     edges, probabilities = (
         np.histogram_bin_edges(np.round(list(profits.values()), 2), 30),
@@ -111,7 +128,7 @@ def _profits(market: Market, plan: Plan, mean_plan: Plan, at: str) -> Figure:
         for colour, (name, values) in zip(COLOURS, profits.items(), strict=False)
     ]
     layout = {
-        "xaxis": axis("Profit (currency a day)"),
+        "xaxis": axis(f"Profit ({money.unit('a day')})"),
         "yaxis": axis("Probability (%)", percent=True),
     }
     return Figure(
@@ -122,7 +139,7 @@ def _profits(market: Market, plan: Plan, mean_plan: Plan, at: str) -> Figure:
     )
 
 
-def _along_beta(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
+def _along_beta(scenarios: Scenarios, money: Money, row: Row) -> Iterator[Figure]:
     rows, traces = sorted(scenarios.like(row, "beta", "risk"), key=lambda one: one["beta"]), []
     for colour, risk in zip(COLOURS, ("cvar", "var"), strict=False):
         # The measure that is not weighed is shown for the offers of the one that is.
@@ -134,8 +151,8 @@ def _along_beta(scenarios: Scenarios, row: Row) -> Iterator[Figure]:
         traces.append(line(name, column(own, risk), column(own, "expected_profit"), colour, texts))
     if len({one["beta"] for one in rows}) > 1:
         layout = {
-            "xaxis": axis("CVaR or VaR of profit (currency a day)"),
-            "yaxis": axis("Expected profit (currency a day)"),
+            "xaxis": axis(f"CVaR or VaR of profit ({money.unit('a day')})"),
+            "yaxis": axis(f"Expected profit ({money.unit('a day')})"),
         }
         at = scenarios.at(row, "beta", "risk")
         caption = f"The efficient frontier, in-sample. Each point is one beta, and further right is safer.{at}"

@@ -45,5 +45,17 @@ class Focus:
     def setup(self) -> Setup:
         return make_setup(self.parameters, self.dataset)
 
+    def backtest_of(self, row: Row) -> Backtest | None:
+        return self._backtests_by_key.get(self.scenarios.key(row, "day"))
+
+    def merit(self, row: Row) -> tuple[object, ...]:
+        """By which the figures choose among scenarios, as the finding does."""
+        in_backtest = self.backtest_of(row) is not None
+        return in_backtest, *self._rank(row), row["day"] or "", not in_backtest and row["beta"] > 0
+
+    @cached_property
+    def _backtests_by_key(self) -> dict[object, Backtest]:
+        return {self.scenarios.key(backtest.days[0], "day"): backtest for backtest in self.backtests}
+
     def _rank(self, row: Row) -> tuple[int, bool]:
         return self.effects.get(row["scenario"], {}).get("sites", 0), row["weights"] == AS_BUILT

@@ -1,46 +1,52 @@
-"""The bilevel study's figures. They are about the largest pool's first settings, at its widest slack."""
+"""The bilevel study's figures. They are first of the largest pool's first settings, at its widest slack."""
 
 from collections.abc import Iterator
+from functools import partial
 
-from windpool.collect.charts import categories, curve, curves, netting_and_selection
+from windpool.collect.charts import Trace, categories, curve, curves, netting_and_selection
+from windpool.collect.gallery import Drawing, Gallery, best_first
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bilevel.finding import focus_of, rescaled_periods
 
 _MOST_BARS = 25
-_COST = axis("Cost of the period (currency)")
 _ALONG = {
-    "reserve_price": "Price of reserve (currency per MWh)",
+    "reserve_price": "Price of reserve ({price})",
     "modules": "Battery (modules)",
     "alpha": "alpha (share of steps outside the tail)",
 }
 
 
-def figures(view: SweepView) -> list[Figure]:
-    scenarios = Scenarios(view)
+def figures(view: SweepView) -> Gallery | list[Figure]:
+    scenarios, money = Scenarios(view), Money.of(view)
     if not scenarios.solved:
         return []
-    row = focus_of(scenarios)
-    return [
-        _netting_and_selection(scenarios, row),
-        _against_slack(scenarios, row),
-        _shares(scenarios, row),
-        *_by_pool(scenarios, row),
-        *_along(scenarios, row),
+    cost = axis(f"Cost of the period ({money.unit()})")
+    drawings = [
+        Drawing(partial(_netting_and_selection, scenarios, cost)),
+        Drawing(partial(_against_slack, scenarios, cost), across=["risk_slack"]),
+        Drawing(partial(_shares, scenarios)),
+        Drawing(partial(_by_pool, scenarios, cost), across=["pool", "period"]),
     ]
+    for name, title in _ALONG.items():
+        if name in scenarios.swept:
+            layout = {"xaxis": axis(title.format(price=money.unit("per MWh"))), "yaxis": cost}
+            drawings.append(Drawing(partial(_along, scenarios, name, layout), across=[name, "risk_slack"]))
+    return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["risk_slack"]), focus_of(scenarios)))
 
 
-def _netting_and_selection(scenarios: Scenarios, row: Row) -> Figure:
+def _netting_and_selection(scenarios: Scenarios, cost: Trace, row: Row) -> Figure:
     mixes = {
         "As built": (row["as_built_alone_actual_cost"], row["as_built_actual_cost"]),
         "The chosen mix": (row["alone_actual_cost"], row["actual_cost"]),
     }
     about = f"Pool {row['pool']}, on actual output.{scenarios.at(row, 'pool')}"
-    return netting_and_selection(mixes, row["single_actual_cost"], _COST, ",.0f", about)
+    return netting_and_selection(mixes, row["single_actual_cost"], cost, ",.0f", about)
 
 
-def _against_slack(scenarios: Scenarios, focus: Row) -> Figure:
+def _against_slack(scenarios: Scenarios, cost: Trace, focus: Row) -> Figure:
     rows = scenarios.like(focus, "risk_slack")
     traces = [
         curve("Planned", rows, "risk_slack", "total_cost", COLOURS[0]),
@@ -52,7 +58,7 @@ def _against_slack(scenarios: Scenarios, focus: Row) -> Figure:
         "The shares are chosen on forecasts. Where the planned cost falls further than the actual one, the plan is "
         f"fitting the forecasts' faults.{scenarios.at(focus, 'risk_slack')}"
     )
-    layout = {"xaxis": axis("Slack (% above the least risk)", percent=True), "yaxis": _COST}
+    layout = {"xaxis": axis("Slack (% above the least risk)", percent=True), "yaxis": cost}
     return Figure("Cost against the slack in risk", caption, traces, layout)
 
 
@@ -71,7 +77,7 @@ def _shares(scenarios: Scenarios, focus: Row) -> Figure:
     )
 
 
-def _by_pool(scenarios: Scenarios, focus: Row) -> Iterator[Figure]:
+def _by_pool(scenarios: Scenarios, cost: Trace, focus: Row) -> Iterator[Figure]:
     rows = scenarios.like(focus, "pool", "period")
     if len(rows) > 1:
         pools = list(dict.fromkeys(row["pool"] for row in sorted(rows, key=lambda row: -row["sites"])))[:_MOST_BARS]
@@ -91,13 +97,12 @@ def _by_pool(scenarios: Scenarios, focus: Row) -> Iterator[Figure]:
             "Cost by pool and period",
             caption,
             traces,
-            {"xaxis": categories("Pool"), "yaxis": _COST, "showlegend": True},
+            {"xaxis": categories("Pool"), "yaxis": cost, "showlegend": True},
         )
 
 
-def _along(scenarios: Scenarios, focus: Row) -> Iterator[Figure]:
-    for name, title in _ALONG.items():
-        if len(scenarios.like(focus, name)) > 1:
-            traces = curves(scenarios.like(focus, name, "risk_slack"), name, "total_cost", by="risk_slack")
-            caption = f"On forecast output.{scenarios.at(focus, name, 'risk_slack')}"
-            yield Figure(f"Cost against {name}", caption, traces, {"xaxis": axis(title), "yaxis": _COST})
+def _along(scenarios: Scenarios, name: str, layout: Trace, focus: Row) -> Iterator[Figure]:
+    rows = scenarios.like(focus, name, "risk_slack")
+    if len({row[name] for row in rows}) > 1:
+        caption = f"On forecast output.{scenarios.at(focus, name, 'risk_slack')}"
+        yield Figure(f"Cost against {name}", caption, curves(rows, name, "total_cost", by="risk_slack"), layout)

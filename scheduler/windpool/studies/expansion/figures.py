@@ -1,10 +1,14 @@
 """The expansion study's figures."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from windpool.collect.charts import Trace, categories, curve, each_named_once, panels, stacked
+from windpool.collect.gallery import Drawing, Gallery, best_first
+from windpool.collect.money import Money
+from windpool.collect.proofs import Proofs
 from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row, SweepView
@@ -25,18 +29,27 @@ _MOST_DAYS = 24
 _HARDEST_DAYS = 6
 
 
-def figures(view: SweepView) -> list[Figure]:
+def figures(view: SweepView) -> Gallery | list[Figure]:
     scenarios = Scenarios(view)
     if not scenarios.solved:
         return []
-    row, found = focus(scenarios), list[Figure]()
-    if len(rows := scenarios.like(row, "rps")) > 1:
-        at = scenarios.at(row, "rps")
-        found += [_costs(rows, at), _capacities(rows, at), _on_history(rows, at)]
-    return [*found, _builds(scenarios, row), *_years(view, scenarios, row), *_dispatches(view, scenarios, row)]
+    proofs = Proofs(view, scenarios)
+    drawings = [
+        Drawing(partial(_along_the_target, scenarios, Money.of(view)), across=["rps"]),
+        Drawing(partial(_builds, scenarios)),
+        Drawing(partial(_years, view, scenarios)),
+        Drawing(partial(_dispatches, view, scenarios, proofs)),
+    ]
+    preferred = best_first(scenarios, lambda row: (row["rps"], on_all_days(row)), focus(scenarios))
+    return Gallery(drawings, preferred, proofs.expect)
 
 
-def _costs(rows: list[Row], at: str) -> Figure:
+def _along_the_target(scenarios: Scenarios, money: Money, row: Row) -> list[Figure]:
+    rows, at = scenarios.like(row, "rps"), scenarios.at(row, "rps")
+    return [_costs(rows, money, at), _capacities(rows, at), _on_history(rows, at)] if len(rows) > 1 else []
+
+
+def _costs(rows: list[Row], money: Money, at: str) -> Figure:
     own, prefix = (_ALL_DAYS, "typical_") if on_all_days(rows[0]) else (_TYPICAL_DAYS, "")
     traces = [
         curve(own, rows, "rps", "total_cost", COLOURS[0]),
@@ -47,7 +60,7 @@ def _costs(rows: list[Row], at: str) -> Figure:
         "The plan for one mean day includes what must be added to keep every constraint. The replay includes lost "
         f"load, and need not keep the target: where it looks cheaper, see the renewable share below.{at}"
     )
-    layout = {"xaxis": _TARGET, "yaxis": axis("Whole system's cost (currency a year)")}
+    layout = {"xaxis": _TARGET, "yaxis": axis(f"Whole system's cost ({money.unit('a year')})")}
     return Figure("Cost against the target", caption, traces, layout)
 
 
@@ -105,10 +118,10 @@ def _years(view: SweepView, scenarios: Scenarios, row: Row) -> Iterator[Figure]:
     yield Figure("Year by year", f"The target is on all years together.{scenarios.at(row)}", traces, layout)
 
 
-def _dispatches(view: SweepView, scenarios: Scenarios, row: Row) -> Iterator[Figure]:
+def _dispatches(view: SweepView, scenarios: Scenarios, proofs: Proofs, row: Row) -> Iterator[Figure]:
     parameters = scenarios.parameters(row, ExpansionParameters)
     by_name = systems(parameters, Calendar.of(parameters, view.dataset))
-    plans = Proof.unpacked(scenarios.proof(row), by_name).plans
+    plans = Proof.unpacked(proofs(row), by_name).plans
     note = f" Each day wraps round, and is independent of its neighbours.{scenarios.at(row)}"
     titles = {"plan": "The hardest days", "typical_replay": "The hardest days for the plan on typical days"}
     if not parameters.on_all_days:

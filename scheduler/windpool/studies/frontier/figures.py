@@ -1,48 +1,66 @@
 """The frontier study's figures."""
 
 from collections.abc import Iterator
+from functools import lru_cache, partial
 
 import numpy as np
 
 from windpool.collect import charts
+from windpool.collect.gallery import Drawing, Gallery, best_first
 from windpool.collect.scenarios import column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
 from windpool.studies.frontier.curves import Curve, Curves
-from windpool.studies.frontier.finding import built_row, focus
+from windpool.studies.frontier.finding import built_row
 from windpool.studies.frontier.tables import correlation_matrix
 from windpool_shared.studies.frontier.least_variance import minimum_variance
 from windpool_shared.studies.frontier.parameters import MEASURES
+from windpool_shared.studies.frontier.problem import Choice
 from windpool_shared.studies.frontier.random_mixes import RandomMixes
 
 _MEAN = axis("Mean output (% of capacity)", percent=True)
 _POINTS_ON_A_FRONTIER = 41
 _MOST_SITES_SHOWN = 150
+_KEPT_CLOUDS = 2
 
 
-def figures(view: SweepView) -> list[Figure]:
+def figures(view: SweepView) -> Gallery | list[Figure]:
     curves = Curves(view)
-    if not curves.scenarios.solved:
+    scenarios = curves.scenarios
+    if not scenarios.solved:
         return []
-    curve = focus(curves)
-    at = curves.scenarios.at(curve.rows[0], "target")
-    return [
-        _cloud(curves, curve, built_row(view, curve.rows[0])),
-        *_shares(curve, at),
-        *_measures(curves, curve.rows[0]),
-        *_correlations(curve),
+    backdrop = lru_cache(maxsize=_KEPT_CLOUDS)(_mixes_and_frontiers)
+
+    def curve_of(row: Row) -> Curve:
+        return curves.curve(scenarios.like(row, "target"))
+
+    def cloud(row: Row) -> Figure:
+        curve = curve_of(row)
+        return _cloud(curves, curve, backdrop(curve.choice, row["seed"]), built_row(view, row))
+
+    drawings = [
+        Drawing(cloud, across=["target"]),
+        Drawing(lambda row: _shares(curve_of(row), scenarios.at(row, "target")), across=["target"]),
+        Drawing(partial(_measures, curves), across=["target", "risk"]),
+        Drawing(lambda row: _correlations(curve_of(row), scenarios.at(row, "target")), across=["target"]),
     ]
+    return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["risk"] == "std", row["long_only"])))
 
 
-def _cloud(curves: Curves, curve: Curve, built: Row) -> Figure:
-    assets, sites, row = curve.choice.assets, curve.choice.sites, curve.rows[0]
-    mixes = RandomMixes(len(assets), charts.MOST_POINTS, row["seed"]).block(0)
+def _mixes_and_frontiers(choice: Choice, seed: int) -> list[charts.Trace]:
+    assets = choice.assets
+    mixes = RandomMixes(len(assets), charts.MOST_POINTS, seed).block(0)
     stds = np.linalg.norm(mixes @ assets.root.T, axis=1)
     traces = [points("Random mixes", stds, mixes @ assets.means, [], GREY, size=3, opacity=0.4, hoverinfo="skip")]
     targets = np.linspace(assets.means.min(), assets.means.max(), _POINTS_ON_A_FRONTIER)
     for name, long_only, dash in (("Long only", True, "solid"), ("With short positions", False, "dash")):
         least = [assets.std(minimum_variance(assets, target, long_only).shares) for target in targets]
         traces.append(line(name, least, targets, COLOURS[0], dash=dash))
+    return traces
+
+
+def _cloud(curves: Curves, curve: Curve, backdrop: list[charts.Trace], built: Row) -> Figure:
+    sites, row, traces = curve.choice.sites, curve.rows[0], list(backdrop)
     swept = charts.thinned(curve.rows)
     traces.append(points("Scenarios", column(swept, "std"), column(swept, "mean"), [], COLOURS[0], size=7))
     traces.append(points("Sites", sites.stds, sites.means, curve.choice.names, COLOURS[2], size=7))
@@ -54,7 +72,7 @@ def _cloud(curves: Curves, curve: Curve, built: Row) -> Figure:
         )
         traces.append(alone)
     layout = {"xaxis": axis("Standard deviation (% of capacity)", percent=True), "yaxis": _MEAN, "height": 520}
-    at = curves.scenarios.at(row, "target", "long_only")
+    at = curves.scenarios.at(row, "target")
     caption = "Further left is steadier. The efficient frontier is each curve's upper branch, and is in-sample."
     if has_built:
         caption += " The distance between the two stars is netting as built."
@@ -93,11 +111,12 @@ def _measures(curves: Curves, focused: Row) -> Iterator[Figure]:
         yield Figure("The risk measures", caption, traces, charts.panels(_MEAN, *axes))
 
 
-def _correlations(curve: Curve) -> Iterator[Figure]:
+def _correlations(curve: Curve, at: str) -> Iterator[Figure]:
     shown = np.sort(np.argsort(-np.abs(curve.weights).mean(axis=0), kind="stable")[:_MOST_SITES_SHOWN])
     if len(shown) > 1:
         matrix = correlation_matrix(curve.choice.sites)[np.ix_(shown, shown)]
         traces, layout = charts.heatmap([curve.choice.names[site] for site in shown], matrix, "Site")
-        yield Figure(
-            "Correlations between sites", "Pairs that are pale or blue steady each other most.", traces, layout
-        )
+        caption = "Pairs that are pale or blue steady each other most."
+        if len(shown) < len(curve.choice.names):
+            caption += f" These are the {len(shown)} of {len(curve.choice.names):,} sites with the largest shares."
+        yield Figure("Correlations between sites", caption + at, traces, layout)

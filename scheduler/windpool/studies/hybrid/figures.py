@@ -1,71 +1,95 @@
 """The hybrid study's figures."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from windpool.collect.charts import categories, heatmap, histogram, panels
+from windpool.collect.gallery import Drawing, Gallery, apart_from, best_first, most_like
+from windpool.collect.money import Money
+from windpool.collect.proofs import Proofs
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
-from windpool.studies.hybrid.finding import most_valuable
 from windpool.studies.hybrid.stored import dispatches_of, plant_of
 from windpool.studies.hybrid.tables import history_and_samples
 from windpool_shared.phrases import listed
+from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.hybrid.operation import Outlook
-from windpool_shared.studies.hybrid.parameters import POLICIES, HybridParameters
+from windpool_shared.studies.hybrid.parameters import FORECASTS, POLICIES, HybridParameters
 from windpool_shared.studies.hybrid.problem import Dispatch, Plant
 from windpool_shared.weather.sampling import hourly_correlations
 
 _STRETCH_HOURS = 72
 _MOST_RULES = 48
 _ACROSS = {
-    "npv": "NPV (million)",
+    "npv": "NPV<br>(million {currency})",
     "pv_share": "PV share (%)",
     "battery_mwh": "Battery (MWh)",
-    "proxy_price": "Proxy price<br>(per MWh)",
+    "proxy_price": "Proxy price<br>({currency} per MWh)",
 }
 
 
-def figures(view: SweepView) -> list[Figure]:
-    scenarios = Scenarios(view)
+def figures(view: SweepView) -> Gallery | list[Figure]:
+    scenarios, money = Scenarios(view), Money.of(view)
     if not scenarios.solved:
         return []
-    row = most_valuable(scenarios)
-    parameters = scenarios.parameters(row, HybridParameters)
-    outlook, at = Outlook(parameters, view.dataset), scenarios.at(row)
-    plant = plant_of(parameters, row, outlook)
-    dispatches = dispatches_of(plant, {"proof": scenarios.proof(row)}, outlook)
-    return [
-        *_across_rules(scenarios),
-        _stretch(outlook, plant, dispatches[0], at),
-        *_histograms(plant, dispatches, at),
-        *_progress(scenarios.detail("hybrid_search", row), at),
-        *_correlations(outlook),
+    proofs = Proofs(view, scenarios)
+    outlooks = SetupCache[HybridParameters, Outlook](FORECASTS, lambda one: Outlook(one, view.dataset))
+
+    def operation(row: Row) -> list[Figure]:
+        parameters, at = scenarios.parameters(row, HybridParameters), scenarios.at(row)
+        outlook = outlooks(parameters)
+        plant = plant_of(parameters, row, outlook)
+        dispatches = dispatches_of(plant, {"proof": proofs(row)}, outlook)
+        return [_stretch(outlook, plant, dispatches[0], at), *_histograms(plant, dispatches, at)]
+
+    def weather(row: Row) -> Iterator[Figure]:
+        if row["weather_samples"]:
+            outlook = outlooks(scenarios.parameters(row, HybridParameters))
+            yield _correlations(outlook, scenarios.at(row, *apart_from(scenarios, *FORECASTS)))
+
+    drawings = [
+        *_rule_drawings(scenarios, money),
+        Drawing(operation),
+        Drawing(lambda row: _progress(scenarios.detail("hybrid_search", row), money, scenarios.at(row))),
+        Drawing(weather, across=apart_from(scenarios, *FORECASTS)),
     ]
+    return Gallery(drawings, best_first(scenarios, lambda row: row["npv"]), proofs.expect)
 
 
-def _across_rules(scenarios: Scenarios) -> Iterator[Figure]:
-    swept = scenarios.swept
-    if not swept:
-        return
-    along = "ramp_policy" if "ramp_policy" in swept else swept[-1]
-    groups = scenarios.groups(along)
-    traces = []
-    for colour, group in zip(COLOURS, groups, strict=False):
+def _rule_drawings(scenarios: Scenarios, money: Money) -> Iterator[Drawing]:
+    if swept := scenarios.swept:
+        along = "ramp_policy" if "ramp_policy" in swept else swept[-1]
+        groups = scenarios.groups(along)
+        across = swept if len(groups) <= len(COLOURS) else [along]
+        yield Drawing(partial(_across_rules, scenarios, money, along, groups), across)
+
+
+def _across_rules(scenarios: Scenarios, money: Money, along: str, groups: list[list[Row]], focus: Row) -> Figure:
+    swept, traces = scenarios.swept, []
+    by_first = {group[0]["scenario"]: group for group in groups}
+    nearest = most_like(scenarios, focus, [group[0] for group in groups], len(COLOURS), along)
+    for colour, group in zip(COLOURS, (by_first[first["scenario"]] for first in nearest), strict=False):
         rows = group[:: (len(group) - 1) // _MOST_RULES + 1]
         name = ", ".join(f"{other} = {setting_text(rows[0], other)}" for other in swept if other != along) or "Design"
         for panel, metric in enumerate(_ACROSS, start=1):
             values = np.array(column(rows, metric)) / (1e6 if metric == "npv" else 1)
             settings = {"yaxis": f"y{panel}", "legendgroup": name, "showlegend": panel == 1}
             traces.append(points(name, [setting_text(row, along) for row in rows], values, [], colour) | settings)
-    axes = (axis(title, percent=metric == "pv_share") for metric, title in _ACROSS.items())
-    more = f" These are the first {len(COLOURS)} of {len(groups):,} groups." if len(groups) > len(COLOURS) else ""
+    axes = (
+        axis(title.format(currency=money.unit()), percent=metric == "pv_share") for metric, title in _ACROSS.items()
+    )
+    more = ""
+    if len(groups) > len(COLOURS):
+        at = scenarios.at(focus, along).replace("This", "That", 1)
+        more = f" These are {len(COLOURS)} of {len(groups):,} groups: one, and those most like it.{at}"
     if along == "ramp_policy":
         more += " The hourly limit is slope × output + base × capacity."
         more += f" For policies 1 to 6, those two are {listed(map(str, POLICIES.values()), 6)}."
     caption = f"Net present value, and the design that gives it.{more}"
-    yield Figure("Design and value across the rules", caption, traces, panels(categories(along), *axes))
+    return Figure("Design and value across the rules", caption, traces, panels(categories(along), *axes))
 
 
 def _stretch(outlook: Outlook, plant: Plant, dispatch: Dispatch, at: str) -> Figure:
@@ -105,25 +129,23 @@ def _histograms(plant: Plant, dispatches: list[Dispatch], at: str) -> Iterator[F
     yield Figure("Ramps and deviations", f"Over all hours that had any. Downward is negative.{at}", traces, layout)
 
 
-def _progress(tried: list[Row], at: str) -> Iterator[Figure]:
+def _progress(tried: list[Row], money: Money, at: str) -> Iterator[Figure]:
     if tried:
         steps, values = column(tried, "evaluation"), np.array(column(tried, "npv")) / 1e6
         traces = [
             points("Design tried", steps, values, [], GREY, size=5),
             line("Best so far", steps, np.fmax.accumulate(values), COLOURS[0]),
         ]
-        layout = {"xaxis": axis("Designs tried (count)"), "yaxis": axis("Net present value (million)")}
+        layout = {"xaxis": axis("Designs tried (count)"), "yaxis": axis(f"Net present value (million {money.unit()})")}
         yield Figure(
             "The search's progress", f"Each point is one design, run through all the hours.{at}", traces, layout
         )
 
 
-def _correlations(outlook: Outlook) -> Iterator[Figure]:
-    if not outlook.resource.parameters.weather_samples:
-        return
+def _correlations(outlook: Outlook, at: str) -> Figure:
     history, sampled = map(hourly_correlations, history_and_samples(outlook.resource, "summer"))
     varies = np.flatnonzero(np.isfinite(history.diagonal()))
     names = [f"{'sun' if value >= 24 else 'wind'} {value % 24:02}h" for value in varies]
     both = np.where(np.tri(48, dtype=bool), history, sampled)[np.ix_(varies, varies)]
     caption = "Of a summer day's hours: the history below the diagonal, the samples above. The two should mirror."
-    yield Figure("Weather correlations", caption, *heatmap(names, both, "Hour of the day"))
+    return Figure("Weather correlations", caption + at, *heatmap(names, both, "Hour of the day"))

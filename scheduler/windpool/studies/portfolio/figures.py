@@ -1,144 +1,175 @@
 """The portfolio study's figures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from windpool.collect.charts import netting_and_selection, thinned
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line, points
+from windpool.collect.charts import MOST_POINTS, Trace, netting_and_selection, thinned
+from windpool.collect.gallery import Drawing, Gallery, apart_from
+from windpool.collect.money import Money
+from windpool.collect.scenarios import column
+from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
-from windpool.studies.portfolio.focus import Focus, focus
+from windpool.studies.portfolio.figure_sources import FigureSources
+from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_figures import ERROR_AXIS, any_sites, limit_figures
-from windpool.studies.portfolio.tables import SETTING, judged_window, scenario_shares
+from windpool.studies.portfolio.mix_figures import MixFigures, mix_name
+from windpool.studies.portfolio.tables import SETTING
 from windpool.studies.portfolio.trend import families
-from windpool.studies.portfolio.weeks import Weekly, week_starts
-from windpool_shared.arrays import Floats, Ints
-from windpool_shared.components.contract import COLUMNS, LIMITS
-from windpool_shared.components.pooling import USED_SHARE
+from windpool_shared.arrays import Ints
 from windpool_shared.data import pools
-from windpool_shared.data.sites import Sites
-from windpool_shared.data.window import Window
 from windpool_shared.phrases import counted
-from windpool_shared.times import format_instant
 
-_MOST_POINTS = 2_000
+_ALONG_CURVES = ("alpha", "gamma", "max_weight")
+"""The parameters that the curves of error against output show. Each other limit has a figure of its own."""
 _OUTPUT_AXIS = axis("Mean output (% of capacity)", percent=True)
 _SIZE_NAMES = {None: "Whole pool", "half": "Halves", "quarter": "Quarters", "medium": "Eighths", "small": "Sixteenths"}
+_TRADE_OFF_LAYOUT = {"xaxis": _OUTPUT_AXIS, "yaxis": ERROR_AXIS}
 
 
-def figures(view: SweepView) -> list[Figure]:
-    found = focus(view)
-    if found is None:
+def figures(view: SweepView) -> Gallery | list[Figure]:
+    sources, money = FigureSources(view), Money.of(view)
+    if not len(preferred := sources.preferred()):
         return []
-    effect, sites = found.effect, view.dataset.sites
-    table = view.table("portfolio").to_pandas().dropna(subset="error_test")
-    for name in SETTING:
-        table = table[table[name].fillna(0) == (effect.get(name) or 0)]
-    # Curves along gamma are drawn at the chosen mix's limits. Each limit has a figure of its own.
-    for name in (*COLUMNS, *(name for name in LIMITS if name != "max_weight")):
-        table = table[table[name].isna() if found.scenario[name] is None else table[name] == found.scenario[name]]
-    chosen, test = pools.members(effect["pool"], sites), judged_window(view.dataset, effect)
-    shares = scenario_shares(view, [effect["optimal_scenario"]])[effect["optimal_scenario"]]
-    singles = Weekly.of_sites(test).among(chosen)
-    return [
-        _netting_and_selection(found),
-        *_by_count(found),
-        *limit_figures(Scenarios(view), found),
-        _trade_off(found, table[table["pool"] == effect["pool"]], singles, [sites.names[site] for site in chosen]),
-        *_by_region_size(found, table),
-        *_by_diameter(found, sites),
-        _shares(found, sites, chosen, shares[chosen]),
-        _week(test, shares, singles, chosen, sites),
+    mixes, scenarios = MixFigures(sources), sources.scenarios
+    all_but_the_setting = apart_from(scenarios, *SETTING)
+    drawings = [
+        Drawing(partial(_netting_and_selection, sources)),
+        Drawing(partial(_by_count, sources), across=all_but_the_setting),
+        Drawing(lambda row: limit_figures(scenarios, sources.focus(row), money)),
+        Drawing(partial(_trade_off, sources, {})),
+        Drawing(partial(_by_region_size, sources, {}), across=["gamma"]),
+        Drawing(partial(_by_diameter, sources), across=all_but_the_setting),
+        Drawing(mixes.shares),
+        Drawing(mixes.week),
     ]
+    return Gallery(drawings, preferred, expect=sources.read_shares, has_map=mixes.is_mapped)
 
 
-def _netting_and_selection(found: Focus) -> Figure:
-    effect = found.effect
-    prefixes = {"As built": "as_built", "Equal shares": "equal", "The chosen mix": "optimal"}
+def _netting_and_selection(sources: FigureSources, row: Row) -> Figure:
+    found = sources.focus(row)
+    effect, prefixes = found.effect, {"As built": "as_built", "Equal shares": "equal"}
     mixes = {name: (effect[f"{own}_alone_error"], effect[f"{own}_error"]) for name, own in prefixes.items()}
-    about = f"Pool {effect['pool']}, on the test period."
+    mixes[mix_name(found)] = row["alone_error_test"], row["error_test"]
+    about = f"Pool {effect['pool']}, on the test period.{sources.scenarios.at(row, 'pool')}"
     return netting_and_selection(mixes, effect["single_error_mean"], ERROR_AXIS, ".1%", about)
 
 
-def _by_count(found: Focus) -> Iterator[Figure]:
-    rows = thinned(found.by_count)
+def _by_count(sources: FigureSources, row: Row) -> Iterator[Figure]:
+    rows = thinned(sources.focus(row).by_count)
     if len(rows) > 1:
         caption = f"Sets of so many sites of pool {rows[0]['pool']}, picked at random and pooled at equal shares."
         layout = {"xaxis": axis("Sites in the set (count)", tickformat=",d"), "yaxis": ERROR_AXIS}
-        yield Figure("How many sites are enough?", caption, any_sites(rows), layout)
+        yield Figure("How many sites are enough?", caption + _at_setting(sources, row), any_sites(rows), layout)
 
 
-def _trade_off(found: Focus, scenarios: pd.DataFrame, singles: Weekly, names: list[str]) -> Figure:
-    effect = found.effect
-    traces = [points("Single sites", singles.means, singles.relative_errors(), names, GREY)]
-    curves = scenarios.sort_values("gamma").groupby(["alpha", "max_weight"])
-    if curves.ngroups <= len(COLOURS) and len(scenarios) <= _MOST_POINTS:
-        for colour, (_, curve) in zip(COLOURS, curves, strict=False):
-            name = f"Optimal, alpha {curve['alpha'].iloc[0]:g}"
-            name += f", max_weight {curve['max_weight'].iloc[0]:g}" if scenarios["max_weight"].nunique() > 1 else ""
-            traces.append(line(name, curve["mean_test"], curve["error_test"], colour, _settings(curve)))
-    else:
-        shown = scenarios.iloc[:: len(scenarios) // _MOST_POINTS + 1]
-        name = "Optimal mixes" + (f" ({len(shown):,} of {len(scenarios):,})" if len(shown) < len(scenarios) else "")
-        traces.append(points(name, shown["mean_test"], shown["error_test"], _settings(shown), COLOURS[0], size=5))
-    traces += [
+def _at_setting(sources: FigureSources, row: Row) -> str:
+    return sources.scenarios.at(row, *apart_from(sources.scenarios, *SETTING))
+
+
+def _trade_off(sources: FigureSources, made: dict[object, list[Trace]], row: Row) -> Figure:
+    found = sources.focus(row)
+    if (key := sources.scenarios.key(row, *_ALONG_CURVES)) not in made:
+        made[key] = _pool_traces(sources, found)
+    ring = points(mix_name(found), [row["mean_test"]], [row["error_test"]], [""], BLACK, "circle-open", 18)
+    caption = (
+        f"Pool {row['pool']}, on the test period. Lower and further right is better. Along a curve, gamma rises: "
+        "more output is demanded, and fewer sites can supply it. The chosen mix has the lowest training error."
+        + sources.scenarios.at(row, "pool").replace("This is", "The ring is", 1)
+    )
+    return Figure("Error against output", caption, [*made[key], ring], _TRADE_OFF_LAYOUT)
+
+
+def _pool_traces(sources: FigureSources, found: Focus) -> list[Trace]:
+    effect, members = found.effect, pools.members(found.effect["pool"], sources.sites)
+    singles, names = sources.judged(found.scenario).singles.among(members), sources.sites.names
+    traces = [
+        points("Single sites", singles.means, singles.relative_errors(), [names[site] for site in members], GREY),
+        *_optimal_mixes(sources, sources.like(found.scenario, *_ALONG_CURVES)),
         points("Equal shares", [effect["equal_output"]], [effect["equal_error"]], [""], BLACK, "diamond", 12),
-        points("The chosen mix", [effect["optimal_output"]], [effect["optimal_error"]], [""], BLACK, "circle-open", 18),
     ]
     if effect["as_built_error"] is not None:
         built = [effect["as_built_output"]], [effect["as_built_error"]]
         traces.append(points("As built", *built, [""], BLACK, "square", 11))
-    caption = (
-        f"Pool {effect['pool']}, on the test period. Lower and further right is better. Along a curve, gamma rises: "
-        "more output is demanded, and fewer sites can supply it. The chosen mix has the lowest training error."
-    )
-    return Figure("Error against output", caption, traces, {"xaxis": _OUTPUT_AXIS, "yaxis": ERROR_AXIS})
+    return traces
 
 
-def _settings(scenarios: pd.DataFrame) -> list[str]:
-    return [
-        f"alpha {alpha:g}, gamma {gamma:g}" for alpha, gamma in zip(scenarios["alpha"], scenarios["gamma"], strict=True)
-    ]
+def _optimal_mixes(sources: FigureSources, positions: Ints) -> Iterator[Trace]:
+    """A curve along gamma for each alpha and max_weight, or if those are many, a cloud."""
+    alphas, gammas, caps, outputs, errors = map(sources.numbers, (*_ALONG_CURVES, "mean_test", "error_test"))
+
+    def texts(own: Ints) -> list[str]:
+        return [f"alpha {alpha:g}, gamma {gamma:g}" for alpha, gamma in zip(alphas[own], gammas[own], strict=True)]
+
+    is_few = len(positions) <= MOST_POINTS
+    curves = sorted(set(zip(alphas[positions], caps[positions], strict=True))) if is_few else []
+    if not 0 < len(curves) <= len(COLOURS):
+        # A stride would keep in step with the grid, and show few values of its last parameter.
+        shown = np.sort(np.random.default_rng(0).choice(positions, min(len(positions), MOST_POINTS), replace=False))
+        name = "Optimal mixes" + ("" if is_few else f" ({len(shown):,} of {len(positions):,}, at random)")
+        yield points(name, outputs[shown], errors[shown], texts(shown), COLOURS[0], size=5)
+        return
+    positions = positions[np.argsort(gammas[positions], kind="stable")]
+    for colour, (alpha, cap) in zip(COLOURS, curves, strict=False):
+        own = positions[(alphas[positions] == alpha) & (caps[positions] == cap)]
+        name = f"Optimal, alpha {alpha:g}" + (f", max_weight {cap:g}" if np.ptp(caps[positions]) else "")
+        yield line(name, outputs[own], errors[own], colour, texts(own))
 
 
-def _by_region_size(found: Focus, table: pd.DataFrame) -> Iterator[Figure]:
-    parent, best = pools.split_region(found.effect["pool"])[0], found.scenario
+def _by_region_size(sources: FigureSources, made: dict[object, list[Figure]], row: Row) -> list[Figure]:
+    parent = pools.split_region(row["pool"])[0]
+    if (key := (parent, sources.scenarios.key(row, "pool", "gamma"))) not in made:
+        made[key] = list(_regions_of(sources, parent, row))
+    return made[key]
+
+
+def _regions_of(sources: FigureSources, parent: str, row: Row) -> Iterator[Figure]:
     sizes: dict[str | None, list[Row]] = {size: [] for size in _SIZE_NAMES}
-    for effect in found.effects:
+    for effect in sources.focus(row).effects:
         own_parent, size = pools.split_region(effect["pool"])
         if own_parent == parent and effect["optimal_error"] is not None:
             sizes[size].append(effect)
     if sum(map(bool, sizes.values())) < 2:
         return
-    alike = table[(table["alpha"] == best["alpha"]) & (table["max_weight"] == best["max_weight"])]
-    traces = []
+    alike, traces = sources.like(row, "pool", "gamma"), []
     for colour, (size, effects) in zip(COLOURS, sizes.items(), strict=False):
         if not effects:
             continue
         name = f"{_SIZE_NAMES[size]} ({len(effects)})" if size else _SIZE_NAMES[size]
-        by_gamma = alike[alike["pool"].isin([effect["pool"] for effect in effects])].groupby("gamma")
-        # A mean over fewer regions, where some are infeasible, would bend the curve for another reason than gamma.
-        curve = by_gamma[["mean_test", "error_test"]].mean()[by_gamma.size() == by_gamma.size().max()]
-        curve, means = curve.iloc[:: len(curve) // _MOST_POINTS + 1], pd.DataFrame(effects)
-        own = [line(name, curve["mean_test"], curve["error_test"], colour, [f"gamma {g:g}" for g in curve.index])]
+        own_pools = [sources.level_of("pool", effect["pool"]) for effect in effects]
+        own = [_mean_curve(sources, name, alike[np.isin(sources.pools_at(alike), own_pools)], colour)]
         for what, x, y, symbol in (
             ("equal shares", "equal_output", "equal_error", "diamond"),
             ("single sites", "single_output_mean", "single_error_mean", "x"),
         ):
-            own.append(points(name, [means[x].mean()], [means[y].mean()], [what], colour, symbol, 11, showlegend=False))
+            output, error = (np.nanmean(column(effects, one)) for one in (x, y))
+            own.append(points(name, [output], [error], [what], colour, symbol, 11, showlegend=False))
         traces += [{**trace, "legendgroup": name} for trace in own]
     caption = (
-        f"Means over the regions of each size. Curves are the optimal mixes at alpha {best['alpha']:g}, diamonds are "
-        "equal shares, and crosses are single sites."
+        f"Means over the regions of each size in pool {parent}. Curves are the optimal mixes at alpha {row['alpha']:g}, "
+        f"diamonds are equal shares, and crosses are single sites.{sources.scenarios.at(row, 'pool', 'gamma', 'alpha')}"
     )
-    yield Figure("The same, by size of region", caption, traces, {"xaxis": _OUTPUT_AXIS, "yaxis": ERROR_AXIS})
+    yield Figure("The same, by size of region", caption, traces, _TRADE_OFF_LAYOUT)
 
 
-def _by_diameter(found: Focus, sites: Sites) -> Iterator[Figure]:
+def _mean_curve(sources: FigureSources, name: str, positions: Ints, colour: str) -> Trace:
+    gammas, groups, counts = np.unique(sources.numbers("gamma")[positions], return_inverse=True, return_counts=True)
+    # A mean over fewer regions, where some are infeasible, would bend the curve for another reason than gamma.
+    whole = np.flatnonzero(counts == counts.max(initial=0))
+    shown = whole[:: len(whole) // MOST_POINTS + 1]
+    outputs, errors = (
+        np.bincount(groups, sources.numbers(one)[positions]) / counts for one in ("mean_test", "error_test")
+    )
+    return line(name, outputs[shown], errors[shown], colour, [f"gamma {gamma:g}" for gamma in gammas[shown]])
+
+
+def _by_diameter(sources: FigureSources, scenario: Row) -> Iterator[Figure]:
+    found, sites = sources.focus(scenario), sources.sites
+    found = replace(found, effect=max(found.effects, key=lambda effect: effect["sites"]))
     cut, prefix = f"{found.fleet}_cut", f"{found.fleet}_"
-    located = {family: rows[:_MOST_POINTS] for (family, *_), rows in families(sites, found.effects).items()}
+    located = {family: rows[:MOST_POINTS] for (family, *_), rows in families(sites, found.effects).items()}
     if len({row["diameter_km"] for rows in located.values() for row in rows}) < 2:
         return
     trends = {trend["family"]: trend for trend in found.trends if trend[f"{prefix}intercept"] is not None}
@@ -153,66 +184,7 @@ def _by_diameter(found: Focus, sites: Sites) -> Iterator[Figure]:
             traces.append(line("Least squares", ends, fitted, colour, dash="dash", showlegend=len(located) == 1))
     caption = (
         f"Each point is a distinct set of sites, {found.fleet_words}. The diameter is the greatest distance between "
-        "two of them."
+        f"two of them.{_at_setting(sources, scenario)}"
     )
     y_axis = axis("Cut from netting (% of the error alone)", percent=True, rangemode="tozero")
     yield Figure("Netting against diameter", caption, traces, {"xaxis": axis("Diameter (km)"), "yaxis": y_axis})
-
-
-def _shares(found: Focus, sites: Sites, chosen: Ints, shares: Floats) -> Figure:
-    best = found.scenario
-    about = f"The chosen mix of pool {best['pool']}: alpha {best['alpha']:g}, gamma {best['gamma']:g}."
-    frame = pd.DataFrame({"name": [sites.names[site] for site in chosen], "share": shares})
-    frame = frame.assign(north=sites.latitude[chosen], east=sites.longitude[chosen]).sort_values(
-        "share", ascending=False
-    )
-    used, unused = frame[frame["share"] > USED_SHARE], frame[frame["share"] <= USED_SHARE]
-    if frame[["north", "east"]].isna().any(axis=None):
-        top = used.head(25)
-        traces = [bars("Share", top["name"].tolist(), top["share"], COLOURS[0])]
-        layout = {"xaxis": axis("Site", type="category"), "yaxis": axis("Share (% of capacity)", percent=True)}
-        shown = f" These are {len(top)} of its {len(used):,} sites." if len(top) < len(used) else ""
-        caption = f"{about}{shown} With latitude and longitude for every site, this would be a map."
-        return Figure("The largest shares", caption, traces, layout)
-    sizes = (6 + 44 * np.sqrt(used["share"] / max(used["share"].max(), 0.2))).tolist()
-    texts = [f"{name}: {share:.1%}" for name, share in zip(used["name"], used["share"], strict=True)]
-    traces = [
-        points("In the mix", used["east"], used["north"], texts, COLOURS[0], size=sizes, opacity=0.6),
-        points("Left out", unused["east"], unused["north"], unused["name"], GREY, "x", 7),
-    ]
-    stretch = 1 / max(float(np.cos(np.radians(frame["north"].mean()))), 0.1)
-    layout = {
-        "xaxis": axis("Longitude (° east)"),
-        "yaxis": axis("Latitude (° north)", scaleanchor="x", scaleratio=stretch),
-    }
-    return Figure("Where the shares lie", f"{about} A larger circle is a larger share.", traces, layout)
-
-
-def _week(test: Window, shares: Floats, singles: Weekly, chosen: Ints, sites: Sites) -> Figure:
-    edges = np.append(week_starts(test), len(test.starts))
-    full = np.flatnonzero(np.diff(edges) >= 0.9 * np.diff(edges).max())
-    week = full[_middle(Weekly.of_mix(test, shares).error[full, 0])]
-    steps, site = slice(edges[week], edges[week + 1]), chosen[_middle(singles.relative_errors())]
-    times = [format_instant(instant, test.zone) for instant in test.starts[steps]]
-    traces = []
-    for row, (name, weights) in enumerate([("Mix", shares), (sites.names[site], np.arange(len(shares)) == site)]):
-        for what, values, colour, dash in (
-            ("output", test.actual, COLOURS[row], "solid"),
-            ("forecast", test.forecast, BLACK, "dot"),
-        ):
-            traces.append(
-                line(f"{name}: {what}", times, values[steps] @ weights, colour, dash=dash, yaxis=f"y{row + 1}")
-            )
-    layout = {
-        "xaxis": axis("Time", anchor="y2"),
-        "yaxis": axis("Mix (% of capacity)", percent=True, domain=[0.54, 1], rangemode="tozero"),
-        "yaxis2": axis("Site (% of capacity)", percent=True, domain=[0, 0.46], matches="y"),
-        "height": 520,
-    }
-    caption = "The test week of median error: above the chosen mix, below the pool's site of median error."
-    return Figure("A week of output against forecast", caption, traces, layout)
-
-
-def _middle(values: Floats) -> int:
-    """The position of the median of those values that are known."""
-    return int(np.argsort(values)[int((~np.isnan(values)).sum()) // 2])

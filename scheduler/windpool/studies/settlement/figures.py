@@ -1,56 +1,75 @@
-"""The settlement study's figures. All but the last are about the scenario that the finding describes."""
+"""The settlement study's figures. All but the last are first of the scenario that the finding describes."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import categories
+from windpool.collect.charts import Trace, categories
+from windpool.collect.gallery import Drawing, Gallery, best_first, most_like
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars, line, points
 from windpool.collect.view import Row, SweepView
-from windpool.studies.settlement.tables import Focus
 from windpool.studies.settlement.wording import RULE_NAMES, prices_of
 
 _MOST_SITES = 25
 _MOST_SCENARIOS = 16
 _ALONE, _POOLED = "Each site on its own", "Pooled"
-_PER_MWH = "Imbalance cost (currency per MWh of output)"
 
 
-def figures(view: SweepView) -> list[Figure]:
+def figures(view: SweepView) -> Gallery | list[Figure]:
     scenarios = Scenarios(view)
     if not scenarios.solved:
         return []
-    focus = Focus.of(scenarios)
-    at = f" Settled at {prices_of(focus.row)}.{scenarios.at(focus.row)}"
-    return [_months(focus, at), _days(focus, at), *_members(focus, at), *_candidates(focus, at), *_cuts(scenarios)]
-
-
-def _months(focus: Focus, at: str) -> Figure:
-    months = [month["month"] for month in focus.months]
-    traces = [
-        bars(_ALONE, months, column(focus.months, "alone_cost"), GREY),
-        bars(_POOLED, months, column(focus.months, "pooled_cost"), COLOURS[0]),
+    pooled = [row for row in scenarios.solved if row["sites"] > 1]
+    drawings = [
+        Drawing(partial(_of_one_scenario, scenarios, Money.of(view))),
+        Drawing(partial(_cuts, scenarios, pooled), across=scenarios.swept if len(pooled) <= _MOST_SCENARIOS else ()),
     ]
-    layout = {"xaxis": categories("Month"), "yaxis": axis("Imbalance cost (currency)"), "barmode": "group"}
-    lead = (
-        "The difference between a month's bars is what pooling saves." if focus.row["saving"] else "The bars are equal."
+    return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["added_saving"] is not None)))
+
+
+def _of_one_scenario(scenarios: Scenarios, money: Money, row: Row) -> list[Figure]:
+    members, candidates, months, days = (
+        scenarios.detail(f"settlement_{name}", row) for name in ("members", "candidates", "months", "days")
     )
+    at = f" Settled at {prices_of(row)}.{scenarios.at(row)}"
+    per_mwh = axis(f"Imbalance cost ({money.unit('per MWh of output')})")
+    return [
+        _months(row, months, money, at),
+        _days(row, days, money, at),
+        *_members(members, per_mwh, at),
+        *_candidates(candidates, per_mwh, at),
+    ]
+
+
+def _months(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
+    months = [month["month"] for month in costs]
+    traces = [
+        bars(_ALONE, months, column(costs, "alone_cost"), GREY),
+        bars(_POOLED, months, column(costs, "pooled_cost"), COLOURS[0]),
+    ]
+    layout = {"xaxis": categories("Month"), "yaxis": axis(f"Imbalance cost ({money.unit()})"), "barmode": "group"}
+    lead = "The difference between a month's bars is what pooling saves." if row["saving"] else "The bars are equal."
     return Figure("Imbalance cost by month", lead + at, traces, layout)
 
 
-def _days(focus: Focus, at: str) -> Figure:
-    row, ranks = focus.row, np.arange(1, len(focus.days) + 1)
+def _days(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
+    ranks = np.arange(1, len(costs) + 1)
     traces = []
     for name, cost, colour, size in ((_ALONE, "alone_cost", GREY, 8), (_POOLED, "pooled_cost", COLOURS[0], 4)):
-        days = sorted(focus.days, key=lambda day: -day[cost])
+        days = sorted(costs, key=lambda day: -day[cost])
         traces.append(points(name, ranks, column(days, cost), [day["day"] for day in days], colour, size=size))
     for name, cvar, colour in (
         ("The sites' own CVaRs, summed", "alone_cvar", GREY),
         ("The pool's CVaR", "pooled_cvar", COLOURS[0]),
     ):
         traces.append(line(name, ranks[[0, -1]], [row[cvar]] * 2, colour, dash="dash"))
-    layout = {"xaxis": axis("Days (the dearest first)"), "yaxis": axis("Cost of the day (currency)", zeroline=True)}
+    layout = {
+        "xaxis": axis("Days (the dearest first)"),
+        "yaxis": axis(f"Cost of the day ({money.unit()})", zeroline=True),
+    }
     caption = (
         f"A dot is one day's cost for all the sites. A CVaR is the mean of the worst {100 * (1 - row['alpha']):.3g}% "
         f"of days, and each site has worst days of its own.{at}"
@@ -58,25 +77,25 @@ def _days(focus: Focus, at: str) -> Figure:
     return Figure("The days' costs", caption, traces, layout)
 
 
-def _members(focus: Focus, at: str) -> Iterator[Figure]:
-    members = _largest(focus.members, "output_mwh")
-    if len(focus.members) < 2 or not members:
+def _members(every: list[Row], y_axis: Trace, at: str) -> Iterator[Figure]:
+    members = _largest(every, "output_mwh")
+    if len(every) < 2 or not members:
         return
     names, output_mwh = [member["site"] for member in members], np.array(column(members, "output_mwh"))
     traces = [bars(_ALONE, names, column(members, "alone_cost") / output_mwh, GREY)]
     for (rule, name), colour in zip(RULE_NAMES.items(), (COLOURS[0], COLOURS[2], COLOURS[1]), strict=True):
         traces.append(bars(name, names, column(members, f"{rule}_cost") / output_mwh, colour))
-    layout = {"xaxis": categories("Member, the largest output first"), "yaxis": axis(_PER_MWH), "barmode": "group"}
+    layout = {"xaxis": categories("Member, the largest output first"), "yaxis": y_axis, "barmode": "group"}
     caption = (
         "Each member's part of the pool's cost by three rules. Where a rule's bar is above the grey one, that member "
-        f"would do better alone.{_shown(members, focus.members, 'members')}{at}"
+        f"would do better alone.{_shown(members, every, 'members')}{at}"
     )
     yield Figure("Who pays what", caption, traces, layout)
 
 
-def _candidates(focus: Focus, at: str) -> Iterator[Figure]:
-    shown = _largest(focus.candidates, "saving_per_mwh")
-    shown += [one for one in focus.candidates if one["chosen"] and one["output_mwh"] > 0 and one not in shown]
+def _candidates(every: list[Row], y_axis: Trace, at: str) -> Iterator[Figure]:
+    shown = _largest(every, "saving_per_mwh")
+    shown += [one for one in every if one["chosen"] and one["output_mwh"] > 0 and one not in shown]
     if not any(candidate["saving"] for candidate in shown):
         return
     traces = []
@@ -88,22 +107,21 @@ def _candidates(focus: Focus, at: str) -> Iterator[Figure]:
             )
     layout = {
         "xaxis": categories("Candidate, the greatest saving a MWh first"),
-        "yaxis": axis(_PER_MWH, rangemode="tozero"),
+        "yaxis": y_axis | {"rangemode": "tozero"},
         "barmode": "overlay",
     }
     caption = (
         "A bar runs from what a candidate adds to the pool's cost up to what it pays alone. Its length is the saving a "
         "MWh, and any fee within it suits both sides. The choice goes by the whole saving, so it favours large sites."
-        f"{_shown(shown, focus.candidates, 'candidates')}{at}"
+        f"{_shown(shown, every, 'candidates')}{at}"
     )
     yield Figure("Whom to sign next", caption, traces, layout)
 
 
-def _cuts(scenarios: Scenarios) -> Iterator[Figure]:
-    pooled = [row for row in scenarios.solved if row["sites"] > 1]
+def _cuts(scenarios: Scenarios, pooled: list[Row], focus: Row) -> Iterator[Figure]:
     if len(pooled) < 2:
         return
-    rows = pooled[:_MOST_SCENARIOS]
+    rows = most_like(scenarios, focus, pooled, _MOST_SCENARIOS)
     names = [" · ".join(setting_text(row, name) for name in scenarios.swept) for row in rows]
     traces = [
         bars("Imbalance volume", names, column(rows, "volume_cut"), GREY),
@@ -116,6 +134,8 @@ def _cuts(scenarios: Scenarios) -> Iterator[Figure]:
         "barmode": "group",
     }
     caption = f"Less imbalance need not be less cost.{_shown(rows, pooled, 'scenarios')}"
+    if len(rows) < len(pooled):
+        caption += f" They are those most like one scenario.{scenarios.at(focus).replace('This', 'That', 1)}"
     yield Figure("What pooling cuts, by scenario", caption, traces, layout)
 
 

@@ -1,10 +1,13 @@
-"""The storage study's figures. They are about the first scenario of the largest pool."""
+"""The storage study's figures. They are first of the first scenario of the largest pool."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from windpool.collect.charts import categories, curve, netting_and_selection, panels, stacked
+from windpool.collect.gallery import Drawing, Gallery, best_first
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row, SweepView
@@ -18,32 +21,40 @@ from windpool_shared.times import WEEK
 
 _MOST_BARS = 20
 _ALONG = {
-    "module_cost": ("the cost of a module", "Cost of a module (currency a year)"),
+    "module_cost": ("the cost of a module", "Cost of a module ({currency} a year)"),
     "demand_level": ("demand", "Mean demand (times mean output)"),
-    "buy_price": ("the price of buying", "Price of buying (currency per MWh)"),
+    "buy_price": ("the price of buying", "Price of buying ({currency} per MWh)"),
     "modules": ("the number of modules", "Battery (modules)"),
 }
 
 
-def figures(view: SweepView) -> list[Figure]:
-    scenarios, effects = Scenarios(view), compared(view)
+def figures(view: SweepView) -> Gallery | list[Figure]:
+    scenarios, effects, money = Scenarios(view), compared(view), Money.of(view)
     if not scenarios.solved:
         return []
-    row, effect = focus_of(scenarios, effects)
-    return [
-        *([_netting_and_selection(scenarios, row, effect)] if effect else []),
-        _sources(scenarios, row, list(SitesAlone(view, scenarios)(row).values())),
-        *_along(scenarios, row, effects),
-        _week(view, scenarios, row),
+    by_id, alone = {effect["scenario"]: effect for effect in effects}, SitesAlone(view, scenarios)
+    drawings = [
+        Drawing(partial(_netting_and_selection, scenarios, by_id, money)),
+        Drawing(lambda row: _sources(scenarios, row, list(alone(row).values()))),
+        *(
+            Drawing(partial(_along, scenarios, by_id, money, name), [name])
+            for name in _ALONG
+            if name in scenarios.swept
+        ),
+        Drawing(partial(_week, view, scenarios)),
     ]
+    first, _ = focus_of(scenarios, effects)
+    return Gallery(drawings, best_first(scenarios, lambda row: (row["scenario"] in by_id, row["sites"]), first))
 
 
-def _netting_and_selection(scenarios: Scenarios, row: Row, effect: Row) -> Figure:
+def _netting_and_selection(scenarios: Scenarios, effects: dict[str, Row], money: Money, row: Row) -> Iterator[Figure]:
+    if (effect := effects.get(row["scenario"])) is None:
+        return
     mixes = {"As built": (effect["as_built_alone_cost"], effect["as_built_cost"])}
     if row["weights"] != AS_BUILT or effect["as_built_cost"] is None:
         mixes["The mix"] = effect["alone_cost"], effect["pool_cost"]
     about = f"Pool {row['pool']}.{scenarios.at(row, 'pool')}"
-    return netting_and_selection(mixes, effect["single_cost"], axis("Total cost (currency)"), ",.0f", about)
+    yield netting_and_selection(mixes, effect["single_cost"], axis(f"Total cost ({money.unit()})"), ",.0f", about)
 
 
 def _sources(scenarios: Scenarios, focus: Row, alone: list[Row]) -> Figure:
@@ -69,22 +80,22 @@ def _sources(scenarios: Scenarios, focus: Row, alone: list[Row]) -> Figure:
     return Figure("Energy by source", caption, traces, layout)
 
 
-def _along(scenarios: Scenarios, focus: Row, effects: list[Row]) -> Iterator[Figure]:
-    singles = {effect["scenario"]: effect for effect in effects}
-    for name, (words, title) in _ALONG.items():
-        rows = [singles.get(row["scenario"], {}) | row for row in scenarios.like(focus, name) if row[name] is not None]
-        if len(rows) < 2:
-            continue
-        traces, compared_rows = [], [row for row in rows if "alone_cost" in row]
-        for legend, battery, cost, colour, own in (
-            (f"Pool {focus['pool']}", "battery_mwh", "total_cost", COLOURS[0], rows),
-            ("Its capacities, each alone", "alone_battery_mwh", "alone_cost", GREY, compared_rows),
-        ):
-            traces.append(curve(legend, own, name, battery, colour, legendgroup=legend))
-            traces.append(curve(legend, own, name, cost, colour, legendgroup=legend, yaxis="y2", showlegend=False))
-        layout = panels(axis(title), axis("Battery (MWh)", rangemode="tozero"), axis("Total cost (currency)"))
-        caption = f"The battery above, and the cost of the whole test period below.{scenarios.at(focus, name, 'pool')}"
-        yield Figure(f"Battery and cost against {words}", caption, traces, layout)
+def _along(scenarios: Scenarios, effects: dict[str, Row], money: Money, name: str, focus: Row) -> Iterator[Figure]:
+    rows = [effects.get(row["scenario"], {}) | row for row in scenarios.like(focus, name) if row[name] is not None]
+    if len(rows) < 2:
+        return
+    traces, compared_rows = [], [row for row in rows if "alone_cost" in row]
+    for legend, battery, cost, colour, own in (
+        (f"Pool {focus['pool']}", "battery_mwh", "total_cost", COLOURS[0], rows),
+        ("Its capacities, each alone", "alone_battery_mwh", "alone_cost", GREY, compared_rows),
+    ):
+        traces.append(curve(legend, own, name, battery, colour, legendgroup=legend))
+        traces.append(curve(legend, own, name, cost, colour, legendgroup=legend, yaxis="y2", showlegend=False))
+    words, title = _ALONG[name]
+    x_axis = axis(title.format(currency=money.unit()))
+    layout = panels(x_axis, axis("Battery (MWh)", rangemode="tozero"), axis(f"Total cost ({money.unit()})"))
+    caption = f"The battery above, and the cost of the whole test period below.{scenarios.at(focus, name, 'pool')}"
+    yield Figure(f"Battery and cost against {words}", caption, traces, layout)
 
 
 def _week(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:

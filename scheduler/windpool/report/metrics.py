@@ -1,0 +1,37 @@
+"""The results that a reader can choose to see along the swept parameters."""
+
+from dataclasses import dataclass
+
+from windpool.collect.money import Money
+from windpool.collect.outputs import number_formats, outputs_of
+from windpool.collect.view import SweepView
+from windpool_shared.results import OUTCOME
+
+
+@dataclass(frozen=True)
+class Metric:
+    name: str
+    description: str
+    unit: str
+    format: str | None
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+
+def sweep_metrics(view: SweepView) -> list[Metric]:
+    """The main table's numbers that any scenario has. The study's main one comes first, and then those it prints."""
+    outputs, formats, main = outputs_of(view.study), number_formats(view.study), view.main
+    columns = [
+        column
+        for column in (*view.study.metrics, *OUTCOME)
+        if column.kind in ("number", "count") and main[column.name].null_count < len(main)
+    ]
+    columns.sort(key=lambda one: (one.name != outputs.metric, one in OUTCOME, one.name not in outputs.printed))
+    metrics = []
+    for column in columns:
+        form = formats.get(column.name)
+        unit = Money.of(view).unit_of(column) or ("%" if form and form.endswith("%") else "")
+        metrics.append(Metric(column.name, column.description.replace("`", ""), unit, form))
+    return metrics

@@ -1,0 +1,184 @@
+"""The figures of any sweep: a result along each swept parameter, and its heat map over two.
+
+The page computes them again for whatever is chosen, in assets/overview.js, from the templates here.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from windpool.collect.charts import Trace
+from windpool.collect.sensitivity import TABLE as RANKING
+from windpool.collect.traces import COLOURS, GREY, Figure, axis, label
+from windpool.collect.view import SweepView
+from windpool.report.controls import Choice, Control, as_floats, having
+from windpool.report.metrics import Metric, sweep_metrics
+from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.phrases import counted
+
+MOST_LEVELS = 250
+MOST_CELLS_WITH_TEXT = 120
+_LONGEST_LABEL = 28
+TEMPLATES: dict[str, Trace] = {
+    "cells": {
+        "type": "heatmap",
+        "colorscale": [[0, "#eef5fa"], [0.5, "#5ba7d1"], [1, "#08386b"]],
+        "hoverongaps": False,
+    },
+    "unsolved": {
+        "type": "heatmap",
+        "colorscale": [[0, "#d9d2c5"], [1, "#d9d2c5"]],
+        "showscale": False,
+        "name": "No value",
+        "meta": "backdrop",
+    },
+    "mean": {"type": "scatter", "name": "Mean", "marker": {"color": COLOURS[0], "size": 7}, "line": {"width": 2}},
+    "range": {"type": "data", "color": GREY, "thickness": 1, "width": 0},
+    "chosen": {"color": COLOURS[1], "width": 2},
+    "axis": axis(""),
+}
+
+
+@dataclass(frozen=True)
+class _Cells:
+    scenarios: Ints
+    solved: Ints
+    means: Floats
+    lows: Floats
+    highs: Floats
+
+    @classmethod
+    def of(cls, keys: Ints, values: Floats, count: int) -> "_Cells":
+        known = np.isfinite(values)
+        solved = np.bincount(keys[known], minlength=count)
+        lows, highs = np.full(count, np.nan), np.full(count, np.nan)
+        np.fmin.at(lows, keys[known], values[known])
+        np.fmax.at(highs, keys[known], values[known])
+        means = np.bincount(keys[known], values[known], count) / np.where(solved, solved, np.nan)
+        return cls(np.bincount(keys, minlength=count), solved, means, lows, highs)
+
+    def sentence(self, mark: str) -> str:
+        counts = self.solved[self.solved > 0]
+        if not len(counts):
+            return "None of these scenarios has a value."
+        if self.scenarios.max() == 1:
+            return f"Each {mark} is one scenario."
+        over = counted(int(counts.max()), "scenario")
+        return f"Each {mark} is the mean over {over if np.ptp(counts) == 0 else f'{counts.min():,} to {over}'}."
+
+
+def first_axes(view: SweepView, controls: Sequence[Control]) -> list[Control]:
+    """The two parameters that matter most. That with more values goes across, unless they are words."""
+    ranked = [row["parameter"] for row in view.table(RANKING).to_pylist()]
+    both = sorted(controls, key=lambda one: ranked.index(one.name) if one.name in ranked else len(ranked))[:2]
+    return sorted(both, key=lambda one: (one.places is None, -len(one.labels) if one.places else len(one.labels)))
+
+
+def axis_labels(control: Control) -> list[str]:
+    """Short, and still all different."""
+    texts = control.labels[:MOST_LEVELS]
+    half = _LONGEST_LABEL // 2
+    short = [text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}" for text in texts]
+    if len(set(short)) < len(short):
+        short = [f"{number}: {text}" for number, text in enumerate(short, start=1)]
+    return [label(text) for text in short]
+
+
+def overview_figures(view: SweepView, controls: Sequence[Control], choice: Choice) -> list[Figure]:
+    if not controls or not (metrics := sweep_metrics(view)):
+        return []
+    metric, figures = metrics[0], []
+    values = as_floats(view.main[metric.name])
+
+    def among(*axes: Control) -> tuple[Flags, str]:
+        names = [one.name for one in axes]
+        kept = having(controls, choice, len(values), *names)
+        for one in axes:
+            kept &= one.codes < min(len(one.labels), MOST_LEVELS)
+        fixed = [
+            f"{one.name} = {one.labels[choice[one.name]]}" for one in controls if one.name in choice.keys() - names
+        ]
+        cut = [
+            f" It shows the first {MOST_LEVELS} values of {one.name}." for one in axes if len(one.labels) > MOST_LEVELS
+        ]
+        return kept, (f" This is at {', '.join(fixed)}." if fixed else "") + "".join(cut)
+
+    if len(controls) > 1:
+        across, up = first_axes(view, controls)
+        figures.append(_heat_map(metric, values, across, up, *among(across, up)))
+    return figures + [_along(metric, values, control, *among(control)) for control in controls]
+
+
+def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept: Flags, at: str) -> Figure:
+    x, y = axis_labels(across), axis_labels(up)
+    cells = _Cells.of(up.codes[kept].astype(np.int64) * len(x) + across.codes[kept], values[kept], len(x) * len(y))
+    unsolved, partly = (
+        (cells.scenarios > 0) & (cells.solved == 0),
+        (cells.solved > 0) & (cells.solved < cells.scenarios),
+    )
+    has_text = len(cells.means) <= MOST_CELLS_WITH_TEXT
+    texts = [
+        (_short_text(mean, metric) if has_text and solved else "") + "*" * is_partly
+        for mean, solved, is_partly in zip(cells.means.tolist(), cells.solved.tolist(), partly.tolist(), strict=True)
+    ]
+
+    def grid(flat: Sequence[Any]) -> list[Sequence[Any]]:
+        return [flat[first : first + len(x)] for first in range(0, len(flat), len(x))]
+
+    colour_bar = {"title": {"text": label(metric.title), "side": "right"}, "thickness": 12, **_number_ticks(metric)}
+    shared = {"x": x, "y": y, "texttemplate": "%{text}"}
+    own = {"name": label(metric.name), "z": grid(_listed(cells.means)), "text": grid(texts), "colorbar": colour_bar}
+    traces = [TEMPLATES["cells"] | shared | own]
+    caption = f"{metric.description} {cells.sentence('cell')}"
+    if unsolved.any():
+        marks = {
+            "z": grid([0 if one else None for one in unsolved]),
+            "text": grid(["×" * one for one in unsolved.tolist()]),
+        }
+        traces.append(TEMPLATES["unsolved"] | shared | marks)
+        caption += " A sand-coloured cell has no solution with a value."
+    if partly.any():
+        caption += " * marks a mean that leaves out scenarios without a value."
+    if not cells.scenarios.all():
+        caption += " A blank cell has no scenario."
+    layout = {
+        f"{side}axis": axis(label(control.title), type="category", showgrid=False)
+        for side, control in (("x", across), ("y", up))
+    }
+    title = f"{metric.name} by {across.name} and {up.name}"
+    return Figure(title, caption + at, traces, layout | {"height": min(200 + 22 * len(y), 760)}, name="heat_map")
+
+
+def _along(metric: Metric, values: Floats, control: Control, kept: Flags, at: str) -> Figure:
+    labels = axis_labels(control)
+    cells = _Cells.of(control.codes[kept].astype(np.int64), values[kept], len(labels))
+    trace = TEMPLATES["mean"] | {"x": control.places or labels, "y": _listed(cells.means)}
+    trace["mode"] = "lines+markers" if control.places else "markers"
+    caption = cells.sentence("point")
+    if cells.solved.max() > 1:
+        ends = {"array": _listed(cells.highs - cells.means), "arrayminus": _listed(cells.means - cells.lows)}
+        trace["error_y"] = TEMPLATES["range"] | ends
+        caption += " A grey line runs from the least to the greatest."
+    if lacking := int((cells.scenarios - cells.solved).sum()):
+        caption += f" It leaves out {counted(lacking, 'scenario')} without a value."
+    layout = {
+        "xaxis": axis(label(control.title), type="linear" if control.places else "category"),
+        "yaxis": axis(label(metric.title), **_number_ticks(metric)),
+        "height": 320,
+        "showlegend": False,
+    }
+    return Figure(f"{metric.name} along {control.name}", caption + at, [trace], layout, name=f"along_{control.name}")
+
+
+def _short_text(value: float, metric: Metric) -> str:
+    return format(value, metric.format or (".4g" if abs(value) < 1e4 else ",.0f"))
+
+
+def _number_ticks(metric: Metric) -> dict[str, str]:
+    return {"tickformat": ".3~%"} if metric.unit == "%" else {}
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]

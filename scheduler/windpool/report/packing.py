@@ -1,0 +1,50 @@
+"""Columns as the page holds them: deflated, in base 64. assets/packing.js reads them."""
+
+import base64
+import zlib
+from typing import Any, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from windpool.collect.cells import cell_text
+from windpool.report.controls import as_floats
+
+Packed: TypeAlias = dict[str, Any]
+_QUICKEST = 1
+_MANY_ROWS = 20_000
+_LARGEST_SINGLE = 1e4
+"""In a long column of numbers below this, single precision keeps every digit that the page shows."""
+
+
+def packed_bytes(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data, _QUICKEST)).decode()
+
+
+def packed_array(values: NDArray[Any]) -> Packed:
+    """All first bytes come first, and so on, which deflates far better."""
+    little = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
+    planes = little.view(np.uint8).reshape(len(values), values.itemsize).T
+    return {"type": values.dtype.name, "bytes": packed_bytes(planes.tobytes())}
+
+
+def packed_column(column: pa.ChunkedArray, rows: int | None = None) -> Packed:
+    """Numbers as they are, with NaN for null. Anything else as `texts`, and each row's position in them.
+
+    With `rows`, this is a part of a column of so many rows.
+    """
+    if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+        numbers = as_floats(column)
+        ends = pc.min_max(column).as_py()
+        is_single = (rows or len(column)) > _MANY_ROWS and all(abs(end or 0) < _LARGEST_SINGLE for end in ends.values())
+        return packed_array(numbers.astype(np.float32) if is_single else numbers)
+    encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
+    codes = np.from_dlpack(encoded.indices).astype(np.min_scalar_type(len(texts)))
+    return packed_array(codes) | {"texts": texts}
+
+
+def size_of(packed: Packed) -> int:
+    return len(packed["bytes"]) + sum(map(len, packed.get("texts", ())))

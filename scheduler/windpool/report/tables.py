@@ -1,0 +1,139 @@
+"""A sweep's tables for the page, with as many rows and columns as a budget allows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windpool.collect.cells import cell_text
+from windpool.collect.money import Money
+from windpool.collect.outputs import all_tables, number_formats, outputs_of
+from windpool.collect.view import SweepView
+from windpool.report.controls import Codes, Control
+from windpool.report.metrics import Metric, sweep_metrics
+from windpool.report.packing import Packed, packed_array, packed_column, size_of
+from windpool_shared.schema import Column
+from windpool_shared.store.tables import table_head
+
+MOST_SCENARIOS = 2_000_000
+MOST_BYTES = 12_000_000
+"""Of the main table's columns."""
+_MOST_CELLS = 12_000_000
+MOST_OTHER_CELLS = 150_000
+"""Of each other table."""
+_TRIAL_ROWS = 30_000
+
+
+@dataclass(frozen=True)
+class _Held:
+    rows: int
+    total: int
+    columns: dict[str, Packed]
+    settings: dict[str, Codes]
+    """For each control that its rows follow."""
+
+
+def page_tables(view: SweepView, controls: Sequence[Control]) -> list[dict[str, Any]]:
+    """Those that have any rows, and the main one."""
+    printed, formats = outputs_of(view.study).printed, number_formats(view.study)
+    money, tables = Money.of(view), []
+    for name, columns in all_tables(view.study).items():
+        is_main = name == view.study.name
+        held = _main(view, controls, sweep_metrics(view)) if is_main else _other(view, name, columns, controls)
+        if not held.total and not is_main:
+            continue
+        kept = [column for column in columns if column.name in held.columns]
+        # What matters most comes first, and what is the same in every row last.
+        kept.sort(key=lambda one: ("same" in held.columns[one.name], one.name == "scenario", one.name not in printed))
+        described = [
+            {
+                "name": column.name,
+                "description": column.description.replace("`", ""),
+                "unit": money.unit_of(column),
+                "format": formats.get(column.name) or (".0f" if column.kind == "count" else None),
+                "isNumber": column.kind in ("number", "count"),
+                "values": held.columns[column.name],
+            }
+            for column in kept
+        ]
+        tables.append(
+            {
+                "name": name,
+                "isMain": is_main,
+                "rows": held.rows,
+                "total": held.total,
+                "columns": described,
+                "leftOut": [column.name for column in columns if column.name not in held.columns],
+                "settings": {own: packed_array(codes) for own, codes in held.settings.items()},
+            }
+        )
+    return tables
+
+
+def _main(view: SweepView, controls: Sequence[Control], metrics: Sequence[Metric]) -> _Held:
+    """Every scenario, with the columns that fit. The page's heat map is computed from these."""
+    main, settings = view.main, {control.name: control.codes for control in controls}
+    sample = None
+    if len(main) > MOST_SCENARIOS:
+        sample = np.sort(np.random.default_rng(0).choice(len(main), MOST_SCENARIOS, replace=False))
+        settings = {name: codes[sample] for name, codes in settings.items()}
+    rows = min(len(main), MOST_SCENARIOS)
+    needed = ["status", *(metric.name for metric in metrics[:1])]
+    columns: dict[str, Packed] = {}
+    bytes_left, cells_left = MOST_BYTES, _MOST_CELLS
+    for name in dict.fromkeys([*needed, *(metric.name for metric in metrics), *main.column_names]):
+        column = main[name] if sample is None else main[name].take(sample)
+        if name not in needed and (same := _same_throughout(column)):
+            columns[name] = same
+        elif name in needed or (rows <= cells_left and _fits(column, bytes_left)):
+            columns[name] = packed_column(column)
+            bytes_left -= size_of(columns[name])
+            cells_left -= rows
+    return _Held(rows, len(main), columns, settings)
+
+
+def _fits(column: pa.ChunkedArray, room: int) -> bool:
+    """Judged by a part, since packing a million numbers only to drop them would take long."""
+    if len(column) <= _TRIAL_ROWS // 10:
+        return True
+    part = column.slice(max(len(column) - _TRIAL_ROWS, 0) // 2, _TRIAL_ROWS)
+    return size_of(packed_column(part, len(column))) * len(column) / len(part) <= room
+
+
+def _same_throughout(column: pa.ChunkedArray) -> Packed | None:
+    ends = pc.min_max(column).as_py()
+    is_same = len(column) > 1 and ends["min"] == ends["max"] and column.null_count in (0, len(column))
+    if not is_same or (isinstance(ends["min"], float) and not np.isfinite(ends["min"])):
+        return None
+    return {"same": ends["min"] if type(ends["min"]) in (int, float) else cell_text(ends["min"])}
+
+
+def _other(view: SweepView, name: str, columns: tuple[Column, ...], controls: Sequence[Control]) -> _Held:
+    """The first rows. They follow the controls by their scenario, or else by their own columns of settings."""
+    head, total = table_head(view.store, name, view.record.name, MOST_OTHER_CELLS // len(columns))
+    if not total:
+        return _Held(0, 0, {}, {})
+    if "scenario" in head.column_names and controls:
+        settings = _by_scenario(head["scenario"], view.main["scenario"], controls)
+    else:
+        own = {column.name for column in columns} & set(head.column_names)
+        is_of_the_study = name in outputs_of(view.study).derived
+        settings = {one.name: one.codes_in(head) for one in controls if is_of_the_study and one.name in own}
+    packed = {own: _same_throughout(head[own]) or packed_column(head[own]) for own in head.column_names}
+    return _Held(len(head), total, packed, settings)
+
+
+def _by_scenario(ids: pa.ChunkedArray, main_ids: pa.ChunkedArray, controls: Sequence[Control]) -> dict[str, Codes]:
+    encoded = ids.combine_chunks().dictionary_encode(null_encoding="encode")
+    # Looking the many up among the few needs no index of the many.
+    places = pc.index_in(main_ids, encoded.dictionary).combine_chunks()
+    positions, found = np.from_dlpack(pc.indices_nonzero(places.is_valid())), np.from_dlpack(places.drop_null())
+    settings = {}
+    for control in controls:
+        codes = np.full(len(encoded.dictionary), len(control.labels), dtype=control.codes.dtype)
+        codes[found] = control.codes[positions]
+        settings[control.name] = codes[np.from_dlpack(encoded.indices)]
+    return settings
