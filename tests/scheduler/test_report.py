@@ -1,10 +1,12 @@
 """The report in a real browser: Chromium or Chrome on PATH, or the one that BROWSER_PATH names."""
 
+import html
 import os
 import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -13,113 +15,240 @@ from tests.fleets import HOSTILE, fleet, frame_study
 from tests.scheduler.tampering import SEVEN
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
+from windpool.report import ahead, tables
+from windpool.report.figures import sweep_figures
 from windpool_shared.studies import study_names
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
 BROWSER = os.environ.get("BROWSER_PATH") or next(filter(None, map(shutil.which, NAMES)), None)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+PHONE = 375
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if BROWSER is None and not os.environ.get("CI"):
+        pytest.skip("no Chromium was found")
+    with sync_playwright() as playwright:
+        started = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+        yield started
+        started.close()
 
 
 @pytest.fixture
-def opened():
+def opened(browser):
     """Opens a sweep's report. At the end, no page may have raised an error or asked for anything but itself."""
-    if BROWSER is None and not os.environ.get("CI"):
-        pytest.skip("no Chromium was found")
-    trouble = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
+    trouble, pages = [], []
 
-        def open_report(sweep, width=1280):
-            address = Path(sweep.report()).absolute().as_uri()
-            page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
-            page.on("pageerror", trouble.append)
-            page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-            page.on("request", lambda request: request.url != address and trouble.append(request.url))
-            page.goto(address)
-            page.wait_for_function("[...document.querySelectorAll('.plot')].every((plot) => plot.querySelector('svg'))")
-            return page
+    def open_report(sweep, width=1280, fragment=""):
+        address = Path(sweep.report()).absolute().as_uri()
+        pages.append(page := browser.new_page(viewport={"width": width, "height": 800}, offline=True))
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
+        page.on("request", lambda request: request.url.split("#")[0] != address and trouble.append(request.url))
+        page.goto(f"{address}#{fragment}")
+        return drawn(page)
 
-        yield open_report
-        browser.close()
+    yield open_report
+    for page in pages:
+        page.close()
     assert trouble == []
 
 
-def test_finding_then_figures_then_sortable_tables(opened):
-    data = {"source": "synthetic", "count": 12, "years": 1}
-    study = {"study": "portfolio", "data": data, "grid": {"pool": ["regions"], "gamma": [0.5, 0.9]}}
-    sweep = windpool.run(study, report=False)
-    effects, page = sweep["pooling_effect"], opened(sweep)
-    whole = effects.iloc[0]
-    headline = f"Pooling 12 sites as built cuts their forecast error by {whole['as_built_cut']:.0%}. Choosing the mix"
-    assert page.inner_text("h1").startswith(headline)
-    finding = page.inner_text("#finding")
-    assert f"the most productive site {whole['single_output_max']:.1%}" in finding
-    assert f"90% interval {whole['netting_cut_low']:.0%} to {whole['netting_cut_high']:.0%}" in finding
-    assert "made up" in page.inner_text("header")
-    assert "only one site" in page.locator(".warning").first.inner_text()
-    parts = (".warning", "#finding", "#figures", "#tables", "#data")
-    tops = [page.locator(part).first.bounding_box()["y"] for part in parts]
+def drawn(page):
+    page.wait_for_selector("body[aria-busy=false]")
+    return page
+
+
+def choose(page, **labels):
+    for name, label in labels.items():
+        page.get_by_role("combobox", name=name, exact=True).select_option(label=label)
+    drawn(page)
+
+
+def figure(page, name):
+    return page.locator(f"figure[data-name={name}]")
+
+
+def traces(page, name):
+    return figure(page, name).locator(".plot").evaluate("(plot) => plot.data")
+
+
+def cells(page, table, column):
+    box = page.locator(f"#table-{table}")
+    if box.get_attribute("open") is None:
+        box.locator("summary").first.press("Enter")
+        box.locator("th").first.wait_for()
+        page.wait_for_function("(box) => box.querySelector('td')", arg=box.element_handle())
+    place = box.locator("th button").all_text_contents().index(column)
+    return box.locator(f"td:nth-child({place + 1})").all_text_contents()
+
+
+def sql(text):
+    return windpool.query(text)
+
+
+def assert_heat_map(page, result, across, up, where="true"):
+    means = sql(f"select {across} as x, {up} as y, avg({result}) as z from portfolio where {where} group by all")
+    expected = means.pivot(index="y", columns="x", values="z").rename(index=as_label, columns=as_label)
+    [shown, *_] = traces(page, "heat_map")
+    assert (set(shown["x"]), set(shown["y"])) == (set(expected.columns), set(expected.index))
+    np.testing.assert_allclose(np.array(shown["z"], dtype=float), expected.loc[shown["y"], shown["x"]], rtol=1e-12)
+
+
+def as_label(value):
+    return value if isinstance(value, str) else f"{value:g}"
+
+
+def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch):
+    monkeypatch.setattr(ahead, "LEAST_SECONDS", 60)
+    monkeypatch.setattr(ahead, "MOST_SECONDS", 60)
+    # Two sites cannot keep to 0.4 each, nor can four at the higher floor.
+    grid = {"pool": ["all", "each:side"], "gamma": [0.5, 0.8, 0.93], "max_weight": [0.4, 1]}
+    sweep = run_here(frame_study(grid=grid))
+    page, whole = opened(sweep), sweep["pooling_effect"].iloc[0]
+    headline = page.inner_text("h1")
+    assert headline.startswith(f"Pooling 4 sites as built cuts their forecast error by {whole['as_built_cut']:.0%}.")
+    assert "are of the whole sweep" in page.inner_text("header")
+    parts = ("#finding", "#controls", "#figures", "#overview", "#tables", "#data")
+    tops = [page.locator(part).bounding_box()["y"] for part in parts]
     assert tops == sorted(tops)
+    assert traces(page, "netting_and_selection")[1]["y"][2] == pytest.approx(whole["optimal_error"])
 
-    plots = page.locator(".plot").all()
-    assert len(plots) == 8
-    for plot in plots[:7]:
-        assert plot.locator(".point, .js-line").count() > 1
-        assert "(" in plot.locator(".ytitle").text_content()
+    choose(page, Across="gamma", Up="pool")
+    assert_heat_map(page, "error_test", "gamma", "pool")
+    assert re.search(r"mean over 1 to 2 scenarios.*\* marks", figure(page, "heat_map").inner_text())
 
-    table = page.locator("#table-pooling_effect")
+    # By keyboard: past "any" and "all", to the first of the two sides.
+    for key in ("ArrowDown", "ArrowDown"):
+        page.get_by_role("combobox", name="pool", exact=True).press(key)
+    pool = sweep["pooling_effect"]["pool"][1]
+    choose(page, gamma="0.93", max_weight="1", Result="mean_test")
+    where = f"pool = '{pool}' and gamma = 0.93 and max_weight = 1"
+    row = sql(f"select * from portfolio where {where}").iloc[0]
+    weights = sql(f"select site, weight from portfolio_weights where scenario = '{row['scenario']}' order by site")
+    assert row["scenario"] not in set(sweep["pooling_effect"]["optimal_scenario"])
+    alone, pooled = traces(page, "netting_and_selection")
+    assert (alone["y"][2], pooled["y"][2]) == pytest.approx((row["alone_error_test"], row["error_test"]))
+    ring = traces(page, "error_against_output")[-1]
+    assert [*ring["x"], *ring["y"]] == pytest.approx([row["mean_test"], row["error_test"]])
+    [mix] = [trace for trace in traces(page, "where_the_shares_lie") if trace["name"] == "In the mix"]
+    assert sorted(mix["text"]) == [f"{site}: {weight:.1%}" for site, weight in weights.to_numpy()]
+    assert cells(page, "portfolio", "scenario") == [row["scenario"]]
+    assert sorted(cells(page, "portfolio_weights", "weight")) == sorted(f"{one:.2%}" for one in weights["weight"])
+    assert cells(page, "pooling_effect", "pool") == [pool]
+    assert "choice of gamma and max_weight does not change this table" in page.inner_text("#table-pooling_effect")
+    assert "does not change this figure" in figure(page, "how_many_sites_are_enough").inner_text()
+    assert_heat_map(page, "mean_test", "gamma", "pool", "max_weight = 1")
+    assert "Each cell is one scenario" in figure(page, "heat_map").inner_text()
+    along = sql(f"select mean_test from portfolio where pool = '{pool}' and max_weight = 1 order by gamma")
+    assert traces(page, "along_gamma")[0]["y"] == pytest.approx(along["mean_test"].tolist())
+    assert page.inner_text("h1") == headline
+
+    forwarded = page.url.partition("#")[2]
+    choose(page, max_weight="0.4")
+    assert figure(page, "netting_and_selection").count() == 0
+    assert "has a solution to draw" in page.inner_text("#figures .notice")
+    assert_heat_map(page, "mean_test", "gamma", "pool", "max_weight = 0.4")
+    unsolved = sql("select count(*) as n from portfolio where max_weight = 0.4 and status = 'infeasible'")["n"][0]
+    assert sum(line.count(0) for line in traces(page, "heat_map")[1]["z"]) == unsolved > 0
+
+    page.get_by_role("button", name="Clear").press("Enter")
     for ascending in (True, False):
-        table.get_by_role("button", name="diameter_km").click()
-        shown = table.locator("tbody td:first-child").all_inner_texts()
-        diameters = effects.set_index("pool")["diameter_km"][shown].tolist()
-        assert diameters == sorted(effects["diameter_km"], reverse=not ascending)
+        drawn(page).locator("#table-portfolio").get_by_role("button", name="cvar").press("Enter")
+        order = sweep["portfolio"].sort_values("cvar", ascending=ascending, kind="stable")
+        assert cells(page, "portfolio", "scenario") == order["scenario"].tolist()
 
-    phone = opened(sweep, width=375)
-    assert phone.evaluate("document.documentElement.scrollWidth") <= 375
+    phone = opened(sweep, PHONE, forwarded)
+    assert f"pool = {pool}, gamma = 0.93, max_weight = 1: 1 of 18" in phone.inner_text("#controls summary")
+    assert traces(phone, "netting_and_selection")[1]["y"] == pooled["y"]
+    assert_heat_map(phone, "mean_test", "gamma", "pool", "max_weight = 1")
+    assert phone.evaluate("document.documentElement.scrollWidth") <= PHONE
+
+    # Python draws what the page does.
+    phone.evaluate("location.hash = 'gamma=0.8&alpha=0.3'")
+    phone.get_by_text("asks for alpha = 0.3, which this report does not have").wait_for()
+    in_python = sweep_figures(sweep._view(), {"gamma": 0.8})
+    assert phone.locator("figure:visible h3").all_inner_texts() == [one.title for one in in_python]
+    for one in in_python:
+        shown, values = traces(phone, one.name)[0], "z" if one.name == "heat_map" else "y"
+        np.testing.assert_allclose(*(np.array(own[values], dtype=float) for own in (shown, one.traces[0])))
+        assert (
+            re.sub(r" The chosen values? \w+ \w+\.", "", figure(phone, one.name).locator("p").first.inner_text())
+            == one.caption
+        )
 
 
-@pytest.mark.parametrize("located", [True, False])
-def test_hostile_names_stay_text(opened, located):
-    actual, forecast, sites = fleet(HOSTILE)
-    sites = sites.assign(kind=HOSTILE) if located else sites[["site"]]
-    pools = [f"site={'|'.join(HOSTILE)}", "each:site"]
-    study = frame_study(
-        (actual, forecast, sites), name="</title><img src=x>", grid={"pool": pools}, params={"gamma": 0}
+def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
+    for module, name, value in ((ahead, "MOST_BYTES", 0), (tables, "MOST_BYTES", 0), (tables, "MOST_OTHER_CELLS", 30)):
+        monkeypatch.setattr(module, name, value)
+    sample = {"n": 60, "alpha": {"from": 0.1, "to": 0.9}, "gamma": {"from": 0.5, "to": 0.9}}
+    page = opened(sweep := run_here(frame_study(fleet(days=8), sample=sample)))
+    assert "drawn ahead for 1 of" in page.inner_text("#left-out")
+    assert "portfolio_weights: all but the first 10 of" in page.inner_text("#left-out")
+    assert "error_train" in page.inner_text("#left-out")
+    first = sweep["portfolio"].set_index("scenario").loc[sweep["pooling_effect"]["optimal_scenario"][0]]
+    low, high = (0.2, 0.4) if first["alpha"] > 0.4 else (0.6, 0.8)
+    choose(page, alpha=f"{low} to {high}")
+    assert figure(page, "netting_and_selection").count() == 0
+    assert re.search("Not drawn ahead.*Netting and selection", page.inner_text("#figures .notice"))
+    where = f"alpha >= {low} and alpha < {high}"
+    means = sql(
+        f"select avg(error_test) as mean from portfolio where {where} group by floor(gamma * 10) order by min(gamma)"
     )
-    page = opened(windpool.run(study, report=False))
-    assert page.evaluate("window.broken") is None
-    assert page.title() == "</title><img src=x> · windpool"
-    assert page.locator("img, .plot a[href], .plot text a, td *").count() == 0
+    assert [y for y in traces(page, "along_gamma")[0]["y"] if y] == pytest.approx(means["mean"].tolist())
+    offered = sql(page.locator("#table-portfolio_weights p code").text_content())
+    assert set(offered["scenario"]) == set(sql(f"select scenario from portfolio where {where}")["scenario"])
+
+
+def test_hostile_names_stay_text(opened):
+    actual, forecast, sites = fleet(HOSTILE, days=8)
+    pools = [f"site={'|'.join(HOSTILE)}", "each:site"]
+    frames, name = (actual, forecast, sites.assign(kind=HOSTILE)), "</title></script><img src=x>"
+    page = opened(run_here(frame_study(frames, name=name, grid={"pool": pools, "gamma": [0, 0.1]})))
+    assert page.title() == f"{name} · windpool"
     assert HOSTILE[0] in page.inner_text("h1")
-    cells = page.locator("#table-portfolio_weights td").all_text_contents()
-    assert set(HOSTILE) <= set(cells)
-    if not located:
-        assert set(HOSTILE) <= set(page.locator(".plot .xtick").all_text_contents())
+    assert set(HOSTILE) <= set(cells(page, "portfolio_weights", "site"))
+    [names] = [trace["text"] for trace in traces(page, "where_the_shares_lie") if trace["name"] == "Names"]
+    assert "<script>window.broken=1…" in map(html.unescape, names)
+    assert "<script>window.broken=1…" in page.locator(".textpoint").all_text_contents()
+    choose(page, pool=f"site={HOSTILE[0]}")
+    assert set(cells(page, "portfolio_weights", "site")) == {HOSTILE[0]}
+    figure(page, "where_the_shares_lie").get_by_text("Values").click()
+    figure(page, "where_the_shares_lie").get_by_role("cell", name=f"{HOSTILE[0]}: 100.0%").wait_for()
+    assert page.evaluate("window.broken") is None
+    assert page.locator("img, .plot a[href], .plot text a, td *").count() == 0
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("study", study_names())
-def test_every_studys_report_leads_with_its_finding_and_fits_a_phone(opened, study):
+def test_every_studys_report_leads_with_its_finding_and_fits_a_phone_and_paper(opened, study):
     """On the first release's store, or for a later study on a sweep of its own."""
     shutil.unpack_archive(SEVEN)
     if not Path(f"{study}.toml").exists():
         write_files()
         run_here(f"{study}.toml")
-    page = opened(windpool.open_sweep(study), width=375)
+    page = opened(windpool.open_sweep(study), PHONE)
     assert re.search(r"\d", page.inner_text("h1"))
     assert page.locator("#finding").bounding_box()["y"] < page.locator("#figures").bounding_box()["y"]
-    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    assert "Natural Earth" in page.inner_text("#figures")
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     assert page.evaluate("window.broken") is None
     titles = page.evaluate(
-        """[...document.querySelectorAll('.plot')].flatMap((plot) => Object.entries(plot._fullLayout)
+        """[...document.querySelectorAll('#figures figure:not([hidden]) .plot')]
+            .flatMap((plot) => Object.entries(plot._fullLayout))
             .filter(([name, axis]) => /^[xy]axis\\d*$/.test(name) && ['linear', 'log'].includes(axis.type))
-            .map(([, axis]) => axis.title.text))"""
+            .map(([, axis]) => axis.title.text)"""
     )
     assert len(titles) >= 4
     assert [title for title in titles if "(" not in title] == []
+    if study == "portfolio":
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert figure(page, "heat_map").locator("svg").first.get_attribute("width") == "680"
 
 
 def test_a_sweep_with_no_solution_still_has_a_report(opened):
-    page = opened(windpool.run(frame_study(params={"max_weight": 0.1}), report=False))
+    page = opened(run_here(frame_study(fleet(days=8), params={"max_weight": 0.1})))
     assert "no pooling effect to tell" in page.inner_text("h1")
     assert "1 infeasible: max_weight = 0.1" in page.inner_text("#tables")
+    assert page.locator("figure:visible h3").all_inner_texts() == ["The sites"]

@@ -5,6 +5,7 @@ from unittest import mock
 import windpool
 from windpool.collect.outputs import find_outputs
 from windpool.dispatch import local
+from windpool.report.figures import sweep_figures
 from windpool_worker.runtime.task import Worker
 
 
@@ -23,5 +24,4 @@ def finding_of(sweep):
 
 
 def figures_of(sweep):
-    view = sweep._view()
-    return {figure.title: figure for figure in find_outputs(view.study.name).figures(view)}
+    return {figure.title: figure for figure in sweep_figures(sweep._view())}

@@ -79,7 +79,7 @@ class SiteMap:
     @cached_property
     def _layout(self) -> Trace:
         box = self._box
-        frame = {"constrain": "domain", "showgrid": False, "showline": True, "mirror": True, "linecolor": GREY}
+        frame: Trace = {"constrain": "domain", "showgrid": False, "showline": True, "mirror": True, "linecolor": GREY}
         across = axis("Longitude (°)", range=[box.west, box.east], **frame, **_ticks(box.west, box.east, "W", "E"))
         up = axis("Latitude (°)", range=[box.south, box.north], **frame, **_ticks(box.south, box.north, "S", "N"))
         return {

@@ -56,7 +56,7 @@ class _Country:
 
 
 def land(box: Box) -> Floats:
-    """Closed rings of longitude and latitude, with a row of NaN after each. They run along the box where they leave it."""
+    """Closed rings of longitude and latitude, with a row of NaN after each. Beyond the box they run along it."""
     step, parts = box.size / _GRID, [np.empty((0, 2))]
     for ring in _rings(box):
         cells = _corners(np.clip(np.rint((ring - box.corner) / step), 0, _GRID))
@@ -90,7 +90,7 @@ def _corners(cells: Floats) -> Floats:
     cells = cells[(cells != np.roll(cells, 1, axis=0)).any(axis=1)]
     before, after = cells - np.roll(cells, 1, axis=0), np.roll(cells, -1, axis=0) - cells
     turns = before[:, 0] * after[:, 1] != before[:, 1] * after[:, 0]
-    return cells[turns | ((before * after).sum(axis=1) < 0)]
+    return np.asarray(cells[turns | ((before * after).sum(axis=1) < 0)])
 
 
 @cache

@@ -1,4 +1,4 @@
-"""The stored proofs that figures are drawn from. Finding one takes a pass over the batches, so many are read at once."""
+"""The stored proofs that figures are drawn from. Finding one takes a pass over the batches, so it reads many."""
 
 import pyarrow as pa
 

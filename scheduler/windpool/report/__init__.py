@@ -1,4 +1,4 @@
-"""One HTML file that needs no network: the finding, figures and tables that follow controls, and how the data was read."""
+"""One HTML file that needs no network: the finding, figures and tables to explore, and how the data was read."""
 
 from dataclasses import asdict
 from importlib.util import find_spec
@@ -21,6 +21,7 @@ from windpool.report.figures import sweep_gallery
 from windpool.report.metrics import sweep_metrics
 from windpool.report.packing import packed_bytes
 from windpool.report.tables import page_tables
+from windpool_shared.errors import RunError
 from windpool_shared.results import Status
 from windpool_shared.store.names import report_key
 from windpool_shared.store.objects import write
@@ -60,12 +61,13 @@ def write_report(view: SweepView) -> str:
 def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
     parts = Parts()
     drawings = drawn_ahead(view.main, sweep_gallery(view, controls), controls, parts)
-    ranking = [parts.figure(figure) for figure in ranking_figures(view)]
+    ranking = ranking_figures(view)
     return {
         "name": view.record.name,
         "controls": [_control_data(control) for control in controls],
         "drawings": drawings,
-        "ranking": ranking,
+        "ranking": [parts.figure(figure) for figure in ranking],
+        "titles": [*(title for drawing in drawings for title in drawing["titles"]), *(one.title for one in ranking)],
         "parts": packed_bytes(parts.as_json().encode()),
         "layout": dict(BASE_LAYOUT),
         "metrics": [asdict(metric) | {"title": metric.title} for metric in sweep_metrics(view)],
@@ -95,7 +97,8 @@ def _control_data(control: Control) -> dict[str, Any]:
 def _plotly_script() -> Path:
     """Found without importing the package, which would take longer than a small report does."""
     package = find_spec("plotly")
-    assert package and package.origin, "plotly is a dependency"
+    if package is None or package.origin is None:
+        raise RunError("The report needs plotly, which is not installed. Install windpool again.")
     return Path(package.origin).parent / "package_data" / "plotly.min.js"
 
 

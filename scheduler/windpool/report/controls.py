@@ -166,7 +166,7 @@ def _as_given(table: pa.Table, name: str) -> tuple[list[Any], NDArray[np.int32]]
 
 def _encoded(column: pa.ChunkedArray) -> tuple[list[Any], NDArray[np.int32]]:
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    return encoded.dictionary.to_pylist(), np.from_dlpack(encoded.indices)
+    return encoded.dictionary.to_pylist(), as_positions(encoded.indices)
 
 
 def _exact(table: pa.Table, name: str, description: str) -> Control:
@@ -210,6 +210,11 @@ def _edges(numbers: Floats) -> list[float]:
 
 def _narrow(codes: NDArray[np.integer[Any]], most: int) -> Codes:
     return codes.astype(np.min_scalar_type(most))
+
+
+def as_positions(array: pa.Array) -> NDArray[Any]:
+    """Of integers without nulls. Unlike `to_numpy`, this never imports pandas."""
+    return np.from_dlpack(array)
 
 
 def as_floats(column: pa.ChunkedArray) -> Floats:

@@ -19,7 +19,7 @@ from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.phrases import counted
 
 MOST_LEVELS = 250
-MOST_CELLS_WITH_TEXT = 120
+MOST_CELLS_WITH_TEXT = 300
 _LONGEST_LABEL = 28
 TEMPLATES: dict[str, Trace] = {
     "cells": {
@@ -147,6 +147,8 @@ def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept
         f"{side}axis": axis(label(control.title), type="category", showgrid=False)
         for side, control in (("x", across), ("y", up))
     }
+    if up.places is None:
+        layout["yaxis"]["autorange"] = "reversed"
     title = f"{metric.name} by {across.name} and {up.name}"
     return Figure(title, caption + at, traces, layout | {"height": min(200 + 22 * len(y), 760)}, name="heat_map")
 
@@ -176,7 +178,7 @@ def _short_text(value: float, metric: Metric) -> str:
     return format(value, metric.format or (".4g" if abs(value) < 1e4 else ",.0f"))
 
 
-def _number_ticks(metric: Metric) -> dict[str, str]:
+def _number_ticks(metric: Metric) -> Trace:
     return {"tickformat": ".3~%"} if metric.unit == "%" else {}
 
 

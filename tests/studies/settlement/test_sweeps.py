@@ -19,6 +19,7 @@ from tests.test_docs import blocks
 from windpool.collect.view import SweepView
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
+from windpool.report.figures import sweep_figures
 from windpool.studies.settlement import OUTPUTS
 from windpool_shared.components.mixes import given_mix
 from windpool_shared.data.sites import Sites
@@ -55,7 +56,7 @@ def cost(errors, price, surplus, deficit):
 def told(sweep):
     store = open_store("windpool-results")
     view = SweepView(store, get_sweep(store, sweep))
-    return OUTPUTS.finding(view), OUTPUTS.figures(view)
+    return OUTPUTS.finding(view), sweep_figures(view)
 
 
 def test_each_kind_of_price(settle):
@@ -206,7 +207,11 @@ def test_the_finding_tells_a_single_price_from_a_dual_one_and_the_pages_queries_
     assert "95% interval" in finding.headline
     assert finding.alarms[0].startswith("Pooling saves nothing in 2 of 4 scenarios.")
     assert "in-sample" in dict(finding.points)["Whom to sign next?"]
-    assert len(figures) == 5
+    assert [figure.name for figure in figures[3:6]] == [
+        "whom_to_sign_next",
+        "what_pooling_cuts_by_scenario",
+        "the_sites",
+    ]
     assert single.verify() == dual.verify() == []
     queries = [text for name, text in blocks("settlement.md", "sql") if name == "settlement"]
     assert len(queries) >= 3

@@ -125,6 +125,7 @@ class Overview {
     if (cells.some(isPartly)) caption += hasMarks ? " * marks a mean that leaves out scenarios without a value." : " Some means leave out scenarios without a value.";
     if (cells.some((cell) => !cell.scenarios)) caption += " A blank cell has no scenario.";
     const [xaxis, yaxis] = [across, up].map((control) => this.axis(control.title, { type: "category", showgrid: false }));
+    if (!up.places) yaxis.autorange = "reversed";
     const shapes = [this.frame(across, "x"), this.frame(up, "y")].filter(Boolean);
     if (shapes.length) caption += " The chosen values are framed.";
     const layout = { xaxis, yaxis, shapes, height: Math.min(200 + 22 * y.length, 760) };

@@ -148,7 +148,7 @@ def _regions_of(sources: FigureSources, parent: str, row: Row) -> Iterator[Figur
             own.append(points(name, [output], [error], [what], colour, symbol, 11, showlegend=False))
         traces += [{**trace, "legendgroup": name} for trace in own]
     caption = (
-        f"Means over the regions of each size in pool {parent}. Curves are the optimal mixes at alpha {row['alpha']:g}, "
+        f"Means over pool {parent}'s regions of each size. Curves are the optimal mixes at alpha {row['alpha']:g}, "
         f"diamonds are equal shares, and crosses are single sites.{sources.scenarios.at(row, 'pool', 'gamma', 'alpha')}"
     )
     yield Figure("The same, by size of region", caption, traces, _TRADE_OFF_LAYOUT)

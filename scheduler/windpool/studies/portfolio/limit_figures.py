@@ -80,7 +80,8 @@ def _chosen_against_any(scenarios: Scenarios, found: Focus, chosen: LimitCost) -
     traces.append(line("Chosen sites, at optimal shares", counts, column(rows, "error_test"), COLOURS[1], _texts(rows)))
     caption = (
         f"Pool {found.effect['pool']}, on the test period. The chosen sites were picked on the training period, and "
-        f"must keep the floor on output, which the others need not.{_settings(scenarios, found, chosen)}{_unproved(rows)}"
+        f"must keep the floor on output, which the others need not.{_settings(scenarios, found, chosen)}"
+        f"{_unproved(rows)}"
     )
     layout = {"xaxis": axis("Sites (count)", tickformat=",d"), "yaxis": ERROR_AXIS}
     return Figure("Chosen sites against any sites", caption, traces, layout)

@@ -80,7 +80,7 @@ class MixFigures:
 
     def _largest_shares(self, shares: Floats, used: Ints, about: str) -> Figure:
         top = used[:_MOST_BARS]
-        traces = [bars("Share", [self._sites.names[site] for site in top], shares[top], COLOURS[0])]
+        traces = [bars("Share", [self._sites.names[site] for site in top.tolist()], shares[top], COLOURS[0])]
         layout = {"xaxis": axis("Site", type="category"), "yaxis": axis("Share (% of capacity)", percent=True)}
         shown = f" These are {len(top)} of its {len(used):,} sites." if len(top) < len(used) else ""
         caption = f"{about}{shown} With latitude and longitude for every site, this would be a map."
