@@ -172,7 +172,7 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
     assert phone.locator("figure:visible h3").all_inner_texts() == [one.title for one in in_python]
     for one in in_python:
         shown, values = traces(phone, one.name)[0], "z" if one.name == "heat_map" else "y"
-        np.testing.assert_allclose(*(np.array(own[values], dtype=float) for own in (shown, one.traces[0])))
+        assert np.ravel(shown[values]).tolist() == pytest.approx(np.ravel(one.traces[0][values]).tolist())
         assert (
             re.sub(r" The chosen values? \w+ \w+\.", "", figure(phone, one.name).locator("p").first.inner_text())
             == one.caption

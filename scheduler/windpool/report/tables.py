@@ -98,7 +98,7 @@ def _main(view: SweepView, controls: Sequence[Control], metrics: Sequence[Metric
 def _fits(column: pa.ChunkedArray, room: int) -> bool:
     """Judged by a part, since packing a million numbers only to drop them would take long."""
     if len(column) <= _TRIAL_ROWS // 10:
-        return True
+        return room > 0
     part = column.slice(max(len(column) - _TRIAL_ROWS, 0) // 2, _TRIAL_ROWS)
     return size_of(packed_column(part, len(column))) * len(column) / len(part) <= room
 
@@ -113,7 +113,7 @@ def _same_throughout(column: pa.ChunkedArray) -> Packed | None:
 
 def _other(view: SweepView, name: str, columns: tuple[Column, ...], controls: Sequence[Control]) -> _Held:
     """The first rows. They follow the controls by their scenario, or else by their own columns of settings."""
-    head, total = table_head(view.store, name, view.record.name, MOST_OTHER_CELLS // len(columns))
+    head, total = table_head(view.store, name, view.record.name, MOST_OTHER_CELLS // len(columns) or 1)
     if not total:
         return _Held(0, 0, {}, {})
     if "scenario" in head.column_names and controls:

@@ -13,6 +13,7 @@ from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bidding.focus import Focus
+from windpool.studies.bidding.profit_figures import profit_by_hour, profits_by_beta
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import Market, Plan
 from windpool_shared.studies.bidding.setups import make_setup
@@ -33,6 +34,7 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
     ]
     if "beta" in focus.scenarios.swept:
         drawings.insert(2, Drawing(partial(_along_beta, focus.scenarios, money), across=["beta", "risk"]))
+        drawings.insert(3, Drawing(partial(profits_by_beta, focus.scenarios, money), across=["beta"]))
     return Gallery(drawings, best_first(focus.scenarios, focus.merit, focus.row), proofs.expect)
 
 
@@ -45,6 +47,7 @@ def _of_one_bid(focus: Focus, proofs: Proofs, money: Money, row: Row) -> list[Fi
     plan, mean_plan = (market.unpacked(proof[name]) for name in ("plan", "mean_plan"))
     return [
         _curves(market, plan, money, at),
+        profit_by_hour(market, plan, money, at),
         _profits(market, plan, mean_plan, money, at),
         _extreme_outcomes(market, plan, at),
     ]

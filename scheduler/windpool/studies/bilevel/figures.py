@@ -10,6 +10,7 @@ from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bilevel.finding import focus_of, rescaled_periods
+from windpool.studies.bilevel.output_figures import mean_against_spread
 
 _MOST_BARS = 25
 _ALONG = {
@@ -29,6 +30,7 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         Drawing(partial(_against_slack, scenarios, cost), across=["risk_slack"]),
         Drawing(partial(_shares, scenarios)),
         Drawing(partial(_by_pool, scenarios, cost), across=["pool", "period"]),
+        Drawing(partial(mean_against_spread, view, scenarios), across=["pool"]),
     ]
     for name, title in _ALONG.items():
         if name in scenarios.swept:

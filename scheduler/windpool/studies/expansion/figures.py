@@ -14,6 +14,7 @@ from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, li
 from windpool.collect.view import Row, SweepView
 from windpool.studies.expansion.alarms import on_all_days
 from windpool.studies.expansion.finding import focus
+from windpool.studies.expansion.mean_day_figures import against_the_mean_day
 from windpool_shared.arrays import Ints
 from windpool_shared.studies.expansion.days import HOURS, Calendar
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
@@ -36,6 +37,7 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
     proofs = Proofs(view, scenarios)
     drawings = [
         Drawing(partial(_along_the_target, scenarios, Money.of(view)), across=["rps"]),
+        Drawing(partial(against_the_mean_day, scenarios, Money.of(view), _SOURCES), across=["rps"]),
         Drawing(partial(_builds, scenarios)),
         Drawing(partial(_years, view, scenarios)),
         Drawing(partial(_dispatches, view, scenarios, proofs)),

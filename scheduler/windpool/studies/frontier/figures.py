@@ -10,6 +10,7 @@ from windpool.collect.gallery import Drawing, Gallery, best_first
 from windpool.collect.scenarios import column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
+from windpool.studies.frontier.criteria_figures import against_least_variance, by_resolution
 from windpool.studies.frontier.curves import Curve, Curves
 from windpool.studies.frontier.finding import built_row
 from windpool.studies.frontier.tables import correlation_matrix
@@ -42,6 +43,8 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         Drawing(cloud, across=["target"]),
         Drawing(lambda row: _shares(curve_of(row), scenarios.at(row, "target")), across=["target"]),
         Drawing(partial(_measures, curves), across=["target", "risk"]),
+        Drawing(partial(against_least_variance, scenarios), across=["target", "risk"]),
+        Drawing(partial(by_resolution, scenarios), across=["target", "resolution"]),
         Drawing(lambda row: _correlations(curve_of(row), scenarios.at(row, "target")), across=["target"]),
     ]
     return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["risk"] == "std", row["long_only"])))

@@ -12,6 +12,7 @@ from windpool.collect.proofs import Proofs
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
+from windpool.studies.hybrid.curtailment_figures import curtailment
 from windpool.studies.hybrid.stored import dispatches_of, plant_of
 from windpool.studies.hybrid.tables import history_and_samples
 from windpool_shared.phrases import listed
@@ -43,7 +44,11 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         outlook = outlooks(parameters)
         plant = plant_of(parameters, row, outlook)
         dispatches = dispatches_of(plant, {"proof": proofs(row)}, outlook)
-        return [_stretch(outlook, plant, dispatches[0], at), *_histograms(plant, dispatches, at)]
+        return [
+            _stretch(outlook, plant, dispatches[0], at),
+            *_histograms(plant, dispatches, at),
+            *curtailment(outlook, plant, dispatches, at),
+        ]
 
     def weather(row: Row) -> Iterator[Figure]:
         if row["weather_samples"]:

@@ -166,25 +166,37 @@ def _mean_curve(sources: FigureSources, name: str, positions: Ints, colour: str)
 
 
 def _by_diameter(sources: FigureSources, scenario: Row) -> Iterator[Figure]:
-    found, sites = sources.focus(scenario), sources.sites
+    found, at = sources.focus(scenario), _at_setting(sources, scenario)
     found = replace(found, effect=max(found.effects, key=lambda effect: effect["sites"]))
-    cut, prefix = f"{found.fleet}_cut", f"{found.fleet}_"
-    located = {family: rows[:MOST_POINTS] for (family, *_), rows in families(sites, found.effects).items()}
+    located = {family: rows[:MOST_POINTS] for (family, *_), rows in families(sources.sites, found.effects).items()}
     if len({row["diameter_km"] for rows in located.values() for row in rows}) < 2:
         return
-    trends = {trend["family"]: trend for trend in found.trends if trend[f"{prefix}intercept"] is not None}
+    x_axis = axis("Diameter (km)")
+    y_axis = axis("Cut from netting (% of the error alone)", percent=True, rangemode="tozero")
+    caption = (
+        f"Each point is a distinct set of sites, {found.fleet_words}. The diameter is the greatest distance between "
+        f"two of them.{at}"
+    )
+    traces = _with_trends(located, found.trends, f"{found.fleet}_cut", f"{found.fleet}_")
+    yield Figure("Netting against diameter", caption, traces, {"xaxis": x_axis, "yaxis": y_axis})
+    caption = (
+        "Each point is a distinct set of sites, at its chosen mix. Wider pools also hold more sites, and other kinds "
+        f"of site, so this is not netting alone.{at}"
+    )
+    traces = _with_trends(located, found.trends, "optimal_error", "")
+    yield Figure("Error against diameter", caption, traces, {"xaxis": x_axis, "yaxis": ERROR_AXIS})
+
+
+def _with_trends(located: dict[str, list[Row]], trends: list[Row], result: str, prefix: str) -> list[Trace]:
+    """Each family's pools, and the line whose columns in `diameter_trend` begin with `prefix`."""
+    fitted = {trend["family"]: trend for trend in trends if trend[f"{prefix}intercept"] is not None}
     traces = []
     for number, (family, rows) in enumerate(located.items()):
         colour, km = COLOURS[number % len(COLOURS)], column(rows, "diameter_km")
         names = [f"{row['pool']}, {counted(row['sites'], 'site')}" for row in rows]
-        traces.append(points("Pools" if len(located) == 1 else family, km, column(rows, cut), names, colour))
-        if trend := trends.get(family):
+        traces.append(points("Pools" if len(located) == 1 else family, km, column(rows, result), names, colour))
+        if trend := fitted.get(family):
             ends = np.array([min(km), max(km)])
-            fitted = trend[f"{prefix}intercept"] + trend[f"{prefix}slope_per_100km"] * ends / 100
-            traces.append(line("Least squares", ends, fitted, colour, dash="dash", showlegend=len(located) == 1))
-    caption = (
-        f"Each point is a distinct set of sites, {found.fleet_words}. The diameter is the greatest distance between "
-        f"two of them.{_at_setting(sources, scenario)}"
-    )
-    y_axis = axis("Cut from netting (% of the error alone)", percent=True, rangemode="tozero")
-    yield Figure("Netting against diameter", caption, traces, {"xaxis": axis("Diameter (km)"), "yaxis": y_axis})
+            values = trend[f"{prefix}intercept"] + trend[f"{prefix}slope_per_100km"] * ends / 100
+            traces.append(line("Least squares", ends, values, colour, dash="dash", showlegend=len(located) == 1))
+    return traces
