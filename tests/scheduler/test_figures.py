@@ -217,7 +217,7 @@ def test_the_command_writes_a_figure_at_its_printed_size(figures_command, needs_
 
 
 @pytest.mark.slow
-def test_no_label_is_clipped_or_tiny_and_none_becomes_a_link(needs_browser):
+def test_no_label_is_clipped_tiny_misplaced_or_made_a_link(needs_browser):
     long = [f"Wind farm on the ridge above the long valley, stage {number}" for number in range(14)]
     names = [*HOSTILE, '<a href="https://example.org">x</a>', "W" * 70, *long]
     title = axis("Imbalance cost of the whole pool before and after netting (currency per MWh of output)")
@@ -240,3 +240,7 @@ def test_no_label_is_clipped_or_tiny_and_none_becomes_a_link(needs_browser):
             assert page.locator("svg text").count() >= len(names)
             assert page.evaluate(LABELS_OUTSIDE_OR_TOO_SMALL) == []
             assert page.locator("a, script, b").count() == 0
+        press.draw(Figure("Numbers as names", "", [bars("a", ["2", "1", "3"], [1, 2, 3], "red")], across))
+        page.set_content(press.svg().decode())
+        ticks = page.locator(".xtick text").all()
+        assert [tick.text_content() for tick in sorted(ticks, key=lambda one: one.bounding_box()["x"])] == list("213")

@@ -95,8 +95,9 @@ function categoryTicks(drawn, width, size) {
   const isAcross = drawn._id.startsWith("x");
   const ticks = (ticktext, type, tickangle) => {
     const every = Math.ceil((SMALLEST_TYPE * TIGHTEST) / room);
-    const tickvals = [...names.keys()].filter((place) => place % every === 0);
-    return { tickvals, ticktext: tickvals.map((place) => ticktext[place]), tickfont: { size: type }, tickangle };
+    const shown = (texts) => texts.filter((_, place) => place % every === 0);
+    // By name and not by place: Plotly would take the place 1 for a category that is named "1".
+    return { tickvals: shown(names), ticktext: shown(ticktext), tickfont: { size: type }, tickangle };
   };
 
   const words = names.flatMap((name) => name.split(/ |<br>/));
