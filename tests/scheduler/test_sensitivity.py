@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -271,3 +272,17 @@ def test_a_design_is_crossed_with_targets_that_each_pool_has_its_own_values_of()
     table = sweep["sensitivity"].set_index("parameter")
     assert table["levels"].to_dict() == {"target": 3, "pool": 2, "new_capacity_mw": 2}
     assert table["total"].notna().all()
+
+
+def test_a_seed_keeps_its_design():
+    """Scenario ids rest on which dimension of the sequence each parameter takes, too."""
+    sample = Sample(method="sobol", n=100, seed=3, spans={"b": (0, 9), "a": (1, 2), "c": (-1, 1)}, integers=("b",))
+    design = np.array(list(sampled_points(sample).values()), dtype="<f8")
+    assert hashlib.sha256(design.tobytes()).hexdigest()[:16] == "d05d8ae07b575614"
+
+
+def test_the_pages_example_is_sound():
+    page = (Path(__file__).parents[2] / "docs/sensitivity.md").read_text(encoding="utf-8")
+    Path("drivers.toml").write_text(page.split("```toml drivers.toml")[1].split("```")[0], encoding="utf-8")
+    # The pool, and each of its four sites alone.
+    assert windpool.plan("drivers.toml").scenarios == 256 * (3 + 2) * (1 + 4)

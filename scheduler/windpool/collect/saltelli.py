@@ -17,7 +17,7 @@ import pyarrow as pa
 from windpool.collect.factors import is_crossed, joint, joint_of_others, level_count, renumbered, varied_factors
 from windpool.collect.indices import bins_by_rank, index_columns, level_means, varies
 from windpool.collect.jackknife import jackknife_margin
-from windpool.collect.saltelli_design import saltelli_design
+from windpool.collect.saltelli_design import a_and_b, hashed, points_a_draw, spread
 from windpool.collect.view import Row
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.store.sensitivity import SensitivityPlan
@@ -38,10 +38,9 @@ class SaltelliIndices:
 
     def __init__(self, table: pa.Table, parameters: list[str], plan: SensitivityPlan) -> None:
         assert plan.sample
-        self._sample, design = plan.sample, saltelli_design(plan.sample)
-        self._points, self._point_of_row = _matched(design, table)
-        self._sampled = {name: values.T[_A_AND_B] for name, values in design.items()}
-        others = [name for name in parameters if name not in design]
+        self._sample, self._sampled = plan.sample, a_and_b(plan.sample)
+        self._points, self._point_of_row = _matched(self._sampled, table)
+        others = [name for name in parameters if name not in self._sampled]
         factors = _independent(varied_factors(table, others, self._point_of_row), self._point_of_row, plan.crossed)
         self._cell_of_row = joint(factors.values(), len(table))
         firsts = np.unique(self._cell_of_row, return_index=True)[1]
@@ -89,26 +88,27 @@ class SaltelliIndices:
         return (ranks if are_few else bins_by_rank(settings.ravel(), self._sample.n)).reshape(settings.shape)
 
 
-def _matched(design: Mapping[str, Floats], table: pa.Table) -> tuple[Ints, Ints]:
+def _matched(pairs: Mapping[str, Floats], table: pa.Table) -> tuple[Ints, Ints]:
     """A number for each distinct point: of the design's, by the points of a draw and by draws, and of the rows."""
-    shape = next(iter(design.values())).shape
-    size = math.prod(shape)
+    each = points_a_draw(len(pairs))
+    size = each * next(iter(pairs.values())).shape[1]
+    # Two of a million points share 64 bits once in 30 million sweeps, and one sort does for all the parameters.
+    hashes = np.zeros(size + len(table), dtype=np.uint64)
+    for number, (name, pair) in enumerate(pairs.items()):
+        drawn, places = np.unique(pair.ravel(), return_inverse=True)
+        of_design = spread(places.reshape(2, -1), number, len(pairs))
+        hashes = hashed(hashes + np.concatenate([of_design.ravel(), _places(drawn, table[name])]).astype(np.uint64))
+    points = np.unique(hashes, return_inverse=True)[1]
+    return points[:size].reshape(each, -1), points[size:]
 
-    def levels(name: str) -> Ints:
-        drawn, places = np.unique(design[name][:, _A_AND_B].ravel(), return_inverse=True)
-        of_a, of_b = places.reshape(-1, 2).T[:, :, None]
-        of_design = np.where(design[name] == design[name][:, :1], of_a, of_b)
-        return np.concatenate([of_design.ravel(), _places(drawn, table[name].cast(pa.float64()).to_numpy())])
 
-    points = joint(map(levels, design), size + len(table))
-    return points[:size].reshape(shape).T, points[size:]
-
-
-def _places(drawn: Floats, settings: Floats) -> Ints:
+def _places(drawn: Floats, column: pa.ChunkedArray) -> Ints:
     """Each setting's place among the drawn values, up to rounding. One that is none of them gets the place beyond."""
+    encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
+    settings = encoded.dictionary.to_numpy(zero_copy_only=False)
     nearest = np.searchsorted((drawn[1:] + drawn[:-1]) / 2, settings)
     is_drawn = np.abs(settings - drawn[nearest]) <= _ROUNDING * np.abs(drawn).max()
-    return np.where(is_drawn, nearest, len(drawn))
+    return np.asarray(np.where(is_drawn, nearest, len(drawn))[encoded.indices.to_numpy()])
 
 
 def _independent(factors: dict[str, Ints], points: Ints, crossed: tuple[str, ...]) -> dict[str, Ints]:

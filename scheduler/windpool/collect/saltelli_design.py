@@ -4,7 +4,7 @@ Scenario ids rest on the points, so they must never change. The plain sequence i
 numbers. SciPy's own scrambling follows its random generator, which may change, so Owen's is done here with a hash.
 """
 
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from windpool_shared.arrays import Floats
 from windpool_shared.store.sensitivity import Sample
 
 _Words: TypeAlias = NDArray[np.uint64]
+_Value = TypeVar("_Value", np.float64, np.int64)
 _LEADING_BITS = 24
 """Enough to tell 16 million points apart."""
 _TRAILING_BITS = 53 - _LEADING_BITS
@@ -24,17 +25,26 @@ def points_a_draw(dimensions: int) -> int:
 
 
 def saltelli_design(sample: Sample) -> dict[str, Floats]:
-    """By parameter, in the order of their names. A row is a draw: A, then A with each value from B in turn, then B."""
-    names = sorted(sample.spans)
-    unit = scrambled_sobol(sample.n, 2 * len(names), sample.seed)
-    design = {}
-    for number, name in enumerate(names):
-        first, last = sample.spans[name]
-        pair = first + (last - first) * unit[2 * number : 2 * number + 2]
-        of_a, of_b = pair.round() if name in sample.integers else pair
-        design[name] = np.repeat(of_a[:, None], points_a_draw(len(names)), axis=1)
-        design[name][:, [1 + number, -1]] = of_b[:, None]
-    return design
+    """Each parameter's values, draw after draw."""
+    pairs = a_and_b(sample)
+    return {name: spread(pair, number, len(pairs)).T.ravel() for number, (name, pair) in enumerate(pairs.items())}
+
+
+def a_and_b(sample: Sample) -> dict[str, Floats]:
+    """By parameter, in the order of their names: a row for A and one for B, with a column for each draw."""
+    unit = scrambled_sobol(sample.n, 2 * len(sample.spans), sample.seed).reshape(-1, 2, sample.n)
+    pairs = {}
+    for (name, (first, last)), shares in zip(sorted(sample.spans.items()), unit, strict=True):
+        values = first + (last - first) * shares
+        pairs[name] = values.round() if name in sample.integers else values
+    return pairs
+
+
+def spread(pair: NDArray[_Value], number: int, dimensions: int) -> NDArray[_Value]:
+    """One parameter's rows for the points of a draw: A, then A with each parameter from B in turn, then B."""
+    is_from_b = np.zeros(points_a_draw(dimensions), dtype=np.int64)
+    is_from_b[[1 + number, -1]] = 1
+    return pair[is_from_b]
 
 
 def scrambled_sobol(count: int, dimensions: int, seed: int) -> Floats:
@@ -42,7 +52,7 @@ def scrambled_sobol(count: int, dimensions: int, seed: int) -> Floats:
     from scipy.stats import qmc
 
     plain = qmc.Sobol(dimensions, scramble=False).random_base2((count - 1).bit_length())[:count]
-    keys = _hashed((np.uint64(seed) << np.uint64(32)) + np.arange(1, dimensions + 1, dtype=np.uint64))
+    keys = hashed((np.uint64(seed) << np.uint64(32)) + np.arange(1, dimensions + 1, dtype=np.uint64))
     return np.array([_scrambled(values, key) for values, key in zip(plain.T, keys, strict=True)])
 
 
@@ -52,12 +62,12 @@ def _scrambled(values: Floats, key: np.uint64) -> Floats:
     # The 1 in front tells prefixes of different lengths apart.
     marked = bits | 1 << _LEADING_BITS
     for place in range(_LEADING_BITS):
-        bits ^= _hashed(key + (marked >> place + 1)) >> 63 << place
-    trailing = _hashed(key + marked) >> 64 - _TRAILING_BITS
+        bits ^= hashed(key + (marked >> place + 1)) >> 63 << place
+    trailing = hashed(key + marked) >> 64 - _TRAILING_BITS
     return np.asarray((bits << _TRAILING_BITS | trailing) / 2.0**53)
 
 
-def _hashed(words: _Words) -> _Words:
+def hashed(words: _Words) -> _Words:
     """SplitMix64."""
     words = words * np.uint64(0x9E3779B97F4A7C15)
     words = (words ^ words >> 30) * np.uint64(0xBF58476D1CE4E5B9)

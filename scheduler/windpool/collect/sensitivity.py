@@ -41,6 +41,7 @@ FORMATS = {f"{index}{end}": ".1%" for index in ("explained", "total") for end in
 _INDICES = {"explained": "Alone (first-order)", "total": "With interactions (total)"}
 _NOTHING = 1e-12
 _NEGLIGIBLE = 0.001
+_A_POINT = 0.01
 
 
 def sensitivity_rows(view: SweepView, outputs: Ranking, derived: Derived) -> list[Row]:
@@ -164,15 +165,18 @@ def _caption(rows: Sequence[Row]) -> Iterator[str]:
     top = rows[0]
     if left_out := _left_out(top):
         yield f"{left_out}, which biases these indices."
-    in_all = "" if top["total"] is None else f", and {top['total']:.0%} with its interactions"
+    interacts = (top["total"] or 0) > top["explained"] + _A_POINT
+    in_all = f", and {top['total']:.0%} with its interactions" if interacts else ""
     yield f"{top['parameter']} explains {top['explained']:.0%} of the variance of {top['metric']} alone{in_all}."
     without_total = [row["parameter"] for row in rows if row["total"] is None]
     if len(without_total) == len(rows):
         yield "What the bars leave of 100% comes from parameters acting together."
     else:
         yield "Where a total exceeds the share alone, the parameter acts together with others."
+    if any(row["total"] + _A_POINT < row["explained"] for row in rows if row["total"] is not None):
+        yield "A total that falls short of the share alone is an error of estimation."
     if without_total:
-        yield "Parameters that only change together each get their joint part, and no total."
+        yield "Parameters that only change together each get their joint part."
     if any(row["explained_high"] > row["explained_low"] for row in rows):
         yield "The lines are 90% intervals."
     idle = [row["parameter"] for row in rows if row["total"] is not None and row["total_high"] < _NEGLIGIBLE]

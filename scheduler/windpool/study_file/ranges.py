@@ -77,7 +77,7 @@ def days_of(table: Mapping[str, Any]) -> list[str]:
 
 def sampled_points(sample: Sample) -> dict[str, Floats]:
     if sample.method == "sobol":
-        return {key: values.ravel() for key, values in saltelli_design(sample).items()}
+        return saltelli_design(sample)
     drawn = latin_hypercube(sample.spans, sample.n, sample.seed)
     return {key: values.round() if key in sample.integers else values for key, values in drawn.items()}
 
