@@ -97,7 +97,7 @@ def netting_and_selection(
     names, values = list(known), np.array(list(known.values()), dtype=float).reshape(-1, 2)
     labels = {"texttemplate": f"%{{y:{number_format}}}", "textposition": "inside", "insidetextanchor": "start"}
     traces = [
-        bars("Each site on its own", names, values[:, 0], GREY, **labels),
+        bars("Each site on its own", names, values[:, 0], GREY, textfont={"color": BLACK}, **labels),
         bars("Pooled", names, values[:, 1], COLOURS[0], **labels),
     ]
     layout: Trace = {"xaxis": categories("Mix"), "yaxis": y_axis, "barmode": "group"}

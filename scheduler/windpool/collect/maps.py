@@ -3,14 +3,14 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from windpool.collect import outlines
 from windpool.collect.charts import Trace
 from windpool.collect.outlines import FULL_TURN, Box
-from windpool.collect.traces import BLACK, GREY, Figure, axis, label, points
+from windpool.collect.traces import BASE_LAYOUT, BLACK, GREY, Figure, axis, label, points
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.sites import Sites
 from windpool_shared.phrases import counted
@@ -25,9 +25,20 @@ _MOST_TICKS = 6
 _TICK_STEPS = (0.5, 1, 2, 5, 10, 20, 30, 60)
 _WIDE_PIXELS, _NARROW_PIXELS, _HIGH_PIXELS = 620, 290, 500
 _FRAME_PIXELS = 90
+_SMALL_MARKERS = 0.65
+"""On a phone. The page shows the names for that width, which are in `customdata`."""
 _MOST_NAMES, _LONGEST_NAME = 60, 24
-_NAME_PIXELS, _LETTER_PIXELS = 11, 6.8
+_NAME_PIXELS, _LETTER_PIXELS, _GAP_PIXELS = 11, 7.2, 4
 _SIDES = {"middle right": (1, 0), "middle left": (-1, 0), "top center": (0, 1), "bottom center": (0, -1)}
+
+
+class _Spot(NamedTuple):
+    """What a marker or a name covers, in pixels: its middle, and how far it reaches from there."""
+
+    x: float
+    y: float
+    wide: float
+    high: float
 
 
 def located(sites: Sites) -> Flags:
@@ -61,7 +72,7 @@ class SiteMap:
         names = self._names(named[known][:_MOST_NAMES], sizes[known][:_MOST_NAMES])
         if not known.all():
             caption += f" It leaves out {counted(int((~known).sum()), 'site')} without coordinates."
-        caption += " Names stand where there is room. Point at a site for its own."
+        caption += " Sites are named where there is room."
         traces = [self._land, *(trace for trace in markers if trace["x"]), names]
         return Figure(title, f"{caption} {outlines.CREDIT}" if self._land["x"] else caption, traces, self._layout)
 
@@ -88,6 +99,7 @@ class SiteMap:
             "plot_bgcolor": _SEA,
             "height": _HIGH_PIXELS + _FRAME_PIXELS,
             "showlegend": True,
+            "legend": {**BASE_LAYOUT["legend"], "itemsizing": "constant"},
             "meta": {"aspect": self._aspect},
         }
 
@@ -95,7 +107,7 @@ class SiteMap:
         """On markers that cannot be seen, so that each name keeps clear of its site's own."""
         names = [_shortened(self._sites.names[site]) for site in named]
         wide = self._placed(named, names, sizes, min(_WIDE_PIXELS, _HIGH_PIXELS * self._aspect))
-        narrow = self._placed(named, names, sizes, _NARROW_PIXELS)
+        narrow = self._placed(named, names, sizes * _SMALL_MARKERS, _NARROW_PIXELS)
         trace = points(
             "Names", self._east[named], self._north[named], [], BLACK, size=sizes.round(1).tolist(), opacity=0
         )
@@ -104,19 +116,25 @@ class SiteMap:
         return trace | quiet | style | wide | {"customdata": list(zip(*narrow.values(), strict=True))}
 
     def _placed(self, named: Ints, names: list[str], sizes: Floats, width: float) -> dict[str, list[str]]:
-        """Each name goes on the first side of its site where it covers no other, in a map so many pixels wide."""
+        """Each name goes on the first side of its site where it covers nothing, in a map so many pixels wide."""
         height = width / self._aspect
-        places = (np.column_stack([self._east[named], self._north[named]]) - self._box.corner) / self._box.size
-        taken: list[tuple[float, float, float]] = []
+        shares = (np.column_stack([self._east[named], self._north[named]]) - self._box.corner) / self._box.size
+        markers = [
+            _Spot(x * width, y * height, size / 2, size / 2)
+            for (x, y), size in zip(shares.tolist(), sizes.tolist(), strict=True)
+        ]
+        taken = list(markers)
         texts, sides = [""] * len(names), [next(iter(_SIDES))] * len(names)
-        for number, ((east, north), size) in enumerate(zip(places.tolist(), sizes.tolist(), strict=True)):
-            reach = _LETTER_PIXELS * len(names[number]) / 2
+        for number, marker in enumerate(markers):
+            wide, high = _LETTER_PIXELS * len(names[number]) / 2, _NAME_PIXELS / 2 + 1
             for side, (rightward, upward) in _SIDES.items():
-                x = east * width + rightward * (size * 0.6 + reach + 2)
-                y = north * height + upward * (size * 0.6 + _NAME_PIXELS / 2 + 2)
-                inside = reach < x < width - reach and _NAME_PIXELS < y < height - _NAME_PIXELS
-                if inside and not any(abs(y - b) < _NAME_PIXELS + 2 and abs(x - a) < reach + c for a, b, c in taken):
-                    taken.append((x, y, reach))
+                x = marker.x + rightward * (marker.wide + _GAP_PIXELS + wide)
+                y = marker.y + upward * (marker.high + _GAP_PIXELS + high)
+                inside = wide < x < width - wide and high < y < height - high
+                if inside and not any(
+                    abs(y - one.y) < high + one.high and abs(x - one.x) < wide + one.wide for one in taken
+                ):
+                    taken.append(_Spot(x, y, wide, high))
                     texts[number], sides[number] = label(names[number]), side
                     break
         return {"text": texts, "textposition": sides}

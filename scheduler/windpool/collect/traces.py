@@ -53,7 +53,7 @@ def label(text: str) -> str:
 def axis(title: str, percent: bool = False, **settings: Any) -> dict[str, Any]:
     formats = {"tickformat": ".1~%", "hoverformat": ".1%"} if percent else {}
     return {
-        "title": {"text": title},
+        "title": {"text": title, "standoff": 10},
         "gridcolor": "#e8ecef",
         "zeroline": False,
         "automargin": True,

@@ -150,7 +150,7 @@ def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept
     if up.places is None:
         layout["yaxis"]["autorange"] = "reversed"
     title = f"{metric.name} by {across.name} and {up.name}"
-    return Figure(title, caption + at, traces, layout | {"height": min(200 + 22 * len(y), 760)}, name="heat_map")
+    return Figure(title, caption + at, traces, layout | {"height": min(220 + 24 * len(y), 760)}, name="heat_map")
 
 
 def _along(metric: Metric, values: Floats, control: Control, kept: Flags, at: str) -> Figure:
@@ -165,8 +165,9 @@ def _along(metric: Metric, values: Floats, control: Control, kept: Flags, at: st
         caption += " A grey line runs from the least to the greatest."
     if lacking := int((cells.scenarios - cells.solved).sum()):
         caption += f" It leaves out {counted(lacking, 'scenario')} without a value."
+    words = {"type": "category", "range": [-0.5, len(labels) - 0.5]}
     layout = {
-        "xaxis": axis(label(control.title), type="linear" if control.places else "category"),
+        "xaxis": axis(label(control.title)) | ({"type": "linear"} if control.places else words),
         "yaxis": axis(label(metric.title), **_number_ticks(metric)),
         "height": 320,
         "showlegend": False,

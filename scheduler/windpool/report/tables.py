@@ -66,7 +66,7 @@ def page_tables(view: SweepView, controls: Sequence[Control]) -> list[dict[str, 
                 "rows": held.rows,
                 "total": held.total,
                 "columns": described,
-                "leftOut": [column.name for column in columns if column.name not in held.columns],
+                "leftOut": [column.name for column in columns if is_main and column.name not in held.columns],
                 "settings": {own: packed_array(codes) for own, codes in held.settings.items()},
             }
         )

@@ -15,7 +15,7 @@ class Controls {
   constructor(bar, choice, main, changed) {
     Object.assign(this, { bar, choice, main });
     this.selects = new Map();
-    const fields = bar.querySelector(".fields");
+    const links = bar.querySelector("nav");
     for (const control of choice.controls) {
       const options = [["", `(any of ${count(control.labels.length)})`], ...control.labels.entries()];
       const [label, select] = labelledSelect(control.title, control.description, options, (code) => {
@@ -25,13 +25,13 @@ class Controls {
       });
       select.name = control.name;
       this.selects.set(control.name, select);
-      fields.append(label);
+      links.before(label);
     }
     const reset = () => {
       choice.settings.clear();
       changed();
     };
-    fields.append(element("button", { type: "button", onclick: reset }, "Clear"));
+    links.before(element("button", { type: "button", onclick: reset }, "Clear"));
     bar.open = innerWidth > NARROW_PIXELS && choice.controls.length <= MOST_CONTROLS_OPEN;
     // What gets the keyboard's focus must not be scrolled under the bar.
     new ResizeObserver(() => (document.documentElement.style.scrollPaddingTop = `${bar.offsetHeight + 16}px`)).observe(bar);

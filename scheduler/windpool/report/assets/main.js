@@ -18,18 +18,27 @@ async function openReport() {
     ...sweep.tables.map((table, place) => new Table(byId("table-list"), table, sweep, choice, place === 0)),
   ];
 
-  function update() {
-    for (const follower of followers) follower.update();
-    Plot.fitAll();
-    document.body.ariaBusy = false;
+  let drawing;
+
+  /** A plot at a time, so that the page answers the reader meanwhile. */
+  function drawPlots() {
+    clearTimeout(drawing);
+    document.body.ariaBusy = Plot.waiting.size > 0;
+    if (!Plot.waiting.size) return;
+    drawing = setTimeout(() => {
+      Plot.drawNext();
+      drawPlots();
+    });
   }
 
-  /** The control shows its new value first, and quick changes are drawn once. */
+  function update() {
+    for (const follower of followers) follower.update();
+    fitTo(Plot.onPaper);
+  }
+
   function changed() {
     choice.writeFragment();
-    if (document.body.ariaBusy === "true") return;
-    document.body.ariaBusy = true;
-    requestAnimationFrame(() => setTimeout(update));
+    update();
   }
 
   function followFragment() {
@@ -40,10 +49,12 @@ async function openReport() {
   function fitTo(onPaper) {
     Plot.onPaper = onPaper;
     Plot.fitAll();
+    while (onPaper && Plot.drawNext());
+    drawPlots();
   }
 
   addEventListener("hashchange", followFragment);
-  addEventListener("resize", Plot.fitAll);
+  addEventListener("resize", () => fitTo(Plot.onPaper));
   addEventListener("beforeprint", () => fitTo(true));
   addEventListener("afterprint", () => fitTo(false));
   // The fragment holds the choice, so a link within the page must leave it alone.
@@ -56,6 +67,7 @@ async function openReport() {
   }
   followFragment();
   byId("unopened").remove();
+  for (const link of document.querySelectorAll("nav a")) link.hidden = byId(link.hash.slice(1)).hidden;
   if (choice.settings.size || choice.unknown.length) byId("explore").scrollIntoView();
   else if (choice.view.size) byId("overview").scrollIntoView();
 }

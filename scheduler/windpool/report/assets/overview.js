@@ -128,7 +128,7 @@ class Overview {
     if (!up.places) yaxis.autorange = "reversed";
     const shapes = [this.frame(across, "x"), this.frame(up, "y")].filter(Boolean);
     if (shapes.length) caption += " The chosen values are framed.";
-    const layout = { xaxis, yaxis, shapes, height: Math.min(200 + 22 * y.length, 760) };
+    const layout = { xaxis, yaxis, shapes, height: Math.min(220 + 24 * y.length, 760) };
     const title = `${metric.name} by ${across.name} and ${up.name}`;
     return { name: "heat_map", title, caption: caption + this.scope(across, up), traces, layout };
   }
@@ -167,13 +167,13 @@ class Overview {
       traces.push({ x: [x[code]], y: [cells[code].mean], mode: "markers", marker, hoverinfo: "skip", meta: "backdrop" });
       caption += " The chosen value is ringed.";
     }
-    const xaxis = this.axis(control.title, { type: control.places ? "linear" : "category" });
+    const xaxis = this.axis(control.title, control.places ? { type: "linear" } : { type: "category", range: [-0.5, x.length - 0.5] });
     const layout = { xaxis, yaxis: this.axis(metric.title, numberTicks(metric)), height: 320, showlegend: false };
     return { name: `along_${control.name}`, title: `${metric.name} along ${control.name}`, caption: caption + this.scope(control), traces, layout };
   }
 
   axis(title, settings) {
-    return { ...this.templates.axis, title: { text: plotText(title) }, ...settings };
+    return { ...this.templates.axis, title: { ...this.templates.axis.title, text: plotText(title) }, ...settings };
   }
 }
 

@@ -2,9 +2,12 @@
 "use strict";
 
 const PAPER_PIXELS = 680;
-const PAPER_HEIGHT = 0.8;
+const PAPER_HEIGHT = 0.85;
 const NARROW_PLOT_PIXELS = 520;
 const MAP_FRAME_PIXELS = { across: 80, up: 100 };
+const FRAME_PIXELS = 100;
+const TITLE_LETTER_WIDTH = 0.65;
+const SMALL_MARKERS = 0.65;
 const LEGEND_ROW_PIXELS = 20;
 const MOST_VALUES = 1000;
 // A list of its own keeps out the buttons that would send the figure to a server.
@@ -15,6 +18,7 @@ class Plot {
   static all = new Set();
   static baseLayout = {};
   static onPaper = false;
+  static waiting = new Set();
 
   constructor(parent, share = 1) {
     this.share = share;
@@ -29,7 +33,15 @@ class Plot {
   }
 
   static fitAll() {
-    for (const plot of Plot.all) if (plot.figure && plot.width !== plot.room()) plot.draw();
+    for (const plot of Plot.all) if (plot.figure && plot.width !== plot.room()) plot.prepare();
+  }
+
+  /** Draws the waiting plot that is nearest the screen. Returns whether there was one. */
+  static drawNext() {
+    const distance = (plot) => Math.abs(plot.box.getBoundingClientRect().top - innerHeight / 4);
+    const [next] = [...Plot.waiting].sort((one, other) => distance(one) - distance(other));
+    next?.draw();
+    return Boolean(next);
   }
 
   /** A figure with the same `id` as the last is not drawn again. */
@@ -39,10 +51,11 @@ class Plot {
     this.box.dataset.name = figure?.name ?? "";
     this.note.textContent = note;
     this.figure = figure;
+    if (!figure) Plot.waiting.delete(this);
     if (!isNew) return;
     this.title.textContent = this.plot.ariaLabel = figure.title;
     this.caption.textContent = figure.caption;
-    this.draw();
+    this.prepare();
     this.listValues();
   }
 
@@ -50,7 +63,8 @@ class Plot {
     return Plot.onPaper ? Math.floor(PAPER_PIXELS * this.share) : this.box.clientWidth;
   }
 
-  draw() {
+  /** It takes its height at once, so that the page does not jump, and is blank until it is drawn. */
+  prepare() {
     this.width = this.room();
     // Plotly writes into what it is given.
     const { traces, layout } = structuredClone({ traces: this.figure.traces, layout: { ...Plot.baseLayout, ...this.figure.layout } });
@@ -60,13 +74,23 @@ class Plot {
       if (!layout.meta?.aspect) layout.height = Math.round(layout.height * PAPER_HEIGHT);
     } else if (this.width < NARROW_PLOT_PIXELS) fitToPhone(traces, layout);
     if (layout.meta?.aspect) fitMap(traces, layout);
+    fitTitles(layout);
+    this.fitted = { traces, layout };
+    this.plot.style.height = `${layout.height}px`;
+    this.plot.style.visibility = "hidden";
+    Plot.waiting.add(this);
+  }
+
+  draw() {
+    const { traces, layout } = this.fitted;
+    Plot.waiting.delete(this);
     // A finger that drags over a figure scrolls the page.
     const isTouch = matchMedia("(pointer: coarse)").matches;
     if (isTouch) layout.dragmode = false;
     const saved = { format: "png", scale: 2, filename: this.figure.name };
     const config = { displaylogo: false, modeBarButtons: PLOT_BUTTONS, toImageButtonOptions: saved };
-    this.plot.style.height = `${layout.height}px`;
-    Plotly.react(this.plot, traces, layout, isTouch ? { displayModeBar: false } : config);
+    this.plot.style.visibility = "";
+    Plotly.newPlot(this.plot, traces, layout, isTouch ? { displayModeBar: false } : config);
   }
 
   /** What pointing at the figure would tell, for those who have no pointer. */
@@ -92,10 +116,7 @@ function pointsOf(trace) {
 
 function fitToPhone(traces, layout) {
   layout.font.size = 11;
-  layout.margin = { ...layout.margin, l: 0, r: 4 };
-  // A long title gives its unit a line of its own.
-  const title = layout.xaxis?.title;
-  if (title?.text.length > layout.width / 9) title.text = title.text.replace(" (", "<br>(");
+  layout.margin = { ...layout.margin, l: 4, r: 4 };
   // The legend takes a row for each entry or two, and must not take them from the plot.
   const entries = new Set(traces.filter((trace) => trace.showlegend !== false && !trace.z).map((trace) => trace.name));
   layout.height += LEGEND_ROW_PIXELS * Math.min(Math.max(entries.size - 3, 0), 6);
@@ -106,11 +127,23 @@ function fitToPhone(traces, layout) {
   }
 }
 
+/** An axis's title that is too long for it gives its unit a line of its own. */
+function fitTitles(layout) {
+  for (const [name, axis] of Object.entries(layout).filter(([key]) => /^[xy]axis/.test(key))) {
+    const [low, high] = axis.domain ?? [0, 1];
+    const pixels = (high - low) * ((name[0] === "x" ? layout.width : layout.height) - FRAME_PIXELS);
+    const text = axis.title?.text ?? "";
+    const isLong = text.length * layout.font.size * TITLE_LETTER_WIDTH > pixels && !text.includes("<br>");
+    if (isLong) layout[name] = { ...axis, title: { ...axis.title, text: text.replace(" (", "<br>(") } };
+  }
+}
+
 /** A map keeps its shape, and a small one has room for fewer names. */
 function fitMap(traces, layout) {
   const fitting = (layout.width - MAP_FRAME_PIXELS.across) / layout.meta.aspect + MAP_FRAME_PIXELS.up;
   layout.height = Math.round(Math.min(layout.height, fitting));
   if (layout.width >= NARROW_PLOT_PIXELS) return;
+  for (const { marker } of traces.filter((one) => Array.isArray(one.marker?.size))) marker.size = marker.size.map((size) => size * SMALL_MARKERS);
   for (const trace of traces.filter((one) => one.customdata)) {
     trace.text = trace.customdata.map(([text]) => text);
     trace.textposition = trace.customdata.map(([, side]) => side);
