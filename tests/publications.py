@@ -1,6 +1,6 @@
 """Holds docs/publications.md to the product: `python -m tests.publications [STORE]`.
 
-It runs every publication's study file, which takes some minutes, and verifies it. A store keeps the answers for next time.
+It runs and verifies every publication's study file, which takes some minutes. A store keeps the answers for next time.
 """
 
 import re
@@ -77,7 +77,9 @@ CLAIMS = {
     "han-2022-storage": [
         Claim("{:.1%} less, and netting alone {:.1%}", f"select cost_cut, netting_cut {CHEAPEST} and demand_level = 1"),
         Claim("{:,.0f} against {:,.0f}", f"select pool_modules, single_modules {CHEAPEST} and demand_level = 1"),
-        Claim("{} and {} modules", f"select pool_modules {MICROGRIDS} and module_cost > 60 order by module_cost"),
+        Claim(
+            "{:.0f} and {:.0f} modules", f"select pool_modules {MICROGRIDS} and module_cost > 60 order by module_cost"
+        ),
         Claim("{:.0%} less bought", f"select 1 - pool_bought_mwh / single_bought_mwh {CHEAPEST} and demand_level = 1"),
         Claim("{:.0%} less unmet", f"select 1 - pool_unmet_mwh / single_unmet_mwh {MICROGRIDS} and grid = 'islanded'"),
         Claim(
@@ -157,7 +159,7 @@ CLAIMS = {
             "{:.1%} to {:.1%}",
             "select min(1 - b.std / a.std), max(1 - b.std / a.std) "
             "from frontier a join frontier b using (sweep, target, long_only) "
-            "where OWN and a.resolution = '15min' and b.resolution = '1h'",
+            "where OWN and not long_only and a.resolution = '15min' and b.resolution = '1h'",
         ),
     ],
     "tajeddini-2014": [

@@ -22,7 +22,7 @@ SCENARIOS = {
     "mohandes-2021": 24,
     "mohandes-2021-designs": 24,
     "sabolic-2017": 102,
-    "sabolic-2017-measures": 66,
+    "sabolic-2017-measures": 77,
     "tajeddini-2014": 12,
     "zhou-2024": 8,
 }
