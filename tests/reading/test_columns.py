@@ -128,7 +128,7 @@ def test_names_that_differ_in_spelling_are_offered_for_renaming():
 def test_the_column_that_is_taken_is_named(key, right, others):
     data = loaded(**{key: saved(pd.DataFrame({**dict.fromkeys(others, OTHER), right: ONE, "Price B": np.nan}))})
     assert data.dataset.series[key].values[0] == pytest.approx(ONE.to_numpy())
-    assert right in data.notices[0]
+    assert (right in " ".join(data.notices)) == (right.lower() != key)
     assert right in data.summary.series[0].origin
 
 

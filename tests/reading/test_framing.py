@@ -12,6 +12,7 @@ import pytest
 from tests.reading.books import ods, xls
 from tests.reading.forms import advised, assert_same, loaded, read, saved, table, zipped
 from tests.reading.test_times import BRUSSELS, around, written
+from windpool.reading import delimited
 from windpool_shared.errors import InputError
 
 FRAME = table()
@@ -238,10 +239,35 @@ def test_a_far_cell_is_refused_before_the_sheet_is_laid_out():
 @pytest.mark.parametrize("packing", [bytes, gzip.compress, lambda text: zipped({"a.csv": text})], ids=range(3))
 def test_an_endless_line_is_refused_in_little_memory(packing):
     Path("line").write_bytes(packing(b"1," * 9_000_000))
+    is_zip = Path("line").read_bytes().startswith(b"PK")  # It declares its size, and is never unpacked.
     tracemalloc.start()
     try:
-        with pytest.raises(InputError, match="line of over 16 MiB"):
+        with pytest.raises(InputError, match="swells past the limit" if is_zip else "line of over 16 MiB"):
             read("line")
         assert tracemalloc.get_traced_memory()[1] < 60e6
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("kind", ["equal rows", "one long text", "a shared text", "a web page", "remarks"])
+def test_what_swells_within_the_limit_for_archives_is_refused_by_one_of_its_own(kind):
+    text = b"<sst><si><t>" + b"x" * 30_000 + b"</t></si></sst>"
+    cells = b'<row><c t="s"><v>0</v></c></row>' * 5_000
+    rows = FRAME.to_csv().encode()
+    content = {
+        "equal rows": lambda: ods([[1.0] * 9], repeated=1_000_000),
+        "one long text": lambda: ods([["x" * 30_000]], repeated=5_000),
+        "a shared text": lambda: zipped(
+            {"[Content_Types].xml": "", "xl/sharedStrings.xml": text, "xl/worksheets/sheet1.xml": cells}
+        ),
+        "a web page": lambda: zipped({"a.xls": b"<tr>\n" * 2**21, "b": np.random.default_rng(0).bytes(300_000)}),
+        "remarks": lambda: rows * 3 + b"no time,,\n" * 60_000 + rows,
+    }
+    Path("table").write_bytes(content[kind]())
+    with pytest.raises(InputError, match=r"(past|over) the limit"):
+        read("table")
+
+
+def test_ragged_rows_are_the_same_in_batches(monkeypatch):
+    monkeypatch.setattr(delimited, "_ROWS_A_BATCH", 2)
+    assert_same(read(lines('Output of "Alta" and others', "", "In MW", FRAME.to_csv()))[0], FRAME)

@@ -113,3 +113,34 @@ def test_stamps_that_never_change_for_summer_get_a_zone_of_their_own():
 def test_stamps_named_settlementdate_close_their_interval():
     frame = table(step="5min")[50:300]
     assert_same(read(frame.shift(freq=pd.Timedelta("5min")).rename_axis("SETTLEMENTDATE"))[0], frame)
+
+
+def with_sheet(rows, hours):
+    with pd.ExcelWriter("book.xlsx") as book:
+        pd.DataFrame(rows).to_excel(book, sheet_name="Info", header=False, index=False)
+        FRAME.shift(freq=hours * HOUR).to_excel(book, sheet_name="Output")
+        FRAME["Alta"].shift(freq=4 * HOUR).to_excel(book, sheet_name="Prices")
+    return "book.xlsx"
+
+
+@pytest.mark.parametrize(
+    ("rows", "hours"),
+    [
+        ([["Exported", "2024-07-01 08:00 CEST"], ["Time zone", "UTC+2"], ["Unit", "MW"]], 2),
+        ([["Output: times are in JST"], ["Prices: times are in UTC"]], 9),
+        ([["Prices: times are in UTC"]], 4),
+        ([["site", "timezone"], ["Alta", "Europe/Oslo"]], 4),
+    ],
+    ids=["keyed", "by sheet", "of another sheet", "of the sites"],
+)
+def test_a_zone_on_a_sheet_of_notes(rows, hours):
+    found, notes = read(with_sheet(rows, hours), sheet="Output", timezone="Asia/Dubai")
+    assert_same(found, FRAME)
+    assert ("another sheet names the zone" in notes) == (hours != 4)
+
+
+def test_a_zone_on_a_sheet_of_notes_moves_nothing_where_no_other_is_known():
+    file = with_sheet([["All times are in JST"]], 9)
+    assert_same(read(file, sheet="Output")[0], FRAME.shift(freq=9 * HOUR))
+    series = loaded(actual=file, sheet="Output", price=FRAME["Alta"].tz_localize("UTC")).dataset.series
+    assert series["actual"].start == series["price"].start

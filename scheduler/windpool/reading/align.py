@@ -8,6 +8,7 @@ import numpy as np
 
 from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.issue_times import several_issues
 from windpool.reading.layout import Piece
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import placeholders
@@ -187,6 +188,8 @@ def _conflict(pieces: list[Piece], position: int, instant: int, options: Options
     rows = np.arange(len(piece.table.rows))[piece.rows]
     starts = piece.intervals.starts[piece.rows]
     if advice := second_key(piece.table, rows, starts, piece.values(), piece.column, options):
+        return advice
+    if advice := several_issues(piece.table, rows, options):
         return advice
     if len(distinct(starts)) < 0.9 * len(starts):
         return InputError(f"{fault} Keep one row for each time and site, of one quantity.")

@@ -15,12 +15,12 @@ from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.times import DAY, HOUR, MINUTE
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
+MONTH = f"(?:{'|'.join(_MONTHS)})[a-z]{{0,6}}"
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
 _ZONES |= {"eet": 2, "eest": 3, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONES |= {"aest": 10, "aedt": 11, "jst": 9}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
-_DATE = rf"(?P<a>\d{{1,4}}|{_MONTH})(?P<mark>[-/. ]) ?(?P<b>\d{{1,2}}|{_MONTH})(?:[-/., ]|[.,] )(?P<c>\d{{4}}|\d\d?)"
+_DATE = rf"(?P<a>\d{{1,4}}|{MONTH})(?P<mark>[-/. ]) ?(?P<b>\d{{1,2}}|{MONTH})(?:[-/., ]|[.,] )(?P<c>\d{{4}}|\d\d?)"
 _TIME = r"(?P<hour>\d\d?)(?:[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?(?: ?(?P<half>[ap])\.?m\.?)?"
 _ZONE_NAME = rf"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|{'|'.join(_ZONES)}"
 _ZONE = rf"(?: ?\(?(?P<zone>{_ZONE_NAME})\)?)?(?:\[[a-z_/]+\]| dst)?"
@@ -31,11 +31,11 @@ _INTERVAL = r"^(.*?\d.*?)(?: (?:-|–|to) .*\d[:.]\d.*|/\d{4}-.*t.*| - \d\d?)$"
 _TIME_INTERVAL = r"^(\d\d?(?::\d\d)?) ?[-–] ?\d\d?(?::\d\d)?$"
 _DATE_START = re.compile(rf"{_WEEKDAY}{_DATE}(?:\D|$)|(?:19|20)\d{{6}}[t_: ]\d", re.IGNORECASE)
 _MARK = r"[^0-9a-z\s]"
-_ANY_MARKS = rf"^(\d{{4}}|\d\d?)(?: ?{_MARK} ?| )(\d\d?|{_MONTH})(?: ?{_MARK} ?| )(\d{{4}}|\d\d?)(?:[^0-9a-z+]+|t|$)"
+_ANY_MARKS = rf"^(\d{{4}}|\d\d?)(?: ?{_MARK} ?| )(\d\d?|{MONTH})(?: ?{_MARK} ?| )(\d{{4}}|\d\d?)(?:[^0-9a-z+]+|t|$)"
 _LOOSE_DATE = re.compile(
     rf"(?:19|20)\d\d(?: ?{_MARK} ?| )\d\d?(?: ?{_MARK} ?| )\d\d?(?!\d)"
-    rf"|\d\d?(?: ?{_MARK} ?| )(?:\d\d?|{_MONTH})(?: ?{_MARK} ?| )(?:19|20)\d\d(?!\d)"
-    rf"|\d\d([_|\\])\d\d\1\d\d(?!\d)|\d\d?{_MONTH}\d\d",
+    rf"|\d\d?(?: ?{_MARK} ?| )(?:\d\d?|{MONTH})(?: ?{_MARK} ?| )(?:19|20)\d\d(?!\d)"
+    rf"|\d\d([_|\\])\d\d\1\d\d(?!\d)|\d\d?{MONTH}\d\d",
     re.IGNORECASE,
 )
 _DASHED_TIME = r"^(?P<date>\d+\D\d\d?\D\d+)(?:[t_ ](?P<hour>\d\d?))?-(?P<next>\d\d)(?P<rest>(?:[-:]?\d\d){0,2})$"
@@ -155,7 +155,7 @@ def _with_colons(texts: pa.StringArray) -> pa.StringArray:
 def _with_usual_marks(texts: pa.StringArray) -> pa.StringArray:
     """Any sign may part the fields of a stamp, as in 2024_01_31_12_00 and 2024年1月31日 12時."""
     dotted = pc.match_substring_regex(texts, r"^\d\d?\. ?\d\d?\.")
-    texts = pc.replace_substring_regex(texts, rf"^(\d\d?)({_MONTH})(\d{{4}}|\d\d)", r"\1-\2-\3")
+    texts = pc.replace_substring_regex(texts, rf"^(\d\d?)({MONTH})(\d{{4}}|\d\d)", r"\1-\2-\3")
     dates = (pc.replace_substring_regex(texts, _ANY_MARKS, rf"\1{mark}\2{mark}\3 ") for mark in ".-")
     texts = pc.if_else(dotted, *dates)
     for times, usual in (

@@ -4,7 +4,9 @@ import csv
 import io
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -24,6 +26,7 @@ _SHORTEST_TIMED_ROW = 12
 _MOST_ODD_ROWS = 20_000
 _MOST_SLICES = 100
 _MOST_LINES_A_ROW = 20
+_ROWS_A_BATCH = 10_000
 
 
 def read_delimited(text: bytes, label: str) -> Sheet:
@@ -104,9 +107,7 @@ def _read_quickly(text: pa.Buffer, label: str, delimiter: str, width: int, block
 def _interleaved(usual: list[pa.ChunkedArray], odd: list[pa.ChunkedArray], places: Ints) -> list[pa.ChunkedArray]:
     """The columns of both kinds of row, with the odd rows at their places."""
     width = max(len(usual), len(odd))
-    names = [str(column) for column in range(width)]
-    parts = [part + [pa.repeat("", len(part[0]))] * (width - len(part)) for part in (usual, odd)]
-    both = pa.concat_tables(pa.table(part, names) for part in parts)
+    both = pa.concat_tables(_padded(part, width) for part in (usual, odd))
     is_odd = np.zeros(len(both), dtype=bool)
     is_odd[places] = True
     order = np.argsort(np.argsort(is_odd, kind="stable"), kind="stable")
@@ -118,17 +119,38 @@ def _interleaved(usual: list[pa.ChunkedArray], odd: list[pa.ChunkedArray], place
 
 
 def _read_row_by_row(text: bytes, skipped: int, label: str, delimiter: str) -> Sheet:
+    """In batches, since Python's own lists and texts take ten times the memory of Arrow's."""
+    records = _records(text, skipped, label, delimiter)
+    batches, widths = [], []
+    while batch := list(islice(records, _ROWS_A_BATCH)):
+        rows, cells = zip(*batch, strict=True)
+        batches.append(Sheet.of_cells(label, cells, rows))
+        widths.append(np.array(list(map(len, cells)), dtype=np.int64))
+    if not batches:
+        return Sheet.of_cells(label, [], [])
+    numbers = np.concatenate([one.rows for one in batches])
+    width = max(len(one.columns) for one in batches)
+    check_size(label, len(numbers), width)
+    whole = pa.concat_tables(_padded(one.columns, width) for one in batches)
+    return Sheet(label, list(whole.columns), numbers, widths=np.concatenate(widths))
+
+
+def _records(text: bytes, skipped: int, label: str, delimiter: str) -> Iterator[tuple[int, tuple[str, ...]]]:
+    """The number of each row's first line, and its fields."""
     lines = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="\n")
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
-    cells, rows, row = [], [], 1
+    row = 1
     try:
         for fields in reader:
             if row > skipped and fields:
-                cells.append(fields)
-                rows.append(row)
+                yield row, tuple(fields)
             if reader.line_num - row > _MOST_LINES_A_ROW:
                 raise csv.Error
             row = reader.line_num + 1
     except csv.Error:
         raise InputError(f'{label}, row {row}: a quotation mark (") opens and never closes. Mend that row.') from None
-    return replace(Sheet.of_cells(label, cells, rows), widths=np.array(list(map(len, cells)), dtype=np.int64))
+
+
+def _padded(columns: list[pa.ChunkedArray], width: int) -> pa.Table:
+    blanks = [pa.repeat("", len(columns[0]))] * (width - len(columns))
+    return pa.table(columns + blanks, [str(column) for column in range(width)])

@@ -17,6 +17,7 @@ from windpool_shared.phrases import name_key, quoted, tidy_name, words_of
 
 _LABEL_COLUMNS = 12
 _MOST_REMARKS = 200
+_MOST_FOREIGN_ROWS = 50_000
 _MOST_STRAYS = 3
 _MOST_STRAYS_A_ROW = 0.01
 _MAY_BE_A_TIME = r"^\s*(\d|[A-Za-z]{3,9}[-./,]{0,2} ?(\d|[A-Za-z]{3,9}\.? \d))"
@@ -49,7 +50,7 @@ def stacked(table: Table, body: Body, notes: Notes) -> list[Table]:
     """Split at each later header that names other columns, or the same in another order."""
     timed = _may_be_data(table, body)
     starts = {-1: table.names}
-    for row in np.flatnonzero(~timed[:-1] & timed[1:]).tolist():
+    for row in np.flatnonzero(~timed[:-1] & timed[1:])[:_MOST_FOREIGN_ROWS].tolist():
         time_name = name_key(table.cell(row, body.anchor).lstrip("\ufeff"))
         if time_name and time_name == name_key(table.names[body.anchor]):
             names = [tidy_name(cell.lstrip("\ufeff")) for cell in table.row(row)]
@@ -76,10 +77,16 @@ def without_foreign_rows(table: Table, body: Body, notes: Notes) -> Table:
         return table
     last = np.flatnonzero(kept).max(initial=-1)
     empty = np.logical_and.reduce([blank(column.take(others)) for column in table.columns])
-    dropped, remarks, strays = [], list(table.remarks), {}
-    for row in others[~empty]:
+    others = others[~empty]
+    within = others[others < last]
+    if len(within) > _MOST_FOREIGN_ROWS:
+        raise InputError(
+            f"{table.place(int(within[0]), body.anchor)}: this and {len(within) - 1:,} later rows have no time, which "
+            f"is over the limit of {_MOST_FOREIGN_ROWS:,}. Keep only the rows of the table."
+        )
+    dropped, remarks, strays = table.rows[others].tolist(), list(table.remarks), {}
+    for row in others[: len(within) + _MOST_REMARKS]:
         cells = [table.cell(row, column) for column in range(min(len(table.columns), _LABEL_COLUMNS))]
-        dropped.append(table.rows[row])
         if row > last or cells[0].startswith("#"):
             remarks += [cells] if len(remarks) < _MOST_REMARKS else []
         elif not _is_header_or_total(table, row, body.anchor, cells):
@@ -96,7 +103,7 @@ def without_foreign_rows(table: Table, body: Body, notes: Notes) -> Table:
 
 def _unmark_remarks(table: Table, body: Body, kept: Flags) -> None:
     """A remark may begin like a time, as "2 turbines offline" does. It has no values, or it closes the table."""
-    for row in np.flatnonzero(kept)[::-1]:
+    for row in np.flatnonzero(kept)[::-1][:_MOST_FOREIGN_ROWS]:
         cell = table.cell(row, body.anchor)
         if body.fits(cell) or (cell[0].isdigit() and not _has_a_word(cell)):
             break

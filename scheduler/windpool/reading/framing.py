@@ -11,6 +11,7 @@ import numpy as np
 
 from windpool.reading import words
 from windpool.reading.affixes import looks_numeric, without_affixes
+from windpool.reading.calendar_steps import with_months_as_dates
 from windpool.reading.clock import fits_format, looks_like_date
 from windpool.reading.foreign_rows import Body, stacked, without_foreign_rows
 from windpool.reading.notes import Notes
@@ -34,6 +35,7 @@ def series_tables(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
 
     There are several tables where files with their columns in different orders were glued together.
     """
+    sheet = with_months_as_dates(sheet) if options.quantity == "price" else sheet
     whole = _whole(sheet)
     if sheet.names is not None:
         tables = [replace(whole, untimed=lacks_times(whole, options))]

@@ -1,7 +1,7 @@
 """Which values belong to which site: a column a site, a row for each time and site, or a single series."""
 
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from windpool.reading import non_sites, words
 from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.deadlines import deadlines_in
+from windpool.reading.issue_times import latest_issues
 from windpool.reading.locate import SITE, site_pattern
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
@@ -79,6 +81,11 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
     key_columns = _key_columns(table, times, columns, wanted, notes)
     columns = [column for column in columns if column not in key_columns]
     columns = [c for c in columns if name_key(table.names[c]) in known or not _is_index(table, c, times)]
+    if deadlines_in(table, wanted.options):
+        groups = _joint_labels(table, key_columns)[1] if key_columns else np.zeros(len(table.rows), dtype=np.int64)
+        table, options = latest_issues(table, times, groups, wanted.options, notes)
+        table, times = timed(table, options, notes, known)
+        wanted = replace(wanted, options=options)
     if key_columns:
         return list(_long(table, times, key_columns, columns, wanted, notes))
     intervals = read_intervals(table, times, np.zeros(len(table.rows), dtype=np.int64), wanted.options, notes)

@@ -2,13 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 from windpool.reading import words
 from windpool.reading.clock import looks_like_date
 from windpool.reading.sheet import Sheet
+from windpool.reading.table import is_number
 from windpool_shared.phrases import words_of
 
+_MOST_SHEETS = 5
 _MOST_ROWS = 200
+_MOST_NUMBERS_A_COLUMN = 20
 _MOST_COLUMNS = 12
 _OF_TIME = words.any_of("tz zone stamps hours tidssone tidszone fuseau horaria")
 
@@ -17,7 +21,8 @@ def with_notes_beside(sheets: list[Sheet]) -> list[Sheet]:
     """A row that names some of the sheets is about those alone."""
     if len(sheets) < 2:
         return sheets
-    notes = {sheet: rows for sheet in sheets if (rows := _rows_on_time(sheet))}
+    found = ((sheet, rows) for sheet in sheets if (rows := _rows_on_time(sheet)))
+    notes = dict(islice(found, _MOST_SHEETS))
     if not notes:
         return sheets
     titles = {sheet: words_of(sheet.title or "") for sheet in sheets if sheet not in notes}
@@ -36,6 +41,8 @@ def _rows_on_time(sheet: Sheet) -> list[list[str]]:
         return []
     columns = [[cell.strip() for cell in column.to_pylist()] for column in sheet.columns[:_MOST_COLUMNS]]
     if any(2 * sum(map(looks_like_date, cells)) > len(cells) for cells in columns):
+        return []
+    if any(sum(map(is_number, cells)) > _MOST_NUMBERS_A_COLUMN for cells in columns):
         return []
     rows = [list(filter(None, cells)) for cells in zip(*columns, strict=True)]
     return [row for row in rows if words.names_time(" ".join(row)) or words_of(" ".join(row)) & _OF_TIME]

@@ -8,6 +8,7 @@ import numpy as np
 from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.clock import looks_like_date
+from windpool.reading.deadlines import deadline_of
 from windpool.reading.notes import Notes
 from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, TABLE_KEYS, DataSpec, Options
 from windpool.reading.table import Table, is_number
@@ -25,7 +26,8 @@ def selected(table: Table, options: Options, notes: Notes) -> Table:
     renamed = _renamed(table, options, notes)
     for name, values in options.where.items():
         columns = [c for c in range(len(table.names)) if table.is_called(c, name) or renamed.is_called(c, name)]
-        if columns:
+        # A deadline picks its rows later, once their times are known.
+        if columns and not deadline_of(name, values):
             notes.applied.add(("where", options.key, name))
             renamed = _rows_with(renamed, columns[0], values, notes)
     return renamed

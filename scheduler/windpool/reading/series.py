@@ -26,6 +26,8 @@ from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, name_key, quoted, suggestion
 
+_MOST_SHEETS_WITHOUT_SERIES = 200
+"""After so many, with none that holds one, the file is taken to be no data."""
 _PRICE_UNITS = {"price": "per MWh", "fuel_price": "per MMBtu"} | dict.fromkeys(IMBALANCE_KEYS, "per MWh")
 
 
@@ -266,8 +268,10 @@ def _file_pieces(file: Located, wanted: Wanted, notes: Notes) -> Iterator[Piece]
 def _sheet_pieces(sheets: list[Sheet], wanted: Wanted, lone_site: str | None, notes: Notes) -> Iterator[Piece]:
     if wanted.sites is not None and len(wanted.sites) == 1:
         lone_site = next(iter(wanted.sites))
-    refusals = []
-    for sheet in sheets:
+    refusals: list[NoTableError] = []
+    for tried, sheet in enumerate(sheets):
+        if len(refusals) == tried == _MOST_SHEETS_WITHOUT_SERIES:
+            raise refusals[0]
         try:
             for table in series_tables(sheet, wanted.options, notes):
                 yield from read_pieces(table, wanted, sheet.part or lone_site, notes)

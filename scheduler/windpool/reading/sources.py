@@ -23,6 +23,8 @@ from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, words_of
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
+_LARGEST_PACKED_PAGE = 8 * 2**20
+"""HTML is read some fifty times as slowly as CSV."""
 _NOT_READ = {b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
 
 
@@ -132,6 +134,11 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
         return [_read_parquet(content)]
     text, guessed = decode.to_utf8(content.data, content.label)
     if text[:100].lstrip().startswith(b"<") and re.search(rb"(?i)<tr[ >]", text):
+        if content.packed and len(text) > _LARGEST_PACKED_PAGE:
+            raise InputError(
+                f"{content.label} is a web page that swells past the limit of 8 MiB. If it really is data, unpack it "
+                "and name the plain file."
+            )
         from windpool.reading.web_page import read_web_page
 
         return [read_web_page(text, content.label)]

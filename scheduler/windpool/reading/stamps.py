@@ -7,13 +7,14 @@ import numpy as np
 
 from windpool.reading import zones
 from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.calendar_steps import calendar_intervals, months_a_step
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, rows_named
 from windpool.reading.time_columns import Times
 from windpool_shared.arrays import Flags, Ints, distinct
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import quoted
+from windpool_shared.phrases import counted, quoted
 from windpool_shared.times import DAY, HOUR, MINUTE, format_duration, format_instant, parse_zone
 
 _MOST_STRAYS = 3
@@ -65,6 +66,11 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
         instants, skipped = _localised(wall, zone, groups, rough if ending else 0)
     if clock.offsets is None and zone_name is None:
         _refuse_summer_time(table, times, wall, groups, rough, options)
+    zoned = clock.offsets is not None or times.zone is not None
+    is_uneven = rough >= DAY - HOUR and (skipped.any() or ((instants - instants[0]) % rough).any())
+    if is_uneven and (whole := _in_the_calendar(table, times, rough, ending, zone, options, notes)):
+        none = np.zeros(len(wall), dtype=bool)
+        return Intervals(*whole, none, ending, zoned, zone_name, times.named_zone, none)
     lengths = np.full(len(wall), times.period or rough)
     if (~skipped).any() and not times.period:
         lengths[~skipped] = _lengths(instants[~skipped], ending, table, notes)
@@ -76,8 +82,23 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
         notes.add(
             f"the columns of the hour that the clocks skip in {zone_name} were left out on that day.", table.label
         )
-    zoned = clock.offsets is not None or times.zone is not None
     return Intervals(starts, lengths, skipped | ignored, ending, zoned, zone_name, times.named_zone, ignored)
+
+
+def _in_the_calendar(
+    table: Table, times: Times, step: int, ending: bool, zone: tzinfo, options: Options, notes: Notes
+) -> tuple[Ints, Ints] | None:
+    """A price holds throughout its month. Output or demand that is spread so would hide all that pooling is about."""
+    months = months_a_step(times.clock.wall)
+    if options.quantity != "price":
+        if months:
+            raise InputError(
+                f"{table.label}: its steps are months, as only a price's may be. Give equal, shorter steps."
+            )
+        return None
+    if months:
+        notes.add(f"each price holds for {counted(months, 'whole calendar month')}.", table.label)
+    return calendar_intervals(times.clock, step, ending, zone)
 
 
 def _refuse_summer_time(table: Table, times: Times, wall: Ints, groups: Ints, step: int, options: Options) -> None:

@@ -49,6 +49,7 @@ def _perfect_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
 def _still_output(dataset: Dataset) -> Iterator[Suspicion]:
     actual = dataset.series["actual"]
     never, late, stuck = list[str](), dict[str, str](), dict[str, str]()
+    most_hours = 0
     for name, values in zip(dataset.sites.names, actual.values, strict=True):
         producing = values > 0
         if not producing.any():
@@ -61,7 +62,9 @@ def _still_output(dataset: Dataset) -> Iterator[Suspicion]:
         lengths = edges[1::2] - edges[::2] + 1
         if len(lengths) and lengths.max() * actual.step >= _STUCK_SECONDS and lengths.max() > 3:
             since = format_instant(actual.start + int(edges[::2][lengths.argmax()]) * actual.step, dataset.zone)
-            stuck[name] = f"{name} ({lengths.max() * actual.step // HOUR} h from {since})"
+            hours = int(lengths.max()) * actual.step // HOUR
+            stuck[name] = f"{name} ({hours} h from {since})"
+            most_hours = max(most_hours, hours)
     if never:
         notice = f"Suspect: {listed(never)} never produced. A site without output has no error, so it attracts shares."
         yield Suspicion(never, "no output at all", notice)
@@ -73,7 +76,7 @@ def _still_output(dataset: Dataset) -> Iterator[Suspicion]:
         notice = (
             f"Suspect: output is stuck at one value at {listed(stuck.values())}. A meter or a link may have failed."
         )
-        yield Suspicion(list(stuck), "output stuck at one value", notice)
+        yield Suspicion(list(stuck), f"up to {most_hours:,} h of output stuck at one value", notice)
 
 
 def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:

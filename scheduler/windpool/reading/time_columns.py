@@ -1,9 +1,9 @@
 """Which columns of a table tell the time, and what they say together."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,6 +11,7 @@ import pyarrow as pa
 from windpool.reading import clock, words
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.clock import Clock, ClockError, DateOrderError
+from windpool.reading.deadlines import deadlines_in
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
 from windpool.reading.spec import Options
@@ -46,13 +47,17 @@ class Times:
     """The zone that the file states outside its stamps, and that they are read in."""
     named_zone: str | None = None
     """A zone that its header names, where the stamps were left as they stand."""
+    stamps: Mapping[int, Clock] = field(default_factory=dict)
+    """Every column of dates, also those that are not used, such as the time of issue."""
 
 
 def read_times(table: Table, options: Options, notes: Notes) -> Times:
     parts = time_parts(table.names)
     dated = _dated_columns(table, options, notes)
     if dated:
-        times = _from_stamps(table, dated, notes)
+        issues = deadlines_in(table, options)
+        of_steps = {column: one for column, one in dated.items() if column not in issues}
+        times = _from_stamps(table, of_steps or dated, notes)
     elif {"year", "month", "day"} <= set(parts):
         columns = [parts[part] for part in ("day", "month", "year")]
         days, sound = clock.civil_days(*(_whole_numbers(table, column, options, notes) for column in reversed(columns)))
@@ -74,7 +79,19 @@ def read_times(table: Table, options: Options, notes: Notes) -> Times:
             f"{' or '.join(line(setting(options, 'date_format', other)) for other in others)}.",
             table.label,
         )
-    return replace(times, columns=list(dict.fromkeys([*times.columns, *dated])))
+    stamps = {column: _zoned_by_header(one, table.names[column]) for column, one in dated.items()}
+    return replace(times, columns=list(dict.fromkeys([*times.columns, *dated])), stamps=stamps)
+
+
+def numbered_months(table: Table, options: Options, notes: Notes) -> Times | None:
+    """The first days of months that are given as a year and a number, one a row."""
+    parts = time_parts(table.names)
+    if set(parts) != {"year", "month"} or options.start or not table.holds_numbers(parts["month"]):
+        return None
+    years, months = (_whole_numbers(table, parts[part], options, notes) for part in ("year", "month"))
+    days, sound = clock.civil_days(years, months, np.ones_like(years))
+    is_monthly = sound.all() and len(distinct(days)) == len(days)
+    return Times(Clock(days, np.zeros_like(days)), [parts["month"], parts["year"]]) if is_monthly else None
 
 
 def time_parts(names: list[str]) -> dict[str, int]:

@@ -7,13 +7,15 @@ from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.stated_zones import with_stated_zone
 from windpool.reading.table import Table
-from windpool.reading.time_columns import Times, read_times
+from windpool.reading.time_columns import Times, numbered_months, read_times
 from windpool.reading.untimed import counted_times
 from windpool_shared.phrases import name_key
 
 
 def timed(table: Table, options: Options, notes: Notes, sites: Collection[str] = ()) -> tuple[Table, Times]:
     """The table with a row for each step, and their times. Columns of known `sites` are never steps of a day."""
+    if table.untimed and options.quantity == "price" and (months := numbered_months(table, options, notes)):
+        return table, months
     if table.untimed:
         return table, counted_times(table, options, notes)
     names_sites = any(name_key(name) in sites for name in table.names)

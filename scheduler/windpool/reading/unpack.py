@@ -6,7 +6,7 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal
 
@@ -15,7 +15,9 @@ from windpool_shared.errors import InputError
 MAX_BYTES = 16 * 2**30
 MAX_SWELLING = 50
 """Real series pack to a fiftieth at best, since their stamps all differ."""
-_ALWAYS_ALLOWED = 64 * 2**20
+_ALLOWED_BYTES = ((MAX_SWELLING, MAX_BYTES), (150, 64 * 2**20))
+"""How many times a file may swell, and up to what size. A small one may be mostly zeros or empty cells."""
+_ALWAYS_ALLOWED = 8 * 2**20
 LONGEST_LINE = 2**24
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _BINARY = (b"PK\x03\x04", b"PAR1", _OLD_WORKBOOK)
@@ -30,6 +32,7 @@ class Content:
     data: bytes
     member: str | None = None
     """Its name within a zip file that holds several."""
+    packed: bool = False
 
 
 def unpack(path: Path, label: str) -> Iterator[Content]:
@@ -42,12 +45,12 @@ def unpack(path: Path, label: str) -> Iterator[Content]:
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check its permissions.") from error
     try:
-        if data.startswith(b"\x1f\x8b"):
+        if packed := data.startswith(b"\x1f\x8b"):
             data = _gunzip(data, label)
         if data.startswith(b"PK\x03\x04") and not _is_workbook(data, label):
             yield from _members(data, label)
         else:
-            yield _content(label, data)
+            yield replace(_content(label, data), packed=packed)
     except InputError:
         raise
     except _BROKEN as error:
@@ -76,6 +79,7 @@ def _unpacked(stream: io.BufferedIOBase | IO[bytes], packed_so_far: Callable[[],
         _require_line_end(first, 0, label)
     unpacked = io.BytesIO()
     unpacked.write(first)
+    _check_swelling(packed_so_far(), len(first), label)
     while chunk := stream.read(_CHUNK):
         unpacked.write(chunk)
         _check_swelling(packed_so_far(), unpacked.tell(), label)
@@ -85,7 +89,8 @@ def _unpacked(stream: io.BufferedIOBase | IO[bytes], packed_so_far: Callable[[],
 def _gunzip(data: bytes, label: str) -> bytes:
     packed = io.BytesIO(data)
     with gzip.open(packed) as stream:
-        return _unpacked(stream, packed.tell, label)
+        # A file may begin with months of zeros, so a small one counts as a whole.
+        return _unpacked(stream, lambda: max(packed.tell(), min(len(data), _CHUNK)), label)
 
 
 def _is_workbook(data: bytes, label: str) -> bool:
@@ -106,11 +111,11 @@ def _members(data: bytes, label: str) -> Iterator[Content]:
             with archive.open(member) as stream:
                 unpacked = _unpacked(stream, lambda: len(data), label)
             name = PurePosixPath(member.filename).stem if len(files) > 1 else None
-            yield _content(f"{label}/{member.filename}", unpacked, name)
+            yield replace(_content(f"{label}/{member.filename}", unpacked, name), packed=True)
 
 
 def _check_swelling(packed: int, unpacked: int, label: str) -> None:
-    if unpacked > min(MAX_BYTES, max(_ALWAYS_ALLOWED, MAX_SWELLING * packed)):
+    if unpacked > max(_ALWAYS_ALLOWED, *(min(times * packed, most) for times, most in _ALLOWED_BYTES)):
         raise InputError(
             f"{label} swells past the limit for a compressed file: {MAX_SWELLING} times its size, and 16 GiB. "
             "If it really is data, unpack it and name the plain file."

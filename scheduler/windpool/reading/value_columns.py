@@ -50,6 +50,8 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
     column = candidates[0] if len(candidates) == 1 else choose(table, candidates, options)
     if column is None:
         raise _which_column(table, candidates, options)
+    if table.is_called(column, options.key):
+        return column
     rivals = [table.names[other] for other in filled if other != column and table.names[other]]
     keys = setting(options, "columns", max(rivals, key=lambda name: words.fit(name, options.key), default=""))
     cure = f" If wrong, name another, like {line(keys)}." if rivals else ""

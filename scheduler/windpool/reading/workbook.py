@@ -1,36 +1,27 @@
 """Workbooks: xlsx, xls and ods. Their cells are turned to text, and go the same way as those of a CSV file."""
 
-import io
 import pickle
-import re
 import subprocess
 import sys
-import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 
 from windpool.reading import workbook_cells
 from windpool.reading.sheet import Sheet, check_size
+from windpool.reading.workbook_size import refuse_swelling
 from windpool_shared.errors import InputError
 from windpool_shared.times import DAY, HOUR, MINUTE
 
 _HALF_SECOND = timedelta(milliseconds=500)
 _DAY_ZERO = datetime(1899, 12, 31)
 _LARGEST_EXACT_INTEGER = 2**53
-_CELLS_ALWAYS_ALLOWED = 10_000_000
-_CELLS_A_BYTE = 0.5
-"""A filled cell takes 20 bytes of XML or more, so a sheet beyond this is nine tenths empty."""
-_FILLED_XLSX_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
-_COLUMNS_BY_LETTERS = ((26 * 27, re.compile(rb'c r="[A-Z]{3}')), (26, re.compile(rb'c r="[A-Z]{2}')))
-"""How many columns have names of up to two letters, or of one; and what a cell beyond those looks like."""
-_ODS_TAG = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[ />])([^>]*)>")
 
 
 def read_workbook(data: bytes, label: str) -> list[Sheet]:
     try:
         if data.startswith(b"PK"):
-            _refuse_far_cells(data, label)
+            refuse_swelling(data, label)
             values = workbook_cells.visible_sheets(data)
         else:
             values = _in_another_process(data)
@@ -53,58 +44,6 @@ def _in_another_process(data: bytes) -> dict[str, Sequence[Sequence[object]]]:
     command = [sys.executable, "-P", workbook_cells.__file__]
     done = subprocess.run(command, input=data, capture_output=True, check=True)
     return dict(pickle.loads(done.stdout))
-
-
-def _refuse_far_cells(data: bytes, label: str) -> None:
-    """calamine keeps every cell up to the farthest filled one, and ends the process if the memory runs out."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        for name in archive.namelist():
-            if name == "content.xml" or re.search(r"worksheets/[^/]*\.xml$", name):
-                xml = archive.read(name)
-                allowed = max(_CELLS_ALWAYS_ALLOWED, _CELLS_A_BYTE * len(xml))
-                rows, columns = _ods_extent(xml) if name == "content.xml" else _xlsx_extent(xml, allowed)
-                if rows * columns > allowed:
-                    raise InputError(
-                        f"{label} has cells as far out as row {rows:,} and column {columns:,}, which is over the "
-                        "limit for a sheet so empty. Delete what lies outside the table, or save that as CSV."
-                    )
-
-
-def _xlsx_extent(xml: bytes, allowed: float) -> tuple[int, int]:
-    """The last filled row and column; or, which is quicker, an upper bound if that is within what is allowed."""
-    last_row = re.match(rb'row r="(\d+)"', xml[xml.rfind(b'row r="') :])
-    for columns, beyond in _COLUMNS_BY_LETTERS:
-        if last_row and int(last_row[1]) * columns <= allowed and not beyond.search(xml):
-            return int(last_row[1]), columns
-    rows, letters = 0, set()
-    for cell in _FILLED_XLSX_CELL.finditer(xml):
-        letters.add(cell[1])
-        rows = max(rows, int(cell[2]))
-    return rows, max(map(_column_number, letters), default=0)
-
-
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters:
-        number = 26 * number + letter - ord("A") + 1
-    return number
-
-
-def _ods_extent(xml: bytes) -> tuple[int, int]:
-    """The last filled row and column of any sheet. One tag may stand for many equal rows or cells."""
-    row = column = last_row = last_column = 0
-    for tag in _ODS_TAG.finditer(xml):
-        repeated = re.search(rb'-repeated="(\d+)"', tag[2])
-        count = int(repeated[1]) if repeated else 1
-        if tag[1] == b"table":
-            row = 0
-        elif tag[1] == b"table-row":
-            row, column = row + count, 0
-        else:
-            column += count
-            if b"value-type" in tag[2]:
-                last_row, last_column = max(last_row, row), max(last_column, column)
-    return last_row, last_column
 
 
 def _sheet(values: Iterable[Iterable[object]], label: str) -> Sheet:

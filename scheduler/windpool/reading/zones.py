@@ -36,6 +36,13 @@ def _offsets(wall: Ints, zone: tzinfo) -> Ints:
     return np.array([one.total_seconds() for one in ahead], dtype=np.int64).reshape(-1, 2)
 
 
+def first_instants(wall: Ints, zone: tzinfo) -> Ints:
+    """A time that the clocks skipped counts as the one an hour later."""
+    first, _, skipped = readings(wall, zone)
+    first[skipped] = readings(wall[skipped] + HOUR, zone)[0]
+    return first
+
+
 def localise(wall: Ints, zone: tzinfo, groups: Ints) -> tuple[Ints, Flags]:
     """Instants, and which times never were. A time that came twice is told apart by its order among its site's rows."""
     first, last, skipped = readings(wall, zone)
