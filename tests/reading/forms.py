@@ -19,6 +19,9 @@ from windpool.reading.series import read_series
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
 
+SETTINGS = (*DataSpec.model_fields, "resolution", "pool")
+"""The keys that a message about the data may suggest."""
+
 
 def _text(pattern):
     return lambda times, step: {"time": times.strftime(pattern)}
@@ -194,16 +197,28 @@ def loaded(**keys):
     return load_data(DataSpec(**keys), Path())
 
 
+def lines_in(message):
+    """The keys of each line that a message offers, as a study file would read them."""
+    lines, end = [], 0
+    for found in re.finditer(rf"\b({'|'.join(SETTINGS)}) = ", message):
+        if found.start() >= end:
+            joined = lines and message[end : found.start()] == " and "
+            keys, end = _pasted(message, found.start())
+            lines = [*lines[:-1], lines[-1] | keys] if joined else [*lines, keys]
+    # gaps = "drop" or "interpolate" are two lines.
+    others = re.findall(r' or "(\w+)"', message[end:]) if lines and "gaps" in lines[-1] else []
+    return lines + [{"gaps": other} for other in others]
+
+
+def _pasted(message, start):
+    for closing in re.compile(r'["\]}]').finditer(message, start):
+        with contextlib.suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(message[start : closing.end()]), closing.end()
+    raise AssertionError(f"this line is no TOML: {message[start:]}")
+
+
 def advice_in(message):
-    """The keys of the first line that a message offers, as a study file would read them."""
-    for found in re.finditer(
-        r"(?:set|like|them:|in:) ((?:columns|where|rename|unit|timezone|sheet|start) = )", message
-    ):
-        rest = message[found.start(1) :]
-        for end in range(len(rest), 0, -1):
-            with contextlib.suppress(tomllib.TOMLDecodeError):
-                return tomllib.loads(re.sub(r'" and (\w+ = )', r'"\n\1', rest[:end]))
-    raise AssertionError(f"no line to paste in: {message}")
+    return lines_in(message)[0]
 
 
 def advised(**keys):
