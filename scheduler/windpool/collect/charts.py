@@ -12,6 +12,8 @@ from windpool_shared.arrays import Floats
 
 Trace: TypeAlias = dict[str, Any]
 MOST_POINTS = 2_000
+_PANEL_GAP = 0.06
+_HEADROOM = 1.08
 _BLUE_TO_RED = [[0, COLOURS[0]], [0.5, "#f4f7f9"], [1, "#b2182b"]]
 
 
@@ -39,10 +41,10 @@ def curves(rows: Sequence[Row], x: str, y: str, by: str, **settings: Any) -> lis
 def panels(x_axis: Trace, *y_axes: Trace) -> Trace:
     """A layout of panels one above the other, for traces with `yaxis` y, y2 and so on."""
     count, layout = len(y_axes), {}
+    pitch = (1 + _PANEL_GAP) / count
     for number, y_axis in enumerate(y_axes):
-        top = 1 - number / count
-        domain = [top - 1 / count + (0.06 if number < count - 1 else 0), top]
-        layout[f"yaxis{number + 1 if number else ''}"] = y_axis | {"domain": [max(domain[0], 0), domain[1]]}
+        top = 1 - number * pitch
+        layout[f"yaxis{number + 1 if number else ''}"] = y_axis | {"domain": [max(top - pitch + _PANEL_GAP, 0), top]}
     return {"xaxis": x_axis | {"anchor": f"y{count}"}, **layout, "height": 200 + 170 * count}
 
 
@@ -105,6 +107,7 @@ def netting_and_selection(
         across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": average_site, "y1": average_site}
         style = {"line": {"color": BLACK, "dash": "dash", "width": 1.5}, "name": "The average site", "showlegend": True}
         layout["shapes"] = [across | style]
+        layout["yaxis"] = y_axis | {"autorangeoptions": {"include": _HEADROOM * average_site}}
     caption = (
         "The step within a pair is netting: the capacities are the same. The step from the average site to a grey "
         f"bar is selection. {about}"

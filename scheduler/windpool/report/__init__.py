@@ -74,6 +74,7 @@ def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
         "overview": {
             "axes": [control.name for control in overview.first_axes(view, controls)],
             "templates": overview.TEMPLATES,
+            "mostTicks": overview.MOST_TICKS,
             "mostCellsWithText": overview.MOST_CELLS_WITH_TEXT,
         },
         "tables": page_tables(view, controls),

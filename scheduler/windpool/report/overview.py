@@ -11,7 +11,7 @@ import numpy as np
 
 from windpool.collect.charts import Trace
 from windpool.collect.sensitivity import TABLE as RANKING
-from windpool.collect.traces import COLOURS, GREY, Figure, axis, label
+from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, label
 from windpool.collect.view import SweepView
 from windpool.report.controls import Choice, Control, as_floats, having
 from windpool.report.metrics import Metric, sweep_metrics
@@ -20,17 +20,20 @@ from windpool_shared.phrases import counted
 
 MOST_LEVELS = 250
 MOST_CELLS_WITH_TEXT = 300
+MOST_TICKS = 25
 _LONGEST_LABEL = 28
 TEMPLATES: dict[str, Trace] = {
     "cells": {
         "type": "heatmap",
-        "colorscale": [[0, "#eef5fa"], [0.5, "#5ba7d1"], [1, "#08386b"]],
+        "colorscale": [[0, "#fbf7c4"], [0.5, "#94d4b9"], [1, "#3a94cc"]],
+        "textfont": {"color": BLACK},
         "hoverongaps": False,
     },
     "unsolved": {
         "type": "heatmap",
-        "colorscale": [[0, "#d9d2c5"], [1, "#d9d2c5"]],
+        "colorscale": [[0, "#c4c9ce"], [1, "#c4c9ce"]],
         "showscale": False,
+        "textfont": {"color": BLACK},
         "name": "No value",
         "meta": "backdrop",
     },
@@ -138,7 +141,7 @@ def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept
             "text": grid(["×" * one for one in unsolved.tolist()]),
         }
         traces.append(TEMPLATES["unsolved"] | shared | marks)
-        caption += " A sand-coloured cell has no solution with a value."
+        caption += " A grey cell has no solution with a value."
     if partly.any():
         caption += " * marks a mean that leaves out scenarios without a value."
     if not cells.scenarios.all():
@@ -165,7 +168,7 @@ def _along(metric: Metric, values: Floats, control: Control, kept: Flags, at: st
         caption += " A grey line runs from the least to the greatest."
     if lacking := int((cells.scenarios - cells.solved).sum()):
         caption += f" It leaves out {counted(lacking, 'scenario')} without a value."
-    words = {"type": "category", "range": [-0.5, len(labels) - 0.5]}
+    words = {"type": "category", "range": [-0.5, len(labels) - 0.5], "nticks": MOST_TICKS}
     layout = {
         "xaxis": axis(label(control.title)) | ({"type": "linear"} if control.places else words),
         "yaxis": axis(label(metric.title), **_number_ticks(metric)),

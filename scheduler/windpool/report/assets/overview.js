@@ -24,6 +24,7 @@ class Overview {
     }
     this.map = parameters.length ? new Plot(section) : null;
     const row = section.appendChild(element("div", { className: parameters.length ? "multiples" : "" }));
+    row.classList.toggle("thirds", parameters.length % 3 === 0);
     this.along = choice.controls.map(() => new Plot(row, parameters.length ? 0.48 : 1));
     this.ranking = sweep.ranking.map((number) => [new Plot(section), figureFromParts(sweep.parts, number)]);
   }
@@ -120,7 +121,7 @@ class Overview {
     if (cells.some(isUnsolved)) {
       const marks = { z: grid((cell) => (isUnsolved(cell) ? 0 : null)), text: grid((cell) => (isUnsolved(cell) ? "×" : "")) };
       traces.push({ ...this.templates.unsolved, ...shared, ...marks, hovertext: traces[0].hovertext });
-      caption += " A sand-coloured cell has no solution with a value.";
+      caption += " A grey cell has no solution with a value.";
     }
     if (cells.some(isPartly)) caption += hasMarks ? " * marks a mean that leaves out scenarios without a value." : " Some means leave out scenarios without a value.";
     if (cells.some((cell) => !cell.scenarios)) caption += " A blank cell has no scenario.";
@@ -167,7 +168,7 @@ class Overview {
       traces.push({ x: [x[code]], y: [cells[code].mean], mode: "markers", marker, hoverinfo: "skip", meta: "backdrop" });
       caption += " The chosen value is ringed.";
     }
-    const xaxis = this.axis(control.title, control.places ? { type: "linear" } : { type: "category", range: [-0.5, x.length - 0.5] });
+    const xaxis = this.axis(control.title, control.places ? { type: "linear" } : { type: "category", range: [-0.5, x.length - 0.5], nticks: this.mostTicks });
     const layout = { xaxis, yaxis: this.axis(metric.title, numberTicks(metric)), height: 320, showlegend: false };
     return { name: `along_${control.name}`, title: `${metric.name} along ${control.name}`, caption: caption + this.scope(control), traces, layout };
   }

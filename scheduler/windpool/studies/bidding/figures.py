@@ -116,7 +116,10 @@ def _curves(market: Market, plan: Plan, money: Money, at: str) -> Figure:
             traces.append(trace | {"visible": step in shown or "legendonly"})
     layout = {"xaxis": axis(f"Price ({money.unit('per MWh')})"), "yaxis": axis("Offer (MW)"), "height": 520}
     return Figure(
-        "Offer curves", f"One for each hour of the day. Click an hour to show or hide it.{at}", traces, layout
+        "Offer curves",
+        f"One for each of some hours of the day.{at} Click an hour in the legend to show or hide it.",
+        traces,
+        layout,
     )
 
 
@@ -167,7 +170,7 @@ def _extreme_outcomes(market: Market, plan: Plan, at: str) -> Figure:
     clock, traces, axes = market.outcomes.hours * (np.arange(market.steps) + 0.5), [], []
     for price_word, day in (("Low", prices.argmin()), ("High", prices.argmax())):
         for output_word, pair in (("low", output.argmin()), ("high", output.argmax())):
-            axes.append(axis(f"{price_word} price,<br>{output_word} output (MW)"))
+            axes.append(axis(f"{price_word} price,<br>{output_word} output (MW)", **({"matches": "y"} if axes else {})))
             outcome, where = day * len(output) + pair, {"yaxis": f"y{len(axes)}"}
             parts = {
                 "Wind and PV": (market.used[outcome], COLOURS[5]),

@@ -67,9 +67,9 @@ def _costs(rows: list[Row], money: Money, at: str) -> Figure:
 
 
 def _capacities(rows: list[Row], at: str) -> Figure:
-    plans = {"": "Typical days (MW)", "deterministic_": "One mean day,<br>topped up (MW)"}
+    plans = {"": "Built on typical<br>days (MW)", "deterministic_": "Built on one mean day,<br>topped up (MW)"}
     if on_all_days(rows[0]):
-        plans = {"": "All days (MW)", "typical_": "Typical days (MW)"}
+        plans = {"": "Built on all<br>days (MW)", "typical_": "Built on typical<br>days (MW)"}
     traces = [
         curve(name, rows, "rps", f"{prefix}{name.lower()}_mw", colour, yaxis=panel)
         for panel, prefix in zip(("y", "y2"), plans, strict=True)

@@ -6,8 +6,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from windpool.collect import charts
-from windpool.collect.gallery import Drawing, Gallery, best_first
-from windpool.collect.scenarios import column
+from windpool.collect.gallery import Drawing, Gallery, apart_from, best_first
+from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
 from windpool.studies.frontier.criteria_figures import against_least_variance, by_resolution
@@ -15,7 +15,7 @@ from windpool.studies.frontier.curves import Curve, Curves
 from windpool.studies.frontier.finding import built_row
 from windpool.studies.frontier.tables import correlation_matrix
 from windpool_shared.studies.frontier.least_variance import minimum_variance
-from windpool_shared.studies.frontier.parameters import MEASURES
+from windpool_shared.studies.frontier.parameters import ASSETS, MEASURES
 from windpool_shared.studies.frontier.problem import Choice
 from windpool_shared.studies.frontier.random_mixes import RandomMixes
 
@@ -45,7 +45,7 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         Drawing(partial(_measures, curves), across=["target", "risk"]),
         Drawing(partial(against_least_variance, scenarios), across=["target", "risk"]),
         Drawing(partial(by_resolution, scenarios), across=["target", "resolution"]),
-        Drawing(lambda row: _correlations(curve_of(row), scenarios.at(row, "target")), across=["target"]),
+        Drawing(lambda row: _correlations(scenarios, curve_of(row)), across=["target"]),
     ]
     return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["risk"] == "std", row["long_only"])))
 
@@ -114,12 +114,14 @@ def _measures(curves: Curves, focused: Row) -> Iterator[Figure]:
         yield Figure("The risk measures", caption, traces, charts.panels(_MEAN, *axes))
 
 
-def _correlations(curve: Curve, at: str) -> Iterator[Figure]:
+def _correlations(scenarios: Scenarios, curve: Curve) -> Iterator[Figure]:
     shown = np.sort(np.argsort(-np.abs(curve.weights).mean(axis=0), kind="stable")[:_MOST_SITES_SHOWN])
     if len(shown) > 1:
         matrix = correlation_matrix(curve.choice.sites)[np.ix_(shown, shown)]
         traces, layout = charts.heatmap([curve.choice.names[site] for site in shown], matrix, "Site")
         caption = "Pairs that are pale or blue steady each other most."
+        at = scenarios.at(curve.rows[0], *apart_from(scenarios, *ASSETS))
         if len(shown) < len(curve.choice.names):
             caption += f" These are the {len(shown)} of {len(curve.choice.names):,} sites with the largest shares."
+            at = scenarios.at(curve.rows[0], "target")
         yield Figure("Correlations between sites", caption + at, traces, layout)

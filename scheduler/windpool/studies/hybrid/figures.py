@@ -107,7 +107,7 @@ def _stretch(outlook: Outlook, plant: Plant, dispatch: Dispatch, at: str) -> Fig
     times = hours if sampled else outlook.resource.steps.times(slice(first, first + _STRETCH_HOURS))
     band = {"line": {"width": 0}, "legendgroup": "band"}
     traces = [
-        line("Within the ramp limit", times, low, GREY, showlegend=False) | band,
+        line("The least within the ramp limit", times, low, GREY, showlegend=False) | band,
         line("Within the ramp limit", times, high, GREY, fill="tonexty", fillcolor="#d5e6f2") | band,
         line("Available", times, plant.available(outlook.runs.factors[0, hours]), BLACK, dash="dot"),
         line("Delivered", times, dispatch.delivered[hours], COLOURS[0]),
