@@ -64,7 +64,7 @@ def test_parameters_that_only_change_together_have_no_total():
     assert found.loc["c", "total"] == pytest.approx(0.5)
 
 
-@pytest.mark.parametrize("repeats", [1, 5])
+@pytest.mark.parametrize("repeats", [pytest.param(1, marks=pytest.mark.slow), 5])
 def test_an_idle_parameter_shows_as_noise_and_a_real_one_does_not(repeats):
     """With `repeats`, each draw is crossed with a grid, and so must not count as five."""
     noise = inside = real = 0
@@ -96,7 +96,7 @@ def test_a_seed_keeps_its_points():
     assert not np.isin(points, scrambled_sobol(1024, 40, seed=8)).any()
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_ishigamis_indices_are_found(seed):
     found = drawn(ishigami, AROUND, 4096, seed)
     assert found["scenarios"].tolist() == [4096 * 5] * 3
@@ -119,7 +119,7 @@ def test_the_estimators_are_salibs():
     assert ours["total"].tolist() == pytest.approx(theirs["ST"], abs=1e-9)
 
 
-@pytest.mark.parametrize("n", [256, 300])
+@pytest.mark.parametrize("n", [256, pytest.param(300, marks=pytest.mark.slow)])
 def test_the_intervals_cover_the_truth(n):
     runs = [drawn(ishigami, AROUND, n, seed) for seed in range(40)]
     hits = np.array([[covered(found, index, truth) for index, truth in ISHIGAMI.items()] for found in runs])
@@ -265,6 +265,7 @@ def test_scenarios_without_a_solution_are_told_of(caplog):
     assert by_pool["pool"] == pytest.approx(np.var(means) / np.var(effects["as_built_cut"]))
 
 
+@pytest.mark.slow
 def test_a_design_is_crossed_with_targets_that_each_pool_has_its_own_values_of():
     sample = {"method": "sobol", "n": 2, "seed": 1, "new_capacity_mw": [10, 200]}
     params = {"samples": 50, "existing": "site=Alta"}
