@@ -1,9 +1,9 @@
 """The JSON that travels between the scheduler and a worker. It names the data, and never holds it."""
 
-import json
 from typing import Any, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict
+from pydantic_core import from_json
 
 from windpool_shared.errors import DamagedError, InputError, RunError, cause_of
 
@@ -22,6 +22,8 @@ class Order(BaseModel):
     solver: SolverChoice
     job: str = ""
     """On a fleet, the launch that it belongs to."""
+    origin: str = ""
+    """For a user's model: the name of its file, for messages. A worker never opens it."""
 
     def terms(self, **changed: str) -> dict[str, Any]:
         """The fields of an order alone, from which its batches and tickets are made."""
@@ -29,8 +31,9 @@ class Order(BaseModel):
 
     def batch(self, part: Any, solver: SolverChoice | None = None) -> "Batch":
         """`part` is an Arrow table from a list of scenarios."""
-        scenarios = {row["scenario"]: json.loads(row["parameters"]) for row in part.to_pylist()}
-        return Batch(**self.terms(solver=solver or self.solver), scenarios=scenarios)
+        parameters = from_json(f"[{','.join(part['parameters'].to_pylist())}]")
+        scenarios = dict(zip(part["scenario"].to_pylist(), parameters, strict=True))
+        return Batch.model_construct(**self.terms(solver=solver or self.solver), scenarios=scenarios)
 
 
 class Batch(Order):
@@ -60,6 +63,8 @@ class Receipt(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     statuses: dict[str, int] = {}
+    seconds: float = 0.0
+    """What its scenarios took together."""
     notices: list[str] = []
     unfinished: list[int] = []
     """The batches that an audit did not find in the store."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from windpool_shared.own.returned import ENTRY, RETURNED
 from windpool_shared.schema import Column, Parameters
 from windpool_shared.study import Study
 
@@ -83,7 +84,7 @@ def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
             *arrow_schema(main_columns(study)),
             ("settled", pa.bool_()),
             ("finished", pa.float64()),
-            ("proof", pa.struct(arrow_schema(study.proof))),
+            (RETURNED, pa.list_(ENTRY)) if study.own else ("proof", pa.struct(arrow_schema(study.proof))),
             *((name, pa.list_(pa.struct(arrow_schema(columns)))) for name, columns in study.details.items()),
         ]
     )

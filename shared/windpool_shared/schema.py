@@ -90,6 +90,7 @@ class OutsideSetupError(Exception):
 
     def __init__(self, name: str) -> None:
         super().__init__(f"{name} is read to prepare a set-up, but is not one of its parameters. Add it to `setup`.")
+        self.name = name
 
 
 class Parameters(BaseModel):

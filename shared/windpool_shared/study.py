@@ -11,7 +11,10 @@ from typing import Any, Generic
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy
 from windpool_shared.digests import short_digest
+from windpool_shared.own.description import ModelDescription
 from windpool_shared.schema import Column, P, Parameters, parameter_columns
+
+NOT_IN_IDS = "time_limit"
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Study(Generic[P]):
     """The scenarios that one combination of settings stands for."""
     make_ahead: Callable[[P, Dataset], object] | None = None
     """Makes what a set-up puts in `dataset.cache`, before any worker starts, so that it is made only once."""
+    own: ModelDescription | None = None
+    """Set if the study is a user's function."""
 
     def parameter_columns(self) -> tuple[Column, ...]:
         return parameter_columns(self.parameters)
@@ -71,13 +76,19 @@ class Study(Generic[P]):
 
     def scenario_id(self, parameters: P, data_digest: str) -> str:
         """Parameters at their default are left out, so that a parameter added later changes no existing id."""
-        defaults = _defaults(self.parameters)
+        defaults = self.defaults()
         chosen = {
             name: value
             for name, value in parameters.model_dump(mode="json").items()
-            if value != defaults[name] and name != "time_limit"
+            if value != defaults[name] and name != NOT_IN_IDS
         }
-        return short_digest(json.dumps([self.name, self.revision, data_digest, chosen], sort_keys=True).encode())
+        return short_digest(self.id_text(data_digest, chosen).encode())
+
+    def id_text(self, data_digest: str, chosen: Mapping[str, Any]) -> str:
+        return json.dumps([self.name, self.revision, data_digest, chosen], sort_keys=True)
+
+    def defaults(self) -> Mapping[str, Any]:
+        return _defaults(self.parameters)
 
 
 @cache

@@ -3,15 +3,16 @@
 from unittest import mock
 
 import windpool
-from windpool.collect.outputs import find_outputs
+from windpool.collect.outputs import outputs_of
 from windpool.dispatch import local
 from windpool.report.figures import sweep_figures
+from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.task import Worker
 
 
 def run_here(study, **options):
-    def solve(batches, processes):
-        worker = Worker()
+    def solve(batches, processes, models):
+        worker = Worker(catalogue=Catalogue(models))
         yield from map(worker.run_batch, batches)
 
     with mock.patch.object(local, "solve_locally", solve):
@@ -20,7 +21,7 @@ def run_here(study, **options):
 
 def finding_of(sweep):
     view = sweep._view()
-    return find_outputs(view.study.name).finding(view)
+    return outputs_of(view.study).finding(view)
 
 
 def figures_of(sweep):

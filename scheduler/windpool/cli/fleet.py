@@ -20,6 +20,7 @@ from windpool.dispatch.workers import serve_broker
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import JobLeases, known_tickets
+from windpool_shared.own.description import OwnModel
 from windpool_shared.store import open_store
 from windpool_shared.store.jobs import open_jobs
 
@@ -33,13 +34,22 @@ def serve_worker(
     if not address:
         raise InputError("--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER.")
     choice, processes = settings.solver_choice(solver), settings.job_count(jobs)
+    served = _served(models)
     with Broker(address) as broker:
         store = open_store(location, create=True) if location else None
         handler = logging.StreamHandler(sys.stderr)
         handler.setFormatter(_Lines(broker))
         handler.addFilter(_LibraryNoise())
         logging.getLogger().handlers = logging.getLogger("windpool").handlers = [handler]
-        serve_broker(broker, store, processes, choice, lease)
+        serve_broker(broker, store, processes, choice, lease, served)
+
+
+def _served(models: Sequence[str]) -> list[OwnModel]:
+    if not models:
+        return []
+    from windpool.own.lookup import served_models
+
+    return served_models(models)
 
 
 class _LibraryNoise(logging.Filter):
@@ -96,11 +106,12 @@ def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence
     from windpool.cluster.servers import running_cluster, running_workers
 
     each = settings.job_count(jobs) if jobs is not None else max(settings.job_count(None) // max(workers, 1), 1)
+    _served(models)
     for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, _stop)
     tell("Starting Valkey and SeaweedFS on loopback…")
     try:
-        with running_cluster(folder) as cluster, running_workers(cluster, workers, each, sys.stderr):
+        with running_cluster(folder) as cluster, running_workers(cluster, workers, each, sys.stderr, models):
             print(
                 "\n".join(f"export {name}={shlex.quote(value)}" for name, value in cluster.variables().items()),
                 flush=True,

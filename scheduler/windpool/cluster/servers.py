@@ -179,8 +179,11 @@ def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = N
 
 
 @contextmanager
-def running_workers(cluster: Cluster, count: int, jobs: int, log: IO[Any]) -> Iterator[list[subprocess.Popen[bytes]]]:
+def running_workers(
+    cluster: Cluster, count: int, jobs: int, log: IO[Any], models: Sequence[str] = ()
+) -> Iterator[list[subprocess.Popen[bytes]]]:
     command = [sys.executable, "-P", "-m", "windpool", "worker", "--jobs", str(jobs)]
+    command += [f"--model={model}" for model in models]
     environment = os.environ | cluster.variables()
     workers = [
         subprocess.Popen(command, stdout=log, stderr=log, env=environment, start_new_session=True) for _ in range(count)

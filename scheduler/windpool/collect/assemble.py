@@ -5,59 +5,63 @@ from contextlib import ExitStack
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from windpool.collect.attempts import Attempts, best_attempts
-from windpool.collect.backfill import main_table
+from windpool.collect.answers import Answers, detail_rows
+from windpool.collect.attempts import Attempts, best_attempts, rows_at
+from windpool.collect.backfill import Backfill, main_rows
 from windpool.collect.outputs import all_tables, derived_tables
+from windpool.collect.tally import COLLECTED_FROM, sources_digest
 from windpool.collect.view import SweepView
+from windpool.progress import stage
 from windpool_shared.arrays import Ints
-from windpool_shared.results import arrow_schema, main_columns
+from windpool_shared.results import arrow_schema
 from windpool_shared.store.tables import drop_other_tables, writing_table
 
 _log = logging.getLogger("windpool")
-_ROWS_A_GROUP = 250_000
+_ROWS_A_GROUP = 100_000
 
 
 def sweep_attempts(view: SweepView) -> Attempts:
-    return best_attempts(view.record.shelf(view.store), view.scenarios.ids, arrow_schema(main_columns(view.study)))
+    return best_attempts(view.record.shelf(view.store), view.scenarios.ids)
 
 
 def assemble_tables(view: SweepView, attempts: Attempts | None = None) -> None:
-    store, name, study = view.store, view.record.name, view.study
-    schemas = {table: arrow_schema(columns) for table, columns in all_tables(study).items()}
-    attempts = attempts or sweep_attempts(view)
-    for notice in attempts.damage_notices():
+    answers = Answers(view, attempts or sweep_attempts(view))
+    for notice in answers.attempts.stored.damage_notices():
         _log.warning(notice)
-    _write_details(view, attempts, {table: schemas[table] for table in study.details})
-    with writing_table(store, study.name, name, schemas[study.name]) as writer:
-        writer.write_table(main_table(view, attempts), _ROWS_A_GROUP)
-    for table, rows in derived_tables(view).items():
-        with writing_table(store, table, name, schemas[table]) as writer:
-            writer.write_table(pa.Table.from_pylist(rows, schemas[table]))
-    drop_other_tables(store, name, kept=schemas)
+    schemas = {table: arrow_schema(columns) for table, columns in all_tables(view.study).items()}
+    _write_answers(view, answers, schemas)
+    del answers, attempts
+    with stage("making the derived tables"):
+        for table, rows in derived_tables(view).items():
+            with writing_table(view.store, table, view.record.name, schemas[table]) as writer:
+                writer.write_table(pa.Table.from_pylist(rows, schemas[table]))
+    drop_other_tables(view.store, view.record.name, kept=schemas)
 
 
-def _write_details(view: SweepView, attempts: Attempts, schemas: dict[str, pa.Schema]) -> None:
-    """Batch by batch, since the details of a large sweep need not fit in memory."""
+def _write_answers(view: SweepView, answers: Answers, schemas: dict[str, pa.Schema]) -> None:
+    """The main and detail tables, a bundle at a time, since a large sweep need not fit in memory."""
+    study, backfill, attempts = view.study, Backfill(view), answers.attempts
     with ExitStack() as stack:
+        show = stack.enter_context(stage("collecting", len(attempts.positions), "Collected"))
         writers = {
-            table: stack.enter_context(writing_table(view.store, table, view.record.name, schema))
-            for table, schema in schemas.items()
+            table: stack.enter_context(writing_table(view.store, table, view.record.name, schemas[table]))
+            for table in (study.name, *study.details)
         }
-        tables = {table: _InOrder(writer) for table, writer in writers.items()}
-        for positions, batch in attempts.by_batch(["scenario", *schemas]):
-            for table in schemas.keys() & batch.column_names:
-                owners = pc.list_parent_indices(batch[table])
-                rows = pa.Table.from_struct_array(pc.list_flatten(batch[table].combine_chunks()))
+        tables, done = {table: _InOrder(writer) for table, writer in writers.items()}, 0
+        for positions, stored in answers.bundles():
+            first = int(positions[0])
+            tables[study.name].add(main_rows(view, backfill, positions, stored), positions, first)
+            for table in study.details.keys() & stored.column_names:
+                rows, owners = detail_rows(stored, table)
                 tables[table].add(
-                    rows.append_column("scenario", batch["scenario"].take(owners)),
-                    positions[owners.to_numpy()],
-                    int(positions[0]),
+                    rows.append_column("scenario", stored["scenario"].take(owners)), positions[owners], first
                 )
+            show(done := done + len(positions))
         for table_in_order in tables.values():
             table_in_order.write_before(len(view.scenarios))
+        writers[study.name].add_key_value_metadata({COLLECTED_FROM: sources_digest(view.record, attempts.stored.keys)})
 
 
 class _InOrder:
@@ -79,10 +83,8 @@ class _InOrder:
     def write_before(self, position: int) -> None:
         positions = np.concatenate(self._positions)
         order = np.argsort(positions, kind="stable")
-        rows, ready = (
-            pa.concat_tables(self._rows, promote_options="default").take(order),
-            int((positions < position).sum()),
-        )
+        rows = rows_at(pa.concat_tables(self._rows, promote_options="default"), order)
+        ready = int((positions < position).sum())
         self._writer.write_table(rows.slice(0, ready), _ROWS_A_GROUP)
         self._rows, self._positions = [rows.slice(ready)], [positions[order[ready:]]]
         self._room = max(_ROWS_A_GROUP, len(rows) - ready)

@@ -1,58 +1,82 @@
 """Which stored attempt stands for each scenario of a sweep."""
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windpool.progress import stage
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.results import Status
 from windpool_shared.store.batches import DamagedBatchError, Shelf
 
 _READERS = 16
 """A bucket answers each request slowly, and many at once."""
+_DECODERS = 4
+"""By the second reading a bucket's batches are on this machine. Each thread holds a whole batch."""
 _RANKING = pa.schema(
     [("scenario", pa.string()), ("status", pa.string()), ("settled", pa.bool_()), ("finished", pa.float64())]
 )
 
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
 
 @dataclass(frozen=True)
-class Attempts:
-    """The best attempt at each scenario that has any, in the sweep's order."""
+class StoredAttempts:
+    """Every attempt on a shelf, with only the few columns that rank them and any that were asked for."""
 
     shelf: Shelf
     table: pa.Table
-    positions: Ints
-    """In the sweep's list of scenarios."""
+    keys: list[str]
+    """Of the sound batches."""
+    sizes: Ints
     damaged: list[str]
-    lacking_columns: list[str]
-    """Those that were asked for, and that some batch of an earlier release does not have."""
-    _keys: list[str]
-    _batches: Ints
-    _rows: Ints
 
-    def unsettled(self, scenarios: int) -> Flags:
-        """Which of the sweep's scenarios a run has to solve."""
-        wanted = np.ones(scenarios, dtype=bool)
-        wanted[self.positions[np.array(self.table["settled"].to_numpy(), dtype=bool)]] = False
-        return wanted
+    @classmethod
+    def read(cls, shelf: Shelf, wanted: pa.Schema | None = None, job: str = "") -> "StoredAttempts":
+        schema = pa.unify_schemas([wanted, _RANKING]) if wanted else _RANKING
+        damaged = []
 
-    def lacking(self, scenarios: int) -> Flags:
-        """Which have no attempt at all."""
-        absent = np.ones(scenarios, dtype=bool)
-        absent[self.positions] = False
-        return absent
+        def read_one(key: str) -> pa.Table | None:
+            try:
+                return shelf.get(key, schema.names)
+            except DamagedBatchError:
+                damaged.append(key)
+            except FileNotFoundError:
+                pass  # Someone else has just set it aside.
+            return None
 
-    def by_batch(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Ints, pa.Table]]:
-        """The attempts again, with any of their columns, a batch at a time: their positions and their rows."""
-        order = np.argsort(self._batches, kind="stable")
-        groups = np.split(order, np.flatnonzero(np.diff(self._batches[order])) + 1) if len(order) else []
-        for group in sorted(groups, key=lambda group: int(group[0])):
-            batch = self.shelf.get(self._keys[self._batches[group[0]]], columns)
-            yield self.positions[group], batch.take(self._rows[group])
+        listed, found = shelf.batches(job), {}
+        with stage("reading the stored batches", len(listed), "Read batch") as show:
+            for key, part in zip(listed, in_threads(read_one, listed, _READERS), strict=True):
+                if part is not None:
+                    found[key] = part
+                show(len(found))
+        # Columns that an older release did not write come out null.
+        table = pa.concat_tables([schema.empty_table(), *found.values()], promote_options="default")
+        sizes = np.array([len(part) for part in found.values()], dtype=np.int64)
+        return cls(shelf, table, list(found), sizes, sorted(damaged))
+
+    def unsettled(self, ids: pa.ChunkedArray) -> Flags:
+        """Which of these scenarios a run has to solve."""
+        settled = self.table["scenario"].filter(self.table["settled"])
+        return ~np.asarray(pc.is_in(ids, settled).to_numpy(), dtype=bool)
+
+    def best(self, ids: pa.ChunkedArray) -> "Attempts":
+        """A settled attempt beats one with a solution, which beats a failure. Among equals the latest counts."""
+        table = self.table
+        positions = pc.index_in(table["scenario"], ids).fill_null(-1).to_numpy().astype(np.int64)
+        has_solution = pc.equal(table["status"], Status.FEASIBLE.value).to_numpy()
+        order = np.lexsort((table["finished"].to_numpy(), has_solution, table["settled"].to_numpy(), positions))
+        best = order[np.diff(positions[order], append=-2) != 0]
+        best = best[positions[best] >= 0]
+        return Attempts(self, positions[best], best)
 
     def set_damaged_aside(self) -> list[str]:
         """Returns a notice for each."""
@@ -70,37 +94,71 @@ class Attempts:
         ]
 
 
+@dataclass(frozen=True)
+class Attempts:
+    """The best attempt at each scenario that has any, in the sweep's order."""
+
+    stored: StoredAttempts
+    positions: Ints
+    """In the sweep's list of scenarios."""
+    _places: Ints
+    """Among the stored attempts."""
+
+    @property
+    def table(self) -> pa.Table:
+        return self.stored.table.take(self._places)
+
+    def lacking(self, scenarios: int) -> Flags:
+        """Which have no attempt at all."""
+        absent = np.ones(scenarios, dtype=bool)
+        absent[self.positions] = False
+        return absent
+
+    def among(self, chosen: slice) -> "Attempts":
+        return Attempts(self.stored, self.positions[chosen], self._places[chosen])
+
+    def by_batch(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Ints, pa.Table]]:
+        """The attempts with any of their columns, a batch at a time: their positions and their rows.
+
+        No batch begins before the one that came before it.
+        """
+        stored = self.stored
+        starts = np.cumsum(stored.sizes) - stored.sizes
+        batches = np.searchsorted(starts, self._places, side="right") - 1
+        order = np.argsort(batches, kind="stable")
+        groups = np.split(order, np.flatnonzero(np.diff(batches[order])) + 1) if len(order) else []
+
+        def read(group: Ints) -> tuple[Ints, pa.Table]:
+            number = batches[group[0]]
+            batch, rows = stored.shelf.get(stored.keys[number], columns), self._places[group] - starts[number]
+            return self.positions[group], rows_at(batch, rows)
+
+        return in_threads(read, sorted(groups, key=lambda group: int(group[0])), _DECODERS)
+
+
 def best_attempts(shelf: Shelf, ids: pa.ChunkedArray, wanted: pa.Schema | None = None, job: str = "") -> Attempts:
-    """A settled attempt beats one with a solution, which beats a failure. Among equals the latest counts."""
-    schema = pa.unify_schemas([wanted, _RANKING]) if wanted else _RANKING
-    damaged = []
+    return StoredAttempts.read(shelf, wanted, job).best(ids)
 
-    def read(key: str) -> pa.Table | None:
-        try:
-            return shelf.get(key, schema.names)
-        except DamagedBatchError:
-            damaged.append(key)
-        except FileNotFoundError:
-            pass  # Someone else has just set it aside.
-        return None
 
-    listed = shelf.batches(job)
-    threads = ThreadPoolExecutor(_READERS)
+def rows_at(table: pa.Table, rows: Ints) -> pa.Table:
+    """As `take`, which would copy a run of neighbours, and first join the chunks of the whole table."""
+    if not len(rows):
+        return table.slice(0, 0)
+    first = int(rows.min())
+    stretch = table.slice(first, int(rows.max()) - first + 1)
+    return stretch if (np.diff(rows) == 1).all() else stretch.take(rows - first)
+
+
+def in_threads(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
+    """The results in order, with only a few worked out ahead."""
+    executor = ThreadPoolExecutor(threads)
+    ahead: deque[Future[Result]] = deque()
     try:
-        found = {key: part for key, part in zip(listed, threads.map(read, listed), strict=True) if part is not None}
+        for item in items:
+            ahead.append(executor.submit(function, item))
+            if len(ahead) > threads:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
     finally:
-        threads.shutdown(cancel_futures=True)
-    keys, parts = list(found), list(found.values())
-    # Columns that an older release did not write come out null.
-    table = pa.concat_tables([schema.empty_table(), *parts], promote_options="default")
-    sizes = np.array([len(part) for part in parts], dtype=np.int64)
-    batches = np.repeat(np.arange(len(parts)), sizes)
-    rows = np.arange(len(table)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    positions = pc.index_in(table["scenario"], ids).fill_null(-1).to_numpy().astype(np.int64)
-    has_solution = pc.equal(table["status"], Status.FEASIBLE.value).to_numpy()
-    order = np.lexsort((table["finished"].to_numpy(), has_solution, table["settled"].to_numpy(), positions))
-    best = order[np.diff(positions[order], append=-2) != 0]
-    best = best[positions[best] >= 0]
-    layouts = {tuple(parts[batch].column_names) for batch in np.unique(batches[best])}
-    lacking = [name for name in schema.names if any(name not in layout for layout in layouts)]
-    return Attempts(shelf, table.take(best), positions[best], sorted(damaged), lacking, keys, batches[best], rows[best])
+        executor.shutdown(cancel_futures=True)

@@ -8,13 +8,12 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from windpool.collect.attempts import Attempts
 from windpool.collect.compare import UnsoundError
 from windpool.collect.outputs import find_outputs
 from windpool.collect.view import Row, SweepView
+from windpool_shared.arrays import Ints
 from windpool_shared.results import SOLVED, arrow_schema, main_columns
 from windpool_shared.schema import Parameters
 
@@ -39,19 +38,13 @@ class Backfill:
         return make(self._view.dataset) if make else None
 
 
-def main_table(view: SweepView, attempts: Attempts) -> pa.Table:
+def main_rows(view: SweepView, backfill: Backfill, positions: Ints, stored: pa.Table) -> pa.Table:
+    """Stored answers as rows of the main table."""
     schema = arrow_schema(main_columns(view.study))
-    table = attempts.table.select(schema.names)
-    if not attempts.lacking_columns:
-        return table
-    backfill, listed = Backfill(view), view.scenarios.column("parameters")
-    columns = {name: table[name].to_pylist() for name in attempts.lacking_columns}
-    for positions, batch in attempts.by_batch():
-        if columns.keys() <= set(batch.column_names):
-            continue
-        rows = np.searchsorted(attempts.positions, positions)
-        for row, position, stored in zip(rows, positions.tolist(), batch.to_pylist(), strict=True):
-            parameters = view.study.parameters.model_validate_json(listed[position].as_py())
-            for name, value in backfill(parameters, stored).items():
-                columns[name][row] = value
-    return pa.table([columns.get(name, table[name]) for name in schema.names], schema=schema)
+    lacking: dict[str, list[Any]] = {name: [] for name in schema.names if name not in stored.column_names}
+    if lacking:
+        for text, row in zip(view.scenarios.parameters_at(positions).to_pylist(), stored.to_pylist(), strict=True):
+            filled = backfill(view.study.parameters.model_validate_json(text), row)
+            for name, values in lacking.items():
+                values.append(filled.get(name))
+    return pa.table([lacking[name] if name in lacking else stored[name] for name in schema.names], schema=schema)

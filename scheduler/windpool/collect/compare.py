@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from windpool.collect.view import Row
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE
 from windpool_shared.phrases import quoted
 from windpool_shared.results import Status, rows_of
@@ -32,6 +34,16 @@ def differences(found: Row, expected: Row, absolute: float = 1e-11) -> Iterator[
                 yield f"{name} is {stored:.12g}, but recomputes to {value:.12g}"
         elif stored != value:
             yield f"{name} is {stored}, but should be {value}"
+
+
+def equal_cells(one: pa.ChunkedArray, other: pa.ChunkedArray) -> Flags:
+    """Exactly. Two nulls are equal, and nothing is where the types differ."""
+    if one.type != other.type:
+        return np.zeros(len(one), dtype=bool)
+    if one.equals(other):
+        return np.ones(len(one), dtype=bool)
+    both_null = pc.and_(pc.is_null(one), pc.is_null(other))
+    return np.asarray(pc.or_(pc.equal(one, other).fill_null(False), both_null).to_numpy(), dtype=bool)
 
 
 def row_differences(

@@ -1,17 +1,22 @@
 """What a study adds to the collector, the report and `verify`."""
 
 import importlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from windpool.collect import sensitivity, sites
+from windpool.collect.finding import Finding as Finding
+from windpool.collect.gallery import Gallery
+from windpool.collect.own_finding import own_finding
 from windpool.collect.traces import Figure
 from windpool.collect.view import Row, SweepView
+from windpool_shared.arrays import Flags
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.results import main_columns
+from windpool_shared.results import OUTCOME, main_columns
 from windpool_shared.schema import Column
 from windpool_shared.study import Study
 
@@ -25,26 +30,23 @@ _BY_ENDING = {
 
 
 @dataclass(frozen=True)
-class Finding:
-    headline: str
-    points: Sequence[tuple[str, str]]
-    """A question, and its answer in plain words."""
-    alarms: Sequence[str] = ()
-    """What would alarm the reader, in any scenario of the sweep. They stand right under the headline."""
-
-
-@dataclass(frozen=True)
 class Outputs:
     metric: str
-    """The column of the main table by which the swept parameters are ranked."""
+    """The column of the main table by which the swept parameters are ranked. Empty if a model returned no number."""
     printed: tuple[str, ...]
     """The columns that the commands print. Parameters that are the same in every row are left out."""
     finding: Callable[[SweepView], Finding]
-    figures: Callable[[SweepView], list[Figure]]
+    figures: Callable[[SweepView], Gallery | list[Figure]]
+    """A `Gallery` follows the report's controls. A plain list is of the whole sweep."""
     recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[str]]]
     """Makes the function that finds the faults in one scenario's row, given its parameters. It uses no solver.
 
     The row also has the detail tables, `proof`, and the `revision` of the study that solved it.
+    """
+    screen: Callable[[Dataset], Callable[[pa.Table], Flags]] | None = None
+    """Makes the function that rechecks many stored rows at once, in columns, and flags those that it proves sound.
+
+    The others go to `recheck`. So it may pass over any case that it does not know, and must be no laxer.
     """
     formats: Mapping[str, str] = field(default_factory=dict)
     """How people best read the numbers of some columns, as Python format specifications."""
@@ -71,7 +73,19 @@ def find_outputs(study: str) -> Outputs:
 
 
 def outputs_of(study: Study[Any]) -> Outputs:
-    return find_outputs(study.name)
+    return _own_outputs(study) if study.own else find_outputs(study.name)
+
+
+def _own_outputs(study: Study[Any]) -> Outputs:
+    metric = next((column.name for column in study.metrics if column.kind in ("number", "count")), "")
+    return Outputs(
+        metric=metric,
+        printed=tuple(column.name for column in (*study.parameter_columns(), *study.metrics, OUTCOME[0])),
+        finding=lambda view: own_finding(view, metric),
+        figures=lambda view: [],
+        recheck=lambda dataset: lambda parameters, row: (),
+        screen=lambda dataset: lambda stored: np.ones(len(stored), dtype=bool),
+    )
 
 
 def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
@@ -86,7 +100,8 @@ def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
 def derived_tables(view: SweepView) -> dict[str, list[Row]]:
     outputs = outputs_of(view.study)
     derived = outputs.derive(view)
-    ranked = sensitivity.sensitivity_rows(view, outputs, derived)
+    has_metric = outputs.metric or view.record.sensitivity.metrics
+    ranked = sensitivity.sensitivity_rows(view, outputs, derived) if has_metric else []
     return {**derived, sensitivity.TABLE: ranked, sites.TABLE: sites.site_rows(view)}
 
 
@@ -95,6 +110,9 @@ def number_formats(study: Study[Any]) -> dict[str, str]:
     settings = {column.name for column in study.parameter_columns()}
     names = {column.name for columns in all_tables(study).values() for column in columns} - settings
     by_unit = {name: form for name in names for ending, form in _BY_ENDING.items() if name.endswith(ending)}
+    if study.own:
+        # A name's ending says nothing of a user's unit or scale.
+        by_unit = {}
     results = {column.name for column in main_columns(study)}
     indices = {name: form for name, form in sensitivity.FORMATS.items() if name not in results}
     return {"gap": ".1g", **indices, "seconds": ".3f", **by_unit, **outputs_of(study).formats}

@@ -13,11 +13,13 @@ from windpool.collect.cells import cell_text
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
-from windpool_shared.results import SOLVED
+from windpool_shared.results import SOLVED, Status
 from windpool_shared.schema import GIVEN, Column, P
 from windpool_shared.study import Study
 
 _MOST_MIXES = 5
+_MOST_IN_ROWS = 5_000
+"""A larger sweep is searched in columns."""
 
 
 def setting_columns(study: Study[Any], *apart_from: str) -> tuple[Column, ...]:
@@ -34,7 +36,7 @@ class Scenarios:
     def __init__(self, view: SweepView) -> None:
         self._view = view
         self.table = view.main
-        self.swept = [name for name in view.free_parameters() if levels(view.main, name).any()]
+        self.swept = [name for name in view.free_parameters() if varies(view.main, name)]
 
     @property
     def rows(self) -> list[Row]:
@@ -48,11 +50,24 @@ class Scenarios:
     def by_id(self) -> dict[str, Row]:
         return {row["scenario"]: row for row in self.rows}
 
+    def having(self, status: Status) -> Ints:
+        """The positions in the table of the scenarios with this status."""
+        return np.flatnonzero(pc.equal(self.table["status"], status.value).to_numpy())
+
+    def row(self, position: int) -> Row:
+        found: Row = self.table.slice(position, 1).to_pylist()[0]
+        return found
+
     def key(self, row: Row, *free: str) -> tuple[object, ...]:
         return tuple(given(row, name) for name in self.swept if name not in free)
 
     def like(self, row: Row, *free: str) -> list[Row]:
         """The solved scenarios that differ from this one in nothing but the `free` parameters."""
+        if len(self.table) > _MOST_IN_ROWS:
+            fixed = [name for name in self.swept if name not in free]
+            alike = pc.and_(pc.is_in(self.table["status"], pa.array(SOLVED)), matching(self.table, row, fixed))
+            found: list[Row] = self.table.filter(alike).to_pylist()
+            return found
         key = self.key(row, *free)
         return [other for other in self.solved if self.key(other, *free) == key]
 
@@ -86,9 +101,8 @@ class Scenarios:
 
     def parameters(self, row: Row, model: type[P]) -> P:
         listed = self._view.scenarios
-        return model.model_validate_json(
-            listed.column("parameters")[pc.index(listed.ids, row["scenario"]).as_py()].as_py()
-        )
+        position = pc.index(listed.ids, row["scenario"]).as_py()
+        return model.model_validate_json(listed.parameters_at(np.array([position]))[0].as_py())
 
     def proof(self, row: Row) -> Row:
         """What is stored with a solved scenario, but is in no table."""
@@ -115,10 +129,44 @@ def given(row: Row, name: str) -> object:
 
 def levels(table: pa.Table, name: str) -> Ints:
     """For each row, a number from 0 for the value that the study file gave."""
-    values = table[name].cast(pa.string())
-    if (mode := f"{name}_mode") in table.column_names:
-        values = pc.if_else(pc.equal(table[mode], GIVEN), values, table[mode])
-    return np.asarray(values.fill_null("").combine_chunks().dictionary_encode().indices.to_numpy(), dtype=np.int64)
+    if not varies(table, name):
+        return np.zeros(len(table), dtype=np.int64)
+    encoded = _as_given(table, name).combine_chunks().dictionary_encode(null_encoding="encode")
+    return np.asarray(encoded.indices.to_numpy(), dtype=np.int64)
+
+
+def varies(table: pa.Table, name: str) -> bool:
+    values = _as_given(table, name)
+    if values.null_count or not len(values):
+        return bool(values.null_count < len(values))
+    return not pc.all(pc.equal(values, values[0])).as_py()
+
+
+def _as_given(table: pa.Table, name: str) -> pa.ChunkedArray:
+    mode = f"{name}_mode"
+    if mode not in table.column_names or pc.all(pc.equal(table[mode], GIVEN)).as_py():
+        return table[name]
+    return pc.if_else(pc.equal(table[mode], GIVEN), table[name].cast(pa.string()), table[mode])
+
+
+def matching(table: pa.Table, row: Row, names: Iterable[str]) -> pa.ChunkedArray:
+    """Flags the scenarios for which the study file gave these parameters as it did for `row`."""
+    alike = pa.chunked_array([pa.repeat(True, len(table))])
+    for name in names:
+        mode = f"{name}_mode"
+        compared = [mode] if mode in row else []
+        for one in compared + ([name] if row.get(mode, GIVEN) == GIVEN else []):
+            same = pc.is_null(table[one]) if row[one] is None else pc.equal(table[one], row[one]).fill_null(False)
+            alike = pc.and_(alike, same)
+    return alike
+
+
+def joint_levels(table: pa.Table, names: Iterable[str]) -> Ints:
+    """For each row, a number from 0 for its values of these parameters together, in order of first appearance."""
+    joint = np.zeros(len(table), dtype=np.int64)
+    for own in (levels(table, name) for name in names if varies(table, name)):
+        joint = pa.array(joint * (int(own.max()) + 1) + own).dictionary_encode().indices.to_numpy().astype(np.int64)
+    return joint
 
 
 def setting_text(row: Row, name: str) -> str:

@@ -1,10 +1,13 @@
 """A sweep's scenarios, counted by status and by cause."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
+from windpool_shared.digests import short_digest
 from windpool_shared.messages import Ticket
 from windpool_shared.results import FAILED, Status
 from windpool_shared.store import Objects
@@ -12,6 +15,8 @@ from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import read_table
 
 CAUSE = pa.schema([("status", pa.string()), ("message", pa.string())])
+COLLECTED_FROM = "windpool.sources"
+"""In the footer of a main table: the `sources_digest` of what it was collected from."""
 COUNTS = (*(status.value for status in Status), "pending")
 
 
@@ -49,11 +54,18 @@ def tallied(record: SweepRecord, rows: pa.Table) -> SweepStatus:
     """From the status and message of each scenario that has a row."""
     counts = dict.fromkeys(COUNTS, 0) | {"pending": record.scenarios - len(rows)}
     causes: Counter[tuple[str, str]] = Counter()
-    for group in rows.group_by(["status", "message"], use_threads=False).aggregate([([], "count_all")]).to_pylist():
-        counts[group["status"]] += group["count_all"]
-        if group["message"]:
-            causes[group["status"], group["message"]] = group["count_all"]
+    # `group_by` would load Arrow's query engine, which takes longer than this.
+    for group in pc.value_counts(rows["status"]).to_pylist():
+        status = group["values"]
+        counts[status] += group["counts"]
+        messages = rows["message"].filter(pc.equal(rows["status"], status)).drop_null()
+        causes.update({(status, one["values"]): one["counts"] for one in pc.value_counts(messages).to_pylist()})
     return SweepStatus(record, counts, causes, "unfinished" if counts["pending"] else "finished")
+
+
+def sources_digest(record: SweepRecord, batches: Iterable[str]) -> str:
+    """A batch is named by its content, so while this stays the same, so does the sweep's main table."""
+    return short_digest("\n".join([record.scenario_list, *batches]).encode())
 
 
 def as_collected(store: Objects, record: SweepRecord) -> SweepStatus:

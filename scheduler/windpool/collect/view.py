@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pyarrow as pa
 
+from windpool.collect.own_results import with_stored_results
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.own.study import own_study
 from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.schema import GIVEN
 from windpool_shared.store import Objects
@@ -28,8 +30,13 @@ Row: TypeAlias = dict[str, Any]
 class SweepView:
     def __init__(self, store: Objects, record: SweepRecord, dataset: Dataset | None = None) -> None:
         self.store, self.record = store, record
-        self.study: Study[Any] = find_study(record.study)
         self._dataset = dataset
+
+    @cached_property
+    def study(self) -> Study[Any]:
+        if self.record.own is None:
+            return find_study(self.record.study)
+        return with_stored_results(own_study(self.record.own), self.store, self.record.name)
 
     @cached_property
     def dataset(self) -> Dataset:

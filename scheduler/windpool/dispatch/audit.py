@@ -4,6 +4,8 @@ It trusts the store alone. If any of the job's batches is missing or damaged the
 the tables and the report, and ends the job.
 """
 
+import math
+
 from windpool.collect.assemble import assemble_tables, sweep_attempts
 from windpool.collect.attempts import best_attempts
 from windpool.collect.view import SweepView
@@ -23,16 +25,17 @@ def audit(order: AuditOrder) -> Receipt:
         return Receipt()
     work = get_work(store, ticket)
     own = best_attempts(job.record.shelf(store), work.ids, job=ticket.job)
-    notices = own.set_damaged_aside()
+    notices = own.stored.set_damaged_aside()
     if (lacking := own.lacking(len(work))).any():
         return Receipt(unfinished=[n for n, part in enumerate(work.parts(lacking)) if len(part)], notices=notices)
+    del own, work
     if open_jobs(store).get(ticket.sweep, [])[-1:] != [ticket.job]:
         return Receipt()
     attempts = sweep_attempts(view := SweepView(store, job.record))
-    view.record = job.record.with_notices([*order.notices, *notices, *attempts.set_damaged_aside()])
+    view.record = job.record.with_notices([*order.notices, *notices, *attempts.stored.set_damaged_aside()])
     if (lacking := attempts.lacking(view.record.scenarios)).any():
         # Answers of an earlier run, which this job counted on, have been lost since its launch.
-        size = len(work.part(0))
+        size = math.ceil(job.scenarios / ticket.batches)
         parts = (
             part.slice(first, size) for part in view.scenarios.parts(lacking) for first in range(0, len(part), size)
         )
@@ -40,6 +43,7 @@ def audit(order: AuditOrder) -> Receipt:
         return Receipt(sequel=sequel.ticket)
     put_sweep(store, view.record)
     assemble_tables(view, attempts)
+    del attempts
     if job.report:
         write_report(view)
     end_job(store, ticket.sweep, ticket.job, "finished")

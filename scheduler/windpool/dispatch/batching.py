@@ -2,47 +2,76 @@
 
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+import numpy as np
 import pyarrow as pa
 
 from windpool.study_file.checking import CheckedStudy
-from windpool_shared.arrays import Flags
+from windpool_shared.arrays import Flags, Floats
 from windpool_shared.store.scenario_lists import SCHEMA
 
 LOCAL_SECONDS = 1.0
 FLEET_SECONDS = 4.0
-_MOST_SCENARIOS = 500
+_MOST_SCENARIOS = 1_000
 _MOST_BATCHES = 20_000
+_MOST_BATCHES_UNTIMED = 2_000
+"""On a fleet, a user's function is dealt into batches before anyone has timed it."""
 _BATCHES_A_PROCESS = 4
 _LAST_SECONDS = 0.5
 _LAST_SCENARIOS = 8
 """The last batches shrink to no less than either."""
+_ESTIMATES_A_PART = 200
+_FEWEST_FOR_STRIDES = 5_000
 
 
 def make_batches(checked: CheckedStudy, pending: Flags, aim_seconds: float, processes: int) -> Iterator[pa.Table]:
-    """Runs of neighbouring scenarios, which mostly share their set-up.
+    """All the batches at once, as a fleet needs them."""
+    most_batches = _MOST_BATCHES_UNTIMED if checked.study.own else _MOST_BATCHES
+    batcher = Batcher(checked, aim_seconds, processes, most_batches)
+    return batcher.batches(checked.scenarios.parts(pending), int(pending.sum()))
 
-    Towards the end, none takes more than one process's share of what is left, so that all processes end together.
-    """
-    study, count = checked.study, int(pending.sum())
-    fewest = math.ceil(count / _MOST_BATCHES)
-    most = max(min(_MOST_SCENARIOS, math.ceil(count / (_BATCHES_A_PROCESS * processes))), fewest)
-    rows: list[dict[str, str]] = []
-    seconds, setup, each = 0.0, None, 0.0
-    left = count
-    for part in checked.scenarios.parts(pending):
-        for row in part.to_pylist():
-            settings = json.loads(row["parameters"])
-            if (own_setup := [settings[name] for name in study.setup]) != setup:
+
+class Batcher:
+    def __init__(self, checked: CheckedStudy, aim_seconds: float, processes: int, most_batches: int = 0) -> None:
+        self._study, self._dataset = checked.study, checked.data.dataset
+        self._aim_seconds, self._processes = aim_seconds, processes
+        self._most_batches = most_batches or _MOST_BATCHES
+        self.measured_seconds: float | None = None
+        """What a scenario has lately taken. Once it is set, it stands for the study's estimate."""
+
+    def batches(self, parts: Iterable[pa.Table], count: int) -> Iterator[pa.Table]:
+        """Runs of neighbouring scenarios, which mostly share their set-up. `count` is how many are still to solve.
+
+        Towards the end, none takes more than one process's share of what is left, so that all processes end together.
+        """
+        fewest = math.ceil(count / self._most_batches)
+        most = max(min(_MOST_SCENARIOS, math.ceil(count / (_BATCHES_A_PROCESS * self._processes))), fewest)
+        waiting, seconds, left = SCHEMA.empty_table(), np.empty(0), count
+        for part in filter(len, parts):
+            waiting = pa.concat_tables([waiting, part]).combine_chunks()
+            seconds = np.append(seconds, self._expected_seconds(part, exactly=count < _FEWEST_FOR_STRIDES))
+            while (size := min(max(self._size(seconds[:most], left), fewest), most)) <= len(waiting):
+                yield waiting.slice(0, size)
+                waiting, seconds, left = waiting.slice(size), seconds[size:], left - size
+        if len(waiting):
+            yield waiting
+
+    def _size(self, seconds: Floats, left: int) -> int:
+        """One more than there are, if those do not fill a batch."""
+        elapsed = np.cumsum(seconds if self.measured_seconds is None else np.full(len(seconds), self.measured_seconds))
+        filling, least = np.searchsorted(elapsed, [self._aim_seconds, _LAST_SECONDS]) + 1
+        share = max(math.ceil(left / self._processes), _LAST_SCENARIOS, int(least))
+        return min(int(filling), share)
+
+    def _expected_seconds(self, part: pa.Table, exactly: bool) -> Floats:
+        """By the first scenario of each set-up. In a large sweep only every so many are looked at."""
+        stride = 1 if exactly else math.ceil(len(part) / _ESTIMATES_A_PART)
+        estimates, setup, each = [], None, 0.0
+        for text in part["parameters"].take(np.arange(0, len(part), stride)).to_pylist():
+            settings = json.loads(text)
+            if (own_setup := [settings[name] for name in self._study.setup]) != setup:
                 setup = own_setup
-                each = study.expected_seconds(study.parameters.model_validate(settings), checked.data.dataset)
-            rows.append(row)
-            seconds += each
-            has_its_share = len(rows) >= max(left / processes, _LAST_SCENARIOS) and seconds >= _LAST_SECONDS
-            if len(rows) >= most or ((seconds >= aim_seconds or has_its_share) and len(rows) >= fewest):
-                yield pa.Table.from_pylist(rows, SCHEMA)
-                left -= len(rows)
-                rows, seconds = [], 0.0
-    if rows:
-        yield pa.Table.from_pylist(rows, SCHEMA)
+                each = self._study.expected_seconds(self._study.parameters.model_validate(settings), self._dataset)
+            estimates.append(each)
+        return np.repeat(estimates, stride)[: len(part)]

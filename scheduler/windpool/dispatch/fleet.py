@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 
 from windpool.dispatch.batching import FLEET_SECONDS, make_batches
-from windpool.dispatch.progress import showing_progress
+from windpool.progress import stage
 from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError
@@ -41,14 +41,15 @@ def launch(
 ) -> Job:
     with broker.explained():
         processes = max(sum(worker.processes for worker in live_workers(broker)), _FEWEST_PROCESSES)
-    work = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes))
-    job = new_job(store, order, record, work, report)
+    with stage("making the batches"):
+        work = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes))
+        job = new_job(store, order, record, work, report)
     job_leases = JobLeases(broker, job.ticket)
     with broker.explained():
         job_leases.hold(seconds=10)
     open_job(store, job)
     try:
-        with broker.explained():
+        with broker.explained(), stage("queueing the batches"):
             job_leases.offer_all()
     except RunError as error:
         _log.warning(f"{error} The sweep is in the store, and workers that watch it will queue the rest.")
@@ -90,7 +91,8 @@ def vacancy(workers: list[Presence], ticket: Ticket) -> list[str]:
     if any(worker.can_work_on(ticket) for worker in workers):
         return []
     none = "No worker is able to take" if workers else "No worker is alive to take"
-    return [f"{none} {ticket.sweep}. It stays queued. Start one with: windpool worker --store {ticket.store}"]
+    command = f"windpool worker --store {ticket.store}" + (f" --model {ticket.origin}" if ticket.origin else "")
+    return [f"{none} {ticket.sweep}. It stays queued. Start one with: {command}"]
 
 
 def tell_of_workers(broker: Broker, ticket: Ticket) -> None:
@@ -103,9 +105,12 @@ def tell_of_workers(broker: Broker, ticket: Ticket) -> None:
 def follow(broker: Broker, store: Objects, job: Job, patience_seconds: float) -> None:
     """Wait for the sweep to be collected, through outages of the broker and the store, and whoever relaunches it."""
     watch = _Watch(broker, store, job, patience_seconds)
-    with showing_progress(job.scenarios) as show:
-        while not watch.ended():
+    with stage("solving", job.scenarios, "Solved") as show:
+        while not (ended := watch.ended()) and watch.share_done < 1:
             show(round(job.scenarios * watch.share_done))
+            time.sleep(_POLL_SECONDS)
+    with stage("waiting for the collector"):
+        while not (ended or watch.ended()):
             time.sleep(_POLL_SECONDS)
     sweep = job.ticket.sweep
     ending, record = last_ending(store, sweep), get_sweep(store, sweep)

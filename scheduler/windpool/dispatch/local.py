@@ -1,33 +1,44 @@
 """A sweep on the processes of this machine."""
 
-import logging
 from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 
-from windpool.dispatch.batching import LOCAL_SECONDS, make_batches
-from windpool.dispatch.progress import showing_progress
-from windpool.dispatch.workers import solve_locally
-from windpool.study_file.checking import CheckedStudy
-from windpool_shared.arrays import Flags
-from windpool_shared.messages import Order
-from windpool_shared.store import Objects
-from windpool_shared.store.sweeps import SweepRecord, put_sweep
+import pyarrow as pa
 
-_log = logging.getLogger("windpool")
+from windpool.dispatch.batching import LOCAL_SECONDS, Batcher
+from windpool.dispatch.workers import solve_locally
+from windpool.progress import Stage, stage
+from windpool.study_file.checking import CheckedStudy
+from windpool_shared.messages import Batch, Order
+
+Stretch = tuple[Iterable[pa.Table], int]
+"""Parts of the list of scenarios, and how many the whole run has to solve, as far as that is known by then."""
 
 
 def solve_here(
-    store: Objects, record: SweepRecord, order: Order, checked: CheckedStudy, pending: Flags, processes: int
-) -> tuple[SweepRecord, Counter[str]]:
-    """Returns the sweep's record with the workers' notices, and how the scenarios ended."""
+    order: Order, checked: CheckedStudy, stretches: Iterable[Stretch], processes: int, tell: Callable[[str], None]
+) -> Counter[str]:
+    """Returns how the scenarios ended. `tell` gets the workers' notices."""
     statuses: Counter[str] = Counter()
-    batches = map(order.batch, make_batches(checked, pending, LOCAL_SECONDS, processes))
-    with showing_progress(int(pending.sum())) as show, closing(solve_locally(batches, processes)) as receipts:
+    batcher = Batcher(checked, LOCAL_SECONDS, processes)
+
+    def batches(progress: Stage) -> Iterator[Batch]:
+        dealt = 0
+        for parts, progress.total in stretches:
+            for batch in batcher.batches(parts, progress.total - dealt):
+                dealt += len(batch)
+                yield order.batch(batch)
+
+    with (
+        stage("solving", did="Solved") as progress,
+        closing(solve_locally(batches(progress), processes, checked.own_models)) as receipts,
+    ):
         for receipt in receipts:
             statuses.update(receipt.statuses)
-            show(statuses.total())
+            progress(statuses.total())
+            if checked.study.own and receipt.seconds:
+                batcher.measured_seconds = receipt.seconds / sum(receipt.statuses.values())
             for notice in receipt.notices:
-                if notice not in record.notices:
-                    _log.warning(notice)
-                    put_sweep(store, record := record.with_notices([notice]))
-    return record, statuses
+                tell(notice)
+    return statuses

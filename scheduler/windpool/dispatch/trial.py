@@ -12,7 +12,7 @@ import pyarrow as pa
 from windpool.collect.attempts import best_attempts
 from windpool.dispatch.workers import solve_locally
 from windpool.study_file.checking import CheckedStudy
-from windpool_shared.messages import Order, SolverChoice
+from windpool_shared.messages import SolverChoice
 from windpool_shared.results import OUTCOME, arrow_schema
 from windpool_shared.store import open_store
 from windpool_shared.store.batches import Shelf
@@ -26,9 +26,9 @@ def try_out(
     study, dataset, notices = checked.study, checked.data.dataset, []
     with tempfile.TemporaryDirectory() as folder:
         put_dataset(store := open_store(folder, create=True), dataset)
-        order = Order(store=folder, study=study.name, revision=study.revision, data=dataset.digest, solver=solver)
+        order = checked.order(folder, solver)
         deadline = time.monotonic() + seconds
-        with closing(solve_locally(map(order.batch, batches), 1)) as receipts:
+        with closing(solve_locally(map(order.batch, batches), 1, checked.own_models)) as receipts:
             for number, receipt in enumerate(one for one in receipts if one.statuses):
                 notices += receipt.notices
                 if number and time.monotonic() > deadline:

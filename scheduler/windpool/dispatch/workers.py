@@ -1,22 +1,26 @@
 """The one place where the scheduler reaches the worker: to solve batches on this machine, or to serve a broker."""
 
 import itertools
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import TYPE_CHECKING
 
 from windpool.dispatch import collector_process
 from windpool_shared.messages import Batch, Receipt, SolverChoice
+from windpool_shared.own.description import OwnModel
 from windpool_shared.store import Objects
+from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.process_pool import ProcessPool
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
 
 
-def solve_locally(batches: Iterator[Batch], processes: int) -> Generator[Receipt, None, None]:
+def solve_locally(
+    batches: Iterator[Batch], processes: int, models: Sequence[OwnModel] = ()
+) -> Generator[Receipt, None, None]:
     """Yields a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
-    process_pool, threads = ProcessPool(), ThreadPoolExecutor(processes)
+    process_pool, threads = ProcessPool(Catalogue(models)), ThreadPoolExecutor(processes)
     running: set[Future[list[Receipt]]] = set()
     try:
         while True:
@@ -39,8 +43,13 @@ def solve_locally(batches: Iterator[Batch], processes: int) -> Generator[Receipt
 
 
 def serve_broker(
-    broker: "Broker", store: Objects | None, processes: int, solver: SolverChoice, lease_seconds: float
+    broker: "Broker",
+    store: Objects | None,
+    processes: int,
+    solver: SolverChoice,
+    lease_seconds: float,
+    models: Sequence[OwnModel],
 ) -> None:
     from windpool_worker.runtime.service import serve
 
-    serve(broker, store, processes, solver, lease_seconds, collector_process.COMMAND)
+    serve(broker, store, processes, solver, lease_seconds, collector_process.COMMAND, Catalogue(models))

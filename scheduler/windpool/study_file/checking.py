@@ -1,39 +1,47 @@
 """A study file checked against its schema and its data, and its scenarios listed. Nothing is written."""
 
-import itertools
-from array import array
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
+from windpool.progress import stage
 from windpool.reading.load import LoadedData, load_data
 from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
 from windpool.study_file.aliases import in_own_terms
 from windpool.study_file.chaining import Chain
-from windpool.study_file.grid import Grid, check_size, read_grid, table_of
+from windpool.study_file.columnar_listing import listed_in_columns
+from windpool.study_file.grid import Grid, Numbers, read_grid, table_of
+from windpool.study_file.listing import Listing, combination_count, listed_one_by_one, scenarios_of
 from windpool.study_file.notices import ScenarioNotices
 from windpool.study_file.parsing import StudyFile
 from windpool.study_file.sensitivity import read_sensitivity
-from windpool.study_file.sites_alone import with_sites_alone
+from windpool.study_file.set_parameters import set_parameters
 from windpool.study_file.validation import validated
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import Faults, InputError
+from windpool_shared.messages import Order, SolverChoice
+from windpool_shared.own.description import OwnModel
+from windpool_shared.own.loading import LOADING
+from windpool_shared.own.study import own_study
 from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
 from windpool_shared.schema import Parameters
+from windpool_shared.store import Objects
+from windpool_shared.store.batches import Shelf
 from windpool_shared.store.names import LONGEST_NAME, path_name
-from windpool_shared.store.scenario_lists import SCHEMA, ScenarioList
+from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sensitivity import SensitivityPlan
 from windpool_shared.studies import find_study, study_names
 from windpool_shared.study import Study
 
-_SCENARIOS_A_PART = 10_000
-_MOST_CONFLICTS = 10
+_FEWEST_FOR_COLUMNS = 1_000
+_INNER_VALUES = 50
 _KEYS = ("study", "name", "data", "params", "grid", "cases", "sample", "sensitivity")
 
 
@@ -43,18 +51,43 @@ class CheckedStudy:
     study: Study[Any]
     text: str
     data: LoadedData
-    scenarios: ScenarioList
+    listing: Listing
     setups: list[Parameters]
     """The parameters of each set-up, and no others."""
     notices: list[str]
     sensitivity: SensitivityPlan
+    set_parameters: list[str]
+    own_models: tuple[OwnModel, ...] = ()
+    """The user's function, if the study is one."""
+
+    def order(self, store: str, solver: SolverChoice) -> Order:
+        study, origin = self.study, self.study.own.origin if self.study.own else ""
+        data = self.data.dataset.digest
+        return Order(store=store, study=study.name, revision=study.revision, data=data, solver=solver, origin=origin)
+
+    def shelf(self, store: Objects) -> Shelf:
+        return Shelf(store, self.study.name, self.study.revision, self.data.dataset.digest)
+
+    @cached_property
+    def scenarios(self) -> ScenarioList:
+        with stage("listing the scenarios", self.listing.count, "Listed") as show:
+            return ScenarioList.of(_counted(self.listing.parts(), show))
+
+
+def _counted(parts: Iterable[pa.Table], show: Callable[[int], None]) -> Iterator[pa.Table]:
+    done = 0
+    for part in parts:
+        yield part
+        show(done := done + len(part))
 
 
 def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     """Raises one InputError with every fault that can be found. The store is read only for sweeps that it names."""
+    if LOADING in os.environ:
+        raise InputError('a model\'s file must not start a sweep as it loads. Put that under if __name__ == "__main__"')
     faults = Faults()
     content = file.content
-    study = _study(content, faults)
+    study, model, model_notices = _study(file, faults)
     for key in content:
         if key not in _KEYS:
             faults.add(f"{key}: there is no such key. {_where_it_belongs(key, study)}")
@@ -66,26 +99,37 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     sensitivity = read_sensitivity(content, study, grid, faults) if study and grid else SensitivityPlan()
     spec = _data_spec(table_of(content, "data", faults), study, faults)
     if study and spec and grid:
-        with faults.catching():
+        _check_inner_values(study, grid, faults)
+        with faults.catching(), stage("reading the data"):
             data = chain.delivered(load_data(spec, file.folder, study.ordered))
     if not (study and spec and grid and data):
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
-    notices = [*file.notices, *data.notices, *chain.notices, *grid.notices]
+    notices = [*file.notices, *model_notices, *data.notices, *chain.notices, *grid.notices]
     with faults.catching():
-        firsts = _scenarios(study, grid.only(study.setup), data.dataset)
+        firsts = scenarios_of(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}
         with _naming_columns(data):
             notices += study.check(list(setups.values()), data.dataset, spec.gaps)
     faults.raise_any()
     scenario_notices = ScenarioNotices(study, spec, data.dataset)
-    scenarios, repeats = _scenario_list(study, grid, data.dataset, scenario_notices)
+    listing = _listing(study, grid, data.dataset, scenario_notices)
     notices += scenario_notices.lines()
-    if repeats:
+    if repeats := listing.repeats:
         notices.append(f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone.")
-    notices = list(dict.fromkeys(notices))
-    return CheckedStudy(name, study, file.text, data, scenarios, list(setups.values()), notices, sensitivity)
+    return CheckedStudy(
+        name=name,
+        study=study,
+        text=file.text,
+        data=data,
+        listing=listing,
+        setups=list(setups.values()),
+        notices=list(dict.fromkeys(notices)),
+        sensitivity=sensitivity,
+        set_parameters=set_parameters(grid, study.parameters),
+        own_models=(model,) if model else (),
+    )
 
 
 @contextmanager
@@ -98,12 +142,20 @@ def _naming_columns(data: LoadedData) -> Iterator[None]:
         raise InputError(*error.faults, *(f"{one.series} was read from {one.origin}." for one in named)) from None
 
 
-def _study(content: dict[str, Any], faults: Faults) -> Study[Any] | None:
+def _study(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, OwnModel | None, list[str]]:
+    """The study, and for a user's function also its model and the notices on it."""
     with faults.catching("study"):
-        if "study" not in content:
-            raise InputError(f'this is missing. Begin the file with study = "…", one of: {listed(study_names(), 20)}.')
-        return find_study(str(content["study"]))
-    return None
+        if (named := file.content.get("study")) is None:
+            choices = f'one of: {listed(study_names(), 20)}; or a function of your own, as "model.py:model"'
+            raise InputError(f'this is missing. Begin the file with study = "…", {choices}.')
+        if not callable(named) and not any(mark in str(named) for mark in ":."):
+            return find_study(str(named)), None, []
+        from windpool.own.lookup import named_model
+
+        with stage("loading the model"):
+            model, notices = named_model(named, file.folder)
+        return own_study(model.description), model, notices
+    return None, None, []
 
 
 def _where_it_belongs(key: str, study: Study[Any] | None) -> str:
@@ -132,37 +184,18 @@ def _data_spec(table: dict[str, Any], study: Study[Any] | None, faults: Faults) 
     return None if conflicts else spec
 
 
-def _scenarios(study: Study[Any], grid: Grid, dataset: Dataset) -> Iterator[Parameters]:
-    for settings in grid.combinations(study.setup):
-        yield from study.expand(study.complete(study.parameters.model_validate(settings), dataset), dataset)
+def _listing(study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioNotices) -> Listing:
+    in_columns = None
+    if combination_count(grid) >= _FEWEST_FOR_COLUMNS:
+        with stage("checking the scenarios"):
+            in_columns = listed_in_columns(study, grid, dataset, notices)
+    return in_columns or listed_one_by_one(study, grid, dataset, notices)
 
 
-def _scenario_list(
-    study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioNotices
-) -> tuple[ScenarioList, int]:
-    """Each scenario once, with the longest time limit that it was given; and how many combinations were repeats."""
-    scenarios = with_sites_alone(study, _scenarios(study, grid, dataset), dataset.sites)
-    limits = array("d")
-
-    def parts() -> Iterator[pa.Table]:
-        while part := list(itertools.islice(scenarios, _SCENARIOS_A_PART)):
-            _refuse_conflicts(study, part, dataset)
-            notices.add(part)
-            check_size([len(limits) + len(part)])
-            limits.extend(one.seconds_allowed for one in part)
-            ids = [study.scenario_id(one, dataset.digest) for one in part]
-            yield pa.table([ids, [one.model_dump_json() for one in part]], schema=SCHEMA)
-
-    everything = ScenarioList.of(parts())
-    order = pc.sort_indices(
-        pa.table({"id": everything.ids, "limit": np.asarray(limits)}), [("id", "ascending"), ("limit", "descending")]
-    )
-    ids, kept = everything.ids.take(order), np.ones(len(everything), dtype=bool)
-    kept[order.to_numpy()[1:][pc.equal(ids[1:], ids[:-1]).to_numpy()]] = False
-    return everything if kept.all() else ScenarioList.of(everything.parts(kept)), int((~kept).sum())
-
-
-def _refuse_conflicts(study: Study[Any], scenarios: list[Parameters], dataset: Dataset) -> None:
-    if found := list(dict.fromkeys(fault for one in scenarios for fault in study.conflicts(one, dataset))):
-        more = [f"… and {len(found) - _MOST_CONFLICTS:,} more such."] if len(found) > _MOST_CONFLICTS else []
-        raise InputError(*found[:_MOST_CONFLICTS], *more)
+def _check_inner_values(study: Study[Any], grid: Grid, faults: Faults) -> None:
+    """Only a range's ends have been checked, which is not enough for a parameter that takes a few choices."""
+    for axis in grid.axes:
+        for key, numbers in axis.choices.columns.items() if isinstance(axis.choices, Numbers) else ():
+            for number in np.unique(numbers[:: max(len(numbers) // _INNER_VALUES, 1)]).tolist():
+                if not validated(study.parameters, {key: number}, axis.place, faults)[1]:
+                    break

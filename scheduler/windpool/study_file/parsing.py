@@ -16,7 +16,7 @@ from windpool_shared.phrases import nearest, quoted
 
 StudyLike: TypeAlias = PathLike | Mapping[str, Any]
 _MAX_BYTES = 64 * 2**20
-_QUOTED_PATH = re.compile(r'"([^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|parquet|gz|zip))"', re.IGNORECASE)
+_QUOTED_PATH = re.compile(r'"([^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|parquet|gz|zip|py:\w+))"', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -76,4 +76,6 @@ def _plain(value: Any) -> Any:
 
 
 def _described(value: object) -> str:
+    if callable(value) and hasattr(value, "__name__"):
+        return f"{value.__module__}:{value.__name__}"
     return f"a pandas {type(value).__name__}" if hasattr(value, "iloc") else str(value)

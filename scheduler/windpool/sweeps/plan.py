@@ -3,14 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pyarrow as pa
 
-from windpool.collect.attempts import best_attempts
+from windpool.collect.attempts import StoredAttempts
+from windpool.progress import stage
 from windpool.settings import PathLike, solver_choice, store_location
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import StudyLike, read_study
 from windpool.sweeps.estimate import core_hours
 from windpool_shared.store import NoStoreError, open_store
-from windpool_shared.store.batches import Shelf
 
 
 @dataclass(frozen=True)
@@ -81,12 +82,15 @@ def plan(study: StudyLike, *, store: PathLike | None = None, estimate: bool = Fa
     except NoStoreError:
         objects = None
     checked = check_study(read_study(study), store)
-    count, notices = len(checked.scenarios), checked.notices
+    count, notices = checked.listing.count, checked.notices
     pending = np.ones(count, dtype=bool)
     if objects:
-        shelf = Shelf(objects, checked.study.name, checked.study.revision, checked.data.dataset.digest)
-        attempts = best_attempts(shelf, checked.scenarios.ids)
-        pending, notices = attempts.unsettled(count), notices + attempts.damage_notices()
+        stored = StoredAttempts.read(checked.shelf(objects))
+        notices = notices + stored.damage_notices()
+        if len(stored.table):
+            with stage("listing the scenarios"):
+                ids = [chunk for part in checked.listing.parts() for chunk in part["scenario"].chunks]
+            pending = stored.unsettled(pa.chunked_array(ids, pa.string()))
     hours = core_hours(checked, pending, choice) if estimate else None
     reading = checked.data.summary.text()
     return Plan(checked.name, checked.study.name, count, int(pending.sum()), reading, tuple(notices), hours)

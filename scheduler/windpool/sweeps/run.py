@@ -1,11 +1,10 @@
 """A sweep from start to end: check, store, solve, collect, report."""
 
 import logging
-import platform
+from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from importlib import metadata
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,31 +12,30 @@ import numpy as np
 
 from windpool import settings
 from windpool.collect.assemble import assemble_tables
-from windpool.collect.attempts import best_attempts
+from windpool.collect.attempts import StoredAttempts
 from windpool.collect.sensitivity import ranking_notices
 from windpool.collect.view import SweepView
-from windpool.dispatch.local import solve_here
+from windpool.dispatch.local import Stretch, solve_here
+from windpool.progress import stage
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.init import example_text
+from windpool.study_file.listing import SCENARIOS_A_PART
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
+from windpool.sweeps.registering import Registered, make_ahead, prepare_store, register
 from windpool.sweeps.sweep import Sweep
-from windpool_shared.arrays import Flags
-from windpool_shared.errors import DeniedError, InputError
+from windpool_shared.errors import InputError
 from windpool_shared.messages import Order, SolverChoice
-from windpool_shared.phrases import counted, quoted
+from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.array_cache import StoreCache
-from windpool_shared.store.datasets import put_dataset
 from windpool_shared.store.jobs import drop_jobs, open_jobs
-from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, put_sweep, sweep_names
+from windpool_shared.store.sweeps import SweepRecord, put_sweep
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
 
 _log = logging.getLogger("windpool")
-_LIBRARIES = ("windpool", "gurobipy", "highspy", "numpy", "pandas", "pyarrow", "scipy")
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,8 @@ def run(
     Parameters
     ----------
     study
-        The path of a study file, or a dictionary of the same shape, in which pandas frames may stand for files.
+        The path of a study file, or a dictionary of the same shape, in which pandas frames may stand for files,
+        and a function of your own for `study`.
     store
         Where results are kept: a folder, or `s3://bucket/prefix`. By default WINDPOOL_STORE, or `windpool-results`.
     broker
@@ -116,12 +115,12 @@ def demo(
     solver: str | None = None,
     jobs: int | None = None,
 ) -> Sweep:
-    """Run a study's bundled example, on NREL's RTS-GMLC data.
+    """Run a bundled example: a study's own, or a publication's.
 
     Parameters
     ----------
     study
-        The study's name, such as `portfolio` or `storage`.
+        The study's name, such as `portfolio`, or a publication's, such as `sabolic-2017`.
     store
         Where results are kept: a folder, or `s3://bucket/prefix`. By default WINDPOOL_STORE, or `windpool-results`.
     broker
@@ -165,111 +164,87 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         store = store or open_store(options.store, create=True)
         for notice in checked.notices:
             _log.warning(notice)
-        record = _register(store, checked)
-        pending = _pending(store, record, checked, options.force)
-        if pending.any():
-            _make_ahead(store, checked)
-        order = Order(
-            store=store.location, study=record.study, revision=record.revision, data=record.data, solver=options.solver
-        )
-        if not (broker and _run_on_fleet(broker, store, record, order, checked, pending, options)):
-            _run_here(store, record, order, checked, pending, options)
+        stored, order = prepare_store(store, checked), checked.order(store.location, options.solver)
+        if broker:
+            registered = register(store, checked, stored, options.force)
+            if not _run_on_fleet(broker, store, order, checked, registered, options):
+                _collect_here(store, registered.record, checked, options)
+        else:
+            registered = _solve_here(store, order, checked, stored, options)
+            _collect_here(store, registered.record, checked, options)
     if not options.detach:
-        for notice in ranking_notices(SweepView(store, record)):
+        for notice in ranking_notices(SweepView(store, registered.record)):
             _log.warning(notice)
-    return Sweep(store, record.name, solved=int(pending.sum()))
+    return Sweep(store, checked.name, solved=int(registered.pending.sum()))
 
 
-def _run_here(
-    store: Objects, record: SweepRecord, order: Order, checked: CheckedStudy, pending: Flags, options: _Options
-) -> None:
-    drop_jobs(store, record.name, open_jobs(store).get(record.name, []))
-    record, statuses = solve_here(store, record, order, checked, pending, options.jobs)
+def _solve_here(
+    store: Objects, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
+) -> Registered:
+    """The first part of a large sweep is being solved while the rest is listed."""
+    notices: dict[str, None] = {}
+
+    def tell(notice: str) -> None:
+        if notice not in notices and notice not in checked.notices:
+            _log.warning(notice)
+            notices[notice] = None
+
+    drop_jobs(store, checked.name, open_jobs(store).get(checked.name, []))
+    with ThreadPoolExecutor(1) as lister:
+        registering = lister.submit(register, store, checked, stored, options.force)
+        try:
+            stretches = _stretches(store, checked, stored, registering, options.force)
+            statuses = solve_here(order, checked, stretches, options.jobs, tell)
+        finally:
+            record = registering.result().record.with_notices(notices)
+            if notices:
+                put_sweep(store, record)
     if options.force and (failed := sum(statuses[status] for status in FAILED)):
         _log.warning(f"{counted(failed, 'scenario')} failed this time. Where an earlier answer is stored, it stands.")
+    return Registered(record, registering.result().pending)
+
+
+def _stretches(
+    store: Objects, checked: CheckedStudy, stored: StoredAttempts, registering: "Future[Registered]", force: bool
+) -> Iterator[Stretch]:
+    started = 0
+    if checked.listing.count > SCENARIOS_A_PART and not checked.study.make_ahead:
+        head = next(filter(len, checked.listing.parts()))
+        yield [head if force else head.filter(stored.unsettled(head["scenario"]))], checked.listing.count
+        started = len(head)
+    pending = registering.result().pending
+    if pending.any():
+        make_ahead(store, checked)
+    yield checked.scenarios.parts(pending & (np.arange(len(pending)) >= started)), int(pending.sum())
+
+
+def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, options: _Options) -> None:
     assemble_tables(view := SweepView(store, record, checked.data.dataset))
     if options.report:
         from windpool.report import write_report
 
-        write_report(view)
+        with stage("writing the report"):
+            write_report(view)
 
 
 def _run_on_fleet(
-    broker: "Broker",
-    store: Objects,
-    record: SweepRecord,
-    order: Order,
-    checked: CheckedStudy,
-    pending: Flags,
-    options: _Options,
+    broker: "Broker", store: Objects, order: Order, checked: CheckedStudy, registered: Registered, options: _Options
 ) -> bool:
     """False if there is nothing for a fleet to do."""
     from windpool.dispatch import fleet
 
+    record, pending = registered.record, registered.pending
     job = None if options.force else fleet.join(broker, store, record, order, options.report)
     if job is None and not pending.any():
+        drop_jobs(store, record.name, open_jobs(store).get(record.name, []))
         return False
     if "://" not in order.store and not broker.on_loopback:
         _log.warning(f"The store is a folder, so every worker must see it as {order.store}. Else give --store s3://….")
-    job = job or fleet.launch(broker, store, record, order, checked, pending, options.report)
+    if job is None:
+        make_ahead(store, checked)
+        job = fleet.launch(broker, store, record, order, checked, pending, options.report)
     if options.detach:
         fleet.tell_of_workers(broker, job.ticket)
     else:
         fleet.follow(broker, store, job, options.wait)
     return True
-
-
-def _pending(store: Objects, record: SweepRecord, checked: CheckedStudy, force: bool) -> Flags:
-    attempts = best_attempts(record.shelf(store), checked.scenarios.ids)
-    for notice in attempts.set_damaged_aside():
-        _log.warning(notice)
-    pending = np.ones(record.scenarios, dtype=bool) if force else attempts.unsettled(record.scenarios)
-    count = int(pending.sum())
-    answered = f"{record.scenarios - count:,} already answered"
-    _log.info(f"{record.name}: {counted(record.scenarios, 'scenario')}, {answered}, {count:,} to solve.")
-    return pending
-
-
-def _make_ahead(store: Objects, checked: CheckedStudy) -> None:
-    if make := checked.study.make_ahead:
-        dataset = replace(checked.data.dataset, cache=StoreCache(store, checked.data.dataset.digest))
-        for setup in checked.setups:
-            make(setup, dataset)
-
-
-def _register(store: Objects, checked: CheckedStudy) -> SweepRecord:
-    """Store the data and the list of scenarios, and last the record that names them."""
-    names = sweep_names(store)
-    if twins := [name for name in names if name != checked.name and name.casefold() == checked.name.casefold()]:
-        raise InputError(
-            f"name: the store has a sweep {quoted(twins[0])}, and some file systems cannot tell that from "
-            f"{quoted(checked.name)}. Spell it the same to replace it, or choose another name."
-        )
-    try:
-        put_dataset(store, checked.data.dataset)
-        scenario_list = checked.scenarios.put(store, SCENARIO_LISTS)
-    except DeniedError as error:
-        raise InputError(f"--store: {error}") from None
-    record = SweepRecord(
-        name=checked.name,
-        study=checked.study.name,
-        revision=checked.study.revision,
-        data=checked.data.dataset.digest,
-        scenario_list=scenario_list,
-        scenarios=len(checked.scenarios),
-        created=datetime.now(UTC),
-        study_file=checked.text,
-        summary=checked.data.summary,
-        notices=checked.notices,
-        versions={"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES},
-        sensitivity=checked.sensitivity,
-    )
-    put_sweep(store, record)
-    return record
-
-
-def _version(library: str) -> str:
-    try:
-        return metadata.version(library)
-    except metadata.PackageNotFoundError:
-        return "not installed"

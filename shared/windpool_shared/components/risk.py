@@ -5,7 +5,7 @@ import numpy as np
 from windpool_shared.arrays import Floats
 
 OPTIMALITY_TOLERANCE = 1e-6
-_SMALLEST_OBJECTIVE = 1e-6
+SMALLEST_OBJECTIVE = 1e-6
 _LEAST_OF_TURNOVER = 0.01
 _ROUNDED_SHARE = 1e-14
 """What floating point leaves of 1 less ten shares of 0.1."""
@@ -45,7 +45,7 @@ def relative_error(output: Floats, forecast: Floats) -> float | None:
 
 def relative_gap(objective: float, bound: float) -> float:
     """How far a minimum may still be from `objective`. Near zero, where no ratio is meaningful, it is absolute."""
-    return max(objective - bound, 0.0) / max(abs(objective), _SMALLEST_OBJECTIVE)
+    return max(objective - bound, 0.0) / max(abs(objective), SMALLEST_OBJECTIVE)
 
 
 def cost_gap(cost: float, bound: float, turnover: float) -> float:
@@ -54,7 +54,7 @@ def cost_gap(cost: float, bound: float, turnover: float) -> float:
 
 def gap_scale(cost: float, turnover: float) -> float:
     """A cost is what is left of payments both ways. Where they all but cancel, gaps are relative to 1% of them."""
-    return max(abs(cost), _LEAST_OF_TURNOVER * turnover, _SMALLEST_OBJECTIVE)
+    return max(abs(cost), _LEAST_OF_TURNOVER * turnover, SMALLEST_OBJECTIVE)
 
 
 def saving(cost: float, without: float) -> float | None:

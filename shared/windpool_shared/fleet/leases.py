@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from windpool_shared.fleet.broker import PREFIX, Broker
 from windpool_shared.messages import Ticket
+from windpool_shared.own.description import version_text
 from windpool_shared.times import DAY
 
 AUDIT = "audit"
@@ -32,6 +33,8 @@ class Presence(BaseModel):
     busy: int
     version: str
     revisions: dict[str, int]
+    models: dict[str, list[int]] = {}
+    """The users' models that it was started with, and the revisions of each."""
     trouble: str | None = None
     stalled: list[str] | None = None
     """The jobs on which its trouble lets it make no progress. The first release does not say, and means all."""
@@ -41,12 +44,26 @@ class Presence(BaseModel):
         return not stalled and not self.refusal(ticket)
 
     def refusal(self, ticket: Ticket) -> str | None:
+        if ticket.origin:
+            return self._refusal_of_model(ticket)
         own = self.revisions.get(ticket.study)
         if own == ticket.revision:
             return None
         return (
             f"Worker {self.name} declines {ticket.sweep}: it needs revision {ticket.revision} of {ticket.study}, and "
             f"windpool {self.version} there has {f'revision {own}' if own else 'no such study'}. Give both one release."
+        )
+
+    def _refusal_of_model(self, ticket: Ticket) -> str | None:
+        revisions = self.models.get(ticket.study, [])
+        if ticket.revision in revisions:
+            return None
+        declines = f"Worker {self.name} declines {ticket.sweep}:"
+        if not revisions:
+            return f"{declines} it lacks the model {ticket.study}. Start it with --model {ticket.origin}."
+        return (
+            f"{declines} it has another version of {ticket.origin} ({version_text(revisions[0])}, not "
+            f"{version_text(ticket.revision)}). Copy the launcher's file there, and start the worker again."
         )
 
 

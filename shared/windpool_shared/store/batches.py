@@ -37,13 +37,16 @@ class Shelf:
         write(self.store, f"{self._folder(job)}/{short_digest(content)}.parquet", content)
 
     def get(self, key: str, columns: Sequence[str] | None = None) -> pa.Table:
+        return pq.ParquetFile(pa.BufferReader(self.content(key))).read(columns, use_threads=False)
+
+    def content(self, key: str) -> bytes:
         digest, content = PurePosixPath(key).stem, b""
         with suppress(OSError):
             content = self.store.local_path(key).read_bytes()
         # This machine's copy may be at fault, or just evicted.
         if short_digest(content) != digest and short_digest(content := self.store.read(key)) != digest:
             raise DamagedBatchError(f"{self.store.address(key)} is damaged. Run the study file again to mend it.")
-        return pq.ParquetFile(pa.BufferReader(content)).read(columns, use_threads=False)
+        return content
 
     def set_aside(self, key: str) -> None:
         """Move a damaged batch out of the way, keeping what is left of it."""

@@ -3,15 +3,17 @@
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from windpool_shared.arrays import Flags
+from windpool_shared.arrays import Flags, Ints
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import DamagedError
 from windpool_shared.store.objects import Objects, write
 
 SCHEMA = pa.schema([("scenario", pa.string()), ("parameters", pa.string())])
+_PARTS_KEPT = 8
 
 
 class ScenarioList:
@@ -20,6 +22,7 @@ class ScenarioList:
     def __init__(self, content: bytes) -> None:
         self._content = content
         self._metadata = pq.read_metadata(pa.BufferReader(content))
+        self._recent: dict[int, pa.Array] = {}
 
     @classmethod
     def of(cls, parts: Iterable[pa.Table]) -> "ScenarioList":
@@ -61,6 +64,25 @@ class ScenarioList:
 
     def part(self, number: int) -> pa.Table:
         return self._opened().read_row_group(number, use_threads=False)
+
+    def parameters_at(self, positions: Ints) -> pa.ChunkedArray:
+        """Reads only the parts that these lie in. The positions must ascend."""
+        numbers = np.searchsorted(self._starts, positions, side="right") - 1
+        taken = [
+            self._parameters_of(number).take(positions[numbers == number] - self._starts[number])
+            for number in np.unique(numbers).tolist()
+        ]
+        return pa.chunked_array(taken, pa.string())
+
+    @cached_property
+    def _starts(self) -> Ints:
+        return np.cumsum([0, *(self._metadata.row_group(number).num_rows for number in range(self.part_count))])
+
+    def _parameters_of(self, number: int) -> pa.Array:
+        if number not in self._recent:
+            self._recent = dict(list(self._recent.items())[1 - _PARTS_KEPT :])
+            self._recent[number] = self.part(number)["parameters"].combine_chunks()
+        return self._recent[number]
 
     def parts(self, kept: Flags | None = None) -> Iterator[pa.Table]:
         """The parts in order, each with only the scenarios that are flagged."""

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.data.summary import DataSummary
 from windpool_shared.errors import InputError, RunError
+from windpool_shared.own.description import ModelDescription
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store.batches import Shelf
 from windpool_shared.store.names import path_name
@@ -33,6 +34,10 @@ class SweepRecord(BaseModel):
     notices: list[str]
     versions: dict[str, str]
     sensitivity: SensitivityPlan = SensitivityPlan()
+    set_parameters: list[str] = []
+    """Those that the study file sets in every scenario. Earlier releases did not record them."""
+    own: ModelDescription | None = None
+    """Set if the study is a user's function."""
 
     def shelf(self, store: Objects) -> Shelf:
         return Shelf(store, self.study, self.revision, self.data)

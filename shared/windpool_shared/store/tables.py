@@ -1,7 +1,7 @@
 """The tables that users query: plain Parquet, hive-partitioned by sweep."""
 
 import itertools
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import unquote
@@ -44,11 +44,44 @@ def read_table(
 ) -> pa.Table:
     """One sweep's rows, or those of some of its scenarios, without the column `sweep`."""
     with _opened(store, table, sweep) as parquet:
+        schema, groups = parquet.schema_arrow, range(parquet.num_row_groups)
+        names = columns or schema.names
         if scenarios is None:
-            return parquet.read(columns)
-        wanted = pa.array(list(scenarios), pa.string())
-        parts = [part.filter(pc.is_in(part["scenario"], wanted)) for part in parquet.iter_batches()]
-        return pa.Table.from_batches(parts, parquet.schema_arrow).select(columns or parquet.schema_arrow.names)
+            return _sharing_repeats(schema.empty_table().select(names), (_group(parquet, n, names) for n in groups))
+        wanted, parts = pa.array(list(scenarios), pa.string()), [schema.empty_table().select(names)]
+        for number in groups:
+            kept = pc.is_in(_group(parquet, number, ["scenario"])["scenario"], wanted)
+            if pc.any(kept).as_py():
+                parts.append(_group(parquet, number, names).filter(kept))
+        return pa.concat_tables(parts)
+
+
+def _group(parquet: pq.ParquetFile, number: int, names: list[str]) -> pa.Table:
+    """Selected again, since to Parquet a column "a" also stands for a user's column "a.b"."""
+    return parquet.read_row_group(number, names, use_threads=False).select(names)
+
+
+def _sharing_repeats(empty: pa.Table, groups: Iterable[pa.Table]) -> pa.Table:
+    """Most parameters are the same throughout a sweep. A stretch that repeats the one before shares its memory."""
+    columns: list[list[pa.Array]] = [[] for _ in empty.schema]
+    for group in groups:
+        for chunks, column in zip(columns, group.columns, strict=True):
+            for chunk in column.chunks:
+                earlier = chunks[0].slice(0, len(chunk)) if chunks else None
+                chunks.append(earlier if earlier is not None and chunk.equals(earlier) else chunk)
+    arrays = [pa.chunked_array(chunks, field.type) for chunks, field in zip(columns, empty.schema, strict=True)]
+    return pa.Table.from_arrays(arrays, schema=empty.schema)
+
+
+def table_schema(store: Objects, table: str, sweep: str) -> pa.Schema:
+    with _opened(store, table, sweep) as parquet:
+        return parquet.schema_arrow
+
+
+def table_note(store: Objects, table: str, sweep: str, key: str) -> str:
+    """From the table's footer. Empty if it has no such key."""
+    with _opened(store, table, sweep) as parquet:
+        return bytes((parquet.metadata.metadata or {}).get(key.encode(), b"")).decode()
 
 
 def table_head(store: Objects, table: str, sweep: str, rows: int) -> tuple[pa.Table, int]:
@@ -70,11 +103,20 @@ def table_dataset(store: Objects, table: str, sweeps: Sequence[str]) -> Any:
     checking = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
     return ds.FileSystemDataset.from_paths(
         [path for _, path in places],
-        schema=pa.unify_schemas(schemas, promote_options="permissive"),
+        schema=_common_schema(schemas),
         format=ds.ParquetFileFormat(default_fragment_scan_options=checking),
         filesystem=places[0][0],
         partitions=[ds.field("sweep") == sweep for sweep in sweeps],
     )
+
+
+def _common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
+    """Versions of a user's model may give one column several types. Each is read as the widest of them."""
+    types: dict[str, set[pa.DataType]] = {}
+    for field in itertools.chain.from_iterable(schemas):
+        types.setdefault(field.name, set()).add(field.type)
+    widths = {pa.int64(): 1, pa.float64(): 2, pa.string(): 3}
+    return pa.schema({name: max(own, key=lambda one: widths.get(one, 0)) for name, own in types.items()})
 
 
 def drop_other_tables(store: Objects, sweep: str, kept: Collection[str]) -> None:

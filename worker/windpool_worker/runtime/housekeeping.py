@@ -76,6 +76,7 @@ class Housekeeping:
             busy=len(handler.running),
             version=self._version,
             revisions=self.revisions,
+            models=handler.process_pool.catalogue.own_revisions(),
             trouble=trouble,
             stalled=stalled,
         )

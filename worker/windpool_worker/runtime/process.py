@@ -1,7 +1,7 @@
 """A solver process: a batch on each line of standard input, a receipt on each line of standard output.
 
-Between receipts come lines for the watchdog. It ends when its input closes, so it cannot outlive a parent that was
-killed.
+The first line of input has the users' models that it may run. Between receipts come lines for the watchdog. It ends
+when its input closes, so it cannot outlive a parent that was killed.
 """
 
 import os
@@ -26,6 +26,7 @@ _REVIEW_SECONDS = 1.0
 def serve() -> None:
     batches, receipts = _private_streams()
     spare_arrow_from_pandas()
+    from windpool_worker.runtime.catalogue import Catalogue
     from windpool_worker.runtime.task import Worker
 
     def send(message: Receipt | Watch) -> None:
@@ -33,11 +34,13 @@ def serve() -> None:
         receipts.write(mark + message.model_dump_json().encode() + b"\n")
         receipts.flush()
 
+    catalogue = Catalogue.from_json(batches.readline())
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(batches, lines), daemon=True).start()
-    worker = Worker(tell_watchdog=send)
+    worker = Worker(send, catalogue)
     try:
         send(Receipt())
+        _drop_output()
         while line := _next_line(lines, meanwhile=worker.idle):
             try:
                 send(worker.run_batch(Batch.model_validate_json(line)))
@@ -60,6 +63,14 @@ def _private_streams() -> tuple[BinaryIO, BinaryIO]:
     os.close(nothing)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     return batches, receipts
+
+
+def _drop_output() -> None:
+    """The parent keeps a process's output to explain a failed start. What a model prints later would fill its disk."""
+    nothing = os.open(os.devnull, os.O_WRONLY)
+    for stream in (sys.stdout, sys.stderr):
+        os.dup2(nothing, stream.fileno())
+    os.close(nothing)
 
 
 def _next_line(lines: queue.SimpleQueue[bytes], meanwhile: Callable[[], None]) -> bytes:

@@ -7,7 +7,7 @@ from windpool_shared.messages import Batch, Receipt
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.store import open_store
 from windpool_shared.store.batches import Shelf
-from windpool_shared.studies import find_study
+from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.solver_process import ProcessDiedError, SolverProcess
 from windpool_worker.runtime.watchdog import Watch
 
@@ -22,7 +22,8 @@ class StoppedError(Exception):
 class ProcessPool:
     """A process for each thread that asks."""
 
-    def __init__(self) -> None:
+    def __init__(self, catalogue: Catalogue | None = None) -> None:
+        self.catalogue = catalogue or Catalogue()
         self._processes: dict[int, SolverProcess] = {}
         self._lock = threading.Lock()
         self._dismissed = False
@@ -41,6 +42,17 @@ class ProcessPool:
         if receipt.unfit:
             process.dismiss()
         return [receipt.or_raise()]
+
+    def store_error(self, batch: Batch, message: str) -> Receipt:
+        """For scenarios whose process cannot store their rows itself."""
+        study, answer = self.catalogue.study(batch), Answer(Status.ERROR, message)
+        rows = [
+            attempt_row(scenario, study.parameters.model_validate(settings), answer, NO_SOLVER, None)
+            for scenario, settings in batch.scenarios.items()
+        ]
+        shelf = Shelf(open_store(batch.store), batch.study, batch.revision, batch.data)
+        shelf.put(attempt_table(study, rows), batch.job)
+        return Receipt(statuses={Status.ERROR: len(rows)})
 
     def release(self) -> None:
         """End the calling thread's process."""
@@ -78,7 +90,7 @@ class ProcessPool:
         if overrun and overrun.scenario in batch.scenarios:
             return self._solve_around(batch, overrun)
         if len(batch.scenarios) == 1 and deaths + 1 >= _DEATHS_TO_GIVE_UP:
-            return [store_error(batch, f"The process died on this scenario ({ending}). {MEMORY_CURE}")]
+            return [self.store_error(batch, f"The process died on this scenario ({ending}). {MEMORY_CURE}")]
         # The batch is halved until the scenario to blame is alone.
         middle = len(batch.scenarios) // 2
         halves = [_slice(batch, 0, middle), _slice(batch, middle, None)]
@@ -90,7 +102,12 @@ class ProcessPool:
             f"The solver overran time_limit, and its process was ended after {overrun.seconds:.0f} s. "
             "Try the other solver, or raise time_limit."
         )
-        receipts = [store_error(_slice(batch, place, place + 1), message)]
+        if batch.origin:
+            message = (
+                f"The function in {batch.origin} was well past time_limit, and was ended after "
+                f"{overrun.seconds:.0f} s. Look for an endless loop, or raise time_limit."
+            )
+        receipts = [self.store_error(_slice(batch, place, place + 1), message)]
         others = [_slice(batch, 0, place), _slice(batch, place + 1, None)]
         return receipts + [receipt for part in others if part.scenarios for receipt in self.solve(part)]
 
@@ -103,7 +120,7 @@ class ProcessPool:
                 self._processes.pop(thread).close()
             if thread not in self._processes:
                 try:
-                    self._processes[thread] = SolverProcess()
+                    self._processes[thread] = SolverProcess(self.catalogue)
                 except OSError as error:
                     raise RunError(f"A solver process cannot be started: {error.strerror}.") from error
             return self._processes[thread]
@@ -111,14 +128,3 @@ class ProcessPool:
 
 def _slice(batch: Batch, start: int, stop: int | None) -> Batch:
     return batch.model_copy(update={"scenarios": dict(list(batch.scenarios.items())[start:stop])})
-
-
-def store_error(batch: Batch, message: str) -> Receipt:
-    """For scenarios whose process cannot store their rows itself."""
-    study, answer = find_study(batch.study), Answer(Status.ERROR, message)
-    rows = [
-        attempt_row(scenario, study.parameters.model_validate(settings), answer, NO_SOLVER, None)
-        for scenario, settings in batch.scenarios.items()
-    ]
-    Shelf(open_store(batch.store), batch.study, batch.revision, batch.data).put(attempt_table(study, rows), batch.job)
-    return Receipt(statuses={Status.ERROR: len(rows)})

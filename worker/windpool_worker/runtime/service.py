@@ -23,9 +23,12 @@ from windpool_shared.errors import RunError
 from windpool_shared.fleet import leases
 from windpool_shared.fleet.broker import TASK, Broker, queue_names
 from windpool_shared.messages import SolverChoice, Ticket
+from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted
 from windpool_shared.store import Objects
+from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.housekeeping import Housekeeping
+from windpool_worker.runtime.process_pool import ProcessPool
 from windpool_worker.runtime.task_handler import TaskHandler
 
 _log = logging.getLogger("windpool")
@@ -38,14 +41,19 @@ def serve(
     solver: SolverChoice,
     lease_seconds: float,
     collector: Sequence[str],
+    catalogue: Catalogue,
 ) -> None:
     """Work until SIGTERM or Ctrl-C."""
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
-    handler = TaskHandler(broker, name, solver, lease_seconds, collector, {store.location: store} if store else {})
+    stores = {store.location: store} if store else {}
+    handler = TaskHandler(broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue))
     housekeeping = Housekeeping(handler, processes)
+    own = [(study, revision) for study, revisions in catalogue.own_revisions().items() for revision in revisions]
 
     def on_ready(**_: object) -> None:
         _log.info(f"Worker {name} is ready on {broker.name}, with {counted(processes, 'job')}.")
+        if own:
+            _log.info(f"Its models: {', '.join(f'{study} ({version_text(revision)})' for study, revision in own)}.")
         housekeeping.start()
 
     def on_signal(**_: object) -> None:
@@ -61,7 +69,7 @@ def serve(
         hostname=name,
         pool="threads",
         concurrency=processes,
-        queues=[queue for study, revision in housekeeping.revisions.items() for queue in queue_names(study, revision)],
+        queues=[queue for served in (*housekeeping.revisions.items(), *own) for queue in queue_names(*served)],
         quiet=True,
         redirect_stdouts=False,
         without_gossip=True,

@@ -19,6 +19,7 @@ import windpool_shared
 from windpool_shared.errors import RunError
 from windpool_shared.messages import Batch, Receipt
 from windpool_worker.runtime import process
+from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.watchdog import Watch, Watchdog
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -30,7 +31,7 @@ class ProcessDiedError(Exception):
 
 
 class SolverProcess:
-    def __init__(self) -> None:
+    def __init__(self, catalogue: Catalogue) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", process.__name__],
@@ -42,10 +43,13 @@ class SolverProcess:
             start_new_session=True,
         )
         self._batches, self._receipts = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
-        self._last_resort = threading.Timer(_SECONDS_TO_END, self._process.kill)
+        self._last_resort = threading.Timer(_SECONDS_TO_END, self._kill)
         self._last_resort.daemon = True
         self._ready = self.dismissed = False
-        self.watchdog = Watchdog(self._process.kill)
+        self.watchdog = Watchdog(self._kill)
+        with suppress(OSError):
+            self._batches.write(catalogue.to_json() + b"\n")
+            self._batches.flush()
 
     def solve(self, batch: Batch) -> Receipt:
         if not self._ready and not self._receipts.readline():
@@ -81,6 +85,13 @@ class SolverProcess:
         self.watchdog.close()
         self._receipts.close()
         self._log.close()
+
+    def _kill(self) -> None:
+        """With any processes that a user's function has started, which would otherwise hold the pipe open."""
+        if hasattr(os, "killpg") and self._process.returncode is None:
+            with suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill()
 
     def _ending(self) -> str:
         code = self._process.wait()

@@ -22,18 +22,21 @@ from windpool_shared.store import open_store
 from windpool_shared.store.batches import Shelf
 from windpool_shared.store.datasets import get_dataset
 from windpool_shared.store.opening import require_store
-from windpool_shared.studies import find_study
 from windpool_shared.study import Study
+from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.watchdog import Watch
 from windpool_worker.solvers import Engines, LicenceError, Solver
 from windpool_worker.solvers.licence import TooLargeError
-from windpool_worker.studies import find_model
+from windpool_worker.studies import StudyModel
 
 
 class Worker:
     """Keeps the solvers, the last data set and the last set-up between batches, and nothing else: memory stays flat."""
 
-    def __init__(self, tell_watchdog: Callable[[Watch], None] = lambda watch: None) -> None:
+    def __init__(
+        self, tell_watchdog: Callable[[Watch], None] = lambda watch: None, catalogue: Catalogue | None = None
+    ) -> None:
+        self._catalogue = catalogue or Catalogue()
         self._tell_watchdog = tell_watchdog
         self._engines = Engines()
         self._open_store = lru_cache(maxsize=4)(open_store)
@@ -50,7 +53,7 @@ class Worker:
 
     def run_batch(self, batch: Batch) -> Receipt:
         """A batch of no scenarios only tries whether this machine could solve one."""
-        study = find_study(batch.study)
+        study = self._catalogue.study(batch)
         if study.revision != batch.revision:
             return Receipt(
                 failure=f"The sweep needs revision {batch.revision} of {study.name}, and this worker has revision "
@@ -65,7 +68,7 @@ class Worker:
             raise RunError(f"Gurobi cannot be used: {error}") from None
 
     def _try_solver(self, study: Study[Any], choice: SolverChoice) -> Receipt:
-        find_model(study.name)
+        self._catalogue.model(study)
         if choice == "gurobi":
             try:
                 self._engines.gurobi()
@@ -76,22 +79,27 @@ class Worker:
     def _solve_and_store(self, study: Study[Any], batch: Batch) -> Receipt:
         store = self._open_store(batch.store)
         require_store(store)
+        model = self._catalogue.model(study)
         if self._dataset is None or self._dataset.digest != batch.data:
             self._dataset = self._setups = None
             self._dataset = get_dataset(store, batch.data)
         if self._setups is None or self._study is not study:
-            self._study, self._setups = study, _setups_of(study, self._dataset)
+            self._study, self._setups = study, _setups_of(study, model, self._dataset)
         self._engines.notices.clear()
         rows = [
-            self._attempt(study, scenario, study.parameters.model_validate(settings), self._setups, batch)
+            self._attempt(model, scenario, study.parameters.model_validate(settings), self._setups, batch)
             for scenario, settings in batch.scenarios.items()
         ]
         Shelf(store, study.name, study.revision, batch.data).put(attempt_table(study, rows), batch.job)
-        return Receipt(statuses=Counter(row["status"] for row in rows), notices=sorted(self._engines.notices))
+        return Receipt(
+            statuses=Counter(row["status"] for row in rows),
+            seconds=sum(row["seconds"] for row in rows),
+            notices=sorted(self._engines.notices),
+        )
 
     def _attempt(
         self,
-        study: Study[Any],
+        model: StudyModel,
         scenario: str,
         parameters: Parameters,
         setups: SetupCache[Any, Any],
@@ -99,10 +107,10 @@ class Worker:
         choice: SolverChoice | None = None,
     ) -> dict[str, Any]:
         self._engines.review()
-        started, solver, model = time.perf_counter(), None, find_model(study.name)
+        started, solver = time.perf_counter(), None
         try:
             setup = setups(parameters)
-            self._tell_watchdog(Watch.over(scenario, parameters.seconds_allowed))
+            self._tell_watchdog(Watch.over(scenario, parameters.seconds_allowed, is_own=bool(batch.origin)))
             solver = Solver(self._engines, choice or batch.solver, parameters.seconds_allowed)
             answer = model.solve(parameters, setup, solver)
         except TooLargeError as error:
@@ -116,7 +124,7 @@ class Worker:
         except Exception as error:
             if not choice and (fault := self._engines.licence_fault(error)):
                 self._engines.let_highs_stand_in(fault, batch.solver)
-                return self._attempt(study, scenario, parameters, setups, batch, "highs")
+                return self._attempt(model, scenario, parameters, setups, batch, "highs")
             place = traceback.extract_tb(error.__traceback__)[-1]
             message = f"{type(error).__name__}: {error} (in {Path(place.filename).name}, line {place.lineno})"
             answer = Answer(Status.ERROR, message)
@@ -126,5 +134,5 @@ class Worker:
         return attempt_row(scenario, parameters, answer, solver.name if solver else NO_SOLVER, seconds)
 
 
-def _setups_of(study: Study[Any], dataset: Dataset) -> SetupCache[Any, Any]:
-    return SetupCache(study.setup, lambda parameters: find_model(study.name).prepare(parameters, dataset))
+def _setups_of(study: Study[Any], model: StudyModel, dataset: Dataset) -> SetupCache[Any, Any]:
+    return SetupCache(study.setup, lambda parameters: model.prepare(parameters, dataset))

@@ -18,7 +18,7 @@ from windpool_shared.phrases import counted
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import end_job, get_work
 from windpool_shared.store.opening import require_store
-from windpool_worker.runtime.process_pool import MEMORY_CURE, ProcessPool, StoppedError, store_error
+from windpool_worker.runtime.process_pool import MEMORY_CURE, ProcessPool, StoppedError
 from windpool_worker.runtime.solver_process import process_environment
 from windpool_worker.runtime.troubles import Troubles
 
@@ -180,7 +180,7 @@ class TaskHandler:
             try:
                 if tries >= _DEATHS_TO_GIVE_UP:
                     message = f"The whole worker died on this scenario, several times. {MEMORY_CURE}"
-                    receipts.append(store_error(single, message))
+                    receipts.append(self.process_pool.store_error(single, message))
                 else:
                     receipts += self.process_pool.solve(single)
             finally:

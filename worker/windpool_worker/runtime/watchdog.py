@@ -14,6 +14,8 @@ from pydantic import BaseModel
 OVERRUN_FACTOR = 2.0
 OVERRUN_SECONDS = 60.0
 """On top of the factor: a process's first solve also loads libraries, and compiles."""
+OWN_OVERRUN_SECONDS = 5.0
+"""For a user's function, whose file has been loaded by then."""
 _LOOK_SECONDS = 0.5
 
 
@@ -24,8 +26,8 @@ class Watch(BaseModel):
     seconds: float | None = None
 
     @classmethod
-    def over(cls, scenario: str, time_limit: float) -> "Watch":
-        seconds = OVERRUN_FACTOR * time_limit + OVERRUN_SECONDS
+    def over(cls, scenario: str, time_limit: float, is_own: bool = False) -> "Watch":
+        seconds = OVERRUN_FACTOR * time_limit + (OWN_OVERRUN_SECONDS if is_own else OVERRUN_SECONDS)
         return cls(scenario=scenario, seconds=seconds if math.isfinite(seconds) else None)
 
 

@@ -19,6 +19,7 @@ from windpool_worker.solvers.model import Block, Matrices, Model, Terms
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 if TYPE_CHECKING:
+    import gurobipy
     import highspy
 
     from windpool_worker.solvers import gurobi
@@ -48,6 +49,10 @@ class Solver:
         """Whether the time limit has cut anything short."""
         return self._cut_short or self.out_of_time
 
+    @property
+    def tries_gurobi(self) -> bool:
+        return "highs" not in (self.choice, self.name)
+
     def note_limit(self) -> None:
         """A solver's own clock may stop it just before this one runs out."""
         self._cut_short = True
@@ -71,7 +76,7 @@ class Solver:
         return closing(PersistentModel(self, model, options or SolveOptions()))
 
     def load(self, problem: Matrices, options: SolveOptions) -> "highs.Loaded | gurobi.Loaded":
-        if "highs" not in (self.choice, self.name):
+        if self.tries_gurobi:
             try:
                 return self._load_in_gurobi(problem, options)
             except LicenceError as error:
@@ -83,6 +88,13 @@ class Solver:
         from windpool_worker.solvers import gurobi
 
         return gurobi.Loaded(environment, problem, options)
+
+    def new_gurobi_model(self, name: str) -> "gurobipy.Model":
+        """For a user's function, which builds in gurobipy whichever solver is to run."""
+        return self._engines.gurobi(only_to_build=not self.tries_gurobi).new_model(name)
+
+    def licence_fault(self, error: BaseException) -> LicenceError | None:
+        return self._engines.licence_fault(error)
 
     def turn_to_highs(self, error: LicenceError) -> None:
         self._engines.let_highs_stand_in(error, self.choice)

@@ -13,6 +13,9 @@ FREE_LICENCE = (
     "Gurobi is running on a size-limited licence, which is for non-production use only. "
     "For production, get a licence or use --solver highs."
 )
+FREE_LICENCE_TO_BUILD = (
+    "HiGHS solves the model, but gurobipy builds it, on a size-limited licence that is for non-production use only."
+)
 IDLE_SECONDS = 30.0
 """A licence seat that has not been used for so long is given back."""
 RETRY_SECONDS = 30.0
@@ -31,13 +34,13 @@ class Engines:
         self._retry_at = 0.0
         self._idle_since: float | None = None
 
-    def gurobi(self) -> "Gurobi":
+    def gurobi(self, only_to_build: bool = False) -> "Gurobi":
         if self._refusal:
             raise LicenceError(self._refusal)
         self._gurobi = self._gurobi or self._start_gurobi()
         self._idle_since = None
         if self._gurobi.size_limited:
-            self.notices.add(FREE_LICENCE)
+            self.notices.add(FREE_LICENCE_TO_BUILD if only_to_build else FREE_LICENCE)
         return self._gurobi
 
     def let_highs_stand_in(self, error: LicenceError, choice: SolverChoice) -> None:
@@ -50,7 +53,7 @@ class Engines:
             raise type(error)(f"{error}. {cure}, or use --solver auto.") from None
         self.notices.add(f"HiGHS stood in, since {error}.")
 
-    def licence_fault(self, error: Exception) -> LicenceError | None:
+    def licence_fault(self, error: BaseException) -> LicenceError | None:
         """What an error means, if it is Gurobi's and not the model's fault. On a server, any call can raise one."""
         return self._gurobi.licence_fault(error) if self._gurobi else None
 

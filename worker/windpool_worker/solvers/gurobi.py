@@ -60,7 +60,7 @@ class Loaded:
     def solve(self, seconds: float) -> Solution:
         self._model.Params.TimeLimit = seconds
         try:
-            return _solve(self._model, self._variables)
+            return optimise(self._model)
         except gurobipy.GurobiError as error:
             return failed_solve(error)
 
@@ -68,7 +68,7 @@ class Loaded:
         self._model.dispose()
 
 
-def _solve(model: gurobipy.Model, variables: gurobipy.MVar) -> Solution:
+def optimise(model: gurobipy.Model) -> Solution:
     model.optimize()
     if model.Status == GRB.INF_OR_UNBD:
         model.Params.DualReductions = 0
@@ -80,9 +80,17 @@ def _solve(model: gurobipy.Model, variables: gurobipy.MVar) -> Solution:
     reason = _ENDINGS[model.Status].replace("_", " ").capitalize()
     if status not in SOLVED:
         return Solution(status, reason)
-    values = np.asarray(variables.X)
-    if model.IsMIP:
-        return Solution(status, reason, model.ObjVal, model.ObjBound, values)
-    if status is Status.FEASIBLE:
-        return Solution(status, reason, model.ObjVal, values=values)
-    return Solution(status, reason, model.ObjVal, model.ObjVal, values, np.array(model.getAttr("Pi")))
+    objective, values = model.ObjVal, np.array(model.getAttr("X"), dtype=float)
+    bound = objective if status is Status.OPTIMAL else -model.ModelSense * np.inf
+    # A model with several objectives has neither a bound nor duals, and one that is not convex has no duals.
+    try:
+        if model.IsMIP:
+            return Solution(status, reason, objective, model.ObjBound, values)
+        if status is Status.OPTIMAL:
+            return Solution(status, reason, objective, bound, values, np.array(model.getAttr("Pi"), dtype=float))
+    except AttributeError:
+        pass
+    except gurobipy.GurobiError as error:
+        if error.errno != GRB.Error.DATA_NOT_AVAILABLE:
+            raise
+    return Solution(status, reason, objective, bound, values)

@@ -48,8 +48,11 @@ class Gurobi:
             raise TooLargeError(_TOO_LARGE)
         return self._environment
 
+    def new_model(self, name: str) -> gurobipy.Model:
+        return gurobipy.Model(name, env=self._environment)
+
     @staticmethod
-    def licence_fault(error: Exception) -> LicenceError | None:
+    def licence_fault(error: BaseException) -> LicenceError | None:
         if isinstance(error, gurobipy.GurobiError) and error.errno in _OUTAGES:
             return LicenceError(f"{_OUTAGES[error.errno]} (error {error.errno})")
         return None
@@ -66,12 +69,16 @@ class Gurobi:
         return False
 
 
-def failed_solve(error: gurobipy.GurobiError) -> Solution:
-    """Raises if the fault is the licence's or its server's, and not the model's."""
+def raise_if_of_licence(error: gurobipy.GurobiError) -> None:
+    """If the fault is the licence's or its server's, and not the model's."""
     if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
         raise TooLargeError(_TOO_LARGE) from None
     if fault := Gurobi.licence_fault(error):
         raise fault from None
+
+
+def failed_solve(error: gurobipy.GurobiError) -> Solution:
+    raise_if_of_licence(error)
     return Solution(Status.ERROR, f"Gurobi error {error.errno}")
 
 

@@ -13,6 +13,8 @@ _Ending = highspy.HighsModelStatus
 _LIMITS = (_Ending.kTimeLimit, _Ending.kIterationLimit, _Ending.kSolutionLimit, _Ending.kInterrupt)
 _LOST = (_Ending.kUnknown, _Ending.kSolveError, _Ending.kNotset)
 _DEVEX = 1
+_SEMICONTINUOUS = int(highspy.HighsVarType.kSemiContinuous)
+"""With 1 for an integer variable added, it is HiGHS's code for a semi-integer one."""
 _PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
 
 
@@ -42,7 +44,7 @@ class Loaded:
 
     def solve(self, seconds: float) -> Solution:
         # The clock of an LP runs on from one solve to the next, while that of a MILP starts anew.
-        spent = 0.0 if self._problem.integer.any() else self._highs.getRunTime()
+        spent = 0.0 if self._problem.is_mip else self._highs.getRunTime()
         self._highs.setOptionValue("time_limit", spent + seconds)
         return _solve(self._highs, self._problem)
 
@@ -70,10 +72,10 @@ def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
         status = Status.FEASIBLE if has_point else Status.NO_SOLUTION
     reason = highs.modelStatusToString(ending)
     if status not in SOLVED:
-        stopped = status is Status.NO_SOLUTION and problem.integer.any()
+        stopped = status is Status.NO_SOLUTION and problem.is_mip
         return Solution(status, reason, bound=info.mip_dual_bound if stopped else -np.inf)
     found, objective = highs.getSolution(), info.objective_function_value
-    if problem.integer.any():
+    if problem.is_mip:
         return Solution(status, reason, objective, info.mip_dual_bound, np.array(found.col_value))
     if status is Status.FEASIBLE:
         return Solution(status, reason, objective, values=np.array(found.col_value))
@@ -104,7 +106,7 @@ def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         matrix.nnz,
         int(highspy.MatrixFormat.kRowwise),
         int(highspy.ObjSense.kMinimize),
-        0.0,
+        problem.constant,
         problem.cost,
         problem.lower,
         problem.upper,
@@ -113,7 +115,7 @@ def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         matrix.indptr.astype(np.int32),
         matrix.indices.astype(np.int32),
         matrix.data,
-        problem.integer.astype(np.int32),
+        (problem.integer + _SEMICONTINUOUS * np.asarray(problem.semicontinuous)).astype(np.int32),
     )
     if loaded == highspy.HighsStatus.kError:
         raise ValueError("HiGHS refused the model's numbers")

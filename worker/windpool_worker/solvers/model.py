@@ -62,6 +62,14 @@ class Matrices:
     row_lower: Floats
     row_upper: Floats
     curvature: sparse.csr_array | None = None
+    constant: float = 0.0
+    """It is added to the objective."""
+    semicontinuous: Flags | bool = False
+    """The variables that may also be zero, outside their bounds. Only HiGHS is given any."""
+
+    @property
+    def is_mip(self) -> bool:
+        return bool(self.integer.any() or np.any(self.semicontinuous))
 
 
 def diagonal(values: ArrayLike) -> sparse.csr_array:

@@ -6,6 +6,8 @@ from windpool.studies.portfolio.backfill import backfill
 from windpool.studies.portfolio.by_count import POOLING_BY_COUNT, pooling_by_count
 from windpool.studies.portfolio.figures import figures
 from windpool.studies.portfolio.finding import finding
+from windpool.studies.portfolio.ranked import with_netting
+from windpool.studies.portfolio.screen import Screen
 from windpool.studies.portfolio.tables import POOLING_EFFECT, SETTING, pooling_effect, transmission_of
 from windpool.studies.portfolio.trend import DIAMETER_TREND, diameter_trend
 from windpool.studies.portfolio.verify import Rechecker
@@ -45,8 +47,10 @@ OUTPUTS = Outputs(
     ),
     formats=dict.fromkeys(_SHARES, ".1%") | {"weight": ".2%", "diameter_km": ",.0f", "mix_cost": ",.7g"},
     derive=_derive,
+    ranked=with_netting,
     backfill=backfill,
     finding=finding,
     figures=figures,
     recheck=Rechecker,
+    screen=Screen,
 )

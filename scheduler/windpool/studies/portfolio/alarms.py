@@ -50,21 +50,20 @@ def _suspect_sites(view: SweepView, found: Focus) -> Iterator[str]:
 
 
 def _infeasible(scenarios: Scenarios) -> Iterator[str]:
-    rows = scenarios.table.filter(pc.equal(scenarios.table["status"], Status.INFEASIBLE.value))
-    for first in rows.slice(0, 1).to_pylist():
+    if len(rows := scenarios.having(Status.INFEASIBLE)):
+        first = scenarios.row(rows[0])
         where = scenarios.at(first, *idle_settings(scenarios, first))
         yield f"There is no solution {in_how_many(scenarios, rows)}. {first['message']}{where}"
 
 
 def _unproved(scenarios: Scenarios) -> Iterator[str]:
-    rows = scenarios.table.filter(pc.equal(scenarios.table["status"], Status.FEASIBLE.value))
-    if len(rows):
-        gap = pc.max(rows["gap"]).as_py()
+    if len(rows := scenarios.having(Status.FEASIBLE)):
+        gap = pc.max(scenarios.table["gap"].take(rows)).as_py()
         yield f"The mix is not proved optimal {in_how_many(scenarios, rows)}. A CVaR up to {gap:.2%} lower may exist."
 
 
 def _one_site(scenarios: Scenarios, found: Focus, effects: list[Row]) -> Iterator[str]:
-    table = scenarios.table
+    table = scenarios.table.select(["sites", "sites_used", "max_sites", "gamma"])
     several = table.filter(pc.greater(table["sites"], 1))
     narrowed = several.filter(pc.equal(several["sites_used"], 1))
     # One site is no surprise where no more were allowed.

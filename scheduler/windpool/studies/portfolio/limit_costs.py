@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from windpool.collect.scenarios import Scenarios
+from windpool.collect.scenarios import Scenarios, matching
 from windpool.collect.view import Row
 from windpool_shared.components.contract import LIMITS, OFF
 from windpool_shared.results import SOLVED, Status
 
 _OFF = OFF | {"loss_per_100km": 0.0}
+_MOST_SEARCHED = 20_000
 _TIGHTER_WHEN_HIGHER = ("min_weight", "pool_mw", "loss_per_100km")
 _IDLE_WITHOUT = {
     "group": "max_group_weight",
@@ -58,9 +59,7 @@ def _runs(scenarios: Scenarios, chosen: Row, limit: str) -> Iterator[LimitCost]:
     others = [name for name in scenarios.swept if name not in (limit, *own, "mip_gap")]
     off: dict[object, Row] = {}
     on: dict[tuple[object, object], dict[float, Row]] = {}
-    for row in scenarios.rows:
-        if any(row[name] != chosen[name] for name in ("pool", "train", "test", "resolution")):
-            continue
+    for row in _candidates(scenarios, chosen, others):
         key = tuple(_in_effect(row, name) for name in others)
         if row[limit] in (None, _OFF[limit]):
             off.setdefault(key, row)
@@ -71,6 +70,15 @@ def _runs(scenarios: Scenarios, chosen: Row, limit: str) -> Iterator[LimitCost]:
         rows = [*([off[shared]] if shared in off else []), *(by_value[value] for value in values)]
         solved = [row for row in rows if row["status"] in SOLVED and row["error_test"] is not None]
         yield LimitCost(limit, solved, [row for row in rows if row["status"] == Status.INFEASIBLE])
+
+
+def _candidates(scenarios: Scenarios, chosen: Row, others: list[str]) -> list[Row]:
+    """In a large sweep, only those that differ from the chosen scenario in this limit alone."""
+    fixed = ["pool", "train", "test", "resolution"]
+    if len(scenarios.table) > _MOST_SEARCHED:
+        fixed += others
+    rows: list[Row] = scenarios.table.filter(matching(scenarios.table, chosen, fixed))[:_MOST_SEARCHED].to_pylist()
+    return rows
 
 
 def _in_effect(row: Row, name: str) -> object:

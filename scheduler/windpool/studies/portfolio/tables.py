@@ -1,13 +1,16 @@
 """pooling_effect: each pool as built, at equal shares and at the optimal mix, against its sites on their own."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 
+from windpool.collect.attempts import rows_at
+from windpool.collect.scenarios import joint_levels
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.weeks import Weekly, cut_interval
 from windpool_shared.arrays import Floats, Ints
@@ -24,6 +27,7 @@ _TIE = 1e-9
 """Errors that differ by a smaller share are equal up to rounding."""
 SETTING = ("train", "test", "resolution", *TRANSMISSION)
 """What must be the same for errors to be compared."""
+_COMPARED = ("error_train", "error_test", "mean_test", "sites", "sites_used")
 SETTING_COLUMNS = tuple(column for name in SETTING for column in STUDY.parameter_columns() if column.name == name)
 
 
@@ -72,8 +76,11 @@ POOLING_EFFECT = (
 def pooling_effect(view: SweepView) -> list[Row]:
     """All figures are of the test period."""
     dataset = view.dataset
-    main = view.main.to_pandas().fillna({"loss_per_100km": 0.0})
-    groups = [group for _, group in main.groupby(["pool", *SETTING], sort=False, dropna=False)]
+    main = view.main.select(["scenario", "pool", *SETTING, *_COMPARED])
+    main = main.drop_columns("loss_per_100km").append_column("loss_per_100km", main["loss_per_100km"].fill_null(0.0))
+    numbers = joint_levels(main, ["pool", *SETTING])
+    main, sizes = rows_at(main, np.argsort(numbers, kind="stable")), np.bincount(numbers)
+    groups = [main.slice(end - size, size) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
     picks = [_least_training_error(group) for group in groups]
     shares = scenario_shares(view, [pick["scenario"] for pick in picks if pick is not None])
 
@@ -84,7 +91,7 @@ def pooling_effect(view: SweepView) -> list[Row]:
 
     rows = []
     for group, pick in zip(groups, picks, strict=True):
-        row = _with_nulls({name: group[name].iloc[0] for name in ("pool", *SETTING)})
+        row = {name: group[name][0].as_py() for name in ("pool", *SETTING)}
         chosen = pools.members(row["pool"], dataset.sites)
         test, site_weeks = judged(*(row[name] for name in SETTING))
         pool = _Pool(test, chosen, site_weeks.among(chosen))
@@ -100,7 +107,7 @@ def pooling_effect(view: SweepView) -> list[Row]:
 
 
 def _with_nulls(row: Row) -> Row:
-    return {name: None if pd.isna(value) else value for name, value in row.items()}
+    return {name: None if isinstance(value, float) and math.isnan(value) else value for name, value in row.items()}
 
 
 @dataclass(frozen=True)
@@ -142,18 +149,22 @@ def scenario_shares(view: SweepView, scenarios: Iterable[str]) -> dict[str, Floa
     return shares
 
 
-def _least_training_error(group: pd.DataFrame) -> Row | None:
+def _least_training_error(group: pa.Table) -> Row | None:
     """Of several that tie up to rounding, as where gamma does not bind: the first."""
-    errors = group["error_train"].astype(float)
-    best = group[errors <= errors.min() * (1 + _TIE)]
-    return {str(name): value for name, value in best.iloc[0].items()} if len(best) else None
+    errors = group["error_train"].to_numpy()
+    if np.isnan(errors).all():
+        return None
+    best: Row = group.slice(int(np.argmax(errors <= np.nanmin(errors) * (1 + _TIE))), 1).to_pylist()[0]
+    return best
 
 
-def _over_the_grid(group: pd.DataFrame) -> Row:
-    errors = group["error_test"].astype(float)
-    used = (group["sites_used"] / group["sites"]).astype(float).mean()
-    spread = {"grid_error_min": errors.min(), "grid_error_mean": errors.mean(), "grid_error_max": errors.max()}
-    return {**spread, "sites_used_share": used}
+def _over_the_grid(group: pa.Table) -> Row:
+    errors, used = group["error_test"].to_numpy(), group["sites_used"].to_numpy() / group["sites"].to_numpy()
+    errors, used = errors[~np.isnan(errors)], used[~np.isnan(used)]
+    row = dict.fromkeys(("grid_error_min", "grid_error_mean", "grid_error_max"))
+    if len(errors):
+        row = {"grid_error_min": errors.min(), "grid_error_mean": errors.mean(), "grid_error_max": errors.max()}
+    return {**row, "sites_used_share": used.mean() if len(used) else None}
 
 
 def _single_sites(singles: Weekly) -> Row:
@@ -176,7 +187,7 @@ def _given_mix(name: str, pool: _Pool, shares: Floats) -> Row:
 def _optimal_mix(pick: Row, row: Row, pool: _Pool, shares: Floats) -> Row:
     error, output = pick["error_test"], pick["mean_test"]
     found = {"optimal_scenario": pick["scenario"], "optimal_error": error, "optimal_output": output}
-    if pd.isna(error):
+    if error is None:
         return found
     pooled, alone = pool.pooled(shares), pool.singles.alone(shares)
     alone_error, average_site = alone.relative_errors()[0], row.get("single_error_mean")

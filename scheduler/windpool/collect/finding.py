@@ -1,0 +1,13 @@
+"""What a sweep says in words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Finding:
+    headline: str
+    points: Sequence[tuple[str, str]]
+    """A question, and its answer in plain words."""
+    alarms: Sequence[str] = ()
+    """What would alarm the reader, in any scenario of the sweep. They stand right under the headline."""

@@ -1,0 +1,87 @@
+"""The finding of a user's model. windpool does not know what the results mean, so it only describes them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow.compute as pc
+
+from windpool.collect import sensitivity
+from windpool.collect.alarms import in_how_many, interval_text
+from windpool.collect.finding import Finding
+from windpool.collect.scenarios import Scenarios
+from windpool.collect.view import SweepView
+from windpool_shared.own.description import version_text
+from windpool_shared.phrases import counted, listed
+from windpool_shared.results import Status
+
+_MOST_PARAMETERS = 3
+_INDEX_LEVEL = 0.9
+_WITHOUT_RESULTS = {
+    Status.ERROR: "The function failed",
+    Status.INFEASIBLE: "There is no solution",
+    Status.NO_SOLUTION: "No solution was found",
+}
+
+
+def own_finding(view: SweepView, metric: str) -> Finding:
+    scenarios = Scenarios(view)
+    alarms, about = list(_alarms(scenarios)), list(_about(view))
+    values = view.main[metric].to_numpy().astype(float) if metric else np.empty(0)
+    known = int((~np.isnan(values)).sum())
+    if not known:
+        return Finding("No scenario has returned a number.", about, alarms)
+    least, greatest = (scenarios.row(int(pick(values))) for pick in (np.nanargmin, np.nanargmax))
+    over = (
+        counted(known, "scenario") if known == len(values) else f"the {known:,} of {len(values):,} scenarios with one"
+    )
+    if least[metric] == greatest[metric]:
+        where = f" in all of {over}" if len(values) > 1 else ""
+        return Finding(f"{metric} is {_number(least[metric])}{where}.", about, alarms)
+    points = [
+        (f"Where is {metric} least?", f"It is {_number(least[metric])}.{scenarios.at(least)}"),
+        (f"Where is {metric} greatest?", f"It is {_number(greatest[metric])}.{scenarios.at(greatest)}"),
+        *_what_matters(view, metric),
+        *about,
+    ]
+    spread = f"runs from {_number(least[metric])} to {_number(greatest[metric])}"
+    return Finding(f"{metric} {spread} over {over}.", points, alarms)
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
+
+
+def _alarms(scenarios: Scenarios) -> Iterator[str]:
+    statuses = scenarios.table["status"]
+    for status, words in _WITHOUT_RESULTS.items():
+        if len(positions := scenarios.having(status)):
+            first = scenarios.row(positions[0])
+            message = first["message"].rstrip(".")
+            yield f"{words} {in_how_many(scenarios, positions)}. The first says: {message}.{scenarios.at(first)}"
+    solved_here = pc.not_equal(scenarios.table["solver"], "none")
+    if len(unproved := statuses.filter(pc.and_(pc.equal(statuses, Status.FEASIBLE.value), solved_here))):
+        yield f"Not every solve was proved optimal {in_how_many(scenarios, unproved)}."
+
+
+def _what_matters(view: SweepView, metric: str) -> Iterator[tuple[str, str]]:
+    ranked = view.table(sensitivity.TABLE).to_pylist()
+    rows = [row for row in ranked if row["metric"] == metric and row["explained"] is not None]
+    if len(rows) < 2:
+        return
+    told = []
+    for row in rows[:_MOST_PARAMETERS]:
+        low, high = row["explained_low"], row["explained_high"]
+        interval = "" if low == high else interval_text(low, high, level=_INDEX_LEVEL)
+        with_others = "" if row.get("total") is None else f", or {row['total']:.0%} with its interactions"
+        told.append(f"{row['parameter']} {row['explained']:.0%}{interval}{with_others}")
+    yield "Which parameters matter?", f"Shares of the variance of {metric}, in this sweep: {'; '.join(told)}."
+
+
+def _about(view: SweepView) -> Iterator[tuple[str, str]]:
+    if not (model := view.study.own):
+        return
+    text = f"{model.function} in {model.origin}, version {version_text(model.revision)}. {model.summary}".strip()
+    text += " windpool cannot recheck it."
+    if series := [name for name in ("actual", "forecast", "demand", "price") if name in view.dataset.series]:
+        text += f" It sees {listed(series)} for the whole period, so it is in-sample unless it holds days back itself."
+    yield "What is the model?", text

@@ -1,0 +1,120 @@
+"""What a user's function returned, as the columns and the detail tables that a built-in study has."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from windpool_shared.arrays import Ints
+from windpool_shared.errors import RunError
+from windpool_shared.own.description import ValueKind
+from windpool_shared.own.returned import MAIN, RETURNED, VALUE_TYPES
+from windpool_shared.results import arrow_schema, main_columns
+from windpool_shared.schema import Column
+from windpool_shared.store import Objects
+from windpool_shared.store.tables import table_schema, table_sweeps
+from windpool_shared.study import Study
+
+_BY_WIDTH: tuple[ValueKind, ...] = ("number", "count", "flag")
+"""Each holds the values of those after it."""
+_DESCRIPTION = "As the function returned it."
+_PARTING = "\0"
+
+
+@dataclass(frozen=True)
+class _Target:
+    """A column, and the entries that fill it."""
+
+    column: Column
+    name: str
+    kinds: tuple[str, ...]
+
+
+class ResultLayout:
+    """The columns that all of a sweep's answers together have, in the order in which they first appear."""
+
+    def __init__(self, study: Study[Any], batches: Iterable[pa.Table]) -> None:
+        seen: dict[str, dict[str, set[str]]] = {MAIN: {}}
+        for batch in batches:
+            entries = pc.list_flatten(batch[RETURNED].combine_chunks())
+            fields = (entries.field(name).fill_null("") for name in ("frame", "name", "kind"))
+            for key in pc.unique(pc.binary_join_element_wise(*fields, _PARTING)).to_pylist():
+                frame, name, kind = key.split(_PARTING)
+                seen.setdefault(frame, {}).setdefault(name, set()).add(kind)
+        bare = replace(study, metrics=(), details={})
+        taken = [column.name for column in main_columns(bare)]
+        self._targets = {frame: list(_targets(kinds, taken)) for frame, kinds in seen.items()}
+        columns = {frame: tuple(target.column for target in targets) for frame, targets in self._targets.items()}
+        metrics = columns.pop(MAIN)
+        self.study = replace(bare, metrics=metrics, details={f"{study.name}_{name}": columns[name] for name in columns})
+
+    def spread(self, batch: pa.Table) -> pa.Table:
+        returned = batch[RETURNED].combine_chunks()
+        entries, owners = pc.list_flatten(returned), pc.list_parent_indices(returned).to_numpy()
+        lengths = sum(pc.list_value_length(entries.field(kind)).fill_null(0).to_numpy() for kind in VALUE_TYPES)
+        batch = batch.drop_columns(RETURNED)
+        for frame, targets in self._targets.items():
+            in_frame = pc.equal(entries.field("frame"), frame).to_numpy(zero_copy_only=False)
+            rows = np.ones(len(batch), dtype=np.int64) if frame == MAIN else np.zeros(len(batch), dtype=np.int64)
+            rows[owners[in_frame]] = np.asarray(lengths)[in_frame]
+            offsets = np.append(0, np.cumsum(rows))
+            own_entries, starts = entries.filter(in_frame), offsets[owners[in_frame]]
+            columns = {one.column.name: _gathered(one, own_entries, starts, int(offsets[-1])) for one in targets}
+            if frame == MAIN:
+                for name, column in columns.items():
+                    batch = batch.append_column(name, column)
+            else:
+                cells = pa.StructArray.from_arrays(list(columns.values()), list(columns))
+                batch = batch.append_column(f"{self.study.name}_{frame}", pa.ListArray.from_arrays(offsets, cells))
+        return batch
+
+
+def _targets(seen: Mapping[str, set[str]], taken: list[str]) -> Iterator[_Target]:
+    """A result that is a number in some scenarios and a text in others has its texts in NAME_text."""
+    for name, kinds in seen.items():
+        numeric = tuple(kind for kind in _BY_WIDTH if kind in kinds)
+        has_numbers = bool(numeric) or "text" not in kinds
+        if has_numbers:
+            yield _Target(Column(name, numeric[0] if numeric else "number", _DESCRIPTION), name, numeric)
+        if "text" in kinds:
+            own_name = name
+            while has_numbers and own_name in (*seen, *taken):
+                own_name += "_text"
+            yield _Target(Column(own_name, "text", _DESCRIPTION), name, ("text",))
+
+
+def _gathered(target: _Target, entries: pa.StructArray, starts: Ints, total: int) -> pa.Array:
+    """`starts` has the row at which each entry's values begin. Rows that no entry fills are null."""
+    [field] = arrow_schema([target.column])
+    named, sources, pieces = pc.equal(entries.field("name"), target.name), np.zeros(total, dtype=np.int64), []
+    filled = 1
+    for kind in target.kinds:
+        chosen = pc.and_(named, pc.equal(entries.field("kind"), kind)).fill_null(False).to_numpy(zero_copy_only=False)
+        lists = entries.field(kind).filter(chosen)
+        lengths = pc.list_value_length(lists).to_numpy()
+        places = np.arange(lengths.sum())
+        sources[places + np.repeat(starts[chosen] - (np.cumsum(lengths) - lengths), lengths)] = filled + places
+        pieces.append(pc.list_flatten(lists).cast(field.type, safe=False))
+        filled += len(places)
+    return pa.concat_arrays([pa.nulls(1, field.type), *pieces]).take(sources)
+
+
+def with_stored_results(study: Study[Any], store: Objects, sweep: str) -> Study[Any]:
+    """The study with the columns that its collected tables have. Before the first collecting there are none."""
+    kinds: dict[pa.DataType, Any] = {value_type: kind for kind, value_type in VALUE_TYPES.items()}
+    built_in = {column.name for column in main_columns(study)}
+
+    def columns(table: str, left_out: set[str]) -> tuple[Column, ...]:
+        fields = (field for field in table_schema(store, table, sweep) if field.name not in left_out)
+        return tuple(Column(field.name, kinds[field.type], _DESCRIPTION) for field in fields)
+
+    tables = [table for table, sweeps in table_sweeps(store).items() if sweep in sweeps]
+    try:
+        details = {table: columns(table, {"scenario"}) for table in tables if table.startswith(f"{study.name}_")}
+        return replace(study, metrics=columns(study.name, built_in) if study.name in tables else (), details=details)
+    except RunError:
+        # `collect` must be able to replace a damaged table. Whoever reads it is told then.
+        return study

@@ -1,0 +1,1 @@
+"""Finding a user's function, and reading its parameters from its signature."""

@@ -1,0 +1,110 @@
+"""From "firm.py:firm", "package.module:firm" or a function, to the model that a worker process can be given."""
+
+import inspect
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from windpool.collect.outputs import OF_EVERY_STUDY, all_tables
+from windpool.own.inspection import COMMAND, Reply, Request
+from windpool_shared.errors import Faults, InputError
+from windpool_shared.own.description import ModelDescription, ModelSource, OwnModel
+from windpool_shared.phrases import quoted
+from windpool_shared.studies import find_study, study_names
+
+UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "diameter_trend")
+"""Every other built-in table begins with its study's name, so only that study need be loaded to know it."""
+_LOADING_SECONDS = 120
+
+
+def named_model(study: object, folder: Path) -> tuple[OwnModel, list[str]]:
+    """The model that the key `study` names, and notices. A path counts from `folder`."""
+    request = _request_for(study) if callable(study) else _request(str(study), folder)
+    if request.function is None:
+        raise InputError(f'name the function too, as in "{study}:{Path(str(study)).stem}".')
+    reply, source = _inspected(request)
+    [description] = reply.descriptions
+    if description.name in (taken := _tables_near(description.name)):
+        raise InputError(f"{description.function} clashes with a built-in study or table. Rename the function.")
+    return OwnModel(description=description, source=source, taken_tables=taken), reply.notices
+
+
+def served_models(names: Iterable[str]) -> list[OwnModel]:
+    """For a worker's --model: every function of each file, or only the one that is named after a colon."""
+    models, faults = [], Faults()
+    for name in names:
+        with faults.catching("--model"):
+            reply, source = _inspected(_request(name, Path()))
+            models += [_served(description, source) for description in reply.descriptions]
+    faults.raise_any()
+    return models
+
+
+def _served(description: ModelDescription, source: ModelSource) -> OwnModel:
+    return OwnModel(description=description, source=source, taken_tables=_tables_near(description.name))
+
+
+def _tables_near(name: str) -> tuple[str, ...]:
+    """The built-in tables that a model of this name, or one of its frames, could clash with."""
+    first_word = name.partition("_")[0]
+    of_a_study = all_tables(find_study(first_word)) if first_word in study_names() else {}
+    return (*UNPREFIXED_TABLES, *of_a_study)
+
+
+def _request(text: str, folder: Path) -> Request:
+    place, _, function = text.strip().rpartition(":")
+    if not place or not function.isidentifier():
+        place, function = text.strip(), ""
+    if place.lower().endswith(".py"):
+        path = (folder / Path(place.replace("\\", "/")).expanduser()).absolute()
+        return Request(path=str(path), module=None, function=function or None, search_path=_search_path(path.parent))
+    if not all(part.isidentifier() for part in place.split(".")):
+        raise InputError(f'{quoted(text)} names no model. Write "file.py:function", or "package.module:function".')
+    return Request(path=None, module=place, function=function or None, search_path=_search_path(folder))
+
+
+def _request_for(function: Callable[..., object]) -> Request:
+    name, module = getattr(function, "__name__", ""), sys.modules.get(getattr(function, "__module__", ""))
+    path = Path(str(getattr(module, "__file__", "")))
+    is_in_file = path.suffix == ".py" and path.is_file() and inspect.isfunction(inspect.unwrap(function))
+    if module is None or not is_in_file or getattr(module, name, None) is not function:
+        raise InputError(
+            "workers must be able to import the function, and cannot import one from a notebook, a lambda, a partial "
+            'or an inner function. Define it at the top level of a file, and give "file.py:function".'
+        )
+    if module.__package__ and module.__spec__:
+        return Request(path=str(path), module=module.__spec__.name, function=name, search_path=_search_path(Path()))
+    return _request(f"{path}:{name}", Path())
+
+
+def _search_path(first: Path) -> list[str]:
+    return list(dict.fromkeys(str(Path(folder).absolute()) for folder in (first, *sys.path)))
+
+
+def _inspected(request: Request) -> tuple[Reply, ModelSource]:
+    origin = request.module or Path(request.path or "").name
+    with tempfile.TemporaryDirectory() as folder:
+        written = Path(folder, "reply.json")
+        try:
+            done = subprocess.run(
+                [*COMMAND, str(written)],
+                input=request.model_dump_json().encode(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                timeout=_LOADING_SECONDS,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            raise InputError(
+                f"{origin} takes over {_LOADING_SECONDS} s to load. Move its work into functions."
+            ) from None
+        if not written.exists():
+            raise InputError(f"{origin} ended Python as it was loaded, with code {done.returncode}. Run it to see why.")
+        reply = Reply.model_validate_json(written.read_bytes())
+    if reply.source is None:
+        raise InputError(*reply.faults)
+    return reply, reply.source

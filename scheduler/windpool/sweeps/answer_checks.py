@@ -1,0 +1,136 @@
+"""Rechecking stored answers: in columns as far as the study can, and the rest one by one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.json
+
+from windpool.collect.backfill import Backfill
+from windpool.collect.compare import NOT_STORED, UnsoundError, differences, equal_cells
+from windpool.collect.outputs import outputs_of
+from windpool.collect.view import Row, SweepView
+from windpool.sweeps.table_checks import CollectedRows
+from windpool_shared.arrays import Flags, Ints
+from windpool_shared.results import arrow_schema, main_columns
+from windpool_shared.schema import GIVEN, OutsideSetupError, Parameters
+from windpool_shared.study import NOT_IN_IDS, Study
+
+_MOST_FAULTS = 12
+_ROWS_AT_ONCE = 100
+
+
+class AnswerChecker:
+    def __init__(self, view: SweepView, tables: CollectedRows | None) -> None:
+        outputs = outputs_of(view.study)
+        self._view, self._tables, self._backfill = view, tables, Backfill(view)
+        self._recheck = outputs.recheck(view.dataset)
+        self._screen = outputs.screen(view.dataset) if outputs.screen else None
+
+    def faults(self, positions: Ints, stored: pa.Table, advance: Callable[[int], None]) -> Iterator[str]:
+        """In each of these answers, and in each row of the tables that differs from it."""
+        listed, added = self._view.scenarios.parameters_at(positions), _added_since(self._view.study, stored.schema)
+        repeated = self._tables.repeat(positions, stored) if self._tables else np.ones(len(stored), dtype=bool)
+        sound = np.zeros(len(stored), dtype=bool)
+        if self._screen and not added:
+            sound = repeated & _has_listed_settings(self._view.study, stored, listed) & self._screen(stored)
+        advance(int(sound.sum()))
+        rest = np.flatnonzero(~sound)
+        for first in range(0, len(rest), _ROWS_AT_ONCE):
+            some = rest[first : first + _ROWS_AT_ONCE]
+            for place, row in zip(some.tolist(), stored.take(some).to_pylist(), strict=True):
+                collected = self._tables.row(positions[place]) if self._tables and not repeated[place] else None
+                yield from self._row_faults(listed[place].as_py(), row, collected, added)
+                advance(1)
+
+    def _row_faults(
+        self, listed: str, stored: Row, collected: Row | None, added: dict[str, list[str]]
+    ) -> Iterator[str]:
+        study = self._view.study
+        parameters = study.parameters.model_validate_json(listed)
+        stored |= {table: stored.get(table) or [] for table in study.details}
+        if added:
+            stored |= self._backfill(parameters, stored)
+        versions = {"as solved": stored}
+        if collected and (changed := [key for key in collected if collected[key] != stored.get(key)]):
+            if study.own:
+                yield from _own_table_faults(stored, collected, changed)
+            else:
+                versions["in the tables"] = {**stored, **collected}
+        for where, row in versions.items():
+            row = _marked(study, row, added) | {"revision": self._view.record.revision}
+            faults = chain(differences(row, _settings(parameters)), _caught(self._recheck, parameters, row))
+            if found := _first_few(faults):
+                yield f"Scenario {stored['scenario']}, {where}: {'; '.join(found)}."
+
+
+def _own_table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[str]:
+    """Nothing of a user's model can be recomputed, so its tables must hold just what it returned."""
+    found = (
+        f"{key} differs from the stored answer"
+        if isinstance(collected[key], list)
+        else f"{key} is {collected[key]}, but the stored answer has {stored.get(key)}"
+        for key in changed
+    )
+    yield f"Scenario {stored['scenario']}, in the tables: {'; '.join(_first_few(found))}."
+
+
+def _has_listed_settings(study: Study[Any], stored: pa.Table, listed: pa.ChunkedArray) -> Flags:
+    """Flags the answers whose parameters are exactly those in the sweep's list."""
+    schema = arrow_schema(study.parameter_columns())
+    lines = "\n".join(listed.to_pylist()).encode()
+    try:
+        settings = pyarrow.json.read_json(
+            pa.BufferReader(lines),
+            pyarrow.json.ReadOptions(use_threads=False, block_size=len(lines) + 1),
+            pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
+        )
+    except pa.ArrowInvalid:
+        # As where a word stands for a number.
+        return np.zeros(len(stored), dtype=bool)
+    return np.asarray(np.all([equal_cells(settings[one], stored[one]) for one in schema.names if one != NOT_IN_IDS], 0))
+
+
+def _settings(parameters: Parameters) -> Row:
+    """What a row must say of its parameters. A value that a word stood for is for the study to recheck."""
+    given = parameters.row()
+    return {
+        name: value for name, value in given.items() if name != NOT_IN_IDS and given.get(f"{name}_mode", GIVEN) == GIVEN
+    }
+
+
+def _added_since(study: Study[Any], batch: pa.Schema) -> dict[str, list[str]]:
+    """By table, the columns that have been added since a batch was written."""
+    added = {study.name: [column.name for column in main_columns(study) if column.name not in batch.names]}
+    for table, columns in study.details.items():
+        if table in batch.names:
+            stored = {field.name for field in batch.field(table).type.value_type}
+            added[table] = [column.name for column in columns if column.name not in stored]
+    return {table: names for table, names in added.items() if names}
+
+
+def _marked(study: Study[Any], row: Row, added: dict[str, list[str]]) -> Row:
+    """The row with NOT_STORED in each added column that has no value."""
+
+    def mark(values: Row, names: list[str]) -> Row:
+        return values | {name: NOT_STORED for name in names if values.get(name) is None}
+
+    for table, names in added.items():
+        row = mark(row, names) if table == study.name else row | {table: [mark(one, names) for one in row[table]]}
+    return row
+
+
+def _caught(recheck: Callable[[Any, Row], Iterable[str]], parameters: Parameters, row: Row) -> Iterator[str]:
+    try:
+        yield from recheck(parameters, row)
+    except (UnsoundError, OutsideSetupError) as error:
+        yield str(error)
+    except (TypeError, ValueError, LookupError):
+        yield "its decisions or its proof are incomplete"
+
+
+def _first_few(faults: Iterable[str]) -> list[str]:
+    found = list(islice(faults, _MOST_FAULTS + 1))
+    return found if len(found) <= _MOST_FAULTS else [*found[:_MOST_FAULTS], "and more"]

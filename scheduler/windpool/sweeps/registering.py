@@ -1,0 +1,94 @@
+"""What a run puts in the store before and beside its answers, and what it finds answered there."""
+
+import logging
+import platform
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from importlib import metadata
+
+import numpy as np
+
+from windpool.collect.attempts import StoredAttempts
+from windpool.progress import stage
+from windpool.study_file.checking import CheckedStudy
+from windpool_shared.arrays import Flags
+from windpool_shared.errors import DeniedError, InputError
+from windpool_shared.phrases import counted, quoted
+from windpool_shared.store import Objects
+from windpool_shared.store.array_cache import StoreCache
+from windpool_shared.store.datasets import put_dataset
+from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, put_sweep, sweep_names
+
+_log = logging.getLogger("windpool")
+_LIBRARIES = ("windpool", "gurobipy", "highspy", "numpy", "pandas", "pyarrow", "scipy")
+
+
+@dataclass(frozen=True)
+class Registered:
+    record: SweepRecord
+    pending: Flags
+    """The scenarios that this run has to solve."""
+
+
+def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
+    """Store the data, which is all that a worker needs. Returns the attempts that are there already."""
+    names = sweep_names(store)
+    if twins := [name for name in names if name != checked.name and name.casefold() == checked.name.casefold()]:
+        raise InputError(
+            f"name: the store has a sweep {quoted(twins[0])}, and some file systems cannot tell that from "
+            f"{quoted(checked.name)}. Spell it the same to replace it, or choose another name."
+        )
+    try:
+        with stage("storing the data"):
+            put_dataset(store, checked.data.dataset)
+        stored = StoredAttempts.read(checked.shelf(store))
+        for notice in stored.set_damaged_aside():
+            _log.warning(notice)
+    except DeniedError as error:
+        raise InputError(f"--store: {error}") from None
+    return stored
+
+
+def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, force: bool) -> Registered:
+    """Store the list of scenarios, and last the record that names it."""
+    try:
+        scenario_list = checked.scenarios.put(store, SCENARIO_LISTS)
+    except DeniedError as error:
+        raise InputError(f"--store: {error}") from None
+    record = SweepRecord(
+        name=checked.name,
+        study=checked.study.name,
+        revision=checked.study.revision,
+        data=checked.data.dataset.digest,
+        scenario_list=scenario_list,
+        scenarios=len(checked.scenarios),
+        created=datetime.now(UTC),
+        study_file=checked.text,
+        summary=checked.data.summary,
+        notices=checked.notices,
+        versions={"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES},
+        sensitivity=checked.sensitivity,
+        set_parameters=checked.set_parameters,
+        own=checked.study.own,
+    )
+    put_sweep(store, record)
+    pending = np.ones(record.scenarios, dtype=bool) if force else stored.unsettled(checked.scenarios.ids)
+    count = int(pending.sum())
+    answered = f"{record.scenarios - count:,} already answered"
+    _log.info(f"{record.name}: {counted(record.scenarios, 'scenario')}, {answered}, {count:,} to solve.")
+    return Registered(record, pending)
+
+
+def make_ahead(store: Objects, checked: CheckedStudy) -> None:
+    if make := checked.study.make_ahead:
+        dataset = replace(checked.data.dataset, cache=StoreCache(store, checked.data.dataset.digest))
+        with stage("preparing what the scenarios share"):
+            for setup in checked.setups:
+                make(setup, dataset)
+
+
+def _version(library: str) -> str:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return "not installed"

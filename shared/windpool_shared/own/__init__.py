@@ -1,0 +1,1 @@
+"""Users' own models: a Python function as a study."""

@@ -1,0 +1,72 @@
+"""What is known of a user's model. Its description is stored, and its code stays on the machine that has it."""
+
+from typing import Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict
+
+ValueKind: TypeAlias = Literal["number", "count", "flag", "text"]
+Value: TypeAlias = bool | int | float | str | None
+
+
+class OwnParameter(BaseModel):
+    """A keyword argument of the function."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str
+    kind: ValueKind
+    default: Value = None
+    required: bool = False
+    infinite_default: bool = False
+    """JSON has no infinity, so null stands for the function's own default."""
+    takes_none: bool = False
+    int_if_whole: bool = False
+    """`n=3` without an annotation may be a count or a quantity. So it takes any number, and whole ones as `int`."""
+    choices: tuple[Value, ...] = ()
+    limits: dict[str, float] = {}
+    description: str = ""
+
+
+class ModelDescription(BaseModel):
+    """All that the collector and the report need. Nothing in it is ever opened, imported or run."""
+
+    model_config = ConfigDict(frozen=True)
+
+    function: str
+    origin: str
+    """The name of its file, or of its module."""
+    revision: int
+    """A hash of the file and of the parameters."""
+    summary: str = ""
+    parameters: tuple[OwnParameter, ...] = ()
+
+    @property
+    def name(self) -> str:
+        """Of the study, and of its main table."""
+        return self.function.lower()
+
+
+class ModelSource(BaseModel):
+    """A file as it was read. It goes only to this machine's own processes, and never to the broker or the store."""
+
+    model_config = ConfigDict(frozen=True)
+
+    path: str
+    text: str
+    module: str | None
+    """Its dotted name, if it is part of a package."""
+    search_path: tuple[str, ...]
+    """Where its own imports are found."""
+
+
+class OwnModel(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    description: ModelDescription
+    source: ModelSource
+    taken_tables: tuple[str, ...] = ()
+    """The built-in tables that its frames could clash with."""
+
+
+def version_text(revision: int) -> str:
+    return f"{revision:012x}"[:8]

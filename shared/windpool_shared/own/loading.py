@@ -1,0 +1,62 @@
+"""Running a user's file, and saying where in it something failed."""
+
+import importlib
+import os
+import re
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from windpool_shared.digests import short_digest
+from windpool_shared.own.description import ModelSource
+
+LOADING = "WINDPOOL_LOADING_MODEL"
+"""Set while a model's file runs, so that a script which starts its own sweep does not do so again, without end."""
+_LONGEST_MESSAGE = 1_000
+_SECRET_NAMES = re.compile("SECRET|PASSWORD|TOKEN|ACCESS_KEY|WINDPOOL_BROKER", re.IGNORECASE)
+_PASSWORD_IN_ADDRESS = re.compile(r"(?<=://)([^/@\s:]*):[^/\s]+@")
+_SHORTEST_SECRET = 6
+
+
+def load_module(source: ModelSource) -> ModuleType:
+    """Runs the text that was hashed, whatever has become of the file since."""
+    sys.path[:0] = [folder for folder in source.search_path if folder not in sys.path]
+    name = source.module or f"model_{short_digest(source.text.encode())}"
+    module = ModuleType(name)
+    module.__file__, module.__package__ = source.path, name.rpartition(".")[0]
+    if source.module and Path(source.path).stem == "__init__":
+        module.__package__, module.__path__ = name, [str(Path(source.path).parent)]
+    os.environ[LOADING] = "1"
+    try:
+        code = compile(source.text, source.path, "exec", dont_inherit=True)
+        if parent := name.rpartition(".")[0]:
+            importlib.import_module(parent)
+        sys.modules[name] = module
+        exec(code, module.__dict__)
+    finally:
+        del os.environ[LOADING]
+    return module
+
+
+def failure_text(error: BaseException, source: ModelSource) -> str:
+    """The error, and the last line of the user's file that led to it."""
+    frames = traceback.extract_tb(error.__traceback__)
+    places = [(frame.filename, frame.lineno) for frame in frames if frame.filename == source.path][-1:]
+    try:
+        text = str(error)
+    except Exception:
+        text = ""
+    if isinstance(error, SyntaxError) and error.filename:
+        places, text = [(error.filename, error.lineno)], error.msg
+    what = ": ".join(filter(None, [type(error).__name__, without_secrets(text)[:_LONGEST_MESSAGE]]))
+    where = "".join(f" (in {Path(file).name}, line {line})" for file, line in places)
+    return f"{what}{where}".encode(errors="backslashreplace").decode()
+
+
+def without_secrets(text: str) -> str:
+    """A user's exception may quote anything, and its text goes to the store."""
+    for name, value in os.environ.items():
+        if len(value) >= _SHORTEST_SECRET and _SECRET_NAMES.search(name):
+            text = text.replace(value, "***")
+    return _PASSWORD_IN_ADDRESS.sub(r"\1:***@", text)

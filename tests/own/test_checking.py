@@ -1,0 +1,144 @@
+"""A user's function is found and checked before any work."""
+
+import importlib.util
+import math
+import subprocess
+import sys
+from pathlib import Path
+from typing import Annotated, Literal
+
+import pytest
+from pydantic import Field
+
+import windpool
+from tests.own.models import model_file
+from tests.studies.findings import run_here
+from windpool.collect.outputs import all_tables
+from windpool.own.inspection import Request, inspect_file
+from windpool.own.lookup import UNPREFIXED_TABLES
+from windpool.own.signature import parameters_of
+from windpool.study_file.validation import validated
+from windpool_shared.errors import Faults
+from windpool_shared.own.description import ModelDescription
+from windpool_shared.own.study import own_study
+from windpool_shared.studies import find_study, study_names
+
+
+def typed(
+    case,
+    need: float,
+    share: Annotated[float, Field(ge=0, le=1, description="Of demand.")] = 0.5,
+    units: "int" = 2,
+    rule: Literal["a", "b"] = "a",
+    cap: float | None = None,
+    limit: float = math.inf,
+    guessed=3,
+    on=True,
+    sizes: tuple = (1, 2),
+    **others,
+): ...
+
+
+def faults_of(**values):
+    description = ModelDescription(function="typed", origin="", revision=1, parameters=parameters_of(typed, "")[0])
+    validated(own_study(description).parameters, values, "[params]", faults := Faults())
+    try:
+        faults.raise_any()
+    except windpool.InputError as error:
+        return str(error)
+
+
+def test_annotations_give_the_types():
+    assert faults_of(need=1, share=1, units=3, rule="b", cap=2, limit=5, guessed=0.5, on=False) is None
+    for key, value, told in [
+        ("need", "1", "a number"),
+        ("share", 1.5, "at least 0 and at most 1"),
+        ("units", 2.5, "a whole number"),
+        ("rule", "c", "a and b"),
+        ("on", 1, "true or false"),
+        ("sizes", 1, "no such key"),
+        ("shar", 1, '"share"'),
+    ]:
+        assert f"[params] {key}: " in (found := faults_of(**{key: value}))
+        assert told in found
+    assert "sizes keeps its default" in parameters_of(typed, "")[1][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        ("def model(case):\n    return (", r"SyntaxError: .*\(in model.py, line 2\)"),
+        ("\nimport absent_library", r"No module named 'absent_library' \(in model.py, line 2\)"),
+        ("import sys\nsys.exit(3)", r"SystemExit: 3 \(in model.py, line 2\)"),
+        ("def modle(case): ...", 'no function "model". Did you mean "modle"'),
+        ("from json import dumps as model", "only imported there"),
+        ("def model(x=1.0): ...", "line 1: the first argument must be the case"),
+        ("def model(case): yield", "without async or yield"),
+        ("\ndef model(case, n: int = 0.5): ...", "line 2, argument n: its default, 0.5, is not of the type"),
+        ("def model(case, xs: list): ...", "argument xs: a study file cannot give this"),
+        ("def model(case, x: 'Nothing' = 1): ...", "argument x: its annotation cannot be read"),
+        ("def model(case, period=1): ...", "as case.period"),
+        ("def model(case, Status=1): ...", "argument Status: this clashes"),
+        ("def model(case, x=1, x_mode='a'): ...", "argument x_mode: .* confused with x"),
+        ("import windpool\nwindpool.plan({'study': 'model.py:model'})", "__main__.*line 2"),
+    ],
+)
+def test_a_faulty_file_is_refused_with_the_place(text, told, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    model_file(text)
+    with pytest.raises(windpool.InputError, match=told):
+        inspect_file(Request(path="model.py", module=None, function="model", search_path=list(sys.path)))
+
+
+@pytest.mark.parametrize(
+    ("study", "text", "told"),
+    [
+        ("modle.py:model", "", 'no file .*modle.py". Did you mean "model.py"'),
+        ("absent.module:model", "", 'no module "absent.module"'),
+        ("model.py", "", 'as in "model.py:model"'),
+        ("model.py:model", "import os\nos._exit(7)", "ended Python as it was loaded, with code 7"),
+        ("model.py:Sites", "def Sites(case): ...", "clashes with a built-in study or table"),
+        ("model.py:model", "def model(case, x: float): ...", r"\[params\] x: this is missing"),
+        (lambda case: {}, "", "top level of a file"),
+    ],
+)
+def test_what_names_no_model_is_refused_before_anything_is_stored(study, text, told):
+    model_file(text)
+    with pytest.raises(windpool.InputError, match=told):
+        windpool.run({"study": study})
+    assert not Path("windpool-results").exists()
+
+
+@pytest.mark.slow
+def test_the_command_exits_2_with_every_fault(command):
+    model_file("print('loading')\ndef model(case, x: float = 1.0, n: Literal[1, 5] = 1): ...")
+    Path("m.toml").write_text('study = "model.py:model"\n[params]\nx = "a"\ny = 1\n[grid]\nn = {from=1, to=5, steps=3}')
+    assert "'Literal' is not defined (in model.py, line 2)" in command("run", "m.toml", code=2).stderr
+    Path("model.py").write_text("from typing import Literal\n" + Path("model.py").read_text())
+    done = command("run", "m.toml", code=2)
+    assert all(place in done.stderr for place in ("[params] x", "[params] y", "[grid] n: 3.0"))
+    assert "loading" not in done.stdout + done.stderr
+    assert "--model: there is no file" in command("worker", "--broker", "x", "--model", "no.py", code=2).stderr
+
+
+def test_a_package_and_the_function_itself_name_the_same_work(monkeypatch):
+    Path("house").mkdir()
+    Path("house/costs.py").write_text("RATE = 3")
+    Path("house/__init__.py").touch()
+    model_file("from .costs import RATE\ndef plan(case, x: float = 2): return {'y': RATE * x}", "house/plan")
+    monkeypatch.syspath_prepend(".")
+    assert run_here({"study": "house.plan:plan"})["plan"]["y"].tolist() == [6]
+    assert windpool.plan({"study": importlib.import_module("house.plan").plan}).new == 0
+
+
+@pytest.mark.slow
+def test_a_script_may_sweep_its_own_function():
+    start = "print(windpool.run({'study': model}, report=False)['model']['y'][0])"
+    model_file(f"import windpool\ndef model(case): return {{'y': 4}}\nif __name__ == '__main__':\n    {start}")
+    assert subprocess.check_output([sys.executable, "model.py"], text=True) == "4\n"
+
+
+def test_every_built_in_table_is_kept_from_users_models():
+    for study in study_names():
+        tables = {table for table in all_tables(find_study(study)) if table.partition("_")[0] != study}
+        assert tables <= set(UNPREFIXED_TABLES)

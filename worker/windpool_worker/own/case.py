@@ -1,0 +1,121 @@
+"""The first argument of a user's function: the scenario's data, and the way to a solver."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from windpool_shared.arrays import Ints
+from windpool_shared.data import pools
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.window import Window, window
+from windpool_shared.own.study import OwnParameters, series_of
+from windpool_shared.times import HOUR, parse_duration
+from windpool_worker.own.solves import NoSolutionError, Solves
+
+if TYPE_CHECKING:
+    import gurobipy
+    import pandas as pd
+
+    from windpool_worker.own.solution import OwnSolution
+
+
+@dataclass(frozen=True)
+class CaseData:
+    """What the scenarios of one pool, period and resolution share."""
+
+    dataset: Dataset
+    chosen: Ints
+    steps: Window | None
+
+    @classmethod
+    def of(cls, parameters: OwnParameters, dataset: Dataset) -> "CaseData":
+        chosen = pools.members(parameters.pool, dataset.sites) if len(dataset.sites) else np.arange(0)
+        if not (names := series_of(dataset)):
+            return cls(dataset, chosen, None)
+        steps = window(dataset, names, dataset.period(parameters.period, names), parameters.resolution)
+        return cls(dataset, chosen, steps.of_sites(chosen) if "actual" in names else steps)
+
+    @cached_property
+    def times(self) -> "pd.DatetimeIndex":
+        """When each step starts: in the study's zone if it has one, and otherwise as the files have it."""
+        import pandas as pd
+
+        starts = self.steps.starts if self.steps else np.arange(0)
+        times = pd.DatetimeIndex(starts.astype("datetime64[s]"), name="time")
+        return times.tz_localize("UTC").tz_convert(self.dataset.zone) if self.dataset.timezone else times
+
+    @cached_property
+    def sites(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        sites = self.dataset.sites
+        numbers = {name: getattr(sites, name) for name in ("capacity_mw", "latitude", "longitude")}
+        frame = pd.DataFrame({**{name: list(cells) for name, cells in sites.labels.items()}, **numbers})
+        for name in sites.labels.keys() - {"site"}:
+            as_numbers = pd.to_numeric(frame[name].replace("", None), errors="coerce")
+            if as_numbers.notna().any() and (as_numbers.notna() == (frame[name] != "")).all():
+                frame[name] = as_numbers
+        return frame.set_index("site").iloc[self.chosen]
+
+
+class Case:
+    """Each scenario gets copies of the data, so a function may change them."""
+
+    NoSolutionError = NoSolutionError
+
+    def __init__(self, parameters: OwnParameters, data: CaseData, solves: Solves) -> None:
+        self._data, self._solves = data, solves
+        self.pool, self.period = parameters.pool, parameters.period
+        self.resolution, self.time_limit = parameters.resolution, parameters.time_limit
+
+    @property
+    def step_hours(self) -> float:
+        return parse_duration(self.resolution) / HOUR
+
+    @cached_property
+    def actual(self) -> "pd.DataFrame | None":
+        return self._by_site("actual")
+
+    @cached_property
+    def forecast(self) -> "pd.DataFrame | None":
+        return self._by_site("forecast")
+
+    @cached_property
+    def demand(self) -> "pd.Series[float] | None":
+        return self._single("demand")
+
+    @cached_property
+    def price(self) -> "pd.Series[float] | None":
+        return self._single("price")
+
+    @cached_property
+    def sites(self) -> "pd.DataFrame":
+        return self._data.sites.copy()
+
+    def model(self, name: str = "") -> "gurobipy.Model":
+        return self._solves.new_model(name)
+
+    def solve(self, model: "gurobipy.Model") -> "OwnSolution":
+        return self._solves.solve(model)
+
+    def lacking_series(self) -> list[str]:
+        """Those that the function asked for, and got None."""
+        return [name for name in ("actual", "forecast", "demand", "price") if self.__dict__.get(name, 0) is None]
+
+    def _by_site(self, name: str) -> "pd.DataFrame | None":
+        import pandas as pd
+
+        data = self._data
+        if data.steps is None or name not in data.steps.series:
+            return None
+        return pd.DataFrame(data.steps.series[name], data.times.copy(), data.sites.index.copy(), copy=True)
+
+    def _single(self, name: str) -> "pd.Series[float] | None":
+        import pandas as pd
+
+        data = self._data
+        if data.steps is None or name not in data.steps.series:
+            return None
+        return pd.Series(data.steps.series[name][:, 0], data.times.copy(), name=name, copy=True)

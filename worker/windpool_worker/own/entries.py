@@ -1,0 +1,146 @@
+"""From what a user's function returned to the entries that a batch stores."""
+
+import math
+import sys
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from datetime import date
+from decimal import Decimal
+from numbers import Integral, Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from windpool_shared.own.description import OwnModel
+from windpool_shared.own.returned import IN_EVERY_BATCH, IN_EVERY_TABLE, MAIN
+from windpool_shared.phrases import quoted
+
+Entry: TypeAlias = dict[str, Any]
+_LONGEST_NAME = 100
+_LARGEST_COUNT = 2**63 - 1
+_MOST_COLUMNS = 1_000
+
+
+class UnfitResultError(Exception):
+    """No table can hold what the function returned. The message says what to return."""
+
+
+def entries_of(result: object, model: OwnModel, built_in_columns: Collection[str]) -> list[Entry]:
+    if not isinstance(result, Mapping):
+        returned = "nothing" if result is None else f"a {type(result).__name__}"
+        raise UnfitResultError(f'It returned {returned}. Return a dictionary, like {{"cost": 1.5}}.')
+    _check_names(result, "a result")
+    entries: list[Entry] = []
+    for name, value in result.items():
+        if _is_frame(value):
+            _check_frame_name(name, model, built_in_columns)
+            entries += _frame_entries(name.lower(), value)
+        else:
+            _check_column_name(name, {*built_in_columns, *IN_EVERY_TABLE, *IN_EVERY_BATCH})
+            entries.append(_entry(MAIN, name, [value]))
+    return entries
+
+
+def _is_frame(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def _check_names(names: Collection[object], what: str) -> None:
+    if len(names) > _MOST_COLUMNS:
+        raise UnfitResultError(f"{len(names):,} columns are over the limit of {_MOST_COLUMNS:,}. Return them as rows.")
+    seen = set()
+    for name in names:
+        if not isinstance(name, str) or not name.strip() or not name.isprintable() or len(name) > _LONGEST_NAME:
+            raise UnfitResultError(f"{quoted(repr(name))} cannot name {what}. Name it by a short text.")
+        if name.lower() in seen:
+            raise UnfitResultError(f"{quoted(name)} names {what} twice, as SQL ignores letter case. Rename one.")
+        seen.add(name.lower())
+
+
+def _check_column_name(name: str, taken: Collection[str]) -> None:
+    """Beside a parameter NAME, the column NAME_mode has a meaning of its own."""
+    lowered = {one.lower() for one in taken}
+    if name.lower() in lowered or name.lower().removesuffix("_mode") in lowered:
+        raise UnfitResultError(f"The result {quoted(name)} clashes with a built-in column or a parameter. Rename it.")
+
+
+def _check_frame_name(name: str, model: OwnModel, built_in_columns: Collection[str]) -> None:
+    table = f"{model.description.name}_{name.lower()}"
+    if not table.isidentifier():
+        raise UnfitResultError(f"{quoted(name)} cannot name a table. Use only letters, digits and underscores.")
+    if table in model.taken_tables or table in built_in_columns:
+        raise UnfitResultError(f"The frame {quoted(name)} clashes with the built-in name {table}. Rename it.")
+
+
+def _frame_entries(name: str, value: Any) -> Iterator[Entry]:
+    frame = value.to_frame(value.name if isinstance(value.name, str) else name) if value.ndim == 1 else value
+    columns = [*_index_columns(frame), *((_column_name(label), cells) for label, cells in frame.items())]
+    _check_names([label for label, _ in columns], f"a column of the frame {quoted(name)}")
+    for label, cells in columns:
+        _check_column_name(label, IN_EVERY_TABLE)
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "f":
+            numbers = cells.to_numpy(dtype=float)
+            kept = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
+            yield {"frame": name, "name": label, "kind": "number", "number": kept}
+        else:
+            yield _entry(name, label, cells.tolist())
+
+
+def _column_name(label: Any) -> Any:
+    return str(label) if isinstance(label, Real) else label
+
+
+def _index_columns(frame: Any) -> Iterator[tuple[str, Any]]:
+    """An index says something if it has a name, or is more than row numbers."""
+    for level, name in enumerate(frame.index.names):
+        cells = frame.index.get_level_values(level)
+        if name is None and frame.index.nlevels == 1 and cells.dtype.kind == "i":
+            continue
+        label = str(name) if name is not None else "index" if frame.index.nlevels == 1 else f"level_{level}"
+        if label not in frame.columns or frame[label].tolist() != cells.tolist():
+            yield label, cells
+
+
+def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
+    place = f"The column {quoted(name)} of the frame {quoted(frame)}" if frame else f"The result {quoted(name)}"
+    values = [_plain(value, place) for value in given]
+    types = {type(value) for value in values if value is not None}
+    if str in types and len(types) > 1:
+        raise UnfitResultError(f"{place} has both texts and numbers. Use None where there is no number.")
+    if types == {str}:
+        kind = "text"
+    elif types == {bool}:
+        kind = "flag"
+    else:
+        kind, convert = ("number", float) if float in types else ("count", int)
+        values = [None if value is None else convert(value) for value in values]
+    # A column of nothing but None leaves its kind to other scenarios. NaN says that it is a number.
+    known = kind if types else None
+    kept = [None if isinstance(value, float) and math.isnan(value) else value for value in values]
+    return {"frame": frame, "name": name, "kind": known, kind: kept}
+
+
+def _plain(value: object, place: str) -> Any:
+    pandas = sys.modules.get("pandas")
+    if value is None or (pandas and (value is pandas.NA or value is pandas.NaT)):
+        return None
+    if isinstance(value, np.datetime64):
+        return None if np.isnat(value) else str(value).replace("T", " ")
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    if isinstance(value, bool):
+        return value
+    if isinstance(value, str):
+        return value.encode(errors="backslashreplace").decode()
+    if isinstance(value, Integral) and abs(int(value)) <= _LARGEST_COUNT:
+        return int(value)
+    if isinstance(value, Real | Decimal) and not (isinstance(value, int) and abs(value) > sys.float_info.max):
+        return float(value)
+    if isinstance(value, date):
+        return str(value)
+    cure = "Return numbers, flags, texts or pandas frames."
+    if type(value).__module__.startswith("gurobipy"):
+        cure = "Return solution.value(…) of it."
+    elif isinstance(value, list | tuple | np.ndarray | Mapping):
+        cure = "Return several values as a pandas frame, with one in each cell."
+    raise UnfitResultError(f"{place} is of type {type(value).__name__}, which no table can hold. {cure}")

@@ -1,0 +1,85 @@
+"""A user's function as a study's model. Whatever the function does, the scenario gets an answer."""
+
+import math
+from contextlib import closing
+from typing import Any
+
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.errors import RunError
+from windpool_shared.own.description import OwnModel
+from windpool_shared.own.loading import failure_text, load_module
+from windpool_shared.own.returned import RETURNED
+from windpool_shared.own.study import OwnParameters, own_study
+from windpool_shared.results import Answer, Status, main_columns
+from windpool_worker.own.case import Case, CaseData
+from windpool_worker.own.entries import Entry, UnfitResultError, entries_of
+from windpool_worker.own.solves import NoSolutionError, Solves
+from windpool_worker.solvers import Solver
+
+_NOT_SOLVED_HERE = "The function did not call case.solve, so nothing is proved."
+_CUT_SHORT = (Status.FEASIBLE, Status.NO_SOLUTION)
+
+
+class OwnFunction:
+    def __init__(self, model: OwnModel) -> None:
+        self._model = model
+        self._built_in_columns = [column.name for column in main_columns(own_study(model.description))]
+        try:
+            self._function = getattr(load_module(model.source), model.description.function)
+        except BaseException as error:
+            raise RunError(
+                f"{model.description.origin} cannot be loaded: {failure_text(error, model.source)}"
+            ) from None
+
+    def prepare(self, parameters: OwnParameters, dataset: Dataset) -> CaseData:
+        return CaseData.of(parameters, dataset)
+
+    def solve(self, parameters: OwnParameters, setup: CaseData, solver: Solver) -> Answer:
+        with closing(Solves(solver)) as solves:
+            case = Case(parameters, setup, solves)
+            try:
+                result = self._function(case, **self._arguments(parameters))
+                answer = _returned(entries_of(result, self._model, self._built_in_columns), solves, solver)
+            except UnfitResultError as error:
+                answer = Answer(Status.ERROR, f"{error} (in {self._model.description.origin})")
+            except BaseException as error:
+                solves.licence_fault = solves.licence_fault or solver.licence_fault(error)
+                answer = self._failed(error, case)
+        if solves.licence_fault:
+            raise solves.licence_fault
+        return answer
+
+    def _arguments(self, parameters: OwnParameters) -> dict[str, Any]:
+        arguments = {}
+        for one in self._model.description.parameters:
+            value = getattr(parameters, one.name)
+            if value is None and one.infinite_default:
+                continue
+            is_whole = one.int_if_whole and value is not None and float(value).is_integer()
+            arguments[one.name] = int(value) if is_whole else value
+        return arguments
+
+    def _failed(self, error: BaseException, case: Case) -> Answer:
+        text = failure_text(error, self._model.source)
+        if isinstance(error, NoSolutionError):
+            return Answer(Status(error.status), f"{text.removeprefix(f'{type(error).__name__}: ')}.")
+        if "Unable to retrieve attribute" in text:
+            text += ". Read results through solution.value and solution.dual, which work on both solvers."
+        elif lacking := case.lacking_series():
+            text += f". case.{lacking[0]} is None, since [data] has no {lacking[0]}."
+        return Answer(Status.ERROR, text)
+
+
+def _returned(entries: list[Entry], solves: Solves, solver: Solver) -> Answer:
+    details = {RETURNED: entries}
+    gap = max(solves.gaps, default=math.inf)
+    known_gap = gap if math.isfinite(gap) else None
+    if not solves.statuses:
+        return Answer(Status.FEASIBLE, _NOT_SOLVED_HERE, details=details, searched=True)
+    if set(solves.statuses) == {Status.OPTIMAL}:
+        return Answer(Status.OPTIMAL, gap=known_gap, details=details)
+    if any(status in _CUT_SHORT for status in solves.statuses):
+        message = f"A solve stopped at a limit before it was proved, with time_limit = {solver.time_limit:g} s."
+        return Answer(Status.FEASIBLE, message, known_gap, details=details)
+    message = "A solve had no solution, and the function went on."
+    return Answer(Status.FEASIBLE, message, known_gap, details=details, searched=True)

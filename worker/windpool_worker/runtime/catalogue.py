@@ -1,0 +1,49 @@
+"""The studies that a worker can solve: the built-in ones, and the users' models that it was started with."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from windpool_shared.errors import RunError
+from windpool_shared.messages import Order
+from windpool_shared.own.description import OwnModel
+from windpool_shared.own.study import own_study
+from windpool_shared.studies import find_study
+from windpool_shared.study import Study
+from windpool_worker.studies import StudyModel, find_model
+
+
+class Catalogue:
+    """An order only picks among these, by name and revision. Nothing in an order is ever opened or run."""
+
+    def __init__(self, own_models: Sequence[OwnModel] = ()) -> None:
+        self._own = {(one.description.name, one.description.revision): one for one in own_models}
+        self._loaded: dict[tuple[str, int], StudyModel] = {}
+
+    @classmethod
+    def from_json(cls, text: bytes) -> "Catalogue":
+        return cls(TypeAdapter(list[OwnModel]).validate_json(text) if text.strip() else ())
+
+    def to_json(self) -> bytes:
+        return TypeAdapter(list[OwnModel]).dump_json(list(self._own.values())) if self._own else b""
+
+    def own_revisions(self) -> dict[str, list[int]]:
+        return {name: [revision for other, revision in self._own if other == name] for name, _ in self._own}
+
+    def study(self, order: Order) -> Study[Any]:
+        if not order.origin:
+            return find_study(order.study)
+        if (order.study, order.revision) not in self._own:
+            raise RunError(f"This worker lacks that version of {order.origin}. Start it with --model.")
+        return own_study(self._own[order.study, order.revision].description)
+
+    def model(self, study: Study[Any]) -> StudyModel:
+        key = study.name, study.revision
+        if not study.own:
+            return find_model(study.name)
+        if key not in self._loaded:
+            from windpool_worker.own.function import OwnFunction
+
+            self._loaded[key] = OwnFunction(self._own[key])
+        return self._loaded[key]
