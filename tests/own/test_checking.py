@@ -20,7 +20,7 @@ from windpool.own.signature import parameters_of
 from windpool.study_file.validation import validated
 from windpool_shared.errors import Faults
 from windpool_shared.own.description import ModelDescription
-from windpool_shared.own.study import own_study
+from windpool_shared.own_study import own_study
 from windpool_shared.studies import find_study, study_names
 
 

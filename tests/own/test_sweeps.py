@@ -148,7 +148,7 @@ VARIED = f"""
 """
 
 
-def test_results_become_tables_that_need_no_code(command):
+def test_results_become_tables_that_need_no_code():
     sweep = swept(VARIED, grid={"n": [0, 1, 2, 3]})
     Path("model.py").unlink()
     sweep.collect()
@@ -166,7 +166,7 @@ def test_results_become_tables_that_need_no_code(command):
     assert sorted(steps.values.tolist()) == [[2, 4, 0], [3, 9, 3]]
     assert finding_of(sweep).headline.startswith("cost runs from 2 to 2.5 over the 2 of 4 scenarios")
     assert HOSTILE[0] not in Path(sweep.report()).read_text(encoding="utf-8")
-    assert "cannot recheck" in command("verify", "model").stdout
+    assert sweep.verify() == []
     tamper("model_steps", lambda rows: rows[0].update(a="y"), "model")
     tamper("model", lambda rows: rows[1].update(cost=9.0), "model")
     faults = sweep.verify()

@@ -89,7 +89,7 @@ def test_a_fault_of_the_store_or_the_machine_within_a_model_is_no_row(error, sma
 
 
 @pytest.mark.parametrize("code", [10009, 10022, 10023, 10028, 10030])
-@pytest.mark.parametrize("place", [(gurobipy, "Env"), (gurobi.Loaded, "__init__"), (gurobi, "_solve")])
+@pytest.mark.parametrize("place", [(gurobipy, "Env"), (gurobi.Loaded, "__init__"), (gurobi, "optimise")])
 def test_gurobis_outages_are_no_rows_and_it_is_tried_again(code, place, small, monkeypatch):
     def with_auto(alpha):
         """Each time at another alpha, since a worker reuses its last solve where it can."""
@@ -116,7 +116,7 @@ def test_gurobis_outages_are_no_rows_and_it_is_tried_again(code, place, small, m
 
 
 def test_a_model_too_large_for_the_licence_is_a_row_here_and_handed_back_on_a_fleet(small, monkeypatch):
-    monkeypatch.setattr(gurobi, "_solve", fail(gurobipy.GurobiError(10010, "Model too large")))
+    monkeypatch.setattr(gurobi, "optimise", fail(gurobipy.GurobiError(10010, "Model too large")))
     with pytest.raises(RunError, match="too large"):
         Worker().run_batch(small.model_copy(update={"job": "some"}))
     assert Worker().run_batch(small).statuses == {"error": 2}

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from windpool.collect.own_results import with_stored_results
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.own.study import own_study
+from windpool_shared.own_study import own_study
 from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.schema import GIVEN
 from windpool_shared.store import Objects

@@ -1,7 +1,6 @@
 """From "firm.py:firm", "package.module:firm" or a function, to the model that a worker process can be given."""
 
 import inspect
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ from windpool.own.inspection import COMMAND, Reply, Request
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnModel
 from windpool_shared.phrases import quoted
+from windpool_shared.processes import process_environment
 from windpool_shared.studies import find_study, study_names
 
 UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "diameter_trend")
@@ -94,7 +94,7 @@ def _inspected(request: Request) -> tuple[Reply, ModelSource]:
                 input=request.model_dump_json().encode(),
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+                env=process_environment(),
                 timeout=_LOADING_SECONDS,
                 check=False,
             )

@@ -11,7 +11,7 @@ import numpy as np
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.own.description import OwnParameter, ValueKind
 from windpool_shared.own.returned import IN_EVERY_BATCH, IN_EVERY_TABLE
-from windpool_shared.own.study import OwnParameters
+from windpool_shared.own_study import OwnParameters
 from windpool_shared.results import OUTCOME
 from windpool_shared.schema import LIMITS
 

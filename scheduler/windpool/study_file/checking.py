@@ -29,7 +29,7 @@ from windpool_shared.errors import Faults, InputError
 from windpool_shared.messages import Order, SolverChoice
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.loading import LOADING
-from windpool_shared.own.study import own_study
+from windpool_shared.own_study import own_study
 from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
 from windpool_shared.schema import Parameters
 from windpool_shared.store import Objects

@@ -5,7 +5,6 @@ the scenarios.
 """
 
 import itertools
-import os
 import subprocess
 import sys
 import time
@@ -24,6 +23,7 @@ from windpool.settings import job_count
 from windpool.sweeps.answer_checks import AnswerChecker
 from windpool.sweeps.table_checks import CollectedRows, collected_tables, derived_faults
 from windpool_shared.errors import RunError
+from windpool_shared.processes import process_environment
 from windpool_shared.store import open_store
 from windpool_shared.store.sweeps import SweepRecord
 
@@ -112,9 +112,8 @@ def _faults_among(
 
 
 def _started(stretch: _Stretch, stack: ExitStack) -> "subprocess.Popen[bytes]":
-    variables = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "OPENBLAS_NUM_THREADS": "1"}
     process = subprocess.Popen(
-        _COMMAND, env=os.environ | variables, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        _COMMAND, env=process_environment(), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     )
     stack.enter_context(process)
     stack.callback(process.kill)

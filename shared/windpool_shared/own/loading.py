@@ -5,8 +5,11 @@ import os
 import re
 import sys
 import traceback
+from importlib.machinery import ModuleSpec, SourceFileLoader
+from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
 from types import ModuleType
+from typing import cast
 
 from windpool_shared.digests import short_digest
 from windpool_shared.own.description import ModelSource
@@ -23,10 +26,8 @@ def load_module(source: ModelSource) -> ModuleType:
     """Runs the text that was hashed, whatever has become of the file since."""
     sys.path[:0] = [folder for folder in source.search_path if folder not in sys.path]
     name = source.module or f"model_{short_digest(source.text.encode())}"
-    module = ModuleType(name)
-    module.__file__, module.__package__ = source.path, name.rpartition(".")[0]
-    if source.module and Path(source.path).stem == "__init__":
-        module.__package__, module.__path__ = name, [str(Path(source.path).parent)]
+    loader = SourceFileLoader(name, source.path)
+    module = module_from_spec(cast(ModuleSpec, spec_from_file_location(name, source.path, loader=loader)))
     os.environ[LOADING] = "1"
     try:
         code = compile(source.text, source.path, "exec", dont_inherit=True)

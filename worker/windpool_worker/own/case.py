@@ -10,7 +10,7 @@ from windpool_shared.arrays import Ints
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window, window
-from windpool_shared.own.study import OwnParameters, series_of
+from windpool_shared.own_study import OwnParameters, series_of
 from windpool_shared.times import HOUR, parse_duration
 from windpool_worker.own.solves import NoSolutionError, Solves
 

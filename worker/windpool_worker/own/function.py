@@ -9,7 +9,7 @@ from windpool_shared.errors import RunError
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.loading import failure_text, load_module
 from windpool_shared.own.returned import RETURNED
-from windpool_shared.own.study import OwnParameters, own_study
+from windpool_shared.own_study import OwnParameters, own_study
 from windpool_shared.results import Answer, Status, main_columns
 from windpool_worker.own.case import Case, CaseData
 from windpool_worker.own.entries import Entry, UnfitResultError, entries_of

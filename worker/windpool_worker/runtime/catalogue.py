@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from windpool_shared.errors import RunError
 from windpool_shared.messages import Order
 from windpool_shared.own.description import OwnModel
-from windpool_shared.own.study import own_study
+from windpool_shared.own_study import own_study
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
 from windpool_worker.studies import StudyModel, find_model

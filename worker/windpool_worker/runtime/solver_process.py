@@ -6,23 +6,20 @@ with it, and a user's script needs no `if __name__ == "__main__"`.
 
 import os
 import signal
-import site
 import subprocess
 import sys
 import tempfile
 import threading
 from contextlib import suppress
-from pathlib import Path
 from typing import IO, cast
 
-import windpool_shared
 from windpool_shared.errors import RunError
 from windpool_shared.messages import Batch, Receipt
+from windpool_shared.processes import process_environment
 from windpool_worker.runtime import process
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.watchdog import Watch, Watchdog
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _SECONDS_TO_END = 3
 
 
@@ -96,15 +93,3 @@ class SolverProcess:
     def _ending(self) -> str:
         code = self._process.wait()
         return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
-
-
-def process_environment() -> dict[str, str]:
-    """One thread for each process, so that as many processes as cores do not oversubscribe them."""
-    return {**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": _package_path()}
-
-
-def _package_path() -> str:
-    """PYTHONPATH, and after it wherever this process found windpool, which may be no place that Python searches."""
-    home = str(Path(windpool_shared.__file__).parents[1])
-    installed = home in (*site.getsitepackages(), site.getusersitepackages())
-    return os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), "" if installed else home]))

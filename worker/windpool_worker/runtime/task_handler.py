@@ -15,11 +15,11 @@ from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import AUDIT, JobLeases
 from windpool_shared.messages import AuditOrder, Batch, Receipt, SolverChoice, Ticket
 from windpool_shared.phrases import counted
+from windpool_shared.processes import process_environment
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import end_job, get_work
 from windpool_shared.store.opening import require_store
 from windpool_worker.runtime.process_pool import MEMORY_CURE, ProcessPool, StoppedError
-from windpool_worker.runtime.solver_process import process_environment
 from windpool_worker.runtime.troubles import Troubles
 
 _log = logging.getLogger("windpool")

@@ -97,7 +97,7 @@ def _shares(rows: pa.Table, history: PoolHistory) -> tuple[Floats, Flags]:
 
 
 def _in_training(rows: pa.Table, history: PoolHistory, shares: Floats) -> tuple[Floats, Floats, Floats]:
-    """The CVaR, the mean absolute error, and the slopes of a linear function of the shares that never passes the CVaR."""
+    """The CVaR, the mean absolute error, and a linear function of the shares that never passes the CVaR."""
     errors = history.train.actual - history.train.forecast
     tails, proof = (1 - _numbers(rows["alpha"])) * len(errors), rows["proof"].combine_chunks()
     levels, stress = _numbers(proof.field("level")), _numbers(pc.list_flatten(proof.field("stress")))
