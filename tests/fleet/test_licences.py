@@ -15,12 +15,12 @@ pytestmark = pytest.mark.drill
 SERVER_DOWN = """
 import gurobipy
 from windpool_worker.solvers import gurobi
-solve = gurobi._solve
+solve = gurobi.optimise
 def unless_down(*given):
     if os.path.exists("down"):
         raise gurobipy.GurobiError(10022, "No answer for key hunter2")
     return solve(*given)
-gurobi._solve = unless_down
+gurobi.optimise = unless_down
 """
 
 

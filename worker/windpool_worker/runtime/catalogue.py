@@ -1,7 +1,7 @@
 """The studies that a worker can solve: the built-in ones, and the users' models that it was started with."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter
 
@@ -11,7 +11,9 @@ from windpool_shared.own.description import OwnModel
 from windpool_shared.own_study import own_study
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
-from windpool_worker.studies import StudyModel, find_model
+
+if TYPE_CHECKING:
+    from windpool_worker.studies import StudyModel
 
 
 class Catalogue:
@@ -38,7 +40,10 @@ class Catalogue:
             raise RunError(f"This worker lacks that version of {order.origin}. Start it with --model.")
         return own_study(self._own[order.study, order.revision].description)
 
-    def model(self, study: Study[Any]) -> StudyModel:
+    def model(self, study: Study[Any]) -> "StudyModel":
+        """Only a solver process asks for this, and only it loads the solvers."""
+        from windpool_worker.studies import find_model
+
         key = study.name, study.revision
         if not study.own:
             return find_model(study.name)
