@@ -29,6 +29,7 @@ _SMALL_MARKERS = 0.65
 """On a phone. The page shows the names for that width, which are in `customdata`."""
 _MOST_NAMES, _LONGEST_NAME = 60, 24
 _NAME_PIXELS, _LETTER_PIXELS, _GAP_PIXELS = 11, 7.2, 4
+_MOST_OBSTACLES, _LEAST_MARKER_PIXELS = 200, 2
 _SIDES = {"middle right": (1, 0), "middle left": (-1, 0), "top center": (0, 1), "bottom center": (0, -1)}
 
 
@@ -115,15 +116,22 @@ class SiteMap:
         style = {"mode": "markers+text", "textfont": {"size": _NAME_PIXELS}}
         return trace | quiet | style | wide | {"customdata": list(zip(*narrow.values(), strict=True))}
 
+    def _places(self, sites: Ints) -> Floats:
+        """As shares of the map's width and height."""
+        return np.asarray(
+            (np.column_stack([self._east[sites], self._north[sites]]) - self._box.corner) / self._box.size
+        )
+
     def _placed(self, named: Ints, names: list[str], sizes: Floats, width: float) -> dict[str, list[str]]:
         """Each name goes on the first side of its site where it covers nothing, in a map so many pixels wide."""
         height = width / self._aspect
-        shares = (np.column_stack([self._east[named], self._north[named]]) - self._box.corner) / self._box.size
+        shares = self._places(named)
         markers = [
             _Spot(x * width, y * height, size / 2, size / 2)
             for (x, y), size in zip(shares.tolist(), sizes.tolist(), strict=True)
         ]
-        taken = list(markers)
+        others = (self._places(self._area[:_MOST_OBSTACLES]) * [width, height]).tolist()
+        taken = [*markers, *(_Spot(x, y, _LEAST_MARKER_PIXELS, _LEAST_MARKER_PIXELS) for x, y in others)]
         texts, sides = [""] * len(names), [next(iter(_SIDES))] * len(names)
         for number, marker in enumerate(markers):
             wide, high = _LETTER_PIXELS * len(names[number]) / 2, _NAME_PIXELS / 2 + 1

@@ -19,7 +19,7 @@ from windpool.collect.money import Money
 from windpool.collect.view import SweepView
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.phrases import listed, quoted, suggestion
 from windpool_shared.schema import GIVEN
 
 Codes: TypeAlias = NDArray[np.unsignedinteger[Any]]
@@ -113,7 +113,10 @@ def choice_of(controls: Sequence[Control], settings: Mapping[str, object]) -> Ch
             code = control.code_of(value) if code is None else code
             code = control.code_of(float(str(value))) if code is None else code
         if code is None:
-            raise InputError(f"no scenario has {name} = {quoted(value)}. {suggestion(str(value), control.labels)}")
+            known = (
+                f"It has {listed(control.labels, 20)}." if control.places else suggestion(str(value), control.labels)
+            )
+            raise InputError(f"no scenario has {name} = {quoted(value)}. {known}")
         choice[name] = code
     return choice
 
@@ -166,7 +169,7 @@ def _as_given(table: pa.Table, name: str) -> tuple[list[Any], NDArray[np.int32]]
 
 def _encoded(column: pa.ChunkedArray) -> tuple[list[Any], NDArray[np.int32]]:
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    return encoded.dictionary.to_pylist(), as_positions(encoded.indices)
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
 def _exact(table: pa.Table, name: str, description: str) -> Control:
@@ -210,11 +213,6 @@ def _edges(numbers: Floats) -> list[float]:
 
 def _narrow(codes: NDArray[np.integer[Any]], most: int) -> Codes:
     return codes.astype(np.min_scalar_type(most))
-
-
-def as_positions(array: pa.Array) -> NDArray[Any]:
-    """Of integers without nulls. Unlike `to_numpy`, this never imports pandas."""
-    return np.from_dlpack(array)
 
 
 def as_floats(column: pa.ChunkedArray) -> Floats:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windpool.collect.cells import cell_text
-from windpool.report.controls import as_floats, as_positions
+from windpool.report.controls import as_floats
 
 Packed: TypeAlias = dict[str, Any]
 _QUICKEST = 1
@@ -42,7 +42,7 @@ def packed_column(column: pa.ChunkedArray, rows: int | None = None) -> Packed:
         return packed_array(numbers.astype(np.float32) if is_single else numbers)
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
-    codes = as_positions(encoded.indices).astype(np.min_scalar_type(len(texts)))
+    codes = encoded.indices.to_numpy().astype(np.min_scalar_type(len(texts)))
     return packed_array(codes) | {"texts": texts}
 
 

@@ -12,7 +12,7 @@ from windpool.collect.cells import cell_text
 from windpool.collect.money import Money
 from windpool.collect.outputs import all_tables, number_formats, outputs_of
 from windpool.collect.view import SweepView
-from windpool.report.controls import Codes, Control, as_positions
+from windpool.report.controls import Codes, Control
 from windpool.report.metrics import Metric, sweep_metrics
 from windpool.report.packing import Packed, packed_array, packed_column, size_of
 from windpool_shared.schema import Column
@@ -130,10 +130,10 @@ def _by_scenario(ids: pa.ChunkedArray, main_ids: pa.ChunkedArray, controls: Sequ
     encoded = ids.combine_chunks().dictionary_encode(null_encoding="encode")
     # Looking the many up among the few needs no index of the many.
     places = pc.index_in(main_ids, encoded.dictionary).combine_chunks()
-    positions, found = as_positions(pc.indices_nonzero(places.is_valid())), as_positions(places.drop_null())
+    positions, found = pc.indices_nonzero(places.is_valid()).to_numpy(), places.drop_null().to_numpy()
     settings = {}
     for control in controls:
         codes = np.full(len(encoded.dictionary), len(control.labels), dtype=control.codes.dtype)
         codes[found] = control.codes[positions]
-        settings[control.name] = codes[as_positions(encoded.indices)]
+        settings[control.name] = codes[encoded.indices.to_numpy()]
     return settings

@@ -32,6 +32,7 @@ class Controls {
       changed();
     };
     links.before(element("button", { type: "button", onclick: reset }, "Clear"));
+    bar.hidden = false;
     bar.open = innerWidth > NARROW_PIXELS && choice.controls.length <= MOST_CONTROLS_OPEN;
     // What gets the keyboard's focus must not be scrolled under the bar.
     new ResizeObserver(() => (document.documentElement.style.scrollPaddingTop = `${bar.offsetHeight + 16}px`)).observe(bar);

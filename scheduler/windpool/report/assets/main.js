@@ -7,6 +7,7 @@ async function openReport() {
   [sweep.parts] = await Promise.all([inflated(sweep.parts).json(), ...sweep.tables.map(unpackTable)]);
   Plot.baseLayout = sweep.layout;
   byId("explore").hidden = false;
+  for (const hint of document.querySelectorAll(".swept")) hint.hidden = !sweep.controls.length;
 
   const choice = new Choice(sweep.controls);
   const main = sweep.tables.find((table) => table.isMain);
