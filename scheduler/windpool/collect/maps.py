@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -31,15 +31,6 @@ _MOST_NAMES, _LONGEST_NAME = 60, 24
 _NAME_PIXELS, _LETTER_PIXELS, _GAP_PIXELS = 11, 7.2, 4
 _MOST_OBSTACLES, _LEAST_MARKER_PIXELS = 200, 2
 _SIDES = {"middle right": (1, 0), "middle left": (-1, 0), "top center": (0, 1), "bottom center": (0, -1)}
-
-
-class _Spot(NamedTuple):
-    """What a marker or a name covers, in pixels: its middle, and how far it reaches from there."""
-
-    x: float
-    y: float
-    wide: float
-    high: float
 
 
 def located(sites: Sites) -> Flags:
@@ -124,28 +115,33 @@ class SiteMap:
 
     def _placed(self, named: Ints, names: list[str], sizes: Floats, width: float) -> dict[str, list[str]]:
         """Each name goes on the first side of its site where it covers nothing, in a map so many pixels wide."""
-        height = width / self._aspect
-        shares = self._places(named)
-        markers = [
-            _Spot(x * width, y * height, size / 2, size / 2)
-            for (x, y), size in zip(shares.tolist(), sizes.tolist(), strict=True)
-        ]
-        others = (self._places(self._area[:_MOST_OBSTACLES]) * [width, height]).tolist()
-        taken = [*markers, *(_Spot(x, y, _LEAST_MARKER_PIXELS, _LEAST_MARKER_PIXELS) for x, y in others)]
+        extent = np.array([width, width / self._aspect])
+        middles, radii = self._places(named) * extent, np.column_stack([sizes, sizes]) / 2
+        reaches = np.array([[_LETTER_PIXELS * len(name) / 2, _NAME_PIXELS / 2 + 1] for name in names]).reshape(-1, 2)
+        # By name, by side, and then across and up.
+        spots = middles[:, None] + np.array(list(_SIDES.values())) * (radii + _GAP_PIXELS + reaches)[:, None]
+        reaches = np.broadcast_to(reaches[:, None], spots.shape)
+        is_free = ((reaches < spots) & (spots < extent - reaches)).all(axis=2)
+        is_free &= ~_overlaps(spots, reaches, middles, radii).any(axis=2)
+        others = self._places(self._area[:_MOST_OBSTACLES]) * extent
+        is_free &= ~_overlaps(spots, reaches, others, np.full_like(others, _LEAST_MARKER_PIXELS)).any(axis=2)
+        clashes = _overlaps(spots, reaches, spots.reshape(-1, 2), reaches.reshape(-1, 2))
         texts, sides = [""] * len(names), [next(iter(_SIDES))] * len(names)
-        for number, marker in enumerate(markers):
-            wide, high = _LETTER_PIXELS * len(names[number]) / 2, _NAME_PIXELS / 2 + 1
-            for side, (rightward, upward) in _SIDES.items():
-                x = marker.x + rightward * (marker.wide + _GAP_PIXELS + wide)
-                y = marker.y + upward * (marker.high + _GAP_PIXELS + high)
-                inside = wide < x < width - wide and high < y < height - high
-                if inside and not any(
-                    abs(y - one.y) < high + one.high and abs(x - one.x) < wide + one.wide for one in taken
-                ):
-                    taken.append(_Spot(x, y, wide, high))
-                    texts[number], sides[number] = label(names[number]), side
-                    break
+        for number, name in enumerate(names):
+            if is_free[number].any():
+                side = int(is_free[number].argmax())
+                texts[number], sides[number] = label(name), list(_SIDES)[side]
+                is_free &= ~clashes[number, side].reshape(is_free.shape)
         return {"text": texts, "textposition": sides}
+
+
+def _overlaps(middles: Floats, reaches: Floats, other_middles: Floats, other_reaches: Floats) -> Flags:
+    """Of each rectangle with each of a list of others."""
+    across, up = (
+        np.abs(middles[..., None, way] - other_middles[:, way]) < reaches[..., None, way] + other_reaches[:, way]
+        for way in (0, 1)
+    )
+    return np.asarray(across & up)
 
 
 def _western_end(longitudes: Floats) -> float:

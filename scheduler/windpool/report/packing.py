@@ -41,7 +41,8 @@ def packed_column(column: pa.ChunkedArray, rows: int | None = None) -> Packed:
         is_single = (rows or len(column)) > _MANY_ROWS and all(abs(end or 0) < _LARGEST_SINGLE for end in ends.values())
         return packed_array(numbers.astype(np.float32) if is_single else numbers)
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
-    texts = [cell_text(value) for value in encoded.dictionary.to_pylist()]
+    values = encoded.dictionary.to_pylist()
+    texts = [value if isinstance(value, str) and value.isprintable() else cell_text(value) for value in values]
     codes = encoded.indices.to_numpy().astype(np.min_scalar_type(len(texts)))
     return packed_array(codes) | {"texts": texts}
 

@@ -1,7 +1,7 @@
 """What the portfolio study's figures are drawn from. It stays in columns, since a sweep may have a million rows."""
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,7 @@ class FigureSources:
         self._by_setting: dict[tuple[object, ...], tuple[list[Row], list[Row], list[Row]]] = {}
         self._numbers: dict[str, Floats] = {}
         self._shares: dict[str, Floats] = {}
+        self.level_of = cache(self._level_of)
         self._judged = lru_cache(maxsize=_KEPT_PERIODS)(self._judged_at)
 
     def preferred(self) -> Ints:
@@ -82,7 +83,7 @@ class FigureSources:
         """As `level_of` numbers them."""
         return self._levels["pool"][positions]
 
-    def level_of(self, name: str, value: object) -> int:
+    def _level_of(self, name: str, value: object) -> int:
         column = self.view.main[name]
         first = pc.index(column.is_null(), True) if value is None else pc.index(column, value)
         return int(self._levels[name][first.as_py()])
