@@ -78,8 +78,7 @@ def cells(page, table, column):
     box = page.locator(f"#table-{table}")
     if box.get_attribute("open") is None:
         box.locator("summary").first.press("Enter")
-        box.locator("th").first.wait_for()
-        page.wait_for_function("(box) => box.querySelector('td')", arg=box.element_handle())
+        box.locator("td").first.wait_for()
     place = box.locator("th button").all_text_contents().index(column)
     return box.locator(f"td:nth-child({place + 1})").all_text_contents()
 

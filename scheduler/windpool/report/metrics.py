@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from windpool.collect.money import Money
 from windpool.collect.outputs import number_formats, outputs_of
+from windpool.collect.sensitivity import TABLE as RANKING
 from windpool.collect.view import SweepView
 from windpool_shared.results import OUTCOME
 
@@ -21,14 +22,16 @@ class Metric:
 
 
 def sweep_metrics(view: SweepView) -> list[Metric]:
-    """The main table's numbers that any scenario has. The study's main one comes first, and then those it prints."""
+    """The main table's numbers that any scenario has. The main one comes first, then those ranked or printed."""
     outputs, formats, main = outputs_of(view.study), number_formats(view.study), view.main
     columns = [
         column
         for column in (*view.study.metrics, *OUTCOME)
         if column.kind in ("number", "count") and main[column.name].null_count < len(main)
     ]
-    columns.sort(key=lambda one: (one.name != outputs.metric, one in OUTCOME, one.name not in outputs.printed))
+    ranked = view.table(RANKING)["metric"].to_pylist()
+    columns.sort(key=lambda one: (one.name not in outputs.printed, one.name not in formats))
+    columns.sort(key=lambda one: (one.name != outputs.metric, one.name not in ranked, one in OUTCOME))
     metrics = []
     for column in columns:
         form = formats.get(column.name)

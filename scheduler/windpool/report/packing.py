@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from windpool.collect.cells import cell_text
 from windpool.report.controls import as_floats
+from windpool_shared.arrays import Floats
 
 Packed: TypeAlias = dict[str, Any]
 _QUICKEST = 1
-_MANY_ROWS = 20_000
+_MANY_ROWS, _VERY_MANY_ROWS = 20_000, 200_000
 _LARGEST_SINGLE = 1e4
 """In a long column of numbers below this, single precision keeps every digit that the page shows."""
 
@@ -30,7 +31,7 @@ def packed_array(values: NDArray[Any]) -> Packed:
     return {"type": values.dtype.name, "bytes": packed_bytes(planes.tobytes())}
 
 
-def packed_column(column: pa.ChunkedArray, rows: int | None = None) -> Packed:
+def packed_column(column: pa.ChunkedArray, number_format: str | None = None, rows: int | None = None) -> Packed:
     """Numbers as they are, with NaN for null. Anything else as `texts`, and each row's position in them.
 
     With `rows`, this is a part of a column of so many rows.
@@ -39,12 +40,21 @@ def packed_column(column: pa.ChunkedArray, rows: int | None = None) -> Packed:
         numbers = as_floats(column)
         ends = pc.min_max(column).as_py()
         is_single = (rows or len(column)) > _MANY_ROWS and all(abs(end or 0) < _LARGEST_SINGLE for end in ends.values())
-        return packed_array(numbers.astype(np.float32) if is_single else numbers)
+        if not is_single:
+            return packed_array(numbers)
+        is_share = (number_format or "").endswith("%") and (rows or len(column)) > _VERY_MANY_ROWS
+        return packed_array(_to_five_digits(numbers) if is_share else numbers.astype(np.float32))
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     values = encoded.dictionary.to_pylist()
     texts = [value if isinstance(value, str) and value.isprintable() else cell_text(value) for value in values]
     codes = encoded.indices.to_numpy().astype(np.min_scalar_type(len(texts)))
     return packed_array(codes) | {"texts": texts}
+
+
+def _to_five_digits(numbers: Floats) -> NDArray[np.float32]:
+    """The last byte of each is then zero, and takes no room."""
+    fractions, exponents = np.frexp(numbers)
+    return np.asarray(np.ldexp(np.rint(fractions * 2**16) / 2**16, exponents), dtype=np.float32)
 
 
 def size_of(packed: Packed) -> int:

@@ -81,6 +81,7 @@ def _main(view: SweepView, controls: Sequence[Control], metrics: Sequence[Metric
         sample = np.sort(np.random.default_rng(0).choice(len(main), MOST_SCENARIOS, replace=False))
         settings = {name: codes[sample] for name, codes in settings.items()}
     rows = min(len(main), MOST_SCENARIOS)
+    formats = {metric.name: metric.format for metric in metrics}
     needed = ["status", *(metric.name for metric in metrics[:1])]
     columns: dict[str, Packed] = {}
     bytes_left, cells_left = MOST_BYTES, _MOST_CELLS
@@ -88,19 +89,19 @@ def _main(view: SweepView, controls: Sequence[Control], metrics: Sequence[Metric
         column = main[name] if sample is None else main[name].take(sample)
         if name not in needed and (same := _same_throughout(column)):
             columns[name] = same
-        elif name in needed or (rows <= cells_left and _fits(column, bytes_left)):
-            columns[name] = packed_column(column)
+        elif name in needed or (rows <= cells_left and _fits(column, formats.get(name), bytes_left)):
+            columns[name] = packed_column(column, formats.get(name))
             bytes_left -= size_of(columns[name])
             cells_left -= rows
     return _Held(rows, len(main), columns, settings)
 
 
-def _fits(column: pa.ChunkedArray, room: int) -> bool:
+def _fits(column: pa.ChunkedArray, number_format: str | None, room: int) -> bool:
     """Judged by a part, since packing a million numbers only to drop them would take long."""
     if len(column) <= _TRIAL_ROWS // 10:
         return room > 0
     part = column.slice(max(len(column) - _TRIAL_ROWS, 0) // 2, _TRIAL_ROWS)
-    return size_of(packed_column(part, len(column))) * len(column) / len(part) <= room
+    return size_of(packed_column(part, number_format, len(column))) * len(column) / len(part) <= room
 
 
 def _same_throughout(column: pa.ChunkedArray) -> Packed | None:

@@ -66,14 +66,14 @@ class Overview {
     const [width, height] = [across.axisLabels.length, up?.axisLabels.length ?? 1];
     const cells = Array.from({ length: width * height }, () => ({ scenarios: 0, solved: 0, sum: 0, low: Infinity, high: -Infinity }));
     const [columns, lines] = axes.map((control) => this.main.settings.get(control.name));
-    const { at } = this.main.columns.find((column) => column.name === metric.name);
+    const { values, at } = this.main.columns.find((column) => column.name === metric.name);
     const rows = this.choice.rowsOf(this.main, ...axes.map((control) => control.name));
     for (let place = 0; place < rows.length; place++) {
       const row = rows[place];
       const line = lines ? lines[row] : 0;
       if (columns[row] >= width || line >= height) continue;
       const cell = cells[line * width + columns[row]];
-      const value = at(row);
+      const value = values ? values[row] : at(row);
       cell.scenarios++;
       if (!Number.isFinite(value)) continue;
       cell.solved++;

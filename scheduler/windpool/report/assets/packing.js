@@ -3,24 +3,32 @@
 
 const ARRAY_TYPES = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array, float64: Float64Array };
 
-function inflated(base64) {
+function decoded(base64) {
+  if (Uint8Array.fromBase64) return Uint8Array.fromBase64(base64);
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let place = 0; place < text.length; place++) bytes[place] = text.charCodeAt(place);
-  return new Response(new Response(bytes).body.pipeThrough(new DecompressionStream("deflate")));
+  return bytes;
+}
+
+function inflated(base64) {
+  return new Response(new Response(decoded(base64)).body.pipeThrough(new DecompressionStream("deflate")));
 }
 
 async function unpackedArray(packed) {
   const Type = ARRAY_TYPES[packed.type];
   const planes = new Uint8Array(await inflated(packed.bytes).arrayBuffer());
   const width = Type.BYTES_PER_ELEMENT;
+  return width === 1 ? planes : new Type(interleaved(planes, width).buffer);
+}
+
+function interleaved(planes, width) {
   const length = planes.length / width;
-  if (width === 1) return planes;
   const bytes = new Uint8Array(planes.length);
   for (let plane = 0; plane < width; plane++) {
     for (let row = 0; row < length; row++) bytes[row * width + plane] = planes[plane * length + row];
   }
-  return new Type(bytes.buffer);
+  return bytes;
 }
 
 /** Each column gets `at(row)`, a number or a text. The table's `settings` become a Map of arrays. */
