@@ -9,7 +9,7 @@ from pathlib import Path
 
 from windpool.collect import sensitivity
 from windpool.collect.outputs import all_tables, find_outputs
-from windpool_shared.schema import LIMITS
+from windpool_shared.schema import LIMITS, parameter_facts
 from windpool_shared.studies import find_study, study_names
 
 FOLDER = Path(__file__).parents[1] / "docs/reference"
@@ -35,7 +35,16 @@ def parameter_row(study, name, field):
     if aliases := [f"`{alias}`" for alias, own in study.aliases.items() if own == name]:
         notes.append(f"Also {' or '.join(aliases)}.")
     shown = default if len(default) < 30 else f"[see there](../{study.name}.md)"
-    return [f"`{name}`", shown, field.json_schema_extra["unit"], ", ".join(limits), " ".join(notes)]
+    facts = parameter_facts(study.parameters, name)
+    shown += " †" * facts.get("illustrative", False)
+    unit = f"money {facts['unit']}".strip() if facts.get("money") else facts["unit"]
+    return [f"`{name}`", shown, unit, ", ".join(limits), " ".join(notes)]
+
+
+def meaning(column):
+    if column.money is None:
+        return column.description
+    return f"{column.description} *{f'Money {column.money}'.strip()}.*"
 
 
 def page(name):
@@ -50,6 +59,8 @@ def page(name):
             [parameter_row(study, *item) for item in study.parameters.model_fields.items()],
         ),
     ]
+    if "†" in parts[-1]:
+        parts.append("† [Illustrative](../glossary.md#money): set your own. Costs and prices are in US dollars.")
     for own, columns in all_tables(study).items():
         if own == name:
             lead = "A row a scenario, with every parameter and the [common columns](../results.md#common-columns)."
@@ -58,14 +69,15 @@ def page(name):
             lead, columns = "Several rows for each `scenario`.", columns[1:]
             lead += " Only with `keep_dispatch`." * own.endswith(("_dispatch", "_units"))
         elif own == sensitivity.TABLE:
-            lead = f"[The parameters, ranked](../results.md#which-parameters-matter) by `{find_outputs(name).metric}`."
+            lead = f"[The parameters, ranked](../sensitivity.md) by `{find_outputs(name).metric}`, "
+            lead += "unless `[sensitivity] metrics` names others."
         else:
             keys = [column for column in columns if column in study.parameter_columns()]
             lead = "Made from the whole sweep."
             named = ", ".join(f"`{key.name}`" for key in keys) if len(keys) < 12 else "the parameters"
             lead += f" It also has {named}." if keys else ""
             columns = [column for column in columns if column not in keys]
-        rows = [[f"`{column.name}`", column.description] for column in columns]
+        rows = [[f"`{column.name}`", meaning(column)] for column in columns]
         parts += [f"## `{own}`", lead, table(["Column", "Meaning"], rows)]
     return "\n\n".join(parts) + "\n"
 

@@ -37,6 +37,11 @@ def parameter(default: object, unit: str, description: str, **limits: Any) -> An
     return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
 
 
+def illustrative_parameter(default: object, unit: str, description: str, **limits: Any) -> Any:
+    """One that is not money itself, but whose default stands for costs or prices that only the user can know."""
+    return Field(default, description=description, json_schema_extra={"unit": unit, "illustrative": True}, **limits)
+
+
 def money_parameter(default: object, per: str, description: str, **limits: Any) -> Any:
     """A cost or a price. `per` is as in `Column.money`. A default other than zero is illustrative, in US dollars."""
     is_illustrative = isinstance(default, float) and default != 0
@@ -48,6 +53,13 @@ def parameter_facts(parameters: type[Parameters], name: str) -> dict[str, Any]:
     """Its `unit`, and whether it is `money` and its default `illustrative`, as far as they are declared."""
     facts = parameters.model_fields[name].json_schema_extra
     return facts if isinstance(facts, dict) else {}
+
+
+def illustrative_costs(parameters: type[Parameters]) -> dict[str, float]:
+    """The costs and prices whose defaults are illustrative, with those defaults."""
+    facts = {name: parameter_facts(parameters, name) for name in parameters.model_fields}
+    names = [name for name, own in facts.items() if own.get("money") and own.get("illustrative")]
+    return {name: parameters.model_fields[name].default for name in names}
 
 
 def number_or(*words: str, integer: bool = False, **limits: float) -> BeforeValidator:

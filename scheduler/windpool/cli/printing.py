@@ -1,20 +1,16 @@
-"""What the commands print. A function that returns a number returns the exit code."""
+"""What the commands print. A function that returns a number returns the exit code.
+
+What only some commands need is imported where it is used, so that `status` and `plan` start at once.
+"""
 
 import shlex
-import shutil
-import textwrap
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-import pyarrow as pa
-
 from windpool.cli.terminal import say, table_text, tell
-from windpool.collect.outputs import Outputs, number_formats, outputs_of
 from windpool.collect.tally import SweepStatus, as_collected
-from windpool.collect.view import SweepView
 from windpool.settings import connect
 from windpool.sweeps.status import COLUMNS, sweep_status
-from windpool.sweeps.verify import verify_sweep
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
@@ -23,10 +19,11 @@ from windpool_shared.store.names import report_key
 from windpool_shared.store.sweeps import get_sweep, sweep_names
 
 if TYPE_CHECKING:
+    from windpool.collect.view import SweepView
     from windpool.sweeps.plan import Plan
     from windpool_shared.fleet.leases import Presence
 
-_MOST_ROWS = 60
+_MOST_WORKERS = 60
 _MOST_CAUSES = 5
 _MOST_FAULTS = 20
 
@@ -41,42 +38,19 @@ def print_plan(plan: "Plan") -> None:
 
 
 def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -> int:
+    from windpool.cli.results import print_results
+
     view = _view(location, sweep)
-    now, outputs = (
-        as_collected(view.store, view.record),
-        outputs_of(view.study),
-    )
+    now = as_collected(view.store, view.record)
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
     for line in _causes(now):
         tell(line)
-    name, table = _leading_table(view, outputs)
-    # A setting that is the same in every row does not tell them apart.
-    settings = {column.name for column in view.study.parameter_columns()} | {"status"}
-    settings -= {"pool"} if name == outputs.leading else set()
-    filled = [one for one in outputs.printed if one in table.column_names and table[one].null_count < len(table)]
-    names = [one for one in filled if one not in settings or len(table[one].unique()) > 1]
-    rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
-    if rows:
-        say(f"\n{table_text(names, rows, number_formats(view.study))}")
-    if len(table) > _MOST_ROWS:
-        say(f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"')
-    finding, width = outputs.finding(view), min(shutil.get_terminal_size().columns, 110)
-    say(f"\n{textwrap.fill(finding.headline, width, break_on_hyphens=False)}")
-    for alarm in finding.alarms:
-        say(textwrap.fill(alarm, width, initial_indent="! ", subsequent_indent="  ", break_on_hyphens=False))
-    for point in finding.points:
-        say(textwrap.fill(" ".join(point), width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False))
+    print_results(view)
     if report:
         say(f"\nReport: {view.store.address(report_key(sweep))}")
         if "://" in location:
             tell(f"For a copy to open: windpool report {shlex.quote(sweep)} --output report.html")
     return int(now.unanswered > 0)
-
-
-def _leading_table(view: SweepView, outputs: Outputs) -> tuple[str, pa.Table]:
-    if outputs.leading and len(table := view.table(outputs.leading)):
-        return outputs.leading, table
-    return view.study.name, view.main
 
 
 def print_status(location: str, sweep: str | None, broker: str | None) -> None:
@@ -108,7 +82,7 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
 def _print_workers(workers: "list[Presence]") -> None:
     from windpool.dispatch.fleet import trouble_notices
 
-    shown = sorted(workers, key=lambda one: not one.trouble)[:_MOST_ROWS]
+    shown = sorted(workers, key=lambda one: not one.trouble)[:_MOST_WORKERS]
     rows = [[one.name, one.processes, one.busy, one.version, "in trouble" if one.trouble else "ok"] for one in shown]
     say(table_text(["worker", "jobs", "busy", "windpool", "state"], rows))
     for notice in trouble_notices(workers):
@@ -142,11 +116,18 @@ def _pace(now: SweepStatus, workers: "list[Presence] | None") -> list[str]:
 
 
 def print_verdict(location: str, sweep: str) -> int:
+    from windpool.sweeps.verify import verify_sweep
+
     view = _view(location, sweep)
     verdict = verify_sweep(view)
     for fault in verdict.faults[:_MOST_FAULTS]:
         say(fault)
-    checked = f"{verdict.checked:,} of {counted(view.record.scenarios, 'scenario')} rechecked against the data"
+    checked = f"{verdict.checked:,} of {counted(view.record.scenarios, 'scenario')} "
+    if view.study.own:
+        checked += "checked for sound hashes, and for tables that hold what the function returned"
+        say("windpool cannot recheck a model of your own: its answers are taken as it gave them.")
+    else:
+        checked += "rechecked against the data"
     if not verdict.faults:
         say(f"{sweep}: {checked}, and no fault found.")
         return 0
@@ -155,7 +136,9 @@ def print_verdict(location: str, sweep: str) -> int:
     return 1
 
 
-def _view(location: str, sweep: str) -> SweepView:
+def _view(location: str, sweep: str) -> "SweepView":
+    from windpool.collect.view import SweepView
+
     store = open_store(location)
     return SweepView(store, get_sweep(store, sweep))
 

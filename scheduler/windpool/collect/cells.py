@@ -2,6 +2,8 @@
 
 import re
 
+_NEGATIVE_ZERO = re.compile(r"-0(\.0*)?%?")
+
 
 def cell_text(value: object, number_format: str | None = None) -> str:
     if value is None:
@@ -11,7 +13,8 @@ def cell_text(value: object, number_format: str | None = None) -> str:
     if isinstance(value, int) and not number_format:
         return str(value)
     if isinstance(value, int | float):
-        return format(value, number_format or (".0f" if 1e5 <= abs(value) < 1e15 else ".6g"))
+        text = format(value, number_format or (".0f" if 1e5 <= abs(value) < 1e15 else ".6g"))
+        return text[1:] if _NEGATIVE_ZERO.fullmatch(text) else text
     return printable(str(value))
 
 

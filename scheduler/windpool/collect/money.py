@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from windpool.collect.view import SweepView
+from windpool_shared.data.summary import US_DOLLARS
 from windpool_shared.schema import Column
 
 _SCALES = ((1e9, "billion"), (1e6, "million"))
@@ -16,6 +17,11 @@ class Money:
     @classmethod
     def of(cls, view: SweepView) -> Self:
         return cls(view.record.summary.currency)
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether it is known to be another currency than that of our default costs."""
+        return self.currency not in (None, US_DOLLARS)
 
     def __call__(self, value: float, number_format: str = ",.0f") -> str:
         """As in "1,234 EUR"."""

@@ -3,11 +3,10 @@
 import re
 from collections.abc import Mapping
 
-from windpool.reading.affixes import CURRENCY_CODES
 from windpool.reading.notes import Notes
+from windpool.reading.words import CURRENCY_CODES
 from windpool_shared.phrases import listed, quoted
 
-US_DOLLARS = "USD"
 _SIGNS = {"€": "EUR", "£": "GBP", "₺": "TRY", "₹": "INR", "US$": "USD", "R$": "BRL", "ZŁ": "PLN"}
 """Those that stand for one currency only, which $, ¥ and kr do not."""
 _WORDS = {"TL": "TRY", "EURO": "EUR", "EUROS": "EUR", "RMB": "CNY"}

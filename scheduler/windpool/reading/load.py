@@ -1,36 +1,35 @@
 """From the [data] table to a data set, with an account of how it was read."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from windpool.reading import rts_gmlc, synthetic, weather
+from windpool.reading import rts_gmlc, synthetic
 from windpool.reading.advice import ReadingFaults
-from windpool.reading.currency import US_DOLLARS, settled_currency
-from windpool.reading.factors import to_capacity_factors
-from windpool.reading.moments import read_moments
+from windpool.reading.currency import settled_currency
+from windpool.reading.locate import origin_of
 from windpool.reading.notes import Notes
-from windpool.reading.outcomes import read_outcomes
-from windpool.reading.outputs import read_outputs
-from windpool.reading.power_curve import read_power_curve
-from windpool.reading.selecting import unapplied
-from windpool.reading.series import ReadSeries, origin_of, read_series
-from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, DataSpec
+from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, PRICE_KEYS, DataSpec
 from windpool.reading.suspects import suspects
-from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_VALUES, OUTCOME_KEYS, Dataset, Labelled, Series
+from windpool_shared.data.dataset import MAX_VALUES, OUTCOME_KEYS, Dataset, Labelled, Series
 from windpool_shared.data.gaps import LONGEST_BRIDGED, interpolate
 from windpool_shared.data.sites import Sites
-from windpool_shared.data.summary import DataSummary, SeriesSummary
+from windpool_shared.data.summary import US_DOLLARS, DataSummary, SeriesSummary
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed
 from windpool_shared.times import format_duration, format_instant
 
+if TYPE_CHECKING:
+    from windpool.reading.series import ReadSeries
+
 _MADE_UP = "a made-up fleet"
 _LARGEST_DEMAND_MW = 250_000
-_PRICES = ("price", *IMBALANCE_KEYS, "fuel_price")
-_SINGLE_SERIES = ("demand", *_PRICES)
+_SINGLE_SERIES = ("demand", *PRICE_KEYS)
 
 
 @dataclass(frozen=True)
@@ -52,14 +51,19 @@ class _Files:
 
 def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData:
     """Paths count from `folder`. For an `ordered` study, short gaps are bridged."""
-    files = _read_files(spec, folder, by_instant=False)
+    files = _read_files(spec, folder, by_instant=False) if spec.file_keys else _Files()
     if _clocks_differ(files.read):
         files = _read_files(spec, folder, by_instant=True)
     read, notes = files.read, files.notes
-    if faults := unapplied(spec, notes):
-        raise InputError(*faults)
+    if spec.where or spec.rename:
+        from windpool.reading.selecting import unapplied
+
+        if faults := unapplied(spec, notes):
+            raise InputError(*faults)
     sites, series = _bundled(spec, notes) if spec.source else (files.sites or Sites.named([]), {})
     if outputs := {key: read[key] for key in OUTPUT_KEYS if key in read}:
+        from windpool.reading.factors import to_capacity_factors
+
         sites = to_capacity_factors(sites, outputs, spec, notes)
     series |= {key: one.series for key, one in read.items()}
     lag = spec.forecast if isinstance(spec.forecast, int) else None
@@ -83,6 +87,14 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
 
 
 def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
+    """The readers are imported here, since a bundled source needs none of them."""
+    from windpool.reading.moments import read_moments
+    from windpool.reading.outcomes import read_outcomes
+    from windpool.reading.outputs import read_outputs
+    from windpool.reading.power_curve import read_power_curve
+    from windpool.reading.series import read_series
+    from windpool.reading.weather import read_weather
+
     files, faults = _Files(), ReadingFaults()
     notes = files.notes
     for key in spec.given(_SINGLE_SERIES):
@@ -96,7 +108,7 @@ def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
             files.tables["power_curve"] = read_power_curve(spec.power_curve, folder, spec.options("power_curve"), notes)
     if spec.weather:
         with faults.catching():
-            files.read |= weather.read_weather(spec.weather, folder, spec.options("weather", by_instant), notes)
+            files.read |= read_weather(spec.weather, folder, spec.options("weather", by_instant), notes)
     with faults.catching():
         files.sites, outputs = read_outputs(spec, folder, by_instant, notes)
         files.read |= outputs
@@ -145,8 +157,8 @@ def _note_unused_start(spec: DataSpec, notes: Notes) -> None:
 
 
 def _currency(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> str | None:
-    price_keys = spec.given(_PRICES)
-    headings = {key: read[key].origin.partition(", column")[2] for key in price_keys}
+    price_keys = spec.given(PRICE_KEYS)
+    headings = {key: read[key].heading for key in price_keys}
     if currency := settled_currency(spec.currency, headings, notes):
         return currency
     has_own_prices = price_keys or spec.price_scenarios

@@ -19,6 +19,7 @@ from windpool_shared.times import HOURS_A_YEAR, parse_day, parse_duration, parse
 _STAND_INS = ("moments", "weather")
 _OF_SOME_STUDIES = (*_STAND_INS, *OUTCOME_KEYS, *IMBALANCE_KEYS, "fuel_price", "power_curve")
 OUTPUT_KEYS = ("actual", "forecast")
+PRICE_KEYS = ("price", *IMBALANCE_KEYS, "fuel_price")
 FILE_KEYS = (*OUTPUT_KEYS, "demand", "price", "sites", *_OF_SOME_STUDIES)
 UNITS = ("MW", "kW", "MWh", "kWh", "pu", "W", "Wh", "GW", "GWh")
 ALL_FILES = ""

@@ -6,26 +6,31 @@ import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from windpool.collect.outputs import find_outputs
+from windpool.collect.outputs import find_outputs, outputs_of
+from windpool.output_files import PLAIN_TEXT, check_ending
 from windpool.publications import publication_text, refuse_own_files
 from windpool.reading.advice import line
 from windpool.reading.guessing import Guess, guess_keys, reason_for
 from windpool.reading.locate import locate
 from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
-from windpool.study_file.checking import check_study
+from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.summary import US_DOLLARS
 from windpool_shared.errors import InputError
+from windpool_shared.schema import illustrative_costs, parameter_facts
 from windpool_shared.studies import find_study
+from windpool_shared.study import Study
 from windpool_shared.times import DAY
 
 _log = logging.getLogger("windpool")
 _PERSISTENCE = "persistence:24h"
+_NO_CURRENCY = '# currency = "EUR"  # of all prices and costs. It is a label, and nothing is converted'
 _SECONDS_TO_LEARN_FROM = 16 * DAY
 Files: TypeAlias = PathLike | Sequence[PathLike] | None
 
@@ -105,6 +110,7 @@ def init(
     >>> sweep = windpool.run(path)  # doctest: +SKIP
     """
     text, path = example_text(study), Path(output or f"{study}.toml")
+    check_ending(path, [".toml"], also=(*PLAIN_TEXT, ".cfg", ".conf"))
     if path.exists():
         raise InputError(f"{path} exists, and is left as it is. Name another file with --output.")
     named = {
@@ -129,15 +135,28 @@ def init(
         raise InputError(f"--demand: this is missing, and {study} needs it. Name the file of demand too.")
     data = {key: _paths(key, value, path.parent) for key, value in given.items()}
     try:
-        _write(path, _on_own_files(text, study, data, path.parent))
-        notices = check_study(read_study(path)).notices
+        text = _with_default_costs(_on_own_files(text, study, data, path.parent), study)
+        _write(path, text)
+        checked = check_study(read_study(path))
     except InputError as error:
         if not path.exists():
             raise
         raise InputError(*error.faults, f"{path} is written, but runs only once that is settled in it.") from None
-    for notice in notices:
+    for notice in checked.notices:
         _log.warning(notice)
+    if _NO_CURRENCY in text:
+        _state_currency(path, text, checked, has_prices=bool(price))
     return path
+
+
+def _state_currency(path: Path, text: str, checked: CheckedStudy, has_prices: bool) -> None:
+    currency = checked.data.summary.currency
+    if currency:
+        path.write_text(text.replace(_NO_CURRENCY, f'currency = "{currency}"  # as the prices state it'), "utf-8")
+    elif has_prices:
+        _log.warning(f"The prices name no currency. To have it shown with all money, set currency in {path}.")
+    if currency not in (None, US_DOLLARS) and illustrative_costs(checked.study.parameters):
+        _log.warning(f"The prices are in {currency}, and the illustrative costs in US dollars. Set yours in {path}.")
 
 
 def _paths(key: str, given: PathLike | Sequence[PathLike], folder: Path) -> str | list[str]:
@@ -159,6 +178,8 @@ def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]]
         lines.append(f'forecast = "{_PERSISTENCE}"  # no forecasts were given, so the day before stands in')
     guess = guess_keys(named, folder)
     lines += _guessed_lines(guess)
+    if _has_money(find_study(study)):
+        lines.append(_NO_CURRENCY)
     head, rest = example[: example.index("\n[data]")], example[example.index("\n[params]") :]
     data_table = "\n".join([head, "[data]  # paths count from this file", *lines])
     if own_settings := find_outputs(study).own_settings:
@@ -169,6 +190,26 @@ def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]]
         # Weather is that of one place, so there are no sites to pool.
         settings = re.sub(r"(?m)^pool = .*\n", "", settings)
     return f"{data_table}\n{settings}"
+
+
+def _has_money(study: Study[Any]) -> bool:
+    """Whether its answer is in money, and not just a limit on it."""
+    return any(column.name == outputs_of(study).metric and column.money is not None for column in study.metrics)
+
+
+def _with_default_costs(text: str, study: str) -> str:
+    """Lists the illustrative costs at the end of [params], as comments: one that is set counts as the user's own."""
+    parameters = find_study(study).parameters
+    lines = []
+    for name, default in illustrative_costs(parameters).items():
+        text = re.sub(rf"(?m)^# {name} = .*\n", "", text)
+        if not re.search(rf"(?m)^{name} = ", text):
+            unit = parameter_facts(parameters, name)["unit"]
+            lines.append(f"# {name} = {default:.10g}{f'  # {unit}' if unit else ''}\n")
+    if not lines:
+        return text
+    heading = "# These defaults are illustrative, and in US dollars. The finding names each that you leave unset.\n"
+    return text.replace("\n[grid]", f"\n{heading}{''.join(lines)}\n[grid]", 1)
 
 
 def _fitted(settings: str, dataset: Dataset | None) -> str:

@@ -2,6 +2,10 @@
 
 from pydantic import BaseModel, ConfigDict
 
+US_DOLLARS = "USD"
+"""The currency of RTS-GMLC, and of every default cost and made-up price."""
+_LEAST_WIDTH = 9
+
 
 class SeriesSummary(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -28,13 +32,14 @@ class DataSummary(BaseModel):
     """The ISO 4217 code of all money, if it is known. It is a label: nothing is converted."""
 
     def text(self) -> str:
-        lines = [f"sites     {self.sites}"]
+        lines = [("sites", self.sites)]
         for one in self.series:
             lines += [
-                f"{one.series:<9} {one.origin}",
-                f"{'':<10}{one.start} to {one.end} ({one.zone}), in steps of {one.step} stamped at their {one.stamps}",
-                f"{'':<10}unit: {one.unit}; missing values: {one.gaps}",
+                (one.series, one.origin),
+                ("", f"{one.start} to {one.end} ({one.zone}), in steps of {one.step} stamped at their {one.stamps}"),
+                ("", f"unit: {one.unit}; missing values: {one.gaps}"),
             ]
         if self.currency:
-            lines.append(f"currency  {self.currency}")
-        return "\n".join(lines)
+            lines.append(("currency", self.currency))
+        width = max(_LEAST_WIDTH, *(len(key) for key, _ in lines))
+        return "\n".join(f"{key:<{width}} {text}" for key, text in lines)

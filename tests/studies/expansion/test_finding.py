@@ -43,8 +43,8 @@ def test_each_cost_is_named_and_the_worst_replay_leads():
     )
     assert sweep["expansion_target_cost"].set_index("rps")["target_cost"][0.8] == pytest.approx(added)
     # One turbine of 100 MW is left for 250 MW, on half of all days.
-    assert f"at worst {150 * 8_760 / 2:,.0f} MWh a year in the replay" in found.alarms[0]
-    assert "rps = 0.8" in found.alarms[0]
+    assert f"at worst {150 * 8_760 / 2:,.0f} MWh a year in the replay" in found.alarms[1]
+    assert "rps = 0.8" in found.alarms[1]
     alarms = " ".join(found.alarms)
     assert "the builds reach 40.02% for a target of 80.00%" in alarms
     assert "There is no solution in 1 of 4 scenarios" in alarms

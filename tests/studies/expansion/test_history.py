@@ -204,7 +204,7 @@ def test_two_years_with_a_gap_from_the_study_file_to_the_report():
     assert (row["days"], row["days_left_out"], row["wind_mw"], row["typical_wind_mw"]) == (730, 1, 400, 400)
     assert years["days"].tolist() == [365, 365]
     assert years["renewable_share"].tolist() == pytest.approx([0.8, 0.48], rel=1e-3)
-    assert "The worst year reaches 48.02% for a target of 60.00%" in finding(sweep._view()).alarms[0]
+    assert "The worst year reaches 48.02% for a target of 60.00%" in finding(sweep._view()).alarms[1]
     assert sweep.verify() == []
     page = (Path(__file__).parents[3] / "docs/expansion.md").read_text(encoding="utf-8")
     [query] = re.findall(r"^```sql targets\n(.*?)^```", page, re.DOTALL | re.MULTILINE)

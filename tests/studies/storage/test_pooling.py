@@ -60,8 +60,8 @@ def test_a_floor_beyond_the_best_site_gives_one_site_and_a_notice():
     assert clamped[["sites", "sites_used", "netting_cut"]].to_numpy().tolist() == [[4, 1, 0]] * 2
     assert "the best site alone, Smøla, and nothing is pooled" in " ".join(sweep.notices)
     finding = finding_of(sweep)
-    assert "one site, and nets nothing, in 2 of 4 scenarios" in finding.alarms[0]
-    assert "At the default module_cost of 269.57, none is ever built." in finding.alarms[1]
+    assert "one site, and nets nothing, in 2 of 4 scenarios" in finding.alarms[1]
+    assert "At the default module_cost of 269.57, none is ever built." in finding.alarms[2]
     assert "the cheapest module of the sweep" in finding.points[0][1]
     assert "in-sample" in finding.points[0][1]
 
@@ -71,7 +71,7 @@ def test_the_sites_alone_can_be_left_out():
     assert sweep["storage"]["pool"].tolist() == ["all"]
     assert sweep["storage_pooling_effect"][["alone_cost", "netting_cut", "as_built_cut"]].isna().all(axis=None)
     assert "No pool is set against its own sites" in finding_of(sweep).headline
-    assert finding_of(sweep).alarms[0].startswith("Demand goes unmet in this scenario")
+    assert finding_of(sweep).alarms[1].startswith("Demand goes unmet in this scenario")
 
 
 def test_a_site_that_is_swept_anyway_is_no_repeat():

@@ -3,25 +3,30 @@
 from collections.abc import Iterator
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, interval_text, suspect_data
+from windpool.collect.illustrative import false_label
+from windpool.collect.money import Money
 from windpool.collect.view import SweepView
 from windpool.studies.bidding.focus import Focus
+from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.studies.bidding.auction import draws_prices, forecast_looks_ahead
 from windpool_shared.studies.bidding.parameters import QUANTITIES, BiddingParameters
 from windpool_shared.studies.bidding.sources import Sources
 
+_PLANT = ("units", "battery_mwh", "battery_mw")
 _OPTIMISM = 0.1
 """An in-sample profit is called optimistic if fresh outcomes earn less by this share."""
 
 
 def alarms(view: SweepView, focus: Focus) -> list[str]:
-    pool = focus.tables.pool(focus.row)
+    pool, money = focus.tables.pool(focus.row), Money.of(view)
     return [
+        *_sources(focus, money),
+        *_assumed_spread(view, focus),
+        *_default_plant(view, focus, money),
         *_losing_backtests(focus),
-        *_out_of_sample(focus),
-        *_sources(focus),
-        *_default_plant(focus),
+        *_out_of_sample(focus, money),
         *_pools(focus),
         *_unproved(focus),
         *infeasible_scenarios(focus.scenarios),
@@ -41,7 +46,7 @@ def _losing_backtests(focus: Focus) -> Iterator[str]:
         )
 
 
-def _out_of_sample(focus: Focus) -> Iterator[str]:
+def _out_of_sample(focus: Focus, money: Money) -> Iterator[str]:
     scenarios = focus.scenarios
     tried = [row for row in scenarios.solved if row["fresh_profit"] is not None and row["expected_profit"]]
     shortfalls = [(row["expected_profit"] - row["fresh_profit"]) / abs(row["expected_profit"]) for row in tried]
@@ -49,41 +54,57 @@ def _out_of_sample(focus: Focus) -> Iterator[str]:
         worst = tried[shortfalls.index(max(shortfalls))]
         yield (
             f"The in-sample profit is optimistic by over {_OPTIMISM:.0%} {in_how_many(scenarios, optimistic)}: "
-            f"at worst {worst['expected_profit']:,.0f}, against {worst['fresh_profit']:,.0f} on fresh outcomes. "
+            f"at worst {money(worst['expected_profit'])}, against {money(worst['fresh_profit'])} on fresh outcomes. "
             f"Take more days.{scenarios.at(worst)}"
         )
 
 
-def _sources(focus: Focus) -> Iterator[str]:
+def _sources(focus: Focus, money: Money) -> Iterator[str]:
     scenarios, dataset = focus.scenarios, focus.dataset
+    has_table = "price_scenarios" in dataset.tables
+    if not has_table and any(row["price_mean"] is not None for row in scenarios.solved):
+        yield "The prices are made up, so the money says nothing about a real market."
     if any(row["day"] for row in scenarios.rows) and forecast_looks_ahead(dataset):
         yield "The persistence forecast is output that is not yet known at the auction, which flatters every bid."
     if focus.parameters.day:
-        if draws_prices(focus.parameters):
-            yield "The prices are made up, so the money says nothing about a real market."
         return
-    if "forecast" in dataset.series:
-        yield "These offers are for random days, and do not use the forecast. To bid for a real day, set day."
     sources = Sources(focus.parameters, dataset)
     outcomes = sources.outcomes()
     if sources.made_up:
-        yield f"The {listed(sources.made_up)} days are made up."
+        is_our_price = "price" in sources.made_up and focus.parameters.price_mean is None
+        label = false_label(money, "the made-up prices") if is_our_price else ""
+        yield f"The {listed(sources.made_up)} days are made up.{label}"
+    if "forecast" in dataset.series:
+        yield "These offers are for random days, and do not use the forecast. To bid for a real day, set day."
     reused = [one for one in QUANTITIES if one not in sources.spare and len(getattr(outcomes, one).names) > 1]
     if reused and focus.row["fresh_profit"] is not None:
         yield f"The fresh outcomes reuse the {listed(reused)} days, since there are no others."
 
 
-def _default_plant(focus: Focus) -> Iterator[str]:
-    row, given = focus.row, focus.parameters
-    defaults = BiddingParameters()
+def _assumed_spread(view: SweepView, focus: Focus) -> Iterator[str]:
+    """A backtest on real imbalance prices only plans with the spread. Elsewhere it is what imbalance costs."""
+    given, default = focus.parameters, BiddingParameters().spread
+    is_settled_for_real = focus.backtest and imbalance_series(focus.dataset) and not draws_prices(given)
+    if "spread" not in view.record.set_parameters and given.spread == default and not is_settled_for_real:
+        cure = 'Set spread = "history".' if imbalance_series(focus.dataset) else "Set spread, or give imbalance prices."
+        yield f"Imbalance is priced by the illustrative default spread = {default}, as a share of the price. {cure}"
+
+
+def _default_plant(view: SweepView, focus: Focus, money: Money) -> Iterator[str]:
+    row, given, defaults = focus.row, focus.parameters, BiddingParameters()
+    left = {name for name in _PLANT if getattr(given, name) == getattr(defaults, name)} - {*view.record.set_parameters}
     parts = []
-    if given.units == defaults.units and row["thermal_mwh"] > 0:
-        share = row["thermal_mwh"] / (row["thermal_mwh"] + row["available_mwh"])
-        parts.append(f"the two default thermal units, which give {share:.0%} of the energy (units = [] has none)")
-    if (given.battery_mwh, given.battery_mw) == (defaults.battery_mwh, defaults.battery_mw):
+    if "units" in left:
+        share = row["thermal_mwh"] / (row["thermal_mwh"] + row["available_mwh"]) if row["thermal_mwh"] else 0
+        parts.append(
+            f"the two default thermal units, at illustrative costs, which give {share:.0%} of the energy "
+            "(units = [] has none)"
+        )
+    if {"battery_mwh", "battery_mw"} <= left:
         parts.append(f"a battery of the default {given.battery_mwh:g} MWh")
     if parts:
-        yield f"The plant includes {listed(parts)}."
+        label = false_label(money, "the units' costs") if "units" in left else ""
+        yield f"The plant includes {listed(parts)}.{label}"
 
 
 def _pools(focus: Focus) -> Iterator[str]:

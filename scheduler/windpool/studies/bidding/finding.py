@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from windpool.collect.alarms import NO_CLEAR_EFFECT, interval_text, spans_zero
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, mixes_compared
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bidding.alarms import alarms
@@ -21,22 +22,24 @@ _LEAST_GAP_SHOWN = 1e-4
 def finding(view: SweepView) -> Finding:
     if not Scenarios(view).solved:
         return Finding("No scenario has a solution, so there are no offers to tell.", [])
-    focus = Focus(view)
+    focus, money = Focus(view), Money.of(view)
     if focus.backtest:
-        points = [*_backtest_points(focus, focus.backtest), *_other_backtests(focus, focus.backtest)]
-        return Finding(_backtest_headline(focus.backtest.total), points, alarms(view, focus))
-    points = [*_offer_points(focus), *_pooling_points(focus), *_caution_points(focus)]
+        points = [*_backtest_points(focus, focus.backtest, money), *_other_backtests(focus, focus.backtest)]
+        return Finding(_backtest_headline(focus.backtest.total, money), points, alarms(view, focus))
+    points = [*_offer_points(focus, money), *_pooling_points(focus, money), *_caution_points(focus, money)]
     points += mixes_compared(
-        focus.scenarios, focus.row, "earns {expected_profit:,.0f} with {available_mwh:,.0f} MWh of output"
+        focus.scenarios,
+        focus.row,
+        "earns " + money.labelled("{expected_profit:,.0f}") + " with {available_mwh:,.0f} MWh of output",
     )
-    return Finding(_headline(focus), points, alarms(view, focus))
+    return Finding(_headline(focus, money), points, alarms(view, focus))
 
 
-def _backtest_headline(total: Row) -> str:
+def _backtest_headline(total: Row, money: Money) -> str:
     when = f"On {total['first_day']}" if total["days"] == 1 else f"Over {total['days']:,} days"
     more = "more" if total["profit_gained"] >= 0 else "less"
     if total["gain"] is None:
-        size = f"{abs(total['profit_gained']):,.0f}"
+        size = money(abs(total["profit_gained"]))
         interval = interval_text(total["profit_gained_low"], total["profit_gained_high"], "+,.0f")
     else:
         size, interval = f"{abs(total['gain']):.2%}", interval_text(total["gain_low"], total["gain_high"], "+.2%")
@@ -44,21 +47,21 @@ def _backtest_headline(total: Row) -> str:
     return f"{when}, the offer curves earned {size} {more} than bidding the forecast{interval}{proviso}."
 
 
-def _backtest_points(focus: Focus, backtest: Backtest) -> Iterator[Point]:
+def _backtest_points(focus: Focus, backtest: Backtest, money: Money) -> Iterator[Point]:
     total, at = backtest.total, focus.scenarios.at(backtest.days[0], "day")
     yield (
         "What did the bids earn?",
         f"From {total['first_day']} to {total['last_day']}, each from what was known at its auction: "
-        f"{total['realised_profit']:,.0f}. Bidding the forecast earned {total['forecast_plan_profit']:,.0f}, and "
-        f"perfect foresight {total['hindsight_profit']:,.0f}. The curves were ahead on {total['days_ahead']:,} of "
+        f"{money(total['realised_profit'])}. Bidding the forecast earned {money(total['forecast_plan_profit'])}, and "
+        f"perfect foresight {money(total['hindsight_profit'])}. The curves were ahead on {total['days_ahead']:,} of "
         f"{counted(total['days'], 'day')}.{at}",
     )
     is_real = imbalance_series(focus.dataset) and focus.parameters.price_mean is None
     paid = "the real imbalance prices" if is_real else f"an assumed spread of {focus.row['surplus_spread']:.0%}"
     yield (
         "What did imbalance cost?",
-        f"At {paid}, {total['imbalance_cost']:,.0f} under the curves, and "
-        f"{total['forecast_plan_imbalance_cost']:,.0f} under the forecast.",
+        f"At {paid}, {money(total['imbalance_cost'])} under the curves, and "
+        f"{money(total['forecast_plan_imbalance_cost'])} under the forecast.",
     )
     if total["netting_cut"] is not None:
         low, high = total["netting_cut_low"], total["netting_cut_high"]
@@ -66,7 +69,7 @@ def _backtest_points(focus: Focus, backtest: Backtest) -> Iterator[Point]:
             "What did pooling save?",
             f"Netting {focus.effect['sites_used']:,} sites {_shares(focus.row)} {_change(total['netting_cut'])}"
             f"{interval_text(low, high)}: the same capacities, each bidding on its own, paid "
-            f"{total['alone_imbalance_cost']:,.0f}.",
+            f"{money(total['alone_imbalance_cost'])}.",
         )
     else:
         yield from _why_no_netting(focus)
@@ -87,7 +90,7 @@ def _other_backtests(focus: Focus, backtest: Backtest) -> Iterator[Point]:
         yield "And at other settings?", " ".join(told)
 
 
-def _headline(focus: Focus) -> str:
+def _headline(focus: Focus, money: Money) -> str:
     row, effect = focus.row, focus.effect
     if effect.get("netting_cut") is not None:
         change = _change(effect["netting_cut"], "cuts", "raises")
@@ -97,55 +100,55 @@ def _headline(focus: Focus) -> str:
         )
     if row["fresh_profit"] is not None:
         return (
-            f"The offers earn {row['fresh_profit']:,.0f} a day on outcomes that they were not fitted to, "
-            f"and {row['expected_profit']:,.0f} in-sample."
+            f"The offers earn {money(row['fresh_profit'])} a day on outcomes that they were not fitted to, "
+            f"and {money(row['expected_profit'])} in-sample."
         )
     offers = f"The offers for {row['day']}" if row["day"] else "The offers"
     return (
-        f"{offers} earn an expected {row['expected_profit']:,.0f}, and {row['cvar']:,.0f} in {_tail(row)} of "
+        f"{offers} earn an expected {money(row['expected_profit'])}, and {money(row['cvar'])} in {_tail(row)} of "
         "outcomes. That is in-sample."
     )
 
 
-def _offer_points(focus: Focus) -> Iterator[Point]:
+def _offer_points(focus: Focus, money: Money) -> Iterator[Point]:
     row = focus.row
     earned = (
         f"In-sample, over the {counted(row['outcomes'], 'outcome')} that they are fitted to, a profit of "
-        f"{row['expected_profit']:,.0f} on average and {row['cvar']:,.0f} in {_tail(row)}. No offers are better "
+        f"{money(row['expected_profit'])} on average and {money(row['cvar'])} in {_tail(row)}. No offers are better "
         f"there by more than {max(row['gap'], _LEAST_GAP_SHOWN):.2%}."
     )
     against_the_mean = (
-        f"In-sample, offers made for mean prices and output earn {row['mean_plan_profit']:,.0f} on average."
+        f"In-sample, offers made for mean prices and output earn {money(row['mean_plan_profit'])} on average."
     )
     if row["beta"]:
         against_the_mean += (
-            f" With risk weighed in they score {row['mean_plan_objective']:,.0f}, "
-            f"and the curves {row['objective']:,.0f}."
+            f" With risk weighed in they score {money(row['mean_plan_objective'])}, "
+            f"and the curves {money(row['objective'])}."
         )
     if row["gain"] is not None:
         against_the_mean += f" The value of the stochastic solution (VSS) is {row['gain']:.1%}."
     if row["fresh_profit"] is not None:
-        earned += f" On fresh outcomes they earn {row['fresh_profit']:,.0f}."
+        earned += f" On fresh outcomes they earn {money(row['fresh_profit'])}."
         against_the_mean += (
-            f" On fresh outcomes the mean's offers earn {row['fresh_mean_plan_profit']:,.0f}, and the curves "
-            f"{row['fresh_profit']:,.0f}."
+            f" On fresh outcomes the mean's offers earn {money(row['fresh_mean_plan_profit'])}, and the curves "
+            f"{money(row['fresh_profit'])}."
         )
     yield "What do the offers earn?", earned + focus.scenarios.at(row)
     yield "Against the expected-value solution?", against_the_mean
 
 
-def _pooling_points(focus: Focus) -> Iterator[Point]:
+def _pooling_points(focus: Focus, money: Money) -> Iterator[Point]:
     effect = focus.effect
     if effect.get("netting_cut") is None:
         yield from _why_no_netting(focus)
         return
     told = (
-        f"Imbalance costs the pool {effect['pool_balancing_cost']:,.0f} a day, and the same capacities, each on its "
-        f"own, {effect['alone_balancing_cost']:,.0f}."
+        f"Imbalance costs the pool {money(effect['pool_balancing_cost'])} a day, and the same capacities, each on its "
+        f"own, {money(effect['alone_balancing_cost'])}."
     )
     if effect["selection_cut"]:
         told += (
-            f" The average site would pay {effect['single_balancing_cost']:,.0f}, so before any netting the choice "
+            f" The average site would pay {money(effect['single_balancing_cost'])}, so before any netting the choice "
             f"of shares {_change(effect['selection_cut'], 'cuts', 'raises')}."
         )
     if focus.row["weights"] == "equal":
@@ -166,15 +169,15 @@ def _why_no_netting(focus: Focus) -> Iterator[Point]:
         )
 
 
-def _caution_points(focus: Focus) -> Iterator[Point]:
+def _caution_points(focus: Focus, money: Money) -> Iterator[Point]:
     along = sorted(focus.scenarios.like(focus.row, "beta"), key=lambda row: row["beta"])
     if len(along) > 1:
         bold, careful, risk = along[0], along[-1], focus.row["risk"]
         yield (
             "What does caution cost?",
             f"From beta = {bold['beta']:g} to {careful['beta']:g}, expected profit changes by "
-            f"{round(careful['expected_profit'] - bold['expected_profit']):+,}, and {risk} by "
-            f"{round(careful[risk] - bold[risk]):+,}, in-sample.",
+            f"{money(careful['expected_profit'] - bold['expected_profit'], '+z,.0f')}, and {risk} by "
+            f"{money(careful[risk] - bold[risk], '+z,.0f')}, in-sample.",
         )
 
 

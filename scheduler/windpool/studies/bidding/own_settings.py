@@ -26,6 +26,7 @@ _UNKNOWN_CAPACITY = """\
 wind_mw = 25  # the capacities are not known: give your own
 pv_mw = 12    # if the pool has any PV
 """
+_SPREAD = "# spread = 0.3  # illustrative: a surplus earns 70% of the price, and a deficit costs 130%\n"
 _PLANT = """\
 battery_mwh = 0  # give both of these if you have a battery
 battery_mw = 0
@@ -66,6 +67,8 @@ def _backtest(dataset: Dataset, is_as_built: bool) -> tuple[str, str] | None:
                 lines += [f"{name} = {value}  # made up, until [data] has price\n" for name, value in prices.items()]
                 if imbalance_series(dataset) and past_spreads(parameters.model_copy(update={"day": days[0]}), dataset):
                     lines.append('spread = "history"  # plan with what imbalance has cost in the last 60 days\n')
+                else:
+                    lines.append(_SPREAD)
                 grid = f'day = {{ from = "{days[0]}", to = "{days[-1]}" }}  # a backtest. One date is one day\'s bid\n'
                 return "".join(lines), grid
     return None

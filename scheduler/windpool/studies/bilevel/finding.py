@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
 from windpool.collect.changes import cost_change
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
+from windpool.collect.illustrative import default_costs
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool_shared.components.pooling import netting_cut
@@ -21,17 +23,22 @@ def finding(view: SweepView) -> Finding:
     scenarios = Scenarios(view)
     if not scenarios.solved:
         return Finding("No scenario has a solution, so there is no gain to tell.", [], infeasible_scenarios(scenarios))
-    row = focus_of(scenarios)
+    row, money = focus_of(scenarios), Money.of(view)
     points = [
         ("Which scenario?", _scenario(view, scenarios, row)),
-        *_pooling(row),
-        ("What does choosing together give?", _together(row)),
+        *_pooling(row, money),
+        ("What does choosing together give?", _together(row, money)),
         *_without_slack(scenarios),
         *_other_periods(scenarios, row),
     ]
     shares = {weight["site"]: weight["weight"] for weight in scenarios.detail("bilevel_weights", row)}
-    alarms = [*_alarms(scenarios), *infeasible_scenarios(scenarios), *suspect_data(view, shares)]
-    return Finding(_headline(scenarios, row), points, alarms)
+    alarms = [
+        *default_costs(view, scenarios.solved, _bears_on),
+        *_alarms(scenarios),
+        *infeasible_scenarios(scenarios),
+        *suspect_data(view, shares),
+    ]
+    return Finding(_headline(scenarios, row, money), points, alarms)
 
 
 def focus_of(scenarios: Scenarios) -> Row:
@@ -39,20 +46,20 @@ def focus_of(scenarios: Scenarios) -> Row:
     return max(scenarios.like(first, "risk_slack"), key=lambda row: row["risk_slack"])
 
 
-def _headline(scenarios: Scenarios, row: Row) -> str:
+def _headline(scenarios: Scenarios, row: Row, money: Money) -> str:
     if row["sites"] == 1:
         return "No pool has more than one site, so there is nothing to pool or to choose."
     what = "the cost on actual output"
     if row["as_built_actual_cost"] is None:
-        netting = cost_change(row["actual_cost"], row["alone_actual_cost"], what)
+        netting = cost_change(row["actual_cost"], row["alone_actual_cost"], what, money)
         pooling = f"pooling the {counted(row['sites_used'], 'site')} of the chosen mix {netting}."
     else:
-        netting = cost_change(row["as_built_actual_cost"], row["as_built_alone_actual_cost"], what)
-        choosing = cost_change(row["actual_cost"], row["as_built_actual_cost"], "that cost")
+        netting = cost_change(row["as_built_actual_cost"], row["as_built_alone_actual_cost"], what, money)
+        choosing = cost_change(row["actual_cost"], row["as_built_actual_cost"], "that cost", money)
         pooling = f"pooling {row['sites']:,} sites as built {netting}. The chosen mix {choosing}."
     pooling = f"In {row['period']}, {pooling}" if "period" in scenarios.swept else f"P{pooling[1:]}"
     slack = f"allowing {100 * row['risk_slack']:g}% more risk" if row["risk_slack"] else "minding the operation too"
-    together = cost_change(row["actual_cost"], row["two_step_actual_cost"], "it")
+    together = cost_change(row["actual_cost"], row["two_step_actual_cost"], "it", money)
     return f"{pooling} Against the least risky mix, {slack} {together}, in-sample."
 
 
@@ -68,7 +75,7 @@ def _scenario(view: SweepView, scenarios: Scenarios, row: Row) -> str:
     return text
 
 
-def _pooling(row: Row) -> Iterator[tuple[str, str]]:
+def _pooling(row: Row, money: Money) -> Iterator[tuple[str, str]]:
     if row["sites"] == 1:
         return
     if row["as_built_actual_cost"] is None:
@@ -79,26 +86,26 @@ def _pooling(row: Row) -> Iterator[tuple[str, str]]:
     else:
         yield (
             "What does netting give?",
-            f"On actual output, the pool as built costs {row['as_built_actual_cost']:,.0f}. The same capacities, each "
-            f"with its own part of the demand and the battery, cost {row['as_built_alone_actual_cost']:,.0f}.",
+            f"On actual output, the pool as built costs {money(row['as_built_actual_cost'])}. The same capacities, "
+            f"each with its own part of the demand and the battery, cost {money(row['as_built_alone_actual_cost'])}.",
         )
-    selection = cost_change(row["alone_actual_cost"], row["single_actual_cost"], "the cost")
-    netting = cost_change(row["actual_cost"], row["alone_actual_cost"], "it")
+    selection = cost_change(row["alone_actual_cost"], row["single_actual_cost"], "the cost", money)
+    netting = cost_change(row["actual_cost"], row["alone_actual_cost"], "it", money)
     yield (
         "What does the chosen mix give?",
         f"It uses {counted(row['sites_used'], 'site')}. On actual output, selection {selection}, from the average "
-        f"site's {row['single_actual_cost']:,.0f} to {row['alone_actual_cost']:,.0f} for these sites on their own. "
-        f"Netting then {netting}, to {row['actual_cost']:,.0f}.",
+        f"site's {money(row['single_actual_cost'])} to {money(row['alone_actual_cost'])} for these sites on their own. "
+        f"Netting then {netting}, to {money(row['actual_cost'])}.",
     )
 
 
-def _together(row: Row) -> str:
-    planned = cost_change(row["total_cost"], row["two_step_cost"], "the planned cost")
+def _together(row: Row, money: Money) -> str:
+    planned = cost_change(row["total_cost"], row["two_step_cost"], "the planned cost", money)
     return (
         "Risk is the CVaR of the shortfall of output below demand. The two-step plan takes the shares of least risk. "
         f"Taking the cheapest within a slack of {100 * row['risk_slack']:g}% moves {row['share_distance']:.0%} of the "
-        f"capacity. On forecast output it {planned}, from {row['two_step_cost']:,.0f} to {row['total_cost']:,.0f}. On "
-        f"actual output the two plans cost {row['two_step_actual_cost']:,.0f} and {row['actual_cost']:,.0f}."
+        f"capacity. On forecast output it {planned}, from {money(row['two_step_cost'])} to {money(row['total_cost'])}. "
+        f"On actual output the two plans cost {money(row['two_step_actual_cost'])} and {money(row['actual_cost'])}."
     )
 
 
@@ -122,6 +129,10 @@ def _other_periods(scenarios: Scenarios, row: Row) -> Iterator[tuple[str, str]]:
         if netted := [f"{cut:.1%} in {period}" for period, cut in cuts.items() if cut is not None]:
             text = f"Netting as built saves {listed(netted)}. {text}"
         yield "In other periods?", text
+
+
+def _bears_on(name: str, row: Row) -> bool:
+    return name != "emergency_price" or row["reserve_limit_mw"] is not None or bool(row["emergency_cost"])
 
 
 def _alarms(scenarios: Scenarios) -> Iterator[str]:

@@ -1,19 +1,23 @@
 """What would alarm the reader of an expansion sweep. Each looks at every row, and names the worst."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
+from windpool.collect.illustrative import default_costs
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
-from windpool_shared.studies.expansion.parameters import ALL_DAYS, DEFAULT_SITE_UNITS
+from windpool_shared.studies.expansion.candidates import Candidates
+from windpool_shared.studies.expansion.parameters import ALL_DAYS, DEFAULT_SITE_UNITS, ExpansionParameters
 from windpool_shared.studies.expansion.problem import TOLERANCE, UNMET_SHARE_TOLERANCE
 from windpool_shared.studies.expansion.proof import RESERVE_ON_HISTORY
 
 _NOTABLE_MWH = 0.5
 _NOTABLE_MARGIN = 0.005
 _USE_ALL_DAYS = ' Set days = "all".'
+_OF_FUEL = ("fuel_price", "variable_cost")
 Builds = Mapping[str, Sequence[Row]]
 
 
@@ -30,6 +34,7 @@ def lost_load(row: Row) -> float:
 def alarms(view: SweepView, scenarios: Scenarios) -> list[str]:
     builds = scenarios.details("expansion_builds", scenarios.solved)
     return [
+        *_default_costs(view, scenarios, builds),
         *_lost_load(scenarios),
         *_missed_target(scenarios),
         *_missed_reserve(scenarios),
@@ -43,6 +48,28 @@ def alarms(view: SweepView, scenarios: Scenarios) -> list[str]:
         *_on_suspect_data(view, scenarios, builds),
         *_unused_fuel_prices(view, scenarios),
     ]
+
+
+def _default_costs(view: SweepView, scenarios: Scenarios, builds: Builds) -> list[str]:
+    def without_own_capital(row: Row) -> set[str]:
+        sites = Candidates.of(scenarios.parameters(row, ExpansionParameters), view.dataset)
+        return {name for name, capital in zip(sites.names, sites.capital, strict=True) if math.isnan(capital)}
+
+    def bears_on(name: str, row: Row) -> bool:
+        if name == "lost_load_price":
+            return True
+        if name in _OF_FUEL and row["gas_cost_mode"] != "fuel":
+            return False
+        technology, _, cost = ("gas", "", name) if name in (*_OF_FUEL, "start_cost") else name.partition("_")
+        own = [built for built in builds[row["scenario"]] if built["technology"] == technology]
+        buildable = [built for built in own if built["max_units"] != 0]
+        if cost != "capital":
+            return bool(buildable) or any(built["capacity_mw"] for built in own)
+        if row["site_capital"] and technology in ("wind", "pv"):
+            return not without_own_capital(row).isdisjoint(built["site"] for built in buildable)
+        return bool(buildable)
+
+    return default_costs(view, scenarios.solved, bears_on)
 
 
 def _worst(scenarios: Scenarios, excess: Callable[[Row], float], above: float) -> Iterator[tuple[Row, str]]:

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 
 from windpool.collect.alarms import NO_CLEAR_EFFECT, infeasible_scenarios
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.expansion.alarms import alarms, lost_load, on_all_days
 from windpool.studies.expansion.tables import target_cost
 from windpool_shared.phrases import counted
 from windpool_shared.studies.expansion.metrics import DAYS_TO_JUDGE_A_YEAR
-from windpool_shared.studies.expansion.parameters import TYPICAL_DAYS, ExpansionParameters
+from windpool_shared.studies.expansion.parameters import TYPICAL_DAYS
 from windpool_shared.studies.expansion.problem import TECHNOLOGIES, TOLERANCE
 
 Point = tuple[str, str]
@@ -27,20 +28,20 @@ def finding(view: SweepView) -> Finding:
     scenarios = Scenarios(view)
     if not scenarios.solved:
         return Finding("No scenario has a solution, so there is no plan to tell.", [], infeasible_scenarios(scenarios))
-    row = focus(scenarios)
+    row, money = focus(scenarios), Money.of(view)
     targets = sorted(scenarios.like(row, "rps"), key=lambda one: one["rps"])
     points = [
-        _what_to_build(scenarios, row),
-        *_each_target(targets),
-        *(_against_typical_days(row) if on_all_days(row) else _replay(row)),
+        _what_to_build(scenarios, row, money),
+        *_each_target(targets, money),
+        *(_against_typical_days(row, money) if on_all_days(row) else _replay(row, money)),
         *_years(view, row),
-        *_against_expected_value(row),
+        *_against_expected_value(row, money),
     ]
-    return Finding(_headline(row, targets[0]) + scenarios.at(row, "rps"), points, alarms(view, scenarios))
+    return Finding(_headline(row, targets[0], money) + scenarios.at(row, "rps"), points, alarms(view, scenarios))
 
 
-def _headline(row: Row, base: Row) -> str:
-    system_cost = _money(row["total_cost"])
+def _headline(row: Row, base: Row, money: Money) -> str:
+    system_cost = _millions(row["total_cost"], money)
     if base is row:
         text = f"With {_target(row)}, the whole system costs {system_cost} a year"
     else:
@@ -50,8 +51,8 @@ def _headline(row: Row, base: Row) -> str:
         else:
             share = "" if added["target_cost_share"] is None else f" ({added['target_cost_share']:.0%})"
             text = (
-                f"{_target(row).capitalize()} adds {_money(added['target_cost'])} a year{share} to the "
-                f"{_money(base['total_cost'])} that the system costs with {_target(base)}"
+                f"{_target(row).capitalize()} adds {_millions(added['target_cost'], money)} a year{share} to the "
+                f"{_millions(base['total_cost'], money)} that the system costs with {_target(base)}"
             )
     if on_all_days(row):
         return f"{text}, planned on all {counted(row['days'], 'day')} of the history."
@@ -78,22 +79,20 @@ def _capacities(row: Row, prefix: str = "") -> str:
     )
 
 
-def _what_to_build(scenarios: Scenarios, row: Row) -> Point:
+def _what_to_build(scenarios: Scenarios, row: Row, money: Money) -> Point:
     text = f"{_capacities(row)}, new and existing, for a yearly demand of {row['demand_mwh']:,.0f} MWh."
     if row["cost_per_mwh"] is not None:
         text += (
-            f" The whole system costs {_money(row['total_cost'])} a year, or {row['cost_per_mwh']:,.1f} a MWh. It is "
-            f"{row['renewable_share']:.1%} renewable, and emits {row['emissions_tonnes']:,.0f} tonnes of CO₂."
+            f" The whole system costs {_millions(row['total_cost'], money)} a year, or "
+            f"{money(row['cost_per_mwh'], ',.1f')} a MWh. It is {row['renewable_share']:.1%} renewable, and emits "
+            f"{row['emissions_tonnes']:,.0f} tonnes of CO₂."
         )
     text += f" On its days no plan is cheaper by more than {row['gap']:.2%}."
     text += " These figures are in-sample, and each day is dispatched with perfect foresight."
-    capital = [f"{technology}_capital" for technology in TECHNOLOGIES]
-    if any(row[name] == ExpansionParameters.model_fields[name].default for name in capital):
-        text += " It rests on default costs, which are illustrative."
     return "What to build?", text + scenarios.at(row)
 
 
-def _each_target(targets: list[Row]) -> Iterator[Point]:
+def _each_target(targets: list[Row], money: Money) -> Iterator[Point]:
     base, *higher = targets
     told = []
     for row in higher[-_MOST_TARGETS:]:
@@ -101,19 +100,19 @@ def _each_target(targets: list[Row]) -> Iterator[Point]:
         if added["target_low_cost"] <= 0:
             told.append(f"{100 * row['rps']:.4g}%: {NO_CLEAR_EFFECT}, within the proofs' gaps")
             continue
-        abatement = "" if added["abatement_cost"] is None else f", or {added['abatement_cost']:,.0f} a tonne of CO₂"
-        told.append(f"{100 * row['rps']:.4g}%: {_money(added['target_cost'])}{abatement}")
+        abatement = "" if added["abatement_cost"] is None else f", or {money(added['abatement_cost'])} a tonne of CO₂"
+        told.append(f"{100 * row['rps']:.4g}%: {_millions(added['target_cost'], money)}{abatement}")
     if told:
         opening = f"With {_target(base)} the plan is {base['renewable_share']:.1%} renewable. Each target adds, a year:"
         yield "What does each target cost?", f"{opening} {'; '.join(told)}."
 
 
-def _against_typical_days(row: Row) -> Iterator[Point]:
+def _against_typical_days(row: Row, money: Money) -> Iterator[Point]:
     if row["typical_cost"] is None:
         return
     text = (
         f"A plan for {counted(min(TYPICAL_DAYS, row['days']), 'typical day')} has {_capacities(row, 'typical_')}, and "
-        f"promises {_money(row['typical_cost'])} a year."
+        f"promises {_millions(row['typical_cost'], money)} a year."
     )
     reach = row["typical_replay_highest_share"]
     if reach < row["rps"] - TOLERANCE:
@@ -121,13 +120,13 @@ def _against_typical_days(row: Row) -> Iterator[Point]:
     text += f" Its reserve margin in the history's worst hour is {row['typical_replay_reserve_margin']:.1%}."
     if None not in (row["typical_replay_cost"], row["replay_cost"]):
         text += (
-            f" Dispatched at least cost through all days, it {_outcome(row, 'typical_replay')}. "
-            f"The plan on all days, dispatched so, {_outcome(row, 'replay')}."
+            f" Dispatched at least cost through all days, it {_outcome(row, 'typical_replay', money)}. "
+            f"The plan on all days, dispatched so, {_outcome(row, 'replay', money)}."
         )
     yield "Would typical days have done?", text
 
 
-def _replay(row: Row) -> Iterator[Point]:
+def _replay(row: Row, money: Money) -> Iterator[Point]:
     if row["replay_cost"] is None:
         yield "Did the typical days mislead?", "That is not known, since the plan was not replayed on the history."
         return
@@ -139,15 +138,15 @@ def _replay(row: Row) -> Iterator[Point]:
     verdict = 'They were optimistic, so set days = "all".' if optimistic else "They were not optimistic."
     yield (
         "Did the typical days mislead?",
-        f"{verdict} Dispatched at least cost through the whole history, the plan {_outcome(row, 'replay')}. "
-        f"Dispatched so through its own days, it {_outcome(row, 'untargeted')}.",
+        f"{verdict} Dispatched at least cost through the whole history, the plan {_outcome(row, 'replay', money)}. "
+        f"Dispatched so through its own days, it {_outcome(row, 'untargeted', money)}.",
     )
 
 
-def _outcome(row: Row, name: str) -> str:
+def _outcome(row: Row, name: str, money: Money) -> str:
     return (
-        f"costs {_money(row[f'{name}_cost'])} a year, is {row[f'{name}_renewable_share']:.1%} renewable and loses "
-        f"{row[f'{name}_unmet_mwh']:,.0f} MWh of load"
+        f"costs {_millions(row[f'{name}_cost'], money)} a year, is {row[f'{name}_renewable_share']:.1%} renewable "
+        f"and loses {row[f'{name}_unmet_mwh']:,.0f} MWh of load"
     )
 
 
@@ -167,7 +166,7 @@ def _years(view: SweepView, row: Row) -> Iterator[Point]:
     )
 
 
-def _against_expected_value(row: Row) -> Iterator[Point]:
+def _against_expected_value(row: Row, money: Money) -> Iterator[Point]:
     if row["gain"] is None:
         return
     saved = f"this plan saves {row['gain']:.1%}: the value of the stochastic solution (VSS), in-sample"
@@ -177,9 +176,9 @@ def _against_expected_value(row: Row) -> Iterator[Point]:
         "Against planning for one mean day?",
         f"As planned, that expected-value solution is {row['unmended_renewable_share']:.1%} renewable on this plan's "
         f"days, and loses {row['unmended_unmet_mwh']:,.0f} MWh of load a year. Topped up to keep every constraint it "
-        f"costs {_money(row['deterministic_cost'])}, of which {saved}.",
+        f"costs {_millions(row['deterministic_cost'], money)}, of which {saved}.",
     )
 
 
-def _money(amount: float) -> str:
-    return f"{amount / 1e6:,.1f} million" if amount >= 1e6 else f"{amount:,.0f}"
+def _millions(amount: float, money: Money) -> str:
+    return money.labelled(f"{amount / 1e6:,.1f} million") if amount >= 1e6 else money(amount)

@@ -10,7 +10,7 @@ from windpool_shared.studies.expansion.parameters import DEFAULT_SITE_UNITS, Exp
 _TURBINES_AT_PEAK = 30
 _PEAKS_OF_ROOM = 10
 """All sites together may take so many times peak demand."""
-_SCALED = ("wind_unit_mw", "pv_unit_mw", "gas_unit_mw", "battery_unit_mw", "battery_unit_mwh", "start_cost")
+_SCALED = ("wind_unit_mw", "pv_unit_mw", "gas_unit_mw", "battery_unit_mw", "battery_unit_mwh")
 
 
 def own_settings(dataset: Dataset | None) -> str:
@@ -20,13 +20,13 @@ def own_settings(dataset: Dataset | None) -> str:
         peak_mw = float(np.nan_to_num(dataset.series["demand"].values).max()) or peak_mw
     scale = min(_round_size(peak_mw / _TURBINES_AT_PEAK) / defaults.gas_unit_mw, 1)
     sizes = "\n".join(f"{name} = {scale * getattr(defaults, name):g}" for name in _SCALED)
+    if scale < 1:
+        sizes += f"\nstart_cost = {scale * defaults.start_cost:g}  # for that size; illustrative, in US dollars"
     room_mw = _PEAKS_OF_ROOM * peak_mw / (len(dataset.sites) if dataset else 1)
     most_units = max(math.ceil(room_mw / (scale * defaults.wind_unit_mw)), DEFAULT_SITE_UNITS)
     return f"""[params]  # the same in every scenario
 days = "all"         # or a number of typical days, or dates like ["2020-01-15", "2020-07-15"]
 max_unmet = 2e-5     # a reliability standard: the most lost load, as a share of demand
-wind_capital = 1600  # per kW; these costs are illustrative, so put in your own
-pv_capital = 1100
 mip_gap = 0.005
 
 # Columns of the sites table. Without site_limit a plan may build far more at a site than fits there.

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.reading.suspects import suspicions

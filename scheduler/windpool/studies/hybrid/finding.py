@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from statistics import fmean
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
+from windpool.collect.illustrative import default_costs, false_label
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, mixes_compared
 from windpool.collect.view import Row, SweepView
 from windpool.reading.suspects import suspicions
@@ -31,39 +33,42 @@ def finding(view: SweepView) -> Finding:
         headline = "No scenario has a solution, so there is no design to tell."
         return Finding(headline, [], infeasible_scenarios(scenarios))
     best, worst = most_valuable(scenarios), min(scenarios.solved, key=lambda row: row["npv"])
-    points = [_what_to_build(scenarios, best), _operation(best)]
+    money = Money.of(view)
+    points = [_what_to_build(scenarios, best, money), _operation(best, money)]
     if worst["npv"] < best["npv"]:
-        lowest = f"The value falls to {_millions(worst['npv'])}, with {_design(worst)}.{scenarios.at(worst)}"
+        lowest = f"The value falls to {_millions(worst['npv'], money)}, with {_design(worst)}.{scenarios.at(worst)}"
         points.append(("What is the worst case?", lowest))
     points += [_assumptions(view, best), *_forecasts(scenarios, best)]
-    points += mixes_compared(scenarios, best, "is worth {npv:,.0f}")
+    points += mixes_compared(scenarios, best, "is worth " + money.labelled("{npv:,.0f}"))
     alarms = [
+        *default_costs(view, scenarios.solved, _bears_on),
+        *_built_in_tariff(view, money),
         *infeasible_scenarios(scenarios),
-        *_losses(scenarios, worst),
+        *_losses(scenarios, worst, money),
         *_limits(scenarios),
         *_site_alarms(view, scenarios),
         *_optimism(scenarios),
     ]
-    return Finding(_headline(view, scenarios, best, worst), points, alarms)
+    return Finding(_headline(view, scenarios, best, worst, money), points, alarms)
 
 
-def _headline(view: SweepView, scenarios: Scenarios, best: Row, worst: Row) -> str:
+def _headline(view: SweepView, scenarios: Scenarios, best: Row, worst: Row, money: Money) -> str:
     plant = f"{best['capacity_mw']:,g} MW plant"
     caveat = "" if "price" in view.dataset.series else " at the built-in tariff"
     if _is_searched(best):
         caveat += ", in-sample"
-    if _millions(worst["npv"]) == _millions(best["npv"]):
-        return f"With {_design(best)}, the {plant} has a net present value of {_millions(best['npv'])}{caveat}."
+    if _millions(worst["npv"], money) == _millions(best["npv"], money):
+        return f"With {_design(best)}, the {plant} has a net present value of {_millions(best['npv'], money)}{caveat}."
     return (
-        f"Over {len(scenarios.solved):,} scenarios, net present value runs from {_millions(worst['npv'])} to "
-        f"{_millions(best['npv'])}{caveat}. The highest is a {plant} with {_design(best)}."
+        f"Over {len(scenarios.solved):,} scenarios, net present value runs from {_millions(worst['npv'], money)} to "
+        f"{_millions(best['npv'], money)}{caveat}. The highest is a {plant} with {_design(best)}."
     )
 
 
-def _what_to_build(scenarios: Scenarios, row: Row) -> tuple[str, str]:
+def _what_to_build(scenarios: Scenarios, row: Row, money: Money) -> tuple[str, str]:
     answer = (
-        f"The plant with {_design(row)} costs {_millions(row['capital_cost'])} to build. Its hourly plans count stored "
-        f"energy at a proxy price of {row['proxy_price']:,.0f} a MWh."
+        f"The plant with {_design(row)} costs {_millions(row['capital_cost'], money)} to build. Its hourly plans "
+        f"count stored energy at a proxy price of {money(row['proxy_price'])} a MWh."
     )
     if _is_searched(row):
         answer += (
@@ -73,12 +78,12 @@ def _what_to_build(scenarios: Scenarios, row: Row) -> tuple[str, str]:
     return "What to build?", answer + scenarios.at(row)
 
 
-def _operation(row: Row) -> tuple[str, str]:
+def _operation(row: Row, money: Money) -> tuple[str, str]:
     breaches = row["ramp_up_count"] + row["ramp_down_count"]
     answer = (
-        f"In {row['hours']:,.0f} hours it earns {row['revenue']:,.0f}, and pays {row['penalties']:,.0f} in penalties "
-        f"for ramps and for deviations from its schedule. It breaks the ramp limit in {breaches:,.0f} hours, and "
-        f"curtails {row['curtailed_share'] or 0:.1%} of its output."
+        f"In {row['hours']:,.0f} hours it earns {money(row['revenue'])}, and pays {money(row['penalties'])} in "
+        f"penalties for ramps and for deviations from its schedule. It breaks the ramp limit in {breaches:,.0f} hours, "
+        f"and curtails {row['curtailed_share'] or 0:.1%} of its output."
     )
     if row["step_p005_mw"] is not None:
         answer += f" Of its ramps, 99% lie from {row['step_p005_mw']:+,.1f} to {row['step_p995_mw']:+,.1f} MW an hour."
@@ -88,10 +93,7 @@ def _operation(row: Row) -> tuple[str, str]:
 
 
 def _assumptions(view: SweepView, row: Row) -> tuple[str, str]:
-    if "price" in view.dataset.series:
-        prices = "the data's prices"
-    else:
-        prices = f"a built-in tariff of {TARIFF.min():g} to {TARIFF.max():g} a MWh, since [data] has no price"
+    prices = "the data's prices" if "price" in view.dataset.series else "the built-in tariff"
     weather = f"weather sampled from {row['period']}" if row["weather_samples"] else f"the weather of {row['period']}"
     answer = (
         f"Each of {row['plant_life']} years repeats {weather}, at {prices}. The only running costs are penalties and "
@@ -121,11 +123,26 @@ def _forecasts(scenarios: Scenarios, row: Row) -> Iterator[tuple[str, str]]:
         yield "How good are the forecasts?", answer
 
 
-def _losses(scenarios: Scenarios, worst: Row) -> Iterator[str]:
+def _bears_on(name: str, row: Row) -> bool:
+    """A cost bears on a design that has such a part, or that a search could have given one."""
+    if name in ("battery_capital", "inverter_capital"):
+        return bool(row["battery_mwh_mode"] == "optimal" or row["battery_mwh"])
+    return bool(row["pv_share_mode"] == "optimal" or row["pv_share"] != (1 if name == "wind_capital" else 0))
+
+
+def _built_in_tariff(view: SweepView, money: Money) -> Iterator[str]:
+    if "price" not in view.dataset.series:
+        yield (
+            f"The prices are a built-in tariff of {TARIFF.min():g} to {TARIFF.max():g} US dollars a MWh, since [data] "
+            f"has no price. It is illustrative, and says nothing about your market.{false_label(money, 'the tariff')}"
+        )
+
+
+def _losses(scenarios: Scenarios, worst: Row, money: Money) -> Iterator[str]:
     if rows := [row for row in scenarios.solved if row["npv"] < 0]:
         yield (
             f"The plant does not pay back its cost {in_how_many(scenarios, rows)}. At worst its net present value is "
-            f"{_millions(worst['npv'])}.{scenarios.at(worst)}"
+            f"{_millions(worst['npv'], money)}.{scenarios.at(worst)}"
         )
 
 
@@ -197,5 +214,5 @@ def _design(row: Row) -> str:
     return f"{row['pv_share']:.0%} PV, {1 - row['pv_share']:.0%} wind and {row['battery_mwh']:,.1f} MWh of battery"
 
 
-def _millions(money: float) -> str:
-    return f"{money / _MILLION:,.1f} million"
+def _millions(amount: float, money: Money) -> str:
+    return money.labelled(f"{amount / _MILLION:,.1f} million")

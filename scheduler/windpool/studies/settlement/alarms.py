@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from windpool.collect.alarms import in_how_many, suspect_data
+from windpool.collect.illustrative import false_label
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.settlement.tables import Focus
-from windpool.studies.settlement.wording import money
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
 from windpool_shared.studies.settlement.problem import PriceBasis, period_of
@@ -20,7 +21,7 @@ _LEAST_SETTLED = 0.9
 def alarms(view: SweepView, scenarios: Scenarios, focus: Focus) -> list[str]:
     return [
         *_stand_ins(view, focus.row),
-        *_scenarios(scenarios, focus.row),
+        *_scenarios(scenarios, focus.row, Money.of(view)),
         *_thin_data(view, focus),
         *_suspects(view, focus),
     ]
@@ -28,11 +29,12 @@ def alarms(view: SweepView, scenarios: Scenarios, focus: Focus) -> list[str]:
 
 def _stand_ins(view: SweepView, row: Row) -> Iterator[str]:
     if row["price_basis"] in (PriceBasis.ASSUMED, PriceBasis.MADE_UP):
-        day_ahead = "a made-up day-ahead price" if row["price_basis"] == PriceBasis.MADE_UP else "the day-ahead price"
+        is_made_up = row["price_basis"] == PriceBasis.MADE_UP
+        day_ahead = "a made-up day-ahead price" if is_made_up else "the day-ahead price"
         yield (
             f"The imbalance prices are assumed: every MWh of error costs {row['spread']:.0%} of {day_ahead}. That is "
             "dual pricing. In a market with a single imbalance price, the same pool would save nothing but fees."
-        )
+        ) + (false_label(Money.of(view), "the made-up price") if is_made_up else "")
     if lag := view.dataset.persistence:
         yield (
             f"The output of {format_duration(lag)} before stands in for the forecast. Real schedules have other "
@@ -40,7 +42,7 @@ def _stand_ins(view: SweepView, row: Row) -> Iterator[str]:
         )
 
 
-def _scenarios(scenarios: Scenarios, focus: Row) -> Iterator[str]:
+def _scenarios(scenarios: Scenarios, focus: Row, money: Money) -> Iterator[str]:
     solved = scenarios.solved
     if rows := [row for row in solved if row["nonconvex_steps"]]:
         most = max(row["nonconvex_steps"] for row in rows)
@@ -50,7 +52,7 @@ def _scenarios(scenarios: Scenarios, focus: Row) -> Iterator[str]:
         )
     if rows := [row for row in solved if row["saving"] < 0]:
         worst = min(rows, key=lambda row: row["saving"])
-        loss = money(-worst["saving"])
+        loss = money.rounded(-worst["saving"])
         yield f"Pooling raises the cost {in_how_many(scenarios, rows)}, by up to {loss}.{scenarios.at(worst)}"
     if focus["saving"] > 0 and (rows := [row for row in solved if row["sites"] > 1 and not row["saving"]]):
         yield f"Pooling saves nothing {in_how_many(scenarios, rows)}.{scenarios.at(rows[0])}"

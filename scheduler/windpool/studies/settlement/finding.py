@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 from windpool.collect.alarms import interval_text
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.settlement.alarms import alarms
 from windpool.studies.settlement.tables import Focus
-from windpool.studies.settlement.wording import amount, changed_settings, money, prices_of, share
+from windpool.studies.settlement.wording import amount, changed_settings, prices_of, share
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.components.pooling import cut
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE, tail_size
@@ -30,31 +31,32 @@ def finding(view: SweepView) -> Finding:
     if not scenarios.solved:
         return Finding("No scenario has a solution, so there is no saving to tell.", [])
     focus = Focus.of(scenarios)
-    row = focus.row
-    points = [("How much money?", _money(row) + scenarios.at(row))]
+    row, money = focus.row, Money.of(view)
+    points = [("How much money?", _costs(row, money) + scenarios.at(row))]
     if row["sites"] > 1 and row["volume_cut"]:
-        points += [("Why?", _reason(row)), ("On the worst days?", _risk(row))]
+        points += [("Why?", _reason(row, money)), ("On the worst days?", _risk(row, money))]
     if row["sites"] > 1:
-        points.append(("Who should pay what?", " ".join(_sharing(focus))))
+        points.append(("Who should pay what?", " ".join(_sharing(focus, money))))
     if focus.candidates:
-        points.append(("Whom to sign next?", " ".join(_signing(focus))))
+        points.append(("Whom to sign next?", " ".join(_signing(focus, money))))
     if len(scenarios.solved) > 1:
-        points.append(("At other settings?", _others(scenarios, row)))
+        points.append(("At other settings?", _others(scenarios, row, money)))
     points.append(("What is left out?", _limits(row)))
-    return Finding(_headline(row), points, alarms(view, scenarios, focus))
+    return Finding(_headline(row, money), points, alarms(view, scenarios, focus))
 
 
-def _headline(row: Row) -> str:
-    sentence = _LEADS.get(row["price_basis"], "") + _effect(row)
+def _headline(row: Row, money: Money) -> str:
+    sentence = _LEADS.get(row["price_basis"], "") + _effect(row, money)
     return sentence[0].upper() + sentence[1:]
 
 
-def _effect(row: Row) -> str:
+def _effect(row: Row, money: Money) -> str:
     if row["sites"] == 1:
-        alone = f"a pool of one site nets nothing: its imbalance costs {money(row['pooled_cost'])}."
+        alone = f"a pool of one site nets nothing: its imbalance costs {money.rounded(row['pooled_cost'])}."
         if not row["added_saving"]:
             return alone
-        return f"{alone} With {row['chosen_sites']:,} more, the sites would save {money(row['added_saving'])} in all."
+        saving = money.rounded(row["added_saving"])
+        return f"{alone} With {row['chosen_sites']:,} more, the sites would save {saving} in all."
     pooling = f"pooling {row['sites']:,} sites"
     if not row["volume_cut"]:
         return f"{pooling} saves nothing, since their errors never offset each other."
@@ -63,36 +65,39 @@ def _effect(row: Row) -> str:
         single = ": under a single price, opposite errors cancel in money with or without a pool"
         return f"{volume} and its cost by nothing{single if row['price_basis'] == PriceBasis.SINGLE else ''}."
     if row["price_basis"] == PriceBasis.SINGLE:
-        return f"{volume}, but under a single price that saves only the fee on it: {money(row['saving'])}."
-    saves = f"{'saves' if row['saving'] > 0 else 'loses'} {money(abs(row['saving']))}"
+        return f"{volume}, but under a single price that saves only the fee on it: {money.rounded(row['saving'])}."
+    saves = f"{'saves' if row['saving'] > 0 else 'loses'} {money.rounded(abs(row['saving']))}"
     if row["alone_cost"] <= 0 or row["pooled_cost"] <= 0:
         return f"{pooling} {saves} in imbalance settlement."
     interval = interval_text(row["netting_cut_low"], row["netting_cut_high"], ".1%") if row["saving"] > 0 else ""
     return f"{pooling} {saves}, which is {share(abs(row['netting_cut'] or 0))} of their imbalance cost{interval}."
 
 
-def _money(row: Row) -> str:
+def _costs(row: Row, money: Money) -> str:
     def cost(name: str) -> str:
         per_mwh = row[f"{name}_per_mwh"]
-        return money(row[name]) + ("" if per_mwh is None else f" ({per_mwh:,.2f} a MWh of output)")
+        return money.rounded(row[name]) + ("" if per_mwh is None else f" ({money(per_mwh, ',.2f')} a MWh of output)")
 
     as_built = " as built" if row["weights"] == AS_BUILT and row["capacity_mw"] is None else ""
     text = (
         f"The pool has {amount(row['pool_mw'])} MW{as_built}. It is settled over {counted(row['days'], 'day')} "
-        f"({row['period']}), in steps of {row['resolution']}, at {prices_of(row)}. Imbalance costs {cost('alone_cost')}"
+        f"({row['period']}), in steps of {row['resolution']}, at {prices_of(row, money)}. "
+        f"Imbalance costs {cost('alone_cost')}"
     )
     if row["sites"] > 1:
         text += f" with each site on its own, and {cost('pooled_cost') if row['saving'] else 'the same'} pooled"
-    text += ", in the prices' currency."
+    unstated = "US dollars" if row["price_basis"] == PriceBasis.MADE_UP else "the prices' currency"
+    text += "." if money.currency else f", in {unstated}."
     if row["pooled_cost"] < 0:
         return f"{text} A negative cost is a gain: the errors earned more than the day-ahead price would have."
     if row["day_ahead_value"] > 0:
         part = row["pooled_cost"] / row["day_ahead_value"]
-        text += f" That takes {share(part)} of the {money(row['day_ahead_value'])} that the output is worth day-ahead."
+        worth = money.rounded(row["day_ahead_value"])
+        text += f" That takes {share(part)} of the {worth} that the output is worth day-ahead."
     return text
 
 
-def _reason(row: Row) -> str:
+def _reason(row: Row, money: Money) -> str:
     netted_mwh = row["alone_mwh"] - row["pooled_mwh"]
     text = (
         f"Opposite errors offset each other, so the imbalance volume falls by {share(row['volume_cut'])}, from "
@@ -106,16 +111,16 @@ def _reason(row: Row) -> str:
         )
     return (
         f"{text} Each MWh less saves half the gap between the deficit and the surplus price"
-        f"{', and the fee' if row['imbalance_fee'] else ''}: {row['saving'] / netted_mwh:,.2f} on average."
+        f"{', and the fee' if row['imbalance_fee'] else ''}: {money(row['saving'] / netted_mwh, ',.2f')} on average."
     )
 
 
-def _risk(row: Row) -> str:
+def _risk(row: Row, money: Money) -> str:
     days = tail_size(row["alpha"], row["days"])
     text = (
         f"The worst {100 * (1 - row['alpha']):.3g}% of days ({days:.4g} of {row['days']:,}) cost the pool "
-        f"{money(row['pooled_cvar'])} each on average (CVaR), against {money(row['alone_cvar'])} for the sites' own "
-        "worst days added up"
+        f"{money.rounded(row['pooled_cvar'])} each on average (CVaR), against {money.rounded(row['alone_cvar'])} "
+        "for the sites' own worst days added up"
     )
     if not row["cvar_cut"]:
         return f"{text}."
@@ -125,18 +130,19 @@ def _risk(row: Row) -> str:
             f"{text} That is only because their bad days differ. It helps separate owners who share the risk; "
             "one owner of all the sites pays the same on every day."
         )
-    unnetted = money(row["one_owner_cvar"])
+    unnetted = money.rounded(row["one_owner_cvar"])
     return f"{text} For one owner of all the sites, the figure to compare with is {unnetted}: the worst days unnetted."
 
 
-def _sharing(focus: Focus) -> Iterator[str]:
+def _sharing(focus: Focus, money: Money) -> Iterator[str]:
     stable = []
     for name, words in _RULES.items():
         rule = focus.rules[name]
         proved = _proved(rule["excess_gap"], focus.row)
-        most = "" if proved else f" (no group gains over {money(rule['excess_bound'])})"
+        most = "" if proved else f" (no group gains over {money.rounded(rule['excess_bound'])})"
         if rule["worst_excess"] > 0:
-            yield f"Under {words}, {_group(focus, name)} would gain {money(rule['worst_excess'])} by leaving{most}."
+            gain = money.rounded(rule["worst_excess"])
+            yield f"Under {words}, {_group(focus, name)} would gain {gain} by leaving{most}."
             if rule["sites_worse_off"]:
                 yield f"That rule charges {counted(rule['sites_worse_off'], 'member')} more than the cost alone."
         elif proved:
@@ -147,7 +153,7 @@ def _sharing(focus: Focus) -> Iterator[str]:
         yield f"Under {listed(stable)}, no group gains by leaving."
     yield from _at_the_marginal_price(focus)
     if error := max(member["shapley_standard_error"] for member in focus.members):
-        yield f"The Shapley values are sampled, with a standard error of up to {money(error)} a site."
+        yield f"The Shapley values are sampled, with a standard error of up to {money.rounded(error)} a site."
 
 
 def _group(focus: Focus, rule: str) -> str:
@@ -175,7 +181,7 @@ def _proved(gap: float, row: Row) -> bool:
     return bool(gap <= row["mip_gap"] + OPTIMALITY_TOLERANCE)
 
 
-def _signing(focus: Focus) -> Iterator[str]:
+def _signing(focus: Focus, money: Money) -> Iterator[str]:
     row, count = focus.row, counted(len(focus.candidates), "candidate")
     best = max(focus.candidates, key=lambda candidate: candidate["saving"])
     chosen = [candidate["site"] for candidate in focus.candidates if candidate["chosen"]]
@@ -183,30 +189,31 @@ def _signing(focus: Focus) -> Iterator[str]:
         yield f"None of the {count} saves anything by joining: each adds at least what it costs alone."
         return
     if best["saving"] > 0:
-        yield f"Of {count}, {best['site']} saves most by joining: {money(best['saving'])}."
+        yield f"Of {count}, {best['site']} saves most by joining: {money.rounded(best['saving'])}."
     if best["saving"] > 0 and best["output_mwh"] > 0:
         yield (
-            f"It adds {best['added_cost_per_mwh']:,.2f} a MWh to the pool's cost and pays "
-            f"{best['alone_cost_per_mwh']:,.2f} alone, so a fee between the two suits both sides."
+            f"It adds {money(best['added_cost_per_mwh'], ',.2f')} a MWh to the pool's cost and pays "
+            f"{money(best['alone_cost_per_mwh'], ',.2f')} alone, so a fee between the two suits both sides."
         )
     if chosen:
         proved = _proved(row["added_saving_gap"], row)
         which = "The best choice" if proved else "The best choice found"
-        most = "" if proved else f" (none saves over {money(row['added_saving_bound'])})"
+        most = "" if proved else f" (none saves over {money.rounded(row['added_saving_bound'])})"
         yield (
             f"{which} of up to {row['add_sites']:,} is {listed(chosen, _MOST_NAMES)}, which saves "
-            f"{money(row['added_saving'])}{most}: {money(row['added_saving_first_half'])} in the first half of the "
-            f"days, and {money(row['added_saving_second_half'])} in the second."
+            f"{money.rounded(row['added_saving'])}{most}: {money.rounded(row['added_saving_first_half'])} in the "
+            f"first half of the days, and {money.rounded(row['added_saving_second_half'])} in the second."
         )
         if row["added_saving_among_chosen"] > 0:
-            yield f"They could save {money(row['added_saving_among_chosen'])} among themselves, without this pool."
+            saving = money.rounded(row["added_saving_among_chosen"])
+            yield f"They could save {saving} among themselves, without this pool."
     yield "This is in-sample: the sites are picked on the days that they are valued on."
 
 
-def _others(scenarios: Scenarios, focus: Row) -> str:
+def _others(scenarios: Scenarios, focus: Row, money: Money) -> str:
     def saved(row: Row) -> str:
         part = f" ({share(row['netting_cut'])})" if row["netting_cut"] and row["alone_cost"] > 0 else ""
-        return money(row["saving"]) + part if row["saving"] else "nothing"
+        return money.rounded(row["saving"]) + part if row["saving"] else "nothing"
 
     others = [row for row in scenarios.solved if row is not focus]
     if len(others) <= _MOST_OTHERS:

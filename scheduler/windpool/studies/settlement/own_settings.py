@@ -9,7 +9,7 @@ _PARAMS = """\
 [params]  # the same in every scenario
 pool = "all"  # the sites that are settled together; also "COLUMN=value" or "site=A|B"
 alpha = 0.9   # risk is the mean cost of the worst 1 - alpha of days
-# period = ["2025-01-01", "2025-12-31"]  # first and last day; by default all
+# period = ["{first}", "{last}"]  # first and last day; by default all
 # resolution = "15min"  # the settlement period; by default the imbalance prices' own step, or else an hour
 # candidates = "all"    # with a narrower pool: the sites that could be signed
 # add_sites = 3         # how many of them to choose together
@@ -29,5 +29,9 @@ _GRIDS = {PriceBasis.GIVEN: _FEE, PriceBasis.SINGLE: _PRICING, PriceBasis.ASSUME
 def own_settings(dataset: Dataset | None) -> str:
     grid = _GRIDS[PriceBasis.of(dataset, "single")] if dataset else _FEE
     unknown = dataset is not None and np.isnan(dataset.sites.capacity_mw).any()
-    params = _PARAMS + (_WITHOUT_CAPACITIES if unknown else "")
+    first, last = "2025-01-01", "2025-12-31"
+    if dataset and "actual" in dataset.series:
+        days = dataset.days_with(("actual",))
+        first, last = str(days.first), str(days.last)
+    params = _PARAMS.format(first=first, last=last) + (_WITHOUT_CAPACITIES if unknown else "")
     return f"{params}\n[grid]  # every combination is one scenario, and the finding leads with the first\n{grid}"

@@ -1,10 +1,12 @@
-"""Sums of money and settings, as the finding and the figures say them."""
+"""Amounts, prices and settings, as the finding and the figures say them."""
 
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, setting_text
 from windpool.collect.view import Row
 from windpool_shared.studies.settlement.problem import PriceBasis
 
 RULE_NAMES = {"marginal_price": "Marginal price", "shapley": "Shapley value", "pro_rata": "Pro rata by MWh"}
+_UNLABELLED = Money(None)
 _PRICES = {
     PriceBasis.GIVEN: "the given surplus and deficit prices",
     PriceBasis.SINGLE: "the given single imbalance price",
@@ -19,19 +21,12 @@ def amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def money(value: float) -> str:
-    for size, word in ((1e9, "billion"), (1e6, "million")):
-        if abs(value) >= size:
-            return f"{value / size:,.2f} {word}"
-    return amount(value)
-
-
 def share(value: float) -> str:
     return f"{value:.1%}" if abs(value) >= 0.0005 or not value else f"{value:.3%}"
 
 
-def prices_of(row: Row) -> str:
-    fee = f" and a fee of {row['imbalance_fee']:g} a MWh" if row["imbalance_fee"] else ""
+def prices_of(row: Row, money: Money = _UNLABELLED) -> str:
+    fee = f" and a fee of {money(row['imbalance_fee'], 'g')} a MWh" if row["imbalance_fee"] else ""
     return _PRICES[row["price_basis"]] + fee
 
 

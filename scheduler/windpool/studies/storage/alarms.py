@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
+from windpool.collect.illustrative import default_costs
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.storage.verify import FLOOR_FROM_TEST
@@ -17,6 +18,7 @@ def alarms(view: SweepView, scenarios: Scenarios, focus: Row) -> list[str]:
     asked = [row for row in scenarios.solved if row["sites"] > 1] or scenarios.solved
     shares = {weight["site"]: weight["weight"] for weight in scenarios.detail("storage_weights", focus)}
     return [
+        *default_costs(view, asked, _bears_on),
         *_leaked_floor(view, asked),
         *_unmet_demand(scenarios, asked),
         *_one_site(scenarios, asked),
@@ -24,6 +26,12 @@ def alarms(view: SweepView, scenarios: Scenarios, focus: Row) -> list[str]:
         *infeasible_scenarios(scenarios),
         *suspect_data(view, shares),
     ]
+
+
+def _bears_on(name: str, row: Row) -> bool:
+    if name == "module_cost":
+        return bool(row["modules_mode"] == "optimal" or row["battery_cost"])
+    return name != ("buy_price" if row["grid"] == "islanded" else "unmet_price")
 
 
 def _leaked_floor(view: SweepView, rows: list[Row]) -> Iterator[str]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from windpool.collect.alarms import infeasible_scenarios
 from windpool.collect.changes import cost_change
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
+from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, column, mixes_compared
 from windpool.collect.view import Row, SweepView
 from windpool.studies.storage.alarms import alarms
@@ -24,24 +25,27 @@ def finding(view: SweepView) -> Finding:
         headline = "No scenario has a solution, so there is no saving to tell."
         return Finding(headline, [], infeasible_scenarios(scenarios))
     row, effect = focus_of(scenarios, effects)
+    money = Money.of(view)
     which = ("Which scenario?", _scenario(scenarios, row))
-    mixes = mixes_compared(scenarios, row, "costs {total_cost:,.0f} with {output_mwh:,.0f} MWh of output")
+    mixes = mixes_compared(
+        scenarios, row, "costs " + money.labelled("{total_cost:,.0f}") + " with {output_mwh:,.0f} MWh of output"
+    )
     if effect is None:
         supply = f"It meets {row['renewable_share'] or 0:.0%} of demand, with {_battery(row)}."
         return Finding(
-            f"The microgrid costs {row['total_cost']:,.0f}. No pool is set against its own sites.",
+            f"The microgrid costs {money(row['total_cost'])}. No pool is set against its own sites.",
             [which, ("With what?", supply), *mixes],
             alarms(view, scenarios, row),
         )
     points = [
         which,
-        *_as_built(effect),
-        *_the_mix(row, effect),
+        *_as_built(effect, money),
+        *_the_mix(row, effect, money),
         ("How much battery?", _batteries(row, effect)),
         *mixes,
-        *_other_settings([one for one in effects if one["pool"] == row["pool"]]),
+        *_other_settings([one for one in effects if one["pool"] == row["pool"]], money),
     ]
-    return Finding(_headline(row, effect), points, alarms(view, scenarios, row))
+    return Finding(_headline(row, effect, money), points, alarms(view, scenarios, row))
 
 
 def compared(view: SweepView) -> list[Row]:
@@ -56,17 +60,18 @@ def focus_of(scenarios: Scenarios, effects: list[Row]) -> tuple[Row, Row | None]
     return scenarios.by_id[effect["scenario"]], effect
 
 
-def _headline(row: Row, effect: Row) -> str:
+def _headline(row: Row, effect: Row, money: Money) -> str:
     if effect["as_built_alone_cost"] is None:
         if effect["sites_used"] == 1:
             return "The mix is one site, so pooling saves nothing."
-        change = cost_change(effect["pool_cost"], effect["alone_cost"], _COST)
+        change = cost_change(effect["pool_cost"], effect["alone_cost"], _COST, money)
         return f"Pooling the {effect['sites_used']:,} sites of the mix {change}."
-    change = cost_change(effect["as_built_cost"], effect["as_built_alone_cost"], _COST)
+    change = cost_change(effect["as_built_cost"], effect["as_built_alone_cost"], _COST, money)
     headline = f"Pooling {effect['sites']:,} sites as built {change}."
     if row["weights"] == AS_BUILT:
         return headline
-    return f"{headline} {_mix_words(row)} {cost_change(effect['pool_cost'], effect['as_built_cost'], 'that cost')}."
+    choosing = cost_change(effect["pool_cost"], effect["as_built_cost"], "that cost", money)
+    return f"{headline} {_mix_words(row)} {choosing}."
 
 
 def _mix_words(row: Row) -> str:
@@ -89,29 +94,29 @@ def _scenario(scenarios: Scenarios, row: Row) -> str:
     return text
 
 
-def _as_built(effect: Row) -> Iterator[tuple[str, str]]:
+def _as_built(effect: Row, money: Money) -> Iterator[tuple[str, str]]:
     if effect["as_built_alone_cost"] is None:
         text = "The pool as built has no result, as a capacity is unknown or it was not solved. The mix stands in."
     else:
         text = (
-            f"With shares as built, the microgrid costs {effect['as_built_cost']:,.0f}. The same capacities, each "
-            f"with its own part of the demand and its own battery, cost {effect['as_built_alone_cost']:,.0f}."
+            f"With shares as built, the microgrid costs {money(effect['as_built_cost'])}. The same capacities, each "
+            f"with its own part of the demand and its own battery, cost {money(effect['as_built_alone_cost'])}."
         )
     yield "What does netting give?", text
 
 
-def _the_mix(row: Row, effect: Row) -> Iterator[tuple[str, str]]:
+def _the_mix(row: Row, effect: Row, money: Money) -> Iterator[tuple[str, str]]:
     if row["weights"] == AS_BUILT:
         return
-    selection = cost_change(effect["alone_cost"], effect["single_cost"], "the cost")
-    netting = cost_change(effect["pool_cost"], effect["alone_cost"], "it")
+    selection = cost_change(effect["alone_cost"], effect["single_cost"], "the cost", money)
+    netting = cost_change(effect["pool_cost"], effect["alone_cost"], "it", money)
     text = (
         f"{_mix_words(row)} uses {counted(effect['sites_used'], 'site')}. Selection {selection}, from the average "
-        f"site's {effect['single_cost']:,.0f} to {effect['alone_cost']:,.0f} for these sites on their own. Netting "
-        f"then {netting}, to {effect['pool_cost']:,.0f}."
+        f"site's {money(effect['single_cost'])} to {money(effect['alone_cost'])} for these sites on their own. Netting "
+        f"then {netting}, to {money(effect['pool_cost'])}."
     )
     if effect["best_single_cost"] < effect["pool_cost"]:
-        text += f" The best site alone is cheaper still, at {effect['best_single_cost']:,.0f}."
+        text += f" The best site alone is cheaper still, at {money(effect['best_single_cost'])}."
     if row["gamma"] is not None and row["weights"] == "cvar":
         text += f" The shares must keep {row['gamma']:.0%} of the best site's mean output in training."
     if row["weights"] == "cvar" and (limits := [name for name in LIMITS if row[name] not in (None, OFF[name])]):
@@ -133,7 +138,7 @@ def _batteries(row: Row, effect: Row) -> str:
     )
 
 
-def _other_settings(effects: list[Row]) -> Iterator[tuple[str, str]]:
+def _other_settings(effects: list[Row], money: Money) -> Iterator[tuple[str, str]]:
     if len(effects) < 2:
         return
     ranges = []
@@ -146,7 +151,7 @@ def _other_settings(effects: list[Row]) -> Iterator[tuple[str, str]]:
                 ranges.append(f"{min(column(known, cut)):.1%} to {max(column(known, cut)):.1%} {words}")
             else:
                 saved = [effect[costs[1]] - effect[costs[0]] for effect in known]
-                ranges.append(f"{min(saved):,.0f} to {max(saved):,.0f} {words}")
+                ranges.append(f"{min(saved):,.0f} to {money(max(saved))} {words}")
     if ranges:
         yield (
             "At other settings?",

@@ -10,7 +10,16 @@ from windpool_shared.components.battery import Battery
 from windpool_shared.components.mixes import MixParameters, mix_or
 from windpool_shared.components.thermal_unit import DEFAULT_UNITS, Unit, units_of, units_text
 from windpool_shared.phrases import quoted
-from windpool_shared.schema import Count, Flag, Number, SeasonText, money_parameter, number_or, parameter
+from windpool_shared.schema import (
+    Count,
+    Flag,
+    Number,
+    SeasonText,
+    illustrative_parameter,
+    money_parameter,
+    number_or,
+    parameter,
+)
 from windpool_shared.times import parse_day
 
 QUANTITIES = ("price", "wind", "pv")
@@ -70,7 +79,7 @@ class BiddingParameters(MixParameters):
     beta: Number = parameter(0.4, "", "The risk measure's weight in the objective. 0 is risk-neutral.", ge=0, le=1e6)
     alpha: Number = parameter(0.95, "share", "The worst `1 − alpha` of outcomes make the risk.", gt=0, lt=1)
     monotone: Flag = parameter(True, "", "Whether each hour's offer must rise with price.")
-    spread: Annotated[float | str, number_or(FROM_HISTORY, ge=0, le=1)] = parameter(
+    spread: Annotated[float | str, number_or(FROM_HISTORY, ge=0, le=1)] = illustrative_parameter(
         0.3,
         "share",
         'How far the imbalance prices are planned to lie from the day-ahead price, from 0 to 1. `"history"` takes it '
@@ -80,7 +89,7 @@ class BiddingParameters(MixParameters):
         "single", "", "How `[data] imbalance_price` is paid: in both directions, or only where it is the worse price."
     )
     price_factor: Number = parameter(1.0, "", "Scales all prices.", ge=-1e6, le=1e6)
-    units: Annotated[str, BeforeValidator(units_text)] = parameter(DEFAULT_UNITS, "", "The thermal units.")
+    units: Annotated[str, BeforeValidator(units_text)] = illustrative_parameter(DEFAULT_UNITS, "", "The thermal units.")
     battery_mwh: Number = parameter(20.0, "MWh", "The battery's size.", ge=0, le=1e7)
     battery_mw: Number = parameter(5.0, "MW", "The most that the battery charges or discharges.", ge=0, le=1e7)
     charge_efficiency: Number = parameter(0.95, "share", "What is stored of the energy charged.", ge=0.01, le=1)

@@ -8,7 +8,15 @@ from pydantic import AfterValidator
 from windpool_shared.components.imbalance import Pricing
 from windpool_shared.components.mixes import AS_BUILT, MixParameters, mix_or
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.schema import Count, Number, PoolText, SeasonText, money_parameter, parameter
+from windpool_shared.schema import (
+    Count,
+    Number,
+    PoolText,
+    SeasonText,
+    illustrative_parameter,
+    money_parameter,
+    parameter,
+)
 from windpool_shared.times import format_duration, parse_duration
 
 MOST_SITES = 1_000
@@ -41,7 +49,7 @@ class SettlementParameters(MixParameters):
         "",
         "With `imbalance_price`: whether it holds in both directions, or only where it is worse than `price`.",
     )
-    spread: Number = parameter(
+    spread: Number = illustrative_parameter(
         DEFAULT_SPREAD,
         "share",
         "Without imbalance prices: a MWh of error is assumed to cost this share of the day-ahead price.",

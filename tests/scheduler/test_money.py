@@ -1,0 +1,187 @@
+"""The currency is a label that is shown with all money, and money that rests on our defaults is marked."""
+
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import windpool
+from tests.small_sweeps import write_files
+from tests.studies.findings import finding_of, run_here
+from windpool.cli.printing import print_outcome
+from windpool.collect.cells import cell_text
+from windpool.collect.outputs import all_tables
+from windpool.reading.currency import stated_currencies
+from windpool.reading.load import load_data
+from windpool.reading.spec import DataSpec
+from windpool.study_file.sample_files import write_sample_files
+from windpool_shared.schema import illustrative_costs
+from windpool_shared.studies import find_study, study_names
+
+FILES = {key: f"{key}.csv" for key in ("actual", "forecast", "sites")}
+WITH_DEMAND = FILES | {"demand": "demand.csv"}
+MICROGRID = {"pool": "site=Alta|Bodø", "weights": "equal", "modules": 2}
+ONE_BID = {"price_days": 2, "wind_days": 2, "pv_mw": 0, "battery_mwh": 0, "beta": 0}
+FIXED_PLANT = {"pv_share": 0, "battery_mwh": 0, "proxy_price": 50, "forecaster": "persistence"}
+NO_BATTERIES = {"days": 1, "battery_max_units": 0, "replay": False, "rps": 0, "mip_gap": 0.05}
+
+
+@pytest.fixture
+def files():
+    write_files()
+
+
+def sweep_of(study, data, params, **rest):
+    return run_here({"study": study, "data": data, "params": params, **rest})
+
+
+def marked(sweep):
+    """The parameters that the finding names as left at their defaults."""
+    marks = [alarm for alarm in finding_of(sweep).alarms[:1] if "illustrative defaults" in alarm]
+    return set(re.findall(r"(\w+) = ", "".join(marks)))
+
+
+def head_prices(heading):
+    pd.read_csv("price.csv", index_col=0).set_axis([heading], axis=1).to_csv("price.csv")
+
+
+def loaded(**keys):
+    return load_data(DataSpec(**keys), Path())
+
+
+def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
+    data, params = FILES | {"price": "price.csv"}, {"imbalance_fee": 2}
+    assert "in the prices' currency" in finding_of(sweep_of("settlement", data, params)).points[0][1]
+    sweep = sweep_of("settlement", data | {"currency": "nok"}, params)
+    assert sweep.solved == 0
+    print_outcome("windpool-results", sweep.name, 0, report=False)
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "In NOK: alone_cost, pooled_cost and saving." in printed
+    assert f"saves {sweep['settlement']['saving'][0]:,.0f} NOK" in printed
+    assert "a fee of 2 NOK a MWh" in printed
+    assert "not truly" not in printed
+
+
+@pytest.mark.parametrize("value", ["", "$", "kr", "EUR/MWh", "<b>", "euro cents", 978, True, ["EUR"]])
+def test_a_bad_currency_is_refused(value):
+    with pytest.raises(windpool.InputError, match=r"\[data\] currency: .* ISO 4217"):
+        windpool.plan({"study": "portfolio", "data": {"source": "synthetic", "currency": value}})
+
+
+@pytest.mark.parametrize(
+    ("heading", "codes"),
+    [
+        ("Day-ahead Price [EUR/MWh]", {"EUR"}),
+        ("SpotPriceDKK", {"DKK"}),
+        ("price_gbp_mwh", {"GBP"}),
+        ("PTF (TL/MWh)", {"TRY"}),
+        ("Preis [€/MWh]", {"EUR"}),
+        ("PLD (R$/MWh)", {"BRL"}),
+        ("LMP ($/MWh)", set()),
+        ("RRP (AUS$)", set()),
+        ("SETTLEMENT PRICE, COUNTRY FRONT", set()),
+    ],
+)
+def test_the_currency_that_a_heading_states(heading, codes):
+    assert stated_currencies(heading) == codes
+
+
+def test_a_heading_gives_the_currency_and_a_conflict_is_told(files):
+    head_prices("Price (EUR/MWh)")
+    stated, given = loaded(price="price.csv"), loaded(price="price.csv", currency="NOK")
+    assert (stated.summary.currency, given.summary.currency) == ("EUR", "NOK")
+    assert stated.dataset.digest == given.dataset.digest
+    assert [notice for notice in given.notices if "currency is NOK, but the headers give price in EUR" in notice]
+    assert not [notice for notice in stated.notices if "currency" in notice]
+
+
+def test_rts_gmlc_is_in_dollars_unless_it_is_given_other_prices(files):
+    assert loaded(source="rts-gmlc", kinds=["wind"]).summary.currency == "USD"
+    assert loaded(source="rts-gmlc", kinds=["wind"], price="price.csv").summary.currency is None
+
+
+def test_a_value_that_is_set_is_the_users_even_at_the_default(files):
+    assert marked(sweep_of("storage", WITH_DEMAND, MICROGRID)) == {"module_cost", "buy_price", "sell_price"}
+    sweep = sweep_of("storage", WITH_DEMAND, MICROGRID | {"sell_price": 13}, grid={"module_cost": [269.57]})
+    assert (sweep.solved, marked(sweep)) == (0, {"buy_price"})
+    own = MICROGRID | {"module_cost": 100, "buy_price": 191.5}
+    assert marked(sweep_of("storage", WITH_DEMAND, own, cases=[{"sell_price": 5}, {"modules": 3}])) == {"sell_price"}
+    assert not marked(sweep_of("storage", WITH_DEMAND, own, cases=[{"sell_price": 5}, {"sell_price": 13}]))
+
+
+@pytest.mark.parametrize(
+    ("study", "params", "names"),
+    [
+        ("storage", MICROGRID | {"grid": "islanded", "modules": 0}, {"unmet_price", "sell_price"}),
+        ("bilevel", {}, {"reserve_price", "sell_price"}),
+        ("bilevel", {"reserve_limit_mw": 1, "sell_price": 0}, {"reserve_price", "emergency_price"}),
+        ("hybrid", FIXED_PLANT, {"wind_capital"}),
+        (
+            "expansion",
+            NO_BATTERIES | {"pool": "kind=wind", "gas_cost": 60, "site_capital": "capacity_mw", "gas_capital": 900},
+            {"wind_fixed", "gas_fixed", "start_cost", "lost_load_price"},
+        ),
+    ],
+)
+def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, params, names):
+    sweep = sweep_of(study, WITH_DEMAND | {"currency": "TRY"}, params)
+    finding = finding_of(sweep)
+    assert marked(sweep) == names
+    assert finding.alarms[0].startswith("The money is not truly TRY.")
+    assert re.search(r"\d( million)? TRY", " ".join(answer for _, answer in finding.points))
+
+
+@pytest.mark.parametrize(
+    ("study", "data", "params", "what"),
+    [
+        ("settlement", FILES, {}, "the made-up price"),
+        ("hybrid", FILES, FIXED_PLANT, "the tariff"),
+        ("bidding", FILES, ONE_BID | {"units": []}, "the made-up prices"),
+        ("bidding", FILES | {"price": "price.csv"}, ONE_BID, "the units' costs"),
+    ],
+)
+def test_another_currency_lends_our_prices_no_false_label(files, study, data, params, what):
+    in_dollars, in_lira = (finding_of(sweep_of(study, data | {"currency": one}, params)) for one in ("USD", "TRY"))
+    assert f"not truly TRY: the US dollars of {what} are" in " ".join(in_lira.alarms)
+    assert "not truly" not in " ".join(in_dollars.alarms)
+
+
+def test_a_record_of_an_earlier_release_opens_and_is_marked_by_its_values(files):
+    sweep_of("storage", WITH_DEMAND | {"currency": "EUR"}, MICROGRID | {"buy_price": 100})
+    path = Path("windpool-results/sweeps/storage.json")
+    record = json.loads(path.read_text(encoding="utf-8"))
+    del record["summary"]["currency"], record["set_parameters"]
+    path.write_text(json.dumps(record), encoding="utf-8")
+    assert marked(windpool.open_sweep("storage")) == {"module_cost", "sell_price"}
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_what_is_named_like_money_is_declared_as_money(study):
+    columns = {column for table in all_tables(find_study(study)).values() for column in table}
+    named = re.compile(r"(cost|price|profit|revenue|saving|capital|npv|fee)(_per_mwh|_saved)?$")
+    undeclared = [one.name for one in columns if one.kind == "number" and named.search(one.name) and one.money is None]
+    assert undeclared == []
+
+
+def test_init_states_the_currency_and_leaves_the_default_costs_unset(files, caplog):
+    head_prices("Price (NOK/MWh)")
+    text = windpool.init("expansion", output="own.toml", price="price.csv", **WITH_DEMAND).read_text(encoding="utf-8")
+    content, costs = tomllib.loads(text), illustrative_costs(find_study("expansion").parameters)
+    assert content["data"]["currency"] == "NOK"
+    assert "The prices are in NOK, and the illustrative costs in US dollars" in caplog.text
+    # A start-up cost goes with the size of a turbine, which init fits to the demand.
+    assert [name for name in costs if f"\n# {name} = " not in text] == ["start_cost"]
+
+
+def test_the_sample_files_overwrite_nothing(files):
+    before = Path("sites.csv").read_bytes()
+    with pytest.raises(windpool.InputError, match=r"sites\.csv would be overwritten"):
+        write_sample_files(Path())
+    assert (Path("sites.csv").read_bytes(), Path("output.csv").exists()) == (before, False)
+
+
+def test_what_rounds_to_nothing_has_no_sign():
+    assert [cell_text(-1e-9, ".1%"), cell_text(-0.2, ",.0f"), cell_text(-0.001, ".1%")] == ["0.0%", "0", "-0.1%"]
