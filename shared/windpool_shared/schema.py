@@ -6,7 +6,7 @@ import math
 import operator
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar, Union, get_args, get_origin
 
@@ -19,8 +19,8 @@ ColumnKind: TypeAlias = Literal["number", "count", "text", "flag", "numbers", "c
 
 # Adding zero turns -0.0 into 0.0, which would otherwise be a scenario of its own.
 Number: TypeAlias = Annotated[float, Field(strict=True, allow_inf_nan=False), AfterValidator(lambda value: value + 0.0)]
-PeriodText: TypeAlias = Annotated[str, BeforeValidator(lambda value: str(Period.parse(value)))]
-DurationText: TypeAlias = Annotated[str, AfterValidator(lambda text: format_duration(parse_duration(text)))]
+PeriodText: TypeAlias = Annotated[str, BeforeValidator(lambda value: _period_text(value))]
+DurationText: TypeAlias = Annotated[str, AfterValidator(lambda text: _duration_text(text))]
 PoolText: TypeAlias = Annotated[str, AfterValidator(tidy_name)]
 SeasonText: TypeAlias = Annotated[str, BeforeValidator(period_or_season)]
 HourlyText: TypeAlias = Annotated[DurationText, AfterValidator(lambda text: _hourly_only(text))]
@@ -85,6 +85,21 @@ def number_or(*words: str, integer: bool = False, **limits: float) -> BeforeVali
         )
 
     return BeforeValidator(validate)
+
+
+def _period_text(value: object) -> str:
+    return _respelt_period(value) if isinstance(value, str) else str(Period.parse(value))
+
+
+@lru_cache(maxsize=1_024)
+def _respelt_period(text: str) -> str:
+    """Cached, since parsing it would be most of the time that checking a scenario takes."""
+    return str(Period.parse(text))
+
+
+@lru_cache(maxsize=64)
+def _duration_text(text: str) -> str:
+    return format_duration(parse_duration(text))
 
 
 def _as_integer(value: object) -> object:

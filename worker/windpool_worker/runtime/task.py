@@ -86,10 +86,13 @@ class Worker:
         if self._setups is None or self._study is not study:
             self._study, self._setups = study, _setups_of(study, model, self._dataset)
         self._engines.notices.clear()
-        rows = [
-            self._attempt(model, scenario, study.parameters.model_validate(settings), self._setups, batch)
-            for scenario, settings in batch.scenarios.items()
-        ]
+        try:
+            rows = [
+                self._attempt(model, scenario, study.parameters.model_validate(settings), self._setups, batch)
+                for scenario, settings in batch.scenarios.items()
+            ]
+        finally:
+            self._tell_watchdog(Watch())
         Shelf(store, study.name, study.revision, batch.data).put(attempt_table(study, rows), batch.job)
         return Receipt(
             statuses=Counter(row["status"] for row in rows),
@@ -109,6 +112,9 @@ class Worker:
         self._engines.review()
         started, solver = time.perf_counter(), None
         try:
+            if not setups.holds(parameters):
+                # Preparing may take any time.
+                self._tell_watchdog(Watch())
             setup = setups(parameters)
             self._tell_watchdog(Watch.over(scenario, parameters.seconds_allowed, is_own=bool(batch.origin)))
             solver = Solver(self._engines, choice or batch.solver, parameters.seconds_allowed)
@@ -128,8 +134,6 @@ class Worker:
             place = traceback.extract_tb(error.__traceback__)[-1]
             message = f"{type(error).__name__}: {error} (in {Path(place.filename).name}, line {place.lineno})"
             answer = Answer(Status.ERROR, message)
-        finally:
-            self._tell_watchdog(Watch())
         seconds = time.perf_counter() - started
         return attempt_row(scenario, parameters, answer, solver.name if solver else NO_SOLVER, seconds)
 

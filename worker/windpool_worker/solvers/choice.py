@@ -15,7 +15,7 @@ from windpool_shared.results import NO_SOLVER, Status
 from windpool_worker.solvers import highs
 from windpool_worker.solvers.engines import Engines
 from windpool_worker.solvers.licence import LicenceError
-from windpool_worker.solvers.model import Block, Matrices, Model, Terms
+from windpool_worker.solvers.model import Block, Matrices, Model, Terms, side_by_side
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ class Solver:
         finally:
             self._cut_short, self._deadline = self.ran_out, deadline
 
-    def solve(self, model: Model, options: SolveOptions | None = None) -> Solution:
-        with self.persistent(model, options) as persistent:
+    def solve(self, model: Model | Matrices, options: SolveOptions | None = None) -> Solution:
+        with closing(PersistentModel(self, model, options or SolveOptions())) as persistent:
             return persistent.solve()
 
     def persistent(self, model: Model, options: SolveOptions | None = None) -> "closing[PersistentModel]":
@@ -104,9 +104,9 @@ class Solver:
 class PersistentModel:
     """A model that stays in its solver. If it outgrows Gurobi's licence, HiGHS takes it over as it stands."""
 
-    def __init__(self, solver: Solver, model: Model, options: SolveOptions) -> None:
-        self._solver, self._model, self._options = solver, model, options
-        self._problem = model.matrices()
+    def __init__(self, solver: Solver, model: Model | Matrices, options: SolveOptions) -> None:
+        self._solver, self._options = solver, options
+        self._problem = model if isinstance(model, Matrices) else model.matrices()
         self._problem.integer[:] &= not options.relaxed
         self._added: list[tuple[sparse.csr_array, Floats]] = []
         self._height = len(self._problem.row_lower)
@@ -114,7 +114,7 @@ class PersistentModel:
         self._last_basis: highspy.HighsBasis | None = None
 
     def at_least(self, name: str, terms: Terms, limit: Floats) -> Block:
-        self._added.append(rows := (self._model.side_by_side(terms), limit))
+        self._added.append(rows := (side_by_side(terms, len(self._problem.cost)), limit))
         if self._loaded:
             self._loaded.add_rows(*rows)
         self._height += len(limit)

@@ -36,6 +36,8 @@ class Loaded:
         model.Params.MIPGap = options.mip_gap
         model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
         model.Params.Cutoff = options.cutoff
+        if not options.presolve:
+            model.Params.Presolve = 0
         if options.interior_point:
             model.Params.Method = GRB.METHOD_BARRIER
         if options.start is not None:

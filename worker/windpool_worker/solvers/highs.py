@@ -92,6 +92,8 @@ def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         "dual_feasibility_tolerance": options.tolerance,
         "solver": "ipm" if options.interior_point else "choose",
     }
+    if not options.presolve:
+        settings["presolve"] = "off"
     if np.isfinite(options.cutoff):
         settings["objective_bound"] = options.cutoff
     if options.lean:

@@ -145,11 +145,6 @@ class Model:
             curvature = sparse.csr_array(placing.T @ sparse.csr_array(dense) @ placing)
         return Matrices(cost, lower, upper, integer > 0, matrix, row_lower, row_upper, curvature)
 
-    def side_by_side(self, terms: Terms) -> sparse.csr_array:
-        """Rows of terms as one matrix over all the variables."""
-        height, rows, columns, values = _gathered("rows", terms)
-        return sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(height, self._width))
-
     def _rows(self, name: str, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> Block:
         """A term is a matrix; or a vector, which makes one row; or a number, which makes a row for each variable."""
         height, rows, columns, values = _gathered(name, terms)
@@ -159,6 +154,12 @@ class Model:
         self._row_blocks[name] = block
         self._height += block.size
         return block
+
+
+def side_by_side(terms: Terms, width: int) -> sparse.csr_array:
+    """Rows of terms as one matrix over all of a model's variables."""
+    height, rows, columns, values = _gathered("rows", terms)
+    return sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(height, width))
 
 
 def _gathered(name: str, terms: Terms) -> tuple[int, NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -15,6 +15,7 @@ class SolveOptions:
     tolerance: float = 1e-7
     """Of primal and dual feasibility."""
     interior_point: bool = False
+    presolve: bool = True
     basis: Basis | None = None
     relaxed: bool = False
     """Whether to solve the LP relaxation, in which integer variables may be fractions."""

@@ -14,8 +14,9 @@ from windpool_shared.times import Period
 
 def expected_seconds(parameters: PortfolioParameters, dataset: Dataset) -> float:
     sites = len(pools.members(parameters.pool, dataset.sites))
-    one_lp = 0.005 + 2e-8 * sites * Period.parse(parameters.train).steps(parameters.resolution)
-    return one_lp * sites**2 if parameters.chooses_sites else one_lp
+    cells = sites * Period.parse(parameters.train).steps(parameters.resolution)
+    one_lp = min(1e-6 * cells, 0.005) + 2e-8 * cells
+    return max(one_lp, 0.005) * sites**2 if parameters.chooses_sites else one_lp
 
 
 STUDY = Study(

@@ -9,7 +9,7 @@ from windpool_shared.studies.portfolio.metrics import out_of_sample
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import pool_history
 from windpool_worker.solvers import Solver
-from windpool_worker.studies.portfolio.optimiser import Optimiser
+from windpool_worker.studies.portfolio.optimiser import Optimised, Optimiser
 
 
 def prepare(parameters: PortfolioParameters, dataset: Dataset) -> Optimiser:
@@ -18,6 +18,12 @@ def prepare(parameters: PortfolioParameters, dataset: Dataset) -> Optimiser:
 
 def solve(parameters: PortfolioParameters, setup: Optimiser, solver: Solver) -> Answer:
     found = setup(parameters, solver)
+    if found not in setup.answers:
+        setup.answers[found] = _answer(found, parameters, setup)
+    return setup.answers[found]
+
+
+def _answer(found: Optimised, parameters: PortfolioParameters, setup: Optimiser) -> Answer:
     mix, history = found.mix, setup.history
     if mix is None:
         return Answer(found.status, found.message, proof=found.proof)

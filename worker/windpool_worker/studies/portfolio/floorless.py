@@ -13,10 +13,16 @@ from windpool_worker.studies.portfolio.aggregation import Outcome, least_cvar
 from windpool_worker.studies.portfolio.limits import Limits
 from windpool_worker.studies.portfolio.problem import Errors, Problem
 from windpool_worker.studies.portfolio.region import Empty, Region, find_region
+from windpool_worker.studies.portfolio.small_lp import solve_whole_dual
 from windpool_worker.studies.portfolio.warm_start import least_square_shares
 
-_FEWEST_KEPT = 8
+_FEWEST_KEPT, _MOST_KEPT = 8, 2_000
+_STEPS_KEPT = 400_000
 Kept = TypeVar("Kept")
+
+
+def _solved(problem: Problem, solver: Solver) -> Outcome:
+    return solve_whole_dual(problem, solver) or least_cvar(problem, solver)
 
 
 class FloorlessFirst:
@@ -26,8 +32,8 @@ class FloorlessFirst:
         self._errors = errors
         self._solved: dict[object, tuple[Outcome, str]] = {}
         self._regions: dict[object, tuple[Region | Empty, float]] = {}
-        # An outcome is two vectors of steps, so those kept never take much more room than the errors do.
-        self._most_kept = max(len(errors.means) // 2, _FEWEST_KEPT)
+        # An outcome is two vectors of steps, so those kept take a few megabytes, or not much more than the errors do.
+        self._most_kept = max(len(errors.means) // 2, min(_STEPS_KEPT // len(errors.by_step), _MOST_KEPT), _FEWEST_KEPT)
 
     def least_cvar(self, alpha: float, floor: float, limits: Limits, solver: Solver) -> Outcome | Empty:
         floorless, unforced_output = self._floorless(limits, solver)
@@ -36,13 +42,13 @@ class FloorlessFirst:
             if key in self._solved:
                 outcome, solver.name = self._solved[key]
             else:
-                outcome = least_cvar(Problem(self._errors, alpha, floorless), solver)
+                outcome = _solved(Problem(self._errors, alpha, floorless), solver)
                 if outcome.gap <= risk.OPTIMALITY_TOLERANCE and not outcome.stopped_by:
                     self._keep(self._solved, key, (outcome, solver.name))
             if self._errors.means @ outcome.mix.shares >= floor:
                 return outcome
         region = find_region(limits, self._errors.means, floor, solver)
-        return region if isinstance(region, Empty) else least_cvar(Problem(self._errors, alpha, region), solver)
+        return region if isinstance(region, Empty) else _solved(Problem(self._errors, alpha, region), solver)
 
     def _floorless(self, limits: Limits, solver: Solver) -> tuple[Region | Empty, float]:
         """The region without a floor, and its least-squares mix's output: a guess at where floors start to bind."""

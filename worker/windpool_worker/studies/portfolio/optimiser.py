@@ -3,15 +3,17 @@
 import math
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from windpool_shared.components import risk
-from windpool_shared.results import Status
+from windpool_shared.results import Answer, Status
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError
+from windpool_worker.studies.portfolio.aggregation import Outcome
 from windpool_worker.studies.portfolio.branch_and_bound import BranchAndBound
 from windpool_worker.studies.portfolio.conflicts import named_conflict, simple_conflict
 from windpool_worker.studies.portfolio.floorless import FloorlessFirst
@@ -39,6 +41,9 @@ class Optimiser:
         self.history, train = history, history.train
         self.errors = Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0))
         self._linear = FloorlessFirst(self.errors)
+        # Scenarios that share a solve share all that follows from it, for as long as that solve is kept.
+        self._told: WeakKeyDictionary[Outcome, Optimised] = WeakKeyDictionary()
+        self.answers: WeakKeyDictionary[Optimised, Answer] = WeakKeyDictionary()
 
     def __call__(self, parameters: PortfolioParameters, solver: Solver) -> Optimised:
         if conflict := simple_conflict(self.errors.means, parameters.gamma, parameters.max_weight):
@@ -61,8 +66,11 @@ class Optimiser:
             tree = SearchTree()
             tree.set_cut(ROOT, farkas_cut(outcome.prices))
             return Optimised(Status.INFEASIBLE, self._conflict(parameters, solver), tree.packed())
-        status, message = _judged(outcome.gap, 0.0, solver, outcome.stopped_by)
-        return Optimised(status, message, outcome.packed_proof(limits.price_count), outcome.mix, outcome.gap)
+        if outcome not in self._told:
+            status, message = _judged(outcome.gap, 0.0, solver, outcome.stopped_by)
+            proof = outcome.packed_proof(limits.price_count)
+            self._told[outcome] = Optimised(status, message, proof, outcome.mix, outcome.gap)
+        return self._told[outcome]
 
     def _by_branching(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
         search = BranchAndBound(self.errors, parameters.alpha, floor, limits, solver)
