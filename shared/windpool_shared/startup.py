@@ -1,6 +1,14 @@
-"""A quicker start for processes that use Arrow, but no pandas."""
+"""A quicker start for windpool's own processes."""
 
+import gc
 import sys
+
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
+
+
+def collect_garbage_rarely() -> None:
+    """By default Python looks for cycles every 700 new objects, which is a tenth of the time that imports take."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def spare_arrow_from_pandas() -> None:

@@ -13,7 +13,7 @@ from windpool_shared.components import risk
 from windpool_shared.results import Status
 from windpool_shared.studies.portfolio.proof import unpack_stress
 from windpool_worker.solvers import SolveOptions, Solver
-from windpool_worker.studies.portfolio import aggregation
+from windpool_worker.studies.portfolio import aggregation, floorless, small_lp
 from windpool_worker.studies.portfolio.conflicts import simple_conflict
 from windpool_worker.studies.portfolio.floorless import FloorlessFirst
 from windpool_worker.studies.portfolio.formulation import plain_model
@@ -83,6 +83,8 @@ def assert_equals_plain(problem, engines, choice, plain_choice=None):
     solver = Solver(engines, choice, 60)
     found = problem.solved(solver)
     shares, optimum = found.mix.shares, plain.objective * data.typical
+    if len(data.by_step) <= small_lp.MOST_STEPS:
+        assert problem.solved_directly(solver).mix.cvar == pytest.approx(optimum, rel=1e-6, abs=1e-9 * data.typical)
     assert (plain.status, solver.name) == (Status.OPTIMAL, choice)
     assert found.gap <= risk.OPTIMALITY_TOLERANCE
     assert (found.mix.cvar, found.proof.bound) == pytest.approx((optimum, optimum), rel=1e-6, abs=1e-9 * data.typical)
@@ -108,9 +110,16 @@ def test_fast_equals_plain(engines, choice, seed, steps, sites, quirks, alpha, g
 
 @pytest.mark.parametrize("alpha", [0, 0.5, 0.99])
 @pytest.mark.parametrize("quirk", QUIRKS)
-@pytest.mark.parametrize("sites", [1, 8])
-def test_every_quirk_at_the_ends_of_alpha(engines, choice, sites, quirk, alpha):
-    assert_equals_plain(Case(make_errors(1, 400, sites, [quirk]), alpha, 0.7, 1), engines, choice)
+@pytest.mark.parametrize(("steps", "sites"), [(small_lp.MOST_STEPS + 1, 1), (small_lp.MOST_STEPS + 1, 8), (100, 8)])
+def test_every_quirk_at_the_ends_of_alpha(engines, choice, steps, sites, quirk, alpha):
+    assert_equals_plain(Case(make_errors(1, steps, sites, [quirk]), alpha, 0.7, 1), engines, choice)
+
+
+def test_a_small_problem_needs_no_aggregation_and_gets_the_same_answer(engines, choice, monkeypatch):
+    problem = Case(make_errors(5, 168, 6), 0.8, 0.9, 0.5)
+    monkeypatch.setattr(floorless, "least_cvar", None)
+    small, aggregated = (solve(Solver(engines, choice, 60)) for solve in (problem.solved, problem.solved_directly))
+    assert small.mix.shares == pytest.approx(aggregated.mix.shares, abs=1e-9)
 
 
 @pytest.mark.parametrize("quirks", [(), ("nights", "ties")])

@@ -13,9 +13,7 @@ from collections.abc import Callable
 from typing import BinaryIO
 
 from windpool_shared.errors import MACHINE_FAULTS
-from windpool_shared.messages import Batch, Receipt
-from windpool_shared.startup import spare_arrow_from_pandas
-from windpool_worker.runtime.watchdog import Watch
+from windpool_shared.startup import collect_garbage_rarely, spare_arrow_from_pandas
 
 WATCH_MARK = b"@"
 """Begins a line that is for the watchdog."""
@@ -25,9 +23,12 @@ _REVIEW_SECONDS = 1.0
 
 def serve() -> None:
     batches, receipts = _private_streams()
+    collect_garbage_rarely()
     spare_arrow_from_pandas()
+    from windpool_shared.messages import Batch, Receipt
     from windpool_worker.runtime.catalogue import Catalogue
     from windpool_worker.runtime.task import Worker
+    from windpool_worker.runtime.watchdog import Watch
 
     def send(message: Receipt | Watch) -> None:
         mark = WATCH_MARK if isinstance(message, Watch) else b""
