@@ -249,7 +249,7 @@ def test_an_endless_line_is_refused_in_little_memory(packing):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("kind", ["equal rows", "one long text", "a shared text", "a web page", "remarks"])
+@pytest.mark.parametrize("kind", ["equal rows", "one long text", "a shared text", "a web page", "quotes", "remarks"])
 def test_what_swells_within_the_limit_for_archives_is_refused_by_one_of_its_own(kind):
     text = b"<sst><si><t>" + b"x" * 30_000 + b"</t></si></sst>"
     cells = b'<row><c t="s"><v>0</v></c></row>' * 5_000
@@ -261,6 +261,7 @@ def test_what_swells_within_the_limit_for_archives_is_refused_by_one_of_its_own(
             {"[Content_Types].xml": "", "xl/sharedStrings.xml": text, "xl/worksheets/sheet1.xml": cells}
         ),
         "a web page": lambda: zipped({"a.xls": b"<tr>\n" * 2**21, "b": np.random.default_rng(0).bytes(300_000)}),
+        "quotes": lambda: gzip.compress(b'2024-01-01, "1"\n' * 510_000, 1),
         "remarks": lambda: rows * 3 + b"no time,,\n" * 60_000 + rows,
     }
     Path("table").write_bytes(content[kind]())

@@ -26,10 +26,11 @@ _SHORTEST_TIMED_ROW = 12
 _MOST_ODD_ROWS = 20_000
 _MOST_SLICES = 100
 _MOST_LINES_A_ROW = 20
+_ROWS_ALWAYS_ALLOWED = 500_000
 _ROWS_A_BATCH = 10_000
 
 
-def read_delimited(text: bytes, label: str) -> Sheet:
+def read_delimited(text: bytes, label: str, packed_bytes: int | None = None) -> Sheet:
     """Cells stay text here, since which of them are numbers, and how these are written, is not yet known."""
     stream = io.BytesIO(text)
     lines = [line for _ in range(_SAMPLE_LINES) if (line := stream.readline(LONGEST_LINE))]
@@ -49,6 +50,12 @@ def read_delimited(text: bytes, label: str) -> Sheet:
     if not any(b' "' in line for line in lines[:_QUOTED_LINES] if not line.startswith(b"#")):
         body = pa.py_buffer(text)[len(lines[0]) if declared else 0 :]
         sheet = _read_quickly(body, label, delimiter, width, block, np.arange(rows) + skipped + 1)
+    # The other reader is slow, and a row of real data takes over a byte even when it is packed.
+    if sheet is None and packed_bytes and rows > max(_ROWS_ALWAYS_ALLOWED, packed_bytes):
+        raise InputError(
+            f"{label} swells past the limit for a compressed file of its size, to {rows:,} irregular rows. If it "
+            "really is data, unpack it and name the plain file."
+        )
     return replace(sheet or _read_row_by_row(text, skipped, label, delimiter), delimiter=delimiter)
 
 

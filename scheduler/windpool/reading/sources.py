@@ -134,7 +134,7 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
         return [_read_parquet(content)]
     text, guessed = decode.to_utf8(content.data, content.label)
     if text[:100].lstrip().startswith(b"<") and re.search(rb"(?i)<tr[ >]", text):
-        if content.packed and len(text) > _LARGEST_PACKED_PAGE:
+        if content.packed_bytes and len(text) > _LARGEST_PACKED_PAGE:
             raise InputError(
                 f"{content.label} is a web page that swells past the limit of 8 MiB. If it really is data, unpack it "
                 "and name the plain file."
@@ -146,7 +146,7 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
         raise InputError(f"{content.label} is JSON, XML or a web page, which cannot be read. Export its table as CSV.")
     if guessed:
         notes.add(decode.GUESSED, content.label)
-    return [read_delimited(text, content.label)]
+    return [read_delimited(text, content.label, content.packed_bytes)]
 
 
 def _read_parquet(content: Content) -> Sheet:

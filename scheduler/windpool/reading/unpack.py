@@ -32,7 +32,8 @@ class Content:
     data: bytes
     member: str | None = None
     """Its name within a zip file that holds several."""
-    packed: bool = False
+    packed_bytes: int | None = None
+    """The size of the gzip or zip file that it came out of."""
 
 
 def unpack(path: Path, label: str) -> Iterator[Content]:
@@ -45,12 +46,13 @@ def unpack(path: Path, label: str) -> Iterator[Content]:
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check its permissions.") from error
     try:
-        if packed := data.startswith(b"\x1f\x8b"):
+        packed_bytes = len(data) if data.startswith(b"\x1f\x8b") else None
+        if packed_bytes:
             data = _gunzip(data, label)
         if data.startswith(b"PK\x03\x04") and not _is_workbook(data, label):
             yield from _members(data, label)
         else:
-            yield replace(_content(label, data), packed=packed)
+            yield replace(_content(label, data), packed_bytes=packed_bytes)
     except InputError:
         raise
     except _BROKEN as error:
@@ -111,7 +113,7 @@ def _members(data: bytes, label: str) -> Iterator[Content]:
             with archive.open(member) as stream:
                 unpacked = _unpacked(stream, lambda: len(data), label)
             name = PurePosixPath(member.filename).stem if len(files) > 1 else None
-            yield replace(_content(f"{label}/{member.filename}", unpacked, name), packed=True)
+            yield replace(_content(f"{label}/{member.filename}", unpacked, name), packed_bytes=len(data))
 
 
 def _check_swelling(packed: int, unpacked: int, label: str) -> None:
