@@ -98,7 +98,7 @@ def _latest_allowed(deadline: Deadline, stamps: Clock, intervals: Intervals) -> 
         return starts - deadline.seconds
     if intervals.zone is None:
         offsets = 0 if stamps.offsets is None else stamps.offsets
-        return ((starts + offsets) // DAY - 1) * DAY + deadline.seconds - offsets
+        return np.asarray(((starts + offsets) // DAY - 1) * DAY + deadline.seconds - offsets)
     days = np.arange(starts.min() // DAY - 1, starts.max() // DAY + 2) * DAY
     day = np.searchsorted(_in_zone(days, intervals.zone), starts, side="right") - 1
     return np.take(_in_zone(days - DAY + deadline.seconds, intervals.zone), day)
