@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from windpool.reading import words
 from windpool.reading.table import Table, is_grouped_number, is_text
-from windpool.reading.words import CURRENCY_CODES as CURRENCY_CODES
+from windpool.reading.words import CURRENCY_CODES
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 

@@ -11,8 +11,7 @@ from windpool.reading.advice import KeyNeededError, line, pattern_setting, setti
 from windpool.reading.align import TwoTablesError, align
 from windpool.reading.framing import series_tables
 from windpool.reading.layout import Layout, Piece, Wanted, read_pieces, sums_columns
-from windpool.reading.locate import SITE, Located, locate
-from windpool.reading.locate import origin_of as origin_of
+from windpool.reading.locate import SITE, Located, locate, origin_of
 from windpool.reading.notes import Notes
 from windpool.reading.patterns import separating_pattern
 from windpool.reading.selecting import new_name
