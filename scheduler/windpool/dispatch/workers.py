@@ -26,6 +26,7 @@ def solve_locally(
     batches: Iterator[Batch], processes: int, models: Sequence[OwnModel] = ()
 ) -> Generator[Receipt, None, None]:
     """Yields a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
+    from windpool_shared.messages import Receipt
     from windpool_worker.runtime.catalogue import Catalogue
     from windpool_worker.runtime.process_pool import ProcessPool
 
