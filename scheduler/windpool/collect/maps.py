@@ -16,6 +16,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.phrases import counted
 
 _SEA, _LAND, _OUTLINE = "#e3eef6", "#fbfaf6", "#9aa5ae"
+_HALO = "0 0 2px #fff, 0 0 2px #fff, 0 0 3px #fff"
 _LEAST_SPAN = 1.5
 """In degrees of latitude. The outlines are too coarse for less."""
 _MARGIN = 1.35
@@ -64,9 +65,14 @@ class SiteMap:
         names = self._names(named[known][:_MOST_NAMES], sizes[known][:_MOST_NAMES])
         if not known.all():
             caption += f" It leaves out {counted(int((~known).sum()), 'site')} without coordinates."
-        caption += " Sites are named where there is room."
+        if not all(names["text"]) or known.sum() > _MOST_NAMES:
+            caption += " Sites are named where there is room."
         traces = [self._land, *(trace for trace in markers if trace["x"]), names]
-        return Figure(title, f"{caption} {outlines.CREDIT}" if self._land["x"] else caption, traces, self._layout)
+        return Figure(title, f"{caption} {self._credit}", traces, self._layout)
+
+    @cached_property
+    def _credit(self) -> str:
+        return outlines.CREDIT if outlines.has_outline(self._box) else "No coast or national border lies near."
 
     @cached_property
     def _land(self) -> Trace:
@@ -90,7 +96,6 @@ class SiteMap:
             "yaxis": up | {"scaleanchor": "x", "scaleratio": _stretch(box), "constraintoward": "top"},
             "plot_bgcolor": _SEA,
             "height": _HIGH_PIXELS + _FRAME_PIXELS,
-            "showlegend": True,
             "legend": {**BASE_LAYOUT["legend"], "itemsizing": "constant"},
             "meta": {"aspect": self._aspect},
         }
@@ -104,7 +109,7 @@ class SiteMap:
             "Names", self._east[named], self._north[named], [], BLACK, size=sizes.round(1).tolist(), opacity=0
         )
         quiet = {"hoverinfo": "skip", "showlegend": False, "meta": "backdrop"}
-        style = {"mode": "markers+text", "textfont": {"size": _NAME_PIXELS}}
+        style = {"mode": "markers+text", "textfont": {"size": _NAME_PIXELS, "shadow": _HALO}}
         return trace | quiet | style | wide | {"customdata": list(zip(*narrow.values(), strict=True))}
 
     def _places(self, sites: Ints) -> Floats:

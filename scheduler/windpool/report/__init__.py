@@ -3,11 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-import pyarrow.compute as pc
-
-from windpool.collect.outputs import outputs_of
 from windpool.collect.sensitivity import ranking_figures
-from windpool.collect.tally import CAUSE, tallied
 from windpool.collect.traces import BASE_LAYOUT
 from windpool.collect.view import SweepView
 from windpool.report import overview
@@ -18,18 +14,14 @@ from windpool.report.metrics import sweep_metrics
 from windpool.report.packing import packed_bytes
 from windpool.report.page import page_bytes
 from windpool.report.tables import page_tables
-from windpool_shared.results import Status
 from windpool_shared.store.names import report_key
 from windpool_shared.store.objects import write
 
 
 def write_report(view: SweepView) -> str:
     """Write the report from the sweep's tables, and return where it is."""
-    main, key = view.main, report_key(view.record.name)
-    status = tallied(view.record, main.select(CAUSE.names))
-    largest_gap = pc.max(main["gap"].filter(pc.equal(main["status"], Status.OPTIMAL.value))).as_py()
-    finding = outputs_of(view.study).finding(view)
-    write(view.store, key, page_bytes(status, finding, largest_gap, _page_data(view, sweep_controls(view))))
+    key = report_key(view.record.name)
+    write(view.store, key, page_bytes(view, _page_data(view, sweep_controls(view))))
     return view.store.address(key)
 
 
@@ -47,9 +39,9 @@ def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
         "layout": dict(BASE_LAYOUT),
         "metrics": [asdict(metric) | {"title": metric.title} for metric in sweep_metrics(view)],
         "overview": {
+            "comesFirst": view.record.own is not None,
             "axes": [control.name for control in overview.first_axes(view, controls)],
             "templates": overview.TEMPLATES,
-            "mostTicks": overview.MOST_TICKS,
             "mostCellsWithText": overview.MOST_CELLS_WITH_TEXT,
         },
         "tables": page_tables(view, controls),
@@ -63,6 +55,7 @@ def _control_data(control: Control) -> dict[str, Any]:
         "description": control.description,
         "labels": control.labels,
         "axisLabels": overview.axis_labels(control),
+        "alongAxis": overview.along_axis(control),
         "places": control.places,
         "values": [*[None] * control.bins, *control.values],
         "edges": control.edges,

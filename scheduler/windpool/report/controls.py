@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from windpool.collect.cells import cell_text
 from windpool.collect.money import Money
+from windpool.collect.scenarios import varies
 from windpool.collect.view import SweepView
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.errors import InputError
@@ -89,7 +90,7 @@ class Control:
 def sweep_controls(view: SweepView) -> list[Control]:
     main = view.main
     columns, money = {column.name: column for column in view.study.parameter_columns()}, Money.of(view)
-    varied = [name for name in view.free_parameters() if _varies(main, name)]
+    varied = [name for name in view.free_parameters() if varies(main, name)]
     counts = {name: pc.count_distinct(main[name]).as_py() for name in varied if _has_numbers(main[name])}
     many = {name: count for name, count in counts.items() if count > _FEW_VALUES}
     controls = []
@@ -130,14 +131,6 @@ def having(controls: Sequence[Control], choice: Choice, rows: int, *apart_from: 
     return found
 
 
-def _varies(table: pa.Table, name: str) -> bool:
-    for column in (table[own] for own in (name, f"{name}_mode") if own in table.column_names):
-        ends = pc.min_max(column).as_py()
-        if ends["min"] != ends["max"] or 0 < column.null_count < len(column):
-            return True
-    return False
-
-
 def _has_numbers(column: pa.ChunkedArray) -> bool:
     return bool(pa.types.is_floating(column.type) or pa.types.is_integer(column.type))
 
@@ -151,7 +144,7 @@ def _is_sampled(table: pa.Table, name: str, counts: Mapping[str, int]) -> bool:
     for other in counts.keys() - {name}:
         if counts[other] > _MOST_VALUES**2:
             return False  # Counting its pairs would take long, and so few values can be listed.
-        pairs = len(table.group_by([name, other], use_threads=False).aggregate([]))
+        pairs = len(table.select([name, other]).group_by([name, other], use_threads=False).aggregate([]))
         if pairs < counts[name] * counts[other] / 4:
             return True
     return False

@@ -29,7 +29,8 @@ def sweep_figures(view: SweepView, settings: Mapping[str, object] | None = None)
         if matches.any():
             [row] = view.main.slice(int(gallery.preferred[matches.argmax()]), 1).to_pylist()
             figures += drawing.figures(row)
-    return _named_apart([*figures, *overview_figures(view, controls, choice), *ranking_figures(view)])
+    overview = [*overview_figures(view, controls, choice), *ranking_figures(view)]
+    return _named_apart([*overview, *figures] if view.record.own else [*figures, *overview])
 
 
 def sweep_gallery(view: SweepView, controls: Sequence[Control]) -> Gallery:

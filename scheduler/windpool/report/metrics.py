@@ -29,6 +29,8 @@ def sweep_metrics(view: SweepView) -> list[Metric]:
         for column in (*view.study.metrics, *OUTCOME)
         if column.kind in ("number", "count") and main[column.name].null_count < len(main)
     ]
+    if all(column in OUTCOME for column in columns):
+        return []
     ranked = view.table(RANKING)["metric"].to_pylist()
     columns.sort(key=lambda one: (one.name not in outputs.printed, one.name not in formats))
     columns.sort(key=lambda one: (one.name != outputs.metric, one.name not in ranked, one in OUTCOME))

@@ -20,7 +20,7 @@ from windpool_shared.phrases import counted
 
 MOST_LEVELS = 250
 MOST_CELLS_WITH_TEXT = 300
-MOST_TICKS = 25
+_MOST_TICKS, _FEW_TICKS = 25, 6
 _LONGEST_LABEL = 28
 TEMPLATES: dict[str, Trace] = {
     "cells": {
@@ -87,6 +87,13 @@ def axis_labels(control: Control) -> list[str]:
     if len(set(short)) < len(short):
         short = [f"{number}: {text}" for number, text in enumerate(short, start=1)]
     return [label(text) for text in short]
+
+
+def along_axis(control: Control) -> Trace:
+    if (places := control.places) is None:
+        return {"type": "category", "range": [-0.5, len(axis_labels(control)) - 0.5], "nticks": _MOST_TICKS}
+    has_room = len(places) <= _FEW_TICKS and np.diff(places).min() >= np.ptp(places) / (2 * _FEW_TICKS)
+    return {"type": "linear", "tickvals": places} if has_room and not control.bins else {"type": "linear"}
 
 
 def overview_figures(view: SweepView, controls: Sequence[Control], choice: Choice) -> list[Figure]:
@@ -168,9 +175,8 @@ def _along(metric: Metric, values: Floats, control: Control, kept: Flags, at: st
         caption += " A grey line runs from the least to the greatest."
     if lacking := int((cells.scenarios - cells.solved).sum()):
         caption += f" It leaves out {counted(lacking, 'scenario')} without a value."
-    words = {"type": "category", "range": [-0.5, len(labels) - 0.5], "nticks": MOST_TICKS}
     layout = {
-        "xaxis": axis(label(control.title)) | ({"type": "linear"} if control.places else words),
+        "xaxis": axis(label(control.title)) | along_axis(control),
         "yaxis": axis(label(metric.title), **_number_ticks(metric)),
         "height": 320,
         "showlegend": False,

@@ -8,6 +8,10 @@ async function openReport() {
   Plot.baseLayout = sweep.layout;
   byId("explore").hidden = false;
   for (const hint of document.querySelectorAll(".swept")) hint.hidden = !sweep.controls.length;
+  if (sweep.overview.comesFirst) {
+    byId("figures").before(byId("overview"));
+    document.querySelector("nav").prepend(document.querySelector("nav [href='#overview']"));
+  }
 
   const choice = new Choice(sweep.controls);
   const main = sweep.tables.find((table) => table.isMain);

@@ -168,7 +168,7 @@ class Overview {
       traces.push({ x: [x[code]], y: [cells[code].mean], mode: "markers", marker, hoverinfo: "skip", meta: "backdrop" });
       caption += " The chosen value is ringed.";
     }
-    const xaxis = this.axis(control.title, control.places ? { type: "linear" } : { type: "category", range: [-0.5, x.length - 0.5], nticks: this.mostTicks });
+    const xaxis = this.axis(control.title, control.alongAxis);
     const layout = { xaxis, yaxis: this.axis(metric.title, numberTicks(metric)), height: 320, showlegend: false };
     return { name: `along_${control.name}`, title: `${metric.name} along ${control.name}`, caption: caption + this.scope(control), traces, layout };
   }

@@ -13,11 +13,11 @@ function listed(words, most = Infinity) {
 const plotText = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 const plainText = (text) => text.replaceAll("<br>", " ").replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
 
-/** By a Python format such as ",.0f", ".1%" or ".6g", as the commands print it. */
+/** By a Python format such as ",.0f", ".1%" or ".6g". */
 function numberText(value, format) {
   if (Number.isNaN(value)) return "";
   if (!Number.isFinite(value)) return value > 0 ? "inf" : "-inf";
-  const usual = Math.abs(value) >= 1e5 && Math.abs(value) < 1e15 ? ".0f" : ".6g";
+  const usual = Math.abs(value) >= 1e5 && Math.abs(value) < 1e15 ? ",.0f" : ".6g";
   const [, comma, digits = "6", kind] = /(,?)(?:\.(\d+))?([fge%]?)$/.exec(format ?? usual);
   let text;
   if (kind === "f") text = value.toFixed(digits);

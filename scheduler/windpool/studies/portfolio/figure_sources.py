@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.scenarios import Scenarios, levels
+from windpool.collect.scenarios import Scenarios, joint_levels, levels
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.tables import SETTING, judged_window, same_setting
@@ -46,12 +46,9 @@ class FigureSources:
         if not chosen:
             return np.empty(0, dtype=np.int64)
         is_chosen = pc.is_in(main["scenario"], pa.array(chosen, pa.string())).to_numpy()
-        groups = np.zeros(len(main), dtype=np.int64)
-        for name in self._levels.keys() & {"pool", *SETTING}:
-            groups = groups * (int(self._levels[name].max()) + 1) + self._levels[name]
-        _, firsts, groups = np.unique(groups, return_index=True, return_inverse=True)
+        groups = joint_levels(main, ("pool", *SETTING))
         drawable = np.isin(groups, groups[is_chosen]) & ~np.isnan(self.numbers("error_test"))
-        order = np.lexsort((self.numbers("error_train"), ~is_chosen, firsts[groups], -self.numbers("sites")))
+        order = np.lexsort((self.numbers("error_train"), ~is_chosen, groups, -self.numbers("sites")))
         return np.asarray(order[drawable[order]], dtype=np.int64)
 
     def focus(self, row: Row) -> Focus:

@@ -1,0 +1,121 @@
+"""What the report is made of, without a browser: its controls, the studies' galleries and the map."""
+
+import html
+import shutil
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import windpool
+from tests.fleets import HOSTILE, fleet, frame_study
+from tests.own.models import swept
+from tests.scheduler.tampering import SEVEN
+from tests.studies.findings import run_here
+from windpool.collect import outlines
+from windpool.collect.maps import SiteMap
+from windpool.report.controls import choice_of, sweep_controls
+from windpool.report.figures import sweep_figures, sweep_gallery
+from windpool.report.packing import packed_column
+from windpool.report.tables import page_tables
+from windpool_shared.data.sites import Sites
+from windpool_shared.errors import InputError
+
+NOWHERE = (np.nan, np.nan)
+
+
+def site_map(*places):
+    north, east = np.array(places).T
+    every = np.arange(len(places))
+    names = [f"S{site}" for site in every]
+    area = SiteMap(Sites({"site": names}, np.ones(len(places)), north, east), every)
+    return area.figure("Map", "", [area.markers("Sites", every, names, "blue", 8)], every, np.full(len(places), 8.0))
+
+
+def is_land(trace, east, north):
+    """By the number of edges that a ray from the point crosses."""
+    x, y = (np.array(trace[side], dtype=float) for side in "xy")
+    crossing = np.flatnonzero((y[:-1] - north) * (y[1:] - north) < 0)
+    at = x[crossing] + (north - y[crossing]) / np.diff(y)[crossing] * np.diff(x)[crossing]
+    return (at > east).sum() % 2 == 1
+
+
+def test_a_map_has_land_where_there_is_land_and_a_true_aspect():
+    figure = site_map((51.67, 2.8), (50.4, 4.1), NOWHERE)
+    land, sites, names = figure.traces
+    assert is_land(land, 4.35, 50.8501)
+    assert not is_land(land, 2.8, 51.6701)
+    assert sites["text"] == names["text"] == ["S0", "S1"]
+    assert figure.layout["yaxis"]["scaleratio"] == pytest.approx(1 / np.cos(np.radians(51.035)))
+    assert "leaves out 1 site without coordinates" in figure.caption
+    assert outlines.CREDIT in figure.caption
+
+
+def test_a_map_across_the_date_line_is_narrow():
+    figure = site_map((-17.8, 178.0), (-21.1, -175.2))
+    west, east = figure.layout["xaxis"]["range"]
+    assert west < 178 < figure.traces[1]["x"][1] < east < west + 15
+    assert {"178°E", "180°", "176°W"} <= set(figure.layout["xaxis"]["ticktext"])
+    assert is_land(figure.traces[0], 178.0, -17.8001)
+    assert is_land(figure.traces[0], 360 - 175.2, -21.1701)
+
+
+def test_one_site_has_a_map_and_far_inland_it_says_so():
+    assert outlines.CREDIT in site_map((55.5, 7.8)).caption
+    inland = site_map((38, -99))
+    assert "No coast or national border" in inland.caption
+    assert is_land(inland.traces[0], -99, 38.001)
+
+
+def test_without_coordinates_the_shares_are_bars_and_names_stay_text():
+    actual, forecast, sites = fleet(HOSTILE, days=8)
+    sweep = run_here(frame_study((actual, forecast, sites[["site"]]), params={"gamma": 0}))
+    figures = {figure.name: figure for figure in sweep_figures(sweep._view())}
+    assert not {"the_sites", "where_the_shares_lie"} & set(figures)
+    assert set(figures["the_largest_shares"].traces[0]["x"]) == {html.escape(name, quote=False) for name in HOSTILE}
+
+
+def test_sampled_numbers_get_bins_and_a_grid_keeps_its_values(monkeypatch):
+    model = """
+    def model(case, x: float = 0, y: float = 0, cap: float | None = None):
+        return {"z": x + y}
+    """
+    sample = {"n": 40, "x": {"from": 0, "to": 1}, "y": {"from": -5, "to": 5}}
+    view = swept(model, sample=sample, cases=[{}, {"cap": 10}, {"cap": 2}])._view()
+    x, y, cap = controls = sweep_controls(view)
+    assert cap.labels == ["2", "10", "none"]
+    assert y.labels == ["-5 to -2.5", "-2.5 to 0", "0 to 2.5", "2.5 to 5"]
+    for control in (x, y):
+        values, edges = view.main[control.name].to_numpy(), np.array(control.edges)
+        assert ((edges[control.codes] <= values) & (values < edges[control.codes + 1])).all()
+    assert choice_of(controls, {"cap": "none", "y": "0.1"}) == {"cap": 2, "y": y.edges.index(0)}
+    with pytest.raises(InputError, match="no scenario has cap"):
+        choice_of(controls, {"cap": 3})
+
+    monkeypatch.setattr("windpool.report.tables.MOST_SCENARIOS", 50)
+    main = page_tables(view, controls)[0]
+    assert (main["rows"], main["total"]) == (50, 120)
+
+
+def test_a_long_column_of_large_numbers_keeps_its_digits():
+    small, large = (pa.chunked_array([scale * np.linspace(1, 2, 30_000)]) for scale in (1, 1e8))
+    assert (packed_column(small)["type"], packed_column(large)["type"]) == ("float32", "float64")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", ["portfolio", "frontier", "storage", "bilevel", "bidding", "hybrid", "expansion"])
+def test_a_drawing_is_the_same_across_what_it_says_and_names_the_rest(study):
+    """The page shows one figure for all scenarios that differ only in what a drawing is across."""
+    shutil.unpack_archive(SEVEN)
+    (sweep := windpool.open_sweep(study)).report()
+    controls = sweep_controls(view := sweep._view())
+    gallery = sweep_gallery(view, controls)
+    for drawing in gallery.drawings:
+        by_settings = {}
+        for position in gallery.preferred:
+            settings = tuple(one.codes[position] for one in controls if one.name not in drawing.across)
+            figures = drawing.figures(view.rows[position])
+            assert by_settings.setdefault(settings, figures) == figures
+        by_caption = {}
+        for figure in (figure for figures in by_settings.values() for figure in figures):
+            assert by_caption.setdefault((figure.title, figure.caption), figure.traces) == figure.traces
