@@ -84,7 +84,7 @@ def test_sampled_numbers_get_bins_and_a_grid_keeps_its_values(monkeypatch):
     view = swept(model, sample=sample, cases=[{}, {"cap": 10}, {"cap": 2}])._view()
     x, y, cap = controls = sweep_controls(view)
     assert cap.labels == ["2", "10", "none"]
-    assert y.labels == ["-5 to -2.5", "-2.5 to 0", "0 to 2.5", "2.5 to 5"]
+    assert y.labels == ["-5 to -4", "-4 to -2", "-2 to 0", "0 to 2", "2 to 4", "4 to 5"]
     for control in (x, y):
         values, edges = view.main[control.name].to_numpy(), np.array(control.edges)
         assert ((edges[control.codes] <= values) & (values < edges[control.codes + 1])).all()

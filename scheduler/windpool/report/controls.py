@@ -195,7 +195,10 @@ def _edges(numbers: Floats) -> list[float]:
     low, high = float(numbers.min()), float(numbers.max())
     power = 10.0 ** math.floor(math.log10((high - low) / bins))
     step = next(factor * power for factor in (1, 2, 2.5, 5, 10) if (high - low) / (factor * power) <= bins * 1.25)
-    even = [float(f"{step * one:.12g}") for one in range(math.floor(low / step), math.ceil(high / step) + 1)]
+    # The outer bins may be half as wide, so that they claim no range that was not drawn from.
+    first, last = math.floor(2 * low / step), math.ceil(2 * high / step)
+    halves = [first, *(half for half in range(first + 1, last) if half % 2 == 0), last]
+    even = [float(f"{step * half / 2:.12g}") for half in halves]
     even[0], even[-1] = min(even[0], low), max(even[-1], high)
     counts = np.histogram(numbers, even)[0]
     if counts.max() <= min(_FULLEST_BIN / len(counts), 0.5) * len(numbers):

@@ -35,7 +35,7 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
     by_id, alone = {effect["scenario"]: effect for effect in effects}, SitesAlone(view, scenarios)
     drawings = [
         Drawing(partial(_netting_and_selection, scenarios, by_id, money)),
-        Drawing(lambda row: _sources(scenarios, row, list(alone(row).values()))),
+        Drawing(partial(_sources, scenarios, alone), across=["pool"]),
         *(
             Drawing(partial(_along, scenarios, by_id, money, name), [name])
             for name in _ALONG
@@ -57,8 +57,9 @@ def _netting_and_selection(scenarios: Scenarios, effects: dict[str, Row], money:
     yield netting_and_selection(mixes, effect["single_cost"], axis(f"Total cost ({money.unit()})"), ",.0f", about)
 
 
-def _sources(scenarios: Scenarios, focus: Row, alone: list[Row]) -> Figure:
+def _sources(scenarios: Scenarios, sites_alone: SitesAlone, focus: Row) -> Figure:
     pooled = sorted((row for row in scenarios.like(focus, "pool") if row["sites"] > 1), key=lambda row: -row["sites"])
+    alone = sites_alone(pooled[0]).values() if pooled else []
     every = [*pooled, *sorted(alone, key=lambda row: row["total_cost"])] if pooled else scenarios.like(focus, "pool")
     rows = every[:_MOST_BARS]
     names, efficiency = [row["pool"].removeprefix("site=") for row in rows], focus["inverter_efficiency"]
