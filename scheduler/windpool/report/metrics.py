@@ -37,6 +37,8 @@ def sweep_metrics(view: SweepView) -> list[Metric]:
     metrics = []
     for column in columns:
         form = formats.get(column.name)
-        unit = Money.of(view).unit_of(column) or ("%" if form and form.endswith("%") else "")
+        unit = "%" if form and form.endswith("%") else ""
+        if column.money is not None:
+            unit = Money.of(view).unit(column.money)
         metrics.append(Metric(column.name, column.description.replace("`", ""), unit, form))
     return metrics

@@ -183,7 +183,7 @@ const shortText = (value, metric) => numberText(value, metric.format ?? (Math.ab
 
 function cellStory(cell, metric) {
   if (!cell.solved) return `No value in ${counted(cell.scenarios, "scenario")}`;
-  const unit = metric.unit && metric.unit !== "%" ? ` ${plotText(metric.unit)}` : "";
+  const unit = /^(%|currency|$)/.test(metric.unit) ? "" : ` ${plotText(metric.unit)}`;
   const [mean, low, high] = [cell.mean, cell.low, cell.high].map((value) => numberText(value, metric.format));
   const of = cell.solved > 1 ? `The mean of ${count(cell.solved)} scenarios,<br>from ${low} to ${high}` : "One scenario";
   const lacking = cell.scenarios > cell.solved ? `<br>${count(cell.scenarios - cell.solved)} more without a value` : "";

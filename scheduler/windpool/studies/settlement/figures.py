@@ -34,7 +34,7 @@ def _of_one_scenario(scenarios: Scenarios, money: Money, row: Row) -> list[Figur
     members, candidates, months, days = (
         scenarios.detail(f"settlement_{name}", row) for name in ("members", "candidates", "months", "days")
     )
-    at = f" Settled at {prices_of(row)}.{scenarios.at(row)}"
+    at = f" Settled at {prices_of(row, money)}.{scenarios.at(row)}"
     per_mwh = axis(f"Imbalance cost<br>({money.unit('per MWh of output')})")
     return [
         _months(row, months, money, at),

@@ -95,7 +95,7 @@ def _along(scenarios: Scenarios, effects: dict[str, Row], money: Money, name: st
     words, title = _ALONG[name]
     x_axis = axis(title.format(currency=money.unit()))
     layout = panels(x_axis, axis("Battery (MWh)", rangemode="tozero"), axis(f"Total cost ({money.unit()})"))
-    caption = f"The battery above, and the cost of the whole test period below.{scenarios.at(focus, name, 'pool')}"
+    caption = f"The battery above, and the cost of the whole test period below.{scenarios.at(focus, name)}"
     yield Figure(f"Battery and cost against {words}", caption, traces, layout)
 
 
