@@ -93,6 +93,7 @@ CLAIMS = {
             "{0:.1%} and {2:.1%}, or on actual output {1:.1%} and {3:.1%}",
             f"select gain, actual_gain {two_level('risk_slack')} and risk_slack = 0.01 order by period desc",
         ),
+        whole("up to {:.1%}", "select max(gain) from bilevel where OWN and risk_slack = 0 and alpha = 0.99"),
         Claim("distances of {:.1%} and {:.1%}", f"select 2 * share_distance {two_level()} order by period desc"),
         Claim(
             "{:,.0f}, {:,.0f} and {:,.0f} in winter, and {:,.0f}, {:,.0f} and {:,.0f} in summer",

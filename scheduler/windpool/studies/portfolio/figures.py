@@ -151,9 +151,7 @@ def _regions_of(sources: FigureSources, parent: str, row: Row) -> Iterator[Figur
         f"Means over pool {parent}'s regions of each size. Curves are the optimal mixes at alpha {row['alpha']:g}, "
         f"diamonds are equal shares, and crosses are single sites.{sources.scenarios.at(row, 'pool', 'gamma', 'alpha')}"
     )
-    yield Figure(
-        "The same, by size of region", caption, traces, _TRADE_OFF_LAYOUT, "error_against_output_by_size_of_region"
-    )
+    yield Figure("Error against output, by size of region", caption, traces, _TRADE_OFF_LAYOUT)
 
 
 def _mean_curve(sources: FigureSources, name: str, positions: Ints, colour: str) -> Trace:
