@@ -58,15 +58,18 @@ def test_infeasible_is_an_answer_and_variables_stand_for_options(command):
         (["run", "coast.toml", "--solver", "cplex"], "--solver"),
         (["demo", "portfolo"], 'Did you mean "portfolio"'),
         (["query", "select 1"], "no results in windpool-results"),
+        (["query", "select 1", "--output", "a.pdf"], ".pdf files are not written"),
     ],
 )
 def test_wrong_commands_exit_2(command, words, message):
     assert message in command(*words, code=2).stderr
 
 
-@pytest.mark.parametrize(("words", "spared"), [(["--help"], "numpy"), (["query", "from portfolio"], "pandas")])
+@pytest.mark.parametrize(
+    ("words", "spared"), [(["--help"], "numpy"), (["query", "from portfolio"], "pandas"), (["status"], "pandas")]
+)
 def test_quick_commands_load_no_heavy_library(words, spared):
-    if "query" in words:
+    if words != ["--help"]:
         windpool.run(study_file(), report=False)
     words = [sys.executable, "-X", "importtime", "-m", "windpool", *words]
     loaded = {

@@ -19,12 +19,13 @@ from tests.fleets import HOSTILE, fleet, frame_study
 from tests.scheduler.tampering import SEVEN
 from tests.studies.findings import run_here
 from windpool.cli import app
-from windpool.collect.traces import Figure, axis, bars, line
+from windpool.collect.traces import Figure, axis, bars, label, line
 from windpool.figures.browser import headless_browser
 from windpool.figures.paper import Press
 from windpool.sweeps import current, finding
 
 NAME = "<i>$a$ & b"
+DOCS = Path(__file__).parents[2] / "docs"
 SVG = "{http://www.w3.org/2000/svg}"
 LABELS_OUTSIDE_OR_TOO_SMALL = """() => {
     const frame = document.querySelector('svg').getBoundingClientRect();
@@ -89,6 +90,21 @@ def test_a_figure_and_its_data_agree_with_the_tables(sweep, monkeypatch):
     assert "netting" in figures.caption("netting_and_selection")
     with pytest.raises(KeyError, match='Did you mean "netting_and_selection"'):
         figures["netting_and_selektion"]
+
+
+@pytest.mark.parametrize("gamma", [0.1, 0.9])
+def test_figures_are_drawn_at_the_chosen_settings(sweep, gamma):
+    data = sweep.figures(at={"gamma": gamma}).data("netting_and_selection")
+    errors = sweep["portfolio"].set_index("gamma")["error_test"]
+    assert errors[0.1] != pytest.approx(errors[0.9], rel=1e-4)
+    assert data[data["series"] == "Pooled"]["y"].iloc[-1] == pytest.approx(errors[gamma], rel=1e-6)
+
+
+def test_the_example_in_the_docs_runs(sweep, capsys, monkeypatch):
+    [example] = re.findall(r"```python\n(.*?)```", (DOCS / "figures.md").read_text(encoding="utf-8"), re.DOTALL)
+    monkeypatch.setattr(windpool, "open_sweep", lambda name: sweep, raising=False)
+    exec(example, {})
+    assert "Each site on its own" in capsys.readouterr().out
 
 
 def test_the_data_is_tidy_whatever_the_kind_of_trace():
@@ -166,6 +182,7 @@ def test_the_command_lists_the_figures(figures_command, sweep):
         (["netting"], 'no figure "netting".*netting_and_selection'),
         (["--width", "nan"], "column, page, or millimetres"),
         (["--at", "gamma"], "PARAMETER=VALUE"),
+        (["--at", "gamma=0.3"], r"0\.1.*0\.9"),
         (["--output", "all.pdf"], "holds one figure"),
         (["netting_and_selection", "--output", "a.eps"], r"Name a folder.*\.pdf, \.svg or \.png"),
         (["netting_and_selection", "--output", "a.png", "--format", "svg"], r"ends in \.png"),
@@ -232,6 +249,9 @@ def test_no_label_is_clipped_tiny_misplaced_or_made_a_link(needs_browser):
             {"xaxis": axis("Share", percent=True, range=[0, 1]), "yaxis": axis("Site", type="category")},
         ),
     ]
+    cells = {"x": list("abcdefghijkl"), "z": [[1] * 12] * len(names), "texttemplate": "%{text}"}
+    cells |= {"type": "heatmap", "y": list(map(label, names)), "text": [["1,234,567*"] * 12] * len(names)}
+    figures.append(Figure("Cells", "", [cells], {"xaxis": across["xaxis"], "yaxis": across["xaxis"]}))
     with headless_browser() as browser:
         press, page = Press(browser, 88, 96), browser.new_page()
         for figure in figures:

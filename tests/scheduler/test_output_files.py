@@ -159,6 +159,12 @@ def test_links_and_streams_are_written_through(write):
     assert Path("private.csv").read_text() == "a\n1\nb\n2\n"
 
 
+def test_init_writes_toml_under_no_other_formats_name():
+    with pytest.raises(windpool.InputError, match=r"\.yaml files are not written\. End the name in \.toml"):
+        windpool.init(output="study.yaml")
+    assert list(Path().iterdir()) == []
+
+
 @pytest.mark.parametrize(
     ("call", "name", "words"),
     [

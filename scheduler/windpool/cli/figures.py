@@ -1,6 +1,7 @@
 """`windpool figures`: a sweep's figures as files, each with its caption and its data."""
 
 import math
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _ENDINGS = (".pdf", ".svg", ".png")
 # What the two-column journals ask for, to within 2 mm.
 _WIDTHS_MM = {"column": 88.0, "page": 180.0}
 _NARROWEST_MM, _WIDEST_MM = 60, 400
+_ONLY_ON_A_SCREEN = re.compile(r"(?<=\.) (Click|Point at) [^.]*\.")
 
 
 def list_figures(location: str, sweep: str, names: Sequence[str], at: Sequence[str]) -> None:
@@ -121,7 +123,8 @@ def _make_folder(folder: Path) -> None:
 
 def _write_caption_and_data(figure: Figure, folder: Path) -> None:
     columns, rows = figure_points(figure)
-    _write(folder / f"{figure.name}.txt", f"{figure.title}\n\n{figure.caption}\n".encode())
+    caption = _ONLY_ON_A_SCREEN.sub("", figure.caption)
+    _write(folder / f"{figure.name}.txt", f"{figure.title}\n\n{caption}\n".encode())
     _write(folder / f"{figure.name}.csv", csv_text([columns, *rows]).encode())
 
 

@@ -15,7 +15,7 @@ _PROGRAMS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-sta
 # Where Playwright knows to look on each system. None is the build that it installs itself.
 _CHANNELS = (None, "chrome", "msedge")
 # No name or address resolves, so that not even the browser's own services can call out.
-_WITHOUT_NETWORK = ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server", "--disable-quic"]
+_WITHOUT_NETWORK = ["--host-resolver-rules=MAP * ^NOTFOUND", "--no-proxy-server", "--disable-quic"]
 # Letters then have the widths of their outlines, which is how a PDF or an SVG is drawn later.
 _UNHINTED = ["--font-render-hinting=none", "--disable-lcd-text"]
 

@@ -65,6 +65,7 @@ function styled(asked, width) {
   const layout = structuredClone(asked.layout);
   Object.assign(layout, { width, paper_bgcolor: "#fff", margin: { l: EDGE, r: EDGE, t: EDGE, b: EDGE } });
   layout.font = { ...layout.font, family: FAMILY, size };
+  layout.uniformtext = { mode: "hide", minsize: SMALLEST_TYPE };
   // Never cut short behind a scroll bar.
   layout.legend = { ...layout.legend, font: { size }, maxheight: 1e4, tracegroupgap: 0 };
   for (const name of axisNames(layout)) {
@@ -168,6 +169,17 @@ function useNarrowNames(traces) {
   }
 }
 
+// Plotly shrinks the numbers in a heat map's cells without limit. Then the colours must do, with the marks × and *.
+function dropTinyNumbers(plot, traces) {
+  const labels = [...plot.querySelectorAll(".heatmap-label text")];
+  if (labels.every((label) => parseFloat(getComputedStyle(label).fontSize) >= SMALLEST_TYPE)) return false;
+  for (const trace of traces.filter((trace) => trace.type === "heatmap" && trace.text)) {
+    trace.text = trace.text.map((row) => row.map((text) => text.replace(/[^×*]/g, "")));
+    trace.textfont = { size: SMALLEST_TYPE };
+  }
+  return true;
+}
+
 async function fitted(plot, asked, width) {
   const { traces, layout } = styled(asked, width);
   if (width < WIDE * 0.9) useNarrowNames(traces);
@@ -186,7 +198,7 @@ async function fitted(plot, asked, width) {
     // Margins only ever grow, so they wait until the rest has settled.
     if (JSON.stringify(layout) !== before && round < MOST_ROUNDS - ROUNDS_FOR_MARGINS) continue;
     const beyond = Object.entries(overhang(plot)).filter(([, pixels]) => pixels);
-    if (!beyond.length) break;
+    if (!dropTinyNumbers(plot, traces) && !beyond.length) break;
     for (const [side, pixels] of beyond) layout.margin[side] = size[side] + pixels + 1;
   }
   return plot._fullLayout.height;
