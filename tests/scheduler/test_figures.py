@@ -182,7 +182,7 @@ def test_the_command_lists_the_figures(figures_command, sweep):
         (["netting"], 'no figure "netting".*netting_and_selection'),
         (["--width", "nan"], "column, page, or millimetres"),
         (["--at", "gamma"], "PARAMETER=VALUE"),
-        (["--at", "gamma=0.3"], r"0\.1.*0\.9"),
+        (["--at", "gamma=0.3"], r"gamma.*0\.3"),
         (["--output", "all.pdf"], "holds one figure"),
         (["netting_and_selection", "--output", "a.eps"], r"Name a folder.*\.pdf, \.svg or \.png"),
         (["netting_and_selection", "--output", "a.png", "--format", "svg"], r"ends in \.png"),

@@ -223,6 +223,7 @@ def status(
     broker: BrokerOption = None,
 ) -> None:
     """Show sweeps, their progress and failures, and live workers."""
+    spare_arrow_from_pandas()
     from windpool.cli.printing import print_status
 
     print_status(store, sweep, broker)
