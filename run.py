@@ -67,7 +67,8 @@ def main(words: list[str]) -> int:
         os.chdir(ROOT)
         command = [*uv_run, "pytest", *words[1:]]
     else:
-        command = [*uv_run, "--no-dev", "windpool", *words]
+        extras = ["--extra", "figures"] if words[:1] == ["figures"] else []
+        command = [*uv_run, "--no-dev", *extras, "windpool", *words]
     if os.name != "nt":
         # In place of this process, so that Ctrl-C and other signals reach the command itself.
         os.execv(command[0], command)

@@ -88,6 +88,8 @@ def test_read_access_is_enough_to_query_report_collect_and_verify(cluster, monke
     assert sweep.status()["optimal"] == 48
     for path in (sweep.report(), command("report", name, "--output", "mine.html").stdout.strip()):
         assert "Pooling 4 sites" in Path(path).read_text(encoding="utf-8")
+    assert "netting_and_selection" in sweep.figures()
+    assert "Pooling 4 sites" in sweep._repr_html_()
     with pytest.raises(windpool.InputError, match="--output"):
         sweep.collect()
     sweep.collect(output="copy")

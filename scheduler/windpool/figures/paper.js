@@ -21,6 +21,7 @@ const WIDE = 830;
 const LOW = 200;
 const ROOM_FOR_Y_AXIS = 70;
 const TALLEST_MM = 235;
+const TALLEST_FOR_CATEGORIES = 600;
 const MOST_ROUNDS = 8;
 const ROUNDS_FOR_MARGINS = 3;
 
@@ -79,8 +80,10 @@ function styled(asked, width) {
     if (trace.type === "scattergl") trace.type = "scatter";
     if (trace.name) trace.name = wrapped(trace.name, width - 2 * ROOM_FOR_Y_AXIS, size);
     const colourBar = trace.colorbar ?? trace.marker?.colorbar;
-    if (colourBar?.title) colourBar.title.font = { size };
+    if (colourBar) Object.assign(colourBar, { tickangle: 0, title: { ...colourBar.title, font: { size } } });
   }
+  // A map that does not fill the width stands in the middle.
+  if (layout.xaxis?.constraintoward) layout.xaxis.constraintoward = "center";
   return { traces, layout };
 }
 
@@ -144,7 +147,7 @@ function panelsHeight(plot, asked, width) {
   const drawn = plot._fullLayout.yaxis;
   const forCategories = drawn?.type === "category" ? drawn._categories.length * SMALLEST_TYPE * LINE : 0;
   const isLow = own < LOW;
-  return Math.max(isLow ? own : own * Math.min(width / WIDE, 1) ** 0.5, Math.min(forCategories, 2 * own));
+  return Math.max(isLow ? own : own * Math.min(width / WIDE, 1) ** 0.5, Math.min(forCategories, TALLEST_FOR_CATEGORIES));
 }
 
 // Plotly makes room for most labels by itself. This is how far the others stick out.
