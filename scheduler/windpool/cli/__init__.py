@@ -276,7 +276,7 @@ def report(
 def figures(
     sweep: SweepArgument,
     names: Annotated[
-        list[str] | None, typer.Argument(metavar="[FIGURE]...", help="As --list names them. Default: all.")
+        list[str] | None, typer.Argument(metavar="FIGURE", help="As --list names them. Default: all.")
     ] = None,
     store: StoreOption = DEFAULT_STORE,
     only_list: Annotated[bool, typer.Option("--list", help="List the figures, and write nothing.")] = False,
@@ -292,7 +292,12 @@ def figures(
     ] = None,
     forms: Annotated[
         list[FigureFormat] | None,
-        typer.Option("--format", case_sensitive=False, help="Default: pdf. Repeat it for more."),
+        typer.Option(
+            "--format",
+            metavar="FORMAT",
+            case_sensitive=False,
+            help="pdf (the default), svg or png. Repeat it for more.",
+        ),
     ] = None,
     width: Annotated[
         str, typer.Option("--width", metavar="WIDTH", help="column (88 mm), page (180 mm), or millimetres.")
