@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.own.models import swept
 from tests.scheduler.tampering import SEVEN
 from tests.studies.findings import run_here
 from windpool.cli import app
@@ -169,6 +170,14 @@ def test_an_unfinished_sweep_shows_what_there_is(copy, monkeypatch):
     assert "netting_and_selection" not in copy.figures()
     shutil.rmtree("windpool-results")
     assert "cannot be read" in copy._repr_html_()
+
+
+def test_a_users_model_gives_its_figures_and_finding_without_its_file_or_tables():
+    sweep = swept("def model(case, size: float = 1.0):\n    return {'area': size**2}", grid={"size": [1, 2, 3]})
+    Path("model.py").unlink()
+    shutil.rmtree("windpool-results/tables")
+    assert sweep.figures().data("along_size")[["x", "y"]].to_numpy().tolist() == [[1, 1], [2, 4], [3, 9]]
+    assert "area" in sweep._repr_html_()
 
 
 def test_the_command_lists_the_figures(figures_command, sweep):
