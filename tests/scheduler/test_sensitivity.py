@@ -11,6 +11,7 @@ import pytest
 
 import windpool
 from tests.small_sweeps import write_files
+from tests.studies.findings import run_here
 from windpool.collect.saltelli_design import scrambled_sobol
 from windpool.collect.sensitivity import ranked_parameters, ranking_figures
 from windpool.collect.view import SweepView
@@ -193,7 +194,7 @@ def test_a_narrowed_sample_keeps_its_order():
 
 def sweep_of(study, **tables):
     write_files()
-    return windpool.run({"study": study, "name": "s", "data": FILES, **tables}, jobs=1, report=False, solver="highs")
+    return run_here({"study": study, "name": "s", "data": FILES, **tables})
 
 
 def figures():
@@ -249,20 +250,27 @@ def test_a_design_in_storage_is_ranked_by_both_tables_without_the_single_sites(c
 
 def test_scenarios_without_a_solution_are_told_of(caplog):
     grid = {"pool": ["all", "kind=wind"], "max_weight": [0.3, 0.5, 1], "resolution": ["1h", "2h"]}
-    metrics = ["error_test", "as_built_cut", "mix_cost"]
+    metrics = ["error_test", "as_built_cut", "mix_cost", "netting_cut"]
     sweep = sweep_of("portfolio", params={"gamma": 0}, grid=grid, sensitivity={"metrics": metrics})
     assert (sweep["portfolio"]["status"] == "infeasible").sum() == 2
     table = sweep["sensitivity"].set_index("metric")
     assert table.loc["error_test", ["scenarios", "unsolved", "undefined"]].to_numpy().tolist() == [[10, 2, 0]] * 3
     told = "Of 12 scenarios, the ranking leaves out 2 for want of a solution"
     assert told in caplog.text
-    assert [told in figure.caption for figure in figures()] == [True, False]
+    assert [told in figure.caption for figure in figures()] == [True, False, True]
     assert "nothing is ranked by mix_cost" in caplog.text
     # That table has a row for each pool and resolution, whatever the other parameters.
     effects, by_pool = sweep["pooling_effect"], table.loc["as_built_cut"].set_index("parameter")["explained"]
     assert set(by_pool.index) == {"pool", "resolution"}
     means = effects.groupby("pool")["as_built_cut"].mean()
     assert by_pool["pool"] == pytest.approx(np.var(means) / np.var(effects["as_built_cut"]))
+    # But the netting is each scenario's own.
+    netting = sweep["portfolio"].eval("y = 1 - error_test / alone_error_test")
+    assert netting.set_index("scenario")["y"][effects["optimal_scenario"]].tolist() == pytest.approx(
+        effects["netting_cut"]
+    )
+    found = table.loc["netting_cut"].set_index("parameter")["total"]
+    assert found.to_dict() == pytest.approx(ranked(netting[[*grid, "y"]].to_dict("list"))["total"].to_dict())
 
 
 @pytest.mark.slow
@@ -287,3 +295,37 @@ def test_the_pages_example_is_sound():
     Path("drivers.toml").write_text(page.split("```toml drivers.toml")[1].split("```")[0], encoding="utf-8")
     # The pool, and each of its four sites alone.
     assert windpool.plan("drivers.toml").scenarios == 256 * (3 + 2) * (1 + 4)
+
+
+OWN = """
+import math
+
+def ishigami(case, x1: float = 0.0, x2: float = 0.0, x3: float = 0.0):
+    y = math.sin(x1) + 7 * math.sin(x2) ** 2 + 0.1 * x3**4 * math.sin(x1)
+    return {"y": y, "total": x1, "is_high": x2 > 0, "word": "text"}
+"""
+
+
+def own_sweep(n, **tables):
+    Path("model.py").write_text(OWN, encoding="utf-8")
+    sample = {"method": "sobol", "n": n, **{name: list(span) for name, span in AROUND.items()}}
+    return run_here({"study": "model.py:ishigami", "name": "s", "sample": sample, **tables})
+
+
+@pytest.mark.slow
+def test_ishigamis_indices_are_found_for_a_users_function():
+    sweep = own_sweep(4096)
+    found = sweep["sensitivity"].set_index("parameter").sort_index()
+    assert sweep.solved == 20_480
+    for index, truth in ISHIGAMI.items():
+        assert found[index].tolist() == pytest.approx(truth, abs=0.02)
+        assert covered(found, index, truth).all()
+
+
+def test_a_users_metrics_are_checked_once_they_are_known(caplog):
+    sweep = own_sweep(4, sensitivity={"metrics": ["total", "is_high", "word", "totl"]})
+    leaders = sweep["sensitivity"].query("total > 0")
+    assert leaders[["metric", "parameter"]].to_numpy().tolist() == [["total", "x1"], ["is_high", "x2"]]
+    assert '"word" holds no numbers' in caplog.text
+    assert 'there is no column "totl" in ishigami. Did you mean "total"?' in caplog.text
+    assert own_sweep(8).solved == 4 * 5

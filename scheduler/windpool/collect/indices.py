@@ -42,7 +42,7 @@ class LevelIndices:
         for name in swept:
             bins = self._binned(name, swept, known)
             row = {"parameter": name, **level_means(values, bins)}
-            if varies(values):
+            if has_variance(values):
                 share = _explained(values, bins)
                 interval = (share, share) if groups is None else jackknife_interval(values, bins, groups, share)
                 row |= index_columns("explained", share, *interval) | self._total(name, values, known)
@@ -84,7 +84,7 @@ def level_means(values: Floats, levels: Ints) -> Row:
     return {"levels": len(means), "least_mean": float(means.min()), "greatest_mean": float(means.max())}
 
 
-def varies(values: Floats) -> bool:
+def has_variance(values: Floats) -> bool:
     return bool(np.ptp(values) > _ROUNDING * np.abs(values).max())
 
 

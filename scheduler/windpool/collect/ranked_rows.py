@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windpool.collect.scenarios import varies
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data import pools
@@ -84,8 +85,8 @@ class RankedRows:
 class RowsByMetric:
     def __init__(self, view: SweepView, outputs: Ranking, derived: Derived, metrics: Sequence[str]) -> None:
         self._view, self._outputs, self._derived, self._metrics = view, outputs, derived, metrics
-        self._pooling = pooling_table(outputs)
-        self._parameters = view.free_parameters()
+        self._pooling, self._sample = pooling_table(outputs), view.record.sensitivity.sample
+        self._parameters = [name for name in view.free_parameters() if varies(view.main, name)]
 
     def __call__(self, metric: str) -> RankedRows | None:
         """None if neither table has numbers of that name."""
@@ -95,11 +96,10 @@ class RowsByMetric:
 
     @cached_property
     def _main(self) -> RankedRows:
-        table, sample = self._needed(self._outputs.ranked(self._view)), self._view.record.sensitivity.sample
-        main = self._needed(self._view.main)
+        table, main = self._needed(self._outputs.ranked(self._view)), self._needed(self._view.main)
         # A study that picks rows by their results drops those that have none.
         dropped = self._unsolved_among(main) - self._unsolved_among(table) if len(table) < len(main) else 0
-        if sample and sample.method == "sobol":
+        if self._sample and self._sample.method == "sobol":
             table = self._asked_for(table)
         return self._of_scenarios(table, dropped)
 
@@ -124,7 +124,8 @@ class RowsByMetric:
 
     def _needed(self, table: pa.Table) -> pa.Table:
         modes = (f"{name}_mode" for name in self._parameters)
-        needed = {"scenario", "status", *self._parameters, *modes, *self._metrics}
+        sampled = self._sample.spans if self._sample else ()
+        needed = {"scenario", "status", "pool", *self._parameters, *modes, *sampled, *self._metrics}
         return table.select([name for name in table.column_names if name in needed])
 
     def _of_scenarios(self, table: pa.Table, dropped: int = 0) -> RankedRows:

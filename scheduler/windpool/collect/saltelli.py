@@ -15,7 +15,7 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.collect.factors import is_crossed, joint, joint_of_others, level_count, renumbered, varied_factors
-from windpool.collect.indices import bins_by_rank, index_columns, level_means, varies
+from windpool.collect.indices import bins_by_rank, has_variance, index_columns, level_means
 from windpool.collect.jackknife import jackknife_margin
 from windpool.collect.saltelli_design import a_and_b, hashed, points_a_draw, spread
 from windpool.collect.view import Row
@@ -57,7 +57,7 @@ class SaltelliIndices:
         # Cells, by the points of a draw, by draws.
         cube = by_point[:, self._points]
         rows = self._level_rows(base := cube[:, _A_AND_B])
-        if not rows or not varies(base[np.isfinite(base)]):
+        if not rows or not has_variance(base[np.isfinite(base)]):
             return list(rows.values())
         with np.errstate(invalid="ignore", divide="ignore"):
             estimator = _Estimator(cube)

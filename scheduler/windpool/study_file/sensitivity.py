@@ -39,7 +39,7 @@ def _metrics(given: object, study: Study[Any], faults: Faults) -> tuple[str, ...
         faults.add('[sensitivity] metrics: give a list of one or more columns in quotes, like metrics = ["seconds"].')
         return ()
     # What a user's function returns is known only once it has run.
-    if study.metrics:
+    if not study.own:
         main, pooling = arrow_schema(main_columns(study)), pooling_table(outputs_of(study))
         found = (metric_fault(name, study, main, pooling) for name in names)
         faults.add(*(f"[sensitivity] metrics: {fault}" for fault in found if fault))
