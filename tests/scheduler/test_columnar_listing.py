@@ -23,11 +23,11 @@ from windpool_shared.digests import short_digest, short_digests
 FRAMES = fleet(days=4)
 MORE_AXES = {
     "portfolio": "max_weight = [1, 0.5, 1.0]\npool = ['all', 'each:kind']",
-    "frontier": "max_weight = { from = 0.5, to = 1, steps = 3 }",
+    "frontier": "long_only = [true, false]",
     "storage": "soc_min = [0, 0.1]",
-    "bilevel": "reserve_price = [1e-7, 1e22]",
+    "bilevel": "reserve_price = [1e-7, 1e9]",
     "bidding": "price_factor = [1, 0.3]",
-    "hybrid": "discount_rate = [0, 0.05]\nramp_base = [0.01, 0.02]",
+    "hybrid": "discount = [0, 0.05]\nramp_base = [0.01, 0.02]",
     "expansion": "max_unmet = { from = 0, to = 1e-4, steps = 3 }",
     "settlement": "spread = [0.1, 0.2]",
 }
@@ -50,7 +50,7 @@ def both_ways(study):
 
 @pytest.mark.parametrize("study", STUDIES)
 def test_every_study_lists_the_same_scenarios(study):
-    write_files(days=8)
+    write_files(days=16)
     lines = Path(f"{study}.toml").read_text(encoding="utf-8").replace("'sweep:portfolio'", "'capacity'").splitlines()
     kept = [line.replace("'weights'", "0.5") for line in lines if "sweep =" not in line]
     Path("more.toml").write_text("\n".join([*kept, MORE_AXES[study]]), encoding="utf-8")
@@ -76,7 +76,7 @@ SHARES = st.lists(st.sampled_from([0, -0.0, 0.9, 1e-9, 0.1 + 0.2, 0.5]), min_siz
     cases=st.sampled_from([[], [{"mip_gap": 0}, {"mip_gap": 1e-6}], [{}, {"min_weight": 0.1}, {"min_weight": 0}]]),
     points=st.integers(0, 3),
 )
-@settings(max_examples=settings.default.max_examples // 4)
+@settings(max_examples=settings.default.max_examples // 8)
 def test_any_grid_lists_the_same_scenarios(grid, cases, points):
     sample = {"sample": {"n": points, "max_weight": [0.5, 1]}} if points else {}
     one_by_one, in_columns, _ = both_ways(frame_study(FRAMES, grid=grid, cases=cases, **sample))

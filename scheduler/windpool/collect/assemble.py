@@ -11,7 +11,7 @@ from windpool.collect.answers import Answers, detail_rows
 from windpool.collect.attempts import Attempts, best_attempts, rows_at
 from windpool.collect.backfill import Backfill, main_rows
 from windpool.collect.outputs import all_tables, derived_tables
-from windpool.collect.tally import COLLECTED_FROM, sources_digest
+from windpool.collect.tally import CAUSE, tallied, tally_note
 from windpool.collect.view import SweepView
 from windpool.progress import stage
 from windpool_shared.arrays import Ints
@@ -50,7 +50,9 @@ def _write_answers(view: SweepView, answers: Answers, schemas: dict[str, pa.Sche
             for table in (study.name, *study.details)
         }
         tables, done = {table: _InOrder(writer) for table, writer in writers.items()}, 0
+        outcomes = [CAUSE.empty_table()]
         for positions, stored in answers.bundles():
+            outcomes.append(stored.select(CAUSE.names))
             first = int(positions[0])
             tables[study.name].add(main_rows(view, backfill, positions, stored), positions, first)
             for table in study.details.keys() & stored.column_names:
@@ -61,7 +63,8 @@ def _write_answers(view: SweepView, answers: Answers, schemas: dict[str, pa.Sche
             show(done := done + len(positions))
         for table_in_order in tables.values():
             table_in_order.write_before(len(view.scenarios))
-        writers[study.name].add_key_value_metadata({COLLECTED_FROM: sources_digest(view.record, attempts.stored.keys)})
+        now = tallied(view.record, pa.concat_tables(outcomes))
+        writers[study.name].add_key_value_metadata(tally_note(now, attempts.stored.keys))
 
 
 class _InOrder:

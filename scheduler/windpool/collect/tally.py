@@ -6,17 +6,19 @@ from dataclasses import dataclass, field
 
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic import BaseModel, ValidationError
 
 from windpool_shared.digests import short_digest
+from windpool_shared.errors import RunError
 from windpool_shared.messages import Ticket
 from windpool_shared.results import FAILED, Status
 from windpool_shared.store import Objects
 from windpool_shared.store.sweeps import SweepRecord
-from windpool_shared.store.tables import read_table
+from windpool_shared.store.tables import read_table, table_note
 
 CAUSE = pa.schema([("status", pa.string()), ("message", pa.string())])
-COLLECTED_FROM = "windpool.sources"
-"""In the footer of a main table: the `sources_digest` of what it was collected from."""
+_NOTE = "windpool.tally"
+_MOST_CAUSES_NOTED = 1_000
 COUNTS = (*(status.value for status in Status), "pending")
 
 
@@ -60,12 +62,46 @@ def tallied(record: SweepRecord, rows: pa.Table) -> SweepStatus:
         counts[status] += group["counts"]
         messages = rows["message"].filter(pc.equal(rows["status"], status)).drop_null()
         causes.update({(status, one["values"]): one["counts"] for one in pc.value_counts(messages).to_pylist()})
-    return SweepStatus(record, counts, causes, "unfinished" if counts["pending"] else "finished")
+    return _status(record, counts, causes)
 
 
-def sources_digest(record: SweepRecord, batches: Iterable[str]) -> str:
-    """A batch is named by its content, so while this stays the same, so does the sweep's main table."""
+class _Note(BaseModel):
+    """In the footer of a main table, so that `status` need not decode every batch again."""
+
+    sources: str
+    counts: dict[str, int]
+    causes: list[tuple[tuple[str, str], int]]
+
+
+def tally_note(now: SweepStatus, batches: Iterable[str]) -> dict[str, str]:
+    if len(now.causes) > _MOST_CAUSES_NOTED:
+        return {}
+    note = _Note(sources=_sources_digest(now.record, batches), counts=now.counts, causes=list(now.causes.items()))
+    return {_NOTE: note.model_dump_json()}
+
+
+def as_noted(store: Objects, record: SweepRecord) -> SweepStatus | None:
+    """None unless the sweep was collected from just the batches that are there now, and those are still sound."""
+    shelf = record.shelf(store)
+    try:
+        note, batches = _Note.model_validate_json(table_note(store, record.study, record.name, _NOTE)), shelf.batches()
+        if note.sources != _sources_digest(record, batches):
+            return None
+        # A bucket's batches may take minutes to fetch.
+        for key in batches if "://" not in store.location else ():
+            shelf.content(key)
+    except (RunError, FileNotFoundError, ValidationError):
+        return None
+    return _status(record, note.counts, Counter(dict(note.causes)))
+
+
+def _sources_digest(record: SweepRecord, batches: Iterable[str]) -> str:
+    """A batch is named by its content, so while this stays the same, so do the sweep's answers."""
     return short_digest("\n".join([record.scenario_list, *batches]).encode())
+
+
+def _status(record: SweepRecord, counts: dict[str, int], causes: Counter[tuple[str, str]]) -> SweepStatus:
+    return SweepStatus(record, counts, causes, "unfinished" if counts["pending"] else "finished")
 
 
 def as_collected(store: Objects, record: SweepRecord) -> SweepStatus:

@@ -9,19 +9,17 @@ import pyarrow as pa
 from windpool.collect.attempts import best_attempts
 from windpool.collect.tally import (
     CAUSE,
-    COLLECTED_FROM,
     COUNTS,
     Pace,
     SweepStatus,
     as_collected,
-    sources_digest,
+    as_noted,
     tallied,
 )
 from windpool_shared.errors import RunError
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import Job, current_job, last_ending
 from windpool_shared.store.sweeps import SweepRecord
-from windpool_shared.store.tables import table_note
 
 _RATE_SECONDS = 300
 COLUMNS = ("sweep", "study", "state", "scenarios", *COUNTS)
@@ -34,9 +32,8 @@ def sweep_status(store: Objects, record: SweepRecord) -> SweepStatus:
         # The collector's table says the same as the batches, which in a bucket may take minutes to fetch.
         with suppress(RunError):
             return as_collected(store, record)
-    if not job and not ending and _is_collected(store, record):
-        with suppress(RunError):
-            return as_collected(store, record)
+    if not job and not ending and (noted := as_noted(store, record)):
+        return noted
     attempts = best_attempts(record.shelf(store), record.listed(store).ids, CAUSE)
     now = replace(tallied(record, rows := attempts.table), troubles=attempts.stored.damage_notices())
     if job:
@@ -44,18 +41,6 @@ def sweep_status(store: Objects, record: SweepRecord) -> SweepStatus:
     if ending and ending.state != "finished":
         return replace(now, state=ending.state, troubles=[*now.troubles, *filter(None, [ending.message])])
     return now
-
-
-def _is_collected(store: Objects, record: SweepRecord) -> bool:
-    """Whether the main table was made from just the batches that are there now, and those are still sound."""
-    shelf = record.shelf(store)
-    batches = shelf.batches()
-    try:
-        if table_note(store, record.study, record.name, COLLECTED_FROM) != sources_digest(record, batches):
-            return False
-        return "://" in store.location or all(map(shelf.content, batches))
-    except (RunError, FileNotFoundError):
-        return False
 
 
 def _pace(job: Job, attempts: pa.Table) -> Pace:

@@ -116,7 +116,7 @@ def test_every_quirk_at_the_ends_of_alpha(engines, choice, steps, sites, quirk, 
 
 
 def test_a_small_problem_needs_no_aggregation_and_gets_the_same_answer(engines, choice, monkeypatch):
-    problem = Case(make_errors(5, 168, 6), 0.8, 0.9, 0.5)
+    problem = Case(make_errors(5, 168, 6), 0.8, 0.7, 0.5)
     monkeypatch.setattr(floorless, "least_cvar", None)
     small, aggregated = (solve(Solver(engines, choice, 60)) for solve in (problem.solved, problem.solved_directly))
     assert small.mix.shares == pytest.approx(aggregated.mix.shares, abs=1e-9)

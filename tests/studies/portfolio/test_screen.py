@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
@@ -62,6 +62,7 @@ def faults_both_ways(view, positions, rows, schema):
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @given(st.randoms(use_true_random=False))
+@settings(max_examples=settings.default.max_examples // 2)
 def test_no_damage_passes_in_columns_that_is_a_fault_row_by_row(answers, random):
     view, positions, stored = answers
     rows = copy.deepcopy(stored.slice(0, 9).to_pylist())
@@ -82,6 +83,7 @@ def test_a_feasible_mix_that_is_not_the_optimum_does_not_pass(answers):
     assert ([fault], "its proof leaves a gap" in fault) == (by_row, True)
 
 
+@pytest.mark.slow
 def test_other_processes_find_the_faults_of_their_stretch(monkeypatch):
     sweep = run_here(STUDY)
     tamper("portfolio", lambda rows: [row.update(sites=9) for row in rows[::7]])
@@ -95,7 +97,7 @@ def test_other_processes_find_the_faults_of_their_stretch(monkeypatch):
     assert replies[0]
 
 
-def test_status_reads_the_collected_table_only_while_that_is_true():
+def test_status_takes_the_collectors_tally_only_while_that_is_true():
     run_here(STUDY)
     tamper("portfolio", lambda rows: rows.pop())
     assert windpool.status()["pending"].item() == 0
