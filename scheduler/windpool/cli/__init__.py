@@ -1,5 +1,6 @@
 """The `windpool` command. Each command imports what it needs, so that the others start at once."""
 
+import gc
 import io
 import sys
 from collections.abc import Iterator
@@ -24,11 +25,12 @@ from windpool.cli.options import (
     SweepArgument,
 )
 from windpool.cli.terminal import say, show_log, tell
+from windpool.dispatch.workers import solver_starting
 from windpool.output_files import is_stream
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.startup import spare_arrow_from_pandas
+from windpool_shared.startup import collect_garbage_rarely, spare_arrow_from_pandas
 
 _MOST_FAULTS = 50
 
@@ -68,10 +70,10 @@ def demo(
     jobs: JobsOption = None,
 ) -> None:
     """Run a bundled example: a study's own, or a publication's."""
+    with _solving(broker):
+        sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs)
     from windpool.cli.printing import print_outcome
 
-    with _resumable(broker):
-        sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs)
     raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True))
 
 
@@ -141,6 +143,7 @@ def plan(
     solver: SolverOption = Solver.AUTO,
 ) -> None:
     """Show how the data is read and how many scenarios are new."""
+    spare_arrow_from_pandas()
     from windpool.cli.printing import print_plan
 
     print_plan(windpool.plan(file, store=store, estimate=estimate, solver=solver.value))
@@ -165,11 +168,7 @@ def run(
     ] = DEFAULT_WAIT,
 ) -> None:
     """Solve what is new, and write the tables and the report."""
-    from windpool.cli.printing import print_outcome
-    from windpool_shared.store import open_store
-    from windpool_shared.store.jobs import open_jobs
-
-    with _resumable(broker):
+    with _solving(broker):
         sweep = windpool.run(
             file,
             store=store,
@@ -181,6 +180,10 @@ def run(
             detach=detach,
             wait=wait,
         )
+    from windpool.cli.printing import print_outcome
+    from windpool_shared.store import open_store
+    from windpool_shared.store.jobs import open_jobs
+
     if detach and (sweep.solved or open_jobs(open_store(store)).get(sweep.name)):
         tell("Queued. It needs this machine no longer. Follow it with windpool status.")
         print(sweep.name)
@@ -338,6 +341,7 @@ def query(
 @app.command()
 def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
     """Recheck a sweep against its stored data, with no solver."""
+    spare_arrow_from_pandas()
     from windpool.cli.printing import print_verdict
 
     raise typer.Exit(print_verdict(store, sweep))
@@ -373,6 +377,7 @@ def cluster(
 
 
 def main() -> None:
+    collect_garbage_rarely()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -384,12 +389,18 @@ def main() -> None:
     except RunError as error:
         tell(f"error: {error}")
         sys.exit(1)
+    finally:
+        # Python's last collection would only keep the user waiting.
+        gc.freeze()
 
 
 @contextmanager
-def _resumable(broker: str | None) -> Iterator[None]:
+def _solving(broker: str | None) -> Iterator[None]:
+    """Enter it before any heavy import, so that a solver process starts meanwhile. Ctrl-C says how to resume."""
     try:
-        yield
+        with solver_starting(broker):
+            spare_arrow_from_pandas()
+            yield
     except KeyboardInterrupt:
         if broker:
             tell("No longer watching. If the sweep was queued, it goes on: see windpool status, or windpool cancel.")
