@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -63,6 +65,23 @@ def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
     assert f"saves {sweep['settlement']['saving'][0]:,.0f} NOK" in printed
     assert "a fee of 2 NOK a MWh" in printed
     assert "not truly" not in printed
+
+
+@pytest.mark.slow
+def test_printing_a_small_sweep_imports_no_heavy_library(files):
+    for study in ("portfolio", "settlement"):
+        sweep_of(study, FILES, {})
+    code = """
+import sys
+from windpool_shared.startup import spare_arrow_from_pandas
+spare_arrow_from_pandas()
+from windpool.cli.printing import print_outcome
+for sweep in ("portfolio", "settlement"):
+    print_outcome("windpool-results", sweep, 1, report=False)
+print([name for name in ("pandas", "scipy", "numba") if name in sys.modules])
+"""
+    done = subprocess.run([sys.executable, "-Xutf8", "-c", code], capture_output=True, encoding="utf-8", check=True)
+    assert done.stdout.splitlines()[-1] == "[]"
 
 
 @pytest.mark.parametrize("value", ["", "$", "kr", "EUR/MWh", "<b>", "euro cents", 978, True, ["EUR"]])

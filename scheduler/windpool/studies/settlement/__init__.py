@@ -1,12 +1,16 @@
 """The settlement study's finding, figures and checks."""
 
+from collections.abc import Callable, Iterable
+
 from windpool.collect.outputs import Outputs
 from windpool.collect.scenarios import setting_names
+from windpool.collect.view import Row
 from windpool.studies.settlement.figures import figures
 from windpool.studies.settlement.finding import finding
 from windpool.studies.settlement.own_settings import own_settings
-from windpool.studies.settlement.verify import Rechecker
+from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.settlement import STUDY
+from windpool_shared.studies.settlement.parameters import SettlementParameters
 
 _PER_MWH = ("alone_cost_per_mwh", "pooled_cost_per_mwh", "added_cost_per_mwh", "saving_per_mwh", "capture_price")
 _MONEY = (
@@ -14,6 +18,14 @@ _MONEY = (
     *("worst_excess", "excess_bound", "added_saving", "added_saving_bound", "added_saving_among_chosen"),
     *("added_saving_first_half", "added_saving_second_half", "one_owner_cvar"),
 )
+
+
+def _rechecker(dataset: Dataset) -> Callable[[SettlementParameters, Row], Iterable[str]]:
+    """It needs SciPy, which a run does not."""
+    from windpool.studies.settlement.verify import Rechecker
+
+    return Rechecker(dataset)
+
 
 OUTPUTS = Outputs(
     metric="saving",
@@ -26,6 +38,6 @@ OUTPUTS = Outputs(
     | dict.fromkeys(("netting_cut_low", "netting_cut_high"), ".1%"),
     finding=finding,
     figures=figures,
-    recheck=Rechecker,
+    recheck=_rechecker,
     own_settings=own_settings,
 )

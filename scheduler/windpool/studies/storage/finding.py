@@ -148,10 +148,11 @@ def _other_settings(effects: list[Row], money: Money) -> Iterator[tuple[str, str
     ):
         if known := [effect for effect in effects if effect[cut] is not None]:
             if all(effect[cost] > 0 for effect in known for cost in costs):
-                ranges.append(f"{min(column(known, cut)):.1%} to {max(column(known, cut)):.1%} {words}")
+                ends = [f"{pick(column(known, cut)):.1%}" for pick in (min, max)]
             else:
                 saved = [effect[costs[1]] - effect[costs[0]] for effect in known]
-                ranges.append(f"{min(saved):,.0f} to {money(max(saved))} {words}")
+                ends = [money(min(saved)), money(max(saved))]
+            ranges.append(f"{' to '.join(dict.fromkeys(ends))} {words}")
     if ranges:
         yield (
             "At other settings?",
