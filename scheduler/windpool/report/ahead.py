@@ -18,7 +18,7 @@ from windpool.report.controls import Control
 from windpool_shared.arrays import Ints
 
 _log = logging.getLogger("windpool")
-LEAST_SECONDS, MOST_SECONDS = 1.5, 5.0
+LEAST_SECONDS, MOST_SECONDS = 2.0, 5.0
 """Of processor time, beyond the first view. Between the two, it is a share of what solving the sweep took."""
 _SHARE_OF_SOLVING = 0.02
 MOST_BYTES = 8_000_000

@@ -2,7 +2,8 @@
 "use strict";
 
 const MOST_CELLS_WITH_MARKS = 2500;
-const CELL_TEXT_PIXELS = 34;
+const LABELS_PIXELS = 110;
+const LETTER_PIXELS = 6.5;
 
 class Overview {
   constructor(section, sweep, choice, main, changed) {
@@ -102,7 +103,8 @@ class Overview {
     const grid = (of) => y.map((_, line) => cells.slice(line * x.length, (line + 1) * x.length).map(of));
     const isUnsolved = (cell) => cell.scenarios > 0 && !cell.solved;
     const isPartly = (cell) => cell.solved > 0 && cell.solved < cell.scenarios;
-    const hasText = cells.length <= this.mostCellsWithText && this.map.room() / (x.length + 3) > CELL_TEXT_PIXELS;
+    const letters = () => Math.max(...cells.map((cell) => (cell.solved ? shortText(cell.mean, metric).length : 0)));
+    const hasText = cells.length <= this.mostCellsWithText && (this.map.room() - LABELS_PIXELS) / x.length > LETTER_PIXELS * letters();
     const hasMarks = cells.length <= MOST_CELLS_WITH_MARKS;
     const where = `${plotText(across.name)} = %{x}<br>${plotText(up.name)} = %{y}<br>%{hovertext}<extra></extra>`;
     const shared = { x, y, hovertemplate: where, hoverongaps: false, texttemplate: hasMarks ? "%{text}" : "" };

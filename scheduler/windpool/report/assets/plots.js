@@ -2,7 +2,8 @@
 "use strict";
 
 const PAPER_PIXELS = 680;
-const PAPER_HEIGHT = 0.85;
+const HALF_PAGE_PIXELS = 360;
+const LEAST_PAPER_SHARE = 0.7;
 const NARROW_PLOT_PIXELS = 520;
 const MAP_FRAME_PIXELS = { across: 80, up: 100 };
 const FRAME_PIXELS = 100;
@@ -71,7 +72,7 @@ class Plot {
     layout.width = this.width;
     if (Plot.onPaper) {
       layout.font.size = 11;
-      if (!layout.meta?.aspect) layout.height = Math.round(layout.height * PAPER_HEIGHT);
+      if (!layout.meta?.aspect) layout.height = Math.round(Math.max(Math.min(layout.height, HALF_PAGE_PIXELS), layout.height * LEAST_PAPER_SHARE));
     } else if (this.width < NARROW_PLOT_PIXELS) fitToPhone(traces, layout);
     if (layout.meta?.aspect) fitMap(traces, layout);
     fitTitles(layout);

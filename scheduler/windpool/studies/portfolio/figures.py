@@ -19,6 +19,8 @@ from windpool.studies.portfolio.mix_figures import MixFigures, mix_name
 from windpool.studies.portfolio.tables import SETTING
 from windpool.studies.portfolio.trend import families
 from windpool_shared.arrays import Ints
+from windpool_shared.components.contract import LIMITS
+from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted
 
@@ -35,10 +37,11 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         return []
     mixes, scenarios = MixFigures(sources), sources.scenarios
     all_but_the_setting = apart_from(scenarios, *SETTING)
+    has_limits = {*LIMITS, *TRANSMISSION} & set(scenarios.swept) or view.main["max_sites"].null_count < len(view.main)
     drawings = [
         Drawing(partial(_netting_and_selection, sources)),
         Drawing(partial(_by_count, sources), across=all_but_the_setting),
-        Drawing(lambda row: limit_figures(scenarios, sources.focus(row), money)),
+        *([Drawing(lambda row: limit_figures(scenarios, sources.focus(row), money))] if has_limits else []),
         Drawing(partial(_trade_off, sources, {})),
         Drawing(partial(_by_region_size, sources, {}), across=["gamma"]),
         Drawing(partial(_by_diameter, sources), across=all_but_the_setting),
