@@ -92,6 +92,8 @@ class Plot {
     const config = { displaylogo: false, modeBarButtons: PLOT_BUTTONS, toImageButtonOptions: saved };
     this.plot.style.visibility = "";
     Plotly.newPlot(this.plot, traces, layout, isTouch ? { displayModeBar: false } : config);
+    // They serve a pointer, and would put four stops a figure in the keyboard's way.
+    for (const button of this.plot.querySelectorAll(".modebar-btn")) button.tabIndex = -1;
   }
 
   /** What pointing at the figure would tell, for those who have no pointer. */
