@@ -25,9 +25,9 @@ MORE_AXES = {
     "portfolio": "max_weight = [1, 0.5, 1.0]\npool = ['all', 'each:kind']",
     "frontier": "long_only = [true, false]",
     "storage": "soc_min = [0, 0.1]",
-    "bilevel": "reserve_price = [1e-7, 1e9]",
+    "bilevel": "reserve_price = [20.5, 1e9]",
     "bidding": "price_factor = [1, 0.3]",
-    "hybrid": "discount = [0, 0.05]\nramp_base = [0.01, 0.02]",
+    "hybrid": "discount = [1e-7, 0.9]\nramp_base = [0.01, 0.02]",
     "expansion": "max_unmet = { from = 0, to = 1e-4, steps = 3 }",
     "settlement": "spread = [0.1, 0.2]",
 }
