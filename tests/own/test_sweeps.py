@@ -162,6 +162,7 @@ def test_results_become_tables_that_need_no_code():
         "nan": [None] * 4,
         HOSTILE[1]: [0, 1, 2, 3],
     }
+    assert sweep["model_steps"]["a"].tolist() == ["x"] * 5
     steps = windpool.query('select n, sum("a.b"), count(late) from model join model_steps using (scenario) group by n')
     assert sorted(steps.values.tolist()) == [[2, 4, 0], [3, 9, 3]]
     assert finding_of(sweep).headline.startswith("cost runs from 2 to 2.5 over the 2 of 4 scenarios")

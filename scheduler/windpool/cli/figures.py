@@ -7,7 +7,7 @@ from pathlib import Path
 
 from windpool.cli.csv_text import csv_text
 from windpool.cli.terminal import say, table_text, tell
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
 from windpool.collect.traces import Figure
 from windpool.figures.browser import headless_browser
 from windpool.figures.paper import Press

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.collect import sensitivity, sites
-from windpool.collect.finding import Finding as Finding
+from windpool.collect.finding import Finding
 from windpool.collect.gallery import Gallery
 from windpool.collect.own_finding import own_finding
 from windpool.collect.traces import Figure

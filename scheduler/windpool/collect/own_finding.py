@@ -9,7 +9,7 @@ from windpool.collect import sensitivity
 from windpool.collect.alarms import in_how_many, interval_text
 from windpool.collect.finding import Finding
 from windpool.collect.scenarios import Scenarios
-from windpool.collect.view import SweepView
+from windpool.collect.view import Row, SweepView
 from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
@@ -64,8 +64,10 @@ def _alarms(scenarios: Scenarios) -> Iterator[str]:
 
 
 def _what_matters(view: SweepView, metric: str) -> Iterator[tuple[str, str]]:
-    ranked = view.table(sensitivity.TABLE).to_pylist()
-    rows = [row for row in ranked if row["metric"] == metric and row["explained"] is not None]
+    ranked = [row for row in view.table(sensitivity.TABLE).to_pylist() if row["explained"] is not None]
+    if ranked and metric not in {row["metric"] for row in ranked}:
+        metric = ranked[0]["metric"]
+    rows = sorted((row for row in ranked if row["metric"] == metric), key=lambda row: -_influence(row))
     if len(rows) < 2:
         return
     told = []
@@ -74,7 +76,14 @@ def _what_matters(view: SweepView, metric: str) -> Iterator[tuple[str, str]]:
         interval = "" if low == high else interval_text(low, high, level=_INDEX_LEVEL)
         with_others = "" if row.get("total") is None else f", or {row['total']:.0%} with its interactions"
         told.append(f"{row['parameter']} {row['explained']:.0%}{interval}{with_others}")
-    yield "Which parameters matter?", f"Shares of the variance of {metric}, in this sweep: {'; '.join(told)}."
+    text = f"Shares of the variance of {metric}, in this sweep: {'; '.join(told)}."
+    if left_out := (rows[0].get("unsolved") or 0) + (rows[0].get("undefined") or 0):
+        text += f" These leave out {counted(left_out, 'scenario')} without a value, which may bias them."
+    yield "Which parameters matter?", text
+
+
+def _influence(row: Row) -> float:
+    return float(max(row["explained"], row.get("total") or 0))
 
 
 def _about(view: SweepView) -> Iterator[tuple[str, str]]:

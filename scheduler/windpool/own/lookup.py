@@ -81,7 +81,7 @@ def _request_for(function: Callable[..., object]) -> Request:
 
 
 def _search_path(first: Path) -> list[str]:
-    return list(dict.fromkeys(str(Path(folder).absolute()) for folder in (first, *sys.path)))
+    return list(dict.fromkeys(str(Path(folder).absolute()) for folder in (str(first), *sys.path)))
 
 
 def _inspected(request: Request) -> tuple[Reply, ModelSource]:

@@ -3,7 +3,8 @@
 from dataclasses import replace
 from html import escape
 
-from windpool.collect.outputs import Finding, outputs_of
+from windpool.collect.finding import Finding
+from windpool.collect.outputs import outputs_of
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
 from windpool.sweeps.current import current_view, has_current_tables

@@ -78,7 +78,7 @@ def _frame_entries(name: str, value: Any) -> Iterator[Entry]:
     _check_names([label for label, _ in columns], f"a column of the frame {quoted(name)}")
     for label, cells in columns:
         _check_column_name(label, IN_EVERY_TABLE)
-        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "f":
+        if isinstance(cells.dtype, np.dtype) and cells.dtype.kind == "f" and cells.notna().any():
             numbers = cells.to_numpy(dtype=float)
             kept = np.where(np.isnan(numbers), np.array(None), numbers).tolist()
             yield {"frame": name, "name": label, "kind": "number", "number": kept}
@@ -114,10 +114,8 @@ def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
     else:
         kind, convert = ("number", float) if float in types else ("count", int)
         values = [None if value is None else convert(value) for value in values]
-    # A column of nothing but None leaves its kind to other scenarios. NaN says that it is a number.
-    known = kind if types else None
-    kept = [None if isinstance(value, float) and math.isnan(value) else value for value in values]
-    return {"frame": frame, "name": name, "kind": known, kind: kept}
+    # A column without a value leaves its kind to other scenarios.
+    return {"frame": frame, "name": name, "kind": kind if types else None, kind: values}
 
 
 def _plain(value: object, place: str) -> Any:
@@ -135,7 +133,7 @@ def _plain(value: object, place: str) -> Any:
     if isinstance(value, Integral) and abs(int(value)) <= _LARGEST_COUNT:
         return int(value)
     if isinstance(value, Real | Decimal) and not (isinstance(value, int) and abs(value) > sys.float_info.max):
-        return float(value)
+        return None if math.isnan(value) else float(value)
     if isinstance(value, date):
         return str(value)
     cure = "Return numbers, flags, texts or pandas frames."

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from windpool.collect.alarms import infeasible_scenarios, interval_text, spans_zero
-from windpool.collect.outputs import Finding
+from windpool.collect.finding import Finding
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.alarms import alarms, overlapping

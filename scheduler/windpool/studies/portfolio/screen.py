@@ -82,7 +82,7 @@ def _are_sound(rows: pa.Table, history: PoolHistory) -> Flags:
         "error_train": mean_error / (shares @ means),
     }.items():
         sound &= _close(rows[name], value)
-    return sound & (shares @ means > 0) & _hold_on_test(rows, history, shares)
+    return np.asarray(sound & (shares @ means > 0) & _hold_on_test(rows, history, shares))
 
 
 def _shares(rows: pa.Table, history: PoolHistory) -> tuple[Floats, Flags]:
