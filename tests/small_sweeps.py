@@ -1,6 +1,6 @@
 """One small sweep of each study, on the same files. The later ones take their shares from the first two.
 
-To keep a store of this release as a fixture: python -m tests.small_sweeps tests/stores/NAME.zip
+To keep a store of this release as a fixture, with a user's model too: python -m tests.small_sweeps tests/stores/NAME.zip
 """
 
 import contextlib
@@ -14,6 +14,7 @@ import pandas as pd
 
 import windpool
 from tests.fleets import HOSTILE, fleet
+from tests.own.models import PLANT, model_file
 
 NAMES = ("Alta", "Bodø", HOSTILE[0], "Sol")
 ENGINE = "units = [{ name = 'engine', min_mw = 2, max_mw = 10, b = 60, c = 40, start_cost = 100 }]"
@@ -64,8 +65,17 @@ def run_all(**options):
     return {study: windpool.run(f"{study}.toml", **options) for study in STUDIES}
 
 
+def write_own_study():
+    data = "\n".join(f"{key} = '{key}.csv'" for key in ("actual", "sites"))
+    sample = "[sample]\nmethod = 'sobol'\nn = 8\ntarget = [0.3, 1.9]\n[sensitivity]\nmetrics = ['value', 'price']"
+    text = f"study = '{model_file(PLANT, 'plant')}'\n[data]\n{data}\n[grid]\nwhole = [false, true]\n{sample}\n"
+    Path("plant.toml").write_text(text, encoding="utf-8")
+    return "plant.toml"
+
+
 if __name__ == "__main__":
     archive = Path(sys.argv[1]).resolve()
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         run_all(solver="highs", report=False, jobs=1)
+        windpool.run(write_own_study(), solver="highs", report=False, jobs=1)
         shutil.make_archive(str(archive.with_suffix("")), "zip")

@@ -1,6 +1,7 @@
 """Stores that earlier releases wrote. Each archive holds a store, and the study files and data that made it."""
 
 import shutil
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -10,27 +11,42 @@ import windpool
 from tests.released.test_interface import CORRECTED
 from tests.scheduler.tampering import tamper
 from tests.studies.findings import run_here
-from windpool.collect.outputs import find_outputs
+from windpool.collect.outputs import find_outputs, outputs_of
 
 ARCHIVES = sorted((Path(__file__).parents[1] / "stores").glob("*.zip"))
 
 
+def sweeps_of(archive):
+    with zipfile.ZipFile(archive) as opened:
+        names = [Path(name).stem for name in opened.namelist() if name.endswith(".toml")]
+    marks = [] if archive.stem == "format-1-portfolio" else [pytest.mark.slow]
+    return [pytest.param(archive, name, id=f"{archive.stem}-{name}", marks=marks) for name in sorted(names)]
+
+
 @pytest.mark.parametrize("archive", ARCHIVES, ids=lambda path: path.stem)
-def test_an_old_store_opens_whole(archive):
+def test_an_old_store_has_every_sweep_whole(archive):
     shutil.unpack_archive(archive)
-    names = sorted(path.stem for path in Path().glob("*.toml"))
-    studies = windpool.status().set_index("sweep")["study"]
-    assert studies.index.tolist() == names != []
-    for name, study in studies.items():
-        sweep = windpool.open_sweep(name)
-        before = dict(sweep.tables)
-        assert sweep.verify() == []
-        plan = windpool.plan(f"{name}.toml")
-        assert plan.new == (plan.scenarios if study in CORRECTED else 0)
-        assert Path(sweep.report()).exists()
-        assert sweep.verify() == []
-        for table in before.keys() - find_outputs(study).corrected:
-            pd.testing.assert_frame_equal(sweep[table][before[table].columns], before[table])
+    sweeps = windpool.status()
+    assert sweeps["sweep"].tolist() == sorted(path.stem for path in Path().glob("*.toml")) != []
+    assert set(sweeps["state"]) == {"finished"}
+    for sweep in sweeps.itertuples():
+        assert len(windpool.open_sweep(sweep.sweep)[sweep.study]) == sweep.scenarios
+
+
+@pytest.mark.parametrize(("archive", "name"), [one for archive in ARCHIVES for one in sweeps_of(archive)])
+def test_an_old_sweep_verifies_reports_and_is_not_solved_again(archive, name):
+    shutil.unpack_archive(archive)
+    sweep = windpool.open_sweep(name)
+    view, before = sweep._view(), dict(sweep.tables)
+    assert sweep.verify() == []
+    plan = windpool.plan(f"{name}.toml")
+    is_corrected = view.record.revision != view.study.revision
+    assert view.study.name in CORRECTED or not is_corrected
+    assert plan.new == (plan.scenarios if is_corrected else 0)
+    assert Path(sweep.report()).exists()
+    assert sweep.verify() == []
+    for table in before.keys() - outputs_of(view.study).corrected:
+        pd.testing.assert_frame_equal(sweep[table][before[table].columns], before[table])
 
 
 @pytest.mark.parametrize("study", ["portfolio", "bilevel"])

@@ -62,13 +62,13 @@ def _group(parquet: pq.ParquetFile, number: int, names: list[str]) -> pa.Table:
 
 
 def _sharing_repeats(empty: pa.Table, groups: Iterable[pa.Table]) -> pa.Table:
-    """Most parameters are the same throughout a sweep. A stretch that repeats the one before shares its memory."""
+    """Most parameters are the same throughout a sweep. A stretch that repeats an earlier one shares its memory."""
     columns: list[list[pa.Array]] = [[] for _ in empty.schema]
     for group in groups:
         for chunks, column in zip(columns, group.columns, strict=True):
             for chunk in column.chunks:
-                earlier = chunks[0].slice(0, len(chunk)) if chunks else None
-                chunks.append(earlier if earlier is not None and chunk.equals(earlier) else chunk)
+                earlier = max(chunks, key=len, default=chunk).slice(0, len(chunk))
+                chunks.append(earlier if chunk.equals(earlier) else chunk)
     arrays = [pa.chunked_array(chunks, field.type) for chunks, field in zip(columns, empty.schema, strict=True)]
     return pa.Table.from_arrays(arrays, schema=empty.schema)
 
