@@ -77,10 +77,10 @@ class SiteMap:
     @cached_property
     def _land(self) -> Trace:
         # A little beyond the view, so that the box's own edge is not seen.
-        east, north = (
-            [None if math.isnan(value) else value for value in degrees]
-            for degrees in outlines.land(self._box.scaled(1.04)).round(3).T.tolist()
-        )
+        degrees = outlines.land(self._box.scaled(1.04)).round(3).T
+        with_gaps = degrees.astype(object)
+        with_gaps[np.isnan(degrees)] = None
+        east, north = with_gaps.tolist()
         style = {"fill": "toself", "fillcolor": _LAND, "line": {"color": _OUTLINE, "width": 0.8}, "mode": "lines"}
         quiet = {"hoverinfo": "skip", "showlegend": False, "meta": "backdrop"}
         return {"type": "scatter", "name": "Land", "x": east, "y": north, **style, **quiet}

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import categories, each_named_once, histogram, panels, stacked, thinned
+from windpool.collect.charts import Trace, categories, each_named_once, histogram, panels, stacked, thinned
 from windpool.collect.gallery import Drawing, Gallery, best_first
 from windpool.collect.money import Money
 from windpool.collect.proofs import Proofs
@@ -167,10 +167,11 @@ def _along_beta(scenarios: Scenarios, money: Money, row: Row) -> Iterator[Figure
 
 def _extreme_outcomes(market: Market, plan: Plan, at: str) -> Figure:
     prices, output = market.prices.mean(axis=1), market.outcomes.available.sum(axis=1)
-    clock, traces, axes = market.outcomes.hours * (np.arange(market.steps) + 0.5), [], []
+    clock, traces = market.outcomes.hours * (np.arange(market.steps) + 0.5), []
+    axes: list[Trace] = []
     for price_word, day in (("Low", prices.argmin()), ("High", prices.argmax())):
         for output_word, pair in (("low", output.argmin()), ("high", output.argmax())):
-            axes.append(axis(f"{price_word} price,<br>{output_word} output (MW)", **({"matches": "y"} if axes else {})))
+            axes.append(axis(f"{price_word} price,<br>{output_word} output (MW)") | ({"matches": "y"} if axes else {}))
             outcome, where = day * len(output) + pair, {"yaxis": f"y{len(axes)}"}
             parts = {
                 "Wind and PV": (market.used[outcome], COLOURS[5]),

@@ -92,11 +92,13 @@ class MixFigures:
 
     def _outside_markers(self, pool: str) -> Trace:
         others = np.flatnonzero(~np.isin(np.arange(len(self._sites)), self.members(pool)))
-        return self._map().markers("Outside the pool", others, [self._sites.names[site] for site in others], GREY, 5)
+        return self._map().markers(
+            "Outside the pool", others, [self._sites.names[site] for site in others.tolist()], GREY, 5
+        )
 
     def _largest_shares(self, shares: Floats, used: Ints) -> Figure:
-        top = used[:_MOST_BARS]
-        traces = [bars("Share", [self._sites.names[site] for site in top.tolist()], shares[top], COLOURS[0])]
+        top: list[int] = used[:_MOST_BARS].tolist()
+        traces = [bars("Share", [self._sites.names[site] for site in top], shares[top], COLOURS[0])]
         layout = {"xaxis": axis("Site", type="category"), "yaxis": axis("Share (% of capacity)", percent=True)}
         shown = f" These are {len(top)} of its {len(used):,} sites." if len(top) < len(used) else ""
         caption = f"{shown} With latitude and longitude for every site, this would be a map."
