@@ -1,11 +1,13 @@
-"""How long a report takes to open in Chromium: python -m tests.benchmarks.opening REPORT.html"""
+"""How long a report takes to open in Chromium, by default the demo's: python -m tests.benchmarks.opening [FILE]"""
 
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
+import windpool
 from tests.scheduler.test_report import BROWSER, QUIET
 
 DRAWN = "body[aria-busy=false]"
@@ -38,4 +40,5 @@ def main(path):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    with tempfile.TemporaryDirectory() as store:
+        main(Path(sys.argv[1] if sys.argv[1:] else windpool.demo(store=store, solver="highs", report=False).report()))
