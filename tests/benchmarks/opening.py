@@ -41,4 +41,4 @@ def main(path):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as store:
-        main(Path(sys.argv[1] if sys.argv[1:] else windpool.demo(store=store, solver="highs", report=False).report()))
+        main(Path(sys.argv[1] if sys.argv[1:] else windpool.demo(store=store, solver="highs").report()))

@@ -2,6 +2,7 @@
 
 import html
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -73,6 +74,14 @@ def test_without_coordinates_the_shares_are_bars_and_names_stay_text():
     figures = {figure.name: figure for figure in sweep_figures(sweep._view())}
     assert not {"the_sites", "where_the_shares_lie"} & set(figures)
     assert set(figures["the_largest_shares"].traces[0]["x"]) == {html.escape(name, quote=False) for name in HOSTILE}
+
+
+def test_a_sweep_with_no_solution_still_has_a_report_and_a_map():
+    sweep = run_here(frame_study(fleet(days=8), params={"max_weight": 0.1}))
+    page = Path(sweep.report()).read_text(encoding="utf-8")
+    assert "no pooling effect to tell" in page
+    assert "<li>1 infeasible: max_weight = 0.1" in page
+    assert [figure.name for figure in sweep_figures(sweep._view())] == ["the_sites"]
 
 
 def test_sampled_numbers_get_bins_and_a_grid_keeps_its_values(monkeypatch):
