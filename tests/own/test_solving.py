@@ -79,6 +79,8 @@ def test_a_convex_quadratic_objective(engines, choice):
         ("general constraints", lambda model, x, y: model.addConstr(x == gp.abs_(y))),
         ("piecewise-linear", lambda model, x, y: model.setPWLObj(x, [0, 1, 2], [1, 0, 1])),
         ("several objectives", lambda model, x, y: [model.setObjectiveN(x + 0, 0), model.setObjectiveN(y + 0, 1)]),
+        ("semi-continuous", lambda model, x, y: model.addConstr(model.addVar(lb=10, vtype="S") >= 3e5)),
+        ("semi-continuous", lambda model, x, y: model.addVar(lb=-10, ub=-2, vtype="S")),
         ("not convex", lambda model, x, y: model.setObjective(x * x + y * y - 3 * x * y)),
         ("with integer variables", lambda model, x, y: model.setObjective(x * x + model.addVar(vtype="B"))),
     ],

@@ -28,6 +28,8 @@ _ONLY_IN_GUROBI = {
 _INTEGER = (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT)
 _SEMI = (GRB.SEMICONT, GRB.SEMIINT)
 _CONVEX_TO = 1e-9
+_LARGEST_SEMI_BOUND = 100_000
+"""HiGHS lowers a larger bound to this, and then calls a worse answer optimal, or a sound model infeasible."""
 
 
 class UnsupportedError(ValueError):
@@ -120,6 +122,9 @@ def _refuse_unsupported(model: gurobipy.Model, curvature: sparse.csr_array | Non
         found.append("a quadratic objective with integer variables")
     if curvature is not None and not _is_convex(curvature):
         found.append("a quadratic objective that is not convex")
+    semi = np.isin(model.getAttr("VType"), _SEMI)
+    if (semi & ((_numbers(model, "LB") < 0) | (_numbers(model, "UB") > _LARGEST_SEMI_BOUND))).any():
+        found.append(f"a semi-continuous variable whose lb and ub are not within 0 and {_LARGEST_SEMI_BOUND:,}")
     if found:
         raise UnsupportedError(
             f"HiGHS cannot take {listed(found)}. Restate that with linear constraints, or use --solver gurobi"
