@@ -15,7 +15,7 @@ from tests.own.models import model_file
 from tests.studies.findings import run_here
 from windpool.collect.outputs import all_tables
 from windpool.own.inspection import Request, inspect_file
-from windpool.own.lookup import UNPREFIXED_TABLES
+from windpool.own.lookup import UNPREFIXED_TABLES, served_models
 from windpool.own.signature import parameters_of
 from windpool.study_file.validation import validated
 from windpool_shared.errors import Faults
@@ -136,6 +136,27 @@ def test_a_script_may_sweep_its_own_function():
     start = "print(windpool.run({'study': model}, report=False)['model']['y'][0])"
     model_file(f"import windpool\ndef model(case): return {{'y': 4}}\nif __name__ == '__main__':\n    {start}")
     assert subprocess.check_output([sys.executable, "model.py"], text=True) == "4\n"
+
+
+def test_a_pool_needs_sites_and_a_sample_keeps_its_own_keys():
+    tables = {"grid": {"pool": ["all", "half-1"]}, "sample": {"n": 4, "seed": [0, 9]}}
+    with pytest.raises(windpool.InputError, match=r"(?s)the sample's own seed.*\[grid\] pool: there are no sites"):
+        windpool.plan({"study": model_file("def model(case, seed: int = 0): ..."), **tables})
+
+
+@pytest.mark.slow
+def test_a_worker_refuses_models_that_would_get_each_others_modules():
+    for folder, rate in {"one": 1, "same": 1, "other": 2}.items():
+        Path(folder).mkdir()
+        Path(folder, "rates.py").write_text(f"RATE = {rate}")
+        model_file("import rates\ndef model(case): ...", f"{folder}/model")
+    with pytest.raises(windpool.InputError, match=r"^--model: one/model.py and other/model.py import .* named rates"):
+        served_models(["one/model.py", "same/model.py", "other/model.py"])
+
+
+def test_a_stored_name_cannot_be_a_path():
+    with pytest.raises(ValueError, match="no name in Python"):
+        ModelDescription(function="../up", origin="", revision=1)
 
 
 def test_every_built_in_table_is_kept_from_users_models():

@@ -152,7 +152,7 @@ def test_results_become_tables_that_need_no_code():
     sweep = swept(VARIED, grid={"n": [0, 1, 2, 3]})
     Path("model.py").unlink()
     sweep.collect()
-    found = windpool.query("select * exclude (sweep) from model").loc[:, "note" : HOSTILE[1]]
+    found = windpool.query("select * exclude (sweep) from model").loc[:, "note":"nan"]
     assert found.astype(object).where(found.notna(), None).to_dict("list") == {
         "note": [HOSTILE[0]] * 4,
         "cost": [None, 2, 2.5, None],
@@ -173,6 +173,38 @@ def test_results_become_tables_that_need_no_code():
     faults = sweep.verify()
     assert "cost is 9.0, but the stored answer has 2.0" in faults[0]
     assert "model_steps differs" in faults[1]
+
+
+def test_frames_keep_their_labels_and_a_result_has_one_column():
+    text = """
+        import pandas as pd
+        def model(case, n: int):
+            hours = pd.DataFrame({"mw": [1.0, 3.0]}, pd.date_range("2024-01-01", periods=2, freq="h", name="time"))
+            spans = {"month": hours.index.to_period("M"), "since": hours.index - hours.index[0]}
+            return {
+                "never": None,
+                ["cost", "Cost"][n]: abs(n),
+                "years": pd.DataFrame({"mw": [5, 6]}, [2030, 2040]),
+                "steps": pd.Series([7, 8]),
+                "daily": hours.resample("D").agg(["min", "max"]),
+                "wide": hours.T,
+                "spans": pd.DataFrame({**spans, "bin": pd.cut([1, 3], [0, 2, 4])}),
+            }
+    """
+    sweep = swept(text, grid={"n": [0, 1, -1]})
+    assert sweep["model"]["cost"].tolist() == [0, 1, 1]
+    greatest = "It is 1. This is at n = 1. It is the same in 1 other scenario."
+    assert dict(finding_of(sweep).points)["Where is cost greatest?"] == greatest
+    last = {
+        name: sweep[f"model_{name}"].iloc[-1, 2:].to_dict() for name in ("years", "steps", "daily", "wide", "spans")
+    }
+    assert last == {
+        "years": {"index": 2040, "mw": 6},
+        "steps": {"index": 1, "steps": 8},
+        "daily": {"time": "2024-01-01 00:00:00", "mw_min": 1, "mw_max": 3},
+        "wide": {"index": "mw", "2024-01-01 00:00:00": 1, "2024-01-01 01:00:00": 3},
+        "spans": {"month": "2024-01", "since": "0 days 01:00:00", "bin": "(2, 4]"},
+    }
 
 
 def test_versions_that_disagree_on_a_type_can_be_queried_together():

@@ -10,12 +10,14 @@ from windpool.collect.alarms import in_how_many, interval_text
 from windpool.collect.finding import Finding
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
+from windpool_shared.arrays import Floats
 from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 
 _MOST_PARAMETERS = 3
 _INDEX_LEVEL = 0.9
+_TIE = 1e-9
 _WITHOUT_RESULTS = {
     Status.ERROR: "The function failed",
     Status.INFEASIBLE: "There is no solution",
@@ -31,20 +33,26 @@ def own_finding(view: SweepView, metric: str) -> Finding:
     if not known:
         return Finding("No scenario has returned a number.", about, alarms)
     least, greatest = (scenarios.row(int(pick(values))) for pick in (np.nanargmin, np.nanargmax))
-    over = (
-        counted(known, "scenario") if known == len(values) else f"the {known:,} of {len(values):,} scenarios with one"
-    )
+    over = counted(len(values), "scenario")
+    if known < len(values):
+        over = f"the {known:,} of {over} with a value"
     if least[metric] == greatest[metric]:
-        where = f" in all of {over}" if len(values) > 1 else ""
+        where = f" in {'all ' if known == len(values) else ''}{over}" if len(values) > 1 else ""
         return Finding(f"{metric} is {_number(least[metric])}{where}.", about, alarms)
     points = [
-        (f"Where is {metric} least?", f"It is {_number(least[metric])}.{scenarios.at(least)}"),
-        (f"Where is {metric} greatest?", f"It is {_number(greatest[metric])}.{scenarios.at(greatest)}"),
+        (f"Where is {metric} least?", _extreme(scenarios, least, metric, values)),
+        (f"Where is {metric} greatest?", _extreme(scenarios, greatest, metric, values)),
         *_what_matters(view, metric),
         *about,
     ]
     spread = f"runs from {_number(least[metric])} to {_number(greatest[metric])}"
     return Finding(f"{metric} {spread} over {over}.", points, alarms)
+
+
+def _extreme(scenarios: Scenarios, row: Row, metric: str, values: Floats) -> str:
+    ties = int(np.isclose(values, row[metric], rtol=_TIE, atol=0).sum()) - 1
+    others = f" It is the same in {counted(ties, 'other scenario')}." if ties else ""
+    return f"It is {_number(row[metric])}.{scenarios.at(row)}{others}"
 
 
 def _number(value: float) -> str:
@@ -74,7 +82,8 @@ def _what_matters(view: SweepView, metric: str) -> Iterator[tuple[str, str]]:
     for row in rows[:_MOST_PARAMETERS]:
         low, high = row["explained_low"], row["explained_high"]
         interval = "" if low == high else interval_text(low, high, level=_INDEX_LEVEL)
-        with_others = "" if row.get("total") is None else f", or {row['total']:.0%} with its interactions"
+        interacts = row.get("total") is not None and round(row["total"], 2) > round(row["explained"], 2)
+        with_others = f", or {row['total']:.0%} with its interactions" if interacts else ""
         told.append(f"{row['parameter']} {row['explained']:.0%}{interval}{with_others}")
     text = f"Shares of the variance of {metric}, in this sweep: {'; '.join(told)}."
     if left_out := (rows[0].get("unsolved") or 0) + (rows[0].get("undefined") or 0):

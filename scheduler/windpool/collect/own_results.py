@@ -12,6 +12,7 @@ from windpool_shared.arrays import Ints
 from windpool_shared.errors import RunError
 from windpool_shared.own.description import ValueKind
 from windpool_shared.own.returned import MAIN, RETURNED, VALUE_TYPES
+from windpool_shared.phrases import quoted
 from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.schema import Column
 from windpool_shared.store import Objects
@@ -29,7 +30,7 @@ class _Target:
     """A column, and the entries that fill it."""
 
     column: Column
-    name: str
+    spellings: list[str]
     kinds: tuple[str, ...]
 
 
@@ -43,10 +44,14 @@ class ResultLayout:
             fields = (entries.field(name).fill_null("") for name in ("frame", "name", "kind"))
             for key in pc.unique(pc.binary_join_element_wise(*fields, _PARTING)).to_pylist():
                 frame, name, kind = key.split(_PARTING)
+                if not f"_{frame}".isidentifier():
+                    raise RunError(f"A stored answer has a frame {quoted(frame)}, which cannot name a table.")
                 seen.setdefault(frame, {}).setdefault(name, set()).add(kind)
         bare = replace(study, metrics=(), details={})
         taken = [column.name for column in main_columns(bare)]
         self._targets = {frame: list(_targets(kinds, taken)) for frame, kinds in seen.items()}
+        # A result that never has a value must not be taken for the main metric.
+        self._targets[MAIN].sort(key=lambda target: not target.kinds)
         columns = {frame: tuple(target.column for target in targets) for frame, targets in self._targets.items()}
         metrics = columns.pop(MAIN)
         self.study = replace(bare, metrics=metrics, details={f"{study.name}_{name}": columns[name] for name in columns})
@@ -73,24 +78,32 @@ class ResultLayout:
 
 
 def _targets(seen: Mapping[str, set[str]], taken: list[str]) -> Iterator[_Target]:
-    """A result that is a number in some scenarios and a text in others has its texts in NAME_text."""
-    for name, kinds in seen.items():
+    """A result that is a number in some scenarios and a text in others has its texts in NAME_text.
+
+    Names that differ only in letter case are one column, since SQL could not tell them apart.
+    """
+    by_lowered: dict[str, list[str]] = {}
+    for name in seen:
+        by_lowered.setdefault(name.lower(), []).append(name)
+    in_use = {*by_lowered, *map(str.lower, taken)}
+    for spellings in by_lowered.values():
+        name, kinds = spellings[0], {kind for one in spellings for kind in seen[one]}
         numeric = tuple(kind for kind in _BY_WIDTH if kind in kinds)
         has_numbers = bool(numeric) or "text" not in kinds
         if has_numbers:
-            yield _Target(Column(name, numeric[0] if numeric else "number", _DESCRIPTION), name, numeric)
+            yield _Target(Column(name, numeric[0] if numeric else "number", _DESCRIPTION), spellings, numeric)
         if "text" in kinds:
             own_name = name
-            while has_numbers and own_name in (*seen, *taken):
+            while has_numbers and own_name.lower() in in_use:
                 own_name += "_text"
-            yield _Target(Column(own_name, "text", _DESCRIPTION), name, ("text",))
+            yield _Target(Column(own_name, "text", _DESCRIPTION), spellings, ("text",))
 
 
 def _gathered(target: _Target, entries: pa.StructArray, starts: Ints, total: int) -> pa.Array:
     """`starts` has the row at which each entry's values begin. Rows that no entry fills are null."""
     [field] = arrow_schema([target.column])
-    named, sources, pieces = pc.equal(entries.field("name"), target.name), np.zeros(total, dtype=np.int64), []
-    filled = 1
+    named = pc.is_in(entries.field("name"), pa.array(target.spellings))
+    sources, pieces, filled = np.zeros(total, dtype=np.int64), [], 1
     for kind in target.kinds:
         chosen = pc.and_(named, pc.equal(entries.field("kind"), kind)).fill_null(False).to_numpy(zero_copy_only=False)
         lists = entries.field(kind).filter(chosen)

@@ -38,6 +38,8 @@ class Reply(BaseModel):
     notices: list[str] = []
     source: ModelSource | None = None
     descriptions: list[ModelDescription] = []
+    neighbours: dict[str, str] = {}
+    """The modules beside the file that loading it imports, each with a hash of its text."""
 
 
 def inspect_file(request: Request) -> Reply:
@@ -50,7 +52,7 @@ def inspect_file(request: Request) -> Reply:
         raise InputError(f"{origin} cannot be loaded: {failure_text(error, source)}.") from None
     if request.function:
         description, notices = _described(module, request.function, source, origin)
-        return Reply(source=source, descriptions=[description], notices=notices)
+        return Reply(source=source, descriptions=[description], notices=notices, neighbours=_neighbours(source))
     descriptions: list[ModelDescription] = []
     faults: list[str] = []
     for name in _functions(module):
@@ -60,7 +62,16 @@ def inspect_file(request: Request) -> Reply:
             faults += error.faults
     if not descriptions:
         raise InputError(f"{origin} has no function that could be a model.", *faults)
-    return Reply(source=source, descriptions=descriptions)
+    return Reply(source=source, descriptions=descriptions, neighbours=_neighbours(source))
+
+
+def _neighbours(source: ModelSource) -> dict[str, str]:
+    found = {}
+    for name in list(sys.modules):
+        place = Path(source.search_path[0], *name.split("."))
+        for path in filter(Path.is_file, [place.parent / f"{place.name}.py", place / "__init__.py"]):
+            found[name] = hashlib.sha256(path.read_bytes()).hexdigest()
+    return found
 
 
 def _read(request: Request) -> ModelSource:

@@ -122,6 +122,8 @@ def _with_pools(axis: Axis, sites: Sites, faults: Faults) -> Axis:
             choices.append(choice)
             continue
         with faults.catching(f"{axis.place} pool"):
+            if not len(sites) and choice["pool"] != "all":
+                raise InputError("there are no sites to choose from. Name their output in [data], or leave this out.")
             names = pools.expand(choice["pool"], sites, in_grid=axis.place == "[grid]")
             choices += [{**choice, "pool": name} for name in names]
     return Axis(axis.place, choices or [{}])
@@ -198,6 +200,11 @@ class _AxisReader:
         return [choice for choice in choices if choice] or [{}]
 
     def sample(self, sample: Settings, sampled: Settings) -> Sample:
+        for key in _SAMPLE_OPTIONS:
+            if key in self._model.model_fields and isinstance(sample.get(key), list | dict):
+                raise InputError(
+                    f"[sample] {key}: here this is the sample's own {key}. Sweep the parameter under [grid]."
+                )
         spans = {}
         for key, given in sampled.items():
             with self._faults.catching(f"[sample] {key}"):

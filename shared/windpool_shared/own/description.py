@@ -1,11 +1,21 @@
 """What is known of a user's model. Its description is stored, and its code stays on the machine that has it."""
 
-from typing import Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 ValueKind: TypeAlias = Literal["number", "count", "flag", "text"]
 Value: TypeAlias = bool | int | float | str | None
+
+
+def _identifier(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError("this is no name in Python")
+    return name
+
+
+_Name: TypeAlias = Annotated[str, AfterValidator(_identifier)]
+"""It is read back from the store, and becomes part of a table's path."""
 
 
 class OwnParameter(BaseModel):
@@ -32,7 +42,7 @@ class ModelDescription(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    function: str
+    function: _Name
     origin: str
     """The name of its file, or of its module."""
     revision: int

@@ -24,7 +24,9 @@ _SHORTEST_SECRET = 6
 
 def load_module(source: ModelSource) -> ModuleType:
     """Runs the text that was hashed, whatever has become of the file since."""
-    sys.path[:0] = [folder for folder in source.search_path if folder not in sys.path]
+    missing = [folder for folder in source.search_path if folder not in sys.path]
+    # Its own folder comes first, even if that of another model was added since.
+    sys.path[:] = dict.fromkeys([*source.search_path[:1], *missing, *sys.path])
     name = source.module or f"model_{short_digest(source.text.encode())}"
     loader = SourceFileLoader(name, source.path)
     module = module_from_spec(cast(ModuleSpec, spec_from_file_location(name, source.path, loader=loader)))

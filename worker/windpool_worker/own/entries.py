@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from datetime import date
+from datetime import date, time, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, TypeAlias
@@ -74,7 +74,9 @@ def _check_frame_name(name: str, model: OwnModel, built_in_columns: Collection[s
 
 def _frame_entries(name: str, value: Any) -> Iterator[Entry]:
     frame = value.to_frame(value.name if isinstance(value.name, str) else name) if value.ndim == 1 else value
-    columns = [*_index_columns(frame), *((_column_name(label), cells) for label, cells in frame.items())]
+    columns = [(_column_name(label), cells) for label, cells in frame.items()]
+    if value.ndim == 1 or not _only_numbers_rows(frame.index):
+        columns[:0] = _index_columns(frame.index, dict(columns))
     _check_names([label for label, _ in columns], f"a column of the frame {quoted(name)}")
     for label, cells in columns:
         _check_column_name(label, IN_EVERY_TABLE)
@@ -87,17 +89,31 @@ def _frame_entries(name: str, value: Any) -> Iterator[Entry]:
 
 
 def _column_name(label: Any) -> Any:
-    return str(label) if isinstance(label, Real) else label
+    """The levels of a pivot or an aggregation are joined, so ("coal", "mean") is coal_mean."""
+    if isinstance(label, tuple):
+        return "_".join(filter(None, map(str, label)))
+    return str(label) if isinstance(label, Real) or _is_time_or_span(label) else label
 
 
-def _index_columns(frame: Any) -> Iterator[tuple[str, Any]]:
-    """An index says something if it has a name, or is more than row numbers."""
-    for level, name in enumerate(frame.index.names):
-        cells = frame.index.get_level_values(level)
-        if name is None and frame.index.nlevels == 1 and cells.dtype.kind == "i":
-            continue
-        label = str(name) if name is not None else "index" if frame.index.nlevels == 1 else f"level_{level}"
-        if label not in frame.columns or frame[label].tolist() != cells.tolist():
+def _is_time_or_span(value: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    of_pandas = (pandas.Period, pandas.Interval) if pandas else ()
+    return isinstance(value, (date, time, timedelta, *of_pandas))
+
+
+def _only_numbers_rows(index: Any) -> bool:
+    """Other whole numbers may be years, hours or buses."""
+    is_bare = index.names == [None] and (index.dtype.kind == "i" or index.empty)
+    return bool(is_bare and np.array_equal(index, np.arange(len(index))))
+
+
+def _index_columns(index: Any, columns: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
+    """Named as `reset_index` names them. One that a column repeats is left out."""
+    for level, name in enumerate(index.names):
+        cells = index.get_level_values(level)
+        unnamed = "index" if index.nlevels == 1 and "index" not in columns else f"level_{level}"
+        label = unnamed if name is None else str(name)
+        if label not in columns or columns[label].tolist() != cells.tolist():
             yield label, cells
 
 
@@ -122,7 +138,7 @@ def _plain(value: object, place: str) -> Any:
     pandas = sys.modules.get("pandas")
     if value is None or (pandas and (value is pandas.NA or value is pandas.NaT)):
         return None
-    if isinstance(value, np.datetime64):
+    if isinstance(value, np.datetime64 | np.timedelta64):
         return None if np.isnat(value) else str(value).replace("T", " ")
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
@@ -134,7 +150,7 @@ def _plain(value: object, place: str) -> Any:
         return int(value)
     if isinstance(value, Real | Decimal) and not (isinstance(value, int) and abs(value) > sys.float_info.max):
         return None if math.isnan(value) else float(value)
-    if isinstance(value, date):
+    if _is_time_or_span(value):
         return str(value)
     cure = "Return numbers, flags, texts or pandas frames."
     if type(value).__module__.startswith("gurobipy"):
