@@ -13,7 +13,9 @@ import pytest
 import windpool
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
+from windpool.cli.export import export
 from windpool.cli.printing import print_outcome
+from windpool.collect.alarms import interval_text
 from windpool.collect.cells import cell_text
 from windpool.collect.outputs import all_tables
 from windpool.reading.currency import stated_currencies
@@ -28,6 +30,7 @@ WITH_DEMAND = FILES | {"demand": "demand.csv"}
 MICROGRID = {"pool": "site=Alta|Bodø", "weights": "equal", "modules": 2}
 ONE_BID = {"price_days": 2, "wind_days": 2, "pv_mw": 0, "battery_mwh": 0, "beta": 0}
 FIXED_PLANT = {"pv_share": 0, "battery_mwh": 0, "proxy_price": 50, "forecaster": "persistence"}
+SIZED = ("wind_unit_mw", "pv_unit_mw", "gas_unit_mw", "start_cost")
 NO_BATTERIES = {"days": 1, "battery_max_units": 0, "replay": False, "rps": 0, "mip_gap": 0.05}
 
 
@@ -195,6 +198,71 @@ def test_init_states_the_currency_and_leaves_the_default_costs_unset(files, capl
     assert [name for name in costs if f"\n# {name} = " not in text] == ["start_cost"]
 
 
+def test_no_cost_that_init_writes_counts_as_the_users(files):
+    def written(study):
+        return tomllib.loads(
+            windpool.init(study, output=f"own-{study}.toml", **WITH_DEMAND).read_text(encoding="utf-8")
+        )
+
+    storage = written("storage")
+    assert "module_cost" not in storage["params"] | storage["grid"]
+    sized = {name: written_value for name, written_value in written("expansion")["params"].items() if name in SIZED}
+    assert "start_cost" in marked(sweep_of("expansion", WITH_DEMAND, NO_BATTERIES | sized))
+    assert "start_cost" not in marked(sweep_of("expansion", WITH_DEMAND, NO_BATTERIES | sized | {"start_cost": 7}))
+
+
+def test_init_fits_its_settings_to_files_that_still_need_a_key(files):
+    prices = pd.read_csv("price.csv", index_col=0).set_axis(["SpotPriceEUR"], axis=1)
+    prices.assign(ImbalancePriceEUR=prices * 1.2, ImbalancePriceDKK=prices * 9).to_csv("market.csv")
+    pd.read_csv("actual.csv", index_col=0).add_suffix("_output").to_csv("named.csv")
+    market = {"price": "market.csv", "imbalance_price": "market.csv"}
+    with pytest.raises(windpool.InputError, match="runs only once that is settled"):
+        windpool.init("settlement", output="own.toml", actual="named.csv", sites="sites.csv", **market)
+    text = Path("own.toml").read_text(encoding="utf-8")
+    assert "# needed in place of columns above" in text
+    assert tomllib.loads(text)["grid"] == {"pricing": ["single", "dual"]}
+
+
+def test_a_lone_site_without_a_capacity_is_told_what_signing_saves(files):
+    data, params = {"actual": "actual.csv", "forecast": "forecast.csv"}, {"pool": "site=Alta", "candidates": "all"}
+    sweep = sweep_of("settlement", data, params | {"add_sites": 1}, grid={"spread": [0.3, 0.1]})
+    points = dict(finding_of(sweep).points)
+    saving = sweep["settlement"].set_index("spread").loc[0.1, "added_saving"]
+    assert points["At other settings?"] == f"At spread = 0.1, signing saves {saving:,.0f}."
+    assert "MW, with the highest output in place of any capacity that is not given." in points["How much money?"]
+
+
+def test_a_backtest_says_when_it_competes_with_persistence(files):
+    day = pd.read_csv("actual.csv").iloc[-30, 0][:10]
+    params = ONE_BID | {"day": day, "units": [], "price_mean": 50, "price_std": 10}
+    sweep = sweep_of("bidding", FILES | {"forecast": "persistence:48h"}, params)
+    assert any("48h before stands in for the forecast" in alarm for alarm in finding_of(sweep).alarms)
+
+
+def test_collect_tells_what_is_not_ranked(files, caplog):
+    ranking = {"grid": {"spread": [0.1, 0.3]}, "sensitivity": {"metrics": ["sites"]}}
+    sweep = sweep_of("settlement", FILES, {}, **ranking)
+    caplog.clear()
+    sweep.collect()
+    assert "sites does not vary" in caplog.text
+
+
+def test_a_workbook_notes_the_currency_of_each_sweep(files):
+    for name, currency in (("=oslo", "NOK"), ("bonn", "EUR")):
+        sweep_of("settlement", FILES | {"currency": currency}, {}, name=name)
+    sql = "select sites, saving, pooled_cost_per_mwh, alone_cost / 1e6 as alone_cost from settlement"
+    export("windpool-results", sql, None, Path("pool.xlsx"))
+    sheets = pd.read_excel("pool.xlsx", sheet_name=None, keep_default_na=False, engine="calamine")
+    assert list(sheets["query"]) == ["sites", "saving", "pooled_cost_per_mwh", "alone_cost"]
+    assert sheets["notes"][["column", "money in", "in the sweeps"]].to_numpy().tolist() == [
+        ["sites", "", "=oslo and bonn"],
+        ["saving", "EUR", "bonn"],
+        ["saving", "NOK", "=oslo"],
+        ["pooled_cost_per_mwh", "EUR per MWh", "bonn"],
+        ["pooled_cost_per_mwh", "NOK per MWh", "=oslo"],
+    ]
+
+
 def test_the_sample_files_overwrite_nothing(files):
     before = Path("sites.csv").read_bytes()
     with pytest.raises(windpool.InputError, match=r"sites\.csv would be overwritten"):
@@ -204,3 +272,4 @@ def test_the_sample_files_overwrite_nothing(files):
 
 def test_what_rounds_to_nothing_has_no_sign():
     assert [cell_text(-1e-9, ".1%"), cell_text(-0.2, ",.0f"), cell_text(-0.001, ".1%")] == ["0.0%", "0", "-0.1%"]
+    assert interval_text(-0.001, 0.001) == " (95% interval 0% to 0%: no clear effect)"

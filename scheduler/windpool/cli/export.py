@@ -32,9 +32,14 @@ def export(location: str, sql: str | None, form: str | None, output: Path | None
     if form in _BINARY and output is None and sys.stdout.isatty():
         raise InputError(f"--format {form} is not for reading on a screen. Name a file with --output.")
     streamed = {"table": _write_table, "csv": _write_csv, "json": _write_json, "parquet": _write_parquet}
-    documents = {"xlsx": write_workbook, "tex": write_latex, "md": write_markdown}
-    with answering(open_store(location), sql) as result, _destination(output) as file:
-        if form in documents:
+    documents = {"tex": write_latex, "md": write_markdown}
+    store = open_store(location)
+    with answering(store, sql) as result, _destination(output) as file:
+        if form == "xlsx":
+            from windpool.cli.column_notes import column_notes
+
+            write_workbook(flat_result(result), column_notes(store, sql or "", result.columns), file)
+        elif form in documents:
             documents[form](flat_result(result), file)
         else:
             streamed[form](result.to_arrow_reader(_BATCH_ROWS), file)

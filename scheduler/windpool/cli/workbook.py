@@ -3,6 +3,7 @@
 import math
 import shutil
 import tempfile
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -28,10 +29,11 @@ _CELLS_IN_MEMORY = 200_000
 _ROWS_MEASURED = 200
 _WIDEST_COLUMN = 60
 _ROOM_FOR_FILTER_BUTTON = 4
+_NOTE_WIDTHS = {"column": 28, "table": 28, "money in": 18, "in the sweeps": 30, "meaning": 100}
 _TIME_FORMATS = {Kind.DATE: "yyyy-mm-dd", Kind.TIME: "yyyy-mm-dd hh:mm:ss"}
 
 
-def write_workbook(result: FlatResult, file: BinaryIO) -> None:
+def write_workbook(result: FlatResult, notes: Sequence[Sequence[str]], file: BinaryIO) -> None:
     import xlsxwriter  # type: ignore[import-untyped]
 
     batches = _within_a_sheet(result)
@@ -44,8 +46,23 @@ def write_workbook(result: FlatResult, file: BinaryIO) -> None:
             sheet.write_heading(python_rows(batches[0][:_ROWS_MEASURED]) if batches else [], rows)
             for number, row in enumerate((row for batch in batches for row in python_rows(batch)), start=1):
                 sheet.write_row(number, row)
+            if notes:
+                _write_notes(book, notes)
         with path.open("rb") as written:
             shutil.copyfileobj(written, file)
+
+
+def _write_notes(book: Any, notes: Sequence[Sequence[str]]) -> None:
+    """On a sheet of their own, so that the result's headings stay the columns' names."""
+    sheet = book.add_worksheet("notes")
+    heading = book.add_format({"bold": True, "bottom": 1})
+    text = book.add_format({"quote_prefix": True, "text_wrap": True, "valign": "top"})
+    for place, (name, width) in enumerate(_NOTE_WIDTHS.items()):
+        sheet.set_column(place, place, width)
+        sheet.write_string(0, place, name, heading)
+    for number, note in enumerate(notes, start=1):
+        for place, cell in enumerate(note):
+            sheet.write_string(number, place, cell, text)
 
 
 def _within_a_sheet(result: FlatResult) -> list[pa.RecordBatch]:

@@ -53,4 +53,6 @@ def interval_text(low: float | None, high: float | None, number_format: str = ".
     if low is None or high is None:
         return ""
     verdict = f": {NO_CLEAR_EFFECT}" if spans_zero(low, high) else ""
-    return f" ({level:.0%} interval {low:{number_format}} to {high:{number_format}}{verdict})"
+    # What rounds to nothing gets no minus sign.
+    form = f"z{number_format}" if number_format.startswith(".") else number_format
+    return f" ({level:.0%} interval {low:{form}} to {high:{form}}{verdict})"

@@ -10,11 +10,13 @@ from windpool_shared.phrases import listed
 from windpool_shared.schema import illustrative_costs
 
 
-def default_costs(view: SweepView, rows: Sequence[Row], bears_on: Callable[[str, Row], bool]) -> list[str]:
+def default_costs(
+    view: SweepView, rows: Sequence[Row], bears_on: Callable[[str, Row], bool], also: Sequence[str] = ()
+) -> list[str]:
     """An alarm that names the costs and prices which the user left at their defaults in any of the rows.
 
     `bears_on` says whether a parameter has a part in a row's model. A cost of something that is not built has,
-    since at another cost it might be.
+    since at another cost it might be. `also` has further settings to name, which are ours although the file sets them.
     """
     left = [
         f"{name} = {default:,.10g}"
@@ -22,6 +24,7 @@ def default_costs(view: SweepView, rows: Sequence[Row], bears_on: Callable[[str,
         if name not in view.record.set_parameters
         and any(given(row, name) == default and bears_on(name, row) for row in rows)
     ]
+    left += also
     if not left:
         return []
     money, named = Money.of(view), listed(left, len(left))

@@ -20,8 +20,8 @@ _WITHOUT_NETWORK = ["--host-resolver-rules=MAP * ^NOTFOUND", "--no-proxy-server"
 _UNHINTED = ["--font-render-hinting=none", "--disable-lcd-text"]
 
 _NO_EXTRA = (
-    "Writing figures needs the extra `figures`. In windpool's folder, install it with "
-    'pip install ".[figures]" or uv sync --extra figures; or add the package playwright to where windpool is installed.'
+    "Writing figures needs the extra `figures`. Where windpool is installed, add it with pip install playwright. "
+    'Or, in windpool\'s folder: pip install ".[figures]", uv tool install ".[figures]" or uv sync --extra figures.'
 )
 _GET_BROWSER = (
     "Install Chrome, Chromium or Edge, or fetch one with playwright install --only-shell chromium. "

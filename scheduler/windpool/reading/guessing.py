@@ -1,10 +1,12 @@
 """The [data] keys that a user's files seem to need. Guesses go into a study file, to be seen and changed."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from pydantic import ValidationError
 
 from windpool.reading.advice import FilesError, KeyNeededError, setting
 from windpool.reading.load import load_data
@@ -41,7 +43,7 @@ class Guess:
     offered: Mapping[str, object]
     """Keys that are needed too, with values that only the user can confirm."""
     dataset: Dataset | None
-    """None if the files cannot be read even so."""
+    """As read with the offered keys too, so that settings can be fitted to it. None if it cannot be read even so."""
 
 
 def reason_for(key: str) -> str:
@@ -65,7 +67,11 @@ def guess_keys(files: Mapping[str, object], folder: Path) -> Guess:
     offered = {
         name: value for cause in causes if isinstance(cause, KeyNeededError) for name, value in cause.keys.items()
     }
-    return Guess(keys, offered, None)
+    dataset = None
+    if offered:
+        with suppress(InputError, ValidationError):
+            dataset = load_data(DataSpec.model_validate({**files, **keys, **offered}), folder).dataset
+    return Guess(keys, offered, dataset)
 
 
 def _sure_keys(cause: InputError, spec: DataSpec, folder: Path) -> Mapping[str, object]:

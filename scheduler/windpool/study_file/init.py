@@ -69,7 +69,8 @@ def init(
     actual : path or list of paths, optional
         Measured output. ``{site}`` in a path stands for a site's name.
     forecast : path or list of paths, optional
-        Forecasts of the output. By default, the output of the day before stands in.
+        Forecasts of the output. By default, the output of the day before stands in, but not for bidding,
+        whose backtest takes "persistence:48h".
     sites : path or list of paths, optional
         The sites table, with capacities and coordinates.
     demand : path or list of paths, optional
@@ -219,6 +220,8 @@ def _fitted(settings: str, dataset: Dataset | None) -> str:
     # The example's sites, and their columns, are not the user's.
     settings = re.sub(r'(?m)^pool = \["all", .*?\]', lambda found: 'pool = ["all"]'.ljust(len(found[0])), settings)
     settings = re.sub(r'(?m)^(pool = "site=|wind_site =|pv_site =).*\n', "", settings)
+    # Its battery costs are illustrative. In the user's file they would count as the user's own, and get no alarm.
+    settings = re.sub(r"(?m)^module_cost = .*\n", "", settings)
     if dataset is not None and min(one.end - one.start for one in dataset.given.values()) < _SECONDS_TO_LEARN_FROM:
         short = 'forecaster = "persistence"  # the data is too short to fit "linear" on'
         settings = re.sub(r'(?m)^forecaster = "linear".*', short, settings)
@@ -230,9 +233,9 @@ def _guessed_lines(guess: Guess) -> list[str]:
     for key, value in guess.keys.items():
         lines.append(f"{line({key: value})}  # guessed from {reason_for(key)}: check it")
         _log.warning(f"{line({key: value})} is guessed from {reason_for(key)}.")
-    lines += [
-        f"# {line({key: value})}  # needed, but only you can tell its value" for key, value in guess.offered.items()
-    ]
+    for key, value in guess.offered.items():
+        where = f" in place of {key} above" if key in guess.keys else ""
+        lines.append(f"# {line({key: value})}  # needed{where}, but only you can tell its value")
     if "timezone" not in {**guess.keys, **guess.offered}:
         lines.append('# timezone = "Europe/Brussels"  # of stamps that carry no zone, and of the dates below')
     return lines

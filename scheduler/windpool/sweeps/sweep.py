@@ -1,5 +1,6 @@
 """A sweep in a store, for Python programs."""
 
+import logging
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 
     from windpool.collect.view import SweepView
     from windpool.figures.mapping import Figures
+
+_log = logging.getLogger("windpool")
 
 
 class Sweep:
@@ -92,12 +95,16 @@ class Sweep:
         output
             A folder to write them to instead, which can then be queried as a store. This store is then only read.
         """
+        from windpool.collect.sensitivity import ranking_notices
+
         if output and "://" not in str(output):
             check_folder(Path(output), "For one table as a file, use windpool query --output.")
         try:
-            self._collected(output)
+            view = self._collected(output)
         except DeniedError as error:
             raise InputError(f"{error} To only read the store, collect into a folder with --output.") from None
+        for notice in ranking_notices(view):
+            _log.warning(notice)
 
     def report(self, *, output: PathLike | None = None) -> str:
         """Rebuild the tables and the report.

@@ -13,6 +13,7 @@ from windpool_shared.results import Status
 from windpool_shared.studies.bidding.auction import draws_prices, forecast_looks_ahead
 from windpool_shared.studies.bidding.parameters import QUANTITIES, BiddingParameters
 from windpool_shared.studies.bidding.sources import Sources
+from windpool_shared.times import format_duration
 
 _PLANT = ("units", "battery_mwh", "battery_mw")
 _OPTIMISM = 0.1
@@ -66,6 +67,11 @@ def _sources(focus: Focus, money: Money) -> Iterator[str]:
         yield "The prices are made up, so the money says nothing about a real market."
     if any(row["day"] for row in scenarios.rows) and forecast_looks_ahead(dataset):
         yield "The persistence forecast is output that is not yet known at the auction, which flatters every bid."
+    if focus.parameters.day and dataset.persistence:
+        yield (
+            f"The output of {format_duration(dataset.persistence)} before stands in for the forecast. A real forecast "
+            "errs less, so the imbalance costs, and any gain over bidding the forecast, are not those of a real trader."
+        )
     if focus.parameters.day:
         return
     sources = Sources(focus.parameters, dataset)

@@ -47,6 +47,8 @@ def own_settings(dataset: Dataset | None) -> str:
     if dataset and (backtest := _backtest(dataset, is_as_built)):
         return f"{params}{backtest[0]}\n{grid}{backtest[1]}"
     hint = '# With forecast and price in [data], a backtest: day = { from = "2024-06-01", to = "2024-08-31" }\n'
+    if dataset and "actual" in dataset.series and "forecast" not in dataset.series:
+        hint += "# If you have no forecasts, `windpool init bidding` writes one with --forecast persistence:48h\n"
     return f"{params}\n{grid}{hint}"
 
 

@@ -69,7 +69,16 @@ def _default_costs(view: SweepView, scenarios: Scenarios, builds: Builds) -> lis
             return not without_own_capital(row).isdisjoint(built["site"] for built in buildable)
         return bool(buildable)
 
-    return default_costs(view, scenarios.solved, bears_on)
+    scaled = {row["start_cost"] for row in scenarios.solved if _is_scaled_default(row) and bears_on("start_cost", row)}
+    also = [f"start_cost = {cost:,g} (the default, scaled to the turbine's size)" for cost in sorted(scaled)]
+    return default_costs(view, scenarios.solved, bears_on, also)
+
+
+def _is_scaled_default(row: Row) -> bool:
+    """Whether the start-up cost is the one that `init` writes for turbines of less than the default size."""
+    defaults = ExpansionParameters.model_fields
+    scale = row["gas_unit_mw"] / defaults["gas_unit_mw"].default
+    return scale < 1 and math.isclose(row["start_cost"], scale * defaults["start_cost"].default)
 
 
 def _worst(scenarios: Scenarios, excess: Callable[[Row], float], above: float) -> Iterator[tuple[Row, str]]:

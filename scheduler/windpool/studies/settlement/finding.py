@@ -7,6 +7,7 @@ from windpool.collect.finding import Finding
 from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
+from windpool.reading.notes import NO_CAPACITY
 from windpool.studies.settlement.alarms import alarms
 from windpool.studies.settlement.tables import Focus
 from windpool.studies.settlement.wording import amount, changed_settings, prices_of, share
@@ -32,7 +33,8 @@ def finding(view: SweepView) -> Finding:
         return Finding("No scenario has a solution, so there is no saving to tell.", [])
     focus = Focus.of(scenarios)
     row, money = focus.row, Money.of(view)
-    points = [("How much money?", _costs(row, money) + scenarios.at(row))]
+    lacks_capacities = any(notice.startswith(NO_CAPACITY) for notice in view.record.notices)
+    points = [("How much money?", _costs(row, money, lacks_capacities) + scenarios.at(row))]
     if row["sites"] > 1 and row["volume_cut"]:
         points += [("Why?", _reason(row, money)), ("On the worst days?", _risk(row, money))]
     if row["sites"] > 1:
@@ -73,12 +75,14 @@ def _effect(row: Row, money: Money) -> str:
     return f"{pooling} {saves}, which is {share(abs(row['netting_cut'] or 0))} of their imbalance cost{interval}."
 
 
-def _costs(row: Row, money: Money) -> str:
+def _costs(row: Row, money: Money, lacks_capacities: bool) -> str:
     def cost(name: str) -> str:
         per_mwh = row[f"{name}_per_mwh"]
         return money.rounded(row[name]) + ("" if per_mwh is None else f" ({money(per_mwh, ',.2f')} a MWh of output)")
 
     as_built = " as built" if row["weights"] == AS_BUILT and row["capacity_mw"] is None else ""
+    if as_built and lacks_capacities:
+        as_built = ", with the highest output in place of any capacity that is not given"
     text = (
         f"The pool has {amount(row['pool_mw'])} MW{as_built}. It is settled over {counted(row['days'], 'day')} "
         f"({row['period']}), in steps of {row['resolution']}, at {prices_of(row, money)}. "
@@ -211,19 +215,24 @@ def _signing(focus: Focus, money: Money) -> Iterator[str]:
 
 
 def _others(scenarios: Scenarios, focus: Row, money: Money) -> str:
+    # Where every pool is one site, only signing saves anything.
+    is_signing = all(row["sites"] == 1 and row["added_saving"] is not None for row in scenarios.solved)
+    what, column = ("signing", "added_saving") if is_signing else ("pooling", "saving")
+
     def saved(row: Row) -> str:
         part = f" ({share(row['netting_cut'])})" if row["netting_cut"] and row["alone_cost"] > 0 else ""
-        return money.rounded(row["saving"]) + part if row["saving"] else "nothing"
+        return money.rounded(row[column]) + part if row[column] else "nothing"
 
     others = [row for row in scenarios.solved if row is not focus]
     if len(others) <= _MOST_OTHERS:
-        return " ".join(f"At {changed_settings(scenarios, row, focus)}, pooling saves {saved(row)}." for row in others)
-    least, most = (pick(scenarios.solved, key=lambda row: row["saving"]) for pick in (min, max))
+        return " ".join(f"At {changed_settings(scenarios, row, focus)}, {what} saves {saved(row)}." for row in others)
+    least, most = (pick(scenarios.solved, key=lambda row: row[column]) for pick in (min, max))
     ends = [
         f"{saved(row)} {'here' if row is focus else f'at {changed_settings(scenarios, row, focus)}'}"
         for row in (least, most)
     ]
-    return f"Over the {len(scenarios.solved):,} scenarios, the saving runs from {ends[0]}, to {ends[1]}."
+    saving = "the saving from signing" if is_signing else "the saving"
+    return f"Over the {len(scenarios.solved):,} scenarios, {saving} runs from {ends[0]}, to {ends[1]}."
 
 
 def _limits(row: Row) -> str:
