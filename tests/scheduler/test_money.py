@@ -198,6 +198,7 @@ def test_init_states_the_currency_and_leaves_the_default_costs_unset(files, capl
     assert [name for name in costs if f"\n# {name} = " not in text] == ["start_cost"]
 
 
+@pytest.mark.slow
 def test_no_cost_that_init_writes_counts_as_the_users(files):
     def written(study):
         return tomllib.loads(
@@ -237,6 +238,16 @@ def test_a_backtest_says_when_it_competes_with_persistence(files):
     params = ONE_BID | {"day": day, "units": [], "price_mean": 50, "price_std": 10}
     sweep = sweep_of("bidding", FILES | {"forecast": "persistence:48h"}, params)
     assert any("48h before stands in for the forecast" in alarm for alarm in finding_of(sweep).alarms)
+
+
+def test_a_backtest_ends_with_the_prices_and_a_later_bid_is_warned_of(files):
+    prices = pd.read_csv("price.csv", index_col=0)
+    days = sorted({stamp[:10] for stamp in prices.index})
+    prices[prices.index < days[-12]].to_csv("price.csv")
+    text = windpool.init("bidding", output="own.toml", price="price.csv", **FILES).read_text(encoding="utf-8")
+    assert tomllib.loads(text)["grid"]["day"]["to"] == days[-12]
+    sweep = sweep_of("bidding", FILES | {"price": "price.csv"}, ONE_BID | {"units": []}, grid={"day": days[-12:-1:10]})
+    assert f"The prices end on {days[-13]}, so the offers for {days[-2]} rest on" in finding_of(sweep).alarms[0]
 
 
 def test_collect_tells_what_is_not_ranked(files, caplog):

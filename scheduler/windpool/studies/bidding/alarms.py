@@ -1,6 +1,7 @@
 """What would alarm the reader of a bidding sweep. Every row is looked at."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, interval_text, suspect_data
 from windpool.collect.illustrative import false_label
@@ -16,6 +17,7 @@ from windpool_shared.studies.bidding.sources import Sources
 from windpool_shared.times import format_duration
 
 _PLANT = ("units", "battery_mwh", "battery_mw")
+_DAYS_THAT_PRICES_KEEP = 7
 _OPTIMISM = 0.1
 """An in-sample profit is called optimistic if fresh outcomes earn less by this share."""
 
@@ -24,6 +26,7 @@ def alarms(view: SweepView, focus: Focus) -> list[str]:
     pool, money = focus.tables.pool(focus.row), Money.of(view)
     return [
         *_sources(focus, money),
+        *_old_prices(focus),
         *_assumed_spread(view, focus),
         *_default_plant(view, focus, money),
         *_losing_backtests(focus),
@@ -85,6 +88,19 @@ def _sources(focus: Focus, money: Money) -> Iterator[str]:
     reused = [one for one in QUANTITIES if one not in sources.spare and len(getattr(outcomes, one).names) > 1]
     if reused and focus.row["fresh_profit"] is not None:
         yield f"The fresh outcomes reuse the {listed(reused)} days, since there are no others."
+
+
+def _old_prices(focus: Focus) -> Iterator[str]:
+    if "price" not in focus.dataset.series:
+        return
+    last = focus.dataset.days_with(("price",)).last
+    fresh_until = (last + timedelta(days=_DAYS_THAT_PRICES_KEEP)).isoformat()
+    rows = focus.scenarios.solved
+    if days := sorted({row["day"] for row in rows if row["price_mean"] is None and (row["day"] or "") > fresh_until}):
+        yield (
+            f"The prices end on {last}, so the offers for {listed(days, 3)} rest on old prices, and cannot be "
+            "settled. Give later prices, or an earlier day."
+        )
 
 
 def _assumed_spread(view: SweepView, focus: Focus) -> Iterator[str]:

@@ -1,13 +1,14 @@
 """What `windpool init bidding` writes for a user's files: their own plant, and a backtest if the data allows one."""
 
 from contextlib import suppress
+from datetime import date, timedelta
 
 import numpy as np
 
 from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import InputError
-from windpool_shared.studies.bidding.auction import Auction, past_spreads
+from windpool_shared.studies.bidding.auction import PRICE_LAG_DAYS, Auction, past_spreads
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.plant import KINDS, renewables
 
@@ -52,19 +53,28 @@ def own_settings(dataset: Dataset | None) -> str:
     return f"{params}\n{grid}{hint}"
 
 
+def _last_day_with_prices(dataset: Dataset) -> date:
+    """The last that has fresh prices to bid from. Later days can be bid for, on old prices, but never settled."""
+    if "price" not in dataset.series:
+        return date.max
+    return dataset.days_with(("price", *imbalance_series(dataset))).last + timedelta(days=PRICE_LAG_DAYS)
+
+
 def _backtest(dataset: Dataset, is_as_built: bool) -> tuple[str, str] | None:
     """The lines under [params] and under [grid] for the last days that can be bid for, if there are any."""
     if "forecast" not in dataset.series:
         return None
     prices = {} if "price" in dataset.series else _MADE_UP_PRICES
     plant = {"wind_mw": "as-built", "pv_mw": "as-built", "weights": "capacity"} if is_as_built else {}
+    last_day = _last_day_with_prices(dataset).isoformat()
     with suppress(InputError):
         parameters = BiddingParameters.model_validate({"day": "2000-01-01", **plant, **prices})
         kinds = [kind for kind in KINDS if renewables(parameters, dataset)[kind].shares.any()]
         for count in _ERROR_DAYS["one kind" if len(kinds) == 1 else "both kinds"]:
             counts = {"price_days": min(count, 10), **{f"{kind}_days": count for kind in kinds}}
             parameters = parameters.model_copy(update=counts)
-            if days := Auction(parameters, dataset).workable_days()[-_BACKTEST_DAYS:]:
+            workable = [day for day in Auction(parameters, dataset).workable_days() if day <= last_day]
+            if days := workable[-_BACKTEST_DAYS:]:
                 lines = [f"{name} = {number}\n" for name, number in counts.items()]
                 lines += [f"{name} = {value}  # made up, until [data] has price\n" for name, value in prices.items()]
                 if imbalance_series(dataset) and past_spreads(parameters.model_copy(update={"day": days[0]}), dataset):
