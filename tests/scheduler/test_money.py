@@ -230,7 +230,7 @@ def test_a_lone_site_without_a_capacity_is_told_what_signing_saves(files):
     points = dict(finding_of(sweep).points)
     saving = sweep["settlement"].set_index("spread").loc[0.1, "added_saving"]
     assert points["At other settings?"] == f"At spread = 0.1, signing saves {saving:,.0f}."
-    assert "MW, with the highest output in place of any capacity that is not given." in points["How much money?"]
+    assert "MW, counting each site at its highest output." in points["How much money?"]
 
 
 def test_a_backtest_says_when_it_competes_with_persistence(files):
@@ -243,11 +243,14 @@ def test_a_backtest_says_when_it_competes_with_persistence(files):
 def test_a_backtest_ends_with_the_prices_and_a_later_bid_is_warned_of(files):
     prices = pd.read_csv("price.csv", index_col=0)
     days = sorted({stamp[:10] for stamp in prices.index})
-    prices[prices.index < days[-12]].to_csv("price.csv")
+    prices[prices.index < days[-5]].to_csv("price.csv")
     text = windpool.init("bidding", output="own.toml", price="price.csv", **FILES).read_text(encoding="utf-8")
-    assert tomllib.loads(text)["grid"]["day"]["to"] == days[-12]
-    sweep = sweep_of("bidding", FILES | {"price": "price.csv"}, ONE_BID | {"units": []}, grid={"day": days[-12:-1:10]})
-    assert f"The prices end on {days[-13]}, so the offers for {days[-2]} rest on" in finding_of(sweep).alarms[0]
+    assert tomllib.loads(text)["grid"]["day"]["to"] == days[-5]
+    prices[prices.index < days[4]].to_csv("price.csv")
+    sweep = sweep_of(
+        "bidding", FILES | {"price": "price.csv"}, ONE_BID | {"units": []}, grid={"day": [days[4], days[-1]]}
+    )
+    assert f"The prices end on {days[3]}, so the offers for {days[-1]} rest on" in finding_of(sweep).alarms[0]
 
 
 def test_collect_tells_what_is_not_ranked(files, caplog):

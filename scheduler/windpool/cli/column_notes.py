@@ -15,6 +15,7 @@ from windpool_shared.store import Objects
 from windpool_shared.store.sweeps import get_sweep
 from windpool_shared.store.tables import table_sweeps
 
+_UNSTATED = "an unstated currency"
 _MOST_SWEEPS_NAMED = 20
 
 
@@ -36,7 +37,7 @@ def column_notes(store: Objects, sql: str, names: Sequence[str]) -> list[ColumnN
     sweeps: dict[ColumnNote, list[str]] = {}
     for view, table, column in _columns_of_named_tables(store, sql):
         if column.name in stored:
-            unit = "" if column.money is None else Money.of(view).unit(column.money)
+            unit = "" if column.money is None else Money(view.record.summary.currency or _UNSTATED).unit(column.money)
             note = ColumnNote(column.name, table, unit, "", column.description)
             sweeps.setdefault(note, []).append(view.record.name)
     notes = [note._replace(sweeps=listed(own, _MOST_SWEEPS_NAMED)) for note, own in sweeps.items()]

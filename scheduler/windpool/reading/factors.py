@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from windpool.reading.advice import line, setting_by_key
-from windpool.reading.notes import NO_CAPACITY, Notes
+from windpool.reading.notes import Notes
 from windpool.reading.series import ReadSeries
 from windpool.reading.spec import ALL_FILES, DataSpec
 from windpool.reading.units import IN_POWER
@@ -61,7 +61,7 @@ def _capacities(sites: Sites, peaks_mw: Mapping[str, Floats], notes: Notes) -> F
     for peaks in [*peaks_mw.values(), np.ones(len(sites))]:
         capacity = np.where(np.isnan(capacity) & (peaks > 0), peaks, capacity)
     names = listed(sites.names[site] for site in np.flatnonzero(blank).tolist())
-    notes.add(f"{NO_CAPACITY} for {names}: the highest actual output stands in for it.")
+    notes.add(f"No capacity_mw is given for {names}: the highest actual output stands in for it.")
     return capacity
 
 

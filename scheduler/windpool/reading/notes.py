@@ -2,9 +2,6 @@
 
 from windpool_shared.phrases import counted
 
-NO_CAPACITY = "No capacity_mw is given"
-"""How the note begins that a site's highest output stands in for its capacity."""
-
 
 class Notes:
     """The same note about many files is told once."""

@@ -49,6 +49,9 @@ def _backtest_headline(total: Row, money: Money) -> str:
 
 def _backtest_points(focus: Focus, backtest: Backtest, money: Money) -> Iterator[Point]:
     total, at = backtest.total, focus.scenarios.at(backtest.days[0], "day")
+    gain = ""
+    if min(total["imbalance_cost"], total["forecast_plan_imbalance_cost"]) < 0:
+        gain = " A negative cost is a gain: the errors earned more than the day-ahead price, which can beat foresight."
     yield (
         "What did the bids earn?",
         f"From {total['first_day']} to {total['last_day']}, each from what was known at its auction: "
@@ -61,7 +64,7 @@ def _backtest_points(focus: Focus, backtest: Backtest, money: Money) -> Iterator
     yield (
         "What did imbalance cost?",
         f"At {paid}, {money(total['imbalance_cost'])} under the curves, and "
-        f"{money(total['forecast_plan_imbalance_cost'])} under the forecast.",
+        f"{money(total['forecast_plan_imbalance_cost'])} under the forecast.{gain}",
     )
     if total["netting_cut"] is not None:
         low, high = total["netting_cut_low"], total["netting_cut_high"]

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from windpool.collect.alarms import interval_text
 from windpool.collect.finding import Finding
 from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
-from windpool.reading.notes import NO_CAPACITY
 from windpool.studies.settlement.alarms import alarms
 from windpool.studies.settlement.tables import Focus
 from windpool.studies.settlement.wording import amount, changed_settings, prices_of, share
@@ -33,8 +34,7 @@ def finding(view: SweepView) -> Finding:
         return Finding("No scenario has a solution, so there is no saving to tell.", [])
     focus = Focus.of(scenarios)
     row, money = focus.row, Money.of(view)
-    lacks_capacities = any(notice.startswith(NO_CAPACITY) for notice in view.record.notices)
-    points = [("How much money?", _costs(row, money, lacks_capacities) + scenarios.at(row))]
+    points = [("How much money?", _costs(row, money, _capacities_are_peaks(view, focus)) + scenarios.at(row))]
     if row["sites"] > 1 and row["volume_cut"]:
         points += [("Why?", _reason(row, money)), ("On the worst days?", _risk(row, money))]
     if row["sites"] > 1:
@@ -75,14 +75,21 @@ def _effect(row: Row, money: Money) -> str:
     return f"{pooling} {saves}, which is {share(abs(row['netting_cut'] or 0))} of their imbalance cost{interval}."
 
 
-def _costs(row: Row, money: Money, lacks_capacities: bool) -> str:
+def _capacities_are_peaks(view: SweepView, focus: Focus) -> bool:
+    """As they are where none were given, since a site's highest output then stands in."""
+    members = {member["site"] for member in focus.members}
+    factors = zip(view.dataset.sites.names, view.dataset.series["actual"].values, strict=True)
+    return all(np.isclose(np.fmax.reduce(own), 1) for site, own in factors if site in members)
+
+
+def _costs(row: Row, money: Money, capacities_are_peaks: bool) -> str:
     def cost(name: str) -> str:
         per_mwh = row[f"{name}_per_mwh"]
         return money.rounded(row[name]) + ("" if per_mwh is None else f" ({money(per_mwh, ',.2f')} a MWh of output)")
 
     as_built = " as built" if row["weights"] == AS_BUILT and row["capacity_mw"] is None else ""
-    if as_built and lacks_capacities:
-        as_built = ", with the highest output in place of any capacity that is not given"
+    if as_built and capacities_are_peaks:
+        as_built = ", counting each site at its highest output"
     text = (
         f"The pool has {amount(row['pool_mw'])} MW{as_built}. It is settled over {counted(row['days'], 'day')} "
         f"({row['period']}), in steps of {row['resolution']}, at {prices_of(row, money)}. "
