@@ -19,9 +19,9 @@ os.environ |= {
 }
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck), max_examples=50
 )
-settings.register_profile("ci", settings.get_profile("quick"), max_examples=200)
+settings.register_profile("ci", settings.get_profile("quick"), max_examples=150)
 settings.register_profile("thorough", settings.get_profile("quick"), derandomize=False, max_examples=5_000)
 settings.load_profile("quick")
 

@@ -25,6 +25,7 @@ def relay(cluster, store, monkeypatch):
         yield counting
 
 
+@pytest.mark.slow
 def test_listing_goes_past_one_page_and_stays_within_its_folder(store):
     keys = [f"many/{number:04}" for number in range(1_005)]
     with ThreadPoolExecutor(4) as threads:

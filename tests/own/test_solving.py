@@ -121,3 +121,11 @@ def test_highs_takes_over_what_is_too_large_for_the_free_licence(engines):
     assert solve("auto") == (5_000, "highs")
     with pytest.raises(TooLargeError, match="--solver auto"):
         solve("gurobi")
+
+
+def test_a_solve_that_stops_at_a_limit_of_the_users_own_keeps_its_solution(engines):
+    model, random = (solves := solves_on(engines, "gurobi")).new_model(""), np.random.default_rng(0)
+    taken = model.addMVar(60, vtype=GRB.BINARY, obj=-random.uniform(1, 2, 60))
+    model.addConstr(random.uniform(1, 2, (8, 60)) @ taken <= 30)
+    model.Params.BestObjStop = -1
+    assert solves.solve(model).status == "feasible"

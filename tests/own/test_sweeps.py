@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 import pytest
 
 import windpool
@@ -212,3 +213,16 @@ def test_versions_that_disagree_on_a_type_can_be_queried_together():
         swept(f"def model(case): return {{'y': {value}}}", name=name)
     assert sorted(windpool.query("select y from model")["y"]) == ["1", "1.5", "one"]
     assert Path(windpool.open_sweep("second").report()).exists()
+
+
+def test_a_frames_table_that_is_gone_is_a_fault():
+    sweep = swept(VARIED, grid={"n": [2]})
+    Path("windpool-results/tables/model_steps/sweep=model/data.parquet").unlink()
+    assert "model_steps differs" in sweep.verify()[0]
+
+
+def test_batches_of_a_quick_function_grow_by_steps():
+    swept("def model(case, n: int): return {'y': n}", grid={"n": list(range(200))})
+    sizes = sorted(pq.read_metadata(path).num_rows for path in Path("windpool-results/batches").rglob("*.parquet"))
+    assert {1, 2, 4, 8, 16, 32} <= set(sizes)
+    assert len(sizes) < 12

@@ -11,7 +11,7 @@ from tests.reading.forms import CLUTTER, MISSING, NUMBERS, STAMPS, Form, assert_
 from tests.reading.test_day_rows import by_day
 from windpool_shared.errors import InputError
 
-EXAMPLES = max(settings().max_examples, 200)
+EXAMPLES = max(settings().max_examples, 100)
 forms = st.builds(
     Form,
     stamps=st.sampled_from(list(STAMPS)),

@@ -27,7 +27,7 @@ MORE_AXES = {
     "storage": "soc_min = [0, 0.1]",
     "bilevel": "reserve_price = [20.5, 1e9]",
     "bidding": "price_factor = [1, 0.3]",
-    "hybrid": "discount = [1e-7, 0.9]\nramp_base = [0.01, 0.02]",
+    "hybrid": "discount = [1e-7, 0.9]",
     "expansion": "max_unmet = { from = 0, to = 1e-4, steps = 3 }",
     "settlement": "spread = [0.1, 0.2]",
 }

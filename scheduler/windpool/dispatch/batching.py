@@ -18,6 +18,7 @@ _MOST_BATCHES = 20_000
 _MOST_BATCHES_UNTIMED = 2_000
 """On a fleet, a user's function is dealt into batches before anyone has timed it."""
 _BATCHES_A_PROCESS = 4
+_GROWTH = 2
 _LAST_SECONDS = 0.5
 _LAST_SCENARIOS = 8
 """The last batches shrink to no less than either."""
@@ -37,8 +38,12 @@ class Batcher:
         self._study, self._dataset = checked.study, checked.data.dataset
         self._aim_seconds, self._processes = aim_seconds, processes
         self._most_batches = most_batches or _MOST_BATCHES
-        self.measured_seconds: float | None = None
-        """What a scenario has lately taken. Once it is set, it stands for the study's estimate."""
+        self._measured_seconds: float | None = None
+        self._most_by_measure = _MOST_SCENARIOS
+
+    def measured(self, scenarios: int, seconds: float) -> None:
+        """From now on, a batch's time stands for the study's estimate. Batches grow by steps, as it may be a fluke."""
+        self._measured_seconds, self._most_by_measure = seconds / scenarios, _GROWTH * scenarios
 
     def batches(self, parts: Iterable[pa.Table], count: int) -> Iterator[pa.Table]:
         """Runs of neighbouring scenarios, which mostly share their set-up. `count` is how many are still to solve.
@@ -59,10 +64,11 @@ class Batcher:
 
     def _size(self, seconds: Floats, left: int) -> int:
         """One more than there are, if those do not fill a batch."""
-        elapsed = np.cumsum(seconds if self.measured_seconds is None else np.full(len(seconds), self.measured_seconds))
-        filling, least = np.searchsorted(elapsed, [self._aim_seconds, _LAST_SECONDS]) + 1
+        if self._measured_seconds is not None:
+            seconds = np.full(len(seconds), self._measured_seconds)
+        filling, least = np.searchsorted(np.cumsum(seconds), [self._aim_seconds, _LAST_SECONDS]) + 1
         share = max(math.ceil(left / self._processes), _LAST_SCENARIOS, int(least))
-        return min(int(filling), share)
+        return min(int(filling), share, self._most_by_measure)
 
     def _expected_seconds(self, part: pa.Table, exactly: bool) -> Floats:
         """By the first scenario of each set-up. In a large sweep only every so many are looked at."""

@@ -38,7 +38,7 @@ def solve_here(
             statuses.update(receipt.statuses)
             progress(statuses.total())
             if checked.study.own and receipt.seconds:
-                batcher.measured_seconds = receipt.seconds / sum(receipt.statuses.values())
+                batcher.measured(sum(receipt.statuses.values()), receipt.seconds)
             for notice in receipt.notices:
                 tell(notice)
     return statuses

@@ -14,6 +14,7 @@ from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.errors import RunError
 from windpool_shared.phrases import counted
+from windpool_shared.results import arrow_schema
 from windpool_shared.store.tables import table_schema, table_sweeps
 
 
@@ -28,9 +29,10 @@ class CollectedRows:
         self._main = view.study.name
         self._tables: dict[str, tuple[pa.Table, Ints]] = {}
         # Answers that came after the last collecting may have frames of a user's model that no table has yet.
-        details = [name for name in view.study.details if not view.study.own or name in collected_tables(view)]
-        for name in (self._main, *details):
-            table = view.table_as_stored(name)
+        absent = view.study.details.keys() - set(collected_tables(view)) if view.study.own else set()
+        columns = all_tables(view.study)
+        for name in (self._main, *view.study.details):
+            table = arrow_schema(columns[name]).empty_table() if name in absent else view.table_as_stored(name)
             positions = pc.index_in(table["scenario"], view.scenarios.ids).fill_null(-1).to_numpy()
             order = np.argsort(positions, kind="stable")
             self._tables[name] = rows_at(table.drop_columns("scenario"), order), positions[order].astype(np.int64)

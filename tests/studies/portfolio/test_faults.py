@@ -10,7 +10,7 @@ from tests.studies.solving import answer, objections
 from windpool_shared.components import risk
 from windpool_shared.results import Status
 from windpool_worker.solvers import Solver
-from windpool_worker.studies.portfolio import aggregation, floorless, optimiser
+from windpool_worker.studies.portfolio import aggregation, floorless, optimiser, small_lp
 from windpool_worker.studies.portfolio.branch_and_bound import BranchAndBound
 from windpool_worker.studies.portfolio.limits import Limits
 from windpool_worker.studies.portfolio.problem import Errors, Problem
@@ -31,6 +31,7 @@ def test_the_sound_fast_path_passes(engines):
 
 
 def test_a_bound_that_is_too_high_ends_the_loop_too_soon(engines, monkeypatch):
+    monkeypatch.setattr(small_lp, "MOST_STEPS", 0)
     monkeypatch.setattr(aggregation, "warm_start", lambda one, _: Start(one.region.inside, one.errors.means))
     monkeypatch.setattr(Problem, "bound", lambda *_: np.inf)
     assert "its proof leaves a gap" in faults_of(engines, gamma=0.5)
@@ -42,8 +43,8 @@ def test_a_cvar_that_is_measured_too_low(engines, monkeypatch):
 
 
 def test_an_optimum_that_is_reused_for_another_alpha(engines, monkeypatch):
-    solve = floorless.least_cvar
-    monkeypatch.setattr(floorless, "least_cvar", lambda problem, solver: solve(replace(problem, alpha=0.5), solver))
+    solve = floorless._solved
+    monkeypatch.setattr(floorless, "_solved", lambda problem, solver: solve(replace(problem, alpha=0.5), solver))
     assert "its proof leaves a gap" in faults_of(engines, gamma=0.5)
 
 

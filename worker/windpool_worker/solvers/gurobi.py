@@ -13,6 +13,7 @@ from windpool_worker.solvers.solution import Solution, SolveOptions
 
 _ENDINGS = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
 _LIMITS = (GRB.TIME_LIMIT, GRB.ITERATION_LIMIT, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.INTERRUPTED, GRB.SUBOPTIMAL)
+_USERS_LIMITS = (GRB.USER_OBJ_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT)
 _COLUMN_PLACES = {Place.LOWER: GRB.NONBASIC_LOWER, Place.BASIC: GRB.BASIC, Place.UPPER: GRB.NONBASIC_UPPER}
 
 
@@ -77,7 +78,7 @@ def optimise(model: gurobipy.Model) -> Solution:
         model.optimize()
     known = {GRB.OPTIMAL: Status.OPTIMAL, GRB.INFEASIBLE: Status.INFEASIBLE, GRB.CUTOFF: Status.INFEASIBLE}
     status = known.get(model.Status, Status.ERROR)
-    if model.Status in _LIMITS:
+    if model.Status in (*_LIMITS, *_USERS_LIMITS):
         status = Status.FEASIBLE if model.SolCount else Status.NO_SOLUTION
     reason = _ENDINGS[model.Status].replace("_", " ").capitalize()
     if status not in SOLVED:
