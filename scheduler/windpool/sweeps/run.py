@@ -13,6 +13,7 @@ import numpy as np
 from windpool import settings
 from windpool.collect.assemble import assemble_tables
 from windpool.collect.attempts import StoredAttempts
+from windpool.collect.outputs import outputs_of
 from windpool.collect.sensitivity import ranking_notices
 from windpool.collect.view import SweepView
 from windpool.dispatch.local import Stretch, solve_here
@@ -192,6 +193,8 @@ def _solve_here(
     drop_jobs(store, checked.name, open_jobs(store).get(checked.name, []))
     with ThreadPoolExecutor(1) as lister:
         registering = lister.submit(register, store, checked, stored, options.force)
+        # While the first solver process is starting, this one has time to load what it will collect with.
+        lister.submit(outputs_of, checked.study)
         try:
             stretches = _stretches(store, checked, stored, registering, options.force)
             statuses = solve_here(order, checked, stretches, options.jobs, tell)
