@@ -9,7 +9,6 @@ HiGHS only; Linux only. Servers, workers and launcher share two cores.
 import argparse
 import logging
 import os
-import resource
 import socket
 import statistics
 import subprocess
@@ -100,23 +99,6 @@ def distributed(scenarios):
         return outcome(seconds, sweep) | {"batches": len(keys), "costs": costs, "collecting": collecting}
 
 
-def queue(count):
-    from windpool import run
-    from windpool_shared.store import open_store
-
-    with services() as (_, _, broker):
-        grid = {"alpha": {"from": 0, "to": 0.99, "steps": count // 100}, "gamma": {"from": 0, "to": 1, "steps": 100}}
-        seconds, _ = timed(run, {"study": "portfolio", "data": DATA, "grid": grid}, detach=True)
-        store = open_store(os.environ["WINDPOOL_STORE"])
-        return {
-            "seconds": seconds,
-            "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
-            "messages": broker.redis.llen("windpool:portfolio-1"),
-            "objects": sum(len(store.keys(folder)) for folder in ("data", "jobs", "scenarios", "sweeps")),
-            "broker_megabytes": broker.redis.info("memory")["used_memory"] / 1e6,
-        }
-
-
 def recovery():
     """How long until the batch of a worker that was just stopped is in the hands of another."""
     from windpool import run
@@ -188,12 +170,6 @@ def main():
     verdicts.note(f"  worker, apart from its solver: {costs['workers'] * 1e3:.0f} ms of CPU")
     verdicts.note(f"  collector, with nothing cached: {fleet['collecting'] / batches * 1e3:.0f} ms")
 
-    for count in (100_000, 1_000_000):
-        one = in_child(HERE, "queue", count, cores=2)
-        verdicts.note(
-            f"queueing {count:,}: {one['seconds']:.0f} s, {one['megabytes']:.0f} MB at the peak, "
-            f"{one['objects']} objects, {one['messages']:,} messages, {one['broker_megabytes']:.0f} MB in the broker"
-        )
     recovered = in_child(HERE, "recovery", cores=2)
     verdicts.at_most("seconds until a killed worker's batch is taken up", recovered["kill"], 90)
     verdicts.note(f"after SIGTERM: {recovered['terminate']:.1f} s, waiting for a busy worker to be free included")

@@ -24,7 +24,8 @@ from tests.benchmarks.measuring import Verdicts, timed
 from tests.fleets import fleet, study_file
 
 GAMMAS = 500
-TARGETS = {"plan": 5, "run": 1.5, "status": 2, "verify": 4}
+TARGETS = [("plan", 5), ("run", 1.5), ("plan", 5), ("status", 2), ("verify", 4)]
+"""Only the second `plan` has answers to look up, and so has to work out every id."""
 HEAD = """
 study = "portfolio"
 [data]
@@ -69,7 +70,7 @@ def commands(verdicts, options):
         return
     write_study(options.scenarios or 300_000, options.sample)
     sides = {"release": options.release, "ours": sys.executable}
-    for command, target in TARGETS.items():
+    for command, target in TARGETS:
         words = ["-m", "windpool", command, {"status": "large", "verify": "large"}.get(command, "large.toml")]
         rounds = range(5 if command == "status" else 1)
         times = [[seconds_of(python, *words, "--store", side) for side, python in sides.items()] for _ in rounds]
