@@ -80,6 +80,7 @@ def test_every_row_of_the_plain_model_stands_on_the_studys_page(study):
     assert [name for name in names if f"`{name}`" not in page(f"{study}.md")] == []
 
 
+@pytest.mark.slow
 def test_the_readmes_commands_run(command):
     write_files(days=40)
     Path("portfolio.toml").unlink()

@@ -208,6 +208,7 @@ def test_frames_keep_their_labels_and_a_result_has_one_column():
     }
 
 
+@pytest.mark.slow
 def test_versions_that_disagree_on_a_type_can_be_queried_together():
     for name, value in {"first": 1, "second": "'one'", "third": 1.5}.items():
         swept(f"def model(case): return {{'y': {value}}}", name=name)

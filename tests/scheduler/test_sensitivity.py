@@ -225,6 +225,7 @@ def test_bad_input_is_refused_before_any_work(tables, fault):
     assert fault in str(refusal.value)
 
 
+@pytest.mark.slow
 def test_a_design_in_storage_is_ranked_by_both_tables_without_the_single_sites(caplog):
     spans = {"capacity_mw": (5, 50), "modules": (0, 3), "demand_level": (0.5, 1)}
     sample = {"method": "sobol", "n": 4, **{name: list(span) for name, span in spans.items()}}
