@@ -10,6 +10,7 @@ from windpool.collect.finding import Finding
 from windpool.collect.money import Money
 from windpool.collect.outputs import Outputs, all_tables, number_formats, outputs_of
 from windpool.collect.view import SweepView
+from windpool.progress import stage
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
 
@@ -19,8 +20,10 @@ _WIDEST = 110
 
 def print_results(view: SweepView) -> None:
     outputs = outputs_of(view.study)
+    with stage("working out the finding"):
+        finding = outputs.finding(view)
     _print_table(view, outputs)
-    _print_finding(outputs.finding(view))
+    _print_finding(finding)
 
 
 def _print_table(view: SweepView, outputs: Outputs) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 from windpool.collect.sensitivity import ranking_figures
 from windpool.collect.traces import BASE_LAYOUT
 from windpool.collect.view import SweepView
+from windpool.progress import stage
 from windpool.report import overview
 from windpool.report.ahead import Parts, drawn_ahead
 from windpool.report.controls import Control, sweep_controls
@@ -21,7 +22,8 @@ from windpool_shared.store.objects import write
 def write_report(view: SweepView) -> str:
     """Write the report from the sweep's tables, and return where it is."""
     key = report_key(view.record.name)
-    write(view.store, key, page_bytes(view, _page_data(view, sweep_controls(view))))
+    with stage("writing the report"):
+        write(view.store, key, page_bytes(view, _page_data(view, sweep_controls(view))))
     return view.store.address(key)
 
 

@@ -94,7 +94,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     name = _name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
     grid = data = None
     content = (chain := Chain(store, faults)).resolved(in_own_terms(content, study, faults) if study else content)
-    with faults.catching():
+    with faults.catching(), stage("drawing up the grid"):
         grid = read_grid(content, study.parameters, faults) if study else None
     sensitivity = read_sensitivity(content, study, grid, faults) if study and grid else SensitivityPlan()
     spec = _data_spec(table_of(content, "data", faults), study, faults)

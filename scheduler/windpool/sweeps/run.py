@@ -17,7 +17,6 @@ from windpool.collect.outputs import outputs_of
 from windpool.collect.sensitivity import ranking_notices
 from windpool.collect.view import SweepView
 from windpool.dispatch.local import Stretch, solve_here
-from windpool.progress import stage
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.init import example_text
@@ -226,8 +225,7 @@ def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, op
     if options.report:
         from windpool.report import write_report
 
-        with stage("writing the report"):
-            write_report(view)
+        write_report(view)
 
 
 def _run_on_fleet(
