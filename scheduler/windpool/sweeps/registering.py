@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 import numpy as np
+import pyarrow as pa
 
 from windpool.collect.attempts import StoredAttempts
 from windpool.progress import stage
@@ -46,6 +47,8 @@ def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
             _log.warning(notice)
     except DeniedError as error:
         raise InputError(f"--store: {error}") from None
+    # What reading the files has freed would otherwise stay with this process while the solver processes grow.
+    pa.default_memory_pool().release_unused()
     return stored
 
 

@@ -4,6 +4,7 @@ The first line of input has the users' models that it may run. Between receipts 
 when its input closes, so it cannot outlive a parent that was killed.
 """
 
+import gc
 import os
 import queue
 import sys
@@ -23,12 +24,16 @@ _REVIEW_SECONDS = 1.0
 
 def serve() -> None:
     batches, receipts = _private_streams()
+    usual_threshold = gc.get_threshold()
     collect_garbage_rarely()
     spare_arrow_from_pandas()
     from windpool_shared.messages import Batch, Receipt
     from windpool_worker.runtime.catalogue import Catalogue
     from windpool_worker.runtime.task import Worker
     from windpool_worker.runtime.watchdog import Watch
+
+    # From here on a cycle may hold large arrays.
+    gc.set_threshold(*usual_threshold)
 
     def send(message: Receipt | Watch) -> None:
         mark = WATCH_MARK if isinstance(message, Watch) else b""
