@@ -25,12 +25,11 @@ from windpool.cli.options import (
     SweepArgument,
 )
 from windpool.cli.terminal import say, show_log, tell
-from windpool.dispatch.workers import solver_starting
 from windpool.output_files import is_stream
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.startup import collect_garbage_rarely, spare_arrow_from_pandas
+from windpool_shared.startup import spare_arrow_from_pandas
 
 _MOST_FAULTS = 50
 
@@ -377,7 +376,6 @@ def cluster(
 
 
 def main() -> None:
-    collect_garbage_rarely()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -396,11 +394,10 @@ def main() -> None:
 
 @contextmanager
 def _solving(broker: str | None) -> Iterator[None]:
-    """Enter it before any heavy import, so that a solver process starts meanwhile. Ctrl-C says how to resume."""
+    """Enter it before any heavy import. Ctrl-C says how to resume."""
     try:
-        with solver_starting(broker):
-            spare_arrow_from_pandas()
-            yield
+        spare_arrow_from_pandas()
+        yield
     except KeyboardInterrupt:
         if broker:
             tell("No longer watching. If the sweep was queued, it goes on: see windpool status, or windpool cancel.")

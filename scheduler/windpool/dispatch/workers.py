@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
 from windpool_worker.runtime.launching import one_started_early
@@ -17,9 +17,9 @@ if TYPE_CHECKING:
     from windpool_shared.store import Objects
 
 
-def solver_starting(broker: str | None) -> AbstractContextManager[None]:
+def solver_starting() -> AbstractContextManager[None]:
     """For a command that will solve here: a solver process loads its libraries while the command loads its own."""
-    return nullcontext() if broker else one_started_early()
+    return one_started_early()
 
 
 def solve_locally(
