@@ -46,5 +46,6 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def words_of(name: str) -> set[str]:
-    """The words of a header, also where they run together as in HourUTC."""
-    return set(re.findall(r"[^\W\d_]+", name_key(re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])", " ", name))))
+    """The words of a header, also where they run together as in HourUTC and GMTIntervalEnd."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
+    return set(re.findall(r"[^\W\d_]+", name_key(spaced)))

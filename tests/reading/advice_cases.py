@@ -245,6 +245,20 @@ def a_power_system_in_rows():
     return Trial({"actual": SYSTEM.melt(ignore_index=False, var_name="Type")}, [{"actual": SYSTEM[["Solar", "Wind"]]}])
 
 
+@case("time_parts", "If those are the day's steps")
+def hours_under_an_unknown_header():
+    rows = pd.DataFrame({"Date": ALTA.index.date, "Klokke": ALTA.index.hour + 1, "Pris": ALTA.to_numpy()})
+    return Trial({"price": saved(rows.to_csv(index=False))}, [{"price": ALTA}])
+
+
+@case("time_parts", "If they are sites")
+def numbers_that_may_be_hours_or_sites():
+    rows = pd.DataFrame({"Date": ALTA.index.date, "Nº": ALTA.index.hour + 1, "MW": ALTA.to_numpy()})
+    by_day = rows.pivot(index="Date", columns="Nº", values="MW").rename(columns=str, index=pd.Timestamp)
+    as_sites = by_day.melt(ignore_index=False, var_name="site")
+    return Trial({"actual": saved(rows.to_csv(index=False))}, [{"actual": ALTA.rename("MW")}, {"actual": as_sites}])
+
+
 @case("factors", "If it is a flow or a store")
 def a_store_among_the_sites():
     typed = [{"columns": list(FRAME)}, {"sites": SITES[["site"]]}]

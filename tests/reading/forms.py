@@ -67,6 +67,12 @@ STAMPS = {
     "date and time": lambda times, _: {"Date": times.strftime("%d.%m.%Y"), "Time": times.strftime("%H:%M")},
     "date and period": lambda times, step: {"Date": times.strftime("%Y-%m-%d"), "Period": _number(times, step)},
     "parts": lambda t, _: {"Year": t.year, "Month": t.month, "Day": t.day, "Hour": t.hour, "Minute": t.minute},
+    "parts in Polish": lambda t, step: {"Rok": t.year, "Miesiąc": t.month, "Dzień": t.day, "Period": _number(t, step)},
+    "labelled periods": lambda t, step: {
+        "Date": t.strftime("%Y-%m-%d"),
+        "Period": [f"TP{n}" for n in _number(t, step)],
+    },
+    "compact date and short hour": lambda times, _: {"time": [f"{t:%Y%m%d} {t.hour}:{t:%M}" for t in times]},
     "parts and period": lambda t, step: {"Year": t.year, "Month": t.month, "Day": t.day, "Period": _number(t, step)},
     "ending at 24:00": _ending("24:00"),
     "ending at 0:00": _ending("00:00"),

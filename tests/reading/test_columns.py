@@ -28,6 +28,11 @@ def digest(**keys):
         ("Load", ONE + 5_000),
         ("Spot price", ONE / 50),
         ("Alta forecast", ONE * 0.9),
+        ("Power, Maximum", ONE * 1.2),
+        ("Alta power min", ONE * 0.8),
+        ("Theoretical_Power_Curve", ONE * 1.1),
+        ("Total Yield", ONE.cumsum()),
+        ("settlementPeriod", FRAME.index.hour + 1),
         ("Storage", -ONE),
         ("Spare", 0),
         ("Empty", np.nan),
@@ -44,6 +49,59 @@ def test_a_column_that_is_no_site_is_left_out_with_a_notice(name, values):
 def test_other_quantities_of_the_same_sites():
     frame = pd.concat([FRAME.add_prefix("ACTUAL_"), (FRAME * 0.9).add_prefix("HSL_")], axis=1).assign(OPR_HR=7)
     assert_same(read(frame)[0], FRAME.add_prefix("ACTUAL_"))
+
+
+def test_quantities_beside_generation_and_beside_alternating_current():
+    regions = pd.concat([FRAME.add_prefix("GEN_"), (FRAME * 0.9).add_prefix("STWPF_")], axis=1)
+    assert_same(read(regions)[0], FRAME.add_prefix("GEN_"))
+    inverters = pd.concat([FRAME.add_suffix(" AC"), (FRAME * 1.03).add_suffix(" DC")], axis=1)
+    assert_same(read(inverters)[0], FRAME.add_suffix(" AC"))
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["Alta 2", "Alta output"], ["Gen 1", "Gen 2", "WT 1", "WT 2"], ["Max", "Power 15 min"], ["Alta DC", "Lista AC"]],
+)
+def test_sites_with_such_words_in_their_names_are_kept(names):
+    assert list(read(table(names=names))[0]) == names
+
+
+@pytest.mark.parametrize(
+    ("right", "others"),
+    [("P_avg", ["Ba_avg", "P_max", "P_min", "Q_avg"]), ("AC_POWER", ["DAILY_YIELD", "DC_POWER"])],
+)
+def test_the_column_that_is_offered_is_the_active_power(right, others):
+    rows = FRAME.melt(ignore_index=False, var_name="turbine", value_name=right)
+    rows = rows.assign(**{name: rows[right] / (place + 2) for place, name in enumerate(others)})
+    assert advised(actual=saved(rows[["turbine", *others, right]])).dataset.digest == digest(actual=FRAME)
+
+
+def test_a_nodal_price_is_taken_before_its_components():
+    parts = {"system_energy_price_da": ONE, "congestion_price_da": OTHER / 9, "marginal_loss_price_da": OTHER / 50}
+    total = sum(parts.values())
+    assert digest(price=pd.DataFrame(parts | {"total_lmp_da": total, "version_nbr": 1})) == digest(price=total)
+
+
+def test_the_price_that_is_offered_is_in_the_studys_currency():
+    prices = pd.DataFrame({"SpotPriceDKK": ONE * 7.46, "SpotPriceEUR": ONE})
+    assert advised(price=prices, currency="EUR").dataset.digest == digest(price=ONE)
+
+
+def test_plant_that_is_steered_is_suspect_until_the_advice_is_followed():
+    system = table(names=["Hydro", "Photovoltaic", "Thermal", "Wind"])
+    notices = loaded(actual=system).notices
+    assert any(notice.startswith("Suspect: neither wind nor solar, by name: Hydro and Thermal.") for notice in notices)
+    followed = loaded(actual=system, **advice_in(" ".join(notices)))
+    assert followed.dataset.digest == digest(actual=system[["Photovoltaic", "Wind"]])
+    assert "Suspect" not in " ".join([*followed.notices, *loaded(actual=table(names=["Coal Creek", "Wind"])).notices])
+
+
+@pytest.mark.parametrize("since", ["year", "date"])
+def test_meter_readings_are_suspect(since):
+    output = table(days=20)
+    readings = output.assign(Alta=output["Alta"].groupby(getattr(output.index, since)).cumsum())
+    assert "Suspect: output seldom falls at Alta. " in " ".join(loaded(actual=readings).notices)
+    assert "Suspect" not in " ".join(loaded(actual=output).notices)
 
 
 def test_kinds_of_plant_in_a_long_table():

@@ -27,9 +27,10 @@ def clean():
         f"Register of 2024\n\nStation Name,Nameplate Capacity (MW),Latitude (deg),Longitude (deg)\n{ROWS}",
         f"Kraftverk,PMax MW,ylat,xlong\n{ROWS}",
         "Anlage;Nettonennleistung [kW];Breitengrad;Längengrad\nAlta;30000;69,9;-23,3\nBodø;45000;67,3;-14,4\n",
+        "Name,Installed Capacity (MWelec),Lat,Lon\n" + ROWS,
         "Project,Rated power,Lat,Long\nAlta,30 MW,69.9° N,23.3° W\nBodø,45 MW,67.3° N,14.4° W\n",
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_usual_spellings(text):
     assert with_sites(text).dataset.digest == clean()
@@ -87,10 +88,11 @@ def assert_weather(data, expected, shift=0):
         (["WS10M", "ALLSKY_SFC_SW_DWN", "T2M"], ["CLRSKY_SFC_SW_DWN", "T2MDEW"]),
         (["wind_speed_10m (m/s)", "shortwave_radiation (W/m²)", "temperature_2m (°C)"],
          ["apparent_temperature (°C)", "global_tilted_irradiance (W/m²)", "terrestrial_radiation (W/m²)"]),
+        (["Speed 10m, 10 min mean", "solarradiation", "Temp avg"], ["Speed 10m max", "Speed 10m min", "Temp Max"]),
         (["Wspd 10m (m/s)", "GHI (W/m^2)", "Dry-bulb (C)"], ["GHI source", "GHI uncert (%)", "Dew-point (C)"]),
         (["Windgeschwindigkeit 10 m", "Globalstrahlung", "Lufttemperatur"], ["Windrichtung"]),
     ],
-    ids=range(5),
+    ids=range(6),
 )  # fmt: skip
 def test_usual_spellings_of_weather(names, others):
     frame = pd.DataFrame(1.0, FRAME.index, others).join(weather().set_axis(names, axis=1))
@@ -135,3 +137,17 @@ def test_a_typical_year_of_months_from_different_years():
     year = weather(pd.date_range("2001-01-01", periods=8_760, freq="h"))
     stamps = (2005 + year.index.month * 5 % 7).astype(str) + year.index.strftime("%m%d:%H%M")
     assert_weather(loaded(weather=saved(year.set_axis(stamps.rename("time(UTC)")))), year)
+
+
+def test_a_component_of_the_wind_is_not_offered_as_its_speed():
+    frame = weather().rename(columns={"wind speed 10m": "u100"}).assign(v100=2.5, latitude=52.5)
+    with pytest.raises(InputError, match="List a file that has it too"):
+        loaded(weather=frame)
+
+
+def test_a_mild_climate_in_fahrenheit_is_not_taken_for_a_hot_one():
+    frame = weather().assign(temperature=lambda rows: 10 + rows["temperature"] / 5)
+    fahrenheit = frame.assign(temperature=frame["temperature"] * 1.8 + 32)
+    with pytest.raises(InputError, match="If it is not in °C"):
+        loaded(weather=fahrenheit)
+    assert_weather(loaded(weather=fahrenheit, rename={"temperature": "temperature (°F)"}), frame)

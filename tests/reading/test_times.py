@@ -90,6 +90,7 @@ def test_the_stamps_key_overrides_the_guess():
 def test_a_header_can_say_that_stamps_end_their_interval():
     frame = table()[5:-5]
     assert_same(read(written({"Interval End": frame.index + HOUR}, frame))[0], frame)
+    assert_same(read(written({"GMTIntervalEnd": frame.index + HOUR}, frame), timezone=BRUSSELS)[0], frame)
     hours = {"Date": frame.index.strftime("%m/%d/%Y"), "HE": frame.index.hour + 1}
     assert_same(read(written(hours, frame))[0], frame)
 

@@ -115,12 +115,13 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
     texts = _with_colons(texts)
     parts, whole_intervals = pc.extract_regex(texts, _STAMP), False
     if parts.null_count:
-        texts = pc.replace_substring_regex(texts, _SPACES, " ")
+        texts = _without_hour_marks(pc.replace_substring_regex(texts, _SPACES, " "))
         starts = pc.replace_substring_regex(texts, _INTERVAL, r"\1")
         # In "2024-01-31 - 12:00" the dash only parts the date from the time.
         starts = pc.if_else(pc.match_substring_regex(texts, r"^[^ ]+ [-–] \d\d?:[\d:]+$"), texts, starts)
         whole_intervals = not starts.equals(texts)
         starts = _with_closing_zone(starts, texts) if whole_intervals else starts
+        starts = pc.replace_substring_regex(starts, r"^(\d{8}[t_ ])(\d:)", r"\10\2")
         starts = pc.replace_substring_regex(starts, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
         starts = pc.replace_substring_regex(starts, r"(?: ::|:+)(z|[-+].*)?$", r"\1")
         parts = pc.extract_regex(starts, _STAMP)
@@ -130,6 +131,12 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
     parts = parts.take(rows)
     days, date_formats = _days(parts, date_format)
     return Clock(days, _seconds(parts), _offsets(parts), whole_intervals, date_formats)
+
+
+def _without_hour_marks(texts: pa.StringArray) -> pa.StringArray:
+    """The hour that comes twice may be written 2A:00 and 2B:00, or 02 and 02*. The rows' order tells them apart."""
+    texts = pc.replace_substring_regex(texts, r"\b(\d\d?)[ab](:\d\d)", r"\1\2")
+    return pc.replace_substring_regex(texts, r"((?:^| )\d\d?(?::\d\d)?)[*x]$", r"\1")
 
 
 def _with_colons(texts: pa.StringArray) -> pa.StringArray:
@@ -225,6 +232,7 @@ def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
 
 def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
     texts = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks(), _SPACES, " ")
+    texts = _without_hour_marks(texts)
     starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
     parts = pc.extract_regex(starts, _TIME_ALONE)
     _require(_valid(parts), "is not a time of day. Write it like 13:00")

@@ -19,6 +19,7 @@ from windpool.reading.selecting import selected
 from windpool.reading.sheet import Sheet
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, counts_off, is_number, rows_named
+from windpool.reading.time_parts import with_date_parts_named
 from windpool.reading.untimed import lacks_times
 from windpool.reading.widths import refuse_long_rows, with_widths
 from windpool_shared.phrases import name_key, tidy_name, words_of
@@ -128,9 +129,12 @@ def _framed(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
     # A row of data that a broken one parts from the rest still belongs to the body.
     parted = (row for row in range((header or 0) + 1, body.first) if body.fits(head[row][body.anchor]))
     first = next(parted, body.first)
-    if not body.dated and lacks_times(_cut(table, head, header, first, Notes()), options):
-        return [_untimed(sheet, head, first, notes)]
+    if not body.dated:
+        trial = with_date_parts_named(_cut(table, head, header, first, Notes()), head[first:])
+        if lacks_times(trial, options):
+            return [_untimed(sheet, head, first, notes)]
     table = _cut(table, head, header, first, notes, body.anchor)
+    table = table if body.dated else with_date_parts_named(table, head[first:])
     tables = [without_foreign_rows(one, body, notes) for one in stacked(table, body, notes)]
     return [_with_legend(with_widths(one, sheet, notes)) for one in tables]
 

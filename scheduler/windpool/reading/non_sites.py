@@ -4,7 +4,7 @@ Such a series has little or no forecast error, or counts others twice, and would
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -29,12 +29,18 @@ _OF_THE_OTHER_KEY = {
     ),
     "forecast": ("measured output", words.any_of("actual actuals measured observed metered")),
 }
+_COUNTERS = words.any_of("cumulative accumulated counter lifetime zählerstand")
+_SINCE = words.any_of("daily today monthly annual total")
+_GENERATED = words.any_of("gen generation output production")
 _PLACES = words.any_of("farm park creek hill hills ridge valley river mountain canyon lake country project")
 """With one of these, a word like price or flow is part of a place's name."""
 _GENERIC = words.RENEWABLE | words.ANY_VALUE | words.VALUE["actual"] | words.any_of("embedded net gross")
 _CONVENTIONAL = words.any_of(
     "nuclear coal lignite gas oil fossil ccgt kernenergie braunkohle steinkohle erdgas nucléaire charbon gaz fioul",
     "carbón linyit kömür",
+)
+_DISPATCHABLE = _CONVENTIONAL | words.any_of(
+    "thermal hydro biomass biogas geothermal waste biomasse wasserkraft hydraulique bioénergies hidráulica biomasa"
 )
 _SAMPLE_STEPS = 600
 _FEWEST_STEPS = 24
@@ -56,21 +62,59 @@ def by_name(name: str, key: str) -> str | None:
         return "an emission"
     if found & _PLACES and not found & _BY_WORD["a capacity"]:
         return None
-    return next((what for what, marks in _BY_WORD.items() if found & marks), None)
+    by_word = next((what for what, marks in _BY_WORD.items() if found & marks), None)
+    return by_word or _other_measure(name, key)
+
+
+def _other_measure(name: str, key: str) -> str | None:
+    """A logger keeps running totals, each step's extremes and the possible output beside the output itself."""
+    found = words_of(name)
+    if found & _COUNTERS or ("yield" in found and found & _SINCE):
+        return "a running total"
+    if not found & words.ANY_VALUE:
+        return None
+    if words.is_statistic(name):
+        return "a statistic"
+    return "possible output" if key == "actual" and found & words.POSSIBLE else None
 
 
 def beside_the_marked(names: Sequence[str], key: str) -> dict[str, str]:
-    """Where "ACTUAL_WEST" is marked as the key's own, "HSL_WEST" is another quantity of the same site."""
-    marks = _OF_THE_OTHER_KEY["forecast" if key == "actual" else "actual"][1]
+    """Where "ACTUAL_WEST" is marked as the key's own, "HSL_WEST" is another quantity of the same site.
+
+    So is "DC power" beside "AC power". "GEN_WEST" is a weaker mark: it takes two such names, each with another beside.
+    """
     parts = {name: frozenset(re.findall(r"[^\W_]+", name_key(name))) for name in names}
+    marks = _OF_THE_OTHER_KEY["forecast" if key == "actual" else "actual"][1]
     stems = [found - marks - words.ANY_VALUE for found in parts.values() if found & marks]
-    unmarked = [name for name in names if not parts[name] & marks] if stems else []
-    return {name: "another quantity" for name in unmarked if any(stem and stem <= parts[name] for stem in stems)}
+    groups = _sharing_a_stem(parts, stems, marks)
+    if not stems and key == "actual":
+        stems = [found - _GENERATED for found in parts.values() if found & _GENERATED]
+        are_places = len(stems) > 1 and not any(all(map(str.isdigit, stem)) for stem in stems)
+        groups = _sharing_a_stem(parts, stems, _GENERATED) if are_places else []
+        groups = groups if all(groups) else []
+    others = {name for group in groups for name in group}
+    spellings = set(parts.values())
+    others |= {name for name, found in parts.items() if "dc" in found and found - {"dc"} | {"ac"} in spellings}
+    return {name: "another quantity" for name in names if name in others}
+
+
+def _sharing_a_stem(
+    parts: Mapping[str, frozenset[str]], stems: Sequence[frozenset[str]], marks: frozenset[str]
+) -> list[list[str]]:
+    """For each stem, the unmarked names that have all its words."""
+    unmarked = [name for name, found in parts.items() if not found & marks]
+    return [[name for name in unmarked if stem and stem <= parts[name]] for stem in stems]
 
 
 def has_fuels(names: Sequence[str]) -> bool:
     """Whether these are the series of a whole power system, by the fuel that they burn."""
-    return sum(bool(words_of(name) & _CONVENTIONAL) for name in names) >= 2
+    return sum(bool(words_of(name) & _CONVENTIONAL) for name in names) >= 2 or len(dispatchable(names)) >= 2
+
+
+def dispatchable(names: Sequence[str]) -> list[str]:
+    """Those that are neither wind nor solar by their names, and no place either."""
+    found = {name: words_of(name) for name in names}
+    return [name for name in names if found[name] & _DISPATCHABLE and not found[name] & (words.RENEWABLE | _PLACES)]
 
 
 def renewables(names: Sequence[str], generic: bool = False) -> list[str]:

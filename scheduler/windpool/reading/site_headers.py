@@ -25,7 +25,9 @@ _PREFERRED = {
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "lng", "long"),
 }
-_DEGREES = words.any_of("deg degrees degree decimal dd wgs n e north east site plant center centre coord gps")
+_DEGREES = words.any_of(
+    "deg degrees degree decimal dd wgs n e north east site plant center centre coord koordinate gps"
+)
 _SPELLINGS = {
     # A header needs one of the first words, and may have any of the second.
     "site": (words.SITE | words.any_of("name project anlage nom nombre navn naam"), words.any_of("id code wind solar")),
@@ -36,7 +38,7 @@ _SPELLINGS = {
         ),
         words.any_of(
             "gw w p power max maximum total net gross reg registered nominal electrical ac dc el in plant site",
-            "project summer winter installierte installée instalada installert kurulu mwe",
+            "project summer winter installierte installée instalada installert kurulu mwe mwel mwelec",
         ),
     ),
     "latitude": (words.any_of("latitude lat lati latitud ylat breite breitengrad breddegrad enlem"), _DEGREES | {"y"}),
@@ -85,7 +87,9 @@ def known_columns(table: Table, options: Options, notes: Notes, series: Collecti
 
 def megawatts_a_unit(said: str) -> float | None:
     """By what a header, a row of units or the cells say of a capacity. The last unit that is named counts."""
-    units = re.findall(r"(?<![a-z])([gmk]?w)(?:p|e|ac|dc|el)?(?![a-z])", re.sub(r"(?<=[a-z])([kmg]w)$", r" \1", said))
+    units = re.findall(
+        r"(?<![a-z])([gmk]?w)(?:p|e|ac|dc|el|elec)?(?![a-z])", re.sub(r"(?<=[a-z])([kmg]w)$", r" \1", said)
+    )
     return _MW_A_UNIT[units[-1]] if units else None
 
 

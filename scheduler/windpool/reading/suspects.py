@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from windpool.reading import non_sites
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.window import resample
@@ -16,6 +17,10 @@ _IDLE_SECONDS = 14 * DAY
 _MOST_SHIFT_HOURS = 24
 _SHIFT_SAMPLE_HOURS = 1_000
 _MUCH_BETTER = 0.8
+_FEWEST_RISES = 200
+_FALLS_A_RISE = 0.15
+"""Output falls about as often as it rises. A day's running total of hours with sun falls once."""
+_COUNTER_SAMPLE_STEPS = 2_000
 
 
 class Suspicion(NamedTuple):
@@ -32,7 +37,27 @@ def suspects(dataset: Dataset) -> list[str]:
 def suspicions(dataset: Dataset) -> list[Suspicion]:
     if "actual" not in dataset.given:
         return []
-    return [*_still_output(dataset), *_perfect_forecasts(dataset), *_shifted_forecasts(dataset)]
+    checks = (_other_plants, _meter_readings, _still_output, _perfect_forecasts, _shifted_forecasts)
+    return [suspicion for check in checks for suspicion in check(dataset)]
+
+
+def _other_plants(dataset: Dataset) -> Iterator[Suspicion]:
+    names = dataset.sites.names
+    others = non_sites.dispatchable(names)
+    if others and non_sites.renewables(names, generic=len(others) == 1):
+        notice = f"Suspect: neither wind nor solar, by name: {listed(others)}. Output that is steered attracts shares."
+        yield Suspicion(others, "plant that is neither wind nor solar", notice)
+
+
+def _meter_readings(dataset: Dataset) -> Iterator[Suspicion]:
+    changes = np.diff(dataset.given["actual"].values[:, :_COUNTER_SAMPLE_STEPS], axis=1)
+    rises, falls = (changes > 0).sum(axis=1), (changes < 0).sum(axis=1)
+    counting = np.flatnonzero((rises >= _FEWEST_RISES) & (falls < _FALLS_A_RISE * rises))
+    if names := [dataset.sites.names[site] for site in counting]:
+        notice = (
+            f"Suspect: output seldom falls at {listed(names)}. If these are meter readings, give their differences."
+        )
+        yield Suspicion(names, "output that seldom falls, like a meter's reading,", notice)
 
 
 def _perfect_forecasts(dataset: Dataset) -> Iterator[Suspicion]:

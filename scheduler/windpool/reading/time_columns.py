@@ -16,22 +16,17 @@ from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, is_text
+from windpool.reading.time_parts import (
+    PERIODS_A_DAY,
+    SEARCHED_COLUMNS,
+    refuse_unnamed_steps,
+    time_parts,
+    with_plain_steps,
+)
 from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, quoted, words_of
 from windpool_shared.times import DAY, HOUR, MINUTE, format_duration
-
-_PARTS = {
-    "year": r"year|yr|yyyy|jahr|år",
-    "month": r"month|mo|monat|måned",
-    "day": r"day|dy|tag|dag",
-    "hour": r"(opr |delivery ?|trading ?)?(hour|hr)( ?(ending|beginning|end|start))?"
-    r"|he|stunde|heure|hora|time|saat|uur",
-    "minute": r"minute|min",
-    "period": r"(settlement ?|trading ?|delivery ?)?(period|interval)|ptu|isp|sp|quarter",
-}
-_PERIODS_A_DAY = (24, 48, 96, 144, 288, 1_440)
-_SEARCHED_COLUMNS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,23 +89,12 @@ def numbered_months(table: Table, options: Options, notes: Notes) -> Times | Non
     return Times(Clock(days, np.zeros_like(days)), [parts["month"], parts["year"]]) if is_monthly else None
 
 
-def time_parts(names: list[str]) -> dict[str, int]:
-    """The first column that is named after each part of a time, such as the year."""
-    parts: dict[str, int] = {}
-    for column, name in enumerate(names):
-        plain = name_key(name).replace("_", " ")
-        for part, pattern in _PARTS.items():
-            if re.fullmatch(pattern, plain):
-                parts.setdefault(part, column)
-    return parts
-
-
 def _dated_columns(table: Table, options: Options, notes: Notes) -> dict[int, Clock]:
     width = len(table.columns)
     searched = [
         column
         for column in range(width)
-        if column < _SEARCHED_COLUMNS or column >= width - 3 or pa.types.is_timestamp(table.columns[column].type)
+        if column < SEARCHED_COLUMNS or column >= width - 3 or pa.types.is_timestamp(table.columns[column].type)
     ]
     found: dict[int, Clock] = {}
     faults: list[InputError] = []
@@ -210,7 +194,7 @@ def _zoned_by_header(one: Clock, name: str) -> Clock:
 
 def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], options: Options, notes: Notes) -> Times:
     """Join to the dates a column of times of day, or of hours or periods by number."""
-    others = [column for column in range(min(len(table.columns), _SEARCHED_COLUMNS)) if column not in times.columns]
+    others = [column for column in range(min(len(table.columns), SEARCHED_COLUMNS)) if column not in times.columns]
     clocks = [column for column in others if _mostly(table, column, clock.looks_like_time_of_day)]
     if clocks:
         endings = {column: _names_the_end(table, column) for column in clocks}
@@ -223,10 +207,12 @@ def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], options
     if "hour" in parts:
         return _with_hours(table, times, parts, options, notes)
     if "period" not in parts:
+        refuse_unnamed_steps(table, times.clock.days, options)
         return times
     column = parts["period"]
-    numbers = _whole_numbers(table, column, options, notes)
-    per_day = next((n for n in _PERIODS_A_DAY if _usual_most(times, numbers) <= n * 25 // 24), _PERIODS_A_DAY[-1])
+    table, later = with_plain_steps(table, column, times.clock.days)
+    numbers = _whole_numbers(table, column, options, notes) + later
+    per_day = next((n for n in PERIODS_A_DAY if _usual_most(times, numbers) <= n * 25 // 24), PERIODS_A_DAY[-1])
     numbers = numbers - (numbers.min() >= 1)
     _require_in_day(table, column, (numbers >= 0) & (numbers < per_day * 25 // 24))
     if _usual_most(times, numbers) + 1 != per_day or numbers.min() > 0:
@@ -238,11 +224,14 @@ def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], options
 
 def _with_hours(table: Table, times: Times, parts: dict[str, int], options: Options, notes: Notes) -> Times:
     column, ending = parts["hour"], _names_the_end(table, parts["hour"])
+    table, later = with_plain_steps(table, column, times.clock.days)
     hours, used = _whole_numbers(table, column, options, notes), [*times.columns, column]
     if _usual_most(times, hours) >= 100:
         _require_in_day(table, column, (hours >= 0) & (hours <= 2400) & (hours % 100 < 60))
         return Times(replace(times.clock, seconds=hours // 100 * HOUR + hours % 100 * MINUTE), used, ending)
     from_one = bool(hours.min() >= 1 and (hours.max() >= 24 or ending))
+    # Hours from 1 are counted through the day. Hours from 0 are the clock's, where order tells the two apart.
+    hours = hours + later * from_one
     _require_in_day(table, column, (hours >= 0) & (hours <= 24 + from_one))
     seconds, length = (hours - from_one) * HOUR, HOUR
     if "minute" in parts and (minutes := _whole_numbers(table, parts["minute"], options, notes)).any():

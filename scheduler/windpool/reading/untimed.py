@@ -12,13 +12,13 @@ from windpool.reading.clock import Clock, ClockError
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, is_number, rows_named
-from windpool.reading.time_columns import Times, time_parts
+from windpool.reading.time_columns import Times
+from windpool.reading.time_parts import SEARCHED_COLUMNS, time_parts
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, words_of
 from windpool_shared.times import DAY, format_duration, parse_duration, parse_zone
 
-_SEARCHED_COLUMNS = 12
 _FEWEST_DIGITS_OF_A_DATE = 5
 
 
@@ -36,7 +36,7 @@ def lacks_times(table: Table, options: Options) -> bool:
     if any(pa.types.is_timestamp(column.type) for column in table.columns):
         return False
     width = len(table.columns)
-    searched = [column for column in range(width) if column < _SEARCHED_COLUMNS or column >= width - 3]
+    searched = [column for column in range(width) if column < SEARCHED_COLUMNS or column >= width - 3]
     return not any(_may_be_dates(table, column, options) for column in searched)
 
 
@@ -100,7 +100,7 @@ def _places(table: Table, notes: Notes) -> Ints:
         raise InputError(
             f"{table.place(row)} is empty, and without times it may be a gap or nothing. Write NA in it, or delete it."
         )
-    for column in range(min(len(table.columns), _SEARCHED_COLUMNS)):
+    for column in range(min(len(table.columns), SEARCHED_COLUMNS)):
         if not table.holds_numbers(column) and not any(map(clock.looks_like_time_of_day, table.sample(column))):
             labels, groups = table.labels(column)
             counts = np.bincount(groups)

@@ -6,10 +6,11 @@ import numpy as np
 
 from windpool.reading import non_sites, words
 from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.currency import stated_currencies
 from windpool.reading.locate import SITE
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import Numbers
-from windpool.reading.spec import Options
+from windpool.reading.spec import OUTPUT_KEYS, Options
 from windpool.reading.table import Table
 from windpool_shared.data.dataset import IMBALANCE_KEYS
 from windpool_shared.errors import InputError
@@ -19,6 +20,9 @@ _SAMPLED_ROWS = 600
 _ALIKE = 0.2
 _NOT_A_VALUE = words.any_of("capacity reactive")
 _NOT_A_PRICE = words.NO_PRICE | words.VALUE["demand"] | words.any_of("wind solar generation production output")
+_COMPONENTS = words.any_of("energy congestion loss losses")
+_OUTPUT = words.ANY_VALUE | words.any_of("gen quantity")
+_AT_THE_METER = words.any_of("ac active net")
 _MONEY = words.VALUE["price"] | words.any_of("eur usd gbp cost")
 
 
@@ -89,6 +93,7 @@ def _column_named_for(table: Table, candidates: list[int], options: Options) -> 
         headers = {column: words_of(table.names[column]) for column in candidates}
         found = [column for column, header in headers.items() if header & telling]
         found = [column for column in found if not headers[column] & (misleading | _NOT_A_VALUE)]
+        found = [column for column in found if not words.is_statistic(table.names[column])]
         if len(found) == 1:
             return found[0]
     return None
@@ -117,7 +122,11 @@ def _may_be_prices(table: Table, candidates: list[int]) -> list[int]:
             return False
         return bool(header & _NOT_A_PRICE or table.unit(column))
 
-    return [column for column in candidates if not is_other(column)] or candidates
+    prices = [column for column in candidates if not is_other(column)] or candidates
+    headers = {column: words_of(table.names[column]) for column in candidates}
+    # Beside congestion, the price of energy is only one component of a nodal price.
+    is_nodal = any("congestion" in header for header in headers.values())
+    return [column for column in prices if not (is_nodal and headers[column] & _COMPONENTS)] or prices
 
 
 def _which_column(table: Table, candidates: list[int], options: Options) -> InputError:
@@ -125,12 +134,24 @@ def _which_column(table: Table, candidates: list[int], options: Options) -> Inpu
         return InputError(f"{table.label} has several columns of numbers, and not all have names. Give it a header.")
     if options.quantity == "price":
         candidates = _may_be_prices(table, candidates)
-    names = sorted((table.names[column] for column in candidates), key=lambda name: -words.fit(name, options.key))
+    names = sorted((table.names[column] for column in candidates), key=lambda name: _merit(name, options), reverse=True)
     fault = f"{table.label}: the {options.key} may be in {listed(map(quoted, names), 12)}."
     if options.key == "demand":
         return _which_demand(table, candidates, fault, options)
     keys = setting(options, "columns", names[0])
     return KeyNeededError(f"{fault} In [data], say which, like {line(keys)}.", keys)
+
+
+def _merit(name: str, options: Options) -> tuple[int, ...]:
+    """The likeliest column is offered: the mean active power at the meter, or a price in the study's currency."""
+    if options.key not in OUTPUT_KEYS:
+        currency = options.spec.currency if options.spec else None
+        return words.fit(name, options.key), currency in stated_currencies(name)
+    # SCADA systems call active power P.
+    spelt_out = re.sub(r"(?i)^p(?![a-z\d])", "power", name)
+    found = words_of(spelt_out)
+    is_output = non_sites.by_name(spelt_out, options.key) is None
+    return is_output, words.fit(spelt_out, options.key), bool(found & _OUTPUT), bool(found & _AT_THE_METER)
 
 
 def _which_demand(table: Table, candidates: list[int], fault: str, options: Options) -> InputError:

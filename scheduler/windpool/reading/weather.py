@@ -40,6 +40,7 @@ _CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
     "temperature": {r"°f|\bf\b|fahrenheit": (32, 5 / 9), r"\bk\b|kelvin": (273.15, 1)},
 }
 _JOULES_A_SQUARE_METRE = {r"\bmj/": 1e6, r"\bkj/m": 1e3, r"\bj/cm": 1e4, r"\bj[/ ]m": 1.0}
+_HOTTEST_CLIMATE_C = 45
 _GROUND_M = 2
 _SRW_HEAD_ROWS = 8
 
@@ -198,6 +199,9 @@ def _converted(column: WeatherColumn, series: Series, notes: Notes) -> Series:
             notes.add(f"{column.quantity} was converted to {unit}.", column.label)
             break
     lowest, highest = _RANGES[column.quantity]
+    if column.quantity == "temperature" and np.mean(values[0] > _HOTTEST_CLIMATE_C) > 0.5:
+        # Such as a mild climate in °F.
+        highest = _HOTTEST_CLIMATE_C
     for step in np.flatnonzero((values[0] < lowest) | (values[0] > highest))[:1]:
         raise InputError(
             f"{column.label}: {column.quantity} is {values[0, step]:g} at "

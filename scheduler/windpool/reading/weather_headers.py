@@ -14,7 +14,9 @@ _WORDS = {
     "wind_speed": words.any_of(
         "speed windspeed ws wspd windspd wnd windgeschwindigkeit vitesse velocidad velocity windsnelheid vindhastighet"
     ),
-    "irradiance": words.any_of("ghi irradiance irradiation radiation globalstrahlung swgdn insolation rayonnement"),
+    "irradiance": words.any_of(
+        "ghi irradiance irradiation radiation solarradiation globalstrahlung swgdn insolation rayonnement"
+    ),
     "temperature": words.any_of(
         "temperature temp tamb tair tdry drybulb temperatur lufttemperatur température temperatura"
     ),
@@ -29,8 +31,14 @@ _NOT_THESE = words.any_of(
     "tilted poa plane toa terrestrial extraterrestrial longwave infrared thermal reflected beam",
     "source uncert flag rotor",
 )
-_OTHER_CODES = re.compile(r"g[bdr]?\([in]\)|g[bd]\(h\)|ir\(h\)|h_sun|int|rh|sp|wd\d*m?|p|year|month|day|hour|minute")
-_OTHER_WORDS = _NOT_THESE | words.TIME | words.any_of("pressure humidity precipitation rain snow cloud angle density")
+_OTHER_CODES = re.compile(
+    r"g[bdr]?\([in]\)|g[bd]\(h\)|ir\(h\)|h_sun|int|rh|sp|wd\d*m?|[uv]_?\d+m?|p|year|month|day|hour|minute"
+)
+_OTHER_WORDS = (
+    _NOT_THESE
+    | words.TIME
+    | words.any_of("pressure humidity precipitation rain snow cloud angle density latitude longitude")
+)
 _LACKING = {
     "wind_speed": "Wind speed is lacking",
     "irradiance": "Global horizontal irradiance (GHI) is lacking, for which light on a tilted plane cannot stand in",
@@ -40,7 +48,7 @@ _LACKING = {
 
 def quantity_of(header: str) -> str | None:
     found, code = words_of(header), _code(header)
-    if found & _NOT_THESE - ({"plane"} if "horizontal" in found else set()):
+    if found & _NOT_THESE - ({"plane"} if "horizontal" in found else set()) or words.is_statistic(header):
         return None
     if found - {"m", "s"} == {"wind"}:
         return "wind_speed"
@@ -56,11 +64,7 @@ def lacking_error(lacking: Sequence[str], headers: Sequence[str], labels: str, o
     """Only headers that are not known to be something else are offered for renaming."""
     reasons = " ".join(f"{_LACKING[quantity]}." for quantity in lacking)
     fault = f"[data] weather: {labels} gives no {listed(lacking)}, only {listed(map(quoted, headers), 12)}. {reasons}"
-    unknown = [
-        header
-        for header in headers
-        if not (quantity_of(header) or _OTHER_CODES.fullmatch(_code(header)) or words_of(header) & _OTHER_WORDS)
-    ]
+    unknown = [header for header in headers if not (quantity_of(header) or _is_something_else(header))]
     if len(unknown) < len(lacking):
         return InputError(f"{fault} List a file that has it too.")
     renamed = {}
@@ -78,6 +82,11 @@ def lacking_error(lacking: Sequence[str], headers: Sequence[str], labels: str, o
     renamed |= dict(zip(rest, (quantity for quantity in lacking if quantity not in renamed.values()), strict=False))
     keys = setting(options, "rename", renamed)
     return KeyNeededError(f"{fault} If that is what its other headers mean, set {line(keys)}.", keys, sure)
+
+
+def _is_something_else(header: str) -> bool:
+    by_words = bool(words_of(header) & _OTHER_WORDS) or words.is_statistic(header)
+    return by_words or _OTHER_CODES.fullmatch(_code(header)) is not None
 
 
 def _code(header: str) -> str:

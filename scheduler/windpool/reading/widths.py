@@ -70,7 +70,8 @@ def _with_narrow_header(table: Table, named: int, usual: int, even: bool, notes:
             if not row_numbers:
                 notes.add("its header has one name too few, and was taken to begin at the second column.", table.label)
             return replace(table, names=["", *table.names[:-1]])
-    if not even or _splits_numbers(table, usual):
+    # One name over several fields is a title, which cannot tell the field that is meant.
+    if not even or named == 1 or _splits_numbers(table, usual):
         return table
     notes.add(f"its rows are longer than its header, and the fields after {named} were left out.", table.label)
     return table.of_columns(range(named))

@@ -24,12 +24,13 @@ ANY_LABEL = any_of("name id unit series variable dataset")
 _WEATHER = any_of("speed direction temperature temp irradiance pressure humidity availability ghi dni dhi")
 _ELECTRICAL = any_of("reactive kvar mvar voltage frequency rpm")
 _CODED_WEATHER = r"m/s|°|hpa|w/m|^(t\d+m|w[sd]\d+m|g[bdr]?\([hin]\)|h_sun)$"
-CODE = any_of("id ptid geoid pos group code flag hr version")
+CODE = any_of("id ptid geoid pos group code flag hr version nbr")
 """With whole numbers under it, such a header names a label and no quantity."""
 RENEWABLE = any_of(
     "wind wnd solar pv sun photovoltaic photovoltaik eolien éolien solaire eólica eolica rüzgar güneş onshore offshore"
 )
 _CALENDAR = any_of("year month week weekday day hour minute period number of doy dow")
+_OF_A_MARKET = any_of("settlement trading delivery")
 VALUE = {
     "actual": any_of("actual actuals measured observed metered real realised realized rt"),
     "forecast": any_of("forecast forecasts predicted prediction expected fcst fc prognose prévision da dayahead ahead"),
@@ -46,6 +47,8 @@ PRICE_OF = {
 NO_PRICE = any_of("volume volumes quantity demand direction congestion loss losses")
 _DAY_AHEAD = any_of("dayahead da dam spot spotprice elspot ptf mcp")
 _NOT_DAY_AHEAD = NO_PRICE | any_of("intraday imbalance balancing regulating realtime rt rtm surplus deficit")
+_STATISTIC = any_of("max maximum minimum std stdev stddev deviation")
+POSSIBLE = any_of("potential possible theoretical available setpoint")
 _QUANTILE = any_of("p quantile percentile confidence lower upper capacity")
 SHEET = VALUE | {
     "moments": any_of("moments statistics"),
@@ -118,10 +121,16 @@ def is_total(label: str) -> bool:
     return bool(found & _TOTAL) and found <= _TOTAL | _OF_WHAT and not any(map(str.isdigit, label))
 
 
+def is_statistic(name: str) -> bool:
+    """Whether a column holds each step's extreme or spread, and not its mean. "10 min" is a length of time."""
+    found = words_of(name)
+    return bool(found & _STATISTIC) or ("min" in found and not re.search(r"\d[\W_]?min", name.lower()))
+
+
 def is_other_quantity(name: str) -> bool:
     """Whether a column is plainly about the calendar, the weather or the grid, and no site."""
     found = words_of(name)
-    by_calendar = bool(found) and found <= _CALENDAR and not any(map(str.isdigit, name))
+    by_calendar = bool(found & _CALENDAR) and found <= _CALENDAR | _OF_A_MARKET and not any(map(str.isdigit, name))
     return by_calendar or bool(found & (_WEATHER | _ELECTRICAL)) or re.search(_CODED_WEATHER, name.lower()) is not None
 
 

@@ -1,0 +1,134 @@
+"""Columns that hold one part of a time each, such as the year or the hour: told by their names, or by their values."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from windpool.reading import clock, words
+from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.spec import OUTPUT_KEYS, Options
+from windpool.reading.table import Table
+from windpool_shared.arrays import Flags, Ints, distinct
+from windpool_shared.phrases import name_key, words_of
+from windpool_shared.times import DAY, HOUR, MINUTE
+
+PERIODS_A_DAY = (24, 48, 96, 144, 288, 1_440)
+SEARCHED_COLUMNS = 12
+_PARTS = {
+    "year": r"year|yr|yyyy|jahr|år|año|ano|anno|année|jaar",
+    "month": r"month|mo|monat|måned|månad|mes|mês|mese|mois|maand",
+    "day": r"day|dy|tag|dag|día|dia|giorno|jour",
+    "hour": r"(opr |delivery ?|trading ?)?(hour|hr)( ?(ending|beginning|end|start|number|of day))?"
+    r"|he|stunde|heure|hora|ora|time|timme|tunti|godzina|hodina|saat|uur",
+    "minute": r"minute|min",
+    "period": r"(settlement ?|trading ?|delivery ?)?(period|interval)|ptu|pte|isp|sp|quarter"
+    r"|periodo|período|période|viertelstunde",
+}
+_STEP = re.compile(r"(?:(?:h|he|hr|hour|q|qh|sp|tp|period)[ _-]?)?(?P<number>\d{1,4}) ?(?P<mark>[abx*]?)", re.I)
+"""A step of the day, such as 7, HE07 or 2X."""
+_NAMES_OF_SITES = words.SITE | words.ANY_LABEL
+
+
+def time_parts(names: Sequence[str]) -> dict[str, int]:
+    """The first column that is named after each part of a time. A header may say it twice, as in "Ora/Hour"."""
+    parts: dict[str, int] = {}
+    for column, name in enumerate(names):
+        spellings = [one.strip() for one in name_key(name).replace("_", " ").split("/")]
+        for part, pattern in _PARTS.items():
+            if all(re.fullmatch(pattern, one) for one in spellings):
+                parts.setdefault(part, column)
+    return parts
+
+
+def with_date_parts_named(table: Table, head: Sequence[Sequence[str]]) -> Table:
+    """A table that begins with a year, a month and a day, under other names or none. `head` is its first rows."""
+    rows = [cells for cells in head if cells[0].isdecimal()]
+    if len(rows) < 2 or {"year", "month", "day"} <= set(time_parts(table.names)) or not _begin_with_dates(rows):
+        return table
+    used = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
+    names = list(table.names)
+    if sum(map(bool, names)) <= 1:
+        # What passed for the header is a title.
+        names = [f"column {column + 1}" if column in used else "" for column in range(len(names))]
+        if _counts_up_within_days(rows):
+            names[3] = "period"
+    return replace(table, names=["year", "month", "day", *names[3:]])
+
+
+def _begin_with_dates(rows: Sequence[Sequence[str]]) -> bool:
+    if len(rows[0]) < 4 or not all(re.fullmatch(r"\d{4} \d\d? \d\d?", " ".join(cells[:3])) for cells in rows):
+        return False
+    days, sound = clock.civil_days(*np.array([cells[:3] for cells in rows], dtype=np.int64).T)
+    return bool(sound.all() and np.mean(np.isin(np.abs(np.diff(days)), (0, 1))) > 0.9)
+
+
+def _counts_up_within_days(rows: Sequence[Sequence[str]]) -> bool:
+    if not all(re.fullmatch(r"\d{1,4}", cells[3]) for cells in rows):
+        return False
+    return bool(np.mean(np.diff([int(cells[3]) for cells in rows]) == 1) > 0.9)
+
+
+def with_plain_steps(table: Table, column: int, days: Ints) -> tuple[Table, Flags]:
+    """The day's steps as plain numbers, and the rows that a marked hour makes one hour later than their number says.
+
+    When clocks go back, one hour comes twice: 2 and 2X, 2 and 2A, or 3A and 3B.
+    """
+    labels, of_row = table.labels(column)
+    steps = [_STEP.fullmatch(label) for label in labels]
+    plain = [step["number"] if step else label for step, label in zip(steps, labels, strict=True)]
+    later = np.zeros(len(days), dtype=bool)
+    if plain == labels:
+        return table, later
+    numbers = np.array([int(step["number"]) if step else -1 for step in steps])[of_row]
+    marks = np.array([step["mark"].lower() if step else "" for step in steps])[of_row]
+    for day in distinct(days[marks != ""]):
+        own = days == day
+        second = own & (marks == max(marks[own]))
+        later |= second | (own & (numbers > numbers[second].max()))
+    columns = list(table.columns)
+    columns[column] = pa.chunked_array([pa.array(plain).take(of_row)])
+    return replace(table, columns=columns), later
+
+
+def refuse_unnamed_steps(table: Table, days: Ints, options: Options) -> None:
+    """Where a column of an unknown name numbers the rows of each date, it may count its steps, or its sites."""
+    if 2 * len(distinct(days)) > len(days):
+        return
+    searched = range(min(len(table.columns), SEARCHED_COLUMNS))
+    for column in searched:
+        texts = (other for other in searched if other != column and not table.holds_numbers(other))
+        part = _part_by_values(table, column)
+        if part is None or any(_goes_with(table, column, text) for text in texts):
+            continue
+        name = table.names[column]
+        keys = setting(options, "rename", {name: part})
+        as_sites = f" If they are sites, set {line(setting(options, 'rename', {name: 'site'}))}."
+        raise KeyNeededError(
+            f"{table.label}: its dates have no time of day, and {table.column_name(column)} numbers their rows. "
+            f"If those are the day's steps, set {line(keys)} in [data].{as_sites * (options.key in OUTPUT_KEYS)}",
+            keys,
+        )
+
+
+def _part_by_values(table: Table, column: int) -> str | None:
+    """The part that a column would be, if it holds each step of a day and nothing else: counted, or as in 1330."""
+    name, sample = table.names[column], table.sample(column)
+    if not name or words_of(name) & _NAMES_OF_SITES or not sample or not all(map(_STEP.fullmatch, sample)):
+        return None
+    steps = (_STEP.fullmatch(label) for label in table.labels(column)[0])
+    numbers = distinct(np.array([int(step["number"]) for step in steps if step]))
+    if not any(count <= len(numbers) <= count * 25 // 24 for count in PERIODS_A_DAY):
+        return None
+    if numbers[0] <= 1 and (np.diff(numbers) == 1).all():
+        return "period"
+    seconds = numbers // 100 * HOUR + numbers % 100 * MINUTE
+    return "hour" if (np.diff(seconds) == DAY // len(numbers)).all() else None
+
+
+def _goes_with(table: Table, column: int, text: int) -> bool:
+    """Whether each text has one number, as a site has beside its name."""
+    numbers, (names, groups) = table.labels(column)[1], table.labels(text)
+    return len(distinct(numbers * len(names) + groups)) == len(names)
