@@ -277,6 +277,33 @@ def test_a_workbook_notes_the_currency_of_each_sweep(files):
     ]
 
 
+def test_tables_to_read_name_the_currency_where_it_is_certain(files, capfd):
+    sql = "select sites, saving, pooled_cost_per_mwh, alone_cost / 1e6 as alone_cost from settlement"
+
+    def heading_and_notices(form):
+        capfd.readouterr()
+        export("windpool-results", sql, form, None)
+        printed = capfd.readouterr()
+        return " ".join(printed.out.splitlines()[2 if form == "tex" else 0].split()), printed.err
+
+    sweep_of("settlement", FILES | {"currency": "EUR"}, {}, name="bonn")
+    assert heading_and_notices("md") == (
+        r"| sites | saving (EUR) | pooled\_cost\_per\_mwh (EUR per MWh) | alone\_cost |",
+        "",
+    )
+    assert "saving (EUR) & " in heading_and_notices("tex")[0]
+    assert heading_and_notices("table") == (
+        "sites saving pooled_cost_per_mwh alone_cost",
+        "Money: saving in EUR, pooled_cost_per_mwh in EUR per MWh.\n",
+    )
+    assert heading_and_notices("csv") == ("sites,saving,pooled_cost_per_mwh,alone_cost", "")
+
+    sweep_of("settlement", FILES | {"currency": "NOK"}, {}, name="oslo")
+    heading, notices = heading_and_notices("md")
+    assert "EUR" not in heading
+    assert "The currency of saving differs by sweep: EUR in bonn; NOK in oslo." in notices
+
+
 def test_the_sample_files_overwrite_nothing(files):
     before = Path("sites.csv").read_bytes()
     with pytest.raises(windpool.InputError, match=r"sites\.csv would be overwritten"):

@@ -44,6 +44,22 @@ def column_notes(store: Objects, sql: str, names: Sequence[str]) -> list[ColumnN
     return sorted(notes, key=lambda note: (stored.index(note.column), note))
 
 
+def money_units(store: Objects, sql: str, names: Sequence[str]) -> tuple[dict[str, str], list[str]]:
+    """The unit of each column of money whose currency is certain, and a notice for each whose currency is not."""
+    by_column: dict[str, list[ColumnNote]] = {}
+    for note in column_notes(store, sql, names):
+        if note.money_unit:
+            by_column.setdefault(note.column, []).append(note)
+    certain, notices = {}, []
+    for column, notes in by_column.items():
+        if len({note.money_unit for note in notes}) > 1:
+            each = "; ".join(f"{note.money_unit} in {note.sweeps}" for note in notes)
+            notices.append(f"The currency of {column} differs by sweep: {each}.")
+        elif not notes[0].money_unit.startswith(_UNSTATED):
+            certain[column] = notes[0].money_unit
+    return certain, notices
+
+
 def _columns_of_named_tables(store: Objects, sql: str) -> Iterator[tuple[SweepView, str, Column]]:
     words = set(re.findall(r"\w+", sql.lower()))
     tables = {table: sweeps for table, sweeps in table_sweeps(store).items() if table in words}

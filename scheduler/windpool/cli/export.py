@@ -6,6 +6,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,7 +21,7 @@ from windpool.cli.workbook import write_workbook
 from windpool.output_files import PLAIN_TEXT, check_ending, ending, replacing
 from windpool.sweeps.query import answering
 from windpool_shared.errors import InputError
-from windpool_shared.store import open_store
+from windpool_shared.store import Objects, open_store
 
 _BATCH_ROWS = 10_000
 _BY_ENDING = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".xlsx": "xlsx", ".tex": "tex", ".md": "md"}
@@ -40,9 +41,24 @@ def export(location: str, sql: str | None, form: str | None, output: Path | None
 
             write_workbook(flat_result(result), column_notes(store, sql or "", result.columns), file)
         elif form in documents:
-            documents[form](flat_result(result), file)
+            units = _money_units(store, sql, result.columns)
+            headings = [f"{name} ({units[name]})" if name in units else name for name in result.columns]
+            documents[form](replace(flat_result(result), names=headings), file)
         else:
             streamed[form](result.to_arrow_reader(_BATCH_ROWS), file)
+            # Programs may read these headings, so they stay the columns' names.
+            if form == "table" and (units := _money_units(store, sql, result.columns)):
+                file.flush()
+                tell(f"Money: {', '.join(f'{name} in {unit}' for name, unit in units.items())}.")
+
+
+def _money_units(store: Objects, sql: str | None, names: list[str]) -> dict[str, str]:
+    from windpool.cli.column_notes import money_units
+
+    units, notices = money_units(store, sql or "", names)
+    for notice in notices:
+        tell(f"notice: {notice}")
+    return units
 
 
 def _format(given: str | None, output: Path | None) -> str:
