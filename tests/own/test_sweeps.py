@@ -216,6 +216,14 @@ def test_versions_that_disagree_on_a_type_can_be_queried_together():
     assert Path(windpool.open_sweep("second").report()).exists()
 
 
+def test_versions_that_disagree_on_letter_case_can_be_queried_together():
+    for name, result in {"first": "{'Cost': 1}", "second": "{'cost': 2.5}"}.items():
+        swept(f"def model(case): return {result}", name=name)
+    found = windpool.query("select sweep, cost from model where cost > 0 order by sweep")
+    assert found.to_numpy().tolist() == [["first", 1], ["second", 2.5]]
+    assert set(windpool.query()["table_name"]) == {"model", "sensitivity", "sites"}
+
+
 def test_a_frames_table_that_is_gone_is_a_fault():
     sweep = swept(VARIED, grid={"n": [2]})
     Path("windpool-results/tables/model_steps/sweep=model/data.parquet").unlink()

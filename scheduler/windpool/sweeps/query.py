@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LISTING = (
-    "select table_name, column_name, data_type from information_schema.columns order by table_name, ordinal_position"
+    "select table_name, column_name, data_type from information_schema.columns "
+    "where table_name not like '%/%' order by table_name, ordinal_position"
 )
 
 _NONE_YET = "The store has none yet: see windpool status. For a sweep that is under way, windpool collect makes them."
@@ -65,7 +66,7 @@ def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyRelati
     with duckdb.connect(config=settings) as connection:
         connection.execute("set enable_progress_bar = false")
         for table in wanted:
-            connection.register(table, table_dataset(store, table, tables[table]))
+            _register(connection, store, table, tables[table])
         try:
             if (result := connection.sql(sql)) is None:
                 raise InputError("SQL: the statement returns no rows, and changes no table. Write a SELECT.")
@@ -74,6 +75,19 @@ def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyRelati
             raise
         except (duckdb.Error, pa.ArrowException, OSError) as error:
             raise _explained(error, list(tables)) from None
+
+
+def _register(connection: duckdb.DuckDBPyConnection, store: Objects, table: str, sweeps: list[str]) -> None:
+    """Versions of a user's model may return `Cost` and `cost`. To SQL those are one column, and to Arrow two."""
+    dataset = table_dataset(store, table, sweeps)
+    if len({name.lower() for name in dataset.schema.names}) == len(dataset.schema):
+        connection.register(table, dataset)
+        return
+    parts = {f"{table}/{number}": sweep for number, sweep in enumerate(sweeps)}
+    for part, sweep in parts.items():
+        connection.register(part, table_dataset(store, table, [sweep]))
+    selects = ('select * from "{}"'.format(part.replace('"', '""')) for part in parts)
+    connection.sql(" union all by name ".join(selects)).create_view(table)
 
 
 def _explained(error: Exception, tables: list[str]) -> Exception:
