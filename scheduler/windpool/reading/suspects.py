@@ -53,7 +53,7 @@ def _meter_readings(dataset: Dataset) -> Iterator[Suspicion]:
     changes = np.diff(dataset.given["actual"].values[:, :_COUNTER_SAMPLE_STEPS], axis=1)
     rises, falls = (changes > 0).sum(axis=1), (changes < 0).sum(axis=1)
     counting = np.flatnonzero((rises >= _FEWEST_RISES) & (falls < _FALLS_A_RISE * rises))
-    if names := [dataset.sites.names[site] for site in counting]:
+    if names := [dataset.sites.names[site] for site in counting.tolist()]:
         notice = (
             f"Suspect: output seldom falls at {listed(names)}. If these are meter readings, give their differences."
         )
