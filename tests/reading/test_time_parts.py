@@ -78,3 +78,18 @@ def test_a_title_over_several_fields_does_not_pick_the_first():
     file = saved("Prices\n" + "".join(f"{one};{other}\n" for _, one, other in FRAME.itertuples()))
     with pytest.raises(InputError, match="the row has 2 fields, and the header 1"):
         read(file, "price", start="2024-01-30 00:00", step="1h")
+
+
+def test_a_file_that_ends_on_the_day_of_a_marked_hour():
+    frame, local = (one[:30] for one in around("2025-10-26"))
+    hours = [str(hour + 1) for hour in local.hour]
+    hours[27] += "X"
+    file = written({"Date": local.strftime("%Y-%m-%d"), "Hour": hours}, frame)
+    assert_same(read(file, timezone=BRUSSELS)[0], frame)
+
+
+@pytest.mark.parametrize("header", ["Year,Month,Hour", "Rok,Miesiąc,Pora"])
+def test_the_hours_of_each_months_typical_day_are_no_days(header):
+    rows = (f"2024,{month},{hour},{hour / 3:.2f}\n" for month in range(1, 13) for hour in range(1, 25))
+    with pytest.raises(InputError, match="holds no column of times"):
+        read(saved(f"{header},Alta\n{''.join(rows)}"))

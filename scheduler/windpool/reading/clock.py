@@ -121,6 +121,7 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
         starts = pc.if_else(pc.match_substring_regex(texts, r"^[^ ]+ [-–] \d\d?:[\d:]+$"), texts, starts)
         whole_intervals = not starts.equals(texts)
         starts = _with_closing_zone(starts, texts) if whole_intervals else starts
+        # 20240131 1:00 gets the 0 that its hour lacks.
         starts = pc.replace_substring_regex(starts, r"^(\d{8}[t_ ])(\d:)", r"\10\2")
         starts = pc.replace_substring_regex(starts, _COMPACT, r"\1-\2-\3 \4:\5:\6\7")
         starts = pc.replace_substring_regex(starts, r"(?: ::|:+)(z|[-+].*)?$", r"\1")

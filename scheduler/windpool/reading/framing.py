@@ -130,11 +130,11 @@ def _framed(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
     parted = (row for row in range((header or 0) + 1, body.first) if body.fits(head[row][body.anchor]))
     first = next(parted, body.first)
     if not body.dated:
-        trial = with_date_parts_named(_cut(table, head, header, first, Notes()), head[first:])
+        trial = with_date_parts_named(_cut(table, head, header, first, Notes()), head[first:], Notes())
         if lacks_times(trial, options):
             return [_untimed(sheet, head, first, notes)]
     table = _cut(table, head, header, first, notes, body.anchor)
-    table = table if body.dated else with_date_parts_named(table, head[first:])
+    table = table if body.dated else with_date_parts_named(table, head[first:], notes)
     tables = [without_foreign_rows(one, body, notes) for one in stacked(table, body, notes)]
     return [_with_legend(with_widths(one, sheet, notes)) for one in tables]
 

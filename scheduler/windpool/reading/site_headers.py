@@ -87,9 +87,8 @@ def known_columns(table: Table, options: Options, notes: Notes, series: Collecti
 
 def megawatts_a_unit(said: str) -> float | None:
     """By what a header, a row of units or the cells say of a capacity. The last unit that is named counts."""
-    units = re.findall(
-        r"(?<![a-z])([gmk]?w)(?:p|e|ac|dc|el|elec)?(?![a-z])", re.sub(r"(?<=[a-z])([kmg]w)$", r" \1", said)
-    )
+    spaced = re.sub(r"(?<=[a-z])([kmg]w)$", r" \1", said)
+    units = re.findall(r"(?<![a-z])([gmk]?w)(?:p|e|ac|dc|el|elec)?(?![a-z])", spaced)
     return _MW_A_UNIT[units[-1]] if units else None
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from windpool.reading import clock, words
 from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.notes import Notes
 from windpool.reading.spec import OUTPUT_KEYS, Options
 from windpool.reading.table import Table
 from windpool_shared.arrays import Flags, Ints, distinct
@@ -29,6 +30,10 @@ _PARTS = {
 }
 _STEP = re.compile(r"(?:(?:h|he|hr|hour|q|qh|sp|tp|period)[ _-]?)?(?P<number>\d{1,4}) ?(?P<mark>[abx*]?)", re.I)
 """A step of the day, such as 7, HE07 or 2X."""
+_DATE = ("year", "month", "day")
+_IN_ORDER = 0.98
+"""Of the rows, so many have the date of the last or the next. Taken for days, a typical day's hours have fewer."""
+_HOURS_A_DAY = DAY // HOUR
 _NAMES_OF_SITES = words.SITE | words.ANY_LABEL
 
 
@@ -43,11 +48,14 @@ def time_parts(names: Sequence[str]) -> dict[str, int]:
     return parts
 
 
-def with_date_parts_named(table: Table, head: Sequence[Sequence[str]]) -> Table:
+def with_date_parts_named(table: Table, head: Sequence[Sequence[str]], notes: Notes) -> Table:
     """A table that begins with a year, a month and a day, under other names or none. `head` is its first rows."""
     rows = [cells for cells in head if cells[0].isdecimal()]
-    if len(rows) < 2 or {"year", "month", "day"} <= set(time_parts(table.names)) or not _begin_with_dates(rows):
+    named = time_parts(table.names)
+    is_contradicted = any(column < len(_DATE) and _DATE[column] != part for part, column in named.items())
+    if len(rows) < 2 or set(_DATE) <= set(named) or is_contradicted or not _begin_with_dates(rows):
         return table
+    notes.add("its first three columns were taken for the year, the month and the day.", table.label)
     used = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
     names = list(table.names)
     if sum(map(bool, names)) <= 1:
@@ -55,14 +63,14 @@ def with_date_parts_named(table: Table, head: Sequence[Sequence[str]]) -> Table:
         names = [f"column {column + 1}" if column in used else "" for column in range(len(names))]
         if _counts_up_within_days(rows):
             names[3] = "period"
-    return replace(table, names=["year", "month", "day", *names[3:]])
+    return replace(table, names=[*_DATE, *names[3:]])
 
 
 def _begin_with_dates(rows: Sequence[Sequence[str]]) -> bool:
     if len(rows[0]) < 4 or not all(re.fullmatch(r"\d{4} \d\d? \d\d?", " ".join(cells[:3])) for cells in rows):
         return False
     days, sound = clock.civil_days(*np.array([cells[:3] for cells in rows], dtype=np.int64).T)
-    return bool(sound.all() and np.mean(np.isin(np.abs(np.diff(days)), (0, 1))) > 0.9)
+    return bool(sound.all() and np.mean(np.isin(np.abs(np.diff(days)), (0, 1))) > _IN_ORDER)
 
 
 def _counts_up_within_days(rows: Sequence[Sequence[str]]) -> bool:
@@ -87,7 +95,9 @@ def with_plain_steps(table: Table, column: int, days: Ints) -> tuple[Table, Flag
     for day in distinct(days[marks != ""]):
         own = days == day
         second = own & (marks == max(marks[own]))
-        later |= second | (own & (numbers > numbers[second].max()))
+        # Only a whole day of hours can be counted through. In any other, the rows' order tells the two apart.
+        if numbers[own].max() == _HOURS_A_DAY:
+            later |= second | (own & (numbers > numbers[second].max()))
     columns = list(table.columns)
     columns[column] = pa.chunked_array([pa.array(plain).take(of_row)])
     return replace(table, columns=columns), later

@@ -123,7 +123,7 @@ def _may_be_prices(table: Table, candidates: list[int]) -> list[int]:
         return bool(header & _NOT_A_PRICE or table.unit(column))
 
     prices = [column for column in candidates if not is_other(column)] or candidates
-    headers = {column: words_of(table.names[column]) for column in candidates}
+    headers = {column: words_of(table.names[column]) for column in prices}
     # Beside congestion, the price of energy is only one component of a nodal price.
     is_nodal = any("congestion" in header for header in headers.values())
     return [column for column in prices if not (is_nodal and headers[column] & _COMPONENTS)] or prices
