@@ -13,7 +13,7 @@ from windpool_shared.own.description import ModelDescription, OwnParameter
 from windpool_shared.schema import Count, Flag, Number, Parameters, SeasonText, parameter
 from windpool_shared.study import Study
 
-_SERIES = ("actual", "forecast", "demand", "price")
+CASE_SERIES = ("actual", "forecast", "demand", "price")
 _TYPES: dict[str, Any] = {"number": Number, "count": Count, "flag": Flag, "text": StrictStr}
 _COUNT_LIMITS = {"ge": -(2**53), "le": 2**53}
 _ASSUMED_SECONDS = 1.0
@@ -28,7 +28,7 @@ class OwnParameters(Parameters):
 
 
 def series_of(dataset: Dataset) -> tuple[str, ...]:
-    return tuple(name for name in _SERIES if name in dataset.series)
+    return tuple(name for name in CASE_SERIES if name in dataset.series)
 
 
 def own_study(description: ModelDescription) -> Study[Any]:

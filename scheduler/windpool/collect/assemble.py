@@ -33,16 +33,16 @@ def assemble_tables(view: SweepView, attempts: Attempts | None = None) -> None:
     schemas = {table: arrow_schema(columns) for table, columns in all_tables(view.study).items()}
     _write_answers(view, answers, schemas)
     del answers, attempts
-    _give_back_memory()
+    give_back_memory()
     with stage("making the derived tables"):
         for table, rows in derived_tables(view).items():
             with writing_table(view.store, table, view.record.name, schemas[table]) as writer:
                 writer.write_table(pa.Table.from_pylist(rows, schemas[table]))
     drop_other_tables(view.store, view.record.name, kept=schemas)
-    _give_back_memory()
+    give_back_memory()
 
 
-def _give_back_memory() -> None:
+def give_back_memory() -> None:
     """Arrow keeps what it has freed for itself, where NumPy cannot use it."""
     pa.default_memory_pool().release_unused()
 

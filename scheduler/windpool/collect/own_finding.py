@@ -12,6 +12,7 @@ from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Floats
 from windpool_shared.own.description import version_text
+from windpool_shared.own_study import series_of
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 
@@ -100,6 +101,6 @@ def _about(view: SweepView) -> Iterator[tuple[str, str]]:
         return
     text = f"{model.function} in {model.origin}, version {version_text(model.revision)}. {model.summary}".strip()
     text += " windpool cannot recheck it."
-    if series := [name for name in ("actual", "forecast", "demand", "price") if name in view.dataset.series]:
+    if series := series_of(view.dataset):
         text += f" It sees {listed(series)} for the whole period, so it is in-sample unless it holds days back itself."
     yield "What is the model?", text

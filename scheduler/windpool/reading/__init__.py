@@ -4,7 +4,8 @@ locate     which files a key names
 unpack     bytes, out of gzip and zip, within limits
 sources    sheets: rows and columns, from text (decode, delimited), workbooks, Parquet, frames and records; note_sheets
 framing    the table within a sheet (foreign_rows, widths), after `rename` and `where` (selecting) and affixes
-timing     its times: in columns (time_columns, clock), a row a day (day_rows), or none (untimed); and stated_zones
+timing     its times: in columns (time_columns, time_parts, clock), a row a day (day_rows), or none (untimed);
+           and stated_zones
 stamps     the interval of time that each row stands for (zones, calendar_steps)
 layout     which values belong to which site (value_columns, non_sites, issue_times)
 align      one regular series from all the pieces, in MW (units)

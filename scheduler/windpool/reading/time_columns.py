@@ -19,6 +19,7 @@ from windpool.reading.table import NoTableError, Table, is_text
 from windpool.reading.time_parts import (
     PERIODS_A_DAY,
     SEARCHED_COLUMNS,
+    has_date,
     refuse_unnamed_steps,
     time_parts,
     with_plain_steps,
@@ -53,7 +54,7 @@ def read_times(table: Table, options: Options, notes: Notes) -> Times:
         issues = deadlines_in(table, options)
         of_steps = {column: one for column, one in dated.items() if column not in issues}
         times = _from_stamps(table, of_steps or dated, notes)
-    elif {"year", "month", "day"} <= set(parts):
+    elif has_date(parts):
         columns = [parts[part] for part in ("day", "month", "year")]
         days, sound = clock.civil_days(*(_whole_numbers(table, column, options, notes) for column in reversed(columns)))
         if not sound.all():

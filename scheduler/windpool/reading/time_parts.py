@@ -1,7 +1,7 @@
 """Columns that hold one part of a time each, such as the year or the hour: told by their names, or by their values."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -48,12 +48,16 @@ def time_parts(names: Sequence[str]) -> dict[str, int]:
     return parts
 
 
+def has_date(parts: Collection[str]) -> bool:
+    return all(part in parts for part in _DATE)
+
+
 def with_date_parts_named(table: Table, head: Sequence[Sequence[str]], notes: Notes) -> Table:
     """A table that begins with a year, a month and a day, under other names or none. `head` is its first rows."""
     rows = [cells for cells in head if cells[0].isdecimal()]
     named = time_parts(table.names)
     is_contradicted = any(column < len(_DATE) and _DATE[column] != part for part, column in named.items())
-    if len(rows) < 2 or set(_DATE) <= set(named) or is_contradicted or not _begin_with_dates(rows):
+    if len(rows) < 2 or has_date(named) or is_contradicted or not _begin_with_dates(rows):
         return table
     notes.add("its first three columns were taken for the year, the month and the day.", table.label)
     used = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]

@@ -13,7 +13,7 @@ from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, is_number, rows_named
 from windpool.reading.time_columns import Times
-from windpool.reading.time_parts import SEARCHED_COLUMNS, time_parts
+from windpool.reading.time_parts import SEARCHED_COLUMNS, has_date, time_parts
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, words_of
@@ -31,7 +31,7 @@ class UntimedError(NoTableError):
 
 def lacks_times(table: Table, options: Options) -> bool:
     """Whether nothing in a table could be a date. Hours or row numbers alone are none."""
-    if {"year", "month", "day"} <= set(time_parts(table.names)):
+    if has_date(time_parts(table.names)):
         return False
     if any(pa.types.is_timestamp(column.type) for column in table.columns):
         return False

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 from importlib import metadata
 
 import numpy as np
-import pyarrow as pa
 
+from windpool.collect.assemble import give_back_memory
 from windpool.collect.attempts import StoredAttempts
 from windpool.progress import stage
 from windpool.study_file.checking import CheckedStudy
@@ -48,7 +48,7 @@ def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
     except DeniedError as error:
         raise InputError(f"--store: {error}") from None
     # What reading the files has freed would otherwise stay with this process while the solver processes grow.
-    pa.default_memory_pool().release_unused()
+    give_back_memory()
     return stored
 
 

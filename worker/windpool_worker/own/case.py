@@ -10,7 +10,7 @@ from windpool_shared.arrays import Ints
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window, window
-from windpool_shared.own_study import OwnParameters, series_of
+from windpool_shared.own_study import CASE_SERIES, OwnParameters, series_of
 from windpool_shared.times import HOUR, parse_duration
 from windpool_worker.own.solves import NoSolutionError, Solves
 
@@ -102,7 +102,7 @@ class Case:
 
     def lacking_series(self) -> list[str]:
         """Those that the function asked for, and got None."""
-        return [name for name in ("actual", "forecast", "demand", "price") if self.__dict__.get(name, 0) is None]
+        return [name for name in CASE_SERIES if self.__dict__.get(name, 0) is None]
 
     def _by_site(self, name: str) -> "pd.DataFrame | None":
         import pandas as pd
