@@ -20,7 +20,7 @@ spec:
       containers:
         - name: worker
           # Push the image of deploy/Dockerfile to your registry, and name it here.
-          image: registry.example/windpool:0.1.0
+          image: registry.example/windpool:0.2.0
           args: [worker]
           envFrom:
             - secretRef: { name: windpool }
