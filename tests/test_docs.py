@@ -33,7 +33,7 @@ def blocks(name, language):
 
 def test_the_layouts_all_say_the_same():
     Path("output").mkdir()
-    for name, text in blocks("data.md", "csv"):
+    for name, text in [block for doc in ("data.md", "sites.md", "weather.md") for block in blocks(doc, "csv")]:
         Path(name).write_text(text, encoding="utf-8")
     wide = read("wide.csv")[0]
     assert wide.shape == (4, 2)

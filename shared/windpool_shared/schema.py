@@ -121,7 +121,7 @@ class OutsideSetupError(Exception):
 
 
 class Parameters(BaseModel):
-    """The settings that every study takes. A released default never changes: scenario ids rest on that."""
+    """The settings that every study takes."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

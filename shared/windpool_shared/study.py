@@ -15,13 +15,18 @@ from windpool_shared.own.description import ModelDescription
 from windpool_shared.schema import Column, P, Parameters, parameter_columns
 
 NOT_IN_IDS = "time_limit"
+CORRECTION = "correction"
+
+
+def no_correction(parameters: Parameters) -> int:
+    return 0
 
 
 @dataclass(frozen=True)
 class Study(Generic[P]):
     name: str
     revision: int
-    """Raised whenever a change to the model can change an answer, so that stored answers are not reused."""
+    """Raised when a change to the model can change any answer, so that stored answers are not reused."""
     parameters: type[P]
     series: tuple[str, ...]
     """The keys of [data] that the study cannot do without."""
@@ -36,7 +41,7 @@ class Study(Generic[P]):
     proof: tuple[Column, ...]
     """What is stored with each answer so that its bound can be rechecked without a solver."""
     complete: Callable[[P, Dataset], P]
-    """Fills in the defaults that depend on the data."""
+    """Fills in the defaults that depend on the data. `model_fields_set` tells what the study file has stated."""
     check: Callable[[Sequence[P], Dataset, GapPolicy], list[str]]
     """Given one scenario of each set-up, returns notices, or raises InputError if the data cannot serve them."""
     expected_seconds: Callable[[P, Dataset], float]
@@ -65,6 +70,10 @@ class Study(Generic[P]):
     """The scenarios that one combination of settings stands for."""
     make_ahead: Callable[[P, Dataset], object] | None = None
     """Makes what a set-up puts in `dataset.cache`, before any worker starts, so that it is made only once."""
+    correction: Callable[[P], int] = no_correction
+    """A revision for only some scenarios: those whose answers a change corrects. All others keep their ids."""
+    first_defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The defaults that parameters were first released with, where those have changed. Ids leave out these instead."""
     own: ModelDescription | None = None
     """Set if the study is a user's function."""
 
@@ -82,13 +91,16 @@ class Study(Generic[P]):
             for name, value in parameters.model_dump(mode="json").items()
             if value != defaults[name] and name != NOT_IN_IDS
         }
+        if correction := self.correction(parameters):
+            chosen[CORRECTION] = correction
         return short_digest(self.id_text(data_digest, chosen).encode())
 
     def id_text(self, data_digest: str, chosen: Mapping[str, Any]) -> str:
         return json.dumps([self.name, self.revision, data_digest, chosen], sort_keys=True)
 
     def defaults(self) -> Mapping[str, Any]:
-        return _defaults(self.parameters)
+        """Return the value of each parameter that ids leave out."""
+        return {**_defaults(self.parameters), **self.first_defaults}
 
 
 @cache

@@ -199,8 +199,8 @@ def read(inputs, key="actual", sites=None, **keys):
     return pd.DataFrame(series.values.T, times, list(found.sites)), "\n".join(notes.lines())
 
 
-def loaded(**keys):
-    return load_data(DataSpec(**keys), Path())
+def loaded(ordered=False, **keys):
+    return load_data(DataSpec(**keys), Path(), ordered)
 
 
 def lines_in(message):

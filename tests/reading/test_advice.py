@@ -5,7 +5,8 @@ import ast
 import numpy as np
 import pytest
 
-from tests.reading.advice_cases import CASES
+from tests.reading.advice import files, gaps, sites, weather  # noqa: F401  Each adds its cases.
+from tests.reading.advice.trials import CASES
 from tests.reading.forms import lines_in
 from tests.reading.suggestions import suggestions, suggestions_in
 from windpool_shared.errors import InputError
@@ -16,7 +17,7 @@ def untried(found, cases):
 
 
 def test_every_message_that_suggests_a_key_has_a_case():
-    assert untried(suggestions(), CASES) == [], "Add a case to advice_cases.py."
+    assert untried(suggestions(), CASES) == [], "Add a case in tests/reading/advice/."
 
 
 def test_a_message_without_a_case_is_found():

@@ -80,9 +80,10 @@ def python_facts():
 def key_facts(prefix, model):
     for name, field in model.model_fields.items():
         yield f"{prefix}{name}", "required" if field.is_required() else field.default
-        if typing.get_origin(field.annotation) is typing.Literal:
-            for word in typing.get_args(field.annotation):
-                yield f"{prefix}{name} = {word}", True
+        for kind in (field.annotation, *typing.get_args(field.annotation)):
+            if typing.get_origin(kind) is typing.Literal:
+                for word in typing.get_args(kind):
+                    yield f"{prefix}{name} = {word}", True
 
 
 def other_values(name, field):

@@ -40,9 +40,8 @@ def test_an_old_sweep_verifies_reports_and_is_not_solved_again(archive, name):
     view, before = sweep._view(), dict(sweep.tables)
     assert sweep.verify() == []
     plan = windpool.plan(f"{name}.toml")
-    is_corrected = view.record.revision != view.study.revision
-    assert view.study.name in CORRECTED or not is_corrected
-    assert plan.new == (plan.scenarios if is_corrected else 0)
+    assert view.study.name in CORRECTED or not view.is_superseded
+    assert plan.new == (plan.scenarios if view.is_superseded else 0)
     assert Path(sweep.report()).exists()
     assert sweep.verify() == []
     for table in before.keys() - outputs_of(view.study).corrected:

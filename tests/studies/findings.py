@@ -3,7 +3,7 @@
 from unittest import mock
 
 import windpool
-from windpool.collect.outputs import outputs_of
+from windpool.collect import outputs
 from windpool.dispatch import local
 from windpool.report.figures import sweep_figures
 from windpool_worker.runtime.catalogue import Catalogue
@@ -20,8 +20,7 @@ def run_here(study, **options):
 
 
 def finding_of(sweep):
-    view = sweep._view()
-    return outputs_of(view.study).finding(view)
+    return outputs.finding_of(sweep._view())
 
 
 def figures_of(sweep):

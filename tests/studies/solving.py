@@ -36,7 +36,7 @@ def objections(study, data, found, **settings):
     """What `verify` says of an answer, once it has been through the store's schema."""
     parameters, study = completed(study, data, **settings), find_study(study)
     [row] = attempt_table(study, [attempt_row("", parameters, found, "highs", 0.0)]).to_pylist()
-    row |= {table: row[table] or [] for table in study.details} | {"revision": study.revision}
+    row |= {table: row[table] or [] for table in study.details}
     try:
         return list(find_outputs(study.name).recheck(data)(parameters, row))
     except UnsoundError as error:

@@ -8,6 +8,7 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from windpool.cli.terminal import say, table_text, tell
+from windpool.collect.finding import SUPERSEDED
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.settings import connect
 from windpool.sweeps.status import COLUMNS, sweep_status
@@ -126,6 +127,9 @@ def print_verdict(location: str, sweep: str) -> int:
     if view.study.own:
         checked += "checked for sound hashes, and for tables that hold what the function returned"
         say("windpool cannot recheck a model of your own: its answers are taken as it gave them.")
+    elif view.is_superseded:
+        checked += "checked for sound hashes, and for tables that hold the stored answers"
+        say(SUPERSEDED)
     else:
         checked += "rechecked against the data"
     if not verdict.faults:

@@ -8,7 +8,7 @@ import pyarrow as pa
 from windpool.cli.terminal import say, table_text
 from windpool.collect.finding import Finding
 from windpool.collect.money import Money
-from windpool.collect.outputs import Outputs, all_tables, number_formats, outputs_of
+from windpool.collect.outputs import Outputs, all_tables, finding_of, number_formats, outputs_of
 from windpool.collect.view import SweepView
 from windpool.progress import stage
 from windpool_shared.phrases import listed
@@ -21,7 +21,7 @@ _WIDEST = 110
 def print_results(view: SweepView) -> None:
     outputs = outputs_of(view.study)
     with stage("working out the finding"):
-        finding = outputs.finding(view)
+        finding = finding_of(view)
     _print_table(view, outputs)
     _print_finding(finding)
 

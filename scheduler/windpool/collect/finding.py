@@ -3,6 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+SUPERSEDED = (
+    "An earlier release solved this sweep, by a rule that has since been corrected. "
+    "Run the study file again before you rely on its numbers."
+)
+
 
 @dataclass(frozen=True)
 class Finding:

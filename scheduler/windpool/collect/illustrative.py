@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from windpool.collect.money import Money
 from windpool.collect.scenarios import given
 from windpool.collect.view import Row, SweepView
-from windpool.reading.spec import PRICE_KEYS
+from windpool_shared.data.dataset import PRICE_KEYS
 from windpool_shared.phrases import listed
 from windpool_shared.schema import illustrative_costs
 

@@ -2,14 +2,14 @@
 
 import importlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from windpool.collect import sensitivity, sites
-from windpool.collect.finding import Finding
+from windpool.collect.finding import SUPERSEDED, Finding
 from windpool.collect.gallery import Gallery
 from windpool.collect.own_finding import own_finding
 from windpool.collect.traces import Figure
@@ -41,7 +41,7 @@ class Outputs:
     recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[str]]]
     """Makes the function that finds the faults in one scenario's row, given its parameters. It uses no solver.
 
-    The row also has the detail tables, `proof`, and the `revision` of the study that solved it.
+    The row also has the detail tables, and `proof`.
     """
     screen: Callable[[Dataset], Callable[[pa.Table], Flags]] | None = None
     """Makes the function that rechecks many stored rows at once, in columns, and flags those that it proves sound.
@@ -86,6 +86,12 @@ def _own_outputs(study: Study[Any]) -> Outputs:
         recheck=lambda dataset: lambda parameters, row: (),
         screen=lambda dataset: lambda stored: np.ones(len(stored), dtype=bool),
     )
+
+
+def finding_of(view: SweepView) -> Finding:
+    """Return the study's finding, which a superseded sweep opens with an alarm."""
+    finding = outputs_of(view.study).finding(view)
+    return replace(finding, alarms=[SUPERSEDED, *finding.alarms]) if view.is_superseded else finding
 
 
 def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:

@@ -19,7 +19,7 @@ from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import read_table
 from windpool_shared.studies import find_study
-from windpool_shared.study import Study
+from windpool_shared.study import Study, no_correction
 
 if TYPE_CHECKING:
     from windpool.reading.suspects import Suspicion
@@ -63,6 +63,21 @@ class SweepView:
     @cached_property
     def scenarios(self) -> ScenarioList:
         return self.record.listed(self.store)
+
+    @cached_property
+    def is_superseded(self) -> bool:
+        """Whether an earlier release solved this sweep, by a rule that has since been corrected."""
+        study = self.study
+        if self.record.revision != study.revision:
+            return True
+        if study.correction is no_correction:
+            return False
+        for part in self.scenarios.parts():
+            for scenario, text in zip(*(column.to_pylist() for column in part.columns), strict=True):
+                parameters = study.parameters.model_validate_json(text)
+                if study.correction(parameters) and study.scenario_id(parameters, self.record.data) != scenario:
+                    return True
+        return False
 
     def free_parameters(self) -> list[str]:
         """Those that can tell its scenarios apart."""

@@ -12,5 +12,5 @@ align      one regular series from all the pieces, in MW (units)
 series     all of the above for one key; outputs joins those of the sites, and load all keys
 
 A message that asks for a key offers it as a line to paste (advice), and init writes those that are sure (guessing).
-Each such message needs a case in tests/reading/advice_cases.py, which follows it.
+Each such message needs a case in tests/reading/advice/, which follows it.
 """

@@ -11,6 +11,7 @@ from windpool.reading.series import ReadSeries
 from windpool.reading.spec import ALL_FILES, DataSpec
 from windpool.reading.units import IN_POWER
 from windpool_shared.arrays import Flags, Floats
+from windpool_shared.data.dataset import with_stand_ins
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed
@@ -25,7 +26,10 @@ _PLAUSIBLE_PEAKS = (0.05, 2.0)
 
 
 def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: DataSpec, notes: Notes) -> Sites:
-    """Divide the series in place, and return the sites with the capacities that were used."""
+    """Divide the series in place by the capacities that are given, and return the sites with stand-ins for the rest.
+
+    An unrated site's output stays in MW, since its stand-in depends on the days that a decision may see.
+    """
     peaks = {key: np.fmax.reduce(one.series.values, axis=1) for key, one in read.items()}
     for key, highest in peaks.items():
         if len(empty := np.flatnonzero(np.isnan(highest)).tolist()):
@@ -35,34 +39,34 @@ def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: Data
             )
     in_megawatts = [key for key, one in read.items() if one.unit != "pu"]
     given = ~np.isnan(sites.capacity_mw)
-    capacity = _capacities(sites, {key: peaks[key] for key in in_megawatts}, notes)
+    rated = _with_capacities(sites, read, notes)
+    capacity = rated.capacity_mw
+    lowest = {key: np.fmin.reduce(one.series.values, axis=1) for key, one in read.items()}
     for key in in_megawatts:
-        read[key].series.values[:] /= capacity[:, None]
-        peaks[key] = peaks[key] / capacity
+        read[key].series.values[:] /= np.where(given, capacity, 1.0)[:, None]
+        peaks[key], lowest[key] = peaks[key] / capacity, lowest[key] / capacity
     for key, one in read.items():
-        lowest = np.fmin.reduce(one.series.values, axis=1)
-        if np.maximum(peaks[key], -lowest).max() > _MOST_OVER_CAPACITY:
-            raise InputError(_out_of_range(key, read, peaks, lowest, sites.capacity_mw, spec))
-        _note_range(key, one, peaks[key], lowest, given | (key not in in_megawatts), notes)
+        if np.maximum(peaks[key], -lowest[key]).max() > _MOST_OVER_CAPACITY:
+            raise InputError(_out_of_range(key, read, peaks, lowest[key], sites.capacity_mw, spec))
+        _note_range(key, one, peaks[key], lowest[key], given | (key not in in_megawatts), notes)
     if "actual" in in_megawatts:
         alike = [key for key in in_megawatts if not read[key].unit_stated and peaks[key].max() > _LEAST_OF_CAPACITY]
         _note_size(read["actual"], capacity, given, alike, spec, notes)
-    return replace(sites, capacity_mw=capacity)
+    return rated
 
 
-def _capacities(sites: Sites, peaks_mw: Mapping[str, Floats], notes: Notes) -> Floats:
-    capacity = sites.capacity_mw.copy()
-    blank = np.isnan(capacity)
-    if not peaks_mw or not blank.any():
-        return capacity
-    if "actual" not in peaks_mw:
-        raise InputError("[data] sites: with actual in pu and forecast not, every site needs its capacity_mw.")
-    # A site that never produces has no scale of its own: its forecast's will do, or any.
-    for peaks in [*peaks_mw.values(), np.ones(len(sites))]:
-        capacity = np.where(np.isnan(capacity) & (peaks > 0), peaks, capacity)
-    names = listed(sites.names[site] for site in np.flatnonzero(blank).tolist())
-    notes.add(f"No capacity_mw is given for {names}: the highest actual output stands in for it.")
-    return capacity
+def _with_capacities(sites: Sites, read: Mapping[str, ReadSeries], notes: Notes) -> Sites:
+    """Return the sites with the highest output in place of each blank capacity, unless all output is in pu."""
+    blank = [sites.names[site] for site in np.flatnonzero(np.isnan(sites.capacity_mw)).tolist()]
+    in_shares = [key for key, one in read.items() if one.unit == "pu"]
+    if not blank or len(in_shares) == len(read):
+        return sites
+    if in_shares:
+        raise InputError(f"[data] sites: with only {in_shares[0]} in pu, every site needs its capacity_mw.")
+    notes.add(f"No capacity_mw is given for {listed(blank)}: the highest actual output stands in for it.")
+    output = {key: one.series for key, one in read.items()}
+    everything = [(one.start, one.end) for one in output.values()]
+    return with_stand_ins(replace(sites, unrated_names=frozenset(blank)), output, everything)
 
 
 def _out_of_range(
@@ -78,8 +82,9 @@ def _out_of_range(
     values = one.series.values[site]
     step = int(np.nanargmax(np.abs(values)))
     has_capacity = one.unit == "pu" or not np.isnan(given_mw[site])
+    times = peaks[key][site] if values[step] > 0 else lowest[site]
     fault = (
-        f"[data] {key}: in {one.origin}, {one.sites[site]} reaches {values[step]:.4g} times its "
+        f"[data] {key}: in {one.origin}, {one.sites[site]} reaches {times:.4g} times its "
         f"{'capacity' if has_capacity else 'highest actual output'}, at "
         f"{format_instant(one.series.start + step * one.series.step)} (UTC, or as stamped)."
     )

@@ -15,9 +15,9 @@ from windpool.reading.notes import Notes
 from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, without
 from windpool.reading.series import ReadSeries, read_series
 from windpool.reading.sites_table import read_sites
-from windpool.reading.spec import OUTPUT_KEYS, DataSpec
+from windpool.reading.spec import DataSpec
 from windpool.reading.untimed import UntimedError
-from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key

@@ -15,14 +15,14 @@ from windpool.reading.locate import SITE, site_pattern
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
 from windpool.reading.selecting import new_name
-from windpool.reading.spec import OUTPUT_KEYS, Options
+from windpool.reading.spec import Options
 from windpool.reading.stamps import Intervals, read_intervals
 from windpool.reading.table import Table, blank, is_number
 from windpool.reading.time_columns import Times
 from windpool.reading.timing import timed
 from windpool.reading.value_columns import holds_codes, listed_columns, value_column
 from windpool_shared.arrays import Floats, Ints, distinct
-from windpool_shared.data.dataset import MAX_SITES
+from windpool_shared.data.dataset import MAX_SITES, OUTPUT_KEYS
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, tidy_name, words_of
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,10 +13,11 @@ from windpool.reading.advice import ReadingFaults
 from windpool.reading.currency import settled_currency
 from windpool.reading.locate import origin_of
 from windpool.reading.notes import Notes
-from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, PRICE_KEYS, DataSpec
+from windpool.reading.spec import ALL_FILES, DataSpec
 from windpool.reading.suspects import suspects
-from windpool_shared.data.dataset import MAX_VALUES, OUTCOME_KEYS, Dataset, Labelled, Series
-from windpool_shared.data.gaps import LONGEST_BRIDGED, interpolate
+from windpool_shared.data.dataset import MAX_VALUES, OUTCOME_KEYS, OUTPUT_KEYS, PRICE_KEYS, Dataset, Labelled, Series
+from windpool_shared.data.filling import HOLD, Fill, fill_gaps
+from windpool_shared.data.gaps import LONGEST_BRIDGED
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.summary import US_DOLLARS, DataSummary, SeriesSummary
 from windpool_shared.errors import InputError
@@ -74,9 +74,7 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
             raise InputError(f"[data] forecast: the lag must be a whole number of the output's steps of {step}.")
     if sum(one.values.size for one in series.values()) > MAX_VALUES:
         raise InputError(f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years.")
-    if spec.gaps == "interpolate" or (ordered and spec.gaps == "auto"):
-        _interpolate(series, math.inf if spec.gaps == "interpolate" else LONGEST_BRIDGED, notes)
-    dataset = Dataset(sites, series, spec.zone, lag, files.tables)
+    dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=_fills(series, spec, ordered, notes))
     _note_zones(spec, read, notes)
     _note_unused_start(spec, notes)
     currency = _currency(spec, read, notes)
@@ -133,11 +131,31 @@ def _bundled(spec: DataSpec, notes: Notes) -> tuple[Sites, dict[str, Series]]:
     return synthetic.make_fleet(spec.count, spec.years, spec.seed)
 
 
-def _interpolate(series: dict[str, Series], most_seconds: float, notes: Notes) -> None:
+def _fills(series: dict[str, Series], spec: DataSpec, ordered: bool, notes: Notes) -> dict[str, Fill]:
+    """Choose how each series' gaps are filled, and note how many values that makes up."""
+    fills = {}
     for key, one in series.items():
-        filled, longest = interpolate(one, most_seconds)
-        if filled:
-            notes.add(f"{key}: interpolated {counted(filled, 'value')}, over up to {format_duration(longest)}.")
+        fill = _fill_of(key, one, spec, ordered)
+        if not fill or not (missing := np.isnan(one.values)).any():
+            continue
+        if (filled := missing & ~np.isnan(fill_gaps(one.values, fill))).any():
+            fills[key] = fill
+            edges = np.flatnonzero(np.diff(filled, axis=1, prepend=False, append=False))
+            longest = format_duration(int((edges[1::2] - edges[::2]).max()) * one.step)
+            how = "held the price before for" if fill == HOLD else "interpolated"
+            notes.add(f"{key}: {how} {counted(int(filled.sum()), 'value')}, over up to {longest}.")
+    return fills
+
+
+def _fill_of(key: str, series: Series, spec: DataSpec, ordered: bool) -> Fill:
+    """A price jumps from step to step, so its neighbours tell nothing of it, and `auto` never bridges one."""
+    if key in spec.held_prices:
+        return HOLD
+    if spec.gap_policy == "interpolate":
+        return series.steps
+    if spec.gap_policy == "auto" and ordered and key not in PRICE_KEYS:
+        return LONGEST_BRIDGED // series.step
+    return 0
 
 
 def _note_zones(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> None:

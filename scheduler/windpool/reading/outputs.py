@@ -12,7 +12,8 @@ from windpool.reading.notes import Notes
 from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, without
 from windpool.reading.series import MissingSeriesError, ReadSeries, read_series
 from windpool.reading.sites_table import read_sites, rows_to_keep
-from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, DataSpec
+from windpool.reading.spec import ALL_FILES, DataSpec
+from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key

@@ -21,10 +21,15 @@ def read_fleet(kinds: Sequence[str], demand_area: str | None) -> tuple[Sites, di
     buses = {bus["Bus ID"]: bus for bus in _records("bus.csv")}
     plants = [plant | buses[plant["Bus ID"]] for plant in _records("gen.csv") if plant["Unit Type"].lower() in kinds]
     labels = {"site": "GEN UID", "area": "Area", "bus": "Bus ID"}
+    capacity_mw, latitude, longitude = (
+        np.array([float(plant[column]) for plant in plants]) for column in ("PMax MW", "lat", "lng")
+    )
     sites = Sites(
         {name: [plant[column] for plant in plants] for name, column in labels.items()}
         | {"kind": [plant["Unit Type"].lower() for plant in plants]},
-        *(np.array([float(plant[column]) for plant in plants]) for column in ("PMax MW", "lat", "lng")),
+        capacity_mw,
+        latitude,
+        longitude,
     ).in_name_order()
     series = {
         name: _series([f"{kind.upper()}/{run}_{kind}.csv" for kind in set(kinds)], sites.names)

@@ -10,9 +10,10 @@ from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.clock import looks_like_date
 from windpool.reading.deadlines import deadline_of
 from windpool.reading.notes import Notes
-from windpool.reading.spec import ALL_FILES, OUTPUT_KEYS, TABLE_KEYS, DataSpec, Options
+from windpool.reading.spec import ALL_FILES, TABLE_KEYS, DataSpec, Options
 from windpool.reading.table import Table, is_number
 from windpool_shared.arrays import Floats, Ints, distinct
+from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, tidy_name, words_of
 

@@ -17,11 +17,11 @@ from windpool.reading.patterns import separating_pattern
 from windpool.reading.selecting import new_name
 from windpool.reading.sheet import Sheet
 from windpool.reading.sources import file_sheets, frame_sheet
-from windpool.reading.spec import OUTPUT_KEYS, Options
+from windpool.reading.spec import Options
 from windpool.reading.summing import as_parts, summed
 from windpool.reading.table import NoTableError
 from windpool.reading.units import unit_of_all
-from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, Series
+from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, OUTPUT_KEYS, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, name_key, quoted, suggestion
 

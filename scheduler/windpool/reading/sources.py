@@ -17,8 +17,9 @@ from windpool.reading.note_sheets import with_notes_beside
 from windpool.reading.notes import Notes
 from windpool.reading.records import split_records
 from windpool.reading.sheet import Sheet, check_size
-from windpool.reading.spec import OUTPUT_KEYS, Options
+from windpool.reading.spec import Options
 from windpool.reading.unpack import Content, unpack
+from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, words_of
 

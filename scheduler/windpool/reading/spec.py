@@ -5,21 +5,20 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias, cast, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
 
 from windpool.reading.currency import currency_code
 from windpool.reading.inline import inline_table
-from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, MAX_VALUES, OUTCOME_KEYS
+from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, MAX_VALUES, OUTCOME_KEYS, OUTPUT_KEYS, PRICE_KEYS
+from windpool_shared.data.filling import HOLD
 from windpool_shared.data.gaps import GapPolicy
 from windpool_shared.phrases import counted, quoted, suggestion
 from windpool_shared.times import HOURS_A_YEAR, parse_day, parse_duration, parse_zone
 
 _STAND_INS = ("moments", "weather")
 _OF_SOME_STUDIES = (*_STAND_INS, *OUTCOME_KEYS, *IMBALANCE_KEYS, "fuel_price", "power_curve")
-OUTPUT_KEYS = ("actual", "forecast")
-PRICE_KEYS = ("price", *IMBALANCE_KEYS, "fuel_price")
 FILE_KEYS = (*OUTPUT_KEYS, "demand", "price", "sites", *_OF_SOME_STUDIES)
 UNITS = ("MW", "kW", "MWh", "kWh", "pu", "W", "Wh", "GW", "GWh")
 ALL_FILES = ""
@@ -144,6 +143,20 @@ def _zones(value: object) -> str | dict[str, str] | None:
     return {key: _zone(name) for key, name in value.items()}
 
 
+def _gaps(value: object) -> str | dict[str, str]:
+    """One policy for all series, or a table with that as `default` and the prices to hold."""
+    policy = _one_of(*get_args(GapPolicy))
+    example = f'gaps = {{ {DEFAULT} = "auto", price = "{HOLD}" }}'
+    if value == HOLD:
+        raise ValueError(f"only prices are held. Name each, as in {example}.")
+    if not isinstance(value, Mapping):
+        return policy(value)
+    for key, word in value.items():
+        if key != DEFAULT and (key not in PRICE_KEYS or word != HOLD):
+            raise ValueError(f"{key} = {quoted(word)} will not do. A table names the prices to hold, as in {example}.")
+    return {key: policy(word) if key == DEFAULT else HOLD for key, word in value.items()}
+
+
 Inputs: TypeAlias = Annotated[tuple[Any, ...], BeforeValidator(_inputs)]
 
 
@@ -217,7 +230,7 @@ class DataSpec(BaseModel):
     where: Annotated[dict[str, dict[str, tuple[str, ...]]], _by_column(_cell_values, '{ COLUMN = "VALUE" }')] = {}
     rename: Annotated[dict[str, dict[str, str]], _by_column(_text, '{ THEIRS = "ours" }')] = {}
     timezone: Annotated[str | dict[str, str] | None, BeforeValidator(_zones)] = None
-    gaps: GapPolicy = "auto"
+    gaps: Annotated[GapPolicy | dict[str, str], BeforeValidator(_gaps)] = "auto"
     currency: Annotated[str, BeforeValidator(currency_code)] | None = None
     """A label for all money. It is no part of the data set, so that it changes no hash and no scenario's id."""
 
@@ -227,6 +240,15 @@ class DataSpec(BaseModel):
         if isinstance(self.timezone, dict):
             return self.timezone.get(DEFAULT) or self.timezone.get("actual") or self.timezone.get("weather")
         return self.timezone
+
+    @property
+    def gap_policy(self) -> GapPolicy:
+        return cast(GapPolicy, self.gaps.get(DEFAULT, "auto")) if isinstance(self.gaps, dict) else self.gaps
+
+    @property
+    def held_prices(self) -> list[str]:
+        """The keys of the prices whose gaps take the price before."""
+        return [key for key in self.gaps if key != DEFAULT] if isinstance(self.gaps, dict) else []
 
     @property
     def file_keys(self) -> list[str]:

@@ -112,7 +112,7 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
     if hours < 4 * _MOST_SHIFT_HOURS:
         return
     start += ((end - start) // HOUR - hours) // 2 * HOUR
-    actual, forecast = (_with_fleet(dataset.given[name], start, hours) for name in ("actual", "forecast"))
+    actual, forecast = (_with_fleet(dataset.series[name], start, hours) for name in ("actual", "forecast"))
     reach = _MOST_SHIFT_HOURS
     shifts = sorted(range(-reach, reach + 1), key=abs)
     misfit = np.array(

@@ -10,9 +10,10 @@ import pyarrow as pa
 from windpool.reading import clock, words
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.notes import Notes
-from windpool.reading.spec import OUTPUT_KEYS, Options
+from windpool.reading.spec import Options
 from windpool.reading.table import Table
 from windpool_shared.arrays import Flags, Ints, distinct
+from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.phrases import name_key, words_of
 from windpool_shared.times import DAY, HOUR, MINUTE
 

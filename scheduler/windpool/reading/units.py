@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.layout import Piece
-from windpool.reading.spec import OUTPUT_KEYS, DataSpec, Options
+from windpool.reading.spec import DataSpec, Options
+from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.times import HOUR

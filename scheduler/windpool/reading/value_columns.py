@@ -10,9 +10,9 @@ from windpool.reading.currency import stated_currencies
 from windpool.reading.locate import SITE
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import Numbers
-from windpool.reading.spec import OUTPUT_KEYS, Options
+from windpool.reading.spec import Options
 from windpool.reading.table import Table
-from windpool_shared.data.dataset import IMBALANCE_KEYS
+from windpool_shared.data.dataset import IMBALANCE_KEYS, OUTPUT_KEYS
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, words_of
 

@@ -111,7 +111,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         firsts = scenarios_of(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}
         with _naming_columns(data):
-            notices += study.check(list(setups.values()), data.dataset, spec.gaps)
+            notices += study.check(list(setups.values()), data.dataset, spec.gap_policy)
     faults.raise_any()
     scenario_notices = ScenarioNotices(study, spec, data.dataset)
     listing = _listing(study, grid, data.dataset, scenario_notices)

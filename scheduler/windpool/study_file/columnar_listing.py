@@ -28,7 +28,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.digests import short_digests
 from windpool_shared.schema import OutsideSetupError, Parameters
 from windpool_shared.store.scenario_lists import SCHEMA
-from windpool_shared.study import NOT_IN_IDS, Study
+from windpool_shared.study import CORRECTION, NOT_IN_IDS, Study
 
 _MOST_TEMPLATES = 50_000
 _SEPARATOR = ", "
@@ -107,6 +107,7 @@ def _member_start(key: str) -> str:
 class _Templates:
     settings: list[Settings]
     """Each as JSON values, without the parameters of the columnar axes."""
+    corrections: list[int]
     counts: Ints
     """How many of them, in order, each combination of the other axes stands for."""
     repeats: int
@@ -138,6 +139,7 @@ def _templates(
     kept = first_of_longest(ids, (one.seconds_allowed for one in whole))
     return _Templates(
         [one.model_dump(mode="json", exclude=set(example)) for one in itertools.compress(whole, kept)],
+        [study.correction(one) for one in itertools.compress(found, kept)],
         np.bincount(np.array(owners, dtype=np.int64)[kept], minlength=len(combinations)),
         int((~kept).sum()),
     )
@@ -155,8 +157,8 @@ class _Product:
         self._openings = pa.array([json.dumps(one).removesuffix("}") for one in templates.settings], pa.string())
         self._chosen: dict[str, pa.Array] = {}
         """By parameter, each template's member of the object that ids hash."""
-        for key, default in study.defaults().items():
-            values = [one.get(key, default) for one in templates.settings]
+        hashed = [(key, one, [t.get(key, one) for t in templates.settings]) for key, one in study.defaults().items()]
+        for key, default, values in [*hashed, (CORRECTION, 0, templates.corrections)]:
             if key != NOT_IN_IDS and any(value != default for value in values):
                 members = ["" if value == default else _member_start(key) + json.dumps(value) for value in values]
                 self._chosen[key] = pa.array(members, pa.string())

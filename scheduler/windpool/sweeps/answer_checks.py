@@ -34,7 +34,9 @@ class AnswerChecker:
         listed, added = self._view.scenarios.parameters_at(positions), _added_since(self._view.study, stored.schema)
         repeated = self._tables.repeat(positions, stored) if self._tables else np.ones(len(stored), dtype=bool)
         sound = np.zeros(len(stored), dtype=bool)
-        if self._screen and not added:
+        if self._view.is_superseded:
+            sound = repeated
+        elif self._screen and not added:
             sound = repeated & _has_listed_settings(self._view.study, stored, listed) & self._screen(stored)
         advance(int(sound.sum()))
         rest = np.flatnonzero(~sound)
@@ -55,19 +57,21 @@ class AnswerChecker:
             stored |= self._backfill(parameters, stored)
         versions = {"as solved": stored}
         if collected and (changed := [key for key in collected if collected[key] != stored.get(key)]):
-            if study.own:
-                yield from _own_table_faults(stored, collected, changed)
+            if study.own or self._view.is_superseded:
+                yield from _table_faults(stored, collected, changed)
             else:
                 versions["in the tables"] = {**stored, **collected}
+        if self._view.is_superseded:
+            return
         for where, row in versions.items():
-            row = _marked(study, row, added) | {"revision": self._view.record.revision}
+            row = _marked(study, row, added)
             faults = chain(differences(row, _settings(parameters)), _caught(self._recheck, parameters, row))
             if found := _first_few(faults):
                 yield f"Scenario {stored['scenario']}, {where}: {'; '.join(found)}."
 
 
-def _own_table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[str]:
-    """Nothing of a user's model can be recomputed, so its tables must hold just what it returned."""
+def _table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[str]:
+    """Name the cells that differ from an answer which cannot be recomputed: a user's model's, or a superseded one."""
     found = (
         f"{key} differs from the stored answer"
         if isinstance(collected[key], list)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from html import escape
 
 from windpool.collect.finding import Finding
-from windpool.collect.outputs import outputs_of
+from windpool.collect.outputs import finding_of
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
 from windpool.sweeps.current import current_view, has_current_tables
@@ -21,7 +21,7 @@ _ALARM_STYLE = "border-left: 4px solid #d55e00; background: rgba(213, 94, 0, 0.1
 
 def whole_finding(view: SweepView) -> Finding:
     """With the warnings that the report adds to the study's own."""
-    finding, unanswered = outputs_of(view.study).finding(view), as_collected(view.store, view.record).unanswered
+    finding, unanswered = finding_of(view), as_collected(view.store, view.record).unanswered
     alarms = list(finding.alarms)
     if view.record.summary.made_up:
         alarms.append("The data is made up. These sites do not exist.")

@@ -68,7 +68,7 @@ def verify_sweep(view: SweepView) -> Verdict:
         return Verdict(0, [*faults, str(error)])
     with stage("verifying", len(positions), "Verified") as progress:
         faults += _on_all_cores(view, answers, checker, progress)
-    if tables and not faults:
+    if tables and not faults and not view.is_superseded:
         with stage("verifying the derived tables"):
             faults += derived_faults(view)
     return Verdict(len(positions), faults)

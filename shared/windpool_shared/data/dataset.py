@@ -6,12 +6,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.data.cache import ArrayCache, MemoryCache
+from windpool_shared.data.filling import Fill, fill_gaps
 from windpool_shared.data.sites import Sites
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import InputError
@@ -22,6 +23,11 @@ MAX_SITES = 10_000
 MAX_VALUES = 2_000_000_000
 OUTCOME_KEYS = ("price_scenarios", "wind_scenarios", "pv_scenarios")
 IMBALANCE_KEYS = ("imbalance_price", "surplus_price", "deficit_price")
+OUTPUT_KEYS = ("actual", "forecast")
+PRICE_KEYS = ("price", *IMBALANCE_KEYS, "fuel_price")
+Span: TypeAlias = tuple[int, int]
+"""A stretch of time, from its first instant up to its end."""
+_VIEWS_KEPT = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +48,18 @@ class Series:
     def end(self) -> int:
         return self.start + self.steps * self.step
 
+    def steps_before(self, instant: int) -> int:
+        """Count the steps that have ended by this instant."""
+        return min(max((instant - self.start) // self.step, 0), self.steps)
+
+    def peaks(self, spans: Iterable[Span]) -> Floats:
+        """Return each row's highest value in the steps that lie wholly within the spans, or 0 if none is higher."""
+        peaks = np.zeros(len(self.values))
+        for start, end in spans:
+            within = self.values[:, self.steps_before(start + self.step - 1) : self.steps_before(end)]
+            peaks = np.fmax(peaks, np.fmax.reduce(within, axis=1, initial=0.0))
+        return peaks
+
 
 @dataclass(frozen=True, eq=False)
 class Labelled:
@@ -57,13 +75,18 @@ class Labelled:
 class Dataset:
     sites: Sites
     given: Mapping[str, Series]
-    """`actual` and `forecast` as capacity factors, `demand` in MW, `price` per MWh, and the weather."""
+    """The series as they were read: with their gaps, and in MW for unrated sites. Models read `series` instead."""
     timezone: str | None = None
     persistence: int | None = None
     """If set, the forecast is the actual output of this many seconds before."""
     tables: Mapping[str, Labelled] = field(default_factory=dict)
     """By their keys in [data]."""
     cache: ArrayCache = field(default_factory=MemoryCache, repr=False)
+    fills: Mapping[str, Fill] = field(default_factory=dict)
+    """How the gaps of each series are filled. A series with nothing to fill is left out."""
+    cuts: tuple[int, ...] = ()
+    """Instants across which no gap is bridged. `known_in` sets them, and they are never stored."""
+    _views: dict[object, "Dataset"] = field(default_factory=dict, init=False, repr=False)
     recent: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """Things lately derived from the series, kept by those who derive them."""
 
@@ -73,10 +96,41 @@ class Dataset:
 
     @cached_property
     def series(self) -> Mapping[str, Series]:
-        if self.persistence is None:
-            return self.given
-        actual = self.given["actual"]
-        return {**self.given, "forecast": replace(actual, start=actual.start + self.persistence)}
+        """`actual` and `forecast` as capacity factors, `demand` in MW, prices per MWh, and the weather."""
+        series = {name: replace(one, values=self._model_values(name)) for name, one in self.given.items()}
+        if self.persistence is not None:
+            series["forecast"] = replace(series["actual"], start=series["actual"].start + self.persistence)
+        return series
+
+    def _model_values(self, name: str) -> Floats:
+        given = self.given[name]
+        values = given.values
+        if name in OUTPUT_KEYS and self.sites.unrated.any():
+            values = values / np.where(self.sites.unrated, self.sites.capacity_mw, 1.0)[:, None]
+        if name in self.fills:
+            values = fill_gaps(values, self.fills[name], [given.steps_before(cut) for cut in self.cuts])
+        return values
+
+    def known_in(self, spans: Sequence[Span], cuts: Sequence[int] = ()) -> "Dataset":
+        """Return the data set for a decision that may see only these spans of time.
+
+        Two things would otherwise carry other data into the spans. An unrated site's capacity becomes its highest
+        output within them, and no gap is bridged across their ends, or across the further instants in `cuts`.
+        The data outside is still there, on the same capacities, to judge the decision by.
+        """
+        if not self.fills and not self.sites.unrated.any():
+            return self
+        key = tuple(spans), tuple(cuts)
+        if key not in self._views:
+            if len(self._views) >= _VIEWS_KEPT:
+                del self._views[next(iter(self._views))]
+            edges = (*cuts, *(instant for span in spans for instant in span))
+            self._views[key] = replace(self, sites=with_stand_ins(self.sites, self.given, spans), cuts=edges)
+        return self._views[key]
+
+    def known_during(self, period: Period) -> "Dataset":
+        """Return the data set for a decision that may see only these days. See `known_in`."""
+        return self.known_in([piece.instants(self.zone) for piece in period.pieces()])
 
     @cached_property
     def index(self) -> bytes:
@@ -95,7 +149,8 @@ class Dataset:
             "timezone": self.timezone,
             "persistence": self.persistence,
         }
-        return json.dumps(content | ({"tables": tables} if tables else {}), sort_keys=True).encode()
+        optional = {"tables": tables, "fills": dict(self.fills)}
+        return json.dumps(content | {key: one for key, one in optional.items() if one}, sort_keys=True).encode()
 
     @cached_property
     def digest(self) -> str:
@@ -123,6 +178,17 @@ class Dataset:
         if text and text not in SEASONS:
             return Period.parse(text)
         return replace(self.days_with(names), season=text or "")
+
+
+def with_stand_ins(sites: Sites, output_mw: Mapping[str, Series], spans: Sequence[Span]) -> Sites:
+    """Return the sites with each unrated one's highest output within the spans as its capacity."""
+    if not sites.unrated.any():
+        return sites
+    capacity_mw = np.where(sites.unrated, 0.0, sites.capacity_mw)
+    # A site that never produces has no scale of its own: its forecast's will do, or else 1 MW.
+    for series in (output_mw[name] for name in OUTPUT_KEYS if name in output_mw):
+        capacity_mw = np.where(capacity_mw == 0, series.peaks(spans), capacity_mw)
+    return replace(sites, capacity_mw=np.where(capacity_mw == 0, 1.0, capacity_mw))
 
 
 def _sha256(values: Floats) -> str:

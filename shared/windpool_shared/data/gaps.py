@@ -1,12 +1,12 @@
 """What to do about missing steps: the `gaps` key of [data]."""
 
-import math
 from collections.abc import Mapping
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.dataset import PRICE_KEYS, Dataset
+from windpool_shared.data.filling import HOLD
 from windpool_shared.data.window import Window, all_steps
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed
@@ -15,21 +15,6 @@ from windpool_shared.times import DAY, HOUR, Period, format_duration, format_ins
 GapPolicy: TypeAlias = Literal["auto", "refuse", "drop", "interpolate"]
 LONGEST_BRIDGED = 3 * HOUR
 _MOST_DROPPED = 0.1
-
-
-def interpolate(series: Series, most_seconds: float = math.inf) -> tuple[int, int]:
-    """Bridge inner gaps by straight lines, in place. Returns how many values were filled, and the longest such gap."""
-    filled = longest = 0
-    for values in series.values:
-        known = np.flatnonzero(~np.isnan(values))
-        if 1 < len(known) < len(values):
-            between = np.setdiff1d(np.arange(known[0], known[-1]), known, assume_unique=True)
-            lengths = np.diff(known)[np.searchsorted(known, between) - 1] - 1
-            short = lengths * series.step <= most_seconds
-            values[between[short]] = np.interp(between[short], known, values[known])
-            filled += int(short.sum())
-            longest = max(longest, int(lengths[short].max(initial=0)))
-    return filled, longest * series.step
 
 
 def check_periods(
@@ -92,14 +77,34 @@ def _refuse_long_gaps(dataset: Dataset, steps: Window, policy: GapPolicy) -> Non
         if policy == "refuse" or (at_an_end and len(run) * steps.step <= max(LONGEST_BRIDGED, steps.step)):
             continue
         gap = Window(steps.starts[run], steps.step, steps.zone, {name: one[run] for name, one in steps.series.items()})
+        fault = (
+            f"[data] gaps: {format_duration(len(run) * steps.step)} from {format_instant(gap.starts[0], dataset.zone)} "
+            f"are incomplete: {_blame(dataset, [gap])}. This study follows the steps in order"
+        )
+        if _lacks_prices([gap]):
+            raise InputError(
+                f"{fault}, and makes up no price. {hold_advice(dataset, policy)} "
+                "Otherwise fill the gap, or choose other days."
+            )
         other = (
             '"drop" to step over it' if at_an_end else '"interpolate" to bridge it anyway, or "drop" to step over it'
         )
         raise InputError(
-            f"[data] gaps: {format_duration(len(run) * steps.step)} from {format_instant(gap.starts[0], dataset.zone)} "
-            f"are incomplete: {_blame(dataset, [gap])}. This study follows the steps in order, and bridges up to "
-            f"{format_duration(LONGEST_BRIDGED)}. Fill the gap, choose other days, or set gaps = {other}."
+            f"{fault}, and bridges up to {format_duration(LONGEST_BRIDGED)}. "
+            f"Fill the gap, choose other days, or set gaps = {other}."
         )
+
+
+def _lacks_prices(windows: list[Window]) -> bool:
+    return any(np.isnan(values).any() for one in windows for name, values in one.series.items() if name in PRICE_KEYS)
+
+
+def hold_advice(dataset: Dataset, policy: GapPolicy) -> str:
+    """Return the sentence that offers to hold every price that has gaps."""
+    entries: dict[str, str] = {} if policy == "auto" else {"default": policy}
+    entries |= {name: HOLD for name, one in dataset.given.items() if name in PRICE_KEYS and np.isnan(one.values).any()}
+    table = ", ".join(f'{name} = "{word}"' for name, word in entries.items())
+    return f"If the file leaves out a price that equals the one before, set gaps = {{ {table} }}."
 
 
 def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy) -> list[str]:
@@ -114,6 +119,11 @@ def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy) -
     if policy == "refuse":
         raise InputError(f'[data] gaps: {loss} Fill them, or set gaps = "drop" or "interpolate".')
     if policy != "drop" and len(dropped) > _MOST_DROPPED * steps:
+        if _lacks_prices(windows):
+            raise InputError(
+                f"[data] gaps: {loss} That is over a tenth, and no price is made up. {hold_advice(dataset, policy)} "
+                'Otherwise choose other days, or set gaps = "drop" to go on without these steps.'
+            )
         raise InputError(
             f"[data] gaps: {loss} That is over a tenth. Leave those sites out of the sites table, choose other days, "
             'or set gaps = "drop" to go on without these steps.'

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Flags, Floats
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, quoted, suggestion
 
@@ -25,6 +26,8 @@ class Sites:
     capacity_mw: Floats
     latitude: Floats
     longitude: Floats
+    unrated_names: frozenset[str] = frozenset()
+    """The sites whose output came in MW with no capacity. Their highest output stands in as `capacity_mw`."""
     _keys: dict[str, dict[str, str]] = field(default_factory=dict, init=False, repr=False)
     _numbers: dict[str, Floats] = field(default_factory=dict, init=False, repr=False)
 
@@ -35,11 +38,13 @@ class Sites:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "Sites":
-        return cls(stored["labels"], *(np.array(stored[name], dtype=float) for name in _NUMBERS))
+        numbers = {name: np.array(stored[name], dtype=float) for name in _NUMBERS}
+        return cls(stored["labels"], **numbers, unrated_names=frozenset(stored.get("unrated", ())))
 
     def to_json(self) -> dict[str, Any]:
         numbers = {name: [None if np.isnan(value) else value for value in getattr(self, name)] for name in _NUMBERS}
-        return {"labels": dict(self.labels), **numbers}
+        unrated = {"unrated": sorted(self.unrated_names)} if self.unrated_names else {}
+        return {"labels": dict(self.labels), **numbers, **unrated}
 
     def __len__(self) -> int:
         return len(self.names)
@@ -47,6 +52,11 @@ class Sites:
     @property
     def names(self) -> Sequence[str]:
         return self.labels["site"]
+
+    @cached_property
+    def unrated(self) -> Flags:
+        """Flags the sites of `unrated_names`."""
+        return np.array([name in self.unrated_names for name in self.names], dtype=bool)
 
     def label_keys(self, column: str) -> dict[str, str]:
         """A column's values, by what is left of each without case and stray spaces."""
@@ -58,7 +68,7 @@ class Sites:
         """The order of a file's rows or columns then changes neither an answer nor a scenario's id."""
         order = sorted(range(len(self)), key=lambda site: name_key(self.names[site]))
         labels = {column: [values[site] for site in order] for column, values in self.labels.items()}
-        return Sites(labels, self.capacity_mw[order], self.latitude[order], self.longitude[order])
+        return replace(self, labels=labels, **{name: getattr(self, name)[order] for name in _NUMBERS})
 
     def column(self, key: str) -> Sequence[str]:
         if key not in self.labels:

@@ -50,7 +50,7 @@ def _mapped(store: Objects, digest: str, fresh: bool) -> Dataset:
             name: Labelled(one["names"], values(name), one["step"]) for name, one in index.get("tables", {}).items()
         }
         sites, cache = Sites.from_json(index["sites"]), StoreCache(store, digest)
-        dataset = Dataset(sites, series, index["timezone"], index["persistence"], tables, cache)
+        dataset = Dataset(sites, series, index["timezone"], index["persistence"], tables, cache, index.get("fills", {}))
     except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError) as error:
         raise damaged from error
     except OSError as error:

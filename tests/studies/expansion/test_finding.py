@@ -5,6 +5,7 @@ import pytest
 
 import windpool
 from tests.studies.expansion.utilities import system_of, utility, write_utility
+from windpool.collect.finding import SUPERSEDED
 from windpool.studies.expansion.finding import finding
 from windpool.sweeps.sweep import Sweep
 
@@ -66,12 +67,12 @@ def test_a_default_limit_suspect_data_and_unused_input_are_said():
     assert "fuel_price is read but not used" in alarms
 
 
-def test_plans_of_the_first_revision_verify_by_their_own_rule_and_ask_for_a_rerun(seven_store):
+def test_plans_of_the_first_revision_are_superseded_and_ask_for_a_rerun(seven_store):
     sweep = windpool.open_sweep("expansion")
     assert sweep.verify() == []
     sweep.report()
     assert sweep.verify() == []
-    assert "Run the study file again to correct them" in " ".join(told(sweep).alarms)
+    assert SUPERSEDED in told(sweep).alarms
     solved = sweep["expansion"].dropna(subset="total_cost")
     assert solved["cost_per_mwh"].tolist() == pytest.approx((solved["total_cost"] / solved["demand_mwh"]).tolist())
     assert sweep["expansion_years"]["days"].tolist() == [16] * len(solved)

@@ -49,5 +49,5 @@ def objections(found, data, **given):
     """What `verify` says of an answer."""
     parameters = completed("expansion", data, **SMALL | given)
     [row] = attempt_table(STUDY, [attempt_row("id", parameters, found, "highs", 0.0)]).to_pylist()
-    row |= {table: row[table] or [] for table in STUDY.details} | {"revision": STUDY.revision}
+    row |= {table: row[table] or [] for table in STUDY.details}
     return list(Recheck(data)(parameters, row))

@@ -12,7 +12,6 @@ from windpool_shared.results import Status
 from windpool_shared.studies.expansion.candidates import Candidates
 from windpool_shared.studies.expansion.parameters import ALL_DAYS, DEFAULT_SITE_UNITS, ExpansionParameters
 from windpool_shared.studies.expansion.problem import TOLERANCE, UNMET_SHARE_TOLERANCE
-from windpool_shared.studies.expansion.proof import RESERVE_ON_HISTORY
 
 _NOTABLE_MWH = 0.5
 _NOTABLE_MARGIN = 0.005
@@ -39,7 +38,6 @@ def alarms(view: SweepView, scenarios: Scenarios) -> list[str]:
         *_missed_target(scenarios),
         *_missed_reserve(scenarios),
         *_bad_years(scenarios),
-        *_earlier_revision(view),
         *infeasible_scenarios(scenarios),
         *_unproved(scenarios),
         *_on_limits(scenarios, builds),
@@ -144,15 +142,6 @@ def _bad_years(scenarios: Scenarios) -> Iterator[str]:
             f"max_unmet holds over all years together, but not in each, {how_many}. The worst year loses "
             f"{row['worst_year_unmet_share']:.2g} of its demand, for a standard of {row['max_unmet']:g}."
             f"{scenarios.at(row)}"
-        )
-
-
-def _earlier_revision(view: SweepView) -> Iterator[str]:
-    if view.record.revision < RESERVE_ON_HISTORY:
-        yield (
-            "An earlier release made these plans. It put the reserve margin on the peak of the sampled days or of the "
-            "mean day, and not on the history's, so they may have too little capacity. Run the study file again to "
-            "correct them."
         )
 
 

@@ -33,7 +33,7 @@ class Recheck:
 
     def __call__(self, parameters: ExpansionParameters, row: Row) -> Iterator[str]:
         calendar = self._calendars(parameters)
-        by_name = systems(parameters, calendar, row["revision"])
+        by_name = systems(parameters, calendar)
         if row["status"] not in SOLVED:
             yield from unsolved_faults(STUDY, row)
             if row["status"] == Status.INFEASIBLE and _has_a_plan(by_name["plan"]):

@@ -9,7 +9,7 @@ from windpool.collect.view import Row, SweepView
 from windpool.studies.storage.figures import figures
 from windpool.studies.storage.finding import finding
 from windpool.studies.storage.tables import MIX_ONLY, POOLING_EFFECT, pooling_effect
-from windpool.studies.storage.verify import FLOOR_FROM_TEST, Rechecker
+from windpool.studies.storage.verify import Rechecker
 from windpool_shared.components.pooling import sites_used
 from windpool_shared.studies.storage import STUDY
 from windpool_shared.studies.storage.parameters import StorageParameters
@@ -21,7 +21,7 @@ def _backfill(parameters: StorageParameters, row: Row) -> Row:
 
 def _ranked(view: SweepView) -> pa.Table:
     """Single sites are run for the first mix only. Where mixes are swept, they would pass for that mix's effect."""
-    shared = view.record.revision > FLOOR_FROM_TEST and set(Scenarios(view).swept) & set(MIX_ONLY)
+    shared = not view.is_superseded and set(Scenarios(view).swept) & set(MIX_ONLY)
     return view.main.filter(pc.greater(view.main["sites"], 1)) if shared else view.main
 
 

@@ -6,7 +6,6 @@ from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_d
 from windpool.collect.illustrative import default_costs
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
-from windpool.studies.storage.verify import FLOOR_FROM_TEST
 from windpool_shared.studies.storage.parameters import StorageParameters
 
 _NOTICEABLE = 5e-4
@@ -19,7 +18,6 @@ def alarms(view: SweepView, scenarios: Scenarios, focus: Row) -> list[str]:
     shares = {weight["site"]: weight["weight"] for weight in scenarios.detail("storage_weights", focus)}
     return [
         *default_costs(view, asked, _bears_on),
-        *_leaked_floor(view, asked),
         *_unmet_demand(scenarios, asked),
         *_one_site(scenarios, asked),
         *_no_battery(scenarios, asked),
@@ -32,15 +30,6 @@ def _bears_on(name: str, row: Row) -> bool:
     if name == "module_cost":
         return bool(row["modules_mode"] == "optimal" or row["battery_cost"])
     return name != ("buy_price" if row["grid"] == "islanded" else "unmet_price")
-
-
-def _leaked_floor(view: SweepView, rows: list[Row]) -> Iterator[str]:
-    fitted = any(row["weights"] == "cvar" and row["gamma_mode"] == "demand" and row["sites"] > 1 for row in rows)
-    if fitted and view.record.revision <= FLOOR_FROM_TEST:
-        yield (
-            "An earlier release solved this sweep, and took the shares' floor on output from the test period. "
-            "Run the study file again to correct that."
-        )
 
 
 def _unmet_demand(scenarios: Scenarios, rows: list[Row]) -> Iterator[str]:

@@ -20,7 +20,7 @@ from windpool.studies.portfolio.verify import Rechecker as PortfolioRechecker
 from windpool.studies.storage.bound import SizeBounds, checked_operating_cost, operating_bound
 from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
-from windpool_shared.components.microgrid import Supply, clamped_gamma
+from windpool_shared.components.microgrid import Supply
 from windpool_shared.components.pooling import sites_used
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import FAILED, Status
@@ -30,9 +30,6 @@ from windpool_shared.studies.storage.metrics import accounts, battery_of, turnov
 from windpool_shared.studies.storage.output_floor import OutputFloor
 from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.studies.storage.problem import Microgrid
-
-FLOOR_FROM_TEST = 1
-"""The last revision in which `gamma = "demand"` read the test period. Its answers are checked by that rule."""
 
 
 class Rechecker:
@@ -80,11 +77,7 @@ class Rechecker:
             if np.abs(shares - fixed).max() > 1e-12:
                 yield "the weights are not those that were given"
             return
-        floor = self._floors(parameters)
-        if row["revision"] <= FLOOR_FROM_TEST and parameters.gamma == "demand":
-            gamma = clamped_gamma(supply.mean_demand(parameters), floor.best_mean)
-        else:
-            gamma = floor.gamma(parameters)
+        gamma = self._floors(parameters).gamma(parameters)
         yield from differences(row, {"gamma": gamma})
         yield from self._portfolio.optimality_faults(parameters.as_portfolio(gamma), row, shares)
 

@@ -11,19 +11,12 @@ from windpool_shared.studies.expansion.days import Calendar, Days
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
 from windpool_shared.studies.expansion.problem import Plan, System
 
-RESERVE_ON_HISTORY = 2
-"""The first revision whose reserve margin is on the history's peak. Before it, each plan took that of its own days."""
 
-
-def systems(
-    parameters: ExpansionParameters, calendar: Calendar, revision: int = RESERVE_ON_HISTORY
-) -> dict[str, System]:
+def systems(parameters: ExpansionParameters, calendar: Calendar) -> dict[str, System]:
     """The problem that each of a scenario's plans solves, by the plan's name in the proof."""
     days = calendar.history if parameters.on_all_days else calendar.typical
 
     def system_on(own: Days) -> System:
-        if revision < RESERVE_ON_HISTORY:
-            return System(parameters, calendar.sites, own, own.peak_mw)
         peak_days = calendar.typical if parameters.dates else calendar.history
         return System(parameters, calendar.sites, own, peak_days.peak_mw)
 
