@@ -12,6 +12,7 @@ from windpool.collect import sensitivity, sites
 from windpool.collect.finding import SUPERSEDED, Finding
 from windpool.collect.gallery import Gallery
 from windpool.collect.own_finding import own_finding
+from windpool.collect.signs import Signed, sign_change
 from windpool.collect.traces import Figure
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Flags
@@ -65,6 +66,8 @@ class Outputs:
     """What `init` writes from [params] on for a user's own files. It gets None if those cannot be read yet."""
     best_mix_by: str | None = None
     """If other sweeps may take their `weights` from STUDY_weights: the column that is least for the best mix."""
+    signed: tuple[Signed, ...] = ()
+    """The gains that the headline quotes. One that is a loss elsewhere in the sweep leads the finding."""
 
 
 def find_outputs(study: str) -> Outputs:
@@ -89,8 +92,11 @@ def _own_outputs(study: Study[Any]) -> Outputs:
 
 
 def finding_of(view: SweepView) -> Finding:
-    """Return the study's finding, which a superseded sweep opens with an alarm."""
-    finding = outputs_of(view.study).finding(view)
+    """Return the study's finding, led by any result that changes sign, and with an alarm if the sweep is superseded."""
+    outputs = outputs_of(view.study)
+    finding = outputs.finding(view)
+    if changes := [change for result in outputs.signed if (change := sign_change(view, result))]:
+        finding = replace(finding, headline=" ".join([*changes, finding.headline]))
     return replace(finding, alarms=[SUPERSEDED, *finding.alarms]) if view.is_superseded else finding
 
 

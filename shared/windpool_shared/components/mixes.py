@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -21,6 +22,8 @@ AS_BUILT = "capacity"
 _ROUNDING = 0.011
 """How far from 1 the sum of shares may be that were copied from a printed table."""
 _SLACK = 1e-7
+_CHAINED_LABEL = re.compile(r".+/[0-9a-z]+")
+"""The name of a sweep, and the id of one of its scenarios."""
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,11 @@ class Mix:
         parts = [self.label, self.shares, *([asdict(self.terms)] if self.terms else [])]
         return json.dumps(parts, sort_keys=True, ensure_ascii=False)
 
+    @property
+    def is_chained(self) -> bool:
+        """Whether a sweep found the shares, as opposed to a study file stating them."""
+        return _CHAINED_LABEL.fullmatch(self.label) is not None
+
     def of(self, names: Sequence[str]) -> Floats:
         by_key = {name_key(site): share for site, share in self.shares.items()}
         return np.array([by_key.get(name_key(name), 0.0) for name in names])
@@ -110,6 +118,24 @@ def shares_among(weights: str, sites: Sites, chosen: Ints) -> Floats:
     elif weights == AS_BUILT:
         shares = sites.capacity_mw[chosen]
     return shares / shares.sum() if shares.sum() > 0 else np.ones(len(chosen)) / max(len(chosen), 1)
+
+
+def fillable_mw(shares: Floats, capacity_mw: Floats) -> float:
+    """Return the largest pool in which no site gives more than its capacity. Unknown capacities set no limit."""
+    used = shares > 0
+    return float(np.fmin.reduce(capacity_mw[used] / shares[used], initial=math.inf))
+
+
+def chained_limit_mw(weights: str, sites: Sites, chosen: Ints) -> float:
+    """Return the most MW that a study may by default spread over the `chosen` sites by these `weights`.
+
+    For a mix that a sweep has found, it is what those sites can fill. For any other shares it is infinite.
+    """
+    mix = given_mix(weights)
+    if mix is None or not mix.is_chained:
+        return math.inf
+    # Rounded, so that a mix that was chosen for 600 MW gets 600, and not 599.9999999.
+    return float(f"{fillable_mw(shares_among(weights, sites, chosen), sites.capacity_mw[chosen]):.8g}")
 
 
 class MixParameters(Parameters):

@@ -1,6 +1,7 @@
 """The portfolio study's tables, finding, figures and checks."""
 
 from windpool.collect.outputs import Outputs
+from windpool.collect.signs import Signed
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.backfill import backfill
 from windpool.studies.portfolio.by_count import POOLING_BY_COUNT, pooling_by_count
@@ -8,10 +9,10 @@ from windpool.studies.portfolio.figures import figures
 from windpool.studies.portfolio.finding import finding
 from windpool.studies.portfolio.ranked import with_netting
 from windpool.studies.portfolio.screen import Screen
-from windpool.studies.portfolio.tables import POOLING_EFFECT, SETTING, pooling_effect, transmission_of
+from windpool.studies.portfolio.tables import POOLING_EFFECT, SETTING, pooling_effect
 from windpool.studies.portfolio.trend import DIAMETER_TREND, diameter_trend
 from windpool.studies.portfolio.verify import Rechecker
-from windpool_shared.components.transmission import TRANSMISSION, delivered_dataset
+from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data.dataset import Dataset
 
 _RESULTS = [column for column in (*POOLING_EFFECT, *POOLING_BY_COUNT) if column.name not in SETTING]
@@ -23,7 +24,7 @@ def _by_count(dataset: Dataset, effects: list[Row]) -> list[Row]:
     """For the first of the sweep's transmission losses only. Each takes a pass over 2,000 sets of sites."""
     first = max(effects, key=lambda row: (row.get("optimal_error") is not None, row["sites"]), default={})
     alike = [row for row in effects if all(row[name] == first[name] for name in TRANSMISSION)]
-    return pooling_by_count(delivered_dataset(dataset, transmission_of(first)), alike)
+    return pooling_by_count(dataset, alike)
 
 
 def _derive(view: SweepView) -> dict[str, list[Row]]:
@@ -46,6 +47,15 @@ OUTPUTS = Outputs(
         *("as_built_error", "as_built_cut", "optimal_error", "selection_cut", "netting_cut"),
     ),
     formats=dict.fromkeys(_SHARES, ".1%") | {"weight": ".2%", "diameter_km": ",.0f", "mix_cost": ",.7g"},
+    signed=(
+        Signed(
+            "choosing the mix lowers the pool's forecast error",
+            "raises it",
+            "optimal_error",
+            below=("as_built_error", "equal_error"),
+            table="pooling_effect",
+        ),
+    ),
     derive=_derive,
     ranked=with_netting,
     backfill=backfill,

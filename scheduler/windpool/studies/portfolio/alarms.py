@@ -9,7 +9,7 @@ from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_costs import idle_settings
-from windpool.studies.portfolio.tables import scenario_shares
+from windpool.studies.portfolio.tables import judged_sites, scenario_shares
 from windpool_shared.components.pooling import as_built_shares
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted
@@ -44,7 +44,7 @@ def _suspect_sites(view: SweepView, found: Focus) -> Iterator[str]:
     optimal = dict(zip(sites.names, scenario_shares(view, [scenario])[scenario].tolist(), strict=True))
     yield from suspect_data(view, optimal, "the chosen mix")
     chosen = pools.members(found.effect["pool"], sites)
-    built = as_built_shares(sites, chosen)
+    built = as_built_shares(judged_sites(view.dataset, found.effect), chosen)
     fleet = {sites.names[site]: 1.0 if built is None else built[place] for place, site in enumerate(chosen)}
     yield from suspect_data(view, fleet, f"the pool {found.fleet_words}")
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from functools import cache
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window
 from windpool_shared.schema import Column
+from windpool_shared.times import Period
 
 MOST_SUBSETS = 2_000
 _STEPS_A_BLOCK = 256
@@ -33,17 +33,18 @@ def pooling_by_count(dataset: Dataset, effects: list[Row]) -> list[Row]:
     for effect in effects:
         by_setting.setdefault(tuple(effect[name] for name in SETTING), []).append(effect)
 
-    @cache
-    def summaries(pool: str, test: str, resolution: str) -> list[Row]:
-        steps = judged_window(dataset, {"test": test, "resolution": resolution})
-        by_count = subset_errors(steps.of_sites(pools.members(pool, dataset.sites)))
-        return [_summary(count, errors) for count, errors in enumerate(by_count, start=1)]
-
+    # The training period matters only through the data set that it knows, which is mostly the same.
+    summaries: dict[tuple[object, ...], list[Row]] = {}
     rows = []
     for alike in by_setting.values():
         largest = max(alike, key=lambda effect: effect["sites"])
         key = {name: largest[name] for name in ("pool", *SETTING)}
-        rows += [key | summary for summary in summaries(largest["pool"], largest["test"], largest["resolution"])]
+        is_same = dataset.known_during(Period.parse(key["train"])) is dataset
+        basis = tuple(value for name, value in key.items() if name != "train" or not is_same)
+        if basis not in summaries:
+            steps = judged_window(dataset, key).of_sites(pools.members(key["pool"], dataset.sites))
+            summaries[basis] = [_summary(count, errors) for count, errors in enumerate(subset_errors(steps), start=1)]
+        rows += [key | summary for summary in summaries[basis]]
     return rows
 
 

@@ -27,7 +27,8 @@ class Contract:
             self.group_names, self.groups = history.groups(parameters.group)
         # What follows from the limits: no site has more than its group may, and only so many can have min_weight.
         caps = np.minimum(self.own_caps, min(parameters.max_weight, parameters.max_group_weight))
-        self._caps = caps * (caps >= parameters.min_weight - _ROUNDING)
+        self._barred = history.idle & bool(parameters.skip_idle)
+        self._caps = caps * ~self._barred * (caps >= parameters.min_weight - _ROUNDING)
         room_for = 1 / parameters.min_weight + _ROUNDING if parameters.min_weight else sites
         self._most_sites = math.floor(min(parameters.max_sites or sites, sites, room_for))
 
@@ -41,6 +42,8 @@ class Contract:
             yield f"{len(used)} sites have a weight, more than max_sites"
         if used.min() < given.min_weight - SLACK:
             yield f"a weight is {used.min():.10g}, below min_weight"
+        if shares[self._barred].any():
+            yield "a site that has no output in train has a weight"
         site = int((shares - self.own_caps).argmax())
         if shares[site] > self.own_caps[site] + SLACK:
             yield f"{quoted(self.history.names[site])} has {shares[site]:.10g} of pool_mw, more than its capacity"

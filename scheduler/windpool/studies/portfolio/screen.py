@@ -28,7 +28,7 @@ _SLACK, _RELATIVE, _ABSOLUTE = SLACK / 2, 5e-10, 5e-12
 _CELLS_A_BLOCK = 100_000
 """So few that a block's errors stay in the processor's cache."""
 _FEWEST_ROWS = 8
-_ABSENT = (*COLUMNS, "mix_cost", *(name for name, value in OFF.items() if value is None))
+_ABSENT = (*COLUMNS, "mix_cost", "skip_idle", *(name for name, value in OFF.items() if value is None))
 
 
 class Screen:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -18,9 +18,11 @@ from windpool_shared.components import pooling
 from windpool_shared.components.transmission import TRANSMISSION, Transmission, delivered_window
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.sites import Sites
 from windpool_shared.data.window import Window, window
 from windpool_shared.schema import Column
 from windpool_shared.studies.portfolio import STUDY
+from windpool_shared.studies.portfolio.problem import without_output
 from windpool_shared.times import Period
 
 _TIE = 1e-9
@@ -85,20 +87,21 @@ def pooling_effect(view: SweepView) -> list[Row]:
     shares = scenario_shares(view, [pick["scenario"] for pick in picks if pick is not None])
 
     @lru_cache(maxsize=1)
-    def judged(*setting: object) -> tuple[Window, Weekly]:
-        test = judged_window(dataset, dict(zip(SETTING, setting, strict=True)))
-        return test, Weekly.of_sites(test)
+    def judged(*values: object) -> tuple[Sites, Window, Weekly]:
+        setting = dict(zip(SETTING, values, strict=True))
+        test = judged_window(dataset, setting)
+        return judged_sites(dataset, setting), test, Weekly.of_sites(test)
 
     rows = []
     for group, pick in zip(groups, picks, strict=True):
         row = {name: group[name][0].as_py() for name in ("pool", *SETTING)}
         chosen = pools.members(row["pool"], dataset.sites)
-        test, site_weeks = judged(*(row[name] for name in SETTING))
+        sites, test, site_weeks = judged(*(row[name] for name in SETTING))
         pool = _Pool(test, chosen, site_weeks.among(chosen))
         row |= {"sites": len(chosen), "diameter_km": pools.diameter_km(dataset.sites, chosen)}
         row |= _single_sites(pool.singles) | _over_the_grid(group)
         row |= _given_mix("equal", pool, np.full(len(chosen), 1 / len(chosen)))
-        if (as_built := pooling.as_built_shares(dataset.sites, chosen)) is not None:
+        if (as_built := pooling.as_built_shares(sites, chosen)) is not None:
             row |= _given_mix("as_built", pool, as_built)
         if pick is not None:
             row |= _optimal_mix(pick, row, pool, shares[pick["scenario"]][chosen])
@@ -123,11 +126,24 @@ class _Pool:
         return Weekly.of_mix(self.test, among_all)
 
 
+def judged_sites(dataset: Dataset, setting: Mapping[str, Any]) -> Sites:
+    """Return the sites with the capacities that the setting's shares refer to.
+
+    An unrated site that never produces in training has no peak there, and is in no mix. It keeps that of all the data.
+    """
+    known = dataset.known_during(Period.parse(setting["train"])).sites
+    is_idle = without_output(dataset, setting["train"])
+    return replace(known, capacity_mw=np.where(is_idle, dataset.sites.capacity_mw, known.capacity_mw))
+
+
 def judged_window(dataset: Dataset, setting: Mapping[str, Any]) -> Window:
-    """All the data's sites in the test period, after the setting's transmission losses."""
-    test = window(dataset, STUDY.series, Period.parse(setting["test"]), setting["resolution"])
-    transmission = transmission_of(setting)
-    return delivered_window(test, transmission.loss_factors(dataset.sites)) if transmission else test
+    """Return the capacity factors of `judged_sites` in the test period, after the setting's transmission losses."""
+    known = dataset.known_during(Period.parse(setting["train"]))
+    test = window(known, STUDY.series, Period.parse(setting["test"]), setting["resolution"])
+    factors = np.where(known.sites.unrated, known.sites.capacity_mw / judged_sites(dataset, setting).capacity_mw, 1.0)
+    if transmission := transmission_of(setting):
+        factors *= transmission.loss_factors(dataset.sites)
+    return test if (factors == 1).all() else delivered_window(test, factors)
 
 
 def transmission_of(row: Mapping[str, Any]) -> Transmission | None:

@@ -1,7 +1,7 @@
 """The portfolio study's parameters."""
 
 from windpool_shared.components.contract import ContractLimits
-from windpool_shared.schema import Number, Parameters, PeriodText, parameter
+from windpool_shared.schema import Flag, Number, Parameters, PeriodText, parameter
 
 
 class _Objective(Parameters):
@@ -21,3 +21,6 @@ class PortfolioParameters(ContractLimits, _Objective):
     )
     train: PeriodText | None = parameter(None, "days", "The period that the shares are chosen on.")
     test: PeriodText | None = parameter(None, "days", "The period that the shares are judged on.")
+    skip_idle: Flag | None = parameter(
+        None, "", "Whether sites with no output in `train` get no share. By default true if the pool has such a site."
+    )

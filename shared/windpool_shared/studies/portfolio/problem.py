@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from windpool_shared.arrays import Floats, Ints
+from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.components.transmission import delivered_window
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
@@ -15,6 +16,8 @@ from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.times import Period
 
 SERIES = ("actual", "forecast")
+_WITHOUT_OUTPUT: WeakKeyDictionary[Dataset, dict[str | None, Flags]] = WeakKeyDictionary()
+"""By training period, since every scenario of a sweep asks."""
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,12 @@ class PoolHistory:
     """The capacity factors of one pool's sites in both periods, after any transmission losses."""
 
     fleet: Sites
-    """All the data's sites."""
+    """All the data's sites, with the capacities that are known in training."""
     chosen: Ints
     train: Window
     test: Window
+    idle: Flags
+    """The pool's sites that have no output in training, while others have."""
 
     @cached_property
     def names(self) -> list[str]:
@@ -51,13 +56,35 @@ class PoolHistory:
         return np.array([np.abs(actual - forecast).sum() for actual, forecast in sites])
 
 
+def without_output(dataset: Dataset, train: str | None) -> Flags:
+    """Flag those of the data's sites that never produce in the training period."""
+    by_period = _WITHOUT_OUTPUT.setdefault(dataset, {})
+    if train not in by_period:
+        spans = [piece.instants(dataset.zone) for piece in Period.parse(train).pieces()]
+        by_period[train] = dataset.given["actual"].peaks(spans) <= 0
+    return by_period[train]
+
+
+def idle_sites(dataset: Dataset, train: str | None, pool: str) -> Ints:
+    """Return the pool's sites that never produce in training, or none if no site of it does.
+
+    Such a site has no forecast error, so a mix of least error would take all of it that the floor on output allows.
+    """
+    if not (flags := without_output(dataset, train)).any():
+        return np.empty(0, dtype=np.int64)
+    chosen = pools.members(pool, dataset.sites)
+    return chosen[:0] if flags[chosen].all() else chosen[flags[chosen]]
+
+
 def pool_history(parameters: PortfolioParameters, dataset: Dataset) -> PoolHistory:
-    chosen = pools.members(parameters.pool, dataset.sites)
+    """Return both periods on the capacities that training knows, so that no test data reaches the shares."""
+    chosen, known = pools.members(parameters.pool, dataset.sites), dataset.known_during(Period.parse(parameters.train))
     train, test = (
-        window(dataset, SERIES, Period.parse(period), parameters.resolution).of_sites(chosen)
+        window(known, SERIES, Period.parse(period), parameters.resolution).of_sites(chosen)
         for period in (parameters.train, parameters.test)
     )
     if transmission := parameters.transmission:
         factors = transmission.loss_factors(dataset.sites)[chosen]
         train, test = delivered_window(train, factors), delivered_window(test, factors)
-    return PoolHistory(dataset.sites, chosen, train, test)
+    idle = np.isin(chosen, idle_sites(dataset, parameters.train, parameters.pool))
+    return PoolHistory(known.sites, chosen, train, test, idle)

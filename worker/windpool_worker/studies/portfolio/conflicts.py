@@ -84,6 +84,8 @@ def _known_infeasible(
 
 
 def _reason(name: str, parameters: PortfolioParameters, history: PoolHistory) -> str:
+    if parameters.skip_idle and history.idle.any():
+        return f"only {int((~history.idle).sum()):,} of the pool's sites have output in train. Loosen it"
     if name == "pool_mw":
         return f"the pool's sites have only {history.capacity_mw.sum():,.10g} MW. Lower it"
     if name == "max_group_weight" and parameters.group:

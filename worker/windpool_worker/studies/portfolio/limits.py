@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
-from windpool_shared.components.contract import ContractLimits
+from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory
 from windpool_shared.studies.portfolio.proof import COST, FIRST_GROUP, FLOOR, SITE_COUNT
 
@@ -37,7 +37,7 @@ class Limits:
     """All but the floor on output."""
 
     caps: Floats
-    """The most that each site may have, by `max_weight` and by its own capacity."""
+    """The most that each site may have, by `max_weight`, by its own capacity and by `skip_idle`."""
     groups: Ints | None = None
     max_group_weight: float = 1.0
     costs: Floats | None = None
@@ -48,10 +48,13 @@ class Limits:
     """Equal for equal limits on one pool."""
 
     @classmethod
-    def of(cls, given: ContractLimits, history: PoolHistory) -> "Limits":
+    def of(cls, given: PortfolioParameters, history: PoolHistory) -> "Limits":
         caps = np.full(len(history.chosen), given.max_weight)
         if given.pool_mw is not None:
             caps = np.minimum(caps, history.capacity_mw / given.pool_mw)
+        if given.skip_idle:
+            caps[history.idle] = 0.0
+        settings = ("group", "site_cost", "skip_idle", *given.limits_set())
         return cls(
             caps,
             groups=history.groups(given.group)[1] if given.group and given.max_group_weight < 1 else None,
@@ -60,7 +63,7 @@ class Limits:
             max_cost=math.inf if given.max_cost is None else given.max_cost,
             max_sites=given.max_sites,
             min_weight=given.min_weight,
-            key=(given.group, given.site_cost, *((name, getattr(given, name)) for name in given.limits_set())),
+            key=tuple((name, getattr(given, name)) for name in settings),
         )
 
     @cached_property
