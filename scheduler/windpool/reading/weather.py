@@ -28,10 +28,11 @@ from windpool.reading.timing import timed
 from windpool.reading.weather_clock import WeatherColumn, of_year, on_one_clock, standard_offset
 from windpool.reading.weather_headers import UNITS, height_of, lacking_error, quantity_of
 from windpool_shared.arrays import Floats
-from windpool_shared.data.dataset import Series
+from windpool_shared.data.dataset import Labelled, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key
 from windpool_shared.times import DAY, HOUR, HOURS_A_YEAR, format_instant
+from windpool_shared.weather.site import Site
 
 _RANGES = {"wind_speed": (0, 120), "irradiance": (-50, 2_000), "temperature": (-95, 70)}
 _CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
@@ -43,6 +44,13 @@ _JOULES_A_SQUARE_METRE = {r"\bmj/": 1e6, r"\bkj/m": 1e3, r"\bj/cm": 1e4, r"\bj[/
 _HOTTEST_CLIMATE_C = 45
 _GROUND_M = 2
 _SRW_HEAD_ROWS = 8
+
+
+def read_weather_and_site(
+    inputs: Sequence[object], folder: Path, options: Options, notes: Notes
+) -> tuple[dict[str, ReadSeries], dict[str, Labelled]]:
+    """Return the weather's series, and the table of what the files state about their site."""
+    return read_weather(inputs, folder, options, notes), Site().tables()
 
 
 def read_weather(inputs: Sequence[object], folder: Path, options: Options, notes: Notes) -> dict[str, ReadSeries]:
