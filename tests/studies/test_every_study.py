@@ -11,6 +11,7 @@ import pytest
 import windpool
 from tests.scheduler.tampering import tamper
 from tests.small_sweeps import write_files
+from tests.studies.findings import run_here
 from tests.studies.sweeps import FILES, scenarios
 from windpool.collect.outputs import all_tables
 from windpool_shared.components.mixes import given_mix
@@ -58,6 +59,9 @@ def test_a_parameter_has_one_unit_in_all_studies():
 )
 def test_verify_finds_a_changed_value(seven_store, table, column):
     study = table.split("_")[0]
+    if table == "storage_pooling_effect":
+        # The stored sweep is superseded, and so its derived tables are not made again.
+        run_here("storage.toml")
     tamper(table, lambda rows: rows[0].update({column: rows[0][column] + 1}), study)
     assert len(windpool.open_sweep(study).verify()) >= 1
 

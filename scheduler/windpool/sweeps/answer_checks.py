@@ -56,7 +56,7 @@ class AnswerChecker:
         if added:
             stored |= self._backfill(parameters, stored)
         versions = {"as solved": stored}
-        if collected and (changed := [key for key in collected if collected[key] != stored.get(key)]):
+        if collected and (changed := _changed(stored, collected, added)):
             if study.own or self._view.is_superseded:
                 yield from _table_faults(stored, collected, changed)
             else:
@@ -68,6 +68,16 @@ class AnswerChecker:
             faults = chain(differences(row, _settings(parameters)), _caught(self._recheck, parameters, row))
             if found := _first_few(faults):
                 yield f"Scenario {stored['scenario']}, {where}: {'; '.join(found)}."
+
+
+def _changed(stored: Row, collected: Row, added: dict[str, list[str]]) -> list[str]:
+    """Name the cells and detail tables that differ from the stored answer, in which added columns count as null."""
+    padded = {
+        table: [dict.fromkeys(names) | row for row in stored[table]]
+        for table, names in added.items()
+        if isinstance(collected.get(table), list)
+    }
+    return [key for key, value in collected.items() if value not in (stored.get(key), padded.get(key, stored.get(key)))]
 
 
 def _table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[str]:
