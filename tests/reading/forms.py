@@ -211,9 +211,7 @@ def lines_in(message):
             joined = lines and message[end : found.start()] == " and "
             keys, end = _pasted(message, found.start())
             lines = [*lines[:-1], lines[-1] | keys] if joined else [*lines, keys]
-    # gaps = "drop" or "interpolate" are two lines.
-    others = re.findall(r' or "(\w+)"', message[end:]) if lines and "gaps" in lines[-1] else []
-    return lines + [{"gaps": other} for other in others]
+    return lines
 
 
 def _pasted(message, start):

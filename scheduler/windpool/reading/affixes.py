@@ -17,8 +17,9 @@ _CURRENCY = rf"[A-Z]{{0,2}}\$|[€£¥₺₹]|{CURRENCY_CODES}|kr\.?|zł"
 _UNIT = rf"(?:{_CURRENCY}|ct|c|p)(?: ?/ ?(?:[kM]Wh|MMBtu))?|[kMG]?Wh?|%|m/s|km/h|mph|° ?[CF]|W/m[2²]"
 _GAP = "[ \u00a0\u202f]*"
 _AFFIXED = (
-    rf"^{_GAP}(?P<open>\(?)(?P<sign>[-+−]?){_GAP}(?P<before>{_CURRENCY})?{_GAP}(?P<inner>[-−(]?)"
-    rf"(?P<number>[\d.,](?:[\d.,' \u00a0\u202f]*\d)?)\)?{_GAP}(?P<after>{_UNIT})?(?P<close>\)?){_GAP}$"
+    rf"^{_GAP}(?P<open>\(?)(?P<sign>[-+−]?){_GAP}(?P<before>{_CURRENCY})?{_GAP}(?P<inner>[-−(]?){_GAP}"
+    rf"(?:(?:{_CURRENCY}){_GAP})?(?P<last>[-−]?)(?P<number>[\d.,](?:[\d.,' \u00a0\u202f]*\d)?)\)?{_GAP}"
+    rf"(?:(?:{_CURRENCY}){_GAP})??(?P<after>{_UNIT})?(?P<close>\)?){_GAP}$"
 ).replace("\\u00a0\\u202f", "\u00a0\u202f")
 _AFFIXED_CELL = re.compile(_AFFIXED, re.IGNORECASE)
 _MORE_THAN_DIGITS = re.compile(r"[^\d\s.,+-]")
@@ -39,7 +40,7 @@ def without_affixes(table: Table, among: list[int] | None = None) -> Table:
         after = _one_unit(table, column, parts)
         if after is None:
             continue
-        signs = pc.binary_join_element_wise(parts.field("open"), parts.field("sign"), parts.field("inner"), "")
+        signs = pc.binary_join_element_wise(*map(parts.field, ("open", "sign", "inner", "last")), "")
         minus = pc.if_else(pc.match_substring_regex(signs, "[-−(]"), "-", "")
         bare = pc.binary_join_element_wise(minus, parts.field("number"), "")
         columns[column] = pc.if_else(pa.array(is_affixed), bare, columns[column])

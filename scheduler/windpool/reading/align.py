@@ -24,10 +24,14 @@ from windpool_shared.times import DAY, HOUR, format_duration, format_instant, lo
 
 _LOWEST_IMBALANCE_PRICE = -1_000.0
 """Of those that look like a mark for a gap. Belgium had a real one of -999 on 23 March 2025."""
+_MOST_LONE_LOW_PRICES = 3
 _SPARSEST = 200
 """A series may be this many times longer than its rows, before a far-off row is taken for a mistyped one."""
 _UNITS_A_MEGAWATT = {"W": 1e6, "kW": 1e3, "MW": 1.0, "GW": 1e-3, "pu": 1.0}
-_PER_KWH = re.compile(r"(?P<cents>\b(?:ct|c|cents?|p|pence|øre|öre|ore|rp)\.?)? ?(?:/|per) ?kwh")
+_PER = r"(?P<cents>\b(?:ct|c|cents?|p|pence|øre|öre|ore|rp)\.?)? ?(?:/|per|(?:(?<=eur)|(?<=usd)|(?<=gbp)) ) ?"
+_PER_KWH = re.compile(rf"{_PER}kwh")
+_UNITS_AN_MMBTU = {"mwh": 0.29307107, "kwh": 293.07107, "gj": 1.05505585, "therm": 10.0, "th": 10.0}
+_PER_FUEL_UNIT = re.compile(rf"{_PER}(?P<unit>{'|'.join(_UNITS_AN_MMBTU)})\b")
 
 
 class TwoTablesError(InputError):
@@ -50,14 +54,14 @@ def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes
             slots = _Slots(piece, start, step)
         given = piece.values()
         gaps = placeholders(given)
-        if options.key in IMBALANCE_KEYS and (real := given[gaps] > _LOWEST_IMBALANCE_PRICE).any():
+        if options.key in IMBALANCE_KEYS and (real := _are_real_prices(given, gaps)).any():
             notes.add(f"{options.key}: a price of about -999 counts as a price. If it marks a gap, leave it blank.")
             gaps = gaps[~real]
         if len(gaps):
             given = given.copy()
             given[gaps] = np.nan
             blanked += len(gaps)
-        convert = _per_mwh if options.quantity == "price" else _in_megawatts
+        convert = _in_usual_prices if options.quantity == "price" else _in_megawatts
         site = position[name_key(piece.site)]
         placed.setdefault(site, []).append(piece)
         _place(values[site], slots, convert(given, piece, options, notes), placed[site], options)
@@ -66,6 +70,13 @@ def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes
     if blanked:
         notes.add(f"{options.key}: {counted(blanked, 'value')} such as -999 counted as gaps.")
     return Series(start, step, values)
+
+
+def _are_real_prices(prices: Floats, marks: Ints) -> Flags:
+    """Return which marks for a gap are imbalance prices: a few of about -999, or more where others fall half as low."""
+    possible = prices[marks] > _LOWEST_IMBALANCE_PRICE
+    others_fall_too = (np.delete(prices, marks) < _LOWEST_IMBALANCE_PRICE / 2).any()
+    return np.asarray(possible & (possible.sum() <= _MOST_LONE_LOW_PRICES or others_fall_too))
 
 
 def _in_megawatts(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
@@ -77,8 +88,18 @@ def _in_megawatts(given: Floats, piece: Piece, options: Options, notes: Notes) -
     return power * (HOUR / piece.intervals.lengths[piece.rows]) if unit.endswith("h") else power
 
 
-def _per_mwh(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
-    return given if options.key == "fuel_price" else given * price_factor(piece.table, piece.column, notes)
+def _in_usual_prices(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
+    factor = _fuel_price_factor if options.key == "fuel_price" else price_factor
+    return given * factor(piece.table, piece.column, notes)
+
+
+def _fuel_price_factor(table: Table, column: int, notes: Notes) -> float:
+    """Return what turns a column's prices into whole units of their currency per MMBtu."""
+    stated = _PER_FUEL_UNIT.search(table.described(column))
+    if not stated:
+        return 1.0
+    notes.add(f"its prices in {stated[0].strip(' /')} were converted to prices per MMBtu.", table.label)
+    return _UNITS_AN_MMBTU[stated["unit"]] / (100 if stated["cents"] else 1)
 
 
 def price_factor(table: Table, column: int, notes: Notes) -> float:

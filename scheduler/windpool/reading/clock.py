@@ -40,6 +40,7 @@ _LOOSE_DATE = re.compile(
 )
 _DASHED_TIME = r"^(?P<date>\d+\D\d\d?\D\d+)(?:[t_ ](?P<hour>\d\d?))?-(?P<next>\d\d)(?P<rest>(?:[-:]?\d\d){0,2})$"
 _MIDNIGHT_AS_24 = r"^(.*)24((?:\D?00){0,2}\D*)$"
+_SECOND_PASS = r"^[^:]*(?:\db:\d\d|\d(?::\d\d){0,2}(?:[*x]| dst)$)"
 _SPACES = r"[\s\x{a0}\x{202f}]+"
 _DATE_FORMATS = {"dmy": "%d/%m/%Y", "mdy": "%m/%d/%Y", "ymd": "%y/%m/%d"}
 _EXCEL_DAYS_TO_1970 = 25_569
@@ -72,6 +73,8 @@ class Clock:
     """The cells name whole intervals, and these are their starts."""
     date_formats: tuple[str, ...] = ()
     """If the order of day and month was assumed: that which was taken, and then the others that fit."""
+    second: Flags | None = None
+    """If the file tells: the rows that are of the second pass, where their time came twice."""
 
     @classmethod
     def at(cls, instants: Ints, in_utc: bool) -> "Clock":
@@ -83,6 +86,24 @@ class Clock:
     def wall(self) -> Ints:
         return self.days * DAY + self.seconds
 
+    def only(self, kept: Flags) -> "Clock":
+        offsets = None if self.offsets is None else self.offsets[kept]
+        second = None if self.second is None else self.second[kept]
+        return replace(self, days=self.days[kept], seconds=self.seconds[kept], offsets=offsets, second=second)
+
+
+def second_pass(flagged: Flags, clock: Clock) -> Flags | None:
+    """Return the rows of the hour's second pass. A flag stands on that hour alone, or else on all of summer time.
+
+    The result is None for a flag on whole days, which cannot tell the two passes apart.
+    """
+    if flagged.any() and not np.isin(clock.days[~flagged], clock.days[flagged]).any():
+        return None
+    times = np.unique(clock.wall[flagged])
+    days, firsts = np.unique(times // DAY, return_index=True)
+    marks_summer = (times - times[firsts][np.searchsorted(days, times // DAY)] >= HOUR).any()
+    return ~flagged if marks_summer else flagged
+
 
 def looks_like_date(cell: str) -> bool:
     if _LOOSE_DATE.match(cell):
@@ -93,9 +114,8 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_time_of_day(cell: str) -> bool:
-    return bool(
-        re.match(r"\d\d?:\d\d|\d\d? ?[ap]m$", cell, re.IGNORECASE) or re.match(_TIME_INTERVAL, " ".join(cell.split()))
-    )
+    is_clock = re.match(r"\d\d?(?:[ab]?:| ?[hu] ?)\d\d|\d\d? ?(?:[ap]m|u|uur|uhr)$", cell, re.IGNORECASE)
+    return bool(is_clock or re.match(_TIME_INTERVAL, " ".join(cell.split())))
 
 
 def typed_clock(cells: pa.ChunkedArray) -> Clock:
@@ -112,10 +132,10 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
             return typed_clock(cells.cast(pa.timestamp("s")))
     encoded = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks().dictionary_encode()
     texts, rows = encoded.dictionary, np.asarray(encoded.indices)
-    texts = _with_colons(texts)
+    texts = written = _with_colons(texts)
     parts, whole_intervals = pc.extract_regex(texts, _STAMP), False
     if parts.null_count:
-        texts = _without_hour_marks(pc.replace_substring_regex(texts, _SPACES, " "))
+        texts = _with_plain_hours(texts)
         starts = pc.replace_substring_regex(texts, _INTERVAL, r"\1")
         # In "2024-01-31 - 12:00" the dash only parts the date from the time.
         starts = pc.if_else(pc.match_substring_regex(texts, r"^[^ ]+ [-–] \d\d?:[\d:]+$"), texts, starts)
@@ -131,13 +151,26 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
     _require(_valid(parts)[rows], "is not a time. Write it like 2024-01-31 12:00, or describe it with date_format")
     parts = parts.take(rows)
     days, date_formats = _days(parts, date_format)
-    return Clock(days, _seconds(parts), _offsets(parts), whole_intervals, date_formats)
+    return _with_marks(Clock(days, _seconds(parts), _offsets(parts), whole_intervals, date_formats), written, rows)
 
 
-def _without_hour_marks(texts: pa.StringArray) -> pa.StringArray:
-    """The hour that comes twice may be written 2A:00 and 2B:00, or 02 and 02*. The rows' order tells them apart."""
-    texts = pc.replace_substring_regex(texts, r"\b(\d\d?)[ab](:\d\d)", r"\1\2")
-    return pc.replace_substring_regex(texts, r"((?:^| )\d\d?(?::\d\d)?)[*x]$", r"\1")
+def _with_plain_hours(texts: pa.StringArray) -> pa.StringArray:
+    """Write 0u45 and 0h45 as 0:45, and drop the marks of the hour that comes twice, as in 2A:00, 2B:00 and 02*."""
+    for written, plain in (
+        (_SPACES, " "),
+        (r"(\d) ?[hu] ?(\d\d)\b", r"\1:\2"),
+        (r"(\d) ?(?:u|uur|uhr)$", r"\1"),
+        (r"\b(\d\d?)[ab](:\d\d)", r"\1\2"),
+        (r"((?:^| )\d\d?(?::\d\d)?)[*x]$", r"\1"),
+    ):
+        texts = pc.replace_substring_regex(texts, written, plain)
+    return texts
+
+
+def _with_marks(clock: Clock, texts: pa.StringArray, rows: Ints) -> Clock:
+    """Return the clock with the rows whose texts mark them as the hour's second pass, if there are any."""
+    marked = np.asarray(pc.match_substring_regex(texts, _SECOND_PASS))[rows]
+    return replace(clock, second=second_pass(marked, clock)) if marked.any() else clock
 
 
 def _with_colons(texts: pa.StringArray) -> pa.StringArray:
@@ -232,12 +265,13 @@ def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
 
 
 def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
-    texts = pc.replace_substring_regex(pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks(), _SPACES, " ")
-    texts = _without_hour_marks(texts)
+    encoded = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks().dictionary_encode()
+    texts, rows = _with_plain_hours(encoded.dictionary), np.asarray(encoded.indices)
     starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
-    parts = pc.extract_regex(starts, _TIME_ALONE)
+    parts = pc.extract_regex(starts, _TIME_ALONE).take(rows)
     _require(_valid(parts), "is not a time of day. Write it like 13:00")
-    return Clock(dates.days, _seconds(parts), _offsets(parts), not starts.equals(texts), dates.date_formats)
+    joined = Clock(dates.days, _seconds(parts), _offsets(parts), not starts.equals(texts), dates.date_formats)
+    return _with_marks(joined, encoded.dictionary, rows)
 
 
 def number_clock(values: Floats) -> Clock | None:

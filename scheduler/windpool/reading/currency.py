@@ -1,11 +1,10 @@
 """The currency of a study's money: as [data] gives it, or as the price files' headings state it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable
 
-from windpool.reading.notes import Notes
 from windpool.reading.words import CURRENCY_CODES
-from windpool_shared.phrases import listed, quoted
+from windpool_shared.phrases import quoted
 
 _SIGNS = {"€": "EUR", "£": "GBP", "₺": "TRY", "₹": "INR", "US$": "USD", "R$": "BRL", "ZŁ": "PLN"}
 """Those that stand for one currency only, which $, ¥ and kr do not."""
@@ -33,16 +32,11 @@ def stated_currencies(heading: str) -> set[str]:
     }
 
 
-def settled_currency(given: str | None, headings: Mapping[str, str], notes: Notes) -> str | None:
-    """`headings` has, for each key of [data] that names prices, what its files say of the column that was read."""
-    stated = {key: codes for key, heading in headings.items() if (codes := stated_currencies(heading))}
-    all_stated = set().union(*stated.values())
-    each = listed(f"{key} in {' and '.join(sorted(codes))}" for key, codes in stated.items())
-    if len(all_stated) > 1:
-        notes.add(f"Suspect: by their headers, the prices differ in currency: {each}. Check columns.")
-    elif given and all_stated - {given}:
-        notes.add(
-            f"Suspect: currency is {given}, but the headers give {each}. Nothing is converted, so the money is "
-            "mislabelled. Check currency and columns."
-        )
-    return given or (all_stated.pop() if len(all_stated) == 1 else None)
+def in_currency(code: str, heading: str, headers: Iterable[str]) -> str | None:
+    """Return the header that differs from a heading only in stating this currency, if there is one."""
+
+    def other_words(text: str) -> set[str]:
+        return {word.upper() for word in _WORD.findall(text) if not stated_currencies(word)}
+
+    alike = (header for header in headers if other_words(header) == other_words(heading))
+    return next((header for header in alike if stated_currencies(header) == {code}), None)

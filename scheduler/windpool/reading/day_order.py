@@ -12,7 +12,7 @@ from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 from windpool_shared.times import HOUR
 
-_CLOCK = re.compile(r"(?<![\d+-])(\d\d?):(\d\d)(?::\d\d)? ?([ap]m)?", re.IGNORECASE)
+_CLOCK = re.compile(r"(?<![\d+-])(\d\d?)[:hu](\d\d)(?::\d\d)? ?([ap]m)?", re.IGNORECASE)
 _CLOCKS_CHANGE_BY = 4.0
 
 

@@ -25,8 +25,8 @@ _PREFIX = r"(?!(?:t|s|wtg?|wea|turbine|site|unit|inv\w*|park|farm|plant|wind|pv|
 _TWICE = r" ?(?:[abx*]|dst|\(?dst\)?|\.1)?"
 """Marks the hour that comes twice when clocks go back."""
 _NUMBERED = re.compile(rf"{_PREFIX}(\d{{1,3}})(?:st|nd|rd|th| ?h)?{_TWICE}")
-_TIME = r"(\d\d?)[ab]?(?:[:.h](\d\d)(?::00)?)? ?([ap]m)?"
-_CLOCKED = re.compile(rf"{_PREFIX}{_TIME}{_TWICE}( ?(?:-|–|to) ?\d[\d:.abhpm ]*)?")
+_TIME = r"(\d\d?)[ab]?(?:[:.hu](\d\d)(?::00)?)? ?([ap]m)?"
+_CLOCKED = re.compile(rf"{_PREFIX}{_TIME}{_TWICE}( ?(?:-|–|to) ?\d[\d:.abhupm ]*)?")
 _STEPS_A_DAY = (24, 48, 96, 144, 288)
 _FEWEST_TIMES = 6
 

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from windpool.reading import rts_gmlc, synthetic
-from windpool.reading.advice import ReadingFaults
-from windpool.reading.currency import settled_currency
+from windpool.reading.advice import KeyNeededError, ReadingFaults, line, setting, setting_by_key
+from windpool.reading.currency import in_currency, stated_currencies
 from windpool.reading.locate import origin_of
 from windpool.reading.notes import Notes
 from windpool.reading.spec import ALL_FILES, DataSpec
@@ -22,7 +23,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.data.summary import US_DOLLARS, DataSummary, SeriesSummary
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.times import format_duration, format_instant
+from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_zone
 
 if TYPE_CHECKING:
     from windpool.reading.series import ReadSeries
@@ -60,6 +61,9 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
 
         if faults := unapplied(spec, notes):
             raise InputError(*faults)
+    _check_zones(spec, read, notes)
+    _refuse_huge_demand(spec, read)
+    currency = _currency(spec, read)
     sites, series = _bundled(spec, notes) if spec.source else (files.sites or Sites.named([]), {})
     if outputs := {key: read[key] for key in OUTPUT_KEYS if key in read}:
         from windpool.reading.factors import to_capacity_factors
@@ -74,11 +78,10 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
             raise InputError(f"[data] forecast: the lag must be a whole number of the output's steps of {step}.")
     if sum(one.values.size for one in series.values()) > MAX_VALUES:
         raise InputError(f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years.")
-    dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=_fills(series, spec, ordered, notes))
-    _note_zones(spec, read, notes)
+    series |= {key: _to_the_end_of_its_day(series[key], spec) for key in spec.held_prices if key in series}
+    fills = _fills(series, spec, ordered, notes)
+    dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=fills, of_weather_years=notes.weather_years)
     _note_unused_start(spec, notes)
-    currency = _currency(spec, read, notes)
-    _note_huge_demand(read, notes)
     _note_overhang(dataset, notes)
     notices = notes.lines() + (suspects(dataset) if spec.actual else [])
     return LoadedData(dataset, _summary(spec, dataset, read, currency), notices)
@@ -91,7 +94,7 @@ def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
     from windpool.reading.outputs import read_outputs
     from windpool.reading.power_curve import read_power_curve
     from windpool.reading.series import read_series
-    from windpool.reading.weather import read_weather
+    from windpool.reading.weather import read_weather_and_site
 
     files, faults = _Files(), ReadingFaults()
     notes = files.notes
@@ -106,7 +109,9 @@ def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
             files.tables["power_curve"] = read_power_curve(spec.power_curve, folder, spec.options("power_curve"), notes)
     if spec.weather:
         with faults.catching():
-            files.read |= read_weather(spec.weather, folder, spec.options("weather", by_instant), notes)
+            weather, site = read_weather_and_site(spec.weather, folder, spec.options("weather", by_instant), notes)
+            files.read |= weather
+            files.tables |= site
     with faults.catching():
         files.sites, outputs = read_outputs(spec, folder, by_instant, notes)
         files.read |= outputs
@@ -131,6 +136,19 @@ def _bundled(spec: DataSpec, notes: Notes) -> tuple[Sites, dict[str, Series]]:
     return synthetic.make_fleet(spec.count, spec.years, spec.seed)
 
 
+def _to_the_end_of_its_day(price: Series, spec: DataSpec) -> Series:
+    """Return a price with gaps for the last steps of its last day, which an export of changes may leave out too."""
+    first, end = (local_time(instant, parse_zone(spec.zone)) for instant in (price.start, price.end))
+    if price.step > HOUR or end.time() == time():
+        return price
+    # A market's day starts when the file does. Stamps in UTC shift by an hour against it in summer.
+    into_day = int((end.replace(tzinfo=None) - first.replace(tzinfo=None)).total_seconds()) % DAY
+    if into_day <= HOUR * (first.time() != time()):
+        return price
+    gaps = np.full((1, (DAY - into_day) // price.step), np.nan)
+    return replace(price, values=np.hstack([price.values, gaps]))
+
+
 def _fills(series: dict[str, Series], spec: DataSpec, ordered: bool, notes: Notes) -> dict[str, Fill]:
     """Choose how each series' gaps are filled, and note how many values that makes up."""
     fills = {}
@@ -148,22 +166,34 @@ def _fills(series: dict[str, Series], spec: DataSpec, ordered: bool, notes: Note
 
 
 def _fill_of(key: str, series: Series, spec: DataSpec, ordered: bool) -> Fill:
-    """A price jumps from step to step, so its neighbours tell nothing of it, and `auto` never bridges one."""
+    """Return how one series is filled. A price jumps, so only the bare word `interpolate` draws a line through one."""
     if key in spec.held_prices:
         return HOLD
+    if key in PRICE_KEYS and spec.gaps != "interpolate":
+        return 0
     if spec.gap_policy == "interpolate":
         return series.steps
-    if spec.gap_policy == "auto" and ordered and key not in PRICE_KEYS:
-        return LONGEST_BRIDGED // series.step
-    return 0
+    return LONGEST_BRIDGED // series.step if spec.gap_policy == "auto" and ordered else 0
 
 
-def _note_zones(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> None:
-    zoneless = [key for key, one in read.items() if False in one.zoned and spec.options(key).timezone is None]
-    if zoneless and (spec.timezone or any(True in one.zoned for one in read.values())):
-        notes.add(
-            f"Unlike others, stamps of {listed(zoneless)} carry no zone, and count as UTC. If wrong, set timezone."
-        )
+def _check_zones(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> None:
+    """Refuse stamps without a zone beside stamps with one, since a wrong guess would shift one against the other."""
+    by_clock = {key: one for key, one in read.items() if not one.is_daily}
+    zoneless = [key for key, one in by_clock.items() if False in one.zoned and spec.options(key).timezone is None]
+    zoned = [key for key, one in by_clock.items() if True in one.zoned or (one.zoned and spec.options(key).timezone)]
+    if not (zoneless and zoned):
+        return
+    if {*zoneless, *zoned} >= set(OUTPUT_KEYS) and len(zoneless) == 1 and zoneless[0] in set(OUTPUT_KEYS) - set(zoned):
+        # A shift between output and its forecast shows in their values, and `suspects` then stops the run.
+        notes.add(f"{zoneless[0]}: its stamps carry no zone, and count as UTC.")
+        return
+    by_key = setting_by_key(spec, "timezone", dict.fromkeys(zoneless, "UTC"))
+    keys = by_key if spec.timezone else {"timezone": "UTC"}
+    raise KeyNeededError(
+        f"[data] timezone: stamps of {listed(zoneless)} carry no zone, unlike those of {listed(zoned)}. If they are "
+        f'in UTC, set {line(keys)}. If they are local, write their zone there instead, such as "Europe/Brussels".',
+        keys,
+    )
 
 
 def _note_unused_start(spec: DataSpec, notes: Notes) -> None:
@@ -174,18 +204,50 @@ def _note_unused_start(spec: DataSpec, notes: Notes) -> None:
             notes.add(f"start and step were not used{whose}, as the files have times of their own.")
 
 
-def _currency(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> str | None:
+def _currency(spec: DataSpec, read: dict[str, ReadSeries]) -> str | None:
     price_keys = spec.given(PRICE_KEYS)
-    headings = {key: read[key].heading for key in price_keys}
-    if currency := settled_currency(spec.currency, headings, notes):
-        return currency
+    _refuse_two_currencies(spec, {key: read[key] for key in price_keys})
+    stated = [codes for key in price_keys for codes in map(stated_currencies, read[key].headings) if codes]
+    shared = set.intersection(*stated) if stated else set()
+    if spec.currency and shared and spec.currency not in shared:
+        keys = {"currency": min(shared)}
+        raise KeyNeededError(
+            f"[data] currency: this is {spec.currency}, but the prices' headers say {listed(sorted(shared))}, and "
+            f"nothing is converted. Set {line(keys)}, or name prices in {spec.currency} with columns.",
+            keys,
+        )
+    if spec.currency or len(shared) == 1:
+        return spec.currency or shared.pop()
     has_own_prices = price_keys or spec.price_scenarios
     return US_DOLLARS if spec.source == "rts-gmlc" and not has_own_prices else None
 
 
-def _note_huge_demand(read: dict[str, ReadSeries], notes: Notes) -> None:
-    if "demand" in read and (peak := np.nanmax(read["demand"].series.values)) > _LARGEST_DEMAND_MW:
-        notes.add(f"demand: {read['demand'].origin} comes to {peak:,.0f} MW, more than most countries use. Check unit.")
+def _refuse_two_currencies(spec: DataSpec, prices: dict[str, ReadSeries]) -> None:
+    stated = [(key, codes) for key, one in prices.items() for codes in map(stated_currencies, one.headings) if codes]
+    if not stated or set.intersection(*(codes for _, codes in stated)):
+        return
+    each = listed(dict.fromkeys(f"{key} in {' and '.join(sorted(codes))}" for key, codes in stated))
+    fault = f"[data]: by their headers, the prices differ in currency: {each}. Nothing is converted."
+    wanted = spec.currency or min(stated[0][1])
+    others = {key: prices[key] for key, codes in stated if wanted not in codes}
+    columns = {key: in_currency(wanted, one.headings[0], one.headers) for key, one in others.items()}
+    if all(columns.values()):
+        keys = setting_by_key(spec, "columns", columns)
+        raise KeyNeededError(f"{fault} To read all in {wanted}, set {line(keys)}.", keys, sure=True)
+    raise InputError(f"{fault} Name prices of one currency with columns, or convert a file and mend its header.")
+
+
+def _refuse_huge_demand(spec: DataSpec, read: dict[str, ReadSeries]) -> None:
+    demand, options = read.get("demand"), spec.options("demand")
+    if demand is None or demand.unit_stated or options.unit not in (None, "pu"):
+        return
+    if (peak := np.nanmax(demand.series.values)) > _LARGEST_DEMAND_MW:
+        in_kw, in_mw = (setting(options, "unit", unit) for unit in ("kW", "MW"))
+        raise KeyNeededError(
+            f"[data] demand: {demand.origin} names no unit, and {peak:,.0f} MW would be more than most countries use. "
+            f"Say which it is: {line(in_kw)} or {line(in_mw)}.",
+            in_kw,
+        )
 
 
 def _note_overhang(dataset: Dataset, notes: Notes) -> None:

@@ -30,7 +30,9 @@ def selected(table: Table, options: Options, notes: Notes) -> Table:
         # A deadline picks its rows later, once their times are known.
         if columns and not deadline_of(name, values):
             notes.applied.add(("where", options.key, name))
-            renamed = _rows_with(renamed, columns[0], values, notes)
+            renamed = _rows_with(renamed, columns[0], values)
+            found = set(map(_value_key, renamed.labels(columns[0])[0]))
+            notes.applied |= {(f"where {name}", options.key, value) for value in found}
     return renamed
 
 
@@ -57,18 +59,15 @@ def _renamed(table: Table, options: Options, notes: Notes) -> Table:
     return replace(table, names=names, units=units, annotations=annotations)
 
 
-def _rows_with(table: Table, column: int, values: Sequence[str], notes: Notes) -> Table:
+def _rows_with(table: Table, column: int, values: Sequence[str]) -> Table:
     labels, numbers = table.labels(column)
     keys = list(map(_value_key, labels))
-    absent = [value for value in values if _value_key(value) not in keys]
-    if len(absent) == len(values):
-        raise InputError(
-            f"[data] where: {table.label}, {table.column_name(column)}, has no {quoted(absent[0])} among the rows "
-            f"that are kept. {suggestion(absent[0], labels)}"
-        )
-    if absent:
-        notes.add(f"{table.column_name(column)} has no {listed(map(quoted, absent))}, as where asks.", table.label)
     wanted = set(map(_value_key, values))
+    if wanted.isdisjoint(keys):
+        raise InputError(
+            f"[data] where: {table.label}, {table.column_name(column)}, has no {quoted(values[0])} among the rows "
+            f"that are kept. {suggestion(values[0], labels)}"
+        )
     return table.only(np.array([key in wanted for key in keys])[numbers])
 
 
@@ -85,10 +84,20 @@ def unapplied(spec: DataSpec, notes: Notes) -> list[str]:
         for key, entries in getattr(spec, option).items():
             keys = spec.file_keys if key == ALL_FILES else [key]
             files = "no file" if key == ALL_FILES else f"no file of {key}"
-            for name in entries:
+            for name, values in entries.items():
                 if not any((option, one, name) in notes.applied for one in keys):
                     faults.append(f"[data] {option}: {files} has a column {quoted(name)}. Correct it, or leave it out.")
+                elif option == "where" and len(values) > 1 and (absent := _absent(name, values, keys, notes)):
+                    faults.append(f"[data] where: {files} has {listed(absent)} under {quoted(name)}. Correct the list.")
     return faults
+
+
+def _absent(name: str, values: Sequence[str], keys: Sequence[str], notes: Notes) -> list[str]:
+    """Return, in quotes, the values that no row had. A misspelt one would leave out a site, or some demand."""
+    absent = (
+        one for one in values if not any((f"where {name}", key, _value_key(one)) in notes.applied for key in keys)
+    )
+    return list(map(quoted, absent))
 
 
 def second_key(

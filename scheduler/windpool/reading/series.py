@@ -24,6 +24,7 @@ from windpool.reading.units import unit_of_all
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, OUTPUT_KEYS, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, name_key, quoted, suggestion
+from windpool_shared.times import DAY, HOUR
 
 _MOST_SHEETS_WITHOUT_SERIES = 200
 """After so many, with none that holds one, the file is taken to be no data."""
@@ -47,8 +48,12 @@ class ReadSeries:
     pattern: str | None = None
     """For `columns`: what would tell the sites from the series that were left out as none."""
     no_sites: Sequence[str] = ()
-    heading: str = ""
-    """For a single series: all that its files say of its columns."""
+    headings: Sequence[str] = ()
+    """For a single series: all that each of its files says of its column."""
+    headers: Sequence[str] = ()
+    """Those of all columns of its first file."""
+    is_daily: bool = False
+    """Its rows stand for days or longer, so that its zone hardly matters."""
 
 
 class MissingSeriesError(InputError):
@@ -98,16 +103,18 @@ def read_series(
         zoned={piece.intervals.zoned for piece in pieces},
         named_zones={piece.intervals.named_zone for piece in pieces if piece.intervals.named_zone},
         unit_stated=any(piece.unit for piece in pieces),
-        heading="" if is_output else _heading(pieces),
+        headings=() if is_output else _headings(pieces),
+        headers=pieces[0].table.names,
+        is_daily=all(one.lengths.min() >= DAY - HOUR for one in {piece.intervals for piece in pieces}),
     )
     if others := wanted.other_sites:
         notes.add(f"{options.key}: left out {len(others):,} series, as not among the sites: {listed(others)}.")
     return _screened(read, pieces, wanted, notes) if wanted.screens else read
 
 
-def _heading(pieces: Sequence[Piece]) -> str:
+def _headings(pieces: Sequence[Piece]) -> list[str]:
     said = (f"{one.table.names[one.column]} {one.table.annotations.get(one.column, '')}".strip() for one in pieces)
-    return " ".join(dict.fromkeys(said))
+    return list(dict.fromkeys(said))
 
 
 def _with_columns(origin: str, pieces: Sequence[Piece]) -> str:

@@ -21,6 +21,8 @@ _MOST_STRAYS = 3
 _MOST_STRAYS_A_ROW = 0.01
 _SHORTEST_RUN = 20
 """So many equal steps in a row are a change of step length, and not gaps that happen to be regular."""
+_SHORTEST_FINER_RUN = 4
+_MARKET_STEPS = (5 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,9 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     """`groups` numbers each row's site, in a table that has a row for each time and site."""
     clock, zone_name = times.clock, times.zone or options.timezone
     zone = parse_zone(zone_name)
-    wall = _on_the_minute(clock.wall, table, notes)
-    rough = times.period or _usual_step(wall if clock.offsets is None else wall - clock.offsets, table)
+    is_price = options.quantity == "price"
+    wall = _on_the_minute(clock.wall, groups, table, notes)
+    rough = times.period or _rough_step(wall, clock.offsets, is_price, table)
     day_start = 0 if times.period else _day_start(wall, rough)
     wall = wall + DAY * (wall % DAY < day_start)
     if day_start > rough:
@@ -63,9 +66,9 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     elif times.period:
         instants, skipped = _numbered(table, times, zone, groups, options)
     else:
-        instants, skipped = _localised(wall, zone, groups, rough if ending else 0)
+        instants, skipped = _localised(wall, zone, groups, rough if ending else 0, clock.second)
     if clock.offsets is None and zone_name is None:
-        _refuse_summer_time(table, times, wall, groups, rough, options)
+        _refuse_summer_time(table, times, wall, groups, rough, ending, options)
     zoned = clock.offsets is not None or times.zone is not None
     is_uneven = rough >= DAY - HOUR and (skipped.any() or ((instants - instants[0]) % rough).any())
     if is_uneven and (whole := _in_the_calendar(table, times, rough, ending, zone, options, notes)):
@@ -73,7 +76,7 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
         return Intervals(*whole, none, ending, zoned, zone_name, times.named_zone, none)
     lengths = np.full(len(wall), times.period or rough)
     if (~skipped).any() and not times.period:
-        lengths[~skipped] = _lengths(instants[~skipped], ending, table, notes)
+        lengths[~skipped] = _lengths(instants[~skipped], ending, is_price, table, notes)
     starts = instants - lengths * ending
     _refuse_rows_that_lost_their_time(table, starts, lengths)
     ignored = _between_steps(table, times, starts, int(np.gcd.reduce(lengths)), skipped, notes)
@@ -101,11 +104,15 @@ def _in_the_calendar(
     return calendar_intervals(times.clock, step, ending, zone)
 
 
-def _refuse_summer_time(table: Table, times: Times, wall: Ints, groups: Ints, step: int, options: Options) -> None:
+def _refuse_summer_time(
+    table: Table, times: Times, wall: Ints, groups: Ints, step: int, ending: bool, options: Options
+) -> None:
     found = zones.telltale(wall, groups, step, bool(times.period))
+    if ending and not found:
+        found = zones.telltale(wall - step, groups, step, bool(times.period))
     if found:
         zone, row = found
-        keys = _zone_setting(options, times.named_zone or zone)
+        keys = _zone_setting(options, times.named_zone or times.likely_zone or zone)
         raise KeyNeededError(
             f"{table.place(row)}: at {format_instant(wall[row])} the stamps skip or repeat the very hour at which "
             f"clocks change. In [data], set {line(keys)}, or whichever zone they are in. If they never change for "
@@ -128,13 +135,27 @@ def _refuse_rows_that_lost_their_time(table: Table, starts: Ints, lengths: Ints)
             raise InputError(fault)
 
 
-def _on_the_minute(wall: Ints, table: Table, notes: Notes) -> Ints:
-    """Loggers stamp a few seconds early or late."""
+def _on_the_minute(wall: Ints, groups: Ints, table: Table, notes: Notes) -> Ints:
+    """Round the stamps that a logger wrote a few seconds early or late. An extra row beside an exact one stays."""
     rounded = (wall + MINUTE // 2) // MINUTE * MINUTE
     if np.array_equal(rounded, wall) or _usual_step(wall, table) < 2 * MINUTE:
         return wall
+    minutes = rounded * (groups.max() + 1) + groups
+    is_extra = np.isin(minutes, minutes[rounded == wall])
     notes.add("stamps that were some seconds off were rounded to the minute.", table.label)
-    return rounded
+    return np.where(is_extra, wall, rounded)
+
+
+def _rough_step(wall: Ints, offsets: Ints | None, is_price: bool, table: Table) -> int:
+    """Return the length of most rows, before the zone is applied."""
+    instants = wall if offsets is None else wall - offsets
+    usual = _usual_step(instants, table)
+    if not is_price or months_a_step(wall):
+        return usual
+    if usual >= DAY - HOUR and not ((wall - wall[0]) % DAY).any():
+        return int(np.gcd.reduce(wall - wall[0]))
+    lengths = _price_lengths(distinct(instants))
+    return usual if lengths is None else int(np.sort(lengths)[len(lengths) // 2])
 
 
 def _usual_step(instants: Ints, table: Table) -> int:
@@ -175,17 +196,19 @@ def _end_evidence(times: Times, wall: Ints, wrapped: bool, step: int, zone: tzin
     return None
 
 
-def _localised(wall: Ints, zone: tzinfo, groups: Ints, ending_step: int) -> tuple[Ints, Flags]:
+def _localised(wall: Ints, zone: tzinfo, groups: Ints, ending_step: int, second: Flags | None) -> tuple[Ints, Flags]:
     """An interval's end is written either as the clock then showed it, or as its start's time plus the step."""
 
     def flaws(reading: tuple[Ints, Flags]) -> int:
         return int(reading[1].sum()) - len(distinct(reading[0]))
 
-    shown = zones.localise(wall, zone, groups)
+    shown = zones.localise(wall, zone, groups, second)
     if not ending_step or zone is UTC:
         return shown
-    starts, skipped = zones.localise(wall - ending_step, zone, groups)
-    return min(shown, (starts + ending_step, skipped), key=flaws)
+    starts, skipped = zones.localise(wall - ending_step, zone, groups, second)
+    readings = [shown, (starts + ending_step, skipped)]
+    # Those who flag the repeated hour name it by its start, also where only one of its passes is listed.
+    return min(readings if second is None else readings[::-1], key=flaws)
 
 
 def _numbered(table: Table, times: Times, zone: tzinfo, groups: Ints, options: Options) -> tuple[Ints, Flags]:
@@ -199,7 +222,7 @@ def _numbered(table: Table, times: Times, zone: tzinfo, groups: Ints, options: O
     through = ((reach <= lengths) & ((lengths <= DAY) | (reach > DAY)))[day]
     if (overlong := ~through & (clock.seconds >= DAY)).any():
         raise _overlong_day(table, times, int(overlong.argmax()), options)
-    instants, skipped = zones.localise(clock.wall, zone, groups)
+    instants, skipped = zones.localise(clock.wall, zone, groups, clock.second)
     return np.where(through, midnights[day] + _in_file_order(times, day, groups), instants), skipped & ~through
 
 
@@ -224,36 +247,65 @@ def _in_file_order(times: Times, day: Ints, groups: Ints) -> Ints:
     return seconds
 
 
-def _lengths(instants: Ints, ending: bool, table: Table, notes: Notes) -> Ints:
-    """Each row's length. A file may change its step on the way, as markets did from hours to quarter-hours."""
+def _lengths(instants: Ints, ending: bool, is_price: bool, table: Table, notes: Notes) -> Ints:
+    """Return each row's length. A file may change its step on the way, as markets did from hours to quarter-hours."""
     ordered, position = np.unique(-instants if ending else instants, return_inverse=True)
+    lengths = _price_lengths(ordered) if is_price else None
+    lengths = _lengths_by_runs(ordered, table) if lengths is None else lengths
+    if len(steps := distinct(lengths)) > 1:
+        shown = " and ".join(format_duration(step) for step in steps.tolist())
+        notes.add(f"it has steps of {shown}. Each value holds throughout its own step.", table.label)
+    return lengths[position]
+
+
+def _lengths_by_runs(ordered: Ints, table: Table) -> Ints:
     steps = np.diff(ordered)
     edges = np.flatnonzero(np.diff(steps, prepend=-1, append=-1))
     runs = [(edges[n], steps[edges[n]]) for n in np.flatnonzero(np.diff(edges) >= _SHORTEST_RUN)]
     runs = [(first, step) for first, step in runs if step <= HOUR]
     if len({step for _, step in runs}) < 2:
-        return np.full(len(instants), _usual_step(instants, table))
+        return np.full(len(ordered), _usual_step(ordered, table))
     lengths = np.full(len(ordered), runs[0][1])
     for first, step in runs:
         lengths[first:] = step
     # Where gaps blur the change, a step at least never reaches into the next.
     lengths[:-1] = np.minimum(lengths[:-1], steps)
-    shown = " and ".join(format_duration(int(step)) for step in sorted({step for _, step in runs}))
-    notes.add(f"it has steps of {shown}. Each value holds throughout its own step.", table.label)
-    return lengths[position]
+    return lengths
+
+
+def _price_lengths(ordered: Ints) -> Ints | None:
+    """Return the lengths of prices' steps, or None if their stamps fit no market's step.
+
+    An export may leave out each price that equals the one before, so the commonest distance between rows says little.
+    The step is the longest on which all stamps lie. Only at either end may a long stretch have a longer one.
+    """
+    phases, counts = np.unique(ordered % _MARKET_STEPS[0], return_counts=True)
+    on_grid = ordered % _MARKET_STEPS[0] == phases[counts.argmax()]
+    steps = np.diff(ordered[on_grid])
+    finest = int(np.gcd.reduce(steps))
+    if not finest or 2 * on_grid.sum() <= len(ordered) or (finest not in _MARKET_STEPS and finest % HOUR):
+        return None
+    lengths = np.full(len(steps) + 1, finest)
+    for longer in (step for step in _MARKET_STEPS if step > finest):
+        others = np.flatnonzero(steps % longer)
+        for stretch in (slice(0, others[0]), slice(others[-1] + 1, None)):
+            if (steps[stretch] == longer).sum() >= _SHORTEST_RUN:
+                lengths[stretch] = longer
+    return np.take(lengths, np.maximum(np.cumsum(on_grid) - 1, 0))
 
 
 def _between_steps(table: Table, times: Times, starts: Ints, step: int, skipped: Flags, notes: Notes) -> Flags:
-    """The stray rows: a few that lie between two steps which both have rows of their own."""
+    """Return the stray rows: those between two steps, where most such steps have rows of their own."""
     phases, counts = np.unique(starts % step, return_counts=True)
     lateness = (starts - phases[counts.argmax()]) % step
     astray = (lateness != 0) & ~skipped
     if not astray.any():
         return np.asarray(astray)
     step_before = (starts - lateness)[astray]
-    harmless = np.isin(step_before, starts) & np.isin(step_before + step, starts)
-    few = len(distinct(starts[astray])) <= max(_MOST_STRAYS, _MOST_STRAYS_A_ROW * len(distinct(starts)))
-    if harmless.all() and few and step < DAY:
+    # A day's file may close with extra rows, whose next step is in the next file.
+    closes = (step_before + step > starts.max()) & ((step_before + step) % HOUR == 0) & (step < HOUR)
+    harmless = np.isin(step_before, starts) & (np.isin(step_before + step, starts) | closes)
+    if harmless.mean() > 0.5 and step < DAY and not _are_finer_steps(distinct(starts), distinct(starts[astray])):
         numbers = rows_named(table.rows[astray].tolist())
         notes.add(f"skipped {numbers}, as lying between its steps of {format_duration(step)}.", table.label)
         return np.asarray(astray)
@@ -263,3 +315,11 @@ def _between_steps(table: Table, times: Times, starts: Ints, step: int, skipped:
         f"{table.place(row)}: {quoted(table.cell(row, times.columns[0]))} falls between the file's steps of "
         f"{format_duration(step)}. {cure}."
     )
+
+
+def _are_finer_steps(stamps: Ints, strays: Ints) -> bool:
+    """Whether the strays are many, and mostly lie in runs of equal steps. Skipping those would lose real values."""
+    edges = np.flatnonzero(np.diff(np.diff(stamps), prepend=-1, append=-1))
+    in_run = np.repeat(np.diff(edges) >= _SHORTEST_FINER_RUN, np.diff(edges))
+    are_many = len(strays) > max(_MOST_STRAYS, _MOST_STRAYS_A_ROW * len(stamps))
+    return bool(are_many and np.isin(strays, stamps[:-1][in_run]).mean() > 0.5)

@@ -43,6 +43,8 @@ class Times:
     """The zone that the file states outside its stamps, and that they are read in."""
     named_zone: str | None = None
     """A zone that its header names, where the stamps were left as they stand."""
+    likely_zone: str | None = None
+    """That of the publisher whose headers these are. It is only ever offered."""
     stamps: Mapping[int, Clock] = field(default_factory=dict)
     """Every column of dates, also those that are not used, such as the time of issue."""
 

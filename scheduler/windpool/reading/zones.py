@@ -1,5 +1,6 @@
 """From the time on a wall clock to the instant, across the changes to and from summer time."""
 
+from collections import Counter
 from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
@@ -43,18 +44,33 @@ def first_instants(wall: Ints, zone: tzinfo) -> Ints:
     return first
 
 
-def localise(wall: Ints, zone: tzinfo, groups: Ints) -> tuple[Ints, Flags]:
-    """Instants, and which times never were. A time that came twice is told apart by its order among its site's rows."""
+def localise(wall: Ints, zone: tzinfo, groups: Ints, second: Flags | None = None) -> tuple[Ints, Flags]:
+    """Return the instants, and which times never were.
+
+    Of a time that came twice, `second` marks the later rows. Without it, their order among a site's rows tells.
+    """
     first, last, skipped = readings(wall, zone)
-    instants = np.where(skipped, wall, first)
+    if second is None:
+        second = _second_by_order(wall, groups, np.flatnonzero((first != last) & ~skipped))
+    return np.where(skipped, wall, np.where(second, last, first)), skipped
+
+
+def _second_by_order(wall: Ints, groups: Ints, twice: Ints) -> Flags:
+    """Mark each time's second row among the rows in `twice`, and a lone row once the stamps have stepped back."""
     newest_first = int(np.sign(np.diff(wall)).sum()) < 0
+    rows = twice[:: -1 if newest_first else 1].tolist()
+    keys = [(int(groups[row]), int(wall[row])) for row in rows]
+    counts = Counter(keys)
+    second = np.zeros(len(wall), dtype=bool)
     seen: set[tuple[int, int]] = set()
-    for row in np.flatnonzero((first != last) & ~skipped)[:: -1 if newest_first else 1]:
-        key = (int(groups[row]), int(wall[row]))
-        if key in seen:
-            instants[row] = last[row]
+    before: dict[int, int] = {}
+    for row, key in zip(rows, keys, strict=True):
+        last = before.get(key[0], row)
+        is_back = abs(wall[row] - wall[last]) < HOUR and (second[last] or wall[row] < wall[last])
+        second[row] = is_back if counts[key] == 1 else key in seen
         seen ^= {key}
-    return instants, skipped
+        before[key[0]] = row
+    return second
 
 
 def day_lengths(days: Ints, zone: tzinfo) -> Ints:

@@ -86,6 +86,8 @@ class Dataset:
     """How the gaps of each series are filled. A series with nothing to fill is left out."""
     cuts: tuple[int, ...] = ()
     """Instants across which no gap is bridged. `known_in` sets them, and they are never stored."""
+    of_weather_years: bool = False
+    """The years were picked from a longer record, so the time between them is no gap. Only the check of gaps asks."""
     _views: dict[object, "Dataset"] = field(default_factory=dict, init=False, repr=False)
     recent: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """Things lately derived from the series, kept by those who derive them."""

@@ -156,18 +156,24 @@ def numbers_that_may_be_hours_or_sites():
     return Trial({"actual": saved(rows.to_csv(index=False))}, [{"actual": ALTA.rename("MW")}, {"actual": as_sites}])
 
 
-@case("currency", "differ in currency")
+@case("load", "To read all in")
 def prices_in_two_currencies():
+    prices = TWO_CURRENCIES.rename(columns={"BalancingEUR": "ImbalancePriceEUR"})
+    given = dict.fromkeys(["price", "imbalance_price"], prices) | {"columns": {"imbalance_price": "ImbalancePriceDKK"}}
+    return Trial(given, [{"price": ALTA, "imbalance_price": HITRA, "currency": "EUR"}])
+
+
+@case("load", "Name prices of one currency")
+def prices_in_two_currencies_under_unlike_names():
     given = dict.fromkeys(["price", "imbalance_price"], TWO_CURRENCIES)
     clean = {"price": ALTA, "imbalance_price": HITRA, "currency": "EUR"}
     return Trial(given, [clean], [{"columns": {"imbalance_price": "BalancingEUR"}}])
 
 
-@case("currency", "Nothing is converted")
+@case("load", "nothing is converted. Set")
 def a_currency_that_the_header_contradicts():
     clean = [{"price": ALTA, "currency": "EUR"}, {"price": 7 * HITRA, "currency": "DKK"}]
-    typed = [{"currency": "EUR"}, {"columns": "ImbalancePriceDKK"}]
-    return Trial({"price": TWO_CURRENCIES, "currency": "DKK"}, clean, typed)
+    return Trial({"price": TWO_CURRENCIES, "currency": "DKK"}, clean, [{"columns": "ImbalancePriceDKK"}])
 
 
 @case("numbers", "may be decimal or set off thousands")
@@ -212,7 +218,7 @@ def no_unit_beside_two_different_ones():
 
 @case("load", "more than most countries use")
 def demand_in_kilowatts():
-    return Trial({"demand": 1_000 * ALTA}, [{"demand": ALTA}], [{"unit": {"demand": "kW"}}])
+    return Trial({"demand": 1_000 * ALTA}, [{"demand": ALTA}, {"demand": (1_000 * ALTA).rename("Load (MW)")}])
 
 
 @case("time_columns", "say which it is")
@@ -337,10 +343,11 @@ def a_zone_of_several_meanings():
     return Trial(given, [{"actual": utc(FRAME)}], [{"timezone": "Asia/Kolkata"}])
 
 
-@case("load", "carry no zone")
+@case("load", "carry no zone, unlike")
 def stamps_without_a_zone_beside_others():
     given = {"actual": utc(FRAME), "price": ahead(ALTA, 2)}
-    return Trial(given, [{"actual": utc(FRAME), "price": utc(ALTA)}], [{"timezone": "Europe/Helsinki"}])
+    clean = [{"actual": utc(FRAME), "price": utc(ahead(ALTA, hours))} for hours in (2, 0)]
+    return Trial(given, clean, [{"timezone": "Europe/Helsinki"}])
 
 
 @case("spec", "this goes with source")

@@ -62,11 +62,11 @@ def pv_with_a_battery():
     return Trial({"actual": FRAME}, [clean], [{"sites": SITES.assign(kind=["wind", "pv"])}], kinds)
 
 
-def as_priced(**keys):
+def as_priced(ordered=False, **keys):
     dataset = loaded(**keys, ordered=True).dataset
     spec = DataSpec(**keys)
     period = dataset.period(None, ("actual",))
-    notices = check_periods(dataset, ("actual", "price"), {"period": period}, "1h", spec.gap_policy)
+    notices = check_periods(dataset, ("actual", "price"), {"period": period}, "1h", spec.gap_policy, ordered)
     return {"price": window(dataset, ("actual", "price"), period, "1h").series["price"]}, notices
 
 
@@ -74,5 +74,5 @@ def as_priced(**keys):
 @case("gaps", "leaves out a price")
 def repeated_prices_left_out():
     price = ALTA.where(np.arange(len(ALTA)) % 2 == 0).ffill().rename("price")
-    given = {"actual": FRAME, "price": price.mask(np.arange(len(price)) % 4 == 1)}
+    given = {"actual": FRAME, "price": price[np.arange(len(price)) % 4 != 1]}
     return Trial(given, [given | {"price": price}, given | {"gaps": "drop"}], answer=as_priced)
