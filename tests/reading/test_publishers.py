@@ -88,6 +88,12 @@ def test_many_rows_between_steps_are_skipped(key, seconds_late):
     assert "as lying between its steps of 5min" in notes
 
 
+def test_an_extra_first_row_does_not_hide_that_stamps_end_their_steps():
+    frame = table(1, "5min")
+    ends = with_extra_rows(frame, [171]).shift(freq="5min")
+    assert_same(read(pd.concat([frame[:1].shift(freq="151s"), ends]))[0], frame)
+
+
 def test_among_extra_rows_a_step_without_its_own_is_a_gap():
     frame = table(1, "5min")
     rows = with_extra_rows(frame, [171]).drop(frame.index[13]).melt(ignore_index=False, var_name="site")
@@ -167,6 +173,11 @@ def test_each_weather_year_is_that_year(form, dummy_year):
     rows, expected = weather_years([1991, 1992, 1993], dummy_year)
     found = read(saved(YEARS[form](rows).to_csv(sep=";", index=False)))[0].dropna()
     assert_same(found, expected.to_frame("site"))
+
+
+def test_columns_of_recent_weather_years_beside_dates_of_1900():
+    rows, expected = weather_years([2008, 2009], 1900)
+    assert_same(read(saved(by_year(rows)))[0].dropna(), expected.to_frame("site"))
 
 
 def test_weather_years_of_several_sites():

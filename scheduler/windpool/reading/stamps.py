@@ -186,8 +186,11 @@ def _end_evidence(times: Times, wall: Ints, wrapped: bool, step: int, zone: tzin
         return "each day ends with 24:00"
     if times.ending:
         return "the header says so"
-    first = wall.argmin()
-    if step < DAY and wall[first] % DAY == step and wall.max() % DAY == 0:
+    on_steps = np.flatnonzero(wall % step == 0)
+    if step >= DAY or 2 * len(on_steps) < len(wall):
+        return None
+    first = on_steps[wall[on_steps].argmin()]
+    if wall[first] % DAY == step and wall[on_steps].max() % DAY == 0:
         offsets = times.clock.offsets
         instant = zones.readings(wall[[first]], zone)[0][0] if offsets is None else wall[first] - offsets[first]
         # Whole days of UTC, shown one hour east, also run from 1:00 to 0:00.

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.reading import words
-from windpool.reading.clock import civil_days
+from windpool.reading.clock import civil_days, looks_like_date
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_text
@@ -22,6 +22,7 @@ from windpool_shared.times import DAY
 _HEADER = re.compile(r"(weather|climat(e|ic|ological)|meteo(rological)?|wetter|klima)[ _-]?(years?|yr|jahr)|cy|wy")
 _YEAR = re.compile(rf"(?P<prefix>({_HEADER.pattern})[ _]?)?(?P<year>(19|20)\d\d)(\.0)?")
 _WITHOUT_YEAR = r"^\s*(\d\d?)([-/.])(\d\d?)\.?( .*)?$"
+_DUMMY_DATE = re.compile(r"\b190[0-4]\b")
 _DUMMY_LEAP_YEAR = 1904
 _FIRST_LIKELY_SITE_NUMBER = 2000
 """Columns called 2001, 2002 and so on may be turbines. Weather years begin earlier."""
@@ -36,7 +37,8 @@ def with_years_in_rows(table: Table) -> Table:
         beside = table.of_columns([column for column in found if column not in years])
         is_undated = table.untimed and bool(_yearless_columns(beside) or "month" in time_parts(beside.names))
         is_early = any(one["prefix"] or int(one["year"]) < _FIRST_LIKELY_SITE_NUMBER for one in years.values())
-        if is_undated or (is_early and not table.untimed):
+        has_dummy_dates = any(_DUMMY_DATE.search(cell) for cell in beside.row(0) if looks_like_date(cell))
+        if is_undated or has_dummy_dates or (is_early and not table.untimed):
             table = _stacked(table, beside, {column: match["year"] for column, match in years.items()})
     return table if _year_column(table) is None else _with_dummy_year(table)
 
