@@ -70,6 +70,12 @@ def test_in_the_repeated_hour_a_lone_row_after_the_step_back_is_of_the_second_pa
     assert found.values[0].tolist() == price.tolist()
 
 
+def test_a_file_a_day_with_one_change_each():
+    price = pd.Series(np.repeat([5.0, 7, 8, 9], [16, 8, 3, 21]), OUTPUT.index[:48], name="price")
+    found = held([exported(price[:24]), exported(price[24:])])
+    assert found.values[0].tolist() == price.tolist()
+
+
 def test_a_fuel_price_that_seldom_changes_keeps_its_days():
     days = pd.Timestamp("2025-01-01") + pd.to_timedelta([0, 3, 6, 9, 11, 14], "D")
     found = held(pd.Series(np.arange(6.0), days, name="gas"), "fuel_price")

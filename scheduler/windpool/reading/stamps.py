@@ -1,5 +1,6 @@
 """The interval of time that each row stands for."""
 
+import math
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 
@@ -286,6 +287,8 @@ def _price_lengths(ordered: Ints) -> Ints | None:
     on_grid = ordered % _MARKET_STEPS[0] == phases[counts.argmax()]
     steps = np.diff(ordered[on_grid])
     finest = int(np.gcd.reduce(steps))
+    if finest % DAY:
+        finest = math.gcd(finest, HOUR if finest % HOUR else DAY)
     if not finest or 2 * on_grid.sum() <= len(ordered) or (finest not in _MARKET_STEPS and finest % HOUR):
         return None
     lengths = np.full(len(steps) + 1, finest)
