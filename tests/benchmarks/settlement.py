@@ -35,7 +35,7 @@ def accounts_of(folder):
     else:
         dataset = load_data(DataSpec(source="synthetic", count=92, years=1), Path()).dataset
         settings = {"pool": f"site={'|'.join(dataset.sites.names[:17])}", "candidates": "all"}
-    parameters = STUDY.complete(STUDY.parameters(**settings), dataset)
+    parameters = STUDY.complete(STUDY.parameters(**settings, spread=0.3), dataset)
     return Accounts(parameters, Book.of(parameters, dataset))
 
 

@@ -23,7 +23,7 @@ def test_losses_and_capacities_travel_with_the_shares():
         assert at_the_hub.data.dataset.series[name].values == pytest.approx(at_the_sites.series[name].values * factors)
     assert any("all output and forecasts lose 5% in each 100 km" in notice for notice in at_the_hub.notices)
     with pytest.raises(InputError, match="run the portfolio with pool_mw = 100"):
-        settlement(weights="sweep:mix")
+        settlement(weights="sweep:mix", capacity_mw=100)
     actual, forecast, sites = fleet(days=8)
     with pytest.raises(InputError, match='no coordinates for "Alta"'):
         settlement((actual, forecast, sites.drop(columns="latitude")), weights="sweep:mix", capacity_mw=60)

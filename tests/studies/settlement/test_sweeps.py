@@ -32,6 +32,7 @@ ACTUAL, FORECAST, SITES = fleet(days=35)
 ERRORS = ACTUAL - FORECAST
 PRICE = pd.Series(np.tile([-20.0, 30, 80], 280), ACTUAL.index, name="price")
 IMBALANCE = PRICE - 15 * ERRORS.sum(axis=1).round()
+ASSUMING = {"spread": 0.3}
 FLEET = {"actual": ACTUAL, "forecast": FORECAST, "sites": SITES}
 
 
@@ -70,7 +71,32 @@ def test_each_kind_of_price(settle):
     ]:
         assert (row["price_basis"], row["pooled_cost"]) == (basis, pytest.approx(cost(net, PRICE, surplus, deficit)))
     assert row["capture_price"] == pytest.approx(np.average(PRICE, weights=ACTUAL.sum(axis=1)))
-    assert settle()["price_basis"] == "made up"
+    assert settle(ASSUMING)["price_basis"] == "made up"
+
+
+def test_only_one_price_for_both_directions_is_labelled_single(settle):
+    given = settle(price=PRICE, surplus_price=PRICE - 3, deficit_price=PRICE + 7)
+    rows = [settle(price=PRICE, imbalance_price=IMBALANCE), given, settle(ASSUMING, price=PRICE), settle(ASSUMING)]
+    assert [row["pricing"] for row in rows] == ["single", "dual", "dual", "dual"]
+
+
+@pytest.mark.parametrize(
+    ("step", "price_step", "resolution"),
+    [
+        ("15min", None, "15min"),
+        ("15min", "1h", "15min"),
+        ("5min", None, "15min"),
+        ("5min", "5min", "5min"),
+        ("30min", None, "30min"),
+    ],
+)
+def test_by_default_no_imbalance_is_averaged_away(settle, step, price_step, resolution):
+    """The error changes its sign each half-hour, so in hours there would be none."""
+    times = pd.date_range("2024-01-01", "2024-01-03", freq=step, inclusive="left", name="time")
+    actual = pd.DataFrame({"Alta": np.where(times.minute < 30, 6.0, 4.0)}, times)
+    prices = {"price": pd.Series(10.0, times).asfreq(price_step)} if price_step else {}
+    row = settle(ASSUMING if prices else {}, actual=actual, forecast=0 * actual + 5, sites=SITES[:1], **prices)
+    assert (row["resolution"], row["pooled_mwh"]) == (resolution, pytest.approx(48))
 
 
 def quarters(hourly):
@@ -112,13 +138,15 @@ def test_days_follow_the_clock_and_the_last_of_the_worst_counts_by_its_fraction(
 
 def test_a_step_without_a_price_is_dropped(settle):
     row = settle(price=PRICE, imbalance_price=IMBALANCE.drop(IMBALANCE.index[[50, 51]]))
-    assert row["steps"] == len(PRICE) - 2
+    assert (row["steps"], row["steps_left_out"]) == (len(PRICE) - 2, 2)
+    settled = ERRORS.drop(ERRORS.index[[50, 51]]).sum(axis=1)
+    assert row["pooled_cost"] == pytest.approx((settled * (PRICE - IMBALANCE)).sum())
     assert row["alone_mwh"] == pytest.approx(ERRORS.drop(ERRORS.index[[50, 51]]).abs().sum().sum())
 
 
 def test_any_mix_can_be_priced(settle):
-    row = settle({"weights": {"Alta": 0.25, "Hitra": 0.75}, "capacity_mw": 80}, price=PRICE)
-    as_built = settle({"pool": "site=Alta|Hitra"}, price=PRICE)
+    row = settle({"weights": {"Alta": 0.25, "Hitra": 0.75}, "capacity_mw": 80} | ASSUMING, price=PRICE)
+    as_built = settle({"pool": "site=Alta|Hitra"} | ASSUMING, price=PRICE)
     assert [(one["site"], one["capacity_mw"]) for one in row["settlement_members"]] == [("Alta", 20), ("Hitra", 60)]
     assert row["saving"] == pytest.approx(2 * as_built["saving"])
     assert columns(settle({"weights": "equal"})["settlement_members"])["capacity_mw"].tolist() == [25] * 4
@@ -126,7 +154,9 @@ def test_any_mix_can_be_priced(settle):
 
 def test_a_mix_comes_from_a_portfolio_sweep(seven_store):
     [scenario] = scenarios("settlement", params={"weights": {"sweep": "portfolio", "gamma": 0.9, "alpha": 0.5}})
-    assert sum(given_mix(scenario.weights).shares.values()) == pytest.approx(1)
+    shares, capacities = given_mix(scenario.weights).shares, pd.read_csv("sites.csv", index_col="site")["capacity_mw"]
+    assert sum(shares.values()) == pytest.approx(1)
+    assert (scenario.capacity_mw * pd.Series(shares) / capacities).max() == pytest.approx(1), "one site is just full"
 
 
 PER_UNIT = {"actual": ACTUAL / 40, "forecast": FORECAST / 40, "sites": SITES[["site"]], "unit": "pu"}
@@ -135,15 +165,17 @@ PER_UNIT = {"actual": ACTUAL / 40, "forecast": FORECAST / 40, "sites": SITES[["s
 @pytest.mark.parametrize(
     ("params", "data", "words"),
     [
-        ({}, {"price": PRICE[:240]}, 'or set period = ["2024-01-01", "2024-01-10"]'),
+        (ASSUMING, {"price": PRICE[:240]}, 'or set period = ["2024-01-01", "2024-01-10"]'),
         ({"period": ["2024-01-01", "2024-02-04"]}, {"price": PRICE, "imbalance_price": PRICE[48:]}, "does not cover"),
-        ({}, {"price": PRICE.shift(400, freq="D")}, "covers nothing of the period"),
-        ({}, {"price": PRICE.drop(PRICE.index[100:300])}, "price lacks 200 steps"),
+        (ASSUMING, {"price": PRICE.shift(400, freq="D")}, "covers nothing of the period"),
+        (ASSUMING, {"price": PRICE.drop(PRICE.index[100:300])}, "price lacks 200 steps"),
         ({}, {"price": PRICE, "surplus_price": PRICE}, "deficit_price: this is missing"),
         ({"period": "summer"}, {"price": PRICE}, "summer holds no step"),
         ({"resolution": "15min"}, {"price": PRICE}, 'Set resolution = "1h"'),
         ({"candidates": "side=eastt"}, {}, 'candidates: no site has side "eastt". Did you mean "east"?'),
         ({"candidates": "each:side"}, {}, "stands for several pools"),
+        (ASSUMING | {"pricing": "single"}, {"price": PRICE}, '"single" needs imbalance_price'),
+        ({"imbalance_fee": 1}, {"price": PRICE}, "for the fee alone set spread = 0"),
         ({"add_sites": 2}, {}, "add_sites: there is nothing to choose"),
         ({}, PER_UNIT, "needs each site's capacity"),
         ({"weights": "equal"}, PER_UNIT, "Set capacity_mw"),
@@ -169,14 +201,14 @@ def test_over_a_thousand_sites_are_refused():
 @pytest.mark.parametrize(
     ("params", "data", "words"),
     [
-        ({}, {}, "day-ahead price is made up"),
-        ({"pricing": "dual"}, {"price": PRICE}, "pricing is not used"),
+        (ASSUMING, {}, "day-ahead price is made up"),
+        ({"pricing": "dual"}, {"price": PRICE}, "only volumes are settled"),
         ({"spread": 0.1}, {"price": PRICE, "imbalance_price": PRICE}, "spread is not used"),
         ({}, {"demand": PRICE.abs()}, "demand: this is read, but no scenario"),
         ({"candidates": "side=east"}, {}, "candidates is not used"),
-        ({}, {"price": PRICE[24:]}, "only 2024-01-02/2024-02-04 has prices"),
-        ({"period": "winter"}, {"price": PRICE[24:]}, "only 2024-01-02/2024-02-04 has prices"),
-        ({}, {"price": PRICE[:-2]}, "outside that are left out"),
+        (ASSUMING, {"price": PRICE[24:]}, "only 2024-01-02/2024-02-04 has prices"),
+        ({"period": "winter"} | ASSUMING, {"price": PRICE[24:]}, "only 2024-01-02/2024-02-04 has prices"),
+        (ASSUMING, {"price": PRICE[:-2]}, "outside that are left out"),
         (
             {},
             {"price": PRICE, "surplus_price": PRICE.abs(), "deficit_price": PRICE},

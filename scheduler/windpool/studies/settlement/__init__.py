@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 
 from windpool.collect.outputs import Outputs
 from windpool.collect.scenarios import setting_names
+from windpool.collect.signs import Signed
 from windpool.collect.view import Row
 from windpool.studies.settlement.figures import figures
 from windpool.studies.settlement.finding import finding
@@ -11,6 +12,7 @@ from windpool.studies.settlement.own_settings import own_settings
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.settlement import STUDY
 from windpool_shared.studies.settlement.parameters import SettlementParameters
+from windpool_shared.studies.settlement.tables import VOLUME_OF
 
 _PER_MWH = ("alone_cost_per_mwh", "pooled_cost_per_mwh", "added_cost_per_mwh", "saving_per_mwh", "capture_price")
 _MONEY = (
@@ -18,6 +20,7 @@ _MONEY = (
     *("worst_excess", "excess_bound", "added_saving", "added_saving_bound", "added_saving_among_chosen"),
     *("added_saving_first_half", "added_saving_second_half", "one_owner_cvar"),
 )
+_VOLUMES = [name for table in VOLUME_OF.values() for name in table.values()]
 
 
 def _rechecker(dataset: Dataset) -> Callable[[SettlementParameters, Row], Iterable[str]]:
@@ -31,11 +34,13 @@ OUTPUTS = Outputs(
     metric="saving",
     printed=(
         *setting_names(STUDY),
-        *("sites", "alone_cost", "pooled_cost", "saving", "netting_cut", "volume_cut", "cvar_cut", "status"),
+        *("sites", "alone_cost", "pooled_cost", "saving", "netting_cut", "saving_mwh", "volume_cut", "cvar_cut"),
+        "status",
     ),
     formats=dict.fromkeys(_PER_MWH, ",.2f")
-    | dict.fromkeys((*_MONEY, "output_mwh", "alone_mwh", "pooled_mwh"), ",.0f")
+    | dict.fromkeys((*_MONEY, "output_mwh", *_VOLUMES), ",.0f")
     | dict.fromkeys(("netting_cut_low", "netting_cut_high"), ".1%"),
+    signed=(Signed("pooling saves money", "loses money", "saving"),),
     finding=finding,
     figures=figures,
     recheck=_rechecker,

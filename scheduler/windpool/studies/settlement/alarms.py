@@ -7,9 +7,10 @@ from windpool.collect.illustrative import false_label
 from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
-from windpool.studies.settlement.tables import Focus
+from windpool.studies.settlement.tables import Focus, comparable, is_priced
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
+from windpool_shared.studies.settlement.parameters import SettlementParameters
 from windpool_shared.studies.settlement.problem import PriceBasis, period_of
 from windpool_shared.times import format_duration
 
@@ -21,8 +22,9 @@ _LEAST_SETTLED = 0.9
 def alarms(view: SweepView, scenarios: Scenarios, focus: Focus) -> list[str]:
     return [
         *_stand_ins(view, focus.row),
-        *_scenarios(scenarios, focus.row, Money.of(view)),
-        *_thin_data(view, focus),
+        *(_costs(scenarios, focus.row, Money.of(view)) if is_priced(focus.row) else ()),
+        *_scenarios(scenarios, focus.row),
+        *_thin_data(view, scenarios, focus),
         *_suspects(view, focus),
     ]
 
@@ -38,12 +40,12 @@ def _stand_ins(view: SweepView, row: Row) -> Iterator[str]:
     if lag := view.dataset.persistence:
         yield (
             f"The output of {format_duration(lag)} before stands in for the forecast. Real schedules have other "
-            "errors, so the costs and the saving are not those of a real invoice."
+            "errors, so these figures are not those of a real invoice."
         )
 
 
-def _scenarios(scenarios: Scenarios, focus: Row, money: Money) -> Iterator[str]:
-    solved = scenarios.solved
+def _costs(scenarios: Scenarios, focus: Row, money: Money) -> Iterator[str]:
+    solved = comparable(scenarios, focus)
     if rows := [row for row in solved if row["nonconvex_steps"]]:
         most = max(row["nonconvex_steps"] for row in rows)
         yield (
@@ -56,23 +58,27 @@ def _scenarios(scenarios: Scenarios, focus: Row, money: Money) -> Iterator[str]:
         yield f"Pooling raises the cost {in_how_many(scenarios, rows)}, by up to {loss}.{scenarios.at(worst)}"
     if focus["saving"] > 0 and (rows := [row for row in solved if row["sites"] > 1 and not row["saving"]]):
         yield f"Pooling saves nothing {in_how_many(scenarios, rows)}.{scenarios.at(rows[0])}"
+
+
+def _scenarios(scenarios: Scenarios, focus: Row) -> Iterator[str]:
+    solved = scenarios.solved
     if focus["sites"] > 1 and (rows := [row for row in solved if row["sites"] == 1]):
         yield f"The pool is one site, which nets nothing, {in_how_many(scenarios, rows)}."
     if rows := [row for row in solved if row["status"] == Status.FEASIBLE]:
         yield (
             f"The best group to leave or to sign is not proved {in_how_many(scenarios, rows)}. excess_bound and "
-            "added_saving_bound say how much a better one could gain. The costs and charges do not depend on that."
+            "added_saving_bound say how much a better one could gain. The sums and the shares do not depend on that."
         )
 
 
-def _thin_data(view: SweepView, focus: Focus) -> Iterator[str]:
+def _thin_data(view: SweepView, scenarios: Scenarios, focus: Focus) -> Iterator[str]:
     row = focus.row
-    expected = period_of(view.dataset, row["period"]).steps(row["resolution"])
+    expected = period_of(scenarios.parameters(row, SettlementParameters), view.dataset).steps(row["resolution"])
     if row["steps"] < _LEAST_SETTLED * expected:
         yield f"Only {row['steps']:,} of the period's {expected:,} steps have all their data. The sums are of those."
     if row["days"] < _ENOUGH_DAYS:
         yield f"This rests on {counted(row['days'], 'day')}, which is too few to say what another month would bring."
-    elif row["saving"] > 0:
+    elif is_priced(row) and row["saving"] > 0:
         savings = sorted(day["alone_cost"] - day["pooled_cost"] for day in focus.days)
         if (part := sum(savings[-_FEW_DAYS:]) / row["saving"]) > 0.5:
             yield f"{_FEW_DAYS} of the {row['days']:,} days bring {part:.0%} of the saving."

@@ -11,6 +11,7 @@ from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, column, setting_text
 from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars, line, points
 from windpool.collect.view import Row, SweepView
+from windpool.studies.settlement.tables import is_priced, prominence
 from windpool.studies.settlement.wording import RULE_NAMES, prices_of
 
 _MOST_SITES = 25
@@ -27,13 +28,15 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         Drawing(partial(_of_one_scenario, scenarios, Money.of(view))),
         Drawing(partial(_cuts, scenarios, pooled), across=scenarios.swept if len(pooled) <= _MOST_SCENARIOS else ()),
     ]
-    return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["added_saving"] is not None)))
+    return Gallery(drawings, best_first(scenarios, prominence))
 
 
 def _of_one_scenario(scenarios: Scenarios, money: Money, row: Row) -> list[Figure]:
     members, candidates, months, days = (
         scenarios.detail(f"settlement_{name}", row) for name in ("members", "candidates", "months", "days")
     )
+    if not is_priced(row):
+        return list(_volumes(members, candidates, months, scenarios.at(row)))
     at = f" Settled at {prices_of(row, money)}.{scenarios.at(row)}"
     per_mwh = axis(f"Imbalance cost<br>({money.unit('per MWh of output')})")
     return [
@@ -42,6 +45,32 @@ def _of_one_scenario(scenarios: Scenarios, money: Money, row: Row) -> list[Figur
         *_members(members, per_mwh, at),
         *_candidates(candidates, per_mwh, at),
     ]
+
+
+def _volumes(members: list[Row], candidates: list[Row], months: list[Row], at: str) -> Iterator[Figure]:
+    """Draw a scenario that has no prices."""
+
+    def grouped(rows: list[Row], by: str, title: str, volumes: dict[str, str]) -> tuple[list[Trace], Trace]:
+        colours = (GREY, COLOURS[0], COLOURS[2], COLOURS[1])
+        traces = [
+            bars(name, [row[by] for row in rows], column(rows, volume), colour)
+            for (volume, name), colour in zip(volumes.items(), colours, strict=False)
+        ]
+        return traces, {"xaxis": categories(title), "yaxis": axis("Imbalance volume (MWh)"), "barmode": "group"}
+
+    alone = {"alone_mwh": _ALONE}
+    caption = f"The difference between a month's bars is what nets in the pool.{at}"
+    yield Figure("Imbalance by month", caption, *grouped(months, "month", "Month", alone | {"pooled_mwh": _POOLED}))
+    if len(members) > 1 and (shown := _largest(members, "output_mwh")):
+        parts = alone | {f"{rule}_mwh": name for rule, name in RULE_NAMES.items()}
+        caption = f"Each member's part of the pool's volume by three rules.{_shown(shown, members, 'members')}{at}"
+        yield Figure(
+            "Whose imbalance it is", caption, *grouped(shown, "site", "Member, the largest output first", parts)
+        )
+    if shown := _largest(candidates, "saving_mwh"):
+        added = alone | {"added_mwh": "Added to the pool"}
+        caption = f"The difference between a site's bars nets if it joins.{_shown(shown, candidates, 'candidates')}{at}"
+        yield Figure("Whom to sign next", caption, *grouped(shown, "site", "Candidate, the most netted first", added))
 
 
 def _months(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
@@ -119,15 +148,17 @@ def _candidates(every: list[Row], y_axis: Trace, at: str) -> Iterator[Figure]:
 
 
 def _cuts(scenarios: Scenarios, pooled: list[Row], focus: Row) -> Iterator[Figure]:
+    pooled = [row for row in pooled if is_priced(row) == is_priced(focus)]
     if len(pooled) < 2:
         return
     rows = most_like(scenarios, focus, pooled, _MOST_SCENARIOS)
     names = [" · ".join(setting_text(row, name) for name in scenarios.swept) for row in rows]
-    traces = [
-        bars("Imbalance volume", names, column(rows, "volume_cut"), GREY),
-        bars("Cost", names, column(rows, "netting_cut"), COLOURS[0]),
-        bars("Cost of the worst days (CVaR)", names, column(rows, "cvar_cut"), COLOURS[4]),
-    ]
+    traces = [bars("Imbalance volume", names, column(rows, "volume_cut"), GREY)]
+    if is_priced(focus):
+        traces += [
+            bars("Cost", names, column(rows, "netting_cut"), COLOURS[0]),
+            bars("Cost of the worst days (CVaR)", names, column(rows, "cvar_cut"), COLOURS[4]),
+        ]
     layout = {
         "xaxis": categories(" · ".join(scenarios.swept)),
         "yaxis": axis("Cut by pooling (%)", percent=True),

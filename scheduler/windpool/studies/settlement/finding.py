@@ -2,30 +2,36 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from windpool.collect.alarms import interval_text
 from windpool.collect.finding import Finding
 from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.settlement.alarms import alarms
-from windpool.studies.settlement.tables import Focus
-from windpool.studies.settlement.wording import amount, changed_settings, prices_of, share
+from windpool.studies.settlement.tables import Focus, comparable, is_priced
+from windpool.studies.settlement.volume_finding import volume_headline, volume_points
+from windpool.studies.settlement.wording import (
+    MOST_NAMES,
+    MOST_OTHERS,
+    RULE_WORDS,
+    amount,
+    changed_settings,
+    is_proved,
+    leaving_group,
+    prices_of,
+    share,
+)
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.components.pooling import cut
-from windpool_shared.components.risk import OPTIMALITY_TOLERANCE, tail_size
+from windpool_shared.components.risk import tail_size
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.settlement.problem import PriceBasis
 
-_MOST_OTHERS = 4
-_MOST_NAMES = 5
 _LEADS = {
     PriceBasis.DUAL: "Under dual pricing, ",
     PriceBasis.ASSUMED: "At assumed prices, ",
     PriceBasis.MADE_UP: "At assumed prices, ",
 }
-_RULES = {"pro_rata": "sharing by MWh", "shapley": "the Shapley value", "marginal_price": "the marginal price"}
 
 
 def finding(view: SweepView) -> Finding:
@@ -34,14 +40,17 @@ def finding(view: SweepView) -> Finding:
         return Finding("No scenario has a solution, so there is no saving to tell.", [])
     focus = Focus.of(scenarios)
     row, money = focus.row, Money.of(view)
-    points = [("How much money?", _costs(row, money, _capacities_are_peaks(view, focus)) + scenarios.at(row))]
+    if not is_priced(row):
+        return Finding(volume_headline(row), volume_points(scenarios, focus), alarms(view, scenarios, focus))
+    capacities_are_peaks = view.dataset.sites.unrated_names >= {member["site"] for member in focus.members}
+    points = [("How much money?", _costs(row, money, capacities_are_peaks) + scenarios.at(row))]
     if row["sites"] > 1 and row["volume_cut"]:
         points += [("Why?", _reason(row, money)), ("On the worst days?", _risk(row, money))]
     if row["sites"] > 1:
         points.append(("Who should pay what?", " ".join(_sharing(focus, money))))
     if focus.candidates:
         points.append(("Whom to sign next?", " ".join(_signing(focus, money))))
-    if len(scenarios.solved) > 1:
+    if len(comparable(scenarios, row)) > 1:
         points.append(("At other settings?", _others(scenarios, row, money)))
     points.append(("What is left out?", _limits(row)))
     return Finding(_headline(row, money), points, alarms(view, scenarios, focus))
@@ -73,13 +82,6 @@ def _effect(row: Row, money: Money) -> str:
         return f"{pooling} {saves} in imbalance settlement."
     interval = interval_text(row["netting_cut_low"], row["netting_cut_high"], ".1%") if row["saving"] > 0 else ""
     return f"{pooling} {saves}, which is {share(abs(row['netting_cut'] or 0))} of their imbalance cost{interval}."
-
-
-def _capacities_are_peaks(view: SweepView, focus: Focus) -> bool:
-    """As they are where none were given, since a site's highest output then stands in."""
-    members = {member["site"] for member in focus.members}
-    factors = zip(view.dataset.sites.names, view.dataset.series["actual"].values, strict=True)
-    return all(np.isclose(np.fmax.reduce(own), 1) for site, own in factors if site in members)
 
 
 def _costs(row: Row, money: Money, capacities_are_peaks: bool) -> str:
@@ -147,13 +149,13 @@ def _risk(row: Row, money: Money) -> str:
 
 def _sharing(focus: Focus, money: Money) -> Iterator[str]:
     stable = []
-    for name, words in _RULES.items():
+    for name, words in RULE_WORDS.items():
         rule = focus.rules[name]
-        proved = _proved(rule["excess_gap"], focus.row)
+        proved = is_proved(rule["excess_gap"], focus.row)
         most = "" if proved else f" (no group gains over {money.rounded(rule['excess_bound'])})"
         if rule["worst_excess"] > 0:
             gain = money.rounded(rule["worst_excess"])
-            yield f"Under {words}, {_group(focus, name)} would gain {gain} by leaving{most}."
+            yield f"Under {words}, {leaving_group(focus, name)} would gain {gain} by leaving{most}."
             if rule["sites_worse_off"]:
                 yield f"That rule charges {counted(rule['sites_worse_off'], 'member')} more than the cost alone."
         elif proved:
@@ -165,13 +167,6 @@ def _sharing(focus: Focus, money: Money) -> Iterator[str]:
     yield from _at_the_marginal_price(focus)
     if error := max(member["shapley_standard_error"] for member in focus.members):
         yield f"The Shapley values are sampled, with a standard error of up to {money.rounded(error)} a site."
-
-
-def _group(focus: Focus, rule: str) -> str:
-    names = [member["site"] for member in focus.members if member[f"leaves_{rule}"]]
-    if len(names) > _MOST_NAMES:
-        return f"a group of {len(names):,} sites"
-    return names[0] if len(names) == 1 else f"the group of {listed(names)}"
 
 
 def _at_the_marginal_price(focus: Focus) -> Iterator[str]:
@@ -186,10 +181,6 @@ def _at_the_marginal_price(focus: Focus) -> Iterator[str]:
         yield f"{rule}, and saves members from {share(cuts[least])} ({least}) to {share(cuts[most])} ({most})."
         if cuts[most] > 1:
             yield "Over 100% means that the site is paid, for errors that offset the pool's."
-
-
-def _proved(gap: float, row: Row) -> bool:
-    return bool(gap <= row["mip_gap"] + OPTIMALITY_TOLERANCE)
 
 
 def _signing(focus: Focus, money: Money) -> Iterator[str]:
@@ -207,11 +198,11 @@ def _signing(focus: Focus, money: Money) -> Iterator[str]:
             f"{money(best['alone_cost_per_mwh'], ',.2f')} alone, so a fee between the two suits both sides."
         )
     if chosen:
-        proved = _proved(row["added_saving_gap"], row)
+        proved = is_proved(row["added_saving_gap"], row)
         which = "The best choice" if proved else "The best choice found"
         most = "" if proved else f" (none saves over {money.rounded(row['added_saving_bound'])})"
         yield (
-            f"{which} of up to {row['add_sites']:,} is {listed(chosen, _MOST_NAMES)}, which saves "
+            f"{which} of up to {row['add_sites']:,} is {listed(chosen, MOST_NAMES)}, which saves "
             f"{money.rounded(row['added_saving'])}{most}: {money.rounded(row['added_saving_first_half'])} in the "
             f"first half of the days, and {money.rounded(row['added_saving_second_half'])} in the second."
         )
@@ -222,24 +213,25 @@ def _signing(focus: Focus, money: Money) -> Iterator[str]:
 
 
 def _others(scenarios: Scenarios, focus: Row, money: Money) -> str:
+    rows = comparable(scenarios, focus)
     # Where every pool is one site, only signing saves anything.
-    is_signing = all(row["sites"] == 1 and row["added_saving"] is not None for row in scenarios.solved)
+    is_signing = all(row["sites"] == 1 and row["added_saving"] is not None for row in rows)
     what, column = ("signing", "added_saving") if is_signing else ("pooling", "saving")
 
     def saved(row: Row) -> str:
         part = f" ({share(row['netting_cut'])})" if row["netting_cut"] and row["alone_cost"] > 0 else ""
         return money.rounded(row[column]) + part if row[column] else "nothing"
 
-    others = [row for row in scenarios.solved if row is not focus]
-    if len(others) <= _MOST_OTHERS:
+    others = [row for row in rows if row is not focus]
+    if len(others) <= MOST_OTHERS:
         return " ".join(f"At {changed_settings(scenarios, row, focus)}, {what} saves {saved(row)}." for row in others)
-    least, most = (pick(scenarios.solved, key=lambda row: row[column]) for pick in (min, max))
+    least, most = (pick(rows, key=lambda row: row[column]) for pick in (min, max))
     ends = [
         f"{saved(row)} {'here' if row is focus else f'at {changed_settings(scenarios, row, focus)}'}"
         for row in (least, most)
     ]
     saving = "the saving from signing" if is_signing else "the saving"
-    return f"Over the {len(scenarios.solved):,} scenarios, {saving} runs from {ends[0]}, to {ends[1]}."
+    return f"Over the {len(rows):,} scenarios, {saving} runs from {ends[0]}, to {ends[1]}."
 
 
 def _limits(row: Row) -> str:

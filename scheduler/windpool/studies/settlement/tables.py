@@ -4,6 +4,21 @@ from dataclasses import dataclass
 
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row
+from windpool_shared.studies.settlement.problem import PriceBasis
+
+
+def is_priced(row: Row) -> bool:
+    return bool(row["price_basis"] != PriceBasis.NONE)
+
+
+def comparable(scenarios: Scenarios, row: Row) -> list[Row]:
+    """Return the solved scenarios that are in money if this one is, and else those that are in volumes alone."""
+    return [other for other in scenarios.solved if is_priced(other) == is_priced(row)]
+
+
+def prominence(row: Row) -> tuple[bool, int, bool]:
+    """Return a sort key that is greatest for the scenario to describe."""
+    return is_priced(row), row["sites"], row["chosen_sites"] is not None
 
 
 @dataclass(frozen=True)
@@ -17,8 +32,8 @@ class Focus:
 
     @classmethod
     def of(cls, scenarios: Scenarios) -> "Focus":
-        """The first scenario of the largest pool, preferring one that chooses among candidates."""
-        row = max(scenarios.solved, key=lambda one: (one["sites"], one["added_saving"] is not None))
+        """The first scenario of the largest pool, preferring one in money, and one that chooses among candidates."""
+        row = max(scenarios.solved, key=prominence)
         members, rules, candidates, months, days = (
             scenarios.detail(f"settlement_{name}", row) for name in ("members", "rules", "candidates", "months", "days")
         )

@@ -16,9 +16,9 @@ from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.settlement import STUDY
 from windpool_shared.studies.settlement.metrics import BALANCED_MWH, Accounts, Group, Shapley, largest_gap
 from windpool_shared.studies.settlement.parameters import MOST_ENUMERATED, SettlementParameters
-from windpool_shared.studies.settlement.problem import Book
+from windpool_shared.studies.settlement.problem import Book, PriceBasis
 from windpool_shared.studies.settlement.proof import Tree
-from windpool_shared.studies.settlement.tables import RULES, SIGNING
+from windpool_shared.studies.settlement.tables import MAIN, RULES, SIGNING, VOLUME_OF
 
 # As shares of the turnover: how far the same arithmetic may differ between machines, and other arithmetic may.
 _SAME_SUMS = 1e-14
@@ -52,14 +52,16 @@ class _Audit:
 
     def faults(self) -> Iterator[str]:
         row, accounts = self._row, self._accounts
-        bounds = {entry["rule"]: entry["excess_bound"] for entry in row["settlement_rules"]}
+        bound = self._name("settlement_rules", "excess_bound")
+        bounds = {entry["rule"]: entry[bound] for entry in row["settlement_rules"]}
         leaving = {rule: Group(self._stored(f"leaves_{rule}") > 0, bounds[rule]) for rule in RULES}
         signing = self._signing()
         metrics, details = accounts.tables(self._shapley, leaving, signing)
         absolute = 1e-9 + _SAME_SUMS * accounts.signing_turnover
         yield from differences(row, {column.name: metrics.get(column.name) for column in STUDY.metrics}, absolute)
         for table, rows in details.items():
-            yield from row_differences(table, row[table], rows, absolute)
+            nulls = dict.fromkeys(column.name for column in STUDY.details[table])
+            yield from row_differences(table, row[table], [nulls | one for one in rows], absolute)
         yield from self._cost_faults()
         yield from self._shapley_faults()
         for rule, group in leaving.items():
@@ -69,14 +71,24 @@ class _Audit:
             yield from _bound_faults("added_saving_bound", signing, self._saving_bound(), tolerance)
         yield from gap_faults(row, largest_gap(metrics, details["settlement_rules"]), self._parameters.mip_gap)
 
+    def _name(self, table: str, column: str) -> str:
+        """Return the column in which a cost is stored. Without prices, that is its volume's."""
+        return VOLUME_OF[table].get(column, column) if self._book.basis is PriceBasis.NONE else column
+
+    def _differences(self, table: str, row: Row, costs: Row) -> Iterator[str]:
+        return differences(row, {self._name(table, name): cost for name, cost in costs.items()}, self._tolerance)
+
     def _stored(self, column: str) -> Floats:
-        return np.array([member[column] for member in self._row["settlement_members"]], dtype=float)
+        name = self._name("settlement_members", column)
+        return np.array([member[name] for member in self._row["settlement_members"]], dtype=float)
 
     def _signing(self) -> Group | None:
         chosen = np.array([candidate["chosen"] for candidate in self._row["settlement_candidates"]], dtype=bool)
         if chosen.sum() > self._parameters.add_sites:
             raise UnsoundError(f"{chosen.sum()} candidates are chosen, but add_sites is {self._parameters.add_sites}")
-        return Group(chosen, self._row["added_saving_bound"]) if self._parameters.add_sites and len(chosen) else None
+        if not (self._parameters.add_sites and len(chosen)):
+            return None
+        return Group(chosen, self._row[self._name(MAIN, "added_saving_bound")])
 
     def _cost_faults(self) -> Iterator[str]:
         """The costs and the marginal prices straight from the three prices, as an invoice has them."""
@@ -87,7 +99,7 @@ class _Audit:
             return float(short_rate @ np.maximum(-error, 0) + long_rate @ np.maximum(error, 0))
 
         costs = {"alone_cost": sum(map(invoice, members.errors)), "pooled_cost": invoice(members.net_error)}
-        yield from differences(self._row, costs, self._tolerance)
+        yield from self._differences(MAIN, self._row, costs)
         sides = [members.net_error > BALANCED_MWH, members.net_error < -BALANCED_MWH]
         faced = np.select(sides, [long_rate, -short_rate], (long_rate - short_rate) / 2)
         if not np.abs(self._stored("marginal_price_cost") - members.errors @ faced).max() <= self._tolerance:
@@ -107,7 +119,8 @@ class _Audit:
             own = shapley_of_orders(members.errors, self._accounts.tariff, parameters.orders, parameters.seed)
         for site, member in enumerate(self._row["settlement_members"]):
             expected = {"shapley_cost": own.values[site], "shapley_standard_error": own.standard_errors[site]}
-            yield from (f"{member['site']}: {fault}" for fault in differences(member, expected, self._tolerance))
+            for fault in self._differences("settlement_members", member, expected):
+                yield f"{member['site']}: {fault}"
 
     def _excess_bound(self, rule: str) -> float | None:
         errors, tariff, charges = self._book.members.errors, self._accounts.tariff, self._stored(f"{rule}_cost")

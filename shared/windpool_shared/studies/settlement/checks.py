@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 
 from windpool_shared.components.imbalance import imbalance_series
-from windpool_shared.components.mixes import mix_conflicts
+from windpool_shared.components.mixes import chained_limit_mw, given_mix, mix_conflicts
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
@@ -15,7 +15,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed, quoted
 from windpool_shared.studies.settlement.parameters import (
-    DEFAULT_SPREAD,
+    FIRST_SPREAD,
     FROM_PRICES,
     MOST_ENUMERATED,
     MOST_SITES,
@@ -25,79 +25,119 @@ from windpool_shared.studies.settlement.problem import (
     SERIES,
     PriceBasis,
     candidate_sites,
+    known_data,
     period_of,
     price_names,
     series_names,
     steps_of,
 )
-from windpool_shared.times import DAY, HOUR, Period, format_duration, format_instant, local_time, parse_duration
+from windpool_shared.studies.settlement.volumes import FOR_MONEY
+from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_duration
+
+_QUARTER_HOUR = HOUR // 4
 
 
 def complete(parameters: SettlementParameters, dataset: Dataset) -> SettlementParameters:
-    filled = {}
+    filled = _pricing_settings(parameters, dataset)
     if parameters.resolution == FROM_PRICES:
-        own_steps = [dataset.series[name].step for name in imbalance_series(dataset)]
-        step = min(own_steps, default=math.lcm(HOUR, dataset.series["actual"].step))
-        filled["resolution"] = format_duration(step)
+        filled["resolution"] = format_duration(_settlement_period(dataset))
+    parameters = parameters.model_copy(update=filled)
     if parameters.period is None:
-        filled["period"] = str(period_of(dataset, None))
-    return parameters.model_copy(update=filled)
+        parameters = parameters.model_copy(update={"period": str(period_of(parameters, dataset))})
+    if parameters.capacity_mw is None and given_mix(parameters.weights):
+        chosen = pools.members(parameters.pool, dataset.sites)
+        limit_mw = chained_limit_mw(parameters.weights, dataset.sites, chosen)
+        if limit_mw < dataset.sites.capacity_mw[chosen].sum():
+            return parameters.model_copy(update={"capacity_mw": limit_mw})
+    return parameters
+
+
+def _pricing_settings(parameters: SettlementParameters, dataset: Dataset) -> dict[str, object]:
+    """Return the settings that make `pricing` say how the scenario is settled."""
+    stated = parameters.model_fields_set
+    if "imbalance_price" in dataset.series:
+        # No spread is used here, so it takes the value that adds nothing to the scenario's id.
+        return {} if "spread" in stated else {"spread": FIRST_SPREAD}
+    if "surplus_price" in dataset.series:
+        return {"pricing": "dual"}
+    if parameters.spread is None:
+        return {"pricing": None}
+    # A stated "single" stays, for `check` to refuse.
+    return {} if "pricing" in stated else {"pricing": "dual"}
+
+
+def _settlement_period(dataset: Dataset) -> int:
+    """Return the imbalance prices' step, or else the finest that the output allows and that a market would have.
+
+    That is a quarter-hour, unless the day-ahead prices are finer. A longer one would net errors that are paid for.
+    """
+    if own_steps := [dataset.series[name].step for name in imbalance_series(dataset)]:
+        return min(own_steps)
+    market_step = min(dataset.series["price"].step, _QUARTER_HOUR) if "price" in dataset.series else _QUARTER_HOUR
+    return math.lcm(market_step, dataset.series["actual"].step)
 
 
 def check(setups: Sequence[SettlementParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
     notices, faults = list(_price_notices(setups, dataset)), Faults()
-    for period, resolution in dict.fromkeys((one.period, one.resolution) for one in setups):
+    if not imbalance_series(dataset) and any(one.pricing == "single" for one in setups):
+        faults.add(
+            'pricing: "single" needs imbalance_price in [data]. The prices that spread assumes are dual. Name that '
+            'file, or set pricing = "dual".'
+        )
+    for parameters in {(one.period, one.resolution, one.pricing is None): one for one in setups}.values():
         with faults.catching():
-            days = period_of(dataset, period)
-            notices += _check_cover(dataset, days, gaps)
-            notices += check_periods(dataset, series_names(dataset, resolution), {"period": days}, resolution, gaps)
-            notices += _step_notices(dataset, period, resolution)
-    fleets = {(one.pool, one.candidates, one.weights, one.capacity_mw): one for one in setups}
+            notices += _check_cover(parameters, dataset, gaps)
+            names, days = series_names(parameters, dataset), period_of(parameters, dataset)
+            notices += check_periods(dataset, names, {"period": days}, parameters.resolution, gaps)
+            notices += _step_notices(parameters, dataset)
+    fleets = {(one.pool, one.candidates, one.weights, one.capacity_mw, one.period): one for one in setups}
     for parameters in fleets.values():
-        faults.add(*_member_faults(parameters, dataset.sites))
+        sites = known_data(parameters, dataset).sites
+        faults.add(*_member_faults(parameters, sites))
         with faults.catching("candidates"):
-            notices += _check_candidates(parameters, dataset.sites)
+            notices += _check_candidates(parameters, sites)
     faults.raise_any()
     return notices
 
 
 def expected_seconds(parameters: SettlementParameters, dataset: Dataset) -> float:
     sites = len(pools.members(parameters.pool, dataset.sites))
-    steps = period_of(dataset, parameters.period).steps(parameters.resolution)
+    steps = period_of(parameters, dataset).steps(parameters.resolution)
     sharing = 1e-10 * 2**sites * steps if sites <= MOST_ENUMERATED else 5 + 1e-6 * sites * steps
     return float(0.02 + sharing + 0.3 * parameters.add_sites)
 
 
 def _price_notices(setups: Sequence[SettlementParameters], dataset: Dataset) -> Iterator[str]:
-    """Prices that are not real, and input that is read and not used."""
-    basis = PriceBasis.of(dataset, "single")
-    if basis is PriceBasis.MADE_UP:
+    """Prices that are missing or not real, and input that is read and not used."""
+    bases = {PriceBasis.of(dataset, one.pricing) for one in setups}
+    if PriceBasis.NONE in bases:
+        yield f"There are no imbalance prices, so only volumes are settled, and all money is null. {FOR_MONEY}"
+    if PriceBasis.MADE_UP in bases:
         yield (
             "The day-ahead price is made up, and the imbalance prices are assumed from it. For real money, give price "
             "in [data], with imbalance_price or with surplus_price and deficit_price."
         )
-    elif basis is PriceBasis.ASSUMED:
+    if PriceBasis.ASSUMED in bases:
         yield (
             "The imbalance prices are assumed: price ∓ spread·|price|. For real ones, give imbalance_price in [data], "
             "or surplus_price and deficit_price."
         )
-    elif any(one.spread != DEFAULT_SPREAD for one in setups):
+    if imbalance_series(dataset) and any(one.spread not in (None, FIRST_SPREAD) for one in setups):
         yield "spread is not used, since [data] has real imbalance prices."
-    if basis is not PriceBasis.SINGLE and any(one.pricing == "dual" for one in setups):
-        yield "pricing is not used, since it applies only to an imbalance_price in [data]."
 
 
-def _check_cover(dataset: Dataset, period: Period, gaps: GapPolicy) -> list[str]:
+def _check_cover(parameters: SettlementParameters, dataset: Dataset, gaps: GapPolicy) -> list[str]:
     """Prices must reach over the period's output. Less than a day may lack at an end, as time zones bring about."""
+    period = period_of(parameters, dataset)
     pieces = period.pieces() or [period]
     output_start, output_end = dataset.span(SERIES)
     start = max(pieces[0].instants(dataset.zone)[0], output_start)
     end = min(pieces[-1].instants(dataset.zone)[1], output_end)
     notices, faults = [], Faults()
-    with_output, priced = dataset.days_with(SERIES), period_of(dataset, None)
+    with_output, priced = dataset.days_with(SERIES), period_of(parameters.model_copy(update={"period": None}), dataset)
     if priced != with_output and (period == priced or period.season):
         notices.append(f"The output runs over {with_output}, but only {priced} has prices. The rest is left out.")
-    for name in price_names(dataset) if start < end else ():
+    for name in price_names(parameters, dataset) if start < end else ():
         prices = dataset.series[name]
         lacking = max(prices.start - start, end - prices.end)
         runs = f"runs from {format_instant(prices.start, dataset.zone)} to {format_instant(prices.end, dataset.zone)}"
@@ -116,7 +156,8 @@ def _check_cover(dataset: Dataset, period: Period, gaps: GapPolicy) -> list[str]
     return notices
 
 
-def _step_notices(dataset: Dataset, period: str | None, resolution: str) -> Iterator[str]:
+def _step_notices(parameters: SettlementParameters, dataset: Dataset) -> Iterator[str]:
+    resolution = parameters.resolution
     own_steps = [dataset.series[name].step for name in imbalance_series(dataset)]
     if own_steps and parse_duration(resolution) > min(own_steps):
         yield (
@@ -124,7 +165,7 @@ def _step_notices(dataset: Dataset, period: str | None, resolution: str) -> Iter
             "they are averaged, and errors net within each longer step."
         )
     if "surplus_price" in dataset.series:
-        steps = steps_of(dataset, period, resolution)
+        steps = steps_of(parameters, dataset)
         crossed = (steps.series["deficit_price"] < steps.series["surplus_price"])[:, 0] & ~steps.incomplete
         if crossed.any():
             yield (
@@ -142,7 +183,7 @@ def _member_faults(parameters: SettlementParameters, sites: Sites) -> Iterator[s
     conflicts = list(mix_conflicts(parameters.weights, parameters.pool, sites, total_mw))
     yield from conflicts
     if not conflicts and parameters.capacity_mw is None and np.isnan(sites.capacity_mw[chosen]).any():
-        yield "capacity_mw: money needs MW, and the sites' capacities are unknown. Set capacity_mw under [params]."
+        yield "capacity_mw: imbalance needs MW, and the sites' capacities are unknown. Set capacity_mw under [params]."
 
 
 def _check_candidates(parameters: SettlementParameters, sites: Sites) -> list[str]:

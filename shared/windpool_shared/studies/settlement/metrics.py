@@ -12,8 +12,9 @@ from windpool_shared.components import risk
 from windpool_shared.components.pooling import cut, netting_cut
 from windpool_shared.results import rows_of
 from windpool_shared.studies.settlement.parameters import SettlementParameters
-from windpool_shared.studies.settlement.problem import Book, Fleet, Tariff
-from windpool_shared.studies.settlement.tables import RULES
+from windpool_shared.studies.settlement.problem import Book, Fleet, PriceBasis, Tariff
+from windpool_shared.studies.settlement.tables import MAIN, RULES
+from windpool_shared.studies.settlement.volumes import as_volumes
 
 BALANCED_MWH = 1e-6
 """With a smaller net error, the pool faces the mean of the two prices."""
@@ -89,7 +90,12 @@ class Accounts:
             "settlement_months": self._months(),
             "settlement_days": rows_of({"day": [str(day) for day in self.book.calendar.days], **days}),
         }
-        return self._pool(members) | (self._signed(signing) if signing else {}), details
+        metrics = self._pool(members) | (self._signed(signing) if signing else {})
+        if self.book.basis is not PriceBasis.NONE:
+            return metrics, details
+        return as_volumes(MAIN, metrics), {
+            table: [as_volumes(table, row) for row in rows] for table, rows in details.items()
+        }
 
     def _by_day(self, error: Floats) -> Floats:
         return self.book.calendar.by_day(self.tariff.by_step(error))
@@ -108,6 +114,7 @@ class Accounts:
             "sites": len(members),
             "pool_mw": float(members.capacity_mw.sum()),
             "steps": len(members.net_error),
+            "steps_left_out": self.book.steps_left_out,
             "days": len(self.book.calendar.days),
             "price_basis": self.book.basis.value,
             "nonconvex_steps": int((self.tariff.penalty < 0).sum()),

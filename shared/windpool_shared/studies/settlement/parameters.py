@@ -23,7 +23,8 @@ MOST_SITES = 1_000
 MOST_ENUMERATED = 20
 """Up to so many sites, the cost of every group is computed."""
 FROM_PRICES = "prices"
-DEFAULT_SPREAD = 0.3
+FIRST_SPREAD = 0.3
+"""The `spread` that scenario ids leave out."""
 
 
 def _settlement_period(text: str) -> str:
@@ -35,24 +36,32 @@ class SettlementParameters(MixParameters):
     resolution: Annotated[str, AfterValidator(_settlement_period)] = parameter(
         FROM_PRICES,
         "",
-        "The settlement period, within which errors net. `prices` is the imbalance prices' own step, or else an hour.",
+        "The settlement period, within which errors net. `prices` is the imbalance prices' own step, or else the "
+        "output's, from a quarter-hour up.",
     )
     period: SeasonText | None = parameter(None, "days", "The days to settle, or a season. By default all.")
     weights: Annotated[str, mix_or(AS_BUILT, "equal")] = parameter(
         AS_BUILT, "", "The members' shares: `capacity` for the fleet as built, `equal`, or a given mix."
     )
     capacity_mw: Number | None = parameter(
-        None, "MW", "The capacity that `weights` shares out. By default that of the pool's sites.", gt=0, le=1e7
+        None,
+        "MW",
+        "The capacity that `weights` shares out. By default that of the pool's sites, or for a sweep's mix the most "
+        "that they can fill.",
+        gt=0,
+        le=1e7,
     )
-    pricing: Pricing = parameter(
+    pricing: Pricing | None = parameter(
         "single",
         "",
-        "With `imbalance_price`: whether it holds in both directions, or only where it is worse than `price`.",
+        "With `imbalance_price`: whether it holds in both directions, or only where it is worse than `price`. "
+        "Given pairs of prices and assumed ones are `dual`. Null where only volumes are settled.",
     )
-    spread: Number = illustrative_parameter(
-        DEFAULT_SPREAD,
+    spread: Number | None = illustrative_parameter(
+        None,
         "share",
-        "Without imbalance prices: a MWh of error is assumed to cost this share of the day-ahead price.",
+        "Without imbalance prices: a MWh of error is assumed to cost this share of the day-ahead price. "
+        "If it is not set either, only volumes are settled.",
         ge=0,
         le=100,
     )
@@ -90,4 +99,9 @@ class SettlementParameters(MixParameters):
             yield (
                 f"add_sites: there is nothing to choose {self.add_sites} from. Name the sites that could be signed, "
                 'as in candidates = "all", or leave add_sites out.'
+            )
+        if self.pricing is None and self.imbalance_fee:
+            yield (
+                "imbalance_fee: a fee is only part of the cost, and there are no imbalance prices for the rest. Name "
+                "imbalance_price in [data], or for the fee alone set spread = 0 under [params]."
             )

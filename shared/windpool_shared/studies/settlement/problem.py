@@ -32,9 +32,13 @@ class PriceBasis(StrEnum):
     DUAL = "dual"
     ASSUMED = "assumed"
     MADE_UP = "made up"
+    NONE = "none"
 
     @classmethod
-    def of(cls, dataset: Dataset, pricing: Pricing) -> "PriceBasis":
+    def of(cls, dataset: Dataset, pricing: Pricing | None) -> "PriceBasis":
+        """`pricing` is that of a completed scenario, which has None if it settles only volumes."""
+        if pricing is None:
+            return cls.NONE
         if "surplus_price" in dataset.series:
             return cls.GIVEN
         if "imbalance_price" in dataset.series:
@@ -132,13 +136,15 @@ class Book:
     prices: ImbalancePrices
     basis: PriceBasis
     calendar: Calendar
+    steps_left_out: int
 
     @classmethod
     def of(cls, parameters: SettlementParameters, dataset: Dataset) -> "Book":
+        dataset = known_data(parameters, dataset)
         # The complete steps are picked site by site: a second copy of a large fleet's series would double the memory.
-        steps = steps_of(dataset, parameters.period, parameters.resolution)
+        steps = steps_of(parameters, dataset)
         kept = ~steps.incomplete
-        price_series = {name: steps.series[name][kept] for name in price_names(dataset)}
+        price_series = {name: steps.series[name][kept] for name in price_names(parameters, dataset)}
         priced = Window(steps.starts[kept], steps.step, steps.zone, price_series)
         prices = _prices(priced, parameters)
 
@@ -159,12 +165,17 @@ class Book:
             prices,
             PriceBasis.of(dataset, parameters.pricing),
             Calendar.of(priced),
+            int(steps.incomplete.sum()),
         )
 
 
 def _prices(steps: Window, parameters: SettlementParameters) -> ImbalancePrices:
-    if steps.series.keys() - {"price"}:
+    if parameters.pricing and steps.series.keys() - {"price"}:
         return ImbalancePrices.real(steps.series, parameters.pricing)
+    if parameters.pricing is None or parameters.spread is None:
+        # If a MWh of error costs 1 either way, every cost is a volume. `volumes.py` stores them as such.
+        ones = np.ones(len(steps.starts))
+        return ImbalancePrices(day_ahead=0 * ones, surplus=-ones, deficit=ones)
     day_ahead = steps.series["price"][:, 0] if steps.series else MADE_UP_PRICES[steps.clock]
     return ImbalancePrices.assumed(day_ahead, parameters.spread)
 
@@ -185,35 +196,42 @@ def candidate_sites(parameters: SettlementParameters, sites: Sites) -> Ints:
     return np.setdiff1d(pools.members(parameters.candidates, sites), pools.members(parameters.pool, sites))
 
 
-def price_names(dataset: Dataset) -> tuple[str, ...]:
-    return (*imbalance_series(dataset), "price") if "price" in dataset.series else ()
+def known_data(parameters: SettlementParameters, dataset: Dataset) -> Dataset:
+    """Return the data as the period knows it, so that no other day has a part in choosing the candidates."""
+    return dataset.known_during(period_of(parameters, dataset))
 
 
-def series_names(dataset: Dataset, resolution: str) -> tuple[str, ...]:
+def price_names(parameters: SettlementParameters, dataset: Dataset) -> tuple[str, ...]:
+    """Return the prices that a step needs. Volumes need none."""
+    return (*imbalance_series(dataset), "price") if parameters.pricing and "price" in dataset.series else ()
+
+
+def series_names(parameters: SettlementParameters, dataset: Dataset) -> tuple[str, ...]:
     """The series that a step needs. The first one sets the grid of steps.
 
     That is the output, unless the imbalance prices fit the settlement period and the output does not, as with hourly
     meters in a market of quarter-hours. Each value of output then holds throughout its own step.
     """
-    step, imbalance = parse_duration(resolution), imbalance_series(dataset)
+    step, imbalance = parse_duration(parameters.resolution), imbalance_series(dataset)
+    prices = price_names(parameters, dataset)
     if step % dataset.series["actual"].step and imbalance and not step % dataset.series[imbalance[0]].step:
-        return (*price_names(dataset), *SERIES)
-    return (*SERIES, *price_names(dataset))
+        return (*prices, *SERIES)
+    return (*SERIES, *prices)
 
 
-def period_of(dataset: Dataset, period: str | None) -> Period:
+def period_of(parameters: SettlementParameters, dataset: Dataset) -> Period:
     """Given days; or else all days with output, or a season of those.
 
     A few days at the ends may lack prices, and are then left out. If more do, they stay in, for the checks to refuse.
     """
-    with_output = dataset.period(period, SERIES)
+    with_output = dataset.period(parameters.period, SERIES)
     with suppress(InputError):
-        priced = dataset.period(period, (*SERIES, *price_names(dataset)))
+        priced = dataset.period(parameters.period, (*SERIES, *price_names(parameters, dataset)))
         if priced.days >= _LEAST_PRICED * with_output.days:
             return priced
     return with_output
 
 
-def steps_of(dataset: Dataset, period: str | None, resolution: str) -> Window:
+def steps_of(parameters: SettlementParameters, dataset: Dataset) -> Window:
     """The incomplete ones included."""
-    return all_steps(dataset, series_names(dataset, resolution), period_of(dataset, period), resolution)
+    return all_steps(dataset, series_names(parameters, dataset), period_of(parameters, dataset), parameters.resolution)

@@ -6,17 +6,24 @@ from windpool_shared.studies.settlement.proof import tree_columns
 RULES = ("marginal_price", "shapley", "pro_rata")
 SIGNING = "signing"
 """The name of the choice among the candidates, beside those of the rules."""
+MAIN = "settlement"
+
+
+def _volume(name: str, description: str) -> Column:
+    return Column(name, "number", f"Only without prices: {description}")
+
 
 METRICS = (
     Column("sites", "count", "Members: the pool's sites that have a share."),
     Column("pool_mw", "number", "The members' capacity."),
     Column("steps", "count", "The settlement periods that have all their data."),
-    Column("days", "count", "The calendar days with any such step."),
+    Column("steps_left_out", "count", "The settlement periods that lack output, a forecast or a price."),
+    Column("days", "count", "The calendar days with any complete step."),
     Column(
         "price_basis",
         "text",
         "`given` for `surplus_price` and `deficit_price`; `single` or `dual` from `imbalance_price`; `assumed` from "
-        "`price` and `spread`; `made up` if `price` is too.",
+        "`price` and `spread`; `made up` if `price` is too; `none` if only volumes are settled, and all money is null.",
     ),
     Column(
         "nonconvex_steps", "count", "Steps in which `deficit_price` is below `surplus_price` by over twice the fee."
@@ -49,6 +56,9 @@ METRICS = (
     money_column("added_saving_first_half", "The part of `added_saving` from the first half of the days."),
     money_column("added_saving_second_half", "The part of `added_saving` from the second half of the days."),
     money_column("added_saving_among_chosen", "What the chosen would save as a pool of their own."),
+    _volume("saving_mwh", "`alone_mwh` less `pooled_mwh`."),
+    _volume("added_saving_mwh", "the chosen candidates' volumes alone, less what they add to the pool's."),
+    _volume("added_saving_bound_mwh", "no choice of up to `add_sites` candidates nets more than this."),
 )
 _OWN = (
     Column("capacity_mw", "number", "The capacity that the site is settled with."),
@@ -58,6 +68,8 @@ _OWN = (
 _COSTS = (
     money_column("alone_cost", "The members' costs, each settled on its own, summed."),
     money_column("pooled_cost", "The pool's cost."),
+    _volume("alone_mwh", "the members' imbalance volumes, summed."),
+    _volume("pooled_mwh", "the pool's imbalance volume."),
 )
 DETAILS = {
     "settlement_members": (
@@ -74,6 +86,8 @@ DETAILS = {
             Column(f"leaves_{rule}", "flag", f"Whether the site is in the `worst_group` of the rule `{rule}`.")
             for rule in RULES
         ),
+        *(_volume(f"{rule}_mwh", f"the site's part of `pooled_mwh` by the rule `{rule}`.") for rule in RULES),
+        _volume("shapley_standard_error_mwh", "the sampling error of `shapley_mwh`."),
     ),
     "settlement_rules": (
         Column("rule", "text", "`marginal_price`, `shapley` or `pro_rata`."),
@@ -82,7 +96,9 @@ DETAILS = {
         Column("excess_gap", "number", "The relative distance from `worst_excess` to its bound."),
         Column("worst_group", "text", "The sites that gain `worst_excess` by leaving, joined by `|`. Null if none do."),
         Column("worst_group_sites", "count", "How many sites `worst_group` has."),
-        Column("sites_worse_off", "count", "The members that are charged more than their `alone_cost`."),
+        Column("sites_worse_off", "count", "The members that are charged more than their cost, or volume, alone."),
+        _volume("worst_excess_mwh", "the most that a group is allotted above its volume as a pool of its own."),
+        _volume("excess_bound_mwh", "no group would shed more than this by leaving."),
     ),
     "settlement_candidates": (
         Column("site", "text", "A candidate."),
@@ -97,6 +113,9 @@ DETAILS = {
         ),
         money_column("saving_per_mwh", "`saving` over the site's output.", "per MWh"),
         Column("chosen", "flag", "Whether the site is among the best `add_sites` to sign together."),
+        _volume("alone_mwh", "the sum of the site's absolute errors."),
+        _volume("added_mwh", "what the pool's volume rises by if this site alone joins."),
+        _volume("saving_mwh", "the site's `alone_mwh` less its `added_mwh`."),
     ),
     "settlement_months": (
         Column("month", "text", "A calendar month, like `2025-03`."),
@@ -106,4 +125,15 @@ DETAILS = {
     ),
     "settlement_days": (Column("day", "text", "A calendar day, like `2025-03-30`."), *_COSTS),
 }
+_SUMS = {"alone_cost": "alone_mwh", "pooled_cost": "pooled_mwh"}
+VOLUME_OF = {
+    MAIN: _SUMS | {name: f"{name}_mwh" for name in ("saving", "added_saving", "added_saving_bound")},
+    "settlement_members": {f"{name}_cost": f"{name}_mwh" for name in ("alone", *RULES)}
+    | {"shapley_standard_error": "shapley_standard_error_mwh"},
+    "settlement_rules": {name: f"{name}_mwh" for name in ("worst_excess", "excess_bound")},
+    "settlement_candidates": {"alone_cost": "alone_mwh", "added_cost": "added_mwh", "saving": "saving_mwh"},
+    "settlement_months": _SUMS,
+    "settlement_days": _SUMS,
+}
+"""For each table, the column of MWh that takes the place of a column of money where there are no prices."""
 PROOF = tuple(column for name in (*RULES, SIGNING) for column in tree_columns(name))

@@ -20,7 +20,7 @@ from windpool_worker.studies.settlement.sampling import sampled_shapley
 _CUTS_TIMES_SITES = 300_000
 """By default a MILP gets so many cuts, divided by its sites. A cut's time and its room in the proof grow with those."""
 _OUT_OF_CUTS = (
-    "The costs and charges stand, but max_cuts ran out before the best group was proved. The tables have each "
+    "The sums and the shares stand, but max_cuts ran out before the best group was proved. The tables have each "
     "group's bound. Raise max_cuts to narrow them."
 )
 
