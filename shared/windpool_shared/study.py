@@ -10,6 +10,7 @@ from typing import Any, Generic
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy
+from windpool_shared.data.sites import Sites
 from windpool_shared.digests import short_digest
 from windpool_shared.own.description import ModelDescription
 from windpool_shared.schema import Column, P, Parameters, parameter_columns
@@ -56,6 +57,8 @@ class Study(Generic[P]):
     """Those that only set the shares. They change nothing for a site alone, so its run serves all their values."""
     series_used: Callable[[P], Iterable[str]] | None = None
     """The series that a scenario uses. One that the study file names, and no scenario uses, gets a notice."""
+    costs_used: Callable[[P], Iterable[str]] | None = None
+    """The costs and prices that bear on a scenario. Their defaults in dollars are refused in a far-off currency."""
     scenario_notices: Callable[[Dataset], Callable[[P], Iterable[str]]] | None = None
     """Makes the function that gives notices which rest on more than the set-up. Equal ones are told once."""
     other_data: tuple[str, ...] = ()
@@ -79,6 +82,10 @@ class Study(Generic[P]):
 
     def parameter_columns(self) -> tuple[Column, ...]:
         return parameter_columns(self.parameters)
+
+    def mix_only(self, sites: Sites) -> tuple[str, ...]:
+        """Return the parameters that change nothing for a site alone. An unrated site gets its capacity in `train`."""
+        return tuple(name for name in self.mix_parameters if name != "train" or not sites.unrated.any())
 
     def setup_of(self, parameters: P) -> tuple[object, ...]:
         return tuple(getattr(parameters, name) for name in self.setup)

@@ -113,8 +113,9 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         with _naming_columns(data):
             notices += study.check(list(setups.values()), data.dataset, spec.gap_policy)
     faults.raise_any()
-    scenario_notices = ScenarioNotices(study, spec, data.dataset)
+    scenario_notices = ScenarioNotices(study, spec, data.dataset, data.summary.currency)
     listing = _listing(study, grid, data.dataset, scenario_notices)
+    scenario_notices.refuse_dollar_defaults()
     notices += scenario_notices.lines()
     if repeats := listing.repeats:
         notices.append(f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone.")

@@ -13,7 +13,7 @@ from windpool_shared.study import Study
 
 def with_sites_alone(study: Study[Any], scenarios: Iterable[Parameters], sites: Sites) -> Iterator[Parameters]:
     """The scenarios, and then each of their pools' sites alone, with the mix parameters of the first that needs it."""
-    ignored = {"pool", *study.mix_parameters}
+    ignored = {"pool", *study.mix_only(sites)}
     compared = [name for name in study.parameters.model_fields if name not in ignored]
     firsts: dict[tuple[object, ...], Parameters] = {}
     pools_swept: dict[tuple[object, ...], set[str]] = {}

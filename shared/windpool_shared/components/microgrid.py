@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 
@@ -15,19 +15,25 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.demand import check_demand
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.window import Window, window
+from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 from windpool_shared.schema import Flag, Number, Parameters, money_parameter, number_or, parameter
-from windpool_shared.times import Period
+from windpool_shared.times import DAY, Period
 
 SERIES = ("actual", "forecast", "demand")
+FROM_SERIES = "series"
+SERIES_BY_DEFAULT = "`series` is `[data] price`, and is the default where that is given."
 MOST_MODULES = 2**50
 _CLEARLY_NEGATIVE = -1e-6
 
 Gamma = Annotated[float | str, number_or("demand", ge=0, le=1)]
-Price = Annotated[float | str, number_or("series", ge=-1e9, le=1e9)]
+Price = Annotated[float | str, number_or(FROM_SERIES, ge=-1e9, le=1e9)]
 
 
 class MicrogridParameters(Parameters):
+    market_prices: ClassVar[tuple[str, ...]]
+    """The parameters that `[data] price` can stand for."""
+
     capacity_mw: Number = parameter(16.0, "MW", "The pool's capacity.", gt=0, le=1e7)
     demand_level: Annotated[float | str, number_or("as-is", ge=0, le=1e3)] = parameter(
         1.0,
@@ -43,7 +49,7 @@ class MicrogridParameters(Parameters):
     self_discharge: Number = parameter(0.00139, "share an hour", "What is lost of the stored energy.", ge=0, lt=1)
     power_ratio: Number = parameter(0.51, "MW per MWh", "The most flow either way, for the battery's size.", gt=0)
     inverter_efficiency: Number = parameter(0.98, "share", "What reaches demand of what is sent to it.", gt=0, le=1)
-    sell_price: Price = money_parameter(13.0, "per MWh", "What sold energy earns.")
+    sell_price: Price = money_parameter(13.0, "per MWh", f"What sold energy earns. {SERIES_BY_DEFAULT}")
     keep_dispatch: Flag = parameter(False, "", "Whether to keep every step's flows as a table.")
 
     @property
@@ -59,8 +65,12 @@ class MicrogridParameters(Parameters):
         )
 
     def series_used(self) -> tuple[str, ...]:
-        priced = "series" in (self.sell_price, getattr(self, "buy_price", None))
-        return (*SERIES, "price") if priced else SERIES
+        return (*SERIES, "price") if FROM_SERIES in self.values_of(self.market_prices).values() else SERIES
+
+    def price_defaults(self, dataset: Dataset) -> dict[str, object]:
+        """Return the settings that put the data's price in place of each that the study file leaves out."""
+        unstated = [name for name in self.market_prices if name not in self.model_fields_set]
+        return dict.fromkeys(unstated, FROM_SERIES) if "price" in dataset.series else {}
 
     def conflicts(self, dataset: Dataset) -> Iterator[str]:
         if not self.soc_min <= self.soc_start <= self.soc_max:
@@ -68,8 +78,8 @@ class MicrogridParameters(Parameters):
                 f"soc_start: {self.soc_start:g} does not lie from soc_min = {self.soc_min:g} up to soc_max = "
                 f"{self.soc_max:g}. Change one of the three."
             )
-        for name in ("buy_price", "sell_price"):
-            if getattr(self, name, None) == "series" and "price" not in dataset.series:
+        for name in self.market_prices:
+            if "price" not in dataset.series and getattr(self, name) == FROM_SERIES:
                 yield f'{name}: "series" stands for [data] price, which is missing. Name that file, or give a number.'
 
 
@@ -80,12 +90,29 @@ def series_names(dataset: Dataset) -> tuple[str, ...]:
 
 def check_steps(dataset: Dataset, key: str, period: Period, resolution: str, gaps: GapPolicy) -> list[str]:
     names = series_names(dataset)
+    if "price" in names and gaps != "drop":
+        _check_price_cover(dataset, key, period)
     notices = check_periods(dataset, names, {key: period}, resolution, gaps, ordered=True)
     check_demand(dataset, names, period, resolution)
     steps = window(dataset, names, period, resolution)
     if min(steps.actual.min(), steps.forecast.min()) < _CLEARLY_NEGATIVE:
         notices.append("Where output is dispatched, values below zero count as zero.")
     return notices
+
+
+def _check_price_cover(dataset: Dataset, key: str, period: Period) -> None:
+    """Refuse a period in which a day or more of output and demand lies beyond either end of the prices."""
+    (first, last), prices = dataset.span(SERIES), dataset.series["price"]
+    for start, end in (piece.instants(dataset.zone) for piece in period.pieces()):
+        start, end = max(start, first), min(end, last)
+        if max(min(prices.start, end) - start, end - max(prices.end, start)) >= DAY:
+            priced = dataset.days_with(series_names(dataset))
+            within = Period(max(period.first, priced.first), min(period.last, priced.last))
+            days = within if within.days > 0 else priced
+            raise InputError(
+                f"[data] price: it does not cover {key} ({period}), and no price is made up. Give prices for all of "
+                f'it, or set {key} = ["{days.first}", "{days.last}"] under [params].'
+            )
 
 
 def fleet_mean(steps: Window) -> float:

@@ -38,6 +38,8 @@ def test_bilevel_equals_the_plain_lps(seed, count, sites, ties, battery, own, en
     data, settings = random_dataset(seed, count, int(3_600 * hours), sites, ties), battery | own
     if not data.series["demand"].values.any():
         return
+    if battery["sell_price"] == "series" and not own["sell_price_std"] and seed % 2:
+        settings["reserve_price"] = "series"
     solver = Solver(engines, choice, 60)
     fast, lps = (answer("bilevel", data, solver, **settings, method=method) for method in ("auto", "lp"))
     assert objections("bilevel", data, fast, **settings) == []

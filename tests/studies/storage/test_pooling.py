@@ -104,7 +104,9 @@ def test_a_missing_capacity_is_named_before_any_work():
 
 
 def test_prices_that_no_scenario_uses_get_a_notice():
-    study = microgrid_study("storage")
+    study = microgrid_study("storage", params={"buy_price": 100})
     study["data"]["price"] = study["data"]["demand"].rename("price")
-    assert "[data] price: this is read, but no scenario" in " ".join(windpool.plan(study).notices)
+    assert "[data] price: this is read, but no scenario" in " ".join(
+        windpool.plan(study | {"grid": {"sell_price": [0]}}).notices
+    )
     assert "[data] price" not in " ".join(windpool.plan(study | {"grid": {"sell_price": [0, "series"]}}).notices)

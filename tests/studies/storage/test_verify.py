@@ -16,6 +16,7 @@ from windpool_worker.studies.storage import size_search
 
 DATA = random_dataset(3, 240, 3_600, sites=3)
 SETTINGS = {"module_mwh": 0.05, "module_cost": 1_500, "test": "1970-01-06/1970-01-10"}
+SETTINGS |= {"buy_price": 191.5, "sell_price": 13}
 
 
 def solved(engines, data=DATA, **settings):

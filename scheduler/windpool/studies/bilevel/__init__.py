@@ -2,6 +2,7 @@
 
 from windpool.collect.outputs import Outputs
 from windpool.collect.scenarios import setting_columns
+from windpool.collect.signs import Signed
 from windpool.studies.bilevel.figures import figures
 from windpool.studies.bilevel.finding import finding
 from windpool.studies.bilevel.tables import POOLING_EFFECT, pooling_effect
@@ -24,6 +25,13 @@ OUTPUTS = Outputs(
     ),
     formats=dict.fromkeys((*_SHARES, "two_step_weight"), ".1%"),
     derive=lambda view: {"bilevel_pooling_effect": pooling_effect(view)},
+    signed=(
+        Signed("pooling as built saves money", "loses money", "as_built_actual_cost", ("as_built_alone_actual_cost",)),
+        Signed("the chosen mix costs less than the pool as built", "more", "actual_cost", ("as_built_actual_cost",)),
+        Signed(
+            "choosing together saves money on actual output", "loses money", "actual_cost", ("two_step_actual_cost",)
+        ),
+    ),
     finding=finding,
     figures=figures,
     backfill=backfill,

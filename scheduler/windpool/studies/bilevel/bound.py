@@ -71,7 +71,7 @@ def _step_costs(upper: Backup, output_mw: Floats, flow_mw: Floats) -> Floats:
     lacking = upper.need + flow_mw - output_mw
     bought, spare = np.maximum(lacking, 0), np.minimum(np.maximum(-lacking, 0), output_mw)
     within_limit = np.minimum(bought, upper.reserve_limit)
-    cost = min(upper.reserve_price, upper.emergency_price) * within_limit
+    cost = np.minimum(upper.reserve_price, upper.emergency_price) * within_limit
     cost += upper.emergency_price * (bought - within_limit) - np.maximum(upper.sell_price, 0) * spare
     return np.asarray(upper.hours * cost)
 

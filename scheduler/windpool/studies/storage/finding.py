@@ -82,6 +82,8 @@ def _scenario(scenarios: Scenarios, row: Row) -> str:
     test = Period.parse(row["test"])
     text = f"Pool {row['pool']} with {row['capacity_mw']:g} MW, from {test.first} to {test.last}."
     text += scenarios.at(row, "pool")
+    if row["demand_level"] is not None:
+        text += f" Demand is scaled to suit that size, and comes to {row['demand_mwh']:,.0f} MWh."
     if transmission := Transmission.of(*(row[name] for name in TRANSMISSION)):
         text += f" All output is counted after losses of {transmission}."
     prices = {one["module_cost"] for one in scenarios.solved}

@@ -5,13 +5,13 @@ from statistics import fmean
 
 from windpool.collect.scenarios import Scenarios, setting_columns
 from windpool.collect.view import Row, SweepView
+from windpool_shared.arrays import Floats
 from windpool_shared.components import pooling
 from windpool_shared.data import pools
 from windpool_shared.schema import Column, money_column
 from windpool_shared.studies.storage import STUDY
+from windpool_shared.times import Period
 
-MIX_ONLY = (*STUDY.mix_parameters, "compare_alone")
-"""The parameters that change nothing for a site alone."""
 _COMPARED = {
     "modules": "modules",
     "battery_mwh": "battery_mwh",
@@ -47,11 +47,17 @@ POOLING_EFFECT = (
 )
 
 
+def mix_only(view: SweepView) -> tuple[str, ...]:
+    """Return the parameters that change nothing for a site alone."""
+    return (*STUDY.mix_only(view.dataset.sites), "compare_alone")
+
+
 class SitesAlone:
     """Finds the runs of a pool's single sites, which its mixes share."""
 
     def __init__(self, view: SweepView, scenarios: Scenarios) -> None:
-        self._sites, self._scenarios = view.dataset.sites, scenarios
+        self._dataset, self._scenarios, self._mix_only = view.dataset, scenarios, mix_only(view)
+        self._sites = view.dataset.sites
         self._members: dict[str, list[int]] = {}
         self._runs = {self._key(row, row["pool"]): row for row in reversed(scenarios.solved) if row["sites"] == 1}
 
@@ -67,10 +73,16 @@ class SitesAlone:
         """Each site of the pool, with its capacity."""
         if row["pool"] not in self._members:
             self._members[row["pool"]] = pools.members(row["pool"], self._sites).tolist()
-        return {self._sites.names[site]: float(self._sites.capacity_mw[site]) for site in self._members[row["pool"]]}
+        capacity_mw = self._capacities(row["train"])
+        return {self._sites.names[site]: float(capacity_mw[site]) for site in self._members[row["pool"]]}
+
+    def _capacities(self, train: str) -> Floats:
+        if not self._sites.unrated.any():
+            return self._sites.capacity_mw
+        return self._dataset.known_during(Period.parse(train)).sites.capacity_mw
 
     def _key(self, row: Row, pool: str) -> tuple[object, ...]:
-        return (*self._scenarios.key(row, "pool", *MIX_ONLY), pool)
+        return (*self._scenarios.key(row, "pool", *self._mix_only), pool)
 
 
 def pooling_effect(view: SweepView) -> list[Row]:

@@ -20,6 +20,7 @@ STUDY = Study(
     complete=complete,
     check=check,
     series_used=BilevelParameters.series_used,
+    costs_used=BilevelParameters.costs_used,
     scenario_notices=clamp_notices,
     expected_seconds=lambda one, dataset: 0.02 + 5e-5 * one.days(dataset).steps(one.resolution),
     conflicts=BilevelParameters.conflicts,

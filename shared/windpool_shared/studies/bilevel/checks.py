@@ -11,7 +11,10 @@ from windpool_shared.studies.bilevel.parameters import SUPPLY, BilevelParameters
 
 
 def complete(parameters: BilevelParameters, dataset: Dataset) -> BilevelParameters:
-    return parameters if parameters.period else parameters.model_copy(update={"period": str(parameters.days(dataset))})
+    filled = parameters.price_defaults(dataset)
+    if not parameters.period:
+        filled["period"] = str(parameters.days(dataset))
+    return parameters.model_copy(update=filled) if filled else parameters
 
 
 def check(setups: Sequence[BilevelParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:

@@ -81,7 +81,7 @@ class Backup:
     hours: float
     need: Floats
     sell_price: Floats
-    reserve_price: float
+    reserve_price: Floats
     emergency_price: float
     reserve_limit: float
     battery: Battery
@@ -91,22 +91,26 @@ class Backup:
         need, battery = supply.demand_mw(parameters) / parameters.inverter_efficiency, parameters.battery
         endless = 2 * (float(need.max()) + battery.power_mw)
         limit = endless if parameters.reserve_limit_mw is None else min(parameters.reserve_limit_mw, endless)
-        prices = parameters.sell_prices(supply.steps), parameters.reserve_price, parameters.emergency_price
+        prices = (
+            parameters.sell_prices(supply.steps),
+            parameters.reserve_prices(supply.steps),
+            parameters.emergency_price,
+        )
         return cls(supply.steps.hours, need, *prices, limit, battery)
 
     @cached_property
     def _earned(self) -> Floats:
         return np.maximum(self.sell_price, 0)
 
-    @property
-    def _usable_reserve(self) -> float:
-        return self.reserve_limit if self.reserve_price <= self.emergency_price else 0.0
+    @cached_property
+    def _usable_reserve(self) -> Floats:
+        return np.where(self.reserve_price <= self.emergency_price, self.reserve_limit, 0.0)
 
     def run(self, output: Floats) -> Run:
         """Energy has four prices in turn: nothing once all is sold, then those of a sale, reserve and emergency."""
         lacking, zero, power = self.need - output, np.zeros(len(output)), self.battery.power_mw
-        edges = np.column_stack([-output, zero, zero + self._usable_reserve]) - lacking[:, None]
-        prices = np.column_stack([zero, self._earned, zero + self.reserve_price, zero + self.emergency_price])
+        edges = np.column_stack([-output, zero, self._usable_reserve]) - lacking[:, None]
+        prices = np.column_stack([zero, self._earned, self.reserve_price, zero + self.emergency_price])
         up = np.diff(np.clip(edges, 0, power), axis=1, prepend=0.0, append=power)
         down = np.diff(np.clip(edges, -power, 0), axis=1, prepend=-power, append=0.0)
         savings, costs = Pieces(down[:, ::-1], prices[:, ::-1]), Pieces(up, prices)
@@ -126,7 +130,7 @@ class Backup:
         }
 
     def costs(self, dispatch: Mapping[str, Floats]) -> dict[str, float]:
-        reserve = self.hours * self.reserve_price * float(dispatch["reserve_mw"].sum())
+        reserve = self.hours * float(self.reserve_price @ dispatch["reserve_mw"])
         emergency = self.hours * self.emergency_price * float(dispatch["emergency_mw"].sum())
         revenue = self.hours * float(self.sell_price @ dispatch["sold_mw"])
         parts = {"reserve_cost": reserve, "emergency_cost": emergency, "sales_revenue": revenue}
@@ -163,4 +167,4 @@ class Backup:
     @property
     def turnover(self) -> float:
         """The size of the sums that a cost is the difference of, and so of its rounding."""
-        return self.hours * float(self.need.sum()) * min(self.reserve_price, self.emergency_price)
+        return self.hours * float(self.need @ np.minimum(self.reserve_price, self.emergency_price))

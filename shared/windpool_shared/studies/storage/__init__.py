@@ -25,7 +25,8 @@ STUDY = Study(
     conflicts=StorageParameters.conflicts,
     ordered=True,
     sites_alone=lambda parameters: parameters.compare_alone,
-    mix_parameters=("weights", "alpha", "gamma", "train", *LIMITS, *COLUMNS),
+    mix_parameters=("weights", "alpha", "gamma", "train", "skip_idle", *LIMITS, *COLUMNS),
     series_used=StorageParameters.series_used,
+    costs_used=StorageParameters.costs_used,
     scenario_notices=scenario_notices,
 )

@@ -15,8 +15,9 @@ class OutputFloor:
     """For all the scenarios of one set-up."""
 
     def __init__(self, parameters: StorageParameters, dataset: Dataset) -> None:
-        self._dataset, self._train, self._resolution = dataset, Period.parse(parameters.train), parameters.resolution
-        steps = window(dataset, OUTPUT_SERIES, self._train, self._resolution)
+        self._train, self._resolution = Period.parse(parameters.train), parameters.resolution
+        self._dataset = dataset.known_during(self._train)
+        steps = window(self._dataset, OUTPUT_SERIES, self._train, self._resolution)
         chosen = pools.members(parameters.pool, dataset.sites)
         means = steps.of_sites(chosen).actual.mean(axis=0) * parameters.loss_factors(dataset)
         self.best_site, self.best_mean = dataset.sites.names[chosen[means.argmax()]], float(means.max())

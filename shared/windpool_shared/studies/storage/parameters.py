@@ -2,13 +2,21 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components.contract import COLUMNS, LIMITS, ContractLimits, limit_conflicts, transmission_conflicts
-from windpool_shared.components.microgrid import MOST_MODULES, SERIES, Gamma, MicrogridParameters, Price, Supply
+from windpool_shared.components.microgrid import (
+    MOST_MODULES,
+    SERIES,
+    SERIES_BY_DEFAULT,
+    Gamma,
+    MicrogridParameters,
+    Price,
+    Supply,
+)
 from windpool_shared.components.mixes import MixParameters, mix_conflicts, mix_or, shares_among
 from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
@@ -22,6 +30,8 @@ from windpool_shared.times import Period
 class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
     """The limits bind the shares that `weights = "cvar"` finds. Transmission losses apply to any shares."""
 
+    market_prices: ClassVar = ("buy_price", "sell_price")
+
     weights: Annotated[str, mix_or("cvar", "equal")] = parameter(
         "cvar", "", "The shares: `cvar` for the portfolio study's, `equal`, `capacity` as built, or a given mix."
     )
@@ -31,14 +41,19 @@ class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
         "share",
         "For `cvar`: the least mean output in `train`, over that of the best site. `demand` asks for mean demand.",
     )
-    train: PeriodText | None = parameter(None, "days", "For `cvar`: the period that the shares are chosen on.")
+    train: PeriodText | None = parameter(
+        None, "days", "The period that `cvar` chooses the shares on, and whose peaks stand in for unknown capacities."
+    )
     test: PeriodText | None = parameter(None, "days", "The period that the microgrid runs through.")
+    skip_idle: Flag | None = parameter(
+        None, "", "For `cvar`: whether sites with no output in `train` get no share. By default true if there are any."
+    )
     grid: Literal["connected", "islanded"] = parameter("connected", "", "Whether energy can be bought.")
     modules: Annotated[int | str, number_or("optimal", "unlimited", integer=True, ge=0, le=MOST_MODULES)] = parameter(
         "optimal", "", "The number of battery modules."
     )
     module_cost: Number = money_parameter(269.57, "a year", "The cost of one module.", ge=0, le=1e12)
-    buy_price: Price = money_parameter(191.5, "per MWh", "What bought energy costs, if connected.")
+    buy_price: Price = money_parameter(191.5, "per MWh", f"What bought energy costs, if connected. {SERIES_BY_DEFAULT}")
     unmet_price: Number = money_parameter(300.0, "per MWh", "What unmet demand costs, if islanded.", ge=0, le=1e9)
     method: Literal["auto", "milp"] = parameter("auto", "", "The exact fast path, or the plain MILP.")
     mip_gap: Number = parameter(
@@ -46,8 +61,18 @@ class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
     )
     compare_alone: Flag = parameter(True, "", "Whether to also run each site alone, and the pool as built.")
 
+    def known_data(self, dataset: Dataset) -> Dataset:
+        """Return the data on the capacities that `train` knows, with no gap bridged across the ends of a period."""
+        train, test = (Period.parse(period).instants(dataset.zone) for period in (self.train, self.test))
+        return dataset.known_in([train], cuts=test)
+
+    def costs_used(self) -> Iterator[str]:
+        if self.modules not in (0, "unlimited"):
+            yield "module_cost"
+        yield from ("unmet_price" if self.grid == "islanded" else "buy_price", "sell_price")
+
     def supply(self, dataset: Dataset) -> Supply:
-        supply = Supply.of(self.pool, dataset, Period.parse(self.test), self.resolution)
+        supply = Supply.of(self.pool, self.known_data(dataset), Period.parse(self.test), self.resolution)
         if self.transmission is None:
             return supply
         factors = self.loss_factors(dataset)
@@ -84,12 +109,14 @@ class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
     def fixed_shares(self, dataset: Dataset) -> Floats | None:
         """None if they are to be found."""
         chosen = pools.members(self.pool, dataset.sites)
-        return None if self.weights == "cvar" and len(chosen) > 1 else shares_among(self.weights, dataset.sites, chosen)
+        if self.weights == "cvar" and len(chosen) > 1:
+            return None
+        return shares_among(self.weights, self.known_data(dataset).sites, chosen)
 
     def portfolio_setup(self) -> PortfolioParameters:
         """The portfolio study on the same sites and periods."""
         return PortfolioParameters(**self.values_of(("pool", "resolution", "train", "test", *TRANSMISSION)))
 
     def as_portfolio(self, gamma: float) -> PortfolioParameters:
-        settings = self.values_of(("alpha", "mip_gap", *LIMITS, *COLUMNS))
+        settings = self.values_of(("alpha", "mip_gap", "skip_idle", *LIMITS, *COLUMNS))
         return self.portfolio_setup().model_copy(update=settings | {"gamma": gamma})
