@@ -30,6 +30,7 @@ WITH_DEMAND = FILES | {"demand": "demand.csv"}
 MICROGRID = {"pool": "site=Alta|Bodø", "weights": "equal", "modules": 2}
 ONE_BID = {"price_days": 2, "wind_days": 2, "pv_mw": 0, "battery_mwh": 0, "beta": 0}
 FIXED_PLANT = {"pv_share": 0, "battery_mwh": 0, "proxy_price": 50, "forecaster": "persistence"}
+ASSUMING = {"spread": 0.3}
 SIZED = ("wind_unit_mw", "pv_unit_mw", "gas_unit_mw", "start_cost")
 NO_BATTERIES = {"days": 1, "battery_max_units": 0, "replay": False, "rps": 0, "mip_gap": 0.05}
 
@@ -58,7 +59,7 @@ def loaded(**keys):
 
 
 def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
-    data, params = FILES | {"price": "price.csv"}, {"imbalance_fee": 2}
+    data, params = FILES | {"price": "price.csv"}, {"imbalance_fee": 2, "spread": 0.3}
     assert "in the prices' currency" in finding_of(sweep_of("settlement", data, params)).points[0][1]
     sweep = sweep_of("settlement", data | {"currency": "nok"}, params)
     assert sweep.solved == 0
@@ -149,17 +150,24 @@ def test_a_value_that_is_set_is_the_users_even_at_the_default(files):
     ],
 )
 def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, params, names):
-    sweep = sweep_of(study, WITH_DEMAND | {"currency": "TRY"}, params)
+    sweep = sweep_of(study, WITH_DEMAND | {"currency": "GBP"}, params)
     finding = finding_of(sweep)
     assert marked(sweep) == names
-    assert finding.alarms[0].startswith("The money is not truly TRY.")
-    assert re.search(r"\d( million)? TRY", " ".join(answer for _, answer in finding.points))
+    assert finding.alarms[0].startswith("The money is not truly GBP.")
+    assert re.search(r"\d( million)? GBP", " ".join(answer for _, answer in finding.points))
+    if find_study(study).costs_used:
+        in_lira = {"study": study, "data": WITH_DEMAND | {"currency": "TRY"}, "params": params}
+        with pytest.raises(windpool.InputError, match="these defaults are in US dollars") as refusal:
+            windpool.plan(in_lira)
+        pasted = tomllib.loads(str(refusal.value).rpartition("[params]:")[2])
+        assert pasted.keys() >= names
+        assert windpool.plan(in_lira | {"params": params | pasted}).new == 0
 
 
 @pytest.mark.parametrize(
     ("study", "data", "params", "what"),
     [
-        ("settlement", FILES, {}, "the made-up price"),
+        ("settlement", FILES, ASSUMING, "the made-up price"),
         ("hybrid", FILES, FIXED_PLANT, "the tariff"),
         ("bidding", FILES, ONE_BID | {"units": []}, "the made-up prices"),
         ("bidding", FILES | {"price": "price.csv"}, ONE_BID, "the units' costs"),
@@ -189,11 +197,11 @@ def test_what_is_named_like_money_is_declared_as_money(study):
 
 
 def test_init_states_the_currency_and_leaves_the_default_costs_unset(files, caplog):
-    head_prices("Price (NOK/MWh)")
+    head_prices("Price (EUR/MWh)")
     text = windpool.init("expansion", output="own.toml", price="price.csv", **WITH_DEMAND).read_text(encoding="utf-8")
     content, costs = tomllib.loads(text), illustrative_costs(find_study("expansion").parameters)
-    assert content["data"]["currency"] == "NOK"
-    assert "The prices are in NOK, and the illustrative costs in US dollars" in caplog.text
+    assert content["data"]["currency"] == "EUR"
+    assert "The prices are in EUR, and the illustrative costs in US dollars" in caplog.text
     # A start-up cost goes with the size of a turbine, which init fits to the demand.
     assert [name for name in costs if f"\n# {name} = " not in text] == ["start_cost"]
 
@@ -263,7 +271,7 @@ def test_collect_tells_what_is_not_ranked(files, caplog):
 
 def test_a_workbook_notes_the_currency_of_each_sweep(files):
     for name, currency in (("=oslo", "NOK"), ("bonn", "EUR")):
-        sweep_of("settlement", FILES | {"currency": currency}, {}, name=name)
+        sweep_of("settlement", FILES | {"currency": currency}, ASSUMING, name=name)
     sql = "select sites, saving, pooled_cost_per_mwh, alone_cost / 1e6 as alone_cost from settlement"
     export("windpool-results", sql, None, Path("pool.xlsx"))
     sheets = pd.read_excel("pool.xlsx", sheet_name=None, keep_default_na=False, engine="calamine")
@@ -286,7 +294,7 @@ def test_tables_to_read_name_the_currency_where_it_is_certain(files, capfd):
         printed = capfd.readouterr()
         return " ".join(printed.out.splitlines()[2 if form == "tex" else 0].split()), printed.err
 
-    sweep_of("settlement", FILES | {"currency": "EUR"}, {}, name="bonn")
+    sweep_of("settlement", FILES | {"currency": "EUR"}, ASSUMING, name="bonn")
     assert heading_and_notices("md") == (
         r"| sites | saving (EUR) | pooled\_cost\_per\_mwh (EUR per MWh) | alone\_cost |",
         "",
@@ -298,7 +306,7 @@ def test_tables_to_read_name_the_currency_where_it_is_certain(files, capfd):
     )
     assert heading_and_notices("csv") == ("sites,saving,pooled_cost_per_mwh,alone_cost", "")
 
-    sweep_of("settlement", FILES | {"currency": "NOK"}, {}, name="oslo")
+    sweep_of("settlement", FILES | {"currency": "NOK"}, ASSUMING, name="oslo")
     heading, notices = heading_and_notices("md")
     assert "EUR" not in heading
     assert "The currency of saving differs by sweep: EUR in bonn; NOK in oslo." in notices

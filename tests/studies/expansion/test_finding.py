@@ -5,6 +5,7 @@ import pytest
 
 import windpool
 from tests.studies.expansion.utilities import system_of, utility, write_utility
+from tests.studies.findings import finding_of
 from windpool.collect.finding import SUPERSEDED
 from windpool.studies.expansion.finding import finding
 from windpool.sweeps.sweep import Sweep
@@ -72,7 +73,7 @@ def test_plans_of_the_first_revision_are_superseded_and_ask_for_a_rerun(seven_st
     assert sweep.verify() == []
     sweep.report()
     assert sweep.verify() == []
-    assert SUPERSEDED in told(sweep).alarms
+    assert SUPERSEDED in finding_of(sweep).alarms
     solved = sweep["expansion"].dropna(subset="total_cost")
     assert solved["cost_per_mwh"].tolist() == pytest.approx((solved["total_cost"] / solved["demand_mwh"]).tolist())
     assert sweep["expansion_years"]["days"].tolist() == [16] * len(solved)

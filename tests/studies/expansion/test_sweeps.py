@@ -1,28 +1,50 @@
-"""Expansion, from a study file to its tables."""
+"""Expansion, from a study file to its days."""
 
+import re
 from pathlib import Path
 
 import pytest
 
 import windpool
-from tests.studies.sweeps import FILES
+from tests.studies.expansion.utilities import write_utility
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.studies.expansion.days import Calendar
 
+WEEKDAYS = {2: 3, 3: 4, 4: 5, 5: 6, 8: 7, 9: 8, 10: 9}
 
-def test_a_fuel_price_holds_over_days_without_trade_and_there_must_be_one(seven_store):
-    Path("fuel.csv").write_text("date,price\n2024-01-02,3\n2024-01-03,4\n2024-01-04,5\n2024-01-15,6\n")
-    data = FILES | {"fuel_price": "fuel.csv"}
-    checked = check_study(read_study({"study": "expansion", "data": data}))
-    assert Calendar.of(checked.setups[0], checked.data.dataset).history.fuel_price.tolist() == [
-        3,
-        3,
-        4,
-        *[5] * 11,
-        6,
-        6,
-    ]
-    Path("fuel.csv").write_text("date,price\n2024-01-02,\n2024-01-03,\n")
-    with pytest.raises(windpool.InputError, match="fuel"):
-        windpool.plan({"study": "expansion", "data": data})
+
+def calendar(quotes=None, params=None, **data):
+    """Return the days of 1 to 10 January, with a fuel price on the days that `quotes` has."""
+    data |= write_utility([250] * 10)
+    if quotes:
+        rows = "".join(f"2024-01-{day:02},{price}\n" for day, price in quotes.items())
+        Path("fuel.csv").write_text(f"date,price\n{rows}")
+        data["fuel_price"] = "fuel.csv"
+    checked = check_study(read_study({"study": "expansion", "data": data, "params": params or {}}))
+    return checked.setups[0], Calendar.of(checked.setups[0], checked.data.dataset)
+
+
+def test_a_fuel_price_is_held_or_its_day_dropped_only_if_the_study_file_says_so():
+    _, held = calendar(WEEKDAYS, gaps={"fuel_price": "hold"})
+    assert (held.history.fuel_price.tolist(), held.days_left_out) == ([3, 4, 5, 6, 6, 6, 7, 8, 9], 1)
+    _, dropped = calendar(WEEKDAYS, gaps="drop")
+    assert (dropped.history.fuel_price.tolist(), dropped.days_left_out) == (list(WEEKDAYS.values()), 3)
+
+
+@pytest.mark.parametrize(
+    ("quotes", "cure"),
+    [
+        (WEEKDAYS, 'set gaps = { fuel_price = "hold" }'),
+        ({1: 3, 2: 4, 3: 5}, 'set period = ["2024-01-01", "2024-01-03"]'),
+        ({20: 3, 21: 4, 22: 5}, "fuel_price"),
+        ({2: "", 3: ""}, "fuel"),
+    ],
+)
+def test_no_fuel_price_is_made_up(quotes, cure):
+    with pytest.raises(windpool.InputError, match=re.escape(cure)):
+        calendar(quotes)
+
+
+def test_a_plan_is_on_all_days_unless_typical_ones_are_asked_for():
+    assert [calendar(params=params)[0].days for params in ({}, {"sampling": "lhs"}, {"days": 2})] == ["all", 12, 2]

@@ -1,8 +1,8 @@
 """expansion: what should a utility build to meet a renewable target?"""
 
+from windpool_shared.studies.expansion.candidates import SERIES
 from windpool_shared.studies.expansion.checks import check, complete, conflicts
-from windpool_shared.studies.expansion.days import SERIES
-from windpool_shared.studies.expansion.parameters import SETUP, ExpansionParameters
+from windpool_shared.studies.expansion.parameters import SETUP, TYPICAL_DAYS, ExpansionParameters
 from windpool_shared.studies.expansion.tables import DETAILS, METRICS, PROOF
 from windpool_shared.study import Study
 
@@ -23,4 +23,7 @@ STUDY = Study(
     conflicts=conflicts,
     expected_seconds=lambda one, _: 20.0 if one.on_all_days else 5.0,
     ordered=True,
+    costs_used=ExpansionParameters.costs_used,
+    correction=lambda one: int(one.fuel_price == "series"),
+    first_defaults={"days": TYPICAL_DAYS},
 )

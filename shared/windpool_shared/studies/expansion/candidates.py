@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import name_key, quoted, suggestion
 from windpool_shared.studies.expansion.parameters import SITE_COLUMNS, ExpansionParameters
+from windpool_shared.times import WEEK
 
+SERIES = ("actual", "demand")
 _CAPACITY = "capacity_mw"
 _LARGEST = 1e7
 _BLANK = ("", "nan", "null", "none", "na")
@@ -35,13 +37,31 @@ class Candidates:
 
     @classmethod
     def of(cls, parameters: ExpansionParameters, dataset: Dataset) -> "Candidates":
+        dataset = known_data(parameters, dataset)
         chosen = pools.members(parameters.pool, dataset.sites)
         faults, columns = Faults(), []
         for key in SITE_COLUMNS:
             with faults.catching():
                 columns.append(_numbers(dataset.sites, chosen, key, getattr(parameters, key)))
         faults.raise_any()
-        return cls([dataset.sites.names[site] for site in chosen], is_pv(dataset)[chosen], *columns)
+        return cls(
+            [dataset.sites.names[site] for site in chosen], is_pv(for_kinds(parameters, dataset))[chosen], *columns
+        )
+
+
+def known_data(parameters: ExpansionParameters, dataset: Dataset) -> Dataset:
+    """Return the data as `period` knows it, so that no other day has a part in the plan."""
+    return dataset.known_during(dataset.period(parameters.period, SERIES))
+
+
+def for_kinds(parameters: ExpansionParameters, dataset: Dataset) -> Dataset:
+    """Return the output that tells wind from PV: the period's, unless that is so short that a calm passes for night."""
+    output = dataset.series["actual"]
+    first, end = map(output.steps_before, dataset.period(parameters.period, SERIES).instants(dataset.zone))
+    if (end - first) * output.step < WEEK or end - first == output.steps:
+        return dataset
+    within = replace(output, start=output.start + first * output.step, values=output.values[:, first:end])
+    return Dataset(replace(dataset.sites, unrated_names=frozenset()), {"actual": within})
 
 
 def _numbers(sites: Sites, chosen: Ints, key: str, column: str | None) -> Floats:

@@ -6,21 +6,31 @@ import numpy as np
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.demand import check_demand
-from windpool_shared.data.gaps import GapPolicy, check_periods
+from windpool_shared.data.gaps import GapPolicy, check_periods, hold_advice
 from windpool_shared.data.kinds import kind_notices
-from windpool_shared.errors import Faults
+from windpool_shared.data.window import whole_days
+from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.studies.expansion.candidates import Candidates
-from windpool_shared.studies.expansion.days import SERIES, Calendar
-from windpool_shared.studies.expansion.parameters import DEFAULT_SITE_UNITS, MOST_UNITS, ExpansionParameters
+from windpool_shared.studies.expansion.candidates import SERIES, Candidates, for_kinds
+from windpool_shared.studies.expansion.days import Calendar, series_names
+from windpool_shared.studies.expansion.parameters import (
+    DEFAULT_SITE_UNITS,
+    MOST_UNITS,
+    TYPICAL_DAYS,
+    ExpansionParameters,
+)
+from windpool_shared.times import Period
 
 _NEARLY_A_YEAR = 330
+_LONG_WEEKEND = 3
 
 
 def complete(parameters: ExpansionParameters, dataset: Dataset) -> ExpansionParameters:
     update: dict[str, object] = {"period": str(dataset.period(parameters.period, SERIES))}
     if "fuel_price" in dataset.series and "fuel_price" not in parameters.model_fields_set:
         update["fuel_price"] = "series"
+    if "sampling" in parameters.model_fields_set and "days" not in parameters.model_fields_set:
+        update["days"] = TYPICAL_DAYS
     if parameters.site_limit:
         update |= _room_for_limits(parameters, Candidates.of(parameters, dataset))
     return parameters.model_copy(update=update)
@@ -38,18 +48,41 @@ def _room_for_limits(parameters: ExpansionParameters, sites: Candidates) -> dict
 
 
 def check(setups: Sequence[ExpansionParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
-    notices, faults = kind_notices(dataset), Faults()
-    for text in dict.fromkeys(one.period for one in setups):
+    notices, faults = [], Faults()
+    for text, parameters in {one.period: one for one in setups}.items():
         with faults.catching():
             period = dataset.period(text, SERIES)
             notices += check_periods(dataset, SERIES, {"period": period}, "1h", gaps)
+            notices += kind_notices(for_kinds(parameters, dataset))
             check_demand(dataset, SERIES, period, "1h")
+            if "fuel_price" in dataset.series and gaps != "drop":
+                _check_fuel_prices(dataset, period, gaps)
     faults.raise_any()
     for parameters in setups:
         with faults.catching():
             notices += _notices(parameters, Calendar.of(parameters, dataset))
     faults.raise_any()
     return notices
+
+
+def _check_fuel_prices(dataset: Dataset, period: Period, gaps: GapPolicy) -> None:
+    """Refuse days that lack only a fuel price, but for a long weekend at either end, which is left out."""
+    wanted, priced = (whole_days(dataset, names, period, "1h")[0] for names in (SERIES, series_names(dataset)))
+    if not priced:
+        raise InputError(
+            f"[data] fuel_price: no whole day of {period} has one. Give prices for it, or leave the key out."
+        )
+    lacking = sorted(set(wanted) - set(priced))
+    if within := [day for day in lacking if priced[0] < day < priced[-1]]:
+        raise InputError(
+            f"[data] fuel_price: it lacks {counted(len(within), 'day')}, the first {within[0]}, and no price is made "
+            f"up. {hold_advice(dataset, gaps)} That also serves for days without trade."
+        )
+    if max(sum(day < priced[0] for day in lacking), sum(day > priced[-1] for day in lacking)) > _LONG_WEEKEND:
+        raise InputError(
+            f"[data] fuel_price: it does not cover the period {period}. Give prices for all of it, or set "
+            f'period = ["{priced[0]}", "{priced[-1]}"] under [params].'
+        )
 
 
 def _notices(parameters: ExpansionParameters, calendar: Calendar) -> Iterator[str]:

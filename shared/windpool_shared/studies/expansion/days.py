@@ -6,16 +6,15 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data import pools
-from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import whole_days
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.expansion import sampling
-from windpool_shared.studies.expansion.candidates import Candidates
+from windpool_shared.studies.expansion.candidates import SERIES, Candidates, known_data
 from windpool_shared.studies.expansion.parameters import TYPICAL_DAYS, ExpansionParameters
-from windpool_shared.times import WEEK, Period, format_instant
+from windpool_shared.times import Period
 
-SERIES = ("actual", "demand")
 HOURS = 24
 
 
@@ -68,7 +67,7 @@ class Calendar:
     @classmethod
     def of(cls, parameters: ExpansionParameters, dataset: Dataset) -> "Calendar":
         period = dataset.period(parameters.period, SERIES)
-        history = _history(dataset, pools.members(parameters.pool, dataset.sites), period)
+        history = _history(known_data(parameters, dataset), pools.members(parameters.pool, dataset.sites), period)
         covered = dataset.days_with(SERIES)
         left_out = sum(covered.first <= day <= covered.last for day in period.dates()) - len(history)
         return cls(Candidates.of(parameters, dataset), history, left_out, *_typical(parameters, history))
@@ -90,30 +89,21 @@ def _typical(parameters: ExpansionParameters, history: Days) -> tuple[Days, floa
     return typical, sampling.correlation_error(typical.daily_means()[:, varying], aim, typical.probabilities)
 
 
+def series_names(dataset: Dataset) -> tuple[str, ...]:
+    """Return the series that a day needs. A fuel price counts even if unused, so that all share their days."""
+    return (*SERIES, "fuel_price") if "fuel_price" in dataset.series else SERIES
+
+
 def _history(dataset: Dataset, chosen: Ints, period: Period) -> Days:
-    dates, steps = whole_days(dataset, SERIES, period, "1h")
+    dates, steps = whole_days(dataset, series_names(dataset), period, "1h")
     if not dates:
-        raise InputError(f"period: {period} holds no whole day of both output and demand. Choose other days.")
+        raise InputError(f"period: {period} holds no whole day of {listed(series_names(dataset))}. Choose other days.")
     output = np.maximum(steps.of_sites(chosen).actual, 0).reshape(len(dates), HOURS, -1)
     fuel_price = np.zeros(len(dates))
-    if series := dataset.series.get("fuel_price"):
-        fuel_price = _last_quoted(series, steps.starts, dataset).reshape(-1, HOURS).mean(axis=1)
+    if "fuel_price" in steps.series:
+        fuel_price = steps.series["fuel_price"].reshape(-1, HOURS).mean(axis=1)
     demand = steps.series["demand"].reshape(-1, HOURS)
     return Days(list(map(str, dates)), output, demand, fuel_price, np.full(len(dates), 1 / len(dates)))
-
-
-def _last_quoted(series: Series, instants: Ints, dataset: Dataset) -> Floats:
-    """Fuel is not traded every day, so a price holds until the next, and the first a little before its own."""
-    quoted = np.flatnonzero(~np.isnan(series.values[0]))
-    if not len(quoted):
-        raise InputError("[data] fuel_price: it holds no price. Fill some in, or leave the key out.")
-    starts = series.start + quoted * series.step
-    if (beyond := (instants < starts[0] - WEEK) | (instants >= starts[-1] + series.step + 5 * WEEK)).any():
-        raise InputError(
-            f"[data] fuel_price: it has no price near {format_instant(instants[beyond][0], dataset.zone)}. "
-            "Give prices for all of the period, or set period to the days that have them."
-        )
-    return np.asarray(series.values[0, quoted[np.maximum(np.searchsorted(starts, instants, side="right") - 1, 0)]])
 
 
 def _given(history: Days, dates: list[str]) -> Days:

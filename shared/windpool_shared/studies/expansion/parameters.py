@@ -1,6 +1,7 @@
 """The expansion study's parameters. The source gives no costs, so the defaults are illustrative."""
 
 import math
+from collections.abc import Iterator
 from datetime import date
 from typing import Annotated, Any, Literal
 
@@ -81,7 +82,10 @@ class ExpansionParameters(Parameters):
     max_unmet: Number | None = _share(None, "A reliability standard: the most lost load, as a share of all demand.")
     period: SeasonText | None = parameter(None, "days", "The history to plan on and to replay. By default all.")
     days: Annotated[int | str, BeforeValidator(_days)] = parameter(
-        TYPICAL_DAYS, "", "The days to plan on: `all` of `period`, a number of typical days, or dates."
+        ALL_DAYS,
+        "",
+        "The days to plan on: `all` of `period`, a number of typical days, or dates. "
+        f"{TYPICAL_DAYS} if only `sampling` is set.",
     )
     sampling: Literal["medoids", "lhs"] = parameter(
         "medoids", "", "How typical days are made: real days by k-medoids clustering, or Latin hypercube sampling."
@@ -163,6 +167,19 @@ class ExpansionParameters(Parameters):
     def dates(self) -> list[str]:
         """The days to plan on, if they are given as dates."""
         return self.days.split("|") if isinstance(self.days, str) and not self.on_all_days else []
+
+    def costs_used(self) -> Iterator[str]:
+        yield "lost_load_price"
+        for technology in ("wind", "pv", "gas", "battery"):
+            may_build = getattr(self, f"{technology}_max_units") != 0
+            is_site = technology in ("wind", "pv")
+            if may_build and not (is_site and self.site_capital):
+                yield f"{technology}_capital"
+            if may_build or getattr(self, f"existing_{technology}_units") or (is_site and self.site_existing):
+                yield f"{technology}_fixed"
+        if self.gas_max_units != 0 or self.existing_gas_units:
+            yield "start_cost"
+            yield from ("fuel_price", "variable_cost") if self.gas_cost == "fuel" else ()
 
     def annuity(self, life: float) -> float:
         """The capital recovery factor: r·(1 + r)^life / ((1 + r)^life − 1)."""
