@@ -66,7 +66,7 @@ class Study(Generic[P]):
     also_under_data: tuple[str, ...] = ()
     """Parameters that describe the data, and so may stand under [data]."""
     shorthands: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """Parameters that, where they are given, only set others."""
+    """Parameters that, where they are given, settle others. Those others do not count as swept."""
     aliases: Mapping[str, str] = field(default_factory=dict)
     """The names that other studies have for some of its parameters, each with its own."""
     expand: Callable[[P, Dataset], Iterable[P]] = lambda parameters, dataset: (parameters,)

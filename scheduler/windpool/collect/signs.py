@@ -41,9 +41,13 @@ class Signed:
         return np.where(np.abs(reference - values) <= _LEAST_CHANGE * np.abs(reference), 0.0, reference - values)
 
 
-def sign_change(view: SweepView, result: Signed) -> str | None:
-    """Return the sentence that counts a result's gains and losses and names the worst, or None unless it has both."""
-    table = view.table(result.table) if result.table else view.main
+def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) -> str | None:
+    """Return the sentence that counts a result's gains and losses and names the worst, or None unless it has both.
+
+    `table` is for a finding whose result is in none of the sweep's tables.
+    """
+    if table is None:
+        table = view.table(result.table) if result.table else view.main
     gains = result.gains(table)
     wins, losses, known = (int(flags.sum()) for flags in (gains > 0, gains < 0, ~np.isnan(gains)))
     if not wins or not losses:

@@ -2,8 +2,10 @@
 
 A scenario's id then rests on the shares themselves, and a worker needs nothing of that sweep. A portfolio's limits
 travel with its shares, so that a study which would break them is refused, and its transmission losses apply here too.
+Shares are shares of capacity, so a site that has none here keeps the one that the mix was chosen on.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
@@ -18,15 +20,18 @@ from windpool.reading.load import LoadedData
 from windpool.settings import PathLike, store_location
 from windpool.study_file.validation import validated
 from windpool_shared.components.contract import ContractLimits
-from windpool_shared.components.mixes import Mix, Terms
+from windpool_shared.components.idle import without_output
+from windpool_shared.components.mixes import Mix, Terms, fillable_mw, megawatts
 from windpool_shared.components.transmission import TRANSMISSION, Transmission, delivered_dataset
 from windpool_shared.data import pools
+from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError, RunError
-from windpool_shared.phrases import counted, listed, quoted
+from windpool_shared.phrases import counted, listed, name_key, quoted
 from windpool_shared.store import open_store
 from windpool_shared.store.sweeps import get_sweep
 from windpool_shared.studies import find_study, study_names
+from windpool_shared.times import Period
 
 
 class Chain:
@@ -36,6 +41,9 @@ class Chain:
         self._transmissions: dict[Transmission | None, None] = {}
         """The losses that the mixes taken so far were chosen under."""
         self._for_the_data: Transmission | None = None
+        self._capacities: dict[str, set[float]] = {}
+        """By `name_key`: each site's capacities in the sweeps and periods that the mixes were chosen on."""
+        self._sizes_mw: list[float] = []
         self._sets_pool = False
 
     def resolved(self, content: Mapping[str, Any]) -> dict[str, Any]:
@@ -49,7 +57,11 @@ class Chain:
         return {**content, **tables}
 
     def delivered(self, data: LoadedData) -> LoadedData:
-        """The data as it arrives at the mixes' hub, for a study that has no parameters for losses."""
+        """Return the data as the mixes know it: on their capacities, and after any losses that the study cannot set."""
+        data = replace(data, dataset=self._rated(data.dataset))
+        if self._sizes_mw:
+            sizes = " to ".join(dict.fromkeys(map(megawatts, (min(self._sizes_mw), max(self._sizes_mw)))))
+            self._tell(f"weights: at these shares, the sites as they stand can fill a pool of at most {sizes}.")
         if self._for_the_data is None:
             return data
         sites = data.dataset.sites
@@ -60,6 +72,25 @@ class Chain:
             )
         self.notices.append(_loss_notice(self._for_the_data))
         return replace(data, dataset=delivered_dataset(data.dataset, self._for_the_data))
+
+    def _rated(self, dataset: Dataset) -> Dataset:
+        """Give unrated sites the mixes' capacities. A peak of other days would make other mixes of the same shares."""
+        sites = dataset.sites
+        known = {
+            name: self._capacities[key]
+            for name in sorted(sites.unrated_names)
+            if (key := name_key(name)) in self._capacities
+        }
+        if not known:
+            return dataset
+        if unsettled := [name for name, capacities in known.items() if len(capacities) > 1]:
+            raise InputError(
+                f"weights: {listed(map(quoted, unsettled))}: there is no capacity, and these mixes were chosen on "
+                "periods with different peaks. Give capacity_mw in a sites table and run both studies again, or pick "
+                'the mixes of one period, as in { each = "NAME", train = ["FIRST DAY", "LAST DAY"] }.'
+            )
+        self._tell(f"weights: {listed(map(quoted, known))}: the capacity that the shares were chosen on is kept here.")
+        return _with_capacities(dataset, {name: min(capacities) for name, capacities in known.items()})
 
     def _with_losses(self, content: dict[str, Any]) -> dict[str, Any]:
         """Losses apply to the whole sweep, so that other shares and single sites are compared like with like."""
@@ -132,6 +163,9 @@ class Chain:
 
     def _mix(self, view: SweepView, row: Row, weights: list[Row]) -> Mix:
         label, shares = f"{view.record.name}/{row['scenario']}", {one["site"]: one["weight"] for one in weights}
+        sites = self._fitted_sites(view, row.get("train") or row.get("period"))
+        if math.isfinite(size_mw := fillable_mw(Mix(label, shares).of(sites.names), sites.capacity_mw)):
+            self._sizes_mw.append(size_mw)
         # A frontier sweep has none of these columns, and an earlier release's portfolio has them null.
         limits = ContractLimits(**{key: row[key] for key in ContractLimits.model_fields if row.get(key) is not None})
         self._transmissions[limits.transmission] = None
@@ -140,9 +174,35 @@ class Chain:
             if limits.max_weight < 1 and self._sets_pool:
                 self._tell(f"weights: a narrower pool can raise a share above max_weight = {limits.max_weight:g}.")
             return Mix(label, shares)
-        if limits.pool_mw is not None:
-            self._tell(f"weights: the shares fit the sites' capacities in a pool of {limits.pool_mw:,.10g} MW.")
-        return Mix(label, shares, _terms(limits, view.dataset.sites, shares))
+        return Mix(label, shares, _terms(limits, sites, shares))
+
+    def _fitted_sites(self, view: SweepView, period: str | None) -> Sites:
+        """Return the sites with the capacities that a mix of this period was chosen on, and remember those."""
+        dataset = view.dataset
+        if period is None:
+            return dataset.sites
+        sites = dataset.known_during(Period.parse(period)).sites
+        has_capacity = np.isfinite(sites.capacity_mw) & ~(sites.unrated & without_output(dataset, period))
+        for site in np.flatnonzero(has_capacity):
+            self._capacities.setdefault(name_key(sites.names[site]), set()).add(float(sites.capacity_mw[site]))
+        return sites
+
+
+def _with_capacities(dataset: Dataset, capacity_mw: Mapping[str, float]) -> Dataset:
+    """Return the data set with these unrated sites rated, and their output turned from MW into capacity factors."""
+    sites = dataset.sites
+    divisors = np.array([capacity_mw.get(name, 1.0) for name in sites.names])
+    rated = replace(
+        sites,
+        capacity_mw=np.where([name in capacity_mw for name in sites.names], divisors, sites.capacity_mw),
+        unrated_names=sites.unrated_names.difference(capacity_mw),
+    )
+    factors = {
+        name: replace(series, values=series.values / divisors[:, None])
+        for name, series in dataset.given.items()
+        if name in OUTPUT_KEYS
+    }
+    return replace(dataset, sites=rated, given={**dataset.given, **factors})
 
 
 def _loss_notice(transmission: Transmission) -> str:

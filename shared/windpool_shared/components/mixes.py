@@ -126,6 +126,21 @@ def fillable_mw(shares: Floats, capacity_mw: Floats) -> float:
     return float(np.fmin.reduce(capacity_mw[used] / shares[used], initial=math.inf))
 
 
+def megawatts(size_mw: float) -> str:
+    """Write a size with its unit, in whole MW unless it is small: "4,062 MW", "61.5 MW"."""
+    return f"{size_mw:,.0f} MW" if size_mw >= 100 else f"{size_mw:.3g} MW"
+
+
+def size_sentence(shares: Floats, capacity_mw: Floats) -> str:
+    """Return the sentence of a headline that says at what size a mix of a pool's sites can be had."""
+    if np.isnan(capacity_mw).any():
+        return "Without the sites' capacities, the size at which that mix can be had is unknown."
+    largest, whole = megawatts(fillable_mw(shares, capacity_mw)), megawatts(float(capacity_mw.sum()))
+    if largest == whole:
+        return f"That mix takes all the sites' {whole}."
+    return f"The sites can fill that mix only up to {largest}, of their {whole}."
+
+
 def chained_limit_mw(weights: str, sites: Sites, chosen: Ints) -> float:
     """Return the most MW that a study may by default spread over the `chosen` sites by these `weights`.
 

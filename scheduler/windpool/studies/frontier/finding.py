@@ -10,21 +10,23 @@ import pyarrow.compute as pc
 from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
 from windpool.collect.finding import Finding
 from windpool.collect.scenarios import Scenarios
+from windpool.collect.signs import Signed, sign_change
 from windpool.collect.view import Row, SweepView
 from windpool.reading.suspects import suspicions
 from windpool.studies.frontier.curves import Curve, Curves
-from windpool.studies.frontier.tables import FLEET, proved_least
+from windpool.studies.frontier.tables import FLEET, fleet_parameters, proved_least
 from windpool_shared.arrays import Floats
 from windpool_shared.components import pooling
-from windpool_shared.data import pools
+from windpool_shared.components.mixes import size_sentence
 from windpool_shared.phrases import counted, listed
 from windpool_shared.schema import GIVEN
 from windpool_shared.studies.frontier.least_variance import minimum_variance
 from windpool_shared.studies.frontier.metrics import pooling_effect
-from windpool_shared.studies.frontier.problem import built_shares, short_limit
+from windpool_shared.studies.frontier.problem import built_shares, known_data, pool_sites, short_limit
 
 _NAMED_SITES = 3
 _NEAR_LIMIT = 1e-4
+_EXTENSION = Signed("the new capacity lowers the standard deviation", "raises it", "std", below=("existing_std",))
 
 
 def focus(curves: Curves) -> Curve:
@@ -34,7 +36,7 @@ def focus(curves: Curves) -> Curve:
 
 def built_row(view: SweepView, row: Row) -> Row:
     rows: list[Row] = view.table("frontier_as_built").to_pylist()
-    return next(one for one in rows if all(one[name] == row[name] for name in FLEET))
+    return next(one for one in rows if all(one.get(name) == row[name] for name in FLEET))
 
 
 def finding(view: SweepView) -> Finding:
@@ -51,13 +53,16 @@ def finding(view: SweepView) -> Finding:
     alarms: list[str] = []
     if row["existing"] is not None:
         headline, points = _extension(curve, row)
+        headline = " ".join([*_extension_signs(view, curves), headline])
     elif row["sites"] == 1:
         headline, points = f"One site nets nothing. Its standard deviation is {row['std']:.1%} of capacity.", []
     elif built["mean"] is None:
         headline, points = _at_equal_shares(built, fleet_at)
     else:
         headline, points = _as_built(built, fleet_at)
-        choice_point, alarms = _best_at_the_built_mean(view, curve, row, built)
+        best = proved_least(view.dataset, row, curve.choice.sites, built["mean"])
+        choice_point, alarms = _best_at_the_built_mean(view, curve, row, built, best)
+        headline += _choosing_headline(view, row, built, best)
         points += choice_point
 
     points += [_steadiest(scenarios, curve, row, weights), *_other_views(view, scenarios, row)]
@@ -72,9 +77,6 @@ def finding(view: SweepView) -> Finding:
 
 def _as_built(built: Row, at: str) -> tuple[str, list[tuple[str, str]]]:
     headline = f"As built, pooling {built['sites']:,} sites {_nets(built['netting_cut'])}."
-    if built["least_std"] is not None and built["std"]:
-        further = pooling.cut(built["least_std"], built["std"]) or 0
-        headline += f" At the same mean, the best mix would cut what is left by {further:.0%}, in-sample."
     answer = (
         f"Each on its own, the sites have a standard deviation of {built['alone_std']:.1%} of capacity. Pooled, the "
         f"same capacities have {built['std']:.1%}, around a mean of {built['mean']:.1%}."
@@ -82,9 +84,19 @@ def _as_built(built: Row, at: str) -> tuple[str, list[tuple[str, str]]]:
     if built["period"]:
         answer += (
             f" That is over {built['period']} in steps of {built['resolution']}, with regular daily and seasonal "
-            "swings included. Where a site has no capacity_mw, its highest output stands in."
+            "swings included. Where a site has no capacity_mw, its highest output in that time stands in."
         )
     return headline, [("What does netting give, as built?", answer + at)]
+
+
+def _choosing_headline(view: SweepView, row: Row, built: Row, best: Floats | None) -> str:
+    """Say what the best mix at the mean as built gains, and at what size it can be had."""
+    if best is None or built["least_std"] is None or not built["std"]:
+        return ""
+    further = pooling.cut(built["least_std"], built["std"]) or 0
+    text = f" At the same mean, the best mix would cut what is left by {further:.0%}, in-sample."
+    sites = known_data(view.dataset, row["period"]).sites
+    return f"{text} {size_sentence(best, sites.capacity_mw[pool_sites(fleet_parameters(row), view.dataset)])}"
 
 
 def _at_equal_shares(built: Row, at: str) -> tuple[str, list[tuple[str, str]]]:
@@ -115,15 +127,25 @@ def _extension(curve: Curve, row: Row) -> tuple[str, list[tuple[str, str]]]:
     return headline, [("What does the new capacity change?", answer)]
 
 
+def _extension_signs(view: SweepView, curves: Curves) -> Iterator[str]:
+    """Say so if the steadiest extension steadies the existing fleet on some frontiers, and unsteadies it on others."""
+    cases = []
+    for rows in curves.scenarios.groups("target"):
+        if (row := min(rows, key=lambda one: one["std"]))["existing"] is not None:
+            choice = curves.choice(row)
+            cases.append(row | {"existing_std": choice.sites.std(choice.fixed / choice.fixed.sum())})
+    if change := sign_change(view, _EXTENSION, pa.Table.from_pylist(cases)):
+        yield change
+
+
 def _best_at_the_built_mean(
-    view: SweepView, curve: Curve, row: Row, built: Row
+    view: SweepView, curve: Curve, row: Row, built: Row, best: Floats | None
 ) -> tuple[list[tuple[str, str]], list[str]]:
     """The point on choosing the mix, and the alarms about that mix and the one as built."""
     names = curve.choice.names
-    shares = built_shares(view.dataset, pools.members(row["pool"], view.dataset.sites))
+    shares = built_shares(fleet_parameters(row), view.dataset)
     assert shares is not None
     alarms = [f"As built: {alarm}" for alarm in suspect_data(view, dict(zip(names, shares, strict=True)))]
-    best = proved_least(view.dataset, row, curve.choice.sites, built["mean"])
     if best is None:
         return [], alarms
     at_mean = "The best mix at the mean as built"
@@ -158,7 +180,11 @@ def _steadiest(scenarios: Scenarios, curve: Curve, row: Row, weights: Floats) ->
 
 def _other_views(view: SweepView, scenarios: Scenarios, row: Row) -> Iterator[tuple[str, str]]:
     settings = scenarios.settings(row, "target", "risk")
-    criteria = [one for one in view.table("frontier_criteria").to_pylist() if settings.items() <= one.items()]
+    criteria = [
+        one
+        for one in view.table("frontier_criteria").to_pylist()
+        if settings == {name: one.get(name) for name in settings}
+    ]
     if ratios := {one["risk"]: one["std_ratio"] for one in criteria if one["std_ratio"]}:
         parts = [f"{ratio - 1:.1%} for {risk}" for risk, ratio in sorted(ratios.items())]
         yield (

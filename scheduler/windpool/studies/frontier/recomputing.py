@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from windpool.collect.view import Row
 from windpool_shared.arrays import Floats
 from windpool_shared.components import pooling
+from windpool_shared.components.idle import idle_sites
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import window
@@ -35,9 +36,12 @@ class Fleet:
 
     @classmethod
     def of(cls, parameters: FrontierParameters, dataset: Dataset) -> "Fleet":
+        if "moments" not in dataset.tables:
+            dataset = dataset.known_during(dataset.period(parameters.period, ("actual",)))
         sites = dataset.sites
+        idle = idle_sites(dataset, parameters.period, parameters.pool).tolist() if parameters.skip_idle else []
         existing = pools.members(parameters.existing, sites).tolist() if parameters.existing else []
-        chosen = sorted({*pools.members(parameters.pool, sites).tolist(), *existing})
+        chosen = sorted({*pools.members(parameters.pool, sites).tolist()}.difference(idle).union(existing))
         names = [sites.names[site] for site in chosen]
         kept = np.array([sites.capacity_mw[site] if site in existing else 0.0 for site in chosen])
         if existing:

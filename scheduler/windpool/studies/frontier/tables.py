@@ -14,7 +14,6 @@ from windpool.studies.frontier.curves import Curve, Curves, asset_parameters
 from windpool.studies.frontier.recomputing import Fleet
 from windpool_shared.arrays import Floats
 from windpool_shared.components import pooling
-from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.schema import Column
 from windpool_shared.setup_cache import SetupCache
@@ -27,7 +26,7 @@ from windpool_shared.studies.frontier.tables import STATISTICS
 from windpool_shared.times import format_duration
 
 MOST_CORRELATED = 500
-FLEET = ("pool", "resolution", "period")
+FLEET = ("pool", "resolution", "period", "skip_idle")
 """The parameters that a row of `frontier_as_built` is for."""
 _PROVED_GAP = 1e-5
 _FLEET = tuple(one for one in STUDY.parameter_columns() if one.name in FLEET)
@@ -132,17 +131,22 @@ def backfill(dataset: Dataset) -> Callable[[FrontierParameters, Row], Row]:
     return added
 
 
+def fleet_parameters(row: Row) -> FrontierParameters:
+    """Return the parameters of a row's pool by itself, with no existing fleet to extend."""
+    return asset_parameters(dict.fromkeys(ASSETS) | {name: row[name] for name in FLEET})
+
+
 def proved_least(dataset: Dataset, fleet: Row, sites: Assets, mean: float) -> Floats | None:
     """The pool's long-only minimum-variance mix at a mean, if `verify`'s own bound proves it."""
     shares = minimum_variance(sites, mean, long_only=True).shares
-    recomputed = Fleet.of(asset_parameters(dict.fromkeys(ASSETS) | {name: fleet[name] for name in FLEET}), dataset)
+    recomputed = Fleet.of(fleet_parameters(fleet), dataset)
     is_feasible = shares.min() >= 0 and np.allclose([shares.sum(), recomputed.means @ shares], [1, mean], rtol=1e-8)
     return shares if is_feasible and recomputed.gap(shares, mean, long_only=True) <= _PROVED_GAP else None
 
 
 def as_built(dataset: Dataset, fleet: Row, sites: Assets) -> Row:
     row: Row = dict.fromkeys(one.name for one in _AS_BUILT) | _without_capacities(sites)
-    shares = built_shares(dataset, pools.members(fleet["pool"], dataset.sites))
+    shares = built_shares(fleet_parameters(fleet), dataset)
     if shares is None:
         return row
     built: Row = sites.statistics(shares)

@@ -5,9 +5,10 @@ from windpool.collect.signs import Signed
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.backfill import backfill
 from windpool.studies.portfolio.by_count import POOLING_BY_COUNT, pooling_by_count
+from windpool.studies.portfolio.by_size import POOLING_BY_SIZE, pooling_by_size
 from windpool.studies.portfolio.figures import figures
 from windpool.studies.portfolio.finding import finding
-from windpool.studies.portfolio.ranked import with_netting
+from windpool.studies.portfolio.ranked import ranked_scenarios
 from windpool.studies.portfolio.screen import Screen
 from windpool.studies.portfolio.tables import POOLING_EFFECT, SETTING, pooling_effect
 from windpool.studies.portfolio.trend import DIAMETER_TREND, diameter_trend
@@ -32,6 +33,7 @@ def _derive(view: SweepView) -> dict[str, list[Row]]:
     return {
         "pooling_effect": effects,
         "pooling_by_count": _by_count(view.dataset, effects),
+        "pooling_by_size": pooling_by_size(view),
         "diameter_trend": diameter_trend(view.dataset.sites, effects),
     }
 
@@ -40,13 +42,19 @@ OUTPUTS = Outputs(
     metric="error_test",
     leading="pooling_effect",
     best_mix_by="error_train",
-    derived={"pooling_effect": POOLING_EFFECT, "pooling_by_count": POOLING_BY_COUNT, "diameter_trend": DIAMETER_TREND},
+    derived={
+        "pooling_effect": POOLING_EFFECT,
+        "pooling_by_count": POOLING_BY_COUNT,
+        "pooling_by_size": POOLING_BY_SIZE,
+        "diameter_trend": DIAMETER_TREND,
+    },
     corrected=("diameter_trend",),
     printed=(
         *("pool", *SETTING, "sites", "diameter_km"),
-        *("as_built_error", "as_built_cut", "optimal_error", "selection_cut", "netting_cut"),
+        *("as_built_error", "as_built_cut", "optimal_error", "optimal_mw", "selection_cut", "netting_cut"),
     ),
-    formats=dict.fromkeys(_SHARES, ".1%") | {"weight": ".2%", "diameter_km": ",.0f", "mix_cost": ",.7g"},
+    formats=dict.fromkeys(_SHARES, ".1%")
+    | {"weight": ".2%", "diameter_km": ",.0f", "as_built_mw": ",.1f", "optimal_mw": ",.1f", "mix_cost": ",.7g"},
     signed=(
         Signed(
             "choosing the mix lowers the pool's forecast error",
@@ -57,7 +65,7 @@ OUTPUTS = Outputs(
         ),
     ),
     derive=_derive,
-    ranked=with_netting,
+    ranked=ranked_scenarios,
     backfill=backfill,
     finding=finding,
     figures=figures,

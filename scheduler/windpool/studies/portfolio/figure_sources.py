@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from windpool.collect.scenarios import Scenarios, joint_levels, levels
 from windpool.collect.view import Row, SweepView
-from windpool.studies.portfolio.focus import Focus
+from windpool.studies.portfolio.focus import Focus, sizes_of
 from windpool.studies.portfolio.tables import SETTING, judged_window, same_setting
 from windpool.studies.portfolio.weeks import Weekly
 from windpool_shared.arrays import Floats, Ints
@@ -34,6 +34,8 @@ class FigureSources:
         self._by_setting: dict[tuple[object, ...], tuple[list[Row], list[Row], list[Row]]] = {}
         self._numbers: dict[str, Floats] = {}
         self._shares: dict[str, Floats] = {}
+        by_size = view.table("pooling_by_size").to_pylist()
+        self._sizes = cache(lambda key: sizes_of(self._effects[key], by_size))
         self.level_of = cache(self._level_of)
         self._judged = lru_cache(maxsize=_KEPT_PERIODS)(self._judged_at)
 
@@ -58,7 +60,8 @@ class FigureSources:
             self._by_setting[setting] = effects, trends, [one for one in by_count if one["error_mean"] is not None]
         effects, trends, by_count = self._by_setting[setting]
         effect = self._effects[_key(row, "pool", *SETTING)]
-        return Focus(effect, row, effects, trends, by_count, len(effects) < len(self._effects))
+        by_size = self._sizes(_key(row, "pool", *SETTING))
+        return Focus(effect, row, effects, trends, by_count, by_size, len(effects) < len(self._effects))
 
     def judged(self, row: Row) -> Judged:
         return self._judged(tuple(row[name] for name in SETTING))

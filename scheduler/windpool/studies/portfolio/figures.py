@@ -12,6 +12,7 @@ from windpool.collect.money import Money
 from windpool.collect.scenarios import column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
+from windpool.studies.portfolio.by_size import size_figure, sizes_were_added
 from windpool.studies.portfolio.figure_sources import FigureSources
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_figures import ERROR_AXIS, any_sites, limit_figures
@@ -37,9 +38,12 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
         return []
     mixes, scenarios = MixFigures(sources), sources.scenarios
     all_but_the_setting = apart_from(scenarios, *SETTING)
-    has_limits = {*LIMITS, *TRANSMISSION} & set(scenarios.swept) or view.main["max_sites"].null_count < len(view.main)
+    # Sizes that the study added have their own figure.
+    limits = {*LIMITS, *TRANSMISSION} - ({"pool_mw"} if sizes_were_added(view) else set())
+    has_limits = limits & set(scenarios.swept) or view.main["max_sites"].null_count < len(view.main)
     drawings = [
         Drawing(partial(_netting_and_selection, sources)),
+        Drawing(partial(_by_size, sources), across=apart_from(scenarios, "pool", *SETTING)),
         Drawing(partial(_by_count, sources), across=all_but_the_setting),
         *([Drawing(lambda row: limit_figures(scenarios, sources.focus(row), money))] if has_limits else []),
         Drawing(partial(_trade_off, sources, {})),
@@ -66,6 +70,10 @@ def _by_count(sources: FigureSources, row: Row) -> Iterator[Figure]:
         caption = f"Sets of so many sites of pool {rows[0]['pool']}, picked at random and pooled at equal shares."
         layout = {"xaxis": axis("Sites in the set (count)", tickformat=",d"), "yaxis": ERROR_AXIS}
         yield Figure("How many sites are enough?", caption + _at_setting(sources, row), any_sites(rows), layout)
+
+
+def _by_size(sources: FigureSources, row: Row) -> Iterator[Figure]:
+    return size_figure(sources.focus(row), _at_setting(sources, row))
 
 
 def _at_setting(sources: FigureSources, row: Row) -> str:

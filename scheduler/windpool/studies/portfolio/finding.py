@@ -6,13 +6,16 @@ import numpy as np
 
 from windpool.collect.alarms import infeasible_scenarios, interval_text, spans_zero
 from windpool.collect.finding import Finding
+from windpool.collect.gallery import apart_from
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.alarms import alarms, overlapping
 from windpool.studies.portfolio.focus import Focus, focus
 from windpool.studies.portfolio.limit_finding import limit_points
-from windpool.studies.portfolio.tables import scenario_shares, transmission_of
+from windpool.studies.portfolio.tables import SETTING, judged_sites, scenario_shares, transmission_of
 from windpool.studies.portfolio.weeks import CONFIDENCE, FEWEST_WEEKS
+from windpool_shared.components.mixes import fillable_mw, megawatts, size_sentence
+from windpool_shared.data import pools
 from windpool_shared.phrases import counted, listed
 from windpool_shared.times import Period, format_duration
 
@@ -21,6 +24,7 @@ _ENOUGH = 0.9
 _SAME = 0.005
 """A smaller relative change rounds to 0%."""
 _SIGNIFICANCE = 0.05
+_SIZES_TOLD = 3
 
 
 def finding(view: SweepView) -> Finding:
@@ -43,17 +47,20 @@ def finding(view: SweepView) -> Finding:
         *_enough(found),
         *_distance(found),
     ]
-    return Finding(f"{_netting_headline(found)} {_choosing_headline(found)}", points, warnings)
+    headline = f"{_netting_headline(view, found)} {_choosing_headline(found)} {_size_headline(view, found)}"
+    return Finding(headline + scenarios.at(found.scenario, *apart_from(scenarios, *SETTING)), points, warnings)
 
 
-def _netting_headline(found: Focus) -> str:
+def _netting_headline(view: SweepView, found: Focus) -> str:
     effect, cut = found.effect, f"{found.fleet}_cut"
     sites = f"{effect['sites']:,} sites"
     if effect["pool"] != "all":
         sites = f"the {sites} of {effect['pool']}"
+    lag = view.dataset.persistence
+    basis = f", with the output of {format_duration(lag)} before as the forecast" if lag else ""
     if effect[cut] < _SAME or spans_zero(effect[f"{cut}_low"], effect[f"{cut}_high"]):
-        return f"Pooling {sites} {found.fleet_words} has no clear effect on their forecast error."
-    return f"Pooling {sites} {found.fleet_words} cuts their forecast error by {effect[cut]:.0%}."
+        return f"Pooling {sites} {found.fleet_words} has no clear effect on their forecast error{basis}."
+    return f"Pooling {sites} {found.fleet_words} cuts their forecast error by {effect[cut]:.0%}{basis}."
 
 
 def _choosing_headline(found: Focus) -> str:
@@ -63,7 +70,20 @@ def _choosing_headline(found: Focus) -> str:
     change = f"leaves it at {after}" if before == after else f"{verb} it from {before} to {after}"
     output = _against(effect["optimal_output"], effect[f"{found.fleet}_output"], "as much")
     in_sample = ", in-sample" if overlapping(effect) else ""
-    return f"Choosing the mix {change} of output{in_sample}, and yields {output} energy."
+    return f"Choosing the mix {change} of output{in_sample}, and yields {output} energy a MW."
+
+
+def _size_headline(view: SweepView, found: Focus) -> str:
+    """Say how large a pool the chosen mix can be, and what the largest swept sizes beyond that give."""
+    effect = found.effect
+    chosen, scenario = pools.members(effect["pool"], view.dataset.sites), effect["optimal_scenario"]
+    shares = scenario_shares(view, [scenario])[scenario][chosen]
+    capacity_mw = judged_sites(view.dataset, effect).capacity_mw[chosen]
+    text, largest_mw = size_sentence(shares, capacity_mw), fillable_mw(shares, capacity_mw)
+    if larger := [row for row in found.by_size if row["pool_mw"] > largest_mw * (1 + _SAME)][-_SIZES_TOLD:]:
+        told = listed(f"{row['optimal_error']:.1%} at {megawatts(row['pool_mw'])}" for row in larger)
+        text += f" The best mix of a larger pool misses by {told}."
+    return text
 
 
 def _period(found: Focus) -> str:

@@ -16,6 +16,8 @@ class Focus:
     """All pools of the same periods, resolution and losses."""
     trends: list[Row]
     by_count: list[Row]
+    by_size: list[Row]
+    """The pool's own rows of `pooling_by_size` that have an error."""
     other_settings: bool
 
     @property
@@ -42,4 +44,11 @@ def focus(view: SweepView) -> Focus | None:
     [scenario] = view.table("portfolio", [effect["optimal_scenario"]]).to_pylist()
     trends = alike(view.table("diameter_trend").to_pylist())
     by_count = [row for row in alike(view.table("pooling_by_count").to_pylist()) if row["error_mean"] is not None]
-    return Focus(effect, scenario, alike(effects), trends, by_count, len(alike(effects)) < len(effects))
+    by_size = sizes_of(effect, view.table("pooling_by_size").to_pylist())
+    return Focus(effect, scenario, alike(effects), trends, by_count, by_size, len(alike(effects)) < len(effects))
+
+
+def sizes_of(effect: Row, by_size: list[Row]) -> list[Row]:
+    """Return those rows of `pooling_by_size` that are of this pool and setting, and have an error."""
+    own = [row for row in by_size if row["pool"] == effect["pool"] and same_setting(row, effect)]
+    return [row for row in own if row["optimal_error"] is not None]

@@ -7,11 +7,13 @@ import numpy as np
 from windpool.collect.compare import shares_of
 from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import SweepView
+from windpool.studies.portfolio.by_size import sizes_were_added
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_costs import LimitCost, limit_costs
 from windpool.studies.portfolio.limit_figures import chosen_sites
 from windpool_shared.arrays import Floats
 from windpool_shared.components.contract import COLUMNS, LIMITS
+from windpool_shared.components.mixes import megawatts
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
@@ -30,10 +32,12 @@ def limit_points(view: SweepView, scenarios: Scenarios, found: Focus) -> Iterato
     if text := " ".join([*_floor(parameters, history, shares), *_limits(parameters, history, shares)]):
         yield "Which limits bind?", text
     if parameters.pool_mw is None:
-        yield from _beyond_capacity(history, shares)
+        yield from _beyond_capacity(history, shares, has_sizes=bool(found.by_size))
+    yield from _by_size(found)
     costs = list(limit_costs(scenarios, found.scenario))
     for cost in costs:
-        yield f"What does {cost.limit} cost?", _cost(scenarios, cost)
+        if cost.limit != "pool_mw" or not sizes_were_added(view):
+            yield f"What does {cost.limit} cost?", _cost(scenarios, cost)
     if {name for name in LIMITS if name in scenarios.swept} - {cost.limit for cost in costs}:
         yield from _other_limits(scenarios, found)
     yield from _chosen_against_any(scenarios, found)
@@ -75,7 +79,7 @@ def _limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) ->
         yield f"It does not reach {listed(slack)}."
 
 
-def _beyond_capacity(history: PoolHistory, shares: Floats) -> Iterator[tuple[str, str]]:
+def _beyond_capacity(history: PoolHistory, shares: Floats, has_sizes: bool) -> Iterator[tuple[str, str]]:
     """The shares know nothing of the sites' sizes, unless `pool_mw` is set."""
     capacity_mw, used = history.capacity_mw, np.flatnonzero(shares > USED_SHARE)
     if np.isnan(capacity_mw).any():
@@ -83,12 +87,26 @@ def _beyond_capacity(history: PoolHistory, shares: Floats) -> Iterator[tuple[str
     site = used[(capacity_mw[used] / shares[used]).argmin()]
     largest_mw, fleet_mw = capacity_mw[site] / shares[site], capacity_mw.sum()
     if largest_mw < fleet_mw * (1 - USED_SHARE):
+        advice = "" if has_sizes else " Set pool_mw to keep each share within its site, or compare_sizes = 4."
         yield (
             "Could it be contracted?",
             f"The mix puts {shares[site]:.1%} on {history.names[site]}, which has {capacity_mw[site]:,.1f} MW. So the "
-            f"sites as they stand can fill it only up to {largest_mw:,.0f} MW, of their {fleet_mw:,.0f} MW. "
-            "Set pool_mw to keep each share within its site.",
+            f"sites as they stand can fill it only up to {megawatts(largest_mw)}, of their {megawatts(fleet_mw)}."
+            + advice,
         )
+
+
+def _by_size(found: Focus) -> Iterator[tuple[str, str]]:
+    if len(rows := found.by_size) < 2:
+        return
+    told = [
+        f"{row['optimal_error']:.1%} at {megawatts(row['pool_mw'])}, producing {row['optimal_output']:.1%} of capacity"
+        for row in (rows[0], rows[-1])
+    ]
+    yield (
+        "At what size?",
+        f"The mix of least training error misses by {'; and by '.join(told)}. pooling_by_size has each size.",
+    )
 
 
 def _cost(scenarios: Scenarios, cost: LimitCost) -> str:

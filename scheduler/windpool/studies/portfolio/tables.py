@@ -1,7 +1,7 @@
 """pooling_effect: each pool as built, at equal shares and at the optimal mix, against its sites on their own."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -15,6 +15,8 @@ from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.weeks import Weekly, cut_interval
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components import pooling
+from windpool_shared.components.idle import without_output
+from windpool_shared.components.mixes import fillable_mw
 from windpool_shared.components.transmission import TRANSMISSION, Transmission, delivered_window
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
@@ -22,7 +24,6 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.data.window import Window, window
 from windpool_shared.schema import Column
 from windpool_shared.studies.portfolio import STUDY
-from windpool_shared.studies.portfolio.problem import without_output
 from windpool_shared.times import Period
 
 _TIE = 1e-9
@@ -46,6 +47,7 @@ POOLING_EFFECT = (
     *SETTING_COLUMNS,
     Column("sites", "count", "Sites in the pool."),
     Column("diameter_km", "number", "The greatest great-circle distance between two of its sites."),
+    Column("as_built_mw", "number", "The capacity of the pool's sites. Null if one is unknown."),
     Column("as_built_error", "number", "The relative error of the pool's own capacities. Null if one is unknown."),
     Column("as_built_alone_error", "number", "The relative error of those capacities, each settled on its own."),
     Column("as_built_output", "number", "The capacity factor of the pool as built."),
@@ -62,6 +64,7 @@ POOLING_EFFECT = (
     Column("optimal_error", "number", "The relative error of the scenario whose training error is lowest."),
     Column("optimal_alone_error", "number", "The relative error of that mix, each site settled on its own."),
     Column("optimal_output", "number", "The capacity factor of that mix."),
+    Column("optimal_mw", "number", "The largest pool that the sites can fill at that mix. Null without capacities."),
     Column("optimal_scenario", "text", "The id of that scenario."),
     Column("optimal_loses_to_equal", "flag", "Whether equal shares have the lower error."),
     *_cut_columns("netting_cut", "Netting in the optimal mix: 1 − `optimal_error` / `optimal_alone_error`."),
@@ -78,12 +81,8 @@ POOLING_EFFECT = (
 def pooling_effect(view: SweepView) -> list[Row]:
     """All figures are of the test period."""
     dataset = view.dataset
-    main = view.main.select(["scenario", "pool", *SETTING, *_COMPARED])
-    main = main.drop_columns("loss_per_100km").append_column("loss_per_100km", main["loss_per_100km"].fill_null(0.0))
-    numbers = joint_levels(main, ["pool", *SETTING])
-    main, sizes = rows_at(main, np.argsort(numbers, kind="stable")), np.bincount(numbers)
-    groups = [main.slice(end - size, size) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
-    picks = [_least_training_error(group) for group in groups]
+    groups = grouped(view.main.select(["scenario", "pool", *SETTING, *_COMPARED]), ("pool", *SETTING))
+    picks = [least_training_error(group) for group in groups]
     shares = scenario_shares(view, [pick["scenario"] for pick in picks if pick is not None])
 
     @lru_cache(maxsize=1)
@@ -102,11 +101,20 @@ def pooling_effect(view: SweepView) -> list[Row]:
         row |= _single_sites(pool.singles) | _over_the_grid(group)
         row |= _given_mix("equal", pool, np.full(len(chosen), 1 / len(chosen)))
         if (as_built := pooling.as_built_shares(sites, chosen)) is not None:
-            row |= _given_mix("as_built", pool, as_built)
+            row |= _given_mix("as_built", pool, as_built) | {"as_built_mw": sites.capacity_mw[chosen].sum()}
         if pick is not None:
             row |= _optimal_mix(pick, row, pool, shares[pick["scenario"]][chosen])
+            row["optimal_mw"] = mix_size_mw(shares[pick["scenario"]], sites)
         rows.append(_with_nulls(row))
     return rows
+
+
+def grouped(main: pa.Table, keys: Sequence[str]) -> list[pa.Table]:
+    """Split scenarios into groups with the same `keys`, in order of first appearance."""
+    main = main.drop_columns("loss_per_100km").append_column("loss_per_100km", main["loss_per_100km"].fill_null(0.0))
+    numbers = joint_levels(main, keys)
+    main, sizes = rows_at(main, np.argsort(numbers, kind="stable")), np.bincount(numbers)
+    return [main.slice(end - size, size) for end, size in zip(np.cumsum(sizes), sizes, strict=True)]
 
 
 def _with_nulls(row: Row) -> Row:
@@ -124,6 +132,13 @@ class _Pool:
         among_all = np.zeros(self.test.actual.shape[1])
         among_all[self.chosen] = shares
         return Weekly.of_mix(self.test, among_all)
+
+
+def mix_size_mw(shares: Floats, sites: Sites) -> float | None:
+    """Return the largest pool that the sites can fill at these shares, or None if a capacity in it is unknown."""
+    if not shares.any() or np.isnan(sites.capacity_mw[shares > 0]).any():
+        return None
+    return fillable_mw(shares, sites.capacity_mw)
 
 
 def judged_sites(dataset: Dataset, setting: Mapping[str, Any]) -> Sites:
@@ -165,8 +180,8 @@ def scenario_shares(view: SweepView, scenarios: Iterable[str]) -> dict[str, Floa
     return shares
 
 
-def _least_training_error(group: pa.Table) -> Row | None:
-    """Of several that tie up to rounding, as where gamma does not bind: the first."""
+def least_training_error(group: pa.Table) -> Row | None:
+    """Return the row of least training error. Of several that tie, as where gamma does not bind, it is the first."""
     errors = group["error_train"].to_numpy()
     if np.isnan(errors).all():
         return None

@@ -20,6 +20,7 @@ STUDY = Study(
     complete=complete,
     check=check,
     conflicts=conflicts,
+    shorthands={"period": ("skip_idle",)},
     expand=expand,
     expected_seconds=lambda one, _: 0.002 if one.risk == "std" else 0.5,
 )

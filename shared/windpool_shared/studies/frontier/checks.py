@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from windpool_shared.components.idle import idle_site_notices, idle_sites
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
@@ -17,9 +18,11 @@ _MOST_SITES = 3_000
 
 
 def complete(parameters: FrontierParameters, dataset: Dataset) -> FrontierParameters:
-    update = {}
+    update: dict[str, object] = {}
     if "moments" not in dataset.tables:
-        update["period"] = str(dataset.period(parameters.period, SERIES))
+        update["period"] = period = str(dataset.period(parameters.period, SERIES))
+        if len(idle_sites(dataset, period, parameters.pool)):
+            update["skip_idle"] = True
     if parameters.existing:
         faults = Faults()
         with faults.catching("existing"):
@@ -36,7 +39,7 @@ def check(setups: Sequence[FrontierParameters], dataset: Dataset, gaps: GapPolic
             notices += _check_steps(dataset, period, resolution, gaps)
     faults.add(*(fault for one in setups for fault in _site_faults(one, dataset)))
     faults.raise_any()
-    return notices
+    return [*notices, *idle_site_notices(dataset, ((one.period, one.pool) for one in setups))]
 
 
 def _check_steps(dataset: Dataset, text: str | None, resolution: str, gaps: GapPolicy) -> list[str]:

@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from windpool_shared.components.idle import skip_idle_parameter
 from windpool_shared.schema import Count, Flag, Number, Parameters, PoolText, SeasonText, number_or, parameter
 
 MEASURES = {"std": "std", "left": "std_left", "right": "std_right", "skew": "skew"}
 """The column that holds each `risk`."""
-ASSETS = ("resolution", "period", "pool", "existing", "new_capacity_mw")
+ASSETS = ("resolution", "period", "pool", "existing", "new_capacity_mw", "skip_idle")
 """The parameters that the sites' means and covariance depend on."""
 CLOUD = (*ASSETS, "samples", "seed")
 """The parameters that the random mixes depend on."""
@@ -42,6 +43,7 @@ class FrontierParameters(Parameters):
     method: Literal["auto", "qp"] = parameter(
         "auto", "", "For the minimum-variance mix: the exact fast path, or the QP."
     )
+    skip_idle: Literal[True] | None = skip_idle_parameter("period")
 
     @property
     def given_target(self) -> float | None:

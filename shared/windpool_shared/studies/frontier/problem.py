@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.components.idle import idle_sites
 from windpool_shared.components.pooling import as_built_shares
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
@@ -31,7 +32,11 @@ class Assets:
             correlations = moments.values[:, 3:][np.ix_(chosen, chosen)]
             root = _root(correlations) * stds
             return cls(means, root.T @ root, None)
-        actual = window(dataset, SERIES, dataset.period(period, SERIES), resolution).of_sites(chosen).actual
+        actual = (
+            window(known_data(dataset, period), SERIES, dataset.period(period, SERIES), resolution)
+            .of_sites(chosen)
+            .actual
+        )
         means = actual.mean(axis=0)
         deviations = actual - means
         return cls(means, deviations.T @ deviations / len(actual), deviations)
@@ -131,24 +136,38 @@ class Choice:
         return np.asarray(weights[self.fixed == 0] / (1 - self.fixed.sum()))
 
 
+def known_data(dataset: Dataset, period: str | None) -> Dataset:
+    """Return the data set as the period knows it, so that no other day reaches the shares."""
+    return dataset if "moments" in dataset.tables else dataset.known_during(dataset.period(period, SERIES))
+
+
+def pool_sites(parameters: FrontierParameters, dataset: Dataset) -> Ints:
+    """Return the positions of the pool's sites, without those that `skip_idle` leaves out."""
+    chosen = pools.members(parameters.pool, dataset.sites)
+    if not parameters.skip_idle:
+        return chosen
+    return np.setdiff1d(chosen, idle_sites(dataset, parameters.period, parameters.pool))
+
+
 def site_shares(parameters: FrontierParameters, dataset: Dataset) -> tuple[Ints, Floats]:
     """The sites of the pool and of the existing fleet, and the share that each keeps."""
-    chosen = pools.members(parameters.pool, dataset.sites)
+    chosen = pool_sites(parameters, dataset)
     if parameters.existing is None:
         return chosen, np.zeros(len(chosen))
     old = pools.members(parameters.existing, dataset.sites)
     chosen = np.union1d(chosen, old)
-    capacity = np.where(np.isin(chosen, old), dataset.sites.capacity_mw[chosen], 0.0)
+    capacity = np.where(np.isin(chosen, old), known_data(dataset, parameters.period).sites.capacity_mw[chosen], 0.0)
     return chosen, capacity / (capacity.sum() + (parameters.new_capacity_mw or 0))
 
 
-def built_shares(dataset: Dataset, chosen: Ints) -> Floats | None:
-    """By the moments' own `share`, or else by capacity. None if neither is known for every site."""
+def built_shares(parameters: FrontierParameters, dataset: Dataset) -> Floats | None:
+    """Return the pool's shares as built: the moments' own `share`, or else by capacity. None if neither is known."""
+    chosen = pool_sites(parameters, dataset)
     if moments := dataset.tables.get("moments"):
         shares = moments.values[chosen, 2]
         if shares.sum() > 0:
             return np.asarray(shares / shares.sum())
-    return as_built_shares(dataset.sites, chosen)
+    return as_built_shares(known_data(dataset, parameters.period).sites, chosen)
 
 
 def short_limit(steadiest: Floats) -> float:

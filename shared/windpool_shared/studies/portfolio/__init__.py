@@ -1,12 +1,12 @@
 """portfolio: which mix of sites is easiest to forecast?"""
 
 from windpool_shared.components.contract import idle_notices
-from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.portfolio.checks import check, complete, conflicts
-from windpool_shared.studies.portfolio.parameters import PortfolioParameters
+from windpool_shared.studies.portfolio.parameters import SETUP, PortfolioParameters
 from windpool_shared.studies.portfolio.problem import SERIES
+from windpool_shared.studies.portfolio.sizes import with_sizes
 from windpool_shared.studies.portfolio.tables import DETAILS, METRICS, PROOF
 from windpool_shared.study import Study
 from windpool_shared.times import Period
@@ -24,7 +24,7 @@ STUDY = Study(
     revision=1,
     parameters=PortfolioParameters,
     series=SERIES,
-    setup=("resolution", "train", "test", "pool", *TRANSMISSION),
+    setup=SETUP,
     metrics=METRICS,
     details=DETAILS,
     proof=PROOF,
@@ -33,5 +33,7 @@ STUDY = Study(
     conflicts=conflicts,
     scenario_notices=lambda dataset: idle_notices,
     series_used=lambda parameters: SERIES,
+    shorthands={"train": ("skip_idle",)},
+    expand=with_sizes,
     expected_seconds=expected_seconds,
 )

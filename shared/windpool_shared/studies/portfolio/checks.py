@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from windpool_shared.components.contract import limit_conflicts, transmission_conflicts
+from windpool_shared.components.idle import idle_site_notices, idle_sites
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.split import train_and_test
 from windpool_shared.errors import Faults
-from windpool_shared.phrases import listed, quoted
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
-from windpool_shared.studies.portfolio.problem import SERIES, idle_sites
+from windpool_shared.studies.portfolio.problem import SERIES
 from windpool_shared.times import Period
 
 
@@ -17,7 +17,7 @@ def complete(parameters: PortfolioParameters, dataset: Dataset) -> PortfolioPara
     if not (parameters.train and parameters.test):
         train, test = train_and_test(dataset.days_with(SERIES), parameters.train, parameters.test)
         parameters = parameters.model_copy(update={"train": train, "test": test})
-    if parameters.skip_idle is None and len(idle_sites(dataset, parameters.train, parameters.pool)):
+    if len(idle_sites(dataset, parameters.train, parameters.pool)):
         return parameters.model_copy(update={"skip_idle": True})
     return parameters
 
@@ -37,8 +37,4 @@ def check(setups: Sequence[PortfolioParameters], dataset: Dataset, gaps: GapPoli
         if periods["train"].overlaps(periods["test"]):
             notices.append(f"train ({train}) and test ({test}) overlap, so the test errors flatter the optimal mix.")
     faults.raise_any()
-    for period in dict.fromkeys(one.train for one in setups):
-        idle = {site for one in setups if one.train == period for site in idle_sites(dataset, period, one.pool)}
-        if names := listed(quoted(dataset.sites.names[site]) for site in sorted(idle)):
-            notices.append(f"There is no output in train ({period}) at {names}. By default such a site gets no share.")
-    return notices
+    return [*notices, *idle_site_notices(dataset, ((one.train, one.pool) for one in setups))]

@@ -1,7 +1,14 @@
 """The portfolio study's parameters."""
 
+from typing import Literal
+
 from windpool_shared.components.contract import ContractLimits
-from windpool_shared.schema import Flag, Number, Parameters, PeriodText, parameter
+from windpool_shared.components.idle import skip_idle_parameter
+from windpool_shared.components.transmission import TRANSMISSION
+from windpool_shared.schema import Count, Number, Parameters, PeriodText, parameter
+
+SETUP = ("resolution", "train", "test", "pool", *TRANSMISSION)
+"""The parameters that the arrays of a scenario depend on."""
 
 
 class _Objective(Parameters):
@@ -21,6 +28,11 @@ class PortfolioParameters(ContractLimits, _Objective):
     )
     train: PeriodText | None = parameter(None, "days", "The period that the shares are chosen on.")
     test: PeriodText | None = parameter(None, "days", "The period that the shares are judged on.")
-    skip_idle: Flag | None = parameter(
-        None, "", "Whether sites with no output in `train` get no share. By default true if the pool has such a site."
+    compare_sizes: Count | None = parameter(
+        None,
+        "",
+        "Also solve at so many values of `pool_mw`: all the pool's capacity, half of it, and so on. Null in tables.",
+        ge=1,
+        le=12,
     )
+    skip_idle: Literal[True] | None = skip_idle_parameter("train")

@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.components.idle import idle_sites
 from windpool_shared.components.transmission import delivered_window
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
@@ -16,8 +16,6 @@ from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.times import Period
 
 SERIES = ("actual", "forecast")
-_WITHOUT_OUTPUT: WeakKeyDictionary[Dataset, dict[str | None, Flags]] = WeakKeyDictionary()
-"""By training period, since every scenario of a sweep asks."""
 
 
 @dataclass(frozen=True)
@@ -54,26 +52,6 @@ class PoolHistory:
         """Each site's Σ|output − forecast|. A site at a time, so that a large fleet is never held twice."""
         sites = zip(self.test.actual.T, self.test.forecast.T, strict=True)
         return np.array([np.abs(actual - forecast).sum() for actual, forecast in sites])
-
-
-def without_output(dataset: Dataset, train: str | None) -> Flags:
-    """Flag those of the data's sites that never produce in the training period."""
-    by_period = _WITHOUT_OUTPUT.setdefault(dataset, {})
-    if train not in by_period:
-        spans = [piece.instants(dataset.zone) for piece in Period.parse(train).pieces()]
-        by_period[train] = dataset.given["actual"].peaks(spans) <= 0
-    return by_period[train]
-
-
-def idle_sites(dataset: Dataset, train: str | None, pool: str) -> Ints:
-    """Return the pool's sites that never produce in training, or none if no site of it does.
-
-    Such a site has no forecast error, so a mix of least error would take all of it that the floor on output allows.
-    """
-    if not (flags := without_output(dataset, train)).any():
-        return np.empty(0, dtype=np.int64)
-    chosen = pools.members(pool, dataset.sites)
-    return chosen[:0] if flags[chosen].all() else chosen[flags[chosen]]
 
 
 def pool_history(parameters: PortfolioParameters, dataset: Dataset) -> PoolHistory:
