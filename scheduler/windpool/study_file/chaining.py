@@ -183,7 +183,7 @@ class Chain:
             return dataset.sites
         sites = dataset.known_during(Period.parse(period)).sites
         has_capacity = np.isfinite(sites.capacity_mw) & ~(sites.unrated & without_output(dataset, period))
-        for site in np.flatnonzero(has_capacity):
+        for site in np.flatnonzero(has_capacity).tolist():
             self._capacities.setdefault(name_key(sites.names[site]), set()).add(float(sites.capacity_mw[site]))
         return sites
 

@@ -117,7 +117,7 @@ def test_the_finding_says_when_the_mix_outgrows_a_site():
     alta = sweep["portfolio_weights"].set_index("site")["weight"]["Alta"]
     told = dict(finding_of(sweep).points)["Could it be contracted?"]
     assert f"{alta:.1%} on Alta, which has 10.0 MW" in told
-    assert f"only up to {10 / alta:.0f} MW, of their 100 MW" in told
+    assert f"only up to {10 / alta:.1f} MW, of their 100 MW" in told
 
 
 @pytest.mark.slow

@@ -133,7 +133,7 @@ def backfill(dataset: Dataset) -> Callable[[FrontierParameters, Row], Row]:
 
 def fleet_parameters(row: Row) -> FrontierParameters:
     """Return the parameters of a row's pool by itself, with no existing fleet to extend."""
-    return asset_parameters(dict.fromkeys(ASSETS) | {name: row[name] for name in FLEET})
+    return asset_parameters(dict.fromkeys(ASSETS) | {name: row.get(name) for name in FLEET})
 
 
 def proved_least(dataset: Dataset, fleet: Row, sites: Assets, mean: float) -> Floats | None:
