@@ -1,0 +1,49 @@
+"""A result that changes sign across a sweep leads the finding."""
+
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+
+from tests.fleets import fleet, frame_study
+from tests.studies.findings import finding_of, run_here
+from windpool.collect.signs import Signed
+
+PERIODS = ["2024-01-01/2024-01-05", "2024-01-06/2024-01-10", "2024-01-11/2024-01-15", "2024-01-16/2024-01-20"]
+
+
+def test_a_mix_that_wins_one_fold_and_loses_two():
+    """The site that is forecast best changes after the second period, and again after the third."""
+    actual, _, sites = fleet(names=("Alta", "Bodø"), days=20)
+    noise = np.random.default_rng(0).uniform(-1, 1, actual.shape)
+    sizes = np.repeat([[0.02, 0.4], [0.02, 0.4], [0.4, 0.02], [0.02, 0.4]], 120, axis=0)
+    frames = actual * 0.7, actual * 0.7 * (1 + noise * sizes), sites
+    folds = [{"train": train, "test": test} for train, test in pairwise(PERIODS)]
+    sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=folds))
+    effects = sweep["pooling_effect"]
+    excess = effects["optimal_error"] - effects["as_built_error"]
+    assert (excess < 0).tolist() == [True, False, False]
+    lead = finding_of(sweep).headline.split(". ")[0]
+    assert "in 1 of 3 cases, but raises it in 2" in lead
+    assert f"test = {effects['test'][excess.idxmax()]}" in lead
+
+    for same_sign in (folds[:1], folds[1:]):
+        sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=same_sign))
+        assert finding_of(sweep).headline.startswith("Pooling 2 sites")
+
+
+def test_new_capacity_that_steadies_a_fleet_at_one_size_and_not_at_another():
+    actual, forecast, sites = fleet(names=("Alta", "Bodø"), days=8)
+    params, grid = {"existing": "site=Alta"}, {"new_capacity_mw": [2, 1_000]}
+    sweep = run_here(frame_study((actual, forecast, sites), params=params, grid=grid) | {"study": "frontier"})
+    assert (sweep["frontier"]["std"] < actual["Alta"].std(ddof=0) / 10).tolist() == [True, False]
+    assert "in 1 of 2 cases, but raises it in 1, at new_capacity_mw = 1" in finding_of(sweep).headline.split(". ")[0]
+
+
+def test_rounding_has_no_sign_and_a_null_is_no_case():
+    table = pa.table(
+        {"saving": [5.0, -1e-9, None, -2.0], "cost": [4.0, 5.0001, 3.0, 9.0], "built": [5.0, 5.0, None, None]}
+    )
+    np.testing.assert_array_equal(Signed("", "", "saving").gains(table), [5, 0, np.nan, -2])
+    np.testing.assert_array_equal(Signed("", "", "cost", ("built", "saving")).gains(table), [1, 0, np.nan, -11])
+    assert np.isnan(Signed("", "", "not_yet_collected").gains(table)).all()
