@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from windpool_shared.components.contract import idle_notices
+from windpool_shared.components.idle import idle_sites, without_output
 from windpool_shared.components.microgrid import SERIES, check_steps, clamp_notice, series_names
 from windpool_shared.components.mixes import chained_limit_mw, given_mix
 from windpool_shared.components.transmission import TRANSMISSION
@@ -13,7 +14,6 @@ from windpool_shared.data.split import train_and_test
 from windpool_shared.errors import Faults
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.setup_cache import SetupCache
-from windpool_shared.studies.portfolio.problem import idle_sites, without_output
 from windpool_shared.studies.storage.output_floor import OutputFloor
 from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.times import Period
