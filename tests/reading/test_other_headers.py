@@ -84,9 +84,9 @@ def assert_weather(data, expected, shift=0):
 @pytest.mark.parametrize(
     ("names", "others"),
     [
-        (["WS10m", "G(h)", "T2m"], ["Gb(n)", "Gd(h)", "IR(h)", "WD10m"]),
+        (["WS10m", "G(h)", "T2m"], ["Gb(i)", "Gd(i)", "IR(h)", "WD10m"]),
         (["WS10M", "ALLSKY_SFC_SW_DWN", "T2M"], ["CLRSKY_SFC_SW_DWN", "T2MDEW"]),
-        (["wind_speed_10m (m/s)", "shortwave_radiation (W/m²)", "temperature_2m (°C)"],
+        (["wind_speed_10m (m/s)", "shortwave_radiation_instant (W/m²)", "temperature_2m (°C)"],
          ["apparent_temperature (°C)", "global_tilted_irradiance (W/m²)", "terrestrial_radiation (W/m²)"]),
         (["Speed 10m, 10 min mean", "solarradiation", "Temp avg"], ["Speed 10m max", "Speed 10m min", "Temp Max"]),
         (["Wspd 10m (m/s)", "GHI (W/m^2)", "Dry-bulb (C)"], ["GHI source", "GHI uncert (%)", "Dew-point (C)"]),
@@ -139,8 +139,8 @@ def test_a_typical_year_of_months_from_different_years():
     assert_weather(loaded(weather=saved(year.set_axis(stamps.rename("time(UTC)")))), year)
 
 
-def test_a_component_of_the_wind_is_not_offered_as_its_speed():
-    frame = weather().rename(columns={"wind speed 10m": "u100"}).assign(v100=2.5, latitude=52.5)
+def test_a_lone_component_of_the_wind_is_not_offered_as_its_speed():
+    frame = weather().rename(columns={"wind speed 10m": "u100"}).assign(v10=2.5, latitude=52.5)
     with pytest.raises(InputError, match="List a file that has it too"):
         loaded(weather=frame)
 

@@ -6,6 +6,7 @@ import pytest
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
+from windpool_shared.weather.power import PowerCurve, wind_factor
 
 CURVE = "wind_speed,output\n3,0\n8,1500\n12,3000\n25,2400\n"
 
@@ -53,6 +54,19 @@ def test_a_first_point_that_looks_like_numbers_of_columns():
 def test_a_wrong_curve_is_placed(text, message):
     with pytest.raises(InputError, match=f"curve.csv.*{message}"):
         curve(text)
+
+
+@pytest.mark.parametrize(
+    ("rows", "speeds", "outputs"),
+    [
+        ("3,0\n8,800\n12,2000\n24,2000\n24,0\n", [10, 24, 24.001], [0.7, 1, 0]),
+        ("3,0\n12,2000\n24,2000\n24,0\n30,0\n", [23.9, 24, 24.001, 27], [1, 1, 0, 0]),
+        ("0,0\n3,0\n3,200\n12,2000\n12,2000\n25,2000\n", [2.999, 3, 12, 25], [0, 0.1, 1, 1]),
+    ],
+)
+def test_a_curve_may_name_a_speed_twice_where_it_starts_or_stops(rows, speeds, outputs):
+    found = PowerCurve(*curve(f"wind speed (m/s),power (kW)\n{rows}").values)
+    assert wind_factor(np.array(speeds), found) == pytest.approx(outputs)
 
 
 def test_only_studies_that_list_it_read_it():

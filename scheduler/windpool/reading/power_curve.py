@@ -41,6 +41,7 @@ def read_power_curve(inputs: Sequence[object], folder: Path, options: Options, n
     numbers = Numbers(table, columns, options, notes)
     speed, output = (_checked(table, column, numbers.read(column)) for column in columns)
     speed = speed * _to_metres_a_second(table, columns[0], notes)
+    speed = _with_sheer_edges(speed, output)
     _check_speeds(table, columns[0], speed)
     if not output.any():
         raise InputError(
@@ -94,6 +95,20 @@ def _to_metres_a_second(table: Table, column: int, notes: Notes) -> float:
             notes.add("wind speed was converted to m/s.", table.label)
             return factor
     return 1.0
+
+
+def _with_sheer_edges(speed: Floats, output: Floats) -> Floats:
+    """Return the speeds, with those a hair apart that a curve names twice where it starts or stops at once.
+
+    At that very speed the turbine runs, so it is the point of no output that moves.
+    """
+    speed = speed.copy()
+    for row in np.flatnonzero(np.diff(speed) == 0):
+        if output[row + 1] in (0, output[row]):
+            speed[row + 1] = np.nextafter(speed[row], np.inf)
+        elif output[row] == 0:
+            speed[row] = np.nextafter(speed[row], -np.inf)
+    return speed
 
 
 def _check_speeds(table: Table, column: int, speed: Floats) -> None:

@@ -34,6 +34,13 @@ class WeatherColumn:
     """The seconds by which the file's clock is ahead of UTC, in winter."""
     site_clock: int | None = None
     """The same for the place that the file is about."""
+    place: tuple[float, float] | None = None
+    """The site's latitude and longitude."""
+    header: str = ""
+    ends_at_stamp: bool = False
+    """It is irradiance of the time before its stamp, in a table whose other columns are of the time after."""
+    seconds_after_middle: float = 0.0
+    """If it is irradiance at an instant: how long after the middle of its step that is."""
 
 
 @dataclass(frozen=True)

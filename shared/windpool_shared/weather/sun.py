@@ -41,7 +41,7 @@ def plane_irradiance(dataset: Dataset, plane: Plane) -> Series:
     times = pd.to_datetime(_middles(series) + seconds_to_utc, unit="s", utc=True)
     sun = solarposition.get_solarposition(times, plane.latitude, plane.longitude)
     zenith, azimuth = sun["apparent_zenith"].to_numpy(), sun["azimuth"].to_numpy()
-    days = times.dayofyear.to_numpy()
+    days = times.day_of_year.to_numpy()
     dni, dhi = _direct_and_diffuse(dataset, ghi, zenith, days)
     with np.errstate(invalid="ignore", divide="ignore"):
         light = irradiance.get_total_irradiance(

@@ -43,10 +43,19 @@ def several_unknown_headers_of_weather():
     return Trial({"weather": frame}, [{"weather": WEATHER}], filled_in=lambda text: text.replace("ITS HEADER", "Varme"))
 
 
-@case("weather", "add its unit to its header")
+@case("weather_units", "add its unit to its header")
 def temperatures_in_kelvin():
     typed = [{"rename": {"temperature": "temperature (K)"}}]
     return Trial({"weather": WEATHER + np.array([0, 0, 273.15])}, [{"weather": WEATHER}], typed)
+
+
+@case("weather_units", "has no unit")
+def open_meteos_wind_without_its_unit():
+    times = pd.date_range("2024-01-01", periods=15 * 24, freq="h", name="time")
+    frame = pd.DataFrame({"wind_speed_100m": 27.0, "shortwave_radiation": 100.0, "temperature_2m": 5.0}, times)
+    clean = [frame.rename(columns={"wind_speed_100m": "wind 100m"}).assign(**{"wind 100m": 7.5})]
+    clean.append(frame.rename(columns={"wind_speed_100m": "wind 100m (m/s)"}))
+    return Trial({"weather": frame}, [{"weather": one} for one in clean])
 
 
 @case("weather_clock", "is taken to keep")

@@ -1,0 +1,116 @@
+"""Weather files that are no table with a header and stamps: NREL's .srw, and EnergyPlus's .epw."""
+
+import calendar
+import io
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from windpool.reading.notes import Notes
+from windpool.reading.numbers import Numbers
+from windpool.reading.sheet import Sheet
+from windpool.reading.spec import Options
+from windpool.reading.table import Table, blank
+from windpool.reading.weather_clock import WeatherColumn, of_year
+from windpool.reading.weather_headers import quantity_of
+from windpool.reading.weather_origin import STATION_WIND_M, place_of
+from windpool.reading.weather_units import without_placeholders
+from windpool_shared.arrays import Floats
+from windpool_shared.data.dataset import Series
+from windpool_shared.errors import InputError
+from windpool_shared.phrases import name_key
+from windpool_shared.times import HOUR, HOURS_A_YEAR
+from windpool_shared.weather.site import DIFFUSE, DIRECT
+
+TYPICAL_YEAR = "its months are of different years, so it is read as one typical year."
+_HEAD_ROWS = 8
+_EPW_FIELDS = 35
+_EPW_COLUMNS = {
+    # By pvlib's name: the quantity, and the value that marks a gap.
+    "wind_speed": ("wind_speed", 999),
+    "temp_air": ("temperature", 99.9),
+    "ghi": ("irradiance", 9_999),
+    "dni": (DIRECT, 9_999),
+    "dhi": (DIFFUSE, 9_999),
+}
+
+
+def fixed_format_columns(sheet: Sheet, options: Options, notes: Notes) -> list[WeatherColumn] | None:
+    """Return the columns of an .srw or .epw file, or None if the sheet is neither."""
+    head = [] if sheet.names else _rows(sheet, _HEAD_ROWS)
+    if head and head[0][0].upper() == "LOCATION" and head[-1][0].upper() == "DATA PERIODS":
+        return list(_epw(sheet, notes))
+    for row, cells in enumerate(head[:-2]):
+        named = set(map(name_key, cells)) - {""}
+        if "speed" in named and named <= {"speed", "direction", "temperature", "pressure"}:
+            return list(_srw(sheet, head, row, options, notes))
+    return None
+
+
+def _rows(sheet: Sheet, count: int | None = None) -> list[list[str]]:
+    columns = (column[:count].to_pylist() for column in sheet.columns)
+    return [[cell.strip() for cell in cells] for cells in zip(*columns, strict=True)]
+
+
+def _epw(sheet: Sheet, notes: Notes) -> Iterator[WeatherColumn]:
+    """Read eight rows about the site, and then rows of 35 unnamed fields, stamped with the hour ending."""
+    from pvlib.iotools import read_epw
+
+    rows = [[cell.replace(",", " ").replace('"', "") for cell in cells[:_EPW_FIELDS]] for cells in _rows(sheet)]
+    text = "\n".join(",".join(cells) for cells in rows if any(cells))
+    try:
+        frame, site = read_epw(io.StringIO(text))
+        if not frame.index.is_monotonic_increasing or (np.diff(frame["year"]) != 0)[np.diff(frame["month"]) > 0].any():
+            notes.add(TYPICAL_YEAR, sheet.label)
+            has_leap_day = ((frame["month"] == 2) & (frame["day"] == 29)).any()
+            is_typical_year = len(frame) == HOURS_A_YEAR and not has_leap_day
+            frame = read_epw(io.StringIO(text), coerce_year=2000 if has_leap_day else 2001)[0]
+        else:
+            is_typical_year = False
+        given = frame[list(_EPW_COLUMNS)].to_numpy(float).T
+        hours = frame.index.as_unit("s").astype("int64").to_numpy()
+        rows_an_hour = int(np.unique(hours, return_counts=True)[1].max())
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{sheet.label} is an EPW file with a damaged row: {str(error).splitlines()[0]}. Download it again."
+        ) from None
+    step = HOUR // rows_an_hour
+    places = (hours - hours.min()) // step + frame.groupby(level=0).cumcount().to_numpy()
+    clock, place = round(site["TZ"] * HOUR), place_of(site["latitude"], site["longitude"])
+    for own, (quantity, gap_mark) in zip(given, _EPW_COLUMNS.values(), strict=True):
+        if (own >= gap_mark).all():
+            continue
+        values = np.full(places.max() + 1, np.nan)
+        values[places] = np.where(own >= gap_mark, np.nan, own)
+        series: Series | Floats = values if is_typical_year else Series(int(hours.min()), step, values[None])
+        height = STATION_WIND_M if quantity == "wind_speed" else None
+        yield WeatherColumn(quantity, height, "", sheet.label, series, clock, clock, place)
+
+
+def _srw(sheet: Sheet, head: list[list[str]], header: int, options: Options, notes: Notes) -> Iterator[WeatherColumn]:
+    """Read rows of quantities, of units and of heights, and then a year's unstamped hours in local standard time."""
+    whole = Table(
+        sheet.label, head[header], sheet.columns, sheet.rows, sheet.delimiter, {}, np.zeros(len(sheet.rows), bool)
+    )
+    table = whole.only(
+        (np.arange(len(sheet.rows)) > header + 2)
+        & ~blank(sheet.columns[head[header].index(next(filter(None, head[header])))])
+    )
+    year = next((int(cell) for row in head[:header] for cell in row[4:5] if re.fullmatch(r"(19|20)\d\d", cell)), None)
+    if len(table.rows) not in (HOURS_A_YEAR, HOURS_A_YEAR + 24 * bool(year and calendar.isleap(year))):
+        raise InputError(
+            f"{sheet.label} has {len(table.rows):,} rows of values, and no stamps. Give all {HOURS_A_YEAR:,} hours of "
+            "the year, or a table with times."
+        )
+    place = next((place_of(*row[5:7]) for row in head[:header] if len(row) > 6), None)
+    wanted = {column: quantity for column, name in enumerate(table.names) if (quantity := quantity_of(name))}
+    numbers = Numbers(table, list(wanted), options, notes)
+    for column, quantity in wanted.items():
+        if not (height := re.match(r"\d+", head[header + 2][column])):
+            raise InputError(f"{sheet.label}, row {sheet.rows[header + 2]}: give the height of each column, in m.")
+        values = without_placeholders(numbers.read(column))
+        series = values if year is None else of_year(values, year, options.timezone)
+        yield WeatherColumn(
+            quantity, int(height[0]), head[header + 1][column].lower(), sheet.label, series, place=place
+        )
