@@ -1,6 +1,7 @@
 """The hybrid plant's compiled dispatch against the solver, and its forecasts, ageing, value and search."""
 
 import os
+from dataclasses import replace
 from importlib.util import find_spec
 
 import numpy as np
@@ -116,22 +117,22 @@ def test_only_perfect_forecasts_see_the_future(solved, forecaster, combine):
     assert same == (forecaster != "perfect")
 
 
-@pytest.mark.parametrize("look_ahead_hours", [4, 12])
-def test_no_half_of_the_history_is_trained_on_itself(monkeypatch, look_ahead_hours):
+@pytest.mark.parametrize(("period", "first_trained"), [(None, 168), ("1970-01-11/1970-01-30", 240)])
+def test_each_hour_is_forecast_by_a_model_of_earlier_hours(monkeypatch, period, first_trained):
     """Each hour's output is its own number, so the training set tells which hours were its targets."""
-    hours, targets = 24 * 20, []
+    hours, last_targets = 24 * 30, []
 
     def fitted(training_set):
-        targets.append(set(((training_set.change + training_set.past[:, -1:]) * hours).round().ravel()))
-        return [lambda every_hour: np.full(every_hour.change.shape, len(targets) / 1e3)]
+        last_targets.append(round((training_set.change + training_set.past[:, -1:]).max() * 1e3))
+        return [lambda every_hour: np.full(every_hour.change.shape, len(last_targets) / 1e3)]
 
     monkeypatch.setattr(forecasts, "fitted_regressions", fitted)
-    data = site(np.tile(np.arange(hours) / hours, (2, 1)))
-    outlook = Outlook(completed("hybrid", data, look_ahead_hours=look_ahead_hours), data)
-    models = ((outlook.members[0, 0, :, 0, 0] - outlook.runs.factors[0, :, 0]) * 1e3).round().astype(int) - 1
-    assert set(models) == {0, 1}
-    for hour, model in enumerate(models):
-        assert targets[model].isdisjoint(range(hour + 1, hour + 1 + look_ahead_hours))
+    data = site(np.tile(np.arange(hours) / 1e3, (2, 1)))
+    outlook = Outlook(completed("hybrid", data, period=period), data)
+    now = outlook.runs.factors[0, :, 0]
+    models = ((outlook.members[0, 0, :, 0, 0] - now) * 1e3).round().astype(int)
+    assert last_targets[:2] == [first_trained - 1, 2 * first_trained - 1]
+    assert models.tolist() == np.searchsorted(last_targets, (now * 1e3).round()).tolist()
 
 
 def test_sampled_weather_is_forecast_by_a_model_that_was_trained_on_other_samples(monkeypatch):
@@ -174,6 +175,36 @@ def test_an_impossible_hour_is_named(solved, method):
     assert found.status is Status.INFEASIBLE
     assert "1970-01-01 09:00" in found.message
     assert solved(site(factors), hard_ramp=True, forecaster="perfect", method=method).metrics["ramp_down_count"] == 0
+
+
+def test_operating_costs_come_off_each_year(solved):
+    data, given = site(weather(0, 2)), {"forecaster": "persistence"}
+    free = solved(data, **given).metrics
+    found = solved(data, wind_operating_cost=40, pv_operating_cost=20, battery_operating_cost=10, **given).metrics
+    assert (free["operating_cost"], found["operating_cost"]) == (0, pytest.approx(60e3 * 40 + 40e3 * 20 + 13e3 * 10))
+    years = sum((1.01 / 1.05) ** year for year in range(1, 26))
+    assert free["npv"] - found["npv"] == pytest.approx(years * found["operating_cost"])
+
+
+@pytest.mark.parametrize("method", ["auto", "lp"])
+@pytest.mark.parametrize(
+    ("prices", "battery"),
+    [
+        ([-50, -50], {"soc_start": 1, "round_trip_efficiency": 0.81}),
+        ([100, 10], {"soc_start": 0, "round_trip_efficiency": 1}),
+    ],
+)
+def test_a_battery_earns_nothing_by_burning_energy_or_from_a_charge_it_never_had(solved, method, prices, battery):
+    data = site(np.zeros((2, 2)), price=np.array(prices))
+    found = solved(data, battery_mwh=1, proxy_price=0, forecaster="perfect", method=method, **battery).metrics
+    assert (found["revenue"], found["delivered_mwh"]) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_hours_repeated_at_15_minutes_are_worth_the_same(solved):
+    hourly = site(weather(0, 3), price=np.arange(72) % 24 * 5 - 10)
+    finer = {name: replace(one, step=900, values=one.values.repeat(4, axis=1)) for name, one in hourly.given.items()}
+    values = [solved(data, forecaster="persistence").metrics["npv"] for data in (hourly, replace(hourly, given=finer))]
+    assert values[0] == pytest.approx(values[1])
 
 
 def test_the_value_of_steady_wind_by_hand(solved):

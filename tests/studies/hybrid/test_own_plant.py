@@ -8,6 +8,7 @@ import pytest
 
 from tests.studies.hybrid.test_model import DESIGN, site, weather
 from tests.studies.solving import answer, columns, completed, dataset
+from windpool_shared.components.mixes import Mix
 from windpool_shared.data.dataset import Dataset, Labelled, Series
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError
@@ -24,7 +25,7 @@ SPEEDS = [2.0, 4.0, 7.0, 11.0, 22.0, 22.5]
 
 def measured_weather(speeds=SPEEDS * 4, curve=None):
     hours = len(speeds)
-    values = {"wind_speed": speeds, "irradiance": np.full(hours, 800), "temperature": np.full(hours, 20)}
+    values = {"wind_speed_80m": speeds, "irradiance": np.full(hours, 800), "temperature": np.full(hours, 20)}
     series = {name: Series(0, 3_600, np.array([one], dtype=float)) for name, one in values.items()}
     return Dataset(Sites.named([]), series, tables=with_curve(curve) if curve else {})
 
@@ -134,6 +135,13 @@ def test_weights_by_capacity_are_the_fleet_as_built(solved):
     found = solved(data, weights="capacity", pv_share="weights", keep_dispatch=True)
     available = columns(found.details["hybrid_dispatch"])["available_mw"]
     assert available == pytest.approx([30, 10, 60] @ data.series["actual"].values)
+
+
+def test_a_chained_mix_is_by_default_no_larger_than_its_sites_can_fill():
+    data, weights = fleet([30, 10, 60]), Mix("portfolio/abc", {"s0": 0.25, "s1": 0.25, "s2": 0.5}).text()
+    assert completed("hybrid", data, weights=weights, pv_share="weights").capacity_mw == 40
+    assert completed("hybrid", data, weights=weights).capacity_mw == pytest.approx(10 / 0.45)
+    assert completed("hybrid", data, weights=weights, capacity_mw=100).capacity_mw == 100
 
 
 def test_weights_by_capacity_need_those_of_the_plants_own_sites():

@@ -2,8 +2,10 @@
 
 from windpool.collect.outputs import Outputs
 from windpool.collect.scenarios import setting_names
+from windpool.collect.signs import Signed
 from windpool.studies.hybrid.figures import figures
 from windpool.studies.hybrid.finding import finding
+from windpool.studies.hybrid.own_settings import own_settings
 from windpool.studies.hybrid.stored import backfill
 from windpool.studies.hybrid.tables import WEATHER_TABLE, weather_table
 from windpool.studies.hybrid.verify import Rechecker
@@ -21,4 +23,6 @@ OUTPUTS = Outputs(
     finding=finding,
     figures=figures,
     recheck=Rechecker,
+    own_settings=own_settings,
+    signed=(Signed("the plant pays off", "loses money", "npv"),),
 )

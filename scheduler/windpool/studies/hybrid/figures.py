@@ -41,6 +41,8 @@ def figures(view: SweepView) -> Gallery | list[Figure]:
 
     def operation(row: Row) -> list[Figure]:
         parameters, at = scenarios.parameters(row, HybridParameters), scenarios.at(row)
+        if view.is_superseded and parameters.learns_from_history:
+            return []  # Its forecaster was trained on later hours, so its dispatch cannot be run again.
         outlook = outlooks(parameters)
         plant = plant_of(parameters, row, outlook)
         dispatches = dispatches_of(plant, {"proof": proofs(row)}, outlook)

@@ -10,10 +10,11 @@ from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, mixes_compared
 from windpool.collect.view import Row, SweepView
 from windpool.reading.suspects import suspicions
+from windpool.studies.hybrid.own_settings import ILLUSTRATIVE_OPERATING_COSTS
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.phrases import listed
 from windpool_shared.studies.hybrid.limits import MAX, MIN
-from windpool_shared.studies.hybrid.parameters import DESIGN, WEATHER, HybridParameters
+from windpool_shared.studies.hybrid.parameters import DESIGN, OPERATING_COSTS, WEATHER, HybridParameters
 from windpool_shared.studies.hybrid.resource import MOST_OF_A_YEAR, TARIFF, Resource
 from windpool_shared.times import HOURS_A_YEAR
 from windpool_shared.weather.power import has_weather
@@ -38,10 +39,10 @@ def finding(view: SweepView) -> Finding:
     if worst["npv"] < best["npv"]:
         lowest = f"The value falls to {_millions(worst['npv'], money)}, with {_design(worst)}.{scenarios.at(worst)}"
         points.append(("What is the worst case?", lowest))
-    points += [_assumptions(view, best), *_forecasts(scenarios, best)]
+    points += [_assumptions(view, best, money), *_forecasts(scenarios, best)]
     points += mixes_compared(scenarios, best, "is worth " + money.labelled("{npv:,.0f}"))
     alarms = [
-        *default_costs(view, scenarios.solved, _bears_on),
+        *default_costs(view, scenarios.solved, _bears_on, _costs_from_init(scenarios)),
         *_built_in_tariff(view, money),
         *infeasible_scenarios(scenarios),
         *_losses(scenarios, worst, money),
@@ -53,16 +54,35 @@ def finding(view: SweepView) -> Finding:
 
 
 def _headline(view: SweepView, scenarios: Scenarios, best: Row, worst: Row, money: Money) -> str:
-    plant = f"{best['capacity_mw']:,g} MW plant"
-    caveat = "" if "price" in view.dataset.series else " at the built-in tariff"
-    if _is_searched(best):
-        caveat += ", in-sample"
-    if _millions(worst["npv"], money) == _millions(best["npv"], money):
-        return f"With {_design(best)}, the {plant} has a net present value of {_millions(best['npv'], money)}{caveat}."
-    return (
-        f"Over {len(scenarios.solved):,} scenarios, net present value runs from {_millions(worst['npv'], money)} to "
-        f"{_millions(best['npv'], money)}{caveat}. The highest is a {plant} with {_design(best)}."
-    )
+    plant, highest = f"{best['capacity_mw']:,g} MW plant", _millions(best["npv"], money)
+    basis = "" if "price" in view.dataset.series else " at the built-in tariff"
+    basis += ", in-sample" if _is_searched(best) else ""
+    if _millions(worst["npv"], money) == highest:
+        result = f"With {_design(best)}, the {plant} has a net present value of {highest}{basis}."
+    else:
+        result = (
+            f"Over {len(scenarios.solved):,} scenarios, net present value runs from {_millions(worst['npv'], money)} "
+            f"to {highest}{basis}. The highest is a {plant} with {_design(best)}."
+        )
+    return " ".join([result, *_provisos(best)])
+
+
+def _provisos(row: Row) -> Iterator[str]:
+    """Yield what a reader of the headline must know about the value of the row that it describes."""
+    if limits := [f"{name}_{side}" for name in DESIGN if (side := row[f"{name}_limit"]) and _can_move(row, name, side)]:
+        yield f"The search ended on {listed(limits)}."
+    parts = {"wind": row["pv_share"] < 1, "PV": row["pv_share"] > 0, "the battery": row["battery_mwh"] > 0}
+    free = [
+        part
+        for (part, is_built), cost in zip(parts.items(), OPERATING_COSTS, strict=True)
+        if is_built and not row[cost]
+    ]
+    if free:
+        yield f"Operating costs{'' if len(free) == sum(parts.values()) else f' of {listed(free)}'} are 0."
+    if row["hours"] < MOST_OF_A_YEAR * HOURS_A_YEAR:
+        yield f"Only {row['hours']:,.0f} hours stand for every year."
+    if row["forecaster"] == "perfect":
+        yield "Its forecasts are perfect."
 
 
 def _what_to_build(scenarios: Scenarios, row: Row, money: Money) -> tuple[str, str]:
@@ -92,14 +112,25 @@ def _operation(row: Row, money: Money) -> tuple[str, str]:
     return "How does that plant run?", answer
 
 
-def _assumptions(view: SweepView, row: Row) -> tuple[str, str]:
+def _assumptions(view: SweepView, row: Row, money: Money) -> tuple[str, str]:
     prices = "the data's prices" if "price" in view.dataset.series else "the built-in tariff"
     weather = f"weather sampled from {row['period']}" if row["weather_samples"] else f"the weather of {row['period']}"
-    answer = (
-        f"Each of {row['plant_life']} years repeats {weather}, at {prices}. The only running costs are penalties and "
-        "the replacement of worn PV and battery: there is no operation and maintenance, and no tax."
-    )
+    answer = f"Each of {row['plant_life']} years repeats {weather}, at {prices}. "
+    if row["operating_cost"]:
+        answer += f"Operation and maintenance cost {money(row['operating_cost'])} a year. "
+    else:
+        answer += f"Operation and maintenance cost nothing, until you set {listed(OPERATING_COSTS)}. "
+    answer += "Worn PV and battery are bought again, and there is no tax."
+    if row["pv_model"] == "pvwatts" and row["pv_share"]:
+        plane = f"is tilted by {row['pv_tilt']:g}° toward {row['pv_azimuth']:g}°" if row["pv_tilt"] else "lies flat"
+        answer += f" The PV {plane}, and its output is that of PVWatts."
     return "What does the value rest on?", answer
+
+
+def _costs_from_init(scenarios: Scenarios) -> list[str]:
+    """Return the operating costs that are still as `init` wrote them."""
+    costs = ILLUSTRATIVE_OPERATING_COSTS.items()
+    return [f"{name} = {cost}" for name, cost in costs if any(row[name] == cost for row in scenarios.solved)]
 
 
 def _forecasts(scenarios: Scenarios, row: Row) -> Iterator[tuple[str, str]]:

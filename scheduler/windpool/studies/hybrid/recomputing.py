@@ -79,16 +79,21 @@ class Ledger:
         capital = kw * (1 - design.pv_share) * parameters.wind_capital + pv_cost + battery_cost + replacement
         capital += _KW_A_MW * inverter_mw * parameters.inverter_capital
 
+        operating = kw * design.pv_share * parameters.pv_operating_cost
+        operating += kw * (1 - design.pv_share) * parameters.wind_operating_cost
+        operating += _KW_A_MW * design.battery_mwh * parameters.battery_operating_cost
+
         real_rate = (parameters.r - parameters.inflation) / (1 + parameters.inflation)
         npv, book_value = -capital, capital
         for year in range(1, parameters.plant_life + 1):
-            npv += (self.profit * HOURS_A_YEAR / hours - replacement) / (1 + real_rate) ** year
+            npv += (self.profit * HOURS_A_YEAR / hours - replacement - operating) / (1 + real_rate) ** year
             book_value = book_value * parameters.salvage_share + replacement
         npv += book_value / (1 + real_rate) ** parameters.plant_life
         return {
             "npv": npv,
             "capital_cost": capital,
             "replacement_cost": replacement,
+            "operating_cost": operating,
             "battery_oversize": yearly_damage,
             "inverter_mw": inverter_mw,
             "hours": hours,

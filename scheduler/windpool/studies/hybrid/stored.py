@@ -1,4 +1,4 @@
-"""A stored answer's plant and dispatch, and the metrics that the first release did not store."""
+"""A stored answer's plant and dispatch, and the metrics that earlier releases did not store."""
 
 from collections.abc import Callable
 
@@ -38,10 +38,14 @@ def backfill(dataset: Dataset) -> Callable[[HybridParameters, Row], Row]:
     def added(parameters: HybridParameters, stored: Row) -> Row:
         outlook = outlooks(parameters)
         plant = plant_of(parameters, stored, outlook)
+        found: Row = {"operating_cost": 0.0, **limits_reached(parameters, plant.design, plant.top_price)}
+        if "step_p005_mw" in stored:
+            return found
+        if parameters.learns_from_history and not stored_dispatches(stored, len(outlook.runs.counts)):
+            return found  # Its forecaster was trained on later hours, so its dispatch cannot be run again.
         try:
-            dispatches = dispatches_of(plant, stored, outlook)
+            return found | ramp_percentiles(outlook.runs, dispatches_of(plant, stored, outlook))
         except ImpossibleHourError:
-            return {}  # The stored answer is wrong, which is for `verify` to report.
-        return ramp_percentiles(outlook.runs, dispatches) | limits_reached(parameters, plant.design, plant.top_price)
+            return found  # The stored answer is wrong, which is for `verify` to report.
 
     return added

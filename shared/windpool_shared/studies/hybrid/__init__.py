@@ -23,6 +23,11 @@ def expected_seconds(parameters: HybridParameters, dataset: Dataset) -> float:
     return seconds_a_window * hours * runs
 
 
+def correction(parameters: HybridParameters) -> int:
+    """Count the corrections: forecasters were trained on later hours, and the default search could stall."""
+    return int(parameters.learns_from_history or bool(parameters.searched and parameters.search == "auto"))
+
+
 STUDY = Study(
     name="hybrid",
     revision=1,
@@ -41,4 +46,5 @@ STUDY = Study(
     expected_seconds=expected_seconds,
     make_ahead=make_ahead,
     ordered=True,
+    correction=correction,
 )

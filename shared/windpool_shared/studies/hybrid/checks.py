@@ -6,7 +6,7 @@ from importlib.util import find_spec
 
 import numpy as np
 
-from windpool_shared.components.mixes import AS_BUILT, given_mix, mix_conflicts
+from windpool_shared.components.mixes import AS_BUILT, fillable_mw, given_mix, mix_conflicts
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.kinds import kind_notices
@@ -16,15 +16,20 @@ from windpool_shared.phrases import listed, quoted
 from windpool_shared.schema import DEFAULT_TIME_LIMIT
 from windpool_shared.studies.hybrid.limits import search_ranges
 from windpool_shared.studies.hybrid.parameters import POLICIES, PV_MODULE, HybridParameters
-from windpool_shared.studies.hybrid.resource import FEWEST_DAYS, MOST_OF_A_YEAR, SAMPLED, Resource
+from windpool_shared.studies.hybrid.resource import FEWEST_DAYS, FIRST_TRAINING_HOURS, MOST_OF_A_YEAR, SAMPLED, Resource
 from windpool_shared.times import HOURS_A_YEAR
-from windpool_shared.weather.power import curve_notices, has_weather, height_notices, power_curve
+from windpool_shared.weather.checks import completed, pv_conflicts, weather_notices, wind_conflicts
+from windpool_shared.weather.parameters import OF_WEATHER
+from windpool_shared.weather.power import curve_notices, has_weather, power_curve
 
-_FEWEST_HOURS = 24 * FEWEST_DAYS
-_OF_WEATHER = ("hub_height", *PV_MODULE)
+_MOST_UNTRAINED = 0.1
+"""The share of the hours that may come before the first forecaster is trained, without a notice."""
+_OF_WEATHER = tuple(name for name in (*OF_WEATHER, *PV_MODULE) if name != "pv_model")
+"""What measured output leaves unused. A publication's file states `pv_model` for whoever gives it weather."""
 
 
 def complete(parameters: HybridParameters, dataset: Dataset) -> HybridParameters:
+    parameters = completed(parameters, dataset, PV_MODULE)
     resource = Resource(parameters, dataset)
     update: dict[str, object] = {"period": str(resource.period)}
     if parameters.ramp_policy:
@@ -35,9 +40,25 @@ def complete(parameters: HybridParameters, dataset: Dataset) -> HybridParameters
         if not (wind_sites and pv_sites):
             update["pv_share"] = 0.0 if wind_sites else 1.0
     parameters = parameters.model_copy(update=update)
+    mix = given_mix(parameters.weights)
+    if mix and mix.is_chained and not has_weather(dataset) and "capacity_mw" not in parameters.model_fields_set:
+        parameters = parameters.model_copy(update={"capacity_mw": _default_capacity_mw(parameters, resource)})
     if parameters.searched or parameters.time_limit:
         return parameters
     return parameters.model_copy(update={"time_limit": DEFAULT_TIME_LIMIT})
+
+
+def _default_capacity_mw(parameters: HybridParameters, resource: Resource) -> float:
+    """Return the default capacity, or else the most that a chained mix's sites can fill at any PV share in question."""
+    if parameters.pv_share == "optimal":
+        pv_shares = [parameters.pv_share_min, parameters.pv_share_max]
+    else:
+        pv_shares = [resource.weighted_pv_share() if parameters.pv_share == "weights" else float(parameters.pv_share)]
+    sites, most_mw = resource.dataset.sites, parameters.capacity_mw
+    for shares in map(resource.site_shares, pv_shares):
+        of_all_sites = np.array([shares.get(name, 0.0) for name in sites.names])
+        most_mw = min(most_mw, fillable_mw(of_all_sites, sites.capacity_mw))
+    return float(f"{most_mw:.8g}")
 
 
 def conflicts(parameters: HybridParameters, dataset: Dataset) -> Iterator[str]:
@@ -50,6 +71,10 @@ def conflicts(parameters: HybridParameters, dataset: Dataset) -> Iterator[str]:
             about_sites.append("pv_share")
         for name in about_sites:
             yield f"{name}: this is about measured sites, and [data] has weather instead. Leave it out."
+        yield from wind_conflicts(parameters, dataset)
+        yield from pv_conflicts(parameters, dataset)
+        if parameters.pv_model == "pvwatts" and (of_module := _changed(parameters, PV_MODULE)):
+            yield f'{of_module[0]}: this is for the paper\'s module. Leave it out, or set pv_model = "paper".'
     else:
         yield from _site_conflicts(parameters, dataset)
 
@@ -143,19 +168,30 @@ def _check_weather(resource: Resource, gaps: GapPolicy) -> Iterator[str]:
         dataset, resource.hourly_series, {"period": resource.period}, "1h", gaps, ordered=is_history
     )
     if has_weather(dataset):
-        yield from height_notices(dataset, parameters.hub_height)
+        yield from weather_notices(parameters, dataset)
     elif not (parameters.wind_site and parameters.pv_site):
         yield from kind_notices(dataset)
 
     hours = len(resource.steps.starts)
-    hours_outside = 24 * dataset.days_with(resource.names).days - hours
-    if parameters.is_ensemble and max(hours, hours_outside) < _FEWEST_HOURS:
-        raise InputError(
-            f'forecaster: "{parameters.forecaster}" needs {FEWEST_DAYS} days to train on, within period or outside '
-            'it. Give more data, or set forecaster = "persistence".'
-        )
+    if parameters.learns_from_history:
+        yield from _check_training(resource)
     if is_history and hours < MOST_OF_A_YEAR * HOURS_A_YEAR:
         yield f"npv takes the {hours:,} hours of {resource.period} to stand for every year."
+
+
+def _check_training(resource: Resource) -> Iterator[str]:
+    forecaster = resource.parameters.forecaster
+    if resource.dataset.days_with(resource.names).days < FEWEST_DAYS:
+        raise InputError(
+            f'forecaster: "{forecaster}" needs {FEWEST_DAYS} days of data, to learn from and then to forecast. '
+            'Give more data, or set forecaster = "persistence".'
+        )
+    known = np.searchsorted(resource.history.starts, resource.steps.starts)
+    if (untrained := int((known < FIRST_TRAINING_HOURS).sum())) > _MOST_UNTRAINED * len(known):
+        yield (
+            f'"{forecaster}" learns from earlier hours only, so the first {untrained:,} of {len(known):,} hours are '
+            "forecast by persistence."
+        )
 
 
 def _unused_inputs(resource: Resource) -> Iterator[str]:

@@ -16,8 +16,9 @@ from windpool_shared.data.cache import cached
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.hybrid.parameters import FORECASTS, HybridParameters
 from windpool_shared.studies.hybrid.regressions import fitted_regressions
-from windpool_shared.studies.hybrid.resource import Resource
-from windpool_shared.studies.hybrid.training_set import LAGS, TrainingSet, future
+from windpool_shared.studies.hybrid.resource import FIRST_TRAINING_HOURS, Resource
+from windpool_shared.studies.hybrid.training_set import TrainingSet, future
+from windpool_shared.times import HOUR
 
 _log = logging.getLogger("windpool")
 _TRAINING_YEARS = 4
@@ -31,8 +32,8 @@ def member_forecasts(parameters: HybridParameters, dataset: Dataset) -> NDArray[
         return np.array([future(run, leads)[None] for run in resource.runs.factors])
     if parameters.forecaster == "persistence":
         return np.repeat(resource.runs.factors[:, None, :, None], leads, axis=3)
-    name = parameters.cache_name("forecasts-1", FORECASTS)
-    return cached(dataset.cache, name, lambda: {"members": _out_of_sample(resource)})["members"]
+    kind, make = ("forecasts-1", _of_samples) if parameters.weather_samples else ("forecasts-2", _walked_forward)
+    return cached(dataset.cache, parameters.cache_name(kind, FORECASTS), lambda: {"members": make(resource)})["members"]
 
 
 def weights_by_gain(gains: Floats, rate: float) -> Floats:
@@ -56,27 +57,31 @@ def combined(members: NDArray[Any], factors: Floats, combine: str, rate: float) 
     return np.asarray(np.einsum("mtr,mtkr->tkr", weights_by_error(members, factors, rate), members))
 
 
-def _out_of_sample(resource: Resource) -> NDArray[np.float32]:
-    """No hour is forecast by a model that had it as a target in training."""
-    parameters, runs = resource.parameters, resource.runs
-    if parameters.weather_samples:
-        training_runs = resource.sampled_factors(resource.drawn(_TRAINING_YEARS, stream=1))
-        predict = _predictor([(run, runs.clock[0]) for run in training_runs], parameters)
-    elif stretches := resource.history_outside_period():
-        predict = _predictor(stretches, parameters)
-    else:
-        return _cross_validated(runs.factors[0], runs.clock[0], parameters)[None]
+def _of_samples(resource: Resource) -> NDArray[np.float32]:
+    """Forecast the sampled runs by a model that was trained on other samples."""
+    runs, training_runs = resource.runs, resource.sampled_factors(resource.drawn(_TRAINING_YEARS, stream=1))
+    predict = _predictor([(run, runs.clock[0]) for run in training_runs], resource.parameters)
     return np.array([predict(factors, clock) for factors, clock in zip(runs.factors, runs.clock, strict=True)])
 
 
-def _cross_validated(factors: Floats, clock: Ints, parameters: HybridParameters) -> NDArray[np.float32]:
-    """Each half is forecast by a model that was trained on the other."""
-    middle = len(clock) // 2
-    # The first half's last forecasts reach into the second, whose targets must begin after them.
-    resumed = middle + max(parameters.look_ahead_hours - LAGS, 0)
-    from_second = _predictor([(factors[resumed:], clock[resumed:])], parameters)(factors, clock)
-    from_first = _predictor([(factors[:middle], clock[:middle])], parameters)(factors, clock)
-    return np.concatenate([from_second[:, :middle], from_first[:, middle:]], axis=1)
+def _walked_forward(resource: Resource) -> NDArray[np.float32]:
+    """Forecast the history's run by models that were trained on earlier hours only.
+
+    The first is trained on all that lies before the period, and another whenever the known hours have doubled. Until
+    a week is known, every member repeats the present hour.
+    """
+    history, factors, clock = resource.history, resource.runs.factors[0], resource.runs.clock[0]
+    history_factors = resource.factors(history)
+    known = np.searchsorted(history.starts, resource.steps.starts)  # How many hours lie before each of the run.
+    members = np.repeat(factors[None, :, None], resource.parameters.look_ahead_hours, axis=2).astype(np.float32)
+    count = max(int(known[0]), FIRST_TRAINING_HOURS)
+    while count <= known[-1]:
+        breaks = np.flatnonzero(np.diff(history.starts[:count]) != HOUR) + 1
+        stretches = [(history_factors[hours], history.clock[hours]) for hours in np.split(np.arange(count), breaks)]
+        trained = _predictor(stretches, resource.parameters)(factors, clock)
+        members = np.where((known >= count)[:, None, None], trained, members)
+        count *= 2
+    return members[None]
 
 
 def _predictor(
@@ -91,7 +96,7 @@ def _predictor(
         members = trained_networks(training_set, parameters)
     else:
         members = fitted_regressions(training_set)
-    most = max(float(training_set.past.max()), 1.0)
+    most = float(training_set.past.max(initial=1.0))
 
     def predict(factors: Floats, clock: Ints) -> NDArray[np.float32]:
         hours = TrainingSet.of(factors, clock, training_set.leads)

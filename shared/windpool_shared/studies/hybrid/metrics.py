@@ -37,15 +37,19 @@ def valuation(plant: Plant, runs: Runs, dispatches: Sequence[Dispatch]) -> dict[
     replacements = parameters.pv_loss * pv + periods_a_year * damage * battery
     capital = wind + pv + battery + replacements + _KILO * parameters.inverter_capital * inverter_mw
 
+    a_kw = parameters.pv_operating_cost * design.pv_share + parameters.wind_operating_cost * (1 - design.pv_share)
+    operating = _KILO * (a_kw * parameters.capacity_mw + parameters.battery_operating_cost * design.battery_mwh)
+
     life, kept = parameters.plant_life, parameters.salvage_share
     years = np.arange(1, life + 1)
     discount_factors = ((1 + parameters.inflation) / (1 + parameters.r)) ** years
-    cash_flow = periods_a_year * (revenue - penalties) - replacements
+    cash_flow = periods_a_year * (revenue - penalties) - replacements - operating
     salvage = kept**life * capital + replacements * (kept ** (life - years)).sum()
     return {
         "npv": float(discount_factors.sum() * cash_flow + discount_factors[-1] * salvage - capital),
         "capital_cost": capital,
         "replacement_cost": replacements,
+        "operating_cost": operating,
         "battery_oversize": periods_a_year * damage,
         "inverter_mw": inverter_mw,
         "revenue": revenue,

@@ -23,7 +23,7 @@ class Outlook:
     """The weather and its forecasts, which all designs and rules share."""
 
     def __init__(self, parameters: HybridParameters, dataset: Dataset) -> None:
-        self.resource = Resource(parameters, dataset)
+        self.resource, self._dataset = Resource(parameters, dataset), dataset
         self._combined: dict[tuple[str, float], list[Floats]] = {}
 
     @property
@@ -32,7 +32,7 @@ class Outlook:
 
     @cached_property
     def members(self) -> NDArray[Any]:
-        return member_forecasts(self.resource.parameters, self.resource.dataset)
+        return member_forecasts(self.resource.parameters, self._dataset)
 
     def given_design(self, parameters: HybridParameters) -> Design:
         """With NaN for what is to be searched for."""

@@ -9,23 +9,39 @@ from windpool_shared.components.mixes import MixParameters, mix_or
 from windpool_shared.data.cache import cache_key
 from windpool_shared.phrases import tidy_name
 from windpool_shared.schema import Count, Flag, HourlyText, Number, SeasonText, money_parameter, number_or, parameter
+from windpool_shared.weather.parameters import OF_PLANE, OF_WEATHER, OF_WIND, WeatherParameters
 from windpool_shared.weather.power import DEFAULT_MODULE, PvModule
 
 POLICIES = {1: (-0.1, 0.25), 2: (0.0, 0.15), 3: (-0.2, 0.25), 4: (-0.05, 0.15), 5: (-0.1, 0.15), 6: (-0.05, 0.1)}
 DESIGN = ("pv_share", "battery_mwh", "proxy_price")
-WEATHER = ("pool", "weights", "wind_site", "pv_site", "hub_height", "period", "weather_samples", "seed")
+WEATHER = (
+    "pool",
+    "weights",
+    "wind_site",
+    "pv_site",
+    *OF_WIND,
+    "pv_model",
+    *OF_PLANE,
+    "period",
+    "weather_samples",
+    "seed",
+)
 """The parameters that sampled weather depends on."""
 PV_MODULE = ("pv_noct_c", "pv_short_circuit_a", "pv_current_coefficient", "pv_open_circuit_v", "pv_voltage_coefficient")
-FORECASTS = (*WEATHER, *PV_MODULE, "look_ahead_hours", "forecaster", "networks", "networks_kept", "training_steps")
+_FORECASTER = ("look_ahead_hours", "forecaster", "networks", "networks_kept", "training_steps")
+FORECASTS = tuple(dict.fromkeys((*WEATHER, *OF_WEATHER, *PV_MODULE, *_FORECASTER)))
 """The parameters that capacity factors and their forecasts depend on."""
+OPERATING_COSTS = ("wind_operating_cost", "pv_operating_cost", "battery_operating_cost")
 _BATTERY = ("power_ratio", "soc_min", "soc_max", "soc_start")
 _SEARCH_LIMITS = tuple(f"{name}_{side}" for name in DESIGN for side in ("min", "max"))
-_SINCE_FIRST_RELEASE = frozenset({*PV_MODULE, *_BATTERY, *_SEARCH_LIMITS, "look_ahead_hours"})
+_SINCE_FIRST_RELEASE = frozenset(
+    {*PV_MODULE, *_BATTERY, *_SEARCH_LIMITS, *OF_WEATHER, *OPERATING_COSTS, "look_ahead_hours"} - {"hub_height"}
+)
 
 _SiteText = Annotated[str, AfterValidator(tidy_name)]
 
 
-class HybridParameters(MixParameters):
+class HybridParameters(WeatherParameters, MixParameters):
     resolution: HourlyText = parameter("1h", "", "Hourly only. Finer data is averaged.")
     time_limit: Number | None = parameter(  # type: ignore[assignment]
         None, "s", "The longest that one scenario may take. By default 600, and none for a search.", gt=0
@@ -75,21 +91,20 @@ class HybridParameters(MixParameters):
         "equal", "", "The shares among the pool's sites of each kind: `equal`, by `capacity`, or a given mix."
     )
     period: SeasonText | None = parameter(None, "days", "The history to run or to sample from. By default all.")
-    hub_height: Number = parameter(80.0, "m", "With `[data] weather`, the wind nearest this height is used.", gt=0)
     pv_noct_c: Number = parameter(
-        DEFAULT_MODULE.noct_c, "°C", "The PV module's nominal operating cell temperature.", ge=20, le=100
+        DEFAULT_MODULE.noct_c, "°C", "The nominal operating cell temperature of the paper's PV module.", ge=20, le=100
     )
     pv_short_circuit_a: Number = parameter(
-        DEFAULT_MODULE.short_circuit_a, "A", "The PV module's short-circuit current at 25 °C.", gt=0, le=1e3
+        DEFAULT_MODULE.short_circuit_a, "A", "That module's short-circuit current at 25 °C.", gt=0, le=1e3
     )
     pv_current_coefficient: Number = parameter(
-        DEFAULT_MODULE.amperes_a_degree, "A per °C", "How much the PV module's current rises with heat.", ge=0, le=10
+        DEFAULT_MODULE.amperes_a_degree, "A per °C", "How much that module's current rises with heat.", ge=0, le=10
     )
     pv_open_circuit_v: Number = parameter(
-        DEFAULT_MODULE.open_circuit_v, "V", "The PV module's open-circuit voltage with the cell at 0 °C.", gt=0, le=1e4
+        DEFAULT_MODULE.open_circuit_v, "V", "That module's open-circuit voltage with the cell at 0 °C.", gt=0, le=1e4
     )
     pv_voltage_coefficient: Number = parameter(
-        DEFAULT_MODULE.volts_a_degree, "V per °C", "How much the PV module's voltage falls with heat.", ge=0, le=100
+        DEFAULT_MODULE.volts_a_degree, "V per °C", "How much that module's voltage falls with heat.", ge=0, le=100
     )
     weather_samples: Count = parameter(0, "years", "Sampled years to run. With 0, the history is run.", ge=0, le=300)
     seed: Count = parameter(0, "", "Fixes the samples, the networks and the search.", ge=0, lt=2**32)
@@ -106,7 +121,7 @@ class HybridParameters(MixParameters):
         400, "", "For `lstm`: the batches that each network is trained on.", ge=1, le=10**6
     )
     search: Literal["auto", "genetic"] = parameter(
-        "auto", "", "A space-filling sample and then a local search, or differential evolution."
+        "auto", "", "Scans of each range and local searches in turn, or differential evolution."
     )
     evaluations: Count = parameter(150, "", "The most designs that a search tries.", ge=10, le=10**6)
     pv_share_min: Number = parameter(0.1, "share", "The least `pv_share` that a search tries.", ge=0, le=1)
@@ -127,6 +142,15 @@ class HybridParameters(MixParameters):
     pv_capital: Number = money_parameter(1_470.0, "per kW", "The price of PV.", ge=0, le=1e9)
     battery_capital: Number = money_parameter(550.0, "per kWh", "The price of the battery.", ge=0, le=1e9)
     inverter_capital: Number = money_parameter(100.0, "per kW", "The price of the battery's inverter.", ge=0, le=1e9)
+    wind_operating_cost: Number = money_parameter(
+        0.0, "per kW a year", "What it costs to operate and maintain the wind.", ge=0, le=1e9
+    )
+    pv_operating_cost: Number = money_parameter(
+        0.0, "per kW a year", "What it costs to operate and maintain the PV.", ge=0, le=1e9
+    )
+    battery_operating_cost: Number = money_parameter(
+        0.0, "per kWh a year", "What it costs to operate and maintain the battery, apart from its wear.", ge=0, le=1e9
+    )
     pv_loss: Number = parameter(0.0095, "share a year", "The PV that has to be bought again.", ge=0, le=1)
     cycle_life: Number = parameter(5_135.7, "cycles", "The full cycles that use up a battery.", gt=0)
     cycle_exponent: Number = parameter(
@@ -146,6 +170,11 @@ class HybridParameters(MixParameters):
     @property
     def is_ensemble(self) -> bool:
         return self.forecaster in ("linear", "lstm")
+
+    @property
+    def learns_from_history(self) -> bool:
+        """Whether the forecaster is trained on measured hours, and not on samples or not at all."""
+        return self.is_ensemble and not self.weather_samples
 
     @property
     def pv_module(self) -> PvModule:

@@ -17,12 +17,15 @@ from windpool_shared.data.window import Window, whole_days, window
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, name_key, quoted, suggestion
 from windpool_shared.studies.hybrid.parameters import WEATHER, HybridParameters
-from windpool_shared.times import HOUR, SEASONS, Period
-from windpool_shared.weather.power import has_weather, power_curve, pv_factor, weather_names, wind_factor
+from windpool_shared.times import HOUR, HOURS_A_YEAR, SEASONS, Period
+from windpool_shared.weather.conversion import Conversion
+from windpool_shared.weather.power import has_weather
 
 SAMPLED = {"winter": ("winter",), "summer": ("summer",), "spring and autumn": ("spring", "autumn")}
 SEASON_DAYS = 91
 FEWEST_DAYS = 14
+FIRST_TRAINING_HOURS = 7 * 24
+"""The hours of history that the first forecaster needs."""
 MOST_OF_A_YEAR = 0.9
 """A shorter share of a year is too little to stand for every year without a warning."""
 TARIFF = np.array([104.5] * 3 + [137.5] * 9 + [187.0] * 3 + [137.5] * 9)
@@ -56,11 +59,27 @@ class Runs:
 
 class Resource:
     def __init__(self, parameters: HybridParameters, dataset: Dataset) -> None:
-        self.parameters, self.dataset = parameters, dataset
-        self.names = weather_names(dataset, parameters.hub_height) if has_weather(dataset) else ("actual",)
+        self.parameters, self._whole_dataset = parameters, dataset
+        self.names = Conversion(parameters, dataset).names if has_weather(dataset) else ("actual",)
         self.priced = "price" in dataset.series
         self.hourly_series = (*self.names, "price") if self.priced and not parameters.weather_samples else self.names
         self.period = dataset.period(parameters.period, self.hourly_series)
+
+    @cached_property
+    def dataset(self) -> Dataset:
+        """The data set, with nothing from after the period in its capacities or its bridged gaps.
+
+        A site without a capacity takes its peak before the period, if most of a year lies there. Less could miss the
+        sunny or the windy season and so inflate the plant, so the peak is then taken up to the period's end.
+        """
+        whole = self._whole_dataset
+        first, (start, end) = whole.span(self.names)[0], self.period.instants(whole.zone)
+        has_a_year_before = start - first >= MOST_OF_A_YEAR * HOURS_A_YEAR * HOUR
+        return whole.known_in([(first, start if has_a_year_before else end)], cuts=[end])
+
+    @cached_property
+    def _conversion(self) -> Conversion:
+        return Conversion(self.parameters, self.dataset)
 
     @cached_property
     def sites(self) -> list[Ints]:
@@ -69,7 +88,7 @@ class Resource:
         for pv, key in enumerate(("wind_site", "pv_site")):
             if (name := getattr(self.parameters, key)) is None:
                 chosen = pools.members(self.parameters.pool, sites)
-                found.append(chosen[is_pv(self.dataset)[chosen] == pv])
+                found.append(chosen[is_pv(self._whole_dataset)[chosen] == pv])
             elif known := sites.label_keys("site").get(name_key(name)):
                 found.append(np.array([sites.names.index(known)]))
             else:
@@ -93,26 +112,24 @@ class Resource:
         return window(self.dataset, self.hourly_series, self.period, "1h")
 
     def drivers(self, steps: Window) -> Floats:
-        """Wind speed and irradiance, or else the two capacity factors: a row a step."""
+        """Return the wind at the hub and the light on the modules, or else the two capacity factors: a row a step."""
         if has_weather(self.dataset):
-            return np.maximum(np.hstack([steps.series[name] for name in self.names[:2]]), 0)
+            return np.column_stack([self._conversion.hub_wind(steps), self._conversion.irradiance(steps)])
         weights, sites = self.parameters.weights, self.dataset.sites
         mixes = [np.maximum(steps.actual[:, own], 0) @ shares_among(weights, sites, own) for own in self.sites]
         return np.column_stack(mixes)
 
     def factors(self, steps: Window) -> Floats:
-        air = steps.series["temperature"][:, 0] if has_weather(self.dataset) else None
-        return self._factors(self.drivers(steps), air)
+        """Return the capacity factors of wind and of PV: a row a step."""
+        if has_weather(self.dataset):
+            return np.column_stack([self._conversion.wind_output(steps), self._conversion.pv_output(steps)])
+        return self.drivers(steps)
 
-    def history_outside_period(self) -> list[tuple[Floats, Ints]]:
-        """Its unbroken stretches, as capacity factors and hours of the day. There are none if it is too short."""
-        everything = window(self.dataset, self.names, self.dataset.days_with(self.names), "1h")
-        outside = np.flatnonzero(~np.isin(everything.starts, self.steps.starts))
-        if len(outside) < 24 * FEWEST_DAYS:
-            return []
-        breaks = np.flatnonzero(np.diff(everything.starts[outside]) != HOUR) + 1
-        factors = self.factors(everything)
-        return [(factors[stretch], everything.clock[stretch]) for stretch in np.split(outside, breaks)]
+    @cached_property
+    def history(self) -> Window:
+        """Every complete hour from the start of the data to the end of the period, for forecasters to learn from."""
+        first = min(self.dataset.days_with(self.names).first, self.period.last)
+        return window(self.dataset, self.names, Period(first, self.period.last), "1h")
 
     def season_days(self, season: str, names: tuple[str, ...] | None = None) -> list[Window]:
         """Of each part of a sampled season. Other series than the weather's count wherever they lie in time."""
@@ -138,7 +155,7 @@ class Resource:
     def samples(self) -> Arrays:
         """The drivers of each sampled season: run × day × hour × driver."""
         parameters = self.parameters.only(WEATHER)
-        guarded = Resource(parameters, self.dataset)
+        guarded = Resource(parameters, self._whole_dataset)
         name = parameters.cache_name("weather-1", WEATHER)
         return cached(self.dataset.cache, name, lambda: guarded.drawn(parameters.weather_samples, stream=0))
 
@@ -151,13 +168,8 @@ class Resource:
         }
 
     def sampled_factors(self, samples: Arrays) -> Floats:
-        factors = []
-        for season in SAMPLED:
-            air = None
-            if has_weather(self.dataset):
-                air = self._hourly(season, "temperature", None).mean(axis=0)
-            factors.append(self._factors(samples[season], air).reshape(-1, 24 * SEASON_DAYS, 2))
-        return np.concatenate(factors)
+        factors = [self._season_factors(season, samples[season]) for season in SAMPLED]
+        return np.concatenate(factors).reshape(-1, 24 * SEASON_DAYS, 2)
 
     @cached_property
     def runs(self) -> Runs:
@@ -198,15 +210,17 @@ class Resource:
 
     def _season_prices(self, season: str) -> Floats:
         """Real days in their order, from all over the season."""
-        days = self._hourly(season, "price", ("price",))
+        days = np.vstack([steps.series["price"] for steps in self.season_days(season, ("price",))]).reshape(-1, 24)
         return np.asarray(days[np.arange(SEASON_DAYS) * len(days) // SEASON_DAYS].ravel())
 
-    def _hourly(self, season: str, name: str, names: tuple[str, ...] | None) -> Floats:
-        return np.vstack([steps.series[name] for steps in self.season_days(season, names)]).reshape(-1, 24)
-
-    def _factors(self, drivers: Floats, air_c: Floats | None) -> Floats:
-        if air_c is None:
+    def _season_factors(self, season: str, drivers: Floats) -> Floats:
+        """Turn sampled drivers into capacity factors. The modules meet the season's mean air and wind of each hour."""
+        if not has_weather(self.dataset):
             return drivers
-        wind = wind_factor(drivers[..., 0], power_curve(self.dataset))
-        pv = pv_factor(drivers[..., 1], air_c, module=self.parameters.pv_module)
-        return np.stack([wind, pv], axis=-1)
+        conversion = self._conversion
+        hours = [
+            (steps.series["temperature"][:, 0], conversion.ground_wind(steps)) for steps in self.season_days(season)
+        ]
+        air_c, breeze = np.hstack(hours).reshape(2, -1, 24).mean(axis=1)
+        pv = conversion.pv_factor(drivers[..., 1], air_c, breeze)
+        return np.stack([conversion.wind_factor(drivers[..., 0]), pv], axis=-1)

@@ -33,6 +33,7 @@ METRICS = (
     money_column("npv", "The design's net present value. In-sample if the design was searched for."),
     money_column("capital_cost", "What the plant costs to build, with one year's loss of PV and battery."),
     money_column("replacement_cost", "What has to be bought again each year.", "a year"),
+    money_column("operating_cost", "What operation and maintenance cost.", "a year"),
     Column("battery_oversize", "number", "The share of the battery that a year uses up."),
     Column("inverter_mw", "number", "The battery's largest flow."),
     Column("hours", "number", "The hours that totals are over: the period's, or the 8,736 of the mean sampled year."),

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import takewhile
 
 import numpy as np
 from scipy import optimize
@@ -19,11 +20,11 @@ SEARCH = tuple(name for name in HybridParameters.model_fields if name not in ("t
 _SAVE_EVERY_SECONDS = 10
 _EXPONENTS = {"pv_share": 1, "battery_mwh": 2, "proxy_price": 2}
 """Value changes fastest at small batteries and low proxy prices, so squaring gives those more of the unit cube."""
-_FIRST_SIMPLEX, _LAST_SIMPLEX = 0.15, 0.004
+_SCANNED = {"proxy_price": 10, "pv_share": 5, "battery_mwh": 6}
+"""The points of a scan along each range, in the order of the scans. Value has most peaks along the proxy price."""
+_FIRST_SIMPLEX, _LAST_SIMPLEX = 0.08, 0.01
 """The size of the local search's simplex in the unit cube."""
 _IMPOSSIBLE_LOSS = 1e30
-_SPREAD_SHARE = 0.25
-"""Of the evaluations, those that are spread over all designs before the local search."""
 
 
 class _SpentError(Exception):
@@ -35,7 +36,7 @@ class Search:
         self._parameters, self._given, self._cache = parameters.only(SEARCH), given, cache
         self._searched = self._parameters.searched
         self._ranges = search_ranges(self._parameters, top_price)
-        self._name = self._parameters.cache_name("search-1", SEARCH)
+        self._name = self._parameters.cache_name("search-2", SEARCH)
         self._saved_at = time.monotonic()
         self.tried: dict[Design, float] = {}
         """In order. A design that cannot be run has −inf."""
@@ -55,10 +56,13 @@ class Search:
                     self._save()
             return min(-self.tried[design], _IMPOSSIBLE_LOSS)
 
-        method = _differential_evolution if self._parameters.search == "genetic" else _multistart_local_search
+        evaluations, seed = self._parameters.evaluations, self._parameters.seed
         try:
             with suppress(_SpentError):
-                method(loss, len(self._searched), self._parameters.evaluations, self._parameters.seed)
+                if self._parameters.search == "genetic":
+                    _differential_evolution(loss, len(self._searched), evaluations, seed)
+                else:
+                    _scan_and_climb(loss, self._searched, evaluations, seed)
         except Exception:
             self._save()
             raise
@@ -92,15 +96,36 @@ def _differential_evolution(loss: Callable[[Floats], float], size: int, evaluati
     )
 
 
-def _multistart_local_search(loss: Callable[[Floats], float], size: int, evaluations: int, seed: int) -> None:
-    """Value jumps with the proxy price, so the local search is Nelder and Mead's, which needs no gradient."""
+def _scan_and_climb(loss: Callable[[Floats], float], names: list[str], evaluations: int, seed: int) -> None:
+    """Scan each range whole through the best design so far, climb from the best, and repeat with shifted scans.
 
-    def folded(point: Floats) -> float:
-        """The cube is mirrored at its faces, since a simplex that is clipped to one of them stays there."""
-        return loss(np.abs((point + 1) % 2 - 1))
+    A local search alone stalls at small batteries, where the proxy price hardly matters, while a larger battery pays
+    only at the right proxy price. So the first scan is of the proxy price, with a battery of some size.
+    """
+    best = np.full(len(names), 0.5)
+    fewer = min(evaluations / (2 * sum(_SCANNED[name] for name in names)), 1.0)
 
-    points = qmc.Halton(size, seed=seed).random(max(int(_SPREAD_SHARE * evaluations), 2))
-    points = np.vstack([points, np.full(size, 0.5)])
-    for start in sorted(points, key=loss):
-        simplex = np.vstack([start, start + _FIRST_SIMPLEX * np.diag(np.where(start < 0.5, 1, -1))])
-        optimize.fmin(folded, start, xtol=_LAST_SIMPLEX, ftol=np.inf, disp=False, initial_simplex=simplex)
+    def tracked(point: Floats) -> float:
+        nonlocal best
+        # The cube is mirrored at its faces, since a simplex that is clipped to one of them stays there.
+        point = np.abs((point + 1) % 2 - 1)
+        if loss(point) < loss(best):
+            best = point
+        return loss(point)
+
+    def scan(name: str, shift: float) -> None:
+        count, through = max(round(fewer * _SCANNED[name]), 2), best.copy()
+        for share in (np.arange(count) + shift) / count:
+            through[names.index(name)] = share
+            tracked(through)
+
+    spread = qmc.Halton(len(names), seed=seed).random(evaluations)
+    for shifts in spread:
+        for name in filter(names.__contains__, _SCANNED):
+            scan(name, shifts[names.index(name)])
+        # Under hard_ramp, no design on those lines may be possible.
+        for point in takewhile(lambda _: loss(best) == _IMPOSSIBLE_LOSS, spread):
+            tracked(point)
+        # Value jumps with the proxy price, so the climb is Nelder and Mead's, which needs no gradient.
+        simplex = np.vstack([best, best + _FIRST_SIMPLEX * np.diag(np.where(best < 0.5, 1, -1))])
+        optimize.fmin(tracked, best, xtol=_LAST_SIMPLEX, ftol=np.inf, disp=False, initial_simplex=simplex)
