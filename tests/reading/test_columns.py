@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.forms import advice_in, advised, assert_same, loaded, read, saved, table
+from tests.reading.forms import advised, assert_same, loaded, read, saved, table
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
 
@@ -87,27 +87,10 @@ def test_the_price_that_is_offered_is_in_the_studys_currency():
     assert advised(price=prices, currency="EUR").dataset.digest == digest(price=ONE)
 
 
-def test_plant_that_is_steered_is_suspect_until_the_advice_is_followed():
-    system = table(names=["Hydro", "Photovoltaic", "Thermal", "Wind"])
-    notices = loaded(actual=system).notices
-    assert any(notice.startswith("Suspect: neither wind nor solar, by name: Hydro and Thermal.") for notice in notices)
-    followed = loaded(actual=system, **advice_in(" ".join(notices)))
-    assert followed.dataset.digest == digest(actual=system[["Photovoltaic", "Wind"]])
-    assert "Suspect" not in " ".join([*followed.notices, *loaded(actual=table(names=["Coal Creek", "Wind"])).notices])
-
-
-@pytest.mark.parametrize("since", ["year", "date"])
-def test_meter_readings_are_suspect(since):
-    output = table(days=20)
-    readings = output.assign(Alta=output["Alta"].groupby(getattr(output.index, since)).cumsum())
-    assert "Suspect: output seldom falls at Alta. " in " ".join(loaded(actual=readings).notices)
-    assert "Suspect" not in " ".join(loaded(actual=output).notices)
-
-
 def test_kinds_of_plant_in_a_long_table():
     system = table(names=["Fossil Gas", "Marine", "Nuclear", "Solar", "Wind Onshore"]).assign(Marine=np.nan)
     long = system.melt(ignore_index=False, var_name="Production Type")
-    assert digest(actual=long, **advice_in(" ".join(loaded(actual=long).notices))) == digest(actual=system.iloc[:, 3:])
+    assert advised(actual=long).dataset.digest == digest(actual=system.iloc[:, 3:])
 
 
 def test_a_price_in_a_column_called_mw_among_codes():
@@ -138,10 +121,9 @@ def test_sites_that_only_look_like_something_else():
     assert_same(read(frame)[0], frame)
 
 
-def test_the_notice_offers_the_pattern_that_names_the_sites():
+def test_a_sites_table_is_offered_the_pattern_of_the_output():
     parts = {"capacity": FRAME * 0 + 3_000, "generation_actual": FRAME, "profile": FRAME / 3_000}
     file = saved(pd.concat([frame.add_suffix(f"_{name}") for name, frame in parts.items()], axis=1))
-    assert digest(actual=file, **advice_in(" ".join(loaded(actual=file).notices))) == digest(actual=FRAME)
     assert advised(actual=file, sites=SITES).dataset.digest == digest(actual=FRAME, sites=SITES)
 
 
@@ -197,11 +179,6 @@ def test_several_prices_are_asked_about_and_the_advice_keeps_other_keys():
     assert found.dataset.digest == digest(actual=FRAME, price=ONE)
     with pytest.raises(InputError, match='column "Price" has no value'):
         loaded(price=saved(pd.DataFrame({"Price": ONE * np.nan})))
-
-
-def test_prices_in_two_currencies_are_suspect():
-    file = saved(pd.DataFrame({"SpotPriceEUR": ONE, "ImbalancePriceDKK": OTHER}))
-    assert "differ in currency" in loaded(price=file, imbalance_price=file).notices[-1]
 
 
 def stacked(column, **frames):
@@ -302,10 +279,8 @@ def test_no_unit_is_advised_without_grounds(keys):
     assert "unit" not in str(error.value)
 
 
-def test_an_implausible_size_gets_a_notice():
-    assert "Check unit" in loaded(demand=1_000 * ONE).notices[0]
-    advice = advice_in(" ".join(loaded(actual=100 * FRAME).notices))
-    assert loaded(actual=100 * FRAME, **advice).dataset.sites.capacity_mw == pytest.approx(FRAME.max().to_numpy() / 10)
+def test_an_implausible_size_is_asked_about():
+    assert advised(actual=100 * FRAME).dataset.sites.capacity_mw == pytest.approx(FRAME.max().to_numpy() / 10)
 
 
 @pytest.mark.parametrize(("unit", "factor"), [("W", 1e6), ("GW", 1e-3), ("GWh", 1e-3), ("%", 100)])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.forms import advice_in, advised, loaded, saved, table
+from tests.reading.forms import advised, loaded, saved, table
 from windpool_shared.errors import InputError
 
 FRAME = table(names=("Alta", "Bodø")) / 100
@@ -54,12 +54,16 @@ def test_rename_settles_the_rest_and_keeps_the_unit():
     assert with_sites(text, rename=rename).dataset.digest == clean()
 
 
-@pytest.mark.parametrize(
-    "text", ["site,capacity\nAlta,30000\nBodø,45000\n", "site,AC capacity,DC capacity\nAlta,30,36\nBodø,45,50\n"]
-)
-def test_a_doubtful_capacity_gets_a_line_that_settles_it(text):
-    advice = advice_in(" ".join(with_sites(text).notices))
-    assert with_sites(text, **advice).dataset.sites.capacity_mw.tolist() == [30, 45]
+def test_a_doubtful_capacity_stops_the_run():
+    saved("site,AC capacity,DC capacity\nAlta,30,36\nBodø,45,50\n", "sites.csv")
+    assert advised(actual=FRAME, sites="sites.csv").dataset.sites.capacity_mw.tolist() == [30, 45]
+    with pytest.raises(InputError, match="is called capacity_kw"):
+        with_sites("site,capacity\nAlta,30000\nBodø,45000\n")
+
+
+def test_two_unused_columns_of_one_name():
+    sites = with_sites("site,Status,Status\nAlta,built,a\nBodø,planned,b\n").dataset.sites
+    assert sites.labels["status"] == ["built", "planned"]
 
 
 @pytest.mark.parametrize("status", ["planned", "built"])

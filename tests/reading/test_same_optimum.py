@@ -60,7 +60,7 @@ def test_forms(form):
 
 
 def test_a_shifted_file_would_show():
-    assert optimum(ACTUAL.shift(freq="2h")) != clean()
+    assert optimum(ACTUAL.shift(freq="2h"), checked={"shifted": "all"}) != clean()
 
 
 def test_decomposed_names():

@@ -1,5 +1,6 @@
 """The sites table, capacity factors, and what looks suspect."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.fleets import fleet
+from tests.reading.forms import advice_in, saved
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
@@ -96,37 +98,85 @@ def test_values_beyond_capacity_are_kept_and_told_up_to_three_times():
     assert ["1.30 times at Bodø" in loaded.notices[0], "below zero" in loaded.notices[1]] == [True, True]
     with pytest.raises(InputError, match=r'times its capacity.*unit = \{ actual = "kW" \}'):
         load(actual=1_000 * ACTUAL)
-    assert "Check unit" in load(unit="kW").notices[0]
 
 
 def test_sound_data_raises_no_suspicion():
     assert load().notices == []
 
 
-@pytest.mark.parametrize(("hours", "words"), [(2, "shifted 2 hours earlier"), (-1, "shifted 1 hour later")])
-def test_forecasts_that_fit_better_shifted(hours, words):
-    assert f"the forecasts fit much better when {words}" in load(forecast=FORECAST.shift(hours, freq="h")).notices[-1]
+def stopped(message, **keys):
+    """The run stops with this message, and with the line that it offers goes on with a notice."""
+    with pytest.raises(InputError, match=message) as error:
+        load(**keys)
+    assert re.search(f"Suspect: .*{message}", " ".join(load(**keys | advice_in(str(error.value))).notices))
 
 
-def test_a_forecast_that_is_the_output():
-    assert load(forecast=ACTUAL).notices == [
-        "Suspect: the forecast is the output itself at Alta and Bodø. Check forecast and columns."
-    ]
+def changed(frame, rows, value):
+    frame = frame.copy()
+    frame.iloc[rows, 0] = value
+    return frame
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"forecast": FORECAST.shift(2, freq="h")}, "the forecasts fit much better when shifted 2 hours earlier"),
+        ({"forecast": FORECAST.shift(-1, freq="h")}, "the forecasts fit much better when shifted 1 hour later"),
+        ({"forecast": ACTUAL}, "the forecast is the output itself at Alta and Bodø"),
+        (
+            {"actual": changed(ACTUAL, slice(100, 300), 4.2)},
+            r"stuck at one value at Alta \(200 h from 2024-01-05 04:00",
+        ),
+        ({"actual": changed(ACTUAL, slice(480), 0)}, r"not yet built: Alta \(until 2024-01-21"),
+        ({"actual": ACTUAL.assign(Alta=0)}, "Alta never produced"),
+        ({"actual": ACTUAL.assign(Alta=ACTUAL["Alta"].cumsum() / 400)}, "output seldom falls at Alta"),
+        ({"sites": CLEAN.replace(",20,", ",9,")}, "actual is often over 1.5 times capacity at Bodø"),
+        ({"unit": "kW"}, "actual passes 0.10% of capacity at no site"),
+        ({"actual": ACTUAL / [10.5, 20], "forecast": "persistence"}, 'have the unit "pu"'),
+    ],
+    ids=range(10),
+)
+def test_data_that_would_make_the_answer_wrong_stops_until_it_is_checked(keys, message):
+    stopped(message, **keys)
 
 
 def test_one_site_of_many_shifted():
     actual, forecast, _ = fleet(list("ABCDEF"))
     forecast["C"] = np.roll(forecast["C"], 3)
-    assert "the forecasts of C fit much better when shifted 3 hours earlier" in load(None, actual, forecast).notices[-1]
+    stopped(
+        "the forecasts of C fit much better when shifted 3 hours earlier", sites=None, actual=actual, forecast=forecast
+    )
 
 
-def test_stuck_output_and_a_site_not_yet_built():
-    actual = ACTUAL.copy()
-    actual.iloc[100:130, 0] = 4.2
-    actual.iloc[: 20 * 24, 1] = 0
-    notices = "\n".join(load(actual=actual).notices)
-    assert "stuck at one value at Alta (30 h from 2024-01-05 04:00)" in notices
-    assert "not yet built: Bodø (until 2024-01-21)" in notices
+def test_what_ordinary_fleets_have_does_not_stop():
+    assert "stuck at one value at Alta (30 h" in load(actual=changed(ACTUAL, slice(100, 130), 4.2)).notices[-1]
+    assert "shifted 24 hours earlier" in load(forecast=ACTUAL.shift(24, freq="h")).notices[-1]
+    polar_night = changed(ACTUAL, (ACTUAL.index.day < 20) | (abs(ACTUAL.index.hour - 12) > 2), 0)
+    assert "not yet built" in load(actual=polar_night, forecast="persistence").notices[-1]
+    calm_but_for_one_hour = changed(ACTUAL / 10, 50, 10)
+    assert load(actual=calm_but_for_one_hour, forecast="persistence").notices == []
+
+
+@pytest.mark.parametrize("rows", [[50], [50, 51, 400]])
+@pytest.mark.parametrize(
+    ("key", "sites", "value"),
+    [("actual", None, 9999), ("actual", CLEAN, 9999), ("actual", CLEAN, 25), ("forecast", None, 9999),
+     ("forecast", CLEAN, 25), ("demand", CLEAN, 9999)],
+    ids=range(6),
+)  # fmt: skip
+def test_a_lone_peak_is_refused_by_its_cell(key, sites, value, rows):
+    frame = changed(FORECAST if key == "forecast" else ACTUAL, rows, value)
+    with pytest.raises(InputError, match=r'peak.csv, row (52|53|402), column "Alta"'):
+        load(sites, **{key: saved(frame, "peak.csv")}, columns={"demand": list(frame)})
+
+
+def test_a_lone_peak_in_a_long_table_and_the_word_that_keeps_it():
+    long = changed(ACTUAL, 50, 99).melt(ignore_index=False, var_name="site").sort_index(kind="stable")
+    stopped(
+        'table.csv, row 102, column "value" is 1[\\d.]+ times as high as the rest of Alta',
+        sites=None,
+        actual=saved(long),
+    )
 
 
 def test_series_that_share_no_time():

@@ -69,6 +69,40 @@ def test_without_a_sites_table():
     assert "Alta, Bodø, Hitra and Smøla" in plan.reading
 
 
+def test_the_guessed_sites_table_changes_no_number_and_overwrites_nothing():
+    actual = ACTUAL.assign(Hitra=ACTUAL["Hitra"] * (ACTUAL.index.hour > 6))
+    actual.assign(Capacity=99).to_csv("a.csv")
+    Path("portfolio-sites.csv").write_text("mine", encoding="utf-8")
+    path = windpool.init(actual="a.csv")
+    assert Path("portfolio-sites.csv").read_text(encoding="utf-8") == "mine"
+    assert data_of(path)["sites"] == "portfolio-sites-2.csv"
+    dataset = check_study(read_study(path)).data.dataset
+    assert dataset.sites.labels == {"site": list(ACTUAL), "kind": ["wind", "wind", "pv", "wind"]}
+    assert dataset.sites.unrated.all()
+    assert pytest.approx((actual / actual.max()).to_numpy()) == dataset.series["actual"].values.T
+
+
+@pytest.mark.parametrize("suffix", ["", "_production"])
+def test_a_suspected_site_stops_the_run_until_the_table_settles_it(suffix):
+    ACTUAL.assign(Grid=0.98 * ACTUAL.sum(axis=1)).add_suffix(suffix).to_csv("a.csv")
+    FORECAST.assign(Grid=0.98 * FORECAST.sum(axis=1)).to_csv("f.csv")
+    with pytest.raises(windpool.InputError, match="row 4: Grid may be no wind or PV site: nearly the sum"):
+        windpool.init(actual="a.csv", forecast="f.csv")
+    table = Path("portfolio-sites.csv")
+    text = table.read_text(encoding="utf-8")
+    for edited, count in ((text.replace("SUSPECT", ""), 5), (re.sub("Grid.*\n", "", text), 4)):
+        table.write_text(edited, encoding="utf-8")
+        assert len(factors("portfolio.toml")["actual"].values) == count
+
+
+def test_no_table_is_written_that_would_lose_a_site_or_hold_a_formula():
+    for name in ("#1", "=1+1"):
+        ACTUAL.rename(columns={"Alta": name}).to_csv("a.csv")
+        path = windpool.init(actual="a.csv", output=f"{len(name)}.toml")
+        assert "sites" not in data_of(path)
+        assert len(factors(path)["actual"].values) == 4
+
+
 def test_what_cannot_be_guessed_is_asked_for():
     with pytest.raises(windpool.InputError, match="no file"):
         windpool.init(actual="a.csv")
@@ -100,7 +134,7 @@ def test_keys_that_can_be_worked_out_are_written():
     pd.concat([price.assign(Provider="A", Price=0), price.assign(Provider="B")]).to_csv("p.csv")
     ACTUAL["Bodø"].to_csv("d.csv", index=False)
     data = data_of(windpool.init("expansion", actual="a.csv", price="p.csv", demand="d.csv"))
-    assert data["columns"] == {"actual": "{site}_generation"}
+    assert pd.read_csv(data["sites"], comment="#")["site"].tolist() == [f"{name}_generation" for name in ACTUAL]
     assert data["where"] == {"price": {"Provider": "B"}}
     assert (data["start"], data["step"]) == ({"demand": "2024-01-01 00:00"}, {"demand": "1h"})
 

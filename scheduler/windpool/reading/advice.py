@@ -69,13 +69,6 @@ def setting_by_key(spec: DataSpec, name: str, values: Mapping[str, object]) -> d
     return {name: before | dict(values)}
 
 
-def pattern_setting(options: Options, pattern: str) -> dict[str, object]:
-    """A pattern of `columns` is passed over where it does not fit, so the output's may be given for all files."""
-    if options.key == "actual" and not (options.spec and set(options.spec.columns) - {ALL_FILES}):
-        return {"columns": pattern}
-    return setting(options, "columns", pattern)
-
-
 def _zones_by_key(spec: DataSpec) -> dict[str, object]:
     """Files with no zone of their own take that of the output, and must keep it when the output's changes."""
     by_key: dict[str, object] = dict(spec.timezone) if isinstance(spec.timezone, dict) else {}

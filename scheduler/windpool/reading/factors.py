@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool.reading.advice import line, setting_by_key
+from windpool.reading.advice import KeyNeededError, line, setting_by_key
 from windpool.reading.notes import Notes
 from windpool.reading.series import ReadSeries
 from windpool.reading.spec import ALL_FILES, DataSpec
+from windpool.reading.suspects import TELLING_SECONDS
 from windpool.reading.units import IN_POWER
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.dataset import with_stand_ins
@@ -18,6 +19,7 @@ from windpool_shared.phrases import counted, listed
 from windpool_shared.times import HOUR, format_instant
 
 _MOST_OVER_CAPACITY = 3
+_MOST_OVER_A_CALM_PEAK = 100
 _USUAL_MOST_OVER_CAPACITY = 1.3
 _LEAST_OF_CAPACITY = 0.01
 _LARGEST_PARK_MW = 10_000
@@ -46,9 +48,12 @@ def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: Data
         read[key].series.values[:] /= np.where(given, capacity, 1.0)[:, None]
         peaks[key], lowest[key] = peaks[key] / capacity, lowest[key] / capacity
     for key, one in read.items():
-        if np.maximum(peaks[key], -lowest[key]).max() > _MOST_OVER_CAPACITY:
+        # On a few calm days, a right forecast may be many times the highest output.
+        is_short = one.series.end - one.series.start < TELLING_SECONDS
+        most = np.where(rated.unrated & is_short, _MOST_OVER_A_CALM_PEAK, _MOST_OVER_CAPACITY)
+        if ((peaks[key] > most) | (lowest[key] < -_MOST_OVER_CAPACITY)).any():
             raise InputError(_out_of_range(key, read, peaks, lowest[key], sites.capacity_mw, spec))
-        _note_range(key, one, peaks[key], lowest[key], given | (key not in in_megawatts), notes)
+        _note_range(key, one, peaks[key], lowest[key], notes)
     if "actual" in in_megawatts:
         alike = [key for key in in_megawatts if not read[key].unit_stated and peaks[key].max() > _LEAST_OF_CAPACITY]
         _note_size(read["actual"], capacity, given, alike, spec, notes)
@@ -88,6 +93,7 @@ def _out_of_range(
         f"{'capacity' if has_capacity else 'highest actual output'}, at "
         f"{format_instant(one.series.start + step * one.series.step)} (UTC, or as stamped)."
     )
+    fault += "".join(f" It stands in {peak.cell}." for peak in one.lone_peaks if peak.row == site and values[step] > 0)
     if values[step] < 0:
         return f"{fault} Mend that value. If the series is no plant's output, leave it out with columns or sites."
     if not has_capacity:
@@ -129,11 +135,7 @@ def _unit_setting(units: Mapping[str, str], spec: DataSpec) -> dict[str, object]
     return setting_by_key(spec, "unit", units)
 
 
-def _note_range(key: str, read: ReadSeries, highest: Floats, lowest: Floats, given: Flags, notes: Notes) -> None:
-    if given.all() and 0 < highest.max() < _LEAST_OF_CAPACITY:
-        notes.add(f"{key}: no site passes {highest.max():.2%} of its capacity. Check unit and capacity_mw.")
-    elif 0 < highest.max() < _LEAST_OF_CAPACITY:
-        notes.add(f"{key}: no site passes {highest.max():.2%} of its highest actual output. Check its scale.")
+def _note_range(key: str, read: ReadSeries, highest: Floats, lowest: Floats, notes: Notes) -> None:
     if (over := highest > 1.005).any():
         top = int(highest.argmax())
         notes.add(
@@ -165,6 +167,7 @@ def _note_size(
         notes.add(f"{fact} Unless it is a whole region, check unit, and that capacity_mw is in MW.")
     elif assumed and capacity[site] > _LARGEST_REGION_MW:
         keys = _unit_setting({key: "kW" for key in alike if spec.options(key).unit is None}, spec)
-        notes.add(f"{fact} No unit is given, so MW was assumed. If the values are in kW, set {line(keys)}.")
+        as_read = _unit_setting({"actual": "MW"}, spec)
+        raise KeyNeededError(f"[data] {fact} If it is in kW, set {line(keys)}. If in MW, set {line(as_read)}.", keys)
     else:
         notes.add(f"{fact} Unless it is a whole region, check unit.")

@@ -13,9 +13,11 @@ from windpool.reading.load import load_data
 from windpool.reading.locate import SITE, site_pattern
 from windpool.reading.notes import Notes
 from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, without
+from windpool.reading.screening import SuspectedSitesError
 from windpool.reading.series import ReadSeries, read_series
 from windpool.reading.sites_table import read_sites
-from windpool.reading.spec import DataSpec
+from windpool.reading.spec import SUSPICIONS, DataSpec
+from windpool.reading.suspects import ALL_SITES
 from windpool.reading.untimed import UntimedError
 from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset
 from windpool_shared.data.sites import Sites
@@ -64,14 +66,15 @@ def guess_keys(files: Mapping[str, object], folder: Path) -> Guess:
         if all(keys.get(name) == value for name, value in sure.items()):
             break
         settled |= sure
-    offered = {
-        name: value for cause in causes if isinstance(cause, KeyNeededError) for name, value in cause.keys.items()
-    }
+    asking = [cause for cause in causes if isinstance(cause, KeyNeededError)]
     dataset = None
-    if offered:
-        with suppress(InputError, ValidationError):
-            dataset = load_data(DataSpec.model_validate({**files, **keys, **offered}), folder).dataset
-    return Guess(keys, offered, dataset)
+    with suppress(InputError, ValidationError):
+        asked = {name: value for cause in asking for name, value in cause.keys.items()}
+        unchecked = {"checked": dict.fromkeys(SUSPICIONS, ALL_SITES)}
+        dataset = load_data(DataSpec.model_validate({**files, **keys, **asked, **unchecked}), folder).dataset
+    # Which series are sites is settled in the sites table that init writes.
+    asking = [cause for cause in asking if not isinstance(cause, SuspectedSitesError)]
+    return Guess(keys, {name: value for cause in asking for name, value in cause.keys.items()}, dataset)
 
 
 def _sure_keys(cause: InputError, spec: DataSpec, folder: Path) -> Mapping[str, object]:
@@ -125,8 +128,6 @@ def _columns_and_units(spec: DataSpec, folder: Path) -> dict[str, object]:
 def _site_names(read: list[ReadSeries]) -> Sequence[str]:
     """The names as they stand if the files agree on them. Otherwise without the words that all of them share."""
     names = read[0].sites
-    if read[0].pattern:
-        return without(read[0].pattern, names)
     if set(map(name_key, names)) <= set(map(name_key, read[-1].sites)):
         return names
     return without(shared_pattern(names), names)

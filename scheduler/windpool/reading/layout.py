@@ -47,6 +47,8 @@ class Piece:
     layout: Layout = "single"
     site_header: str | None = None
     """In a long table: that of the one column that names the site."""
+    chosen_by: Literal["name", "pattern"] | None = "name"
+    """How the user has said that this is a site, if at all. A file of one series says so too."""
 
 
 @dataclass(frozen=True)
@@ -128,8 +130,10 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
             f"{table.label}: {len(sites):,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer."
         )
     sites = {column: site for column, site in sites.items() if wanted.keeps(site, "wide")}
+    chosen_by: dict[int, Literal["name", "pattern"]] = {}
     if wanted.sites is None:
         listed_by_name = listed_columns(table, columns, wanted.options)
+        chosen_by = {c: "name" if c in listed_by_name else "pattern" for c in _fitting(table, columns, wanted.options)}
         probe = Numbers(table, list(sites), wanted.options, notes)
         sites = {
             c: site for c, site in sites.items() if c in listed_by_name or _may_be_site(table, c, site, probe, notes)
@@ -140,7 +144,8 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
     numbers = Numbers(table, list(sites), wanted.options, notes)
     for column, site in sites.items():
         unit = table.unit(column) or shared_unit
-        yield Piece(site, table, column, intervals, slice(None), partial(numbers.read, column), unit, "wide")
+        values = partial(numbers.read, column)
+        yield Piece(site, table, column, intervals, slice(None), values, unit, "wide", None, chosen_by.get(column))
 
 
 def _may_be_site(table: Table, column: int, site: str, numbers: Numbers, notes: Notes) -> bool:
@@ -224,7 +229,9 @@ def _meant_for_another_key(picked: dict[int, str], names: dict[int, str], wanted
     """`columns` for all files may name the price or the demand, in a file that also holds the sites."""
     if wanted.sites is not None:
         return any(name_key(name) in wanted.sites for column, name in names.items() if column not in picked)
-    return all(non_sites.by_name(site, wanted.options.key) in ("demand", "a price") for site in picked.values())
+    return all(
+        non_sites.by_name(site, wanted.options.key) in (non_sites.DEMAND, non_sites.PRICE) for site in picked.values()
+    )
 
 
 def _long(
@@ -252,7 +259,8 @@ def _long(
             if wanted.sites is None and words.is_total(name):
                 notes.add(f"the rows of {quoted(name)} were left out, as a total is no site.", table.label)
             elif name and name not in no_sites and wanted.keeps(site, "long"):
-                yield Piece(site, table, column, intervals, rows, partial(np.take, values, rows), unit, "long", header)
+                own = partial(np.take, values, rows)
+                yield Piece(site, table, column, intervals, rows, own, unit, "long", header, "name" if picked else None)
 
 
 def _joint_labels(table: Table, columns: list[int]) -> tuple[list[str], Ints]:

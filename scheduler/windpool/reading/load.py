@@ -83,7 +83,7 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=fills, of_weather_years=notes.weather_years)
     _note_unused_start(spec, notes)
     _note_overhang(dataset, notes)
-    notices = notes.lines() + (suspects(dataset) if spec.actual else [])
+    notices = notes.lines() + suspects(dataset, {key: one.lone_peaks for key, one in read.items()}, spec)
     return LoadedData(dataset, _summary(spec, dataset, read, currency), notices)
 
 

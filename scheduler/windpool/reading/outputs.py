@@ -6,8 +6,9 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from windpool.reading.advice import KeyNeededError, ReadingFaults, line, setting, setting_by_key
+from windpool.reading.horizons import day_ahead_keys
 from windpool.reading.locate import SITE
-from windpool.reading.non_sites import by_name
+from windpool.reading.non_sites import FORECAST
 from windpool.reading.notes import Notes
 from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, without
 from windpool.reading.series import MissingSeriesError, ReadSeries, read_series
@@ -41,7 +42,11 @@ def read_outputs(
             except MissingSeriesError as error:
                 missing[key] = error
             if not spec.sites and key == "actual":
-                sites = Sites.named(outputs[key].sites)
+                screening = outputs[key].screening
+                unsure = screening.suspected if screening.refusal else ()
+                sites = Sites.named([name for name in outputs[key].sites if name not in unsure])
+                if screening.refusal:
+                    raise screening.refusal
     with faults.catching():
         if sites and missing:
             raise _where_names_differ(spec, folder, sites, missing)
@@ -74,6 +79,10 @@ def _where_names_differ(
     faults = " ".join(str(error) for error in missing.values())
     if keys := _patterns(spec, sites.names, missing):
         return KeyNeededError(f"{faults} In [data], set {line(keys)}.", keys, sure=True)
+    lacking = missing.get("forecast")
+    if lacking and not spec.sites and (keys := day_ahead_keys(spec, sites.names, [*lacking.found, *lacking.others])):
+        cure = f"For the day-ahead forecast of each technology, set {line(keys)}."
+        return KeyNeededError(f"{faults} {cure}", keys, sure=True)
     key, error = next(iter(missing.items()))
     if renamed := _renamed(error):
         keys = setting(spec.options(key), "rename", renamed)
@@ -152,7 +161,7 @@ def _refuse_output_as_forecast(spec: DataSpec, outputs: Mapping[str, ReadSeries]
     ):
         return
     actual = outputs["actual"]
-    forecasts = [name for name in actual.no_sites if by_name(name, "actual") == "a forecast"]
+    forecasts = [name for name, what in actual.screening.no_sites.items() if what == FORECAST]
     own = shared_pattern(actual.sites)
     sites = without(own, actual.sites)
     other = likeliest_pattern(forecasts, sites, "forecast")

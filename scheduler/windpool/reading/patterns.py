@@ -25,7 +25,8 @@ def likeliest_pattern(columns: Sequence[str], sites: Sequence[str], key: str) ->
         found = words_of(around)
         is_output = non_sites.by_name(around, key) is None and not words.is_other_quantity(around)
         plain = not found or bool(found & words.ANY_VALUE)
-        return votes[pattern], is_output, bool(found & words.VALUE[key]), not found & others, plain
+        is_day_ahead = key == "forecast" and words.is_day_ahead(around)
+        return votes[pattern], is_output, is_day_ahead, bool(found & words.VALUE[key]), not found & others, plain
 
     return max(votes, key=merit)
 
@@ -47,17 +48,6 @@ def shared_pattern(names: Sequence[str]) -> str:
 def without(pattern: str, names: Sequence[str]) -> list[str]:
     prefix, _, suffix = pattern.partition(SITE)
     return [name.removeprefix(prefix).removesuffix(suffix) for name in names]
-
-
-def separating_pattern(kept: Sequence[str], left_out: Sequence[str]) -> str | None:
-    """A pattern that fits the kept names alone. Words that the other names begin with too stay part of the site."""
-    prefix, _, suffix = shared_pattern(kept).partition(SITE)
-    tails = [suffix[found.start() :] for found in re.finditer(r"[\W_]", suffix)]
-    shared = [
-        tail for tail in tails if any(other.startswith(kept[0].removesuffix(tail) + tail[0]) for other in left_out)
-    ]
-    pattern = SITE + shared[-1] if shared else prefix + SITE + suffix
-    return pattern if pattern != SITE and not sites_in(pattern, left_out) else None
 
 
 def _shared_start(names: Sequence[str]) -> str:

@@ -6,21 +6,21 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from windpool.reading import non_sites
-from windpool.reading.advice import KeyNeededError, line, pattern_setting, setting
+from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.align import TwoTablesError, align
 from windpool.reading.framing import series_tables
 from windpool.reading.layout import Layout, Piece, Wanted, read_pieces, sums_columns
 from windpool.reading.locate import SITE, Located, locate, origin_of
 from windpool.reading.notes import Notes
-from windpool.reading.patterns import separating_pattern
+from windpool.reading.peaks import LonePeak, lone_peaks
+from windpool.reading.screening import Screening, screen
 from windpool.reading.selecting import new_name
 from windpool.reading.sheet import Sheet
 from windpool.reading.sources import file_sheets, frame_sheet
 from windpool.reading.spec import Options
 from windpool.reading.summing import as_parts, summed
 from windpool.reading.table import NoTableError
-from windpool.reading.units import unit_of_all
+from windpool.reading.units import IN_POWER, unit_of_all
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, OUTPUT_KEYS, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, name_key, quoted, suggestion
@@ -45,9 +45,8 @@ class ReadSeries:
     """Zones that the files name, where the stamps were left as they stand."""
     unit_stated: bool = False
     """The files themselves state the unit."""
-    pattern: str | None = None
-    """For `columns`: what would tell the sites from the series that were left out as none."""
-    no_sites: Sequence[str] = ()
+    screening: Screening = field(default_factory=Screening)
+    lone_peaks: Sequence[LonePeak] = ()
     headings: Sequence[str] = ()
     """For a single series: all that each of its files says of its column."""
     headers: Sequence[str] = ()
@@ -109,7 +108,12 @@ def read_series(
     )
     if others := wanted.other_sites:
         notes.add(f"{options.key}: left out {len(others):,} series, as not among the sites: {listed(others)}.")
-    return _screened(read, pieces, wanted, notes) if wanted.screens else read
+    if wanted.screens:
+        screening = screen(names, series, pieces, wanted, notes)
+        kept = [row for row, name in enumerate(names) if name not in screening.no_sites]
+        series = replace(series, values=series.values[kept]) if len(kept) < len(names) else series
+        read = replace(read, series=series, sites=[names[row] for row in kept], screening=screening)
+    return replace(read, lone_peaks=list(lone_peaks(read.sites, series, pieces))) if options.key in IN_POWER else read
 
 
 def _headings(pieces: Sequence[Piece]) -> list[str]:
@@ -200,51 +204,6 @@ def _require_listed_columns(pieces: Sequence[Piece], options: Options, origin: s
     if absent and not (for_two_keys and len(absent) == len(names)):
         cure = suggestion(absent[0], dict.fromkeys(table.names[column] for table, column in headers))
         raise InputError(f"[data] columns: {origin} has no column {quoted(absent[0])}. {cure}")
-
-
-def _screened(read: ReadSeries, pieces: Sequence[Piece], wanted: Wanted, notes: Notes) -> ReadSeries:
-    """Without the series whose values show them to be no sites, and with a notice of all that are none."""
-    options, no_sites = wanted.options, dict(wanted.no_sites)
-    layouts = {piece.layout for piece in pieces}
-    listed_by_name = any(SITE not in name for name in options.column_names) and layouts == {"wide"}
-    if "single" not in layouts and not (listed_by_name and isinstance(options.columns, tuple)):
-        found = non_sites.by_values(read.sites, read.series.values, layouts == {"wide"}, bool(no_sites))
-        no_sites |= {read.sites[row]: what for row, what in found.items()}
-        if found:
-            kept = [row for row in range(len(read.sites)) if row not in found]
-            series = replace(read.series, values=read.series.values[kept])
-            read = replace(read, series=series, sites=[read.sites[row] for row in kept])
-    if "single" not in layouts and not options.columns:
-        _ask_for_renewables(read, list(no_sites), pieces[0], options, notes)
-    if layouts == {"wide"} and not options.columns:
-        read = replace(read, pattern=separating_pattern(read.sites, list(wanted.no_sites)) if wanted.no_sites else None)
-    if no_sites:
-        described = listed((f"{quoted(name)} ({what})" for name, what in no_sites.items()), 12)
-        cure = f" To name the sites, set {line(pattern_setting(options, read.pattern))}." if read.pattern else ""
-        notes.add(f"{options.key}: left out, as no sites: {described}. A sites table keeps any that it names.{cure}")
-    return replace(read, no_sites=list(no_sites))
-
-
-def _ask_for_renewables(read: ReadSeries, no_sites: list[str], piece: Piece, options: Options, notes: Notes) -> None:
-    """In a table of a whole power system, the steady output of nuclear plants would take all the shares.
-
-    Where demand or flows stand beside the fuels, the table is surely not one of sites, and is refused.
-    """
-    has_fuels = non_sites.has_fuels([*read.sites, *no_sites])
-    renewables = non_sites.renewables(read.sites, generic=not has_fuels)
-    if not (has_fuels or no_sites) or len(renewables) in (0, len(read.sites)):
-        return
-    if piece.layout == "wide":
-        keys = setting(options, "columns", renewables)
-    elif piece.site_header and name_key(piece.site_header) not in map(name_key, options.where):
-        keys = setting(options, "where", {piece.site_header: renewables})
-    else:
-        return
-    others = listed((quoted(name) for name in read.sites if name not in renewables), 8)
-    message = f"{read.origin} holds {others} beside wind and solar. To pool only those two, set {line(keys)}."
-    if has_fuels and any(non_sites.by_name(name, options.key) for name in no_sites):
-        raise KeyNeededError(f"{message} To pool others too, add them to that list.", keys, sure=True)
-    notes.add(message)
 
 
 def _input_pieces(one: object, folder: Path, wanted: Wanted, notes: Notes) -> Iterator[Piece]:

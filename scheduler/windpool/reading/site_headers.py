@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 
 from windpool.reading import words
-from windpool.reading.advice import line, setting
+from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_number
@@ -66,7 +66,8 @@ def known_headers(cells: list[str]) -> int:
 def known_columns(table: Table, options: Options, notes: Notes, series: Collection[str] = ()) -> dict[str, int]:
     """By their names here. `series` are the name keys of the series, which settle the column of sites."""
     headers = list(map(header_key, table.names))
-    if twice := [header for header, count in Counter(headers).items() if header and count > 1]:
+    used = [header_key(name) for name in table.names if any(_spells(name, key) for key in _SPELLINGS)]
+    if twice := [header for header, count in Counter(used).items() if count > 1]:
         raise InputError(f"{table.label}: two columns are called {quoted(twice[0])}. Rename one.")
     known = {"site": _site_column(table, headers, series)}
     if headers[known["site"]] not in (*_PREFERRED["site"], ""):
@@ -133,6 +134,7 @@ def _note_lacking(table: Table, key: str, spelled: list[int], options: Options, 
     if choices := [table.names[column] for column in spelled] or ([close] if close else []):
         keys = setting(options, "rename", {choices[0]: key})
         named = listed(map(quoted, choices))
-        notes.add(
-            f"there is no column {key}, only {named}. If one is meant for it, say so, like {line(keys)}.", table.label
-        )
+        told = f"there is no column {key}, only {named}. If one is meant for it, say so, like {line(keys)}."
+        if spelled and key == "capacity_mw":
+            raise KeyNeededError(f"{table.label}: {told}", keys)
+        notes.add(told, table.label)

@@ -34,6 +34,8 @@ _CURES = {
     "longitude": "Give degrees east, from -180 to 180, or leave it blank.",
 }
 
+GUESS_COLUMN, SUSPECT = "init_guess", "SUSPECT"
+"""The column in which init marks its guesses, and the word that stops a run until the user has decided."""
 _MOST_LISTED = 100
 _HEMISPHERE = r"^\s*([\d.,]+)\s*°?\s*([NSEW])\s*$"
 
@@ -51,6 +53,11 @@ def read_sites(
         known = known_columns(table, options, notes, set(map(name_key, series)))
         for row, record in _records(table, known, options, notes).items():
             name = record[0]["site"]
+            if (guess := record[0].pop(GUESS_COLUMN, "")).startswith(SUSPECT):
+                faults.add(
+                    f"{table.place(row)}: {name} may be no wind or PV site{guess.removeprefix(SUSPECT)}. "
+                    f"Delete the row or, if it is a site, the word {SUSPECT}."
+                )
             place, earlier = records.setdefault(name_key(name), (table.place(row), record))
             if repr(earlier) != repr(record):
                 faults.add(f"{table.place(row)}: {name} also stands in {place}, with other values. Keep one row.")
@@ -111,7 +118,7 @@ def rows_to_keep(spec: DataSpec, folder: Path, sites: Sequence[str], series: Seq
 def _records(table: Table, known: dict[str, int], options: Options, notes: Notes) -> dict[int, _Record]:
     headers = [header_key(name) for name in table.names]
     headers = ["listed_site" if header == "site" else header for header in headers]
-    others = {header: column for column, header in enumerate(headers) if header and column not in known.values()}
+    others = {header: headers.index(header) for c, header in enumerate(headers) if header and c not in known.values()}
     texts = {header: _texts(table, column) for header, column in {"site": known["site"], **others}.items()}
     is_site = _names_a_site(table, texts["site"])
     if (capacity := known.get("capacity_mw")) is not None:

@@ -25,6 +25,8 @@ ALL_FILES = ""
 """Stands for a key of [data] where a reading option holds for the files of every key."""
 DEFAULT = "default"
 """In a table by key, the entry that holds as if it were given for all files."""
+SUSPICIONS = ("peak", "scale", "idle", "stuck", "meter", "perfect", "shifted")
+"""The kinds of suspect data that stop a run, until `checked` names the sites."""
 _PERSISTENCE = "persistence"
 _READING_KEYS = ("columns", "unit", "stamps", "date_format", "decimal", "sheet", "start", "step")
 TABLE_KEYS = ("where", "rename")
@@ -143,6 +145,12 @@ def _zones(value: object) -> str | dict[str, str] | None:
     return {key: _zone(name) for key, name in value.items()}
 
 
+def _checked(value: object) -> dict[str, tuple[str, ...]]:
+    if not isinstance(value, Mapping):
+        raise ValueError(f'{quoted(value)} will not do. Write it like {{ peak = ["Hitra"] }}.')
+    return {_one_of(*SUSPICIONS)(kind): _cell_values(sites) for kind, sites in value.items()}
+
+
 def _gaps(value: object) -> str | dict[str, str]:
     """One policy for all series, or a table with that as `default` and the prices to hold."""
     policy = _one_of(*get_args(GapPolicy))
@@ -230,6 +238,8 @@ class DataSpec(BaseModel):
     where: Annotated[dict[str, dict[str, tuple[str, ...]]], _by_column(_cell_values, '{ COLUMN = "VALUE" }')] = {}
     rename: Annotated[dict[str, dict[str, str]], _by_column(_text, '{ THEIRS = "ours" }')] = {}
     timezone: Annotated[str | dict[str, str] | None, BeforeValidator(_zones)] = None
+    checked: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_checked)] = {}
+    """By the kind of suspicion, the sites whose data the user has found right. It changes no hash."""
     gaps: Annotated[GapPolicy | dict[str, str], BeforeValidator(_gaps)] = "auto"
     currency: Annotated[str, BeforeValidator(currency_code)] | None = None
     """A label for all money. It is no part of the data set, so that it changes no hash and no scenario's id."""

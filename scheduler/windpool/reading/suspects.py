@@ -1,26 +1,40 @@
-"""Data that reads well, but looks wrong."""
+"""Data that reads well, but looks wrong. What would make an answer wrong stops the run, until `checked` names it."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from windpool.reading import non_sites
+from windpool.reading.advice import KeyNeededError, line
+from windpool.reading.behaviour import only_rises
+from windpool.reading.spec import DataSpec
 from windpool_shared.arrays import Floats
-from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset, Series
+from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.window import resample
-from windpool_shared.phrases import counted, listed
-from windpool_shared.times import DAY, HOUR, format_instant
+from windpool_shared.phrases import counted, listed, name_key
+from windpool_shared.times import DAY, HOUR, format_instant, local_time
 
+if TYPE_CHECKING:
+    from windpool.reading.peaks import LonePeak
+
+ALL_SITES = "all"
+_MOST_NAMED = 12
 _STUCK_SECONDS = DAY
+_LONG_STUCK_SECONDS = 7 * DAY
 _IDLE_SECONDS = 14 * DAY
+TELLING_SECONDS = 28 * DAY
+"""In less time, one site's highest output and best shift are much a matter of chance."""
+_LONE_BY_DAYS = {90: 2, 7: 4, 0: 10}
+"""With so many days of data and no capacity, a lone value is refused at this many times the rest."""
+_POLAR_NIGHT_SECONDS = 120 * DAY
 _MOST_SHIFT_HOURS = 24
 _SHIFT_SAMPLE_HOURS = 1_000
 _MUCH_BETTER = 0.8
-_FEWEST_RISES = 200
-_FALLS_A_RISE = 0.15
-"""Output falls about as often as it rises. A day's running total of hours with sun falls once."""
-_COUNTER_SAMPLE_STEPS = 2_000
+_FAR_OVER_CAPACITY = 1.5
+_FAR_UNDER_CAPACITY = 0.01
 
 
 class Suspicion(NamedTuple):
@@ -28,36 +42,86 @@ class Suspicion(NamedTuple):
     reason: str
     """A few words, for a finding."""
     notice: str
+    kind: str = ""
+    """Its name in `checked`."""
+    stopping: Sequence[str] = ()
+    """The sites at which it is grave enough to stop the run."""
 
 
-def suspects(dataset: Dataset) -> list[str]:
-    return [suspicion.notice for suspicion in suspicions(dataset)]
+def suspects(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]], spec: DataSpec) -> list[str]:
+    """Return the notices of suspect data, or raise for what is grave and not `checked`."""
+    found = list(_lone_peaks(dataset, peaks))
+    if spec.actual:
+        found += [*_wrong_scales(dataset), *suspicions(dataset)]
+    unchecked: dict[str, list[str]] = {}
+    faults = []
+    for suspicion in found:
+        checked = set(map(name_key, spec.checked.get(suspicion.kind, ())))
+        if ALL_SITES not in checked and (sites := [one for one in suspicion.stopping if name_key(one) not in checked]):
+            unchecked.setdefault(suspicion.kind, []).extend(sites)
+            faults.append(suspicion.notice)
+    if faults:
+        keys = checked_setting(spec, unchecked)
+        told = " ".join(faults[:_MOST_NAMED])
+        raise KeyNeededError(f"[data]: {told} If the data is right as it is, set {line(keys)}.", keys)
+    return [f"Suspect: {suspicion.notice}" for suspicion in found]
+
+
+def checked_setting(spec: DataSpec | None, sites: Mapping[str, Sequence[str]]) -> dict[str, object]:
+    """Return the key `checked` with these sites added, by the kind of suspicion."""
+    before = spec.checked if spec else {}
+    both = {kind: list(dict.fromkeys([*before.get(kind, ()), *sites.get(kind, ())])) for kind in {**before, **sites}}
+    return {"checked": {kind: names if len(names) <= _MOST_NAMED else ALL_SITES for kind, names in both.items()}}
 
 
 def suspicions(dataset: Dataset) -> list[Suspicion]:
+    """Return what a finding tells of the sites that it rests on, whether or not it was checked."""
     if "actual" not in dataset.given:
         return []
-    checks = (_other_plants, _meter_readings, _still_output, _perfect_forecasts, _shifted_forecasts)
+    checks = (_meter_readings, _idle_output, _stuck_output, _perfect_forecasts, _shifted_forecasts)
     return [suspicion for check in checks for suspicion in check(dataset)]
 
 
-def _other_plants(dataset: Dataset) -> Iterator[Suspicion]:
+def _lone_peaks(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]]) -> Iterator[Suspicion]:
+    """A value within a known capacity is possible. Without one, a few calm days tell little of what is."""
+    for key, found in peaks.items():
+        for peak in found:
+            series, is_demand = dataset.given[key], key == "demand"
+            if is_demand or dataset.sites.unrated[peak.row]:
+                days = (series.end - series.start) / DAY
+                is_far = any(days >= least and peak.times > most for least, most in _LONE_BY_DAYS.items())
+            else:
+                is_far = np.nanmax(series.values[peak.row]) > _FAR_OVER_CAPACITY
+            if is_far:
+                site = key if is_demand else dataset.sites.names[peak.row]
+                fact = f"{peak.cell} is {peak.times:,.1f} times as high as the rest of {site}."
+                yield Suspicion([site], "", f"{fact} Mend it, or leave it blank.", "peak", [site])
+
+
+def _wrong_scales(dataset: Dataset) -> Iterator[Suspicion]:
     names = dataset.sites.names
-    others = non_sites.dispatchable(names)
-    if others and non_sites.renewables(names, generic=len(others) == 1):
-        notice = f"Suspect: neither wind nor solar, by name: {listed(others)}. Output that is steered attracts shares."
-        yield Suspicion(others, "plant that is neither wind nor solar", notice)
+    for key in (key for key in OUTPUT_KEYS if key in dataset.given):
+        series = dataset.series[key]
+        highest = np.fmax.reduce(series.values, axis=1)
+        is_known = ~dataset.sites.unrated | (series.end - series.start >= TELLING_SECONDS)
+        above = np.flatnonzero((highest > _FAR_OVER_CAPACITY) & is_known).tolist()
+        if over := [names[row] for row in above if np.mean(series.values[row] > _FAR_OVER_CAPACITY) > 0.01]:
+            notice = (
+                f"{key} is often over {_FAR_OVER_CAPACITY} times capacity at {listed(over)}. Mend it, or capacity_mw."
+            )
+            yield Suspicion(over, "", notice, "scale", over)
+        # Shares of capacity that were read as MW peak near 1 MW, whatever the site's size.
+        like_shares = 0.5 < np.max(highest * dataset.sites.capacity_mw) <= 1.1 and highest.max() < 0.2
+        if (like_shares or 0 < highest.max() < _FAR_UNDER_CAPACITY) and series.end - series.start >= DAY:
+            notice = f"{key} passes {highest.max():.2%} of capacity at no site. Check unit and capacity_mw."
+            cause = 'Shares of capacity have the unit "pu".' if like_shares else "A column in kW is called capacity_kw."
+            yield Suspicion(names, "", f"{notice} {cause}", "scale", names)
 
 
 def _meter_readings(dataset: Dataset) -> Iterator[Suspicion]:
-    changes = np.diff(dataset.given["actual"].values[:, :_COUNTER_SAMPLE_STEPS], axis=1)
-    rises, falls = (changes > 0).sum(axis=1), (changes < 0).sum(axis=1)
-    counting = np.flatnonzero((rises >= _FEWEST_RISES) & (falls < _FALLS_A_RISE * rises))
-    if names := [dataset.sites.names[site] for site in counting.tolist()]:
-        notice = (
-            f"Suspect: output seldom falls at {listed(names)}. If these are meter readings, give their differences."
-        )
-        yield Suspicion(names, "output that seldom falls, like a meter's reading,", notice)
+    if names := [dataset.sites.names[site] for site in np.flatnonzero(only_rises(dataset.given["actual"])).tolist()]:
+        notice = f"output seldom falls at {listed(names)}. If these are meter readings, give their differences."
+        yield Suspicion(names, "output that seldom falls, like a meter's reading,", notice, "meter", names)
 
 
 def _perfect_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
@@ -67,41 +131,59 @@ def _perfect_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
         if same := [
             name for name, one, other in rows if np.array_equal(one, other, equal_nan=True) and (one > 0).any()
         ]:
-            notice = f"Suspect: the forecast is the output itself at {listed(same)}. Check forecast and columns."
-            yield Suspicion(same, "the forecast is the output itself", notice)
+            notice = f"the forecast is the output itself at {listed(same)}. Check forecast and columns."
+            # A few round numbers may be equal by right.
+            varied = [one for one in same if len(np.unique(actual.values[dataset.sites.names.index(one)])) > 24]
+            yield Suspicion(same, "the forecast is the output itself", notice, "perfect", varied)
 
 
-def _still_output(dataset: Dataset) -> Iterator[Suspicion]:
-    actual = dataset.series["actual"]
-    never, late, stuck = list[str](), dict[str, str](), dict[str, str]()
-    most_hours = 0
-    for name, values in zip(dataset.sites.names, actual.values, strict=True):
+def _idle_output(dataset: Dataset) -> Iterator[Suspicion]:
+    """A site without output has no error, so it attracts shares."""
+    actual, names = dataset.series["actual"], dataset.sites.names
+    never, late, stopping = list[str](), dict[str, str](), list[str]()
+    for name, values in zip(names, actual.values, strict=True):
         producing = values > 0
-        if not producing.any():
+        first = int(producing.argmax()) if producing.any() else actual.steps
+        until = local_time(actual.start + first * actual.step, dataset.zone)
+        # Blanks are gaps, which have rules of their own.
+        idle_seconds = int(np.isfinite(values[:first]).sum()) * actual.step
+        if first == actual.steps:
             never.append(name)
-        elif (first := int(producing.argmax())) * actual.step >= _IDLE_SECONDS:
-            late[name] = f"{name} (until {format_instant(actual.start + first * actual.step, dataset.zone)[:10]})"
+        elif idle_seconds >= _IDLE_SECONDS:
+            late[name] = f"{name} (until {until:%Y-%m-%d})"
+            is_pv = dark_at_night(Series(actual.start, actual.step, values[None]))[0]
+            if is_pv and until.month <= 3 and idle_seconds < _POLAR_NIGHT_SECONDS:
+                continue
+        if idle_seconds >= _IDLE_SECONDS:
+            stopping.append(name)
+    cure = "Name in a sites table only the sites to keep"
+    if never:
+        notice = f"{listed(never)} never produced. A site without output has no error, so it attracts shares. {cure}."
+        yield Suspicion(never, "no output at all", notice, "idle", [name for name in never if name in stopping])
+    if late:
+        notice = f"no output at first, as if not yet built: {listed(late.values())}. {cure}, or give later days."
+        yield Suspicion(list(late), "no output at first", notice, "idle", [name for name in late if name in stopping])
+
+
+def _stuck_output(dataset: Dataset) -> Iterator[Suspicion]:
+    actual = dataset.series["actual"]
+    stuck, seconds, stopping = dict[str, str](), [0], list[str]()
+    for name, values in zip(dataset.sites.names, actual.values, strict=True):
         # Nothing, and full output, can both last for days.
-        still = (values[1:] == values[:-1]) & producing[1:] & (values[1:] < 0.9)
+        still = (values[1:] == values[:-1]) & (values[1:] > 0) & (values[1:] < 0.9)
         edges = np.flatnonzero(np.diff(still, prepend=False, append=False))
         lengths = edges[1::2] - edges[::2] + 1
         if len(lengths) and lengths.max() * actual.step >= _STUCK_SECONDS and lengths.max() > 3:
             since = format_instant(actual.start + int(edges[::2][lengths.argmax()]) * actual.step, dataset.zone)
-            hours = int(lengths.max()) * actual.step // HOUR
-            stuck[name] = f"{name} ({hours} h from {since})"
-            most_hours = max(most_hours, hours)
-    if never:
-        notice = f"Suspect: {listed(never)} never produced. A site without output has no error, so it attracts shares."
-        yield Suspicion(never, "no output at all", notice)
-    if late:
-        named = listed(late.values())
-        notice = f"Suspect: no output at first, as if not yet built: {named}. Consider later days, or other sites."
-        yield Suspicion(list(late), "no output at first", notice)
+            seconds.append(int(lengths.max()) * actual.step)
+            stuck[name] = f"{name} ({seconds[-1] // HOUR} h from {since})"
+            # A series that is constant throughout is meant so, since it was named as a site.
+            if seconds[-1] >= _LONG_STUCK_SECONDS and lengths.max() < actual.steps:
+                stopping.append(name)
     if stuck:
-        notice = (
-            f"Suspect: output is stuck at one value at {listed(stuck.values())}. A meter or a link may have failed."
-        )
-        yield Suspicion(list(stuck), f"up to {most_hours:,} h of output stuck at one value", notice)
+        notice = f"output is stuck at one value at {listed(stuck.values())}. If a meter failed, blank those values."
+        reason = f"up to {max(seconds) // HOUR:,} h of output stuck at one value"
+        yield Suspicion(list(stuck), reason, notice, "stuck", stopping)
 
 
 def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
@@ -123,10 +205,14 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
         named = [name for name, own in zip(dataset.sites.names, best, strict=False) if own == shift]
         whose = "the forecasts" if best[-1] == shift else f"the forecasts of {listed(named)}"
         notice = (
-            f"Suspect: {whose} fit much better when shifted {counted(abs(shift), 'hour')} "
+            f"{whose} fit much better when shifted {counted(abs(shift), 'hour')} "
             f"{'later' if shift > 0 else 'earlier'}. Check timezone and stamps."
         )
-        yield Suspicion(dataset.sites.names if best[-1] == shift else named, "forecasts shifted in time", notice)
+        sites = dataset.sites.names if best[-1] == shift else named
+        # A forecast that is the output of some hours before fits exactly when shifted, and is meant so.
+        is_persistence = shift < 0 and not misfit[shifts.index(shift), best == shift].any()
+        stops = (best[-1] == shift or hours * HOUR >= TELLING_SECONDS) and not is_persistence
+        yield Suspicion(sites, "forecasts shifted in time", notice, "shifted", sites if stops else ())
 
 
 def _with_fleet(series: Series, start: int, hours: int) -> Floats:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from windpool.reading import non_sites, words
+from windpool.reading import behaviour, non_sites, words
 from windpool.reading.advice import KeyNeededError, line, setting
 from windpool.reading.currency import stated_currencies
 from windpool.reading.locate import SITE
@@ -36,10 +36,10 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
     """The one column of values: named by `columns`, or alone, or named like the key or like any value."""
     if table.headings is not None:
         return len(table.columns) - 1
-    _refuse_equal_names(table, columns)
     named = listed_columns(table, columns, options, site)
     if len(named) == 1:
         return named[0]
+    _refuse_equal_names(table, named)
     if "columns" in options.own:
         raise InputError(f"[data] columns: {_not_one_column(table, columns, named, options)}")
     numeric = columns if len(columns) == 1 else [column for column in columns if table.holds_numbers(column)]
@@ -52,6 +52,8 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
         return candidates[0]
     choose = _price_column if options.quantity == "price" else _column_named_for
     column = candidates[0] if len(candidates) == 1 else choose(table, candidates, options)
+    if column is None or table.names.count(table.names[column]) > 1:
+        _refuse_equal_names(table, candidates)
     if column is None:
         raise _which_column(table, candidates, options)
     if table.is_called(column, options.key):
@@ -161,14 +163,15 @@ def _which_demand(table: Table, candidates: list[int], fault: str, options: Opti
     names = [table.names[column] for column in parts]
     numbers = Numbers(table, candidates, options, Notes())
     sample = np.array([numbers.read(column)[:_SAMPLED_ROWS] for column in candidates])
-    sums = non_sites.sums([table.names[column] for column in candidates], sample, list(range(len(candidates))))
+    found = behaviour.sums(sample, list(range(len(candidates))), np.zeros(len(candidates), dtype=bool))
+    sums = [row for row, _, _ in found]
     totals = [name for name in names if words_of(name) & {"total", "sum"}]
     totals = totals or [table.names[candidates[row]] for row in reversed(sums) if candidates[row] in parts]
-    are_regions = not any(non_sites.by_name(name, "actual") not in (None, "demand") for name in names)
+    are_regions = not any(non_sites.by_name(name, "actual") not in (None, non_sites.DEMAND) for name in names)
     # Two measures of one demand, such as with and without exports, stay close to each other.
     one, other = sample[[candidates.index(parts[0]), candidates.index(parts[-1])]]
     are_regions &= not np.mean(np.abs(one - other) <= _ALIKE * np.abs(one)) > 0.9
-    if totals or not are_regions or non_sites.has_fuels(names):
+    if totals or not are_regions or non_sites.suspected_by_name(names, [non_sites.DEMAND]):
         keys = setting(options, "columns", (totals or names)[0])
         return KeyNeededError(f"{fault} In [data], say which, like {line(keys)}. A list of names sums them.", keys)
     keys = setting(options, "columns", names)

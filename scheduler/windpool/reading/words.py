@@ -107,6 +107,8 @@ def fit(label: str, key: str) -> int:
         foreseen = bool(found & (VALUE["forecast"] - _DAY_AHEAD - {"ahead"}))
         return 2 * is_day_ahead(label) + bool(found & VALUE["price"]) - 2 * bool(found & _NOT_DAY_AHEAD) - foreseen
     if key in PRICE_OF:
+        if sign := re.search(r"(?:^|/ )([-+]) ?[^\W\d]", label):
+            found |= {"positive" if sign[1] == "+" else "negative"}
         others = frozenset().union(*(known for other, known in PRICE_OF.items() if other != key)) - PRICE_OF[key]
         for_it = 3 * bool(found & PRICE_OF[key]) + 2 * bool(found & VALUE["price"])
         return for_it - is_day_ahead(label) - bool(found & others) - bool(found & NO_PRICE)

@@ -19,6 +19,7 @@ from windpool.reading.locate import locate
 from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
+from windpool.study_file.guessed_sites import free_path, guessed_sites
 from windpool.study_file.parsing import read_study
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.summary import US_DOLLARS
@@ -58,6 +59,7 @@ def init(
     """Write a commented study file: a study's bundled example, or that study on your own files.
 
     Keys of ``[data]`` that can be worked out from the files are written, and marked as guesses.
+    With `actual` and no `sites`, a sites table to confirm is written beside the study file, as ``NAME-sites.csv``.
     Each argument that names files takes a path, or a list of paths to join.
 
     Parameters
@@ -136,7 +138,7 @@ def init(
         raise InputError(f"--demand: this is missing, and {study} needs it. Name the file of demand too.")
     data = {key: _paths(key, value, path.parent) for key, value in given.items()}
     try:
-        text = _with_default_costs(_on_own_files(text, study, data, path.parent), study)
+        text = _with_default_costs(_on_own_files(text, study, data, path), study, bool(price))
         _write(path, text)
         checked = check_study(read_study(path))
     except InputError as error:
@@ -172,12 +174,14 @@ def _paths(key: str, given: PathLike | Sequence[PathLike], folder: Path) -> str 
     return paths[0] if len(paths) == 1 else paths
 
 
-def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]], folder: Path) -> str:
+def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]], path: Path) -> str:
     lines = [line({key: value}) for key, value in named.items()]
     if "actual" in named and "forecast" not in named and "forecast" in find_study(study).series:
         named = {**named, "forecast": _PERSISTENCE}
         lines.append(f'forecast = "{_PERSISTENCE}"  # no forecasts were given, so the day before stands in')
-    guess = guess_keys(named, folder)
+    guess = guess_keys(named, path.parent)
+    if "actual" in named and "sites" not in named:
+        lines += _write_sites({**named, **guess.keys, **guess.offered}, path)
     lines += _guessed_lines(guess)
     if _has_money(find_study(study)):
         lines.append(_NO_CURRENCY)
@@ -193,18 +197,28 @@ def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]]
     return f"{data_table}\n{settings}"
 
 
+def _write_sites(data: Mapping[str, object], study_file: Path) -> list[str]:
+    """Write a sites table beside the study file, and return the line that names it, if there is one."""
+    if not (text := guessed_sites(data, study_file.parent)):
+        return []
+    _write(path := free_path(study_file), text)
+    _log.warning(f"{path} lists the sites as guessed from the output. Check it, and fill in their capacity_mw.")
+    return [f"{line({'sites': path.name})}  # guessed from the output: check it, and fill in the capacities"]
+
+
 def _has_money(study: Study[Any]) -> bool:
     """Whether its answer is in money, and not just a limit on it."""
     return any(column.name == outputs_of(study).metric and column.money is not None for column in study.metrics)
 
 
-def _with_default_costs(text: str, study: str) -> str:
+def _with_default_costs(text: str, study: str, has_price: bool) -> str:
     """Lists the illustrative costs at the end of [params], as comments: one that is set counts as the user's own."""
     parameters = find_study(study).parameters
+    priced = getattr(parameters, "market_prices", ()) if has_price else ()
     lines = []
     for name, default in illustrative_costs(parameters).items():
         text = re.sub(rf"(?m)^# {name} = .*\n", "", text)
-        if not re.search(rf"(?m)^{name} = ", text):
+        if name not in priced and not re.search(rf"(?m)^{name} = ", text):
             unit = parameter_facts(parameters, name)["unit"]
             lines.append(f"# {name} = {default:.10g}{f'  # {unit}' if unit else ''}\n")
     if not lines:
@@ -220,8 +234,6 @@ def _fitted(settings: str, dataset: Dataset | None) -> str:
     # The example's sites, and their columns, are not the user's.
     settings = re.sub(r'(?m)^pool = \["all", .*?\]', lambda found: 'pool = ["all"]'.ljust(len(found[0])), settings)
     settings = re.sub(r'(?m)^(pool = "site=|wind_site =|pv_site =).*\n', "", settings)
-    # Its battery costs are illustrative. In the user's file they would count as the user's own, and get no alarm.
-    settings = re.sub(r"(?m)^module_cost = .*\n", "", settings)
     if dataset is not None and min(one.end - one.start for one in dataset.given.values()) < _SECONDS_TO_LEARN_FROM:
         short = 'forecaster = "persistence"  # the data is too short to fit "linear" on'
         settings = re.sub(r'(?m)^forecaster = "linear".*', short, settings)

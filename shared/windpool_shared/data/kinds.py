@@ -1,9 +1,11 @@
 """Which sites are wind and which are PV, for the studies that treat them differently."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from windpool_shared.arrays import Flags
-from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, quoted, words_of
 from windpool_shared.times import DAY
@@ -47,7 +49,13 @@ def _is_pv(dataset: Dataset, site: int) -> bool:
             )
         return bool(words_of(label) & _PV)
     series = dataset.series["actual"]
+    return bool(dark_at_night(replace(series, values=series.values[site : site + 1]))[0])
+
+
+def dark_at_night(series: Series) -> Flags:
+    """Flag the rows that have no output for three hours or more at the same time of every day."""
     a_day = max(DAY // series.step, 1)
-    days = np.nan_to_num(series.values[site, : series.steps // a_day * a_day]).reshape(-1, a_day)
-    means = days.sum(axis=0)
-    return bool(means.max() > 0 and np.mean(means <= _DARK * means.max()) >= 1 / 8)
+    days = series.values[:, : series.steps // a_day * a_day].reshape(len(series.values), -1, a_day)
+    sums = np.array([np.nansum(one, axis=0) for one in days])
+    highest = sums.max(axis=1, keepdims=True)
+    return np.asarray((highest[:, 0] > 0) & (np.mean(sums <= _DARK * highest, axis=1) >= 1 / 8))

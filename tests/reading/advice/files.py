@@ -18,13 +18,6 @@ def stacked(column, **frames):
     return pd.concat([frame.assign(**{column: label}) for label, frame in frames.items()]).sort_index(kind="stable")
 
 
-def beside_capacities():
-    return saved(FRAME.add_suffix("_generation").join((0 * FRAME + 3_000).add_suffix("_capacity")))
-
-
-SYSTEM = table(names=["Coal", "Load", "Nuclear", "Solar", "Wind"])
-
-
 TWO_CURRENCIES = pd.DataFrame({"SpotPriceEUR": ALTA, "ImbalancePriceDKK": 7 * HITRA, "BalancingEUR": HITRA})
 
 
@@ -116,30 +109,6 @@ def forecasts_of_several_issues():
 @case("series", "parts of the demand")
 def demand_in_a_file_a_part():
     return Trial({"demand": [saved(FRAME[name], f"{name}.csv") for name in FRAME]}, [{"demand": ALTA + HITRA}])
-
-
-@case("series", "To name the sites")
-def capacities_beside_the_output():
-    return Trial({"actual": beside_capacities(), "price": ALTA}, [{"actual": FRAME, "price": ALTA}])
-
-
-@case("series", "A sites table keeps any")
-def a_site_that_looks_like_a_sum():
-    names = ["Alta", "Both", "Hitra"]
-    frame = FRAME.assign(Both=ALTA + HITRA)
-    return Trial({"actual": frame}, [{"actual": frame, "columns": names}], [{"sites": pd.DataFrame({"site": names})}])
-
-
-@case("series", "To pool only those two")
-def a_power_system_in_columns():
-    return Trial(
-        {"actual": SYSTEM, "demand": SYSTEM}, [{"actual": SYSTEM[["Solar", "Wind"]], "demand": SYSTEM["Load"]}]
-    )
-
-
-@case("series", "To pool only those two")
-def a_power_system_in_rows():
-    return Trial({"actual": SYSTEM.melt(ignore_index=False, var_name="Type")}, [{"actual": SYSTEM[["Solar", "Wind"]]}])
 
 
 @case("time_parts", "If those are the day's steps")

@@ -7,6 +7,7 @@ from tests.reading.advice.trials import ALTA, FRAME, HITRA, SITES, Trial, ahead,
 from tests.reading.forms import loaded, saved, table
 from windpool_shared.data.pools import expand
 
+SYSTEM = table(names=["Coal", "Load", "Nuclear", "Solar", "Wind"])
 OTHER_NAME = FRAME.set_axis(["Alta", "Eldsfjellet"], axis=1)
 
 
@@ -30,6 +31,66 @@ def rows_in_two_units():
     long = FRAME.melt(ignore_index=False, var_name="site")
     file = saved(pd.concat([long.assign(value=1_000 * long["value"], unit="kW"), long.assign(value=50, unit="%")]))
     return Trial({"actual": file}, [{"actual": FRAME}])
+
+
+@case("screening", "A sites table keeps any")
+def a_site_that_looks_like_a_sum():
+    names = ["Alta", "Both", "Hitra"]
+    frame = FRAME.assign(Both=ALTA + HITRA)
+    return Trial({"actual": frame}, [{"actual": frame, "columns": names}], [{"sites": pd.DataFrame({"site": names})}])
+
+
+def both_readings(frame, **others):
+    return [
+        {"actual": frame[["Solar", "Wind"]], **others},
+        {"actual": frame, "columns": {"actual": list(frame)}, **others},
+    ]
+
+
+@case("screening", "To leave them out")
+def a_power_system_in_columns():
+    return Trial(
+        {"actual": SYSTEM, "demand": SYSTEM}, both_readings(SYSTEM.drop(columns="Load"), demand=SYSTEM["Load"])
+    )
+
+
+@case("screening", "To leave them out")
+def a_power_system_in_rows():
+    return Trial(
+        {"actual": SYSTEM.melt(ignore_index=False, var_name="Type")}, both_readings(SYSTEM.drop(columns="Load"))
+    )
+
+
+@case("screening", "Name a file of output")
+def nothing_but_meter_readings():
+    frame = FRAME.cumsum() / 100
+    return Trial({"actual": frame}, [{"actual": frame, "sites": SITES[["site"]], "checked": {"meter": "all"}}])
+
+
+@case("screening", "as init writes one")
+def a_flow_among_series_named_by_two_columns():
+    frame = FRAME.assign(Link=ALTA[::-1].to_numpy() - 1_500)
+    long = frame.melt(ignore_index=False, var_name="site", value_name="a").assign(b=lambda rows: rows["a"][::-1].values)
+    clean = {"actual": FRAME.add_suffix(" a")}
+    return Trial(
+        {"actual": long, "columns": ["a", "b"]}, [clean], [{"sites": pd.DataFrame({"site": list(clean["actual"])})}]
+    )
+
+
+@case("suspects", "If the data is right as it is")
+def a_peak_that_is_right_beside_what_was_checked_before():
+    frame = table(15, names=list(FRAME)).assign(Hitra=0.0)
+    frame.iloc[5, 0] = 15_000
+    given = {"actual": frame, "columns": list(frame), "checked": {"idle": "Hitra"}}
+    return Trial(given, [given | {"checked": {"idle": "all", "peak": "all"}}])
+
+
+@case("suspects", "only the sites to keep")
+def a_site_that_never_produced():
+    frame = table(15, names=list(FRAME)).assign(Hitra=0.0)
+    return Trial(
+        {"actual": frame, "sites": SITES}, [{"actual": frame[["Alta"]], "sites": SITES[:1]}], [{"sites": SITES[:1]}]
+    )
 
 
 @case("value_columns", "If wrong, name another")
@@ -72,13 +133,15 @@ def a_site_named_like_the_weather():
 @case("factors", "If it is a flow or a store")
 def a_store_among_the_sites():
     typed = [{"columns": list(FRAME)}, {"sites": SITES[["site"]]}]
-    return Trial({"actual": FRAME.assign(Dam=ALTA[::-1].to_numpy() - 1_500)}, [{"actual": FRAME}] * 2, typed)
+    given = {"actual": FRAME.assign(Dam=ALTA[::-1].to_numpy() - 1_500), "columns": "{site}"}
+    return Trial(given, [{"actual": FRAME}] * 2, typed)
 
 
 @case("factors", "no plant's output")
 def a_series_far_below_zero():
     typed = [{"columns": list(FRAME)}, {"sites": SITES[["site"]]}]
-    return Trial({"actual": FRAME.assign(Dam=ALTA[::-1].to_numpy() - 2_800)}, [{"actual": FRAME}] * 2, typed)
+    given = {"actual": FRAME.assign(Dam=ALTA[::-1].to_numpy() - 2_800), "columns": "{site}"}
+    return Trial(given, [{"actual": FRAME}] * 2, typed)
 
 
 @case("factors", "has no value at all")
@@ -158,9 +221,11 @@ def kilowatts_of_calm_quarter_hours():
     return Trial({"actual": 1_000 * calm, "sites": SITES}, [{"actual": calm, "sites": SITES}])
 
 
-@case("factors", "so MW was assumed")
+@case("factors", "If it is in kW")
 def a_huge_park_beside_its_forecast_in_megawatts():
-    return Trial({"actual": 1_000 * FRAME, "forecast": FRAME / 2}, [{"actual": FRAME, "forecast": FRAME / 2}])
+    given = {"actual": 50 * FRAME, "forecast": FRAME / 10}
+    clean = [{"actual": FRAME / 20, "forecast": FRAME / 10}, given | {"unit": "MW", "checked": {"scale": "all"}}]
+    return Trial(given | {"checked": {"scale": "all"}}, clean)
 
 
 @case("factors", "whole region, check unit.$")
@@ -174,7 +239,7 @@ def a_large_capacity():
     return Trial(given, [{"actual": FRAME, "sites": SITES}], [{"unit": "kW", "sites": SITES}])
 
 
-@case("factors", "Check unit and capacity_mw")
+@case("suspects", "Check unit and capacity_mw")
 def output_in_shares_of_capacity():
     return Trial({"actual": FRAME / 3_000, "sites": SITES}, [{"actual": FRAME, "sites": SITES}], [{"unit": "pu"}])
 
@@ -182,7 +247,7 @@ def output_in_shares_of_capacity():
 @case("sites_table", "was taken to be in MW")
 def a_renamed_capacity_in_no_unit():
     sites = saved("site,Ytelse\nAlta,3000000\nHitra,3000000\n")
-    given = {"actual": FRAME, "sites": sites, "rename": {"Ytelse": "capacity"}}
+    given = {"actual": FRAME, "sites": sites, "rename": {"Ytelse": "capacity"}, "checked": {"scale": "all"}}
     return Trial(given, [{"actual": FRAME, "sites": SITES}])
 
 
