@@ -32,7 +32,7 @@ def test_the_headline_the_table_and_the_figure_tell_of_size():
     assert (effect["optimal_mw"], effect["as_built_mw"]) == pytest.approx((largest_mw, 100))
     headline = finding_of(sweep).headline
     assert f"up to {largest_mw:.3g} MW, of their 100 MW" in headline
-    assert f"{effect['as_built_error']:.1%} at 100 MW" in headline
+    assert f"{effect['as_built_error']:.1%} at 100 MW" in dict(finding_of(sweep).points)["At what size?"]
     assert list(figures_of(sweep)["Error against the size of the pool"].traces[0]["x"]) == [25, 50, 100]
     assert sweep.verify() == []
 

@@ -46,9 +46,7 @@ def size_figure(found: Focus, at_setting: str) -> Iterator[Figure]:
     if len(rows) < 2:
         return
     texts = [f"output {row['optimal_output']:.1%} of capacity" for row in rows]
-    traces = [
-        line("Least error at that size", column(rows, "pool_mw"), column(rows, "optimal_error"), COLOURS[0], texts)
-    ]
+    traces = [line("Chosen for that size", column(rows, "pool_mw"), column(rows, "optimal_error"), COLOURS[0], texts)]
     for name, prefix, symbol in (("The chosen mix", "optimal", "circle-open"), ("As built", "as_built", "square")):
         if (size_mw := effect.get(f"{prefix}_mw")) is not None and np.isfinite(size_mw):
             traces.append(points(name, [size_mw], [effect[f"{prefix}_error"]], [""], BLACK, symbol, 12))

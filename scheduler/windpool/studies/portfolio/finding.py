@@ -14,7 +14,7 @@ from windpool.studies.portfolio.focus import Focus, focus
 from windpool.studies.portfolio.limit_finding import limit_points
 from windpool.studies.portfolio.tables import SETTING, judged_sites, scenario_shares, transmission_of
 from windpool.studies.portfolio.weeks import CONFIDENCE, FEWEST_WEEKS
-from windpool_shared.components.mixes import fillable_mw, megawatts, size_sentence
+from windpool_shared.components.mixes import size_sentence
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted, listed
 from windpool_shared.times import Period, format_duration
@@ -24,7 +24,6 @@ _ENOUGH = 0.9
 _SAME = 0.005
 """A smaller relative change rounds to 0%."""
 _SIGNIFICANCE = 0.05
-_SIZES_TOLD = 3
 
 
 def finding(view: SweepView) -> Finding:
@@ -74,16 +73,11 @@ def _choosing_headline(found: Focus) -> str:
 
 
 def _size_headline(view: SweepView, found: Focus) -> str:
-    """Say how large a pool the chosen mix can be, and what the largest swept sizes beyond that give."""
+    """Say how large a pool the sites can fill at the chosen mix."""
     effect = found.effect
     chosen, scenario = pools.members(effect["pool"], view.dataset.sites), effect["optimal_scenario"]
     shares = scenario_shares(view, [scenario])[scenario][chosen]
-    capacity_mw = judged_sites(view.dataset, effect).capacity_mw[chosen]
-    text, largest_mw = size_sentence(shares, capacity_mw), fillable_mw(shares, capacity_mw)
-    if larger := [row for row in found.by_size if row["pool_mw"] > largest_mw * (1 + _SAME)][-_SIZES_TOLD:]:
-        told = listed(f"{row['optimal_error']:.1%} at {megawatts(row['pool_mw'])}" for row in larger)
-        text += f" The best mix of a larger pool misses by {told}."
-    return text
+    return size_sentence(shares, judged_sites(view.dataset, effect).capacity_mw[chosen])
 
 
 def _period(found: Focus) -> str:

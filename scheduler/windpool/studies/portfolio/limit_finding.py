@@ -97,15 +97,15 @@ def _beyond_capacity(history: PoolHistory, shares: Floats, has_sizes: bool) -> I
 
 
 def _by_size(found: Focus) -> Iterator[tuple[str, str]]:
+    """Tell the error at a few of the swept sizes, from the smallest to the largest."""
     if len(rows := found.by_size) < 2:
         return
-    told = [
-        f"{row['optimal_error']:.1%} at {megawatts(row['pool_mw'])}, producing {row['optimal_output']:.1%} of capacity"
-        for row in (rows[0], rows[-1])
-    ]
+    shown = [rows[place] for place in np.unique(np.linspace(0, len(rows) - 1, _MOST_TOLD).round().astype(int))]
+    told = listed((f"{row['optimal_error']:.1%} at {megawatts(row['pool_mw'])}" for row in shown), _MOST_TOLD)
     yield (
         "At what size?",
-        f"The mix of least training error misses by {'; and by '.join(told)}. pooling_by_size has each size.",
+        f"Chosen anew for each pool_mw, the mix misses by {told}. Its output goes from "
+        f"{rows[0]['optimal_output']:.1%} to {rows[-1]['optimal_output']:.1%} of capacity.",
     )
 
 
