@@ -29,7 +29,17 @@ def test_a_mix_that_wins_one_fold_and_loses_two():
 
     for same_sign in (folds[:1], folds[1:]):
         sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=same_sign))
-        assert finding_of(sweep).headline.startswith("Pooling 2 sites")
+        assert "raises it in" not in finding_of(sweep).headline
+
+
+def test_a_mix_that_yields_more_energy_in_one_fold_and_less_in_another():
+    """Alta is forecast best throughout. It produces more than Bodø in the second period, and less in the third."""
+    actual, _, sites = fleet(names=("Alta", "Bodø"), days=15)
+    actual *= np.repeat([[0.7, 0.7], [0.9, 0.2], [0.2, 0.9]], 120, axis=0)
+    forecast = actual * (1 + np.random.default_rng(0).uniform(-1, 1, actual.shape) * [0.01, 0.3])
+    folds = [{"train": PERIODS[0], "test": test} for test in PERIODS[1:3]]
+    sweep = run_here(frame_study((actual, forecast, sites), params={"gamma": 0}, cases=folds))
+    assert "less energy a MW in 1 of 2 cases, but more in 1" in finding_of(sweep).headline.split(". ")[0]
 
 
 def test_new_capacity_that_steadies_a_fleet_at_one_size_and_not_at_another():

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow.compute as pc
 
 from windpool.collect.alarms import infeasible_scenarios, interval_text, spans_zero
 from windpool.collect.finding import Finding
 from windpool.collect.gallery import apart_from
 from windpool.collect.scenarios import Scenarios
+from windpool.collect.signs import Signed, sign_change
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.alarms import alarms, overlapping
 from windpool.studies.portfolio.focus import Focus, focus
@@ -24,6 +26,7 @@ _ENOUGH = 0.9
 _SAME = 0.005
 """A smaller relative change rounds to 0%."""
 _SIGNIFICANCE = 0.05
+_LESS_ENERGY = Signed("the mix yields less energy a MW", "more", "optimal_output", ("as_built_output", "equal_output"))
 
 
 def finding(view: SweepView) -> Finding:
@@ -46,8 +49,16 @@ def finding(view: SweepView) -> Finding:
         *_enough(found),
         *_distance(found),
     ]
-    headline = f"{_netting_headline(view, found)} {_choosing_headline(found)} {_size_headline(view, found)}"
+    sentences = [_netting_headline(view, found), _choosing_headline(found), _size_headline(view, found)]
+    headline = " ".join([*_energy_signs(view, effect), *sentences])
     return Finding(headline + scenarios.at(found.scenario, *apart_from(scenarios, *SETTING)), points, warnings)
+
+
+def _energy_signs(view: SweepView, effect: Row) -> Iterator[str]:
+    """Say so if this pool's mix yields less energy than the pool in one period, and more in another."""
+    effects = view.table("pooling_effect")
+    if change := sign_change(view, _LESS_ENERGY, effects.filter(pc.equal(effects["pool"], effect["pool"]))):
+        yield change
 
 
 def _netting_headline(view: SweepView, found: Focus) -> str:
