@@ -337,3 +337,17 @@ def no_forecasts():
 @case("spec", "or set demand_area")
 def no_demand():
     return Trial({"source": "rts-gmlc"}, [{"source": "rts-gmlc", "demand_area": 1}], answer=as_needed(("demand",)))
+
+
+@case("outputs", "For the day-ahead forecast of each technology")
+def forecasts_of_three_horizons_for_some_technologies():
+    actual = table(names=["Solar - Actual Aggregated", "Wind Offshore - Actual Aggregated", "Wind Onshore - Actual"])
+    day_ahead = actual.iloc[:, ::2] / 2
+    horizons = {"Intraday ": 0.7, "Day Ahead": 1, "Current ": 0.9}
+    forecast = {
+        f"Generation - {technology} [MW] {horizon}/ BZN|BE": share * day_ahead[name]
+        for technology, name in zip(["Solar", "Wind Onshore"], day_ahead, strict=True)
+        for horizon, share in horizons.items()
+    }
+    given = {"actual": actual, "forecast": pd.DataFrame(forecast)}
+    return Trial(given, [{"actual": actual.iloc[:, ::2], "forecast": day_ahead}])
