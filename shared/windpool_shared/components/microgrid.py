@@ -1,5 +1,6 @@
 """The microgrid's parameters, and the series that it runs through."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +19,7 @@ from windpool_shared.data.window import Window, window
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 from windpool_shared.schema import Flag, Number, Parameters, money_parameter, number_or, parameter
-from windpool_shared.times import DAY, Period
+from windpool_shared.times import DAY, HOUR, Period, format_duration
 
 SERIES = ("actual", "forecast", "demand")
 FROM_SERIES = "series"
@@ -68,9 +69,17 @@ class MicrogridParameters(Parameters):
         return (*SERIES, "price") if FROM_SERIES in self.values_of(self.market_prices).values() else SERIES
 
     def price_defaults(self, dataset: Dataset) -> dict[str, object]:
-        """Return the settings that put the data's price in place of each that the study file leaves out."""
-        unstated = [name for name in self.market_prices if name not in self.model_fields_set]
-        return dict.fromkeys(unstated, FROM_SERIES) if "price" in dataset.series else {}
+        """Return what `[data] price` makes of the settings that the study file leaves out.
+
+        It stands for each price. It also sets the resolution if it is finer than an hour and the output allows, since
+        a mean over the hour would hide the spreads that a battery earns.
+        """
+        if "price" not in dataset.series:
+            return {}
+        defaults: dict[str, object] = dict.fromkeys(self.market_prices, FROM_SERIES)
+        if HOUR % (step := math.lcm(dataset.series["price"].step, dataset.series["actual"].step)) == 0:
+            defaults["resolution"] = format_duration(step)
+        return {name: value for name, value in defaults.items() if name not in self.model_fields_set}
 
     def conflicts(self, dataset: Dataset) -> Iterator[str]:
         if not self.soc_min <= self.soc_start <= self.soc_max:

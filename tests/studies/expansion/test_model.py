@@ -160,3 +160,10 @@ def test_a_day_of_23_hours_may_end_the_period():
     )
     parameters = completed("expansion", data, days=["2024-03-31"], period="2024-03-29/2024-03-31")
     assert Calendar.of(parameters, data).typical.demand.shape == (1, 24)
+
+
+def test_hours_repeated_as_quarters_give_the_same_energy_and_cost(solved):
+    hourly = utility(1, days=2, fuel_price=np.repeat([2.0, 6.0], 24))
+    repeated = {name: one.values.repeat(4, axis=1) for name, one in hourly.series.items()}
+    one, other = (solved(data, rps=0.3, days=1).metrics for data in (hourly, dataset(900, ["wind", "pv"], **repeated)))
+    assert [other["demand_mwh"], other["total_cost"]] == pytest.approx([one["demand_mwh"], one["total_cost"]])

@@ -115,6 +115,17 @@ def test_prices_finer_than_the_output_set_the_settlement_period(settle):
     assert "they are averaged" in " ".join(notices)
 
 
+def test_hours_repeated_as_quarters_give_the_same_energy_and_cost(settle):
+    hourly = {"actual": ACTUAL, "forecast": FORECAST, "price": PRICE, "imbalance_price": IMBALANCE}
+    one, other = (
+        settle({"pricing": "dual"}, **data)
+        for data in (hourly, {key: quarters(values) for key, values in hourly.items()})
+    )
+    assert (one["resolution"], other["resolution"]) == ("1h", "15min")
+    for name in ("output_mwh", "alone_mwh", "pooled_mwh", "alone_cost", "pooled_cost", "pooled_cvar"):
+        assert other[name] == pytest.approx(one[name])
+
+
 def test_output_finer_than_the_prices_nets_within_the_settlement_period(settle):
     wobbling = quarters(ACTUAL).add(np.tile([0.5, -0.5], 2 * len(ACTUAL)), axis=0)
     prices = {"price": PRICE, "surplus_price": PRICE - 3, "deficit_price": PRICE + 7}

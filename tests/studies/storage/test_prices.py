@@ -12,6 +12,9 @@ from tests.fleets import fleet, frame_study
 from tests.small_sweeps import write_files
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.microgrid_sweeps import microgrid_study
+from tests.studies.microgrids import DAY_ONE
+from tests.studies.solving import answer, dataset
+from windpool_worker.solvers import Solver
 
 ACTUAL, FORECAST, SITES = FRAMES = fleet(days=8)
 PRICE = pd.Series(np.tile([-20.0, 30, 400], 64), ACTUAL.index, name="price")
@@ -45,6 +48,17 @@ def test_bilevel_buys_and_sells_at_the_named_price():
     assert sweep["bilevel"]["actual_cost"][0] == pytest.approx((PRICE.clip(lower=0) * lacking).sum())
     assert "illustrative" not in " ".join(finding_of(sweep).alarms)
     assert sweep.verify() == []
+
+
+@pytest.mark.parametrize("study", PERIODS)
+def test_prices_are_not_averaged_where_the_output_is_as_fine(study, engines):
+    """Only the first quarter of each hour lacks output, and only that has a price above zero."""
+    first_quarters = np.tile([1.0, 0, 0, 0], 24)
+    data = dataset(
+        900, actual=1 - first_quarters, forecast=1 - first_quarters, demand=np.ones(96), price=100 * first_quarters
+    )
+    settings = PLAIN | {"pool": "all", PERIODS[study]: DAY_ONE}
+    assert answer(study, data, Solver(engines, "highs", 60), **settings).metrics["total_cost"] == pytest.approx(600)
 
 
 def test_a_sweep_of_reserve_prices_may_have_the_series_among_them():

@@ -68,6 +68,8 @@ def _scenario(view: SweepView, scenarios: Scenarios, row: Row) -> str:
         f"Pool {row['pool']} with {row['capacity_mw']:g} MW, in {row['period']}.{scenarios.at(row, 'pool', 'period')} "
         "The shares are fitted to the forecasts of these same days, and the battery is run with perfect foresight."
     )
+    if row["demand_level"] is not None:
+        text += " Demand is scaled to suit that size."
     parameters = scenarios.parameters(row, BilevelParameters)
     floor_mw = row["gamma"] * row["capacity_mw"] * float(parameters.supply(view.dataset).mean_forecasts.max())
     if floor_mw and row["output_mean_mw"] <= floor_mw * (1 + 1e-6):
