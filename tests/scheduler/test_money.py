@@ -112,12 +112,12 @@ def test_the_currency_that_a_heading_states(heading, codes):
     assert stated_currencies(heading) == codes
 
 
-def test_a_heading_gives_the_currency_and_a_conflict_is_told(files):
+def test_a_heading_gives_the_currency_and_a_conflict_is_refused(files):
     head_prices("Price (EUR/MWh)")
-    stated, given = loaded(price="price.csv"), loaded(price="price.csv", currency="NOK")
-    assert (stated.summary.currency, given.summary.currency) == ("EUR", "NOK")
-    assert stated.dataset.digest == given.dataset.digest
-    assert [notice for notice in given.notices if "currency is NOK, but the headers give price in EUR" in notice]
+    stated = loaded(price="price.csv")
+    assert stated.summary.currency == "EUR"
+    with pytest.raises(windpool.InputError, match='Set currency = "EUR"'):
+        loaded(price="price.csv", currency="NOK")
     assert not [notice for notice in stated.notices if "currency" in notice]
 
 
