@@ -101,6 +101,7 @@ def test_weather_with_its_words_run_together():
         ["Hitra", "Smøla Wind Farm", "Lista Solar Park"],
         ["Wind1", "Solar1", "Augusta"],
         ["High Plains", "Low Moor", "P10", "P11"],
+        ["Snake River", "Lower Snake River", "Upper Snake River"],
     ],
 )
 def test_ordinary_names_are_sites(names):

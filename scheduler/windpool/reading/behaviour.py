@@ -1,7 +1,8 @@
 """Whether series behave like wind or PV output, judged by their values."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import product
+from typing import Literal
 
 import numpy as np
 
@@ -67,7 +68,7 @@ def judge(
     suspected |= _rows(swings, "swings both ways, like a flow") | _rows(only_rises(series), METER)
     dark = dark_at_night(series)
     compared = [row for row in np.flatnonzero(highest > 0).tolist() if row not in sure and not still[row]]
-    for row, parts, is_exact in sums(sample, compared, dark, set(suspected)):
+    for row, parts, is_exact in sums(sample, compared, dark, list(suspected)):
         told = f"the sum of {listed((names[part] for part in sorted(parts)), 4)}"
         (sure if is_exact else suspected)[row] = told if is_exact else f"nearly {told}"
     compared = [row for row in compared if row not in sure and row not in suspected]
@@ -93,51 +94,63 @@ def only_rises(series: Series) -> Flags:
 
 
 def sums(
-    sample: Floats, rows: list[int], dark: Flags, doubtful: set[int] | None = None
+    sample: Floats, rows: list[int], dark: Flags, doubtful: Collection[int] = ()
 ) -> Iterator[tuple[int, list[int], bool]]:
     """Yield each row that is a sum of others, with its parts and whether it is exact but for rounding.
 
     Each series, from the smallest, is fitted to the smaller ones: a sum's factors are near 0 or 1. Among near copies
-    the factors tell little, so all the smaller series are tried too, and all of its kind, by `dark`.
+    the factors tell little, so the largest series are also set against all the smaller ones, against those that are
+    not `doubtful`, and against those of their kind, by `dark`.
     """
-    filled = np.isfinite(sample[rows]).sum(axis=1)
-    rows = [row for row, count in zip(rows, filled, strict=True) if count >= _FEWEST_STEPS]
-    if len(rows) < 3:
-        return
     values, known = np.nan_to_num(sample), np.isfinite(sample)
     means = values.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
-    rows.sort(key=lambda row: means[row])
-    compared = min(len(rows), _MOST_COMPARED, sample.shape[1] // 2)
+    rows = sorted((row for row in rows if known[row].sum() >= _FEWEST_STEPS and means[row] > 0), key=lambda r: means[r])
     complete = known[rows].all(axis=0)
-    fitted = values[:, complete] if complete.sum() >= 2 * compared else values
-    # The inverse of the Cholesky factor of the basis's products, which grows by a row for each series that is no sum.
-    products, inverse = fitted[rows[:_MOST_COMPARED]] @ fitted[rows].T, np.zeros((compared, compared))
-    basis: list[int] = []
+    fit = _GrowingFit((values[:, complete] if complete.sum() >= max(2 * len(rows), _FEWEST_STEPS) else values)[rows])
     smaller: list[int] = []
     for place, row in enumerate(rows):
-        if _MOST_COMPARED <= place < len(rows) - _TOTALS:
-            smaller.append(row)
-            continue
-        size, square = len(basis), fitted[row] @ fitted[row]
-        along = inverse[:size, :size] @ products[basis, place]
-        factors, rest = along @ inverse[:size, :size], square - along @ along
-        choices = [[rows[basis[one]] for one in np.flatnonzero(factors > 0.5)]] if rest < 0.01 * square else []
-        if place >= len(rows) - _TOTALS:
-            plain = [one for one in smaller if one not in (doubtful or ())]
+        is_large = place >= len(rows) - _TOTALS
+        choices = [[rows[part] for part in fit.parts_of(place)]] if is_large or place < _MOST_COMPARED else []
+        if is_large:
+            plain = [one for one in smaller if one not in doubtful]
             choices += [smaller, plain, [one for one in plain if dark[one] == dark[row]]]
-        choices = [parts for parts in choices if 0.5 < means[parts].sum() / means[row] < 2] if means[row] > 0 else []
-        fits = ((parts, _sum_fit(sample[row], sample[parts], len(parts) == len(rows) - 1)) for parts in choices)
-        if found := max((fit for fit in fits if fit[1] is not None), key=lambda fit: bool(fit[1]), default=None):
-            yield row, found[0], bool(found[1])
-            continue
-        smaller.append(row)
-        if rest > 1e-8 * square and size < compared and place < _MOST_COMPARED:
-            inverse[size, : size + 1] = np.append(-factors, 1) / np.sqrt(rest)
-            basis.append(place)
+        choices = [parts for parts in choices if 0.5 < means[parts].sum() / means[row] < 2]
+        fits = {_sum_fit(sample[row], sample[parts], len(parts) == len(rows) - 1): parts for parts in choices[::-1]}
+        if parts := fits.get("exact") or fits.get("near"):
+            yield row, list(parts), "exact" in fits
+        else:
+            smaller.append(row)
+            fit.add(place)
 
 
-def _sum_fit(total: Floats, parts: Floats, are_all: bool) -> bool | None:
-    """Return True for an exact sum, False for one give or take losses, and None for none.
+class _GrowingFit:
+    """Least squares on more and more rows. It keeps the inverse of the Cholesky factor of their products."""
+
+    def __init__(self, values: Floats) -> None:
+        self._most = min(len(values), _MOST_COMPARED, values.shape[1] // 2)
+        self._products, self._squares = values[:_MOST_COMPARED] @ values.T, (values**2).sum(axis=1)
+        self._inverse = np.zeros((self._most, self._most))
+        self._basis: list[int] = []
+        self._factors, self._rest = np.zeros(0), 0.0
+
+    def parts_of(self, row: int) -> list[int]:
+        """Fit a row. Return those whose factors are over a half, or none if the fit is poor."""
+        inverse = self._inverse[: len(self._basis), : len(self._basis)]
+        along = inverse @ self._products[self._basis, row]
+        self._factors, self._rest = along @ inverse, self._squares[row] - along @ along
+        is_close = self._rest < 0.01 * self._squares[row]
+        return [self._basis[one] for one in np.flatnonzero(self._factors > 0.5)] if is_close else []
+
+    def add(self, row: int) -> None:
+        """Add the row that was fitted last, unless the others already make it up."""
+        size = len(self._basis)
+        if row < _MOST_COMPARED and size < self._most and self._rest > 1e-8 * self._squares[row]:
+            self._inverse[size, : size + 1] = np.append(-self._factors, 1) / np.sqrt(self._rest)
+            self._basis.append(row)
+
+
+def _sum_fit(total: Floats, parts: Floats, are_all: bool) -> Literal["exact", "near"] | None:
+    """Tell whether the total is the parts' sum but for rounding, or give or take losses, or neither.
 
     Parts of one profile, such as neighbouring PV sites, add up by chance. So the sum must fit far better than any
     one part does when it is scaled.
@@ -154,10 +167,10 @@ def _sum_fit(total: Floats, parts: Floats, are_all: bool) -> bool | None:
     scaled = parts * (total.sum() / np.maximum(parts.sum(axis=1, keepdims=True), 1e-12))
     alone = np.abs(total - scaled).sum(axis=1).min() / np.abs(total).sum()
     if alone > max(5 * misfit, 0.01) and np.mean(np.abs(total - summed) <= _ROUNDING * total.max()) >= 0.98:
-        return True
+        return "exact"
     is_distinct = alone > max(4 * misfit, 0.05) or alone > max(20 * misfit, 0.005)
     is_close = (is_distinct and misfit <= _SUM_MISFIT) or (are_all and len(parts) > 2 and misfit <= _SUM_MISFIT / 2)
-    return False if is_close and (are_all or len(parts) > 2) else None
+    return "near" if is_close and (are_all or len(parts) > 2) else None
 
 
 def _band_edges(sample: Floats, rows: list[int], dark: Flags, is_long: bool) -> Iterator[tuple[int, int]]:
@@ -177,9 +190,8 @@ def _band_edges(sample: Floats, rows: list[int], dark: Flags, is_long: bool) -> 
         upper = [one for one in near if lower and totals[one] > totals[middle] and _stays_above(values[one], own)]
         for below, above in product(lower, upper):
             is_wide = _is_wide_when_low(values[above], own) and _is_wide_when_low(own, values[below])
-            if (is_wide and (is_alone or is_long or not is_pv)) or (
-                is_alone and _is_even(values[below], own, values[above], is_pv)
-            ):
+            is_even = _is_even(values[below], own, values[above], is_pv)
+            if (is_wide and (is_long or not is_pv)) or (is_alone and (is_wide or is_even)):
                 yield from ((rows[edge], rows[middle]) for edge in (below, above))
 
 

@@ -65,7 +65,7 @@ def beside_the_marked(names: Sequence[str], key: str) -> dict[str, str]:
         stems = {found - marks - words.ANY_VALUE for found in spellings if found & marks}
         unmarked = [name for name in names if not parts[name] & marks]
         groups = [[name for name in unmarked if stem <= parts[name]] for stem in stems if words_of(" ".join(stem))]
-        if sum(map(bool, groups)) >= fewest:
+        if any(groups) if fewest == 1 else len(groups) >= fewest and all(groups):
             others.update(*groups)
         if stems:
             break
@@ -91,9 +91,8 @@ def suspected_by_name(names: Sequence[str], no_sites: Collection[str]) -> dict[s
         return {name: f"not named for output, unlike {min(alone)}" for name in names if name not in alone | renewable}
     suspected = dict.fromkeys(fuels if renewable or len(fuels) > 1 else (), "named for other plant")
     bands: dict[str, list[str]] = {}
-    for name in names:
-        bands.setdefault(" ".join(re.findall(r"[^\W_]+", _EDGE.sub("", name_key(name).replace("p50", "")))), []).append(
-            name
-        )
+    for name in (name for name in names if not found[name] & _PLACES):
+        stem = _EDGE.sub("", name_key(name).replace("p50", ""))
+        bands.setdefault(" ".join(re.findall(r"[^\W_]+", stem)), []).append(name)
     edges = (name for band in bands.values() if 1 < len(band) <= _WIDEST_BAND for name in band)
     return suspected | {name: "named like the edge of a band" for name in edges if _EDGE.search(name_key(name))}

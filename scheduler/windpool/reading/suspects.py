@@ -112,6 +112,7 @@ def _wrong_scales(dataset: Dataset) -> Iterator[Suspicion]:
             yield Suspicion(over, "", notice, "scale", over)
         # Shares of capacity that were read as MW peak near 1 MW, whatever the site's size.
         like_shares = 0.5 < np.max(highest * dataset.sites.capacity_mw) <= 1.1 and highest.max() < 0.2
+        like_shares = like_shares and np.nanmin(series.values) < 0.1 * highest.max()
         if (like_shares or 0 < highest.max() < _FAR_UNDER_CAPACITY) and series.end - series.start >= DAY:
             notice = f"{key} passes {highest.max():.2%} of capacity at no site. Check unit and capacity_mw."
             cause = 'Shares of capacity have the unit "pu".' if like_shares else "A column in kW is called capacity_kw."
@@ -211,7 +212,9 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
         sites = dataset.sites.names if best[-1] == shift else named
         # A forecast that is the output of some hours before fits exactly when shifted, and is meant so.
         is_persistence = shift < 0 and not misfit[shifts.index(shift), best == shift].any()
-        stops = (best[-1] == shift or hours * HOUR >= TELLING_SECONDS) and not is_persistence
+        # In a few days, some shift fits a little better by chance.
+        is_clear = best[-1] == shift and misfit[:, -1].min() < 0.6 * min(np.median(misfit[:, -1]), misfit[0, -1])
+        stops = (is_clear or hours * HOUR >= TELLING_SECONDS) and not is_persistence
         yield Suspicion(sites, "forecasts shifted in time", notice, "shifted", sites if stops else ())
 
 

@@ -53,7 +53,7 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
     choose = _price_column if options.quantity == "price" else _column_named_for
     column = candidates[0] if len(candidates) == 1 else choose(table, candidates, options)
     if column is None or table.names.count(table.names[column]) > 1:
-        _refuse_equal_names(table, candidates)
+        _refuse_equal_names(table, _may_be_prices(table, candidates) if options.quantity == "price" else candidates)
     if column is None:
         raise _which_column(table, candidates, options)
     if table.is_called(column, options.key):
