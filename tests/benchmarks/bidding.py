@@ -18,11 +18,14 @@ import numpy as np
 import pandas as pd
 
 from tests.benchmarks.measuring import THREAD_VARIABLES, Verdicts, in_child, sweep_in_process, timed
+from windpool_shared.components.thermal_unit import DEFAULT_UNITS
 
 HERE = "tests.benchmarks.bidding"
 DAYS_A_YEAR = 365
 WIND_PLANT = {"units": [], "battery_mwh": 0, "battery_mw": 0, "wind_mw": 100, "price_days": 10, "wind_days": 30}
+WIND_PLANT |= {"weights": "equal", "spread": 0.3}
 BATTERY = {"battery_mwh": 20, "battery_mw": 5}
+PAPERS_PLANT = BATTERY | {"units": json.loads(DEFAULT_UNITS), "wind_mw": 25, "pv_mw": 12, "weights": "equal"}
 FILE_KEYS = ("actual", "forecast", "sites", "price")
 AT_RELEASE = """
 import json, logging, os, sys, time, windpool
@@ -91,10 +94,10 @@ def lp_relaxation(data):
 
 
 def thousand_outcomes(verdicts, release, data):
-    default = study(data, {"mip_gap": 0.001})
+    default = study(data, PAPERS_PLANT | {"mip_gap": 0.001})
     peer = at_release(release, default) if release else in_child(HERE, "lp_relaxation", data)
     # Watching memory takes some of the core, and the peer is not watched.
-    own, cheap = in_child(HERE, "ours", default), measured(study(data, {"price_factor": 0.3}))
+    own, cheap = in_child(HERE, "ours", default), measured(study(data, PAPERS_PLANT | {"price_factor": 0.3}))
     verdicts.note(f"{'release' if release else 'LP relaxation'}: {peer['objective']:,.1f} in {peer['seconds']:.1f} s")
     for name, one in (("default", own), ("price_factor = 0.3", cheap)):
         verdicts.note(

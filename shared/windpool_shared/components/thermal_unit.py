@@ -69,6 +69,12 @@ class Unit(BaseModel):
         ramp_down, shutdown_ramp = self.ramps(hours)[1], self.jumps(hours)[1]
         return max(self.held_steps(hours), math.ceil((self.initial_mw - shutdown_ramp) / ramp_down - _ROUNDING))
 
+    def least_output(self, steps: int, hours: float) -> Floats:
+        """Return the output in each step that the unit cannot avoid: it ramps down and stops as soon as it may."""
+        step = np.arange(steps)
+        falling = np.maximum(self.initial_mw - self.ramps(hours)[1] * (step + 1), self.min_mw)
+        return np.where(step < self.earliest_stop(hours), self.initially_on * falling, 0.0)
+
     def cost_curve(self) -> tuple[Floats, Floats]:
         """The ends of the straight pieces, in MW, and the cost an hour at each, without `c`."""
         ends = np.linspace(0, self.max_mw, _PIECES + 1 if self.a else 2)

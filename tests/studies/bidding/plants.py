@@ -17,6 +17,7 @@ from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_worker.studies import bidding
 
 WIND_ONLY = {"units": [], "battery_mwh": 0, "battery_mw": 0}
+BATTERY = {"units": [], "battery_mwh": 20, "battery_mw": 5}
 AS_BUILT = {"wind_mw": "as-built", "pv_mw": "as-built", "weights": "capacity"}
 ENGINE = {"name": "engine", "min_mw": 4, "max_mw": 12, "a": 0.1, "b": 18, "c": 60, "ramp_up": 6, "ramp_down": 5}
 ENGINE |= {"min_on": 2, "min_off": 2, "start_cost": 40, "stop_cost": 10}
@@ -68,7 +69,7 @@ def loaded(data):
 
 def solved_row(dataset, solver, **settings):
     """A scenario's parameters and its row as `verify` gets it, with no store and no worker process."""
-    parameters = BiddingParameters(**settings)
+    parameters = STUDY.complete(BiddingParameters(**settings), dataset)
     answer = bidding.solve(parameters, bidding.prepare(parameters.only(STUDY.setup), dataset), solver)
     return parameters, attempt_table(STUDY, [attempt_row("id", parameters, answer, solver.name, 0.0)]).to_pylist()[0]
 
@@ -78,3 +79,9 @@ def faults(dataset, parameters, row):
         return list(rechecker(dataset)(parameters, row))
     except UnsoundError as error:
         return [str(error)]
+
+
+def quarter_hours(data):
+    """The same data, with each hour's values repeated in its four quarters."""
+    times = pd.date_range(data["price"].index[0], periods=4 * len(data["price"]), freq="15min", name="time")
+    return {key: one if key == "sites" else one.reindex(times, method="ffill") for key, one in data.items()}

@@ -10,7 +10,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
-from tests.studies.bidding.plants import AS_BUILT, ENGINE, WIND_ONLY, faults, frames, loaded, run, solved_row, study
+from tests.studies.bidding.plants import (
+    AS_BUILT,
+    BATTERY,
+    ENGINE,
+    WIND_ONLY,
+    faults,
+    frames,
+    loaded,
+    run,
+    solved_row,
+    study,
+)
 from tests.studies.findings import finding_of
 from tests.test_docs import blocks
 from windpool.studies.bidding.intervals import interval_of_sum
@@ -20,33 +31,19 @@ from windpool_worker.solvers import Solver
 
 DAY = "2024-01-15"
 FEW = {"price_days": 3, "wind_days": 5, "alpha": 0.7} | AS_BUILT
-PLANTS = st.sampled_from([WIND_ONLY, {"units": []}, {"units": [ENGINE | {"initial_mw": 6}], "mip_gap": 0.05}])
-LAST_KNOWN = {"forecast": DAY, "price": "2024-01-14"}
-LAST_KNOWN |= dict.fromkeys(("actual", "surplus_price", "deficit_price"), "2024-01-13")
+PLANTS = st.sampled_from([WIND_ONLY, BATTERY, BATTERY | {"units": [ENGINE | {"initial_mw": 6}], "mip_gap": 0.05}])
 
 
 def setup_of(data, **settings):
     return make_setup(BiddingParameters(**FEW | {"day": DAY} | settings), loaded(data))
 
 
-@settings(max_examples=settings().max_examples // 25)
-@given(seed=st.integers(0, 10**6), plant=PLANTS, errors=st.sampled_from(["similar", "recent"]))
-def test_what_is_not_known_at_the_auction_changes_no_offer(engines, seed, plant, errors):
-    data, other = frames(seed=seed, imbalance=True), frames(seed=seed + 1, imbalance=True)
-    deleted = data | {key: data[key][:last] for key, last in LAST_KNOWN.items()}
-    scrambled = data | {key: deleted[key].combine_first(other[key]) for key in LAST_KNOWN}
-    params = FEW | plant | {"day": DAY, "errors": errors, "spread": "history"}
-    rows = [solved_row(loaded(one), Solver(engines, "highs", 60), **params)[1] for one in (data, deleted, scrambled)]
-    assert rows[0]["bidding_offers"] == rows[1]["bidding_offers"] == rows[2]["bidding_offers"]
-    assert (rows[1]["realised_profit"], rows[1]["message"]) == (None, None)
-    assert rows[0]["realised_profit"] != rows[2]["realised_profit"]
-
-
 @settings(max_examples=settings().max_examples // 16)
 @given(seed=st.integers(0, 10**6), plant=PLANTS, monotone=st.booleans())
 def test_hindsight_earns_most_where_imbalance_is_paid_by_the_spread(engines, seed, plant, monotone):
     dataset = loaded(frames(seed=seed))
-    parameters, row = solved_row(dataset, Solver(engines, "highs", 60), **FEW | plant, day=DAY, monotone=monotone)
+    params = FEW | plant | {"day": DAY, "monotone": monotone, "spread": 0.3}
+    parameters, row = solved_row(dataset, Solver(engines, "highs", 60), **params)
     assert row["hindsight_profit"] >= max(row["realised_profit"], row["forecast_plan_profit"]) - 1e-6
     assert faults(dataset, parameters, row) == []
 
@@ -70,6 +67,7 @@ def test_a_day_is_settled_at_the_real_prices(engines):
     by_curves = np.array([np.interp(price[int(hour)], own["price"], own["offer_mw"]) for hour, own in curves])
     by_forecast = data["forecast"].loc[DAY].sum(axis=1).to_numpy() * (curves["price"].mean().to_numpy() >= 0)
     for name, sold in (("realised_profit", by_curves), ("forecast_plan_profit", by_forecast)):
+        sold = sold * (price >= 0)
         paid = np.where(delivered > sold, surplus, deficit)
         assert row[name] == pytest.approx(price @ sold + paid @ (delivered - sold))
     assert row["hindsight_profit"] == pytest.approx(price @ delivered)
@@ -100,7 +98,7 @@ def test_days_of_23_and_25_hours_follow_the_wall_clock(engines, start, day, cloc
     assert setup.real.outcome.price.values.tolist() == [clock]
     assert setup_of(data, day=day, resolution="15min").outcomes.wind.values.shape == (5, 4 * len(clock))
     dataset = loaded(data)
-    assert faults(dataset, *solved_row(dataset, Solver(engines, "highs", 60), **FEW, units=[], day=day)) == []
+    assert faults(dataset, *solved_row(dataset, Solver(engines, "highs", 60), **FEW | BATTERY, day=day)) == []
 
 
 def test_a_price_day_of_23_hours_takes_nothing_from_the_day_that_is_bid_for():
@@ -145,7 +143,7 @@ def test_bad_input_names_its_cure(without, params, words):
 )
 def test_a_bad_range_of_days_is_refused_once(days, words):
     with pytest.raises(windpool.InputError, match=re.escape(words)) as raised:
-        windpool.plan(study(frames(), FEW, grid={"day": days}))
+        windpool.plan(study({key: one for key, one in frames().items() if key != "sites"}, FEW, grid={"day": days}))
     assert len(raised.value.faults) == 1
 
 

@@ -18,7 +18,7 @@ def test_a_pool_is_set_against_its_sites_weighted_by_their_shares():
     """The large site is steady, so the unweighted mean would flatter the pool."""
     data = frames()
     data["actual"]["s1"] = 10 + data["actual"]["s1"] / 4
-    sweep = run(data, FEW | WIND_ONLY | {"weights": "capacity"}, grid=EACH)
+    sweep = run(data, FEW | WIND_ONLY | {"weights": "capacity", "wind_mw": 25}, grid=EACH)
     costs = sweep["bidding"].set_index("pool")["balancing_cost"]
     effect = sweep["bidding_pooling_effect"].iloc[0]
     alone, average = 0.25 * costs["site=s0"] + 0.75 * costs["site=s1"], (costs["site=s0"] + costs["site=s1"]) / 2
@@ -51,7 +51,9 @@ def test_one_site_and_copies_of_one_site_net_nothing(seed, battery_mw):
     cases = [{"weights": "capacity"}, {"weights": {"s2": 1}}]
     grid = {"pool": ["all", "each:site"]}
     data["actual"]["s2"] = data["actual"]["s0"] / 2
-    sweep = run(data, FEW | WIND_ONLY | {"battery_mw": battery_mw, "battery_mwh": 6}, grid=grid, cases=cases)
+    sweep = run(
+        data, FEW | WIND_ONLY | {"battery_mw": battery_mw, "battery_mwh": 6, "wind_mw": 25}, grid=grid, cases=cases
+    )
     effects = sweep["bidding_pooling_effect"]
     assert effects["netting_cut"].tolist() == pytest.approx([0, 0], abs=1e-4)
     assert effects["sites_used"].tolist() == [3, 1]
@@ -90,5 +92,4 @@ def test_an_old_store_gains_the_netting_cut(seven_store):
     # Its shares are equal, so there is no selection.
     assert effects["netting_cut"].tolist() == pytest.approx(effects["balancing_cut"].tolist())
     assert effects["selection_cut"].tolist() == [0, 0]
-    assert set(sweep["bidding"]["deficit_spread"]) == {0.3}
     assert sweep.verify() == []

@@ -11,8 +11,8 @@ from tests.studies.sweeps import FILES
 
 
 def test_a_mix_keeps_the_size_of_the_bidding_plant_and_pools_are_compared_with_equal_plants(seven_store):
-    small = {"price_days": 1, "wind_days": 3, "pv_days": 2, "units": [], "beta": 0}
-    cases = [{}, {"weights": dict.fromkeys(NAMES, 0.25)}, {"sampling": "draws"}]
+    small = {"price_days": 1, "wind_days": 3, "pv_days": 2, "beta": 0, "wind_mw": 25, "pv_mw": 12}
+    cases = [{"weights": "equal"}, {"weights": dict.fromkeys(NAMES, 0.25)}, {"sampling": "draws", "weights": "equal"}]
     grid = {"pool": ["all", "side=west", "site=Alta", "site=Sol"]}
     study = {"study": "bidding", "name": "sizes", "data": FILES, "params": small, "cases": cases, "grid": grid}
     sweep = run_here(study)

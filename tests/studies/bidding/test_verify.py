@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.studies.bidding.plants import ENGINE, faults, frames, loaded, solved_row
+from tests.studies.bidding.plants import BATTERY, ENGINE, faults, frames, loaded, solved_row
 from windpool_shared.studies.bidding.problem import Market, Plan
 from windpool_worker.solvers import Solver
 from windpool_worker.studies import bidding
 from windpool_worker.studies.bidding import benders_master, dynamic_programming, lagrangian
 
-PLANT = {"units": [ENGINE], "day": "2024-01-15", "price_days": 2, "wind_days": 4, "alpha": 0.7, "mip_gap": 0.05}
+PLANT = BATTERY | {"units": [ENGINE], "wind_mw": 25, "pv_mw": 12, "weights": "equal"}
+PLANT |= {"day": "2024-01-15", "price_days": 2, "wind_days": 4, "alpha": 0.7, "mip_gap": 0.05}
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +69,16 @@ def test_a_poor_dispatch_of_the_real_day_is_found(monkeypatch, objections):
     assert "in realised_forecast_plan, another dispatch of the same day would earn more" in objections()
 
 
+def test_a_sale_at_a_negative_price_is_found(monkeypatch, engines):
+    """The worker and the rest of verify share `cleared`, so only the check of its own can tell."""
+    data = frames(imbalance=True)
+    data["price"]["2024-01-15"] = -20
+    monkeypatch.setattr(Market, "must_run_mw", np.full(24, 99.0))
+    dataset = loaded(data)
+    found = solved_row(dataset, Solver(engines, "highs", 60), **PLANT | {"units": []}, spread=0.3)
+    assert "more is sold at a negative price" in " ".join(faults(dataset, *found))
+
+
 def test_curves_that_fall_are_found(monkeypatch, dataset, engines):
     with monkeypatch.context() as patch:
         patch.setattr(Market, "as_curves", lambda market, offers: np.clip(offers, *market.offer_limits))
@@ -87,7 +98,9 @@ def test_a_benders_bound_below_the_plan_is_found(monkeypatch, dataset, engines):
     assert "no multipliers to prove it" in " ".join(faults(dataset, parameters, row))
 
 
-@pytest.mark.parametrize("column", ["realised_profit", "forecast_plan_profit", "hindsight_profit", "surplus_spread"])
+@pytest.mark.parametrize(
+    "column", ["realised_profit", "forecast_plan_profit", "hindsight_profit", "surplus_spread", "cvar"]
+)
 def test_a_changed_figure_is_found(dataset, engines, column):
     parameters, row = solved_row(dataset, Solver(engines, "highs", 60), **PLANT | {"units": []})
     assert column in faults(dataset, parameters, row | {column: row[column] + 1})[0]

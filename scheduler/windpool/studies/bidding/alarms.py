@@ -8,15 +8,18 @@ from windpool.collect.illustrative import false_label
 from windpool.collect.money import Money
 from windpool.collect.view import SweepView
 from windpool.studies.bidding.focus import Focus
+from windpool.studies.bidding.tables import settled
 from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
-from windpool_shared.studies.bidding.auction import draws_prices, forecast_looks_ahead
+from windpool_shared.studies.bidding.auction import has_real_imbalance_prices
 from windpool_shared.studies.bidding.parameters import QUANTITIES, BiddingParameters
 from windpool_shared.studies.bidding.sources import Sources
+from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
 from windpool_shared.times import format_duration
 
-_PLANT = ("units", "battery_mwh", "battery_mw")
+_SIZES = {"wind_mw": "wind", "pv_mw": "PV"}
+_PLANT = ("units", "battery_mwh", "battery_mw", *_SIZES)
 _DAYS_THAT_PRICES_KEEP = 7
 _OPTIMISM = 0.1
 """An in-sample profit is called optimistic if fresh outcomes earn less by this share."""
@@ -68,8 +71,6 @@ def _sources(focus: Focus, money: Money) -> Iterator[str]:
     has_table = "price_scenarios" in dataset.tables
     if not has_table and any(row["price_mean"] is not None for row in scenarios.solved):
         yield "The prices are made up, so the money says nothing about a real market."
-    if any(row["day"] for row in scenarios.rows) and forecast_looks_ahead(dataset):
-        yield "The persistence forecast is output that is not yet known at the auction, which flatters every bid."
     if focus.parameters.day and dataset.persistence:
         yield (
             f"The output of {format_duration(dataset.persistence)} before stands in for the forecast. A real forecast "
@@ -104,10 +105,12 @@ def _old_prices(focus: Focus) -> Iterator[str]:
 
 
 def _assumed_spread(view: SweepView, focus: Focus) -> Iterator[str]:
-    """A backtest on real imbalance prices only plans with the spread. Elsewhere it is what imbalance costs."""
+    """A real day only plans with the default spread. Without `day`, it is what imbalance costs."""
     given, default = focus.parameters, BiddingParameters().spread
-    is_settled_for_real = focus.backtest and imbalance_series(focus.dataset) and not draws_prices(given)
-    if "spread" not in view.record.set_parameters and given.spread == default and not is_settled_for_real:
+    if given.day:
+        if focus.row["cvar"] is None and not has_real_imbalance_prices(given, focus.dataset):
+            yield NO_IMBALANCE_PRICES
+    elif "spread" not in view.record.set_parameters and given.spread == default:
         cure = 'Set spread = "history".' if imbalance_series(focus.dataset) else "Set spread, or give imbalance prices."
         yield f"Imbalance is priced by the illustrative default spread = {default}, as a share of the price. {cure}"
 
@@ -122,8 +125,12 @@ def _default_plant(view: SweepView, focus: Focus, money: Money) -> Iterator[str]
             f"the two default thermal units, at illustrative costs, which give {share:.0%} of the energy "
             "(units = [] has none)"
         )
-    if {"battery_mwh", "battery_mw"} <= left:
-        parts.append(f"a battery of the default {given.battery_mwh:g} MWh")
+    sizes = {"battery_mwh": f"{given.battery_mwh:g} MWh", "battery_mw": f"{given.battery_mw:g} MW"}
+    if given.has_battery and (default_sizes := [text for name, text in sizes.items() if name in left]):
+        parts.append(f"a battery of the default {listed(default_sizes)}")
+    for name, kind in _SIZES.items():
+        if name in left and row[f"plant_{name}"] == row[name]:
+            parts.append(f"the default {row[name]:g} MW of {kind}")
     if parts:
         label = false_label(money, "the units' costs") if "units" in left else ""
         yield f"The plant includes {listed(parts)}.{label}"
@@ -146,6 +153,6 @@ def _unproved(focus: Focus) -> Iterator[str]:
 
 
 def _unsettled(focus: Focus) -> Iterator[str]:
-    days = sorted({row["day"] for row in focus.scenarios.solved if row["day"] and row["realised_profit"] is None})
+    days = sorted({row["day"] for row in focus.scenarios.solved if row["day"] and not settled([row])})
     if days and focus.backtests:
         yield f"The backtest leaves out {counted(len(days), 'day')} without all real output and prices: {listed(days)}."

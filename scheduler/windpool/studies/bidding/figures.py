@@ -12,7 +12,7 @@ from windpool.collect.proofs import Proofs
 from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row, SweepView
-from windpool.studies.bidding.focus import Focus
+from windpool.studies.bidding.focus import Focus, is_priced_by_spread, mean_profit
 from windpool.studies.bidding.profit_figures import profit_by_hour, profits_by_beta
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import Market, Plan
@@ -48,14 +48,14 @@ def _of_one_bid(focus: Focus, proofs: Proofs, money: Money, row: Row) -> list[Fi
     return [
         _curves(market, plan, money, at),
         profit_by_hour(market, plan, money, at),
-        _profits(market, plan, mean_plan, money, at),
+        *([_profits(market, plan, mean_plan, money, at)] if is_priced_by_spread(row) else []),
         _extreme_outcomes(market, plan, at),
     ]
 
 
 def _gain_by_day(focus: Focus, money: Money, chosen: Row) -> Iterator[Figure]:
     scenarios, backtest = focus.scenarios, focus.backtest_of(chosen)
-    if backtest is None or len(days := backtest.days) < 2:
+    if backtest is None or backtest.total["profit_gained"] is None or len(days := backtest.days) < 2:
         return
     dates = [row["day"] for row in days]
     gains = np.array(column(days, "realised_profit")) - column(days, "forecast_plan_profit")
@@ -77,6 +77,8 @@ def _netting(focus: Focus, money: Money, row: Row) -> Iterator[Figure]:
         key = scenarios.key(row, "pool", "day")
         rows = [one.total for one in focus.backtests if scenarios.key(one.days[0], "pool", "day") == key]
         pooled, alone, title = "imbalance_cost", "alone_imbalance_cost", f"Realised imbalance cost ({money.unit()})"
+    elif not is_priced_by_spread(row):
+        return
     else:
         rows = [focus.effects.get(one["scenario"], {}) for one in scenarios.like(row, "pool")]
         pooled, alone, title = (
@@ -103,21 +105,22 @@ def _netting(focus: Focus, money: Money, row: Row) -> Iterator[Figure]:
 def _curves(market: Market, plan: Plan, money: Money, at: str) -> Figure:
     shown, traces = np.unique(np.arange(1, 12, 2) * market.steps // 12).tolist(), []
     for step in range(market.steps):
-        order, minutes = np.argsort(market.prices[:, step], kind="stable"), round(60 * step * market.outcomes.hours)
+        (prices, offers), minutes = market.curve(plan.offers, step), round(60 * step * market.outcomes.hours)
         colour = COLOURS[shown.index(step)] if step in shown else GREY
         trace = line(
             f"{minutes // 60:02}:{minutes % 60:02}",
-            market.prices[order, step],
-            plan.offers[order, step],
+            prices,
+            offers,
             colour,
-            [""] * len(order),
+            [""] * len(prices),
         )
         if step in shown or market.steps <= 25:
             traces.append(trace | {"visible": step in shown or "legendonly"})
     layout = {"xaxis": axis(f"Price ({money.unit('per MWh')})"), "yaxis": axis("Offer (MW)"), "height": 520}
     return Figure(
         "Offer curves",
-        f"One for each of some hours of the day.{at} Click an hour in the legend to show or hide it.",
+        f"One for each of some hours of the day. Below a price of zero, only what a unit cannot avoid is sold.{at} "
+        "Click an hour in the legend to show or hide it.",
         traces,
         layout,
     )
@@ -146,6 +149,9 @@ def _profits(market: Market, plan: Plan, mean_plan: Plan, money: Money, at: str)
 
 
 def _along_beta(scenarios: Scenarios, money: Money, row: Row) -> Iterator[Figure]:
+    if row["cvar"] is None:
+        return
+    profit, where = mean_profit(row)
     rows, traces = sorted(scenarios.like(row, "beta", "risk"), key=lambda one: one["beta"]), []
     for colour, risk in zip(COLOURS, ("cvar", "var"), strict=False):
         # The measure that is not weighed is shown for the offers of the one that is.
@@ -154,14 +160,14 @@ def _along_beta(scenarios: Scenarios, money: Money, row: Row) -> Iterator[Figure
             f"{_RISKS[risk]} of the offers for {_RISKS[own[0]['risk']]}",
             [f"beta = {one['beta']:g}" for one in own],
         )
-        traces.append(line(name, column(own, risk), column(own, "expected_profit"), colour, texts))
+        traces.append(line(name, column(own, risk), column(own, profit), colour, texts))
     if len({one["beta"] for one in rows}) > 1:
         layout = {
             "xaxis": axis(f"CVaR or VaR of profit ({money.unit('a day')})"),
             "yaxis": axis(f"Expected profit ({money.unit('a day')})"),
         }
         at = scenarios.at(row, "beta", "risk")
-        caption = f"The efficient frontier, in-sample. Each point is one beta, and further right is safer.{at}"
+        caption = f"The efficient frontier, {where}. Each point is one beta, and further right is safer.{at}"
         yield Figure("Expected profit against risk", caption, traces, layout)
 
 

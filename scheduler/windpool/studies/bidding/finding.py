@@ -9,10 +9,10 @@ from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, mixes_compared
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bidding.alarms import alarms
-from windpool.studies.bidding.focus import Backtest, Focus
-from windpool_shared.components.imbalance import imbalance_series
+from windpool.studies.bidding.focus import Backtest, Focus, mean_profit
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.phrases import counted
+from windpool_shared.studies.bidding.auction import FEWEST_REPLAYED_DAYS, has_real_imbalance_prices
 
 Point: TypeAlias = tuple[str, str]
 _MOST_OTHER_BACKTESTS = 4
@@ -23,10 +23,15 @@ def finding(view: SweepView) -> Finding:
     if not Scenarios(view).solved:
         return Finding("No scenario has a solution, so there are no offers to tell.", [])
     focus, money = Focus(view), Money.of(view)
+    if focus.backtest and focus.backtest.total["realised_profit"] is None:
+        return Finding(
+            _volume_headline(focus.backtest.total), [_volume_point(focus, focus.backtest)], alarms(view, focus)
+        )
     if focus.backtest:
         points = [*_backtest_points(focus, focus.backtest, money), *_other_backtests(focus, focus.backtest)]
         return Finding(_backtest_headline(focus.backtest.total, money), points, alarms(view, focus))
-    points = [*_offer_points(focus, money), *_pooling_points(focus, money), *_caution_points(focus, money)]
+    own_points = _day_points if focus.row["day"] and not focus.is_priced_by_spread else _offer_points
+    points = [*own_points(focus, money), *_pooling_points(focus, money), *_caution_points(focus, money)]
     points += mixes_compared(
         focus.scenarios,
         focus.row,
@@ -35,8 +40,32 @@ def finding(view: SweepView) -> Finding:
     return Finding(_headline(focus, money), points, alarms(view, focus))
 
 
+def _when(total: Row) -> str:
+    return f"On {total['first_day']}" if total["days"] == 1 else f"Over {total['days']:,} days"
+
+
+def _volume_headline(total: Row) -> str:
+    share = total["imbalance_mwh_cut"]
+    if share is None:
+        size = f"{total['imbalance_mwh']:,.0f} MWh more"
+    else:
+        size = f"{abs(share):.1%} {'less' if share >= 0 else 'more'}"
+    return (
+        f"{_when(total)}, the offer curves left {size} imbalance than bidding the forecast. That is volume, not money."
+    )
+
+
+def _volume_point(focus: Focus, backtest: Backtest) -> Point:
+    total = backtest.total
+    return (
+        "How much imbalance was there?",
+        f"From {total['first_day']} to {total['last_day']}, surpluses and deficits came to "
+        f"{total['imbalance_mwh']:,.0f} MWh under the curves, and {total['forecast_plan_imbalance_mwh']:,.0f} MWh "
+        f"under the forecast.{focus.scenarios.at(backtest.days[0], 'day')}",
+    )
+
+
 def _backtest_headline(total: Row, money: Money) -> str:
-    when = f"On {total['first_day']}" if total["days"] == 1 else f"Over {total['days']:,} days"
     more = "more" if total["profit_gained"] >= 0 else "less"
     if total["gain"] is None:
         size = money(abs(total["profit_gained"]))
@@ -44,7 +73,7 @@ def _backtest_headline(total: Row, money: Money) -> str:
     else:
         size, interval = f"{abs(total['gain']):.2%}", interval_text(total["gain_low"], total["gain_high"], "+.2%")
     proviso = ". One day proves nothing" if total["days"] == 1 else ""
-    return f"{when}, the offer curves earned {size} {more} than bidding the forecast{interval}{proviso}."
+    return f"{_when(total)}, the offer curves earned {size} {more} than bidding the forecast{interval}{proviso}."
 
 
 def _backtest_points(focus: Focus, backtest: Backtest, money: Money) -> Iterator[Point]:
@@ -59,7 +88,7 @@ def _backtest_points(focus: Focus, backtest: Backtest, money: Money) -> Iterator
         f"perfect foresight {money(total['hindsight_profit'])}. The curves were ahead on {total['days_ahead']:,} of "
         f"{counted(total['days'], 'day')}.{at}",
     )
-    is_real = imbalance_series(focus.dataset) and focus.parameters.price_mean is None
+    is_real = has_real_imbalance_prices(focus.parameters, focus.dataset)
     paid = "the real imbalance prices" if is_real else f"an assumed spread of {focus.row['surplus_spread']:.0%}"
     yield (
         "What did imbalance cost?",
@@ -107,10 +136,43 @@ def _headline(focus: Focus, money: Money) -> str:
             f"and {money(row['expected_profit'])} in-sample."
         )
     offers = f"The offers for {row['day']}" if row["day"] else "The offers"
+    if row["replayed_days"]:
+        return (
+            f"{offers} earn an expected {money(row['replayed_profit'])}, and {money(row['cvar'])} in {_tail(row)} of "
+            f"days, at the errors and real imbalance prices of the last {row['replayed_days']} known days."
+        )
+    if row["cvar"] is None:
+        return f"{offers} are for {_output_mwh(row):,.0f} MWh of output. Their profit and risk cannot be told."
     return (
         f"{offers} earn an expected {money(row['expected_profit'])}, and {money(row['cvar'])} in {_tail(row)} of "
         "outcomes. That is in-sample."
     )
+
+
+def _day_points(focus: Focus, money: Money) -> Iterator[Point]:
+    """Tell what to expect of a day that is not yet settled, in no money that rests on the planning spreads."""
+    row = focus.row
+    yield (
+        "What is expected?",
+        f"{_output_mwh(row):,.0f} MWh of output, with {row['surplus_mwh']:,.0f} MWh of surplus and "
+        f"{row['deficit_mwh']:,.0f} MWh of deficit, over the {counted(row['outcomes'], 'outcome')} that the offers are "
+        f"fitted to.{focus.scenarios.at(row)}",
+    )
+    if row["replayed_days"]:
+        yield (
+            "What may imbalance cost?",
+            f"{money(row['replayed_imbalance_cost'])} on average, if the day brings the forecast errors and the real "
+            f"imbalance prices of one of the last {row['replayed_days']} known days.",
+        )
+    else:
+        yield (
+            "What may imbalance cost?",
+            f"That takes at least {FEWEST_REPLAYED_DAYS} known days with output, forecast and real imbalance prices.",
+        )
+
+
+def _output_mwh(row: Row) -> float:
+    return float(row["available_mwh"] - row["curtailed_mwh"] + row["thermal_mwh"])
 
 
 def _offer_points(focus: Focus, money: Money) -> Iterator[Point]:
@@ -145,6 +207,8 @@ def _pooling_points(focus: Focus, money: Money) -> Iterator[Point]:
     if effect.get("netting_cut") is None:
         yield from _why_no_netting(focus)
         return
+    if not focus.is_priced_by_spread:
+        return
     told = (
         f"Imbalance costs the pool {money(effect['pool_balancing_cost'])} a day, and the same capacities, each on its "
         f"own, {money(effect['alone_balancing_cost'])}."
@@ -174,13 +238,14 @@ def _why_no_netting(focus: Focus) -> Iterator[Point]:
 
 def _caution_points(focus: Focus, money: Money) -> Iterator[Point]:
     along = sorted(focus.scenarios.like(focus.row, "beta"), key=lambda row: row["beta"])
-    if len(along) > 1:
-        bold, careful, risk = along[0], along[-1], focus.row["risk"]
+    bold, careful, risk = along[0], along[-1], focus.row["risk"]
+    if len(along) > 1 and bold[risk] is not None:
+        profit, where = mean_profit(bold)
         yield (
             "What does caution cost?",
             f"From beta = {bold['beta']:g} to {careful['beta']:g}, expected profit changes by "
-            f"{money(careful['expected_profit'] - bold['expected_profit'], '+z,.0f')}, and {risk} by "
-            f"{money(careful[risk] - bold[risk], '+z,.0f')}, in-sample.",
+            f"{money(careful[profit] - bold[profit], '+z,.0f')}, and {risk} by "
+            f"{money(careful[risk] - bold[risk], '+z,.0f')}, {where}.",
         )
 
 

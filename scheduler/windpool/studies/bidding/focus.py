@@ -19,6 +19,16 @@ class Backtest:
     """Its row of bidding_backtest."""
 
 
+def mean_profit(row: Row) -> tuple[str, str]:
+    """Return the column of mean profit that goes with a row's `cvar` and `var`, and words for what they are of."""
+    return ("replayed_profit", "over the replayed days") if row["replayed_days"] else ("expected_profit", "in-sample")
+
+
+def is_priced_by_spread(row: Row) -> bool:
+    """Whether a row's profit and risk are those of the planning model. A real day's are only if that is asked for."""
+    return row["cvar"] is not None and not row["replayed_days"]
+
+
 class Focus:
     """The largest pool, as built if the sweep has that. Of a backtest, the first such, and its last day.
 
@@ -44,6 +54,10 @@ class Focus:
     @cached_property
     def setup(self) -> Setup:
         return make_setup(self.parameters, self.dataset)
+
+    @property
+    def is_priced_by_spread(self) -> bool:
+        return is_priced_by_spread(self.row)
 
     def backtest_of(self, row: Row) -> Backtest | None:
         return self._backtests_by_key.get(self.scenarios.key(row, "day"))

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from datetime import date, timedelta
 
-import numpy as np
-
 from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import InputError
-from windpool_shared.studies.bidding.auction import PRICE_LAG_DAYS, Auction, past_spreads
+from windpool_shared.studies.bidding.auction import past_spreads, workable_days
+from windpool_shared.studies.bidding.defaults import has_capacities
+from windpool_shared.studies.bidding.known import PRICE_LAG_DAYS
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.plant import KINDS, renewables
 
@@ -27,7 +27,11 @@ _UNKNOWN_CAPACITY = """\
 wind_mw = 25  # the capacities are not known: give your own
 pv_mw = 12    # if the pool has any PV
 """
-_SPREAD = "# spread = 0.3  # illustrative: a surplus earns 70% of the price, and a deficit costs 130%\n"
+_SPREAD = """\
+# Without imbalance prices, the backtest is in MWh. To assume that a surplus earns 70% of the price, and a deficit
+# costs 130%, and so have it in money:
+# spread = 0.3
+"""
 _PLANT = """\
 battery_mwh = 0  # give both of these if you have a battery
 battery_mw = 0
@@ -38,7 +42,7 @@ beta = 0         # the weight of risk: 0 seeks the most expected profit
 
 def own_settings(dataset: Dataset | None) -> str:
     sites = len(dataset.sites) if dataset else 0
-    is_as_built = dataset is None or (sites > 0 and bool(np.isfinite(dataset.sites.capacity_mw).all()))
+    is_as_built = dataset is None or has_capacities(dataset)
     params = f"[params]  # the same in every scenario\n{_AS_BUILT if is_as_built else _UNKNOWN_CAPACITY}{_PLANT}"
     grid = "[grid]  # every combination is one scenario\n"
     if 1 < sites <= _MOST_SITES_ALONE:
@@ -73,13 +77,13 @@ def _backtest(dataset: Dataset, is_as_built: bool) -> tuple[str, str] | None:
         for count in _ERROR_DAYS["one kind" if len(kinds) == 1 else "both kinds"]:
             counts = {"price_days": min(count, 10), **{f"{kind}_days": count for kind in kinds}}
             parameters = parameters.model_copy(update=counts)
-            workable = [day for day in Auction(parameters, dataset).workable_days() if day <= last_day]
+            workable = [day for day in workable_days(parameters, dataset) if day <= last_day]
             if days := workable[-_BACKTEST_DAYS:]:
                 lines = [f"{name} = {number}\n" for name, number in counts.items()]
                 lines += [f"{name} = {value}  # made up, until [data] has price\n" for name, value in prices.items()]
                 if imbalance_series(dataset) and past_spreads(parameters.model_copy(update={"day": days[0]}), dataset):
                     lines.append('spread = "history"  # plan with what imbalance has cost in the last 60 days\n')
-                else:
+                elif not imbalance_series(dataset):
                     lines.append(_SPREAD)
                 grid = f'day = {{ from = "{days[0]}", to = "{days[-1]}" }}  # a backtest. One date is one day\'s bid\n'
                 return "".join(lines), grid

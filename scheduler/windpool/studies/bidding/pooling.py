@@ -12,6 +12,7 @@ from windpool_shared.components.pooling import each_alone, sites_used
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.kinds import is_pv
+from windpool_shared.studies.bidding.known import known_to
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.plant import KINDS, renewables
 
@@ -29,6 +30,7 @@ class Pool:
     """The methods take the pool's row, and the rows by pool that differ from it in nothing else."""
 
     def __init__(self, dataset: Dataset, parameters: BiddingParameters) -> None:
+        dataset = known_to(parameters, dataset)
         plant, sites = renewables(parameters, dataset), dataset.sites
         self._is_dispatchable = parameters.is_dispatchable
         self.members = []

@@ -9,6 +9,7 @@ from windpool.collect.money import Money
 from windpool.collect.scenarios import Scenarios, column
 from windpool.collect.traces import BLACK, COLOURS, Figure, axis, bars, line
 from windpool.collect.view import Row
+from windpool.studies.bidding.focus import is_priced_by_spread
 from windpool_shared.studies.bidding.problem import Market, Plan
 
 _BINS = 30
@@ -23,13 +24,13 @@ def profit_by_hour(market: Market, plan: Plan, money: Money, at: str) -> Figure:
     ]
     axes = (axis(f"Profit {when} ({money.unit()})", zeroline=True) for when in ("in the step", "so far"))
     layout = panels(axis("Time of day (hours)"), *axes) | {"showlegend": False}
-    return Figure("Expected profit through the day", f"In-sample, as the mean over the outcomes.{at}", traces, layout)
+    return Figure("Expected profit through the day", f"As planned: the mean over the outcomes.{at}", traces, layout)
 
 
 def profits_by_beta(scenarios: Scenarios, money: Money, focus: Row) -> Iterator[Figure]:
     """Across `beta`."""
     rows = sorted(scenarios.like(focus, "beta"), key=lambda row: row["beta"])
-    if len(rows) < 2:
+    if len(rows) < 2 or not is_priced_by_spread(focus):
         return
     ends = [rows[0], rows[-1]]
     outcomes = list(scenarios.details("bidding_outcomes", ends).values())

@@ -5,7 +5,7 @@ from math import fsum
 
 import numpy as np
 
-from windpool.collect.scenarios import Scenarios, setting_columns
+from windpool.collect.scenarios import Scenarios, given, setting_columns
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bidding.intervals import interval_of_sum
 from windpool.studies.bidding.pooling import Pool
@@ -13,6 +13,7 @@ from windpool_shared.components.pooling import cut, netting_cut, selection_cut
 from windpool_shared.components.risk import saving
 from windpool_shared.schema import Column, money_column
 from windpool_shared.studies.bidding import STUDY
+from windpool_shared.studies.bidding.known import has_sites_in_full
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 
 POOLING_EFFECT = (
@@ -44,7 +45,7 @@ BACKTEST = (
     Column("days_left_out", "count", "The days that are not: for a gap, for want of an answer, or still to come."),
     Column("first_day", "text", "The first day that is settled."),
     Column("last_day", "text", "The last day that is settled."),
-    money_column("realised_profit", "What the offer curves earned."),
+    money_column("realised_profit", "What the offer curves earned. All money is null if imbalance has no price."),
     money_column("forecast_plan_profit", "What bidding the forecast earned."),
     money_column("hindsight_profit", "What knowing each day's output and prices would have earned."),
     money_column("profit_gained", "`realised_profit` less `forecast_plan_profit`."),
@@ -57,6 +58,9 @@ BACKTEST = (
     money_column("imbalance_cost", "What the curves' imbalance lost against the day-ahead price."),
     money_column("forecast_plan_imbalance_cost", "What the forecast's imbalance lost against the day-ahead price."),
     Column("imbalance_cut", "number", "1 − `imbalance_cost` / `forecast_plan_imbalance_cost`."),
+    Column("imbalance_mwh", "number", "The curves' surpluses plus their deficits."),
+    Column("forecast_plan_imbalance_mwh", "number", "The forecast's surpluses plus its deficits."),
+    Column("imbalance_mwh_cut", "number", "1 − `imbalance_mwh` / `forecast_plan_imbalance_mwh`."),
     money_column(
         "alone_imbalance_cost",
         "The `imbalance_cost` of the very same capacities, each bidding on its own, on the same days. "
@@ -73,7 +77,12 @@ _SUMS = {
     "hindsight_profit": "hindsight_profit",
     "imbalance_cost": "realised_imbalance_cost",
     "forecast_plan_imbalance_cost": "forecast_plan_imbalance_cost",
+    "imbalance_mwh": "realised_imbalance_mwh",
+    "forecast_plan_imbalance_mwh": "forecast_plan_imbalance_mwh",
 }
+_DEFAULTS_FOLLOW = {"resolution": "day", "wind_mw": "weights", "pv_mw": "weights"}
+"""A default that may differ within a sweep, and what it depends on. An auction may turn to quarter-hours, for one."""
+_GAINS = ("profit_gained", "profit_gained_low", "profit_gained_high", "gain", "gain_low", "gain_high", "days_ahead")
 
 
 def derive(view: SweepView) -> dict[str, list[Row]]:
@@ -85,6 +94,9 @@ def derive(view: SweepView) -> dict[str, list[Row]]:
 class SweepTables:
     def __init__(self, view: SweepView) -> None:
         self.scenarios, self._dataset = Scenarios(view), view.dataset
+        for name, leader in _DEFAULTS_FOLLOW.items():
+            if name not in view.record.set_parameters and _follows(self.scenarios, name, leader):
+                self.scenarios.swept.remove(name)
         groups = self.scenarios.groups("pool")
         self._by_pool = {self.scenarios.key(group[0], "pool"): {row["pool"]: row for row in group} for group in groups}
         self._pools: dict[object, Pool] = {}
@@ -93,7 +105,8 @@ class SweepTables:
         """None if the data has no sites."""
         if not len(self._dataset.sites):
             return None
-        key = self.scenarios.key(row, "day")
+        # A blank capacity or kind is told anew at each day's auction.
+        key = self.scenarios.key(row, "day"), None if has_sites_in_full(self._dataset) else row["day"]
         if key not in self._pools:
             self._pools[key] = Pool(self._dataset, self.scenarios.parameters(row, BiddingParameters))
         return self._pools[key]
@@ -115,32 +128,32 @@ class SweepTables:
 
     def backtest(self, days: list[Row]) -> Row:
         rows = settled(days)
-        sums = {name: fsum(row[column] for row in rows) for name, column in _SUMS.items()}
-        gains = np.array([row["realised_profit"] - row["forecast_plan_profit"] for row in rows])
-        low, high = interval_of_sum(gains) or (None, None)
-        gained = {"profit_gained": float(gains.sum()), "profit_gained_low": low, "profit_gained_high": high}
-        scale = abs(sums["forecast_plan_profit"])
-        shares = [None if value is None or not scale else value / scale for value in gained.values()]
+        sums = {name: _total(rows, column) for name, column in _SUMS.items()}
+        resolutions = {row["resolution"] for row in rows}
         return {
             **self.scenarios.settings(rows[0], "day"),
+            "resolution": resolutions.pop() if len(resolutions) == 1 else None,
             "days": len(rows),
             "days_left_out": len(days) - len(rows),
             "first_day": rows[0]["day"],
             "last_day": rows[-1]["day"],
             **sums,
-            **gained,
-            **dict(zip(("gain", "gain_low", "gain_high"), shares, strict=True)),
-            "days_ahead": int((gains > 0).sum()),
-            "imbalance_cut": cut(sums["imbalance_cost"], sums["forecast_plan_imbalance_cost"]),
+            **_gains(rows, sums["forecast_plan_profit"]),
+            "imbalance_cut": _cut(sums["imbalance_cost"], sums["forecast_plan_imbalance_cost"]),
+            "imbalance_mwh_cut": _cut(sums["imbalance_mwh"], sums["forecast_plan_imbalance_mwh"]),
             **self._realised_netting(rows),
         }
 
     def _realised_netting(self, rows: list[Row]) -> Row:
         result: Row = dict.fromkeys(("alone_imbalance_cost", "netting_cut", "netting_cut_low", "netting_cut_high"))
-        pool, cost = self.pool(rows[0]), "realised_imbalance_cost"
-        if pool is None or len(pool.members) < 2:
+        first, cost = self.pool(rows[0]), "realised_imbalance_cost"
+        if first is None or len(first.members) < 2:
             return result
-        by_day = [pool.alone(row, self._by_pool[self.scenarios.key(row, "pool")], cost) for row in rows]
+        by_day = [
+            pool.alone(row, self._by_pool[self.scenarios.key(row, "pool")], cost)
+            for row in rows
+            if (pool := self.pool(row))
+        ]
         if None in by_day:
             return result
         alone, pooled = np.array(by_day), np.array([row[cost] for row in rows])
@@ -153,7 +166,35 @@ class SweepTables:
 
 
 def settled(days: list[Row]) -> list[Row]:
-    return [row for row in days if row["realised_profit"] is not None]
+    """Return the days that are settled, in money or in MWh alone."""
+    return [row for row in days if row["realised_profit"] is not None or row["realised_imbalance_mwh"] is not None]
+
+
+def _follows(scenarios: Scenarios, name: str, leader: str) -> bool:
+    """Whether a parameter varies, but only along with another, so that it tells no scenarios apart."""
+    if not {name, leader} <= set(scenarios.swept):
+        return False
+    pairs = {(given(row, leader), given(row, name)) for row in scenarios.rows}
+    return len(pairs) == len(dict(pairs))
+
+
+def _total(rows: list[Row], column: str) -> float | None:
+    values = [row[column] for row in rows]
+    return None if None in values else fsum(values)
+
+
+def _cut(own: float | None, other: float | None) -> float | None:
+    return None if own is None or other is None else cut(own, other)
+
+
+def _gains(rows: list[Row], forecast_plan_profit: float | None) -> Row:
+    """Return what the curves gained over the forecast plan, or nulls if the days are not settled in money."""
+    if forecast_plan_profit is None:
+        return dict.fromkeys(_GAINS)
+    by_day = np.array([row["realised_profit"] - row["forecast_plan_profit"] for row in rows])
+    gained = float(by_day.sum()), *(interval_of_sum(by_day) or (None, None))
+    shares = [None if one is None or not forecast_plan_profit else one / abs(forecast_plan_profit) for one in gained]
+    return dict(zip(_GAINS, (*gained, *shares, int((by_day > 0).sum())), strict=True))
 
 
 def _pooling_effect(pool: Pool, row: Row, by_pool: dict[str, Row]) -> Row:

@@ -9,46 +9,26 @@ import numpy as np
 from windpool.collect.compare import NOT_STORED, differences, dispatch_differences, gap_faults, unsolved_faults
 from windpool.collect.view import Row
 from windpool.studies.bidding.bound import lagrangian_bound
+from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SOLVED, Status
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.bidding import STUDY
-from windpool_shared.studies.bidding.metrics import details_of, metrics_of, spread_metrics
+from windpool_shared.studies.bidding.metrics import details_of, metrics_of
 from windpool_shared.studies.bidding.multipliers import Multipliers
 from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import Market
 from windpool_shared.studies.bidding.setups import make_setup
-from windpool_shared.studies.bidding.trials import CERTAIN, SOLD_BY, Plans, fresh_metrics, markets_of, sold
+from windpool_shared.studies.bidding.trials import CERTAIN, ON_THE_REAL_DAY, SOLD_BY, Plans, markets_of, sold
 
 _SLACK = 1e-6
 _GAP_ROUNDING = 1e-7
-_FRESH_PLANS = ("fresh_plan", "fresh_mean_plan")
-_ON_THE_REAL_DAY = ("realised_plan", "realised_forecast_plan", "hindsight_plan")
-
-
-def _setups(dataset: Dataset) -> SetupCache[BiddingParameters, Setup]:
-    return SetupCache(STUDY.setup, partial(make_setup, dataset=dataset))
 
 
 def rechecker(dataset: Dataset) -> Callable[[BiddingParameters, Row], Iterator[str]]:
-    setups = _setups(dataset)
+    setups: SetupCache[BiddingParameters, Setup] = SetupCache(STUDY.setup, partial(make_setup, dataset=dataset))
     return lambda parameters, row: recheck(setups(parameters), parameters, row)
-
-
-def backfiller(dataset: Dataset) -> Callable[[BiddingParameters, Row], Row]:
-    """For answers of the first release. Their fresh profit can be told where there is nothing to dispatch."""
-    setups = _setups(dataset)
-
-    def backfill(parameters: BiddingParameters, row: Row) -> Row:
-        setup = setups(parameters)
-        if setup.outcomes is None:
-            return {}
-        market = Market(parameters, setup.outcomes)
-        plans = _stored_plans(markets_of(market, setup), row["proof"])
-        return {**spread_metrics(market), **fresh_metrics(market, setup, plans)}
-
-    return backfill
 
 
 def recheck(setup: Setup, parameters: BiddingParameters, row: Row) -> Iterator[str]:
@@ -62,7 +42,7 @@ def recheck(setup: Setup, parameters: BiddingParameters, row: Row) -> Iterator[s
         return
     market, proof = Market(parameters, setup.outcomes), row["proof"]
     markets = markets_of(market, setup)
-    plans = _stored_plans(markets, proof)
+    plans = {name: own.unpacked(proof[name]) for name, own in markets.items()}
     for name in plans:
         yield from (fault if name == "plan" else f"in {name}, {fault}" for fault in _plan_faults(name, markets, plans))
     if setup.real and row["status"] == Status.OPTIMAL:
@@ -90,17 +70,6 @@ def _bound_faults(market: Market, row: Row, objective: float) -> Iterator[str]:
         yield f"its verified_gap is {claimed:.3g}, but its multipliers leave a gap of {gap:.3g}"
 
 
-def _stored_plans(markets: Mapping[str, Market], proof: Row) -> dict[str, Plan]:
-    """The first release stored no plans for the fresh outcomes."""
-    plans: dict[str, Plan] = {}
-    for name, market in markets.items():
-        if name not in _FRESH_PLANS or proof.get(name) is not None:
-            plans[name] = market.unpacked(proof[name])
-        elif not market.parameters.is_dispatchable:
-            plans[name] = market.idle(sold(name, markets, plans))
-    return plans
-
-
 def _plan_faults(name: str, markets: Mapping[str, Market], plans: Plans) -> Iterator[str]:
     market, plan = markets[name], plans[name]
     if name not in (*SOLD_BY, *CERTAIN):
@@ -111,14 +80,30 @@ def _plan_faults(name: str, markets: Mapping[str, Market], plans: Plans) -> Iter
     yield from market.dispatch_faults(plan)
     if name in SOLD_BY and not np.allclose(plan.offers, sold(name, markets, plans), rtol=0, atol=_SLACK):
         yield f"what is sold is not what the curves of {SOLD_BY[name]} offer at its prices"
+    if name in SOLD_BY and _sells_below_zero(markets[SOLD_BY[name]], market, plan.offers):
+        yield "more is sold at a negative price than the units cannot avoid"
     if name in CERTAIN and not np.allclose(plan.offers, market.delivered(plan), rtol=0, atol=_SLACK):
         yield "the offers are not what is delivered"
 
 
+def _sells_below_zero(auction: Market, market: Market, sold_mw: Floats) -> bool:
+    """Whether a product at a negative price is sold beyond what the units give as they shut down from midnight."""
+    hours, unavoidable_mw = auction.outcomes.hours, np.zeros(auction.steps)
+    for unit in (unit for unit in auction.parameters.thermal_units if unit.initially_on):
+        output_mw = unit.initial_mw
+        for step in range(auction.steps):
+            if step >= unit.held_steps(hours) and output_mw <= unit.jumps(hours)[1] + _SLACK:
+                break
+            output_mw = max(output_mw - unit.ramps(hours)[1], unit.min_mw)
+            unavoidable_mw[step] += output_mw
+    prices, sold_mw = (one.reshape(len(one), auction.steps, -1).mean(axis=2) for one in (market.prices, sold_mw))
+    return bool(((prices < 0) & (sold_mw > unavoidable_mw + _SLACK)).any())
+
+
 def _real_day_faults(market: Market, plans: Plans) -> Iterator[str]:
     """Each of the day's dispatches must do at least as well as the others, and as idling, would in its place."""
-    rivals = [market.idle(market.prices), *(plans[name] for name in _ON_THE_REAL_DAY)]
-    for name in _ON_THE_REAL_DAY:
+    rivals = [market.idle(market.prices), *(plans[name] for name in ON_THE_REAL_DAY)]
+    for name in ON_THE_REAL_DAY:
         profit = market.profits(plans[name])[0]
         for rival in rivals:
             offers = market.delivered(rival) if name in CERTAIN else plans[name].offers

@@ -1,21 +1,26 @@
 """What is checked before any bidding scenario is queued."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
 
 from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.components.mixes import given_mix, mix_conflicts
-from windpool_shared.data.dataset import Dataset
-from windpool_shared.data.gaps import GapPolicy, check_periods
+from windpool_shared.data.dataset import PRICE_KEYS, Dataset
+from windpool_shared.data.gaps import GapPolicy, check_periods, hold_advice
 from windpool_shared.data.kinds import kind_notices
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.studies.bidding.auction import Auction, draws_prices, forecast_looks_ahead, past_spreads
+from windpool_shared.studies.bidding.auction import Auction, cure, draws_prices, has_real_imbalance_prices, past_spreads
+from windpool_shared.studies.bidding.known import OUTPUT_LAG_DAYS
 from windpool_shared.studies.bidding.outcomes import Outcomes
 from windpool_shared.studies.bidding.parameters import FROM_HISTORY, BiddingParameters
 from windpool_shared.studies.bidding.plant import KINDS, renewables
 from windpool_shared.studies.bidding.sources import Sources
-from windpool_shared.times import format_duration
+from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
+from windpool_shared.times import DAY, format_duration
+from windpool_shared.weather.checks import pv_conflicts, weather_notices, wind_conflicts
 from windpool_shared.weather.power import curve_notices, has_weather, power_curve
 
 _MOST_STEPS = 2_500_000
@@ -52,6 +57,8 @@ def conflicts(parameters: BiddingParameters, dataset: Dataset) -> Iterator[str]:
             f"soc_min: {parameters.soc_min:g} lies above soc_start = {parameters.soc_start:g}. "
             "Lower it, or raise soc_start."
         )
+    if parameters.day and parameters.settle_by_spread and has_real_imbalance_prices(parameters, dataset):
+        yield "settle_by_spread: [data] has real imbalance prices to settle at. Leave out this, or them."
     if parameters.spread != FROM_HISTORY:
         return
     if not imbalance_series(dataset):
@@ -66,6 +73,14 @@ def conflicts(parameters: BiddingParameters, dataset: Dataset) -> Iterator[str]:
         )
 
 
+def scenario_notices(dataset: Dataset) -> Callable[[BiddingParameters], Iterator[str]]:
+    def notices(parameters: BiddingParameters) -> Iterator[str]:
+        if parameters.day and not parameters.settle_by_spread and not has_real_imbalance_prices(parameters, dataset):
+            yield NO_IMBALANCE_PRICES
+
+    return notices
+
+
 def expected_seconds(parameters: BiddingParameters, dataset: Dataset) -> float:
     kinds = [kind for kind, own in renewables(parameters, dataset).items() if own.shares.any()] or KINDS
     outcomes = parameters.price_days * math.prod(getattr(parameters, f"{kind}_days") for kind in kinds)
@@ -77,9 +92,17 @@ def expected_seconds(parameters: BiddingParameters, dataset: Dataset) -> float:
 def _check_random_days(parameters: BiddingParameters, dataset: Dataset, gaps: GapPolicy) -> list[str]:
     sources = Sources(parameters, dataset)
     _check_size(sources.outcomes())
+    faults = Faults()
+    faults.add(*(wind_conflicts(parameters, dataset) if "wind" in sources.from_weather else ()))
+    faults.add(*(pv_conflicts(parameters, dataset) if "pv" in sources.from_weather else ()))
+    faults.raise_any()
     for names, period in sources.histories.items():
         step = format_duration(max(dataset.series[name].step for name in names))
         check_periods(dataset, names, {"period": period}, step, gaps)
+    if sources.from_weather:
+        sources.notices += weather_notices(parameters, dataset)
+    elif has_weather(dataset):
+        sources.notices.append("[data] weather is read but not used: no wind or PV of the plant is made from it.")
     has_output_tables = {"wind_scenarios", "pv_scenarios"} <= dataset.tables.keys()
     if parameters.pool != "all" and (parameters.sampling == "draws" or has_output_tables):
         return [*sources.notices, "pool makes no difference, since no outcome is taken from the sites' history."]
@@ -98,19 +121,24 @@ def _data_for_real_days(dataset: Dataset) -> Iterator[str]:
 
 def _check_real_days(setups: Sequence[BiddingParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
     """A day with a gap is refused if it is the only one. In a range it becomes a row that says so."""
+    if dataset.persistence is not None and dataset.persistence < OUTPUT_LAG_DAYS * DAY:
+        raise InputError(
+            f"[data] forecast: the output of {format_duration(dataset.persistence)} before is not yet known at the "
+            'auction, so no bid could be made from it. Set forecast = "persistence:48h".'
+        )
     is_alone = len({one.day for one in setups}) == 1
     refused: dict[str, list[str]] = {}
     with_gaps: dict[str, list[str]] = {}
     for parameters in setups:
         auction, day = Auction(parameters, dataset), str(parameters.day)
         if fault := auction.fault():
-            refused.setdefault(f"{fault} {auction.cure()}", []).append(day)
+            refused.setdefault(f"{fault} {cure(parameters, dataset)}", []).append(day)
             continue
         setup = auction.setup()
         if setup.outcomes:
             _check_size(setup.outcomes)
         if setup.outcomes is None and is_alone:
-            refused.setdefault(f"{setup.gap} {auction.cure(after=day)}", []).append(day)
+            refused.setdefault(f"{setup.gap} {cure(parameters, dataset, after=day)}", []).append(day)
         elif setup.gap and gaps == "refuse":
             refused.setdefault(f'{setup.gap} Fill the gap, or leave out gaps = "refuse".', []).append(day)
         elif setup.gap:
@@ -123,11 +151,8 @@ def _check_real_days(setups: Sequence[BiddingParameters], dataset: Dataset, gaps
         notices.append(f"The prices are made up: random draws around price_mean, also where bids are settled.{unused}")
     if has_weather(dataset):
         notices.append("With day, [data] weather is read but not used: all output comes from the sites.")
-    if forecast_looks_ahead(dataset):
-        notices.append(
-            "This persistence forecast is output that is not yet known at the auction, which flatters every bid. "
-            'Set forecast = "persistence:48h".'
-        )
+    if any(np.isnan(dataset.series[name].values).any() for name in PRICE_KEYS if name in dataset.series):
+        notices.append(f"A day with a blank price is neither settled nor learnt from. {hold_advice(dataset, gaps)}")
     return notices
 
 

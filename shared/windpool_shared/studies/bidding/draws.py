@@ -5,13 +5,12 @@ from scipy import special
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components.made_up_price import MADE_UP_PRICES
-from windpool_shared.weather.power import PowerCurve, pv_factor, wind_factor
 
 _HOURS = np.arange(24) + 0.5
 _SUN = 650 * np.maximum(np.sin(np.pi * (_HOURS - 6) / 12), 0)
-_AIR_C = 20.0
 _WEIBULL_SHAPES = (0.05, 1e3)
 _BISECTIONS = 64
+_MOST_IRRADIANCE = 1_400
 # What stands in where there is nothing to fit: a mean or shape, and a spread as a share of that mean or a scale.
 _UNFITTED = {"price": (MADE_UP_PRICES, 0.2), "wind": (2.0, 8.0), "pv": (_SUN, 0.35)}
 
@@ -22,9 +21,8 @@ def drawn_days(
     history: Floats | None,
     count: int,
     random: np.random.RandomState,
-    curve: PowerCurve | None = None,
 ) -> Floats:
-    """Prices or capacity factors, a row a day. Of the distribution's two figures, those not `given` are fitted."""
+    """Return prices, wind speeds or irradiance, a row a day. Figures of the distribution not `given` are fitted."""
     first, second = _UNFITTED[quantity] if history is None else _fitted(quantity, history)
     first = np.broadcast_to(np.asarray(given[0] or first, dtype=float), 24)
     relative = history is None and quantity != "wind"
@@ -33,9 +31,9 @@ def drawn_days(
     if quantity == "price":
         return np.asarray(first + second * special.ndtri(shares))
     if quantity == "wind":
-        return wind_factor(second * (-np.log1p(-shares)) ** (1 / first), curve)
+        return np.asarray(second * (-np.log1p(-shares)) ** (1 / first))
     shape = (np.maximum(first, 1e-6) / np.maximum(second, 1e-6)) ** 2
-    return np.minimum(pv_factor(np.minimum(first * special.gammaincinv(shape, shares) / shape, 1_400), _AIR_C), 1)
+    return np.minimum(first * special.gammaincinv(shape, shares) / shape, _MOST_IRRADIANCE)
 
 
 def _fitted(quantity: str, history: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """Series as calendar days on the wall clock, so that days of 23, 24 and 25 hours can stand in for each other."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta, tzinfo
 from functools import cached_property
 
@@ -12,7 +12,7 @@ from windpool_shared.components.imbalance import ImbalancePrices, Pricing, imbal
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.window import resample
 from windpool_shared.studies.bidding.outcomes import Spreads
-from windpool_shared.times import DAY, HOUR, local_time, midnight
+from windpool_shared.times import DAY, HOUR, SEASONS, Period, local_time, midnight
 
 SPREAD_DAYS = 60
 LEAST_SPREAD = 0.01
@@ -50,6 +50,16 @@ class Calendar:
 
     def seconds(self, day: int) -> int:
         return int(self.midnights[day + 1] - self.midnights[day])
+
+    def period(self, text: str) -> Period:
+        """Return the given days, or a season of the calendar's."""
+        if text not in SEASONS:
+            return Period.parse(text)
+        return replace(Period(self.first, self.first + timedelta(days=len(self) - 1)), season=text)
+
+    def in_steps(self, by_slot: Floats, step: int) -> Floats:
+        """Return the means over steps of values whose last axis is the slots of a day."""
+        return np.asarray(by_slot.reshape(*by_slot.shape[:-1], -1, step // self.slot).mean(axis=-1))
 
     @cached_property
     def starts(self) -> Ints:
@@ -100,9 +110,8 @@ class Daily:
 class History:
     """A data set's series by day. The last few are kept with the data set, since every day of a backtest reads them."""
 
-    def __init__(self, dataset: Dataset, slot: int) -> None:
-        self._dataset = dataset
-        self.calendar = Calendar.of(dataset, slot)
+    def __init__(self, dataset: Dataset, calendar: Calendar) -> None:
+        self._dataset, self.calendar = dataset, calendar
         self._kept: dict[tuple[str, bytes], Daily] = {}
 
     @classmethod
@@ -110,8 +119,15 @@ class History:
         slot = math.gcd(step, HOUR)
         key = ("bidding history", slot)
         if key not in dataset.recent:
-            dataset.recent[key] = cls(dataset, slot)
+            dataset.recent[key] = cls(dataset, Calendar.of(dataset, slot))
         history: History = dataset.recent[key]
+        return history
+
+    def of_view(self, view: Dataset) -> "History":
+        """Return the history of another view of the same data, such as what an auction knew, on the same calendar."""
+        if view is self._dataset:
+            return self
+        history: History = view.recent.setdefault(("bidding view", self.calendar.slot), History(view, self.calendar))
         return history
 
     def daily(self, name: str, shares: Floats | None = None) -> Daily:
@@ -134,24 +150,21 @@ class History:
         longer = Series(series.start - before * series.step, series.step, padded[None])
         return Daily(calendar, resample(longer, int(calendar.midnights[0]), calendar.slot, int(calendar.starts[-1]))[0])
 
-    def imbalance_prices(self, slots: slice, pricing: Pricing) -> ImbalancePrices | None:
-        if not (names := imbalance_series(self._dataset)):
-            return None
-        return ImbalancePrices.real({name: self.daily(name).values[slots, None] for name in ("price", *names)}, pricing)
-
     def spreads(self, last_day: int, pricing: Pricing) -> Spreads | None:
-        """Σ (price − surplus price) / Σ |price|, and Σ (deficit price − price) / Σ |price|, over the last known days.
+        """Return Σ (price − surplus price) / Σ |price|, and likewise for a deficit, over the last known days.
 
-        None if no imbalance price is known of those days.
+        Under a single price one of those is a gain, and planning with it would be a bet on imbalance. Both are then
+        Σ |imbalance price − price| / Σ |price|. None if no imbalance price is known of those days.
         """
         starts, end = self.calendar.starts, int(np.clip(last_day + 1, 0, len(self.calendar)))
-        prices = self.imbalance_prices(slice(0, starts[end]), pricing)
-        if prices is None:
-            return None
+        names = ("price", *imbalance_series(self._dataset))
+        prices = ImbalancePrices.real({name: self.daily(name).values[: starts[end], None] for name in names}, pricing)
         known = np.flatnonzero(~np.isnan(prices.day_ahead + prices.surplus + prices.deficit))
         days = np.searchsorted(starts, known, side="right")
         known = known[np.isin(days, np.unique(days)[-SPREAD_DAYS:])]
         if not (size := np.abs(prices.day_ahead[known]).sum()):
             return None
-        losses = (prices.day_ahead - prices.surplus)[known].sum(), (prices.deficit - prices.day_ahead)[known].sum()
-        return Spreads(*(float(np.clip(loss / size, LEAST_SPREAD, MOST_SPREAD)) for loss in losses))
+        losses = (prices.day_ahead - prices.surplus)[known], (prices.deficit - prices.day_ahead)[known]
+        if np.array_equal(prices.surplus[known], prices.deficit[known]):
+            losses = np.abs(losses[0]), np.abs(losses[1])
+        return Spreads(*(float(np.clip(loss.sum() / size, LEAST_SPREAD, MOST_SPREAD)) for loss in losses))

@@ -7,9 +7,8 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import saving
 from windpool_shared.studies.bidding.outcomes import Setup
-from windpool_shared.studies.bidding.parameters import AS_BUILT_MW
 from windpool_shared.studies.bidding.problem import Market, Plan
-from windpool_shared.studies.bidding.trials import Plans, fresh_metrics, settled_hours, settled_metrics
+from windpool_shared.studies.bidding.trials import Plans, fresh_metrics, risk_metrics, settled_hours, settled_metrics
 
 Columns: TypeAlias = dict[str, Any]
 
@@ -19,7 +18,6 @@ def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
     probabilities = outcomes.probabilities
     profits, mean_plan_profits = market.profits(plan), market.profits(plans["mean_plan"])
     objective, mean_plan_objective = market.objective(profits), market.objective(mean_plan_profits)
-    expected_profit = float(probabilities @ profits)
 
     def expected(by_step: Floats) -> float:
         return float(probabilities @ by_step.sum(axis=1))
@@ -28,12 +26,13 @@ def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
     return {
         "outcomes": len(probabilities),
         **{f"plant_{name}": capacity for name, capacity in capacities.items()},
-        **{name: mw for name, mw in capacities.items() if getattr(market.parameters, name) == AS_BUILT_MW},
-        **spread_metrics(market),
+        **{name: mw for name, mw in capacities.items() if isinstance(getattr(market.parameters, name), str)},
+        "surplus_spread": market.spreads.surplus,
+        "deficit_spread": market.spreads.deficit,
         "objective": objective,
-        "expected_profit": expected_profit,
-        **market.risks(profits),
-        "profit_std": float(np.sqrt(probabilities @ (profits - expected_profit) ** 2)),
+        "expected_profit": float(probabilities @ profits),
+        "planned_risk": market.risks(profits)[market.parameters.risk],
+        **risk_metrics(market, setup, plans),
         **{name: expected(values) for name, values in market.money(plan).items()},
         **{f"{name}_mwh": outcomes.hours * expected(values) for name, values in _flows(market, plan).items()},
         "mean_plan_objective": mean_plan_objective,
@@ -44,14 +43,11 @@ def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
     }
 
 
-def spread_metrics(market: Market) -> dict[str, float]:
-    return {"surplus_spread": market.spreads.surplus, "deficit_spread": market.spreads.deficit}
-
-
 def details_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Columns]:
     plan, keep_dispatch = plans["plan"], market.parameters.keep_dispatch
     return {
         "bidding_offers": _offers(market, plan),
+        "bidding_curves": _curves(market, plan),
         "bidding_outcomes": _outcomes(market, plan, plans["mean_plan"]),
         "bidding_hours": _hours(market, plan) | settled_hours(market, setup, plans),
         "bidding_dispatch": _dispatch(market, plan) if keep_dispatch else {},
@@ -82,6 +78,15 @@ def _offers(market: Market, plan: Plan) -> Columns:
         "price": np.take_along_axis(market.prices, order, 0).T.ravel(),
         "offer_mw": np.take_along_axis(plan.offers, order, 0).T.ravel(),
         "price_day": np.array(market.outcomes.price.names)[order.T.ravel()],
+    }
+
+
+def _curves(market: Market, plan: Plan) -> Columns:
+    prices, offers = zip(*(market.curve(plan.offers, step) for step in range(market.steps)), strict=True)
+    return {
+        "hour": np.repeat(_clock(market), [len(own) for own in prices]),
+        "price": np.concatenate(prices),
+        "offer_mw": np.concatenate(offers),
     }
 
 

@@ -103,10 +103,23 @@ class RealDay:
     """What came about on the day that was bid for."""
 
     outcome: Outcomes
+    """In the steps that imbalance is settled in, which may be finer than the auction's."""
     forecast: Outcomes
     """The day's forecast, at the mean of the price days."""
     imbalance: ImbalancePrices | None
     """None if the data has no imbalance prices."""
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """The day as it would go with each of some earlier days' forecast errors, and that day's own imbalance prices.
+
+    Errors and imbalance prices move together, which is what makes imbalance dear, so they are never parted.
+    """
+
+    outcomes: Outcomes
+    imbalance: ImbalancePrices
+    """A row an earlier day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +130,13 @@ class Setup:
     """None for a day that has a gap in its forecast."""
     fresh: Outcomes | None = None
     """Without `day`: outcomes that the offers are not fitted to."""
+    replay: Replay | None = None
+    """With `day`, if enough days of real imbalance prices are known at the auction."""
     real: RealDay | None = None
     gap: str | None = None
     """With `day`: why it cannot be bid for, or cannot be settled."""
+
+
+def in_proportion(probabilities: Floats, count: int) -> Ints:
+    """Return `count` days, each as often as its probability says: systematic sampling."""
+    return np.searchsorted(np.cumsum(probabilities), (np.arange(count) + 0.5) / count).astype(np.int64)

@@ -12,6 +12,7 @@ from windpool_shared.components.thermal_unit import DEFAULT_UNITS, Unit, units_o
 from windpool_shared.phrases import quoted
 from windpool_shared.schema import (
     Count,
+    DurationText,
     Flag,
     Number,
     SeasonText,
@@ -21,9 +22,11 @@ from windpool_shared.schema import (
     parameter,
 )
 from windpool_shared.times import parse_day
+from windpool_shared.weather.parameters import WeatherParameters
 
 QUANTITIES = ("price", "wind", "pv")
 AS_BUILT_MW = "as-built"
+FILLED_MW = "filled"
 FROM_HISTORY = "history"
 DRAWN_BY = {
     "price": ("price_mean", "price_std"),
@@ -62,11 +65,14 @@ def _by_hour(least: float) -> BeforeValidator:
 
 _Probabilities = Annotated[str, BeforeValidator(_probabilities)] | None
 _ByHour = Annotated[str, _by_hour(0)] | None
-_Capacity = Annotated[float | str, number_or(AS_BUILT_MW, ge=0, le=10_000_000)]
+_Capacity = Annotated[float | str, number_or(AS_BUILT_MW, FILLED_MW, ge=0, le=10_000_000)]
 _Day = Annotated[str, BeforeValidator(lambda value: str(parse_day(value)))] | None
 
 
-class BiddingParameters(MixParameters):
+class BiddingParameters(MixParameters, WeatherParameters):
+    resolution: DurationText = parameter(
+        "1h", "", "The length of a product. By default the finest step of the day-ahead prices that the output allows."
+    )
     day: _Day = parameter(
         None, "date", "The day to bid for, from its forecast. Under `[grid]`, `{ from = …, to = … }` is a backtest."
     )
@@ -83,30 +89,44 @@ class BiddingParameters(MixParameters):
         0.3,
         "share",
         'How far the imbalance prices are planned to lie from the day-ahead price, from 0 to 1. `"history"` takes it '
-        "from the real imbalance prices of the last 60 known days, for surplus and deficit apart.",
+        "from the real imbalance prices of the last 60 known days, for surplus and deficit apart. "
+        "Under a single price they are equal.",
+    )
+    settle_by_spread: Flag | None = parameter(
+        None,
+        "",
+        "With `day` and no real imbalance prices, whether `spread` also prices the real day and its risk. By default "
+        "only if the study file sets `spread`. Otherwise that money is null.",
     )
     pricing: Literal["single", "dual"] = parameter(
         "single", "", "How `[data] imbalance_price` is paid: in both directions, or only where it is the worse price."
     )
     price_factor: Number = parameter(1.0, "", "Scales all prices.", ge=-1e6, le=1e6)
-    units: Annotated[str, BeforeValidator(units_text)] = illustrative_parameter(DEFAULT_UNITS, "", "The thermal units.")
-    battery_mwh: Number = parameter(20.0, "MWh", "The battery's size.", ge=0, le=1e7)
-    battery_mw: Number = parameter(5.0, "MW", "The most that the battery charges or discharges.", ge=0, le=1e7)
+    units: Annotated[str, BeforeValidator(units_text)] = illustrative_parameter(
+        DEFAULT_UNITS, "", "The thermal units. With `[data] actual` or `weather`, by default none."
+    )
+    battery_mwh: Number = parameter(
+        20.0, "MWh", "The battery's size. With `actual` or `weather`, 0 unless `battery_mw` is set.", ge=0, le=1e7
+    )
+    battery_mw: Number = parameter(
+        5.0, "MW", "The battery's power. With `actual` or `weather`, 0 unless `battery_mwh` is set.", ge=0, le=1e7
+    )
     charge_efficiency: Number = parameter(0.95, "share", "What is stored of the energy charged.", ge=0.01, le=1)
     discharge_efficiency: Number = parameter(0.95, "share", "What comes out of the energy drawn.", ge=0.01, le=1)
     soc_start: Number = parameter(0.5, "share", "The state of charge at first, and the least at the end.", ge=0, le=1)
     soc_min: Number = parameter(0.0, "share", "The least state of charge at any time.", ge=0, le=1)
     wind_mw: _Capacity = parameter(
-        25.0, "MW", 'The wind capacity, or `"as-built"` for that of the pool. `wind_scenarios` gives MW in its place.'
+        25.0,
+        "MW",
+        'The wind capacity. Where capacities are known, by default `"as-built"`, that of the pool; or for a given mix '
+        '`"filled"`, the most that its sites can fill. `wind_scenarios` gives MW in its place.',
     )
-    pv_mw: _Capacity = parameter(
-        12.0, "MW", 'The PV capacity, or `"as-built"` for that of the pool. `pv_scenarios` gives MW in its place.'
-    )
+    pv_mw: _Capacity = parameter(12.0, "MW", "The PV capacity, likewise. `pv_scenarios` gives MW in its place.")
     weights: Annotated[str, mix_or("equal", "capacity")] = parameter(
         "equal",
         "",
-        'How each kind\'s capacity is spread over the pool: `"equal"`, or `"capacity"` for the fleet as built. '
-        "A given mix shares out its kinds' sum.",
+        'How each kind\'s capacity is spread over the pool: `"equal"`, or `"capacity"` for the fleet as built, '
+        "which is the default where capacities are known. A given mix shares out its kinds' sum.",
     )
     sampling: Literal["history", "draws"] = parameter(
         "history", "", "For what has no table of outcomes: real days where the data has any, or random draws."
@@ -120,7 +140,6 @@ class BiddingParameters(MixParameters):
     price_probabilities: _Probabilities = parameter(None, "", "One for each price day. By default all are equal.")
     wind_probabilities: _Probabilities = parameter(None, "", "One for each wind day. By default all are equal.")
     pv_probabilities: _Probabilities = parameter(None, "", "One for each PV day. By default all are equal.")
-    hub_height: Number = parameter(80.0, "m", "With `[data] weather`, the wind nearest this height is used.", gt=0)
     price_mean: Annotated[str, _by_hour(-1e9)] | None = money_parameter(
         None, "per MWh", "For draws: the mean of the normal prices. One number, or 24."
     )

@@ -11,7 +11,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.kinds import is_pv
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, quoted
-from windpool_shared.studies.bidding.parameters import AS_BUILT_MW, BiddingParameters
+from windpool_shared.studies.bidding.parameters import AS_BUILT_MW, FILLED_MW, BiddingParameters
 
 KINDS = ("wind", "pv")
 
@@ -35,7 +35,9 @@ def renewables(parameters: BiddingParameters, dataset: Dataset) -> dict[str, Ren
     sizes = {}
     for kind in KINDS:
         size = getattr(parameters, f"{kind}_mw")
-        sizes[kind] = _as_built_mw(kind, dataset, members[kind]) if size == AS_BUILT_MW else float(size)
+        sizes[kind] = _as_built_mw(kind, dataset, members[kind]) if isinstance(size, str) else float(size)
+        if size == FILLED_MW:
+            sizes[kind] = _filled_mw(sites.capacity_mw, shares) * float(shares[members[kind]].sum())
     held = [kind for kind in KINDS if members[kind].any()]
     if given_mix(parameters.weights):
         total_mw = sum(sizes[kind] for kind in held)
@@ -43,6 +45,11 @@ def renewables(parameters: BiddingParameters, dataset: Dataset) -> dict[str, Ren
 
     own_shares = {kind: np.where(members[kind], shares, 0.0) for kind in KINDS}
     return {kind: Renewable(sizes[kind], own / (own.sum() or 1.0)) for kind, own in own_shares.items()}
+
+
+def _filled_mw(capacity_mw: Floats, shares: Floats) -> float:
+    """Return the size of a mix at which its first site is full."""
+    return float((capacity_mw[shares > 0] / shares[shares > 0]).min())
 
 
 def _as_built_mw(kind: str, dataset: Dataset, members: Flags) -> float:

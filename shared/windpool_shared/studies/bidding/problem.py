@@ -11,6 +11,9 @@ from windpool_shared.components import risk
 from windpool_shared.studies.bidding.outcomes import Outcomes, Spreads
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 
+_JUST_BELOW_ZERO = -0.01
+"""The highest negative price in an exchange's ticks."""
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -123,15 +126,37 @@ class Market:
             return np.asarray(np.where(below, offers[None], -np.inf).max(axis=1))
         return offers
 
+    @cached_property
+    def must_run_mw(self) -> Floats:
+        """By step, what the units cannot avoid giving, since they run as the day starts."""
+        least = (unit.least_output(self.steps, self.outcomes.hours) for unit in self.parameters.thermal_units)
+        return sum(least, np.zeros(self.steps))
+
     def cleared(self, offers: Floats, prices: Floats) -> Floats:
-        """What the curves sell at other prices, a row a day: in straight lines between their points, flat beyond."""
-        sold = np.empty(prices.shape)
-        for step in range(self.steps):
-            points, point = np.unique(self.prices[:, step], return_inverse=True)
-            # Offers at one price differ only without `monotone`.
-            quantities = np.bincount(point, offers[:, step]) / np.bincount(point)
-            sold[:, step] = np.interp(prices[:, step], points, quantities)
-        return sold
+        """Return what the curves sell at other prices, a row a day.
+
+        A curve runs in straight lines between its points, and is flat beyond them. Below a price of zero it sells no
+        more than `must_run_mw`, though it may buy.
+        """
+        return np.column_stack([self._sold_at(offers, step, prices[:, step]) for step in range(self.steps)])
+
+    def curve(self, offers: Floats, step: int) -> tuple[Floats, Floats]:
+        """Return the prices and MW of a step's whole curve: straight lines between them are what `cleared` sells."""
+        points, quantities = self._points(offers, step)
+        above = quantities - self.must_run_mw[step]
+        crosses = np.flatnonzero(above[:-1] * above[1:] < 0)
+        crossings = points[crosses] - above[crosses] * np.diff(points)[crosses] / np.diff(above)[crosses]
+        prices = np.unique(np.concatenate([points, crossings[crossings < 0], [_JUST_BELOW_ZERO, 0.0]]))
+        return prices, self._sold_at(offers, step, prices)
+
+    def _points(self, offers: Floats, step: int) -> tuple[Floats, Floats]:
+        points, point = np.unique(self.prices[:, step], return_inverse=True)
+        # Offers at one price differ only without `monotone`.
+        return points, np.bincount(point, offers[:, step]) / np.bincount(point)
+
+    def _sold_at(self, offers: Floats, step: int, prices: Floats) -> Floats:
+        sold = np.interp(prices, *self._points(offers, step))
+        return np.where(prices < 0, np.minimum(sold, self.must_run_mw[step]), sold)
 
     def imbalance_costs(self, plan: Plan) -> Floats:
         """Outcome × step: what surpluses and deficits lose against the day-ahead price."""

@@ -6,36 +6,37 @@ from functools import cached_property
 
 import numpy as np
 
-from windpool_shared.arrays import Floats, Ints
+from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.window import Window, resample, whole_days
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.bidding.auction import past_spreads
-from windpool_shared.studies.bidding.outcomes import Days, Outcomes
+from windpool_shared.studies.bidding.known import known_to
+from windpool_shared.studies.bidding.outcomes import Days, Outcomes, in_proportion
 from windpool_shared.studies.bidding.parameters import DRAWN_BY, QUANTITIES, BiddingParameters
 from windpool_shared.studies.bidding.plant import renewables
 from windpool_shared.times import DAY, HOUR, Period, format_duration, parse_duration
-from windpool_shared.weather.power import (
-    has_weather,
-    height_notices,
-    power_curve,
-    pv_factor,
-    weather_names,
-    wind_factor,
-)
+from windpool_shared.weather.conversion import Conversion
+from windpool_shared.weather.power import has_weather
 
 FRESH_OUTCOMES = 200
 _CLOCKS_CHANGE_AT = 2
+_AIR_C = 20.0
+"""For irradiance that is drawn with no weather to go by."""
 
 
 class Sources:
     """The public attributes fill up as `outcomes` is called."""
 
     def __init__(self, parameters: BiddingParameters, dataset: Dataset) -> None:
+        dataset = known_to(parameters, dataset)
         self._parameters, self._dataset, self._step = parameters, dataset, parse_duration(parameters.resolution)
         self._tables = {one: dataset.tables[key] for one in QUANTITIES if (key := f"{one}_scenarios") in dataset.tables}
         self._plant = renewables(parameters, dataset)
+        self._conversion = Conversion(parameters, dataset)
+        self.from_weather: set[str] = set()
+        """The kinds whose output is made from the weather, or is fitted to it."""
         self.notices: list[str] = []
         self.histories: dict[tuple[str, ...], Period] = {}
         """The series that are read, and over which days."""
@@ -61,7 +62,7 @@ class Sources:
         fresh = []
         for quantity in QUANTITIES:
             days = self.spare.get(quantity, getattr(fitted, quantity))
-            taken = random.permutation(_in_proportion(days.probabilities, FRESH_OUTCOMES))
+            taken = random.permutation(in_proportion(days.probabilities, FRESH_OUTCOMES))
             fresh.append(Days.equally_likely([days.names[day] for day in taken], days.values[taken]))
         return replace(fitted, price=fresh[0], wind=fresh[1], pv=fresh[2], paired=True)
 
@@ -96,6 +97,8 @@ class Sources:
         if is_absent or capacity_mw == 0:
             return Days.without_output(self._seconds // self._step)
 
+        if quantity != "price" and names and names != ("actual",):
+            self.from_weather.add(quantity)
         count = getattr(parameters, f"{quantity}_days")
         random = np.random.RandomState([parameters.seed, QUANTITIES.index(quantity)])
         source = self._from_history if names and not is_drawn else self._from_draws
@@ -134,8 +137,12 @@ class Sources:
         from windpool_shared.studies.bidding.draws import drawn_days
 
         given, history = [self._parameters.numbers(name) for name in DRAWN_BY[quantity]], None
+        air_c: Floats | float = _AIR_C
         if names and names != ("actual",):
-            history = self._history(names, "1h")[1].series[names[int(quantity == "pv")]].reshape(-1, 24)
+            hours = self._history(names, "1h")[1]
+            history = self._drawn_quantity(quantity, hours).reshape(-1, 24)
+            if quantity == "pv":
+                air_c = hours.series["temperature"].reshape(-1, 24).mean(axis=0)
         elif not all(given):
             self.made_up.append(quantity)
             self.notices.append(
@@ -143,8 +150,18 @@ class Sources:
                 f"{'price' if quantity == 'price' else 'weather'} or {quantity}_scenarios in [data], or set "
                 f"{listed(DRAWN_BY[quantity])}."
             )
-        days = drawn_days(quantity, given, history, count + FRESH_OUTCOMES, random, power_curve(self._dataset))
+        days = drawn_days(quantity, given, history, count + FRESH_OUTCOMES, random)
+        if quantity == "wind":
+            days = self._conversion.wind_factor(days)
+        elif quantity == "pv":
+            days = np.minimum(self._conversion.pv_factor(days, air_c), 1)
         return [f"draw {day + 1}" for day in range(len(days))], self._on_the_clock(days, HOUR)
+
+    def _drawn_quantity(self, quantity: str, steps: Window) -> Floats:
+        """Return what draws are fitted to: prices, the wind at the hub, or the light on the modules."""
+        if quantity == "price":
+            return steps.series["price"]
+        return self._conversion.hub_wind(steps) if quantity == "wind" else self._conversion.irradiance(steps)
 
     def _history_names(self, quantity: str) -> tuple[str, ...]:
         dataset = self._dataset
@@ -152,10 +169,7 @@ class Sources:
             return ("price",) if "price" in dataset.series else ()
         if self._plant[quantity].shares.any() and self._parameters.sampling == "history":
             return ("actual",)
-        if not has_weather(dataset):
-            return ()
-        self.notices += height_notices(dataset, self._parameters.hub_height)
-        return weather_names(dataset, self._parameters.hub_height)
+        return self._conversion.names if has_weather(dataset) else ()
 
     def _history(self, names: tuple[str, ...], resolution: str) -> tuple[list[str], Window]:
         period = self.histories[names] = self._dataset.period(self._parameters.period, names)
@@ -172,10 +186,9 @@ class Sources:
     def _factors(self, quantity: str, steps: Window) -> Floats:
         if "actual" in steps.series:
             return np.asarray(np.maximum(steps.actual, 0) @ self._plant[quantity].shares)
-        first, *others = list[Floats](steps.series.values())
-        if quantity == "wind":
-            return wind_factor(first, power_curve(self._dataset))
-        return first if quantity == "price" else pv_factor(*others)
+        if quantity == "price":
+            return steps.series["price"]
+        return self._conversion.wind_output(steps) if quantity == "wind" else self._conversion.pv_output(steps)
 
     def _on_the_clock(self, days: Floats, step: int) -> Floats:
         """Days of 24 hours as tomorrow's steps. A day of 23 hours skips 02:00, and one of 25 has it twice."""
@@ -184,8 +197,3 @@ class Sources:
         if abs(extra := self._seconds - DAY) == HOUR:
             times -= extra * (times >= _CLOCKS_CHANGE_AT * HOUR + max(extra, 0))
         return resample(Series(0, slot, days[:, times % DAY // step]), 0, self._step, self._seconds // self._step)
-
-
-def _in_proportion(probabilities: Floats, count: int) -> Ints:
-    """`count` days, each as often as its probability says: systematic sampling."""
-    return np.searchsorted(np.cumsum(probabilities), (np.arange(count) + 0.5) / count).astype(np.int64)

@@ -10,13 +10,21 @@ METRICS = (
     Column("plant_pv_mw", "number", "The plant's PV capacity. Null if a table gives its output."),
     Column("surplus_spread", "number", "What a surplus is planned to lose, as a share of the day-ahead price."),
     Column("deficit_spread", "number", "What a deficit is planned to lose, as a share of the day-ahead price."),
-    money_column("objective", "`expected_profit`, plus `beta` times `cvar` or `var`."),
-    money_column("expected_profit", "`revenue` less the three costs. In-sample: the offers are fitted to it."),
-    money_column("cvar", "The mean of the worst `1 − alpha` of profits: the conditional value at risk."),
+    money_column("objective", "`expected_profit`, plus `beta` times `planned_risk`."),
+    money_column("expected_profit", "`revenue` less the three costs. As planned: in-sample, and at the spreads."),
+    money_column(
+        "cvar",
+        "The mean of the worst `1 − alpha` of profits: the conditional value at risk. With `day` it is of the replayed "
+        "days; without those, as planned under `settle_by_spread`, or else null. So are `var` and `profit_std`.",
+    ),
     money_column("var", "The highest level that profit falls below with probability at most `1 − alpha`."),
     money_column("profit_std", "The standard deviation of profit."),
+    money_column("planned_risk", "The CVaR or VaR that the objective weighs: in-sample, and at the spreads."),
+    Column("replayed_days", "count", "With `day`: the known days whose errors and real imbalance prices are replayed."),
+    money_column("replayed_profit", "The curves' mean profit over the replayed days: what to expect of `day`."),
+    money_column("replayed_imbalance_cost", "Their mean imbalance cost over the replayed days."),
     money_column("revenue", "The expected worth of all that is delivered, at the day-ahead price."),
-    money_column("balancing_cost", "The expected imbalance cost: what is lost against the day-ahead price."),
+    money_column("balancing_cost", "The imbalance cost as planned: what the spreads lose of the day-ahead price."),
     money_column("fuel_cost", "The expected cost of running the units."),
     money_column("switching_cost", "The expected cost of the units' starts and stops."),
     Column("available_mwh", "number", "What wind and PV could give."),
@@ -41,18 +49,25 @@ METRICS = (
         "Null with `day`, and where no day is left over, as with tables.",
     ),
     money_column("fresh_mean_plan_profit", "The expected-value solution's mean profit on those fresh outcomes."),
-    money_column("realised_profit", "What the curves earned on `day`. Null unless the bid is settled."),
+    money_column("realised_profit", "What the curves earned on `day`. Null unless the bid is settled in money."),
     money_column("forecast_plan_profit", "What the plan for the forecast and the mean price earned on `day`."),
     money_column("hindsight_profit", "What `day` would have earned with its output and prices known."),
     money_column("realised_imbalance_cost", "What the curves' imbalance lost against the day-ahead price."),
     money_column("forecast_plan_imbalance_cost", "What the forecast plan's imbalance lost against that price."),
+    Column("realised_imbalance_mwh", "number", "The curves' surpluses plus their deficits on `day`."),
+    Column("forecast_plan_imbalance_mwh", "number", "The forecast plan's surpluses plus its deficits on `day`."),
 )
 DETAILS = {
     "bidding_offers": (
         _HOUR,
         money_column("price", "Per MWh. Each hour's rows are in order of price.", "per MWh"),
-        Column("offer_mw", "number", "What is offered at that price. Negative is a purchase."),
+        Column("offer_mw", "number", "What is planned for that price day. Negative is a purchase."),
         Column("price_day", "text", "The day that has this price."),
+    ),
+    "bidding_curves": (
+        _HOUR,
+        money_column("price", "Per MWh, rising: those of `bidding_offers`, and the step at zero.", "per MWh"),
+        Column("offer_mw", "number", "What to submit: straight lines between the points, and flat beyond them."),
     ),
     "bidding_outcomes": (
         _OUTCOME,
@@ -66,7 +81,7 @@ DETAILS = {
     "bidding_hours": (
         _HOUR,
         money_column("expected_profit", "The expected profit of this step."),
-        money_column("profit_std", "The standard deviation of this step's profit."),
+        money_column("profit_std", "The standard deviation of this step's profit, as planned."),
         money_column("price", "The expected price.", "per MWh"),
         Column("offer_mw", "number", "The expected sale."),
         Column("surplus_mw", "number", "The expected surplus."),
@@ -109,6 +124,7 @@ PROOF = (
     Column(
         "fresh_mean_plan", "numbers", "The plan for the fresh outcomes, under the expected-value solution's offers."
     ),
+    Column("replayed_plan", "numbers", "The plan for the replayed days, under the curves."),
     Column("realised_plan", "numbers", "The plan for the real day, under the curves."),
     Column("forecast_plan", "numbers", "The plan for the forecast, at the mean of the price days."),
     Column("realised_forecast_plan", "numbers", "The plan for the real day, under the offers of `forecast_plan`."),

@@ -13,7 +13,7 @@ from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import Market, Plan
 from windpool_shared.studies.bidding.setups import make_setup
-from windpool_shared.studies.bidding.trials import CERTAIN, SOLD_BY, markets_of, sold
+from windpool_shared.studies.bidding.trials import CERTAIN, NO_IMBALANCE_PRICES, SOLD_BY, is_priced, markets_of, sold
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution, until_out_of_time
 from windpool_worker.studies.bidding.benders import Benders
@@ -66,7 +66,8 @@ def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer
         # The real day's dispatches may have been cut short, so a rerun must try again.
         status, message, _ = judged(np.inf, parameters.mip_gap, solver)
     searched = status is Status.FEASIBLE and parameters.method == "auto" and not solver.ran_out
-    message = " ".join(filter(None, [_BOUND_TOO_LOOSE if searched else message, setup.gap])) or None
+    unsettled = NO_IMBALANCE_PRICES if setup.real and not is_priced(market, setup.real) else setup.gap
+    message = " ".join(filter(None, [_BOUND_TOO_LOOSE if searched else message, unsettled])) or None
     proof = {"bound": best.bound, **{name: own.packed() for name, own in plans.items()}}
     if best.multipliers:
         proof["multipliers"] = best.multipliers.packed()
@@ -111,7 +112,7 @@ def _plan_under_certainty(market: Market, solver: Solver) -> Plan:
 
 
 def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, Plan], solver: Solver) -> dict[str, Plan]:
-    """The fitted plans, and those for the fresh outcomes or the real day."""
+    """The fitted plans, and those for the fresh outcomes, the replayed days or the real day."""
     plans = dict(fitted)
     for name, market in markets.items():
         if name in CERTAIN:
@@ -122,7 +123,7 @@ def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, Plan], solv
 
 
 def _dispatch_under(offers: Floats, market: Market, solver: Solver) -> Plan:
-    """The real day's is exact. The fresh outcomes are a sample, so theirs may miss a part of its standard error."""
+    """The real day's is exact. Other outcomes are a sample, so theirs may miss a part of its standard error."""
     neutral = replace(market, parameters=market.parameters.model_copy(update={"beta": 0.0}))
     dispatcher = Dispatcher(neutral, solver)
     start = replace(dispatcher.without_imbalance, offers=offers)
