@@ -13,7 +13,9 @@ from windpool_worker.solvers.engines import FREE_LICENCE
 def test_the_demo_and_its_example_file(command):
     done = command("demo")
     assert "as_built_cut" in done.stdout
-    assert "Pooling 29 sites as built cuts their forecast error by 27%" in done.stdout
+    told = " ".join(done.stdout.split())
+    for figure in ("error by 27%", "up to 180 MW", "12.2% at 1,000 MW", "16.2% at 2,000 MW", "25.9% at 4,000 MW"):
+        assert figure in told
     assert Path(done.stdout.rpartition("Report: ")[2].strip()).is_file()
     assert done.stderr.count(FREE_LICENCE) <= 1
     table = windpool.open_sweep("demo-portfolio")["portfolio"]

@@ -93,7 +93,7 @@ def run(values, capacities=None, **tables):
     data = {"actual": "actual.csv", "unit": "pu"}
     if capacities:
         Path("sites.csv").write_text("site,capacity_mw\n" + "".join(map("{},{}\n".format, "ABCDE", capacities)))
-        data |= {"sites": "sites.csv", "forecast": "actual.csv"}
+        data |= {"sites": "sites.csv", "forecast": "actual.csv", "checked": {"perfect": "all"}}
     sweep = windpool.run({"study": "frontier", "data": data, **tables}, jobs=1, report=False)
     return sweep, OUTPUTS.finding(sweep._view())
 

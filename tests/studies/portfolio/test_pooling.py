@@ -86,7 +86,7 @@ def test_the_finding_alarms_of_any_scenario_and_names_the_limit_that_binds():
     actual.iloc[:400, 3] = forecast.iloc[:400, 3] = 0
     cases = [{}, {"gamma": 1}, {"max_weight": 0.1}, {"train": "2024-01-01/2024-02-29"}]
     study = frame_study((actual, forecast, sites), params={"test": "2024-02-01/2024-02-29", "gamma": 0.99}, cases=cases)
-    study["data"]["demand"] = actual["Alta"].rename("demand")
+    study["data"] |= {"demand": actual["Alta"].rename("demand"), "checked": {"idle": ["Smøla"]}}
     sweep = run_here(study)
     finding = finding_of(sweep)
     for words in ("in-sample", "no solution in 1 of 4", "one site, and nets nothing, in 1 of 4", "at first at Smøla"):

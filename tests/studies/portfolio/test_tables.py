@@ -101,7 +101,9 @@ def test_a_site_that_never_produces_and_a_pool_with_no_solution():
     actual["Alta"] = forecast["Alta"] = 0.0
     grid = {"pool": ["all", "site=Alta", "site=Hitra"], "gamma": [0, 0.9]}
     cases = [{"max_weight": 1}, {"max_weight": 0.1}]
-    sweep = windpool.run(frame_study((actual, forecast, sites), grid=grid, cases=cases))
+    study = frame_study((actual, forecast, sites), grid=grid, cases=cases)
+    study["data"]["checked"] = {"idle": ["Alta"]}
+    sweep = windpool.run(study)
     effects = sweep["pooling_effect"].set_index("pool")
     errors = (actual - forecast)[240:].abs().sum()[1:] / actual[240:].sum()[1:]
     assert effects["single_error_mean"]["all"] == pytest.approx(errors.mean())
