@@ -1,7 +1,12 @@
 """What other tools get wrong at the edges of a sweep: no time, caps that conflict, a rerun, and a long life."""
 
 import gc
+import signal
+import subprocess
+import sys
+import time
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,7 +14,6 @@ import pytest
 import windpool
 from tests.fleets import fleet, frame_study
 from tests.studies.findings import run_here
-from windpool.dispatch import batching
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.messages import Batch
@@ -17,7 +21,6 @@ from windpool_shared.store import open_store
 from windpool_shared.store.datasets import put_dataset
 from windpool_shared.studies.portfolio.tables import METRICS
 from windpool_worker.runtime.task import Worker
-from windpool_worker.studies import portfolio
 
 THREE = fleet(names=("Alta", "Bodø", "Hitra"), days=8)
 
@@ -32,23 +35,27 @@ def test_no_time_and_three_caps_of_30_per_cent_give_nulls_and_the_sweep_goes_on(
     assert "max_weight = 0.3" in table["message"][1]
 
 
-def test_a_run_that_stored_12_of_20_answers_leaves_8(monkeypatch):
-    study = frame_study(THREE, name="stopped", grid={"gamma": np.linspace(0.05, 1, 20).round(2).tolist()})
-    solve = portfolio.solve
+STALLING = """
+import time
+from pathlib import Path
 
-    def until_the_thirteenth(parameters, setup, solver):
-        if parameters.gamma > 0.6:
-            raise KeyboardInterrupt
-        return solve(parameters, setup, solver)
+def stalling(case, number: int = 0):
+    if number == 13 and not Path("stalled").exists():
+        Path("stalled").touch()
+        time.sleep(600)
+    return {"twice": 2 * number}
+"""
 
-    # Answers are stored a batch at a time, so the stop comes between two batches.
-    monkeypatch.setattr(batching, "_MOST_SCENARIOS", 4)
-    monkeypatch.setattr(portfolio, "solve", until_the_thirteenth)
-    with pytest.raises(KeyboardInterrupt):
-        run_here(study)
-    assert windpool.open_sweep("stopped").status()["pending"] == 8
-    monkeypatch.setattr(portfolio, "solve", solve)
-    assert run_here(study).solved == 8
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends Ctrl-C as a signal")
+def test_a_run_that_is_stopped_after_12_of_20_scenarios_leaves_8():
+    Path("stalling.py").write_text(STALLING)
+    Path("stopped.toml").write_text(f'study = "stalling.py:stalling"\n[grid]\nnumber = {list(range(1, 21))}\n')
+    with subprocess.Popen([sys.executable, "-m", "windpool", "run", "stopped.toml", "--jobs", "1"]) as run:
+        while run.poll() is None and not Path("stalled").exists():
+            time.sleep(0.05)
+        run.send_signal(signal.SIGINT)
+    assert windpool.run("stopped.toml", jobs=1, report=False).solved == 8
 
 
 @pytest.mark.slow

@@ -42,8 +42,8 @@ def serve() -> None:
 
     catalogue = Catalogue.from_json(batches.readline())
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(batches, lines), daemon=True).start()
     worker = Worker(send, catalogue)
+    threading.Thread(target=_listen, args=(batches, lines, worker.store_solved), daemon=True).start()
     try:
         send(Receipt())
         _drop_output()
@@ -87,13 +87,16 @@ def _next_line(lines: queue.SimpleQueue[bytes], meanwhile: Callable[[], None]) -
             meanwhile()
 
 
-def _listen(batches: BinaryIO, lines: queue.SimpleQueue[bytes]) -> None:
+def _listen(batches: BinaryIO, lines: queue.SimpleQueue[bytes], before_ending: Callable[[], None]) -> None:
     with batches:
         for line in batches:
             lines.put(line)
     lines.put(b"")
     time.sleep(_GRACE_SECONDS)
-    os._exit(1)
+    try:
+        before_ending()
+    finally:
+        os._exit(1)
 
 
 if __name__ == "__main__":

@@ -43,6 +43,8 @@ class Worker:
         self._dataset: Dataset | None = None
         self._setups: SetupCache[Any, Any] | None = None
         self._study: Study[Any] | None = None
+        self._unstored: tuple[Batch, list[dict[str, Any]]] | None = None
+        """The batch at hand, and the rows of it that are solved."""
 
     def idle(self) -> None:
         """To be called now and then while there is no batch."""
@@ -50,6 +52,14 @@ class Worker:
 
     def close(self) -> None:
         self._engines.close()
+
+    def store_solved(self) -> None:
+        """Store what is solved of the batch at hand. Another thread calls this when a run is stopped.
+
+        A fleet counts its work in whole batches, and gives an unfinished one to another worker.
+        """
+        if (unstored := self._unstored) and unstored[1] and not unstored[0].job:
+            self._store(unstored[0], list(unstored[1]))
 
     def run_batch(self, batch: Batch) -> Receipt:
         """A batch of no scenarios only tries whether this machine could solve one."""
@@ -86,19 +96,25 @@ class Worker:
         if self._setups is None or self._study is not study:
             self._study, self._setups = study, _setups_of(study, model, self._dataset)
         self._engines.notices.clear()
+        rows: list[dict[str, Any]] = []
+        self._unstored = batch, rows
         try:
-            rows = [
-                self._attempt(model, scenario, study.parameters.model_validate(settings), self._setups, batch)
-                for scenario, settings in batch.scenarios.items()
-            ]
+            for scenario, settings in batch.scenarios.items():
+                parameters = study.parameters.model_validate(settings)
+                rows.append(self._attempt(model, scenario, parameters, self._setups, batch))
         finally:
+            self._unstored = None
             self._tell_watchdog(Watch())
-        Shelf(store, study.name, study.revision, batch.data).put(attempt_table(study, rows), batch.job)
+        self._store(batch, rows)
         return Receipt(
             statuses=Counter(row["status"] for row in rows),
             seconds=sum(row["seconds"] for row in rows),
             notices=sorted(self._engines.notices),
         )
+
+    def _store(self, batch: Batch, rows: list[dict[str, Any]]) -> None:
+        shelf = Shelf(self._open_store(batch.store), batch.study, batch.revision, batch.data)
+        shelf.put(attempt_table(self._catalogue.study(batch), rows), batch.job)
 
     def _attempt(
         self,
