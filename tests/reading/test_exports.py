@@ -142,3 +142,8 @@ def test_a_missing_last_period_when_clocks_change_is_one_gap(day):
 
 def test_the_length_of_a_period_is_told_when_days_are_not_whole():
     assert "a period was taken to be 1h" in read(written({"Date": DATES[:20], "Period": range(1, 21)}, FRAME[:20]))[1]
+
+
+@pytest.mark.parametrize("spelling", ["Alta.", "\uff21\uff4c\uff54\uff41"])
+def test_a_site_that_one_row_spells_otherwise_is_still_one_site(spelling):
+    assert_same(read(LONG.assign(site=[spelling, *LONG["site"][1:]]))[0], FRAME)

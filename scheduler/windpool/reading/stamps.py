@@ -297,7 +297,7 @@ def _price_lengths(ordered: Ints) -> Ints | None:
         for stretch in (slice(0, others[0]), slice(others[-1] + 1, None)):
             if (steps[stretch] == longer).sum() >= _SHORTEST_RUN:
                 lengths[stretch] = longer
-    return np.take(lengths, np.maximum(np.cumsum(on_grid) - 1, 0))
+    return np.asarray(lengths[np.maximum(np.cumsum(on_grid) - 1, 0)])
 
 
 def _between_steps(table: Table, times: Times, starts: Ints, step: int, skipped: Flags, notes: Notes) -> Flags:

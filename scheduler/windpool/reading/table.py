@@ -1,6 +1,7 @@
 """A table: named columns of cells, with what stood around them."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -85,14 +86,19 @@ class Table:
         return self._samples[column]
 
     def labels(self, column: int) -> tuple[list[str], Ints]:
-        """A column's distinct texts, and each row's number among them."""
+        """Return a column's distinct texts, and each row's number among them.
+
+        Texts that differ only in letter case, letter width or a closing full stop are one, in its first plain spelling.
+        """
         encoded = self.columns[column].cast(pa.string()).fill_null("").combine_chunks().dictionary_encode()
         spellings = [tidy_name(text) for text in encoded.dictionary.to_pylist()]
+        keys = [name_key(spelling).removesuffix(".") or spelling for spelling in spellings]
         first: dict[str, str] = {}
-        for spelling in spellings:
-            first.setdefault(name_key(spelling), spelling)
+        for key, spelling in zip(keys, spellings, strict=True):
+            if key not in first or (_is_plain(spelling) and not _is_plain(first[key])):
+                first[key] = spelling
         numbers = {key: number for number, key in enumerate(first)}
-        by_spelling = np.array([numbers[name_key(name)] for name in spellings], dtype=np.int64)
+        by_spelling = np.array([numbers[key] for key in keys], dtype=np.int64)
         return list(first.values()), by_spelling[np.asarray(encoded.indices)]
 
     def holds_numbers(self, column: int) -> bool:
@@ -158,6 +164,10 @@ def counts_off(cells: list[str]) -> bool:
 
 def rows_named(numbers: Sequence[int]) -> str:
     return f"row{'s' if len(numbers) > 1 else ''} {listed(numbers)}"
+
+
+def _is_plain(spelling: str) -> bool:
+    return not spelling.endswith(".") and unicodedata.is_normalized("NFKC", spelling)
 
 
 def _text(cell: str | None) -> str:
