@@ -235,7 +235,7 @@ def test_columns_that_are_not_read_may_share_a_header():
     prices = table(names=["+ Imbalance Price [EUR/MWh]", "- Imbalance Price [EUR/MWh]", "Volume", "Volume"])
     file = saved(pd.concat([prices, *[pd.Series("Final", prices.index, name="Status")] * 2], axis=1))
     for column, key in enumerate(["surplus_price", "deficit_price"]):
-        series = (advised(**{key: file}) if column else loaded(**{key: file}, columns=prices.columns[0])).dataset.series
+        series = advised(**{key: file}).dataset.series
         assert series[key].values[0] == pytest.approx(prices.iloc[:, column].to_numpy())
     with pytest.raises(InputError, match='several columns are called "Volume"'):
         loaded(demand=file, columns={"demand": "Volume"})

@@ -59,8 +59,8 @@ def test_persistence_is_the_output_of_that_long_before():
 
 
 def test_days_and_years_are_those_of_the_time_zone():
-    series = ramp("2024-12-30", "h", 24 * 100, tz="UTC")
-    data = dataset(actual=series, forecast=series, unit="pu", timezone="Europe/Brussels")
+    series = ramp("2024-12-30", "h", 24 * 100, tz="UTC").map(lambda rising: rising * 701 % 1)
+    data = dataset(actual=series, forecast=series * 0.9, unit="pu", timezone="Europe/Brussels")
     assert len(window(data, BOTH, Period.parse("2025-03-30/2025-03-30"), "1h").starts) == 23
     turn = window(data, BOTH, Period.parse("2024-12-31/2025-01-02"), "1h")
     assert turn.actual[0, 0] == series.loc["2024-12-30 23:00", "A"]
