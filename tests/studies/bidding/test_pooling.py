@@ -1,5 +1,7 @@
 """Netting apart from selection, and what the finding owes its reader."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -83,6 +85,13 @@ def test_a_missing_capacity_is_named(params):
     data = frames((1, 1)) | {"sites": pd.DataFrame({"site": ["s0", "s1"], "capacity_mw": [5, None]}), "unit": "pu"}
     with pytest.raises(windpool.InputError, match=r'there is none for "s1"\. Give capacity_mw'):
         windpool.plan(study(data, FEW | params))
+
+
+def test_an_old_store_verifies_without_the_table_of_curves_but_not_without_one_of_its_own(seven_store):
+    sweep = windpool.open_sweep("bidding")
+    assert sweep.verify() == []
+    shutil.rmtree("windpool-results/tables/bidding_offers")
+    assert "bidding_offers differs" in sweep.verify()[0]
 
 
 def test_an_old_store_gains_the_netting_cut(seven_store):

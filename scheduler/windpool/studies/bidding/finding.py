@@ -142,7 +142,7 @@ def _headline(focus: Focus, money: Money) -> str:
             f"days, at the errors and real imbalance prices of the last {row['replayed_days']} known days."
         )
     if row["cvar"] is None:
-        return f"{offers} are for {_output_mwh(row):,.0f} MWh of output. Their profit and risk cannot be told."
+        return f"{offers} are for {_output_mwh(row):,.0f} MWh of output. Their risk cannot be told."
     return (
         f"{offers} earn an expected {money(row['expected_profit'])}, and {money(row['cvar'])} in {_tail(row)} of "
         "outcomes. That is in-sample."

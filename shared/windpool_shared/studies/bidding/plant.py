@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
-from windpool_shared.components.mixes import given_mix, shares_among
+from windpool_shared.components.mixes import fillable_mw, given_mix, shares_among
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.kinds import is_pv
@@ -37,7 +37,7 @@ def renewables(parameters: BiddingParameters, dataset: Dataset) -> dict[str, Ren
         size = getattr(parameters, f"{kind}_mw")
         sizes[kind] = _as_built_mw(kind, dataset, members[kind]) if isinstance(size, str) else float(size)
         if size == FILLED_MW:
-            sizes[kind] = _filled_mw(sites.capacity_mw, shares) * float(shares[members[kind]].sum())
+            sizes[kind] = fillable_mw(shares, sites.capacity_mw) * float(shares[members[kind]].sum())
     held = [kind for kind in KINDS if members[kind].any()]
     if given_mix(parameters.weights):
         total_mw = sum(sizes[kind] for kind in held)
@@ -45,11 +45,6 @@ def renewables(parameters: BiddingParameters, dataset: Dataset) -> dict[str, Ren
 
     own_shares = {kind: np.where(members[kind], shares, 0.0) for kind in KINDS}
     return {kind: Renewable(sizes[kind], own / (own.sum() or 1.0)) for kind, own in own_shares.items()}
-
-
-def _filled_mw(capacity_mw: Floats, shares: Floats) -> float:
-    """Return the size of a mix at which its first site is full."""
-    return float((capacity_mw[shares > 0] / shares[shares > 0]).min())
 
 
 def _as_built_mw(kind: str, dataset: Dataset, members: Flags) -> float:

@@ -27,8 +27,8 @@ CERTAIN = ("forecast_plan", "hindsight_plan")
 """The plans for one outcome that is taken as certain. They offer what they deliver."""
 ON_THE_REAL_DAY = ("realised_plan", "realised_forecast_plan", "hindsight_plan")
 NO_IMBALANCE_PRICES = (
-    "There are no imbalance prices, so the bid's imbalance is told in MWh, and its profit and risk are null. "
-    "Give imbalance_price in [data], or assume one with spread = 0.3 under [params]."
+    "There are no imbalance prices, so the bid's imbalance is told in MWh, and its realised profit and risk are "
+    "null. Give imbalance_price in [data], or assume one with spread = 0.3 under [params]."
 )
 
 _FRESH = {"fresh_profit": "fresh_plan", "fresh_mean_plan_profit": "fresh_mean_plan"}
