@@ -153,7 +153,8 @@ def test_a_backtest_sums_its_settled_days_and_a_gap_is_a_row_that_says_so():
     with pytest.raises(windpool.InputError, match="The next is 2024-01-13"):
         windpool.plan(study(data, FEW | {"day": "2024-01-12"}))
     grid = {"day": {"from": "2024-01-10", "to": "2024-01-20"}, "pool": ["all", "each:site"]}
-    sweep = run(data, FEW | WIND_ONLY, grid=grid)
+    sweep = run(data, FEW | WIND_ONLY | {"beta": 0}, grid=grid)
+    assert len(windpool.query(dict(blocks("bidding.md", "sql"))["curves"])) == len(sweep["bidding_curves"]) > 0
     rows = sweep["bidding"].query("pool == 'all'").set_index("day")
     assert "The forecast has a gap" in rows["message"]["2024-01-12"]
     assert "not settled: there is a gap in actual" in rows["message"]["2024-01-17"]
