@@ -185,7 +185,7 @@ def _band_edges(sample: Floats, rows: list[int], dark: Flags, is_long: bool) -> 
         own, is_pv = values[middle], dark[rows[middle]]
         near = [one for one in np.argsort(-closeness)[:_WIDEST_BAND] if one != middle and closeness[one] > 0.85]
         # Among many near copies, some lie evenly around another by chance.
-        is_alone = (closeness > (0.9 if is_pv else 0.999)).sum() <= 3
+        is_alone = (closeness > (0.9 if is_pv else 0.999 if is_long else 0.97)).sum() <= 3
         lower = [one for one in near if totals[one] < totals[middle] and _stays_above(own, values[one])]
         upper = [one for one in near if lower and totals[one] > totals[middle] and _stays_above(values[one], own)]
         for below, above in product(lower, upper):

@@ -139,7 +139,7 @@ def _perfect_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
 
 
 def _idle_output(dataset: Dataset) -> Iterator[Suspicion]:
-    """A site without output has no error, so it attracts shares."""
+    """Find sites with no output at first, or at all. Those days would pass for days without error."""
     actual, names = dataset.series["actual"], dataset.sites.names
     never, late, stopping = list[str](), dict[str, str](), list[str]()
     for name, values in zip(names, actual.values, strict=True):
@@ -159,7 +159,7 @@ def _idle_output(dataset: Dataset) -> Iterator[Suspicion]:
             stopping.append(name)
     cure = "Name in a sites table only the sites to keep"
     if never:
-        notice = f"{listed(never)} never produced. A site without output has no error, so it attracts shares. {cure}."
+        notice = f"{listed(never)} never produced. It would count as a site without error. {cure}."
         yield Suspicion(never, "no output at all", notice, "idle", [name for name in never if name in stopping])
     if late:
         notice = f"no output at first, as if not yet built: {listed(late.values())}. {cure}, or give later days."
