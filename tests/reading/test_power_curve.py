@@ -34,7 +34,7 @@ def test_a_curve_is_speeds_and_shares_of_the_highest_output(text):
 
 
 def test_a_first_point_that_looks_like_numbers_of_columns():
-    assert curve("speed,power\n0,1\n9,4\n").values.tolist() == [[0, 9], [0.25, 1]]
+    assert curve("speed,power\n0,1\n9,4\n").values.tolist() == [[0, 9, 25], [0.25, 1, 1]]
 
 
 @pytest.mark.parametrize(
@@ -62,9 +62,11 @@ def test_a_wrong_curve_is_placed(text, message):
         ("3,0\n8,800\n12,2000\n24,2000\n24,0\n", [10, 24, 24.001], [0.7, 1, 0]),
         ("3,0\n12,2000\n24,2000\n24,0\n30,0\n", [23.9, 24, 24.001, 27], [1, 1, 0, 0]),
         ("0,0\n3,0\n3,200\n12,2000\n12,2000\n25,2000\n", [2.999, 3, 12, 25], [0, 0.1, 1, 1]),
+        ("3,0\n13,2000\n", [13, 25, 25.1], [1, 1, 0]),
+        ("3,0\n13,2000\n18,2000\n18,0\n", [18, 18.1], [1, 0]),
     ],
 )
-def test_a_curve_may_name_a_speed_twice_where_it_starts_or_stops(rows, speeds, outputs):
+def test_a_curve_may_name_a_speed_twice_and_runs_on_if_it_is_cut_short(rows, speeds, outputs):
     found = PowerCurve(*curve(f"wind speed (m/s),power (kW)\n{rows}").values)
     assert wind_factor(np.array(speeds), found) == pytest.approx(outputs)
 

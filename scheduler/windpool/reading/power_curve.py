@@ -19,11 +19,14 @@ from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Labelled
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, name_key, quoted, words_of
+from windpool_shared.weather.power import CUT_OUT_M_S
 
 _SPEED = frozenset(["speed", "windspeed", "ws", "v", "u", "velocity", "windgeschwindigkeit", "vitesse", "velocidad"])
 _OUTPUT = words.ANY_VALUE | {"p", "pu", "leistung", "puissance", "potencia"}
 _NEITHER = frozenset(["cp", "ct", "coefficient", "thrust", "rotor", "rpm", "pitch", "sound", "noise", "density"])
 _HIGHEST_SPEED_M_S = 120
+_LEAST_CUT_OUT_M_S = 20
+"""A curve that ends below this while it still gives power has been cut short."""
 
 
 def read_power_curve(inputs: Sequence[object], folder: Path, options: Options, notes: Notes) -> Labelled:
@@ -48,6 +51,13 @@ def read_power_curve(inputs: Sequence[object], folder: Path, options: Options, n
             f"{table.label}, rows {table.rows[0]} to {table.rows[-1]}, {table.column_name(columns[1])}: the output is "
             "0 at every speed. Give the turbine's output, in MW, kW or pu."
         )
+    if speed[-1] < _LEAST_CUT_OUT_M_S and output[-1] > 0:
+        notes.add(
+            f"it ends at {speed[-1]:g} m/s, so its last output holds up to a cut-out at {CUT_OUT_M_S:g} m/s. If the "
+            "turbine stops sooner, end with a row of that speed and an output of 0.",
+            table.label,
+        )
+        speed, output = np.append(speed, CUT_OUT_M_S), np.append(output, output[-1])
     return Labelled(("wind_speed", "output"), np.array([speed, output / output.max()]))
 
 

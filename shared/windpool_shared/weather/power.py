@@ -11,7 +11,7 @@ from windpool_shared.data.dataset import Dataset
 _NEAR_HUB_M = 15
 _LEAST_CUT_OUT = 20.0
 """In m/s. A curve that ends below this while it still gives power has probably been cut short."""
-_CUT_IN, _RATED, _CUT_OUT = 3.0, 13.0, 25.0
+_CUT_IN, _RATED, CUT_OUT_M_S = 3.0, 13.0, 25.0
 _STANDARD_CELL_C, _STANDARD_IRRADIANCE = 25, 1_000
 _NOCT_AIR_C, _NOCT_IRRADIANCE = 20, 800
 
@@ -54,7 +54,7 @@ def wind_factor(speed: Floats, curve: PowerCurve | None = None) -> Floats:
     """Linear between a curve's points, and zero beyond its ends. By default a line from 3 to 13 m/s, full up to 25."""
     if curve is not None:
         return np.asarray(np.interp(speed, curve.speeds, curve.outputs, left=0.0, right=0.0))
-    return np.where(speed > _CUT_OUT, 0.0, np.clip((speed - _CUT_IN) / (_RATED - _CUT_IN), 0, 1))
+    return np.where(speed > CUT_OUT_M_S, 0.0, np.clip((speed - _CUT_IN) / (_RATED - _CUT_IN), 0, 1))
 
 
 def pv_factor(irradiance: Floats, air_c: Floats | float, *, module: PvModule = DEFAULT_MODULE) -> Floats:

@@ -57,9 +57,13 @@ def test_a_power_curve_takes_the_place_of_the_line(solved):
     assert steps["available_mw"][:6] == pytest.approx([0, 15, 60, 100 - 20 / 13, 90, 0])
 
 
-def test_a_power_curve_that_is_cut_short_or_has_no_weather_is_told():
-    assert "ends at 13 m/s" in notices(measured_weather(curve=[[3, 13], [0, 1]]))
-    assert "power_curve" not in notices(measured_weather(curve=[[3, 13, 25], [0, 1, 1]]))
+def test_weather_in_steps_of_three_hours_is_refused():
+    hourly = measured_weather()
+    with pytest.raises(InputError, match="wind_speed_80m comes in steps of 3h"):
+        notices(replace(hourly, given={name: replace(one, step=3 * 3_600) for name, one in hourly.given.items()}))
+
+
+def test_a_power_curve_without_weather_is_refused():
     with pytest.raises(InputError, match="Leave power_curve out, or give weather"):
         notices(replace(site(weather(0, 2)), tables=with_curve([[3, 25], [0, 1]])))
 

@@ -18,7 +18,9 @@ WEATHER_TABLE = (
     *(column for column in STUDY.parameter_columns() if column.name in WEATHER),
     Column("season", "text", "`winter`, `summer`, or `spring and autumn`."),
     Column(
-        "variable", "text", "`wind_speed` in m/s and `irradiance` in W/m², or the capacity factors `wind` and `pv`."
+        "variable",
+        "text",
+        "`wind_speed` at the hub in m/s and `irradiance` on the modules in W/m², or the factors `wind` and `pv`.",
     ),
     Column("history_mean", "number", "The history's mean, over the season's whole days."),
     Column("sample_mean", "number", "The mean over all the season's samples."),

@@ -17,10 +17,10 @@ from windpool_shared.schema import DEFAULT_TIME_LIMIT
 from windpool_shared.studies.hybrid.limits import search_ranges
 from windpool_shared.studies.hybrid.parameters import POLICIES, PV_MODULE, HybridParameters
 from windpool_shared.studies.hybrid.resource import FEWEST_DAYS, FIRST_TRAINING_HOURS, MOST_OF_A_YEAR, SAMPLED, Resource
-from windpool_shared.times import HOURS_A_YEAR
+from windpool_shared.times import HOUR, HOURS_A_YEAR, format_duration
 from windpool_shared.weather.checks import completed, pv_conflicts, weather_notices, wind_conflicts
 from windpool_shared.weather.parameters import OF_WEATHER
-from windpool_shared.weather.power import curve_notices, has_weather, power_curve
+from windpool_shared.weather.power import has_weather, power_curve
 
 _MOST_UNTRAINED = 0.1
 """The share of the hours that may come before the first forecaster is trained, without a notice."""
@@ -136,7 +136,7 @@ def _site_conflicts(parameters: HybridParameters, dataset: Dataset) -> Iterator[
 
 
 def check(setups: Sequence[HybridParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
-    notices = list(curve_notices(dataset))
+    notices: list[str] = []
     faults = Faults()
     if power_curve(dataset) and not has_weather(dataset):
         faults.add(
@@ -146,6 +146,7 @@ def check(setups: Sequence[HybridParameters], dataset: Dataset, gaps: GapPolicy)
     for parameters in setups:
         with faults.catching():
             resource = Resource(parameters, dataset)
+            _refuse_coarse_weather(resource)
             notices += _check_weather(resource, gaps)
             notices += _unused_inputs(resource)
         if parameters.forecaster == "lstm" and find_spec("torch") is None:
@@ -155,6 +156,16 @@ def check(setups: Sequence[HybridParameters], dataset: Dataset, gaps: GapPolicy)
             )
     faults.raise_any()
     return notices
+
+
+def _refuse_coarse_weather(resource: Resource) -> None:
+    """A value that holds for hours has no ramps within them, and a false one at their end."""
+    for name in resource.names[:2] if has_weather(resource.dataset) else ():
+        if (step := resource.dataset.given[name].step) > HOUR:
+            raise InputError(
+                f"[data] weather: {name} comes in steps of {format_duration(step)}, which cannot tell the ramps from "
+                "one hour to the next. Give hourly or finer weather."
+            )
 
 
 def _check_weather(resource: Resource, gaps: GapPolicy) -> Iterator[str]:

@@ -24,6 +24,8 @@ _SCANNED = {"proxy_price": 10, "pv_share": 5, "battery_mwh": 6}
 """The points of a scan along each range, in the order of the scans. Value has most peaks along the proxy price."""
 _FIRST_SIMPLEX, _LAST_SIMPLEX = 0.08, 0.01
 """The size of the local search's simplex in the unit cube."""
+_MARGIN = 0.01
+"""What lies this near a face of the unit cube counts as on it, so that a design can end exactly on a limit."""
 _IMPOSSIBLE_LOSS = 1e30
 
 
@@ -105,13 +107,16 @@ def _scan_and_climb(loss: Callable[[Floats], float], names: list[str], evaluatio
     best = np.full(len(names), 0.5)
     fewer = min(evaluations / (2 * sum(_SCANNED[name] for name in names)), 1.0)
 
+    def inner_loss(point: Floats) -> float:
+        return loss((point - _MARGIN) / (1 - 2 * _MARGIN))
+
     def tracked(point: Floats) -> float:
         nonlocal best
         # The cube is mirrored at its faces, since a simplex that is clipped to one of them stays there.
         point = np.abs((point + 1) % 2 - 1)
-        if loss(point) < loss(best):
+        if inner_loss(point) < inner_loss(best):
             best = point
-        return loss(point)
+        return inner_loss(point)
 
     def scan(name: str, shift: float) -> None:
         count, through = max(round(fewer * _SCANNED[name]), 2), best.copy()
@@ -124,7 +129,7 @@ def _scan_and_climb(loss: Callable[[Floats], float], names: list[str], evaluatio
         for name in filter(names.__contains__, _SCANNED):
             scan(name, shifts[names.index(name)])
         # Under hard_ramp, no design on those lines may be possible.
-        for point in takewhile(lambda _: loss(best) == _IMPOSSIBLE_LOSS, spread):
+        for point in takewhile(lambda _: inner_loss(best) == _IMPOSSIBLE_LOSS, spread):
             tracked(point)
         # Value jumps with the proxy price, so the climb is Nelder and Mead's, which needs no gradient.
         simplex = np.vstack([best, best + _FIRST_SIMPLEX * np.diag(np.where(best < 0.5, 1, -1))])
