@@ -1,4 +1,4 @@
-"""Capacity factors from the weather."""
+"""A turbine's power curve, and the PV module of Mohandes and others."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 
-_NEAR_HUB_M = 15
 _LEAST_CUT_OUT = 20.0
 """In m/s. A curve that ends below this while it still gives power has probably been cut short."""
 _CUT_IN, _RATED, CUT_OUT_M_S = 3.0, 13.0, 25.0
@@ -78,19 +77,3 @@ def curve_notices(dataset: Dataset) -> Iterator[str]:
 
 def has_weather(dataset: Dataset) -> bool:
     return "irradiance" in dataset.series
-
-
-def weather_names(dataset: Dataset, hub_height: float) -> tuple[str, str, str]:
-    """The series of the wind nearest the hub, of irradiance and of temperature."""
-    speeds = sorted(name for name in dataset.series if name.startswith("wind_speed"))
-    return min(speeds, key=lambda name: abs(_height(name, hub_height) - hub_height)), "irradiance", "temperature"
-
-
-def height_notices(dataset: Dataset, hub_height: float) -> Iterator[str]:
-    height = _height(weather_names(dataset, hub_height)[0], hub_height)
-    if abs(height - hub_height) > _NEAR_HUB_M:
-        yield f"The wind nearest hub_height = {hub_height:g} m is that at {height:g} m. It is used as it is."
-
-
-def _height(name: str, unstated: float) -> float:
-    return float(name.removeprefix("wind_speed").strip("_m") or unstated)
