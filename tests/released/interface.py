@@ -20,6 +20,7 @@ from windpool.reading.spec import DataSpec
 from windpool.study_file import checking
 from windpool_shared.components.thermal_unit import Unit
 from windpool_shared.studies import find_study, study_names
+from windpool_shared.study import no_correction
 
 DATA_DIGEST = "aaaaaaaaaaaaaaaa"
 FIRST_REVISION = 1
@@ -77,19 +78,24 @@ def python_facts():
                 yield f"python {name}.{member}", True
 
 
+def words_of(field):
+    kinds = (field.annotation, *typing.get_args(field.annotation))
+    return [word for kind in kinds if typing.get_origin(kind) is typing.Literal for word in typing.get_args(kind)]
+
+
 def key_facts(prefix, model):
     for name, field in model.model_fields.items():
         yield f"{prefix}{name}", "required" if field.is_required() else field.default
-        for kind in (field.annotation, *typing.get_args(field.annotation)):
-            if typing.get_origin(kind) is typing.Literal:
-                for word in typing.get_args(kind):
-                    yield f"{prefix}{name} = {word}", True
+        for word in words_of(field):
+            yield f"{prefix}{name} = {word}", True
 
 
 def other_values(name, field):
     """Values beside the default, so that the way each parameter enters an id is held too."""
-    if typing.get_origin(field.annotation) is typing.Literal:
-        return typing.get_args(field.annotation)
+    return [*words_of(field), *plain_values(name, field)]
+
+
+def plain_values(name, field):
     if isinstance(field.default, bool):
         return [not field.default]
     texts = {"pool": "kind=wind", "resolution": "60min", "weights": {"A": 0.25, "B": 0.75}, "units": [{"max_mw": 5}]}
@@ -99,12 +105,13 @@ def other_values(name, field):
 
 
 def scenario_id_facts(study):
-    study = dataclasses.replace(study, revision=FIRST_REVISION)
-    yield f"id {study.name}", study.scenario_id(study.parameters(), DATA_DIGEST)
+    """Ids before any correction, of study files that state the defaults which have since changed."""
+    study = dataclasses.replace(study, revision=FIRST_REVISION, correction=no_correction)
+    yield f"id {study.name}", study.scenario_id(study.parameters(**study.first_defaults), DATA_DIGEST)
     for name, field in study.parameters.model_fields.items():
         for value in other_values(name, field):
             try:
-                parameters = study.parameters.model_validate({name: value})
+                parameters = study.parameters.model_validate({**study.first_defaults, name: value})
             except ValueError:
                 continue
             yield f"id {study.name} {name} = {value}", study.scenario_id(parameters, DATA_DIGEST)

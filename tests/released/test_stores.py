@@ -8,12 +8,17 @@ import pandas as pd
 import pytest
 
 import windpool
-from tests.released.test_interface import CORRECTED
 from tests.scheduler.tampering import tamper
 from tests.studies.findings import run_here
 from windpool.collect.outputs import find_outputs, outputs_of
 
 ARCHIVES = sorted((Path(__file__).parents[1] / "stores").glob("*.zip"))
+SUPERSEDED = {
+    "format-1-seven": {"storage", "expansion", "bidding", "hybrid"},
+    "format-1-eight-and-own": {"bidding", "hybrid"},
+}
+# Its chained mix is now no larger than its sites can fill.
+NEW_BY_DEFAULT = {("format-1-eight-and-own", "storage"): 14}
 
 
 def sweeps_of(archive):
@@ -40,8 +45,8 @@ def test_an_old_sweep_verifies_reports_and_is_not_solved_again(archive, name):
     view, before = sweep._view(), dict(sweep.tables)
     assert sweep.verify() == []
     plan = windpool.plan(f"{name}.toml")
-    assert view.study.name in CORRECTED or not view.is_superseded
-    assert plan.new == (plan.scenarios if view.is_superseded else 0)
+    assert view.is_superseded == (name in SUPERSEDED.get(archive.stem, ()))
+    assert plan.new == (plan.scenarios if view.is_superseded else NEW_BY_DEFAULT.get((archive.stem, name), 0))
     assert Path(sweep.report()).exists()
     assert sweep.verify() == []
     for table in before.keys() - outputs_of(view.study).corrected:

@@ -170,7 +170,7 @@ def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, param
         ("settlement", FILES, ASSUMING, "the made-up price"),
         ("hybrid", FILES, FIXED_PLANT, "the tariff"),
         ("bidding", FILES, ONE_BID | {"units": []}, "the made-up prices"),
-        ("bidding", FILES | {"price": "price.csv"}, ONE_BID, "the units' costs"),
+        ("bidding", {"price": "price.csv"}, ONE_BID, "the units' costs"),
     ],
 )
 def test_another_currency_lends_our_prices_no_false_label(files, study, data, params, what):

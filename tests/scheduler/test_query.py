@@ -62,6 +62,7 @@ def test_without_sql_it_lists_columns_and_only_group_needs_quoting(store):
         "portfolio_years",
         "pooling_effect",
         "pooling_by_count",
+        "pooling_by_size",
         "diameter_trend",
         "sensitivity",
         "sites",

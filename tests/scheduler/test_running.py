@@ -128,7 +128,7 @@ def test_a_failure_under_force_loses_no_answer(in_workers):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
-def test_a_stopped_run_keeps_its_batches_and_leaves_nothing_behind(ending, in_workers, monkeypatch, command):
+def test_a_stopped_run_keeps_its_answers_and_leaves_nothing_behind(ending, in_workers, monkeypatch, command):
     in_workers(before_each_solve("parameters.gamma == 0.65 and (os.mkdir('stuck'), time.sleep(600))"))
     file = study_file(f"[grid]\ngamma = {GAMMAS}")
     words = [sys.executable, "-m", "windpool", "run", file, "--jobs", "1"]
@@ -146,13 +146,13 @@ def test_a_stopped_run_keeps_its_batches_and_leaves_nothing_behind(ending, in_wo
         assert "run the same command again" in told
     assert ended(worker)
 
-    assert sum(len(pq.read_table(path)) for path in batches()) == 10
+    assert sum(len(pq.read_table(path)) for path in batches()) == 12
     assert not list(Path("windpool-results/.staging").iterdir())
     sweep = windpool.open_sweep("coast")
-    assert (sweep.status()["optimal"], sweep.status()["pending"]) == (10, 10)
-    assert "10 of 20 scenarios have no answer yet" in Path(sweep.report()).read_text(encoding="utf-8")
+    assert (sweep.status()["optimal"], sweep.status()["pending"]) == (12, 8)
+    assert "8 of 20 scenarios have no answer yet" in Path(sweep.report()).read_text(encoding="utf-8")
     monkeypatch.delenv("PYTHONPATH")
-    assert windpool.run(file, report=False).solved == 10
+    assert windpool.run(file, report=False).solved == 8
     assert sweep["portfolio"]["gamma"].tolist() == GAMMAS
 
 

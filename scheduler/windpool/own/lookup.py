@@ -15,7 +15,7 @@ from windpool_shared.phrases import quoted
 from windpool_shared.processes import process_environment
 from windpool_shared.studies import find_study, study_names
 
-UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "diameter_trend")
+UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "pooling_by_size", "diameter_trend")
 """Every other built-in table begins with its study's name, so only that study need be loaded to know it."""
 _LOADING_SECONDS = 120
 

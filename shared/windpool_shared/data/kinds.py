@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from windpool_shared.arrays import Flags
-from windpool_shared.data.dataset import Dataset, Series
+from windpool_shared.data.dataset import Dataset, Series, Span
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed, quoted, words_of
-from windpool_shared.times import DAY
+from windpool_shared.times import DAY, WEEK
 
 _PV = {"pv", "rtpv", "solar", "sun", "photovoltaic"}
 _WIND = {"wind", "onshore", "offshore"}
@@ -22,6 +22,16 @@ def is_pv(dataset: Dataset) -> Flags:
         found = np.array([_is_pv(dataset, site) for site in range(len(dataset.sites))], dtype=bool)
         dataset.recent["is_pv"] = found
     return found
+
+
+def output_within(dataset: Dataset, span: Span) -> Dataset:
+    """Return only the span's output, to tell kinds by. In under a week a calm can pass for night, so then all of it."""
+    output = dataset.series["actual"]
+    first, end = map(output.steps_before, span)
+    if (end - first) * output.step < WEEK or end - first == output.steps:
+        return dataset
+    within = replace(output, start=output.start + first * output.step, values=output.values[:, first:end])
+    return Dataset(replace(dataset.sites, unrated_names=frozenset()), {"actual": within})
 
 
 def kind_notices(dataset: Dataset) -> list[str]:

@@ -1,6 +1,5 @@
 """A turbine's power curve, and the PV module of Mohandes and others."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 
-_LEAST_CUT_OUT = 20.0
 """In m/s. A curve that ends below this while it still gives power has probably been cut short."""
 _CUT_IN, _RATED, CUT_OUT_M_S = 3.0, 13.0, 25.0
 _STANDARD_CELL_C, _STANDARD_IRRADIANCE = 25, 1_000
@@ -64,15 +62,6 @@ def pv_factor(irradiance: Floats, air_c: Floats | float, *, module: PvModule = D
     current = np.maximum(full_sun_current, 0) * irradiance / _STANDARD_IRRADIANCE
     voltage = np.maximum(module.open_circuit_v - module.volts_a_degree * cell_c, 0)
     return np.asarray(current * voltage / (module.short_circuit_a * module.standard_voltage))
-
-
-def curve_notices(dataset: Dataset) -> Iterator[str]:
-    curve = power_curve(dataset)
-    if curve is not None and curve.speeds[-1] < _LEAST_CUT_OUT and curve.outputs[-1] > 0:
-        yield (
-            f"power_curve ends at {curve.speeds[-1]:g} m/s, so the turbine is taken to stop in any stronger wind. "
-            "If it runs on, add a row for its cut-out speed."
-        )
 
 
 def has_weather(dataset: Dataset) -> bool:

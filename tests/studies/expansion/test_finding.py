@@ -58,7 +58,7 @@ def test_each_cost_is_named_and_the_worst_replay_leads():
 def test_a_default_limit_suspect_data_and_unused_input_are_said():
     data = write_utility([5_000] * 100, wind=[0] * 70 + [0.5] * 30)
     pd.Series(3.0, pd.date_range("2024-01-01", periods=100, name="date"), name="price").to_csv("fuel.csv")
-    data |= {"fuel_price": "fuel.csv", "forecast": "persistence:24h"}
+    data |= {"fuel_price": "fuel.csv", "forecast": "persistence:24h", "checked": {"idle": "Alta"}}
     params = {"days": ["2024-04-01"], "rps": 0.2, "gas_cost": 40, "replay": False, "mip_gap": 0.01}
     study = {"study": "expansion", "data": data, "params": params}
     assert "forecast: this is read, but no scenario" in " ".join(windpool.plan(study).notices)

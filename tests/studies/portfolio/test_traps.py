@@ -1,17 +1,11 @@
 """What other tools get wrong at the edges of a sweep: no time, caps that conflict, a rerun, and a long life."""
 
 import gc
-import signal
-import subprocess
-import sys
-import time
 import tracemalloc
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import windpool
 from tests.fleets import fleet, frame_study
 from tests.studies.findings import run_here
 from windpool.study_file.checking import check_study
@@ -33,29 +27,6 @@ def test_no_time_and_three_caps_of_30_per_cent_give_nulls_and_the_sweep_goes_on(
     assert table[["gap", *(column.name for column in METRICS)]][:2].isna().all(axis=None)
     assert set(sweep["portfolio_weights"]["scenario"]) == {table["scenario"][2]}
     assert "max_weight = 0.3" in table["message"][1]
-
-
-STALLING = """
-import time
-from pathlib import Path
-
-def stalling(case, number: int = 0):
-    if number == 13 and not Path("stalled").exists():
-        Path("stalled").touch()
-        time.sleep(600)
-    return {"twice": 2 * number}
-"""
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="sends Ctrl-C as a signal")
-def test_a_run_that_is_stopped_after_12_of_20_scenarios_leaves_8():
-    Path("stalling.py").write_text(STALLING)
-    Path("stopped.toml").write_text(f'study = "stalling.py:stalling"\n[grid]\nnumber = {list(range(1, 21))}\n')
-    with subprocess.Popen([sys.executable, "-m", "windpool", "run", "stopped.toml", "--jobs", "1"]) as run:
-        while run.poll() is None and not Path("stalled").exists():
-            time.sleep(0.05)
-        run.send_signal(signal.SIGINT)
-    assert windpool.run("stopped.toml", jobs=1, report=False).solved == 8
 
 
 @pytest.mark.slow

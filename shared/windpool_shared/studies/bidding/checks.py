@@ -21,7 +21,7 @@ from windpool_shared.studies.bidding.sources import Sources
 from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
 from windpool_shared.times import DAY, format_duration
 from windpool_shared.weather.checks import pv_conflicts, weather_notices, wind_conflicts
-from windpool_shared.weather.power import curve_notices, has_weather, power_curve
+from windpool_shared.weather.power import has_weather, power_curve
 
 _MOST_STEPS = 2_500_000
 # For each outcome, roughly.
@@ -30,7 +30,7 @@ _SECONDS_WITHOUT_A_SOLVER = 0.0001
 
 
 def check(setups: Sequence[BiddingParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
-    notices, faults = [*kind_notices(dataset), *curve_notices(dataset)], Faults()
+    notices, faults = kind_notices(dataset), Faults()
     if power_curve(dataset) and not has_weather(dataset):
         notices.append("Without weather, power_curve is used only for wind speeds that are drawn at random.")
     faults.add(*(fault for one in setups for fault in mix_conflicts(one.weights, one.pool, dataset.sites)))

@@ -2,19 +2,18 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.data.kinds import is_pv
+from windpool_shared.data.kinds import is_pv, output_within
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.phrases import name_key, quoted, suggestion
 from windpool_shared.studies.expansion.parameters import SITE_COLUMNS, ExpansionParameters
-from windpool_shared.times import WEEK
 
 SERIES = ("actual", "demand")
 _CAPACITY = "capacity_mw"
@@ -55,13 +54,8 @@ def known_data(parameters: ExpansionParameters, dataset: Dataset) -> Dataset:
 
 
 def for_kinds(parameters: ExpansionParameters, dataset: Dataset) -> Dataset:
-    """Return the output that tells wind from PV: the period's, unless that is so short that a calm passes for night."""
-    output = dataset.series["actual"]
-    first, end = map(output.steps_before, dataset.period(parameters.period, SERIES).instants(dataset.zone))
-    if (end - first) * output.step < WEEK or end - first == output.steps:
-        return dataset
-    within = replace(output, start=output.start + first * output.step, values=output.values[:, first:end])
-    return Dataset(replace(dataset.sites, unrated_names=frozenset()), {"actual": within})
+    """Return the output that tells wind from PV: the period's."""
+    return output_within(dataset, dataset.period(parameters.period, SERIES).instants(dataset.zone))
 
 
 def _numbers(sites: Sites, chosen: Ints, key: str, column: str | None) -> Floats:

@@ -181,7 +181,7 @@ def _check_weather(resource: Resource, gaps: GapPolicy) -> Iterator[str]:
     if has_weather(dataset):
         yield from weather_notices(parameters, dataset)
     elif not (parameters.wind_site and parameters.pv_site):
-        yield from kind_notices(dataset)
+        yield from kind_notices(resource.for_kinds)
 
     hours = len(resource.steps.starts)
     if parameters.learns_from_history:

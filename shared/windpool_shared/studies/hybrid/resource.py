@@ -12,7 +12,7 @@ from windpool_shared.components.mixes import shares_among
 from windpool_shared.data import pools
 from windpool_shared.data.cache import Arrays, cached
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.data.kinds import is_pv
+from windpool_shared.data.kinds import is_pv, output_within
 from windpool_shared.data.window import Window, whole_days, window
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, name_key, quoted, suggestion
@@ -78,6 +78,12 @@ class Resource:
         return whole.known_in([(first, start if has_a_year_before else end)], cuts=[end])
 
     @cached_property
+    def for_kinds(self) -> Dataset:
+        """The output that tells wind from PV: all up to the period's end."""
+        whole = self._whole_dataset
+        return output_within(whole, (whole.series["actual"].start, self.period.instants(whole.zone)[1]))
+
+    @cached_property
     def _conversion(self) -> Conversion:
         return Conversion(self.parameters, self.dataset)
 
@@ -88,7 +94,7 @@ class Resource:
         for pv, key in enumerate(("wind_site", "pv_site")):
             if (name := getattr(self.parameters, key)) is None:
                 chosen = pools.members(self.parameters.pool, sites)
-                found.append(chosen[is_pv(self._whole_dataset)[chosen] == pv])
+                found.append(chosen[is_pv(self.for_kinds)[chosen] == pv])
             elif known := sites.label_keys("site").get(name_key(name)):
                 found.append(np.array([sites.names.index(known)]))
             else:
