@@ -180,6 +180,11 @@ def test_columns_of_recent_weather_years_beside_dates_of_1900():
     assert_same(read(saved(by_year(rows)))[0].dropna(), expected.to_frame("site"))
 
 
+def test_a_few_days_of_weather_years_that_lie_far_apart():
+    rows, expected = weather_years([1982, 2016], 1900)
+    assert_same(read(saved(by_year(rows)))[0].dropna(), expected.to_frame("site"))
+
+
 def test_weather_years_of_several_sites():
     rows, expected = weather_years([1991, 1992], 1900)
     rows, expected = rows.rename(columns={"year": "weather_year"}), pd.DataFrame({"A": expected, "B": expected / 2})

@@ -74,6 +74,8 @@ def test_an_exact_total_is_left_out_though_most_rows_are_blank():
     [
         (["太陽光", "風力"], ["火力", "水力"]),
         (["Solkraft", "Vindkraft"], ["Vannkraft"]),
+        (["Eólica", "Solar fotovoltaica"], ["Hidráulica", "Carbón"]),
+        (["Solar PV", "Wind onshore"], ["Laufwasser"]),
         (["Photovoltaic", "Wind"], ["Hydro", "Thermal"]),
         (["Alta wind", "Hitra"], ["Lista gas"]),
         (["Power"], ["Luftdruck", "Böen"]),
@@ -123,3 +125,21 @@ def test_an_ordinary_fleet_is_read_whole_and_so_are_parts_of_it():
         for count in (3, 4, 8, 29):
             part = frame[24 * random.integers(270) :][: 24 * days].sample(count, axis=1, random_state=random)
             assert sites_of(actual=part) == set(part)
+
+
+def test_weather_beside_named_sites_is_left_out():
+    assert sites_of(actual=table(names=["Alta", "Hitra", "globalstrahlung", "airtemp", "rainfall"])) == {
+        "Alta",
+        "Hitra",
+    }
+
+
+@pytest.mark.parametrize(("days", "is_read"), [(35, True), (90, True), (250, False)])
+def test_a_fleet_that_is_never_calm_is_doubted_only_over_most_of_a_year(days, is_read):
+    times = pd.date_range("2024", periods=24 * days, freq="h", name="time")
+    frame = pd.DataFrame(np.random.default_rng(days).uniform(30, 50, (len(times), 2)), times, ["A", "B"])
+    if is_read:
+        assert sites_of(actual=frame) == {"A", "B"}
+    else:
+        with pytest.raises(InputError, match="never near zero"):
+            loaded(actual=frame)

@@ -44,7 +44,7 @@ class TwoTablesError(InputError):
 
 
 def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes: Notes) -> Series:
-    start, step, steps = _grid(pieces, len(sites), options)
+    start, step, steps = _grid(pieces, len(sites), options, notes.weather_years)
     values = np.full((len(sites), steps), np.nan)
     position = {name_key(site): row for row, site in enumerate(sites)}
     placed: dict[int, list[Piece]] = {}
@@ -118,8 +118,11 @@ def side_by_side(one: Piece, other: Piece) -> bool:
     return bool(2 * shared > min(np.ptp(times) for times in starts))
 
 
-def _grid(pieces: Sequence[Piece], sites: int, options: Options) -> tuple[int, int, int]:
-    """The start, step and length of the finest grid that the pieces need."""
+def _grid(pieces: Sequence[Piece], sites: int, options: Options, may_be_sparse: bool) -> tuple[int, int, int]:
+    """The start, step and length of the finest grid that the pieces need.
+
+    A grid that is nearly all gaps points to a mistyped date, unless it `may_be_sparse`, as picked weather years are.
+    """
     tables = {piece.intervals: piece.table for piece in pieces}
     starts = {one: one.starts[~one.skipped] if not one.skipped.all() else one.starts for one in tables}
     step = math.gcd(*(int(np.gcd.reduce(one.lengths)) for one in tables))
@@ -134,7 +137,7 @@ def _grid(pieces: Sequence[Piece], sites: int, options: Options) -> tuple[int, i
             )
     steps = (int((late.starts + late.lengths).max()) - start) // step
     filled = sum(int(one.lengths.sum()) for one in tables) // step
-    if steps > max(_SPARSEST * filled, 100_000) or steps * sites > MAX_VALUES:
+    if (steps > max(_SPARSEST * filled, 100_000) and not may_be_sparse) or steps * sites > MAX_VALUES:
         ends = tables[early].place(int(early.starts.argmin())), tables[late].place(int(late.starts.argmax()))
         raise InputError(
             f"[data] {options.key}: from {format_instant(start)} ({ends[0]}) to {format_instant(start + steps * step)} "

@@ -20,7 +20,9 @@ _FEWEST_STEPS = 20
 _MOST_COMPARED = 1_200
 _TOTALS = 10
 """So many of the largest series are tried as the sum of all the smaller ones."""
-_FLOOR_BY_DAYS = {200: 0.2, 28: 0.45, 7: 0.7}
+_MOST_OF_A_YEAR_DAYS = 200
+_NEAR_ZERO = 0.2
+_FLOOR_BY_DAYS = {_MOST_OF_A_YEAR_DAYS: _NEAR_ZERO, 28: 0.45, 7: 0.7}
 """Within so many days, even a region's wind falls below this share of its peak."""
 _ROUNDING = 0.005
 """Of a sum's highest value. Published parts and totals are rounded one by one."""
@@ -64,6 +66,8 @@ def judge(
     # Not the very lowest value, since a few zeros may mark gaps.
     floor = np.sort(sample, axis=1)[np.arange(len(sample)), filled // 200]
     steady = np.any([(days >= least) & (floor > share * highest) for least, share in _FLOOR_BY_DAYS.items()], axis=0)
+    # In less of a year, a high floor tells only by contrast with a series that does come near zero.
+    steady &= (days >= _MOST_OF_A_YEAR_DAYS) | ((highest > 0) & (floor <= _NEAR_ZERO * highest)).any()
     suspected = _rows(steady, STEADY) | _rows(still & (days >= (3 if len(varying) else 14)), "constant")
     suspected |= _rows(swings, "swings both ways, like a flow") | _rows(only_rises(series), METER)
     dark = dark_at_night(series)

@@ -30,7 +30,7 @@ _AT_SEA_OR_NOT = words.any_of("onshore offshore")
 _GENERIC = _AT_SEA_OR_NOT | _MEASURED | words.ANY_VALUE | words.any_of("embedded net gross gen")
 _WEATHER = re.compile(
     r"wind.?(speed|dir|gust|geschw|richt)|humidity|dew.?point|temperatur|pressure|radiation|cloud.?cover|precipitation"
-    r"|^[uv]100?$"
+    r"|irradian|strahlung|(air|amb(ient)?|cell|module|panel).?temp|rainfall|snow.?(depth|fall)|visibility|^[uv]100?$"
 )
 """Also where the words run together."""
 _EDGE = re.compile(r"(?<![^\W_])([pq](05|10|25|75|90|95)|lo|low(er)?|hi|high|upper|min(imum)?|max(imum)?)(?![^\W_])")
@@ -72,6 +72,10 @@ def beside_the_marked(names: Sequence[str], key: str) -> dict[str, str]:
     return {name: "another quantity" for name in names if name in others}
 
 
+def _names_a_kind(word: str) -> bool:
+    return bool(_WIND.search(word) or _SUN.search(word))
+
+
 def suspected_by_name(names: Sequence[str], no_sites: Collection[str]) -> dict[str, str]:
     """Return the series that the other names cast doubt on, with the reason. `no_sites` is what else the table holds.
 
@@ -81,7 +85,7 @@ def suspected_by_name(names: Sequence[str], no_sites: Collection[str]) -> dict[s
     wind, sun = ({name for name in names if any(map(kind.search, found[name]))} for kind in (_WIND, _SUN))
     renewable = wind | sun | {name for name in names if found[name] & _AT_SEA_OR_NOT}
     placeless = {name for name in names if not found[name] & _PLACES and not any(map(str.isdigit, name))}
-    generic = {name for name in placeless if len(found[name] - _GENERIC) <= (name in wind | sun) and found[name]}
+    generic = {name for name in placeless if found[name] and all(map(_names_a_kind, found[name] - _GENERIC))}
     fuels = [name for name in names if found[name] & _FUELS and not found[name] & _PLACES and name not in renewable]
     has_both = bool(wind & placeless and sun & placeless)
     is_system = bool(fuels) or DEMAND in no_sites or FLOW in no_sites
