@@ -167,3 +167,11 @@ def test_weather_alone(study):
     path = windpool.init(study, weather="weather.csv")
     assert data_of(path) == {"weather": "weather.csv"}
     assert windpool.plan(path).scenarios > 0
+
+
+def test_seasons_are_swept_only_where_the_data_has_a_year():
+    ACTUAL.to_csv("a.csv")
+    (50 + ACTUAL["Alta"]).rename("demand").to_csv("d.csv")
+    path = windpool.init("bilevel", actual="a.csv", demand="d.csv")
+    assert "period" not in tomllib.loads(path.read_text(encoding="utf-8"))["grid"]
+    assert windpool.plan(path).scenarios > 0

@@ -32,7 +32,7 @@ from windpool_shared.times import DAY
 _log = logging.getLogger("windpool")
 _PERSISTENCE = "persistence:24h"
 _NO_CURRENCY = '# currency = "EUR"  # of all prices and costs. It is a label, and nothing is converted'
-_SECONDS_TO_LEARN_FROM = 16 * DAY
+_SECONDS_FOR_SEASONS = 360 * DAY
 Files: TypeAlias = PathLike | Sequence[PathLike] | None
 
 
@@ -234,9 +234,8 @@ def _fitted(settings: str, dataset: Dataset | None) -> str:
     # The example's sites, and their columns, are not the user's.
     settings = re.sub(r'(?m)^pool = \["all", .*?\]', lambda found: 'pool = ["all"]'.ljust(len(found[0])), settings)
     settings = re.sub(r'(?m)^(pool = "site=|wind_site =|pv_site =).*\n', "", settings)
-    if dataset is not None and min(one.end - one.start for one in dataset.given.values()) < _SECONDS_TO_LEARN_FROM:
-        short = 'forecaster = "persistence"  # the data is too short to fit "linear" on'
-        settings = re.sub(r'(?m)^forecaster = "linear".*', short, settings)
+    if dataset is None or min(one.end - one.start for one in dataset.given.values()) < _SECONDS_FOR_SEASONS:
+        settings = settings.replace('\nperiod = ["winter", "summer"]  ', '\n# period = ["winter", "summer"]')
     return settings
 
 

@@ -189,3 +189,11 @@ def test_no_cache_can_depend_on_a_parameter_that_it_is_not_keyed_by(engines, mon
     parameters = completed("hybrid", data, weather_samples=1, forecaster="persistence", evaluations=10)
     with pytest.raises(OutsideSetupError, match=dropped):
         studies.find_model("hybrid").solve(parameters, Outlook(parameters, data), Solver(engines, "highs", 60))
+
+
+def test_a_few_days_are_forecast_by_persistence_unless_another_forecaster_is_asked_for():
+    short = measured_weather()
+    assert completed("hybrid", short).forecaster == "persistence"
+    assert completed("hybrid", measured_weather(SPEEDS * 4 * 14)).forecaster == "linear"
+    with pytest.raises(InputError, match="needs 14 days"):
+        STUDY.check([completed("hybrid", short, forecaster="linear").only(STUDY.setup)], short, "auto")

@@ -32,6 +32,8 @@ def complete(parameters: HybridParameters, dataset: Dataset) -> HybridParameters
     parameters = completed(parameters, dataset, PV_MODULE)
     resource = Resource(parameters, dataset)
     update: dict[str, object] = {"period": str(resource.period)}
+    if "forecaster" not in parameters.model_fields_set and parameters.learns_from_history and _is_short(resource):
+        update["forecaster"] = "persistence"
     if parameters.ramp_policy:
         pair = dict(zip(("ramp_slope", "ramp_base"), POLICIES[parameters.ramp_policy], strict=True))
         update |= {name: value for name, value in pair.items() if name not in parameters.model_fields_set}
@@ -190,9 +192,14 @@ def _check_weather(resource: Resource, gaps: GapPolicy) -> Iterator[str]:
         yield f"npv takes the {hours:,} hours of {resource.period} to stand for every year."
 
 
+def _is_short(resource: Resource) -> bool:
+    """Whether the data has too few days to train a forecaster on."""
+    return resource.dataset.days_with(resource.names).days < FEWEST_DAYS
+
+
 def _check_training(resource: Resource) -> Iterator[str]:
     forecaster = resource.parameters.forecaster
-    if resource.dataset.days_with(resource.names).days < FEWEST_DAYS:
+    if _is_short(resource):
         raise InputError(
             f'forecaster: "{forecaster}" needs {FEWEST_DAYS} days of data, to learn from and then to forecast. '
             'Give more data, or set forecaster = "persistence".'

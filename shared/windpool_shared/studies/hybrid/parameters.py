@@ -109,7 +109,7 @@ class HybridParameters(WeatherParameters, MixParameters):
     weather_samples: Count = parameter(0, "years", "Sampled years to run. With 0, the history is run.", ge=0, le=300)
     seed: Count = parameter(0, "", "Fixes the samples, the networks and the search.", ge=0, lt=2**32)
     forecaster: Literal["perfect", "persistence", "linear", "lstm"] = parameter(
-        "linear", "", "What forecasts the hours ahead."
+        "linear", "", "What forecasts the hours ahead. With under 14 days of data, the default is `persistence`."
     )
     combine: Literal["mwu-error", "mwu", "mean"] = parameter(
         "mwu-error", "", "How an ensemble's members are weighted: by error so far, by profit so far, or equally."
