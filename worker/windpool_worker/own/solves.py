@@ -1,10 +1,11 @@
 """The gurobipy models of one scenario, and how each solve of them ended."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from windpool_shared.results import SOLVED, Status
+from windpool_shared.results import SOLVED, Answer, Status
 from windpool_worker.solvers import LicenceError, Solution, Solver
 
 if TYPE_CHECKING:
@@ -47,6 +48,23 @@ class Solves:
         found = OwnSolution(model, solution)
         self.gaps.append(found.gap)
         return found
+
+    def answer(self, details: Mapping[str, list[dict[str, Any]]]) -> Answer:
+        """Return the scenario's answer, for a function that has returned these results."""
+        gap = max(self.gaps, default=math.inf)
+        known_gap = gap if math.isfinite(gap) else None
+        if not self.statuses:
+            message = "The function did not call case.solve, so nothing is proved."
+            return Answer(Status.FEASIBLE, message, details=details, searched=True)
+        if set(self.statuses) == {Status.OPTIMAL}:
+            return Answer(Status.OPTIMAL, gap=known_gap, details=details)
+        if any(status in (Status.FEASIBLE, Status.NO_SOLUTION) for status in self.statuses):
+            message = (
+                f"A solve stopped at a limit before it was proved, with time_limit = {self._solver.time_limit:g} s."
+            )
+            return Answer(Status.FEASIBLE, message, known_gap, details=details)
+        message = "A solve had no solution, and the function went on."
+        return Answer(Status.FEASIBLE, message, known_gap, details=details, searched=True)
 
     def close(self) -> None:
         for model in self._models:
