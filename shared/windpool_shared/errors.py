@@ -1,7 +1,10 @@
 """The failures that reach users as messages instead of tracebacks."""
 
+import errno
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -54,12 +57,27 @@ MACHINE_FAULTS = (InputError, RunError, ImportError, OSError)
 
 
 def cause_of(error: Exception) -> str:
-    """One of the MACHINE_FAULTS, in words."""
+    """Put a fault into words. Of one that nobody foresaw only the kind and place are told, as it may quote a secret."""
+    if not isinstance(error, MACHINE_FAULTS):
+        places = traceback.extract_tb(error.__traceback__)[-1:]
+        where = "".join(f" in {Path(place.filename).name}, line {place.lineno}" for place in places)
+        return f"windpool met an unexpected {type(error).__name__}{where}. Check the installation."
     if isinstance(error, ImportError):
         return f"A library cannot be loaded: {error}. Check the installation."
     if isinstance(error, OSError):
         return f"The system refused a request: {error}. Check the machine's disk, memory and permissions."
     return str(error).removeprefix("--store: ")
+
+
+def write_failure(path: object, error: OSError, cure: str) -> InputError | RunError:
+    """Return the error for a file that the user named. A full disk is no fault of the name, so `cure` is not for it."""
+    if is_out_of_room(error):
+        return RunError(f"{path} cannot be written: {error.strerror}. Free some space, or write elsewhere.")
+    return InputError(f"{path} cannot be written: {error.strerror}. {cure}")
+
+
+def is_out_of_room(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class Faults:

@@ -23,6 +23,7 @@ from tests.fleet.watching import (
 )
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import BACKLOG
+from windpool_shared.release import release
 from windpool_shared.store import open_store
 
 pytestmark = pytest.mark.drill
@@ -54,24 +55,9 @@ def test_status_and_cancel_and_going_on(in_workers, worker, command, broker, loc
     assert_equals_local(sweep, local)
 
 
-def test_a_worker_of_another_revision_declines_and_a_sweep_without_workers_says_so(worker, command, local):
-    Path("older").mkdir()
-    Path("older/sitecustomize.py").write_text(
-        "from windpool_shared.studies.portfolio import STUDY\nobject.__setattr__(STUDY, 'revision', 99)"
-    )
-    older = worker(PYTHONPATH="older")
-    told = command("run", coast_file(), "--wait", 3, code=1).stderr
-    assert "declines coast: it needs revision 1 of portfolio" in told
-    assert "No worker has been able to take" in told
-    until(lambda: "declines coast" in older.told())
-    assert windpool.status()["pending"].tolist() == [48]
-    worker(WINDPOOL_STORE="")
-    assert_equals_local(finished(), local)
-
-
 def test_messages_are_small_json_and_nothing_stored_holds_a_secret(worker, broker, cluster):
     windpool.run(STUDY, detach=True)
-    messages = broker.redis.lrange("windpool:portfolio-1", 0, -1)
+    messages = broker.redis.lrange(f"windpool:portfolio-1-{release()}", 0, -1)
     assert 1 < len(messages) < 48
     assert max(map(len, messages)) < 2_000
     assert {json.loads(message)["content-type"] for message in messages} == {"application/json"}
@@ -125,7 +111,7 @@ def test_the_worker_and_the_doctor_explain_wrong_settings_too(cluster, command):
 def test_a_password_of_any_signs(broker):
     broker.redis.acl_setuser("odd", enabled=True, passwords=["+a;b/c@d"], commands=["+@all"], keys=["*"])
     windpool.run(STUDY, broker=broker.name.replace("://", "://odd:a;b%2Fc%40d@"), detach=True)
-    assert broker.redis.llen("windpool:portfolio-1") == 24
+    assert broker.redis.llen(f"windpool:portfolio-1-{release()}") == 24
 
 
 def test_a_broker_behind_tls(worker, cluster, monkeypatch, local):

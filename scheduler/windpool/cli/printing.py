@@ -84,7 +84,7 @@ def _print_workers(workers: "list[Presence]") -> None:
     from windpool.dispatch.fleet import trouble_notices
 
     shown = sorted(workers, key=lambda one: not one.trouble)[:_MOST_WORKERS]
-    rows = [[one.name, one.processes, one.busy, one.version, "in trouble" if one.trouble else "ok"] for one in shown]
+    rows = [[one.name, one.processes, one.busy, one.version, one.state] for one in shown]
     say(table_text(["worker", "jobs", "busy", "windpool", "state"], rows))
     for notice in trouble_notices(workers):
         say(notice)

@@ -12,11 +12,11 @@ from windpool.study_file.parsing import read_study
 from windpool_shared.errors import DeniedError, InputError, RunError
 from windpool_shared.messages import SolverChoice
 from windpool_shared.phrases import counted, listed
+from windpool_shared.release import release
 from windpool_shared.results import Status
 from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.opening import reach_store, try_reading
 from windpool_shared.store.probing import try_writing
-from windpool_shared.studies import find_study, study_names
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
 Finding = tuple[str, str]
@@ -67,10 +67,9 @@ def _broker(address: str) -> Finding:
         workers, policy = live_workers(broker), None
         with suppress(redis.ResponseError):
             policy = broker.redis.info("memory").get("maxmemory_policy")
-    own = {name: find_study(name).revision for name in study_names()}
     remarks = trouble_notices(workers)
-    if others := [f"{worker.name} (windpool {worker.version})" for worker in workers if worker.revisions != own]:
-        remarks.append(f"{listed(others)} would decline work of this release's models. Give all one release.")
+    if others := [f"{worker.name} (windpool {worker.version})" for worker in workers if worker.release != release()]:
+        remarks.append(f"{listed(others)} would decline this release's work. Give all one release.")
     if policy not in (None, "noeviction"):
         remarks.append(f"It may evict keys ({policy}), which repeats work. Set maxmemory-policy to noeviction.")
     if not workers:

@@ -19,6 +19,7 @@ from redis.retry import Retry
 
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Ticket
+from windpool_shared.store.jobs import job_release
 
 PREFIX = "windpool:"
 TASK = "windpool.task"
@@ -40,9 +41,14 @@ class FailoverError(BrokerError):
     """The server is a replica, as a primary is for some seconds of a failover."""
 
 
-def queue_names(study: str, revision: int) -> tuple[str, str]:
-    """The usual queue, and one for work that must not wait behind it. A worker takes only its own revisions'."""
-    return f"{study}-{revision}", f"{study}-{revision}-first"
+def queue_names(study: str, revision: int, release: str) -> tuple[str, str]:
+    """Name the usual queue, and one for work that must not wait behind it. A worker reads only those it can serve."""
+    usual = f"{study}-{revision}-{release}"
+    return usual, f"{usual}-first"
+
+
+def _queues_of(ticket: Ticket) -> tuple[str, str]:
+    return queue_names(ticket.study, ticket.revision, job_release(ticket.job))
 
 
 class Broker:
@@ -152,7 +158,7 @@ class Broker:
         """On a connection of its own, since Celery's pools are global and outlive an app."""
         if not tasks:
             return
-        queue, arguments = queue_names(ticket.study, ticket.revision)[first], ticket.model_dump()
+        queue, arguments = _queues_of(ticket)[first], ticket.model_dump()
         with self.explained(), self.app.connection_for_write() as connection:
             producer = self.app.amqp.Producer(connection.ensure_connection(max_retries=1), auto_declare=False)
             for task in tasks:
@@ -161,7 +167,7 @@ class Broker:
                 )
 
     def queue_length(self, ticket: Ticket) -> int:
-        return sum(self.redis.llen(PREFIX + queue) for queue in queue_names(ticket.study, ticket.revision))
+        return sum(self.redis.llen(PREFIX + queue) for queue in _queues_of(ticket))
 
     def without_secrets(self, text: str) -> str:
         for secret in self._secrets:

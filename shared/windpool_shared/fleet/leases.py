@@ -12,13 +12,15 @@ from pydantic import BaseModel, ConfigDict
 from windpool_shared.fleet.broker import PREFIX, Broker
 from windpool_shared.messages import Ticket
 from windpool_shared.own.description import version_text
+from windpool_shared.release import release
+from windpool_shared.store.jobs import job_release
 from windpool_shared.times import DAY
 
 AUDIT = "audit"
 """The task that checks a job against the store, and collects it if it is whole. The others are batches, by number."""
 BACKLOG = f"{PREFIX}backlog"
 """Every task that is queued or running, for autoscalers: a queue is also empty while all workers are busy."""
-_JOBS = f"{PREFIX}jobs"
+_JOBS = f"{PREFIX}tickets"
 _PARTS = ("todo", "started", "tries", "stored", "notices")
 _QUIET_SECONDS = 10
 
@@ -32,27 +34,31 @@ class Presence(BaseModel):
     processes: int
     busy: int
     version: str
-    revisions: dict[str, int]
+    release: str = ""
+    revisions: dict[str, int] = {}
+    """Always empty. It tells a launcher of version 0.1 that this worker serves none of its studies."""
     models: dict[str, list[int]] = {}
     """The users' models that it was started with, and the revisions of each."""
     trouble: str | None = None
-    stalled: list[str] | None = None
-    """The jobs on which its trouble lets it make no progress. The first release does not say, and means all."""
+    stalled: list[str] = []
+    """The jobs on which its trouble lets it make no progress."""
+
+    @property
+    def state(self) -> str:
+        if self.trouble:
+            return "in trouble"
+        return "ok" if self.release == release() else "other release"
 
     def can_work_on(self, ticket: Ticket) -> bool:
-        stalled = bool(self.trouble) if self.stalled is None else ticket.job in self.stalled
-        return not stalled and not self.refusal(ticket)
+        return ticket.job not in self.stalled and not self.refusal(ticket)
 
     def refusal(self, ticket: Ticket) -> str | None:
-        if ticket.origin:
-            return self._refusal_of_model(ticket)
-        own = self.revisions.get(ticket.study)
-        if own == ticket.revision:
-            return None
-        return (
-            f"Worker {self.name} declines {ticket.sweep}: it needs revision {ticket.revision} of {ticket.study}, and "
-            f"windpool {self.version} there has {f'revision {own}' if own else 'no such study'}. Give both one release."
-        )
+        if self.release != job_release(ticket.job):
+            return (
+                f"Worker {self.name} declines {ticket.sweep}: its windpool {self.version} is another release than the "
+                "launcher's. Give both the same one, and run the study file again."
+            )
+        return self._refusal_of_model(ticket) if ticket.origin else None
 
     def _refusal_of_model(self, ticket: Ticket) -> str | None:
         revisions = self.models.get(ticket.study, [])

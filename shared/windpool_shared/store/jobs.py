@@ -15,6 +15,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.errors import DamagedError
 from windpool_shared.messages import Order, Ticket
+from windpool_shared.release import release
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects, write
 from windpool_shared.store.scenario_lists import ScenarioList
@@ -44,9 +45,14 @@ class Ending(BaseModel):
 
 
 def new_job_id(after: Iterable[str]) -> str:
-    """It sorts after those given, whatever the clocks that made them."""
+    """Return an id that sorts after those given, whatever the clocks that made them, and ends in the release."""
     moment = max([time.time_ns() // 1_000_000, *(int(job[:11], 16) + 1 for job in after)])
-    return f"{moment:011x}{secrets.token_hex(4)}"
+    return f"{moment:011x}{secrets.token_hex(4)}-{release()}"
+
+
+def job_release(job: str) -> str:
+    """Return the release that launched the job. Only workers of that release may read it, or work on it."""
+    return job.partition("-")[2]
 
 
 def open_jobs(store: Objects) -> dict[str, list[str]]:
@@ -54,7 +60,7 @@ def open_jobs(store: Objects) -> dict[str, list[str]]:
     found: dict[str, list[str]] = {}
     for key in store.keys("jobs/open"):
         match key.removesuffix(".json").split("/"):
-            case [_, _, sweep, job] if re.fullmatch("[0-9a-f]{19}", job):
+            case [_, _, sweep, job] if re.fullmatch(r"[0-9a-f]{19}(-\w+)?", job):
                 found.setdefault(unquote(sweep), []).append(job)
     return found
 

@@ -7,15 +7,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from importlib.metadata import version
 
 from windpool_shared.errors import MACHINE_FAULTS, cause_of
 from windpool_shared.fleet import leases
 from windpool_shared.fleet.broker import BrokerError
+from windpool_shared.release import release
 from windpool_shared.store.opening import require_store
 from windpool_shared.store.probing import try_writing
-from windpool_shared.studies import find_study, study_names
 from windpool_worker.runtime.process_pool import StoppedError
 from windpool_worker.runtime.reconciler import reconcile
 from windpool_worker.runtime.task_handler import TaskHandler
@@ -35,7 +34,6 @@ class Housekeeping:
         self._declined: set[str] = set()
         self._trouble: str | None = None
         self._grace_until = 0.0
-        self.revisions = {name: find_study(name).revision for name in study_names()}
         self._heartbeat = self._thread(self._beat, self._beat_seconds)
 
     def start(self) -> None:
@@ -75,7 +73,7 @@ class Housekeeping:
             processes=self._processes,
             busy=len(handler.running),
             version=self._version,
-            revisions=self.revisions,
+            release=release(),
             models=handler.process_pool.catalogue.own_revisions(),
             trouble=trouble,
             stalled=stalled,
@@ -107,7 +105,7 @@ class Housekeeping:
                 reconcile(self._broker, store, self._beat_seconds)
             except BrokerError:
                 raise
-            except MACHINE_FAULTS as error:
+            except Exception as error:
                 if location in in_use:
                     causes[location] = cause_of(error)
         for cause in set(causes.values()) - set(troubles.of_stores.values()):
@@ -123,12 +121,13 @@ class Housekeeping:
             self._handler.process_pool.release()
             return
         in_use = failure.ticket.store in self._stores_in_use()
-        with suppress(StoppedError):
-            try:
-                if in_use:
-                    try_writing(self._handler.store(failure.ticket.store))
-                self._handler.try_solver(failure.ticket)
-            except MACHINE_FAULTS as error:
-                failure.cause = cause_of(error)
-            else:
-                troubles.forget(failure)
+        try:
+            if in_use:
+                try_writing(self._handler.store(failure.ticket.store))
+            self._handler.try_solver(failure.ticket)
+        except StoppedError:
+            return
+        except Exception as error:
+            failure.cause = cause_of(error)
+        else:
+            troubles.forget(failure)

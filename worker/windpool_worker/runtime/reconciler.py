@@ -6,16 +6,16 @@ from windpool_shared.errors import DamagedError, RunError
 from windpool_shared.fleet.broker import PREFIX, Broker
 from windpool_shared.fleet.leases import JobLeases, known_tickets
 from windpool_shared.messages import Ticket
+from windpool_shared.release import release
 from windpool_shared.store import Objects
-from windpool_shared.store.jobs import drop_jobs, end_job, get_job, open_jobs
+from windpool_shared.store.jobs import drop_jobs, end_job, get_job, job_release, open_jobs
 from windpool_shared.store.opening import require_store
 
 _log = logging.getLogger("windpool")
 
 
 def reconcile(broker: Broker, store: Objects, beat_seconds: float) -> None:
-    # Workers of every release share this key, so its name stays.
-    turn = f"{PREFIX}keeper:{store.location}"
+    turn = f"{PREFIX}reconciler:{release()}:{store.location}"
     if broker.redis.set(turn, 1, nx=True, px=int(beat_seconds * 1e3)):
         try:
             _match_leases_to_store(broker, store)
@@ -30,7 +30,8 @@ def _match_leases_to_store(broker: Broker, store: Objects) -> None:
     known = {ticket.job: ticket for ticket in known_tickets(broker) if ticket.store == store.location}
     for sweep, (*replaced, job) in open_jobs(store).items():
         drop_jobs(store, sweep, replaced)
-        if ticket := known.pop(job, None) or _stored_ticket(store, sweep, job):
+        ticket = known.pop(job, None)
+        if job_release(job) == release() and (ticket := ticket or _stored_ticket(store, sweep, job)):
             for task in JobLeases(broker, ticket).tend():
                 _log.warning(f"{sweep}: the worker on task {task} is gone, so it is queued again.")
     if known:

@@ -25,7 +25,9 @@ from windpool_shared.fleet.broker import TASK, Broker, queue_names
 from windpool_shared.messages import SolverChoice, Ticket
 from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted
+from windpool_shared.release import release
 from windpool_shared.store import Objects
+from windpool_shared.studies import find_study, study_names
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.housekeeping import Housekeeping
 from windpool_worker.runtime.process_pool import ProcessPool
@@ -49,6 +51,7 @@ def serve(
     handler = TaskHandler(broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue))
     housekeeping = Housekeeping(handler, processes)
     own = [(study, revision) for study, revisions in catalogue.own_revisions().items() for revision in revisions]
+    served = [*((study, find_study(study).revision) for study in study_names()), *own]
 
     def on_ready(**_: object) -> None:
         _log.info(f"Worker {name} is ready on {broker.name}, with {counted(processes, 'job')}.")
@@ -69,7 +72,7 @@ def serve(
         hostname=name,
         pool="threads",
         concurrency=processes,
-        queues=[queue for served in (*housekeeping.revisions.items(), *own) for queue in queue_names(*served)],
+        queues=[queue for study, revision in served for queue in queue_names(study, revision, release())],
         quiet=True,
         redirect_stdouts=False,
         without_gossip=True,

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import ParamSpec, TypeVar
 
-from windpool_shared.errors import MACHINE_FAULTS, DamagedError, RunError, cause_of
+from windpool_shared.errors import DamagedError, RunError, cause_of
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import AUDIT, JobLeases
 from windpool_shared.messages import AuditOrder, Batch, Receipt, SolverChoice, Ticket
@@ -114,7 +114,7 @@ class TaskHandler:
                 notices = self._work_on(job_leases, task)
         except StoppedError:
             self._patiently(job_leases.hand_back, task, first=True)
-        except MACHINE_FAULTS as error:
+        except Exception as error:
             self.troubles.task_failed(ticket, cause_of(error), time.monotonic() - started)
             _log.warning(f"{ticket.sweep}: task {task} is handed back. {cause_of(error)}")
             self._patiently(job_leases.hand_back, task, first=False)
