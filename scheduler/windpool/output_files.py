@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, is_out_of_room, write_failure
 
 PLAIN_TEXT = (".txt", ".text", ".log", ".out")
 """Endings that promise no more than text."""
@@ -49,7 +49,7 @@ def check_folder(path: Path, cure: str) -> None:
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Yields a file that takes the place of `path` only once it is whole. A stream is written to as it is."""
     if is_stream(path):
-        with _opened(path, "ab", named=path) as file:
+        with naming_full_disk(path), _opened(path, "ab", named=path) as file:
             yield file
         return
     if path.is_dir():
@@ -57,7 +57,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()
     partial = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        with _opened(partial, "wb", named=path) as file:
+        with naming_full_disk(path), _opened(partial, "wb", named=path) as file:
             yield file
         try:
             if target.exists():
@@ -71,6 +71,17 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             partial.unlink()
 
 
+@contextmanager
+def naming_full_disk(path: object) -> Iterator[None]:
+    """Turn a full disk into a RunError that names the file. Other errors may come from reading, and pass."""
+    try:
+        yield
+    except OSError as error:
+        if is_out_of_room(error):
+            raise _unwritable(path, error) from None
+        raise
+
+
 def _opened(path: Path, mode: Literal["ab", "wb"], named: Path) -> BinaryIO:
     try:
         return path.open(mode)
@@ -78,5 +89,5 @@ def _opened(path: Path, mode: Literal["ab", "wb"], named: Path) -> BinaryIO:
         raise _unwritable(named, error) from None
 
 
-def _unwritable(path: Path, error: OSError) -> InputError:
-    return InputError(f"--output: {path} cannot be written: {error.strerror}. Name another file.")
+def _unwritable(path: object, error: OSError) -> Exception:
+    return write_failure(path if is_out_of_room(error) else f"--output: {path}", error, "Name another file.")

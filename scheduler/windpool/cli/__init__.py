@@ -27,7 +27,7 @@ from windpool.cli.options import (
 from windpool.cli.terminal import say, show_log, tell
 from windpool.output_files import is_stream
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import InputError, RunError, cause_of
 from windpool_shared.phrases import counted, listed
 from windpool_shared.startup import spare_arrow_from_pandas
 
@@ -386,6 +386,9 @@ def main() -> None:
         sys.exit(2)
     except RunError as error:
         tell(f"error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        tell(f"error: {cause_of(error)}")
         sys.exit(1)
     finally:
         # Python's last collection would only keep the user waiting.

@@ -1,5 +1,6 @@
 """A query's result in the format that was asked for, and the formats that programs read."""
 
+import io
 import itertools
 import json
 import math
@@ -18,7 +19,7 @@ from windpool.cli.flat_result import flat_result, python_rows
 from windpool.cli.markup import write_latex, write_markdown
 from windpool.cli.terminal import table_text, tell
 from windpool.cli.workbook import write_workbook
-from windpool.output_files import PLAIN_TEXT, check_ending, ending, replacing
+from windpool.output_files import PLAIN_TEXT, check_ending, ending, naming_full_disk, replacing
 from windpool.sweeps.query import answering
 from windpool_shared.errors import InputError
 from windpool_shared.store import Objects, open_store
@@ -39,7 +40,8 @@ def export(location: str, sql: str | None, form: str | None, output: Path | None
         if form == "xlsx":
             from windpool.cli.column_notes import column_notes
 
-            write_workbook(flat_result(result), column_notes(store, sql or "", result.columns), file)
+            notes = column_notes(store, sql or "", result.columns)
+            write_workbook(flat_result(result), notes, file, name=str(output or "The workbook"))
         elif form in documents:
             units = _money_units(store, sql, result.columns)
             headings = [f"{name} ({units[name]})" if name in units else name for name in result.columns]
@@ -75,8 +77,13 @@ def _format(given: str | None, output: Path | None) -> str:
 @contextmanager
 def _destination(output: Path | None) -> Iterator[BinaryIO]:
     if output is None:
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
+        # Under PYTHONUNBUFFERED, Python's own stream takes a write that was cut short for a whole one.
+        stream = io.BufferedWriter(getattr(sys.stdout.buffer, "raw", sys.stdout.buffer))
+        with naming_full_disk("Standard output"):
+            try:
+                yield stream
+            finally:
+                stream.detach()
     else:
         with replacing(output) as file:
             yield file

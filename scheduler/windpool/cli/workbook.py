@@ -14,6 +14,7 @@ import pyarrow as pa
 from windpool.cli.flat_result import FlatResult, Kind, python_rows
 from windpool.cli.terminal import text_width
 from windpool.collect.cells import cell_text
+from windpool.output_files import naming_full_disk
 from windpool_shared.errors import InputError
 
 # Excel's limits.
@@ -33,23 +34,34 @@ _NOTE_WIDTHS = {"column": 28, "table": 28, "money in": 18, "in the sweeps": 30, 
 _TIME_FORMATS = {Kind.DATE: "yyyy-mm-dd", Kind.TIME: "yyyy-mm-dd hh:mm:ss"}
 
 
-def write_workbook(result: FlatResult, notes: Sequence[Sequence[str]], file: BinaryIO) -> None:
-    import xlsxwriter  # type: ignore[import-untyped]
-
+def write_workbook(result: FlatResult, notes: Sequence[Sequence[str]], file: BinaryIO, name: str) -> None:
     batches = _within_a_sheet(result)
-    rows = sum(map(len, batches))
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "query.xlsx")
-        large = rows * len(result.names) > _CELLS_IN_MEMORY
-        with xlsxwriter.Workbook(path, {"constant_memory": large, "tmpdir": folder, "use_zip64": large}) as book:
+        with naming_full_disk(f"{name}, which is made in {Path(folder).parent} first,"):
+            _write_sheets(result, batches, notes, path)
+        with path.open("rb") as written:
+            shutil.copyfileobj(written, file)
+
+
+def _write_sheets(
+    result: FlatResult, batches: list[pa.RecordBatch], notes: Sequence[Sequence[str]], path: Path
+) -> None:
+    import xlsxwriter  # type: ignore[import-untyped]
+
+    rows = sum(map(len, batches))
+    large = rows * len(result.names) > _CELLS_IN_MEMORY
+    try:
+        with xlsxwriter.Workbook(path, {"constant_memory": large, "tmpdir": path.parent, "use_zip64": large}) as book:
             sheet = _Sheet(book, result)
             sheet.write_heading(python_rows(batches[0][:_ROWS_MEASURED]) if batches else [], rows)
             for number, row in enumerate((row for batch in batches for row in python_rows(batch)), start=1):
                 sheet.write_row(number, row)
             if notes:
                 _write_notes(book, notes)
-        with path.open("rb") as written:
-            shutil.copyfileobj(written, file)
+    except xlsxwriter.exceptions.FileCreateError as error:
+        # It only wraps the system's error.
+        raise error.args[0] from None
 
 
 def _write_notes(book: Any, notes: Sequence[Sequence[str]]) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from windpool.reading.rts_gmlc import read_fleet
 from windpool_shared.data.dataset import Series
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, is_out_of_room, write_failure
 from windpool_shared.phrases import listed
 from windpool_shared.times import HOUR
 
@@ -23,13 +23,16 @@ def write_sample_files(folder: Path) -> list[Path]:
         raise InputError(f"{listed(taken)} would be overwritten. Name another folder, as in: windpool sample tutorial")
     sites, series = read_fleet(("wind", "pv"), None)
     tables = [*(_hourly_mw(series[key], sites) for key in _SERIES.values()), _sites_table(sites)]
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path, rows in zip(paths, tables, strict=True):
+    for path, rows in zip(paths, tables, strict=True):
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
             with path.open("x", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(rows)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror}. Name another folder.") from None
+        except OSError as error:
+            if is_out_of_room(error):
+                # A file that was cut short would pass for a shorter year.
+                path.unlink(missing_ok=True)
+            raise write_failure(path, error, "Name another folder.") from None
     return paths
 
 

@@ -21,7 +21,10 @@ def put_dataset(store: Objects, dataset: Dataset) -> None:
     arrays = {name: one.values for group in (dataset.given, dataset.tables) for name, one in group.items()}
     for name, values in arrays.items():
         with store.writing(f"data/{dataset.digest}/{name}.npy") as file:
-            np.save(file, np.ascontiguousarray(values, dtype="<f8"), allow_pickle=False)
+            # As np.save would, whose error on a full disk does not say so.
+            array = np.ascontiguousarray(values, dtype="<f8")
+            np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
+            file.write(array.data)
     write(store, f"data/{dataset.digest}/index.json", dataset.index)
 
 
