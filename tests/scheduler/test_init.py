@@ -1,4 +1,7 @@
 import re
+import resource
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -175,3 +178,17 @@ def test_seasons_are_swept_only_where_the_data_has_a_year():
     path = windpool.init("bilevel", actual="a.csv", demand="d.csv")
     assert "period" not in tomllib.loads(path.read_text(encoding="utf-8"))["grid"]
     assert windpool.plan(path).scenarios > 0
+
+
+@pytest.mark.parametrize("files", [(), ("--actual", "a.csv")])
+def test_a_full_disk_leaves_no_part_of_a_file(files):
+    ACTUAL.to_csv("a.csv")
+    done = subprocess.run(
+        [sys.executable, "-B", "-m", "windpool", "init", *files],
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+    )
+    assert done.returncode == 1
+    assert "cannot be written" in done.stderr
+    assert not list(Path().glob("portfolio*"))

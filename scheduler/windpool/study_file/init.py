@@ -23,7 +23,7 @@ from windpool.study_file.guessed_sites import free_path, guessed_sites
 from windpool.study_file.parsing import read_study
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.summary import US_DOLLARS
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, is_out_of_room, write_failure
 from windpool_shared.schema import illustrative_costs, parameter_facts
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
@@ -155,7 +155,8 @@ def init(
 def _state_currency(path: Path, text: str, checked: CheckedStudy, has_prices: bool) -> None:
     currency = checked.data.summary.currency
     if currency:
-        path.write_text(text.replace(_NO_CURRENCY, f'currency = "{currency}"  # as the prices state it'), "utf-8")
+        path.unlink()
+        _write(path, text.replace(_NO_CURRENCY, f'currency = "{currency}"  # as the prices state it'))
     elif has_prices:
         _log.warning(f"The prices name no currency. To have it shown with all money, set currency in {path}.")
     if currency not in (None, US_DOLLARS) and illustrative_costs(checked.study.parameters):
@@ -263,4 +264,7 @@ def _write(path: Path, text: str) -> None:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}. Name another file with --output.") from None
+        if is_out_of_room(error):
+            # A file that was cut short would pass for fewer sites or settings.
+            path.unlink(missing_ok=True)
+        raise write_failure(path, error, "Name another file with --output.") from None
