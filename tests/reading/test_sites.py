@@ -182,3 +182,21 @@ def test_a_lone_peak_in_a_long_table_and_the_word_that_keeps_it():
 def test_series_that_share_no_time():
     with pytest.raises(InputError, match="share no time"):
         load(forecast=FORECAST.shift(400, freq="D"))
+
+
+def test_forecasts_that_were_made_from_the_output_do_not_stop():
+    day_before = 0.9 * ACTUAL.shift(24).bfill()
+    assert "shifted 24 hours earlier" in load(forecast=day_before).notices[-1]
+    hours = np.arange(len(ACTUAL))[:, None]
+    for phase in (-0.3, 0.3):
+        actual, forecast = (0 * ACTUAL + 5 + 4 * np.sin(hours / 7 + [0, 1] + lead) for lead in (0, phase))
+        assert "shifted 2 hours" in load(actual=actual, forecast=forecast).notices[-1]
+
+
+def test_a_fleet_too_large_for_megawatts_is_in_kilowatts_and_one_huge_site_is_asked_about():
+    actual, forecast, _ = fleet([f"Park {number}" for number in range(20)], days=10)
+    found, clean = (load(sites=None, actual=size * actual, forecast=size * forecast) for size in (1_000, 1))
+    assert found.dataset.sites.capacity_mw == pytest.approx(clean.dataset.sites.capacity_mw)
+    assert found.dataset.series["forecast"].values == pytest.approx(clean.dataset.series["forecast"].values)
+    with pytest.raises(InputError, match='If it is in kW, set unit = "kW"'):
+        load(sites=None, actual=10_000 * ACTUAL, forecast="persistence")

@@ -24,7 +24,31 @@ _USUAL_MOST_OVER_CAPACITY = 1.3
 _LEAST_OF_CAPACITY = 0.01
 _LARGEST_PARK_MW = 10_000
 _LARGEST_REGION_MW = 100_000
+_LARGEST_FLEET_MW = 1_000_000
 _PLAUSIBLE_PEAKS = (0.05, 2.0)
+
+
+def in_possible_unit(
+    sites: Sites, read: Mapping[str, ReadSeries], spec: DataSpec, notes: Notes
+) -> dict[str, ReadSeries]:
+    """Return the output as read, or taken to be in kW if nothing tells its unit and no fleet has so many MW."""
+    peaks = {
+        key: np.nan_to_num(np.fmax.reduce(one.series.values, axis=1))
+        for key, one in read.items()
+        if not one.unit_stated and spec.options(key).unit is None
+    }
+    converted = dict(read)
+    if "actual" not in peaks or not np.isnan(sites.capacity_mw).all():
+        return converted
+    total, largest = peaks["actual"].sum(), peaks["actual"].max()
+    # Without the largest site, so that one wild value does not decide.
+    if total - largest > _LARGEST_FLEET_MW and largest / 1e3 <= _LARGEST_PARK_MW:
+        alike = [key for key in peaks if peaks[key].sum() > _LEAST_OF_CAPACITY * total]
+        notes.add(f"{listed(alike)}: read as kW, since no fleet has {total:,.0f} MW. If wrong, set unit.")
+        for key in alike:
+            series = read[key].series
+            converted[key] = replace(read[key], unit="kW", series=replace(series, values=series.values / 1e3))
+    return converted
 
 
 def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: DataSpec, notes: Notes) -> Sites:

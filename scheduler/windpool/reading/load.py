@@ -66,8 +66,10 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     currency = _currency(spec, read)
     sites, series = _bundled(spec, notes) if spec.source else (files.sites or Sites.named([]), {})
     if outputs := {key: read[key] for key in OUTPUT_KEYS if key in read}:
-        from windpool.reading.factors import to_capacity_factors
+        from windpool.reading.factors import in_possible_unit, to_capacity_factors
 
+        outputs = in_possible_unit(sites, outputs, spec, notes)
+        read |= outputs
         sites = to_capacity_factors(sites, outputs, spec, notes)
     series |= {key: one.series for key, one in read.items()}
     lag = spec.forecast if isinstance(spec.forecast, int) else None

@@ -10,7 +10,7 @@ import numpy as np
 from windpool.reading.advice import KeyNeededError, line
 from windpool.reading.behaviour import only_rises
 from windpool.reading.spec import DataSpec
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset, Series
 from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.window import resample
@@ -33,6 +33,8 @@ _POLAR_NIGHT_SECONDS = 120 * DAY
 _MOST_SHIFT_HOURS = 24
 _SHIFT_SAMPLE_HOURS = 1_000
 _MUCH_BETTER = 0.8
+_CLOSE_FIT = 0.35
+_FEW_HOURS = 3
 _FAR_OVER_CAPACITY = 1.5
 _FAR_UNDER_CAPACITY = 0.01
 
@@ -202,6 +204,7 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
         [np.abs(actual[:, reach:-reach] - forecast[:, reach - s : hours - reach - s]).mean(axis=1) for s in shifts]
     )
     best = np.where(misfit.min(axis=0) < _MUCH_BETTER * misfit[0], np.array(shifts)[misfit.argmin(axis=0)], 0)
+    has_pv = bool(dark_at_night(dataset.series["actual"]).any())
     for shift in np.unique(best[best != 0]):
         named = [name for name, own in zip(dataset.sites.names, best, strict=False) if own == shift]
         whose = "the forecasts" if best[-1] == shift else f"the forecasts of {listed(named)}"
@@ -210,12 +213,22 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
             f"{'later' if shift > 0 else 'earlier'}. Check timezone and stamps."
         )
         sites = dataset.sites.names if best[-1] == shift else named
-        # A forecast that is the output of some hours before fits exactly when shifted, and is meant so.
-        is_persistence = shift < 0 and not misfit[shifts.index(shift), best == shift].any()
+        is_meant = _is_made_from_output(int(shift), misfit[shifts.index(shift)], misfit[0], best == shift, has_pv)
         # In a few days, some shift fits a little better by chance.
         is_clear = best[-1] == shift and misfit[:, -1].min() < 0.6 * min(np.median(misfit[:, -1]), misfit[0, -1])
-        stops = (is_clear or hours * HOUR >= TELLING_SECONDS) and not is_persistence
+        stops = (is_clear or hours * HOUR >= TELLING_SECONDS) and not is_meant
         yield Suspicion(sites, "forecasts shifted in time", notice, "shifted", sites if stops else ())
+
+
+def _is_made_from_output(shift: int, shifted: Floats, unshifted: Floats, rows: Flags, has_pv: bool) -> bool:
+    """Whether forecasts that fit better when shifted were derived from the output, and are not on a wrong clock.
+
+    A schedule may follow the day before, and persistence fits exactly. No real forecast of wind is so good that
+    a few hours make up most of its error.
+    """
+    if shift == -24 or (shift < 0 and not shifted[rows].any()):
+        return True
+    return not has_pv and abs(shift) <= _FEW_HOURS and bool(shifted[rows].sum() < _CLOSE_FIT * unshifted[rows].sum())
 
 
 def _with_fleet(series: Series, start: int, hours: int) -> Floats:

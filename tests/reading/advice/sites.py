@@ -228,6 +228,11 @@ def a_huge_park_beside_its_forecast_in_megawatts():
     return Trial(given | {"checked": {"scale": "all"}}, clean)
 
 
+@case("factors", "since no fleet has")
+def a_fleet_in_watts():
+    return Trial({"actual": 1_000 * FRAME}, [{"actual": FRAME / 1_000}], [{"unit": "W"}])
+
+
 @case("factors", "whole region, check unit.$")
 def a_large_park():
     return Trial({"actual": 10 * FRAME}, [{"actual": FRAME / 100}], [{"unit": "kW"}])
