@@ -187,6 +187,8 @@ def test_series_that_share_no_time():
 def test_forecasts_that_were_made_from_the_output_do_not_stop():
     day_before = 0.9 * ACTUAL.shift(24).bfill()
     assert "shifted 24 hours earlier" in load(forecast=day_before).notices[-1]
+    slow = ACTUAL.rolling(12, min_periods=1).mean()
+    assert "hours earlier" in load(actual=slow, forecast=1.05 * slow.rolling(6, min_periods=1).mean()).notices[-1]
     hours = np.arange(len(ACTUAL))[:, None]
     for phase in (-0.3, 0.3):
         actual, forecast = (0 * ACTUAL + 5 + 4 * np.sin(hours / 7 + [0, 1] + lead) for lead in (0, phase))

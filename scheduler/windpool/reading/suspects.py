@@ -10,7 +10,7 @@ import numpy as np
 from windpool.reading.advice import KeyNeededError, line
 from windpool.reading.behaviour import only_rises
 from windpool.reading.spec import DataSpec
-from windpool_shared.arrays import Flags, Floats
+from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset, Series
 from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.window import resample
@@ -35,6 +35,7 @@ _SHIFT_SAMPLE_HOURS = 1_000
 _MUCH_BETTER = 0.8
 _CLOSE_FIT = 0.35
 _FEW_HOURS = 3
+_ROUNDING = 0.005
 _FAR_OVER_CAPACITY = 1.5
 _FAR_UNDER_CAPACITY = 0.01
 
@@ -213,22 +214,24 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
             f"{'later' if shift > 0 else 'earlier'}. Check timezone and stamps."
         )
         sites = dataset.sites.names if best[-1] == shift else named
-        is_meant = _is_made_from_output(int(shift), misfit[shifts.index(shift)], misfit[0], best == shift, has_pv)
+        rows = np.flatnonzero(best == shift)
+        # A schedule that follows the day before, or a forecast made from the last hours, lags and is meant so.
+        is_meant = shift == -24 or (shift < 0 and _follows_from_output(actual[rows[0]], forecast[rows[0]]))
+        # No real forecast of wind is so good that a few hours make up most of its error.
+        is_close = misfit[shifts.index(shift), rows].sum() < _CLOSE_FIT * misfit[0, rows].sum()
+        is_meant = is_meant or (is_close and abs(shift) <= _FEW_HOURS and not has_pv)
         # In a few days, some shift fits a little better by chance.
         is_clear = best[-1] == shift and misfit[:, -1].min() < 0.6 * min(np.median(misfit[:, -1]), misfit[0, -1])
         stops = (is_clear or hours * HOUR >= TELLING_SECONDS) and not is_meant
         yield Suspicion(sites, "forecasts shifted in time", notice, "shifted", sites if stops else ())
 
 
-def _is_made_from_output(shift: int, shifted: Floats, unshifted: Floats, rows: Flags, has_pv: bool) -> bool:
-    """Whether forecasts that fit better when shifted were derived from the output, and are not on a wrong clock.
-
-    A schedule may follow the day before, and persistence fits exactly. No real forecast of wind is so good that
-    a few hours make up most of its error.
-    """
-    if shift == -24 or (shift < 0 and not shifted[rows].any()):
-        return True
-    return not has_pv and abs(shift) <= _FEW_HOURS and bool(shifted[rows].sum() < _CLOSE_FIT * unshifted[rows].sum())
+def _follows_from_output(actual: Floats, forecast: Floats) -> bool:
+    """Whether a forecast is a weighted sum of the last day's hours of output, as persistence and a running mean are."""
+    hours = np.lib.stride_tricks.sliding_window_view(actual.astype(float), _MOST_SHIFT_HOURS + 1)
+    hours, wanted = np.column_stack([hours, np.ones(len(hours))]), forecast[_MOST_SHIFT_HOURS:]
+    fitted = hours @ np.linalg.lstsq(hours, wanted)[0]
+    return bool(np.median(np.abs(fitted - wanted)[wanted != 0]) <= _ROUNDING * wanted.mean()) if wanted.any() else False
 
 
 def _with_fleet(series: Series, start: int, hours: int) -> Floats:
