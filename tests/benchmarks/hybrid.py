@@ -73,7 +73,7 @@ def peer(seasons):
     theirs = [
         outlook.run(plant, run, "mwu-error", lambda *given: formulation.roll(Linprog(), *given)) for run in chosen
     ]
-    differences = {name: abs(ours[name] / value - 1) for name, value in valuation(plant, some, theirs).items()}
+    differences = {name: abs(ours[name] / value - 1) for name, value in valuation(plant, some, theirs).items() if value}
     return {"seconds": statistics.mean(seconds), "differences": differences}
 
 

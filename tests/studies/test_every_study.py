@@ -52,7 +52,7 @@ def test_a_parameter_has_one_unit_in_all_studies():
         ("expansion_builds", "units"),
         ("bidding", "cvar"),
         ("bidding_offers", "offer_mw"),
-        ("bidding_pooling_effect", "balancing_cost_saved"),
+        pytest.param("bidding_pooling_effect", "balancing_cost_saved", marks=pytest.mark.slow),
         ("hybrid", "npv"),
         ("hybrid", "battery_mwh"),
     ],
@@ -62,7 +62,7 @@ def test_verify_finds_a_changed_value(seven_store, table, column):
     if table.endswith("_pooling_effect"):
         # The stored sweep is superseded, and so its derived tables are not made again.
         run_here(f"{study}.toml")
-    tamper(table, lambda rows: rows[0].update({column: rows[0][column] + 1}), study)
+    tamper(table, lambda rows: rows[0].update({column: (rows[0][column] or 0) + 1}), study)
     assert len(windpool.open_sweep(study).verify()) >= 1
 
 
