@@ -52,6 +52,10 @@ class DamagedError(RunError):
     """Trying again is of no use, on this machine or another, until the study file is run again."""
 
 
+class OutdatedError(RunError):
+    """A solver process may hold a user's file as it no longer is. A new process can solve the batch."""
+
+
 MACHINE_FAULTS = (InputError, RunError, ImportError, OSError)
 """What a worker meets when its settings, its installation, its machine or a service fails, and no scenario does."""
 

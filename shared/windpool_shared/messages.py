@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict
 from pydantic_core import from_json
 
 from windpool_shared.errors import DamagedError, InputError, RunError, cause_of
+from windpool_shared.own.inputs import Basis
 
 SolverChoice: TypeAlias = Literal["auto", "gurobi", "highs"]
 
@@ -24,6 +25,8 @@ class Order(BaseModel):
     """On a fleet, the launch that it belongs to."""
     origin: str = ""
     """For a user's model: the name of its file, for messages. A worker never opens it."""
+    declared: tuple[str, ...] = ()
+    """For a user's model: the patterns of the study file's `inputs`. A worker only hashes what they match."""
 
     def terms(self, **changed: str) -> dict[str, Any]:
         """The fields of an order alone, from which its batches and tickets are made."""
@@ -74,6 +77,10 @@ class Receipt(BaseModel):
     damaged: bool = False
     unfit: bool = False
     """Whether the failure may have left the process unfit for another batch, as a half-loaded library does."""
+    outdated: bool = False
+    """Whether the failure is that of holding an old copy of a file, so that a new process may succeed."""
+    basis: Basis | None = None
+    """For a user's model: what the process has used since its last receipt."""
 
     @classmethod
     def of_failure(cls, error: Exception) -> "Receipt":

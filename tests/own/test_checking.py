@@ -15,7 +15,7 @@ from tests.own.models import model_file
 from tests.studies.findings import run_here
 from windpool.collect.outputs import all_tables
 from windpool.own.inspection import Request, inspect_file
-from windpool.own.lookup import UNPREFIXED_TABLES, served_models
+from windpool.own.lookup import UNPREFIXED_TABLES
 from windpool.own.signature import parameters_of
 from windpool.study_file.validation import validated
 from windpool_shared.errors import Faults
@@ -142,16 +142,6 @@ def test_a_pool_needs_sites_and_a_sample_keeps_its_own_keys():
     tables = {"grid": {"pool": ["all", "half-1"]}, "sample": {"n": 4, "seed": [0, 9]}}
     with pytest.raises(windpool.InputError, match=r"(?s)the sample's own seed.*\[grid\] pool: there are no sites"):
         windpool.plan({"study": model_file("def model(case, seed: int = 0): ..."), **tables})
-
-
-@pytest.mark.slow
-def test_a_worker_refuses_models_that_would_get_each_others_modules():
-    for folder, rate in {"one": 1, "same": 1, "other": 2}.items():
-        Path(folder).mkdir()
-        Path(folder, "rates.py").write_text(f"RATE = {rate}")
-        model_file("import rates\ndef model(case): ...", f"{folder}/model")
-    with pytest.raises(windpool.InputError, match=r"^--model: one/model.py and other/model.py import .* named rates"):
-        served_models(["one/model.py", "same/model.py", "other/model.py"])
 
 
 def test_a_stored_name_cannot_be_a_path():

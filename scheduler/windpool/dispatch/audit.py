@@ -14,6 +14,7 @@ from windpool_shared.messages import AuditOrder, Receipt
 from windpool_shared.store import open_store
 from windpool_shared.store.jobs import end_job, get_job, get_work, new_job, open_job, open_jobs
 from windpool_shared.store.scenario_lists import ScenarioList
+from windpool_shared.store.surveys import get_survey, put_survey
 from windpool_shared.store.sweeps import put_sweep
 
 
@@ -23,6 +24,7 @@ def audit(order: AuditOrder) -> Receipt:
     job = get_job(store, ticket.sweep, ticket.job)
     if job is None:
         return Receipt()
+    job = job.model_copy(update={"record": job.record.with_inputs_of(store, ticket.job)})
     work = get_work(store, ticket)
     own = best_attempts(job.record.shelf(store), work.ids, job=ticket.job)
     notices = own.stored.set_damaged_aside()
@@ -39,7 +41,10 @@ def audit(order: AuditOrder) -> Receipt:
         parts = (
             part.slice(first, size) for part in view.scenarios.parts(lacking) for first in range(0, len(part), size)
         )
-        open_job(store, sequel := new_job(store, ticket, view.record, ScenarioList.of(parts), job.report))
+        sequel = new_job(store, ticket, view.record, ScenarioList.of(parts), job.report)
+        if inputs := view.record.inputs:
+            put_survey(store, sequel.ticket.job, get_survey(store, ticket.job).model_copy(update={"inputs": inputs}))
+        open_job(store, sequel)
         return Receipt(sequel=sequel.ticket)
     put_sweep(store, view.record)
     assemble_tables(view, attempts)

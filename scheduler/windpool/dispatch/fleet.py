@@ -12,6 +12,7 @@ from windpool_shared.errors import RunError
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import JobLeases, Presence, live_workers
 from windpool_shared.messages import Order, Ticket
+from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import Job, current_job, last_ending, new_job, open_job, open_jobs
@@ -44,6 +45,8 @@ def launch(
     with stage("making the batches"):
         work = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes))
         job = new_job(store, order, record, work, report)
+    if checked.tracker:
+        checked.tracker.publish(store, job.ticket.job)
     job_leases = JobLeases(broker, job.ticket)
     with broker.explained():
         job_leases.hold(seconds=10)
@@ -61,6 +64,10 @@ def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, repo
     job = current_job(store, record.name)
     wanted = (record.scenario_list, order.solver, order.store, report)
     if job is None or (job.record.scenario_list, job.ticket.solver, job.ticket.store, job.report) != wanted:
+        return None
+    if record.inputs and not record.inputs.agrees_with(
+        job.record.with_inputs_of(store, job.ticket.job).inputs or Inputs()
+    ):
         return None
     with broker.explained():
         JobLeases(broker, job.ticket).revive()

@@ -41,4 +41,8 @@ def solve_here(
                 batcher.measured(sum(receipt.statuses.values()), receipt.seconds)
             for notice in receipt.notices:
                 tell(notice)
+            if checked.tracker and receipt.basis:
+                checked.tracker.absorb(receipt.basis)
+    if checked.tracker:
+        checked.tracker.finish()
     return statuses

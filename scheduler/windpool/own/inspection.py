@@ -17,11 +17,17 @@ from pydantic import BaseModel
 from windpool.own.signature import parameters_of
 from windpool_shared.errors import InputError
 from windpool_shared.own.description import ModelDescription, ModelSource
+from windpool_shared.own.hooks import Recording
+from windpool_shared.own.inputs import Basis
 from windpool_shared.own.loading import failure_text, load_module
+from windpool_shared.own.places import Places
+from windpool_shared.own.recording import Recorder
 from windpool_shared.phrases import nearest, quoted, suggestion
 
 COMMAND = (sys.executable, "-P", "-m", __name__)
 _REVISION_DIGITS = 12
+_GENERATION = "2"
+"""Part of every revision. It is raised when the stored answers of all users' models must be solved again."""
 
 
 class Request(BaseModel):
@@ -38,21 +44,24 @@ class Reply(BaseModel):
     notices: list[str] = []
     source: ModelSource | None = None
     descriptions: list[ModelDescription] = []
-    neighbours: dict[str, str] = {}
-    """The modules beside the file that loading it imports, each with a hash of its text."""
+    loading: Basis = Basis()
+    """What loading the file has used."""
 
 
 def inspect_file(request: Request) -> Reply:
     sys.path[:] = request.search_path
     source = _read(request)
     origin = request.module or Path(source.path).name
+    recorder = Recorder(Places(source))
     try:
-        module = load_module(source)
+        with Recording(recorder):
+            module = load_module(source)
     except BaseException as error:
         raise InputError(f"{origin} cannot be loaded: {failure_text(error, source)}.") from None
+    loading = recorder.take_basis(None) or Basis()
     if request.function:
         description, notices = _described(module, request.function, source, origin)
-        return Reply(source=source, descriptions=[description], notices=notices, neighbours=_neighbours(source))
+        return Reply(source=source, descriptions=[description], notices=notices, loading=loading)
     descriptions: list[ModelDescription] = []
     faults: list[str] = []
     for name in _functions(module):
@@ -62,16 +71,7 @@ def inspect_file(request: Request) -> Reply:
             faults += error.faults
     if not descriptions:
         raise InputError(f"{origin} has no function that could be a model.", *faults)
-    return Reply(source=source, descriptions=descriptions, neighbours=_neighbours(source))
-
-
-def _neighbours(source: ModelSource) -> dict[str, str]:
-    found = {}
-    for name in list(sys.modules):
-        place = Path(source.search_path[0], *name.split("."))
-        for path in filter(Path.is_file, [place.parent / f"{place.name}.py", place / "__init__.py"]):
-            found[name] = hashlib.sha256(path.read_bytes()).hexdigest()
-    return found
+    return Reply(source=source, descriptions=descriptions, loading=loading)
 
 
 def _read(request: Request) -> ModelSource:
@@ -115,12 +115,13 @@ def _described(module: ModuleType, name: str, source: ModelSource, origin: str) 
         home = getattr(getattr(module, name, None), "__module__", None)
         cure = suggestion(name, _functions(module))
         if home and inspect.isfunction(getattr(module, name)):
-            cure = f"It is only imported there, so an edit would go unseen. Name the file that defines it: {home}."
+            cure = f"It is only imported there. Name the file that defines it: {home}."
         raise InputError(f"{origin} defines no function {quoted(name)}. {cure}")
     function = getattr(module, name)
     line = inspect.unwrap(function).__code__.co_firstlineno
     parameters, notices = parameters_of(function, f"{origin}, line {line}")
-    hashed = "\n".join([source.text, name, *(one.model_dump_json(exclude_defaults=True) for one in parameters)])
+    signature = (one.model_dump_json(exclude_defaults=True) for one in parameters)
+    hashed = "\n".join([_GENERATION, source.text, name, *signature])
     description = ModelDescription(
         function=name,
         origin=origin,

@@ -29,24 +29,15 @@ def named_model(study: object, folder: Path) -> tuple[OwnModel, list[str]]:
     [description] = reply.descriptions
     if description.name in (taken := _tables_near(description.name)):
         raise InputError(f"{description.function} clashes with a built-in study or table. Rename the function.")
-    return OwnModel(description=description, source=source, taken_tables=taken), reply.notices
+    return OwnModel(description=description, source=source, taken_tables=taken, loading=reply.loading), reply.notices
 
 
 def served_models(names: Iterable[str]) -> list[OwnModel]:
     """For a worker's --model: every function of each file, or only the one that is named after a colon."""
     models, faults = [], Faults()
-    imported: dict[str, tuple[str, str]] = {}
     for name in names:
         with faults.catching("--model"):
             reply, source = _inspected(_request(name, Path()))
-            # The models share each solver process, which imports a module of one name only once.
-            for module, digest in reply.neighbours.items():
-                other, other_digest = imported.setdefault(module, (name, digest))
-                if digest != other_digest:
-                    raise InputError(
-                        f"{other} and {name} import different modules named {module}. "
-                        "Rename one, or give each model its own worker."
-                    )
             models += [_served(description, source) for description in reply.descriptions]
     faults.raise_any()
     return models

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -40,9 +40,12 @@ from windpool_shared.store.sensitivity import SensitivityPlan
 from windpool_shared.studies import find_study, study_names
 from windpool_shared.study import Study
 
+if TYPE_CHECKING:
+    from windpool.own.tracking import InputTracker
+
 _FEWEST_FOR_COLUMNS = 1_000
 _INNER_VALUES = 50
-_KEYS = ("study", "name", "data", "params", "grid", "cases", "sample", "sensitivity")
+_KEYS = ("study", "name", "inputs", "data", "params", "grid", "cases", "sample", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -59,14 +62,27 @@ class CheckedStudy:
     set_parameters: list[str]
     own_models: tuple[OwnModel, ...] = ()
     """The user's function, if the study is one."""
+    tracker: "InputTracker | None" = None
+    """The state of that function's inputs."""
 
     def order(self, store: str, solver: SolverChoice) -> Order:
         study, origin = self.study, self.study.own.origin if self.study.own else ""
         data = self.data.dataset.digest
-        return Order(store=store, study=study.name, revision=study.revision, data=data, solver=solver, origin=origin)
+        declared = self.tracker.inputs.declared if self.tracker else ()
+        return Order(
+            store=store,
+            study=study.name,
+            revision=study.revision,
+            data=data,
+            solver=solver,
+            origin=origin,
+            declared=declared,
+        )
 
     def shelf(self, store: Objects) -> Shelf:
-        return Shelf(store, self.study.name, self.study.revision, self.data.dataset.digest)
+        """Return the batches that count for this study. Those of a user's model must agree with its files."""
+        shelf = Shelf(store, self.study.name, self.study.revision, self.data.dataset.digest)
+        return self.tracker.on(shelf) if self.tracker else shelf
 
     @cached_property
     def scenarios(self) -> ScenarioList:
@@ -88,6 +104,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     faults = Faults()
     content = file.content
     study, model, model_notices = _study(file, faults)
+    tracker = _tracker(file, study, model, faults)
     for key in content:
         if key not in _KEYS:
             faults.add(f"{key}: there is no such key. {_where_it_belongs(key, study)}")
@@ -130,6 +147,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         sensitivity=sensitivity,
         set_parameters=set_parameters(grid, study.parameters),
         own_models=(model,) if model else (),
+        tracker=tracker,
     )
 
 
@@ -157,6 +175,21 @@ def _study(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, OwnModel
             model, notices = named_model(named, file.folder)
         return own_study(model.description), model, notices
     return None, None, []
+
+
+def _tracker(
+    file: StudyFile, study: Study[Any] | None, model: OwnModel | None, faults: Faults
+) -> "InputTracker | None":
+    with faults.catching("inputs"):
+        if model:
+            from windpool.own.tracking import InputTracker, declared_patterns
+
+            return InputTracker(model, declared_patterns(file.content.get("inputs", []), file.folder, model))
+        if study and "inputs" in file.content:
+            raise InputError(
+                f"this is for a function of your own. {study.name} reads only what [data] names. Leave it out."
+            )
+    return None
 
 
 def _where_it_belongs(key: str, study: Study[Any] | None) -> str:

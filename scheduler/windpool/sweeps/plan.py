@@ -1,6 +1,6 @@
 """What a run would do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -8,10 +8,13 @@ import pyarrow as pa
 from windpool.collect.attempts import StoredAttempts
 from windpool.progress import stage
 from windpool.settings import PathLike, solver_choice, store_location
-from windpool.study_file.checking import check_study
+from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.parsing import StudyLike, read_study
 from windpool.sweeps.estimate import core_hours
-from windpool_shared.store import NoStoreError, open_store
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.phrases import listed
+from windpool_shared.store import NoStoreError, Objects, open_store
+from windpool_shared.store.sweeps import SweepRecord, get_sweep
 
 
 @dataclass(frozen=True)
@@ -87,10 +90,38 @@ def plan(study: StudyLike, *, store: PathLike | None = None, estimate: bool = Fa
     if objects:
         stored = StoredAttempts.read(checked.shelf(objects))
         notices = notices + stored.damage_notices()
-        if len(stored.table):
+        if len(stored.table) or checked.tracker:
             with stage("listing the scenarios"):
-                ids = [chunk for part in checked.listing.parts() for chunk in part["scenario"].chunks]
-            pending = stored.unsettled(pa.chunked_array(ids, pa.string()))
+                chunks = [chunk for part in checked.listing.parts() for chunk in part["scenario"].chunks]
+            pending = stored.unsettled(ids := pa.chunked_array(chunks, pa.string()))
+            if checked.tracker and pending.any():
+                notices += checked.tracker.notices(replace(stored.shelf, inputs=None), ids.filter(pending))
+                notices += _revision_notices(objects, checked)
     hours = core_hours(checked, pending, choice) if estimate else None
     reading = checked.data.summary.text()
     return Plan(checked.name, checked.study.name, count, int(pending.sum()), reading, tuple(notices), hours)
+
+
+def _revision_notices(store: Objects, checked: CheckedStudy) -> list[str]:
+    """Say so if the sweep was last run with another version of the function's own file."""
+    try:
+        last = get_sweep(store, checked.name)
+    except (InputError, RunError):
+        return []
+    if not (last.own and (model := checked.study.own)) or last.own.revision == model.revision:
+        return []
+    if last.inputs is None:
+        return ["The stored answers do not count, because the release that solved them did not record their inputs."]
+    changed = model.origin if last.own.parameters == model.parameters else f"{model.origin} or its function's arguments"
+    return [
+        f"The answers of the last run do not count, because of a change to {changed}.",
+        *_loading_notice(last, checked),
+    ]
+
+
+def _loading_notice(last: SweepRecord, checked: CheckedStudy) -> list[str]:
+    """An argument's default may come from another file."""
+    names = (
+        checked.tracker.inputs.differences(last.inputs.fingerprints.items()) if checked.tracker and last.inputs else []
+    )
+    return [f"Since that run, there is also a change to {listed(names)}."] if names else []

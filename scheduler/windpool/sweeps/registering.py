@@ -73,6 +73,7 @@ def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, forc
         sensitivity=checked.sensitivity,
         set_parameters=checked.set_parameters,
         own=checked.study.own,
+        inputs=checked.tracker.inputs if checked.tracker else None,
     )
     put_sweep(store, record)
     pending = np.ones(record.scenarios, dtype=bool) if force else stored.unsettled(checked.scenarios.ids)
@@ -80,6 +81,11 @@ def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, forc
     answered = f"{record.scenarios - count:,} already answered"
     _log.info(f"{record.name}: {counted(record.scenarios, 'scenario')}, {answered}, {count:,} to solve.")
     return Registered(record, pending)
+
+
+def with_inputs(record: SweepRecord, checked: CheckedStudy) -> SweepRecord:
+    """Return the record with the inputs that a user's function has first used during a local run."""
+    return record.model_copy(update={"inputs": checked.tracker.inputs}) if checked.tracker else record
 
 
 def make_ahead(store: Objects, checked: CheckedStudy) -> None:

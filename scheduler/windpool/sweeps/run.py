@@ -22,7 +22,7 @@ from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.init import example_text
 from windpool.study_file.listing import SCENARIOS_A_PART
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
-from windpool.sweeps.registering import Registered, make_ahead, prepare_store, register
+from windpool.sweeps.registering import Registered, make_ahead, prepare_store, register, with_inputs
 from windpool.sweeps.sweep import Sweep
 from windpool_shared.errors import InputError
 from windpool_shared.messages import Order, SolverChoice
@@ -30,7 +30,7 @@ from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import drop_jobs, open_jobs
-from windpool_shared.store.sweeps import SweepRecord, put_sweep
+from windpool_shared.store.sweeps import SweepRecord, get_sweep, put_sweep
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
@@ -198,8 +198,8 @@ def _solve_here(
             stretches = _stretches(store, checked, stored, registering, options.force)
             statuses = solve_here(order, checked, stretches, options.jobs, tell)
         finally:
-            record = registering.result().record.with_notices(notices)
-            if notices:
+            record = with_inputs(registering.result().record.with_notices(notices), checked)
+            if record != registering.result().record:
                 put_sweep(store, record)
     if options.force and (failed := sum(statuses[status] for status in FAILED)):
         _log.warning(f"{counted(failed, 'scenario')} failed this time. Where an earlier answer is stored, it stands.")
@@ -244,8 +244,13 @@ def _run_on_fleet(
     if job is None:
         make_ahead(store, checked)
         job = fleet.launch(broker, store, record, order, checked, pending, options.report)
+    elif checked.tracker:
+        # A file that no worker has read yet may have been edited since the launch.
+        checked.tracker.publish(store, job.ticket.job)
     if options.detach:
         fleet.tell_of_workers(broker, job.ticket)
     else:
         fleet.follow(broker, store, job, options.wait)
+        if checked.tracker:
+            checked.tracker.confirm(get_sweep(store, record.name).inputs)
     return True

@@ -4,6 +4,8 @@ from typing import Annotated, Literal, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, ConfigDict
 
+from windpool_shared.own.inputs import Basis
+
 ValueKind: TypeAlias = Literal["number", "count", "flag", "text"]
 Value: TypeAlias = bool | int | float | str | None
 
@@ -46,7 +48,7 @@ class ModelDescription(BaseModel):
     origin: str
     """The name of its file, or of its module."""
     revision: int
-    """A hash of the file and of the parameters."""
+    """A hash of the file and of the parameters. What else an answer rests on is stored with it."""
     summary: str = ""
     parameters: tuple[OwnParameter, ...] = ()
 
@@ -76,6 +78,8 @@ class OwnModel(BaseModel):
     source: ModelSource
     taken_tables: tuple[str, ...] = ()
     """The built-in tables that its frames could clash with."""
+    loading: Basis = Basis()
+    """What loading the file has used."""
 
 
 def version_text(revision: int) -> str:

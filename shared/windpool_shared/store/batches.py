@@ -10,6 +10,8 @@ import pyarrow.parquet as pq
 
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import RunError
+from windpool_shared.own.inputs import Basis, Inputs
+from windpool_shared.store.bases import Bases, basis_of, batch_folder, put_basis
 from windpool_shared.store.objects import Objects, write
 
 
@@ -25,16 +27,29 @@ class Shelf:
     study: str
     revision: int
     data: str
+    inputs: Inputs | None = None
+    """For a user's model: the state of its files. A batch that rests on another state is not on this shelf."""
 
     def batches(self, job: str = "") -> list[str]:
         """The keys of all batches, or of those that one job on a fleet has stored."""
-        return [key for key in self.store.keys(self._folder(job)) if key.endswith(".parquet")]
+        keys = [key for key in self.store.keys(self._folder(job)) if key.endswith(".parquet")]
+        if self.inputs is None:
+            return keys
+        _, agreeing = self.bases(keys).settle(self.inputs)
+        return [key for key in keys if (basis := basis_of(key)) is None or basis in agreeing]
 
-    def put(self, attempts: pa.Table, job: str = "") -> None:
+    def bases(self, keys: Sequence[str]) -> Bases:
+        return Bases(self.store, self._folder(""), keys)
+
+    def put_basis(self, basis: Basis) -> None:
+        put_basis(self.store, self._folder(""), basis)
+
+    def put(self, attempts: pa.Table, job: str = "", basis: str | None = None) -> None:
         sink = pa.BufferOutputStream()
         pq.write_table(attempts, sink, compression="zstd")
         content = bytes(sink.getvalue())
-        write(self.store, f"{self._folder(job)}/{short_digest(content)}.parquet", content)
+        folder = f"{self._folder(job)}/{batch_folder(basis)}" if basis else self._folder(job)
+        write(self.store, f"{folder}/{short_digest(content)}.parquet", content)
 
     def get(self, key: str, columns: Sequence[str] | None = None) -> pa.Table:
         return pq.ParquetFile(pa.BufferReader(self.content(key))).read(columns, use_threads=False)

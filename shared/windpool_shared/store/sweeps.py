@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from windpool_shared.data.summary import DataSummary
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.own.description import ModelDescription
+from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store.batches import Shelf
 from windpool_shared.store.names import path_name
@@ -38,9 +39,18 @@ class SweepRecord(BaseModel):
     """Those that the study file sets in every scenario. Earlier releases did not record them."""
     own: ModelDescription | None = None
     """Set if the study is a user's function."""
+    inputs: Inputs | None = None
+    """For a user's function: the state of its files and libraries. Earlier releases did not record it."""
 
     def shelf(self, store: Objects) -> Shelf:
-        return Shelf(store, self.study, self.revision, self.data)
+        return Shelf(store, self.study, self.revision, self.data, self.inputs)
+
+    def with_inputs_of(self, store: Objects, job: str) -> "SweepRecord":
+        """Return the record with the inputs that a job's workers were the first to use."""
+        if self.inputs is None:
+            return self
+        shelf = self.shelf(store)
+        return self.model_copy(update={"inputs": shelf.bases(shelf.batches(job)).settle(self.inputs)[0]})
 
     def listed(self, store: Objects) -> ScenarioList:
         return ScenarioList.get(store, SCENARIO_LISTS, self.scenario_list)

@@ -12,6 +12,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window, window
 from windpool_shared.own_study import CASE_SERIES, OwnParameters, series_of
 from windpool_shared.times import HOUR, parse_duration
+from windpool_worker.own.seeding import own_generator
 from windpool_worker.own.solves import NoSolutionError, Solves
 
 if TYPE_CHECKING:
@@ -65,14 +66,18 @@ class Case:
 
     NoSolutionError = NoSolutionError
 
-    def __init__(self, parameters: OwnParameters, data: CaseData, solves: Solves) -> None:
-        self._data, self._solves = data, solves
+    def __init__(self, parameters: OwnParameters, data: CaseData, solves: Solves, seed: bytes) -> None:
+        self._data, self._solves, self._seed = data, solves, seed
         self.pool, self.period = parameters.pool, parameters.period
         self.resolution, self.time_limit = parameters.resolution, parameters.time_limit
 
     @property
     def step_hours(self) -> float:
         return parse_duration(self.resolution) / HOUR
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return own_generator(self._seed)
 
     @cached_property
     def actual(self) -> "pd.DataFrame | None":

@@ -1,31 +1,37 @@
 """A user's function as a study's model. Whatever the function does, the scenario gets an answer."""
 
-import math
 from contextlib import closing
 from typing import Any
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import RunError
 from windpool_shared.own.description import OwnModel
+from windpool_shared.own.hooks import Recording
 from windpool_shared.own.loading import failure_text, load_module
+from windpool_shared.own.places import Places
+from windpool_shared.own.recording import Recorder
 from windpool_shared.own.returned import RETURNED
 from windpool_shared.own_study import OwnParameters, own_study
 from windpool_shared.results import Answer, Status, main_columns
 from windpool_worker.own.case import Case, CaseData
-from windpool_worker.own.entries import Entry, UnfitResultError, entries_of
+from windpool_worker.own.entries import UnfitResultError, entries_of
+from windpool_worker.own.seeding import scenario_seed, seed_global_generators
 from windpool_worker.own.solves import NoSolutionError, Solves
 from windpool_worker.solvers import Solver
 
-_NOT_SOLVED_HERE = "The function did not call case.solve, so nothing is proved."
-_CUT_SHORT = (Status.FEASIBLE, Status.NO_SOLUTION)
-
 
 class OwnFunction:
-    def __init__(self, model: OwnModel) -> None:
+    def __init__(self, model: OwnModel, declared: tuple[str, ...] = ()) -> None:
         self._model = model
+        self.recorder = Recorder(Places(model.source), declared)
+        self._recording = Recording(self.recorder)
+        self._text_parameters = [one.name for one in model.description.parameters if one.kind == "text"]
         self._built_in_columns = [column.name for column in main_columns(own_study(model.description))]
+        # What the file draws as it loads must be the same in every process.
+        seed_global_generators(scenario_seed({}))
         try:
-            self._function = getattr(load_module(model.source), model.description.function)
+            with self._recording:
+                self._function = getattr(load_module(model.source), model.description.function)
         except BaseException as error:
             raise RunError(
                 f"{model.description.origin} cannot be loaded: {failure_text(error, model.source)}"
@@ -35,11 +41,15 @@ class OwnFunction:
         return CaseData.of(parameters, dataset)
 
     def solve(self, parameters: OwnParameters, setup: CaseData, solver: Solver) -> Answer:
+        seed_global_generators(seed := scenario_seed(vars(parameters)))
+        for name in self._text_parameters:
+            self.recorder.places.note_text(getattr(parameters, name) or "")
         with closing(Solves(solver)) as solves:
-            case = Case(parameters, setup, solves)
+            case = Case(parameters, setup, solves, seed)
             try:
-                result = self._function(case, **self._arguments(parameters))
-                answer = _returned(entries_of(result, self._model, self._built_in_columns), solves, solver)
+                with self._recording:
+                    result = self._function(case, **self._arguments(parameters))
+                answer = solves.answer({RETURNED: entries_of(result, self._model, self._built_in_columns)})
             except UnfitResultError as error:
                 answer = Answer(Status.ERROR, f"{error} (in {self._model.description.origin})")
             except BaseException as error:
@@ -68,18 +78,3 @@ class OwnFunction:
         elif lacking := case.lacking_series():
             text += f". case.{lacking[0]} is None, since [data] has no {lacking[0]}."
         return Answer(Status.ERROR, text)
-
-
-def _returned(entries: list[Entry], solves: Solves, solver: Solver) -> Answer:
-    details = {RETURNED: entries}
-    gap = max(solves.gaps, default=math.inf)
-    known_gap = gap if math.isfinite(gap) else None
-    if not solves.statuses:
-        return Answer(Status.FEASIBLE, _NOT_SOLVED_HERE, details=details, searched=True)
-    if set(solves.statuses) == {Status.OPTIMAL}:
-        return Answer(Status.OPTIMAL, gap=known_gap, details=details)
-    if any(status in _CUT_SHORT for status in solves.statuses):
-        message = f"A solve stopped at a limit before it was proved, with time_limit = {solver.time_limit:g} s."
-        return Answer(Status.FEASIBLE, message, known_gap, details=details)
-    message = "A solve had no solution, and the function went on."
-    return Answer(Status.FEASIBLE, message, known_gap, details=details, searched=True)

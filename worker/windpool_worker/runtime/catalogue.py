@@ -1,7 +1,7 @@
 """The studies that a worker can solve: the built-in ones, and the users' models that it was started with."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import TypeAdapter
 
@@ -12,16 +12,12 @@ from windpool_shared.own_study import own_study
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
 
-if TYPE_CHECKING:
-    from windpool_worker.studies import StudyModel
-
 
 class Catalogue:
-    """An order only picks among these, by name and revision. Nothing in an order is ever opened or run."""
+    """An order only picks among these, by name and revision. Nothing in an order is ever run."""
 
     def __init__(self, own_models: Sequence[OwnModel] = ()) -> None:
         self._own = {(one.description.name, one.description.revision): one for one in own_models}
-        self._loaded: dict[tuple[str, int], StudyModel] = {}
 
     @classmethod
     def from_json(cls, text: bytes) -> "Catalogue":
@@ -40,15 +36,5 @@ class Catalogue:
             raise RunError(f"This worker lacks that version of {order.origin}. Start it with --model.")
         return own_study(self._own[order.study, order.revision].description)
 
-    def model(self, study: Study[Any]) -> "StudyModel":
-        """Only a solver process asks for this, and only it loads the solvers."""
-        from windpool_worker.studies import find_model
-
-        key = study.name, study.revision
-        if not study.own:
-            return find_model(study.name)
-        if key not in self._loaded:
-            from windpool_worker.own.function import OwnFunction
-
-            self._loaded[key] = OwnFunction(self._own[key])
-        return self._loaded[key]
+    def own_model(self, order: Order) -> OwnModel:
+        return self._own[order.study, order.revision]

@@ -13,6 +13,7 @@ from windpool_worker.runtime.watchdog import Watch
 
 MEMORY_CURE = "If memory ran out, use fewer --jobs."
 _DEATHS_TO_GIVE_UP = 2
+_MOST_RENEWALS = 3
 
 
 class StoppedError(Exception):
@@ -20,17 +21,20 @@ class StoppedError(Exception):
 
 
 class ProcessPool:
-    """A process for each thread that asks."""
+    """A process for each thread that asks, and one more for each user's model that the thread is given."""
 
     def __init__(self, catalogue: Catalogue | None = None) -> None:
         self.catalogue = catalogue or Catalogue()
-        self._processes: dict[int, SolverProcess] = {}
+        self._processes: dict[tuple[int, str], SolverProcess] = {}
+        """By thread and by the name of a user's model, which is empty for the built-in studies."""
+        self._versions: dict[SolverProcess, tuple[int, tuple[str, ...]]] = {}
+        """The revision and the declared inputs that a process for a user's model was first given."""
         self._lock = threading.Lock()
         self._dismissed = False
 
-    def solve(self, batch: Batch, deaths: int = 0) -> list[Receipt]:
+    def solve(self, batch: Batch, deaths: int = 0, renewals: int = 0) -> list[Receipt]:
         """A scenario that kills its process, or is stuck in it, becomes an `error` row. The others are solved."""
-        process = self._own_process()
+        process = self._own_process(batch)
         try:
             receipt = process.solve(batch)
         except RunError:
@@ -41,6 +45,8 @@ class ProcessPool:
             return self._after_death(process, batch, str(death), deaths)
         if receipt.unfit:
             process.dismiss()
+        if receipt.outdated and renewals < _MOST_RENEWALS:
+            return self.solve(batch, deaths, renewals + 1)
         return [receipt.or_raise()]
 
     def store_error(self, batch: Batch, message: str) -> Receipt:
@@ -55,17 +61,18 @@ class ProcessPool:
         return Receipt(statuses={Status.ERROR: len(rows)})
 
     def release(self) -> None:
-        """End the calling thread's process."""
+        """End the calling thread's processes."""
         with self._lock:
-            process = self._processes.pop(threading.get_ident(), None)
-        if process:
+            processes = [self._take(key) for key in list(self._processes) if key[0] == threading.get_ident()]
+        for process in processes:
             process.close()
 
     def interrupt(self, thread: int) -> None:
         """Have one thread's `solve` raise StoppedError."""
         with self._lock:
-            if process := self._processes.get(thread):
-                process.dismiss()
+            for (owner, _), process in self._processes.items():
+                if owner == thread:
+                    process.dismiss()
 
     def dismiss(self) -> None:
         """Have every `solve` raise StoppedError, now and from now on."""
@@ -111,19 +118,26 @@ class ProcessPool:
         others = [_slice(batch, 0, place), _slice(batch, place + 1, None)]
         return receipts + [receipt for part in others if part.scenarios for receipt in self.solve(part)]
 
-    def _own_process(self) -> SolverProcess:
+    def _own_process(self, batch: Batch) -> SolverProcess:
+        key = threading.get_ident(), batch.study if batch.origin else ""
+        version = (batch.revision, batch.declared) if batch.origin else (0, ())
         with self._lock:
             if self._dismissed:
                 raise StoppedError
-            thread = threading.get_ident()
-            if thread in self._processes and self._processes[thread].dismissed:
-                self._processes.pop(thread).close()
-            if thread not in self._processes:
+            if (process := self._processes.get(key)) and (process.dismissed or self._versions[process] != version):
+                self._take(key).close()
+            if key not in self._processes:
                 try:
-                    self._processes[thread] = SolverProcess(self.catalogue)
+                    self._processes[key] = SolverProcess(self.catalogue)
                 except OSError as error:
                     raise RunError(f"A solver process cannot be started: {error.strerror}.") from error
-            return self._processes[thread]
+                self._versions[self._processes[key]] = version
+            return self._processes[key]
+
+    def _take(self, key: tuple[int, str]) -> SolverProcess:
+        process = self._processes.pop(key)
+        del self._versions[process]
+        return process
 
 
 def _slice(batch: Batch, start: int, stop: int | None) -> Batch:

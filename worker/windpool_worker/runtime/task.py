@@ -8,13 +8,15 @@ import time
 import traceback
 from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.errors import RunError
+from windpool_shared.errors import OutdatedError, RunError
 from windpool_shared.messages import Batch, Receipt, SolverChoice
+from windpool_shared.own.inputs import Basis
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.schema import Parameters
 from windpool_shared.setup_cache import SetupCache
@@ -27,7 +29,10 @@ from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.watchdog import Watch
 from windpool_worker.solvers import Engines, LicenceError, Solver
 from windpool_worker.solvers.licence import TooLargeError
-from windpool_worker.studies import StudyModel
+from windpool_worker.studies import StudyModel, find_model
+
+if TYPE_CHECKING:
+    from windpool_worker.runtime.provenance import Provenance
 
 
 class Worker:
@@ -45,6 +50,8 @@ class Worker:
         self._study: Study[Any] | None = None
         self._unstored: tuple[Batch, list[dict[str, Any]]] | None = None
         """The batch at hand, and the rows of it that are solved."""
+        self._own: tuple[StudyModel, Provenance] | None = None
+        """A process loads only one user's model, so that whatever it imports and reads is that model's."""
 
     def idle(self) -> None:
         """To be called now and then while there is no batch."""
@@ -59,7 +66,8 @@ class Worker:
         A fleet counts its work in whole batches, and gives an unfinished one to another worker.
         """
         if (unstored := self._unstored) and unstored[1] and not unstored[0].job:
-            self._store(unstored[0], list(unstored[1]))
+            with suppress(OutdatedError):
+                self._store(unstored[0], list(unstored[1]))
 
     def run_batch(self, batch: Batch) -> Receipt:
         """A batch of no scenarios only tries whether this machine could solve one."""
@@ -70,16 +78,36 @@ class Worker:
                 f"{study.revision}. Give both the same release of windpool."
             )
         try:
-            return self._solve_and_store(study, batch) if batch.scenarios else self._try_solver(study, batch.solver)
+            return self._solve_and_store(study, batch) if batch.scenarios else self._try_solver(study, batch)
+        except OutdatedError as error:
+            return Receipt(failure=str(error), outdated=True, unfit=True)
         except LicenceError as error:
             # The next batch asks afresh, and so finds a licence that has been mended or replaced.
             self._engines.close()
             self._engines = Engines()
             raise RunError(f"Gurobi cannot be used: {error}") from None
 
-    def _try_solver(self, study: Study[Any], choice: SolverChoice) -> Receipt:
-        self._catalogue.model(study)
-        if choice == "gurobi":
+    def _model(self, study: Study[Any], batch: Batch) -> StudyModel:
+        if not study.own:
+            return find_model(study.name)
+        if self._own is None:
+            from windpool_worker.own.function import OwnFunction
+            from windpool_worker.runtime.provenance import Provenance
+
+            try:
+                function = OwnFunction(self._catalogue.own_model(batch), batch.declared)
+            except RunError as error:
+                # The modules that did load would be kept, and their files never be seen again.
+                raise OutdatedError(str(error)) from None
+            self._own = function, Provenance(function.recorder)
+        return self._own[0]
+
+    def _provenance(self, batch: Batch) -> "Provenance | None":
+        return self._own[1] if self._own and batch.origin else None
+
+    def _try_solver(self, study: Study[Any], batch: Batch) -> Receipt:
+        self._model(study, batch)
+        if (choice := batch.solver) == "gurobi":
             try:
                 self._engines.gurobi()
             except LicenceError as error:
@@ -89,7 +117,9 @@ class Worker:
     def _solve_and_store(self, study: Study[Any], batch: Batch) -> Receipt:
         store = self._open_store(batch.store)
         require_store(store)
-        model = self._catalogue.model(study)
+        model, shelf = self._model(study, batch), self._shelf(batch)
+        if provenance := self._provenance(batch):
+            provenance.begin(batch, shelf)
         if self._dataset is None or self._dataset.digest != batch.data:
             self._dataset = self._setups = None
             self._dataset = get_dataset(store, batch.data)
@@ -102,19 +132,28 @@ class Worker:
             for scenario, settings in batch.scenarios.items():
                 parameters = study.parameters.model_validate(settings)
                 rows.append(self._attempt(model, scenario, parameters, self._setups, batch))
+                if provenance:
+                    provenance.compare(batch, shelf)
         finally:
             self._unstored = None
             self._tell_watchdog(Watch())
-        self._store(batch, rows)
+        basis = self._store(batch, rows)
         return Receipt(
             statuses=Counter(row["status"] for row in rows),
             seconds=sum(row["seconds"] for row in rows),
-            notices=sorted(self._engines.notices),
+            notices=sorted({*self._engines.notices, *(provenance.notices() if provenance else ())}),
+            basis=basis,
         )
 
-    def _store(self, batch: Batch, rows: list[dict[str, Any]]) -> None:
-        shelf = Shelf(self._open_store(batch.store), batch.study, batch.revision, batch.data)
-        shelf.put(attempt_table(self._catalogue.study(batch), rows), batch.job)
+    def _shelf(self, batch: Batch) -> Shelf:
+        return Shelf(self._open_store(batch.store), batch.study, batch.revision, batch.data)
+
+    def _store(self, batch: Batch, rows: list[dict[str, Any]]) -> Basis | None:
+        """Returns, for a user's model, what it has used since the last batch."""
+        shelf, provenance = self._shelf(batch), self._provenance(batch)
+        name, basis = provenance.seal(batch, shelf) if provenance else (None, None)
+        shelf.put(attempt_table(self._catalogue.study(batch), rows), batch.job, name)
+        return basis
 
     def _attempt(
         self,

@@ -1,0 +1,214 @@
+"""Seeing which files and modules a user's code uses, through Python's audit events and a few wrapped functions.
+
+The hooks stay for the life of the process, and do nothing outside a `Recording`.
+"""
+
+import builtins
+import functools
+import importlib
+import os
+import sys
+from collections.abc import Callable
+from importlib.machinery import ExtensionFileLoader, SourceFileLoader
+from pathlib import Path
+from types import CodeType, FrameType
+from typing import Any
+
+from windpool_shared.own import attribution, native_readers
+from windpool_shared.own.attribution import as_path, current, tell
+from windpool_shared.own.fingerprints import split_pattern
+from windpool_shared.own.libraries import Author, counts_as_input
+from windpool_shared.own.recording import Recorder
+
+_PROGRAM_EVENTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork")
+_GLOB_FUNCTIONS = ("glob", "rglob")
+_NO_FOLDER = (None, -1)
+
+
+class Recording:
+    """Within a `with` block of this, what the user's code uses is told to the recorder, from whichever thread."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        _install()
+        native_readers.wrap_loaded()
+        self._recorder = recorder
+
+    def __enter__(self) -> None:
+        self._recorder.start_call()
+        current.recorder = self._recorder
+
+    def __exit__(self, *_: object) -> None:
+        current.recorder = None
+
+
+@functools.cache
+def _install() -> None:
+    attribution.PASSED_OVER.update((__file__, native_readers.__file__))
+    sys.addaudithook(_on_event)
+    builtins.__import__ = _watching_imports(builtins.__import__)
+    importlib.import_module = _watching_imports(importlib.import_module)
+    SourceFileLoader.get_code = _loading_from_source(SourceFileLoader.get_code)  # type: ignore[method-assign]
+    ExtensionFileLoader.create_module = _noting_extension(ExtensionFileLoader.create_module)  # type: ignore[method-assign]
+    # Python raises no event for these.
+    _wrap(os, "getcwd", lambda *_: tell(_note_cwd, os.curdir))
+    for owner, names in {os: ("stat", "access"), os.path: ("exists", "lexists", "isfile", "isdir")}.items():
+        for name in names:
+            _wrap(owner, name, lambda path=None, *_: tell(Recorder.probed, path))
+
+
+def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
+    original = getattr(owner, name)
+
+    @functools.wraps(original)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        if current.recorder and options.get("dir_fd") is None:
+            before(*arguments)
+        return original(*arguments, **options)
+
+    setattr(owner, name, wrapper)
+    for supporting in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks, os.supports_effective_ids):
+        if original in supporting:
+            supporting.add(wrapper)
+
+
+def _note_cwd(recorder: Recorder, _: str) -> None:
+    recorder.knows_cwd = True
+
+
+def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if current.recorder and event in _HANDLERS:
+        _HANDLERS[event](*arguments)
+
+
+def _on_open(path: object, mode: str | None, flags: int) -> None:
+    if flags & (os.O_TRUNC | os.O_EXCL | os.O_APPEND | os.O_WRONLY):
+        is_read_too = flags & os.O_APPEND and flags & os.O_RDWR
+        if is_read_too:
+            tell(Recorder.read, path, may_write=True)
+        else:
+            tell(Recorder.wrote, path, replaces=not flags & os.O_APPEND)
+    else:
+        tell(Recorder.read, path, may_write=bool(flags & os.O_RDWR))
+
+
+def _on_listing(folder: object) -> None:
+    """The folders that `glob` lists do not count, since only the names that match its pattern do."""
+    frame: FrameType | None = sys._getframe(2)
+    while frame and (module := frame.f_globals.get("__name__", "")).startswith(("glob", "pathlib", "importlib._")):
+        if module == "glob" or module.startswith("importlib") or frame.f_code.co_name in _GLOB_FUNCTIONS:
+            return
+        frame = frame.f_back
+    tell(Recorder.listed, os.curdir if folder is None else folder, pattern="*")
+
+
+def _on_glob(pattern: object, root: object) -> None:
+    if (text := as_path(pattern)) and (start := as_path(root or os.curdir)):
+        folder, within = split_pattern(text)
+        tell(Recorder.listed, Path(start, folder), pattern=within)
+
+
+def _on_rename(source: object, target: object, *folders: int) -> None:
+    if all(folder in _NO_FOLDER for folder in folders):
+        is_folder = os.path.isdir(as_path(source) or "")  # noqa: PTH112
+        tell(Recorder.wrote, source, whole_folder=is_folder)
+        tell(Recorder.wrote, target, whole_folder=is_folder, replaces=True)
+
+
+def _on_chdir(recorder: Recorder, _: str) -> None:
+    recorder.has_left_cwd = True
+
+
+_HANDLERS: dict[str, Callable[..., object]] = {
+    "open": _on_open,
+    "os.listdir": _on_listing,
+    "os.scandir": _on_listing,
+    "glob.glob/2": lambda pattern, recursive, root, folder: _on_glob(pattern, root),
+    "pathlib.Path.glob": lambda root, pattern: _on_glob(pattern, root),
+    "pathlib.Path.rglob": lambda root, pattern: _on_glob(f"**/{pattern}", root),
+    "os.rename": _on_rename,
+    "os.remove": lambda path, folder: tell(Recorder.wrote, path if folder in _NO_FOLDER else None),
+    "os.mkdir": lambda path, mode, folder: tell(Recorder.made_folder, path if folder in _NO_FOLDER else None),
+    "os.chdir": lambda path: tell(_on_chdir, os.curdir),
+    "shutil.rmtree": lambda path, *_: tell(Recorder.wrote, path, whole_folder=True),
+    "tempfile.mkdtemp": lambda path: tell(Recorder.wrote, path, whole_folder=True),
+    "ctypes.dlopen": lambda path: tell(Recorder.read, path if os.sep in str(path) else None),
+    **dict.fromkeys(_PROGRAM_EVENTS, lambda *_: tell(lambda recorder, _: recorder.started_program(), os.curdir)),
+}
+
+
+def _watching_imports(original: Callable[..., Any]) -> Callable[..., Any]:
+    """Every `import` statement comes this way, also of a module that is loaded already."""
+
+    @functools.wraps(original)
+    def wrapper(name: str, *arguments: Any, **options: Any) -> Any:
+        if not (recorder := current.recorder):
+            return original(name, *arguments, **options)
+        with attribution.unobserved():
+            author = recorder.places.libraries.author(sys._getframe(1).f_code.co_filename)
+            level = arguments[3] if len(arguments) > 3 else options.get("level", 0)
+            module = "" if level else name.partition(".")[0]
+            is_input = author in (Author.USER, Author.LIBRARY) and counts_as_input(module)
+        if is_input and author is Author.USER:
+            # Before the import, so that the files of a package are named from it.
+            _note_import(recorder, module)
+        try:
+            found = original(name, *arguments, **options)
+        except ImportError as error:
+            if author is Author.USER:
+                _note_missing_module(error)
+            raise
+        if is_input:
+            _note_import(recorder, module)
+        native_readers.wrap_loaded()
+        return found
+
+    return wrapper
+
+
+def _note_import(recorder: Recorder, module: str) -> None:
+    with attribution.unobserved(), recorder.lock:
+        recorder.imported(module)
+
+
+def _note_missing_module(error: ImportError) -> None:
+    """Note the files whose appearing would let the import succeed, in a package or in a folder added to `sys.path`."""
+    parent, _, last = (error.name or "").rpartition(".")
+    if isinstance(error, ModuleNotFoundError):
+        added = [
+            one for one in sys.path if current.recorder and one not in current.recorder.places.libraries.search_path
+        ]
+        folders = getattr(sys.modules.get(parent), "__path__", ()) if parent else added
+        for folder in folders:
+            tell(Recorder.probed, Path(folder, f"{last}.py"))
+            tell(Recorder.probed, Path(folder, last))
+    else:
+        # As for `from package import module`.
+        for folder in getattr(sys.modules.get(error.name or ""), "__path__", ()):
+            tell(Recorder.listed, folder, pattern="*.py")
+
+
+def _loading_from_source(original: Callable[..., CodeType | None]) -> Callable[..., CodeType | None]:
+    """Python's cache of bytecode misses an edit that keeps a file's size and its second, so it is not used."""
+
+    @functools.wraps(original)
+    def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:
+        if not (recorder := current.recorder):
+            return original(loader, name)
+        with attribution.unobserved():
+            if recorder.places.libraries.author(loader.path) is not Author.USER:
+                return original(loader, name)
+            source = loader.get_data(loader.path)
+            with recorder.lock:
+                recorder.read_module(loader.path, source)
+        return loader.source_to_code(source, loader.path)
+
+    return get_code
+
+
+def _noting_extension(original: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(original)
+    def create_module(loader: ExtensionFileLoader, spec: object) -> Any:
+        tell(Recorder.read, loader.path)
+        return original(loader, spec)
+
+    return create_module

@@ -1,0 +1,116 @@
+"""What the answers of a user's model rest on, and whether two accounts of that agree.
+
+An input has a key, `KIND:SUBJECT`, and a fingerprint. No fingerprint holds any of a file's content.
+
+| Kind      | Subject             | Fingerprint                                        |
+|-----------|---------------------|----------------------------------------------------|
+| `file`    | A file's name       | A hash of its bytes, or `absent`                   |
+| `exists`  | A file's name       | `present` or `absent`                              |
+| `list`    | `FOLDER//PATTERN`   | The names that match, one a line                   |
+| `import`  | A top-level module  | A library's version, a file's name, or `absent`    |
+
+`places.py` says how files are named, so that a name means the same on every machine.
+"""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict
+
+from windpool_shared.digests import short_digest
+
+FILE, EXISTS, LIST, IMPORT = "file", "exists", "list", "import"
+ABSENT, PRESENT = "absent", "present"
+BEFORE_PATTERN = "//"
+_ANCHOR = re.compile(r"^\{[^}]*\}/?")
+
+Observation: TypeAlias = tuple[str, str]
+"""An input's key, and the fingerprint that it had when the function used it."""
+Output: TypeAlias = Literal["written", "made"]
+"""A file that the function has `written` is no input. One that it has only `made`, on finding it missing, is an input
+while it exists, since the user may go on to edit it."""
+
+
+class Basis(BaseModel):
+    """What a solver process has used since its previous basis. A batch rests on one basis and all those before it.
+
+    That is more than the batch's own scenarios have read, because a function may keep a file's content for later ones.
+    """
+
+    model_config = ConfigDict(frozen=True)
+
+    previous: str | None = None
+    seen: tuple[Observation, ...] = ()
+    outputs: dict[str, Output] = {}
+    """By name. One that ends in a slash stands for all in that folder."""
+    declared: tuple[str, ...] = ()
+    """The patterns of the study file's `inputs`, which the process has watched from its start."""
+
+    def digest(self) -> str:
+        return short_digest(self.model_dump_json().encode())
+
+
+class Inputs(BaseModel):
+    """One state of a model's inputs. A sweep takes only the answers that agree with it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    fingerprints: dict[str, str] = {}
+    outputs: dict[str, Output] = {}
+    declared: tuple[str, ...] = ()
+
+    def differences(self, seen: Iterable[Observation]) -> list[str]:
+        """Name the inputs that were seen in another state. One that is unknown here does not differ."""
+        known = self.fingerprints
+        names = (
+            name for key, value in seen if key in known for name in differences(key, known[key], value, self.outputs)
+        )
+        return list(dict.fromkeys(names))
+
+    def agrees_with(self, other: "Inputs") -> bool:
+        return self.declared == other.declared and not self.differences(other.fingerprints.items())
+
+    def extended(self, bases: Iterable[Basis]) -> "Inputs":
+        """Return a copy that also knows the outputs of these bases, and any input that was unknown."""
+        fingerprints, outputs = dict(self.fingerprints), dict(self.outputs)
+        for basis in bases:
+            add_outputs(outputs, basis.outputs)
+            for key, value in basis.seen:
+                fingerprints.setdefault(key, value)
+        return Inputs.model_construct(fingerprints=fingerprints, outputs=outputs, declared=self.declared)
+
+
+def add_outputs(outputs: dict[str, Output], more: Mapping[str, Output]) -> None:
+    outputs.update({name: how for name, how in more.items() if outputs.get(name) != "written"})
+
+
+def differences(key: str, one: str, other: str, outputs: Mapping[str, Output]) -> list[str]:
+    """Name what differs between two fingerprints of an input, leaving out the function's own outputs."""
+    if one == other:
+        return []
+    kind, _, subject = key.partition(":")
+    if kind == IMPORT:
+        return [f"the module {subject} ({' or '.join(sorted(map(shown, (one, other))))})"]
+    if kind == LIST:
+        folder = subject.rpartition(BEFORE_PATTERN)[0]
+        names = [f"{folder}/{entry}" for entry in sorted({*one.splitlines()} ^ {*other.splitlines()})]
+        return [shown(name) for name in names if not output_kind(name, outputs)]
+    how = output_kind(subject, outputs)
+    return [] if how == "written" or (how and ABSENT in (one, other)) else [shown(subject)]
+
+
+def output_kind(name: str, outputs: Mapping[str, Output]) -> Output | None:
+    """Return how the function has produced this file, or a folder that holds it. None if it has not."""
+    if not outputs or name in outputs:
+        return outputs.get(name)
+    while name:
+        if how := outputs.get(f"{name}/"):
+            return how
+        name = name.rpartition("/")[0]
+    return None
+
+
+def shown(name: str) -> str:
+    """Return a file's name as a user knows it."""
+    return _ANCHOR.sub("", name.replace("{home}", "~")) or "."

@@ -1,0 +1,94 @@
+"""What the batches of a user's model rest on, kept beside them. Each basis is named by the hash of its bytes."""
+
+import re
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from windpool_shared.digests import short_digest
+from windpool_shared.own.inputs import Basis, Inputs, add_outputs
+from windpool_shared.store.objects import Objects, write
+
+_IN_BATCH_KEY = re.compile(r"/on-(\w+)/[^/]+$")
+_READERS = 16
+
+
+def put_basis(store: Objects, folder: str, basis: Basis) -> None:
+    write(store, _key(folder, basis.digest()), basis.model_dump_json().encode())
+
+
+def batch_folder(basis: str) -> str:
+    """Return the subfolder for the batches that rest on a basis. So a listing alone tells which batches count."""
+    return f"on-{basis}"
+
+
+def basis_of(batch_key: str) -> str | None:
+    """Return None for the row of a process that died, which could not say what it had read."""
+    found = _IN_BATCH_KEY.search(batch_key)
+    return found[1] if found else None
+
+
+class Bases:
+    """The bases of some batches, each after the one that it follows. A batch whose basis is lost counts for nobody."""
+
+    def __init__(self, store: Objects, folder: str, batch_keys: Iterable[str]) -> None:
+        found: dict[str, Basis | None] = {}
+        wanted = set(filter(None, map(basis_of, batch_keys)))
+        with ThreadPoolExecutor(_READERS) as readers:
+            while missing := sorted(wanted - found.keys()):
+                found.update(zip(missing, readers.map(lambda one: _get(store, folder, one), missing), strict=True))
+                wanted = {basis.previous for one in missing if (basis := found[one]) and basis.previous}
+        self.by_digest = dict(_in_order(found))
+
+    def settle(self, inputs: Inputs) -> tuple[Inputs, set[str]]:
+        """Return the bases that agree with these inputs and with each other, and the inputs with what those add.
+
+        Where bases differ on a file that `inputs` does not know, the first decides. Their order rests on nothing but
+        their names, so every reader picks the same.
+        """
+        settled, agreeing = inputs.extended(()), set()
+        for basis in self.by_digest.values():
+            add_outputs(settled.outputs, basis.outputs)
+        for digest, basis in self.by_digest.items():
+            may_count = basis.previous in agreeing if basis.previous else {*inputs.declared} <= {*basis.declared}
+            own = Inputs.model_construct(fingerprints=dict(basis.seen), outputs=settled.outputs)
+            if may_count and not settled.differences(basis.seen) and not own.differences(basis.seen):
+                agreeing.add(digest)
+                for key, value in basis.seen:
+                    settled.fingerprints.setdefault(key, value)
+        return settled, agreeing
+
+    def objections(self, inputs: Inputs) -> dict[str, frozenset[str]]:
+        """Name, for each basis, the inputs by which it and those before it differ from these."""
+        found: dict[str, frozenset[str]] = {}
+        for digest, basis in self.by_digest.items():
+            unwatched = () if basis.previous or {*inputs.declared} <= {*basis.declared} else ["the list of `inputs`"]
+            found[digest] = found.get(basis.previous or "", frozenset()).union(
+                inputs.differences(basis.seen), unwatched
+            )
+        return found
+
+
+def _in_order(found: dict[str, Basis | None]) -> Iterator[tuple[str, Basis]]:
+    followers: dict[str | None, list[tuple[str, Basis]]] = {}
+    for digest in sorted(found, reverse=True):
+        if basis := found[digest]:
+            followers.setdefault(basis.previous, []).append((digest, basis))
+    waiting = followers.get(None, [])
+    while waiting:
+        yield (taken := waiting.pop())
+        waiting += followers.get(taken[0], [])
+
+
+def _get(store: Objects, folder: str, digest: str) -> Basis | None:
+    key, content = _key(folder, digest), b""
+    with suppress(OSError):
+        content = store.local_path(key).read_bytes()
+    if short_digest(content) != digest:
+        with suppress(FileNotFoundError):
+            content = store.read(key)
+    return Basis.model_validate_json(content) if short_digest(content) == digest else None
+
+
+def _key(folder: str, digest: str) -> str:
+    return f"{folder}/bases/{digest}.json"
