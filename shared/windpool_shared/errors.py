@@ -56,6 +56,13 @@ class OutdatedError(RunError):
     """A solver process may hold a user's file as it no longer is. A new process can solve the batch."""
 
 
+class ReplacedError(RunError):
+    """The version of a sweep that was being read has been cleared away. Reading again finds the new one."""
+
+    def __str__(self) -> str:
+        return f'The sweep "{self.args[0]}" was collected anew while it was being read. Try again.'
+
+
 MACHINE_FAULTS = (InputError, RunError, ImportError, OSError)
 """What a worker meets when its settings, its installation, its machine or a service fails, and no scenario does."""
 

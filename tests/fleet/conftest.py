@@ -13,7 +13,9 @@ import pytest
 import windpool
 from tests.fleet.watching import STUDY, secrets_of, until
 from windpool.cluster.servers import running_cluster
+from windpool.own import lookup
 from windpool_shared.fleet.broker import Broker
+from windpool_shared.store import open_store
 
 GUESTS = {"viewer": ["Read", "List"], "launcher": [], "worker": [], "reader": []}
 
@@ -43,6 +45,25 @@ def cluster(servers, monkeypatch, tmp_path):
     with Broker(os.environ["WINDPOOL_BROKER"]) as broker:
         broker.redis.flushall()
     return servers
+
+
+@pytest.fixture(params=["folder", "bucket"])
+def place(request, monkeypatch):
+    """An empty store of each kind, which is the default one. There is no broker, and a model is inspected once."""
+    inspect, replies = lookup._inspected, {}
+
+    def inspect_once(request):
+        if (key := repr(request)) not in replies:
+            replies[key] = inspect(request)
+        return replies[key]
+
+    monkeypatch.setattr(lookup, "_inspected", inspect_once)
+    if request.param == "bucket":
+        request.getfixturevalue("cluster")
+        monkeypatch.delenv("WINDPOOL_BROKER")
+    else:
+        monkeypatch.setenv("WINDPOOL_STORE", str(Path("results").absolute()))
+    return open_store(os.environ["WINDPOOL_STORE"], create=True)
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ from windpool.cluster.programs import store_program, store_version
 from windpool_shared.errors import DeniedError
 from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
+from windpool_shared.store.versions import version_ids
 
 POLICY = Path(__file__).parents[2] / "deploy/bucket-policy.json"
 
@@ -20,9 +21,12 @@ POLICY = Path(__file__).parents[2] / "deploy/bucket-policy.json"
 pytestmark = pytest.mark.drill
 
 
-def put_policy(owner):
+def put_policy(owner, without=None):
     # SeaweedFS knows users by other names than Amazon knows roles.
     policy = json.loads(re.sub(r"arn:aws:iam::\d+:role/windpool-", "arn:aws:iam::*:user/", POLICY.read_text()))
+    for statement in policy["Statement"] if without else []:
+        if isinstance(statement["Resource"], list):
+            statement["Resource"] = [one for one in statement["Resource"] if without not in one]
     if "4.18" in store_version(store_program()).split():
         # Unlike Amazon and 4.48, version 4.18 wants bare principals, and judges a listing by its prefix.
         for statement in policy["Statement"]:
@@ -48,13 +52,32 @@ def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monke
         become("launcher")
         worker(**keys("worker"))
         assert_equals_local(windpool.run(STUDY), local)
+        for _ in range(3):
+            windpool.open_sweep("coast").collect()
+        assert len(version_ids(become("launcher"), "coast")) == 2
         for role, key in (("launcher", "elsewhere"), ("worker", "data/x"), ("reader", "batches/x")):
             with pytest.raises(DeniedError):
                 write(become(role), key, b"")
         with pytest.raises(DeniedError):
             become("worker").delete("sweeps/coast.json")
         become("reader")
-        assert len(windpool.query("from portfolio")) == 48
+        assert len(windpool.query("from portfolio where sweep = 'coast'")) == 48
+    finally:
+        owner.delete_bucket_policy(Bucket="windpool")
+        owner.close()
+
+
+def test_a_policy_that_lets_nobody_delete_versions_only_keeps_them(cluster, monkeypatch, local):
+    owner = cluster.s3_client()
+    put_policy(owner, without="sweeps/versions")
+    for name, value in (cluster.variables("launcher") | {"WINDPOOL_STORE": "s3://windpool/results"}).items():
+        monkeypatch.setenv(name, value)
+    try:
+        sweep = windpool.run(STUDY | {"name": "kept"}, broker="", jobs=1, report=False)
+        for _ in range(2):
+            sweep.collect()
+        assert_equals_local(sweep, local)
+        assert len(version_ids(open_store("s3://windpool/results"), "kept")) == 3
     finally:
         owner.delete_bucket_policy(Bucket="windpool")
         owner.close()

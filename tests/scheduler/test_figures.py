@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
 from tests.own.models import swept
-from tests.scheduler.tampering import SEVEN
+from tests.scheduler.tampering import SEVEN, stop_before_solving
 from tests.studies.findings import run_here
 from windpool.cli import app
 from windpool.collect.traces import Figure, axis, bars, label, line
@@ -79,7 +79,7 @@ def contents(folder):
 def test_a_figure_and_its_data_agree_with_the_tables(sweep, monkeypatch):
     import plotly.graph_objects as go
 
-    monkeypatch.setattr(current, "assemble_tables", lambda view: pytest.fail("the stored tables would do"))
+    monkeypatch.setattr(current, "draft_again", lambda *given: pytest.fail("the stored tables would do"))
     figures, effect = sweep.figures(), sweep["pooling_effect"].iloc[0]
     figure, data = figures["netting_and_selection"], figures.data("netting_and_selection")
     assert isinstance(figure, go.Figure)
@@ -155,19 +155,15 @@ def test_a_notebook_shows_the_finding_with_its_alarms_as_text(sweep, monkeypatch
 
 
 def test_an_unfinished_sweep_shows_what_there_is(copy, monkeypatch):
-    shutil.copytree("windpool-results", "before")
-    run_here(frame_study(fleet(HOSTILE), name=NAME, grid={"gamma": [0.1, 0.5]}))
-    # As if that run had been stopped at once: the tables are those of the earlier grid.
-    for part in ("tables", "batches"):
-        shutil.rmtree(f"windpool-results/{part}")
-        shutil.copytree(f"before/{part}", f"windpool-results/{part}")
+    stop_before_solving(frame_study(fleet(HOSTILE), name=NAME, grid={"gamma": [0.1, 0.5]}))
     assert "1 of 2 scenarios have no answer yet" in copy._repr_html_()
     assert "gamma 0.9" not in " ".join(copy.figures().data("error_against_output")["label"].dropna())
     monkeypatch.setattr(finding, "_MOST_COLLECTED_FOR_A_LOOK", 1)
     assert "call report()" in copy._repr_html_()
     shutil.rmtree("windpool-results/batches")
     assert "No scenario has an answer yet" in copy._repr_html_()
-    assert "netting_and_selection" not in copy.figures()
+    with pytest.raises(windpool.RunError, match="is missing"):
+        copy.figures()
     shutil.rmtree("windpool-results")
     assert "cannot be read" in copy._repr_html_()
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+import windpool
 from tests.studies.findings import run_here
 
 resource = pytest.importorskip("resource")
@@ -16,14 +17,14 @@ MANY_ROWS = "select range, md5(range::text) as text from range(5000)"
 STUDY = 'study = "portfolio"\n[data]\nsource = "synthetic"\ncount = 4\n'
 
 
-def refusal(*words, stdout=subprocess.DEVNULL):
-    """What the command says when no file may grow beyond ROOM_BYTES."""
+def refusal(*words, stdout=subprocess.DEVNULL, room=ROOM_BYTES):
+    """What the command says when no file may grow beyond `room` bytes."""
     done = subprocess.run(
         [sys.executable, "-B", "-m", "windpool", *words],
         stdout=stdout,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (ROOM_BYTES, ROOM_BYTES)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
     )
     assert done.returncode == 1, done.stderr
     assert "Traceback" not in done.stderr
@@ -53,6 +54,17 @@ def test_a_query_that_is_led_into_a_file(store):
 def test_the_data_of_a_run():
     Path("coast.toml").write_text(STUDY)
     assert "actual.npy" in refusal("run", "coast.toml")
+
+
+def test_a_new_store():
+    Path("coast.toml").write_text(STUDY)
+    assert "windpool-store.json" in refusal("run", "coast.toml", room=5)
+
+
+def test_the_tables_stay_when_new_ones_have_no_room(store):
+    assert "cannot be written" in refusal("collect", "coast", room=2_000)
+    assert windpool.open_sweep("coast").verify() == []
+    assert len(windpool.query("from portfolio")) == 1
 
 
 def test_the_sample_leaves_no_shorter_year():

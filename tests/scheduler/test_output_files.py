@@ -174,7 +174,7 @@ def test_init_writes_toml_under_no_other_formats_name():
     ],
 )
 def test_a_sweep_refuses_an_output_before_any_work(store, monkeypatch, call, name, words):
-    monkeypatch.setattr(windpool.Sweep, "_collected", lambda *_: pytest.fail("it began to work"))
+    monkeypatch.setattr(windpool.Sweep, "_draft", lambda *_: pytest.fail("it began to work"))
     with pytest.raises(windpool.InputError, match=words):
         getattr(windpool.open_sweep("portfolio", store=store), call)(output=name)
     assert list(Path().iterdir()) == []

@@ -1,3 +1,4 @@
+import errno
 import os
 import signal
 import subprocess
@@ -50,13 +51,31 @@ with open_store("store", create=True).writing("a/b") as file:
     assert files() == ["store/windpool-store.json"]
 
 
-@pytest.mark.parametrize(("marker", "message"), [('{"format": 2}', "Upgrade windpool"), ("{", "damaged")])
+@pytest.mark.parametrize(("marker", "message"), [('{"format": 3}', "Upgrade windpool"), ("{", "damaged")])
 def test_a_store_of_unknown_format_is_left_alone(marker, message):
     Path("store").mkdir()
     Path("store/windpool-store.json").write_text(marker)
     with pytest.raises(InputError, match=message):
         open_store("store", create=True)
     assert Path("store/windpool-store.json").read_text() == marker
+
+
+@pytest.mark.parametrize("links", [True, False])
+def test_a_copy_takes_no_space_where_files_can_have_two_names(links, monkeypatch):
+    def refuse(*given):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    if not links:
+        monkeypatch.setattr(Path, "hardlink_to", refuse)
+    store = open_store("store", create=True)
+    write(store, "a", b"one")
+    for _ in range(2):
+        store.copy("a", "b/c")
+    assert Path("store/a").samefile("store/b/c") == links
+    write(store, "a", b"two")
+    assert (store.read("b/c"), files()) == (b"one", ["store/a", "store/b/c", "store/windpool-store.json"])
+    with pytest.raises(FileNotFoundError):
+        store.copy("none", "b/c")
 
 
 def test_reading_makes_no_store_and_a_file_is_none():

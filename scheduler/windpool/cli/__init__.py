@@ -18,6 +18,7 @@ from windpool.cli.options import (
     Format,
     JobsOption,
     ModelOption,
+    ReplaceOption,
     Solver,
     SolverOption,
     StoreOption,
@@ -67,13 +68,14 @@ def demo(
     broker: BrokerOption = None,
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
+    replace: ReplaceOption = False,
 ) -> None:
     """Run a bundled example: a study's own, or a publication's."""
     with _solving(broker):
-        sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs)
+        sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs, replace=replace)
     from windpool.cli.printing import print_outcome
 
-    raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True))
+    raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True, outcome=sweep._outcome))
 
 
 @app.command()
@@ -165,6 +167,7 @@ def run(
     wait: Annotated[
         float, typer.Option(envvar="WINDPOOL_WAIT", metavar="SECONDS", min=1, help="How long to wait without a worker.")
     ] = DEFAULT_WAIT,
+    replace: ReplaceOption = False,
 ) -> None:
     """Solve what is new, and write the tables and the report."""
     with _solving(broker):
@@ -178,6 +181,7 @@ def run(
             report=report,
             detach=detach,
             wait=wait,
+            replace=replace,
         )
     from windpool.cli.printing import print_outcome
     from windpool_shared.store import open_store
@@ -187,7 +191,7 @@ def run(
         tell("Queued. It needs this machine no longer. Follow it with windpool status.")
         print(sweep.name)
     else:
-        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report))
+        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report, sweep._outcome))
 
 
 @app.command()
@@ -405,7 +409,7 @@ def _solving(broker: str | None) -> Iterator[None]:
         if broker:
             tell("No longer watching. If the sweep was queued, it goes on: see windpool status, or windpool cancel.")
         else:
-            tell("Stopped. Every finished batch is stored: run the same command again to solve the rest.")
+            tell("Stopped. Every solved scenario is stored: run the same command again to solve the rest.")
         raise typer.Exit(130) from None
 
 

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,12 +20,14 @@ from windpool.cli.flat_result import flat_result, python_rows
 from windpool.cli.markup import write_latex, write_markdown
 from windpool.cli.terminal import table_text, tell
 from windpool.cli.workbook import write_workbook
-from windpool.output_files import PLAIN_TEXT, check_ending, ending, naming_full_disk, replacing
+from windpool.output_files import PLAIN_TEXT, check_ending, ending, is_stream, naming_full_disk, replacing
 from windpool.sweeps.query import answering
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, ReplacedError, RunError
 from windpool_shared.store import Objects, open_store
+from windpool_shared.store.snapshot import until_whole
 
 _BATCH_ROWS = 10_000
+_BATCHES_AHEAD = 10
 _BY_ENDING = {".csv": "csv", ".json": "json", ".parquet": "parquet", ".xlsx": "xlsx", ".tex": "tex", ".md": "md"}
 _BINARY = ("parquet", "xlsx")
 
@@ -33,25 +36,42 @@ def export(location: str, sql: str | None, form: str | None, output: Path | None
     form = _format(form, output)
     if form in _BINARY and output is None and sys.stdout.isatty():
         raise InputError(f"--format {form} is not for reading on a screen. Name a file with --output.")
+    store = open_store(location)
+    until_whole(lambda: _export(store, sql, form, output))
+
+
+def _export(store: Objects, sql: str | None, form: str, output: Path | None) -> None:
+    """Write nothing before the first rows are read, so that a result of usual size can always be read anew."""
     streamed = {"table": _write_table, "csv": _write_csv, "json": _write_json, "parquet": _write_parquet}
     documents = {"tex": write_latex, "md": write_markdown}
-    store = open_store(location)
-    with answering(store, sql) as result, _destination(output) as file:
-        if form == "xlsx":
-            from windpool.cli.column_notes import column_notes
+    has_begun = False
+    try:
+        with answering(store, sql) as (result, snapshot), _destination(output) as file:
+            names = result.columns
+            units = _money_units(snapshot, sql, names) if form in ("table", *documents) else {}
+            if form == "xlsx":
+                from windpool.cli.column_notes import column_notes
 
-            notes = column_notes(store, sql or "", result.columns)
-            write_workbook(flat_result(result), notes, file, name=str(output or "The workbook"))
-        elif form in documents:
-            units = _money_units(store, sql, result.columns)
-            headings = [f"{name} ({units[name]})" if name in units else name for name in result.columns]
-            documents[form](replace(flat_result(result), names=headings), file)
-        else:
-            streamed[form](result.to_arrow_reader(_BATCH_ROWS), file)
-            # Programs may read these headings, so they stay the columns' names.
-            if form == "table" and (units := _money_units(store, sql, result.columns)):
-                file.flush()
-                tell(f"Money: {', '.join(f'{name} in {unit}' for name, unit in units.items())}.")
+                notes = column_notes(snapshot, sql or "", names)
+                write = partial(write_workbook, flat_result(result), notes, name=str(output or "The workbook"))
+            elif form in documents:
+                headings = [f"{name} ({units[name]})" if name in units else name for name in names]
+                write = partial(documents[form], replace(flat_result(result), names=headings))
+            else:
+                write = partial(streamed[form], _read_ahead(result.to_arrow_reader(_BATCH_ROWS)))
+            snapshot.require_intact(only_published=True)
+            has_begun = output is None or is_stream(output)
+            write(file)
+    except ReplacedError as error:
+        raise (RunError(f"The output is not whole. {error}") if has_begun else error) from None
+    # Programs may read a table's headings, so they stay the columns' names.
+    if form == "table" and units:
+        tell(f"Money: {', '.join(f'{name} in {unit}' for name, unit in units.items())}.")
+
+
+def _read_ahead(reader: pa.RecordBatchReader) -> pa.RecordBatchReader:
+    head = list(itertools.islice(reader, _BATCHES_AHEAD))
+    return pa.RecordBatchReader.from_batches(reader.schema, itertools.chain(head, reader))
 
 
 def _money_units(store: Objects, sql: str | None, names: list[str]) -> dict[str, str]:

@@ -9,18 +9,18 @@ from windpool.cli.csv_text import csv_text
 from windpool.cli.terminal import say, table_text, tell
 from windpool.collect.finding import Finding
 from windpool.collect.traces import Figure
+from windpool.collect.view import SweepView
 from windpool.figures.browser import headless_browser
 from windpool.figures.paper import Press
 from windpool.figures.points import figure_points
 from windpool.output_files import check_folder, ending, replacing
 from windpool.report.figures import sweep_figures
-from windpool.sweeps.current import current_view
+from windpool.sweeps.current import read_current
 from windpool.sweeps.finding import whole_finding
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import open_store
 from windpool_shared.store.names import path_name
-from windpool_shared.store.sweeps import get_sweep
 
 _ENDINGS = (".pdf", ".svg", ".png")
 # What the two-column journals ask for, to within 2 mm.
@@ -73,12 +73,13 @@ def write_figures(
 
 
 def _read(location: str, sweep: str, names: Sequence[str], settings: dict[str, str]) -> tuple[list[Figure], Finding]:
-    store = open_store(location)
-    with current_view(store, get_sweep(store, sweep)) as view:
+    def read(view: SweepView) -> tuple[list[Figure], Finding]:
         known = {figure.name: figure for figure in sweep_figures(view, settings)}
         if unknown := [name for name in names if name not in known]:
             raise InputError(*(f"{sweep} has no figure {quoted(name)}. {suggestion(name, known)}" for name in unknown))
         return [known[name] for name in dict.fromkeys(names or known)], whole_finding(view)
+
+    return read_current(open_store(location), sweep, read)
 
 
 def _settings(at: Sequence[str]) -> dict[str, str]:

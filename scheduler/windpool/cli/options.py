@@ -50,6 +50,9 @@ SolverOption = Annotated[
 JobsOption = Annotated[
     int | None, typer.Option(envvar="WINDPOOL_JOBS", metavar="N", help="Processes to solve on. Default: one a core.")
 ]
+ReplaceOption = Annotated[
+    bool, typer.Option("--replace", help="Take the sweep's name even while a run of other settings holds it.")
+]
 ModelOption = Annotated[
     list[str] | None,
     typer.Option(

@@ -4,11 +4,13 @@ What only some commands need is imported where it is used, so that `status` and 
 """
 
 import shlex
+from collections import Counter
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from windpool.cli.terminal import say, table_text, tell
 from windpool.collect.finding import SUPERSEDED
+from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.settings import connect
 from windpool.sweeps.status import COLUMNS, sweep_status
@@ -17,11 +19,12 @@ from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.names import report_key
-from windpool_shared.store.sweeps import get_sweep, sweep_names
+from windpool_shared.store.sweeps import sweep_names
 
 if TYPE_CHECKING:
     from windpool.collect.view import SweepView
     from windpool.sweeps.plan import Plan
+    from windpool.sweeps.sweep import RunOutcome
     from windpool_shared.fleet.leases import Presence
 
 _MOST_WORKERS = 60
@@ -38,17 +41,31 @@ def print_plan(plan: "Plan") -> None:
         say(f"That is about {float(f'{plan.core_hours:.2g}'):,g} core-hours.")
 
 
-def print_outcome(location: str, sweep: str, solved: int | None, report: bool) -> int:
-    from windpool.cli.results import print_results
+def print_outcome(
+    location: str, sweep: str, solved: int | None, report: bool, outcome: "RunOutcome | None" = None
+) -> int:
+    """Print a sweep's counts and results. After a run, they are never those of another that has taken its name."""
+    from windpool.cli.results import results_text
 
-    view = _view(location, sweep)
-    now = as_collected(view.store, view.record)
+    store = open_store(location)
+
+    def read(view: "SweepView") -> tuple[SweepStatus, str]:
+        view = outcome.own(view) if outcome else view
+        return as_collected(view.store, view.record), results_text(view)
+
+    now, results = read_version(store, sweep, lambda _, view: read(view))
+    if outcome and (failed := outcome.hidden_failures.total()):
+        tell(f"error: {counted(failed, 'scenario')} failed in this run:")
+        for line in _causes(outcome.hidden_failures):
+            tell(line)
+        tell("For those, the tables keep the earlier answers. Mend the cause, and run with --force again.")
+        return 1
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
-    for line in _causes(now):
+    for line in _causes(now.causes):
         tell(line)
-    print_results(view)
+    say(results)
     if report:
-        say(f"\nReport: {view.store.address(report_key(sweep))}")
+        say(f"\nReport: {store.address(report_key(sweep))}")
         if "://" in location:
             tell(f"For a copy to open: windpool report {shlex.quote(sweep)} --output report.html")
     return int(now.unanswered > 0)
@@ -63,14 +80,14 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
         unreachable = error
     try:
         store = open_store(location)
-        statuses = [sweep_status(store, get_sweep(store, name)) for name in ([sweep] if sweep else sweep_names(store))]
+        statuses = [sweep_status(store, name) for name in ([sweep] if sweep else sweep_names(store))]
     except NoStoreError:
         if sweep:
             raise
         statuses = []
     say(table_text(COLUMNS, [now.row() for now in statuses]) if statuses else f"There are no sweeps in {location}.")
     for now in statuses:
-        if lines := [*_pace(now, workers), *_causes(now), *(f"  {trouble}" for trouble in now.troubles)]:
+        if lines := [*_pace(now, workers), *_causes(now.causes), *(f"  {trouble}" for trouble in now.troubles)]:
             say("\n".join([f"\n{now.record.name}:", *lines]))
     if workers is not None:
         say(f"\n{counted(len(workers), 'live worker')}.")
@@ -119,8 +136,8 @@ def _pace(now: SweepStatus, workers: "list[Presence] | None") -> list[str]:
 def print_verdict(location: str, sweep: str) -> int:
     from windpool.sweeps.verify import verify_sweep
 
-    view = _view(location, sweep)
-    verdict = verify_sweep(view)
+    verdict = verify_sweep(open_store(location), sweep)
+    view = verdict.view
     for fault in verdict.faults[:_MOST_FAULTS]:
         say(fault)
     checked = f"{verdict.checked:,} of {counted(view.record.scenarios, 'scenario')} "
@@ -140,20 +157,13 @@ def print_verdict(location: str, sweep: str) -> int:
     return 1
 
 
-def _view(location: str, sweep: str) -> "SweepView":
-    from windpool.collect.view import SweepView
-
-    store = open_store(location)
-    return SweepView(store, get_sweep(store, sweep))
-
-
 def _counts(now: SweepStatus) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
 
 
-def _causes(now: SweepStatus) -> list[str]:
+def _causes(counts: Counter[tuple[str, str]]) -> list[str]:
     """Failures first, then by how many scenarios share the cause."""
-    causes = sorted(now.causes.most_common(), key=lambda cause: cause[0][0] not in FAILED)
+    causes = sorted(counts.most_common(), key=lambda cause: cause[0][0] not in FAILED)
     lines = [f"  {count:,} {status}: {message}" for (status, message), count in causes[:_MOST_CAUSES]]
     if len(causes) > _MOST_CAUSES:
         lines.append(f"  … and {counted(len(causes) - _MOST_CAUSES, 'more cause')}, in the column message.")

@@ -2,10 +2,11 @@
 
 import shutil
 import textwrap
+from collections.abc import Iterator
 
 import pyarrow as pa
 
-from windpool.cli.terminal import say, table_text
+from windpool.cli.terminal import table_text
 from windpool.collect.finding import Finding
 from windpool.collect.money import Money
 from windpool.collect.outputs import Outputs, all_tables, finding_of, number_formats, outputs_of
@@ -18,15 +19,14 @@ _MOST_ROWS = 60
 _WIDEST = 110
 
 
-def print_results(view: SweepView) -> None:
+def results_text(view: SweepView) -> str:
     outputs = outputs_of(view.study)
     with stage("working out the finding"):
         finding = finding_of(view)
-    _print_table(view, outputs)
-    _print_finding(finding)
+    return "\n".join([*_table_lines(view, outputs), *_finding_lines(finding)])
 
 
-def _print_table(view: SweepView, outputs: Outputs) -> None:
+def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
     """The first rows of the table to read first. Only those become Python values, however many there are."""
     name, table = _leading_table(view, outputs)
     # A setting that is the same in every row does not tell them apart.
@@ -37,12 +37,12 @@ def _print_table(view: SweepView, outputs: Outputs) -> None:
     rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
     if not rows:
         return
-    say(f"\n{table_text(names, rows, number_formats(view.study))}")
+    yield f"\n{table_text(names, rows, number_formats(view.study))}"
     if len(table) > _MOST_ROWS:
-        say(f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"')
+        yield f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"'
     columns = {column.name: column for column in all_tables(view.study)[name]}
     if units := _money_units(Money.of(view), [columns[one] for one in names if one in columns]):
-        say(_wrapped(units))
+        yield _wrapped(units)
 
 
 def _leading_table(view: SweepView, outputs: Outputs) -> tuple[str, pa.Table]:
@@ -59,12 +59,12 @@ def _money_units(money: Money, columns: list[Column]) -> str:
     return " ".join(f"In {unit}: {listed(names, len(names))}." for unit, names in by_unit.items())
 
 
-def _print_finding(finding: Finding) -> None:
-    say(f"\n{_wrapped(finding.headline)}")
+def _finding_lines(finding: Finding) -> Iterator[str]:
+    yield f"\n{_wrapped(finding.headline)}"
     for alarm in finding.alarms:
-        say(_wrapped(alarm, "! "))
+        yield _wrapped(alarm, "! ")
     for point in finding.points:
-        say(_wrapped(" ".join(point), "- "))
+        yield _wrapped(" ".join(point), "- ")
 
 
 def _wrapped(text: str, mark: str = "") -> str:

@@ -1,4 +1,4 @@
-"""Writing a sweep's tables. They are replaced whole, so collecting twice never doubles a row."""
+"""Writing a sweep's tables. `collecting` makes a version of them."""
 
 import logging
 from contextlib import ExitStack
@@ -27,18 +27,20 @@ def sweep_attempts(view: SweepView) -> Attempts:
 
 
 def assemble_tables(view: SweepView, attempts: Attempts | None = None) -> None:
-    answers = Answers(view, attempts or sweep_attempts(view))
-    for notice in answers.attempts.stored.damage_notices():
-        _log.warning(notice)
-    schemas = {table: arrow_schema(columns) for table, columns in all_tables(view.study).items()}
-    _write_answers(view, answers, schemas)
-    del answers, attempts
+    """Write the tables one after another, for a folder that nobody reads meanwhile."""
+    write_answers(view, Answers(view, attempts or sweep_attempts(view)))
+    del attempts
+    write_derived(view)
+    drop_other_tables(view.store, view.record.name, kept=all_tables(view.study))
+
+
+def write_derived(view: SweepView) -> None:
     give_back_memory()
+    columns = all_tables(view.study)
     with stage("making the derived tables"):
         for table, rows in derived_tables(view).items():
-            with writing_table(view.store, table, view.record.name, schemas[table]) as writer:
-                writer.write_table(pa.Table.from_pylist(rows, schemas[table]))
-    drop_other_tables(view.store, view.record.name, kept=schemas)
+            with writing_table(view.store, table, view.record.name, schema := arrow_schema(columns[table])) as writer:
+                writer.write_table(pa.Table.from_pylist(rows, schema))
     give_back_memory()
 
 
@@ -47,9 +49,12 @@ def give_back_memory() -> None:
     pa.default_memory_pool().release_unused()
 
 
-def _write_answers(view: SweepView, answers: Answers, schemas: dict[str, pa.Schema]) -> None:
-    """The main and detail tables, a bundle at a time, since a large sweep need not fit in memory."""
+def write_answers(view: SweepView, answers: Answers) -> None:
+    """Write the main and detail tables, a bundle at a time, since a large sweep need not fit in memory."""
     study, backfill, attempts = view.study, Backfill(view), answers.attempts
+    for notice in attempts.stored.damage_notices():
+        _log.warning(notice)
+    schemas = {table: arrow_schema(columns) for table, columns in all_tables(study).items()}
     with ExitStack() as stack:
         show = stack.enter_context(stage("collecting", len(attempts.positions), "Collected"))
         writers = {
@@ -71,7 +76,7 @@ def _write_answers(view: SweepView, answers: Answers, schemas: dict[str, pa.Sche
         for table_in_order in tables.values():
             table_in_order.write_before(len(view.scenarios))
         now = tallied(view.record, pa.concat_tables(outcomes))
-        writers[study.name].add_key_value_metadata(tally_note(now, attempts.stored.keys))
+        writers[study.name].add_key_value_metadata(tally_note(now, attempts.batches))
 
 
 class _InOrder:

@@ -78,6 +78,11 @@ class StoredAttempts:
         best = best[positions[best] >= 0]
         return Attempts(self, positions[best], best)
 
+    def batches_of(self, places: Ints) -> list[str]:
+        """Return the keys of the batches that hold these rows of `table`."""
+        numbers = np.searchsorted(np.cumsum(self.sizes), places, side="right")
+        return [self.keys[number] for number in np.unique(numbers).tolist()]
+
     def set_damaged_aside(self) -> list[str]:
         """Returns a notice for each."""
         for key in self.damaged:
@@ -107,6 +112,11 @@ class Attempts:
     @property
     def table(self) -> pa.Table:
         return self.stored.table.take(self._places)
+
+    @property
+    def batches(self) -> list[str]:
+        """The keys of the batches that hold them. Among these alone, the same attempts are the best."""
+        return self.stored.batches_of(self._places)
 
     def lacking(self, scenarios: int) -> Flags:
         """Which have no attempt at all."""

@@ -81,7 +81,7 @@ def tally_note(now: SweepStatus, batches: Iterable[str]) -> dict[str, str]:
 
 
 def as_noted(store: Objects, record: SweepRecord) -> SweepStatus | None:
-    """None unless the sweep was collected from just the batches that are there now, and those are still sound."""
+    """None unless the sweep was collected from just the batches that `store` lists, and those are still sound."""
     shelf = record.shelf(store)
     try:
         note, batches = _Note.model_validate_json(table_note(store, record.study, record.name, _NOTE)), shelf.batches()

@@ -6,16 +6,16 @@ the tables and the report, and ends the job.
 
 import math
 
-from windpool.collect.assemble import assemble_tables, sweep_attempts
 from windpool.collect.attempts import best_attempts
-from windpool.collect.view import SweepView
+from windpool.collect.collecting import draft_of_run
 from windpool.report import write_report
 from windpool_shared.messages import AuditOrder, Receipt
-from windpool_shared.store import open_store
-from windpool_shared.store.jobs import end_job, get_job, get_work, new_job, open_job, open_jobs
+from windpool_shared.store import Objects, open_store
+from windpool_shared.store.jobs import Job, drop_jobs, end_job, get_job, get_work, new_job, open_job, open_jobs
 from windpool_shared.store.scenario_lists import ScenarioList
+from windpool_shared.store.snapshot import until_whole
 from windpool_shared.store.surveys import get_survey, put_survey
-from windpool_shared.store.sweeps import put_sweep
+from windpool_shared.store.versions import NameLostError
 
 
 def audit(order: AuditOrder) -> Receipt:
@@ -31,11 +31,21 @@ def audit(order: AuditOrder) -> Receipt:
     if (lacking := own.lacking(len(work))).any():
         return Receipt(unfinished=[n for n, part in enumerate(work.parts(lacking)) if len(part)], notices=notices)
     del own, work
+    try:
+        return until_whole(lambda: _collect(store, job, [*order.notices, *notices]))
+    except NameLostError:
+        drop_jobs(store, ticket.sweep, [ticket.job])
+        return Receipt()
+
+
+def _collect(store: Objects, job: Job, notices: list[str]) -> Receipt:
+    ticket = job.ticket
     if open_jobs(store).get(ticket.sweep, [])[-1:] != [ticket.job]:
         return Receipt()
-    attempts = sweep_attempts(view := SweepView(store, job.record))
-    view.record = job.record.with_notices([*order.notices, *notices, *attempts.stored.set_damaged_aside()])
-    if (lacking := attempts.lacking(view.record.scenarios)).any():
+    draft = draft_of_run(store, job.record)
+    view = draft.view
+    view.record = view.record.with_notices([*notices, *draft.attempts.stored.set_damaged_aside()])
+    if (lacking := draft.attempts.lacking(view.record.scenarios)).any():
         # Answers of an earlier run, which this job counted on, have been lost since its launch.
         size = math.ceil(job.scenarios / ticket.batches)
         parts = (
@@ -46,10 +56,8 @@ def audit(order: AuditOrder) -> Receipt:
             put_survey(store, sequel.ticket.job, get_survey(store, ticket.job).model_copy(update={"inputs": inputs}))
         open_job(store, sequel)
         return Receipt(sequel=sequel.ticket)
-    put_sweep(store, view.record)
-    assemble_tables(view, attempts)
-    del attempts
+    draft.commit()
     if job.report:
-        write_report(view)
+        write_report(view, store)
     end_job(store, ticket.sweep, ticket.job, "finished")
     return Receipt()

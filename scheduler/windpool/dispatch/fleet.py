@@ -12,13 +12,14 @@ from windpool_shared.errors import RunError
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import JobLeases, Presence, live_workers
 from windpool_shared.messages import Order, Ticket
-from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import counted, quoted
+from windpool_shared.release import release
 from windpool_shared.store import Objects
-from windpool_shared.store.jobs import Job, current_job, last_ending, new_job, open_job, open_jobs
+from windpool_shared.store.jobs import Job, current_job, job_release, last_ending, new_job, open_job, open_jobs
 from windpool_shared.store.opening import require_store
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sweeps import SweepRecord, get_sweep
+from windpool_shared.store.versions import NameLostError
 
 _log = logging.getLogger("windpool")
 _POLL_SECONDS = 0.25
@@ -39,12 +40,13 @@ def launch(
     checked: CheckedStudy,
     pending: Flags,
     report: bool,
+    forced: bool,
 ) -> Job:
     with broker.explained():
         processes = max(sum(worker.processes for worker in live_workers(broker)), _FEWEST_PROCESSES)
     with stage("making the batches"):
         work = ScenarioList.of(make_batches(checked, pending, FLEET_SECONDS, processes))
-        job = new_job(store, order, record, work, report)
+        job = new_job(store, order, record, work, report).model_copy(update={"forced": forced})
     if checked.tracker:
         checked.tracker.publish(store, job.ticket.job)
     job_leases = JobLeases(broker, job.ticket)
@@ -62,12 +64,9 @@ def launch(
 def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, report: bool) -> Job | None:
     """The job that is already doing just this, if there is one."""
     job = current_job(store, record.name)
-    wanted = (record.scenario_list, order.solver, order.store, report)
-    if job is None or (job.record.scenario_list, job.ticket.solver, job.ticket.store, job.report) != wanted:
+    if job is None or job_release(job.ticket.job) != release() or not job.settings(store).agrees_with(record.settings):
         return None
-    if record.inputs and not record.inputs.agrees_with(
-        job.record.with_inputs_of(store, job.ticket.job).inputs or Inputs()
-    ):
+    if (job.ticket.solver, job.ticket.store, job.report) != (order.solver, order.store, report):
         return None
     with broker.explained():
         JobLeases(broker, job.ticket).revive()
@@ -122,8 +121,8 @@ def follow(broker: Broker, store: Objects, job: Job, patience_seconds: float) ->
     sweep = job.ticket.sweep
     ending, record = last_ending(store, sweep), get_sweep(store, sweep)
     # A job that is replaced leaves no ending of its own.
-    if record.scenario_list != job.record.scenario_list or ending is None or ending.job == job.follows:
-        raise RunError(f"Another run has taken over the name {quoted(sweep)}. What was solved is kept.")
+    if not record.settings.agrees_with(job.record.settings) or ending is None or ending.job == job.follows:
+        raise NameLostError(sweep)
     if ending.state == "cancelled":
         raise RunError(f"{quoted(sweep)} was cancelled. What was solved is kept: run it again to go on.")
     if ending.state == "failed":
@@ -198,7 +197,7 @@ class _Watch:
             require_store(self._store)
             return True
         if jobs[-1] != self._job.ticket.job and (other := current_job(self._store, sweep)):
-            if other.record.scenario_list != self._job.record.scenario_list:
+            if not other.record.settings.agrees_with(self._job.record.settings):
                 return True
             self._job = other
         return False

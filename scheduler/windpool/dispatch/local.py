@@ -17,9 +17,14 @@ Stretch = tuple[Iterable[pa.Table], int]
 
 
 def solve_here(
-    order: Order, checked: CheckedStudy, stretches: Iterable[Stretch], processes: int, tell: Callable[[str], None]
+    order: Order,
+    checked: CheckedStudy,
+    stretches: Iterable[Stretch],
+    processes: int,
+    tell: Callable[[str], None],
+    check: Callable[[], None],
 ) -> Counter[str]:
-    """Returns how the scenarios ended. `tell` gets the workers' notices."""
+    """Returns how the scenarios ended. `tell` gets the workers' notices, and `check`, called often, may raise."""
     statuses: Counter[str] = Counter()
     batcher = Batcher(checked, LOCAL_SECONDS, processes)
 
@@ -43,6 +48,7 @@ def solve_here(
                 tell(notice)
             if checked.tracker and receipt.basis:
                 checked.tracker.absorb(receipt.basis)
+            check()
     if checked.tracker:
         checked.tracker.finish()
     return statuses

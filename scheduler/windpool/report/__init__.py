@@ -15,16 +15,26 @@ from windpool.report.metrics import sweep_metrics
 from windpool.report.packing import packed_bytes
 from windpool.report.page import page_bytes
 from windpool.report.tables import page_tables
+from windpool_shared.store import Objects
 from windpool_shared.store.names import report_key
 from windpool_shared.store.objects import write
+from windpool_shared.store.snapshot import Snapshot
 
 
-def write_report(view: SweepView) -> str:
-    """Write the report from the sweep's tables, and return where it is."""
-    key = report_key(view.record.name)
+def report_bytes(view: SweepView) -> bytes:
     with stage("writing the report"):
-        write(view.store, key, page_bytes(view, _page_data(view, sweep_controls(view))))
-    return view.store.address(key)
+        return page_bytes(view, _page_data(view, sweep_controls(view)))
+
+
+def write_report(view: SweepView, store: Objects) -> str:
+    """Write the report of the view's tables into the store, and return where it is."""
+    snapshot, key = Snapshot(store), report_key(view.record.name)
+    if version := view.record.version:
+        snapshot.show_version(view.record.name, version.id, version.tables)
+    with snapshot.checked():
+        content = report_bytes(view)
+    write(store, key, content)
+    return store.address(key)
 
 
 def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:

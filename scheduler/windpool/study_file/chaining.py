@@ -5,6 +5,7 @@ travel with its shares, so that a study which would break them is refused, and i
 Shares are shares of capacity, so a site that has none here keeps the one that the mix was chosen on.
 """
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from windpool.collect.outputs import outputs_of
+from windpool.collect.pinning import is_finished, read_version, unfinished_notice
 from windpool.collect.scenarios import Scenarios, given
 from windpool.collect.view import Row, SweepView
 from windpool.reading.load import LoadedData
@@ -29,7 +31,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError, RunError
 from windpool_shared.phrases import counted, listed, name_key, quoted
 from windpool_shared.store import open_store
-from windpool_shared.store.sweeps import get_sweep
+from windpool_shared.store.versions import SweepState
 from windpool_shared.studies import find_study, study_names
 from windpool_shared.times import Period
 
@@ -131,14 +133,21 @@ class Chain:
             return [value]
         if "each" in value and not several:
             raise InputError(f'"each:{name}" stands for several mixes. Move it to a list under [grid].')
+        wanted = {key: one for key, one in value.items() if key not in ("each", "sweep")}
+
+        def read(state: SweepState, view: SweepView) -> tuple[list[str], "Chain"]:
+            if not is_finished(state, view):
+                raise InputError(unfinished_notice(state))
+            # A reading that has to be done again must leave no capacity or notice of the other version behind.
+            chain = copy.deepcopy(self, {id(self._faults): self._faults})
+            return chain._found(view, wanted, "each" in value), chain
+
         try:
-            store = open_store(store_location(self._store))
-            view = SweepView(store, get_sweep(store, name.strip()))
-            return self._found(
-                view, {key: one for key, one in value.items() if key not in ("each", "sweep")}, "each" in value
-            )
+            mixes, chain = read_version(open_store(store_location(self._store)), name.strip(), read)
         except RunError as error:
             raise InputError(str(error)) from None
+        vars(self).update(vars(chain))
+        return mixes
 
     def _found(self, view: SweepView, wanted: Row, each: bool) -> list[str]:
         name, best_by = view.record.name, outputs_of(view.study).best_mix_by

@@ -1,41 +1,43 @@
 """A sweep with tables that are up to date, without writing to its store."""
 
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import TypeVar
 
-import pyarrow.compute as pc
-
-from windpool.collect.assemble import assemble_tables
+from windpool.collect.collecting import draft_again
 from windpool.collect.outputs import all_tables
+from windpool.collect.pinning import is_finished, pin_batches, read_version
 from windpool.collect.view import SweepView
 from windpool_shared.errors import RunError
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.overlay import Overlay
-from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import table_head
+from windpool_shared.store.versions import SweepState
+
+Result = TypeVar("Result")
 
 
-@contextmanager
-def current_view(store: Objects, record: SweepRecord) -> Iterator[SweepView]:
-    """The stored tables if they will do, and else ones that are collected into a folder for the time being."""
-    if has_current_tables(view := SweepView(store, record)):
-        yield view
-        return
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        view = SweepView(Overlay(store, open_store(folder, create=True)), record)
-        assemble_tables(view)
-        yield view
+def read_current(store: Objects, name: str, read: Callable[[SweepView], Result]) -> Result:
+    """Call `read` on the stored tables if they will do, and else on ones that are collected for the time being."""
+
+    def read_or_collect(state: SweepState, view: SweepView) -> Result:
+        if has_current_tables(state, view):
+            pin_batches(view)
+            return read(view)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            return read(draft_again(store, state, view).write_to(open_store(folder, create=True)))
+
+    return read_version(store, name, read_or_collect)
 
 
-def has_current_tables(view: SweepView) -> bool:
+def has_current_tables(state: SweepState, view: SweepView) -> bool:
     """Whether they have this release's columns, and a row for each scenario of the latest run under this name."""
     try:
+        if not is_finished(state, view):
+            return False
         for name, columns in all_tables(view.study).items():
             head, _ = table_head(view.store, name, view.record.name, 1)
             if {column.name for column in columns} - set(head.column_names):
                 return False
-        found, wanted = view.main["scenario"], view.scenarios.ids
     except (RunError, FileNotFoundError):
         return False
-    return len(found) == len(wanted) and bool(pc.all(pc.equal(found, wanted)).as_py())
+    return True

@@ -5,13 +5,14 @@ from html import escape
 
 from windpool.collect.finding import Finding
 from windpool.collect.outputs import finding_of
+from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
-from windpool.sweeps.current import current_view, has_current_tables
+from windpool.sweeps.current import has_current_tables, read_current
 from windpool.sweeps.status import sweep_status
 from windpool_shared.errors import MACHINE_FAULTS
 from windpool_shared.store import Objects
-from windpool_shared.store.sweeps import get_sweep
+from windpool_shared.store.versions import SweepState
 
 # Merely looking at a sweep should not set off minutes of collecting.
 _MOST_COLLECTED_FOR_A_LOOK = 20_000
@@ -48,15 +49,20 @@ def finding_html(store: Objects, name: str) -> str:
 
 
 def _at_a_glance(store: Objects, name: str) -> tuple[SweepStatus, Finding]:
-    record = get_sweep(store, name)
-    if has_current_tables(view := SweepView(store, record)):
-        return as_collected(store, record), whole_finding(view)
-    now = sweep_status(store, record)
+    def of_tables(view: SweepView) -> tuple[SweepStatus, Finding]:
+        return as_collected(view.store, view.record), whole_finding(view)
+
+    def if_current(state: SweepState, view: SweepView) -> tuple[SweepStatus, Finding] | None:
+        return of_tables(view) if has_current_tables(state, view) else None
+
+    if found := read_version(store, name, if_current):
+        return found
+    now = sweep_status(store, name)
+    record = now.record
     if now.unanswered == record.scenarios:
         return now, Finding("No scenario has an answer yet.", [], now.troubles)
     if record.scenarios > _MOST_COLLECTED_FOR_A_LOOK:
         return now, Finding(
             "Its tables are not up to date. For its finding as of now, call report().", [], now.troubles
         )
-    with current_view(store, record) as view:
-        return now, whole_finding(view)
+    return read_current(store, name, of_tables)

@@ -1,23 +1,32 @@
 """SQL over the tables of every sweep in a store."""
 
+import logging
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
 import duckdb
 import pyarrow as pa
 
+from windpool.collect.attempts import in_threads
+from windpool.collect.pinning import is_finished, unfinished_notice
+from windpool.collect.view import SweepView
 from windpool.settings import PathLike, store_location
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import DamagedError, InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.probing import bucket_trouble
+from windpool_shared.store.snapshot import Snapshot, until_whole
+from windpool_shared.store.sweeps import sweep_names
 from windpool_shared.store.tables import table_dataset, table_sweeps
+from windpool_shared.store.versions import SweepState, sweep_state, version_ids, version_tables
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_log = logging.getLogger("windpool")
+_READERS = 16
 _LISTING = (
     "select table_name, column_name, data_type from information_schema.columns "
     "where table_name not like '%/%' order by table_name, ordinal_position"
@@ -28,6 +37,8 @@ _NONE_YET = "The store has none yet: see windpool status. For a sweep that is un
 
 def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataFrame":
     """Run SQL on the store's tables. Each holds the rows of every sweep, which the column `sweep` tells apart.
+
+    Each sweep is seen in one version, whole. A notice is logged for each that is unfinished.
 
     Parameters
     ----------
@@ -46,19 +57,69 @@ def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataF
        sites  scenarios
     0      4          1
     """
-    with answering(open_store(store_location(store)), sql) as result:
-        frame: pd.DataFrame = result.df()
-    return frame
+    objects = open_store(store_location(store))
+
+    def attempt() -> "pd.DataFrame":
+        with answering(objects, sql) as (result, _):
+            frame: pd.DataFrame = result.df()
+        return frame
+
+    return until_whole(attempt)
 
 
 @contextmanager
-def answering(store: Objects, sql: str | None) -> Iterator[duckdb.DuckDBPyRelation]:
-    """Yields the result to fetch. The tables are read-only views, and no extension is ever downloaded."""
+def answering(store: Objects, sql: str | None) -> Iterator[tuple[duckdb.DuckDBPyRelation, Snapshot]]:
+    """Yield the result to fetch, and the store as it sees it. Raises ReplacedError if that is cleared away."""
     sql = sql if sql and sql.strip() else _LISTING
-    tables = table_sweeps(store)
+    snapshot, states = _snapshot(store)
+    tables = table_sweeps(snapshot)
     # Only the tables that the statement may mean are opened.
-    named = set(re.findall(r"\w+", sql.lower()))
-    wanted = named & tables.keys() or tables.keys()
+    wanted = set(re.findall(r"\w+", sql.lower())) & tables.keys() or set(tables)
+    unread = {sweep for sweeps in tables.values() for sweep in sweeps}.difference(*(tables[one] for one in wanted))
+    try:
+        for state in states:
+            view = SweepView(snapshot, state.collected or state.latest)
+            with suppress(DamagedError):
+                if state.latest.name not in unread and not is_finished(state, view):
+                    _log.warning(unfinished_notice(state))
+        with _executed(snapshot, sql, tables, wanted) as result:
+            yield result, snapshot
+    except (InputError, RunError):
+        snapshot.require_intact()
+        raise
+    snapshot.require_intact(only_published=True)
+
+
+def _snapshot(store: Objects) -> tuple[Snapshot, list[SweepState]]:
+    """Hold every sweep at its current version. Tables can also be queried where their record is absent or damaged."""
+
+    def state_of(name: str) -> SweepState | None:
+        with suppress(DamagedError):
+            return sweep_state(store, name)
+        return None
+
+    snapshot, published = Snapshot(store), dict[str, list[str]]()
+    for table, sweeps in table_sweeps(store).items():
+        for sweep in sweeps:
+            published.setdefault(sweep, []).append(table)
+    names = sweep_names(store)
+    states = dict(zip(names, in_threads(state_of, names, _READERS), strict=True))
+    for name in sorted({*names, *published}):
+        state = states.get(name)
+        if state and state.collected and (version := state.collected.version):
+            snapshot.show_version(name, version.id, version.tables)
+        elif not state and (versions := version_ids(store, name)):
+            snapshot.show_version(name, versions[-1], version_tables(store, name, versions[-1]))
+        elif name in published:
+            snapshot.show_version(name, "", published[name])
+    return snapshot, list(filter(None, states.values()))
+
+
+@contextmanager
+def _executed(
+    store: Objects, sql: str, tables: dict[str, list[str]], wanted: set[str]
+) -> Iterator[duckdb.DuckDBPyRelation]:
+    """The tables are read-only views, and no extension is ever downloaded."""
     settings: dict[str, str | bool | int | float | list[str]] = {
         "autoinstall_known_extensions": False,
         "python_enable_replacements": False,

@@ -18,7 +18,7 @@ from windpool_shared.phrases import counted, quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.array_cache import StoreCache
 from windpool_shared.store.datasets import put_dataset
-from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, put_sweep, sweep_names
+from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, sweep_names
 
 _log = logging.getLogger("windpool")
 _LIBRARIES = ("windpool", "gurobipy", "highspy", "numpy", "pandas", "pyarrow", "scipy")
@@ -53,7 +53,7 @@ def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
 
 
 def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, force: bool) -> Registered:
-    """Store the list of scenarios, and last the record that names it."""
+    """Store the list of scenarios, and return the record that names it."""
     try:
         scenario_list = checked.scenarios.put(store, SCENARIO_LISTS)
     except DeniedError as error:
@@ -75,7 +75,6 @@ def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, forc
         own=checked.study.own,
         inputs=checked.tracker.inputs if checked.tracker else None,
     )
-    put_sweep(store, record)
     pending = np.ones(record.scenarios, dtype=bool) if force else stored.unsettled(checked.scenarios.ids)
     count = int(pending.sum())
     answered = f"{record.scenarios - count:,} already answered"

@@ -1,36 +1,44 @@
 """A sweep from start to end: check, store, solve, collect, report."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from windpool import settings
-from windpool.collect.assemble import assemble_tables
-from windpool.collect.attempts import StoredAttempts
+from windpool.collect.attempts import StoredAttempts, best_attempts
+from windpool.collect.collecting import draft_of_run
 from windpool.collect.outputs import outputs_of
+from windpool.collect.pinning import read_version
 from windpool.collect.sensitivity import ranking_notices
-from windpool.collect.view import SweepView
+from windpool.collect.tally import CAUSE, tallied
 from windpool.dispatch.local import Stretch, solve_here
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.init import example_text
 from windpool.study_file.listing import SCENARIOS_A_PART
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
+from windpool.sweeps.holds import NameHold
 from windpool.sweeps.registering import Registered, make_ahead, prepare_store, register, with_inputs
-from windpool.sweeps.sweep import Sweep
-from windpool_shared.errors import InputError
+from windpool.sweeps.sweep import RunOutcome, Sweep
+from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Order, SolverChoice
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.jobs import drop_jobs, open_jobs
-from windpool_shared.store.sweeps import SweepRecord, get_sweep, put_sweep
+from windpool_shared.store.jobs import current_job, end_job
+from windpool_shared.store.snapshot import Snapshot, until_whole
+from windpool_shared.store.sweeps import Settings, SweepRecord, get_sweep
+from windpool_shared.store.versions import put_run
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
@@ -48,6 +56,7 @@ class _Options:
     report: bool = True
     detach: bool = False
     wait: float = settings.DEFAULT_WAIT
+    replace: bool = False
 
 
 def run(
@@ -61,6 +70,7 @@ def run(
     report: bool = True,
     detach: bool = False,
     wait: float = settings.DEFAULT_WAIT,
+    replace: bool = False,
 ) -> Sweep:
     """Solve the scenarios that the store has no answer to, and write the tables and the report.
 
@@ -85,6 +95,8 @@ def run(
         With a broker: whether to return as soon as the work is queued.
     wait
         With a broker: the most seconds at a stretch to wait without an able worker.
+    replace
+        Whether to take the sweep's name even while a run, or a job on a fleet, of other settings holds it.
 
     Returns
     -------
@@ -94,9 +106,9 @@ def run(
     Raises
     ------
     InputError
-        For bad input, before any work.
+        For bad input, or a name that another run holds, before any work.
     RunError
-        If the store or the workers fail.
+        If the store or the workers fail, or another run takes over the name.
 
     Examples
     --------
@@ -104,7 +116,8 @@ def run(
     >>> windpool.run(study, solver="highs", jobs=1)["portfolio"]["status"].tolist()
     ['optimal', 'optimal']
     """
-    return _run(read_study(study), _Options(*_placing(store, broker, solver, jobs), force, report, detach, wait))
+    options = _Options(*_placing(store, broker, solver, jobs), force, report, detach, wait, replace)
+    return _run(read_study(study), options)
 
 
 def demo(
@@ -114,6 +127,7 @@ def demo(
     broker: str | None = None,
     solver: str | None = None,
     jobs: int | None = None,
+    replace: bool = False,
 ) -> Sweep:
     """Run a bundled example: a study's own, or a publication's.
 
@@ -129,6 +143,8 @@ def demo(
         `auto`, `gurobi` or `highs`. By default WINDPOOL_SOLVER, or `auto`.
     jobs
         The number of processes to solve on here. By default WINDPOOL_JOBS, or one a core.
+    replace
+        Whether to take the sweep's name even while a run, or a job on a fleet, of other settings holds it.
 
     Returns
     -------
@@ -140,7 +156,7 @@ def demo(
     >>> windpool.demo("storage")["storage_pooling_effect"]  # doctest: +SKIP
     """
     file = parse_study(example_text(study), Path(f"demo-{study}.toml"))
-    return _run(file, _Options(*_placing(store, broker, solver, jobs)))
+    return _run(file, _Options(*_placing(store, broker, solver, jobs), replace=replace))
 
 
 def _placing(
@@ -164,22 +180,45 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         store = store or open_store(options.store, create=True)
         for notice in checked.notices:
             _log.warning(notice)
-        stored, order = prepare_store(store, checked), checked.order(store.location, options.solver)
-        if broker:
-            registered = register(store, checked, stored, options.force)
-            if not _run_on_fleet(broker, store, order, checked, registered, options):
-                _collect_here(store, registered.record, checked, options)
-        else:
-            registered = _solve_here(store, order, checked, stored, options)
-            _collect_here(store, registered.record, checked, options)
+        with NameHold(store, checked.name, options.replace) as hold:
+            hold.refuse_if_held(partial(_settings, checked))
+            stored, order = prepare_store(store, checked), checked.order(store.location, options.solver)
+            if broker:
+                registered = _take_name(store, hold, checked, stored, options.force)
+                is_collected = _run_on_fleet(broker, store, hold, order, checked, registered, options)
+            else:
+                registered, is_collected = _solve_here(store, hold, order, checked, stored, options), False
+            if not is_collected:
+                until_whole(partial(_collect_here, store, registered.record, checked, options))
+    outcome = RunOutcome(registered.record.settings, Counter())
     if not options.detach:
-        for notice in ranking_notices(SweepView(store, registered.record)):
+        for notice in read_version(store, checked.name, lambda _, view: ranking_notices(outcome.own(view))):
             _log.warning(notice)
-    return Sweep(store, checked.name, solved=int(registered.pending.sum()))
+        if options.force:
+            outcome.hidden_failures.update(_hidden_failures(store, registered.record, stored))
+    return Sweep(store, checked.name, solved=int(registered.pending.sum()), outcome=outcome)
+
+
+def _settings(checked: CheckedStudy) -> Settings:
+    return Settings(
+        study=checked.study.name,
+        revision=checked.study.revision,
+        data=checked.data.dataset.digest,
+        scenario_list=checked.scenarios.digest,
+        sensitivity=checked.sensitivity,
+        inputs=checked.tracker.inputs if checked.tracker else None,
+    )
+
+
+def _take_name(
+    store: Objects, hold: NameHold, checked: CheckedStudy, stored: StoredAttempts, force: bool
+) -> Registered:
+    registered = register(store, checked, stored, force)
+    return Registered(hold.take(registered.record, has_work=bool(registered.pending.any())), registered.pending)
 
 
 def _solve_here(
-    store: Objects, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
+    store: Objects, hold: NameHold, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
 ) -> Registered:
     """The first part of a large sweep is being solved while the rest is listed."""
     notices: dict[str, None] = {}
@@ -189,21 +228,36 @@ def _solve_here(
             _log.warning(notice)
             notices[notice] = None
 
-    drop_jobs(store, checked.name, open_jobs(store).get(checked.name, []))
+    def keep_name() -> None:
+        hold.keep(checked.tracker.inputs if checked.tracker else None)
+
     with ThreadPoolExecutor(1) as lister:
-        registering = lister.submit(register, store, checked, stored, options.force)
+        registering = lister.submit(_take_name, store, hold, checked, stored, options.force)
         # While the first solver process is starting, this one has time to load what it will collect with.
         lister.submit(outputs_of, checked.study)
         try:
             stretches = _stretches(store, checked, stored, registering, options.force)
-            statuses = solve_here(order, checked, stretches, options.jobs, tell)
+            solve_here(order, checked, stretches, options.jobs, tell, keep_name)
         finally:
             record = with_inputs(registering.result().record.with_notices(notices), checked)
             if record != registering.result().record:
-                put_sweep(store, record)
-    if options.force and (failed := sum(statuses[status] for status in FAILED)):
-        _log.warning(f"{counted(failed, 'scenario')} failed this time. Where an earlier answer is stored, it stands.")
+                put_run(store, record)
     return Registered(record, registering.result().pending)
+
+
+def _hidden_failures(store: Objects, record: SweepRecord, before: StoredAttempts) -> Counter[tuple[str, str]]:
+    """Count by status and message the scenarios that failed in a forced run, and whose earlier answer stands."""
+    later = Snapshot(store)
+    later.batches = sorted(set(record.shelf(store).batches()).difference(before.keys))
+    rows = best_attempts(record.shelf(later), record.listed(store).ids, CAUSE).table
+    failed = pa.array(list(FAILED), pa.string())
+    answered = before.table["scenario"].filter(pc.invert(pc.is_in(before.table["status"], failed)))
+    rows = rows.filter(pc.and_(pc.is_in(rows["status"], failed), pc.is_in(rows["scenario"], answered)))
+    causes = tallied(record, rows).causes
+    if len(rows):
+        (_, message), _ = causes.most_common(1)[0]
+        _log.warning(f"{counted(len(rows), 'scenario')} failed this time, and an earlier answer stands. {message}")
+    return causes
 
 
 def _stretches(
@@ -221,15 +275,31 @@ def _stretches(
 
 
 def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, options: _Options) -> None:
-    assemble_tables(view := SweepView(store, record, checked.data.dataset))
-    if options.report:
+    draft, job = draft_of_run(store, record, checked.data.dataset), current_job(store, record.name)
+    if draft.pending:
+        raise RunError(
+            f"The answers to {counted(draft.pending, 'scenario')} were lost or outdated during the run, so the "
+            "tables stay as they are. Run the study file again, which solves just those."
+        )
+    view = draft.commit()
+    is_job_done = job and not job.forced and job.settings(store).agrees_with(record.settings)
+    if options.report or (job and is_job_done and job.report):
         from windpool.report import write_report
 
-        write_report(view)
+        write_report(view, store)
+    if job and is_job_done:
+        end_job(store, record.name, job.ticket.job, "finished")
+        _log.warning("A job of the same settings was open on a fleet. This run has finished it.")
 
 
 def _run_on_fleet(
-    broker: "Broker", store: Objects, order: Order, checked: CheckedStudy, registered: Registered, options: _Options
+    broker: "Broker",
+    store: Objects,
+    hold: NameHold,
+    order: Order,
+    checked: CheckedStudy,
+    registered: Registered,
+    options: _Options,
 ) -> bool:
     """False if there is nothing for a fleet to do."""
     from windpool.dispatch import fleet
@@ -237,16 +307,17 @@ def _run_on_fleet(
     record, pending = registered.record, registered.pending
     job = None if options.force else fleet.join(broker, store, record, order, options.report)
     if job is None and not pending.any():
-        drop_jobs(store, record.name, open_jobs(store).get(record.name, []))
         return False
     if "://" not in order.store and not broker.on_loopback:
         _log.warning(f"The store is a folder, so every worker must see it as {order.store}. Else give --store s3://….")
     if job is None:
         make_ahead(store, checked)
-        job = fleet.launch(broker, store, record, order, checked, pending, options.report)
+        job = fleet.launch(broker, store, record, order, checked, pending, options.report, options.force)
     elif checked.tracker:
         # A file that no worker has read yet may have been edited since the launch.
         checked.tracker.publish(store, job.ticket.job)
+    # From here on the job holds the name.
+    hold.release()
     if options.detach:
         fleet.tell_of_workers(broker, job.ticket)
     else:

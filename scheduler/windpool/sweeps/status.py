@@ -7,40 +7,64 @@ from dataclasses import replace
 import pyarrow as pa
 
 from windpool.collect.attempts import best_attempts
-from windpool.collect.tally import (
-    CAUSE,
-    COUNTS,
-    Pace,
-    SweepStatus,
-    as_collected,
-    as_noted,
-    tallied,
-)
+from windpool.collect.pinning import is_finished, missing_notices, pin_batches, read_version
+from windpool.collect.tally import CAUSE, COUNTS, Pace, SweepStatus, as_collected, as_noted, tallied
+from windpool.collect.view import SweepView
+from windpool.sweeps.holds import live_holders
 from windpool_shared.errors import RunError
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import Job, current_job, last_ending
-from windpool_shared.store.sweeps import SweepRecord
+from windpool_shared.store.versions import SweepState, is_published
 
 _RATE_SECONDS = 300
 COLUMNS = ("sweep", "study", "state", "scenarios", *COUNTS)
+UNPUBLISHED = (
+    "The files under tables/, which other programs read, are not yet all of the current version. "
+    "If no run is about to finish that, windpool collect does."
+)
 
 
-def sweep_status(store: Objects, record: SweepRecord) -> SweepStatus:
-    job, ending = current_job(store, record.name), last_ending(store, record.name)
-    ending = ending if ending and ending.time >= record.created.timestamp() else None
-    if not job and ending and ending.state == "finished":
-        # The collector's table says the same as the batches, which in a bucket may take minutes to fetch.
-        with suppress(RunError):
-            return as_collected(store, record)
-    if not job and not ending and (noted := as_noted(store, record)):
+def sweep_status(store: Objects, name: str) -> SweepStatus:
+    """Count a finished sweep by the attempts of its version, and any other by all that are stored."""
+
+    def read(state: SweepState, view: SweepView) -> SweepStatus:
+        job = current_job(store, name)
+        if job or not is_finished(state, view):
+            return _of_latest_run(store, state, job)
+        now, version = _of_version(view), view.record.version
+        if version and not is_published(store, name, version.id):
+            return replace(now, troubles=[*now.troubles, UNPUBLISHED])
+        return now
+
+    return read_version(store, name, read)
+
+
+def _of_version(view: SweepView) -> SweepStatus:
+    record = view.record
+    if noted := as_noted(view.store, record):
         return noted
+    if "://" in view.store.location and not record.version:
+        # The table says the same as the batches, which in a bucket may take minutes to fetch.
+        with suppress(RunError):
+            return as_collected(view.store, record)
+    pin_batches(view)
+    attempts = best_attempts(record.shelf(view.store), view.scenarios.ids, CAUSE)
+    troubles = [*attempts.stored.damage_notices(), *missing_notices(record, attempts.stored)]
+    return replace(tallied(record, attempts.table), troubles=troubles)
+
+
+def _of_latest_run(store: Objects, state: SweepState, job: Job | None) -> SweepStatus:
+    record, ending = state.latest, last_ending(store, state.latest.name)
     attempts = best_attempts(record.shelf(store), record.listed(store).ids, CAUSE)
     now = replace(tallied(record, rows := attempts.table), troubles=attempts.stored.damage_notices())
     if job:
         return replace(now, state="running", pace=_pace(job, rows))
-    if ending and ending.state != "finished":
+    if ending and ending.state != "finished" and ending.time >= record.created.timestamp():
         return replace(now, state=ending.state, troubles=[*now.troubles, *filter(None, [ending.message])])
-    return now
+    troubles = [f"A run on the machine {holder.machine} is at it." for holder in live_holders(store, record.name)]
+    if not troubles and not now.counts["pending"]:
+        troubles = ["Each scenario has an attempt, but the tables are not up to date. windpool collect makes them."]
+    return replace(now, state="unfinished", troubles=[*now.troubles, *troubles])
 
 
 def _pace(job: Job, attempts: pa.Table) -> Pace:

@@ -2,30 +2,50 @@
 
 import logging
 import tempfile
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
+from windpool.collect.pinning import is_finished, read_version, unfinished_notice
+from windpool.collect.view import SweepView
 from windpool.output_files import check_ending, check_folder, replacing
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.status import COLUMNS, sweep_status
-from windpool_shared.errors import DeniedError, InputError
+from windpool_shared.errors import DeniedError, InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import end_job, open_jobs
 from windpool_shared.store.names import path_name
-from windpool_shared.store.overlay import Overlay
-from windpool_shared.store.sweeps import get_sweep, sweep_names
+from windpool_shared.store.snapshot import Snapshot, until_whole
+from windpool_shared.store.sweeps import Settings, get_sweep, sweep_names
 from windpool_shared.store.tables import read_table, table_sweeps
+from windpool_shared.store.versions import NameLostError, SweepState, version_ids
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from windpool.collect.view import SweepView
+    from windpool.collect.collecting import Draft
     from windpool.figures.mapping import Figures
 
 _log = logging.getLogger("windpool")
+
+
+@dataclass(frozen=True)
+class RunOutcome:
+    """What a run knows of itself, and the tables do not show."""
+
+    settings: Settings
+    hidden_failures: Counter[tuple[str, str]]
+    """By status and message: scenarios that failed in a forced run, and whose earlier answer stands."""
+
+    def own(self, view: SweepView) -> SweepView:
+        """Return the view if it is of this run's settings. Raises NameLostError if not."""
+        if not view.record.settings.agrees_with(self.settings):
+            raise NameLostError(view.record.name)
+        return view
 
 
 class Sweep:
@@ -50,8 +70,8 @@ class Sweep:
     []
     """
 
-    def __init__(self, store: Objects, name: str, solved: int = 0) -> None:
-        self._store = store
+    def __init__(self, store: Objects, name: str, solved: int = 0, outcome: RunOutcome | None = None) -> None:
+        self._store, self._outcome = store, outcome
         self.name = name
         self.solved = solved
 
@@ -64,12 +84,18 @@ class Sweep:
         return finding_html(self._store, self.name)
 
     def __getitem__(self, table: str) -> "pd.DataFrame":
-        return self.tables[table]
+        return until_whole(lambda: self.tables[table])
 
     @property
     def tables(self) -> Mapping[str, "pd.DataFrame"]:
-        """Every table of the sweep by name. Each is read when asked for."""
-        return _Frames(self._store, self.name)
+        """Every table of the sweep by name, all of one version. Each is read when asked for."""
+
+        def frames(state: SweepState, view: SweepView) -> "_Frames":
+            if not is_finished(state, view):
+                _log.warning(unfinished_notice(state))
+            return _Frames(cast(Snapshot, view.store), self.name)
+
+        return read_version(self._store, self.name, frames)
 
     @property
     def notices(self) -> list[str]:
@@ -78,7 +104,7 @@ class Sweep:
 
     def status(self) -> dict[str, int]:
         """The number of scenarios of each status, and of `pending` ones."""
-        return sweep_status(self._store, get_sweep(self._store, self.name)).counts
+        return sweep_status(self._store, self.name).counts
 
     def cancel(self) -> bool:
         """Stop the sweep on its fleet, keeping what is solved. Returns whether it was running there."""
@@ -88,7 +114,7 @@ class Sweep:
         return bool(jobs)
 
     def collect(self, *, output: PathLike | None = None) -> None:
-        """Rebuild the tables from the answers that are stored by now.
+        """Rebuild the tables: a finished sweep's from the same attempts, and another's from those stored by now.
 
         Parameters
         ----------
@@ -99,11 +125,21 @@ class Sweep:
 
         if output and "://" not in str(output):
             check_folder(Path(output), "For one table as a file, use windpool query --output.")
+
+        def collect_once() -> list[str]:
+            draft, current = self._draft()
+            if output:
+                return ranking_notices(draft.write_to(self._outputs(output)))
+            self._require_answers(draft, current)
+            view = draft.commit()
+            with draft.snapshot.checked():
+                return ranking_notices(view)
+
         try:
-            view = self._collected(output)
+            notices = until_whole(collect_once)
         except DeniedError as error:
             raise InputError(f"{error} To only read the store, collect into a folder with --output.") from None
-        for notice in ranking_notices(view):
+        for notice in notices:
             _log.warning(notice)
 
     def report(self, *, output: PathLike | None = None) -> str:
@@ -120,16 +156,16 @@ class Sweep:
         str
             Where the report is.
         """
-        from windpool.report import write_report
+        from windpool.report import report_bytes
 
         if output is None:
             with suppress(DeniedError):
-                return write_report(self._collected())
+                return until_whole(self._report_in_store)
         path = Path(output or f"{path_name(self.name)}.html")
         cure = "For a PDF, print the report from a browser. For its figures as files, use windpool figures."
         check_ending(path, [".html", ".htm"], cure)
         with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
-            file.write(Path(write_report(self._collected(folder))).read_bytes())
+            file.write(report_bytes(self._draft()[0].write_to(open_store(folder, create=True))))
         return str(path)
 
     def figures(self, *, at: Mapping[str, object] | None = None) -> "Figures":
@@ -152,29 +188,51 @@ class Sweep:
         """
         from windpool.figures.mapping import Figures
         from windpool.report.figures import sweep_figures
-        from windpool.sweeps.current import current_view
+        from windpool.sweeps.current import read_current
 
-        with current_view(self._store, get_sweep(self._store, self.name)) as view:
-            return Figures(sweep_figures(view, at))
+        return Figures(read_current(self._store, self.name, lambda view: sweep_figures(view, at)))
 
     def verify(self) -> list[str]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""
         from windpool.sweeps.verify import verify_sweep
 
-        return verify_sweep(self._view()).faults
+        return verify_sweep(self._store, self.name).faults
 
-    def _collected(self, outputs: PathLike | None = None) -> "SweepView":
-        from windpool.collect.assemble import assemble_tables
+    def _view(self) -> SweepView:
+        return read_version(self._store, self.name, lambda _, view: view)
 
-        view = self._view(outputs)
-        assemble_tables(view)
-        return view
+    def _draft(self) -> tuple["Draft", SweepView]:
+        """Return the next version, not yet written, and a view of the current one."""
+        from windpool.collect.collecting import draft_again
 
-    def _view(self, outputs: PathLike | None = None) -> "SweepView":
-        from windpool.collect.view import SweepView
+        return read_version(self._store, self.name, lambda state, view: (draft_again(self._store, state, view), view))
 
-        store = Overlay(self._store, open_store(outputs, create=True)) if outputs else self._store
-        return SweepView(store, get_sweep(self._store, self.name))
+    def _report_in_store(self) -> str:
+        """Write the report, with new tables unless those of a finished run would give way to unfinished ones."""
+        from windpool.report import write_report
+
+        draft, current = self._draft()
+        self._require_answers(draft, current)
+        was_unfinished = current.record.version and current.record.version.pending
+        if not draft.pending or was_unfinished or not table_sweeps(current.store):
+            return write_report(draft.commit(), self._store)
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            return write_report(draft.write_to(open_store(folder, create=True)), self._store)
+
+    def _require_answers(self, draft: "Draft", current: SweepView) -> None:
+        if draft.pending == draft.view.record.scenarios and table_sweeps(current.store):
+            raise RunError(
+                f"The latest run of {quoted(self.name)} has no stored answer, so the tables stay as they are. "
+                "Wait for that run or, if it was stopped, run the study file again."
+            )
+
+    def _outputs(self, output: PathLike) -> Objects:
+        outputs = open_store(output, create=True)
+        if version_ids(outputs, self.name):
+            raise InputError(
+                f"--output: {output} is a store with its own sweep {quoted(self.name)}. Name a new folder."
+            )
+        return outputs
 
 
 def open_sweep(name: str, *, store: PathLike | None = None) -> Sweep:
@@ -221,12 +279,12 @@ def status(*, store: PathLike | None = None) -> "pd.DataFrame":
     import pandas as pd
 
     objects = open_store(store_location(store))
-    rows = [sweep_status(objects, get_sweep(objects, name)).row() for name in sweep_names(objects)]
+    rows = [sweep_status(objects, name).row() for name in sweep_names(objects)]
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
 class _Frames(Mapping[str, "pd.DataFrame"]):
-    def __init__(self, store: Objects, sweep: str) -> None:
+    def __init__(self, store: Snapshot, sweep: str) -> None:
         self._store, self._sweep = store, sweep
         self._names = [table for table, sweeps in table_sweeps(store).items() if sweep in sweeps]
 
@@ -234,7 +292,8 @@ class _Frames(Mapping[str, "pd.DataFrame"]):
         if table not in self._names:
             cure = suggestion(table, self._names) if self._names else "Call collect() first."
             raise KeyError(f"the sweep has no table {quoted(table)}. {cure}")
-        frame: pd.DataFrame = read_table(self._store, table, self._sweep).to_pandas()
+        with self._store.checked():
+            frame: pd.DataFrame = read_table(self._store, table, self._sweep).to_pandas()
         frame.insert(0, "sweep", self._sweep)
         return frame
 

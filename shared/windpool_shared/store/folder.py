@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -62,6 +63,20 @@ class Folder:
             raise _failure(error)(
                 f"{target} cannot be written: {error.strerror}. Free some space or mend the permissions, and run again."
             ) from error
+        finally:
+            with suppress(OSError):
+                staged.unlink()
+
+    def copy(self, source: str, key: str) -> None:
+        """Give the file a second name, which takes no space. Where it cannot have a hard link, write it again."""
+        target, staged = self._root / key, self._root / _STAGING / secrets.token_hex(12)
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged.hardlink_to(self._root / source)
+            staged.replace(target)
+        except OSError:
+            with (self._root / source).open("rb") as original, self.writing(key) as file:
+                shutil.copyfileobj(original, file)
         finally:
             with suppress(OSError):
                 staged.unlink()

@@ -4,7 +4,6 @@ The broker may lose everything: from these records and the stored batches, worke
 """
 
 import re
-import secrets
 import time
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,10 +15,10 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from windpool_shared.errors import DamagedError
 from windpool_shared.messages import Order, Ticket
 from windpool_shared.release import release
-from windpool_shared.store.names import path_name
+from windpool_shared.store.names import new_id, path_name
 from windpool_shared.store.objects import Objects, write
 from windpool_shared.store.scenario_lists import ScenarioList
-from windpool_shared.store.sweeps import SweepRecord
+from windpool_shared.store.sweeps import Settings, SweepRecord
 
 
 class Job(BaseModel):
@@ -33,6 +32,12 @@ class Job(BaseModel):
     launched: float
     follows: str | None
     """The job of this name that had last ended by then."""
+    forced: bool = False
+    """Whether it also solves what is answered, so that another run of its settings does not finish it."""
+
+    def settings(self, store: Objects) -> Settings:
+        """Return its settings, with the inputs that its workers have used so far."""
+        return self.record.with_inputs_of(store, self.ticket.job).settings
 
 
 class Ending(BaseModel):
@@ -46,8 +51,7 @@ class Ending(BaseModel):
 
 def new_job_id(after: Iterable[str]) -> str:
     """Return an id that sorts after those given, whatever the clocks that made them, and ends in the release."""
-    moment = max([time.time_ns() // 1_000_000, *(int(job[:11], 16) + 1 for job in after)])
-    return f"{moment:011x}{secrets.token_hex(4)}-{release()}"
+    return f"{new_id(after)}-{release()}"
 
 
 def job_release(job: str) -> str:

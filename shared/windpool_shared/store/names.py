@@ -1,5 +1,8 @@
-"""Sweeps' names within keys."""
+"""Sweeps' names, and ids, within keys."""
 
+import secrets
+import time
+from collections.abc import Iterable
 from urllib.parse import quote
 
 LONGEST_NAME = 200
@@ -11,6 +14,12 @@ def path_name(sweep: str) -> str:
     if encoded.startswith("."):
         encoded = f"%2E{encoded[1:]}"
     return f"{encoded[:-1]}%2E" if encoded.endswith(".") else encoded
+
+
+def new_id(after: Iterable[str]) -> str:
+    """Return 19 hexadecimal digits that sort after those given, whatever the clocks that made them."""
+    moment = max([time.time_ns() // 1_000_000, *(int(one[:11], 16) + 1 for one in after)])
+    return f"{moment:011x}{secrets.token_hex(4)}"
 
 
 def report_key(sweep: str) -> str:

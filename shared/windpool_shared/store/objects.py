@@ -31,6 +31,9 @@ class Objects(Protocol):
     def writing(self, key: str) -> AbstractContextManager[BinaryIO]:
         """The object appears, or replaces its namesake, whole and only if the block ends well."""
 
+    def copy(self, source: str, key: str) -> None:
+        """Have `key` hold what `source` does. It appears whole, and where possible without the bytes being moved."""
+
     def delete(self, key: str) -> None: ...
 
 

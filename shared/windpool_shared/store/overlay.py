@@ -35,6 +35,9 @@ class Overlay:
     def writing(self, key: str) -> AbstractContextManager[BinaryIO]:
         return self._outputs.writing(key)
 
+    def copy(self, source: str, key: str) -> None:
+        self._outputs.copy(source, key)
+
     def delete(self, key: str) -> None:
         self._outputs.delete(key)
 

@@ -27,6 +27,7 @@ from windpool_shared.store.s3_clients import Clients
 
 _PROBE_SECONDS = 9
 _ONE_PART_BYTES = 64 * 2**20
+_ONE_COPY_BYTES = 2**30
 _WRONG_KEYS = ("InvalidAccessKeyId", "SignatureDoesNotMatch", "ExpiredToken", "InvalidToken", "InvalidClientTokenId")
 _UNREACHED = (failures.ConnectionError, failures.HTTPClientError, failures.IncompleteReadError, HTTPError, TimeoutError)
 _CHECK_KEYS = "Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, AWS_PROFILE, or the machine's role."
@@ -106,6 +107,14 @@ class Bucket:
                         self._client.upload_fileobj(file, **self._named(key), ExtraArgs=kind)
         except OSError as error:
             raise RunError(f"A temporary file cannot be written: {error.strerror}. Free some space.") from error
+
+    def copy(self, source: str, key: str) -> None:
+        """The server copies, in parts if the object is large."""
+        from boto3.s3.transfer import TransferConfig
+
+        with self._explained(key, "write"):
+            parts = TransferConfig(multipart_threshold=_ONE_COPY_BYTES, multipart_chunksize=_ONE_PART_BYTES)
+            self._client.copy(self._named(source), **self._named(key), Config=parts)
 
     def delete(self, key: str) -> None:
         # Amazon reports success for a key that is already gone, and Google Cloud Storage answers 404.

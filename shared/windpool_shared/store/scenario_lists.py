@@ -44,9 +44,12 @@ class ScenarioList:
         return cls(content)
 
     def put(self, store: Objects, folder: str) -> str:
-        digest = short_digest(self._content)
-        write(store, f"{folder}/{digest}.parquet", self._content)
-        return digest
+        write(store, f"{folder}/{self.digest}.parquet", self._content)
+        return self.digest
+
+    @cached_property
+    def digest(self) -> str:
+        return short_digest(self._content)
 
     def __len__(self) -> int:
         return int(self._metadata.num_rows)

@@ -1,23 +1,58 @@
 """Sweeps in the store: what was asked for, under which name."""
 
+import re
 from collections.abc import Iterable
+from contextlib import suppress
 from datetime import datetime
 from urllib.parse import unquote
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.data.summary import DataSummary
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import DamagedError, InputError
 from windpool_shared.own.description import ModelDescription
 from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store.batches import Shelf
-from windpool_shared.store.names import path_name
-from windpool_shared.store.objects import Objects, write
+from windpool_shared.store.names import LONGEST_NAME, path_name
+from windpool_shared.store.objects import Objects
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sensitivity import SensitivityPlan
 
 SCENARIO_LISTS = "scenarios"
+_RECORD_FILE = r"([0-9a-f]{19}(?:-[0-9a-f]{19}-[0-9a-f]{19})?)\.json"
+
+
+class Settings(BaseModel):
+    """All that a sweep's tables depend on. Runs that agree in it can share a name."""
+
+    model_config = ConfigDict(frozen=True)
+
+    study: str
+    revision: int
+    data: str
+    scenario_list: str
+    sensitivity: SensitivityPlan
+    inputs: Inputs | None
+    """Of a user's model, as far as they are known yet."""
+
+    def agrees_with(self, other: "Settings") -> bool:
+        if self.model_dump(exclude={"inputs"}) != other.model_dump(exclude={"inputs"}):
+            return False
+        return self.inputs is None or other.inputs is None or self.inputs.agrees_with(other.inputs)
+
+
+class Version(BaseModel):
+    """One collecting of a sweep. `versions` tells how it is stored."""
+
+    model_config = ConfigDict(frozen=True)
+
+    id: str
+    tables: list[str]
+    batches: list[str]
+    """The keys of those that hold its attempts."""
+    pending: int
+    """How many scenarios had no attempt."""
 
 
 class SweepRecord(BaseModel):
@@ -41,6 +76,14 @@ class SweepRecord(BaseModel):
     """Set if the study is a user's function."""
     inputs: Inputs | None = None
     """For a user's function: the state of its files and libraries. Earlier releases did not record it."""
+    run: str = ""
+    """The id of the run, which sorts after those of earlier ones. Format 1 had none."""
+    version: Version | None = None
+    """Set in the record that is stored with the tables."""
+
+    @property
+    def settings(self) -> Settings:
+        return Settings.model_validate(self, from_attributes=True)
 
     def shelf(self, store: Objects) -> Shelf:
         return Shelf(store, self.study, self.revision, self.data, self.inputs)
@@ -59,20 +102,50 @@ class SweepRecord(BaseModel):
         return self.model_copy(update={"notices": list(dict.fromkeys([*self.notices, *notices]))})
 
 
+def published_key(name: str) -> str:
+    return f"sweeps/{path_name(name)}.json"
+
+
+def versions_folder(name: str) -> str:
+    return f"sweeps/versions/{path_name(name)}"
+
+
+def record_key(name: str, run_or_version: str) -> str:
+    return f"{versions_folder(name)}/{run_or_version}.json"
+
+
+def record_ids(store: Objects, name: str) -> list[str]:
+    """Return the ids of the sweep's runs and versions, oldest first. A version comes after its run."""
+    files = (key.rpartition("/")[2] for key in store.keys(versions_folder(name)))
+    return sorted(found[1] for file in files if (found := re.fullmatch(_RECORD_FILE, file)))
+
+
 def sweep_names(store: Objects) -> list[str]:
-    keys = (key.removeprefix("sweeps/") for key in store.keys("sweeps"))
-    return [unquote(key.removesuffix(".json")) for key in keys if key.endswith(".json")]
-
-
-def put_sweep(store: Objects, record: SweepRecord) -> None:
-    write(store, f"sweeps/{path_name(record.name)}.json", record.model_dump_json(indent=2).encode())
+    patterns = rf"sweeps/([^/]+)\.json|sweeps/versions/([^/]+)/{_RECORD_FILE}"
+    names = {found[1] or found[2] for key in store.keys("sweeps") if (found := re.fullmatch(patterns, key))}
+    return [unquote(name) for name in sorted(names)]
 
 
 def get_sweep(store: Objects, name: str) -> SweepRecord:
-    if name not in (names := sweep_names(store)):
-        raise InputError(f"there is no sweep {quoted(name)} in {store.address('')}. {suggestion(name, names)}")
-    key = f"sweeps/{path_name(name)}.json"
+    """Return the record of the last run that was started. The tables may still be those of an earlier one."""
+    if 0 < len(path_name(name)) <= LONGEST_NAME:
+        tried = None
+        while (ids := record_ids(store, name)) and ids != tried:
+            # It may just have been cleared away, after later ones came.
+            with suppress(FileNotFoundError):
+                return read_record(store, record_key(name, (tried := ids)[-1]))
+        with suppress(FileNotFoundError):
+            return published_record(store, name)
+    raise InputError(f"there is no sweep {quoted(name)} in {store.address('')}. {suggestion(name, sweep_names(store))}")
+
+
+def published_record(store: Objects, name: str) -> SweepRecord:
+    """Return the record that goes with the files under `tables/`, for a sweep that has no version of its own."""
+    return read_record(store, published_key(name)).model_copy(update={"version": None})
+
+
+def read_record(store: Objects, key: str) -> SweepRecord:
     try:
         return SweepRecord.model_validate_json(store.read(key))
     except ValidationError as error:
-        raise RunError(f"{store.address(key)} is damaged. Run the study file again to mend it.") from error
+        raise DamagedError(f"{store.address(key)} is damaged. Run the study file again to mend it.") from error
