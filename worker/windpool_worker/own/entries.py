@@ -5,6 +5,7 @@ import sys
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
@@ -24,7 +25,7 @@ class UnfitResultError(Exception):
     """No table can hold what the function returned. The message says what to return."""
 
 
-def entries_of(result: object, model: OwnModel, built_in_columns: Collection[str]) -> list[Entry]:
+def entries_of(result: object, model: OwnModel, built_in_columns: tuple[str, ...]) -> list[Entry]:
     if not isinstance(result, Mapping):
         returned = "nothing" if result is None else f"a {type(result).__name__}"
         raise UnfitResultError(f'It returned {returned}. Return a dictionary, like {{"cost": 1.5}}.')
@@ -35,7 +36,7 @@ def entries_of(result: object, model: OwnModel, built_in_columns: Collection[str
             _check_frame_name(name, model, built_in_columns)
             entries += _frame_entries(name.lower(), value)
         else:
-            _check_column_name(name, {*built_in_columns, *IN_EVERY_TABLE, *IN_EVERY_BATCH})
+            _check_column_name(name, (*built_in_columns, *IN_EVERY_TABLE, *IN_EVERY_BATCH))
             entries.append(_entry(MAIN, name, [value]))
     return entries
 
@@ -57,7 +58,8 @@ def _check_names(names: Collection[object], what: str) -> None:
         seen.add(name.lower())
 
 
-def _check_column_name(name: str, taken: Collection[str]) -> None:
+@lru_cache(maxsize=_MOST_COLUMNS)
+def _check_column_name(name: str, taken: tuple[str, ...]) -> None:
     """Beside a parameter NAME, the column NAME_mode has a meaning of its own."""
     lowered = {one.lower() for one in taken}
     if name.lower() in lowered or name.lower().removesuffix("_mode") in lowered:
@@ -135,6 +137,8 @@ def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
 
 
 def _plain(value: object, place: str) -> Any:
+    if type(value) is float:
+        return None if math.isnan(value) else value
     pandas = sys.modules.get("pandas")
     if value is None or (pandas and (value is pandas.NA or value is pandas.NaT)):
         return None

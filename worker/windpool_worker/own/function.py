@@ -26,7 +26,7 @@ class OwnFunction:
         self.recorder = Recorder(Places(model.source), declared)
         self._recording = Recording(self.recorder)
         self._text_parameters = [one.name for one in model.description.parameters if one.kind == "text"]
-        self._built_in_columns = [column.name for column in main_columns(own_study(model.description))]
+        self._built_in_columns = tuple(column.name for column in main_columns(own_study(model.description)))
         # What the file draws as it loads must be the same in every process.
         seed_global_generators(scenario_seed({}))
         try:

@@ -17,8 +17,10 @@ def scenario_seed(parameters: Mapping[str, object]) -> bytes:
 
 def seed_global_generators(seed: bytes) -> None:
     random.seed(int.from_bytes(seed[:16], "little"))
-    # One number would be 32 bits, which two of 100,000 scenarios are likely to share.
-    np.random.seed(np.frombuffer(seed, dtype="<u4", count=4, offset=16))
+    # NumPy takes 32 bits, which two of 100,000 scenarios are likely to share, so eight more say where to start.
+    # Seeding it with an array would take as long as all the rest of a quick scenario.
+    np.random.seed(int.from_bytes(seed[16:20], "little"))
+    np.random.random(seed[20])
 
 
 def own_generator(seed: bytes) -> np.random.Generator:

@@ -36,8 +36,9 @@ def serve() -> None:
     gc.set_threshold(*usual_threshold)
 
     def send(message: Receipt | Watch) -> None:
-        mark = WATCH_MARK if isinstance(message, Watch) else b""
-        receipts.write(mark + message.model_dump_json().encode() + b"\n")
+        receipts.write(
+            WATCH_MARK + message.line() if isinstance(message, Watch) else message.model_dump_json().encode() + b"\n"
+        )
         receipts.flush()
 
     catalogue = Catalogue.from_json(batches.readline())

@@ -7,7 +7,9 @@ with it, and a user's script needs no `if __name__ == "__main__"`.
 import os
 import signal
 import threading
+import time
 from contextlib import suppress
+from io import BufferedReader
 from typing import IO, cast
 
 from windpool_shared.errors import RunError
@@ -18,6 +20,7 @@ from windpool_worker.runtime.launching import launch
 from windpool_worker.runtime.watchdog import Watch, Watchdog
 
 _SECONDS_TO_END = 3
+_PAUSE_SECONDS = 0.002
 
 
 class ProcessDiedError(Exception):
@@ -28,7 +31,7 @@ class SolverProcess:
     def __init__(self, catalogue: Catalogue) -> None:
         launched = launch()
         self._process, self._log = launched.process, launched.log
-        self._batches, self._receipts = cast(IO[bytes], self._process.stdin), cast(IO[bytes], self._process.stdout)
+        self._batches, self._receipts = cast(IO[bytes], self._process.stdin), cast(BufferedReader, self._process.stdout)
         self._last_resort = threading.Timer(_SECONDS_TO_END, self._kill)
         self._last_resort.daemon = True
         self._ready = self.dismissed = False
@@ -49,10 +52,16 @@ class SolverProcess:
         with suppress(OSError, ValueError):
             self._batches.write(batch.model_dump_json().encode() + b"\n")
             self._batches.flush()
-        while (line := self._receipts.readline()).endswith(b"\n"):
-            if not line.startswith(process.WATCH_MARK):
-                return Receipt.model_validate_json(line)
-            self.watchdog.set(Watch.model_validate_json(line.removeprefix(process.WATCH_MARK)))
+        unread = b""
+        while chunk := self._receipts.read1():
+            *lines, unread = (unread + chunk).split(b"\n")
+            if watches := [line for line in lines if line.startswith(process.WATCH_MARK)]:
+                self.watchdog.set(Watch.from_line(watches[-1].removeprefix(process.WATCH_MARK)))
+            if len(watches) < len(lines):
+                return Receipt.model_validate_json(lines[-1])
+            if watches:
+                # Waking up for each line would cost more than a quick scenario does, and only the last one counts.
+                time.sleep(_PAUSE_SECONDS)
         raise ProcessDiedError(self._ending())
 
     def dismiss(self) -> None:

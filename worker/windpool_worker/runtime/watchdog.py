@@ -8,8 +8,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-
-from pydantic import BaseModel
+from typing import NamedTuple
 
 OVERRUN_FACTOR = 2.0
 OVERRUN_SECONDS = 60.0
@@ -19,7 +18,7 @@ OWN_OVERRUN_SECONDS = 5.0
 _LOOK_SECONDS = 0.5
 
 
-class Watch(BaseModel):
+class Watch(NamedTuple):
     """From a solver process: the scenario that it is solving, if any, and the seconds after which it is stuck."""
 
     scenario: str | None = None
@@ -28,7 +27,16 @@ class Watch(BaseModel):
     @classmethod
     def over(cls, scenario: str, time_limit: float, is_own: bool = False) -> "Watch":
         seconds = OVERRUN_FACTOR * time_limit + (OWN_OVERRUN_SECONDS if is_own else OVERRUN_SECONDS)
-        return cls(scenario=scenario, seconds=seconds if math.isfinite(seconds) else None)
+        return cls(scenario, seconds if math.isfinite(seconds) else None)
+
+    @classmethod
+    def from_line(cls, line: bytes) -> "Watch":
+        scenario, _, seconds = line.decode().strip("\n").rpartition(" ")
+        return cls(scenario or None, float(seconds) if seconds else None)
+
+    def line(self) -> bytes:
+        """Return it as plain text. There is one for each scenario, and JSON would take as long as a quick one does."""
+        return f"{self.scenario or ''} {self.seconds or ''}\n".encode()
 
 
 class Watchdog:
