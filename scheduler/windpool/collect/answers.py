@@ -24,7 +24,7 @@ class Answers:
         self.attempts, self._layout = attempts, None
         if view.study.own:
             with stage("finding the model's columns"):
-                self._layout = ResultLayout(view.study, (batch for _, batch in attempts.by_batch([RETURNED])))
+                self._layout = ResultLayout(view.study, attempts.by_batch([RETURNED]))
             view.study = self._layout.study
 
     def bundles(self, columns: list[str] | None = None, chosen: slice = slice(None)) -> Iterator[tuple[Ints, pa.Table]]:

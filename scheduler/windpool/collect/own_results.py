@@ -37,16 +37,13 @@ class _Target:
 class ResultLayout:
     """The columns that all of a sweep's answers together have, in the order in which they first appear."""
 
-    def __init__(self, study: Study[Any], batches: Iterable[pa.Table]) -> None:
+    def __init__(self, study: Study[Any], batches: Iterable[tuple[Ints, pa.Table]]) -> None:
         seen: dict[str, dict[str, set[str]]] = {MAIN: {}}
-        for batch in batches:
-            entries = pc.list_flatten(batch[RETURNED].combine_chunks())
-            fields = (entries.field(name).fill_null("") for name in ("frame", "name", "kind"))
-            for key in pc.unique(pc.binary_join_element_wise(*fields, _PARTING)).to_pylist():
-                frame, name, kind = key.split(_PARTING)
-                if not f"_{frame}".isidentifier():
-                    raise RunError(f"A stored answer has a frame {quoted(frame)}, which cannot name a table.")
-                seen.setdefault(frame, {}).setdefault(name, set()).add(kind)
+        for key in _in_order_of_appearance(batches):
+            frame, name, kind = key.split(_PARTING)
+            if not f"_{frame}".isidentifier():
+                raise RunError(f"A stored answer has a frame {quoted(frame)}, which cannot name a table.")
+            seen.setdefault(frame, {}).setdefault(name, set()).add(kind)
         bare = replace(study, metrics=(), details={})
         taken = [column.name for column in main_columns(bare)]
         self._targets = {frame: list(_targets(kinds, taken)) for frame, kinds in seen.items()}
@@ -75,6 +72,21 @@ class ResultLayout:
                 cells = pa.StructArray.from_arrays(list(columns.values()), list(columns))
                 batch = batch.append_column(f"{self.study.name}_{frame}", pa.ListArray.from_arrays(offsets, cells))
         return batch
+
+
+def _in_order_of_appearance(batches: Iterable[tuple[Ints, pa.Table]]) -> list[str]:
+    """Return each frame, name and kind by its first place in the sweep, whichever batch that is in."""
+    firsts: dict[str, tuple[int, int]] = {}
+    for positions, batch in batches:
+        returned = batch[RETURNED].combine_chunks()
+        entries, owners = pc.list_flatten(returned), pc.list_parent_indices(returned).to_numpy()
+        fields = (entries.field(name).fill_null("") for name in ("frame", "name", "kind"))
+        keys = pc.binary_join_element_wise(*fields, _PARTING)
+        distinct = pc.unique(keys)
+        for key, place in zip(distinct.to_pylist(), pc.index_in(distinct, keys).to_pylist(), strict=True):
+            found = int(positions[owners[place]]), place
+            firsts[key] = min(firsts.get(key, found), found)
+    return sorted(firsts, key=lambda key: firsts[key])
 
 
 def _targets(seen: Mapping[str, set[str]], taken: list[str]) -> Iterator[_Target]:
