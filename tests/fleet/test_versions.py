@@ -29,7 +29,6 @@ from windpool_shared.store.sweeps import get_sweep
 from windpool_shared.store.tables import table_key
 from windpool_shared.store.versions import version_ids
 
-
 SLOW = [pytest.mark.slow]
 
 

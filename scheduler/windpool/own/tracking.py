@@ -58,7 +58,9 @@ class InputTracker:
 
     def on(self, shelf: Shelf) -> Shelf:
         """Return the shelf with only the batches that agree with this machine's files."""
-        self._add_as_found(list(shelf.bases(shelf.batches()).by_digest.values()))
+        bases = shelf.bases(shelf.batches())
+        self._add_as_found(list(bases.by_digest.values()))
+        self.inputs, _ = bases.settle(self.inputs)
         return replace(shelf, inputs=self.inputs)
 
     def absorb(self, basis: Basis) -> None:
@@ -115,7 +117,7 @@ class InputTracker:
         keys = {key for basis in bases for key, _ in basis.seen} - self.inputs.fingerprints.keys()
         with stage("checking the model's inputs"):
             found = Basis(seen=tuple((key, fingerprint(key, self._places)) for key in sorted(keys)))
-        self.inputs = self.inputs.extended([found, *bases])
+        self.inputs = self.inputs.extended([found, *(Basis(outputs=basis.outputs) for basis in bases)])
 
     def _refuse(self, seen: list[Observation]) -> None:
         if names := self.inputs.differences(seen):

@@ -48,6 +48,10 @@ def unobserved() -> Iterator[None]:
         _thread.is_unobserved = before
 
 
+def is_observing() -> bool:
+    return current.recorder is not None and not _thread.is_unobserved
+
+
 def tell(note: Callable[..., object], target: object, **options: Any) -> None:
     """Call a method of the recorder with a path, if that is being used for the user's code."""
     recorder = current.recorder

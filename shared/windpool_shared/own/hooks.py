@@ -22,6 +22,7 @@ from windpool_shared.own.recording import Recorder
 
 _PROGRAM_EVENTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork")
 _GLOB_FUNCTIONS = ("glob", "rglob")
+_DETAIL_FUNCTIONS = ("stat", "getmtime", "getctime", "getsize")
 _NO_FOLDER = (None, -1)
 
 
@@ -53,7 +54,7 @@ def _install() -> None:
     _wrap(os, "getcwd", lambda *_: tell(_note_cwd, os.curdir))
     for owner, names in {os: ("stat", "access"), os.path: ("exists", "lexists", "isfile", "isdir")}.items():
         for name in names:
-            _wrap(owner, name, lambda path=None, *_: tell(Recorder.probed, path))
+            _wrap(owner, name, _on_probe)
 
 
 def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
@@ -61,7 +62,7 @@ def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
 
     @functools.wraps(original)
     def wrapper(*arguments: Any, **options: Any) -> Any:
-        if current.recorder and options.get("dir_fd") is None:
+        if attribution.is_observing() and options.get("dir_fd") is None:
             before(*arguments)
         return original(*arguments, **options)
 
@@ -69,6 +70,25 @@ def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
     for supporting in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks, os.supports_effective_ids):
         if original in supporting:
             supporting.add(wrapper)
+
+
+def _on_probe(path: object = None, *_: object) -> None:
+    """Code that asks for a file's time or size, as to refresh a cache, rests on its content."""
+    asker = sys._getframe(2)
+    if asker.f_globals.get("__name__", "").startswith(("pathlib", "genericpath")) and asker.f_back:
+        is_for_details = asker.f_code.co_name in _DETAIL_FUNCTIONS and _is_users(asker.f_back)
+    else:
+        is_for_details = "stat" in asker.f_code.co_names and _is_users(asker)
+    tell(Recorder.probed, path)
+    if is_for_details:
+        tell(Recorder.read, path)
+
+
+def _is_users(frame: FrameType) -> bool:
+    with attribution.unobserved():
+        return bool(
+            current.recorder and current.recorder.places.libraries.author(frame.f_code.co_filename) is Author.USER
+        )
 
 
 def _note_cwd(recorder: Recorder, _: str) -> None:

@@ -29,7 +29,7 @@ Observation: TypeAlias = tuple[str, str]
 """An input's key, and the fingerprint that it had when the function used it."""
 Output: TypeAlias = Literal["written", "made"]
 """A file that the function has `written` is no input. One that it has only `made`, on finding it missing, is an input
-while it exists, since the user may go on to edit it."""
+of whatever reads it, since the user may go on to edit it."""
 
 
 class Basis(BaseModel):
@@ -44,6 +44,8 @@ class Basis(BaseModel):
     seen: tuple[Observation, ...] = ()
     outputs: dict[str, Output] = {}
     """By name. One that ends in a slash stands for all in that folder."""
+    made: tuple[Observation, ...] = ()
+    """The files that it has made, as it made them."""
     declared: tuple[str, ...] = ()
     """The patterns of the study file's `inputs`, which the process has watched from its start."""
 
@@ -58,46 +60,48 @@ class Inputs(BaseModel):
 
     fingerprints: dict[str, str] = {}
     outputs: dict[str, Output] = {}
+    made: frozenset[Observation] = frozenset()
+    """What the function makes of a missing file in this state. An answer that read that does not differ."""
     declared: tuple[str, ...] = ()
 
     def differences(self, seen: Iterable[Observation]) -> list[str]:
         """Name the inputs that were seen in another state. One that is unknown here does not differ."""
         known = self.fingerprints
-        names = (
-            name for key, value in seen if key in known for name in differences(key, known[key], value, self.outputs)
-        )
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys(name for one in seen if one[0] in known for name in self.compare(one, known[one[0]])))
+
+    def compare(self, observation: Observation, expected: str) -> list[str]:
+        """Name what differs between an observation and a fingerprint, leaving out the function's own outputs."""
+        key, value = observation
+        if value == expected or (expected == ABSENT and observation in self.made):
+            return []
+        kind, _, subject = key.partition(":")
+        if kind == IMPORT:
+            return [f"the module {subject} ({' or '.join(sorted(map(shown, (expected, value))))})"]
+        if kind == LIST:
+            folder = subject.rpartition(BEFORE_PATTERN)[0]
+            names = [f"{folder}/{entry}" for entry in sorted({*expected.splitlines()} ^ {*value.splitlines()})]
+            return [shown(name) for name in names if not output_kind(name, self.outputs)]
+        how = output_kind(subject, self.outputs)
+        return [] if how == "written" or (how and value in (ABSENT, PRESENT)) else [shown(subject)]
 
     def agrees_with(self, other: "Inputs") -> bool:
         return self.declared == other.declared and not self.differences(other.fingerprints.items())
 
     def extended(self, bases: Iterable[Basis]) -> "Inputs":
         """Return a copy that also knows the outputs of these bases, and any input that was unknown."""
-        fingerprints, outputs = dict(self.fingerprints), dict(self.outputs)
+        fingerprints, outputs, made = dict(self.fingerprints), dict(self.outputs), set(self.made)
         for basis in bases:
             add_outputs(outputs, basis.outputs)
+            made.update(basis.made)
             for key, value in basis.seen:
                 fingerprints.setdefault(key, value)
-        return Inputs.model_construct(fingerprints=fingerprints, outputs=outputs, declared=self.declared)
+        return Inputs.model_construct(
+            fingerprints=fingerprints, outputs=outputs, made=frozenset(made), declared=self.declared
+        )
 
 
 def add_outputs(outputs: dict[str, Output], more: Mapping[str, Output]) -> None:
     outputs.update({name: how for name, how in more.items() if outputs.get(name) != "written"})
-
-
-def differences(key: str, one: str, other: str, outputs: Mapping[str, Output]) -> list[str]:
-    """Name what differs between two fingerprints of an input, leaving out the function's own outputs."""
-    if one == other:
-        return []
-    kind, _, subject = key.partition(":")
-    if kind == IMPORT:
-        return [f"the module {subject} ({' or '.join(sorted(map(shown, (one, other))))})"]
-    if kind == LIST:
-        folder = subject.rpartition(BEFORE_PATTERN)[0]
-        names = [f"{folder}/{entry}" for entry in sorted({*one.splitlines()} ^ {*other.splitlines()})]
-        return [shown(name) for name in names if not output_kind(name, outputs)]
-    how = output_kind(subject, outputs)
-    return [] if how == "written" or (how and ABSENT in (one, other)) else [shown(subject)]
 
 
 def output_kind(name: str, outputs: Mapping[str, Output]) -> Output | None:

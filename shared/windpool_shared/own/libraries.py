@@ -11,14 +11,14 @@ from enum import Enum
 from functools import cache
 from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import find_spec
 from pathlib import Path
-
-import windpool_shared
 
 _SITE_FOLDERS = ("site-packages", "dist-packages")
 _IN_SITE_FOLDER = re.compile(r"(.*[/\\](?:site|dist)-packages)[/\\]([^/\\.]*)")
 _TOP_LEVEL_IN_RECORD = re.compile(r"^(\w+)(?:/|\.py,|\.[\w.-]*(?:so|pyd),)", re.MULTILINE)
-_WINDPOOL = windpool_shared.__name__.partition("_")[0]
+_WINDPOOL = "windpool"
+_PACKAGES = (_WINDPOOL, "windpool_shared", "windpool_worker")
 
 
 class Author(Enum):
@@ -93,7 +93,7 @@ class Libraries:
 
 def counts_as_input(module: str) -> bool:
     """Return whether importing this top-level module makes it an input."""
-    is_ours = module == "__main__" or module == _WINDPOOL or module.startswith(windpool_shared.__name__)
+    is_ours = module == "__main__" or module in _PACKAGES
     return module.isidentifier() and not (is_ours or module in sys.stdlib_module_names or is_dependency(module))
 
 
@@ -116,10 +116,8 @@ def _python_folders() -> tuple[str, ...]:
 
 @cache
 def _windpool_folders() -> tuple[str, ...]:
-    packages = (
-        module for name, module in list(sys.modules.items()) if re.fullmatch(rf"{_WINDPOOL}(_shared|_worker)?", name)
-    )
-    return tuple(folder + os.sep for package in packages for folder in package.__path__)
+    specs = filter(None, map(find_spec, _PACKAGES))
+    return tuple(folder + os.sep for spec in specs for folder in spec.submodule_search_locations or ())
 
 
 def _top_level_modules(distribution: Path) -> set[str]:

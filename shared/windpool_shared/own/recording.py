@@ -163,6 +163,12 @@ class Recorder:
         with self.lock:
             return [one for one in self.seen[start:] if not self._is_of_output(one)]
 
+    def made(self) -> tuple[Observation, ...]:
+        """Return the files that the function has made since the last basis, each with its fingerprint."""
+        with self.lock:
+            paths = {name: path for name, path in self._new_outputs.items() if self.outputs[name] == "made"}
+            return tuple((f"{FILE}:{name}", file_fingerprint(path)) for name, path in paths.items() if path.is_file())
+
     def take_basis(self, previous: str | None) -> Basis | None:
         """Return what has been used since the basis `previous`. None if there is nothing new."""
         with self.lock:
@@ -170,10 +176,13 @@ class Recorder:
             # A scratch file that is gone again can matter to no other process.
             kept = (name for name, path in self._new_outputs.items() if path.exists() or path in self._missing)
             outputs = {name: self.outputs[name] for name in kept}
+            made = self.made()
             self._taken, self._new_outputs = len(self.seen), {}
         if previous and not seen and not outputs:
             return None
-        return Basis(previous=previous, seen=tuple(seen), outputs=outputs, declared=() if previous else self.declared)
+        return Basis(
+            previous=previous, seen=tuple(seen), outputs=outputs, made=made, declared=() if previous else self.declared
+        )
 
     def _watch_declared(self, subject: str) -> None:
         name, _, pattern = subject.rpartition(BEFORE_PATTERN)

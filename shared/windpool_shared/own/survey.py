@@ -20,7 +20,6 @@ from windpool_shared.own.inputs import (
     PRESENT,
     Inputs,
     Observation,
-    differences,
 )
 
 FOLDER, UNHASHED = "/", ""
@@ -43,8 +42,8 @@ class Survey(BaseModel):
         for key, value in seen:
             names += inputs.differences([(key, value)])
             if key not in self.inputs.fingerprints and (expected := self._surveyed(key)) is not None:
-                mark = value[:MARK_DIGITS] if key.startswith(FILE) and value != ABSENT else value
-                names += differences(key, expected, mark, inputs.outputs)
+                is_marked = key.startswith(FILE) and value[:MARK_DIGITS] == expected
+                names += [] if is_marked else inputs.compare((key, value), expected)
         return list(dict.fromkeys(names))
 
     def covers(self, key: str) -> bool:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from windpool_shared.digests import short_digest
-from windpool_shared.own.inputs import Basis, Inputs, add_outputs
+from windpool_shared.own.inputs import Basis, Inputs
 from windpool_shared.store.objects import Objects, write
 
 _IN_BATCH_KEY = re.compile(r"/on-(\w+)/[^/]+$")
@@ -46,16 +46,21 @@ class Bases:
         Where bases differ on a file that `inputs` does not know, the first decides. Their order rests on nothing but
         their names, so every reader picks the same.
         """
-        settled, agreeing = inputs.extended(()), set()
-        for basis in self.by_digest.values():
-            add_outputs(settled.outputs, basis.outputs)
-        for digest, basis in self.by_digest.items():
-            may_count = basis.previous in agreeing if basis.previous else {*inputs.declared} <= {*basis.declared}
-            own = Inputs.model_construct(fingerprints=dict(basis.seen), outputs=settled.outputs)
-            if may_count and not settled.differences(basis.seen) and not own.differences(basis.seen):
-                agreeing.add(digest)
-                for key, value in basis.seen:
-                    settled.fingerprints.setdefault(key, value)
+        settled, agreeing = inputs.extended(Basis(outputs=one.outputs) for one in self.by_digest.values()), set()
+        made = None
+        # A file that one basis has made may excuse a basis that came before it.
+        while made != settled.made:
+            made = settled.made
+            for digest, basis in self.by_digest.items():
+                may_count = basis.previous in agreeing if basis.previous else {*inputs.declared} <= {*basis.declared}
+                if digest in agreeing or not may_count:
+                    continue
+                tried = settled.model_copy(update={"made": settled.made.union(basis.made)}) if basis.made else settled
+                own = tried.model_copy(update={"fingerprints": dict(basis.seen)})
+                if not tried.differences(basis.seen) and not own.differences(basis.seen):
+                    settled = tried
+                    agreeing.add(digest)
+                    settled.fingerprints.update(one for one in basis.seen if one[0] not in settled.fingerprints)
         return settled, agreeing
 
     def objections(self, inputs: Inputs) -> dict[str, frozenset[str]]:

@@ -83,7 +83,7 @@ class Provenance:
     def _require_agreement(self, batch: Batch, shelf: Shelf) -> None:
         """Compare with the launcher's files and, for those that it has not surveyed, with the other workers'."""
         survey, self._survey = get_survey(shelf.store, batch.job), None
-        own = Basis(outputs=self._recorder.outputs)
+        own = Basis(outputs=self._recorder.outputs, made=self._recorder.made())
         learnt, _ = shelf.bases(shelf.batches(batch.job)).settle(survey.inputs.extended([own]))
         disputed = [one for one in self._recorder.observations() if survey.differences([one], learnt)]
         if not disputed:

@@ -1,0 +1,334 @@
+"""An answer of a user's model counts only while all that it rests on is unchanged."""
+
+import os
+import shutil
+import sqlite3
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import duckdb
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+import windpool
+from tests.own.projects import STUDY, model, plan, results, run, write
+
+
+def text_file(name, template="{}"):
+    return lambda value: write({name: template.format(value)})
+
+
+def parquet_file(name):
+    def make(value):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        pd.DataFrame({"v": [value]}).to_parquet(name)
+
+    return make
+
+
+def hdf_file(value):
+    with h5py.File("fuel.h5", "w") as file:
+        file["v"] = value
+
+
+def database(connect):
+    def make(value):
+        Path("fuel.db").unlink(missing_ok=True)
+        with closing(connect("fuel.db")) as connection:
+            connection.execute(f"create table t as select {value} as v")
+
+    return make
+
+
+def listed_files(value):
+    shutil.rmtree("units", ignore_errors=True)
+    write({f"units/{number}.csv": "" for number in range(value)})
+
+
+def library(value):
+    write({"site-packages/fuels.py": "", "site-packages/fuels-0.dist-info/METADATA": f"Version: {value}"})
+
+
+def absent_at_first(name, text=""):
+    return lambda value: write({name: text}) if value == 3 else Path(name).unlink(missing_ok=True)
+
+
+CSV, UTIL = text_file("fuel.csv", "v\n{}\n"), text_file("util.py", "V = {}")
+LP = text_file("fuel.lp", "Minimize\n {} x\nSubject To\n c: x >= 1\nEnd\n")
+SQLITE = """
+    import contextlib, sqlite3
+    def ask(*statements, name='fuel.db'):
+        with contextlib.closing(sqlite3.connect(name, uri=True)) as connection:
+            return [connection.execute(one).fetchall() for one in statements][-1][0][0]
+"""
+HIGHS = """
+    import highspy
+    def cost():
+        (solver := highspy.Highs()).silent()
+        solver.readModel('fuel.lp')
+        return solver.getLp().col_cost_[0]
+"""
+OPTIONAL = """
+    def setting():
+        try:
+            {}
+        except (ImportError, OSError):
+            return 2
+        return 3
+"""
+EDITS = {
+    "module": (UTIL, "util.py", "util.V", "import util"),
+    "module in the function": (UTIL, "util.py", "__import__('util').V", ""),
+    "package": (text_file("pack/deep/util.py", "V = {}"), "pack/deep/util.py", "V", "from pack.deep.util import V"),
+    "module elsewhere": (text_file("../lib/far.py", "V = {}"), "far.py", "far.V", "import far"),
+    "module on an added path": (
+        text_file("more/util.py", "V = {}"),
+        "more/util.py",
+        "util.V",
+        "import sys; sys.path.append(str(HERE / 'more')); import util",
+    ),
+    "missing module": (absent_at_first("util.py"), "util", "setting()", OPTIONAL.format("import util")),
+    "library": (library, "fuels (2 or 3)", "version('fuels')", "import fuels\nfrom importlib.metadata import version"),
+    "read at import": (CSV, "fuel.csv", "V", "V = Path('fuel.csv').read_text()[2:]"),
+    "pandas": (CSV, "fuel.csv", "pd.read_csv(HERE / 'fuel.csv').v[0]", "import pandas as pd"),
+    "numpy text": (CSV, "fuel.csv", "np.loadtxt('fuel.csv', skiprows=1)", "import numpy as np"),
+    "numpy map": (lambda v: np.save("v.npy", [v]), "v.npy", "np.load('v.npy', 'r+')[0]", "import numpy as np"),
+    "cached": (
+        CSV,
+        "fuel.csv",
+        "fuel()",
+        "import functools\nfuel = functools.cache(lambda: Path('fuel.csv').read_text()[2:])",
+    ),
+    "in a thread": (
+        CSV,
+        "fuel.csv",
+        "Pool().submit(Path('fuel.csv').read_text).result()[2:]",
+        "from concurrent.futures import ThreadPoolExecutor as Pool",
+    ),
+    "arrow csv": (CSV, "fuel.csv", "read_csv('fuel.csv')['v'][0].as_py()", "from pyarrow.csv import read_csv"),
+    "arrow file": (CSV, "fuel.csv", "pa.OSFile('fuel.csv').read()[2:]", "import pyarrow as pa"),
+    "parquet": (parquet_file("v.pq"), "v.pq", "pq.read_table('v.pq')['v'][0].as_py()", "import pyarrow.parquet as pq"),
+    "parquet folder": (parquet_file("t/k=1/a.pq"), "t/k=1/a.pq", "pd.read_parquet('t').v[0]", "import pandas as pd"),
+    "hdf": (hdf_file, "fuel.h5", "h5py.File('fuel.h5')['v'][()]", "import h5py"),
+    "sqlite": (database(sqlite3.connect), "fuel.db", "ask('select v from t', name='file:fuel.db?mode=ro')", SQLITE),
+    "sqlite attached": (
+        database(sqlite3.connect),
+        "fuel.db",
+        """ask("attach 'fuel.db' as f", 'create table u as select * from t', 'select v from u', name=':memory:')""",
+        SQLITE,
+    ),
+    "duckdb query": (CSV, "fuel.csv", """duckdb.sql("from read_csv('fu*.csv')").fetchall()[0][0]""", "import duckdb"),
+    "duckdb file": (
+        database(duckdb.connect),
+        "fuel.db",
+        "duckdb.connect('fuel.db').execute('from t').fetchone()[0]",
+        "import duckdb",
+    ),
+    "gurobipy": (LP, "fuel.lp", "gurobipy.read('fuel.lp').getAttr('Obj')[0]", "import gurobipy"),
+    "highspy": (LP, "fuel.lp", "cost()", HIGHS),
+    "asked for": (absent_at_first("extra.csv"), "extra.csv", "2 + (HERE / 'extra.csv').exists()", ""),
+    "tried": (absent_at_first("extra.csv"), "extra.csv", "setting()", OPTIONAL.format("Path('extra.csv').read_text()")),
+    "listed": (listed_files, "units/2.csv", "len(os.listdir('units'))", ""),
+    "globbed": (listed_files, "units/2.csv", "len(list(HERE.rglob('*.csv')))", ""),
+}
+QUICK = ("module", "cached", "parquet", "sqlite", "asked for")
+
+
+@pytest.fixture(autouse=True)
+def project(tmp_path, monkeypatch):
+    (folder := tmp_path / "project").mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path / "lib"), str(folder / "site-packages")])
+
+
+@pytest.mark.parametrize("way", [pytest.param(way, marks=[] if way in QUICK else pytest.mark.slow) for way in EDITS])
+def test_an_edit_makes_the_work_new_and_undoing_it_does_not(way):
+    make, name, expression, top = EDITS[way]
+    model(expression, top)
+    make(2)
+    assert results(run()) == [2, 4, 6]
+    write({"notes.txt": "Nothing reads this."})
+    assert plan().new == 0
+    make(3)
+    planned = plan()
+    assert (planned.new, len(planned.notices)) == (3, 1)
+    assert name in planned.notices[0]
+    assert results(run()) == [3, 6, 9]
+    make(2)
+    sweep = run()
+    assert results(sweep) == [2, 4, 6]
+    assert sweep.solved == 0 or way == "duckdb file"
+
+
+def test_a_file_that_only_later_scenarios_read_leaves_the_earlier_ones():
+    model("Path(f'{n}.txt').read_text()")
+    write({"1.txt": 1, "2.txt": 1, "3.txt": 1})
+    run()
+    write({"3.txt": 5})
+    sweep = run()
+    assert results(sweep) == [1, 2, 15]
+    assert sweep.solved < 3
+
+
+WRITERS = {
+    "log": "with open('log.csv', 'a') as file: file.write('x')\n    Path('log.csv').read_text()",
+    "scratch": "Path('t.csv').write_text(str(n)); Path('t.csv').read_text()",
+    "among the listed": "os.listdir(); Path(f'{n}.csv').exists(); Path(f'{n}.csv').write_text('x')",
+    "parquet": "pq.write_table(pa.table({'a': [n]}), 't.pq'); pq.read_table('t.pq')",
+    "temporary": "with tempfile.TemporaryDirectory() as f: os.system(f'echo {n} > {f}/a'); Path(f, 'a').read_text()",
+    "program": "subprocess.run(f'echo {n} > a.txt', shell=True); Path('a.txt').read_text()",
+    "sqlite": "with closing(sqlite3.connect('a.db')) as c: c.executescript(f'create table if not exists t{n}(a)')",
+    "duckdb": """duckdb.sql(f"copy (select {n}) to 't.csv'"); duckdb.sql("from 't.csv'").fetchall()""",
+    "gurobipy": "(m := case.model()).addVar(obj=n); m.write('m.lp'); gurobipy.read('m.lp')",
+}
+
+
+@pytest.mark.parametrize("way", [pytest.param(way, marks=[] if way == "log" else pytest.mark.slow) for way in WRITERS])
+def test_what_the_function_writes_is_no_input(way):
+    top = "import duckdb, gurobipy, sqlite3, subprocess, tempfile, pyarrow as pa, pyarrow.parquet as pq"
+    top += "\nfrom contextlib import closing"
+    model("work(case, n) or 1", f"{top}\ndef work(case, n):\n    {WRITERS[way]}")
+    assert results(run()) == [1, 2, 3]
+    assert run(STUDY | {"grid": {"n": [4, 5]}, "name": "more"}).solved == 2
+    assert run().solved == 0
+
+
+def test_a_file_that_the_function_makes_when_it_is_missing_may_be_edited():
+    model("(file.exists() or file.write_text('2')) and file.read_text()", "file = HERE / 'settings.txt'")
+    assert results(run()) == [2, 4, 6]
+    assert plan().new == 0
+    write({"settings.txt": 3})
+    assert results(run()) == [3, 6, 9]
+    Path("settings.txt").unlink()
+    sweep = run()
+    assert (results(sweep), sweep.solved) == ([2, 4, 6], 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("check", ["True", "cache.stat().st_mtime_ns >= Path('raw.txt').stat().st_mtime_ns"])
+def test_answers_from_a_cache_on_disk_follow_what_it_was_made_from(check):
+    top = f"""
+        def fuel():
+            if not ((cache := Path("cache.txt")).exists() and {check}):
+                cache.write_text(Path("raw.txt").read_text())
+            return cache.read_text()
+    """
+    model("fuel()", top)
+    write({"raw.txt": 2})
+    run(STUDY | {"grid": {"n": [1]}})
+    assert run().solved == 2
+    write({"raw.txt": 3})
+    if check == "True":
+        Path("cache.txt").unlink()
+    assert results(run()) == [3, 6, 9]
+    assert plan().new == 0
+
+
+def test_duckdb_still_finds_the_frames_of_its_caller():
+    top = """
+        import duckdb, pandas as pd
+        def total():
+            frame = pd.DataFrame({"v": [1, 2]})
+            return duckdb.connect().execute("select sum(v) from frame").fetchone()[0]
+    """
+    model("total()", top)
+    assert results(run()) == [3, 6, 9]
+
+
+def test_inputs_names_what_another_program_reads(caplog):
+    model("subprocess.check_output(['cat', 'data/deep/fuel'])", "import subprocess")
+    write({"data/deep/fuel": 2})
+    run()
+    assert 'inputs = ["data/*"]' in caplog.text
+    study = STUDY | {"inputs": ["data/*"]}
+    assert run(study).solved == 3
+    assert plan(study).new == 0
+    write({"data/deep/fuel": 3})
+    assert "data/deep/fuel" in plan(study).notices[0]
+    assert results(run(study)) == [3, 6, 9]
+
+
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [
+        ({"inputs": ["dta/*"]}, 'inputs: nothing matches "dta/'),
+        ({"inputs": [1]}, "inputs: give a list"),
+        ({"inputs": ["*"], "study": "portfolio"}, "inputs: this is for a function of your own"),
+    ],
+)
+def test_wrong_inputs_are_refused(keys, told):
+    model("1")
+    with pytest.raises(windpool.InputError, match=told):
+        plan(STUDY | keys)
+
+
+def test_moving_the_project_solves_nothing_anew(tmp_path, monkeypatch):
+    write({tmp_path / "fixed.txt": 1, "data/a.txt": 2, "data/b.txt": 3, "src/util.py": "V = 5"})
+    files = f"['data/a.txt', HERE.resolve().parent / 'data/b.txt', {str(tmp_path / 'fixed.txt')!r}]"
+    model(f"util.V * math.prod(int(Path(one).read_text()) for one in {files})", "import math, util")
+    Path("model.py").rename("src/model.py")
+    study = STUDY | {"study": "src/model.py:model"}
+    assert results(run(study)) == [30, 60, 90]
+    monkeypatch.chdir(shutil.copytree(".", tmp_path / "other/place"))
+    write({tmp_path / "project/data/b.txt": 4})
+    assert run(study).solved == 0
+    write({tmp_path / "fixed.txt": 2})
+    assert results(run(study)) == [60, 120, 180]
+
+
+def test_two_sweeps_keep_their_own_inputs_without_the_code(monkeypatch):
+    monkeypatch.setenv("SOME_TOKEN", "hunter2-token")
+    probes = "os.path.exists(os.environ['SOME_TOKEN']) + os.path.exists('redis://:hunter2@host')"
+    model(f"{probes} + int(Path('fuel.txt').read_text()[0])")
+    sweeps = []
+    for value in (2, 3):
+        write({"fuel.txt": f"{value} hunter2"})
+        sweeps.append(run(STUDY | {"name": f"at {value}"}))
+    Path("model.py").unlink()
+    Path("fuel.txt").unlink()
+    for sweep, expected in zip(sweeps, ([2, 4, 6], [3, 6, 9]), strict=True):
+        sweep.collect()
+        assert (results(sweep), sweep.verify()) == (expected, [])
+    assert not [path for path in Path("windpool-results").rglob("*.json") if "hunter2" in path.read_text()]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_cached", [False, True])
+def test_an_edit_during_a_run_mixes_nothing(is_cached):
+    top = f"""
+        import functools, time
+        fuel = functools.lru_cache({int(is_cached)})(lambda: Path('fuel.txt').read_text())
+        def wait(n):
+            if n == 12:
+                os.system('touch asking; while [ ! -e edited ]; do sleep 0.05; done')
+    """
+    model("fuel() if n < 12 else wait(n) or fuel()", top)
+    write({"fuel.txt": 2})
+    study = STUDY | {"grid": {"n": list(range(20))}}
+    editor = "while [ ! -e asking ]; do sleep 0.05; done; echo 3 > fuel.txt; touch edited"
+    with os.popen(f"timeout 120 sh -c '{editor}'"), pytest.raises(windpool.RunError, match=r"fuel\.txt changed during"):
+        windpool.run(study, jobs=1, report=False)
+    assert results(run(study)) == [3 * n for n in range(20)]
+    write({"fuel.txt": 2})
+    sweep = run(study)
+    assert (results(sweep), sweep.solved < 20) == ([2 * n for n in range(20)], True)
+
+
+def test_a_draw_depends_on_the_parameters_alone():
+    text = """
+        import random, numpy as np
+        np.random.seed(0), random.seed(0)
+        def model(case, n: int):
+            return {"python": random.random(), "numpy": np.random.random(), "own": case.rng.random()}
+    """
+    write({"model.py": text})
+    columns = ["python", "numpy", "own"]
+    first = run()["model"][columns].to_numpy()
+    assert len(np.unique(first)) == 9
+    write({"model.py": f"{text}\n        # An edit."})
+    later = run(STUDY | {"grid": {"n": [3, 2]}, "params": {"time_limit": 5}})
+    assert later.solved == 2
+    assert later["model"].sort_values("n")[columns].to_numpy().tolist() == first[1:].tolist()
