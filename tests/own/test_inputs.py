@@ -279,6 +279,15 @@ def test_moving_the_project_solves_nothing_anew(tmp_path, monkeypatch):
     assert results(run(study)) == [60, 120, 180]
 
 
+def test_a_folder_that_a_variable_names_may_be_anywhere(tmp_path, monkeypatch):
+    model("Path(os.environ['FUEL_DATA'], 'fuel.txt').read_text()")
+    for folder, value, solved in [("one", 2, 3), ("copy/of/one", 2, 0), ("other", 3, 3)]:
+        write({tmp_path / folder / "fuel.txt": value})
+        monkeypatch.setenv("FUEL_DATA", str(tmp_path / folder))
+        sweep = run()
+        assert (results(sweep), sweep.solved) == ([value, 2 * value, 3 * value], solved)
+
+
 def test_two_sweeps_keep_their_own_inputs_without_the_code(monkeypatch):
     monkeypatch.setenv("SOME_TOKEN", "hunter2-token")
     probes = "os.path.exists(os.environ['SOME_TOKEN']) + os.path.exists('redis://:hunter2@host')"

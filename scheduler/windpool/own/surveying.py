@@ -1,5 +1,9 @@
 """Listing the files and libraries that a model may yet turn out to use, for the workers of a fleet to compare with."""
 
+# Unlike Path's methods, those of os.path never raise for a name that is too long or may not be read.
+# ruff: noqa: PTH110, PTH112, PTH113
+
+import os
 import re
 from collections import deque
 from collections.abc import Iterator
@@ -24,7 +28,7 @@ def survey(source: ModelSource, inputs: Inputs) -> Survey:
     """Survey the model's folder, the current one, and those that its code names. Small and near files come first."""
     places = Places(source)
     code = "\n".join([source.text, *_module_texts(inputs, places)])
-    places.note_text(code)
+    places.note_code(code)
     modules = {*_IMPORTED.findall(code), *places.libraries.installed_modules()}
     imports = {one: fingerprint(f"{IMPORT}:{one}", places) for one in sorted(filter(counts_as_input, modules))}
     packages = [name for name in imports.values() if name.startswith("{")]
@@ -34,7 +38,7 @@ def survey(source: ModelSource, inputs: Inputs) -> Survey:
     while waiting:
         name = waiting.popleft()
         path = None if name in folders else places.path(name)
-        if path is None or not path.is_dir() or _is_not_for_models(path):
+        if path is None or not os.path.isdir(path) or _is_not_for_models(path):
             continue
         entries = {entry: is_folder for entry, is_folder in folder_entries(path).items() if not entry.startswith(".")}
         if len(entries) <= room:
@@ -52,9 +56,11 @@ def survey(source: ModelSource, inputs: Inputs) -> Survey:
     for name, entry, path in files:
         folders[name][entry] = marks.get(path, UNHASHED)
     # Modules of one file, and files that the code names by a whole path, may lie in no folder that was listed.
-    single = [*packages, *(path.as_posix() for path in places.spelled)]
+    single = [*packages, *places.variables, *(path.as_posix() for path in places.spelled)]
     named = {
-        name: file_fingerprint(path)[:MARK_DIGITS] for name in single if (path := places.path(name)) and path.is_file()
+        name: file_fingerprint(path)[:MARK_DIGITS]
+        for name in single
+        if (path := places.path(name)) and os.path.isfile(path)
     }
     return Survey(inputs=inputs, folders=folders, files=named, imports=imports)
 
@@ -68,7 +74,7 @@ def _module_texts(inputs: Inputs, places: Places) -> Iterator[str]:
 
 
 def _roots(places: Places, code: str, packages: list[str]) -> Iterator[str]:
-    yield from (MODEL, CWD, *packages)
+    yield from (MODEL, CWD, *packages, *places.variables)
     # As in Path(__file__).parent.parent / "data".
     words = set(_WORD.findall(code))
     for above in (f"{anchor}/{steps}" for steps in _STEPS_UP for anchor in (MODEL, CWD)):
@@ -79,7 +85,7 @@ def _roots(places: Places, code: str, packages: list[str]) -> Iterator[str]:
 
 def _is_not_for_models(folder: Path) -> bool:
     """Return whether this is a store, or an environment of Python."""
-    return any((folder / marker).exists() for marker in (STORE_MARKER, "pyvenv.cfg", "conda-meta"))
+    return any(os.path.exists(folder / marker) for marker in (STORE_MARKER, "pyvenv.cfg", "conda-meta"))
 
 
 def _marks(paths: set[Path]) -> dict[Path, str]:

@@ -69,7 +69,8 @@ class Presence(BaseModel):
             return f"{declines} it lacks the model {ticket.study}. Start it with --model {ticket.origin}."
         return (
             f"{declines} it has another version of {ticket.origin} ({version_text(revisions[0])}, not "
-            f"{version_text(ticket.revision)}). Copy the launcher's file there, and start the worker again."
+            f"{version_text(ticket.revision)}), or of a file that sets its arguments' defaults. Copy the launcher's "
+            "files there, and start the worker again."
         )
 
 

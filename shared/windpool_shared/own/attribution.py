@@ -57,11 +57,15 @@ def tell(note: Callable[..., object], target: object, **options: Any) -> None:
     recorder = current.recorder
     if recorder is None or _thread.is_unobserved or not (path := as_path(target)):
         return
+    if (call := (note, path, *options.values())) in recorder.idle_calls:
+        return
     # A path that the system refuses must fail in the user's own call, with the usual error.
     with unobserved(), suppress(OSError, ValueError):
         if _is_for_user(recorder, path):
             with recorder.lock:
                 note(recorder, path, **options)
+                if recorder.is_repeatable(note, path):
+                    recorder.idle_calls.add(call)
 
 
 def as_path(target: object) -> str | None:

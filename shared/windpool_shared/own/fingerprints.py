@@ -1,5 +1,8 @@
 """Taking the fingerprints of a model's inputs on this machine."""
 
+# Unlike Path's methods, those of os.path never raise for a name that is too long or may not be read.
+# ruff: noqa: PTH110, PTH113, PTH202
+
 import hashlib
 import os
 import re
@@ -8,6 +11,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from windpool_shared.own.inputs import ABSENT, BEFORE_PATTERN, EXISTS, FILE, IMPORT, PRESENT
+from windpool_shared.own.libraries import Author
 from windpool_shared.own.places import Places
 
 STORE_MARKER = "windpool-store.json"
@@ -24,7 +28,7 @@ def fingerprint(key: str, places: Places) -> str:
         return _import_fingerprint(subject, places)
     if kind in (FILE, EXISTS):
         path = places.path(subject)
-        if path is None or not os.path.exists(path):  # noqa: PTH110
+        if path is None or not os.path.exists(path):
             return ABSENT
         return file_fingerprint(path) if kind == FILE else PRESENT
     folder, _, pattern = subject.rpartition(BEFORE_PATTERN)
@@ -55,7 +59,7 @@ def source_fingerprint(source: bytes) -> str:
 
 def with_journals(path: Path) -> list[Path]:
     journals = (f"{path}{ending}" for ending in _JOURNALS)
-    return [path, *(Path(one) for one in journals if os.path.isfile(one) and os.path.getsize(one))]  # noqa: PTH113, PTH202
+    return [path, *(Path(one) for one in journals if os.path.isfile(one) and os.path.getsize(one))]
 
 
 def split_pattern(text: str) -> tuple[str, str]:
@@ -102,7 +106,7 @@ def folder_entries(folder: Path) -> dict[str, bool]:
         name: is_folder
         for name, is_folder in entries.items()
         if name != "__pycache__" and not name.startswith("~$") and name.isprintable()
-        if not (is_folder and os.path.exists(folder / name / STORE_MARKER))  # noqa: PTH110
+        if not (is_folder and os.path.exists(folder / name / STORE_MARKER))
     }
 
 
@@ -114,4 +118,6 @@ def _import_fingerprint(module: str, places: Places) -> str:
     place = places.libraries.find(module) if module.isidentifier() else None
     if place is None:
         return ABSENT
-    return places.libraries.version(module, place) or places.module_name(module, place)
+    is_watched = places.libraries.author(str(place)) is Author.USER
+    name = places.module_name(module, place) if is_watched else place.name
+    return places.libraries.version(module, place) or name

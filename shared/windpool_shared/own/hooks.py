@@ -9,6 +9,7 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.machinery import ExtensionFileLoader, SourceFileLoader
 from pathlib import Path
 from types import CodeType, FrameType
@@ -23,6 +24,8 @@ from windpool_shared.own.recording import Recorder
 _PROGRAM_EVENTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork")
 _GLOB_FUNCTIONS = ("glob", "rglob")
 _DETAIL_FUNCTIONS = ("stat", "getmtime", "getctime", "getsize")
+_access = os.access
+"""As it is before it is wrapped."""
 _NO_FOLDER = (None, -1)
 
 
@@ -74,14 +77,21 @@ def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
 
 def _on_probe(path: object = None, *_: object) -> None:
     """Code that asks for a file's time or size, as to refresh a cache, rests on its content."""
+    if not (text := as_path(path)):
+        return
     asker = sys._getframe(2)
     if asker.f_globals.get("__name__", "").startswith(("pathlib", "genericpath")) and asker.f_back:
         is_for_details = asker.f_code.co_name in _DETAIL_FUNCTIONS and _is_users(asker.f_back)
     else:
         is_for_details = "stat" in asker.f_code.co_names and _is_users(asker)
-    tell(Recorder.probed, path)
+    _tell_probe(text)
     if is_for_details:
-        tell(Recorder.read, path)
+        tell(Recorder.read, text)
+
+
+def _tell_probe(path: str) -> None:
+    with suppress(ValueError):
+        tell(Recorder.probed, path, exists=_access(path, os.F_OK))
 
 
 def _is_users(frame: FrameType) -> bool:
@@ -134,10 +144,6 @@ def _on_rename(source: object, target: object, *folders: int) -> None:
         tell(Recorder.wrote, target, whole_folder=is_folder, replaces=True)
 
 
-def _on_chdir(recorder: Recorder, _: str) -> None:
-    recorder.has_left_cwd = True
-
-
 _HANDLERS: dict[str, Callable[..., object]] = {
     "open": _on_open,
     "os.listdir": _on_listing,
@@ -148,7 +154,7 @@ _HANDLERS: dict[str, Callable[..., object]] = {
     "os.rename": _on_rename,
     "os.remove": lambda path, folder: tell(Recorder.wrote, path if folder in _NO_FOLDER else None),
     "os.mkdir": lambda path, mode, folder: tell(Recorder.made_folder, path if folder in _NO_FOLDER else None),
-    "os.chdir": lambda path: tell(_on_chdir, os.curdir),
+    "os.chdir": lambda path: tell(Recorder.changed_folder, os.curdir),
     "shutil.rmtree": lambda path, *_: tell(Recorder.wrote, path, whole_folder=True),
     "tempfile.mkdtemp": lambda path: tell(Recorder.wrote, path, whole_folder=True),
     "ctypes.dlopen": lambda path: tell(Recorder.read, path if os.sep in str(path) else None),
@@ -199,8 +205,8 @@ def _note_missing_module(error: ImportError) -> None:
         ]
         folders = getattr(sys.modules.get(parent), "__path__", ()) if parent else added
         for folder in folders:
-            tell(Recorder.probed, Path(folder, f"{last}.py"))
-            tell(Recorder.probed, Path(folder, last))
+            _tell_probe(str(Path(folder, f"{last}.py")))
+            _tell_probe(str(Path(folder, last)))
     else:
         # As for `from package import module`.
         for folder in getattr(sys.modules.get(error.name or ""), "__path__", ()):

@@ -24,6 +24,7 @@ FILE, EXISTS, LIST, IMPORT = "file", "exists", "list", "import"
 ABSENT, PRESENT = "absent", "present"
 BEFORE_PATTERN = "//"
 _ANCHOR = re.compile(r"^\{[^}]*\}/?")
+_VARIABLE = re.compile(r"^\{env (\w+)\}")
 
 Observation: TypeAlias = tuple[str, str]
 """An input's key, and the fingerprint that it had when the function used it."""
@@ -85,7 +86,11 @@ class Inputs(BaseModel):
         return [] if how == "written" or (how and value in (ABSENT, PRESENT)) else [shown(subject)]
 
     def agrees_with(self, other: "Inputs") -> bool:
-        return self.declared == other.declared and not self.differences(other.fingerprints.items())
+        one, two = (
+            a.extended([Basis(outputs=b.outputs, made=tuple(b.made))]) for a, b in [(self, other), (other, self)]
+        )
+        differing = one.differences(two.fingerprints.items()) or two.differences(one.fingerprints.items())
+        return self.declared == other.declared and not differing
 
     def extended(self, bases: Iterable[Basis]) -> "Inputs":
         """Return a copy that also knows the outputs of these bases, and any input that was unknown."""
@@ -117,4 +122,4 @@ def output_kind(name: str, outputs: Mapping[str, Output]) -> Output | None:
 
 def shown(name: str) -> str:
     """Return a file's name as a user knows it."""
-    return _ANCHOR.sub("", name.replace("{home}", "~")) or "."
+    return _ANCHOR.sub("", _VARIABLE.sub(r"$\1", name).replace("{home}", "~")) or "."

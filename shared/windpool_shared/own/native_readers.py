@@ -3,6 +3,9 @@
 Each function that takes a path is wrapped once its module is loaded. To cover another library, add it to `_WRAPPED`.
 """
 
+# Unlike Path's methods, those of os.path never raise for a name that is too long or may not be read.
+# ruff: noqa: PTH110, PTH111, PTH112, PTH113, PTH122
+
 import functools
 import os
 import re
@@ -82,22 +85,22 @@ def _paths(arguments: Sequence[Any], options: Mapping[str, Any]) -> list[str]:
     for value in (*arguments[:2], *(options[name] for name in _PATH_KEYWORDS if name in options)):
         several = value if isinstance(value, list | tuple) else [value]
         if paths := [as_path(one) for one in several if isinstance(one, str | os.PathLike)]:
-            return [os.path.expanduser(path) for path in paths if path]  # noqa: PTH111
+            return [os.path.expanduser(path) for path in paths if path]
     return []
 
 
 def _read_any(recorder: Recorder, path: str) -> None:
     """Note a file, all in a folder, or all that match a pattern."""
-    if os.path.isdir(path):  # noqa: PTH112
+    if os.path.isdir(path):
         recorder.read_beneath(path)
-    elif has_wildcard(path) and not os.path.exists(path):  # noqa: PTH110
+    elif has_wildcard(path) and not os.path.exists(path):
         recorder.read_beneath(*split_pattern(path))
     else:
         recorder.read(path)
 
 
 def _write_any(recorder: Recorder, path: str) -> None:
-    is_folder = os.path.isdir(path) or not os.path.splitext(path)[1]  # noqa: PTH112, PTH122
+    is_folder = os.path.isdir(path) or not os.path.splitext(path)[1]
     recorder.wrote(path, whole_folder=is_folder, replaces=True)
 
 
@@ -167,7 +170,7 @@ def _connects_to_duckdb(arguments: Sequence[Any], options: Mapping[str, Any]) ->
     for database in _paths(arguments, options):
         for path in _database_file(database):
             _duckdb_files.add(path)
-            tell(Recorder.read, path, may_write=not os.path.exists(path))  # noqa: PTH110
+            tell(Recorder.read, path, may_write=not os.path.exists(path))
 
 
 def _runs_sql(original: Any) -> Any:
@@ -201,9 +204,9 @@ def _note_sql(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
 
 
 def _read_if_file(recorder: Recorder, text: str, is_attached: bool = False) -> None:
-    path = os.path.expanduser(text)  # noqa: PTH111
-    is_in_folder = "/" in path.strip("./") and os.path.isdir(split_pattern(path)[0])  # noqa: PTH112
-    if _DATA_FILE.fullmatch(path) or os.path.isfile(path) or (is_in_folder and has_wildcard(path)):  # noqa: PTH113
+    path = os.path.expanduser(text)
+    is_in_folder = "/" in path.strip("./") and os.path.isdir(split_pattern(path)[0])
+    if _DATA_FILE.fullmatch(path) or os.path.isfile(path) or (is_in_folder and has_wildcard(path)):
         _read_any(recorder, path)
         if is_attached:
             _duckdb_files.add(path)

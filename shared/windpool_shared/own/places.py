@@ -5,6 +5,7 @@
 | `{model}/data/a.csv`  | The folder of the function's file                       |
 | `{cwd}/a.csv`         | Where the command or the worker was started             |
 | `{import pkg}/pkg/b.py` | The folder from which Python would import `pkg`       |
+| `{env DATA}/a.csv`    | The path in an environment variable that the code names |
 | `{home}/a.csv`        | The user's home                                         |
 | `/mnt/a.csv`          | Nothing: it is the same path everywhere                 |
 """
@@ -21,8 +22,10 @@ from windpool_shared.own.libraries import Libraries
 
 MODEL, CWD, HOME = "{model}", "{cwd}", "{home}"
 _IMPORT_ANCHOR = re.compile(r"\{import (\w+)\}")
-_ABSOLUTE_PATH = r"""(?:[A-Za-z]:[/\\]|/)[^"'\n]+"""
+_ABSOLUTE_PATH = r"""(?:[A-Za-z]:[/\\]|/(?!/))[^"'\n]+"""
 _SPELLED_PATH = re.compile(rf"""(?:^|["']|[=:,] *)({_ABSOLUTE_PATH})""", re.MULTILINE)
+_VARIABLE_ANCHOR = re.compile(r"\{env (\w+)\}")
+_QUOTED_WORD = re.compile(r"""["'$]\{?(\w+)""")
 _MOST_STEPS_UP = 3
 
 
@@ -36,7 +39,9 @@ class Places:
         """The anchors of the user's packages that were imported from outside the model's folder."""
         self.spelled: set[Path] = set()
         """The absolute paths that the model's code, settings and parameters spell out. They do not move with it."""
-        self.note_text(source.text)
+        self.variables: dict[str, Path] = {}
+        """The anchors of the environment variables that the code names, and that hold a path."""
+        self.note_code(source.text)
 
     def path(self, name: str) -> Path | None:
         """Return where a named file is on this machine. None if it belongs to a package that is not here."""
@@ -44,6 +49,8 @@ class Places:
         if package := _IMPORT_ANCHOR.fullmatch(anchor):
             found = self.libraries.find(package[1])
             return normalized(found.parent / rest) if found else None
+        if variable := _VARIABLE_ANCHOR.fullmatch(anchor):
+            return normalized(Path(os.environ[variable[1]], rest)) if os.environ.get(variable[1]) else None
         return normalized(self._anchors[anchor] / rest) if anchor in self._anchors else Path(name or "/")
 
     def names(self, path: Path, maybe_from_cwd: bool = False) -> list[str]:
@@ -54,11 +61,17 @@ class Places:
         """
         spelled = [one for one in (path, *path.parents[:-1]) if one in self.spelled]
         movable = self._name_from_code(path)
+        by_variable = [
+            _joined(one, os.path.relpath(path, top)) for one, top in self.variables.items() if path.is_relative_to(top)
+        ]
+        if any(not self._anchors[MODEL].is_relative_to(self.variables[name.partition("/")[0]]) for name in by_variable):
+            return by_variable
         if any(not self._anchors[MODEL].is_relative_to(one) for one in spelled):
             return [path.as_posix()]
         names = [movable] if movable else []
         if maybe_from_cwd and path.is_relative_to(self._anchors[CWD]) and self._anchors[CWD].name:
             names = [self.name_from(CWD, path), *(name for name in names if "/.." not in name)]
+        names += by_variable
         if spelled:
             names.append(path.as_posix())
         is_in_home = path.is_relative_to(self._anchors[HOME]) and self._anchors[HOME].name
@@ -77,6 +90,12 @@ class Places:
             return self.name_from(MODEL, place)
         self._packages[f"{{import {module}}}"] = place
         return f"{{import {module}}}/{place.name}"
+
+    def note_code(self, text: str) -> None:
+        self.note_text(text)
+        for name in os.environ.keys() & _QUOTED_WORD.findall(text):
+            if Path(os.environ[name]).is_absolute():
+                self.variables[f"{{env {name}}}"] = normalized(os.environ[name])
 
     def note_text(self, text: str) -> None:
         self.spelled.update(normalized(found.rstrip()) for found in _SPELLED_PATH.findall(text))

@@ -1,5 +1,8 @@
 """Keeping account of the files and modules that a user's code uses. `hooks.py` tells the recorder of each."""
 
+# Unlike Path's methods, those of os.path never raise for a name that is too long or may not be read.
+# ruff: noqa: PTH110, PTH112, PTH113, PTH117
+
 import os
 import threading
 import time
@@ -62,6 +65,10 @@ class Recorder:
         self.seen: list[Observation] = []
         self.outputs: dict[str, Output] = {}
         self.knows_cwd = self.has_left_cwd = self.has_started_programs = False
+        self.idle_calls: set[tuple[object, ...]] = set()
+        """Calls that would tell nothing new. A function may open the same file in each of a million scenarios."""
+        self.rewritten: set[str] = set()
+        """The files that were inputs until the function wrote to them."""
         self._call_ns = self._program_ns = 0
         self._read: dict[Path, _ReadFile] = {}
         self._updatable: set[Path] = set()
@@ -79,6 +86,17 @@ class Recorder:
 
     def start_call(self) -> None:
         self._call_ns, self._program_ns = time.time_ns(), 0
+
+    def is_repeatable(self, note: object, given: str) -> bool:
+        """Return whether a method that has just been called with this path would do nothing the next time."""
+        path = normalized(given)
+        if self._written.get(path.as_posix()) == "written":
+            return note in (Recorder.read, Recorder.wrote, Recorder.probed) and not os.path.isdir(path)
+        return note is Recorder.probed or (note is Recorder.read and path in self._read)
+
+    def changed_folder(self, _: str) -> None:
+        self.has_left_cwd = True
+        self.idle_calls.clear()
 
     def started_program(self) -> None:
         self.has_started_programs = True
@@ -101,16 +119,16 @@ class Recorder:
 
     def read_module(self, given: str, source: bytes) -> None:
         """Note a module's text. A later edit cannot reach the copy that is loaded, so the file is not watched."""
-        self.places.note_text(source.decode(errors="replace"))
+        self.places.note_code(source.decode(errors="replace"))
         if self._output_kind(given, normalized(given)) != "written":
             self._see(FILE, self._names_of(given), source_fingerprint(source))
 
-    def probed(self, given: str) -> None:
+    def probed(self, given: str, exists: bool) -> None:
         """Note that the code has asked whether a file exists."""
         path = normalized(given)
         if self._output_kind(given, path):
             return
-        if os.path.exists(path):  # noqa: PTH110
+        if exists:
             self._see(EXISTS, self._names_of(given), PRESENT)
         else:
             self._see_missing(EXISTS, self._names_of(given), path)
@@ -167,14 +185,16 @@ class Recorder:
         """Return the files that the function has made since the last basis, each with its fingerprint."""
         with self.lock:
             paths = {name: path for name, path in self._new_outputs.items() if self.outputs[name] == "made"}
-            return tuple((f"{FILE}:{name}", file_fingerprint(path)) for name, path in paths.items() if path.is_file())
+            return tuple(
+                (f"{FILE}:{name}", file_fingerprint(path)) for name, path in paths.items() if os.path.isfile(path)
+            )
 
     def take_basis(self, previous: str | None) -> Basis | None:
         """Return what has been used since the basis `previous`. None if there is nothing new."""
         with self.lock:
             seen = self.observations(start=self._taken)
             # A scratch file that is gone again can matter to no other process.
-            kept = (name for name, path in self._new_outputs.items() if path.exists() or path in self._missing)
+            kept = (name for name, path in self._new_outputs.items() if os.path.exists(path) or path in self._missing)
             outputs = {name: self.outputs[name] for name in kept}
             made = self.made()
             self._taken, self._new_outputs = len(self.seen), {}
@@ -238,6 +258,8 @@ class Recorder:
         names = self._names_of(given)
         if how == "written" and (file := self._read.pop(path, None)):
             names = [*names, file.name]
+            if not file.is_new:
+                self.rewritten.add(shown(file.name))
             self._missing.add(path)
         for name in names:
             self.outputs[name + ending] = how
@@ -258,7 +280,7 @@ class Recorder:
         return how == "written" or (how == "made" and observation[1] == ABSENT)
 
     def _names_of(self, given: str) -> list[str]:
-        if not os.path.isabs(given):  # noqa: PTH117
+        if not os.path.isabs(given):
             if not self.has_left_cwd:
                 return [self.places.name_from(CWD, normalized(given))]
             given = str(normalized(given))

@@ -71,7 +71,14 @@ class Provenance:
         return self._chain[-1].digest(), basis
 
     def notices(self) -> list[str]:
-        return [_PROGRAMS_NOTICE] if self._recorder.has_started_programs and not self._recorder.declared else []
+        recorder = self._recorder
+        notices = [_PROGRAMS_NOTICE] if recorder.has_started_programs and not recorder.declared else []
+        if recorder.rewritten:
+            notices.append(
+                f"The function reads {min(recorder.rewritten)} and then writes to it, so it is no input, and an "
+                "edit of it makes no work new. Keep inputs and outputs in separate files."
+            )
+        return notices
 
     def _require_unchanged(self) -> None:
         if names := self._recorder.changed():
