@@ -134,6 +134,9 @@ def test_auto_turns_to_highs_without_a_licence_and_shows_no_key(trouble, monkeyp
     [notice] = engines.notices
     assert notice.startswith("HiGHS stood in")
     assert "hunter2" not in f"{notice} {refusal.value}"
+    with pytest.raises(LicenceError) as refusal:
+        Solver(Engines(), "highs", 60).new_gurobi_model("a user's")
+    assert ("upgrade gurobipy" in str(refusal.value)) == (trouble == "expired")
 
 
 def test_a_persistent_model_takes_new_costs_and_survives_unloading(engines, choice):

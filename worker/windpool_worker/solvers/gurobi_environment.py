@@ -14,6 +14,7 @@ from windpool_worker.solvers.solution import Solution
 
 _FREE_LICENCE_SIZE = 2_000
 _TOO_LARGE = "the model is too large for Gurobi's size-limited licence"
+_UPGRADE = "If it is the one that comes with gurobipy, upgrade gurobipy: pip install --upgrade gurobipy"
 _OUTAGES = {
     GRB.Error.NO_LICENSE: "Gurobi's licence is missing, expired or out of reach",
     GRB.Error.NETWORK: "Gurobi cannot reach its server",
@@ -30,8 +31,10 @@ class Gurobi:
         try:
             self._environment = gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
         except gurobipy.GurobiError as error:
-            reason = _unreadable_licence() or _OUTAGES.get(error.errno, _OUTAGES[GRB.Error.NO_LICENSE])
-            raise LicenceError(f"{reason} (error {error.errno})") from None
+            no_licence = _OUTAGES[GRB.Error.NO_LICENSE]
+            reason = _unreadable_licence() or _OUTAGES.get(error.errno, no_licence)
+            hint = f". {_UPGRADE}" if reason == no_licence else ""
+            raise LicenceError(f"{reason} (error {error.errno}){hint}") from None
         try:
             self.size_limited = self._refuses(_FREE_LICENCE_SIZE + 1)
         except LicenceError:
