@@ -75,6 +75,7 @@ def test_a_convex_quadratic_objective(engines, choice):
     ("named", "add"),
     [
         ("quadratic constraints", lambda model, x, y: model.addConstr(x * x <= y)),
+        ("(nonlinear|general) constraints", lambda model, x, y: model.addConstr(y == gp.nlfunc.sin(x))),
         ("SOS", lambda model, x, y: model.addSOS(GRB.SOS_TYPE1, [x, y])),
         ("general constraints", lambda model, x, y: model.addConstr(x == gp.abs_(y))),
         ("piecewise-linear", lambda model, x, y: model.setPWLObj(x, [0, 1, 2], [1, 0, 1])),

@@ -7,11 +7,36 @@ from typing import TYPE_CHECKING, Any
 
 from windpool_shared.results import SOLVED, Answer, Status
 from windpool_worker.solvers import LicenceError, Solution, Solver
+from windpool_worker.solvers.solution import (
+    CUTOFF,
+    LOCAL_OPTIMUM,
+    LOCALLY_INFEASIBLE,
+    UNBOUNDED,
+    UNCHECKED,
+    UNCONFIRMED,
+)
 
 if TYPE_CHECKING:
     import gurobipy
 
     from windpool_worker.own.solution import OwnSolution
+
+_WENT_ON = "A solve had no solution, and the function went on."
+_FINAL = {
+    LOCAL_OPTIMUM: "A solve found a local optimum. A better solution may exist.",
+    UNCHECKED: "A model with several scenarios of Gurobi's is not checked, and its solution is the best scenario's.",
+    CUTOFF: "A solve had no solution as good as its Params.Cutoff, and the function went on.",
+    LOCALLY_INFEASIBLE: _WENT_ON,
+}
+"""The reasons that another run would only meet again, with what the scenario then says."""
+_LIMITS = {
+    "Node limit": "Params.NodeLimit",
+    "Solution limit": "Params.SolutionLimit",
+    "Iteration limit": "Params.IterationLimit, or that of the method",
+    "User obj limit": "Params.BestObjStop or Params.BestBdStop",
+    "Work limit": "Params.WorkLimit",
+    "Mem limit": "Params.SoftMemLimit",
+}
 
 
 class NoSolutionError(Exception):
@@ -26,8 +51,9 @@ class Solves:
     def __init__(self, solver: Solver) -> None:
         self._solver = solver
         self._models: list[gurobipy.Model] = []
-        self.statuses: list[Status] = []
-        self.gaps: list[float] = []
+        self._endings: list[tuple[Status, str]] = []
+        """The status and the reason of each solve."""
+        self._gaps: list[float] = []
         self.licence_fault: LicenceError | None = None
         """Kept here since the function may swallow it, and an answer must never rest on a lost licence."""
 
@@ -42,28 +68,28 @@ class Solves:
 
         with self._noting_licence_faults():
             solution = solve_model(model, self._solver)
-        self.statuses.append(solution.status)
+        self._endings.append((solution.status, solution.reason))
         if solution.status not in SOLVED:
-            raise NoSolutionError(solution.status, self._reason(solution))
+            raise NoSolutionError(solution.status, self._why_unsolved(solution, model))
         found = OwnSolution(model, solution)
-        self.gaps.append(found.gap)
+        self._gaps.append(found.gap)
         return found
 
     def answer(self, details: Mapping[str, list[dict[str, Any]]]) -> Answer:
         """Return the scenario's answer, for a function that has returned these results."""
-        gap = max(self.gaps, default=math.inf)
+        gap = max(self._gaps, default=math.inf)
         known_gap = gap if math.isfinite(gap) else None
-        if not self.statuses:
+        if not self._endings:
             message = "The function did not call case.solve, so nothing is proved."
             return Answer(Status.FEASIBLE, message, details=details, searched=True)
-        if set(self.statuses) == {Status.OPTIMAL}:
+        if all(status is Status.OPTIMAL for status, _ in self._endings):
             return Answer(Status.OPTIMAL, gap=known_gap, details=details)
-        if any(status in (Status.FEASIBLE, Status.NO_SOLUTION) for status in self.statuses):
-            message = (
-                f"A solve stopped at a limit before it was proved, with time_limit = {self._solver.time_limit:g} s."
-            )
-            return Answer(Status.FEASIBLE, message, known_gap, details=details)
-        message = "A solve had no solution, and the function went on."
+        # What more time or another solver could mend comes first, and is tried again by the next run.
+        for status, reason in self._endings:
+            if status in (Status.FEASIBLE, Status.NO_SOLUTION) and reason not in _FINAL:
+                return Answer(Status.FEASIBLE, self._why_unproved(reason), known_gap, details=details)
+        reason = next(reason for status, reason in self._endings if status is not Status.OPTIMAL)
+        message = _FINAL.get(reason, _WENT_ON)
         return Answer(Status.FEASIBLE, message, known_gap, details=details, searched=True)
 
     def close(self) -> None:
@@ -79,9 +105,28 @@ class Solves:
             self.licence_fault = error
             raise
 
-    def _reason(self, solution: Solution) -> str:
+    def _why_unproved(self, reason: str) -> str:
+        if reason == UNCONFIRMED:
+            return (
+                "A solution keeps every constraint, but its optimality could not be confirmed. "
+                "Narrow the range of the model's coefficients, or try the other solver."
+            )
+        return f"A solve stopped at a limit before it was proved: {self._limit(reason)}."
+
+    def _why_unsolved(self, solution: Solution, model: "gurobipy.Model") -> str:
         if solution.status is Status.INFEASIBLE:
             return "The model is infeasible"
+        if solution.reason == CUTOFF:
+            return f"No solution is as good as the cutoff, Params.Cutoff = {model.Params.Cutoff:.12g}"
+        if solution.reason == LOCALLY_INFEASIBLE:
+            return "A local search found no solution, which does not prove that there is none"
         if solution.status is Status.NO_SOLUTION:
-            return f"The solver found no solution within its limits, with time_limit = {self._solver.time_limit:g} s"
-        return "The model is unbounded" if solution.reason == "Unbounded" else f"The solver stopped: {solution.reason}"
+            return f"The solver found no solution within its limits: {self._limit(solution.reason)}"
+        if solution.reason == UNBOUNDED:
+            return "The model is unbounded"
+        return f"{solution.reason}. Narrow the range of the model's coefficients, or try the other solver"
+
+    def _limit(self, reason: str) -> str:
+        if reason.startswith("Time limit"):
+            return f"time_limit = {self._solver.time_limit:g} s, or the model's Params.TimeLimit"
+        return _LIMITS.get(reason, reason.lower())

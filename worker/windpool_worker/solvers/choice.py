@@ -67,6 +67,23 @@ class Solver:
         finally:
             self._cut_short, self._deadline = self.ran_out, deadline
 
+    @contextmanager
+    def at_most(self, seconds: float) -> Iterator[None]:
+        """Within the block, time runs out after so many seconds, if not before."""
+        deadline, self._deadline = self._deadline, min(self._deadline, time.perf_counter() + seconds)
+        try:
+            yield
+        finally:
+            self._deadline = deadline
+
+    def solve_in(self, name: str, problem: Matrices, options: SolveOptions) -> Solution:
+        """Solve with the solver of this name, with no fallback. It does not count as the scenario's solver."""
+        if self.out_of_time:
+            return Solution(Status.NO_SOLUTION, "Time limit")
+        loaded = highs.Loaded(problem, options) if name == "highs" else self._load_in_gurobi(problem, options)
+        with closing(loaded):
+            return loaded.solve(max(self.seconds_left, 0))
+
     def solve(self, model: Model | Matrices, options: SolveOptions | None = None) -> Solution:
         with closing(PersistentModel(self, model, options or SolveOptions())) as persistent:
             return persistent.solve()

@@ -1,5 +1,7 @@
 """A problem in Gurobi."""
 
+from typing import Any
+
 import gurobipy
 import numpy as np
 from gurobipy import GRB
@@ -14,6 +16,7 @@ from windpool_worker.solvers.solution import Solution, SolveOptions
 _ENDINGS = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
 _LIMITS = (GRB.TIME_LIMIT, GRB.ITERATION_LIMIT, GRB.NODE_LIMIT, GRB.SOLUTION_LIMIT, GRB.INTERRUPTED, GRB.SUBOPTIMAL)
 _USERS_LIMITS = (GRB.USER_OBJ_LIMIT, GRB.WORK_LIMIT, GRB.MEM_LIMIT)
+_LOCAL = (GRB.LOCALLY_OPTIMAL, GRB.LOCALLY_INFEASIBLE)
 _COLUMN_PLACES = {Place.LOWER: GRB.NONBASIC_LOWER, Place.BASIC: GRB.BASIC, Place.UPPER: GRB.NONBASIC_UPPER}
 
 
@@ -23,17 +26,19 @@ class Loaded:
     def __init__(self, environment: gurobipy.Env, problem: Matrices, options: SolveOptions) -> None:
         self._model = model = gurobipy.Model(env=environment)
         kinds = np.where(problem.integer, GRB.INTEGER, GRB.CONTINUOUS)
+        if np.any(problem.semicontinuous):
+            kinds = np.where(problem.semicontinuous, np.where(problem.integer, GRB.SEMIINT, GRB.SEMICONT), kinds)
         self._variables = variables = model.addMVar(
             len(problem.cost), problem.lower, problem.upper, problem.cost, kinds
         )
-        capped = np.isneginf(problem.row_lower)
-        senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
-        limits = np.where(capped, problem.row_upper, problem.row_lower)
-        rows = model.addMConstr(problem.matrix, variables, senses, limits)  # type: ignore[call-overload]
+        rows = add_rows(model, variables, problem)
         if problem.curvature is not None:
-            model.setMObjective(problem.curvature.toarray() / 2, problem.cost, 0.0, variables, variables, variables)
+            set_objective(model, variables, problem)
             # Unlike the barrier method, this ends on a vertex, where unused variables are exactly zero.
             model.Params.Method = GRB.METHOD_PRIMAL
+        model.ObjCon = problem.constant
+        if options.users_model:
+            model.Params.MIPGapAbs, model.Params.IntFeasTol = options.absolute_gap, options.integer_tolerance
         model.Params.MIPGap = options.mip_gap
         model.Params.FeasibilityTol = model.Params.OptimalityTol = options.tolerance
         model.Params.Cutoff = options.cutoff
@@ -71,6 +76,23 @@ class Loaded:
         self._model.dispose()
 
 
+def set_objective(
+    model: gurobipy.Model, variables: gurobipy.MVar, problem: Matrices, sense: int = GRB.MINIMIZE
+) -> None:
+    """Give a model the problem's objective, or with `GRB.MAXIMIZE` its negative."""
+    products: Any = None if problem.curvature is None else sense * problem.curvature / 2
+    model.setMObjective(
+        products, sense * problem.cost, sense * problem.constant, variables, variables, variables, sense
+    )
+
+
+def add_rows(model: gurobipy.Model, variables: gurobipy.MVar, problem: Matrices) -> gurobipy.MConstr:
+    capped = np.isneginf(problem.row_lower)
+    senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
+    limits = np.where(capped, problem.row_upper, problem.row_lower)
+    return model.addMConstr(problem.matrix, variables, senses, limits)  # type: ignore[call-overload,no-any-return]
+
+
 def optimise(model: gurobipy.Model) -> Solution:
     model.optimize()
     if model.Status == GRB.INF_OR_UNBD:
@@ -78,7 +100,7 @@ def optimise(model: gurobipy.Model) -> Solution:
         model.optimize()
     known = {GRB.OPTIMAL: Status.OPTIMAL, GRB.INFEASIBLE: Status.INFEASIBLE, GRB.CUTOFF: Status.INFEASIBLE}
     status = known.get(model.Status, Status.ERROR)
-    if model.Status in (*_LIMITS, *_USERS_LIMITS):
+    if model.Status in (*_LIMITS, *_USERS_LIMITS, *_LOCAL):
         status = Status.FEASIBLE if model.SolCount else Status.NO_SOLUTION
     reason = _ENDINGS[model.Status].replace("_", " ").capitalize()
     if status not in SOLVED:

@@ -13,6 +13,11 @@ _Ending = highspy.HighsModelStatus
 _LIMITS = (_Ending.kTimeLimit, _Ending.kIterationLimit, _Ending.kSolutionLimit, _Ending.kInterrupt)
 _LOST = (_Ending.kUnknown, _Ending.kSolveError, _Ending.kNotset)
 _DEVEX = 1
+_SMALLEST_ENTRY = 1e-12
+_REGULARISATION = 1e-3
+"""As a share of the tolerance: what HiGHS adds to each square of a QP. Its default visibly moves the optimum."""
+_QP_STEPS = 30
+"""The QP solver can cycle, so it is stopped after so many steps for each row and column."""
 _SEMICONTINUOUS = int(highspy.HighsVarType.kSemiContinuous)
 """With 1 for an integer variable added, it is HiGHS's code for a semi-integer one."""
 _PLACES = (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kUpper)
@@ -96,6 +101,15 @@ def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         settings["presolve"] = "off"
     if np.isfinite(options.cutoff):
         settings["objective_bound"] = options.cutoff
+    if options.users_model:
+        settings |= {
+            "mip_abs_gap": options.absolute_gap,
+            "mip_feasibility_tolerance": options.integer_tolerance,
+            "small_matrix_value": _SMALLEST_ENTRY,
+            "large_matrix_value": np.inf,
+            "qp_iteration_limit": _QP_STEPS * (sum(problem.matrix.shape) + _QP_STEPS),
+            "qp_regularization_value": _REGULARISATION * options.tolerance,
+        }
     if options.lean:
         heuristics = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
         settings |= {f"mip_heuristic_run_{name}": False for name in heuristics} | {"mip_allow_restart": False}

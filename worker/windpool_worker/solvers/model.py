@@ -1,7 +1,7 @@
 """A linear, quadratic or mixed-integer minimisation, built from named blocks of columns and rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, TypeAlias
 
@@ -65,11 +65,14 @@ class Matrices:
     constant: float = 0.0
     """It is added to the objective."""
     semicontinuous: Flags | bool = False
-    """The variables that may also be zero, outside their bounds. Only HiGHS is given any."""
+    """The variables that may also be zero, outside their bounds."""
 
     @property
     def is_mip(self) -> bool:
         return bool(self.integer.any() or np.any(self.semicontinuous))
+
+    def without_costs(self) -> "Matrices":
+        return replace(self, cost=np.zeros(len(self.cost)), curvature=None)
 
 
 def diagonal(values: ArrayLike) -> sparse.csr_array:

@@ -8,6 +8,16 @@ from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
 from windpool_worker.solvers.model import Basis, Block
 
+# The reasons for which a solve of a user's model can end, beside the solvers' own limits.
+CUTOFF = "Cutoff"
+UNBOUNDED = "Unbounded"
+LOCAL_OPTIMUM = "Locally optimal"
+LOCALLY_INFEASIBLE = "Locally infeasible"
+UNCHECKED = "Unchecked"
+UNCONFIRMED = "Unconfirmed"
+"""A point has passed the checks, but no attempt could confirm that it is optimal."""
+REJECTED = "No answer passed the checks"
+
 
 @dataclass(frozen=True)
 class SolveOptions:
@@ -25,6 +35,10 @@ class SolveOptions:
     """A MILP with no solution below this counts as infeasible."""
     start: Floats | None = None
     """A solution for a MILP to improve on."""
+    users_model: bool = False
+    """Whether the numbers may be of any size. The two options below count only then."""
+    absolute_gap: float = 0.0
+    integer_tolerance: float = 1e-6
 
 
 @dataclass(frozen=True)
