@@ -19,6 +19,7 @@ from tests.fleet.watching import until
 from tests.fleets import fleet, frame_study
 from tests.scheduler.tampering import SEVEN, stop_before_solving
 from tests.studies.findings import run_here
+from windpool import report
 from windpool.cli.export import export
 from windpool.collect import collecting
 from windpool.settings import store_location
@@ -284,6 +285,20 @@ def test_rebuilt_tables_never_displace_those_of_a_later_run(place, monkeypatch):
     assert (values(), opened.verify()) == ([99, 198], [])
 
 
+@pytest.mark.slow
+def test_a_slow_report_never_overwrites_that_of_a_later_run(place, monkeypatch):
+    opened, report_bytes = run_here(plant_file()), report.report_bytes
+
+    def overtaken(view):
+        monkeypatch.setattr(report, "report_bytes", report_bytes)
+        run_here(plant_file(price=777), report=True)
+        return report_bytes(view)
+
+    monkeypatch.setattr(report, "report_bytes", overtaken)
+    opened.report()
+    assert b"price = 777" in place.read("reports/plant.html")
+
+
 RERUNS = """
 import itertools, pathlib
 from tests.studies.findings import run_here
@@ -294,7 +309,9 @@ for file in itertools.cycle(["new.toml", "old.toml"]):
 
 
 @pytest.mark.slow
-def test_500_queries_during_reruns_each_see_one_whole_version(place):
+def test_500_queries_during_reruns_each_see_one_whole_version(place, monkeypatch):
+    # Connecting to a bucket takes longer than a query.
+    monkeypatch.setattr(query, "open_store", lambda location: place)
     plant_file("new", sizes=40, price=2)
     opened, seen = run_here(plant_file("old", sizes=3, price=1)), []
     with started("-c", RERUNS, PYTHONPATH=str(Path(__file__).parents[2])) as reruns:

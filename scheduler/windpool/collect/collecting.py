@@ -9,11 +9,12 @@ from windpool.collect.outputs import all_tables
 from windpool.collect.pinning import collected_batches, is_finished, require_sound
 from windpool.collect.view import SweepView
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.errors import ReplacedError
 from windpool_shared.store import Objects
 from windpool_shared.store.overlay import Overlay
 from windpool_shared.store.snapshot import Snapshot
 from windpool_shared.store.sweeps import SweepRecord, Version
-from windpool_shared.store.versions import SweepState, commit, latest_run, new_version_id
+from windpool_shared.store.versions import NameLostError, SweepState, commit, latest_run, new_version_id
 
 
 @dataclass
@@ -41,7 +42,6 @@ class Draft:
             # The derived tables need the memory.
             del answers, self.attempts
             write_derived(view)
-        latest_run(snapshot.source, view.record)
         view.record = view.record.model_copy(update={"version": version})
         commit(snapshot.source, view.record, self.id)
         return view
@@ -70,7 +70,12 @@ def draft_again(store: Objects, state: SweepState, current: SweepView) -> Draft:
     if batches is not None and is_finished(state, current):
         draft = _draft(store, record, new_version_id(store, record, same_attempts=True), batches)
         require_sound(record, draft.attempts.stored, batches)
-    elif (draft := draft_of_run(store, latest)).pending:
+        return draft
+    try:
+        draft = draft_of_run(store, latest)
+    except NameLostError:
+        raise ReplacedError(latest.name) from None
+    if draft.pending:
         # Told by the record that they were collected under: after an edit of a model's files, a run counts fewer.
         missing = set(batches).difference(record.shelf(store).batches()) if batches else set()
         require_sound(record, draft.attempts.stored, [*missing, *draft.attempts.stored.damaged])

@@ -15,10 +15,12 @@ from windpool.report.metrics import sweep_metrics
 from windpool.report.packing import packed_bytes
 from windpool.report.page import page_bytes
 from windpool.report.tables import page_tables
+from windpool_shared.errors import ReplacedError
 from windpool_shared.store import Objects
 from windpool_shared.store.names import report_key
 from windpool_shared.store.objects import write
 from windpool_shared.store.snapshot import Snapshot
+from windpool_shared.store.versions import sweep_state
 
 
 def report_bytes(view: SweepView) -> bytes:
@@ -33,6 +35,10 @@ def write_report(view: SweepView, store: Objects) -> str:
         snapshot.show_version(view.record.name, version.id, version.tables)
     with snapshot.checked():
         content = report_bytes(view)
+    current = sweep_state(store, view.record.name).collected
+    if current and current.run > view.record.run and not current.settings.agrees_with(view.record.settings):
+        # That run's report must not be overwritten.
+        raise ReplacedError(view.record.name)
     write(store, key, content)
     return store.address(key)
 
