@@ -49,6 +49,7 @@ def listed_files(value):
 
 
 def library(value):
+    write({"site-packages/plants.py": "import fuels", "site-packages/plants-1.dist-info/METADATA": "Version: 1"})
     write({"site-packages/fuels.py": "", "site-packages/fuels-0.dist-info/METADATA": f"Version: {value}"})
 
 
@@ -91,7 +92,19 @@ EDITS = {
         "import sys; sys.path.append(str(HERE / 'more')); import util",
     ),
     "missing module": (absent_at_first("util.py"), "util", "setting()", OPTIONAL.format("import util")),
+    "missing in a package": (
+        lambda value: write({"pack/__init__.py": ""}) or absent_at_first("pack/extra.py")(value),
+        "pack/extra.py",
+        "setting()",
+        OPTIONAL.format("from pack import extra"),
+    ),
     "library": (library, "fuels (2 or 3)", "version('fuels')", "import fuels\nfrom importlib.metadata import version"),
+    "library of a library": (
+        library,
+        "fuels (2 or 3)",
+        "version('fuels')",
+        "import plants\nfrom importlib.metadata import version",
+    ),
     "read at import": (CSV, "fuel.csv", "V", "V = Path('fuel.csv').read_text()[2:]"),
     "pandas": (CSV, "fuel.csv", "pd.read_csv(HERE / 'fuel.csv').v[0]", "import pandas as pd"),
     "numpy text": (CSV, "fuel.csv", "np.loadtxt('fuel.csv', skiprows=1)", "import numpy as np"),

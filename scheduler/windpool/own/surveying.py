@@ -29,7 +29,7 @@ def survey(source: ModelSource, inputs: Inputs) -> Survey:
     places = Places(source)
     code = "\n".join([source.text, *_module_texts(inputs, places)])
     places.note_code(code)
-    modules = {*_IMPORTED.findall(code), *places.libraries.installed_modules()}
+    modules = {*_IMPORTED.findall(code), *places.libraries.installed_modules(), places.libraries.own_package or ""}
     imports = {one: fingerprint(f"{IMPORT}:{one}", places) for one in sorted(filter(counts_as_input, modules))}
     packages = [name for name in imports.values() if name.startswith("{")]
     folders: dict[str, dict[str, str]] = {}

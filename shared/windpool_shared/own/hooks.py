@@ -9,10 +9,9 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from importlib.machinery import ExtensionFileLoader, SourceFileLoader
 from pathlib import Path
-from types import CodeType, FrameType
+from types import BuiltinFunctionType, CodeType, FrameType
 from typing import Any
 
 from windpool_shared.own import attribution, native_readers
@@ -55,9 +54,12 @@ def _install() -> None:
     ExtensionFileLoader.create_module = _noting_extension(ExtensionFileLoader.create_module)  # type: ignore[method-assign]
     # Python raises no event for these.
     _wrap(os, "getcwd", lambda *_: tell(_note_cwd, os.curdir))
-    for owner, names in {os: ("stat", "access"), os.path: ("exists", "lexists", "isfile", "isdir")}.items():
-        for name in names:
-            _wrap(owner, name, _on_probe)
+    for owner, name in [(os, "stat"), (os, "access"), (os.path, "lexists")]:
+        _wrap(owner, name, _on_probe)
+    for name in ("exists", "isfile", "isdir"):
+        # Where these are written in Python, they call os.stat.
+        if isinstance(getattr(os.path, name), BuiltinFunctionType):
+            _wrap(os.path, name, _on_probe)
 
 
 def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
@@ -77,9 +79,8 @@ def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
 
 def _on_probe(path: object = None, *_: object) -> None:
     """Code that asks for a file's time or size, as to refresh a cache, rests on its content."""
-    if not (text := as_path(path)):
+    if not (text := as_path(path)) or not (asker := sys._getframe(1).f_back):
         return
-    asker = sys._getframe(2)
     if asker.f_globals.get("__name__", "").startswith(("pathlib", "genericpath")) and asker.f_back:
         is_for_details = asker.f_code.co_name in _DETAIL_FUNCTIONS and _is_users(asker.f_back)
     else:
@@ -90,7 +91,7 @@ def _on_probe(path: object = None, *_: object) -> None:
 
 
 def _tell_probe(path: str) -> None:
-    with suppress(ValueError):
+    if "\0" not in path:
         tell(Recorder.probed, path, exists=_access(path, os.F_OK))
 
 
@@ -123,7 +124,7 @@ def _on_open(path: object, mode: str | None, flags: int) -> None:
 
 def _on_listing(folder: object) -> None:
     """The folders that `glob` lists do not count, since only the names that match its pattern do."""
-    frame: FrameType | None = sys._getframe(2)
+    frame = sys._getframe(1).f_back
     while frame and (module := frame.f_globals.get("__name__", "")).startswith(("glob", "pathlib", "importlib._")):
         if module == "glob" or module.startswith("importlib") or frame.f_code.co_name in _GLOB_FUNCTIONS:
             return
@@ -167,28 +168,51 @@ def _watching_imports(original: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(original)
     def wrapper(name: str, *arguments: Any, **options: Any) -> Any:
-        if not (recorder := current.recorder):
-            return original(name, *arguments, **options)
-        with attribution.unobserved():
-            author = recorder.places.libraries.author(sys._getframe(1).f_code.co_filename)
-            level = arguments[3] if len(arguments) > 3 else options.get("level", 0)
-            module = "" if level else name.partition(".")[0]
-            is_input = author in (Author.USER, Author.LIBRARY) and counts_as_input(module)
-        if is_input and author is Author.USER:
-            # Before the import, so that the files of a package are named from it.
-            _note_import(recorder, module)
-        try:
-            found = original(name, *arguments, **options)
-        except ImportError as error:
-            if author is Author.USER:
-                _note_missing_module(error)
-            raise
-        if is_input:
-            _note_import(recorder, module)
-        native_readers.wrap_loaded()
-        return found
+        recorder = current.recorder
+        # A thread of a compiled library imports with no frame beneath this one.
+        importer = sys._getframe().f_back if recorder else None
+        if recorder and importer:
+            return _import_noting(recorder, importer, original, name, arguments, options)
+        return original(name, *arguments, **options)
 
     return wrapper
+
+
+def _import_noting(
+    recorder: Recorder,
+    importer: FrameType,
+    load: Callable[..., Any],
+    name: str,
+    arguments: tuple[Any, ...],
+    options: dict[str, Any],
+) -> Any:
+    given = dict(zip(("globals", "locals", "fromlist", "level"), arguments, strict=False)) | options
+    importer_name, wanted = str(importer.f_globals.get("__name__")), tuple(given.get("fromlist") or ())
+    if (call := (importer_name, name, wanted)) in recorder.idle_calls:
+        return load(name, *arguments, **options)
+    module, is_users = "" if given.get("level") else name.partition(".")[0], _is_users(importer)
+    # What windpool's own dependencies import is windpool's too.
+    with attribution.unobserved():
+        is_input = (is_users or importer_name.partition(".")[0] in recorder.followed) and counts_as_input(module)
+    if is_input:
+        recorder.followed.add(module)
+    if is_input and is_users:
+        # Before the import, so that the files of a package are named from it, and a missing one is noted.
+        _note_import(recorder, module)
+    try:
+        found = load(name, *arguments, **options)
+    except ModuleNotFoundError as error:
+        if is_users:
+            _note_missing_module(recorder, error.name or "")
+        raise
+    if is_input:
+        _note_import(recorder, module)
+    if is_users:
+        for attribute in set(wanted) - {"*", *getattr(found, "__dict__", ())}:
+            _note_missing_module(recorder, f"{getattr(found, '__name__', name)}.{attribute}")
+    recorder.idle_calls.add(call)
+    native_readers.wrap_loaded()
+    return found
 
 
 def _note_import(recorder: Recorder, module: str) -> None:
@@ -196,21 +220,13 @@ def _note_import(recorder: Recorder, module: str) -> None:
         recorder.imported(module)
 
 
-def _note_missing_module(error: ImportError) -> None:
+def _note_missing_module(recorder: Recorder, name: str) -> None:
     """Note the files whose appearing would let the import succeed, in a package or in a folder added to `sys.path`."""
-    parent, _, last = (error.name or "").rpartition(".")
-    if isinstance(error, ModuleNotFoundError):
-        added = [
-            one for one in sys.path if current.recorder and one not in current.recorder.places.libraries.search_path
-        ]
-        folders = getattr(sys.modules.get(parent), "__path__", ()) if parent else added
-        for folder in folders:
-            _tell_probe(str(Path(folder, f"{last}.py")))
-            _tell_probe(str(Path(folder, last)))
-    else:
-        # As for `from package import module`.
-        for folder in getattr(sys.modules.get(error.name or ""), "__path__", ()):
-            tell(Recorder.listed, folder, pattern="*.py")
+    parent, _, last = name.rpartition(".")
+    added = [folder for folder in sys.path if folder not in recorder.places.libraries.search_path]
+    for folder in getattr(sys.modules.get(parent), "__path__", ()) if parent else added:
+        _tell_probe(str(Path(folder, f"{last}.py")))
+        _tell_probe(str(Path(folder, last)))
 
 
 def _loading_from_source(original: Callable[..., CodeType | None]) -> Callable[..., CodeType | None]:

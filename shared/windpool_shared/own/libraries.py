@@ -34,7 +34,7 @@ class Libraries:
     """The modules that a model can import. What is learnt of a folder is kept, so make a new one for each run."""
 
     def __init__(self, search_path: Sequence[str], own_package: str | None) -> None:
-        self.search_path, self._own_package = list(search_path), own_package
+        self.search_path, self.own_package = list(search_path), own_package
         self._authors: dict[str, Author] = {}
         self._installed: dict[str, dict[str, list[Path]]] = {}
 
@@ -55,7 +55,7 @@ class Libraries:
 
     def version(self, module: str, place: Path) -> str | None:
         """Return the version of the library that has installed this module. None for the user's own code."""
-        distributions = [] if module == self._own_package else self._modules_in(str(place.parent)).get(module, [])
+        distributions = [] if module == self.own_package else self._modules_in(str(place.parent)).get(module, [])
         if not distributions or any(map(_is_from_local_source, distributions)):
             return None
         return ", ".join(map(_version, distributions))

@@ -42,6 +42,8 @@ class Places:
         self.variables: dict[str, Path] = {}
         """The anchors of the environment variables that the code names, and that hold a path."""
         self.note_code(source.text)
+        if (package := self.libraries.own_package) and (place := self.libraries.find(package)):
+            self.module_name(package, place)
 
     def path(self, name: str) -> Path | None:
         """Return where a named file is on this machine. None if it belongs to a package that is not here."""

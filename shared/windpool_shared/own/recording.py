@@ -67,6 +67,8 @@ class Recorder:
         self.knows_cwd = self.has_left_cwd = self.has_started_programs = False
         self.idle_calls: set[tuple[object, ...]] = set()
         """Calls that would tell nothing new. A function may open the same file in each of a million scenarios."""
+        self.followed: set[str] = set()
+        """The libraries that the user's code imports, and those that they import."""
         self.rewritten: set[str] = set()
         """The files that were inputs until the function wrote to them."""
         self._call_ns = self._program_ns = 0
