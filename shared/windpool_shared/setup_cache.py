@@ -19,10 +19,6 @@ class SetupCache(Generic[P, Setup]):
         self._names, self._prepare, self._size = names, prepare, size
         self._recent: list[tuple[object, Setup]] = []
 
-    def holds(self, parameters: P) -> bool:
-        key = parameters.values_of(self._names)
-        return any(key == kept for kept, _ in self._recent)
-
     def __call__(self, parameters: P) -> Setup:
         key = parameters.values_of(self._names)
         for index in range(len(self._recent)):

@@ -26,17 +26,20 @@ class UnfitResultError(Exception):
 
 
 def entries_of(result: object, model: OwnModel, built_in_columns: tuple[str, ...]) -> list[Entry]:
-    if not isinstance(result, Mapping):
+    if not isinstance(result, (dict, Mapping)):
         returned = "nothing" if result is None else f"a {type(result).__name__}"
         raise UnfitResultError(f'It returned {returned}. Return a dictionary, like {{"cost": 1.5}}.')
-    _check_names(result, "a result")
+    _check_result_names(tuple(result))
     entries: list[Entry] = []
     for name, value in result.items():
-        if _is_frame(value):
+        if type(value) is float and not math.isnan(value):
+            _check_result_name(name, built_in_columns)
+            entries.append({"frame": MAIN, "name": name, "kind": "number", "number": [value]})
+        elif _is_frame(value):
             _check_frame_name(name, model, built_in_columns)
             entries += _frame_entries(name.lower(), value)
         else:
-            _check_column_name(name, (*built_in_columns, *IN_EVERY_TABLE, *IN_EVERY_BATCH))
+            _check_result_name(name, built_in_columns)
             entries.append(_entry(MAIN, name, [value]))
     return entries
 
@@ -58,7 +61,17 @@ def _check_names(names: Collection[object], what: str) -> None:
         seen.add(name.lower())
 
 
+@lru_cache(maxsize=16)
+def _check_result_names(names: tuple[object, ...]) -> None:
+    """Cached, like the next, since most scenarios return the same names."""
+    _check_names(names, "a result")
+
+
 @lru_cache(maxsize=_MOST_COLUMNS)
+def _check_result_name(name: str, built_in_columns: tuple[str, ...]) -> None:
+    _check_column_name(name, (*built_in_columns, *IN_EVERY_TABLE, *IN_EVERY_BATCH))
+
+
 def _check_column_name(name: str, taken: tuple[str, ...]) -> None:
     """Beside a parameter NAME, the column NAME_mode has a meaning of its own."""
     lowered = {one.lower() for one in taken}
@@ -137,8 +150,6 @@ def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
 
 
 def _plain(value: object, place: str) -> Any:
-    if type(value) is float:
-        return None if math.isnan(value) else value
     pandas = sys.modules.get("pandas")
     if value is None or (pandas and (value is pandas.NA or value is pandas.NaT)):
         return None

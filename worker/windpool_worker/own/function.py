@@ -15,7 +15,7 @@ from windpool_shared.own_study import OwnParameters, own_study
 from windpool_shared.results import Answer, Status, main_columns
 from windpool_worker.own.case import Case, CaseData
 from windpool_worker.own.entries import UnfitResultError, entries_of
-from windpool_worker.own.seeding import scenario_seed, seed_global_generators
+from windpool_worker.own.seeding import LOADING_SEED, Seeds, seed_global_generators
 from windpool_worker.own.solves import NoSolutionError, Solves
 from windpool_worker.solvers import Solver
 
@@ -27,8 +27,8 @@ class OwnFunction:
         self._recording = Recording(self.recorder)
         self._text_parameters = [one.name for one in model.description.parameters if one.kind == "text"]
         self._built_in_columns = tuple(column.name for column in main_columns(own_study(model.description)))
-        # What the file draws as it loads must be the same in every process.
-        seed_global_generators(scenario_seed({}))
+        self._seeds = Seeds(own_study(model.description).parameters.model_fields)
+        seed_global_generators(LOADING_SEED)
         try:
             with self._recording:
                 self._function = getattr(load_module(model.source), model.description.function)
@@ -41,7 +41,7 @@ class OwnFunction:
         return CaseData.of(parameters, dataset)
 
     def solve(self, parameters: OwnParameters, setup: CaseData, solver: Solver) -> Answer:
-        seed_global_generators(seed := scenario_seed(vars(parameters)))
+        seed_global_generators(seed := self._seeds.of(parameters))
         for name in self._text_parameters:
             self.recorder.places.note_text(getattr(parameters, name) or "")
         with closing(Solves(solver)) as solves:

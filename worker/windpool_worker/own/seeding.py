@@ -2,17 +2,26 @@
 
 import hashlib
 import random
-from collections.abc import Mapping
+from collections.abc import Iterable
+from operator import attrgetter
 
 import numpy as np
 
+from windpool_shared.schema import Parameters
 from windpool_shared.study import NOT_IN_IDS
 
+LOADING_SEED = bytes(48)
+"""For what a model's file draws as it loads, which must be the same in every process."""
 
-def scenario_seed(parameters: Mapping[str, object]) -> bytes:
-    """Return 48 bytes: a third each for Python's generator, NumPy's and `case.rng`, so that their draws differ."""
-    named = sorted(item for item in parameters.items() if item[0] != NOT_IN_IDS)
-    return hashlib.blake2b(repr(named).encode(), digest_size=48).digest()
+
+class Seeds:
+    """Makes each scenario's seed: 48 bytes, a third each for Python's generator, NumPy's and `case.rng`."""
+
+    def __init__(self, parameters: Iterable[str]) -> None:
+        self._values = attrgetter(*sorted(set(parameters) - {NOT_IN_IDS}))
+
+    def of(self, parameters: Parameters) -> bytes:
+        return hashlib.blake2b(repr(self._values(parameters)).encode(), digest_size=len(LOADING_SEED)).digest()
 
 
 def seed_global_generators(seed: bytes) -> None:

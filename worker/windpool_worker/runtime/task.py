@@ -124,13 +124,14 @@ class Worker:
             self._dataset = self._setups = None
             self._dataset = get_dataset(store, batch.data)
         if self._setups is None or self._study is not study:
-            self._study, self._setups = study, _setups_of(study, model, self._dataset)
+            self._study, self._setups = study, self._setups_of(study, model, self._dataset)
         self._engines.notices.clear()
         rows: list[dict[str, Any]] = []
         self._unstored = batch, rows
         try:
-            for scenario, settings in batch.scenarios.items():
-                parameters = study.parameters.model_validate(settings)
+            # In a loop of its own, this takes half as long as between the solves.
+            validated = [study.parameters.model_validate(settings) for settings in batch.scenarios.values()]
+            for scenario, parameters in zip(batch.scenarios, validated, strict=True):
                 rows.append(self._attempt(model, scenario, parameters, self._setups, batch))
                 if provenance:
                     provenance.compare(batch, shelf)
@@ -167,9 +168,6 @@ class Worker:
         self._engines.review()
         started, solver = time.perf_counter(), None
         try:
-            if not setups.holds(parameters):
-                # Preparing may take any time.
-                self._tell_watchdog(Watch())
             setup = setups(parameters)
             self._tell_watchdog(Watch.over(scenario, parameters.seconds_allowed, is_own=bool(batch.origin)))
             solver = Solver(self._engines, choice or batch.solver, parameters.seconds_allowed)
@@ -192,6 +190,10 @@ class Worker:
         seconds = time.perf_counter() - started
         return attempt_row(scenario, parameters, answer, solver.name if solver else NO_SOLVER, seconds)
 
+    def _setups_of(self, study: Study[Any], model: StudyModel, dataset: Dataset) -> SetupCache[Any, Any]:
+        def prepare(parameters: Parameters) -> Any:
+            # Preparing may take any time.
+            self._tell_watchdog(Watch())
+            return model.prepare(parameters, dataset)
 
-def _setups_of(study: Study[Any], model: StudyModel, dataset: Dataset) -> SetupCache[Any, Any]:
-    return SetupCache(study.setup, lambda parameters: model.prepare(parameters, dataset))
+        return SetupCache(study.setup, prepare)
