@@ -17,8 +17,8 @@ SUPERSEDED = {
     "format-1-seven": {"storage", "expansion", "bidding", "hybrid"},
     "format-1-eight-and-own": {"bidding", "hybrid"},
 }
-# Its chained mix is now no larger than its sites can fill.
-NEW_BY_DEFAULT = {("format-1-eight-and-own", "storage"): 14}
+# Its chained mix is now no larger than its sites can fill. A user's model's answers did not record their inputs.
+NEW_BY_DEFAULT = {("format-1-eight-and-own", "storage"): 14, ("format-1-eight-and-own", "plant"): 32}
 
 
 def sweeps_of(archive):
