@@ -2,8 +2,12 @@
 
 from pathlib import Path
 
+import pytest
+
 import windpool
 from tests.fleet.watching import STUDY, assert_equals_local, coast_file, finished, until
+
+pytestmark = pytest.mark.drill
 
 
 def changed(code):

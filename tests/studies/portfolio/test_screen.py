@@ -107,6 +107,7 @@ def test_status_takes_the_collectors_tally_only_while_that_is_true():
     batch.write_bytes(content[:-1] + b"?")
     assert sweep.status()["pending"] > 0
     batch.unlink()
-    sweep.collect()
+    with pytest.raises(windpool.RunError, match=batch.name):
+        sweep.collect()
     batch.write_bytes(content)
     assert sweep.status()["pending"] == 0
