@@ -209,6 +209,23 @@ def test_what_the_function_writes_is_no_input(way):
     assert run().solved == 0
 
 
+@pytest.mark.parametrize("writer", ["an earlier module", "another sweep"])
+def test_a_file_that_was_once_written_counts_for_answers_that_only_read_it(writer):
+    model("helper.prepare(n) and Path('fuel.txt').read_text()", "import helper")
+    write({"helper.py": "from pathlib import Path\ndef prepare(n): return n or Path('fuel.txt').write_text('2')"})
+    preparing = STUDY | {"grid": {"n": [0]}, "name": "preparing"}
+    run(preparing)
+    if writer == "an earlier module":
+        write({"helper.py": "def prepare(n): return True"})
+    assert results(run()) == [2, 4, 6]
+    write({"fuel.txt": 3})
+    assert results(run()) == [3, 6, 9]
+    assert plan(preparing).new == (writer == "an earlier module")
+    write({"fuel.txt": 2})
+    sweep = run()
+    assert (results(sweep), sweep.solved) == ([2, 4, 6], 0)
+
+
 def test_a_file_that_the_function_makes_when_it_is_missing_may_be_edited():
     model("(file.exists() or file.write_text('2')) and file.read_text()", "file = HERE / 'settings.txt'")
     assert results(run()) == [2, 4, 6]

@@ -60,7 +60,7 @@ class InputTracker:
         """Return the shelf with only the batches that agree with this machine's files."""
         bases = shelf.bases(shelf.batches())
         self._add_as_found(list(bases.by_digest.values()))
-        self.inputs, _ = bases.settle(self.inputs)
+        self.inputs, _ = bases.settle(self.inputs.model_copy(update={"outdated": bases.outdated(self.inputs)}))
         return replace(shelf, inputs=self.inputs)
 
     def absorb(self, basis: Basis) -> None:

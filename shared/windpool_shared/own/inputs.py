@@ -63,6 +63,8 @@ class Inputs(BaseModel):
     outputs: dict[str, Output] = {}
     made: frozenset[Observation] = frozenset()
     """What the function makes of a missing file in this state. An answer that read that does not differ."""
+    outdated: frozenset[Observation] = frozenset()
+    """Other contents of written files, as stored answers read them without writing. Such an answer differs."""
     declared: tuple[str, ...] = ()
 
     def differences(self, seen: Iterable[Observation]) -> list[str]:
@@ -82,7 +84,7 @@ class Inputs(BaseModel):
             folder = subject.rpartition(BEFORE_PATTERN)[0]
             names = [f"{folder}/{entry}" for entry in sorted({*expected.splitlines()} ^ {*value.splitlines()})]
             return [shown(name) for name in names if not output_kind(name, self.outputs)]
-        how = output_kind(subject, self.outputs)
+        how = None if observation in self.outdated else output_kind(subject, self.outputs)
         return [] if how == "written" or (how and value in (ABSENT, PRESENT)) else [shown(subject)]
 
     def agrees_with(self, other: "Inputs") -> bool:
@@ -100,9 +102,7 @@ class Inputs(BaseModel):
             made.update(basis.made)
             for key, value in basis.seen:
                 fingerprints.setdefault(key, value)
-        return Inputs.model_construct(
-            fingerprints=fingerprints, outputs=outputs, made=frozenset(made), declared=self.declared
-        )
+        return self.model_copy(update={"fingerprints": fingerprints, "outputs": outputs, "made": frozenset(made)})
 
 
 def add_outputs(outputs: dict[str, Output], more: Mapping[str, Output]) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from windpool_shared.digests import short_digest
-from windpool_shared.own.inputs import Basis, Inputs
+from windpool_shared.own.inputs import ABSENT, FILE, Basis, Inputs, Observation, Output, add_outputs, output_kind
 from windpool_shared.store.objects import Objects, write
 
 _IN_BATCH_KEY = re.compile(r"/on-(\w+)/[^/]+$")
@@ -62,6 +62,24 @@ class Bases:
                     agreeing.add(digest)
                     settled.fingerprints.update(one for one in basis.seen if one[0] not in settled.fingerprints)
         return settled, agreeing
+
+    def outdated(self, inputs: Inputs) -> frozenset[Observation]:
+        """Return what a process has only read of a file that another wrote, where `inputs` has other content.
+
+        The writer may be an earlier version of a module, or a scenario that prepares the data for others.
+        """
+        found: set[Observation] = set()
+        written_later: dict[str | None, dict[str, Output]] = {}
+        for digest, basis in reversed(self.by_digest.items()):
+            add_outputs(own := written_later.pop(digest, {}), basis.outputs)
+            for key, value in basis.seen:
+                kind, _, name = key.partition(":")
+                is_changed = kind == FILE and value not in (ABSENT, inputs.fingerprints.get(key))
+                if is_changed and output_kind(name, inputs.outputs) == "written" != output_kind(name, own):
+                    found.add((key, value))
+            add_outputs(own, written_later.get(basis.previous, {}))
+            written_later[basis.previous] = own
+        return frozenset(found)
 
     def objections(self, inputs: Inputs) -> dict[str, frozenset[str]]:
         """Name, for each basis, the inputs by which it and those before it differ from these."""
