@@ -196,6 +196,7 @@ WRITERS = {
     "sqlite": "with closing(sqlite3.connect('a.db')) as c: c.executescript(f'create table if not exists t{n}(a)')",
     "duckdb": """duckdb.sql(f"copy (select {n}) to 't.csv'"); duckdb.sql("from 't.csv'").fetchall()""",
     "gurobipy": "(m := case.model()).addVar(obj=n); m.write('m.lp'); gurobipy.read('m.lp')",
+    "optimize": "(m := gurobipy.Model()).Params.LogFile = 'log'; m.optimize(); Path('log').read_text()",
 }
 
 
@@ -207,6 +208,18 @@ def test_what_the_function_writes_is_no_input(way):
     assert results(run()) == [1, 2, 3]
     assert run(STUDY | {"grid": {"n": [4, 5]}, "name": "more"}).solved == 2
     assert run().solved == 0
+
+
+def test_the_log_of_a_solve_is_no_input():
+    top = """
+        def solved(case):
+            (m := case.model()).addVar(lb=2, obj=1)
+            m.Params.OutputFlag, m.Params.LogFile = 1, "solver.log"
+            return case.solve(m).objective * bool(Path("solver.log").read_text())
+    """
+    model("solved(case)", top)
+    assert run()["model"]["y"].tolist() == [2, 4, 6]
+    assert plan().new == 0
 
 
 @pytest.mark.parametrize("writer", ["an earlier module", "another sweep"])
@@ -371,3 +384,21 @@ def test_a_draw_depends_on_the_parameters_alone():
     later = run(STUDY | {"grid": {"n": [3, 2]}, "params": {"time_limit": 5}})
     assert later.solved == 2
     assert later["model"].sort_values("n")[columns].to_numpy().tolist() == first[1:].tolist()
+
+
+def test_a_generator_at_the_top_of_a_module_gives_each_scenario_its_own_draw():
+    text = """
+        import random, numpy as np, helper
+        rng, twin = np.random.default_rng(0), np.random.default_rng(0)
+        old, plain = np.random.RandomState(0), random.Random(0)
+        def model(case, n: int):
+            draws = {"new": rng.random(), "old": old.random(), "plain": plain.random(), "imported": helper.rng.random()}
+            return draws | {"twin": twin.random()}
+    """
+    write({"model.py": text, "helper.py": "import numpy as np\nrng = np.random.default_rng(1)"})
+    columns = ["new", "old", "plain", "imported"]
+    run(STUDY | {"grid": {"n": [2]}})
+    resumed = run()["model"]
+    assert len(np.unique(resumed[columns])) == 12
+    assert resumed["twin"].tolist() == resumed["new"].tolist()
+    assert run(force=True)["model"][columns].equals(resumed[columns])

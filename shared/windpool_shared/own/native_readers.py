@@ -15,7 +15,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 from urllib.parse import unquote
 
-from windpool_shared.own.attribution import as_path, current, tell
+from windpool_shared.own.attribution import as_path, current, tell, unobserved
 from windpool_shared.own.fingerprints import has_wildcard, split_pattern
 from windpool_shared.own.recording import Recorder
 
@@ -128,6 +128,19 @@ def _opens(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
             tell(Recorder.read, path, may_write="+" in mode or mode.startswith("a"))
 
 
+def note_gurobi_outputs(model: Any) -> None:
+    """Note the log and the result file that a gurobipy model's `Params` name."""
+    if recorder := current.recorder:
+        with unobserved(), recorder.lock:
+            for path in filter(None, (model.Params.LogFile, model.Params.ResultFile)):
+                recorder.wrote(path)
+
+
+@_calling_first
+def _optimizes(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
+    note_gurobi_outputs(arguments[0])
+
+
 def _connects_to_sqlite(original: Any) -> Any:
     """A database is opened for writing even to be read. SQLite's authorizer tells when a statement does write."""
 
@@ -233,7 +246,7 @@ _WRAPPED: dict[str, dict[_Wrap, str]] = {
         _reads: f"{_DUCKDB_READERS} {_of('DuckDBPyConnection', _DUCKDB_READERS)}",
         _writes: _of("DuckDBPyRelation", "to_csv to_parquet write_csv write_parquet"),
     },
-    "gurobipy": {_reads: "read readParams Model.read", _writes: "Model.write"},
+    "gurobipy": {_reads: "read readParams Model.read", _writes: "Model.write", _optimizes: "Model.optimize"},
     "h5py": {_opens: "File.__init__"},
     "highspy": {
         _reads: _of("Highs", "readModel readOptions readBasis readSolution"),

@@ -4,6 +4,7 @@ import hashlib
 import random
 from collections.abc import Iterable
 from operator import attrgetter
+from types import ModuleType
 
 import numpy as np
 
@@ -22,6 +23,35 @@ class Seeds:
 
     def of(self, parameters: Parameters) -> bytes:
         return hashlib.blake2b(repr(self._values(parameters)).encode(), digest_size=len(LOADING_SEED)).digest()
+
+
+class KeptGenerators:
+    """The generators that a user's modules keep at their top level, as in `rng = np.random.default_rng(0)`.
+
+    Left alone, each would start anew in every process, and two scenarios would share one draw.
+    """
+
+    def __init__(self, modules: Iterable[ModuleType]) -> None:
+        found = {id(value): value for module in modules for value in vars(module).values() if _can_seed(value)}
+        # A first draw stands for the seed that the user gave, so that this still tells generators apart.
+        self._generators = [(one, repr(one.random()).encode()) for one in found.values()]
+
+    def seed(self, seed: bytes) -> None:
+        for generator, own_seed in self._generators:
+            mixed = hashlib.blake2b(seed + own_seed, digest_size=16).digest()
+            if isinstance(generator, np.random.Generator):
+                bits = generator.bit_generator
+                bits.state = type(bits)(int.from_bytes(mixed, "little")).state
+            elif isinstance(generator, np.random.RandomState):
+                generator.seed(list(mixed))
+            else:
+                generator.seed(mixed)
+
+
+def _can_seed(value: object) -> bool:
+    if type(value) is np.random.RandomState:
+        return bool(value.get_state(legacy=False)["bit_generator"] == "MT19937")
+    return type(value) in (np.random.Generator, random.Random)
 
 
 def seed_global_generators(seed: bytes) -> None:

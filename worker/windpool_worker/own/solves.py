@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from windpool_shared.own.native_readers import note_gurobi_outputs
 from windpool_shared.results import SOLVED, Answer, Status
 from windpool_worker.solvers import LicenceError, Solution, Solver
 from windpool_worker.solvers.solution import (
@@ -68,6 +69,7 @@ class Solves:
 
         with self._noting_licence_faults():
             solution = solve_model(model, self._solver)
+        note_gurobi_outputs(model)
         self._endings.append((solution.status, solution.reason))
         if solution.status not in SOLVED:
             raise NoSolutionError(solution.status, self._why_unsolved(solution, model))
