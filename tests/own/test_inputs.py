@@ -210,6 +210,16 @@ def test_what_the_function_writes_is_no_input(way):
     assert run().solved == 0
 
 
+def test_a_walk_of_the_models_folder_leaves_out_the_store():
+    model("sum(name.endswith('.csv') for _, _, names in os.walk(HERE) for name in names)")
+    write({"data/a.csv": ""})
+    assert results(run()) == [1, 2, 3]
+    assert list(Path.cwd().glob("*/windpool-store.json"))
+    assert plan().new == 0
+    write({"data/b.csv": ""})
+    assert results(run()) == [2, 4, 6]
+
+
 def test_the_log_of_a_solve_is_no_input():
     top = """
         def solved(case):
@@ -392,13 +402,18 @@ def test_a_generator_at_the_top_of_a_module_gives_each_scenario_its_own_draw():
         rng, twin = np.random.default_rng(0), np.random.default_rng(0)
         old, plain = np.random.RandomState(0), random.Random(0)
         def model(case, n: int):
+            before = np.random.random()
+            import late
             draws = {"new": rng.random(), "old": old.random(), "plain": plain.random(), "imported": helper.rng.random()}
-            return draws | {"twin": twin.random()}
+            draws |= {"before": before, "after": np.random.random(), "late": late.rng.random()}
+            return draws | {"twin": twin.random(), "shared": late.SHARED}
     """
     write({"model.py": text, "helper.py": "import numpy as np\nrng = np.random.default_rng(1)"})
-    columns = ["new", "old", "plain", "imported"]
+    write({"late.py": "import numpy as np\nnp.random.seed(0)\nrng = np.random.default_rng(2)\nSHARED = rng.random()"})
+    columns = ["new", "old", "plain", "imported", "before", "after", "late"]
     run(STUDY | {"grid": {"n": [2]}})
     resumed = run()["model"]
-    assert len(np.unique(resumed[columns])) == 12
+    assert len(np.unique(resumed[columns])) == 21
+    assert set(resumed["shared"]) == {np.random.default_rng(2).random()}
     assert resumed["twin"].tolist() == resumed["new"].tolist()
     assert run(force=True)["model"][columns].equals(resumed[columns])

@@ -9,9 +9,10 @@ import importlib
 import os
 import sys
 from collections.abc import Callable
+from contextlib import nullcontext
 from importlib.machinery import ExtensionFileLoader, SourceFileLoader
 from pathlib import Path
-from types import BuiltinFunctionType, CodeType, FrameType
+from types import BuiltinFunctionType, CodeType, FrameType, ModuleType
 from typing import Any
 
 from windpool_shared.own import attribution, native_readers
@@ -51,6 +52,7 @@ def _install() -> None:
     builtins.__import__ = _watching_imports(builtins.__import__)
     importlib.import_module = _watching_imports(importlib.import_module)
     SourceFileLoader.get_code = _loading_from_source(SourceFileLoader.get_code)  # type: ignore[method-assign]
+    SourceFileLoader.exec_module = _running_in_context(SourceFileLoader.exec_module)  # type: ignore[method-assign]
     ExtensionFileLoader.create_module = _noting_extension(ExtensionFileLoader.create_module)  # type: ignore[method-assign]
     # Python raises no event for these.
     _wrap(os, "getcwd", lambda *_: tell(_note_cwd, os.curdir))
@@ -129,7 +131,7 @@ def _on_listing(folder: object) -> None:
         if module == "glob" or module.startswith("importlib") or frame.f_code.co_name in _GLOB_FUNCTIONS:
             return
         frame = frame.f_back
-    tell(Recorder.listed, os.curdir if folder is None else folder, pattern="*")
+    tell(Recorder.listed_whole, os.curdir if folder is None else folder)
 
 
 def _on_glob(pattern: object, root: object) -> None:
@@ -245,6 +247,18 @@ def _loading_from_source(original: Callable[..., CodeType | None]) -> Callable[.
         return loader.source_to_code(source, loader.path)
 
     return get_code
+
+
+def _running_in_context(original: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(original)
+    def exec_module(loader: SourceFileLoader, module: ModuleType) -> None:
+        recorder = current.recorder
+        with attribution.unobserved():
+            is_users = recorder and recorder.places.libraries.author(loader.path) is Author.USER
+        with recorder.around_loading(module) if recorder and is_users else nullcontext():
+            original(loader, module)
+
+    return exec_module
 
 
 def _noting_extension(original: Callable[..., Any]) -> Callable[..., Any]:

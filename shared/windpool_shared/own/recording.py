@@ -6,12 +6,15 @@
 import os
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 
 from windpool_shared.own.fingerprints import (
     ALL_BENEATH,
+    STORE_MARKER,
     file_fingerprint,
     fingerprint,
     listing,
@@ -71,7 +74,10 @@ class Recorder:
         """The libraries that the user's code imports, and those that they import."""
         self.rewritten: set[str] = set()
         """The files that were inputs until the function wrote to them."""
+        self.around_loading: Callable[[ModuleType], AbstractContextManager[object]] = nullcontext
+        """Gives the context in which the top level of a module of the user's runs."""
         self._call_ns = self._program_ns = 0
+        self._walked_stores: set[Path] = set()
         self._read: dict[Path, _ReadFile] = {}
         self._updatable: set[Path] = set()
         self._missing: set[Path] = set()
@@ -134,6 +140,14 @@ class Recorder:
             self._see(EXISTS, self._names_of(given), PRESENT)
         else:
             self._see_missing(EXISTS, self._names_of(given), path)
+
+    def listed_whole(self, folder: str) -> None:
+        """Note a plain listing. What a walk finds in a store does not count, since every run changes that."""
+        path = normalized(folder)
+        if os.path.exists(path / STORE_MARKER):
+            self._walked_stores.add(path)
+        elif self._walked_stores.isdisjoint(path.parents):
+            self.listed(folder, "*")
 
     def listed(self, folder: str, pattern: str) -> list[str]:
         path = normalized(folder)

@@ -1,6 +1,5 @@
 """A user's function as a study's model. Whatever the function does, the scenario gets an answer."""
 
-import sys
 from contextlib import closing
 from typing import Any
 
@@ -8,7 +7,6 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import RunError
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.hooks import Recording
-from windpool_shared.own.libraries import Author
 from windpool_shared.own.loading import failure_text, load_module
 from windpool_shared.own.places import Places
 from windpool_shared.own.recording import Recorder
@@ -17,7 +15,7 @@ from windpool_shared.own_study import OwnParameters, own_study
 from windpool_shared.results import Answer, Status, main_columns
 from windpool_worker.own.case import Case, CaseData
 from windpool_worker.own.entries import UnfitResultError, entries_of
-from windpool_worker.own.seeding import LOADING_SEED, KeptGenerators, Seeds, seed_global_generators
+from windpool_worker.own.seeding import LOADING_SEED, Generators, Seeds, seed_global_generators
 from windpool_worker.own.solves import NoSolutionError, Solves
 from windpool_worker.solvers import Solver
 
@@ -31,7 +29,8 @@ class OwnFunction:
         self._built_in_columns = tuple(column.name for column in main_columns(own_study(model.description)))
         self._seeds = Seeds(own_study(model.description).parameters.model_fields)
         seed_global_generators(LOADING_SEED)
-        loaded_before = set(sys.modules)
+        self._generators = Generators()
+        self.recorder.around_loading = self._generators.loading
         try:
             with self._recording:
                 module = load_module(model.source)
@@ -40,15 +39,13 @@ class OwnFunction:
             raise RunError(
                 f"{model.description.origin} cannot be loaded: {failure_text(error, model.source)}"
             ) from None
-        imported = [sys.modules[name] for name in sys.modules.keys() - loaded_before]
-        self._kept_generators = KeptGenerators([module, *filter(self._is_users, imported)])
+        self._generators.adopt(module)
 
     def prepare(self, parameters: OwnParameters, dataset: Dataset) -> CaseData:
         return CaseData.of(parameters, dataset)
 
     def solve(self, parameters: OwnParameters, setup: CaseData, solver: Solver) -> Answer:
-        seed_global_generators(seed := self._seeds.of(parameters))
-        self._kept_generators.seed(seed)
+        self._generators.seed(seed := self._seeds.of(parameters))
         for name in self._text_parameters:
             self.recorder.places.note_text(getattr(parameters, name) or "")
         with closing(Solves(solver)) as solves:
@@ -65,10 +62,6 @@ class OwnFunction:
         if solves.licence_fault:
             raise solves.licence_fault
         return answer
-
-    def _is_users(self, module: object) -> bool:
-        file = getattr(module, "__dict__", {}).get("__file__")
-        return isinstance(file, str) and self.recorder.places.libraries.author(file) is Author.USER
 
     def _arguments(self, parameters: OwnParameters) -> dict[str, Any]:
         arguments = {}

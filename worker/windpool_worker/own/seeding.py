@@ -2,9 +2,11 @@
 
 import hashlib
 import random
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from operator import attrgetter
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -25,27 +27,61 @@ class Seeds:
         return hashlib.blake2b(repr(self._values(parameters)).encode(), digest_size=len(LOADING_SEED)).digest()
 
 
-class KeptGenerators:
-    """The generators that a user's modules keep at their top level, as in `rng = np.random.default_rng(0)`.
+class Generators:
+    """The global generators, and those that a user's modules keep at their top level, as in `rng = default_rng(0)`.
 
     Left alone, each would start anew in every process, and two scenarios would share one draw.
     """
 
-    def __init__(self, modules: Iterable[ModuleType]) -> None:
-        found = {id(value): value for module in modules for value in vars(module).values() if _can_seed(value)}
-        # A first draw stands for the seed that the user gave, so that this still tells generators apart.
-        self._generators = [(one, repr(one.random()).encode()) for one in found.values()]
+    def __init__(self) -> None:
+        self._kept: dict[Any, bytes] = {}
+        """Each with a first draw, which stands for the seed that the user gave it."""
+        self._loaded: list[ModuleType] = []
+        self._seed: bytes | None = None
+        """The scenario's. None while modules load."""
+
+    def adopt(self, module: ModuleType) -> None:
+        """Take in the generators of a module that has loaded, and of those that it has imported."""
+        loaded, self._loaded = [*self._loaded, module], []
+        for value in [value for one in loaded for value in vars(one).values() if _can_seed(value)]:
+            if value not in self._kept:
+                self._kept[value] = repr(value.random()).encode()
+                if self._seed:
+                    _seed_kept(value, self._seed + self._kept[value])
 
     def seed(self, seed: bytes) -> None:
-        for generator, own_seed in self._generators:
-            mixed = hashlib.blake2b(seed + own_seed, digest_size=16).digest()
-            if isinstance(generator, np.random.Generator):
-                bits = generator.bit_generator
-                bits.state = type(bits)(int.from_bytes(mixed, "little")).state
-            elif isinstance(generator, np.random.RandomState):
-                generator.seed(list(mixed))
-            else:
-                generator.seed(mixed)
+        self._seed = seed
+        seed_global_generators(seed)
+        for generator, own_seed in self._kept.items():
+            _seed_kept(generator, seed + own_seed)
+
+    @contextmanager
+    def loading(self, module: ModuleType) -> Iterator[None]:
+        """Load a module so that a scenario draws the same whether or not it is the first to import it."""
+        if not (seed := self._seed):
+            yield
+            self._loaded.append(module)
+            return
+        python_state, numpy_state, self._seed = random.getstate(), np.random.get_state(), None
+        seed_global_generators(LOADING_SEED)
+        try:
+            yield
+        finally:
+            random.setstate(python_state)
+            np.random.set_state(numpy_state)
+            self._seed = seed
+        self.adopt(module)
+
+
+def _seed_kept(generator: np.random.Generator | np.random.RandomState | random.Random, seed: bytes) -> None:
+    mixed = hashlib.blake2b(seed, digest_size=16).digest()
+    if isinstance(generator, np.random.Generator):
+        bits = generator.bit_generator
+        bits.state = type(bits)(int.from_bytes(mixed, "little")).state
+    elif isinstance(generator, np.random.RandomState):
+        generator.seed(list(mixed))
+    else:
+        generator.seed(mixed)
 
 
 def _can_seed(value: object) -> bool:
