@@ -4,6 +4,7 @@ import os
 import shutil
 import sqlite3
 import sys
+import time
 from contextlib import closing
 from pathlib import Path
 
@@ -208,6 +209,33 @@ def test_what_the_function_writes_is_no_input(way):
     assert results(run()) == [1, 2, 3]
     assert run(STUDY | {"grid": {"n": [4, 5]}, "name": "more"}).solved == 2
     assert run().solved == 0
+
+
+UPDATERS = {
+    "sqlite": (
+        database(sqlite3.connect),
+        "with closing(sqlite3.connect('fuel.db')) as c:\n"
+        "        c.executescript(f'create table if not exists log(n); insert into log values ({n})')\n"
+        "        return c.execute('select v from t').fetchone()[0]",
+    ),
+    "text": (
+        text_file("fuel.txt"),
+        "text = Path('fuel.txt').read_text(); Path('fuel.txt').write_text(f'{text} {n}'); return int(text.split()[0])",
+    ),
+}
+
+
+@pytest.mark.parametrize("way", UPDATERS)
+def test_a_file_that_is_read_and_then_written_counts_until_someone_else_changes_it(way):
+    make, work = UPDATERS[way]
+    model("work(n)", f"import sqlite3\nfrom contextlib import closing\ndef work(n):\n    {work}")
+    for value in (2, 10):
+        make(value)
+        time.sleep(0.05)  # A file as young as the call that reads it passes for that call's own.
+        assert results(run()) == [value, 2 * value, 3 * value]
+        assert run(STUDY | {"grid": {"n": [3, 4]}, "name": "more"}).solved == 1
+        assert (again := run()).solved == 0
+        assert results(again) == [value, 2 * value, 3 * value]
 
 
 def test_a_walk_of_the_models_folder_leaves_out_the_store():

@@ -47,6 +47,8 @@ class Basis(BaseModel):
     """By name. One that ends in a slash stands for all in that folder."""
     made: tuple[Observation, ...] = ()
     """The files that it has made, as it made them."""
+    updated: tuple[tuple[Observation, str], ...] = ()
+    """The files that it has read and then written to: each as it found it, and its fingerprint as it has left it."""
     declared: tuple[str, ...] = ()
     """The patterns of the study file's `inputs`, which the process has watched from its start."""
 
@@ -64,7 +66,7 @@ class Inputs(BaseModel):
     made: frozenset[Observation] = frozenset()
     """What the function makes of a missing file in this state. An answer that read that does not differ."""
     outdated: frozenset[Observation] = frozenset()
-    """Other contents of written files, as stored answers read them without writing. Such an answer differs."""
+    """Contents of written files that stored answers read, and that someone has since edited. Those answers differ."""
     declared: tuple[str, ...] = ()
 
     def differences(self, seen: Iterable[Observation]) -> list[str]:
@@ -103,6 +105,11 @@ class Inputs(BaseModel):
             for key, value in basis.seen:
                 fingerprints.setdefault(key, value)
         return self.model_copy(update={"fingerprints": fingerprints, "outputs": outputs, "made": frozenset(made)})
+
+
+def before_update(found: Observation) -> Observation:
+    """Mark a content as one that the function went on to write over, to tell it from one that it has only read."""
+    return found[0], f"before {found[1]}"
 
 
 def add_outputs(outputs: dict[str, Output], more: Mapping[str, Output]) -> None:

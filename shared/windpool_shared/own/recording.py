@@ -32,6 +32,7 @@ from windpool_shared.own.inputs import (
     Basis,
     Observation,
     Output,
+    before_update,
     output_kind,
     shown,
 )
@@ -72,13 +73,15 @@ class Recorder:
         """Calls that would tell nothing new. A function may open the same file in each of a million scenarios."""
         self.followed: set[str] = set()
         """The libraries that the user's code imports, and those that they import."""
-        self.rewritten: set[str] = set()
-        """The files that were inputs until the function wrote to them."""
         self.around_loading: Callable[[ModuleType], AbstractContextManager[object]] = nullcontext
         """Gives the context in which the top level of a module of the user's runs."""
         self._call_ns = self._program_ns = 0
         self._walked_stores: set[Path] = set()
         self._read: dict[Path, _ReadFile] = {}
+        self._updated: dict[Path, Observation] = {}
+        """The files that were inputs until the function wrote to them, as it found them."""
+        self._left: dict[Observation, str] = {}
+        """Their fingerprints at the last basis."""
         self._updatable: set[Path] = set()
         self._missing: set[Path] = set()
         self._written: dict[str, Output] = {}
@@ -213,11 +216,15 @@ class Recorder:
             kept = (name for name, path in self._new_outputs.items() if os.path.exists(path) or path in self._missing)
             outputs = {name: self.outputs[name] for name in kept}
             made = self.made()
-            self._taken, self._new_outputs = len(self.seen), {}
-        if previous and not seen and not outputs:
+            left = {found: file_fingerprint(path) for path, found in self._updated.items()}
+            seen += [before_update(found) for found in left if found not in self._left]
+            updated = tuple((found, state) for found, state in left.items() if state != self._left.get(found))
+            self._taken, self._new_outputs, self._left = len(self.seen), {}, left
+        if previous and not seen and not outputs and not updated:
             return None
+        declared = () if previous else self.declared
         return Basis(
-            previous=previous, seen=tuple(seen), outputs=outputs, made=made, declared=() if previous else self.declared
+            previous=previous, seen=tuple(seen), outputs=outputs, made=made, updated=updated, declared=declared
         )
 
     def _watch_declared(self, subject: str) -> None:
@@ -275,7 +282,7 @@ class Recorder:
         if how == "written" and (file := self._read.pop(path, None)):
             names = [*names, file.name]
             if not file.is_new:
-                self.rewritten.add(shown(file.name))
+                self._updated[path] = f"{FILE}:{file.name}", file.fingerprint
             self._missing.add(path)
         for name in names:
             self.outputs[name + ending] = how

@@ -6,7 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 from windpool_shared.digests import short_digest
-from windpool_shared.own.inputs import ABSENT, FILE, Basis, Inputs, Observation, Output, add_outputs, output_kind
+from windpool_shared.own.inputs import (
+    ABSENT,
+    FILE,
+    Basis,
+    Inputs,
+    Observation,
+    Output,
+    add_outputs,
+    before_update,
+    output_kind,
+)
 from windpool_shared.store.objects import Objects, write
 
 _IN_BATCH_KEY = re.compile(r"/on-(\w+)/[^/]+$")
@@ -64,6 +74,22 @@ class Bases:
         return settled, agreeing
 
     def outdated(self, inputs: Inputs) -> frozenset[Observation]:
+        """Return the contents of written files that answers rest on, and that `inputs` no longer has."""
+        return self._only_read(inputs) | self._updated_then_edited(inputs)
+
+    def _updated_then_edited(self, inputs: Inputs) -> frozenset[Observation]:
+        """Return what a process found in a file that it then wrote to, if someone else has changed the file since.
+
+        Nobody has, if the function's own writes link the content that it found to the present one.
+        """
+        updates = {(found, (found[0], left)) for basis in self.by_digest.values() for found, left in basis.updated}
+        linked = {(key, inputs.fingerprints.get(key, ABSENT)) for (key, _), _ in updates}
+        while more := {state for update in updates if not linked.isdisjoint(update) for state in update} - linked:
+            linked |= more
+        edited = {found for found, _ in updates} - linked
+        return frozenset({*edited, *map(before_update, edited)})
+
+    def _only_read(self, inputs: Inputs) -> frozenset[Observation]:
         """Return what a process has only read of a file that another wrote, where `inputs` has other content.
 
         The writer may be an earlier version of a module, or a scenario that prepares the data for others.

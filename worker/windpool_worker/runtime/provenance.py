@@ -72,13 +72,7 @@ class Provenance:
 
     def notices(self) -> list[str]:
         recorder = self._recorder
-        notices = [_PROGRAMS_NOTICE] if recorder.has_started_programs and not recorder.declared else []
-        if recorder.rewritten:
-            notices.append(
-                f"The function reads {min(recorder.rewritten)} and then writes to it, so it is no input, and an "
-                "edit of it makes no work new. Keep inputs and outputs in separate files."
-            )
-        return notices
+        return [_PROGRAMS_NOTICE] if recorder.has_started_programs and not recorder.declared else []
 
     def _require_unchanged(self) -> None:
         if names := self._recorder.changed():
