@@ -27,7 +27,8 @@ STUDIES = {
         "risk_slack = [0, 0.05]\npool = ['all', 'kind=wind']\nperiod = ['winter', '2024-01-01/2024-01-07']",
     ),
     "bidding": (
-        f"price_days = 2\nwind_days = 4\npv_mw = 0\nalpha = 0.8\nprice_mean = 70\nprice_std = 20\n{ENGINE}",
+        "price_days = 2\nwind_days = 4\nwind_mw = 25\npv_mw = 0\nalpha = 0.8\n"
+        f"price_mean = 70\nprice_std = 20\n{ENGINE}",
         "pool = ['kind=wind', 'each:site']\nbeta = [0, 1]",
     ),
     "hybrid": (

@@ -22,6 +22,7 @@ from tests.fleet.watching import (
 )
 from tests.fleets import answers, before_each_solve
 from windpool_shared.fleet.leases import BACKLOG, live_workers
+from windpool_shared.release import release
 from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
 from windpool_shared.store.sweeps import get_sweep
@@ -146,7 +147,7 @@ def test_the_launcher_is_killed_and_another_joins_in(held, worker, spawn, local)
 
 def test_a_launcher_killed_before_it_has_sent_a_message(worker, broker, local):
     windpool.run(STUDY, detach=True)
-    assert broker.redis.delete("windpool:portfolio-1", *broker.redis.keys("*:quiet")) == 2
+    assert broker.redis.delete(f"windpool:portfolio-1-{release()}", *broker.redis.keys("*:quiet")) == 2
     worker()
     assert_equals_local(finished(), local)
 

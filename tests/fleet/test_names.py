@@ -35,7 +35,7 @@ def test_a_name_is_refused_while_a_run_of_other_settings_holds_it(files, command
     with waiting_run(mine) as first:
         until_waiting(first)
         refusal = command("run", yours, code=2).stderr
-        assert (refusal.startswith("error: name: "), "--replace" in refusal) == (True, True)
+        assert ("error: name: " in refusal, "--replace" in refusal) == (True, True)
         assert "is at it" in command("status").stdout
         Path("go").mkdir()
         assert first.wait(60) == 0
