@@ -58,7 +58,7 @@ def print_outcome(
         tell(f"error: {counted(failed, 'scenario')} failed in this run:")
         for line in _causes(outcome.hidden_failures):
             tell(line)
-        tell("For those, the tables keep the earlier answers. Mend the cause, and run with --force again.")
+        tell("For those, the tables have the store's last answers. Mend the cause, and run with --force again.")
         return 1
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
     for line in _causes(now.causes):
