@@ -72,6 +72,17 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
+def creating(path: Path, cure: str) -> Iterator[None]:
+    """Explain a failure to write a new file. One that a full disk cut short is removed, as it would pass for whole."""
+    try:
+        yield
+    except OSError as error:
+        if is_out_of_room(error):
+            path.unlink(missing_ok=True)
+        raise write_failure(path, error, cure) from None
+
+
+@contextmanager
 def naming_full_disk(path: object) -> Iterator[None]:
     """Turn a full disk into a RunError that names the file. Other errors may come from reading, and pass."""
     try:

@@ -107,7 +107,8 @@ class Study(Generic[P]):
 
     def defaults(self) -> Mapping[str, Any]:
         """Return the value of each parameter that ids leave out."""
-        return {**_defaults(self.parameters), **self.first_defaults}
+        present = _defaults(self.parameters)
+        return {**present, **self.first_defaults} if self.first_defaults else present
 
 
 @cache

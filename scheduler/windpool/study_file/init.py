@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from windpool.collect.outputs import find_outputs, outputs_of
-from windpool.output_files import PLAIN_TEXT, check_ending
+from windpool.output_files import PLAIN_TEXT, check_ending, creating
 from windpool.publications import publication_text, refuse_own_files
 from windpool.reading.advice import line
 from windpool.reading.guessing import Guess, guess_keys, reason_for
@@ -23,7 +23,7 @@ from windpool.study_file.guessed_sites import free_path, guessed_sites
 from windpool.study_file.parsing import read_study
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.summary import US_DOLLARS
-from windpool_shared.errors import InputError, is_out_of_room, write_failure
+from windpool_shared.errors import InputError
 from windpool_shared.schema import illustrative_costs, parameter_facts
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
@@ -260,11 +260,5 @@ def _has_coordinates(dataset: Dataset | None) -> bool:
 
 
 def _write(path: Path, text: str) -> None:
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        if is_out_of_room(error):
-            # A file that was cut short would pass for fewer sites or settings.
-            path.unlink(missing_ok=True)
-        raise write_failure(path, error, "Name another file with --output.") from None
+    with creating(path, "Name another file with --output."), path.open("x", encoding="utf-8") as file:
+        file.write(text)

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
+from windpool.output_files import creating
 from windpool.reading.rts_gmlc import read_fleet
 from windpool_shared.data.dataset import Series
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError, is_out_of_room, write_failure
+from windpool_shared.errors import InputError
 from windpool_shared.phrases import listed
 from windpool_shared.times import HOUR
 
@@ -24,15 +25,10 @@ def write_sample_files(folder: Path) -> list[Path]:
     sites, series = read_fleet(("wind", "pv"), None)
     tables = [*(_hourly_mw(series[key], sites) for key in _SERIES.values()), _sites_table(sites)]
     for path, rows in zip(paths, tables, strict=True):
-        try:
+        with creating(path, "Name another folder."):
             folder.mkdir(parents=True, exist_ok=True)
             with path.open("x", encoding="utf-8", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(rows)
-        except OSError as error:
-            if is_out_of_room(error):
-                # A file that was cut short would pass for a shorter year.
-                path.unlink(missing_ok=True)
-            raise write_failure(path, error, "Name another folder.") from None
     return paths
 
 

@@ -52,6 +52,10 @@ class Basis(BaseModel):
     declared: tuple[str, ...] = ()
     """The patterns of the study file's `inputs`, which the process has watched from its start."""
 
+    def watches(self, patterns: Iterable[str]) -> bool:
+        """Return whether a process whose first basis this is has watched all of these patterns of `inputs`."""
+        return set(patterns) <= set(self.declared)
+
     def digest(self) -> str:
         return short_digest(self.model_dump_json().encode())
 

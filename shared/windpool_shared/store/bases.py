@@ -51,7 +51,7 @@ class Bases:
         self.by_digest = dict(_in_order(found))
 
     def settle(self, inputs: Inputs) -> tuple[Inputs, set[str]]:
-        """Return the bases that agree with these inputs and with each other, and the inputs with what those add.
+        """Return the inputs with what the agreeing bases add, and the bases that agree with them and with each other.
 
         Where bases differ on a file that `inputs` does not know, the first decides. Their order rests on nothing but
         their names, so every reader picks the same.
@@ -62,7 +62,7 @@ class Bases:
         while made != settled.made:
             made = settled.made
             for digest, basis in self.by_digest.items():
-                may_count = basis.previous in agreeing if basis.previous else {*inputs.declared} <= {*basis.declared}
+                may_count = basis.previous in agreeing if basis.previous else basis.watches(inputs.declared)
                 if digest in agreeing or not may_count:
                     continue
                 tried = settled.model_copy(update={"made": settled.made.union(basis.made)}) if basis.made else settled
@@ -111,7 +111,7 @@ class Bases:
         """Name, for each basis, the inputs by which it and those before it differ from these."""
         found: dict[str, frozenset[str]] = {}
         for digest, basis in self.by_digest.items():
-            unwatched = () if basis.previous or {*inputs.declared} <= {*basis.declared} else ["the list of `inputs`"]
+            unwatched = () if basis.previous or basis.watches(inputs.declared) else ["the list of `inputs`"]
             found[digest] = found.get(basis.previous or "", frozenset()).union(
                 inputs.differences(basis.seen), unwatched
             )

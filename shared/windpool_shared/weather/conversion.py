@@ -8,7 +8,7 @@ from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.window import Window
 from windpool_shared.weather import power
-from windpool_shared.weather.parameters import WeatherParameters
+from windpool_shared.weather.parameters import OF_PLANE, WeatherParameters
 from windpool_shared.weather.site import wind_heights
 from windpool_shared.weather.sun import Plane, means_at, plane_irradiance
 
@@ -83,11 +83,11 @@ class Conversion:
 
     @cached_property
     def _heights(self) -> dict[str, float]:
-        """By series. Wind of unknown height counts as at the hub, which `weather.checks.conflicts` refuses."""
+        """By series. Wind of unknown height counts as at the hub, which `checks.wind_conflicts` refuses."""
         heights = wind_heights(self._dataset, self._parameters.wind_height)
         return {name: height or self._parameters.hub_height for name, height in heights.items()}
 
     @cached_property
     def _plane_irradiance(self) -> Series:
-        plane = Plane(*self._parameters.values_of(("latitude", "longitude", "pv_tilt", "pv_azimuth")).values())
+        plane = Plane(*self._parameters.values_of(OF_PLANE).values())
         return plane_irradiance(self._dataset, plane)

@@ -7,7 +7,6 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 
-"""In m/s. A curve that ends below this while it still gives power has probably been cut short."""
 _CUT_IN, _RATED, CUT_OUT_M_S = 3.0, 13.0, 25.0
 _STANDARD_CELL_C, _STANDARD_IRRADIANCE = 25, 1_000
 _NOCT_AIR_C, _NOCT_IRRADIANCE = 20, 800
