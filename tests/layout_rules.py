@@ -8,11 +8,12 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 SCHEDULER, WORKER, SHARED = "windpool", "windpool_worker", "windpool_shared"
-FILES_OF_A_STUDY = {
-    SHARED: ("parameters", "tables", "checks", "problem", "metrics"),
-    WORKER: ("formulation",),
-    SCHEDULER: ("tables", "finding", "figures", "verify"),
-}
+MAKERS = (
+    f"{SCHEDULER}.analysis",
+    f"{SCHEDULER}.present",
+    *(f"{SHARED}.components.{name}" for name in ("intervals", "pooling", "risk")),
+)
+"""Code that makes the numbers which `verify` checks, beside each study's `metrics` and derived tables."""
 SOLVERS = ("gurobipy", "highspy", "scipy.optimize")
 
 
@@ -126,20 +127,31 @@ def a_model_knows_no_store_queue_or_solver_library(source):
     return [pair for pair in imports(source) if within(pair[0], f"{WORKER}.studies") and within(pair[1], *forbidden)]
 
 
-def every_study_has_the_same_files(source):
-    studies = {study_of(module) for module in source} - {None}
-    wanted = [
-        f"{package}.studies.{study}.{name}"
-        for study in sorted(studies)
-        for package, names in FILES_OF_A_STUDY.items()
-        for name in names
+def every_study_has_a_folder_in_each_package_and_its_checks(source):
+    studies = sorted({study_of(module) for module in source} - {None})
+    wanted = [f"{package}.studies.{study}" for study in studies for package in (SHARED, WORKER, SCHEDULER)]
+    return [
+        module for module in wanted + [f"{SCHEDULER}.studies.{one}.verify" for one in studies] if module not in source
     ]
-    return [module for module in wanted if module not in source]
+
+
+def verify_imports_no_code_that_made_the_numbers(source):
+    """It may import their constants, and the declaration of a comparison, which only names columns."""
+    found = []
+    for module in (module for module in source if "verify" in module.split(".")):
+        for node in (node for node in nodes(source[module]) if isinstance(node, ast.ImportFrom)):
+            for alias in node.names:
+                name = f"{node.module}.{alias.name}"
+                parts = name.split(".")
+                of_a_study = study_of(name) and ("metrics" in parts if parts[0] == SHARED else "verify" not in parts)
+                if (of_a_study or within(name, *MAKERS)) and not alias.name.isupper() and alias.name != "Comparison":
+                    found.append((module, name))
+    return found
 
 
 def verify_imports_no_solver_and_nothing_of_the_worker(source):
     graph = import_graph(source)
-    checkers = [module for module in source if within(module, SCHEDULER) and module.endswith(".verify")]
+    checkers = [module for module in source if within(module, SCHEDULER) and "verify" in module.split(".")]
     return [(one, found) for one in checkers for found in reached_from([one], graph) if within(found, WORKER, *SOLVERS)]
 
 
@@ -154,7 +166,7 @@ def no_module_is_named_in_a_string(source):
 
 
 def no_finding_reads_a_notice(source):
-    readers = [module for module in source if within(module, f"{SCHEDULER}.studies", f"{SCHEDULER}.collect.alarms")]
+    readers = [module for module in source if within(module, f"{SCHEDULER}.studies", f"{SCHEDULER}.analysis.alarms")]
     return [module for module in readers if re.search(r"\.notices?\b", source[module])]
 
 

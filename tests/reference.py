@@ -7,8 +7,8 @@ import json
 import typing
 from pathlib import Path
 
-from windpool.collect import sensitivity
-from windpool.collect.outputs import all_tables, find_outputs
+from windpool.analysis import sensitivity
+from windpool.outputs import all_tables, find_outputs
 from windpool_shared.schema import LIMITS, parameter_facts
 from windpool_shared.studies import find_study, study_names
 

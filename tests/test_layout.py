@@ -28,9 +28,13 @@ FAULTS = {
         "import windpool_shared.studies.bidding",
     ),
     rules.a_model_knows_no_store_queue_or_solver_library: ("windpool_worker.studies.storage", "import highspy"),
-    rules.every_study_has_the_same_files: ("windpool.studies.market.tables", ""),
+    rules.every_study_has_a_folder_in_each_package_and_its_checks: ("windpool.studies.market.tables", ""),
+    rules.verify_imports_no_code_that_made_the_numbers: (
+        "windpool.studies.storage.verify",
+        "from windpool_shared.studies.storage.metrics import accounts",
+    ),
     rules.verify_imports_no_solver_and_nothing_of_the_worker: (
-        "windpool.studies.storage.bound",
+        "windpool.studies.storage.verify.bound",
         "from windpool_worker.studies.storage.size_search import best_size",
     ),
     rules.no_module_is_named_in_a_string: ("windpool_worker.runtime.service", "COLLECTOR = 'windpool.dispatch.audit'"),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from windpool_shared.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from windpool.figures.mapping import Figures
+    from windpool.present.images.mapping import Figures
     from windpool.study_file.init import init
     from windpool.sweeps.plan import Plan, plan
     from windpool.sweeps.query import query
@@ -32,7 +32,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Figures": "figures.mapping",
+    "Figures": "present.images.mapping",
     "Plan": "sweeps.plan",
     "plan": "sweeps.plan",
     "demo": "sweeps.run",

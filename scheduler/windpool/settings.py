@@ -8,7 +8,7 @@ from windpool_shared.phrases import quoted, suggestion
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
-    from windpool_shared.messages import SolverChoice
+    from windpool_shared.orders import SolverChoice
 
 PathLike: TypeAlias = str | os.PathLike[str]
 DEFAULT_STORE = "windpool-results"

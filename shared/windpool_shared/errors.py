@@ -5,6 +5,9 @@ import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+
+from windpool_shared.messages import Message
 
 
 class InputError(ValueError):
@@ -13,7 +16,8 @@ class InputError(ValueError):
     Attributes
     ----------
     faults
-        A message for each fault, which names its place and its cure.
+        A message for each fault, which names its place and what to do. Each is a string that also has a `code`, and
+        the `values` that it quotes.
 
     Examples
     --------
@@ -24,12 +28,17 @@ class InputError(ValueError):
     study: there is no study "portfolo". Did you mean "portfolio"?
     """
 
-    def __init__(self, *faults: str) -> None:
+    def __init__(self, *faults: Message) -> None:
         super().__init__(*faults)
-        self.faults = faults
+        self.faults = tuple(one if isinstance(one, Message) else Message("uncoded", one) for one in faults)
 
     def __str__(self) -> str:
         return "\n".join(self.faults)
+
+
+def refusal(code: str, sentence: str, /, **values: Any) -> InputError:
+    """Return the error for one input fault, whose parts are those of a `Message`."""
+    return InputError(Message(code, sentence, **values))
 
 
 class RunError(RuntimeError):
@@ -95,9 +104,9 @@ class Faults:
     """Gathers input faults, so that one attempt shows them all."""
 
     def __init__(self) -> None:
-        self._found: dict[str, None] = {}
+        self._found: dict[Message, None] = {}
 
-    def add(self, *faults: str) -> None:
+    def add(self, *faults: Message) -> None:
         self._found.update(dict.fromkeys(faults))
 
     @contextmanager
@@ -106,7 +115,7 @@ class Faults:
         try:
             yield
         except InputError as error:
-            self.add(*(f"{place}: {fault}" if place else fault for fault in error.faults))
+            self.add(*(fault.under(place) if place else fault for fault in error.faults))
 
     def raise_any(self) -> None:
         if self._found:

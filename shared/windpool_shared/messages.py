@@ -1,93 +1,34 @@
-"""The JSON that travels between the scheduler and a worker. It names the data, and never holds it."""
+"""What windpool tells a user: input faults, notices, alarms and the sentences of a finding."""
 
-from typing import Any, Literal, TypeAlias
-
-from pydantic import BaseModel, ConfigDict
-from pydantic_core import from_json
-
-from windpool_shared.errors import DamagedError, InputError, RunError, cause_of
-from windpool_shared.own.inputs import Basis
-
-SolverChoice: TypeAlias = Literal["auto", "gurobi", "highs"]
+from typing import Any, Self
 
 
-class Order(BaseModel):
-    """What all the batches of one run share."""
+class Message(str):
+    """A sentence, with a code that says what kind it is and the values that it quotes.
 
-    model_config = ConfigDict(frozen=True)
+    It is a string, so it prints, joins and is stored as one. Programs and tests read `code` and `values`, which stay
+    the same when the wording changes.
 
-    store: str
-    study: str
-    revision: int
-    data: str
-    solver: SolverChoice
-    job: str = ""
-    """On a fleet, the launch that it belongs to."""
-    origin: str = ""
-    """For a user's model: the name of its file, for messages. A worker never opens it."""
-    declared: tuple[str, ...] = ()
-    """For a user's model: the patterns of the study file's `inputs`. A worker only hashes what they match."""
+    >>> gap = Message("gap", "demand lacks 30 steps.", series="demand", steps=30)
+    >>> gap.code, gap.values["steps"], gap.under("[data]")
+    ('gap', 30, '[data]: demand lacks 30 steps.')
+    """
 
-    def terms(self, **changed: str) -> dict[str, Any]:
-        """The fields of an order alone, from which its batches and tickets are made."""
-        return {name: getattr(self, name) for name in Order.model_fields} | changed
+    code: str
+    values: dict[str, Any]
 
-    def batch(self, part: Any, solver: SolverChoice | None = None) -> "Batch":
-        """`part` is an Arrow table from a list of scenarios."""
-        parameters = from_json(f"[{','.join(part['parameters'].to_pylist())}]")
-        scenarios = dict(zip(part["scenario"].to_pylist(), parameters, strict=True))
-        return Batch.model_construct(**self.terms(solver=solver or self.solver), scenarios=scenarios)
+    def __new__(cls, code: str, sentence: str, /, **values: Any) -> Self:
+        message = super().__new__(cls, sentence)
+        message.code, message.values = code, values
+        return message
 
+    def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
+        return self.code, str(self)
 
-class Batch(Order):
-    scenarios: dict[str, dict[str, Any]]
-    """Parameters by scenario id."""
+    def reworded(self, sentence: str, **values: Any) -> "Message":
+        """Return the same message with another sentence, and perhaps further values."""
+        return Message(self.code, sentence, **self.values | values)
 
-
-class Ticket(Order):
-    """With a task's name, this is all of a message through the broker. The scenarios stay in the store."""
-
-    sweep: str
-    work: str
-    """The hash of the job's list of scenarios."""
-    batches: int
-
-
-class AuditOrder(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
-    ticket: Ticket
-    notices: list[str]
-
-
-class Receipt(BaseModel):
-    """A process's word on a batch or an audit: it is done, unless `failure` says why not."""
-
-    model_config = ConfigDict(frozen=True)
-
-    statuses: dict[str, int] = {}
-    seconds: float = 0.0
-    """What its scenarios took together."""
-    notices: list[str] = []
-    unfinished: list[int] = []
-    """The batches that an audit did not find in the store."""
-    sequel: Ticket | None = None
-    """A job that an audit has opened, for answers that were lost from outside its own."""
-    failure: str | None = None
-    damaged: bool = False
-    unfit: bool = False
-    """Whether the failure may have left the process unfit for another batch, as a half-loaded library does."""
-    outdated: bool = False
-    """Whether the failure is that of holding an old copy of a file, so that a new process may succeed."""
-    basis: Basis | None = None
-    """For a user's model: what the process has used since its last receipt."""
-
-    @classmethod
-    def of_failure(cls, error: Exception) -> "Receipt":
-        unfit = not isinstance(error, InputError | RunError)
-        return cls(failure=cause_of(error), damaged=isinstance(error, DamagedError), unfit=unfit)
-
-    def or_raise(self) -> "Receipt":
-        if self.failure:
-            raise (DamagedError if self.damaged else RunError)(self.failure)
-        return self
+    def under(self, place: str) -> "Message":
+        """Return the same message, led by the key or the file that it is about."""
+        return self.reworded(f"{place}: {self}", place=f"{place}: {self.values.get('place', '')}".removesuffix(": "))

@@ -9,8 +9,9 @@ from typing import Any
 import pyarrow as pa
 
 from windpool_shared.own.returned import ENTRY, RETURNED
-from windpool_shared.schema import Column, Parameters
+from windpool_shared.schema import Column, Parameters, ProofField
 from windpool_shared.study import Study
+from windpool_shared.units import NUMBER, TEXT, Unit
 
 
 class Status(StrEnum):
@@ -44,13 +45,20 @@ class Answer:
         return self.searched or self.status in (Status.OPTIMAL, Status.INFEASIBLE)
 
 
-SCENARIO = Column("scenario", "text", "A hash of the study, the model's revision, the parameters and the data.")
+SCENARIO = Column(
+    "scenario", "Scenario", TEXT, "A hash of the study, the model's revision, the parameters and the data."
+)
 OUTCOME = (
-    Column("status", "text", "`optimal`, `feasible`, `infeasible`, `no_solution` or `error`."),
-    Column("gap", "number", "Relative distance from the objective, recomputed from the decisions, to a proven bound."),
-    Column("message", "text", "Why the scenario is not `optimal`."),
-    Column("solver", "text", "`gurobi`, `highs`, or `none` if no solver ran."),
-    Column("seconds", "number", "How long the scenario took."),
+    Column("status", "Status", TEXT, "`optimal`, `feasible`, `infeasible`, `no_solution` or `error`."),
+    Column(
+        "gap",
+        "Gap",
+        NUMBER.printed_as(".1g"),
+        "Relative distance from the objective, recomputed from the decisions, to a proven bound.",
+    ),
+    Column("message", "Message", TEXT, "Why the scenario is not `optimal`."),
+    Column("solver", "Solver", TEXT, "`gurobi`, `highs`, or `none` if no solver ran."),
+    Column("seconds", "Time taken", Unit("s", ".3f"), "How long the scenario took."),
 )
 
 _TYPES = {
@@ -69,12 +77,18 @@ def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
 
-def arrow_schema(columns: Iterable[Column]) -> pa.Schema:
+def arrow_schema(columns: Iterable[Column | ProofField]) -> pa.Schema:
     return pa.schema([(column.name, _TYPES[column.kind]) for column in columns])
 
 
 def main_columns(study: Study[Any]) -> tuple[Column, ...]:
     return (SCENARIO, *study.parameter_columns(), *study.metrics, *OUTCOME)
+
+
+def answer_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
+    """Return the main table and the detail tables, with their columns."""
+    details = {name: (SCENARIO, *columns) for name, columns in study.details.items()}
+    return {study.name: main_columns(study), **details}
 
 
 def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:

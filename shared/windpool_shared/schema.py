@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from types import NoneType, UnionType
@@ -14,8 +14,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from windpool_shared.phrases import listed, quoted, tidy_name
 from windpool_shared.times import Period, format_duration, parse_duration, period_or_season
-
-ColumnKind: TypeAlias = Literal["number", "count", "text", "flag", "numbers", "counts"]
+from windpool_shared.units import COUNT, KM, SHARE, TEXT, Kind, Unit
 
 # Adding zero turns -0.0 into 0.0, which would otherwise be a scenario of its own.
 Number: TypeAlias = Annotated[float, Field(strict=True, allow_inf_nan=False), AfterValidator(lambda value: value + 0.0)]
@@ -38,12 +37,12 @@ def parameter(default: object, unit: str, description: str, **limits: Any) -> An
 
 
 def illustrative_parameter(default: object, unit: str, description: str, **limits: Any) -> Any:
-    """One that is not money itself, but whose default stands for costs or prices that only the user can know."""
+    """Declare a parameter that is not money itself, but whose default stands for costs that only the user knows."""
     return Field(default, description=description, json_schema_extra={"unit": unit, "illustrative": True}, **limits)
 
 
 def money_parameter(default: object, per: str, description: str, **limits: Any) -> Any:
-    """A cost or a price. `per` is as in `Column.money`. A default other than zero is illustrative, in US dollars."""
+    """Declare a cost or a price. `per` follows the currency. A default other than zero is illustrative, in dollars."""
     is_illustrative = isinstance(default, float) and default != 0
     facts: dict[str, Any] = {"unit": per, "money": True, "illustrative": is_illustrative}
     return Field(default, description=description, json_schema_extra=facts, **limits)
@@ -166,24 +165,48 @@ class Parameters(BaseModel):
 
 @dataclass(frozen=True)
 class Column:
+    """A column of a table. Its type, its printing, its axes, its exports and the reference pages follow from this."""
+
     name: str
-    kind: ColumnKind
+    label: str
+    """What a reader sees in its place, without the unit: "Cost as built" for `as_built_cost`."""
+    unit: Unit
     description: str
-    money: str | None = None
-    """If it is money, what follows the currency in its unit: "per MWh", "a year", or "" for a plain sum."""
+
+    @property
+    def kind(self) -> Kind:
+        return self.unit.kind
+
+    @property
+    def money(self) -> str | None:
+        """What follows the currency in its unit, or None if it is not money."""
+        return self.unit.symbol if self.unit.is_money else None
 
 
-def money_column(name: str, description: str, per: str = "") -> Column:
-    return Column(name, "number", description, money=per)
+@dataclass(frozen=True)
+class ProofField:
+    """A part of the proof that is stored with an answer. Only `verify` and figures read it, so it is in no table."""
+
+    name: str
+    kind: Kind
+    description: str
 
 
+def column_named(columns: Iterable[Column], name: str) -> Column:
+    return {column.name: column for column in columns}[name]
+
+
+SITES = Column("sites", "Sites", COUNT, "Sites in the pool.")
+SITES_USED = Column("sites_used", "Sites used", COUNT, "Sites with a share above 0.0001.")
+DIAMETER = Column("diameter_km", "Diameter", KM, "The greatest great-circle distance between two of the pool's sites.")
+TIME = Column("time", "Time", TEXT, "The start of a step, in the data's time zone.")
 WEIGHTS = (
-    Column("site", "text", "A site with any share at all."),
-    Column("weight", "number", "Its share of the mix's capacity."),
+    Column("site", "Site", TEXT, "A site with any share at all."),
+    Column("weight", "Share", SHARE, "Its share of the mix's capacity."),
 )
 """The table of a mix, in every study that has one."""
 
-_KINDS: dict[frozenset[object], ColumnKind] = {
+_KINDS: dict[frozenset[object], Kind] = {
     frozenset({float}): "number",
     frozenset({float, str}): "number",
     frozenset({int}): "count",
@@ -202,9 +225,13 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
         if (kind := _KINDS.get(_plain_types(info.annotation))) is None:
             raise TypeError(f"{parameters.__name__}.{name}: no kind of column holds {info.annotation}.")
         facts = parameter_facts(parameters, name)
-        columns.append(Column(name, kind, info.description or "", facts["unit"] if facts.get("money") else None))
+        # A parameter is shown under the name and with the digits that the study file gives it.
+        unit = Unit(facts.get("unit", ""), None, kind, facts.get("money", False))
+        columns.append(Column(name, name, unit, info.description or ""))
         if name in _worded(parameters):
-            columns.append(Column(f"{name}_mode", "text", f"`{GIVEN}`, or the word that stood for `{name}`."))
+            columns.append(
+                Column(f"{name}_mode", f"{name}_mode", TEXT, f"`{GIVEN}`, or the word that stood for `{name}`.")
+            )
     return tuple(columns)
 
 

@@ -12,8 +12,9 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy
 from windpool_shared.data.sites import Sites
 from windpool_shared.digests import short_digest
+from windpool_shared.messages import Message
 from windpool_shared.own.description import ModelDescription
-from windpool_shared.schema import Column, P, Parameters, parameter_columns
+from windpool_shared.schema import Column, P, Parameters, ProofField, parameter_columns
 
 NOT_IN_IDS = "time_limit"
 CORRECTION = "correction"
@@ -39,15 +40,15 @@ class Study(Generic[P]):
     metrics: tuple[Column, ...]
     details: Mapping[str, tuple[Column, ...]]
     """Tables with several rows a scenario."""
-    proof: tuple[Column, ...]
+    proof: tuple[ProofField, ...]
     """What is stored with each answer so that its bound can be rechecked without a solver."""
     complete: Callable[[P, Dataset], P]
     """Fills in the defaults that depend on the data. `model_fields_set` tells what the study file has stated."""
-    check: Callable[[Sequence[P], Dataset, GapPolicy], list[str]]
+    check: Callable[[Sequence[P], Dataset, GapPolicy], list[Message]]
     """Given one scenario of each set-up, returns notices, or raises InputError if the data cannot serve them."""
     expected_seconds: Callable[[P, Dataset], float]
     """A rough time for one scenario, to size batches."""
-    conflicts: Callable[[P, Dataset], Iterable[str]] = lambda parameters, dataset: ()
+    conflicts: Callable[[P, Dataset], Iterable[Message]] = lambda parameters, dataset: ()
     """Faults in how one scenario's parameters go together, or with the data."""
     ordered: bool = False
     """Whether the order of the steps matters, so that short gaps are bridged instead of dropped."""
@@ -59,7 +60,7 @@ class Study(Generic[P]):
     """The series that a scenario uses. One that the study file names, and no scenario uses, gets a notice."""
     costs_used: Callable[[P], Iterable[str]] | None = None
     """The costs and prices that bear on a scenario. Their defaults in dollars are refused in a far-off currency."""
-    scenario_notices: Callable[[Dataset], Callable[[P], Iterable[str]]] | None = None
+    scenario_notices: Callable[[Dataset], Callable[[P], Iterable[Message]]] | None = None
     """Makes the function that gives notices which rest on more than the set-up. Equal ones are told once."""
     other_data: tuple[str, ...] = ()
     """Keys of [data] that few studies read. `moments` and `weather` stand in for `series`."""
@@ -77,6 +78,11 @@ class Study(Generic[P]):
     """A revision for only some scenarios: those whose answers a change corrects. All others keep their ids."""
     first_defaults: Mapping[str, Any] = field(default_factory=dict)
     """The defaults that parameters were first released with, where those have changed. Ids leave out these instead."""
+    metrics_of_stored: Callable[[Dataset], Callable[[P, dict[str, Any]], dict[str, Any]]] | None = None
+    """Makes the function that hands a stored answer's decisions to the study's one metrics function.
+
+    It fills in the metrics that an older answer lacks. Without it they are null.
+    """
     own: ModelDescription | None = None
     """Set if the study is a user's function."""
 

@@ -38,8 +38,8 @@ def held(in_workers, cluster):
 def stored_attempts():
     """All rows of all batches: more than the scenarios means that work was stored twice."""
     store = open_store(os.environ["WINDPOOL_STORE"])
-    shelf = get_sweep(store, "coast").shelf(store)
-    return sum(len(shelf.get(key)) for key in shelf.batches())
+    partition = get_sweep(store, "coast").partition(store)
+    return sum(len(partition.get(key)) for key in partition.batches())
 
 
 def test_a_killed_workers_batch_is_taken_up_on_default_settings(held, worker, local):

@@ -30,7 +30,7 @@ def test_a_worker_of_another_release_declines_and_a_sweep_without_workers_says_s
 
 
 def test_a_failure_that_nobody_foresaw_shows_in_status_and_others_do_the_work(worker, command, local):
-    broken = worker(**changed("from windpool_shared.messages import Order\nOrder.batch = lambda *given: {}['secret']"))
+    broken = worker(**changed("from windpool_shared.orders import Order\nOrder.batch = lambda *given: {}['secret']"))
     windpool.run(STUDY, detach=True)
     until(lambda: "in trouble" in command("status").stdout)
     assert "unexpected KeyError in sitecustomize.py, line 2" in command("status").stdout

@@ -8,7 +8,7 @@ import pytest
 import windpool
 from tests.fleets import answers
 from tests.small_sweeps import STUDIES, run_all
-from windpool.collect.outputs import all_tables
+from windpool.outputs import all_tables
 from windpool_shared.store import open_store
 from windpool_shared.studies import find_study, study_names
 

@@ -19,11 +19,11 @@ from tests.fleet.watching import until
 from tests.fleets import fleet, frame_study
 from tests.scheduler.tampering import SEVEN, stop_before_solving
 from tests.studies.findings import run_here
-from windpool import report
+from windpool import collector, report
 from windpool.cli.export import export
-from windpool.collect import collecting
 from windpool.settings import store_location
-from windpool.sweeps import query, sweep, verify
+from windpool.sweeps import query, sweep
+from windpool.verify import sweep as verify
 from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
 from windpool_shared.store.sweeps import get_sweep
@@ -153,7 +153,7 @@ def test_report_and_collect_exit_1_without_the_batches(place, command):
 @pytest.mark.slow
 def test_a_batch_that_is_lost_during_a_run_leaves_the_tables(place):
     run_here(plant_file())
-    draft_of_run = collecting.draft_of_run
+    draft_of_run = collector.draft_of_run
 
     def losing(*given):
         for key in batch_keys(place):
@@ -246,7 +246,7 @@ READERS = {
         ),
         (3, 4),
     ),
-    "collect": (collecting, "write_derived", lambda: windpool.open_sweep("plant").collect() or whole_version(), (3, 4)),
+    "collect": (collector, "write_derived", lambda: windpool.open_sweep("plant").collect() or whole_version(), (3, 4)),
 }
 
 

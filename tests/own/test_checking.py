@@ -13,7 +13,7 @@ from pydantic import Field
 import windpool
 from tests.own.models import model_file
 from tests.studies.findings import run_here
-from windpool.collect.outputs import all_tables
+from windpool.outputs import all_tables
 from windpool.own.inspection import Request, inspect_file
 from windpool.own.lookup import UNPREFIXED_TABLES
 from windpool.own.signature import parameters_of

@@ -15,7 +15,7 @@ import typer.main
 
 import windpool
 from windpool.cli import app
-from windpool.collect.outputs import all_tables
+from windpool.outputs import all_tables
 from windpool.reading.spec import DataSpec
 from windpool.study_file import checking
 from windpool_shared.components.thermal_unit import Unit

@@ -10,7 +10,8 @@ import pytest
 import windpool
 from tests.scheduler.tampering import tamper
 from tests.studies.findings import run_here
-from windpool.collect.outputs import find_outputs, outputs_of
+from windpool.outputs import find_outputs
+from windpool_shared.results import answer_tables
 
 ARCHIVES = sorted((Path(__file__).parents[1] / "stores").glob("*.zip"))
 SUPERSEDED = {
@@ -49,8 +50,11 @@ def test_an_old_sweep_verifies_reports_and_is_not_solved_again(archive, name):
     assert plan.new == (plan.scenarios if view.is_superseded else NEW_BY_DEFAULT.get((archive.stem, name), 0))
     assert Path(sweep.report()).exists()
     assert sweep.verify() == []
-    for table in before.keys() - outputs_of(view.study).corrected:
-        pd.testing.assert_frame_equal(sweep[table][before[table].columns], before[table])
+    for table in before.keys() - {"diameter_trend"}:
+        # Derived tables are made again. Their intervals were of 90%, and the first release's trend counted pools twice.
+        is_derived = table not in answer_tables(view.study)
+        kept = [name for name in before[table] if not (is_derived and name.endswith(("_low", "_high")))]
+        pd.testing.assert_frame_equal(sweep[table][kept], before[table][kept])
 
 
 @pytest.mark.parametrize("study", ["portfolio", "bilevel"])

@@ -20,9 +20,9 @@ from tests.own.models import swept
 from tests.scheduler.tampering import SEVEN, stop_before_solving
 from tests.studies.findings import run_here
 from windpool.cli import app
-from windpool.collect.traces import Figure, axis, bars, label, line
-from windpool.figures.browser import headless_browser
-from windpool.figures.paper import Press
+from windpool.present.images.browser import headless_browser
+from windpool.present.images.paper import Press
+from windpool.present.traces import Figure, axis, bars, label, line
 from windpool.sweeps import current, finding
 
 NAME = "<i>$a$ & b"

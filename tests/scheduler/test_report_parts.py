@@ -13,8 +13,8 @@ from tests.fleets import HOSTILE, fleet, frame_study
 from tests.own.models import swept
 from tests.scheduler.tampering import SEVEN
 from tests.studies.findings import run_here
-from windpool.collect import outlines
-from windpool.collect.maps import SiteMap
+from windpool.present import outlines
+from windpool.present.maps import SiteMap
 from windpool.report.controls import choice_of, sweep_controls
 from windpool.report.figures import sweep_figures, sweep_gallery
 from windpool.report.packing import packed_column
@@ -123,7 +123,7 @@ def test_a_drawing_is_the_same_across_what_it_says_and_names_the_rest(study):
         by_settings = {}
         for position in gallery.preferred:
             settings = tuple(one.codes[position] for one in controls if one.name not in drawing.across)
-            figures = drawing.figures(view.rows[position])
+            figures = drawing.figures(gallery.subject(position))
             assert by_settings.setdefault(settings, figures) == figures
         by_caption = {}
         for figure in (figure for figures in by_settings.values() for figure in figures):

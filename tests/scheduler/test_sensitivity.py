@@ -12,9 +12,10 @@ import pytest
 import windpool
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
-from windpool.collect.saltelli_design import scrambled_sobol
-from windpool.collect.sensitivity import ranked_parameters, ranking_figures
+from windpool.analysis.sensitivity import ranked_parameters
+from windpool.analysis.sensitivity.saltelli_design import scrambled_sobol
 from windpool.collect.view import SweepView
+from windpool.present.ranking_figures import ranking_figures
 from windpool.study_file.grid import Axis, Numbers
 from windpool.study_file.ranges import sampled_points, spaced_numbers
 from windpool_shared.store import open_store

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from tests.fleets import fleet, frame_study
 from tests.studies.findings import finding_of, run_here
-from windpool.collect.signs import Signed
+from windpool.analysis.signs import Signed
 
 PERIODS = ["2024-01-01/2024-01-05", "2024-01-06/2024-01-10", "2024-01-11/2024-01-15", "2024-01-16/2024-01-20"]
 

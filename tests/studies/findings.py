@@ -3,7 +3,7 @@
 from unittest import mock
 
 import windpool
-from windpool.collect import outputs
+from windpool import outputs
 from windpool.dispatch import local
 from windpool.report.figures import sweep_figures
 from windpool_worker.runtime.catalogue import Catalogue

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from windpool.collect.compare import UnsoundError
-from windpool.collect.outputs import find_outputs
+from windpool.outputs import find_outputs
+from windpool.verify.compare import UnsoundError
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.sites import Sites
 from windpool_shared.results import attempt_row, attempt_table

@@ -13,7 +13,7 @@ from tests.scheduler.tampering import tamper
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
 from tests.studies.sweeps import FILES, scenarios
-from windpool.collect.outputs import all_tables
+from windpool.outputs import all_tables
 from windpool_shared.components.mixes import given_mix
 from windpool_shared.studies import find_study, study_names
 

@@ -15,7 +15,7 @@ from tests.fleets import before_each_solve, frame_study
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.errors import MACHINE_FAULTS, RunError
-from windpool_shared.messages import Batch
+from windpool_shared.orders import Batch
 from windpool_shared.store import open_store
 from windpool_shared.store.datasets import put_dataset
 from windpool_worker.runtime.process_pool import ProcessPool

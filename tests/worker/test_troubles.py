@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from windpool_shared.fleet.leases import Presence
-from windpool_shared.messages import Ticket
+from windpool_shared.fleet.leases import Heartbeat
+from windpool_shared.orders import Ticket
 from windpool_shared.release import release
 from windpool_shared.store.jobs import new_job_id
 from windpool_worker.runtime import troubles
@@ -69,6 +69,6 @@ def test_a_store_stalls_its_own_jobs_alone():
 def test_a_worker_that_names_no_release_is_refused_and_not_shown_as_ok():
     ticket = TICKET.model_copy(update={"job": new_job_id(after=[])})
     said = {"name": "w", "processes": 1, "busy": 0, "version": "0.1.0", "revisions": {"portfolio": 1}}
-    older, same = Presence(**said), Presence(**said, release=release())
+    older, same = Heartbeat(**said), Heartbeat(**said, release=release())
     assert (older.can_work_on(ticket), older.state) == (False, "other release")
     assert (same.can_work_on(ticket), same.state) == (True, "ok")

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-from windpool.collect.money import Money
-from windpool.collect.outputs import all_tables
+from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
+from windpool.outputs import all_tables
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from windpool.cli.csv_text import csv_text
 from windpool.cli.terminal import say, table_text, tell
-from windpool.collect.finding import Finding
-from windpool.collect.traces import Figure
 from windpool.collect.view import SweepView
-from windpool.figures.browser import headless_browser
-from windpool.figures.paper import Press
-from windpool.figures.points import figure_points
 from windpool.output_files import check_folder, ending, replacing
+from windpool.present.finding import Finding
+from windpool.present.images.browser import headless_browser
+from windpool.present.images.paper import Press
+from windpool.present.images.points import figure_points
+from windpool.present.traces import Figure
 from windpool.report.figures import sweep_figures
 from windpool.sweeps.current import read_current
 from windpool.sweeps.finding import whole_finding

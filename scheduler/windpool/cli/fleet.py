@@ -14,8 +14,8 @@ from kombu.exceptions import OperationalError
 from redis import RedisError
 
 from windpool import settings
+from windpool.analysis.cells import printable
 from windpool.cli.terminal import tell
-from windpool.collect.cells import printable
 from windpool.dispatch.workers import serve_broker
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.fleet.broker import Broker

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
+from windpool.analysis.cells import cell_text, printable
 from windpool.cli.flat_result import FlatResult, Kind
 from windpool.cli.terminal import tell, text_width
-from windpool.collect.cells import cell_text, printable
 from windpool_shared.phrases import listed
 
 _ROWS_ON_A_PAGE = 40

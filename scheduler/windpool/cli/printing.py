@@ -9,9 +9,9 @@ from datetime import timedelta
 from typing import TYPE_CHECKING
 
 from windpool.cli.terminal import say, table_text, tell
-from windpool.collect.finding import SUPERSEDED
 from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
+from windpool.present.finding import SUPERSEDED
 from windpool.settings import connect
 from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool_shared.errors import InputError, RunError
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from windpool.collect.view import SweepView
     from windpool.sweeps.plan import Plan
     from windpool.sweeps.sweep import RunOutcome
-    from windpool_shared.fleet.leases import Presence
+    from windpool_shared.fleet.leases import Heartbeat
 
 _MOST_WORKERS = 60
 _MOST_CAUSES = 5
@@ -97,7 +97,7 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
         raise unreachable
 
 
-def _print_workers(workers: "list[Presence]") -> None:
+def _print_workers(workers: "list[Heartbeat]") -> None:
     from windpool.dispatch.fleet import trouble_notices
 
     shown = sorted(workers, key=lambda one: not one.trouble)[:_MOST_WORKERS]
@@ -107,14 +107,14 @@ def _print_workers(workers: "list[Presence]") -> None:
         say(notice)
 
 
-def _live_workers(address: str) -> "list[Presence]":
+def _live_workers(address: str) -> "list[Heartbeat]":
     from windpool_shared.fleet.leases import live_workers
 
     with connect(address, writing=False) as broker, broker.explained():
         return live_workers(broker)
 
 
-def _pace(now: SweepStatus, workers: "list[Presence] | None") -> list[str]:
+def _pace(now: SweepStatus, workers: "list[Heartbeat] | None") -> list[str]:
     if (pace := now.pace) is None:
         return []
     line = f"  {pace.done:,} of {pace.done + pace.left:,} solved in this run"
@@ -134,7 +134,7 @@ def _pace(now: SweepStatus, workers: "list[Presence] | None") -> list[str]:
 
 
 def print_verdict(location: str, sweep: str) -> int:
-    from windpool.sweeps.verify import verify_sweep
+    from windpool.verify.sweep import verify_sweep
 
     verdict = verify_sweep(open_store(location), sweep)
     view = verdict.view

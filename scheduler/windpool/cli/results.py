@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import pyarrow as pa
 
+from windpool.analysis.money import Money
 from windpool.cli.terminal import table_text
-from windpool.collect.finding import Finding
-from windpool.collect.money import Money
-from windpool.collect.outputs import Outputs, all_tables, finding_of, number_formats, outputs_of
 from windpool.collect.view import SweepView
+from windpool.outputs import Outputs, all_tables, finding_of, number_formats, outputs_of
+from windpool.present.finding import Finding
 from windpool.progress import stage
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column

@@ -5,7 +5,7 @@ import sys
 import unicodedata
 from collections.abc import Mapping, Sequence
 
-from windpool.collect.cells import cell_text, printable
+from windpool.analysis.cells import cell_text, printable
 
 
 def say(text: str = "") -> None:

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO
 
 import pyarrow as pa
 
+from windpool.analysis.cells import cell_text
 from windpool.cli.flat_result import FlatResult, Kind, python_rows
 from windpool.cli.terminal import text_width
-from windpool.collect.cells import cell_text
 from windpool.output_files import naming_full_disk
 from windpool_shared.errors import InputError
 

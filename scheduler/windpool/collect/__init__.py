@@ -1,1 +1,1 @@
-"""From stored attempts to tables. Each study has a module or package here, of its name, with an `OUTPUTS`."""
+"""Stored attempts into the main and detail tables, and the view through which a sweep is read."""

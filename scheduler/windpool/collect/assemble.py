@@ -1,4 +1,4 @@
-"""Writing a sweep's tables. `collecting` makes a version of them."""
+"""Writing a sweep's stored attempts into its main and detail tables."""
 
 import logging
 from contextlib import ExitStack
@@ -9,39 +9,20 @@ import pyarrow.parquet as pq
 
 from windpool.collect.answers import Answers, detail_rows
 from windpool.collect.attempts import Attempts, best_attempts, rows_at
-from windpool.collect.backfill import Backfill, main_rows
-from windpool.collect.outputs import all_tables, derived_tables
-from windpool.collect.tally import CAUSE, tallied, tally_note
+from windpool.collect.older_answers import OlderAnswers
+from windpool.collect.tally import CAUSE, count_statuses, tally_note
 from windpool.collect.view import SweepView
 from windpool.progress import stage
 from windpool_shared.arrays import Ints
-from windpool_shared.results import arrow_schema
-from windpool_shared.store.tables import drop_other_tables, writing_table
+from windpool_shared.results import answer_tables, arrow_schema
+from windpool_shared.store.tables import writing_table
 
 _log = logging.getLogger("windpool")
 _ROWS_A_GROUP = 100_000
 
 
 def sweep_attempts(view: SweepView) -> Attempts:
-    return best_attempts(view.record.shelf(view.store), view.scenarios.ids)
-
-
-def assemble_tables(view: SweepView, attempts: Attempts | None = None) -> None:
-    """Write the tables one after another, for a folder that nobody reads meanwhile."""
-    write_answers(view, Answers(view, attempts or sweep_attempts(view)))
-    del attempts
-    write_derived(view)
-    drop_other_tables(view.store, view.record.name, kept=all_tables(view.study))
-
-
-def write_derived(view: SweepView) -> None:
-    give_back_memory()
-    columns = all_tables(view.study)
-    with stage("making the derived tables"):
-        for table, rows in derived_tables(view).items():
-            with writing_table(view.store, table, view.record.name, schema := arrow_schema(columns[table])) as writer:
-                writer.write_table(pa.Table.from_pylist(rows, schema))
-    give_back_memory()
+    return best_attempts(view.record.partition(view.store), view.scenarios.ids)
 
 
 def give_back_memory() -> None:
@@ -51,10 +32,10 @@ def give_back_memory() -> None:
 
 def write_answers(view: SweepView, answers: Answers) -> None:
     """Write the main and detail tables, a bundle at a time, since a large sweep need not fit in memory."""
-    study, backfill, attempts = view.study, Backfill(view), answers.attempts
+    study, older, attempts = view.study, OlderAnswers(view), answers.attempts
     for notice in attempts.stored.damage_notices():
         _log.warning(notice)
-    schemas = {table: arrow_schema(columns) for table, columns in all_tables(study).items()}
+    schemas = {table: arrow_schema(columns) for table, columns in answer_tables(study).items()}
     with ExitStack() as stack:
         show = stack.enter_context(stage("collecting", len(attempts.positions), "Collected"))
         writers = {
@@ -66,7 +47,7 @@ def write_answers(view: SweepView, answers: Answers) -> None:
         for positions, stored in answers.bundles():
             outcomes.append(stored.select(CAUSE.names))
             first = int(positions[0])
-            tables[study.name].add(main_rows(view, backfill, positions, stored), positions, first)
+            tables[study.name].add(older.main_rows(positions, stored), positions, first)
             for table in study.details.keys() & stored.column_names:
                 rows, owners = detail_rows(stored, table)
                 tables[table].add(
@@ -75,7 +56,7 @@ def write_answers(view: SweepView, answers: Answers) -> None:
             show(done := done + len(positions))
         for table_in_order in tables.values():
             table_in_order.write_before(len(view.scenarios))
-        now = tallied(view.record, pa.concat_tables(outcomes))
+        now = count_statuses(view.record, pa.concat_tables(outcomes))
         writers[study.name].add_key_value_metadata(tally_note(now, attempts.batches))
 
 

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from windpool.progress import stage
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.results import Status
-from windpool_shared.store.batches import DamagedBatchError, Shelf
+from windpool_shared.store.batches import DamagedBatchError, Partition
 
 _READERS = 16
 """A bucket answers each request slowly, and many at once."""
@@ -29,9 +29,9 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class StoredAttempts:
-    """Every attempt on a shelf, with only the few columns that rank them and any that were asked for."""
+    """Every attempt on a partition, with only the few columns that rank them and any that were asked for."""
 
-    shelf: Shelf
+    partition: Partition
     table: pa.Table
     keys: list[str]
     """Of the sound batches."""
@@ -39,20 +39,20 @@ class StoredAttempts:
     damaged: list[str]
 
     @classmethod
-    def read(cls, shelf: Shelf, wanted: pa.Schema | None = None, job: str = "") -> "StoredAttempts":
+    def read(cls, partition: Partition, wanted: pa.Schema | None = None, job: str = "") -> "StoredAttempts":
         schema = pa.unify_schemas([wanted, _RANKING]) if wanted else _RANKING
         damaged = []
 
         def read_one(key: str) -> pa.Table | None:
             try:
-                return shelf.get(key, schema.names)
+                return partition.get(key, schema.names)
             except DamagedBatchError:
                 damaged.append(key)
             except FileNotFoundError:
                 pass  # Someone else has just set it aside.
             return None
 
-        listed, found = shelf.batches(job), {}
+        listed, found = partition.batches(job), {}
         with stage("reading the stored batches", len(listed), "Read batch") as show:
             for key, part in zip(listed, in_threads(read_one, listed, _READERS), strict=True):
                 if part is not None:
@@ -61,7 +61,7 @@ class StoredAttempts:
         # Columns that an older release did not write come out null.
         table = pa.concat_tables([schema.empty_table(), *found.values()], promote_options="default")
         sizes = np.array([len(part) for part in found.values()], dtype=np.int64)
-        return cls(shelf, table, list(found), sizes, sorted(damaged))
+        return cls(partition, table, list(found), sizes, sorted(damaged))
 
     def unsettled(self, ids: pa.ChunkedArray) -> Flags:
         """Which of these scenarios a run has to solve."""
@@ -86,15 +86,15 @@ class StoredAttempts:
     def set_damaged_aside(self) -> list[str]:
         """Returns a notice for each."""
         for key in self.damaged:
-            self.shelf.set_aside(key)
-        address = self.shelf.store.address
+            self.partition.set_aside(key)
+        address = self.partition.store.address
         return [
             f"{address(key)} was damaged. It is set aside, and its scenarios are solved again." for key in self.damaged
         ]
 
     def damage_notices(self) -> list[str]:
         return [
-            f"{self.shelf.store.address(key)} is damaged, and was not read. A run solves its scenarios again."
+            f"{self.partition.store.address(key)} is damaged, and was not read. A run solves its scenarios again."
             for key in self.damaged
         ]
 
@@ -140,14 +140,16 @@ class Attempts:
 
         def read(group: Ints) -> tuple[Ints, pa.Table]:
             number = batches[group[0]]
-            batch, rows = stored.shelf.get(stored.keys[number], columns), self._places[group] - starts[number]
+            batch, rows = stored.partition.get(stored.keys[number], columns), self._places[group] - starts[number]
             return self.positions[group], rows_at(batch, rows)
 
         return in_threads(read, sorted(groups, key=lambda group: int(group[0])), _DECODERS)
 
 
-def best_attempts(shelf: Shelf, ids: pa.ChunkedArray, wanted: pa.Schema | None = None, job: str = "") -> Attempts:
-    return StoredAttempts.read(shelf, wanted, job).best(ids)
+def best_attempts(
+    partition: Partition, ids: pa.ChunkedArray, wanted: pa.Schema | None = None, job: str = ""
+) -> Attempts:
+    return StoredAttempts.read(partition, wanted, job).best(ids)
 
 
 def rows_at(table: pa.Table, rows: Ints) -> pa.Table:

@@ -18,6 +18,7 @@ from windpool_shared.schema import Column
 from windpool_shared.store import Objects
 from windpool_shared.store.tables import table_schema, table_sweeps
 from windpool_shared.study import Study
+from windpool_shared.units import Kind, Unit
 
 _BY_WIDTH: tuple[ValueKind, ...] = ("number", "count", "flag")
 """Each holds the values of those after it."""
@@ -103,12 +104,12 @@ def _targets(seen: Mapping[str, set[str]], taken: list[str]) -> Iterator[_Target
         numeric = tuple(kind for kind in _BY_WIDTH if kind in kinds)
         has_numbers = bool(numeric) or "text" not in kinds
         if has_numbers:
-            yield _Target(Column(name, numeric[0] if numeric else "number", _DESCRIPTION), spellings, numeric)
+            yield _Target(_column(name, numeric[0] if numeric else "number"), spellings, numeric)
         if "text" in kinds:
             own_name = name
             while has_numbers and own_name.lower() in in_use:
                 own_name += "_text"
-            yield _Target(Column(own_name, "text", _DESCRIPTION), spellings, ("text",))
+            yield _Target(_column(own_name, "text"), spellings, ("text",))
 
 
 def _gathered(target: _Target, entries: pa.StructArray, starts: Ints, total: int) -> pa.Array:
@@ -134,7 +135,7 @@ def with_stored_results(study: Study[Any], store: Objects, sweep: str) -> Study[
 
     def columns(table: str, left_out: set[str]) -> tuple[Column, ...]:
         fields = (field for field in table_schema(store, table, sweep) if field.name not in left_out)
-        return tuple(Column(field.name, kinds[field.type], _DESCRIPTION) for field in fields)
+        return tuple(_column(field.name, kinds[field.type]) for field in fields)
 
     tables = [table for table, sweeps in table_sweeps(store).items() if sweep in sweeps]
     try:
@@ -143,3 +144,8 @@ def with_stored_results(study: Study[Any], store: Objects, sweep: str) -> Study[
     except RunError:
         # `collect` must be able to replace a damaged table. Whoever reads it is told then.
         return study
+
+
+def _column(name: str, kind: Kind) -> Column:
+    """Declare a result of a user's model, whose unit and scale nothing tells."""
+    return Column(name, name, Unit(kind=kind), _DESCRIPTION)

@@ -21,6 +21,10 @@ from windpool_shared.store.versions import SweepState, sweep_state
 Result = TypeVar("Result")
 _MOST_BATCHES_NAMED = 3
 _CURE = "The tables stay as they are. Run the study file again, which solves just what was lost."
+UNPUBLISHED = (
+    "The files under tables/, which other programs read, are not yet all of the current version. "
+    "If no run is about to finish that, windpool collect does."
+)
 
 
 def read_version(store: Objects, name: str, read: Callable[[SweepState, SweepView], Result]) -> Result:
@@ -87,7 +91,7 @@ def collected_batches(store: Objects, view: SweepView) -> list[str] | None:
     except RunError:
         return None
     rows = rows.filter(pc.is_in(rows["scenario"], view.scenarios.ids))
-    stored = StoredAttempts.read(record.shelf(store), pa.schema([("seconds", pa.float64())]))
+    stored = StoredAttempts.read(record.partition(store), pa.schema([("seconds", pa.float64())]))
     owners = pc.index_in(stored.table["scenario"], rows["scenario"])
     is_same = pc.equal(stored.table["seconds"], rows["seconds"].take(owners)).fill_null(False)
     matches = np.flatnonzero(is_same.to_numpy())
@@ -110,14 +114,15 @@ def missing_notices(record: SweepRecord, stored: StoredAttempts) -> list[str]:
     """Return a notice for each batch of the record's version that is gone."""
     missing = set(record.version.batches if record.version else []).difference(stored.keys, stored.damaged)
     return [
-        f"{stored.shelf.store.address(key)} is missing. A run solves its scenarios again." for key in sorted(missing)
+        f"{stored.partition.store.address(key)} is missing. A run solves its scenarios again."
+        for key in sorted(missing)
     ]
 
 
 def require_sound(record: SweepRecord, stored: StoredAttempts, batches: list[str]) -> None:
     """Raise DamagedError if any of these batches could not be read."""
     if lost := sorted(set(batches).difference(stored.keys)):
-        address, others = stored.shelf.store.address, len(lost) - _MOST_BATCHES_NAMED
+        address, others = stored.partition.store.address, len(lost) - _MOST_BATCHES_NAMED
         faults = [
             f"{address(key)} is {'damaged' if key in stored.damaged else 'missing'}."
             for key in lost[:_MOST_BATCHES_NAMED]

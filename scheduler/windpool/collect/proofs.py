@@ -1,31 +1,39 @@
-"""The stored proofs that figures are drawn from. Finding one takes a pass over the batches, so it reads many."""
+"""Reading the stored proofs that figures are drawn from. They are in the batches, and in no table."""
 
 import pyarrow as pa
 
 from windpool.collect.attempts import best_attempts
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Ints
+from windpool_shared.errors import RunError
 
 _AT_ONCE = 128
 
 
 class Proofs:
-    def __init__(self, view: SweepView, scenarios: Scenarios) -> None:
-        self._view, self._scenarios = view, scenarios
+    """Finding one proof takes a pass over the batches, so each pass also reads those that are expected next."""
+
+    def __init__(self, view: SweepView) -> None:
+        self._view = view
         self._expected: list[str] = []
         self._read: dict[str, pa.Scalar] = {}
 
     def expect(self, positions: Ints) -> None:
+        """Note which rows of the main table may be asked for, in that order."""
         self._expected = self._view.main["scenario"].take(positions).to_pylist()
 
-    def __call__(self, row: Row) -> Row:
-        scenario = row["scenario"]
-        if scenario not in self._read and scenario in self._expected:
-            first = self._expected.index(scenario)
-            ids = pa.chunked_array([self._expected[first : first + _AT_ONCE]])
-            batches = best_attempts(self._view.record.shelf(self._view.store), ids).by_batch(["scenario", "proof"])
-            self._read = {}
-            for _, batch in batches:
-                self._read |= zip(batch["scenario"].to_pylist(), batch["proof"], strict=True)
-        return dict(self._read[scenario].as_py() or {}) if scenario in self._read else self._scenarios.proof(row)
+    def of(self, scenario: str) -> Row:
+        if scenario not in self._read:
+            coming = self._expected[self._expected.index(scenario) :] if scenario in self._expected else [scenario]
+            self._read = self._read_many(coming[:_AT_ONCE])
+        if scenario not in self._read:
+            raise RunError(f"The answer of scenario {scenario} is missing or damaged. Run the study file again.")
+        return dict(self._read[scenario].as_py() or {})
+
+    def _read_many(self, scenarios: list[str]) -> dict[str, pa.Scalar]:
+        attempts = best_attempts(self._view.record.partition(self._view.store), pa.chunked_array([scenarios]))
+        return {
+            scenario: proof
+            for _, batch in attempts.by_batch(["scenario", "proof"])
+            for scenario, proof in zip(batch["scenario"].to_pylist(), batch["proof"], strict=True)
+        }

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import RunError
-from windpool_shared.messages import Ticket
+from windpool_shared.orders import Ticket
 from windpool_shared.results import FAILED, Status
 from windpool_shared.store import Objects
 from windpool_shared.store.sweeps import SweepRecord
@@ -52,7 +52,7 @@ class SweepStatus:
         return [self.record.name, self.record.study, self.state, self.record.scenarios, *self.counts.values()]
 
 
-def tallied(record: SweepRecord, rows: pa.Table) -> SweepStatus:
+def count_statuses(record: SweepRecord, rows: pa.Table) -> SweepStatus:
     """From the status and message of each scenario that has a row."""
     counts = dict.fromkeys(COUNTS, 0) | {"pending": record.scenarios - len(rows)}
     causes: Counter[tuple[str, str]] = Counter()
@@ -82,14 +82,17 @@ def tally_note(now: SweepStatus, batches: Iterable[str]) -> dict[str, str]:
 
 def as_noted(store: Objects, record: SweepRecord) -> SweepStatus | None:
     """None unless the sweep was collected from just the batches that `store` lists, and those are still sound."""
-    shelf = record.shelf(store)
+    partition = record.partition(store)
     try:
-        note, batches = _Note.model_validate_json(table_note(store, record.study, record.name, _NOTE)), shelf.batches()
+        note, batches = (
+            _Note.model_validate_json(table_note(store, record.study, record.name, _NOTE)),
+            partition.batches(),
+        )
         if note.sources != _sources_digest(record, batches):
             return None
         # A bucket's batches may take minutes to fetch.
         for key in batches if "://" not in store.location else ():
-            shelf.content(key)
+            partition.content(key)
     except (RunError, FileNotFoundError, ValidationError):
         return None
     return _status(record, note.counts, Counter(dict(note.causes)))
@@ -106,4 +109,4 @@ def _status(record: SweepRecord, counts: dict[str, int], causes: Counter[tuple[s
 
 def as_collected(store: Objects, record: SweepRecord) -> SweepStatus:
     """By the sweep's main table."""
-    return tallied(record, read_table(store, record.study, record.name, columns=CAUSE.names))
+    return count_statuses(record, read_table(store, record.study, record.name, columns=CAUSE.names))

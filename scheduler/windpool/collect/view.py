@@ -1,10 +1,11 @@
 """A sweep as the collector, the report and `verify` see it."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
 
+import pandas as pd
 import pyarrow as pa
 
 from windpool.collect.own_results import with_stored_results
@@ -25,12 +26,18 @@ if TYPE_CHECKING:
     from windpool.reading.suspects import Suspicion
 
 Row: TypeAlias = dict[str, Any]
+Made = TypeVar("Made")
+
+ANALYSIS_REVISION = 1
+"""Raised when a change alters the values of a derived table, so that those of earlier releases are made again."""
 
 
 class SweepView:
     def __init__(self, store: Objects, record: SweepRecord, dataset: Dataset | None = None) -> None:
         self.store, self.record = store, record
         self._dataset = dataset
+        self.made: dict[object, Any] = {}
+        """What has been read or worked out from the tables, and is kept for the next caller."""
 
     @cached_property
     def study(self) -> Study[Any]:
@@ -79,15 +86,20 @@ class SweepView:
                     return True
         return False
 
+    @property
+    def has_earlier_analysis(self) -> bool:
+        """Whether an earlier release made its derived tables, by rules that have since changed."""
+        return self.record.version is None or self.record.version.analysis != ANALYSIS_REVISION
+
     def free_parameters(self) -> list[str]:
-        """Those that can tell its scenarios apart."""
+        """Return the parameters that can tell its scenarios apart."""
         shorthands, main = self.study.shorthands, self.main
         implied = [other for name in shorthands if not main[name].null_count for other in shorthands[name]]
         names = self.study.parameters.model_fields
         return [name for name in names if name in main.column_names and name not in ("time_limit", *implied)]
 
     def table(self, name: str, scenarios: Collection[str] | None = None) -> pa.Table:
-        """In the main and detail tables, a column that an earlier release did not write comes out null."""
+        """Read a table. In the main and detail tables, a column that an earlier release did not write is null."""
         table = self.table_as_stored(name, scenarios)
         columns = main_columns(self.study) if name == self.study.name else self.study.details.get(name, ())
         modes = {f"{parameter}_mode" for parameter in self.study.parameters.model_fields}
@@ -98,5 +110,27 @@ class SweepView:
                 table = table.append_column(column, pa.repeat(filler, len(table)))
         return table
 
+    def frame(self, name: str, scenarios: Collection[str] | None = None) -> pd.DataFrame:
+        """Read a table as a frame, with NaN for null."""
+        frame: pd.DataFrame = self.table(name, scenarios).to_pandas()
+        return frame
+
+    def derived(self, name: str) -> pa.Table:
+        """Return a derived table, which is read only once."""
+        if name not in self.made:
+            self.made[name] = self.table(name)
+        return self.made[name]
+
     def table_as_stored(self, name: str, scenarios: Collection[str] | None = None) -> pa.Table:
         return read_table(self.store, name, self.record.name, scenarios)
+
+
+def once_a_sweep(make: Callable[[SweepView], Made]) -> Callable[[SweepView], Made]:
+    """Wrap a function of a view, so that the view keeps its result."""
+
+    def kept(view: SweepView) -> Made:
+        if make not in view.made:
+            view.made[make] = make(view)
+        return cast(Made, view.made[make])
+
+    return kept

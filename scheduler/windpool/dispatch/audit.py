@@ -7,9 +7,9 @@ the tables and the report, and ends the job.
 import math
 
 from windpool.collect.attempts import best_attempts
-from windpool.collect.collecting import draft_of_run
+from windpool.collector import draft_of_run
 from windpool.report import write_report
-from windpool_shared.messages import AuditOrder, Receipt
+from windpool_shared.orders import AuditOrder, Receipt
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import Job, drop_jobs, end_job, get_job, get_work, new_job, open_job, open_jobs
 from windpool_shared.store.scenario_lists import ScenarioList
@@ -26,7 +26,7 @@ def audit(order: AuditOrder) -> Receipt:
         return Receipt()
     job = job.model_copy(update={"record": job.record.with_inputs_of(store, ticket.job)})
     work = get_work(store, ticket)
-    own = best_attempts(job.record.shelf(store), work.ids, job=ticket.job)
+    own = best_attempts(job.record.partition(store), work.ids, job=ticket.job)
     notices = own.stored.set_damaged_aside()
     if (lacking := own.lacking(len(work))).any():
         return Receipt(unfinished=[n for n, part in enumerate(work.parts(lacking)) if len(part)], notices=notices)

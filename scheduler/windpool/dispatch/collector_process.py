@@ -3,7 +3,7 @@
 import sys
 
 from windpool_shared.errors import MACHINE_FAULTS
-from windpool_shared.messages import AuditOrder, Receipt
+from windpool_shared.orders import AuditOrder, Receipt
 
 COMMAND = (sys.executable, "-P", "-m", __name__)
 

@@ -10,8 +10,8 @@ from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError
 from windpool_shared.fleet.broker import Broker
-from windpool_shared.fleet.leases import JobLeases, Presence, live_workers
-from windpool_shared.messages import Order, Ticket
+from windpool_shared.fleet.leases import Heartbeat, JobLeases, live_workers
+from windpool_shared.orders import Order, Ticket
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.release import release
 from windpool_shared.store import Objects
@@ -74,13 +74,13 @@ def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, repo
     return job
 
 
-def hindrances(workers: list[Presence], ticket: Ticket) -> list[str]:
+def hindrances(workers: list[Heartbeat], ticket: Ticket) -> list[str]:
     """What holds workers back from a job. Workers in the same trouble share a line."""
     refusals = [refusal for worker in workers if (refusal := worker.refusal(ticket))]
     return [*refusals, *trouble_notices(workers)]
 
 
-def trouble_notices(workers: list[Presence]) -> list[str]:
+def trouble_notices(workers: list[Heartbeat]) -> list[str]:
     names: dict[str, list[str]] = {}
     for worker in workers:
         if worker.trouble:
@@ -92,7 +92,7 @@ def trouble_notices(workers: list[Presence]) -> list[str]:
     return notices
 
 
-def vacancy(workers: list[Presence], ticket: Ticket) -> list[str]:
+def vacancy(workers: list[Heartbeat], ticket: Ticket) -> list[str]:
     """A notice if no worker can take the job."""
     if any(worker.can_work_on(ticket) for worker in workers):
         return []

@@ -10,7 +10,7 @@ from windpool.dispatch.batching import LOCAL_SECONDS, Batcher
 from windpool.dispatch.workers import solve_locally
 from windpool.progress import Stage, stage
 from windpool.study_file.checking import CheckedStudy
-from windpool_shared.messages import Batch, Order
+from windpool_shared.orders import Batch, Order
 
 Stretch = tuple[Iterable[pa.Table], int]
 """Parts of the list of scenarios, and how many the whole run has to solve, as far as that is known by then."""

@@ -12,10 +12,10 @@ import pyarrow as pa
 from windpool.collect.attempts import best_attempts
 from windpool.dispatch.workers import solve_locally
 from windpool.study_file.checking import CheckedStudy
-from windpool_shared.messages import SolverChoice
+from windpool_shared.orders import SolverChoice
 from windpool_shared.results import OUTCOME, arrow_schema
 from windpool_shared.store import open_store
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_shared.store.datasets import put_dataset
 
 
@@ -33,6 +33,6 @@ def try_out(
                 notices += receipt.notices
                 if number and time.monotonic() > deadline:
                     break
-        shelf = Shelf(store, study.name, study.revision, dataset.digest)
-        attempts = best_attempts(shelf, pa.concat_tables(batches)["scenario"], arrow_schema(OUTCOME))
+        partition = Partition(store, study.name, study.revision, dataset.digest)
+        attempts = best_attempts(partition, pa.concat_tables(batches)["scenario"], arrow_schema(OUTCOME))
     return attempts.table.to_pylist(), list(dict.fromkeys(notices))

@@ -12,7 +12,7 @@ from windpool_worker.runtime.launching import one_started_early
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
-    from windpool_shared.messages import Batch, Receipt, SolverChoice
+    from windpool_shared.orders import Batch, Receipt, SolverChoice
     from windpool_shared.own.description import OwnModel
     from windpool_shared.store import Objects
 
@@ -26,7 +26,7 @@ def solve_locally(
     batches: Iterator[Batch], processes: int, models: Sequence[OwnModel] = ()
 ) -> Generator[Receipt, None, None]:
     """Yields a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
-    from windpool_shared.messages import Receipt
+    from windpool_shared.orders import Receipt
     from windpool_worker.runtime.catalogue import Catalogue
     from windpool_worker.runtime.process_pool import ProcessPool
 

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from windpool.collect.outputs import OF_EVERY_STUDY, all_tables
+from windpool.outputs import OF_EVERY_STUDY, all_tables
 from windpool.own.inspection import COMMAND, Reply, Request
 from windpool_shared.errors import Faults, InputError
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnModel

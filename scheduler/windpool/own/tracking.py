@@ -21,7 +21,7 @@ from windpool_shared.own.survey import Survey
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.bases import basis_of
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_shared.store.surveys import put_survey
 
 _MOST_NAMED = 5
@@ -56,12 +56,12 @@ class InputTracker:
         self._disputed: list[Observation] = []
         self._survey: Survey | None = None
 
-    def on(self, shelf: Shelf) -> Shelf:
-        """Return the shelf with only the batches that agree with this machine's files."""
-        bases = shelf.bases(shelf.batches())
+    def on(self, partition: Partition) -> Partition:
+        """Return the partition with only the batches that agree with this machine's files."""
+        bases = partition.bases(partition.batches())
         self._add_as_found(list(bases.by_digest.values()))
         self.inputs, _ = bases.settle(self.inputs.model_copy(update={"outdated": bases.outdated(self.inputs)}))
-        return replace(shelf, inputs=self.inputs)
+        return replace(partition, inputs=self.inputs)
 
     def absorb(self, basis: Basis) -> None:
         """Take in what a solver process has used. Raises RunError if a file has changed since the run first saw it."""
@@ -93,13 +93,13 @@ class InputTracker:
                     "its files. Give them this machine's version, and run it again."
                 )
 
-    def notices(self, shelf: Shelf, pending: pa.ChunkedArray) -> Iterator[str]:
+    def notices(self, partition: Partition, pending: pa.ChunkedArray) -> Iterator[str]:
         """Say which inputs keep stored answers from counting. For each scenario, its nearest answer is asked."""
-        keys = shelf.batches()
-        objections = shelf.bases(keys).objections(self.inputs)
+        keys = partition.batches()
+        objections = partition.bases(keys).objections(self.inputs)
         if not any(objections.values()):
             return
-        stored = StoredAttempts.read(shelf)
+        stored = StoredAttempts.read(partition)
         causes = [objections.get(basis_of(key) or "", frozenset()) for key in stored.keys]
         kinds = sorted(set(filter(None, causes)), key=lambda names: (len(names), sorted(names)))
         numbers = {names: number for number, names in enumerate(kinds)}

@@ -3,9 +3,9 @@
 from dataclasses import asdict
 from typing import Any
 
-from windpool.collect.sensitivity import ranking_figures
-from windpool.collect.traces import BASE_LAYOUT
 from windpool.collect.view import SweepView
+from windpool.present.ranking_figures import ranking_figures
+from windpool.present.traces import BASE_LAYOUT
 from windpool.progress import stage
 from windpool.report import overview
 from windpool.report.ahead import Parts, drawn_ahead

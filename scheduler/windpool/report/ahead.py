@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.gallery import Drawing, Gallery
-from windpool.collect.traces import Figure
-from windpool.collect.view import Row
+from windpool.analysis.focus import Subject
+from windpool.present.gallery import Drawing, Gallery
+from windpool.present.traces import Figure
 from windpool.report.controls import Control
 from windpool_shared.arrays import Ints
 
@@ -80,19 +80,21 @@ def drawn_ahead(main: pa.Table, gallery: Gallery, controls: Sequence[Control], p
     if not len(gallery.preferred):
         return []
     orders: dict[tuple[str, ...], tuple[list[int], int]] = {}
-    every, rows = [], dict[int, Row]()
+    every, subjects = [], dict[int, Subject]()
     for drawing in gallery.drawings:
         own = [control for control in controls if control.name not in drawing.across]
         if (key := tuple(control.name for control in own)) not in orders:
             orders[key] = _nearest_first(own, gallery.preferred)
         every.append(Variants(drawing, own, iter(orders[key][0]), orders[key][1]))
     finest_first = sorted(orders.values(), key=lambda order: -order[1])
-    gallery.expect(gallery.preferred[list(dict.fromkeys(place for places, _ in finest_first for place in places))])
+    gallery.scenarios.proofs.expect(
+        gallery.preferred[list(dict.fromkeys(place for places, _ in finest_first for place in places))]
+    )
 
     def draw(variants: Variants, place: int) -> None:
-        if place not in rows:
-            [rows[place]] = main.slice(int(gallery.preferred[place]), 1).to_pylist()
-        figures = variants.drawing.figures(rows[place])
+        if place not in subjects:
+            subjects[place] = gallery.subject(gallery.preferred[place])
+        figures = variants.drawing.figures(subjects[place])
         variants.drawn[place] = [parts.figure(figure) for figure in figures]
         variants.titles |= dict.fromkeys(figure.title for figure in figures)
 
@@ -108,7 +110,7 @@ def drawn_ahead(main: pa.Table, gallery: Gallery, controls: Sequence[Control], p
         try:
             draw(variants, place)
         except Exception as error:  # One odd scenario must not cost a long sweep its report.
-            _log.warning(f"A figure of scenario {rows[place]['scenario']} is left out of the report: {error!r}")
+            _log.warning(f"A figure of scenario {subjects[place].row['scenario']} is left out of the report: {error!r}")
             unfinished = [one for one in unfinished if one is not variants]
         spent = time.process_time() - started
         variants.seconds += spent

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from windpool.collect.cells import cell_text
-from windpool.collect.money import Money
-from windpool.collect.scenarios import varies
+from windpool.analysis.cells import cell_text
+from windpool.analysis.money import Money
+from windpool.analysis.scenarios import varies
 from windpool.collect.view import SweepView
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.errors import InputError

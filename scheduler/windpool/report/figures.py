@@ -4,13 +4,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
-from windpool.collect.gallery import Drawing, Gallery
-from windpool.collect.outputs import outputs_of
-from windpool.collect.sensitivity import ranking_figures
-from windpool.collect.traces import Figure
 from windpool.collect.view import SweepView
+from windpool.outputs import gallery_of
+from windpool.present.gallery import Gallery
+from windpool.present.ranking_figures import ranking_figures
+from windpool.present.traces import Figure
 from windpool.report.controls import Control, choice_of, having, sweep_controls
 from windpool.report.overview import overview_figures
 from windpool.report.site_map import site_drawings
@@ -27,19 +25,16 @@ def sweep_figures(view: SweepView, settings: Mapping[str, object] | None = None)
     for drawing in gallery.drawings:
         matches = having(controls, choice, len(view.main), *drawing.across)[gallery.preferred]
         if matches.any():
-            [row] = view.main.slice(int(gallery.preferred[matches.argmax()]), 1).to_pylist()
-            figures += drawing.figures(row)
+            figures += drawing.figures(gallery.subject(gallery.preferred[matches.argmax()]))
     overview = [*overview_figures(view, controls, choice), *ranking_figures(view)]
     return _named_apart([*overview, *figures] if view.record.own else [*figures, *overview])
 
 
 def sweep_gallery(view: SweepView, controls: Sequence[Control]) -> Gallery:
-    """The study's own drawings, and the map."""
-    own, swept = outputs_of(view.study).figures(view), [control.name for control in controls]
-    if not isinstance(own, Gallery):
-        figures = own
-        own = Gallery([Drawing(lambda row: figures, across=swept)] if figures else [], np.arange(len(view.main)))
-    return own if own.has_map else replace(own, drawings=[*own.drawings, *site_drawings(view, swept)])
+    """Return the study's own drawings, and a map of the sites if they have none."""
+    gallery, has_map = gallery_of(view)
+    maps = [] if has_map else site_drawings(view, [control.name for control in controls])
+    return replace(gallery, drawings=[*gallery.drawings, *maps])
 
 
 def _named_apart(figures: Sequence[Figure]) -> list[Figure]:

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from windpool.collect.money import Money
-from windpool.collect.outputs import number_formats, outputs_of
-from windpool.collect.sensitivity import TABLE as RANKING
+from windpool.analysis.money import Money
+from windpool.analysis.sensitivity import TABLE as RANKING
 from windpool.collect.view import SweepView
+from windpool.outputs import number_formats, outputs_of
 from windpool_shared.results import OUTCOME
 
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from windpool.collect.charts import Trace
-from windpool.collect.sensitivity import TABLE as RANKING
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, label
+from windpool.analysis.sensitivity import TABLE as RANKING
 from windpool.collect.view import SweepView
+from windpool.present.charts import Trace
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, label
 from windpool.report.controls import Choice, Control, as_floats, having
 from windpool.report.metrics import Metric, sweep_metrics
 from windpool_shared.arrays import Flags, Floats, Ints

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from windpool.collect.cells import cell_text
+from windpool.analysis.cells import cell_text
 from windpool.report.controls import as_floats
 from windpool_shared.arrays import Floats
 

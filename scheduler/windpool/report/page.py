@@ -10,9 +10,9 @@ from typing import Any
 
 import pyarrow.compute as pc
 
-from windpool.collect.outputs import finding_of
-from windpool.collect.tally import CAUSE, SweepStatus, tallied
+from windpool.collect.tally import CAUSE, SweepStatus, count_statuses
 from windpool.collect.view import SweepView
+from windpool.outputs import finding_of
 from windpool_shared.data.summary import DataSummary
 from windpool_shared.errors import RunError
 from windpool_shared.phrases import counted
@@ -31,7 +31,7 @@ class _Markup(str):
 
 def page_bytes(view: SweepView, data: Mapping[str, Any]) -> bytes:
     record, dataset = view.record, view.dataset
-    status, finding = tallied(record, view.main.select(CAUSE.names)), finding_of(view)
+    status, finding = count_statuses(record, view.main.select(CAUSE.names)), finding_of(view)
     has_data = bool(len(dataset.sites) or dataset.series or dataset.tables)
     versions = ", ".join(f"{library} {version}" for library, version in record.versions.items())
     on_data = f", on data {record.data}" if has_data else ""

@@ -5,10 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from windpool.collect.gallery import Drawing
-from windpool.collect.maps import SiteMap, located
-from windpool.collect.traces import COLOURS, GREY, Figure
-from windpool.collect.view import Row, SweepView
+from windpool.analysis.focus import Subject
+from windpool.collect.view import SweepView
+from windpool.present.gallery import Drawing
+from windpool.present.maps import SiteMap, located
+from windpool.present.traces import COLOURS, GREY, Figure
 from windpool_shared.arrays import Ints
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
@@ -24,8 +25,8 @@ def site_drawings(view: SweepView, swept: list[str]) -> list[Drawing]:
         return []
     area = cache(lambda: SiteMap(sites, np.arange(len(sites))))
 
-    def draw(row: Row) -> Figure:
-        pool = row.get("pool") or "all"
+    def draw(subject: Subject) -> Figure:
+        pool = subject.row.get("pool") or "all"
         return _pool_map(area(), sites, pool, pools.members(pool, sites))
 
     return [Drawing(draw, across=[name for name in swept if name != "pool"])]

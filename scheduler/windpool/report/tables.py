@@ -8,10 +8,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.cells import cell_text
-from windpool.collect.money import Money
-from windpool.collect.outputs import all_tables, number_formats, outputs_of
+from windpool.analysis.cells import cell_text
+from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
+from windpool.outputs import all_tables, number_formats, outputs_of
 from windpool.report.controls import Codes, Control
 from windpool.report.metrics import Metric, sweep_metrics
 from windpool.report.packing import Packed, packed_array, packed_column, size_of
@@ -121,7 +121,7 @@ def _other(view: SweepView, name: str, columns: tuple[Column, ...], controls: Se
         settings = _by_scenario(head["scenario"], view.main["scenario"], controls)
     else:
         own = {column.name for column in columns} & set(head.column_names)
-        is_of_the_study = name in outputs_of(view.study).derived
+        is_of_the_study = name in outputs_of(view.study).derived_columns
         settings = {one.name: one.codes_in(head) for one in controls if is_of_the_study and one.name in own}
     packed = {own: _same_throughout(head[own]) or packed_column(head[own]) for own in head.column_names}
     return _Held(len(head), total, packed, settings)

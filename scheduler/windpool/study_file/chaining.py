@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from windpool.collect.outputs import outputs_of
 from windpool.collect.pinning import is_finished, read_version, unfinished_notice
-from windpool.collect.scenarios import Scenarios, given
 from windpool.collect.view import Row, SweepView
+from windpool.outputs import outputs_of
 from windpool.reading.load import LoadedData
 from windpool.settings import PathLike, store_location
 from windpool.study_file.validation import validated
+from windpool.unported.scenarios import Scenarios, given
 from windpool_shared.components.contract import ContractLimits
 from windpool_shared.components.idle import without_output
 from windpool_shared.components.mixes import Mix, Terms, fillable_mw, megawatts

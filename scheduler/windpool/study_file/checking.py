@@ -26,14 +26,14 @@ from windpool.study_file.set_parameters import set_parameters
 from windpool.study_file.validation import validated
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import Faults, InputError
-from windpool_shared.messages import Order, SolverChoice
+from windpool_shared.orders import Order, SolverChoice
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.loading import LOADING
 from windpool_shared.own_study import own_study
 from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
 from windpool_shared.schema import Parameters
 from windpool_shared.store import Objects
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_shared.store.names import LONGEST_NAME, path_name
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sensitivity import SensitivityPlan
@@ -79,10 +79,10 @@ class CheckedStudy:
             declared=declared,
         )
 
-    def shelf(self, store: Objects) -> Shelf:
+    def partition(self, store: Objects) -> Partition:
         """Return the batches that count for this study. Those of a user's model must agree with its files."""
-        shelf = Shelf(store, self.study.name, self.study.revision, self.data.dataset.digest)
-        return self.tracker.on(shelf) if self.tracker else shelf
+        partition = Partition(store, self.study.name, self.study.revision, self.data.dataset.digest)
+        return self.tracker.on(partition) if self.tracker else partition
 
     @cached_property
     def scenarios(self) -> ScenarioList:

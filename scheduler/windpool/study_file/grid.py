@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from windpool.collect.factors import joint
-from windpool.collect.saltelli_design import points_a_draw
+from windpool.analysis.sensitivity.factors import joint
+from windpool.analysis.sensitivity.saltelli_design import points_a_draw
 from windpool.study_file.ranges import days_of, declared_size, is_count, sampled_points, spaced_numbers, span_of
 from windpool.study_file.validation import validated
 from windpool_shared.arrays import Floats

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from windpool.collect.outputs import find_outputs, outputs_of
 from windpool.output_files import PLAIN_TEXT, check_ending, creating
+from windpool.outputs import find_outputs, outputs_of
 from windpool.publications import publication_text, refuse_own_files
 from windpool.reading.advice import line
 from windpool.reading.guessing import Guess, guess_keys, reason_for

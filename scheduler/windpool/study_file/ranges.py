@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from windpool.collect.saltelli_design import saltelli_design
+from windpool.analysis.sensitivity.saltelli_design import saltelli_design
 from windpool_shared.arrays import Floats
 from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted, suggestion

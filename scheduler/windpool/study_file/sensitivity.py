@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from windpool.collect.outputs import outputs_of
-from windpool.collect.ranked_rows import metric_fault, pooling_table
+from windpool.analysis.sensitivity.ranked_rows import metric_fault, pooling_table
+from windpool.outputs import outputs_of
 from windpool.study_file.grid import Grid, table_of
 from windpool_shared.errors import Faults
 from windpool_shared.phrases import suggestion

@@ -4,10 +4,10 @@ import tempfile
 from collections.abc import Callable
 from typing import TypeVar
 
-from windpool.collect.collecting import draft_again
-from windpool.collect.outputs import all_tables
 from windpool.collect.pinning import is_finished, pin_batches, read_version
 from windpool.collect.view import SweepView
+from windpool.collector import draft_again
+from windpool.outputs import all_tables
 from windpool_shared.errors import RunError
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.tables import table_head
@@ -32,7 +32,7 @@ def read_current(store: Objects, name: str, read: Callable[[SweepView], Result])
 def has_current_tables(state: SweepState, view: SweepView) -> bool:
     """Whether they have this release's columns, and a row for each scenario of the latest run under this name."""
     try:
-        if not is_finished(state, view):
+        if view.has_earlier_analysis or not is_finished(state, view):
             return False
         for name, columns in all_tables(view.study).items():
             head, _ = table_head(view.store, name, view.record.name, 1)

@@ -10,7 +10,7 @@ from windpool.dispatch.trial import try_out
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.errors import DeniedError, InputError, RunError
-from windpool_shared.messages import SolverChoice
+from windpool_shared.orders import SolverChoice
 from windpool_shared.phrases import counted, listed
 from windpool_shared.release import release
 from windpool_shared.results import Status

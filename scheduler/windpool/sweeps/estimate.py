@@ -9,7 +9,7 @@ from windpool.dispatch.trial import try_out
 from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError
-from windpool_shared.messages import SolverChoice
+from windpool_shared.orders import SolverChoice
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
 from windpool_shared.times import HOUR

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from html import escape
 
-from windpool.collect.finding import Finding
-from windpool.collect.outputs import finding_of
 from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
+from windpool.outputs import finding_of
+from windpool.present.finding import Finding
 from windpool.sweeps.current import has_current_tables, read_current
 from windpool.sweeps.status import sweep_status
 from windpool_shared.errors import MACHINE_FAULTS

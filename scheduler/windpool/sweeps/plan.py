@@ -88,14 +88,14 @@ def plan(study: StudyLike, *, store: PathLike | None = None, estimate: bool = Fa
     count, notices = checked.listing.count, checked.notices
     pending = np.ones(count, dtype=bool)
     if objects:
-        stored = StoredAttempts.read(checked.shelf(objects))
+        stored = StoredAttempts.read(checked.partition(objects))
         notices = notices + stored.damage_notices()
         if len(stored.table) or checked.tracker:
             with stage("listing the scenarios"):
                 chunks = [chunk for part in checked.listing.parts() for chunk in part["scenario"].chunks]
             pending = stored.unsettled(ids := pa.chunked_array(chunks, pa.string()))
             if checked.tracker and pending.any():
-                notices += checked.tracker.notices(replace(stored.shelf, inputs=None), ids.filter(pending))
+                notices += checked.tracker.notices(replace(stored.partition, inputs=None), ids.filter(pending))
                 notices += _revision_notices(objects, checked)
     hours = core_hours(checked, pending, choice) if estimate else None
     reading = checked.data.summary.text()

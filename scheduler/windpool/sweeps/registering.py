@@ -42,7 +42,7 @@ def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
     try:
         with stage("storing the data"):
             put_dataset(store, checked.data.dataset)
-        stored = StoredAttempts.read(checked.shelf(store))
+        stored = StoredAttempts.read(checked.partition(store))
         for notice in stored.set_damaged_aside():
             _log.warning(notice)
     except DeniedError as error:

@@ -15,13 +15,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool import settings
+from windpool.analysis.sensitivity import ranking_notices
 from windpool.collect.attempts import StoredAttempts, best_attempts
-from windpool.collect.collecting import draft_of_run
-from windpool.collect.outputs import outputs_of
 from windpool.collect.pinning import read_version
-from windpool.collect.sensitivity import ranking_notices
-from windpool.collect.tally import CAUSE, tallied
+from windpool.collect.tally import CAUSE, count_statuses
+from windpool.collector import draft_of_run
 from windpool.dispatch.local import Stretch, solve_here
+from windpool.outputs import outputs_of
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.init import example_text
@@ -31,7 +31,7 @@ from windpool.sweeps.holds import NameHold
 from windpool.sweeps.registering import Registered, make_ahead, prepare_store, register, with_inputs
 from windpool.sweeps.sweep import RunOutcome, Sweep
 from windpool_shared.errors import InputError, RunError
-from windpool_shared.messages import Order, SolverChoice
+from windpool_shared.orders import Order, SolverChoice
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
@@ -248,12 +248,12 @@ def _solve_here(
 def _hidden_failures(store: Objects, record: SweepRecord, before: StoredAttempts) -> Counter[tuple[str, str]]:
     """Count by status and message the scenarios that failed in a forced run, and whose earlier answer stands."""
     later = Snapshot(store)
-    later.batches = sorted(set(record.shelf(store).batches()).difference(before.keys))
-    rows = best_attempts(record.shelf(later), record.listed(store).ids, CAUSE).table
+    later.batches = sorted(set(record.partition(store).batches()).difference(before.keys))
+    rows = best_attempts(record.partition(later), record.listed(store).ids, CAUSE).table
     failed = pa.array(list(FAILED), pa.string())
     answered = before.table["scenario"].filter(pc.invert(pc.is_in(before.table["status"], failed)))
     rows = rows.filter(pc.and_(pc.is_in(rows["status"], failed), pc.is_in(rows["scenario"], answered)))
-    causes = tallied(record, rows).causes
+    causes = count_statuses(record, rows).causes
     if len(rows):
         (_, message), _ = causes.most_common(1)[0]
         _log.warning(f"{counted(len(rows), 'scenario')} failed this time, and an earlier answer stands. {message}")

@@ -7,8 +7,8 @@ from dataclasses import replace
 import pyarrow as pa
 
 from windpool.collect.attempts import best_attempts
-from windpool.collect.pinning import is_finished, missing_notices, pin_batches, read_version
-from windpool.collect.tally import CAUSE, COUNTS, Pace, SweepStatus, as_collected, as_noted, tallied
+from windpool.collect.pinning import UNPUBLISHED, is_finished, missing_notices, pin_batches, read_version
+from windpool.collect.tally import CAUSE, COUNTS, Pace, SweepStatus, as_collected, as_noted, count_statuses
 from windpool.collect.view import SweepView
 from windpool.sweeps.holds import live_holders
 from windpool_shared.errors import RunError
@@ -18,10 +18,6 @@ from windpool_shared.store.versions import SweepState, is_published
 
 _RATE_SECONDS = 300
 COLUMNS = ("sweep", "study", "state", "scenarios", *COUNTS)
-UNPUBLISHED = (
-    "The files under tables/, which other programs read, are not yet all of the current version. "
-    "If no run is about to finish that, windpool collect does."
-)
 
 
 def sweep_status(store: Objects, name: str) -> SweepStatus:
@@ -48,15 +44,15 @@ def _of_version(view: SweepView) -> SweepStatus:
         with suppress(RunError):
             return as_collected(view.store, record)
     pin_batches(view)
-    attempts = best_attempts(record.shelf(view.store), view.scenarios.ids, CAUSE)
+    attempts = best_attempts(record.partition(view.store), view.scenarios.ids, CAUSE)
     troubles = [*attempts.stored.damage_notices(), *missing_notices(record, attempts.stored)]
-    return replace(tallied(record, attempts.table), troubles=troubles)
+    return replace(count_statuses(record, attempts.table), troubles=troubles)
 
 
 def _of_latest_run(store: Objects, state: SweepState, job: Job | None) -> SweepStatus:
     record, ending = state.latest, last_ending(store, state.latest.name)
-    attempts = best_attempts(record.shelf(store), record.listed(store).ids, CAUSE)
-    now = replace(tallied(record, rows := attempts.table), troubles=attempts.stored.damage_notices())
+    attempts = best_attempts(record.partition(store), record.listed(store).ids, CAUSE)
+    now = replace(count_statuses(record, rows := attempts.table), troubles=attempts.stored.damage_notices())
     if job:
         return replace(now, state="running", pace=_pace(job, rows))
     if ending and ending.state != "finished" and ending.time >= record.created.timestamp():

@@ -27,8 +27,8 @@ from windpool_shared.store.versions import NameLostError, SweepState, version_id
 if TYPE_CHECKING:
     import pandas as pd
 
-    from windpool.collect.collecting import Draft
-    from windpool.figures.mapping import Figures
+    from windpool.collector import Draft
+    from windpool.present.images.mapping import Figures
 
 _log = logging.getLogger("windpool")
 
@@ -121,7 +121,7 @@ class Sweep:
         output
             A folder to write them to instead, which can then be queried as a store. This store is then only read.
         """
-        from windpool.collect.sensitivity import ranking_notices
+        from windpool.analysis.sensitivity import ranking_notices
 
         if output and "://" not in str(output):
             check_folder(Path(output), "For one table as a file, use windpool query --output.")
@@ -186,7 +186,7 @@ class Sweep:
         >>> "netting_and_selection" in windpool.open_sweep("coast").figures()
         True
         """
-        from windpool.figures.mapping import Figures
+        from windpool.present.images.mapping import Figures
         from windpool.report.figures import sweep_figures
         from windpool.sweeps.current import read_current
 
@@ -194,7 +194,7 @@ class Sweep:
 
     def verify(self) -> list[str]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""
-        from windpool.sweeps.verify import verify_sweep
+        from windpool.verify.sweep import verify_sweep
 
         return verify_sweep(self._store, self.name).faults
 
@@ -203,7 +203,7 @@ class Sweep:
 
     def _draft(self) -> tuple["Draft", SweepView]:
         """Return the next version, not yet written, and a view of the current one."""
-        from windpool.collect.collecting import draft_again
+        from windpool.collector import draft_again
 
         return read_version(self._store, self.name, lambda state, view: (draft_again(self._store, state, view), view))
 

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from typing import Any
@@ -118,6 +118,12 @@ def shares_among(weights: str, sites: Sites, chosen: Ints) -> Floats:
     elif weights == AS_BUILT:
         shares = sites.capacity_mw[chosen]
     return shares / shares.sum() if shares.sum() > 0 else np.ones(len(chosen)) / max(len(chosen), 1)
+
+
+def stored_shares(weights: Iterable[Mapping[str, Any]], names: Sequence[str], column: str = "weight") -> Floats:
+    """Return the share of each of these sites, from a stored answer's rows of a table of weights."""
+    by_site = {row["site"]: row[column] for row in weights}
+    return np.array([by_site.get(name, 0.0) for name in names], dtype=float)
 
 
 def fillable_mw(shares: Floats, capacity_mw: Floats) -> float:

@@ -40,6 +40,13 @@ def cut(value: float | None, reference: float | None) -> float | None:
     return 0.0 if abs(share) < _ROUNDING else share
 
 
+def cuts(values: ArrayLike, references: ArrayLike) -> Floats:
+    """Return `cut` of each value, with NaN for None."""
+    value, reference = np.asarray(values, dtype=float), np.asarray(references, dtype=float)
+    shares = (reference - value) / np.where(reference != 0, np.abs(reference), np.nan)
+    return np.where(np.abs(shares) < _ROUNDING, 0.0, shares)
+
+
 def each_alone(shares: ArrayLike, own_results: ArrayLike) -> float:
     """Σ_i x_i · result_i, where each site's own result is for the capacity of the whole mix."""
     return float(np.dot(np.asarray(shares, dtype=float), np.asarray(own_results, dtype=float)))

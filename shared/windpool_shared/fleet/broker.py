@@ -18,7 +18,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from windpool_shared.errors import InputError, RunError
-from windpool_shared.messages import Ticket
+from windpool_shared.orders import Ticket
 from windpool_shared.store.jobs import job_release
 
 PREFIX = "windpool:"

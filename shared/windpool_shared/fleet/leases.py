@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable
 from pydantic import BaseModel, ConfigDict
 
 from windpool_shared.fleet.broker import PREFIX, Broker
-from windpool_shared.messages import Ticket
+from windpool_shared.orders import Ticket
 from windpool_shared.own.description import version_text
 from windpool_shared.release import release
 from windpool_shared.store.jobs import job_release
@@ -25,7 +25,7 @@ _PARTS = ("todo", "started", "tries", "stored", "notices")
 _QUIET_SECONDS = 10
 
 
-class Presence(BaseModel):
+class Heartbeat(BaseModel):
     """What a live worker says of itself."""
 
     model_config = ConfigDict(frozen=True)
@@ -74,7 +74,7 @@ class Presence(BaseModel):
         )
 
 
-def announce(broker: Broker, presence: Presence, seconds: float) -> None:
+def announce(broker: Broker, presence: Heartbeat, seconds: float) -> None:
     broker.redis.set(f"{PREFIX}worker:{presence.name}", presence.model_dump_json(), px=int(seconds * 1e3))
 
 
@@ -82,9 +82,9 @@ def withdraw(broker: Broker, name: str) -> None:
     broker.redis.delete(f"{PREFIX}worker:{name}")
 
 
-def live_workers(broker: Broker) -> list[Presence]:
+def live_workers(broker: Broker) -> list[Heartbeat]:
     keys = sorted(set(broker.redis.scan_iter(f"{PREFIX}worker:*", count=5_000)))
-    return [Presence.model_validate_json(text) for text in (broker.redis.mget(keys) if keys else []) if text]
+    return [Heartbeat.model_validate_json(text) for text in (broker.redis.mget(keys) if keys else []) if text]
 
 
 def known_tickets(broker: Broker) -> list[Ticket]:

@@ -20,7 +20,7 @@ class DamagedBatchError(RunError):
 
 
 @dataclass(frozen=True)
-class Shelf:
+class Partition:
     """The batches of one model on one data set. All sweeps of that kind share them."""
 
     store: Objects
@@ -28,7 +28,7 @@ class Shelf:
     revision: int
     data: str
     inputs: Inputs | None = None
-    """For a user's model: the state of its files. A batch that rests on another state is not on this shelf."""
+    """For a user's model: the state of its files. A batch that rests on another state is not on this partition."""
 
     def batches(self, job: str = "") -> list[str]:
         """The keys of all batches, or of those that one job on a fleet has stored."""

@@ -13,7 +13,7 @@ from urllib.parse import unquote
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.errors import DamagedError
-from windpool_shared.messages import Order, Ticket
+from windpool_shared.orders import Order, Ticket
 from windpool_shared.release import release
 from windpool_shared.store.names import new_id, path_name
 from windpool_shared.store.objects import Objects, write

@@ -13,7 +13,7 @@ from windpool_shared.errors import DamagedError, InputError
 from windpool_shared.own.description import ModelDescription
 from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import quoted, suggestion
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_shared.store.names import LONGEST_NAME, path_name
 from windpool_shared.store.objects import Objects
 from windpool_shared.store.scenario_lists import ScenarioList
@@ -53,6 +53,8 @@ class Version(BaseModel):
     """The keys of those that hold its attempts."""
     pending: int
     """How many scenarios had no attempt."""
+    analysis: int = 0
+    """The revision of the rules by which its derived tables were made."""
 
 
 class SweepRecord(BaseModel):
@@ -85,15 +87,15 @@ class SweepRecord(BaseModel):
     def settings(self) -> Settings:
         return Settings.model_validate(self, from_attributes=True)
 
-    def shelf(self, store: Objects) -> Shelf:
-        return Shelf(store, self.study, self.revision, self.data, self.inputs)
+    def partition(self, store: Objects) -> Partition:
+        return Partition(store, self.study, self.revision, self.data, self.inputs)
 
     def with_inputs_of(self, store: Objects, job: str) -> "SweepRecord":
         """Return the record with the inputs that a job's workers were the first to use."""
         if self.inputs is None:
             return self
-        shelf = self.shelf(store)
-        return self.model_copy(update={"inputs": shelf.bases(shelf.batches(job)).settle(self.inputs)[0]})
+        partition = self.partition(store)
+        return self.model_copy(update={"inputs": partition.bases(partition.batches(job)).settle(self.inputs)[0]})
 
     def listed(self, store: Objects) -> ScenarioList:
         return ScenarioList.get(store, SCENARIO_LISTS, self.scenario_list)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from tests.studies.findings import run_here
-from windpool.collect.compare import UnsoundError
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool.studies.bidding.verify import rechecker
+from windpool.verify.compare import UnsoundError
 from windpool_shared.results import attempt_row, attempt_table
 from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.outcomes import Days, Outcomes

@@ -6,7 +6,7 @@ import pytest
 import windpool
 from tests.studies.expansion.utilities import system_of, utility, write_utility
 from tests.studies.findings import finding_of
-from windpool.collect.finding import SUPERSEDED
+from windpool.present.finding import SUPERSEDED
 from windpool.studies.expansion.finding import finding
 from windpool.sweeps.sweep import Sweep
 

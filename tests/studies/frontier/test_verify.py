@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from tests.studies.frontier.test_model import output
 from tests.studies.solving import answer, completed, dataset
-from windpool.collect.compare import UnsoundError
 from windpool.studies.frontier.verify import Rechecker
+from windpool.verify.compare import UnsoundError
 from windpool_shared.results import attempt_row
 from windpool_shared.schema import OutsideSetupError, Parameters
 from windpool_shared.setup_cache import SetupCache

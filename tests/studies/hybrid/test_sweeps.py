@@ -12,12 +12,12 @@ import pytest
 import windpool
 from tests.studies.solving import completed
 from tests.studies.sweeps import FILES, scenarios
-from windpool.collect.scenarios import Scenarios
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool.studies.hybrid import OUTPUTS
 from windpool.studies.hybrid.finding import _provisos
 from windpool.study_file.init import example_text
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.data.cache import MemoryCache
 from windpool_shared.studies.hybrid import checks
 from windpool_shared.studies.hybrid.metrics import valuation

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from tests.studies.hybrid.test_model import DESIGN, site, weather
 from tests.studies.solving import answer, completed
-from windpool.collect.compare import UnsoundError
 from windpool.studies.hybrid.bounds import Windows
 from windpool.studies.hybrid.verify import Rechecker
+from windpool.verify.compare import UnsoundError
 from windpool_shared.results import Status, attempt_row
 from windpool_shared.studies.hybrid import STUDY, metrics, rolling_horizon
 from windpool_shared.studies.hybrid.parameters import HybridParameters

@@ -16,8 +16,8 @@ from tests.studies.findings import run_here
 from windpool.collect.answers import Answers
 from windpool.collect.assemble import sweep_attempts
 from windpool.studies.portfolio.screen import Screen
-from windpool.sweeps import verify
-from windpool.sweeps.answer_checks import AnswerChecker
+from windpool.verify import sweep as verify
+from windpool.verify.answers import AnswerChecker
 
 GRID = {"pool": ["all", "side=west"], "max_weight": [1, 0.6], "alpha": [0, 0.5, 0.999], "gamma": [0, 0.9, 0.95]}
 STUDY = frame_study(fleet(days=8, start="2023-12-26"), name="coast", grid=GRID)

@@ -10,7 +10,7 @@ from tests.fleets import fleet, frame_study
 from tests.studies.findings import run_here
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
-from windpool_shared.messages import Batch
+from windpool_shared.orders import Batch
 from windpool_shared.store import open_store
 from windpool_shared.store.datasets import put_dataset
 from windpool_shared.studies.portfolio.tables import METRICS

@@ -82,8 +82,8 @@ def test_a_mix_that_is_consistent_but_not_optimal_is_caught(sweep):
     """The optimum for alpha 0, with all its own figures, passed off as the optimum for alpha 0.9."""
     store = open_store("windpool-results")
     view = SweepView(store, get_sweep(store, "coast"))
-    shelf = view.record.shelf(store)
-    rows = {row["alpha"]: row for key in shelf.batches() for row in shelf.get(key).to_pylist() if row["proof"]}
+    partition = view.record.partition(store)
+    rows = {row["alpha"]: row for key in partition.batches() for row in partition.get(key).to_pylist() if row["proof"]}
     parameters = view.study.parameters.model_validate_json(view.scenarios.column("parameters")[0].as_py())
     recheck = Rechecker(view.dataset)
     assert list(recheck(parameters, rows[0.9])) == []

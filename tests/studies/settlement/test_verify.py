@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from tests.studies.settlement.markets import Market, faults, stored
-from windpool.collect.compare import UnsoundError
+from windpool.verify.compare import UnsoundError
 from windpool_shared.studies.settlement import STUDY, metrics
 from windpool_shared.studies.settlement.problem import Tariff
 from windpool_shared.studies.settlement.proof import LEAF

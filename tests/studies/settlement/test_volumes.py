@@ -12,7 +12,7 @@ from tests.fleets import fleet, frame_study
 from tests.small_sweeps import write_files
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.settlement.markets import Market, faults, verified
-from windpool.collect.outputs import all_tables
+from windpool.outputs import all_tables
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.settlement import STUDY
 from windpool_worker.solvers import Solver

@@ -6,7 +6,7 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from windpool_shared.errors import RunError
-from windpool_shared.messages import Order
+from windpool_shared.orders import Order
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own_study import own_study
 from windpool_shared.studies import find_study

@@ -68,7 +68,7 @@ class Housekeeping:
         handler.renew_leases()
         tickets = leases.known_tickets(self._broker)
         trouble, stalled = handler.troubles.review(tickets, handler.running_seconds())
-        presence = leases.Presence(
+        presence = leases.Heartbeat(
             name=handler.name,
             processes=self._processes,
             busy=len(handler.running),

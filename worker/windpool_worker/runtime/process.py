@@ -27,7 +27,7 @@ def serve() -> None:
     usual_threshold = gc.get_threshold()
     collect_garbage_rarely()
     spare_arrow_from_pandas()
-    from windpool_shared.messages import Batch, Receipt
+    from windpool_shared.orders import Batch, Receipt
     from windpool_worker.runtime.catalogue import Catalogue
     from windpool_worker.runtime.task import Worker
     from windpool_worker.runtime.watchdog import Watch

@@ -3,10 +3,10 @@
 import threading
 
 from windpool_shared.errors import RunError
-from windpool_shared.messages import Batch, Receipt
+from windpool_shared.orders import Batch, Receipt
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.store import open_store
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.solver_process import ProcessDiedError, SolverProcess
 from windpool_worker.runtime.watchdog import Watch
@@ -56,8 +56,8 @@ class ProcessPool:
             attempt_row(scenario, study.parameters.model_validate(settings), answer, NO_SOLVER, None)
             for scenario, settings in batch.scenarios.items()
         ]
-        shelf = Shelf(open_store(batch.store), batch.study, batch.revision, batch.data)
-        shelf.put(attempt_table(study, rows), batch.job)
+        partition = Partition(open_store(batch.store), batch.study, batch.revision, batch.data)
+        partition.put(attempt_table(study, rows), batch.job)
         return Receipt(statuses={Status.ERROR: len(rows)})
 
     def release(self) -> None:

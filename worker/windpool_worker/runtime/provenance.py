@@ -4,14 +4,14 @@ import math
 import time
 
 from windpool_shared.errors import OutdatedError, RunError
-from windpool_shared.messages import Batch
+from windpool_shared.orders import Batch
 from windpool_shared.own.fingerprints import fingerprint
 from windpool_shared.own.inputs import Basis, Observation
 from windpool_shared.own.places import Places
 from windpool_shared.own.recording import Recorder
 from windpool_shared.own.survey import Survey
 from windpool_shared.phrases import listed
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_shared.store.surveys import get_survey
 
 _MOST_NAMED = 5
@@ -37,15 +37,15 @@ class Provenance:
         self._has_unsurveyed = False
         self._looked = -math.inf
 
-    def begin(self, batch: Batch, shelf: Shelf) -> None:
+    def begin(self, batch: Batch, partition: Partition) -> None:
         if batch.job != self._job:
             self._require_unchanged()
         if batch.job and (batch.job != self._job or not self._survey):
-            self._job, self._survey = batch.job, get_survey(shelf.store, batch.job)
+            self._job, self._survey = batch.job, get_survey(partition.store, batch.job)
             self._compared, self._has_unsurveyed = 0, False
-        self.compare(batch, shelf)
+        self.compare(batch, partition)
 
-    def compare(self, batch: Batch, shelf: Shelf) -> None:
+    def compare(self, batch: Batch, partition: Partition) -> None:
         """On a fleet, raise RunError as soon as the function has used a file that is otherwise on the launcher."""
         if not self._survey or self._compared == len(self._recorder.seen):
             return
@@ -54,19 +54,19 @@ class Provenance:
         if not all(self._survey.covers(key) for key, _ in seen):
             self._has_unsurveyed, self._looked = True, -math.inf
         if self._survey.differences(seen):
-            self._require_agreement(batch, shelf)
+            self._require_agreement(batch, partition)
 
-    def seal(self, batch: Batch, shelf: Shelf) -> tuple[str, Basis | None]:
+    def seal(self, batch: Batch, partition: Partition) -> tuple[str, Basis | None]:
         """Store what the solved scenarios rest on. Returns its name, and what is new in it."""
         self._require_unchanged()
         if self._has_unsurveyed and time.monotonic() - self._looked > _SECONDS_BETWEEN_LOOKS:
-            self._require_agreement(batch, shelf)
+            self._require_agreement(batch, partition)
         if basis := self._recorder.take_basis(self._chain[-1].digest() if self._chain else None):
             self._chain.append(basis)
         stored_before, self._stored_on = self._stored_on, None
-        is_same_shelf = stored_before == (batch.store, batch.data, batch.job)
-        for one in self._chain[len(self._chain) - bool(basis) :] if is_same_shelf else self._chain:
-            shelf.put_basis(one)
+        is_same_partition = stored_before == (batch.store, batch.data, batch.job)
+        for one in self._chain[len(self._chain) - bool(basis) :] if is_same_partition else self._chain:
+            partition.put_basis(one)
         self._stored_on = batch.store, batch.data, batch.job
         return self._chain[-1].digest(), basis
 
@@ -81,11 +81,11 @@ class Provenance:
                 "at rest. If a library writes it for the function, have it written into a folder from tempfile."
             )
 
-    def _require_agreement(self, batch: Batch, shelf: Shelf) -> None:
+    def _require_agreement(self, batch: Batch, partition: Partition) -> None:
         """Compare with the launcher's files and, for those that it has not surveyed, with the other workers'."""
-        survey, self._survey = get_survey(shelf.store, batch.job), None
+        survey, self._survey = get_survey(partition.store, batch.job), None
         own = Basis(outputs=self._recorder.outputs, made=self._recorder.made())
-        learnt, _ = shelf.bases(shelf.batches(batch.job)).settle(survey.inputs.extended([own]))
+        learnt, _ = partition.bases(partition.batches(batch.job)).settle(survey.inputs.extended([own]))
         disputed = [one for one in self._recorder.observations() if survey.differences([one], learnt)]
         if not disputed:
             self._survey, self._looked = survey, time.monotonic()

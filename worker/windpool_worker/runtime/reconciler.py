@@ -5,7 +5,7 @@ import logging
 from windpool_shared.errors import DamagedError, RunError
 from windpool_shared.fleet.broker import PREFIX, Broker
 from windpool_shared.fleet.leases import JobLeases, known_tickets
-from windpool_shared.messages import Ticket
+from windpool_shared.orders import Ticket
 from windpool_shared.release import release
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import drop_jobs, end_job, get_job, job_release, open_jobs

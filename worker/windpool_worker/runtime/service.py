@@ -22,7 +22,7 @@ from kombu.transport.redis import Transport
 from windpool_shared.errors import RunError
 from windpool_shared.fleet import leases
 from windpool_shared.fleet.broker import TASK, Broker, queue_names
-from windpool_shared.messages import SolverChoice, Ticket
+from windpool_shared.orders import SolverChoice, Ticket
 from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted
 from windpool_shared.release import release

@@ -13,7 +13,7 @@ from io import BufferedReader
 from typing import IO, cast
 
 from windpool_shared.errors import RunError
-from windpool_shared.messages import Batch, Receipt
+from windpool_shared.orders import Batch, Receipt
 from windpool_worker.runtime import process
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.launching import launch

@@ -15,13 +15,13 @@ from typing import TYPE_CHECKING, Any
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import OutdatedError, RunError
-from windpool_shared.messages import Batch, Receipt, SolverChoice
+from windpool_shared.orders import Batch, Receipt, SolverChoice
 from windpool_shared.own.inputs import Basis
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.schema import Parameters
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.store import open_store
-from windpool_shared.store.batches import Shelf
+from windpool_shared.store.batches import Partition
 from windpool_shared.store.datasets import get_dataset
 from windpool_shared.store.opening import require_store
 from windpool_shared.study import Study
@@ -117,9 +117,9 @@ class Worker:
     def _solve_and_store(self, study: Study[Any], batch: Batch) -> Receipt:
         store = self._open_store(batch.store)
         require_store(store)
-        model, shelf = self._model(study, batch), self._shelf(batch)
+        model, partition = self._model(study, batch), self._partition(batch)
         if provenance := self._provenance(batch):
-            provenance.begin(batch, shelf)
+            provenance.begin(batch, partition)
         if self._dataset is None or self._dataset.digest != batch.data:
             self._dataset = self._setups = None
             self._dataset = get_dataset(store, batch.data)
@@ -134,7 +134,7 @@ class Worker:
             for scenario, parameters in zip(batch.scenarios, validated, strict=True):
                 rows.append(self._attempt(model, scenario, parameters, self._setups, batch))
                 if provenance:
-                    provenance.compare(batch, shelf)
+                    provenance.compare(batch, partition)
         finally:
             self._unstored = None
             self._tell_watchdog(Watch())
@@ -146,14 +146,14 @@ class Worker:
             basis=basis,
         )
 
-    def _shelf(self, batch: Batch) -> Shelf:
-        return Shelf(self._open_store(batch.store), batch.study, batch.revision, batch.data)
+    def _partition(self, batch: Batch) -> Partition:
+        return Partition(self._open_store(batch.store), batch.study, batch.revision, batch.data)
 
     def _store(self, batch: Batch, rows: list[dict[str, Any]]) -> Basis | None:
         """Returns, for a user's model, what it has used since the last batch."""
-        shelf, provenance = self._shelf(batch), self._provenance(batch)
-        name, basis = provenance.seal(batch, shelf) if provenance else (None, None)
-        shelf.put(attempt_table(self._catalogue.study(batch), rows), batch.job, name)
+        partition, provenance = self._partition(batch), self._provenance(batch)
+        name, basis = provenance.seal(batch, partition) if provenance else (None, None)
+        partition.put(attempt_table(self._catalogue.study(batch), rows), batch.job, name)
         return basis
 
     def _attempt(

@@ -13,7 +13,7 @@ from typing import ParamSpec, TypeVar
 from windpool_shared.errors import DamagedError, RunError, cause_of
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import AUDIT, JobLeases
-from windpool_shared.messages import AuditOrder, Batch, Receipt, SolverChoice, Ticket
+from windpool_shared.orders import AuditOrder, Batch, Receipt, SolverChoice, Ticket
 from windpool_shared.phrases import counted
 from windpool_shared.processes import process_environment
 from windpool_shared.store import Objects, open_store

@@ -5,7 +5,7 @@ import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from windpool_shared.messages import Ticket
+from windpool_shared.orders import Ticket
 
 _OUTLASTING_FACTOR = 2
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.scaling import Scaling, fit_scaling, is_well_scaled, scale_rows
 from windpool_worker.solvers.solution import REJECTED, UNCONFIRMED, Solution, SolveOptions
 from windpool_worker.solvers.user_model import Goal, UserModel

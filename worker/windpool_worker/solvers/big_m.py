@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from windpool_shared.arrays import Flags, Floats
-from windpool_worker.solvers.model import Matrices
+from windpool_shared.linear_model import Matrices
 from windpool_worker.solvers.scaling import largest_by, row_of_each_entry
 
 BIG = 1e5

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from windpool_shared.linear_model import Matrices, selection_matrix
 from windpool_shared.results import Status
-from windpool_worker.solvers.model import Matrices, selection_matrix
 from windpool_worker.solvers.solution import Solution
 
 SolveLp = Callable[[Matrices], Solution]

@@ -7,7 +7,7 @@ are next to zero there is a floor, which is small both in the scaled units and i
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
-from windpool_worker.solvers.model import Matrices
+from windpool_shared.linear_model import Matrices
 from windpool_worker.solvers.scaling import Scaling, row_of_each_entry
 
 ROW_TOLERANCE = 1e-7

@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from windpool_shared.arrays import Floats
-from windpool_shared.messages import SolverChoice
+from windpool_shared.linear_model import Block, Matrices, Model, Terms, side_by_side
+from windpool_shared.orders import SolverChoice
 from windpool_shared.results import NO_SOLVER, Status
 from windpool_worker.solvers import highs
 from windpool_worker.solvers.engines import Engines
 from windpool_worker.solvers.licence import LicenceError
-from windpool_worker.solvers.model import Block, Matrices, Model, Terms, side_by_side
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Solver:
         self._cut_short = True
 
     @contextmanager
-    def sparing(self, share: float) -> Iterator[None]:
+    def reserving_time(self, share: float) -> Iterator[None]:
         """Within the block, time runs out while a share of what is now left remains for later work."""
         deadline = self._deadline
         self._deadline -= share * max(self.seconds_left, 0) if np.isfinite(deadline) else 0

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers import certificates, checks
 from windpool_worker.solvers.attempts import (
@@ -17,7 +18,6 @@ from windpool_worker.solvers.attempts import (
     rejected_point,
     rejected_verdict,
 )
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.scaling import Scaling
 from windpool_worker.solvers.solution import REJECTED, UNBOUNDED, UNCONFIRMED, Solution
 from windpool_worker.solvers.user_model import Goal, UserModel

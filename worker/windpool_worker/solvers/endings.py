@@ -34,7 +34,7 @@ def until_out_of_time(solver: Solver) -> Iterator[None]:
         solver.note_limit()
 
 
-def judged(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | None, float]:
+def status_by_gap(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | None, float]:
     """The status, message and gap of a solution."""
     if gap <= mip_gap + OPTIMALITY_TOLERANCE:
         return Status.OPTIMAL, None, gap
@@ -43,7 +43,7 @@ def judged(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | No
     return Status.FEASIBLE, "The proof was stopped by the solver's precision. Try the other solver.", gap
 
 
-def searched(finished: bool, solver: Solver) -> tuple[Status, str, None]:
+def status_of_search(finished: bool, solver: Solver) -> tuple[Status, str, None]:
     """The same for a search, which proves nothing."""
     if finished:
         return Status.FEASIBLE, "Found by a search, which proves nothing.", None

@@ -3,7 +3,7 @@
 import time
 from typing import TYPE_CHECKING
 
-from windpool_shared.messages import SolverChoice
+from windpool_shared.orders import SolverChoice
 from windpool_worker.solvers.licence import LicenceError, TooLargeError
 
 if TYPE_CHECKING:

@@ -8,9 +8,9 @@ from gurobipy import GRB
 from scipy import sparse
 
 from windpool_shared.arrays import Floats, Ints
+from windpool_shared.linear_model import Matrices, Place
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.gurobi_environment import failed_solve
-from windpool_worker.solvers.model import Matrices, Place
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 _ENDINGS = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}

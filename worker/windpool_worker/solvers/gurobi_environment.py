@@ -7,9 +7,9 @@ from pathlib import Path
 import gurobipy
 from gurobipy import GRB
 
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import Status
 from windpool_worker.solvers.licence import LicenceError, TooLargeError
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.solution import Solution
 
 _FREE_LICENCE_SIZE = 2_000

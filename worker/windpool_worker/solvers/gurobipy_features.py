@@ -15,7 +15,7 @@ import numpy as np
 from gurobipy import GRB
 
 from windpool_shared.arrays import Floats
-from windpool_worker.solvers.model import Matrices
+from windpool_shared.linear_model import Matrices
 
 _TOLERANCE = 1e-6
 _ROUNDING = 1e-12

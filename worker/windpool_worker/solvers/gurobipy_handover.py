@@ -6,8 +6,8 @@ from gurobipy import GRB
 from scipy import sparse
 
 from windpool_shared.arrays import Floats
+from windpool_shared.linear_model import Matrices, diagonal
 from windpool_shared.phrases import listed
-from windpool_worker.solvers.model import Matrices, diagonal
 from windpool_worker.solvers.scaling import LARGEST_SEMI_BOUND
 from windpool_worker.solvers.user_model import Goal
 

@@ -10,13 +10,13 @@ import numpy as np
 from gurobipy import GRB
 
 from windpool_shared.arrays import Floats
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers import gurobi
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobipy_features import Evaluation
 from windpool_worker.solvers.gurobipy_handover import features_beyond_matrices, is_changed, is_convex, read_goal
 from windpool_worker.solvers.licence import TooLargeError
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.scaling import Scaling
 from windpool_worker.solvers.solution import LOCAL_OPTIMUM, UNCHECKED, Solution, SolveOptions
 from windpool_worker.solvers.user_model import UserModel, scaled_options

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import gurobipy
 
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.attempts import TIGHT
 from windpool_worker.solvers.checked import solve_checked
@@ -17,7 +18,6 @@ from windpool_worker.solvers.gurobipy_handover import read_goal, read_matrices, 
 from windpool_worker.solvers.gurobipy_in_gurobi import InGurobi
 from windpool_worker.solvers.gurobipy_write_back import write_back
 from windpool_worker.solvers.licence import LicenceError
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.solution import UNCONFIRMED, Solution
 from windpool_worker.solvers.user_model import UserModel
 

@@ -5,8 +5,8 @@ import numpy as np
 from scipy import sparse
 
 from windpool_shared.arrays import Floats, Ints
+from windpool_shared.linear_model import Basis, Matrices
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers.model import Basis, Matrices
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 _Ending = highspy.HighsModelStatus

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers import big_m, checks, convex
 from windpool_worker.solvers.attempts import (
@@ -22,7 +23,6 @@ from windpool_worker.solvers.attempts import (
     rejected_point,
     rejected_verdict,
 )
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.scaling import Scaling, is_well_scaled
 from windpool_worker.solvers.solution import CUTOFF, REJECTED, UNBOUNDED, UNCONFIRMED, Solution
 from windpool_worker.solvers.user_model import Goal, UserModel
@@ -98,7 +98,7 @@ class Search:
         scaling, options = plan_attempt(number, self._model, problem, self._goal, self._best)
         start = self._best.values if self._best.status in SOLVED and not self._branches else None
         options = replace(options, cutoff=self._goal.padded_cutoff(checks.OBJECTIVE_TOLERANCE), start=start)
-        with self._model.solver.sparing(_TIME_TO_MEND):
+        with self._model.solver.reserving_time(_TIME_TO_MEND):
             return self._model.run(problem, scaling, options), scaling
 
     def _stays_extreme(self, problem: Matrices, scaling: Scaling) -> bool:

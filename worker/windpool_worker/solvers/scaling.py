@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from windpool_shared.arrays import Flags, Floats, Ints
-from windpool_worker.solvers.model import Matrices, diagonal
+from windpool_shared.linear_model import Matrices, diagonal
 from windpool_worker.solvers.solution import Solution
 
 LARGEST_SEMI_BOUND = 100_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_shared.linear_model import Basis, Block
 from windpool_shared.results import Status
-from windpool_worker.solvers.model import Basis, Block
 
 # The reasons for which a solve of a user's model can end, beside the solvers' own limits.
 CUTOFF = "Cutoff"

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
+from windpool_shared.linear_model import Matrices
 from windpool_worker.solvers.checks import broken_rows, feasible_point, objective_at, rounded
 from windpool_worker.solvers.choice import Solver
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.solvers.scaling import Scaling
 from windpool_worker.solvers.solution import Solution, SolveOptions
 

@@ -1,13 +1,13 @@
 """The bidding study's table, finding, figures and checks."""
 
-from windpool.collect.outputs import Outputs
-from windpool.collect.scenarios import setting_names
-from windpool.collect.signs import Signed
+from windpool.analysis.signs import Signed
+from windpool.outputs import Outputs
 from windpool.studies.bidding.figures import figures
 from windpool.studies.bidding.finding import finding
 from windpool.studies.bidding.own_settings import own_settings
 from windpool.studies.bidding.tables import DERIVED, derive
 from windpool.studies.bidding.verify import rechecker
+from windpool.unported.scenarios import setting_names
 from windpool_shared.studies.bidding import STUDY
 
 _MONEY = ("objective", "mean_plan_objective", "cvar", "var", "profit_std", "planned_risk")
@@ -21,10 +21,6 @@ OUTPUTS = Outputs(
         *("days", "expected_profit", "fresh_profit", "replayed_profit", "realised_profit", "forecast_plan_profit"),
         *("cvar", "balancing_cost", "gain", "gain_low", "gain_high", "imbalance_mwh_cut", "gap", "status"),
     ),
-    formats=dict.fromkeys((*_MONEY, *_MONEY_GAINED), ",.0f")
-    | dict.fromkeys(("price", "real_price", "balancing_per_mwh"), ",.2f")
-    | dict.fromkeys(("gain", "gain_low", "gain_high", "imbalance_mwh_cut"), ".2%")
-    | dict.fromkeys(("netting_cut_low", "netting_cut_high", "surplus_spread", "deficit_spread"), ".1%"),
     derived=DERIVED,
     derive=derive,
     finding=finding,

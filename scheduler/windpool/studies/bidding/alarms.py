@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from datetime import timedelta
 
-from windpool.collect.alarms import in_how_many, infeasible_scenarios, interval_text, suspect_data
-from windpool.collect.illustrative import false_label
-from windpool.collect.money import Money
+from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
 from windpool.studies.bidding.focus import Focus
 from windpool.studies.bidding.tables import settled
+from windpool.unported.alarms import in_how_many, infeasible_scenarios, interval_text, suspect_data
+from windpool.unported.illustrative import false_label
 from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status

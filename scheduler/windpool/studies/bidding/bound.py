@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from windpool.collect.compare import UnsoundError
+from windpool.verify.compare import UnsoundError
 from windpool_shared.arrays import Floats
 from windpool_shared.components.battery import Battery
 from windpool_shared.components.thermal_unit import Unit

@@ -5,15 +5,15 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import Trace, categories, each_named_once, histogram, panels, stacked, thinned
-from windpool.collect.gallery import Drawing, Gallery, best_first
-from windpool.collect.money import Money
-from windpool.collect.proofs import Proofs
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.studies.bidding.focus import Focus, is_priced_by_spread, mean_profit
 from windpool.studies.bidding.profit_figures import profit_by_hour, profits_by_beta
+from windpool.unported.charts import Trace, categories, each_named_once, histogram, panels, stacked, thinned
+from windpool.unported.gallery import Drawing, Gallery, best_first
+from windpool.unported.proofs import Proofs
+from windpool.unported.scenarios import Scenarios, column
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import Market, Plan
 from windpool_shared.studies.bidding.setups import make_setup

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import TypeAlias
 
-from windpool.collect.alarms import NO_CLEAR_EFFECT, interval_text, spans_zero
-from windpool.collect.finding import Finding
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, mixes_compared
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.finding import Finding
 from windpool.studies.bidding.alarms import alarms
 from windpool.studies.bidding.focus import Backtest, Focus, mean_profit
+from windpool.unported.alarms import NO_CLEAR_EFFECT, interval_text, spans_zero
+from windpool.unported.scenarios import Scenarios, mixes_compared
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.phrases import counted
 from windpool_shared.studies.bidding.auction import FEWEST_REPLAYED_DAYS, has_real_imbalance_prices

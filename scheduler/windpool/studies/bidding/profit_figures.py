@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.charts import histogram, panels
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, Figure, axis, bars, line
+from windpool.analysis.money import Money
 from windpool.collect.view import Row
+from windpool.present.traces import BLACK, COLOURS, Figure, axis, bars, line
 from windpool.studies.bidding.focus import is_priced_by_spread
+from windpool.unported.charts import histogram, panels
+from windpool.unported.scenarios import Scenarios, column
 from windpool_shared.studies.bidding.problem import Market, Plan
 
 _BINS = 30

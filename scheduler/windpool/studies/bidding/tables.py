@@ -5,70 +5,137 @@ from math import fsum
 
 import numpy as np
 
-from windpool.collect.scenarios import Scenarios, given, setting_columns
 from windpool.collect.view import Row, SweepView
 from windpool.studies.bidding.intervals import interval_of_sum
 from windpool.studies.bidding.pooling import Pool
+from windpool.unported.scenarios import Scenarios, given, setting_columns
 from windpool_shared.components.pooling import cut, netting_cut, selection_cut
 from windpool_shared.components.risk import saving
-from windpool_shared.schema import Column, money_column
+from windpool_shared.schema import Column
 from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.known import has_sites_in_full
 from windpool_shared.studies.bidding.parameters import BiddingParameters
+from windpool_shared.units import COUNT, MONEY, MONEY_PER_MWH, MWH, SHARE, TEXT
 
 POOLING_EFFECT = (
     *setting_columns(STUDY),
-    Column("scenario", "text", "The pool's own scenario."),
-    Column("sites", "count", "Sites in the pool."),
-    Column("sites_used", "count", "The pool's sites that have a share in the plant."),
-    Column("sites_compared", "count", "The pool's sites that the sweep also has as pools, as from `each:site`."),
-    money_column("balancing_per_mwh", "The pool's `balancing_cost` over its `available_mwh`.", "per MWh"),
-    money_column("pool_balancing_cost", "The pool's `balancing_cost`: its expected imbalance cost, in-sample."),
-    money_column(
+    Column("scenario", "Scenario", TEXT, "The pool's own scenario."),
+    Column("sites", "Sites", COUNT, "Sites in the pool."),
+    Column("sites_used", "Sites used", COUNT, "The pool's sites that have a share in the plant."),
+    Column(
+        "sites_compared",
+        "Sites compared",
+        COUNT,
+        "The pool's sites that the sweep also has as pools, as from `each:site`.",
+    ),
+    Column(
+        "balancing_per_mwh", "Balancing per", MONEY_PER_MWH, "The pool's `balancing_cost` over its `available_mwh`."
+    ),
+    Column(
+        "pool_balancing_cost",
+        "Pool balancing cost",
+        MONEY,
+        "The pool's `balancing_cost`: its expected imbalance cost, in-sample.",
+    ),
+    Column(
         "alone_balancing_cost",
+        "Alone balancing cost",
+        MONEY,
         "That of the very same capacities, each on its own: the sites' own costs, weighted by their shares. "
         "Null unless the sites' plants, so weighted, add up to the pool's, with its battery and units.",
     ),
-    Column("netting_cut", "number", "The pooling effect: 1 − `pool_balancing_cost` / `alone_balancing_cost`."),
-    Column("selection_cut", "number", "What the shares give: 1 − `alone_balancing_cost` / `single_balancing_cost`."),
-    money_column(
+    Column(
+        "netting_cut", "Netting cut", SHARE, "The pooling effect: 1 − `pool_balancing_cost` / `alone_balancing_cost`."
+    ),
+    Column(
+        "selection_cut",
+        "Selection cut",
+        SHARE,
+        "What the shares give: 1 − `alone_balancing_cost` / `single_balancing_cost`.",
+    ),
+    Column(
         "single_balancing_cost",
+        "Single balancing cost",
+        MONEY,
         "The average site: the unweighted mean of its wind sites alone, plus that of its PV sites alone. "
         "Null unless those two plants add up to the pool's.",
     ),
-    money_column("balancing_cost_saved", "`single_balancing_cost` less `pool_balancing_cost`."),
-    Column("balancing_cut", "number", "Netting and selection together: that saving over `single_balancing_cost`."),
+    Column(
+        "balancing_cost_saved", "Balancing cost saved", MONEY, "`single_balancing_cost` less `pool_balancing_cost`."
+    ),
+    Column(
+        "balancing_cut",
+        "Balancing cut",
+        SHARE,
+        "Netting and selection together: that saving over `single_balancing_cost`.",
+    ),
 )
 BACKTEST = (
     *setting_columns(STUDY, "day"),
-    Column("days", "count", "The days that are settled. Every sum is over these."),
-    Column("days_left_out", "count", "The days that are not: for a gap, for want of an answer, or still to come."),
-    Column("first_day", "text", "The first day that is settled."),
-    Column("last_day", "text", "The last day that is settled."),
-    money_column("realised_profit", "What the offer curves earned. All money is null if imbalance has no price."),
-    money_column("forecast_plan_profit", "What bidding the forecast earned."),
-    money_column("hindsight_profit", "What knowing each day's output and prices would have earned."),
-    money_column("profit_gained", "`realised_profit` less `forecast_plan_profit`."),
-    money_column("profit_gained_low", "The lower end of the 95% interval of `profit_gained`. Null for one day."),
-    money_column("profit_gained_high", "The upper end of the 95% interval of `profit_gained`."),
-    Column("gain", "number", "`profit_gained` as a share of `forecast_plan_profit`."),
-    Column("gain_low", "number", "The lower end of the 95% interval of `gain`."),
-    Column("gain_high", "number", "The upper end of the 95% interval of `gain`."),
-    Column("days_ahead", "count", "The days on which the curves earned more than bidding the forecast."),
-    money_column("imbalance_cost", "What the curves' imbalance lost against the day-ahead price."),
-    money_column("forecast_plan_imbalance_cost", "What the forecast's imbalance lost against the day-ahead price."),
-    Column("imbalance_cut", "number", "1 − `imbalance_cost` / `forecast_plan_imbalance_cost`."),
-    Column("imbalance_mwh", "number", "The curves' surpluses plus their deficits."),
-    Column("forecast_plan_imbalance_mwh", "number", "The forecast's surpluses plus its deficits."),
-    Column("imbalance_mwh_cut", "number", "1 − `imbalance_mwh` / `forecast_plan_imbalance_mwh`."),
-    money_column(
+    Column("days", "Days", COUNT, "The days that are settled. Every sum is over these."),
+    Column(
+        "days_left_out",
+        "Days left out",
+        COUNT,
+        "The days that are not: for a gap, for want of an answer, or still to come.",
+    ),
+    Column("first_day", "First day", TEXT, "The first day that is settled."),
+    Column("last_day", "Last day", TEXT, "The last day that is settled."),
+    Column(
+        "realised_profit",
+        "Realised profit",
+        MONEY,
+        "What the offer curves earned. All money is null if imbalance has no price.",
+    ),
+    Column("forecast_plan_profit", "Forecast plan profit", MONEY, "What bidding the forecast earned."),
+    Column(
+        "hindsight_profit", "Hindsight profit", MONEY, "What knowing each day's output and prices would have earned."
+    ),
+    Column("profit_gained", "Profit gained", MONEY, "`realised_profit` less `forecast_plan_profit`."),
+    Column(
+        "profit_gained_low",
+        "Profit gained low",
+        MONEY,
+        "The lower end of the 95% interval of `profit_gained`. Null for one day.",
+    ),
+    Column("profit_gained_high", "Profit gained high", MONEY, "The upper end of the 95% interval of `profit_gained`."),
+    Column("gain", "Gain", SHARE.printed_as(".2%"), "`profit_gained` as a share of `forecast_plan_profit`."),
+    Column("gain_low", "Gain low", SHARE.printed_as(".2%"), "The lower end of the 95% interval of `gain`."),
+    Column("gain_high", "Gain high", SHARE.printed_as(".2%"), "The upper end of the 95% interval of `gain`."),
+    Column("days_ahead", "Days ahead", COUNT, "The days on which the curves earned more than bidding the forecast."),
+    Column("imbalance_cost", "Imbalance cost", MONEY, "What the curves' imbalance lost against the day-ahead price."),
+    Column(
+        "forecast_plan_imbalance_cost",
+        "Forecast plan imbalance cost",
+        MONEY,
+        "What the forecast's imbalance lost against the day-ahead price.",
+    ),
+    Column("imbalance_cut", "Imbalance cut", SHARE, "1 − `imbalance_cost` / `forecast_plan_imbalance_cost`."),
+    Column("imbalance_mwh", "Imbalance", MWH, "The curves' surpluses plus their deficits."),
+    Column(
+        "forecast_plan_imbalance_mwh", "Forecast plan imbalance", MWH, "The forecast's surpluses plus its deficits."
+    ),
+    Column(
+        "imbalance_mwh_cut",
+        "Imbalance mwh cut",
+        SHARE.printed_as(".2%"),
+        "1 − `imbalance_mwh` / `forecast_plan_imbalance_mwh`.",
+    ),
+    Column(
         "alone_imbalance_cost",
+        "Alone imbalance cost",
+        MONEY,
         "The `imbalance_cost` of the very same capacities, each bidding on its own, on the same days. "
         "Null where `alone_balancing_cost` is.",
     ),
-    Column("netting_cut", "number", "The realised pooling effect: 1 − `imbalance_cost` / `alone_imbalance_cost`."),
-    Column("netting_cut_low", "number", "The lower end of the 95% interval of `netting_cut`."),
-    Column("netting_cut_high", "number", "The upper end of the 95% interval of `netting_cut`."),
+    Column(
+        "netting_cut",
+        "Netting cut",
+        SHARE,
+        "The realised pooling effect: 1 − `imbalance_cost` / `alone_imbalance_cost`.",
+    ),
+    Column("netting_cut_low", "Netting cut low", SHARE, "The lower end of the 95% interval of `netting_cut`."),
+    Column("netting_cut_high", "Netting cut high", SHARE, "The upper end of the 95% interval of `netting_cut`."),
 )
 DERIVED = {"bidding_pooling_effect": POOLING_EFFECT, "bidding_backtest": BACKTEST}
 _SUMS = {

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.compare import NOT_STORED, differences, dispatch_differences, gap_faults, unsolved_faults
 from windpool.collect.view import Row
 from windpool.studies.bidding.bound import lagrangian_bound
+from windpool.verify.compare import differences, dispatch_differences, gap_faults, unsolved_faults
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SOLVED, Status
@@ -60,7 +60,7 @@ def recheck(setup: Setup, parameters: BiddingParameters, row: Row) -> Iterator[s
 
 def _bound_faults(market: Market, row: Row, objective: float) -> Iterator[str]:
     claimed, packed = row["verified_gap"], row["proof"].get("multipliers")
-    if claimed is None or claimed is NOT_STORED:
+    if claimed is None:
         return
     if packed is None:
         yield "it has a verified_gap, but no multipliers to prove it"

@@ -1,30 +1,27 @@
-"""The bilevel study's table, finding, figures and checks."""
+"""What the bilevel study shows of a sweep, and how `verify` rechecks it."""
 
-from windpool.collect.outputs import Outputs
-from windpool.collect.scenarios import setting_columns
-from windpool.collect.signs import Signed
-from windpool.studies.bilevel.figures import figures
-from windpool.studies.bilevel.finding import finding
-from windpool.studies.bilevel.tables import POOLING_EFFECT, pooling_effect
-from windpool.studies.bilevel.verify import Rechecker, backfill
+from windpool.analysis.derived import DerivedTable
+from windpool.analysis.focus import Focus
+from windpool.analysis.scenarios import setting_names
+from windpool.analysis.signs import Signed
+from windpool.outputs import Outputs
+from windpool.studies.bilevel.figures import drawings
+from windpool.studies.bilevel.finding import ALARMS, headline, points
+from windpool.studies.bilevel.tables import ON_ACTUAL_OUTPUT, POOLING_EFFECT, TABLE, pooling_effect
+from windpool.studies.bilevel.verify import Rechecker, pooling_effect_faults
 from windpool_shared.studies.bilevel import STUDY
-
-_SHARES = ("gain", "actual_gain", "risk_cut", "cost_cut", "actual_cost_cut", "share_distance", "weight")
 
 OUTPUTS = Outputs(
     metric="total_cost",
-    leading="bilevel_pooling_effect",
-    derived={"bilevel_pooling_effect": POOLING_EFFECT},
-    printed=(
-        *(column.name for column in setting_columns(STUDY)),
-        "total_cost",
-        "gain",
-        "actual_cost",
-        "actual_gain",
-        "actual_netting_cut",
-    ),
-    formats=dict.fromkeys((*_SHARES, "two_step_weight"), ".1%"),
-    derive=lambda view: {"bilevel_pooling_effect": pooling_effect(view)},
+    printed=(*setting_names(STUDY), "total_cost", "gain", "actual_cost", "actual_gain", "actual_netting_cut"),
+    recheck=Rechecker,
+    comparison=ON_ACTUAL_OUTPUT,
+    tables=(DerivedTable(TABLE, POOLING_EFFECT, pooling_effect, pooling_effect_faults),),
+    leading=TABLE,
+    focus=Focus(lambda settings: (settings["sites"], settings["risk_slack"])),
+    headline=headline,
+    points=points,
+    alarms=ALARMS,
     signed=(
         Signed("pooling as built saves money", "loses money", "as_built_actual_cost", ("as_built_alone_actual_cost",)),
         Signed("the chosen mix costs less than the pool as built", "more", "actual_cost", ("as_built_actual_cost",)),
@@ -32,8 +29,5 @@ OUTPUTS = Outputs(
             "choosing together saves money on actual output", "loses money", "actual_cost", ("two_step_actual_cost",)
         ),
     ),
-    finding=finding,
-    figures=figures,
-    backfill=backfill,
-    recheck=Rechecker,
+    drawings=drawings,
 )

@@ -1,16 +1,18 @@
-"""The bilevel study's figures. They are first of the largest pool's first settings, at its widest slack."""
+"""The bilevel study's figures."""
 
 from collections.abc import Iterator
 from functools import partial
 
-from windpool.collect.charts import Trace, categories, curve, curves, netting_and_selection
-from windpool.collect.gallery import Drawing, Gallery, best_first
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column, setting_text
-from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars
-from windpool.collect.view import Row, SweepView
-from windpool.studies.bilevel.finding import focus_of, rescaled_periods
-from windpool.studies.bilevel.output_figures import mean_against_spread
+import pandas as pd
+
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios
+from windpool.present.charts import MOST_POINTS, axis_of, categories, curve, curves
+from windpool.present.comparison import COMPARISON_DRAWING
+from windpool.present.gallery import Drawing
+from windpool.present.traces import COLOURS, GREY, Figure, axis, bars, points
+from windpool.studies.bilevel.finding import rescales_periods
+from windpool_shared.studies.bilevel.parameters import BilevelParameters
 
 _MOST_BARS = 25
 _ALONG = {
@@ -20,36 +22,18 @@ _ALONG = {
 }
 
 
-def figures(view: SweepView) -> Gallery | list[Figure]:
-    scenarios, money = Scenarios(view), Money.of(view)
-    if not scenarios.solved:
-        return []
-    cost = axis(f"Cost of the period ({money.unit()})")
-    drawings = [
-        Drawing(partial(_netting_and_selection, scenarios, cost)),
-        Drawing(partial(_against_slack, scenarios, cost), across=["risk_slack"]),
-        Drawing(partial(_shares, scenarios)),
-        Drawing(partial(_by_pool, scenarios, cost), across=["pool", "period"]),
-        Drawing(partial(mean_against_spread, view, scenarios), across=["pool"]),
-    ]
-    for name, title in _ALONG.items():
-        if name in scenarios.swept:
-            layout = {"xaxis": axis(title.format(price=money.unit("per MWh"))), "yaxis": cost}
-            drawings.append(Drawing(partial(_along, scenarios, name, layout), across=[name, "risk_slack"]))
-    return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["risk_slack"]), focus_of(scenarios)))
+def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
+    yield COMPARISON_DRAWING
+    yield Drawing(_cost_against_slack, across=["risk_slack"])
+    yield Drawing(_shares_of_both_plans)
+    yield Drawing(_cost_by_pool, across=["pool", "period"])
+    yield Drawing(_mean_against_spread, across=["pool"])
+    for name in (name for name in _ALONG if name in scenarios.swept):
+        yield Drawing(partial(_cost_against, name), across=[name, "risk_slack"])
 
 
-def _netting_and_selection(scenarios: Scenarios, cost: Trace, row: Row) -> Figure:
-    mixes = {
-        "As built": (row["as_built_alone_actual_cost"], row["as_built_actual_cost"]),
-        "The chosen mix": (row["alone_actual_cost"], row["actual_cost"]),
-    }
-    about = f"Pool {row['pool']}, on actual output.{scenarios.at(row, 'pool')}"
-    return netting_and_selection(mixes, row["single_actual_cost"], cost, ",.0f", about)
-
-
-def _against_slack(scenarios: Scenarios, cost: Trace, focus: Row) -> Figure:
-    rows = scenarios.like(focus, "risk_slack")
+def _cost_against_slack(subject: Subject) -> Figure:
+    rows = subject.like("risk_slack")
     traces = [
         curve("Planned", rows, "risk_slack", "total_cost", COLOURS[0]),
         curve("On actual output", rows, "risk_slack", "actual_cost", COLOURS[1]),
@@ -58,53 +42,78 @@ def _against_slack(scenarios: Scenarios, cost: Trace, focus: Row) -> Figure:
     ]
     caption = (
         "The shares are chosen on forecasts. Where the planned cost falls further than the actual one, the plan is "
-        f"fitting the forecasts' faults.{scenarios.at(focus, 'risk_slack')}"
+        f"fitting the forecasts' faults.{subject.at('risk_slack')}"
     )
+    cost = axis(f"Cost of the period ({subject.money.unit()})")
     layout = {"xaxis": axis("Slack (% above the least risk)", percent=True), "yaxis": cost}
     return Figure("Cost against the slack in risk", caption, traces, layout)
 
 
-def _shares(scenarios: Scenarios, focus: Row) -> Figure:
-    rows = sorted(scenarios.detail("bilevel_weights", focus), key=lambda row: -row["weight"] - row["two_step_weight"])
-    shown = f" Only {_MOST_BARS} of the {len(rows):,} sites with a share are shown." if len(rows) > _MOST_BARS else ""
-    rows = rows[:_MOST_BARS]
-    names = [row["site"] for row in rows]
+def _shares_of_both_plans(subject: Subject) -> Figure:
+    every = subject.detail("bilevel_weights")
+    rows = every.loc[(every["weight"] + every["two_step_weight"]).nlargest(_MOST_BARS).index]
     traces = [
-        bars("Two-step", names, column(rows, "two_step_weight"), GREY),
-        bars("Chosen together", names, column(rows, "weight"), COLOURS[0]),
+        bars("Two-step", rows["site"], rows["two_step_weight"], GREY),
+        bars("Chosen together", rows["site"], rows["weight"], COLOURS[0]),
     ]
-    layout = {"xaxis": categories("Site"), "yaxis": axis("Share (% of capacity)", percent=True)}
-    return Figure(
-        "The largest shares of both plans", f"Pool {focus['pool']}.{scenarios.at(focus, 'pool')}{shown}", traces, layout
+    caption = f"Pool {subject.row['pool']}.{subject.at('pool')}"
+    if len(rows) < len(every):
+        caption += f" Only {len(rows)} of the {len(every):,} sites with a share are shown."
+    layout = {"xaxis": categories("Site"), "yaxis": axis_of(subject, "weight")}
+    return Figure("The largest shares of both plans", caption, traces, layout)
+
+
+def _cost_by_pool(subject: Subject) -> Iterator[Figure]:
+    rows = subject.like("pool", "period")
+    if len(rows) < 2:
+        return
+    every = _largest_first(rows)["pool"].unique()
+    shown = _largest_first(rows[rows["pool"].isin(every[:_MOST_BARS])])
+    traces = []
+    for colour, period in zip(COLOURS, rows["period"].unique(), strict=False):
+        own = shown[shown["period"] == period]
+        traces.append(bars(period, own["pool"], own["actual_cost"], colour))
+    caption = f"The largest pools come first.{subject.at('pool', 'period')}"
+    if len(every) > _MOST_BARS:
+        caption += f" The {len(every) - _MOST_BARS:,} smallest pools are left out."
+    if rescales_periods(subject.scenarios):
+        caption += " Demand is scaled anew in each period, so compare only bars of one colour."
+    layout = {"xaxis": categories("Pool"), "yaxis": axis_of(subject, "actual_cost"), "showlegend": True}
+    yield Figure("Cost by pool and period", caption, traces, layout)
+
+
+def _mean_against_spread(subject: Subject) -> Figure:
+    """Draw the forecast output of each pool's mix, and of each site of the largest pool."""
+    scenarios, mixes = subject.scenarios, _largest_first(subject.like("pool"))
+    parameters = scenarios.parameters(scenarios.row(mixes.index[0]), BilevelParameters)
+    supply = parameters.supply(subject.view.dataset)
+    sites_mw = parameters.capacity_mw * supply.forecast[:, :MOST_POINTS]
+    traces = [points("Single sites", sites_mw.std(axis=0), sites_mw.mean(axis=0), supply.names[:MOST_POINTS], GREY)]
+    outputs = mixes[["pool", "output_std_mw", "output_mean_mw"]].itertuples(index=False)
+    for colour, (pool, std_mw, mean_mw) in zip(COLOURS, outputs, strict=False):
+        traces.append(points(f"Pool {pool}", [std_mw], [mean_mw], [], colour, "diamond", 13))
+    caption = (
+        "Forecast output of each pool's mix, and of each site with all of the capacity. Further up and left is better. "
+        f"Mean demand is {supply.demand_mw(parameters).mean():,.2f} MW.{subject.at('pool')}"
     )
+    if len(mixes) > len(COLOURS):
+        caption += f" These are the {len(COLOURS)} largest of {len(mixes):,} pools."
+    if len(supply.names) > MOST_POINTS:
+        caption += f" Only {MOST_POINTS:,} of the {len(supply.names):,} sites are shown."
+    layout = {"xaxis": axis_of(subject, "output_std_mw"), "yaxis": axis_of(subject, "output_mean_mw")}
+    return Figure("Mean output against its spread", caption, traces, layout)
 
 
-def _by_pool(scenarios: Scenarios, cost: Trace, focus: Row) -> Iterator[Figure]:
-    rows = scenarios.like(focus, "pool", "period")
-    if len(rows) > 1:
-        pools = list(dict.fromkeys(row["pool"] for row in sorted(rows, key=lambda row: -row["sites"])))[:_MOST_BARS]
-        traces = []
-        for colour, period in zip(COLOURS, dict.fromkeys(row["period"] for row in rows), strict=False):
-            own = [row for row in rows if row["period"] == period and row["pool"] in pools]
-            own.sort(key=lambda row: pools.index(row["pool"]))
-            traces.append(
-                bars(setting_text(own[0], "period"), [row["pool"] for row in own], column(own, "actual_cost"), colour)
-            )
-        caption = f"On actual output, with the largest pools first.{scenarios.at(focus, 'pool', 'period')}"
-        if (hidden := len({row["pool"] for row in rows}) - len(pools)) > 0:
-            caption += f" The {hidden:,} smallest pools are left out."
-        if len(rescaled_periods(scenarios)) > 1:
-            caption += " Demand is scaled anew in each period, so compare only bars of one colour."
+def _cost_against(parameter: str, subject: Subject) -> Iterator[Figure]:
+    rows = subject.like(parameter, "risk_slack")
+    if rows[parameter].nunique(dropna=False) > 1:
+        title = _ALONG[parameter].format(price=subject.money.unit("per MWh"))
+        layout = {"xaxis": axis(title), "yaxis": axis_of(subject, "total_cost")}
+        traces = curves(subject, rows, parameter, "total_cost", by="risk_slack")
         yield Figure(
-            "Cost by pool and period",
-            caption,
-            traces,
-            {"xaxis": categories("Pool"), "yaxis": cost, "showlegend": True},
+            f"Cost against {parameter}", f"On forecast output.{subject.at(parameter, 'risk_slack')}", traces, layout
         )
 
 
-def _along(scenarios: Scenarios, name: str, layout: Trace, focus: Row) -> Iterator[Figure]:
-    rows = scenarios.like(focus, name, "risk_slack")
-    if len({row[name] for row in rows}) > 1:
-        caption = f"On forecast output.{scenarios.at(focus, name, 'risk_slack')}"
-        yield Figure(f"Cost against {name}", caption, curves(rows, name, "total_cost", by="risk_slack"), layout)
+def _largest_first(scenarios: pd.DataFrame) -> pd.DataFrame:
+    return scenarios.sort_values("sites", ascending=False, kind="stable")

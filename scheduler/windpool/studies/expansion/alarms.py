@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
-from windpool.collect.illustrative import default_costs
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
+from windpool.unported.alarms import in_how_many, infeasible_scenarios, suspect_data
+from windpool.unported.illustrative import default_costs
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.studies.expansion.candidates import Candidates

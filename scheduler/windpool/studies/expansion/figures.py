@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import Trace, categories, curve, each_named_once, panels, stacked
-from windpool.collect.gallery import Drawing, Gallery, best_first
-from windpool.collect.money import Money
-from windpool.collect.proofs import Proofs
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.studies.expansion.alarms import on_all_days
 from windpool.studies.expansion.finding import focus
 from windpool.studies.expansion.mean_day_figures import against_the_mean_day
+from windpool.unported.charts import Trace, categories, curve, each_named_once, panels, stacked
+from windpool.unported.gallery import Drawing, Gallery, best_first
+from windpool.unported.proofs import Proofs
+from windpool.unported.scenarios import Scenarios, column
 from windpool_shared.arrays import Ints
 from windpool_shared.studies.expansion.days import HOURS, Calendar
 from windpool_shared.studies.expansion.parameters import ExpansionParameters

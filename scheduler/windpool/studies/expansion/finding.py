@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
-from windpool.collect.alarms import NO_CLEAR_EFFECT, infeasible_scenarios
-from windpool.collect.finding import Finding
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.finding import Finding
 from windpool.studies.expansion.alarms import alarms, lost_load, on_all_days
 from windpool.studies.expansion.tables import target_cost
+from windpool.unported.alarms import NO_CLEAR_EFFECT, infeasible_scenarios
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.phrases import counted
 from windpool_shared.studies.expansion.metrics import DAYS_TO_JUDGE_A_YEAR
 from windpool_shared.studies.expansion.parameters import TYPICAL_DAYS

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from windpool.collect.charts import categories, each_named_once, panels, thinned
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, Figure, axis, bars, line
+from windpool.analysis.money import Money
 from windpool.collect.view import Row
+from windpool.present.traces import BLACK, COLOURS, Figure, axis, bars, line
+from windpool.unported.charts import categories, each_named_once, panels, thinned
+from windpool.unported.scenarios import Scenarios, column
 
 _MOST_TARGETS = 24
 _PLANS = {"units": "New, for the plan's<br>days (MW)", "mean_day_units": "New, for one<br>mean day (MW)"}

@@ -3,39 +3,79 @@
 from collections.abc import Callable, Iterator
 
 from windpool.collect.attempts import best_attempts
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SCENARIO, SOLVED, rows_of
-from windpool_shared.schema import Column, money_column
+from windpool_shared.schema import Column
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.expansion import STUDY
 from windpool_shared.studies.expansion.days import Calendar
 from windpool_shared.studies.expansion.metrics import by_year, metrics
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
 from windpool_shared.studies.expansion.proof import Proof, systems
+from windpool_shared.units import COUNT, MONEY_A_YEAR, MONEY_PER_MWH, MONEY_PER_TONNE, MWH, NUMBER, SHARE
 
 DERIVED = {
     "expansion_target_cost": (
         SCENARIO,
-        Column("rps", "number", "The scenario's renewable target."),
-        Column("base_rps", "number", "The lowest target that was solved with all other settings alike."),
-        money_column("target_cost", "What the target adds to the whole system's cost a year at `base_rps`.", "a year"),
-        money_column("target_low_cost", "The least that `target_cost` can be at the two true optima.", "a year"),
-        money_column("target_high_cost", "The most that `target_cost` can be at the two true optima.", "a year"),
-        Column("target_cost_share", "number", "`target_cost` as a share of the whole system's cost at `base_rps`."),
-        money_column("target_cost_per_mwh", "`target_cost` for each MWh of demand.", "per MWh"),
-        money_column("abatement_cost", "`target_cost` for each tonne of CO₂ avoided. Null if none is.", "per tonne"),
+        Column("rps", "Rps", NUMBER, "The scenario's renewable target."),
+        Column("base_rps", "Base rps", NUMBER, "The lowest target that was solved with all other settings alike."),
+        Column(
+            "target_cost",
+            "Target cost",
+            MONEY_A_YEAR,
+            "What the target adds to the whole system's cost a year at `base_rps`.",
+        ),
+        Column(
+            "target_low_cost",
+            "Target low cost",
+            MONEY_A_YEAR,
+            "The least that `target_cost` can be at the two true optima.",
+        ),
+        Column(
+            "target_high_cost",
+            "Target high cost",
+            MONEY_A_YEAR,
+            "The most that `target_cost` can be at the two true optima.",
+        ),
+        Column(
+            "target_cost_share",
+            "Target cost share",
+            SHARE,
+            "`target_cost` as a share of the whole system's cost at `base_rps`.",
+        ),
+        Column("target_cost_per_mwh", "Target cost per", MONEY_PER_MWH, "`target_cost` for each MWh of demand."),
+        Column(
+            "abatement_cost",
+            "Abatement cost",
+            MONEY_PER_TONNE,
+            "`target_cost` for each tonne of CO₂ avoided. Null if none is.",
+        ),
     ),
     "expansion_years": (
         SCENARIO,
-        Column("year", "count", 'A calendar year of the history: as planned with `days = "all"`, else as replayed.'),
-        Column("days", "count", "The year's whole days in the history. Its energies are of those, and not scaled."),
-        Column("demand_mwh", "number", "The year's demand."),
-        Column("renewable_share", "number", "The share of the year's demand that is neither met by gas nor lost."),
-        Column("unmet_mwh", "number", "The year's lost load."),
-        Column("unmet_share", "number", "The year's lost load as a share of its demand."),
-        Column("emissions_tonnes", "number", "The CO₂ that the year's gas output emits."),
+        Column(
+            "year", "Year", COUNT, 'A calendar year of the history: as planned with `days = "all"`, else as replayed.'
+        ),
+        Column(
+            "days", "Days", COUNT, "The year's whole days in the history. Its energies are of those, and not scaled."
+        ),
+        Column("demand_mwh", "Demand", MWH.printed_as(",.0f"), "The year's demand."),
+        Column(
+            "renewable_share",
+            "Renewable share",
+            SHARE,
+            "The share of the year's demand that is neither met by gas nor lost.",
+        ),
+        Column("unmet_mwh", "Unmet", MWH.printed_as(",.0f"), "The year's lost load."),
+        Column("unmet_share", "Unmet share", SHARE.printed_as(".2g"), "The year's lost load as a share of its demand."),
+        Column(
+            "emissions_tonnes",
+            "Emissions tonnes",
+            NUMBER.printed_as(",.0f"),
+            "The CO₂ that the year's gas output emits.",
+        ),
     ),
 }
 
@@ -73,7 +113,7 @@ def target_cost(row: Row, base: Row) -> Row:
 def _years(view: SweepView) -> Iterator[Row]:
     """From the stored dispatch, so that a sweep of an earlier release has this table too."""
     calendars, listed = calendars_of(view.dataset), view.scenarios.column("parameters")
-    attempts = best_attempts(view.record.shelf(view.store), view.scenarios.ids)
+    attempts = best_attempts(view.record.partition(view.store), view.scenarios.ids)
     found: dict[int, list[Row]] = {}
     for positions, batch in attempts.by_batch(["scenario", "status", "proof"]):
         for place, position in enumerate(positions.tolist()):

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool.collect.compare import differences, dispatch_differences, gap_faults, unsolved_faults
 from windpool.collect.view import Row
 from windpool.studies.expansion.dual_bound import dual_bound
 from windpool.studies.expansion.tables import calendars_of
+from windpool.verify.compare import differences, dispatch_differences, gap_faults, unsolved_faults
 from windpool_shared.components.risk import relative_gap
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SOLVED, Status

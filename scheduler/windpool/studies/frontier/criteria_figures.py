@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from windpool.collect.charts import curve, each_named_once, panels
-from windpool.collect.scenarios import Scenarios
-from windpool.collect.traces import COLOURS, Figure, axis
 from windpool.collect.view import Row
+from windpool.present.traces import COLOURS, Figure, axis
+from windpool.unported.charts import curve, each_named_once, panels
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.times import parse_duration
 
 _MEAN = axis("Mean output (% of capacity)", percent=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.frontier.parameters import ASSETS, FrontierParameters
 from windpool_shared.studies.frontier.problem import Choice

@@ -5,15 +5,15 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from windpool.collect import charts
-from windpool.collect.gallery import Drawing, Gallery, apart_from, best_first
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.frontier.criteria_figures import against_least_variance, by_resolution
 from windpool.studies.frontier.curves import Curve, Curves
 from windpool.studies.frontier.finding import built_row
 from windpool.studies.frontier.tables import correlation_matrix
+from windpool.unported import charts
+from windpool.unported.gallery import Drawing, Gallery, apart_from, best_first
+from windpool.unported.scenarios import Scenarios, column
 from windpool_shared.studies.frontier.least_variance import minimum_variance
 from windpool_shared.studies.frontier.parameters import ASSETS, MEASURES
 from windpool_shared.studies.frontier.problem import Choice

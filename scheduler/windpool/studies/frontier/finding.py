@@ -7,14 +7,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
-from windpool.collect.finding import Finding
-from windpool.collect.scenarios import Scenarios
-from windpool.collect.signs import Signed, sign_change
+from windpool.analysis.signs import Signed, sign_change
 from windpool.collect.view import Row, SweepView
+from windpool.present.finding import Finding
 from windpool.reading.suspects import suspicions
 from windpool.studies.frontier.curves import Curve, Curves
 from windpool.studies.frontier.tables import FLEET, fleet_parameters, proved_least
+from windpool.unported.alarms import in_how_many, infeasible_scenarios, suspect_data
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.arrays import Floats
 from windpool_shared.components import pooling
 from windpool_shared.components.mixes import size_sentence

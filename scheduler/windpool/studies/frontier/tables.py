@@ -7,11 +7,11 @@ from itertools import combinations
 
 import numpy as np
 
-from windpool.collect.compare import shares_of
-from windpool.collect.scenarios import column, setting_columns
 from windpool.collect.view import Row, SweepView
 from windpool.studies.frontier.curves import Curve, Curves, asset_parameters
 from windpool.studies.frontier.recomputing import Fleet
+from windpool.unported.scenarios import column, setting_columns
+from windpool.verify.compare import shares_of
 from windpool_shared.arrays import Floats
 from windpool_shared.components import pooling
 from windpool_shared.data.dataset import Dataset
@@ -24,6 +24,7 @@ from windpool_shared.studies.frontier.parameters import ASSETS, MEASURES, Fronti
 from windpool_shared.studies.frontier.problem import Assets, Choice, built_shares
 from windpool_shared.studies.frontier.tables import STATISTICS
 from windpool_shared.times import format_duration
+from windpool_shared.units import COUNT, NUMBER, SHARE, TEXT
 
 MOST_CORRELATED = 500
 FLEET = ("pool", "resolution", "period", "skip_idle")
@@ -31,66 +32,116 @@ FLEET = ("pool", "resolution", "period", "skip_idle")
 _PROVED_GAP = 1e-5
 _FLEET = tuple(one for one in STUDY.parameter_columns() if one.name in FLEET)
 _FRONTIER = setting_columns(STUDY, "target")
-_SITE = Column("site", "text", "A site's name.")
-_CORRELATION = Column("correlation", "number", "Pearson's. Null if one of the two does not vary.")
+_SITE = Column("site", "Site", TEXT, "A site's name.")
+_CORRELATION = Column(
+    "correlation", "Correlation", NUMBER.printed_as(".3f"), "Pearson's. Null if one of the two does not vary."
+)
 _OF_SITES = (
     *STATISTICS,
-    Column("weight_mean", "number", "The mean of the site's share along the frontier."),
-    Column("weight_std", "number", "The standard deviation of the site's share along the frontier."),
+    Column("weight_mean", "Weight mean", NUMBER, "The mean of the site's share along the frontier."),
+    Column("weight_std", "Weight std", NUMBER, "The standard deviation of the site's share along the frontier."),
 )
 _AS_BUILT = (
-    Column("sites", "count", "Sites in the pool."),
-    Column("mean", "number", "The mean capacity factor of the fleet as built. Null if its capacities are unknown."),
-    Column("std", "number", "The standard deviation of the fleet as built."),
-    Column("alone_std", "number", "The sites' own standard deviations, weighted by their capacities."),
-    Column("netting_cut", "number", "Netting as built: 1 − `std` / `alone_std`."),
-    Column("single_std_mean", "number", "The standard deviation of the average site."),
-    Column("selection_cut", "number", "Selection as built: 1 − `alone_std` / `single_std_mean`."),
-    Column("least_std", "number", "The `std` of the long-only minimum-variance mix with the same mean. In-sample."),
-    Column("excess_share", "number", "`std` over `least_std`, less 1."),
-    Column("least_alone_std", "number", "The sites' own standard deviations, weighted as in the minimum-variance mix."),
-    Column("least_netting_cut", "number", "Netting in the minimum-variance mix: 1 − `least_std` / `least_alone_std`."),
+    Column("sites", "Sites", COUNT, "Sites in the pool."),
+    Column(
+        "mean",
+        "Mean",
+        NUMBER.printed_as(".4f"),
+        "The mean capacity factor of the fleet as built. Null if its capacities are unknown.",
+    ),
+    Column("std", "Std", NUMBER.printed_as(".4f"), "The standard deviation of the fleet as built."),
+    Column(
+        "alone_std",
+        "Alone std",
+        NUMBER.printed_as(".4f"),
+        "The sites' own standard deviations, weighted by their capacities.",
+    ),
+    Column("netting_cut", "Netting cut", SHARE, "Netting as built: 1 − `std` / `alone_std`."),
+    Column(
+        "single_std_mean", "Single std mean", NUMBER.printed_as(".4f"), "The standard deviation of the average site."
+    ),
+    Column("selection_cut", "Selection cut", SHARE, "Selection as built: 1 − `alone_std` / `single_std_mean`."),
+    Column(
+        "least_std",
+        "Least std",
+        NUMBER.printed_as(".4f"),
+        "The `std` of the long-only minimum-variance mix with the same mean. In-sample.",
+    ),
+    Column("excess_share", "Excess share", SHARE, "`std` over `least_std`, less 1."),
+    Column(
+        "least_alone_std",
+        "Least alone std",
+        NUMBER.printed_as(".4f"),
+        "The sites' own standard deviations, weighted as in the minimum-variance mix.",
+    ),
+    Column(
+        "least_netting_cut",
+        "Least netting cut",
+        SHARE,
+        "Netting in the minimum-variance mix: 1 − `least_std` / `least_alone_std`.",
+    ),
     Column(
         "least_selection_cut",
-        "number",
+        "Least selection cut",
+        SHARE,
         "Selection by the minimum-variance mix: 1 − `least_alone_std` / `single_std_mean`.",
     ),
-    Column("least_sites_used", "count", "Sites with a share above 0.0001 in the minimum-variance mix."),
-    Column("equal_std", "number", "The standard deviation at equal shares, which needs no capacities."),
-    Column("equal_netting_cut", "number", "Netting at equal shares: 1 − `equal_std` / `single_std_mean`."),
-    Column("cloud_mean", "number", "The expected mean of a random mix."),
-    Column("cloud_std", "number", "The root of the expected variance of a random mix."),
+    Column(
+        "least_sites_used", "Least sites used", COUNT, "Sites with a share above 0.0001 in the minimum-variance mix."
+    ),
+    Column(
+        "equal_std",
+        "Equal std",
+        NUMBER.printed_as(".4f"),
+        "The standard deviation at equal shares, which needs no capacities.",
+    ),
+    Column(
+        "equal_netting_cut", "Equal netting cut", SHARE, "Netting at equal shares: 1 − `equal_std` / `single_std_mean`."
+    ),
+    Column("cloud_mean", "Cloud mean", NUMBER.printed_as(".4f"), "The expected mean of a random mix."),
+    Column("cloud_std", "Cloud std", NUMBER.printed_as(".4f"), "The root of the expected variance of a random mix."),
 )
 TABLES = {
     "frontier_as_built": (*_FLEET, *_AS_BUILT),
     "frontier_sites": (*_FRONTIER, _SITE, *_OF_SITES),
-    "frontier_correlations": (*_FLEET, _SITE, Column("other_site", "text", "Another site."), _CORRELATION),
+    "frontier_correlations": (*_FLEET, _SITE, Column("other_site", "Other site", TEXT, "Another site."), _CORRELATION),
     "frontier_statistics": (
         *_FRONTIER,
-        Column("statistic", "text", "A column of `frontier_sites`."),
-        Column("other_statistic", "text", "Another column of `frontier_sites`."),
+        Column("statistic", "Statistic", TEXT, "A column of `frontier_sites`."),
+        Column("other_statistic", "Other statistic", TEXT, "Another column of `frontier_sites`."),
         replace(_CORRELATION, description="Between the two statistics, across the sites."),
     ),
     "frontier_criteria": (
         *_FRONTIER,
-        Column("targets", "count", "The frontier's scenarios."),
-        Column("deviation_ratio", "number", "The mean of the least `left` or `right` over the least `std`."),
-        Column("std_ratio", "number", "The mean of the `std` of this measure's mixes over the least `std`."),
-        Column("share_difference", "number", "The mean absolute difference between the two measures' shares."),
+        Column("targets", "Targets", COUNT, "The frontier's scenarios."),
+        Column(
+            "deviation_ratio",
+            "Deviation ratio",
+            NUMBER,
+            "The mean of the least `left` or `right` over the least `std`.",
+        ),
+        Column("std_ratio", "Std ratio", NUMBER, "The mean of the `std` of this measure's mixes over the least `std`."),
+        Column(
+            "share_difference",
+            "Share difference",
+            NUMBER,
+            "The mean absolute difference between the two measures' shares.",
+        ),
         replace(_CORRELATION, description="Between this measure and the least `std`, along the frontier."),
         Column(
             "std_correlation",
-            "number",
+            "Std correlation",
+            NUMBER.printed_as(".3f"),
             "Between the `std` of this measure's mixes and the least `std`, along the frontier.",
         ),
     ),
     "frontier_resolution": (
         *setting_columns(STUDY),
-        Column("scenario", "text", "A solved scenario."),
-        Column("std", "number", "The mix's standard deviation at `resolution`."),
-        Column("data_resolution", "text", "The data's own step."),
-        Column("data_std", "number", "The mix's standard deviation at `data_resolution`."),
-        Column("understated_share", "number", "What `std` lacks of `data_std`, as a share of it."),
+        Column("scenario", "Scenario", TEXT, "A solved scenario."),
+        Column("std", "Std", NUMBER.printed_as(".4f"), "The mix's standard deviation at `resolution`."),
+        Column("data_resolution", "Data resolution", TEXT, "The data's own step."),
+        Column("data_std", "Data std", NUMBER.printed_as(".4f"), "The mix's standard deviation at `data_resolution`."),
+        Column("understated_share", "Understated share", SHARE, "What `std` lacks of `data_std`, as a share of it."),
     ),
 }
 

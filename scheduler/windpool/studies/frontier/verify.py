@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.compare import SLACK, UnsoundError, differences, gap_faults, shares_of, unsolved_faults
 from windpool.collect.view import Row
 from windpool.studies.frontier.recomputing import Fleet
+from windpool.verify.compare import SLACK, UnsoundError, differences, gap_faults, shares_of, unsolved_faults
 from windpool_shared.arrays import Floats
 from windpool_shared.components.pooling import sites_used
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE

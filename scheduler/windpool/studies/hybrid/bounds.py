@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from windpool.collect.compare import UnsoundError
+from windpool.verify.compare import UnsoundError
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.studies.hybrid import rolling_horizon
 from windpool_shared.studies.hybrid.parameters import HybridParameters

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.charts import histogram
-from windpool.collect.traces import COLOURS, Figure, axis
+from windpool.present.traces import COLOURS, Figure, axis
+from windpool.unported.charts import histogram
 from windpool_shared.studies.hybrid.operation import Outlook
 from windpool_shared.studies.hybrid.problem import Dispatch, Plant
 

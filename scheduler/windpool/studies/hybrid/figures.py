@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import categories, heatmap, histogram, panels
-from windpool.collect.gallery import Drawing, Gallery, apart_from, best_first, most_like
-from windpool.collect.money import Money
-from windpool.collect.proofs import Proofs
-from windpool.collect.scenarios import Scenarios, column, setting_text
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.hybrid.curtailment_figures import curtailment
 from windpool.studies.hybrid.stored import dispatches_of, plant_of
 from windpool.studies.hybrid.tables import history_and_samples
+from windpool.unported.charts import categories, heatmap, histogram, panels
+from windpool.unported.gallery import Drawing, Gallery, apart_from, best_first, most_like
+from windpool.unported.proofs import Proofs
+from windpool.unported.scenarios import Scenarios, column, setting_text
 from windpool_shared.phrases import listed
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.hybrid.operation import Outlook

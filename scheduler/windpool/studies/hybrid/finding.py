@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from statistics import fmean
 
-from windpool.collect.alarms import in_how_many, infeasible_scenarios, suspect_data
-from windpool.collect.finding import Finding
-from windpool.collect.illustrative import default_costs, false_label
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, mixes_compared
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.finding import Finding
 from windpool.reading.suspects import suspicions
 from windpool.studies.hybrid.own_settings import ILLUSTRATIVE_OPERATING_COSTS
+from windpool.unported.alarms import in_how_many, infeasible_scenarios, suspect_data
+from windpool.unported.illustrative import default_costs, false_label
+from windpool.unported.scenarios import Scenarios, mixes_compared
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.phrases import listed
 from windpool_shared.studies.hybrid.limits import MAX, MIN

@@ -4,30 +4,35 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.arrays import Floats
 from windpool_shared.schema import Column
 from windpool_shared.studies.hybrid import STUDY
 from windpool_shared.studies.hybrid.parameters import WEATHER, HybridParameters
 from windpool_shared.studies.hybrid.resource import SAMPLED, Resource
+from windpool_shared.units import NUMBER, TEXT
 from windpool_shared.weather.power import has_weather
 from windpool_shared.weather.sampling import hourly_correlations
 
 WEATHER_TABLE = (
     *(column for column in STUDY.parameter_columns() if column.name in WEATHER),
-    Column("season", "text", "`winter`, `summer`, or `spring and autumn`."),
+    Column("season", "Season", TEXT, "`winter`, `summer`, or `spring and autumn`."),
     Column(
         "variable",
-        "text",
+        "Variable",
+        TEXT,
         "`wind_speed` at the hub in m/s and `irradiance` on the modules in W/m², or the factors `wind` and `pv`.",
     ),
-    Column("history_mean", "number", "The history's mean, over the season's whole days."),
-    Column("sample_mean", "number", "The mean over all the season's samples."),
-    Column("history_std", "number", "The standard deviation of the history's hours."),
-    Column("sample_std", "number", "The standard deviation of the samples' hours."),
+    Column("history_mean", "History mean", NUMBER, "The history's mean, over the season's whole days."),
+    Column("sample_mean", "Sample mean", NUMBER, "The mean over all the season's samples."),
+    Column("history_std", "History std", NUMBER, "The standard deviation of the history's hours."),
+    Column("sample_std", "Sample std", NUMBER, "The standard deviation of the samples' hours."),
     Column(
-        "correlation_error", "number", "The root mean square error of the hours' correlations with a day's 48 values."
+        "correlation_error",
+        "Correlation error",
+        NUMBER,
+        "The root mean square error of the hours' correlations with a day's 48 values.",
     ),
 )
 

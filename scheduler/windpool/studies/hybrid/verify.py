@@ -5,7 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool.collect.compare import (
+from windpool.collect.view import Row
+from windpool.studies.hybrid.bounds import Windows
+from windpool.studies.hybrid.recomputing import Ledger, available_mw, forecast_errors
+from windpool.studies.hybrid.stored import plant_of, stored_dispatches
+from windpool.verify.compare import (
     UnsoundError,
     differences,
     dispatch_differences,
@@ -13,10 +17,6 @@ from windpool.collect.compare import (
     row_differences,
     unsolved_faults,
 )
-from windpool.collect.view import Row
-from windpool.studies.hybrid.bounds import Windows
-from windpool.studies.hybrid.recomputing import Ledger, available_mw, forecast_errors
-from windpool.studies.hybrid.stored import plant_of, stored_dispatches
 from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE, saving
 from windpool_shared.data.dataset import Dataset

@@ -1,8 +1,8 @@
 """The portfolio study's tables, finding, figures and checks."""
 
-from windpool.collect.outputs import Outputs
-from windpool.collect.signs import Signed
+from windpool.analysis.signs import Signed
 from windpool.collect.view import Row, SweepView
+from windpool.outputs import Outputs
 from windpool.studies.portfolio.backfill import backfill
 from windpool.studies.portfolio.by_count import POOLING_BY_COUNT, pooling_by_count
 from windpool.studies.portfolio.by_size import POOLING_BY_SIZE, pooling_by_size
@@ -15,6 +15,7 @@ from windpool.studies.portfolio.trend import DIAMETER_TREND, diameter_trend
 from windpool.studies.portfolio.verify import Rechecker
 from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.studies.portfolio import STUDY
 
 _RESULTS = [column for column in (*POOLING_EFFECT, *POOLING_BY_COUNT) if column.name not in SETTING]
 _SHARES = [column.name for column in _RESULTS if column.kind == "number"]
@@ -48,13 +49,10 @@ OUTPUTS = Outputs(
         "pooling_by_size": POOLING_BY_SIZE,
         "diameter_trend": DIAMETER_TREND,
     },
-    corrected=("diameter_trend",),
     printed=(
         *("pool", *SETTING, "sites", "diameter_km"),
         *("as_built_error", "as_built_cut", "optimal_error", "optimal_mw", "selection_cut", "netting_cut"),
     ),
-    formats=dict.fromkeys(_SHARES, ".1%")
-    | {"weight": ".2%", "diameter_km": ",.0f", "as_built_mw": ",.1f", "optimal_mw": ",.1f", "mix_cost": ",.7g"},
     signed=(
         Signed(
             "choosing the mix lowers the pool's forecast error",
@@ -66,9 +64,10 @@ OUTPUTS = Outputs(
     ),
     derive=_derive,
     ranked=ranked_scenarios,
-    backfill=backfill,
     finding=finding,
     figures=figures,
     recheck=Rechecker,
-    screen=Screen,
+    recheck_columns=Screen,
 )
+
+object.__setattr__(STUDY, "metrics_of_stored", backfill)  # UNPORTED

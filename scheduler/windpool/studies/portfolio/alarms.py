@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
-from windpool.collect.alarms import in_how_many, suspect_data
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_costs import idle_settings
 from windpool.studies.portfolio.tables import judged_sites, scenario_shares
+from windpool.unported.alarms import in_how_many, suspect_data
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.components.pooling import as_built_shares
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from windpool.collect.compare import shares_of
 from windpool.collect.view import Row
+from windpool.verify.compare import shares_of
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.portfolio import STUDY

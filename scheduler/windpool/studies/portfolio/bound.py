@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from windpool.collect.compare import UnsoundError, cvar_by_sorting
 from windpool.studies.portfolio.contract import Contract
+from windpool.verify.compare import UnsoundError, cvar_by_sorting
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.studies.portfolio.proof import Cut, unpack_stress
 

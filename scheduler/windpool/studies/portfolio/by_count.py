@@ -13,18 +13,29 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window
 from windpool_shared.schema import Column
 from windpool_shared.times import Period
+from windpool_shared.units import COUNT, SHARE, TEXT
 
 MOST_SUBSETS = 2_000
 _STEPS_A_BLOCK = 256
 """So few that the errors of all subsets in them stay in the processor's cache."""
 POOLING_BY_COUNT = (
-    Column("pool", "text", "The pool with the most sites, for these periods and this resolution."),
+    Column("pool", "Pool", TEXT, "The pool with the most sites, for these periods and this resolution."),
     *SETTING_COLUMNS,
-    Column("sites", "count", "A number of its sites."),
-    Column("subsets", "count", "The sets of so many sites that were tried: all, or a seeded 2,000 if there are more."),
-    Column("error_mean", "number", "The mean of the sets' relative errors at equal shares, over those that produce."),
-    Column("error_low", "number", "The relative error that a tenth of the sets stay below."),
-    Column("error_high", "number", "The relative error that nine tenths of the sets stay below."),
+    Column("sites", "Sites", COUNT, "A number of its sites."),
+    Column(
+        "subsets",
+        "Subsets",
+        COUNT,
+        "The sets of so many sites that were tried: all, or a seeded 2,000 if there are more.",
+    ),
+    Column(
+        "error_mean",
+        "Error mean",
+        SHARE,
+        "The mean of the sets' relative errors at equal shares, over those that produce.",
+    ),
+    Column("error_low", "Error low", SHARE, "The relative error that a tenth of the sets stay below."),
+    Column("error_high", "Error high", SHARE, "The relative error that nine tenths of the sets stay below."),
 )
 
 

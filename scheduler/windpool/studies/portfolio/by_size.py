@@ -5,22 +5,28 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from windpool.collect.charts import thinned
-from windpool.collect.scenarios import column
-from windpool.collect.traces import BLACK, COLOURS, Figure, axis, line, points
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import BLACK, COLOURS, Figure, axis, line, points
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_figures import ERROR_AXIS
 from windpool.studies.portfolio.tables import SETTING, SETTING_COLUMNS, grouped, least_training_error
+from windpool.unported.charts import thinned
+from windpool.unported.scenarios import column
 from windpool_shared.schema import Column
+from windpool_shared.units import MW, SHARE, TEXT
 
 POOLING_BY_SIZE = (
-    Column("pool", "text", "The pool."),
+    Column("pool", "Pool", TEXT, "The pool."),
     *SETTING_COLUMNS,
-    Column("pool_mw", "number", "A size at which some scenario of the pool has a mix."),
-    Column("optimal_error", "number", "The relative error of that size's scenario whose training error is lowest."),
-    Column("optimal_output", "number", "The capacity factor of that mix."),
-    Column("optimal_scenario", "text", "The id of that scenario."),
+    Column("pool_mw", "Pool", MW, "A size at which some scenario of the pool has a mix."),
+    Column(
+        "optimal_error",
+        "Optimal error",
+        SHARE,
+        "The relative error of that size's scenario whose training error is lowest.",
+    ),
+    Column("optimal_output", "Optimal output", SHARE, "The capacity factor of that mix."),
+    Column("optimal_scenario", "Optimal scenario", TEXT, "The id of that scenario."),
 )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.compare import SLACK
+from windpool.verify.compare import SLACK
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.phrases import quoted
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters

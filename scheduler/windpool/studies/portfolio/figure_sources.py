@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.scenarios import Scenarios, joint_levels, levels
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.focus import Focus, sizes_of
 from windpool.studies.portfolio.tables import SETTING, judged_window, same_setting
 from windpool.studies.portfolio.weeks import Weekly
+from windpool.unported.scenarios import Scenarios, joint_levels, levels
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.window import Window
 

@@ -6,12 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import MOST_POINTS, Trace, netting_and_selection, thinned
-from windpool.collect.gallery import Drawing, Gallery, apart_from
-from windpool.collect.money import Money
-from windpool.collect.scenarios import column
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.portfolio.by_size import size_figure, sizes_were_added
 from windpool.studies.portfolio.figure_sources import FigureSources
 from windpool.studies.portfolio.focus import Focus
@@ -19,6 +16,9 @@ from windpool.studies.portfolio.limit_figures import ERROR_AXIS, any_sites, limi
 from windpool.studies.portfolio.mix_figures import MixFigures, mix_name
 from windpool.studies.portfolio.tables import SETTING
 from windpool.studies.portfolio.trend import families
+from windpool.unported.charts import MOST_POINTS, Trace, netting_and_selection, thinned
+from windpool.unported.gallery import Drawing, Gallery, apart_from
+from windpool.unported.scenarios import column
 from windpool_shared.arrays import Ints
 from windpool_shared.components.contract import LIMITS
 from windpool_shared.components.transmission import TRANSMISSION

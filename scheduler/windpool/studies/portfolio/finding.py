@@ -5,17 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow.compute as pc
 
-from windpool.collect.alarms import infeasible_scenarios, interval_text, spans_zero
-from windpool.collect.finding import Finding
-from windpool.collect.gallery import apart_from
-from windpool.collect.scenarios import Scenarios
-from windpool.collect.signs import Signed, sign_change
+from windpool.analysis.signs import Signed, sign_change
 from windpool.collect.view import Row, SweepView
+from windpool.present.finding import Finding
 from windpool.studies.portfolio.alarms import alarms, overlapping
 from windpool.studies.portfolio.focus import Focus, focus
 from windpool.studies.portfolio.limit_finding import limit_points
 from windpool.studies.portfolio.tables import SETTING, judged_sites, scenario_shares, transmission_of
 from windpool.studies.portfolio.weeks import CONFIDENCE, FEWEST_WEEKS
+from windpool.unported.alarms import infeasible_scenarios, interval_text, spans_zero
+from windpool.unported.gallery import apart_from
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.components.mixes import size_sentence
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted, listed

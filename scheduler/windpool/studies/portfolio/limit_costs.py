@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from windpool.collect.scenarios import Scenarios, matching
 from windpool.collect.view import Row
+from windpool.unported.scenarios import Scenarios, matching
 from windpool_shared.components.contract import LIMITS, OFF
 from windpool_shared.results import SOLVED, Status
 

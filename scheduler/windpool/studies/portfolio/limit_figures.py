@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pyarrow.compute as pc
 
-from windpool.collect.charts import Trace, each_named_once, panels, thinned
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column, setting_text
-from windpool.collect.traces import COLOURS, GREY, Figure, axis, line
+from windpool.analysis.money import Money
 from windpool.collect.view import Row
+from windpool.present.traces import COLOURS, GREY, Figure, axis, line
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_costs import LimitCost, limit_costs
 from windpool.studies.portfolio.tables import SETTING
+from windpool.unported.charts import Trace, each_named_once, panels, thinned
+from windpool.unported.scenarios import Scenarios, column, setting_text
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 

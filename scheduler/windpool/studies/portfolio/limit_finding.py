@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.compare import shares_of
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import SweepView
 from windpool.studies.portfolio.by_size import sizes_were_added
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.limit_costs import LimitCost, limit_costs
 from windpool.studies.portfolio.limit_figures import chosen_sites
+from windpool.unported.scenarios import Scenarios
+from windpool.verify.compare import shares_of
 from windpool_shared.arrays import Floats
 from windpool_shared.components.contract import COLUMNS, LIMITS
 from windpool_shared.components.mixes import megawatts

@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from windpool.collect.charts import Trace
-from windpool.collect.maps import SiteMap, located
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.collect.view import Row
+from windpool.present.maps import SiteMap, located
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.studies.portfolio.figure_sources import FigureSources, Judged
 from windpool.studies.portfolio.focus import Focus
 from windpool.studies.portfolio.weeks import Weekly, week_starts
+from windpool.unported.charts import Trace
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.data import pools

@@ -10,8 +10,8 @@ import pyarrow.compute as pc
 
 from windpool.collect.answers import detail_rows
 from windpool.collect.attempts import rows_at
-from windpool.collect.compare import SLACK
-from windpool.collect.scenarios import joint_levels
+from windpool.unported.scenarios import joint_levels
+from windpool.verify.compare import SLACK
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.components.contract import COLUMNS, OFF
 from windpool_shared.components.pooling import USED_SHARE

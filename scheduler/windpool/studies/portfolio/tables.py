@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.collect.attempts import rows_at
-from windpool.collect.scenarios import joint_levels
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.weeks import Weekly, cut_interval
+from windpool.unported.scenarios import joint_levels
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components import pooling
 from windpool_shared.components.idle import without_output
@@ -25,6 +25,7 @@ from windpool_shared.data.window import Window, window
 from windpool_shared.schema import Column
 from windpool_shared.studies.portfolio import STUDY
 from windpool_shared.times import Period
+from windpool_shared.units import COUNT, FLAG, KM, MW, NUMBER, SHARE, TEXT
 
 _TIE = 1e-9
 """Errors that differ by a smaller share are equal up to rounding."""
@@ -36,45 +37,89 @@ SETTING_COLUMNS = tuple(column for name in SETTING for column in STUDY.parameter
 
 def _cut_columns(name: str, description: str) -> tuple[Column, ...]:
     return (
-        Column(name, "number", description),
-        Column(f"{name}_low", "number", f"The lower end of the 90% interval of `{name}`. Null with under four weeks."),
-        Column(f"{name}_high", "number", f"The upper end of the 90% interval of `{name}`."),
+        Column(name, name, NUMBER, description),
+        Column(
+            f"{name}_low",
+            f"{name}_low",
+            NUMBER,
+            f"The lower end of the 90% interval of `{name}`. Null with under four weeks.",
+        ),
+        Column(f"{name}_high", f"{name}_high", NUMBER, f"The upper end of the 90% interval of `{name}`."),
     )
 
 
 POOLING_EFFECT = (
-    Column("pool", "text", "The pool."),
+    Column("pool", "Pool", TEXT, "The pool."),
     *SETTING_COLUMNS,
-    Column("sites", "count", "Sites in the pool."),
-    Column("diameter_km", "number", "The greatest great-circle distance between two of its sites."),
-    Column("as_built_mw", "number", "The capacity of the pool's sites. Null if one is unknown."),
-    Column("as_built_error", "number", "The relative error of the pool's own capacities. Null if one is unknown."),
-    Column("as_built_alone_error", "number", "The relative error of those capacities, each settled on its own."),
-    Column("as_built_output", "number", "The capacity factor of the pool as built."),
+    Column("sites", "Sites", COUNT, "Sites in the pool."),
+    Column("diameter_km", "Diameter", KM, "The greatest great-circle distance between two of its sites."),
+    Column(
+        "as_built_mw", "As built", MW.printed_as(",.1f"), "The capacity of the pool's sites. Null if one is unknown."
+    ),
+    Column(
+        "as_built_error",
+        "As built error",
+        SHARE,
+        "The relative error of the pool's own capacities. Null if one is unknown.",
+    ),
+    Column(
+        "as_built_alone_error",
+        "As built alone error",
+        SHARE,
+        "The relative error of those capacities, each settled on its own.",
+    ),
+    Column("as_built_output", "As built output", SHARE, "The capacity factor of the pool as built."),
     *_cut_columns("as_built_cut", "Netting as built: 1 − `as_built_error` / `as_built_alone_error`."),
-    Column("single_error_mean", "number", "The mean of the sites' own relative errors, over those that produce."),
-    Column("single_output_mean", "number", "The mean of those sites' capacity factors."),
-    Column("single_error_best", "number", "The lowest relative error of any one site."),
-    Column("single_output_best", "number", "The capacity factor of the site with the lowest error."),
-    Column("single_output_max", "number", "The highest capacity factor of any one site."),
-    Column("equal_error", "number", "The relative error of equal shares."),
-    Column("equal_alone_error", "number", "The relative error of equal shares, each site settled on its own."),
-    Column("equal_output", "number", "The capacity factor of equal shares."),
+    Column(
+        "single_error_mean",
+        "Single error mean",
+        SHARE,
+        "The mean of the sites' own relative errors, over those that produce.",
+    ),
+    Column("single_output_mean", "Single output mean", SHARE, "The mean of those sites' capacity factors."),
+    Column("single_error_best", "Single error best", SHARE, "The lowest relative error of any one site."),
+    Column("single_output_best", "Single output best", SHARE, "The capacity factor of the site with the lowest error."),
+    Column("single_output_max", "Single output max", SHARE, "The highest capacity factor of any one site."),
+    Column("equal_error", "Equal error", SHARE, "The relative error of equal shares."),
+    Column(
+        "equal_alone_error",
+        "Equal alone error",
+        SHARE,
+        "The relative error of equal shares, each site settled on its own.",
+    ),
+    Column("equal_output", "Equal output", SHARE, "The capacity factor of equal shares."),
     *_cut_columns("equal_cut", "Netting at equal shares: 1 − `equal_error` / `equal_alone_error`."),
-    Column("optimal_error", "number", "The relative error of the scenario whose training error is lowest."),
-    Column("optimal_alone_error", "number", "The relative error of that mix, each site settled on its own."),
-    Column("optimal_output", "number", "The capacity factor of that mix."),
-    Column("optimal_mw", "number", "The largest pool that the sites can fill at that mix. Null without capacities."),
-    Column("optimal_scenario", "text", "The id of that scenario."),
-    Column("optimal_loses_to_equal", "flag", "Whether equal shares have the lower error."),
+    Column(
+        "optimal_error", "Optimal error", SHARE, "The relative error of the scenario whose training error is lowest."
+    ),
+    Column(
+        "optimal_alone_error",
+        "Optimal alone error",
+        SHARE,
+        "The relative error of that mix, each site settled on its own.",
+    ),
+    Column("optimal_output", "Optimal output", SHARE, "The capacity factor of that mix."),
+    Column(
+        "optimal_mw",
+        "Optimal",
+        MW.printed_as(",.1f"),
+        "The largest pool that the sites can fill at that mix. Null without capacities.",
+    ),
+    Column("optimal_scenario", "Optimal scenario", TEXT, "The id of that scenario."),
+    Column("optimal_loses_to_equal", "Optimal loses to equal", FLAG, "Whether equal shares have the lower error."),
     *_cut_columns("netting_cut", "Netting in the optimal mix: 1 − `optimal_error` / `optimal_alone_error`."),
     *_cut_columns("selection_cut", "The choice of sites: 1 − `optimal_alone_error` / `single_error_mean`."),
     *_cut_columns("error_cut", "Selection and netting together: 1 − `optimal_error` / `single_error_mean`."),
-    Column("output_loss", "number", "1 − `optimal_output` / `single_output_max`."),
-    Column("grid_error_min", "number", "The lowest relative error among the pool's scenarios."),
-    Column("grid_error_mean", "number", "The mean relative error of the pool's scenarios."),
-    Column("grid_error_max", "number", "The highest relative error among the pool's scenarios."),
-    Column("sites_used_share", "number", "The share of the pool's sites that its scenarios use, on average."),
+    Column("output_loss", "Output loss", SHARE, "1 − `optimal_output` / `single_output_max`."),
+    Column("grid_error_min", "Grid error min", SHARE, "The lowest relative error among the pool's scenarios."),
+    Column("grid_error_mean", "Grid error mean", SHARE, "The mean relative error of the pool's scenarios."),
+    Column("grid_error_max", "Grid error max", SHARE, "The highest relative error among the pool's scenarios."),
+    Column(
+        "sites_used_share",
+        "Sites used share",
+        SHARE,
+        "The share of the pool's sites that its scenarios use, on average.",
+    ),
 )
 
 

@@ -10,16 +10,17 @@ from windpool_shared.arrays import Floats
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
 from windpool_shared.schema import Column
+from windpool_shared.units import COUNT, NUMBER, TEXT
 
 _FEWEST_POOLS = 3
 _PREFIXES = {"optimal_error": "", "as_built_cut": "as_built_", "equal_cut": "equal_"}
 """The columns of `pooling_effect` that a line is fitted to, and how the line's columns begin."""
 DIAMETER_TREND = (
-    Column("family", "text", "`all` for the sweep's pools, or the pool whose own regions were swept."),
+    Column("family", "Family", TEXT, "`all` for the sweep's pools, or the pool whose own regions were swept."),
     *SETTING_COLUMNS,
-    Column("pools", "count", "Pools with a diameter and an optimal error. Those of the same sites count once."),
+    Column("pools", "Pools", COUNT, "Pools with a diameter and an optimal error. Those of the same sites count once."),
     *(
-        Column(prefix + name, "number", description)
+        Column(prefix + name, prefix + name, NUMBER, description)
         for fitted, prefix in _PREFIXES.items()
         for name, description in (
             ("slope_per_100km", f"The least-squares change of `{fitted}` with 100 km of diameter."),

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from windpool.collect.compare import SLACK, differences, gap_faults, row_differences, shares_of, unsolved_faults
 from windpool.collect.view import Row
 from windpool.studies.portfolio.bound import cvar, lp_bound, tail_slopes, tree_bound
 from windpool.studies.portfolio.contract import Contract
+from windpool.verify.compare import SLACK, differences, gap_faults, row_differences, shares_of, unsolved_faults
 from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
 from windpool_shared.components.pooling import USED_SHARE

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 
-from windpool.collect.outputs import Outputs
-from windpool.collect.scenarios import setting_names
-from windpool.collect.signs import Signed
+from windpool.analysis.signs import Signed
 from windpool.collect.view import Row
+from windpool.outputs import Outputs
 from windpool.studies.settlement.figures import figures
 from windpool.studies.settlement.finding import finding
 from windpool.studies.settlement.own_settings import own_settings
+from windpool.unported.scenarios import setting_names
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.settlement import STUDY
 from windpool_shared.studies.settlement.parameters import SettlementParameters
@@ -37,9 +37,6 @@ OUTPUTS = Outputs(
         *("sites", "alone_cost", "pooled_cost", "saving", "netting_cut", "saving_mwh", "volume_cut", "cvar_cut"),
         "status",
     ),
-    formats=dict.fromkeys(_PER_MWH, ",.2f")
-    | dict.fromkeys((*_MONEY, "output_mwh", *_VOLUMES), ",.0f")
-    | dict.fromkeys(("netting_cut_low", "netting_cut_high"), ".1%"),
     signed=(Signed("pooling saves money", "loses money", "saving"),),
     finding=finding,
     figures=figures,

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from windpool.collect.alarms import in_how_many, suspect_data
-from windpool.collect.illustrative import false_label
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
 from windpool.studies.settlement.tables import Focus, comparable, is_priced
+from windpool.unported.alarms import in_how_many, suspect_data
+from windpool.unported.illustrative import false_label
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
 from windpool_shared.studies.settlement.parameters import SettlementParameters

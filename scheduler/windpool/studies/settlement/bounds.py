@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windpool.collect.compare import UnsoundError
 from windpool.studies.settlement.shapley import penalties_by_group, sums_by_group
+from windpool.verify.compare import UnsoundError
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.studies.settlement.proof import KINK, LEAF, Tree
 

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from windpool.collect.charts import Trace, categories
-from windpool.collect.gallery import Drawing, Gallery, best_first, most_like
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column, setting_text
-from windpool.collect.traces import COLOURS, GREY, Figure, axis, bars, line, points
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.traces import COLOURS, GREY, Figure, axis, bars, line, points
 from windpool.studies.settlement.tables import is_priced, prominence
 from windpool.studies.settlement.wording import RULE_NAMES, prices_of
+from windpool.unported.charts import Trace, categories
+from windpool.unported.gallery import Drawing, Gallery, best_first, most_like
+from windpool.unported.scenarios import Scenarios, column, setting_text
 
 _MOST_SITES = 25
 _MOST_SCENARIOS = 16

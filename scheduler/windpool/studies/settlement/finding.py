@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator
 
-from windpool.collect.alarms import interval_text
-from windpool.collect.finding import Finding
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios
+from windpool.analysis.money import Money
 from windpool.collect.view import Row, SweepView
+from windpool.present.finding import Finding
 from windpool.studies.settlement.alarms import alarms
 from windpool.studies.settlement.tables import Focus, comparable, is_priced
 from windpool.studies.settlement.volume_finding import volume_headline, volume_points
@@ -21,6 +19,8 @@ from windpool.studies.settlement.wording import (
     prices_of,
     share,
 )
+from windpool.unported.alarms import interval_text
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.components.pooling import cut
 from windpool_shared.components.risk import tail_size

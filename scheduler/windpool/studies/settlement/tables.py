@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.studies.settlement.problem import PriceBasis
 
 

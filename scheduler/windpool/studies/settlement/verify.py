@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from windpool.collect.compare import UnsoundError, differences, gap_faults, row_differences, unsolved_faults
 from windpool.collect.view import Row
 from windpool.studies.settlement.bounds import Gains
 from windpool.studies.settlement.shapley import penalties_by_group, shapley_of_groups, shapley_of_orders, sums_by_group
+from windpool.verify.compare import UnsoundError, differences, gap_faults, row_differences, unsolved_faults
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import FAILED, Status

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from windpool.collect.scenarios import Scenarios
 from windpool.collect.view import Row
 from windpool.studies.settlement.tables import Focus
 from windpool.studies.settlement.wording import (
@@ -15,6 +14,7 @@ from windpool.studies.settlement.wording import (
     leaving_group,
     share,
 )
+from windpool.unported.scenarios import Scenarios
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.settlement.volumes import FOR_MONEY
 

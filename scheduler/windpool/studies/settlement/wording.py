@@ -1,9 +1,9 @@
 """Amounts, prices and settings, as the finding and the figures say them."""
 
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, setting_text
+from windpool.analysis.money import Money
 from windpool.collect.view import Row
 from windpool.studies.settlement.tables import Focus
+from windpool.unported.scenarios import Scenarios, setting_text
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE
 from windpool_shared.phrases import listed
 from windpool_shared.studies.settlement.problem import PriceBasis

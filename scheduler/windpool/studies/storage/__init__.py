@@ -1,53 +1,47 @@
-"""The storage study's table, finding, figures and checks."""
+"""What the storage study shows of a sweep, and how `verify` rechecks it."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from windpool.collect.outputs import Outputs
-from windpool.collect.scenarios import Scenarios, setting_names
-from windpool.collect.signs import Signed
-from windpool.collect.view import Row, SweepView
-from windpool.studies.storage.figures import figures
-from windpool.studies.storage.finding import finding
+from windpool.analysis.derived import DerivedTable
+from windpool.analysis.scenarios import scenarios_of, setting_names
+from windpool.analysis.signs import Signed
+from windpool.collect.view import SweepView
+from windpool.outputs import Outputs
+from windpool.studies.storage.figures import drawings
+from windpool.studies.storage.finding import ALARMS, headline, points
 from windpool.studies.storage.own_settings import own_settings
-from windpool.studies.storage.tables import POOLING_EFFECT, mix_only, pooling_effect
-from windpool.studies.storage.verify import Rechecker
-from windpool_shared.components.pooling import sites_used
+from windpool.studies.storage.tables import COMPARISON, POOLING_EFFECT, pooling_effect
+from windpool.studies.storage.verify import Rechecker, pooling_effect_faults
 from windpool_shared.studies.storage import STUDY
-from windpool_shared.studies.storage.parameters import StorageParameters
 
-_EFFECT = "storage_pooling_effect"
-
-
-def _backfill(parameters: StorageParameters, row: Row) -> Row:
-    return {"sites_used": sites_used([weight["weight"] for weight in row["storage_weights"]])}
+_EFFECT = COMPARISON.table
 
 
-def _ranked(view: SweepView) -> pa.Table:
-    """Single sites are run for the first mix only. Where mixes are swept, they would pass for that mix's effect."""
-    shared = not view.is_superseded and set(Scenarios(view).swept) & set(mix_only(view))
-    return view.main.filter(pc.greater(view.main["sites"], 1)) if shared else view.main
+def _ranked_scenarios(view: SweepView) -> pa.Table:
+    """Leave out single sites where mixes are swept. They ran for the first mix only, and would pass for its effect."""
+    sweeps_mixes = set(scenarios_of(view).swept) & set(STUDY.mix_only(view.dataset.sites))
+    return view.main.filter(pc.greater(view.main["sites"], 1)) if sweeps_mixes and not view.is_superseded else view.main
 
 
 OUTPUTS = Outputs(
     metric="total_cost",
-    ranked=_ranked,
-    leading=_EFFECT,
-    derived={_EFFECT: POOLING_EFFECT},
     printed=(
         *setting_names(STUDY),
         *("sites_used", "total_cost", "pool_modules", "pool_cost", "as_built_cut", "selection_cut", "netting_cut"),
     ),
-    formats=dict.fromkeys(("renewable_share", "soc_mean", "soc_std", "weight"), ".1%")
-    | dict.fromkeys(("pool_modules", "single_modules", "modules_saved"), ",.0f"),
-    derive=lambda view: {_EFFECT: pooling_effect(view)},
-    backfill=lambda dataset: _backfill,
+    recheck=Rechecker,
+    comparison=COMPARISON,
+    tables=(DerivedTable(_EFFECT, POOLING_EFFECT, pooling_effect, pooling_effect_faults),),
+    leading=_EFFECT,
+    headline=headline,
+    points=points,
+    alarms=ALARMS,
     signed=(
         Signed("pooling as built saves money", "loses money", "as_built_cost", ("as_built_alone_cost",), _EFFECT),
         Signed("the mix costs less than the pool as built", "more", "pool_cost", ("as_built_cost",), _EFFECT),
     ),
+    drawings=drawings,
+    ranked=_ranked_scenarios,
     own_settings=own_settings,
-    finding=finding,
-    figures=figures,
-    recheck=Rechecker,
 )

@@ -1,19 +1,18 @@
-"""The storage study's figures. They are first of the first scenario of the largest pool."""
+"""The storage study's figures."""
 
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from windpool.collect.charts import categories, curve, netting_and_selection, panels, stacked
-from windpool.collect.gallery import Drawing, Gallery, best_first
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column
-from windpool.collect.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
-from windpool.collect.view import Row, SweepView
-from windpool.studies.storage.finding import compared, focus_of
-from windpool.studies.storage.tables import SitesAlone
-from windpool_shared.components.mixes import AS_BUILT
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios
+from windpool.analysis.site_runs import pooled_runs
+from windpool.present.charts import axis_of, categories, curve, panels, stacked
+from windpool.present.comparison import COMPARISON_DRAWING
+from windpool.present.gallery import Drawing
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool_shared.studies.storage.metrics import accounts, battery_of
 from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.studies.storage.problem import Microgrid
@@ -28,86 +27,66 @@ _ALONG = {
 }
 
 
-def figures(view: SweepView) -> Gallery | list[Figure]:
-    scenarios, effects, money = Scenarios(view), compared(view), Money.of(view)
-    if not scenarios.solved:
-        return []
-    by_id, alone = {effect["scenario"]: effect for effect in effects}, SitesAlone(view, scenarios)
-    drawings = [
-        Drawing(partial(_netting_and_selection, scenarios, by_id, money)),
-        Drawing(partial(_sources, scenarios, alone), across=["pool"]),
-        *(
-            Drawing(partial(_along, scenarios, by_id, money, name), [name])
-            for name in _ALONG
-            if name in scenarios.swept
-        ),
-        Drawing(partial(_week, view, scenarios)),
-    ]
-    first, _ = focus_of(scenarios, effects)
-    return Gallery(drawings, best_first(scenarios, lambda row: (row["scenario"] in by_id, row["sites"]), first))
+def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
+    yield COMPARISON_DRAWING
+    yield Drawing(_energy_by_source, across=["pool"])
+    yield from (Drawing(partial(_battery_and_cost, name), across=[name]) for name in _ALONG if name in scenarios.swept)
+    yield Drawing(_week_of_dispatch)
 
 
-def _netting_and_selection(scenarios: Scenarios, effects: dict[str, Row], money: Money, row: Row) -> Iterator[Figure]:
-    if (effect := effects.get(row["scenario"])) is None:
-        return
-    mixes = {"As built": (effect["as_built_alone_cost"], effect["as_built_cost"])}
-    if row["weights"] != AS_BUILT or effect["as_built_cost"] is None:
-        mixes["The mix"] = effect["alone_cost"], effect["pool_cost"]
-    about = f"Pool {row['pool']}.{scenarios.at(row, 'pool')}"
-    yield netting_and_selection(mixes, effect["single_cost"], axis(f"Total cost ({money.unit()})"), ",.0f", about)
-
-
-def _sources(scenarios: Scenarios, sites_alone: SitesAlone, focus: Row) -> Figure:
-    pooled = sorted((row for row in scenarios.like(focus, "pool") if row["sites"] > 1), key=lambda row: -row["sites"])
-    alone = sites_alone(pooled[0]).values() if pooled else []
-    every = [*pooled, *sorted(alone, key=lambda row: row["total_cost"])] if pooled else scenarios.like(focus, "pool")
-    rows = every[:_MOST_BARS]
-    names, efficiency = [row["pool"].removeprefix("site=") for row in rows], focus["inverter_efficiency"]
+def _energy_by_source(subject: Subject) -> Figure:
+    every = subject.like("pool")
+    pooled = every[every["sites"] > 1].sort_values("sites", ascending=False, kind="stable")
+    if len(pooled):
+        alone = pooled_runs(subject.view).runs_of(pooled.index[0])
+        every = pd.concat([pooled, alone.sort_values("total_cost", kind="stable")])
+    rows, efficiency = every.head(_MOST_BARS), subject.row["inverter_efficiency"]
     parts = [
-        ("Direct", "direct_mwh", efficiency, COLOURS[0]),
-        ("From the battery", "discharged_mwh", efficiency, COLOURS[2]),
-        ("Bought", "bought_mwh", 1, GREY),
-        ("Unmet", "unmet_mwh", 1, COLOURS[1]),
+        ("Direct", efficiency * rows["direct_mwh"], COLOURS[0]),
+        ("From the battery", efficiency * rows["discharged_mwh"], COLOURS[2]),
+        ("Bought", rows["bought_mwh"], GREY),
+        ("Unmet", rows["unmet_mwh"], COLOURS[1]),
     ]
-    traces = [
-        bars(name, names, factor * np.array(column(rows, metric)), colour)
-        for name, metric, factor, colour in parts
-        if any(column(rows, metric))
-    ]
-    layout = {"xaxis": categories("Pool"), "yaxis": axis("Demand (MWh)"), "barmode": "stack"}
-    caption = f"How the same demand is met.{scenarios.at(focus, 'pool')}"
+    names = rows["pool"].str.removeprefix("site=")
+    traces = [bars(name, names, energy_mwh, colour) for name, energy_mwh, colour in parts if energy_mwh.any()]
+    layout = {"xaxis": categories("Pool"), "yaxis": axis_of(subject, "demand_mwh"), "barmode": "stack"}
+    caption = f"How the same demand is met.{subject.at('pool')}"
     if len(rows) < len(every):
         caption += f" Only {len(rows)} of {len(every):,} are shown: the largest pools, and then the cheapest sites."
     return Figure("Energy by source", caption, traces, layout)
 
 
-def _along(scenarios: Scenarios, effects: dict[str, Row], money: Money, name: str, focus: Row) -> Iterator[Figure]:
-    rows = [effects.get(row["scenario"], {}) | row for row in scenarios.like(focus, name) if row[name] is not None]
+def _battery_and_cost(parameter: str, subject: Subject) -> Iterator[Figure]:
+    rows = subject.like(parameter).dropna(subset=parameter)
     if len(rows) < 2:
         return
-    traces, compared_rows = [], [row for row in rows if "alone_cost" in row]
+    effects = subject.view.derived("storage_pooling_effect").select(["scenario", "alone_battery_mwh", "alone_cost"])
+    compared = rows.merge(effects.to_pandas()).dropna(subset="alone_cost")
+    traces = []
     for legend, battery, cost, colour, own in (
-        (f"Pool {focus['pool']}", "battery_mwh", "total_cost", COLOURS[0], rows),
-        ("Its capacities, each alone", "alone_battery_mwh", "alone_cost", GREY, compared_rows),
+        (f"Pool {subject.row['pool']}", "battery_mwh", "total_cost", COLOURS[0], rows),
+        ("Its capacities, each alone", "alone_battery_mwh", "alone_cost", GREY, compared),
     ):
-        traces.append(curve(legend, own, name, battery, colour, legendgroup=legend))
-        traces.append(curve(legend, own, name, cost, colour, legendgroup=legend, yaxis="y2", showlegend=False))
-    words, title = _ALONG[name]
-    x_axis = axis(title.format(currency=money.unit()))
-    layout = panels(x_axis, axis("Battery (MWh)", rangemode="tozero"), axis(f"Total cost ({money.unit()})"))
-    caption = f"The battery above, and the cost of the whole test period below.{scenarios.at(focus, name)}"
+        traces.append(curve(legend, own, parameter, battery, colour, legendgroup=legend))
+        traces.append(curve(legend, own, parameter, cost, colour, legendgroup=legend, yaxis="y2", showlegend=False))
+    words, title = _ALONG[parameter]
+    x_axis = axis(title.format(currency=subject.money.unit()))
+    layout = panels(x_axis, axis_of(subject, "battery_mwh", rangemode="tozero"), axis_of(subject, "total_cost"))
+    caption = f"The battery above, and the cost of the whole test period below.{subject.at(parameter)}"
     yield Figure(f"Battery and cost against {words}", caption, traces, layout)
 
 
-def _week(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:
-    parameters = scenarios.parameters(row, StorageParameters)
-    supply = parameters.supply(view.dataset)
-    weights = {one["site"]: one["weight"] for one in scenarios.detail("storage_weights", row)}
-    microgrid = Microgrid.of(parameters, supply, np.array([weights.get(site, 0.0) for site in supply.names]))
-    flow = microgrid.arbitrage().run(battery_of(microgrid, row["modules"])).flow
-    steps, length = accounts(parameters, microgrid, row["modules"], flow)[1], max(WEEK // supply.steps.step, 1)
+def _week_of_dispatch(subject: Subject) -> Figure:
+    parameters, modules = subject.parameters(StorageParameters), subject.row["modules"]
+    supply = parameters.supply(subject.view.dataset)
+    shares = subject.shares("storage_weights").reindex(supply.names, fill_value=0.0).to_numpy(np.float64)
+    microgrid = Microgrid.of(parameters, supply, shares)
+    flow = microgrid.arbitrage().run(battery_of(microgrid, modules)).flow
+    _, steps = accounts(parameters, microgrid, modules, flow)
+    length = max(WEEK // supply.steps.step, 1)
     weekly = np.add.reduceat(steps["discharge_mw"], np.arange(0, max(len(flow) - length + 1, 1), length))
-    week = slice(first := length * int(np.argsort(weekly, kind="stable")[len(weekly) // 2]), first + length)
+    first = length * int(np.argsort(weekly, kind="stable")[len(weekly) // 2])
+    week = slice(first, first + length)
     times, steps = supply.steps.times(week), {name: values[week] for name, values in steps.items()}
     efficiency = parameters.inverter_efficiency
     parts = {
@@ -121,9 +100,10 @@ def _week(view: SweepView, scenarios: Scenarios, row: Row) -> Figure:
         line("Output", times, steps["output_mw"], BLACK, dash="dot"),
         line("Stored", times, steps["stored_mwh"], COLOURS[2], yaxis="y2", showlegend=False),
     ]
-    layout = panels(axis("Time"), axis("Demand and output (MW)"), axis("Stored (MWh)", rangemode="tozero"))
+    layout = panels(axis("Time"), axis("Demand and output (MW)"), axis_of(subject, "stored_mwh", rangemode="tozero"))
     caption = (
-        f"Pool {row['pool']}, in the week of median battery use. The areas add up to demand. The battery leaks, so it "
-        f"fills as late as it can, and it may serve demand so that more output can be sold.{scenarios.at(row, 'pool')}"
+        f"Pool {subject.row['pool']}, in the week of median battery use. The areas add up to demand. The battery "
+        "leaks, so it fills as late as it can, and it may serve demand so that more output can be sold."
+        f"{subject.at('pool')}"
     )
     return Figure("A week of dispatch", caption, traces, layout)

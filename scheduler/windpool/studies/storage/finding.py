@@ -1,93 +1,61 @@
-"""The storage study's finding. It is about the first scenario of the largest pool."""
+"""The storage study's finding and alarms."""
 
 from collections.abc import Iterator
 
-from windpool.collect.alarms import infeasible_scenarios
-from windpool.collect.changes import cost_change
-from windpool.collect.finding import Finding
-from windpool.collect.money import Money
-from windpool.collect.scenarios import Scenarios, column, mixes_compared
-from windpool.collect.view import Row, SweepView
-from windpool.studies.storage.alarms import alarms
+import pandas as pd
+
+from windpool.analysis.alarms import ONE_SITE, Alarm, DefaultCosts, pools_only, suspect_mix
+from windpool.analysis.focus import Subject
+from windpool.collect.view import Row
+from windpool.present.comparison import Wording, chosen_mix_answer, comparison_headline, mixes_compared, netting_answer
+from windpool.present.finding import Point
 from windpool_shared.components.contract import LIMITS, OFF
-from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.components.transmission import TRANSMISSION, Transmission
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
+from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.times import Period
 
-_COST = "the microgrid's cost"
-_MIX_WORDS = {"cvar": "The mix that is easiest to forecast", "equal": "The mix of equal shares"}
+_NOTICEABLE_SHARE = 5e-4
+"""A smaller share of demand rounds to 0.0%."""
 
 
-def finding(view: SweepView) -> Finding:
-    scenarios, effects = Scenarios(view), compared(view)
-    if not scenarios.solved:
-        headline = "No scenario has a solution, so there is no saving to tell."
-        return Finding(headline, [], infeasible_scenarios(scenarios))
-    row, effect = focus_of(scenarios, effects)
-    money = Money.of(view)
-    which = ("Which scenario?", _scenario(scenarios, row))
-    mixes = mixes_compared(
-        scenarios, row, "costs " + money.labelled("{total_cost:,.0f}") + " with {output_mwh:,.0f} MWh of output"
-    )
-    if effect is None:
-        supply = f"It meets {row['renewable_share'] or 0:.0%} of demand, with {_battery(row)}."
-        return Finding(
-            f"The microgrid costs {money(row['total_cost'])}. No pool is set against its own sites.",
-            [which, ("With what?", supply), *mixes],
-            alarms(view, scenarios, row),
-        )
-    points = [
-        which,
-        *_as_built(effect, money),
-        *_the_mix(row, effect, money),
-        ("How much battery?", _batteries(row, effect)),
-        *mixes,
-        *_other_settings([one for one in effects if one["pool"] == row["pool"]], money),
-    ]
-    return Finding(_headline(row, effect, money), points, alarms(view, scenarios, row))
+def headline(subject: Subject) -> Iterator[Message]:
+    if not _is_compared(subject):
+        cost = subject.row["total_cost"]
+        yield Message("cost", f"The microgrid costs {subject.money(cost)}.", total_cost=cost)
+    yield from comparison_headline(subject)
 
 
-def compared(view: SweepView) -> list[Row]:
-    return [row for row in view.table("storage_pooling_effect").to_pylist() if row["alone_cost"] is not None]
+def points(subject: Subject) -> Iterator[Point]:
+    row, money = subject.row, subject.money
+    yield "Which scenario?", _describe_scenario(subject)
+    if _is_compared(subject):
+        wording = Wording(subject)
+        yield "What does netting give?", netting_answer(wording)
+        if answer := chosen_mix_answer(wording):
+            yield "What does the mix give?", " ".join([answer, *_limits_of_the_mix(subject)])
+        yield "How much battery?", _compare_batteries(subject)
+    else:
+        yield "With what?", f"It meets {row['renewable_share'] or 0:.0%} of demand, with {_describe_battery(row)}."
+    cost = money.labelled("{total_cost:,.0f}")
+    yield from mixes_compared(subject, f"costs {cost} with {{output_mwh:,.0f}} MWh of output")
+    yield from _other_settings(subject)
 
 
-def focus_of(scenarios: Scenarios, effects: list[Row]) -> tuple[Row, Row | None]:
-    """The scenario, and its row of the pooling table if it has one. It is chosen by size, and never by its result."""
-    effect = max(effects, key=lambda one: one["sites"], default=None)
-    if effect is None:
-        return max(scenarios.solved, key=lambda row: row["sites"]), None
-    return scenarios.by_id[effect["scenario"]], effect
+def _is_compared(subject: Subject) -> bool:
+    return subject.effect.get("alone_cost") is not None
 
 
-def _headline(row: Row, effect: Row, money: Money) -> str:
-    if effect["as_built_alone_cost"] is None:
-        if effect["sites_used"] == 1:
-            return "The mix is one site, so pooling saves nothing."
-        change = cost_change(effect["pool_cost"], effect["alone_cost"], _COST, money)
-        return f"Pooling the {effect['sites_used']:,} sites of the mix {change}."
-    change = cost_change(effect["as_built_cost"], effect["as_built_alone_cost"], _COST, money)
-    headline = f"Pooling {effect['sites']:,} sites as built {change}."
-    if row["weights"] == AS_BUILT:
-        return headline
-    choosing = cost_change(effect["pool_cost"], effect["as_built_cost"], "that cost", money)
-    return f"{headline} {_mix_words(row)} {choosing}."
-
-
-def _mix_words(row: Row) -> str:
-    return _MIX_WORDS.get(row["weights"], "The given mix")
-
-
-def _scenario(scenarios: Scenarios, row: Row) -> str:
-    test = Period.parse(row["test"])
-    text = f"Pool {row['pool']} with {row['capacity_mw']:g} MW, from {test.first} to {test.last}."
-    text += scenarios.at(row, "pool")
+def _describe_scenario(subject: Subject) -> str:
+    row, test = subject.row, Period.parse(subject.row["test"])
+    text = f"Pool {row['pool']} with {row['capacity_mw']:g} MW, from {test.first} to {test.last}.{subject.at('pool')}"
     if row["demand_level"] is not None:
         text += f" Demand is scaled to suit that size, and comes to {row['demand_mwh']:,.0f} MWh."
     if transmission := Transmission.of(*(row[name] for name in TRANSMISSION)):
         text += f" All output is counted after losses of {transmission}."
-    prices = {one["module_cost"] for one in scenarios.solved}
-    if len(prices) > 1 and row["module_cost"] == min(prices):
+    module_costs = subject.scenarios.solved["module_cost"]
+    if row["module_cost"] == module_costs.min() < module_costs.max():
         text += " That is the cheapest module of the sweep."
     sized = "sized and run" if row["modules_mode"] == "optimal" else "run"
     text += f" The battery is {sized} with perfect foresight of these days, so all costs are in-sample."
@@ -96,67 +64,100 @@ def _scenario(scenarios: Scenarios, row: Row) -> str:
     return text
 
 
-def _as_built(effect: Row, money: Money) -> Iterator[tuple[str, str]]:
-    if effect["as_built_alone_cost"] is None:
-        text = "The pool as built has no result, as a capacity is unknown or it was not solved. The mix stands in."
-    else:
-        text = (
-            f"With shares as built, the microgrid costs {money(effect['as_built_cost'])}. The same capacities, each "
-            f"with its own part of the demand and its own battery, cost {money(effect['as_built_alone_cost'])}."
-        )
-    yield "What does netting give?", text
-
-
-def _the_mix(row: Row, effect: Row, money: Money) -> Iterator[tuple[str, str]]:
-    if row["weights"] == AS_BUILT:
-        return
-    selection = cost_change(effect["alone_cost"], effect["single_cost"], "the cost", money)
-    netting = cost_change(effect["pool_cost"], effect["alone_cost"], "it", money)
-    text = (
-        f"{_mix_words(row)} uses {counted(effect['sites_used'], 'site')}. Selection {selection}, from the average "
-        f"site's {money(effect['single_cost'])} to {money(effect['alone_cost'])} for these sites on their own. Netting "
-        f"then {netting}, to {money(effect['pool_cost'])}."
-    )
+def _limits_of_the_mix(subject: Subject) -> Iterator[str]:
+    """Yield the sentences that say what the mix loses to its best site, and which limits it had to keep."""
+    row, effect = subject.row, subject.effect
     if effect["best_single_cost"] < effect["pool_cost"]:
-        text += f" The best site alone is cheaper still, at {money(effect['best_single_cost'])}."
-    if row["gamma"] is not None and row["weights"] == "cvar":
-        text += f" The shares must keep {row['gamma']:.0%} of the best site's mean output in training."
-    if row["weights"] == "cvar" and (limits := [name for name in LIMITS if row[name] not in (None, OFF[name])]):
-        text += f" They also keep {listed(f'{name} = {row[name]:.10g}' for name in limits)}."
-    yield "What does the mix give?", text
+        yield f"The best site alone is cheaper still, at {subject.money(effect['best_single_cost'])}."
+    if row["weights"] != "cvar":
+        return
+    if row["gamma"] is not None:
+        yield f"The shares must keep {row['gamma']:.0%} of the best site's mean output in training."
+    if limits := [name for name in LIMITS if row[name] not in (None, OFF[name])]:
+        yield f"They also keep {listed(f'{name} = {row[name]:.10g}' for name in limits)}."
 
 
-def _battery(row: Row) -> str:
+def _describe_battery(row: Row) -> str:
     if not row["battery_mwh"]:
         return "no battery"
     return f"{row['battery_mwh']:,.1f} MWh" + (f" in {counted(row['modules'], 'module')}" if row["modules"] else "")
 
 
-def _batteries(row: Row, effect: Row) -> str:
+def _compare_batteries(subject: Subject) -> str:
+    row, alone_mwh = subject.row, subject.effect["alone_battery_mwh"]
     lacking = "unmet" if row["grid"] == "islanded" else "bought"
     return (
-        f"The mix has {_battery(row)}, and the same capacities on their own {effect['alone_battery_mwh']:,.1f} MWh. "
+        f"The mix has {_describe_battery(row)}, and the same capacities on their own {alone_mwh:,.1f} MWh. "
         f"It meets {row['renewable_share'] or 0:.0%} of demand, and {row[f'{lacking}_mwh']:,.0f} MWh are {lacking}."
     )
 
 
-def _other_settings(effects: list[Row], money: Money) -> Iterator[tuple[str, str]]:
-    if len(effects) < 2:
-        return
+def _other_settings(subject: Subject) -> Iterator[Point]:
+    """Yield the range of netting over all scenarios of this pool."""
+    effects = subject.view.frame("storage_pooling_effect")
+    effects = effects[(effects["pool"] == subject.row["pool"]) & effects["alone_cost"].notna()]
     ranges = []
-    for words, cut, costs in (
-        ("as built", "as_built_cut", ("as_built_cost", "as_built_alone_cost")),
-        ("in the mix", "netting_cut", ("pool_cost", "alone_cost")),
+    for words, cut, pooled, alone in (
+        ("as built", "as_built_cut", "as_built_cost", "as_built_alone_cost"),
+        ("in the mix", "netting_cut", "pool_cost", "alone_cost"),
     ):
-        if known := [effect for effect in effects if effect[cut] is not None]:
-            if all(effect[cost] > 0 for effect in known for cost in costs):
-                ends = [f"{pick(column(known, cut)):.1%}" for pick in (min, max)]
-            else:
-                saved = [effect[costs[1]] - effect[costs[0]] for effect in known]
-                ends = [money(min(saved)), money(max(saved))]
-            ranges.append(f"{' to '.join(dict.fromkeys(ends))} {words}")
-    if ranges:
-        yield (
-            "At other settings?",
-            f"Over the pool's {len(effects):,} scenarios, netting saves {', and '.join(ranges)}.",
-        )
+        known = effects[effects[cut].notna()]
+        if known.empty:
+            continue
+        if known[[pooled, alone]].to_numpy().min() > 0:
+            ends = [f"{share:.1%}" for share in known[cut].agg(["min", "max"])]
+        else:
+            ends = [subject.money(saved) for saved in (known[alone] - known[pooled]).agg(["min", "max"])]
+        ranges.append(f"{' to '.join(dict.fromkeys(ends))} {words}")
+    if ranges and len(effects) > 1:
+        answer = f"Over the pool's {len(effects):,} scenarios, netting saves {', and '.join(ranges)}."
+        yield "At other settings?", Message("other-settings", answer, scenarios=len(effects))
+
+
+def _cost_bears_on(name: str, scenarios: pd.DataFrame) -> "pd.Series[bool] | bool":
+    if name == "module_cost":
+        return (scenarios["modules_mode"] == "optimal") | (scenarios["battery_cost"] != 0)
+    is_islanded = scenarios["grid"] == "islanded"
+    return {"buy_price": ~is_islanded, "unmet_price": is_islanded}.get(name, True)
+
+
+def _one_site(subject: Subject) -> Iterator[Message]:
+    """Yield the alarm about a mix of one site, with its cause if that is the floor on output."""
+    pools = pools_only(subject.scenarios)
+    lone = pools[ONE_SITE.size(pools)]
+    is_by_gamma = bool(((lone["gamma_mode"] == "demand") & (lone["gamma"] == 1)).all())
+    cause = ' There gamma = "demand" asks for more output than any site gives, and only the best one comes near.'
+    for alarm in ONE_SITE(subject):
+        yield alarm.reworded(alarm + cause * is_by_gamma, is_by_gamma=is_by_gamma)
+
+
+def _no_battery(subject: Subject) -> Iterator[Message]:
+    """Yield the alarm about batteries that do not pay, and say so if that is down to our default cost."""
+    pools, default = pools_only(subject.scenarios), StorageParameters().module_cost
+    at_default = pools[(pools["modules_mode"] == "optimal") & (pools["module_cost"] == default)]
+    is_by_default = not at_default.empty and not at_default["modules"].any()
+    cause = f" At the default module_cost of {default:g}, none is ever built."
+    for alarm in _NO_BATTERY(subject):
+        yield alarm.reworded(alarm + cause * is_by_default, is_by_default=is_by_default)
+
+
+_NO_BATTERY = Alarm(
+    "no-battery-pays",
+    lambda scenarios: (scenarios["modules_mode"] == "optimal") & (scenarios["modules"] == 0),
+    "No battery pays {where}.",
+    among=pools_only,
+)
+_UNMET_DEMAND = Alarm(
+    "unmet-demand",
+    lambda scenarios: scenarios["unmet_mwh"] / scenarios["demand_mwh"],
+    "Demand goes unmet {where}, at worst {size:.1%} of it ({unmet_mwh:,.0f} MWh).",
+    above=_NOTICEABLE_SHARE,
+    among=pools_only,
+)
+ALARMS = (
+    DefaultCosts(_cost_bears_on, among=pools_only),
+    _UNMET_DEMAND,
+    _one_site,
+    _no_battery,
+    suspect_mix("storage_weights"),
+)

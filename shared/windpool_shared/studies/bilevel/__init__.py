@@ -2,6 +2,7 @@
 
 from windpool_shared.components.microgrid import SERIES
 from windpool_shared.studies.bilevel.checks import check, clamp_notices, complete
+from windpool_shared.studies.bilevel.metrics import metrics_of_stored
 from windpool_shared.studies.bilevel.parameters import SUPPLY, BilevelParameters
 from windpool_shared.studies.bilevel.tables import DETAILS, METRICS, PROOF
 from windpool_shared.study import Study
@@ -25,4 +26,5 @@ STUDY = Study(
     expected_seconds=lambda one, dataset: 0.02 + 5e-5 * one.days(dataset).steps(one.resolution),
     conflicts=BilevelParameters.conflicts,
     ordered=True,
+    metrics_of_stored=metrics_of_stored,
 )

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from windpool_shared.schema import Column, money_column
+from windpool_shared.schema import Column, ProofField
 from windpool_shared.studies.hybrid.parameters import DESIGN
+from windpool_shared.units import COUNT, MONEY, MONEY_A_YEAR, MONEY_PER_MWH, MW, MWH, NUMBER, SHARE, TEXT
 
 LEAST_VIOLATION = 1e-6
 """What is smaller, as a share of capacity, does not count as a violation."""
@@ -13,76 +14,116 @@ PERCENTILES = {"p005": 0.005, "p995": 0.995}
 def _percentiles(name: str, what: str) -> Iterator[Column]:
     for label, share in PERCENTILES.items():
         description = f"The {100 * share:g}th percentile of {what}, over all hours. Downward is negative."
-        yield Column(f"{name}_{label}_mw", "number", description)
+        yield Column(f"{name}_{label}_mw", f"{name}_{label}_mw", MW, description)
 
 
 def _violations(name: str, what: str) -> Iterator[Column]:
     for direction in ("up", "down"):
-        yield Column(f"{name}_{direction}_count", "number", f"The hours with any {direction}ward {what}.")
-        yield Column(f"{name}_{direction}_mwh", "number", f"The sum of the {direction}ward {what}.")
-        yield Column(f"{name}_{direction}_max_mw", "number", f"The largest {direction}ward {what}, in any sample.")
+        yield Column(
+            f"{name}_{direction}_count",
+            f"{name}_{direction}_count",
+            NUMBER,
+            f"The hours with any {direction}ward {what}.",
+        )
+        yield Column(
+            f"{name}_{direction}_mwh", f"{name}_{direction}_mwh", MWH, f"The sum of the {direction}ward {what}."
+        )
+        yield Column(
+            f"{name}_{direction}_max_mw",
+            f"{name}_{direction}_max_mw",
+            MW,
+            f"The largest {direction}ward {what}, in any sample.",
+        )
     yield from _percentiles(name, f"the {what}")
 
 
 def _limit(name: str) -> Column:
     description = f"`min` or `max` if the search for `{name}` ended at or next to that limit. Else null."
-    return Column(f"{name}_limit", "text", description)
+    return Column(f"{name}_limit", f"{name}_limit", TEXT, description)
 
 
 METRICS = (
-    money_column("npv", "The design's net present value. In-sample if the design was searched for."),
-    money_column("capital_cost", "What the plant costs to build, with one year's loss of PV and battery."),
-    money_column("replacement_cost", "What has to be bought again each year.", "a year"),
-    money_column("operating_cost", "What operation and maintenance cost.", "a year"),
-    Column("battery_oversize", "number", "The share of the battery that a year uses up."),
-    Column("inverter_mw", "number", "The battery's largest flow."),
-    Column("hours", "number", "The hours that totals are over: the period's, or the 8,736 of the mean sampled year."),
-    money_column("revenue", "What delivered energy earns."),
-    money_column("penalties", "The penalties for ramps and for deviations together."),
-    Column("battery_damage", "number", "The share of the battery that is used up in `hours`."),
-    Column("delivered_mwh", "number", "All that the plant delivers."),
-    Column("curtailed_share", "number", "The share of available output that is unused, the reserve included."),
+    Column("npv", "Npv", MONEY, "The design's net present value. In-sample if the design was searched for."),
+    Column(
+        "capital_cost", "Capital cost", MONEY, "What the plant costs to build, with one year's loss of PV and battery."
+    ),
+    Column("replacement_cost", "Replacement cost", MONEY_A_YEAR, "What has to be bought again each year."),
+    Column("operating_cost", "Operating cost", MONEY_A_YEAR, "What operation and maintenance cost."),
+    Column(
+        "battery_oversize", "Battery oversize", SHARE.printed_as(".2%"), "The share of the battery that a year uses up."
+    ),
+    Column("inverter_mw", "Inverter", MW, "The battery's largest flow."),
+    Column(
+        "hours", "Hours", NUMBER, "The hours that totals are over: the period's, or the 8,736 of the mean sampled year."
+    ),
+    Column("revenue", "Revenue", MONEY, "What delivered energy earns."),
+    Column("penalties", "Penalties", MONEY, "The penalties for ramps and for deviations together."),
+    Column(
+        "battery_damage",
+        "Battery damage",
+        SHARE.printed_as(".2%"),
+        "The share of the battery that is used up in `hours`.",
+    ),
+    Column("delivered_mwh", "Delivered", MWH, "All that the plant delivers."),
+    Column(
+        "curtailed_share",
+        "Curtailed share",
+        SHARE,
+        "The share of available output that is unused, the reserve included.",
+    ),
     *_violations("ramp", "excess over the ramp limit"),
     *_percentiles("step", "the ramp itself, which is the change of output from one hour to the next"),
     *_violations("deviation", "deviation from the hour-ahead schedule"),
-    Column("combine_gain", "number", "What `combine` adds to revenue less penalties, as a share of that of `mean`."),
+    Column(
+        "combine_gain",
+        "Combine gain",
+        SHARE.printed_as(".2%"),
+        "What `combine` adds to revenue less penalties, as a share of that of `mean`.",
+    ),
     *map(_limit, DESIGN),
 )
 DETAILS = {
     "hybrid_forecasts": (
-        Column("kind", "text", "`wind` or `pv`."),
-        Column("hours_ahead", "count", "The forecast's lead time, from 1 to `look_ahead_hours`."),
-        Column("error", "number", "The mean absolute error of the capacity factor, on hours not trained on."),
-        Column("persistence_error", "number", "The mean absolute error if the present hour is taken to repeat."),
+        Column("kind", "Kind", TEXT, "`wind` or `pv`."),
+        Column("hours_ahead", "Hours ahead", COUNT, "The forecast's lead time, from 1 to `look_ahead_hours`."),
+        Column("error", "Error", NUMBER, "The mean absolute error of the capacity factor, on hours not trained on."),
+        Column(
+            "persistence_error",
+            "Persistence error",
+            NUMBER,
+            "The mean absolute error if the present hour is taken to repeat.",
+        ),
     ),
     "hybrid_combining": (
-        Column("weighting", "text", "The scenario's `combine`, or `mean`."),
-        money_column("profit", "Revenue less penalties of the scenario's design under this weighting."),
-        Column("gain", "number", "What this weighting adds, as a share of the profit under `mean`."),
+        Column("weighting", "Weighting", TEXT, "The scenario's `combine`, or `mean`."),
+        Column("profit", "Profit", MONEY, "Revenue less penalties of the scenario's design under this weighting."),
+        Column(
+            "gain", "Gain", SHARE.printed_as(".2%"), "What this weighting adds, as a share of the profit under `mean`."
+        ),
     ),
     "hybrid_search": (
-        Column("evaluation", "count", "The designs tried, in order, from 1."),
-        Column("pv_share", "number", "PV's part of the capacity."),
-        Column("battery_mwh", "number", "The battery's size."),
-        money_column("proxy_price", "The worth of stored energy.", "per MWh"),
-        money_column("npv", "The design's value. Null if `hard_ramp` made it impossible."),
+        Column("evaluation", "Evaluation", COUNT, "The designs tried, in order, from 1."),
+        Column("pv_share", "Pv share", SHARE, "PV's part of the capacity."),
+        Column("battery_mwh", "Battery", MWH.printed_as(",.1f"), "The battery's size."),
+        Column("proxy_price", "Proxy price", MONEY_PER_MWH.printed_as(",.0f"), "The worth of stored energy."),
+        Column("npv", "Npv", MONEY, "The design's value. Null if `hard_ramp` made it impossible."),
     ),
     "hybrid_dispatch": (
-        Column("run", "text", "`history`, or a sampled season such as `winter 3`."),
-        Column("hour", "count", "The hours since the run began."),
-        Column("time", "text", "For the history: the start of the hour, in the data's time zone."),
-        money_column("price", "The price of a MWh.", "per MWh"),
-        Column("available_mw", "number", "What wind and PV could give."),
-        Column("delivered_mw", "number", "What the plant delivers."),
-        Column("curtailed_mw", "number", "The available output that is not used."),
-        Column("charge_mw", "number", "What the battery takes."),
-        Column("discharge_mw", "number", "What the battery gives."),
-        Column("stored_mwh", "number", "What the battery holds at the end of the hour."),
-        Column("excess_mw", "number", "The ramp beyond the limit. Downward is negative."),
-        Column("deviation_mw", "number", "Delivery less the hour-ahead schedule."),
+        Column("run", "Run", TEXT, "`history`, or a sampled season such as `winter 3`."),
+        Column("hour", "Hour", COUNT, "The hours since the run began."),
+        Column("time", "Time", TEXT, "For the history: the start of the hour, in the data's time zone."),
+        Column("price", "Price", MONEY_PER_MWH, "The price of a MWh."),
+        Column("available_mw", "Available", MW, "What wind and PV could give."),
+        Column("delivered_mw", "Delivered", MW, "What the plant delivers."),
+        Column("curtailed_mw", "Curtailed", MW, "The available output that is not used."),
+        Column("charge_mw", "Charge", MW, "What the battery takes."),
+        Column("discharge_mw", "Discharge", MW, "What the battery gives."),
+        Column("stored_mwh", "Stored", MWH, "What the battery holds at the end of the hour."),
+        Column("excess_mw", "Excess", MW, "The ramp beyond the limit. Downward is negative."),
+        Column("deviation_mw", "Deviation", MW, "Delivery less the hour-ahead schedule."),
     ),
 }
 PROOF = (
-    Column("decisions", "numbers", "If a solver ran: each run's delivery, flow and plan for the next hour."),
-    Column("impossible_run", "count", "If a solver found no plan: the run that `decisions` leads up to that hour."),
+    ProofField("decisions", "numbers", "If a solver ran: each run's delivery, flow and plan for the next hour."),
+    ProofField("impossible_run", "count", "If a solver found no plan: the run that `decisions` leads up to that hour."),
 )

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from windpool_shared.schema import Column
+from windpool_shared.schema import Column, ProofField
 
 LEAF = -1
 KINK = 1e-10
@@ -37,9 +37,9 @@ class Tree:
 
 def tree_columns(name: str) -> tuple[Column, ...]:
     return (
-        Column(f"{name}_branches", "counts", "Depth first, the site that each node branches on, or −1 for a leaf."),
-        Column(f"{name}_leaf_sizes", "counts", "How many cuts each leaf's bound uses."),
-        Column(f"{name}_cuts", "counts", "The numbers of the cuts that the leaves use, leaf after leaf."),
-        Column(f"{name}_multipliers", "numbers", "The dual value of each use of a cut."),
-        Column(f"{name}_points", "numbers", "For each cut in turn, the memberships at which it touches the cost."),
+        ProofField(f"{name}_branches", "counts", "Depth first, the site that each node branches on, or −1 for a leaf."),
+        ProofField(f"{name}_leaf_sizes", "counts", "How many cuts each leaf's bound uses."),
+        ProofField(f"{name}_cuts", "counts", "The numbers of the cuts that the leaves use, leaf after leaf."),
+        ProofField(f"{name}_multipliers", "numbers", "The dual value of each use of a cut."),
+        ProofField(f"{name}_points", "numbers", "For each cut in turn, the memberships at which it touches the cost."),
     )

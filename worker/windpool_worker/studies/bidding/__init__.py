@@ -15,7 +15,7 @@ from windpool_shared.studies.bidding.problem import Market, Plan
 from windpool_shared.studies.bidding.setups import make_setup
 from windpool_shared.studies.bidding.trials import CERTAIN, NO_IMBALANCE_PRICES, SOLD_BY, is_priced, markets_of, sold
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution, until_out_of_time
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
 from windpool_worker.studies.bidding.benders import Benders
 from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.dispatch import Dispatcher
@@ -47,9 +47,9 @@ def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer
     try:
         mean_plan = _expected_value_solution(dispatcher, solver)
         best = Incumbent(market, mean_plan, market.objective(crude_ceilings(market)), solver)
-        with solver.sparing(_TIME_FOR_OTHER_PLANS), until_out_of_time(solver):
+        with solver.reserving_time(_TIME_FOR_OTHER_PLANS), until_out_of_time(solver):
             _search(dispatcher, best, solver)
-        with solver.sparing(_TIME_FOR_TRIALS):
+        with solver.reserving_time(_TIME_FOR_TRIALS):
             mean_plan = dispatcher.best(
                 mean_plan, max(parameters.mip_gap / 2, _EXACT_GAP) * market.gap_scale(best.objective)
             )
@@ -61,10 +61,10 @@ def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer
 
     metrics = metrics_of(market, setup, plans)
     details = {table: rows_of(columns) for table, columns in details_of(market, setup, plans).items()}
-    status, message, gap = judged(market.gap(metrics["objective"], best.bound), parameters.mip_gap, solver)
+    status, message, gap = status_by_gap(market.gap(metrics["objective"], best.bound), parameters.mip_gap, solver)
     if setup.real and parameters.is_dispatchable and solver.out_of_time:
         # The real day's dispatches may have been cut short, so a rerun must try again.
-        status, message, _ = judged(np.inf, parameters.mip_gap, solver)
+        status, message, _ = status_by_gap(np.inf, parameters.mip_gap, solver)
     searched = status is Status.FEASIBLE and parameters.method == "auto" and not solver.ran_out
     unsettled = NO_IMBALANCE_PRICES if setup.real and not is_priced(market, setup.real) else setup.gap
     message = " ".join(filter(None, [_BOUND_TOO_LOOSE if searched else message, unsettled])) or None

@@ -69,7 +69,7 @@ class Benders:
         with Master(market, self._ceilings, solver) as master:
             master.add(centre)
             for tolerance in (rough, best.tolerance):
-                with solver.sparing(0.5):
+                with solver.reserving_time(0.5):
                     centre = self._trust_region(master, centre, None, tolerance)
                 if not best.is_open:
                     return plan

@@ -7,13 +7,12 @@ import numpy as np
 from windpool_shared.components.microgrid import Supply
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import Answer, Status, rows_of
-from windpool_shared.studies.bilevel.metrics import accounts
+from windpool_shared.studies.bilevel.metrics import SitesAlone, accounts
 from windpool_shared.studies.bilevel.parameters import LOWER_LEVEL, BilevelParameters
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
-from windpool_shared.studies.bilevel.sites_alone import SitesAlone
 from windpool_shared.times import format_instant
 from windpool_worker.solvers import Solution, Solver
-from windpool_worker.solvers.endings import judged, no_solution
+from windpool_worker.solvers.endings import no_solution, status_by_gap
 from windpool_worker.studies.bilevel import benders, formulation
 from windpool_worker.studies.bilevel.bounds import proved_gap
 from windpool_worker.studies.bilevel.levels import Least
@@ -57,8 +56,7 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
     found = method.least_cost(lower, upper, parameters.capacity_mw, least, limit, solver)
     if isinstance(found, Solution):
         return no_solution(solver, found)
-    metrics, steps = accounts(parameters, supply, found.shares, least.shares)
-    metrics |= setup.sites_alone.metrics(parameters, found.shares)
+    metrics, steps = accounts(parameters, setup.sites_alone, found.shares, least.shares)
     proof = {"least_stress": least.stress, **found.proof}
     used = np.flatnonzero(found.shares + least.shares)
     weights = {"weight": found.shares[used], "two_step_weight": least.shares[used]}
@@ -66,4 +64,4 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
         "bilevel_weights": rows_of({"site": [supply.names[site] for site in used], **weights}),
         "bilevel_dispatch": rows_of({"time": supply.steps.times(), **steps}) if parameters.keep_dispatch else [],
     }
-    return Answer(*judged(proved_gap(parameters, supply, metrics, proof), 0.0, solver), metrics, details, proof)
+    return Answer(*status_by_gap(proved_gap(parameters, supply, metrics, proof), 0.0, solver), metrics, details, proof)

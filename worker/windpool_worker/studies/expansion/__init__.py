@@ -13,7 +13,7 @@ from windpool_shared.studies.expansion.parameters import ExpansionParameters
 from windpool_shared.studies.expansion.problem import Plan, System
 from windpool_shared.studies.expansion.proof import Proof, systems
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution, until_out_of_time
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
 from windpool_worker.studies.expansion.planner import InfeasibleError, Planner, planner_of
 
 _TIME_FOR_COMPARISONS = 0.3
@@ -35,7 +35,7 @@ def solve(parameters: ExpansionParameters, calendar: Calendar, solver: Solver) -
     except UnsolvedError as error:
         return no_solution(solver, error.solution)
     found = metrics(calendar, by_name, proof)
-    status, message, gap = judged(relative_gap(found["total_cost"], proof.bound), parameters.mip_gap, solver)
+    status, message, gap = status_by_gap(relative_gap(found["total_cost"], proof.bound), parameters.mip_gap, solver)
     if status is Status.OPTIMAL and solver.ran_out:
         status = Status.FEASIBLE
         message = f"The plan is proved, but time_limit = {solver.time_limit:g} s cut its comparisons short. Raise it."
@@ -48,10 +48,10 @@ def _plans(by_name: Mapping[str, System], solver: Solver) -> Proof:
     system, proof = by_name["plan"], Proof()
     parameters = system.parameters
     with planner_of(system, solver, by_name["typical"] if parameters.on_all_days else None) as planner:
-        with solver.sparing(_TIME_FOR_COMPARISONS):
+        with solver.reserving_time(_TIME_FOR_COMPARISONS):
             proof.plans["plan"], proof.bound = planner.best()
         proof.lp_bound, proof.duals = planner.lp_proof() or (None, None)
-        with until_out_of_time(solver), solver.sparing(_TIME_FOR_THE_REST), suppress(InfeasibleError):
+        with until_out_of_time(solver), solver.reserving_time(_TIME_FOR_THE_REST), suppress(InfeasibleError):
             _add_expected_value_solution(by_name, proof.plans, planner, solver)
         with until_out_of_time(solver):
             if parameters.replay:
@@ -91,7 +91,7 @@ def _add_replay(by_name: Mapping[str, System], proof: Proof, planner: Planner, s
 
 
 def _add_plan_on_typical_days(typical: System, plans: dict[str, Plan], history: Planner, solver: Solver) -> None:
-    with solver.sparing(_TIME_FOR_THE_REST):
+    with solver.reserving_time(_TIME_FOR_THE_REST):
         plans["typical"] = _best_plan(typical, solver)
     if typical.parameters.replay:
         plans["typical_replay"] = history.replay(plans["typical"].units)[0]

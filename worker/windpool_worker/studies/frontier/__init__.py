@@ -11,7 +11,7 @@ from windpool_shared.studies.frontier.metrics import mix_metrics
 from windpool_shared.studies.frontier.parameters import ASSETS, FrontierParameters
 from windpool_shared.studies.frontier.problem import Assets, Choice
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution, searched
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, status_of_search
 from windpool_worker.studies.frontier.cloud import Cloud
 from windpool_worker.studies.frontier.formulation import solve_qp
 from windpool_worker.studies.frontier.local_search import Search
@@ -41,7 +41,7 @@ def solve(parameters: FrontierParameters, setup: Setup, solver: Solver) -> Answe
         return no_solution(solver, error.solution)
     if parameters.risk != "std":
         return _searched_answer(parameters, setup, shares, solver)
-    return _with_mix(Answer(*judged(gap, 0.0, solver)), parameters, setup.choice, setup.choice.of_sites(shares))
+    return _with_mix(Answer(*status_by_gap(gap, 0.0, solver)), parameters, setup.choice, setup.choice.of_sites(shares))
 
 
 def _minimum_variance(parameters: FrontierParameters, assets: Assets, solver: Solver) -> BoundedMix:
@@ -65,7 +65,7 @@ def _searched_answer(parameters: FrontierParameters, setup: Setup, start: Floats
 
     metrics = {"cloud_mixes": search.mixes, "cloud_risk": search.cloud_risk}
     proof = {"sample": search.sample, "start": choice.of_sites(start).tolist(), "steadiest": steadiest.tolist()}
-    answer = Answer(*searched(finished, solver), metrics, proof=proof, searched=finished)
+    answer = Answer(*status_of_search(finished, solver), metrics, proof=proof, searched=finished)
     return _with_mix(answer, parameters, choice, weights, steadiest)
 
 

@@ -35,7 +35,7 @@ class Search:
 
     def run(self, cloud: Cloud) -> bool:
         """Returns whether it came to its end."""
-        with self._solver.sparing(_TIME_FOR_LOCAL_SEARCH):
+        with self._solver.reserving_time(_TIME_FOR_LOCAL_SEARCH):
             starts = self._from_cloud(cloud)
         for shares in (self._steadiest, *starts):
             self._consider(shares)

@@ -12,7 +12,7 @@ from windpool_shared.studies.hybrid.operation import Outlook, Roll
 from windpool_shared.studies.hybrid.parameters import HybridParameters
 from windpool_shared.studies.hybrid.problem import Design, Dispatch, ImpossibleHourError, Plant
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution, searched
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, status_of_search
 from windpool_worker.studies.hybrid import formulation
 from windpool_worker.studies.hybrid.design_search import SEARCH, Search
 
@@ -84,8 +84,8 @@ def solve(parameters: HybridParameters, outlook: Outlook, solver: Solver) -> Ans
     ]
     proof = {"decisions": _decisions(dispatches) if parameters.method == "lp" else None}
     if parameters.searched:
-        return Answer(*searched(finished, solver), metrics, details, proof, searched=finished)
-    return Answer(*judged(max(one.gap for one in dispatches), 0.0, solver), metrics, details, proof)
+        return Answer(*status_of_search(finished, solver), metrics, details, proof, searched=finished)
+    return Answer(*status_by_gap(max(one.gap for one in dispatches), 0.0, solver), metrics, details, proof)
 
 
 def _decisions(dispatches: list[Dispatch]) -> list[float]:

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
+from windpool_shared.linear_model import Matrices
 from windpool_shared.results import Status
 from windpool_worker.solvers import SolveOptions, Solver
-from windpool_worker.solvers.model import Matrices
 from windpool_worker.studies.portfolio.aggregation import TARGET_GAP, Outcome
 from windpool_worker.studies.portfolio.problem import Errors, Mix, Problem, Proof
 

@@ -10,7 +10,7 @@ from windpool_shared.studies.settlement.parameters import MOST_ENUMERATED, Settl
 from windpool_shared.studies.settlement.problem import Book
 from windpool_shared.studies.settlement.tables import SIGNING
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
 from windpool_worker.studies.settlement.branch_and_cut import branch_and_cut
 from windpool_worker.studies.settlement.enumeration import exact_shapley, greatest_excess, group_costs
 from windpool_worker.studies.settlement.formulation import solve_plain
@@ -53,7 +53,7 @@ def solve(parameters: SettlementParameters, book: Book, solver: Solver) -> Answe
         return no_solution(solver, error.solution)
 
     metrics, details = accounts.tables(shapley, groups, groups.get(SIGNING))
-    status, message, gap = judged(largest_gap(metrics, details["settlement_rules"]), parameters.mip_gap, solver)
+    status, message, gap = status_by_gap(largest_gap(metrics, details["settlement_rules"]), parameters.mip_gap, solver)
     if status is Status.FEASIBLE and milps.out_of_cuts and not solver.ran_out:
         return Answer(status, _OUT_OF_CUTS, gap, metrics, details, milps.proof, searched=True)
     return Answer(status, message, gap, metrics, details, milps.proof)
@@ -71,7 +71,7 @@ class _Milps:
     def solve(self) -> dict[str, Group]:
         groups = {}
         for done, (name, selection) in enumerate(self.waiting.items()):
-            with self._solver.sparing(1 - 1 / (len(self.waiting) - done)):
+            with self._solver.reserving_time(1 - 1 / (len(self.waiting) - done)):
                 groups[name] = selection.without_rounding(self._best_group(name, selection))
         return groups
 

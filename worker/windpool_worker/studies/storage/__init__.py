@@ -19,7 +19,7 @@ from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.studies.storage.problem import Microgrid
 from windpool_shared.times import format_instant
 from windpool_worker.solvers import SolveOptions, Solver
-from windpool_worker.solvers.endings import UnsolvedError, judged, no_solution
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
 from windpool_worker.studies import portfolio
 from windpool_worker.studies.portfolio.optimiser import Optimised, Optimiser
 from windpool_worker.studies.storage.formulation import plain_model
@@ -64,7 +64,7 @@ class Setup:
         wanted = parameters.as_portfolio(gamma)
         key = (wanted, solver.choice)
         if self._last is None or self._last[0] != key or self._last[1].status is not Status.OPTIMAL:
-            with solver.sparing(_TIME_FOR_THE_BATTERY):
+            with solver.reserving_time(_TIME_FOR_THE_BATTERY):
                 found = self._optimiser(wanted, solver)
             self._last = key, found, solver.name
         _, found, solver.name = self._last
@@ -117,7 +117,7 @@ def solve(parameters: StorageParameters, setup: Setup, solver: Solver) -> Answer
     if parameters.site_cost:
         metrics["mix_cost"] = parameters.mix_cost(setup.dataset, mix.shares)
     cost_gap = risk.cost_gap(metrics["total_cost"], found.bound, turnover(microgrid))
-    status, message, _ = judged(cost_gap, parameters.mip_gap if by_milp else 0.0, solver)
+    status, message, _ = status_by_gap(cost_gap, parameters.mip_gap if by_milp else 0.0, solver)
     if status is Status.OPTIMAL:
         status, message = mix.optimised.status, mix.optimised.message
     return Answer(

@@ -1,0 +1,72 @@
+"""Results whose sign changes across a sweep. A headline tells of one case, so such a change must come before it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from windpool.analysis.scenarios import given, setting_text, varies
+from windpool.collect.view import SweepView
+from windpool_shared.arrays import Floats
+from windpool_shared.messages import Message
+
+_LEAST_CHANGE = 5e-4
+"""A smaller share of a reference rounds to 0.0%, and has no sign."""
+_ROUNDING = 1e-6
+"""Nor has a result that is this small beside the sweep's largest."""
+
+
+@dataclass(frozen=True)
+class Signed:
+    """A result that a headline quotes, and that can be a gain or a loss."""
+
+    gain: str
+    """A clause for a gain, such as "pooling saves money"."""
+    loss: str
+    """The clause that follows it for a loss, such as "loses money"."""
+    column: str
+    """Above zero for a gain. With `below`, it is a cost or an error instead."""
+    below: tuple[str, ...] = ()
+    """If given, a gain is where `column` is below the first of these columns that is not null."""
+    table: str | None = None
+    """By default the main table. Its rows must differ in their settings, and not be the single days of a backtest."""
+
+    def gains(self, table: pa.Table) -> Floats:
+        """Return each row's gain, which is 0 where it is too small to have a sign, and NaN where it is unknown."""
+        values = _numbers(table, self.column)
+        if not self.below:
+            return np.where(np.abs(values) <= _ROUNDING * np.fmax.reduce(np.abs(values), initial=0.0), 0.0, values)
+        reference = np.full(len(table), np.nan)
+        for name in self.below:
+            reference = np.where(np.isnan(reference), _numbers(table, name), reference)
+        return np.where(np.abs(reference - values) <= _LEAST_CHANGE * np.abs(reference), 0.0, reference - values)
+
+
+def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) -> Message | None:
+    """Return the sentence that counts a result's gains and losses and names the worst, or None unless it has both.
+
+    `table` is for a finding whose result is in none of the sweep's tables.
+    """
+    if table is None:
+        table = view.derived(result.table) if result.table else view.main
+    gains = result.gains(table)
+    wins, losses, known = (int(flags.sum()) for flags in (gains > 0, gains < 0, ~np.isnan(gains)))
+    if not wins or not losses:
+        return None
+    [worst] = table.slice(int(np.nanargmin(gains)), 1).to_pylist()
+    compared = table.filter(~np.isnan(gains))
+    swept = [name for name in view.free_parameters() if name in table.column_names and varies(compared, name)]
+    settings = ", ".join(f"{name} = {setting_text(worst, name)}" for name in swept)
+    where = f"{', most' if losses > 1 else ','} at {settings}" if settings else ""
+    text = f"Across the sweep, {result.gain} in {wins:,} of {known:,} cases, but {result.loss} in {losses:,}{where}."
+    worst_settings = {name: given(worst, name) for name in swept}
+    return Message(
+        "sign-change", text, column=result.column, gains=wins, losses=losses, cases=known, worst=worst_settings
+    )
+
+
+def _numbers(table: pa.Table, name: str) -> Floats:
+    """Return a column with NaN for null. A table of an earlier release may lack the column."""
+    if name not in table.column_names:
+        return np.full(len(table), np.nan)
+    return np.asarray(table[name].cast(pa.float64()).to_numpy(), dtype=float)

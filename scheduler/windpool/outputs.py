@@ -1,0 +1,165 @@
+"""What a study declares to the collector, the report and `verify`, and what follows from that for any study."""
+
+import importlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from windpool.analysis import sensitivity, sites
+from windpool.analysis.alarms import DefaultCosts, RaiseAlarm, infeasible_scenarios
+from windpool.analysis.comparison import Comparison
+from windpool.analysis.derived import DerivedTable, to_table
+from windpool.analysis.focus import Focus, Subject
+from windpool.analysis.scenarios import Scenarios, scenarios_of
+from windpool.analysis.signs import Signed, sign_change
+from windpool.collect.view import Row, SweepView
+from windpool.present.comparison import COMPARISON_DRAWING, comparison_headline, comparison_points
+from windpool.present.finding import SUPERSEDED, Finding, Point
+from windpool.present.gallery import Drawing, Gallery
+from windpool.present.own_finding import own_finding
+from windpool_shared.arrays import Flags
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.messages import Message
+from windpool_shared.results import OUTCOME, answer_tables
+from windpool_shared.schema import Column
+from windpool_shared.study import Study
+
+OF_EVERY_STUDY = {sensitivity.TABLE: sensitivity.COLUMNS, sites.TABLE: sites.COLUMNS}
+_NO_SOLUTION = Message("no-solution", "No scenario has a solution, so there is nothing to tell.")
+
+
+@dataclass(frozen=True)
+class Outputs:
+    metric: str
+    """The column of the main table by which the swept parameters are ranked. Empty if a model returned no number."""
+    printed: tuple[str, ...]
+    """The columns that the commands print. Parameters that are the same in every row are left out."""
+    recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[str]]]
+    """Makes the function that yields the faults in one scenario's row, given its parameters. It uses no solver.
+
+    The row also has the detail tables, and `proof`. A study that declares its `lp` need only recheck its metrics.
+    """
+    comparison: Comparison | None = None
+    tables: tuple[DerivedTable, ...] = ()
+    focus: Focus = field(default_factory=Focus)
+    headline: Callable[[Subject], Iterable[Message]] = comparison_headline
+    points: Callable[[Subject], Iterable[Point]] = comparison_points
+    alarms: tuple[RaiseAlarm, ...] = (DefaultCosts(),)
+    """Every study also has the alarm about scenarios with no solution."""
+    signed: tuple[Signed, ...] = ()
+    """The gains that the headline quotes. One that is a loss elsewhere in the sweep leads the finding."""
+    drawings: Callable[[Scenarios], Iterable[Drawing]] = lambda scenarios: [COMPARISON_DRAWING]
+    has_map: Callable[[Scenarios], bool] = lambda scenarios: False
+    """Whether one of the drawings is a map of the sites. If not, the report adds its own."""
+    leading: str | None = None
+    """The derived table to print in place of the main one, if it has any rows."""
+    ranked: Callable[[SweepView], pa.Table] = lambda view: view.main
+    """Returns the rows of the main table among which the parameters are ranked."""
+    recheck_columns: Callable[[Dataset], Callable[[pa.Table], Flags]] | None = None
+    """Makes the function that rechecks many stored rows at once, and flags those that it proves sound.
+
+    The others go to `recheck`. So it may pass over any case that it does not know, and must be no laxer.
+    """
+    own_settings: Callable[[Dataset | None], str] | None = None
+    """Returns what `init` writes from [params] on for a user's own files. It gets None if those cannot be read yet."""
+    best_mix_by: str | None = None
+    """If other sweeps may take their `weights` from STUDY_weights: the column that is least for the best mix."""
+    finding: Callable[[SweepView], Finding] | None = None  # UNPORTED
+    figures: Callable[[SweepView], Any] | None = None  # UNPORTED
+    derived: Mapping[str, tuple[Column, ...]] = field(default_factory=dict)  # UNPORTED
+    derive: Callable[[SweepView], Mapping[str, list[Row]]] = lambda view: {}  # UNPORTED
+
+    @property
+    def derived_columns(self) -> dict[str, tuple[Column, ...]]:
+        return {**self.derived, **{table.name: table.columns for table in self.tables}}
+
+
+def find_outputs(study: str) -> Outputs:
+    outputs: Outputs = importlib.import_module(f"windpool.studies.{study}").OUTPUTS
+    return outputs
+
+
+def outputs_of(study: Study[Any]) -> Outputs:
+    return _own_outputs(study) if study.own else find_outputs(study.name)
+
+
+def _own_outputs(study: Study[Any]) -> Outputs:
+    """Return the outputs of a user's model, whose results windpool can describe but not recheck."""
+    return Outputs(
+        metric=next((column.name for column in study.metrics if column.kind in ("number", "count")), ""),
+        printed=tuple(column.name for column in (*study.parameter_columns(), *study.metrics, OUTCOME[0])),
+        recheck=lambda dataset: lambda parameters, row: (),
+        recheck_columns=lambda dataset: lambda stored: np.ones(len(stored), dtype=bool),
+        drawings=lambda scenarios: [],
+    )
+
+
+def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
+    """Return every table of a study with its columns, less `sweep`. The one to read first comes first."""
+    outputs = outputs_of(study)
+    tables = outputs.derived_columns | answer_tables(study) | OF_EVERY_STUDY
+    return {name: tables[name] for name in (outputs.leading or study.name, *tables)}
+
+
+def number_formats(study: Study[Any]) -> dict[str, str]:
+    """Return the format of each column that has one. Where two tables share a name, the main table's counts."""
+    tables = all_tables(study)
+    columns = {column.name: column for table in (*tables, study.name) for column in tables[table]}
+    return {name: column.unit.format for name, column in columns.items() if column.unit.format}
+
+
+def derive_tables(view: SweepView) -> dict[str, pa.Table]:
+    """Make the study's derived tables and those of every study, from the main and detail tables."""
+    outputs = outputs_of(view.study)
+    tables = {name: to_table(pd.DataFrame(rows), outputs.derived[name]) for name, rows in outputs.derive(view).items()}
+    tables |= {table.name: to_table(table.derive(view), table.columns) for table in outputs.tables}
+    has_metric = outputs.metric or view.record.sensitivity.metrics
+    ranking = sensitivity.sensitivity_rows(view, outputs, tables) if has_metric else []
+    tables[sensitivity.TABLE] = to_table(pd.DataFrame(ranking), sensitivity.COLUMNS)
+    return tables | {sites.TABLE: to_table(pd.DataFrame(sites.site_rows(view)), sites.COLUMNS)}
+
+
+def finding_of(view: SweepView) -> Finding:
+    """Return the sweep's finding, led by any result that changes sign, with an alarm if the sweep is superseded."""
+    outputs = outputs_of(view.study)
+    if outputs.finding or view.study.own:  # UNPORTED
+        finding = outputs.finding(view) if outputs.finding else own_finding(view, outputs.metric)
+        finding = (
+            replace(finding, sentences=[Message("unported", finding.headline)])
+            if isinstance(finding.sentences, str)
+            else finding
+        )
+    else:
+        finding = own_finding(view, outputs.metric) if view.study.own else _declared_finding(view, outputs)
+    changes = [change for result in outputs.signed if (change := sign_change(view, result))]
+    superseded = [SUPERSEDED] if view.is_superseded else []
+    return replace(finding, sentences=[*changes, *finding.sentences], alarms=[*superseded, *finding.alarms])
+
+
+def _declared_finding(view: SweepView, outputs: Outputs) -> Finding:
+    scenarios = scenarios_of(view)
+    infeasible = list(infeasible_scenarios(scenarios))
+    if scenarios.solved.empty:
+        return Finding([_NO_SOLUTION], [], infeasible)
+    subject = Subject(scenarios, outputs.focus.order(scenarios)[0], outputs.comparison)
+    alarms = [message for alarm in outputs.alarms for message in alarm(subject)]
+    return Finding(list(outputs.headline(subject)), list(outputs.points(subject)), [*alarms, *infeasible])
+
+
+def gallery_of(view: SweepView) -> tuple[Gallery, bool]:
+    """Return the study's own drawings, and whether a map is among them."""
+    outputs, scenarios = outputs_of(view.study), scenarios_of(view)
+    if outputs.figures:  # UNPORTED
+        old = outputs.figures(view)
+        if isinstance(old, list):
+            return Gallery(scenarios, None, [], np.arange(len(view.main))), False
+        ported = [Drawing(lambda subject, one=one: one.draw(subject.row), one.across) for one in old.drawings]  # type: ignore[misc]
+        return Gallery(scenarios, None, ported, old.preferred), old.has_map
+    if view.study.own or scenarios.solved.empty:
+        return Gallery(scenarios, None, [], np.arange(len(view.main))), False
+    drawings = list(outputs.drawings(scenarios))
+    return Gallery(scenarios, outputs.comparison, drawings, outputs.focus.order(scenarios)), outputs.has_map(scenarios)

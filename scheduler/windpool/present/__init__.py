@@ -1,0 +1,1 @@
+"""What a reader is shown: findings, figures, maps and exported images."""

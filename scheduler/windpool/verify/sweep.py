@@ -1,0 +1,214 @@
+"""Rechecking a sweep against its stored data, with no solver.
+
+A long check is shared among the cores: this module is then also the other processes, each of which takes a stretch of
+the scenarios.
+"""
+
+import hashlib
+import itertools
+import logging
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from typing import IO, cast
+
+import numpy as np
+from pydantic import BaseModel
+
+from windpool.collect.answers import Answers
+from windpool.collect.assemble import sweep_attempts
+from windpool.collect.pinning import (
+    UNPUBLISHED,
+    is_finished,
+    missing_notices,
+    pin_batches,
+    read_version,
+    unfinished_notice,
+)
+from windpool.collect.view import SweepView
+from windpool.progress import Stage, stage
+from windpool.settings import job_count
+from windpool.verify.answers import AnswerChecker
+from windpool.verify.tables import CollectedRows, collected_tables, derived_faults
+from windpool_shared.errors import ReplacedError, RunError
+from windpool_shared.processes import process_environment
+from windpool_shared.store import Objects, open_store
+from windpool_shared.store.snapshot import Snapshot
+from windpool_shared.store.sweeps import SweepRecord
+from windpool_shared.store.tables import table_key
+from windpool_shared.store.versions import SweepState, is_published
+
+_log = logging.getLogger("windpool")
+_COMMAND = (sys.executable, "-P", "-m", __name__)
+_TRIAL_SHARE = 0.05
+_SECONDS_A_PROCESS = 4.0
+"""Another process starts by reading the tables again, so it needs this much work to be of use."""
+_MOST_PROCESSES = 16
+_BYTES_A_READ = 8 * 2**20
+
+
+@dataclass(frozen=True)
+class Verdict:
+    view: SweepView
+    checked: int
+    faults: list[str]
+
+
+class _Stretch(BaseModel):
+    """What another process is to check, and then what it has found."""
+
+    store: str
+    record: SweepRecord
+    files: dict[str, str]
+    batches: list[str] | None
+    """With `files`, the snapshot that is checked."""
+    first: int
+    end: int
+    """Positions in the sweep's list."""
+    faults: list[str] = []
+
+
+def verify_sweep(store: Objects, name: str) -> Verdict:
+    """Check the sweep's current version, and the copies of its tables that other programs read."""
+
+    def check(state: SweepState, view: SweepView) -> Verdict:
+        edits = _show_edited_copies(view)
+        pin_batches(view)
+        verdict = _verify(view)
+        if edits and view.record.version and not is_published(store, name, view.record.version.id):
+            raise ReplacedError(name)
+        if not verdict.faults and not is_finished(state, view):
+            _log.warning(unfinished_notice(state))
+        return Verdict(view, verdict.checked, verdict.faults or edits)
+
+    return read_version(store, name, check)
+
+
+def _show_edited_copies(view: SweepView) -> list[str]:
+    """Have the view read each file under `tables/` that differs from its version's. Returns a fault for each."""
+    snapshot, name, version = cast(Snapshot, view.store), view.record.name, view.record.version
+    if version is None:
+        return []
+    if not is_published(store := snapshot.source, name, version.id):
+        _log.warning(UNPUBLISHED)
+        return []
+    faults = []
+    for key in (table_key(table, name) for table in version.tables):
+        if (digest := _digest(store, key)) != _digest(store, snapshot.files[key]):
+            faults.append(f"{store.address(key)} differs from {store.address(snapshot.files[key])}, which it copies.")
+            snapshot.files[key] = key
+            if digest is None:
+                del snapshot.files[key]
+    return faults
+
+
+def _digest(store: Objects, key: str) -> bytes | None:
+    """Return a file's SHA-256, or None if it cannot be read."""
+    filesystem, path = store.arrow_path(key)
+    digest = hashlib.sha256()
+    try:
+        with filesystem.open_input_stream(path) as file:
+            while content := file.read(_BYTES_A_READ):
+                digest.update(content)
+    except OSError:
+        return None
+    return digest.digest()
+
+
+def _verify(view: SweepView) -> Verdict:
+    """Checks each stored answer, each row of the tables that differs from it, and the derived tables."""
+    answers = Answers(view, sweep_attempts(view))
+    positions, tables = answers.attempts.positions, None
+    faults = [*answers.attempts.stored.damage_notices(), *missing_notices(view.record, answers.attempts.stored)]
+    try:
+        with stage("reading the tables"):
+            tables = CollectedRows(view) if collected_tables(view) else None
+            faults += tables.stray_rows(positions) if tables else []
+    except RunError as error:
+        faults.append(str(error))
+    try:
+        checker = AnswerChecker(view, tables)
+    except RunError as error:
+        return Verdict(view, 0, [*faults, str(error)])
+    with stage("verifying", len(positions), "Verified") as progress:
+        faults += _on_all_cores(view, answers, checker, progress)
+    if tables and not faults and not view.is_superseded:
+        with stage("verifying the derived tables"):
+            faults += derived_faults(view)
+    return Verdict(view, len(positions), faults)
+
+
+def _on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, progress: Stage) -> list[str]:
+    """The time of the first few answers tells how many processes the rest are worth."""
+    positions = answers.attempts.positions
+    count, trial = len(positions), int(_TRIAL_SHARE * len(positions))
+    started = time.monotonic()
+    faults = _faults_among(answers, checker, slice(0, trial), progress)
+    seconds_left = (time.monotonic() - started) * (count - trial) / trial if trial else 0.0
+    processes = max(min(job_count(None), _MOST_PROCESSES, int(seconds_left / _SECONDS_A_PROCESS)), 1)
+    cuts = np.linspace(trial, count, processes + 1).astype(int).tolist()
+    with ExitStack() as stack:
+        others, snapshot = [], cast(Snapshot, view.store)
+        for first, end in itertools.pairwise(cuts[1:]):
+            stretch = _Stretch(
+                store=view.store.location,
+                record=view.record,
+                files=snapshot.files,
+                batches=snapshot.batches,
+                first=positions[first],
+                end=positions[end - 1] + 1,
+            )
+            others.append((_started(stretch, stack), slice(first, end)))
+        faults += _faults_among(answers, checker, slice(trial, cuts[1]), progress, weight=processes)
+        for process, chosen in others:
+            found = _found_by(process)
+            # What another process could not check is checked here, where any error then shows.
+            faults += _faults_among(answers, checker, chosen, progress, weight=0) if found is None else found
+    return faults
+
+
+def _faults_among(
+    answers: Answers, checker: AnswerChecker, chosen: slice, progress: Stage | None = None, weight: int = 1
+) -> list[str]:
+    """Each answer counts `weight` times towards the progress, since other processes keep about the same pace."""
+
+    def advance(count: int) -> None:
+        if progress:
+            progress(min(progress.done + weight * count, progress.total))
+
+    bundles = answers.bundles(chosen=chosen)
+    return [fault for positions, stored in bundles for fault in checker.faults(positions, stored, advance)]
+
+
+def _started(stretch: _Stretch, stack: ExitStack) -> "subprocess.Popen[bytes]":
+    process = subprocess.Popen(
+        _COMMAND, env=process_environment(), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    with suppress(OSError), cast(IO[bytes], process.stdin) as order:
+        order.write(stretch.model_dump_json().encode())
+    return process
+
+
+def _found_by(process: "subprocess.Popen[bytes]") -> list[str] | None:
+    reply = cast(IO[bytes], process.stdout).read()
+    return None if process.wait() else _Stretch.model_validate_json(reply).faults
+
+
+def _check_stretch() -> None:
+    stretch = _Stretch.model_validate_json(sys.stdin.buffer.read())
+    snapshot = Snapshot(open_store(stretch.store))
+    snapshot.files, snapshot.batches = stretch.files, stretch.batches
+    view = SweepView(snapshot, stretch.record)
+    answers = Answers(view, sweep_attempts(view))
+    checker = AnswerChecker(view, CollectedRows(view) if collected_tables(view) else None)
+    first, end = np.searchsorted(answers.attempts.positions, [stretch.first, stretch.end]).tolist()
+    stretch.faults = _faults_among(answers, checker, slice(first, end))
+    sys.stdout.buffer.write(stretch.model_dump_json().encode())
+
+
+if __name__ == "__main__":
+    _check_stretch()
