@@ -13,11 +13,11 @@ import pytest
 import windpool
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
-from windpool.analysis.alarms import interval_text
 from windpool.analysis.cells import cell_text
 from windpool.cli.export import export
 from windpool.cli.printing import print_outcome
 from windpool.outputs import all_tables
+from windpool.present.finding import interval_text
 from windpool.reading.currency import stated_currencies
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests.studies.bidding.plants import BATTERY, ENGINE, faults, frames, loaded, solved_row
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.solvers import Solver
 from windpool_worker.studies import bidding
 from windpool_worker.studies.bidding import benders_master, dynamic_programming, lagrangian
@@ -63,7 +63,7 @@ def test_a_broken_fast_path_is_found(monkeypatch, objections, owner, name, chang
 def test_a_poor_dispatch_of_the_real_day_is_found(monkeypatch, objections):
     def idle_under_the_forecast(plans):
         plan = plans["realised_forecast_plan"]
-        return plans | {"realised_forecast_plan": Plan(plan.offers, 0 * plan.on, 0 * plan.output, 0 * plan.flow)}
+        return plans | {"realised_forecast_plan": DayPlan(plan.offers, 0 * plan.on, 0 * plan.output, 0 * plan.flow)}
 
     changing(monkeypatch, bidding, "_with_trials", idle_under_the_forecast)
     assert "in realised_forecast_plan, another dispatch of the same day would earn more" in objections()

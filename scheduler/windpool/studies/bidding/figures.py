@@ -15,7 +15,7 @@ from windpool.unported.gallery import Drawing, Gallery, best_first
 from windpool.unported.proofs import Proofs
 from windpool.unported.scenarios import Scenarios, column
 from windpool_shared.studies.bidding.parameters import BiddingParameters
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.setups import make_setup
 
 _MOST_BARS = 20
@@ -102,7 +102,7 @@ def _netting(focus: Focus, money: Money, row: Row) -> Iterator[Figure]:
         yield Figure("Imbalance cost, alone and pooled", caption, traces, layout)
 
 
-def _curves(market: Market, plan: Plan, money: Money, at: str) -> Figure:
+def _curves(market: Market, plan: DayPlan, money: Money, at: str) -> Figure:
     shown, traces = np.unique(np.arange(1, 12, 2) * market.steps // 12).tolist(), []
     for step in range(market.steps):
         (prices, offers), minutes = market.curve(plan.offers, step), round(60 * step * market.outcomes.hours)
@@ -126,7 +126,7 @@ def _curves(market: Market, plan: Plan, money: Money, at: str) -> Figure:
     )
 
 
-def _profits(market: Market, plan: Plan, mean_plan: Plan, money: Money, at: str) -> Figure:
+def _profits(market: Market, plan: DayPlan, mean_plan: DayPlan, money: Money, at: str) -> Figure:
     profits = {"Offer curves": market.profits(plan), "Expected-value solution": market.profits(mean_plan)}
     edges, probabilities = (
         np.histogram_bin_edges(np.round(list(profits.values()), 2), 30),
@@ -171,7 +171,7 @@ def _along_beta(scenarios: Scenarios, money: Money, row: Row) -> Iterator[Figure
         yield Figure("Expected profit against risk", caption, traces, layout)
 
 
-def _extreme_outcomes(market: Market, plan: Plan, at: str) -> Figure:
+def _extreme_outcomes(market: Market, plan: DayPlan, at: str) -> Figure:
     prices, output = market.prices.mean(axis=1), market.outcomes.available.sum(axis=1)
     clock, traces = market.outcomes.hours * (np.arange(market.steps) + 0.5), []
     axes: list[Trace] = []

@@ -10,12 +10,12 @@ from windpool.present.traces import BLACK, COLOURS, Figure, axis, bars, line
 from windpool.studies.bidding.focus import is_priced_by_spread
 from windpool.unported.charts import histogram, panels
 from windpool.unported.scenarios import Scenarios, column
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 
 _BINS = 30
 
 
-def profit_by_hour(market: Market, plan: Plan, money: Money, at: str) -> Figure:
+def profit_by_hour(market: Market, plan: DayPlan, money: Money, at: str) -> Figure:
     expected = market.outcomes.probabilities @ market.step_profits(plan)
     edges = market.outcomes.hours * np.arange(market.steps + 1)
     traces = [

@@ -18,14 +18,14 @@ from windpool.unported.scenarios import Scenarios, column
 from windpool_shared.arrays import Ints
 from windpool_shared.studies.expansion.days import HOURS, Calendar
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
-from windpool_shared.studies.expansion.problem import Plan, System
+from windpool_shared.studies.expansion.problem import BuildPlan, System
 from windpool_shared.studies.expansion.proof import Proof, systems
 
 _SOURCES = {"Wind": COLOURS[5], "PV": COLOURS[4], "Gas": GREY, "Battery": COLOURS[2]}
 _CURTAILED = "#dfe5ea"
 _TARGET = axis("Renewable target (% of demand)", percent=True)
 _SHARE = axis("Renewable share<br>(% of demand)", percent=True)
-_ALL_DAYS, _TYPICAL_DAYS = "Plan on all days", "Plan on typical days"
+_ALL_DAYS, _TYPICAL_DAYS = "BuildPlan on all days", "BuildPlan on typical days"
 _MOST_DAYS = 24
 _HARDEST_DAYS = 6
 
@@ -55,7 +55,7 @@ def _costs(rows: list[Row], money: Money, at: str) -> Figure:
     own, prefix = (_ALL_DAYS, "typical_") if on_all_days(rows[0]) else (_TYPICAL_DAYS, "")
     traces = [
         curve(own, rows, "rps", "total_cost", COLOURS[0]),
-        curve("Plan for one mean day, topped up", rows, "rps", "deterministic_cost", COLOURS[1], dash="dash"),
+        curve("BuildPlan for one mean day, topped up", rows, "rps", "deterministic_cost", COLOURS[1], dash="dash"),
         curve(f"{_TYPICAL_DAYS}, replayed on all", rows, "rps", f"{prefix}replay_cost", BLACK, dash="dot"),
     ]
     caption = (
@@ -139,12 +139,12 @@ def _dispatches(view: SweepView, scenarios: Scenarios, proofs: Proofs, row: Row)
             yield Figure(title, caption, *_dispatch(by_name[name], plans[name], days))
 
 
-def _hardest(system: System, plan: Plan) -> Ints:
+def _hardest(system: System, plan: BuildPlan) -> Ints:
     lost = system.flows(plan)["unmet"].sum(axis=1).round(3)
     return np.lexsort((-plan.gas.sum(axis=1), -lost))[:_HARDEST_DAYS]
 
 
-def _dispatch(system: System, plan: Plan, days: Ints) -> tuple[list[Trace], Trace]:
+def _dispatch(system: System, plan: BuildPlan, days: Ints) -> tuple[list[Trace], Trace]:
     system, plan = system.only(days), plan.only(days)
     flows, used = system.flows(plan), system.used_by_technology(plan)
     supply = {

@@ -20,7 +20,7 @@ from windpool_shared.studies.expansion import STUDY
 from windpool_shared.studies.expansion.feasibility import ample_units, merit_order_plan, why_infeasible
 from windpool_shared.studies.expansion.metrics import details, metrics
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
-from windpool_shared.studies.expansion.problem import TOLERANCE, Plan, System
+from windpool_shared.studies.expansion.problem import TOLERANCE, BuildPlan, System
 from windpool_shared.studies.expansion.proof import Proof, systems
 
 _SAME_BUILDS = {"unmended": "mean_day", "untargeted": "plan", "replay": "plan", "typical_replay": "typical"}
@@ -56,7 +56,7 @@ def _has_a_plan(system: System) -> bool:
     return system.parameters.max_unmet is None or system.is_feasible(merit_order_plan(system, ample_units(system)))
 
 
-def _plan_faults(by_name: Mapping[str, System], plans: Mapping[str, Plan]) -> Iterator[str]:
+def _plan_faults(by_name: Mapping[str, System], plans: Mapping[str, BuildPlan]) -> Iterator[str]:
     for name, plan in plans.items():
         yield from (f"{name}: {fault}" for fault in by_name[name].faults(plan))
         if name in _SAME_BUILDS and (plan.units != plans[_SAME_BUILDS[name]].units).any():
@@ -84,7 +84,7 @@ def _exceeds(bound: float, cost: float) -> bool:
     return not bound <= cost + TOLERANCE * (abs(cost) + 1)
 
 
-def _plans_below(system: System, plan: Plan, bound: float) -> Iterator[Plan]:
+def _plans_below(system: System, plan: BuildPlan, bound: float) -> Iterator[BuildPlan]:
     """Feasible plans with one unit less that cost less than the bound: dispatched as before, or by merit order."""
     for place in np.flatnonzero(plan.units > system.existing):
         units = plan.units.copy()

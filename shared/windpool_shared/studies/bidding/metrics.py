@@ -7,7 +7,7 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import saving
 from windpool_shared.studies.bidding.outcomes import Setup
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.trials import Plans, fresh_metrics, risk_metrics, settled_hours, settled_metrics
 
 Columns: TypeAlias = dict[str, Any]
@@ -55,7 +55,7 @@ def details_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Columns]
     }
 
 
-def _flows(market: Market, plan: Plan) -> dict[str, Floats]:
+def _flows(market: Market, plan: DayPlan) -> dict[str, Floats]:
     """Outcome × step, in MW."""
     imbalance = market.delivered(plan) - plan.offers[market.day]
     return {
@@ -71,7 +71,7 @@ def _clock(market: Market) -> Floats:
     return market.outcomes.hours * np.arange(market.steps, dtype=float)
 
 
-def _offers(market: Market, plan: Plan) -> Columns:
+def _offers(market: Market, plan: DayPlan) -> Columns:
     order = np.argsort(market.prices, axis=0, kind="stable")
     return {
         "hour": np.repeat(_clock(market), len(order)),
@@ -81,7 +81,7 @@ def _offers(market: Market, plan: Plan) -> Columns:
     }
 
 
-def _curves(market: Market, plan: Plan) -> Columns:
+def _curves(market: Market, plan: DayPlan) -> Columns:
     prices, offers = zip(*(market.curve(plan.offers, step) for step in range(market.steps)), strict=True)
     return {
         "hour": np.repeat(_clock(market), [len(own) for own in prices]),
@@ -90,7 +90,7 @@ def _curves(market: Market, plan: Plan) -> Columns:
     }
 
 
-def _outcomes(market: Market, plan: Plan, mean_plan: Plan) -> Columns:
+def _outcomes(market: Market, plan: DayPlan, mean_plan: DayPlan) -> Columns:
     outcomes = market.outcomes
     names = {"price_day": outcomes.price.names, "wind_day": outcomes.wind.names, "pv_day": outcomes.pv.names}
     numbers = np.arange(len(market.day))
@@ -104,7 +104,7 @@ def _outcomes(market: Market, plan: Plan, mean_plan: Plan) -> Columns:
     }
 
 
-def _hours(market: Market, plan: Plan) -> Columns:
+def _hours(market: Market, plan: DayPlan) -> Columns:
     probabilities, of_prices = market.outcomes.probabilities, market.outcomes.price.probabilities
     profits, flows = market.step_profits(plan), _flows(market, plan)
     return {
@@ -118,7 +118,7 @@ def _hours(market: Market, plan: Plan) -> Columns:
     }
 
 
-def _dispatch(market: Market, plan: Plan) -> Columns:
+def _dispatch(market: Market, plan: DayPlan) -> Columns:
     outcome, step = np.indices(plan.flow.shape)
     columns = {
         "outcome": outcome + 1,
@@ -134,7 +134,7 @@ def _dispatch(market: Market, plan: Plan) -> Columns:
     return {name: values.ravel() for name, values in columns.items()}
 
 
-def _units(market: Market, plan: Plan) -> Columns:
+def _units(market: Market, plan: DayPlan) -> Columns:
     outcome, unit, step = np.indices(plan.on.shape).reshape(3, -1)
     return {
         "outcome": outcome + 1,

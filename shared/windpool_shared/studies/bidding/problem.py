@@ -16,7 +16,7 @@ _JUST_BELOW_ZERO = -0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class DayPlan:
     offers: Floats
     """Price day × step."""
     on: Floats
@@ -28,8 +28,8 @@ class Plan:
     def packed(self) -> Floats:
         return np.concatenate([getattr(self, field.name).ravel() for field in fields(self)])
 
-    def copy(self) -> "Plan":
-        return Plan(self.offers, self.on.copy(), self.output.copy(), self.flow.copy())
+    def copy(self) -> "DayPlan":
+        return DayPlan(self.offers, self.on.copy(), self.output.copy(), self.flow.copy())
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,13 +158,13 @@ class Market:
         sold = np.interp(prices, *self._points(offers, step))
         return np.where(prices < 0, np.minimum(sold, self.must_run_mw[step]), sold)
 
-    def imbalance_costs(self, plan: Plan) -> Floats:
+    def imbalance_costs(self, plan: DayPlan) -> Floats:
         """Outcome × step: what surpluses and deficits lose against the day-ahead price."""
         imbalance = self.delivered(plan) - plan.offers[self.day]
         margins = np.where(imbalance > 0, self.surplus_margins[self.day], -self.deficit_margins[self.day])
         return np.asarray(self.outcomes.hours * margins * imbalance)
 
-    def money(self, plan: Plan) -> dict[str, Floats]:
+    def money(self, plan: DayPlan) -> dict[str, Floats]:
         """Outcome × step. The first is earned, and the others are paid."""
         hours, units = self.outcomes.hours, list(enumerate(self.parameters.thermal_units))
         none = np.zeros(plan.flow.shape)
@@ -175,42 +175,42 @@ class Market:
             "switching_cost": sum((unit.switching(plan.on[:, n]) for n, unit in units), none),
         }
 
-    def delivered(self, plan: Plan) -> Floats:
+    def delivered(self, plan: DayPlan) -> Floats:
         return np.asarray(self.used + plan.output.sum(axis=1) - plan.flow)
 
-    def step_profits(self, plan: Plan) -> Floats:
+    def step_profits(self, plan: DayPlan) -> Floats:
         revenue, *costs = self.money(plan).values()
         return revenue - sum(costs)
 
-    def profits(self, plan: Plan) -> Floats:
+    def profits(self, plan: DayPlan) -> Floats:
         return np.asarray(self.step_profits(plan).sum(axis=1))
 
-    def value(self, plan: Plan) -> float:
+    def value(self, plan: DayPlan) -> float:
         return self.objective(self.profits(plan))
 
-    def stored(self, plan: Plan) -> Floats:
+    def stored(self, plan: DayPlan) -> Floats:
         battery = self.parameters.battery
         return np.asarray(battery.start_mwh + np.cumsum(battery.inflow_mwh(plan.flow, self.outcomes.hours), axis=1))
 
-    def idle(self, offers: Floats) -> Plan:
+    def idle(self, offers: Floats) -> DayPlan:
         """Every unit stays as it starts the day, and the battery rests, which is always allowed."""
         units = self.parameters.thermal_units
         each = np.ones((len(self.day), len(units), self.steps))
         on = each * np.array([unit.initially_on for unit in units])[:, None]
         output = each * np.array([unit.initial_mw for unit in units])[:, None]
-        return Plan(offers, on, output, np.zeros(self.used.shape))
+        return DayPlan(offers, on, output, np.zeros(self.used.shape))
 
-    def unpacked(self, packed: Sequence[float]) -> Plan:
-        shapes = [getattr(self.idle(self.prices), field.name).shape for field in fields(Plan)]
+    def unpacked(self, packed: Sequence[float]) -> DayPlan:
+        shapes = [getattr(self.idle(self.prices), field.name).shape for field in fields(DayPlan)]
         parts = np.split(np.array(packed, dtype=float), np.cumsum([np.prod(shape) for shape in shapes])[:-1])
-        return Plan(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
+        return DayPlan(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
 
-    def faults(self, plan: Plan) -> Iterator[str]:
+    def faults(self, plan: DayPlan) -> Iterator[str]:
         if not np.abs(self.as_curves(plan.offers) - plan.offers).max() <= 1e-9:
             yield "an offer lies beyond its limits, or falls as the price rises"
         yield from self.dispatch_faults(plan)
 
-    def dispatch_faults(self, plan: Plan) -> Iterator[str]:
+    def dispatch_faults(self, plan: DayPlan) -> Iterator[str]:
         battery, stored = self.parameters.battery, self.stored(plan)
         for number, unit in enumerate(self.parameters.thermal_units):
             yield from unit.faults(plan.on[:, number], plan.output[:, number], self.outcomes.hours)

@@ -10,9 +10,9 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.components.imbalance import ImbalancePrices
 from windpool_shared.studies.bidding.outcomes import RealDay, Setup
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 
-Plans: TypeAlias = Mapping[str, Plan]
+Plans: TypeAlias = Mapping[str, DayPlan]
 """By their names in the proof."""
 
 SOLD_BY = {
@@ -66,7 +66,7 @@ class Settlement:
     """What a plan delivers and earns once its sales are fixed. All figures are outcome × step."""
 
     market: Market
-    plan: Plan
+    plan: DayPlan
     prices: ImbalancePrices | None = None
     """The real imbalance prices. Without them, imbalance is paid by the planning spreads."""
 

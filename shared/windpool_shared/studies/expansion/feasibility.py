@@ -6,7 +6,7 @@ from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components.battery import Battery
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.expansion.days import HOURS
-from windpool_shared.studies.expansion.problem import BATTERY, GAS, TOLERANCE, Plan, System
+from windpool_shared.studies.expansion.problem import BATTERY, GAS, TOLERANCE, BuildPlan, System
 
 _AS_GOOD_AS_UNLIMITED = 1e8
 _SLOWEST_RAMP = 0.01
@@ -104,7 +104,7 @@ def ample_units(system: System) -> Floats:
     return units
 
 
-def merit_order_plan(system: System, units: Floats) -> Plan:
+def merit_order_plan(system: System, units: Floats) -> BuildPlan:
     """Renewables first, then the batteries, then gas. It may break constraints, so it counts only once checked."""
     parameters, size = system.parameters, system.parameters.gas_unit_mw
     surplus = system.available(units) - system.days.demand
@@ -117,7 +117,7 @@ def merit_order_plan(system: System, units: Floats) -> Plan:
     on = np.minimum(np.ceil(gas / size), units[GAS])
     if parameters.min_load:
         on = np.minimum(on, np.floor(np.maximum(system.days.demand + flow, 0) / (parameters.min_load * size)))
-    return Plan(units, on, np.clip(gas, parameters.min_load * size * on, size * on), flow)
+    return BuildPlan(units, on, np.clip(gas, parameters.min_load * size * on, size * on), flow)
 
 
 def _batteries_enough(battery: Battery, surplus: Floats) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from windpool_shared.components.risk import relative_gap, saving
 from windpool_shared.studies.expansion.days import Calendar
 from windpool_shared.studies.expansion.feasibility import highest_share
-from windpool_shared.studies.expansion.problem import BATTERY, TECHNOLOGIES, Plan, System
+from windpool_shared.studies.expansion.problem import BATTERY, TECHNOLOGIES, BuildPlan, System
 from windpool_shared.studies.expansion.proof import Proof
 
 Columns = dict[str, Any]
@@ -49,7 +49,7 @@ def _settings_used(system: System) -> dict[str, Any]:
     return used
 
 
-def _of_plan(system: System, plan: Plan) -> dict[str, Any]:
+def _of_plan(system: System, plan: BuildPlan) -> dict[str, Any]:
     flows, outcome = system.flows(plan), _outcome(system, plan)
     cost, demand = outcome.pop("cost"), system.yearly(system.days.demand)
     available, curtailed = system.yearly(flows["available"]), system.yearly(flows["curtailed"])
@@ -92,19 +92,19 @@ def _prefixed(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{prefix}_{name}": value for name, value in values.items()}
 
 
-def _outcome(system: System, plan: Plan) -> dict[str, float]:
+def _outcome(system: System, plan: BuildPlan) -> dict[str, float]:
     unmet = system.flows(plan)["unmet"]
     share = 1 - system.share_of_demand(plan.gas + unmet)
     return {"cost": system.cost(plan), "renewable_share": share, "unmet_mwh": system.yearly(unmet)}
 
 
-def _capacities(system: System, plan: Plan) -> dict[str, float]:
+def _capacities(system: System, plan: BuildPlan) -> dict[str, float]:
     own, kinds = system.capacity_mw(plan.units), np.array(system.technologies)
     capacities = {f"{technology}_mw": float(own[kinds == technology].sum()) for technology in TECHNOLOGIES}
     return capacities | {"battery_mwh": system.parameters.battery_unit_mwh * float(plan.units[BATTERY])}
 
 
-def _on_history(history: System, plan: Plan) -> dict[str, float]:
+def _on_history(history: System, plan: BuildPlan) -> dict[str, float]:
     """What a plan's builds can do on the whole history, however they are dispatched."""
     return {
         "highest_share": highest_share(history, plan.units),
@@ -141,7 +141,7 @@ def _of_worst_year(years: Columns) -> dict[str, float]:
     }
 
 
-def _builds(system: System, plans: Mapping[str, Plan]) -> Columns:
+def _builds(system: System, plans: Mapping[str, BuildPlan]) -> Columns:
     def new_units(name: str) -> list[int | None]:
         if name not in plans:
             return [None] * len(system.existing)
@@ -161,7 +161,7 @@ def _builds(system: System, plans: Mapping[str, Plan]) -> Columns:
     }
 
 
-def _days(system: System, plan: Plan) -> Columns:
+def _days(system: System, plan: BuildPlan) -> Columns:
     days, flows = system.days, system.flows(plan)
     return {
         "day": np.arange(len(days)) + 1,
@@ -176,7 +176,7 @@ def _days(system: System, plan: Plan) -> Columns:
     }
 
 
-def _dispatch(system: System, plan: Plan) -> Columns:
+def _dispatch(system: System, plan: BuildPlan) -> Columns:
     day, hour = np.indices(plan.on.shape)
     power = {
         "demand": system.days.demand,

@@ -21,7 +21,7 @@ _KW_A_MW = 1_000
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class BuildPlan:
     units: Floats
     """At each site, then of GAS and of BATTERY. Those that exist count too."""
     on: Floats
@@ -32,13 +32,13 @@ class Plan:
     """The batteries' charge less their discharge in MW, by day and hour."""
 
     @classmethod
-    def joined(cls, parts: Sequence["Plan"]) -> "Plan":
+    def joined(cls, parts: Sequence["BuildPlan"]) -> "BuildPlan":
         """The days of several plans with the same builds, one after the other."""
         hourly = (np.vstack([getattr(part, name) for part in parts]) for name in ("on", "gas", "flow"))
         return cls(parts[0].units, *hourly)
 
-    def only(self, days: Ints) -> "Plan":
-        return Plan(self.units, self.on[days], self.gas[days], self.flow[days])
+    def only(self, days: Ints) -> "BuildPlan":
+        return BuildPlan(self.units, self.on[days], self.gas[days], self.flow[days])
 
     def packed(self) -> list[float]:
         return list(np.concatenate([self.units, self.on.ravel(), self.gas.ravel(), self.flow.ravel()]).tolist())
@@ -181,29 +181,29 @@ class System:
     def yearly(self, hourly: Floats) -> float:
         return DAYS_A_YEAR * float(self.days.probabilities @ hourly.sum(axis=1))
 
-    def flows(self, plan: Plan) -> dict[str, Floats]:
+    def flows(self, plan: BuildPlan) -> dict[str, Floats]:
         """Renewables give what the rest leaves, and what they cannot give is unmet."""
         available = self.available(plan.units)
         left = self.days.demand - plan.gas + plan.flow
         used = np.minimum(left, available)
         return {"available": available, "used": used, "curtailed": available - used, "unmet": left - used}
 
-    def used_by_technology(self, plan: Plan) -> dict[str, Floats]:
+    def used_by_technology(self, plan: BuildPlan) -> dict[str, Floats]:
         """Wind and PV are curtailed in proportion to what each could give."""
         flows = self.flows(plan)
         available_pv = self.days.output @ (self.sites.is_pv * self.capacity_mw(plan.units)[:GAS])
         pv = flows["used"] * available_pv / np.maximum(flows["available"], 1e-9)
         return {"wind": flows["used"] - pv, "pv": pv}
 
-    def starts(self, plan: Plan) -> Floats:
+    def starts(self, plan: BuildPlan) -> Floats:
         return np.asarray(np.maximum(plan.on - np.roll(plan.on, 1, axis=1), 0))
 
-    def stored(self, plan: Plan) -> Floats:
+    def stored(self, plan: BuildPlan) -> Floats:
         """Each day starts with the least that lets it wrap round."""
         change = np.cumsum(self.parameters.battery.inflow_mwh(plan.flow, 1), axis=1)
         return np.asarray(change - change.min(axis=1, keepdims=True))
 
-    def costs(self, plan: Plan) -> dict[str, float]:
+    def costs(self, plan: BuildPlan) -> dict[str, float]:
         parameters = self.parameters
         return {
             "annuity_cost": float(self.annuities @ (plan.units - self.existing)),
@@ -214,21 +214,21 @@ class System:
             "carbon_cost": parameters.carbon_price * parameters.gas_co2 * self.yearly(plan.gas),
         }
 
-    def cost(self, plan: Plan) -> float:
+    def cost(self, plan: BuildPlan) -> float:
         return sum(self.costs(plan).values())
 
-    def oversupplied(self, plan: Plan) -> Flags:
+    def oversupplied(self, plan: BuildPlan) -> Flags:
         """The hours in which gas and the battery alone give more than demand."""
         return np.asarray(self.flows(plan)["used"] < -TOLERANCE * self.days.peak_mw)
 
-    def unpacked(self, packed: list[float]) -> Plan:
+    def unpacked(self, packed: list[float]) -> BuildPlan:
         values, count = np.array(packed, dtype=float), len(self.technologies)
-        return Plan(values[:count], *values[count:].reshape(3, *self.days.demand.shape))
+        return BuildPlan(values[:count], *values[count:].reshape(3, *self.days.demand.shape))
 
-    def is_feasible(self, plan: Plan) -> bool:
+    def is_feasible(self, plan: BuildPlan) -> bool:
         return not any(self.faults(plan))
 
-    def faults(self, plan: Plan) -> Iterator[str]:
+    def faults(self, plan: BuildPlan) -> Iterator[str]:
         """Each constraint that the plan breaks, on any of the days."""
         slack_mw = TOLERANCE * max(self.days.peak_mw, 1)
         units = plan.units
@@ -244,7 +244,7 @@ class System:
         if self.constrained:
             yield from self._policy_faults(plan, slack_mw)
 
-    def _commitment_faults(self, plan: Plan, slack_mw: float) -> Iterator[str]:
+    def _commitment_faults(self, plan: BuildPlan, slack_mw: float) -> Iterator[str]:
         parameters = self.parameters
         if not ((plan.on == plan.on.round()) & (plan.on >= 0) & (plan.on <= plan.units[GAS])).all():
             yield "the unit commitment is not integer, or has more turbines on than there are"
@@ -255,7 +255,7 @@ class System:
         if not np.abs(plan.gas - np.roll(plan.gas, 1, axis=1)).max() <= ramp_mw + slack_mw:
             yield "gas ramps too fast"
 
-    def _policy_faults(self, plan: Plan, slack_mw: float) -> Iterator[str]:
+    def _policy_faults(self, plan: BuildPlan, slack_mw: float) -> Iterator[str]:
         parameters, unmet = self.parameters, self.flows(plan)["unmet"]
         if self.firm_mw(plan.units).min() < self.required_mw - slack_mw:
             yield "the reserve margin is not kept"

@@ -9,7 +9,7 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.expansion.days import Calendar, Days
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
-from windpool_shared.studies.expansion.problem import Plan, System
+from windpool_shared.studies.expansion.problem import BuildPlan, System
 
 
 def systems(parameters: ExpansionParameters, calendar: Calendar) -> dict[str, System]:
@@ -63,7 +63,7 @@ class Duals:
 
 @dataclass
 class Proof:
-    plans: dict[str, Plan] = field(default_factory=dict)
+    plans: dict[str, BuildPlan] = field(default_factory=dict)
     """By the names of `systems`. Any but "plan" may be missing."""
     bound: float = 0.0
     lp_bound: float | None = None

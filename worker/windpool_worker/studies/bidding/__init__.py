@@ -11,7 +11,7 @@ from windpool_shared.results import SOLVED, Answer, Status, rows_of
 from windpool_shared.studies.bidding.metrics import details_of, metrics_of
 from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.setups import make_setup
 from windpool_shared.studies.bidding.trials import CERTAIN, NO_IMBALANCE_PRICES, SOLD_BY, is_priced, markets_of, sold
 from windpool_worker.solvers import Solver
@@ -96,7 +96,7 @@ def _solve_extensive_form(dispatcher: Dispatcher, best: Incumbent, solver: Solve
     best.consider(extensive_form.plan(solution))
 
 
-def _expected_value_solution(dispatcher: Dispatcher, solver: Solver) -> Plan:
+def _expected_value_solution(dispatcher: Dispatcher, solver: Solver) -> DayPlan:
     """The offers that are best for mean inputs, the same at any price, with a dispatch that is still to be bettered."""
     market = dispatcher.market
     for_the_mean = _plan_under_certainty(replace(market, outcomes=market.outcomes.mean()), solver)
@@ -104,14 +104,14 @@ def _expected_value_solution(dispatcher: Dispatcher, solver: Solver) -> Plan:
     return replace(dispatcher.without_imbalance, offers=offers)
 
 
-def _plan_under_certainty(market: Market, solver: Solver) -> Plan:
+def _plan_under_certainty(market: Market, solver: Solver) -> DayPlan:
     """With one outcome there is no risk and no imbalance: the plant runs for the price, and offers what it delivers."""
     free = replace(market, parameters=market.parameters.model_copy(update={"spread": 0.0}))
     plan = Dispatcher(free, solver).best(free.idle(np.zeros(free.prices.shape)), _EXACT_GAP * free.gap_scale(0))
     return replace(plan, offers=market.delivered(plan))
 
 
-def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, Plan], solver: Solver) -> dict[str, Plan]:
+def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, DayPlan], solver: Solver) -> dict[str, DayPlan]:
     """The fitted plans, and those for the fresh outcomes, the replayed days or the real day."""
     plans = dict(fitted)
     for name, market in markets.items():
@@ -122,7 +122,7 @@ def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, Plan], solv
     return plans
 
 
-def _dispatch_under(offers: Floats, market: Market, solver: Solver) -> Plan:
+def _dispatch_under(offers: Floats, market: Market, solver: Solver) -> DayPlan:
     """The real day's is exact. Other outcomes are a sample, so theirs may miss a part of its standard error."""
     neutral = replace(market, parameters=market.parameters.model_copy(update={"beta": 0.0}))
     dispatcher = Dispatcher(neutral, solver)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from windpool_shared.arrays import Floats
-from windpool_shared.studies.bidding.problem import Plan
+from windpool_shared.studies.bidding.problem import DayPlan
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.schedules import Schedules
@@ -40,13 +40,13 @@ THOROUGH = Pace(150, 0.5, 0.005, 0.05)
 class Ascent:
     """The best plan on the way, and the averages of the outcomes' weights in the objective and of their dual values."""
 
-    plan: Plan
+    plan: DayPlan
     weights: Floats
     energy_values: Floats
     water_values: Floats
 
 
-def ascend(schedules: Schedules, start: Plan, solver: Solver, pace: Pace = QUICK) -> Ascent:
+def ascend(schedules: Schedules, start: DayPlan, solver: Solver, pace: Pace = QUICK) -> Ascent:
     """The start need not keep the rules."""
     market, curves = schedules.market, Curves(schedules.market)
     lowest, highest = market.offer_limits

@@ -12,7 +12,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.results import SOLVED
-from windpool_shared.studies.bidding.problem import Plan
+from windpool_shared.studies.bidding.problem import DayPlan
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
 from windpool_worker.studies.bidding.benders_master import Master
@@ -62,7 +62,7 @@ class Benders:
         best.consider(self._recourse.rounded(best.plan)[0])
         return gap_before - best.gap >= _WORTHWHILE_SHARE * excess_gap
 
-    def _from_lp_relaxation(self, centre: Cuts) -> Plan:
+    def _from_lp_relaxation(self, centre: Cuts) -> DayPlan:
         market, best, solver = self._market, self._best, self._solver
         mip_gap, plan = market.parameters.mip_gap, best.plan
         rough = max(min(_ROUGH_SHARE * mip_gap, _ROUGH_GAP) * market.gap_scale(best.bound), best.tolerance)
@@ -81,7 +81,7 @@ class Benders:
                 best.tighten(master.integer_bound(mip_gap / 2, min(solver.seconds_left / 4, _MASTER_SECONDS)))
         return plan
 
-    def _alternate(self, plan: Plan) -> None:
+    def _alternate(self, plan: DayPlan) -> None:
         market, best, gain = self._market, self._best, np.inf
         while best.is_open and gain > best.tolerance:
             before = market.value(plan)
@@ -101,12 +101,12 @@ class Benders:
         if solution.status in SOLVED:
             self._best.consider(extensive_form.plan(solution))
 
-    def _add_cuts(self, master: Master, offers: Floats, committed: Plan | None) -> Cuts:
+    def _add_cuts(self, master: Master, offers: Floats, committed: DayPlan | None) -> Cuts:
         cuts = self._recourse.cuts(offers, committed)
         master.add(cuts)
         return cuts
 
-    def _trust_region(self, master: Master, centre: Cuts, committed: Plan | None, tolerance: float) -> Cuts:
+    def _trust_region(self, master: Master, centre: Cuts, committed: DayPlan | None, tolerance: float) -> Cuts:
         """The cuts at the best offers found. Only cuts of the LP relaxation, with nothing `committed`, give a bound."""
         market, best = self._market, self._best
         lowest, highest = market.offer_limits

@@ -4,7 +4,7 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.compiling import compiled
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 
 _LEAST_WEIGHT = 1e-9
 
@@ -51,12 +51,12 @@ class Curves:
             offers = _isotonic(np.ascontiguousarray(offers), np.ascontiguousarray(weights), self.by_price, self.is_tied)
         return np.clip(offers, *self._market.offer_limits)
 
-    def of_medians(self, plan: Plan) -> Floats:
+    def of_medians(self, plan: DayPlan) -> Floats:
         """Near to what each price day delivers in its median outcome."""
         margins = self._market.surplus_margins + self._market.deficit_margins
         return self._market.as_curves(self.nearest(self._medians(plan), margins))
 
-    def with_free_offers_at_medians(self, plan: Plan) -> Floats:
+    def with_free_offers_at_medians(self, plan: DayPlan) -> Floats:
         """Where imbalance costs nothing, as at a price of 0, any offer is as good. A real day's price may differ."""
         market = self._market
         is_free = market.surplus_margins + market.deficit_margins == 0
@@ -68,6 +68,6 @@ class Curves:
             nearest = np.minimum(nearest, np.where(dearer, plan.offers[None], np.inf).min(axis=1))
         return market.as_curves(np.where(is_free, nearest, plan.offers))
 
-    def _medians(self, plan: Plan) -> Floats:
+    def _medians(self, plan: DayPlan) -> Floats:
         market = self._market
         return np.asarray(np.median(market.delivered(plan).reshape(len(market.prices), -1, market.steps), axis=1))

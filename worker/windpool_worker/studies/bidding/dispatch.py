@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from windpool_shared.arrays import Floats
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.bidding.recourse import Recourse
 from windpool_worker.studies.bidding.schedules import Schedules
@@ -21,7 +21,7 @@ class Dispatcher:
         self.schedules, self.recourse = Schedules(market), Recourse(market, solver)
 
     @cached_property
-    def without_imbalance(self) -> Plan:
+    def without_imbalance(self) -> DayPlan:
         """Each outcome's dispatch if it could sell all at the day-ahead price. The offers are 0."""
         market = self.market
         idle = market.idle(np.zeros(market.prices.shape))
@@ -30,7 +30,7 @@ class Dispatcher:
         free = replace(market, parameters=market.parameters.model_copy(update={"spread": 0.0}))
         return Schedules(free).best_response(idle).plan
 
-    def scheduled(self, known: Plan) -> tuple[Plan, Floats]:
+    def scheduled(self, known: DayPlan) -> tuple[DayPlan, Floats]:
         """With no solver, a dispatch that is nowhere worse than the known plan's, and each outcome's bound."""
         market = self.market
         if not market.parameters.is_dispatchable:
@@ -49,7 +49,7 @@ class Dispatcher:
             bounds = np.minimum(bounds, self.schedules.bounds(scheduled))
         return plan, bounds
 
-    def best(self, known: Plan, tolerance: float) -> Plan:
+    def best(self, known: DayPlan, tolerance: float) -> DayPlan:
         """A dispatch under the known plan's offers, bettered until about `tolerance` of the objective is left to gain.
 
         Outcomes are solved as MILPs, those furthest from their bounds first. Where units barely pay the bounds are
@@ -64,7 +64,7 @@ class Dispatcher:
             left_to_gain = self._solve_furthest(plan, bounds, tolerance)
         return plan
 
-    def _solve_furthest(self, plan: Plan, bounds: Floats, tolerance: float) -> float:
+    def _solve_furthest(self, plan: DayPlan, bounds: Floats, tolerance: float) -> float:
         """Betters the plan and the bounds in place, and returns the estimate of what is then left to gain."""
         profits = self.market.profits(plan)
         weights = self.market.tail_weights(profits)
@@ -81,10 +81,10 @@ class Dispatcher:
         return float(distances.sum() * gained / closed)
 
 
-def better_by_outcome(market: Market, first: Plan, second: Plan) -> Plan:
+def better_by_outcome(market: Market, first: DayPlan, second: DayPlan) -> DayPlan:
     """Under the first plan's offers, each outcome takes the dispatch that earns it more."""
     keeps_first = market.profits(first) >= market.profits(replace(second, offers=first.offers))
-    return Plan(
+    return DayPlan(
         first.offers,
         np.where(keeps_first[:, None, None], first.on, second.on),
         np.where(keeps_first[:, None, None], first.output, second.output),

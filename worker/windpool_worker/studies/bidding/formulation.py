@@ -7,7 +7,7 @@ from scipy import sparse
 
 from windpool_shared.arrays import Floats
 from windpool_shared.results import SOLVED
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.solvers import Model, Solution, SolveOptions, Solver, selection_matrix
 from windpool_worker.studies.bidding.stages import Offering, Operation, add_offering, add_operation
 
@@ -36,11 +36,11 @@ class ExtensiveForm:
         model.equal("profit", {**terms, offering.offers: sales, offering.profits: -1.0}, 0.0)
         return cls(market, model, offering, operation)
 
-    def solve(self, solver: Solver, mip_gap: float, start: Plan | None = None) -> Solution:
+    def solve(self, solver: Solver, mip_gap: float, start: DayPlan | None = None) -> Solution:
         values = self._completed(solver, start) if start else None
         return solver.solve(self.model, SolveOptions(mip_gap=mip_gap, start=values, lean=start is not None))
 
-    def _completed(self, solver: Solver, start: Plan) -> Floats | None:
+    def _completed(self, solver: Solver, start: DayPlan) -> Floats | None:
         """A value for every variable, under a plan's offers and commitments."""
         with solver.persistent(self.model) as persistent:
             for number, unit in enumerate(self.operation.units):
@@ -49,9 +49,9 @@ class ExtensiveForm:
             solution = persistent.solve()
         return solution.values if solution.status in SOLVED else None
 
-    def plan(self, solution: Solution) -> Plan:
+    def plan(self, solution: Solution) -> DayPlan:
         offers = self.market.as_curves(solution.value(self.offering.offers).reshape(self.market.prices.shape))
-        return Plan(offers, *self.operation.decisions(solution, len(self.market.day)))
+        return DayPlan(offers, *self.operation.decisions(solution, len(self.market.day)))
 
 
 def _by_outcome(values: Floats) -> sparse.csr_array:

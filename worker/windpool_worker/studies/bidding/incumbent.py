@@ -3,7 +3,7 @@
 import numpy as np
 
 from windpool_shared.studies.bidding.multipliers import Multipliers
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.solvers import Solver
 
 _FINEST_GAP = 1e-9
@@ -11,14 +11,14 @@ _REFINED_GAP = 1e-4
 
 
 class Incumbent:
-    def __init__(self, market: Market, plan: Plan, bound: float, solver: Solver) -> None:
+    def __init__(self, market: Market, plan: DayPlan, bound: float, solver: Solver) -> None:
         self._market, self._solver = market, solver
         self.plan, self.objective, self.bound = plan, market.value(plan), bound
         self.multipliers: Multipliers | None = None
         self.lagrangian_bound = np.inf
         """What the multipliers prove. A solver may have tightened `bound` further."""
 
-    def consider(self, plan: Plan) -> None:
+    def consider(self, plan: DayPlan) -> None:
         if (objective := self._market.value(plan)) > self.objective:
             self.plan, self.objective = plan, objective
 

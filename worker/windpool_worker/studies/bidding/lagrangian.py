@@ -16,7 +16,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.studies.bidding.multipliers import Multipliers
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.studies.bidding.ascent import Ascent
 from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.schedules import Schedules
@@ -45,7 +45,7 @@ class Relaxed:
     offers: Floats
     profits: Floats
     """Each outcome's, in both parts together."""
-    sold: Plan
+    sold: DayPlan
     """The schedules of the units and the battery."""
     excess_on: Floats
     """Outcome × step × unit: `on` as it is sold, less as it is bought. With the next two, the subgradient."""
@@ -104,7 +104,7 @@ class Lagrangian:
         return Relaxed(
             offers,
             profits,
-            Plan(offers, sold_on.transpose(0, 2, 1), sold_mw.transpose(0, 2, 1), flow),
+            DayPlan(offers, sold_on.transpose(0, 2, 1), sold_mw.transpose(0, 2, 1), flow),
             sold_on - on,
             sold_mw - self.min_mw * sold_on - taken_mw[..., :units],
             bought_inflow_mw - inflows / self.schedules.hours,

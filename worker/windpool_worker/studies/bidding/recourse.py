@@ -8,7 +8,7 @@ import numpy as np
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components.thermal_unit import Unit
 from windpool_shared.results import SOLVED
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.solvers import Model, PersistentModel, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import optimum, until_out_of_time
 from windpool_worker.studies.bidding.stages import add_operation
@@ -30,14 +30,14 @@ class Cuts:
 
 @dataclass(frozen=True, eq=False)
 class Dispatch:
-    """One outcome's part of a Plan, and what it earns."""
+    """One outcome's part of a DayPlan, and what it earns."""
 
     on: Floats
     output: Floats
     flow: Floats
     profit: float
 
-    def write(self, plan: Plan, outcome: int) -> None:
+    def write(self, plan: DayPlan, outcome: int) -> None:
         plan.on[outcome], plan.output[outcome], plan.flow[outcome] = self.on, self.output, self.flow
 
 
@@ -120,7 +120,7 @@ class Recourse:
         self._market, self._solver = market, solver
         self._models: dict[int, _DayModel] = {}
 
-    def cuts(self, offers: Floats, committed: Plan | None = None) -> Cuts:
+    def cuts(self, offers: Floats, committed: DayPlan | None = None) -> Cuts:
         """Benders' optimality cuts: of the LP relaxation, or under a plan's commitments."""
         market = self._market
         profits, duals = np.empty(len(market.day)), np.empty(market.used.shape)
@@ -148,7 +148,7 @@ class Recourse:
             ceilings[day.outcomes] = market.outcomes.hours * market.used[day.outcomes] @ prices + of_units_and_battery
         return ceilings
 
-    def rounded(self, known: Plan) -> tuple[Plan, Floats]:
+    def rounded(self, known: DayPlan) -> tuple[DayPlan, Floats]:
         """A dispatch for the known plan's offers that is nowhere worse than its own, and each outcome's LP bound."""
         market, plan = self._market, known.copy()
         profits, bounds = market.profits(plan), np.full(len(market.day), np.inf)

@@ -11,7 +11,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components.thermal_unit import Unit
-from windpool_shared.studies.bidding.problem import Market, Plan
+from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.studies.bidding.dynamic_programming import (
     BatteryRules,
     UnitRules,
@@ -28,7 +28,7 @@ _STRAIGHT_FUEL_CURVE = 1e-3
 class Scheduled:
     """A plan, and the dual values of its dispatch, which are outcome × step."""
 
-    plan: Plan
+    plan: DayPlan
     energy_values: Floats
     """What one more MWh in this step would earn."""
     water_values: Floats
@@ -59,7 +59,7 @@ class Schedules:
             axis=-1,
         )
 
-    def best_response(self, known: Plan, *, commit: bool = True) -> Scheduled:
+    def best_response(self, known: DayPlan, *, commit: bool = True) -> Scheduled:
         """One pass over the units, unless `commit` is off, and then the battery, under the known plan's offers."""
         on, output = known.on, known.output
         owed_mw = known.offers[self.market.day] - self.market.used
@@ -70,7 +70,7 @@ class Schedules:
                 on[:, number], output[:, number] = self._unit_response(unit, owed_mw - others_mw)
         surplus_mw = output.sum(axis=1) - owed_mw
         flow, water_values = self._battery_response(surplus_mw)
-        plan = Plan(known.offers, on, output, flow)
+        plan = DayPlan(known.offers, on, output, flow)
         return Scheduled(plan, self._energy_values(plan, surplus_mw - flow, water_values), water_values)
 
     def bounds(self, scheduled: Scheduled) -> Floats:
@@ -142,7 +142,7 @@ class Schedules:
         inflows, water_values = schedule_battery(battery, widths, self._inflow_slopes)
         return self.market.parameters.battery.flow(inflows, self.hours), water_values
 
-    def _energy_values(self, plan: Plan, imbalance_mw: Floats, water_values: Floats) -> Floats:
+    def _energy_values(self, plan: DayPlan, imbalance_mw: Floats, water_values: Floats) -> Floats:
         """An imbalance price; or where the plant is balanced, the marginal cost of what balances it."""
         values, battery = self.prices, self.battery
         for number, unit in enumerate(self.units):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.bidding.multipliers import Multipliers
-from windpool_shared.studies.bidding.problem import Plan
+from windpool_shared.studies.bidding.problem import DayPlan
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.bidding.ascent import QUICK, THOROUGH, Pace, ascend
 from windpool_worker.studies.bidding.curves import Curves
@@ -56,7 +56,7 @@ def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solve
             return
 
 
-def _reweigh(lagrangian: Lagrangian, plan: Plan, best: Incumbent) -> None:
+def _reweigh(lagrangian: Lagrangian, plan: DayPlan, best: Incumbent) -> None:
     """With nothing to dispatch, the bound's offers are the best for its weights. Those follow the CVaR's tail."""
     market = lagrangian.market
     weights = market.tail_weights(market.profits(plan))

@@ -132,7 +132,7 @@ class Operation:
     """What each variable adds to profit: a row a run."""
 
     def decisions(self, solution: Solution, runs: int) -> tuple[Floats, Floats, Floats]:
-        """`on`, `output` and `flow`, as a Plan has them."""
+        """`on`, `output` and `flow`, as a DayPlan has them."""
         flow = self.flows.net(solution).reshape(runs, -1)
         values = np.array([(solution.value(unit.on), solution.value(unit.output)) for unit in self.units])
         on, output = values.reshape(len(self.units), 2, *flow.shape).transpose(1, 2, 0, 3)

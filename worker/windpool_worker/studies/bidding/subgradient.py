@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from windpool_shared.studies.bidding.multipliers import Multipliers
-from windpool_shared.studies.bidding.problem import Plan
+from windpool_shared.studies.bidding.problem import DayPlan
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.bidding.lagrangian import Lagrangian
 
@@ -32,7 +32,9 @@ class Schedule:
     last_size: float
 
 
-def descend(lagrangian: Lagrangian, start: Multipliers, schedule: Schedule, solver: Solver) -> tuple[Multipliers, Plan]:
+def descend(
+    lagrangian: Lagrangian, start: Multipliers, schedule: Schedule, solver: Solver
+) -> tuple[Multipliers, DayPlan]:
     """The mean multipliers of the last steps; and their mean offers, with the last schedules that were sold."""
     market = lagrangian.market
     lowest, highest = market.offer_limits

@@ -10,7 +10,7 @@ from windpool_shared.studies.expansion.days import Calendar
 from windpool_shared.studies.expansion.feasibility import operating_conflict, why_infeasible
 from windpool_shared.studies.expansion.metrics import details, metrics
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
-from windpool_shared.studies.expansion.problem import Plan, System
+from windpool_shared.studies.expansion.problem import BuildPlan, System
 from windpool_shared.studies.expansion.proof import Proof, systems
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
@@ -62,7 +62,7 @@ def _plans(by_name: Mapping[str, System], solver: Solver) -> Proof:
     return proof
 
 
-def _best_plan(system: System, solver: Solver) -> Plan:
+def _best_plan(system: System, solver: Solver) -> BuildPlan:
     if why_infeasible(system):
         raise InfeasibleError
     with planner_of(system, solver) as planner:
@@ -70,7 +70,7 @@ def _best_plan(system: System, solver: Solver) -> Plan:
 
 
 def _add_expected_value_solution(
-    by_name: Mapping[str, System], plans: dict[str, Plan], planner: Planner, solver: Solver
+    by_name: Mapping[str, System], plans: dict[str, BuildPlan], planner: Planner, solver: Solver
 ) -> None:
     """Its builds seldom keep the constraints on other days, so a fair cost includes what must be added."""
     plans["mean_day"] = _best_plan(by_name["mean_day"], solver)
@@ -90,7 +90,7 @@ def _add_replay(by_name: Mapping[str, System], proof: Proof, planner: Planner, s
         plans["replay"], proof.replay_bound = history.replay(units)
 
 
-def _add_plan_on_typical_days(typical: System, plans: dict[str, Plan], history: Planner, solver: Solver) -> None:
+def _add_plan_on_typical_days(typical: System, plans: dict[str, BuildPlan], history: Planner, solver: Solver) -> None:
     with solver.reserving_time(_TIME_FOR_THE_REST):
         plans["typical"] = _best_plan(typical, solver)
     if typical.parameters.replay:

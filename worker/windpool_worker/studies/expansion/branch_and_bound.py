@@ -13,7 +13,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
-from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, Plan, System
+from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, BuildPlan, System
 from windpool_worker.solvers import Block, PersistentModel, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, until_out_of_time
 from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
@@ -93,7 +93,7 @@ class BuildSearch:
         if integer := dive(self._form.operation, relaxation, solution, np.inf):
             self._consider(self._form.plan(integer))
 
-    def _consider(self, plan: Plan | None) -> None:
+    def _consider(self, plan: BuildPlan | None) -> None:
         self._has_own_plan |= plan is not None and self._system.is_feasible(plan)
         self._incumbent.consider(plan)
 

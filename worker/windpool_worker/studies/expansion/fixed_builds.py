@@ -3,7 +3,7 @@
 import numpy as np
 
 from windpool_shared.arrays import Floats
-from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, Plan, System
+from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, BuildPlan, System
 from windpool_worker.studies.expansion.incumbent import Incumbent
 from windpool_worker.studies.expansion.prices import Allowances, PriceSearch
 from windpool_worker.studies.expansion.subproblems import Subproblems, operating_costs, usage_of
@@ -25,7 +25,7 @@ class FixedBuilds:
     ) -> None:
         self._system, self._subproblems, self._allowances = system, subproblems, allowances
         self._incumbent, self._units = incumbent, units
-        self._dispatches: list[Plan] = []
+        self._dispatches: list[BuildPlan] = []
         self.bound = -np.inf
         self.cost = np.inf
         self.last_prices, self.last_usage = np.zeros(2), np.zeros(2)
@@ -56,7 +56,7 @@ class FixedBuilds:
         self.last_prices, self.last_usage = search.prices, usage
         search.record(self._system.cost(plan) / DAYS_A_YEAR, usage)
 
-    def _dispatch_at(self, prices: Floats, proving: bool) -> Plan:
+    def _dispatch_at(self, prices: Floats, proving: bool) -> BuildPlan:
         """The days that lose most by diving go to the solver as MILPs."""
         system, mip_gap = self._system, self._incumbent.mip_gap
         weights = DAYS_A_YEAR * system.days.probabilities
@@ -65,7 +65,7 @@ class FixedBuilds:
         constant = system.first_stage_cost(self._units) - DAYS_A_YEAR * float(prices @ self._allowances.mwh)
         losses = weights * (operating_costs(system, plan) + usage_of(system, plan) @ prices - bounds)
         notable = 0.0 if proving else _NOTABLE_PART_OF_GAP * mip_gap * system.cost(plan)
-        improved = Plan.joined([plan])
+        improved = BuildPlan.joined([plan])
         for day in np.argsort(-losses, kind="stable"):
             if losses[day] <= notable or constant + weights @ bounds >= self._incumbent.cutoff:
                 break
@@ -78,13 +78,13 @@ class FixedBuilds:
         self._add(improved)
         return improved
 
-    def _add(self, dispatch: Plan) -> None:
+    def _add(self, dispatch: BuildPlan) -> None:
         self._dispatches.append(dispatch)
         if plan := self._best_mixture():
             self.cost = min(self.cost, self._system.cost(plan))
             self._incumbent.consider(plan)
 
-    def _best_mixture(self) -> Plan | None:
+    def _best_mixture(self) -> BuildPlan | None:
         """Each day takes its cheapest dispatch at prices that rise from zero until both allowances are kept."""
         system, allowances = self._system, self._allowances
         costs = np.array([operating_costs(system, plan) for plan in self._dispatches])
@@ -103,4 +103,4 @@ class FixedBuilds:
         added = np.cumsum(probabilities[:, None] * (usage[earlier, days] - usage[chosen, days]), axis=0)
         fitting = ~allowances.exceeded(probabilities @ usage[chosen, days] + added).any(axis=1)
         chosen = np.where(days <= np.max(days, where=fitting, initial=-1), earlier, chosen)
-        return Plan.joined(self._dispatches).only(chosen * len(days) + days)
+        return BuildPlan.joined(self._dispatches).only(chosen * len(days) + days)

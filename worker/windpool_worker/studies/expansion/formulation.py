@@ -11,7 +11,7 @@ from scipy import sparse
 from windpool_shared.arrays import Floats
 from windpool_shared.results import SOLVED, Status
 from windpool_shared.studies.expansion.days import HOURS
-from windpool_shared.studies.expansion.problem import BATTERY, DAYS_A_YEAR, GAS, Plan, System
+from windpool_shared.studies.expansion.problem import BATTERY, DAYS_A_YEAR, GAS, BuildPlan, System
 from windpool_shared.studies.expansion.proof import Duals
 from windpool_worker.constraints.battery import add_battery, forbid_both, previous_steps
 from windpool_worker.constraints.unit_commitment import add_commitment, change
@@ -23,7 +23,7 @@ from windpool_worker.solvers.endings import UnsolvedError
 class Outcome:
     """How a search ended. With no plan and an infinite bound, the problem is infeasible."""
 
-    plan: Plan | None
+    plan: BuildPlan | None
     bound: float
 
 
@@ -65,13 +65,13 @@ class Operation:
     def by_day(self, values: Floats) -> Floats:
         return values.reshape(-1, HOURS)
 
-    def plan(self, units: Floats, solution: Solution) -> Plan:
+    def plan(self, units: Floats, solution: Solution) -> BuildPlan:
         """Simultaneous charge and discharge is netted out."""
         on = solution.value(self.gas.on).round() + 0.0
         gas = np.maximum(solution.value(self.gas.output), 0) * (on > 0)
-        return Plan(units, self.by_day(on), self.by_day(gas), self.by_day(self.battery.net(solution)))
+        return BuildPlan(units, self.by_day(on), self.by_day(gas), self.by_day(self.battery.net(solution)))
 
-    def forbid_simultaneous(self, plan: Plan) -> bool:
+    def forbid_simultaneous(self, plan: BuildPlan) -> bool:
         """Add binaries on the days where netting left more supply than demand. Returns whether there are any.
 
             charge[t] ≤ M·charging[t],   discharge[t] ≤ demand[t]·(1 − charging[t])
@@ -149,7 +149,7 @@ class ExtensiveForm:
         expected = {self.operation.lost: np.repeat(system.days.probabilities, HOURS)}
         return self.model.at_most("reliability", expected, system.parameters.max_unmet * system.mean_demand_mwh)
 
-    def plan(self, solution: Solution) -> Plan:
+    def plan(self, solution: Solution) -> BuildPlan:
         return self.operation.plan(solution.value(self.units).round() + 0.0, solution)
 
     def duals(self, relaxed: Solution) -> Duals:
@@ -226,7 +226,7 @@ class UnitCommitment:
         battery = parameters.battery_unit_mw * power + parameters.battery_unit_mwh * at_upper(operation.battery.stored)
         return np.column_stack([sites, turbine.sum(axis=1), battery.sum(axis=1)])
 
-    def plan(self, solution: Solution) -> Plan:
+    def plan(self, solution: Solution) -> BuildPlan:
         return self.operation.plan(self.units, solution)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.expansion.feasibility import ample_units, merit_order_plan
-from windpool_shared.studies.expansion.problem import Plan, System
+from windpool_shared.studies.expansion.problem import BuildPlan, System
 
 _GAP_SAFETY = 1 - 1e-3
 """Keeps a gap that is proved to the last digit on the right side of `mip_gap`."""
@@ -15,7 +15,7 @@ class Incumbent:
     def __init__(self, system: System) -> None:
         self._system = system
         self.mip_gap = system.parameters.mip_gap * _GAP_SAFETY
-        self.plan: Plan | None = None
+        self.plan: BuildPlan | None = None
         self.cost = np.inf
 
     @property
@@ -26,7 +26,7 @@ class Incumbent:
     def cutoff_at(self, gap: float) -> float:
         return self.cost * (1 - gap) if self.plan else np.inf
 
-    def consider(self, plan: Plan | None) -> None:
+    def consider(self, plan: BuildPlan | None) -> None:
         if plan and (cost := self._system.cost(plan)) < self.cost and self._system.is_feasible(plan):
             self.plan, self.cost = plan, cost
 

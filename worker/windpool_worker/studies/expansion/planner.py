@@ -9,7 +9,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
-from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, Plan, System
+from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, BuildPlan, System
 from windpool_shared.studies.expansion.proof import Duals
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError
@@ -31,12 +31,12 @@ class Planner:
         self._system, self._solver, self._stack, self._typical = system, solver, stack, typical
         self._is_plain = system.parameters.method == "milp"
 
-    def best(self) -> tuple[Plan, float]:
+    def best(self) -> tuple[BuildPlan, float]:
         """The plan, and a bound on the cost of any."""
         outcome = self._search(self._system.existing, Incumbent(self._system), to_the_end=True)
         return _plan_of(outcome), max(outcome.bound, 0.0)
 
-    def topped_up(self, least: Floats, plan: Plan) -> Plan:
+    def topped_up(self, least: Floats, plan: BuildPlan) -> BuildPlan:
         """The best with at least so many units. `plan` stays feasible with more units, and so is a start."""
         if (plan.units >= least).all():
             return plan
@@ -44,7 +44,7 @@ class Planner:
         incumbent.consider(replace(plan, units=np.maximum(plan.units, least)))
         return _plan_of(self._search(least, incumbent, to_the_end=False))
 
-    def replay(self, units: Floats) -> tuple[Plan, float]:
+    def replay(self, units: Floats) -> tuple[BuildPlan, float]:
         return self._subproblems.replay(units)
 
     def lp_proof(self) -> tuple[float, Duals] | None:
@@ -87,7 +87,7 @@ def planner_of(system: System, solver: Solver, typical: System | None = None) ->
         yield Planner(system, solver, stack, typical)
 
 
-def _plan_of(outcome: Outcome) -> Plan:
+def _plan_of(outcome: Outcome) -> BuildPlan:
     if outcome.plan is None:
         raise InfeasibleError if outcome.bound == np.inf else UnsolvedError
     return outcome.plan

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from windpool_shared.arrays import Floats, Ints
-from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, GAS, Plan, System
+from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, GAS, BuildPlan, System
 from windpool_worker.solvers import PersistentModel, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, optimum
 from windpool_worker.studies.expansion.formulation import Outcome, UnitCommitment, daily_allowances, solve_milp
@@ -36,13 +36,13 @@ class Relaxed:
     target_duals: Floats
 
 
-def usage_of(system: System, plan: Plan) -> Floats:
+def usage_of(system: System, plan: BuildPlan) -> Floats:
     """Day × 2: the MWh that count against the target, and against the reliability standard."""
     lost = system.flows(plan)["unmet"].sum(axis=1)
     return np.column_stack([np.maximum(plan.gas.sum(axis=1) + lost - daily_allowances(system), 0), lost])
 
 
-def operating_costs(system: System, plan: Plan) -> Floats:
+def operating_costs(system: System, plan: BuildPlan) -> Floats:
     """By day."""
     parameters = system.parameters
     fuel = system.marginal_costs * plan.gas.sum(axis=1)
@@ -67,7 +67,7 @@ class Subproblems:
         ]
         return Relaxed(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    def committed(self, units: Floats, prices: Floats) -> tuple[Plan, Floats]:
+    def committed(self, units: Floats, prices: Floats) -> tuple[BuildPlan, Floats]:
         """An integer dispatch of every day, and a bound on each day's cost with its usage at the prices."""
         plans, bounds = [], []
         for days, form, persistent in self._each_block():
@@ -84,7 +84,7 @@ class Subproblems:
                 if exact.plan is None:
                     raise UnsolvedError
                 plans.append(exact.plan)
-        return Plan.joined(plans), np.concatenate(bounds)
+        return BuildPlan.joined(plans), np.concatenate(bounds)
 
     def exact(self, day: int, units: Floats, prices: Floats, mip_gap: float) -> Outcome:
         """One day's MILP. The bound is on that day's cost with its usage at the prices."""
@@ -92,7 +92,7 @@ class Subproblems:
         form.model.add_cost({form.counted: prices[TARGET], form.operation.lost: prices[RELIABILITY]})
         return solve_milp(form, self._solver, SolveOptions(mip_gap=mip_gap, lean=True))
 
-    def replay(self, units: Floats) -> tuple[Plan, float]:
+    def replay(self, units: Floats) -> tuple[BuildPlan, float]:
         """The least-cost dispatch with no target, and a bound on the whole system's cost a year."""
         system = self._system
         plan, bounds = self.committed(units, NO_PRICES)
