@@ -25,7 +25,7 @@ _SOURCES = {"Wind": COLOURS[5], "PV": COLOURS[4], "Gas": GREY, "Battery": COLOUR
 _CURTAILED = "#dfe5ea"
 _TARGET = axis("Renewable target (% of demand)", percent=True)
 _SHARE = axis("Renewable share<br>(% of demand)", percent=True)
-_ALL_DAYS, _TYPICAL_DAYS = "BuildPlan on all days", "BuildPlan on typical days"
+_ALL_DAYS, _TYPICAL_DAYS = "Plan on all days", "Plan on typical days"
 _MOST_DAYS = 24
 _HARDEST_DAYS = 6
 
@@ -55,7 +55,7 @@ def _costs(rows: list[Row], money: Money, at: str) -> Figure:
     own, prefix = (_ALL_DAYS, "typical_") if on_all_days(rows[0]) else (_TYPICAL_DAYS, "")
     traces = [
         curve(own, rows, "rps", "total_cost", COLOURS[0]),
-        curve("BuildPlan for one mean day, topped up", rows, "rps", "deterministic_cost", COLOURS[1], dash="dash"),
+        curve("Plan for one mean day, topped up", rows, "rps", "deterministic_cost", COLOURS[1], dash="dash"),
         curve(f"{_TYPICAL_DAYS}, replayed on all", rows, "rps", f"{prefix}replay_cost", BLACK, dash="dot"),
     ]
     caption = (
