@@ -10,7 +10,8 @@ from windpool_shared.arrays import Flags, Ints
 from windpool_shared.components.transmission import Transmission
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites, column_key
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.schema import Count, Number, Parameters, money_parameter, parameter
 
@@ -23,7 +24,7 @@ ColumnText = Annotated[str, AfterValidator(column_key)]
 
 
 class ContractLimits(Parameters):
-    """Each is off by default."""
+    """The limits on a mix, and the losses on the way to a hub. Each is off by default."""
 
     max_weight: Number = parameter(1.0, "share", "The most that one site may have.", gt=0, le=1)
     max_sites: Count | None = parameter(None, "", "The most sites that may have a share.", ge=1, le=10**9)
@@ -55,9 +56,11 @@ class ContractLimits(Parameters):
         return self.max_sites is not None or self.min_weight > 0
 
     def limits_set(self) -> list[str]:
+        """Return the names of the limits that are not off."""
         return [name for name in LIMITS if getattr(self, name) != OFF[name]]
 
     def setting_text(self, name: str) -> str:
+        """Return a limit as a study file states it, such as "max_sites = 3"."""
         text = f"{name} = {getattr(self, name):.10g}"
         return f"{text} by {self.group}" if name == "max_group_weight" else text
 
@@ -65,56 +68,74 @@ class ContractLimits(Parameters):
 OFF = ContractLimits().values_of(LIMITS)
 
 
-def transmission_conflicts(limits: ContractLimits, sites: Sites) -> Iterator[str]:
-    """What the losses need of the parameters and of the pool's sites."""
+def transmission_conflicts(limits: ContractLimits, sites: Sites) -> Iterator[Message]:
+    """Yield a fault if there are losses, but the hub or one of the pool's sites has no coordinates."""
     if not limits.loss_per_100km:
         return
     if limits.transmission is None:
-        yield "loss_per_100km: losses are counted on the way to a hub. Give both hub_latitude and hub_longitude."
+        text = "loss_per_100km: losses are counted on the way to a hub. Give both hub_latitude and hub_longitude."
+        yield Message("losses-without-hub", text)
     chosen = pools.members(limits.pool, sites)
-    if names := _named(sites, chosen, np.isnan(sites.latitude + sites.longitude)):
-        yield (
-            f"loss_per_100km needs each site's coordinates, and there are none for {names}. "
+    if names := _names_where(np.isnan(sites.latitude + sites.longitude), sites, chosen):
+        text = (
+            f"loss_per_100km needs each site's coordinates, and there are none for {listed(map(quoted, names))}. "
             "Give latitude and longitude in the sites table."
         )
+        yield Message("no-coordinates", text, key="loss_per_100km", sites=names)
 
 
-def limit_conflicts(limits: ContractLimits, sites: Sites) -> Iterator[str]:
-    """What the limits need of each other and of the pool's sites. Limits that cannot be met are no fault of input."""
+def limit_conflicts(limits: ContractLimits, sites: Sites) -> Iterator[Message]:
+    """Yield a fault for each limit that lacks a parameter, or a fact about one of the pool's sites.
+
+    Limits that cannot be met are no fault of input: they make the scenario infeasible.
+    """
     if limits.max_group_weight < 1 and limits.group is None:
-        yield 'max_group_weight: say which column of the sites table has the groups, as in group = "county".'
+        text = 'max_group_weight: say which column of the sites table has the groups, as in group = "county".'
+        yield Message("limit-without-column", text, key="max_group_weight", needs="group")
     if limits.max_cost is not None and limits.site_cost is None:
-        yield 'max_cost: say which column of the sites table has the costs, as in site_cost = "cost_per_mw".'
+        text = 'max_cost: say which column of the sites table has the costs, as in site_cost = "cost_per_mw".'
+        yield Message("limit-without-column", text, key="max_cost", needs="site_cost")
     if (limits.pool_mw, limits.group, limits.site_cost) == (None, None, None):
         return
     chosen = pools.members(limits.pool, sites)
-    if limits.pool_mw is not None and (names := _named(sites, chosen, np.isnan(sites.capacity_mw))):
-        yield f"pool_mw needs each site's capacity, and there is none for {names}. Give capacity_mw in the sites table."
+    if limits.pool_mw is not None and (names := _names_where(np.isnan(sites.capacity_mw), sites, chosen)):
+        text = (
+            f"pool_mw needs each site's capacity, and there is none for {listed(map(quoted, names))}. "
+            "Give capacity_mw in the sites table."
+        )
+        yield Message("no-capacity", text, key="pool_mw", sites=names)
     for key in COLUMNS:
         try:
             if column := getattr(limits, key):
                 _check_column(key, column, sites, chosen)
         except InputError as error:
-            yield from (f"{key}: {fault}" for fault in error.faults)
+            yield from (fault.under(key) for fault in error.faults)
 
 
-def idle_notices(limits: ContractLimits) -> Iterator[str]:
-    """Of parameters that were given, and do nothing without another."""
+def idle_notices(limits: ContractLimits) -> Iterator[Message]:
+    """Yield a notice for each parameter that was given, but does nothing without another."""
     given = limits.model_fields_set
     if limits.group is not None and "max_group_weight" not in given:
-        yield f"group = {quoted(limits.group)} limits nothing in the scenarios that set no max_group_weight."
+        text = f"group = {quoted(limits.group)} limits nothing in the scenarios that set no max_group_weight."
+        yield Message("group-without-limit", text, group=limits.group)
     if "loss_per_100km" not in given and (limits.hub_latitude, limits.hub_longitude) != (None, None):
-        yield "hub_latitude and hub_longitude change nothing in the scenarios that set no loss_per_100km."
+        text = "hub_latitude and hub_longitude change nothing in the scenarios that set no loss_per_100km."
+        yield Message("hub-without-losses", text)
 
 
 def _check_column(key: str, column: str, sites: Sites, chosen: Ints) -> None:
+    """Refuse a column of the sites table that is blank for a chosen site, or a cost that is no number."""
     cells = sites.column(column)
-    if names := _named(sites, chosen, np.array([not cell for cell in cells])):
-        raise InputError(f"the column {quoted(column)} is blank for {names}. Fill it in, or narrow the pool.")
+    if names := _names_where(np.array([not cell for cell in cells]), sites, chosen):
+        text = f"the column {quoted(column)} is blank for {listed(map(quoted, names))}. Fill it in, or narrow the pool."
+        raise refusal("blank-site-column", text, column=column, sites=names)
     if key == "site_cost" and len(unread := chosen[np.isnan(sites.numbers(column)[chosen])]):
-        found = listed(f"{quoted(cells[site])} for {quoted(sites.names[site])}" for site in unread)
-        raise InputError(f"the column {quoted(column)} has {found}. Give plain numbers, like 1200 or 1.2.")
+        by_site = {sites.names[site]: cells[site] for site in unread}
+        found = listed(f"{quoted(cell)} for {quoted(name)}" for name, cell in by_site.items())
+        text = f"the column {quoted(column)} has {found}. Give plain numbers, like 1200 or 1.2."
+        raise refusal("cost-not-a-number", text, column=column, cells=by_site)
 
 
-def _named(sites: Sites, chosen: Ints, lacking: Flags) -> str:
-    return listed(quoted(sites.names[site]) for site in chosen[lacking[chosen]])
+def _names_where(flags: Flags, sites: Sites, chosen: Ints) -> list[str]:
+    """Return the names of the chosen sites that are flagged. `flags` is over all the sites."""
+    return [sites.names[site] for site in chosen[flags[chosen]]]

@@ -12,6 +12,7 @@ import numpy as np
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.schema import parameter
 
@@ -41,11 +42,15 @@ def idle_sites(dataset: Dataset, period: str | None, pool: str) -> Ints:
     return chosen[:0] if flags[chosen].all() else chosen[flags[chosen]]
 
 
-def idle_site_notices(dataset: Dataset, periods_and_pools: Iterable[tuple[str | None, str]]) -> Iterator[str]:
-    """Name the idle sites of each period."""
+def idle_site_notices(dataset: Dataset, periods_and_pools: Iterable[tuple[str | None, str]]) -> Iterator[Message]:
+    """Yield a notice for each period that names its idle sites."""
     idle: dict[str | None, set[int]] = {}
     for period, pool in dict.fromkeys(periods_and_pools):
         idle.setdefault(period, set()).update(idle_sites(dataset, period, pool).tolist())
     for period, sites in idle.items():
-        if names := listed(quoted(dataset.sites.names[site]) for site in sorted(sites)):
-            yield f"There is no output in {period} at {names}. Such a site gets no share in a mix of least risk."
+        if names := [dataset.sites.names[site] for site in sorted(sites)]:
+            text = (
+                f"There is no output in {period} at {listed(map(quoted, names))}. "
+                "Such a site gets no share in a mix of least risk."
+            )
+            yield Message("no-output-in-period", text, period=period, sites=names)

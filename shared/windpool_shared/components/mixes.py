@@ -15,6 +15,7 @@ from pydantic import BeforeValidator
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, name_key, quoted, suggestion, tidy_name
 from windpool_shared.schema import Parameters
 
@@ -41,32 +42,38 @@ class Terms:
     costs: Mapping[str, float]
     max_cost: float | None
 
-    def broken_by(self, shares: Mapping[str, float]) -> Iterator[str]:
+    def broken_by(self, shares: Mapping[str, float]) -> dict[str, float]:
+        """Return the limits that these shares break, each with its value."""
+        broken = {}
         if max(shares.values()) > self.max_weight + _SLACK:
-            yield f"max_weight = {self.max_weight:g}"
+            broken["max_weight"] = self.max_weight
         by_group: dict[str, float] = defaultdict(float)
         for site, group in self.groups.items():
             by_group[group] += shares.get(site, 0.0)
         if max(by_group.values(), default=0.0) > self.max_group_weight + _SLACK:
-            yield f"max_group_weight = {self.max_group_weight:g}"
+            broken["max_group_weight"] = self.max_group_weight
         if self.max_cost is not None:
             cost = sum(self.costs[site] * share for site, share in shares.items())
             if cost > self.max_cost + _SLACK * max(map(abs, self.costs.values())):
-                yield f"max_cost = {self.max_cost:.10g}"
+                broken["max_cost"] = self.max_cost
+        return broken
 
     def largest_pool(self, shares: Mapping[str, float]) -> tuple[float, str]:
-        """The most MW that the sites can give at these shares, and the site that is full first."""
+        """Return the most MW that the sites can give at these shares, and the site that is full first."""
         return min((self.capacity_mw.get(site, math.inf) / share, site) for site, share in shares.items())
 
 
 @dataclass(frozen=True)
 class Mix:
+    """Shares by site that a study file states, or that an earlier sweep has found."""
+
     label: str
     """What tables show: where the shares come from, or else the shares."""
     shares: Mapping[str, float]
     terms: Terms | None = None
 
     def text(self) -> str:
+        """Return the mix as the value of the parameter `weights`, which `given_mix` reads back."""
         parts = [self.label, self.shares, *([asdict(self.terms)] if self.terms else [])]
         return json.dumps(parts, sort_keys=True, ensure_ascii=False)
 
@@ -76,12 +83,13 @@ class Mix:
         return _CHAINED_LABEL.fullmatch(self.label) is not None
 
     def of(self, names: Sequence[str]) -> Floats:
+        """Return the share of each of these sites, which is 0 for a site outside the mix."""
         by_key = {name_key(site): share for site, share in self.shares.items()}
         return np.array([by_key.get(name_key(name), 0.0) for name in names])
 
 
 def mix_or(*own_words: str) -> BeforeValidator:
-    """For `weights`: a given mix, `capacity` for the fleet as built, or one of a study's own words."""
+    """Return the validator of `weights`: it takes a mix, `capacity` for the fleet as built, or a study's own words."""
     words = list(dict.fromkeys([*own_words, AS_BUILT]))
 
     def validate(value: object) -> str:
@@ -102,7 +110,7 @@ def mix_or(*own_words: str) -> BeforeValidator:
 
 @lru_cache(maxsize=256)
 def given_mix(weights: str) -> Mix | None:
-    """None for a word."""
+    """Return the mix that a value of `weights` holds, or None if it is a word such as "equal"."""
     try:
         label, shares, *terms = json.loads(weights)
         return Mix(str(label), {site: float(share) for site, share in shares.items()}, *(Terms(**one) for one in terms))
@@ -111,7 +119,7 @@ def given_mix(weights: str) -> Mix | None:
 
 
 def shares_among(weights: str, sites: Sites, chosen: Ints) -> Floats:
-    """The shares of some sites, summing to 1. They are equal where `weights` says nothing of these sites."""
+    """Return the chosen sites' shares, summing to 1. They are equal if `weights` says nothing of these sites."""
     shares = np.ones(len(chosen))
     if mix := given_mix(weights):
         shares = mix.of([sites.names[site] for site in chosen])
@@ -160,32 +168,37 @@ def chained_limit_mw(weights: str, sites: Sites, chosen: Ints) -> float:
 
 
 class MixParameters(Parameters):
-    """For the studies that take `weights`."""
+    """The parameters of a study that takes `weights`. Its tables show a mix by its label."""
 
     def row(self) -> dict[str, Any]:
         row = super().row()
         return row | {"weights": mix.label} if (mix := given_mix(row["weights"])) else row
 
 
-def mix_conflicts(weights: str, pool: str, sites: Sites, capacity_mw: float = 0.0) -> Iterator[str]:
-    """`capacity_mw` is what the study spreads over the pool by these shares, if it has such a size."""
+def mix_conflicts(weights: str, pool: str, sites: Sites, capacity_mw: float = 0.0) -> Iterator[Message]:
+    """Yield the faults in how `weights` goes with a pool.
+
+    `capacity_mw` is what the study spreads over the pool by these shares, if it has such a size.
+    """
     if weights == AS_BUILT:
         yield from _capacity_conflicts(pool, sites)
     if (mix := given_mix(weights)) is None:
         return
     known = sites.label_keys("site")
     if strangers := [site for site in mix.shares if name_key(site) not in known]:
-        cure = suggestion(strangers[0], sites.names) if len(sites) else "Name the sites' output in [data]."
-        yield f"weights: the data has no site {listed(map(quoted, strangers))}. {cure}"
+        hint = suggestion(strangers[0], sites.names) if len(sites) else "Name the sites' output in [data]."
+        text = f"weights: the data has no site {listed(map(quoted, strangers))}. {hint}"
+        yield Message("unknown-site-in-mix", text, sites=strangers, hint=hint)
     elif len(chosen := pools.members(pool, sites)) > 1 and not mix.of([sites.names[site] for site in chosen]).any():
-        yield f"weights: no site of the pool {quoted(pool)} has a share in {quoted(mix.label)}. Widen the pool."
+        text = f"weights: no site of the pool {quoted(pool)} has a share in {quoted(mix.label)}. Widen the pool."
+        yield Message("mix-outside-pool", text, pool=pool, mix=mix.label)
     elif mix.terms and len(chosen) > 1:
         shares = shares_among(weights, sites, chosen)
         yield from term_conflicts(weights, [sites.names[site] for site in chosen], shares, capacity_mw)
 
 
-def term_conflicts(weights: str, names: Sequence[str], shares: Floats, capacity_mw: float) -> Iterator[str]:
-    """The limits of a portfolio's mix that no longer hold, once a study has rescaled it to these shares and MW."""
+def term_conflicts(weights: str, names: Sequence[str], shares: Floats, capacity_mw: float) -> Iterator[Message]:
+    """Yield the limits of a portfolio's mix that it breaks, once a study has rescaled it to these shares and MW."""
     mix = given_mix(weights)
     if mix is None or mix.terms is None:
         return
@@ -193,32 +206,38 @@ def term_conflicts(weights: str, names: Sequence[str], shares: Floats, capacity_
     rescaled = {site: by_key[name_key(site)] for site in mix.shares if by_key.get(name_key(site))}
     if not rescaled:
         return
-    if broken := list(mix.terms.broken_by(rescaled)):
-        yield (
-            f"weights: {quoted(mix.label)} was chosen under {listed(broken)}, which its shares break once they are "
+    if broken := mix.terms.broken_by(rescaled):
+        limits = listed(f"{name} = {value:.10g}" for name, value in broken.items())
+        text = (
+            f"weights: {quoted(mix.label)} was chosen under {limits}, which its shares break once they are "
             "rescaled to the sites used here. Use all its sites, or run the portfolio on these."
         )
+        yield Message("mix-breaks-limits", text, mix=mix.label, limits=broken)
     largest_mw, site = mix.terms.largest_pool(rescaled)
     if capacity_mw > largest_mw * (1 + _SLACK):
-        yield (
+        text = (
             f"weights: of {capacity_mw:,.10g} MW, {quoted(mix.label)} would put {capacity_mw * rescaled[site]:,.4g} MW "
             f"on {quoted(site)}, which has {mix.terms.capacity_mw[site]:,.4g}. Take at most {largest_mw:,.7g} MW, or "
             f"run the portfolio with pool_mw = {capacity_mw:.10g}."
         )
+        sizes = {"capacity_mw": capacity_mw, "site_mw": mix.terms.capacity_mw[site], "largest_mw": largest_mw}
+        yield Message("mix-outgrows-site", text, mix=mix.label, site=site, **sizes)
 
 
-def _capacity_conflicts(pool: str, sites: Sites) -> Iterator[str]:
+def _capacity_conflicts(pool: str, sites: Sites) -> Iterator[Message]:
     if not len(sites):
         return
     unknown = [sites.names[site] for site in pools.members(pool, sites) if np.isnan(sites.capacity_mw[site])]
     if unknown:
-        yield (
+        text = (
             f'weights: "{AS_BUILT}" needs each site\'s capacity, and there is none for {listed(map(quoted, unknown))}. '
             'Give capacity_mw in a sites table under [data], or set weights = "equal".'
         )
+        yield Message("no-capacity", text, key="weights", sites=unknown)
 
 
 def _from_table(table: Mapping[Any, Any]) -> Mix:
+    """Return the mix of a study file's table of shares. Raise ValueError unless they are shares that sum to 1."""
     for site, share in table.items():
         if type(share) not in (int, float) or not 0 <= share <= 1 + 1e-9:
             raise ValueError(f"the share of {site} is {quoted(share)}. Give a number from 0 to 1.")

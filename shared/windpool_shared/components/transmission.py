@@ -15,7 +15,7 @@ _OUTPUT_SERIES = ("actual", "forecast")
 
 
 class Transmission(NamedTuple):
-    """The fields are named as the parameters are."""
+    """A hub, and the loss on the way to it. The fields are named as the parameters are."""
 
     hub_latitude: float
     hub_longitude: float
@@ -23,13 +23,13 @@ class Transmission(NamedTuple):
 
     @classmethod
     def of(cls, latitude: float | None, longitude: float | None, loss: float | None) -> "Transmission | None":
-        """None if nothing is lost."""
+        """Return the transmission of these parameters, or None if nothing is lost."""
         if not loss or latitude is None or longitude is None:
             return None
         return cls(latitude, longitude, loss)
 
     def loss_factors(self, sites: Sites) -> Floats:
-        """The share of each site's output that arrives: (1 − loss)^(km / 100). It is 1 without coordinates."""
+        """Return the share of each site's output that arrives: (1 − loss)^(km / 100), or 1 without coordinates."""
         km = pools.distances_km(sites, self.hub_latitude, self.hub_longitude)
         return np.asarray((1 - self.loss_per_100km) ** (np.nan_to_num(km) / 100))
 
@@ -39,12 +39,13 @@ class Transmission(NamedTuple):
 
 
 def delivered_window(steps: Window, loss_factors: Floats) -> Window:
+    """Return the steps with each site's output and forecast multiplied by its factor."""
     scaled = {name: steps.series[name] * loss_factors for name in _OUTPUT_SERIES}
     return replace(steps, series={**steps.series, **scaled})
 
 
 def delivered_dataset(dataset: Dataset, transmission: Transmission | None) -> Dataset:
-    """The data as the hub sees it."""
+    """Return the data set with output and forecasts as they arrive at the hub."""
     if transmission is None:
         return dataset
     factors = transmission.loss_factors(dataset.sites)[:, None]
