@@ -26,7 +26,8 @@ def told(finding):
 def has(messages, code, /, **values):
     """Whether some message has this code and at least these values, which may be `pytest.approx`."""
     return any(
-        message.code == code and all(message.values[name] == value for name, value in values.items())
+        message.code == code
+        and all(name in message.values and message.values[name] == value for name, value in values.items())
         for message in messages
     )
 

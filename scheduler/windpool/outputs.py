@@ -41,7 +41,8 @@ class Outputs:
     recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[str]]]
     """Makes the function that yields the faults in one scenario's row, given its parameters. It uses no solver.
 
-    The row also has the detail tables, and `proof`. A study that declares its `lp` need only recheck its metrics.
+    The row also has the detail tables, and `proof`. Where the study declares its `lp`, the function gets only
+    solved scenarios, and need only recheck the metrics other than the objective.
     """
     comparison: Comparison | None = None
     tables: tuple[DerivedTable, ...] = ()

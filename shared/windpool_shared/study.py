@@ -6,15 +6,18 @@ import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.data.gaps import GapPolicy
+from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.sites import Sites
 from windpool_shared.digests import short_digest
 from windpool_shared.messages import Message
 from windpool_shared.own.description import ModelDescription
 from windpool_shared.schema import Column, P, Parameters, ProofField, parameter_columns
+
+if TYPE_CHECKING:
+    from windpool_shared.linear_model import Model
 
 NOT_IN_IDS = "time_limit"
 CORRECTION = "correction"
@@ -24,29 +27,61 @@ def no_correction(parameters: Parameters) -> int:
     return 0
 
 
+LP_PROOF = (
+    ProofField("values", "numbers", "The value of each variable."),
+    ProofField("duals", "numbers", "The multiplier of each row."),
+)
+
+
 @dataclass(frozen=True)
+class PlainLp(Generic[P]):
+    """A study's LP, on whose matrices `verify` rechecks the proof `LP_PROOF`."""
+
+    prepare: Callable[[P, Dataset], Any]
+    """Returns what all scenarios of one set-up share."""
+    model: Callable[[P, Any], Model]
+    """Builds one scenario's LP from that."""
+    objective: str
+    """The metric that holds its least cost."""
+
+
+def check_all_days(series: tuple[str, ...]) -> Callable[[Sequence[Parameters], Dataset, GapPolicy], list[Message]]:
+    """Make the `check` of a study that reads these series on all the days that they have."""
+
+    def check(setups: Sequence[Parameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
+        periods = {series[0]: dataset.days_with(series)}
+        resolutions = dict.fromkeys(setup.resolution for setup in setups)
+        return [notice for one in resolutions for notice in check_periods(dataset, series, periods, one, gaps)]
+
+    return check
+
+
+@dataclass(frozen=True, kw_only=True)
 class Study(Generic[P]):
+    """A study's declaration. A plain LP needs only the first five fields, and `lp`."""
+
     name: str
-    revision: int
-    """Raised when a change to the model can change any answer, so that stored answers are not reused."""
     parameters: type[P]
     series: tuple[str, ...]
     """The keys of [data] that the study cannot do without."""
-    setup: tuple[str, ...]
+    metrics: tuple[Column, ...]
+    check: Callable[[Sequence[P], Dataset, GapPolicy], list[Message]]
+    """Given one scenario of each set-up, returns notices, or raises InputError if the data cannot serve them."""
+    lp: PlainLp[P] | None = None
+    revision: int = 1
+    """Raised when a change to the model can change any answer, so that stored answers are not reused."""
+    setup: tuple[str, ...] = ("pool", "resolution")
     """The parameters that decide which arrays the model is given. Scenarios that share them are solved in a row.
 
     `check`, `make_ahead` and the worker's `prepare` can read no other.
     """
-    metrics: tuple[Column, ...]
-    details: Mapping[str, tuple[Column, ...]]
+    details: Mapping[str, tuple[Column, ...]] = field(default_factory=dict)
     """Tables with several rows a scenario."""
-    proof: tuple[ProofField, ...]
+    proof: tuple[ProofField, ...] = LP_PROOF
     """What is stored with each answer so that its bound can be rechecked without a solver."""
-    complete: Callable[[P, Dataset], P]
+    complete: Callable[[P, Dataset], P] = lambda parameters, dataset: parameters
     """Fills in the defaults that depend on the data. `model_fields_set` tells what the study file has stated."""
-    check: Callable[[Sequence[P], Dataset, GapPolicy], list[Message]]
-    """Given one scenario of each set-up, returns notices, or raises InputError if the data cannot serve them."""
-    expected_seconds: Callable[[P, Dataset], float]
+    expected_seconds: Callable[[P, Dataset], float] = lambda parameters, dataset: 0.05
     """A rough time for one scenario, to size batches."""
     conflicts: Callable[[P, Dataset], Iterable[Message]] = lambda parameters, dataset: ()
     """Faults in how one scenario's parameters go together, or with the data."""
@@ -97,7 +132,7 @@ class Study(Generic[P]):
         return tuple(getattr(parameters, name) for name in self.setup)
 
     def scenario_id(self, parameters: P, data_digest: str) -> str:
-        """Parameters at their default are left out, so that a parameter added later changes no existing id."""
+        """Return a scenario's id. It leaves out parameters at their default, so that a new one changes no old id."""
         defaults = self.defaults()
         chosen = {
             name: value

@@ -1,9 +1,12 @@
 """Random microgrids, for the tests of storage and bilevel."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
+from tests.studies.microgrid_sweeps import microgrid_study
 from tests.studies.solving import dataset
 
 DAY_ONE = "1970-01-01/1970-01-01"
@@ -46,3 +49,14 @@ BATTERIES = st.fixed_dictionaries(
         "keep_dispatch": st.just(True),
     }
 )
+
+
+def microgrid_file(study):
+    """Write a small study file of storage or bilevel with its data, and return its name."""
+    data = microgrid_study(study)["data"]
+    for key, frame in data.items():
+        frame.to_csv(f"{key}.csv", index=key != "sites")
+    files = "".join(f'{key} = "{key}.csv"\n' for key in data)
+    params = "module_cost = 20" if study == "storage" else "modules = 500\nrisk_slack = 0.1"
+    Path("small.toml").write_text(f'study = "{study}"\n[data]\n{files}[params]\n{params}\n', encoding="utf-8")
+    return "small.toml"

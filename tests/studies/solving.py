@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windpool.outputs import find_outputs
+from windpool.verify.answers import rechecker
 from windpool.verify.compare import UnsoundError
 from windpool_shared.data.dataset import Dataset, Series
 from windpool_shared.data.sites import Sites
@@ -38,9 +38,9 @@ def objections(study, data, found, **settings):
     [row] = attempt_table(study, [attempt_row("", parameters, found, "highs", 0.0)]).to_pylist()
     row |= {table: row[table] or [] for table in study.details}
     try:
-        return list(find_outputs(study.name).recheck(data)(parameters, row))
+        return list(rechecker(study, data)(parameters, row))
     except UnsoundError as error:
-        return [str(error)]
+        return [error.fault]
 
 
 def columns(rows):

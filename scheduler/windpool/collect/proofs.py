@@ -15,16 +15,17 @@ class Proofs:
 
     def __init__(self, view: SweepView) -> None:
         self._view = view
-        self._expected: list[str] = []
+        self.expected: list[str] = []
+        """The ids of the scenarios that may be drawn, in that order."""
         self._read: dict[str, pa.Scalar] = {}
 
     def expect(self, positions: Ints) -> None:
         """Note which rows of the main table may be asked for, in that order."""
-        self._expected = self._view.main["scenario"].take(positions).to_pylist()
+        self.expected = self._view.main["scenario"].take(positions).to_pylist()
 
     def of(self, scenario: str) -> Row:
         if scenario not in self._read:
-            coming = self._expected[self._expected.index(scenario) :] if scenario in self._expected else [scenario]
+            coming = self.expected[self.expected.index(scenario) :] if scenario in self.expected else [scenario]
             self._read = self._read_many(coming[:_AT_ONCE])
         if scenario not in self._read:
             raise RunError(f"The answer of scenario {scenario} is missing or damaged. Run the study file again.")

@@ -1,6 +1,6 @@
 """The sentences and the figure of a study's comparison: netting as built first, then what choosing the mix adds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -134,9 +134,12 @@ def chosen_mix_answer(wording: Wording) -> str | None:
     )
 
 
-def mixes_compared(subject: Subject, template: str) -> Iterator[Point]:
-    """Yield a point that sets the mixes side by side, if `weights` is swept. `template` words a scenario's columns."""
-    alike = subject.like("weights")
+def mixes_compared(subject: Subject, template: str, *also_free: str) -> Iterator[Point]:
+    """Yield a point that sets the mixes side by side, if `weights` is swept.
+
+    `template` words a scenario's columns. `also_free` names the parameters whose defaults follow from the mix.
+    """
+    alike = subject.like("weights", *also_free)
     if len(alike) > 1:
         rows = map(subject.scenarios.row, alike.index[:_MOST_MIXES])
         told = "; ".join(f"{setting_text(row, 'weights')} {template.format_map(row)}" for row in rows)
@@ -146,12 +149,19 @@ def mixes_compared(subject: Subject, template: str) -> Iterator[Point]:
 def comparison_figure(subject: Subject, about: str | None = None) -> Iterator[Figure]:
     """Yield the bars of each mix, alone and pooled, against the average site. `about` ends the caption."""
     wording = Wording(subject)
-    comparison, effect = wording.comparison, wording.effect
+    effect = wording.effect
     mixes = {capitalised(wording.fleet[1]): wording.fleet[0]} if wording.fleet else {}
     mixes |= {"The chosen mix": wording.chosen} if wording.chosen else {}
-    if not mixes:
-        return
-    values = np.array([[effect[mix.alone], effect[mix.pooled]] for mix in mixes.values()], dtype=float)
+    if mixes:
+        yield netting_bars(
+            subject, {name: (effect[one.alone], effect[one.pooled]) for name, one in mixes.items()}, about
+        )
+
+
+def netting_bars(subject: Subject, mixes: Mapping[str, tuple[float, float]], about: str | None = None) -> Figure:
+    """Return that figure for any mixes, each with its result alone and pooled."""
+    assert subject.comparison
+    comparison, effect, values = subject.comparison, subject.effect, np.array(list(mixes.values()), dtype=float)
     template = f"%{{y:{comparison.result.unit.format or '.4g'}}}"
     labels = {"texttemplate": template, "textposition": "inside", "insidetextanchor": "start"}
     traces = [
@@ -167,7 +177,7 @@ def comparison_figure(subject: Subject, about: str | None = None) -> Iterator[Fi
         layout["yaxis"] |= {"autorangeoptions": {"include": _HEADROOM * average_site}}
         caption += "The step from the average site to a grey bar is selection. "
     caption += about or f"Pool {subject.row['pool']}.{subject.at('pool')}"
-    yield Figure("Netting and selection", caption, traces, layout)
+    return Figure("Netting and selection", caption, traces, layout)
 
 
 COMPARISON_DRAWING = Drawing(comparison_figure)

@@ -11,27 +11,44 @@ import pyarrow.json
 from windpool.collect.older_answers import OlderAnswers
 from windpool.collect.view import Row, SweepView
 from windpool.outputs import outputs_of
-from windpool.verify.compare import UnsoundError, differences, equal_cells
+from windpool.verify.certificate import certificate_faults
+from windpool.verify.compare import UnsoundError, differences, equal_cells, unsolved_faults
 from windpool.verify.tables import CollectedRows
 from windpool_shared.arrays import Flags, Ints
+from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Message
-from windpool_shared.results import arrow_schema, main_columns
+from windpool_shared.results import SOLVED, arrow_schema, main_columns
 from windpool_shared.schema import GIVEN, OutsideSetupError, Parameters
+from windpool_shared.setup_cache import SetupCache
 from windpool_shared.study import NOT_IN_IDS, Study
 
 _MOST_FAULTS = 12
 _ROWS_AT_ONCE = 100
 
 
+def rechecker(study: Study[Any], dataset: Dataset) -> Callable[[Any, Row], Iterable[str]]:
+    """Make the function that yields the faults in one answer: by the study's own checks, and its LP's certificate."""
+    recheck, lp = outputs_of(study).recheck(dataset), study.lp
+    if lp is None:
+        return recheck
+    setups = SetupCache[Any, Any](study.setup, lambda parameters: lp.prepare(parameters, dataset))
+
+    def with_certificate(parameters: Any, row: Row) -> Iterator[str]:
+        yield from certificate_faults(lp.model(parameters, setups(parameters)).matrices(), row, lp.objective)
+        yield from recheck(parameters, row) if row["status"] in SOLVED else unsolved_faults(study, row)
+
+    return with_certificate
+
+
 class AnswerChecker:
     def __init__(self, view: SweepView, tables: CollectedRows | None) -> None:
         outputs = outputs_of(view.study)
         self._view, self._tables, self._older = view, tables, OlderAnswers(view)
-        self._recheck = outputs.recheck(view.dataset)
+        self._recheck = rechecker(view.study, view.dataset)
         self._recheck_columns = outputs.recheck_columns(view.dataset) if outputs.recheck_columns else None
 
     def faults(self, positions: Ints, stored: pa.Table, advance: Callable[[int], None]) -> Iterator[str]:
-        """In each of these answers, and in each row of the tables that differs from it."""
+        """Yield the faults in these answers, and in each row of the tables that differs from its answer."""
         listed, added = self._view.scenarios.parameters_at(positions), _added_since(self._view.study, stored.schema)
         repeated = self._tables.repeat(positions, stored) if self._tables else np.ones(len(stored), dtype=bool)
         sound = np.zeros(len(stored), dtype=bool)
@@ -93,7 +110,7 @@ def _table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[s
 
 
 def _has_listed_settings(study: Study[Any], stored: pa.Table, listed: pa.ChunkedArray) -> Flags:
-    """Flags the answers whose parameters are exactly those in the sweep's list."""
+    """Flag the answers whose parameters are exactly those in the sweep's list."""
     schema = arrow_schema(study.parameter_columns())
     lines = "\n".join(listed.to_pylist()).encode()
     try:
@@ -109,7 +126,7 @@ def _has_listed_settings(study: Study[Any], stored: pa.Table, listed: pa.Chunked
 
 
 def _settings(parameters: Parameters) -> Row:
-    """What a row must say of its parameters. A value that a word stood for is for the study to recheck."""
+    """Return what a row must say of its parameters. A value that a word stood for is for the study to recheck."""
     given = parameters.row()
     return {
         name: value for name, value in given.items() if name != NOT_IN_IDS and given.get(f"{name}_mode", GIVEN) == GIVEN
@@ -117,7 +134,7 @@ def _settings(parameters: Parameters) -> Row:
 
 
 def _added_since(study: Study[Any], batch: pa.Schema) -> dict[str, list[str]]:
-    """By table, the columns that have been added since a batch was written."""
+    """Return, by table, the columns that have been added since a batch was written."""
     added = {study.name: [column.name for column in main_columns(study) if column.name not in batch.names]}
     for table, columns in study.details.items():
         if table in batch.names:
@@ -146,10 +163,12 @@ def _is_of_null_column(fault: str, study: Study[Any], row: Row, added: dict[str,
 def _faults_or_failure(recheck: Callable[[Any, Row], Iterable[str]], parameters: Parameters, row: Row) -> Iterator[str]:
     try:
         yield from recheck(parameters, row)
-    except (UnsoundError, OutsideSetupError) as error:
-        yield str(error)
+    except UnsoundError as error:
+        yield error.fault
+    except OutsideSetupError as error:
+        yield Message("outside-setup", str(error), parameter=error.name)
     except (TypeError, ValueError, LookupError):
-        yield "its decisions or its proof are incomplete"
+        yield Message("incomplete", "its decisions or its proof are incomplete")
 
 
 def _take_first_few(faults: Iterable[str]) -> list[str]:

@@ -13,16 +13,19 @@ _SLACK = 1e-6
 
 
 def check_battery_rows(battery: Battery, hours: float, charge_mw: Floats, discharge_mw: Floats) -> None:
-    """Raises UnsoundError if the flows, or the energy that they leave stored, pass a limit."""
+    """Raise UnsoundError if the flows, or the energy that they leave stored, pass a limit."""
     slack = _SLACK * max(battery.energy_mwh, 1.0)
     flows = np.concatenate([charge_mw, discharge_mw])
     if not -slack <= flows.min() <= flows.max() <= battery.power_mw + slack:
         raise UnsoundError(
-            f"the battery's flow reaches {np.abs(flows).max():.8g} MW, beyond its {battery.power_mw:.8g}"
+            f"the battery's flow reaches {np.abs(flows).max():.8g} MW, beyond its {battery.power_mw:.8g}",
+            "breaks-battery",
         )
     stored = stored_energy(battery, hours, charge_mw, discharge_mw)
     if not battery.floor_mwh - slack <= stored.min() <= stored.max() <= battery.ceiling_mwh + slack:
-        raise UnsoundError(f"the battery holds from {stored.min():.8g} to {stored.max():.8g} MWh, beyond its limits")
+        raise UnsoundError(
+            f"the battery holds from {stored.min():.8g} to {stored.max():.8g} MWh, beyond its limits", "breaks-battery"
+        )
 
 
 def stored_energy(battery: Battery, hours: float, charge_mw: Floats, discharge_mw: Floats) -> Floats:
@@ -44,7 +47,7 @@ def can_hold_floor(battery: Battery, hours: float, available_mw: Floats) -> bool
 
 
 def least_holding_value(battery: Battery, hours: float, values: Floats) -> float:
-    """The least of Σ value[t]·(stored[t] − retention·stored[t−1]), over all stored energies within the limits.
+    """Return the least of Σ value[t]·(stored[t] − retention·stored[t−1]), over all stored energies within the limits.
 
     Energy is counted from the floor up, so that a very large battery loses no digits.
     """

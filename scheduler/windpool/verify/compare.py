@@ -1,4 +1,4 @@
-"""Stored values against recomputed ones."""
+"""Comparing stored values with recomputed ones, and the plain formulas that several studies' checks use."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -25,6 +25,10 @@ SLACK = 1e-8
 class UnsoundError(Exception):
     """A scenario's decisions are so wrong that nothing can be recomputed from them."""
 
+    def __init__(self, sentence: str, code: str = "unsound", **values: Any) -> None:
+        super().__init__(sentence)
+        self.fault = Message(code, sentence, **values)
+
 
 def differences(found: Row, expected: Row, absolute: float = 1e-11) -> Iterator[Message]:
     """Yield a fault for each expected value that the row does not have, up to rounding."""
@@ -38,7 +42,7 @@ def differences(found: Row, expected: Row, absolute: float = 1e-11) -> Iterator[
 
 
 def equal_cells(one: pa.ChunkedArray, other: pa.ChunkedArray) -> Flags:
-    """Exactly. Two nulls are equal, and nothing is where the types differ."""
+    """Flag the cells that are exactly equal. Two nulls are, and no cells of different types are."""
     if one.type != other.type:
         return np.zeros(len(one), dtype=bool)
     if one.equals(other):
@@ -65,7 +69,7 @@ def dispatch_differences(table: str, row: Row, columns: Mapping[str, Any]) -> It
 
 
 def shares_of(weights: Sequence[Row], sites: Sequence[str], column: str = "weight", short: bool = False) -> Floats:
-    """Each site's share, from the rows of a table of weights. Only `short` positions may be negative."""
+    """Return each site's share, from the rows of a table of weights. Only `short` positions may be negative."""
     by_site = {entry["site"]: entry[column] for entry in weights}
     if strangers := by_site.keys() - set(sites):
         raise UnsoundError(f"{quoted(min(strangers, key=str))} has a weight, but is not in the pool")
@@ -104,7 +108,7 @@ def proved_gap(objective: float, bound: float, turnover: float = 0.0) -> float:
 
 
 def cvar_by_sorting(losses: Floats, alpha: float) -> float:
-    """The mean of the worst `1 − alpha`, the last by its fraction. The worker finds it another way, in `risk.cvar`."""
+    """Return the mean of the worst `1 − alpha`, the last by its fraction. The worker's `risk.cvar` does not sort."""
     worst_first = np.sort(losses)[::-1]
     tail = (1 - alpha) * len(losses)
     return float(np.clip(tail - np.arange(len(losses)), 0, 1) @ worst_first) / tail

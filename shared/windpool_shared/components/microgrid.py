@@ -16,7 +16,8 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.demand import check_demand
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.window import Window, window
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted
 from windpool_shared.schema import Flag, Number, Parameters, money_parameter, number_or, parameter
 from windpool_shared.times import DAY, HOUR, Period, format_duration
@@ -81,15 +82,17 @@ class MicrogridParameters(Parameters):
             defaults["resolution"] = format_duration(step)
         return {name: value for name, value in defaults.items() if name not in self.model_fields_set}
 
-    def conflicts(self, dataset: Dataset) -> Iterator[str]:
+    def conflicts(self, dataset: Dataset) -> Iterator[Message]:
         if not self.soc_min <= self.soc_start <= self.soc_max:
-            yield (
+            yield Message(
+                "soc-start-outside-limits",
                 f"soc_start: {self.soc_start:g} does not lie from soc_min = {self.soc_min:g} up to soc_max = "
-                f"{self.soc_max:g}. Change one of the three."
+                f"{self.soc_max:g}. Change one of the three.",
             )
         for name in self.market_prices:
             if "price" not in dataset.series and getattr(self, name) == FROM_SERIES:
-                yield f'{name}: "series" stands for [data] price, which is missing. Name that file, or give a number.'
+                text = f'{name}: "series" stands for [data] price, which is missing. Name that file, or give a number.'
+                yield Message("missing-price", text, parameter=name)
 
 
 def series_names(dataset: Dataset) -> tuple[str, ...]:
@@ -97,7 +100,7 @@ def series_names(dataset: Dataset) -> tuple[str, ...]:
     return (*SERIES, "price") if "price" in dataset.series else SERIES
 
 
-def check_steps(dataset: Dataset, key: str, period: Period, resolution: str, gaps: GapPolicy) -> list[str]:
+def check_steps(dataset: Dataset, key: str, period: Period, resolution: str, gaps: GapPolicy) -> list[Message]:
     names = series_names(dataset)
     if "price" in names and gaps != "drop":
         _check_price_cover(dataset, key, period)
@@ -105,7 +108,7 @@ def check_steps(dataset: Dataset, key: str, period: Period, resolution: str, gap
     check_demand(dataset, names, period, resolution)
     steps = window(dataset, names, period, resolution)
     if min(steps.actual.min(), steps.forecast.min()) < _CLEARLY_NEGATIVE:
-        notices.append("Where output is dispatched, values below zero count as zero.")
+        notices.append(Message("negative-output", "Where output is dispatched, values below zero count as zero."))
     return notices
 
 
@@ -118,30 +121,36 @@ def _check_price_cover(dataset: Dataset, key: str, period: Period) -> None:
             priced = dataset.days_with(series_names(dataset))
             within = Period(max(period.first, priced.first), min(period.last, priced.last))
             days = within if within.days > 0 else priced
-            raise InputError(
+            raise refusal(
+                "prices-too-short",
                 f"[data] price: it does not cover {key} ({period}), and no price is made up. Give prices for all of "
-                f'it, or set {key} = ["{days.first}", "{days.last}"] under [params].'
+                f'it, or set {key} = ["{days.first}", "{days.last}"] under [params].',
+                key=key,
+                days=[str(days.first), str(days.last)],
             )
 
 
 def fleet_mean(steps: Window) -> float:
-    """The mean capacity factor of all the data's sites, none below zero."""
+    """Return the mean capacity factor of all the data's sites, none below zero."""
     return float(np.mean([np.maximum(site, 0).mean() for site in steps.actual.T]))
 
 
 def clamped_gamma(mean_demand: float, best_mean: float) -> float:
-    """For `gamma = "demand"`: mean output must equal mean demand, or the best site's if that is less.
+    """Return the number for `gamma = "demand"`: mean output must equal mean demand, or the best site's if less.
 
     Both are shares of the pool's capacity.
     """
     return min(mean_demand / best_mean, 1.0) if best_mean > 0 else 0.0
 
 
-def clamp_notice(pool: str, best_site: str) -> str:
-    return (
+def clamp_notice(pool: str, best_site: str) -> Message:
+    return Message(
+        "gamma-clamped",
         f'gamma = "demand": in some scenarios, mean demand is more than any site of the pool {quoted(pool)} yields. '
         f"Their mix is then the best site alone, {best_site}, and nothing is pooled. "
-        "Lower demand_level, or give gamma a number."
+        "Lower demand_level, or give gamma a number.",
+        pool=pool,
+        site=best_site,
     )
 
 
@@ -189,7 +198,7 @@ class Supply:
         return given * (parameters.demand_level * parameters.capacity_mw * self.fleet_mean / self.given_demand_mw)
 
     def mean_demand(self, parameters: MicrogridParameters) -> float:
-        """As a share of the pool's capacity."""
+        """Return mean demand as a share of the pool's capacity."""
         return float(self.demand_mw(parameters).mean()) / parameters.capacity_mw
 
     def prices(self, price: float | str) -> Floats:

@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.fleets import copies_of_one_site, fleet
+from tests.messages import codes, has, told
 from tests.studies.findings import finding_of, run_here
 from tests.studies.microgrid_sweeps import microgrid_study
 
@@ -30,9 +31,10 @@ def test_each_comparison_against_the_sites_own_runs():
         assert effect[f"{prefix}netting_cut"] == pytest.approx(1 - effect[cost] / alone)
         assert effect[f"{prefix}selection_cut"] == pytest.approx(1 - alone / own[cost].mean())
         assert effect[f"as_built_alone_{prefix}cost"] == pytest.approx(own[cost] @ [0.1, 0.2, 0.3, 0.4])
-    headline = finding_of(sweep).headline
-    assert f"as built cuts the cost on actual output by {effect['actual_as_built_cut']:.1%}" in headline
-    assert headline.endswith("in-sample.")
+    said = told(finding := finding_of(sweep))
+    assert codes(finding.sentences)[-3:] == ["netting", "choosing", "choosing-together"]
+    assert said["netting"]["actual_as_built_cut"] == effect["actual_as_built_cut"]
+    assert f"{effect['actual_as_built_cut']:.1%}" in finding.headline
 
 
 def test_demand_scaled_once_keeps_the_periods_proportions():
@@ -45,19 +47,18 @@ def test_demand_scaled_once_keeps_the_periods_proportions():
         sweep = run_here(study | {"params": {"keep_dispatch": True, "demand_scaled_on": scaled_on}})
         demand = sweep["bilevel_dispatch"]["demand_mw"]
         ratios[scaled_on] = demand[96:].mean() / demand[:96].mean()
-        warned[scaled_on] = ["scaled anew" in " ".join(told) for told in (sweep.notices, finding_of(sweep).alarms)]
+        warned[scaled_on] = ["demand-rescaled" in codes(said) for said in (sweep.notices, finding_of(sweep).alarms)]
     assert ratios == {"period": pytest.approx(0.5, abs=0.05), "all": pytest.approx(given[96:].sum() / given[:96].sum())}
     assert demand.mean() == pytest.approx(16 * (actual / sites.set_index("site")["capacity_mw"]).mean(axis=None))
     cuts = sweep["bilevel_pooling_effect"]["actual_as_built_cut"]
-    told = f"Netting as built saves {cuts[0]:.1%} in {WEEKS[0]} and {cuts[1]:.1%} in {WEEKS[1]}."
-    assert dict(finding_of(sweep).points)["In other periods?"].startswith(told)
+    assert told(finding_of(sweep))["other-periods"]["netting"] == dict(zip(WEEKS, cuts, strict=True))
     assert warned == {"period": [True, True], "all": [False, False]}
 
 
 def test_a_floor_beyond_the_best_site_and_emergency_power_are_told():
     params = {"gamma": "demand", "reserve_limit_mw": 1}
     sweep = run_here(microgrid_study("bilevel", params=params, grid={"demand_level": [0.01, 1.5]}))
-    assert "the best site alone, Smøla" in " ".join(sweep.notices)
-    alarms = " ".join(finding_of(sweep).alarms)
-    assert "needs emergency power in 1 of 2 scenarios" in alarms
-    assert "The mix is one site, and nets nothing" in alarms
+    assert has(sweep.notices, "gamma-clamped", site="Smøla")
+    alarms = finding_of(sweep).alarms
+    assert has(alarms, "emergency-power", scenarios=1, among=2, size=sweep["bilevel"]["emergency_mwh"].max())
+    assert "mix-of-one-site" in codes(alarms)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.messages import has
 from tests.studies.microgrids import random_dataset
 from tests.studies.solving import answer, objections
 from windpool_shared.components.battery_dispatch import Arbitrage
@@ -42,18 +43,18 @@ def forgets_to_pay(patch):
 
 
 @pytest.mark.parametrize(
-    ("fault", "words"),
+    ("fault", "code", "values"),
     [
-        (stops_at_once, "leaves a gap"),
-        (takes_equal_shares_for_the_safest, "leaves a gap"),
-        (overrates_risk, "risk is"),
-        (leaves_the_battery_idle, "not run at least cost"),
-        (forgets_to_pay, "total_cost is"),
+        (stops_at_once, "gap", {}),
+        (takes_equal_shares_for_the_safest, "gap", {}),
+        (overrates_risk, "differs", {"column": "risk"}),
+        (leaves_the_battery_idle, "dispatch-gap", {}),
+        (forgets_to_pay, "differs", {"column": "total_cost"}),
     ],
 )
-def test_a_broken_fast_path_whose_own_proof_is_broken_too(fault, words, engines, monkeypatch):
+def test_a_broken_fast_path_whose_own_proof_is_broken_too(fault, code, values, engines, monkeypatch):
     monkeypatch.setattr(bilevel, "proved_gap", lambda *_: 0.0)
     fault(monkeypatch)
     found = answer("bilevel", DATA, Solver(engines, "highs", 60), **SETTINGS)
     assert found.status is Status.OPTIMAL
-    assert words in " ".join(objections("bilevel", DATA, found, **SETTINGS))
+    assert has(objections("bilevel", DATA, found, **SETTINGS), code, **values)

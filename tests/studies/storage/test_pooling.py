@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 import windpool
 from tests.fleets import copies_of_one_site, fleet
+from tests.messages import codes, has, told
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.microgrid_sweeps import microgrid_study
 from tests.studies.microgrids import random_dataset
@@ -48,7 +49,9 @@ def test_each_comparison_against_the_sites_own_runs():
         assert effect.selection_cut == pytest.approx(1 - alone["total_cost"] / own["total_cost"].mean())
         assert effect.as_built_cut == pytest.approx(effects["netting_cut"]["capacity"])
     cut = effects["netting_cut"]["capacity"]
-    assert finding_of(sweep).headline.startswith(f"Pooling 4 sites as built cuts the microgrid's cost by {cut:.1%}.")
+    netting = finding_of(sweep).sentences[0]
+    assert has([netting], "netting", sites=4, as_built_cut=pytest.approx(cut))
+    assert f"{cut:.1%}" in netting
     assert sweep["sensitivity"]["parameter"].tolist() == ["weights"]
     assert sweep.verify() == []
 
@@ -58,20 +61,19 @@ def test_a_floor_beyond_the_best_site_gives_one_site_and_a_notice():
     sweep = run_here(microgrid_study("storage", params={"buy_price": 40}, grid=grid))
     clamped = sweep["storage_pooling_effect"].query("demand_level == 1.5")
     assert clamped[["sites", "sites_used", "netting_cut"]].to_numpy().tolist() == [[4, 1, 0]] * 2
-    assert "the best site alone, Smøla, and nothing is pooled" in " ".join(sweep.notices)
+    assert has(sweep.notices, "gamma-clamped", site="Smøla")
     finding = finding_of(sweep)
-    assert "one site, and nets nothing, in 2 of 4 scenarios" in finding.alarms[1]
-    assert "At the default module_cost of 269.57, none is ever built." in finding.alarms[2]
-    assert "the cheapest module of the sweep" in finding.points[0][1]
-    assert "in-sample" in finding.points[0][1]
+    assert has(finding.alarms, "mix-of-one-site", scenarios=2, among=4, is_by_gamma=True)
+    assert has(finding.alarms, "no-battery-pays", is_by_default=True)
+    assert told(finding)["scenario"]["has_cheapest_module"]
 
 
 def test_the_sites_alone_can_be_left_out():
     sweep = run_here(microgrid_study("storage", params={"compare_alone": False, "grid": "islanded"}))
     assert sweep["storage"]["pool"].tolist() == ["all"]
     assert sweep["storage_pooling_effect"][["alone_cost", "netting_cut", "as_built_cut"]].isna().all(axis=None)
-    assert "No pool is set against its own sites" in finding_of(sweep).headline
-    assert finding_of(sweep).alarms[1].startswith("Demand goes unmet in this scenario")
+    assert codes(finding_of(sweep).sentences) == ["cost", "nothing-pooled"]
+    assert has(finding_of(sweep).alarms, "unmet-demand", scenarios=1, among=1)
 
 
 def test_a_site_that_is_swept_anyway_is_no_repeat():
@@ -87,7 +89,8 @@ def test_a_site_alone_gets_the_longest_time_limit_as_its_pool_does():
 def test_a_chart_says_how_many_sites_it_leaves_out():
     frames = fleet([f"S{n}" for n in range(22)], days=2)
     sweep = run_here(microgrid_study("storage", frames, params={"weights": "equal", "modules": 0}))
-    assert "Only 20 of 23 are shown" in figures_of(sweep)["Energy by source"].caption
+    figure = figures_of(sweep)["Energy by source"]
+    assert (len(figure.traces[0]["x"]), "20 of 23" in figure.caption) == (20, True)
 
 
 def test_a_missing_capacity_is_named_before_any_work():
@@ -100,7 +103,7 @@ def test_a_missing_capacity_is_named_before_any_work():
         windpool.plan(study | {"params": {"weights": "capacity"}})
     sweep = run_here(study)
     assert sweep["storage_pooling_effect"].filter(like="as_built").isna().all(axis=None)
-    assert "sites of the mix" in finding_of(sweep).headline
+    assert codes(finding_of(sweep).sentences) == ["netting-in-mix"]
 
 
 def test_prices_that_no_scenario_uses_get_a_notice():

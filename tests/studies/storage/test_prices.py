@@ -9,6 +9,7 @@ import pytest
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.messages import codes, refused
 from tests.small_sweeps import write_files
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.microgrid_sweeps import microgrid_study
@@ -46,7 +47,7 @@ def test_bilevel_buys_and_sells_at_the_named_price():
     lacking = study["data"]["demand"] - 2 * ACTUAL["Alta"]
     sweep = run_here(study)
     assert sweep["bilevel"]["actual_cost"][0] == pytest.approx((PRICE.clip(lower=0) * lacking).sum())
-    assert "illustrative" not in " ".join(finding_of(sweep).alarms)
+    assert "default-costs" not in codes(finding_of(sweep).alarms)
     assert sweep.verify() == []
 
 
@@ -72,7 +73,7 @@ def test_a_missing_price_is_refused_unless_it_is_to_be_held(study):
     gappy = PRICE.drop(PRICE.index[50])
     with pytest.raises(windpool.InputError, match=re.escape('gaps = { price = "hold" }')):
         windpool.plan(priced(study, gappy))
-    with pytest.raises(windpool.InputError, match=re.escape(f'{PERIODS[study]} = ["2024-01-01", "2024-01-05"]')):
+    with refused("prices-too-short", key=PERIODS[study], days=["2024-01-01", "2024-01-05"]):
         windpool.plan(priced(study, PRICE[:120]))
     held = run_here(priced(study, gappy, gaps={"price": "hold"}))[study]["total_cost"][0]
     assert held == pytest.approx(run_here(priced(study, gappy.reindex(PRICE.index).ffill()))[study]["total_cost"][0])

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import windpool
 from tests.fleets import fleet
+from tests.messages import refused
 from tests.studies.findings import run_here
 from tests.studies.microgrid_sweeps import microgrid_study
 from tests.studies.solving import answer, objections
@@ -54,5 +55,5 @@ def test_a_site_that_starts_after_training_gets_no_share_and_needs_a_capacity():
     sweep = run_here(microgrid_study("storage", frames, params={"gamma": 0.3, "compare_alone": False}))
     assert sorted(sweep["storage_weights"]["site"]) == ["Bodø", "Hitra", "Smøla"]
     assert sweep.verify() == []
-    with pytest.raises(windpool.InputError, match='no capacity for "Alta"'):
+    with refused("unknown-size", sites=["Alta"]):
         windpool.plan(without_capacities(frames))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.messages import codes, has
 from tests.studies.microgrids import random_dataset
 from tests.studies.solving import answer, objections
 from windpool_shared.components.battery_dispatch import Arbitrage
@@ -43,7 +44,7 @@ def test_a_size_search_that_stops_too_soon(wrong, engines, monkeypatch):
     assert found.status is Status.OPTIMAL
     [fault] = objections("storage", DATA, found, **SETTINGS)
     true_gap = 1 - best.metrics["total_cost"] / found.metrics["total_cost"]
-    assert fault.endswith(f"its proof leaves a gap of {true_gap:.3g}")
+    assert (fault.code, fault.values["proved_gap"]) == ("gap", pytest.approx(true_gap, rel=1e-3))
 
 
 def test_a_size_that_is_not_the_best_passes_with_its_true_gap(engines, monkeypatch):
@@ -60,24 +61,24 @@ def test_the_size_of_the_pool_as_built_is_proved_too(engines):
     assert found.metrics["as_built_cost"] == built["total_cost"] != found.metrics["total_cost"]
     worse = solved(engines, data, weights="capacity", modules=built["modules"] // 2).metrics
     found.metrics.update(as_built_cost=worse["total_cost"], as_built_modules=worse["modules"])
-    assert "as_built_cost is not the least" in objections("storage", data, found, **SETTINGS)[0]
+    assert has(objections("storage", data, found, **SETTINGS)[:1], "gap", column="as_built_cost")
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "code"),
     [
-        (lambda run: replace(run, flow=0 * run.flow + 1e-3), "leaves a gap"),
-        (lambda run: replace(run, flow=1.2 * run.flow), "the battery"),
-        (lambda run: replace(run, failed_at=0), "called infeasible"),
+        (lambda run: replace(run, flow=0 * run.flow + 1e-3), "gap"),
+        (lambda run: replace(run, flow=1.2 * run.flow), "breaks-battery"),
+        (lambda run: replace(run, failed_at=0), "not-infeasible"),
     ],
     ids=["idles", "overdraws", "gives up"],
 )
-def test_a_broken_dispatch_kernel_that_verify_runs_too(change, words, engines, monkeypatch):
+def test_a_broken_dispatch_kernel_that_verify_runs_too(change, code, engines, monkeypatch):
     run = Arbitrage.run
     monkeypatch.setattr(Arbitrage, "run", lambda self, battery: change(run(self, battery)))
     monkeypatch.setattr(Microgrid, "bound", lambda *_: (np.inf, 0.0))
     settings = {"modules": 100, "self_discharge": 0}
-    assert words in " ".join(objections("storage", DATA, solved(engines, **settings), **SETTINGS | settings))
+    assert code in codes(objections("storage", DATA, solved(engines, **settings), **SETTINGS | settings))
 
 
 def test_energy_that_the_dispatch_makes_from_nothing(engines, monkeypatch):
@@ -87,4 +88,4 @@ def test_energy_that_the_dispatch_makes_from_nothing(engines, monkeypatch):
         "dispatch",
         lambda self, flow: (steps := dispatch(self, flow)) | {"bought_mw": steps["bought_mw"] / 2},
     )
-    assert "breaks a row (demand)" in objections("storage", DATA, solved(engines), **SETTINGS)[0]
+    assert has(objections("storage", DATA, solved(engines), **SETTINGS), "breaks-row", row="demand")

@@ -13,6 +13,7 @@ from windpool.studies.bilevel.tables import ON_ACTUAL_OUTPUT
 from windpool_shared.components.pooling import cuts
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
+from windpool_shared.studies.bilevel.checks import DEMAND_RESCALED
 from windpool_shared.studies.bilevel.parameters import BilevelParameters
 
 _NO_GAIN = 5e-5
@@ -93,7 +94,7 @@ def _other_periods(subject: Subject) -> Iterator[Point]:
     netting = pd.Series(cuts(periods["as_built_actual_cost"], periods["as_built_alone_actual_cost"]), periods.index)
     if netted := [f"{cut:.1%} in {period}" for period, cut in netting.dropna().items()]:
         text = f"Netting as built saves {listed(netted)}. {text}"
-    yield "In other periods?", Message("other-periods", text, periods=periods.index.tolist())
+    yield "In other periods?", Message("other-periods", text, netting=netting.to_dict())
 
 
 def rescales_periods(scenarios: Scenarios) -> bool:
@@ -105,11 +106,7 @@ def rescales_periods(scenarios: Scenarios) -> bool:
 
 def _rescaled_demand(subject: Subject) -> Iterator[Message]:
     if rescales_periods(subject.scenarios):
-        yield Message(
-            "demand-rescaled",
-            "Demand is scaled anew in each period, so the periods' costs cannot be compared. "
-            'Set demand_scaled_on = "all" to scale it once.',
-        )
+        yield DEMAND_RESCALED
 
 
 def _cost_bears_on(name: str, scenarios: pd.DataFrame) -> "pd.Series[bool] | bool":

@@ -47,7 +47,7 @@ def _is_compared(subject: Subject) -> bool:
     return subject.effect.get("alone_cost") is not None
 
 
-def _describe_scenario(subject: Subject) -> str:
+def _describe_scenario(subject: Subject) -> Message:
     row, test = subject.row, Period.parse(subject.row["test"])
     text = f"Pool {row['pool']} with {row['capacity_mw']:g} MW, from {test.first} to {test.last}.{subject.at('pool')}"
     if row["demand_level"] is not None:
@@ -55,13 +55,13 @@ def _describe_scenario(subject: Subject) -> str:
     if transmission := Transmission.of(*(row[name] for name in TRANSMISSION)):
         text += f" All output is counted after losses of {transmission}."
     module_costs = subject.scenarios.solved["module_cost"]
-    if row["module_cost"] == module_costs.min() < module_costs.max():
+    if is_cheapest := bool(row["module_cost"] == module_costs.min() < module_costs.max()):
         text += " That is the cheapest module of the sweep."
     sized = "sized and run" if row["modules_mode"] == "optimal" else "run"
     text += f" The battery is {sized} with perfect foresight of these days, so all costs are in-sample."
     if row["weights"] == "cvar" and row["sites"] > 1 and Period.parse(row["train"]).overlaps(test):
         text += " So are the shares, since train and test overlap."
-    return text
+    return Message("scenario", text, scenario=row["scenario"], has_cheapest_module=is_cheapest, losses=transmission)
 
 
 def _limits_of_the_mix(subject: Subject) -> Iterator[str]:

@@ -20,6 +20,7 @@ from windpool_shared.components.microgrid import (
 )
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window, window
+from windpool_shared.messages import Message
 from windpool_shared.schema import Count, Number, SeasonText, money_parameter, number_or, parameter
 from windpool_shared.times import HOUR, Period, format_instant
 
@@ -78,18 +79,18 @@ class BilevelParameters(MicrogridParameters):
         return self.market_prices if self.reserve_limit_mw is None else (*self.market_prices, "emergency_price")
 
     def output_floor(self, supply: Supply) -> float:
-        """`gamma` as a number."""
+        """Return `gamma` as a number."""
         if not isinstance(self.gamma, str):
             return self.gamma
         return clamped_gamma(supply.mean_demand(self), float(supply.mean_forecasts.max()))
 
     def reserve_prices(self, steps: Window) -> Floats:
-        """Reserve is free at a negative price. If it were paid for, any amount would be bought and thrown away."""
+        """Return each step's price of reserve. Below zero it is free, or any amount would be bought and thrown away."""
         given = steps.series["price"][:, 0] if isinstance(self.reserve_price, str) else self.reserve_price
         return np.maximum(given, np.zeros(len(steps.starts)))
 
     def sell_prices(self, steps: Window) -> Floats:
-        """The steps of one hour share a draw."""
+        """Return each step's selling price, with its noise. The steps of one hour share a draw."""
         given = steps.series["price"][:, 0] if isinstance(self.sell_price, str) else self.sell_price
         if not self.sell_price_std:
             return given + np.zeros(len(steps.starts))
@@ -97,7 +98,7 @@ class BilevelParameters(MicrogridParameters):
         draws: Floats = np.random.RandomState(self.seed).standard_normal(int(hours[-1]) + 1)[hours]
         return given + self.sell_price_std * draws
 
-    def conflicts(self, dataset: Dataset) -> Iterator[str]:
+    def conflicts(self, dataset: Dataset) -> Iterator[Message]:
         if faults := list(super().conflicts(dataset)):
             yield from faults
             return
@@ -113,13 +114,17 @@ class BilevelParameters(MicrogridParameters):
                     name, earned[step], prices[step], format_instant(steps.starts[step], steps.zone)
                 )
 
-    def _resale_fault(self, name: str, earned: float, paid: float, when: str) -> str:
+    def _resale_fault(self, name: str, earned: float, paid: float, when: str) -> Message:
         where = f" at {when}" if self.sell_price_std or FROM_SERIES in (self.sell_price, getattr(self, name)) else ""
         where += f" (with sell_price_std = {self.sell_price_std:g})" if self.sell_price_std else ""
-        cure = f"Lower sell_price, or raise {name}."
+        hint = f"Lower sell_price, or raise {name}."
         if name == "reserve_price" and (self.sell_price == FROM_SERIES) != (self.reserve_price == FROM_SERIES):
-            cure = 'Give both as numbers, or set both sell_price = "series" and reserve_price = "series".'
-        return (
+            hint = 'Give both as numbers, or set both sell_price = "series" and reserve_price = "series".'
+        return Message(
+            "resale-at-a-profit",
             f"sell_price: {earned:g}{where} is above {name} = {paid:g}, so energy could be bought and resold at a "
-            f"profit. {cure}"
+            f"profit. {hint}",
+            parameter=name,
+            earned=float(earned),
+            paid=float(paid),
         )

@@ -12,6 +12,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.split import train_and_test
 from windpool_shared.errors import Faults
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.storage.output_floor import OutputFloor
@@ -49,7 +50,7 @@ def _periods(parameters: StorageParameters, dataset: Dataset) -> tuple[str, str]
     return train, test
 
 
-def check(setups: Sequence[StorageParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
+def check(setups: Sequence[StorageParameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
     notices, faults = [], Faults()
     for train, test, resolution, weights in dict.fromkeys((s.train, s.test, s.resolution, s.weights) for s in setups):
         with faults.catching():
@@ -59,34 +60,39 @@ def check(setups: Sequence[StorageParameters], dataset: Dataset, gaps: GapPolicy
             with faults.catching():
                 notices += check_periods(dataset, SERIES[:2], {"train": Period.parse(train)}, resolution, gaps)
             if Period.parse(train).overlaps(Period.parse(test)):
-                notices.append(f"train ({train}) and test ({test}) overlap, so the shares are chosen in hindsight.")
+                text = f"train ({train}) and test ({test}) overlap, so the shares are chosen in hindsight."
+                notices.append(Message("train-overlaps-test", text, train=train, test=test))
     faults.raise_any()
     return notices
 
 
-def _unknown_sizes(dataset: Dataset, train: str | None, test: str | None) -> Iterator[str]:
+def _unknown_sizes(dataset: Dataset, train: str | None, test: str | None) -> Iterator[Message]:
     """Refuse unrated sites that produce only after training, since nothing that may be seen tells their size."""
     if not dataset.sites.unrated.any():
         return
     unknown = dataset.sites.unrated & without_output(dataset, train) & ~without_output(dataset, test)
-    if names := listed(quoted(name) for name, flag in zip(dataset.sites.names, unknown, strict=True) if flag):
+    if names := [name for name, flag in zip(dataset.sites.names, unknown, strict=True) if flag]:
         days = Period.parse(test)
-        yield (
-            f"train: there is no capacity for {names}, and no output in {train} to stand in for one. Give capacity_mw "
-            f'in a sites table, or set train = ["{days.first}", "{days.last}"] under [params].'
+        yield Message(
+            "unknown-size",
+            f"train: there is no capacity for {listed(map(quoted, names))}, and no output in {train} to stand in for "
+            f'one. Give capacity_mw in a sites table, or set train = ["{days.first}", "{days.last}"] under [params].',
+            sites=names,
+            train=[str(days.first), str(days.last)],
         )
 
 
-def scenario_notices(dataset: Dataset) -> Callable[[StorageParameters], Iterator[str]]:
+def scenario_notices(dataset: Dataset) -> Callable[[StorageParameters], Iterator[Message]]:
     floors = SetupCache[StorageParameters, OutputFloor | None](
         ("resolution", "train", "test", "weights", "pool", *TRANSMISSION),
         lambda one: OutputFloor(one, dataset) if one.fixed_shares(dataset) is None else None,
     )
 
-    def notices(parameters: StorageParameters) -> Iterator[str]:
+    def notices(parameters: StorageParameters) -> Iterator[Message]:
         yield from idle_notices(parameters)
         if parameters.weights != "cvar" and (limits := parameters.limits_set()):
-            yield f'{listed(limits)}: limits bind only the shares that weights = "cvar" finds, and no given ones.'
+            text = f'{listed(limits)}: limits bind only the shares that weights = "cvar" finds, and no given ones.'
+            yield Message("limits-on-given-mix", text, parameters=list(limits))
         floor = floors(parameters) if parameters.gamma == "demand" else None
         if floor and floor.mean_demand(parameters) > floor.best_mean:
             yield clamp_notice(parameters.pool, floor.best_site)

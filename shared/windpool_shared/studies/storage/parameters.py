@@ -22,6 +22,7 @@ from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import window
+from windpool_shared.messages import Message
 from windpool_shared.schema import Flag, Number, PeriodText, money_parameter, number_or, parameter
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.times import Period
@@ -79,7 +80,7 @@ class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
         return replace(supply, actual=supply.actual * factors, forecast=supply.forecast * factors)
 
     def loss_factors(self, dataset: Dataset) -> Floats:
-        """The share of its output that each site of the pool delivers."""
+        """Return the share of its output that each site of the pool delivers."""
         chosen = pools.members(self.pool, dataset.sites)
         return self.transmission.loss_factors(dataset.sites)[chosen] if self.transmission else np.ones(len(chosen))
 
@@ -88,33 +89,35 @@ class StorageParameters(ContractLimits, MicrogridParameters, MixParameters):
             return None
         return float(dataset.sites.numbers(self.site_cost)[pools.members(self.pool, dataset.sites)] @ shares)
 
-    def conflicts(self, dataset: Dataset) -> Iterator[str]:
+    def conflicts(self, dataset: Dataset) -> Iterator[Message]:
         yield from super().conflicts(dataset)
         yield from mix_conflicts(self.weights, self.pool, dataset.sites, self.capacity_mw)
         yield from limit_conflicts(self, dataset.sites)
         yield from transmission_conflicts(self, dataset.sites)
         if self.weights == "cvar" and self.pool_mw is not None and self.capacity_mw > self.pool_mw:
-            yield (
+            yield Message(
+                "capacity-above-pool-mw",
                 f"capacity_mw: {self.capacity_mw:g} is more than pool_mw = {self.pool_mw:g}, so a site could be asked "
-                "for more than its capacity. Raise pool_mw to capacity_mw."
+                "for more than its capacity. Raise pool_mw to capacity_mw.",
             )
         if (self.weights, self.gamma, self.demand_level) == ("cvar", "demand", "as-is"):
             training = window(dataset, SERIES, Period.parse(self.train), self.resolution)
             if not len(training.starts):
-                yield (
+                yield Message(
+                    "no-demand-in-train",
                     f'gamma: "demand" with demand_level = "as-is" needs demand in train ({self.train}), and there is '
-                    "none. Give gamma a number, or demand for those days."
+                    "none. Give gamma a number, or demand for those days.",
                 )
 
     def fixed_shares(self, dataset: Dataset) -> Floats | None:
-        """None if they are to be found."""
+        """Return the shares that `weights` gives, or None if they are to be found."""
         chosen = pools.members(self.pool, dataset.sites)
         if self.weights == "cvar" and len(chosen) > 1:
             return None
         return shares_among(self.weights, self.known_data(dataset).sites, chosen)
 
     def portfolio_setup(self) -> PortfolioParameters:
-        """The portfolio study on the same sites and periods."""
+        """Return the portfolio study's parameters on the same sites and periods."""
         return PortfolioParameters(**self.values_of(("pool", "resolution", "train", "test", *TRANSMISSION)))
 
     def as_portfolio(self, gamma: float) -> PortfolioParameters:

@@ -82,7 +82,7 @@ def _proved_flow(upper: Backup, output_mw: Floats) -> Floats:
     bound = float((_step_costs(upper, output_mw, flows) - values * stored).min(axis=0).sum())
     gap = proved_gap(cost, bound + least_holding_value(battery, upper.hours, values), upper.turnover)
     if gap > OPTIMALITY_TOLERANCE:
-        raise UnsoundError(f"the battery is not run at least cost: its proof leaves a gap of {gap:.3g}")
+        raise UnsoundError(f"the battery is not run at least cost: its proof leaves a gap of {gap:.3g}", "dispatch-gap")
     return run.flow
 
 

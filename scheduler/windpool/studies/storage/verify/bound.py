@@ -21,7 +21,7 @@ _ROUNDING = 1e-10
 
 
 def checked_operating_cost(microgrid: Microgrid, battery: Battery, steps: Mapping[str, Floats]) -> float:
-    """The cost of the columns of `storage_dispatch`. Raises UnsoundError if they break a row."""
+    """Return the cost of the columns of `storage_dispatch`. Raises UnsoundError if they break a row."""
     lacking = steps["bought_mw"] + steps["unmet_mw"]
     used = steps["direct_mw"] + steps["charge_mw"] + steps["sold_mw"] + steps["curtailed_mw"]
     met = microgrid.inverter_efficiency * (steps["direct_mw"] + steps["discharge_mw"]) + lacking
@@ -34,19 +34,19 @@ def checked_operating_cost(microgrid: Microgrid, battery: Battery, steps: Mappin
     slack = 1e-8 * max(microgrid.output.max(), microgrid.demand.max(), 1.0)
     for row, excess in excesses.items():
         if not excess.max() <= slack:
-            raise UnsoundError(f"its dispatch breaks a row ({row}) by {excess.max():.3g} MW")
+            raise UnsoundError(f"its dispatch breaks a row ({row}) by {excess.max():.3g} MW", "breaks-row", row=row)
     check_battery_rows(battery, microgrid.hours, steps["charge_mw"], steps["discharge_mw"])
     return microgrid.hours * float(microgrid.buy_price @ lacking - microgrid.sell_price @ steps["sold_mw"])
 
 
 def operating_bound(microgrid: Microgrid, battery: Battery, values: Floats) -> float:
-    """No dispatch of this battery costs less. The energy balance is priced at `values`, and each step solved alone."""
+    """Return a cost that no dispatch of this battery undercuts, with its energy balance priced at `values`."""
     values = np.maximum(values, 0)
     return _least_of_steps(microgrid, battery, values) + least_holding_value(battery, microgrid.hours, values)
 
 
 def _least_of_steps(microgrid: Microgrid, battery: Battery, values: Floats) -> float:
-    """Σ of each step's least cost, if the battery buys and sells at `values`.
+    """Return the sum of each step's least cost, if the battery buys and sells at `values`.
 
     Start from buying all demand, and discharging wherever that is cheaper. Output then goes to its four uses in the
     order of what each gains.
@@ -75,11 +75,11 @@ class SizeBounds:
         self._microgrid, self._arbitrage = microgrid, microgrid.arbitrage()
 
     def at(self, modules: int) -> float:
-        """Infinite if so many modules cannot hold their floor."""
+        """Return the bound for this number. It is infinite if so many modules cannot hold their floor."""
         return self._with_values(modules)[0]
 
     def of_any_number(self, modules: int, cost: float) -> float:
-        """A bound for all numbers, given a checked dispatch of `modules` that costs `cost`.
+        """Return a bound for all numbers, given a checked dispatch of `modules` that costs `cost`.
 
         The cost is convex in the number. So where the bounds at N − 1 and N + 1 are no lower than the cost at N, no
         number does better. Where one is lower, if only by rounding, the same argument goes on in doubling strides.
@@ -87,7 +87,7 @@ class SizeBounds:
         return min(self.at(modules), self._to_one_side(modules, cost, -1), self._to_one_side(modules, cost, +1))
 
     def lowest(self) -> int:
-        """The number whose bound is least. Only an answer that claims no optimum needs it, to have its gap checked."""
+        """Return the number whose bound is least. It serves to check the gap of an answer that is not the best."""
         low, high = 0, 1
         while high < MOST_MODULES and self.at(high + 1) < self.at(high):
             low, high = high, 2 * high
@@ -118,7 +118,7 @@ class SizeBounds:
         return operating_bound(microgrid, battery, run.values) + modules * microgrid.module_cost, run.values
 
     def _from_here_on(self, modules: int, values: Floats) -> float:
-        """A bound for this and every larger number. With no limit on power, it is a straight line in the number."""
+        """Return a bound for this and every larger number. With no limit on power, it is a straight line."""
         microgrid, values = self._microgrid, np.maximum(values, 0)
         slope = microgrid.module_cost + least_holding_value(microgrid.module, microgrid.hours, values)
         if slope < 0:

@@ -1,0 +1,33 @@
+"""Slips in the code that makes bilevel's numbers. `verify` must find each, although it runs in the same faulty copy."""
+
+import pytest
+
+from tests.faults import Fault, assert_verify_finds
+from tests.studies.microgrids import microgrid_file
+
+FAULTS = {
+    "actual_gain from the planned cost": Fault(
+        "shared/windpool_shared/studies/bilevel/metrics.py",
+        "risk.saving(actual, two_step_actual)",
+        'risk.saving(costs["total_cost"], two_step_actual)',
+        "actual_gain",
+    ),
+    "metrics": Fault(
+        "shared/windpool_shared/studies/bilevel/metrics.py",
+        "each_alone(self.supply.as_built, of_sites)",
+        "each_alone(shares, of_sites)",
+        "as_built_alone_actual_cost",
+    ),
+    "bilevel_pooling_effect": Fault(
+        "shared/windpool_shared/components/pooling.py",
+        "np.where(reference != 0, np.abs(reference), np.nan)",
+        "np.where(value != 0, np.abs(value), np.nan)",
+        "actual_as_built_cut",
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FAULTS)
+def test_verify_finds(name):
+    assert_verify_finds(FAULTS[name], microgrid_file("bilevel"))
