@@ -8,10 +8,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 from functools import cache
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from rich.progress import Progress
+from rich.console import Console
+from rich.progress import BarColumn, Progress
 
 _log = logging.getLogger("windpool")
 _SECONDS_TO_BAR, _SECONDS_TO_LINE = 1.0, 2.0
@@ -85,9 +84,6 @@ class Stage:
 @cache
 def _bars() -> "Progress":
     """One display for all stages, since some run side by side."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress
-
     columns = ("{task.description}", BarColumn(), "{task.fields[figures]}")
     return Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=1 / _REFRESH_SECONDS)
 

@@ -4,12 +4,11 @@ import os
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from windpool_shared.errors import InputError
+from windpool_shared.orders import SolverChoice
 from windpool_shared.phrases import quoted, suggestion
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
-    from windpool_shared.orders import SolverChoice
-
 PathLike: TypeAlias = str | os.PathLike[str]
 DEFAULT_STORE = "windpool-results"
 DEFAULT_WAIT = 60.0
@@ -26,7 +25,7 @@ def broker_address(given: str | None) -> str | None:
 
 
 def connect(address: str, *, writing: bool = True) -> "Broker":
-    """Celery is imported only by those who use it."""
+    """Connect to a broker. Celery and Redis are imported only here, so that a local run does without them."""
     from windpool_shared.fleet.broker import Broker
 
     return Broker(address, writing=writing)
@@ -36,7 +35,7 @@ def solver_choice(given: str | None) -> "SolverChoice":
     name = (given or os.environ.get("WINDPOOL_SOLVER") or "auto").lower()
     if name not in _SOLVERS:
         raise InputError(f"--solver: there is no solver {quoted(name)}. {suggestion(name, _SOLVERS)}")
-    return cast("SolverChoice", name)
+    return cast(SolverChoice, name)
 
 
 def job_count(given: int | None) -> int:

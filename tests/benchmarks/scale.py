@@ -105,7 +105,7 @@ def watched(launcher, workers, broker):
             if "solving" not in moments and broker.redis.exists("windpool:backlog"):
                 moments["solving"] = time.monotonic() - started
             for child in (child for worker in workers for child in psutil.Process(worker.pid).children()):
-                if child.cmdline()[-1].endswith("collector_process"):
+                if child.cmdline()[-1].endswith("dispatch.audit"):
                     moments.setdefault("collecting", time.monotonic() - started)
                     peaks["collector"] = max(peaks["collector"], peak_megabytes(child))
         time.sleep(0.2)

@@ -12,6 +12,7 @@ import pytest
 
 import windpool
 from tests.fleet.watching import STUDY, secrets_of, until
+from windpool.cluster.programs import store_program
 from windpool.cluster.servers import running_cluster
 from windpool.own import lookup
 from windpool_shared.fleet.broker import Broker
@@ -22,8 +23,11 @@ GUESTS = {"viewer": ["Read", "List"], "launcher": [], "worker": [], "reader": []
 
 @pytest.fixture(scope="session")
 def servers(tmp_path_factory):
+    if not store_program() and not os.environ.get("CI"):
+        pytest.skip("There is no weed (SeaweedFS) on PATH.")
     try:
         with running_cluster(tmp_path_factory.mktemp("cluster"), GUESTS) as cluster:
+            assert cluster.seaweed
             yield cluster
     except windpool.InputError as error:
         if os.environ.get("CI"):

@@ -14,9 +14,8 @@ import windpool
 from tests.own.models import model_file
 from tests.studies.findings import run_here
 from windpool.outputs import all_tables
-from windpool.own.inspection import Request, inspect_file
+from windpool.own.inspection import Request, inspect_file, parameters_of
 from windpool.own.lookup import UNPREFIXED_TABLES
-from windpool.own.signature import parameters_of
 from windpool.study_file.validation import validated
 from windpool_shared.errors import Faults
 from windpool_shared.own.description import ModelDescription

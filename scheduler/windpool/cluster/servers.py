@@ -1,6 +1,7 @@
-"""Valkey and SeaweedFS on loopback, for trying and testing the distributed path."""
+"""A broker, a store and workers on loopback, for trying and testing a fleet on one machine."""
 
 import json
+import logging
 import os
 import secrets
 import socket
@@ -13,9 +14,17 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 
-from windpool.cluster.programs import broker_program, check_volumes, options_lacking, store_program
+import boto3
+import redis
+from botocore.config import Config
+from filelock import FileLock, Timeout
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from windpool.cluster.programs import broker_program, check_volumes, folder_store_notice, options_lacking, store_program
 from windpool_shared.errors import InputError, RunError
 
+_log = logging.getLogger("windpool")
 HOST = "127.0.0.1"
 BUCKET = "windpool"
 _GRPC_OFFSET = 10_000
@@ -66,7 +75,10 @@ class Server:
 
 
 class Cluster:
-    """Passwords are drawn anew for each cluster. The bucket's content lives on in `folder`."""
+    """Valkey or Redis, and SeaweedFS if that is installed. Without it, the store is a plain folder.
+
+    Passwords are drawn anew for each cluster. The results stay in `folder`.
+    """
 
     def __init__(self, folder: Path, private: Path, guests: Mapping[str, Sequence[str]]) -> None:
         self._rights = {"owner": ["Admin", "Read", "Write", "List", "Tagging"], **guests}
@@ -74,14 +86,27 @@ class Cluster:
         self.keys = {role: (f"{role}-{secrets.token_hex(6)}", secrets.token_hex(20)) for role in self._rights}
         self._redis_port, self.s3_port, *inner = self.ports = _free_ports(5)
         self.valkey = Server(self._valkey_command(private), folder / "valkey.log", self._ping, 5)
-        # SeaweedFS writes each object through at once, and would take a quarter of a minute to stop by itself.
-        self.seaweed = Server(
-            self._seaweed_command(folder, private, inner), folder / "seaweedfs.log", self._try_bucket, 0
-        )
+        self.servers = {"Valkey": self.valkey}
+        self.seaweed: Server | None = None
+        self._folder_store = folder / "results"
+        if weed := store_program():
+            command = self._seaweed_command(weed, folder, private, inner)
+            # SeaweedFS writes each object through at once, and would take a quarter of a minute to stop by itself.
+            self.seaweed = self.servers["SeaweedFS"] = Server(command, folder / "seaweedfs.log", self._try_bucket, 0)
+        else:
+            _log.warning(folder_store_notice(folder, self._folder_store))
+
+    def ended_servers(self) -> list[str]:
+        """Return the names of the servers that were started, and have ended."""
+        return [name for name, server in self.servers.items() if server.process and server.process.poll() is not None]
 
     def variables(self, role: str = "owner") -> dict[str, str]:
+        """Return the environment variables with which a command uses this cluster."""
+        broker = f"redis://:{self._password}@{HOST}:{self._redis_port}/0"
+        if not self.seaweed:
+            return {"WINDPOOL_BROKER": broker, "WINDPOOL_STORE": str(self._folder_store)}
         return {
-            "WINDPOOL_BROKER": f"redis://:{self._password}@{HOST}:{self._redis_port}/0",
+            "WINDPOOL_BROKER": broker,
             "WINDPOOL_STORE": f"s3://{BUCKET}/results",
             "AWS_ENDPOINT_URL": f"http://{HOST}:{self.s3_port}",
             "AWS_ENDPOINT_URL_S3": f"http://{HOST}:{self.s3_port}",
@@ -93,9 +118,6 @@ class Cluster:
         }
 
     def s3_client(self) -> Any:
-        import boto3
-        from botocore.config import Config
-
         config = Config(retries={"total_max_attempts": 1}, connect_timeout=2, read_timeout=10)
         session = boto3.Session(*self.keys["owner"], region_name="us-east-1")
         return session.client("s3", endpoint_url=self.variables()["AWS_ENDPOINT_URL"], config=config)
@@ -105,8 +127,7 @@ class Cluster:
         settings.write_text(f'bind {HOST}\nport {self._redis_port}\nrequirepass {self._password}\nsave ""\n')
         return [broker_program(), str(settings)]
 
-    def _seaweed_command(self, folder: Path, private: Path, ports: Sequence[int]) -> list[str]:
-        weed = store_program()
+    def _seaweed_command(self, weed: str, folder: Path, private: Path, ports: Sequence[int]) -> list[str]:
         check_volumes(weed, folder)
         lacking = options_lacking(weed)
         identities = [
@@ -138,10 +159,6 @@ class Cluster:
         return [weed, "server", *(f"-{name}={value}" for name, value in options.items() if name not in lacking)]
 
     def _ping(self) -> None:
-        import redis
-        from redis.backoff import NoBackoff
-        from redis.retry import Retry
-
         with redis.Redis(HOST, self._redis_port, password=self._password, retry=Retry(NoBackoff(), 0)) as client:
             client.ping()
 
@@ -158,8 +175,6 @@ class Cluster:
 @contextmanager
 def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = None) -> Iterator[Cluster]:
     """`guests` are further users of the S3 server, each with its rights."""
-    from filelock import FileLock, Timeout
-
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -172,7 +187,7 @@ def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = N
             folder.absolute(), Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="windpool-"))), guests or {}
         )
         stack.callback(_remove_sockets, cluster.ports)
-        for server in (cluster.valkey, cluster.seaweed):
+        for server in cluster.servers.values():
             stack.callback(server.stop)
             server.start()
         yield cluster

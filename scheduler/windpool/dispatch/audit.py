@@ -1,24 +1,39 @@
-"""The collector as a fleet runs it.
+"""The collector as a fleet runs it: a process that takes an order on standard input, and prints a receipt.
 
 It trusts the store alone. If any of the job's batches is missing or damaged there, it names these. Otherwise it writes
 the tables and the report, and ends the job.
 """
 
 import math
+import sys
 
 from windpool.collect.attempts import best_attempts
 from windpool.collector import draft_of_run
 from windpool.report import write_report
+from windpool_shared.errors import MACHINE_FAULTS
 from windpool_shared.orders import AuditOrder, Receipt
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.jobs import Job, drop_jobs, end_job, get_job, get_work, new_job, open_job, open_jobs
+from windpool_shared.store.jobs import (
+    Job,
+    drop_jobs,
+    end_job,
+    get_job,
+    get_survey,
+    get_work,
+    new_job,
+    open_job,
+    open_jobs,
+    put_survey,
+)
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.snapshot import until_whole
-from windpool_shared.store.surveys import get_survey, put_survey
 from windpool_shared.store.versions import NameLostError
+
+COMMAND = (sys.executable, "-P", "-m", __name__)
 
 
 def audit(order: AuditOrder) -> Receipt:
+    """Collect the job if all its batches are stored, and else return the numbers of those that are not."""
     ticket = order.ticket
     store = open_store(ticket.store)
     job = get_job(store, ticket.sweep, ticket.job)
@@ -61,3 +76,15 @@ def _collect(store: Objects, job: Job, notices: list[str]) -> Receipt:
         write_report(view, store)
     end_job(store, ticket.sweep, ticket.job, "finished")
     return Receipt()
+
+
+def main() -> None:
+    try:
+        receipt = audit(AuditOrder.model_validate_json(sys.stdin.buffer.read()))
+    except MACHINE_FAULTS as error:
+        receipt = Receipt.of_failure(error)
+    sys.stdout.buffer.write(receipt.model_dump_json().encode())
+
+
+if __name__ == "__main__":
+    main()

@@ -1,16 +1,25 @@
-"""A sweep on the processes of this machine."""
+"""Solving on the processes of this machine: a whole sweep, or a few scenarios as a trial."""
 
+import math
+import tempfile
+import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from typing import Any
 
 import pyarrow as pa
 
+from windpool.collect.attempts import best_attempts
 from windpool.dispatch.batching import LOCAL_SECONDS, Batcher
 from windpool.dispatch.workers import solve_locally
 from windpool.progress import Stage, stage
 from windpool.study_file.checking import CheckedStudy
-from windpool_shared.orders import Batch, Order
+from windpool_shared.orders import Batch, Order, SolverChoice
+from windpool_shared.results import OUTCOME, arrow_schema
+from windpool_shared.store import open_store
+from windpool_shared.store.batches import Partition
+from windpool_shared.store.datasets import put_dataset
 
 Stretch = tuple[Iterable[pa.Table], int]
 """Parts of the list of scenarios, and how many the whole run has to solve, as far as that is known by then."""
@@ -52,3 +61,22 @@ def solve_here(
     if checked.tracker:
         checked.tracker.finish()
     return statuses
+
+
+def try_out(
+    checked: CheckedStudy, batches: Sequence[pa.Table], solver: SolverChoice, seconds: float = math.inf
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """How each scenario ended, and the workers' notices. After two batches, it stops once the time is up."""
+    study, dataset, notices = checked.study, checked.data.dataset, []
+    with tempfile.TemporaryDirectory() as folder:
+        put_dataset(store := open_store(folder, create=True), dataset)
+        order = checked.order(folder, solver)
+        deadline = time.monotonic() + seconds
+        with closing(solve_locally(map(order.batch, batches), 1, checked.own_models)) as receipts:
+            for number, receipt in enumerate(one for one in receipts if one.statuses):
+                notices += receipt.notices
+                if number and time.monotonic() > deadline:
+                    break
+        partition = Partition(store, study.name, study.revision, dataset.digest)
+        attempts = best_attempts(partition, pa.concat_tables(batches)["scenario"], arrow_schema(OUTCOME))
+    return attempts.table.to_pylist(), list(dict.fromkeys(notices))

@@ -1,35 +1,24 @@
 """The one place where the scheduler reaches the worker: to solve batches on this machine, or to serve a broker."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from windpool_worker.runtime.launching import one_started_early
+from windpool_shared.orders import Batch, Receipt, SolverChoice
+from windpool_shared.own.description import OwnModel
+from windpool_shared.store import Objects
+from windpool_worker.runtime.catalogue import Catalogue
+from windpool_worker.runtime.process_pool import ProcessPool
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
-    from windpool_shared.orders import Batch, Receipt, SolverChoice
-    from windpool_shared.own.description import OwnModel
-    from windpool_shared.store import Objects
-
-
-def solver_starting() -> AbstractContextManager[None]:
-    """For a command that will solve here: a solver process loads its libraries while the command loads its own."""
-    return one_started_early()
 
 
 def solve_locally(
     batches: Iterator[Batch], processes: int, models: Sequence[OwnModel] = ()
 ) -> Generator[Receipt, None, None]:
     """Yields a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
-    from windpool_shared.orders import Receipt
-    from windpool_worker.runtime.catalogue import Catalogue
-    from windpool_worker.runtime.process_pool import ProcessPool
-
     process_pool, threads = ProcessPool(Catalogue(models)), ThreadPoolExecutor(processes)
     running: set[Future[list[Receipt]]] = set()
     try:
@@ -53,15 +42,15 @@ def solve_locally(
 
 
 def serve_broker(
-    broker: Broker,
+    broker: "Broker",
     store: Objects | None,
     processes: int,
     solver: SolverChoice,
     lease_seconds: float,
     models: Sequence[OwnModel],
 ) -> None:
-    from windpool.dispatch import collector_process
-    from windpool_worker.runtime.catalogue import Catalogue
+    """Work on a broker's tasks until the process is told to stop."""
+    from windpool.dispatch import audit
     from windpool_worker.runtime.service import serve
 
-    serve(broker, store, processes, solver, lease_seconds, collector_process.COMMAND, Catalogue(models))
+    serve(broker, store, processes, solver, lease_seconds, audit.COMMAND, Catalogue(models))

@@ -22,7 +22,7 @@ from windpool_shared.phrases import listed, quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.bases import basis_of
 from windpool_shared.store.batches import Partition
-from windpool_shared.store.surveys import put_survey
+from windpool_shared.store.jobs import put_survey
 
 _MOST_NAMED = 5
 

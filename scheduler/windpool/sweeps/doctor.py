@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from windpool import settings
-from windpool.dispatch.trial import try_out
+from windpool.dispatch.local import try_out
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.errors import DeniedError, InputError, RunError
@@ -15,8 +15,7 @@ from windpool_shared.phrases import counted, listed
 from windpool_shared.release import release
 from windpool_shared.results import Status
 from windpool_shared.store import NoStoreError, open_store
-from windpool_shared.store.opening import reach_store, try_reading
-from windpool_shared.store.probing import try_writing
+from windpool_shared.store.opening import reach_store, try_reading, try_writing
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
 Finding = tuple[str, str]

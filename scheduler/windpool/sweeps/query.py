@@ -4,9 +4,9 @@ import logging
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
 import duckdb
+import pandas as pd
 import pyarrow as pa
 
 from windpool.collect.attempts import in_threads
@@ -16,14 +16,11 @@ from windpool.settings import PathLike, store_location
 from windpool_shared.errors import DamagedError, InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.probing import bucket_trouble
+from windpool_shared.store.opening import bucket_trouble
 from windpool_shared.store.snapshot import Snapshot, until_whole
 from windpool_shared.store.sweeps import sweep_names
 from windpool_shared.store.tables import table_dataset, table_sweeps
 from windpool_shared.store.versions import SweepState, sweep_state, version_ids, version_tables
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _log = logging.getLogger("windpool")
 _READERS = 16

@@ -21,7 +21,7 @@ from windpool.collect.pinning import read_version
 from windpool.collect.tally import CAUSE, count_statuses
 from windpool.collector import draft_of_run
 from windpool.dispatch.local import Stretch, solve_here
-from windpool.outputs import outputs_of
+from windpool.report import write_report
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.init import example_text
@@ -233,8 +233,6 @@ def _solve_here(
 
     with ThreadPoolExecutor(1) as lister:
         registering = lister.submit(_take_name, store, hold, checked, stored, options.force)
-        # While the first solver process is starting, this one has time to load what it will collect with.
-        lister.submit(outputs_of, checked.study)
         try:
             stretches = _stretches(store, checked, stored, registering, options.force)
             solve_here(order, checked, stretches, options.jobs, tell, keep_name)
@@ -284,8 +282,6 @@ def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, op
     view = draft.commit()
     is_job_done = job and not job.forced and job.settings(store).agrees_with(record.settings)
     if options.report or (job and is_job_done and job.report):
-        from windpool.report import write_report
-
         write_report(view, store)
     if job and is_job_done:
         end_job(store, record.name, job.ticket.job, "finished")

@@ -7,12 +7,21 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
+import pandas as pd
+
+from windpool.analysis.sensitivity import ranking_notices
 from windpool.collect.pinning import is_finished, read_version, unfinished_notice
 from windpool.collect.view import SweepView
+from windpool.collector import Draft, draft_again
 from windpool.output_files import check_ending, check_folder, replacing
+from windpool.present.images.mapping import Figures
+from windpool.report import report_bytes, write_report
+from windpool.report.figures import sweep_figures
 from windpool.settings import PathLike, store_location
+from windpool.sweeps.current import read_current
+from windpool.sweeps.finding import finding_html
 from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool_shared.errors import DeniedError, InputError, RunError
 from windpool_shared.phrases import quoted, suggestion
@@ -23,12 +32,6 @@ from windpool_shared.store.snapshot import Snapshot, until_whole
 from windpool_shared.store.sweeps import Settings, get_sweep, sweep_names
 from windpool_shared.store.tables import read_table, table_sweeps
 from windpool_shared.store.versions import NameLostError, SweepState, version_ids
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from windpool.collector import Draft
-    from windpool.present.images.mapping import Figures
 
 _log = logging.getLogger("windpool")
 
@@ -79,8 +82,6 @@ class Sweep:
         return f"<Sweep {self.name!r} in {self._store.location!r}>"
 
     def _repr_html_(self) -> str:
-        from windpool.sweeps.finding import finding_html
-
         return finding_html(self._store, self.name)
 
     def __getitem__(self, table: str) -> "pd.DataFrame":
@@ -121,8 +122,6 @@ class Sweep:
         output
             A folder to write them to instead, which can then be queried as a store. This store is then only read.
         """
-        from windpool.analysis.sensitivity import ranking_notices
-
         if output and "://" not in str(output):
             check_folder(Path(output), "For one table as a file, use windpool query --output.")
 
@@ -156,8 +155,6 @@ class Sweep:
         str
             Where the report is.
         """
-        from windpool.report import report_bytes
-
         if output is None:
             with suppress(DeniedError):
                 return until_whole(self._report_in_store)
@@ -186,14 +183,11 @@ class Sweep:
         >>> "netting_and_selection" in windpool.open_sweep("coast").figures()
         True
         """
-        from windpool.present.images.mapping import Figures
-        from windpool.report.figures import sweep_figures
-        from windpool.sweeps.current import read_current
-
         return Figures(read_current(self._store, self.name, lambda view: sweep_figures(view, at)))
 
     def verify(self) -> list[str]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""
+        # That module is also the program of verify's child processes, and so must not load with the package.
         from windpool.verify.sweep import verify_sweep
 
         return verify_sweep(self._store, self.name).faults
@@ -203,14 +197,10 @@ class Sweep:
 
     def _draft(self) -> tuple["Draft", SweepView]:
         """Return the next version, not yet written, and a view of the current one."""
-        from windpool.collector import draft_again
-
         return read_version(self._store, self.name, lambda state, view: (draft_again(self._store, state, view), view))
 
     def _report_in_store(self) -> str:
         """Write the report, with new tables unless those of a finished run would give way to unfinished ones."""
-        from windpool.report import write_report
-
         draft, current = self._draft()
         self._require_answers(draft, current)
         was_unfinished = current.record.version and current.record.version.pending
@@ -276,8 +266,6 @@ def status(*, store: PathLike | None = None) -> "pd.DataFrame":
     >>> windpool.status().set_index("sweep").loc["coast", "state"]
     'finished'
     """
-    import pandas as pd
-
     objects = open_store(store_location(store))
     rows = [sweep_status(objects, name).row() for name in sweep_names(objects)]
     return pd.DataFrame(rows, columns=list(COLUMNS))

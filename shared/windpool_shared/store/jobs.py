@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.errors import DamagedError
 from windpool_shared.orders import Order, Ticket
+from windpool_shared.own.survey import Survey
 from windpool_shared.release import release
 from windpool_shared.store.names import new_id, path_name
 from windpool_shared.store.objects import Objects, write
@@ -133,3 +134,20 @@ def last_ending(store: Objects, sweep: str) -> Ending | None:
 
 def _key(sweep: str, job: str) -> str:
     return f"jobs/open/{path_name(sweep)}/{job}.json"
+
+
+def put_survey(store: Objects, job: str, survey: Survey) -> None:
+    write(store, _survey_key(job), survey.model_dump_json().encode())
+
+
+def get_survey(store: Objects, job: str) -> Survey:
+    try:
+        return Survey.model_validate_json(store.read(_survey_key(job)))
+    except (FileNotFoundError, ValidationError):
+        raise DamagedError(
+            f"{store.address(_survey_key(job))} is missing or damaged. Run the study file again."
+        ) from None
+
+
+def _survey_key(job: str) -> str:
+    return f"jobs/work/{job}/survey.json"

@@ -1,16 +1,20 @@
-"""Opening a store, and the version of its format."""
+"""Opening a store, checking the version of its format, and trying each way in which a run uses it."""
 
 import json
 import os
+import re
+import secrets
 from pathlib import Path
+
+import pyarrow as pa
 
 from windpool_shared.errors import InputError, RunError, is_out_of_room
 from windpool_shared.store.folder import Folder
 from windpool_shared.store.objects import Objects, write
-from windpool_shared.store.probing import try_arrow, try_both_readers
 
 FORMAT = 2
 _MARKER = "windpool-store.json"
+_PROBE_FOLDER = "jobs/probe"
 
 
 class NoStoreError(InputError):
@@ -71,6 +75,7 @@ def reach_store(location: str | os.PathLike[str]) -> Objects:
     """The folder or the bucket, whatever it holds."""
     text = os.fspath(location)
     if text.lower().startswith("s3:"):
+        # boto3 is imported only for a bucket.
         from windpool_shared.store.s3 import Bucket
 
         return Bucket(text)
@@ -100,3 +105,44 @@ def _check_marker(store: Objects, location: object, create: bool) -> None:
                 f"--store: {location} has format {found}, and this windpool knows formats up to {FORMAT}. "
                 "Upgrade windpool, or name another store."
             )
+
+
+def try_writing(store: Objects) -> None:
+    """Write, list, read in every way, and delete."""
+    key, content = f"{_PROBE_FOLDER}/{secrets.token_hex(8)}", secrets.token_bytes(16)
+    write(store, key, content)
+    try:
+        shown = key in store.keys(_PROBE_FOLDER) and store.read(key) == content
+        if shown:
+            try_both_readers(store, key)
+    except FileNotFoundError:
+        shown = False
+    finally:
+        store.delete(key)
+    if not shown:
+        raise RunError(f"{store.location} does not show at once what was written. Use a store that does.")
+
+
+def try_both_readers(store: Objects, key: str) -> None:
+    """Data and batches come through this machine's cache, and tables through Arrow."""
+    store.local_path(key)
+    try_arrow(store, key)
+
+
+def try_arrow(store: Objects, key: str) -> None:
+    filesystem, path = store.arrow_path(key)
+    try:
+        with filesystem.open_input_file(path) as file:
+            file.read(1)
+    except (OSError, pa.ArrowException) as error:
+        code = bucket_trouble(error) or type(error).__name__
+        raise RunError(
+            f"{store.location} answers, but not to Arrow, which reads its tables ({code}). "
+            "Check that any proxy is named in HTTPS_PROXY, and any private authority in AWS_CA_BUNDLE."
+        ) from None
+
+
+def bucket_trouble(error: Exception) -> str | None:
+    """The code of a failure of Arrow's S3 client. The rest of its text may quote keys."""
+    found = re.search(r"AWS Error (\w+)", str(error))
+    return found[1] if found else None

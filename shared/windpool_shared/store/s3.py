@@ -19,6 +19,7 @@ from urllib.parse import urlsplit
 
 import botocore.exceptions as failures
 import pyarrow.fs
+from boto3.s3.transfer import TransferConfig
 from urllib3.exceptions import HTTPError
 
 from windpool_shared.errors import DeniedError, InputError, RunError
@@ -110,8 +111,6 @@ class Bucket:
 
     def copy(self, source: str, key: str) -> None:
         """The server copies, in parts if the object is large."""
-        from boto3.s3.transfer import TransferConfig
-
         with self._explained(key, "write"):
             parts = TransferConfig(multipart_threshold=_ONE_COPY_BYTES, multipart_chunksize=_ONE_PART_BYTES)
             self._client.copy(self._named(source), **self._named(key), Config=parts)

@@ -8,12 +8,13 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 from windpool_shared.errors import RunError
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects
-from windpool_shared.store.probing import bucket_trouble
+from windpool_shared.store.opening import bucket_trouble
 
 
 def table_key(table: str, sweep: str) -> str:
@@ -93,8 +94,6 @@ def table_head(store: Objects, table: str, sweep: str, rows: int) -> tuple[pa.Ta
 
 def table_dataset(store: Objects, table: str, sweeps: Sequence[str]) -> Any:
     """A lazy Arrow data set of several sweeps' rows. Columns that an older release did not write come out null."""
-    import pyarrow.dataset as ds
-
     schemas = [pa.schema([("sweep", pa.string())])]
     for sweep in sweeps:
         with _opened(store, table, sweep) as parquet:

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from windpool_shared.arrays import Ints
 from windpool_shared.data import pools
@@ -17,7 +18,6 @@ from windpool_worker.own.solves import NoSolutionError, Solves
 
 if TYPE_CHECKING:
     import gurobipy
-    import pandas as pd
 
     from windpool_worker.own.solution import OwnSolution
 
@@ -41,16 +41,12 @@ class CaseData:
     @cached_property
     def times(self) -> "pd.DatetimeIndex":
         """When each step starts: in the study's zone if it has one, and otherwise as the files have it."""
-        import pandas as pd
-
         starts = self.steps.starts if self.steps else np.arange(0)
         times = pd.DatetimeIndex(starts.astype("datetime64[s]"), name="time")
         return times.tz_localize("UTC").tz_convert(self.dataset.zone) if self.dataset.timezone else times
 
     @cached_property
     def sites(self) -> "pd.DataFrame":
-        import pandas as pd
-
         sites = self.dataset.sites
         numbers = {name: getattr(sites, name) for name in ("capacity_mw", "latitude", "longitude")}
         frame = pd.DataFrame({**{name: list(cells) for name, cells in sites.labels.items()}, **numbers})
@@ -110,16 +106,12 @@ class Case:
         return [name for name in CASE_SERIES if self.__dict__.get(name, 0) is None]
 
     def _by_site(self, name: str) -> "pd.DataFrame | None":
-        import pandas as pd
-
         data = self._data
         if data.steps is None or name not in data.steps.series:
             return None
         return pd.DataFrame(data.steps.series[name], data.times.copy(), data.sites.index.copy(), copy=True)
 
     def _single(self, name: str) -> "pd.Series[float] | None":
-        import pandas as pd
-
         data = self._data
         if data.steps is None or name not in data.steps.series:
             return None

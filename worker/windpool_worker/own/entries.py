@@ -10,6 +10,7 @@ from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.returned import IN_EVERY_BATCH, IN_EVERY_TABLE, MAIN
@@ -35,18 +36,13 @@ def entries_of(result: object, model: OwnModel, built_in_columns: tuple[str, ...
         if type(value) is float and not math.isnan(value):
             _check_result_name(name, built_in_columns)
             entries.append({"frame": MAIN, "name": name, "kind": "number", "number": [value]})
-        elif _is_frame(value):
+        elif isinstance(value, pd.DataFrame | pd.Series):
             _check_frame_name(name, model, built_in_columns)
             entries += _frame_entries(name.lower(), value)
         else:
             _check_result_name(name, built_in_columns)
             entries.append(_entry(MAIN, name, [value]))
     return entries
-
-
-def _is_frame(value: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
 
 
 def _check_names(names: Collection[object], what: str) -> None:
@@ -111,9 +107,7 @@ def _column_name(label: Any) -> Any:
 
 
 def _is_time_or_span(value: object) -> bool:
-    pandas = sys.modules.get("pandas")
-    of_pandas = (pandas.Period, pandas.Interval) if pandas else ()
-    return isinstance(value, (date, time, timedelta, *of_pandas))
+    return isinstance(value, date | time | timedelta | pd.Period | pd.Interval)
 
 
 def _only_numbers_rows(index: Any) -> bool:
@@ -150,8 +144,7 @@ def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
 
 
 def _plain(value: object, place: str) -> Any:
-    pandas = sys.modules.get("pandas")
-    if value is None or (pandas and (value is pandas.NA or value is pandas.NaT)):
+    if value is None or value is pd.NA or value is pd.NaT:
         return None
     if isinstance(value, np.datetime64 | np.timedelta64):
         return None if np.isnat(value) else str(value).replace("T", " ")

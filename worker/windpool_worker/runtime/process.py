@@ -4,7 +4,6 @@ The first line of input has the users' models that it may run. Between receipts 
 when its input closes, so it cannot outlive a parent that was killed.
 """
 
-import gc
 import os
 import queue
 import sys
@@ -13,8 +12,12 @@ import time
 from collections.abc import Callable
 from typing import BinaryIO
 
+import pyarrow as pa
+
 from windpool_shared.errors import MACHINE_FAULTS
-from windpool_shared.startup import collect_garbage_rarely, spare_arrow_from_pandas
+from windpool_shared.orders import Batch, Receipt
+from windpool_worker.runtime.catalogue import Catalogue
+from windpool_worker.runtime.watchdog import Watch
 
 WATCH_MARK = b"@"
 """Begins a line that is for the watchdog."""
@@ -24,16 +27,12 @@ _REVIEW_SECONDS = 1.0
 
 def serve() -> None:
     batches, receipts = _private_streams()
-    usual_threshold = gc.get_threshold()
-    collect_garbage_rarely()
-    spare_arrow_from_pandas()
-    from windpool_shared.orders import Batch, Receipt
-    from windpool_worker.runtime.catalogue import Catalogue
+    # The solvers are imported only here: the parent imports this module too, and what they print is no receipt.
     from windpool_worker.runtime.task import Worker
-    from windpool_worker.runtime.watchdog import Watch
 
-    # From here on a cycle may hold large arrays.
-    gc.set_threshold(*usual_threshold)
+    # Arrow loads pandas at its first conversion. Left until then, that would use up the seconds in which a stopped
+    # run stores what it has solved.
+    pa.array([])
 
     def send(message: Receipt | Watch) -> None:
         receipts.write(

@@ -12,7 +12,7 @@ from windpool_shared.own.recording import Recorder
 from windpool_shared.own.survey import Survey
 from windpool_shared.phrases import listed
 from windpool_shared.store.batches import Partition
-from windpool_shared.store.surveys import get_survey
+from windpool_shared.store.jobs import get_survey
 
 _MOST_NAMED = 5
 _SECONDS_BETWEEN_LOOKS = 5.0

@@ -6,6 +6,9 @@ with it, and a user's script needs no `if __name__ == "__main__"`.
 
 import os
 import signal
+import subprocess
+import sys
+import tempfile
 import threading
 import time
 from contextlib import suppress
@@ -14,9 +17,9 @@ from typing import IO, cast
 
 from windpool_shared.errors import RunError
 from windpool_shared.orders import Batch, Receipt
+from windpool_shared.processes import process_environment
 from windpool_worker.runtime import process
 from windpool_worker.runtime.catalogue import Catalogue
-from windpool_worker.runtime.launching import launch
 from windpool_worker.runtime.watchdog import Watch, Watchdog
 
 _SECONDS_TO_END = 3
@@ -29,8 +32,17 @@ class ProcessDiedError(Exception):
 
 class SolverProcess:
     def __init__(self, catalogue: Catalogue) -> None:
-        launched = launch()
-        self._process, self._log = launched.process, launched.log
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        """What the process prints as it starts."""
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", process.__name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=process_environment(),
+            # Ctrl-C is for the parent, which then ends its processes.
+            start_new_session=True,
+        )
         self._batches, self._receipts = cast(IO[bytes], self._process.stdin), cast(BufferedReader, self._process.stdout)
         self._last_resort = threading.Timer(_SECONDS_TO_END, self._kill)
         self._last_resort.daemon = True

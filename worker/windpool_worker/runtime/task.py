@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import OutdatedError, RunError
@@ -26,13 +26,11 @@ from windpool_shared.store.datasets import get_dataset
 from windpool_shared.store.opening import require_store
 from windpool_shared.study import Study
 from windpool_worker.runtime.catalogue import Catalogue
+from windpool_worker.runtime.provenance import Provenance
 from windpool_worker.runtime.watchdog import Watch
 from windpool_worker.solvers import Engines, LicenceError, Solver
 from windpool_worker.solvers.licence import TooLargeError
 from windpool_worker.studies import StudyModel, find_model
-
-if TYPE_CHECKING:
-    from windpool_worker.runtime.provenance import Provenance
 
 
 class Worker:
@@ -92,7 +90,6 @@ class Worker:
             return find_model(study.name)
         if self._own is None:
             from windpool_worker.own.function import OwnFunction
-            from windpool_worker.runtime.provenance import Provenance
 
             try:
                 function = OwnFunction(self._catalogue.own_model(batch), batch.declared)
