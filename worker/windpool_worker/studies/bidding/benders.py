@@ -13,6 +13,7 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.results import SOLVED
 from windpool_shared.studies.bidding.problem import DayPlan
+from windpool_worker.search import TrustRegion
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
 from windpool_worker.studies.bidding.benders_master import Master
@@ -70,7 +71,7 @@ class Benders:
             master.add(centre)
             for tolerance in (rough, best.tolerance):
                 with solver.reserving_time(0.5):
-                    centre = self._trust_region(master, centre, None, tolerance)
+                    centre = self._improve_offers(master, centre, None, tolerance)
                 if not best.is_open:
                     return plan
                 plan = self._recourse.rounded(replace(best.plan, offers=centre.offers))[0]
@@ -87,7 +88,7 @@ class Benders:
             before = market.value(plan)
             with Master(market, self._ceilings, self._solver) as master:
                 centre = self._add_cuts(master, plan.offers, plan)
-                offers = self._trust_region(master, centre, plan, best.tolerance).offers
+                offers = self._improve_offers(master, centre, plan, best.tolerance).offers
             plan = self._recourse.rounded(replace(plan, offers=offers))[0]
             if market.value(plan) - before <= best.tolerance and not self._is_small:
                 plan = self._dispatcher.best(plan, best.tolerance)
@@ -106,11 +107,11 @@ class Benders:
         master.add(cuts)
         return cuts
 
-    def _trust_region(self, master: Master, centre: Cuts, committed: DayPlan | None, tolerance: float) -> Cuts:
+    def _improve_offers(self, master: Master, centre: Cuts, committed: DayPlan | None, tolerance: float) -> Cuts:
         """The cuts at the best offers found. Only cuts of the LP relaxation, with nothing `committed`, give a bound."""
         market, best = self._market, self._best
         lowest, highest = market.offer_limits
-        radius = _FIRST_RADIUS_SHARE * (highest - lowest)
+        region = TrustRegion(lowest, highest, _FIRST_RADIUS_SHARE * (highest - lowest))
         can_close_the_gap = committed is None and not master.has_binaries
         with until_out_of_time(self._solver):
             for _ in range(_MOST_ROUNDS):
@@ -119,19 +120,19 @@ class Benders:
                     best.tighten(master.bound())
                     if best.bound - value <= tolerance:
                         break
-                offers, predicted = master.near(centre, radius)
+                offers, predicted = master.best_within(region, centre)
                 if predicted - value < best.tolerance and not can_close_the_gap:
                     break
                 if predicted - value < best.tolerance / _ESCAPE:
                     # Nothing is to be gained nearby, so what holds the bound up lies further out.
-                    radius *= _ESCAPE
-                    offers, predicted = master.near(centre, radius)
+                    region.resize(_ESCAPE)
+                    offers, predicted = master.best_within(region, centre)
                 trial = self._add_cuts(master, offers, committed)
                 gain = market.objective(trial.profits) - value
                 if gain <= 0:
-                    radius *= _SHRINK
+                    region.resize(_SHRINK)
                     continue
                 centre = trial
                 if gain > _GOOD_AGREEMENT * (predicted - value):
-                    radius *= _GROW
+                    region.resize(_GROW)
         return centre

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.bidding.problem import Market
+from windpool_worker.search import TrustRegion
 from windpool_worker.solvers import Model, SolveOptions, Solver, Terms, selection_matrix
 from windpool_worker.solvers.endings import optimum
 from windpool_worker.studies.bidding.recourse import Cuts
@@ -33,17 +34,15 @@ class Master(ExitStack):
         self._rows.append((terms, limits))
         self._persistent.at_least("cut", terms, limits)
 
-    def near(self, best: Cuts, radius: float) -> tuple[Floats, float]:
+    def best_within(self, region: TrustRegion, centre: Cuts) -> tuple[Floats, float]:
         """The offers within `radius` of the best so far whose predicted objective is highest, and that objective.
 
         For the VaR, the outcomes that lie below its level now are those that may.
         """
-        market, (lowest, highest), centre = self._market, self._market.offer_limits, best.offers.ravel()
-        self._persistent.set_bounds(
-            self._offering.offers, np.maximum(centre - radius, lowest), np.minimum(centre + radius, highest)
-        )
+        market = self._market
+        self._persistent.set_bounds(self._offering.offers, *region.bounds_around(centre.offers.ravel()))
         if below := self._offering.below:
-            order, allowed = np.argsort(best.profits, kind="stable"), np.zeros(below.size)
+            order, allowed = np.argsort(centre.profits, kind="stable"), np.zeros(below.size)
             allowed[order] = np.cumsum(market.outcomes.probabilities[order]) <= 1 - market.parameters.alpha + 1e-9
             self._persistent.set_bounds(below, allowed, allowed)
         return self._solved()

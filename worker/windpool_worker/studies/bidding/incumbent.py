@@ -4,23 +4,28 @@ import numpy as np
 
 from windpool_shared.studies.bidding.multipliers import Multipliers
 from windpool_shared.studies.bidding.problem import DayPlan, Market
+from windpool_worker import search
 from windpool_worker.solvers import Solver
 
 _FINEST_GAP = 1e-9
 _REFINED_GAP = 1e-4
 
 
-class Incumbent:
+class Incumbent(search.Incumbent[DayPlan]):
     def __init__(self, market: Market, plan: DayPlan, bound: float, solver: Solver) -> None:
+        super().__init__(plan, market.value(plan), maximise=True)
         self._market, self._solver = market, solver
-        self.plan, self.objective, self.bound = plan, market.value(plan), bound
+        self.bound = bound
         self.multipliers: Multipliers | None = None
         self.lagrangian_bound = np.inf
         """What the multipliers prove. A solver may have tightened `bound` further."""
 
+    @property
+    def plan(self) -> DayPlan:
+        return self.solution
+
     def consider(self, plan: DayPlan) -> None:
-        if (objective := self._market.value(plan)) > self.objective:
-            self.plan, self.objective = plan, objective
+        self.keep_if_better(plan, self._market.value(plan))
 
     def tighten(self, bound: float) -> None:
         self.bound = min(self.bound, bound)

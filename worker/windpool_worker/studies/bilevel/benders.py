@@ -17,6 +17,7 @@ from windpool_shared.components import risk
 from windpool_shared.results import Status
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_worker.constraints.cvar import add_cvar
+from windpool_worker.search import Incumbent
 from windpool_worker.solvers import Block, Model, PersistentModel, Solution, Solver, selection_matrix
 from windpool_worker.studies.bilevel.levels import OPTIONS, Cheapest, Least, add_shares, within_limit
 
@@ -181,27 +182,28 @@ def least_cost(
     lower: Shortfall, upper: Backup, capacity_mw: float, least: Least, limit: float, solver: Solver
 ) -> Cheapest | Solution:
     master = _CostMaster(lower, upper, capacity_mw, limit)
-    found, best, seen = None, least.shares, set()
+    found, seen = None, set()
     with solver.persistent(master.model, OPTIONS) as persistent:
         for tail in least.tails if isinstance(least, Start) else []:
             master.cut_risk(persistent, tail)
-        best_cost, _ = master.cut_cost(persistent, best, None)
+        first_cost, _ = master.cut_cost(persistent, least.shares, None)
+        best = Incumbent(least.shares, first_cost)
         while (solution := persistent.solve()).status is Status.OPTIMAL:
             found, point = solution, solution.values.tobytes()
-            if risk.cost_gap(best_cost, solution.objective * master.unit, upper.turnover) <= _AIM or point in seen:
+            gap = risk.cost_gap(best.objective, solution.objective * master.unit, upper.turnover)
+            if gap <= _AIM or point in seen:
                 break
             seen.add(point)
             shares = lower.made_feasible(solution.value(master.shares))
             safe = lower.risk(shares) <= limit + lower.rounding
             cut_risk = not safe and master.cut_risk_at(persistent, solution)
             cost, cut_cost = master.cut_cost(persistent, shares, solution)
-            if safe and cost < best_cost:
-                best, best_cost = shares, cost
+            if safe:
+                best.keep_if_better(shares, cost)
             if not (cut_risk or cut_cost):
                 break
     if found is None:
         return solution
     last = within_limit(lower, found.value(master.shares), least.shares, limit)
-    if upper.least_cost(capacity_mw * lower.forecast @ last) < best_cost:
-        best = last
-    return Cheapest(best, master.proof(found))
+    best.keep_if_better(last, upper.least_cost(capacity_mw * lower.forecast @ last))
+    return Cheapest(best.solution, master.proof(found))

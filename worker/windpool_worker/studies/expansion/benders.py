@@ -8,7 +8,6 @@ It is exact because every cut comes from a day's LP relaxation, so the master is
 because every plan is checked against every constraint; and because step 3 ends on the extensive form if need be.
 """
 
-import heapq
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 
@@ -18,13 +17,14 @@ from windpool_shared.arrays import Floats
 from windpool_shared.studies.expansion.feasibility import out_of_reach
 from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, System
 from windpool_shared.studies.expansion.proof import Duals
+from windpool_worker.search import OpenNodes, TrustRegion
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, until_out_of_time
 from windpool_worker.studies.expansion.benders_master import Master, Proposal
 from windpool_worker.studies.expansion.branch_and_bound import BuildSearch
 from windpool_worker.studies.expansion.fixed_builds import FixedBuilds
 from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
-from windpool_worker.studies.expansion.incumbent import Incumbent
+from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.nodes import Node
 from windpool_worker.studies.expansion.prices import Allowances, PriceSearch, PriceSteps, least_mixed_cost
 from windpool_worker.studies.expansion.subproblems import Subproblems
@@ -77,10 +77,10 @@ class Benders:
         self._tolerance = max(_PART_OF_GAP * system.parameters.mip_gap, _LEAST_TOLERANCE)
         self._centre, self._prices = start.units, start.prices
         self._priced: dict[bytes, _Trial] = {}
-        self._incumbent, self._bound = Incumbent(system), 0.0
+        self._incumbent, self._bound = BestPlan(system), 0.0
         self._relaxation: Proposal | None = None
 
-    def search(self, least: Floats, incumbent: Incumbent, to_the_end: bool = True) -> Outcome:
+    def search(self, least: Floats, incumbent: BestPlan, to_the_end: bool = True) -> Outcome:
         """With at least so many units. It returns the best so far, also when time runs out."""
         self._incumbent, self._bound = incumbent, 0.0
         root = Node.root(self._system, least)
@@ -91,7 +91,7 @@ class Benders:
         with until_out_of_time(self._solver):
             if to_the_end and not self._is_proved:
                 self._close_gap(root)
-        return Outcome(incumbent.plan, min(self._bound, incumbent.cost))
+        return Outcome(incumbent.solution, min(self._bound, incumbent.objective))
 
     def lp_proof(self) -> tuple[float, Duals] | None:
         """The best bound on the LP relaxation over all builds, with the duals that prove it."""
@@ -122,7 +122,8 @@ class Benders:
         least, most = root.unit_range
         is_first_search = self._relaxation is None and bool((least == self._system.existing).all())
         units = self._relaxed(Node.root(self._system, np.clip(self._centre, least, most))).units
-        prices, steps, radius = self._prices, PriceSteps(self._allowances), _FIRST_RADIUS
+        prices, steps = self._prices, PriceSteps(self._allowances)
+        region = TrustRegion(least, most, _FIRST_RADIUS, _LEAST_RADIUS)
         trials, bounds = list[_Trial](), list[float]()
         for _ in range(_MOST_ROUNDS):
             trial = self._cut(units, prices, keep_duals=is_first_search)
@@ -137,8 +138,8 @@ class Benders:
             self._centre = best.units
             if self._is_proved or self._has_converged(trials, bounds):
                 return
-            radius = max(radius * (_RADIUS_GROWTH if best is trial else _RADIUS_SHRINKING), _LEAST_RADIUS)
-            units = (self._master.relaxed(self._trust_region(root, radius)) or proposal).units
+            region.resize(_RADIUS_GROWTH if best is trial else _RADIUS_SHRINKING)
+            units = (self._master.relaxed(self._near_centre(region)) or proposal).units
             prices = steps.after(prices, trial.usage, self._prices)
 
     def _best(self, trials: list[_Trial], penalties: Floats) -> _Trial:
@@ -155,12 +156,12 @@ class Benders:
             return True
         return len(bounds) > 2 * _STALLED_ROUNDS and bounds[-1] - bounds[-1 - _STALLED_ROUNDS] <= tolerance / 2
 
-    def _trust_region(self, root: Node, radius: float) -> Node:
+    def _near_centre(self, region: TrustRegion) -> Node:
         """The radius is relative to the centre, or to a share of peak demand where the centre has next to nothing."""
-        system, (least, most) = self._system, root.unit_range
-        share_of_peak = 1 / max(4, 2 * np.sqrt(len(least)))
-        reach = radius * np.maximum(self._centre, share_of_peak * system.peak_mw / system.unit_mw)
-        return Node.between(system, np.maximum(self._centre - reach, least), np.minimum(self._centre + reach, most))
+        system, centre = self._system, self._centre
+        share_of_peak = 1 / max(4, 2 * np.sqrt(len(centre)))
+        scale = np.maximum(centre, share_of_peak * system.peak_mw / system.unit_mw)
+        return Node.between(system, *region.bounds_around(centre, scale))
 
     def _find_plans(self, root: Node) -> None:
         """Step 2. An integer commitment uses more than a fractional one, so builds that fail teach a margin."""
@@ -196,7 +197,7 @@ class Benders:
                 return None
             if not margins.any():
                 self._bound = max(self._bound, proposal.bound)
-            if proposal.bound >= self._incumbent.cost or self._is_proved:
+            if proposal.bound >= self._incumbent.objective or self._is_proved:
                 return None
             if proposal.units.tobytes() in self._priced:
                 return self._priced[proposal.units.tobytes()]
@@ -214,7 +215,7 @@ class Benders:
             proposal = self._master.relaxed(leaf)
             bound = proposal.bound if proposal else np.inf
             settled = DAYS_A_YEAR * search.daily_gap <= self._tolerance * trial.cost
-            if settled or bound >= self._incumbent.cost or not search.move():
+            if settled or bound >= self._incumbent.objective or not search.move():
                 break
         if proposal:
             trial = replace(trial, prices=self._master.prices(proposal))
@@ -235,25 +236,24 @@ class Benders:
 
     def _close_gap(self, root: Node) -> None:
         """Step 3. Without a plan there is no cutoff to end it, and the problem may be infeasible."""
-        if len(self._system.days) <= FEW_DAYS or self._incumbent.plan is None:
+        if len(self._system.days) <= FEW_DAYS or self._incumbent.solution is None:
             outcome = BuildSearch(self._system, root.unit_range[0], self._solver, self._incumbent).run()
             self._bound = max(self._bound, outcome.bound)
             return
-        open_nodes, closed_bound = [replace(root, bound=self._bound)], np.inf
-        while open_nodes and open_nodes[0].bound < self._incumbent.cutoff:
-            node = heapq.heappop(open_nodes)
+        open_nodes = OpenNodes(replace(root, bound=self._bound), oldest_first=False)
+        while open_nodes.can_beat(self._incumbent.cutoff):
+            node = open_nodes.pop()
             if proposal := self._master.relaxed(node):
                 node = replace(node, bound=max(node.bound, proposal.bound))
-                if open_nodes and node.bound > open_nodes[0].bound:
-                    heapq.heappush(open_nodes, node)
+                if open_nodes.can_beat(node.bound):
+                    open_nodes.push(node)
                 elif node.bound >= self._incumbent.cutoff:
-                    closed_bound = min(closed_bound, node.bound)
+                    open_nodes.close(node.bound)
                 elif node.is_leaf:
-                    closed_bound = min(closed_bound, max(node.bound, self._leaf_bound(node.unit_range[0])))
+                    open_nodes.close(max(node.bound, self._leaf_bound(node.unit_range[0])))
                 else:
-                    for child in node.children(self._master.counts(proposal)):
-                        heapq.heappush(open_nodes, child)
-            self._bound = min(closed_bound, open_nodes[0].bound if open_nodes else np.inf)
+                    open_nodes.push(*node.children(self._master.counts(proposal)))
+            self._bound = open_nodes.bound
 
     def _leaf_bound(self, units: Floats) -> float:
         """By ever dearer means, until it reaches the cutoff."""

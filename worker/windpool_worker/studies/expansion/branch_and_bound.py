@@ -6,7 +6,6 @@ nodes are pruned by the LP relaxation, and the few that are left go to the solve
 It is exact because the nodes always cover all builds, and each keeps a bound from a relaxation or from the solver.
 """
 
-import heapq
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +13,11 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
 from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, BuildPlan, System
+from windpool_worker.search import OpenNodes
 from windpool_worker.solvers import Block, PersistentModel, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, until_out_of_time
 from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
-from windpool_worker.studies.expansion.incumbent import Incumbent
+from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.nodes import Node, add_counts
 from windpool_worker.studies.expansion.rounding import dive
 
@@ -29,11 +29,10 @@ _CLOSELY = 1 / 4
 
 
 class BuildSearch:
-    def __init__(self, system: System, least: Floats, solver: Solver, incumbent: Incumbent) -> None:
+    def __init__(self, system: System, least: Floats, solver: Solver, incumbent: BestPlan) -> None:
         self._system, self._solver, self._incumbent = system, solver, incumbent
-        self._open = [Node.root(system, least)]
-        self._form, self._counts = self._extensive_form(self._open[0])
-        self._closed_bound = np.inf
+        self._open = OpenNodes(Node.root(system, least), oldest_first=False)
+        self._form, self._counts = self._extensive_form(self._open.best)
         self._milps = 0
         self._has_own_plan = False
         """Until then each plunge goes all the way down, since a plan that was handed in may be a poor one."""
@@ -43,12 +42,11 @@ class BuildSearch:
         with until_out_of_time(self._solver):
             with self._solver.persistent(self._form.model, SolveOptions(relaxed=True)) as relaxation:
                 for _ in range(_MOST_PLUNGES):
-                    if not self._open or self._open[0].bound >= self._incumbent.cutoff or self._milps >= _MOST_MILPS:
+                    if not self._open.can_beat(self._incumbent.cutoff) or self._milps >= _MOST_MILPS:
                         break
                     self._plunge(relaxation)
             self._solve_the_rest()
-        bound = min(self._incumbent.cost, self._closed_bound, *(node.bound for node in self._open))
-        return Outcome(self._incumbent.plan, bound)
+        return Outcome(self._incumbent.solution, min(self._incumbent.objective, self._open.bound))
 
     def _extensive_form(self, node: Node) -> tuple[ExtensiveForm, Block]:
         form = ExtensiveForm(self._system, *node.unit_range)
@@ -56,20 +54,20 @@ class BuildSearch:
 
     def _plunge(self, relaxation: PersistentModel) -> None:
         """From the best node down to single builds, leaving the other children for later."""
-        node, mip_gap = heapq.heappop(self._open), self._incumbent.mip_gap
+        node, mip_gap = self._open.pop(), self._incumbent.mip_gap
         while True:
             relaxation.set_bounds(self._counts, node.least, node.most)
             solution = relaxation.solve()
             if solution.status is Status.INFEASIBLE:
                 return
             if solution.status is not Status.OPTIMAL:
-                heapq.heappush(self._open, node)
+                self._open.push(node)
                 raise UnsolvedError(solution)
             node = replace(node, bound=DAYS_A_YEAR * solution.objective)
             if node.is_leaf and not self._has_own_plan:
                 self._round(relaxation, solution)
             if self._can_wait(node):
-                heapq.heappush(self._open, node)
+                self._open.push(node)
                 return
             if self._milps >= _MILPS_FOR_A_PLAN and node.has_fixed_totals:
                 self._solve_milp(node, mip_gap)
@@ -78,8 +76,7 @@ class BuildSearch:
                 self._solve_milp(node, _CLOSELY * mip_gap)
                 return
             node, *others = node.children(solution.value(self._counts))
-            for other in others:
-                heapq.heappush(self._open, other)
+            self._open.push(*others)
 
     def _can_wait(self, node: Node) -> bool:
         """A node is worth the solver's time only once few others could be much better."""
@@ -87,7 +84,7 @@ class BuildSearch:
             return True
         if not self._open or not (node.is_leaf or self._has_own_plan):
             return False
-        return node.bound - self._open[0].bound > _CLOSELY * self._incumbent.mip_gap * node.bound
+        return node.bound - self._open.best.bound > _CLOSELY * self._incumbent.mip_gap * node.bound
 
     def _round(self, relaxation: PersistentModel, solution: Solution) -> None:
         if integer := dive(self._form.operation, relaxation, solution, np.inf):
@@ -102,12 +99,13 @@ class BuildSearch:
         outcome = self._extensive_form(node)[0].solve(self._solver, options)
         self._milps += 1
         self._consider(outcome.plan)
-        self._closed_bound = min(self._closed_bound, max(outcome.bound, node.bound))
+        self._open.close(max(outcome.bound, node.bound))
 
     def _solve_the_rest(self) -> None:
         """Where too many builds are alike for this search, one node that holds them all goes to the solver."""
-        cutoff = self._incumbent.cutoff
-        if left := [node for node in self._open if node.bound < cutoff]:
+        left = []
+        while self._open.can_beat(self._incumbent.cutoff):
+            left.append(self._open.pop())
+        if left:
             least, most = np.min([node.least for node in left], axis=0), np.max([node.most for node in left], axis=0)
-            self._open = [node for node in self._open if node.bound >= cutoff]
             self._solve_milp(Node(left[0].bound, least, most), self._incumbent.mip_gap)

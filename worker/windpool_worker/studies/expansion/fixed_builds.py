@@ -4,7 +4,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, BuildPlan, System
-from windpool_worker.studies.expansion.incumbent import Incumbent
+from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.prices import Allowances, PriceSearch
 from windpool_worker.studies.expansion.subproblems import Subproblems, operating_costs, usage_of
 
@@ -21,7 +21,7 @@ class FixedBuilds:
     """
 
     def __init__(
-        self, system: System, subproblems: Subproblems, allowances: Allowances, incumbent: Incumbent, units: Floats
+        self, system: System, subproblems: Subproblems, allowances: Allowances, incumbent: BestPlan, units: Floats
     ) -> None:
         self._system, self._subproblems, self._allowances = system, subproblems, allowances
         self._incumbent, self._units = incumbent, units
@@ -35,7 +35,7 @@ class FixedBuilds:
         search = PriceSearch(self._allowances, prices)
         for _ in range(_MOST_PRICES):
             self._respond(search, proving=False)
-            if self.cost <= enough or self.bound >= self._incumbent.cost or not self._moves_on(search):
+            if self.cost <= enough or self.bound >= self._incumbent.objective or not self._moves_on(search):
                 return
 
     def prove(self, prices: Floats) -> None:

@@ -5,18 +5,18 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.studies.expansion.feasibility import ample_units, merit_order_plan
 from windpool_shared.studies.expansion.problem import BuildPlan, System
+from windpool_worker.search import Incumbent
 
 _GAP_SAFETY = 1 - 1e-3
 """Keeps a gap that is proved to the last digit on the right side of `mip_gap`."""
 _SHARES_OF_AMPLE = (0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 
 
-class Incumbent:
+class BestPlan(Incumbent[BuildPlan | None]):
     def __init__(self, system: System) -> None:
+        super().__init__(None, np.inf)
         self._system = system
         self.mip_gap = system.parameters.mip_gap * _GAP_SAFETY
-        self.plan: BuildPlan | None = None
-        self.cost = np.inf
 
     @property
     def cutoff(self) -> float:
@@ -24,11 +24,11 @@ class Incumbent:
         return self.cutoff_at(self.mip_gap)
 
     def cutoff_at(self, gap: float) -> float:
-        return self.cost * (1 - gap) if self.plan else np.inf
+        return self.objective * (1 - gap) if self.solution else np.inf
 
     def consider(self, plan: BuildPlan | None) -> None:
-        if plan and (cost := self._system.cost(plan)) < self.cost and self._system.is_feasible(plan):
-            self.plan, self.cost = plan, cost
+        if plan and self.is_beaten_by(cost := self._system.cost(plan)) and self._system.is_feasible(plan):
+            self.keep_if_better(plan, cost)
 
     def consider_merit_order(self, units: Floats) -> None:
         """These builds and ever more, dispatched without a solver. So a short time limit still ends with a plan."""

@@ -4,7 +4,7 @@ Sites of one technology stand in for each other, so branching on one site hardly
 split first by four totals: turbines, batteries, units of wind and units of PV.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,12 +16,12 @@ from windpool_worker.studies.expansion.rounding import INTEGER_TOLERANCE
 _TOTALS = 4
 
 
-@dataclass(frozen=True, order=True)
+@dataclass(frozen=True, eq=False)
 class Node:
     bound: float
-    least: Floats = field(compare=False)
+    least: Floats
     """The counts: the four totals, and then the units at each site."""
-    most: Floats = field(compare=False)
+    most: Floats
 
     @classmethod
     def root(cls, system: System, least_units: Floats) -> "Node":

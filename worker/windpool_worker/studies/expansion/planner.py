@@ -16,7 +16,7 @@ from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.expansion.benders import Benders, Start
 from windpool_worker.studies.expansion.branch_and_bound import BuildSearch
 from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
-from windpool_worker.studies.expansion.incumbent import Incumbent
+from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.subproblems import NO_PRICES, Subproblems
 
 
@@ -33,14 +33,14 @@ class Planner:
 
     def best(self) -> tuple[BuildPlan, float]:
         """The plan, and a bound on the cost of any."""
-        outcome = self._search(self._system.existing, Incumbent(self._system), to_the_end=True)
+        outcome = self._search(self._system.existing, BestPlan(self._system), to_the_end=True)
         return _plan_of(outcome), max(outcome.bound, 0.0)
 
     def topped_up(self, least: Floats, plan: BuildPlan) -> BuildPlan:
         """The best with at least so many units. `plan` stays feasible with more units, and so is a start."""
         if (plan.units >= least).all():
             return plan
-        incumbent = Incumbent(self._system)
+        incumbent = BestPlan(self._system)
         incumbent.consider(replace(plan, units=np.maximum(plan.units, least)))
         return _plan_of(self._search(least, incumbent, to_the_end=False))
 
@@ -54,7 +54,7 @@ class Planner:
         found = _relaxation(self._system, self._solver)
         return (found[0].cost, found[1]) if found else None
 
-    def _search(self, least: Floats, incumbent: Incumbent, to_the_end: bool) -> Outcome:
+    def _search(self, least: Floats, incumbent: BestPlan, to_the_end: bool) -> Outcome:
         system = self._system
         if self._is_plain:
             options = SolveOptions(mip_gap=system.parameters.mip_gap)
@@ -64,7 +64,7 @@ class Planner:
         outcome = BuildSearch(system, least, self._solver, incumbent).run()
         if outcome.plan is None:
             incumbent.consider_merit_order(least)
-        return Outcome(incumbent.plan, outcome.bound)
+        return Outcome(incumbent.solution, outcome.bound)
 
     @cached_property
     def _subproblems(self) -> Subproblems:

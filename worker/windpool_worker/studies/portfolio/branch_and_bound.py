@@ -8,8 +8,6 @@ Why it is exact: the two children of a node share out its mixes, and each node's
 for all steps and sites. The least bound of any leaf therefore holds for every mix.
 """
 
-import heapq
-import itertools
 import math
 from dataclasses import dataclass, replace
 
@@ -17,6 +15,7 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components import risk
+from windpool_worker.search import Incumbent, OpenNodes
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
 from windpool_worker.studies.portfolio.aggregation import TARGET_GAP, Outcome, least_cvar
@@ -43,41 +42,36 @@ class _Node:
 class BranchAndBound:
     def __init__(self, errors: Errors, alpha: float, floor: float, limits: Limits, solver: Solver) -> None:
         self._errors, self._alpha, self._floor, self._limits, self._solver = errors, alpha, floor, limits, solver
-        self.incumbent: Mix | None = None
+        self.incumbent = Incumbent[Mix | None](None, math.inf)
         self.tree = SearchTree()
-        self._open: list[tuple[float, int, _Node]] = []
-        self._arrivals = itertools.count()
-        self._closed_bound = math.inf
+        none_taken = np.zeros(len(errors.means), dtype=bool)
+        self._open = OpenNodes(_Node(ROOT, none_taken, limits.upper == 0, 0.0))
         self._nodes_solved = 0
         self._solver_found_none = False
 
     @property
     def bound(self) -> float:
         """No mix has a lower CVaR. It is infinite if there is no mix."""
-        return min(self._closed_bound, self._open[0][0] if self._open else math.inf)
+        return self._open.bound
 
     def run(self, mip_gap: float) -> None:
-        nothing = np.zeros(len(self._errors.means), dtype=bool)
-        self._push(_Node(ROOT, nothing, self._limits.upper == 0, 0.0))
         with until_out_of_time(self._solver):
             while self._open and not self._solver.out_of_time:
-                node = self._open[0][2]
-                if self.incumbent and risk.relative_gap(self.incumbent.cvar, node.bound) <= max(mip_gap, TARGET_GAP):
+                node = self._open.best
+                mix = self.incumbent.solution
+                if mix and risk.relative_gap(mix.cvar, node.bound) <= max(mip_gap, TARGET_GAP):
                     return
                 # The node stays open until its successors are there, so the bound holds wherever time runs out.
-                successors = self._solved(node) if node.shares is None else self._children(node, node.shares)
-                heapq.heappop(self._open)
-                for successor in successors:
-                    self._push(successor)
+                successors = self._solve_node(node) if node.shares is None else self._children(node, node.shares)
+                self._open.pop()
+                self._open.push(*successors)
                 if self.tree.full and self.tree.partial_bound is None:
                     self.tree.partial_bound = self.bound
-                    if self._solver_found_none and self.incumbent is None:
+                    if self._solver_found_none and self.incumbent.solution is None:
+                        # The proof has no room to show that there is no mix, so the solver's word is taken.
                         self._open.clear()
 
-    def _push(self, node: _Node) -> None:
-        heapq.heappush(self._open, (node.bound, next(self._arrivals), node))
-
-    def _solved(self, node: _Node) -> list[_Node]:
+    def _solve_node(self, node: _Node) -> list[_Node]:
         """The node with its LP's optimum, or nothing if it needs no branching."""
         outcome = self._relaxation(node.taken, node.dropped)
         if isinstance(outcome, Empty):
@@ -85,14 +79,14 @@ class BranchAndBound:
             return []
         if self._nodes_solved % _NODES_A_DIVE == 0:
             self._dive(node.taken, node.dropped, outcome.mix.shares)
-        if self._nodes_solved == 0 and self.incumbent is None:
+        if self._nodes_solved == 0 and self.incumbent.solution is None:
             self._ask_the_solver()
         self._nodes_solved += 1
         if outcome.proof.bound > node.bound:
             node = replace(node, bound=outcome.proof.bound)
             self.tree.set_cut(node.number, optimality_cut(outcome, self._errors, self._limits.price_count))
         if self._limits.is_integral(outcome.mix.shares):
-            self._closed_bound = min(self._closed_bound, node.bound)
+            self._open.close(node.bound)
             return []
         return [replace(node, shares=outcome.mix.shares)]
 
@@ -102,9 +96,8 @@ class BranchAndBound:
         if isinstance(region, Empty):
             return region
         outcome = least_cvar(Problem(self._errors, self._alpha, region), self._solver)
-        improves = self.incumbent is None or outcome.mix.cvar < self.incumbent.cvar
-        if improves and self._limits.is_integral(outcome.mix.shares):
-            self.incumbent = outcome.mix
+        if self._limits.is_integral(outcome.mix.shares):
+            self.incumbent.keep_if_better(outcome.mix, outcome.mix.cvar)
         return outcome
 
     def _children(self, node: _Node, shares: Floats) -> list[_Node]:
@@ -147,7 +140,7 @@ class BranchAndBound:
             else:
                 taken, dropped = shares > 0, shares == 0
             outcome = self._relaxation(taken, dropped)
-            if isinstance(outcome, Empty) or (self.incumbent and outcome.proof.bound >= self.incumbent.cvar):
+            if isinstance(outcome, Empty) or not self.incumbent.is_beaten_by(outcome.proof.bound):
                 return
             shares = outcome.mix.shares
 

@@ -75,9 +75,9 @@ class Optimiser:
     def _by_branching(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
         search = BranchAndBound(self.errors, parameters.alpha, floor, limits, solver)
         search.run(parameters.mip_gap)
-        gap = None
-        if search.incumbent:
-            gap = risk.relative_gap(search.incumbent.cvar, search.bound)
+        mix, gap = search.incumbent.solution, None
+        if mix:
+            gap = risk.relative_gap(mix.cvar, search.bound)
             status, message = _judged(gap, parameters.mip_gap, solver, "the solver's precision")
         elif math.isinf(search.bound):
             status, message = Status.INFEASIBLE, self._conflict(parameters, solver)
@@ -85,7 +85,7 @@ class Optimiser:
             return _no_shares(solver)
         if search.tree.partial_bound is not None:
             message = f"{message or ''} {_OUTGROWN}".strip()
-        return Optimised(status, message, search.tree.packed(), search.incumbent, gap)
+        return Optimised(status, message, search.tree.packed(), mix, gap)
 
     def _conflict(self, parameters: PortfolioParameters, solver: Solver) -> str:
         return named_conflict(parameters, self.history, self.errors.means, solver)

@@ -5,8 +5,6 @@ bounds the gain of all groups of a node, and the plane at a group touches its co
 the LP's duals, not taken from the solver, and the tree is kept so that `verify` can do the same.
 """
 
-import heapq
-import itertools
 from contextlib import closing
 from dataclasses import dataclass
 
@@ -16,6 +14,7 @@ from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE, gap_scale
 from windpool_shared.studies.settlement.metrics import ROUNDING, Group
 from windpool_shared.studies.settlement.proof import LEAF, Tree
+from windpool_worker.search import Incumbent, OpenNodes
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
 from windpool_worker.studies.settlement.local_search import improved
@@ -60,34 +59,34 @@ class _Search:
     def __init__(self, selection: Selection, master: Master, mip_gap: float, max_cuts: int) -> None:
         self._selection, self._master = selection, master
         self._mip_gap, self._max_cuts = max(mip_gap, _LEAST_GAP), max_cuts
-        self._best, self._best_gain = np.zeros(selection.sites, dtype=bool), 0.0
+        self._best = Incumbent[Flags](np.zeros(selection.sites, dtype=bool), 0.0, maximise=True)
         self._tried: set[bytes] = set()
 
     def run(self, solver: Solver) -> Found:
         selection = self._selection
-        self._offer(improved(selection, self._best))
+        self._offer(improved(selection, self._best.solution))
         middle = np.full(selection.sites, min(0.5, selection.most / selection.sites))
         root = self._node(np.zeros(selection.sites), np.ones(selection.sites), Duals([], np.empty(0)), middle)
-        ties = itertools.count()
-        waiting = [(-root.bound, next(ties), root)]
+        open_nodes = OpenNodes(root, maximise=True)
         with until_out_of_time(solver):
-            while waiting and -waiting[0][0] > self._cutoff and not self._spent:
-                node = heapq.heappop(waiting)[-1]
+            while open_nodes.can_beat(self._cutoff) and not self._spent:
+                node = open_nodes.pop()
                 self._tighten(node, _ROOT_SLACK if node is root else _NODE_SLACK)
                 if node.bound > self._cutoff:
                     rounded = self._rounded(node.centre)
                     self._offer(improved(selection, rounded) if node is root else rounded)
                 if node.bound > self._cutoff and not self._spent:
-                    for child in self._branch(node):
-                        heapq.heappush(waiting, (-child.bound, next(ties), child))
+                    open_nodes.push(*self._branch(node))
+        # The bound is read from the leaves, as `verify` reads it. They include a node that time ran out on.
         nodes = _depth_first(root)
         bound = max(node.bound for node in nodes if not node.children)
-        return Found(Group(self._best, max(bound, self._best_gain)), self._tree(nodes), len(self._master.cuts))
+        group = Group(self._best.solution, max(bound, self._best.objective))
+        return Found(group, self._tree(nodes), len(self._master.cuts))
 
     @property
     def _cutoff(self) -> float:
         """A node whose bound is no higher need not be searched."""
-        return self._best_gain + self._mip_gap * gap_scale(self._best_gain, self._selection.turnover)
+        return self._best.objective + self._mip_gap * gap_scale(self._best.objective, self._selection.turnover)
 
     @property
     def _spent(self) -> bool:
@@ -96,8 +95,7 @@ class _Search:
     def _offer(self, chosen: Flags) -> None:
         if (key := np.packbits(chosen).tobytes()) not in self._tried:
             self._tried.add(key)
-            if (gain := self._selection.gain(chosen)) > self._best_gain:
-                self._best, self._best_gain = chosen, gain
+            self._best.keep_if_better(chosen, self._selection.gain(chosen))
 
     def _rounded(self, memberships: Floats) -> Flags:
         """The nearest group; or, where the number of sites is limited, as many of the likeliest as may be."""
