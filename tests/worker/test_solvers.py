@@ -112,16 +112,19 @@ def test_auto_takes_gurobi_as_far_as_its_licence_goes():
 
 def test_gurobi_by_name_never_falls_back(engines, monkeypatch):
     monkeypatch.setattr(engines.gurobi(), "size_limited", True)
-    with pytest.raises(LicenceError, match=r"too large.*--solver auto"):
+    with pytest.raises(LicenceError) as refusal:
         Solver(engines, "gurobi", 60).solve(of_size(2_001))
+    assert refusal.value.reason.code == "too-large-for-licence"
+    assert "--solver auto" in str(refusal.value)
 
 
-@pytest.mark.parametrize("trouble", ["expired", "not installed"])
-def test_auto_turns_to_highs_without_a_licence_and_shows_no_key(trouble, monkeypatch):
+@pytest.mark.parametrize("code", ["no-licence", "no-gurobipy"])
+def test_auto_turns_to_highs_without_a_licence_and_shows_no_key(code, monkeypatch):
     def expired(**_):
         raise gurobipy.GurobiError(gurobipy.GRB.Error.NO_LICENSE, "License expired, key hunter2")
 
-    if trouble == "expired":
+    monkeypatch.delenv("GRB_LICENSE_FILE", raising=False)
+    if code == "no-licence":
         monkeypatch.setattr(gurobipy, "Env", expired)
     else:
         monkeypatch.setitem(sys.modules, "gurobipy", None)
@@ -132,11 +135,11 @@ def test_auto_turns_to_highs_without_a_licence_and_shows_no_key(trouble, monkeyp
     with pytest.raises(LicenceError) as refusal:
         Solver(engines, "gurobi", 60).solve(workshop()[0])
     [notice] = engines.notices
-    assert notice.startswith("HiGHS stood in")
-    assert "hunter2" not in f"{notice} {refusal.value}"
+    assert (notice.code, notice.values["reason"].code, refusal.value.reason.code) == ("highs-stood-in", code, code)
+    assert "hunter2" not in f"{notice} {notice.values} {refusal.value} {refusal.value.reason.values}"
     with pytest.raises(LicenceError) as refusal:
         Solver(Engines(), "highs", 60).new_gurobi_model("a user's")
-    assert ("upgrade gurobipy" in str(refusal.value)) == (trouble == "expired")
+    assert refusal.value.reason.values.get("command") == {"no-licence": "pip install --upgrade gurobipy"}.get(code)
 
 
 def test_a_persistent_model_takes_new_costs_and_survives_unloading(engines, choice):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE
+from windpool_shared.messages import Message
 from windpool_shared.results import Answer, Status
 from windpool_worker.solvers import PersistentModel, Solution, Solver
 
@@ -35,28 +36,35 @@ def until_out_of_time(solver: Solver) -> Iterator[None]:
 
 
 def status_by_gap(gap: float, mip_gap: float, solver: Solver) -> tuple[Status, str | None, float]:
-    """The status, message and gap of a solution."""
+    """Return the status, message and gap of an answer: optimal within `mip_gap`, and otherwise feasible, with why."""
     if gap <= mip_gap + OPTIMALITY_TOLERANCE:
         return Status.OPTIMAL, None, gap
     if solver.ran_out:
-        return Status.FEASIBLE, f"{_limit(solver)} ran out before the answer was proved. Raise it, and run again.", gap
-    return Status.FEASIBLE, "The proof was stopped by the solver's precision. Try the other solver.", gap
+        return Status.FEASIBLE, out_of_time_message(solver, "the answer was proved"), gap
+    stopped = Message("proof-stopped", "The proof was stopped by the solver's precision. Try the other solver.")
+    return Status.FEASIBLE, stopped, gap
 
 
 def status_of_search(finished: bool, solver: Solver) -> tuple[Status, str, None]:
-    """The same for a search, which proves nothing."""
+    """Return the status, message and gap of a heuristic's answer. It has no bound, so it is never optimal."""
     if finished:
-        return Status.FEASIBLE, "Found by a search, which proves nothing.", None
-    return Status.FEASIBLE, f"{_limit(solver)} ran out before the search had ended. Raise it, and run again.", None
+        return Status.FEASIBLE, Message("found-by-search", "Found by a search, which proves nothing."), None
+    return Status.FEASIBLE, out_of_time_message(solver, "the search had ended"), None
 
 
 def no_solution(solver: Solver, solution: Solution | None = None) -> Answer:
+    """Return the answer of a scenario that found nothing: because time ran out, or because this solve failed."""
     if solution is None or solution.status in _STOPPED:
-        return Answer(
-            Status.NO_SOLUTION, f"{_limit(solver)} ran out before any answer was found. Raise it, and run again."
-        )
-    return Answer(Status.ERROR, f"The solver stopped with: {solution.reason}. Try the other solver.")
+        return Answer(Status.NO_SOLUTION, out_of_time_message(solver, "any answer was found"))
+    return Answer(Status.ERROR, failure_message(solution))
 
 
-def _limit(solver: Solver) -> str:
-    return f"time_limit = {solver.time_limit:g} s"
+def out_of_time_message(solver: Solver, before: str) -> Message:
+    """Say that the time limit ran out `before` something, such as "the answer was proved"."""
+    sentence = f"time_limit = {solver.time_limit:g} s ran out before {before}. Raise it, and run again."
+    return Message("out-of-time", sentence, time_limit=solver.time_limit)
+
+
+def failure_message(solution: Solution) -> Message:
+    sentence = f"The solver stopped with: {solution.reason}. Try the other solver."
+    return Message("solver-failed", sentence, reason=solution.reason)

@@ -3,18 +3,21 @@
 import time
 from typing import TYPE_CHECKING
 
+from windpool_shared.messages import Message
 from windpool_shared.orders import SolverChoice
 from windpool_worker.solvers.licence import LicenceError, TooLargeError
 
 if TYPE_CHECKING:
     from windpool_worker.solvers.gurobi_environment import Gurobi
 
-FREE_LICENCE = (
+FREE_LICENCE = Message(
+    "free-licence",
     "Gurobi is running on a size-limited licence, which is for non-production use only. "
-    "For production, get a licence or use --solver highs."
+    "For production, get a licence or use --solver highs.",
 )
-FREE_LICENCE_TO_BUILD = (
-    "HiGHS solves the model, but gurobipy builds it, on a size-limited licence that is for non-production use only."
+FREE_LICENCE_TO_BUILD = Message(
+    "free-licence-to-build",
+    "HiGHS solves the model, but gurobipy builds it, on a size-limited licence that is for non-production use only.",
 )
 IDLE_SECONDS = 30.0
 """A licence seat that has not been used for so long is given back."""
@@ -28,9 +31,9 @@ class Engines:
     """The solvers of one process. Gurobi is started when first wanted, and holds a licence seat while it is in use."""
 
     def __init__(self) -> None:
-        self.notices: set[str] = set()
+        self.notices: set[Message] = set()
         self._gurobi: Gurobi | None = None
-        self._refusal: str | None = None
+        self._refusal: Message | None = None
         self._retry_at = 0.0
         self._idle_since: float | None = None
 
@@ -47,11 +50,11 @@ class Engines:
         """Raises if it may not."""
         too_large = isinstance(error, TooLargeError)
         if not too_large and not self._refusal:
-            self._refuse(str(error), RETRY_SECONDS)
+            self._refuse(error.reason, RETRY_SECONDS)
         if choice == "gurobi":
-            cure = "Give Gurobi a full licence" if too_large else "Mend that"
-            raise type(error)(f"{error}. {cure}, or use --solver auto.") from None
-        self.notices.add(f"HiGHS stood in, since {error}.")
+            hint = "Give Gurobi a full licence" if too_large else "Mend that"
+            raise type(error)(error.reason.reworded(f"{error}. {hint}, or use --solver auto.")) from None
+        self.notices.add(Message("highs-stood-in", f"HiGHS stood in, since {error}.", reason=error.reason))
 
     def licence_fault(self, error: BaseException) -> LicenceError | None:
         """What an error means, if it is Gurobi's and not the model's fault. On a server, any call can raise one."""
@@ -76,13 +79,13 @@ class Engines:
         try:
             from windpool_worker.solvers.gurobi_environment import Gurobi
         except ImportError:
-            raise LicenceError("gurobipy cannot be imported") from None
+            raise LicenceError(Message("no-gurobipy", "gurobipy cannot be imported")) from None
         asked = time.monotonic()
         try:
             return Gurobi()
         except LicenceError as error:
-            self._refuse(str(error), max(RETRY_SECONDS, _RETRY_FACTOR * (time.monotonic() - asked)))
+            self._refuse(error.reason, max(RETRY_SECONDS, _RETRY_FACTOR * (time.monotonic() - asked)))
             raise
 
-    def _refuse(self, reason: str, seconds: float) -> None:
+    def _refuse(self, reason: Message, seconds: float) -> None:
         self._refusal, self._retry_at = reason, time.monotonic() + seconds

@@ -8,13 +8,14 @@ import gurobipy
 from gurobipy import GRB
 
 from windpool_shared.linear_model import Matrices
+from windpool_shared.messages import Message
 from windpool_shared.results import Status
 from windpool_worker.solvers.licence import LicenceError, TooLargeError
 from windpool_worker.solvers.solution import Solution
 
 _FREE_LICENCE_SIZE = 2_000
-_TOO_LARGE = "the model is too large for Gurobi's size-limited licence"
-_UPGRADE = "If it is the one that comes with gurobipy, upgrade gurobipy: pip install --upgrade gurobipy"
+_TOO_LARGE = Message("too-large-for-licence", "the model is too large for Gurobi's size-limited licence")
+_UPGRADE = "pip install --upgrade gurobipy"
 _OUTAGES = {
     GRB.Error.NO_LICENSE: "Gurobi's licence is missing, expired or out of reach",
     GRB.Error.NETWORK: "Gurobi cannot reach its server",
@@ -31,10 +32,7 @@ class Gurobi:
         try:
             self._environment = gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
         except gurobipy.GurobiError as error:
-            no_licence = _OUTAGES[GRB.Error.NO_LICENSE]
-            reason = _unreadable_licence() or _OUTAGES.get(error.errno, no_licence)
-            hint = f". {_UPGRADE}" if reason == no_licence else ""
-            raise LicenceError(f"{reason} (error {error.errno}){hint}") from None
+            raise LicenceError(_why_it_cannot_start(error.errno)) from None
         try:
             self.size_limited = self._refuses(_FREE_LICENCE_SIZE + 1)
         except LicenceError:
@@ -57,7 +55,7 @@ class Gurobi:
     @staticmethod
     def licence_fault(error: BaseException) -> LicenceError | None:
         if isinstance(error, gurobipy.GurobiError) and error.errno in _OUTAGES:
-            return LicenceError(f"{_OUTAGES[error.errno]} (error {error.errno})")
+            return LicenceError(_outage(error.errno))
         return None
 
     def _refuses(self, variables: int) -> bool:
@@ -85,7 +83,22 @@ def failed_solve(error: gurobipy.GurobiError) -> Solution:
     return Solution(Status.ERROR, f"Gurobi error {error.errno}")
 
 
-def _unreadable_licence() -> str | None:
+def _outage(errno: int) -> Message:
+    return Message("gurobi-outage", f"{_OUTAGES[errno]} (error {errno})", errno=errno)
+
+
+def _why_it_cannot_start(errno: int) -> Message:
+    """Return the cause of an error from starting an environment. An unknown code counts as the licence's."""
+    if unreadable := _unreadable_licence():
+        return unreadable.reworded(f"{unreadable} (error {errno})", errno=errno)
+    if errno in _OUTAGES and errno != GRB.Error.NO_LICENSE:
+        return _outage(errno)
+    hint = f"If it is the one that comes with gurobipy, upgrade gurobipy: {_UPGRADE}"
+    sentence = f"{_OUTAGES[GRB.Error.NO_LICENSE]} (error {errno}). {hint}"
+    return Message("no-licence", sentence, errno=errno, command=_UPGRADE)
+
+
+def _unreadable_licence() -> Message | None:
     """Gurobi has one code for a file that is absent, one that this user may not read, and one that has expired."""
     if not (named := os.environ.get("GRB_LICENSE_FILE")):
         return None
@@ -93,7 +106,8 @@ def _unreadable_licence() -> str | None:
     try:
         Path(named).open("rb").close()
     except FileNotFoundError:
-        return "Gurobi's licence is missing: GRB_LICENSE_FILE names no file"
+        return Message("no-licence-file", "Gurobi's licence is missing: GRB_LICENSE_FILE names no file")
     except OSError as error:
-        return f"Gurobi's licence, the file in GRB_LICENSE_FILE, cannot be read by this user: {error.strerror}"
+        sentence = f"Gurobi's licence, the file in GRB_LICENSE_FILE, cannot be read by this user: {error.strerror}"
+        return Message("unreadable-licence-file", sentence)
     return None

@@ -4,9 +4,11 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from windpool_shared.arrays import Floats
 from windpool_shared.linear_model import Matrices, diagonal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 from windpool_worker.solvers.scaling import LARGEST_SEMI_BOUND
 from windpool_worker.solvers.user_model import Goal
@@ -126,21 +128,18 @@ def refuse_what_highs_cannot_take(model: gurobipy.Model, problem: Matrices) -> N
         found.append("a quadratic objective that is not convex")
     if (problem.semicontinuous & ((problem.lower < 0) | (problem.upper > LARGEST_SEMI_BOUND))).any():
         found.append(f"a semi-continuous variable whose lb and ub are not within 0 and {LARGEST_SEMI_BOUND:,}")
-    cures = ["Restate that with linear constraints"] if found else []
+    hints = ["Restate that with linear constraints"] if found else []
     if parameters := [f"Params.{name}" for name in _OTHER_PARAMETERS if is_changed(model, name)]:
-        cures.append(f"{'and leave' if found else 'Leave'} {listed(parameters)} unset")
-    if cures:
-        raise UnsupportedError(
-            f"HiGHS cannot take {listed(found + parameters)}. {' '.join(cures)}, or use --solver gurobi"
-        )
+        hints.append(f"{'and leave' if found else 'Leave'} {listed(parameters)} unset")
+    if hints:
+        sentence = f"HiGHS cannot take {listed(found + parameters)}. {' '.join(hints)}, or use --solver gurobi"
+        raise UnsupportedError(Message("not-for-highs", sentence, features=found, parameters=parameters))
 
 
 def is_convex(problem: Matrices) -> bool:
     """Tell whether the objective is convex. HiGHS looks only at the diagonal, and calls a saddle point optimal."""
     if (curvature := problem.curvature) is None:
         return True
-    from scipy.sparse.csgraph import connected_components
-
     squares = curvature.diagonal()
     if ((squares <= 0) & (abs(curvature).sum(axis=1) > 0)).any():
         return False

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.linalg import cg
 
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.linear_model import Matrices, diagonal
@@ -174,8 +175,6 @@ def _equations(problem: Matrices) -> tuple[sparse.csr_array, Floats, Floats]:
 
 def _robust_fit(design: sparse.csr_array, targets: Floats, weights: Floats) -> Floats:
     """Solve design @ x ≈ targets by Huber's method. The ridge keeps at 0 what no equation decides."""
-    from scipy.sparse.linalg import cg
-
     fitted, reweighted = np.zeros(design.shape[1]), weights
     ridge = diagonal(np.full(len(fitted), _RIDGE))
     for _ in range(_REWEIGHTINGS):

@@ -6,6 +6,7 @@ import numpy as np
 
 from windpool_shared.components.microgrid import Supply
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.messages import Message
 from windpool_shared.results import Answer, Status, rows_of
 from windpool_shared.studies.bilevel.metrics import SitesAlone, accounts
 from windpool_shared.studies.bilevel.parameters import LOWER_LEVEL, BilevelParameters
@@ -38,12 +39,7 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
     lower, upper = Shortfall.of(parameters.only(LOWER_LEVEL), supply), Backup.of(parameters, supply)
     # Reserve and emergency power can always charge the battery, so only its own limits can make it fail.
     if (step := upper.run(np.zeros(len(upper.need))).failed_at) is not None:
-        return Answer(
-            Status.INFEASIBLE,
-            f"At power_ratio = {parameters.power_ratio:g} the battery cannot hold soc_min = {parameters.soc_min:g} "
-            f"against self_discharge = {parameters.self_discharge:g}: it falls below that at "
-            f"{format_instant(supply.steps.starts[step], supply.steps.zone)}. Raise the first, or lower another.",
-        )
+        return Answer(Status.INFEASIBLE, _cannot_hold(parameters, supply, step))
     key = (*parameters.values_of(LOWER_LEVEL).values(), parameters.method, solver.choice)
     least, solver.name = setup.solved.pop(key, None) or (method.least_risk(lower, solver), solver.name)
     if isinstance(least, Solution):
@@ -65,3 +61,17 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
         "bilevel_dispatch": rows_of({"time": supply.steps.times(), **steps}) if parameters.keep_dispatch else [],
     }
     return Answer(*status_by_gap(proved_gap(parameters, supply, metrics, proof), 0.0, solver), metrics, details, proof)
+
+
+def _cannot_hold(parameters: BilevelParameters, supply: Supply, step: int) -> Message:
+    time = format_instant(supply.steps.starts[step], supply.steps.zone)
+    return Message(
+        "battery-below-floor",
+        f"At power_ratio = {parameters.power_ratio:g} the battery cannot hold soc_min = {parameters.soc_min:g} "
+        f"against self_discharge = {parameters.self_discharge:g}: it falls below that at "
+        f"{time}. Raise the first, or lower another.",
+        power_ratio=parameters.power_ratio,
+        soc_min=parameters.soc_min,
+        self_discharge=parameters.self_discharge,
+        time=time,
+    )

@@ -5,6 +5,7 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
 from windpool_shared.components.contract import OFF
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import SOLVED, Status
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
@@ -19,23 +20,34 @@ _TRIED_IN_TURN = ("min_weight", "max_sites", "gamma", "max_cost", "max_group_wei
 """The integer limits go first, so that the rest are tested by LPs if they conflict on their own."""
 
 
-def simple_conflict(means: Floats, gamma: float, max_weight: float) -> str | None:
+def simple_conflict(means: Floats, gamma: float, max_weight: float) -> Message | None:
     """Why these two limits leave no shares, if that is so. Both tests are exact, and need no solver."""
     sites, best = len(means), float(means.max())
     if sites * max_weight < 1 - ROUNDING:
-        return (
+        return Message(
+            "max-weight-too-low",
             f"max_weight = {max_weight:g} lets the pool's shares reach only {sites * max_weight:g}. "
-            f"Raise max_weight to {f'1/{sites} or more' if sites > 1 else 1}, or widen the pool."
+            f"Raise max_weight to {f'1/{sites} or more' if sites > 1 else 1}, or widen the pool.",
+            max_weight=max_weight,
+            sites=sites,
         )
     reached = best if max_weight == 1 else float(means @ risk.cheapest_shares(-means, max(max_weight, 1 / sites)))
     if reached >= gamma * best - ROUNDING * abs(best):
         return None
     if best < 0:
-        return f"gamma = {gamma:g} cannot be met, since every site's mean output is negative. Check the data."
-    return (
+        sentence = f"gamma = {gamma:g} cannot be met, since every site's mean output is negative. Check the data."
+        return Message("negative-output", sentence, gamma=gamma)
+    highest_gamma = float(np.floor(reached / best * 1e4) / 1e4)
+    return Message(
+        "gamma-too-high",
         f"gamma = {gamma:g} asks for a mean output of {gamma * best:.4g}, but with max_weight = "
         f"{max_weight:g} the pool reaches only {reached:.4g}. "
-        f"Lower gamma to {np.floor(reached / best * 1e4) / 1e4:g}, or raise max_weight."
+        f"Lower gamma to {highest_gamma:g}, or raise max_weight.",
+        gamma=gamma,
+        max_weight=max_weight,
+        wanted=gamma * best,
+        reached=reached,
+        highest_gamma=highest_gamma,
     )
 
 
@@ -51,7 +63,7 @@ def any_shares(limits: Limits, means: Floats, floor: float, solver: Solver) -> F
     raise UnsolvedError(solution)
 
 
-def named_conflict(parameters: PortfolioParameters, history: PoolHistory, means: Floats, solver: Solver) -> str:
+def named_conflict(parameters: PortfolioParameters, history: PoolHistory, means: Floats, solver: Solver) -> Message:
     """An irreducible infeasible subset of the limits, by a deletion filter: each goes if the rest still conflict."""
     needed = []
     floor, no_floor = parameters.gamma * float(means.max()), float(means.min())
@@ -67,8 +79,10 @@ def named_conflict(parameters: PortfolioParameters, history: PoolHistory, means:
             needed.append(name)
     settings = listed((parameters.setting_text(name) for name in reversed(needed)), most=len(needed))
     if len(needed) == 1:
-        return f"{settings} cannot be met: {_reason(needed[0], parameters, history)}, or widen the pool."
-    return f"{settings} conflict: no mix of this pool keeps them together. Loosen one of them, or widen the pool."
+        cause = _why_unmet(needed[0], parameters, history)
+        return cause.reworded(f"{settings} cannot be met: {cause}, or widen the pool.", limits=needed)
+    sentence = f"{settings} conflict: no mix of this pool keeps them together. Loosen one of them, or widen the pool."
+    return Message("limits-conflict", sentence, limits=needed[::-1])
 
 
 def _known_infeasible(
@@ -83,14 +97,20 @@ def _known_infeasible(
         return False
 
 
-def _reason(name: str, parameters: PortfolioParameters, history: PoolHistory) -> str:
+def _why_unmet(name: str, parameters: PortfolioParameters, history: PoolHistory) -> Message:
+    """Return the clause that says why one limit cannot be met even alone, and which way to move it."""
     if parameters.skip_idle and history.idle.any():
-        return f"only {int((~history.idle).sum()):,} of the pool's sites have output in train. Loosen it"
+        sites = int((~history.idle).sum())
+        return Message("idle-sites", f"only {sites:,} of the pool's sites have output in train. Loosen it", sites=sites)
     if name == "pool_mw":
-        return f"the pool's sites have only {history.capacity_mw.sum():,.10g} MW. Lower it"
+        total_mw = float(history.capacity_mw.sum())
+        clause = f"the pool's sites have only {total_mw:,.10g} MW. Lower it"
+        return Message("too-little-capacity", clause, capacity_mw=total_mw)
     if name == "max_group_weight" and parameters.group:
         groups = len(history.groups(parameters.group)[0])
-        return f"the pool has only {counted(groups, 'group')}. Raise it to {f'1/{groups}' if groups > 1 else 1}"
+        clause = f"the pool has only {counted(groups, 'group')}. Raise it to {f'1/{groups}' if groups > 1 else 1}"
+        return Message("too-few-groups", clause, groups=groups)
     if name == "max_cost" and parameters.site_cost:
-        return f"the cheapest site costs {history.costs(parameters.site_cost).min():,.10g}. Raise it"
-    return "no mix of this pool keeps it. Loosen it"
+        cheapest = float(history.costs(parameters.site_cost).min())
+        return Message("sites-too-dear", f"the cheapest site costs {cheapest:,.10g}. Raise it", cheapest=cheapest)
+    return Message("limit-unmet", "no mix of this pool keeps it. Loosen it")

@@ -8,11 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from windpool_shared.components import risk
+from windpool_shared.messages import Message
 from windpool_shared.results import Answer, Status
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import UnsolvedError
+from windpool_worker.solvers.endings import UnsolvedError, failure_message, out_of_time_message
 from windpool_worker.studies.portfolio.aggregation import Outcome
 from windpool_worker.studies.portfolio.branch_and_bound import BranchAndBound
 from windpool_worker.studies.portfolio.conflicts import named_conflict, simple_conflict
@@ -22,7 +23,9 @@ from windpool_worker.studies.portfolio.problem import Errors, Mix
 from windpool_worker.studies.portfolio.region import Empty
 from windpool_worker.studies.portfolio.search_tree import ROOT, SearchTree, farkas_cut
 
-_OUTGROWN = "The search outgrew the proof that is stored, so verify can recheck only its first part."
+_OUTGROWN = Message(
+    "proof-outgrown", "The search outgrew the proof that is stored, so verify can recheck only its first part."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +61,7 @@ class Optimiser:
         except UnsolvedError as error:
             if error.solution is None or error.solution.status in (Status.NO_SOLUTION, Status.FEASIBLE):
                 return _no_shares(solver)
-            return Optimised(Status.ERROR, f"The solver stopped with: {error.solution.reason}. Try the other solver.")
+            return Optimised(Status.ERROR, failure_message(error.solution))
 
     def _by_lp(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
         outcome = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
@@ -67,7 +70,7 @@ class Optimiser:
             tree.set_cut(ROOT, farkas_cut(outcome.prices))
             return Optimised(Status.INFEASIBLE, self._conflict(parameters, solver), tree.packed())
         if outcome not in self._told:
-            status, message = _judged(outcome.gap, 0.0, solver, outcome.stopped_by)
+            status, message = _status_and_message(outcome.gap, 0.0, solver, outcome.stopped_by)
             proof = outcome.packed_proof(limits.price_count)
             self._told[outcome] = Optimised(status, message, proof, outcome.mix, outcome.gap)
         return self._told[outcome]
@@ -78,30 +81,29 @@ class Optimiser:
         mix, gap = search.incumbent.solution, None
         if mix:
             gap = risk.relative_gap(mix.cvar, search.bound)
-            status, message = _judged(gap, parameters.mip_gap, solver, "the solver's precision")
+            status, message = _status_and_message(gap, parameters.mip_gap, solver, "the solver's precision")
         elif math.isinf(search.bound):
             status, message = Status.INFEASIBLE, self._conflict(parameters, solver)
         else:
             return _no_shares(solver)
         if search.tree.partial_bound is not None:
-            message = f"{message or ''} {_OUTGROWN}".strip()
+            message = _OUTGROWN.reworded(f"{message} {_OUTGROWN}") if message else _OUTGROWN
         return Optimised(status, message, search.tree.packed(), mix, gap)
 
-    def _conflict(self, parameters: PortfolioParameters, solver: Solver) -> str:
+    def _conflict(self, parameters: PortfolioParameters, solver: Solver) -> Message:
         return named_conflict(parameters, self.history, self.errors.means, solver)
 
 
-def _judged(gap: float, mip_gap: float, solver: Solver, stopped_by: str | None) -> tuple[Status, str | None]:
+def _status_and_message(
+    gap: float, mip_gap: float, solver: Solver, stopped_by: str | None
+) -> tuple[Status, str | None]:
     if gap <= mip_gap + risk.OPTIMALITY_TOLERANCE:
         return Status.OPTIMAL, None
     if solver.ran_out:
-        return Status.FEASIBLE, _out_of_time(solver, "the shares were proved optimal")
-    return Status.FEASIBLE, f"The proof of optimality was stopped by: {stopped_by}. Try the other solver."
+        return Status.FEASIBLE, out_of_time_message(solver, "the shares were proved optimal")
+    sentence = f"The proof of optimality was stopped by: {stopped_by}. Try the other solver."
+    return Status.FEASIBLE, Message("proof-stopped", sentence, reason=stopped_by)
 
 
 def _no_shares(solver: Solver) -> Optimised:
-    return Optimised(Status.NO_SOLUTION, _out_of_time(solver, "any shares were found"))
-
-
-def _out_of_time(solver: Solver, before: str) -> str:
-    return f"time_limit = {solver.time_limit:g} s ran out before {before}. Raise it, and run again."
+    return Optimised(Status.NO_SOLUTION, out_of_time_message(solver, "any shares were found"))

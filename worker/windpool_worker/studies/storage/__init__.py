@@ -12,6 +12,7 @@ from windpool_shared.components import risk
 from windpool_shared.components.microgrid import Supply
 from windpool_shared.components.pooling import sites_used
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.messages import Message
 from windpool_shared.results import SOLVED, Answer, Status, rows_of
 from windpool_shared.studies.storage.metrics import accounts, battery_of, turnover
 from windpool_shared.studies.storage.output_floor import OutputFloor
@@ -177,9 +178,15 @@ def _weights(supply: Supply, mix: Shares) -> dict[str, list[dict[str, Any]]]:
     return {"storage_weights": rows_of({"site": [supply.names[site] for site in used], "weight": mix.shares[used]})}
 
 
-def _cannot_hold(parameters: StorageParameters, supply: Supply, step: int) -> str:
-    return (
+def _cannot_hold(parameters: StorageParameters, supply: Supply, step: int) -> Message:
+    time = format_instant(supply.steps.starts[step], supply.steps.zone)
+    return Message(
+        "battery-below-floor",
         f"modules = {parameters.modules} cannot hold soc_min = {parameters.soc_min:g} against self_discharge = "
         f"{parameters.self_discharge:g}: even with all the output that it can take, the battery falls below that at "
-        f"{format_instant(supply.steps.starts[step], supply.steps.zone)}. Lower one of the three."
+        f"{time}. Lower one of the three.",
+        modules=parameters.modules,
+        soc_min=parameters.soc_min,
+        self_discharge=parameters.self_discharge,
+        time=time,
     )
