@@ -58,6 +58,12 @@ class Scenarios:
         alike: pd.DataFrame = self.solved[is_alike[self.solved.index]]
         return alike
 
+    def most_like(self, row: Row, others: pd.DataFrame, most: int, *free: str) -> pd.DataFrame:
+        """Return up to `most` of the others, in their order: those that differ from this one in the fewest settings."""
+        codes = self._levels[:, [name not in free for name in self.swept]]
+        differences = (codes[others.index] != codes[self.position(row["scenario"])]).sum(axis=1)
+        return others.iloc[np.sort(np.argsort(differences, kind="stable")[:most])]
+
     def group_numbers(self, *free: str) -> "pd.Series[int]":
         """Number all scenarios, alike for those that differ in nothing but the `free` parameters. For `groupby`."""
         return pd.Series(joint_levels(self.view.main, [name for name in self.swept if name not in free]))
