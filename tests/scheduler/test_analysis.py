@@ -79,11 +79,11 @@ def test_an_axis_follows_from_its_column(scenarios):
         (100, 80, MONEY, "raises", "25.0%"),
         (-500, -100, MONEY, "cuts", "400 EUR"),
         (3, 0, MWH, "raises", "3.00 MWh"),
-        (0, 0.2, SHARE, "cuts", "20.0%"),
+        (0, 0.2, SHARE, "cuts", "100.0%"),
         (100.01, 100, MONEY, "leaves", "is"),
     ],
 )
-def test_a_change_is_a_share_only_where_both_values_are_above_zero(value, reference, unit, verb, amount):
+def test_a_change_is_a_share_only_where_that_has_a_meaning(value, reference, unit, verb, amount):
     text = change_text(value, reference, "it", Column("x", "X", unit, ""), Money("EUR"))
     assert (text.split()[0], text.endswith(amount)) == (verb, True)
 

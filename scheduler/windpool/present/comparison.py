@@ -31,15 +31,17 @@ def amount_text(value: float, column: Column, money: Money) -> str:
 
 
 def change_text(value: float, reference: float, what: str, column: Column, money: Money) -> str:
-    """Return words such as "cuts the cost by 3.1%".
-
-    Where either is not above zero, as when sales outweigh costs, a share means nothing. It then gives the amount.
-    """
+    """Return words such as "cuts the cost by 3.1%", or with the amount where a share would mean nothing."""
     saved = reference - value
-    amount = f"{abs(saved) / reference:.1%}" if min(value, reference) > 0 else amount_text(abs(saved), column, money)
+    amount = f"{abs(saved) / reference:.1%}" if _has_share(value, reference) else amount_text(abs(saved), column, money)
     if amount in ("0.0%", amount_text(0.0, column, money)):
         return f"leaves {what} as it is"
     return f"{'cuts' if saved > 0 else 'raises'} {what} by {amount}"
+
+
+def _has_share(value: float, reference: float) -> bool:
+    """Whether a change can be told as a share. It cannot where sales outweigh costs, or from a reference of zero."""
+    return value >= 0 and reference > 0
 
 
 class Wording:
@@ -63,7 +65,7 @@ class Wording:
         effect = self.effect
         text = change_text(effect[value], effect[reference], what, self.comparison.result, self._money)
         low, high = effect.get(f"{cut}_low"), effect.get(f"{cut}_high")
-        if low is None or high is None or min(effect[value], effect[reference]) <= 0:
+        if low is None or high is None or not _has_share(effect[value], effect[reference]):
             return text
         return text + (
             interval_text(low, high, ".1%") if effect[value] <= effect[reference] else interval_text(-high, -low, ".1%")
