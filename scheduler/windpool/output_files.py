@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, Literal
 
-from windpool_shared.errors import InputError, is_out_of_room, write_failure
+from windpool_shared.errors import is_out_of_room, refusal, write_failure
 
 PLAIN_TEXT = (".txt", ".text", ".log", ".out")
 """Endings that promise no more than text."""
@@ -32,17 +32,26 @@ def ending(path: Path) -> str:
     return "" if path.suffix[1:].isdecimal() else path.suffix.lower()
 
 
-def check_ending(path: Path, endings: Sequence[str], cure: str = "", also: Sequence[str] = ()) -> None:
+def check_ending(path: Path, endings: Sequence[str], hint: str = "", also: Sequence[str] = ()) -> None:
     """Refuse a name that promises another format than `endings`. Those in `also` pass without being advertised."""
     if ending(path) not in ("", *endings, *also) and not is_stream(path):
         choice = " or ".join(filter(None, [", ".join(endings[:-1]), endings[-1]]))
-        raise InputError(f"--output: {path.suffix} files are not written. End the name in {choice}. {cure}".strip())
+        raise refusal(
+            "wrong-ending",
+            f"--output: {path.suffix} files are not written. End the name in {choice}. {hint}".strip(),
+            ending=path.suffix,
+            endings=list(endings),
+        )
 
 
-def check_folder(path: Path, cure: str) -> None:
+def check_folder(path: Path, hint: str) -> None:
     """Refuse a file, or a file's name, where a folder is to be written."""
     if not path.is_dir() and (path.exists() or ending(path) in _OF_FILES):
-        raise InputError(f"--output: {path} names a file, but a folder is written. Name a folder. {cure}")
+        raise refusal(
+            "not-a-folder",
+            f"--output: {path} names a file, but a folder is written. Name a folder. {hint}",
+            path=str(path),
+        )
 
 
 @contextmanager
@@ -53,7 +62,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield file
         return
     if path.is_dir():
-        raise InputError(f"--output: {path} is a folder. Name a file.")
+        raise refusal("not-a-file", f"--output: {path} is a folder. Name a file.", path=str(path))
     target = path.resolve()
     partial = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
@@ -72,14 +81,14 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def creating(path: Path, cure: str) -> Iterator[None]:
+def creating(path: Path, hint: str) -> Iterator[None]:
     """Explain a failure to write a new file. One that a full disk cut short is removed, as it would pass for whole."""
     try:
         yield
     except OSError as error:
         if is_out_of_room(error):
             path.unlink(missing_ok=True)
-        raise write_failure(path, error, cure) from None
+        raise write_failure(path, error, hint) from None
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.orders import SolverChoice
 from windpool_shared.phrases import quoted, suggestion
 
@@ -34,7 +34,9 @@ def connect(address: str, *, writing: bool = True) -> "Broker":
 def solver_choice(given: str | None) -> "SolverChoice":
     name = (given or os.environ.get("WINDPOOL_SOLVER") or "auto").lower()
     if name not in _SOLVERS:
-        raise InputError(f"--solver: there is no solver {quoted(name)}. {suggestion(name, _SOLVERS)}")
+        raise refusal(
+            "unknown-solver", f"--solver: there is no solver {quoted(name)}. {suggestion(name, _SOLVERS)}", solver=name
+        )
     return cast(SolverChoice, name)
 
 
@@ -42,5 +44,9 @@ def job_count(given: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     text = str(given) if given is not None else os.environ.get("WINDPOOL_JOBS") or str(cores)
     if not text.isdecimal() or int(text) < 1:
-        raise InputError(f"--jobs: {quoted(text)} is not a number of processes. Give a whole number, 1 or more.")
+        raise refusal(
+            "bad-job-count",
+            f"--jobs: {quoted(text)} is not a number of processes. Give a whole number, 1 or more.",
+            jobs=text,
+        )
     return int(text)

@@ -8,7 +8,8 @@ from pydantic import ConfigDict, StrictStr, create_model
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, refusal
+from windpool_shared.messages import Message
 from windpool_shared.own.description import ModelDescription, OwnParameter
 from windpool_shared.schema import Count, Flag, Number, Parameters, SeasonText, parameter
 from windpool_shared.study import Study
@@ -41,10 +42,11 @@ def _study(described: str) -> Study[Any]:
     description = ModelDescription.model_validate_json(described)
     fields: dict[str, Any] = {one.name: _field(one) for one in description.parameters}
 
-    def conflicts(parameters: OwnParameters, dataset: Dataset) -> Iterator[str]:
+    def conflicts(parameters: OwnParameters, dataset: Dataset) -> Iterator[Message]:
         for one in description.parameters:
             if one.required and one.name not in parameters.model_fields_set:
-                yield f"[params] {one.name}: this is missing, and has no default in {description.origin}. Give a value."
+                text = f"[params] {one.name}: this is missing, and has no default in {description.origin}."
+                yield Message("missing-argument", f"{text} Give a value.", argument=one.name)
 
     return Study(
         name=description.name,
@@ -79,12 +81,15 @@ def _complete(parameters: OwnParameters, dataset: Dataset) -> OwnParameters:
     return parameters.model_copy(update={"period": str(dataset.period(None, series_of(dataset)))})
 
 
-def _check(setups: Sequence[OwnParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
+def _check(setups: Sequence[OwnParameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
     if not (names := series_of(dataset)):
         if any(one.period for one in setups):
-            raise InputError("period: there is no series to take these days from. Name one in [data], or leave it out.")
+            raise refusal(
+                "period-without-series",
+                "period: there is no series to take these days from. Name one in [data], or leave it out.",
+            )
         return []
-    notices: list[str] = []
+    notices: list[Message] = []
     faults = Faults()
     for period, resolution in dict.fromkeys((one.period, one.resolution) for one in setups):
         with faults.catching():

@@ -41,8 +41,8 @@ def parse_zone(name: str | None) -> tzinfo:
     except (KeyError, ValueError, OSError):
         zones = available_timezones()
         close = nearest(name, zones) or next((zone for zone in sorted(zones) if zone.endswith(f"/{name}")), None)
-        cure = f'Did you mean "{close}"?' if close else 'Write it like "Europe/Brussels", "UTC" or "+01:00".'
-        raise ValueError(f"{quoted(name)} is not a time zone. {cure}") from None
+        hint = f'Did you mean "{close}"?' if close else 'Write it like "Europe/Brussels", "UTC" or "+01:00".'
+        raise ValueError(f"{quoted(name)} is not a time zone. {hint}") from None
 
 
 def local_time(instant: int, zone: tzinfo) -> datetime:

@@ -1,3 +1,4 @@
+import html
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,6 +9,8 @@ import pytest
 
 import windpool
 from tests.fleet.watching import STUDY, Relay, assert_equals_local
+from tests.messages import refused
+from tests.studies.findings import finding_of
 from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
 from windpool_shared.store.tables import writing_table
@@ -87,13 +90,14 @@ def test_read_access_is_enough_to_query_report_collect_and_verify(cluster, monke
     assert windpool.query("select sweep, count(*) from portfolio group by 1").to_numpy().tolist() == [[name, 48]]
     assert sweep.verify() == []
     assert sweep.status()["optimal"] == 48
+    headline = html.escape(finding_of(local).sentences[0][:30])
     for path in (sweep.report(), command("report", name, "--output", "mine.html").stdout.strip()):
-        assert "Pooling 4 sites" in Path(path).read_text(encoding="utf-8")
+        assert headline in Path(path).read_text(encoding="utf-8")
     assert "netting_and_selection" in sweep.figures()
-    assert "Pooling 4 sites" in sweep._repr_html_()
-    with pytest.raises(windpool.InputError, match="--output"):
+    assert headline in sweep._repr_html_()
+    with refused("store-denied", action="write"):
         sweep.collect()
     sweep.collect(output="copy")
     assert len(windpool.query("from portfolio", store="copy")) == 48
-    with pytest.raises(windpool.InputError, match="may not write"):
+    with refused("store-denied", action="write", place="--store"):
         windpool.run(STUDY)

@@ -21,6 +21,7 @@ from tests.fleet.watching import (
     starts,
     until,
 )
+from tests.messages import refused
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import BACKLOG
 from windpool_shared.release import release
@@ -32,10 +33,10 @@ pytestmark = pytest.mark.drill
 def test_status_and_cancel_and_going_on(in_workers, worker, command, broker, local):
     in_workers(HOLD)
     queued = command("run", coast_file(), "--detach")
-    assert (queued.stdout, "No worker is alive" in queued.stderr) == ("coast\n", True)
-    assert "No worker is alive" in command("status").stdout
-    refused = command("status", code=2, WINDPOOL_BROKER=broker.name)
-    assert ("running" in refused.stdout, "refused the password" in refused.stderr) == (True, True)
+    assert (queued.stdout, "windpool worker --store s3://" in queued.stderr) == ("coast\n", True)
+    assert "windpool worker --store s3://" in command("status").stdout
+    denied = command("status", code=2, WINDPOOL_BROKER=broker.name)
+    assert ("running" in denied.stdout, f"--broker: {broker.name}" in denied.stderr) == (True, True)
     busy = worker()
     until(starts)
     shown = command("status", "coast").stdout
@@ -43,7 +44,7 @@ def test_status_and_cancel_and_going_on(in_workers, worker, command, broker, loc
         assert words in shown
 
     [solver] = busy.children()
-    assert "is cancelled" in command("cancel", "coast", WINDPOOL_BROKER="").stderr
+    assert "coast" in command("cancel", "coast", WINDPOOL_BROKER="").stderr
     until(lambda: not solver.is_running() and not broker.redis.exists(BACKLOG))
     [row] = windpool.status().to_dict("records")
     assert (row["state"], row["optimal"] + row["pending"]) == ("cancelled", 48)
@@ -70,27 +71,27 @@ def test_messages_are_small_json_and_nothing_stored_holds_a_secret(worker, broke
 
 
 @pytest.mark.parametrize(
-    ("variable", "value", "words"),
+    ("variable", "value", "code"),
     [
-        ("AWS_SECRET_ACCESS_KEY", "hunter2", "refused the credentials"),
-        ("AWS_ACCESS_KEY_ID", "hunter2", "refused the credentials"),
-        ("AWS_SECRET_ACCESS_KEY", "", "No whole AWS credentials"),
-        ("AWS_ENDPOINT_URL_S3", "http://127.0.0.1:{silent}", "cannot be reached"),
-        ("AWS_CREDENTIAL_EXPIRATION", "2020-01-01T00:00:00Z", "have expired"),
-        ("http_proxy", "http://me:hunter2@127.0.0.1:{silent}", "The proxy for"),
-        ("WINDPOOL_STORE", "s3://absent/results", 'no bucket "absent"'),
-        ("WINDPOOL_STORE", "s3://me:hunter2@windpool/results", "s3://bucket/prefix"),
-        ("WINDPOOL_BROKER", "redis://:hunter2@127.0.0.1:{redis}/0", "refused the password"),
-        ("WINDPOOL_BROKER", "redis://127.0.0.1:{redis}/0", "refused the password"),
-        ("WINDPOOL_BROKER", "redis://:hunter2@127.0.0.1:{silent}/0", "cannot be reached"),
-        ("WINDPOOL_BROKER", "redis://:hunter2/x@127.0.0.1:{silent}/0", "Percent-encode"),
-        ("WINDPOOL_BROKER", "amqp://me:hunter2@127.0.0.1:{silent}", "redis://"),
+        ("AWS_SECRET_ACCESS_KEY", "hunter2", "wrong-credentials"),
+        ("AWS_ACCESS_KEY_ID", "hunter2", "wrong-credentials"),
+        ("AWS_SECRET_ACCESS_KEY", "", "no-credentials"),
+        ("AWS_ENDPOINT_URL_S3", "http://127.0.0.1:{silent}", "unreachable"),
+        ("AWS_CREDENTIAL_EXPIRATION", "2020-01-01T00:00:00Z", "expired-credentials"),
+        ("http_proxy", "http://me:hunter2@127.0.0.1:{silent}", "unusable-proxy"),
+        ("WINDPOOL_STORE", "s3://absent/results", "no-such-bucket"),
+        ("WINDPOOL_STORE", "s3://me:hunter2@windpool/results", "bad-store-address"),
+        ("WINDPOOL_BROKER", "redis://:hunter2@127.0.0.1:{redis}/0", "wrong-password"),
+        ("WINDPOOL_BROKER", "redis://127.0.0.1:{redis}/0", "wrong-password"),
+        ("WINDPOOL_BROKER", "redis://:hunter2@127.0.0.1:{silent}/0", "unreachable"),
+        ("WINDPOOL_BROKER", "redis://:hunter2/x@127.0.0.1:{silent}/0", "bad-broker-address"),
+        ("WINDPOOL_BROKER", "amqp://me:hunter2@127.0.0.1:{silent}", "bad-broker-address"),
     ],
 )
-def test_wrong_settings_are_explained_without_their_secrets(variable, value, words, cluster, silent_port, monkeypatch):
+def test_wrong_settings_are_explained_without_their_secrets(variable, value, code, cluster, silent_port, monkeypatch):
     monkeypatch.setenv("no_proxy", "")
     monkeypatch.setenv(variable, value.format(silent=silent_port, redis=urlsplit(os.environ["WINDPOOL_BROKER"]).port))
-    with pytest.raises(windpool.InputError, match=words) as refusal:
+    with refused(code) as refusal:
         windpool.run(STUDY)
     told = "".join(traceback.format_exception(refusal.value))
     assert not [secret for secret in secrets_of(cluster) if secret in told]
@@ -98,14 +99,14 @@ def test_wrong_settings_are_explained_without_their_secrets(variable, value, wor
 
 def test_the_worker_and_the_doctor_explain_wrong_settings_too(cluster, command):
     wrong = {"AWS_SECRET_ACCESS_KEY": "hunter2"}
-    assert "refused the credentials" in command("worker", code=2, **wrong).stderr
+    assert "SignatureDoesNotMatch" in command("worker", code=2, **wrong).stderr
     assert "--broker" in command("worker", code=2, WINDPOOL_BROKER="").stderr
     assert "--detach" in command("run", coast_file(), "--detach", code=2, WINDPOOL_BROKER="").stderr
     lines = command("doctor", code=1, **wrong).stdout.splitlines()
     assert [line.split()[:2] for line in lines[:3]] == [["store", "FAULT"], ["broker", "note"], ["highs", "ok"]]
     assert "0 live workers" in lines[1]
     assert "hunter2" not in str(lines)
-    assert "have expired" in command("status", code=2, AWS_CREDENTIAL_EXPIRATION="2020-01-01T00:00:00Z").stderr
+    assert "--store: " in command("status", code=2, AWS_CREDENTIAL_EXPIRATION="2020-01-01T00:00:00Z").stderr
 
 
 def test_a_password_of_any_signs(broker):
@@ -119,7 +120,7 @@ def test_a_broker_behind_tls(worker, cluster, monkeypatch, local):
     plain = urlsplit(os.environ["WINDPOOL_BROKER"])
     with Relay(plain.port, context) as relay:
         address = f"rediss://:{plain.password}@127.0.0.1:{relay.port}/0"
-        with pytest.raises(windpool.InputError, match="certificate"):
+        with refused("untrusted-certificate"):
             Broker(address)
         monkeypatch.setenv("WINDPOOL_BROKER", f"{address}?ssl_ca_certs={authority}")
         worker()

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -11,7 +12,8 @@ import pytest
 
 import windpool
 from tests.fleet.plant import MODEL, plant_file, until_waiting, values, waiting_run, whole_version
-from tests.fleet.watching import STUDY, assert_equals_local, coast_file, finished, until
+from tests.fleet.watching import STUDY, assert_equals_local, coast_file, finished, logged, until
+from tests.messages import has, refused
 from tests.scheduler.tampering import stop_before_solving
 from tests.studies.findings import run_here
 from windpool.sweeps.holds import Holder, NameHold
@@ -19,7 +21,6 @@ from windpool_shared.store.jobs import open_jobs
 from windpool_shared.store.objects import write
 from windpool_shared.store.sweeps import get_sweep
 
-HELD = r"name: .* is held by .*--replace"
 FUEL = "    with open(os.path.dirname(__file__) + '/fuel.txt') as file: price = int(file.read())\n"
 OTHER = STUDY | {"grid": {"gamma": [0.5]}}
 
@@ -36,7 +37,7 @@ def test_a_name_is_refused_while_a_run_of_other_settings_holds_it(files, command
         until_waiting(first)
         refusal = command("run", yours, code=2).stderr
         assert ("error: name: " in refusal, "--replace" in refusal) == (True, True)
-        assert "is at it" in command("status").stdout
+        assert socket.gethostname() in command("status").stdout
         Path("go").mkdir()
         assert first.wait(60) == 0
     assert values() == [10, 20]
@@ -50,12 +51,12 @@ def test_a_run_that_has_lost_its_name_says_so(files, command, goes_on):
     mine, yours = files
     with waiting_run(mine) as first:
         until_waiting(first)
-        assert "is taken over" in command("run", yours, "--replace", "--jobs", 1, "--no-report").stderr
+        assert socket.gethostname() in command("run", yours, "--replace", "--jobs", 1, "--no-report").stderr
         if goes_on:
             Path("go").mkdir()
         assert first.wait(60) == 1
         told = first.stderr.read()
-    assert ('taken over the name "plant"' in told, "Traceback" in told) == (True, False)
+    assert ('"plant"' in told, "Traceback" in told) == (True, False)
     assert (values(), windpool.status()["state"].item()) == ([20, 40], "finished")
 
 
@@ -82,7 +83,7 @@ def test_one_study_file_with_other_input_files_is_of_other_settings(place):
     with waiting_run("mine/plant.toml") as first:
         until_waiting(first)
         until(lambda: b"fuel.txt" in place.read(place.keys("jobs/holds")[0]))
-        with pytest.raises(windpool.InputError, match=HELD):
+        with refused("name-held", name="plant"):
             windpool.run("yours/plant.toml")
         Path("go").mkdir()
         assert first.wait(60) == 0
@@ -101,7 +102,7 @@ def test_a_hold_from_another_machine_lapses_or_is_replaced(files, place):
         write(place, f"jobs/holds/plant/{record.run}.json", holder.model_dump_json().encode())
 
     hold(0)
-    with pytest.raises(windpool.InputError, match=HELD):
+    with refused("name-held", name="plant"):
         run_here(yours)
     assert get_sweep(place, "plant") == record
     assert run_here(mine).solved == 2
@@ -153,11 +154,11 @@ def test_a_queued_job_holds_its_name(place, address, caplog):
     windpool.run(STUDY, broker=address, detach=True)
     jobs = open_jobs(place)
     for options in ({}, {"broker": address, "detach": True}):
-        with pytest.raises(windpool.InputError, match=HELD):
+        with refused("name-held", name="coast"):
             windpool.run(OTHER, **options)
     assert open_jobs(place) == jobs
     assert len(run_here(OTHER, replace=True)["portfolio"]) == 1
-    assert (open_jobs(place), "taken over from a job" in caplog.text) == ({}, True)
+    assert (open_jobs(place), has(logged(caplog), "name-taken-from-job", name="coast")) == ({}, True)
 
 
 @pytest.mark.slow
@@ -165,15 +166,18 @@ def test_a_local_run_finishes_a_job_of_the_same_settings(place, address, caplog,
     windpool.run(STUDY, broker=address, detach=True)
     run_here(STUDY)
     assert_equals_local(finished(), local)
-    assert ("has finished it" in caplog.text, place.keys("reports")) == (True, ["reports/coast.html"])
+    assert (has(logged(caplog), "fleet-job-finished", sweep="coast"), place.keys("reports")) == (
+        True,
+        ["reports/coast.html"],
+    )
 
 
 @pytest.mark.drill
 def test_a_launcher_whose_job_is_replaced_says_so(spawn, worker):
     launcher = spawn("run", coast_file())
-    until(lambda: "No worker is alive" in launcher.told())
+    until(lambda: "windpool worker --store" in launcher.told())
     windpool.run(OTHER, replace=True, detach=True)
-    assert (launcher.wait(60), "taken over the name" in launcher.told()) == (1, True)
+    assert (launcher.wait(60), '"coast"' in launcher.told().partition("error: ")[2]) == (1, True)
     worker()
     assert len(finished()["portfolio"]) == 1
 

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import windpool
-from tests.fleet.watching import ended, kept_text, until
+from tests.fleet.watching import ended, kept_text, logged, until
 from tests.fleets import answers, fleet, frame_study
+from tests.messages import codes
 from tests.own.models import PLANT, PLANT_GRID, model_file
 from tests.own.projects import write
 from tests.studies.findings import run_here
@@ -18,16 +19,19 @@ MARK = "the_code_itself"
 
 
 @pytest.mark.slow
-def test_only_a_worker_with_the_very_model_takes_it_and_no_code_travels(worker, broker):
+def test_only_a_worker_with_the_very_model_takes_it_and_no_code_travels(worker, broker, caplog):
     study = frame_study(fleet(days=3), study=model_file(f"{PLANT}# {MARK}", "plant"), grid=PLANT_GRID)
     for folder in ("old", "copy"):
         Path(folder).mkdir()
     model_file(PLANT, "old/plant")
     model_file(f"{PLANT}# {MARK}\n".rstrip(), "copy/plant")
     lacking, outdated = worker(), worker("--model", "old/plant.py")
-    with pytest.raises(windpool.RunError, match=r"(?s)(?=.*lacks the model plant)(?=.*another version of plant.py)"):
+    with pytest.raises(windpool.RunError) as failure:
         windpool.run(study, wait=2)
-    until(lambda: "Start it with --model plant.py" in lacking.told() and "another version" in outdated.told())
+    declines = [one for one in logged(caplog) if one.values.get("origin") == "plant.py"]
+    assert sorted(codes(declines)) == ["model-lacking", "other-model-version"]
+    assert all(one in str(failure.value) for one in declines)
+    until(lambda: all(one in lacking.told() + outdated.told() for one in declines))
     store = open_store(os.environ["WINDPOOL_STORE"])
     assert not store.keys("batches")
     assert MARK not in kept_text(broker, store)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.fleet.watching import logged
 from tests.messages import has, refused
 from windpool.cluster.programs import broker_program, check_volumes, store_program
 from windpool.cluster.servers import running_cluster
@@ -45,7 +46,7 @@ def test_without_seaweedfs_the_store_is_a_folder(servers, request, caplog, has_b
     assert variables == {"WINDPOOL_STORE": str(Path("cluster/results").absolute())}
     assert cluster.ended_servers() == ["Valkey"]
     assert has(
-        (record.msg for record in caplog.records),
+        logged(caplog),
         "no-s3-server",
         store=variables["WINDPOOL_STORE"],
         has_bucket=has_bucket,

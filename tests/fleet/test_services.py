@@ -27,6 +27,7 @@ from tests.fleet.watching import (
     until,
     write_credentials,
 )
+from tests.messages import refused
 from windpool.cluster.programs import broker_program
 from windpool.cluster.servers import Server, _free_ports
 from windpool.sweeps.doctor import FAULT
@@ -60,14 +61,14 @@ def test_a_failover_that_outlasts_the_leases_ends_no_worker(in_workers, worker, 
     assert_no_secret_is_kept(cluster, broker)
 
 
-@pytest.mark.parametrize("refused", [b"SDIFF", b"BRPOP"])
-def test_a_sharded_broker_that_takes_exists_is_refused(refused, cluster, monkeypatch):
+@pytest.mark.parametrize("command", [b"SDIFF", b"BRPOP"])
+def test_a_sharded_broker_that_takes_exists_is_refused(command, cluster, monkeypatch):
     """A stand-in for Redis Enterprise, in front of the real server."""
     plain = urlsplit(os.environ["WINDPOOL_BROKER"])
     refusal = b"-ERR CROSSSLOT Keys in request don't hash to the same slot\r\n"
-    with Relay(plain.port, answer=lambda request: refused in request and refusal) as sharded:
+    with Relay(plain.port, answer=lambda request: command in request and refusal) as sharded:
         monkeypatch.setenv("WINDPOOL_BROKER", f"redis://:{plain.password}@127.0.0.1:{sharded.port}/0")
-        with pytest.raises(windpool.InputError, match="sharded"):
+        with refused("sharded-broker"):
             windpool.run(STUDY)
         assert doctors_word("broker")[0] == FAULT
 
@@ -78,7 +79,7 @@ def test_a_real_server_in_cluster_mode_is_refused(servers, tmp_path):
     server = Server(command, tmp_path / "log", lambda: socket.create_connection(("127.0.0.1", port)).close(), 5)
     server.start()
     try:
-        with pytest.raises(windpool.InputError, match="cluster mode"):
+        with refused("sharded-broker"):
             Broker(f"redis://127.0.0.1:{port}")
     finally:
         server.stop()
@@ -114,7 +115,7 @@ def test_behind_a_proxy_a_run_reads_its_tables(behind_proxy, worker, cluster, br
 
     monkeypatch.setenv("AWS_ENDPOINT_URL_S3", f"https://127.0.0.1:{behind_proxy.port}")
     monkeypatch.setenv("https_proxy", os.environ["https_proxy"].replace("me:", "nobody:"))
-    assert "The proxy for" in doctors_word("store")[1]
+    assert "HTTPS_PROXY and HTTP_PROXY" in doctors_word("store")[1]
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     assert len(windpool.query("from portfolio")) == 48
 
@@ -123,8 +124,8 @@ def test_if_arrow_alone_cannot_reach_the_store_doctor_says_so_and_no_run_begins(
     monkeypatch.setattr(s3_clients, "proxy_for", lambda endpoint: None)
     monkeypatch.setattr(s3_clients, "_ARROW_ATTEMPTS", 1)
     verdict, text = doctors_word("store")
-    assert (verdict, "not to Arrow" in text) == (FAULT, True)
-    with pytest.raises(windpool.InputError, match="not to Arrow"):
+    assert (verdict, "AWS_CA_BUNDLE" in text) == (FAULT, True)
+    with refused("arrow-cannot-read"):
         windpool.run(STUDY)
 
 
@@ -137,7 +138,7 @@ def test_keys_are_revoked_and_then_the_credentials_file_is_rewritten(in_workers,
     new = issue_keys(cluster)
     Path("go").touch()
     until(lambda: "handed back" in rotated.told())
-    assert "refused the credentials" in until(lambda: troubles(broker))[0]
+    assert "InvalidAccessKeyId" in until(lambda: troubles(broker))[0]
     assert_no_secret_is_kept(cluster, broker, old)
 
     write_credentials(file, new)

@@ -24,6 +24,7 @@ import windpool
 from tests.fleets import answers, before_each_solve, frame_study, study_file
 from windpool.sweeps.doctor import examine
 from windpool_shared.fleet.leases import live_workers
+from windpool_shared.messages import Message
 from windpool_shared.store import open_store
 from windpool_shared.store.jobs import open_jobs
 
@@ -222,3 +223,8 @@ def private_tls():
     authority.issue_cert("127.0.0.1").configure_cert(context)
     authority.cert_pem.write_to_path(path := Path("authority.pem").absolute())
     return context, path
+
+
+def logged(caplog):
+    """Return the notices that have been logged, with their codes and values."""
+    return [record.msg for record in caplog.records if isinstance(record.msg, Message)]

@@ -11,6 +11,7 @@ import pytest
 from pydantic import Field
 
 import windpool
+from tests.messages import has, refused
 from tests.own.models import model_file
 from tests.studies.findings import run_here
 from windpool.outputs import all_tables
@@ -60,52 +61,77 @@ def test_annotations_give_the_types():
     ]:
         assert f"[params] {key}: " in (found := faults_of(**{key: value}))
         assert told in found
-    assert "sizes keeps its default" in parameters_of(typed, "")[1][0]
+    assert has(parameters_of(typed, "")[1], "argument-keeps-default", argument="sizes")
+
+
+def argument(name, line=1):
+    return {"place": f"model.py, line {line}, argument {name}"}
 
 
 @pytest.mark.parametrize(
-    ("text", "told"),
+    ("text", "code", "values"),
     [
-        ("def model(case):\n    return (", r"SyntaxError: .*\(in model.py, line 2\)"),
-        ("\nimport absent_library", r"No module named 'absent_library' \(in model.py, line 2\)"),
-        ("import sys\nsys.exit(3)", r"SystemExit: 3 \(in model.py, line 2\)"),
-        ("def modle(case): ...", 'no function "model". Did you mean "modle"'),
-        ("from json import dumps as model", "only imported there"),
-        ("def model(x=1.0): ...", "line 1: the first argument must be the case"),
-        ("def model(case): yield", "without async or yield"),
-        ("\ndef model(case, n: int = 0.5): ...", "line 2, argument n: its default, 0.5, is not of the type"),
-        ("def model(case, xs: list): ...", "argument xs: a study file cannot give this"),
-        ("def model(case, x: 'Nothing' = 1): ...", "argument x: its annotation cannot be read"),
-        ("def model(case, period=1): ...", "as case.period"),
-        ("def model(case, Status=1): ...", "argument Status: this clashes"),
-        ("def model(case, x=1, x_mode='a'): ...", "argument x_mode: .* confused with x"),
-        ("import windpool\nwindpool.plan({'study': 'model.py:model'})", "__main__.*line 2"),
+        ("def modle(case): ...", "no-such-function", {"function": "model", "nearest": "modle"}),
+        ("from json import dumps as model", "function-only-imported", {"module": "json"}),
+        ("def model(x=1.0): ...", "case-not-first", {"place": "model.py, line 1"}),
+        ("def model(case): yield", "not-a-plain-function", {}),
+        ("\ndef model(case, n: int = 0.5): ...", "default-of-other-type", argument("n", 2) | {"default": "0.5"}),
+        ("def model(case, xs: list): ...", "argument-of-other-type", argument("xs")),
+        ("def model(case, x: 'Nothing' = 1): ...", "unreadable-annotation", argument("x")),
+        ("def model(case, period=1): ...", "argument-of-every-study", {"parameter": "period"}),
+        ("def model(case, Status=1): ...", "argument-name-taken", argument("Status")),
+        ("def model(case, x=1, x_mode='a'): ...", "confusable-arguments", argument("x_mode") | {"other": "x"}),
     ],
 )
-def test_a_faulty_file_is_refused_with_the_place(text, told, monkeypatch):
+def test_a_faulty_function_is_refused_with_the_place(text, code, values, monkeypatch):
+    with refused(code, **values):
+        inspect_here(text, monkeypatch)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("def model(case):\n    return (", "SyntaxError"),
+        ("\nimport absent_library", "absent_library"),
+        ("import sys\nsys.exit(3)", "SystemExit: 3"),
+        ("import windpool\nwindpool.plan({'study': 'model.py:model'})", "__main__"),
+    ],
+)
+def test_a_file_that_fails_to_load_is_refused_with_the_line(text, cause, monkeypatch):
+    with refused("model-fails-to-load", origin="model.py") as raised:
+        inspect_here(text, monkeypatch)
+    told = raised.value.faults[0].values["cause"]
+    assert (cause in told, told.endswith("model.py, line 2)")) == (True, True)
+
+
+def inspect_here(text, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     model_file(text)
-    with pytest.raises(windpool.InputError, match=told):
-        inspect_file(Request(path="model.py", module=None, function="model", search_path=list(sys.path)))
+    inspect_file(Request(path="model.py", module=None, function="model", search_path=list(sys.path)))
 
 
 @pytest.mark.parametrize(
-    ("study", "text", "told"),
+    ("study", "text", "code", "values"),
     [
-        ("modle.py:model", "", 'no file .*modle.py". Did you mean "model.py"'),
-        ("absent.module:model", "", 'no module "absent.module"'),
-        ("model.py", "", 'as in "model.py:model"'),
-        ("model.py:model", "import os\nos._exit(7)", "ended Python as it was loaded, with code 7"),
-        ("model.py:Sites", "def Sites(case): ...", "clashes with a built-in study or table"),
-        ("model.py:model", "def model(case, x: float): ...", r"\[params\] x: this is missing"),
-        (lambda case: {}, "", "top level of a file"),
+        ("modle.py:model", "", "no-model-file", {"nearest": "model.py"}),
+        ("absent.module:model", "", "no-such-module", {"module": "absent.module"}),
+        ("model.py", "", "no-function-named", {"line": "model.py:model"}),
+        ("model.py:model", "import os\nos._exit(7)", "model-ends-python", {"exit_code": 7}),
+        ("model.py:Sites", "def Sites(case): ...", "function-name-taken", {"function": "Sites"}),
+        ("model.py:model", "def model(case, x: float): ...", "missing-argument", {"argument": "x"}),
+        (lambda case: {}, "", "function-not-importable", {}),
     ],
 )
-def test_what_names_no_model_is_refused_before_anything_is_stored(study, text, told):
+def test_what_names_no_model_is_refused_before_anything_is_stored(study, text, code, values):
     model_file(text)
-    with pytest.raises(windpool.InputError, match=told):
+    with refused(code, **values):
         windpool.run({"study": study})
     assert not Path("windpool-results").exists()
+
+
+def test_a_notice_keeps_its_code_on_its_way_from_the_inspecting_process():
+    planned = windpool.plan({"study": model_file("def model(case, sizes: tuple = (1, 2)): ...")})
+    assert has(planned.notices, "argument-keeps-default", argument="sizes")
 
 
 @pytest.mark.slow
@@ -117,7 +143,7 @@ def test_the_command_exits_2_with_every_fault(command):
     done = command("run", "m.toml", code=2)
     assert all(place in done.stderr for place in ("[params] x", "[params] y", "[grid] n: 3.0"))
     assert "loading" not in done.stdout + done.stderr
-    assert "--model: there is no file" in command("worker", "--broker", "x", "--model", "no.py", code=2).stderr
+    assert "no.py" in command("worker", "--broker", "x", "--model", "no.py", code=2).stderr
 
 
 def test_a_package_and_the_function_itself_name_the_same_work(monkeypatch):

@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import has, refused
 from tests.own.projects import STUDY, model, plan, results, run, write
 
 
@@ -169,7 +170,8 @@ def test_an_edit_makes_the_work_new_and_undoing_it_does_not(way):
     make(3)
     planned = plan()
     assert (planned.new, len(planned.notices)) == (3, 1)
-    assert name in planned.notices[0]
+    assert has(planned.notices, "inputs-changed", answers=3)
+    assert name in str(planned.notices[0].values["inputs"])
     assert results(run()) == [3, 6, 9]
     make(2)
     sweep = run()
@@ -328,22 +330,26 @@ def test_inputs_names_what_another_program_reads(caplog):
     assert run(study).solved == 3
     assert plan(study).new == 0
     write({"data/deep/fuel": 3})
-    assert "data/deep/fuel" in plan(study).notices[0]
+    assert has(plan(study).notices, "inputs-changed", answers=3, inputs=["data/deep/fuel"])
     assert results(run(study)) == [3, 6, 9]
 
 
 @pytest.mark.parametrize(
-    ("keys", "told"),
+    ("keys", "code"),
     [
-        ({"inputs": ["dta/*"]}, 'inputs: nothing matches "dta/'),
-        ({"inputs": [1]}, "inputs: give a list"),
-        ({"inputs": ["*"], "study": "portfolio"}, "inputs: this is for a function of your own"),
+        ({"inputs": ["dta/*"]}, "input-matches-nothing"),
+        ({"inputs": [1]}, "bad-inputs"),
     ],
 )
-def test_wrong_inputs_are_refused(keys, told):
+def test_wrong_inputs_are_refused(keys, code):
     model("1")
-    with pytest.raises(windpool.InputError, match=told):
+    with refused(code, place="inputs"):
         plan(STUDY | keys)
+
+
+def test_a_built_in_study_takes_no_inputs():
+    with pytest.raises(windpool.InputError, match=r"^inputs: "):
+        plan({"inputs": ["*"], "study": "portfolio"})
 
 
 def test_moving_the_project_solves_nothing_anew(tmp_path, monkeypatch):

@@ -15,6 +15,7 @@ import python_calamine
 from markdown_it import MarkdownIt
 
 import windpool
+from tests.messages import refused
 from tests.scheduler.tampering import SEVEN
 from windpool.cli import workbook
 from windpool.cli.export import export
@@ -160,7 +161,7 @@ def test_links_and_streams_are_written_through(write):
 
 
 def test_init_writes_toml_under_no_other_formats_name():
-    with pytest.raises(windpool.InputError, match=r"\.yaml files are not written\. End the name in \.toml"):
+    with refused("wrong-ending", ending=".yaml", endings=[".toml"]):
         windpool.init(output="study.yaml")
     assert list(Path().iterdir()) == []
 

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import shutil
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -9,7 +11,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import windpool
+from tests.fleet.watching import logged
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.messages import has, refused
+from tests.studies.findings import run_here
+from windpool.cli.export import export
 
 NAMES = ["2024", "../../it's [a] *= ø%20"]
 SITES = "select distinct site from portfolio_weights order by site"
@@ -82,15 +88,63 @@ def test_tables_are_plain_hive_parquet(store, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("sql", "words"),
+    ("sql", "code", "named"),
     [
-        ("select * from portfolo", 'Did you mean "portfolio"'),
-        ("select cvr from portfolio", "cvar"),
-        ("selec 1", "syntax error"),
-        ("delete from portfolio", "SQL:"),
+        ("select * from portfolo", "no-such-table", "portfolio"),
+        ("select cvr from portfolio", "bad-sql", "cvar"),
+        ("selec 1", "bad-sql", "selec"),
+        ("delete from portfolio", "bad-sql", ""),
     ],
 )
-def test_wrong_sql_is_explained_and_changes_nothing(store, sql, words):
-    with pytest.raises(windpool.InputError, match=words):
+def test_wrong_sql_is_explained_and_changes_nothing(store, sql, code, named):
+    with refused(code) as raised:
         windpool.query(sql, store=store)
+    assert named in str(raised.value.faults[0].values)
     assert len(windpool.query("from portfolio", store=store)) == 8
+
+
+@pytest.fixture
+def earlier_store():
+    """A store in which each sweep's `sensitivity` has 90% intervals, and `pooling_effect` has none."""
+    shutil.unpack_archive(Path(__file__).parents[1] / "stores/format-2-eight-and-own.zip")
+
+
+def told_of_intervals(caplog, read):
+    caplog.clear()
+    read()
+    return [(one.values["sweeps"], one.values["tables"]) for one in logged(caplog) if one.code == "earlier-intervals"]
+
+
+def test_intervals_of_an_earlier_release_get_one_notice_where_they_are_read(earlier_store, caplog):
+    everyone = [(sorted(windpool.status()["sweep"]), ["sensitivity"])]
+    for sql, expected in {
+        None: [],
+        "from portfolio": [],
+        "from pooling_effect, pooling_by_count": [],
+        "from sensitivity": everyone,
+        "from sensitivity where sweep <> 'storage'": everyone,
+        "from sensitivity where sweep = 'storage' or true": everyone,
+        "from sensitivity where sweep = 'storage' union from sensitivity": everyone,
+        "select * from sensitivity where total > 0 and sweep = 'storage'": [(["storage"], ["sensitivity"])],
+    }.items():
+        assert told_of_intervals(caplog, partial(windpool.query, sql)) == expected, sql
+    assert has(logged(caplog), "earlier-intervals", command="windpool collect storage")
+    exporting = partial(export, "windpool-results", "from sensitivity", None, Path("out.csv"))
+    assert told_of_intervals(caplog, exporting) == everyone
+    sweep = windpool.open_sweep("storage")
+    assert told_of_intervals(caplog, lambda: (sweep["storage"], "sensitivity" in sweep.tables)) == []
+    twice = told_of_intervals(caplog, lambda: (sweep["sensitivity"], sweep.tables["sensitivity"]))
+    assert twice == [(["storage"], ["sensitivity"])]
+
+
+@pytest.mark.parametrize("by_rerun", [False, True])
+def test_collecting_or_a_rerun_makes_earlier_intervals_again(earlier_store, caplog, by_rerun):
+    before = windpool.open_sweep("portfolio")["sensitivity"]
+    if by_rerun:
+        assert run_here("portfolio.toml").solved == 0
+    else:
+        windpool.open_sweep("portfolio").collect()
+    sweep = windpool.open_sweep("portfolio")
+    assert told_of_intervals(caplog, lambda: sweep["sensitivity"]) == []
+    assert told_of_intervals(caplog, lambda: windpool.query("from sensitivity where sweep = 'portfolio'")) == []
+    assert sweep["sensitivity"]["explained"].tolist() == pytest.approx(before["explained"].tolist())

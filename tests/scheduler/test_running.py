@@ -16,6 +16,7 @@ import pytest
 
 import windpool
 from tests.fleets import answers, before_each_solve, frame_study, study_file
+from tests.messages import refused
 from windpool.collect import assemble
 from windpool.dispatch.batching import make_batches
 from windpool.study_file.checking import check_study
@@ -183,9 +184,9 @@ def test_without_a_licence_auto_uses_highs_and_gurobi_fails(command):
     file = study_file("[grid]\ngamma = [0.1, 0.9]")
     Path("gurobi.lic").write_text("TYPE=NODE\nEXPIRATION=2020-01-01\nKEY=HUNTER22\n")
     licence = {"GRB_LICENSE_FILE": str(Path("gurobi.lic").absolute())}
-    refused = command("run", file, "--solver", "gurobi", "--no-report", code=1, **licence)
-    assert "error: Gurobi cannot be used: Gurobi's licence is missing, expired" in refused.stderr
-    assert (windpool.status()["pending"].tolist(), "HUNTER22" in refused.stderr) == ([2], False)
+    denied = command("run", file, "--solver", "gurobi", "--no-report", code=1, **licence)
+    assert "error: Gurobi cannot be used: Gurobi's licence is missing, expired" in denied.stderr
+    assert (windpool.status()["pending"].tolist(), "HUNTER22" in denied.stderr) == ([2], False)
     done = command("run", file, "--no-report", **licence)
     assert done.stderr.count("HiGHS stood in") == 1
     assert FREE_LICENCE not in done.stderr
@@ -201,7 +202,7 @@ def test_a_script_needs_no_main_guard_and_its_folder_shadows_nothing():
 
 def test_names_that_differ_only_in_case_cannot_overwrite_each_other():
     windpool.run(frame_study(name="Coast"), report=False)
-    with pytest.raises(windpool.InputError, match='"Coast"'):
+    with refused("name-differs-in-case", name="coast", other="Coast"):
         windpool.run(frame_study(name="coast"))
 
 

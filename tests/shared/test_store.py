@@ -10,7 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from windpool_shared.errors import InputError, RunError
+from tests.messages import refused
+from windpool_shared.errors import RunError
 from windpool_shared.store import open_store
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import write
@@ -51,11 +52,11 @@ with open_store("store", create=True).writing("a/b") as file:
     assert files() == ["store/windpool-store.json"]
 
 
-@pytest.mark.parametrize(("marker", "message"), [('{"format": 3}', "Upgrade windpool"), ("{", "damaged")])
-def test_a_store_of_unknown_format_is_left_alone(marker, message):
+@pytest.mark.parametrize(("marker", "code"), [('{"format": 3}', "newer-store-format"), ("{", "damaged-store-marker")])
+def test_a_store_of_unknown_format_is_left_alone(marker, code):
     Path("store").mkdir()
     Path("store/windpool-store.json").write_text(marker)
-    with pytest.raises(InputError, match=message):
+    with refused(code):
         open_store("store", create=True)
     assert Path("store/windpool-store.json").read_text() == marker
 
@@ -79,11 +80,11 @@ def test_a_copy_takes_no_space_where_files_can_have_two_names(links, monkeypatch
 
 
 def test_reading_makes_no_store_and_a_file_is_none():
-    with pytest.raises(InputError, match="no results in store"):
+    with refused("no-store", store="store"):
         open_store("store")
     assert not Path("store").exists()
     Path("store").write_text("mine")
-    with pytest.raises(InputError, match="--store"):
+    with refused("unusable-service", place="--store"):
         open_store("store", create=True)
 
 

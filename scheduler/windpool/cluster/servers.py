@@ -22,7 +22,7 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from windpool.cluster.programs import broker_program, check_volumes, folder_store_notice, options_lacking, store_program
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import RunError, refusal
 
 _log = logging.getLogger("windpool")
 HOST = "127.0.0.1"
@@ -180,9 +180,17 @@ def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = N
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(folder / "cluster.lock", timeout=0))
         except Timeout:
-            raise InputError(f"--folder: a cluster is already running in {folder}. Use it, or name another.") from None
+            raise refusal(
+                "cluster-running",
+                f"--folder: a cluster is already running in {folder}. Use it, or name another.",
+                folder=str(folder),
+            ) from None
         except OSError as error:
-            raise InputError(f"--folder: {folder} cannot be made: {error.strerror}. Name another.") from None
+            raise refusal(
+                "unwritable-folder",
+                f"--folder: {folder} cannot be made: {error.strerror}. Name another.",
+                folder=str(folder),
+            ) from None
         cluster = Cluster(
             folder.absolute(), Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="windpool-"))), guests or {}
         )

@@ -11,6 +11,7 @@ from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import Heartbeat, JobLeases, live_workers
+from windpool_shared.messages import Message
 from windpool_shared.orders import Order, Ticket
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.release import release
@@ -57,7 +58,12 @@ def launch(
         with broker.explained(), stage("queueing the batches"):
             job_leases.offer_all()
     except RunError as error:
-        _log.warning(f"{error} The sweep is in the store, and workers that watch it will queue the rest.")
+        _log.warning(
+            Message(
+                "queueing-cut-short",
+                f"{error} The sweep is in the store, and workers that watch it will queue the rest.",
+            )
+        )
     return job
 
 
@@ -74,31 +80,32 @@ def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, repo
     return job
 
 
-def hindrances(workers: list[Heartbeat], ticket: Ticket) -> list[str]:
+def hindrances(workers: list[Heartbeat], ticket: Ticket) -> list[Message]:
     """What holds workers back from a job. Workers in the same trouble share a line."""
     refusals = [refusal for worker in workers if (refusal := worker.refusal(ticket))]
     return [*refusals, *trouble_notices(workers)]
 
 
-def trouble_notices(workers: list[Heartbeat]) -> list[str]:
+def trouble_notices(workers: list[Heartbeat]) -> list[Message]:
     names: dict[str, list[str]] = {}
     for worker in workers:
         if worker.trouble:
             names.setdefault(worker.trouble, []).append(worker.name)
     notices = []
-    for trouble, (first, *others) in names.items():
+    for problem, (first, *others) in names.items():
         who = f"Worker {first} and {counted(len(others), 'other')} are" if others else f"Worker {first} is"
-        notices.append(f"{who} in trouble: {trouble}")
+        notices.append(Message("worker-problem", f"{who} in trouble: {problem}", workers=[first, *others]))
     return notices
 
 
-def vacancy(workers: list[Heartbeat], ticket: Ticket) -> list[str]:
+def vacancy(workers: list[Heartbeat], ticket: Ticket) -> list[Message]:
     """A notice if no worker can take the job."""
     if any(worker.can_work_on(ticket) for worker in workers):
         return []
     none = "No worker is able to take" if workers else "No worker is alive to take"
     command = f"windpool worker --store {ticket.store}" + (f" --model {ticket.origin}" if ticket.origin else "")
-    return [f"{none} {ticket.sweep}. It stays queued. Start one with: {command}"]
+    text = f"{none} {ticket.sweep}. It stays queued. Start one with: {command}"
+    return [Message("no-able-worker", text, sweep=ticket.sweep, live_workers=len(workers), command=command)]
 
 
 def tell_of_workers(broker: Broker, ticket: Ticket) -> None:
@@ -186,7 +193,7 @@ class _Watch:
         elif not workers:
             # Workers also fall silent when the broker takes no writes.
             self._broker.probe()
-        self._causes = hindrances(workers, ticket)
+        self._causes = list(hindrances(workers, ticket))
         for notice in [*self._causes, *vacant, *job_leases.notices()]:
             self.tell(notice)
         job_leases.revive()

@@ -13,12 +13,13 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType, NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeAlias, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, PlainSerializer, PlainValidator
 
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnParameter, ValueKind
 from windpool_shared.own.hooks import Recording
 from windpool_shared.own.inputs import Basis
@@ -51,6 +52,18 @@ _GATHERING = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 _EMPTY = inspect.Parameter.empty
 
 
+def _received(message: Any) -> Message:
+    return message if isinstance(message, Message) else Message(message["code"], message["text"], **message["values"])
+
+
+def _sent(message: Message) -> dict[str, Any]:
+    return {"code": message.code, "text": str(message), "values": message.values}
+
+
+_SentMessage: TypeAlias = Annotated[Message, PlainValidator(_received), PlainSerializer(_sent)]
+"""A message that keeps its code and values in JSON."""
+
+
 class Request(BaseModel):
     path: str | None
     module: str | None
@@ -61,8 +74,8 @@ class Request(BaseModel):
 
 
 class Reply(BaseModel):
-    faults: list[str] = []
-    notices: list[str] = []
+    faults: list[_SentMessage] = []
+    notices: list[_SentMessage] = []
     source: ModelSource | None = None
     descriptions: list[ModelDescription] = []
     loading: Basis = Basis()
@@ -78,20 +91,24 @@ def inspect_file(request: Request) -> Reply:
         with Recording(recorder):
             module = load_module(source)
     except BaseException as error:
-        raise InputError(f"{origin} cannot be loaded: {failure_text(error, source)}.") from None
+        cause = failure_text(error, source)
+        raise refusal(
+            "model-fails-to-load", f"{origin} cannot be loaded: {cause}.", origin=origin, cause=cause
+        ) from None
     loading = recorder.take_basis(None) or Basis()
     if request.function:
-        description, notices = _described(module, request.function, source, origin)
+        description, notices = _describe_function(module, request.function, source, origin)
         return Reply(source=source, descriptions=[description], notices=notices, loading=loading)
     descriptions: list[ModelDescription] = []
-    faults: list[str] = []
+    faults: list[Message] = []
     for name in _functions(module):
         try:
-            descriptions.append(_described(module, name, source, origin)[0])
+            descriptions.append(_describe_function(module, name, source, origin)[0])
         except InputError as error:
             faults += error.faults
     if not descriptions:
-        raise InputError(f"{origin} has no function that could be a model.", *faults)
+        none = Message("no-model-in-file", f"{origin} has no function that could be a model.", origin=origin)
+        raise InputError(none, *faults)
     return Reply(source=source, descriptions=descriptions, loading=loading)
 
 
@@ -102,12 +119,18 @@ def _read(request: Request) -> ModelSource:
         text = importlib.util.decode_source(path.read_bytes())
     except FileNotFoundError:
         close = nearest(path.name, [other.name for other in path.parent.glob("*.py")])
-        cure = f'Did you mean "{close}"?' if close else "Check its path."
-        raise InputError(f"there is no file {quoted(path, 200)}. {cure}") from None
+        hint = f'Did you mean "{close}"?' if close else "Check its path."
+        raise refusal(
+            "no-model-file", f"there is no file {quoted(path, 200)}. {hint}", path=str(path), nearest=close
+        ) from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Name a Python file.") from None
+        raise refusal(
+            "unreadable-model-file", f"{path} cannot be read: {error.strerror}. Name a Python file.", path=str(path)
+        ) from None
     except (SyntaxError, UnicodeError):
-        raise InputError(f"{path} is not text in UTF-8. Save it in that encoding.") from None
+        raise refusal(
+            "model-not-utf8", f"{path} is not text in UTF-8. Save it in that encoding.", path=str(path)
+        ) from None
     return ModelSource(path=str(path), text=text, module=request.module, search_path=tuple(request.search_path))
 
 
@@ -116,12 +139,22 @@ def _module_file(module: str) -> str:
         found = importlib.util.find_spec(module)
     except ModuleNotFoundError as error:
         if not f"{module}.".startswith(f"{error.name}."):
-            raise InputError(f"the package of {module} cannot be loaded: {error}.") from None
+            raise refusal(
+                "package-fails-to-load", f"the package of {module} cannot be loaded: {error}.", module=module
+            ) from None
         found = None
     except BaseException as error:
-        raise InputError(f"the package of {module} cannot be loaded: {type(error).__name__}: {error}.") from None
+        raise refusal(
+            "package-fails-to-load",
+            f"the package of {module} cannot be loaded: {type(error).__name__}: {error}.",
+            module=module,
+        ) from None
     if found is None or not (found.origin or "").endswith(".py"):
-        raise InputError(f'there is no module {quoted(module)}. Install it, or name its file, as in "model.py:model".')
+        raise refusal(
+            "no-such-module",
+            f'there is no module {quoted(module)}. Install it, or name its file, as in "model.py:model".',
+            module=module,
+        )
     return str(found.origin)
 
 
@@ -131,13 +164,22 @@ def _functions(module: ModuleType) -> list[str]:
     return [name for name in own if inspect.isfunction(inspect.unwrap(getattr(module, name)))]
 
 
-def _described(module: ModuleType, name: str, source: ModelSource, origin: str) -> tuple[ModelDescription, list[str]]:
+def _missing_function(module: ModuleType, name: str, origin: str) -> InputError:
+    """Return the error for a function that the file does not itself define."""
+    lack, found = f"{origin} defines no function {quoted(name)}.", getattr(module, name, None)
+    if inspect.isfunction(found) and (home := found.__module__):
+        hint = f"It is only imported there. Name the file that defines it: {home}."
+        return refusal("function-only-imported", f"{lack} {hint}", function=name, module=home)
+    others = _functions(module)
+    hint, close = suggestion(name, others), nearest(name, others)
+    return refusal("no-such-function", f"{lack} {hint}", function=name, nearest=close)
+
+
+def _describe_function(
+    module: ModuleType, name: str, source: ModelSource, origin: str
+) -> tuple[ModelDescription, list[Message]]:
     if name not in _functions(module):
-        home = getattr(getattr(module, name, None), "__module__", None)
-        cure = suggestion(name, _functions(module))
-        if home and inspect.isfunction(getattr(module, name)):
-            cure = f"It is only imported there. Name the file that defines it: {home}."
-        raise InputError(f"{origin} defines no function {quoted(name)}. {cure}")
+        raise _missing_function(module, name, origin)
     function = getattr(module, name)
     line = inspect.unwrap(function).__code__.co_firstlineno
     parameters, notices = parameters_of(function, f"{origin}, line {line}")
@@ -153,13 +195,21 @@ def _described(module: ModuleType, name: str, source: ModelSource, origin: str) 
     return description, notices
 
 
-def parameters_of(function: Callable[..., object], place: str) -> tuple[list[OwnParameter], list[str]]:
+def parameters_of(function: Callable[..., object], place: str) -> tuple[list[OwnParameter], list[Message]]:
     """The parameters, and notices of the arguments that no study file can set. `place` begins each message."""
     arguments = list(inspect.signature(function).parameters.values())
     if not arguments or arguments[0].kind not in _POSITIONAL or arguments[0].default is not _EMPTY:
-        raise InputError(f"{place}: the first argument must be the case, as in def model(case, size: float = 1.0).")
+        raise refusal(
+            "case-not-first",
+            f"{place}: the first argument must be the case, as in def model(case, size: float = 1.0).",
+            place=place,
+        )
     if inspect.iscoroutinefunction(function) or inspect.isgeneratorfunction(function):
-        raise InputError(f"{place}: a model is a plain function that returns its results, without async or yield.")
+        raise refusal(
+            "not-a-plain-function",
+            f"{place}: a model is a plain function that returns its results, without async or yield.",
+            place=place,
+        )
     named = [one for one in arguments[1:] if one.kind not in _GATHERING]
     namespace = getattr(inspect.unwrap(function), "__globals__", {})
     parameters, notices, faults = [], [], Faults()
@@ -169,9 +219,13 @@ def parameters_of(function: Callable[..., object], place: str) -> tuple[list[Own
             if found := _parameter(argument, namespace):
                 parameters.append(found)
             elif argument.default is _EMPTY:
-                raise InputError(f"a study file cannot give this. Annotate it as {_TYPES_TAKEN}, or give it a default.")
+                raise refusal(
+                    "argument-of-other-type",
+                    f"a study file cannot give this. Annotate it as {_TYPES_TAKEN}, or give it a default.",
+                )
             else:
-                notices.append(f"{place}: {argument.name} keeps its default, as it is no {_TYPES_TAKEN}.")
+                text = f"{place}: {argument.name} keeps its default, as it is no {_TYPES_TAKEN}."
+                notices.append(Message("argument-keeps-default", text, argument=argument.name))
     faults.raise_any()
     return parameters, notices
 
@@ -179,14 +233,20 @@ def parameters_of(function: Callable[..., object], place: str) -> tuple[list[Own
 def _check_name(argument: inspect.Parameter, others: list[str]) -> None:
     name, lowered = argument.name, argument.name.lower()
     if argument.kind is inspect.Parameter.POSITIONAL_ONLY:
-        raise InputError("parameters are passed by name. Move it after the /.")
+        raise refusal("positional-argument", "parameters are passed by name. Move it after the /.")
     if lowered in OwnParameters.model_fields:
-        raise InputError(f"every study has this parameter already, as case.{lowered}. Leave it out, or rename it.")
+        raise refusal(
+            "argument-of-every-study",
+            f"every study has this parameter already, as case.{lowered}. Leave it out, or rename it.",
+            parameter=lowered,
+        )
     if lowered in _BUILT_IN_COLUMNS or name.startswith("_") or hasattr(OwnParameters, name):
-        raise InputError("this clashes with a built-in column or name. Rename it.")
+        raise refusal("argument-name-taken", "this clashes with a built-in column or name. Rename it.")
     for other in (*others, *OwnParameters.model_fields):
         if lowered in (other.lower(), f"{other.lower()}_mode"):
-            raise InputError(f"in the tables this would be confused with {other}. Rename it.")
+            raise refusal(
+                "confusable-arguments", f"in the tables this would be confused with {other}. Rename it.", other=other
+            )
 
 
 def _parameter(argument: inspect.Parameter, namespace: dict[str, Any]) -> OwnParameter | None:
@@ -205,7 +265,11 @@ def _parameter(argument: inspect.Parameter, namespace: dict[str, Any]) -> OwnPar
     has_value = default is not _EMPTY and default is not None and not is_infinite
     choices = () if classes - {NoneType} else tuple(value for value in choices if value is not None)
     if has_value and (type(default) not in _DEFAULT_TYPES[kind] or (choices and default not in choices)):
-        raise InputError(f"its default, {default!r}, is not of the type that its annotation gives. Mend one of them.")
+        raise refusal(
+            "default-of-other-type",
+            f"its default, {default!r}, is not of the type that its annotation gives. Mend one of them.",
+            default=repr(default),
+        )
     notes = [part.value for part in parts if isinstance(part, _Note)]
     return OwnParameter(
         name=argument.name,
@@ -228,7 +292,9 @@ def _evaluated(annotation: object, namespace: dict[str, Any]) -> object:
     try:
         return eval(annotation, namespace)
     except Exception as error:
-        raise InputError(f"its annotation cannot be read ({error}). Annotate it as {_TYPES_TAKEN}.") from None
+        raise refusal(
+            "unreadable-annotation", f"its annotation cannot be read ({error}). Annotate it as {_TYPES_TAKEN}."
+        ) from None
 
 
 class _Note:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 from windpool.outputs import OF_EVERY_STUDY, all_tables
 from windpool.own.inspection import COMMAND, Reply, Request
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnModel
 from windpool_shared.phrases import quoted
 from windpool_shared.processes import process_environment
@@ -20,15 +21,20 @@ UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "poo
 _LOADING_SECONDS = 120
 
 
-def named_model(study: object, folder: Path) -> tuple[OwnModel, list[str]]:
+def named_model(study: object, folder: Path) -> tuple[OwnModel, list[Message]]:
     """The model that the key `study` names, and notices. A path counts from `folder`."""
     request = _request_for(study) if callable(study) else _request(str(study), folder)
     if request.function is None:
-        raise InputError(f'name the function too, as in "{study}:{Path(str(study)).stem}".')
+        line = f"{study}:{Path(str(study)).stem}"
+        raise refusal("no-function-named", f'name the function too, as in "{line}".', line=line)
     reply, source = _inspected(request)
     [description] = reply.descriptions
     if description.name in (taken := _tables_near(description.name)):
-        raise InputError(f"{description.function} clashes with a built-in study or table. Rename the function.")
+        raise refusal(
+            "function-name-taken",
+            f"{description.function} clashes with a built-in study or table. Rename the function.",
+            function=description.function,
+        )
     return OwnModel(description=description, source=source, taken_tables=taken, loading=reply.loading), reply.notices
 
 
@@ -62,7 +68,11 @@ def _request(text: str, folder: Path) -> Request:
         path = (folder / Path(place.replace("\\", "/")).expanduser()).absolute()
         return Request(path=str(path), module=None, function=function or None, search_path=_search_path(path.parent))
     if not all(part.isidentifier() for part in place.split(".")):
-        raise InputError(f'{quoted(text)} names no model. Write "file.py:function", or "package.module:function".')
+        raise refusal(
+            "bad-model-name",
+            f'{quoted(text)} names no model. Write "file.py:function", or "package.module:function".',
+            given=text,
+        )
     return Request(path=None, module=place, function=function or None, search_path=_search_path(folder))
 
 
@@ -71,9 +81,10 @@ def _request_for(function: Callable[..., object]) -> Request:
     path = Path(str(getattr(module, "__file__", "")))
     is_in_file = path.suffix == ".py" and path.is_file() and inspect.isfunction(inspect.unwrap(function))
     if module is None or not is_in_file or getattr(module, name, None) is not function:
-        raise InputError(
+        raise refusal(
+            "function-not-importable",
             "workers must be able to import the function, and cannot import one from a notebook, a lambda, a partial "
-            'or an inner function. Define it at the top level of a file, and give "file.py:function".'
+            'or an inner function. Define it at the top level of a file, and give "file.py:function".',
         )
     if module.__package__ and module.__spec__:
         return Request(path=str(path), module=module.__spec__.name, function=name, search_path=_search_path(Path()))
@@ -99,11 +110,19 @@ def _inspected(request: Request) -> tuple[Reply, ModelSource]:
                 check=False,
             )
         except subprocess.TimeoutExpired:
-            raise InputError(
-                f"{origin} takes over {_LOADING_SECONDS} s to load. Move its work into functions."
+            raise refusal(
+                "model-loads-too-long",
+                f"{origin} takes over {_LOADING_SECONDS} s to load. Move its work into functions.",
+                origin=origin,
+                seconds=_LOADING_SECONDS,
             ) from None
         if not written.exists():
-            raise InputError(f"{origin} ended Python as it was loaded, with code {done.returncode}. Run it to see why.")
+            raise refusal(
+                "model-ends-python",
+                f"{origin} ended Python as it was loaded, with code {done.returncode}. Run it to see why.",
+                origin=origin,
+                exit_code=done.returncode,
+            )
         reply = Reply.model_validate_json(written.read_bytes())
     if reply.source is None:
         raise InputError(*reply.faults)

@@ -11,7 +11,8 @@ import pyarrow.compute as pc
 from windpool.collect.attempts import StoredAttempts
 from windpool.own.surveying import survey
 from windpool.progress import stage
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.fingerprints import fingerprint, listing, split_pattern
 from windpool_shared.own.inputs import ABSENT, BEFORE_PATTERN, FILE, Basis, Inputs, Observation
@@ -31,13 +32,17 @@ def declared_patterns(given: object, folder: Path, model: OwnModel) -> tuple[str
     """Check the study file's `inputs`, and name each pattern so that a worker finds it too."""
     patterns = [given] if isinstance(given, str) else given
     if not isinstance(patterns, list) or not all(isinstance(one, str) and one.strip(" ./") for one in patterns):
-        raise InputError('give a list of files or patterns, as in inputs = ["data/*"].')
+        raise refusal("bad-inputs", 'give a list of files or patterns, as in inputs = ["data/*"].')
     places, subjects = Places(model.source), []
     for text in patterns:
         path = Path(text.replace("\\", "/")).expanduser()
         start, pattern = split_pattern(str(path))
         if not listing(found := normalized(folder / start), pattern):
-            raise InputError(f"nothing matches {quoted(text, 200)}. Its path counts from the study file.")
+            raise refusal(
+                "input-matches-nothing",
+                f"nothing matches {quoted(text, 200)}. Its path counts from the study file.",
+                pattern=text,
+            )
         # A module that is named by its import may lie anywhere, so only a model's file is sure to be near its data.
         name = (
             found.as_posix() if path.is_absolute() else places.name_from(CWD if model.source.module else MODEL, found)
@@ -93,7 +98,7 @@ class InputTracker:
                     "its files. Give them this machine's version, and run it again."
                 )
 
-    def notices(self, partition: Partition, pending: pa.ChunkedArray) -> Iterator[str]:
+    def notices(self, partition: Partition, pending: pa.ChunkedArray) -> Iterator[Message]:
         """Say which inputs keep stored answers from counting. For each scenario, its nearest answer is asked."""
         keys = partition.batches()
         objections = partition.bases(keys).objections(self.inputs)
@@ -111,7 +116,8 @@ class InputTracker:
         if len(nearest := nearest[nearest < len(kinds)]):
             names = sorted({name for number in np.unique(nearest) for name in kinds[number]})
             answers = "1 stored answer does" if len(nearest) == 1 else f"{len(nearest):,} stored answers do"
-            yield f"{answers} not count, because of a change to {listed(names, _MOST_NAMED)}."
+            text = f"{answers} not count, because of a change to {listed(names, _MOST_NAMED)}."
+            yield Message("inputs-changed", text, answers=len(nearest), inputs=names)
 
     def _add_as_found(self, bases: list[Basis]) -> None:
         keys = {key for basis in bases for key, _ in basis.seen} - self.inputs.fingerprints.keys()

@@ -1,7 +1,9 @@
-"""A sweep with tables that are up to date, without writing to its store."""
+"""Whether a sweep's stored tables are up to date, and reading ones that are without writing to its store."""
 
+import shlex
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import TypeVar
 
 from windpool.collect.pinning import is_finished, pin_batches, read_version
@@ -9,11 +11,15 @@ from windpool.collect.view import SweepView
 from windpool.collector import draft_again
 from windpool.outputs import all_tables
 from windpool_shared.errors import RunError
+from windpool_shared.messages import Message
+from windpool_shared.phrases import listed, quoted
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.tables import table_head
+from windpool_shared.store.tables import read_table, table_head, table_schema
 from windpool_shared.store.versions import SweepState
 
 Result = TypeVar("Result")
+_ONCE_AT_90_PERCENT = ("pooling_effect", "sensitivity")
+"""The tables whose intervals were not yet at 95% when versions began to record the revision of their analysis."""
 
 
 def read_current(store: Objects, name: str, read: Callable[[SweepView], Result]) -> Result:
@@ -41,3 +47,28 @@ def has_current_tables(state: SweepState, view: SweepView) -> bool:
     except (RunError, FileNotFoundError):
         return False
     return True
+
+
+def has_earlier_intervals(view: SweepView, table: str) -> bool:
+    """Return whether this table of the sweep holds a 90% interval, as the first releases made them."""
+    version, name = view.record.version, view.record.name
+    if table in _ONCE_AT_90_PERCENT and not (version and version.analysis):
+        # A table that is missing or damaged is for its reader to report.
+        with suppress(RunError):
+            ends = [column for column in table_schema(view.store, table, name).names if column.endswith("_low")]
+            return bool(ends) and any(len(end.drop_null()) for end in read_table(view.store, table, name, columns=ends))
+    return False
+
+
+def earlier_intervals_notice(tables_by_sweep: Mapping[str, list[str]]) -> Message:
+    """Return the one notice for all the tables that were asked for, and that have such intervals."""
+    sweeps, tables = sorted(tables_by_sweep), sorted({table for own in tables_by_sweep.values() for table in own})
+    command = f"windpool collect {shlex.quote(sweeps[0]) if len(sweeps) == 1 else 'SWEEP'}"
+    return Message(
+        "earlier-intervals",
+        f"An earlier release made the intervals in {listed(tables)} for {listed(map(quoted, sweeps))}, so they are "
+        f"90% intervals, not 95%. To make them again: {command}",
+        sweeps=sweeps,
+        tables=tables,
+        command=command,
+    )

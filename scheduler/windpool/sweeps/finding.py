@@ -11,6 +11,7 @@ from windpool.present.finding import Finding
 from windpool.sweeps.current import has_current_tables, read_current
 from windpool.sweeps.status import sweep_status
 from windpool_shared.errors import MACHINE_FAULTS
+from windpool_shared.messages import Message
 from windpool_shared.store import Objects
 from windpool_shared.store.versions import SweepState
 
@@ -18,6 +19,9 @@ from windpool_shared.store.versions import SweepState
 _MOST_COLLECTED_FOR_A_LOOK = 20_000
 # The tint is translucent and the text inherits its colour, which suits dark themes too.
 _ALARM_STYLE = "border-left: 4px solid #d55e00; background: rgba(213, 94, 0, 0.12); padding: 0.4em 0.8em"
+_UNREADABLE = Message("unreadable-sweep", "The sweep cannot be read.")
+_NO_ANSWER = Message("no-answer-yet", "No scenario has an answer yet.")
+_OUT_OF_DATE = Message("tables-out-of-date", "Its tables are not up to date. For its finding as of now, call report().")
 
 
 def whole_finding(view: SweepView) -> Finding:
@@ -25,9 +29,10 @@ def whole_finding(view: SweepView) -> Finding:
     finding, unanswered = finding_of(view), as_collected(view.store, view.record).unanswered
     alarms = list(finding.alarms)
     if view.record.summary.made_up:
-        alarms.append("The data is made up. These sites do not exist.")
+        alarms.append(Message("made-up-data", "The data is made up. These sites do not exist."))
     if unanswered:
-        alarms.append(f"{unanswered:,} of {view.record.scenarios:,} scenarios have no answer yet, so this may change.")
+        text = f"{unanswered:,} of {view.record.scenarios:,} scenarios have no answer yet, so this may change."
+        alarms.append(Message("unanswered", text, unanswered=unanswered, scenarios=view.record.scenarios))
     return replace(finding, alarms=alarms)
 
 
@@ -37,7 +42,7 @@ def finding_html(store: Objects, name: str) -> str:
         counts = ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
         about = f"{name} · {now.record.study} study · {counts}"
     except MACHINE_FAULTS as error:
-        about, finding = name, Finding("The sweep cannot be read.", [], [str(error)])
+        about, finding = name, Finding([_UNREADABLE], [], [Message("store-fault", str(error))])
     parts = [
         f'<p style="opacity: 0.7">{escape(about)}</p>',
         f'<p style="font-size: 1.2em"><strong>{escape(finding.headline)}</strong></p>',
@@ -60,9 +65,7 @@ def _at_a_glance(store: Objects, name: str) -> tuple[SweepStatus, Finding]:
     now = sweep_status(store, name)
     record = now.record
     if now.unanswered == record.scenarios:
-        return now, Finding("No scenario has an answer yet.", [], now.troubles)
+        return now, Finding([_NO_ANSWER], [], now.troubles)
     if record.scenarios > _MOST_COLLECTED_FOR_A_LOOK:
-        return now, Finding(
-            "Its tables are not up to date. For its finding as of now, call report().", [], now.troubles
-        )
+        return now, Finding([_OUT_OF_DATE], [], now.troubles)
     return read_current(store, name, of_tables)

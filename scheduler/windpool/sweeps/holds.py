@@ -17,13 +17,15 @@ from pathlib import Path, PurePosixPath
 from filelock import FileLock
 from pydantic import BaseModel, Field, ValidationError
 
-from windpool_shared.errors import DamagedError, DeniedError, InputError, RunError
+from windpool_shared.errors import DamagedError, DeniedError, InputError, RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import current_job, drop_jobs, open_jobs
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import write
+from windpool_shared.store.opening import option_fault
 from windpool_shared.store.sweeps import Settings, SweepRecord, get_sweep
 from windpool_shared.store.versions import NameLostError, latest_run, new_run_id, put_run
 
@@ -65,9 +67,11 @@ class NameHold:
     def refuse_if_held(self, settings: Callable[[], Settings]) -> None:
         """Raise InputError if a run or job of other settings holds the name. `settings` is called only if needed."""
         if not self._replace and (rival := self._rival(settings)):
-            raise InputError(
+            raise refusal(
+                "name-held",
                 f"name: {quoted(self._name)} is held by {rival} Set another name in the study file, "
-                "or take this one over with --replace (in Python, replace=True)."
+                "or take this one over with --replace (in Python, replace=True).",
+                name=self._name,
             )
 
     def take(self, record: SweepRecord, has_work: bool) -> SweepRecord:
@@ -80,7 +84,7 @@ class NameHold:
             if has_work or not self._repeats_finished(record):
                 put_run(self._store, record)
         except DeniedError as error:
-            raise InputError(f"--store: {error}") from None
+            raise option_fault("--store", error) from None
         renewer = threading.Thread(target=self._renew, args=[record], daemon=True)
         renewer.start()
         self._releasing.callback(renewer.join)
@@ -126,10 +130,23 @@ class NameHold:
         for holder in live_holders(self._store, self._name):
             if not holder.settings.agrees_with(record.settings) and holder.run < record.run:
                 self._store.delete(_key(self._name, holder.run))
-                _log.warning(f"The name {quoted(self._name)} is taken over from a run on {quoted(holder.machine)}.")
+                _log.warning(
+                    Message(
+                        "name-taken-from-run",
+                        f"The name {quoted(self._name)} is taken over from a run on {quoted(holder.machine)}.",
+                        name=self._name,
+                        machine=holder.machine,
+                    )
+                )
         if (job := current_job(self._store, self._name)) and not job.settings(self._store).agrees_with(record.settings):
             drop_jobs(self._store, self._name, open_jobs(self._store).get(self._name, []))
-            _log.warning(f"The name {quoted(self._name)} is taken over from a job on a fleet, which is stopped.")
+            _log.warning(
+                Message(
+                    "name-taken-from-job",
+                    f"The name {quoted(self._name)} is taken over from a job on a fleet, which is stopped.",
+                    name=self._name,
+                )
+            )
 
     def _repeats_finished(self, record: SweepRecord) -> bool:
         try:

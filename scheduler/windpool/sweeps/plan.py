@@ -14,11 +14,12 @@ from windpool.study_file.checking import CheckedStudy, check_study
 from windpool.study_file.parsing import StudyLike, read_study
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import InputError, RunError
+from windpool_shared.messages import Message
 from windpool_shared.orders import SolverChoice
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.store import NoStoreError, Objects, open_store
-from windpool_shared.store.sweeps import SweepRecord, get_sweep
+from windpool_shared.store.sweeps import get_sweep
 from windpool_shared.times import HOUR
 
 _log = logging.getLogger("windpool")
@@ -43,7 +44,8 @@ class Plan:
     reading
         How the data was read, as text.
     notices
-        Whatever was assumed, filled or dropped, and anything suspect.
+        Whatever was assumed, filled or dropped, and anything suspect. Each is a string that also has a `code`, and the
+        `values` that it quotes.
     core_hours
         If asked for: about how long one core like this machine's would take for the new scenarios.
 
@@ -58,7 +60,7 @@ class Plan:
     scenarios: int
     new: int
     reading: str
-    notices: tuple[str, ...]
+    notices: tuple[Message, ...]
     core_hours: float | None
 
 
@@ -113,7 +115,7 @@ def plan(study: StudyLike, *, store: PathLike | None = None, estimate: bool = Fa
     return Plan(checked.name, checked.study.name, count, int(pending.sum()), reading, tuple(notices), hours)
 
 
-def _revision_notices(store: Objects, checked: CheckedStudy) -> list[str]:
+def _revision_notices(store: Objects, checked: CheckedStudy) -> list[Message]:
     """Say so if the sweep was last run with another version of the function's own file."""
     try:
         last = get_sweep(store, checked.name)
@@ -122,20 +124,17 @@ def _revision_notices(store: Objects, checked: CheckedStudy) -> list[str]:
     if not (last.own and (model := checked.study.own)) or last.own.revision == model.revision:
         return []
     if last.inputs is None:
-        return ["The stored answers do not count, because the release that solved them did not record their inputs."]
-    changed = model.origin if last.own.parameters == model.parameters else f"{model.origin} or its function's arguments"
-    return [
-        f"The answers of the last run do not count, because of a change to {changed}.",
-        *_loading_notice(last, checked),
-    ]
-
-
-def _loading_notice(last: SweepRecord, checked: CheckedStudy) -> list[str]:
-    """An argument's default may come from another file."""
-    names = (
-        checked.tracker.inputs.differences(last.inputs.fingerprints.items()) if checked.tracker and last.inputs else []
-    )
-    return [f"Since that run, there is also a change to {listed(names)}."] if names else []
+        text = "The stored answers do not count, because the release that solved them did not record their inputs."
+        return [Message("inputs-not-recorded", text)]
+    same_arguments = last.own.parameters == model.parameters
+    changed = model.origin if same_arguments else f"{model.origin} or its function's arguments"
+    text = f"The answers of the last run do not count, because of a change to {changed}."
+    notices = [Message("model-changed", text, origin=model.origin, same_arguments=same_arguments)]
+    # An argument's default may come from another file.
+    if checked.tracker and (names := checked.tracker.inputs.differences(last.inputs.fingerprints.items())):
+        text = f"Since that run, there is also a change to {listed(names)}."
+        notices.append(Message("inputs-changed-too", text, inputs=names))
+    return notices
 
 
 def core_hours(checked: CheckedStudy, pending: Flags, solver: SolverChoice) -> float:

@@ -13,10 +13,11 @@ from windpool.collect.attempts import in_threads
 from windpool.collect.pinning import is_finished, unfinished_notice
 from windpool.collect.view import SweepView
 from windpool.settings import PathLike, store_location
-from windpool_shared.errors import DamagedError, InputError, RunError
-from windpool_shared.phrases import quoted, suggestion
+from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals
+from windpool_shared.errors import DamagedError, InputError, RunError, refusal
+from windpool_shared.phrases import nearest, quoted, suggestion
 from windpool_shared.store import Objects, open_store
-from windpool_shared.store.opening import bucket_trouble
+from windpool_shared.store.opening import bucket_error_code
 from windpool_shared.store.snapshot import Snapshot, until_whole
 from windpool_shared.store.sweeps import sweep_names
 from windpool_shared.store.tables import table_dataset, table_sweeps
@@ -24,6 +25,8 @@ from windpool_shared.store.versions import SweepState, sweep_state, version_ids,
 
 _log = logging.getLogger("windpool")
 _READERS = 16
+_TEXT = r"'(?:[^']|'')*'"
+"""A text in SQL."""
 _LISTING = (
     "select table_name, column_name, data_type from information_schema.columns "
     "where table_name not like '%/%' order by table_name, ordinal_position"
@@ -71,20 +74,43 @@ def answering(store: Objects, sql: str | None) -> Iterator[tuple[duckdb.DuckDBPy
     snapshot, states = _snapshot(store)
     tables = table_sweeps(snapshot)
     # Only the tables that the statement may mean are opened.
-    wanted = set(re.findall(r"\w+", sql.lower())) & tables.keys() or set(tables)
+    named = set(re.findall(r"\w+", sql.lower())) & tables.keys()
+    wanted = named or set(tables)
     unread = {sweep for sweeps in tables.values() for sweep in sweeps}.difference(*(tables[one] for one in wanted))
     try:
-        for state in states:
-            view = SweepView(snapshot, state.collected or state.latest)
+        views = [SweepView(snapshot, state.collected or state.latest) for state in states]
+        for state, view in zip(states, views, strict=True):
             with suppress(DamagedError):
                 if state.latest.name not in unread and not is_finished(state, view):
                     _log.warning(unfinished_notice(state))
         with _executed(snapshot, sql, tables, wanted) as result:
+            _tell_of_earlier_intervals(views, {table: tables[table] for table in named}, _selected_sweeps(sql))
             yield result, snapshot
     except (InputError, RunError):
         snapshot.require_intact()
         raise
     snapshot.require_intact(only_published=True)
+
+
+def _tell_of_earlier_intervals(views: list[SweepView], tables: dict[str, list[str]], only: set[str] | None) -> None:
+    """Log one notice if these tables, which come with their sweeps, have intervals of an earlier release."""
+    earlier: dict[str, list[str]] = {}
+    for view in views:
+        name = view.record.name
+        for table, sweeps in tables.items():
+            if name in sweeps and (only is None or name in only) and has_earlier_intervals(view, table):
+                earlier.setdefault(name, []).append(table)
+    if earlier:
+        _log.warning(earlier_intervals_notice(earlier))
+
+
+def _selected_sweeps(sql: str) -> set[str] | None:
+    """Return the sweep that a plain statement keeps to by `where sweep = '…'`. None if it may read any."""
+    words = re.findall(r"\w+", re.sub(_TEXT, "", sql).lower())
+    found = re.search(rf"\bfrom\s+\w+\s+where\s+(?:[^()]*?\band\s+)?sweep\s*=\s*({_TEXT})", sql, re.IGNORECASE)
+    if not found or words.count("from") > 1 or "or" in words or "--" in sql or "/*" in sql:
+        return None
+    return {found[1][1:-1].replace("''", "'")}
 
 
 def _snapshot(store: Objects) -> tuple[Snapshot, list[SweepState]]:
@@ -127,7 +153,9 @@ def _executed(
             _register(connection, store, table, tables[table])
         try:
             if (result := connection.sql(sql)) is None:
-                raise InputError("SQL: the statement returns no rows, and changes no table. Write a SELECT.")
+                raise refusal(
+                    "sql-returns-nothing", "SQL: the statement returns no rows, and changes no table. Write a SELECT."
+                )
             yield result
         except BrokenPipeError:
             raise
@@ -150,12 +178,17 @@ def _register(connection: duckdb.DuckDBPyConnection, store: Objects, table: str,
 
 def _explained(error: Exception, tables: list[str]) -> Exception:
     if missing := re.search(r'Table with name "?([^"\s!]+)"? does not exist', str(error)):
-        cure = suggestion(missing[1], tables) if tables else _NONE_YET
-        return InputError(f"SQL: there is no table {quoted(missing[1])}. {cure}")
-    if code := bucket_trouble(error):
+        hint = suggestion(missing[1], tables) if tables else _NONE_YET
+        return refusal(
+            "no-such-table",
+            f"SQL: there is no table {quoted(missing[1])}. {hint}",
+            table=missing[1],
+            nearest=nearest(missing[1], tables),
+        )
+    if code := bucket_error_code(error):
         return RunError(f"The bucket cannot be read ({code}). Try windpool doctor.")
     if re.search(r"checksum|corrupt|deserialize|zstd", str(error), re.IGNORECASE):
         return RunError(
             f"A table is damaged: {error}. Find it with windpool verify, and rebuild it with windpool collect."
         )
-    return InputError(f"SQL: {error}\nTo list the tables and columns: windpool query")
+    return refusal("bad-sql", f"SQL: {error}\nTo list the tables and columns: windpool query", cause=str(error))

@@ -13,12 +13,13 @@ from windpool.collect.attempts import StoredAttempts
 from windpool.progress import stage
 from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags
-from windpool_shared.errors import DeniedError, InputError
+from windpool_shared.errors import DeniedError, refusal
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.array_cache import StoreCache
 from windpool_shared.store.datasets import put_dataset
-from windpool_shared.store.sweeps import SCENARIO_LISTS, SweepRecord, sweep_names
+from windpool_shared.store.opening import option_fault
+from windpool_shared.store.sweeps import SCENARIO_LISTS, Settings, SweepRecord, sweep_names
 
 _log = logging.getLogger("windpool")
 _LIBRARIES = ("windpool", "gurobipy", "highspy", "numpy", "pandas", "pyarrow", "scipy")
@@ -35,9 +36,12 @@ def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
     """Store the data, which is all that a worker needs. Returns the attempts that are there already."""
     names = sweep_names(store)
     if twins := [name for name in names if name != checked.name and name.casefold() == checked.name.casefold()]:
-        raise InputError(
+        raise refusal(
+            "name-differs-in-case",
             f"name: the store has a sweep {quoted(twins[0])}, and some file systems cannot tell that from "
-            f"{quoted(checked.name)}. Spell it the same to replace it, or choose another name."
+            f"{quoted(checked.name)}. Spell it the same to replace it, or choose another name.",
+            name=checked.name,
+            other=twins[0],
         )
     try:
         with stage("storing the data"):
@@ -46,34 +50,41 @@ def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:
         for notice in stored.set_damaged_aside():
             _log.warning(notice)
     except DeniedError as error:
-        raise InputError(f"--store: {error}") from None
+        raise option_fault("--store", error) from None
     # What reading the files has freed would otherwise stay with this process while the solver processes grow.
     give_back_memory()
     return stored
 
 
-def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, force: bool) -> Registered:
-    """Store the list of scenarios, and return the record that names it."""
-    try:
-        scenario_list = checked.scenarios.put(store, SCENARIO_LISTS)
-    except DeniedError as error:
-        raise InputError(f"--store: {error}") from None
-    record = SweepRecord(
-        name=checked.name,
+def settings_of(checked: CheckedStudy) -> Settings:
+    """Return all that the tables of this study file depend on."""
+    return Settings(
         study=checked.study.name,
         revision=checked.study.revision,
         data=checked.data.dataset.digest,
-        scenario_list=scenario_list,
+        scenario_list=checked.scenarios.digest,
+        sensitivity=checked.sensitivity,
+        inputs=checked.tracker.inputs if checked.tracker else None,
+    )
+
+
+def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, force: bool) -> Registered:
+    """Store the list of scenarios, and return the record that names it."""
+    try:
+        checked.scenarios.put(store, SCENARIO_LISTS)
+    except DeniedError as error:
+        raise option_fault("--store", error) from None
+    record = SweepRecord(
+        name=checked.name,
+        **dict(settings_of(checked)),
         scenarios=len(checked.scenarios),
         created=datetime.now(UTC),
         study_file=checked.text,
         summary=checked.data.summary,
         notices=checked.notices,
         versions={"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES},
-        sensitivity=checked.sensitivity,
         set_parameters=checked.set_parameters,
         own=checked.study.own,
-        inputs=checked.tracker.inputs if checked.tracker else None,
     )
     pending = np.ones(record.scenarios, dtype=bool) if force else stored.unsettled(checked.scenarios.ids)
     count = int(pending.sum())
@@ -87,7 +98,8 @@ def with_inputs(record: SweepRecord, checked: CheckedStudy) -> SweepRecord:
     return record.model_copy(update={"inputs": checked.tracker.inputs}) if checked.tracker else record
 
 
-def make_ahead(store: Objects, checked: CheckedStudy) -> None:
+def precompute(store: Objects, checked: CheckedStudy) -> None:
+    """Store the arrays that a study's scenarios share, so that the workers do not each make them."""
     if make := checked.study.make_ahead:
         dataset = replace(checked.data.dataset, cache=StoreCache(store, checked.data.dataset.digest))
         with stage("preparing what the scenarios share"):

@@ -28,16 +28,17 @@ from windpool.study_file.init import example_text
 from windpool.study_file.listing import SCENARIOS_A_PART
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
 from windpool.sweeps.holds import NameHold
-from windpool.sweeps.registering import Registered, make_ahead, prepare_store, register, with_inputs
+from windpool.sweeps.registering import Registered, precompute, prepare_store, register, settings_of, with_inputs
 from windpool.sweeps.sweep import RunOutcome, Sweep
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.orders import Order, SolverChoice
 from windpool_shared.phrases import counted
 from windpool_shared.results import FAILED
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import current_job, end_job
 from windpool_shared.store.snapshot import Snapshot, until_whole
-from windpool_shared.store.sweeps import Settings, SweepRecord, get_sweep
+from windpool_shared.store.sweeps import SweepRecord, get_sweep
 from windpool_shared.store.versions import put_run
 
 if TYPE_CHECKING:
@@ -172,7 +173,9 @@ def _placing(
 
 def _run(file: StudyFile, options: _Options) -> Sweep:
     if options.detach and not options.broker:
-        raise InputError("--detach: without workers, nobody would go on with the sweep. Give --broker too.")
+        raise refusal(
+            "detach-without-broker", "--detach: without workers, nobody would go on with the sweep. Give --broker too."
+        )
     # Services are tried before the data is read, which can take minutes.
     with settings.connect(options.broker) if options.broker else nullcontext() as broker:
         store = open_store(options.store, create=True) if "://" in str(options.store) else None
@@ -181,7 +184,7 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         for notice in checked.notices:
             _log.warning(notice)
         with NameHold(store, checked.name, options.replace) as hold:
-            hold.refuse_if_held(partial(_settings, checked))
+            hold.refuse_if_held(partial(settings_of, checked))
             stored, order = prepare_store(store, checked), checked.order(store.location, options.solver)
             if broker:
                 registered = _take_name(store, hold, checked, stored, options.force)
@@ -197,17 +200,6 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         if options.force:
             outcome.hidden_failures.update(_hidden_failures(store, registered.record, stored))
     return Sweep(store, checked.name, solved=int(registered.pending.sum()), outcome=outcome)
-
-
-def _settings(checked: CheckedStudy) -> Settings:
-    return Settings(
-        study=checked.study.name,
-        revision=checked.study.revision,
-        data=checked.data.dataset.digest,
-        scenario_list=checked.scenarios.digest,
-        sensitivity=checked.sensitivity,
-        inputs=checked.tracker.inputs if checked.tracker else None,
-    )
 
 
 def _take_name(
@@ -254,7 +246,13 @@ def _hidden_failures(store: Objects, record: SweepRecord, before: StoredAttempts
     causes = count_statuses(record, rows).causes
     if len(rows):
         (_, message), _ = causes.most_common(1)[0]
-        _log.warning(f"{counted(len(rows), 'scenario')} failed this time, and an earlier answer stands. {message}")
+        _log.warning(
+            Message(
+                "earlier-answer-stands",
+                f"{counted(len(rows), 'scenario')} failed this time, and an earlier answer stands. {message}",
+                scenarios=len(rows),
+            )
+        )
     return causes
 
 
@@ -268,7 +266,7 @@ def _stretches(
         started = len(head)
     pending = registering.result().pending
     if pending.any():
-        make_ahead(store, checked)
+        precompute(store, checked)
     yield checked.scenarios.parts(pending & (np.arange(len(pending)) >= started)), int(pending.sum())
 
 
@@ -285,7 +283,13 @@ def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, op
         write_report(view, store)
     if job and is_job_done:
         end_job(store, record.name, job.ticket.job, "finished")
-        _log.warning("A job of the same settings was open on a fleet. This run has finished it.")
+        _log.warning(
+            Message(
+                "fleet-job-finished",
+                "A job of the same settings was open on a fleet. This run has finished it.",
+                sweep=record.name,
+            )
+        )
 
 
 def _run_on_fleet(
@@ -305,9 +309,15 @@ def _run_on_fleet(
     if job is None and not pending.any():
         return False
     if "://" not in order.store and not broker.on_loopback:
-        _log.warning(f"The store is a folder, so every worker must see it as {order.store}. Else give --store s3://….")
+        _log.warning(
+            Message(
+                "folder-store-on-fleet",
+                f"The store is a folder, so every worker must see it as {order.store}. Else give --store s3://….",
+                store=order.store,
+            )
+        )
     if job is None:
-        make_ahead(store, checked)
+        precompute(store, checked)
         job = fleet.launch(broker, store, record, order, checked, pending, options.report, options.force)
     elif checked.tracker:
         # A file that no worker has read yet may have been edited since the launch.

@@ -12,11 +12,15 @@ from windpool.collect.tally import CAUSE, COUNTS, Pace, SweepStatus, as_collecte
 from windpool.collect.view import SweepView
 from windpool.sweeps.holds import live_holders
 from windpool_shared.errors import RunError
+from windpool_shared.messages import Message
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import Job, current_job, last_ending
 from windpool_shared.store.versions import SweepState, is_published
 
 _RATE_SECONDS = 300
+_UNCOLLECTED = Message(
+    "uncollected", "Each scenario has an attempt, but the tables are not up to date. windpool collect makes them."
+)
 COLUMNS = ("sweep", "study", "state", "scenarios", *COUNTS)
 
 
@@ -45,8 +49,8 @@ def _of_version(view: SweepView) -> SweepStatus:
             return as_collected(view.store, record)
     pin_batches(view)
     attempts = best_attempts(record.partition(view.store), view.scenarios.ids, CAUSE)
-    troubles = [*attempts.stored.damage_notices(), *missing_notices(record, attempts.stored)]
-    return replace(count_statuses(record, attempts.table), troubles=troubles)
+    problems = [*attempts.stored.damage_notices(), *missing_notices(record, attempts.stored)]
+    return replace(count_statuses(record, attempts.table), troubles=problems)
 
 
 def _of_latest_run(store: Objects, state: SweepState, job: Job | None) -> SweepStatus:
@@ -56,11 +60,15 @@ def _of_latest_run(store: Objects, state: SweepState, job: Job | None) -> SweepS
     if job:
         return replace(now, state="running", pace=_pace(job, rows))
     if ending and ending.state != "finished" and ending.time >= record.created.timestamp():
-        return replace(now, state=ending.state, troubles=[*now.troubles, *filter(None, [ending.message])])
-    troubles = [f"A run on the machine {holder.machine} is at it." for holder in live_holders(store, record.name)]
-    if not troubles and not now.counts["pending"]:
-        troubles = ["Each scenario has an attempt, but the tables are not up to date. windpool collect makes them."]
-    return replace(now, state="unfinished", troubles=[*now.troubles, *troubles])
+        cause = [Message("job-failed", ending.message)] if ending.message else []
+        return replace(now, state=ending.state, troubles=[*now.troubles, *cause])
+    reasons = [
+        Message("run-under-way", f"A run on the machine {holder.machine} is at it.", machine=holder.machine)
+        for holder in live_holders(store, record.name)
+    ]
+    if not reasons and not now.counts["pending"]:
+        reasons = [_UNCOLLECTED]
+    return replace(now, state="unfinished", troubles=[*now.troubles, *reasons])
 
 
 def _pace(job: Job, attempts: pa.Table) -> Pace:

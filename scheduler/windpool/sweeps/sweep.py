@@ -20,10 +20,10 @@ from windpool.present.images.mapping import Figures
 from windpool.report import report_bytes, write_report
 from windpool.report.figures import sweep_figures
 from windpool.settings import PathLike, store_location
-from windpool.sweeps.current import read_current
+from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals, read_current
 from windpool.sweeps.finding import finding_html
 from windpool.sweeps.status import COLUMNS, sweep_status
-from windpool_shared.errors import DeniedError, InputError, RunError
+from windpool_shared.errors import DeniedError, RunError, refusal
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import end_job, open_jobs
@@ -75,6 +75,8 @@ class Sweep:
 
     def __init__(self, store: Objects, name: str, solved: int = 0, outcome: RunOutcome | None = None) -> None:
         self._store, self._outcome = store, outcome
+        self._told_of_intervals: set[str] = set()
+        """The tables whose intervals of an earlier release have had their notice."""
         self.name = name
         self.solved = solved
 
@@ -94,7 +96,7 @@ class Sweep:
         def frames(state: SweepState, view: SweepView) -> "_Frames":
             if not is_finished(state, view):
                 _log.warning(unfinished_notice(state))
-            return _Frames(cast(Snapshot, view.store), self.name)
+            return _Frames(view, self._told_of_intervals)
 
         return read_version(self._store, self.name, frames)
 
@@ -137,7 +139,9 @@ class Sweep:
         try:
             notices = until_whole(collect_once)
         except DeniedError as error:
-            raise InputError(f"{error} To only read the store, collect into a folder with --output.") from None
+            raise refusal(
+                "store-denied", f"{error} To only read the store, collect into a folder with --output.", action="write"
+            ) from None
         for notice in notices:
             _log.warning(notice)
 
@@ -159,8 +163,8 @@ class Sweep:
             with suppress(DeniedError):
                 return until_whole(self._report_in_store)
         path = Path(output or f"{path_name(self.name)}.html")
-        cure = "For a PDF, print the report from a browser. For its figures as files, use windpool figures."
-        check_ending(path, [".html", ".htm"], cure)
+        hint = "For a PDF, print the report from a browser. For its figures as files, use windpool figures."
+        check_ending(path, [".html", ".htm"], hint)
         with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
             file.write(report_bytes(self._draft()[0].write_to(open_store(folder, create=True))))
         return str(path)
@@ -219,8 +223,11 @@ class Sweep:
     def _outputs(self, output: PathLike) -> Objects:
         outputs = open_store(output, create=True)
         if version_ids(outputs, self.name):
-            raise InputError(
-                f"--output: {output} is a store with its own sweep {quoted(self.name)}. Name a new folder."
+            raise refusal(
+                "output-has-the-sweep",
+                f"--output: {output} is a store with its own sweep {quoted(self.name)}. Name a new folder.",
+                output=str(output),
+                sweep=self.name,
             )
         return outputs
 
@@ -272,18 +279,27 @@ def status(*, store: PathLike | None = None) -> "pd.DataFrame":
 
 
 class _Frames(Mapping[str, "pd.DataFrame"]):
-    def __init__(self, store: Snapshot, sweep: str) -> None:
-        self._store, self._sweep = store, sweep
-        self._names = [table for table, sweeps in table_sweeps(store).items() if sweep in sweeps]
+    """The tables of one version of a sweep, each read when it is asked for."""
+
+    def __init__(self, view: SweepView, told_of_intervals: set[str]) -> None:
+        self._view, self._told_of_intervals = view, told_of_intervals
+        self._store, self._sweep = cast(Snapshot, view.store), view.record.name
+        self._names = [table for table, sweeps in table_sweeps(view.store).items() if self._sweep in sweeps]
 
     def __getitem__(self, table: str) -> "pd.DataFrame":
         if table not in self._names:
-            cure = suggestion(table, self._names) if self._names else "Call collect() first."
-            raise KeyError(f"the sweep has no table {quoted(table)}. {cure}")
+            hint = suggestion(table, self._names) if self._names else "Call collect() first."
+            raise KeyError(f"the sweep has no table {quoted(table)}. {hint}")
         with self._store.checked():
             frame: pd.DataFrame = read_table(self._store, table, self._sweep).to_pandas()
+        if table not in self._told_of_intervals and has_earlier_intervals(self._view, table):
+            self._told_of_intervals.add(table)
+            _log.warning(earlier_intervals_notice({self._sweep: [table]}))
         frame.insert(0, "sweep", self._sweep)
         return frame
+
+    def __contains__(self, table: object) -> bool:
+        return table in self._names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)

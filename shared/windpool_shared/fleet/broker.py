@@ -18,15 +18,18 @@ from redis.backoff import NoBackoff
 from redis.retry import Retry
 
 from windpool_shared.errors import InputError, RunError
+from windpool_shared.messages import Message
 from windpool_shared.orders import Ticket
 from windpool_shared.store.jobs import job_release
+from windpool_shared.store.opening import option_fault
 
 PREFIX = "windpool:"
 TASK = "windpool.task"
 _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
-_FORM = (
+_BAD_ADDRESS = Message(
+    "bad-broker-address",
     "--broker: write it as redis://:PASSWORD@HOST:PORT/0, or with rediss:// for TLS, which may be followed by "
-    "?ssl_ca_certs=FILE. Percent-encode any / # ? or @ in the password."
+    "?ssl_ca_certs=FILE. Percent-encode any / # ? or @ in the password.",
 )
 _FAILOVER_SECONDS = 10
 _PROBE_SECONDS = 60
@@ -58,13 +61,13 @@ class Broker:
             parts = urlsplit(address)
             port, database = parts.port or 6379, int(parts.path.lstrip("/") or 0)
         except ValueError:
-            raise InputError(_FORM) from None
+            raise InputError(_BAD_ADDRESS) from None
         options = dict(parse_qsl(parts.query))
         if options.get("ssl_cert_reqs", "").lower() in ("required", "cert_required"):
             del options["ssl_cert_reqs"]
         allowed = _TLS_FILES if parts.scheme == "rediss" else ()
         if parts.scheme not in ("redis", "rediss") or not parts.hostname or "#" in address or options.keys() - allowed:
-            raise InputError(_FORM)
+            raise InputError(_BAD_ADDRESS)
         self.name = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}/{database}"
         """The address without its password."""
         # Celery splits an address at any bare semicolon, and would quote the pieces in its error.
@@ -91,7 +94,7 @@ class Broker:
             self._probe_through_failover(writing)
         except RunError as error:
             self.redis.close()
-            raise InputError(f"--broker: {error}") from None
+            raise option_fault("--broker", error) from None
 
     def __enter__(self) -> "Broker":
         return self
@@ -200,21 +203,45 @@ class Broker:
     def _explanation(self, error: BaseException) -> BrokerError:
         text = self.without_secrets(str(error))
         if isinstance(error, redis.AuthenticationError):
-            return BrokerError(f"{self.name} refused the password, or wants one. Write it as …://:PASSWORD@HOST.")
+            return BrokerError(
+                Message(
+                    "wrong-password",
+                    f"{self.name} refused the password, or wants one. Write it as …://:PASSWORD@HOST.",
+                    server=self.name,
+                )
+            )
         if isinstance(error, redis.exceptions.NoPermissionError):
-            return BrokerError(f"{self.name} refused a command: {text}. Allow this user all commands on {PREFIX}*.")
+            return BrokerError(
+                Message(
+                    "command-denied",
+                    f"{self.name} refused a command: {text}. Allow this user all commands on {PREFIX}*.",
+                    server=self.name,
+                )
+            )
         if isinstance(error, redis.ReadOnlyError) or re.search("READONLY|UNBLOCKED|MASTERDOWN|with MASTER", text):
             return FailoverError(
-                f"{self.name} is a read-only replica. Unless a failover is under way, name the primary."
+                Message(
+                    "replica",
+                    f"{self.name} is a read-only replica. Unless a failover is under way, name the primary.",
+                    server=self.name,
+                )
             )
         if isinstance(error, redis.exceptions.AskError) or re.search("CROSSSLOT|same slot|slot not served", text):
             return BrokerError(
-                f"{self.name} is in cluster mode, or sharded, which Celery cannot use. Use a single server."
+                Message(
+                    "sharded-broker",
+                    f"{self.name} is in cluster mode, or sharded, which Celery cannot use. Use a single server.",
+                    server=self.name,
+                )
             )
         if "CERTIFICATE_VERIFY_FAILED" in text:
-            cure = "Add ?ssl_ca_certs=FILE, and use the host name that it was issued for."
-            return BrokerError(f"The certificate of {self.name} is not trusted. {cure}")
+            hint = "Add ?ssl_ca_certs=FILE, and use the host name that it was issued for."
+            return BrokerError(
+                Message(
+                    "untrusted-certificate", f"The certificate of {self.name} is not trusted. {hint}", server=self.name
+                )
+            )
         if isinstance(error, redis.ConnectionError | redis.TimeoutError | OperationalError | OSError):
-            cure = "Check the address, whether it needs rediss://, and that the server is up."
-            return BrokerError(f"{self.name} cannot be reached. {cure}")
+            hint = "Check the address, whether it needs rediss://, and that the server is up."
+            return BrokerError(Message("unreachable", f"{self.name} cannot be reached. {hint}", server=self.name))
         return BrokerError(f"{self.name} refused a command: {text}")

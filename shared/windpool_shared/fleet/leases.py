@@ -10,6 +10,7 @@ from collections.abc import Collection, Iterable
 from pydantic import BaseModel, ConfigDict
 
 from windpool_shared.fleet.broker import PREFIX, Broker
+from windpool_shared.messages import Message
 from windpool_shared.orders import Ticket
 from windpool_shared.own.description import version_text
 from windpool_shared.release import release
@@ -26,7 +27,7 @@ _QUIET_SECONDS = 10
 
 
 class Heartbeat(BaseModel):
-    """What a live worker says of itself."""
+    """What a live worker says of itself. Other releases read it too, so a field that is added needs a default."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -35,13 +36,12 @@ class Heartbeat(BaseModel):
     busy: int
     version: str
     release: str = ""
-    revisions: dict[str, int] = {}
-    """Always empty. It tells a launcher of version 0.1 that this worker serves none of its studies."""
     models: dict[str, list[int]] = {}
     """The users' models that it was started with, and the revisions of each."""
     trouble: str | None = None
+    """What keeps it from working, if anything does."""
     stalled: list[str] = []
-    """The jobs on which its trouble lets it make no progress."""
+    """The jobs on which it therefore makes no progress."""
 
     @property
     def state(self) -> str:
@@ -52,30 +52,31 @@ class Heartbeat(BaseModel):
     def can_work_on(self, ticket: Ticket) -> bool:
         return ticket.job not in self.stalled and not self.refusal(ticket)
 
-    def refusal(self, ticket: Ticket) -> str | None:
+    def refusal(self, ticket: Ticket) -> Message | None:
+        """Return why this worker declines a job, or None if it takes it."""
+        declines, who = f"Worker {self.name} declines {ticket.sweep}:", {"worker": self.name, "sweep": ticket.sweep}
         if self.release != job_release(ticket.job):
-            return (
-                f"Worker {self.name} declines {ticket.sweep}: its windpool {self.version} is another release than the "
-                "launcher's. Give both the same one, and run the study file again."
+            text = (
+                f"{declines} its windpool {self.version} is another release than the launcher's. "
+                "Give both the same one, and run the study file again."
             )
-        return self._refusal_of_model(ticket) if ticket.origin else None
-
-    def _refusal_of_model(self, ticket: Ticket) -> str | None:
+            return Message("other-release", text, **who)
         revisions = self.models.get(ticket.study, [])
-        if ticket.revision in revisions:
+        if not ticket.origin or ticket.revision in revisions:
             return None
-        declines = f"Worker {self.name} declines {ticket.sweep}:"
         if not revisions:
-            return f"{declines} it lacks the model {ticket.study}. Start it with --model {ticket.origin}."
-        return (
+            text = f"{declines} it lacks the model {ticket.study}. Start it with --model {ticket.origin}."
+            return Message("model-lacking", text, **who, origin=ticket.origin)
+        text = (
             f"{declines} it has another version of {ticket.origin} ({version_text(revisions[0])}, not "
             f"{version_text(ticket.revision)}), or of a file that sets its arguments' defaults. Copy the launcher's "
             "files there, and start the worker again."
         )
+        return Message("other-model-version", text, **who, origin=ticket.origin)
 
 
-def announce(broker: Broker, presence: Heartbeat, seconds: float) -> None:
-    broker.redis.set(f"{PREFIX}worker:{presence.name}", presence.model_dump_json(), px=int(seconds * 1e3))
+def announce(broker: Broker, heartbeat: Heartbeat, seconds: float) -> None:
+    broker.redis.set(f"{PREFIX}worker:{heartbeat.name}", heartbeat.model_dump_json(), px=int(seconds * 1e3))
 
 
 def withdraw(broker: Broker, name: str) -> None:

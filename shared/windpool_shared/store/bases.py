@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
-from windpool_shared.digests import short_digest
 from windpool_shared.own.inputs import (
     ABSENT,
     FILE,
@@ -17,7 +16,7 @@ from windpool_shared.own.inputs import (
     before_update,
     output_kind,
 )
-from windpool_shared.store.objects import Objects, write
+from windpool_shared.store.objects import Objects, read_by_hash, write
 
 _IN_BATCH_KEY = re.compile(r"/on-(\w+)/[^/]+$")
 _READERS = 16
@@ -130,13 +129,11 @@ def _in_order(found: dict[str, Basis | None]) -> Iterator[tuple[str, Basis]]:
 
 
 def _get(store: Objects, folder: str, digest: str) -> Basis | None:
-    key, content = _key(folder, digest), b""
-    with suppress(OSError):
-        content = store.local_path(key).read_bytes()
-    if short_digest(content) != digest:
-        with suppress(FileNotFoundError):
-            content = store.read(key)
-    return Basis.model_validate_json(content) if short_digest(content) == digest else None
+    """Return a stored basis, or None if it is missing or damaged."""
+    with suppress(FileNotFoundError):
+        if content := read_by_hash(store, _key(folder, digest)):
+            return Basis.model_validate_json(content)
+    return None
 
 
 def _key(folder: str, digest: str) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import PurePosixPath
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,7 +11,7 @@ from windpool_shared.digests import short_digest
 from windpool_shared.errors import RunError
 from windpool_shared.own.inputs import Basis, Inputs
 from windpool_shared.store.bases import Bases, basis_of, batch_folder, put_basis
-from windpool_shared.store.objects import Objects, write
+from windpool_shared.store.objects import Objects, read_by_hash, write
 
 
 class DamagedBatchError(RunError):
@@ -28,7 +27,7 @@ class Partition:
     revision: int
     data: str
     inputs: Inputs | None = None
-    """For a user's model: the state of its files. A batch that rests on another state is not on this partition."""
+    """For a user's model: the state of its files. A batch that rests on another state is not in this partition."""
 
     def batches(self, job: str = "") -> list[str]:
         """The keys of all batches, or of those that one job on a fleet has stored."""
@@ -55,11 +54,8 @@ class Partition:
         return pq.ParquetFile(pa.BufferReader(self.content(key))).read(columns, use_threads=False)
 
     def content(self, key: str) -> bytes:
-        digest, content = PurePosixPath(key).stem, b""
-        with suppress(OSError):
-            content = self.store.local_path(key).read_bytes()
-        # This machine's copy may be at fault, or just evicted.
-        if short_digest(content) != digest and short_digest(content := self.store.read(key)) != digest:
+        """Return a batch's bytes. Raises DamagedBatchError unless they are those that were written."""
+        if (content := read_by_hash(self.store, key)) is None:
             raise DamagedBatchError(f"{self.store.address(key)} is damaged. Run the study file again to mend it.")
         return content
 

@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 from filelock import FileLock
 
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import RunError, refusal
 from windpool_shared.times import HOUR
 
 _DEFAULT_MEGABYTES = 4_000
@@ -26,7 +26,7 @@ class Cache:
     def __init__(self) -> None:
         megabytes = os.environ.get("WINDPOOL_CACHE_MB") or str(_DEFAULT_MEGABYTES)
         if not megabytes.isdecimal():
-            raise InputError("WINDPOOL_CACHE_MB: give a whole number of megabytes.")
+            raise refusal("bad-cache-size", "WINDPOOL_CACHE_MB: give a whole number of megabytes.", megabytes=megabytes)
         self._bound = int(megabytes) * 1_000_000
         self._added = self._bound
         self._folder: Path | None = None

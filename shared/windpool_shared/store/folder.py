@@ -13,6 +13,7 @@ from typing import BinaryIO
 import pyarrow.fs
 
 from windpool_shared.errors import DeniedError, RunError
+from windpool_shared.messages import Message
 from windpool_shared.times import DAY
 
 _STAGING = ".staging"
@@ -60,9 +61,8 @@ class Folder:
             target.parent.mkdir(parents=True, exist_ok=True)
             staged.replace(target)
         except OSError as error:
-            raise _failure(error)(
-                f"{target} cannot be written: {error.strerror}. Free some space or mend the permissions, and run again."
-            ) from error
+            hint = "Free some space or mend the permissions, and run again."
+            raise _failure(error, f"{target} cannot be written: {error.strerror}. {hint}", "write") from error
         finally:
             with suppress(OSError):
                 staged.unlink()
@@ -85,9 +85,8 @@ class Folder:
         try:
             (self._root / key).unlink(missing_ok=True)
         except OSError as error:
-            raise _failure(error)(
-                f"{self.address(key)} cannot be deleted: {error.strerror}. Check its permissions."
-            ) from error
+            text = f"{self.address(key)} cannot be deleted: {error.strerror}. Check its permissions."
+            raise _failure(error, text, "delete") from error
 
     def clear_staging(self) -> None:
         """Remove what killed writers left behind. A young file may still belong to a live one."""
@@ -97,8 +96,11 @@ class Folder:
                     path.unlink()
 
 
-def _failure(error: OSError) -> type[RunError]:
-    return DeniedError if error.errno in (errno.EACCES, errno.EROFS) else RunError
+def _failure(error: OSError, sentence: str, action: str) -> RunError:
+    """Return the error for a change that the system has refused: a DeniedError if it is for want of rights."""
+    if error.errno in (errno.EACCES, errno.EROFS):
+        return DeniedError(Message("store-denied", sentence, action=action))
+    return RunError(sentence)
 
 
 def _refuse_unless_absent(error: OSError) -> None:

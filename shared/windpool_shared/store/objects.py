@@ -1,10 +1,12 @@
 """All that windpool asks of a place to keep things. It is no more than an object store can give."""
 
-from contextlib import AbstractContextManager
-from pathlib import Path
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path, PurePosixPath
 from typing import BinaryIO, Protocol
 
 import pyarrow.fs
+
+from windpool_shared.digests import short_digest
 
 
 class Objects(Protocol):
@@ -40,3 +42,16 @@ class Objects(Protocol):
 def write(store: Objects, key: str, content: bytes) -> None:
     with store.writing(key) as file:
         file.write(content)
+
+
+def read_by_hash(store: Objects, key: str) -> bytes | None:
+    """Return an object whose file is named by the hash of its bytes, or None if they do not have that hash.
+
+    This machine's copy is tried first. It may be at fault, or just evicted, so the store has the last word.
+    """
+    digest = PurePosixPath(key).stem
+    with suppress(OSError):
+        if short_digest(content := store.local_path(key).read_bytes()) == digest:
+            return content
+    content = store.read(key)
+    return content if short_digest(content) == digest else None

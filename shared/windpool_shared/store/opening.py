@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from windpool_shared.errors import InputError, RunError, is_out_of_room
+from windpool_shared.errors import InputError, RunError, is_out_of_room, refusal
+from windpool_shared.messages import Message
 from windpool_shared.store.folder import Folder
 from windpool_shared.store.objects import Objects, write
 
@@ -31,10 +32,16 @@ def open_store(location: str | os.PathLike[str], *, create: bool = False) -> Obj
     except RunError as error:
         if error.__cause__ and is_out_of_room(error.__cause__):
             raise
-        raise InputError(f"--store: {error}") from None
+        raise option_fault("--store", error) from None
     if create and isinstance(store, Folder):
         store.clear_staging()
     return store
+
+
+def option_fault(option: str, error: RunError) -> InputError:
+    """Return the input fault for a service that fails before any work, led by the option that names the service."""
+    cause = error.args[0] if isinstance(error.args[0], Message) else Message("unusable-service", str(error))
+    return InputError(cause.under(option))
 
 
 def upgrade_store(store: Objects) -> None:
@@ -80,8 +87,9 @@ def reach_store(location: str | os.PathLike[str]) -> Objects:
 
         return Bucket(text)
     if "://" in text:
-        raise InputError(
-            "--store: give a folder, or s3://bucket/prefix. An S3 server's address goes in AWS_ENDPOINT_URL."
+        raise refusal(
+            "bad-store-address",
+            "--store: give a folder, or s3://bucket/prefix. An S3 server's address goes in AWS_ENDPOINT_URL.",
         )
     return Folder(Path(text).expanduser())
 
@@ -92,18 +100,27 @@ def _check_marker(store: Objects, location: object, create: bool) -> None:
     except FileNotFoundError:
         if not create:
             raise NoStoreError(
-                f"--store: there are no results in {location}. Run a sweep first, or name the store that holds them."
+                Message(
+                    "no-store",
+                    f"--store: there are no results in {location}. "
+                    "Run a sweep first, or name the store that holds them.",
+                    store=str(location),
+                )
             ) from None
         _write_marker(store)
     except (ValueError, KeyError, TypeError):
-        raise InputError(
-            f'{store.address(_MARKER)} is damaged. If this release wrote it, it should hold {{"format": {FORMAT}}}.'
+        raise refusal(
+            "damaged-store-marker",
+            f'{store.address(_MARKER)} is damaged. If this release wrote it, it should hold {{"format": {FORMAT}}}.',
+            format=FORMAT,
         ) from None
     else:
         if found > FORMAT:
-            raise InputError(
+            raise refusal(
+                "newer-store-format",
                 f"--store: {location} has format {found}, and this windpool knows formats up to {FORMAT}. "
-                "Upgrade windpool, or name another store."
+                "Upgrade windpool, or name another store.",
+                format=found,
             )
 
 
@@ -135,14 +152,18 @@ def try_arrow(store: Objects, key: str) -> None:
         with filesystem.open_input_file(path) as file:
             file.read(1)
     except (OSError, pa.ArrowException) as error:
-        code = bucket_trouble(error) or type(error).__name__
+        code = bucket_error_code(error) or type(error).__name__
         raise RunError(
-            f"{store.location} answers, but not to Arrow, which reads its tables ({code}). "
-            "Check that any proxy is named in HTTPS_PROXY, and any private authority in AWS_CA_BUNDLE."
+            Message(
+                "arrow-cannot-read",
+                f"{store.location} answers, but not to Arrow, which reads its tables ({code}). "
+                "Check that any proxy is named in HTTPS_PROXY, and any private authority in AWS_CA_BUNDLE.",
+                cause=code,
+            )
         ) from None
 
 
-def bucket_trouble(error: Exception) -> str | None:
+def bucket_error_code(error: Exception) -> str | None:
     """The code of a failure of Arrow's S3 client. The rest of its text may quote keys."""
     found = re.search(r"AWS Error (\w+)", str(error))
     return found[1] if found else None

@@ -22,7 +22,8 @@ import pyarrow.fs
 from boto3.s3.transfer import TransferConfig
 from urllib3.exceptions import HTTPError
 
-from windpool_shared.errors import DeniedError, InputError, RunError
+from windpool_shared.errors import DeniedError, RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.store.cache import Cache
 from windpool_shared.store.s3_clients import Clients
 
@@ -38,7 +39,10 @@ class Bucket:
     def __init__(self, address: str) -> None:
         found = re.fullmatch(r"s3://([A-Za-z0-9._-]+)(?:/([^?@#]*))?", address, re.IGNORECASE)
         if not found or {".", ".."} & set((found[2] or "").split("/")):
-            raise InputError("--store: write it as s3://bucket/prefix. Keys and the endpoint go in the AWS variables.")
+            raise refusal(
+                "bad-store-address",
+                "--store: write it as s3://bucket/prefix. Keys and the endpoint go in the AWS variables.",
+            )
         self._bucket = found[1]
         self._prefix = "".join(f"{part}/" for part in (found[2] or "").split("/") if part)
         self._versions: dict[str, str] = {}
@@ -169,13 +173,21 @@ class Bucket:
             if "expired" not in str(error):
                 raise
             self._distrust_keys()
-            raise RunError(f"The AWS credentials have expired. Renew them. {_CHECK_KEYS}") from None
+            raise RunError(
+                Message("expired-credentials", f"The AWS credentials have expired. Renew them. {_CHECK_KEYS}")
+            ) from None
         except OSError as error:
             # A token's file, or a credential_process. Its absence must not pass for that of an object.
             if error.filename is None:
                 raise
             self._distrust_keys()
-            raise RunError(f"The AWS settings name {error.filename}, which cannot be used: {error.strerror}.") from None
+            raise RunError(
+                Message(
+                    "unusable-aws-file",
+                    f"The AWS settings name {error.filename}, which cannot be used: {error.strerror}.",
+                    file=error.filename,
+                )
+            ) from None
 
     def _distrust_keys(self) -> None:
         if self._clients:
@@ -183,39 +195,64 @@ class Bucket:
 
     def _refusal(self, code: str, key: str, action: str) -> RunError:
         if code == "NoSuchBucket":
-            return RunError(f'There is no bucket "{self._bucket}" at {self._endpoint}. Create it, or mend the name.')
+            return RunError(
+                Message(
+                    "no-such-bucket",
+                    f'There is no bucket "{self._bucket}" at {self._endpoint}. Create it, or mend the name.',
+                    bucket=self._bucket,
+                )
+            )
         if code == "407":
             return RunError(self._proxy_cause())
         # The answer to a HEAD request has no body, and so only a number for a code.
         if code in (*_WRONG_KEYS, "AccessDenied", "400", "403"):
             self._distrust_keys()
         if code in _WRONG_KEYS:
-            return RunError(f"{self._endpoint} refused the credentials ({code}). {_CHECK_KEYS}")
+            return RunError(
+                Message(
+                    "wrong-credentials", f"{self._endpoint} refused the credentials ({code}). {_CHECK_KEYS}", cause=code
+                )
+            )
         if code in ("AccessDenied", "403"):
             return DeniedError(
-                f"The credentials may not {action} {self.address(key)}. Check them, and the bucket's policy."
+                Message(
+                    "store-denied",
+                    f"The credentials may not {action} {self.address(key)}. Check them, and the bucket's policy.",
+                    action=action,
+                )
             )
-        return RunError(f"{self._endpoint} answered {code} for {self.address(key)}. Check the server.")
-
-    def _proxy_cause(self) -> str:
-        return (
-            f"The proxy for {self._endpoint} cannot be reached, or refuses. "
-            "Check HTTPS_PROXY and HTTP_PROXY with their passwords, and NO_PROXY."
+        return RunError(
+            Message(
+                "s3-error", f"{self._endpoint} answered {code} for {self.address(key)}. Check the server.", cause=code
+            )
         )
 
-    def _cause(self, error: Exception) -> str:
+    def _proxy_cause(self) -> Message:
+        return Message(
+            "unusable-proxy",
+            f"The proxy for {self._endpoint} cannot be reached, or refuses. "
+            "Check HTTPS_PROXY and HTTP_PROXY with their passwords, and NO_PROXY.",
+        )
+
+    def _cause(self, error: Exception) -> Message:
+        """Return what to tell of a request that got no answer from the server."""
+        kind, endpoint = type(error).__name__, self._endpoint
         if isinstance(error, failures.NoCredentialsError | failures.PartialCredentialsError | failures.ProfileNotFound):
-            return f"No whole AWS credentials were found. {_CHECK_KEYS}"
+            return Message("no-credentials", f"No whole AWS credentials were found. {_CHECK_KEYS}")
         if isinstance(error, failures.CredentialRetrievalError | failures.TokenRetrievalError | failures.SSOError):
             self._distrust_keys()
-            return f"The source of the AWS credentials gave none ({type(error).__name__}). Log in again, or mend it."
+            text = f"The source of the AWS credentials gave none ({kind}). Log in again, or mend it."
+            return Message("credential-source-failed", text, cause=kind)
         if isinstance(error, failures.ProxyConnectionError):
             return self._proxy_cause()
         if isinstance(error, failures.SSLError):
-            return f"The certificate of {self._endpoint} is not trusted. Set AWS_CA_BUNDLE, or mend the address."
+            text = f"The certificate of {endpoint} is not trusted. Set AWS_CA_BUNDLE, or mend the address."
+            return Message("untrusted-certificate", text, server=endpoint)
         if isinstance(error, _UNREACHED):
-            return f"{self._endpoint} cannot be reached. Check AWS_ENDPOINT_URL, and that the server is up."
-        return f"The AWS settings do not work ({type(error).__name__}). Check the endpoint, region and profile."
+            text = f"{endpoint} cannot be reached. Check AWS_ENDPOINT_URL, and that the server is up."
+            return Message("unreachable", text, server=endpoint)
+        text = f"The AWS settings do not work ({kind}). Check the endpoint, region and profile."
+        return Message("bad-aws-settings", text, cause=kind)
 
 
 def _in_time(request: Callable[[], Any]) -> Any:

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from windpool_shared.data.summary import DataSummary
-from windpool_shared.errors import DamagedError, InputError
+from windpool_shared.errors import DamagedError, refusal
 from windpool_shared.own.description import ModelDescription
 from windpool_shared.own.inputs import Inputs
 from windpool_shared.phrases import quoted, suggestion
@@ -138,7 +138,11 @@ def get_sweep(store: Objects, name: str) -> SweepRecord:
                 return read_record(store, record_key(name, (tried := ids)[-1]))
         with suppress(FileNotFoundError):
             return published_record(store, name)
-    raise InputError(f"there is no sweep {quoted(name)} in {store.address('')}. {suggestion(name, sweep_names(store))}")
+    raise refusal(
+        "no-such-sweep",
+        f"there is no sweep {quoted(name)} in {store.address('')}. {suggestion(name, sweep_names(store))}",
+        sweep=name,
+    )
 
 
 def published_record(store: Objects, name: str) -> SweepRecord:

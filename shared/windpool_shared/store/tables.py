@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 from windpool_shared.errors import RunError
 from windpool_shared.store.names import path_name
 from windpool_shared.store.objects import Objects
-from windpool_shared.store.opening import bucket_trouble
+from windpool_shared.store.opening import bucket_error_code
 
 
 def table_key(table: str, sweep: str) -> str:
@@ -133,6 +133,6 @@ def _opened(store: Objects, table: str, sweep: str) -> Iterator[pq.ParquetFile]:
             yield pq.ParquetFile(file, page_checksum_verification=True)
     except (OSError, pa.ArrowException) as error:
         address = store.address(table_key(table, sweep))
-        if code := bucket_trouble(error):
+        if code := bucket_error_code(error):
             raise RunError(f"{address} cannot be read ({code}). Try windpool doctor.") from None
         raise RunError(f"{address} is missing or damaged. Rebuild it with windpool collect.") from error

@@ -160,9 +160,9 @@ def _plain(value: object, place: str) -> Any:
         return None if math.isnan(value) else float(value)
     if _is_time_or_span(value):
         return str(value)
-    cure = "Return numbers, flags, texts or pandas frames."
+    hint = "Return numbers, flags, texts or pandas frames."
     if type(value).__module__.startswith("gurobipy"):
-        cure = "Return solution.value(…) of it."
+        hint = "Return solution.value(…) of it."
     elif isinstance(value, list | tuple | np.ndarray | Mapping):
-        cure = "Return several values as a pandas frame, with one in each cell."
-    raise UnfitResultError(f"{place} is of type {type(value).__name__}, which no table can hold. {cure}")
+        hint = "Return several values as a pandas frame, with one in each cell."
+    raise UnfitResultError(f"{place} is of type {type(value).__name__}, which no table can hold. {hint}")

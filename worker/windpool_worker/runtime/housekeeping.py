@@ -13,6 +13,7 @@ from windpool_shared.errors import MACHINE_FAULTS, DamagedError, RunError, cause
 from windpool_shared.fleet import leases
 from windpool_shared.fleet.broker import PREFIX, Broker, BrokerError
 from windpool_shared.fleet.leases import JobLeases, known_tickets
+from windpool_shared.messages import Message
 from windpool_shared.orders import Ticket
 from windpool_shared.release import release
 from windpool_shared.store import Objects
@@ -33,8 +34,8 @@ class Housekeeping:
         self._beat_seconds = handler.lease_seconds / _BEATS_A_LEASE
         self._version = version("windpool")
         self._own_stores = set(handler.stores)
-        self._declined: set[str] = set()
-        self._trouble: str | None = None
+        self._declined: set[Message] = set()
+        self._problem: str | None = None
         self._grace_until = 0.0
         self._heartbeat = self._thread(self._beat, self._beat_seconds)
 
@@ -69,22 +70,22 @@ class Housekeeping:
         handler = self._handler
         handler.renew_leases()
         tickets = leases.known_tickets(self._broker)
-        trouble, stalled = handler.troubles.review(tickets, handler.running_seconds())
-        presence = leases.Heartbeat(
+        problem, stalled = handler.health.review(tickets, handler.running_seconds())
+        heartbeat = leases.Heartbeat(
             name=handler.name,
             processes=self._processes,
             busy=len(handler.running),
             version=self._version,
             release=release(),
             models=handler.process_pool.catalogue.own_revisions(),
-            trouble=trouble,
+            trouble=problem,
             stalled=stalled,
         )
-        leases.announce(self._broker, presence, handler.lease_seconds)
-        if self._trouble and not trouble:
+        leases.announce(self._broker, heartbeat, handler.lease_seconds)
+        if self._problem and not problem:
             _log.info("This worker is no longer in trouble.")
-        self._trouble = trouble
-        refusals = {refusal for ticket in tickets if (refusal := presence.refusal(ticket))}
+        self._problem = problem
+        refusals = {refusal for ticket in tickets if (refusal := heartbeat.refusal(ticket))}
         for refusal in refusals - self._declined:
             _log.warning(refusal)
         self._declined = refusals
@@ -93,15 +94,15 @@ class Housekeeping:
         return self._own_stores | {ticket.store for ticket in leases.known_tickets(self._broker)}
 
     def _reconcile(self) -> None:
-        """Every store that this worker has met is watched. Only one that is in use can put it in trouble."""
+        """Every store that this worker has met is watched. Only one that is in use can count as its problem."""
         if time.monotonic() < self._grace_until:
             return
-        troubles, in_use = self._handler.troubles, self._stores_in_use()
+        health, in_use = self._handler.health, self._stores_in_use()
         causes = {}
         for location in in_use | set(self._handler.stores):
             try:
                 store = self._handler.store(location)
-                if location in troubles.of_stores:
+                if location in health.store_problems:
                     # It may be long until this worker's next turn as the reconciler.
                     require_store(store)
                 reconcile(self._broker, store, self._beat_seconds)
@@ -110,14 +111,14 @@ class Housekeeping:
             except Exception as error:
                 if location in in_use:
                     causes[location] = cause_of(error)
-        for cause in set(causes.values()) - set(troubles.of_stores.values()):
+        for cause in set(causes.values()) - set(health.store_problems.values()):
             _log.warning(cause)
-        troubles.of_stores = causes
+        health.store_problems = causes
 
     def _retry_left_over(self) -> None:
         """While a job is open, its tasks show whether a cause is gone. After that, a trial has to."""
-        troubles = self._handler.troubles
-        failure = troubles.left_over({ticket.job for ticket in leases.known_tickets(self._broker)})
+        health = self._handler.health
+        failure = health.left_over({ticket.job for ticket in leases.known_tickets(self._broker)})
         if failure is None:
             # The process of the last trial, if there was one.
             self._handler.process_pool.release()
@@ -132,7 +133,7 @@ class Housekeeping:
         except Exception as error:
             failure.cause = cause_of(error)
         else:
-            troubles.forget(failure)
+            health.forget(failure)
 
 
 def reconcile(broker: Broker, store: Objects, beat_seconds: float) -> None:

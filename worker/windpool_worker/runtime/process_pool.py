@@ -11,7 +11,7 @@ from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.solver_process import ProcessDiedError, SolverProcess
 from windpool_worker.runtime.watchdog import Watch
 
-MEMORY_CURE = "If memory ran out, use fewer --jobs."
+MEMORY_HINT = "If memory ran out, use fewer --jobs."
 _DEATHS_TO_GIVE_UP = 2
 _MOST_RENEWALS = 3
 
@@ -97,7 +97,7 @@ class ProcessPool:
         if overrun and overrun.scenario in batch.scenarios:
             return self._solve_around(batch, overrun)
         if len(batch.scenarios) == 1 and deaths + 1 >= _DEATHS_TO_GIVE_UP:
-            return [self.store_error(batch, f"The process died on this scenario ({ending}). {MEMORY_CURE}")]
+            return [self.store_error(batch, f"The process died on this scenario ({ending}). {MEMORY_HINT}")]
         # The batch is halved until the scenario to blame is alone.
         middle = len(batch.scenarios) // 2
         halves = [_slice(batch, 0, middle), _slice(batch, middle, None)]

@@ -4,6 +4,7 @@ import math
 import time
 
 from windpool_shared.errors import OutdatedError, RunError
+from windpool_shared.messages import Message
 from windpool_shared.orders import Batch
 from windpool_shared.own.fingerprints import fingerprint
 from windpool_shared.own.inputs import Basis, Observation
@@ -16,9 +17,10 @@ from windpool_shared.store.jobs import get_survey
 
 _MOST_NAMED = 5
 _SECONDS_BETWEEN_LOOKS = 5.0
-_PROGRAMS_NOTICE = (
+_PROGRAMS_NOTICE = Message(
+    "starts-programs",
     "The function starts other programs, and the files that those read cannot be seen. "
-    'Name them in the study file, as in inputs = ["data/*"], so that an edit makes the work new.'
+    'Name them in the study file, as in inputs = ["data/*"], so that an edit makes the work new.',
 )
 
 
@@ -70,7 +72,7 @@ class Provenance:
         self._stored_on = batch.store, batch.data, batch.job
         return self._chain[-1].digest(), basis
 
-    def notices(self) -> list[str]:
+    def notices(self) -> list[Message]:
         recorder = self._recorder
         return [_PROGRAMS_NOTICE] if recorder.has_started_programs and not recorder.declared else []
 

@@ -19,8 +19,8 @@ from windpool_shared.processes import process_environment
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import end_job, get_work
 from windpool_shared.store.opening import require_store
-from windpool_worker.runtime.process_pool import MEMORY_CURE, ProcessPool, StoppedError
-from windpool_worker.runtime.troubles import Troubles
+from windpool_worker.runtime.health import Health
+from windpool_worker.runtime.process_pool import MEMORY_HINT, ProcessPool, StoppedError
 
 _log = logging.getLogger("windpool")
 _DEATHS_TO_SUSPECT = 2
@@ -54,7 +54,7 @@ class TaskHandler:
     process_pool: ProcessPool = field(default_factory=ProcessPool)
 
     def __post_init__(self) -> None:
-        self.troubles = Troubles(self.lease_seconds)
+        self.health = Health(self.lease_seconds)
         self._work = lru_cache(maxsize=4)(lambda ticket: get_work(self.store(ticket.store), ticket))
         self._told: set[str] = set()
         self._one_suspect = threading.Lock()
@@ -115,14 +115,14 @@ class TaskHandler:
         except StoppedError:
             self._patiently(job_leases.hand_back, task, first=True)
         except Exception as error:
-            self.troubles.task_failed(ticket, cause_of(error), time.monotonic() - started)
+            self.health.task_failed(ticket, cause_of(error), time.monotonic() - started)
             _log.warning(f"{ticket.sweep}: task {task} is handed back. {cause_of(error)}")
             self._patiently(job_leases.hand_back, task, first=False)
             # Others may be able to do it, and get their chance first.
             self.leaving.wait(self.lease_seconds / 4)
         else:
             if task != AUDIT:
-                self.troubles.task_done(ticket)
+                self.health.task_done(ticket)
             self._patiently(job_leases.finish, task, notices)
             for notice in notices - self._told:
                 _log.warning(notice)
@@ -179,7 +179,7 @@ class TaskHandler:
             tries = self._patiently(job_leases.tries, scenario, add=1)
             try:
                 if tries >= _DEATHS_TO_GIVE_UP:
-                    message = f"The whole worker died on this scenario, several times. {MEMORY_CURE}"
+                    message = f"The whole worker died on this scenario, several times. {MEMORY_HINT}"
                     receipts.append(self.process_pool.store_error(single, message))
                 else:
                     receipts += self.process_pool.solve(single)

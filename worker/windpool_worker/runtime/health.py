@@ -1,4 +1,4 @@
-"""What keeps a worker from working. A trouble is shown until there is evidence that its cause is gone."""
+"""A worker's health. A problem is shown until there is evidence that its cause is gone."""
 
 import threading
 import time
@@ -23,12 +23,14 @@ class Failure:
     """Whether a task of the job has been done since."""
 
 
-class Troubles:
+class Health:
+    """The failures of a worker's tasks and stores, from which its heartbeat tells its problems."""
+
     def __init__(self, lease_seconds: float) -> None:
         self._lease_seconds = lease_seconds
         self._failures: dict[str, Failure] = {}
         self._lock = threading.Lock()
-        self.of_stores: Mapping[str, str] = {}
+        self.store_problems: Mapping[str, str] = {}
         """Why a store cannot be used, by its location."""
 
     def task_failed(self, ticket: Ticket, cause: str, after_seconds: float) -> None:
@@ -60,7 +62,7 @@ class Troubles:
 
         `running_seconds` has, by job, the age of its oldest task that is running here.
         """
-        stores = self.of_stores
+        stores = self.store_problems
         stalled = {ticket.job for ticket in tickets if ticket.store in stores}
         causes = list(stores.values())
         with self._lock:
