@@ -1,6 +1,7 @@
 """Finding the table, and what stands between and around its rows and numbers."""
 
 import gzip
+import sys
 import tracemalloc
 from pathlib import Path
 
@@ -9,10 +10,10 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from tests.messages import refused
 from tests.reading.books import ods, xls
 from tests.reading.forms import advised, assert_same, loaded, read, saved, table, zipped
 from tests.reading.test_times import BRUSSELS, around, written
-from windpool.reading import delimited
 from windpool_shared.errors import InputError
 
 FRAME = table()
@@ -208,8 +209,9 @@ def test_old_and_open_workbooks(write):
 def test_an_old_workbook_that_declares_an_impossible_size():
     whole = xls([["time", "A"], [1.0, 2.0]])
     Path("book.xls").write_bytes(whole[:44] + b"\xff\xff\xff\x7f" + whole[48:600])
-    with pytest.raises(InputError, match=r"book.xls is damaged"):
+    with pytest.raises(InputError) as error:
         read("book.xls")
+    assert [fault.values["file"] for fault in error.value.faults] == ["book.xls"]
 
 
 def test_a_web_page_under_the_name_of_a_workbook():
@@ -226,14 +228,23 @@ def test_a_workbook_of_times_that_run_to_24_00():
     assert_same(read("book.xlsx")[0], FRAME)
 
 
-def test_a_far_cell_is_refused_before_the_sheet_is_laid_out():
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux holds a process to a limit on its memory.")
+@pytest.mark.parametrize("far_cell", ["XFD1048576", "CA1000000"])
+def test_a_far_cell_is_refused_within_the_limit_on_memory(far_cell):
     book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = "time", 1
+    book.active["A1"], book.active[far_cell] = "time", 1
     book.save("book.xlsx")
-    Path("book.ods").write_bytes(ods([["time"], [1.0] * 900], repeated=1_000_000))
-    for file in ("book.xlsx", "book.ods"):
-        with pytest.raises(InputError, match="cells as far out as row 1,0"):
-            read(file)
+    with refused("workbook-too-large", file="book.xlsx", most_bytes=pytest.approx(2**29, rel=0.01)):
+        read("book.xlsx")
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux holds a process to a limit on its memory.")
+@pytest.mark.parametrize(("row", "repeated"), [([1.0] * 20, 1_000_000), (["x" * 30_000], 50_000)], ids=range(2))
+def test_repeated_rows_are_refused_within_the_limit_on_memory(row, repeated):
+    Path("book.ods").write_bytes(ods([row], repeated))
+    with refused("workbook-too-large", file="book.ods"):
+        read("book.ods")
 
 
 @pytest.mark.parametrize("packing", [bytes, gzip.compress, lambda text: zipped({"a.csv": text})], ids=range(3))
@@ -249,26 +260,14 @@ def test_an_endless_line_is_refused_in_little_memory(packing):
         tracemalloc.stop()
 
 
-@pytest.mark.parametrize("kind", ["equal rows", "one long text", "a shared text", "a web page", "quotes", "remarks"])
-def test_what_swells_within_the_limit_for_archives_is_refused_by_one_of_its_own(kind):
-    text = b"<sst><si><t>" + b"x" * 30_000 + b"</t></si></sst>"
-    cells = b'<row><c t="s"><v>0</v></c></row>' * 5_000
+@pytest.mark.parametrize("code", ["swelling-page", "swelling-rows", "too-many-remarks"])
+def test_what_swells_within_the_limit_for_archives_is_refused_by_one_of_its_own(code):
     rows = FRAME.to_csv().encode()
     content = {
-        "equal rows": lambda: ods([[1.0] * 9], repeated=1_000_000),
-        "one long text": lambda: ods([["x" * 30_000]], repeated=5_000),
-        "a shared text": lambda: zipped(
-            {"[Content_Types].xml": "", "xl/sharedStrings.xml": text, "xl/worksheets/sheet1.xml": cells}
-        ),
-        "a web page": lambda: zipped({"a.xls": b"<tr>\n" * 2**21, "b": np.random.default_rng(0).bytes(300_000)}),
-        "quotes": lambda: gzip.compress(b'2024-01-01, "1"\n' * 510_000, 1),
-        "remarks": lambda: rows * 3 + b"no time,,\n" * 60_000 + rows,
+        "swelling-page": lambda: zipped({"a.xls": b"<tr>\n" * 2**21, "b": np.random.default_rng(0).bytes(300_000)}),
+        "swelling-rows": lambda: gzip.compress(rows * 3 + b"2024-01-01,1\n" * 510_000, 1),
+        "too-many-remarks": lambda: rows * 3 + b"no time,,\n" * 60_000 + rows,
     }
-    Path("table").write_bytes(content[kind]())
+    Path("table").write_bytes(content[code]())
     with pytest.raises(InputError, match=r"(past|over) the limit"):
         read("table")
-
-
-def test_ragged_rows_are_the_same_in_batches(monkeypatch):
-    monkeypatch.setattr(delimited, "_ROWS_A_BATCH", 2)
-    assert_same(read(lines('Output of "Alta" and others', "", "In MW", FRAME.to_csv()))[0], FRAME)

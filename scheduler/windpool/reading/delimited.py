@@ -1,163 +1,194 @@
-"""CSV and its relatives."""
+"""CSV and its relatives. DuckDB tells the separator, and Arrow parses the rows."""
 
-import csv
 import io
 import re
+import tempfile
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
+from collections.abc import Callable
+from pathlib import Path
 
+import duckdb
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from windpool.reading.sheet import Sheet, check_size
 from windpool.reading.unpack import LONGEST_LINE
 from windpool_shared.arrays import Ints
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, refusal
 
-_DELIMITERS = "\t;|,"
-"""In order of preference: a comma may also be a decimal mark."""
 _SAMPLE_LINES = 200
-_QUOTED_LINES = 50
+_SAMPLE_CHARACTERS = 1_000
+_DELIMITER = re.compile(r"[\t;|,]")
+_NO_DELIMITER = re.compile(r'"[^"]*"|(?<=[A-Za-z])\|(?=[A-Za-z])')
+"""What is quoted, and a bar within a name such as BZN|FI."""
+_DECIMAL_COMMA = re.compile(r"(?<![^\t;|])([^\t;|,]*\d),(\d[^\t;|,]*)(?![^\t;|])")
+_SNIFF = "select Delimiter from sniff_csv(?, all_varchar=true, header=false, quote='', comment='', ignore_errors=true)"
+
 _MOST_ROWS_WITHOUT_TIMES = 2_000_000
 _SHORTEST_TIMED_ROW = 12
-_MOST_ODD_ROWS = 20_000
-_MOST_SLICES = 100
+_ODD_ROWS_ALWAYS_ALLOWED = 500_000
 _MOST_LINES_A_ROW = 20
-_ROWS_ALWAYS_ALLOWED = 500_000
-_ROWS_A_BATCH = 10_000
+_MOST_SLICES = 100
+_LARGEST_BLOCK = 2**30
 
 
 def read_delimited(text: bytes, label: str, packed_bytes: int | None = None) -> Sheet:
-    """Cells stay text here, since which of them are numbers, and how these are written, is not yet known."""
+    """Return the cells as text, since which of them are numbers, and how these are written, is not yet known."""
+    declared = re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE)
+    text, first_row = (text[declared.end() :], 2) if declared else (text, 1)
     stream = io.BytesIO(text)
     lines = [line for _ in range(_SAMPLE_LINES) if (line := stream.readline(LONGEST_LINE))]
     if not any(line.strip() for line in lines):
-        raise InputError(f"{label} is empty. Name a file that holds the table.")
-    declared = re.fullmatch(rb'"?sep=([\t -~])"?[,;\t]*\n', lines[0], re.IGNORECASE)
-    skipped = 1 if declared else 0
-    delimiter, width = _sniff(lines[skipped:], declared[1].decode() if declared else _DELIMITERS)
-    rows = text.count(b"\n") + (not text.endswith(b"\n")) - skipped
-    check_size(label, rows, width)
-    if rows > _MOST_ROWS_WITHOUT_TIMES and len(text) < _SHORTEST_TIMED_ROW * rows:
-        raise InputError(f"{label} has {rows:,} rows that are too short to hold a time and a value. Name a table.")
-    # Blocks that fit the processor's cache are parsed fastest, but each must hold many rows.
-    block = max(2**20, 1_500 * max(map(len, lines)))
-    sheet = None
-    # A space before a quote is for the slower reader, which skips it.
-    if not any(b' "' in line for line in lines[:_QUOTED_LINES] if not line.startswith(b"#")):
-        body = pa.py_buffer(text)[len(lines[0]) if declared else 0 :]
-        sheet = _read_quickly(body, label, delimiter, width, block, np.arange(rows) + skipped + 1)
-    # The other reader is slow, and a row of real data takes over a byte even when it is packed.
-    if sheet is None and packed_bytes and rows > max(_ROWS_ALWAYS_ALLOWED, packed_bytes):
-        raise InputError(
-            f"{label} swells past the limit for a compressed file of its size, to {rows:,} irregular rows. If it "
-            "really is data, unpack it and name the plain file."
-        )
-    return replace(sheet or _read_row_by_row(text, skipped, label, delimiter), delimiter=delimiter)
-
-
-def _sniff(lines: list[bytes], candidates: str) -> tuple[str, int]:
-    """The delimiter under which the most lines agree on a number of fields, and that number."""
-    unquoted = [re.sub(rb'"[^"]*"', b"", line) for line in lines if line.strip()]
-    # A bar that only ever stands between letters is part of a name, as in BZN|FI.
-    if len(candidates) > 1 and not any(re.search(rb"(?<![A-Za-z])\||\|(?![A-Za-z])", line) for line in unquoted):
-        candidates = candidates.replace("|", "")
-    best, agreeing = (candidates[-1], 1), 0
-    for delimiter in candidates:
-        counts = Counter(line.count(delimiter.encode()) for line in unquoted)
-        plain = counts.pop(0, 0)
-        for count, lines_with_it in counts.most_common(1):
-            # A lone column may hold a delimiter here and there, as a name or a title does.
-            if lines_with_it > agreeing and (lines_with_it > plain or lines_with_it > 2 or len(candidates) == 1):
-                best, agreeing = (delimiter, count + 1), lines_with_it
-    return best
-
-
-def _read_quickly(text: pa.Buffer, label: str, delimiter: str, width: int, block: int, rows: Ints) -> Sheet | None:
-    """Arrow parses the rows of the usual width. Titles and other odd rows are parsed apart, and put back in place.
-
-    None if a row spans several lines, or if odd rows are many.
-    """
-    odd: dict[int, str] = {}
-
-    def set_aside(row: pyarrow.csv.InvalidRow) -> str:
-        odd[row.number - 1] = row.text
-        return "skip" if len(odd) <= _MOST_ODD_ROWS else "error"
-
-    names = [str(column) for column in range(width)]
+        raise refusal("empty-file", f"{label} is empty. Name a file that holds the table.", file=label)
+    delimiter = declared[1].decode() if declared else _sniff_delimiter(lines, label)
+    text = _without_spaces_before_quotes(text, delimiter)
+    line_count = text.count(b"\n") + (not text.endswith(b"\n"))
+    width = _usual_width(_without_spaces_before_quotes(b"".join(lines), delimiter), delimiter)
+    check_size(label, line_count, width)
+    if line_count > _MOST_ROWS_WITHOUT_TIMES and len(text) < _SHORTEST_TIMED_ROW * line_count:
+        fault = f"{label} has {line_count:,} rows that are too short to hold a time and a value."
+        raise refusal("rows-too-short", f"{fault} Name a table.", file=label, rows=line_count)
+    # A row of real data takes over a byte even when it is packed.
+    most_odd_rows = max(_ODD_ROWS_ALWAYS_ALLOWED, packed_bytes or line_count)
     try:
-        usual = pyarrow.csv.read_csv(
-            pa.BufferReader(text),
-            # Only a single thread knows the numbers of the odd rows.
-            pyarrow.csv.ReadOptions(column_names=names, block_size=min(block, 2**30), use_threads=False),
-            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False, invalid_row_handler=set_aside),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
-        )
-        cells = [next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in odd.values()]
-    except (pa.ArrowInvalid, csv.Error):
-        return None
-    if len(usual) + len(odd) != len(rows) or any("\n" in line.rstrip("\n") for line in odd.values()):
-        return None
+        table, widths = _parse_ragged(text, delimiter, width, most_odd_rows, label)
+    except pa.ArrowInvalid:
+        # Arrow names no row, but the last one with a lone quote is that which runs on.
+        quoted_lines = re.finditer(rb'(?m)^[^"\n]*"(?:[^"\n]*"[^"\n]*")*[^"\n]*$', text)
+        start = max((found.start() for found in quoted_lines), default=0)
+        raise _unclosed_quote(label, first_row + text.count(b"\n", 0, start)) from None
+    rows = np.arange(len(table)) if len(table) == line_count else _first_lines(table, label, first_row)
+    return Sheet(label, table.columns, rows + first_row, delimiter=delimiter, widths=widths)
+
+
+def _sniff_delimiter(lines: list[bytes], label: str) -> str:
+    """Return the separator of these lines, which is a comma if the table has one column."""
+    sample = [_NO_DELIMITER.sub("x", line.decode(errors="ignore"))[:_SAMPLE_CHARACTERS].strip("\n") for line in lines]
+    # The sniffer knows no decimal commas, and would split at those.
+    sample = [_DECIMAL_COMMA.sub(r"\1.\2", line) if re.search(r"[\t;|]", line) else line for line in sample]
+    sample = list(filter(_DELIMITER.search, sample))
+    present = set(_DELIMITER.findall("".join(sample)))
+    if len(sample) < 2 or len(present) == 1:
+        return present.pop() if len(sample) > 1 else ","
+    # It goes most by the first line that it sees, which must be a row of data and not a title.
+    middle = len(sample) // 2
+    offline = {"autoinstall_known_extensions": False, "autoload_known_extensions": False}
+    with tempfile.TemporaryDirectory() as folder, duckdb.connect(config={**offline, "threads": 1}) as connection:
+        path = Path(folder, "sample.csv")
+        path.write_bytes("\n".join([*sample[middle:], *sample[:middle], ""]).encode())
+        try:
+            return str(connection.execute(_SNIFF, [str(path)]).fetchall()[0][0])
+        except duckdb.Error:
+            fault = f"{label}: its separator cannot be told. Name it in a first line such as sep=;"
+            raise refusal("unknown-separator", fault, file=label) from None
+
+
+def _without_spaces_before_quotes(text: bytes, delimiter: str) -> bytes:
+    """Return the text with each quoted field right at its separator, since only there does Arrow see the quote."""
+    if delimiter == " " or b' "' not in text:
+        return text
+    quoted_field = rb'(?<![^\n%s]) *("(?:[^"]|"")*+"?)' % re.escape(delimiter.encode())
+    return re.sub(quoted_field, rb"\1", text)
+
+
+def _parse(text: bytes, delimiter: str, width: int, on_odd_row: Callable[[csv.InvalidRow], str] | None) -> pa.Table:
+    """Parse the rows that have `width` fields. Each other row goes to `on_odd_row`."""
+    names = [str(column) for column in range(width)]
+    # Blocks that fit the processor's cache are parsed fastest, but each must hold many rows.
+    block = min(max(2**20, 12_000 * width), _LARGEST_BLOCK)
+    block = max(block, min(len(text), 2 * LONGEST_LINE)) if b'"' in text else block
+    return csv.read_csv(
+        pa.BufferReader(text),
+        # Only a single thread knows the numbers of the odd rows.
+        csv.ReadOptions(column_names=names, block_size=block, use_threads=False),
+        csv.ParseOptions(
+            delimiter=delimiter,
+            newlines_in_values=b'"' in text,
+            ignore_empty_lines=False,
+            invalid_row_handler=on_odd_row,
+        ),
+        csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+    )
+
+
+def _usual_width(sample: bytes, delimiter: str) -> int:
+    """Return the commonest number of fields among the rows that have several, or else 1."""
+    widths = Counter[int]()
+
+    def count(row: csv.InvalidRow) -> str:
+        widths[row.actual_columns] += 1
+        return "skip"
+
+    _parse(sample, delimiter, 1, count)
+    return max(widths, key=lambda width: widths[width], default=1)
+
+
+def _parse_ragged(
+    text: bytes, delimiter: str, width: int, most_odd_rows: int, label: str
+) -> tuple[pa.Table, Ints | None]:
+    """Return all rows, filled up with blanks, and each one's number of fields if those differ.
+
+    Arrow takes rows of one width only. So titles and other odd rows are set aside, padded, parsed and put back.
+    """
+    odd: list[csv.InvalidRow] = []
+
+    def set_aside(row: csv.InvalidRow) -> str:
+        odd.append(row)
+        return "skip" if len(odd) <= most_odd_rows else "error"
+
+    try:
+        usual = _parse(text, delimiter, width, set_aside)
+    except pa.ArrowInvalid:
+        if len(odd) <= most_odd_rows:
+            raise
+        raise refusal(
+            "swelling-rows",
+            f"{label} swells past the limit for a compressed file of its size, to over {most_odd_rows:,} irregular "
+            "rows. If it really is data, unpack it and name the plain file.",
+            file=label,
+        ) from None
     if not odd:
-        return Sheet(label, usual.columns, rows)
-    places = np.array(list(odd))
-    widths = np.full(len(rows), width)
-    widths[places] = list(map(len, cells))
-    check_size(label, len(rows), int(widths.max()))
-    columns = _interleaved(usual.columns, Sheet.of_cells(label, cells, list(odd)).columns, places)
-    return Sheet(label, columns, rows, widths=widths)
+        return usual, None
+    places = np.array([row.number - 1 for row in odd])
+    widths = np.full(len(usual) + len(odd), width)
+    widths[places] = [row.actual_columns for row in odd]
+    widest = int(widths.max())
+    check_size(label, len(widths), widest)
+    # A file that was cut short may end within quotes.
+    if places[-1] == len(widths) - 1 and odd[-1].text.count('"') % 2:
+        odd[-1] = odd[-1]._replace(text=f'{odd[-1].text}"')
+    padded = "".join(f"{row.text}{delimiter * (widest - row.actual_columns)}\n" for row in odd)
+    names = [str(column) for column in range(widest)]
+    usual = pa.table(usual.columns + [pa.repeat("", len(usual))] * (widest - width), names)
+    return _interleave(usual, _parse(padded.encode(), delimiter, widest, None), places), widths
 
 
-def _interleaved(usual: list[pa.ChunkedArray], odd: list[pa.ChunkedArray], places: Ints) -> list[pa.ChunkedArray]:
-    """The columns of both kinds of row, with the odd rows at their places."""
-    width = max(len(usual), len(odd))
-    both = pa.concat_tables(_padded(part, width) for part in (usual, odd))
+def _interleave(usual: pa.Table, odd: pa.Table, places: Ints) -> pa.Table:
+    """Return both kinds of row in one table, with the odd rows at their places."""
+    both = pa.concat_tables([usual, odd])
     is_odd = np.zeros(len(both), dtype=bool)
     is_odd[places] = True
     order = np.argsort(np.argsort(is_odd, kind="stable"), kind="stable")
-    runs = np.split(order, np.flatnonzero(np.diff(order) != 1) + 1)
+    breaks = np.flatnonzero(np.diff(order) != 1) + 1
     # Slices copy nothing, but many of them make every later step slow.
-    if len(runs) > _MOST_SLICES:
-        return list(both.take(order).columns)
-    return list(pa.concat_tables(both.slice(int(run[0]), len(run)) for run in runs).columns)
+    if len(breaks) >= _MOST_SLICES:
+        return both.take(order)
+    return pa.concat_tables(both.slice(int(run[0]), len(run)) for run in np.split(order, breaks))
 
 
-def _read_row_by_row(text: bytes, skipped: int, label: str, delimiter: str) -> Sheet:
-    """In batches, since Python's own lists and texts take ten times the memory of Arrow's."""
-    records = _records(text, skipped, label, delimiter)
-    batches, widths = [], []
-    while batch := list(islice(records, _ROWS_A_BATCH)):
-        rows, cells = zip(*batch, strict=True)
-        batches.append(Sheet.of_cells(label, cells, rows))
-        widths.append(np.array(list(map(len, cells)), dtype=np.int64))
-    if not batches:
-        return Sheet.of_cells(label, [], [])
-    numbers = np.concatenate([one.rows for one in batches])
-    width = max(len(one.columns) for one in batches)
-    check_size(label, len(numbers), width)
-    whole = pa.concat_tables(_padded(one.columns, width) for one in batches)
-    return Sheet(label, list(whole.columns), numbers, widths=np.concatenate(widths))
+def _first_lines(table: pa.Table, label: str, first_row: int) -> Ints:
+    """Return the line on which each row starts, counted from 0, where quoted cells hold line ends."""
+    spans = np.ones(len(table), dtype=np.int64)
+    for column in table.columns:
+        spans += pc.count_substring(column, "\n").to_numpy()
+    starts = np.cumsum(spans) - spans
+    if (endless := spans > _MOST_LINES_A_ROW + 1).any():
+        raise _unclosed_quote(label, first_row + int(starts[endless.argmax()]))
+    return starts
 
 
-def _records(text: bytes, skipped: int, label: str, delimiter: str) -> Iterator[tuple[int, tuple[str, ...]]]:
-    """The number of each row's first line, and its fields."""
-    lines = io.TextIOWrapper(io.BytesIO(text), encoding="utf-8", newline="\n")
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
-    row = 1
-    try:
-        for fields in reader:
-            if row > skipped and fields:
-                yield row, tuple(fields)
-            if reader.line_num - row > _MOST_LINES_A_ROW:
-                raise csv.Error
-            row = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f'{label}, row {row}: a quotation mark (") opens and never closes. Mend that row.') from None
-
-
-def _padded(columns: list[pa.ChunkedArray], width: int) -> pa.Table:
-    blanks = [pa.repeat("", len(columns[0]))] * (width - len(columns))
-    return pa.table(columns + blanks, [str(column) for column in range(width)])
+def _unclosed_quote(label: str, row: int) -> InputError:
+    fault = f'{label}, row {row}: a quotation mark (") opens and never closes. Mend that row.'
+    return refusal("unclosed-quote", fault, file=label, row=row)

@@ -40,7 +40,7 @@ def input_sheets(one: object, folder: Path, options: Options, notes: Notes) -> l
 
 def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
     """Of several sheets or zipped files: the one that `sheet` names, else those named like the key, else all."""
-    sheets = with_notes_beside([replace(sheet, title=sheet.part) for sheet in _all_sheets(file, notes)])
+    sheets = with_notes_beside([replace(sheet, title=sheet.part) for sheet in _all_sheets(file, options, notes)])
     parts = list(dict.fromkeys(sheet.part for sheet in sheets if sheet.part))
     if options.sheet and parts:
         if chosen := [sheet for sheet in sheets if name_key(sheet.part or "") == name_key(options.sheet)]:
@@ -68,11 +68,11 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
     return sheets
 
 
-def _all_sheets(file: Located, notes: Notes) -> list[Sheet]:
+def _all_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
     sheets: list[Sheet] = []
     for content in unpack(file.path, file.label):
         try:
-            found = [table for sheet in _sheets(content, notes) for table in split_records(sheet, notes)]
+            found = [table for sheet in _sheets(content, options, notes) for table in split_records(sheet, notes)]
         except InputError as error:
             if content.member is None or content.label.lower().endswith(_TABLE_ENDINGS):
                 raise
@@ -124,7 +124,7 @@ def _frame_column(column: Any) -> pa.ChunkedArray:
     )
 
 
-def _sheets(content: Content, notes: Notes) -> list[Sheet]:
+def _sheets(content: Content, options: Options, notes: Notes) -> list[Sheet]:
     if what := _NOT_READ.get(content.data[:4]):
         raise InputError(f"{content.label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet.")
     if content.kind == "workbook":
@@ -133,7 +133,7 @@ def _sheets(content: Content, notes: Notes) -> list[Sheet]:
         return read_workbook(content.data, content.label)
     if content.kind == "parquet":
         return [_read_parquet(content)]
-    text, guessed = decode.to_utf8(content.data, content.label)
+    text, guessed = decode.to_utf8(content.data, content.label, options)
     if text[:100].lstrip().startswith(b"<") and re.search(rb"(?i)<tr[ >]", text):
         if content.packed_bytes and len(text) > _LARGEST_PACKED_PAGE:
             raise InputError(

@@ -28,7 +28,7 @@ DEFAULT = "default"
 SUSPICIONS = ("peak", "scale", "idle", "stuck", "meter", "perfect", "shifted")
 """The kinds of suspect data that stop a run, until `checked` names the sites."""
 _PERSISTENCE = "persistence"
-_READING_KEYS = ("columns", "unit", "stamps", "date_format", "decimal", "sheet", "start", "step")
+_READING_KEYS = ("columns", "unit", "stamps", "date_format", "decimal", "encoding", "sheet", "start", "step")
 TABLE_KEYS = ("where", "rename")
 """Reading options whose value is a table by column. That for all files and that for one key both count."""
 _SOURCE_KEYS = {"rts-gmlc": ("kinds", "demand_area"), "synthetic": ("count", "years", "seed")}
@@ -119,6 +119,15 @@ def _cell_values(value: object) -> tuple[str, ...]:
     return tuple(map(str, values))
 
 
+def _encoding(value: object) -> str:
+    name = _text(value)
+    try:
+        "".encode(name)
+    except (LookupError, ValueError):
+        raise ValueError(f'{quoted(name)} is not an encoding. Write it like "cp1250" or "shift_jis".') from None
+    return name
+
+
 def _start(value: object) -> str:
     try:
         moment = datetime.fromisoformat(str(value).strip())
@@ -179,6 +188,7 @@ class Options:
     stamps: str | None = None
     date_format: str | None = None
     decimal: str | None = None
+    encoding: str | None = None
     sheet: str | None = None
     start: str | None = None
     step: str | None = None
@@ -232,6 +242,7 @@ class DataSpec(BaseModel):
     stamps: Annotated[dict[str, str], _by_file(_one_of("auto", "start", "end"))] = {}
     date_format: Annotated[dict[str, str], _by_file(_text)] = {}
     decimal: Annotated[dict[str, str], _by_file(_one_of(".", ","))] = {}
+    encoding: Annotated[dict[str, str], _by_file(_encoding)] = {}
     sheet: Annotated[dict[str, str], _by_file(_text)] = {}
     start: Annotated[dict[str, str], _by_file(_start)] = {}
     step: Annotated[dict[str, str], _by_file(_step)] = {}

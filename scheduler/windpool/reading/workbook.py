@@ -1,63 +1,68 @@
 """Workbooks: xlsx, xls and ods. Their cells are turned to text, and go the same way as those of a CSV file."""
 
+import os
 import pickle
+import re
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from pathlib import Path
 
-from windpool.reading import workbook_cells
-from windpool.reading.sheet import Sheet, check_size
-from windpool.reading.workbook_size import refuse_swelling
-from windpool_shared.errors import InputError
+from windpool.reading.sheet import Sheet
+from windpool_shared.errors import refusal
 from windpool_shared.times import DAY, HOUR, MINUTE
 
+_MEMORY_ALWAYS_ALLOWED = 512 * 2**20
+_MEMORY_A_BYTE = 200
+"""A cell of real data takes over a byte of its file, and less than this in memory."""
+_OUT_OF_MEMORY = rb"memory allocation of \d+ bytes failed|MemoryError|Cell limit exceeded"
 _HALF_SECOND = timedelta(milliseconds=500)
 _DAY_ZERO = datetime(1899, 12, 31)
 _LARGEST_EXACT_INTEGER = 2**53
 
 
 def read_workbook(data: bytes, label: str) -> list[Sheet]:
-    try:
-        if data.startswith(b"PK"):
-            refuse_swelling(data, label)
-            values = workbook_cells.visible_sheets(data)
-        else:
-            values = _in_another_process(data)
-        sheets = {title: _sheet(rows, f"{label}, sheet {title}") for title, rows in values.items()}
-    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # A panic in calamine's Rust is no Exception.
-        raise InputError(
-            f"{label} is damaged or locked, or is no workbook. Save it as CSV, or again as xlsx."
-        ) from error
-    filled = {title: sheet for title, sheet in sheets.items() if sheet.columns}
-    if not filled:
-        raise InputError(f"{label} is empty. If it holds only formulas, open it in Excel and save it again.")
-    return [replace(sheet, part=title if len(filled) > 1 else None) for title, sheet in filled.items()]
+    """Return the visible sheets that hold a cell."""
+    sheets = {
+        title: _sheet(rows, f"{label}, sheet {title}") for title, rows in _read_cells(data, label).items() if rows
+    }
+    if not sheets:
+        fault = f"{label} is empty. If it holds only formulas, open it in Excel and save it again."
+        raise refusal("empty-file", fault, file=label)
+    return [replace(sheet, part=title if len(sheets) > 1 else None) for title, sheet in sheets.items()]
 
 
-def _in_another_process(data: bytes) -> dict[str, Sequence[Sequence[object]]]:
-    """For xls: a damaged size in it makes calamine ask for more memory than there is, and end its process."""
+def _read_cells(data: bytes, label: str) -> dict[str, dict[int, list[object]]]:
+    """Return each sheet's filled rows by their numbers, as read in a child process with a limit on its memory.
+
+    calamine keeps every cell up to the farthest filled one, and ends its process if the memory runs out.
+    """
+    most_bytes = _MEMORY_ALWAYS_ALLOWED + _MEMORY_A_BYTE * len(data)
     # -P keeps this folder, whose numbers.py would hide Python's own, off the path.
-    command = [sys.executable, "-P", workbook_cells.__file__]
-    done = subprocess.run(command, input=data, capture_output=True, check=True)
-    return dict(pickle.loads(done.stdout))
+    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_cells.py")), str(most_bytes)]
+    environment = os.environ | {"RUST_BACKTRACE": "0"}  # Printing one takes the memory that has just run out.
+    child = subprocess.run(command, input=data, capture_output=True, check=False, env=environment)
+    if child.returncode == 0:
+        return dict(pickle.loads(child.stdout))
+    if re.search(_OUT_OF_MEMORY, child.stderr):
+        raise refusal(
+            "workbook-too-large",
+            f"{label} takes over {most_bytes // 2**20:,} MiB of memory, which is the limit for a workbook of its size. "
+            "It has cells far outside its table, or is damaged. Delete those, or save the table as CSV.",
+            file=label,
+            most_bytes=most_bytes,
+        )
+    fault = f"{label} is damaged, locked or too large, or is no workbook. Save it as CSV, or again as xlsx."
+    raise refusal("damaged-workbook", fault, file=label)
 
 
-def _sheet(values: Iterable[Iterable[object]], label: str) -> Sheet:
-    cells: list[list[str]] = []
-    rows = []
-    for number, row_values in enumerate(values, start=1):
-        row = list(map(_text, row_values))
+def _sheet(rows: dict[int, list[object]], label: str) -> Sheet:
+    cells = [list(map(_text, row)) for row in rows.values()]
+    for row in cells:
         while row and not row[-1]:
             row.pop()
-        if row:
-            check_size(label, len(cells), len(row))
-            cells.append(row)
-            rows.append(number)
-    return Sheet.of_cells(label, cells, rows)
+    return Sheet.of_cells(label, cells, list(rows))
 
 
 def _text(value: object) -> str:

@@ -1,25 +1,36 @@
-"""The cells of a workbook's visible sheets. As a script, it reads one on standard input and pickles them.
+"""The child process that reads a workbook on standard input, and pickles the cells of its visible sheets.
 
-It imports nothing of windpool, so that it starts quickly.
+Its one argument is the most memory that it may take, in bytes. It imports nothing of windpool, to start quickly.
 """
 
 import io
 import pickle
 import sys
-from collections.abc import Sequence
+from contextlib import suppress
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 
-def visible_sheets(data: bytes) -> dict[str, Sequence[Sequence[object]]]:
-    """Each sheet's rows from the first on, by its name."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+def main(most_bytes: int) -> None:
+    if sys.platform != "win32":
+        import resource  # Windows has no such module.
 
-    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    return {
+        # A lower limit may hold already, and macOS refuses some.
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_AS, (most_bytes, most_bytes))
+    book = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
+    sheets = {
         sheet.name: book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
         for sheet in book.sheets_metadata
         if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
     }
+    # Empty rows are left out, since a stray cell may lie below a million of them.
+    filled = {
+        title: {number: row for number, row in enumerate(rows, start=1) if row.count("") < len(row)}
+        for title, rows in sheets.items()
+    }
+    pickle.dump(filled, sys.stdout.buffer)
 
 
 if __name__ == "__main__":
-    pickle.dump(visible_sheets(sys.stdin.buffer.read()), sys.stdout.buffer)
+    main(int(sys.argv[1]))

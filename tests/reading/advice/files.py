@@ -1,5 +1,7 @@
 """Cases for the messages on files' times, numbers, units and rows."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
@@ -50,6 +52,14 @@ def as_needed(needed):
         return ({"keys": spec.model_dump()}, []) if spec.source == "rts-gmlc" else as_read(**keys)
 
     return answer
+
+
+@case("decode", "give its own")
+def output_in_windows_1250_beside_prices_in_utf_8():
+    frame = FRAME.rename(columns={"Alta": "Šťastná"})
+    Path("table.csv").write_bytes(frame.to_csv().encode("cp1250"))
+    given = {"actual": "table.csv", "price": saved(ALTA.rename("Price (€/MWh)"), "price.csv")}
+    return Trial(given, [{"actual": frame, "price": ALTA, "currency": "EUR"}])
 
 
 @case("locate", "is a folder")
