@@ -13,13 +13,13 @@ Pricing: TypeAlias = Literal["single", "dual"]
 
 
 def imbalance_series(dataset: Dataset) -> tuple[str, ...]:
-    """The names of the real imbalance prices that the data has: none, one for both directions, or one for each."""
+    """Return the names of the data's imbalance prices: none, one for both directions, or one for each."""
     return tuple(key for key in IMBALANCE_KEYS if key in dataset.series)
 
 
 @dataclass(frozen=True, eq=False)
 class ImbalancePrices:
-    """Per MWh, a value a step."""
+    """The three prices of each step, per MWh."""
 
     day_ahead: Floats
     surplus: Floats
@@ -27,13 +27,13 @@ class ImbalancePrices:
 
     @classmethod
     def assumed(cls, day_ahead: Floats, spread: float) -> "ImbalancePrices":
-        """price ∓ spread·|price|"""
+        """Return dual prices around the day-ahead price: price ∓ spread·|price|."""
         margin = spread * np.abs(day_ahead)
         return cls(day_ahead, day_ahead - margin, day_ahead + margin)
 
     @classmethod
     def real(cls, series: Mapping[str, Floats], pricing: Pricing = "single") -> "ImbalancePrices":
-        """From a window's `price` and its `imbalance_series`.
+        """Return the prices from a window's `price` and its `imbalance_series`.
 
         One imbalance price holds in both directions under `single`. Under `dual` a surplus earns the lower of it and
         the day-ahead price, and a deficit costs the higher.

@@ -136,13 +136,13 @@ def test_the_cuts_fit_gurobis_free_licence_over_any_number_of_steps(engines):
     assert row["added_saving"] == money(max(market.added_saving(2, one) for one in groups(range(2, 12), 3)))
 
 
-@pytest.mark.parametrize(("seconds", "max_cuts", "cure"), [(60, 1, "max_cuts"), (1e-9, None, "time_limit")])
-def test_a_stopped_search_keeps_a_true_bound(engines, seconds, max_cuts, cure):
+@pytest.mark.parametrize(("seconds", "max_cuts", "hint"), [(60, 1, "max_cuts"), (1e-9, None, "time_limit")])
+def test_a_stopped_search_keeps_a_true_bound(engines, seconds, max_cuts, hint):
     market = Market.drawn(5, 12, prices="crossed")
     choosing = {"pool": "kind=member", "candidates": "all", "add_sites": 4, "max_cuts": max_cuts}
     row = verified(market.data(2), Solver(engines, "highs", seconds), **choosing)
-    assert (row["status"], row["settled"]) == ("feasible", cure == "max_cuts")
-    assert cure in row["message"]
+    assert (row["status"], row["settled"]) == ("feasible", hint == "max_cuts")
+    assert hint in row["message"]
     best = max(market.added_saving(2, one) for one in groups(range(2, 12), 4))
     assert 0 < row["added_saving"] <= best + 1e-6 < row["added_saving_bound"]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.messages import has
 from tests.studies.settlement.markets import Market, faults, stored
 from windpool.verify.compare import UnsoundError
 from windpool_shared.studies.settlement import STUDY, metrics
@@ -27,10 +28,7 @@ def objections(case, engines, change=lambda row: None):
     data, settings = case
     row = stored(data, Solver(engines, "highs", 60), **settings)
     change(row)
-    try:
-        return " ".join(faults(data, row, **settings))
-    except UnsoundError as error:
-        return str(error)
+    return faults(data, row, **settings)
 
 
 def after(change):
@@ -51,41 +49,42 @@ def on_fewer_steps(sound):
 
 @pytest.mark.parametrize("case", [SMALL, LARGE, SIGNING, PLAIN])
 def test_sound_answers_pass(engines, case):
-    assert objections(case, engines) == ""
+    assert objections(case, engines) == []
 
 
 @pytest.mark.parametrize(
-    ("case", "owner", "name", "broken", "words"),
+    ("case", "owner", "name", "broken", "column"),
     [
-        (SMALL, enumeration, "_absolute_sums", after(lambda sums: sums * (np.arange(64) != 5)), "shapley_cost is"),
-        (SMALL, settlement, "exact_shapley", after(lambda values: values[::-1]), "shapley_cost is"),
-        (SMALL, settlement, "greatest_excess", after(lambda _: metrics.Group.empty(6, 0.0)), "can be proved"),
-        (LARGE, sampling, "_added_penalties", after(lambda added: np.roll(added, 1, axis=1)), "shapley_cost is"),
-        (LARGE, sampling, "_added_penalties", after(lambda added: added.repeat(2, 0)), "shapley_standard_error is"),
-        (LARGE, _Search, "_bound", after(lambda bound: 0.9 * bound), "excess_bound of pro_rata"),
+        (SMALL, enumeration, "_absolute_sums", after(lambda sums: sums * (np.arange(64) != 5)), "shapley_cost"),
+        (SMALL, settlement, "exact_shapley", after(lambda values: values[::-1]), "shapley_cost"),
+        (SMALL, settlement, "greatest_excess", after(lambda _: metrics.Group.empty(6, 0.0)), "excess_bound"),
+        (LARGE, sampling, "_added_penalties", after(lambda added: np.roll(added, 1, axis=1)), "shapley_cost"),
+        (LARGE, sampling, "_added_penalties", after(lambda added: added.repeat(2, 0)), "shapley_standard_error"),
+        (LARGE, _Search, "_bound", after(lambda bound: 0.9 * bound), "excess_bound"),
         (SIGNING, _Search, "_bound", after(lambda bound: 0.9 * bound), "added_saving_bound"),
-        (SIGNING, Selection, "cut", after(lambda cut: replace(cut, constant=cut.constant + 200)), "can be proved"),
-        (SIGNING, Selection, "cut", on_fewer_steps, "can be proved"),
-        (PLAIN, settlement, "solve_plain", no_better, "can be proved"),
+        (SIGNING, Selection, "cut", after(lambda cut: replace(cut, constant=cut.constant + 200)), "added_saving_bound"),
+        (SIGNING, Selection, "cut", on_fewer_steps, "added_saving_bound"),
+        (PLAIN, settlement, "solve_plain", no_better, "added_saving_bound"),
     ],
 )
-def test_a_broken_fast_path_is_found(engines, monkeypatch, case, owner, name, broken, words):
+def test_a_broken_fast_path_is_found(engines, monkeypatch, case, owner, name, broken, column):
     monkeypatch.setattr(owner, name, broken(getattr(owner, name)))
-    assert words in objections(case, engines)
+    code = "bound-not-proved" if column.endswith("_bound") else "differs"
+    assert has(objections(case, engines), code, column=column)
 
 
 def test_a_search_that_stops_early_cannot_pass_for_optimal(engines):
     case = SIGNING[0], SIGNING[1] | {"max_cuts": 1}
-    assert objections(case, engines) == ""
-    assert "is called optimal" in objections(case, engines, lambda row: row.update(status="optimal", gap=0.0))
+    assert objections(case, engines) == []
+    assert has(objections(case, engines, lambda row: row.update(status="optimal", gap=0.0)), "gap")
 
 
-def test_a_fault_in_the_arithmetic_that_both_sides_share_is_found(engines, monkeypatch):
+def test_a_fault_in_the_workers_tariff_is_found(engines, monkeypatch):
     sound = Tariff.of
     monkeypatch.setattr(Tariff, "of", lambda prices, fee: sound(prices, fee + 1))
     found = objections(SMALL, engines)
-    assert "pooled_cost is" in found
-    assert "marginal_price_cost is not" in found
+    assert has(found, "differs", column="pooled_cost")
+    assert has(found, "differs", column="marginal_price_cost")
 
 
 def only_first_leaf(proof):
@@ -96,19 +95,25 @@ def only_first_leaf(proof):
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "code"),
     [
-        (only_first_leaf, "leaves some groups out"),
-        (lambda proof: proof.update(signing_branches=None), "no tree"),
-        (lambda proof: proof["signing_branches"].append(LEAF), "belong to no tree"),
-        (lambda proof: proof["signing_branches"].insert(0, proof["signing_branches"][0]), "not free"),
-        (lambda proof: proof.update(signing_points=[0.0] * len(proof["signing_points"])), "can be proved"),
-        (lambda proof: proof.update(signing_multipliers=[9.0] * len(proof["signing_cuts"])), "can be proved"),
-        (lambda proof: proof.update(signing_multipliers=[np.nan] * len(proof["signing_cuts"])), "no number"),
+        (only_first_leaf, "tree-incomplete"),
+        (lambda proof: proof.update(signing_branches=None), "no-tree"),
+        (lambda proof: proof["signing_branches"].append(LEAF), "stray-nodes"),
+        (lambda proof: proof["signing_branches"].insert(0, proof["signing_branches"][0]), "branch-on-fixed-site"),
+        (lambda proof: proof.update(signing_multipliers=[np.nan] * len(proof["signing_cuts"])), "proof-not-numbers"),
     ],
 )
-def test_a_changed_tree_is_found(engines, change, words):
-    assert words in objections(SIGNING, engines, lambda row: change(row["proof"]))
+def test_a_broken_tree_is_found(engines, change, code):
+    with pytest.raises(UnsoundError) as raised:
+        objections(SIGNING, engines, lambda row: change(row["proof"]))
+    assert raised.value.args[0].code == code
+
+
+@pytest.mark.parametrize(("field", "value"), [("signing_points", 0.0), ("signing_multipliers", 9.0)])
+def test_a_tree_with_other_numbers_proves_less(engines, field, value):
+    found = objections(SIGNING, engines, lambda row: row["proof"].update({field: [value] * len(row["proof"][field])}))
+    assert has(found, "bound-not-proved", column="added_saving_bound")
 
 
 def test_a_change_to_any_stored_value_is_found(engines):

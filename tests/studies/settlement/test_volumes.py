@@ -9,6 +9,7 @@ import pytest
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.messages import has
 from tests.small_sweeps import write_files
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.settlement.markets import Market, faults, verified
@@ -43,7 +44,7 @@ def test_what_init_writes_gives_volumes_and_no_money(prices):
     assert row[["alone_mwh", "pooled_mwh", "saving_mwh"]].tolist() == pytest.approx([alone, pooled, alone - pooled])
     for table in ("settlement_days", "settlement_months"):
         assert sweep[table][["alone_mwh", "pooled_mwh"]].sum().tolist() == pytest.approx([alone, pooled])
-    assert f"volume by {1 - pooled / alone:.1%}" in finding_of(sweep).headline
+    assert has(finding_of(sweep).sentences, "volume-netting", volume_cut=pytest.approx(1 - pooled / alone))
     drawn = list(figures_of(sweep).values())[:3]
     assert [figure.layout["yaxis"]["title"]["text"] for figure in drawn] == ["Imbalance volume (MWh)"] * 3
     assert sweep.verify() == []
@@ -85,11 +86,11 @@ def test_verify_objects_to_a_wrong_volume_and_to_any_money(engines, table, colum
     data = unpriced(Market.drawn(3, sites=5), 3)
     row = verified(data, Solver(engines, "highs", 60), **SIGNING)
     (row[table][0] if table else row)[column] = 123.0
-    assert column in " ".join(faults(data, row, **SIGNING))
+    assert has(faults(data, row, **SIGNING), "differs", column=column)
 
 
 def test_a_sweep_with_and_without_a_spread_leads_with_money():
     sweep = run_here(frame_study(fleet(days=3), cases=[{}, {"spread": 0.1}, {"spread": 0.2}]) | {"study": "settlement"})
     assert sweep["settlement"]["price_basis"].tolist() == ["none", "made up", "made up"]
-    assert finding_of(sweep).headline.startswith("At assumed prices")
+    assert has(finding_of(sweep).sentences, "netting", price_basis="made up")
     assert "Imbalance cost by month" in figures_of(sweep)

@@ -1,34 +1,19 @@
-"""The settlement study's finding, figures and checks."""
+"""What the settlement study shows of a sweep, and how `verify` rechecks it."""
 
-from collections.abc import Callable, Iterable
+from dataclasses import replace
 
+from windpool.analysis.comparison import Comparison, MixColumns
+from windpool.analysis.focus import Focus
+from windpool.analysis.scenarios import setting_names
 from windpool.analysis.signs import Signed
-from windpool.collect.view import Row
 from windpool.outputs import Outputs
-from windpool.studies.settlement.figures import figures
-from windpool.studies.settlement.finding import finding
+from windpool.studies.settlement.alarms import ALARMS
+from windpool.studies.settlement.figures import drawings
+from windpool.studies.settlement.finding import headline, points
 from windpool.studies.settlement.own_settings import own_settings
-from windpool.unported.scenarios import setting_names
-from windpool_shared.data.dataset import Dataset
+from windpool.studies.settlement.verify import Rechecker
+from windpool_shared.schema import column_named
 from windpool_shared.studies.settlement import STUDY
-from windpool_shared.studies.settlement.parameters import SettlementParameters
-from windpool_shared.studies.settlement.tables import VOLUME_OF
-
-_PER_MWH = ("alone_cost_per_mwh", "pooled_cost_per_mwh", "added_cost_per_mwh", "saving_per_mwh", "capture_price")
-_MONEY = (
-    *("saving", "saving_without", "day_ahead_value", "alone_cvar", "pooled_cvar", "shapley_standard_error"),
-    *("worst_excess", "excess_bound", "added_saving", "added_saving_bound", "added_saving_among_chosen"),
-    *("added_saving_first_half", "added_saving_second_half", "one_owner_cvar"),
-)
-_VOLUMES = [name for table in VOLUME_OF.values() for name in table.values()]
-
-
-def _rechecker(dataset: Dataset) -> Callable[[SettlementParameters, Row], Iterable[str]]:
-    """It needs SciPy, which a run does not."""
-    from windpool.studies.settlement.verify import Rechecker
-
-    return Rechecker(dataset)
-
 
 OUTPUTS = Outputs(
     metric="saving",
@@ -37,9 +22,19 @@ OUTPUTS = Outputs(
         *("sites", "alone_cost", "pooled_cost", "saving", "netting_cut", "saving_mwh", "volume_cut", "cvar_cut"),
         "status",
     ),
+    recheck=Rechecker,
+    comparison=Comparison(
+        result=replace(column_named(STUDY.metrics, "pooled_cost"), label="Imbalance cost"),
+        words="their imbalance cost",
+        table=STUDY.name,
+        as_built=MixColumns("pooled_cost", "alone_cost", "netting_cut"),
+    ),
+    # A scenario in money comes first, then the largest pool, then one that chooses among candidates.
+    focus=Focus(lambda settings: (settings["pricing"].notna(), settings["sites"], settings["add_sites"] > 0)),
+    headline=headline,
+    points=points,
+    alarms=ALARMS,
     signed=(Signed("pooling saves money", "loses money", "saving"),),
-    finding=finding,
-    figures=figures,
-    recheck=_rechecker,
+    drawings=drawings,
     own_settings=own_settings,
 )

@@ -1,13 +1,15 @@
-"""What would alarm the reader of a settlement finding, in any scenario of the sweep."""
+"""The settlement study's alarms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from windpool.analysis.money import Money
-from windpool.collect.view import Row, SweepView
-from windpool.studies.settlement.tables import Focus, comparable, is_priced
-from windpool.unported.alarms import in_how_many, suspect_data
-from windpool.unported.illustrative import false_label
-from windpool.unported.scenarios import Scenarios
+import pandas as pd
+
+from windpool.analysis.alarms import Alarm, false_label, suspect_data
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios
+from windpool.studies.settlement.wording import is_priced
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
 from windpool_shared.studies.settlement.parameters import SettlementParameters
@@ -19,71 +21,87 @@ _ENOUGH_DAYS = 28
 _LEAST_SETTLED = 0.9
 
 
-def alarms(view: SweepView, scenarios: Scenarios, focus: Focus) -> list[str]:
-    return [
-        *_stand_ins(view, focus.row),
-        *(_costs(scenarios, focus.row, Money.of(view)) if is_priced(focus.row) else ()),
-        *_scenarios(scenarios, focus.row),
-        *_thin_data(view, scenarios, focus),
-        *_suspects(view, focus),
-    ]
-
-
-def _stand_ins(view: SweepView, row: Row) -> Iterator[str]:
-    if row["price_basis"] in (PriceBasis.ASSUMED, PriceBasis.MADE_UP):
-        is_made_up = row["price_basis"] == PriceBasis.MADE_UP
+def _stand_ins(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm for assumed prices, and one for a forecast by persistence."""
+    basis, spread = subject.row["price_basis"], subject.row["spread"]
+    if basis in (PriceBasis.ASSUMED, PriceBasis.MADE_UP):
+        is_made_up = basis == PriceBasis.MADE_UP
         day_ahead = "a made-up day-ahead price" if is_made_up else "the day-ahead price"
-        yield (
-            f"The imbalance prices are assumed: every MWh of error costs {row['spread']:.0%} of {day_ahead}. That is "
+        text = (
+            f"The imbalance prices are assumed: every MWh of error costs {spread:.0%} of {day_ahead}. That is "
             "dual pricing. In a market with a single imbalance price, the same pool would save nothing but fees."
-        ) + (false_label(Money.of(view), "the made-up price") if is_made_up else "")
-    if lag := view.dataset.persistence:
-        yield (
+        ) + (false_label(subject.money, "the made-up price") if is_made_up else "")
+        yield Message("assumed-prices", text, price_basis=basis, spread=spread)
+    if lag := subject.view.dataset.persistence:
+        text = (
             f"The output of {format_duration(lag)} before stands in for the forecast. Real schedules have other "
             "errors, so these figures are not those of a real invoice."
         )
+        yield Message("persistence-forecast", text, lag=format_duration(lag))
 
 
-def _costs(scenarios: Scenarios, focus: Row, money: Money) -> Iterator[str]:
-    solved = comparable(scenarios, focus)
-    if rows := [row for row in solved if row["nonconvex_steps"]]:
-        most = max(row["nonconvex_steps"] for row in rows)
-        yield (
-            f"The cost is not convex {in_how_many(scenarios, rows)}: deficit_price is below surplus_price in up to "
-            f"{counted(most, 'step')}. Netting loses money there, and a group may gain by leaving under any rule."
-        )
-    if rows := [row for row in solved if row["saving"] < 0]:
-        worst = min(rows, key=lambda row: row["saving"])
-        loss = money.rounded(-worst["saving"])
-        yield f"Pooling raises the cost {in_how_many(scenarios, rows)}, by up to {loss}.{scenarios.at(worst)}"
-    if focus["saving"] > 0 and (rows := [row for row in solved if row["sites"] > 1 and not row["saving"]]):
-        yield f"Pooling saves nothing {in_how_many(scenarios, rows)}.{scenarios.at(rows[0])}"
+def _priced(scenarios: Scenarios) -> pd.DataFrame:
+    return scenarios.solved[is_priced(scenarios.solved)]
 
 
-def _scenarios(scenarios: Scenarios, focus: Row) -> Iterator[str]:
-    solved = scenarios.solved
-    if focus["sites"] > 1 and (rows := [row for row in solved if row["sites"] == 1]):
-        yield f"The pool is one site, which nets nothing, {in_how_many(scenarios, rows)}."
-    if rows := [row for row in solved if row["status"] == Status.FEASIBLE]:
-        yield (
-            f"The best group to leave or to sign is not proved {in_how_many(scenarios, rows)}. excess_bound and "
-            "added_saving_bound say how much a better one could gain. The sums and the shares do not depend on that."
-        )
+_NOT_CONVEX = Alarm(
+    "cost-not-convex",
+    lambda scenarios: scenarios["nonconvex_steps"],
+    "The cost is not convex {where}: netting loses money where deficit_price is below surplus_price, and a group may "
+    "gain by leaving under any rule. At worst that is so in {size:,.0f} of {steps:,} steps.",
+    among=_priced,
+)
+_LOSS = Alarm("pooling-loses", lambda scenarios: -scenarios["saving"], "Pooling raises the cost {where}", among=_priced)
+_NO_SAVING = Alarm(
+    "pooling-saves-nothing",
+    lambda scenarios: (scenarios["sites"] > 1) & (scenarios["saving"] == 0),
+    "Pooling saves nothing {where}.",
+    among=_priced,
+)
+_ONE_SITE = Alarm(
+    "pool-of-one-site", lambda scenarios: scenarios["sites"] == 1, "The pool is one site, which nets nothing, {where}."
+)
+_NOT_PROVED = Alarm(
+    "group-not-proved",
+    lambda scenarios: scenarios["status"] == Status.FEASIBLE,
+    "The best group to leave or to sign is not proved {where}. excess_bound and added_saving_bound say how much a "
+    "better one could gain. The sums and the shares do not depend on that.",
+)
 
 
-def _thin_data(view: SweepView, scenarios: Scenarios, focus: Focus) -> Iterator[str]:
-    row = focus.row
-    expected = period_of(scenarios.parameters(row, SettlementParameters), view.dataset).steps(row["resolution"])
-    if row["steps"] < _LEAST_SETTLED * expected:
-        yield f"Only {row['steps']:,} of the period's {expected:,} steps have all their data. The sums are of those."
-    if row["days"] < _ENOUGH_DAYS:
-        yield f"This rests on {counted(row['days'], 'day')}, which is too few to say what another month would bring."
+def _no_gain(subject: Subject) -> Iterator[Message]:
+    """Yield the alarms about scenarios in which pooling loses, or gains nothing while the one in focus gains."""
+    row = subject.row
+    if is_priced(row):
+        loss = subject.money.rounded(-subject.scenarios.solved["saving"].min())
+        yield from replace(_LOSS, sentence=f"{_LOSS.sentence}, by up to {loss}.")(subject)
+        if row["saving"] > 0:
+            yield from _NO_SAVING(subject)
+    if row["sites"] > 1:
+        yield from _ONE_SITE(subject)
+
+
+def _thin_data(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if many steps lack data, and one if the result rests on few days."""
+    row, steps, days = subject.row, subject.row["steps"], subject.row["days"]
+    expected = period_of(subject.parameters(SettlementParameters), subject.view.dataset).steps(row["resolution"])
+    if steps < _LEAST_SETTLED * expected:
+        text = f"Only {steps:,} of the period's {expected:,} steps have all their data. The sums are of those."
+        yield Message("few-steps", text, steps=steps, expected=expected)
+    if days < _ENOUGH_DAYS:
+        text = f"This rests on {counted(days, 'day')}, which is too few to say what another month would bring."
+        yield Message("few-days", text, days=days)
     elif is_priced(row) and row["saving"] > 0:
-        savings = sorted(day["alone_cost"] - day["pooled_cost"] for day in focus.days)
-        if (part := sum(savings[-_FEW_DAYS:]) / row["saving"]) > 0.5:
-            yield f"{_FEW_DAYS} of the {row['days']:,} days bring {part:.0%} of the saving."
+        costs = subject.detail("settlement_days")
+        if (part := (costs["alone_cost"] - costs["pooled_cost"]).nlargest(_FEW_DAYS).sum() / row["saving"]) > 0.5:
+            text = f"{_FEW_DAYS} of the {days:,} days bring {part:.0%} of the saving."
+            yield Message("saving-on-few-days", text, days=days, share=part)
 
 
-def _suspects(view: SweepView, focus: Focus) -> list[str]:
-    settled = [*focus.members, *(candidate for candidate in focus.candidates if candidate["chosen"])]
-    return suspect_data(view, {site["site"]: site["capacity_mw"] for site in settled})
+def _suspect_sites(subject: Subject) -> Iterator[Message]:
+    candidates = subject.detail("settlement_candidates")
+    settled = pd.concat([subject.detail("settlement_members"), candidates[candidates["chosen"].astype(bool)]])
+    return suspect_data(subject, settled.set_index("site")["capacity_mw"])
+
+
+ALARMS = (_stand_ins, _NOT_CONVEX, _no_gain, _NOT_PROVED, _thin_data, _suspect_sites)

@@ -1,95 +1,85 @@
-"""The settlement study's figures. All but the last are first of the scenario that the finding describes."""
+"""The settlement study's figures."""
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from windpool.analysis.money import Money
-from windpool.collect.view import Row, SweepView
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios, setting_text
+from windpool.present.charts import Trace, axis_of, categories
+from windpool.present.gallery import Drawing
 from windpool.present.traces import COLOURS, GREY, Figure, axis, bars, line, points
-from windpool.studies.settlement.tables import is_priced, prominence
-from windpool.studies.settlement.wording import RULE_NAMES, prices_of
-from windpool.unported.charts import Trace, categories
-from windpool.unported.gallery import Drawing, Gallery, best_first, most_like
-from windpool.unported.scenarios import Scenarios, column, setting_text
+from windpool.studies.settlement.wording import is_priced, prices_of
 
 _MOST_SITES = 25
 _MOST_SCENARIOS = 16
 _ALONE, _POOLED = "Each site on its own", "Pooled"
+_RULE_NAMES = {"marginal_price": "Marginal price", "shapley": "Shapley value", "pro_rata": "Pro rata by MWh"}
+_MEMBERS_AXIS = "Member, the largest output first"
 
 
-def figures(view: SweepView) -> Gallery | list[Figure]:
-    scenarios = Scenarios(view)
-    if not scenarios.solved:
-        return []
-    pooled = [row for row in scenarios.solved if row["sites"] > 1]
-    drawings = [
-        Drawing(partial(_of_one_scenario, scenarios, Money.of(view))),
-        Drawing(partial(_cuts, scenarios, pooled), across=scenarios.swept if len(pooled) <= _MOST_SCENARIOS else ()),
+def drawings(scenarios: Scenarios) -> list[Drawing]:
+    shows_all = (scenarios.solved["sites"] > 1).sum() <= _MOST_SCENARIOS
+    return [Drawing(_of_one_scenario), Drawing(_cuts, across=scenarios.swept if shows_all else ())]
+
+
+def _of_one_scenario(subject: Subject) -> Iterator[Figure]:
+    members, candidates, months = (subject.detail(f"settlement_{name}") for name in ("members", "candidates", "months"))
+    if not is_priced(subject.row):
+        yield from _volumes(members, candidates, months, subject.at())
+        return
+    at = f" Settled at {prices_of(subject.row, subject.money)}.{subject.at()}"
+    per_mwh = axis(f"Imbalance cost<br>({subject.money.unit('per MWh of output')})")
+    yield _months(subject, months, at)
+    yield _days(subject, at)
+    yield from _members(members, per_mwh, at)
+    yield from _candidates(candidates, per_mwh, at)
+
+
+def _grouped_bars(
+    rows: pd.DataFrame, by: str, title: str, names: dict[str, str], y_axis: Trace
+) -> tuple[list[Trace], Trace]:
+    """Return the traces and the layout of a group of bars for each row. `names` has each column's legend."""
+    colours = (GREY, COLOURS[0], COLOURS[2], COLOURS[1])
+    traces = [
+        bars(name, rows[by], rows[column], colour)
+        for (column, name), colour in zip(names.items(), colours, strict=False)
     ]
-    return Gallery(drawings, best_first(scenarios, prominence))
+    return traces, {"xaxis": categories(title), "yaxis": y_axis, "barmode": "group"}
 
 
-def _of_one_scenario(scenarios: Scenarios, money: Money, row: Row) -> list[Figure]:
-    members, candidates, months, days = (
-        scenarios.detail(f"settlement_{name}", row) for name in ("members", "candidates", "months", "days")
-    )
-    if not is_priced(row):
-        return list(_volumes(members, candidates, months, scenarios.at(row)))
-    at = f" Settled at {prices_of(row, money)}.{scenarios.at(row)}"
-    per_mwh = axis(f"Imbalance cost<br>({money.unit('per MWh of output')})")
-    return [
-        _months(row, months, money, at),
-        _days(row, days, money, at),
-        *_members(members, per_mwh, at),
-        *_candidates(candidates, per_mwh, at),
-    ]
-
-
-def _volumes(members: list[Row], candidates: list[Row], months: list[Row], at: str) -> Iterator[Figure]:
+def _volumes(members: pd.DataFrame, candidates: pd.DataFrame, months: pd.DataFrame, at: str) -> Iterator[Figure]:
     """Draw a scenario that has no prices."""
-
-    def grouped(rows: list[Row], by: str, title: str, volumes: dict[str, str]) -> tuple[list[Trace], Trace]:
-        colours = (GREY, COLOURS[0], COLOURS[2], COLOURS[1])
-        traces = [
-            bars(name, [row[by] for row in rows], column(rows, volume), colour)
-            for (volume, name), colour in zip(volumes.items(), colours, strict=False)
-        ]
-        return traces, {"xaxis": categories(title), "yaxis": axis("Imbalance volume (MWh)"), "barmode": "group"}
-
-    alone = {"alone_mwh": _ALONE}
+    alone, y_axis = {"alone_mwh": _ALONE}, axis("Imbalance volume (MWh)")
     caption = f"The difference between a month's bars is what nets in the pool.{at}"
-    yield Figure("Imbalance by month", caption, *grouped(months, "month", "Month", alone | {"pooled_mwh": _POOLED}))
-    if len(members) > 1 and (shown := _largest(members, "output_mwh")):
-        parts = alone | {f"{rule}_mwh": name for rule, name in RULE_NAMES.items()}
+    drawn = _grouped_bars(months, "month", "Month", alone | {"pooled_mwh": _POOLED}, y_axis)
+    yield Figure("Imbalance by month", caption, *drawn)
+    if len(members) > 1 and len(shown := _largest(members, "output_mwh")):
+        parts = alone | {f"{rule}_mwh": name for rule, name in _RULE_NAMES.items()}
         caption = f"Each member's part of the pool's volume by three rules.{_shown(shown, members, 'members')}{at}"
-        yield Figure(
-            "Whose imbalance it is", caption, *grouped(shown, "site", "Member, the largest output first", parts)
-        )
-    if shown := _largest(candidates, "saving_mwh"):
+        yield Figure("Whose imbalance it is", caption, *_grouped_bars(shown, "site", _MEMBERS_AXIS, parts, y_axis))
+    if len(shown := _largest(candidates, "saving_mwh")):
         added = alone | {"added_mwh": "Added to the pool"}
         caption = f"The difference between a site's bars nets if it joins.{_shown(shown, candidates, 'candidates')}{at}"
-        yield Figure("Whom to sign next", caption, *grouped(shown, "site", "Candidate, the most netted first", added))
+        drawn = _grouped_bars(shown, "site", "Candidate, the most netted first", added, y_axis)
+        yield Figure("Whom to sign next", caption, *drawn)
 
 
-def _months(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
-    months = [month["month"] for month in costs]
-    traces = [
-        bars(_ALONE, months, column(costs, "alone_cost"), GREY),
-        bars(_POOLED, months, column(costs, "pooled_cost"), COLOURS[0]),
-    ]
-    layout = {"xaxis": categories("Month"), "yaxis": axis(f"Imbalance cost ({money.unit()})"), "barmode": "group"}
-    lead = "The difference between a month's bars is what pooling saves." if row["saving"] else "The bars are equal."
-    return Figure("Imbalance cost by month", lead + at, traces, layout)
+def _months(subject: Subject, months: pd.DataFrame, at: str) -> Figure:
+    assert subject.comparison
+    costs, y_axis = {"alone_cost": _ALONE, "pooled_cost": _POOLED}, axis_of(subject, subject.comparison.result)
+    saves = subject.row["saving"]
+    lead = "The difference between a month's bars is what pooling saves." if saves else "The bars are equal."
+    return Figure("Imbalance cost by month", lead + at, *_grouped_bars(months, "month", "Month", costs, y_axis))
 
 
-def _days(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
-    ranks = np.arange(1, len(costs) + 1)
-    traces = []
+def _days(subject: Subject, at: str) -> Figure:
+    row, costs = subject.row, subject.detail("settlement_days")
+    ranks, traces = np.arange(1, len(costs) + 1), []
     for name, cost, colour, size in ((_ALONE, "alone_cost", GREY, 8), (_POOLED, "pooled_cost", COLOURS[0], 4)):
-        days = sorted(costs, key=lambda day: -day[cost])
-        traces.append(points(name, ranks, column(days, cost), [day["day"] for day in days], colour, size=size))
+        days = costs.sort_values(cost, ascending=False, kind="stable")
+        traces.append(points(name, ranks, days[cost], days["day"], colour, size=size))
     for name, cvar, colour in (
         ("The sites' own CVaRs, summed", "alone_cvar", GREY),
         ("The pool's CVaR", "pooled_cvar", COLOURS[0]),
@@ -97,7 +87,7 @@ def _days(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
         traces.append(line(name, ranks[[0, -1]], [row[cvar]] * 2, colour, dash="dash"))
     layout = {
         "xaxis": axis("Days (the dearest first)"),
-        "yaxis": axis(f"Cost of the day ({money.unit()})", zeroline=True),
+        "yaxis": axis(f"Cost of the day ({subject.money.unit()})", zeroline=True),
     }
     caption = (
         f"A dot is one day's cost for all the sites. A CVaR is the mean of the worst {100 * (1 - row['alpha']):.3g}% "
@@ -106,34 +96,29 @@ def _days(row: Row, costs: list[Row], money: Money, at: str) -> Figure:
     return Figure("The days' costs", caption, traces, layout)
 
 
-def _members(every: list[Row], y_axis: Trace, at: str) -> Iterator[Figure]:
+def _members(every: pd.DataFrame, y_axis: Trace, at: str) -> Iterator[Figure]:
     members = _largest(every, "output_mwh")
-    if len(every) < 2 or not members:
+    if len(every) < 2 or members.empty:
         return
-    names, output_mwh = [member["site"] for member in members], np.array(column(members, "output_mwh"))
-    traces = [bars(_ALONE, names, column(members, "alone_cost") / output_mwh, GREY)]
-    for (rule, name), colour in zip(RULE_NAMES.items(), (COLOURS[0], COLOURS[2], COLOURS[1]), strict=True):
-        traces.append(bars(name, names, column(members, f"{rule}_cost") / output_mwh, colour))
-    layout = {"xaxis": categories("Member, the largest output first"), "yaxis": y_axis, "barmode": "group"}
+    costs = {"alone_cost": _ALONE} | {f"{rule}_cost": name for rule, name in _RULE_NAMES.items()}
+    per_mwh = members.assign(**{cost: members[cost] / members["output_mwh"] for cost in costs})
     caption = (
         "Each member's part of the pool's cost by three rules. Where a rule's bar is above the grey one, that member "
         f"would do better alone.{_shown(members, every, 'members')}{at}"
     )
-    yield Figure("Who pays what", caption, traces, layout)
+    yield Figure("Who pays what", caption, *_grouped_bars(per_mwh, "site", _MEMBERS_AXIS, costs, y_axis))
 
 
-def _candidates(every: list[Row], y_axis: Trace, at: str) -> Iterator[Figure]:
-    shown = _largest(every, "saving_per_mwh")
-    shown += [one for one in every if one["chosen"] and one["output_mwh"] > 0 and one not in shown]
-    if not any(candidate["saving"] for candidate in shown):
+def _candidates(every: pd.DataFrame, y_axis: Trace, at: str) -> Iterator[Figure]:
+    signed = every[every["chosen"].astype(bool) & (every["output_mwh"] > 0)]
+    shown = pd.concat([_largest(every, "saving_per_mwh"), signed]).drop_duplicates("site")
+    if not shown["saving"].any():
         return
-    traces = []
+    traces, added = [], shown["added_cost_per_mwh"].tolist()
     for name, chosen, colour in (("Candidate", False, COLOURS[5]), ("Chosen to sign together", True, COLOURS[1])):
-        savings = [one["saving_per_mwh"] if one["chosen"] == chosen else np.nan for one in shown]
-        if not np.isnan(savings).all():
-            traces.append(
-                bars(name, [one["site"] for one in shown], savings, colour, base=column(shown, "added_cost_per_mwh"))
-            )
+        savings = shown["saving_per_mwh"].where(shown["chosen"] == chosen)
+        if savings.notna().any():
+            traces.append(bars(name, shown["site"], savings, colour, base=added))
     layout = {
         "xaxis": categories("Candidate, the greatest saving a MWh first"),
         "yaxis": y_axis | {"rangemode": "tozero"},
@@ -147,17 +132,18 @@ def _candidates(every: list[Row], y_axis: Trace, at: str) -> Iterator[Figure]:
     yield Figure("Whom to sign next", caption, traces, layout)
 
 
-def _cuts(scenarios: Scenarios, pooled: list[Row], focus: Row) -> Iterator[Figure]:
-    pooled = [row for row in pooled if is_priced(row) == is_priced(focus)]
+def _cuts(subject: Subject) -> Iterator[Figure]:
+    scenarios, solved = subject.scenarios, subject.scenarios.solved
+    pooled = solved[(solved["sites"] > 1) & (is_priced(solved) == is_priced(subject.row))]
     if len(pooled) < 2:
         return
-    rows = most_like(scenarios, focus, pooled, _MOST_SCENARIOS)
-    names = [" · ".join(setting_text(row, name) for name in scenarios.swept) for row in rows]
-    traces = [bars("Imbalance volume", names, column(rows, "volume_cut"), GREY)]
-    if is_priced(focus):
+    rows = scenarios.most_like(subject.row, pooled, _MOST_SCENARIOS)
+    names = [" · ".join(setting_text(row, name) for name in scenarios.swept) for row in map(scenarios.row, rows.index)]
+    traces = [bars("Imbalance volume", names, rows["volume_cut"], GREY)]
+    if is_priced(subject.row):
         traces += [
-            bars("Cost", names, column(rows, "netting_cut"), COLOURS[0]),
-            bars("Cost of the worst days (CVaR)", names, column(rows, "cvar_cut"), COLOURS[4]),
+            bars("Cost", names, rows["netting_cut"], COLOURS[0]),
+            bars("Cost of the worst days (CVaR)", names, rows["cvar_cut"], COLOURS[4]),
         ]
     layout = {
         "xaxis": categories(" · ".join(scenarios.swept)),
@@ -166,16 +152,17 @@ def _cuts(scenarios: Scenarios, pooled: list[Row], focus: Row) -> Iterator[Figur
     }
     caption = f"Less imbalance need not be less cost.{_shown(rows, pooled, 'scenarios')}"
     if len(rows) < len(pooled):
-        caption += f" They are those most like one scenario.{scenarios.at(focus).replace('This', 'That', 1)}"
+        caption += f" They are those most like one scenario.{subject.at().replace('This', 'That', 1)}"
     yield Figure("What pooling cuts, by scenario", caption, traces, layout)
 
 
-def _largest(sites: list[Row], by: str) -> list[Row]:
-    """A site without output has no figure a MWh."""
-    return sorted((site for site in sites if site["output_mwh"] > 0), key=lambda site: -site[by])[:_MOST_SITES]
+def _largest(sites: pd.DataFrame, by: str) -> pd.DataFrame:
+    """Return the sites that are greatest in a column. Those without output are left out: they have no figure a MWh."""
+    return sites[sites["output_mwh"] > 0].sort_values(by, ascending=False, kind="stable").head(_MOST_SITES)
 
 
-def _shown(shown: list[Row], everything: list[Row], what: str) -> str:
+def _shown(shown: pd.DataFrame, everything: pd.DataFrame, what: str) -> str:
+    """Return a sentence for the caption of a figure that leaves some rows out, with a space before it."""
     if len(shown) == len(everything):
         return ""
     return f" It shows {len(shown):,} of the {len(everything):,} {what}; the tables have all."

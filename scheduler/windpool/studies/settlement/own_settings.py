@@ -29,6 +29,7 @@ _GRIDS = {PriceBasis.GIVEN: _FEE, PriceBasis.SINGLE: _PRICING}
 
 
 def own_settings(dataset: Dataset | None) -> str:
+    """Return the study file from [params] on. `dataset` is None if the files cannot be read yet."""
     grid = _GRIDS.get(PriceBasis.of(dataset, "single")) if dataset else None
     unknown = dataset is not None and np.isnan(dataset.sites.capacity_mw).any()
     first, last = "2025-01-01", "2025-12-31"

@@ -12,7 +12,8 @@ from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.gaps import GapPolicy, check_periods
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed, quoted
 from windpool_shared.studies.settlement.parameters import (
     FIRST_SPREAD,
@@ -31,9 +32,12 @@ from windpool_shared.studies.settlement.problem import (
     series_names,
     steps_of,
 )
-from windpool_shared.studies.settlement.volumes import FOR_MONEY
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_duration
 
+FOR_MONEY = (
+    "For money, name price and imbalance_price in [data], or surplus_price and deficit_price in place of the latter. "
+    "To assume dual prices instead, set spread = 0.3 under [params]."
+)
 _QUARTER_HOUR = HOUR // 4
 
 
@@ -77,13 +81,14 @@ def _settlement_period(dataset: Dataset) -> int:
     return math.lcm(market_step, dataset.series["actual"].step)
 
 
-def check(setups: Sequence[SettlementParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
+def check(setups: Sequence[SettlementParameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
     notices, faults = list(_price_notices(setups, dataset)), Faults()
     if not imbalance_series(dataset) and any(one.pricing == "single" for one in setups):
-        faults.add(
+        text = (
             'pricing: "single" needs imbalance_price in [data]. The prices that spread assumes are dual. Name that '
             'file, or set pricing = "dual".'
         )
+        faults.add(Message("single-price-missing", text, line='pricing = "dual"'))
     for parameters in {(one.period, one.resolution, one.pricing is None): one for one in setups}.values():
         with faults.catching():
             notices += _check_cover(parameters, dataset, gaps)
@@ -107,27 +112,30 @@ def expected_seconds(parameters: SettlementParameters, dataset: Dataset) -> floa
     return float(0.02 + sharing + 0.3 * parameters.add_sites)
 
 
-def _price_notices(setups: Sequence[SettlementParameters], dataset: Dataset) -> Iterator[str]:
-    """Prices that are missing or not real, and input that is read and not used."""
+def _price_notices(setups: Sequence[SettlementParameters], dataset: Dataset) -> Iterator[Message]:
+    """Yield notices of prices that are missing or not real, and of a spread that is not used."""
     bases = {PriceBasis.of(dataset, one.pricing) for one in setups}
     if PriceBasis.NONE in bases:
-        yield f"There are no imbalance prices, so only volumes are settled, and all money is null. {FOR_MONEY}"
+        text = f"There are no imbalance prices, so only volumes are settled, and all money is null. {FOR_MONEY}"
+        yield Message("only-volumes", text)
     if PriceBasis.MADE_UP in bases:
-        yield (
+        yield Message(
+            "made-up-price",
             "The day-ahead price is made up, and the imbalance prices are assumed from it. For real money, give price "
-            "in [data], with imbalance_price or with surplus_price and deficit_price."
+            "in [data], with imbalance_price or with surplus_price and deficit_price.",
         )
     if PriceBasis.ASSUMED in bases:
-        yield (
+        yield Message(
+            "assumed-prices",
             "The imbalance prices are assumed: price ∓ spread·|price|. For real ones, give imbalance_price in [data], "
-            "or surplus_price and deficit_price."
+            "or surplus_price and deficit_price.",
         )
     if imbalance_series(dataset) and any(one.spread not in (None, FIRST_SPREAD) for one in setups):
-        yield "spread is not used, since [data] has real imbalance prices."
+        yield Message("spread-not-used", "spread is not used, since [data] has real imbalance prices.")
 
 
-def _check_cover(parameters: SettlementParameters, dataset: Dataset, gaps: GapPolicy) -> list[str]:
-    """Prices must reach over the period's output. Less than a day may lack at an end, as time zones bring about."""
+def _check_cover(parameters: SettlementParameters, dataset: Dataset, gaps: GapPolicy) -> list[Message]:
+    """Refuse prices that do not cover the period's output. Under a day may lack at an end, as between time zones."""
     period = period_of(parameters, dataset)
     pieces = period.pieces() or [period]
     output_start, output_end = dataset.span(SERIES)
@@ -136,73 +144,88 @@ def _check_cover(parameters: SettlementParameters, dataset: Dataset, gaps: GapPo
     notices, faults = [], Faults()
     with_output, priced = dataset.days_with(SERIES), period_of(parameters.model_copy(update={"period": None}), dataset)
     if priced != with_output and (period == priced or period.season):
-        notices.append(f"The output runs over {with_output}, but only {priced} has prices. The rest is left out.")
+        text = f"The output runs over {with_output}, but only {priced} has prices. The rest is left out."
+        notices.append(Message("days-without-prices", text, priced=str(priced)))
     for name in price_names(parameters, dataset) if start < end else ():
         prices = dataset.series[name]
         lacking = max(prices.start - start, end - prices.end)
         runs = f"runs from {format_instant(prices.start, dataset.zone)} to {format_instant(prices.end, dataset.zone)}"
         shared = max(prices.start, start), min(prices.end, end)
         if shared[0] >= shared[1]:
-            faults.add(f"[data] {name}: it {runs}, and covers nothing of the period {period}. Give prices for it.")
+            text = f"[data] {name}: it {runs}, and covers nothing of the period {period}. Give prices for it."
+            faults.add(Message("prices-outside-period", text, series=name, period=str(period)))
         elif lacking >= DAY and gaps != "drop":
             first, last = (local_time(instant, dataset.zone) for instant in shared)
-            faults.add(
+            line = f'period = ["{first.date()}", "{(last - timedelta(seconds=1)).date()}"]'
+            text = (
                 f"[data] {name}: it {runs}, and does not cover the period {period}. Give prices for all of it, or set "
-                f'period = ["{first.date()}", "{(last - timedelta(seconds=1)).date()}"] under [params].'
+                f"{line} under [params]."
             )
+            faults.add(Message("prices-too-short", text, series=name, period=str(period), line=line))
         elif lacking > 0:
-            notices.append(f"{name} {runs}. The steps of {period} outside that are left out.")
+            text = f"{name} {runs}. The steps of {period} outside that are left out."
+            notices.append(Message("steps-without-prices", text, series=name, period=str(period)))
     faults.raise_any()
     return notices
 
 
-def _step_notices(parameters: SettlementParameters, dataset: Dataset) -> Iterator[str]:
+def _step_notices(parameters: SettlementParameters, dataset: Dataset) -> Iterator[Message]:
     resolution = parameters.resolution
     own_steps = [dataset.series[name].step for name in imbalance_series(dataset)]
     if own_steps and parse_duration(resolution) > min(own_steps):
-        yield (
+        yield Message(
+            "imbalance-prices-averaged",
             f"The imbalance prices come in steps of {format_duration(min(own_steps))}. At resolution = {resolution} "
-            "they are averaged, and errors net within each longer step."
+            "they are averaged, and errors net within each longer step.",
+            step=format_duration(min(own_steps)),
+            resolution=resolution,
         )
     if "surplus_price" in dataset.series:
         steps = steps_of(parameters, dataset)
         crossed = (steps.series["deficit_price"] < steps.series["surplus_price"])[:, 0] & ~steps.incomplete
         if crossed.any():
-            yield (
+            yield Message(
+                "prices-crossed",
                 f"deficit_price is below surplus_price in {counted(int(crossed.sum()), 'step')}, the first at "
                 f"{format_instant(steps.starts[crossed][0], dataset.zone)}. The cost is computed as given, but it is "
-                "not convex there, and pooling can raise it. Check that the two are not swapped."
+                "not convex there, and pooling can raise it. Check that the two are not swapped.",
+                steps=int(crossed.sum()),
             )
 
 
-def _member_faults(parameters: SettlementParameters, sites: Sites) -> Iterator[str]:
+def _member_faults(parameters: SettlementParameters, sites: Sites) -> Iterator[Message]:
     chosen = pools.members(parameters.pool, sites)
     if len(chosen) > MOST_SITES:
-        yield f"pool: {_too_many(parameters.pool, len(chosen))}"
+        yield _too_many(parameters.pool, len(chosen)).under("pool")
     total_mw = parameters.capacity_mw or float(sites.capacity_mw[chosen].sum())
     conflicts = list(mix_conflicts(parameters.weights, parameters.pool, sites, total_mw))
     yield from conflicts
     if not conflicts and parameters.capacity_mw is None and np.isnan(sites.capacity_mw[chosen]).any():
-        yield "capacity_mw: imbalance needs MW, and the sites' capacities are unknown. Set capacity_mw under [params]."
+        text = "capacity_mw: imbalance needs MW, and the sites' capacities are unknown. Set capacity_mw under [params]."
+        yield Message("pool-size-unknown", text)
 
 
-def _check_candidates(parameters: SettlementParameters, sites: Sites) -> list[str]:
+def _check_candidates(parameters: SettlementParameters, sites: Sites) -> list[Message]:
     if parameters.candidates is None:
         return []
     if len(pools.expand(parameters.candidates, sites, in_grid=True)) > 1:
-        raise InputError(f"{quoted(parameters.candidates)} stands for several pools. Name one, or list them in [grid].")
+        text = f"{quoted(parameters.candidates)} stands for several pools. Name one, or list them in [grid]."
+        raise refusal("several-pools", text, pool=parameters.candidates)
     outsiders = candidate_sites(parameters, sites)
     if len(outsiders) > MOST_SITES:
         raise InputError(_too_many(parameters.candidates, len(outsiders)))
     if unknown := [sites.names[site] for site in outsiders if np.isnan(sites.capacity_mw[site])]:
-        raise InputError(f"there is no capacity for {listed(map(quoted, unknown))}. Give capacity_mw in a sites table.")
+        text = f"there is no capacity for {listed(map(quoted, unknown))}. Give capacity_mw in a sites table."
+        raise refusal("candidates-without-capacity", text, sites=unknown)
     if len(outsiders):
         return []
-    return [f"candidates is not used for the pool {quoted(parameters.pool)}, which has all of those sites already."]
+    text = f"candidates is not used for the pool {quoted(parameters.pool)}, which has all of those sites already."
+    return [Message("candidates-not-used", text, pool=parameters.pool)]
 
 
-def _too_many(pool: str, count: int) -> str:
-    return (
+def _too_many(pool: str, count: int) -> Message:
+    text = (
         f"{quoted(pool)} brings {count:,} sites, and this study takes up to {MOST_SITES:,}. Narrow it, as in "
         '"kind=wind", or add up the sites of each owner into one.'
     )
+    return Message("too-many-sites", text, pool=pool, sites=count, most=MOST_SITES)

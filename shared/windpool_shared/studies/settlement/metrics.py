@@ -9,20 +9,22 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components import risk
-from windpool_shared.components.pooling import cut, netting_cut
+from windpool_shared.components.intervals import FEWEST_WEEKS, percentile_interval, resample_weeks
+from windpool_shared.components.pooling import cuts, netting_cut
 from windpool_shared.results import rows_of
 from windpool_shared.studies.settlement.parameters import SettlementParameters
 from windpool_shared.studies.settlement.problem import Book, Fleet, PriceBasis, Tariff
-from windpool_shared.studies.settlement.tables import MAIN, RULES
-from windpool_shared.studies.settlement.volumes import as_volumes
+from windpool_shared.studies.settlement.tables import COLUMNS, MAIN, RULES, VOLUME_OF
 
 BALANCED_MWH = 1e-6
 """With a smaller net error, the pool faces the mean of the two prices."""
 ROUNDING = 1e-11
 """As a share of the turnover: a smaller sum of money is what floating point leaves of none."""
-_FEWEST_WEEKS = 4
-_RESAMPLES = 2_000
-_INTERVAL = (0.025, 0.975)
+_SHARES_OF_MONEY = ("netting_cut", "netting_cut_low", "netting_cut_high", "cvar_cut")
+_NEED_PRICES = {
+    table: [column.name for column in columns if column.unit.is_money or column.name in _SHARES_OF_MONEY]
+    for table, columns in COLUMNS.items()
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +47,8 @@ class Group:
 
 
 class Accounts:
+    """The costs of one scenario's sites, alone and pooled, from which its tables are made."""
+
     def __init__(self, parameters: SettlementParameters, book: Book) -> None:
         self._parameters, self.book = parameters, book
         self.tariff = Tariff.of(book.prices, parameters.imbalance_fee)
@@ -63,7 +67,7 @@ class Accounts:
         return self.turnover + self.tariff.turnover(self.book.candidates.errors)
 
     def charges(self, shapley: Shapley) -> dict[str, Floats]:
-        """Each member's part of the pool's cost, by rule."""
+        """Return each member's part of the pool's cost, by rule."""
         members = self.book.members
         direction = np.where(np.abs(members.net_error) > BALANCED_MWH, np.sign(members.net_error), 0.0)
         output_mwh = members.output_mwh.sum()
@@ -77,7 +81,7 @@ class Accounts:
     def tables(
         self, shapley: Shapley, leaving: Mapping[str, Group], signing: Group | None
     ) -> tuple[dict[str, Any], dict[str, list[dict[str, Any]]]]:
-        """The metrics and the detail tables. `leaving` has the group that gains most by leaving, for each rule."""
+        """Return the metrics and the detail tables. `leaving` has each rule's group that gains most by leaving."""
         charges = self.charges(shapley)
         members = self._members() | {"shapley_standard_error": shapley.standard_errors}
         for rule in RULES:
@@ -90,11 +94,11 @@ class Accounts:
             "settlement_months": self._months(),
             "settlement_days": rows_of({"day": [str(day) for day in self.book.calendar.days], **days}),
         }
-        metrics = self._pool(members) | (self._signed(signing) if signing else {})
+        metrics = self._pool(members) | (self._signing_metrics(signing) if signing else {})
         if self.book.basis is not PriceBasis.NONE:
             return metrics, details
-        return as_volumes(MAIN, metrics), {
-            table: [as_volumes(table, row) for row in rows] for table, rows in details.items()
+        return _as_volumes(MAIN, metrics), {
+            table: [_as_volumes(table, row) for row in rows] for table, rows in details.items()
         }
 
     def _by_day(self, error: Floats) -> Floats:
@@ -140,19 +144,14 @@ class Accounts:
         }
 
     def _cut_interval(self) -> tuple[float, float] | tuple[None, None]:
-        """A percentile bootstrap of `netting_cut`. Whole weeks are drawn, since errors and prices last for days."""
+        """Return the interval of `netting_cut`, by a bootstrap of whole weeks. None for too few of them."""
         firsts = np.unique(self.book.calendar.days_since_start // 7, return_index=True)[1]
-        weeks = len(firsts)
-        if weeks < _FEWEST_WEEKS:
+        if len(firsts) < FEWEST_WEEKS:
             return None, None
-        counts = np.random.RandomState(self._parameters.seed).multinomial(weeks, np.full(weeks, 1 / weeks), _RESAMPLES)
+        counts = resample_weeks(len(firsts), self._parameters.seed)
         alone = counts @ np.add.reduceat(self._alone_by_day.sum(axis=0), firsts)
         pooled = counts @ np.add.reduceat(self._pooled_by_day, firsts)
-        cuts = [share for share in map(cut, pooled.tolist(), alone.tolist()) if share is not None]
-        if not cuts:
-            return None, None
-        low, high = np.quantile(cuts, _INTERVAL)
-        return float(low), float(high)
+        return percentile_interval(cuts(pooled, alone)) or (None, None)
 
     def _members(self) -> dict[str, Any]:
         members = self.book.members
@@ -165,7 +164,7 @@ class Accounts:
         }
 
     def _rule(self, rule: str, charges: Floats, group: Group) -> dict[str, Any]:
-        """excess = Σ_{i in S} charged_i − v(S)"""
+        """Return a rule's row, in which the excess is Σ_{i in S} charged_i − v(S)."""
         members = self.book.members
         excess = float(charges @ group.chosen) - self.tariff.cost(group.chosen @ members.errors)
         names = [name for name, leaves in zip(members.names, group.chosen, strict=True) if leaves]
@@ -192,8 +191,8 @@ class Accounts:
                 row[f"{name}_per_mwh"] = _per_mwh(row[name], row["output_mwh"])
         return rows
 
-    def _signed(self, signing: Group) -> dict[str, Any]:
-        """added_saving = Σ_{i in S} v({i}) − (v(pool + S) − v(pool))"""
+    def _signing_metrics(self, signing: Group) -> dict[str, Any]:
+        """Return the metrics of the chosen candidates S, which save Σ_{i in S} v({i}) − (v(pool + S) − v(pool))."""
         errors, calendar = self.book.candidates.errors, self.book.calendar
         chosen_error, alone = signing.chosen @ errors, np.zeros(len(calendar.days))
         for site in np.flatnonzero(signing.chosen):
@@ -221,13 +220,22 @@ class Accounts:
 
 
 def gain_gap(gain: float, bound: float, turnover: float) -> float:
-    """How far `bound` lies above `gain`: relative to the gain, or to 1% of the turnover if that is more."""
+    """Return how far `bound` lies above `gain`: relative to the gain, or to 1% of the turnover if that is more."""
     return risk.cost_gap(-gain, -bound, turnover)
 
 
 def largest_gap(metrics: Mapping[str, Any], rules: list[dict[str, Any]]) -> float:
-    """A scenario's gap is that of the least proved of its MILPs."""
+    """Return a scenario's gap, which is the largest of its MILPs' gaps."""
     return float(max(metrics.get("added_saving_gap") or 0.0, *(rule["excess_gap"] for rule in rules)))
+
+
+def _as_volumes(table: str, row: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a row of a scenario without imbalance prices, with its costs stored as volumes and all money null.
+
+    Such a scenario is solved at a cost of 1 for each MWh of error, so that each of its costs is a volume.
+    """
+    volumes = {volume: row.get(cost) for cost, volume in VOLUME_OF[table].items()}
+    return {**volumes, **row, **dict.fromkeys(_NEED_PRICES[table])}
 
 
 def _own_columns(fleet: Fleet, alone_costs: Floats) -> dict[str, Any]:

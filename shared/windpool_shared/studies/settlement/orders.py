@@ -13,7 +13,7 @@ _FEWEST_REPLICATES = 32
 
 
 def order_blocks(sites: int, steps: int, orders: int, seed: int) -> Iterator[tuple[slice, Ints]]:
-    """For each block of steps, its own random orders of the sites, a row each. Each is also to be used in reverse.
+    """Yield each block of steps with its own random orders of the sites, a row each, to be used in reverse too.
 
     The Shapley value is a sum over the steps, so the blocks need not share their orders. Most of an estimate's noise
     comes from how early a site joins, and that averages out over the blocks at no cost. The same row of every block

@@ -8,6 +8,7 @@ from pydantic import AfterValidator
 from windpool_shared.components.imbalance import Pricing
 from windpool_shared.components.mixes import AS_BUILT, MixParameters, mix_or
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.messages import Message
 from windpool_shared.schema import (
     Count,
     Number,
@@ -94,14 +95,18 @@ class SettlementParameters(MixParameters):
         le=10_000_000,
     )
 
-    def conflicts(self, dataset: Dataset) -> Iterator[str]:
+    def conflicts(self, dataset: Dataset) -> Iterator[Message]:
         if self.add_sites and self.candidates is None:
-            yield (
+            yield Message(
+                "no-candidates",
                 f"add_sites: there is nothing to choose {self.add_sites} from. Name the sites that could be signed, "
-                'as in candidates = "all", or leave add_sites out.'
+                'as in candidates = "all", or leave add_sites out.',
+                add_sites=self.add_sites,
             )
         if self.pricing is None and self.imbalance_fee:
-            yield (
+            yield Message(
+                "fee-without-prices",
                 "imbalance_fee: a fee is only part of the cost, and there are no imbalance prices for the rest. Name "
-                "imbalance_price in [data], or for the fee alone set spread = 0 under [params]."
+                "imbalance_price in [data], or for the fee alone set spread = 0 under [params].",
+                line="spread = 0",
             )

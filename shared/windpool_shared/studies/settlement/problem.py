@@ -36,7 +36,7 @@ class PriceBasis(StrEnum):
 
     @classmethod
     def of(cls, dataset: Dataset, pricing: Pricing | None) -> "PriceBasis":
-        """`pricing` is that of a completed scenario, which has None if it settles only volumes."""
+        """Return the basis of a completed scenario, whose `pricing` is None if it settles only volumes."""
         if pricing is None:
             return cls.NONE
         if "surplus_price" in dataset.series:
@@ -74,7 +74,7 @@ class Tariff:
         return float(self.linear @ error + self.penalty @ np.abs(error))
 
     def turnover(self, errors: Floats) -> float:
-        """The size of the payments, both ways, that the sites' costs are what is left of."""
+        """Return the sites' gross payments in both directions. Their costs are what remains when these cancel."""
         rates = np.abs(self.linear) + np.abs(self.penalty)
         return float(sum(rates @ np.abs(error) for error in errors))
 
@@ -123,7 +123,7 @@ class Calendar:
 
     @cached_property
     def in_first_half(self) -> Flags:
-        """For each day. Of an odd number of days, the middle one is in the second half."""
+        """Flags the days of the first half. Of an odd number of days, the middle one is in the second."""
         return np.arange(len(self.days)) < len(self.days) // 2
 
 
@@ -173,7 +173,7 @@ def _prices(steps: Window, parameters: SettlementParameters) -> ImbalancePrices:
     if parameters.pricing and steps.series.keys() - {"price"}:
         return ImbalancePrices.real(steps.series, parameters.pricing)
     if parameters.pricing is None or parameters.spread is None:
-        # If a MWh of error costs 1 either way, every cost is a volume. `volumes.py` stores them as such.
+        # If a MWh of error costs 1 either way, every cost is a volume. `metrics.py` stores them as such.
         ones = np.ones(len(steps.starts))
         return ImbalancePrices(day_ahead=0 * ones, surplus=-ones, deficit=ones)
     day_ahead = steps.series["price"][:, 0] if steps.series else MADE_UP_PRICES[steps.clock]
@@ -181,7 +181,7 @@ def _prices(steps: Window, parameters: SettlementParameters) -> ImbalancePrices:
 
 
 def member_sites(parameters: SettlementParameters, sites: Sites) -> tuple[Ints, Floats]:
-    """The pool's sites that have a share, and their capacities in MW."""
+    """Return the pool's sites that have a share, and their capacities in MW."""
     chosen = pools.members(parameters.pool, sites)
     capacity_mw = sites.capacity_mw[chosen]
     if parameters.weights != AS_BUILT or parameters.capacity_mw is not None:
@@ -191,6 +191,7 @@ def member_sites(parameters: SettlementParameters, sites: Sites) -> tuple[Ints, 
 
 
 def candidate_sites(parameters: SettlementParameters, sites: Sites) -> Ints:
+    """Return the sites of `candidates` that are not in the pool."""
     if parameters.candidates is None:
         return np.empty(0, dtype=np.int64)
     return np.setdiff1d(pools.members(parameters.candidates, sites), pools.members(parameters.pool, sites))
@@ -207,7 +208,7 @@ def price_names(parameters: SettlementParameters, dataset: Dataset) -> tuple[str
 
 
 def series_names(parameters: SettlementParameters, dataset: Dataset) -> tuple[str, ...]:
-    """The series that a step needs. The first one sets the grid of steps.
+    """Return the series that a step needs. The first one sets the grid of steps.
 
     That is the output, unless the imbalance prices fit the settlement period and the output does not, as with hourly
     meters in a market of quarter-hours. Each value of output then holds throughout its own step.
@@ -220,7 +221,7 @@ def series_names(parameters: SettlementParameters, dataset: Dataset) -> tuple[st
 
 
 def period_of(parameters: SettlementParameters, dataset: Dataset) -> Period:
-    """Given days; or else all days with output, or a season of those.
+    """Return the days to settle: the given ones, or else all with output, or a season of those.
 
     A few days at the ends may lack prices, and are then left out. If more do, they stay in, for the checks to refuse.
     """
@@ -233,5 +234,5 @@ def period_of(parameters: SettlementParameters, dataset: Dataset) -> Period:
 
 
 def steps_of(parameters: SettlementParameters, dataset: Dataset) -> Window:
-    """The incomplete ones included."""
+    """Return the period's steps, with the incomplete ones among them."""
     return all_steps(dataset, series_names(parameters, dataset), period_of(parameters, dataset), parameters.resolution)

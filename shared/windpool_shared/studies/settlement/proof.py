@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
-from windpool_shared.schema import Column, ProofField
+from windpool_shared.schema import ProofField
 
 LEAF = -1
 KINK = 1e-10
@@ -26,16 +26,19 @@ class Tree:
     """For each cut in turn, the memberships at which it touches the cost."""
 
     def packed(self, name: str) -> dict[str, Any]:
+        """Return the tree as fields of a proof."""
         return {f"{name}_{field.name}": getattr(self, field.name) for field in fields(self)}
 
     @classmethod
     def unpacked(cls, proof: Mapping[str, Any], name: str) -> "Tree | None":
+        """Return the tree of this name in a stored proof, or None if it has none."""
         if proof.get(f"{name}_branches") is None:
             return None
         return cls(*(proof[f"{name}_{field.name}"] for field in fields(cls)))
 
 
-def tree_columns(name: str) -> tuple[Column, ...]:
+def tree_fields(name: str) -> tuple[ProofField, ...]:
+    """Declare the fields in which the tree of one MILP is stored."""
     return (
         ProofField(f"{name}_branches", "counts", "Depth first, the site that each node branches on, or −1 for a leaf."),
         ProofField(f"{name}_leaf_sizes", "counts", "How many cuts each leaf's bound uses."),

@@ -18,7 +18,7 @@ from windpool_worker.studies.settlement.problem import Selection
 from windpool_worker.studies.settlement.sampling import sampled_shapley
 
 _CUTS_TIMES_SITES = 300_000
-"""By default a MILP gets so many cuts, divided by its sites. A cut's time and its room in the proof grow with those."""
+"""The default `max_cuts` is this over the number of sites, with which a cut's time and its room in the proof grow."""
 _OUT_OF_CUTS = (
     "The sums and the shares stand, but max_cuts ran out before the best group was proved. The tables have each "
     "group's bound. Raise max_cuts to narrow them."
@@ -60,7 +60,7 @@ def solve(parameters: SettlementParameters, book: Book, solver: Solver) -> Answe
 
 
 class _Milps:
-    """The MILPs of one scenario. Each may take an equal part of the time that is left when its turn comes."""
+    """Solves one scenario's MILPs. Each may take an equal part of the time that is left when its turn comes."""
 
     def __init__(self, parameters: SettlementParameters, solver: Solver) -> None:
         self._parameters, self._solver = parameters, solver

@@ -5,15 +5,13 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from windpool_shared.arrays import Floats, Ints
-from windpool_shared.studies.settlement.metrics import Shapley
 from windpool_shared.studies.settlement.orders import order_blocks
-from windpool_shared.studies.settlement.problem import Tariff
 
 _STEPS_A_BLOCK = 256
 
 
 def sums_by_group(values: Floats) -> Floats:
-    """Σ_{i in S} values[i] for every group S. Site i is in group number g if bit i of g is set."""
+    """Return Σ_{i in S} values[i] for every group S. Site i is in group number g if bit i of g is set."""
     sums = np.zeros((2 ** len(values), *values.shape[1:]))
     for site, value in enumerate(values):
         sums[2**site : 2 ** (site + 1)] = sums[: 2**site] + value
@@ -21,7 +19,7 @@ def sums_by_group(values: Floats) -> Floats:
 
 
 def penalties_by_group(errors: Floats, base: Floats, penalty: Floats) -> Floats:
-    """Σ_t penalty[t]·|base[t] + Σ_{i in S} errors[i,t]| for every group S.
+    """Return Σ_t penalty[t]·|base[t] + Σ_{i in S} errors[i,t]| for every group S.
 
     With p the error of a group's later sites and q that of its earlier ones, Σ|p + q| is a city-block distance.
     """
@@ -36,7 +34,8 @@ def penalties_by_group(errors: Floats, base: Floats, penalty: Floats) -> Floats:
     return totals
 
 
-def shapley_of_groups(costs: Floats, sites: int) -> Shapley:
+def shapley_of_groups(costs: Floats, sites: int) -> Floats:
+    """Return the exact Shapley values, from the cost of every group."""
     groups, sizes = np.arange(len(costs)), sums_by_group(np.ones(sites))
     values = np.empty(sites)
     for site in range(sites):
@@ -44,21 +43,21 @@ def shapley_of_groups(costs: Floats, sites: int) -> Shapley:
         # |S|!·(n − |S| − 1)! / n!
         weights = special.beta(np.arange(1, sites + 1), np.arange(sites, 0, -1))[sizes[without].astype(int)]
         values[site] = weights @ (costs[without + 2**site] - costs[without])
-    return Shapley(values, np.zeros(sites))
+    return values
 
 
-def shapley_of_orders(errors: Floats, tariff: Tariff, orders: int, seed: int) -> Shapley:
-    """The estimate that the seeded orders and their reverses give."""
+def shapley_of_orders(errors: Floats, penalty: Floats, orders: int, seed: int) -> tuple[Floats, Floats]:
+    """Return the penalties' Shapley values and their standard errors, from the seeded orders and their reverses."""
     replicates = np.zeros(())
-    for steps, forward in order_blocks(len(errors), len(tariff.penalty), orders, seed):
-        both = _added_in_orders(errors[:, steps], tariff.penalty[steps], np.vstack([forward, forward[:, ::-1]]))
+    for steps, forward in order_blocks(len(errors), len(penalty), orders, seed):
+        both = _added_in_orders(errors[:, steps], penalty[steps], np.vstack([forward, forward[:, ::-1]]))
         replicates = replicates + (both[: len(forward)] + both[len(forward) :]) / 2
     standard_errors = np.sqrt(replicates.var(axis=0, ddof=1) / len(replicates))
-    return Shapley(errors @ tariff.linear + replicates.mean(axis=0), standard_errors)
+    return replicates.mean(axis=0), standard_errors
 
 
 def _added_in_orders(errors: Floats, penalty: Floats, orders: Ints) -> Floats:
-    """What each site adds to the penalties of those before it: a row an order, a column a site."""
+    """Return what each site adds to the penalties of those before it: a row an order, a column a site."""
     net, so_far = np.zeros((len(orders), len(penalty))), np.empty(orders.shape)
     for place, joining in enumerate(orders.T):
         net += errors[joining]

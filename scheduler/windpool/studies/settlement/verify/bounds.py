@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from windpool.studies.settlement.shapley import penalties_by_group, sums_by_group
+from windpool.studies.settlement.verify.shapley import penalties_by_group, sums_by_group
 from windpool.verify.compare import UnsoundError
 from windpool_shared.arrays import Flags, Floats
+from windpool_shared.messages import Message
 from windpool_shared.studies.settlement.proof import KINK, LEAF, Tree
 
 _CUTS_A_BLOCK = 64
@@ -35,15 +36,16 @@ class Gains:
         return float(self.rewards @ group - self.penalty @ added_volume)
 
     def greatest(self) -> float:
-        """By trying every group."""
+        """Return the greatest gain, by trying every group."""
         penalties = penalties_by_group(self.errors, self.base, self.penalty)
         gains = sums_by_group(self.rewards) - (penalties - penalties[0])
         return float(gains[sums_by_group(np.ones(len(self.rewards))) <= self.most].max())
 
     def bound(self, tree: Tree) -> float:
+        """Return the greatest of the leaves' bounds on the gain."""
         points, multipliers = np.reshape(tree.points, (-1, len(self.rewards))), np.array(tree.multipliers, dtype=float)
         if not (np.isfinite(points).all() and np.isfinite(multipliers).all()):
-            raise UnsoundError("its proof holds a value that is no number")
+            raise UnsoundError(Message("proof-not-numbers", "its proof holds a value that is no number"))
         planes, cuts = self._planes(points), np.array(tree.cuts, dtype=np.int64)
         unpenalised = self._unpenalised()
         bounds, ends = [], np.cumsum(tree.leaf_sizes)
@@ -61,7 +63,7 @@ class Gains:
         return float(max(bounds))
 
     def _unpenalised(self) -> Floats:
-        """The constant and the slopes of a plane above the gain, had the group's positive penalties been waived.
+        """Return the constant and the slopes of a plane that lies above the gain without its positive penalties.
 
         A negative penalty earns a group at most what it would earn its sites one by one.
         """
@@ -70,7 +72,7 @@ class Gains:
         return np.append(charged @ np.abs(self.base), self.rewards + earnings)
 
     def _planes(self, points: Floats) -> Floats:
-        """For each point, the constant and the slopes of a plane below the positive penalties: |e| ≥ sign·e."""
+        """Return for each point the constant and the slopes of a plane below the positive penalties: |e| ≥ sign·e."""
         gross = np.abs(self.base)
         for error in self.errors:
             gross += np.abs(error)
@@ -84,11 +86,11 @@ class Gains:
 
 
 def _leaves(branches: list[int], sites: int) -> Iterator[tuple[Flags, Flags]]:
-    """For each leaf, the sites that all its groups have, and those that they may have."""
+    """Yield for each leaf the sites that all its groups have, and those that they may have."""
     waiting = [(np.zeros(sites, dtype=bool), np.ones(sites, dtype=bool))]
     for site in branches:
         if not waiting:
-            raise UnsoundError("its proof has nodes that belong to no tree")
+            raise UnsoundError(Message("stray-nodes", "its proof has nodes that belong to no tree"))
         inside, free = waiting.pop()
         if site == LEAF:
             yield inside, free
@@ -96,6 +98,6 @@ def _leaves(branches: list[int], sites: int) -> Iterator[tuple[Flags, Flags]]:
             own = np.arange(sites) == site
             waiting += [(inside | own, free & ~own), (inside, free & ~own)]
         else:
-            raise UnsoundError("its proof branches on a site that is not free")
+            raise UnsoundError(Message("branch-on-fixed-site", "its proof branches on a site that is not free"))
     if waiting:
-        raise UnsoundError("its proof leaves some groups out")
+        raise UnsoundError(Message("tree-incomplete", "its proof leaves some groups out"))

@@ -1,0 +1,23 @@
+"""Slips in the code that makes settlement's numbers, which `verify` must find."""
+
+from pathlib import Path
+
+import pytest
+
+from tests.faults import Fault, assert_verify_finds
+from tests.small_sweeps import write_files
+
+METRICS = "shared/windpool_shared/studies/settlement/metrics.py"
+FAULTS = {
+    "VaR for CVaR": Fault(METRICS, "pooled_cvar = risk.cvar(", "pooled_cvar = risk.value_at_risk(", "pooled_cvar"),
+    "days resampled for weeks": Fault(METRICS, "days_since_start // 7", "days_since_start", "netting_cut_low"),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FAULTS)
+def test_verify_finds(name):
+    write_files(days=35)
+    study = Path("settlement.toml")
+    study.write_text(study.read_text("utf-8").partition("[params]")[0] + "[params]\npricing = 'dual'\n", "utf-8")
+    assert_verify_finds(FAULTS[name], str(study))
