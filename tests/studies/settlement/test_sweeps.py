@@ -178,6 +178,7 @@ PER_UNIT = {"actual": ACTUAL / 40, "forecast": FORECAST / 40, "sites": SITES[["s
         (ASSUMING | {"pricing": "single"}, {"price": PRICE}, "single-price-missing", {"line": 'pricing = "dual"'}),
         ({"imbalance_fee": 1}, {"price": PRICE}, "fee-without-prices", {"line": "spread = 0"}),
         ({"add_sites": 2}, {}, "no-candidates", {"add_sites": 2}),
+        ({}, PER_UNIT, "no-capacity", {"sites": SITES["site"].tolist()}),
         ({"weights": "equal"}, PER_UNIT, "pool-size-unknown", {}),
         (
             {"pool": "site=Alta", "weights": "equal", "capacity_mw": 5, "candidates": "all"},
@@ -200,13 +201,15 @@ def test_bad_input_is_refused(params, data, code, values):
         ({"period": "summer"}, {"price": PRICE}, "summer holds no step"),
         ({"resolution": "15min"}, {"price": PRICE}, 'Set resolution = "1h"'),
         ({"candidates": "side=eastt"}, {}, 'candidates: no site has side "eastt". Did you mean "east"?'),
-        ({}, PER_UNIT, "needs each site's capacity"),
     ],
 )
-def test_generic(params, data, words):
-    with pytest.raises(windpool.InputError) as e:
+def test_faults_that_every_study_finds(params, data, words):
+    with pytest.raises(windpool.InputError, match=words):
         windpool.plan(study(params, **data))
-    print("GEN", [(f.code, f.values) for f in e.value.faults])
+
+
+def test_demand_is_not_used():
+    assert "demand: this is read" in " ".join(windpool.plan(study(demand=PRICE.abs())).notices)
 
 
 def test_over_a_thousand_sites_are_refused():
@@ -226,7 +229,6 @@ def test_over_a_thousand_sites_are_refused():
         (ASSUMING, {}, "made-up-price", {}),
         ({"pricing": "dual"}, {"price": PRICE}, "only-volumes", {}),
         ({"spread": 0.1}, {"price": PRICE, "imbalance_price": PRICE}, "spread-not-used", {}),
-        ({}, {"demand": PRICE.abs()}, "UNUSED", {}),
         ({"candidates": "side=east"}, {}, "candidates-not-used", {"pool": "all"}),
         (ASSUMING, {"price": PRICE[24:]}, "days-without-prices", {"priced": "2024-01-02/2024-02-04"}),
         (

@@ -107,7 +107,7 @@ def only_first_leaf(proof):
 def test_a_broken_tree_is_found(engines, change, code):
     with pytest.raises(UnsoundError) as raised:
         objections(SIGNING, engines, lambda row: change(row["proof"]))
-    assert raised.value.args[0].code == code
+    assert raised.value.fault.code == code
 
 
 @pytest.mark.parametrize(("field", "value"), [("signing_points", 0.0), ("signing_multipliers", 9.0)])

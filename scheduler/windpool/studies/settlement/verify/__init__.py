@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windpool.collect.view import Row
 from windpool.studies.settlement.verify.bounds import Gains
@@ -63,13 +64,13 @@ class _Audit:
         self._ledger, self._is_priced = Ledger(parameters, history), parameters.pricing is not None
         for table, meters in ((_MEMBERS, history.members), (_CANDIDATES, history.candidates)):
             if [entry["site"] for entry in row[table]] != meters.names:
-                raise UnsoundError(Message("wrong-sites", f"{table} does not list the scenario's sites"))
+                raise UnsoundError(f"{table} does not list the scenario's sites", "wrong-sites")
         if tuple(entry["rule"] for entry in row[_RULES]) != RULES:
-            raise UnsoundError(Message("wrong-rules", f"{_RULES} does not list the three rules"))
+            raise UnsoundError(f"{_RULES} does not list the three rules", "wrong-rules")
         self._chosen: Flags = self._stored(_CANDIDATES, "chosen") > 0
         if (count := self._chosen.sum()) > parameters.add_sites:
             raise UnsoundError(
-                Message("too-many-chosen", f"{count} candidates are chosen, but add_sites is {parameters.add_sites}")
+                f"{count} candidates are chosen, but add_sites is {parameters.add_sites}", "too-many-chosen"
             )
         self._is_signing = bool(parameters.add_sites and len(self._chosen))
 
@@ -77,7 +78,7 @@ class _Audit:
         ledger, rules = self._ledger, [self._rule(place) for place in range(len(RULES))]
         metrics = ledger.pool() | _ratios(self._row) | (self._signing() if self._is_signing else {})
         if self._is_priced:
-            metrics |= _cut_interval(self._row["settlement_days"], self._parameters.seed)
+            metrics |= _cut_interval(self._history.days, self._row["settlement_days"], self._parameters.seed)
         yield from self._table_faults(MAIN, [metrics], ledger.signing_turnover)
         yield from self._table_faults(_MEMBERS, self._members(), ledger.turnover)
         yield from self._table_faults(_RULES, rules, ledger.turnover)
@@ -183,7 +184,7 @@ class _Audit:
         if self._parameters.method == "milp":
             return -np.inf
         if (tree := Tree.unpacked(self._row["proof"], name)) is None:
-            raise UnsoundError(Message("no-tree", f"its proof has no tree for {name}"))
+            raise UnsoundError(f"its proof has no tree for {name}", "no-tree")
         return gains.bound(tree)
 
 
@@ -203,9 +204,9 @@ def _per_mwh(row: Row, name: str) -> float | None:
     return row[name] / row["output_mwh"] if row[name] is not None and row["output_mwh"] > 0 else None
 
 
-def _cut_interval(days: list[Row], seed: int) -> Row:
+def _cut_interval(names: NDArray[np.str_], days: list[Row], seed: int) -> Row:
     """Return the ends of `netting_cut`'s interval, by a bootstrap of the stored days in whole weeks. Empty if none."""
-    dates = np.array([day["day"] for day in days], dtype="datetime64[D]")
+    dates = names.astype("datetime64[D]")
     weeks, week_of_day = np.unique((dates - dates[0]).astype(int) // 7, return_inverse=True)
     if len(weeks) < FEWEST_WEEKS:
         return {}

@@ -12,7 +12,6 @@ import numpy as np
 from windpool.studies.settlement.verify.shapley import penalties_by_group, sums_by_group
 from windpool.verify.compare import UnsoundError
 from windpool_shared.arrays import Flags, Floats
-from windpool_shared.messages import Message
 from windpool_shared.studies.settlement.proof import KINK, LEAF, Tree
 
 _CUTS_A_BLOCK = 64
@@ -45,7 +44,7 @@ class Gains:
         """Return the greatest of the leaves' bounds on the gain."""
         points, multipliers = np.reshape(tree.points, (-1, len(self.rewards))), np.array(tree.multipliers, dtype=float)
         if not (np.isfinite(points).all() and np.isfinite(multipliers).all()):
-            raise UnsoundError(Message("proof-not-numbers", "its proof holds a value that is no number"))
+            raise UnsoundError("its proof holds a value that is no number", "proof-not-numbers")
         planes, cuts = self._planes(points), np.array(tree.cuts, dtype=np.int64)
         unpenalised = self._unpenalised()
         bounds, ends = [], np.cumsum(tree.leaf_sizes)
@@ -90,7 +89,7 @@ def _leaves(branches: list[int], sites: int) -> Iterator[tuple[Flags, Flags]]:
     waiting = [(np.zeros(sites, dtype=bool), np.ones(sites, dtype=bool))]
     for site in branches:
         if not waiting:
-            raise UnsoundError(Message("stray-nodes", "its proof has nodes that belong to no tree"))
+            raise UnsoundError("its proof has nodes that belong to no tree", "stray-nodes")
         inside, free = waiting.pop()
         if site == LEAF:
             yield inside, free
@@ -98,6 +97,6 @@ def _leaves(branches: list[int], sites: int) -> Iterator[tuple[Flags, Flags]]:
             own = np.arange(sites) == site
             waiting += [(inside | own, free & ~own), (inside, free & ~own)]
         else:
-            raise UnsoundError(Message("branch-on-fixed-site", "its proof branches on a site that is not free"))
+            raise UnsoundError("its proof branches on a site that is not free", "branch-on-fixed-site")
     if waiting:
-        raise UnsoundError(Message("tree-incomplete", "its proof leaves some groups out"))
+        raise UnsoundError("its proof leaves some groups out", "tree-incomplete")
