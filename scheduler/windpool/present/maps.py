@@ -27,7 +27,7 @@ _TICK_STEPS = (0.5, 1, 2, 5, 10, 20, 30, 60)
 _WIDE_PIXELS, _NARROW_PIXELS, _HIGH_PIXELS = 620, 290, 500
 _FRAME_PIXELS = 90
 _SMALL_MARKERS = 0.65
-"""On a phone. The page shows the names for that width, which are in `customdata`."""
+"""The scale of markers on a phone. The names that fit at that width are in `customdata`."""
 _MOST_NAMES, _LONGEST_NAME = 60, 24
 _NAME_PIXELS, _LETTER_PIXELS, _GAP_PIXELS = 11, 7.2, 4
 _MOST_OBSTACLES, _LEAST_MARKER_PIXELS = 200, 2
@@ -35,11 +35,12 @@ _SIDES = {"middle right": (1, 0), "middle left": (-1, 0), "top center": (0, 1), 
 
 
 def located(sites: Sites) -> Flags:
+    """Return which sites have coordinates."""
     return np.asarray((np.abs(sites.latitude) <= 90) & np.isfinite(sites.longitude))
 
 
 class SiteMap:
-    """The area of some sites, of which at least one has coordinates."""
+    """A map of the area of some sites, of which at least one has coordinates."""
 
     def __init__(self, sites: Sites, area: Ints) -> None:
         self._sites, self._located = sites, located(sites)
@@ -47,12 +48,13 @@ class SiteMap:
         west = _western_end(sites.longitude[self._area])
         self._east = west + (sites.longitude - west + 1e-9) % FULL_TURN - 1e-9
         self._north = sites.latitude
-        self._box = _view(self._east[self._area], self._north[self._area])
+        self._box = _view_around(self._east[self._area], self._north[self._area])
         self._aspect = float(self._box.size[0] / self._box.size[1] / _stretch(self._box))
 
     def markers(
         self, name: str, shown: Ints, texts: Sequence[str], colour: str, sizes: Floats | float, symbol: str = "circle"
     ) -> Trace:
+        """Return a trace that marks those of the `shown` sites that have coordinates."""
         known = self._located[shown]
         size = sizes[known].round(1).tolist() if isinstance(sizes, np.ndarray) else sizes
         kept = [text for text, is_known in zip(texts, known, strict=True) if is_known]
@@ -60,9 +62,9 @@ class SiteMap:
         return points(name, east, north, kept, colour, symbol, size, 0.7, hoverinfo="text")
 
     def figure(self, title: str, caption: str, markers: Sequence[Trace], named: Ints, sizes: Floats) -> Figure:
-        """Of the `named` sites, whose markers have these `sizes`, the first get their names where there is room."""
+        """Return the map. The `named` sites, whose markers have these `sizes`, are named while there is room."""
         known = self._located[named]
-        names = self._names(named[known][:_MOST_NAMES], sizes[known][:_MOST_NAMES])
+        names = self._names_trace(named[known][:_MOST_NAMES], sizes[known][:_MOST_NAMES])
         if not known.all():
             caption += f" It leaves out {counted(int((~known).sum()), 'site')} without coordinates."
         if not all(names["text"]) or known.sum() > _MOST_NAMES:
@@ -100,11 +102,11 @@ class SiteMap:
             "meta": {"aspect": self._aspect},
         }
 
-    def _names(self, named: Ints, sizes: Floats) -> Trace:
-        """On markers that cannot be seen, so that each name keeps clear of its site's own."""
-        names = [_shortened(self._sites.names[site]) for site in named]
-        wide = self._placed(named, names, sizes, min(_WIDE_PIXELS, _HIGH_PIXELS * self._aspect))
-        narrow = self._placed(named, names, sizes * _SMALL_MARKERS, _NARROW_PIXELS)
+    def _names_trace(self, named: Ints, sizes: Floats) -> Trace:
+        """Return the names, on invisible markers of the sites' sizes, so that each name keeps clear of its site."""
+        names = [_shorten(self._sites.names[site]) for site in named]
+        wide = self._place_names(named, names, sizes, min(_WIDE_PIXELS, _HIGH_PIXELS * self._aspect))
+        narrow = self._place_names(named, names, sizes * _SMALL_MARKERS, _NARROW_PIXELS)
         trace = points(
             "Names", self._east[named], self._north[named], [], BLACK, size=sizes.round(1).tolist(), opacity=0
         )
@@ -113,13 +115,13 @@ class SiteMap:
         return trace | quiet | style | wide | {"customdata": list(zip(*narrow.values(), strict=True))}
 
     def _places(self, sites: Ints) -> Floats:
-        """As shares of the map's width and height."""
+        """Return where sites lie, as shares of the map's width and height."""
         return np.asarray(
             (np.column_stack([self._east[sites], self._north[sites]]) - self._box.corner) / self._box.size
         )
 
-    def _placed(self, named: Ints, names: list[str], sizes: Floats, width: float) -> dict[str, list[str]]:
-        """Each name goes on the first side of its site where it covers nothing, in a map so many pixels wide."""
+    def _place_names(self, named: Ints, names: list[str], sizes: Floats, width: float) -> dict[str, list[str]]:
+        """Put each name on the first side of its site where it covers nothing, in a map so many pixels wide."""
         extent = np.array([width, width / self._aspect])
         middles, radii = self._places(named) * extent, np.column_stack([sizes, sizes]) / 2
         reaches = np.array([[_LETTER_PIXELS * len(name) / 2, _NAME_PIXELS / 2 + 1] for name in names]).reshape(-1, 2)
@@ -141,7 +143,7 @@ class SiteMap:
 
 
 def _overlaps(middles: Floats, reaches: Floats, other_middles: Floats, other_reaches: Floats) -> Flags:
-    """Of each rectangle with each of a list of others."""
+    """Return whether each rectangle overlaps each of a list of others. A reach is half a width or a height."""
     across, up = (
         np.abs(middles[..., None, way] - other_middles[:, way]) < reaches[..., None, way] + other_reaches[:, way]
         for way in (0, 1)
@@ -150,13 +152,13 @@ def _overlaps(middles: Floats, reaches: Floats, other_middles: Floats, other_rea
 
 
 def _western_end(longitudes: Floats) -> float:
-    """The longitude after the widest gap between the sites, so that they may lie across the date line."""
+    """Return the longitude after the widest gap between the sites, so that they may lie across the date line."""
     around = np.sort((longitudes + FULL_TURN / 2) % FULL_TURN - FULL_TURN / 2)
     return float(around[np.diff(around, prepend=around[-1] - FULL_TURN).argmax()])
 
 
-def _view(east: Floats, north: Floats) -> Box:
-    """With a margin, of a handy shape, and if that does not take too much, wide enough to show a coast or a border."""
+def _view_around(east: Floats, north: Floats) -> Box:
+    """Return a box around the sites with a margin, widened a little if that brings a coast or a border into sight."""
     tight = Box(float(east.min()), float(east.max()), float(north.min()), float(north.max()))
     stretch = _stretch(tight)
     width, height = _MARGIN * tight.size[0] / stretch, max(_MARGIN * tight.size[1], _LEAST_SPAN)
@@ -168,7 +170,7 @@ def _view(east: Floats, north: Floats) -> Box:
 
 
 def _stretch(box: Box) -> float:
-    """How much longer a degree of latitude is than one of longitude, in the middle of the box."""
+    """Return how much longer a degree of latitude is than one of longitude, in the middle of the box."""
     return 1 / max(math.cos(math.radians((box.south + box.north) / 2)), 0.1)
 
 
@@ -183,5 +185,5 @@ def _ticks(low: float, high: float, below: str, above: str) -> dict[str, Any]:
     }
 
 
-def _shortened(name: str) -> str:
+def _shorten(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"

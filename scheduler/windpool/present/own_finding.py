@@ -3,104 +3,114 @@
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow.compute as pc
+import pandas as pd
 
-from windpool.analysis import sensitivity
-from windpool.collect.view import Row, SweepView
-from windpool.present.finding import Finding
-from windpool.unported.alarms import in_how_many, interval_text
-from windpool.unported.scenarios import Scenarios
-from windpool_shared.arrays import Floats
+from windpool.analysis.alarms import in_how_many
+from windpool.analysis.scenarios import Scenarios, scenarios_of
+from windpool.analysis.sensitivity import ranking_by_metric
+from windpool.collect.view import SweepView
+from windpool.present.finding import Finding, Point, interval_text
+from windpool_shared.messages import Message
 from windpool_shared.own.description import version_text
 from windpool_shared.own_study import series_of
 from windpool_shared.phrases import counted, listed
-from windpool_shared.results import Status
+from windpool_shared.results import NO_SOLVER, Status
 
 _MOST_PARAMETERS = 3
-_INDEX_LEVEL = 0.9
 _TIE = 1e-9
 _WITHOUT_RESULTS = {
-    Status.ERROR: "The function failed",
-    Status.INFEASIBLE: "There is no solution",
-    Status.NO_SOLUTION: "No solution was found",
+    Status.ERROR: ("function-failed", "The function failed"),
+    Status.INFEASIBLE: ("infeasible", "There is no solution"),
+    Status.NO_SOLUTION: ("no-solution-found", "No solution was found"),
 }
 
 
 def own_finding(view: SweepView, metric: str) -> Finding:
-    scenarios = Scenarios(view)
-    alarms, about = list(_alarms(scenarios)), list(_about(view))
-    values = view.main[metric].to_numpy().astype(float) if metric else np.empty(0)
-    known = int((~np.isnan(values)).sum())
-    if not known:
-        return Finding("No scenario has returned a number.", about, alarms)
-    least, greatest = (scenarios.row(int(pick(values))) for pick in (np.nanargmin, np.nanargmax))
-    over = counted(len(values), "scenario")
-    if known < len(values):
-        over = f"the {known:,} of {over} with a value"
-    if least[metric] == greatest[metric]:
-        where = f" in {'all ' if known == len(values) else ''}{over}" if len(values) > 1 else ""
-        return Finding(f"{metric} is {_number(least[metric])}{where}.", about, alarms)
-    points = [
-        (f"Where is {metric} least?", _extreme(scenarios, least, metric, values)),
-        (f"Where is {metric} greatest?", _extreme(scenarios, greatest, metric, values)),
-        *_what_matters(view, metric),
-        *about,
-    ]
-    spread = f"runs from {_number(least[metric])} to {_number(greatest[metric])}"
-    return Finding(f"{metric} {spread} over {over}.", points, alarms)
+    """Return the range of the model's main result, where its ends lie, and which parameters move it."""
+    scenarios = scenarios_of(view)
+    alarms, about = list(_alarms(scenarios)), list(_about_the_model(view))
+    values = scenarios.frame[metric].dropna() if metric else pd.Series()
+    if values.empty:
+        return Finding([Message("no-number", "No scenario has returned a number.")], about, alarms)
+    points = []
+    if values.min() < values.max():
+        points = [
+            (f"Where is {metric} least?", _extreme(scenarios, values, int(values.idxmin()))),
+            (f"Where is {metric} greatest?", _extreme(scenarios, values, int(values.idxmax()))),
+            *_what_matters(view, metric),
+        ]
+    return Finding([_headline(metric, values, len(scenarios.frame))], [*points, *about], alarms)
 
 
-def _extreme(scenarios: Scenarios, row: Row, metric: str, values: Floats) -> str:
-    ties = int(np.isclose(values, row[metric], rtol=_TIE, atol=0).sum()) - 1
+def _headline(metric: str, values: "pd.Series[float]", among: int) -> Message:
+    least, greatest = float(values.min()), float(values.max())
+    over = counted(among, "scenario")
+    if len(values) < among:
+        over = f"the {len(values):,} of {over} with a value"
+    if least < greatest:
+        text = f"{metric} runs from {_number_text(least)} to {_number_text(greatest)} over {over}."
+    else:
+        where = f" in {'all ' if len(values) == among else ''}{over}" if among > 1 else ""
+        text = f"{metric} is {_number_text(least)}{where}."
+    return Message(
+        "result-range", text, metric=metric, least=least, greatest=greatest, scenarios=len(values), among=among
+    )
+
+
+def _extreme(scenarios: Scenarios, values: "pd.Series[float]", position: int) -> Message:
+    row, value = scenarios.row(position), float(values.loc[position])
+    ties = int(np.isclose(values, value, rtol=_TIE, atol=0).sum()) - 1
     others = f" It is the same in {counted(ties, 'other scenario')}." if ties else ""
-    return f"It is {_number(row[metric])}.{scenarios.at(row)}{others}"
+    text = f"It is {_number_text(value)}.{scenarios.at(row)}{others}"
+    return Message("result-extreme", text, value=value, scenario=row["scenario"], ties=ties)
 
 
-def _number(value: float) -> str:
+def _number_text(value: float) -> str:
     return f"{value:,.0f}" if 1e3 <= abs(value) < 1e15 else f"{value:.4g}"
 
 
-def _alarms(scenarios: Scenarios) -> Iterator[str]:
-    statuses = scenarios.table["status"]
-    for status, words in _WITHOUT_RESULTS.items():
-        if len(positions := scenarios.having(status)):
-            first = scenarios.row(positions[0])
-            message = first["message"].rstrip(".")
-            yield f"{words} {in_how_many(scenarios, positions)}. The first says: {message}.{scenarios.at(first)}"
-    solved_here = pc.not_equal(scenarios.table["solver"], "none")
-    if len(unproved := statuses.filter(pc.and_(pc.equal(statuses, Status.FEASIBLE.value), solved_here))):
-        yield f"Not every solve was proved optimal {in_how_many(scenarios, unproved)}."
+def _alarms(scenarios: Scenarios) -> Iterator[Message]:
+    frame = scenarios.frame
+    for status, (code, words) in _WITHOUT_RESULTS.items():
+        if len(found := frame.index[frame["status"] == status]):
+            first = scenarios.row(found[0])
+            cause = first["message"].rstrip(".")
+            text = f"{words} {in_how_many(found, frame)}. The first says: {cause}.{scenarios.at(first)}"
+            yield Message(code, text, scenarios=len(found), among=len(frame), scenario=first["scenario"])
+    if len(unproved := frame.index[(frame["status"] == Status.FEASIBLE) & (frame["solver"] != NO_SOLVER)]):
+        text = f"Not every solve was proved optimal {in_how_many(unproved, frame)}."
+        yield Message("not-proved", text, scenarios=len(unproved), among=len(frame))
 
 
-def _what_matters(view: SweepView, metric: str) -> Iterator[tuple[str, str]]:
-    ranked = [row for row in view.table(sensitivity.TABLE).to_pylist() if row["explained"] is not None]
-    if ranked and metric not in {row["metric"] for row in ranked}:
-        metric = ranked[0]["metric"]
-    rows = sorted((row for row in ranked if row["metric"] == metric), key=lambda row: -_influence(row))
-    if len(rows) < 2:
+def _what_matters(view: SweepView, metric: str) -> Iterator[Point]:
+    """Yield the parameters that explain most of the main result or, if that is not ranked, of the first that is."""
+    ranked = {name: rows for name, rows in ranking_by_metric(view).items() if rows["explained"].notna().any()}
+    metric = metric if metric in ranked else next(iter(ranked), "")
+    if len(rows := ranked.get(metric, pd.DataFrame())) < 2:
         return
-    told = []
-    for row in rows[:_MOST_PARAMETERS]:
-        low, high = row["explained_low"], row["explained_high"]
-        interval = "" if low == high else interval_text(low, high, level=_INDEX_LEVEL)
-        interacts = row.get("total") is not None and round(row["total"], 2) > round(row["explained"], 2)
-        with_others = f", or {row['total']:.0%} with its interactions" if interacts else ""
-        told.append(f"{row['parameter']} {row['explained']:.0%}{interval}{with_others}")
-    text = f"Shares of the variance of {metric}, in this sweep: {'; '.join(told)}."
-    if left_out := (rows[0].get("unsolved") or 0) + (rows[0].get("undefined") or 0):
+    influence = rows[["explained", "total"]].max(axis=1)
+    leaders = rows.loc[influence.nlargest(_MOST_PARAMETERS).dropna().index]
+    shares = "; ".join(_share_text(row) for _, row in leaders.iterrows())
+    text = f"Shares of the variance of {metric}, in this sweep: {shares}."
+    if left_out := int(rows[["unsolved", "undefined"]].iloc[0].sum()):
         text += f" These leave out {counted(left_out, 'scenario')} without a value, which may bias them."
-    yield "Which parameters matter?", text
+    explained = dict(zip(leaders["parameter"], leaders["explained"], strict=True))
+    yield "Which parameters matter?", Message("ranking", text, metric=metric, explained=explained, left_out=left_out)
 
 
-def _influence(row: Row) -> float:
-    return float(max(row["explained"], row.get("total") or 0))
+def _share_text(row: "pd.Series[float]") -> str:
+    low, high = row["explained_low"], row["explained_high"]
+    interval = "" if low == high else interval_text(low, high)
+    interacts = round(row["total"], 2) > round(row["explained"], 2)
+    with_others = f", or {row['total']:.0%} with its interactions" if interacts else ""
+    return f"{row['parameter']} {row['explained']:.0%}{interval}{with_others}"
 
 
-def _about(view: SweepView) -> Iterator[tuple[str, str]]:
+def _about_the_model(view: SweepView) -> Iterator[Point]:
     if not (model := view.study.own):
         return
     text = f"{model.function} in {model.origin}, version {version_text(model.revision)}. {model.summary}".strip()
     text += " windpool cannot recheck it."
     if series := series_of(view.dataset):
         text += f" It sees {listed(series)} for the whole period, so it is in-sample unless it holds days back itself."
-    yield "What is the model?", text
+    yield "What is the model?", Message("own-model", text, function=model.function, series=list(series))

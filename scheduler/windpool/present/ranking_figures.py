@@ -1,12 +1,14 @@
 """The figures that show which swept parameters matter."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
-from windpool.analysis.sensitivity import left_out_text, ranking_by_metric
-from windpool.collect.view import Row, SweepView
+from windpool.analysis.sensitivity import left_out_clause, ranking_by_metric
+from windpool.collect.view import SweepView
 from windpool.present.traces import BLACK, COLOURS, Figure, axis, bars, label
+from windpool_shared.components.intervals import CONFIDENCE
 from windpool_shared.phrases import listed
 
 _INDICES = {"explained": "Alone (first-order)", "total": "With interactions (total)"}
@@ -16,23 +18,18 @@ _A_POINT = 0.01
 
 
 def ranking_figures(view: SweepView) -> list[Figure]:
-    ranked = {
-        metric: [row for row in rows if row["explained"] is not None]
-        for metric, rows in ranking_by_metric(view).items()
-    }
-    return [_figure(rows, is_only=len(ranked) == 1) for rows in ranked.values() if len(rows) > 1]
+    """Return a figure for each metric that ranks two or more parameters."""
+    ranked = {metric: rows.dropna(subset="explained") for metric, rows in ranking_by_metric(view).items()}
+    return [_figure(metric, rows, is_only=len(ranked) == 1) for metric, rows in ranked.items() if len(rows) > 1]
 
 
-def _figure(rows: Sequence[Row], is_only: bool) -> Figure:
-    metric, names = rows[0]["metric"], [row["parameter"] for row in rows]
+def _figure(metric: str, rows: pd.DataFrame, is_only: bool) -> Figure:
     traces = []
     for (index, name), colour in zip(_INDICES.items(), (COLOURS[0], COLOURS[4]), strict=True):
-        shares, low, high = (
-            np.array([row[f"{index}{end}"] for row in rows], dtype=float) for end in ("", "_low", "_high")
-        )
+        shares, low, high = rows[[index, f"{index}_low", f"{index}_high"]].to_numpy(dtype=float).T
         if np.isnan(shares).all():
             continue
-        trace = bars(name, shares, names, colour, orientation="h")
+        trace = bars(name, shares, rows["parameter"].tolist(), colour, orientation="h")
         if (high > low).any():
             above, below = (np.nan_to_num(length).round(6).tolist() for length in (high - shares, shares - low))
             trace["error_x"] = {"array": above, "arrayminus": below, "color": BLACK, "thickness": 1.2}
@@ -44,29 +41,28 @@ def _figure(rows: Sequence[Row], is_only: bool) -> Figure:
         "height": 140 + (20 + 16 * len(traces)) * len(rows),
     }
     title = "Which parameters matter" if is_only else f"Which parameters matter for {metric}"
-    return Figure(title, " ".join(_caption(rows)), traces, layout)
+    return Figure(title, " ".join(_caption(metric, rows)), traces, layout)
 
 
-def _caption(rows: Sequence[Row]) -> Iterator[str]:
-    top = rows[0]
-    if left_out := left_out_text(top):
+def _caption(metric: str, rows: pd.DataFrame) -> Iterator[str]:
+    top, names = rows.iloc[0], rows["parameter"]
+    if left_out := left_out_clause(rows):
         yield f"{left_out}, which biases these indices."
-    interacts = (top["total"] or 0) > top["explained"] + _A_POINT
+    interacts = top["total"] > top["explained"] + _A_POINT
     in_all = f", and {top['total']:.0%} with its interactions" if interacts else ""
-    yield f"{top['parameter']} explains {top['explained']:.0%} of the variance of {top['metric']} alone{in_all}."
-    without_total = [row["parameter"] for row in rows if row["total"] is None]
-    if len(without_total) == len(rows):
+    yield f"{top['parameter']} explains {top['explained']:.0%} of the variance of {metric} alone{in_all}."
+    if rows["total"].isna().all():
         yield "What the bars leave of 100% comes from parameters acting together."
     else:
         yield "Where a total exceeds the share alone, the parameter acts together with others."
-    if any(row["total"] + _A_POINT < row["explained"] for row in rows if row["total"] is not None):
+    if (rows["total"] + _A_POINT < rows["explained"]).any():
         yield "A total that falls short of the share alone is an error of estimation."
-    if without_total:
+    if rows["total"].isna().any():
         yield "Parameters that only change together each get their joint part."
-    if any(row["explained_high"] > row["explained_low"] for row in rows):
-        yield "The lines are 90% intervals."
-    idle = [row["parameter"] for row in rows if row["total"] is not None and row["total_high"] < _NEGLIGIBLE]
-    if noise := [row["parameter"] for row in rows if row["explained_low"] <= _NOTHING and row["parameter"] not in idle]:
+    if (rows["explained_high"] > rows["explained_low"]).any():
+        yield f"The lines are {CONFIDENCE:.0%} intervals."
+    is_idle = rows["total_high"] < _NEGLIGIBLE
+    if noise := names[(rows["explained_low"] <= _NOTHING) & ~is_idle].tolist():
         yield f"There is no clear effect of {listed(noise)} alone."
-    if idle:
+    if idle := names[is_idle].tolist():
         yield f"Even with interactions there is next to no effect of {listed(idle)}: under {_NEGLIGIBLE:.1%}."

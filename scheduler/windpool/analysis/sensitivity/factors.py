@@ -17,45 +17,46 @@ def level_count(own: Ints) -> int:
     return int(own.max()) + 1
 
 
-def renumbered(codes: Ints) -> Ints:
-    """Levels in the order of the codes."""
+def renumber(codes: Ints) -> Ints:
+    """Return levels from 0 with none left out, in the order of the codes."""
     if level_count(codes) > _CODES_A_ROW * len(codes):
         return np.asarray(np.unique(codes, return_inverse=True)[1])
     return np.asarray((np.cumsum(np.bincount(codes) > 0) - 1)[codes])
 
 
 def joint(factors: Iterable[Ints], rows: int) -> Ints:
-    """A level for each combination of the factors' levels."""
+    """Return a level for each combination of the factors' levels."""
     codes, room = np.zeros(rows, dtype=np.int64), 1
     for own in factors:
         count = level_count(own)
         if room * count > _LARGEST_CODE:
-            codes = renumbered(codes)
+            codes = renumber(codes)
             room = level_count(codes)
         codes, room = codes * count + own, room * count
         if room == count == rows:
             break
-    return renumbered(codes)
+    return renumber(codes)
 
 
 def joint_of_others(factors: Mapping[str, Ints], name: str) -> Ints:
+    """Return the joint levels of all factors but this one."""
     return joint((own for other, own in factors.items() if other != name), len(factors[name]))
 
 
 def is_crossed(own: Ints, others: Ints) -> bool:
-    """Whether each of a factor's levels occurs with each of the others' joint levels."""
+    """Return whether each of a factor's levels occurs with each of the others' joint levels."""
     return level_count(own) * level_count(others) == len(own)
 
 
 def varied_factors(table: pa.Table, parameters: Iterable[str], beside: Ints | None = None) -> dict[str, Ints]:
-    """Those of the parameters that vary. `beside` is a further factor of the rows."""
+    """Return the levels of each parameter that varies. `beside` is a further factor of the rows."""
     varied = {name: own for name in parameters if (own := levels(table, name)).any()}
     factors = varied if beside is None else {"": beside, **varied}
-    return {name: _placed(table, name, factors) for name in varied}
+    return {name: _levels_by_place(table, name, factors) for name in varied}
 
 
-def _placed(table: pa.Table, name: str, factors: Mapping[str, Ints]) -> Ints:
-    """Where each pool has values of its own, as from `span:N`, a value's level is its place among those."""
+def _levels_by_place(table: pa.Table, name: str, factors: Mapping[str, Ints]) -> Ints:
+    """Return a parameter's levels. If each pool has its own values, as from `span:N`, these are places among those."""
     if len(factors) == 1 or not pa.types.is_floating(table[name].type) or table[name].null_count:
         return factors[name]
     others = joint_of_others(factors, name)

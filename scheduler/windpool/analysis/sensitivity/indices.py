@@ -13,7 +13,7 @@ from windpool.analysis.sensitivity.factors import (
     joint,
     joint_of_others,
     level_count,
-    renumbered,
+    renumber,
     varied_factors,
 )
 from windpool.analysis.sensitivity.jackknife import draw_groups, jackknife_interval, sample_draws
@@ -26,6 +26,8 @@ _ROUNDING = 1e-12
 
 
 class LevelIndices:
+    """Computes the indices of any metric of one table, from its means at each parameter's levels."""
+
     def __init__(self, table: pa.Table, parameters: list[str], plan: SensitivityPlan) -> None:
         self._table, self._factors = table, varied_factors(table, parameters)
         spans, integers = (plan.sample.spans, plan.sample.integers) if plan.sample else ({}, ())
@@ -40,32 +42,36 @@ class LevelIndices:
         self._has_totals = not sampled and (self._draws is None or bool(plan.crossed))
 
     def __call__(self, values: Floats) -> list[Row]:
-        """A row for each parameter that varies where the values are not NaN."""
+        """Return a row for each parameter that varies where the values are not NaN."""
         known = np.isfinite(values)
         values = values[known]
-        swept = {name: kept for name, own in self._factors.items() if (kept := renumbered(own[known])).any()}
+        swept = {name: kept for name, own in self._factors.items() if (kept := renumber(own[known])).any()}
         groups = None if self._draws is None else draw_groups(self._draws[known])
         rows = []
         for name in swept:
-            bins = self._binned(name, swept, known)
+            bins = self._bins(name, swept, known)
             row = {"parameter": name, **level_means(values, bins)}
             if has_variance(values):
-                share = _explained(values, bins)
+                share = _explained_share(values, bins)
                 interval = (share, share) if groups is None else jackknife_interval(values, bins, groups, share)
-                row |= index_columns("explained", share, *interval) | self._total(name, values, known)
+                row |= index_columns("explained", share, *interval) | self._total_columns(name, values, known)
             rows.append(row)
         return rows
 
-    def _total(self, name: str, values: Floats, known: Flags) -> Row:
+    def _total_columns(self, name: str, values: Floats, known: Flags) -> Row:
+        """Return the exact total index of a parameter that is crossed with all others, and otherwise nothing."""
         if not self._has_totals or not is_crossed(self._factors[name], others := joint_of_others(self._factors, name)):
             return {}
-        others = renumbered(others[known])
+        others = renumber(others[known])
         within = values - (np.bincount(others, values) / np.bincount(others))[others]
         share = min(float(np.mean(within**2) / values.var()), 1.0)
         return index_columns("total", share, share, share)
 
-    def _binned(self, name: str, swept: Mapping[str, Ints], known: Flags) -> Ints:
-        """Sampled values never recur with other values of their fellows, so each alone would seem to explain all."""
+    def _bins(self, name: str, swept: Mapping[str, Ints], known: Flags) -> Ints:
+        """Return a parameter's levels, or bins of them if it was sampled.
+
+        A sampled value occurs with only one value of each other parameter, and so would seem to explain everything.
+        """
         own, column, count = swept[name], self._table[name], level_count(swept[name])
         fellows = (levels for other, levels in swept.items() if other != name and level_count(levels) >= count > _FEW)
         tied = name in self._seldom_recur or any(
@@ -77,9 +83,9 @@ class LevelIndices:
 
 
 def bins_by_rank(settings: Floats, count: int) -> Ints:
-    """About ∛count bins, each with as many distinct settings."""
+    """Return each setting's bin, of about ∛count bins that each have as many distinct settings."""
     ranks = np.unique(settings, return_inverse=True)[1]
-    return renumbered(ranks * round(count ** (1 / 3) + 1) // level_count(ranks))
+    return renumber(ranks * round(count ** (1 / 3) + 1) // level_count(ranks))
 
 
 def index_columns(name: str, share: float, low: float, high: float) -> Row:
@@ -95,7 +101,7 @@ def has_variance(values: Floats) -> bool:
     return bool(np.ptp(values) > _ROUNDING * np.abs(values).max())
 
 
-def _explained(values: Floats, levels: Ints) -> float:
+def _explained_share(values: Floats, levels: Ints) -> float:
     counts = np.bincount(levels)
     means = np.bincount(levels, values) / counts
     return min(float(counts @ (means - values.mean()) ** 2 / len(values) / values.var()), 1.0)

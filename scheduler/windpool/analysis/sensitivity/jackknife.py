@@ -1,4 +1,4 @@
-"""How sure a sensitivity index is, where the scenarios are a sample and no full grid.
+"""The 95% interval of a sensitivity index, where the scenarios are a sample and no full grid.
 
 A parameter that does nothing still seems to explain some variance of a sample. The delete-a-group jackknife takes that
 bias out, and gives a standard error, from the sums of some twenty groups of draws.
@@ -9,8 +9,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from windpool.analysis.sensitivity.factors import is_crossed, joint, joint_of_others, level_count, renumbered
+from windpool.analysis.sensitivity.factors import is_crossed, joint, joint_of_others, level_count, renumber
 from windpool_shared.arrays import Floats, Ints
+from windpool_shared.components.intervals import Interval, student_margin
 
 _GROUPS = 20
 _FEWEST_DRAWS = 7
@@ -18,7 +19,7 @@ _FEWEST_DRAWS = 7
 
 
 def sample_draws(factors: Mapping[str, Ints]) -> Ints | None:
-    """For each scenario, the draw that it belongs to. None for a full grid.
+    """Return the draw that each scenario belongs to, or None for a full grid.
 
     The sampled parameters are those that are not crossed with all others.
     """
@@ -31,28 +32,26 @@ def sample_draws(factors: Mapping[str, Ints]) -> Ints | None:
 
 
 def draw_groups(draws: Ints) -> Ints:
-    """Deals the draws into the groups that are left out in turn."""
-    draws = renumbered(draws)
+    """Return each scenario's group. The draws are dealt at random into the groups that are left out in turn."""
+    draws = renumber(draws)
     return np.asarray(np.random.RandomState(0).permutation(level_count(draws))[draws] % _GROUPS)
 
 
 def jackknife_margin(estimates: Floats) -> float:
-    """Half the width of a 90% interval, from the estimates without each group."""
-    from scipy.special import stdtrit
-
+    """Return half the width of the interval, from the estimates without each group."""
     freedom = len(estimates) - 1
-    return float(stdtrit(freedom, 0.95)) * math.sqrt(freedom * float(estimates.var()))
+    return student_margin(math.sqrt(freedom * float(estimates.var())), freedom)
 
 
-def jackknife_interval(values: Floats, levels: Ints, groups: Ints, explained: float) -> tuple[float, float]:
-    """A 90% interval of the share of the variance of `values` that `levels` explains. It always holds `explained`."""
+def jackknife_interval(values: Floats, levels: Ints, groups: Ints, explained: float) -> Interval:
+    """Return the interval of the share of the variance of `values` that `levels` explains. It holds `explained`."""
     count, width = level_count(groups), level_count(levels)
     if count < 2:
         return 0.0, 1.0
     centred = values - values.mean()
 
     def without_each_group(weights: Floats) -> Floats:
-        """Sums with a row for each group left out, and a column a level."""
+        """Return sums of the weights, with a row for each group left out and a column a level."""
         sums = np.bincount(groups * width + levels, weights, count * width).reshape(count, width)
         return np.asarray(sums.sum(axis=0) - sums)
 

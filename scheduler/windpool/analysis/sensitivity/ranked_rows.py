@@ -13,6 +13,7 @@ from windpool.analysis.scenarios import varies
 from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data import pools
+from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.results import SOLVED, arrow_schema
 from windpool_shared.schema import Column
@@ -38,13 +39,13 @@ class PoolingTable(NamedTuple):
 
 
 def pooling_table(outputs: Ranking) -> PoolingTable | None:
-    """The first derived table that has the netting."""
+    """Return the first derived table that has the column netting_cut, if any has."""
     tables = (PoolingTable(name, arrow_schema(columns)) for name, columns in outputs.derived_columns.items())
     return next((table for table in tables if "netting_cut" in table.schema.names), None)
 
 
-def metric_fault(name: str, study: Study[Any], main: pa.Schema, pooling: PoolingTable | None) -> str | None:
-    """Why the parameters cannot be ranked by a column, if they cannot."""
+def metric_fault(name: str, study: Study[Any], main: pa.Schema, pooling: PoolingTable | None) -> Message | None:
+    """Return why the parameters cannot be ranked by a column, or None if they can."""
     types = {field.name: field.type for field in (*(pooling.schema if pooling else ()), *main)}
     # Where a word may stand for a parameter, its column holds the number that was found.
     settings = {one for one in study.parameters.model_fields if f"{one}_mode" not in types}
@@ -52,15 +53,20 @@ def metric_fault(name: str, study: Study[Any], main: pa.Schema, pooling: Pooling
     if name in numeric:
         return None
     if name in settings:
-        return f"{quoted(name)} is a parameter. Name a result, to rank the parameters by."
+        text = f"{quoted(name)} is a parameter. Name a result, to rank the parameters by."
+        return Message("metric-is-parameter", text, metric=name)
     if name in types:
-        return f"{quoted(name)} holds no numbers. Name a column that does."
-    tables = f"{study.name} or {pooling.name}" if pooling else study.name
-    return f"there is no column {quoted(name)} in {tables}. {suggestion(name, numeric)}"
+        return Message("metric-not-numeric", f"{quoted(name)} holds no numbers. Name a column that does.", metric=name)
+    return unknown_metric(name, [study.name, pooling.name] if pooling else [study.name], numeric)
+
+
+def unknown_metric(name: str, tables: list[str], known: list[str]) -> Message:
+    text = f"there is no column {quoted(name)} in {' or '.join(tables)}. {suggestion(name, known)}"
+    return Message("unknown-metric", text, metric=name, tables=tables, known=known)
 
 
 def is_numeric(kind: pa.DataType) -> bool:
-    """A flag counts as 0 or 1."""
+    """Return whether a column of this type can be a metric. A flag counts as 0 or 1."""
     return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_boolean(kind))
 
 
@@ -73,7 +79,7 @@ class RankedRows:
     """Scenarios without a solution that have no row here, as when their turn has not come."""
 
     def values(self, metric: str) -> Floats:
-        """NaN where there is none."""
+        """Return a metric's value in each row, with NaN where there is no solution or no finite value."""
         values = np.asarray(self.table[metric].cast(pa.float64(), safe=False).to_numpy())
         return np.where(self.solved & np.isfinite(values), values, np.nan)
 
@@ -83,34 +89,36 @@ class RankedRows:
 
 
 class RowsByMetric:
+    """Finds the rows to rank for each metric, and builds each table's only once."""
+
     def __init__(self, view: SweepView, outputs: Ranking, derived: Derived, metrics: Sequence[str]) -> None:
         self._view, self._outputs, self._derived, self._metrics = view, outputs, derived, metrics
         self._pooling, self._sample = pooling_table(outputs), view.record.sensitivity.sample
         self._parameters = [name for name in view.free_parameters() if varies(view.main, name)]
 
     def __call__(self, metric: str) -> RankedRows | None:
-        """None if neither table has numbers of that name."""
-        if metric in self._main.table.column_names:
-            return self._main if is_numeric(self._main.table[metric].type) else None
-        return self._pooled if self._pooling and metric in self._pooling.schema.names else None
+        """Return the rows of the table that has the metric, or None if neither has numbers of that name."""
+        if metric in self._main_rows.table.column_names:
+            return self._main_rows if is_numeric(self._main_rows.table[metric].type) else None
+        return self._pooling_rows if self._pooling and metric in self._pooling.schema.names else None
 
     @cached_property
-    def _main(self) -> RankedRows:
-        table, main = self._needed(self._outputs.ranked(self._view)), self._needed(self._view.main)
+    def _main_rows(self) -> RankedRows:
+        table, main = self._needed_columns(self._outputs.ranked(self._view)), self._needed_columns(self._view.main)
         # A study that picks rows by their results drops those that have none.
-        dropped = self._unsolved_among(main) - self._unsolved_among(table) if len(table) < len(main) else 0
+        dropped = self._count_unsolved(main) - self._count_unsolved(table) if len(table) < len(main) else 0
         if self._sample and self._sample.method == "sobol":
-            table = self._asked_for(table)
+            table = self._without_added_sites(table)
         return self._of_scenarios(table, dropped)
 
     @cached_property
-    def _pooled(self) -> RankedRows:
+    def _pooling_rows(self) -> RankedRows:
         assert self._pooling
-        table = self._needed(self._derived[self._pooling.name])
+        table = self._needed_columns(self._derived[self._pooling.name])
         if "scenario" not in table.column_names:
             keys = [name for name in self._parameters if name in table.column_names]
             return RankedRows(table, keys, np.ones(len(table), dtype=bool))
-        main = self._asked_for(self._needed(self._view.main))
+        main = self._without_added_sites(self._needed_columns(self._view.main))
         # The pooling table lacks the scenarios without a solution, which count, and pools of one site, which do not.
         with_solutions = main["pool"].filter(_is_solved(main)).unique()
         compared = pc.is_in(main["pool"], table["pool"].unique())
@@ -120,7 +128,7 @@ class RowsByMetric:
             main = main.append_column(name, table[name].take(positions))
         return self._of_scenarios(main)
 
-    def _needed(self, table: pa.Table) -> pa.Table:
+    def _needed_columns(self, table: pa.Table) -> pa.Table:
         modes = (f"{name}_mode" for name in self._parameters)
         sampled = self._sample.spans if self._sample else ()
         needed = {"scenario", "status", "pool", *self._parameters, *modes, *sampled, *self._metrics}
@@ -130,11 +138,11 @@ class RowsByMetric:
         unattempted = self._view.record.scenarios - len(self._view.main)
         return RankedRows(table, self._parameters, _is_solved(table).to_numpy(), unattempted + dropped)
 
-    def _unsolved_among(self, table: pa.Table) -> int:
-        return len(self._asked_for(table.filter(pc.invert(_is_solved(table)))))
+    def _count_unsolved(self, table: pa.Table) -> int:
+        return len(self._without_added_sites(table.filter(pc.invert(_is_solved(table)))))
 
-    def _asked_for(self, table: pa.Table) -> pa.Table:
-        """Without the runs of single sites that the study added."""
+    def _without_added_sites(self, table: pa.Table) -> pa.Table:
+        """Return a table without the runs of single sites that the study added."""
         texts = self._view.record.sensitivity.pools
         if not texts or set(table["pool"].unique().to_pylist()) <= set(texts):
             return table

@@ -19,12 +19,12 @@ from windpool.analysis.sensitivity.factors import (
     joint,
     joint_of_others,
     level_count,
-    renumbered,
+    renumber,
     varied_factors,
 )
 from windpool.analysis.sensitivity.indices import bins_by_rank, has_variance, index_columns, level_means
 from windpool.analysis.sensitivity.jackknife import jackknife_margin
-from windpool.analysis.sensitivity.saltelli_design import a_and_b, hashed, points_a_draw, spread
+from windpool.analysis.sensitivity.saltelli_design import a_and_b, hash_words, points_a_draw, points_of_draws
 from windpool.collect.view import Row
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.store.sensitivity import SensitivityPlan
@@ -38,26 +38,29 @@ _ROUNDING = 1e-9
 
 
 class SaltelliIndices:
-    """Draws the design again, and finds its points among the rows by their values.
+    """Computes the indices of any metric of a table that holds Saltelli's design.
 
-    Points that coincide, as rounded ones do, share a row.
+    It draws the design again, and finds its points among the rows by their values. Points that coincide, as rounded
+    ones do, share a row.
     """
 
     def __init__(self, table: pa.Table, parameters: list[str], plan: SensitivityPlan) -> None:
         assert plan.sample
         self._sample, self._sampled = plan.sample, a_and_b(plan.sample)
-        self._points, self._point_of_row = _matched(self._sampled, table)
+        self._points, self._point_of_row = _number_points(self._sampled, table)
         others = [name for name in parameters if name not in self._sampled]
-        factors = _independent(varied_factors(table, others, self._point_of_row), self._point_of_row, plan.crossed)
+        factors = _independent_factors(
+            varied_factors(table, others, self._point_of_row), self._point_of_row, plan.crossed
+        )
         self._cell_of_row = joint(factors.values(), len(table))
         firsts = np.unique(self._cell_of_row, return_index=True)[1]
         self._factors = {name: own[firsts] for name, own in factors.items()}
         """Each cell's level of the parameters that are not sampled."""
-        self.scenarios = len(firsts) * level_count(renumbered(self._points.ravel()))
-        """How many a design in each cell comes to."""
+        self.scenarios = len(firsts) * level_count(renumber(self._points.ravel()))
+        """How many scenarios it takes to have the whole design in each cell."""
 
     def __call__(self, values: Floats) -> list[Row]:
-        """A row for each parameter that varies where the values are not NaN."""
+        """Return a row for each parameter that varies where the values are not NaN."""
         points = max(level_count(self._points), level_count(self._point_of_row))
         by_point = np.full((level_count(self._cell_of_row), points), np.nan)
         by_point[self._cell_of_row, self._point_of_row] = values
@@ -75,17 +78,17 @@ class SaltelliIndices:
                     first, total = estimator.of_listed(self._factors[name], joint_of_others(self._factors, name))
                 if len(rows) == 1:
                     first = total = np.ones_like(first)
-                row |= _with_interval("explained", first) | _with_interval("total", total)
+                row |= _index_with_interval("explained", first) | _index_with_interval("total", total)
         return sorted(rows.values(), key=lambda row: -row.get("total", 0))
 
     def _level_rows(self, base: Floats) -> dict[str, Row]:
-        """From A and B alone, since the other points repeat their values."""
+        """Return each parameter's means by level. They are of A and B alone, whose values the other points repeat."""
         known = np.isfinite(base)
         if not known.any():
             return {}
         levels = {name: self._bins(name) for name in self._sampled}
         levels |= {name: own[:, None, None] for name, own in self._factors.items()}
-        kept = ((name, renumbered(np.broadcast_to(own, base.shape)[known])) for name, own in levels.items())
+        kept = ((name, renumber(np.broadcast_to(own, base.shape)[known])) for name, own in levels.items())
         return {name: {"parameter": name, **level_means(base[known], own)} for name, own in kept if own.any()}
 
     def _bins(self, name: str) -> Ints:
@@ -95,22 +98,24 @@ class SaltelliIndices:
         return (ranks if are_few else bins_by_rank(settings.ravel(), self._sample.n)).reshape(settings.shape)
 
 
-def _matched(pairs: Mapping[str, Floats], table: pa.Table) -> tuple[Ints, Ints]:
-    """A number for each distinct point: of the design's, by the points of a draw and by draws, and of the rows."""
+def _number_points(pairs: Mapping[str, Floats], table: pa.Table) -> tuple[Ints, Ints]:
+    """Number the distinct points. Return the design's numbers, with a column a draw, and those of the table's rows."""
     each = points_a_draw(len(pairs))
     size = each * next(iter(pairs.values())).shape[1]
     # Two of a million points share 64 bits once in 30 million sweeps, and one sort does for all the parameters.
     hashes = np.zeros(size + len(table), dtype=np.uint64)
     for number, (name, pair) in enumerate(pairs.items()):
         drawn, places = np.unique(pair.ravel(), return_inverse=True)
-        of_design = spread(places.reshape(2, -1), number, len(pairs))
-        hashes = hashed(hashes + np.concatenate([of_design.ravel(), _places(drawn, table[name])]).astype(np.uint64))
+        of_design = points_of_draws(places.reshape(2, -1), number, len(pairs))
+        hashes = hash_words(
+            hashes + np.concatenate([of_design.ravel(), _places_among(drawn, table[name])]).astype(np.uint64)
+        )
     points = np.unique(hashes, return_inverse=True)[1]
     return points[:size].reshape(each, -1), points[size:]
 
 
-def _places(drawn: Floats, column: pa.ChunkedArray) -> Ints:
-    """Each setting's place among the drawn values, up to rounding. One that is none of them gets the place beyond."""
+def _places_among(drawn: Floats, column: pa.ChunkedArray) -> Ints:
+    """Return each setting's place among the drawn values, up to rounding. Any other setting gets the place beyond."""
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     settings = encoded.dictionary.to_numpy(zero_copy_only=False)
     nearest = np.searchsorted((drawn[1:] + drawn[:-1]) / 2, settings)
@@ -118,8 +123,8 @@ def _places(drawn: Floats, column: pa.ChunkedArray) -> Ints:
     return np.asarray(np.where(is_drawn, nearest, len(drawn))[encoded.indices.to_numpy()])
 
 
-def _independent(factors: dict[str, Ints], points: Ints, crossed: tuple[str, ...]) -> dict[str, Ints]:
-    """Without the parameters that the study filled in from others."""
+def _independent_factors(factors: dict[str, Ints], points: Ints, crossed: tuple[str, ...]) -> dict[str, Ints]:
+    """Return the factors without the parameters that the study filled in from others."""
     for name in [name for name in factors if name not in crossed]:
         rest = {other: own for other, own in factors.items() if other != name}
         if level_count(joint([points, *rest.values()], len(points))) == len(points):
@@ -128,7 +133,7 @@ def _independent(factors: dict[str, Ints], points: Ints, crossed: tuple[str, ...
 
 
 class _Estimator:
-    """Each estimate is an array: from all the draws, and then without each group of them."""
+    """The two estimators. Each estimate is an array: from all the draws, and then without each group of them."""
 
     def __init__(self, cube: Floats) -> None:
         draws = cube.shape[-1]
@@ -142,16 +147,16 @@ class _Estimator:
         self._of_b = _known_mean(self._cube[:, -1] - cell_means[:, None], axis=0)
 
     def of_sampled(self, number: int) -> tuple[Floats, Floats]:
-        """The first-order index is that of the mean over the cells."""
+        """Return both indices of a sampled parameter. The first-order one is that of the mean over the cells."""
         change = self._cube[:, 1 + number] - self._cube[:, 0]
         first = self._mean_of(self._of_b * _known_mean(change, axis=0))
         return first / self._variance, self._mean_of(change**2) / 2 / self._variance
 
     def of_listed(self, levels: Ints, others: Ints) -> tuple[Floats, Floats]:
-        """Each draw has every level, so both come of means by level. Only a crossed parameter has a total index."""
+        """Return both indices of a listed parameter, from means by level. Only a crossed one has a total index."""
         sums, counts = np.zeros((2, level_count(levels), len(self._mean)))
-        np.add.at(sums, levels, self._kept(np.nansum(self._base, axis=1)))
-        np.add.at(counts, levels, self._kept(np.isfinite(self._base).sum(axis=1, dtype=float)))
+        np.add.at(sums, levels, self._jackknife_sums(np.nansum(self._base, axis=1)))
+        np.add.at(counts, levels, self._jackknife_sums(np.isfinite(self._base).sum(axis=1, dtype=float)))
         first = np.nansum(counts * (sums / counts - self._mean) ** 2, axis=0) / counts.sum(axis=0)
         if not is_crossed(levels, others):
             return first / self._variance, first * np.nan
@@ -161,21 +166,24 @@ class _Estimator:
 
     def _mean_of(self, terms: Floats) -> Floats:
         terms = terms.reshape(-1, terms.shape[-1])
-        return self._kept(np.nansum(terms, axis=0)) / self._kept(np.isfinite(terms).sum(axis=0, dtype=float))
+        return self._jackknife_sums(np.nansum(terms, axis=0)) / self._jackknife_sums(
+            np.isfinite(terms).sum(axis=0, dtype=float)
+        )
 
-    def _kept(self, by_draw: Floats) -> Floats:
+    def _jackknife_sums(self, by_draw: Floats) -> Floats:
+        """Return the sum over all draws, followed by the sums without each group."""
         by_group = np.add.reduceat(by_draw, self._starts, axis=-1)
         whole = by_group.sum(axis=-1, keepdims=True)
         return np.concatenate([whole, whole - by_group], axis=-1)
 
 
 def _known_mean(values: Floats, axis: int) -> Floats:
-    """As np.nanmean, which warns where nothing is known."""
+    """Return the mean without NaN. Unlike np.nanmean, it does not warn where nothing is known."""
     return np.asarray(np.nansum(values, axis=axis) / np.isfinite(values).sum(axis=axis))
 
 
-def _with_interval(name: str, estimates: Floats) -> Row:
-    """An estimate can stray beyond 0 and 1, which no index does."""
+def _index_with_interval(name: str, estimates: Floats) -> Row:
+    """Return an index's three columns, clipped to 0 and 1. Empty if it cannot be estimated."""
     share = float(estimates[0])
     if not math.isfinite(share):
         return {}

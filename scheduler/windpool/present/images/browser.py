@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import InputError, RunError, refusal
+from windpool_shared.messages import Message
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser, BrowserType
@@ -31,12 +32,13 @@ _GET_BROWSER = (
 
 @contextmanager
 def headless_browser() -> Iterator["Browser"]:
+    """Yield a running browser. Playwright is an optional dependency, and so is imported only here."""
     try:
         from playwright.sync_api import Error, sync_playwright
     except ImportError:
-        raise InputError(_NO_EXTRA) from None
+        raise refusal("extra-missing", _NO_EXTRA, extra="figures") from None
     with sync_playwright() as playwright:
-        browser = _launched(playwright.chromium)
+        browser = _launch(playwright.chromium)
         try:
             yield browser
         except Error as error:
@@ -44,12 +46,14 @@ def headless_browser() -> Iterator["Browser"]:
         browser.close()
 
 
-def _launched(chromium: "BrowserType") -> "Browser":
+def _launch(chromium: "BrowserType") -> "Browser":
+    """Start the browser that BROWSER_PATH names, or else the first that can be found and started."""
     from playwright.sync_api import Error
 
     if named := os.environ.get("BROWSER_PATH"):
         if not (program := shutil.which(named)):
-            raise InputError(f"BROWSER_PATH: {named} is not a program. Name that of Chrome, Chromium or Edge.")
+            text = f"BROWSER_PATH: {named} is not a program. Name that of Chrome, Chromium or Edge."
+            raise refusal("browser-not-a-program", text, program=named)
         candidates: list[tuple[str | None, str | None]] = [(program, None)]
     else:
         candidates = [(found, None) for found in map(shutil.which, _PROGRAMS) if found]
@@ -59,8 +63,10 @@ def _launched(chromium: "BrowserType") -> "Browser":
         try:
             return chromium.launch(executable_path=program, channel=channel, args=[*_WITHOUT_NETWORK, *_UNHINTED])
         except Error as error:
-            failures += [f"{program} did not start: {_first_line(error)}"] if program else []
-    raise InputError(*failures, f"Writing figures needs a browser. {_GET_BROWSER}")
+            if program:
+                text = f"{program} did not start: {_first_line(error)}"
+                failures.append(Message("browser-did-not-start", text, program=program))
+    raise InputError(*failures, Message("no-browser", f"Writing figures needs a browser. {_GET_BROWSER}"))
 
 
 def _first_line(error: Exception) -> str:

@@ -1,17 +1,16 @@
 """A sweep's figures by name, for Python programs."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING
+
+import pandas as pd
+import plotly.graph_objects as go
 
 from windpool.present.images.points import figure_points
 from windpool.present.traces import Figure
 from windpool_shared.phrases import quoted, suggestion
 
-if TYPE_CHECKING:
-    import pandas as pd
-    import plotly.graph_objects as go
 
-
+# Plotly loads its Figure class on first use, which takes long. So the annotations name it in quotes.
 class Figures(Mapping[str, "go.Figure"]):
     """The figures of a sweep's report, as a mapping of names to Plotly figures. `Sweep.figures` makes it.
 
@@ -31,10 +30,8 @@ class Figures(Mapping[str, "go.Figure"]):
         self._made: dict[str, go.Figure] = {}
 
     def __getitem__(self, name: str) -> "go.Figure":
-        import plotly.graph_objects as go
-
         if name not in self._made:
-            figure = self._named(name)
+            figure = self._find(name)
             self._made[name] = go.Figure(list(figure.traces), figure.full_layout | {"template": "none"})
         return self._made[name]
 
@@ -51,15 +48,15 @@ class Figures(Mapping[str, "go.Figure"]):
         return f"<figures {', '.join(self._figures)}>"
 
     def title(self, name: str) -> str:
-        """The figure's heading in the report, as plain text."""
-        return self._named(name).title
+        """Return the figure's heading in the report, as plain text."""
+        return self._find(name).title
 
     def caption(self, name: str) -> str:
-        """What the figure shows and which scenarios it is of, as plain text."""
-        return self._named(name).caption
+        """Return what the figure shows and which scenarios it is of, as plain text."""
+        return self._find(name).caption
 
-    def data(self, name: str) -> "pd.DataFrame":
-        """What the figure draws.
+    def data(self, name: str) -> pd.DataFrame:
+        """Return what the figure draws.
 
         Returns
         -------
@@ -68,12 +65,10 @@ class Figures(Mapping[str, "go.Figure"]):
             Where the figure has them, also `z`, `z_axis`, `base`, `x_low`, `x_high`, `y_low`, `y_high` and `label`.
             What an axis shows as a percentage is a fraction here, as in the tables.
         """
-        import pandas as pd
-
-        columns, rows = figure_points(self._named(name))
+        columns, rows = figure_points(self._find(name))
         return pd.DataFrame(rows, columns=columns)
 
-    def _named(self, name: str) -> Figure:
+    def _find(self, name: str) -> Figure:
         if name not in self._figures:
             raise KeyError(f"the sweep has no figure {quoted(name)}. {suggestion(str(name), self._figures)}")
         return self._figures[name]

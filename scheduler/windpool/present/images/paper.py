@@ -62,7 +62,7 @@ class Press:
 
 
 def _with_resolution(png: bytes, dpi: int) -> bytes:
-    """The chunk pHYs tells LaTeX and Word how large to print it."""
+    """Return the PNG with a pHYs chunk, which tells LaTeX and Word how large to print it."""
     per_metre = round(dpi / _MM_AN_INCH * 1000)
     content = struct.pack(">II?", per_metre, per_metre, True)
     chunk = struct.pack(">I", len(content)) + b"pHYs" + content + struct.pack(">I", zlib.crc32(b"pHYs" + content))
