@@ -41,10 +41,14 @@ def parameter_row(study, name, field):
     return [f"`{name}`", shown, unit, ", ".join(limits), " ".join(notes)]
 
 
-def meaning(column):
-    if column.money is None:
-        return column.description
-    return f"{column.description} *{f'Money {column.money}'.strip()}.*"
+def column_row(column):
+    """Return a column's cells. A share is stored as a fraction, whatever it is shown as."""
+    unit = column.unit.symbol
+    if column.unit.is_money:
+        unit = f"money {unit}".strip()
+    elif column.unit.is_percent:
+        unit = f"fraction{unit.removeprefix('%')}" if unit.startswith("%") else f"fraction {unit}".strip()
+    return [f"`{column.name}`", column.label, unit, column.description]
 
 
 def page(name):
@@ -77,8 +81,7 @@ def page(name):
             named = ", ".join(f"`{key.name}`" for key in keys) if len(keys) < 12 else "the parameters"
             lead += f" It also has {named}." if keys else ""
             columns = [column for column in columns if column not in keys]
-        rows = [[f"`{column.name}`", meaning(column)] for column in columns]
-        parts += [f"## `{own}`", lead, table(["Column", "Meaning"], rows)]
+        parts += [f"## `{own}`", lead, table(["Column", "Label", "Unit", "Meaning"], map(column_row, columns))]
     return "\n\n".join(parts) + "\n"
 
 

@@ -20,7 +20,7 @@ from tests.fleets import fleet, frame_study
 from tests.scheduler.tampering import SEVEN, stop_before_solving
 from tests.studies.findings import run_here
 from windpool import collector, report
-from windpool.cli.export import export
+from windpool.exports import export
 from windpool.settings import store_location
 from windpool.sweeps import query, sweep
 from windpool.verify import sweep as verify

@@ -1,6 +1,7 @@
 """A sweep's figures in Python and as files, and its finding in a notebook."""
 
 import csv
+import html
 import os
 import re
 import shutil
@@ -16,10 +17,12 @@ from typer.testing import CliRunner
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.messages import has, refused
 from tests.own.models import swept
 from tests.scheduler.tampering import SEVEN, stop_before_solving
-from tests.studies.findings import run_here
+from tests.studies.findings import finding_of, run_here
 from windpool.cli import app
+from windpool.present.finding import Finding
 from windpool.present.images.browser import headless_browser
 from windpool.present.images.paper import Press
 from windpool.present.traces import Figure, axis, bars, label, line
@@ -89,7 +92,7 @@ def test_a_figure_and_its_data_agree_with_the_tables(sweep, monkeypatch):
     assert 1 - errors["Pooled"] / errors["Each site on its own"] == pytest.approx(effect["as_built_cut"], rel=1e-5)
     assert set(HOSTILE) <= set(figures.data("error_against_output")["label"])
     assert "netting" in figures.caption("netting_and_selection")
-    with pytest.raises(KeyError, match='Did you mean "netting_and_selection"'):
+    with pytest.raises(KeyError, match='"netting_and_selection"'):
         figures["netting_and_selektion"]
 
 
@@ -146,8 +149,8 @@ def test_a_store_of_the_release_gives_its_figures_and_is_left_as_it_is(studies):
 def test_a_notebook_shows_the_finding_with_its_alarms_as_text(sweep, monkeypatch):
     shown = sweep._repr_html_()
     assert "&lt;i&gt;$a$ &amp; b · portfolio study · 2 optimal" in shown
-    assert "Pooling 4 sites" in shown
-    said = finding.Finding("<script>a", [("<b>q", "<b>a")], ["<img alarm>"])
+    assert html.escape(finding_of(sweep).headline) in shown
+    said = Finding(["<script>a"], [("<b>q", "<b>a")], ["<img alarm>"])
     monkeypatch.setattr(finding, "whole_finding", lambda view: said)
     shown = sweep._repr_html_()
     assert set(re.findall(r"<(\w+)", shown)) == {"div", "p", "strong"}
@@ -182,26 +185,28 @@ def test_the_command_lists_the_figures(figures_command, sweep):
 
 
 @pytest.mark.parametrize(
-    ("words", "message"),
+    ("words", "code", "values"),
     [
-        (["netting"], 'no figure "netting".*netting_and_selection'),
-        (["--width", "nan"], "column, page, or millimetres"),
-        (["--at", "gamma"], "PARAMETER=VALUE"),
-        (["--at", "gamma=0.3"], r"gamma.*0\.3"),
-        (["--output", "all.pdf"], "holds one figure"),
-        (["netting_and_selection", "--output", "a.eps"], r"Name a folder.*\.pdf, \.svg or \.png"),
-        (["netting_and_selection", "--output", "a.png", "--format", "svg"], r"ends in \.png"),
+        (["netting"], "unknown-figure", {"figure": "netting"}),
+        (["--width", "nan"], "bad-width", {"given": "nan"}),
+        (["--at", "gamma"], "not-a-setting", {"given": "gamma"}),
+        (["--at", "gamma=0.1", "--at", "gamma=0.9"], "setting-given-twice", {"parameter": "gamma"}),
+        (["--at", "alpha=0.3"], "not-swept", {"parameter": "alpha", "known": ["gamma"]}),
+        (["--at", "gamma=0.3"], "value-not-swept", {"parameter": "gamma", "value": "0.3", "known": ["0.1", "0.9"]}),
+        (["--output", "all.pdf"], "one-file-for-many-figures", {"path": "all.pdf"}),
+        (["netting_and_selection", "--output", "a.eps"], "not-a-folder", {}),
+        (["netting_and_selection", "--output", "a.png", "--format", "svg"], "format-against-ending", {"ending": "png"}),
     ],
 )
-def test_wrong_words_are_refused_and_nothing_is_written(figures_command, words, message):
-    with pytest.raises(windpool.InputError, match=message):
+def test_wrong_words_are_refused_and_nothing_is_written(figures_command, words, code, values):
+    with refused(code, **values):
         figures_command(*words)
     assert list(Path().iterdir()) == []
 
 
 def test_without_the_extra_the_message_says_how_to_get_it(figures_command, monkeypatch):
     monkeypatch.setitem(sys.modules, "playwright.sync_api", None)
-    with pytest.raises(windpool.InputError, match=r'pip install "\.\[figures\]"'):
+    with refused("extra-missing", extra="figures"):
         figures_command()
     assert list(Path().iterdir()) == []
 
@@ -209,12 +214,13 @@ def test_without_the_extra_the_message_says_how_to_get_it(figures_command, monke
 @pytest.mark.slow
 def test_a_browser_that_does_not_start_is_explained(figures_command, monkeypatch):
     monkeypatch.setenv("BROWSER_PATH", sys.executable)
-    with pytest.raises(windpool.InputError, match=r"(?s)did not start.*Install Chrome"):
+    with refused("browser-did-not-start", program=sys.executable) as raised:
         figures_command()
+    assert has(raised.value.faults, "no-browser")
     assert list(Path().iterdir()) == []
 
 
-def test_the_command_writes_a_figure_at_its_printed_size(figures_command, needs_browser):
+def test_the_command_writes_a_figure_at_its_printed_size(figures_command, sweep, needs_browser):
     formats = ["--format", "pdf", "--format", "svg", "--format", "png"]
     figures_command("error_against_output", *formats, "--width", "column", "--dpi", "300", "--output", "paper/v1.2")
     written = {path.name.removeprefix("error_against_output"): content for path, content in contents("paper").items()}
@@ -235,7 +241,7 @@ def test_the_command_writes_a_figure_at_its_printed_size(figures_command, needs_
 
     labels = {row["label"] for row in csv.DictReader(written[".csv"].decode().splitlines())}
     assert {"'=1+1", HOSTILE[3]} <= labels
-    assert b"Pooling 4 sites" in written["finding.txt"]
+    assert written["finding.txt"].decode().startswith(finding_of(sweep).headline)
 
 
 @pytest.mark.slow

@@ -1,9 +1,8 @@
 """The currency is a label that is shown with all money, and money that rests on our defaults is marked."""
 
 import json
+import logging
 import re
-import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
@@ -11,17 +10,19 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import has, said
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
 from windpool.analysis.cells import cell_text
-from windpool.cli.export import export
 from windpool.cli.printing import print_outcome
+from windpool.exports import export
 from windpool.outputs import all_tables
 from windpool.present.finding import interval_text
 from windpool.reading.currency import stated_currencies
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool.study_file.sample_files import write_sample_files
+from windpool_shared.messages import Message
 from windpool_shared.schema import illustrative_costs
 from windpool_shared.studies import find_study, study_names
 
@@ -50,6 +51,10 @@ def marked(sweep):
     return set(re.findall(r"(\w+) = ", "".join(marks)))
 
 
+def logged(caplog):
+    return [record.msg for record in caplog.records if isinstance(record.msg, Message)]
+
+
 def head_prices(heading):
     pd.read_csv("price.csv", index_col=0).set_axis([heading], axis=1).to_csv("price.csv")
 
@@ -69,23 +74,6 @@ def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
     assert f"saves {sweep['settlement']['saving'][0]:,.0f} NOK" in printed
     assert "a fee of 2 NOK a MWh" in printed
     assert "not truly" not in printed
-
-
-@pytest.mark.slow
-def test_printing_a_small_sweep_imports_no_heavy_library(files):
-    for study in ("portfolio", "settlement"):
-        sweep_of(study, FILES, {})
-    code = """
-import sys
-from windpool_shared.startup import spare_arrow_from_pandas
-spare_arrow_from_pandas()
-from windpool.cli.printing import print_outcome
-for sweep in ("portfolio", "settlement"):
-    print_outcome("windpool-results", sweep, 1, report=False)
-print([name for name in ("pandas", "scipy", "numba") if name in sys.modules])
-"""
-    done = subprocess.run([sys.executable, "-Xutf8", "-c", code], capture_output=True, encoding="utf-8", check=True)
-    assert done.stdout.splitlines()[-1] == "[]"
 
 
 @pytest.mark.parametrize("value", ["", "$", "kr", "EUR/MWh", "<b>", "euro cents", 978, True, ["EUR"]])
@@ -266,7 +254,7 @@ def test_collect_tells_what_is_not_ranked(files, caplog):
     sweep = sweep_of("settlement", FILES, {}, **ranking)
     caplog.clear()
     sweep.collect()
-    assert "sites does not vary" in caplog.text
+    assert has(logged(caplog), "metric-constant", metric="sites")
 
 
 def test_a_workbook_notes_the_currency_of_each_sweep(files):
@@ -285,31 +273,34 @@ def test_a_workbook_notes_the_currency_of_each_sweep(files):
     ]
 
 
-def test_tables_to_read_name_the_currency_where_it_is_certain(files, capfd):
+def test_tables_to_read_name_the_currency_where_it_is_certain(files, capfd, caplog):
     sql = "select sites, saving, pooled_cost_per_mwh, alone_cost / 1e6 as alone_cost from settlement"
+
+    caplog.set_level(logging.INFO, "windpool")
 
     def heading_and_notices(form):
         capfd.readouterr()
+        caplog.clear()
         export("windpool-results", sql, form, None)
         printed = capfd.readouterr()
-        return " ".join(printed.out.splitlines()[2 if form == "tex" else 0].split()), printed.err
+        return " ".join(printed.out.splitlines()[2 if form == "tex" else 0].split()), said(logged(caplog))
 
     sweep_of("settlement", FILES | {"currency": "EUR"}, ASSUMING, name="bonn")
     assert heading_and_notices("md") == (
         r"| sites | saving (EUR) | pooled\_cost\_per\_mwh (EUR per MWh) | alone\_cost |",
-        "",
+        {},
     )
     assert "saving (EUR) & " in heading_and_notices("tex")[0]
     assert heading_and_notices("table") == (
         "sites saving pooled_cost_per_mwh alone_cost",
-        "Money: saving in EUR, pooled_cost_per_mwh in EUR per MWh.\n",
+        {"money-units": {"units": {"saving": "EUR", "pooled_cost_per_mwh": "EUR per MWh"}}},
     )
-    assert heading_and_notices("csv") == ("sites,saving,pooled_cost_per_mwh,alone_cost", "")
+    assert heading_and_notices("csv") == ("sites,saving,pooled_cost_per_mwh,alone_cost", {})
 
     sweep_of("settlement", FILES | {"currency": "NOK"}, ASSUMING, name="oslo")
     heading, notices = heading_and_notices("md")
     assert "EUR" not in heading
-    assert "The currency of saving differs by sweep: EUR in bonn; NOK in oslo." in notices
+    assert notices == {"currencies-differ": {"column": "saving", "sweeps": {"EUR": "bonn", "NOK": "oslo"}}}
 
 
 def test_the_sample_files_overwrite_nothing(files):

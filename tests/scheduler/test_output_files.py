@@ -15,10 +15,9 @@ import python_calamine
 from markdown_it import MarkdownIt
 
 import windpool
-from tests.messages import refused
+from tests.messages import refused, said
 from tests.scheduler.tampering import SEVEN
-from windpool.cli import workbook
-from windpool.cli.export import export
+from windpool.exports import export, workbook
 
 TEXTS = [
     "=1+1",
@@ -59,6 +58,10 @@ def selecting(texts):
     return f'select unnest([{items}]) as "{HEADING}"'
 
 
+def logged(caplog):
+    return [record.msg for record in caplog.records]
+
+
 def sheet(path):
     return python_calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
 
@@ -87,6 +90,22 @@ def test_a_workbook_has_as_text_what_a_cell_would_falsify(write):
     assert sheet(write("select 1 as a where false", "empty.xlsx")) == [["a"]]
 
 
+def test_documents_follow_the_columns_declarations_and_keep_their_names_and_digits(write, store):
+    sql = "select site, capacity_mw, weight, weight * 2 latitude from sites join portfolio_weights using (sweep, site)"
+    sql += " order by all limit 1"
+    [stored] = windpool.query(sql, store=store).to_numpy().tolist()
+    book = openpyxl.load_workbook(write(sql, "t.xlsx"))
+    assert [cell.value for cell in book["query"][2]] == pytest.approx(stored, rel=1e-15)
+    assert [cell.number_format for cell in book["query"][2]] == ["General", "#,##0.00", "0.00%", "General"]
+    heading, *notes = book["notes"].values
+    by_name = {note[0]: dict(zip(heading, note, strict=True)) for note in notes}
+    assert list(by_name) == ["site", "capacity_mw", "weight"]
+    assert (by_name["capacity_mw"]["label"], by_name["capacity_mw"]["unit"]) == ("Capacity", "MW")
+    cells = rendered_cells(write(sql, "t.md"))
+    assert cells[:4] == ["site", "capacity_mw (MW)", "weight", "latitude"]
+    assert cells[6] == f"{stored[2]:.6g}"
+
+
 def test_text_stays_text_in_markdown(write):
     cells = rendered_cells(write(selecting([*TEXTS, " a "]), "t.md"))
     assert [html.unescape(cell) for cell in cells] == [HEADING, *TEXTS, " a "]
@@ -97,7 +116,7 @@ def test_text_stays_text_in_markdown(write):
     assert odd[:4] + odd[-3:] == ["", "nan", "-inf", '["x","y"]', "true", "-1.5e-09", r"a\x1b"]
 
 
-def test_text_stays_text_in_latex(write, capsys):
+def test_text_stays_text_in_latex(write, caplog):
     lines = write(selecting(TEXTS[-2:]), "t.tex").read_text().splitlines()
     assert lines[2] == r"=a\_b\textbar{}c \& 5\% \\"
     assert lines[4].endswith(r"\textbackslash{}input\{x\} 5\% \#1 \textasciicircum{}\textasciitilde{} \\")
@@ -106,9 +125,9 @@ def test_text_stays_text_in_latex(write, capsys):
     assert odd[0] == r"\begin{tabular}{rrrllrllllrl}"
     assert odd[4].startswith(r" & NaN & $-\infty$ & ")
     assert odd[4].endswith(r" & true & $-1.5 \times 10^{-9}$ & a\textbackslash{}x1b \\")
-    assert capsys.readouterr().err == ""
+    assert logged(caplog) == []
     assert r"\endhead" in write("select '风' from range(50)", "long.tex").read_text(encoding="utf-8")
-    assert re.search(r"usepackage\{longtable\}.*may lack 风", capsys.readouterr().err, re.DOTALL)
+    assert said(logged(caplog)) == {"needs-longtable": {"rows": 50}, "letters-beyond-pdflatex": {"letters": ["风"]}}
 
 
 @pytest.mark.slow
@@ -123,30 +142,31 @@ def test_latex_compiles(write):
 
 
 @pytest.mark.parametrize(
-    ("sql", "name", "words"),
+    ("sql", "name", "code", "values"),
     [
-        ("from range(1048576)", "t.xlsx", "more than the 1,048,575 rows"),
-        ("select repeat('😀', 16384) as t", "t.xlsx", 'row 1 of the column "t", the text is longer than the 32,767'),
-        ("select repeat('a', 1001) as t", "t.tex", "longer than the 1,000"),
-        ("select 'infinity'::date", "t.csv", "Cast its column to varchar"),
-        ("no SQL at all", "t.xls", r"\.xls files are not written.* \.xlsx, \.tex, \.md or \.txt\. .*--format"),
-        ("no SQL at all", "t.csv.gz", r"\.gz files are not written"),
+        ("from range(1048576)", "t.xlsx", "too-many-rows", {"most": 1_048_575}),
+        ("select repeat('😀', 16384) as t", "t.xlsx", "text-too-long", {"row": 1, "column": "t", "most": 32_767}),
+        ("select repeat('a', 1001) as t", "t.tex", "text-too-long", {"most": 1_000}),
+        ("select 'infinity'::date", "t.csv", "date-out-of-range", {}),
+        ("select 1 as a, 2 as a", "t.json", "columns-of-one-name", {}),
+        ("no SQL at all", "t.xls", "wrong-ending", {}),
+        ("no SQL at all", "t.csv.gz", "wrong-ending", {}),
     ],
 )
-def test_a_refusal_leaves_the_file_as_it_was(write, sql, name, words):
+def test_a_refusal_leaves_the_file_as_it_was(write, sql, name, code, values):
     Path(name).write_text("mine")
-    with pytest.raises(windpool.InputError, match=words):
+    with refused(code, **values):
         write(sql, name)
     assert [path.read_text() for path in Path().iterdir()] == ["mine"]
 
 
-def test_names_that_promise_no_other_format_are_written(write, capsys):
+def test_names_that_promise_no_other_format_are_written(write, caplog):
     for name in ("result", "result.txt", "result.log", "gamma-0.5"):
         assert write("select 1 as a", name).read_text() == "a\n-\n1\n"
     assert write("select 1 as a", "result.dat", "csv").read_text() == "a\n1\n"
-    assert capsys.readouterr().err == ""
+    assert logged(caplog) == []
     assert write("select 1 as a", "result.json", "csv").read_text() == "a\n1\n"
-    assert "written as csv" in capsys.readouterr().err
+    assert said(logged(caplog)) == {"format-against-ending": {"format": "csv"}}
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs links and /dev/fd")
@@ -167,15 +187,15 @@ def test_init_writes_toml_under_no_other_formats_name():
 
 
 @pytest.mark.parametrize(
-    ("call", "name", "words"),
+    ("call", "name", "code"),
     [
-        ("report", "r.pdf", r"\.pdf files are not written\. End the name in \.html or \.htm\. .*windpool figures"),
-        ("report", "nowhere/r.html", "cannot be written"),
-        ("collect", "tables.xlsx", "Name a folder.*windpool query"),
+        ("report", "r.pdf", "wrong-ending"),
+        ("report", "nowhere/r.html", "cannot-write"),
+        ("collect", "tables.xlsx", "not-a-folder"),
     ],
 )
-def test_a_sweep_refuses_an_output_before_any_work(store, monkeypatch, call, name, words):
+def test_a_sweep_refuses_an_output_before_any_work(store, monkeypatch, call, name, code):
     monkeypatch.setattr(windpool.Sweep, "_draft", lambda *_: pytest.fail("it began to work"))
-    with pytest.raises(windpool.InputError, match=words):
+    with refused(code):
         getattr(windpool.open_sweep("portfolio", store=store), call)(output=name)
     assert list(Path().iterdir()) == []

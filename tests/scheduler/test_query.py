@@ -15,7 +15,7 @@ from tests.fleet.watching import logged
 from tests.fleets import HOSTILE, fleet, frame_study
 from tests.messages import has, refused
 from tests.studies.findings import run_here
-from windpool.cli.export import export
+from windpool.exports import export
 
 NAMES = ["2024", "../../it's [a] *= ø%20"]
 SITES = "select distinct site from portfolio_weights order by site"

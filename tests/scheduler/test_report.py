@@ -14,9 +14,10 @@ import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
 from tests.scheduler.tampering import SEVEN
 from tests.small_sweeps import write_files
-from tests.studies.findings import run_here
-from windpool.report import ahead, tables
+from tests.studies.findings import finding_of, run_here
+from windpool.report import precomputed, tables
 from windpool.report.figures import sweep_figures
+from windpool_shared.schema import column_named
 from windpool_shared.studies import study_names
 
 NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
@@ -62,8 +63,12 @@ def drawn(page):
 
 
 def choose(page, **labels):
+    """Choose a parameter's value by its text, or the heat map's Result, Across or Up by a column's name."""
     for name, label in labels.items():
-        page.locator(f"select[aria-label={name}]").select_option(label=label)
+        if name[0].isupper():
+            page.locator(f"select[aria-label={name}]").select_option(value=label)
+        else:
+            page.locator(f"select[name={name}]").select_option(label=label)
     drawn(page)
 
 
@@ -80,7 +85,7 @@ def cells(page, table, column):
     if box.get_attribute("open") is None:
         box.locator("summary").first.press("Enter")
         box.locator("td").first.wait_for()
-    place = box.locator("th button").all_text_contents().index(column)
+    place = box.locator("th").evaluate_all("(all) => all.map((one) => one.dataset.name)").index(column)
     return box.locator(f"td:nth-child({place + 1})").all_text_contents()
 
 
@@ -101,14 +106,14 @@ def as_label(value):
 
 
 def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch):
-    monkeypatch.setattr(ahead, "LEAST_SECONDS", 60)
-    monkeypatch.setattr(ahead, "MOST_SECONDS", 60)
+    monkeypatch.setattr(precomputed, "LEAST_SECONDS", 60)
+    monkeypatch.setattr(precomputed, "MOST_SECONDS", 60)
     # Two sites cannot keep to 0.4 each, nor can four at the higher floor.
     grid = {"pool": ["all", "each:side"], "gamma": [0.5, 0.8, 0.93], "max_weight": [0.4, 1]}
     sweep = run_here(frame_study(grid=grid))
     page, whole = opened(sweep), sweep["pooling_effect"].iloc[0]
     headline = page.inner_text("h1")
-    assert headline.startswith(f"Pooling 4 sites as built cuts their forecast error by {whole['as_built_cut']:.0%}.")
+    assert headline == finding_of(sweep).headline
     assert "are of the whole sweep" in page.inner_text("header")
     parts = ("#finding", "#controls", "#figures", "#overview", "#tables", "#data")
     tops = [page.locator(part).bounding_box()["y"] for part in parts]
@@ -145,6 +150,15 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
     assert traces(page, "along_gamma")[0]["y"] == pytest.approx(along["mean_test"].tolist())
     assert page.inner_text("h1") == headline
 
+    # A result is shown by its label and unit, with the name that SQL needs close by.
+    column = column_named(sweep._view().study.metrics, "mean_test")
+    title = f"{column.label} ({column.unit.symbol})"
+    assert page.locator("select[aria-label=Result] option:checked").inner_text() == title
+    assert figure(page, "along_gamma").locator(".plot").evaluate("(plot) => plot.layout.yaxis.title.text") == title
+    assert page.locator("#overview .result code").all_inner_texts() == ["mean_test", "portfolio"]
+    heading = page.locator("#table-portfolio th[data-name=mean_test] > *")
+    assert heading.all_text_contents() == [column.label, column.unit.symbol, "mean_test"]
+
     forwarded = page.url.partition("#")[2]
     choose(page, max_weight="0.4")
     assert figure(page, "netting_and_selection").count() == 0
@@ -155,7 +169,7 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
 
     page.locator("#controls button").press("Enter")
     for ascending in (True, False):
-        drawn(page).locator("#table-portfolio").get_by_role("button", name="cvar").press("Enter")
+        drawn(page).locator("#table-portfolio th[data-name=cvar] button").press("Enter")
         order = sweep["portfolio"].sort_values("cvar", ascending=ascending, kind="stable")
         assert cells(page, "portfolio", "scenario") == order["scenario"].tolist()
 
@@ -186,18 +200,22 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
 
 @pytest.mark.slow
 def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
-    for module, name, value in ((ahead, "MOST_BYTES", 0), (tables, "MOST_BYTES", 0), (tables, "MOST_OTHER_CELLS", 30)):
+    for module, name, value in (
+        (precomputed, "MOST_BYTES", 0),
+        (tables, "MOST_BYTES", 0),
+        (tables, "MOST_OTHER_CELLS", 30),
+    ):
         monkeypatch.setattr(module, name, value)
     sample = {"n": 60, "alpha": {"from": 0.1, "to": 0.9}, "gamma": {"from": 0.5, "to": 0.9}}
     sweep = run_here(frame_study(fleet(days=8), sample=sample))
     first = sweep["portfolio"].set_index("scenario").loc[sweep["pooling_effect"]["optimal_scenario"][0]]
     low, high = (0.2, 0.4) if first["alpha"] > 0.4 else (0.6, 0.8)
     page = opened(sweep, fragment=f"alpha={low}+to+{high}")
-    assert "drawn ahead for 1 of" in page.inner_text("#left-out")
+    assert "precomputed for 1 of" in page.inner_text("#left-out")
     assert "portfolio_weights: all but the first 10 of" in page.inner_text("#left-out")
     assert "error_train" in page.inner_text("#left-out")
     assert figure(page, "netting_and_selection").count() == 0
-    assert re.search("Not drawn ahead.*Netting and selection", page.inner_text("#figures .notice"))
+    assert re.search("Not precomputed.*Netting", page.inner_text("#figures .notice"))
     where = f"alpha >= {low} and alpha < {high}"
     means = sql(
         f"select avg(error_test) as mean from portfolio where {where} group by floor(gamma * 10) order by min(gamma)"

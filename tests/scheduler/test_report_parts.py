@@ -10,9 +10,11 @@ import pytest
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.messages import has, refused, told
 from tests.own.models import swept
 from tests.scheduler.tampering import SEVEN
-from tests.studies.findings import run_here
+from tests.studies.findings import finding_of, run_here
+from windpool.outputs import all_tables
 from windpool.present import outlines
 from windpool.present.maps import SiteMap
 from windpool.report.controls import choice_of, sweep_controls
@@ -20,7 +22,7 @@ from windpool.report.figures import sweep_figures, sweep_gallery
 from windpool.report.packing import packed_column
 from windpool.report.tables import page_tables
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
+from windpool_shared.schema import column_named
 
 NOWHERE = (np.nan, np.nan)
 
@@ -79,9 +81,33 @@ def test_without_coordinates_the_shares_are_bars_and_names_stay_text():
 def test_a_sweep_with_no_solution_still_has_a_report_and_a_map():
     sweep = run_here(frame_study(fleet(days=8), params={"max_weight": 0.1}))
     page = Path(sweep.report()).read_text(encoding="utf-8")
-    assert "no pooling effect to tell" in page
+    assert f"<h1>{finding_of(sweep).headline}</h1>" in html.unescape(page)
     assert "<li>1 infeasible: max_weight = 0.1" in page
     assert [figure.name for figure in sweep_figures(sweep._view())] == ["the_sites"]
+
+
+def test_a_users_model_is_described_by_its_range_and_its_failures():
+    model = """
+    def model(case, x: float = 0, y: float = 0):
+        return {"z": 6 / x + y}
+    """
+    sweep = swept(model, grid={"x": [0, 1, 2], "y": [0, 1]})
+    found, table = told(finding_of(sweep)), sweep["model"]
+    assert found["result-range"] == {"metric": "z", "least": 3, "greatest": 7, "scenarios": 4, "among": 6}
+    assert found["result-extreme"] == {"value": 3, "scenario": table["scenario"][table["z"].idxmin()], "ties": 0}
+    assert has(finding_of(sweep).alarms, "function-failed", scenarios=2, among=6)
+    assert found["ranking"] == {"metric": "z", "explained": pytest.approx({"x": 0.9, "y": 0.1}), "left_out": 2}
+
+
+def test_each_table_shows_a_column_as_it_declares_it():
+    view = run_here(frame_study(fleet(days=8), params={"gamma": 0}))._view()
+    declared = all_tables(view.study)
+    for table in page_tables(view, []):
+        for shown in table["columns"]:
+            column = column_named(declared[table["name"]], shown["name"])
+            assert shown["label"] == column.label
+            assert shown["unit"].endswith(column.unit.symbol)
+            assert shown["format"] == column.unit.format or column.kind == "count"
 
 
 def test_sampled_numbers_get_bins_and_a_grid_keeps_its_values(monkeypatch):
@@ -98,7 +124,7 @@ def test_sampled_numbers_get_bins_and_a_grid_keeps_its_values(monkeypatch):
         values, edges = view.main[control.name].to_numpy(), np.array(control.edges)
         assert ((edges[control.codes] <= values) & (values < edges[control.codes + 1])).all()
     assert choice_of(controls, {"cap": "none", "y": "0.1"}) == {"cap": 2, "y": y.edges.index(0)}
-    with pytest.raises(InputError, match="no scenario has cap"):
+    with refused("value-not-swept", parameter="cap", value=3):
         choice_of(controls, {"cap": 3})
 
     monkeypatch.setattr("windpool.report.tables.MOST_SCENARIOS", 50)

@@ -10,14 +10,17 @@ import pyarrow as pa
 import pytest
 
 import windpool
+from tests.messages import has
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
-from windpool.analysis.sensitivity import ranked_parameters
+from windpool.analysis.sensitivity import left_out_clause, ranked_parameters
+from windpool.analysis.sensitivity.jackknife import jackknife_margin
 from windpool.analysis.sensitivity.saltelli_design import scrambled_sobol
 from windpool.collect.view import SweepView
 from windpool.present.ranking_figures import ranking_figures
 from windpool.study_file.grid import Axis, Numbers
 from windpool.study_file.ranges import sampled_points, spaced_numbers
+from windpool_shared.messages import Message
 from windpool_shared.store import open_store
 from windpool_shared.store.sensitivity import Sample, SensitivityPlan
 from windpool_shared.store.sweeps import get_sweep
@@ -78,7 +81,7 @@ def test_an_idle_parameter_shows_as_noise_and_a_real_one_does_not(repeats):
         real += found.loc["b", "explained_low"] > 0
         inside += covered(found, "explained", 0.8 * (1 - 1 / 7**2))[0]
     assert min(noise, real) >= 57
-    assert inside >= 50
+    assert inside >= 54
 
 
 def test_a_latin_hypercube_has_no_totals_and_bins_values_that_never_recur():
@@ -104,7 +107,7 @@ def test_ishigamis_indices_are_found(seed):
     assert found["scenarios"].tolist() == [4096 * 5] * 3
     for index, truth in ISHIGAMI.items():
         assert found[index].tolist() == pytest.approx(truth, abs=0.02)
-        assert (found[f"{index}_high"] - found[f"{index}_low"]).max() < 0.08
+        assert (found[f"{index}_high"] - found[f"{index}_low"]).max() < 0.1
 
 
 def test_the_estimators_are_salibs():
@@ -125,8 +128,14 @@ def test_the_estimators_are_salibs():
 def test_the_intervals_cover_the_truth(n):
     runs = [drawn(ishigami, AROUND, n, seed) for seed in range(40)]
     hits = np.array([[covered(found, index, truth) for index, truth in ISHIGAMI.items()] for found in runs])
-    assert hits.mean(axis=0).min() >= 0.8
-    assert 0.9 <= hits.mean() < 1
+    assert hits.mean(axis=0).min() >= 0.875
+    assert 0.95 <= hits.mean() < 1
+
+
+def test_the_jackknife_of_a_mean_is_students_95_percent_interval():
+    values = np.array([1.0, 2, 4, 7, 11])
+    without_each = (values.sum() - values) / 4
+    assert jackknife_margin(without_each) == pytest.approx(2.776445 * values.std(ddof=1) / math.sqrt(5))
 
 
 def test_a_design_crossed_with_a_grid_ranks_both_on_one_variance():
@@ -198,6 +207,10 @@ def sweep_of(study, **tables):
     return run_here({"study": study, "name": "s", "data": FILES, **tables})
 
 
+def logged(caplog):
+    return [record.msg for record in caplog.records if isinstance(record.msg, Message)]
+
+
 def figures():
     store = open_store("windpool-results")
     return ranking_figures(SweepView(store, get_sweep(store, "s")))
@@ -242,7 +255,7 @@ def test_a_design_in_storage_is_ranked_by_both_tables_without_the_single_sites(c
 
         expected = drawn(looked_up, spans, 4, integers=("modules",))
         assert table.loc[metric, "total"].to_dict() == pytest.approx(expected["total"].to_dict())
-    assert "sites does not vary" in caplog.text
+    assert has(logged(caplog), "metric-constant", metric="sites")
     assert "under 64 draws" in caplog.text
     assert [[trace["name"] for trace in figure.traces] for figure in figures()] == [
         ["Alone (first-order)", "With interactions (total)"]
@@ -257,10 +270,11 @@ def test_scenarios_without_a_solution_are_told_of(caplog):
     assert (sweep["portfolio"]["status"] == "infeasible").sum() == 2
     table = sweep["sensitivity"].set_index("metric")
     assert table.loc["error_test", ["scenarios", "unsolved", "undefined"]].to_numpy().tolist() == [[10, 2, 0]] * 3
-    told = "Of 12 scenarios, the ranking leaves out 2 for want of a solution"
-    assert told in caplog.text
-    assert [told in figure.caption for figure in figures()] == [True, False, True]
-    assert "nothing is ranked by mix_cost" in caplog.text
+    biased = ["error_test", "netting_cut"]
+    assert has(logged(caplog), "ranking-biased", among=12, unsolved=2, undefined=0, metrics=biased)
+    clause = left_out_clause(table.loc["error_test"])
+    assert [clause in figure.caption for figure in figures()] == [True, False, True]
+    assert has(logged(caplog), "nothing-to-rank", metric="mix_cost")
     # That table has a row for each pool and resolution, whatever the other parameters.
     effects, by_pool = sweep["pooling_effect"], table.loc["as_built_cut"].set_index("parameter")["explained"]
     assert set(by_pool.index) == {"pool", "resolution"}
@@ -328,6 +342,6 @@ def test_a_users_metrics_are_checked_once_they_are_known(caplog):
     sweep = own_sweep(4, sensitivity={"metrics": ["total", "is_high", "word", "totl"]})
     leaders = sweep["sensitivity"].query("total > 0")
     assert leaders[["metric", "parameter"]].to_numpy().tolist() == [["total", "x1"], ["is_high", "x2"]]
-    assert '"word" holds no numbers' in caplog.text
-    assert 'there is no column "totl" in ishigami. Did you mean "total"?' in caplog.text
+    assert has(logged(caplog), "metric-not-numeric", metric="word")
+    assert has(logged(caplog), "unknown-metric", metric="totl", tables=["ishigami"], nearest="total")
     assert own_sweep(8).solved == 4 * 5

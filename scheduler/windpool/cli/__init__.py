@@ -1,16 +1,18 @@
-"""The `windpool` command. Each command imports what it needs, so that the others start at once."""
+"""The `windpool` command. Those for a fleet import `cli.fleet` when they run, since it loads Celery and Redis."""
 
 import gc
 import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import metadata
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import windpool
+from windpool.cli.figures import list_figures, write_figures
 from windpool.cli.options import (
     BrokerOption,
     FigureFormat,
@@ -25,12 +27,18 @@ from windpool.cli.options import (
     StudyArgument,
     SweepArgument,
 )
+from windpool.cli.printing import print_outcome, print_plan, print_status, print_verdict
 from windpool.cli.terminal import say, show_log, tell
+from windpool.exports import export
 from windpool.output_files import is_stream
+from windpool.reading.rts_gmlc import CREDIT
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
+from windpool.study_file.sample_files import write_sample_files
+from windpool.sweeps.doctor import FAULT, examine
 from windpool_shared.errors import InputError, RunError, cause_of
 from windpool_shared.phrases import counted, listed
-from windpool_shared.startup import spare_arrow_from_pandas
+from windpool_shared.store import open_store
+from windpool_shared.store.jobs import open_jobs
 
 _MOST_FAULTS = 50
 
@@ -46,9 +54,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"windpool {version('windpool')}")
+        print(f"windpool {metadata.version('windpool')}")
         raise typer.Exit
 
 
@@ -71,10 +77,8 @@ def demo(
     replace: ReplaceOption = False,
 ) -> None:
     """Run a bundled example: a study's own, or a publication's."""
-    with _solving(broker):
+    with _explaining_interrupt(broker):
         sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs, replace=replace)
-    from windpool.cli.printing import print_outcome
-
     raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True, outcome=sweep._outcome))
 
 
@@ -109,7 +113,6 @@ def init(
     ] = None,
 ) -> None:
     """Write a study file to edit: the example, or one for your files."""
-
     path = windpool.init(
         study,
         output=output,
@@ -130,9 +133,6 @@ def init(
 @app.command()
 def sample(folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to write them.")] = Path()) -> None:
     """Write NREL's RTS-GMLC as three files like your own."""
-    from windpool.reading.rts_gmlc import CREDIT
-    from windpool.study_file.sample_files import write_sample_files
-
     say(f"Wrote {listed(write_sample_files(folder))}. They hold {CREDIT}.")
 
 
@@ -144,9 +144,6 @@ def plan(
     solver: SolverOption = Solver.AUTO,
 ) -> None:
     """Show how the data is read and how many scenarios are new."""
-    spare_arrow_from_pandas()
-    from windpool.cli.printing import print_plan
-
     print_plan(windpool.plan(file, store=store, estimate=estimate, solver=solver.value))
 
 
@@ -170,7 +167,7 @@ def run(
     replace: ReplaceOption = False,
 ) -> None:
     """Solve what is new, and write the tables and the report."""
-    with _solving(broker):
+    with _explaining_interrupt(broker):
         sweep = windpool.run(
             file,
             store=store,
@@ -183,10 +180,6 @@ def run(
             wait=wait,
             replace=replace,
         )
-    from windpool.cli.printing import print_outcome
-    from windpool_shared.store import open_store
-    from windpool_shared.store.jobs import open_jobs
-
     if detach and (sweep.solved or open_jobs(open_store(store)).get(sweep.name)):
         tell("Queued. It needs this machine no longer. Follow it with windpool status.")
         print(sweep.name)
@@ -229,9 +222,6 @@ def status(
     broker: BrokerOption = None,
 ) -> None:
     """Show sweeps, their progress and failures, and live workers."""
-    spare_arrow_from_pandas()
-    from windpool.cli.printing import print_status
-
     print_status(store, sweep, broker)
 
 
@@ -252,10 +242,7 @@ def collect(
     ] = None,
 ) -> None:
     """Rebuild a sweep's tables, also from a part-finished sweep."""
-    from windpool.cli.printing import print_outcome
-    from windpool.sweeps.sweep import open_sweep
-
-    open_sweep(sweep, store=store).collect(output=output)
+    windpool.open_sweep(sweep, store=store).collect(output=output)
     if output:
         print(output)
     else:
@@ -271,9 +258,7 @@ def report(
     ] = None,
 ) -> None:
     """Rebuild a sweep's tables and report; print where it is."""
-    from windpool.sweeps.sweep import open_sweep
-
-    written = open_sweep(sweep, store=store).report(output=output)
+    written = windpool.open_sweep(sweep, store=store).report(output=output)
     if not (output and is_stream(output)):
         print(written)
 
@@ -311,8 +296,6 @@ def figures(
     dpi: Annotated[int, typer.Option(metavar="N", min=72, max=1200, help="A PNG's dots an inch.")] = 600,
 ) -> None:
     """Write a sweep's figures for a paper, with captions and data."""
-    from windpool.cli.figures import list_figures, write_figures
-
     if only_list:
         list_figures(store, sweep, names or [], at or [])
     else:
@@ -335,26 +318,18 @@ def query(
     ] = None,
 ) -> None:
     """Run DuckDB SQL on the tables of all sweeps."""
-    spare_arrow_from_pandas()
-    from windpool.cli.export import export
-
     export(store, sql, form.value if form else None, output)
 
 
 @app.command()
 def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
     """Recheck a sweep against its stored data, with no solver."""
-    spare_arrow_from_pandas()
-    from windpool.cli.printing import print_verdict
-
     raise typer.Exit(print_verdict(store, sweep))
 
 
 @app.command()
 def doctor(store: StoreOption = DEFAULT_STORE, broker: BrokerOption = None, solver: SolverOption = Solver.AUTO) -> None:
     """Try the store, the broker and the solvers, and say what to fix."""
-    from windpool.sweeps.doctor import FAULT, examine
-
     verdicts = []
     for name, verdict, text in examine(store, broker, solver_choice(solver.value)):
         say(f"{name:<7} {verdict:<6} {text}")
@@ -400,10 +375,9 @@ def main() -> None:
 
 
 @contextmanager
-def _solving(broker: str | None) -> Iterator[None]:
-    """Enter it before any heavy import. Ctrl-C says how to resume."""
+def _explaining_interrupt(broker: str | None) -> Iterator[None]:
+    """Have Ctrl-C within the block say how to resume, and exit with 130."""
     try:
-        spare_arrow_from_pandas()
         yield
     except KeyboardInterrupt:
         if broker:

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from windpool.cli.csv_text import csv_text
-from windpool.cli.terminal import say, table_text, tell
+from windpool.cli.terminal import say, tell
 from windpool.collect.view import SweepView
+from windpool.exports.plain import csv_text, table_text
 from windpool.output_files import check_folder, ending, replacing
 from windpool.present.finding import Finding
 from windpool.present.images.browser import headless_browser
@@ -17,7 +17,8 @@ from windpool.present.traces import Figure
 from windpool.report.figures import sweep_figures
 from windpool.sweeps.current import read_current
 from windpool.sweeps.finding import whole_finding
-from windpool_shared.errors import InputError, RunError
+from windpool_shared.errors import InputError, RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import open_store
 from windpool_shared.store.names import path_name
@@ -30,7 +31,7 @@ _ONLY_ON_A_SCREEN = re.compile(r"(?<=\.) (Click|Point at) [^.]*\.")
 
 
 def list_figures(location: str, sweep: str, names: Sequence[str], at: Sequence[str]) -> None:
-    figures, _ = _read(location, sweep, names, _settings(at))
+    figures, _ = _read_figures(location, sweep, names, _parse_settings(at))
     say(table_text(["figure", "title"], [[figure.name, figure.title] for figure in figures]))
 
 
@@ -44,14 +45,14 @@ def write_figures(
     width: str,
     dpi: int,
 ) -> None:
-    width_mm, settings = _width_mm(width), _settings(at)
+    width_mm, settings = _parse_width_mm(width), _parse_settings(at)
     output = output or Path(f"{path_name(sweep)}-figures")
     is_one_file = ending(output) in _ENDINGS and not output.is_dir()
     if is_one_file:
         forms = [_format_of_one_file(output, names, forms)]
     else:
         check_folder(output, "Or for one figure, end the name in .pdf, .svg or .png.")
-    figures, finding = _read(location, sweep, names, settings)
+    figures, finding = _read_figures(location, sweep, names, settings)
     if not figures:
         raise RunError(f"{sweep} has no figures, since none of its scenarios is solved. See windpool status.")
     with headless_browser() as browser:
@@ -72,46 +73,55 @@ def write_figures(
         tell(f"notice: {alarm}")
 
 
-def _read(location: str, sweep: str, names: Sequence[str], settings: dict[str, str]) -> tuple[list[Figure], Finding]:
+def _read_figures(
+    location: str, sweep: str, names: Sequence[str], settings: dict[str, str]
+) -> tuple[list[Figure], Finding]:
     def read(view: SweepView) -> tuple[list[Figure], Finding]:
         known = {figure.name: figure for figure in sweep_figures(view, settings)}
         if unknown := [name for name in names if name not in known]:
-            raise InputError(*(f"{sweep} has no figure {quoted(name)}. {suggestion(name, known)}" for name in unknown))
+            raise InputError(*(_unknown_figure(sweep, name, list(known)) for name in unknown))
         return [known[name] for name in dict.fromkeys(names or known)], whole_finding(view)
 
     return read_current(open_store(location), sweep, read)
 
 
-def _settings(at: Sequence[str]) -> dict[str, str]:
+def _unknown_figure(sweep: str, name: str, known: list[str]) -> Message:
+    text = f"{sweep} has no figure {quoted(name)}. {suggestion(name, known)}"
+    return Message("unknown-figure", text, figure=name, known=known)
+
+
+def _parse_settings(at: Sequence[str]) -> dict[str, str]:
     settings: dict[str, str] = {}
-    for text in at:
-        name, sign, value = (part.strip() for part in text.partition("="))
+    for given in at:
+        name, sign, value = (part.strip() for part in given.partition("="))
         if not (name and sign):
-            raise InputError(f"--at: {quoted(text)} is not a setting. Write it as PARAMETER=VALUE, as in gamma=0.5.")
+            text = f"--at: {quoted(given)} is not a setting. Write it as PARAMETER=VALUE, as in gamma=0.5."
+            raise refusal("not-a-setting", text, given=given)
         if settings.setdefault(name, value) != value:
-            raise InputError(f"--at: {name} has two values. Give one, and run the command again for the other.")
+            text = f"--at: {name} has two values. Give one, and run the command again for the other."
+            raise refusal("setting-given-twice", text, parameter=name)
     return settings
 
 
-def _width_mm(text: str) -> float:
+def _parse_width_mm(text: str) -> float:
     try:
         width = _WIDTHS_MM.get(text.lower()) or float(text.lower().removesuffix("mm"))
     except ValueError:
         width = math.nan
     if not _NARROWEST_MM <= width <= _WIDEST_MM:
         choices = f"column, page, or millimetres from {_NARROWEST_MM} to {_WIDEST_MM}"
-        raise InputError(f"--width: {quoted(text)} is not a figure's width. Give {choices}.")
+        raise refusal("bad-width", f"--width: {quoted(text)} is not a figure's width. Give {choices}.", given=text)
     return width
 
 
 def _format_of_one_file(output: Path, names: Sequence[str], forms: Sequence[str]) -> str:
     form = ending(output)[1:]
     if len(set(names)) != 1:
-        raise InputError(
-            f"--output: {output} holds one figure. Name one after the sweep, or name a folder for several."
-        )
+        text = f"--output: {output} holds one figure. Name one after the sweep, or name a folder for several."
+        raise refusal("one-file-for-many-figures", text, path=str(output))
     if set(forms) - {form}:
-        raise InputError(f"--format: {output} ends in .{form}. Leave --format out, or name a folder.")
+        text = f"--format: {output} ends in .{form}. Leave --format out, or name a folder."
+        raise refusal("format-against-ending", text, ending=form)
     return form
 
 
@@ -119,7 +129,8 @@ def _make_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"--output: {folder} cannot be made: {error.strerror}. Name another folder.") from None
+        text = f"--output: {folder} cannot be made: {error.strerror}. Name another folder."
+        raise refusal("folder-not-made", text, path=str(folder)) from None
 
 
 def _write_caption_and_data(figure: Figure, folder: Path) -> None:

@@ -16,11 +16,13 @@ from redis import RedisError
 from windpool import settings
 from windpool.analysis.cells import printable
 from windpool.cli.terminal import tell
+from windpool.cluster.servers import running_cluster, running_workers
 from windpool.dispatch.workers import serve_broker
-from windpool_shared.errors import InputError, RunError
+from windpool.own.lookup import served_models
+from windpool.sweeps.sweep import open_sweep
+from windpool_shared.errors import InputError, RunError, refusal
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.fleet.leases import JobLeases, known_tickets
-from windpool_shared.own.description import OwnModel
 from windpool_shared.store import open_store
 from windpool_shared.store.jobs import open_jobs
 
@@ -32,24 +34,17 @@ def serve_worker(
     address: str | None, location: str | None, solver: str, jobs: int | None, lease: float, models: Sequence[str] = ()
 ) -> None:
     if not address:
-        raise InputError("--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER.")
+        text = "--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER."
+        raise refusal("worker-without-broker", text)
     choice, processes = settings.solver_choice(solver), settings.job_count(jobs)
-    served = _served(models)
+    served = served_models(models)
     with Broker(address) as broker:
         store = open_store(location, create=True) if location else None
         handler = logging.StreamHandler(sys.stderr)
-        handler.setFormatter(_Lines(broker))
+        handler.setFormatter(_LogFormatter(broker))
         handler.addFilter(_LibraryNoise())
         logging.getLogger().handlers = logging.getLogger("windpool").handlers = [handler]
         serve_broker(broker, store, processes, choice, lease, served)
-
-
-def _served(models: Sequence[str]) -> list[OwnModel]:
-    if not models:
-        return []
-    from windpool.own.lookup import served_models
-
-    return served_models(models)
 
 
 class _LibraryNoise(logging.Filter):
@@ -70,8 +65,8 @@ class _LibraryNoise(logging.Filter):
         return True
 
 
-class _Lines(logging.Formatter):
-    """Every line of a worker's log passes here, Celery's too."""
+class _LogFormatter(logging.Formatter):
+    """Formats every line of a worker's log, Celery's too, without the broker's secrets."""
 
     def __init__(self, broker: Broker) -> None:
         super().__init__("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
@@ -86,9 +81,7 @@ class _Lines(logging.Formatter):
 
 
 def cancel_sweep(name: str, location: str, address: str | None) -> None:
-    """The store is enough: workers see it there within seconds. With the broker, they are told at once."""
-    from windpool.sweeps.sweep import open_sweep
-
+    """Cancel a sweep in the store, where workers see it within seconds. With the broker, they are told at once."""
     sweep = open_sweep(name, store=location)
     jobs = open_jobs(open_store(location)).get(name, [])
     if not sweep.cancel():
@@ -103,10 +96,9 @@ def cancel_sweep(name: str, location: str, address: str | None) -> None:
 
 
 def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence[str] = ()) -> None:
-    from windpool.cluster.servers import running_cluster, running_workers
-
     each = settings.job_count(jobs) if jobs is not None else max(settings.job_count(None) // max(workers, 1), 1)
-    _served(models)
+    # A file that cannot be served is refused before any server starts.
+    served_models(models)
     for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, _stop)
     tell("Starting Valkey and SeaweedFS on loopback…")

@@ -1,38 +1,49 @@
-"""What the commands print. A function that returns a number returns the exit code.
-
-What only some commands need is imported where it is used, so that `status` and `plan` start at once.
-"""
+"""What the commands print. A function that returns a number returns the exit code."""
 
 import shlex
+import shutil
+import textwrap
 from collections import Counter
+from collections.abc import Iterator
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
-from windpool.cli.terminal import say, table_text, tell
+import pyarrow as pa
+
+from windpool.analysis.money import Money
+from windpool.cli.terminal import say, tell
 from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
-from windpool.present.finding import SUPERSEDED
+from windpool.collect.view import SweepView
+from windpool.exports.plain import table_text
+from windpool.outputs import Outputs, all_tables, finding_of, outputs_of
+from windpool.present.finding import SUPERSEDED, Finding
+from windpool.progress import stage
 from windpool.settings import connect
+from windpool.sweeps.plan import Plan
 from windpool.sweeps.status import COLUMNS, sweep_status
+from windpool.sweeps.sweep import RunOutcome
+from windpool.verify.sweep import verify_sweep
 from windpool_shared.errors import InputError, RunError
-from windpool_shared.phrases import counted
+from windpool_shared.phrases import counted, listed
 from windpool_shared.results import FAILED
+from windpool_shared.schema import Column
 from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.names import report_key
 from windpool_shared.store.sweeps import sweep_names
 
+# The fleet's modules are imported only with --broker, since they load Celery and Redis.
 if TYPE_CHECKING:
-    from windpool.collect.view import SweepView
-    from windpool.sweeps.plan import Plan
-    from windpool.sweeps.sweep import RunOutcome
     from windpool_shared.fleet.leases import Heartbeat
 
+_MOST_ROWS = 60
+_WIDEST = 110
 _MOST_WORKERS = 60
 _MOST_CAUSES = 5
 _MOST_FAULTS = 20
 
 
-def print_plan(plan: "Plan") -> None:
+def print_plan(plan: Plan) -> None:
     say(plan.reading)
     for notice in plan.notices:
         tell(f"notice: {notice}")
@@ -42,26 +53,24 @@ def print_plan(plan: "Plan") -> None:
 
 
 def print_outcome(
-    location: str, sweep: str, solved: int | None, report: bool, outcome: "RunOutcome | None" = None
+    location: str, sweep: str, solved: int | None, report: bool, outcome: RunOutcome | None = None
 ) -> int:
     """Print a sweep's counts and results. After a run, they are never those of another that has taken its name."""
-    from windpool.cli.results import results_text
-
     store = open_store(location)
 
-    def read(view: "SweepView") -> tuple[SweepStatus, str]:
+    def read(view: SweepView) -> tuple[SweepStatus, str]:
         view = outcome.own(view) if outcome else view
-        return as_collected(view.store, view.record), results_text(view)
+        return as_collected(view.store, view.record), _results_text(view)
 
     now, results = read_version(store, sweep, lambda _, view: read(view))
     if outcome and (failed := outcome.hidden_failures.total()):
         tell(f"error: {counted(failed, 'scenario')} failed in this run:")
-        for line in _causes(outcome.hidden_failures):
+        for line in _cause_lines(outcome.hidden_failures):
             tell(line)
         tell("For those, the tables have the store's last answers. Mend the cause, and run with --force again.")
         return 1
-    tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts(now)}.")
-    for line in _causes(now.causes):
+    tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts_text(now)}.")
+    for line in _cause_lines(now.causes):
         tell(line)
     say(results)
     if report:
@@ -69,6 +78,60 @@ def print_outcome(
         if "://" in location:
             tell(f"For a copy to open: windpool report {shlex.quote(sweep)} --output report.html")
     return int(now.unanswered > 0)
+
+
+def _results_text(view: SweepView) -> str:
+    """Return the head of the sweep's leading table, and its finding."""
+    outputs = outputs_of(view.study)
+    with stage("working out the finding"):
+        finding = finding_of(view)
+    return "\n".join([*_table_lines(view, outputs), *_finding_lines(finding)])
+
+
+def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
+    """Yield the first rows of the leading table. Only those become Python values, however many there are."""
+    name, table = _leading_table(view, outputs)
+    # A setting that is the same in every row does not tell them apart.
+    settings = {column.name for column in view.study.parameter_columns()} | {"status"}
+    settings -= {"pool"} if name == outputs.leading else set()
+    filled = [one for one in outputs.printed if one in table.column_names and table[one].null_count < len(table)]
+    names = [one for one in filled if one not in settings or len(table[one].unique()) > 1]
+    rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
+    if not rows:
+        return
+    columns = {column.name: column for column in all_tables(view.study)[name]}
+    yield f"\n{table_text(names, rows, {one: column.unit.format for one, column in columns.items()})}"
+    if len(table) > _MOST_ROWS:
+        yield f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"'
+    if units := _money_units(Money.of(view), [columns[one] for one in names if one in columns]):
+        yield _wrap(units)
+
+
+def _leading_table(view: SweepView, outputs: Outputs) -> tuple[str, pa.Table]:
+    if outputs.leading and len(table := view.table(outputs.leading)):
+        return outputs.leading, table
+    return view.study.name, view.main
+
+
+def _money_units(money: Money, columns: list[Column]) -> str:
+    by_unit: dict[str, list[str]] = {}
+    for column in columns:
+        if unit := money.unit_of(column):
+            by_unit.setdefault(unit, []).append(column.name)
+    return " ".join(f"In {unit}: {listed(names, len(names))}." for unit, names in by_unit.items())
+
+
+def _finding_lines(finding: Finding) -> Iterator[str]:
+    yield f"\n{_wrap(finding.headline)}"
+    for alarm in finding.alarms:
+        yield _wrap(alarm, "! ")
+    for point in finding.points:
+        yield _wrap(" ".join(point), "- ")
+
+
+def _wrap(text: str, mark: str = "") -> str:
+    width = min(shutil.get_terminal_size().columns, _WIDEST)
+    return textwrap.fill(text, width, initial_indent=mark, subsequent_indent=" " * len(mark), break_on_hyphens=False)
 
 
 def print_status(location: str, sweep: str | None, broker: str | None) -> None:
@@ -87,7 +150,11 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
         statuses = []
     say(table_text(COLUMNS, [now.row() for now in statuses]) if statuses else f"There are no sweeps in {location}.")
     for now in statuses:
-        if lines := [*_pace(now, workers), *_causes(now.causes), *(f"  {trouble}" for trouble in now.troubles)]:
+        if lines := [
+            *_pace_lines(now, workers),
+            *_cause_lines(now.causes),
+            *(f"  {trouble}" for trouble in now.troubles),
+        ]:
             say("\n".join([f"\n{now.record.name}:", *lines]))
     if workers is not None:
         say(f"\n{counted(len(workers), 'live worker')}.")
@@ -114,7 +181,8 @@ def _live_workers(address: str) -> "list[Heartbeat]":
         return live_workers(broker)
 
 
-def _pace(now: SweepStatus, workers: "list[Heartbeat] | None") -> list[str]:
+def _pace_lines(now: SweepStatus, workers: "list[Heartbeat] | None") -> list[str]:
+    """Return how far a run on a fleet has come, and what holds it up. Empty if the sweep is not running."""
     if (pace := now.pace) is None:
         return []
     line = f"  {pace.done:,} of {pace.done + pace.left:,} solved in this run"
@@ -134,8 +202,6 @@ def _pace(now: SweepStatus, workers: "list[Heartbeat] | None") -> list[str]:
 
 
 def print_verdict(location: str, sweep: str) -> int:
-    from windpool.verify.sweep import verify_sweep
-
     verdict = verify_sweep(open_store(location), sweep)
     view = verdict.view
     for fault in verdict.faults[:_MOST_FAULTS]:
@@ -157,12 +223,12 @@ def print_verdict(location: str, sweep: str) -> int:
     return 1
 
 
-def _counts(now: SweepStatus) -> str:
+def _counts_text(now: SweepStatus) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
 
 
-def _causes(counts: Counter[tuple[str, str]]) -> list[str]:
-    """Failures first, then by how many scenarios share the cause."""
+def _cause_lines(counts: Counter[tuple[str, str]]) -> list[str]:
+    """Return the commonest reasons why scenarios are not optimal, with failures first."""
     causes = sorted(counts.most_common(), key=lambda cause: cause[0][0] not in FAILED)
     lines = [f"  {count:,} {status}: {message}" for (status, message), count in causes[:_MOST_CAUSES]]
     if len(causes) > _MOST_CAUSES:

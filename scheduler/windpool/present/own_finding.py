@@ -100,7 +100,7 @@ def _what_matters(view: SweepView, metric: str) -> Iterator[Point]:
 
 def _share_text(row: "pd.Series[float]") -> str:
     low, high = row["explained_low"], row["explained_high"]
-    interval = "" if low == high else interval_text(low, high)
+    interval = interval_text(low, high) if low < high else ""
     interacts = round(row["total"], 2) > round(row["explained"], 2)
     with_others = f", or {row['total']:.0%} with its interactions" if interacts else ""
     return f"{row['parameter']} {row['explained']:.0%}{interval}{with_others}"

@@ -1,31 +1,75 @@
 """One HTML file that needs no network: the finding, figures and tables to explore, and how the data was read."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
+from importlib.resources import files
 from typing import Any
 
+import jinja2
+import pyarrow.compute as pc
+
+from windpool.collect.tally import CAUSE, SweepStatus, count_statuses
 from windpool.collect.view import SweepView
+from windpool.outputs import finding_of
 from windpool.present.ranking_figures import ranking_figures
 from windpool.present.traces import BASE_LAYOUT
 from windpool.progress import stage
 from windpool.report import overview
-from windpool.report.ahead import Parts, drawn_ahead
-from windpool.report.controls import Control, sweep_controls
+from windpool.report.controls import Control, sweep_controls, sweep_metrics
 from windpool.report.figures import sweep_gallery
-from windpool.report.metrics import sweep_metrics
 from windpool.report.packing import packed_bytes
-from windpool.report.page import page_bytes
+from windpool.report.precomputed import Parts, precompute_figures
 from windpool.report.tables import page_tables
 from windpool_shared.errors import ReplacedError
+from windpool_shared.messages import Message
+from windpool_shared.phrases import counted
+from windpool_shared.results import Status
 from windpool_shared.store import Objects
 from windpool_shared.store.names import report_key
 from windpool_shared.store.objects import write
 from windpool_shared.store.snapshot import Snapshot
 from windpool_shared.store.versions import sweep_state
 
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__name__, "assets"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+_SCRIPTS = ("text", "packing", "choice", "controls", "plots", "gallery", "overview", "tables", "main")
+
 
 def report_bytes(view: SweepView) -> bytes:
+    """Return the report, from the template assets/report.html, which escapes all but our own styles and scripts."""
+    main, dataset, assets = view.main, view.dataset, files(__name__) / "assets"
+    scripts = [files("plotly") / "package_data/plotly.min.js", *(assets / f"{name}.js" for name in _SCRIPTS)]
     with stage("writing the report"):
-        return page_bytes(view, _page_data(view, sweep_controls(view)))
+        status = count_statuses(view.record, main.select(CAUSE.names))
+        page = _TEMPLATES.get_template("report.html").render(
+            record=view.record,
+            status=status,
+            finding=finding_of(view),
+            warnings=sweep_warnings(status),
+            largest_gap=pc.max(main["gap"].filter(pc.equal(main["status"], Status.OPTIMAL.value))).as_py(),
+            has_data=bool(len(dataset.sites) or dataset.series or dataset.tables),
+            data=_page_data(view, sweep_controls(view)),
+            style=(assets / "report.css").read_text(encoding="utf-8"),
+            scripts=[script.read_text(encoding="utf-8") for script in scripts],
+            counted=counted,
+        )
+    return page.encode()
+
+
+def sweep_warnings(status: SweepStatus) -> Iterator[Message]:
+    """Yield the warnings that follow any finding's alarms: of made-up data, and of an unfinished sweep."""
+    if status.record.summary.made_up:
+        yield Message("made-up-data", "The data is made up. These sites do not exist.")
+    if missing := status.unanswered:
+        among = status.record.scenarios
+        text = f"{missing:,} of {among:,} scenarios have no answer yet, so this may change."
+        yield Message("unanswered", f"{text} Run the study file again to try them.", scenarios=missing, among=among)
 
 
 def write_report(view: SweepView, store: Objects) -> str:
@@ -44,8 +88,9 @@ def write_report(view: SweepView, store: Objects) -> str:
 
 
 def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
+    """Return what the page's scripts read."""
     parts = Parts()
-    drawings = drawn_ahead(view.main, sweep_gallery(view, controls), controls, parts)
+    drawings = precompute_figures(view.main, sweep_gallery(view, controls), controls, parts)
     ranking = ranking_figures(view)
     return {
         "name": view.record.name,
@@ -55,7 +100,7 @@ def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
         "titles": [*(title for drawing in drawings for title in drawing["titles"]), *(one.title for one in ranking)],
         "parts": packed_bytes(parts.as_json().encode()),
         "layout": dict(BASE_LAYOUT),
-        "metrics": [asdict(metric) | {"title": metric.title} for metric in sweep_metrics(view)],
+        "metrics": [asdict(metric) for metric in sweep_metrics(view)],
         "overview": {
             "comesFirst": view.record.own is not None,
             "axes": [control.name for control in overview.first_axes(view, controls)],
@@ -68,9 +113,7 @@ def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
 
 def _control_data(control: Control) -> dict[str, Any]:
     return {
-        "name": control.name,
-        "title": control.title,
-        "description": control.description,
+        **asdict(control.heading),
         "labels": control.labels,
         "axisLabels": overview.axis_labels(control),
         "alongAxis": overview.along_axis(control),

@@ -13,8 +13,7 @@ from windpool.analysis.sensitivity import TABLE as RANKING
 from windpool.collect.view import SweepView
 from windpool.present.charts import Trace
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, label
-from windpool.report.controls import Choice, Control, as_floats, having
-from windpool.report.metrics import Metric, sweep_metrics
+from windpool.report.controls import Choice, Control, Heading, as_floats, rows_with, sweep_metrics
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.phrases import counted
 
@@ -46,6 +45,8 @@ TEMPLATES: dict[str, Trace] = {
 
 @dataclass(frozen=True)
 class _Cells:
+    """For each cell of one or two axes: its scenarios, how many have a value, and their mean, least and greatest."""
+
     scenarios: Ints
     solved: Ints
     means: Floats
@@ -73,14 +74,14 @@ class _Cells:
 
 
 def first_axes(view: SweepView, controls: Sequence[Control]) -> list[Control]:
-    """The two parameters that matter most. That with more values goes across, unless they are words."""
-    ranked = [row["parameter"] for row in view.table(RANKING).to_pylist()]
+    """Return the two parameters that matter most. That with more values goes across, unless they are words."""
+    ranked = view.derived(RANKING)["parameter"].to_pylist()
     both = sorted(controls, key=lambda one: ranked.index(one.name) if one.name in ranked else len(ranked))[:2]
     return sorted(both, key=lambda one: (one.places is None, -len(one.labels) if one.places else len(one.labels)))
 
 
 def axis_labels(control: Control) -> list[str]:
-    """Short, and still all different."""
+    """Return a control's labels, shortened for an axis and still all different."""
     texts = control.labels[:MOST_LEVELS]
     half = _LONGEST_LABEL // 2
     short = [text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}" for text in texts]
@@ -90,6 +91,7 @@ def axis_labels(control: Control) -> list[str]:
 
 
 def along_axis(control: Control) -> Trace:
+    """Return the settings of the axis on which a control's values lie."""
     if (places := control.places) is None:
         return {"type": "category", "range": [-0.5, len(axis_labels(control)) - 0.5], "nticks": _MOST_TICKS}
     has_room = len(places) <= _FEW_TICKS and np.diff(places).min() >= np.ptp(places) / (2 * _FEW_TICKS)
@@ -97,6 +99,7 @@ def along_axis(control: Control) -> Trace:
 
 
 def overview_figures(view: SweepView, controls: Sequence[Control], choice: Choice) -> list[Figure]:
+    """Return the main result's heat map and its curve along each parameter, at the chosen settings."""
     if not controls or not (metrics := sweep_metrics(view)):
         return []
     metric, figures = metrics[0], []
@@ -104,7 +107,7 @@ def overview_figures(view: SweepView, controls: Sequence[Control], choice: Choic
 
     def among(*axes: Control) -> tuple[Flags, str]:
         names = [one.name for one in axes]
-        kept = having(controls, choice, len(values), *names)
+        kept = rows_with(controls, choice, len(values), *names)
         for one in axes:
             kept &= one.codes < min(len(one.labels), MOST_LEVELS)
         fixed = [
@@ -121,7 +124,7 @@ def overview_figures(view: SweepView, controls: Sequence[Control], choice: Choic
     return figures + [_along(metric, values, control, *among(control)) for control in controls]
 
 
-def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept: Flags, at: str) -> Figure:
+def _heat_map(metric: Heading, values: Floats, across: Control, up: Control, kept: Flags, at: str) -> Figure:
     x, y = axis_labels(across), axis_labels(up)
     cells = _Cells.of(up.codes[kept].astype(np.int64) * len(x) + across.codes[kept], values[kept], len(x) * len(y))
     unsolved, partly = (
@@ -139,7 +142,7 @@ def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept
 
     colour_bar = {"title": {"text": label(metric.title), "side": "right"}, "thickness": 12, **_number_ticks(metric)}
     shared = {"x": x, "y": y, "texttemplate": "%{text}"}
-    own = {"name": label(metric.name), "z": grid(_listed(cells.means)), "text": grid(texts), "colorbar": colour_bar}
+    own = {"name": label(metric.name), "z": grid(_with_nulls(cells.means)), "text": grid(texts), "colorbar": colour_bar}
     traces = [TEMPLATES["cells"] | shared | own]
     caption = f"{metric.description} {cells.sentence('cell')}"
     if unsolved.any():
@@ -154,43 +157,43 @@ def _heat_map(metric: Metric, values: Floats, across: Control, up: Control, kept
     if not cells.scenarios.all():
         caption += " A blank cell has no scenario."
     layout = {
-        f"{side}axis": axis(label(control.title), type="category", showgrid=False)
+        f"{side}axis": axis(label(control.heading.title), type="category", showgrid=False)
         for side, control in (("x", across), ("y", up))
     }
     if up.places is None:
         layout["yaxis"]["autorange"] = "reversed"
-    title = f"{metric.name} by {across.name} and {up.name}"
+    title = f"{metric.label} by {across.name} and {up.name}"
     return Figure(title, caption + at, traces, layout | {"height": min(220 + 24 * len(y), 760)}, name="heat_map")
 
 
-def _along(metric: Metric, values: Floats, control: Control, kept: Flags, at: str) -> Figure:
+def _along(metric: Heading, values: Floats, control: Control, kept: Flags, at: str) -> Figure:
     labels = axis_labels(control)
     cells = _Cells.of(control.codes[kept].astype(np.int64), values[kept], len(labels))
-    trace = TEMPLATES["mean"] | {"x": control.places or labels, "y": _listed(cells.means)}
+    trace = TEMPLATES["mean"] | {"x": control.places or labels, "y": _with_nulls(cells.means)}
     trace["mode"] = "lines+markers" if control.places else "markers"
     caption = cells.sentence("point")
     if cells.solved.max() > 1:
-        ends = {"array": _listed(cells.highs - cells.means), "arrayminus": _listed(cells.means - cells.lows)}
+        ends = {"array": _with_nulls(cells.highs - cells.means), "arrayminus": _with_nulls(cells.means - cells.lows)}
         trace["error_y"] = TEMPLATES["range"] | ends
         caption += " A grey line runs from the least to the greatest."
     if lacking := int((cells.scenarios - cells.solved).sum()):
         caption += f" It leaves out {counted(lacking, 'scenario')} without a value."
     layout = {
-        "xaxis": axis(label(control.title)) | along_axis(control),
+        "xaxis": axis(label(control.heading.title)) | along_axis(control),
         "yaxis": axis(label(metric.title), **_number_ticks(metric)),
         "height": 320,
         "showlegend": False,
     }
-    return Figure(f"{metric.name} along {control.name}", caption + at, [trace], layout, name=f"along_{control.name}")
+    return Figure(f"{metric.label} along {control.name}", caption + at, [trace], layout, name=f"along_{control.name}")
 
 
-def _short_text(value: float, metric: Metric) -> str:
+def _short_text(value: float, metric: Heading) -> str:
     return format(value, metric.format or (".4g" if abs(value) < 1e4 else ",.0f"))
 
 
-def _number_ticks(metric: Metric) -> Trace:
-    return {"tickformat": ".3~%"} if metric.unit == "%" else {}
+def _number_ticks(metric: Heading) -> Trace:
+    return {"tickformat": ".3~%"} if metric.is_percent else {}
 
 
-def _listed(values: Floats) -> list[float | None]:
+def _with_nulls(values: Floats) -> list[float | None]:
     return [value if np.isfinite(value) else None for value in values.tolist()]

@@ -25,14 +25,14 @@ def packed_bytes(data: bytes) -> str:
 
 
 def packed_array(values: NDArray[Any]) -> Packed:
-    """All first bytes come first, and so on, which deflates far better."""
+    """Return an array, packed with all first bytes first, and so on, which deflates far better."""
     little = np.ascontiguousarray(values, dtype=values.dtype.newbyteorder("<"))
     planes = little.view(np.uint8).reshape(len(values), values.itemsize).T
     return {"type": values.dtype.name, "bytes": packed_bytes(planes.tobytes())}
 
 
 def packed_column(column: pa.ChunkedArray, number_format: str | None = None, rows: int | None = None) -> Packed:
-    """Numbers as they are, with NaN for null. Anything else as `texts`, and each row's position in them.
+    """Return a column packed: numbers with NaN for null, and anything else as `texts` and each row's place in them.
 
     With `rows`, this is a part of a column of so many rows.
     """
@@ -52,7 +52,7 @@ def packed_column(column: pa.ChunkedArray, number_format: str | None = None, row
 
 
 def _to_five_digits(numbers: Floats) -> NDArray[np.float32]:
-    """The last byte of each is then zero, and takes no room."""
+    """Round numbers to five digits. The last byte of each is then zero, and takes no room."""
     fractions, exponents = np.frexp(numbers)
     return np.asarray(np.ldexp(np.rint(fractions * 2**16) / 2**16, exponents), dtype=np.float32)
 

@@ -14,7 +14,7 @@ from windpool.collect.view import Row, SweepView
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data import pools
 from windpool_shared.messages import Message
-from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.phrases import nearest, quoted, suggestion
 from windpool_shared.results import SOLVED, arrow_schema
 from windpool_shared.schema import Column
 from windpool_shared.study import Study
@@ -62,7 +62,7 @@ def metric_fault(name: str, study: Study[Any], main: pa.Schema, pooling: Pooling
 
 def unknown_metric(name: str, tables: list[str], known: list[str]) -> Message:
     text = f"there is no column {quoted(name)} in {' or '.join(tables)}. {suggestion(name, known)}"
-    return Message("unknown-metric", text, metric=name, tables=tables, known=known)
+    return Message("unknown-metric", text, metric=name, tables=tables, nearest=nearest(name, known))
 
 
 def is_numeric(kind: pa.DataType) -> bool:

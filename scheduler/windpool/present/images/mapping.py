@@ -10,8 +10,7 @@ from windpool.present.traces import Figure
 from windpool_shared.phrases import quoted, suggestion
 
 
-# Plotly loads its Figure class on first use, which takes long. So the annotations name it in quotes.
-class Figures(Mapping[str, "go.Figure"]):
+class Figures(Mapping[str, go.Figure]):
     """The figures of a sweep's report, as a mapping of names to Plotly figures. `Sweep.figures` makes it.
 
     Each is made when first asked for, and then kept with any changes that you make to it. It has no title drawn on it.
@@ -29,7 +28,7 @@ class Figures(Mapping[str, "go.Figure"]):
         self._figures = {figure.name: figure for figure in figures}
         self._made: dict[str, go.Figure] = {}
 
-    def __getitem__(self, name: str) -> "go.Figure":
+    def __getitem__(self, name: str) -> go.Figure:
         if name not in self._made:
             figure = self._find(name)
             self._made[name] = go.Figure(list(figure.traces), figure.full_layout | {"template": "none"})

@@ -1,4 +1,4 @@
-// The study's own figures. They were drawn ahead, and none is shown for settings that it is not of.
+// The study's own figures. They are precomputed, and none is shown for settings that it is not of.
 "use strict";
 
 class Gallery {
@@ -13,7 +13,7 @@ class Gallery {
     section.hidden = this.places.every((plots) => !plots.length);
     const partly = sweep.drawings.filter((drawing) => drawing.titles.length && drawing.figures.length < drawing.total);
     for (const { titles, figures, total } of partly) {
-      noteLeftOut(`${quotedTitles(titles)}: drawn ahead for ${count(figures.length)} of ${count(total)} settings.`);
+      noteLeftOut(`${quotedTitles(titles)}: precomputed for ${count(figures.length)} of ${count(total)} settings.`);
     }
   }
 
@@ -47,7 +47,7 @@ class Gallery {
   notDrawn(titles) {
     const settings = this.choice.chosen().map((control) => `${JSON.stringify(control.name)}: ${JSON.stringify(this.choice.label(control))}`);
     const call = `windpool.open_sweep(${JSON.stringify(this.sweep.name)}).figures(at={${settings.join(", ")}})`;
-    const told = `Not drawn ahead for ${this.choice.text()}, and so left out: ${quotedTitles(titles)}. With the store, Python draws them: `;
+    const told = `Not precomputed for ${this.choice.text()}, and so left out: ${quotedTitles(titles)}. With the store, Python draws them: `;
     return element("p", {}, told, element("code", {}, call));
   }
 }

@@ -16,13 +16,15 @@ class Overview {
     const parameters = choice.controls.length > 1 ? choice.controls : [];
     for (const [key, title, options] of [["result", "Result", this.metrics], ["across", "Across", parameters], ["up", "Up", parameters]]) {
       if (!options.length) continue;
-      const [label, select] = labelledSelect(title, "", options.map((one) => [one.name, one.name]), (name) => {
+      const [label, select] = labelledSelect(title, "", options.map((one) => [one.name, one.title]), (name) => {
         this.pick(key, name);
         changed();
       });
+      options.forEach((one, place) => (select.options[place].title = one.name));
       this.selects.set(key, select);
       section.querySelector(".fields").append(label);
     }
+    this.result = section.querySelector(".result");
     this.map = parameters.length ? new Plot(section) : null;
     const row = section.appendChild(element("div", { className: parameters.length ? "multiples" : "" }));
     row.classList.toggle("thirds", parameters.length % 3 === 0);
@@ -49,6 +51,7 @@ class Overview {
     if (!this.along) return;
     const { controls } = this.choice;
     const metric = this.metrics.find((one) => one.name === this.picked("result"));
+    this.result.replaceChildren(`${metric.label} is the column `, element("code", {}, metric.name), " of ", element("code", {}, this.main.name), ".");
     if (this.map) {
       const across = controls.find((one) => one.name === this.picked("across"));
       const others = controls.filter((one) => one !== across);
@@ -132,7 +135,7 @@ class Overview {
     const shapes = [this.frame(across, "x"), this.frame(up, "y")].filter(Boolean);
     if (shapes.length) caption += " The chosen values are framed.";
     const layout = { xaxis, yaxis, shapes, height: Math.min(220 + 24 * y.length, 760) };
-    const title = `${metric.name} by ${across.name} and ${up.name}`;
+    const title = `${metric.label} by ${across.name} and ${up.name}`;
     return { name: "heat_map", title, caption: caption + this.scope(across, up), traces, layout };
   }
 
@@ -172,7 +175,7 @@ class Overview {
     }
     const xaxis = this.axis(control.title, control.alongAxis);
     const layout = { xaxis, yaxis: this.axis(metric.title, numberTicks(metric)), height: 320, showlegend: false };
-    return { name: `along_${control.name}`, title: `${metric.name} along ${control.name}`, caption: caption + this.scope(control), traces, layout };
+    return { name: `along_${control.name}`, title: `${metric.label} along ${control.name}`, caption: caption + this.scope(control), traces, layout };
   }
 
   axis(title, settings) {
@@ -180,16 +183,16 @@ class Overview {
   }
 }
 
-const numberTicks = (metric) => (metric.unit === "%" ? { tickformat: ".3~%" } : {});
+const numberTicks = (metric) => (metric.format?.endsWith("%") ? { tickformat: ".3~%" } : {});
 const shortText = (value, metric) => numberText(value, metric.format ?? (Math.abs(value) < 1e4 ? ".4g" : ",.0f"));
 
 function cellStory(cell, metric) {
   if (!cell.solved) return `No value in ${counted(cell.scenarios, "scenario")}`;
-  const unit = /^(%|currency|$)/.test(metric.unit) ? "" : ` ${plotText(metric.unit)}`;
+  const unit = metric.format?.endsWith("%") || /^(currency|$)/.test(metric.unit) ? "" : ` ${plotText(metric.unit)}`;
   const [mean, low, high] = [cell.mean, cell.low, cell.high].map((value) => numberText(value, metric.format));
   const of = cell.solved > 1 ? `The mean of ${count(cell.solved)} scenarios,<br>from ${low} to ${high}` : "One scenario";
   const lacking = cell.scenarios > cell.solved ? `<br>${count(cell.scenarios - cell.solved)} more without a value` : "";
-  return `${plotText(metric.name)} = ${mean}${unit}<br>${of}${lacking}`;
+  return `${plotText(metric.label)}: ${mean}${unit}<br>${of}${lacking}`;
 }
 
 function meanSentence(cells, mark) {

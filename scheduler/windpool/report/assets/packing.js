@@ -1,4 +1,4 @@
-// Reading what report/packing.py and report/ahead.py wrote.
+// Reading what report/packing.py and report/precomputed.py wrote.
 "use strict";
 
 const ARRAY_TYPES = { uint8: Uint8Array, uint16: Uint16Array, uint32: Uint32Array, float32: Float32Array, float64: Float64Array };

@@ -6,6 +6,9 @@ const PAPER_LETTERS = 135;
 const MOST_LETTERS = 40;
 const BY_WORDS = new Intl.Collator(undefined, { numeric: true });
 
+/** The name that SQL needs, unless that is the label too, as with a parameter. */
+const sqlName = (column) => column.label !== column.name && element("code", { className: "name" }, column.name);
+
 class Table {
   constructor(parent, table, sweep, choice, isOpen) {
     Object.assign(this, { table, sweep, choice, first: 0, order: null });
@@ -44,20 +47,21 @@ class Table {
     return this.choice.controls.filter(lacking).map((control) => {
       const codes = table.settings.get(control.name);
       const description = table.isMain ? control.description : `Joined from the main table. ${control.description}`;
-      return { name: control.name, description, isJoined: !table.isMain, at: (row) => control.labels[codes[row]] ?? "", rank: (row) => codes[row] };
+      return { name: control.name, label: control.label, unit: control.unit, description, isJoined: !table.isMain, at: (row) => control.labels[codes[row]] ?? "", rank: (row) => codes[row] };
     });
   }
 
   heading(column) {
-    const button = element("button", { type: "button", title: column.description, onclick: () => this.sortBy(column) }, column.name);
-    const heading = element("th", { scope: "col" }, button, column.unit && element("span", { className: "unit" }, column.unit));
+    const button = element("button", { type: "button", title: column.description, onclick: () => this.sortBy(column) }, column.label);
+    const heading = element("th", { scope: "col" }, button, column.unit && element("span", { className: "unit" }, column.unit), sqlName(column));
+    heading.dataset.name = column.name;
     heading.classList.toggle("number", Boolean(column.isNumber));
     heading.classList.toggle("joined", Boolean(column.isJoined));
     return heading;
   }
 
   meanings() {
-    const entries = this.columns.flatMap((column) => [element("dt", {}, column.name), element("dd", {}, column.description)]);
+    const entries = this.columns.flatMap((column) => [element("dt", {}, column.label, " ", sqlName(column)), element("dd", {}, column.description)]);
     return element("details", { className: "values" }, element("summary", {}, "What the columns mean"), element("dl", {}, ...entries));
   }
 
@@ -142,7 +146,8 @@ class Table {
   columnsOnPaper(texts) {
     let letters = 0;
     return this.columns.filter((column, place) => {
-      letters += 3 + Math.min(Math.max(column.name.length, ...texts.map((own) => own[place].length)), MOST_LETTERS);
+      const unbroken = [column.name, ...column.label.split(" "), ...texts.map((own) => own[place])];
+      letters += 3 + Math.min(Math.max(...unbroken.map((text) => text.length)), MOST_LETTERS);
       return letters <= PAPER_LETTERS;
     }).length;
   }

@@ -1,21 +1,24 @@
 """A query's result as an Excel workbook. A text is always written as one: never as a formula, a link or a number."""
 
 import math
+import re
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import pyarrow as pa
+import xlsxwriter  # type: ignore[import-untyped]
+from rich.cells import cell_len
 
 from windpool.analysis.cells import cell_text
-from windpool.cli.flat_result import FlatResult, Kind, python_rows
-from windpool.cli.terminal import text_width
+from windpool.exports.column_notes import ColumnNote, notes_by_name
+from windpool.exports.flat_result import FlatResult, Kind, python_rows
 from windpool.output_files import naming_full_disk
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 
 # Excel's limits.
 _MOST_ROWS = 1_048_575
@@ -29,13 +32,15 @@ _FIRST_DAY = datetime(1900, 3, 1)
 _CELLS_IN_MEMORY = 200_000
 _ROWS_MEASURED = 200
 _WIDEST_COLUMN = 60
+_WIDEST_FORMAT = ",.3f"
 _ROOM_FOR_FILTER_BUTTON = 4
-_NOTE_WIDTHS = {"column": 28, "table": 28, "money in": 18, "in the sweeps": 30, "meaning": 100}
+_NOTE_WIDTHS = {"column": 28, "table": 28, "money in": 18, "in the sweeps": 30, "meaning": 100, "label": 36, "unit": 18}
 _TIME_FORMATS = {Kind.DATE: "yyyy-mm-dd", Kind.TIME: "yyyy-mm-dd hh:mm:ss"}
 
 
-def write_workbook(result: FlatResult, notes: Sequence[Sequence[str]], file: BinaryIO, name: str) -> None:
-    batches = _within_a_sheet(result)
+def write_workbook(result: FlatResult, notes: Sequence[ColumnNote], file: BinaryIO, name: str) -> None:
+    """Write the result and the notes on its columns as two sheets. `name` stands for the file in a message."""
+    batches = _fetch_rows(result)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "query.xlsx")
         with naming_full_disk(f"{name}, which is made in {Path(folder).parent} first,"):
@@ -44,16 +49,12 @@ def write_workbook(result: FlatResult, notes: Sequence[Sequence[str]], file: Bin
             shutil.copyfileobj(written, file)
 
 
-def _write_sheets(
-    result: FlatResult, batches: list[pa.RecordBatch], notes: Sequence[Sequence[str]], path: Path
-) -> None:
-    import xlsxwriter  # type: ignore[import-untyped]
-
+def _write_sheets(result: FlatResult, batches: list[pa.RecordBatch], notes: Sequence[ColumnNote], path: Path) -> None:
     rows = sum(map(len, batches))
     large = rows * len(result.names) > _CELLS_IN_MEMORY
     try:
         with xlsxwriter.Workbook(path, {"constant_memory": large, "tmpdir": path.parent, "use_zip64": large}) as book:
-            sheet = _Sheet(book, result)
+            sheet = _Sheet(book, result, _number_formats(notes))
             sheet.write_heading(python_rows(batches[0][:_ROWS_MEASURED]) if batches else [], rows)
             for number, row in enumerate((row for batch in batches for row in python_rows(batch)), start=1):
                 sheet.write_row(number, row)
@@ -64,8 +65,8 @@ def _write_sheets(
         raise error.args[0] from None
 
 
-def _write_notes(book: Any, notes: Sequence[Sequence[str]]) -> None:
-    """On a sheet of their own, so that the result's headings stay the columns' names."""
+def _write_notes(book: Any, notes: Sequence[ColumnNote]) -> None:
+    """Write the notes on a sheet of their own, so that the result's headings stay the columns' names."""
     sheet = book.add_worksheet("notes")
     heading = book.add_format({"bold": True, "bottom": 1})
     text = book.add_format({"quote_prefix": True, "text_wrap": True, "valign": "top"})
@@ -73,37 +74,57 @@ def _write_notes(book: Any, notes: Sequence[Sequence[str]]) -> None:
         sheet.set_column(place, place, width)
         sheet.write_string(0, place, name, heading)
     for number, note in enumerate(notes, start=1):
-        for place, cell in enumerate(note):
+        column = note.column
+        unit = note.money_unit or column.unit.symbol
+        cells = (column.name, note.table, note.money_unit, note.sweeps, column.description, column.label, unit)
+        for place, cell in enumerate(cells):
             sheet.write_string(number, place, cell, text)
 
 
-def _within_a_sheet(result: FlatResult) -> list[pa.RecordBatch]:
-    """All rows are fetched first, which is quick, so that a refusal does not come after minutes of writing."""
+def _number_formats(notes: Sequence[ColumnNote]) -> dict[str, str]:
+    """Return Excel's format for each column whose tables agree on a fixed number of decimals. Cells keep all digits."""
+    formats = {}
+    for name, own in notes_by_name(notes).items():
+        declared = {note.column.unit.format or "" for note in own}
+        if len(declared) == 1 and (parts := re.fullmatch(r"(,?)\.(\d+)(?:f|(%))", declared.pop())):
+            comma, decimals, percent = parts.groups("")
+            formats[name] = ("#,##0" if comma else "0") + f".{'0' * int(decimals)}".rstrip(".") + percent
+    return formats
+
+
+def _fetch_rows(result: FlatResult) -> list[pa.RecordBatch]:
+    """Return all rows, or refuse more than a sheet holds. This is quick, while writing them can take minutes."""
     if len(result.names) > _MOST_COLUMNS:
-        raise InputError(f"SQL: a sheet holds {_MOST_COLUMNS:,} columns. Select fewer, or write .csv or .parquet.")
+        text = f"SQL: a sheet holds {_MOST_COLUMNS:,} columns. Select fewer, or write .csv or .parquet."
+        raise refusal("too-many-columns", text, most=_MOST_COLUMNS)
     batches, rows = [], 0
     for batch in result.batches:
         batches.append(batch)
         rows += len(batch)
         if rows > _MOST_ROWS:
-            raise InputError(
+            raise refusal(
+                "too-many-rows",
                 f"SQL: the result has more than the {_MOST_ROWS:,} rows that a sheet holds. "
-                "Narrow it with WHERE, GROUP BY or LIMIT, or write .csv or .parquet."
+                "Narrow it with WHERE, GROUP BY or LIMIT, or write .csv or .parquet.",
+                most=_MOST_ROWS,
             )
     return batches
 
 
 class _Sheet:
-    def __init__(self, book: Any, result: FlatResult) -> None:
+    def __init__(self, book: Any, result: FlatResult, number_formats: Mapping[str, str]) -> None:
         self._sheet, self._result = book.add_worksheet("query"), result
         # With the prefix, a text also stays one when its cell is edited.
         self._text = book.add_format({"quote_prefix": True})
         self._heading = book.add_format({"quote_prefix": True, "bold": True, "bottom": 1})
         self._times = {kind: book.add_format({"num_format": form}) for kind, form in _TIME_FORMATS.items()}
+        self._numbers = {name: book.add_format({"num_format": form}) for name, form in number_formats.items()}
 
     def write_heading(self, first_rows: list[list[Any]], rows: int) -> None:
         for place, name in enumerate(self._result.names):
-            width = max(text_width(cell_text(value)) for value in [name, *(row[place] for row in first_rows)])
+            # A number that is wider than its column shows as ####.
+            form = _WIDEST_FORMAT if name in self._numbers else None
+            width = max(cell_len(cell_text(value, form)) for value in [name, *(row[place] for row in first_rows)])
             self._sheet.set_column(place, place, min(width + _ROOM_FOR_FILTER_BUTTON, _WIDEST_COLUMN))
             self._write_text(0, place, name, self._heading)
         self._sheet.freeze_panes(1, 0)
@@ -116,8 +137,8 @@ class _Sheet:
             if kind is Kind.TRUTH:
                 self._sheet.write_boolean(number, place, value)
             elif kind is Kind.NUMBER and _is_held_exactly(value):
-                self._sheet.write_number(number, place, value)
-            elif kind in self._times and (moment := _in_calendar(value)):
+                self._sheet.write_number(number, place, value, self._numbers.get(self._result.names[place]))
+            elif kind in self._times and (moment := _excel_time(value)):
                 self._sheet.write_datetime(number, place, moment, self._times[kind])
             else:
                 self._write_text(number, place, str(value), self._text)
@@ -130,11 +151,12 @@ class _Sheet:
 
 
 def _is_held_exactly(number: float) -> bool:
-    """A sheet has no NaN or infinity, and drops the digits of an integer beyond the fifteenth."""
+    """Return whether a cell can hold the number. It has no NaN or infinity, and 15 digits of an integer."""
     return abs(number) < _EXACT_BELOW if isinstance(number, int) else math.isfinite(number)
 
 
-def _in_calendar(text: str) -> datetime | None:
+def _excel_time(text: str) -> datetime | None:
+    """Return the time that a text spells, or None if Excel's calendar lacks it."""
     with suppress(ValueError):
         if (moment := datetime.fromisoformat(text)) >= _FIRST_DAY:
             return moment

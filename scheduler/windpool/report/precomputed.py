@@ -1,4 +1,4 @@
-"""Drawing a study's figures ahead for the settings that a reader may choose, as far as a budget goes."""
+"""Precomputing a study's figures for the settings that a reader may choose, as far as a budget goes."""
 
 import json
 import logging
@@ -16,6 +16,7 @@ from windpool.present.gallery import Drawing, Gallery
 from windpool.present.traces import Figure
 from windpool.report.controls import Control
 from windpool_shared.arrays import Ints
+from windpool_shared.messages import Message
 
 _log = logging.getLogger("windpool")
 LEAST_SECONDS, MOST_SECONDS = 2.0, 5.0
@@ -27,7 +28,7 @@ _LONG_LIST = 12
 
 
 class Parts:
-    """What figures have in common is stored once: a layout, a trace, or a long list in a trace."""
+    """The figures as numbered JSON texts. A layout, a trace or a long list that several share is stored once."""
 
     def __init__(self) -> None:
         self.texts: dict[str, int] = {}
@@ -35,20 +36,23 @@ class Parts:
         self._seen: dict[int, tuple[object, int]] = {}
 
     def figure(self, figure: Figure) -> int:
-        traces = [self._known(trace) or self._add(trace, self._with_parts(trace)) for trace in figure.traces]
-        layout = self._known(figure.layout) or self._add(figure.layout, figure.layout)
+        """Add a figure, and return its number."""
+        traces = [
+            self._number_of(trace) or self._add(trace, self._with_lists_as_parts(trace)) for trace in figure.traces
+        ]
+        layout = self._number_of(figure.layout) or self._add(figure.layout, figure.layout)
         told = {"name": figure.name, "title": figure.title, "caption": figure.caption}
         return self._add(figure, told | {"traces": traces, "layout": layout})
 
     def as_json(self) -> str:
         return f"[null,{','.join(self.texts)}]" if self.texts else "[null]"
 
-    def _with_parts(self, trace: Mapping[str, Any]) -> dict[str, Any]:
+    def _with_lists_as_parts(self, trace: Mapping[str, Any]) -> dict[str, Any]:
         long = {key: value for key, value in trace.items() if isinstance(value, list) and len(value) > _LONG_LIST}
-        return {**trace, **{key: {"part": self._known(one) or self._add(one, one)} for key, one in long.items()}}
+        return {**trace, **{key: {"part": self._number_of(one) or self._add(one, one)} for key, one in long.items()}}
 
-    def _known(self, thing: object) -> int | None:
-        """An object that a study keeps and uses again is not even written out again."""
+    def _number_of(self, thing: object) -> int | None:
+        """Return the number of an object that was added before, which saves writing it out as JSON again."""
         return self._seen.get(id(thing), (None, None))[1]
 
     def _add(self, thing: object, content: object) -> int:
@@ -75,8 +79,13 @@ class Variants:
     seconds: float = 0.0
 
 
-def drawn_ahead(main: pa.Table, gallery: Gallery, controls: Sequence[Control], parts: Parts) -> list[dict[str, Any]]:
-    """For the page, which shows the first variant of each drawing that has the chosen settings."""
+def precompute_figures(
+    main: pa.Table, gallery: Gallery, controls: Sequence[Control], parts: Parts
+) -> list[dict[str, Any]]:
+    """Draw the variants of each drawing into `parts`, and return the settings and the numbers of each.
+
+    The page shows the first variant that has the chosen settings.
+    """
     if not len(gallery.preferred):
         return []
     orders: dict[tuple[str, ...], tuple[list[int], int]] = {}
@@ -110,12 +119,14 @@ def drawn_ahead(main: pa.Table, gallery: Gallery, controls: Sequence[Control], p
         try:
             draw(variants, place)
         except Exception as error:  # One odd scenario must not cost a long sweep its report.
-            _log.warning(f"A figure of scenario {subjects[place].row['scenario']} is left out of the report: {error!r}")
+            scenario = subjects[place].row["scenario"]
+            text = f"A figure of scenario {scenario} is left out of the report: {error!r}"
+            _log.warning(Message("figure-left-out", text, scenario=scenario))
             unfinished = [one for one in unfinished if one is not variants]
         spent = time.process_time() - started
         variants.seconds += spent
         seconds_left -= spent
-    return [_for_the_page(variants, gallery.preferred) for variants in every]
+    return [_drawing_data(variants, gallery.preferred) for variants in every]
 
 
 def _seconds_allowed(main: pa.Table) -> float:
@@ -124,7 +135,7 @@ def _seconds_allowed(main: pa.Table) -> float:
 
 
 def _nearest_first(controls: Sequence[Control], preferred: Ints) -> tuple[list[int], int]:
-    """The first place with each combination of these settings, and how many combinations there are.
+    """Return the first place with each combination of these settings, and how many combinations there are.
 
     The first view comes first, then what a single choice leads to, and then the rest by how many settings differ.
     """
@@ -144,7 +155,7 @@ def _nearest_first(controls: Sequence[Control], preferred: Ints) -> tuple[list[i
     return places[np.argsort(distances, kind="stable")[:_MOST_VARIANTS]].tolist(), len(places)
 
 
-def _for_the_page(variants: Variants, preferred: Ints) -> dict[str, Any]:
+def _drawing_data(variants: Variants, preferred: Ints) -> dict[str, Any]:
     places = sorted(variants.drawn)
     return {
         "titles": list(variants.titles),

@@ -1,15 +1,19 @@
 """A query's result as a table of LaTeX or Markdown. A text prints as it is, and never acts as markup."""
 
+import logging
 import math
 import re
 from collections.abc import Sequence
 from typing import BinaryIO
 
+from rich.cells import cell_len
+
 from windpool.analysis.cells import cell_text, printable
-from windpool.cli.flat_result import FlatResult, Kind
-from windpool.cli.terminal import tell, text_width
+from windpool.exports.flat_result import FlatResult, Kind
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 
+_log = logging.getLogger("windpool")
 _ROWS_ON_A_PAGE = 40
 _WRAPPED_ABOVE = 60
 # A longer word could be wider than TeX's largest dimension.
@@ -46,7 +50,7 @@ _MARKDOWN_SIGN = re.compile(r"[\\`*_{}\[\]|~^$#!@]|:(?![\d ])|(?<=www)\.|=(?==)|
 
 
 def write_latex(result: FlatResult, file: BinaryIO) -> None:
-    r"""A table to \input. It needs no package, unless it is longer than a page."""
+    r"""Write a table to \input. It needs no package, unless it is longer than a page."""
     rows = [result.names, *result.rows()]
     longest = [0] * len(result.names)
     for number, row in enumerate(rows):
@@ -60,12 +64,13 @@ def write_latex(result: FlatResult, file: BinaryIO) -> None:
         lines = [rf"\begin{{tabular}}{{{columns}}}", r"\hline", heading, r"\hline", *body, r"\hline", r"\end{tabular}"]
     else:
         need = r"The table is longer than a page, and so needs \usepackage{longtable}."
-        tell(f"notice: {need}")
+        _log.warning(Message("needs-longtable", need, rows=len(body)))
         start = [f"% {need}", rf"\begin{{longtable}}{{{columns}}}", r"\hline", heading, r"\hline", r"\endhead"]
         lines = [*start, *body, r"\hline", r"\end{longtable}"]
     text = "\n".join(lines) + "\n"
     if signs := sorted(set(_BEYOND_PLAIN_LATEX.findall(text)) - {"\n"}):
-        tell(f"notice: pdfLaTeX may lack {listed(signs)}. Use LuaLaTeX or XeLaTeX, with a font that has them.")
+        notice = f"pdfLaTeX may lack {listed(signs)}. Use LuaLaTeX or XeLaTeX, with a font that has them."
+        _log.warning(Message("letters-beyond-pdflatex", notice, letters=signs))
     file.write(text.encode())
 
 
@@ -94,16 +99,16 @@ def _latex_number(number: float) -> str:
 
 
 def write_markdown(result: FlatResult, file: BinaryIO) -> None:
-    """A table as GitHub and Pandoc read it, aligned so that it can be read as text too."""
+    """Write a table as GitHub and Pandoc read it, aligned so that it can be read as text too."""
     rows = [[_markdown_cell(value) for value in row] for row in [result.names, *result.rows()]]
-    widths = [min(max(3, *map(text_width, column)), _WIDEST_PADDING) for column in zip(*rows, strict=True)]
+    widths = [min(max(3, *map(cell_len, column)), _WIDEST_PADDING) for column in zip(*rows, strict=True)]
     to_right = [kind is Kind.NUMBER for kind in result.kinds]
     rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in zip(widths, to_right, strict=True)])
     file.write("".join(_markdown_line(row, widths, to_right) for row in rows).encode())
 
 
 def _markdown_line(row: Sequence[str], widths: Sequence[int], to_right: Sequence[bool]) -> str:
-    pads = (" " * (width - text_width(cell)) for cell, width in zip(row, widths, strict=True))
+    pads = (" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True))
     cells = (pad + cell if right else cell + pad for cell, pad, right in zip(row, pads, to_right, strict=True))
     return f"| {' | '.join(cells)} |\n"
 

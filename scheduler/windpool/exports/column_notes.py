@@ -1,0 +1,98 @@
+"""What is declared of the stored columns in a query's result, and the currency of those that are money."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import duckdb
+
+from windpool.analysis.money import Money
+from windpool.collect.view import SweepView
+from windpool.outputs import all_tables
+from windpool_shared.errors import InputError, RunError
+from windpool_shared.messages import Message
+from windpool_shared.phrases import listed
+from windpool_shared.schema import Column
+from windpool_shared.store import Objects
+from windpool_shared.store.sweeps import get_sweep
+from windpool_shared.store.tables import table_sweeps
+
+_UNSTATED = "an unstated currency"
+_MOST_SWEEPS_NAMED = 20
+
+
+class ColumnNote(NamedTuple):
+    column: Column
+    table: str
+    money_unit: str
+    """Such as "EUR per MWh". Empty if the column is not money."""
+    sweeps: str
+
+    @property
+    def heading(self) -> str:
+        """The column's name with its unit. A share gets none, since it is written as a fraction."""
+        unit = "" if self.column.unit.is_percent else self.money_unit or self.column.unit.symbol
+        return f"{self.column.name} ({unit})" if unit else self.column.name
+
+
+def column_notes(store: Objects, sql: str, names: Sequence[str]) -> list[ColumnNote]:
+    """Return a note for each table and currency that a column has in the store, as SQL may take any sweep's rows.
+
+    A name that the query gave has none: `saving / 1e6 as saving` is no longer in the stored unit.
+    """
+    aliases = _aliases(sql)
+    stored = [name for name in names if name.lower() not in aliases]
+    sweeps: dict[ColumnNote, list[str]] = {}
+    for view, table, column in _columns_of_named_tables(store, sql):
+        if column.name in stored:
+            unit = "" if column.money is None else Money(view.record.summary.currency or _UNSTATED).unit(column.money)
+            sweeps.setdefault(ColumnNote(column, table, unit, ""), []).append(view.record.name)
+    notes = [note._replace(sweeps=listed(own, _MOST_SWEEPS_NAMED)) for note, own in sweeps.items()]
+    return sorted(notes, key=lambda note: (stored.index(note.column.name), note.table, note.money_unit))
+
+
+def notes_by_name(notes: Sequence[ColumnNote]) -> dict[str, list[ColumnNote]]:
+    by_name: dict[str, list[ColumnNote]] = {}
+    for note in notes:
+        by_name.setdefault(note.column.name, []).append(note)
+    return by_name
+
+
+def certain_notes(notes: Sequence[ColumnNote]) -> dict[str, ColumnNote]:
+    """Return a note of each column whose unit is known, and is the same in all its tables and sweeps."""
+    return {
+        name: own[0]
+        for name, own in notes_by_name(notes).items()
+        if len({note.heading for note in own}) == 1 and not own[0].money_unit.startswith(_UNSTATED)
+    }
+
+
+def currency_notices(notes: Sequence[ColumnNote]) -> Iterator[Message]:
+    """Yield a notice for each column of money whose currency differs by sweep."""
+    for name, own in notes_by_name([note for note in notes if note.money_unit]).items():
+        if len({note.money_unit for note in own}) > 1:
+            each = "; ".join(f"{note.money_unit} in {note.sweeps}" for note in own)
+            sweeps = {note.money_unit: note.sweeps for note in own}
+            text = f"The currency of {name} differs by sweep: {each}."
+            yield Message("currencies-differ", text, column=name, sweeps=sweeps)
+
+
+def _aliases(sql: str) -> set[str]:
+    """Return the names that SQL gives, in small letters: those after AS, and those that its SELECTs give without it."""
+    with duckdb.connect() as parser:
+        statements = [statement.query for statement in parser.extract_statements(sql)]
+        trees = parser.execute("select json_serialize_sql(unnest(?::varchar[]))", [statements]).fetchall()
+    return set(re.findall(r'(?:\bas\s+"?|"alias":")(\w+)', f"{sql} {trees}".lower()))
+
+
+def _columns_of_named_tables(store: Objects, sql: str) -> Iterator[tuple[SweepView, str, Column]]:
+    words = set(re.findall(r"\w+", sql.lower()))
+    tables = {table: sweeps for table, sweeps in table_sweeps(store).items() if table in words}
+    for sweep in sorted({sweep for sweeps in tables.values() for sweep in sweeps}):
+        # Tables can be queried without their sweep's record, as in a folder that they were copied to.
+        with suppress(InputError, RunError):
+            view = SweepView(store, get_sweep(store, sweep))
+            for table, columns in all_tables(view.study).items():
+                if sweep in tables.get(table, ()):
+                    yield from ((view, table, column) for column in columns)
