@@ -91,18 +91,17 @@ def test_a_workbook_has_as_text_what_a_cell_would_falsify(write):
 
 
 def test_documents_follow_the_columns_declarations_and_keep_their_names_and_digits(write, store):
-    sql = "select site, capacity_mw, weight, weight * 2 latitude from sites join portfolio_weights using (sweep, site)"
-    sql += " order by all limit 1"
+    sql = "select site, capacity_mw, explained, explained * 2 total from sites, sensitivity order by all limit 1"
     [stored] = windpool.query(sql, store=store).to_numpy().tolist()
     book = openpyxl.load_workbook(write(sql, "t.xlsx"))
     assert [cell.value for cell in book["query"][2]] == pytest.approx(stored, rel=1e-15)
-    assert [cell.number_format for cell in book["query"][2]] == ["General", "#,##0.00", "0.00%", "General"]
+    assert [cell.number_format for cell in book["query"][2]] == ["General", "#,##0.00", "0.0%", "General"]
     heading, *notes = book["notes"].values
     by_name = {note[0]: dict(zip(heading, note, strict=True)) for note in notes}
-    assert list(by_name) == ["site", "capacity_mw", "weight"]
+    assert list(by_name) == ["site", "capacity_mw", "explained"]
     assert (by_name["capacity_mw"]["label"], by_name["capacity_mw"]["unit"]) == ("Capacity", "MW")
     cells = rendered_cells(write(sql, "t.md"))
-    assert cells[:4] == ["site", "capacity_mw (MW)", "weight", "latitude"]
+    assert cells[:4] == ["site", "capacity_mw (MW)", "explained", "total"]
     assert cells[6] == f"{stored[2]:.6g}"
 
 

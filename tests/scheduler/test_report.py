@@ -140,7 +140,8 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
     [mix] = [trace for trace in traces(page, "where_the_shares_lie") if trace["name"] == "In the mix"]
     assert sorted(mix["text"]) == [f"{site}: {weight:.1%}" for site, weight in weights.to_numpy()]
     assert cells(page, "portfolio", "scenario") == [row["scenario"]]
-    assert sorted(cells(page, "portfolio_weights", "weight")) == sorted(f"{one:.2%}" for one in weights["weight"])
+    share = column_named(sweep._view().study.details["portfolio_weights"], "weight").unit.format
+    assert sorted(cells(page, "portfolio_weights", "weight")) == sorted(f"{one:{share}}" for one in weights["weight"])
     assert cells(page, "pooling_effect", "pool") == [pool]
     assert "choice of gamma and max_weight does not change this table" in page.inner_text("#table-pooling_effect")
     assert "does not change this figure" in figure(page, "how_many_sites_are_enough").inner_text()

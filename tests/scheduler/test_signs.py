@@ -12,6 +12,13 @@ from windpool.analysis.signs import Signed
 PERIODS = ["2024-01-01/2024-01-05", "2024-01-06/2024-01-10", "2024-01-11/2024-01-15", "2024-01-16/2024-01-20"]
 
 
+def sign_change(sweep):
+    """Return the values of the finding's first sentence, which must be a change of sign."""
+    first = finding_of(sweep).sentences[0]
+    assert first.code == "sign-change"
+    return first.values
+
+
 def test_a_mix_that_wins_one_fold_and_loses_two():
     """The site that is forecast best changes after the second period, and again after the third."""
     actual, _, sites = fleet(names=("Alta", "Bodø"), days=20)
@@ -23,13 +30,14 @@ def test_a_mix_that_wins_one_fold_and_loses_two():
     effects = sweep["pooling_effect"]
     excess = effects["optimal_error"] - effects["as_built_error"]
     assert (excess < 0).tolist() == [True, False, False]
-    lead = finding_of(sweep).headline.split(". ")[0]
-    assert "in 1 of 3 cases, but raises it in 2" in lead
-    assert f"test = {effects['test'][excess.idxmax()]}" in lead
+    change = sign_change(sweep)
+    assert (change["gains"], change["losses"], change["cases"]) == (1, 2, 3)
+    assert change["worst"]["test"] == effects["test"][excess.idxmax()]
 
     for same_sign in (folds[:1], folds[1:]):
         sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=same_sign))
-        assert "raises it in" not in finding_of(sweep).headline
+        changes = [one.values["column"] for one in finding_of(sweep).sentences if one.code == "sign-change"]
+        assert change["column"] not in changes
 
 
 def test_a_mix_that_yields_more_energy_in_one_fold_and_less_in_another():
@@ -39,7 +47,8 @@ def test_a_mix_that_yields_more_energy_in_one_fold_and_less_in_another():
     forecast = actual * (1 + np.random.default_rng(0).uniform(-1, 1, actual.shape) * [0.01, 0.3])
     folds = [{"train": PERIODS[0], "test": test} for test in PERIODS[1:3]]
     sweep = run_here(frame_study((actual, forecast, sites), params={"gamma": 0}, cases=folds))
-    assert "less energy a MW in 1 of 2 cases, but more in 1" in finding_of(sweep).headline.split(". ")[0]
+    change = sign_change(sweep)
+    assert (change["column"], change["gains"], change["losses"], change["cases"]) == ("optimal_mean", 1, 1, 2)
 
 
 def test_new_capacity_that_steadies_a_fleet_at_one_size_and_not_at_another():
@@ -47,7 +56,8 @@ def test_new_capacity_that_steadies_a_fleet_at_one_size_and_not_at_another():
     params, grid = {"existing": "site=Alta"}, {"new_capacity_mw": [2, 1_000]}
     sweep = run_here(frame_study((actual, forecast, sites), params=params, grid=grid) | {"study": "frontier"})
     assert (sweep["frontier"]["std"] < actual["Alta"].std(ddof=0) / 10).tolist() == [True, False]
-    assert "in 1 of 2 cases, but raises it in 1, at new_capacity_mw = 1" in finding_of(sweep).headline.split(". ")[0]
+    change = sign_change(sweep)
+    assert (change["gains"], change["losses"], change["worst"]) == (1, 1, {"new_capacity_mw": 1_000})
 
 
 def test_rounding_has_no_sign_and_a_null_is_no_case():
