@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.fleet.watching import logged
 from tests.messages import has, said
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
@@ -22,7 +23,6 @@ from windpool.reading.currency import stated_currencies
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool.study_file.sample_files import write_sample_files
-from windpool_shared.messages import Message
 from windpool_shared.schema import illustrative_costs
 from windpool_shared.studies import find_study, study_names
 
@@ -49,10 +49,6 @@ def marked(sweep):
     """The parameters that the finding names as left at their defaults."""
     marks = [alarm for alarm in finding_of(sweep).alarms[:1] if "illustrative defaults" in alarm]
     return set(re.findall(r"(\w+) = ", "".join(marks)))
-
-
-def logged(caplog):
-    return [record.msg for record in caplog.records if isinstance(record.msg, Message)]
 
 
 def head_prices(heading):

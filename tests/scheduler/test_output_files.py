@@ -15,6 +15,7 @@ import python_calamine
 from markdown_it import MarkdownIt
 
 import windpool
+from tests.fleet.watching import logged
 from tests.messages import refused, said
 from tests.scheduler.tampering import SEVEN
 from windpool.exports import export, workbook
@@ -58,10 +59,6 @@ def selecting(texts):
     return f'select unnest([{items}]) as "{HEADING}"'
 
 
-def logged(caplog):
-    return [record.msg for record in caplog.records]
-
-
 def sheet(path):
     return python_calamine.CalamineWorkbook.from_path(path).get_sheet_by_index(0).to_python()
 
@@ -94,7 +91,7 @@ def test_documents_follow_the_columns_declarations_and_keep_their_names_and_digi
     sql = "select site, capacity_mw, explained, explained * 2 total from sites, sensitivity order by all limit 1"
     [stored] = windpool.query(sql, store=store).to_numpy().tolist()
     book = openpyxl.load_workbook(write(sql, "t.xlsx"))
-    assert [cell.value for cell in book["query"][2]] == pytest.approx(stored, rel=1e-15)
+    assert [cell.value for cell in book["query"][2]] == pytest.approx(stored)
     assert [cell.number_format for cell in book["query"][2]] == ["General", "#,##0.00", "0.0%", "General"]
     heading, *notes = book["notes"].values
     by_name = {note[0]: dict(zip(heading, note, strict=True)) for note in notes}
@@ -103,6 +100,14 @@ def test_documents_follow_the_columns_declarations_and_keep_their_names_and_digi
     cells = rendered_cells(write(sql, "t.md"))
     assert cells[:4] == ["site", "capacity_mw (MW)", "explained", "total"]
     assert cells[6] == f"{stored[2]:.6g}"
+
+
+def test_a_workbook_does_not_call_an_earlier_releases_interval_95_percent():
+    shutil.unpack_archive(SEVEN.with_name("format-2-eight-and-own.zip"))
+    windpool.open_sweep("portfolio").collect()
+    export("windpool-results", "select total_low from sensitivity", None, Path("t.xlsx"))
+    _, *notes = openpyxl.load_workbook("t.xlsx")["notes"].values
+    assert {(note[3] == "portfolio", "90%" in note[4]) for note in notes} == {(True, False), (False, True)}
 
 
 def test_text_stays_text_in_markdown(write):

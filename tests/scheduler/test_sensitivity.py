@@ -10,6 +10,7 @@ import pyarrow as pa
 import pytest
 
 import windpool
+from tests.fleet.watching import logged
 from tests.messages import has
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
@@ -20,7 +21,6 @@ from windpool.collect.view import SweepView
 from windpool.present.ranking_figures import ranking_figures
 from windpool.study_file.grid import Axis, Numbers
 from windpool.study_file.ranges import sampled_points, spaced_numbers
-from windpool_shared.messages import Message
 from windpool_shared.store import open_store
 from windpool_shared.store.sensitivity import Sample, SensitivityPlan
 from windpool_shared.store.sweeps import get_sweep
@@ -205,10 +205,6 @@ def test_a_narrowed_sample_keeps_its_order():
 def sweep_of(study, **tables):
     write_files()
     return run_here({"study": study, "name": "s", "data": FILES, **tables})
-
-
-def logged(caplog):
-    return [record.msg for record in caplog.records if isinstance(record.msg, Message)]
 
 
 def figures():

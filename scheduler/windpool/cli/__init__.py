@@ -343,12 +343,12 @@ def cluster(
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Processes for each. Default: the cores, shared out.")
     ] = None,
-    folder: Annotated[Path, typer.Option("--folder", metavar="FOLDER", help="Where the bucket is kept.")] = Path(
+    folder: Annotated[Path, typer.Option("--folder", metavar="FOLDER", help="Where the results are kept.")] = Path(
         "windpool-cluster"
     ),
     model: ModelOption = None,
 ) -> None:
-    """Start a broker, an S3 server and workers on this machine."""
+    """Start a broker, a store and workers on this machine."""
     from windpool.cli.fleet import serve_cluster
 
     serve_cluster(folder, workers, jobs, model or [])

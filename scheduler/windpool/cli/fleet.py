@@ -101,7 +101,7 @@ def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence
     served_models(models)
     for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, _stop)
-    tell("Starting Valkey and SeaweedFS on loopback…")
+    tell("Starting the servers on loopback…")
     try:
         with running_cluster(folder) as cluster, running_workers(cluster, workers, each, sys.stderr, models):
             print(
@@ -109,14 +109,11 @@ def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence
                 flush=True,
             )
             tell("Paste those lines into another terminal, and run there: windpool demo. Ctrl-C here stops it all.")
-            servers = {"Valkey": cluster.valkey, "SeaweedFS": cluster.seaweed}
-            while not (
-                ended := [name for name, one in servers.items() if one.process and one.process.poll() is not None]
-            ):
+            while not (ended := cluster.ended_servers()):
                 time.sleep(0.5)
             raise RunError(f"{ended[0]} has ended. Its log is in {folder}.")
     except KeyboardInterrupt:
-        tell(f"Stopped. The bucket's content stays in {folder}.")
+        tell(f"Stopped. The results stay in {folder}.")
 
 
 def _stop(number: int, _frame: object) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import duckdb
@@ -10,6 +11,7 @@ import duckdb
 from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
 from windpool.outputs import all_tables
+from windpool.sweeps.current import has_earlier_intervals
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
@@ -20,6 +22,7 @@ from windpool_shared.store.tables import table_sweeps
 
 _UNSTATED = "an unstated currency"
 _MOST_SWEEPS_NAMED = 20
+_EARLIER_INTERVAL = "An end of a 90% interval that an earlier release made. windpool collect makes it again at 95%."
 
 
 class ColumnNote(NamedTuple):
@@ -32,7 +35,11 @@ class ColumnNote(NamedTuple):
     @property
     def heading(self) -> str:
         """The column's name with its unit. A share gets none, since it is written as a fraction."""
-        unit = "" if self.column.unit.is_percent else self.money_unit or self.column.unit.symbol
+        unit = (
+            ""
+            if self.column.unit.is_percent or self.column.kind == "text"
+            else self.money_unit or self.column.unit.symbol
+        )
         return f"{self.column.name} ({unit})" if unit else self.column.name
 
 
@@ -46,6 +53,8 @@ def column_notes(store: Objects, sql: str, names: Sequence[str]) -> list[ColumnN
     sweeps: dict[ColumnNote, list[str]] = {}
     for view, table, column in _columns_of_named_tables(store, sql):
         if column.name in stored:
+            if column.name.endswith(("_low", "_high")) and has_earlier_intervals(view, table):
+                column = replace(column, description=_EARLIER_INTERVAL)
             unit = "" if column.money is None else Money(view.record.summary.currency or _UNSTATED).unit(column.money)
             sweeps.setdefault(ColumnNote(column, table, unit, ""), []).append(view.record.name)
     notes = [note._replace(sweeps=listed(own, _MOST_SWEEPS_NAMED)) for note, own in sweeps.items()]
