@@ -106,13 +106,6 @@ def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
     return {name: tables[name] for name in (outputs.leading or study.name, *tables)}
 
 
-def number_formats(study: Study[Any]) -> dict[str, str]:
-    """Return the format of each column that has one. Where two tables share a name, the main table's counts."""
-    tables = all_tables(study)
-    columns = {column.name: column for table in (*tables, study.name) for column in tables[table]}
-    return {name: column.unit.format for name, column in columns.items() if column.unit.format}
-
-
 def derive_tables(view: SweepView) -> dict[str, pa.Table]:
     """Make the study's derived tables and those of every study, from the main and detail tables."""
     outputs = outputs_of(view.study)

@@ -89,11 +89,11 @@ def cause_of(error: Exception) -> str:
     return str(error).removeprefix("--store: ")
 
 
-def write_failure(path: object, error: OSError, cure: str) -> InputError | RunError:
-    """Return the error for a file that the user named. A full disk is no fault of the name, so `cure` is not for it."""
+def write_failure(path: object, error: OSError, hint: str) -> InputError | RunError:
+    """Return the error for a file that the user named. A full disk is no fault of the name, so `hint` is not for it."""
     if is_out_of_room(error):
         return RunError(f"{path} cannot be written: {error.strerror}. Free some space, or write elsewhere.")
-    return InputError(f"{path} cannot be written: {error.strerror}. {cure}")
+    return refusal("cannot-write", f"{path} cannot be written: {error.strerror}. {hint}", path=str(path))
 
 
 def is_out_of_room(error: BaseException) -> bool:
