@@ -1,18 +1,15 @@
 """The finding says what is true, and puts what would alarm the reader first."""
 
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import has, told
 from tests.studies.expansion.utilities import system_of, utility, write_utility
-from tests.studies.findings import finding_of
+from tests.studies.findings import figures_of, finding_of, run_here
 from windpool.present.finding import SUPERSEDED
-from windpool.studies.expansion.finding import finding
-from windpool.sweeps.sweep import Sweep
-
-
-def told(sweep: Sweep):
-    return finding(sweep._view())
 
 
 @pytest.mark.parametrize("plan", ["plan", "mean_day"])
@@ -36,23 +33,38 @@ def test_each_cost_is_named_and_the_worst_replay_leads():
     data = write_utility([250, 250], wind=[0.5, 0])
     params = {"days": ["2024-01-01"], "wind_capital": 4_000, "battery_max_units": 0, "wind_max_units": 8}
     study = {"study": "expansion", "data": data, "params": params, "grid": {"rps": [0, 0.4, 0.8, 0.9]}}
-    sweep = windpool.run(study, jobs=1, solver="highs", report=False)
-    found, rows = told(sweep), sweep["expansion"].set_index("rps")
+    sweep = run_here(study)
+    found, rows = told(finding_of(sweep)), sweep["expansion"].set_index("rps")
     base, added = rows["total_cost"][0], rows["total_cost"][0.8] - rows["total_cost"][0]
-    assert found.headline.startswith(
-        f"A renewable target of 80% adds {added / 1e6:,.1f} million a year ({added / base:.0%}) to the "
-        f"{base / 1e6:,.1f} million that the system costs with no target, in-sample on 1 day."
-    )
+    costs = {"target_cost": added, "target_cost_share": added / base, "base_total_cost": base}
+    assert found["target-cost"] == pytest.approx({"rps": 0.8, "base_rps": 0, "days": 1, **costs})
     assert sweep["expansion_target_cost"].set_index("rps")["target_cost"][0.8] == pytest.approx(added)
     # One turbine of 100 MW is left for 250 MW, on half of all days.
-    assert f"at worst {150 * 8_760 / 2:,.0f} MWh a year in the replay" in found.alarms[1]
-    assert "rps = 0.8" in found.alarms[1]
-    alarms = " ".join(found.alarms)
-    assert "the builds reach 40.02% for a target of 80.00%" in alarms
-    assert "There is no solution in 1 of 4 scenarios" in alarms
-    assert "allowed by wind_max_units = 8 at Alta" in alarms
-    assert "400 MW at Alta, which has 20" in alarms
+    lost_mwh, worst = pytest.approx(150 * 8_760 / 2), rows["scenario"][0.8]
+    assert found["replay"] == {"replay_renewable_share": pytest.approx(0.4002), "replay_unmet_mwh": lost_mwh}
+    assert has(finding_of(sweep).alarms[1:2], "lost-load", size=lost_mwh, scenario=worst, in_replay=True)
+    assert found["target-missed"]["size"] == pytest.approx(0.8 - 0.4002)
+    assert (found["infeasible"]["scenarios"], found["infeasible"]["among"]) == (1, 4)
+    assert found["rests-on-limit"]["limits"] == {"wind_max_units = 8": ["Alta"]}
+    assert has(finding_of(sweep).alarms, "beyond-capacity", site="Alta", capacity_mw=400, present_mw=20)
+    assert found["typical-days"] == {"were_optimistic": True}
+    assert figures_of(sweep)["What to build, and where"].traces[0]["y"] == [400]
     assert sweep.verify() == []
+
+
+def test_the_sites_tables_limits_and_costs_reach_the_alarms():
+    data = write_utility([250, 250])
+    Path("sites.csv").write_text("site,capacity_mw,kind,max_mw,cost\nAlta,20,wind,40,900\n")
+    params = {"days": 1, "rps": 0, "site_limit": "max_mw", "site_capital": "cost", "gas_cost": 90, "mip_gap": 0.01}
+    params |= {"battery_max_units": 0, "gas_unit_mw": 50, "start_cost": 2_500}
+    sweep = run_here({"study": "expansion", "data": data, "params": params, "grid": {"wind_unit_mw": [20, 50]}})
+    found, scenarios = told(finding_of(sweep)), sweep["expansion"].set_index("wind_unit_mw")["scenario"]
+    assert found["system-cost"]["total_cost"] == sweep["expansion"]["total_cost"][0]
+    assert has(finding_of(sweep).alarms, "rests-on-limit", limits={"site_limit": ["Alta"]}, scenario=scenarios[20])
+    assert has(finding_of(sweep).alarms, "no-room-for-a-unit", sites=["Alta"], scenario=scenarios[50], scenarios=1)
+    left = ["wind_fixed", "gas_capital", "gas_fixed", "lost_load_price", "start_cost"]
+    assert found["default-costs"]["parameters"] == left
+    assert "beyond-capacity" not in found
 
 
 def test_a_default_limit_suspect_data_and_unused_input_are_said():
@@ -61,11 +73,11 @@ def test_a_default_limit_suspect_data_and_unused_input_are_said():
     data |= {"fuel_price": "fuel.csv", "forecast": "persistence:24h", "checked": {"idle": "Alta"}}
     params = {"days": ["2024-04-01"], "rps": 0.2, "gas_cost": 40, "replay": False, "mip_gap": 0.01}
     study = {"study": "expansion", "data": data, "params": params}
-    assert "forecast: this is read, but no scenario" in " ".join(windpool.plan(study).notices)
-    alarms = " ".join(told(windpool.run(study, jobs=1, solver="highs", report=False)).alarms)
-    assert "the default wind_max_units = 40 at Alta" in alarms
-    assert "rests on suspect data" in alarms
-    assert "fuel_price is read but not used" in alarms
+    sweep = run_here(study)
+    found = told(finding_of(sweep))
+    assert found["rests-on-limit"]["limits"] == {"the default wind_max_units = 40": ["Alta"]}
+    assert found["suspect-data"] == {"sites": ["Alta"], "share": 1}
+    assert "fuel-price-unused" in found
 
 
 def test_plans_of_the_first_revision_are_superseded_and_ask_for_a_rerun(seven_store):

@@ -10,9 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
+from tests.messages import has, refused, told
 from tests.studies.expansion.utilities import objections, system_of, utility, write_utility
+from tests.studies.findings import finding_of
 from tests.studies.solving import columns, completed, dataset
-from windpool.studies.expansion.finding import finding
 from windpool_shared.results import Status
 from windpool_shared.studies.expansion.problem import DAYS_A_YEAR
 from windpool_worker.solvers import SolveOptions, Solver
@@ -62,7 +63,7 @@ def assert_as_the_plain_milp(engines, choice, data, mip_gap, **rules):
     relaxed = DAYS_A_YEAR * solver.solve(form.model, SolveOptions(relaxed=True)).objective
     plain = form.solve(solver, SolveOptions(mip_gap))
     plan, bound, lp_bound = decomposed(engines, choice, data, mip_gap=mip_gap, **rules)
-    assert list(system.faults(plan)) == []
+    assert system.is_feasible(plan)
     assert (1 - mip_gap) * system.cost(plan) <= bound <= system.cost(plain.plan) * (1 + 1e-7)
     assert system.cost(plan) >= plain.bound * (1 - 1e-7)
     assert lp_bound <= relaxed * (1 + 1e-7)
@@ -105,7 +106,7 @@ def test_the_standard_buys_a_turbine_that_the_price_of_lost_load_does_not(solved
         assert objections(found, data, max_unmet=standard, **rules) == []
     found = solved(data, choice, max_unmet=1e-4, gas_max_units=3, **rules)
     assert found.status is Status.INFEASIBLE
-    assert re.search(r"at least 0.000694 of demand is lost. Raise max_unmet, gas_max_units", found.message)
+    assert all(word in found.message for word in ("0.000694", "max_unmet", "gas_max_units"))
 
 
 def test_a_standard_that_only_the_minimum_load_defeats_is_infeasible(solved):
@@ -131,8 +132,7 @@ def test_each_sites_limit_existing_capacity_and_cost_by_hand(solved):
     assert columns(found.details["expansion_dispatch"])["wind_mw"] == pytest.approx(165)
     assert objections(found, data, mip_gap=1e-4, battery_max_units=0, **rules) == []
     message = solved(data, rps=0.95, **rules).message
-    assert "from 0 to 0.883333 of demand" in message
-    assert "raise site_limit or wind_max_units. At 1 site, site_limit has room for less than a unit" in message
+    assert all(word in message for word in ("0.883333", "site_limit", "wind_max_units", "1 site", "wind_unit_mw"))
 
 
 def test_the_default_number_of_units_gives_way_to_a_limit():
@@ -171,22 +171,22 @@ def test_verify_checks_every_day(solved):
     plan = system_of(data, **rules).unpacked(found.proof["plan"])
     plan.gas[-1, -1] = 100 * plan.on[-1, -1] + 1
     said = objections(replace(found, proof=found.proof | {"plan": plan.packed()}), data, **rules)
-    assert "plan: gas runs beyond its limits" in said
+    assert has(said, "breaks-gas-limits", place="plan")
 
 
 @pytest.mark.parametrize(
-    ("params", "words"),
+    ("params", "code", "values"),
     [
-        ({"site_limit": "max_mv"}, 'site_limit: the sites table has no column "max_mv". Did you mean "max_mw"?'),
-        ({"site_capital": "kind"}, 'site_capital: kind is "wind" for Alta'),
-        ({"site_existing": "max_mw"}, 'site_existing: max_mw is "-5" for Alta'),
-        ({"days": "every"}, 'Give "all", or'),
+        ({"site_limit": "max_mv"}, "unknown-column", {"parameter": "site_limit", "nearest": "max_mw"}),
+        ({"site_capital": "kind"}, "bad-site-number", {"parameter": "site_capital", "site": "Alta", "cell": "wind"}),
+        ({"site_existing": "max_mw"}, "bad-site-number", {"parameter": "site_existing", "site": "Alta", "cell": "-5"}),
+        ({"days": "every"}, "bad-value", {"key": "days", "given": "every"}),
     ],
 )
-def test_bad_input_is_named_before_any_work(params, words):
+def test_bad_input_is_named_before_any_work(params, code, values):
     data = write_utility([250, 250])
     Path("sites.csv").write_text("site,capacity_mw,kind,max_mw\nAlta,20,wind,-5\n")
-    with pytest.raises(windpool.InputError, match=re.escape(words)):
+    with refused(code, **values):
         windpool.plan({"study": "expansion", "data": data, "params": params})
 
 
@@ -198,13 +198,13 @@ def test_two_years_with_a_gap_from_the_study_file_to_the_report():
     data = write_utility(demand, wind=[0.5] * 366 + [0.3] * 365)
     params = ALL | {"wind_capital": 4_000, "mip_gap": 0.02, "max_unmet": 0}
     study = {"study": "expansion", "data": data, "params": params, "grid": {"rps": [0, 0.6]}}
-    assert "Left out for gaps: 1 day of 2024-01-01/2025-12-31" in " ".join(windpool.plan(study).notices)
+    assert has(windpool.plan(study).notices, "days-left-out", days=1, period="2024-01-01/2025-12-31")
     sweep = windpool.run(study, jobs=1, solver="highs")
     row, years = sweep["expansion"].iloc[1], sweep["expansion_years"].iloc[2:]
     assert (row["days"], row["days_left_out"], row["wind_mw"], row["typical_wind_mw"]) == (730, 1, 400, 400)
     assert years["days"].tolist() == [365, 365]
     assert years["renewable_share"].tolist() == pytest.approx([0.8, 0.48], rel=1e-3)
-    assert "The worst year reaches 48.02% for a target of 60.00%" in finding(sweep._view()).alarms[1]
+    assert told(finding_of(sweep))["target-missed-in-a-year"]["size"] == pytest.approx(0.6 - 0.4802, abs=1e-4)
     assert sweep.verify() == []
     page = (Path(__file__).parents[3] / "docs/expansion.md").read_text(encoding="utf-8")
     [query] = re.findall(r"^```sql targets\n(.*?)^```", page, re.DOTALL | re.MULTILINE)

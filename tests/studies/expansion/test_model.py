@@ -114,7 +114,7 @@ def test_the_reachable_share_is_the_milps(solved, engines, batteries):
         assert (relaxed.status is Status.OPTIMAL) == reached
     found = solved(data, rps=reach + 1e-4, **limits)
     assert found.status is Status.INFEASIBLE
-    assert f"from 0 to {str(reach)[:5]}" in found.message
+    assert str(reach)[:5] in found.message
 
 
 @settings(max_examples=settings().max_examples // 4)

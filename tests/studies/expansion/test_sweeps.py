@@ -1,14 +1,14 @@
 """Expansion, from a study file to its days."""
 
-import re
 from pathlib import Path
 
 import pytest
 
-import windpool
+from tests.messages import refused
 from tests.studies.expansion.utilities import write_utility
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
+from windpool_shared.errors import InputError
 from windpool_shared.studies.expansion.days import Calendar
 
 WEEKDAYS = {2: 3, 3: 4, 4: 5, 5: 6, 8: 7, 9: 8, 10: 9}
@@ -33,17 +33,21 @@ def test_a_fuel_price_is_held_or_its_day_dropped_only_if_the_study_file_says_so(
 
 
 @pytest.mark.parametrize(
-    ("quotes", "cure"),
+    ("quotes", "code", "values"),
     [
-        (WEEKDAYS, 'set gaps = { fuel_price = "hold" }'),
-        ({1: 3, 2: 4, 3: 5}, 'set period = ["2024-01-01", "2024-01-03"]'),
-        ({20: 3, 21: 4, 22: 5}, "fuel_price"),
-        ({2: "", 3: ""}, "fuel"),
+        (WEEKDAYS, "gap-in-fuel-prices", {"days": 2, "first": "2024-01-06"}),
+        ({1: 3, 2: 4, 3: 5}, "fuel-prices-too-short", {"line": 'period = ["2024-01-01", "2024-01-03"]'}),
+        ({20: 3, 21: 4, 22: 5}, "no-fuel-prices", {"period": "2024-01-01/2024-01-10"}),
     ],
 )
-def test_no_fuel_price_is_made_up(quotes, cure):
-    with pytest.raises(windpool.InputError, match=re.escape(cure)):
+def test_no_fuel_price_is_made_up(quotes, code, values):
+    with refused(code, **values):
         calendar(quotes)
+
+
+def test_fuel_prices_that_are_all_blank_are_refused():
+    with pytest.raises(InputError, match="fuel"):
+        calendar({2: "", 3: ""})
 
 
 def test_a_plan_is_on_all_days_unless_typical_ones_are_asked_for():

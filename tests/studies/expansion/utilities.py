@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tests.studies.solving import answer, completed, dataset
-from windpool.studies.expansion.verify import Recheck
+from windpool.studies.expansion.verify import Rechecker
 from windpool_shared.results import attempt_row, attempt_table
 from windpool_shared.studies.expansion import STUDY
 from windpool_shared.studies.expansion.days import Calendar
@@ -50,4 +50,4 @@ def objections(found, data, **given):
     parameters = completed("expansion", data, **SMALL | given)
     [row] = attempt_table(STUDY, [attempt_row("id", parameters, found, "highs", 0.0)]).to_pylist()
     row |= {table: row[table] or [] for table in STUDY.details}
-    return list(Recheck(data)(parameters, row))
+    return list(Rechecker(data)(parameters, row))

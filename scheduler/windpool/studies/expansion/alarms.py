@@ -1,12 +1,18 @@
-"""What would alarm the reader of an expansion sweep. Each looks at every row, and names the worst."""
+"""What would alarm the reader of an expansion sweep. Each alarm looks at every scenario, and names the worst."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
-from windpool.collect.view import Row, SweepView
-from windpool.unported.alarms import in_how_many, infeasible_scenarios, suspect_data
-from windpool.unported.illustrative import default_costs
-from windpool.unported.scenarios import Scenarios
+import numpy as np
+import pandas as pd
+
+from windpool.analysis.alarms import Alarm, DefaultCosts, in_how_many, suspect_data
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios, scenarios_of
+from windpool.collect.view import Row, SweepView, once_a_sweep
+from windpool_shared.arrays import Flags
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.studies.expansion.candidates import Candidates
@@ -17,224 +23,242 @@ _NOTABLE_MWH = 0.5
 _NOTABLE_MARGIN = 0.005
 _USE_ALL_DAYS = ' Set days = "all".'
 _OF_FUEL = ("fuel_price", "variable_cost")
-Builds = Mapping[str, Sequence[Row]]
 
 
-def on_all_days(row: Row) -> bool:
-    return bool(row["days_mode"] == ALL_DAYS)
+@once_a_sweep
+def _builds(view: SweepView) -> pd.DataFrame:
+    """Return expansion_builds, indexed as the scenarios are, with the settings that limit each row.
+
+    `units_setting` is wind_max_units for a wind site, and so on.
+    """
+    solved, builds = scenarios_of(view).solved, view.frame("expansion_builds")
+    builds = builds.merge(solved[["scenario", "site_limit"]].reset_index(names="position")).set_index("position")
+    units_setting = np.full(len(builds), np.nan)
+    for technology in builds["technology"].unique():
+        own = (builds["technology"] == technology).to_numpy()
+        units_setting[own] = solved.loc[builds.index[own], f"{technology}_max_units"]
+    return builds.assign(units_setting=units_setting, has_site_limit=builds["site_limit"].notna())
 
 
-def lost_load(row: Row) -> float:
-    """On the whole history, where that is known."""
-    replayed = not on_all_days(row) and row["replay_unmet_mwh"] is not None
-    return float(row["replay_unmet_mwh" if replayed else "unmet_mwh"])
+@dataclass(frozen=True)
+class _Worst:
+    """The scenario in which a problem is largest, and in how many it occurs."""
+
+    scenarios: Scenarios
+    sizes: "pd.Series[Any]"
+    """Of the scenarios that have the problem."""
+
+    @property
+    def position(self) -> int:
+        return int(self.sizes.idxmax())
+
+    @property
+    def row(self) -> Row:
+        return self.scenarios.row(self.position)
+
+    @property
+    def where(self) -> str:
+        return in_how_many(self.sizes, self.scenarios.solved)
+
+    def message(self, code: str, sentence: str, hint: str = "", **values: Any) -> Message:
+        """Return an alarm with the values that an `Alarm` has. The settings of the worst stand before the hint."""
+        counts = {"scenarios": len(self.sizes), "among": len(self.scenarios.solved), "size": float(self.sizes.max())}
+        text = f"{sentence}{self.scenarios.at(self.row)}{hint}"
+        return Message(code, text, **counts, scenario=self.row["scenario"], **values)
 
 
-def alarms(view: SweepView, scenarios: Scenarios) -> list[str]:
-    builds = scenarios.details("expansion_builds", scenarios.solved)
-    return [
-        *_default_costs(view, scenarios, builds),
-        *_lost_load(scenarios),
-        *_missed_target(scenarios),
-        *_missed_reserve(scenarios),
-        *_bad_years(scenarios),
-        *infeasible_scenarios(scenarios),
-        *_unproved(scenarios),
-        *_on_limits(scenarios, builds),
-        *_without_room(scenarios, builds),
-        *_beyond_capacity(view, scenarios, builds),
-        *_on_suspect_data(view, scenarios, builds),
-        *_unused_fuel_prices(view, scenarios),
-    ]
+def _on_all_days(scenarios: pd.DataFrame) -> "pd.Series[bool]":
+    return scenarios["days_mode"] == ALL_DAYS
 
 
-def _default_costs(view: SweepView, scenarios: Scenarios, builds: Builds) -> list[str]:
-    def without_own_capital(row: Row) -> set[str]:
-        sites = Candidates.of(scenarios.parameters(row, ExpansionParameters), view.dataset)
-        return {name for name, capital in zip(sites.names, sites.capital, strict=True) if math.isnan(capital)}
+def _default_costs(subject: Subject) -> Iterator[Message]:
+    """Name the illustrative costs that have a part in some scenario's model."""
+    builds = _builds(subject.view)
 
-    def bears_on(name: str, row: Row) -> bool:
+    def bears_on(name: str, scenarios: pd.DataFrame) -> "pd.Series[bool] | bool":
         if name == "lost_load_price":
             return True
-        if name in _OF_FUEL and row["gas_cost_mode"] != "fuel":
-            return False
         technology, _, cost = ("gas", "", name) if name in (*_OF_FUEL, "start_cost") else name.partition("_")
-        own = [built for built in builds[row["scenario"]] if built["technology"] == technology]
-        buildable = [built for built in own if built["max_units"] != 0]
+        own = builds[builds["technology"] == technology]
+        counts = own["max_units"] != 0
         if cost != "capital":
-            return bool(buildable) or any(built["capacity_mw"] for built in own)
-        if row["site_capital"] and technology in ("wind", "pv"):
-            return not without_own_capital(row).isdisjoint(built["site"] for built in buildable)
-        return bool(buildable)
+            counts |= own["capacity_mw"] > 0
+        elif technology in ("wind", "pv"):
+            counts &= ~_has_own_capital(subject.scenarios, own)
+        has_part = pd.Series(scenarios.index.isin(own.index[counts]), scenarios.index)
+        return has_part & (scenarios["gas_cost_mode"] == "fuel") if name in _OF_FUEL else has_part
 
-    scaled = {row["start_cost"] for row in scenarios.solved if _is_scaled_default(row) and bears_on("start_cost", row)}
-    also = [f"start_cost = {cost:,g} (the default, scaled to the turbine's size)" for cost in sorted(scaled)]
-    return default_costs(view, scenarios.solved, bears_on, also)
-
-
-def _is_scaled_default(row: Row) -> bool:
-    """Whether the start-up cost is the one that `init` writes for turbines of less than the default size."""
-    defaults = ExpansionParameters.model_fields
-    scale = row["gas_unit_mw"] / defaults["gas_unit_mw"].default
-    return scale < 1 and math.isclose(row["start_cost"], scale * defaults["start_cost"].default)
+    solved = subject.scenarios.solved
+    scaled = solved.loc[_has_scaled_start_cost(solved) & bears_on("start_cost", solved), "start_cost"]
+    also = [f"start_cost = {cost:,g} (the default, scaled to the turbine's size)" for cost in sorted(scaled.unique())]
+    return DefaultCosts(bears_on, also=lambda subject: also)(subject)
 
 
-def _worst(scenarios: Scenarios, excess: Callable[[Row], float], above: float) -> Iterator[tuple[Row, str]]:
-    """The row with the greatest excess, if any is above the threshold, and in how many scenarios that is."""
-    if rows := [row for row in scenarios.solved if excess(row) > above]:
-        yield max(rows, key=excess), in_how_many(scenarios, rows)
+def _has_own_capital(scenarios: Scenarios, builds: pd.DataFrame) -> Flags:
+    """Flag the rows of builds whose site has a capital cost in the sites table."""
+    flags = np.zeros(len(builds), dtype=bool)
+    for _, alike in scenarios.solved.groupby(["site_capital", "pool", "period"]):
+        parameters = scenarios.parameters(scenarios.row(alike.index[0]), ExpansionParameters)
+        sites = Candidates.of(parameters, scenarios.view.dataset)
+        priced = np.array(sites.names)[~np.isnan(sites.capital)]
+        flags |= builds.index.isin(alike.index) & builds["site"].isin(priced).to_numpy()
+    return flags
 
 
-def _lost_load(scenarios: Scenarios) -> Iterator[str]:
-    for row, how_many in _worst(scenarios, lost_load, _NOTABLE_MWH):
-        text = f"Load is lost {how_many}: at worst {lost_load(row):,.0f} MWh a year"
-        if on_all_days(row) or row["replay_unmet_mwh"] is None:
-            text += f", or {100 * row['unmet_mwh'] / row['demand_mwh']:.2g}% of demand."
-            cure = " Set max_unmet to limit it." if row["max_unmet"] is None else " That is within max_unmet."
-        else:
-            text += f" in the replay on the whole history, where the plan's own days show {row['unmet_mwh']:,.0f}."
-            cure = _USE_ALL_DAYS
-        yield f"{text}{scenarios.at(row)}{cure}"
+def _has_scaled_start_cost(scenarios: pd.DataFrame) -> "pd.Series[bool]":
+    """Flag the scenarios with the start-up cost that `init` writes for turbines of less than the default size."""
+    defaults = ExpansionParameters()
+    scale = scenarios["gas_unit_mw"] / defaults.gas_unit_mw
+    return (scale < 1) & np.isclose(scenarios["start_cost"], scale * defaults.start_cost, rtol=1e-9, atol=0)
 
 
-def _missed_target(scenarios: Scenarios) -> Iterator[str]:
-    def shortfall(row: Row) -> float:
-        return float(row["rps"] - row["replay_highest_share"]) if row["replay_highest_share"] is not None else 0.0
-
-    for row, how_many in _worst(scenarios, shortfall, TOLERANCE):
-        yield (
-            f"On the whole history the target is missed {how_many}. At worst the builds reach "
-            f"{row['replay_highest_share']:.2%} for a target of {row['rps']:.2%}, however they are dispatched."
-            f"{scenarios.at(row, 'rps')}{_USE_ALL_DAYS}"
-        )
-
-
-def _missed_reserve(scenarios: Scenarios) -> Iterator[str]:
-    def shortfall(row: Row) -> float:
-        kept = row["replay_reserve_margin"]
-        return float(row["reserve_margin"] - kept) if kept is not None else 0.0
-
-    for row, how_many in _worst(scenarios, shortfall, _NOTABLE_MARGIN):
-        yield (
-            f"On the whole history the reserve is short {how_many}. At worst the margin over peak demand is "
-            f"{row['replay_reserve_margin']:.1%}, where {row['reserve_margin']:.1%} was asked.{scenarios.at(row)}"
-        )
-
-
-def _bad_years(scenarios: Scenarios) -> Iterator[str]:
-    """A plan on all days keeps its constraints over all years together."""
-
-    def shortfall(row: Row) -> float:
-        worst = row["worst_year_renewable_share"]
-        return float(row["rps"] - worst) if on_all_days(row) and worst is not None else 0.0
-
-    def excess(row: Row) -> float:
-        worst, standard = row["worst_year_unmet_share"], row["max_unmet"]
-        return float(worst - standard) if on_all_days(row) and None not in (worst, standard) else 0.0
-
-    for row, how_many in _worst(scenarios, shortfall, TOLERANCE):
-        yield (
-            f"The target holds over all years together, but not in each, {how_many}. The worst year reaches "
-            f"{row['worst_year_renewable_share']:.2%} for a target of {row['rps']:.2%}.{scenarios.at(row, 'rps')}"
-        )
-    for row, how_many in _worst(scenarios, excess, UNMET_SHARE_TOLERANCE):
-        yield (
-            f"max_unmet holds over all years together, but not in each, {how_many}. The worst year loses "
-            f"{row['worst_year_unmet_share']:.2g} of its demand, for a standard of {row['max_unmet']:g}."
-            f"{scenarios.at(row)}"
-        )
-
-
-def _unproved(scenarios: Scenarios) -> Iterator[str]:
-    def excess(row: Row) -> float:
-        return float(row["gap"] - row["mip_gap"]) if row["status"] == Status.FEASIBLE else 0.0
-
-    for row, how_many in _worst(scenarios, excess, TOLERANCE):
-        yield f"The plan is not proved to mip_gap {how_many}. The widest gap is {row['gap']:.2%}.{scenarios.at(row)}"
-
-
-def _binding_limits(row: Row, builds: Sequence[Row]) -> dict[str, list[str]]:
-    """Each limit that the plan builds right up to, with the sites at which it does."""
-    limits: dict[str, list[str]] = {}
-    for built in builds:
-        name = f"{built['technology']}_max_units"
-        most = row[name] if built["max_units"] is None else built["max_units"]
-        if not 0 < built["units"] == most:
-            continue
-        if built["site"] and row["site_limit"] and (most < row[name] or most > DEFAULT_SITE_UNITS):
-            limit = "site_limit" if most < row[name] else f"site_limit or {name}"
-        else:
-            limit = f"{'the default ' if built['site'] and most == DEFAULT_SITE_UNITS else ''}{name} = {most}"
-        limits.setdefault(limit, []).extend(filter(None, [built["site"]]))
-    return limits
-
-
-def _on_limits(scenarios: Scenarios, builds: Builds) -> Iterator[str]:
-    limits = {row["scenario"]: _binding_limits(row, builds[row["scenario"]]) for row in scenarios.solved}
-
-    def count(row: Row) -> float:
-        return sum(max(len(sites), 1) for sites in limits[row["scenario"]].values())
-
-    for row, how_many in _worst(scenarios, count, 0):
-        named = [
-            f"{limit} at {listed(sites, 4)}" if sites else limit for limit, sites in limits[row["scenario"]].items()
-        ]
-        allowed = f"It builds all that is allowed by {'; '.join(named)}."
-        yield f"The plan rests on a limit {how_many}. {allowed}{scenarios.at(row)}"
-
-
-def _without_room(scenarios: Scenarios, builds: Builds) -> Iterator[str]:
-    def closed(row: Row) -> list[str]:
-        """Sites at which something exists may simply be full."""
-        empty = [built for built in builds[row["scenario"]] if built["site"] and not built["capacity_mw"]]
-        allowed = [built for built in empty if row["site_limit"] and row[f"{built['technology']}_max_units"]]
-        return [built["site"] for built in allowed if built["max_units"] == 0]
-
-    for row, how_many in _worst(scenarios, lambda row: len(closed(row)), 0):
-        yield (
-            f"site_limit is less than one unit at {counted(len(closed(row)), 'site')} {how_many}, so nothing is built "
-            f"at {listed(closed(row), 4)}.{scenarios.at(row)} To open them, lower wind_unit_mw or pv_unit_mw."
-        )
-
-
-def _beyond_capacity(view: SweepView, scenarios: Scenarios, builds: Builds) -> Iterator[str]:
-    """A site's output says little of a plant many times its size."""
-    capacities = dict(zip(view.dataset.sites.names, view.dataset.sites.capacity_mw.tolist(), strict=True))
-
-    def ratio(built: Row) -> float:
-        capacity = capacities.get(built["site"], 0)
-        return float(built["capacity_mw"] / capacity) if built["units"] and capacity > 0 else 0.0
-
-    def largest(row: Row) -> float:
-        return 0.0 if row["site_limit"] else max(map(ratio, builds[row["scenario"]]))
-
-    for row, how_many in _worst(scenarios, largest, 1 + TOLERANCE):
-        built = max(builds[row["scenario"]], key=ratio)
-        yield (
-            f"A site gets more than its present capacity {how_many}: at most {built['capacity_mw']:,.0f} MW at "
-            f"{built['site']}, which has {capacities[built['site']]:,.0f}.{scenarios.at(row)} "
-            "If there is no room for that, set site_limit."
-        )
-
-
-def _on_suspect_data(view: SweepView, scenarios: Scenarios, builds: Builds) -> Iterator[str]:
-    def capacities(row: Row) -> dict[str, float]:
-        return {built["site"]: built["capacity_mw"] for built in builds[row["scenario"]] if built["site"]}
-
-    # Each set of sites is looked at once, in the row that builds most on it.
-    by_sites = {
-        frozenset(site for site, mw in capacities(row).items() if mw): row
-        for row in sorted(scenarios.solved, key=lambda row: row["wind_mw"] + row["pv_mw"])
-    }
-    if not suspect_data(view, dict.fromkeys(frozenset().union(*by_sites), 1.0)):
+def _lost_load(subject: Subject) -> Iterator[Message]:
+    """Tell of load that is lost: on the whole history, where that is known."""
+    solved = subject.scenarios.solved
+    is_replayed = ~_on_all_days(solved) & solved["replay_unmet_mwh"].notna()
+    lost_mwh = solved["replay_unmet_mwh"].where(is_replayed, solved["unmet_mwh"])
+    worst = _Worst(subject.scenarios, lost_mwh[lost_mwh > _NOTABLE_MWH])
+    if worst.sizes.empty:
         return
-    for row in reversed(by_sites.values()):
-        if found := suspect_data(view, capacities(row)):
-            yield from (f"{alarm}{scenarios.at(row)}" for alarm in found)
-            return
+    row, text = worst.row, f"Load is lost {worst.where}: at worst {lost_mwh.max():,.0f} MWh a year"
+    if is_replayed[worst.position]:
+        text += f" in the replay on the whole history, where the plan's own days show {row['unmet_mwh']:,.0f}."
+        hint = _USE_ALL_DAYS
+    else:
+        text += f", or {100 * row['unmet_mwh'] / row['demand_mwh']:.2g}% of demand."
+        hint = " Set max_unmet to limit it." if row["max_unmet"] is None else " That is within max_unmet."
+    yield worst.message("lost-load", text, hint, in_replay=bool(is_replayed[worst.position]))
 
 
-def _unused_fuel_prices(view: SweepView, scenarios: Scenarios) -> Iterator[str]:
-    used = any(row["fuel_price_mode"] == "series" and row["gas_cost_mode"] == "fuel" for row in scenarios.rows)
-    if "fuel_price" in view.dataset.series and not used:
-        yield "[data] fuel_price is read but not used, since fuel_price or gas_cost is given as a number."
+_MISSED_TARGET = Alarm(
+    "target-missed",
+    lambda scenarios: scenarios["rps"] - scenarios["replay_highest_share"],
+    "On the whole history the target is missed {where}. At worst the builds reach {replay_highest_share:.2%} for a "
+    "target of {rps:.2%}, however they are dispatched.",
+    above=TOLERANCE,
+)
+
+
+def _missed_target(subject: Subject) -> Iterator[Message]:
+    return (alarm.reworded(alarm + _USE_ALL_DAYS) for alarm in _MISSED_TARGET(subject))
+
+
+def _binding_limits(subject: Subject) -> Iterator[Message]:
+    """Name the limits that a plan builds right up to."""
+    builds = _builds(subject.view)
+    builds = builds.assign(most=builds["max_units"].fillna(builds["units_setting"]))
+    full = builds[(builds["units"] > 0) & (builds["units"] == builds["most"])]
+    if full.empty:
+        return
+    worst = _Worst(subject.scenarios, full.groupby("position").size())
+    limits: dict[str, list[str]] = {}
+    for built in full.loc[[worst.position]].to_dict("records"):
+        limits.setdefault(_limit_text(built), []).extend([built["site"]] if pd.notna(built["site"]) else [])
+    named = "; ".join(f"{limit} at {listed(sites, 4)}" if sites else limit for limit, sites in limits.items())
+    text = f"The plan rests on a limit {worst.where}. It builds all that is allowed by {named}."
+    yield worst.message("rests-on-limit", text, limits=limits)
+
+
+def _limit_text(built: dict[Any, Any]) -> str:
+    """Return the name of the setting that caps one row of builds."""
+    name, most, is_site = f"{built['technology']}_max_units", int(built["most"]), pd.notna(built["site"])
+    if is_site and built["has_site_limit"] and most < built["units_setting"]:
+        return "site_limit"
+    if is_site and built["has_site_limit"] and most > DEFAULT_SITE_UNITS:
+        return f"site_limit or {name}"
+    return f"{'the default ' if is_site and most == DEFAULT_SITE_UNITS else ''}{name} = {most}"
+
+
+def _sites_without_room(subject: Subject) -> Iterator[Message]:
+    """Name the empty sites whose limit is less than one unit. A site at which something exists may simply be full."""
+    builds = _builds(subject.view)
+    empty = builds[builds["site"].notna() & (builds["capacity_mw"] == 0)]
+    closed = empty.loc[empty["has_site_limit"] & (empty["units_setting"] > 0) & (empty["max_units"] == 0), "site"]
+    if closed.empty:
+        return
+    worst = _Worst(subject.scenarios, closed.groupby("position").size())
+    sites = closed.loc[[worst.position]].tolist()
+    text = (
+        f"site_limit is less than one unit at {counted(len(sites), 'site')} {worst.where}, so nothing is built at "
+        f"{listed(sites, 4)}."
+    )
+    yield worst.message("no-room-for-a-unit", text, " To open them, lower wind_unit_mw or pv_unit_mw.", sites=sites)
+
+
+def _beyond_present_capacity(subject: Subject) -> Iterator[Message]:
+    """Name the site that grows most beyond its capacity. Its output says little of a plant many times its size."""
+    sites, builds = subject.view.dataset.sites, _builds(subject.view)
+    present_mw = builds["site"].map(dict(zip(sites.names, sites.capacity_mw.tolist(), strict=True)))
+    builds = builds.assign(present_mw=present_mw, growth=builds["capacity_mw"] / present_mw.where(present_mw > 0))
+    grown = builds[(builds["units"] > 0) & ~builds["has_site_limit"] & (builds["growth"] > 1 + TOLERANCE)]
+    if grown.empty:
+        return
+    worst = _Worst(subject.scenarios, grown["growth"].groupby("position").max())
+    site, built_mw, has_mw = grown.iloc[grown["growth"].argmax()][["site", "capacity_mw", "present_mw"]]
+    text = (
+        f"A site gets more than its present capacity {worst.where}: at most {built_mw:,.0f} MW at {site}, which has "
+        f"{has_mw:,.0f}."
+    )
+    hint = " If there is no room for that, set site_limit."
+    yield worst.message("beyond-capacity", text, hint, site=site, capacity_mw=built_mw, present_mw=has_mw)
+
+
+def _suspect_sites(subject: Subject) -> Iterator[Message]:
+    """Of the plans that use a site with suspect data, tell of the one with most wind and PV."""
+    scenarios, builds = subject.scenarios, _builds(subject.view)
+    used = builds[builds["site"].notna() & (builds["capacity_mw"] > 0)]
+    suspect = {site for suspicion in subject.view.suspicions for site in suspicion.sites}
+    if len(positions := used.index[used["site"].isin(suspect)].unique()):
+        position = used.loc[positions, "capacity_mw"].groupby("position").sum().idxmax()
+        for alarm in suspect_data(subject, used.loc[[position]].set_index("site")["capacity_mw"]):
+            yield alarm.reworded(alarm + scenarios.at(scenarios.row(position)))
+
+
+def _unused_fuel_prices(subject: Subject) -> Iterator[Message]:
+    every = subject.scenarios.frame
+    is_used = (every["fuel_price_mode"] == "series") & (every["gas_cost_mode"] == "fuel")
+    if "fuel_price" in subject.view.dataset.series and not is_used.any():
+        yield Message(
+            "fuel-price-unused",
+            "[data] fuel_price is read but not used, since fuel_price or gas_cost is given as a number.",
+        )
+
+
+ALARMS = (
+    _default_costs,
+    _lost_load,
+    _missed_target,
+    Alarm(
+        "reserve-short",
+        lambda scenarios: scenarios["reserve_margin"] - scenarios["replay_reserve_margin"],
+        "On the whole history the reserve is short {where}. At worst the margin over peak demand is "
+        "{replay_reserve_margin:.1%}, where {reserve_margin:.1%} was asked.",
+        above=_NOTABLE_MARGIN,
+    ),
+    # A plan on all days keeps its constraints over all years together.
+    Alarm(
+        "target-missed-in-a-year",
+        lambda scenarios: (scenarios["rps"] - scenarios["worst_year_renewable_share"]).where(_on_all_days(scenarios)),
+        "The target holds over all years together, but not in each, {where}. The worst year reaches "
+        "{worst_year_renewable_share:.2%} for a target of {rps:.2%}.",
+        above=TOLERANCE,
+    ),
+    Alarm(
+        "standard-missed-in-a-year",
+        lambda scenarios: (scenarios["worst_year_unmet_share"] - scenarios["max_unmet"]).where(_on_all_days(scenarios)),
+        "max_unmet holds over all years together, but not in each, {where}. The worst year loses "
+        "{worst_year_unmet_share:.2g} of its demand, for a standard of {max_unmet:g}.",
+        above=UNMET_SHARE_TOLERANCE,
+    ),
+    Alarm(
+        "not-proved",
+        lambda scenarios: (scenarios["gap"] - scenarios["mip_gap"]).where(scenarios["status"] == Status.FEASIBLE),
+        "The plan is not proved to mip_gap {where}. The widest gap is {gap:.2%}.",
+        above=TOLERANCE,
+    ),
+    _binding_limits,
+    _sites_without_room,
+    _beyond_present_capacity,
+    _suspect_sites,
+    _unused_fuel_prices,
+)

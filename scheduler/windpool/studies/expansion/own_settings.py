@@ -14,6 +14,7 @@ _SCALED = ("wind_unit_mw", "pv_unit_mw", "gas_unit_mw", "battery_unit_mw", "batt
 
 
 def own_settings(dataset: Dataset | None) -> str:
+    """Return [params] and [grid], with units scaled to the peak of demand."""
     defaults = ExpansionParameters()
     peak_mw = _TURBINES_AT_PEAK * defaults.gas_unit_mw
     if dataset and "demand" in dataset.series:
@@ -45,7 +46,7 @@ rps = [0, 0.2, 0.4, 0.6, 0.8]  # the renewable share of demand
 
 
 def _round_size(size_mw: float) -> float:
-    """The nearest of 1, 2 and 5 times a power of ten, and at least 0.01."""
+    """Return the nearest of 1, 2 and 5 times a power of ten, and at least 0.01."""
     size_mw = max(size_mw, 0.01)
     power = 10.0 ** math.floor(math.log10(size_mw))
     return min((factor * power for factor in (1, 2, 5, 10)), key=lambda size: abs(math.log(size / size_mw)))

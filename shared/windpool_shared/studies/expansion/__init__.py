@@ -2,6 +2,7 @@
 
 from windpool_shared.studies.expansion.candidates import SERIES
 from windpool_shared.studies.expansion.checks import check, complete, conflicts
+from windpool_shared.studies.expansion.metrics import metrics_of_stored
 from windpool_shared.studies.expansion.parameters import SETUP, TYPICAL_DAYS, ExpansionParameters
 from windpool_shared.studies.expansion.tables import DETAILS, METRICS, PROOF
 from windpool_shared.study import Study
@@ -26,4 +27,5 @@ STUDY = Study(
     costs_used=ExpansionParameters.costs_used,
     correction=lambda one: int(one.fuel_price == "series"),
     first_defaults={"days": TYPICAL_DAYS},
+    metrics_of_stored=metrics_of_stored,
 )

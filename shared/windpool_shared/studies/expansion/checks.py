@@ -9,9 +9,10 @@ from windpool_shared.data.demand import check_demand
 from windpool_shared.data.gaps import GapPolicy, check_periods, hold_advice
 from windpool_shared.data.kinds import kind_notices
 from windpool_shared.data.window import whole_days
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
-from windpool_shared.studies.expansion.candidates import SERIES, Candidates, for_kinds
+from windpool_shared.studies.expansion.candidates import SERIES, Candidates, output_of_period
 from windpool_shared.studies.expansion.days import Calendar, series_names
 from windpool_shared.studies.expansion.parameters import (
     DEFAULT_SITE_UNITS,
@@ -37,7 +38,7 @@ def complete(parameters: ExpansionParameters, dataset: Dataset) -> ExpansionPara
 
 
 def _room_for_limits(parameters: ExpansionParameters, sites: Candidates) -> dict[str, int]:
-    """A default number of units must not undercut a limit that the user gave in MW."""
+    """Return wind_max_units and pv_max_units, where they are not given, raised to fit the largest `site_limit`."""
     raised = {}
     for technology, own in (("wind", ~sites.is_pv), ("pv", sites.is_pv)):
         if f"{technology}_max_units" not in parameters.model_fields_set:
@@ -47,13 +48,13 @@ def _room_for_limits(parameters: ExpansionParameters, sites: Candidates) -> dict
     return raised
 
 
-def check(setups: Sequence[ExpansionParameters], dataset: Dataset, gaps: GapPolicy) -> list[str]:
+def check(setups: Sequence[ExpansionParameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
     notices, faults = [], Faults()
     for text, parameters in {one.period: one for one in setups}.items():
         with faults.catching():
             period = dataset.period(text, SERIES)
             notices += check_periods(dataset, SERIES, {"period": period}, "1h", gaps)
-            notices += kind_notices(for_kinds(parameters, dataset))
+            notices += kind_notices(output_of_period(parameters, dataset))
             check_demand(dataset, SERIES, period, "1h")
             if "fuel_price" in dataset.series and gaps != "drop":
                 _check_fuel_prices(dataset, period, gaps)
@@ -69,40 +70,49 @@ def _check_fuel_prices(dataset: Dataset, period: Period, gaps: GapPolicy) -> Non
     """Refuse days that lack only a fuel price, but for a long weekend at either end, which is left out."""
     wanted, priced = (whole_days(dataset, names, period, "1h")[0] for names in (SERIES, series_names(dataset)))
     if not priced:
-        raise InputError(
-            f"[data] fuel_price: no whole day of {period} has one. Give prices for it, or leave the key out."
-        )
+        text = f"[data] fuel_price: no whole day of {period} has one. Give prices for it, or leave the key out."
+        raise refusal("no-fuel-prices", text, period=str(period))
     lacking = sorted(set(wanted) - set(priced))
     if within := [day for day in lacking if priced[0] < day < priced[-1]]:
-        raise InputError(
+        hint = hold_advice(dataset, gaps)
+        text = (
             f"[data] fuel_price: it lacks {counted(len(within), 'day')}, the first {within[0]}, and no price is made "
-            f"up. {hold_advice(dataset, gaps)} That also serves for days without trade."
+            f"up. {hint} That also serves for days without trade."
         )
+        raise refusal("gap-in-fuel-prices", text, days=len(within), first=str(within[0]), hint=hint)
     if max(sum(day < priced[0] for day in lacking), sum(day > priced[-1] for day in lacking)) > _LONG_WEEKEND:
-        raise InputError(
-            f"[data] fuel_price: it does not cover the period {period}. Give prices for all of it, or set "
-            f'period = ["{priced[0]}", "{priced[-1]}"] under [params].'
+        line = f'period = ["{priced[0]}", "{priced[-1]}"]'
+        text = (
+            f"[data] fuel_price: it does not cover the period {period}. Give prices for all of it, or set {line} "
+            "under [params]."
         )
+        raise refusal("fuel-prices-too-short", text, line=line)
 
 
-def _notices(parameters: ExpansionParameters, calendar: Calendar) -> Iterator[str]:
-    whole_days, sites = counted(len(calendar.history), "whole day"), calendar.sites
-    if calendar.days_left_out:
-        left_out = counted(calendar.days_left_out, "day")
-        yield f"Left out for gaps: {left_out} of {parameters.period}. That leaves {whole_days}."
-    if len(calendar.history) < _NEARLY_A_YEAR:
-        yield f"Costs are for a year, and rest on {whole_days} of {parameters.period}."
+def _notices(parameters: ExpansionParameters, calendar: Calendar) -> Iterator[Message]:
+    period, days, sites = parameters.period, len(calendar.history), calendar.sites
+    if left_out := calendar.days_left_out:
+        text = f"Left out for gaps: {counted(left_out, 'day')} of {period}. That leaves {counted(days, 'whole day')}."
+        yield Message("days-left-out", text, days=left_out, period=period, whole_days=days)
+    if days < _NEARLY_A_YEAR:
+        text = f"Costs are for a year, and rest on {counted(days, 'whole day')} of {period}."
+        yield Message("under-a-year", text, period=period, whole_days=days)
     if parameters.dates and parameters.sampling == "lhs":
-        yield 'sampling = "lhs" is not used where days are given as dates.'
+        text = 'sampling = "lhs" is not used where days are given as dates.'
+        yield Message("setting-unused", text, parameter="sampling")
     elif parameters.correlation == "none" and parameters.sampling != "lhs":
-        yield 'correlation = "none" is used only with sampling = "lhs".'
+        text = 'correlation = "none" is used only with sampling = "lhs".'
+        yield Message("setting-unused", text, parameter="correlation")
     names = np.array(sites.names)
-    if parameters.site_limit and len(blank := names[np.isnan(sites.limit_mw)]):
-        yield f"site_limit is blank for {listed(blank)}, so only wind_max_units or pv_max_units holds there."
-    if len(overfull := names[sites.existing_mw > sites.limit_mw]):
-        yield f"site_existing exceeds site_limit at {listed(overfull)}. What exists stays, and nothing is added there."
+    if parameters.site_limit and (blank := names[np.isnan(sites.limit_mw)].tolist()):
+        text = f"site_limit is blank for {listed(blank)}, so only wind_max_units or pv_max_units holds there."
+        yield Message("site-limit-blank", text, sites=blank)
+    if overfull := names[sites.existing_mw > sites.limit_mw].tolist():
+        text = f"site_existing exceeds site_limit at {listed(overfull)}. What exists stays, and nothing is added there."
+        yield Message("existing-above-limit", text, sites=overfull)
 
 
-def conflicts(parameters: ExpansionParameters, dataset: Dataset) -> Iterator[str]:
+def conflicts(parameters: ExpansionParameters, dataset: Dataset) -> Iterator[Message]:
     if parameters.fuel_price == "series" and "fuel_price" not in dataset.series:
-        yield 'fuel_price: "series" stands for [data] fuel_price, which is missing. Name that file, or give a number.'
+        text = 'fuel_price: "series" stands for [data] fuel_price, which is missing. Name that file, or give a number.'
+        yield Message("missing-series", text, series="fuel_price")

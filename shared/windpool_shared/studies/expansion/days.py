@@ -8,11 +8,12 @@ from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import whole_days
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import counted, listed
+from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.expansion import sampling
 from windpool_shared.studies.expansion.candidates import SERIES, Candidates, known_data
-from windpool_shared.studies.expansion.parameters import TYPICAL_DAYS, ExpansionParameters
+from windpool_shared.studies.expansion.parameters import SETUP, TYPICAL_DAYS, ExpansionParameters
 from windpool_shared.times import Period
 
 HOURS = 24
@@ -43,19 +44,21 @@ class Days:
         return float(self.demand.max())
 
     def mean(self) -> "Days":
-        """The one day of the expected-value problem."""
+        """Return the one day of the expected-value problem."""
         output, demand, fuel_price = (
             np.tensordot(self.probabilities, values, 1)[None] for values in (self.output, self.demand, self.fuel_price)
         )
         return Days(["mean"], output, demand, fuel_price, np.ones(1))
 
     def daily_means(self) -> Floats:
-        """A column for each site, for demand and for the fuel price."""
+        """Return a column for each site, for demand and for the fuel price."""
         return np.column_stack([self.output.mean(axis=1), self.demand.mean(axis=1), self.fuel_price])
 
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
+    """What a set-up reads from the data: its sites, all whole days of its period, and its typical days."""
+
     sites: Candidates
     history: Days
     days_left_out: int
@@ -70,22 +73,27 @@ class Calendar:
         history = _history(known_data(parameters, dataset), pools.members(parameters.pool, dataset.sites), period)
         covered = dataset.days_with(SERIES)
         left_out = sum(covered.first <= day <= covered.last for day in period.dates()) - len(history)
-        return cls(Candidates.of(parameters, dataset), history, left_out, *_typical(parameters, history))
+        return cls(Candidates.of(parameters, dataset), history, left_out, *_typical_days(parameters, history))
 
 
-def _typical(parameters: ExpansionParameters, history: Days) -> tuple[Days, float | None]:
-    """The typical days, and how far their correlations miss the aim."""
+def calendars_of(dataset: Dataset) -> SetupCache[ExpansionParameters, Calendar]:
+    """Make the function that returns a scenario's calendar, which scenarios of one set-up share."""
+    return SetupCache(SETUP, lambda parameters: Calendar.of(parameters, dataset))
+
+
+def _typical_days(parameters: ExpansionParameters, history: Days) -> tuple[Days, float | None]:
+    """Return the typical days, and how far their correlations miss the aim."""
     means = history.daily_means()
     varying = np.ptp(means, axis=0) > 1e-12
     aim = sampling.correlations(means[:, varying])
     count = parameters.days if isinstance(parameters.days, int) else min(TYPICAL_DAYS, len(history))
     if parameters.dates:
-        typical = _given(history, parameters.dates)
+        typical = _days_at_dates(history, parameters.dates)
     elif parameters.sampling == "lhs":
         aim = aim if parameters.correlation == "history" else np.eye(len(aim))
-        typical = _made_up(history, varying, aim, count, parameters.seed)
+        typical = _hypercube_days(history, varying, aim, count, parameters.seed)
     else:
-        typical = _clustered(history, count, parameters.seed)
+        typical = _medoid_days(history, count, parameters.seed)
     return typical, sampling.correlation_error(typical.daily_means()[:, varying], aim, typical.probabilities)
 
 
@@ -97,7 +105,8 @@ def series_names(dataset: Dataset) -> tuple[str, ...]:
 def _history(dataset: Dataset, chosen: Ints, period: Period) -> Days:
     dates, steps = whole_days(dataset, series_names(dataset), period, "1h")
     if not dates:
-        raise InputError(f"period: {period} holds no whole day of {listed(series_names(dataset))}. Choose other days.")
+        text = f"period: {period} holds no whole day of {listed(series_names(dataset))}. Choose other days."
+        raise refusal("no-whole-day", text, period=str(period))
     output = np.maximum(steps.of_sites(chosen).actual, 0).reshape(len(dates), HOURS, -1)
     fuel_price = np.zeros(len(dates))
     if "fuel_price" in steps.series:
@@ -106,19 +115,24 @@ def _history(dataset: Dataset, chosen: Ints, period: Period) -> Days:
     return Days(list(map(str, dates)), output, demand, fuel_price, np.full(len(dates), 1 / len(dates)))
 
 
-def _given(history: Days, dates: list[str]) -> Days:
+def _days_at_dates(history: Days, dates: list[str]) -> Days:
     if absent := sorted(set(dates) - set(history.dates)):
-        raise InputError(
+        raise refusal(
+            "days-absent",
             f"days: the data has no whole day {listed(absent)}. Choose days without gaps from {history.dates[0]} to "
-            f"{history.dates[-1]}, within period."
+            f"{history.dates[-1]}, within period.",
+            days=absent,
         )
     return history.only(np.array([history.dates.index(day) for day in dates]))
 
 
-def _clustered(history: Days, count: int, seed: int) -> Days:
+def _medoid_days(history: Days, count: int, seed: int) -> Days:
     if count > len(history):
-        raise InputError(
-            f"days: the data has only {counted(len(history), 'whole day')}, and not {count}. Ask for fewer."
+        raise refusal(
+            "too-many-days",
+            f"days: the data has only {counted(len(history), 'whole day')}, and not {count}. Ask for fewer.",
+            days=count,
+            whole_days=len(history),
         )
     # Demand counts as much as all sites together, and the fuel price a quarter of that.
     parts = (history.output, 1.0), (history.demand, 1.0), (history.fuel_price, 0.5)
@@ -127,8 +141,8 @@ def _clustered(history: Days, count: int, seed: int) -> Days:
     return history.only(*sampling.medoids(features, count, int(history.demand.max(axis=1).argmax()), seed))
 
 
-def _made_up(history: Days, varying: Flags, aim: Floats, count: int, seed: int) -> Days:
-    """A Latin hypercube of daily means. Each day takes its hourly shapes from the nearest real day."""
+def _hypercube_days(history: Days, varying: Flags, aim: Floats, count: int, seed: int) -> Days:
+    """Return a Latin hypercube of daily means. Each day takes its hourly shapes from the nearest real day."""
     means = history.daily_means()
     wanted = np.tile(means[0], (count, 1))
     wanted[:, varying] = sampling.reordered(sampling.latin_hypercube(means[:, varying], count, seed), aim)

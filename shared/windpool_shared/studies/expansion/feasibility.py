@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from windpool_shared.arrays import Flags, Floats
+from windpool_shared.arrays import Floats
 from windpool_shared.components.battery import Battery
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.expansion.days import HOURS
@@ -13,14 +13,17 @@ _SLOWEST_RAMP = 0.01
 
 
 def why_infeasible(system: System) -> str | None:
-    """A reason proves that no plan exists. Without `max_unmet`, no reason proves that one does."""
+    """Return the reason why no plan exists, or None. Without `max_unmet`, None proves that there is a plan."""
     parameters = system.parameters
     units = np.minimum(system.most_units, _AS_GOOD_AS_UNLIMITED)
     if (firm_mw := float(system.firm_mw(units).min())) < system.required_mw:
-        cures = ["gas_max_units", "battery_max_units" if parameters.battery_max_units is not None else "battery_credit"]
+        limits = [
+            "gas_max_units",
+            "battery_max_units" if parameters.battery_max_units is not None else "battery_credit",
+        ]
         return (
             f"reserve_margin asks for {system.required_mw:,.6g} MW in every hour, but with all that may be built the "
-            f"worst hour has {firm_mw:,.6g}. Raise {_either(cures)}."
+            f"worst hour has {firm_mw:,.6g}. Raise {_either(limits)}."
         )
     if (reach := highest_share(system, units)) < parameters.rps - 1e-9:
         return (
@@ -43,7 +46,7 @@ def out_of_reach(system: System, units: Floats) -> bool:
 
 
 def operating_conflict(system: System) -> str:
-    """For a problem that only the solver shows to be infeasible."""
+    """Return the message for a problem that only the solver shows to be infeasible."""
     limits = ["gas_max_units"] if system.parameters.gas_max_units is not None else []
     return (
         "max_unmet cannot be kept together with rps and the turbines' min_load and ramp. "
@@ -52,7 +55,7 @@ def operating_conflict(system: System) -> str:
 
 
 def _limits(system: System) -> list[str]:
-    """The parameters that cap wind, PV and batteries."""
+    """Return the parameters that cap wind, PV and batteries."""
     capped = system.each("{}_max_units") < system.units_within_site_limit
     names = [
         f"{kind}_max_units" for kind, own in zip(system.technologies, capped, strict=True) if own and kind != "gas"
@@ -67,33 +70,29 @@ def _either(names: list[str]) -> str:
 
 
 def _too_small_for_a_unit(system: System) -> str:
-    if count := int(closed_by_unit_size(system).sum()):
+    """Return a sentence on the sites whose limit leaves some room, but less than one unit. Empty if there are none."""
+    has_room = system.sites.limit_mw > system.capacity_mw(system.existing)[:GAS]
+    if count := int((has_room & (system.units_within_site_limit[:GAS] == 0)).sum()):
         return (
             f" At {counted(count, 'site')}, site_limit has room for less than a unit: lower wind_unit_mw or pv_unit_mw."
         )
     return ""
 
 
-def closed_by_unit_size(system: System) -> Flags:
-    """For each site, whether its limit leaves some room, but less than one unit."""
-    has_room = system.sites.limit_mw > system.capacity_mw(system.existing)[:GAS]
-    return np.asarray(has_room & (system.units_within_site_limit[:GAS] == 0))
-
-
 def highest_share(system: System, units: Floats) -> float:
-    """No dispatch of these builds has a higher renewable share. Gas counts as lost load does, so it is left out."""
+    """Return the highest renewable share of any dispatch of these builds. Gas counts as lost load, so none runs."""
     surplus = system.available(units) - system.days.demand
     return system.target_share(np.maximum(_greedy_flow(system, units, surplus) - surplus, 0))
 
 
 def _least_unmet(system: System, units: Floats) -> Floats:
-    """The lost load if turbines had no minimum output and no ramp limit."""
+    """Return the lost load if turbines had no minimum output and no ramp limit."""
     surplus = system.available(units) + system.capacity_mw(units)[GAS] - system.days.demand
     return np.asarray(np.maximum(_greedy_flow(system, units, np.minimum(surplus, _AS_GOOD_AS_UNLIMITED)) - surplus, 0))
 
 
 def ample_units(system: System) -> Floats:
-    """All that may be built. Turbines and batteries without a limit stop where more would add nothing."""
+    """Return all that may be built. Turbines and batteries without a limit stop where more would add nothing."""
     parameters, units = system.parameters, system.most_units.copy()
     needed_mw = max(system.required_mw, system.days.peak_mw)
     turbines = needed_mw / parameters.gas_unit_mw / max(parameters.ramp, _SLOWEST_RAMP)
@@ -105,7 +104,7 @@ def ample_units(system: System) -> Floats:
 
 
 def merit_order_plan(system: System, units: Floats) -> BuildPlan:
-    """Renewables first, then the batteries, then gas. It may break constraints, so it counts only once checked."""
+    """Return the dispatch of renewables first, then batteries, then gas. It may break constraints, so check it."""
     parameters, size = system.parameters, system.parameters.gas_unit_mw
     surplus = system.available(units) - system.days.demand
     flow = _greedy_flow(system, units, surplus)
@@ -121,14 +120,14 @@ def merit_order_plan(system: System, units: Floats) -> BuildPlan:
 
 
 def _batteries_enough(battery: Battery, surplus: Floats) -> float:
-    """So many can cover the whole shortfall of any day, and store for it within one hour."""
+    """Return how many batteries can cover the whole shortfall of any day, and store for it within one hour."""
     shortfall_mwh = float(np.maximum(-surplus, 0).sum(axis=1).max())
     round_trip = battery.charge_efficiency * battery.discharge_efficiency
     return shortfall_mwh / round_trip / min(battery.energy_mwh, battery.power_mw)
 
 
 def _greedy_flow(system: System, units: Floats, surplus: Floats) -> Floats:
-    """The batteries' flow that leaves the least shortfall on each day, and ends the day as it began.
+    """Return the batteries' flow that leaves the least shortfall on each day, and ends the day as it began.
 
     A day's end is its start plus a constant, within two limits. So the fullest state that recurs is one of those.
     """
@@ -145,7 +144,7 @@ def _greedy_flow(system: System, units: Floats, surplus: Floats) -> Floats:
 
 
 def _greedy_inflows(battery: Battery, surplus: Floats, stored: Floats) -> Floats:
-    """Each hour's change of stored energy, if all that is spare is stored and all that is lacking is given."""
+    """Return each hour's change of stored energy, if all that is spare is stored and all that is lacking is given."""
     inflows = battery.inflow_mwh(np.clip(surplus, -battery.power_mw, battery.power_mw), 1)
     for hour in range(HOURS):
         inflows[:, hour] = np.clip(inflows[:, hour], -stored, battery.energy_mwh - stored)

@@ -1,15 +1,17 @@
 """An expansion scenario's metrics and detail tables, from its plans."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from windpool_shared.components.risk import relative_gap, saving
-from windpool_shared.studies.expansion.days import Calendar
+from windpool_shared.data.dataset import Dataset
+from windpool_shared.studies.expansion.days import Calendar, calendars_of
 from windpool_shared.studies.expansion.feasibility import highest_share
+from windpool_shared.studies.expansion.parameters import ExpansionParameters
 from windpool_shared.studies.expansion.problem import BATTERY, TECHNOLOGIES, BuildPlan, System
-from windpool_shared.studies.expansion.proof import Proof
+from windpool_shared.studies.expansion.proof import Proof, systems
 
 Columns = dict[str, Any]
 _LEAST_COST_DISPATCHES = ("unmended", "untargeted", "replay", "typical_replay")
@@ -18,15 +20,28 @@ DAYS_TO_JUDGE_A_YEAR = 330
 
 
 def metrics(calendar: Calendar, by_name: Mapping[str, System], proof: Proof) -> dict[str, Any]:
+    """Return the main table's results. Those of a plan that the proof lacks are left out."""
     system, plan = by_name["plan"], proof.plans["plan"]
     found = _settings_used(system) | _of_plan(system, plan) | _of_comparisons(by_name, proof)
     found |= _prefixed("replay", _on_history(by_name["replay"], plan))
-    found |= _of_worst_year(by_year(by_name, proof))
+    found |= _of_worst_year(results_by_year(by_name, proof))
     found |= {"history_days": len(calendar.history), "days_left_out": calendar.days_left_out}
     found["correlation_error"] = None if system.parameters.on_all_days else calendar.correlation_error
     if proof.lp_bound is not None:
         found["lp_gap"] = relative_gap(found["total_cost"], proof.lp_bound)
     return found
+
+
+def metrics_of_stored(dataset: Dataset) -> Callable[[ExpansionParameters, dict[str, Any]], dict[str, Any]]:
+    """Make the function that returns the metrics of a stored answer's plans."""
+    calendars = calendars_of(dataset)
+
+    def of_answer(parameters: ExpansionParameters, stored: dict[str, Any]) -> dict[str, Any]:
+        calendar = calendars(parameters)
+        by_name = systems(parameters, calendar)
+        return metrics(calendar, by_name, Proof.unpacked(stored["proof"], by_name))
+
+    return of_answer
 
 
 def details(by_name: Mapping[str, System], proof: Proof) -> dict[str, Columns]:
@@ -39,7 +54,7 @@ def details(by_name: Mapping[str, System], proof: Proof) -> dict[str, Columns]:
 
 
 def _settings_used(system: System) -> dict[str, Any]:
-    """The numbers that words stood for."""
+    """Return the numbers that words stood for."""
     parameters, days = system.parameters, system.days
     used = {"days": len(days), "gas_cost": parameters.gas_cost, "fuel_price": parameters.fuel_price}
     if parameters.gas_cost == "fuel":
@@ -50,13 +65,13 @@ def _settings_used(system: System) -> dict[str, Any]:
 
 
 def _of_plan(system: System, plan: BuildPlan) -> dict[str, Any]:
-    flows, outcome = system.flows(plan), _outcome(system, plan)
-    cost, demand = outcome.pop("cost"), system.yearly(system.days.demand)
+    flows, results = system.flows(plan), _cost_and_supply(system, plan)
+    cost, demand = results.pop("cost"), system.yearly(system.days.demand)
     available, curtailed = system.yearly(flows["available"]), system.yearly(flows["curtailed"])
     return {
         "total_cost": cost,
         "cost_per_mwh": cost / demand if demand else None,
-        **outcome,
+        **results,
         **system.costs(plan),
         **_capacities(system, plan),
         "demand_mwh": demand,
@@ -74,7 +89,7 @@ def _of_comparisons(by_name: Mapping[str, System], proof: Proof) -> dict[str, An
         plans["untargeted"] = plans["replay"]
     found: dict[str, Any] = {}
     for name in plans.keys() & _LEAST_COST_DISPATCHES:
-        found |= _prefixed(name, _outcome(by_name[name], plans[name]))
+        found |= _prefixed(name, _cost_and_supply(by_name[name], plans[name]))
     if proof.replay_bound is not None:
         found["replay_gap"] = relative_gap(found["replay_cost"], proof.replay_bound)
     if expected_value := plans.get("mean_day"):
@@ -92,7 +107,7 @@ def _prefixed(prefix: str, values: Mapping[str, Any]) -> dict[str, Any]:
     return {f"{prefix}_{name}": value for name, value in values.items()}
 
 
-def _outcome(system: System, plan: BuildPlan) -> dict[str, float]:
+def _cost_and_supply(system: System, plan: BuildPlan) -> dict[str, float]:
     unmet = system.flows(plan)["unmet"]
     share = 1 - system.share_of_demand(plan.gas + unmet)
     return {"cost": system.cost(plan), "renewable_share": share, "unmet_mwh": system.yearly(unmet)}
@@ -105,15 +120,15 @@ def _capacities(system: System, plan: BuildPlan) -> dict[str, float]:
 
 
 def _on_history(history: System, plan: BuildPlan) -> dict[str, float]:
-    """What a plan's builds can do on the whole history, however they are dispatched."""
+    """Return what a plan's builds can do on the whole history, however they are dispatched."""
     return {
         "highest_share": highest_share(history, plan.units),
         "reserve_margin": float(history.firm_mw(plan.units).min()) / (history.days.peak_mw or 1) - 1,
     }
 
 
-def by_year(by_name: Mapping[str, System], proof: Proof) -> Columns:
-    """From the plan's own dispatch if it covers the history, and else from the replay."""
+def results_by_year(by_name: Mapping[str, System], proof: Proof) -> Columns:
+    """Return each calendar year's results: of the plan's own dispatch if that covers the history, else the replay."""
     name = "plan" if by_name["plan"].parameters.on_all_days else "replay"
     if name not in proof.plans:
         return {}

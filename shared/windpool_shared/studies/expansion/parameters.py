@@ -32,7 +32,7 @@ DEFAULT_SITE_UNITS = 40
 
 
 def _days(value: object) -> int | str:
-    """Dates are kept as one text: 2020-01-15|2020-07-15."""
+    """Return "all", a number of days, or dates as one text: 2020-01-15|2020-07-15."""
     if isinstance(value, str) and value.strip().lower() == ALL_DAYS:
         return ALL_DAYS
     if isinstance(value, int | float) and not isinstance(value, bool) and value in range(1, MOST_DAYS + 1):
@@ -156,7 +156,7 @@ class ExpansionParameters(Parameters):
 
     @property
     def battery(self) -> Battery:
-        """One unit."""
+        """One unit of battery."""
         return Battery(self.battery_unit_mwh, self.battery_unit_mw, self.charge_efficiency, self.discharge_efficiency)
 
     @property
@@ -169,6 +169,7 @@ class ExpansionParameters(Parameters):
         return self.days.split("|") if isinstance(self.days, str) and not self.on_all_days else []
 
     def costs_used(self) -> Iterator[str]:
+        """Yield the costs and prices that have a part in this scenario's model."""
         yield "lost_load_price"
         for technology in ("wind", "pv", "gas", "battery"):
             may_build = getattr(self, f"{technology}_max_units") != 0
@@ -182,5 +183,5 @@ class ExpansionParameters(Parameters):
             yield from ("fuel_price", "variable_cost") if self.gas_cost == "fuel" else ()
 
     def annuity(self, life: float) -> float:
-        """The capital recovery factor: r·(1 + r)^life / ((1 + r)^life − 1)."""
+        """Return the capital recovery factor: r·(1 + r)^life / ((1 + r)^life − 1)."""
         return self.r / -math.expm1(-life * math.log1p(self.r)) if self.r else 1 / life

@@ -1,6 +1,6 @@
 """A plan of builds and dispatch, whether it keeps the constraints, and what it costs a year."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -33,7 +33,7 @@ class BuildPlan:
 
     @classmethod
     def joined(cls, parts: Sequence["BuildPlan"]) -> "BuildPlan":
-        """The days of several plans with the same builds, one after the other."""
+        """Return the days of several plans with the same builds, one after the other."""
         hourly = (np.vstack([getattr(part, name) for part in parts]) for name in ("on", "gas", "flow"))
         return cls(parts[0].units, *hourly)
 
@@ -64,7 +64,7 @@ class System:
         return [*("pv" if pv else "wind" for pv in self.sites.is_pv), "gas", "battery"]
 
     def each(self, pattern: str) -> Floats:
-        """The parameter of each entry of `units`, by a pattern like `{}_life`. One that is not set is unlimited."""
+        """Return a parameter such as `{}_life` for each entry of `units`. One that is not set is unlimited."""
         values = (getattr(self.parameters, pattern.format(technology)) for technology in self.technologies)
         return np.array([np.inf if value is None else value for value in values], dtype=float)
 
@@ -116,7 +116,7 @@ class System:
 
     @property
     def constant_cost(self) -> float:
-        """What exists pays its fixed costs, and no annuity."""
+        """The part of the cost that no build changes. What exists pays its fixed costs, and no annuity."""
         return float(self.fixed_costs @ (self.listed_mw / self.unit_mw) - self.annuities @ self.existing)
 
     def first_stage_cost(self, units: Floats) -> float:
@@ -124,7 +124,7 @@ class System:
 
     @cached_property
     def gas_costs(self) -> Floats:
-        """Per MWh on each day, before carbon."""
+        """The cost of gas output per MWh on each day, before carbon."""
         parameters = self.parameters
         if not isinstance(parameters.gas_cost, str):
             return np.full(len(self.days), parameters.gas_cost)
@@ -134,7 +134,7 @@ class System:
 
     @property
     def marginal_costs(self) -> Floats:
-        """Of gas output, per MWh on each day, with carbon."""
+        """The cost of gas output per MWh on each day, with carbon."""
         return self.gas_costs + self.parameters.gas_co2 * self.parameters.carbon_price
 
     @property
@@ -149,22 +149,22 @@ class System:
 
     @property
     def mean_demand_mwh(self) -> float:
-        """Of a day."""
+        """The mean demand of a day."""
         return float(self.days.probabilities @ self.days.demand.sum(axis=1))
 
     def capacity_mw(self, units: Floats) -> Floats:
         return np.asarray(self.unit_mw * units + self.listed_mw)
 
     def available(self, units: Floats) -> Floats:
-        """What wind and PV could give, by day and hour."""
+        """Return what wind and PV could give, by day and hour."""
         return np.asarray(self.days.output @ self.capacity_mw(units)[:GAS])
 
     def firm_mw(self, units: Floats) -> Floats:
-        """What counts toward the reserve, by day and hour."""
+        """Return what counts toward the reserve, by day and hour."""
         return self.available(units) + float(self.firm_unit_mw @ units[GAS:])
 
     def reserve_rows(self, hours: Ints) -> tuple[Floats, Floats]:
-        """For some hours, counted through all days: the reserve holds where `rows @ units ≥ limits`."""
+        """Return the reserve constraint `rows @ units ≥ limits` of some hours, which are counted through all days."""
         output = self.days.output[np.unravel_index(hours, self.days.demand.shape)]
         rows = np.hstack([output * self.unit_mw[:GAS], np.tile(self.firm_unit_mw, (len(hours), 1))])
         return rows, self.required_mw - output @ self.listed_mw[:GAS]
@@ -173,7 +173,7 @@ class System:
         return self.yearly(hourly_mw) / (self.yearly(self.days.demand) or 1)
 
     def target_share(self, other_mw: Floats) -> float:
-        """The renewable share that the target is on, if so much of demand is met by gas or lost."""
+        """Return the renewable share that the target is on, if so much of demand is met by gas or lost."""
         if self.parameters.rps_scope == "year":
             return 1 - self.share_of_demand(other_mw)
         return 1 - float((other_mw.sum(axis=1) / np.maximum(self.days.demand.sum(axis=1), 1e-9)).max())
@@ -182,14 +182,14 @@ class System:
         return DAYS_A_YEAR * float(self.days.probabilities @ hourly.sum(axis=1))
 
     def flows(self, plan: BuildPlan) -> dict[str, Floats]:
-        """Renewables give what the rest leaves, and what they cannot give is unmet."""
+        """Return the hourly MW of wind and PV that are available, used and curtailed, and the demand left unmet."""
         available = self.available(plan.units)
         left = self.days.demand - plan.gas + plan.flow
         used = np.minimum(left, available)
         return {"available": available, "used": used, "curtailed": available - used, "unmet": left - used}
 
     def used_by_technology(self, plan: BuildPlan) -> dict[str, Floats]:
-        """Wind and PV are curtailed in proportion to what each could give."""
+        """Return the hourly MW that wind and PV each give. They are curtailed in proportion to what each could."""
         flows = self.flows(plan)
         available_pv = self.days.output @ (self.sites.is_pv * self.capacity_mw(plan.units)[:GAS])
         pv = flows["used"] * available_pv / np.maximum(flows["available"], 1e-9)
@@ -199,7 +199,7 @@ class System:
         return np.asarray(np.maximum(plan.on - np.roll(plan.on, 1, axis=1), 0))
 
     def stored(self, plan: BuildPlan) -> Floats:
-        """Each day starts with the least that lets it wrap round."""
+        """Return the MWh stored at the end of each hour. A day starts with the least that lets it wrap round."""
         change = np.cumsum(self.parameters.battery.inflow_mwh(plan.flow, 1), axis=1)
         return np.asarray(change - change.min(axis=1, keepdims=True))
 
@@ -218,7 +218,7 @@ class System:
         return sum(self.costs(plan).values())
 
     def oversupplied(self, plan: BuildPlan) -> Flags:
-        """The hours in which gas and the battery alone give more than demand."""
+        """Return the hours in which gas and the battery alone give more than demand."""
         return np.asarray(self.flows(plan)["used"] < -TOLERANCE * self.days.peak_mw)
 
     def unpacked(self, packed: list[float]) -> BuildPlan:
@@ -226,43 +226,37 @@ class System:
         return BuildPlan(values[:count], *values[count:].reshape(3, *self.days.demand.shape))
 
     def is_feasible(self, plan: BuildPlan) -> bool:
-        return not any(self.faults(plan))
+        """Whether the plan keeps every constraint, on all of the days."""
+        units, slack_mw = plan.units, TOLERANCE * max(self.days.peak_mw, 1)
+        return bool(
+            ((units == units.round()) & (self.existing <= units) & (units <= self.most_units)).all()
+            and self._keeps_gas_limits(plan, slack_mw)
+            and self._keeps_battery_limits(plan, slack_mw)
+            and not self.oversupplied(plan).any()
+            and (not self.constrained or self._keeps_policies(plan, slack_mw))
+        )
 
-    def faults(self, plan: BuildPlan) -> Iterator[str]:
-        """Each constraint that the plan breaks, on any of the days."""
-        slack_mw = TOLERANCE * max(self.days.peak_mw, 1)
-        units = plan.units
-        if not ((units == units.round()) & (self.existing <= units) & (units <= self.most_units)).all():
-            yield "the units are not integer, or beyond their limits"
-        yield from self._commitment_faults(plan, slack_mw)
-        battery = self.parameters.battery.times(units[BATTERY])
-        if not np.abs(battery.inflow_mwh(plan.flow, 1).sum(axis=1)).max() <= slack_mw:
-            yield "the battery does not end a day as it began"
-        yield from battery.faults(plan.flow, self.stored(plan))
-        if self.oversupplied(plan).any():
-            yield "supply exceeds demand"
-        if self.constrained:
-            yield from self._policy_faults(plan, slack_mw)
-
-    def _commitment_faults(self, plan: BuildPlan, slack_mw: float) -> Iterator[str]:
+    def _keeps_gas_limits(self, plan: BuildPlan, slack_mw: float) -> bool:
         parameters = self.parameters
-        if not ((plan.on == plan.on.round()) & (plan.on >= 0) & (plan.on <= plan.units[GAS])).all():
-            yield "the unit commitment is not integer, or has more turbines on than there are"
         running_mw = parameters.gas_unit_mw * plan.on
-        if not ((parameters.min_load * running_mw - slack_mw <= plan.gas) & (plan.gas <= running_mw + slack_mw)).all():
-            yield "gas runs beyond its limits"
         ramp_mw = parameters.ramp * parameters.gas_unit_mw * plan.units[GAS]
-        if not np.abs(plan.gas - np.roll(plan.gas, 1, axis=1)).max() <= ramp_mw + slack_mw:
-            yield "gas ramps too fast"
+        is_committed = (plan.on == plan.on.round()) & (plan.on >= 0) & (plan.on <= plan.units[GAS])
+        is_in_range = (parameters.min_load * running_mw - slack_mw <= plan.gas) & (plan.gas <= running_mw + slack_mw)
+        keeps_ramp = np.abs(plan.gas - np.roll(plan.gas, 1, axis=1)) <= ramp_mw + slack_mw
+        return bool((is_committed & is_in_range & keeps_ramp).all())
 
-    def _policy_faults(self, plan: BuildPlan, slack_mw: float) -> Iterator[str]:
-        parameters, unmet = self.parameters, self.flows(plan)["unmet"]
-        if self.firm_mw(plan.units).min() < self.required_mw - slack_mw:
-            yield "the reserve margin is not kept"
-        if self.target_share(plan.gas + unmet) < parameters.rps - TOLERANCE:
-            yield "the renewable target is missed"
-        if self.breaks_standard(unmet):
-            yield "lost load exceeds max_unmet"
+    def _keeps_battery_limits(self, plan: BuildPlan, slack_mw: float) -> bool:
+        battery = self.parameters.battery.times(plan.units[BATTERY])
+        ends_as_it_began = np.abs(battery.inflow_mwh(plan.flow, 1).sum(axis=1)).max() <= slack_mw
+        return bool(ends_as_it_began) and not any(battery.faults(plan.flow, self.stored(plan)))
+
+    def _keeps_policies(self, plan: BuildPlan, slack_mw: float) -> bool:
+        unmet = self.flows(plan)["unmet"]
+        return bool(
+            self.firm_mw(plan.units).min() >= self.required_mw - slack_mw
+            and self.target_share(plan.gas + unmet) >= self.parameters.rps - TOLERANCE
+            and not self.breaks_standard(unmet)
+        )
 
     def breaks_standard(self, unmet_mw: Floats) -> bool:
         standard = self.parameters.max_unmet
@@ -270,6 +264,6 @@ class System:
 
 
 def _by_site(given: Floats, otherwise: Floats) -> Floats:
-    """A value for each entry of `units`: the sites table's, where it has one."""
+    """Return a value for each entry of `units`: the sites table's, where it has one."""
     padded = np.append(given, [np.nan, np.nan])
     return np.where(np.isnan(padded), otherwise, padded)

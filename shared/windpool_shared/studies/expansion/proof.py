@@ -13,7 +13,7 @@ from windpool_shared.studies.expansion.problem import BuildPlan, System
 
 
 def systems(parameters: ExpansionParameters, calendar: Calendar) -> dict[str, System]:
-    """The problem that each of a scenario's plans solves, by the plan's name in the proof."""
+    """Return the problem that each of a scenario's plans solves, by the plan's name in the proof."""
     days = calendar.history if parameters.on_all_days else calendar.typical
 
     def system_on(own: Days) -> System:

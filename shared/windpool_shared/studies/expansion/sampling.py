@@ -10,7 +10,7 @@ _MOST_CANDIDATES = 1_500
 
 
 def latin_hypercube(history: Floats, count: int, seed: int) -> Floats:
-    """One value from each of `count` equally likely strata of every variable's own distribution, in random order."""
+    """Return a value from each of `count` equally likely strata of every variable's distribution, in random order."""
     random, samples = np.random.RandomState(seed), np.empty((count, history.shape[1]))
     for variable, values in enumerate(history.T):
         samples[:, variable] = np.quantile(values, (random.permutation(count) + random.uniform(size=count)) / count)
@@ -18,7 +18,7 @@ def latin_hypercube(history: Floats, count: int, seed: int) -> Floats:
 
 
 def reordered(samples: Floats, aim: Floats) -> Floats:
-    """The same values of each variable, paired so that their correlations come nearer the aim, after Iman and Conover.
+    """Return each variable's values, paired so that their correlations come nearer the aim, after Iman and Conover.
 
     One Cholesky factor takes the present correlations out, and another puts the aim in. The values then take the ranks
     of the result. That is repeated, and the best order is kept.
@@ -28,17 +28,17 @@ def reordered(samples: Floats, aim: Floats) -> Floats:
     count, variables = samples.shape
     # With no more days than variables the correlations are singular, and have no such factor.
     shrinking = 0.2 * (1 - (count - 1) / (variables + 1)) if count <= variables + 1 else 0.0
-    wanted, ordered, found = _factor(aim, shrinking), np.sort(samples, axis=0), [samples]
+    wanted, ordered, found = _cholesky_factor(aim, shrinking), np.sort(samples, axis=0), [samples]
     for _ in range(_REORDERINGS):
         scores = (found[-1] - samples.mean(axis=0)) / np.where(np.ptp(samples, axis=0), samples.std(axis=0), 1)
-        scores = wanted @ np.linalg.solve(_factor(correlations(found[-1]), shrinking), scores.T)
+        scores = wanted @ np.linalg.solve(_cholesky_factor(correlations(found[-1]), shrinking), scores.T)
         ranks = scores.T.argsort(axis=0, kind="stable").argsort(axis=0, kind="stable")
         found.append(np.take_along_axis(ordered, ranks, axis=0))
     return min(found, key=lambda one: correlation_error(one, aim) or 0.0)
 
 
 def correlations(values: Floats, probabilities: Floats | None = None) -> Floats:
-    """What does not vary counts as uncorrelated."""
+    """Return the matrix of correlations. What does not vary counts as uncorrelated."""
     weights = np.full(len(values), 1 / len(values)) if probabilities is None else probabilities
     deviations = (values - weights @ values) * np.sqrt(weights)[:, None]
     scores = deviations / np.where(np.ptp(values, axis=0) > 1e-12, np.linalg.norm(deviations, axis=0), np.inf)
@@ -46,14 +46,14 @@ def correlations(values: Floats, probabilities: Floats | None = None) -> Floats:
 
 
 def correlation_error(values: Floats, aim: Floats, probabilities: Floats | None = None) -> float | None:
-    """The root mean square over all pairs of variables."""
+    """Return how far the correlations miss the aim, as a root mean square over all pairs. None if there are none."""
     if min(values.shape) < 2:
         return None
     return float(np.sqrt(np.mean((correlations(values, probabilities) - aim)[np.triu_indices(len(aim), 1)] ** 2)))
 
 
 def rescaled(shapes: Floats, means: Floats, most: Floats) -> Floats:
-    """Each day's and site's hours times the factor that gives the mean, with none above the `most`."""
+    """Return each day's and site's hours times the factor that gives the mean, with none above the `most`."""
     low, high = np.full(means.shape, -30.0), np.full(means.shape, 30.0)
     for _ in range(60):
         middle = (low + high) / 2
@@ -63,7 +63,7 @@ def rescaled(shapes: Floats, means: Floats, most: Floats) -> Floats:
 
 
 def medoids(features: Floats, count: int, first: int, seed: int) -> tuple[Ints, Floats]:
-    """The days, `first` among them, that leave the least distance to all days, and how many each stands for.
+    """Return the days, `first` among them, that leave the least distance to all days, and how many each stands for.
 
     They are chosen one by one, and then swapped while that helps: partitioning around medoids.
     """
@@ -90,6 +90,6 @@ def medoids(features: Floats, count: int, first: int, seed: int) -> tuple[Ints, 
     return candidates[chosen], np.bincount(nearest).astype(float)
 
 
-def _factor(matrix: Floats, shrinking: float) -> Floats:
+def _cholesky_factor(matrix: Floats, shrinking: float) -> Floats:
     shrinking = max(shrinking, 1e-6)
     return np.asarray(np.linalg.cholesky((1 - shrinking) * matrix + shrinking * np.eye(len(matrix))), dtype=float)

@@ -29,7 +29,7 @@ def solve(parameters: ExpansionParameters, calendar: Calendar, solver: Solver) -
     if reason := why_infeasible(by_name["plan"]):
         return Answer(Status.INFEASIBLE, reason)
     try:
-        proof = _plans(by_name, solver)
+        proof = _find_plans(by_name, solver)
     except InfeasibleError:
         return Answer(Status.INFEASIBLE, operating_conflict(by_name["plan"]))
     except UnsolvedError as error:
@@ -43,8 +43,8 @@ def solve(parameters: ExpansionParameters, calendar: Calendar, solver: Solver) -
     return Answer(status, message, gap, found, tables, proof.packed())
 
 
-def _plans(by_name: Mapping[str, System], solver: Solver) -> Proof:
-    """The plan first. What stands beside it is left out if time runs out."""
+def _find_plans(by_name: Mapping[str, System], solver: Solver) -> Proof:
+    """Find the plan, and then those that it is compared with, which are left out if time runs out."""
     system, proof = by_name["plan"], Proof()
     parameters = system.parameters
     with planner_of(system, solver, by_name["typical"] if parameters.on_all_days else None) as planner:
@@ -72,7 +72,10 @@ def _best_plan(system: System, solver: Solver) -> BuildPlan:
 def _add_expected_value_solution(
     by_name: Mapping[str, System], plans: dict[str, BuildPlan], planner: Planner, solver: Solver
 ) -> None:
-    """Its builds seldom keep the constraints on other days, so a fair cost includes what must be added."""
+    """Add the plan for one mean day, its dispatch on the plan's days, and the cheapest plan that has its builds.
+
+    Those builds seldom keep the constraints on other days, so a fair cost includes what must be added.
+    """
     plans["mean_day"] = _best_plan(by_name["mean_day"], solver)
     least = plans["mean_day"].units
     plans["unmended"] = planner.replay(least)[0]
