@@ -5,22 +5,23 @@ travel with its shares, so that a study which would break them is refused, and i
 Shares are shares of capacity, so a site that has none here keeps the one that the mix was chosen on.
 """
 
-import copy
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from windpool.analysis.scenarios import Scenarios, given, scenarios_of
 from windpool.collect.pinning import is_finished, read_version, unfinished_notice
 from windpool.collect.view import Row, SweepView
 from windpool.outputs import outputs_of
 from windpool.reading.load import LoadedData
 from windpool.settings import PathLike, store_location
 from windpool.study_file.validation import validated
-from windpool.unported.scenarios import Scenarios, given
 from windpool_shared.components.contract import ContractLimits
 from windpool_shared.components.idle import without_output
 from windpool_shared.components.mixes import Mix, Terms, fillable_mw, megawatts
@@ -28,7 +29,8 @@ from windpool_shared.components.transmission import TRANSMISSION, Transmission, 
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import Faults, InputError, RunError
+from windpool_shared.errors import Faults, RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed, name_key, quoted
 from windpool_shared.store import open_store
 from windpool_shared.store.versions import SweepState
@@ -36,165 +38,190 @@ from windpool_shared.studies import find_study, study_names
 from windpool_shared.times import Period
 
 
+@dataclass(frozen=True)
+class _TakenMix:
+    """A mix of an earlier sweep, with what it was chosen under."""
+
+    mix: Mix
+    limits: ContractLimits
+    capacity_mw: dict[str, float]
+    """By `name_key`: the sites' capacities in the period that it was chosen on."""
+    fillable_mw: float
+    """The largest pool that those sites can fill at its shares."""
+
+
 class Chain:
+    """Takes the mixes that a study file names from the store, and then fits the data to them."""
+
     def __init__(self, store: PathLike | None, faults: Faults) -> None:
         self._store, self._faults = store, faults
-        self.notices: list[str] = []
-        self._transmissions: dict[Transmission | None, None] = {}
-        """The losses that the mixes taken so far were chosen under."""
-        self._for_the_data: Transmission | None = None
-        self._capacities: dict[str, set[float]] = {}
-        """By `name_key`: each site's capacities in the sweeps and periods that the mixes were chosen on."""
-        self._sizes_mw: list[float] = []
-        self._sets_pool = False
+        self.notices: list[Message] = []
+        self._taken: list[_TakenMix] = []
+        self._losses_in_data: Transmission | None = None
+        """The mixes' transmission losses, if the study has no parameters for them."""
 
-    def resolved(self, content: Mapping[str, Any]) -> dict[str, Any]:
-        """What has another shape than it should is left for the grid's checks."""
-        self._sets_pool = _sets(content, "pool")
-        tables = {key: self._table(content[key], f"[{key}]") for key in ("params", "grid") if key in content}
+    def resolve(self, content: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the content with shares in place of each sweep's name.
+
+        What has another shape than it should is left for the grid's checks.
+        """
+        tables = {key: self._resolve_table(content[key], f"[{key}]") for key in ("params", "grid") if key in content}
         if isinstance(cases := content.get("cases"), list):
-            tables["cases"] = [self._table(case, f"[[cases]] case {n},") for n, case in enumerate(cases, start=1)]
+            numbered = enumerate(cases, start=1)
+            tables["cases"] = [self._resolve_table(case, f"[[cases]] case {number},") for number, case in numbered]
+        if _sets(content, "pool"):
+            # Any other limit is stored in the mix's terms, and then a study refuses to break it.
+            for most in (one.limits.max_weight for one in self._taken if one.limits.limits_set() == ["max_weight"]):
+                text = f"weights: a narrower pool can raise a share above max_weight = {most:g}."
+                self.notices.append(Message("pool-may-break-max-weight", text, max_weight=most))
         with self._faults.catching("weights"):
             return self._with_losses({**content, **tables})
         return {**content, **tables}
 
-    def delivered(self, data: LoadedData) -> LoadedData:
+    def adjust_data(self, data: LoadedData) -> LoadedData:
         """Return the data as the mixes know it: on their capacities, and after any losses that the study cannot set."""
-        data = replace(data, dataset=self._rated(data.dataset))
-        if self._sizes_mw:
-            sizes = " to ".join(dict.fromkeys(map(megawatts, (min(self._sizes_mw), max(self._sizes_mw)))))
-            self._tell(f"weights: at these shares, the sites as they stand can fill a pool of at most {sizes}.")
-        if self._for_the_data is None:
+        data = replace(data, dataset=self._rate_sites(data.dataset))
+        if sizes_mw := [one.fillable_mw for one in self._taken if math.isfinite(one.fillable_mw)]:
+            sizes = " to ".join(dict.fromkeys(map(megawatts, (min(sizes_mw), max(sizes_mw)))))
+            text = f"weights: at these shares, the sites as they stand can fill a pool of at most {sizes}."
+            self.notices.append(Message("fillable-size", text, least_mw=min(sizes_mw), most_mw=max(sizes_mw)))
+        if self._losses_in_data is None:
             return data
         sites = data.dataset.sites
         if unplaced := list(compress(sites.names, np.isnan(sites.latitude + sites.longitude))):
-            raise InputError(
+            text = (
                 f"weights: the shares were chosen with transmission losses, and there are no coordinates for "
                 f"{listed(map(quoted, unplaced))}. Give latitude and longitude in the sites table."
             )
-        self.notices.append(_loss_notice(self._for_the_data))
-        return replace(data, dataset=delivered_dataset(data.dataset, self._for_the_data))
+            raise refusal("no-coordinates", text, sites=unplaced)
+        self.notices.append(_loss_notice(self._losses_in_data))
+        return replace(data, dataset=delivered_dataset(data.dataset, self._losses_in_data))
 
-    def _rated(self, dataset: Dataset) -> Dataset:
+    def _rate_sites(self, dataset: Dataset) -> Dataset:
         """Give unrated sites the mixes' capacities. A peak of other days would make other mixes of the same shares."""
-        sites = dataset.sites
+        keys = {name: name_key(name) for name in sorted(dataset.sites.unrated_names)}
         known = {
-            name: self._capacities[key]
-            for name in sorted(sites.unrated_names)
-            if (key := name_key(name)) in self._capacities
+            name: capacities
+            for name, key in keys.items()
+            if (capacities := {one.capacity_mw[key] for one in self._taken if key in one.capacity_mw})
         }
         if not known:
             return dataset
         if unsettled := [name for name, capacities in known.items() if len(capacities) > 1]:
-            raise InputError(
+            text = (
                 f"weights: {listed(map(quoted, unsettled))}: there is no capacity, and these mixes were chosen on "
                 "periods with different peaks. Give capacity_mw in a sites table and run both studies again, or pick "
                 'the mixes of one period, as in { each = "NAME", train = ["FIRST DAY", "LAST DAY"] }.'
             )
-        self._tell(f"weights: {listed(map(quoted, known))}: the capacity that the shares were chosen on is kept here.")
+            raise refusal("different-peaks", text, sites=unsettled)
+        text = f"weights: {listed(map(quoted, known))}: the capacity that the shares were chosen on is kept here."
+        self.notices.append(Message("capacity-kept", text, sites=list(known)))
         return _with_capacities(dataset, {name: min(capacities) for name, capacities in known.items()})
 
     def _with_losses(self, content: dict[str, Any]) -> dict[str, Any]:
-        """Losses apply to the whole sweep, so that other shares and single sites are compared like with like."""
-        if not any(self._transmissions) or content.get("study") not in study_names():
+        """Return the content with the mixes' transmission losses under [params], if the study takes them there.
+
+        They apply to the whole sweep, so that other shares and single sites are compared like with like.
+        """
+        transmissions = dict.fromkeys(one.limits.transmission for one in self._taken)
+        if not any(transmissions) or content.get("study") not in study_names():
             return content
         has_parameters = "loss_per_100km" in find_study(content["study"]).parameters.model_fields
         if has_parameters and any(_sets(content, name) for name in TRANSMISSION):
-            self.notices.append("weights: this file's own transmission losses apply, and not those of the portfolio.")
+            text = "weights: this file's own transmission losses apply, and not those of the portfolio."
+            self.notices.append(Message("own-losses-apply", text))
             return content
-        transmission, *others = self._transmissions
+        transmission, *others = transmissions
         if others or transmission is None:
-            raise InputError(
+            text = (
                 "these mixes were chosen under different transmission losses, and a sweep has only one. "
                 'Pick them, as in { each = "NAME", loss_per_100km = 0.01 }.'
             )
+            raise refusal("different-losses", text)
         if not has_parameters:
-            self._for_the_data = transmission
+            self._losses_in_data = transmission
         elif isinstance(params := content.get("params", {}), dict):
             self.notices.append(_loss_notice(transmission))
             return content | {"params": params | transmission._asdict()}
         return content
 
-    def _table(self, table: Any, place: str) -> Any:
+    def _resolve_table(self, table: Any, place: str) -> Any:
         if not isinstance(table, dict) or "weights" not in table:
             return table
         with self._faults.catching(f"{place} weights"):
             if place != "[grid]":
-                return table | {"weights": self._mixes(table["weights"], several=False)[0]}
+                return table | {"weights": self._take_mixes(table["weights"], in_grid=False)[0]}
             if not isinstance(table["weights"], list):
                 return table
-            return table | {"weights": [mix for one in table["weights"] for mix in self._mixes(one, several=True)]}
+            return table | {"weights": [mix for one in table["weights"] for mix in self._take_mixes(one, in_grid=True)]}
         return {key: value for key, value in table.items() if key != "weights"}
 
-    def _mixes(self, value: Any, several: bool) -> list[Any]:
+    def _take_mixes(self, value: Any, in_grid: bool) -> list[Any]:
+        """Return the mixes that one value of `weights` stands for. That is the value itself, if it names no sweep."""
         if isinstance(value, str) and value.startswith(("sweep:", "each:")):
             value = dict([value.split(":", 1)])
         if not isinstance(value, dict) or not isinstance(name := value.get("each", value.get("sweep")), str):
             return [value]
-        if "each" in value and not several:
-            raise InputError(f'"each:{name}" stands for several mixes. Move it to a list under [grid].')
+        if "each" in value and not in_grid:
+            text = f'"each:{name}" stands for several mixes. Move it to a list under [grid].'
+            raise refusal("several-mixes", text, sweep=name)
         wanted = {key: one for key, one in value.items() if key not in ("each", "sweep")}
-
-        def read(state: SweepState, view: SweepView) -> tuple[list[str], "Chain"]:
-            if not is_finished(state, view):
-                raise InputError(unfinished_notice(state))
-            # A reading that has to be done again must leave no capacity or notice of the other version behind.
-            chain = copy.deepcopy(self, {id(self._faults): self._faults})
-            return chain._found(view, wanted, "each" in value), chain
-
         try:
-            mixes, chain = read_version(open_store(store_location(self._store)), name.strip(), read)
+            store = open_store(store_location(self._store))
+            taken, notices = read_version(store, name.strip(), partial(_read_mixes, wanted, "each" in value))
         except RunError as error:
-            raise InputError(str(error)) from None
-        vars(self).update(vars(chain))
-        return mixes
+            raise refusal("sweep-unreadable", str(error), sweep=name) from None
+        self._taken += taken
+        self.notices += notices
+        return [one.mix.text() for one in taken]
 
-    def _found(self, view: SweepView, wanted: Row, each: bool) -> list[str]:
-        name, best_by = view.record.name, outputs_of(view.study).best_mix_by
-        if best_by is None:
-            raise InputError(f"{quoted(name)} is a {view.study.name} sweep. Name a portfolio or frontier sweep.")
-        scenarios = Scenarios(view)
-        rows = _matching(view, scenarios, wanted)
-        details = scenarios.details(f"{view.study.name}_weights", rows)
-        if not (rows := [row for row in rows if min(one["weight"] for one in details[row["scenario"]]) >= 0]):
-            raise InputError(f"those mixes of {quoted(name)} have short positions, which no plant can. Take long_only.")
-        if not each and len(rows) > 1:
-            count, rows = len(rows), [min(rows, key=lambda row: float("inf") if row[best_by] is None else row[best_by])]
-            self.notices.append(
-                f"weights: of {counted(count, 'scenario')} of {name}, that with the least {best_by} is taken: "
-                f"{rows[0]['scenario']}.{scenarios.at(rows[0])}"
-            )
-        return [self._mix(view, row, details[row["scenario"]]).text() for row in rows]
 
-    def _tell(self, notice: str) -> None:
-        if notice not in self.notices:
-            self.notices.append(notice)
+def _read_mixes(wanted: Row, each: bool, state: SweepState, view: SweepView) -> tuple[list[_TakenMix], list[Message]]:
+    """Return a sweep's mixes at the wanted settings, or without `each` the best of them, and any notice.
 
-    def _mix(self, view: SweepView, row: Row, weights: list[Row]) -> Mix:
-        label, shares = f"{view.record.name}/{row['scenario']}", {one["site"]: one["weight"] for one in weights}
-        sites = self._fitted_sites(view, row.get("train") or row.get("period"))
-        if math.isfinite(size_mw := fillable_mw(Mix(label, shares).of(sites.names), sites.capacity_mw)):
-            self._sizes_mw.append(size_mw)
-        # A frontier sweep has none of these columns, and an earlier release's portfolio has them null.
-        limits = ContractLimits(**{key: row[key] for key in ContractLimits.model_fields if row.get(key) is not None})
-        self._transmissions[limits.transmission] = None
-        # With max_weight alone, the text stays as it was released: scenario ids rest on it.
-        if limits.limits_set() in ([], ["max_weight"]):
-            if limits.max_weight < 1 and self._sets_pool:
-                self._tell(f"weights: a narrower pool can raise a share above max_weight = {limits.max_weight:g}.")
-            return Mix(label, shares)
-        return Mix(label, shares, _terms(limits, sites, shares))
+    It changes nothing, since it is called again if the sweep is replaced while it is read.
+    """
+    if not is_finished(state, view):
+        raise refusal("sweep-unfinished", unfinished_notice(state), sweep=view.record.name)
+    name, best_by = view.record.name, outputs_of(view.study).best_mix_by
+    if best_by is None:
+        text = f"{quoted(name)} is a {view.study.name} sweep. Name a portfolio or frontier sweep."
+        raise refusal("sweep-has-no-mixes", text, sweep=name, study=view.study.name)
+    scenarios, notices = scenarios_of(view), []
+    found = _matching_scenarios(scenarios, wanted)
+    weights = view.frame(f"{view.study.name}_weights", found["scenario"].tolist())
+    found = found[~found["scenario"].isin(weights.loc[weights["weight"] < 0, "scenario"])]
+    if found.empty:
+        text = f"those mixes of {quoted(name)} have short positions, which no plant can. Take long_only."
+        raise refusal("short-positions", text, sweep=name)
+    if each or len(found) == 1:
+        rows = view.main.take(found.index.to_numpy()).to_pylist()
+    else:
+        rows = [best := scenarios.row(found[best_by].fillna(math.inf).idxmin())]
+        text = (
+            f"weights: of {counted(len(found), 'scenario')} of {name}, that with the least {best_by} is taken: "
+            f"{best['scenario']}.{scenarios.at(best)}"
+        )
+        notices.append(Message("best-mix-taken", text, scenario=best["scenario"], among=len(found), by=best_by))
+    by_scenario = weights.set_index("site").groupby("scenario")["weight"]
+    return [_taken_mix(view, row, by_scenario.get_group(row["scenario"]).to_dict()) for row in rows], notices
 
-    def _fitted_sites(self, view: SweepView, period: str | None) -> Sites:
-        """Return the sites with the capacities that a mix of this period was chosen on, and remember those."""
-        dataset = view.dataset
-        if period is None:
-            return dataset.sites
-        sites = dataset.known_during(Period.parse(period)).sites
-        has_capacity = np.isfinite(sites.capacity_mw) & ~(sites.unrated & without_output(dataset, period))
-        for site in np.flatnonzero(has_capacity).tolist():
-            self._capacities.setdefault(name_key(sites.names[site]), set()).add(float(sites.capacity_mw[site]))
-        return sites
+
+def _taken_mix(view: SweepView, row: Row, shares: dict[Any, float]) -> _TakenMix:
+    mix = Mix(f"{view.record.name}/{row['scenario']}", shares)
+    sites, capacity_mw = view.dataset.sites, {}
+    if period := row.get("train") or row.get("period"):
+        sites = view.dataset.known_during(Period.parse(period)).sites
+        has_capacity = np.isfinite(sites.capacity_mw) & ~(sites.unrated & without_output(view.dataset, period))
+        capacity_mw = dict(
+            compress(zip(map(name_key, sites.names), sites.capacity_mw.tolist(), strict=True), has_capacity)
+        )
+    # A frontier sweep has none of these columns, and an earlier release's portfolio has them null.
+    limits = ContractLimits(**{key: row[key] for key in ContractLimits.model_fields if row.get(key) is not None})
+    # With max_weight alone, the text stays as it was released: scenario ids rest on it.
+    if limits.limits_set() not in ([], ["max_weight"]):
+        mix = Mix(mix.label, shares, _terms(limits, sites, shares))
+    return _TakenMix(mix, limits, capacity_mw, fillable_mw(mix.of(sites.names), sites.capacity_mw))
 
 
 def _with_capacities(dataset: Dataset, capacity_mw: Mapping[str, float]) -> Dataset:
@@ -214,8 +241,9 @@ def _with_capacities(dataset: Dataset, capacity_mw: Mapping[str, float]) -> Data
     return replace(dataset, sites=rated, given={**dataset.given, **factors})
 
 
-def _loss_notice(transmission: Transmission) -> str:
-    return f"weights: as in the portfolio, all output and forecasts lose {transmission}."
+def _loss_notice(transmission: Transmission) -> Message:
+    text = f"weights: as in the portfolio, all output and forecasts lose {transmission}."
+    return Message("losses-carried", text, **transmission._asdict())
 
 
 def _terms(limits: ContractLimits, sites: Sites, shares: Mapping[str, float]) -> Terms:
@@ -233,29 +261,36 @@ def _terms(limits: ContractLimits, sites: Sites, shares: Mapping[str, float]) ->
 
 
 def _sets(content: Mapping[str, Any], name: str) -> bool:
+    """Whether any table of the study file sets this parameter."""
     cases = content["cases"] if isinstance(content.get("cases"), list) else []
     tables = [content.get("params"), content.get("grid"), content.get("sample"), *cases]
     return any(isinstance(table, dict) and name in table for table in tables)
 
 
-def _matching(view: SweepView, scenarios: Scenarios, wanted: Row) -> list[Row]:
+def _matching_scenarios(scenarios: Scenarios, wanted: Row) -> pd.DataFrame:
+    """Return the solved scenarios that have the wanted settings, or the wanted id as `scenario`."""
+    view, name, found = scenarios.view, scenarios.view.record.name, scenarios.solved
     faults, settings = Faults(), {key: value for key, value in wanted.items() if key != "scenario"}
-    parameters, _ = validated(view.study.parameters, settings, f"in {view.record.name},", faults)
+    parameters, _ = validated(view.study.parameters, settings, f"in {name},", faults)
     faults.raise_any()
-    spelt, rows = parameters.row() | {"scenario": wanted.get("scenario")}, scenarios.solved
-    if not rows:
-        raise InputError(f"no scenario of {quoted(view.record.name)} has a solution. Run that sweep first.")
+    if found.empty:
+        text = f"no scenario of {quoted(name)} has a solution. Run that sweep first."
+        raise refusal("sweep-unsolved", text, sweep=name)
+    spelt = parameters.row() | {"scenario": wanted.get("scenario")}
     if "pool" in wanted:
         spelt["pool"] = pools.expand(spelt["pool"], view.dataset.sites, in_grid=False)[0]
     for key in wanted:
-        choices = dict.fromkeys(_as_printed(given(row, key)) for row in rows)
-        exact = [row for row in rows if _as_printed(given(row, key)) == _as_printed(given(spelt, key))]
-        if not (rows := exact or [row for row in rows if _rounds_to(given(row, key), wanted[key])]):
-            raise InputError(
-                f"no solved scenario of {quoted(view.record.name)} has {key} = {wanted[key]}. "
-                f"The choices are {listed(choices, 12)}."
-            )
-    return rows
+        cells = view.main.select([column for column in (key, f"{key}_mode") if column in found])
+        values = [given(row, key) for row in cells.take(found.index.to_numpy()).to_pylist()]
+        matches = [_as_printed(value) == _as_printed(given(spelt, key)) for value in values]
+        if not any(matches):
+            matches = [_rounds_to(value, wanted[key]) for value in values]
+        if not any(matches):
+            choices = list(dict.fromkeys(map(_as_printed, values)))
+            text = f"no solved scenario of {quoted(name)} has {key} = {wanted[key]}."
+            raise refusal("no-such-mix", f"{text} The choices are {listed(choices, 12)}.", key=key, choices=choices)
+        found = found[matches]
+    return found
 
 
 def _as_printed(value: object) -> str:
@@ -263,5 +298,5 @@ def _as_printed(value: object) -> str:
 
 
 def _rounds_to(value: object, wanted: object) -> bool:
-    """A number may be copied from a table that shows only three digits or more."""
+    """Whether a value gives the wanted number at three digits or more, as if that was copied from a table."""
     return isinstance(value, float) and any(float(f"{value:.{digits}g}") == wanted for digits in range(3, 13))

@@ -5,32 +5,32 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from windpool.own.lookup import named_model
+from windpool.own.tracking import InputTracker, declared_patterns
 from windpool.progress import stage
 from windpool.reading.load import LoadedData, load_data
 from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
-from windpool.study_file.aliases import in_own_terms
 from windpool.study_file.chaining import Chain
-from windpool.study_file.columnar_listing import listed_in_columns
-from windpool.study_file.grid import Grid, Numbers, read_grid, table_of
-from windpool.study_file.listing import Listing, combination_count, listed_one_by_one, scenarios_of
-from windpool.study_file.notices import ScenarioNotices
-from windpool.study_file.parsing import StudyFile
+from windpool.study_file.columnar_listing import list_in_columns
+from windpool.study_file.grid import Grid, Numbers, read_grid
+from windpool.study_file.listing import Listing, ScenarioNotices, combination_count, expand_grid, list_one_by_one
+from windpool.study_file.parsing import StudyFile, resolve_aliases, table_of
 from windpool.study_file.sensitivity import read_sensitivity
-from windpool.study_file.set_parameters import set_parameters
-from windpool.study_file.validation import validated
+from windpool.study_file.validation import misplaced_key, unknown_key, validated
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.orders import Order, SolverChoice
 from windpool_shared.own.description import OwnModel
 from windpool_shared.own.loading import LOADING
 from windpool_shared.own_study import own_study
-from windpool_shared.phrases import counted, listed, quoted, suggestion, tidy_name
+from windpool_shared.phrases import counted, listed, quoted, tidy_name
 from windpool_shared.schema import Parameters
 from windpool_shared.store import Objects
 from windpool_shared.store.batches import Partition
@@ -39,9 +39,6 @@ from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sensitivity import SensitivityPlan
 from windpool_shared.studies import find_study, study_names
 from windpool_shared.study import Study
-
-if TYPE_CHECKING:
-    from windpool.own.tracking import InputTracker
 
 _FEWEST_FOR_COLUMNS = 1_000
 _INNER_VALUES = 50
@@ -57,12 +54,12 @@ class CheckedStudy:
     listing: Listing
     setups: list[Parameters]
     """The parameters of each set-up, and no others."""
-    notices: list[str]
+    notices: list[Message]
     sensitivity: SensitivityPlan
     set_parameters: list[str]
     own_models: tuple[OwnModel, ...] = ()
     """The user's function, if the study is one."""
-    tracker: "InputTracker | None" = None
+    tracker: InputTracker | None = None
     """The state of that function's inputs."""
 
     def order(self, store: str, solver: SolverChoice) -> Order:
@@ -87,10 +84,10 @@ class CheckedStudy:
     @cached_property
     def scenarios(self) -> ScenarioList:
         with stage("listing the scenarios", self.listing.count, "Listed") as show:
-            return ScenarioList.of(_counted(self.listing.parts(), show))
+            return ScenarioList.of(_show_progress(self.listing.parts(), show))
 
 
-def _counted(parts: Iterable[pa.Table], show: Callable[[int], None]) -> Iterator[pa.Table]:
+def _show_progress(parts: Iterable[pa.Table], show: Callable[[int], None]) -> Iterator[pa.Table]:
     done = 0
     for part in parts:
         yield part
@@ -98,19 +95,22 @@ def _counted(parts: Iterable[pa.Table], show: Callable[[int], None]) -> Iterator
 
 
 def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
-    """Raises one InputError with every fault that can be found. The store is read only for sweeps that it names."""
+    """Check a study file against its schema and its data, and list its scenarios.
+
+    Raises one InputError with every fault that can be found. The store is read only for sweeps that the file names.
+    """
     if LOADING in os.environ:
-        raise InputError('a model\'s file must not start a sweep as it loads. Put that under if __name__ == "__main__"')
+        text = 'a model\'s file must not start a sweep as it loads. Put that under if __name__ == "__main__"'
+        raise refusal("sweep-while-loading", text)
     faults = Faults()
     content = file.content
-    study, model, model_notices = _study(file, faults)
+    study, model, model_notices = _find_study(file, faults)
     tracker = _tracker(file, study, model, faults)
-    for key in content:
-        if key not in _KEYS:
-            faults.add(f"{key}: there is no such key. {_where_it_belongs(key, study)}")
-    name = _name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
+    faults.add(*(_stray_key(key, study).under(key) for key in content if key not in _KEYS))
+    name = _sweep_name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
     grid = data = None
-    content = (chain := Chain(store, faults)).resolved(in_own_terms(content, study, faults) if study else content)
+    chain = Chain(store, faults)
+    content = chain.resolve(resolve_aliases(content, study, faults) if study else content)
     with faults.catching(), stage("drawing up the grid"):
         grid = read_grid(content, study.parameters, faults) if study else None
     sensitivity = read_sensitivity(content, study, grid, faults) if study and grid else SensitivityPlan()
@@ -118,14 +118,14 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     if study and spec and grid:
         _check_inner_values(study, grid, faults)
         with faults.catching(), stage("reading the data"):
-            data = chain.delivered(load_data(spec, file.folder, study.ordered))
+            data = chain.adjust_data(load_data(spec, file.folder, study.ordered))
     if not (study and spec and grid and data):
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
     notices = [*file.notices, *model_notices, *data.notices, *chain.notices, *grid.notices]
     with faults.catching():
-        firsts = scenarios_of(study, grid.only(study.setup), data.dataset)
+        firsts = expand_grid(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}
         with _naming_columns(data):
             notices += study.check(list(setups.values()), data.dataset, spec.gap_policy)
@@ -133,9 +133,10 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     scenario_notices = ScenarioNotices(study, spec, data.dataset, data.summary.currency)
     listing = _listing(study, grid, data.dataset, scenario_notices)
     scenario_notices.refuse_dollar_defaults()
-    notices += scenario_notices.lines()
+    notices += scenario_notices.messages()
     if repeats := listing.repeats:
-        notices.append(f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone.")
+        text = f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone."
+        notices.append(Message("repeated-scenarios", text, combinations=repeats))
     return CheckedStudy(
         name=name,
         study=study,
@@ -145,7 +146,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         setups=list(setups.values()),
         notices=list(dict.fromkeys(notices)),
         sensitivity=sensitivity,
-        set_parameters=set_parameters(grid, study.parameters),
+        set_parameters=grid.set_parameters(study.parameters),
         own_models=(model,) if model else (),
         tracker=tracker,
     )
@@ -153,64 +154,63 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
 
 @contextmanager
 def _naming_columns(data: LoadedData) -> Iterator[None]:
-    """A fault in a single series may come of the column that was read for it."""
+    """Add to the block's faults which column was read for each series that they name. That may be their cause."""
     try:
         yield
     except InputError as error:
         named = [one for one in data.summary.series if ", column" in one.origin and one.series in str(error)]
-        raise InputError(*error.faults, *(f"{one.series} was read from {one.origin}." for one in named)) from None
+        origins = (
+            Message("read-from", f"{one.series} was read from {one.origin}.", series=one.series, origin=one.origin)
+            for one in named
+        )
+        raise InputError(*error.faults, *origins) from None
 
 
-def _study(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, OwnModel | None, list[str]]:
-    """The study, and for a user's function also its model and the notices on it."""
+def _find_study(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, OwnModel | None, list[Message]]:
+    """Return the study, and for a user's function also its model and the notices on it."""
     with faults.catching("study"):
         if (named := file.content.get("study")) is None:
             choices = f'one of: {listed(study_names(), 20)}; or a function of your own, as "model.py:model"'
-            raise InputError(f'this is missing. Begin the file with study = "…", {choices}.')
+            raise refusal("no-study", f'this is missing. Begin the file with study = "…", {choices}.')
         if not callable(named) and not any(mark in str(named) for mark in ":."):
             return find_study(str(named)), None, []
-        from windpool.own.lookup import named_model
-
         with stage("loading the model"):
             model, notices = named_model(named, file.folder)
         return own_study(model.description), model, notices
     return None, None, []
 
 
-def _tracker(
-    file: StudyFile, study: Study[Any] | None, model: OwnModel | None, faults: Faults
-) -> "InputTracker | None":
+def _tracker(file: StudyFile, study: Study[Any] | None, model: OwnModel | None, faults: Faults) -> InputTracker | None:
     with faults.catching("inputs"):
         if model:
-            from windpool.own.tracking import InputTracker, declared_patterns
-
             return InputTracker(model, declared_patterns(file.content.get("inputs", []), file.folder, model))
         if study and "inputs" in file.content:
-            raise InputError(
-                f"this is for a function of your own. {study.name} reads only what [data] names. Leave it out."
-            )
+            text = f"this is for a function of your own. {study.name} reads only what [data] names. Leave it out."
+            raise refusal("inputs-without-model", text, study=study.name)
     return None
 
 
-def _where_it_belongs(key: str, study: Study[Any] | None) -> str:
+def _stray_key(key: str, study: Study[Any] | None) -> Message:
     if key in DataSpec.model_fields:
-        return "Move it under [data]."
+        return misplaced_key("[data]")
     if study and key in study.parameters.model_fields:
-        return "Move it under [params], or as a list under [grid]."
-    return suggestion(key, _KEYS)
+        return misplaced_key("[params]", otherwise=", or as a list under [grid]")
+    return unknown_key(key, _KEYS)
 
 
-def _name(given: object, faults: Faults) -> str:
+def _sweep_name(given: object, faults: Faults) -> str:
     name = tidy_name(str(given))
     if not isinstance(given, str) or not name.isprintable() or not 0 < len(path_name(name)) <= LONGEST_NAME:
-        faults.add(f"name: {quoted(given)} will not do. Give a short text in quotes, of up to {LONGEST_NAME} letters.")
+        text = f"name: {quoted(given)} will not do. Give a short text in quotes, of up to {LONGEST_NAME} letters."
+        faults.add(Message("bad-name", text, longest=LONGEST_NAME))
     elif name.upper() in ("NULL", "__HIVE_DEFAULT_PARTITION__"):
-        faults.add(f"name: other readers of the tables would take {quoted(name)} for no name at all. Choose another.")
+        text = f"name: other readers of the tables would take {quoted(name)} for no name at all. Choose another."
+        faults.add(Message("reserved-name", text, name=name))
     return name
 
 
 def _data_spec(table: dict[str, Any], study: Study[Any] | None, faults: Faults) -> DataSpec | None:
-    """None if any key is wrong, since data read without that key would only yield false faults."""
+    """Return [data], or None if a key is wrong: data that is read without that key would only yield false faults."""
     spec, sound = validated(DataSpec, table, "[data]", faults)
     if len(sound) < len(table):
         return None
@@ -222,12 +222,12 @@ def _listing(study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioN
     in_columns = None
     if combination_count(grid) >= _FEWEST_FOR_COLUMNS:
         with stage("checking the scenarios"):
-            in_columns = listed_in_columns(study, grid, dataset, notices)
-    return in_columns or listed_one_by_one(study, grid, dataset, notices)
+            in_columns = list_in_columns(study, grid, dataset, notices)
+    return in_columns or list_one_by_one(study, grid, dataset, notices)
 
 
 def _check_inner_values(study: Study[Any], grid: Grid, faults: Faults) -> None:
-    """Only a range's ends have been checked, which is not enough for a parameter that takes a few choices."""
+    """Check some values within each range. Its ends are not enough for a parameter that takes only a few choices."""
     for axis in grid.axes:
         for key, numbers in axis.choices.columns.items() if isinstance(axis.choices, Numbers) else ():
             for number in np.unique(numbers[:: max(len(numbers) // _INNER_VALUES, 1)]).tolist():

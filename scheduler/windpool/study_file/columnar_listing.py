@@ -21,8 +21,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windpool.study_file.grid import Axis, Grid, Numbers, Settings, check_size
-from windpool.study_file.listing import SCENARIOS_A_PART, Listing, first_of_longest, refuse_conflicts
-from windpool.study_file.notices import ScenarioNotices
+from windpool.study_file.listing import SCENARIOS_A_PART, Listing, ScenarioNotices, first_of_longest, refuse_conflicts
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.digests import short_digests
@@ -34,8 +33,8 @@ _MOST_TEMPLATES = 50_000
 _SEPARATOR = ", "
 
 
-def listed_in_columns(study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioNotices) -> Listing | None:
-    """None if the study's code reads too many of the swept parameters for this to help."""
+def list_in_columns(study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioNotices) -> Listing | None:
+    """Return the grid's listing, or None if the study's code reads too many swept parameters for this to help."""
     axes = grid.ordered_axes(study.setup)
     columnar = {place: _ColumnarAxis(axis, study) for place, axis in enumerate(axes) if _is_uniform(axis)}
     while columnar:
@@ -44,7 +43,7 @@ def listed_in_columns(study: Study[Any], grid: Grid, dataset: Dataset, notices: 
             return None
         example = {key: value for axis in columnar.values() for key, value in axis.example.items()}
         try:
-            templates = _templates(study, others, example, dataset, notices)
+            templates = _make_templates(study, others, example, dataset, notices)
         except OutsideSetupError as error:
             if error.name not in example:
                 raise
@@ -57,13 +56,16 @@ def listed_in_columns(study: Study[Any], grid: Grid, dataset: Dataset, notices: 
 
 
 def _is_uniform(axis: Axis) -> bool:
-    """Whether it has several choices, which all set the same parameters. A time limit decides which repeat is kept."""
+    """Whether an axis has several choices, which all set the same parameters and no time limit."""
+    # A time limit decides which repeat is kept.
     if len(axis.choices) < 2 or axis.sets(NOT_IN_IDS):
         return False
     return isinstance(axis.choices, Numbers) or len({frozenset(choice) for choice in axis.choices}) == 1
 
 
 class _ColumnarAxis:
+    """An axis that is left out of the templates, with its values as arrays."""
+
     def __init__(self, axis: Axis, study: Study[Any]) -> None:
         self.example = next(iter(axis.choices))
         self._values: dict[str, NDArray[Any]] = {}
@@ -81,7 +83,7 @@ class _ColumnarAxis:
             self.kept[np.unique(texts, return_index=True)[1]] = True
 
     def pieces(self, choices: Ints, defaults: Mapping[str, Any]) -> Iterator[tuple[str, pa.Array, pa.Array]]:
-        """For each parameter, its member of a JSON object in each of these choices: always, and unless at default."""
+        """Yield each parameter's JSON text in each of these choices: in full, and blank where it is the default."""
         distinct, places = np.unique(choices, return_inverse=True)
         for key, all_values in self._values.items():
             values = all_values[distinct]
@@ -93,7 +95,7 @@ class _ColumnarAxis:
 
 
 def _first_of_each(columns: Sequence[NDArray[Any]]) -> Ints:
-    """The first position of each distinct row."""
+    """Return the first position of each distinct row."""
     order = np.lexsort(columns)
     changes = np.any([column[order][1:] != column[order][:-1] for column in columns], axis=0)
     return np.asarray(order[np.append(True, changes)])
@@ -113,10 +115,13 @@ class _Templates:
     repeats: int
 
 
-def _templates(
+def _make_templates(
     study: Study[Any], axes: list[Axis], example: Settings, dataset: Dataset, notices: ScenarioNotices
 ) -> _Templates | None:
-    """None if the runs of single sites are wanted, since those depend on every parameter."""
+    """Run the study's defaults and checks on each combination of these axes, and return the templates.
+
+    None if they are too many, or if the runs of single sites are wanted, since those depend on every parameter.
+    """
     readable = [name for name in study.parameters.model_fields if name not in example]
     found: list[Parameters] = []
     owners: list[int] = []
@@ -179,7 +184,7 @@ class _Product:
                 yield self._part(templates, choices)
 
     def _scenarios(self, combinations: Ints) -> tuple[Ints, dict[int, Ints]]:
-        """The template of each scenario that these combinations stand for, and its choice on each columnar axis."""
+        """Return the template of each scenario of these combinations, and its choice on each columnar axis."""
         owners, scale = np.zeros(len(combinations), dtype=np.int64), 1
         kept, choices = np.ones(len(combinations), dtype=bool), {}
         for place, size in reversed(list(enumerate(self._sizes))):

@@ -10,13 +10,15 @@ import numpy as np
 
 from windpool.analysis.sensitivity.factors import joint
 from windpool.analysis.sensitivity.saltelli_design import points_a_draw
+from windpool.study_file.parsing import stated_twice, table_of
 from windpool.study_file.ranges import days_of, declared_size, is_count, sampled_points, spaced_numbers, span_of
 from windpool.study_file.validation import validated
 from windpool_shared.arrays import Floats
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import Faults, InputError
-from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.errors import Faults, InputError, refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import nearest, quoted, suggestion
 from windpool_shared.schema import Parameters, parameter_columns
 from windpool_shared.store.sensitivity import Sample
 
@@ -62,7 +64,7 @@ class Numbers:
         return ({key: float(values[n]) for key, values in self.columns.items()} for n in range(self.count))
 
     def only(self, keys: Sequence[str]) -> "Numbers":
-        """Each combination of these keys' values once, in the order in which they first occur."""
+        """Return each combination of these keys' values once, in the order in which they first occur."""
         columns = {key: self.columns[key] for key in keys if key in self.columns}
         combinations = joint((np.unique(values, return_inverse=True)[1] for values in columns.values()), self.count)
         firsts = np.sort(np.unique(combinations, return_index=True)[1])
@@ -73,11 +75,11 @@ class Numbers:
 class Grid:
     axes: list[Axis]
     """Later axes override earlier ones, which only lets [[cases]] override [params]."""
-    notices: tuple[str, ...] = ()
+    notices: tuple[Message, ...] = ()
     sample: Sample | None = None
 
     def with_pools(self, sites: Sites, faults: Faults) -> "Grid":
-        """The grid with every pool checked, spelt the standard way and, under [grid], expanded."""
+        """Return the grid with every pool checked, spelt the standard way and, under [grid], expanded."""
         axes = [_with_pools(axis, sites, faults) if axis.sets("pool") else axis for axis in self.axes]
         try:
             check_size([len(axis.choices) for axis in axes])
@@ -87,14 +89,23 @@ class Grid:
         return replace(self, axes=axes)
 
     def only(self, keys: Sequence[str]) -> "Grid":
-        """The far smaller grid of just these keys."""
+        """Return the far smaller grid of just these keys."""
         return Grid([axis.only(keys) for axis in self.axes])
 
+    def set_parameters(self, model: type[Parameters]) -> list[str]:
+        """Return the parameters that are set in every scenario, so that a finding can tell them from defaults."""
+
+        def is_set(name: str) -> bool:
+            axes = [axis for axis in self.axes if axis.sets(name)]
+            return any(axis.place != "[[cases]]" or all(name in case for case in axis.choices) for axis in axes)
+
+        return list(filter(is_set, model.model_fields))
+
     def combinations(self, slowest: Sequence[str]) -> Iterator[Settings]:
-        return _crossed({}, self.ordered_axes(slowest))
+        return _cross_axes({}, self.ordered_axes(slowest))
 
     def ordered_axes(self, slowest: Sequence[str]) -> list[Axis]:
-        """Axes that set the `slowest` keys change least often, so that scenarios of one set-up follow each other."""
+        """Return the axes with those of the `slowest` keys first, so that scenarios of one set-up follow each other."""
 
         def rank(axis: Axis) -> int:
             return next((place for place, key in enumerate(slowest) if axis.sets(key)), len(slowest))
@@ -107,12 +118,12 @@ def _distinct(choices: Iterable[Settings]) -> list[Settings]:
     return list({repr(choice): choice for choice in choices}.values())
 
 
-def _crossed(settings: Settings, axes: list[Axis]) -> Iterator[Settings]:
+def _cross_axes(settings: Settings, axes: list[Axis]) -> Iterator[Settings]:
     if not axes:
         yield settings
         return
     for choice in axes[0].choices:
-        yield from _crossed(settings | choice, axes[1:])
+        yield from _cross_axes(settings | choice, axes[1:])
 
 
 def _with_pools(axis: Axis, sites: Sites, faults: Faults) -> Axis:
@@ -123,14 +134,18 @@ def _with_pools(axis: Axis, sites: Sites, faults: Faults) -> Axis:
             continue
         with faults.catching(f"{axis.place} pool"):
             if not len(sites) and choice["pool"] != "all":
-                raise InputError("there are no sites to choose from. Name their output in [data], or leave this out.")
+                text = "there are no sites to choose from. Name their output in [data], or leave this out."
+                raise refusal("no-sites", text)
             names = pools.expand(choice["pool"], sites, in_grid=axis.place == "[grid]")
             choices += [{**choice, "pool": name} for name in names]
     return Axis(axis.place, choices or [{}])
 
 
 def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Faults) -> Grid:
-    """Wrong values are added to `faults` and left out, so that the rest can still be checked against the data."""
+    """Return the grid of a study file.
+
+    Wrong values are added to `faults` and left out, so that the rest can still be checked against the data.
+    """
     params, grid, sample = (table_of(content, key, faults) for key in ("params", "grid", "sample"))
     cases = _cases_of(content, faults)
     sampled = {key: span for key, span in sample.items() if key not in _SAMPLE_OPTIONS}
@@ -143,10 +158,12 @@ def read_grid(content: Mapping[str, Any], model: type[Parameters], faults: Fault
     check_size([*crossed, points])
 
     reader = _AxisReader(model, faults)
-    axes = [Axis("[params]", [reader.sound(params, "[params]")])]
+    axes = [Axis("[params]", [reader.keep_sound(params, "[params]")])]
     if cases:
         numbered = enumerate(cases, start=1)
-        axes.append(Axis("[[cases]]", [reader.sound(case, f"[[cases]] case {number},") for number, case in numbered]))
+        axes.append(
+            Axis("[[cases]]", [reader.keep_sound(case, f"[[cases]] case {number},") for number, case in numbered])
+        )
     for key, values in grid.items():
         with faults.catching(f"[grid] {key}"):
             axes.append(Axis("[grid]", reader.grid_choices(key, values)))
@@ -164,17 +181,19 @@ def _sample_axis(sample: Sample) -> Axis:
     return Axis("[sample]", Numbers(columns, max(map(len, columns.values()))))
 
 
-def _sample_notices(sample: Sample) -> Iterator[str]:
+def _sample_notices(sample: Sample) -> Iterator[Message]:
     if sample.method != "sobol":
         return
     if sample.n < _FEWEST_SOBOL_DRAWS:
-        yield (
+        text = (
             f"[sample] n: with under {_FEWEST_SOBOL_DRAWS} draws, Sobol indices and their intervals are rough. "
             "A larger n reuses these scenarios."
         )
+        yield Message("few-sobol-draws", text, n=sample.n, fewest=_FEWEST_SOBOL_DRAWS)
     elif sample.n.bit_count() > 1:
         above = 2 ** sample.n.bit_length()
-        yield f"[sample] n: a Sobol sequence is most even at a power of two, such as {above // 2} or {above}."
+        text = f"[sample] n: a Sobol sequence is most even at a power of two, such as {above // 2} or {above}."
+        yield Message("uneven-sobol-draws", text, n=sample.n, powers=[above // 2, above])
 
 
 class _AxisReader:
@@ -183,28 +202,27 @@ class _AxisReader:
     def __init__(self, model: type[Parameters], faults: Faults) -> None:
         self._model, self._faults = model, faults
 
-    def sound(self, settings: Settings, place: str) -> Settings:
-        """Those of the settings that are sound, in their standard spelling."""
+    def keep_sound(self, settings: Settings, place: str) -> Settings:
+        """Return those of the settings that are sound, in their standard spelling."""
         parameters, keys = validated(self._model, settings, place, self._faults)
         return {key: getattr(parameters, key) for key in keys}
 
     def grid_choices(self, key: str, values: object) -> "list[Settings] | Numbers":
         if key not in self._model.model_fields:
-            return [self.sound({key: values}, "[grid]")]
+            return [self.keep_sound({key: values}, "[grid]")]
         if isinstance(values, dict) and not self._is_date(key):
             numbers = self._as_its_kind(key, spaced_numbers(values))
             is_sound = self._are_sound(key, numbers[[0, -1]].tolist(), "[grid]")
             return Numbers({key: numbers}, len(numbers)) if is_sound else [{}]
-        listed = days_of(values) if isinstance(values, dict) else _listed(key, values)
-        choices = [self.sound({key: value}, "[grid]") for value in listed]
+        listed = days_of(values) if isinstance(values, dict) else _as_list(key, values)
+        choices = [self.keep_sound({key: value}, "[grid]") for value in listed]
         return [choice for choice in choices if choice] or [{}]
 
     def sample(self, sample: Settings, sampled: Settings) -> Sample:
         for key in _SAMPLE_OPTIONS:
             if key in self._model.model_fields and isinstance(sample.get(key), list | dict):
-                raise InputError(
-                    f"[sample] {key}: here this is the sample's own {key}. Sweep the parameter under [grid]."
-                )
+                text = f"[sample] {key}: here this is the sample's own {key}. Sweep the parameter under [grid]."
+                raise refusal("sample-option", text, key=key)
         spans = {}
         for key, given in sampled.items():
             with self._faults.catching(f"[sample] {key}"):
@@ -215,14 +233,14 @@ class _AxisReader:
         return Sample(**_sample_options(sample), spans=spans, integers=integers)
 
     def _are_sound(self, key: str, values: Iterable[object], place: str) -> bool:
-        checked = [self.sound({key: value}, place) for value in values]
+        checked = [self.keep_sound({key: value}, place) for value in values]
         return all(checked)
 
     def _is_date(self, key: str) -> bool:
         return self._model.model_fields[key].json_schema_extra == {"unit": _DATE_UNIT}
 
     def _as_its_kind(self, key: str, values: Floats) -> Floats:
-        """A parameter that counts takes the nearest integers."""
+        """Return the values, rounded to the nearest integers if the parameter is a count."""
         return values.round() if self._is_integer(key) else values
 
     def _is_integer(self, key: str) -> bool:
@@ -232,53 +250,48 @@ class _AxisReader:
 def _cases_of(content: Mapping[str, Any], faults: Faults) -> list[Settings]:
     cases = content.get("cases", [])
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
-        faults.add("cases: write each case under a line [[cases]], with two brackets.")
+        faults.add(Message("bad-cases", "cases: write each case under a line [[cases]], with two brackets."))
         return []
     return cases
 
 
-def table_of(content: Mapping[str, Any], key: str, faults: Faults) -> dict[str, Any]:
-    table = content.get(key, {})
-    if not isinstance(table, dict):
-        faults.add(f"{key}: this must be a table. Write its keys under a line [{key}].")
-        return {}
-    return table
-
-
 def _check_overlaps(tables: Mapping[str, Settings], faults: Faults) -> None:
-    """A key stands in one place only, but a case may override [params]."""
+    """Add a fault for each key that stands in two tables. Only a case may override [params]."""
     for first, second in itertools.combinations(tables, 2):
         if (first, second) != ("[params]", "[[cases]]"):
-            both = (key for key in tables[first] if key in tables[second])
-            faults.add(*(f"{second} {key}: this also stands under {first}. Keep it in one place." for key in both))
+            faults.add(*(stated_twice(key, second, first) for key in tables[first] if key in tables[second]))
 
 
 def check_size(sizes: list[int]) -> None:
+    """Refuse a sweep whose axes of these sizes make too many scenarios."""
     if (total := math.prod(sizes)) > MAX_SCENARIOS:
-        raise InputError(
+        text = (
             f"[grid]: {total:,} scenarios are over the limit of {MAX_SCENARIOS:,}. "
             "Sweep fewer values, or draw some of them with [sample]."
         )
+        raise refusal("too-many-scenarios", text, scenarios=total, limit=MAX_SCENARIOS)
 
 
 def _check_design_size(draws: int, ranges: int, crossed: int) -> None:
+    """Refuse a Sobol design that is too large, and say how many draws would fit."""
     each = points_a_draw(ranges) * crossed
     if draws * each > MAX_SCENARIOS >= each:
-        raise InputError(
+        text = (
             f'[sample] n: with method = "sobol" each draw is {each:,} scenarios here, and {draws * each:,} are over '
             f"the limit of {MAX_SCENARIOS:,}. Give n = {MAX_SCENARIOS // each} or less."
         )
+        raise refusal("too-many-draws", text, scenarios=draws * each, most_draws=MAX_SCENARIOS // each)
     check_size([each])
 
 
-def _listed(key: str, values: object) -> list[Any]:
+def _as_list(key: str, values: object) -> list[Any]:
     if isinstance(values, str) and values.startswith("span:"):
         return [values]
     if not isinstance(values, list):
-        shown = quoted(values) if isinstance(values, str) else values
-        raise InputError(f"this is not a list. Write {key} = [{shown}], or move it to [params].")
+        line = f"{key} = [{quoted(values) if isinstance(values, str) else values}]"
+        raise refusal("not-a-list", f"this is not a list. Write {line}, or move it to [params].", line=line)
     if not values:
-        raise InputError("the list is empty. Give it a value, or leave the key out.")
+        raise refusal("empty-list", "the list is empty. Give it a value, or leave the key out.")
     return values
 
 
@@ -286,14 +299,18 @@ def _sample_options(sample: Settings) -> Settings:
     count, seed, method = sample.get("n", 0), sample.get("seed", 0), sample.get("method", "lhs")
     faults = Faults()
     if method not in _METHODS:
-        faults.add(f"[sample] method: {quoted(method)} is no way to draw points. {suggestion(str(method), _METHODS)}")
+        text = f"[sample] method: {quoted(method)} is no way to draw points. {suggestion(str(method), _METHODS)}"
+        faults.add(Message("unknown-choice", text, key="method", nearest=nearest(str(method), _METHODS)))
     if method == "sobol" and "time_limit" in sample:
-        faults.add("[sample] time_limit: this is no part of a scenario, and so has no index. Move it to [params].")
+        text = "[sample] time_limit: this is no part of a scenario, and so has no index. Move it to [params]."
+        faults.add(Message("misplaced-key", text, key="time_limit", belongs_under="[params]"))
     if not is_count(count):
-        faults.add("[sample] n: say how many points to draw, as a whole number of 1 or more.")
+        text = "[sample] n: say how many points to draw, as a whole number of 1 or more."
+        faults.add(Message("bad-value", text, key="n"))
     if not is_count(seed, least=0) or seed >= 2**32:
-        faults.add(f"[sample] seed: give a whole number from 0 to {2**32 - 1}.")
+        faults.add(Message("bad-value", f"[sample] seed: give a whole number from 0 to {2**32 - 1}.", key="seed"))
     if not sample.keys() - set(_SAMPLE_OPTIONS):
-        faults.add("[sample]: there is nothing to draw. Add a range, like gamma = { from = 0.1, to = 0.9 }.")
+        text = "[sample]: there is nothing to draw. Add a range, like gamma = { from = 0.1, to = 0.9 }."
+        faults.add(Message("nothing-to-draw", text))
     faults.raise_any()
     return {"n": count, "seed": seed, "method": method}

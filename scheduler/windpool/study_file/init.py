@@ -1,42 +1,54 @@
 """Study files to start from: a study's example, or that example on a user's own files."""
 
+import csv
+import io
 import logging
 import os
 import re
 from collections.abc import Mapping, Sequence
 from importlib.resources import files
+from itertools import count
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+from pydantic import ValidationError
 
 from windpool.output_files import PLAIN_TEXT, check_ending, creating
 from windpool.outputs import find_outputs, outputs_of
 from windpool.publications import publication_text, refuse_own_files
+from windpool.reading import words
 from windpool.reading.advice import line
 from windpool.reading.guessing import Guess, guess_keys, reason_for
 from windpool.reading.locate import locate
+from windpool.reading.notes import Notes
+from windpool.reading.series import read_series
+from windpool.reading.sites_table import GUESS_COLUMN, SUSPECT
 from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
-from windpool.study_file.guessed_sites import free_path, guessed_sites
 from windpool.study_file.parsing import read_study
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.summary import US_DOLLARS
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.schema import illustrative_costs, parameter_facts
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
-from windpool_shared.times import DAY
+from windpool_shared.times import DAY, HOUR
 
 _log = logging.getLogger("windpool")
 _PERSISTENCE = "persistence:24h"
 _NO_CURRENCY = '# currency = "EUR"  # of all prices and costs. It is a label, and nothing is converted'
 _SECONDS_FOR_SEASONS = 360 * DAY
+_NO_PLAIN_NAME = tuple("#=+-@")
+"""A name that starts so would be a remark in the table, or a formula in a spreadsheet."""
 Files: TypeAlias = PathLike | Sequence[PathLike] | None
 
 
 def example_text(study: str) -> str:
+    """Return a study's example, or a publication's study file."""
     if text := publication_text(study):
         return text
     return files("windpool").joinpath(f"studies/{find_study(study).name}/example.toml").read_text(encoding="utf-8")
@@ -115,7 +127,8 @@ def init(
     text, path = example_text(study), Path(output or f"{study}.toml")
     check_ending(path, [".toml"], also=(*PLAIN_TEXT, ".cfg", ".conf"))
     if path.exists():
-        raise InputError(f"{path} exists, and is left as it is. Name another file with --output.")
+        reason = f"{path} exists, and is left as it is. Name another file with --output."
+        raise refusal("file-exists", reason, path=str(path))
     named = {
         "actual": actual,
         "forecast": forecast,
@@ -133,9 +146,11 @@ def init(
         return path
     refuse_own_files(study)
     if not (actual or weather):
-        raise InputError("--actual: this is missing. Name the file of measured output too.")
+        reason = "--actual: this is missing. Name the file of measured output too."
+        raise refusal("missing-option", reason, option="--actual")
     if "demand" in find_study(study).series and not demand:
-        raise InputError(f"--demand: this is missing, and {study} needs it. Name the file of demand too.")
+        reason = f"--demand: this is missing, and {study} needs it. Name the file of demand too."
+        raise refusal("missing-option", reason, option="--demand")
     data = {key: _paths(key, value, path.parent) for key, value in given.items()}
     try:
         text = _with_default_costs(_on_own_files(text, study, data, path), study, bool(price))
@@ -144,7 +159,8 @@ def init(
     except InputError as error:
         if not path.exists():
             raise
-        raise InputError(*error.faults, f"{path} is written, but runs only once that is settled in it.") from None
+        reason = f"{path} is written, but runs only once that is settled in it."
+        raise InputError(*error.faults, Message("written-with-faults", reason, path=str(path))) from None
     for notice in checked.notices:
         _log.warning(notice)
     if _NO_CURRENCY in text:
@@ -153,18 +169,21 @@ def init(
 
 
 def _state_currency(path: Path, text: str, checked: CheckedStudy, has_prices: bool) -> None:
+    """Write the prices' currency into the study file, and warn if it is unknown or not that of the default costs."""
     currency = checked.data.summary.currency
     if currency:
         path.unlink()
         _write(path, text.replace(_NO_CURRENCY, f'currency = "{currency}"  # as the prices state it'))
     elif has_prices:
-        _log.warning(f"The prices name no currency. To have it shown with all money, set currency in {path}.")
+        notice = f"The prices name no currency. To have it shown with all money, set currency in {path}."
+        _log.warning(Message("no-currency", notice))
     if currency not in (None, US_DOLLARS) and illustrative_costs(checked.study.parameters):
-        _log.warning(f"The prices are in {currency}, and the illustrative costs in US dollars. Set yours in {path}.")
+        notice = f"The prices are in {currency}, and the illustrative costs in US dollars. Set yours in {path}."
+        _log.warning(Message("costs-in-dollars", notice, currency=currency))
 
 
 def _paths(key: str, given: PathLike | Sequence[PathLike], folder: Path) -> str | list[str]:
-    """As the study file has to name them, from its own folder."""
+    """Return the paths as the study file has to name them, from its own folder."""
     paths = []
     for written in [os.fspath(one) for one in ([given] if isinstance(given, str | os.PathLike) else given)]:
         if isinstance(getattr(DataSpec.model_validate({key: written}), key), int):
@@ -176,6 +195,7 @@ def _paths(key: str, given: PathLike | Sequence[PathLike], folder: Path) -> str 
 
 
 def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]], path: Path) -> str:
+    """Return the example with a [data] table of the user's files, and with settings that suit those."""
     lines = [line({key: value}) for key, value in named.items()]
     if "actual" in named and "forecast" not in named and "forecast" in find_study(study).series:
         named = {**named, "forecast": _PERSISTENCE}
@@ -191,7 +211,7 @@ def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]]
     if own_settings := find_outputs(study).own_settings:
         settings = f"\n{own_settings(guess.dataset)}"
     else:
-        settings = _fitted(rest, guess.dataset)
+        settings = _fit_settings(rest, guess.dataset)
     if "actual" not in named:
         # Weather is that of one place, so there are no sites to pool.
         settings = re.sub(r"(?m)^pool = .*\n", "", settings)
@@ -200,20 +220,57 @@ def _on_own_files(example: str, study: str, named: Mapping[str, str | list[str]]
 
 def _write_sites(data: Mapping[str, object], study_file: Path) -> list[str]:
     """Write a sites table beside the study file, and return the line that names it, if there is one."""
-    if not (text := guessed_sites(data, study_file.parent)):
+    if not (text := _guess_sites(data, study_file.parent)):
         return []
-    _write(path := free_path(study_file), text)
-    _log.warning(f"{path} lists the sites as guessed from the output. Check it, and fill in their capacity_mw.")
+    _write(path := _free_sites_path(study_file), text)
+    notice = f"{path} lists the sites as guessed from the output. Check it, and fill in their capacity_mw."
+    _log.warning(Message("sites-guessed", notice, path=str(path)))
     return [f"{line({'sites': path.name})}  # guessed from the output: check it, and fill in the capacities"]
 
 
+def _guess_sites(data: Mapping[str, object], folder: Path) -> str | None:
+    """Return a sites table as CSV, or None if the output cannot be read or a site's name cannot stand in one.
+
+    Capacities stay blank, since a peak is no capacity. A series that is suspected has a mark that stops the run,
+    and one that surely is no site is a remark.
+    """
+    try:
+        spec = DataSpec.model_validate(data)
+        read = read_series(spec.actual, folder, spec.options("actual"), None, Notes())
+    except (InputError, ValidationError):
+        return None
+    if any(name.startswith(_NO_PLAIN_NAME) or words.is_total(name) for name in read.sites):
+        return None
+    shows_nights = read.series.step <= 3 * HOUR and read.series.end - read.series.start >= DAY
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(["site", "capacity_mw", "kind", GUESS_COLUMN])
+    for name, is_dark in zip(read.sites, dark_at_night(read.series), strict=True):
+        if reason := read.screening.suspected.get(name):
+            table.writerow([name, "", "", f"{SUSPECT}: {reason}"])
+        elif shows_nights:
+            table.writerow([name, "", "pv" if is_dark else "wind", "guessed: a site; its kind by its output at night"])
+        else:
+            table.writerow([name, "", "", "guessed: a site"])
+    table.writerows(
+        [f"# {name}", "", "", f"guessed: no site ({what})"] for name, what in read.screening.no_sites.items()
+    )
+    return text.getvalue()
+
+
+def _free_sites_path(study_file: Path) -> Path:
+    """Return a path beside the study file that no file has."""
+    names = (f"{study_file.stem}-sites{f'-{number}' if number > 1 else ''}.csv" for number in count(1))
+    return next(path for path in map(study_file.with_name, names) if not (path.exists() or path.is_symlink()))
+
+
 def _has_money(study: Study[Any]) -> bool:
-    """Whether its answer is in money, and not just a limit on it."""
+    """Whether a study's answer is in money, and not just a limit on it."""
     return any(column.name == outputs_of(study).metric and column.money is not None for column in study.metrics)
 
 
 def _with_default_costs(text: str, study: str, has_price: bool) -> str:
-    """Lists the illustrative costs at the end of [params], as comments: one that is set counts as the user's own."""
+    """Add the illustrative costs to the end of [params], as comments: one that is set counts as the user's own."""
     parameters = find_study(study).parameters
     priced = getattr(parameters, "market_prices", ()) if has_price else ()
     lines = []
@@ -228,8 +285,8 @@ def _with_default_costs(text: str, study: str, has_price: bool) -> str:
     return text.replace("\n[grid]", f"\n{heading}{''.join(lines)}\n[grid]", 1)
 
 
-def _fitted(settings: str, dataset: Dataset | None) -> str:
-    """The example's settings, without those that the user's data cannot serve."""
+def _fit_settings(settings: str, dataset: Dataset | None) -> str:
+    """Return the example's settings, without those that the user's data cannot serve."""
     if not _has_coordinates(dataset):
         settings = settings.replace('pool = ["regions"]', 'pool = ["all"]    ')
     # The example's sites, and their columns, are not the user's.
@@ -244,7 +301,7 @@ def _guessed_lines(guess: Guess) -> list[str]:
     lines = []
     for key, value in guess.keys.items():
         lines.append(f"{line({key: value})}  # guessed from {reason_for(key)}: check it")
-        _log.warning(f"{line({key: value})} is guessed from {reason_for(key)}.")
+        _log.warning(Message("key-guessed", f"{line({key: value})} is guessed from {reason_for(key)}.", key=key))
     for key, value in guess.offered.items():
         where = f" in place of {key} above" if key in guess.keys else ""
         lines.append(f"# {line({key: value})}  # needed{where}, but only you can tell its value")

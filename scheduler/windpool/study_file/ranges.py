@@ -8,8 +8,8 @@ import numpy as np
 
 from windpool.analysis.sensitivity.saltelli_design import saltelli_design
 from windpool_shared.arrays import Floats
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import nearest, quoted, suggestion
 from windpool_shared.store.sensitivity import Sample
 from windpool_shared.times import Period
 
@@ -26,33 +26,35 @@ def is_count(value: object, least: int = 1) -> bool:
 
 
 def declared_size(values: object) -> int:
-    """How many values a key of [grid] says that it has, before any is made."""
+    """Return how many values a key of [grid] says that it has, before any is made."""
     if isinstance(values, dict) and is_count(values.get("steps")):
         return int(values["steps"])
     return max(len(values), 1) if isinstance(values, list) else 1
 
 
 def span_of(given: object) -> Span:
-    """From a table of `from` and `to`, or a list of the two."""
+    """Return the ends of a range, from a table of `from` and `to` or from a list of the two."""
     if isinstance(given, dict):
         _refuse_other_keys(given, [*_ENDS, "steps"], allowed=_ENDS)
         given = [given.get(end) for end in _ENDS]
     if not isinstance(given, list) or len(given) != len(_ENDS) or not all(map(_is_number, given)):
-        raise InputError("a range needs a number at each end, like { from = 0.1, to = 0.9 }.")
+        raise refusal("bad-range", "a range needs a number at each end, like { from = 0.1, to = 0.9 }.")
     return given[0], given[1]
 
 
 def spaced_numbers(table: Mapping[str, Any]) -> Floats:
+    """Return the `steps` evenly spaced numbers of a range, with both ends."""
     first, last = span_of({key: value for key, value in table.items() if key != "steps"})
     if not is_count(table.get("steps"), least=1 if first == last else 2):
-        raise InputError("steps must say how many values there are, 2 or more: { from = 0, to = 1, steps = 5 }.")
+        text = "steps must say how many values there are, 2 or more: { from = 0, to = 1, steps = 5 }."
+        raise refusal("bad-steps", text)
     # Rounding makes the third of 0.1 … 0.9 the very 0.3 that a list, or a query, would hold.
     magnitude = math.floor(math.log10(max(abs(first), abs(last)) or 1))
-    return _rounded(np.linspace(first, last, table["steps"]), _SIGNIFICANT_DIGITS - magnitude)
+    return _round_as_python(np.linspace(first, last, table["steps"]), _SIGNIFICANT_DIGITS - magnitude)
 
 
-def _rounded(numbers: Floats, decimals: int) -> Floats:
-    """Exactly as Python rounds, on which scenario ids rest. NumPy can differ near a tie, or by an inexact scale."""
+def _round_as_python(numbers: Floats, decimals: int) -> Floats:
+    """Round exactly as Python does, since scenario ids rest on that. NumPy can differ near a tie or by its scale."""
     if 0 <= decimals <= _LARGEST_EXACT_POWER:
         scale = float(10**decimals)
         rounded = np.rint(numbers * scale) / scale
@@ -64,14 +66,15 @@ def _rounded(numbers: Floats, decimals: int) -> Floats:
 
 
 def days_of(table: Mapping[str, Any]) -> list[str]:
-    """Each day, with both ends."""
+    """Return each day of a range of dates, with both ends."""
     _refuse_other_keys(table, _ENDS, allowed=_ENDS)
     if not all(end in table for end in _ENDS):
-        raise InputError('a range of days needs a date at each end, like { from = "2024-06-01", to = "2024-06-30" }.')
+        text = 'a range of days needs a date at each end, like { from = "2024-06-01", to = "2024-06-30" }.'
+        raise refusal("bad-range", text)
     try:
         period = Period.parse([table[end] for end in _ENDS])
     except ValueError as error:
-        raise InputError(str(error)) from None
+        raise refusal("bad-period", str(error)) from None
     return [str(day) for day in period.dates()]
 
 
@@ -83,7 +86,7 @@ def sampled_points(sample: Sample) -> dict[str, Floats]:
 
 
 def latin_hypercube(spans: Mapping[str, Span], count: int, seed: int) -> dict[str, Floats]:
-    """One point in each of `count` equal slices of every span."""
+    """Return one point in each of `count` equal slices of every span."""
     # NumPy promises never to change this generator's stream, so a seed keeps meaning the same scenarios.
     random = np.random.RandomState(seed)
     drawn = {}
@@ -99,4 +102,5 @@ def _is_number(value: Any) -> bool:
 
 def _refuse_other_keys(table: Mapping[str, Any], known: Collection[str], allowed: Collection[str]) -> None:
     if unknown := [key for key in table if key not in allowed]:
-        raise InputError(f"a range has no key {quoted(unknown[0])}. {suggestion(unknown[0], known)}")
+        text = f"a range has no key {quoted(unknown[0])}. {suggestion(unknown[0], known)}"
+        raise refusal("unknown-key", text, key=unknown[0], nearest=nearest(unknown[0], known))

@@ -9,7 +9,7 @@ from windpool.output_files import creating
 from windpool.reading.rts_gmlc import read_fleet
 from windpool_shared.data.dataset import Series
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed
 from windpool_shared.times import HOUR
 
@@ -18,10 +18,11 @@ _SITES = "sites.csv"
 
 
 def write_sample_files(folder: Path) -> list[Path]:
-    """Nothing is written if any of the files exists."""
+    """Write the files into a folder, and return their paths. Nothing is written if any of them exists."""
     paths = [folder / name for name in (*_SERIES, _SITES)]
     if taken := [path for path in paths if path.exists()]:
-        raise InputError(f"{listed(taken)} would be overwritten. Name another folder, as in: windpool sample tutorial")
+        text = f"{listed(taken)} would be overwritten. Name another folder, as in: windpool sample tutorial"
+        raise refusal("file-exists", text, path=str(taken[0]))
     sites, series = read_fleet(("wind", "pv"), None)
     tables = [*(_hourly_mw(series[key], sites) for key in _SERIES.values()), _sites_table(sites)]
     for path, rows in zip(paths, tables, strict=True):

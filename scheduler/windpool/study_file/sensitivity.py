@@ -5,9 +5,11 @@ from typing import Any
 
 from windpool.analysis.sensitivity.ranked_rows import metric_fault, pooling_table
 from windpool.outputs import outputs_of
-from windpool.study_file.grid import Grid, table_of
-from windpool_shared.errors import Faults
-from windpool_shared.phrases import suggestion
+from windpool.study_file.grid import Grid
+from windpool.study_file.parsing import table_of
+from windpool.study_file.validation import misplaced_key, unknown_key
+from windpool_shared.errors import Faults, InputError
+from windpool_shared.messages import Message
 from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.store.sensitivity import SensitivityPlan
 from windpool_shared.study import Study
@@ -17,9 +19,9 @@ _KEYS = ("metrics",)
 
 def read_sensitivity(content: Mapping[str, Any], study: Study[Any], grid: Grid, faults: Faults) -> SensitivityPlan:
     table = table_of(content, "sensitivity", faults)
-    faults.add(
-        *(f"[sensitivity] {key}: there is no such key. {_where_it_belongs(key)}" for key in table if key not in _KEYS)
-    )
+    for key in (key for key in table if key not in _KEYS):
+        fault = misplaced_key("[sample]") if key in ("method", "n", "seed") else unknown_key(key, _KEYS)
+        faults.add(fault.under(f"[sensitivity] {key}"))
     crossed = [axis for axis in grid.axes if axis.place in ("[grid]", "[[cases]]")]
     return SensitivityPlan(
         metrics=_metrics(table["metrics"], study, faults) if "metrics" in table else (),
@@ -29,20 +31,18 @@ def read_sensitivity(content: Mapping[str, Any], study: Study[Any], grid: Grid, 
     )
 
 
-def _where_it_belongs(key: str) -> str:
-    return "Move it under [sample]." if key in ("method", "n", "seed") else suggestion(key, _KEYS)
-
-
 def _metrics(given: object, study: Study[Any], faults: Faults) -> tuple[str, ...]:
     names = [given] if isinstance(given, str) else given
     if not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):
-        faults.add('[sensitivity] metrics: give a list of one or more columns in quotes, like metrics = ["seconds"].')
+        text = 'give a list of one or more columns in quotes, like metrics = ["seconds"].'
+        faults.add(Message("bad-value", text, key="metrics").under("[sensitivity] metrics"))
         return ()
     # What a user's function returns is known only once it has run.
     if not study.own:
         main, pooling = arrow_schema(main_columns(study)), pooling_table(outputs_of(study))
-        found = (metric_fault(name, study, main, pooling) for name in names)
-        faults.add(*(f"[sensitivity] metrics: {fault}" for fault in found if fault))
+        with faults.catching("[sensitivity] metrics"):
+            if found := [fault for name in names if (fault := metric_fault(name, study, main, pooling))]:
+                raise InputError(*found)
     return tuple(dict.fromkeys(names))
 
 

@@ -180,7 +180,7 @@ def test_verify_checks_every_day(solved):
         ({"site_limit": "max_mv"}, "unknown-column", {"parameter": "site_limit", "nearest": "max_mw"}),
         ({"site_capital": "kind"}, "bad-site-number", {"parameter": "site_capital", "site": "Alta", "cell": "wind"}),
         ({"site_existing": "max_mw"}, "bad-site-number", {"parameter": "site_existing", "site": "Alta", "cell": "-5"}),
-        ({"days": "every"}, "bad-value", {"key": "days", "given": "every"}),
+        ({"days": "every"}, "bad-value", {"key": "days"}),
     ],
 )
 def test_bad_input_is_named_before_any_work(params, code, values):

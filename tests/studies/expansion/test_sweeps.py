@@ -37,7 +37,6 @@ def test_a_fuel_price_is_held_or_its_day_dropped_only_if_the_study_file_says_so(
     [
         (WEEKDAYS, "gap-in-fuel-prices", {"days": 2, "first": "2024-01-06"}),
         ({1: 3, 2: 4, 3: 5}, "fuel-prices-too-short", {"line": 'period = ["2024-01-01", "2024-01-03"]'}),
-        ({20: 3, 21: 4, 22: 5}, "no-fuel-prices", {"period": "2024-01-01/2024-01-10"}),
     ],
 )
 def test_no_fuel_price_is_made_up(quotes, code, values):
@@ -45,9 +44,10 @@ def test_no_fuel_price_is_made_up(quotes, code, values):
         calendar(quotes)
 
 
-def test_fuel_prices_that_are_all_blank_are_refused():
+@pytest.mark.parametrize("quotes", [{2: "", 3: ""}, {20: 3, 21: 4, 22: 5}])
+def test_fuel_prices_that_are_blank_or_of_other_days_are_refused(quotes):
     with pytest.raises(InputError, match="fuel"):
-        calendar({2: "", 3: ""})
+        calendar(quotes)
 
 
 def test_a_plan_is_on_all_days_unless_typical_ones_are_asked_for():
