@@ -23,12 +23,12 @@ _STANDARD_STREAMS = ("/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/")
 
 
 def is_stream(path: Path) -> bool:
-    """A pipe or a device. /dev/stdout counts also where the shell has led it into a file."""
+    """Return whether this is a pipe or a device. /dev/stdout counts even if the shell leads it into a file."""
     return str(path).startswith(_STANDARD_STREAMS) or (path.exists() and not path.is_file() and not path.is_dir())
 
 
 def ending(path: Path) -> str:
-    """In small letters, with its dot. Empty if it says nothing of the format, as in `gamma-0.5`."""
+    """Return a name's ending in small letters, with its dot. It is empty if it names no format, as in `gamma-0.5`."""
     return "" if path.suffix[1:].isdecimal() else path.suffix.lower()
 
 
@@ -56,9 +56,9 @@ def check_folder(path: Path, hint: str) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Yields a file that takes the place of `path` only once it is whole. A stream is written to as it is."""
+    """Yield a file that takes the place of `path` only once it is whole. A stream is written to as it is."""
     if is_stream(path):
-        with naming_full_disk(path), _opened(path, "ab", named=path) as file:
+        with naming_full_disk(path), _open_output(path, "ab", named=path) as file:
             yield file
         return
     if path.is_dir():
@@ -66,7 +66,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()
     partial = target.with_name(f".{secrets.token_hex(8)}.part")
     try:
-        with naming_full_disk(path), _opened(partial, "wb", named=path) as file:
+        with naming_full_disk(path), _open_output(partial, "wb", named=path) as file:
             yield file
         try:
             if target.exists():
@@ -102,7 +102,7 @@ def naming_full_disk(path: object) -> Iterator[None]:
         raise
 
 
-def _opened(path: Path, mode: Literal["ab", "wb"], named: Path) -> BinaryIO:
+def _open_output(path: Path, mode: Literal["ab", "wb"], named: Path) -> BinaryIO:
     try:
         return path.open(mode)
     except OSError as error:

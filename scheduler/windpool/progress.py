@@ -23,9 +23,10 @@ _BARS_LOCK = threading.Lock()
 
 @contextmanager
 def stage(doing: str, total: int = 0, did: str = "") -> Iterator["Stage"]:
-    """Yields what to call with the number done so far, as in stage("solving", 100, "Solved").
+    """Show a stage's progress while the block runs, as in `with stage("solving", 100, "Solved") as show`.
 
-    Without a total, only the time is shown. A stage that ends soon shows nothing.
+    Call what it yields with the number done so far. Without a total, only the time is shown. A stage that ends soon
+    shows nothing.
     """
     shown = Stage(doing, total, did)
     on_terminal = bool(sys.stderr and sys.stderr.isatty())
@@ -48,6 +49,7 @@ class Stage:
         self.done = done
 
     def show_lines(self) -> None:
+        """Log the progress now and then, until the stage ends."""
         told, pause = 0, _SECONDS_TO_LINE
         while not self.ended.wait(pause):
             done, spent = self.done, time.monotonic() - self._started
@@ -61,6 +63,7 @@ class Stage:
             told, pause = done, min(max(_PAUSE_SHARE * spent, _SHORTEST_PAUSE), longest)
 
     def show_bar(self) -> None:
+        """Draw a bar on the terminal, until the stage ends."""
         if self.ended.wait(_SECONDS_TO_BAR):
             return
         with _BARS_LOCK:
@@ -83,7 +86,7 @@ class Stage:
 
 @cache
 def _bars() -> "Progress":
-    """One display for all stages, since some run side by side."""
+    """Return the one display that all stages share, since some run side by side."""
     columns = ("{task.description}", BarColumn(), "{task.fields[figures]}")
     return Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=1 / _REFRESH_SECONDS)
 

@@ -20,7 +20,7 @@ def store_location(given: PathLike | None) -> PathLike:
 
 
 def broker_address(given: str | None) -> str | None:
-    """An empty text asks for local processes, whatever the variable says."""
+    """Return the broker's address, or None for local processes. An empty text overrides the variable."""
     return (os.environ.get("WINDPOOL_BROKER") if given is None else given) or None
 
 
@@ -41,6 +41,7 @@ def solver_choice(given: str | None) -> "SolverChoice":
 
 
 def job_count(given: int | None) -> int:
+    """Return the number of solver processes, which is by default one for each core."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     text = str(given) if given is not None else os.environ.get("WINDPOOL_JOBS") or str(cores)
     if not text.isdecimal() or int(text) < 1:

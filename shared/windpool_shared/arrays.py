@@ -11,6 +11,6 @@ Flags: TypeAlias = NDArray[np.bool_]
 
 
 def distinct(values: Ints) -> Ints:
-    """As np.unique, which hashes, and takes many times longer on times that are nearly in order already."""
+    """Return the sorted distinct values. np.unique takes many times longer on times that are nearly in order."""
     ordered = np.sort(values, kind="stable")
     return np.compress(np.diff(ordered, prepend=ordered[:1] - 1) != 0, ordered)

@@ -9,7 +9,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def compiled(function: F) -> F:
-    """Compiled on its first call, and kept on disk for later processes if any folder may be written.
+    """Compile a function on its first call, and keep the result on disk if any folder may be written.
 
     What is kept is renewed only when the function's own file changes, so it calls no compiled function of another.
     """

@@ -15,12 +15,12 @@ _LETTERS = np.frombuffer(b"abcdefghijklmnopqrstuvwxyz234567", dtype=np.uint8)
 
 
 def short_digest(content: bytes) -> str:
-    """80 bits of SHA-256, in letters and digits that no spreadsheet takes for a number."""
+    """Return 80 bits of SHA-256, in letters and digits that no spreadsheet takes for a number."""
     return base64.b32encode(hashlib.sha256(content).digest()[:_BYTES]).decode().lower()
 
 
 def short_digests(contents: Iterable[bytes]) -> NDArray[np.bytes_]:
-    """The same of many. Python's base 32 takes several times as long as the hash, so it is done in columns."""
+    """Return `short_digest` of each. Python's base 32 is several times slower than the hash, so NumPy encodes."""
     hashes = b"".join([hashlib.sha256(content).digest()[:_BYTES] for content in contents])
     bits = np.unpackbits(np.frombuffer(hashes, dtype=np.uint8)).reshape(-1, _BITS_A_LETTER)
     place_values = 1 << np.arange(_BITS_A_LETTER, dtype=np.uint8)[::-1]

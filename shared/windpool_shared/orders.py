@@ -29,11 +29,11 @@ class Order(BaseModel):
     """For a user's model: the patterns of the study file's `inputs`. A worker only hashes what they match."""
 
     def terms(self, **changed: str) -> dict[str, Any]:
-        """The fields of an order alone, from which its batches and tickets are made."""
+        """Return the fields of an order alone, from which its batches and tickets are made."""
         return {name: getattr(self, name) for name in Order.model_fields} | changed
 
     def batch(self, part: Any, solver: SolverChoice | None = None) -> "Batch":
-        """`part` is an Arrow table from a list of scenarios."""
+        """Return the batch that solves these scenarios, which are an Arrow table from a `ScenarioList`."""
         parameters = from_json(f"[{','.join(part['parameters'].to_pylist())}]")
         scenarios = dict(zip(part["scenario"].to_pylist(), parameters, strict=True))
         return Batch.model_construct(**self.terms(solver=solver or self.solver), scenarios=scenarios)
@@ -61,7 +61,7 @@ class AuditOrder(BaseModel):
 
 
 class Receipt(BaseModel):
-    """A process's word on a batch or an audit: it is done, unless `failure` says why not."""
+    """A process's answer to a batch or an audit. The work is done, unless `failure` says why not."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -88,6 +88,7 @@ class Receipt(BaseModel):
         return cls(failure=cause_of(error), damaged=isinstance(error, DamagedError), unfit=unfit)
 
     def or_raise(self) -> "Receipt":
+        """Return this receipt, or raise the failure that it tells of."""
         if self.failure:
             raise (DamagedError if self.damaged else RunError)(self.failure)
         return self

@@ -29,11 +29,12 @@ class OwnParameters(Parameters):
 
 
 def series_of(dataset: Dataset) -> tuple[str, ...]:
+    """Return the names of the series that a function's `case` gets from this data."""
     return tuple(name for name in CASE_SERIES if name in dataset.series)
 
 
 def own_study(description: ModelDescription) -> Study[Any]:
-    """Its results are known only from its answers, so `metrics` and `details` are empty."""
+    """Return the study of a user's function. Its `metrics` and `details` are empty, as only answers reveal them."""
     return _study(description.model_dump_json())
 
 
@@ -82,6 +83,7 @@ def _complete(parameters: OwnParameters, dataset: Dataset) -> OwnParameters:
 
 
 def _check(setups: Sequence[OwnParameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
+    """Raise InputError for a period that the data cannot serve. Returns the notices about gaps."""
     if not (names := series_of(dataset)):
         if any(one.period for one in setups):
             raise refusal(

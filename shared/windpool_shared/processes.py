@@ -10,12 +10,12 @@ _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VE
 
 
 def process_environment() -> dict[str, str]:
-    """One thread for each process, so that as many processes as cores do not oversubscribe them."""
+    """Return a child's variables. It gets one thread, so that a process for each core does not overload them."""
     return {**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": _package_path()}
 
 
 def _package_path() -> str:
-    """PYTHONPATH, and after it wherever this process found windpool, which may be no place that Python searches."""
+    """Return PYTHONPATH followed by the folder that holds windpool, unless Python searches that anyway."""
     home = str(Path(windpool_shared.__file__).parents[1])
     installed = home in (*site.getsitepackages(), site.getusersitepackages())
     return os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), "" if installed else home]))

@@ -19,6 +19,7 @@ _SECONDS = {"s": 1, "min": MINUTE, "m": MINUTE, "h": HOUR, "d": DAY}
 
 
 def parse_duration(text: str) -> int:
+    """Return the seconds in a text such as "15min". Raises ValueError for any other text."""
     found = re.fullmatch(r"(\d{1,6}) ?(s|min|m|h|d)", text.strip().lower())
     if not found or not int(found[1]):
         raise ValueError(f'{quoted(text)} is not a length of time. Write it like "15min", "1h" or "24h".')
@@ -31,7 +32,7 @@ def format_duration(seconds: int) -> str:
 
 
 def parse_zone(name: str | None) -> tzinfo:
-    """An IANA zone or a fixed offset. Without a name, times count as UTC."""
+    """Return the IANA zone or the fixed offset of this name, or UTC for None."""
     if name is None or name.upper() in ("UTC", "Z"):
         return UTC
     if fixed := re.fullmatch(r"(?:UTC)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
@@ -89,11 +90,11 @@ class Period:
         return sum(piece.days for piece in self.pieces()) * DAY // parse_duration(resolution)
 
     def instants(self, zone: tzinfo) -> tuple[int, int]:
-        """The period's start, and the first instant after it."""
+        """Return the period's start, and the first instant after it."""
         return midnight(self.first, zone), midnight(self.last + timedelta(days=1), zone)
 
     def pieces(self) -> list["Period"]:
-        """The unbroken stretches that it is made of."""
+        """Return the unbroken stretches that it is made of."""
         if not self.season:
             return [self]
         month, pieces = SEASONS[self.season][0], []
@@ -110,6 +111,7 @@ class Period:
 
 
 def period_or_season(value: object) -> str:
+    """Return a period or a season's name as its standard text. Raises ValueError for anything else."""
     if isinstance(value, str) and value.strip().isalpha():
         season = value.strip().lower().replace("fall", "autumn")
         if season not in SEASONS:
@@ -119,6 +121,7 @@ def period_or_season(value: object) -> str:
 
 
 def parse_day(value: object) -> date:
+    """Return the date that an ISO text gives. Raises ValueError for a time of day, or an unlikely year."""
     try:
         moment = datetime.fromisoformat(str(value).strip())
     except ValueError:

@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-names = sorted(path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if path.stem != "measuring")
+names = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py")} - {"measuring", "test_imports"})
 missed = []
 for name in names:
     print(f"\n== {name}", flush=True)

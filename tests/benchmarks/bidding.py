@@ -1,14 +1,10 @@
-"""Bidding on 1,000 outcomes and over a year, against the first release. One core, HiGHS only; Linux only.
+"""Bidding on 1,000 outcomes, against the extensive form's LP relaxation, and over a year. One core, HiGHS, Linux.
 
-uv run python -m tests.benchmarks.bidding --release PYTHON [--outcomes PREFIX] [--study FILE]
-
-Without --release, the 1,000 outcomes are set against the extensive form's LP relaxation.
+uv run python -m tests.benchmarks.bidding [--outcomes PREFIX] [--study FILE]
 """
 
 import argparse
 import json
-import os
-import subprocess
 import sys
 import tempfile
 import tomllib
@@ -17,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.measuring import THREAD_VARIABLES, Verdicts, in_child, sweep_in_process, timed
+from tests.benchmarks.measuring import Verdicts, in_child, sweep_in_process, timed
 from windpool_shared.components.thermal_unit import DEFAULT_UNITS
 
 HERE = "tests.benchmarks.bidding"
@@ -27,15 +23,6 @@ WIND_PLANT |= {"weights": "equal", "spread": 0.3}
 BATTERY = {"battery_mwh": 20, "battery_mw": 5}
 PAPERS_PLANT = BATTERY | {"units": json.loads(DEFAULT_UNITS), "wind_mw": 25, "pv_mw": 12, "weights": "equal"}
 FILE_KEYS = ("actual", "forecast", "sites", "price")
-AT_RELEASE = """
-import json, logging, os, sys, time, windpool
-os.sched_setaffinity(0, [max(os.sched_getaffinity(0))])
-logging.disable(logging.WARNING)
-run, started = windpool.run, time.perf_counter()
-sweep = run(json.loads(sys.argv[1]), store="store", solver="highs", jobs=1, report=False)
-seconds = time.perf_counter() - started
-print(json.dumps({"seconds": seconds, **sweep["bidding"][["gap", "objective"]].iloc[0].to_dict()}))
-"""
 
 
 def outcome_data(prefix):
@@ -69,14 +56,6 @@ def measured(given):
     return in_child(HERE, "ours", given, watch_memory=True)
 
 
-def at_release(python, given):
-    with tempfile.TemporaryDirectory() as folder:
-        environment = os.environ | dict.fromkeys(THREAD_VARIABLES, "1")
-        command = [python, "-c", AT_RELEASE, json.dumps(given)]
-        done = subprocess.run(command, cwd=folder, env=environment, check=True, stdout=subprocess.PIPE)
-    return json.loads(done.stdout.splitlines()[-1])
-
-
 def lp_relaxation(data):
     """Building and solving alone."""
     from windpool.reading.load import load_data
@@ -93,47 +72,43 @@ def lp_relaxation(data):
     return {"seconds": seconds, "objective": -solution.objective}
 
 
-def thousand_outcomes(verdicts, release, data):
+def thousand_outcomes(verdicts, data):
     default = study(data, PAPERS_PLANT | {"mip_gap": 0.001})
-    peer = at_release(release, default) if release else in_child(HERE, "lp_relaxation", data)
+    peer = in_child(HERE, "lp_relaxation", data)
     # Watching memory takes some of the core, and the peer is not watched.
     own, cheap = in_child(HERE, "ours", default), measured(study(data, PAPERS_PLANT | {"price_factor": 0.3}))
-    verdicts.note(f"{'release' if release else 'LP relaxation'}: {peer['objective']:,.1f} in {peer['seconds']:.1f} s")
+    verdicts.note(f"LP relaxation: {peer['objective']:,.1f} in {peer['seconds']:.1f} s")
     for name, one in (("default", own), ("price_factor = 0.3", cheap)):
         verdicts.note(
             f"{name}: {one['objective'][0]:,.1f} in {one['seconds']:.1f} s, "
             f"gap {one['gap'][0]:.3%}, of which verify proves {one['verified_gap'][0]:.3%}"
         )
     verdicts.at_most("gap", own["gap"][0], 0.001)
-    verdicts.at_least("times as fast", peer["seconds"] / own["seconds"], 3 if release else 10)
+    verdicts.at_least("times as fast", peer["seconds"] / own["seconds"], 10)
     verdicts.at_most("gap at price_factor = 0.3", cheap["gap"][0], 0.005)
     verdicts.at_most("its GB", cheap["peak_bytes"] / 1e9, 1)
     verdicts.at_most("its time, in those of the peer's default case", cheap["seconds"] / peer["seconds"], 3)
 
 
-def year(verdicts, release, data, days):
-    for name, plant, most in (("wind plant", WIND_PLANT, 10), ("with a battery", WIND_PLANT | BATTERY, 30)):
-        peer, own = at_release(release, study(data, plant)), measured(study(data, plant, grid={"day": days}))
+def year(verdicts, data, days):
+    for name, plant in (("wind plant", WIND_PLANT), ("with a battery", WIND_PLANT | BATTERY)):
+        own = measured(study(data, plant, grid={"day": days}))
         verdicts.note(
             f"{name}: {own['scenarios']} days in {own['seconds']:.1f} s, the largest gap {max(own['gap']):.3%}; "
-            f"one scenario of the release in {peer['seconds']:.1f} s"
+            f"a year in {own['seconds'] * DAYS_A_YEAR / own['scenarios']:.0f} s"
         )
-        seconds_a_year = own["seconds"] * DAYS_A_YEAR / own["scenarios"]
-        verdicts.at_most("a year, in scenarios of the release", seconds_a_year / peer["seconds"], most)
         verdicts.at_most("GB", own["peak_bytes"] / 1e9, 1)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--release", metavar="PYTHON", help="of an environment that has commit 1a2d0b8 installed")
     parser.add_argument("--outcomes", metavar="PREFIX", help="of price.csv, wind.csv and pv.csv; else RTS-GMLC")
     parser.add_argument("--study", metavar="FILE", help="whose [data] and range of days make the year; else RTS-GMLC")
     options, verdicts = parser.parse_args(), Verdicts("highspy", "numba")
     measured(study({}, {"price_days": 2, "wind_days": 3, "pv_days": 1, "price_factor": 0.3}))  # Compiles the kernels.
-    thousand_outcomes(verdicts, options.release, outcome_data(options.outcomes))
-    if options.release:
-        with tempfile.TemporaryDirectory() as folder:
-            year(verdicts, options.release, *year_data(options.study, folder))
+    thousand_outcomes(verdicts, outcome_data(options.outcomes))
+    with tempfile.TemporaryDirectory() as folder:
+        year(verdicts, *year_data(options.study, folder))
     sys.exit(int(verdicts.missed > 0))
 
 

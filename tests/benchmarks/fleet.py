@@ -41,6 +41,8 @@ def services(workers=0, jobs=1):
 
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as folder, running_cluster(Path(folder, "cluster")) as cluster:
+        if not cluster.seaweed:
+            sys.exit("This benchmark needs weed (SeaweedFS) on PATH.")
         os.environ |= cluster.variables() | {"WINDPOOL_CACHE": f"{folder}/cache", "WINDPOOL_SOLVER": "highs"}
         with (
             Path(folder, "log").open("wb") as log,
@@ -155,7 +157,7 @@ def main():
     only_rate = parser.parse_args().rate
     verdicts = Verdicts("highspy", "celery")
     verdicts.note(subprocess.check_output([broker_program(), "--version"], text=True).strip())
-    verdicts.note(store_version(store_program()))
+    verdicts.note(store_version(weed) if (weed := store_program()) else "There is no SeaweedFS.")
     if only_rate:
         compare_rates(verdicts, FEWER_SCENARIOS, ("local", "distributed"))
         return int(verdicts.missed > 0)

@@ -1,22 +1,21 @@
-"""What keeping track of a model's inputs costs: 100,000 scenarios of a function that does next to nothing.
+"""What windpool adds to a function that does next to nothing, over 100,000 scenarios. Linux only.
 
 uv run python -m tests.benchmarks.own
 
-The yardstick is the last version that kept no track, which is taken from the repository's history.
+The peer is a plain loop that writes its results to one Parquet file.
 """
 
-import os
-import resource
 import statistics
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.measuring import ROOT, Verdicts, timed
+import pandas as pd
 
-YARDSTICK = "5e4170a"
-PACKAGES = ("scheduler", "worker", "shared")
+from tests.benchmarks.measuring import Verdicts, timed
+
+SCENARIOS = 100_000
 REPEATS = 3
 MODELS = {
     "a product": "def model(case, x: float):\n    return {'y': 2 * x}\n",
@@ -27,38 +26,45 @@ MODELS = {
     ),
 }
 FILES = {
-    "study.toml": 'study = "model.py:model"\n[grid]\nx = { from = 0, to = 1, steps = 100_000 }\n',
+    "study.toml": f'study = "model.py:model"\n[grid]\nx = {{ from = 0, to = 1, steps = {SCENARIOS} }}\n',
+    "loop.py": (
+        "import sys\nimport numpy as np\nimport pandas as pd\nfrom model import model\n"
+        f"rows = [dict(x=x, **model(None, x)) for x in np.linspace(0, 1, {SCENARIOS}).tolist()]\n"
+        "pd.DataFrame(rows).to_parquet(f'{sys.argv[1]}/results.parquet')\n"
+    ),
     "rates.py": "RATE = 2\n",
     "fuel.txt": "3\n",
 }
+COMMANDS = {
+    "windpool": (["-m", "windpool", "run", "study.toml", "--jobs", "1", "--store"], "tables/model"),
+    "loop": (["loop.py"], "results.parquet"),
+}
+"""Python's arguments, which the folder for the results follows, and where the table is in that folder."""
 
 
-def seconds_of_a_run(source, project):
-    """The wall time of `windpool run` into an empty store, and the CPU time of all its processes."""
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(str(source / package) for package in PACKAGES)}
-    with tempfile.TemporaryDirectory() as store:
-        command = [sys.executable, "-m", "windpool", "run", "study.toml", "--jobs", "1", "--store", store]
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        wall, _ = timed(subprocess.run, command, cwd=project, env=environment, check=True, capture_output=True)
-        return wall, sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+def run(side, project):
+    """Return the wall time of one side's command, and the sum of its results."""
+    words, table = COMMANDS[side]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, *words, folder]
+        seconds, _ = timed(subprocess.run, command, cwd=project, check=True, capture_output=True)
+        return seconds, pd.read_parquet(Path(folder, table), columns=["y"])["y"].sum()
 
 
 def main():
-    verdicts = Verdicts("numpy", "pyarrow")
-    with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as project:
-        archive = subprocess.run(["git", "archive", YARDSTICK, *PACKAGES], cwd=ROOT, check=True, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
-        for source in (earlier, *(ROOT / package for package in PACKAGES)):
-            subprocess.run([sys.executable, "-m", "compileall", "-q", source], check=True)
-        for label, model in MODELS.items():
+    verdicts, medians = Verdicts("numpy", "pyarrow"), []
+    for label, model in MODELS.items():
+        with tempfile.TemporaryDirectory() as project:
             for name, text in (FILES | {"model.py": model}).items():
                 Path(project, name).write_text(text)
-            pairs = [[seconds_of_a_run(source, project) for source in (Path(earlier), ROOT)] for _ in range(REPEATS)]
-            (wall_before, cpu_before), (wall, cpu) = (
-                map(statistics.median, zip(*runs, strict=True)) for runs in zip(*pairs, strict=True)
-            )
-            verdicts.note(f"{label}: {wall:.1f} s for {wall_before:.1f}, and {cpu:.1f} CPU s for {cpu_before:.1f}")
-            verdicts.at_most(f"{label}, time over that of {YARDSTICK}", wall / wall_before, 1.2)
+            # In turn, so that the machine's slow spells fall on both alike.
+            ours, loops = zip(*([run(side, project) for side in COMMANDS] for _ in range(REPEATS)), strict=True)
+        own, loop = (statistics.median(seconds for seconds, _ in runs) for runs in (ours, loops))
+        added = (own - loop) / SCENARIOS * 1e6
+        verdicts.note(f"{label}: {own:.1f} s, and the loop {loop:.1f} s, which is {added:.0f} µs more a scenario")
+        verdicts.at_most("relative difference of the results' sums", abs(ours[0][1] / loops[0][1] - 1), 1e-9)
+        medians.append(own)
+    verdicts.at_most("time with inputs to watch over that without", medians[1] / medians[0], 1.2)
     sys.exit(verdicts.missed > 0)
 
 

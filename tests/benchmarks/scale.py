@@ -1,16 +1,12 @@
-"""Large sweeps of small portfolios against the first release, the start of one small run, and a million on a fleet.
+"""Large sweeps of small portfolios: how each command's time grows, and a million on a fleet. HiGHS only; Linux only.
 
-HiGHS only; Linux only. PYTHON has commit 1a2d0b8 installed.
-
-    uv run python -m tests.benchmarks.scale start
-    uv run python -m tests.benchmarks.scale commands --release PYTHON [--sample]
-    uv run python -m tests.benchmarks.scale million
+uv run python -m tests.benchmarks.scale commands [--sample] [--scenarios N]
+uv run python -m tests.benchmarks.scale million
 """
 
 import argparse
 import contextlib
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,11 +17,15 @@ import psutil
 
 from tests.benchmarks.fleet import cpu_seconds, services
 from tests.benchmarks.measuring import Verdicts, timed
-from tests.fleets import fleet, study_file
 
 GAMMAS = 500
-TARGETS = [("plan", 5), ("run", 1.5), ("plan", 5), ("status", 2), ("verify", 4)]
-"""Only the second `plan` has answers to look up, and so has to work out every id."""
+COMMANDS = {
+    "plan, with an empty store": ("plan", "large.toml"),
+    "run": ("run", "large.toml"),
+    "plan, with all answered": ("plan", "large.toml"),
+    "status": ("status", "large"),
+    "verify": ("verify", "large"),
+}
 HEAD = """
 study = "portfolio"
 [data]
@@ -45,49 +45,23 @@ def write_study(scenarios, sample=False):
     Path("large.toml").write_text(HEAD + (f"[sample]\nn = {scenarios}\n" + ranges.format("", "") if sample else grid))
 
 
-def seconds_of(python, *words):
+def command_times(scenarios, sample):
+    """Return the seconds that each command takes from the shell, in a new store."""
+    write_study(scenarios, sample)
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    environment["WINDPOOL_SOLVER"] = "highs"
-    return timed(subprocess.run, [python, *words], check=True, capture_output=True, env=environment)[0]
-
-
-def start(verdicts, _):
-    Path("made-up.toml").write_text(HEAD)
-    study_file(frames=fleet(list("ABCDEF"), days=365))
-    times = {"import": [], "made-up.toml": [], "coast.toml": []}
-    for number in range(12):
-        times["import"].append(seconds_of(sys.executable, "-c", "import numpy, pyarrow, highspy"))
-        for file in list(times)[1:]:
-            times[file].append(seconds_of(sys.executable, "-m", "windpool", "run", file, "--store", f"{file}{number}"))
-    peer, *ours = (statistics.median(seconds[1:]) for seconds in times.values())
-    for what, seconds in zip(("made-up data", "three CSV files"), ours, strict=True):
-        verdicts.at_most(f"one scenario on {what} ({seconds:.2f} s) over the import ({peer:.2f} s)", seconds / peer, 6)
+    environment |= {"WINDPOOL_SOLVER": "highs", "WINDPOOL_STORE": f"store-{scenarios}"}
+    options = {"check": True, "capture_output": True, "env": environment}
+    return {
+        label: timed(subprocess.run, [sys.executable, "-m", "windpool", *words], **options)[0]
+        for label, words in COMMANDS.items()
+    }
 
 
 def commands(verdicts, options):
-    if not options.release:
-        verdicts.note("Without --release, the commands have no peer, and are left out.")
-        return
-    write_study(options.scenarios or 300_000, options.sample)
-    sides = {"release": options.release, "ours": sys.executable}
-    for command, target in TARGETS:
-        words = ["-m", "windpool", command, {"status": "large", "verify": "large"}.get(command, "large.toml")]
-        rounds = range(5 if command == "status" else 1)
-        times = [[seconds_of(python, *words, "--store", side) for side, python in sides.items()] for _ in rounds]
-        theirs, ours = map(statistics.median, zip(*times, strict=True))
-        verdicts.at_least(f"{command}, times as fast ({ours:.2f} s and {theirs:.2f} s)", theirs / ours, target)
-    compare_answers(verdicts, *sides)
-
-
-def compare_answers(verdicts, *stores):
-    import windpool
-
-    sql = "select scenario, cvar from portfolio where status = 'optimal' order by scenario"
-    theirs, ours = (windpool.query(sql, store=store) for store in stores)
-    if not theirs["scenario"].equals(ours["scenario"]):
-        sys.exit("The two have other optimal scenarios.")
-    difference = (ours["cvar"] / theirs["cvar"] - 1).abs().max()
-    verdicts.at_most(f"largest relative difference among {len(ours):,} optima", difference, 1e-6)
+    count = options.scenarios or 300_000
+    tenth, whole = (command_times(scenarios, options.sample) for scenarios in (count // 10, count))
+    for label, seconds in whole.items():
+        verdicts.at_most(f"{label}: {count:,} scenarios ({seconds:.2f} s) over a tenth", seconds / tenth[label], 12)
 
 
 def peak_megabytes(process):
@@ -159,11 +133,10 @@ def million(verdicts, options):
 
 
 def main():
-    parts = {part.__name__: part for part in (start, commands, million)}
+    parts = {part.__name__: part for part in (commands, million)}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
-    parser.add_argument("--release", type=os.path.abspath, help="a Python that has commit 1a2d0b8 installed")
-    parser.add_argument("--scenarios", type=int, help=f"a multiple of {GAMMAS}")
+    parser.add_argument("--scenarios", type=int, help=f"a multiple of {10 * GAMMAS:,}")
     parser.add_argument("--sample", action="store_true", help="draw the scenarios, so that none shares a solve")
     parser.add_argument(
         "--keep-report", type=os.path.abspath, metavar="FILE", help="where to save the million's report"

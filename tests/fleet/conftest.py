@@ -54,14 +54,14 @@ def cluster(servers, monkeypatch, tmp_path):
 @pytest.fixture(params=["folder", "bucket"])
 def place(request, monkeypatch):
     """An empty store of each kind, which is the default one. There is no broker, and a model is inspected once."""
-    inspect, replies = lookup._inspected, {}
+    inspect, replies = lookup._inspect, {}
 
     def inspect_once(request):
         if (key := repr(request)) not in replies:
             replies[key] = inspect(request)
         return replies[key]
 
-    monkeypatch.setattr(lookup, "_inspected", inspect_once)
+    monkeypatch.setattr(lookup, "_inspect", inspect_once)
     if request.param == "bucket":
         request.getfixturevalue("cluster")
         monkeypatch.delenv("WINDPOOL_BROKER")

@@ -48,7 +48,7 @@ def _in_this_process():
             reply = inspect_file(request)
         return reply, reply.source
 
-    with mock.patch.object(lookup, "_inspected", inspected), forgetting_imports():
+    with mock.patch.object(lookup, "_inspect", inspected), forgetting_imports():
         yield
 
 

@@ -1,1 +1,1 @@
-"""A broker, an S3 server and workers on this machine."""
+"""A broker, a store and workers on this machine."""

@@ -39,6 +39,7 @@ class Server:
         self.process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
+        """Start the process, and wait until it answers."""
         # The servers are to take none of the user's own AWS keys for theirs.
         environment = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")}
         with self._log.open("ab") as log:
@@ -174,7 +175,7 @@ class Cluster:
 
 @contextmanager
 def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = None) -> Iterator[Cluster]:
-    """`guests` are further users of the S3 server, each with its rights."""
+    """Run the servers while the block lasts. `guests` are further users of the S3 server, with their rights."""
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -205,6 +206,7 @@ def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = N
 def running_workers(
     cluster: Cluster, count: int, jobs: int, log: IO[Any], models: Sequence[str] = ()
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
+    """Run `count` workers of `jobs` processes each while the block lasts."""
     command = [sys.executable, "-P", "-m", "windpool", "worker", "--jobs", str(jobs)]
     command += [f"--model={model}" for model in models]
     environment = os.environ | cluster.variables()
@@ -224,7 +226,10 @@ def running_workers(
 
 
 def _free_ports(count: int) -> list[int]:
-    """SeaweedFS also takes each port plus 10,000. Both stay below those that systems hand to outgoing connections."""
+    """Return free ports below those that systems hand to outgoing connections.
+
+    SeaweedFS also takes each port plus 10,000, so that must be free too.
+    """
     ports: list[int] = []
     while len(ports) < count:
         port = 11_000 + secrets.randbelow(9_000)

@@ -54,6 +54,7 @@ def audit(order: AuditOrder) -> Receipt:
 
 
 def _collect(store: Objects, job: Job, notices: list[str]) -> Receipt:
+    """Write the tables and the report, and end the job. If earlier answers were lost, open a job for those instead."""
     ticket = job.ticket
     if open_jobs(store).get(ticket.sweep, [])[-1:] != [ticket.job]:
         return Receipt()

@@ -27,7 +27,7 @@ _FEWEST_FOR_STRIDES = 5_000
 
 
 def make_batches(checked: CheckedStudy, pending: Flags, aim_seconds: float, processes: int) -> Iterator[pa.Table]:
-    """All the batches at once, as a fleet needs them."""
+    """Yield all the pending scenarios in batches, for a fleet, which queues them before any is timed."""
     most_batches = _MOST_BATCHES_UNTIMED if checked.study.own else _MOST_BATCHES
     batcher = Batcher(checked, aim_seconds, processes, most_batches)
     return batcher.batches(checked.scenarios.parts(pending), int(pending.sum()))
@@ -41,12 +41,15 @@ class Batcher:
         self._measured_seconds: float | None = None
         self._most_by_measure = _MOST_SCENARIOS
 
-    def measured(self, scenarios: int, seconds: float) -> None:
-        """From now on, a batch's time stands for the study's estimate. Batches grow by steps, as it may be a fluke."""
+    def note_time(self, scenarios: int, seconds: float) -> None:
+        """Size later batches by this measured time, in place of the study's estimate.
+
+        One measurement may be a fluke, so batches only grow by steps.
+        """
         self._measured_seconds, self._most_by_measure = seconds / scenarios, _GROWTH * scenarios
 
     def batches(self, parts: Iterable[pa.Table], count: int) -> Iterator[pa.Table]:
-        """Runs of neighbouring scenarios, which mostly share their set-up. `count` is how many are still to solve.
+        """Yield runs of neighbouring scenarios, which mostly share their set-up. `count` is how many are left.
 
         Towards the end, none takes more than one process's share of what is left, so that all processes end together.
         """
@@ -63,7 +66,7 @@ class Batcher:
             yield waiting
 
     def _size(self, seconds: Floats, left: int) -> int:
-        """One more than there are, if those do not fill a batch."""
+        """Return the size of the next batch. It is one more than there are, if the waiting scenarios are too few."""
         if self._measured_seconds is not None:
             seconds = np.full(len(seconds), self._measured_seconds)
         filling, least = np.searchsorted(np.cumsum(seconds), [self._aim_seconds, _LAST_SECONDS]) + 1
@@ -71,7 +74,7 @@ class Batcher:
         return min(int(filling), share, self._most_by_measure)
 
     def _expected_seconds(self, part: pa.Table, exactly: bool) -> Floats:
-        """By the first scenario of each set-up. In a large sweep only every so many are looked at."""
+        """Estimate each scenario's seconds by the first of its set-up. A large sweep is only sampled."""
         stride = 1 if exactly else math.ceil(len(part) / _ESTIMATES_A_PART)
         estimates, setup, each = [], None, 0.0
         for text in part["parameters"].take(np.arange(0, len(part), stride)).to_pylist():

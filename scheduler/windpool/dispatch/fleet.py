@@ -43,6 +43,7 @@ def launch(
     report: bool,
     forced: bool,
 ) -> Job:
+    """Store a job for the pending scenarios, and queue its batches."""
     with broker.explained():
         processes = max(sum(worker.processes for worker in live_workers(broker)), _FEWEST_PROCESSES)
     with stage("making the batches"):
@@ -68,7 +69,7 @@ def launch(
 
 
 def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, report: bool) -> Job | None:
-    """The job that is already doing just this, if there is one."""
+    """Return the open job that is already doing just this run's work, or None."""
     job = current_job(store, record.name)
     if job is None or job_release(job.ticket.job) != release() or not job.settings(store).agrees_with(record.settings):
         return None
@@ -81,12 +82,13 @@ def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, repo
 
 
 def hindrances(workers: list[Heartbeat], ticket: Ticket) -> list[Message]:
-    """What holds workers back from a job. Workers in the same trouble share a line."""
+    """Return why workers decline a job, and their problems. Workers with the same problem share a notice."""
     refusals = [refusal for worker in workers if (refusal := worker.refusal(ticket))]
     return [*refusals, *trouble_notices(workers)]
 
 
 def trouble_notices(workers: list[Heartbeat]) -> list[Message]:
+    """Return a notice for each problem that some of the workers have."""
     names: dict[str, list[str]] = {}
     for worker in workers:
         if worker.trouble:
@@ -99,7 +101,7 @@ def trouble_notices(workers: list[Heartbeat]) -> list[Message]:
 
 
 def vacancy(workers: list[Heartbeat], ticket: Ticket) -> list[Message]:
-    """A notice if no worker can take the job."""
+    """Return a notice if no worker can take the job, and else none."""
     if any(worker.can_work_on(ticket) for worker in workers):
         return []
     none = "No worker is able to take" if workers else "No worker is alive to take"
@@ -109,6 +111,7 @@ def vacancy(workers: list[Heartbeat], ticket: Ticket) -> list[Message]:
 
 
 def tell_of_workers(broker: Broker, ticket: Ticket) -> None:
+    """Log whatever keeps the workers from a job."""
     with suppress(RunError), broker.explained():
         workers = live_workers(broker)
         for notice in [*hindrances(workers, ticket), *vacancy(workers, ticket)]:
@@ -154,7 +157,10 @@ class _Watch:
             _log.warning(notice)
 
     def ended(self) -> bool:
-        """The broker is asked often, since that is cheap. The store, which has the last word, is asked less."""
+        """Poll once, and return whether the job has ended. Raises RunError once the patience is used up.
+
+        The broker is asked each time, since that is cheap. The store, which has the last word, is asked less often.
+        """
         looking, self._polls = self._polls % _POLLS_A_LOOK == 0, self._polls + 1
         job_leases, closed, asked = JobLeases(self._broker, self._job.ticket), False, time.monotonic()
         try:

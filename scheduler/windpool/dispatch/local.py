@@ -33,7 +33,10 @@ def solve_here(
     tell: Callable[[str], None],
     check: Callable[[], None],
 ) -> Counter[str]:
-    """Returns how the scenarios ended. `tell` gets the workers' notices, and `check`, called often, may raise."""
+    """Solve scenarios on local processes, and return their number by status.
+
+    `tell` gets the workers' notices. `check` is called often, and may raise to stop the run.
+    """
     statuses: Counter[str] = Counter()
     batcher = Batcher(checked, LOCAL_SECONDS, processes)
 
@@ -52,7 +55,7 @@ def solve_here(
             statuses.update(receipt.statuses)
             progress(statuses.total())
             if checked.study.own and receipt.seconds:
-                batcher.measured(sum(receipt.statuses.values()), receipt.seconds)
+                batcher.note_time(sum(receipt.statuses.values()), receipt.seconds)
             for notice in receipt.notices:
                 tell(notice)
             if checked.tracker and receipt.basis:
@@ -66,7 +69,10 @@ def solve_here(
 def try_out(
     checked: CheckedStudy, batches: Sequence[pa.Table], solver: SolverChoice, seconds: float = math.inf
 ) -> tuple[list[dict[str, Any]], list[str]]:
-    """How each scenario ended, and the workers' notices. After two batches, it stops once the time is up."""
+    """Solve batches on one process, in a temporary store. Returns each scenario's outcome, and the notices.
+
+    After two batches, it stops once the time is up.
+    """
     study, dataset, notices = checked.study, checked.data.dataset, []
     with tempfile.TemporaryDirectory() as folder:
         put_dataset(store := open_store(folder, create=True), dataset)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def solve_locally(
     batches: Iterator[Batch], processes: int, models: Sequence[OwnModel] = ()
 ) -> Generator[Receipt, None, None]:
-    """Yields a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
+    """Yield a receipt as each batch is stored, and empty ones meanwhile. However this ends, no process is left."""
     process_pool, threads = ProcessPool(Catalogue(models)), ThreadPoolExecutor(processes)
     running: set[Future[list[Receipt]]] = set()
     try:

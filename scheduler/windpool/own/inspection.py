@@ -1,4 +1,4 @@
-"""The process that reads and runs a user's file, to describe its functions.
+"""The process that runs a user's file, and describes its functions: their keyword arguments become parameters.
 
 It is a process of its own, so that nothing which the file prints, changes or crashes reaches the command or the user's
 Python session. The request comes on standard input, and the reply goes to the file that the one argument names.
@@ -83,8 +83,9 @@ class Reply(BaseModel):
 
 
 def inspect_file(request: Request) -> Reply:
+    """Load the user's file, and describe the function that is asked for, or each that could be a model."""
     sys.path[:] = request.search_path
-    source = _read(request)
+    source = _read_source(request)
     origin = request.module or Path(source.path).name
     recorder = Recorder(Places(source))
     try:
@@ -112,7 +113,7 @@ def inspect_file(request: Request) -> Reply:
     return Reply(source=source, descriptions=descriptions, loading=loading)
 
 
-def _read(request: Request) -> ModelSource:
+def _read_source(request: Request) -> ModelSource:
     path = Path(request.path or _module_file(request.module or ""))
     try:
         # Line endings are made alike, so that a file has one version on Windows and on Linux.
@@ -159,7 +160,7 @@ def _module_file(module: str) -> str:
 
 
 def _functions(module: ModuleType) -> list[str]:
-    """Those that the file itself defines."""
+    """Return the names of the functions that the module itself defines."""
     own = (name for name, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__)
     return [name for name in own if inspect.isfunction(inspect.unwrap(getattr(module, name)))]
 
@@ -178,6 +179,7 @@ def _missing_function(module: ModuleType, name: str, origin: str) -> InputError:
 def _describe_function(
     module: ModuleType, name: str, source: ModelSource, origin: str
 ) -> tuple[ModelDescription, list[Message]]:
+    """Return a function's description, whose revision is a hash of the file and of its parameters, and notices."""
     if name not in _functions(module):
         raise _missing_function(module, name, origin)
     function = getattr(module, name)
@@ -196,7 +198,10 @@ def _describe_function(
 
 
 def parameters_of(function: Callable[..., object], place: str) -> tuple[list[OwnParameter], list[Message]]:
-    """The parameters, and notices of the arguments that no study file can set. `place` begins each message."""
+    """Return a function's parameters, and notices of the arguments that no study file can set.
+
+    `place` begins each message.
+    """
     arguments = list(inspect.signature(function).parameters.values())
     if not arguments or arguments[0].kind not in _POSITIONAL or arguments[0].default is not _EMPTY:
         raise refusal(
@@ -231,6 +236,7 @@ def parameters_of(function: Callable[..., object], place: str) -> tuple[list[Own
 
 
 def _check_name(argument: inspect.Parameter, others: list[str]) -> None:
+    """Raise InputError if an argument's name cannot be that of a parameter and its column."""
     name, lowered = argument.name, argument.name.lower()
     if argument.kind is inspect.Parameter.POSITIONAL_ONLY:
         raise refusal("positional-argument", "parameters are passed by name. Move it after the /.")
@@ -250,9 +256,9 @@ def _check_name(argument: inspect.Parameter, others: list[str]) -> None:
 
 
 def _parameter(argument: inspect.Parameter, namespace: dict[str, Any]) -> OwnParameter | None:
-    """None if its type is one that a study file cannot give."""
+    """Return the parameter that an argument stands for, or None if a study file cannot give its type."""
     default = argument.default.item() if isinstance(argument.default, np.generic) else argument.default
-    annotation, is_guessed = _evaluated(argument.annotation, namespace), argument.annotation is _EMPTY
+    annotation, is_guessed = _evaluate_annotation(argument.annotation, namespace), argument.annotation is _EMPTY
     if is_guessed:
         annotation = float if default is _EMPTY or default is None or type(default) is int else type(default)
     parts = list(_parts(annotation))
@@ -285,8 +291,11 @@ def _parameter(argument: inspect.Parameter, namespace: dict[str, Any]) -> OwnPar
     )
 
 
-def _evaluated(annotation: object, namespace: dict[str, Any]) -> object:
-    """Under `from __future__ import annotations` it is text. That of `case` may name what was never imported."""
+def _evaluate_annotation(annotation: object, namespace: dict[str, Any]) -> object:
+    """Return an annotation as an object. Under `from __future__ import annotations` it comes as text.
+
+    Each is evaluated alone, since that of `case` may name what was never imported.
+    """
     if not isinstance(annotation, str):
         return annotation
     try:
@@ -305,7 +314,7 @@ class _Note:
 
 
 def _parts(annotation: object) -> Iterator[object]:
-    """The classes and literals that an annotation allows, and its notes."""
+    """Yield the classes and literals that an annotation allows, and its notes."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         yield from _parts(arguments[0])
@@ -320,7 +329,7 @@ def _parts(annotation: object) -> Iterator[object]:
 
 
 def _limits(notes: list[object]) -> dict[str, float]:
-    """From pydantic's `Field(ge=0)`, or from `annotated_types.Ge(0)` and its kin."""
+    """Return the bounds given by pydantic's `Field(ge=0)`, or by `annotated_types.Ge(0)` and its kin."""
     rules = [rule for note in notes for rule in getattr(note, "metadata", [note])]
     return {name: getattr(rule, name) for rule in rules for name in LIMITS if getattr(rule, name, None) is not None}
 

@@ -22,14 +22,14 @@ _LOADING_SECONDS = 120
 
 
 def named_model(study: object, folder: Path) -> tuple[OwnModel, list[Message]]:
-    """The model that the key `study` names, and notices. A path counts from `folder`."""
+    """Return the model that the key `study` names, and notices. A path counts from `folder`."""
     request = _request_for(study) if callable(study) else _request(str(study), folder)
     if request.function is None:
         line = f"{study}:{Path(str(study)).stem}"
         raise refusal("no-function-named", f'name the function too, as in "{line}".', line=line)
-    reply, source = _inspected(request)
+    reply, source = _inspect(request)
     [description] = reply.descriptions
-    if description.name in (taken := _tables_near(description.name)):
+    if description.name in (taken := _clashing_tables(description.name)):
         raise refusal(
             "function-name-taken",
             f"{description.function} clashes with a built-in study or table. Rename the function.",
@@ -39,28 +39,29 @@ def named_model(study: object, folder: Path) -> tuple[OwnModel, list[Message]]:
 
 
 def served_models(names: Iterable[str]) -> list[OwnModel]:
-    """For a worker's --model: every function of each file, or only the one that is named after a colon."""
+    """Return the models of a worker's --model: every function of each file, or the one named after a colon."""
     models, faults = [], Faults()
     for name in names:
         with faults.catching("--model"):
-            reply, source = _inspected(_request(name, Path()))
-            models += [_served(description, source) for description in reply.descriptions]
+            reply, source = _inspect(_request(name, Path()))
+            models += [_served_model(description, source) for description in reply.descriptions]
     faults.raise_any()
     return models
 
 
-def _served(description: ModelDescription, source: ModelSource) -> OwnModel:
-    return OwnModel(description=description, source=source, taken_tables=_tables_near(description.name))
+def _served_model(description: ModelDescription, source: ModelSource) -> OwnModel:
+    return OwnModel(description=description, source=source, taken_tables=_clashing_tables(description.name))
 
 
-def _tables_near(name: str) -> tuple[str, ...]:
-    """The built-in tables that a model of this name, or one of its frames, could clash with."""
+def _clashing_tables(name: str) -> tuple[str, ...]:
+    """Return the built-in tables that a model of this name, or one of its frames, could clash with."""
     first_word = name.partition("_")[0]
     of_a_study = all_tables(find_study(first_word)) if first_word in study_names() else {}
     return (*UNPREFIXED_TABLES, *of_a_study)
 
 
 def _request(text: str, folder: Path) -> Request:
+    """Return the request to inspect "file.py:function" or "package.module:function". The function may be left out."""
     place, _, function = text.strip().rpartition(":")
     if not place or not function.isidentifier():
         place, function = text.strip(), ""
@@ -95,7 +96,8 @@ def _search_path(first: Path) -> list[str]:
     return list(dict.fromkeys(str(Path(folder).absolute()) for folder in (str(first), *sys.path)))
 
 
-def _inspected(request: Request) -> tuple[Reply, ModelSource]:
+def _inspect(request: Request) -> tuple[Reply, ModelSource]:
+    """Run the request in a process of its own. Raises InputError with the faults that it finds."""
     origin = request.module or Path(request.path or "").name
     with tempfile.TemporaryDirectory() as folder:
         written = Path(folder, "reply.json")

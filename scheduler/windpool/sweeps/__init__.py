@@ -1,1 +1,1 @@
-"""What the commands do with a sweep: plan, run, status, query and verify."""
+"""What the commands do with a sweep: plan it, run it, tell its status, query it and read it."""

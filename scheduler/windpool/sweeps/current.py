@@ -36,7 +36,7 @@ def read_current(store: Objects, name: str, read: Callable[[SweepView], Result])
 
 
 def has_current_tables(state: SweepState, view: SweepView) -> bool:
-    """Whether they have this release's columns, and a row for each scenario of the latest run under this name."""
+    """Return whether the tables have this release's columns and analysis, and all rows of the latest run."""
     try:
         if view.has_earlier_analysis or not is_finished(state, view):
             return False

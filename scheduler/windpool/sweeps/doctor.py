@@ -18,16 +18,16 @@ from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.opening import reach_store, try_reading, try_writing
 
 OK, NOTE, FAULT = "ok", "note", "FAULT"
-Finding = tuple[str, str]
+Verdict = tuple[str, str]
 
 
 def examine(location: str, broker: str | None, solver: SolverChoice) -> Iterator[tuple[str, str, str]]:
-    """Yields what was tried, the verdict, and what to know or to fix."""
-    checks: dict[str, Callable[[], Finding]] = {
-        "store": lambda: _store(location),
-        "broker": lambda: _broker(broker) if broker else (OK, "None is set, so sweeps run on this machine."),
-        "highs": lambda: _solver("highs", needed=solver != "gurobi"),
-        "gurobi": lambda: _solver("gurobi", needed=solver == "gurobi"),
+    """Try the store, the broker and each solver. Yields its name, the verdict, and what to know or to fix."""
+    checks: dict[str, Callable[[], Verdict]] = {
+        "store": lambda: _try_store(location),
+        "broker": lambda: _try_broker(broker) if broker else (OK, "None is set, so sweeps run on this machine."),
+        "highs": lambda: _try_solver("highs", needed=solver != "gurobi"),
+        "gurobi": lambda: _try_solver("gurobi", needed=solver == "gurobi"),
     }
     for name, check in checks.items():
         try:
@@ -36,7 +36,7 @@ def examine(location: str, broker: str | None, solver: SolverChoice) -> Iterator
             yield name, FAULT, str(error)
 
 
-def _store(location: str) -> Finding:
+def _try_store(location: str) -> Verdict:
     try:
         store, empty = open_store(location), False
     except NoStoreError:
@@ -55,7 +55,7 @@ def _store(location: str) -> Finding:
     return OK, f"{store.location} can be written, read and listed."
 
 
-def _broker(address: str) -> Finding:
+def _try_broker(address: str) -> Verdict:
     import redis
 
     from windpool.dispatch.fleet import trouble_notices
@@ -78,8 +78,8 @@ def _broker(address: str) -> Finding:
     )
 
 
-def _solver(solver: SolverChoice, needed: bool) -> Finding:
-    """A small real scenario, in a real worker process."""
+def _try_solver(solver: SolverChoice, needed: bool) -> Verdict:
+    """Solve a small real scenario in a real solver process."""
     checked = check_study(read_study({"study": "portfolio", "data": {"source": "synthetic", "count": 3, "years": 1}}))
     try:
         [row], notices = try_out(checked, list(checked.scenarios.parts()), solver)

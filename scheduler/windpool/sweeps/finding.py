@@ -25,7 +25,7 @@ _OUT_OF_DATE = Message("tables-out-of-date", "Its tables are not up to date. For
 
 
 def whole_finding(view: SweepView) -> Finding:
-    """With the warnings that the report adds to the study's own."""
+    """Return the study's finding, with the report's alarms about made-up data and missing answers."""
     finding, unanswered = finding_of(view), as_collected(view.store, view.record).unanswered
     alarms = list(finding.alarms)
     if view.record.summary.made_up:
@@ -37,6 +37,7 @@ def whole_finding(view: SweepView) -> Finding:
 
 
 def finding_html(store: Objects, name: str) -> str:
+    """Return the finding as HTML, for a notebook."""
     try:
         now, finding = _at_a_glance(store, name)
         counts = ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
@@ -54,6 +55,8 @@ def finding_html(store: Objects, name: str) -> str:
 
 
 def _at_a_glance(store: Objects, name: str) -> tuple[SweepStatus, Finding]:
+    """Return the status and the finding. Tables that are out of date are collected only for a small sweep."""
+
     def of_tables(view: SweepView) -> tuple[SweepStatus, Finding]:
         return as_collected(view.store, view.record), whole_finding(view)
 

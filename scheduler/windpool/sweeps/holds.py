@@ -98,6 +98,7 @@ class NameHold:
             raise NameLostError(self._name)
 
     def _hold(self, record: SweepRecord) -> SweepRecord:
+        """Write this run's hold, and try again until no rival has written one too."""
         while True:
             self.refuse_if_held(lambda: record.settings)
             others = _holders(self._store, self._name)
@@ -127,6 +128,7 @@ class NameHold:
         return None
 
     def _oust_others(self, record: SweepRecord) -> None:
+        """Remove the holds and the job of other settings, as --replace asks."""
         for holder in live_holders(self._store, self._name):
             if not holder.settings.agrees_with(record.settings) and holder.run < record.run:
                 self._store.delete(_key(self._name, holder.run))
@@ -156,6 +158,7 @@ class NameHold:
         return bool(latest.version and not latest.version.pending and latest.settings == record.settings)
 
     def _renew(self, record: SweepRecord) -> None:
+        """Write the hold again every few seconds, until the run ends or has lost the name."""
         due = time.monotonic() + _RENEW_SECONDS
         while not self._ended.wait(_LOOK_SECONDS):
             inputs = self._inputs or record.inputs
@@ -191,7 +194,7 @@ def _holders(store: Objects, name: str) -> list[Holder]:
 
 
 def _is_alive(holder: Holder) -> bool:
-    """Whether the hold was renewed lately. On its own machine a killed run shows at once, since its lock is free."""
+    """Return whether a hold was renewed lately. On its own machine a killed run shows at once, by its free lock."""
     if time.time() - holder.renewed > _LAPSE_SECONDS:
         return False
     with suppress(OSError):

@@ -138,10 +138,13 @@ def _revision_notices(store: Objects, checked: CheckedStudy) -> list[Message]:
 
 
 def core_hours(checked: CheckedStudy, pending: Flags, solver: SolverChoice) -> float:
-    """Times runs of neighbours from all over the sweep: alone, a scenario would pay for a set-up that many share."""
+    """Estimate the core-hours of the pending scenarios, by solving a sample of them.
+
+    The sample is runs of neighbours from all over the sweep: alone, a scenario would pay for a set-up that many share.
+    """
     if not pending.any():
         return 0.0
-    runs = _runs(checked, pending)
+    runs = _sample_runs(checked, pending)
     # The first scenario to be solved also pays for starting the solver, so it counts only if there is no other.
     rows, notices = try_out(checked, [runs[0][:1], *filter(len, [runs[0][1:], *runs[1:]])], solver, _BUDGET_SECONDS)
     for notice in notices:
@@ -152,7 +155,7 @@ def core_hours(checked: CheckedStudy, pending: Flags, solver: SolverChoice) -> f
     return float(np.mean(seconds)) * int(pending.sum()) / HOUR
 
 
-def _runs(checked: CheckedStudy, pending: Flags) -> list[pa.Table]:
+def _sample_runs(checked: CheckedStudy, pending: Flags) -> list[pa.Table]:
     study, positions = checked.study, np.flatnonzero(pending)
     first = next(part for part in checked.scenarios.parts(pending) if len(part))["parameters"][0].as_py()
     each = study.expected_seconds(study.parameters.model_validate_json(first), checked.data.dataset)

@@ -83,7 +83,7 @@ def answering(store: Objects, sql: str | None) -> Iterator[tuple[duckdb.DuckDBPy
             with suppress(DamagedError):
                 if state.latest.name not in unread and not is_finished(state, view):
                     _log.warning(unfinished_notice(state))
-        with _executed(snapshot, sql, tables, wanted) as result:
+        with _executing(snapshot, sql, tables, wanted) as result:
             _tell_of_earlier_intervals(views, {table: tables[table] for table in named}, _selected_sweeps(sql))
             yield result, snapshot
     except (InputError, RunError):
@@ -139,10 +139,10 @@ def _snapshot(store: Objects) -> tuple[Snapshot, list[SweepState]]:
 
 
 @contextmanager
-def _executed(
+def _executing(
     store: Objects, sql: str, tables: dict[str, list[str]], wanted: set[str]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
-    """The tables are read-only views, and no extension is ever downloaded."""
+    """Yield a statement's result. The tables are read-only views, and no extension is ever downloaded."""
     settings: dict[str, str | bool | int | float | list[str]] = {
         "autoinstall_known_extensions": False,
         "python_enable_replacements": False,
@@ -160,11 +160,14 @@ def _executed(
         except BrokenPipeError:
             raise
         except (duckdb.Error, pa.ArrowException, OSError) as error:
-            raise _explained(error, list(tables)) from None
+            raise _query_error(error, list(tables)) from None
 
 
 def _register(connection: duckdb.DuckDBPyConnection, store: Objects, table: str, sweeps: list[str]) -> None:
-    """Versions of a user's model may return `Cost` and `cost`. To SQL those are one column, and to Arrow two."""
+    """Make a table of these sweeps' rows known to DuckDB.
+
+    Versions of a user's model may return `Cost` and `cost`. To SQL those are one column, and to Arrow two.
+    """
     dataset = table_dataset(store, table, sweeps)
     if len({name.lower() for name in dataset.schema.names}) == len(dataset.schema):
         connection.register(table, dataset)
@@ -176,7 +179,8 @@ def _register(connection: duckdb.DuckDBPyConnection, store: Objects, table: str,
     connection.sql(" union all by name ".join(selects)).create_view(table)
 
 
-def _explained(error: Exception, tables: list[str]) -> Exception:
+def _query_error(error: Exception, tables: list[str]) -> Exception:
+    """Return the error to show for a statement that failed."""
     if missing := re.search(r'Table with name "?([^"\s!]+)"? does not exist', str(error)):
         hint = suggestion(missing[1], tables) if tables else _NONE_YET
         return refusal(

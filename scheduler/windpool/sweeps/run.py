@@ -117,7 +117,7 @@ def run(
     >>> windpool.run(study, solver="highs", jobs=1)["portfolio"]["status"].tolist()
     ['optimal', 'optimal']
     """
-    options = _Options(*_placing(store, broker, solver, jobs), force, report, detach, wait, replace)
+    options = _Options(*_resolve_options(store, broker, solver, jobs), force, report, detach, wait, replace)
     return _run(read_study(study), options)
 
 
@@ -157,12 +157,13 @@ def demo(
     >>> windpool.demo("storage")["storage_pooling_effect"]  # doctest: +SKIP
     """
     file = parse_study(example_text(study), Path(f"demo-{study}.toml"))
-    return _run(file, _Options(*_placing(store, broker, solver, jobs), replace=replace))
+    return _run(file, _Options(*_resolve_options(store, broker, solver, jobs), replace=replace))
 
 
-def _placing(
+def _resolve_options(
     store: PathLike | None, broker: str | None, solver: str | None, jobs: int | None
 ) -> tuple[PathLike, str | None, SolverChoice, int]:
+    """Return the store, the broker, the solver and the number of processes, each as given or by its default."""
     return (
         settings.store_location(store),
         settings.broker_address(broker),
@@ -172,6 +173,7 @@ def _placing(
 
 
 def _run(file: StudyFile, options: _Options) -> Sweep:
+    """Check the study, take its name, solve what is new here or on a fleet, and collect it."""
     if options.detach and not options.broker:
         raise refusal(
             "detach-without-broker", "--detach: without workers, nobody would go on with the sweep. Give --broker too."
@@ -212,7 +214,7 @@ def _take_name(
 def _solve_here(
     store: Objects, hold: NameHold, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
 ) -> Registered:
-    """The first part of a large sweep is being solved while the rest is listed."""
+    """Register the sweep and solve it. The first part of a large one is solved while the rest is listed."""
     notices: dict[str, None] = {}
 
     def tell(notice: str) -> None:
@@ -259,6 +261,7 @@ def _hidden_failures(store: Objects, record: SweepRecord, before: StoredAttempts
 def _stretches(
     store: Objects, checked: CheckedStudy, stored: StoredAttempts, registering: "Future[Registered]", force: bool
 ) -> Iterator[Stretch]:
+    """Yield the scenarios to solve: a large sweep's first part at once, and the rest when it is registered."""
     started = 0
     if checked.listing.count > SCENARIOS_A_PART and not checked.study.make_ahead:
         head = next(filter(len, checked.listing.parts()))
@@ -271,6 +274,7 @@ def _stretches(
 
 
 def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, options: _Options) -> None:
+    """Write the tables and the report, and end any fleet's job that this run has finished."""
     draft, job = draft_of_run(store, record, checked.data.dataset), current_job(store, record.name)
     if draft.pending:
         raise RunError(
@@ -301,7 +305,7 @@ def _run_on_fleet(
     registered: Registered,
     options: _Options,
 ) -> bool:
-    """False if there is nothing for a fleet to do."""
+    """Launch or join the sweep's job, and follow it unless detached. Returns False if a fleet has nothing to do."""
     from windpool.dispatch import fleet
 
     record, pending = registered.record, registered.pending

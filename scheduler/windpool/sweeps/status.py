@@ -40,6 +40,7 @@ def sweep_status(store: Objects, name: str) -> SweepStatus:
 
 
 def _of_version(view: SweepView) -> SweepStatus:
+    """Return the status of a finished sweep, from the cheapest record that has it."""
     record = view.record
     if noted := as_noted(view.store, record):
         return noted
@@ -54,6 +55,7 @@ def _of_version(view: SweepView) -> SweepStatus:
 
 
 def _of_latest_run(store: Objects, state: SweepState, job: Job | None) -> SweepStatus:
+    """Return the status of an unfinished sweep, from all the attempts that are stored."""
     record, ending = state.latest, last_ending(store, state.latest.name)
     attempts = best_attempts(record.partition(store), record.listed(store).ids, CAUSE)
     now = replace(count_statuses(record, rows := attempts.table), troubles=attempts.stored.damage_notices())

@@ -106,7 +106,7 @@ class Sweep:
         return get_sweep(self._store, self.name).notices
 
     def status(self) -> dict[str, int]:
-        """The number of scenarios of each status, and of `pending` ones."""
+        """Return the number of scenarios of each status, and of `pending` ones."""
         return sweep_status(self._store, self.name).counts
 
     def cancel(self) -> bool:
@@ -170,7 +170,7 @@ class Sweep:
         return str(path)
 
     def figures(self, *, at: Mapping[str, object] | None = None) -> "Figures":
-        """The report's figures, of the answers that are stored by now. Read access to the store is enough.
+        """Return the report's figures, of the answers that are stored by now. Read access to the store is enough.
 
         Parameters
         ----------

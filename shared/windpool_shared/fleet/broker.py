@@ -56,7 +56,7 @@ def _queues_of(ticket: Ticket) -> tuple[str, str]:
 
 class Broker:
     def __init__(self, address: str, *, writing: bool = True) -> None:
-        """Raises InputError unless the server takes the commands of a run, or without `writing` those that read."""
+        """Connect. Raises InputError unless the server takes a run's commands, or without `writing` those that read."""
         try:
             parts = urlsplit(address)
             port, database = parts.port or 6379, int(parts.path.lstrip("/") or 0)
@@ -158,7 +158,7 @@ class Broker:
                     queue.queue.delete()
 
     def publish(self, ticket: Ticket, tasks: Collection[str], first: bool = False) -> None:
-        """On a connection of its own, since Celery's pools are global and outlive an app."""
+        """Send a message for each task, on a new connection, since Celery's pools are global and outlive an app."""
         if not tasks:
             return
         queue, arguments = _queues_of(ticket)[first], ticket.model_dump()
@@ -189,6 +189,7 @@ class Broker:
 
     @contextmanager
     def explained(self) -> Iterator[None]:
+        """Turn the errors of Redis and Celery into a BrokerError that says what to do, and quotes no password."""
         try:
             yield
         except (redis.RedisError, OperationalError, OSError) as error:

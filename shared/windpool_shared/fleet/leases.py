@@ -76,6 +76,7 @@ class Heartbeat(BaseModel):
 
 
 def announce(broker: Broker, heartbeat: Heartbeat, seconds: float) -> None:
+    """Store a worker's heartbeat, which lapses after so many seconds."""
     broker.redis.set(f"{PREFIX}worker:{heartbeat.name}", heartbeat.model_dump_json(), px=int(seconds * 1e3))
 
 
@@ -103,6 +104,7 @@ class JobLeases:
         self._redis.set(self._key("held"), 1, ex=seconds)
 
     def offer(self, tasks: Collection[str], first: bool = False) -> None:
+        """Add tasks to the job, and send a message for each. With `first`, they go ahead of those that wait."""
         if self.closed() or not tasks:
             return
         with self._redis.pipeline() as steps:
@@ -115,6 +117,7 @@ class JobLeases:
         self.offer([str(number) for number in range(self.ticket.batches)])
 
     def claim(self, task: str, worker: str, seconds: float) -> bool:
+        """Take the lease on a task. Returns False if another worker has it, or if the task is done."""
         if not self._redis.set(self._key(f"lease:{task}"), worker, nx=True, px=int(seconds * 1e3)):
             return False
         if not self._redis.sismember(self._key("todo"), task):
@@ -124,10 +127,11 @@ class JobLeases:
         return True
 
     def renew(self, task: str, worker: str, seconds: float) -> None:
-        """Also puts back a lease that the broker has lost."""
+        """Extend a lease, or put it back if the broker has lost it."""
         self._redis.set(self._key(f"lease:{task}"), worker, px=int(seconds * 1e3))
 
     def finish(self, task: str, notices: Collection[str] = ()) -> None:
+        """Mark a task as done. After the last batch, this offers the audit."""
         with self._redis.pipeline() as steps:
             if notices:
                 steps.sadd(self._key("notices"), *notices).expire(self._key("notices"), 30 * DAY)
@@ -138,13 +142,14 @@ class JobLeases:
             self.offer([AUDIT], first=True)
 
     def hand_back(self, task: str, first: bool) -> None:
+        """Give up the lease on a task, and queue it again."""
         with self._redis.pipeline() as steps:
             steps.srem(self._key("started"), task).delete(self._key(f"lease:{task}")).execute()
         if not self.closed():
             self._broker.publish(self.ticket, [task], first)
 
     def tries(self, name: str, add: int = 0) -> int:
-        """How often a task, or a scenario, was under way when its worker died."""
+        """Return how often a task, or a scenario, was under way when its worker died, after adding `add`."""
         return int(
             self._redis.hincrby(self._key("tries"), name, add)
             if add
@@ -152,7 +157,7 @@ class JobLeases:
         )
 
     def mark_stored(self, scenario: str) -> None:
-        """For a batch that is solved a scenario at a time, so that the next worker goes on where this one died."""
+        """Note a stored scenario of a batch that is solved one by one, so that the next worker goes on from there."""
         self._redis.sadd(self._key("stored"), scenario)
 
     def is_stored(self, scenario: str) -> bool:
@@ -162,12 +167,12 @@ class JobLeases:
         self._redis.delete(self._key("tries"), self._key("stored"))
 
     def revive(self) -> None:
-        """If the broker has lost the job, tell it again: its workers may not know which store to look in."""
+        """Offer the job's audit if the broker has lost the job, since workers may not know which store has it."""
         if not self._redis.hexists(_JOBS, self.ticket.job) and not self._redis.exists(self._key("held")):
             self.offer([AUDIT], first=True)
 
     def left(self) -> int:
-        """The batches that are not yet stored."""
+        """Return the number of batches that are not yet stored."""
         return int(self._redis.scard(self._key("todo")) - self._redis.sismember(self._key("todo"), AUDIT))
 
     def notices(self) -> list[str]:
@@ -198,7 +203,7 @@ class JobLeases:
         return orphans
 
     def close(self) -> None:
-        """Workers drop what they are solving for the job, and its messages."""
+        """Mark the job as ended, so that workers drop its messages and what they are solving for it."""
         self._redis.set(self._key("closed"), 1, ex=DAY)
         with self._redis.pipeline() as steps:
             if tasks := self._redis.smembers(self._key("todo")):

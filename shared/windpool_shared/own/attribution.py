@@ -40,7 +40,7 @@ _thread = _Thread()
 
 @contextmanager
 def unobserved() -> Iterator[None]:
-    """Within the block, what this thread opens is the recorder's own doing."""
+    """Keep what this thread opens within the block from counting as the user's doing."""
     before, _thread.is_unobserved = _thread.is_unobserved, True
     try:
         yield
@@ -77,6 +77,7 @@ def as_path(target: object) -> str | None:
 
 
 def _is_for_user(recorder: Recorder, given: str) -> bool:
+    """Return whether the call stack shows this file to be used for the user's code."""
     libraries, is_direct = recorder.places.libraries, True
     frame: FrameType | None = sys._getframe(1)
     while frame:

@@ -54,7 +54,7 @@ class ModelDescription(BaseModel):
 
     @property
     def name(self) -> str:
-        """Of the study, and of its main table."""
+        """The name of the study, and of its main table."""
         return self.function.lower()
 
 
@@ -83,4 +83,5 @@ class OwnModel(BaseModel):
 
 
 def version_text(revision: int) -> str:
+    """Return a revision as the short text that messages quote."""
     return f"{revision:012x}"[:8]

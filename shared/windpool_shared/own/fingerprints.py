@@ -23,6 +23,7 @@ _JOURNALS = ("-wal", ".wal")
 
 
 def fingerprint(key: str, places: Places) -> str:
+    """Return the fingerprint that an input has on this machine. `inputs.py` lists the kinds."""
     kind, _, subject = key.partition(":")
     if kind == IMPORT:
         return _import_fingerprint(subject, places)

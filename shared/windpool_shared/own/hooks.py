@@ -47,6 +47,7 @@ class Recording:
 
 @functools.cache
 def _install() -> None:
+    """Put the hooks in place, once for the process."""
     attribution.PASSED_OVER.update((__file__, native_readers.__file__))
     sys.addaudithook(_on_event)
     builtins.__import__ = _watching_imports(builtins.__import__)
@@ -80,7 +81,7 @@ def _wrap(owner: object, name: str, before: Callable[..., None]) -> None:
 
 
 def _on_probe(path: object = None, *_: object) -> None:
-    """Code that asks for a file's time or size, as to refresh a cache, rests on its content."""
+    """Note a look at a file. Code that asks for its time or size, as to refresh a cache, rests on its content."""
     if not (text := as_path(path)) or not (asker := sys._getframe(1).f_back):
         return
     if asker.f_globals.get("__name__", "").startswith(("pathlib", "genericpath")) and asker.f_back:
@@ -125,7 +126,7 @@ def _on_open(path: object, mode: str | None, flags: int) -> None:
 
 
 def _on_listing(folder: object) -> None:
-    """The folders that `glob` lists do not count, since only the names that match its pattern do."""
+    """Note a folder's listing. Those that `glob` makes do not count, since only the names that match do."""
     frame = sys._getframe(1).f_back
     while frame and (module := frame.f_globals.get("__name__", "")).startswith(("glob", "pathlib", "importlib._")):
         if module == "glob" or module.startswith("importlib") or frame.f_code.co_name in _GLOB_FUNCTIONS:
@@ -166,7 +167,7 @@ _HANDLERS: dict[str, Callable[..., object]] = {
 
 
 def _watching_imports(original: Callable[..., Any]) -> Callable[..., Any]:
-    """Every `import` statement comes this way, also of a module that is loaded already."""
+    """Wrap an import function. Every `import` statement calls it, also for a module that is loaded already."""
 
     @functools.wraps(original)
     def wrapper(name: str, *arguments: Any, **options: Any) -> Any:
@@ -188,6 +189,7 @@ def _import_noting(
     arguments: tuple[Any, ...],
     options: dict[str, Any],
 ) -> Any:
+    """Import a module, and note it as an input if the user's code, or a library that this follows, asks for it."""
     given = dict(zip(("globals", "locals", "fromlist", "level"), arguments, strict=False)) | options
     importer_name, wanted = str(importer.f_globals.get("__name__")), tuple(given.get("fromlist") or ())
     if (call := (importer_name, name, wanted)) in recorder.idle_calls:
@@ -232,7 +234,10 @@ def _note_missing_module(recorder: Recorder, name: str) -> None:
 
 
 def _loading_from_source(original: Callable[..., CodeType | None]) -> Callable[..., CodeType | None]:
-    """Python's cache of bytecode misses an edit that keeps a file's size and its second, so it is not used."""
+    """Wrap `get_code` to compile a user's module from its text, and note that text.
+
+    Python's cache of bytecode misses an edit that keeps a file's size and its second, so it is not used.
+    """
 
     @functools.wraps(original)
     def get_code(loader: SourceFileLoader, name: str) -> CodeType | None:

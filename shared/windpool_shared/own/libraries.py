@@ -133,7 +133,10 @@ def _version(distribution: Path) -> str:
 
 
 def _is_from_local_source(distribution: Path) -> bool:
-    """Such a package is often installed again with other code and the same version. Conda's all look like one."""
+    """Return whether a package was installed from a folder of this machine.
+
+    Such a one is often installed again with other code and the same version. Conda's only look like one.
+    """
     is_local = str(_origin(distribution).get("url", "")).startswith("file:")
     return is_local and _text(distribution / "INSTALLER").strip() != "conda"
 

@@ -23,7 +23,7 @@ _SHORTEST_SECRET = 6
 
 
 def load_module(source: ModelSource) -> ModuleType:
-    """Runs the text that was hashed, whatever has become of the file since."""
+    """Run the text that was hashed as a module, whatever has become of its file since."""
     missing = [folder for folder in source.search_path if folder not in sys.path]
     # Its own folder comes first, even if that of another model was added since.
     sys.path[:] = dict.fromkeys([*source.search_path[:1], *missing, *sys.path])
@@ -43,7 +43,7 @@ def load_module(source: ModelSource) -> ModuleType:
 
 
 def failure_text(error: BaseException, source: ModelSource) -> str:
-    """The error, and the last line of the user's file that led to it."""
+    """Return the error, and the last line of the user's file that led to it."""
     frames = traceback.extract_tb(error.__traceback__)
     places = [(frame.filename, frame.lineno) for frame in frames if frame.filename == source.path][-1:]
     try:
@@ -58,7 +58,7 @@ def failure_text(error: BaseException, source: ModelSource) -> str:
 
 
 def without_secrets(text: str) -> str:
-    """A user's exception may quote anything, and its text goes to the store."""
+    """Return a text with secrets masked. A user's exception may quote anything, and its text is stored."""
     for name, value in os.environ.items():
         if len(value) >= _SHORTEST_SECRET and _SECRET_NAMES.search(name):
             text = text.replace(value, "***")

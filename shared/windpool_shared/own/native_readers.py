@@ -118,7 +118,7 @@ def _writes(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
 
 @_calling_first
 def _opens(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
-    """For a function that takes a mode after the path."""
+    """Note a read or a write, for a function that takes a mode after the path."""
     texts = [value for value in arguments[:3] if isinstance(value, str | os.PathLike)]
     mode = str(options.get("mode") or (texts[1] if len(texts) > 1 else "r"))
     for path in _paths(arguments, options):
@@ -142,7 +142,10 @@ def _optimizes(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
 
 
 def _connects_to_sqlite(original: Any) -> Any:
-    """A database is opened for writing even to be read. SQLite's authorizer tells when a statement does write."""
+    """Wrap `connect` to note a database as read, and as written once SQLite's authorizer sees a write.
+
+    A database is opened for writing even to be read, so the mode tells nothing.
+    """
 
     @functools.wraps(original)
     def connect(database: Any, *arguments: Any, **options: Any) -> Any:
@@ -199,7 +202,7 @@ def _runs_sql(original: Any) -> Any:
 
 
 def _note_sql(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
-    """DuckDB takes a file's name wherever a text may stand, so each text that names one counts."""
+    """Note the files that a statement reads or writes. DuckDB takes a file's name wherever a text may stand."""
     given = [*arguments, *options.values()]
     if not (statement := next((value for value in given if isinstance(value, str)), None)):
         return

@@ -153,6 +153,7 @@ class Recorder:
             self.listed(folder, "*")
 
     def listed(self, folder: str, pattern: str) -> list[str]:
+        """Note which names in a folder match a pattern, and return them."""
         path = normalized(folder)
         if output_kind(f"{path.as_posix()}/", self._written) == "written":
             return []
@@ -269,7 +270,7 @@ class Recorder:
                 self.seen.append(observation)
 
     def _see_missing(self, kind: str, names: list[str], path: Path) -> None:
-        """Libraries also try whether a text or an address is a file's name, and those must not reach the store."""
+        """Note a missing file. Libraries also try a text or an address as a name, and those must not be stored."""
         text = path.as_posix().removeprefix(path.drive)
         is_name = not _NOT_IN_NAMES.intersection(text) and ":/" not in text and text.isprintable()
         if is_name and without_secrets(text) == text:
@@ -289,7 +290,10 @@ class Recorder:
             self._new_outputs[name + ending] = path
 
     def _output_kind(self, given: str, path: Path) -> Output | None:
-        """A file that is newer than a program which this call has started is taken for that program's output."""
+        """Return how the function has produced a file, or None if it has not.
+
+        A file that is newer than a program which this call has started is taken for that program's output.
+        """
         how = output_kind(path.as_posix(), self._written)
         is_unknown = not how and self._program_ns and path not in self._read and not path.is_dir()
         if is_unknown and _last_change_ns(_stamp(path)) > self._program_ns - _CLOCK_TICK_NS:

@@ -80,7 +80,7 @@ class Survey(BaseModel):
         return ABSENT if self._mark(folder) == ABSENT else None
 
     def _list(self, folder: str, below: str) -> dict[str, bool]:
-        """Raises KeyError for a folder that was not surveyed."""
+        """Return a folder's entries, and whether each is a folder. Raises KeyError for one that was not surveyed."""
         name = f"{folder}/{below}".rstrip("/")
         entries = {} if self._mark(name) == ABSENT else self.folders[name]
         return {entry: mark == FOLDER for entry, mark in entries.items()}

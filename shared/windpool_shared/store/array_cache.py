@@ -18,7 +18,10 @@ class StoreCache:
     data: str
 
     def get(self, name: str) -> Arrays | None:
-        """What fails its checksum counts as absent, and so is made again."""
+        """Return the arrays of this name.
+
+        None if they are absent or fail their checksum, so that they are made again.
+        """
         try:
             with np.load(io.BytesIO(self.store.read(self._key(name))), allow_pickle=False) as arrays:
                 return dict(arrays)
@@ -31,5 +34,5 @@ class StoreCache:
             np.savez(file, allow_pickle=False, **arrays)
 
     def _key(self, name: str) -> str:
-        """Under `batches`, where both launchers and workers may write."""
+        """Return a key under `batches`, where both launchers and workers may write."""
         return f"batches/kept/{self.data}/{name}.npz"

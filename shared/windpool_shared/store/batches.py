@@ -30,7 +30,7 @@ class Partition:
     """For a user's model: the state of its files. A batch that rests on another state is not in this partition."""
 
     def batches(self, job: str = "") -> list[str]:
-        """The keys of all batches, or of those that one job on a fleet has stored."""
+        """Return the keys of all batches, or of those that one job on a fleet has stored."""
         keys = [key for key in self.store.keys(self._folder(job)) if key.endswith(".parquet")]
         if self.inputs is None:
             return keys
@@ -44,6 +44,7 @@ class Partition:
         put_basis(self.store, self._folder(""), basis)
 
     def put(self, attempts: pa.Table, job: str = "", basis: str | None = None) -> None:
+        """Store a batch, under the job that solved it and the basis that it rests on, if it has those."""
         sink = pa.BufferOutputStream()
         pq.write_table(attempts, sink, compression="zstd")
         content = bytes(sink.getvalue())

@@ -32,7 +32,7 @@ class Cache:
         self._folder: Path | None = None
 
     def path(self, identity: str, fetch: Callable[[BinaryIO], None], fresh: bool) -> Path:
-        """The copy of whatever `identity` names, which must change when the content does."""
+        """Return the path of a copy, fetched if need be. `identity` must change whenever the content does."""
         name = hashlib.sha256(identity.encode()).hexdigest()[:32]
         try:
             folder = self._folder = self._folder or _cache_folder()

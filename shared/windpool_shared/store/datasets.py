@@ -29,15 +29,15 @@ def put_dataset(store: Objects, dataset: Dataset) -> None:
 
 
 def get_dataset(store: Objects, digest: str) -> Dataset:
-    """The values are mapped from their files, so that the processes of one machine share one copy."""
+    """Return a stored data set. Its values are mapped from files, so that a machine's processes share them."""
     try:
-        return _mapped(store, digest, fresh=False)
+        return _map_dataset(store, digest, fresh=False)
     except DamagedError:
         # The fault may lie in this machine's copy alone.
-        return _mapped(store, digest, fresh=True)
+        return _map_dataset(store, digest, fresh=True)
 
 
-def _mapped(store: Objects, digest: str, fresh: bool) -> Dataset:
+def _map_dataset(store: Objects, digest: str, fresh: bool) -> Dataset:
     damaged = DamagedError(
         f"{store.address(f'data/{digest}')} is missing or damaged. Run the study file again to mend it."
     )

@@ -104,14 +104,14 @@ def _failure(error: OSError, sentence: str, action: str) -> RunError:
 
 
 def _refuse_unless_absent(error: OSError) -> None:
-    """A folder that cannot be listed must not pass for an empty one."""
+    """Raise RunError for a folder that cannot be listed, which must not pass for an empty one."""
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         raise RunError(f"{error.filename} cannot be listed: {error.strerror}. Check its mount and its permissions.")
 
 
 @contextmanager
 def _appearing_whole(path: Path) -> Iterator[BinaryIO]:
-    """Where the system allows it, the file has no name until it is complete, so that even a kill leaves nothing."""
+    """Yield a new file. Where the system allows, it gets its name only when whole, so a kill leaves nothing."""
     nameless = None
     if hasattr(os, "O_TMPFILE") and _OPEN_FILES.is_dir():
         with suppress(OSError):

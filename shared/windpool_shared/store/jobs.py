@@ -61,7 +61,7 @@ def job_release(job: str) -> str:
 
 
 def open_jobs(store: Objects) -> dict[str, list[str]]:
-    """The ids of the open jobs, by sweep. Where two were launched at once, the last is the one that counts."""
+    """Return the ids of the open jobs, by sweep. Where two were launched at once, the last one counts."""
     found: dict[str, list[str]] = {}
     for key in store.keys("jobs/open"):
         match key.removesuffix(".json").split("/"):
@@ -71,7 +71,7 @@ def open_jobs(store: Objects) -> dict[str, list[str]]:
 
 
 def new_job(store: Objects, order: Order, record: SweepRecord, work: ScenarioList, report: bool) -> Job:
-    """Stores the job's scenarios, which have a part for each batch. `open_job` then makes it count."""
+    """Store a job's scenarios, a part for each batch, and return the job. `open_job` then makes it count."""
     job = new_job_id(after=open_jobs(store).get(record.name, []))
     ticket = Ticket(
         **order.terms(job=job), sweep=record.name, work=work.put(store, f"jobs/work/{job}"), batches=work.part_count
@@ -81,14 +81,14 @@ def new_job(store: Objects, order: Order, record: SweepRecord, work: ScenarioLis
 
 
 def open_job(store: Objects, job: Job) -> None:
-    """Only earlier jobs are dropped, so that two launchers can never drop each other's."""
+    """Store a job's record, and drop the sweep's earlier jobs. Two launchers never drop each other's."""
     sweep, own = job.ticket.sweep, job.ticket.job
     write(store, _key(sweep, own), job.model_dump_json().encode())
     drop_jobs(store, sweep, [other for other in open_jobs(store).get(sweep, []) if other < own])
 
 
 def get_job(store: Objects, sweep: str, job: str) -> Job | None:
-    """None if it is no longer open."""
+    """Return a job, or None if it is no longer open."""
     try:
         return Job.model_validate_json(store.read(_key(sweep, job)))
     except FileNotFoundError:
@@ -98,6 +98,7 @@ def get_job(store: Objects, sweep: str, job: str) -> Job | None:
 
 
 def current_job(store: Objects, sweep: str) -> Job | None:
+    """Return the sweep's open job, or None if it has none that can be read."""
     with suppress(DamagedError):
         if jobs := open_jobs(store).get(sweep):
             return get_job(store, sweep, jobs[-1])
@@ -105,7 +106,7 @@ def current_job(store: Objects, sweep: str) -> Job | None:
 
 
 def get_work(store: Objects, ticket: Ticket) -> ScenarioList:
-    """The job's scenarios, a part for each batch."""
+    """Return the job's scenarios, a part for each batch."""
     return ScenarioList.get(store, f"jobs/work/{ticket.job}", ticket.work)
 
 
@@ -118,7 +119,7 @@ def drop_jobs(store: Objects, sweep: str, jobs: Iterable[str]) -> None:
 def end_job(
     store: Objects, sweep: str, job: str, state: Literal["finished", "cancelled", "failed"], message: str = ""
 ) -> None:
-    """Does nothing to a job that has ended already."""
+    """Record how a job has ended, and drop it. This does nothing to a job that has ended already."""
     if job in open_jobs(store).get(sweep, []):
         ending = Ending(job=job, state=state, message=message, time=time.time())
         write(store, f"jobs/ended/{path_name(sweep)}.json", ending.model_dump_json().encode())
@@ -137,6 +138,7 @@ def _key(sweep: str, job: str) -> str:
 
 
 def put_survey(store: Objects, job: str, survey: Survey) -> None:
+    """Store the launcher's survey of its files. It lies with the job's scenarios, and is dropped with them."""
     write(store, _survey_key(job), survey.model_dump_json().encode())
 
 

@@ -9,7 +9,7 @@ LONGEST_NAME = 200
 
 
 def path_name(sweep: str) -> str:
-    """A sweep's name as one harmless part of a path. Readers of hive partitions decode it."""
+    """Return a sweep's name as one harmless part of a path. Readers of hive partitions decode it."""
     encoded = quote(sweep, safe="")
     if encoded.startswith("."):
         encoded = f"%2E{encoded[1:]}"

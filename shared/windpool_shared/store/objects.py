@@ -10,28 +10,28 @@ from windpool_shared.digests import short_digest
 
 
 class Objects(Protocol):
-    """Keys are paths with forward slashes. A missing object raises FileNotFoundError, other trouble RunError."""
+    """Keys are paths with forward slashes. A missing object raises FileNotFoundError, any other failure RunError."""
 
     @property
     def location(self) -> str:
-        """What opens this store again, from any process."""
+        """The text that opens this store again, from any process."""
 
     def address(self, key: str) -> str:
-        """Where a user finds the object."""
+        """Return the path or the address at which a user finds the object."""
 
     def keys(self, prefix: str) -> list[str]:
-        """All keys below a folder, sorted."""
+        """Return all keys below a folder, sorted."""
 
     def read(self, key: str) -> bytes: ...
 
     def local_path(self, key: str, fresh: bool = False) -> Path:
-        """The object as a file on this machine, not to be changed. With `fresh`, no earlier copy will do."""
+        """Return the object as a file on this machine, not to be changed. With `fresh`, no earlier copy will do."""
 
     def arrow_path(self, key: str) -> tuple[pyarrow.fs.FileSystem, str]:
-        """For readers that fetch only the parts of an object that they need."""
+        """Return the object's place for Arrow, which fetches only the parts that it needs."""
 
     def writing(self, key: str) -> AbstractContextManager[BinaryIO]:
-        """The object appears, or replaces its namesake, whole and only if the block ends well."""
+        """Yield a file to write. The object appears or is replaced whole, and only if the block ends well."""
 
     def copy(self, source: str, key: str) -> None:
         """Have `key` hold what `source` does. It appears whole, and where possible without the bytes being moved."""

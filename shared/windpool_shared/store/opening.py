@@ -23,6 +23,7 @@ class NoStoreError(InputError):
 
 
 def open_store(location: str | os.PathLike[str], *, create: bool = False) -> Objects:
+    """Return the store at a folder or an s3:// address. Raises NoStoreError if none is there, unless `create`."""
     try:
         store = reach_store(location)
         _check_marker(store, location, create)
@@ -58,7 +59,7 @@ def upgrade_store(store: Objects) -> None:
 
 
 def require_store(store: Objects) -> None:
-    """Raises RunError if a store that was opened is no longer there, as when a folder has lost its mount."""
+    """Raise RunError if a store that was opened is no longer there, as when a folder has lost its mount."""
     try:
         store.read(_MARKER)
     except FileNotFoundError:
@@ -74,12 +75,12 @@ def _write_marker(store: Objects) -> None:
 
 
 def try_reading(store: Objects) -> None:
-    """For a store that may only be read."""
+    """Raise RunError unless the store can be read in both ways. Nothing is written."""
     try_both_readers(store, _MARKER)
 
 
 def reach_store(location: str | os.PathLike[str]) -> Objects:
-    """The folder or the bucket, whatever it holds."""
+    """Return the folder or the bucket, without looking at what it holds."""
     text = os.fspath(location)
     if text.lower().startswith("s3:"):
         # boto3 is imported only for a bucket.
@@ -95,6 +96,7 @@ def reach_store(location: str | os.PathLike[str]) -> Objects:
 
 
 def _check_marker(store: Objects, location: object, create: bool) -> None:
+    """Raise InputError unless the store is of a known format. With `create`, an empty one gets its marker."""
     try:
         found = int(json.loads(store.read(_MARKER))["format"])
     except FileNotFoundError:
@@ -125,7 +127,7 @@ def _check_marker(store: Objects, location: object, create: bool) -> None:
 
 
 def try_writing(store: Objects) -> None:
-    """Write, list, read in every way, and delete."""
+    """Write, list, read in both ways, and delete an object. Raises RunError if any of that fails."""
     key, content = f"{_PROBE_FOLDER}/{secrets.token_hex(8)}", secrets.token_bytes(16)
     write(store, key, content)
     try:
@@ -141,12 +143,13 @@ def try_writing(store: Objects) -> None:
 
 
 def try_both_readers(store: Objects, key: str) -> None:
-    """Data and batches come through this machine's cache, and tables through Arrow."""
+    """Read an object through this machine's cache, as data and batches are, and through Arrow, as tables are."""
     store.local_path(key)
     try_arrow(store, key)
 
 
 def try_arrow(store: Objects, key: str) -> None:
+    """Raise RunError unless Arrow can read this object."""
     filesystem, path = store.arrow_path(key)
     try:
         with filesystem.open_input_file(path) as file:
@@ -164,6 +167,6 @@ def try_arrow(store: Objects, key: str) -> None:
 
 
 def bucket_error_code(error: Exception) -> str | None:
-    """The code of a failure of Arrow's S3 client. The rest of its text may quote keys."""
+    """Return the code of a failure of Arrow's S3 client, or None. The rest of its text may quote keys."""
     found = re.search(r"AWS Error (\w+)", str(error))
     return found[1] if found else None

@@ -53,7 +53,7 @@ class Bucket:
         self._renewing = threading.Lock()
         with self._explained("", "list"):
             # Wrong settings must show within seconds. Once they are known to work, it is worth waiting out a failure.
-            clients = self._current()
+            clients = self._current_clients()
             probe = clients.new_client(attempts=2, connect_seconds=3, read_seconds=4)
             self._endpoint = _without_keys(probe.meta.endpoint_url)
             answer = _in_time(lambda: probe.list_objects_v2(Bucket=self._bucket, Prefix=self._prefix, MaxKeys=1))
@@ -88,14 +88,14 @@ class Bucket:
         return buffer.getvalue()
 
     def local_path(self, key: str, fresh: bool = False) -> Path:
-        """The copy is kept under the object's ETag, so a change in the bucket is never hidden by it."""
+        """Return a copy, which is kept under the object's ETag, so that it never hides a change in the bucket."""
         with self._explained(key, "read"):
             version = self._versions.get(key) or self._client.head_object(**self._named(key))["ETag"]
         return self._cache.path(f"{self.address(key)} {version}", lambda file: self._fetch(key, file), fresh)
 
     def arrow_path(self, key: str) -> tuple[pyarrow.fs.FileSystem, str]:
         with self._explained(key, "read"):
-            return self._current().arrow(), f"{self._bucket}/{self._prefix}{key}"
+            return self._current_clients().arrow(), f"{self._bucket}/{self._prefix}{key}"
 
     @contextmanager
     def writing(self, key: str) -> Iterator[BinaryIO]:
@@ -114,7 +114,7 @@ class Bucket:
             raise RunError(f"A temporary file cannot be written: {error.strerror}. Free some space.") from error
 
     def copy(self, source: str, key: str) -> None:
-        """The server copies, in parts if the object is large."""
+        """Have the server copy an object, in parts if it is large."""
         with self._explained(key, "write"):
             parts = TransferConfig(multipart_threshold=_ONE_COPY_BYTES, multipart_chunksize=_ONE_PART_BYTES)
             self._client.copy(self._named(source), **self._named(key), Config=parts)
@@ -128,7 +128,7 @@ class Bucket:
         return {"Bucket": self._bucket, "Key": self._prefix + key}
 
     def _fetch(self, key: str, file: BinaryIO) -> None:
-        """boto3 retries a request, but not a body that breaks off."""
+        """Download an object. A body that breaks off is fetched again, since boto3 retries only the request."""
         with self._explained(key, "read"):
             for tries_left in (2, 1, 0):
                 body = self._client.get_object(**self._named(key))["Body"]
@@ -144,10 +144,10 @@ class Bucket:
 
     @property
     def _client(self) -> Any:
-        return self._current().patient
+        return self._current_clients().patient
 
-    def _current(self) -> Clients:
-        """The settings are read again once their files have changed, or their credentials have been refused."""
+    def _current_clients(self) -> Clients:
+        """Return the clients, made anew if the AWS files have changed or the credentials have been refused."""
         with self._renewing:
             if self._clients is None or self._clients.refused:
                 self._clients = Clients(self._region)
@@ -159,6 +159,7 @@ class Bucket:
 
     @contextmanager
     def _explained(self, key: str, action: str) -> Iterator[None]:
+        """Turn boto3's errors into FileNotFoundError, or into a RunError that quotes no secret."""
         try:
             yield
         except failures.ClientError as error:
@@ -194,6 +195,7 @@ class Bucket:
             self._clients.refused = True
 
     def _refusal(self, code: str, key: str, action: str) -> RunError:
+        """Return the error for a request that the server has answered with this code."""
         if code == "NoSuchBucket":
             return RunError(
                 Message(
@@ -256,7 +258,10 @@ class Bucket:
 
 
 def _in_time(request: Callable[[], Any]) -> Any:
-    """boto3's time limits are for each of a name's addresses, and Amazon's names have many."""
+    """Return a request's answer, or raise TimeoutError after a few seconds.
+
+    boto3's own time limits are for each of a name's addresses, and Amazon's names have many.
+    """
     outcome: Future[Any] = Future()
 
     def ask() -> None:

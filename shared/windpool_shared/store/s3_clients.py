@@ -101,7 +101,7 @@ class Clients:
 
 
 def proxy_for(endpoint: str) -> dict[str, str | int] | None:
-    """The proxy that boto3 takes from HTTPS_PROXY, HTTP_PROXY and NO_PROXY, in the form that Arrow wants."""
+    """Return the proxy that boto3 takes from HTTPS_PROXY, HTTP_PROXY and NO_PROXY, in the form that Arrow wants."""
     address = get_environ_proxies(endpoint).get(urlsplit(endpoint).scheme)
     if not address:
         return None

@@ -34,6 +34,7 @@ class ScenarioList:
 
     @classmethod
     def get(cls, store: Objects, folder: str, digest: str) -> "ScenarioList":
+        """Read a stored list. Raises DamagedError unless it has this hash."""
         key = f"{folder}/{digest}.parquet"
         try:
             content = store.read(key)
@@ -63,13 +64,13 @@ class ScenarioList:
         return self.column("scenario")
 
     def column(self, name: str) -> pa.ChunkedArray:
-        return self._opened().read([name], use_threads=False)[name]
+        return self._reader().read([name], use_threads=False)[name]
 
     def part(self, number: int) -> pa.Table:
-        return self._opened().read_row_group(number, use_threads=False)
+        return self._reader().read_row_group(number, use_threads=False)
 
     def parameters_at(self, positions: Ints) -> pa.ChunkedArray:
-        """Reads only the parts that these lie in. The positions must ascend."""
+        """Return the parameters at these ascending positions, reading only the parts that they lie in."""
         numbers = np.searchsorted(self._starts, positions, side="right") - 1
         taken = [
             self._parameters_of(number).take(positions[numbers == number] - self._starts[number])
@@ -88,13 +89,13 @@ class ScenarioList:
         return self._recent[number]
 
     def parts(self, kept: Flags | None = None) -> Iterator[pa.Table]:
-        """The parts in order, each with only the scenarios that are flagged."""
+        """Yield the parts in order, each with only the scenarios that are flagged."""
         first = 0
         for number in range(self.part_count):
             part = self.part(number)
             yield part if kept is None else part.filter(kept[first : first + len(part)])
             first += len(part)
 
-    def _opened(self) -> pq.ParquetFile:
-        """A reader of its own for each use, since threads share the list."""
+    def _reader(self) -> pq.ParquetFile:
+        """Return a new reader, since threads share the list."""
         return pq.ParquetFile(pa.BufferReader(self._content), metadata=self._metadata)

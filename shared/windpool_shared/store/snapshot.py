@@ -47,7 +47,10 @@ class Snapshot:
         self.require_intact()
 
     def require_intact(self, only_published: bool = False) -> None:
-        """A version's own files never change, so a reader that has met no fault need only ask about published ones."""
+        """Raise ReplacedError if a version that is shown may have been cleared away.
+
+        A version's own files never change, so a reader that has met no fault need only ask about published ones.
+        """
         for name, version in self.versions.items():
             if not (only_published and version) and not is_intact(self.source, name, version):
                 raise ReplacedError(name) from None

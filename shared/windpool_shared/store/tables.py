@@ -22,7 +22,7 @@ def table_key(table: str, sweep: str) -> str:
 
 
 def table_sweeps(store: Objects) -> dict[str, list[str]]:
-    """Every table, with the sweeps that have rows in it."""
+    """Return every table, with the sweeps that have rows in it."""
     found: dict[str, list[str]] = {}
     for key in store.keys("tables"):
         match key.split("/"):
@@ -43,8 +43,8 @@ def writing_table(store: Objects, table: str, sweep: str, schema: pa.Schema) -> 
 def read_table(
     store: Objects, table: str, sweep: str, scenarios: Collection[str] | None = None, columns: list[str] | None = None
 ) -> pa.Table:
-    """One sweep's rows, or those of some of its scenarios, without the column `sweep`."""
-    with _opened(store, table, sweep) as parquet:
+    """Return one sweep's rows, or those of some of its scenarios, without the column `sweep`."""
+    with _opening_table(store, table, sweep) as parquet:
         schema, groups = parquet.schema_arrow, range(parquet.num_row_groups)
         names = columns or schema.names
         if scenarios is None:
@@ -58,12 +58,15 @@ def read_table(
 
 
 def _group(parquet: pq.ParquetFile, number: int, names: list[str]) -> pa.Table:
-    """Selected again, since to Parquet a column "a" also stands for a user's column "a.b"."""
+    """Read a row group's columns. They are selected again, since to Parquet "a" also stands for a user's "a.b"."""
     return parquet.read_row_group(number, names, use_threads=False).select(names)
 
 
 def _sharing_repeats(empty: pa.Table, groups: Iterable[pa.Table]) -> pa.Table:
-    """Most parameters are the same throughout a sweep. A stretch that repeats an earlier one shares its memory."""
+    """Join row groups so that a stretch of a column which repeats an earlier one shares its memory.
+
+    Most parameters are the same throughout a sweep.
+    """
     columns: list[list[pa.Array]] = [[] for _ in empty.schema]
     for group in groups:
         for chunks, column in zip(columns, group.columns, strict=True):
@@ -75,28 +78,28 @@ def _sharing_repeats(empty: pa.Table, groups: Iterable[pa.Table]) -> pa.Table:
 
 
 def table_schema(store: Objects, table: str, sweep: str) -> pa.Schema:
-    with _opened(store, table, sweep) as parquet:
+    with _opening_table(store, table, sweep) as parquet:
         return parquet.schema_arrow
 
 
 def table_note(store: Objects, table: str, sweep: str, key: str) -> str:
-    """From the table's footer. Empty if it has no such key."""
-    with _opened(store, table, sweep) as parquet:
+    """Return a text from the table's footer, which is empty if there is no such key."""
+    with _opening_table(store, table, sweep) as parquet:
         return bytes((parquet.metadata.metadata or {}).get(key.encode(), b"")).decode()
 
 
 def table_head(store: Objects, table: str, sweep: str, rows: int) -> tuple[pa.Table, int]:
-    """The first rows, and how many there are in all."""
-    with _opened(store, table, sweep) as parquet:
+    """Return the first rows, and how many there are in all."""
+    with _opening_table(store, table, sweep) as parquet:
         head = pa.Table.from_batches(itertools.islice(parquet.iter_batches(rows), 1), parquet.schema_arrow)
         return head, parquet.metadata.num_rows
 
 
 def table_dataset(store: Objects, table: str, sweeps: Sequence[str]) -> Any:
-    """A lazy Arrow data set of several sweeps' rows. Columns that an older release did not write come out null."""
+    """Return a lazy Arrow data set of several sweeps' rows. A column that a sweep lacks is null in its rows."""
     schemas = [pa.schema([("sweep", pa.string())])]
     for sweep in sweeps:
-        with _opened(store, table, sweep) as parquet:
+        with _opening_table(store, table, sweep) as parquet:
             schemas.append(parquet.schema_arrow)
     places = [store.arrow_path(table_key(table, sweep)) for sweep in sweeps]
     checking = ds.ParquetFragmentScanOptions(page_checksum_verification=True)
@@ -110,7 +113,7 @@ def table_dataset(store: Objects, table: str, sweeps: Sequence[str]) -> Any:
 
 
 def _common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
-    """Versions of a user's model may give one column several types. Each is read as the widest of them."""
+    """Return all the columns, each as its widest type. Versions of a user's model may give one several types."""
     types: dict[str, set[pa.DataType]] = {}
     for field in itertools.chain.from_iterable(schemas):
         types.setdefault(field.name, set()).add(field.type)
@@ -126,7 +129,7 @@ def drop_other_tables(store: Objects, sweep: str, kept: Collection[str]) -> None
 
 
 @contextmanager
-def _opened(store: Objects, table: str, sweep: str) -> Iterator[pq.ParquetFile]:
+def _opening_table(store: Objects, table: str, sweep: str) -> Iterator[pq.ParquetFile]:
     filesystem, path = store.arrow_path(table_key(table, sweep))
     try:
         with filesystem.open_input_file(path) as file:

@@ -49,6 +49,7 @@ class SweepState:
 
 
 def sweep_state(store: Objects, name: str) -> SweepState:
+    """Return the records of a sweep's last run and of its current version."""
     latest = get_sweep(store, name)
     if latest.version or not latest.run:
         return SweepState(latest, latest)
@@ -125,7 +126,7 @@ def version_tables(store: Objects, name: str, version: str) -> list[str]:
 
 
 def is_intact(store: Objects, name: str, version: str) -> bool:
-    """Whether nothing of this version can have been deleted yet. The empty id is that of files of format 1."""
+    """Return whether nothing of this version can have been deleted yet. Files of format 1 have the empty id."""
     return sum(one > version for one in version_ids(store, name)) < (2 if version else 1)
 
 
@@ -140,7 +141,7 @@ def commit(store: Objects, record: SweepRecord, version: str) -> None:
 
 
 def is_published(store: Objects, name: str, version: str) -> bool:
-    """Whether this version is the current one, and all of it has been copied to the documented paths."""
+    """Return whether this version is the current one, and all of it has been copied to the documented paths."""
     try:
         published = json.loads(store.read(published_key(name)))["version"]["id"]
     except (FileNotFoundError, ValueError, KeyError, TypeError):

@@ -102,7 +102,7 @@ class Case:
         return self._solves.solve(model)
 
     def lacking_series(self) -> list[str]:
-        """Those that the function asked for, and got None."""
+        """Return the names of the series that the function asked for, and got None."""
         return [name for name in CASE_SERIES if self.__dict__.get(name, 0) is None]
 
     def _by_site(self, name: str) -> "pd.DataFrame | None":

@@ -27,6 +27,7 @@ class UnfitResultError(Exception):
 
 
 def entries_of(result: object, model: OwnModel, built_in_columns: tuple[str, ...]) -> list[Entry]:
+    """Return a function's result as entries. Raises UnfitResultError if no table can hold it."""
     if not isinstance(result, (dict, Mapping)):
         returned = "nothing" if result is None else f"a {type(result).__name__}"
         raise UnfitResultError(f'It returned {returned}. Return a dictionary, like {{"cost": 1.5}}.')
@@ -59,7 +60,7 @@ def _check_names(names: Collection[object], what: str) -> None:
 
 @lru_cache(maxsize=16)
 def _check_result_names(names: tuple[object, ...]) -> None:
-    """Cached, like the next, since most scenarios return the same names."""
+    """Check a result's names. This is cached, like the next, since most scenarios return the same ones."""
     _check_names(names, "a result")
 
 
@@ -69,7 +70,7 @@ def _check_result_name(name: str, built_in_columns: tuple[str, ...]) -> None:
 
 
 def _check_column_name(name: str, taken: tuple[str, ...]) -> None:
-    """Beside a parameter NAME, the column NAME_mode has a meaning of its own."""
+    """Refuse a name that is taken. Beside a parameter NAME, the column NAME_mode is taken too."""
     lowered = {one.lower() for one in taken}
     if name.lower() in lowered or name.lower().removesuffix("_mode") in lowered:
         raise UnfitResultError(f"The result {quoted(name)} clashes with a built-in column or a parameter. Rename it.")
@@ -84,6 +85,7 @@ def _check_frame_name(name: str, model: OwnModel, built_in_columns: Collection[s
 
 
 def _frame_entries(name: str, value: Any) -> Iterator[Entry]:
+    """Yield an entry for each column of a frame or a series, and for its index unless that only numbers the rows."""
     frame = value.to_frame(value.name if isinstance(value.name, str) else name) if value.ndim == 1 else value
     columns = [(_column_name(label), cells) for label, cells in frame.items()]
     if value.ndim == 1 or not _only_numbers_rows(frame.index):
@@ -100,7 +102,7 @@ def _frame_entries(name: str, value: Any) -> Iterator[Entry]:
 
 
 def _column_name(label: Any) -> Any:
-    """The levels of a pivot or an aggregation are joined, so ("coal", "mean") is coal_mean."""
+    """Return a label as a name. The levels of a pivot are joined, so ("coal", "mean") is coal_mean."""
     if isinstance(label, tuple):
         return "_".join(filter(None, map(str, label)))
     return str(label) if isinstance(label, Real) or _is_time_or_span(label) else label
@@ -111,13 +113,13 @@ def _is_time_or_span(value: object) -> bool:
 
 
 def _only_numbers_rows(index: Any) -> bool:
-    """Other whole numbers may be years, hours or buses."""
+    """Return whether an index is just 0, 1, 2 and so on. Other whole numbers may be years, hours or buses."""
     is_bare = index.names == [None] and (index.dtype.kind == "i" or index.empty)
     return bool(is_bare and np.array_equal(index, np.arange(len(index))))
 
 
 def _index_columns(index: Any, columns: Mapping[Any, Any]) -> Iterator[tuple[str, Any]]:
-    """Named as `reset_index` names them. One that a column repeats is left out."""
+    """Yield an index's levels, named as `reset_index` names them. One that a column repeats is left out."""
     for level, name in enumerate(index.names):
         cells = index.get_level_values(level)
         unnamed = "index" if index.nlevels == 1 and "index" not in columns else f"level_{level}"
@@ -127,6 +129,7 @@ def _index_columns(index: Any, columns: Mapping[Any, Any]) -> Iterator[tuple[str
 
 
 def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
+    """Return the entry for a column or a single result, of the one kind that holds all its values."""
     place = f"The column {quoted(name)} of the frame {quoted(frame)}" if frame else f"The result {quoted(name)}"
     values = [_plain(value, place) for value in given]
     types = {type(value) for value in values if value is not None}
@@ -144,6 +147,7 @@ def _entry(frame: str, name: str, given: Iterable[object]) -> Entry:
 
 
 def _plain(value: object, place: str) -> Any:
+    """Return a value as a plain number, flag or text, or None if it is missing."""
     if value is None or value is pd.NA or value is pd.NaT:
         return None
     if isinstance(value, np.datetime64 | np.timedelta64):

@@ -45,6 +45,7 @@ class OwnFunction:
         return CaseData.of(parameters, dataset)
 
     def solve(self, parameters: OwnParameters, setup: CaseData, solver: Solver) -> Answer:
+        """Call the function for one scenario, with its generators seeded and its inputs recorded."""
         self._generators.seed(seed := self._seeds.of(parameters))
         for name in self._text_parameters:
             self.recorder.places.note_text(getattr(parameters, name) or "")

@@ -29,14 +29,17 @@ class OwnSolution:
         return abs(self.objective - self.bound) / max(abs(self.objective), _SMALLEST_OBJECTIVE)
 
     def value(self, variables: Any) -> Any:
-        """Of a variable or an expression, or of a matrix, list, dictionary or pandas object of them, in that shape."""
-        return _mapped(self._value, variables)
+        """Return the value of a variable or an expression.
+
+        For a matrix, list, dictionary or pandas object of them, the values come in the same shape.
+        """
+        return _map_numbers(self._value, variables)
 
     def dual(self, constraints: Any) -> Any:
-        """How much the objective rises with a linear constraint's right-hand side: Gurobi's `Pi`."""
+        """Return how much the objective rises with a linear constraint's right-hand side: Gurobi's `Pi`."""
         if len(self._duals) != len(self._constraints):
             raise ValueError("only a continuous model that was solved to optimality has duals")
-        return _mapped(self._dual, constraints)
+        return _map_numbers(self._dual, constraints)
 
     def _value(self, one: Any) -> float:
         if isinstance(one, gurobipy.Var):
@@ -65,17 +68,18 @@ def _entry(numbers: Floats, solved: Sequence[Any], one: Any) -> float:
     return float(numbers[place])
 
 
-def _mapped(number_of: Callable[[Any], float], shaped: Any) -> Any:
+def _map_numbers(number_of: Callable[[Any], float], shaped: Any) -> Any:
+    """Apply `number_of` to each member of a matrix, list, dictionary or pandas object, keeping its shape."""
     if isinstance(shaped, gurobipy.MVar | gurobipy.MConstr):
-        return _mapped(number_of, shaped.tolist())
+        return _map_numbers(number_of, shaped.tolist())
     if isinstance(shaped, _MATRIX_EXPRESSIONS):
         if not shaped.ndim:
             return number_of(shaped.item())
         return np.reshape([number_of(shaped[place].item()) for place in np.ndindex(shaped.shape)], shaped.shape)
     if isinstance(shaped, Mapping):
-        return {key: _mapped(number_of, one) for key, one in shaped.items()}
+        return {key: _map_numbers(number_of, one) for key, one in shaped.items()}
     if isinstance(shaped, list | tuple | np.ndarray):
-        return np.array([_mapped(number_of, one) for one in shaped])
+        return np.array([_map_numbers(number_of, one) for one in shaped])
     if type(shaped).__module__.startswith("pandas"):
         return shaped.map(number_of)
     return number_of(shaped)

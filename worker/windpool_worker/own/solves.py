@@ -64,6 +64,7 @@ class Solves:
         return self._models[-1]
 
     def solve(self, model: "gurobipy.Model") -> "OwnSolution":
+        """Solve a model, and note how that ended. Raises NoSolutionError if there is no solution to return."""
         from windpool_worker.own.solution import OwnSolution
         from windpool_worker.solvers.gurobipy_models import solve_model
 

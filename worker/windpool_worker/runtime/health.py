@@ -46,7 +46,7 @@ class Health:
                 failure.overcome = True
 
     def left_over(self, open_jobs: Collection[str]) -> Failure | None:
-        """The latest failure of a job that has ended, which no task will put to the test. Earlier ones are dropped."""
+        """Return the latest failure of a job that has ended, which no task will put to the test. Drop earlier ones."""
         with self._lock:
             ended = [job for job in self._failures if job not in open_jobs]
             for job in ended[:-1]:
@@ -58,7 +58,7 @@ class Health:
             self._failures.pop(failure.ticket.job, None)
 
     def review(self, tickets: Collection[Ticket], running_seconds: Mapping[str, float]) -> tuple[str | None, list[str]]:
-        """The causes to show, and the jobs on which this worker makes no progress.
+        """Return the problems to show, as one text, and the jobs on which this worker makes no progress.
 
         `running_seconds` has, by job, the age of its oldest task that is running here.
         """

@@ -52,6 +52,7 @@ class Housekeeping:
         return threading.Thread(target=self._repeat, args=(chore, pause_seconds), daemon=True)
 
     def _repeat(self, chore: Callable[[], None], pause_seconds: float) -> None:
+        """Do a chore again and again until the worker leaves. Each new cause of its failing is logged once."""
         last_cause = None
         while not self._handler.leaving.is_set():
             try:
@@ -67,6 +68,7 @@ class Housekeeping:
             self._handler.leaving.wait(pause_seconds)
 
     def _beat(self) -> None:
+        """Renew this worker's leases, and announce its heartbeat."""
         handler = self._handler
         handler.renew_leases()
         tickets = leases.known_tickets(self._broker)
@@ -94,7 +96,7 @@ class Housekeeping:
         return self._own_stores | {ticket.store for ticket in leases.known_tickets(self._broker)}
 
     def _reconcile(self) -> None:
-        """Every store that this worker has met is watched. Only one that is in use can count as its problem."""
+        """Reconcile every store that this worker has met. Only one that is in use can count as its problem."""
         if time.monotonic() < self._grace_until:
             return
         health, in_use = self._handler.health, self._stores_in_use()
@@ -116,7 +118,7 @@ class Housekeeping:
         health.store_problems = causes
 
     def _retry_left_over(self) -> None:
-        """While a job is open, its tasks show whether a cause is gone. After that, a trial has to."""
+        """Try whether the cause of an ended job's failure is gone. While a job is open, its own tasks show that."""
         health = self._handler.health
         failure = health.left_over({ticket.job for ticket in leases.known_tickets(self._broker)})
         if failure is None:
@@ -137,6 +139,7 @@ class Housekeeping:
 
 
 def reconcile(broker: Broker, store: Objects, beat_seconds: float) -> None:
+    """Make the broker's jobs match the store's. Every worker tries at each heartbeat, and one gets the turn."""
     turn = f"{PREFIX}reconciler:{release()}:{store.location}"
     if broker.redis.set(turn, 1, nx=True, px=int(beat_seconds * 1e3)):
         try:
@@ -148,6 +151,7 @@ def reconcile(broker: Broker, store: Objects, beat_seconds: float) -> None:
 
 
 def _match_leases_to_store(broker: Broker, store: Objects) -> None:
+    """Queue again what the store's open jobs have lost, and close the jobs that the store no longer has."""
     # The broker is read first. A launcher writes to the store first, so a job that only the broker has, has ended.
     known = {ticket.job: ticket for ticket in known_tickets(broker) if ticket.store == store.location}
     for sweep, (*replaced, job) in open_jobs(store).items():

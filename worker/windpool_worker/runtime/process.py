@@ -26,6 +26,7 @@ _REVIEW_SECONDS = 1.0
 
 
 def serve() -> None:
+    """Solve batches from standard input until it closes."""
     batches, receipts = _private_streams()
     # The solvers are imported only here: the parent imports this module too, and what they print is no receipt.
     from windpool_worker.runtime.task import Worker
@@ -72,7 +73,7 @@ def _private_streams() -> tuple[BinaryIO, BinaryIO]:
 
 
 def _drop_output() -> None:
-    """The parent keeps a process's output to explain a failed start. What a model prints later would fill its disk."""
+    """Discard all later output. The parent keeps it to explain a failed start, and a model could fill its disk."""
     nothing = os.open(os.devnull, os.O_WRONLY)
     for stream in (sys.stdout, sys.stderr):
         os.dup2(nothing, stream.fileno())
@@ -88,6 +89,7 @@ def _next_line(lines: queue.SimpleQueue[bytes], meanwhile: Callable[[], None]) -
 
 
 def _listen(batches: BinaryIO, lines: queue.SimpleQueue[bytes], before_ending: Callable[[], None]) -> None:
+    """Pass on each line of input. When that closes, give the batch a second, store what is solved, and exit."""
     with batches:
         for line in batches:
             lines.put(line)

@@ -33,7 +33,10 @@ class ProcessPool:
         self._dismissed = False
 
     def solve(self, batch: Batch, deaths: int = 0, renewals: int = 0) -> list[Receipt]:
-        """A scenario that kills its process, or is stuck in it, becomes an `error` row. The others are solved."""
+        """Solve a batch on this thread's process.
+
+        A scenario that kills it, or is stuck in it, becomes an `error` row.
+        """
         process = self._own_process(batch)
         try:
             receipt = process.solve(batch)
@@ -50,7 +53,7 @@ class ProcessPool:
         return [receipt.or_raise()]
 
     def store_error(self, batch: Batch, message: str) -> Receipt:
-        """For scenarios whose process cannot store their rows itself."""
+        """Store an `error` row for each scenario of a batch whose process cannot do so itself."""
         study, answer = self.catalogue.study(batch), Answer(Status.ERROR, message)
         rows = [
             attempt_row(scenario, study.parameters.model_validate(settings), answer, NO_SOLVER, None)
@@ -87,6 +90,7 @@ class ProcessPool:
             process.close()
 
     def _after_death(self, process: SolverProcess, batch: Batch, ending: str, deaths: int) -> list[Receipt]:
+        """Solve a batch whose process has died, in halves, until the scenario to blame is found."""
         called_off = process.dismissed
         self.release()
         if called_off:
@@ -104,6 +108,7 @@ class ProcessPool:
         return [receipt for half in halves if half.scenarios for receipt in self.solve(half, deaths + 1)]
 
     def _solve_around(self, batch: Batch, overrun: Watch) -> list[Receipt]:
+        """Store an `error` row for the scenario that overran, and solve the others."""
         place = list(batch.scenarios).index(str(overrun.scenario))
         message = (
             f"The solver overran time_limit, and its process was ended after {overrun.seconds:.0f} s. "
@@ -119,6 +124,7 @@ class ProcessPool:
         return receipts + [receipt for part in others if part.scenarios for receipt in self.solve(part)]
 
     def _own_process(self, batch: Batch) -> SolverProcess:
+        """Return the calling thread's process for this batch, which is started or renewed if need be."""
         key = threading.get_ident(), batch.study if batch.origin else ""
         version = (batch.revision, batch.declared) if batch.origin else (0, ())
         with self._lock:

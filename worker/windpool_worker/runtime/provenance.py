@@ -40,6 +40,7 @@ class Provenance:
         self._looked = -math.inf
 
     def begin(self, batch: Batch, partition: Partition) -> None:
+        """Check, before a batch, that no file has changed since it was read, and fetch a new job's survey."""
         if batch.job != self._job:
             self._require_unchanged()
         if batch.job and (batch.job != self._job or not self._survey):
@@ -48,7 +49,7 @@ class Provenance:
         self.compare(batch, partition)
 
     def compare(self, batch: Batch, partition: Partition) -> None:
-        """On a fleet, raise RunError as soon as the function has used a file that is otherwise on the launcher."""
+        """Raise RunError if, on a fleet, the function has used a file that differs from the launcher's."""
         if not self._survey or self._compared == len(self._recorder.seen):
             return
         seen = self._recorder.observations(start=self._compared)

@@ -68,7 +68,7 @@ def serve(
     signals.setup_logging.connect(lambda **_: None, weak=False)
     warnings.filterwarnings("ignore", message="You're running the worker with superuser")
     warnings.filterwarnings("ignore", category=CPendingDeprecationWarning)
-    worker = _configured(handler).Worker(
+    worker = _celery_app(handler).Worker(
         hostname=name,
         pool="threads",
         concurrency=processes,
@@ -92,7 +92,8 @@ def serve(
     _log.info(f"Worker {name} has stopped, and handed back its work.")
 
 
-def _configured(handler: TaskHandler) -> Any:
+def _celery_app(handler: TaskHandler) -> Any:
+    """Return the Celery app, set up to hand its tasks to `handler`."""
     app, lease = handler.broker.app, handler.lease_seconds
     # In a failover Redis answers READONLY and UNBLOCKED, and when it is full, OOM. Kombu would end the worker for such
     # an answer. As a lost connection it is retried, on a new one, which also finds the new primary.

@@ -27,7 +27,7 @@ _PAUSE_SECONDS = 0.002
 
 
 class ProcessDiedError(Exception):
-    """The message says how."""
+    """A solver process has ended without a receipt. The message has its signal or its exit code."""
 
 
 class SolverProcess:
@@ -53,6 +53,7 @@ class SolverProcess:
             self._batches.flush()
 
     def solve(self, batch: Batch) -> Receipt:
+        """Send a batch, and wait for its receipt. Raises ProcessDiedError if the process ends first."""
         if not self._ready and not self._receipts.readline():
             ending = self._ending()
             if self.dismissed:
@@ -94,7 +95,7 @@ class SolverProcess:
         self._log.close()
 
     def _kill(self) -> None:
-        """With any processes that a user's function has started, which would otherwise hold the pipe open."""
+        """Kill the process, with any that a user's function has started, which would otherwise hold the pipe open."""
         if hasattr(os, "killpg") and self._process.returncode is None:
             with suppress(OSError):
                 os.killpg(self._process.pid, signal.SIGKILL)

@@ -52,7 +52,7 @@ class Worker:
         """A process loads only one user's model, so that whatever it imports and reads is that model's."""
 
     def idle(self) -> None:
-        """To be called now and then while there is no batch."""
+        """Review the solvers' licences. Call this now and then while there is no batch."""
         self._engines.review()
 
     def close(self) -> None:
@@ -68,7 +68,7 @@ class Worker:
                 self._store(unstored[0], list(unstored[1]))
 
     def run_batch(self, batch: Batch) -> Receipt:
-        """A batch of no scenarios only tries whether this machine could solve one."""
+        """Solve and store a batch. One of no scenarios only tries whether this machine could solve any."""
         study = self._catalogue.study(batch)
         if study.revision != batch.revision:
             return Receipt(
@@ -147,7 +147,7 @@ class Worker:
         return Partition(self._open_store(batch.store), batch.study, batch.revision, batch.data)
 
     def _store(self, batch: Batch, rows: list[dict[str, Any]]) -> Basis | None:
-        """Returns, for a user's model, what it has used since the last batch."""
+        """Store a batch's rows. Returns, for a user's model, what it has used since the last batch."""
         partition, provenance = self._partition(batch), self._provenance(batch)
         name, basis = provenance.seal(batch, partition) if provenance else (None, None)
         partition.put(attempt_table(self._catalogue.study(batch), rows), batch.job, name)
@@ -162,6 +162,10 @@ class Worker:
         batch: Batch,
         choice: SolverChoice | None = None,
     ) -> dict[str, Any]:
+        """Solve one scenario, and return its row.
+
+        A fault of the machine, its licence or the store is raised instead.
+        """
         self._engines.review()
         started, solver = time.perf_counter(), None
         try:

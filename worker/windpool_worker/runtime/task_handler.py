@@ -66,14 +66,17 @@ class TaskHandler:
         return self.stores[location]
 
     def take(self, ticket: Ticket, task: str) -> None:
-        """If this worker leaves while the broker is away, the lease runs out and the reconciler queues the task."""
+        """Claim a task, and carry it out unless another worker has it.
+
+        If this worker leaves while the broker is away, the lease runs out and the reconciler queues the task.
+        """
         job_leases = JobLeases(self.broker, ticket)
         with suppress(StoppedError):
-            if self._patiently(job_leases.claim, task, self.name, self.lease_seconds):
+            if self._with_retries(job_leases.claim, task, self.name, self.lease_seconds):
                 self._carry_out(job_leases, task)
 
     def renew_leases(self) -> None:
-        """Also stops the tasks of jobs that have ended."""
+        """Renew the lease of each running task, and stop the tasks of jobs that have ended."""
         for thread, running in list(self.running.items()):
             # A lease that was renewed just after its task was handed back would keep other workers off that task.
             with self._renewing:
@@ -85,12 +88,12 @@ class TaskHandler:
                     running.job_leases.renew(running.task, self.name, self.lease_seconds)
 
     def running_seconds(self) -> dict[str, float]:
-        """By job, the age of its oldest task."""
+        """Return, by job, the age of its oldest running task."""
         newest_first = sorted(self.running.copy().values(), key=lambda running: -running.started)
         return {running.job_leases.ticket.job: time.monotonic() - running.started for running in newest_first}
 
     def try_solver(self, ticket: Ticket) -> None:
-        """Raises what would keep a batch of the job from being solved here, as far as that shows without one."""
+        """Raise what would keep a batch of the job from being solved here, as far as that shows without one."""
         self.process_pool.solve(Batch(**ticket.terms(solver=self._solver_for(ticket)), scenarios={}))
 
     def leave(self) -> None:
@@ -99,7 +102,7 @@ class TaskHandler:
         for running in list(self.running.values()):
             running.stop()
 
-    def _patiently(self, step: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
+    def _with_retries(self, step: Callable[P, T], *arguments: P.args, **options: P.kwargs) -> T:
         """Take a step on the broker, waiting out a failover or an outage. The heartbeat logs the cause."""
         while True:
             with suppress(RunError), self.broker.explained():
@@ -108,29 +111,30 @@ class TaskHandler:
                 raise StoppedError
 
     def _carry_out(self, job_leases: JobLeases, task: str) -> None:
+        """Do a task that is claimed, and then mark it as done or hand it back."""
         ticket, started = job_leases.ticket, time.monotonic()
         try:
-            with self._leased(job_leases, task):
+            with self._renewing_lease(job_leases, task):
                 notices = self._work_on(job_leases, task)
         except StoppedError:
-            self._patiently(job_leases.hand_back, task, first=True)
+            self._with_retries(job_leases.hand_back, task, first=True)
         except Exception as error:
             self.health.task_failed(ticket, cause_of(error), time.monotonic() - started)
             _log.warning(f"{ticket.sweep}: task {task} is handed back. {cause_of(error)}")
-            self._patiently(job_leases.hand_back, task, first=False)
+            self._with_retries(job_leases.hand_back, task, first=False)
             # Others may be able to do it, and get their chance first.
             self.leaving.wait(self.lease_seconds / 4)
         else:
             if task != AUDIT:
                 self.health.task_done(ticket)
-            self._patiently(job_leases.finish, task, notices)
+            self._with_retries(job_leases.finish, task, notices)
             for notice in notices - self._told:
                 _log.warning(notice)
             self._told |= notices
 
     @contextmanager
-    def _leased(self, job_leases: JobLeases, task: str) -> Iterator[None]:
-        """Within the block, the heartbeat renews the task's lease."""
+    def _renewing_lease(self, job_leases: JobLeases, task: str) -> Iterator[None]:
+        """Have the heartbeat renew the task's lease while the block runs."""
         thread = threading.get_ident()
         self.running[thread] = Running(job_leases, task, lambda: self.process_pool.interrupt(thread))
         try:
@@ -140,7 +144,7 @@ class TaskHandler:
                 del self.running[thread]
 
     def _work_on(self, job_leases: JobLeases, task: str) -> set[str]:
-        """Returns the notices."""
+        """Solve a batch or audit the job, and return the notices. Damage to the store ends the job."""
         ticket = job_leases.ticket
         try:
             return self._audit(job_leases) if task == AUDIT else self._solve(job_leases, task)
@@ -149,7 +153,7 @@ class TaskHandler:
             require_store(store := self.store(ticket.store))
             _log.warning(f"{ticket.sweep}: {error}")
             end_job(store, ticket.sweep, ticket.job, "failed", str(error))
-            self._patiently(job_leases.close)
+            self._with_retries(job_leases.close)
             return set()
 
     def _solver_for(self, ticket: Ticket) -> SolverChoice:
@@ -158,7 +162,7 @@ class TaskHandler:
     def _solve(self, job_leases: JobLeases, task: str) -> set[str]:
         ticket, started = job_leases.ticket, time.monotonic()
         batch = ticket.batch(self._work(ticket).part(int(task)), self._solver_for(ticket))
-        if self._patiently(job_leases.tries, task) < _DEATHS_TO_SUSPECT:
+        if self._with_retries(job_leases.tries, task) < _DEATHS_TO_SUSPECT:
             receipts = self.process_pool.solve(batch)
         else:
             # Side by side, the innocent would collect the deaths of the guilty.
@@ -169,14 +173,17 @@ class TaskHandler:
         return {notice for receipt in receipts for notice in receipt.notices}
 
     def _one_by_one(self, job_leases: JobLeases, batch: Batch) -> list[Receipt]:
-        """For a batch under which whole workers keep dying, as when one scenario takes all of a container's memory."""
+        """Solve a batch a scenario at a time, because whole workers keep dying under it.
+
+        That happens when one scenario takes all of a container's memory.
+        """
         receipts = []
         for scenario, settings in batch.scenarios.items():
-            if self._patiently(job_leases.is_stored, scenario):
+            if self._with_retries(job_leases.is_stored, scenario):
                 continue
             single = batch.model_copy(update={"scenarios": {scenario: settings}})
             # The try is counted first, and taken back if this worker lives to do so.
-            tries = self._patiently(job_leases.tries, scenario, add=1)
+            tries = self._with_retries(job_leases.tries, scenario, add=1)
             try:
                 if tries >= _DEATHS_TO_GIVE_UP:
                     message = f"The whole worker died on this scenario, several times. {MEMORY_HINT}"
@@ -184,19 +191,22 @@ class TaskHandler:
                 else:
                     receipts += self.process_pool.solve(single)
             finally:
-                self._patiently(job_leases.tries, scenario, add=-1)
-            self._patiently(job_leases.mark_stored, scenario)
+                self._with_retries(job_leases.tries, scenario, add=-1)
+            self._with_retries(job_leases.mark_stored, scenario)
         return receipts
 
     def _audit(self, job_leases: JobLeases) -> set[str]:
-        """The collector runs in a process of its own, which gives back its memory, and may die alone."""
+        """Run the collector, and act on its receipt.
+
+        It has its own process, which frees its memory and may die alone.
+        """
         ticket = job_leases.ticket
-        if self._patiently(job_leases.tries, AUDIT) >= _DEATHS_TO_GIVE_UP:
+        if self._with_retries(job_leases.tries, AUDIT) >= _DEATHS_TO_GIVE_UP:
             raise DamagedError(
                 "The collector died several times, perhaps for want of memory. The answers are stored: "
                 "run windpool collect on a larger machine."
             )
-        order = AuditOrder(ticket=ticket, notices=self._patiently(job_leases.notices)).model_dump_json().encode()
+        order = AuditOrder(ticket=ticket, notices=self._with_retries(job_leases.notices)).model_dump_json().encode()
         with subprocess.Popen(
             self.collector,
             env=process_environment(),
@@ -209,18 +219,18 @@ class TaskHandler:
                 process.kill()
             answer = process.communicate(order)[0]
         if process.returncode:
-            if self.leaving.is_set() or self._patiently(job_leases.closed):
+            if self.leaving.is_set() or self._with_retries(job_leases.closed):
                 raise StoppedError
-            self._patiently(job_leases.tries, AUDIT, add=1)
+            self._with_retries(job_leases.tries, AUDIT, add=1)
             raise RunError(f"The collector ended with code {process.returncode}.")
         receipt = Receipt.model_validate_json(answer).or_raise()
         if receipt.unfinished:
             _log.info(f"{ticket.sweep}: {len(receipt.unfinished):,} of its batches are not stored, and are queued.")
-            self._patiently(job_leases.forget_tries)
-            self._patiently(job_leases.offer, [str(number) for number in receipt.unfinished])
+            self._with_retries(job_leases.forget_tries)
+            self._with_retries(job_leases.offer, [str(number) for number in receipt.unfinished])
         else:
             _log.info(f"{ticket.sweep}: {'lost answers are queued again' if receipt.sequel else 'finished'}.")
-            self._patiently(job_leases.close)
+            self._with_retries(job_leases.close)
             if receipt.sequel:
-                self._patiently(JobLeases(self.broker, receipt.sequel).offer_all)
+                self._with_retries(JobLeases(self.broker, receipt.sequel).offer_all)
         return set(receipt.notices)
