@@ -54,12 +54,12 @@ class Solver:
         return "highs" not in (self.choice, self.name)
 
     def note_limit(self) -> None:
-        """A solver's own clock may stop it just before this one runs out."""
+        """Record that the time limit has cut something short. A solver's own clock may stop it just before ours."""
         self._cut_short = True
 
     @contextmanager
     def reserving_time(self, share: float) -> Iterator[None]:
-        """Within the block, time runs out while a share of what is now left remains for later work."""
+        """Bring the deadline forward within the block, so that this share of the time left remains for later work."""
         deadline = self._deadline
         self._deadline -= share * max(self.seconds_left, 0) if np.isfinite(deadline) else 0
         try:
@@ -69,7 +69,7 @@ class Solver:
 
     @contextmanager
     def at_most(self, seconds: float) -> Iterator[None]:
-        """Within the block, time runs out after so many seconds, if not before."""
+        """Bring the deadline forward within the block, to at most so many seconds from now."""
         deadline, self._deadline = self._deadline, min(self._deadline, time.perf_counter() + seconds)
         try:
             yield
@@ -85,14 +85,16 @@ class Solver:
             return loaded.solve(max(self.seconds_left, 0))
 
     def solve(self, model: Model | Matrices, options: SolveOptions | None = None) -> Solution:
+        """Solve a model once, within the time that is left."""
         with closing(PersistentModel(self, model, options or SolveOptions())) as persistent:
             return persistent.solve()
 
     def persistent(self, model: Model, options: SolveOptions | None = None) -> "closing[PersistentModel]":
-        """For a model that is solved again and again, with more rows, other bounds or other costs."""
+        """Return, for a `with` block, a model that is solved again and again, with more rows, other bounds or costs."""
         return closing(PersistentModel(self, model, options or SolveOptions()))
 
     def load(self, problem: Matrices, options: SolveOptions) -> "highs.Loaded | gurobi.Loaded":
+        """Load a problem in Gurobi if that is wanted and its licence allows, and otherwise in HiGHS."""
         if self.tries_gurobi:
             try:
                 return self._load_in_gurobi(problem, options)
@@ -102,18 +104,20 @@ class Solver:
 
     def _load_in_gurobi(self, problem: Matrices, options: SolveOptions) -> "gurobi.Loaded":
         environment = self._engines.gurobi().environment_for(problem)
+        # Deferred, so that HiGHS alone needs no gurobipy.
         from windpool_worker.solvers import gurobi
 
         return gurobi.Loaded(environment, problem, options)
 
     def new_gurobi_model(self, name: str) -> "gurobipy.Model":
-        """For a user's function, which builds in gurobipy whichever solver is to run."""
+        """Return an empty model for a user's function, which builds in gurobipy whichever solver is to run."""
         return self._engines.gurobi(only_to_build=not self.tries_gurobi).new_model(name)
 
     def licence_fault(self, error: BaseException) -> LicenceError | None:
         return self._engines.licence_fault(error)
 
     def turn_to_highs(self, error: LicenceError) -> None:
+        """Solve the rest of this scenario with HiGHS. Raise the error if Gurobi was asked for by name."""
         self._engines.let_highs_stand_in(error, self.choice)
         self.name = "highs"
 
@@ -131,6 +135,7 @@ class PersistentModel:
         self._last_basis: highspy.HighsBasis | None = None
 
     def at_least(self, name: str, terms: Terms, limit: Floats) -> Block:
+        """Add rows terms ≥ limit, and return their block."""
         self._added.append(rows := (side_by_side(terms, len(self._problem.cost)), limit))
         if self._loaded:
             self._loaded.add_rows(*rows)
@@ -150,7 +155,7 @@ class PersistentModel:
             self._loaded.set_costs(columns, problem.cost[columns])
 
     def reduced_costs(self, solution: Solution) -> Floats:
-        """For an optimal LP: how much the objective rises with each variable, at the bound that it rests on."""
+        """Return how much an optimal LP's objective rises with each variable, at the bound that it rests on."""
         height = len(self._problem.row_lower)
         reduced = self._problem.cost - solution.duals[:height] @ self._problem.matrix
         for matrix, limit in self._added:
@@ -159,6 +164,7 @@ class PersistentModel:
         return np.asarray(reduced)
 
     def solve(self, most_seconds: float = np.inf) -> Solution:
+        """Solve the model as it now stands, from the last basis, within the time left and `most_seconds`."""
         if (seconds := min(self._solver.seconds_left, most_seconds)) <= 0:
             return Solution(Status.NO_SOLUTION, "Time limit")
         if self._loaded is None:

@@ -12,13 +12,14 @@ _STOPPED = (Status.NO_SOLUTION, Status.FEASIBLE)
 
 
 class UnsolvedError(Exception):
-    """Ends a model from deep within: the time is up, or the solver has failed."""
+    """Raised from within a search when time is up or a solve has failed. `solution` is that solve's, if any."""
 
     def __init__(self, solution: Solution | None = None) -> None:
         self.solution = solution
 
 
 def optimum(persistent: PersistentModel) -> Solution:
+    """Solve a model, and return its optimum. Raise `UnsolvedError` for any other ending."""
     if (solution := persistent.solve()).status is not Status.OPTIMAL:
         raise UnsolvedError(solution)
     return solution

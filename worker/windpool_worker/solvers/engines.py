@@ -38,6 +38,7 @@ class Engines:
         self._idle_since: float | None = None
 
     def gurobi(self, only_to_build: bool = False) -> "Gurobi":
+        """Return Gurobi's environment, and start it if need be. Raise `LicenceError` while a refusal stands."""
         if self._refusal:
             raise LicenceError(self._refusal)
         self._gurobi = self._gurobi or self._start_gurobi()
@@ -47,7 +48,7 @@ class Engines:
         return self._gurobi
 
     def let_highs_stand_in(self, error: LicenceError, choice: SolverChoice) -> None:
-        """Raises if it may not."""
+        """Add the notice that HiGHS stands in for Gurobi. If Gurobi was asked for by name, raise the error instead."""
         too_large = isinstance(error, TooLargeError)
         if not too_large and not self._refusal:
             self._refuse(error.reason, RETRY_SECONDS)
@@ -57,7 +58,7 @@ class Engines:
         self.notices.add(Message("highs-stood-in", f"HiGHS stood in, since {error}.", reason=error.reason))
 
     def licence_fault(self, error: BaseException) -> LicenceError | None:
-        """What an error means, if it is Gurobi's and not the model's fault. On a server, any call can raise one."""
+        """Return the licence fault behind an error, or None. With a licence server, any call of Gurobi can fail so."""
         return self._gurobi.licence_fault(error) if self._gurobi else None
 
     def review(self) -> None:
@@ -77,6 +78,7 @@ class Engines:
 
     def _start_gurobi(self) -> "Gurobi":
         try:
+            # Deferred, so that HiGHS alone needs no gurobipy.
             from windpool_worker.solvers.gurobi_environment import Gurobi
         except ImportError:
             raise LicenceError(Message("no-gurobipy", "gurobipy cannot be imported")) from None
@@ -88,4 +90,5 @@ class Engines:
             raise
 
     def _refuse(self, reason: Message, seconds: float) -> None:
+        """Answer requests for Gurobi with this reason for so many seconds, without asking it again."""
         self._refusal, self._retry_at = reason, time.monotonic() + seconds

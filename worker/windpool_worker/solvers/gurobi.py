@@ -1,4 +1,4 @@
-"""A problem in Gurobi."""
+"""Loads matrices in Gurobi, solves them, and reads the solution."""
 
 from typing import Any
 
@@ -87,6 +87,7 @@ def set_objective(
 
 
 def add_rows(model: gurobipy.Model, variables: gurobipy.MVar, problem: Matrices) -> gurobipy.MConstr:
+    """Add the problem's rows to a model. Each must have one finite limit, or two equal ones."""
     capped = np.isneginf(problem.row_lower)
     senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
     limits = np.where(capped, problem.row_upper, problem.row_lower)
@@ -94,6 +95,7 @@ def add_rows(model: gurobipy.Model, variables: gurobipy.MVar, problem: Matrices)
 
 
 def optimise(model: gurobipy.Model) -> Solution:
+    """Solve a model, and return its answer in the model's own sense."""
     model.optimize()
     if model.Status == GRB.INF_OR_UNBD:
         model.Params.DualReductions = 0

@@ -45,6 +45,7 @@ class Gurobi:
             self._environment.dispose()
 
     def environment_for(self, problem: Matrices) -> gurobipy.Env:
+        """Return the environment. Raise `TooLargeError` if its licence does not take a problem of this size."""
         if self.size_limited and max(problem.matrix.shape) > _FREE_LICENCE_SIZE:
             raise TooLargeError(_TOO_LARGE)
         return self._environment
@@ -54,11 +55,13 @@ class Gurobi:
 
     @staticmethod
     def licence_fault(error: BaseException) -> LicenceError | None:
+        """Return the fault of the licence or its server that an error stands for, or None."""
         if isinstance(error, gurobipy.GurobiError) and error.errno in _OUTAGES:
             return LicenceError(_outage(error.errno))
         return None
 
     def _refuses(self, variables: int) -> bool:
+        """Tell whether the licence refuses a model with so many variables, by trying one."""
         try:
             with gurobipy.Model(env=self._environment) as model:
                 model.addMVar(variables)
@@ -71,7 +74,7 @@ class Gurobi:
 
 
 def raise_if_of_licence(error: gurobipy.GurobiError) -> None:
-    """If the fault is the licence's or its server's, and not the model's."""
+    """Raise a `LicenceError` if an error is the fault of the licence or its server, and not of the model."""
     if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
         raise TooLargeError(_TOO_LARGE) from None
     if fault := Gurobi.licence_fault(error):
@@ -79,6 +82,7 @@ def raise_if_of_licence(error: gurobipy.GurobiError) -> None:
 
 
 def failed_solve(error: gurobipy.GurobiError) -> Solution:
+    """Return the solution that stands for an error of Gurobi's. Raise instead if it is the licence's fault."""
     raise_if_of_licence(error)
     return Solution(Status.ERROR, f"Gurobi error {error.errno}")
 
@@ -99,7 +103,10 @@ def _why_it_cannot_start(errno: int) -> Message:
 
 
 def _unreadable_licence() -> Message | None:
-    """Gurobi has one code for a file that is absent, one that this user may not read, and one that has expired."""
+    """Say why the file in GRB_LICENSE_FILE cannot be read. Return None if it can, or if none is named.
+
+    Gurobi has one code for a file that is absent, one that this user may not read, and one that has expired.
+    """
     if not (named := os.environ.get("GRB_LICENSE_FILE")):
         return None
     # The variable is not quoted: by mistake it may hold the licence itself.

@@ -46,6 +46,8 @@ _GETTERS = {name.removeprefix("getGenConstr").upper(): name for name in dir(guro
 
 
 class Inexact(NamedTuple):
+    """A value, and how far it may be off."""
+
     value: float
     error: float = 0.0
 
@@ -60,6 +62,7 @@ class Evaluation:
         self.used = np.zeros(len(point), dtype=bool)
 
     def broken_constraints(self) -> list[str]:
+        """Name each constraint beyond the matrices that the point breaks."""
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=DeprecationWarning):
             return [name for name, holds in self._constraints() if not holds]
 
@@ -78,6 +81,7 @@ class Evaluation:
         return total
 
     def _constraints(self) -> Iterator[tuple[str, bool]]:
+        """Yield the name of each quadratic, nonlinear, SOS and general constraint, and whether it holds."""
         model: Any = self._model
         for row in model.getQConstrs():
             yield (
@@ -111,7 +115,7 @@ class Evaluation:
         if kind == "NL":
             return self._of(first), self._tree(second, *rest)
         if kind == "ABS":
-            return self._of(first), _applied(abs, [self._of(second)])
+            return self._of(first), _apply(abs, [self._of(second)])
         if kind in ("MAX", "MIN", "AND", "OR", "NORM"):
             values, errors = np.array([self._of(one) for one in second]).reshape(-1, 2).T
             if kind == "NORM":
@@ -121,12 +125,13 @@ class Evaluation:
             value = max(numbers, default=0) if kind in ("MAX", "OR") else min(numbers, default=1)
             return self._of(first), Inexact(value, errors[values == value].max(initial=0))
         if kind == "PWL":
-            return self._of(second), _applied(partial(_piecewise, *rest), [self._of(first)])
+            return self._of(second), _apply(partial(_piecewise, *rest), [self._of(first)])
         if kind == "POLY":
-            return self._of(second), _applied(partial(np.polyval, rest[0]), [self._of(first)])
-        return self._of(second), _applied(_FUNCTIONS[kind], [self._of(first), *map(Inexact, rest)])
+            return self._of(second), _apply(partial(np.polyval, rest[0]), [self._of(first)])
+        return self._of(second), _apply(_FUNCTIONS[kind], [self._of(first), *map(Inexact, rest)])
 
     def _of(self, variable: gurobipy.Var) -> Inexact:
+        """Return a variable's value at the point, and note that it was read."""
         self.used[variable.index] = True
         return Inexact(self._point[variable.index], self._errors[variable.index])
 
@@ -148,7 +153,7 @@ class Evaluation:
             if name in ("CONSTANT", "VARIABLE"):
                 result = Inexact(data[node]) if name == "CONSTANT" else self._of(data[node])
             else:
-                result = _total(operands) if name == "PLUS" else _applied(_FUNCTIONS[name], operands)
+                result = _total(operands) if name == "PLUS" else _apply(_FUNCTIONS[name], operands)
             children[parents[node]].append(result)
         return children[-1][0]
 
@@ -162,7 +167,7 @@ def _product(factors: Sequence[Inexact]) -> Inexact:
     return Inexact(value, math.prod(abs(factor.value) + factor.error for factor in factors) - abs(value))
 
 
-def _applied(function: Callable[..., Any], operands: Sequence[Inexact]) -> Inexact:
+def _apply(function: Callable[..., Any], operands: Sequence[Inexact]) -> Inexact:
     """Apply a function, and add up how much each operand's error can change the result."""
     values = [np.float64(operand.value) for operand in operands]
     value, error = float(function(*values)), 0.0

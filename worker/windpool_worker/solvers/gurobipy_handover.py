@@ -10,8 +10,8 @@ from windpool_shared.arrays import Floats
 from windpool_shared.linear_model import Matrices, diagonal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
-from windpool_worker.solvers.scaling import LARGEST_SEMI_BOUND
-from windpool_worker.solvers.user_model import Goal
+from windpool_worker.solvers.checked.scaling import LARGEST_SEMI_BOUND
+from windpool_worker.solvers.checked.user_model import Goal
 
 _INFINITE = 1e20
 """From here on, both solvers take a bound for infinite."""

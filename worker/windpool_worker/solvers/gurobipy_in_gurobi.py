@@ -13,13 +13,13 @@ from windpool_shared.arrays import Floats
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers import gurobi
+from windpool_worker.solvers.checked.scaling import Scaling
+from windpool_worker.solvers.checked.user_model import UserModel, scaled_options
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobipy_features import Evaluation
 from windpool_worker.solvers.gurobipy_handover import features_beyond_matrices, is_changed, is_convex, read_goal
 from windpool_worker.solvers.licence import TooLargeError
-from windpool_worker.solvers.scaling import Scaling
 from windpool_worker.solvers.solution import LOCAL_OPTIMUM, UNCHECKED, Solution, SolveOptions
-from windpool_worker.solvers.user_model import UserModel, scaled_options
 
 _CONSTRAINTS = {"NumQConstrs", "NumSOS", "NumGenConstrs", "NumNLConstrs"}
 """The features whose variables are known. With any other, such as an objective, no variable changes its units."""
@@ -33,6 +33,8 @@ _USUAL_TOLERANCE = SolveOptions().tolerance
 
 
 class InGurobi(UserModel):
+    """A user's model that Gurobi solves, with whatever features it has beyond its matrices."""
+
     def __init__(
         self, model: gurobipy.Model, problem: Matrices, solver: Solver, row_name: Callable[[int], str]
     ) -> None:
@@ -139,6 +141,7 @@ class InGurobi(UserModel):
         return replace(found, objective=sense * found.objective, bound=sense * found.bound, duals=sense * found.duals)
 
     def _settings(self, options: SolveOptions, is_copy: bool) -> dict[str, float]:
+        """Return Gurobi's parameters for one attempt."""
         settings = {
             "TimeLimit": max(self.solver.seconds_left, 0),
             "Cutoff": self._sense * options.cutoff if np.isfinite(options.cutoff) else GRB.INFINITY,

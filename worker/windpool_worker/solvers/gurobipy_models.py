@@ -10,8 +10,9 @@ import gurobipy
 
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers.attempts import TIGHT
 from windpool_worker.solvers.checked import solve_checked
+from windpool_worker.solvers.checked.attempts import TIGHT
+from windpool_worker.solvers.checked.user_model import UserModel
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobi_environment import raise_if_of_licence
 from windpool_worker.solvers.gurobipy_handover import read_goal, read_matrices, refuse_what_highs_cannot_take
@@ -19,7 +20,6 @@ from windpool_worker.solvers.gurobipy_in_gurobi import InGurobi
 from windpool_worker.solvers.gurobipy_write_back import write_back
 from windpool_worker.solvers.licence import LicenceError
 from windpool_worker.solvers.solution import UNCONFIRMED, Solution
-from windpool_worker.solvers.user_model import UserModel
 
 _SPARE_SECONDS = 0.5
 """Even when the time is up, Gurobi gets so long to put the answer into the user's model."""
@@ -33,19 +33,21 @@ def solve_model(model: gurobipy.Model, solver: Solver) -> Solution:
     with solver.at_most(model.Params.TimeLimit):
         if solver.out_of_time:
             return Solution(Status.NO_SOLUTION, "Time limit")
-        found = _by_either_solver(model, read_matrices(model), solver)
+        found = _solve_by_either(model, read_matrices(model), solver)
     sense = model.ModelSense
     return replace(found, objective=sense * found.objective, bound=sense * found.bound, duals=sense * found.duals)
 
 
-def _by_either_solver(model: gurobipy.Model, problem: Matrices, solver: Solver) -> Solution:
+def _solve_by_either(model: gurobipy.Model, problem: Matrices, solver: Solver) -> Solution:
+    """Solve with Gurobi if that is wanted and its licence allows, and otherwise hand the matrices to HiGHS."""
+
     def row_name(row: int) -> str:
         return f"the constraint {model.getConstrs()[row].ConstrName}"
 
     if solver.tries_gurobi:
         try:
-            with _licence_faults_raised():
-                found = _by_gurobi(InGurobi(model, problem, solver, row_name), model)
+            with _raising_licence_faults():
+                found = _solve_by_gurobi(InGurobi(model, problem, solver, row_name), model)
             solver.name = "gurobi"
             return found
         except LicenceError as error:
@@ -58,7 +60,7 @@ def _by_either_solver(model: gurobipy.Model, problem: Matrices, solver: Solver) 
 
 
 @contextmanager
-def _licence_faults_raised() -> Iterator[None]:
+def _raising_licence_faults() -> Iterator[None]:
     try:
         yield
     except gurobipy.GurobiError as error:
@@ -66,7 +68,8 @@ def _licence_faults_raised() -> Iterator[None]:
         raise
 
 
-def _by_gurobi(in_gurobi: InGurobi, model: gurobipy.Model) -> Solution:
+def _solve_by_gurobi(in_gurobi: InGurobi, model: gurobipy.Model) -> Solution:
+    """Solve and check a model with Gurobi, and leave it holding the checked answer or none."""
     if model.NumScenarios:
         return in_gurobi.run_unchecked()
     started, goal = time.perf_counter(), read_goal(model)

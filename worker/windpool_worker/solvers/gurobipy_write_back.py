@@ -12,7 +12,7 @@ from gurobipy import GRB
 
 from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
-from windpool_worker.solvers.checks import objective_slack
+from windpool_worker.solvers.checked.checks import objective_slack
 from windpool_worker.solvers.gurobipy_in_gurobi import UNSCALED_SQUARES, InGurobi, parameters_set
 from windpool_worker.solvers.solution import Solution
 
@@ -69,6 +69,7 @@ def _is_same(in_gurobi: InGurobi, held: Floats, values: Floats) -> bool:
 
 
 def _holds(model: gurobipy.Model, in_gurobi: InGurobi, solution: Solution) -> bool:
+    """Tell whether the model's own `X` is this solution's point."""
     return bool(model.SolCount) and _is_same(in_gurobi, np.array(model.getAttr("X")), solution.values)
 
 

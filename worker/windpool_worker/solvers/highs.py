@@ -1,4 +1,4 @@
-"""HiGHS."""
+"""Loads matrices in HiGHS, solves them, and reads the solution."""
 
 import highspy
 import numpy as np
@@ -27,7 +27,7 @@ class Loaded:
     """A problem in HiGHS. After a change, solving goes on from the last basis."""
 
     def __init__(self, problem: Matrices, options: SolveOptions) -> None:
-        self._highs, self._problem = _loaded(problem, options), problem
+        self._highs, self._problem = _load(problem, options), problem
 
     def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
@@ -58,6 +58,7 @@ class Loaded:
 
 
 def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
+    """Run HiGHS, again where its ending is unclear, and return its answer."""
     highs.run()
     if highs.getModelStatus() in _LOST:
         # The last basis can be a bad start, above all for a model that has become infeasible.
@@ -87,7 +88,8 @@ def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
     return Solution(status, reason, objective, objective, np.array(found.col_value), np.array(found.row_dual))
 
 
-def _loaded(problem: Matrices, options: SolveOptions) -> highspy.Highs:
+def _load(problem: Matrices, options: SolveOptions) -> highspy.Highs:
+    """Return a new HiGHS that holds the problem, with these options set."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     settings: dict[str, bool | int | float | str] = {
         "output_flag": False,

@@ -21,16 +21,18 @@ REJECTED = "No answer passed the checks"
 
 @dataclass(frozen=True)
 class SolveOptions:
+    """The settings of one solve, in terms that both solvers have."""
+
     mip_gap: float = 1e-4
     tolerance: float = 1e-7
-    """Of primal and dual feasibility."""
+    """The tolerance of primal and dual feasibility."""
     interior_point: bool = False
     presolve: bool = True
     basis: Basis | None = None
     relaxed: bool = False
     """Whether to solve the LP relaxation, in which integer variables may be fractions."""
     lean: bool = False
-    """For a small MILP, which is solved sooner without the heuristics that solve MILPs of their own."""
+    """Whether HiGHS skips restarts and its dearer heuristics. A small MILP is solved sooner without them."""
     cutoff: float = np.inf
     """A MILP with no solution below this counts as infeasible."""
     start: Floats | None = None
@@ -43,6 +45,8 @@ class SolveOptions:
 
 @dataclass(frozen=True)
 class Solution:
+    """How a solve of a minimisation ended. `values` is empty if it found no point."""
+
     status: Status
     reason: str
     """The solver's own word for why it stopped."""

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers.scaling import Scaling, fit_scaling, is_well_scaled, scale_rows
+from windpool_worker.solvers.checked.scaling import Scaling, fit_scaling, is_well_scaled, scale_rows
+from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import REJECTED, UNCONFIRMED, Solution, SolveOptions
-from windpool_worker.solvers.user_model import Goal, UserModel
 
 ATTEMPTS = AS_USUAL, TIGHTLY, OTHER_UNITS, OTHER_METHOD = range(4)
 TIGHT = 1e-9
@@ -56,7 +56,7 @@ def met_a_limit(found: Solution) -> bool:
     return stopped and found.reason not in (*_WORTH_ANOTHER_TRY, UNCONFIRMED)
 
 
-def better(kept: Solution, new: Solution) -> Solution:
+def better_solution(kept: Solution, new: Solution) -> Solution:
     """Return the better solution. Of two failures, return the first that tells a cause."""
     if new.status in SOLVED:
         return new if kept.status not in SOLVED or new.objective < kept.objective else kept
@@ -64,8 +64,10 @@ def better(kept: Solution, new: Solution) -> Solution:
 
 
 def rejected_point(broken: str) -> Solution:
+    """Return the failure that stands for a point which breaks the constraint of this name."""
     return Solution(Status.ERROR, f"{REJECTED}: the solver's breaks {broken}")
 
 
 def rejected_verdict(found: Solution) -> Solution:
+    """Return the failure that stands for an ending without a point, which no check could confirm."""
     return Solution(Status.ERROR, f"{REJECTED}: the solver ended with '{found.reason}', which could not be confirmed")

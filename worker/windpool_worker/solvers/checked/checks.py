@@ -8,7 +8,7 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.linear_model import Matrices
-from windpool_worker.solvers.scaling import Scaling, row_of_each_entry
+from windpool_worker.solvers.checked.scaling import Scaling, row_of_each_entry
 
 ROW_TOLERANCE = 1e-7
 OBJECTIVE_TOLERANCE = 1e-6
@@ -40,7 +40,7 @@ def objective_slack(problem: Matrices, scaling: Scaling, values: Floats, objecti
     return float(OBJECTIVE_TOLERANCE * size + _CANCELLATION * terms + _ROUNDING * abs(problem.constant) + floor)
 
 
-def rounded(problem: Matrices, values: Floats) -> Floats:
+def round_point(problem: Matrices, values: Floats) -> Floats:
     """Return the nearest point that keeps the bounds exactly, with whole numbers for the integer variables."""
     whole = np.clip(values.round(), np.ceil(problem.lower - 1e-9), np.floor(problem.upper + 1e-9))
     inside = np.where(problem.integer, whole, np.clip(values, problem.lower, problem.upper))
@@ -52,7 +52,7 @@ def feasible_point(problem: Matrices, scaling: Scaling, values: Floats) -> Float
     if not (abs(values) < _LARGEST_VALUE).all():
         return None
     for noise in _NOISE:
-        point = rounded(problem, np.where(abs(values) <= noise * scaling.columns, 0.0, values))
+        point = round_point(problem, np.where(abs(values) <= noise * scaling.columns, 0.0, values))
         in_bounds = (problem.lower - 1e-9 <= point) & (point <= problem.upper + 1e-9)
         if (in_bounds | (problem.semicontinuous & (point == 0))).all() and not broken_rows(
             problem, scaling, point

@@ -6,21 +6,21 @@ import numpy as np
 
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers import certificates, checks
-from windpool_worker.solvers.attempts import (
+from windpool_worker.solvers.checked import certificates, checks
+from windpool_worker.solvers.checked.attempts import (
     AS_USUAL,
     ATTEMPTS,
     OTHER_METHOD,
     TIGHTLY,
-    better,
+    better_solution,
     met_a_limit,
     plan_attempt,
     rejected_point,
     rejected_verdict,
 )
-from windpool_worker.solvers.scaling import Scaling
+from windpool_worker.solvers.checked.scaling import Scaling
+from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import REJECTED, UNBOUNDED, UNCONFIRMED, Solution
-from windpool_worker.solvers.user_model import Goal, UserModel
 
 _FAR = 1e5
 
@@ -39,7 +39,7 @@ def solve_convex(model: UserModel, goal: Goal, prove_failure: bool = True) -> So
         checked = check_answer(model, units, found) if found.status in SOLVED else rejected_verdict(found)
         if checked.status is Status.OPTIMAL:
             return checked
-        best = better(best, checked)
+        best = better_solution(best, checked)
         if met_a_limit(found):
             return (
                 replace(best, reason=found.reason)

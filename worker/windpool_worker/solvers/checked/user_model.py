@@ -7,9 +7,9 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.linear_model import Matrices
-from windpool_worker.solvers.checks import broken_rows, feasible_point, objective_at, rounded
+from windpool_worker.solvers.checked.checks import broken_rows, feasible_point, objective_at, round_point
+from windpool_worker.solvers.checked.scaling import Scaling
 from windpool_worker.solvers.choice import Solver
-from windpool_worker.solvers.scaling import Scaling
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 
@@ -62,7 +62,7 @@ class UserModel:
         """Return the point that a solver's values round to, and the name of a constraint that it breaks, or None."""
         if (point := feasible_point(self.problem, scaling, values)) is not None:
             return point, self.broken_feature(point)
-        point = rounded(self.problem, values)
+        point = round_point(self.problem, values)
         rows = np.flatnonzero(broken_rows(self.problem, scaling, point))
         return point, self.row_name(int(rows[0])) if rows.size else "a bound"
 

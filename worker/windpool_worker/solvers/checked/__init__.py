@@ -5,17 +5,17 @@ All of this works on plain matrices. `scaling` finds the units, `attempts` lists
 """
 
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers.convex import solve_convex
-from windpool_worker.solvers.mixed_integer import Search
+from windpool_worker.solvers.checked.convex import solve_convex
+from windpool_worker.solvers.checked.mixed_integer import MilpSearch
+from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import CUTOFF, Solution
-from windpool_worker.solvers.user_model import Goal, UserModel
 
 _ROUNDING = 1e-9
 
 
 def solve_checked(model: UserModel, goal: Goal) -> Solution:
     """Solve a model. The answer is `optimal` only if it has passed the checks against the unscaled matrices."""
-    found = Search(model, goal).solve() if model.problem.is_mip or model.has_more else solve_convex(model, goal)
+    found = MilpSearch(model, goal).solve() if model.problem.is_mip or model.has_more else solve_convex(model, goal)
     if found.status in SOLVED and found.objective > goal.padded_cutoff(_ROUNDING):
         return Solution(Status.NO_SOLUTION, CUTOFF if found.status is Status.OPTIMAL else found.reason)
     return found

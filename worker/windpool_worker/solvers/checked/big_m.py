@@ -7,7 +7,7 @@ from scipy import sparse
 
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.linear_model import Matrices
-from windpool_worker.solvers.scaling import largest_by, row_of_each_entry
+from windpool_worker.solvers.checked.scaling import largest_by, row_of_each_entry
 
 BIG = 1e5
 """From this size of M on, a solver's usual tolerance lets too much through."""

@@ -11,21 +11,21 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
-from windpool_worker.solvers import big_m, checks, convex
-from windpool_worker.solvers.attempts import (
+from windpool_worker.solvers.checked import big_m, checks, convex
+from windpool_worker.solvers.checked.attempts import (
     AS_USUAL,
     ATTEMPTS,
     TIGHTLY,
-    better,
+    better_solution,
     has_small_objective,
     met_a_limit,
     plan_attempt,
     rejected_point,
     rejected_verdict,
 )
-from windpool_worker.solvers.scaling import Scaling, is_well_scaled
+from windpool_worker.solvers.checked.scaling import Scaling, is_well_scaled
+from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import CUTOFF, REJECTED, UNBOUNDED, UNCONFIRMED, Solution
-from windpool_worker.solvers.user_model import Goal, UserModel
 
 _MOST_BRANCHES = 200
 _TIME_TO_MEND = 0.05
@@ -34,7 +34,7 @@ _MODERATE = 1e3
 """In scaled units, the size that variables may reach in the search with moderate Ms."""
 
 
-class Search:
+class MilpSearch:
     """The best checked point of one model, and the solves that look for it."""
 
     def __init__(self, model: UserModel, goal: Goal) -> None:
@@ -44,6 +44,7 @@ class Search:
         self._branches = 0
 
     def solve(self) -> Solution:
+        """Return the best checked point, which is optimal only if a bound that stands closes the gap."""
         ending, best = self._bound(self._problem), self._best
         if ending.reason == UNBOUNDED:
             return ending
@@ -61,7 +62,7 @@ class Search:
         return replace(best, status=Status.OPTIMAL, reason="Optimal", bound=bound)
 
     def _bound(self, part: Matrices) -> Solution:
-        """Search a part of the model, keep its best point, and return its bound with the way that the search ended."""
+        """Search a part of the model, keep its best point, and return its bound with how the search ended."""
         bound, verdicts = -np.inf, []
         has_big_m = big_m.switch_sizes(part).max(initial=0) >= big_m.BIG
         for number in ATTEMPTS:
@@ -91,10 +92,11 @@ class Search:
                 ending := self._without_optimum(found, part, scaling, verdicts.count(verdicts[-1]) > 1)
             ):
                 return ending
-        self._best = better(self._best, rejected_verdict(found))
+        self._best = better_solution(self._best, rejected_verdict(found))
         return Solution(Status.FEASIBLE, UNCONFIRMED, bound=bound)
 
     def _run(self, number: int, problem: Matrices) -> tuple[Solution, Scaling]:
+        """Make the attempt of this number, and return the solver's answer with the scaling that it used."""
         scaling, options = plan_attempt(number, self._model, problem, self._goal, self._best)
         start = self._best.values if self._best.status in SOLVED and not self._branches else None
         options = replace(options, cutoff=self._goal.padded_cutoff(checks.OBJECTIVE_TOLERANCE), start=start)
@@ -102,11 +104,13 @@ class Search:
             return self._model.run(problem, scaling, options), scaling
 
     def _stays_extreme(self, problem: Matrices, scaling: Scaling) -> bool:
+        """Tell whether the numbers are out of a solver's sound range even after scaling."""
         if problem.is_mip and has_small_objective(problem, scaling, self._best.objective):
             return True
         return not scaling.is_none and not is_well_scaled(scaling.apply(problem))
 
     def _needed_bounds(self, part: Matrices) -> tuple[Floats, Floats]:
+        """Return bounds that some optimum of a part keeps, from its rows and from the best objective so far."""
         is_linear = part.curvature is None and not self._model.has_other_objective
         objective = self._best.objective + self._slack if is_linear and self._best.status in SOLVED else np.inf
         movable = ~(part.integer | part.semicontinuous | self._model.kept) & is_linear
@@ -135,12 +139,12 @@ class Search:
     def _is_proved_unbounded(self, part: Matrices, scaling: Scaling) -> bool:
         if not convex.has_endless_descent(self._model, part, scaling):
             return False
-        return Search(self._model.for_matrices(part.without_costs()), Goal()).solve().status in SOLVED
+        return MilpSearch(self._model.for_matrices(part.without_costs()), Goal()).solve().status in SOLVED
 
     def _branch(self, part: Matrices, column: int, values: Floats) -> Solution:
         """Search with an integer variable above, below and at its value. Return the least bound and worst ending."""
         self._branches += 1
-        at, endings = checks.rounded(part, values)[column], []
+        at, endings = checks.round_point(part, values)[column], []
         for least, most in ((at + 1, part.upper[column]), (part.lower[column], at - 1), (at, at)):
             if least <= most:
                 lower, upper = part.lower.copy(), part.upper.copy()
@@ -153,11 +157,11 @@ class Search:
         passed = self._keep(found, scaling)
         if not problem.is_mip or (passed and is_well_scaled(problem)):
             return passed
-        point = checks.rounded(problem, found.values)
+        point = checks.round_point(problem, found.values)
         if not self._keep(self._with_integers_at(point), scaling) and not passed:
             steps = np.sign(big_m.switches_in(problem, checks.broken_rows(problem, scaling, point), point))
             if steps.any():
-                self._keep(self._with_integers_at(checks.rounded(problem, point + steps)), scaling)
+                self._keep(self._with_integers_at(checks.round_point(problem, point + steps)), scaling)
         return passed
 
     def _with_integers_at(self, point: Floats) -> Solution:
@@ -176,7 +180,7 @@ class Search:
             return False
         point, broken = self._model.check_point(scaling, found.values)
         if broken:
-            self._best = better(self._best, rejected_point(broken))
+            self._best = better_solution(self._best, rejected_point(broken))
             return False
         objective = self._model.objective_of(point, found)
         if self._best.status not in SOLVED or objective < self._best.objective - self._slack:
@@ -199,7 +203,7 @@ class Search:
 
 def _leak_sizes(problem: Matrices, scaling: Scaling, values: Floats) -> Floats:
     """Return how much each integer variable is to blame for the rows that rounding breaks."""
-    point = checks.rounded(problem, values)
+    point = checks.round_point(problem, values)
     switches = abs(big_m.switches_in(problem, checks.broken_rows(problem, scaling, point), point))
     leaks = switches * abs(values - point)
     return np.asarray(leaks if leaks.any() else switches)
