@@ -12,7 +12,10 @@ from windpool_worker.solvers import Block, Model, Solution, diagonal, selection_
 
 @dataclass(frozen=True)
 class BatteryFlows:
-    """Flows are in MW at the terminals, and the stored energy is in MWh at the end of each step."""
+    """A battery's variables, and its rows of energy balance.
+
+    Flows are in MW at the terminals, and the stored energy is in MWh at the end of each step.
+    """
 
     battery: Battery
     charge: Block
@@ -21,13 +24,16 @@ class BatteryFlows:
     balance: Block
 
     def net(self, solution: Solution) -> Floats:
-        """The flow that stores as much as the solution's two do, and draws no more than they do."""
+        """Return the one flow a step that stores as much as the solution's two do, and draws no more than they do."""
         charge, discharge = solution.value(self.charge), solution.value(self.discharge)
         return self.battery.flow(self.battery.inflow_mwh(charge, 1) + self.battery.inflow_mwh(-discharge, 1), 1)
 
 
 def previous_steps(steps: int, runs: int = 1, cyclic: bool = False) -> Ints:
-    """For `runs` of `steps`, one after the other: the step before each. A run's first has its last, or else −1."""
+    """Return the number of the step before each, for `runs` of `steps` that lie one after the other.
+
+    Before a run's first step comes its last if it is `cyclic`, and otherwise −1.
+    """
     before = np.roll(np.arange(runs * steps).reshape(runs, steps), 1, axis=1)
     if not cyclic:
         before[:, 0] = -1

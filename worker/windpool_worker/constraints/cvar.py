@@ -11,17 +11,19 @@ from windpool_worker.solvers import Block, Model, Terms, selection_matrix
 
 @dataclass(frozen=True, eq=False)
 class Cvar:
+    """The variables of a CVaR, and the weight that each excess has in it."""
+
     threshold: Block
     excess: Block
     weights: Floats
 
     @property
     def terms(self) -> Terms:
-        """One row, which is at least the CVaR, and equals it where it is pressed down."""
+        """The terms of threshold + weights·excess, which is at least the CVaR, and equals it where it is minimised."""
         return {self.threshold: np.ones(1), self.excess: self.weights}
 
     def above(self, loss: Terms, cases: ArrayLike | None = None, counts: ArrayLike = 1.0) -> Terms:
-        """Rows of excess + threshold − loss, to be held at or above the loss's constant part.
+        """Return the terms of excess + threshold − loss, for rows that hold them at or above the loss's constant part.
 
         There is a row for each of `cases`, by default all. If a case is the sum of several, `counts` says how many.
         """
@@ -32,7 +34,7 @@ class Cvar:
 
 
 def add_cvar(model: Model, probabilities: Floats, alpha: float, least_loss: float = -np.inf) -> Cvar:
-    """The variables of the mean of the worst `1 − alpha` of losses, none of which counts as less than `least_loss`.
+    """Add the variables for the mean of the worst `1 − alpha` of losses, of which none counts as below `least_loss`.
 
     CVaR = threshold + Σ probability·excess / (1 − alpha), with excess ≥ loss − threshold and excess ≥ 0
     """

@@ -14,7 +14,7 @@ from windpool_worker.solvers import Block, Model, diagonal, selection_matrix
 
 @dataclass(frozen=True)
 class Commitment:
-    """Of like units: how many are on, how many start and stop, and their output in MW."""
+    """The variables of like units: how many are on, how many start and stop, and their output in MW."""
 
     on: Block
     starts: Block
@@ -42,7 +42,7 @@ def add_commitment(
 
 
 def change(before: Ints) -> sparse.csr_array:
-    """The term for each step's value less that of the step before."""
+    """Return the term for each step's value less that of the step before."""
     return sparse.csr_array(diagonal(np.ones(len(before))) - selection_matrix(before, len(before)))
 
 
@@ -60,7 +60,7 @@ class _Horizon:
         return np.tile(np.arange(self.steps), self.runs)
 
     def lagged(self, factors: ArrayLike, lags: ArrayLike) -> sparse.csr_array:
-        """The term for Σ_k factors[k]·x[t − lags[k]], within a run."""
+        """Return the term for Σ_k factors[k]·x[t − lags[k]], within a run."""
         factors, lags = np.broadcast_arrays(np.atleast_1d(factors), np.atleast_1d(lags))
         earlier = self.step[:, None] - lags
         rows, terms = np.nonzero((earlier >= 0) & (earlier < self.steps) & (factors != 0))
@@ -69,7 +69,7 @@ class _Horizon:
 
 
 def add_unit(model: Model, unit: Unit, steps: int, hours: float, runs: int) -> tuple[Commitment, Block]:
-    """One unit through separate `runs`, and its output in the pieces of its cost curve: step × piece."""
+    """Add one unit for separate `runs`. Return its commitment, and its output by step × piece of its cost curve."""
     horizon = _Horizon(steps, hours, runs)
     own = add_commitment(model, unit.min_mw, unit.max_mw, previous_steps(steps, runs), initially_on=unit.initially_on)
     pieces = _add_fuel_curve(model, unit, own)
@@ -80,7 +80,9 @@ def add_unit(model: Model, unit: Unit, steps: int, hours: float, runs: int) -> t
 
 
 def _add_fuel_curve(model: Model, unit: Unit, own: Commitment) -> Block:
-    """fuel_curve   output[t] = Σ_k pieces[t, k],   0 ≤ pieces[t, k] ≤ a piece's width
+    """Split the output into the pieces of the cost curve, and return those.
+
+    fuel_curve   output[t] = Σ_k pieces[t, k],   0 ≤ pieces[t, k] ≤ a piece's width
 
     The curve is convex, so the cheaper pieces fill first.
     """
@@ -93,7 +95,9 @@ def _add_fuel_curve(model: Model, unit: Unit, own: Commitment) -> Block:
 
 
 def _add_minimum_times(model: Model, unit: Unit, own: Commitment, horizon: _Horizon) -> None:
-    """min_on          Σ_{k < minimum up time} starts[t−k] ≤ on[t]
+    """Add the minimum up and down times.
+
+    min_on          Σ_{k < minimum up time} starts[t−k] ≤ on[t]
     min_off         Σ_{k < minimum down time} stops[t−k] ≤ 1 − on[t]
     initial_state   on[t] = on[−1], for as long as the minimum time that began before the day lasts
     """
@@ -105,7 +109,7 @@ def _add_minimum_times(model: Model, unit: Unit, own: Commitment, horizon: _Hori
 
 
 def _add_ramp_limits(model: Model, unit: Unit, own: Commitment, horizon: _Horizon) -> None:
-    """With RU and RD the ramps, and SU and SD the start-up and shut-down ramps:
+    """Add the ramp limits. With RU and RD the ramps, and SU and SD the start-up and shut-down ramps:
 
     ramp_up     output[t] − output[t−1] ≤ RU·on[t] + (SU − RU)·starts[t] − min_mw·stops[t]
     ramp_down   output[t−1] − output[t] ≤ RD·on[t−1] + (SD − RD)·stops[t] − min_mw·starts[t]
@@ -126,7 +130,7 @@ def _add_ramp_limits(model: Model, unit: Unit, own: Commitment, horizon: _Horizo
 
 
 def _add_trajectory_limits(model: Model, unit: Unit, own: Commitment, horizon: _Horizon) -> None:
-    """Valid inequalities: they follow from the other rows where `on` is integer, and tighten the LP relaxation.
+    """Add valid inequalities. They follow from the other rows where `on` is integer, and tighten the LP relaxation.
 
     startup_limit    output[t] ≤ max_mw·on[t] − Σ_{k < minimum up time} (max_mw − SU − k·RU)⁺·starts[t−k]
     shutdown_limit   output[t] ≤ max_mw·on[t] − Σ_{k < minimum up time} (max_mw − SD − k·RD)⁺·stops[t+1+k]

@@ -18,12 +18,15 @@ from windpool_worker.studies.bidding.schedules import Schedules
 _AVERAGED_SHARE = 2 / 3
 _STEPS_A_COMMITMENT = 4
 _SMALLEST_STEP_SHARE = 0.01
-"""Of the offers' range, where outcomes do not differ."""
+"""The least uncertainty, as a share of the offers' range, so that offers move even where outcomes do not differ."""
 
 
 @dataclass(frozen=True)
 class Pace:
-    """The step size falls geometrically. At a size of 1 a step is as long as the output is uncertain."""
+    """The number and the size of an ascent's steps.
+
+    The size falls geometrically. At a size of 1, a step is as long as the output is uncertain.
+    """
 
     steps: int
     first_size: float
@@ -47,7 +50,7 @@ class Ascent:
 
 
 def ascend(schedules: Schedules, start: DayPlan, solver: Solver, pace: Pace = QUICK) -> Ascent:
-    """The start need not keep the rules."""
+    """Improve the offers of `start`, which need not keep the market's rules, and return the best plan on the way."""
     market, curves = schedules.market, Curves(schedules.market)
     lowest, highest = market.offer_limits
     uncertainty_mw = market.outcomes.available.std(axis=0) + schedules.battery.power_mw / 2

@@ -15,6 +15,8 @@ from windpool_worker.studies.bidding.stages import add_offering
 
 
 class Master(ExitStack):
+    """The master LP, which stays in the solver until its `with` block ends."""
+
     def __init__(self, market: Market, ceilings: Floats, solver: Solver) -> None:
         super().__init__()
         self._market, self._solver, self._model = market, solver, Model()
@@ -24,7 +26,10 @@ class Master(ExitStack):
         self._rows: list[tuple[Terms, Floats]] = []
 
     def add(self, cuts: Cuts) -> None:
-        """cut   profit[s] ≤ cuts.profits[s] + Σ_t cuts.slopes[s, t]·(G[p, t] − cuts.offers[p, t])"""
+        """Add a cut for each outcome s, of price day p.
+
+        cut   profit[s] ≤ cuts.profits[s] + Σ_t cuts.slopes[s, t]·(G[p, t] − cuts.offers[p, t])
+        """
         market, offering = self._market, self._offering
         columns = market.day[:, None] * market.steps + np.arange(market.steps)
         starts = np.arange(len(columns) + 1) * market.steps
@@ -35,9 +40,9 @@ class Master(ExitStack):
         self._persistent.at_least("cut", terms, limits)
 
     def best_within(self, region: TrustRegion, centre: Cuts) -> tuple[Floats, float]:
-        """The offers within `radius` of the best so far whose predicted objective is highest, and that objective.
+        """Return the offers in the trust region whose predicted objective is highest, and that objective.
 
-        For the VaR, the outcomes that lie below its level now are those that may.
+        For the VaR, only the outcomes that lie below its level at the centre may do so.
         """
         market = self._market
         self._persistent.set_bounds(self._offering.offers, *region.bounds_around(centre.offers.ravel()))
@@ -45,23 +50,27 @@ class Master(ExitStack):
             order, allowed = np.argsort(centre.profits, kind="stable"), np.zeros(below.size)
             allowed[order] = np.cumsum(market.outcomes.probabilities[order]) <= 1 - market.parameters.alpha + 1e-9
             self._persistent.set_bounds(below, allowed, allowed)
-        return self._solved()
+        return self._solve()
 
     def bound(self) -> float:
-        """The LP relaxation's optimum, over all offers."""
+        """Return the optimum of the master's LP relaxation over all offers, which bounds the objective of any plan."""
         self._persistent.set_bounds(self._offering.offers, *self._market.offer_limits)
         if self._offering.below:
             self._persistent.set_bounds(self._offering.below, 0.0, 1.0)
-        return self._solved()[1]
+        return self._solve()[1]
 
     def integer_bound(self, mip_gap: float, seconds: float) -> float:
-        """With the VaR's binaries integer, as far as time allows. It has every row cut: profit ≤ its tangents."""
+        """Return the master's bound with the VaR's binaries integer, as far as so many seconds can prove it.
+
+        cut   profit[s] ≤ each of its tangents so far, as in `add`
+        """
         with self._solver.persistent(self._model, SolveOptions(mip_gap=mip_gap)) as persistent:
             for terms, limits in self._rows:
                 persistent.at_least("cut", terms, limits)
             return -persistent.solve(seconds).bound
 
-    def _solved(self) -> tuple[Floats, float]:
+    def _solve(self) -> tuple[Floats, float]:
+        """Solve the LP, and return its offers as curves, and its objective."""
         solution = optimum(self._persistent)
         offers = solution.value(self._offering.offers).reshape(self._market.prices.shape)
         return self._market.as_curves(offers), -solution.objective

@@ -11,7 +11,10 @@ _LEAST_WEIGHT = 1e-9
 
 @compiled
 def _isotonic(offers: Floats, weights: Floats, by_price: Ints, is_tied: Flags) -> Floats:
-    """For each step, pool adjacent violators: neighbours in price that fall, or that are tied, take their mean."""
+    """Return the nearest rising curves, by pooling adjacent violators in each step.
+
+    Neighbours in price whose offers fall, or whose prices are tied, take their weighted mean.
+    """
     steps, days = by_price.shape
     rising = np.empty((days, steps))
     means, totals, firsts = np.empty(days), np.empty(days), np.empty(days + 1, np.int64)
@@ -36,6 +39,8 @@ def _isotonic(offers: Floats, weights: Floats, by_price: Ints, is_tied: Flags) -
 
 
 class Curves:
+    """Makes any offers into curves that a market takes: within its limits, and rising with price if it demands that."""
+
     def __init__(self, market: Market) -> None:
         self._market = market
         self.by_price = np.ascontiguousarray(np.argsort(market.prices, axis=0, kind="stable").T)
@@ -45,19 +50,23 @@ class Curves:
         """Step × rank: whether the price is that of the rank before."""
 
     def nearest(self, offers: Floats, weights: Floats) -> Floats:
-        """By weighted least squares, which for rising curves is isotonic regression."""
+        """Return the curves nearest to these offers by weighted least squares: for rising ones, isotonic regression."""
         if self._market.parameters.monotone:
             weights = weights / (weights.max() or 1.0) + _LEAST_WEIGHT
             offers = _isotonic(np.ascontiguousarray(offers), np.ascontiguousarray(weights), self.by_price, self.is_tied)
         return np.clip(offers, *self._market.offer_limits)
 
     def of_medians(self, plan: DayPlan) -> Floats:
-        """Near to what each price day delivers in its median outcome."""
+        """Return the curves nearest to what each price day delivers in its median outcome."""
         margins = self._market.surplus_margins + self._market.deficit_margins
         return self._market.as_curves(self.nearest(self._medians(plan), margins))
 
     def with_free_offers_at_medians(self, plan: DayPlan) -> Floats:
-        """Where imbalance costs nothing, as at a price of 0, any offer is as good. A real day's price may differ."""
+        """Return the plan's offers, with those that do not affect its profit moved toward the median delivery.
+
+        Where imbalance costs nothing, as at a price of 0, any offer is as good. But the real day's price may differ,
+        and the median is then the safest.
+        """
         market = self._market
         is_free = market.surplus_margins + market.deficit_margins == 0
         if not is_free.any():

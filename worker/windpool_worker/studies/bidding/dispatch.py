@@ -16,6 +16,8 @@ _MILPS_A_TRIAL = 8
 
 
 class Dispatcher:
+    """Dispatches the outcomes of one market, with `schedules` where it can and with `recourse` where it must."""
+
     def __init__(self, market: Market, solver: Solver) -> None:
         self.market, self._solver = market, solver
         self.schedules, self.recourse = Schedules(market), Recourse(market, solver)
@@ -31,7 +33,7 @@ class Dispatcher:
         return Schedules(free).best_response(idle).plan
 
     def scheduled(self, known: DayPlan) -> tuple[DayPlan, Floats]:
-        """With no solver, a dispatch that is nowhere worse than the known plan's, and each outcome's bound."""
+        """Return, with no solver, a dispatch that is nowhere worse than the known plan's, and each outcome's bound."""
         market = self.market
         if not market.parameters.is_dispatchable:
             return known, market.profits(known)
@@ -50,7 +52,7 @@ class Dispatcher:
         return plan, bounds
 
     def best(self, known: DayPlan, tolerance: float) -> DayPlan:
-        """A dispatch under the known plan's offers, bettered until about `tolerance` of the objective is left to gain.
+        """Return a dispatch under the known plan's offers that leaves about `tolerance` of the objective to gain.
 
         Outcomes are solved as MILPs, those furthest from their bounds first. Where units barely pay the bounds are
         loose, so what is left is estimated from the share of that distance which the last few MILPs gained.
@@ -65,7 +67,10 @@ class Dispatcher:
         return plan
 
     def _solve_furthest(self, plan: DayPlan, bounds: Floats, tolerance: float) -> float:
-        """Betters the plan and the bounds in place, and returns the estimate of what is then left to gain."""
+        """Solve the MILPs of the few outcomes furthest from their bounds. Return an estimate of what is left to gain.
+
+        The plan and the bounds are updated in place.
+        """
         profits = self.market.profits(plan)
         weights = self.market.tail_weights(profits)
         distances = weights * np.maximum(bounds - profits, 0)
@@ -82,7 +87,7 @@ class Dispatcher:
 
 
 def better_by_outcome(market: Market, first: DayPlan, second: DayPlan) -> DayPlan:
-    """Under the first plan's offers, each outcome takes the dispatch that earns it more."""
+    """Return the plan with the first one's offers, in which each outcome has the dispatch that earns it more."""
     keeps_first = market.profits(first) >= market.profits(replace(second, offers=first.offers))
     return DayPlan(
         first.offers,

@@ -19,6 +19,8 @@ _WIDTH, _SLOPE = 0, 1
 
 
 class UnitRules(NamedTuple):
+    """A thermal unit's limits for one length of step, as plain numbers that compiled code takes."""
+
     min_mw: float
     max_mw: float
     ramp_up: float
@@ -40,6 +42,8 @@ class UnitRules(NamedTuple):
 
 
 class BatteryRules(NamedTuple):
+    """A battery's limits and the length of a step, as plain numbers that compiled code takes."""
+
     power_mw: float
     charge_efficiency: float
     discharge_efficiency: float
@@ -58,7 +62,7 @@ class BatteryRules(NamedTuple):
 
 @compiled
 def _insert(pieces: Floats, count: int, width: float, slope: float) -> float:
-    """Put a piece in its place among the first `count`. Returns the width of the pieces to its left."""
+    """Put a piece in its place among the first `count`. Return the width of the pieces to its left."""
     place = count
     while place > 0 and pieces[place - 1, _SLOPE] < slope:
         pieces[place, _WIDTH] = pieces[place - 1, _WIDTH]
@@ -74,9 +78,9 @@ def _insert(pieces: Floats, count: int, width: float, slope: float) -> float:
 
 @compiled
 def _clip(pieces: Floats, count: int, left: float, lowest: float, highest: float) -> tuple[int, float, float, float]:
-    """Keep what lies between two levels.
+    """Cut the function down to the states between `lowest` and `highest`.
 
-    Returns the count of pieces, what the value at the left end rises by, and the nearest slope cut off on each side.
+    Return the count of pieces, what the value at the left end rises by, and the nearest slope cut off on each side.
     """
     kept, rise, slope_below, slope_above = 0, 0.0, np.inf, -np.inf
     start = left
@@ -99,7 +103,7 @@ def _clip(pieces: Floats, count: int, left: float, lowest: float, highest: float
 
 @compiled
 def _bend(pieces: Floats, count: int, offset: float, drop: float) -> int:
-    """Lower the slope by `drop`, from `offset` beyond the left end on. Returns the new count of pieces."""
+    """Lower the slope by `drop`, from `offset` beyond the left end on. Return the new count of pieces."""
     start, new_count = 0.0, count
     for piece in range(count):
         width = pieces[piece, _WIDTH]
@@ -119,7 +123,10 @@ def _bend(pieces: Floats, count: int, offset: float, drop: float) -> int:
 
 @compiled
 def _peak(pieces: Floats, count: int, most_offset: float, tilt: float) -> tuple[float, float]:
-    """Where the function less a slope of `tilt` is highest, within an offset of its left end; and how much higher."""
+    """Return the offset from the left end, up to `most_offset`, at which the function is highest, and its rise.
+
+    A slope of `tilt` is first taken off the function.
+    """
     offset, rise = 0.0, 0.0
     for piece in range(count):
         width = min(pieces[piece, _WIDTH], most_offset - offset)
@@ -134,7 +141,7 @@ def _peak(pieces: Floats, count: int, most_offset: float, tilt: float) -> tuple[
 def schedule_unit(
     rules: UnitRules, constants: Floats, slopes: Floats, kinks: Floats, drops: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """For each row, the single-unit commitment of most reward: that reward, `on` and `output`.
+    """Solve the single-unit commitment of most reward for each row. Return that reward, `on` and `output`.
 
     A step that is off earns 0. One that is on earns constant + slope·g − Σ_k drops[k]·(g − kinks[k])⁺ at output g.
     The first two are row × step, and the others row × step × kink.
@@ -227,7 +234,7 @@ def schedule_unit(
 
 @compiled
 def schedule_battery(rules: BatteryRules, widths: Floats, slopes: Floats) -> tuple[Floats, Floats]:
-    """For each row, the inflows of most reward, in MWh a step; and the marginal value of a stored MWh, or water value.
+    """Return each row's inflows of most reward, in MWh a step, and its water values: what a stored MWh is worth.
 
     A step's reward is concave in its inflow. From full discharge upward it has pieces of these widths and slopes,
     which are row × step × piece. The day ends with at least the charge that it began with.

@@ -14,6 +14,8 @@ from windpool_worker.studies.bidding.stages import Offering, Operation, add_offe
 
 @dataclass(frozen=True, eq=False)
 class ExtensiveForm:
+    """The MILP of one market, and the variables of its two stages."""
+
     market: Market
     model: Model
     offering: Offering
@@ -21,7 +23,7 @@ class ExtensiveForm:
 
     @classmethod
     def of(cls, market: Market) -> "ExtensiveForm":
-        """Both stages, tied together. For each outcome s, of price day p, with `supply` and `earnings` its own:
+        """Build both stages and tie them. For each outcome s, of price day p, with `supply` and `earnings` its own:
 
         balance   used[s, t] + supply[s, t] = G[p, t],   0 ≤ used[s, t] ≤ available[s, t]
         profit    profit[s] = Σ_t h·λ[p, t]·G[p, t] + earnings[s]
@@ -37,11 +39,12 @@ class ExtensiveForm:
         return cls(market, model, offering, operation)
 
     def solve(self, solver: Solver, mip_gap: float, start: DayPlan | None = None) -> Solution:
-        values = self._completed(solver, start) if start else None
+        """Solve the MILP, from a plan if one is given. It minimises the negative of the objective."""
+        values = self._complete_start(solver, start) if start else None
         return solver.solve(self.model, SolveOptions(mip_gap=mip_gap, start=values, lean=start is not None))
 
-    def _completed(self, solver: Solver, start: DayPlan) -> Floats | None:
-        """A value for every variable, under a plan's offers and commitments."""
+    def _complete_start(self, solver: Solver, start: DayPlan) -> Floats | None:
+        """Return a value for every variable, under a plan's offers and commitments. None if that solve fails."""
         with solver.persistent(self.model) as persistent:
             for number, unit in enumerate(self.operation.units):
                 persistent.set_bounds(unit.on, start.on[:, number].ravel(), start.on[:, number].ravel())
@@ -55,5 +58,5 @@ class ExtensiveForm:
 
 
 def _by_outcome(values: Floats) -> sparse.csr_array:
-    """Each row's values, on variables of its own."""
+    """Return the term that gives each outcome a row, with its values on variables of its own."""
     return sparse.csr_array((values.ravel(), np.arange(values.size), np.arange(len(values) + 1) * values.shape[1]))

@@ -12,6 +12,8 @@ _REFINED_GAP = 1e-4
 
 
 class Incumbent(search.Incumbent[DayPlan]):
+    """The plan of highest objective so far, and the lowest `bound` on the objective of any plan."""
+
     def __init__(self, market: Market, plan: DayPlan, bound: float, solver: Solver) -> None:
         super().__init__(plan, market.value(plan), maximise=True)
         self._market, self._solver = market, solver
@@ -25,12 +27,15 @@ class Incumbent(search.Incumbent[DayPlan]):
         return self.solution
 
     def consider(self, plan: DayPlan) -> None:
+        """Keep a plan, which must be feasible, if it is better than the best so far."""
         self.keep_if_better(plan, self._market.value(plan))
 
     def tighten(self, bound: float) -> None:
+        """Keep a bound if it is the lowest so far."""
         self.bound = min(self.bound, bound)
 
     def prove(self, bound: float, multipliers: Multipliers) -> None:
+        """Keep a Lagrangian bound, and its multipliers for the stored proof, if it is the lowest such bound."""
         if bound < self.lagrangian_bound:
             self.lagrangian_bound, self.multipliers = bound, multipliers
         self.tighten(bound)

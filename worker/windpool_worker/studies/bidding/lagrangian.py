@@ -29,7 +29,10 @@ _AT_LIMIT_MW = 1e-6
 
 
 def has_lagrangian_bound(market: Market) -> bool:
-    """The VaR is no weighting of the outcomes, and the work grows sixfold with each unit."""
+    """Tell whether this bound exists and can be afforded.
+
+    The VaR has none, since it is no weighting of the outcomes. And the work grows sixfold with each unit.
+    """
     parameters = market.parameters
     if parameters.beta and parameters.risk == "var":
         return False
@@ -39,7 +42,7 @@ def has_lagrangian_bound(market: Market) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
+class PartSolutions:
     """The two parts' solutions under some multipliers."""
 
     offers: Floats
@@ -54,6 +57,8 @@ class Relaxed:
 
 
 class Lagrangian:
+    """The two parts of one market's plant, solved for any multipliers."""
+
     def __init__(self, schedules: Schedules) -> None:
         self.schedules, self.market = schedules, schedules.market
         self._curves = Curves(self.market)
@@ -62,12 +67,15 @@ class Lagrangian:
         self._kinks = self._offers_at_kinks()
 
     def at_weights(self, weights: Floats) -> Multipliers:
-        """For a plant with nothing to dispatch."""
+        """Return the multipliers of a plant with nothing to dispatch, which are the outcomes' weights alone."""
         of_units = np.empty((*self.market.used.shape, 0))
         return Multipliers(weights, of_units, of_units, np.zeros(self.market.used.shape))
 
     def multipliers_from(self, ascent: Ascent) -> Multipliers:
-        """Units are paid what a MWh is worth. At full output they get less, which keeps the plant buying all of it."""
+        """Return multipliers from the mean dual values of an ascent.
+
+        Units are paid what a MWh is worth. At full output they get less, which keeps the plant buying all of it.
+        """
         prices = np.empty((*self.market.used.shape, len(self.min_mw)))
         for number, unit in enumerate(self.schedules.units):
             average_cost = unit.c / unit.max_mw + unit.b + 2 * unit.a * unit.max_mw
@@ -77,23 +85,26 @@ class Lagrangian:
         return Multipliers(ascent.weights, prices * self.min_mw, prices, ascent.water_values)
 
     def bound(self, multipliers: Multipliers, near: Floats) -> tuple[float, Floats]:
-        """The bound, and the offers that reach it. Of equally good ones, those nearest to `near`."""
+        """Return the bound that these multipliers prove, and the offers that reach it.
+
+        Of equally good offers, it takes those nearest to `near`.
+        """
         steps = self._steps(multipliers)
         candidates = np.sort(np.hstack([self._kinks, near.T]), axis=1)
         totals = values_of_offers(steps, multipliers.weights, candidates, len(near))
-        best = np.take_along_axis(totals, self._best(totals)[..., None], axis=2).sum()
+        best = np.take_along_axis(totals, self._best_offers(totals)[..., None], axis=2).sum()
         distances = np.abs(candidates[:, None] - near.T[..., None]) / (np.ptp(candidates) or 1.0)
-        chosen = self._best(totals - _TIE_BREAK * np.abs(totals).max() * distances)
-        bound = self.schedules.hours * best + multipliers.weights @ self._sellers(multipliers)[0]
+        chosen = self._best_offers(totals - _TIE_BREAK * np.abs(totals).max() * distances)
+        bound = self.schedules.hours * best + multipliers.weights @ self._schedule_sellers(multipliers)[0]
         return float(bound), np.take_along_axis(candidates, chosen, axis=1).T
 
-    def relaxed(self, multipliers: Multipliers, candidates: Floats) -> Relaxed:
-        """With the offers among some candidates for each step. That is quick, and gives a direction but no bound."""
+    def solve_parts(self, multipliers: Multipliers, candidates: Floats) -> PartSolutions:
+        """Solve both parts, with each step's offers among some candidates. That gives a subgradient, but no bound."""
         steps, battery, units = self._steps(multipliers), self.schedules.battery, len(self.min_mw)
         totals = values_of_offers(steps, multipliers.weights, candidates, len(self.market.prices))
-        offers = np.ascontiguousarray(np.take_along_axis(candidates, self._best(totals), axis=1).T)
+        offers = np.ascontiguousarray(np.take_along_axis(candidates, self._best_offers(totals), axis=1).T)
         earnings, on, taken_mw = dispatch_steps(steps, offers)
-        rewards, sold_on, sold_mw, inflows = self._sellers(multipliers)
+        rewards, sold_on, sold_mw, inflows = self._schedule_sellers(multipliers)
         profits = self.schedules.hours * earnings.sum(axis=1) + rewards
 
         bought_inflow_mw = np.zeros(inflows.shape)
@@ -101,7 +112,7 @@ class Lagrangian:
             charge_mw, discharge_mw = battery.power_mw - taken_mw[..., units], taken_mw[..., units + 1]
             bought_inflow_mw = battery.charge_efficiency * charge_mw - discharge_mw / battery.discharge_efficiency
         flow = self.market.parameters.battery.flow(inflows, self.schedules.hours)
-        return Relaxed(
+        return PartSolutions(
             offers,
             profits,
             DayPlan(offers, sold_on.transpose(0, 2, 1), sold_mw.transpose(0, 2, 1), flow),
@@ -110,13 +121,17 @@ class Lagrangian:
             bought_inflow_mw - inflows / self.schedules.hours,
         )
 
-    def _best(self, totals: Floats) -> Ints:
+    def _best_offers(self, totals: Floats) -> Ints:
+        """Return, as step × price day, the candidates that earn most together and keep the rule for curves."""
         if self.market.parameters.monotone:
             return best_rising(totals, self._curves.by_price, self._curves.is_tied)
         return np.asarray(totals.argmax(axis=2))
 
     def _steps(self, multipliers: Multipliers) -> Steps:
-        """The battery starts from full charging. Its first block leaves that out, and its second discharges."""
+        """Return the single steps' problem at these multipliers.
+
+        The battery starts from full charging. Its first block leaves that charging out, and its second discharges.
+        """
         schedules, battery = self.schedules, self.schedules.battery
         block_prices, widths_mw = multipliers.energy_prices, self.range_mw
         if battery.power_mw:
@@ -138,8 +153,12 @@ class Lagrangian:
             widths_mw,
         )
 
-    def _sellers(self, multipliers: Multipliers) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each outcome's profit that no single step holds; the units' `on` and output; and the battery's inflows."""
+    def _schedule_sellers(self, multipliers: Multipliers) -> tuple[Floats, Floats, Floats, Floats]:
+        """Schedule the units and the battery over the day, against these multipliers.
+
+        Return each outcome's profit beyond that of the single steps, the units' `on` and output, and the battery's
+        inflows.
+        """
         schedules, battery = self.schedules, self.schedules.battery
         rewards, inflows = schedules.battery_against(multipliers.water_values)
         of_full_charging = schedules.hours * battery.power_mw * battery.charge_efficiency
@@ -153,7 +172,9 @@ class Lagrangian:
         return rewards, on, output, inflows
 
     def _offers_at_kinks(self) -> Floats:
-        """Step × offer: the limits, and what some outcome delivers with each unit and the battery at a limit or idle.
+        """Return, as step × offer, the only offers that need be tried.
+
+        They are the limits, and what some outcome delivers with each unit and the battery at a limit or idle.
 
         Between two of these every outcome's earnings are convex in the offer, so the best offers are among them.
         """

@@ -38,6 +38,7 @@ class Dispatch:
     profit: float
 
     def write(self, plan: DayPlan, outcome: int) -> None:
+        """Put this dispatch into a plan, as that of an outcome."""
         plan.on[outcome], plan.output[outcome], plan.flow[outcome] = self.on, self.output, self.flow
 
 
@@ -68,11 +69,12 @@ class _Subproblem:
         self.persistent.close()
 
     def set_outcome(self, outcome: int) -> None:
+        """Fix what is owed in each step at the offer less this outcome's wind and PV."""
         owed = self._offers - self._day.market.used[outcome]
         self.persistent.set_bounds(self._day.owed, owed, owed)
 
     def fix_commitment(self, on: Floats | None) -> None:
-        """None leaves it free."""
+        """Fix which units are on in each step. With None, leave that free."""
         for number, unit in enumerate(self._operation.units):
             lower, upper = (0.0, 1.0) if on is None else (on[number], on[number])
             self.persistent.set_bounds(unit.on, lower, upper)
@@ -95,17 +97,17 @@ class _Subproblem:
         return Dispatch(on[0], output[0], flow[0], self.profit(solution))
 
     def commitment(self, solution: Solution) -> Floats:
-        """Unit × step. In the LP relaxation these may be fractions."""
+        """Return `on` as unit × step. In the LP relaxation these may be fractions."""
         return np.array([solution.value(unit.on) for unit in self._operation.units]).reshape(-1, len(self._offers))
 
     def charges_and_discharges(self, solution: Solution) -> bool:
-        """Whether it has simultaneous charge and discharge where that pays, which is at negative prices."""
+        """Tell whether the battery charges and discharges at once where that pays, which is at negative prices."""
         flows = self._operation.flows
         both_mw = np.minimum(solution.value(flows.charge), solution.value(flows.discharge))
         return bool((both_mw[self._operation.negative] > _INTEGRALITY).any())
 
     def dispatch_under(self, on: Floats) -> Dispatch:
-        """The economic dispatch for a commitment."""
+        """Return the economic dispatch for a commitment, with no simultaneous charge and discharge."""
         self.fix_commitment(on)
         self.fix_charging(None)
         solution = optimum(self.persistent)
@@ -116,12 +118,14 @@ class _Subproblem:
 
 
 class Recourse:
+    """Solves the outcomes of one market as LPs or MILPs, under any offers."""
+
     def __init__(self, market: Market, solver: Solver) -> None:
         self._market, self._solver = market, solver
         self._models: dict[int, _DayModel] = {}
 
     def cuts(self, offers: Floats, committed: DayPlan | None = None) -> Cuts:
-        """Benders' optimality cuts: of the LP relaxation, or under a plan's commitments."""
+        """Return Benders' optimality cuts at these offers: of the LP relaxation, or under a plan's commitments."""
         market = self._market
         profits, duals = np.empty(len(market.day)), np.empty(market.used.shape)
         for day in map(self._model, range(len(market.prices))):
@@ -137,7 +141,7 @@ class Recourse:
         return Cuts(offers, profits, market.outcomes.hours * market.prices[market.day] - duals)
 
     def ceilings(self) -> Floats:
-        """Each outcome's profit in the LP relaxation if imbalance cost nothing: the wait-and-see bound."""
+        """Return each outcome's profit in the LP relaxation if imbalance cost nothing: the wait-and-see bound."""
         market = replace(self._market, parameters=self._market.parameters.model_copy(update={"spread": 0.0}))
         ceilings = np.empty(len(market.day))
         for number, prices in enumerate(market.prices):
@@ -149,7 +153,10 @@ class Recourse:
         return ceilings
 
     def rounded(self, known: DayPlan) -> tuple[DayPlan, Floats]:
-        """A dispatch for the known plan's offers that is nowhere worse than its own, and each outcome's LP bound."""
+        """Round each outcome's LP relaxation under the known plan's offers. Return that plan, and each LP's bound.
+
+        An outcome keeps its known dispatch unless the rounded one earns more.
+        """
         market, plan = self._market, known.copy()
         profits, bounds = market.profits(plan), np.full(len(market.day), np.inf)
         with until_out_of_time(self._solver):
@@ -168,7 +175,7 @@ class Recourse:
         return plan, bounds
 
     def exact(self, offers: Floats, outcome: int) -> Dispatch | None:
-        """One outcome's MILP. None if the time runs out before it has any solution."""
+        """Solve one outcome's MILP. Return None if time runs out before it has any solution."""
         with self._subproblem(self._model(int(self._market.day[outcome])), offers, _EXACT) as subproblem:
             subproblem.set_outcome(outcome)
             solution = subproblem.persistent.solve()
@@ -183,10 +190,13 @@ class Recourse:
         return closing(_Subproblem(day, self._solver, offers, options))
 
     def _best_rounding(self, subproblem: _Subproblem, relaxed: Solution, others: list[Floats]) -> Dispatch:
+        """Return the best dispatch among several roundings of a fractional commitment, and the commitments `others`."""
         fractions = subproblem.commitment(relaxed)
         nearest = fractions.round() + 0.0
         if np.abs(fractions - nearest).max(initial=0) > _INTEGRALITY:
-            commitments = [self._repaired(fractions > threshold) for threshold in _ROUNDING_THRESHOLDS] + others
+            commitments = [
+                self._repair_commitment(fractions > threshold) for threshold in _ROUNDING_THRESHOLDS
+            ] + others
         elif subproblem.charges_and_discharges(relaxed):
             commitments = [nearest]
         else:
@@ -194,13 +204,14 @@ class Recourse:
         distinct = {on.tobytes(): on for on in commitments}.values()
         return max(map(subproblem.dispatch_under, distinct), key=lambda dispatch: dispatch.profit)
 
-    def _repaired(self, wanted: Flags) -> Floats:
+    def _repair_commitment(self, wanted: Flags) -> Floats:
+        """Return a commitment near to the wanted one that keeps each unit's minimum times."""
         units, hours = self._market.parameters.thermal_units, self._market.outcomes.hours
-        return np.array([_keeping_minimum_times(own, unit, hours) for own, unit in zip(wanted, units, strict=True)])
+        return np.array([_keep_minimum_times(own, unit, hours) for own, unit in zip(wanted, units, strict=True)])
 
 
-def _keeping_minimum_times(wanted: Flags, unit: Unit, hours: float) -> Floats:
-    """Runs that are too short go on longer, and pauses that are too short are run through."""
+def _keep_minimum_times(wanted: Flags, unit: Unit, hours: float) -> Floats:
+    """Mend one unit's commitment: lengthen the runs that are too short, and run through pauses that are."""
     up_time, down_time = unit.least_steps(hours)
     on = wanted.astype(float)
     held = unit.earliest_stop(hours) if unit.initially_on else unit.held_steps(hours)

@@ -25,7 +25,7 @@ _STRAIGHT_FUEL_CURVE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Scheduled:
+class PlanWithDuals:
     """A plan, and the dual values of its dispatch, which are outcome × step."""
 
     plan: DayPlan
@@ -45,6 +45,8 @@ class UnitSchedule:
 
 
 class Schedules:
+    """Schedules the units and the battery of all outcomes of one market, by dynamic programming."""
+
     def __init__(self, market: Market) -> None:
         self.market, self.hours = market, market.outcomes.hours
         self.units = market.parameters.thermal_units
@@ -59,8 +61,8 @@ class Schedules:
             axis=-1,
         )
 
-    def best_response(self, known: DayPlan, *, commit: bool = True) -> Scheduled:
-        """One pass over the units, unless `commit` is off, and then the battery, under the known plan's offers."""
+    def best_response(self, known: DayPlan, *, commit: bool = True) -> PlanWithDuals:
+        """Reschedule each unit in turn, unless `commit` is off, and then the battery, under the known plan's offers."""
         on, output = known.on, known.output
         owed_mw = known.offers[self.market.day] - self.market.used
         if commit and self.units:
@@ -71,10 +73,13 @@ class Schedules:
         surplus_mw = output.sum(axis=1) - owed_mw
         flow, water_values = self._battery_response(surplus_mw)
         plan = DayPlan(known.offers, on, output, flow)
-        return Scheduled(plan, self._energy_values(plan, surplus_mw - flow, water_values), water_values)
+        return PlanWithDuals(plan, self._energy_values(plan, surplus_mw - flow, water_values), water_values)
 
-    def bounds(self, scheduled: Scheduled) -> Floats:
-        """No dispatch under these offers earns an outcome more: the Lagrangian bound, with `balance` priced out."""
+    def bounds(self, scheduled: PlanWithDuals) -> Floats:
+        """Return, for each outcome, a profit that no dispatch under these offers can pass.
+
+        It is the Lagrangian bound with the row `balance` priced out, at the plan's dual values.
+        """
         values, water_values = scheduled.energy_values, scheduled.water_values
         offers, battery = scheduled.plan.offers[self.market.day], self.battery
         by_step = (self.prices - values) * offers + values * self.market.used
@@ -86,7 +91,7 @@ class Schedules:
         return np.asarray(self.hours * by_step.sum(axis=1) + of_units + self.battery_against(water_values)[0])
 
     def unit_against(self, unit: Unit, commitment_prices: Floats, energy_prices: Floats) -> UnitSchedule:
-        """The unit's best schedule if it is paid so much an hour for being on, and for each MWh above its minimum.
+        """Return the unit's best schedule if it is paid for each hour that it is on, and each MWh above its minimum.
 
         The fuel curve is replaced by its tangent of the slope nearest to the price, so the reward is an upper bound.
         """
@@ -104,7 +109,7 @@ class Schedules:
         return UnitSchedule(reward, on, np.where(tangents == energy_prices, on * ends[touching], output))
 
     def battery_against(self, water_values: Floats) -> tuple[Floats, Floats]:
-        """The most that the battery can earn if each MWh of inflow costs its water value, and those inflows."""
+        """Return the most that the battery can earn if each MWh of inflow costs its water value, and those inflows."""
         battery = self.battery
         if not battery.power_mw:
             return np.zeros(len(water_values)), np.zeros(water_values.shape)
@@ -113,7 +118,10 @@ class Schedules:
         return -(water_values * inflows).sum(axis=1), inflows
 
     def _unit_response(self, unit: Unit, owed_mw: Floats) -> tuple[Floats, Floats]:
-        """Up to what is owed, output saves the deficit price. Beyond, it earns the surplus price."""
+        """Return a unit's best `on` and output, given what the rest of the plant leaves it to deliver.
+
+        Up to what is owed, output saves the deficit price. Beyond, it earns the surplus price.
+        """
         ends, costs = unit.cost_curve()
         bend = unit.a * (unit.max_mw - unit.min_mw) ** 2 / 4
         if unit.min_mw < unit.max_mw and bend <= _STRAIGHT_FUEL_CURVE * unit.max_mw * np.abs(self.prices).mean():
@@ -128,7 +136,7 @@ class Schedules:
         return schedule_unit(UnitRules.of(unit, self.hours), constants, slopes, kinks, self.hours * drops)[1:]
 
     def _battery_response(self, surplus_mw: Floats) -> tuple[Floats, Floats]:
-        """The flows and water values, given the surplus that there is while the battery rests."""
+        """Return the best flows and their water values, given the surplus that there is while the battery rests."""
         battery = self.battery
         if not battery.power_mw:
             return np.zeros(surplus_mw.shape), np.zeros(surplus_mw.shape)
@@ -143,7 +151,10 @@ class Schedules:
         return self.market.parameters.battery.flow(inflows, self.hours), water_values
 
     def _energy_values(self, plan: DayPlan, imbalance_mw: Floats, water_values: Floats) -> Floats:
-        """An imbalance price; or where the plant is balanced, the marginal cost of what balances it."""
+        """Return what one more MWh would earn in each step.
+
+        That is an imbalance price; or where the plant is balanced, the marginal cost of what balances it.
+        """
         values, battery = self.prices, self.battery
         for number, unit in enumerate(self.units):
             output = plan.output[:, number]

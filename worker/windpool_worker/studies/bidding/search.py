@@ -1,4 +1,8 @@
-"""The search that needs no solver: offers by ascent, and a Lagrangian bound that `verify` can prove again."""
+"""The fast path with no solver: offers by ascent, and a Lagrangian bound that `verify` can prove again.
+
+Why its gap is true: the ascent and the subgradient method only propose. Each plan's objective is measured on all
+outcomes, and the Lagrangian bound holds for any multipliers. If a gap is left, Benders decomposition takes over.
+"""
 
 from dataclasses import replace
 
@@ -14,16 +18,17 @@ from windpool_worker.studies.bidding.lagrangian import Lagrangian, has_lagrangia
 from windpool_worker.studies.bidding.subgradient import Schedule, descend
 
 _MOST_REWEIGHTINGS = 6
-_SCHEDULES = (Schedule(100, 0.4, 0.01), Schedule(160, 0.1, 0.003))
+_DESCENTS = (Schedule(100, 0.4, 0.01), Schedule(160, 0.1, 0.003))
 _POLISH = Pace(48, 0.1, 0.01, 0.1)
-"""For the ascent that starts from the bound's offers."""
+"""The pace of the ascent that starts from the bound's offers."""
 _ROUGH_GAP = 8e-4
 """Beyond this, offers are refined even if mip_gap would allow them."""
 _WITHIN_REACH = 3
-"""The longer schedule is tried only for a gap of up to so many times mip_gap."""
+"""The longer descent is tried only for a gap of up to so many times mip_gap."""
 
 
 def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solver) -> None:
+    """Improve the plan and the bound in `best`, by ever longer runs, until the gap is closed or they stop paying."""
     market, schedules = dispatcher.market, dispatcher.schedules
     start = dispatcher.without_imbalance
     start = replace(start, offers=Curves(market).of_medians(start))
@@ -46,10 +51,10 @@ def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solve
             best.consider(dispatcher.scheduled(replace(ascent.plan, offers=offers))[0])
         if best.gap <= _ROUGH_GAP or (schedules.units and best.is_open):
             break
-    for schedule in _SCHEDULES if schedules.units else ():
+    for sizes in _DESCENTS if schedules.units else ():
         if not best.is_open:
             return
-        multipliers, plan = descend(lagrangian, multipliers, schedule, solver)
+        multipliers, plan = descend(lagrangian, multipliers, sizes, solver)
         _prove(lagrangian, multipliers, best)
         best.consider(dispatcher.scheduled(ascend(schedules, plan, solver, _POLISH).plan)[0])
         if best.gap > _WITHIN_REACH * market.parameters.mip_gap:
@@ -57,7 +62,10 @@ def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solve
 
 
 def _reweigh(lagrangian: Lagrangian, plan: DayPlan, best: Incumbent) -> None:
-    """With nothing to dispatch, the bound's offers are the best for its weights. Those follow the CVaR's tail."""
+    """Solve a plant with nothing to dispatch, by moving the outcomes' weights toward the CVaR's tail.
+
+    For such a plant, the offers that reach the bound are the best for its weights.
+    """
     market = lagrangian.market
     weights = market.tail_weights(market.profits(plan))
     for number in range(_MOST_REWEIGHTINGS):
@@ -69,7 +77,7 @@ def _reweigh(lagrangian: Lagrangian, plan: DayPlan, best: Incumbent) -> None:
 
 
 def _prove(lagrangian: Lagrangian, multipliers: Multipliers, best: Incumbent) -> Floats:
-    """Returns the offers that reach the bound."""
+    """Give `best` the bound of these multipliers, and return the offers that reach it."""
     bound, offers = lagrangian.bound(multipliers, best.plan.offers)
     best.prove(bound, multipliers)
     return offers

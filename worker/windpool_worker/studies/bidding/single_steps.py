@@ -18,7 +18,10 @@ from windpool_shared.compiling import compiled
 
 
 class Steps(NamedTuple):
-    """Arrays are outcome × step, and then × unit or × block. The units' blocks come first."""
+    """The prices and sizes in all single steps.
+
+    Arrays are outcome × step, and then × unit or × block. The units' blocks come first.
+    """
 
     day: Ints
     prices: Floats
@@ -34,7 +37,7 @@ class Steps(NamedTuple):
 
 @compiled
 def _lines(steps: Steps, outcome: int, step: int, values: Floats, heights: Floats) -> int:
-    """Fill in each line's π, and its height at G = 0 by commitment, whose bit j is unit j. Returns the count."""
+    """Fill in each line's π, and its height at G = 0 by commitment, whose bit j is unit j. Return the count."""
     lowest, highest = steps.surplus_prices[outcome, step], steps.deficit_prices[outcome, step]
     units, blocks = len(steps.min_mw), len(steps.widths_mw)
     values[0], values[1], count = lowest, highest, 2
@@ -58,7 +61,7 @@ def _lines(steps: Steps, outcome: int, step: int, values: Floats, heights: Float
 
 @compiled
 def _is_dominated(heights: Floats, count: int, commitment: int, units: int) -> bool:
-    """Whether switching one unit raises every line, or switching one on lowers none."""
+    """Tell whether to skip a commitment: if switching one unit raises every line, or switching one on lowers none."""
     for unit in range(units):
         other, is_no_better = commitment ^ (1 << unit), True
         for line in range(count):
@@ -71,7 +74,10 @@ def _is_dominated(heights: Floats, count: int, commitment: int, units: int) -> b
 
 @compiled
 def values_of_offers(steps: Steps, weights: Floats, offers: Floats, days: int) -> Floats:
-    """Step × price day × offer: what its outcomes earn an hour at best, weighted. `offers` is step × offer."""
+    """Return, as step × price day × offer, the weighted sum of the most that the day's outcomes earn an hour.
+
+    `offers` is step × offer.
+    """
     commitments, most_lines, size = 1 << len(steps.min_mw), len(steps.widths_mw) + 2, offers.shape[1]
     totals = np.zeros((len(offers), days, size))
     values, heights = np.empty(most_lines), np.empty((commitments, most_lines))
@@ -101,7 +107,10 @@ def values_of_offers(steps: Steps, weights: Floats, offers: Floats, days: int) -
 
 @compiled
 def best_rising(totals: Floats, by_price: Ints, is_tied: Flags) -> Ints:
-    """Step × price day: the offers of the greatest sum, among those that rise with price and are equal where it is."""
+    """Return, as step × price day, the numbers of the offers of greatest total that make a rising curve.
+
+    It is a dynamic programme over the price days, from the cheapest. Days of equal price get equal offers.
+    """
     step_count, days, size = totals.shape
     chosen = np.empty((step_count, days), np.int64)
     sums, before = np.empty(size), np.empty((days, size), np.int64)
@@ -126,7 +135,7 @@ def best_rising(totals: Floats, by_price: Ints, is_tied: Flags) -> Ints:
 
 @compiled
 def dispatch_steps(steps: Steps, offers: Floats) -> tuple[Floats, Floats, Floats]:
-    """Under one offer for each price day and step: what each outcome earns an hour, `on`, and the MW of each block."""
+    """Return what each outcome earns an hour, `on`, and the MW of each block, under one offer a price day and step."""
     units, blocks = len(steps.min_mw), len(steps.widths_mw)
     values, heights = np.empty(blocks + 2), np.empty((1 << units, blocks + 2))
     earnings = np.empty(steps.base_mw.shape)

@@ -19,7 +19,7 @@ _TAIL_ROW_SCALE = 1e3
 
 @dataclass(frozen=True, eq=False)
 class Offering:
-    """The first stage."""
+    """The first stage's variables."""
 
     offers: Block
     profits: Block
@@ -28,7 +28,10 @@ class Offering:
 
 
 def add_offering(model: Model, market: Market, ceilings: Floats | None = None) -> Offering:
-    """minimise −E[profit] − beta·risk,   lowest offer ≤ G[p, t] ≤ highest offer,   profit[s] ≤ ceilings[s]"""
+    """Add the first stage: the offers G, each outcome's profit, and the risk.
+
+    minimise −E[profit] − beta·risk,   lowest offer ≤ G[p, t] ≤ highest offer,   profit[s] ≤ ceilings[s]
+    """
     parameters, probabilities = market.parameters, market.outcomes.probabilities
     lowest, highest = market.offer_limits
     offers = model.variables("offers", market.prices.size, lower=lowest, upper=highest)
@@ -45,7 +48,7 @@ def add_offering(model: Model, market: Market, ceilings: Floats | None = None) -
 
 
 def _add_monotone_curves(model: Model, market: Market, offers: Block) -> None:
-    """For each step, and price days p and q that are next to each other in order of price:
+    """Make the offers rise with price. For each step, and price days p and q that are neighbours in price:
 
     rising         G[q, t] ≥ G[p, t]
     equal_prices   G[q, t] ≤ G[p, t], where λ[q, t] = λ[p, t]
@@ -59,7 +62,9 @@ def _add_monotone_curves(model: Model, market: Market, offers: Block) -> None:
 
 
 def _add_cvar(model: Model, market: Market, profits: Block) -> None:
-    """risk = η − E[w] / (1 − alpha)
+    """Add the CVaR of profit to the objective.
+
+    risk = η − E[w] / (1 − alpha)
 
     tail   w[s] ≥ η − profit[s],   w[s] ≥ 0
     """
@@ -69,7 +74,7 @@ def _add_cvar(model: Model, market: Market, profits: Block) -> None:
 
 
 def _add_var(model: Model, market: Market, profits: Block, ceilings: Floats | None) -> Block:
-    """risk = level. Returns the binaries `below`.
+    """Add the VaR of profit to the objective, as risk = level. Return the binaries `below`.
 
     above_level   profit[s] ≥ level − M[s]·below[s]
     tail_size     E[below] ≤ 1 − alpha
@@ -87,7 +92,7 @@ def _add_var(model: Model, market: Market, profits: Block, ceilings: Floats | No
 
 
 def _big_m(market: Market, highest_level: float) -> Floats:
-    """How far below the VaR each outcome can lie, if it is dispatched well.
+    """Return how far below the VaR each outcome can lie, if it is dispatched well.
 
     It can copy the dispatch of another of its price day, and settle the difference in output. Of outcomes that are more
     likely than 1 − alpha together, one reaches the VaR. Failing that, it can leave everything idle.
@@ -109,7 +114,7 @@ def _big_m(market: Market, highest_level: float) -> Floats:
 
 
 def crude_ceilings(market: Market) -> Floats:
-    """What each outcome would earn with no imbalance cost, no fixed costs, no ramps, and a battery without limits."""
+    """Return a bound on each outcome's profit: with no imbalance cost, fixed costs, ramps or limit on stored energy."""
     prices, parameters = market.prices[market.day], market.parameters
     most = prices * market.used + parameters.battery_mw * np.abs(prices)
     for unit in parameters.thermal_units:
@@ -119,7 +124,7 @@ def crude_ceilings(market: Market) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """The second stage: the recourse."""
+    """The second stage's variables, and their terms in the balance and in profit."""
 
     units: list[Commitment]
     flows: BatteryFlows
@@ -132,7 +137,7 @@ class Operation:
     """What each variable adds to profit: a row a run."""
 
     def decisions(self, solution: Solution, runs: int) -> tuple[Floats, Floats, Floats]:
-        """`on`, `output` and `flow`, as a DayPlan has them."""
+        """Return `on`, `output` and `flow`, as a DayPlan has them."""
         flow = self.flows.net(solution).reshape(runs, -1)
         values = np.array([(solution.value(unit.on), solution.value(unit.output)) for unit in self.units])
         on, output = values.reshape(len(self.units), 2, *flow.shape).transpose(1, 2, 0, 3)
@@ -140,7 +145,7 @@ class Operation:
 
 
 def add_operation(model: Model, market: Market, days: Ints) -> Operation:
-    """A run of the units and the battery through each of some price `days`. With h the length of a step:
+    """Add a run of the units and the battery through each of some price `days`. With h the length of a step:
 
     supply[t] = Σ output[t] + discharge[t] − charge[t] − surplus[t] + deficit[t]
     earnings  = Σ_t h·(surplus price·surplus − deficit price·deficit − c·on − Σ_k slope[k]·pieces[k])

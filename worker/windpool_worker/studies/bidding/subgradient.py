@@ -25,17 +25,21 @@ _WEIGHT_STEP = 0.02
 
 @dataclass(frozen=True)
 class Schedule:
-    """The step size falls geometrically. It is a share of what a MWh of imbalance loses."""
+    """The number and the size of a descent's steps.
+
+    The size falls geometrically. It is a share of what a MWh of imbalance loses.
+    """
 
     steps: int
     first_size: float
     last_size: float
 
 
-def descend(
-    lagrangian: Lagrangian, start: Multipliers, schedule: Schedule, solver: Solver
-) -> tuple[Multipliers, DayPlan]:
-    """The mean multipliers of the last steps; and their mean offers, with the last schedules that were sold."""
+def descend(lagrangian: Lagrangian, start: Multipliers, sizes: Schedule, solver: Solver) -> tuple[Multipliers, DayPlan]:
+    """Move the multipliers so as to lower the bound, and return their mean over the last steps.
+
+    Also return a plan to search from: the mean offers of those steps, with the last schedules that were sold.
+    """
     market = lagrangian.market
     lowest, highest = market.offer_limits
     margins = (market.surplus_margins + market.deficit_margins)[market.day] / 2
@@ -44,32 +48,33 @@ def descend(
     power_mw = lagrangian.schedules.battery.power_mw or 1.0
 
     now = mean = start
-    of_commitment, of_energy = np.zeros((2, *start.energy_prices.shape))
-    of_water, mean_offers = np.zeros(market.used.shape), np.zeros(market.prices.shape)
-    first_averaged = int((1 - _AVERAGED_SHARE) * schedule.steps)
-    for number, size in enumerate(np.geomspace(schedule.first_size, schedule.last_size, schedule.steps)):
+    commitment_direction, energy_direction = np.zeros((2, *start.energy_prices.shape))
+    water_direction, mean_offers = np.zeros(market.used.shape), np.zeros(market.prices.shape)
+    first_averaged = int((1 - _AVERAGED_SHARE) * sizes.steps)
+    for number, size in enumerate(np.geomspace(sizes.first_size, sizes.last_size, sizes.steps)):
         places = (np.arange(_OFFERS_TRIED) + number * _GOLDEN_SECTION % 1 - 0.5) / (_OFFERS_TRIED - 1)
         candidates = np.tile(lowest + (highest - lowest) * np.clip(places, 0, 1), (market.steps, 1))
-        relaxed = lagrangian.relaxed(now, candidates)
-        of_commitment += (1 - _MOMENTUM) * (max_mw * relaxed.excess_on - of_commitment)
-        of_energy += (1 - _MOMENTUM) * (relaxed.excess_mw / range_mw - of_energy)
-        of_water += (1 - _MOMENTUM) * (relaxed.excess_inflow_mw / power_mw - of_water)
+        parts = lagrangian.solve_parts(now, candidates)
+        commitment_direction += (1 - _MOMENTUM) * (max_mw * parts.excess_on - commitment_direction)
+        energy_direction += (1 - _MOMENTUM) * (parts.excess_mw / range_mw - energy_direction)
+        water_direction += (1 - _MOMENTUM) * (parts.excess_inflow_mw / power_mw - water_direction)
         now = Multipliers(
-            now.weights + _WEIGHT_STEP * (market.tail_weights(relaxed.profits) - now.weights),
-            now.commitment_prices - _COMMITMENT_STEP * size * margins[..., None] * of_commitment,
-            now.energy_prices - size * margins[..., None] * of_energy,
-            now.water_values - _WATER_STEP * size * margins * of_water,
+            now.weights + _WEIGHT_STEP * (market.tail_weights(parts.profits) - now.weights),
+            now.commitment_prices - _COMMITMENT_STEP * size * margins[..., None] * commitment_direction,
+            now.energy_prices - size * margins[..., None] * energy_direction,
+            now.water_values - _WATER_STEP * size * margins * water_direction,
         )
 
         share = 1 / max(number - first_averaged + 1, 1)
-        mean = _blended(mean, now, share)
-        mean_offers += share * (relaxed.offers - mean_offers)
+        mean = _blend(mean, now, share)
+        mean_offers += share * (parts.offers - mean_offers)
         if solver.out_of_time:
             break
-    return mean, replace(relaxed.sold, offers=market.as_curves(mean_offers))
+    return mean, replace(parts.sold, offers=market.as_curves(mean_offers))
 
 
-def _blended(old: Multipliers, new: Multipliers, share: float) -> Multipliers:
+def _blend(old: Multipliers, new: Multipliers, share: float) -> Multipliers:
+    """Return multipliers that lie this share of the way from the old to the new."""
     if share == 1:
         return new
     names = [field.name for field in fields(Multipliers)]

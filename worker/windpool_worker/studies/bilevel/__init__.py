@@ -15,8 +15,7 @@ from windpool_shared.times import format_instant
 from windpool_worker.solvers import Solution, Solver
 from windpool_worker.solvers.endings import no_solution, status_by_gap
 from windpool_worker.studies.bilevel import benders, formulation
-from windpool_worker.studies.bilevel.bounds import proved_gap
-from windpool_worker.studies.bilevel.levels import Least
+from windpool_worker.studies.bilevel.levels import LeastRisk, proved_gap
 
 _LOWER_LEVELS_CACHED = 16
 
@@ -25,7 +24,7 @@ _LOWER_LEVELS_CACHED = 16
 class Setup:
     supply: Supply
     sites_alone: SitesAlone
-    solved: dict[object, tuple[Least, str]] = field(default_factory=dict)
+    solved: dict[object, tuple[LeastRisk, str]] = field(default_factory=dict)
     """Lower levels, which no price, battery or slack changes, each with the solver that solved it."""
 
 

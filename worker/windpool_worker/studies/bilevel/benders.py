@@ -19,7 +19,7 @@ from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_worker.constraints.cvar import add_cvar
 from windpool_worker.search import Incumbent
 from windpool_worker.solvers import Block, Model, PersistentModel, Solution, Solver, selection_matrix
-from windpool_worker.studies.bilevel.levels import OPTIONS, Cheapest, Least, add_shares, within_limit
+from windpool_worker.studies.bilevel.levels import OPTIONS, LeastCost, LeastRisk, add_shares, move_within_limit
 
 _STRETCHES = 32
 _AIM = 1e-8
@@ -30,6 +30,8 @@ _VIOLATED = 2e-9
 
 @dataclass(frozen=True, eq=False)
 class _Cuts:
+    """The cuts that one round added, a row for each of some stretches."""
+
     rows: Block
     stretches: Ints
     by_step: Floats
@@ -37,13 +39,15 @@ class _Cuts:
 
 
 @dataclass(frozen=True, eq=False)
-class Start(Least):
+class Start(LeastRisk):
+    """The lower level's optimum, with the cuts from which the upper level's master starts."""
+
     tails: list[Flags]
     """The sets of steps whose cuts hold the lower level's optimum in place."""
 
 
 class _Master:
-    """The shares and their risk."""
+    """The lower level's master LP: the shares, and the CVaR with one excess for each stretch."""
 
     def __init__(self, lower: Shortfall) -> None:
         steps = len(lower.target)
@@ -56,14 +60,16 @@ class _Master:
         self.risk_cuts: list[_Cuts] = []
 
     def sums(self, by_step: Floats) -> Floats:
+        """Return the sum over each stretch."""
         return np.add.reduceat(by_step, self.edges[:-1])
 
     def slopes(self, weights: Floats, stretches: Ints) -> Floats:
+        """Return, as stretch × site, the weighted sum of the forecast over each of these stretches."""
         ends = zip(self.edges[stretches], self.edges[stretches + 1], strict=True)
         return np.array([weights[first:last] @ self.lower.forecast[first:last] for first, last in ends])
 
     def cut_risk(self, persistent: PersistentModel, tail: Flags, stretches: Ints | None = None) -> bool:
-        """Add a cut for each of `stretches`, over its steps in `tail`. Returns whether there was any.
+        """Add a cut for each of `stretches`, over its steps in `tail`. Tell whether there was any.
 
         shortfall    excess[stretch] ≥ Σ (target − forecast @ x − threshold) / the tail's size
         """
@@ -77,7 +83,11 @@ class _Master:
         return bool(len(stretches))
 
     def cut_risk_at(self, persistent: PersistentModel, solution: Solution) -> bool:
-        """Besides the LP's own threshold, which is what makes it exact, the true one brings it there sooner."""
+        """Add the cuts on the shortfall that the LP's solution breaks. Tell whether there was any.
+
+        They are made for two tails. The steps above the LP's own threshold give the cuts that make the method exact.
+        Those above the shares' true value at risk give cuts that save rounds.
+        """
         shortfall, cut = self.lower.target - self.lower.forecast @ solution.value(self.shares), False
         excess = (shortfall - solution.value(self.cvar.threshold)) / self.lower.tail
         for threshold in (
@@ -89,8 +99,8 @@ class _Master:
             cut |= self.cut_risk(persistent, tail, np.flatnonzero(missed > self.lower.rounding / self.count))
         return cut
 
-    def mixed(self, cuts: list[_Cuts], solution: Solution, rows: int = 1) -> Floats:
-        """What the cuts were made from, weighted by their multipliers."""
+    def mix_cuts(self, cuts: list[_Cuts], solution: Solution, rows: int = 1) -> Floats:
+        """Return the proof's numbers for each step: what the cuts were made from, weighted by their multipliers."""
         total = np.zeros((rows, len(self.lower.target)))
         for one in cuts:
             if one.rows.start < len(solution.duals):
@@ -101,6 +111,10 @@ class _Master:
 
 
 def least_risk(lower: Shortfall, solver: Solver) -> Start | Solution:
+    """Solve the lower level, by cuts until the LP meets its shares' true risk.
+
+    If time runs out it returns the last LP's shares, and if there are none yet it returns that solve.
+    """
     master = _Master(lower)
     master.model.add_cost(master.cvar.terms)
     found, seen = None, set()
@@ -121,11 +135,11 @@ def least_risk(lower: Shortfall, solver: Solver) -> Start | Solution:
         if one.rows.start < len(found.duals) and (binding := one.stretches[found.dual(one.rows) > 0]).size:
             inside = np.repeat(np.isin(np.arange(master.count), binding), np.diff(master.edges))
             tails.append(inside & (one.by_step[0] > 0))
-    return Start(shares, master.mixed(master.risk_cuts, found)[0], tails)
+    return Start(shares, master.mix_cuts(master.risk_cuts, found)[0], tails)
 
 
 class _CostMaster(_Master):
-    """Beside them, each stretch's cost and the state of charge at its end.
+    """The upper level's master LP, which adds each stretch's cost and the state of charge at its end.
 
     risk_limit    threshold + Σ excess[stretch] ≤ limit
     """
@@ -140,7 +154,7 @@ class _CostMaster(_Master):
         self.cost_cuts: list[_Cuts] = []
 
     def cut_cost(self, persistent: PersistentModel, shares: Floats, solution: Solution | None) -> tuple[float, bool]:
-        """Add the cuts that the LP's solution breaks. Returns the shares' cost, and whether there was any.
+        """Add the cuts on cost that the LP's solution breaks. Return the shares' cost, and whether there was any.
 
         cost    cost[stretch] ≥ constant + by_share @ x + value at its end·soc[stretch] − value at its start·soc before
         """
@@ -172,15 +186,20 @@ class _CostMaster(_Master):
         return upper.costs(upper.dispatch(output, run.flow))["total_cost"], bool(len(stretches))
 
     def proof(self, solution: Solution) -> dict[str, Floats | float]:
+        """Return the multipliers from which `cost_bound` proves this solution's bound."""
         risk_price = -float(solution.dual(self.risk_row)[0])
-        prices, values = self.mixed(self.cost_cuts, solution, rows=2)
-        stress = self.mixed(self.risk_cuts, solution)[0] / (risk_price or 1.0)
+        prices, values = self.mix_cuts(self.cost_cuts, solution, rows=2)
+        stress = self.mix_cuts(self.risk_cuts, solution)[0] / (risk_price or 1.0)
         return {"stress": stress, "risk_price": risk_price * self.unit, "prices": prices, "values": values}
 
 
 def least_cost(
-    lower: Shortfall, upper: Backup, capacity_mw: float, least: Least, limit: float, solver: Solver
-) -> Cheapest | Solution:
+    lower: Shortfall, upper: Backup, capacity_mw: float, least: LeastRisk, limit: float, solver: Solver
+) -> LeastCost | Solution:
+    """Solve the upper level: the cheapest shares whose risk is at most `limit`.
+
+    If time runs out it returns the best so far. If not even the first LP is solved it returns that solve.
+    """
     master = _CostMaster(lower, upper, capacity_mw, limit)
     found, seen = None, set()
     with solver.persistent(master.model, OPTIONS) as persistent:
@@ -204,6 +223,6 @@ def least_cost(
                 break
     if found is None:
         return solution
-    last = within_limit(lower, found.value(master.shares), least.shares, limit)
+    last = move_within_limit(lower, found.value(master.shares), least.shares, limit)
     best.keep_if_better(last, upper.least_cost(capacity_mw * lower.forecast @ last))
-    return Cheapest(best.solution, master.proof(found))
+    return LeastCost(best.solution, master.proof(found))

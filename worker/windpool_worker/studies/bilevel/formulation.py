@@ -7,30 +7,30 @@ from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_worker.constraints.battery import add_battery
 from windpool_worker.constraints.cvar import Cvar, add_cvar
 from windpool_worker.solvers import Block, Model, Solution, Solver, Terms
-from windpool_worker.studies.bilevel.levels import OPTIONS, Cheapest, Least, add_shares, within_limit
+from windpool_worker.studies.bilevel.levels import OPTIONS, LeastCost, LeastRisk, add_shares, move_within_limit
 
 
-def least_risk(lower: Shortfall, solver: Solver) -> Least | Solution:
-    """The lower level: minimise the CVaR of the shortfall."""
-    model, shares, cvar, shortfall = _with_risk(lower)
+def least_risk(lower: Shortfall, solver: Solver) -> LeastRisk | Solution:
+    """Solve the lower level, which minimises the CVaR of the shortfall."""
+    model, shares, cvar, shortfall = _risk_model(lower)
     model.add_cost(cvar.terms)
     solution = solver.solve(model, OPTIONS)
     if solution.status is not Status.OPTIMAL:
         return solution
-    return Least(lower.made_feasible(solution.value(shares)), solution.dual(shortfall) * lower.tail)
+    return LeastRisk(lower.made_feasible(solution.value(shares)), solution.dual(shortfall) * lower.tail)
 
 
 def least_cost(
-    lower: Shortfall, upper: Backup, capacity_mw: float, least: Least, limit: float, solver: Solver
-) -> Cheapest | Solution:
-    """The upper level. Beside the lower level's rows and the battery's, with f = capacity_mw·forecast @ x:
+    lower: Shortfall, upper: Backup, capacity_mw: float, least: LeastRisk, limit: float, solver: Solver
+) -> LeastCost | Solution:
+    """Solve the upper level. Beside the lower level's rows and the battery's, with f = capacity_mw·forecast @ x:
 
     minimise      Δ·Σ (reserve_price·reserve + emergency_price·emergency − sell_price·sold)
     risk_limit    CVaR ≤ limit
     balance       f + reserve + emergency + discharge = demand / inverter_efficiency + charge + sold + curtailed
     sale_limit    sold ≤ f
     """
-    model, shares, cvar, shortfall = _with_risk(lower)
+    model, shares, cvar, shortfall = _risk_model(lower)
     risk_row = model.at_most("risk_limit", cvar.terms, limit + lower.rounding / 10)
     steps, hours, output = len(upper.need), upper.hours, capacity_mw * lower.forecast
     flows = add_battery(model, upper.battery, steps, hours)
@@ -53,11 +53,11 @@ def least_cost(
         "prices": solution.dual(balance) / hours,
         "values": -solution.dual(flows.balance),
     }
-    return Cheapest(within_limit(lower, solution.value(shares), least.shares, limit), proof)
+    return LeastCost(move_within_limit(lower, solution.value(shares), least.shares, limit), proof)
 
 
-def _with_risk(lower: Shortfall) -> tuple[Model, Block, Cvar, Block]:
-    """The shares, and for each step:
+def _risk_model(lower: Shortfall) -> tuple[Model, Block, Cvar, Block]:
+    """Return a model of the shares and their CVaR, and its blocks. It has a row for each step:
 
     shortfall    excess + threshold ≥ target − forecast @ x
     """

@@ -14,19 +14,21 @@ from windpool_worker.solvers import Block, Model, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.expansion.nodes import Node, add_counts
 from windpool_worker.studies.expansion.prices import Allowances
-from windpool_worker.studies.expansion.subproblems import RELIABILITY, TARGET, Relaxed
+from windpool_worker.studies.expansion.subproblems import RELIABILITY, TARGET, RelaxedDays
 
 _GROUPS = 24
-"""A cut for each day would make the master slow, and one for all days would need many more rounds."""
+"""The number of groups of days. A cut a day would make the master slow, and one for all would need many more rounds."""
 _RESERVE_ROWS_AT_ONCE = 10
 _DAILY_COST_IN_MONEY_UNITS = 1_000
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
+    """The builds that the master finds best, and the bound that it proves."""
+
     units: Floats
     bound: float
-    """For a year, over the range of builds that was asked for."""
+    """A lower bound on the yearly cost, over the range of builds that was asked for."""
     solution: Solution
 
 
@@ -38,12 +40,12 @@ class _Cuts:
     limits: Floats
     scale: float
     rows: Block
-    days: Relaxed | None
+    days: RelaxedDays | None
     """What the cuts were made from, if their duals may be asked for."""
 
 
 class Master:
-    """Like days form a group g, which has a cost and a usage of the target and of the reliability standard.
+    """The master LP or MILP. Like days form a group g, with a cost and a usage of the target and of the standard.
 
         minimise    unit costs·units + Σ_g cost[g]
         cuts:       cost[g] + prices·usage[g] ≥ Σ_day probability·(value + gradient·(units − trial units))
@@ -69,7 +71,7 @@ class Master:
         self._lp = stack.enter_context(solver.persistent(model, SolveOptions(relaxed=True)))
 
     def _model(self, node: Node, allowances: Floats) -> Model:
-        """Without cuts and reserve rows. Each call lays the variables out alike."""
+        """Return the master without its cuts and reserve rows. Each call lays the variables out alike."""
         system, model, groups = self._system, Model(), self._summing.shape[0]
         yearly = DAYS_A_YEAR * self._money
         least, most = node.unit_range
@@ -84,7 +86,8 @@ class Master:
         self._counts = add_counts(model, self._units, system, node)
         return model
 
-    def add_cuts(self, units: Floats, prices: Floats, relaxed: Relaxed, keep_duals: bool) -> None:
+    def add_cuts(self, units: Floats, prices: Floats, relaxed: RelaxedDays, keep_duals: bool) -> None:
+        """Add a cut for each group, from the days' optima at these builds and prices."""
         relative_prices = prices / self._usual_prices
         scale = 1 / max(1.0, float(relative_prices.max()))
         gradients = np.asarray(self._summing @ relaxed.gradients) / self._money
@@ -97,8 +100,8 @@ class Master:
         rows = self._lp.at_least("cuts", terms, limits)
         self._cuts.append(_Cuts(terms, limits, scale, rows, relaxed if keep_duals else None))
 
-    def relaxed(self, node: Node) -> Proposal | None:
-        """The best fractional builds within the node. None if none of its builds keep the reserve."""
+    def solve_relaxed(self, node: Node) -> Proposal | None:
+        """Return the best fractional builds within the node. None if none of its builds keep the reserve."""
         self._lp.set_bounds(self._counts, node.least, node.most)
         while True:
             solution = self._lp.solve()
@@ -110,8 +113,11 @@ class Master:
             if not self._add_broken_reserve(units):
                 return Proposal(units, DAYS_A_YEAR * self._money * solution.objective, solution)
 
-    def integer(self, node: Node, mip_gap: float, margins: Floats) -> Proposal | None:
-        """The best integer builds that leave `margins` of the allowances unused. With any margin it is no bound."""
+    def solve_integer(self, node: Node, mip_gap: float, margins: Floats) -> Proposal | None:
+        """Return the best integer builds that leave `margins` of the allowances unused. None if there are none.
+
+        With any margin the master is no relaxation, so the proposal's bound then proves nothing.
+        """
         while True:
             model = self._model(node, np.maximum(self._allowed_mwh - margins, 0))
             for cuts in self._cuts:
@@ -128,14 +134,18 @@ class Master:
                 return Proposal(units, DAYS_A_YEAR * self._money * solution.bound, solution)
 
     def counts(self, proposal: Proposal) -> Floats:
+        """Return a proposal's totals and units at each site, as a node branches on them."""
         return proposal.solution.value(self._counts)
 
     def prices(self, proposal: Proposal) -> Floats:
-        """What a MWh more of each allowance is worth to fractional builds."""
+        """Return what a MWh more of each allowance is worth to fractional builds."""
         return np.asarray(np.maximum(-proposal.solution.dual(self._limits), 0) * self._usual_prices)
 
     def duals(self, proposal: Proposal) -> Duals:
-        """The days' duals of all rounds, weighted by the duals of their cuts, prove the master's bound alone."""
+        """Return duals of the whole LP relaxation, which prove a proposal's bound without the master.
+
+        They are the days' duals of all rounds, weighted by the duals of the cuts that were made from them.
+        """
         solution, shape = proposal.solution, self._system.days.demand.shape
         hourly, by_day, reserve = np.zeros((shape[0], 4, shape[1])), np.zeros(shape[0]), np.zeros(shape)
         for cuts in self._cuts:
@@ -152,7 +162,7 @@ class Master:
         return Duals(balance, energy_balance, switching, ramp, reserve, target, float(prices[RELIABILITY]))
 
     def _add_broken_reserve(self, units: Floats) -> bool:
-        """Add the rows of the worst new hours in which these builds break the reserve. Returns whether any do."""
+        """Add the rows of the worst new hours in which these builds break the reserve. Tell whether there are any."""
         system = self._system
         shortfall = system.required_mw - system.firm_mw(units).ravel()
         for hours, _ in self._reserves:
@@ -169,7 +179,7 @@ class Master:
 
 
 def _groups(system: System, units: Floats) -> Ints:
-    """Each day's group, by its net demand under these builds."""
+    """Return each day's group. The groups are of equal size, by rank of net demand under these builds."""
     net_demand = (system.days.demand - system.available(units)).sum(axis=1)
     ranks = np.argsort(np.argsort(net_demand, kind="stable"), kind="stable")
     return np.asarray(ranks * min(_GROUPS, len(ranks)) // len(ranks))

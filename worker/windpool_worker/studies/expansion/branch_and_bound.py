@@ -26,9 +26,12 @@ _MOST_MILPS = 40
 _MILPS_FOR_A_PLAN = 2
 """The first MILPs are of single builds, and are solved closely to give a good plan. Later ones only prune."""
 _CLOSELY = 1 / 4
+"""The share of mip_gap to which the MILPs of single builds are solved."""
 
 
 class BuildSearch:
+    """One search among the builds of at least the units `least`. It improves the incumbent that it is given."""
+
     def __init__(self, system: System, least: Floats, solver: Solver, incumbent: BestPlan) -> None:
         self._system, self._solver, self._incumbent = system, solver, incumbent
         self._open = OpenNodes(Node.root(system, least), oldest_first=False)
@@ -38,7 +41,7 @@ class BuildSearch:
         """Until then each plunge goes all the way down, since a plan that was handed in may be a poor one."""
 
     def run(self) -> Outcome:
-        """The best so far, also when time runs out."""
+        """Return the best plan and the bound, also if time runs out."""
         with until_out_of_time(self._solver):
             with self._solver.persistent(self._form.model, SolveOptions(relaxed=True)) as relaxation:
                 for _ in range(_MOST_PLUNGES):
@@ -49,11 +52,15 @@ class BuildSearch:
         return Outcome(self._incumbent.solution, min(self._incumbent.objective, self._open.bound))
 
     def _extensive_form(self, node: Node) -> tuple[ExtensiveForm, Block]:
+        """Return the model of a node's builds, and its variables for the counts that nodes branch on."""
         form = ExtensiveForm(self._system, *node.unit_range)
         return form, add_counts(form.model, form.units, self._system, node)
 
     def _plunge(self, relaxation: PersistentModel) -> None:
-        """From the best node down to single builds, leaving the other children for later."""
+        """Follow the best node down until a child is infeasible, can wait, or goes to the solver as a MILP.
+
+        At each branching it goes on with the child nearest to the LP's optimum, and leaves the others open.
+        """
         node, mip_gap = self._open.pop(), self._incumbent.mip_gap
         while True:
             relaxation.set_bounds(self._counts, node.least, node.most)
@@ -79,7 +86,7 @@ class BuildSearch:
             self._open.push(*others)
 
     def _can_wait(self, node: Node) -> bool:
-        """A node is worth the solver's time only once few others could be much better."""
+        """Tell whether to put a node back: if it is pruned, or another open node has a much better bound."""
         if node.bound >= self._incumbent.cutoff:
             return True
         if not self._open or not (node.is_leaf or self._has_own_plan):
@@ -87,6 +94,7 @@ class BuildSearch:
         return node.bound - self._open.best.bound > _CLOSELY * self._incumbent.mip_gap * node.bound
 
     def _round(self, relaxation: PersistentModel, solution: Solution) -> None:
+        """Dive from a leaf's fractional commitment to an integer one, and consider that plan."""
         if integer := dive(self._form.operation, relaxation, solution, np.inf):
             self._consider(self._form.plan(integer))
 
@@ -95,14 +103,18 @@ class BuildSearch:
         self._incumbent.consider(plan)
 
     def _solve_milp(self, node: Node, mip_gap: float) -> None:
+        """Close a node by handing it to the solver, which looks only for plans below the cutoff."""
         options = SolveOptions(mip_gap=mip_gap, lean=True, cutoff=self._incumbent.cutoff_at(mip_gap))
-        outcome = self._extensive_form(node)[0].solve(self._solver, options)
+        found = self._extensive_form(node)[0].solve(self._solver, options)
         self._milps += 1
-        self._consider(outcome.plan)
-        self._open.close(max(outcome.bound, node.bound))
+        self._consider(found.plan)
+        self._open.close(max(found.bound, node.bound))
 
     def _solve_the_rest(self) -> None:
-        """Where too many builds are alike for this search, one node that holds them all goes to the solver."""
+        """Hand all nodes that are still worth a search to the solver, as one node that holds them all.
+
+        Some are left only where too many builds are alike for the plunges to tell them apart.
+        """
         left = []
         while self._open.can_beat(self._incumbent.cutoff):
             left.append(self._open.pop())

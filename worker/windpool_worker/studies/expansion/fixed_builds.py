@@ -12,12 +12,15 @@ _MOST_PRICES = 5
 _PART_OF_GAP = 0.1
 _NOTABLE_PART_OF_GAP = 0.05
 _PRICE_LADDER = np.append(0, np.geomspace(1e-3, 1e7, 300))
+"""The prices at which dispatches are mixed, as multiples of the usual ones."""
 
 
 class FixedBuilds:
-    """At any prices, the days' own optima less the worth of the allowances are a bound (Lagrangian relaxation).
+    """Searches the prices of the two allowances for one set of builds, and hands each plan to the incumbent.
 
-    Each set of prices also gives a dispatch. Days are independent, so a plan may take each day from any of those.
+    At any prices, the days' own optima less the worth of the allowances are a `bound` (Lagrangian relaxation). Each set
+    of prices also gives a dispatch. Days are independent, so a plan may take each day from any of those. `cost` is that
+    of the best such plan.
     """
 
     def __init__(
@@ -34,34 +37,40 @@ class FixedBuilds:
         """Look for a plan, by diving. Stops at one that costs no more than `enough`."""
         search = PriceSearch(self._allowances, prices)
         for _ in range(_MOST_PRICES):
-            self._respond(search, proving=False)
-            if self.cost <= enough or self.bound >= self._incumbent.objective or not self._moves_on(search):
+            self._try_prices(search, proving=False)
+            if self.cost <= enough or self.bound >= self._incumbent.objective or not self._move_prices(search):
                 return
 
     def prove(self, prices: Floats) -> None:
         """Raise the bound to the incumbent's cutoff, if the days' MILPs can."""
         search = PriceSearch(self._allowances, prices)
         for _ in range(_MOST_PRICES):
-            self._respond(search, proving=True)
-            if self.bound >= self._incumbent.cutoff or not self._moves_on(search):
+            self._try_prices(search, proving=True)
+            if self.bound >= self._incumbent.cutoff or not self._move_prices(search):
                 return
 
-    def _moves_on(self, search: PriceSearch) -> bool:
+    def _move_prices(self, search: PriceSearch) -> bool:
+        """Go to the next prices, unless those so far are good enough. Tell whether there are any to try."""
         settled = DAYS_A_YEAR * search.daily_gap <= _PART_OF_GAP * self._incumbent.mip_gap * self.bound
         return not settled and search.move()
 
-    def _respond(self, search: PriceSearch, proving: bool) -> None:
+    def _try_prices(self, search: PriceSearch, proving: bool) -> None:
+        """Dispatch all days at the search's prices, and tell the search the cost and the usage."""
         plan = self._dispatch_at(search.prices, proving)
         usage = self._system.days.probabilities @ usage_of(self._system, plan)
         self.last_prices, self.last_usage = search.prices, usage
         search.record(self._system.cost(plan) / DAYS_A_YEAR, usage)
 
     def _dispatch_at(self, prices: Floats, proving: bool) -> BuildPlan:
-        """The days that lose most by diving go to the solver as MILPs."""
+        """Return an integer dispatch of all days at these prices, and raise the bound by it.
+
+        Each day is rounded by diving. Those that lose most by that are then solved as MILPs: if `proving`, any that
+        lose at all.
+        """
         system, mip_gap = self._system, self._incumbent.mip_gap
         weights = DAYS_A_YEAR * system.days.probabilities
-        plan, bounds = self._subproblems.committed(self._units, prices)
-        self._add(plan)
+        plan, bounds = self._subproblems.solve_integer(self._units, prices)
+        self._add_dispatch(plan)
         constant = system.first_stage_cost(self._units) - DAYS_A_YEAR * float(prices @ self._allowances.mwh)
         losses = weights * (operating_costs(system, plan) + usage_of(system, plan) @ prices - bounds)
         notable = 0.0 if proving else _NOTABLE_PART_OF_GAP * mip_gap * system.cost(plan)
@@ -69,23 +78,27 @@ class FixedBuilds:
         for day in np.argsort(-losses, kind="stable"):
             if losses[day] <= notable or constant + weights @ bounds >= self._incumbent.cutoff:
                 break
-            exact = self._subproblems.exact(day, self._units, prices, _PART_OF_GAP * mip_gap)
+            exact = self._subproblems.solve_day(day, self._units, prices, _PART_OF_GAP * mip_gap)
             bounds[day] = max(bounds[day], exact.bound)
             if exact.plan is None:
                 break
             improved.on[day], improved.gas[day], improved.flow[day] = exact.plan.on, exact.plan.gas, exact.plan.flow
         self.bound = max(self.bound, constant + float(weights @ bounds))
-        self._add(improved)
+        self._add_dispatch(improved)
         return improved
 
-    def _add(self, dispatch: BuildPlan) -> None:
+    def _add_dispatch(self, dispatch: BuildPlan) -> None:
+        """Keep a dispatch, and consider the best plan that can be mixed from all so far."""
         self._dispatches.append(dispatch)
         if plan := self._best_mixture():
             self.cost = min(self.cost, self._system.cost(plan))
             self._incumbent.consider(plan)
 
     def _best_mixture(self) -> BuildPlan | None:
-        """Each day takes its cheapest dispatch at prices that rise from zero until both allowances are kept."""
+        """Return a plan that takes each day from one of the dispatches, and keeps both allowances; or None.
+
+        Each day takes its cheapest dispatch, at prices that rise from zero until the allowances are kept.
+        """
         system, allowances = self._system, self._allowances
         costs = np.array([operating_costs(system, plan) for plan in self._dispatches])
         usage = np.array([usage_of(system, plan) for plan in self._dispatches])

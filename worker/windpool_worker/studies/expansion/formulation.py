@@ -21,7 +21,10 @@ from windpool_worker.solvers.endings import UnsolvedError
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a search ended. With no plan and an infinite bound, the problem is infeasible."""
+    """The best plan of a solve or a search, and a lower bound on the cost of any.
+
+    With no plan and an infinite bound, the problem is infeasible.
+    """
 
     plan: BuildPlan | None
     bound: float
@@ -66,13 +69,13 @@ class Operation:
         return values.reshape(-1, HOURS)
 
     def plan(self, units: Floats, solution: Solution) -> BuildPlan:
-        """Simultaneous charge and discharge is netted out."""
+        """Return the plan of these builds and this solution's dispatch, with simultaneous battery flows netted out."""
         on = solution.value(self.gas.on).round() + 0.0
         gas = np.maximum(solution.value(self.gas.output), 0) * (on > 0)
         return BuildPlan(units, self.by_day(on), self.by_day(gas), self.by_day(self.battery.net(solution)))
 
     def forbid_simultaneous(self, plan: BuildPlan) -> bool:
-        """Add binaries on the days where netting left more supply than demand. Returns whether there are any.
+        """Add binaries on the days where netting left more supply than demand. Tell whether there are any.
 
             charge[t] ≤ M·charging[t],   discharge[t] ≤ demand[t]·(1 − charging[t])
 
@@ -108,7 +111,10 @@ class ExtensiveForm:
         self._reliability = self._add_reliability()
 
     def _add_turbine_limits(self) -> tuple[Block, Block]:
-        """turbines: on[t] ≤ turbines.   ramp_up, ramp_down: |gas[t] − gas[t−1]| ≤ ramp·size·turbines"""
+        """Limit the commitment and the ramps by the turbines that are built. Return both blocks of ramp rows.
+
+        turbines: on[t] ≤ turbines.   ramp_up, ramp_down: |gas[t] − gas[t−1]| ≤ ramp·size·turbines
+        """
         parameters, gas = self.system.parameters, self.operation.gas
         each_hour = np.ones((self.operation.hours, 1))
         self.model.at_most("turbines", {gas.on: 1.0, self._turbines: -each_hour}, 0.0)
@@ -119,20 +125,29 @@ class ExtensiveForm:
         )
 
     def _add_availability(self) -> None:
-        """available: used[t] ≤ Σ_site capacity factor[t]·(size·units + site_existing)"""
+        """Limit the wind and PV that is used to what the sites give.
+
+        available: used[t] ≤ Σ_site capacity factor[t]·(size·units + site_existing)
+        """
         system = self.system
         output = np.pad(system.days.output.reshape(self.operation.hours, -1), [(0, 0), (0, 2)])
         terms: Terms = {self.operation.used: 1.0, self.units: -output * system.unit_mw}
         self.model.at_most("available", terms, output @ system.listed_mw)
 
     def _add_reserve(self) -> Block:
-        """reserve: available[t] + gas capacity + battery_credit·battery power ≥ (1 + reserve_margin)·peak demand"""
+        """Add the reserve margin, with one row for all hours that have the same coefficients.
+
+        reserve: available[t] + gas capacity + battery_credit·battery power ≥ (1 + reserve_margin)·peak demand
+        """
         rows, limits = self.system.reserve_rows(np.arange(self.operation.hours))
         self._reserve_hours = np.unique(rows, axis=0, return_index=True)[1]
         return self.model.at_least("reserve", {self.units: rows[self._reserve_hours]}, limits[self._reserve_hours])
 
     def _add_target(self) -> Block:
-        """target: E[Σ_t gas[t] + lost[t]] ≤ (1 − rps)·E[Σ_t demand[t]],   or the same without E on each day"""
+        """Add the renewable target, for the year or for each day.
+
+        target: E[Σ_t gas[t] + lost[t]] ≤ (1 − rps)·E[Σ_t demand[t]],   or the same without E on each day
+        """
         system, operation = self.system, self.operation
         if system.parameters.rps_scope == "day":
             sums = daily_sums(len(system.days))
@@ -142,7 +157,10 @@ class ExtensiveForm:
         return self.model.at_most("target", {operation.gas.output: sums, operation.lost: sums}, allowed)
 
     def _add_reliability(self) -> Block | None:
-        """reliability: E[Σ_t lost[t]] ≤ max_unmet·E[Σ_t demand[t]]"""
+        """Add the reliability standard, if the scenario has one.
+
+        reliability: E[Σ_t lost[t]] ≤ max_unmet·E[Σ_t demand[t]]
+        """
         system = self.system
         if system.parameters.max_unmet is None:
             return None
@@ -153,6 +171,7 @@ class ExtensiveForm:
         return self.operation.plan(solution.value(self.units).round() + 0.0, solution)
 
     def duals(self, relaxed: Solution) -> Duals:
+        """Return the LP relaxation's duals as a proof stores them, with each day's probability divided out."""
         operation, probabilities = self.operation, self.system.days.probabilities
 
         def within_day(rows: Block) -> Floats:
@@ -171,9 +190,9 @@ class ExtensiveForm:
         )
 
     def solve(self, solver: Solver, options: SolveOptions) -> Outcome:
-        """The cutoff and the bound are for a year."""
-        outcome = solve_milp(self, solver, replace(options, cutoff=options.cutoff / DAYS_A_YEAR))
-        return Outcome(outcome.plan, DAYS_A_YEAR * outcome.bound)
+        """Solve the MILP. The cutoff in `options` and the bound that is returned are costs of a year."""
+        found = solve_milp(self, solver, replace(options, cutoff=options.cutoff / DAYS_A_YEAR))
+        return Outcome(found.plan, DAYS_A_YEAR * found.bound)
 
 
 class UnitCommitment:
@@ -200,6 +219,7 @@ class UnitCommitment:
             self.model.set_bounds(variables, lower, upper)
 
     def bounds(self, units: Floats) -> dict[Block, tuple[float, float | Floats]]:
+        """Return the lower and upper bound of each block of variables that the builds limit."""
         parameters, operation = self.system.parameters, self.operation
         battery = parameters.battery.times(units[BATTERY])
         ramp_mw = parameters.ramp * parameters.gas_unit_mw * units[GAS]
@@ -213,7 +233,7 @@ class UnitCommitment:
         }
 
     def gradients(self, reduced_costs: Floats) -> Floats:
-        """How each day's cost changes with each entry of `units`, from the reduced costs at the `bounds`."""
+        """Return how each day's cost changes with each entry of `units`, from the reduced costs at the `bounds`."""
         system, operation, parameters = self.system, self.operation, self.system.parameters
 
         def at_upper(variables: Block) -> Floats:
@@ -231,17 +251,18 @@ class UnitCommitment:
 
 
 def daily_allowances(system: System) -> Floats:
-    """The MWh of gas and lost load that do not count against the target. Under a yearly target, all count."""
+    """Return each day's MWh of gas and lost load that do not count against the target. A yearly target counts all."""
     share = 1 - system.parameters.rps if system.parameters.rps_scope == "day" else 0.0
     return np.asarray(share * system.days.demand.sum(axis=1))
 
 
 def daily_sums(days: int) -> sparse.csr_array:
+    """Return the term that sums the hours of each day."""
     return sparse.csr_array(sparse.kron(sparse.eye_array(days), np.ones((1, HOURS))))
 
 
 def solve_milp(form: ExtensiveForm | UnitCommitment, solver: Solver, options: SolveOptions) -> Outcome:
-    """The binaries against simultaneous charge and discharge are added only where a solution needs them.
+    """Solve a MILP, adding binaries against simultaneous charge and discharge only where a solution needs them.
 
     Without them the model is a relaxation, so its bounds hold, and a solution that needs none is feasible.
     """

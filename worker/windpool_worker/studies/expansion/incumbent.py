@@ -13,6 +13,8 @@ _SHARES_OF_AMPLE = (0, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1)
 
 
 class BestPlan(Incumbent[BuildPlan | None]):
+    """The cheapest feasible plan so far, as `solution`, and its yearly cost, as `objective`."""
+
     def __init__(self, system: System) -> None:
         super().__init__(None, np.inf)
         self._system = system
@@ -24,14 +26,19 @@ class BestPlan(Incumbent[BuildPlan | None]):
         return self.cutoff_at(self.mip_gap)
 
     def cutoff_at(self, gap: float) -> float:
+        """Return the bound that proves this plan to within a gap. It is infinite while there is no plan."""
         return self.objective * (1 - gap) if self.solution else np.inf
 
     def consider(self, plan: BuildPlan | None) -> None:
+        """Keep a plan if it is cheaper than the best so far, and keeps every constraint."""
         if plan and self.is_beaten_by(cost := self._system.cost(plan)) and self._system.is_feasible(plan):
             self.keep_if_better(plan, cost)
 
     def consider_merit_order(self, units: Floats) -> None:
-        """These builds and ever more, dispatched without a solver. So a short time limit still ends with a plan."""
+        """Consider these builds and ever larger ones, each dispatched by merit order.
+
+        That needs no solver, so a short time limit still ends with a plan.
+        """
         room = np.maximum(ample_units(self._system) - units, 0)
         for share in _SHARES_OF_AMPLE:
             self.consider(merit_order_plan(self._system, np.ceil(units + share * room)))

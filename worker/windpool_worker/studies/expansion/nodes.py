@@ -18,6 +18,8 @@ _TOTALS = 4
 
 @dataclass(frozen=True, eq=False)
 class Node:
+    """The builds whose counts lie between `least` and `most`. None of them costs less a year than `bound`."""
+
     bound: float
     least: Floats
     """The counts: the four totals, and then the units at each site."""
@@ -25,10 +27,12 @@ class Node:
 
     @classmethod
     def root(cls, system: System, least_units: Floats) -> "Node":
+        """Return the node of all builds with at least so many units."""
         return cls.between(system, least_units, system.most_units)
 
     @classmethod
     def between(cls, system: System, least_units: Floats, most_units: Floats) -> "Node":
+        """Return the node of the builds in a range of `units`, with no bound yet."""
         counted = _counted(system)
         return cls(-np.inf, counted @ least_units, np.where(counted, most_units, 0).sum(axis=1))
 
@@ -46,7 +50,7 @@ class Node:
         return np.append(self.least[_TOTALS:], self.least[:2]), np.append(self.most[_TOTALS:], self.most[:2])
 
     def children(self, counts: Floats) -> list["Node"]:
-        """They cover the node. The one nearest to the LP relaxation's `counts` comes first."""
+        """Split the node into parts that cover it. The one nearest to the LP relaxation's `counts` comes first."""
         place, ranges = self._branching(counts)
         children = []
         for low, high in ranges:
@@ -57,6 +61,7 @@ class Node:
         return children
 
     def _branching(self, counts: Floats) -> tuple[int, list[tuple[float, float]]]:
+        """Return the count to branch on, and its range in each child. A fractional total goes before any site."""
         distance = np.abs(counts - counts.round())
         fractional = distance > INTEGER_TOLERANCE
         if not fractional.any():
@@ -70,14 +75,17 @@ class Node:
 
 
 def add_counts(model: Model, units: Block, system: System, node: Node) -> Block:
-    """counting: counts = Σ units of each total, and of each site,   within the node's range"""
+    """Add the variables that nodes branch on, so that a node is set by their bounds alone.
+
+    counting: counts = Σ units of each total, and of each site,   within the node's range
+    """
     counts = model.variables("counts", len(node.least), lower=node.least, upper=node.most)
     model.equal("counting", {units: 1.0 * _counted(system), counts: -1.0}, 0.0)
     return counts
 
 
 def _counted(system: System) -> Flags:
-    """Which entries of `units` each count sums."""
+    """Return a row for each count, which marks the entries of `units` that it sums."""
     each = np.eye(len(system.technologies), dtype=bool)
     technologies = np.array(system.technologies)
     return np.vstack([each[GAS], each[BATTERY], technologies == "wind", technologies == "pv", each[:GAS]])

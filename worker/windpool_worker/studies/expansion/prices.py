@@ -44,6 +44,7 @@ class Allowances:
         self._tolerance_mwh = _SHARE_TOLERANCE * demand_mwh
 
     def exceeded(self, usage: Floats) -> Flags:
+        """Mark the allowances that a mean day's usage goes beyond."""
         return np.asarray(usage > self.mwh + self._tolerance_mwh)
 
     def response(self, prices: Floats, cost: float, usage: Floats) -> Response:
@@ -51,7 +52,9 @@ class Allowances:
 
 
 class PriceSteps:
-    """While the builds move: the master's duals, pushed up where the days used too much and down where too little.
+    """Chooses the prices of each round of Benders decomposition, while the builds still move.
+
+    They are the master's duals, pushed up where the days used too much, and down where they used too little.
 
     The duals alone never leave the range of earlier prices. A step grows while its direction holds.
     """
@@ -61,7 +64,8 @@ class PriceSteps:
         self._steps = np.full(2, _FIRST_STEP)
         self._exceeded: Flags | None = None
 
-    def after(self, prices: Floats, usage: Floats, duals: Floats) -> Floats:
+    def next_prices(self, prices: Floats, usage: Floats, duals: Floats) -> Floats:
+        """Return the next prices, from the last ones, the usage at those, and the master's duals."""
         allowances = self._allowances
         exceeded = allowances.exceeded(usage)
         if self._exceeded is not None:
@@ -74,7 +78,7 @@ class PriceSteps:
 
 
 class PriceSearch:
-    """For given builds: toward prices at which each allowance is just used up, or has a price of zero.
+    """Searches, for given builds, for the prices at which each allowance is just used up or has a price of zero.
 
     Usage falls in steps as its price rises. Between a price that is too low and one that is high enough, the next is
     the one at which their two dispatches cost alike (the secant), since a step lies there if there is only one.
@@ -85,6 +89,7 @@ class PriceSearch:
         self._responses: list[Response] = []
 
     def record(self, daily_cost: float, usage: Floats) -> None:
+        """Note what the days cost and used at the present prices."""
         self._responses.append(self._allowances.response(self.prices, daily_cost, usage))
 
     @property
@@ -94,11 +99,12 @@ class PriceSearch:
         return least_mixed_cost(self._responses) - lagrangian
 
     def move(self) -> bool:
-        """Returns whether there are prices left to try."""
+        """Go to the next prices. Tell whether they are new, and so worth trying."""
         self.prices = np.array([self._next_price(place) for place in range(2)])
         return not any(np.allclose(self.prices, one.prices, rtol=1e-6, atol=0) for one in self._responses)
 
     def _next_price(self, place: int) -> float:
+        """Return one allowance's next price: the secant's within a bracket, or else a step that looks for a bracket."""
         allowances, last = self._allowances, self._responses[-1]
         price = float(last.prices[place])
         if last.exceeded[place]:
@@ -118,13 +124,16 @@ class PriceSearch:
 
 
 def least_mixed_cost(responses: Sequence[Response]) -> float:
-    """Of any mixture of two responses that keeps the allowances. In the LP relaxation such a mixture is feasible."""
+    """Return the least cost of any mixture of two responses that keeps the allowances, or infinity.
+
+    In the LP relaxation such a mixture is feasible, so this is an upper bound on its optimum.
+    """
     within = [one for one in responses if not one.exceeded.any()]
     return min((_mixed_cost(one, other) for one in within for other in responses), default=np.inf)
 
 
 def _mixed_cost(within: Response, other: Response) -> float:
-    """With as much of `other` as the allowances take."""
+    """Return the cost of `within`, mixed with as much of `other` as the allowances take."""
     slack = np.maximum(-within.excess, 0)[other.exceeded]
     share = float((slack / (slack + other.excess[other.exceeded])).min(initial=1.0))
     return within.cost + share * (other.cost - within.cost)

@@ -24,7 +24,10 @@ class _Step:
 
 
 def dive(operation: Operation, persistent: PersistentModel, relaxed: Solution, turbines: float) -> Solution | None:
-    """None if rounding leads to an infeasible LP. The model is left with the bounds that it had."""
+    """Round a fractional commitment step by step, and return the integer solution. None if an LP becomes infeasible.
+
+    The model is left with the bounds that it had.
+    """
     shape = operation.system.days.demand.shape
     step = _Step(np.zeros(shape), np.full(shape, turbines), relaxed)
     try:
@@ -41,7 +44,7 @@ def dive(operation: Operation, persistent: PersistentModel, relaxed: Solution, t
 def _round_closest(operation: Operation, persistent: PersistentModel, last: _Step, on: Floats) -> _Step:
     """Round the hours of each day that are closest to an integer. A day that would lose load is rounded up."""
 
-    def solved(up: Flags, down: Flags) -> _Step:
+    def solve_rounded(up: Flags, down: Flags) -> _Step:
         lower, upper = np.where(up, np.ceil(on), last.lower), np.where(down, np.floor(on), last.upper)
         persistent.set_bounds(operation.gas.on, lower.ravel(), upper.ravel())
         return _Step(lower, upper, persistent.solve())
@@ -56,8 +59,8 @@ def _round_closest(operation: Operation, persistent: PersistentModel, last: _Ste
     chosen = fractional & (distance <= closest + _NEARLY_AS_CLOSE)
     up, down = chosen & (rounded > on), chosen & (rounded < on)
 
-    trial = solved(up, down)
+    trial = solve_rounded(up, down)
     harmful = down
     if trial.solution.status is Status.OPTIMAL:
         harmful = down & (lost(trial) > lost(last) + INTEGER_TOLERANCE)
-    return solved(up | harmful, down & ~harmful) if harmful.any() else trial
+    return solve_rounded(up | harmful, down & ~harmful) if harmful.any() else trial

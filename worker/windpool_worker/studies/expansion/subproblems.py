@@ -23,27 +23,27 @@ _DAYS_KEPT_LOADED = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
+class RelaxedDays:
     """Each day's optimum with a fractional commitment. The first axis of each array is the day."""
 
     values: Floats
     """The cost, with the usage at its prices."""
     usage: Floats
     gradients: Floats
-    """Of `values`, by entry of `units`."""
+    """How `values` change with each entry of `units`."""
     hourly_duals: Floats
     """Day × 4 × hour: of the balance, the energy balance, the switching and the ramp."""
     target_duals: Floats
 
 
 def usage_of(system: System, plan: BuildPlan) -> Floats:
-    """Day × 2: the MWh that count against the target, and against the reliability standard."""
+    """Return, as day × 2, the MWh that count against the target, and against the reliability standard."""
     lost = system.flows(plan)["unmet"].sum(axis=1)
     return np.column_stack([np.maximum(plan.gas.sum(axis=1) + lost - daily_allowances(system), 0), lost])
 
 
 def operating_costs(system: System, plan: BuildPlan) -> Floats:
-    """By day."""
+    """Return each day's cost of fuel, starts and lost load."""
     parameters = system.parameters
     fuel = system.marginal_costs * plan.gas.sum(axis=1)
     starts = parameters.start_cost * system.starts(plan).sum(axis=1)
@@ -51,6 +51,8 @@ def operating_costs(system: System, plan: BuildPlan) -> Floats:
 
 
 class Subproblems:
+    """The LPs of all days, a few days to a model. New builds change only their bounds, and new prices their costs."""
+
     def __init__(self, system: System, solver: Solver, stack: ExitStack) -> None:
         self._system, self._solver = system, solver
         self._blocks: list[tuple[Ints, UnitCommitment, PersistentModel]] = []
@@ -60,19 +62,23 @@ class Subproblems:
             persistent = stack.enter_context(solver.persistent(form.model, SolveOptions(relaxed=True)))
             self._blocks.append((days, form, persistent))
 
-    def relaxed(self, units: Floats, prices: Floats) -> Relaxed:
+    def relaxed(self, units: Floats, prices: Floats) -> RelaxedDays:
+        """Solve each day with a fractional commitment."""
         parts = [
-            self._read(form, persistent, self._solve(form, persistent, units, prices), prices)
+            self._read_block(form, persistent, self._solve(form, persistent, units, prices), prices)
             for _, form, persistent in self._each_block()
         ]
-        return Relaxed(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        return RelaxedDays(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-    def committed(self, units: Floats, prices: Floats) -> tuple[BuildPlan, Floats]:
-        """An integer dispatch of every day, and a bound on each day's cost with its usage at the prices."""
+    def solve_integer(self, units: Floats, prices: Floats) -> tuple[BuildPlan, Floats]:
+        """Return an integer dispatch of every day, and a bound on each day's cost with its usage at the prices.
+
+        Each day is rounded by diving, and solved as a MILP only where that gives no feasible dispatch.
+        """
         plans, bounds = [], []
         for days, form, persistent in self._each_block():
             relaxed = self._solve(form, persistent, units, prices)
-            bounds.append(self._values(form, relaxed, prices)[0])
+            bounds.append(self._costs_and_usage(form, relaxed, prices)[0])
             integer = dive(form.operation, persistent, relaxed, units[GAS])
             plan = form.operation.plan(units, integer or relaxed)
             oversupplied = form.system.oversupplied(plan)
@@ -80,25 +86,26 @@ class Subproblems:
                 if integer and not oversupplied[place].any():
                     plans.append(plan.only(np.array([place])))
                     continue
-                exact = self.exact(day, units, prices, self._system.parameters.mip_gap)
+                exact = self.solve_day(day, units, prices, self._system.parameters.mip_gap)
                 if exact.plan is None:
                     raise UnsolvedError
                 plans.append(exact.plan)
         return BuildPlan.joined(plans), np.concatenate(bounds)
 
-    def exact(self, day: int, units: Floats, prices: Floats, mip_gap: float) -> Outcome:
-        """One day's MILP. The bound is on that day's cost with its usage at the prices."""
+    def solve_day(self, day: int, units: Floats, prices: Floats, mip_gap: float) -> Outcome:
+        """Solve one day's MILP. The bound is on that day's cost with its usage at the prices."""
         form = UnitCommitment(self._system.only(np.array([day])), units)
         form.model.add_cost({form.counted: prices[TARGET], form.operation.lost: prices[RELIABILITY]})
         return solve_milp(form, self._solver, SolveOptions(mip_gap=mip_gap, lean=True))
 
     def replay(self, units: Floats) -> tuple[BuildPlan, float]:
-        """The least-cost dispatch with no target, and a bound on the whole system's cost a year."""
+        """Return the least-cost dispatch with no target, and a bound on the whole system's cost a year."""
         system = self._system
-        plan, bounds = self.committed(units, NO_PRICES)
+        plan, bounds = self.solve_integer(units, NO_PRICES)
         return plan, system.first_stage_cost(units) + DAYS_A_YEAR * float(system.days.probabilities @ bounds)
 
     def _each_block(self) -> Iterator[tuple[Ints, UnitCommitment, PersistentModel]]:
+        """Yield the days and the model of each block. One beyond _DAYS_KEPT_LOADED is unloaded after its turn."""
         for days, form, persistent in self._blocks:
             yield days, form, persistent
             if days[0] >= _DAYS_KEPT_LOADED:
@@ -111,7 +118,8 @@ class Subproblems:
         persistent.set_costs(form.operation.lost, self._system.parameters.lost_load_price + prices[RELIABILITY])
         return optimum(persistent)
 
-    def _values(self, form: UnitCommitment, solution: Solution, prices: Floats) -> tuple[Floats, Floats]:
+    def _costs_and_usage(self, form: UnitCommitment, solution: Solution, prices: Floats) -> tuple[Floats, Floats]:
+        """Return each day's cost with its usage at the prices, and that usage."""
         operation, parameters = form.operation, form.system.parameters
         gas, starts, lost = (
             operation.by_day(solution.value(variables)).sum(axis=1)
@@ -121,13 +129,14 @@ class Subproblems:
         costs = form.system.marginal_costs * gas + parameters.start_cost * starts + parameters.lost_load_price * lost
         return costs + usage @ prices, usage
 
-    def _read(
+    def _read_block(
         self, form: UnitCommitment, persistent: PersistentModel, solution: Solution, prices: Floats
     ) -> tuple[Floats, ...]:
+        """Return the arrays of a `RelaxedDays`, in its order, for the days of one block."""
         operation = form.operation
         rows = (operation.balance, operation.battery.balance, operation.switching, form.ramp)
         return (
-            *self._values(form, solution, prices),
+            *self._costs_and_usage(form, solution, prices),
             form.gradients(persistent.reduced_costs(solution)),
             np.stack([operation.by_day(solution.dual(block)) for block in rows], axis=1),
             -solution.dual(form.counting),

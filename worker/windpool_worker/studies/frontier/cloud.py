@@ -13,6 +13,8 @@ _TILE = 512
 
 
 class Cloud:
+    """The random mixes of one set-up, and the risks of those that have been measured."""
+
     def __init__(self, assets: Assets, samples: int, seed: int) -> None:
         self._assets = assets
         self.mixes = RandomMixes(len(assets), samples, seed)
@@ -22,25 +24,26 @@ class Cloud:
         return np.concatenate([np.empty(0), *(block @ self._assets.means for block in self.mixes)])
 
     def near(self, target: float | None) -> Flags:
-        """The mixes that count for a target."""
+        """Mark the mixes whose mean is near enough to a target to count for it. With no target, all count."""
         if target is None:
             return np.ones(len(self.means), dtype=bool)
         return np.abs(self.means - target) <= NEAR_TARGET * abs(target)
 
     def measure(self, block: int, wanted: Flags) -> None:
-        """Those of a block's mixes that are wanted, and not yet measured."""
+        """Measure those of a block's mixes that are wanted, and not yet measured."""
         span = slice(block * BLOCK, (block + 1) * BLOCK)
         new = wanted[span] & np.isnan(self._deviations[span, 0])
         if new.any():
-            self._deviations[span][new] = self._measured(self.mixes.block(block)[new])
+            self._deviations[span][new] = self._measure_mixes(self.mixes.block(block)[new])
 
     def risks(self, risk: str) -> Floats:
-        """To about six digits, which is enough to choose among them. NaN where not measured."""
+        """Return each mix's risk, to about six digits, which is enough to choose among them. NaN where not measured."""
         std, left, right = self._deviations.T
         with np.errstate(invalid="ignore", divide="ignore"):
             return np.asarray({"std": std, "left": left, "right": right, "skew": (right / left) ** 2}[risk])
 
     def best(self, risk: str, wanted: Flags, count: int) -> Ints:
+        """Return the numbers of the `count` wanted and measured mixes of least risk, the best first."""
         risks = self.risks(risk)
         samples = np.flatnonzero(wanted & np.isfinite(risks))
         return samples[np.argsort(risks[samples], kind="stable")[:count]]
@@ -56,8 +59,11 @@ class Cloud:
         steps = self._assets.deviations.astype(np.float32)
         return [np.ascontiguousarray(steps[first : first + _TILE].T) for first in range(0, len(steps), _TILE)]
 
-    def _measured(self, shares: Floats) -> Floats:
-        """Only the steps below the mean are summed, in single precision. The upper side is the rest of the variance."""
+    def _measure_mixes(self, shares: Floats) -> Floats:
+        """Return a row of `_deviations` for each of these mixes.
+
+        Only the steps below the mean are summed, in single precision. The upper side is the rest of the variance.
+        """
         squares_below, steps_below = np.zeros((2, len(shares)))
         for first in range(0, len(shares), _TILE):
             rows = slice(first, first + _TILE)

@@ -13,7 +13,7 @@ _LARGEST_CURVATURE = 1e3
 
 
 def solve_qp(assets: Assets, target: float | None, long_only: bool, solver: Solver) -> Floats:
-    """Markowitz's problem, for the shares x and the covariance C:
+    """Return the shares x that solve Markowitz's problem, for the covariance C:
 
     minimise  x'Cx
     budget:   Σ_i x_i = 1,  with x ≥ 0 if `long_only`

@@ -24,7 +24,11 @@ _SIDES = {"left": [(-1, 1)], "right": [(1, 1)], "skew": [(1, 1), (-1, -1)]}
 
 
 class Search:
-    """`shares` is the best mix so far, and meets the target exactly."""
+    """One scenario's search. `shares` is the best mix so far, and meets the target exactly.
+
+    `mixes` counts the random mixes near the target. The best of those has the number `sample` and the risk
+    `cloud_risk`.
+    """
 
     def __init__(self, parameters: FrontierParameters, assets: Assets, steadiest: Floats, solver: Solver) -> None:
         self._parameters, self._assets, self._solver = parameters, assets, solver
@@ -34,9 +38,9 @@ class Search:
         self.cloud_risk: float | None = None
 
     def run(self, cloud: Cloud) -> bool:
-        """Returns whether it came to its end."""
+        """Descend from the minimum-variance mix and from the best random mixes. Tell whether that ended in time."""
         with self._solver.reserving_time(_TIME_FOR_LOCAL_SEARCH):
-            starts = self._from_cloud(cloud)
+            starts = self._starts_from_cloud(cloud)
         for shares in (self._steadiest, *starts):
             self._consider(shares)
             for smoothing in _SMOOTHING:
@@ -51,10 +55,12 @@ class Search:
         return np.inf if value is None else value
 
     def _consider(self, shares: Floats) -> None:
+        """Move shares onto the target, and keep them if they are the best so far."""
         exact = on_target(self._assets, self._parameters.given_target, shares, self._parameters.long_only)
         self.shares = min(self.shares, exact, key=self._risk)
 
-    def _from_cloud(self, cloud: Cloud) -> list[Floats]:
+    def _starts_from_cloud(self, cloud: Cloud) -> list[Floats]:
+        """Measure the random mixes near the target, note the best, and return the few to start from."""
         near = cloud.near(self._parameters.given_target)
         self.mixes = int(near.sum())
         for block in cloud.mixes.blocks:
@@ -70,7 +76,7 @@ class Search:
         return [finalists[sample] for _, sample in ranked[:_STARTS]]
 
     def _local_minimum(self, start: Floats, smoothing: float) -> Floats:
-        """Of the smoothed measure, subject to Σ x = 1 and Σ (mean − target)·x = 0. If that fails, `start`."""
+        """Minimise the smoothed measure, with Σ x = 1 and Σ (mean − target)·x = 0. If that fails, return `start`."""
         assets, offsets = self._assets, self._assets.offsets(self._parameters.given_target)
         assert assets.deviations is not None
         rows = np.ones((1, len(assets)))
@@ -88,7 +94,7 @@ class Search:
         right_side = np.eye(len(rows))[0] - rows @ shares
 
         def objective(own: Floats) -> tuple[float, Floats]:
-            value, gradient = _smoothed(self._parameters.risk, moved_deviations @ own + held_deviations, width)
+            value, gradient = _smoothed_risk(self._parameters.risk, moved_deviations @ own + held_deviations, width)
             return value, gradient @ moved_deviations
 
         largest = short_limit(self._steadiest)
@@ -106,8 +112,8 @@ class Search:
         return shares if is_usable else start
 
 
-def _smoothed(risk: str, deviations: Floats, width: float) -> tuple[float, Floats]:
-    """The logarithm of the measure's square (of `skew` itself), and its gradient in each step's deviation.
+def _smoothed_risk(risk: str, deviations: Floats, width: float) -> tuple[float, Floats]:
+    """Return the logarithm of the measure's square (of `skew` itself), and its gradient in each step's deviation.
 
     The number of steps on one side jumps, so each step counts for a part that rises smoothly over `width`.
     """

@@ -1,4 +1,8 @@
-"""The search for the design of most value. It is seeded, so that with the values found so far it retraces its steps."""
+"""The search for the design of most value. It proves nothing.
+
+It is seeded, and saves the values that it has found. So a search that was stopped retraces its steps at no cost, and
+goes on from there.
+"""
 
 import time
 from collections.abc import Callable
@@ -34,6 +38,8 @@ class _SpentError(Exception):
 
 
 class Search:
+    """One scenario's search over the ranges of its design, which are mapped to the unit cube."""
+
     def __init__(self, parameters: HybridParameters, given: Design, top_price: float, cache: ArrayCache) -> None:
         self._parameters, self._given, self._cache = parameters.only(SEARCH), given, cache
         self._searched = self._parameters.searched
@@ -44,7 +50,10 @@ class Search:
         """In order. A design that cannot be run has −inf."""
 
     def run(self, value_of: Callable[[Design], float]) -> None:
-        """What `value_of` raises ends the search, whose progress is then saved."""
+        """Try designs until the evaluations are spent, and record them in `tried`.
+
+        Whatever `value_of` raises ends the search, whose progress is then saved.
+        """
         progress = self._cache.get(self._name)
         known = {Design(*row[:3]): row[3] for row in progress["tried"].tolist()} if progress else {}
 
@@ -70,7 +79,7 @@ class Search:
             raise
 
     def design_at(self, point: Floats) -> Design:
-        """From a point of the unit cube, to six digits."""
+        """Return the design at a point of the unit cube, rounded to six digits."""
         shares = np.clip(point, 0, 1) ** np.array([_EXPONENTS[name] for name in self._searched])
         found = {}
         for name, share in zip(self._searched, shares, strict=True):
@@ -85,6 +94,7 @@ class Search:
 
 
 def _differential_evolution(loss: Callable[[Floats], float], size: int, evaluations: int, seed: int) -> None:
+    """Search the unit cube by SciPy's differential evolution, from a Latin hypercube."""
     population = int(np.clip(np.sqrt(evaluations) * 1.3, 5, 60))
     first = qmc.LatinHypercube(size, seed=seed).random(population)
     optimize.differential_evolution(

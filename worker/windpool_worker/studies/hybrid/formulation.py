@@ -14,7 +14,7 @@ from windpool_worker.solvers.endings import UnsolvedError
 
 @dataclass(frozen=True)
 class Past:
-    """What the hour before has left."""
+    """What the hour before a window has left: its output, its plan for the next hour, and the stored energy."""
 
     delivered: float
     planned: float
@@ -22,7 +22,7 @@ class Past:
 
 
 def window_model(plant: Plant, usable: Floats, prices: Floats, past: Past | None) -> tuple[Model, Block, BatteryFlows]:
-    """For the output P_k in the hours k of one window. The model minimises the negative of this objective:
+    """Return the LP of one window, its output P_k in each hour k, and its battery. It minimises the negative of:
 
     maximise  Σ_k discount^k·(price_k·P_k + proxy_price·(stored_k − stored_{k−1})), less the two penalties
     balance:  P_k = used_k + discharge_k − charge_k,  with 0 ≤ P_k ≤ capacity_mw and 0 ≤ used_k ≤ usable_k
@@ -49,7 +49,7 @@ def window_model(plant: Plant, usable: Floats, prices: Floats, past: Past | None
 
 
 def _add_ramp_limits(model: Model, plant: Plant, output: Block, discounts: Floats, past: Past | None) -> None:
-    """Excess costs discount^k·penalty, or is forbidden by `hard_ramp`. A run's first hour has no limit.
+    """Add the ramp limits, but for a run's first hour. Excess costs discount^k·penalty, or `hard_ramp` forbids it.
 
     ramp_up:    P_k − P_{k−1} ≤ ramp_slope·P_{k−1} + ramp_base·capacity_mw + excess_k
     ramp_down:  P_{k−1} − P_k ≤ ramp_slope·P_{k−1} + ramp_base·capacity_mw + excess_k
@@ -68,7 +68,7 @@ def _add_ramp_limits(model: Model, plant: Plant, output: Block, discounts: Float
 
 
 def _add_deviation(model: Model, plant: Plant, output: Block, past: Past) -> None:
-    """Each MW off the hour-ahead schedule costs deviation_share·penalty.
+    """Charge each MW off the hour-ahead schedule at deviation_share·penalty.
 
     deviation:  P_0 − over + under = what was planned for this hour, an hour ago
     """
@@ -77,6 +77,7 @@ def _add_deviation(model: Model, plant: Plant, output: Block, past: Past) -> Non
 
 
 def roll(solver: Solver, plant: Plant, usable: Floats, prices: Floats) -> Dispatch:
+    """Dispatch a run hour by hour: solve the window that starts at each, and carry out only its first hour."""
     battery, past = plant.battery, None
     done = np.empty((len(usable), 4))
     for hour, expected in enumerate(usable):

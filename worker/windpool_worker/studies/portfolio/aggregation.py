@@ -19,13 +19,13 @@ from windpool_shared.components import risk
 from windpool_shared.studies.portfolio.proof import pack_proof
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError
-from windpool_worker.studies.portfolio.dual_lp import DualLP, Relaxed
-from windpool_worker.studies.portfolio.loss_groups import LossGroups, excess_over, least
+from windpool_worker.studies.portfolio.dual_lp import DualLP, RestrictedOptimum
+from windpool_worker.studies.portfolio.loss_groups import LossGroups, excess_over, positions_of_least
 from windpool_worker.studies.portfolio.problem import Mix, Problem, Proof
 from windpool_worker.studies.portfolio.warm_start import Start, warm_start
 
 TARGET_GAP = 1e-9
-"""Far inside the tolerance, so that the shares too are sharp."""
+"""The gap at which to stop. It is far inside the tolerance for `optimal`, so that the shares too are accurate."""
 _SINGLES_A_SITE, _SPARE_SINGLES = 4, 40
 """How many losses start with a column of their own. A vertex has about one at η for each site in use."""
 _MOST_NEW_SINGLES = 400
@@ -34,26 +34,31 @@ _SPARE_SITES, _ENTERING_SITES = 5, 10
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class LpResult:
+    """The best mix that was found for one LP, and the best bound that was proved."""
+
     problem: Problem
     mix: Mix
     proof: Proof
     stopped_by: str | None = None
+    """What ended the search before the mix and the bound met. None if they did."""
 
     @property
     def gap(self) -> float:
         return risk.relative_gap(self.mix.cvar, self.proof.bound)
 
     def prices(self, count: int) -> Floats:
+        """Return the prices of the region's rows, unscaled and in a stored proof's order."""
         return self.problem.region.rows.stored_prices(self.proof.prices, count)
 
     def packed_proof(self, price_count: int) -> dict[str, Any]:
+        """Return the proof in the form in which it is stored."""
         threshold = risk.value_at_risk(np.abs(self.mix.errors), self.problem.alpha)
         return pack_proof(self.mix.errors, threshold, self.proof.stress, self.prices(price_count))
 
 
-def least_cvar(problem: Problem, solver: Solver) -> Outcome:
-    """The best shares of a feasible problem, or the best found within the solver's time."""
+def least_cvar(problem: Problem, solver: Solver) -> LpResult:
+    """Return the best shares of a feasible problem, or the best that are found within the solver's time."""
     start = warm_start(problem, lambda: solver.out_of_time)
     incumbent = mix = Mix.near(start.shares, problem)
     proof = Proof(0.0, np.zeros(len(mix.errors)), np.zeros(len(problem.region.rows.targets)))
@@ -64,42 +69,42 @@ def least_cvar(problem: Problem, solver: Solver) -> Outcome:
     groups = LossGroups(problem.errors.by_step, excess, band)
     while True:
         try:
-            relaxed = DualLP(problem, groups, present, mix).solve(excess, solver)
+            restricted = DualLP(problem, groups, present, mix).solve(excess, solver)
         except UnsolvedError as error:
             if problem.region.inside[~present].any():
                 # The present sites may keep the limits only up to rounding, and then the dual is unbounded.
                 present |= problem.region.inside > 0
                 continue
-            return Outcome(problem, incumbent, proof, error.solution.reason if error.solution else "Time limit")
-        mix = Mix.near(relaxed.shares, problem)
+            return LpResult(problem, incumbent, proof, error.solution.reason if error.solution else "Time limit")
+        mix = Mix.near(restricted.shares, problem)
         if mix.cvar <= incumbent.cvar:
             incumbent = mix
-        bound = problem.bound(relaxed.stress, relaxed.prices)
+        bound = problem.bound(restricted.stress, restricted.prices)
         if bound >= proof.bound:
-            proof = Proof(bound, relaxed.stress, relaxed.prices)
+            proof = Proof(bound, restricted.stress, restricted.prices)
         if risk.relative_gap(incumbent.cvar, proof.bound) <= TARGET_GAP:
-            return Outcome(problem, incumbent, proof)
+            return LpResult(problem, incumbent, proof)
 
-        excess = excess_over(relaxed.threshold, mix.errors)
-        entering = _entering_sites(problem, relaxed, present, most=_ENTERING_SITES + used // 2)
+        excess = excess_over(restricted.threshold, mix.errors)
+        entering = _entering_sites(problem, restricted, present, most=_ENTERING_SITES + used // 2)
         refined = groups.split(excess, most_singles=min(band, _MOST_NEW_SINGLES))
         if not refined and not len(entering):
-            return Outcome(problem, incumbent, proof, "the solver's precision")
+            return LpResult(problem, incumbent, proof, "the solver's precision")
         present[entering] = True
 
 
 def _likely_sites(mix: Mix, start: Start, spare: int) -> Flags:
-    """The sites in use, and the `spare` others of least reduced cost."""
+    """Mark the sites in use, and the `spare` others of least reduced cost."""
     present = mix.shares > 0
     by_reduced_cost = np.argsort(np.where(present, np.inf, start.reduced_costs), kind="stable")
     present[by_reduced_cost[:spare]] = True
     return present
 
 
-def _entering_sites(problem: Problem, relaxed: Relaxed, present: Flags, most: int) -> Ints:
-    """Pricing: the absent sites that are cheaper than the dearest one in use."""
-    costs, lower, upper = relaxed.site_costs, problem.region.lower, problem.region.upper
+def _entering_sites(problem: Problem, restricted: RestrictedOptimum, present: Flags, most: int) -> Ints:
+    """Return up to `most` absent sites that are cheaper than the dearest one in use: the pricing step."""
+    costs, lower, upper = restricted.site_costs, problem.region.lower, problem.region.upper
     in_use = risk.cheapest_shares(costs, upper * present, lower) > lower
     dearest = costs[in_use].max(initial=-np.inf)
     cheaper = np.flatnonzero(~present & (upper > 0) & (costs < dearest))
-    return cheaper[least(costs[cheaper], most)]
+    return cheaper[positions_of_least(costs[cheaper], most)]

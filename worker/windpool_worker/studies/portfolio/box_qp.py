@@ -16,6 +16,8 @@ _REGULARISATION = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Vertex:
+    """A point of the QP, and which of its variables are held at a bound."""
+
     point: Floats
     sides: Ints
     """AT_LOWER, FREE or AT_CAP for each variable."""
@@ -34,13 +36,14 @@ class BoxQP:
     caps: Floats
 
     def solve(self, sides: Ints, feasible: Floats) -> Vertex:
-        """Block principal pivoting, which moves all misplaced variables at once.
+        """Return the optimum, by block principal pivoting from a guess at the `sides`.
 
-        That is quick, but can cycle. If it does, the primal active-set method takes over from `feasible`.
+        That moves all misplaced variables at once, which is quick but can cycle. If it does, the primal active-set
+        method takes over from the point `feasible`.
         """
         fewest_moved, stalls = len(sides) + 1, 0
         while stalls < _MOST_STALLS:
-            found = self._on(sides)
+            found = self._solve_kkt(sides)
             sides = sides.copy()
             free = found.sides == FREE
             sides[free & (found.point < self.lower - _SLACK)] = AT_LOWER
@@ -55,10 +58,10 @@ class BoxQP:
         return self._active_set(feasible)
 
     def _active_set(self, point: Floats) -> Vertex:
-        """The primal active-set method: one variable at a time, and feasible throughout."""
+        """Solve by the primal active-set method, which moves one variable at a time and stays feasible."""
         sides = np.where(point <= self.lower + _SLACK, AT_LOWER, np.where(point >= self.caps - _SLACK, AT_CAP, FREE))
         for _ in range(min(_PIVOTS_A_VARIABLE * len(point), _MOST_PIVOTS)):
-            found = self._on(sides)
+            found = self._solve_kkt(sides)
             reachable = np.clip(found.point, self.lower, self.caps)
             blocked = np.flatnonzero(np.abs(reachable - found.point) > _SLACK)
             if len(blocked):
@@ -76,15 +79,18 @@ class BoxQP:
         return Vertex(point, sides, found.reduced_costs)
 
     def _gain_if_freed(self, found: Vertex) -> Floats:
-        """Positive for variables that are held at a bound, but would do better off it."""
+        """Return a number for each variable, which is positive if it is held at a bound but would do better off it."""
         return found.sides * found.reduced_costs * (self.caps > self.lower) - _SLACK * self._mean_curvature
 
     @cached_property
     def _mean_curvature(self) -> float:
         return float(self.curvature.trace()) / len(self.curvature)
 
-    def _on(self, sides: Ints) -> Vertex:
-        """Solve the KKT system with the held variables fixed. It is regularised, so few free ones are no trouble."""
+    def _solve_kkt(self, sides: Ints) -> Vertex:
+        """Solve the KKT system with the held variables at their bounds.
+
+        It is regularised, so it has a solution even with fewer free variables than rows.
+        """
         free = np.flatnonzero(sides == FREE)
         point = np.where(sides == AT_CAP, self.caps, self.lower)
         count = len(free)

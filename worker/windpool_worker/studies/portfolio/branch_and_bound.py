@@ -18,7 +18,7 @@ from windpool_shared.components import risk
 from windpool_worker.search import Incumbent, OpenNodes
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
-from windpool_worker.studies.portfolio.aggregation import TARGET_GAP, Outcome, least_cvar
+from windpool_worker.studies.portfolio.aggregation import TARGET_GAP, LpResult, least_cvar
 from windpool_worker.studies.portfolio.conflicts import any_shares
 from windpool_worker.studies.portfolio.limits import ROUNDING, Limits
 from windpool_worker.studies.portfolio.problem import Errors, Mix, Problem
@@ -31,6 +31,8 @@ _SOLVERS_ZERO = 1e-7
 
 @dataclass(frozen=True, eq=False, slots=True)
 class _Node:
+    """The mixes that hold the sites `taken` and none of those `dropped`. `number` is its place in the SearchTree."""
+
     number: int
     taken: Flags
     dropped: Flags
@@ -40,6 +42,8 @@ class _Node:
 
 
 class BranchAndBound:
+    """One search. After `run`, its result is in `incumbent`, `bound` and `tree`."""
+
     def __init__(self, errors: Errors, alpha: float, floor: float, limits: Limits, solver: Solver) -> None:
         self._errors, self._alpha, self._floor, self._limits, self._solver = errors, alpha, floor, limits, solver
         self.incumbent = Incumbent[Mix | None](None, math.inf)
@@ -51,10 +55,11 @@ class BranchAndBound:
 
     @property
     def bound(self) -> float:
-        """No mix has a lower CVaR. It is infinite if there is no mix."""
+        """A lower bound on the CVaR of every mix. It is infinite if there is no mix."""
         return self._open.bound
 
     def run(self, mip_gap: float) -> None:
+        """Search until the gap is at most `mip_gap`, no node is open, or time runs out."""
         with until_out_of_time(self._solver):
             while self._open and not self._solver.out_of_time:
                 node = self._open.best
@@ -72,35 +77,36 @@ class BranchAndBound:
                         self._open.clear()
 
     def _solve_node(self, node: _Node) -> list[_Node]:
-        """The node with its LP's optimum, or nothing if it needs no branching."""
-        outcome = self._relaxation(node.taken, node.dropped)
-        if isinstance(outcome, Empty):
-            self.tree.set_cut(node.number, farkas_cut(outcome.prices))
+        """Solve a node's LP. Return the node with its optimum, or no node if that is infeasible or integral."""
+        result = self._relaxation(node.taken, node.dropped)
+        if isinstance(result, Empty):
+            self.tree.set_cut(node.number, farkas_cut(result.prices))
             return []
         if self._nodes_solved % _NODES_A_DIVE == 0:
-            self._dive(node.taken, node.dropped, outcome.mix.shares)
+            self._dive(node.taken, node.dropped, result.mix.shares)
         if self._nodes_solved == 0 and self.incumbent.solution is None:
             self._ask_the_solver()
         self._nodes_solved += 1
-        if outcome.proof.bound > node.bound:
-            node = replace(node, bound=outcome.proof.bound)
-            self.tree.set_cut(node.number, optimality_cut(outcome, self._errors, self._limits.price_count))
-        if self._limits.is_integral(outcome.mix.shares):
+        if result.proof.bound > node.bound:
+            node = replace(node, bound=result.proof.bound)
+            self.tree.set_cut(node.number, optimality_cut(result, self._errors, self._limits.price_count))
+        if self._limits.is_integral(result.mix.shares):
             self._open.close(node.bound)
             return []
-        return [replace(node, shares=outcome.mix.shares)]
+        return [replace(node, shares=result.mix.shares)]
 
-    def _relaxation(self, taken: Flags, dropped: Flags) -> Outcome | Empty:
+    def _relaxation(self, taken: Flags, dropped: Flags) -> LpResult | Empty:
         """Solve a node's LP, and keep its mix if that is the best yet to keep all limits."""
         region = find_region(self._limits, self._errors.means, self._floor, self._solver, (taken, dropped))
         if isinstance(region, Empty):
             return region
-        outcome = least_cvar(Problem(self._errors, self._alpha, region), self._solver)
-        if self._limits.is_integral(outcome.mix.shares):
-            self.incumbent.keep_if_better(outcome.mix, outcome.mix.cvar)
-        return outcome
+        result = least_cvar(Problem(self._errors, self._alpha, region), self._solver)
+        if self._limits.is_integral(result.mix.shares):
+            self.incumbent.keep_if_better(result.mix, result.mix.cvar)
+        return result
 
     def _children(self, node: _Node, shares: Floats) -> list[_Node]:
+        """Branch on one site. Return the child that takes it, and the child that drops it."""
         site = self._branching_site(node.taken, shares)
         this_site = np.arange(len(shares)) == site
         dropping, taking = self.tree.branch(node.number, site)
@@ -112,7 +118,10 @@ class BranchAndBound:
         ]
 
     def _branching_site(self, taken: Flags, shares: Floats) -> int:
-        """With too many sites, the largest share. Otherwise the share that lies furthest from both 0 and min_weight."""
+        """Return the site to branch on.
+
+        With too many sites it has the largest share. Otherwise its share lies furthest from both 0 and `min_weight`.
+        """
         undecided = np.flatnonzero((shares > 0) & ~taken)
         scores = shares[undecided]
         if np.count_nonzero(shares) <= self._limits.most_sites:
@@ -120,7 +129,7 @@ class BranchAndBound:
         return int(undecided[scores.argmax()])
 
     def _fits(self, shares: Floats, taken: Flags, dropped: Flags) -> bool:
-        """Whether a parent's shares are feasible in its child."""
+        """Tell whether a parent's shares are feasible in its child."""
         lower, upper = self._limits.bounds(taken, dropped)
         if (shares < lower).any() or shares[upper == 0].any():
             return False
@@ -128,7 +137,7 @@ class BranchAndBound:
         return bool(fractions @ shares <= left + ROUNDING)
 
     def _dive(self, taken: Flags, dropped: Flags, shares: Floats) -> None:
-        """Drop half of the surplus sites, smallest first, until the LP's optimum is integral."""
+        """Look for an incumbent: drop half of the surplus sites, smallest first, until the LP's optimum is integral."""
         limits = self._limits
         while not limits.is_integral(shares):
             undecided = np.flatnonzero((shares > 0) & ~taken)
@@ -139,13 +148,13 @@ class BranchAndBound:
                 dropped[undecided[np.argsort(shares[undecided], kind="stable")[: math.ceil(surplus / 2)]]] = True
             else:
                 taken, dropped = shares > 0, shares == 0
-            outcome = self._relaxation(taken, dropped)
-            if isinstance(outcome, Empty) or not self.incumbent.is_beaten_by(outcome.proof.bound):
+            result = self._relaxation(taken, dropped)
+            if isinstance(result, Empty) or not self.incumbent.is_beaten_by(result.proof.bound):
                 return
-            shares = outcome.mix.shares
+            shares = result.mix.shares
 
     def _ask_the_solver(self) -> None:
-        """For a first incumbent, where the limits are so tight that the dive has found none."""
+        """Get a first incumbent from the solver's MILP, where the limits are so tight that the dive has found none."""
         shares = any_shares(self._limits, self._errors.means, self._floor, self._solver)
         if shares is None:
             self._solver_found_none = True

@@ -1,4 +1,4 @@
-"""Which limits conflict, in words."""
+"""Finds which limits make a scenario infeasible, and says so."""
 
 import numpy as np
 
@@ -21,7 +21,7 @@ _TRIED_IN_TURN = ("min_weight", "max_sites", "gamma", "max_cost", "max_group_wei
 
 
 def simple_conflict(means: Floats, gamma: float, max_weight: float) -> Message | None:
-    """Why these two limits leave no shares, if that is so. Both tests are exact, and need no solver."""
+    """Say why `gamma` and `max_weight` leave no shares, or return None. Both tests are exact, and need no solver."""
     sites, best = len(means), float(means.max())
     if sites * max_weight < 1 - ROUNDING:
         return Message(
@@ -52,7 +52,7 @@ def simple_conflict(means: Floats, gamma: float, max_weight: float) -> Message |
 
 
 def any_shares(limits: Limits, means: Floats, floor: float, solver: Solver) -> Floats | None:
-    """Shares that keep all limits, by the solver's MILP with no objective. None if it finds that there are none."""
+    """Return shares that keep all limits, from the solver's MILP with no objective. None if there are none."""
     model = Model()
     shares = add_shares(model, means, floor, limits)
     solution = solver.solve(model, SolveOptions(tolerance=ROUNDING, lean=True))
@@ -64,7 +64,10 @@ def any_shares(limits: Limits, means: Floats, floor: float, solver: Solver) -> F
 
 
 def named_conflict(parameters: PortfolioParameters, history: PoolHistory, means: Floats, solver: Solver) -> Message:
-    """An irreducible infeasible subset of the limits, by a deletion filter: each goes if the rest still conflict."""
+    """Name limits that conflict, none of which can be left out: an irreducible infeasible subset.
+
+    It is found by a deletion filter. Each limit in turn is switched off, and stays off if the rest still conflict.
+    """
     needed = []
     floor, no_floor = parameters.gamma * float(means.max()), float(means.min())
     for name in _TRIED_IN_TURN:
@@ -88,6 +91,7 @@ def named_conflict(parameters: PortfolioParameters, history: PoolHistory, means:
 def _known_infeasible(
     parameters: PortfolioParameters, history: PoolHistory, means: Floats, floor: float, solver: Solver
 ) -> bool:
+    """Tell whether these limits are shown to leave no shares. If the solver fails or runs out of time, they are not."""
     limits = Limits.of(parameters, history)
     try:
         if isinstance(find_region(limits, means, floor, solver), Empty):

@@ -8,7 +8,7 @@ from windpool_shared.arrays import Flags, Floats
 from windpool_shared.results import Status
 from windpool_worker.solvers import Basis, Block, Model, Place, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError
-from windpool_worker.studies.portfolio.loss_groups import LossGroups, least
+from windpool_worker.studies.portfolio.loss_groups import LossGroups, positions_of_least
 from windpool_worker.studies.portfolio.problem import Mix, Problem
 
 _LP_TOLERANCE = 1e-9
@@ -19,7 +19,7 @@ _TIGHT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Relaxed:
+class RestrictedOptimum:
     """The optimum of the restricted master problem."""
 
     shares: Floats
@@ -27,13 +27,15 @@ class Relaxed:
     stress: Floats
     """The dual weight of each step, from −1 to 1."""
     prices: Floats
-    """Of the region's rows."""
+    """The dual value of each of the region's rows."""
     site_costs: Floats
     """What a share of each site, present or absent, would add to the bound."""
 
 
 class DualLP:
-    """With a weight p[j] for each column j of losses, which stands for n[j] of them with mean loss L[j,i] at site i:
+    """The dual LP, with a column for each single loss or group of losses, and a row for each present site.
+
+    With a weight p[j] for each column j of losses, which stands for n[j] of them with mean loss L[j,i] at site i:
 
     maximise    λ + Σ_r h[r]·μ[r] − Σ_i upper[i]·ν[i] + Σ_i lower[i]·κ[i]
     subject to  Σ_j L[j,i]·p[j] − λ − Σ_r G[r,i]·μ[r] + ν[i] − κ[i] ≥ 0   for each present site    (sites)
@@ -67,7 +69,8 @@ class DualLP:
         self._site_rows = model.at_least("sites", reduced_costs, 0.0)
         self._tail_row = model.at_most("tail", {self._weights: np.ones(len(self._sizes))}, problem.tail)
 
-    def solve(self, excess: Floats, solver: Solver) -> Relaxed:
+    def solve(self, excess: Floats, solver: Solver) -> RestrictedOptimum:
+        """Solve the LP, from a basis that is guessed from each loss's `excess` over η."""
         options = SolveOptions(tolerance=_LP_TOLERANCE, basis=self._crash_basis(excess))
         solution = solver.solve(self._model, options)
         if solution.status in (Status.ERROR, Status.INFEASIBLE):
@@ -79,7 +82,7 @@ class DualLP:
         shares[self._present] = solution.dual(self._site_rows)
         weights = solution.value(self._weights)
         prices = solution.value(self._row_prices) * self._error_unit
-        return Relaxed(
+        return RestrictedOptimum(
             shares,
             threshold=-float(solution.dual(self._tail_row)[0]) * self._error_unit,
             stress=self._groups.step_weights(weights / np.maximum(self._sizes, 1)),
@@ -88,7 +91,7 @@ class DualLP:
         )
 
     def _crash_basis(self, excess: Floats) -> Basis:
-        """The vertex that the shares at hand suggest: as many basic columns as tight rows, taken nearest η."""
+        """Return the basis that the shares at hand suggest: as many basic columns as tight rows, taken nearest η."""
         region, present = self._problem.region, self._present
         shares = self._near.shares[present]
         used = shares > 0
@@ -105,7 +108,7 @@ class DualLP:
         single_excess = excess[self._groups.singles]
         in_tail = np.concatenate([single_excess > 0, self._groups.above(excess)])
         weights = np.where(in_tail, Place.UPPER, Place.LOWER)
-        weights[least(np.abs(single_excess), between - len(tight))] = Place.BASIC
+        weights[positions_of_least(np.abs(single_excess), between - len(tight))] = Place.BASIC
         columns = {
             self._weights: weights,
             self._level: np.array(Place.BASIC),

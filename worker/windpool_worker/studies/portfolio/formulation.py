@@ -9,7 +9,7 @@ from windpool_worker.studies.portfolio.limits import Limits
 
 
 def plain_model(errors: Floats, means: Floats, alpha: float, gamma: float, limits: Limits) -> tuple[Model, Block]:
-    """The model, and its block of shares x. With e[t] = Σ_i errors[t,i]·x[i] in each of m steps:
+    """Return the model, and its block of shares x. With e[t] = Σ_i errors[t,i]·x[i] in each of m steps:
 
     minimise    η + Σ_t w[t] / ((1 − alpha)·m)
     subject to  w[t] ≥ e[t] − η,  w[t] ≥ −e[t] − η,  w[t] ≥ 0     (excess_over, excess_under)
@@ -27,7 +27,7 @@ def plain_model(errors: Floats, means: Floats, alpha: float, gamma: float, limit
 
 
 def add_shares(model: Model, means: Floats, floor: float, limits: Limits) -> Block:
-    """The shares x within their limits. Site i has the binary z[i], and cap[i] = min(max_weight, capacity / pool_mw).
+    """Add the shares x and their limits. Site i has the binary z[i], and cap[i] = min(max_weight, capacity / pool_mw).
 
     Σ_i x[i] = 1,  0 ≤ x[i] ≤ cap[i]              (shares_sum)
     Σ_i mean[i]·x[i] ≥ floor                      (output_floor)

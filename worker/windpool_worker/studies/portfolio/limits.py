@@ -26,7 +26,7 @@ class Rows:
     """Where a proof keeps each row's price. The first row is always the floor on output."""
 
     def stored_prices(self, prices: Floats, size: int) -> Floats:
-        """The prices of the rows as they were before scaling, each in its place."""
+        """Return the prices of the rows as they were before scaling, each at its place in a stored proof."""
         stored = np.zeros(size)
         stored[self.places] = np.maximum(prices, 0) / self.units
         return stored
@@ -34,7 +34,7 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """All but the floor on output."""
+    """All limits on the shares, except the floor on output."""
 
     caps: Floats
     """The most that each site may have, by `max_weight`, by its own capacity and by `skip_idle`."""
@@ -45,7 +45,7 @@ class Limits:
     max_sites: int | None = None
     min_weight: float = 0.0
     key: object = field(default_factory=object)
-    """Equal for equal limits on one pool."""
+    """A cache key, which is equal for equal limits on one pool."""
 
     @classmethod
     def of(cls, given: PortfolioParameters, history: PoolHistory) -> "Limits":
@@ -74,32 +74,36 @@ class Limits:
 
     @cached_property
     def most_sites(self) -> int:
-        """By `max_sites`, and by how often `min_weight` goes into 1."""
+        """The most sites that a mix can have: by `max_sites`, and by how often `min_weight` goes into 1."""
         most = min(self.max_sites or len(self.caps), len(self.caps))
         return math.floor(min(most, 1 / self.min_weight + ROUNDING)) if self.min_weight else most
 
     @cached_property
     def price_count(self) -> int:
+        """The number of prices in a stored proof."""
         return FIRST_GROUP + (0 if self.groups is None else int(self.groups.max()) + 1)
 
     def is_integral(self, shares: Floats) -> bool:
-        """Whether shares keep `max_sites` and `min_weight`."""
+        """Tell whether shares keep `max_sites` and `min_weight`."""
         used = shares[shares > 0]
         return len(used) <= self.most_sites and used.min() >= self.min_weight - 2 * ROUNDING
 
     def bounds(self, taken: Flags, dropped: Flags) -> tuple[Floats, Floats]:
-        """The shares' lower and upper bounds in a node, in which some sites' binaries are fixed at 1 and some at 0."""
+        """Return the shares' lower and upper bounds in a node that takes some sites and drops others."""
         allowed = taken if taken.sum() >= self.most_sites else ~dropped
         upper = self.upper * allowed
         return np.minimum(self.min_weight, upper) * taken, upper
 
     def site_count(self, taken: Flags, upper: Floats) -> tuple[Floats, int]:
-        """The LP relaxation of `max_sites`: Σ x[i] / upper[i] over the open sites ≤ the sites still to be taken."""
+        """Return the coefficients and the limit of the row that relaxes `max_sites`.
+
+        Σ x[i] / upper[i] over the undecided sites ≤ the number of sites that may still be taken
+        """
         open_sites = ~taken & (upper > 0)
         return open_sites / np.where(open_sites, upper, 1.0), self.most_sites - int(taken.sum())
 
     def rows(self, means: Floats, floor: float, taken: Flags, upper: Floats) -> Rows:
-        """The floor on output, and those other rows that shares within `upper` can break."""
+        """Return the floor on output, and those other rows that shares within `upper` can break."""
         rows: dict[int, tuple[Floats, float]] = {FLOOR: (means, floor)}
         if self.costs is not None and self.costs.max() > self.max_cost:
             rows[COST] = -self.costs, -self.max_cost

@@ -15,24 +15,27 @@ _AT_THRESHOLD = 1e-14
 
 
 def excess_over(threshold: float, mix_errors: Floats) -> Floats:
-    """How far each loss lies above η."""
+    """Return how far each loss lies above the threshold η."""
     return np.concatenate([mix_errors, -mix_errors]) - threshold
 
 
-def least(values: Floats, count: int) -> Ints:
-    """The positions of the `count` least values."""
+def positions_of_least(values: Floats, count: int) -> Ints:
+    """Return the positions of the `count` least values, in any order."""
     if count >= len(values):
         return np.arange(len(values))
     return np.argpartition(values, count)[:count]
 
 
 class LossGroups:
-    """At first the `band` losses nearest η are single, those below it are group 0, and those above it group 1."""
+    """A partition of the losses into single ones and groups.
+
+    At first the `band` losses nearest η are single, those below it are group 0, and those above it group 1.
+    """
 
     def __init__(self, errors: Floats, excess: Floats, band: int) -> None:
         self._errors, self._steps = errors, len(errors)
         self._labels = (excess > 0).astype(np.int64)
-        self._labels[least(np.abs(excess), band)] = _SINGLE
+        self._labels[positions_of_least(np.abs(excess), band)] = _SINGLE
         self._count = 2
 
     @property
@@ -40,7 +43,7 @@ class LossGroups:
         return np.flatnonzero(self._labels == _SINGLE)
 
     def columns(self) -> tuple[Floats, Floats]:
-        """Each column's mean loss by site, and the number of its losses: first the single ones, then the groups."""
+        """Return each column's mean loss by site, and its number of losses. Single losses come before the groups."""
         steps, singles = self._steps, self.singles
         signs = np.where(singles < steps, 1.0, -1.0)
         single_losses = self._errors[singles % steps] * signs[:, None]
@@ -52,12 +55,12 @@ class LossGroups:
         return np.vstack([single_losses, group_losses]), np.concatenate([np.ones(len(singles)), sizes])
 
     def above(self, excess: Floats) -> Flags:
-        """Which groups lie above η on the whole."""
+        """Mark the groups whose mean loss lies above η."""
         sums = np.bincount(self._labels - _SINGLE, excess, minlength=self._count + 1)
         return sums[1:] > 0
 
     def step_weights(self, column_weights: Floats) -> Floats:
-        """Each step's signed weight, from the weight that each column gives to each of its losses."""
+        """Return each step's signed weight, from the weight that each column gives to each of its losses."""
         singles = self.singles
         by_loss = column_weights[len(singles) :][self._labels]
         by_loss[singles] = column_weights[: len(singles)]
@@ -74,6 +77,6 @@ class LossGroups:
         if len(misplaced) > most_singles:
             self._labels[misplaced] = self._count + (excess[misplaced] > 0)
             self._count += 2
-        worst = misplaced[least(-np.abs(excess[misplaced]), most_singles)]
+        worst = misplaced[positions_of_least(-np.abs(excess[misplaced]), most_singles)]
         self._labels[worst] = _SINGLE
         return bool(len(misplaced))

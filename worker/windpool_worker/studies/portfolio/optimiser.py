@@ -14,7 +14,7 @@ from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, failure_message, out_of_time_message
-from windpool_worker.studies.portfolio.aggregation import Outcome
+from windpool_worker.studies.portfolio.aggregation import LpResult
 from windpool_worker.studies.portfolio.branch_and_bound import BranchAndBound
 from windpool_worker.studies.portfolio.conflicts import named_conflict, simple_conflict
 from windpool_worker.studies.portfolio.floorless import FloorlessFirst
@@ -30,6 +30,8 @@ _OUTGROWN = Message(
 
 @dataclass(frozen=True, eq=False)
 class Optimised:
+    """How the search for one scenario's shares ended. `mix` is None if it found none."""
+
     status: Status
     message: str | None = None
     proof: dict[str, Any] | None = None
@@ -38,24 +40,25 @@ class Optimised:
 
 
 class Optimiser:
-    """For all the scenarios of one pool and period."""
+    """Finds the shares for any scenario of one pool and period, and caches what those scenarios share."""
 
     def __init__(self, history: PoolHistory) -> None:
         self.history, train = history, history.train
         self.errors = Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0))
         self._linear = FloorlessFirst(self.errors)
         # Scenarios that share a solve share all that follows from it, for as long as that solve is kept.
-        self._told: WeakKeyDictionary[Outcome, Optimised] = WeakKeyDictionary()
+        self._by_lp_result: WeakKeyDictionary[LpResult, Optimised] = WeakKeyDictionary()
         self.answers: WeakKeyDictionary[Optimised, Answer] = WeakKeyDictionary()
 
     def __call__(self, parameters: PortfolioParameters, solver: Solver) -> Optimised:
+        """Return a scenario's shares with their proof, or why there are none."""
         if conflict := simple_conflict(self.errors.means, parameters.gamma, parameters.max_weight):
             return Optimised(Status.INFEASIBLE, conflict)
         if solver.out_of_time:
             return _no_shares(solver)
         limits = Limits.of(parameters, self.history)
         floor = parameters.gamma * float(self.errors.means.max())
-        solve = self._by_branching if parameters.chooses_sites else self._by_lp
+        solve = self._solve_by_branching if parameters.chooses_sites else self._solve_as_lp
         try:
             return solve(parameters, floor, limits, solver)
         except UnsolvedError as error:
@@ -63,19 +66,21 @@ class Optimiser:
                 return _no_shares(solver)
             return Optimised(Status.ERROR, failure_message(error.solution))
 
-    def _by_lp(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
-        outcome = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
-        if isinstance(outcome, Empty):
+    def _solve_as_lp(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
+        result = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
+        if isinstance(result, Empty):
             tree = SearchTree()
-            tree.set_cut(ROOT, farkas_cut(outcome.prices))
+            tree.set_cut(ROOT, farkas_cut(result.prices))
             return Optimised(Status.INFEASIBLE, self._conflict(parameters, solver), tree.packed())
-        if outcome not in self._told:
-            status, message = _status_and_message(outcome.gap, 0.0, solver, outcome.stopped_by)
-            proof = outcome.packed_proof(limits.price_count)
-            self._told[outcome] = Optimised(status, message, proof, outcome.mix, outcome.gap)
-        return self._told[outcome]
+        if result not in self._by_lp_result:
+            status, message = _status_and_message(result.gap, 0.0, solver, result.stopped_by)
+            proof = result.packed_proof(limits.price_count)
+            self._by_lp_result[result] = Optimised(status, message, proof, result.mix, result.gap)
+        return self._by_lp_result[result]
 
-    def _by_branching(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
+    def _solve_by_branching(
+        self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver
+    ) -> Optimised:
         search = BranchAndBound(self.errors, parameters.alpha, floor, limits, solver)
         search.run(parameters.mip_gap)
         mix, gap = search.incumbent.solution, None
@@ -97,6 +102,7 @@ class Optimiser:
 def _status_and_message(
     gap: float, mip_gap: float, solver: Solver, stopped_by: str | None
 ) -> tuple[Status, str | None]:
+    """Return `optimal` if the gap is closed, and otherwise `feasible` with what kept it open."""
     if gap <= mip_gap + risk.OPTIMALITY_TOLERANCE:
         return Status.OPTIMAL, None
     if solver.ran_out:

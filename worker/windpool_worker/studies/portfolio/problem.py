@@ -31,12 +31,12 @@ class Errors:
 
     @cached_property
     def single_precision(self) -> NDArray[np.float32]:
-        """In typical errors, and half the bytes: a pass over the steps takes as long as reading them from memory."""
+        """`by_step` in units of `typical`, as float32. That halves a pass over the steps, which waits on memory."""
         return np.divide(self.by_step, self.typical, dtype=np.float32)
 
     @cached_property
     def silent_steps(self) -> int:
-        """Steps, such as a solar fleet's nights, at which no mix has any error."""
+        """The number of steps, such as a solar fleet's nights, at which no site has any error."""
         return int((~self.by_step.any(axis=1)).sum())
 
 
@@ -50,9 +50,11 @@ class Problem:
 
     @property
     def tail(self) -> float:
+        """The number of steps that the CVaR averages over, which may be a fraction."""
         return risk.tail_size(self.alpha, len(self.errors.by_step))
 
     def bound(self, stress: Floats, prices: Floats) -> float:
+        """Return the lower bound on every mix's CVaR that these weights of the steps and prices of the rows prove."""
         region, rows = self.region, self.region.rows
         return risk.cvar_bound(
             self.errors.by_step, self.alpha, rows.matrix, rows.targets, region.upper, stress, prices, region.lower
@@ -69,6 +71,7 @@ class Mix:
 
     @classmethod
     def near(cls, shares: Floats, problem: Problem) -> "Mix":
+        """Return the feasible mix that lies nearest to these shares, with its errors and its CVaR."""
         feasible = problem.region.nearest(shares)
         errors = problem.errors.by_step @ feasible
         return cls(feasible, errors, risk.cvar(np.abs(errors), problem.alpha))
@@ -81,4 +84,4 @@ class Proof:
     bound: float
     stress: Floats
     prices: Floats
-    """Of the region's rows."""
+    """The dual value of each of the region's rows."""

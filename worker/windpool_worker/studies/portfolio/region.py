@@ -12,11 +12,12 @@ from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.portfolio.limits import ROUNDING, Limits, Rows
 
 _NOTHING = 1e-13
+"""A share or a slack below this is rounding noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class Empty:
-    """No shares are feasible."""
+    """The proof that no shares are feasible."""
 
     prices: Floats
     """A Farkas certificate, in a proof's order. All zero if the bounds alone keep the shares from summing to 1."""
@@ -36,8 +37,8 @@ class Region:
         return self.rows.matrix @ shares - self.rows.targets
 
     def nearest(self, shares: Floats) -> Floats:
-        """Nearby shares that keep every limit to rounding, whatever a solver or the warm start has returned."""
-        shares = self._within_bounds(shares)
+        """Return nearby shares that keep every limit to rounding, whatever a solver or the warm start has given."""
+        shares = self._clip_to_bounds(shares)
         # With several rows `inside` may lie on one of them, so that no small step towards it mends a rounding error.
         tolerance = _NOTHING if len(self.rows.targets) == 1 else 2 * ROUNDING
         slacks = self.slacks(shares)
@@ -47,7 +48,8 @@ class Region:
             shares += (self.inside - shares) * (-slacks[broken] / gains[broken]).max()
         return shares
 
-    def _within_bounds(self, shares: Floats) -> Floats:
+    def _clip_to_bounds(self, shares: Floats) -> Floats:
+        """Clip shares to their bounds and make them sum to 1. What lacks goes to sites in use, if they have room."""
         above_lower = np.minimum(shares, self.upper) - self.lower
         above_lower[~(above_lower > _NOTHING)] = 0.0
         to_share_out = max(1 - self.lower.sum(), 0.0)
@@ -66,7 +68,10 @@ class Region:
 def find_region(
     limits: Limits, means: Floats, floor: float, solver: Solver, node: tuple[Flags, Flags] | None = None
 ) -> Region | Empty:
-    """Of the LP relaxation, or of a node in which some sites are taken and some dropped."""
+    """Return the region of the LP relaxation, or the proof that it is empty.
+
+    Given a `node` of branch and bound, as its sites taken and dropped, it is the region of that node.
+    """
     taken, dropped = node or (np.zeros(len(means), dtype=bool),) * 2
     lower, upper = limits.bounds(taken, dropped)
     least, most = float(lower.sum()), float(upper.sum())
@@ -89,7 +94,7 @@ def find_region(
 
 
 def _widest_margin(rows: Rows, lower: Floats, upper: Floats, solver: Solver) -> tuple[Floats, Floats]:
-    """Phase one: the shares that keep the rows best, and the rows' prices, which sum to 1.
+    """Return the shares that keep the rows by the widest margin, and the rows' prices, which sum to 1.
 
     maximise    margin
     subject to  matrix @ x − margin ≥ targets      (limits)

@@ -12,7 +12,7 @@ from scipy import sparse
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import Status
 from windpool_worker.solvers import SolveOptions, Solver
-from windpool_worker.studies.portfolio.aggregation import TARGET_GAP, Outcome
+from windpool_worker.studies.portfolio.aggregation import TARGET_GAP, LpResult
 from windpool_worker.studies.portfolio.problem import Errors, Mix, Problem, Proof
 
 MOST_STEPS, MOST_CELLS = 400, 4_000
@@ -20,8 +20,8 @@ MOST_STEPS, MOST_CELLS = 400, 4_000
 _OPTIONS = SolveOptions(tolerance=1e-9, presolve=False)
 
 
-def solve_whole_dual(problem: Problem, solver: Solver) -> Outcome | None:
-    """None if the problem is too large for this, or the solve proves no optimum.
+def solve_whole_dual(problem: Problem, solver: Solver) -> LpResult | None:
+    """Solve the LP by its whole dual. Return None if it is too large for that, or the solve proves no optimum.
 
     With a weight p for each step's error e and q for its negative, and the region's rows G @ x ≥ h:
 
@@ -49,13 +49,13 @@ def solve_whole_dual(problem: Problem, solver: Solver) -> Outcome | None:
     stress = solution.values[:steps] - solution.values[steps:weights]
     prices = solution.values[weights + 1 : weights + 1 + limits] * errors.typical / problem.tail
     proof = Proof(problem.bound(stress, prices), stress, prices)
-    outcome = Outcome(problem, Mix.near(solution.duals[:sites], problem), proof)
-    return outcome if outcome.gap <= TARGET_GAP else None
+    result = LpResult(problem, Mix.near(solution.duals[:sites], problem), proof)
+    return result if result.gap <= TARGET_GAP else None
 
 
 @lru_cache(maxsize=4)
 def _matrix(errors: Errors, limit_rows: bytes) -> sparse.csr_array:
-    """It is the same for every `alpha` and `gamma`."""
+    """Return the dual's matrix. It is the same for every `alpha` and `gamma`, and so is cached."""
     steps, sites = errors.by_step.shape
     losses, limits = errors.by_step.T / errors.typical, np.frombuffer(limit_rows).reshape(-1, sites)
     by_site = np.hstack([losses, -losses, -np.ones((sites, 1)), -limits.T, np.eye(sites)])

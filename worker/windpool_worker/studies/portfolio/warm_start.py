@@ -40,12 +40,15 @@ _SHORTEST_SECANT = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """Shares near the optimum, and a ranking of the sites that they leave out."""
+
     shares: Floats
     reduced_costs: Floats
     """For each site without a share, how much giving it one would cost."""
 
 
 def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> Start:
+    """Return shares near the optimum. If the arithmetic fails, return any feasible ones."""
     sites = len(problem.errors.means)
     try:
         with np.errstate(all="raise", under="ignore"):
@@ -56,6 +59,7 @@ def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> Start:
 
 
 def least_square_shares(errors: Errors, region: Region) -> Floats:
+    """Return the shares of least mean square error. If the arithmetic fails, return any feasible ones."""
     try:
         return _least_squares(errors, region)[1].point[: len(errors.means)]
     except np.linalg.LinAlgError:
@@ -63,10 +67,11 @@ def least_square_shares(errors: Errors, region: Region) -> Floats:
 
 
 def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
+    """Minimise the smoothed CVaR by damped Newton steps, each of which solves a QP within the region."""
     data = problem.errors
     steps, sites = data.by_step.shape
     least_squares, at = _least_squares(data, problem.region)
-    errors = _mixed(data, at.point[:sites])
+    errors = _mix_errors(data, at.point[:sites])
     at.point[sites] = risk.value_at_risk(np.abs(errors), problem.alpha)
     at.sides[sites] = FREE
     band = int(_FIRST_BAND * np.sqrt(steps * _free_variables(at, sites)))
@@ -83,7 +88,7 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
         goal = quadratic_model.solve(at.sides, at.point)
 
         move = goal.point - at.point
-        shift = _mixed(data, move[:sites])
+        shift = _mix_errors(data, move[:sites])
         length = smooth.step_length(errors, threshold, shift, float(move[sites]), float(gradient @ move))
         at = replace(goal, point=at.point + length * move)
         errors = errors + length * shift
@@ -97,16 +102,17 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
 
 
 def _free_variables(at: Vertex, sites: int) -> int:
-    """The shares, η and the floor's slack. The slack of a group that is not full needs no curvature."""
+    """Count the free ones among the shares, η and the floor's slack. Other rows' slacks need no curvature."""
     return int((at.sides[: sites + 2] == FREE).sum())
 
 
-def _mixed(data: Errors, shares: Floats) -> Floats:
+def _mix_errors(data: Errors, shares: Floats) -> Floats:
+    """Return a mix's error in each step, in typical errors and to single precision."""
     return (data.single_precision @ shares.astype(np.float32)).astype(np.float64)
 
 
 def _least_squares(data: Errors, region: Region) -> tuple[BoxQP, Vertex]:
-    """Minimise the mean square error, with Σ x = 1 and matrix @ x − slacks = targets."""
+    """Return the QP of least mean square error, with Σ x = 1 and matrix @ x − slacks = targets, and its optimum."""
     sites, slacks = len(data.means), len(region.rows.targets)
     ridge = np.full(sites + 1 + slacks, _RIDGE)
     ridge[sites] = _THRESHOLD_CURVATURE
@@ -125,13 +131,17 @@ def _least_squares(data: Errors, region: Region) -> tuple[BoxQP, Vertex]:
 
 @dataclass(frozen=True, eq=False)
 class _SmoothCvar:
-    """tail·η + Σ φ(error − η) + φ(−error − η), where φ is max(·, 0), made a parabola within `width` of zero."""
+    """The CVaR times the tail's size, with its kinks rounded off.
+
+    tail·η + Σ φ(error − η) + φ(−error − η), where φ is max(·, 0), made a parabola within `width` of zero.
+    """
 
     problem: Problem
     width: float
 
     @classmethod
     def around(cls, problem: Problem, errors: Floats, threshold: float, band: int) -> "_SmoothCvar":
+        """Choose the width so that about `band` steps lie within it of the threshold."""
         distances = np.abs(np.abs(errors) - threshold)
         # Silent steps fill a band that reaches zero, but lend it no curvature.
         if problem.errors.silent_steps and np.count_nonzero(distances < threshold) < band:
@@ -140,7 +150,7 @@ class _SmoothCvar:
         return cls(problem, max(float(np.partition(distances, place)[place]), _LEAST_WIDTH))
 
     def derivatives(self, errors: Floats, threshold: float) -> tuple[Floats, Floats]:
-        """The gradient, and the rows of the steps within the band, whose products make the curvature."""
+        """Return the gradient, and the rows of the steps within the band, whose products make the curvature."""
         data = self.problem.errors
         sites = len(data.means)
         stress, threshold_slope = self._slopes(errors, threshold)
@@ -156,7 +166,7 @@ class _SmoothCvar:
         ), rows
 
     def step_length(self, errors: Floats, threshold: float, shift: Floats, rise: float, descent: float) -> float:
-        """Shorten the step by secants while it ends well past the minimum along its line."""
+        """Return the share of a step to take: shortened by secants while it ends well past the minimum on its line."""
         length = 1.0
         for _ in range(_MOST_SECANTS if descent < 0 else 0):
             stress, threshold_slope = self._slopes(errors + length * shift, threshold + length * rise)
@@ -167,7 +177,7 @@ class _SmoothCvar:
         return length
 
     def _slopes(self, errors: Floats, threshold: float) -> tuple[Floats, float]:
-        """The derivatives by each step's error, and by η."""
+        """Return the derivatives by each step's error, and by η."""
         scaled, offset = errors / (2 * self.width), 0.5 - threshold / (2 * self.width)
         over = (offset + scaled).clip(0, 1)
         under = (offset - scaled).clip(0, 1)

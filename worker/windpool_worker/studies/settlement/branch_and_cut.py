@@ -1,8 +1,11 @@
-"""Choosing a group by branch and cut, on an LP with a column a site where the plain MILP has two rows a step.
+"""The fast path for choosing a group: branch and cut on an LP with a column a site and no row a step.
 
-It is exact because the penalties are convex in the memberships: every cutting plane lies below them, so a mix of cuts
-bounds the gain of all groups of a node, and the plane at a group touches its cost. Each bound is computed here from
-the LP's duals, not taken from the solver, and the tree is kept so that `verify` can do the same.
+The plain MILP has two rows a step. Here cutting planes stand for the penalties of all steps together. Each node gets
+cuts until they stop paying, is rounded to a group, and then branches on one site.
+
+Why it is exact: the penalties are convex in the memberships. So every cutting plane lies below them, a mix of cuts
+bounds the gain of all groups of a node, and the plane at a group touches its cost. Each bound is computed here from the
+LP's duals, not taken from the solver, and the tree is kept so that `verify` can do the same.
 """
 
 from contextlib import closing
@@ -17,7 +20,7 @@ from windpool_shared.studies.settlement.proof import LEAF, Tree
 from windpool_worker.search import Incumbent, OpenNodes
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
-from windpool_worker.studies.settlement.local_search import improved
+from windpool_worker.studies.settlement.local_search import improve_group
 from windpool_worker.studies.settlement.master import Duals, Master
 from windpool_worker.studies.settlement.problem import Selection
 
@@ -31,6 +34,8 @@ _NODE_SLACK = 0.6
 
 @dataclass(eq=False)
 class Node:
+    """The groups whose memberships lie between `lower` and `upper`. No such group gains more than `bound`."""
+
     lower: Floats
     upper: Floats
     duals: Duals
@@ -42,46 +47,53 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False)
-class Found:
+class BoundedGroup:
+    """The best group with its bound, and the tree that proves that bound."""
+
     group: Group
     tree: Tree
     cuts: int
-    """How many were made."""
+    """The number of cutting planes that were made."""
 
 
-def branch_and_cut(selection: Selection, mip_gap: float, max_cuts: int, solver: Solver) -> Found:
-    """Stops at the gap, after `max_cuts` cutting planes, or when time is up. The bound holds in each case."""
+def branch_and_cut(selection: Selection, mip_gap: float, max_cuts: int, solver: Solver) -> BoundedGroup:
+    """Return the group of most gain, and a bound on the gain of any.
+
+    The search stops at `mip_gap`, after `max_cuts` cutting planes, or when time is up. The bound holds in each case.
+    """
     with closing(Master(selection, solver)) as master:
         return _Search(selection, master, mip_gap, max_cuts).run(solver)
 
 
 class _Search:
+    """One run of branch and cut. The incumbent starts as the empty group, which gains 0."""
+
     def __init__(self, selection: Selection, master: Master, mip_gap: float, max_cuts: int) -> None:
         self._selection, self._master = selection, master
         self._mip_gap, self._max_cuts = max(mip_gap, _LEAST_GAP), max_cuts
         self._best = Incumbent[Flags](np.zeros(selection.sites, dtype=bool), 0.0, maximise=True)
         self._tried: set[bytes] = set()
 
-    def run(self, solver: Solver) -> Found:
+    def run(self, solver: Solver) -> BoundedGroup:
         selection = self._selection
-        self._offer(improved(selection, self._best.solution))
+        self._consider(improve_group(selection, self._best.solution))
         middle = np.full(selection.sites, min(0.5, selection.most / selection.sites))
-        root = self._node(np.zeros(selection.sites), np.ones(selection.sites), Duals([], np.empty(0)), middle)
+        root = self._make_node(np.zeros(selection.sites), np.ones(selection.sites), Duals([], np.empty(0)), middle)
         open_nodes = OpenNodes(root, maximise=True)
         with until_out_of_time(solver):
-            while open_nodes.can_beat(self._cutoff) and not self._spent:
+            while open_nodes.can_beat(self._cutoff) and not self._out_of_cuts:
                 node = open_nodes.pop()
                 self._tighten(node, _ROOT_SLACK if node is root else _NODE_SLACK)
                 if node.bound > self._cutoff:
-                    rounded = self._rounded(node.centre)
-                    self._offer(improved(selection, rounded) if node is root else rounded)
-                if node.bound > self._cutoff and not self._spent:
+                    rounded = self._round_to_group(node.centre)
+                    self._consider(improve_group(selection, rounded) if node is root else rounded)
+                if node.bound > self._cutoff and not self._out_of_cuts:
                     open_nodes.push(*self._branch(node))
         # The bound is read from the leaves, as `verify` reads it. They include a node that time ran out on.
         nodes = _depth_first(root)
         bound = max(node.bound for node in nodes if not node.children)
         group = Group(self._best.solution, max(bound, self._best.objective))
-        return Found(group, self._tree(nodes), len(self._master.cuts))
+        return BoundedGroup(group, self._stored_tree(nodes), len(self._master.cuts))
 
     @property
     def _cutoff(self) -> float:
@@ -89,16 +101,17 @@ class _Search:
         return self._best.objective + self._mip_gap * gap_scale(self._best.objective, self._selection.turnover)
 
     @property
-    def _spent(self) -> bool:
+    def _out_of_cuts(self) -> bool:
         return len(self._master.cuts) >= self._max_cuts
 
-    def _offer(self, chosen: Flags) -> None:
+    def _consider(self, chosen: Flags) -> None:
+        """Measure a group's gain, unless it was tried before, and keep the group if it is the best so far."""
         if (key := np.packbits(chosen).tobytes()) not in self._tried:
             self._tried.add(key)
             self._best.keep_if_better(chosen, self._selection.gain(chosen))
 
-    def _rounded(self, memberships: Floats) -> Flags:
-        """The nearest group; or, where the number of sites is limited, as many of the likeliest as may be."""
+    def _round_to_group(self, memberships: Floats) -> Flags:
+        """Return the nearest group; or, where the number of sites is limited, that of the largest memberships."""
         selection = self._selection
         if selection.most >= selection.sites:
             return memberships > 0.5
@@ -106,18 +119,21 @@ class _Search:
         chosen[np.argsort(-memberships, kind="stable")[: selection.most]] = True
         return chosen & (memberships > 0)
 
-    def _node(self, lower: Floats, upper: Floats, duals: Duals, centre: Floats) -> Node:
-        """A node with the bound of its parent's duals. One that holds a single group has that group's gain."""
+    def _make_node(self, lower: Floats, upper: Floats, duals: Duals, centre: Floats) -> Node:
+        """Return a node with the bound of its parent's duals. One that holds a single group has that group's gain."""
         places = self._selection.most - lower.sum()
         if not places or (lower == upper).all():
-            self._offer(lower > 0)
+            self._consider(lower > 0)
             return Node(lower, lower, Duals([], np.empty(0)), self._selection.gain(lower > 0), lower)
         free = np.clip(centre, lower, upper) - lower
         centre = lower + free * (places / max(free.sum(), places))
         return Node(lower, upper, duals, self._bound(lower, upper, duals), centre)
 
     def _bound(self, lower: Floats, upper: Floats, duals: Duals) -> float:
-        """With a mix of cuts in place of the penalties the gain is linear, so the best sites are found by sorting."""
+        """Return the bound that these duals prove on the gain of any group between `lower` and `upper`.
+
+        With a mix of cuts in place of the penalties the gain is linear, so the best sites are found by sorting.
+        """
         selection, cuts = self._selection, [self._master.cuts[cut] for cut in duals.cuts]
         slopes = np.array([cut.slopes for cut in cuts]).reshape(-1, selection.sites)
         profits = selection.relaxed_rewards - duals.multipliers @ slopes
@@ -126,13 +142,14 @@ class _Search:
         return float(constant + profits @ lower + best_free.sum())
 
     def _relaxed_gain(self, point: Floats, penalties: float) -> float:
+        """Return the gain of fractional memberships that have these convex penalties."""
         return float(self._selection.relaxed_rewards @ point) - penalties + self._selection.base_penalties
 
     def _tighten(self, node: Node, slack: float) -> None:
         """Add cuts until the node's bound falls to the cutoff, or it is plain that cuts alone will not get it there."""
         master, rounding = self._master, ROUNDING * self._selection.turnover
         point, reached, duals = node.centre, -np.inf, node.duals
-        while not self._spent:
+        while not self._out_of_cuts:
             master.cuts.append(cut := self._selection.cut(point))
             if (gain := self._relaxed_gain(point, cut.at(point))) > reached:
                 node.centre, reached = point, gain
@@ -148,19 +165,23 @@ class _Search:
             point = memberships if stalled else node.centre + _STEP_TO_LP * (memberships - node.centre)
 
     def _branch(self, node: Node) -> tuple[Node, ...]:
-        """On the free site with the most money in doubt; or on the largest, if the best point is a group."""
+        """Split a node into the groups without one site and those with it, and return both children.
+
+        The site is the free one whose membership is most fractional, weighted by its money. If the best point is
+        already a group, it is the largest.
+        """
         doubt = (np.minimum(node.centre, 1 - node.centre) + 1e-6) * self._selection.sizes
         node.site = int(np.where(node.lower < node.upper, doubt, -1.0).argmax())
         without, within = node.upper.copy(), node.lower.copy()
         without[node.site], within[node.site] = 0.0, 1.0
         node.children = (
-            self._node(node.lower, without, node.duals, node.centre),
-            self._node(within, node.upper, node.duals, node.centre),
+            self._make_node(node.lower, without, node.duals, node.centre),
+            self._make_node(within, node.upper, node.duals, node.centre),
         )
         return node.children
 
-    def _tree(self, nodes: list[Node]) -> Tree:
-        """Only the cuts that a leaf uses are kept."""
+    def _stored_tree(self, nodes: list[Node]) -> Tree:
+        """Return the stored proof of these nodes, given depth first. It has only the cuts that leaves use."""
         leaves = [node.duals for node in nodes if not node.children]
         used, renumbered = np.unique([cut for duals in leaves for cut in duals.cuts], return_inverse=True)
         return Tree(

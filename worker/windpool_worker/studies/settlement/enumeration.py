@@ -18,7 +18,7 @@ _LOW_SITES = 8
 
 
 def group_costs(errors: Floats, tariff: Tariff) -> Floats:
-    """v(S) for all 2ⁿ groups.
+    """Return the cost v(S) of all 2ⁿ groups.
 
     It is exact: penalty·|e| = ±|(|penalty|·e)|, so each step's errors are scaled once, and a group's net error is that
     of its low sites plus that of its high sites. Both are looked up, so a group and a step take one addition whatever
@@ -35,6 +35,7 @@ def group_costs(errors: Floats, tariff: Tariff) -> Floats:
 
 
 def subset_sums(values: Floats) -> Floats:
+    """Return the sum of the values of every group, by the group's number."""
     sums = np.zeros(1)
     for value in values:
         sums = np.concatenate([sums, sums + value])
@@ -42,7 +43,10 @@ def subset_sums(values: Floats) -> Floats:
 
 
 def exact_shapley(costs: Floats) -> Floats:
-    """φ_i = Σ_{S without i} |S|!·(n − |S| − 1)! / n! · (v(S + i) − v(S))"""
+    """Return each site's Shapley value, from the costs of all groups.
+
+    φ_i = Σ_{S without i} |S|!·(n − |S| − 1)! / n! · (v(S + i) − v(S))
+    """
     sites = len(costs).bit_length() - 1
     by_size = np.array([1 / (sites * math.comb(sites - 1, size)) for size in range(sites)] + [0.0])
     weights = by_size[subset_sums(np.ones(sites)).astype(np.int64)]
@@ -54,6 +58,7 @@ def exact_shapley(costs: Floats) -> Floats:
 
 
 def greatest_excess(costs: Floats, charges: Floats, turnover: float) -> Group:
+    """Return the group whose charges exceed its own cost by most, or the empty group if that is only rounding."""
     excess = subset_sums(charges) - costs
     best = int(excess.argmax())
     if excess[best] <= ROUNDING * turnover:
@@ -63,7 +68,7 @@ def greatest_excess(costs: Floats, charges: Floats, turnover: float) -> Group:
 
 @compiled
 def _absolute_sums(errors: Floats) -> Floats:
-    """Σ_t |Σ_{i in S} errors[t,i]| for every group S. The number of steps is a multiple of _STEPS_A_PASS."""
+    """Return Σ_t |Σ_{i in S} errors[t,i]| for every group S. The steps must be a multiple of _STEPS_A_PASS."""
     steps, sites = errors.shape
     low_sites = min(sites, _LOW_SITES)
     low = np.zeros((_STEPS_A_PASS, 1 << low_sites))

@@ -11,7 +11,7 @@ from windpool_worker.studies.settlement.problem import Selection
 
 
 def plain_model(selection: Selection) -> tuple[Model, Block]:
-    """The model, which minimises the gain's negative, and its binaries x. With e[t] = base[t] + Σ_i errors[i,t]·x_i:
+    """Return the model, which minimises −gain, and its binaries x. With e[t] = base[t] + Σ_i errors[i,t]·x_i:
 
     minimise Σ_t penalty[t]·(volume[t] − |base[t]|) − rewards·x
     surplus: volume[t] ≥ e[t];  deficit: volume[t] ≥ −e[t];  count: Σx ≤ most
@@ -32,7 +32,7 @@ def plain_model(selection: Selection) -> tuple[Model, Block]:
 
 
 def _cap_volumes(model: Model, member: Block, volume: Block, errors: Floats, base: Floats, steps: Ints) -> None:
-    """Where the penalty is negative, a binary `long` holds the volume down to |e|, with big-M = twice the most of |e|.
+    """Hold the volume down to |e| in the steps of negative penalty, by a binary `long`. M is twice the most of |e|.
 
     long_only: volume ≤ e + M·(1 − long);  short_only: volume ≤ −e + M·long
     """
@@ -45,7 +45,7 @@ def _cap_volumes(model: Model, member: Block, volume: Block, errors: Floats, bas
 
 
 def solve_plain(selection: Selection, mip_gap: float, solver: Solver) -> Group:
-    """If time runs out before the solver has a group, it is the empty one."""
+    """Return the MILP's best group and its bound. If time runs out before the solver has one, it is empty."""
     model, member = plain_model(selection)
     solution = solver.solve(model, SolveOptions(mip_gap=mip_gap, tolerance=1e-9))
     with until_out_of_time(solver):

@@ -1,4 +1,4 @@
-"""A good group to start branch and cut from. It proves nothing."""
+"""A local search for a good group, from which branch and cut starts. It proves nothing."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from windpool_worker.studies.settlement.problem import Selection
 _MOST_PASSES = 10
 
 
-def improved(selection: Selection, start: Flags) -> Flags:
-    """The group that is reached from `start` by single moves that each raise the gain."""
+def improve_group(selection: Selection, start: Flags) -> Flags:
+    """Return the group that is reached from `start` by single moves that each raise the gain."""
     chosen = start.copy()
     one_pass = _flip_each if selection.most >= selection.sites else _replace_each
     for _ in range(_MOST_PASSES):

@@ -14,7 +14,7 @@ from windpool_worker.studies.settlement.problem import Cut, Selection
 _TURNOVER_IN_UNITS = 1e4
 """Money is scaled to this, so that the solvers' tolerances mean the same in any currency."""
 _SPARE_ROWS = 60
-"""Beyond so many rows, and twice those that are wanted, the LP is built anew without the slack ones, to stay quick."""
+"""With more rows than this beyond twice those wanted, the LP is built anew from those alone, to stay quick."""
 _MOST_ROWS = 1_900
 """Gurobi's free licence takes 2,000."""
 
@@ -28,7 +28,9 @@ class Duals:
 
 
 class Master:
-    """maximise relaxed_rewards·x − penalties, with lower ≤ x ≤ upper and penalties ≥ 0
+    """The master LP. `cuts` holds every cut that was made, and only some of them are rows at any time.
+
+    maximise relaxed_rewards·x − penalties, with lower ≤ x ≤ upper and penalties ≥ 0
 
     count: Σx ≤ most;  cut: penalties ≥ constant + slopes·x
     """
@@ -48,7 +50,7 @@ class Master:
         self._open.close()
 
     def solve(self, lower: Floats, upper: Floats, wanted: Sequence[int]) -> tuple[Floats, Duals]:
-        """The best memberships and their duals, with at least the `wanted` cuts."""
+        """Return the best memberships within these bounds, and their duals, with at least the `wanted` cuts."""
         if self._lp is None or len(self._rows) > min(2 * len(wanted) + _SPARE_ROWS, _MOST_ROWS - len(wanted)):
             self.close()
             self._lp, self._rows = self._open.enter_context(self._solver.persistent(self._model)), []

@@ -12,7 +12,7 @@ from windpool_shared.studies.settlement.proof import KINK
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """constant + slopes·x lies below the convex penalties for every x, and touches them at `point`."""
+    """A plane, constant + slopes·x, that lies below the convex penalties for every x, and touches them at `point`."""
 
     point: Floats
     constant: float
@@ -24,7 +24,9 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Maximise rewards·x − Σ_t penalty[t]·(|base[t] + Σ_i errors[i,t]·x_i| − |base[t]|), over binary x with Σx ≤ most.
+    """The choice of a group of sites, whose memberships are x.
+
+    Maximise rewards·x − Σ_t penalty[t]·(|base[t] + Σ_i errors[i,t]·x_i| − |base[t]|), over binary x with Σx ≤ most.
 
     The empty group gains 0.
     """
@@ -38,14 +40,17 @@ class Selection:
 
     @classmethod
     def of_leaving(cls, accounts: Accounts, charges: Floats) -> "Selection":
-        """The gain is Σ_{i in S} charged_i − v(S)."""
+        """Return the choice of the members who gain most by leaving. A group S gains Σ_{i in S} charged_i − v(S)."""
         errors, tariff = accounts.book.members.errors, accounts.tariff
         nothing = np.zeros(errors.shape[1])
         return cls(charges - errors @ tariff.linear, errors, nothing, tariff.penalty, len(errors), accounts.turnover)
 
     @classmethod
     def of_signing(cls, accounts: Accounts, most: int) -> "Selection":
-        """The gain is Σ_{i in S} v({i}) − (v(pool + S) − v(pool)), in which the linear costs cancel."""
+        """Return the choice of up to `most` candidates to sign.
+
+        A group S gains Σ_{i in S} v({i}) − (v(pool + S) − v(pool)), in which the linear costs cancel.
+        """
         errors, penalty = accounts.book.candidates.errors, accounts.tariff.penalty
         rewards = own_penalties(errors, penalty)
         pool_error = accounts.book.members.net_error
@@ -63,7 +68,7 @@ class Selection:
         return float(self.rewards @ chosen) - added
 
     def without_rounding(self, group: Group) -> Group:
-        """The empty group, in place of one whose gain is only what floating point leaves of none."""
+        """Return the group, or the empty one if its gain is no more than rounding error."""
         return group if self.gain(group.chosen) > ROUNDING * self.turnover else Group.empty(self.sites, group.bound)
 
     @cached_property
@@ -81,7 +86,7 @@ class Selection:
 
     @cached_property
     def sizes(self) -> Floats:
-        """How much money rides on each site's errors."""
+        """Each site's own errors, priced at the size of the penalty. It ranks the sites for branching."""
         return own_penalties(self.errors, np.abs(self.penalty))
 
     @cached_property
@@ -91,15 +96,19 @@ class Selection:
 
     @cached_property
     def _kink(self) -> Floats:
+        """For each step, the net error below which its sign counts as 0, since rounding could have turned it."""
         return KINK * sum((np.abs(error) for error in self.errors), np.abs(self.base))
 
     def cut(self, point: Floats) -> Cut:
-        """|e| ≥ sign·e for any sign, so fixing each step's sign at a point gives a plane below the penalties."""
+        """Return the cutting plane at some memberships.
+
+        e| ≥ sign·e for any sign, so fixing each step's sign at that point gives a plane below the penalties.
+        """
         net_error = self.base + point @ self.errors
         prices = self.convex_penalty * np.sign(net_error) * (np.abs(net_error) > self._kink)
         return Cut(point, float(prices @ self.base), self.errors @ prices)
 
 
 def own_penalties(errors: Floats, penalty: Floats) -> Floats:
-    """Σ_t penalty[t]·|errors[i,t]| for each site. Row by row, so that no copy of all the errors is made."""
+    """Return Σ_t penalty[t]·|errors[i,t]| for each site. It goes row by row, so as not to copy all the errors."""
     return np.array([penalty @ np.abs(error) for error in errors])

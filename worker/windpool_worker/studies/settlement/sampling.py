@@ -10,7 +10,9 @@ from windpool_shared.studies.settlement.problem import Tariff
 
 
 def sampled_shapley(errors: Floats, tariff: Tariff, orders: int, seed: int) -> Shapley:
-    """An unbiased estimate that sums to the pool's cost, since what the sites add in any one order does.
+    """Estimate the Shapley value without bias, and return it with its standard errors.
+
+    The estimate sums to the pool's cost, since what the sites add in any one order does.
 
     The linear cost is each site's own in every order, so only the penalties are sampled.
     """
@@ -24,7 +26,7 @@ def sampled_shapley(errors: Floats, tariff: Tariff, orders: int, seed: int) -> S
 
 @compiled
 def _added_penalties(errors: Floats, penalty: Floats, orders: Ints) -> Floats:
-    """For each order and site: the mean of what the site adds in that order, and in its reverse."""
+    """Return, for each order and site, the mean of the penalties that it adds in that order and in its reverse."""
     total = errors.sum(axis=0)
     added = np.empty(orders.shape)
     net, difference = np.empty(len(penalty)), np.empty(len(penalty))

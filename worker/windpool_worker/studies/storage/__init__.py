@@ -32,6 +32,8 @@ _TIME_FOR_THE_BATTERY = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Shares:
+    """A scenario's shares. If portfolio's model chose them, also its `gamma` and how it ended."""
+
     shares: Floats
     gamma: float | None = None
     optimised: Optimised = field(default_factory=lambda: Optimised(Status.OPTIMAL, gap=0.0))
@@ -45,6 +47,8 @@ class NoSharesError(Exception):
 
 
 class Setup:
+    """What the scenarios of one pool and period share: the supply, and the last shares that were optimised."""
+
     def __init__(self, parameters: StorageParameters, dataset: Dataset) -> None:
         self._parameters, self.dataset = parameters, dataset
         self.supply: Supply = parameters.supply(dataset)
@@ -59,6 +63,7 @@ class Setup:
         return OutputFloor(self._parameters, self.dataset)
 
     def shares(self, parameters: StorageParameters, solver: Solver) -> Shares:
+        """Return the shares that the scenario states, or else those of least CVaR, from portfolio's model."""
         if (fixed := parameters.fixed_shares(self.dataset)) is not None:
             return Shares(fixed)
         gamma = self._floor.gamma(parameters)
@@ -76,6 +81,8 @@ class Setup:
 
 @dataclass(frozen=True, eq=False)
 class Decision:
+    """A battery's modules, which are None if it is unlimited, its flows, and a lower bound on the total cost."""
+
     modules: int | None
     flow: Floats
     bound: float
@@ -93,6 +100,7 @@ def prepare(parameters: StorageParameters, dataset: Dataset) -> Setup:
 
 
 def solve(parameters: StorageParameters, setup: Setup, solver: Solver) -> Answer:
+    """Find the shares, and then the battery's size and dispatch of least total cost."""
     try:
         mix, supply = setup.shares(parameters, solver), setup.supply
     except NoSharesError as error:
@@ -103,15 +111,19 @@ def solve(parameters: StorageParameters, setup: Setup, solver: Solver) -> Answer
     by_milp = parameters.method == "milp"
     try:
         if by_milp:
-            found = _by_milp(parameters, microgrid, solver)
+            found = _solve_by_milp(parameters, microgrid, solver)
         else:
-            found = _by_dynamic_programming(parameters, microgrid, lambda: solver.out_of_time)
+            found = _solve_by_dynamic_programming(parameters, microgrid, lambda: solver.out_of_time)
     except BelowFloorError as error:
         return Answer(Status.INFEASIBLE, _cannot_hold(parameters, supply, error.step), details=_weights(supply, mix))
     except UnsolvedError as error:
         return no_solution(solver, error.solution)
     metrics, steps = accounts(parameters, microgrid, found.modules, found.flow)
-    metrics |= {"sites": len(supply.names), "sites_used": sites_used(mix.shares), **_as_built(parameters, supply)}
+    metrics |= {
+        "sites": len(supply.names),
+        "sites_used": sites_used(mix.shares),
+        **_as_built_metrics(parameters, supply),
+    }
     if mix.gamma is not None:
         metrics["gamma"] = mix.gamma
     dispatch = rows_of({"time": supply.steps.times(), **steps}) if parameters.keep_dispatch else []
@@ -131,7 +143,8 @@ def solve(parameters: StorageParameters, setup: Setup, solver: Solver) -> Answer
     )
 
 
-def _by_milp(parameters: StorageParameters, microgrid: Microgrid, solver: Solver) -> Decision:
+def _solve_by_milp(parameters: StorageParameters, microgrid: Microgrid, solver: Solver) -> Decision:
+    """Size and dispatch the battery by the plain MILP."""
     modules = parameters.modules if isinstance(parameters.modules, int) else None
     model, count, flows = plain_model(microgrid, parameters.modules)
     solution = solver.solve(model, SolveOptions(mip_gap=parameters.mip_gap, tolerance=1e-9))
@@ -145,9 +158,14 @@ def _by_milp(parameters: StorageParameters, microgrid: Microgrid, solver: Solver
     raise UnsolvedError(solution)
 
 
-def _by_dynamic_programming(
+def _solve_by_dynamic_programming(
     parameters: StorageParameters, microgrid: Microgrid, out_of_time: Callable[[], bool] = lambda: False
 ) -> Decision:
+    """Size and dispatch the battery with no solver.
+
+    Why it is exact: the dispatch comes with a value of stored energy for each step, which `Microgrid.bound` turns into
+    a lower bound on the cost of any dispatch. The answer is called optimal only if its cost meets that bound.
+    """
     if parameters.modules == "optimal":
         best, bound = best_size(microgrid, out_of_time)
         return Decision(best.modules, best.flow, bound)
@@ -160,13 +178,16 @@ def _by_dynamic_programming(
     return Decision(modules, run.flow, operating_bound + microgrid.module_cost * (modules or 0))
 
 
-def _as_built(parameters: StorageParameters, supply: Supply) -> dict[str, Any]:
-    """The same microgrid with the sites' own capacities as shares, which the pooling effect leads with."""
+def _as_built_metrics(parameters: StorageParameters, supply: Supply) -> dict[str, Any]:
+    """Return the metrics of the same microgrid with the sites' own capacities as shares, if it has any.
+
+    The pooling effect leads with them.
+    """
     if not parameters.compare_alone or len(supply.names) == 1 or supply.as_built is None:
         return {}
     microgrid = Microgrid.of(parameters, supply, supply.as_built)
     try:
-        found = _by_dynamic_programming(parameters, microgrid)
+        found = _solve_by_dynamic_programming(parameters, microgrid)
     except BelowFloorError:
         return {}
     metrics, _ = accounts(parameters, microgrid, found.modules, found.flow)

@@ -9,7 +9,7 @@ from windpool_worker.solvers import Block, Model
 
 
 def plain_model(microgrid: Microgrid, modules: int | str) -> tuple[Model, Block, BatteryFlows]:
-    """The model, its number of modules N, and its battery. Beside the battery's own rows, in steps of Δ hours:
+    """Return the model, its number of modules N, and its battery. Beside the battery's rows, in steps of Δ hours:
 
     minimise    module_cost·N + Δ·Σ (buy_price·bought − sell_price·sold)
     output      direct + charge + sold + curtailed = output

@@ -14,16 +14,20 @@ from windpool_shared.studies.storage.problem import Microgrid
 
 @dataclass(frozen=True, eq=False)
 class Sized:
+    """The best dispatch of one number of modules, and a line below the total cost of any number."""
+
     modules: int
     flow: Floats
     bound: float
     """No dispatch of so many modules has a lower total cost."""
     slope: float
-    """Nor has one of any other number, than this bound moved along this slope."""
+    """What that bound rises by for each further module. The line holds for every number, more or fewer."""
     failed_at: int | None
+    """The first step in which the battery cannot hold its least state of charge, if there is one."""
 
 
 def sized(microgrid: Microgrid, arbitrage: Arbitrage, modules: int) -> Sized:
+    """Dispatch so many modules, and return that with the bound that it proves."""
     run = arbitrage.run(battery := microgrid.module.times(modules))
     bound, growing = microgrid.bound(battery, run.values)
     slope = microgrid.module_cost + growing / modules if modules else -math.inf
@@ -31,10 +35,11 @@ def sized(microgrid: Microgrid, arbitrage: Arbitrage, modules: int) -> Sized:
 
 
 def best_size(microgrid: Microgrid, out_of_time: Callable[[], bool] = lambda: False) -> tuple[Sized, float]:
-    """The best integer number of modules, and a lower bound on the total cost of any number.
+    """Return the best integer number of modules, and a lower bound on the total cost of any number.
 
-    Total cost is convex in the number, and the numbers that can hold their floor start at 0 and have no hole. So it is
-    enough to find two neighbours, of which the first has a falling bound, and the second a rising one or no dispatch.
+    Why it is exact: total cost is convex in the number, and the numbers that can hold their floor start at 0 and have
+    no hole. So it is enough to find two neighbours, of which the first has a falling bound, and the second a rising one
+    or no dispatch.
     """
     arbitrage = microgrid.arbitrage()
     low, high = sized(microgrid, arbitrage, 0), None
@@ -46,17 +51,20 @@ def best_size(microgrid: Microgrid, out_of_time: Callable[[], bool] = lambda: Fa
         if high and high.modules - low.modules == 1:
             best = high if high.failed_at is None and high.bound < low.bound else low
             return best, best.bound
-        guess = _between(low, high) if high else min(4 * guess, MOST_MODULES)
-    return low, _floor(microgrid)
+        guess = _next_guess(low, high) if high else min(4 * guess, MOST_MODULES)
+    return low, _bound_for_any_size(microgrid)
 
 
-def _floor(microgrid: Microgrid) -> float:
-    """The cost if stored energy were free and endless."""
+def _bound_for_any_size(microgrid: Microgrid) -> float:
+    """Return the cost if stored energy were free and endless, which is a bound for any size."""
     return microgrid.bound(microgrid.unlimited(), np.zeros(len(microgrid.output)))[0]
 
 
-def _between(low: Sized, high: Sized) -> int:
-    """Where the two bounds cross, but well inside, so that the range shrinks whatever rounding does to the slopes."""
+def _next_guess(low: Sized, high: Sized) -> int:
+    """Return the next number to try: where the two bounds cross.
+
+    It is kept well inside the range, so that the range shrinks whatever rounding does to the slopes.
+    """
     width = high.modules - low.modules
     if high.failed_at is not None or not -math.inf < low.slope < high.slope:
         return low.modules + max(width // (2 if low.modules else 8), 1)
