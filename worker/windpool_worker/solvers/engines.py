@@ -77,6 +77,7 @@ class Engines:
         self._gurobi = None
 
     def _start_gurobi(self) -> "Gurobi":
+        """Start an environment. If its licence is refused, remember that for a while."""
         try:
             # Deferred, so that HiGHS alone needs no gurobipy.
             from windpool_worker.solvers.gurobi_environment import Gurobi

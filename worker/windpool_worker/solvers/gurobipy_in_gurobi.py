@@ -54,6 +54,7 @@ class InGurobi(UserModel):
             self.kept = evaluation.used | problem.integer | self.has_other_objective
 
     def run(self, problem: Matrices, scaling: Scaling, options: SolveOptions) -> Solution:
+        """Solve the user's model itself if it is unchanged and unscaled, and otherwise a rewritten copy."""
         if self.solver.out_of_time:
             return Solution(Status.NO_SOLUTION, "Time limit")
         if problem is self.problem and scaling.is_none:

@@ -51,6 +51,7 @@ class Scaling:
         return bool(self.objective == 1 and (self.rows == 1).all() and (self.columns == 1).all())
 
     def apply(self, problem: Matrices) -> Matrices:
+        """Return the model in these units."""
         matrix, curvature = problem.matrix.copy(), problem.curvature
         matrix.data *= self.rows[row_of_each_entry(matrix)] * self.columns[matrix.indices]
         if curvature is not None:

@@ -72,7 +72,7 @@ class Benders:
         return gap_before - best.gap >= _WORTHWHILE_SHARE * excess_gap
 
     def _round_lp_relaxation(self, centre: Cuts) -> DayPlan:
-        """Steps 1 and 2, first roughly and then finely. Return the last plan that was rounded."""
+        """Take steps 1 and 2, first roughly and then finely. Return the last plan that was rounded."""
         market, best, solver = self._market, self._best, self._solver
         mip_gap, plan = market.parameters.mip_gap, best.plan
         rough = max(min(_ROUGH_SHARE * mip_gap, _ROUGH_GAP) * market.gap_scale(best.bound), best.tolerance)

@@ -80,7 +80,7 @@ class _Subproblem:
             self.persistent.set_bounds(unit.on, lower, upper)
 
     def fix_charging(self, flow: Floats | None) -> None:
-        """At negative prices, let the battery go only the way that this flow does. None leaves it free."""
+        """Let the battery go only the way that this flow does, where prices are negative. With None, leave it free."""
         if not self._operation.charging.size:
             return
         if flow is None:

@@ -65,6 +65,7 @@ class Planner:
         return (found[0].cost, found[1]) if found else None
 
     def _search(self, least: Floats, incumbent: BestPlan, to_the_end: bool) -> Outcome:
+        """Search the builds of at least the units `least`, by the plain MILP or the fast path that suits the days."""
         system = self._system
         if self._is_plain:
             options = SolveOptions(mip_gap=system.parameters.mip_gap)

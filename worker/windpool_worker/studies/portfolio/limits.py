@@ -49,6 +49,7 @@ class Limits:
 
     @classmethod
     def of(cls, given: PortfolioParameters, history: PoolHistory) -> "Limits":
+        """Return a scenario's limits on the sites of its pool."""
         caps = np.full(len(history.chosen), given.max_weight)
         if given.pool_mw is not None:
             caps = np.minimum(caps, history.capacity_mw / given.pool_mw)

@@ -67,6 +67,7 @@ class Optimiser:
             return Optimised(Status.ERROR, failure_message(error.solution))
 
     def _solve_as_lp(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
+        """Solve a scenario that has no integer limit."""
         result = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
         if isinstance(result, Empty):
             tree = SearchTree()
@@ -81,6 +82,7 @@ class Optimiser:
     def _solve_by_branching(
         self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver
     ) -> Optimised:
+        """Solve a scenario that has `max_sites` or `min_weight`."""
         search = BranchAndBound(self.errors, parameters.alpha, floor, limits, solver)
         search.run(parameters.mip_gap)
         mix, gap = search.incumbent.solution, None

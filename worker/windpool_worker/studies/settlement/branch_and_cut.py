@@ -20,7 +20,6 @@ from windpool_shared.studies.settlement.proof import LEAF, Tree
 from windpool_worker.search import Incumbent, OpenNodes
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import until_out_of_time
-from windpool_worker.studies.settlement.local_search import improve_group
 from windpool_worker.studies.settlement.master import Duals, Master
 from windpool_worker.studies.settlement.problem import Selection
 
@@ -30,6 +29,8 @@ _STEP_TO_LP = 0.25
 _ROOT_SLACK = 0.05
 _NODE_SLACK = 0.6
 """A node branches once further cuts could close no more than this share of its gap."""
+_MOST_PASSES = 10
+"""The most passes of the local search over the sites."""
 
 
 @dataclass(eq=False)
@@ -75,8 +76,9 @@ class _Search:
         self._tried: set[bytes] = set()
 
     def run(self, solver: Solver) -> BoundedGroup:
+        """Search the nodes of highest bound first, until none can beat the cutoff, or cuts or time run out."""
         selection = self._selection
-        self._consider(improve_group(selection, self._best.solution))
+        self._consider(_improve_group(selection, self._best.solution))
         middle = np.full(selection.sites, min(0.5, selection.most / selection.sites))
         root = self._make_node(np.zeros(selection.sites), np.ones(selection.sites), Duals([], np.empty(0)), middle)
         open_nodes = OpenNodes(root, maximise=True)
@@ -86,7 +88,7 @@ class _Search:
                 self._tighten(node, _ROOT_SLACK if node is root else _NODE_SLACK)
                 if node.bound > self._cutoff:
                     rounded = self._round_to_group(node.centre)
-                    self._consider(improve_group(selection, rounded) if node is root else rounded)
+                    self._consider(_improve_group(selection, rounded) if node is root else rounded)
                 if node.bound > self._cutoff and not self._out_of_cuts:
                     open_nodes.push(*self._branch(node))
         # The bound is read from the leaves, as `verify` reads it. They include a node that time ran out on.
@@ -199,3 +201,42 @@ def _depth_first(root: Node) -> list[Node]:
         nodes.append(node := stack.pop())
         stack += reversed(node.children)
     return nodes
+
+
+def _improve_group(selection: Selection, start: Flags) -> Flags:
+    """Return the group that is reached from `start` by single moves that each raise the gain. It proves nothing."""
+    chosen = start.copy()
+    one_pass = _flip_each if selection.most >= selection.sites else _replace_each
+    for _ in range(_MOST_PASSES):
+        before = chosen.copy()
+        one_pass(selection, chosen, selection.base + chosen @ selection.errors)
+        if (chosen == before).all():
+            break
+    return chosen
+
+
+def _flip_each(selection: Selection, chosen: Flags, net_error: Floats) -> None:
+    """Let each site in turn join or leave, where that pays."""
+    penalties = selection.penalties(net_error)
+    for site in range(selection.sites):
+        sign = -1 if chosen[site] else 1
+        moved = net_error + sign * selection.errors[site]
+        moved_penalties = selection.penalties(moved)
+        if sign * selection.rewards[site] - (moved_penalties - penalties) > ROUNDING * selection.turnover:
+            chosen[site], net_error, penalties = not chosen[site], moved, moved_penalties
+
+
+def _replace_each(selection: Selection, chosen: Flags, net_error: Floats) -> None:
+    """Give each of the `most` places in turn to the best site for it, which may be the one that has it, or none."""
+    holders = np.flatnonzero(chosen).tolist()
+    for place in range(selection.most):
+        if place < len(holders):
+            chosen[holders[place]] = False
+            net_error = net_error - selection.errors[holders[place]]
+        outside = np.flatnonzero(~chosen)
+        with_each = np.array([selection.penalties(net_error + selection.errors[site]) for site in outside])
+        gains = selection.rewards[outside] - (with_each - selection.penalties(net_error))
+        if gains.max() > ROUNDING * selection.turnover:
+            best = outside[gains.argmax()]
+            chosen[best] = True
+            net_error = net_error + selection.errors[best]
