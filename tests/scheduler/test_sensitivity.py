@@ -18,7 +18,7 @@ from windpool.analysis.sensitivity import left_out_clause, ranked_parameters
 from windpool.analysis.sensitivity.jackknife import jackknife_margin
 from windpool.analysis.sensitivity.saltelli_design import scrambled_sobol
 from windpool.collect.view import SweepView
-from windpool.present.ranking_figures import ranking_figures
+from windpool.report.figures import sweep_rankings
 from windpool.study_file.grid import Axis, Numbers
 from windpool.study_file.ranges import sampled_points, spaced_numbers
 from windpool_shared.store import open_store
@@ -209,7 +209,7 @@ def sweep_of(study, **tables):
 
 def figures():
     store = open_store("windpool-results")
-    return ranking_figures(SweepView(store, get_sweep(store, "s")))
+    return sweep_rankings(SweepView(store, get_sweep(store, "s")))
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,8 @@ from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
 from windpool_shared.store import Objects
-from windpool_shared.store.sweeps import get_sweep
 from windpool_shared.store.tables import table_sweeps
+from windpool_shared.store.versions import sweep_state
 
 _UNSTATED = "an unstated currency"
 _MOST_SWEEPS_NAMED = 20
@@ -101,7 +101,8 @@ def _columns_of_named_tables(store: Objects, sql: str) -> Iterator[tuple[SweepVi
     for sweep in sorted({sweep for sweeps in tables.values() for sweep in sweeps}):
         # Tables can be queried without their sweep's record, as in a folder that they were copied to.
         with suppress(InputError, RunError):
-            view = SweepView(store, get_sweep(store, sweep))
+            state = sweep_state(store, sweep)
+            view = SweepView(store, state.collected or state.latest)
             for table, columns in all_tables(view.study).items():
                 if sweep in tables.get(table, ()):
                     yield from ((view, table, column) for column in columns)

@@ -1,6 +1,6 @@
 """The figures that show which swept parameters matter."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,13 +17,17 @@ _NEGLIGIBLE = 0.001
 _A_POINT = 0.01
 
 
-def ranking_figures(view: SweepView) -> list[Figure]:
-    """Return a figure for each metric that ranks two or more parameters."""
+def ranking_figures(view: SweepView, labels: Mapping[str, str]) -> list[Figure]:
+    """Return a figure for each metric that ranks two or more parameters. `labels` has the metrics', by name."""
     ranked = {metric: rows.dropna(subset="explained") for metric, rows in ranking_by_metric(view).items()}
-    return [_figure(metric, rows, is_only=len(ranked) == 1) for metric, rows in ranked.items() if len(rows) > 1]
+    return [
+        _figure(metric, labels.get(metric, metric), rows, is_only=len(ranked) == 1)
+        for metric, rows in ranked.items()
+        if len(rows) > 1
+    ]
 
 
-def _figure(metric: str, rows: pd.DataFrame, is_only: bool) -> Figure:
+def _figure(metric: str, metric_label: str, rows: pd.DataFrame, is_only: bool) -> Figure:
     traces = []
     for (index, name), colour in zip(_INDICES.items(), (COLOURS[0], COLOURS[4]), strict=True):
         shares, low, high = rows[[index, f"{index}_low", f"{index}_high"]].to_numpy(dtype=float).T
@@ -35,7 +39,7 @@ def _figure(metric: str, rows: pd.DataFrame, is_only: bool) -> Figure:
             trace["error_x"] = {"array": above, "arrayminus": below, "color": BLACK, "thickness": 1.2}
         traces.append(trace)
     layout = {
-        "xaxis": axis(f"Share of the variance of {label(metric)} (%)", percent=True, range=[0, 1]),
+        "xaxis": axis(f"{label(metric_label)}: share of its variance (%)", percent=True, range=[0, 1]),
         "yaxis": axis("Parameter", type="category", autorange="reversed"),
         "barmode": "group",
         "height": 140 + (20 + 16 * len(traces)) * len(rows),

@@ -11,12 +11,11 @@ import pyarrow.compute as pc
 from windpool.collect.tally import CAUSE, SweepStatus, count_statuses
 from windpool.collect.view import SweepView
 from windpool.outputs import finding_of
-from windpool.present.ranking_figures import ranking_figures
 from windpool.present.traces import BASE_LAYOUT
 from windpool.progress import stage
 from windpool.report import overview
 from windpool.report.controls import Control, sweep_controls, sweep_metrics
-from windpool.report.figures import sweep_gallery
+from windpool.report.figures import sweep_gallery, sweep_rankings
 from windpool.report.packing import packed_bytes
 from windpool.report.precomputed import Parts, precompute_figures
 from windpool.report.tables import page_tables
@@ -91,7 +90,7 @@ def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
     """Return what the page's scripts read."""
     parts = Parts()
     drawings = precompute_figures(view.main, sweep_gallery(view, controls), controls, parts)
-    ranking = ranking_figures(view)
+    ranking = sweep_rankings(view)
     return {
         "name": view.record.name,
         "controls": [_control_data(control) for control in controls],

@@ -8,8 +8,9 @@ from functools import cache
 import numpy as np
 
 from windpool.analysis.focus import Subject
+from windpool.analysis.sensitivity.ranked_rows import pooling_table
 from windpool.collect.view import SweepView
-from windpool.outputs import gallery_of
+from windpool.outputs import all_tables, gallery_of, outputs_of
 from windpool.present.gallery import Drawing, Gallery
 from windpool.present.maps import SiteMap, located
 from windpool.present.ranking_figures import ranking_figures
@@ -37,7 +38,7 @@ def sweep_figures(view: SweepView, settings: Mapping[str, object] | None = None)
         matches = rows_with(controls, choice, len(view.main), *drawing.across)[gallery.preferred]
         if matches.any():
             figures += drawing.figures(gallery.subject(gallery.preferred[matches.argmax()]))
-    overview = [*overview_figures(view, controls, choice), *ranking_figures(view)]
+    overview = [*overview_figures(view, controls, choice), *sweep_rankings(view)]
     return _with_distinct_names([*overview, *figures] if view.record.own else [*figures, *overview])
 
 
@@ -46,6 +47,13 @@ def sweep_gallery(view: SweepView, controls: Sequence[Control]) -> Gallery:
     gallery, has_map = gallery_of(view)
     maps = [] if has_map else _site_drawings(view, [control.name for control in controls])
     return replace(gallery, drawings=[*gallery.drawings, *maps])
+
+
+def sweep_rankings(view: SweepView) -> list[Figure]:
+    """Return the figures of which parameters matter. A metric is of the main table, or else of the pooling table."""
+    tables, pooling = all_tables(view.study), pooling_table(outputs_of(view.study))
+    columns = (*(tables[pooling.name] if pooling else ()), *tables[view.study.name])
+    return ranking_figures(view, {column.name: column.label for column in columns})
 
 
 def _with_distinct_names(figures: Sequence[Figure]) -> list[Figure]:
