@@ -62,7 +62,7 @@ def lp_relaxation(data):
     from windpool.reading.spec import DataSpec
     from windpool_shared.studies.bidding.parameters import BiddingParameters
     from windpool_shared.studies.bidding.problem import Market
-    from windpool_shared.studies.bidding.setups import make_setup
+    from windpool_shared.studies.bidding.sources import make_setup
     from windpool_worker.solvers import Engines, SolveOptions, Solver
     from windpool_worker.studies.bidding.formulation import ExtensiveForm
 

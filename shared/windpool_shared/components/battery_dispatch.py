@@ -22,21 +22,24 @@ _NEARLY_FREE = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """A row a step, and a column for each stretch of flow that has one price, from no flow outwards."""
+    """The prices of charging or discharging: a row a step, and a column a stretch of flow, from no flow outwards."""
 
     mw: Floats
     prices: Floats
 
     @cached_property
-    def _nearer(self) -> Floats:
+    def _starts_mw(self) -> Floats:
         return np.asarray(np.cumsum(self.mw, axis=1) - self.mw)
 
     def within(self, power_mw: float) -> Floats:
-        return np.minimum(np.maximum(power_mw - self._nearer, 0), self.mw)
+        """Return how much of each stretch a battery of this power can reach."""
+        return np.minimum(np.maximum(power_mw - self._starts_mw, 0), self.mw)
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The cheapest dispatch of one battery."""
+
     flow: Floats
     values: Floats
     """What one more stored MWh would save, at the end of each step."""
@@ -45,7 +48,10 @@ class Run:
 
 
 class Arbitrage:
-    """`savings` of discharging fall, and `costs` of charging rise from above them. Any size of `battery` can be run."""
+    """Finds the cheapest dispatch for any size of one kind of battery.
+
+    The `savings` of discharging must fall with the flow, and the `costs` of charging must rise from above them.
+    """
 
     def __init__(self, battery: Battery, hours: float, savings: Pieces, costs: Pieces) -> None:
         self._hours, self._costs = hours, costs
@@ -59,18 +65,19 @@ class Arbitrage:
         self._offers = offers[np.argsort(ranks.ravel()[offers], kind="stable")]
 
     def run(self, battery: Battery) -> Run:
+        """Return the cheapest dispatch of a battery with the losses of the one that this was made for."""
         out = self._savings.within(battery.power_mw) * (self._hours / battery.discharge_efficiency)
         into = self._costs.within(battery.power_mw) * (self._hours * battery.charge_efficiency)
         inflow, values = -out @ np.ones(out.shape[1]), np.zeros(len(out))
         limits = battery.start_mwh, battery.floor_mwh, battery.ceiling_mwh
         retention = battery.retention(self._hours)
         sizes = np.hstack([out, into]).ravel()
-        failed_at = _sweep(sizes, self._prices, self._offers, self._decay, retention, *limits, inflow, values)
+        failed_at = _take_offers(sizes, self._prices, self._offers, self._decay, retention, *limits, inflow, values)
         return Run(battery.flow(inflow, self._hours), values, failed_at if failed_at >= 0 else None)
 
 
 @compiled
-def _sweep(
+def _take_offers(
     sizes: Floats,
     prices: Floats,
     offers: Ints,
@@ -82,7 +89,7 @@ def _sweep(
     inflow: Floats,
     values: Floats,
 ) -> int:
-    """Adds the offers taken to `inflow`, and fills `values`. Returns the step that fails, or −1."""
+    """Add the offers that are taken to `inflow`, and fill `values`. Return the step that fails, or −1."""
     steps = len(inflow)
     each = len(sizes) // steps
     leaves = 2
@@ -133,6 +140,7 @@ def _sweep(
 
 @compiled
 def _mark(tree: Flags, node: int, is_open: bool) -> None:
+    """Open or close one offer in the tree, and update the nodes above it."""
     tree[node] = is_open
     while node > 1 and not tree[node ^ 1]:
         node //= 2

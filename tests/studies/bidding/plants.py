@@ -8,7 +8,8 @@ import pandas as pd
 from tests.studies.findings import run_here
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
-from windpool.studies.bidding.verify import rechecker
+from windpool.studies.bidding.verify import Rechecker
+from windpool.studies.bidding.verify.accounts import Plan, Terms, dispatch_faults, offer_faults
 from windpool.verify.compare import UnsoundError
 from windpool_shared.results import attempt_row, attempt_table
 from windpool_shared.studies.bidding import STUDY
@@ -76,9 +77,19 @@ def solved_row(dataset, solver, **settings):
 
 def faults(dataset, parameters, row):
     try:
-        return list(rechecker(dataset)(parameters, row))
+        return list(Rechecker(dataset)(parameters, row))
     except UnsoundError as error:
-        return [str(error)]
+        return [error.fault]
+
+
+def terms_of(market):
+    return Terms(market.parameters, market.outcomes)
+
+
+def broken_rules(market, packed, offers_too=True):
+    """What `verify` finds wrong with a packed plan."""
+    plan = Plan(terms_of(market), packed)
+    return [*dispatch_faults(plan), *(offer_faults(plan) if offers_too else ())]
 
 
 def quarter_hours(data):

@@ -1,6 +1,5 @@
 """A real day: its outcomes, what they may not read, its settlement, and the sum over days."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
+from tests.messages import has, refused, told
 from tests.studies.bidding.plants import (
     AS_BUILT,
     BATTERY,
@@ -24,9 +24,11 @@ from tests.studies.bidding.plants import (
 )
 from tests.studies.findings import finding_of
 from tests.test_docs import blocks
-from windpool.studies.bidding.intervals import interval_of_sum
+from windpool_shared.components.intervals import interval_of_sum
+from windpool_shared.components.thermal_unit import units_text
+from windpool_shared.studies.bidding.auction import NO_FORECAST
 from windpool_shared.studies.bidding.parameters import BiddingParameters
-from windpool_shared.studies.bidding.setups import make_setup
+from windpool_shared.studies.bidding.sources import make_setup
 from windpool_worker.solvers import Solver
 
 DAY = "2024-01-15"
@@ -108,56 +110,64 @@ def test_a_price_day_of_23_hours_takes_nothing_from_the_day_that_is_bid_for():
 
 
 @pytest.mark.parametrize(
-    ("without", "params", "words"),
+    ("without", "params", "code", "values"),
     [
-        (
-            None,
-            {"day": "2024-01-06"},
-            "needs 5 days of output and forecast. The first day that would work is 2024-01-07",
-        ),
-        (None, {"day": "2024-01-21"}, "beyond the forecast. The first day that would work is 2024-01-07"),
-        (None, {"day": DAY, "wind_days": 30}, "No day of this data would work"),
-        (None, {"day": "soon"}, "is not a date"),
-        (None, {"day": DAY, "spread": "history"}, "needs real imbalance prices"),
-        (None, {"day": DAY, "sampling": "draws"}, 'Leave out sampling = "draws"'),
-        (None, {"soc_min": 0.6}, "soc_min: 0.6 lies above soc_start"),
-        (None, {"units": [ENGINE | {"initial_mw": 1}]}, "initial_mw = 1, at which it cannot run"),
-        ("forecast", {"day": DAY}, "[data] forecast: this is missing"),
-        ("price", {"day": DAY}, "[data] price: this is missing"),
+        (None, {"day": "2024-01-06"}, "too-few-days-before", {"quantity": "wind", "wanted": 5, "first": "2024-01-07"}),
+        (None, {"day": "2024-01-21"}, "beyond-forecast", {"first": "2024-01-07", "last": "2024-01-20"}),
+        (None, {"day": DAY, "wind_days": 30}, "too-few-days-before", {"wanted": 30, "first": None}),
+        (None, {"day": DAY, "spread": "history"}, "history-needs-imbalance-prices", {}),
+        (None, {"day": DAY, "sampling": "draws"}, "day-with-other-outcomes", {"settings": ['sampling = "draws"']}),
+        (None, {"soc_min": 0.6}, "soc-min-above-start", {"soc_min": 0.6, "soc_start": 0.5}),
+        ("forecast", {"day": DAY}, "day-needs-series", {"series": "forecast"}),
+        ("price", {"day": DAY}, "day-needs-series", {"series": "price"}),
     ],
 )
-def test_bad_input_names_its_cure(without, params, words):
+def test_bad_input_is_refused_with_a_hint(without, params, code, values):
     data = {key: value for key, value in frames().items() if key != without}
-    with pytest.raises(windpool.InputError, match=re.escape(words)):
+    with refused(code, **values):
         windpool.plan(study(data, FEW | params))
 
 
+def test_a_unit_that_cannot_run_at_its_initial_output_is_refused():
+    with refused("unit-initial-output", unit="engine", initial_mw=1):
+        units_text([ENGINE | {"initial_mw": 1}])
+
+
 @pytest.mark.parametrize(
-    ("days", "words"),
+    ("days", "quoted"),
     [
-        ({"from": DAY}, "a date at each end"),
-        ({"from": DAY, "to": "2024-01-10"}, "Give the first day first"),
-        ({"from": DAY, "to": DAY, "steps": 2}, 'no key "steps"'),
-        ({"from": "2024-01-01", "to": DAY}, "6 days between 2024-01-01 and 2024-01-06. Too few days"),
+        (["soon"], "soon"),
+        ({"from": DAY}, "day"),
+        ({"from": DAY, "to": "2024-01-10"}, "2024-01-10"),
+        ({"from": DAY, "to": DAY, "steps": 2}, '"steps"'),
     ],
 )
-def test_a_bad_range_of_days_is_refused_once(days, words):
-    with pytest.raises(windpool.InputError, match=re.escape(words)) as raised:
-        windpool.plan(study({key: one for key, one in frames().items() if key != "sites"}, FEW, grid={"day": days}))
+def test_a_bad_range_of_days_is_refused_once(days, quoted):
+    with pytest.raises(windpool.InputError, match=quoted) as raised:
+        windpool.plan(study(frames(), FEW, grid={"day": days}))
+    assert len(raised.value.faults) == 1
+
+
+def test_the_days_that_come_too_early_are_refused_together():
+    data = {key: one for key, one in frames().items() if key != "sites"}
+    with refused("too-few-days-before", days=[f"2024-01-0{day}" for day in range(1, 7)]) as raised:
+        windpool.plan(study(data, FEW, grid={"day": {"from": "2024-01-01", "to": DAY}}))
     assert len(raised.value.faults) == 1
 
 
 def test_a_backtest_sums_its_settled_days_and_a_gap_is_a_row_that_says_so():
     data = frames(imbalance=True)
     data["forecast"].loc["2024-01-12"] = data["actual"].loc["2024-01-17"] = np.nan
-    with pytest.raises(windpool.InputError, match="The next is 2024-01-13"):
+    with refused("gap-in-forecast", days=["2024-01-12"], next="2024-01-13"):
         windpool.plan(study(data, FEW | {"day": "2024-01-12"}))
     grid = {"day": {"from": "2024-01-10", "to": "2024-01-20"}, "pool": ["all", "each:site"]}
     sweep = run(data, FEW | WIND_ONLY | {"beta": 0}, grid=grid)
     assert len(windpool.query(dict(blocks("bidding.md", "sql"))["curves"])) == len(sweep["bidding_curves"]) > 0
     rows = sweep["bidding"].query("pool == 'all'").set_index("day")
-    assert "The forecast has a gap" in rows["message"]["2024-01-12"]
-    assert "not settled: there is a gap in actual" in rows["message"]["2024-01-17"]
+    assert rows["message"]["2024-01-12"] == NO_FORECAST
+    gap = setup_of(data, day="2024-01-17").gap
+    assert has([gap], "not-settled", series=["actual"])
+    assert rows["message"]["2024-01-17"] == gap
 
     totals = windpool.query(dict(blocks("bidding.md", "sql"))["backtest"]).set_index("pool")
     gain = rows["realised_profit"].sum() / rows["forecast_plan_profit"].sum() - 1
@@ -167,9 +177,11 @@ def test_a_backtest_sums_its_settled_days_and_a_gap_is_a_row_that_says_so():
     alone = costs["imbalance_cost"].drop("all").sum()
     assert costs["netting_cut"]["all"] == pytest.approx(1 - costs["imbalance_cost"]["all"] / alone)
 
-    told = finding_of(sweep)
-    assert f"{abs(gain):.2%} {'more' if gain > 0 else 'less'} than bidding the forecast (95% interval" in told.headline
-    assert any("leaves out 1 day" in alarm for alarm in told.alarms)
+    said, ends = told(finding_of(sweep)), costs.loc["all", ["gain_low", "gain_high"]].to_dict()
+    assert said["backtest-gain"] == pytest.approx({"days": 9, "gain": gain, **ends})
+    assert f"{abs(gain):.2%}" in finding_of(sweep).headline
+    assert said["realised-netting"]["alone_imbalance_cost"] == pytest.approx(alone)
+    assert said["days-left-out"] == {"days": ["2024-01-17"]}
     assert sweep.verify() == []
     assert "day by day" in Path(sweep.report()).read_text(encoding="utf-8")
 

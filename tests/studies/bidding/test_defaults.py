@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import has, refused, told
 from tests.studies.bidding.plants import (
     BATTERY,
     ENGINE,
@@ -22,6 +23,8 @@ from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.outcomes import Outcomes, Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.plant import renewables
+from windpool_shared.studies.bidding.sources import make_setup
+from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
 from windpool_worker.solvers import Solver
 from windpool_worker.studies import bidding
 
@@ -89,7 +92,7 @@ def test_weather_gets_no_units_no_battery_and_pvwatts(bid):
     assert row["available_mwh"] < 0.85 * paper["available_mwh"]
     assert drawn["available_mwh"] == pytest.approx(row["available_mwh"], rel=0.05)
     data["weather"] = weather.rename(columns={"wind speed 80m": "wind speed"})
-    with pytest.raises(windpool.InputError, match="set wind_height = 10"):
+    with pytest.raises(windpool.InputError, match="wind_height = 10"):
         windpool.plan(study(data, FEW))
 
 
@@ -198,12 +201,15 @@ def test_tomorrows_risk_is_of_earlier_errors_at_their_own_imbalance_prices(bid):
     paid = data["imbalance_price"][:"2024-01-13"].to_numpy().reshape(13, 24)
     costs = ((50 - paid) * (delivered - hours_of(row)["offer_mw"].to_numpy())).sum(axis=1)
     profits = 50 * delivered.sum(axis=1) - costs
-    told = [row[name] for name in ("replayed_days", "replayed_imbalance_cost", "replayed_profit", "cvar", "profit_std")]
-    assert told == pytest.approx([13, costs.mean(), profits.mean(), profits.min(), profits.std()])
+    stored = [
+        row[name] for name in ("replayed_days", "replayed_imbalance_cost", "replayed_profit", "cvar", "profit_std")
+    ]
+    assert stored == pytest.approx([13, costs.mean(), profits.mean(), profits.min(), profits.std()])
     early = bid(data, day="2024-01-09")
     assert (early["cvar"], early["replayed_profit"]) == (None, None)
     sweep = run(data, FEW | {"day": DAY, "alpha": 12 / 13})
-    assert f"{profits.mean():,.0f}, and {profits.min():,.0f} in the worst" in finding_of(sweep).headline
+    quoted = {"replayed_profit": profits.mean(), "cvar": profits.min(), "replayed_days": 13}
+    assert told(finding_of(sweep))["replayed-profit"] == pytest.approx(quoted)
 
 
 def test_without_imbalance_prices_a_backtest_is_in_mwh_unless_spread_is_set():
@@ -218,10 +224,10 @@ def test_without_imbalance_prices_a_backtest_is_in_mwh_unless_spread_is_set():
         .all(axis=None)
     )
     assert total[["realised_profit", "gain", "imbalance_cost"]].isna().all()
-    assert rows["message"].str.contains("no imbalance prices").all()
+    assert (rows["message"] == NO_IMBALANCE_PRICES).all()
     hours = sweep["bidding_hours"]
     assert total["imbalance_mwh"] == pytest.approx((hours["delivered_mw"] - hours["cleared_mw"]).abs().sum())
-    assert f"{abs(total['imbalance_mwh_cut']):.1%}" in finding_of(sweep).headline
+    assert told(finding_of(sweep))["backtest-volume"] == {"days": 3, "imbalance_mwh_cut": total["imbalance_mwh_cut"]}
     assert sweep.verify() == []
     assert sweep.report()
     assert assumed["bidding"][["realised_profit", "cvar"]].notna().all(axis=None)
@@ -233,12 +239,14 @@ def test_a_day_with_a_blank_price_is_bid_for_but_not_settled(bid, name):
     data = with_single_price(frames())
     data[name]["2024-01-15 17:00":"2024-01-15 19:00"] = np.nan
     row = bid(data)
-    assert (row["realised_profit"], row["message"]) == (None, f"The bid is not settled: there is a gap in {name}.")
+    gap = make_setup(completed(data, **FEW, day=DAY), loaded(data)).gap
+    assert has([gap], "not-settled", series=[name])
+    assert (row["realised_profit"], row["message"]) == (None, gap)
     assert bid(data | {"gaps": {name: "hold"}})["realised_profit"] is not None
 
 
 def test_a_forecast_that_is_not_known_at_the_auction_is_refused():
-    with pytest.raises(windpool.InputError, match='Set forecast = "persistence:48h"'):
+    with refused("persistence-too-short", lag="24h", line='forecast = "persistence:48h"'):
         windpool.plan(study(frames() | {"forecast": "persistence:24h"}, FEW | {"day": DAY}))
 
 

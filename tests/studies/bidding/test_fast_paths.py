@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import isotonic_regression
 
-from tests.studies.bidding.plants import ENGINE, days, outcomes
-from windpool.studies.bidding.bound import lagrangian_bound
+from tests.studies.bidding.plants import ENGINE, broken_rules, days, outcomes, terms_of
+from windpool.studies.bidding.verify.bound import lagrangian_bound
 from windpool_shared.studies.bidding.multipliers import Multipliers
 from windpool_shared.studies.bidding.outcomes import Outcomes, Spreads
 from windpool_shared.studies.bidding.parameters import BiddingParameters
@@ -51,10 +51,10 @@ def assert_exact(market, offers, engines):
     schedules, recourse = Schedules(market), Recourse(market, Solver(engines, "highs", 60))
     scheduled = schedules.best_response(market.idle(offers))
     exact = [recourse.exact(offers, outcome).profit for outcome in range(len(market.day))]
-    assert list(market.dispatch_faults(scheduled.plan)) == []
+    assert broken_rules(market, scheduled.plan.packed(), offers_too=False) == []
     assert market.profits(scheduled.plan) == pytest.approx(exact, abs=1e-4)
     rounded = recourse.rounded(market.idle(offers))[0]
-    assert list(market.dispatch_faults(rounded)) == []
+    assert broken_rules(market, rounded.packed(), offers_too=False) == []
     return schedules.bounds(scheduled) - exact
 
 
@@ -88,10 +88,10 @@ def test_both_codes_give_one_bound_and_no_multipliers_put_it_below_the_optimum(
     ascent = ascend(lagrangian.schedules, market.idle(np.zeros(market.prices.shape)), solver)
     tuned = descend(lagrangian, lagrangian.multipliers_from(ascent), Schedule(60, 0.4, 0.01), solver)[0]
     prices = (random.normal(10, 20, own.shape) for own in (tuned.energy_prices, tuned.energy_prices, market.used))
-    assert list(market.faults(ascent.plan)) == []
+    assert broken_rules(market, ascent.plan.packed()) == []
     for multipliers in (tuned, Multipliers(market.tail_weights(random.normal(size=len(market.day))), *prices)):
         bound = lagrangian.bound(multipliers, ascent.plan.offers)[0]
-        assert lagrangian_bound(market, multipliers) == pytest.approx(bound, rel=1e-9, abs=1e-6)
+        assert lagrangian_bound(terms_of(market), multipliers.packed()) == pytest.approx(bound, rel=1e-9, abs=1e-6)
         assert bound >= optimum - 1e-4
 
 
@@ -120,4 +120,4 @@ def test_where_a_unit_barely_pays_the_bound_is_below_the_lp_relaxation(engines):
     relaxation = -solver.solve(ExtensiveForm.of(market).model, SolveOptions(relaxed=True)).objective
     ascent = ascend(lagrangian.schedules, market.idle(np.full((1, 4), 35.0)), solver)
     multipliers = descend(lagrangian, lagrangian.multipliers_from(ascent), Schedule(100, 0.4, 0.01), solver)[0]
-    assert market.value(ascent.plan) <= lagrangian_bound(market, multipliers) < 0.99 * relaxation
+    assert market.value(ascent.plan) <= lagrangian_bound(terms_of(market), multipliers.packed()) < 0.99 * relaxation

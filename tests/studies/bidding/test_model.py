@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.studies.bidding.plants import ENGINE, days, outcomes
+from tests.studies.bidding.plants import ENGINE, broken_rules, days, outcomes
 from windpool_shared.components.risk import worst_profits
 from windpool_shared.results import Status
 from windpool_shared.studies.bidding.outcomes import Outcomes, Setup
@@ -54,7 +54,7 @@ def test_the_plain_optimum_lies_between_the_decompositions_plan_and_bound(choice
     assert split.metrics["objective"] >= max(best - 0.05 * abs(best) - slack, split.metrics["mean_plan_objective"])
     market = Market(BiddingParameters(**SMALL | rules), given)
     for found in (split, plain):
-        assert list(market.faults(market.unpacked(found.proof["plan"]))) == []
+        assert broken_rules(market, found.proof["plan"]) == []
     assert solved(given, choice, **rules).metrics["objective"] == pytest.approx(best, abs=slack)
 
 
@@ -111,4 +111,4 @@ def test_when_time_runs_out_a_real_plan_is_kept_with_its_true_gap(engines, solve
     assert "time_limit" in found.message
     assert found.gap >= (best - found.metrics["objective"]) / found.proof["bound"] > 0
     market = Market(parameters, given)
-    assert list(market.faults(market.unpacked(found.proof["plan"]))) == []
+    assert broken_rules(market, found.proof["plan"]) == []

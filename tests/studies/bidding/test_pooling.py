@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
+from tests.messages import has, said, told
 from tests.studies.bidding.plants import AS_BUILT, WIND_ONLY, frames, run, study
 from tests.studies.findings import finding_of
 
@@ -29,10 +30,11 @@ def test_a_pool_is_set_against_its_sites_weighted_by_their_shares():
     assert effect["selection_cut"] == pytest.approx(1 - alone / average)
     assert effect["balancing_cut"] == pytest.approx(1 - costs["all"] / average)
     assert effect["balancing_cut"] > effect["netting_cut"] + 0.1
-    told = finding_of(sweep)
-    assert f"2 sites as built cuts the imbalance cost by {effect['netting_cut']:.0%}" in told.headline
-    assert "in-sample" in told.headline
-    assert any("do not use the forecast" in alarm for alarm in told.alarms)
+    finding = told(finding_of(sweep))
+    quoted = effect[["sites_used", "pool_balancing_cost", "alone_balancing_cost", "netting_cut"]].to_dict()
+    assert finding["netting-in-sample"] == {"weights": "capacity", **quoted}
+    assert f"{effect['netting_cut']:.1%}" in finding_of(sweep).headline
+    assert "forecast-unused" in finding
     assert sweep.verify() == []
 
 
@@ -42,6 +44,7 @@ def test_sites_as_built_add_up_but_not_if_each_has_the_whole_battery():
     alone = sweep["bidding_pooling_effect"].set_index("battery_mw")["alone_balancing_cost"]
     assert alone[0] == pytest.approx(costs["site=s0"] + costs["site=s1"])
     assert np.isnan(alone[2])
+    assert sweep.verify() == []
 
 
 @settings(max_examples=settings().max_examples // 50)
@@ -59,7 +62,7 @@ def test_one_site_and_copies_of_one_site_net_nothing(seed, battery_mw):
     effects = sweep["bidding_pooling_effect"]
     assert effects["netting_cut"].tolist() == pytest.approx([0, 0], abs=1e-4)
     assert effects["sites_used"].tolist() == [3, 1]
-    assert any("A pool is one site" in alarm for alarm in finding_of(sweep).alarms)
+    assert has(finding_of(sweep).alarms, "mix-of-one-site", scenarios=1, scenario=effects["scenario"][1])
 
 
 def test_a_battery_alone_earns_less_on_fresh_days_and_any_such_row_is_an_alarm():
@@ -68,22 +71,28 @@ def test_a_battery_alone_earns_less_on_fresh_days_and_any_such_row_is_an_alarm()
     certain, noisy = sweep["bidding"].to_dict("records")
     assert certain["fresh_profit"] == pytest.approx(certain["expected_profit"])
     assert noisy["fresh_profit"] < 0.8 * noisy["expected_profit"]
-    alarms = " ".join(finding_of(sweep).alarms)
-    assert f"in 1 of 2 scenarios: at worst {noisy['expected_profit']:,.0f}" in alarms
-    assert "The price days are made up." in alarms
+    alarms, shortfall = finding_of(sweep).alarms, 1 - noisy["fresh_profit"] / noisy["expected_profit"]
+    assert has(alarms, "optimistic", scenarios=1, among=2, scenario=noisy["scenario"], size=pytest.approx(shortfall))
+    assert has(alarms, "made-up-days", quantities=["price"])
     assert sweep.verify() == []
 
 
+def test_mixes_are_compared_although_a_given_mix_has_another_default_size():
+    sweep = run(frames(), FEW, cases=[{"weights": "capacity"}, {"weights": {"s0": 0.5, "s1": 0.5}}])
+    answer = dict(finding_of(sweep).points)["Which shares?"]
+    assert all(f"{profit:,.0f}" in answer for profit in sweep["bidding"]["expected_profit"])
+
+
 def test_a_forecast_that_is_not_used_gets_a_notice():
-    assert "forecast is read but not used" in " ".join(windpool.plan(study(frames(), FEW)).notices)
+    assert has(windpool.plan(study(frames(), FEW)).notices, "unused-series", series="forecast")
     dated = windpool.plan(study(frames(), FEW | {"day": "2024-01-15"}))
-    assert "not used" not in " ".join(dated.notices)
+    assert "unused-series" not in said(dated.notices)
 
 
 @pytest.mark.parametrize("params", [{"weights": "capacity"}, {"wind_mw": "as-built"}])
 def test_a_missing_capacity_is_named(params):
     data = frames((1, 1)) | {"sites": pd.DataFrame({"site": ["s0", "s1"], "capacity_mw": [5, None]}), "unit": "pu"}
-    with pytest.raises(windpool.InputError, match=r'there is none for "s1"\. Give capacity_mw'):
+    with pytest.raises(windpool.InputError, match=r'"s1".*capacity_mw'):
         windpool.plan(study(data, FEW | params))
 
 
@@ -91,7 +100,7 @@ def test_an_old_store_verifies_without_the_table_of_curves_but_not_without_one_o
     sweep = windpool.open_sweep("bidding")
     assert sweep.verify() == []
     shutil.rmtree("windpool-results/tables/bidding_offers")
-    assert "bidding_offers differs" in sweep.verify()[0]
+    assert "bidding_offers" in sweep.verify()[0]
 
 
 def test_an_old_store_gains_the_netting_cut(seven_store):

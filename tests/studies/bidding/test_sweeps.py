@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import has
 from tests.small_sweeps import NAMES
 from tests.studies.findings import run_here
 from tests.studies.sweeps import FILES
@@ -23,12 +24,13 @@ def test_a_mix_keeps_the_size_of_the_bidding_plant_and_pools_are_compared_with_e
     cuts = sweep["bidding_pooling_effect"].groupby("pool")["balancing_cut"].agg(list)
     assert np.isnan(cuts["all"]).tolist() == [False, True, True]
     assert cuts["side=west"][2] == 0
+    assert sweep.verify() == []
 
 
 def test_bidding_heeds_the_policy_on_gaps(seven_store):
     pd.read_csv("actual.csv").drop(range(100, 110)).to_csv("actual.csv", index=False)
-    assert "Not taken, for gaps in actual: 1 day" in " ".join(windpool.plan("bidding.toml").notices)
-    with pytest.raises(windpool.InputError, match="10 of 384 steps"):
+    assert has(windpool.plan("bidding.toml").notices, "days-not-taken", series=["actual"], days=1)
+    with pytest.raises(windpool.InputError, match=r"\b10\b.*\b384\b"):
         windpool.plan({"study": "bidding", "data": FILES | {"gaps": "refuse"}})
 
 

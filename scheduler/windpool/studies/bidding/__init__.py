@@ -1,33 +1,54 @@
-"""The bidding study's table, finding, figures and checks."""
+"""What the bidding study shows of a sweep, and how `verify` rechecks it."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from windpool.analysis.derived import DerivedTable
+from windpool.analysis.focus import Focus
+from windpool.analysis.scenarios import setting_names
 from windpool.analysis.signs import Signed
 from windpool.outputs import Outputs
-from windpool.studies.bidding.figures import figures
-from windpool.studies.bidding.finding import finding
+from windpool.studies.bidding import backtest
+from windpool.studies.bidding.alarms import ALARMS
+from windpool.studies.bidding.figures import drawings
+from windpool.studies.bidding.finding import headline, points
 from windpool.studies.bidding.own_settings import own_settings
-from windpool.studies.bidding.tables import DERIVED, derive
-from windpool.studies.bidding.verify import rechecker
-from windpool.unported.scenarios import setting_names
+from windpool.studies.bidding.pooling import IN_SAMPLE, POOLING_EFFECT, pooling_effect
+from windpool.studies.bidding.verify import Rechecker
+from windpool.studies.bidding.verify.tables import backtest_faults, pooling_effect_faults
+from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.studies.bidding import STUDY
 
-_MONEY = ("objective", "mean_plan_objective", "cvar", "var", "profit_std", "planned_risk")
-_MONEY_GAINED = ("profit_gained", "profit_gained_low", "profit_gained_high")
+
+def _preferred(settings: pd.DataFrame) -> Sequence["pd.Series[Any]"]:
+    """Prefer a real day, the largest pool, shares as built and the last day. Without a day, prefer to weigh risk."""
+    has_day, is_as_built = settings["day"].notna(), settings["weights"] == AS_BUILT
+    return has_day, settings["sites"], is_as_built, settings["day"].fillna(""), ~has_day & (settings["beta"] > 0)
+
 
 OUTPUTS = Outputs(
     metric="expected_profit",
-    leading="bidding_backtest",
     printed=(
         *setting_names(STUDY, "units"),
         *("days", "expected_profit", "fresh_profit", "replayed_profit", "realised_profit", "forecast_plan_profit"),
         *("cvar", "balancing_cost", "gain", "gain_low", "gain_high", "imbalance_mwh_cut", "gap", "status"),
     ),
-    derived=DERIVED,
-    derive=derive,
-    finding=finding,
-    figures=figures,
-    recheck=rechecker,
-    own_settings=own_settings,
-    signed=(
-        Signed("the offer curves earned more than bidding the forecast", "less", "gain", table="bidding_backtest"),
+    recheck=Rechecker,
+    comparison=IN_SAMPLE,
+    tables=(
+        DerivedTable(IN_SAMPLE.table, POOLING_EFFECT, pooling_effect, pooling_effect_faults),
+        DerivedTable(
+            backtest.TABLE, backtest.COLUMNS, lambda view: backtest.backtests_of(view).totals, backtest_faults
+        ),
     ),
+    leading=backtest.TABLE,
+    focus=Focus(_preferred),
+    headline=headline,
+    points=points,
+    alarms=ALARMS,
+    signed=(Signed("the offer curves earned more than bidding the forecast", "less", "gain", table=backtest.TABLE),),
+    drawings=drawings,
+    own_settings=own_settings,
 )

@@ -1,177 +1,178 @@
 """The bidding study's figures."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from windpool.analysis.money import Money
-from windpool.collect.view import Row, SweepView
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios
+from windpool.present.charts import Trace, axis_of, categories, each_named_once, histogram, panels, stacked, thinned
+from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
-from windpool.studies.bidding.focus import Focus, is_priced_by_spread, mean_profit
-from windpool.studies.bidding.profit_figures import profit_by_hour, profits_by_beta
-from windpool.unported.charts import Trace, categories, each_named_once, histogram, panels, stacked, thinned
-from windpool.unported.gallery import Drawing, Gallery, best_first
-from windpool.unported.proofs import Proofs
-from windpool.unported.scenarios import Scenarios, column
+from windpool.studies.bidding.backtest import backtests_of
+from windpool.studies.bidding.finding import is_priced_by_spread, mean_profit
+from windpool.studies.bidding.pooling import IN_SAMPLE
+from windpool_shared.arrays import Floats
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import DayPlan, Market
-from windpool_shared.studies.bidding.setups import make_setup
+from windpool_shared.studies.bidding.sources import make_setup
 
 _MOST_BARS = 20
+_BINS = 30
+_MOST_CURVES = 25
 _RISKS = {"cvar": "CVaR", "var": "VaR"}
+_TIME_OF_DAY = "Time of day (hours)"
 
 
-def figures(view: SweepView) -> Gallery | list[Figure]:
-    if not Scenarios(view).solved:
-        return []
-    focus, money = Focus(view), Money.of(view)
-    proofs = Proofs(view, focus.scenarios)
-    drawings = [
-        Drawing(partial(_gain_by_day, focus, money), across=["day"]),
-        Drawing(partial(_netting, focus, money), across=["pool", "day"] if focus.backtest else ["pool"]),
-        Drawing(partial(_of_one_bid, focus, proofs, money)),
-    ]
-    if "beta" in focus.scenarios.swept:
-        drawings.insert(2, Drawing(partial(_along_beta, focus.scenarios, money), across=["beta", "risk"]))
-        drawings.insert(3, Drawing(partial(profits_by_beta, focus.scenarios, money), across=["beta"]))
-    return Gallery(drawings, best_first(focus.scenarios, focus.merit, focus.row), proofs.expect)
+def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
+    backtests = backtests_of(scenarios.view)
+    yield Drawing(_gain_by_day, across=backtests.by_day)
+    if len(backtests.days):
+        yield Drawing(_realised_netting, across=["pool", *backtests.by_day])
+    else:
+        yield Drawing(_planned_netting, across=["pool"])
+    if "beta" in scenarios.swept:
+        yield Drawing(_profit_against_risk, across=["beta", "risk"])
+        yield Drawing(_profits_by_beta, across=["beta"])
+    yield Drawing(_figures_of_one_bid)
 
 
-def _of_one_bid(focus: Focus, proofs: Proofs, money: Money, row: Row) -> list[Figure]:
-    parameters = focus.scenarios.parameters(row, BiddingParameters)
-    setup = focus.setup if row["scenario"] == focus.row["scenario"] else make_setup(parameters, focus.dataset)
-    assert setup.outcomes, "a solved scenario has outcomes"
-    market = Market(parameters, setup.outcomes)
-    proof, at = proofs(row), focus.scenarios.at(row)
-    plan, mean_plan = (market.unpacked(proof[name]) for name in ("plan", "mean_plan"))
-    return [
-        _curves(market, plan, money, at),
-        profit_by_hour(market, plan, money, at),
-        *([_profits(market, plan, mean_plan, money, at)] if is_priced_by_spread(row) else []),
-        _extreme_outcomes(market, plan, at),
-    ]
-
-
-def _gain_by_day(focus: Focus, money: Money, chosen: Row) -> Iterator[Figure]:
-    scenarios, backtest = focus.scenarios, focus.backtest_of(chosen)
-    if backtest is None or backtest.total["profit_gained"] is None or len(days := backtest.days) < 2:
+def _gain_by_day(subject: Subject) -> Iterator[Figure]:
+    backtests = backtests_of(subject.view)
+    total = backtests.total_for(subject.row)
+    if total.get("profit_gained") is None or total["days"] < 2:
         return
-    dates = [row["day"] for row in days]
-    gains = np.array(column(days, "realised_profit")) - column(days, "forecast_plan_profit")
+    days = backtests.days_of(total)
+    dates, gains = days["day"], days["profit_gained"]
     traces = [
         line("Sum so far", dates, gains.cumsum(), BLACK),
-        bars("Ahead", dates, np.where(gains > 0, gains, np.nan), COLOURS[0], yaxis="y2"),
-        bars("Behind", dates, np.where(gains < 0, gains, np.nan), COLOURS[1], yaxis="y2"),
+        bars("Ahead", dates, gains.where(gains > 0), COLOURS[0], yaxis="y2"),
+        bars("Behind", dates, gains.where(gains < 0), COLOURS[1], yaxis="y2"),
     ]
-    gain_axes = (axis(f"Gain {when} ({money.unit()})", zeroline=True) for when in ("so far", "on the day"))
+    gain_axes = (axis(f"Gain {when} ({subject.money.unit()})", zeroline=True) for when in ("so far", "on the day"))
     layout = panels(axis("Day", type="date"), *gain_axes) | {"barmode": "relative"}
-    caption = f"What the offer curves really earned, less what bidding the forecast did.{scenarios.at(days[0], 'day')}"
+    caption = f"What the offer curves really earned, less what bidding the forecast did.{backtests.at(total)}"
     yield Figure("Gain over bidding the forecast, day by day", caption, traces, layout)
 
 
-def _netting(focus: Focus, money: Money, row: Row) -> Iterator[Figure]:
-    """Each pool beside the very same capacities, each on its own."""
-    scenarios = focus.scenarios
-    if focus.backtest:
-        key = scenarios.key(row, "pool", "day")
-        rows = [one.total for one in focus.backtests if scenarios.key(one.days[0], "pool", "day") == key]
-        pooled, alone, title = "imbalance_cost", "alone_imbalance_cost", f"Realised imbalance cost ({money.unit()})"
-    elif not is_priced_by_spread(row):
+def _realised_netting(subject: Subject) -> Iterator[Figure]:
+    backtests = backtests_of(subject.view)
+    alike = subject.like("pool", *backtests.by_day)
+    totals = backtests.totals[backtests.totals["position"].isin(alike.index)]
+    costs = totals[["pool", "alone_imbalance_cost", "imbalance_cost"]].dropna().to_numpy()
+    return _netting_bars(costs, axis_of(subject, "realised_imbalance_cost"), subject.at("pool", *backtests.by_day))
+
+
+def _planned_netting(subject: Subject) -> Iterator[Figure]:
+    if is_priced_by_spread(subject.row):
+        columns = ["alone_balancing_cost", "pool_balancing_cost"]
+        effects = subject.view.derived(IN_SAMPLE.table).select(["scenario", *columns]).to_pandas()
+        costs = subject.like("pool").merge(effects)[["pool", *columns]].dropna().to_numpy()
+        yield from _netting_bars(costs, axis_of(subject, "balancing_cost"), subject.at("pool"))
+
+
+def _netting_bars(costs: Floats, y_axis: Trace, at: str) -> Iterator[Figure]:
+    """Yield each pool beside the very same capacities, each on its own. `costs` has rows of pool, alone and pooled."""
+    if not len(costs):
         return
-    else:
-        rows = [focus.effects.get(one["scenario"], {}) for one in scenarios.like(row, "pool")]
-        pooled, alone, title = (
-            "pool_balancing_cost",
-            "alone_balancing_cost",
-            f"In-sample imbalance cost ({money.unit('a day')})",
-        )
-    compared = [one for one in rows if one.get(alone) is not None]
-    if shown := compared[:_MOST_BARS]:
-        names = [one["pool"] for one in shown]
-        traces = [
-            bars("The same capacities, each on its own", names, column(shown, alone), GREY),
-            bars("Pooled", names, column(shown, pooled), COLOURS[0]),
-        ]
-        layout = {"xaxis": categories("Pool"), "yaxis": axis(title), "barmode": "group"}
-        part = f" These are the first {len(shown)} of {len(compared):,} pools." if len(compared) > len(shown) else ""
-        caption = (
-            "What surpluses and deficits lose against the day-ahead price. The difference is netting."
-            f"{part}{scenarios.at(row, 'pool', 'day')}"
-        )
-        yield Figure("Imbalance cost, alone and pooled", caption, traces, layout)
+    names, alone, pooled = costs[:_MOST_BARS].T
+    traces = [
+        bars("The same capacities, each on its own", names, alone, GREY),
+        bars("Pooled", names, pooled, COLOURS[0]),
+    ]
+    layout = {"xaxis": categories("Pool"), "yaxis": y_axis, "barmode": "group"}
+    part = f" These are the first {len(names)} of {len(costs):,} pools." if len(costs) > len(names) else ""
+    caption = f"What surpluses and deficits lose against the day-ahead price. The difference is netting.{part}{at}"
+    yield Figure("Imbalance cost, alone and pooled", caption, traces, layout)
 
 
-def _curves(market: Market, plan: DayPlan, money: Money, at: str) -> Figure:
-    shown, traces = np.unique(np.arange(1, 12, 2) * market.steps // 12).tolist(), []
-    for step in range(market.steps):
-        (prices, offers), minutes = market.curve(plan.offers, step), round(60 * step * market.outcomes.hours)
-        colour = COLOURS[shown.index(step)] if step in shown else GREY
-        trace = line(
-            f"{minutes // 60:02}:{minutes % 60:02}",
-            prices,
-            offers,
-            colour,
-            [""] * len(prices),
-        )
-        if step in shown or market.steps <= 25:
-            traces.append(trace | {"visible": step in shown or "legendonly"})
-    layout = {"xaxis": axis(f"Price ({money.unit('per MWh')})"), "yaxis": axis("Offer (MW)"), "height": 520}
-    return Figure(
-        "Offer curves",
-        f"One for each of some hours of the day. Below a price of zero, only what a unit cannot avoid is sold.{at} "
-        "Click an hour in the legend to show or hide it.",
-        traces,
-        layout,
-    )
+def _profit_against_risk(subject: Subject) -> Iterator[Figure]:
+    rows = subject.like("beta", "risk").sort_values("beta", kind="stable")
+    if subject.row["cvar"] is None or rows["beta"].nunique() < 2:
+        return
+    (profit, where), traces = mean_profit(subject.row), []
+    for colour, (risk, label) in zip(COLOURS, _RISKS.items(), strict=False):
+        # The measure that is not weighed is shown for the offers of the one that is.
+        own = thinned(rows[rows["risk"] == risk] if (rows["risk"] == risk).any() else rows)
+        name = f"{label} of the offers for {_RISKS[own['risk'].iloc[0]]}"
+        traces.append(line(name, own[risk], own[profit], colour, [f"beta = {beta:g}" for beta in own["beta"]]))
+    layout = {
+        "xaxis": axis(f"CVaR or VaR of profit ({subject.money.unit('a day')})"),
+        "yaxis": axis_of(subject, profit),
+    }
+    at = subject.at("beta", "risk")
+    caption = f"The efficient frontier, {where}. Each point is one beta, and further right is safer.{at}"
+    yield Figure("Expected profit against risk", caption, traces, layout)
 
 
-def _profits(market: Market, plan: DayPlan, mean_plan: DayPlan, money: Money, at: str) -> Figure:
-    profits = {"Offer curves": market.profits(plan), "Expected-value solution": market.profits(mean_plan)}
-    edges, probabilities = (
-        np.histogram_bin_edges(np.round(list(profits.values()), 2), 30),
-        market.outcomes.probabilities,
-    )
+def _profits_by_beta(subject: Subject) -> Iterator[Figure]:
+    rows = subject.like("beta").sort_values("beta")
+    if len(rows) < 2 or not is_priced_by_spread(subject.row):
+        return
+    ends = rows.iloc[[0, -1]].set_index("scenario")["beta"]
+    outcomes = subject.view.frame("bidding_outcomes", ends.index.tolist()).groupby("scenario")
+    profits = {f"beta = {beta:g}": outcomes.get_group(scenario)["profit"].to_numpy() for scenario, beta in ends.items()}
+    probabilities = outcomes.get_group(ends.index[0])["probability"].to_numpy()
+    caption = f"In-sample. Weighing risk should thin the left tail.{subject.at('beta')}"
+    yield Figure("Profit at the least and the most caution", caption, *_histograms(subject, profits, probabilities))
+
+
+def _histograms(subject: Subject, profits: Mapping[str, Floats], probabilities: Floats) -> tuple[list[Trace], Trace]:
+    """Return the traces and the layout that show the profits of some plans over the same outcomes."""
+    in_cents = np.round(list(profits.values()), 2)
+    edges = np.histogram_bin_edges(in_cents, _BINS)
     traces = [
         histogram(name, values, edges, colour, probabilities)
-        for colour, (name, values) in zip(COLOURS, profits.items(), strict=False)
+        for name, values, colour in zip(profits, in_cents, COLOURS, strict=False)
     ]
-    layout = {
-        "xaxis": axis(f"Profit ({money.unit('a day')})"),
-        "yaxis": axis("Probability (%)", percent=True),
-    }
-    return Figure(
-        "Profit by outcome",
-        f"In-sample: both plans, run through the outcomes that the curves are fitted to.{at}",
-        traces,
-        layout,
+    profit_axis = axis(f"Profit ({subject.money.unit('a day')})")
+    return traces, {"xaxis": profit_axis, "yaxis": axis("Probability (%)", percent=True)}
+
+
+def _figures_of_one_bid(subject: Subject) -> Iterator[Figure]:
+    parameters, proof = subject.parameters(BiddingParameters), subject.proof()
+    outcomes = make_setup(parameters, subject.view.dataset).outcomes
+    assert outcomes, "a solved scenario has outcomes"
+    market = Market(parameters, outcomes)
+    plan, mean_plan = market.unpack(proof["plan"]), market.unpack(proof["mean_plan"])
+    yield _offer_curves(subject, market, plan)
+    yield _profit_by_step(subject, market, plan)
+    if is_priced_by_spread(subject.row):
+        profits = {"Offer curves": market.profits(plan), "Expected-value solution": market.profits(mean_plan)}
+        caption = f"In-sample: both plans, run through the outcomes that the curves are fitted to.{subject.at()}"
+        yield Figure("Profit by outcome", caption, *_histograms(subject, profits, outcomes.probabilities))
+    yield _extreme_outcomes(subject, market, plan)
+
+
+def _offer_curves(subject: Subject, market: Market, plan: DayPlan) -> Figure:
+    shown, traces = np.unique(np.arange(1, 12, 2) * market.steps // 12).tolist(), []
+    for step in range(market.steps) if market.steps <= _MOST_CURVES else shown:
+        (prices, offers), minutes = market.curve(plan.offers, step), round(60 * step * market.outcomes.hours)
+        colour = COLOURS[shown.index(step)] if step in shown else GREY
+        trace = line(f"{minutes // 60:02}:{minutes % 60:02}", prices, offers, colour, [""] * len(prices))
+        traces.append(trace | {"visible": step in shown or "legendonly"})
+    layout = {"xaxis": axis_of(subject, "price"), "yaxis": axis_of(subject, "offer_mw"), "height": 520}
+    caption = (
+        "One for each of some hours of the day. Below a price of zero, only what a unit cannot avoid is sold."
+        f"{subject.at()} Click an hour in the legend to show or hide it."
     )
+    return Figure("Offer curves", caption, traces, layout)
 
 
-def _along_beta(scenarios: Scenarios, money: Money, row: Row) -> Iterator[Figure]:
-    if row["cvar"] is None:
-        return
-    profit, where = mean_profit(row)
-    rows, traces = sorted(scenarios.like(row, "beta", "risk"), key=lambda one: one["beta"]), []
-    for colour, risk in zip(COLOURS, ("cvar", "var"), strict=False):
-        # The measure that is not weighed is shown for the offers of the one that is.
-        own = thinned([one for one in rows if one["risk"] == risk] or rows)
-        name, texts = (
-            f"{_RISKS[risk]} of the offers for {_RISKS[own[0]['risk']]}",
-            [f"beta = {one['beta']:g}" for one in own],
-        )
-        traces.append(line(name, column(own, risk), column(own, profit), colour, texts))
-    if len({one["beta"] for one in rows}) > 1:
-        layout = {
-            "xaxis": axis(f"CVaR or VaR of profit ({money.unit('a day')})"),
-            "yaxis": axis(f"Expected profit ({money.unit('a day')})"),
-        }
-        at = scenarios.at(row, "beta", "risk")
-        caption = f"The efficient frontier, {where}. Each point is one beta, and further right is safer.{at}"
-        yield Figure("Expected profit against risk", caption, traces, layout)
+def _profit_by_step(subject: Subject, market: Market, plan: DayPlan) -> Figure:
+    expected = market.outcomes.probabilities @ market.step_profits(plan)
+    edges = market.outcomes.hours * np.arange(market.steps + 1)
+    traces = [
+        bars("In the step", (edges[:-1] + edges[1:]) / 2, expected, COLOURS[0]),
+        line("Sum so far", edges, np.append(0, expected.cumsum()), BLACK, yaxis="y2"),
+    ]
+    axes = (axis(f"Profit {when} ({subject.money.unit()})", zeroline=True) for when in ("in the step", "so far"))
+    layout = panels(axis(_TIME_OF_DAY), *axes) | {"showlegend": False}
+    caption = f"As planned: the mean over the outcomes.{subject.at()}"
+    return Figure("Expected profit through the day", caption, traces, layout)
 
 
-def _extreme_outcomes(market: Market, plan: DayPlan, at: str) -> Figure:
+def _extreme_outcomes(subject: Subject, market: Market, plan: DayPlan) -> Figure:
     prices, output = market.prices.mean(axis=1), market.outcomes.available.sum(axis=1)
     clock, traces = market.outcomes.hours * (np.arange(market.steps) + 0.5), []
     axes: list[Trace] = []
@@ -179,20 +180,15 @@ def _extreme_outcomes(market: Market, plan: DayPlan, at: str) -> Figure:
         for output_word, pair in (("low", output.argmin()), ("high", output.argmax())):
             axes.append(axis(f"{price_word} price,<br>{output_word} output (MW)") | ({"matches": "y"} if axes else {}))
             outcome, where = day * len(output) + pair, {"yaxis": f"y{len(axes)}"}
-            parts = {
+            supply = {
                 "Wind and PV": (market.used[outcome], COLOURS[5]),
                 "Units": (plan.output[outcome].sum(axis=0), GREY),
                 "Discharge": (np.maximum(-plan.flow[outcome], 0), COLOURS[2]),
             }
-            traces += stacked(clock, parts, f"supply {len(axes)}", **where)
-            traces += stacked(
-                clock, {"Charge": (np.minimum(-plan.flow[outcome], 0), COLOURS[3])}, f"use {len(axes)}", **where
-            )
+            use = {"Charge": (np.minimum(-plan.flow[outcome], 0), COLOURS[3])}
+            traces += stacked(clock, supply, f"supply {len(axes)}", **where)
+            traces += stacked(clock, use, f"use {len(axes)}", **where)
             traces.append(line("Offer", clock, plan.offers[day], BLACK, dash="dot", **where))
-    caption = f"Where the areas miss the dotted offer, the rest is settled at imbalance prices.{at}"
-    return Figure(
-        "Dispatch at low and high price and output",
-        caption,
-        each_named_once(traces),
-        panels(axis("Time of day (hours)"), *axes),
-    )
+    caption = f"Where the areas miss the dotted offer, the rest is settled at imbalance prices.{subject.at()}"
+    layout = panels(axis(_TIME_OF_DAY), *axes)
+    return Figure("Dispatch at low and high price and output", caption, each_named_once(traces), layout)

@@ -41,6 +41,7 @@ beta = 0         # the weight of risk: 0 seeks the most expected profit
 
 
 def own_settings(dataset: Dataset | None) -> str:
+    """Return the study file from [params] on. `dataset` is None if the files cannot be read yet."""
     sites = len(dataset.sites) if dataset else 0
     is_as_built = dataset is None or has_capacities(dataset)
     params = f"[params]  # the same in every scenario\n{_AS_BUILT if is_as_built else _UNKNOWN_CAPACITY}{_PLANT}"
@@ -58,14 +59,14 @@ def own_settings(dataset: Dataset | None) -> str:
 
 
 def _last_day_with_prices(dataset: Dataset) -> date:
-    """The last that has fresh prices to bid from. Later days can be bid for, on old prices, but never settled."""
+    """Return the last day that has fresh prices to bid from. A later bid would rest on old ones."""
     if "price" not in dataset.series:
         return date.max
     return dataset.days_with(("price", *imbalance_series(dataset))).last + timedelta(days=PRICE_LAG_DAYS)
 
 
 def _backtest(dataset: Dataset, is_as_built: bool) -> tuple[str, str] | None:
-    """The lines under [params] and under [grid] for the last days that can be bid for, if there are any."""
+    """Return the lines under [params] and under [grid] for the last days that can be bid for, if there are any."""
     if "forecast" not in dataset.series:
         return None
     prices = {} if "price" in dataset.series else _MADE_UP_PRICES

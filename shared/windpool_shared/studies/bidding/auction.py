@@ -3,6 +3,7 @@
 Outcomes are made from `known_at_auction`. Only `_real_day` and `_lacking_to_settle` read anything later.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -12,8 +13,10 @@ import numpy as np
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.components.imbalance import ImbalancePrices, imbalance_series
 from windpool_shared.data.dataset import OUTCOME_KEYS, Dataset
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults, InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
+from windpool_shared.studies.bidding.draws import drawn_days
 from windpool_shared.studies.bidding.history import SPREAD_DAYS, Daily, History
 from windpool_shared.studies.bidding.known import (
     OUTPUT_LAG_DAYS,
@@ -28,14 +31,14 @@ from windpool_shared.studies.bidding.plant import KINDS, Renewable, renewables
 from windpool_shared.studies.bidding.steps import settlement_step
 from windpool_shared.times import HOUR, format_duration, parse_duration
 
-NO_FORECAST = "The forecast has a gap, so there is nothing to bid from."
+NO_FORECAST = Message("gap-in-forecast", "The forecast has a gap, so there is nothing to bid from.")
 FEWEST_REPLAYED_DAYS = 10
 _MADE_UP_PRICES = 3
 """Sets the random stream of a date's made-up prices apart from those of the other draws."""
 
 
 def draws_prices(parameters: BiddingParameters) -> bool:
-    """With `day`, prices are made up only where that is asked for."""
+    """Whether a real day's prices are made up. They are only where the study file asks for that."""
     return parameters.price_mean is not None
 
 
@@ -67,13 +70,22 @@ def workable_days(parameters: BiddingParameters, dataset: Dataset) -> list[str]:
     return [history.calendar.name(day) for day in np.flatnonzero(workable).tolist()]
 
 
-def cure(parameters: BiddingParameters, dataset: Dataset, after: str | None = None) -> str:
-    """Return the sentence that names days which would work."""
+def with_hint(fault: Message, parameters: BiddingParameters, dataset: Dataset, after: str | None = None) -> Message:
+    """Return a day's fault followed by the days that would work: the first, the last, and the next `after` one."""
     if not (days := workable_days(parameters, dataset)):
-        return "No day of this data would work. Give a longer history, or lower price_days, wind_days or pv_days."
-    later = [day for day in days if after and day > after]
-    following = f" The next is {later[0]}." if later else ""
-    return f"The first day that would work is {days[0]}, and the last {days[-1]}.{following}"
+        hint = "No day of this data would work. Give a longer history, or lower price_days, wind_days or pv_days."
+        return fault.reworded(f"{fault} {hint}", first=None, last=None, next=None)
+    following = next((day for day in days if after and day > after), None)
+    hint = f"The first day that would work is {days[0]}, and the last {days[-1]}."
+    hint += f" The next is {following}." if following else ""
+    return fault.reworded(f"{fault} {hint}", first=days[0], last=days[-1], next=following)
+
+
+def on_days(fault: Message, days: Iterable[str]) -> Message:
+    """Return a fault or a notice, led by the days that it is about."""
+    dates = sorted(set(days))
+    named = listed(dates) if len(dates) <= 3 else f"{counted(len(dates), 'day')} between {dates[0]} and {dates[-1]}"
+    return fault.reworded(f"day: {named}. {fault}", days=dates)
 
 
 class _Records:
@@ -107,6 +119,8 @@ class _Records:
 
 
 class Auction:
+    """One day's auction, which makes that day's set-up."""
+
     def __init__(self, parameters: BiddingParameters, dataset: Dataset) -> None:
         _refuse_unfit_data(parameters, dataset)
         self._parameters, self._dataset, self._date = parameters, dataset, str(parameters.day)
@@ -118,15 +132,18 @@ class Auction:
         self._day = self._calendar.number(date.fromisoformat(self._date))
 
     def setup(self) -> Setup:
-        """Raises InputError for a day beyond the forecast, or with too few days before it."""
+        """Return the day's set-up. Raises InputError for a day beyond the forecast, or with too few days before it."""
         if fault := self.fault():
-            raise InputError(f"day: {self._date}. {fault} {cure(self._parameters, self._dataset)}")
+            raise InputError(on_days(with_hint(fault, self._parameters, self._dataset), [self._date]))
         if not self._known.has_forecast[self._day]:
             return Setup(None, gap=NO_FORECAST)
         if (seconds := self._calendar.seconds(self._day)) % self._step:
-            raise InputError(
+            raise refusal(
+                "day-not-whole-steps",
                 f"resolution: {self._date} has {format_duration(seconds)}, which is not a whole number of "
-                f'steps of {self._parameters.resolution}. Set "1h" or "15min".'
+                f'steps of {self._parameters.resolution}. Set "1h" or "15min".',
+                day=self._date,
+                resolution=self._parameters.resolution,
             )
         outcomes = Outcomes(
             self._price_days().with_probabilities(self._parameters, "price"),
@@ -141,21 +158,23 @@ class Auction:
         step = self._settlement_step(int(self._calendar.midnights[self._day + 1]))
         later = self._records(on_known_capacities(self._dataset, self._date), step)
         if lacking := self._lacking_to_settle(later):
-            return replace(setup, gap=f"The bid is not settled: there is a gap in {listed(lacking)}.")
+            text = f"The bid is not settled: there is a gap in {listed(lacking)}."
+            return replace(setup, gap=Message("not-settled", text, series=lacking))
         return replace(setup, real=self._real_day(outcomes, later, step))
 
-    def fault(self) -> str | None:
+    def fault(self) -> Message | None:
         """Return why this day cannot be bid for, or None if it can."""
         forecast = self._dataset.series["forecast"]
         inside = 0 <= self._day < len(self._calendar)
         start, end = self._calendar.midnights[self._day : self._day + 2] if inside else (0, 0)
         if not inside or end <= forecast.start or start >= forecast.end:
-            return "That lies beyond the forecast."
+            return Message("beyond-forecast", "That lies beyond the forecast.")
         for quantity in self._known.usable:
             wanted = getattr(self._parameters, f"{quantity}_days")
             if len(self._known_days(quantity)) < wanted:
                 needed = "prices" if quantity == "price" else "output and forecast"
-                return f"Too few days come before: {quantity}_days needs {counted(wanted, 'day')} of {needed}."
+                text = f"Too few days come before: {quantity}_days needs {counted(wanted, 'day')} of {needed}."
+                return Message("too-few-days-before", text, quantity=quantity, wanted=wanted)
         return None
 
     def _records(self, view: Dataset, step: int) -> _Records:
@@ -167,6 +186,7 @@ class Auction:
         return settlement_step(self._dataset, self._step, until)
 
     def _known_days(self, quantity: str) -> Ints:
+        """Return the usable days of a quantity that the auction knows."""
         return np.flatnonzero(self._known.usable[quantity][: max(self._day - _lag_days(quantity) + 1, 0)])
 
     def _price_days(self) -> Days:
@@ -180,9 +200,7 @@ class Auction:
         return Days.equally_likely(self._names(days), self._calendar.in_steps(values, self._step))
 
     def _made_up_prices(self, day: int) -> Floats:
-        """A date has the same prices in every scenario of a seed, so that a backtest sees one made-up history."""
-        from windpool_shared.studies.bidding.draws import drawn_days
-
+        """Return a date's draw. It is the same in every scenario of a seed, so a backtest sees one made-up history."""
         ordinal = (self._calendar.first + timedelta(days=int(day))).toordinal()
         random = np.random.RandomState([self._parameters.seed, _MADE_UP_PRICES, ordinal])
         given = [self._parameters.numbers(name) for name in DRAWN_BY["price"]]
@@ -238,6 +256,7 @@ class Auction:
         return Replay(replayed, self._imbalance_prices(history, by_slot, step))
 
     def _lacking_to_settle(self, later: _Records) -> list[str]:
+        """Return the series that have a gap on the day, and that settling it needs."""
         complete = {"actual": all(later.daily("actual", kind).complete[self._day] for kind in self._plant)}
         if not draws_prices(self._parameters):
             names = ("price", *imbalance_series(self._dataset))
@@ -292,21 +311,25 @@ def _lag_days(quantity: str) -> int:
 
 
 def _refuse_unfit_data(parameters: BiddingParameters, dataset: Dataset) -> None:
+    """Raise InputError if the data lacks what a real day needs, or the study file gives outcomes in another way."""
     faults = Faults()
     if "forecast" not in dataset.series:
-        faults.add(
+        text = (
             "[data] forecast: this is missing, and day needs it, with actual. Name the file of day-ahead forecasts, "
             'or set forecast = "persistence:48h" if you have none.'
         )
+        faults.add(Message("day-needs-series", text, series="forecast"))
     if "price" not in dataset.series and not draws_prices(parameters):
-        faults.add(
+        text = (
             "[data] price: this is missing, and day needs it. Name the file of day-ahead prices, or set price_mean "
             "under [params] for made-up ones."
         )
+        faults.add(Message("day-needs-series", text, series="price"))
     others = [f"[data] {key}" for key in OUTCOME_KEYS if key in dataset.tables]
     others += [name for kind in KINDS for name in DRAWN_BY[kind] if getattr(parameters, name)]
     others += ['sampling = "draws"'] if parameters.sampling == "draws" else []
     others += ["price_std without price_mean"] if parameters.price_std and not draws_prices(parameters) else []
     if others:
-        faults.add(f"day: its outcomes come from the forecast and the history. Leave out {listed(others)}, or day.")
+        text = f"day: its outcomes come from the forecast and the history. Leave out {listed(others)}, or day."
+        faults.add(Message("day-with-other-outcomes", text, settings=others))
     faults.raise_any()

@@ -3,17 +3,15 @@
 import numpy as np
 
 from windpool_shared.components.mixes import AS_BUILT, given_mix
-from windpool_shared.components.thermal_unit import units_text
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.bidding.auction import has_real_imbalance_prices
-from windpool_shared.studies.bidding.parameters import AS_BUILT_MW, FILLED_MW, BiddingParameters
+from windpool_shared.studies.bidding.parameters import AS_BUILT_MW, FILLED_MW, NO_UNITS, BiddingParameters
 from windpool_shared.studies.bidding.steps import auction_step
 from windpool_shared.times import format_duration
 from windpool_shared.weather.checks import completed
 from windpool_shared.weather.power import has_weather
 
 _BATTERY = ("battery_mwh", "battery_mw")
-_NO_UNITS = units_text([])
 
 
 def complete(parameters: BiddingParameters, dataset: Dataset) -> BiddingParameters:
@@ -34,7 +32,8 @@ def has_capacities(dataset: Dataset) -> bool:
 
 
 def _own_plant(parameters: BiddingParameters, dataset: Dataset) -> dict[str, object]:
-    plant: dict[str, object] = {"units": _NO_UNITS}
+    """Return the defaults for data that has a plant's output: that plant as built, with nothing added."""
+    plant: dict[str, object] = {"units": NO_UNITS}
     # Either of the battery's sizes asks for a battery, which a size of 0 for the other would take away again.
     if parameters.model_fields_set.isdisjoint(_BATTERY):
         plant |= dict.fromkeys(_BATTERY, 0.0)

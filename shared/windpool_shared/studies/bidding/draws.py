@@ -23,7 +23,7 @@ def drawn_days(
     random: np.random.RandomState,
 ) -> Floats:
     """Return prices, wind speeds or irradiance, a row a day. Figures of the distribution not `given` are fitted."""
-    first, second = _UNFITTED[quantity] if history is None else _fitted(quantity, history)
+    first, second = _UNFITTED[quantity] if history is None else _fit_by_hour(quantity, history)
     first = np.broadcast_to(np.asarray(given[0] or first, dtype=float), 24)
     relative = history is None and quantity != "wind"
     second = np.broadcast_to(np.asarray(given[1] or second * (np.abs(first) if relative else 1), dtype=float), 24)
@@ -36,8 +36,8 @@ def drawn_days(
     return np.minimum(first * special.gammaincinv(shape, shares) / shape, _MOST_IRRADIANCE)
 
 
-def _fitted(quantity: str, history: Floats) -> tuple[Floats, Floats]:
-    """By each hour's mean and standard deviation."""
+def _fit_by_hour(quantity: str, history: Floats) -> tuple[Floats, Floats]:
+    """Return the distribution's two parameters for each hour, from that hour's mean and standard deviation."""
     mean, spread = history.mean(axis=0), history.std(axis=0)
     if quantity != "wind":
         return mean, spread
@@ -46,7 +46,7 @@ def _fitted(quantity: str, history: Floats) -> tuple[Floats, Floats]:
 
 
 def _weibull_shapes(variations: Floats) -> Floats:
-    """The shapes with these coefficients of variation, which fall with the shape: by bisection."""
+    """Return the shapes with these coefficients of variation, which fall with the shape: by bisection."""
     low, high = (np.full(len(variations), end) for end in _WEIBULL_SHAPES)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

@@ -16,9 +16,9 @@ from windpool_shared.times import DAY, HOUR, SEASONS, Period, local_time, midnig
 
 SPREAD_DAYS = 60
 LEAST_SPREAD = 0.01
-"""So that no plan bets on imbalance."""
+"""The least spread that is taken from the history, so that no plan bets on imbalance."""
 MOST_SPREAD = 1.0
-"""So that both imbalance prices keep the sign of the day-ahead price."""
+"""The greatest, so that both imbalance prices keep the sign of the day-ahead price."""
 _SERIES_KEPT = 12
 
 
@@ -67,7 +67,7 @@ class Calendar:
         return np.asarray((self.midnights - self.midnights[0]) // self.slot)
 
     def wall_clock(self, day: int) -> Ints:
-        """For each slot of the day, the slot of a 24-hour day that shows the same time."""
+        """Return for each slot of the day the slot of a 24-hour day that shows the same time."""
         if self.seconds(day) == DAY:
             return np.arange(DAY // self.slot)
         instants = range(self.midnights[day], self.midnights[day + 1], self.slot)
@@ -103,7 +103,7 @@ class Daily:
         return self.values[self.calendar.starts[day] : self.calendar.starts[day + 1]]
 
     def as_if_on(self, day: int, others: Ints) -> Floats:
-        """A row for each of the other days, with its values at the times that this day has."""
+        """Return a row for each of the other days, with its values at the times that this day has."""
         return self._by_clock[others][:, self.calendar.wall_clock(day)]
 
 
@@ -131,7 +131,7 @@ class History:
         return history
 
     def daily(self, name: str, shares: Floats | None = None) -> Daily:
-        """A price, or a mix of the sites. Gaps of sites without a share do not count."""
+        """Return a price, or a mix of the sites, by day. Gaps of sites without a share do not count."""
         shares = np.ones(1) if shares is None else shares
         key = (name, shares.tobytes())
         if key not in self._kept:

@@ -14,6 +14,7 @@ Columns: TypeAlias = dict[str, Any]
 
 
 def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
+    """Return a scenario's cells of the main table."""
     plan, outcomes = plans["plan"], market.outcomes
     probabilities = outcomes.probabilities
     profits, mean_plan_profits = market.profits(plan), market.profits(plans["mean_plan"])
@@ -44,6 +45,7 @@ def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
 
 
 def details_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Columns]:
+    """Return the columns of each of a scenario's detail tables."""
     plan, keep_dispatch = plans["plan"], market.parameters.keep_dispatch
     return {
         "bidding_offers": _offers(market, plan),
@@ -56,7 +58,7 @@ def details_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Columns]
 
 
 def _flows(market: Market, plan: DayPlan) -> dict[str, Floats]:
-    """Outcome × step, in MW."""
+    """Return each flow of power by outcome and step, in MW."""
     imbalance = market.delivered(plan) - plan.offers[market.day]
     return {
         "available": market.available,

@@ -1,14 +1,10 @@
-"""The multipliers of the Lagrangian bound, as a proof stores them. The worker and `verify` each have their own code for
-the bound that they give.
-"""
+"""The multipliers of the Lagrangian bound. The worker and `verify` each have their own code for that bound."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from windpool_shared.arrays import Floats
-from windpool_shared.studies.bidding.problem import Market
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +19,5 @@ class Multipliers:
     """Outcome × step: what a MWh into the battery costs."""
 
     def packed(self) -> Floats:
+        """Return all of them in one array, as a proof stores them."""
         return np.concatenate([getattr(self, field.name).ravel() for field in fields(self)])
-
-    @classmethod
-    def unpacked(cls, packed: Sequence[float], market: Market) -> "Multipliers":
-        outcomes, steps = market.used.shape
-        of_units = (outcomes, steps, len(market.parameters.thermal_units))
-        shapes = [(outcomes,), of_units, of_units, (outcomes, steps)]
-        parts = np.split(np.array(packed, dtype=float), np.cumsum([np.prod(shape) for shape in shapes])[:-1])
-        return cls(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))

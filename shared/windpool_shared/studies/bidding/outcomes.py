@@ -7,7 +7,8 @@ import numpy as np
 
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.imbalance import ImbalancePrices
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 
@@ -16,12 +17,14 @@ NO_OUTPUT = "none"
 
 @dataclass(frozen=True, eq=False)
 class Days:
+    """The possible days of one quantity: price, wind or PV."""
+
     names: list[str]
     values: Floats
     """A row a day, and a column a step."""
     probabilities: Floats
     capacity_mw: float | None = None
-    """What gives this output, unless a table does."""
+    """The capacity that gives this output. None for prices, and for output from a table."""
 
     @classmethod
     def certain(cls, name: str, values: Floats, capacity_mw: float | None = None) -> "Days":
@@ -36,12 +39,13 @@ class Days:
         return cls(names, values, np.full(len(names), 1 / len(names)), capacity_mw)
 
     def with_probabilities(self, parameters: BiddingParameters, quantity: str) -> "Days":
-        """Those that the study file gives for this quantity, if it gives any."""
+        """Return these days with the probabilities that the study file gives, or else with equal ones."""
         key = f"{quantity}_probabilities"
         given = np.array(parameters.numbers(key) or [1.0] * len(self.names))
         if len(given) != len(self.names):
             days = counted(len(self.names), "day")
-            raise InputError(f"{key}: there are {len(given)}, for {days}. Give one for each.")
+            text = f"{key}: there are {len(given)}, for {days}. Give one for each."
+            raise refusal("probabilities-count", text, key=key, given=len(given), days=len(self.names))
         return replace(self, probabilities=given / given.sum())
 
     def mean(self) -> "Days":
@@ -133,7 +137,7 @@ class Setup:
     replay: Replay | None = None
     """With `day`, if enough days of real imbalance prices are known at the auction."""
     real: RealDay | None = None
-    gap: str | None = None
+    gap: Message | None = None
     """With `day`: why it cannot be bid for, or cannot be settled."""
 
 

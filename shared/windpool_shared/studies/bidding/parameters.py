@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 from windpool_shared.components.battery import Battery
 from windpool_shared.components.mixes import MixParameters, mix_or
 from windpool_shared.components.thermal_unit import DEFAULT_UNITS, Unit, units_of, units_text
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import quoted
 from windpool_shared.schema import (
     Count,
@@ -28,6 +29,7 @@ QUANTITIES = ("price", "wind", "pv")
 AS_BUILT_MW = "as-built"
 FILLED_MW = "filled"
 FROM_HISTORY = "history"
+NO_UNITS = units_text([])
 DRAWN_BY = {
     "price": ("price_mean", "price_std"),
     "wind": ("wind_shape", "wind_scale"),
@@ -42,22 +44,26 @@ def _numbers(value: object) -> list[float]:
         numbers = value
     numbers = numbers if isinstance(numbers, list) else [numbers]
     if not numbers or not all(type(one) in (int, float) and abs(one) <= 1e9 for one in numbers):
-        raise ValueError(f"{quoted(value)} will not do. Give numbers in [ ], without quotes.")
+        raise refusal("not-numbers", f"{quoted(value)} will not do. Give numbers in [ ], without quotes.")
     return [float(one) for one in numbers]
 
 
 def _probabilities(value: object) -> str:
     if min(numbers := _numbers(value)) < 0:
-        raise ValueError(f"one of them is {min(numbers):g}. Give none below 0.")
-    if abs(math.fsum(numbers) - 1) > 1e-6:
-        raise ValueError(f"they sum to {math.fsum(numbers):.8g}. Make them sum to 1, with one for each day.")
+        raise refusal(
+            "negative-probability", f"one of them is {min(numbers):g}. Give none below 0.", least=min(numbers)
+        )
+    if abs((total := math.fsum(numbers)) - 1) > 1e-6:
+        text = f"they sum to {total:.8g}. Make them sum to 1, with one for each day."
+        raise refusal("probabilities-sum", text, total=total)
     return json.dumps(numbers)
 
 
 def _by_hour(least: float) -> BeforeValidator:
     def validate(value: object) -> str:
         if len(numbers := _numbers(value)) not in (1, 24) or min(numbers) < least:
-            raise ValueError(f"give one number, or 24 for the hours of the day, none below {least:g}.")
+            text = f"give one number, or 24 for the hours of the day, none below {least:g}."
+            raise refusal("not-by-hour", text, least=least)
         return json.dumps(numbers)
 
     return BeforeValidator(validate)
@@ -171,6 +177,7 @@ class BiddingParameters(MixParameters, WeatherParameters):
         return self.has_battery or bool(self.thermal_units)
 
     def numbers(self, name: str) -> list[float] | None:
+        """Return the list that a parameter holds as JSON, or None if it is not set."""
         return None if (text := getattr(self, name)) is None else _numbers(text)
 
     def row(self) -> dict[str, object]:

@@ -9,7 +9,7 @@ from windpool_shared.components.mixes import fillable_mw, given_mix, shares_amon
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.kinds import is_pv
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.studies.bidding.parameters import AS_BUILT_MW, FILLED_MW, BiddingParameters
 
@@ -24,7 +24,7 @@ class Renewable:
 
 
 def renewables(parameters: BiddingParameters, dataset: Dataset) -> dict[str, Renewable]:
-    """By kind. A given mix also moves capacity between the kinds that the pool holds."""
+    """Return the plant's wind and its PV. A given mix also moves capacity between the kinds that the pool holds."""
     sites = dataset.sites
     chosen = pools.members(parameters.pool, sites) if len(sites) else np.empty(0, dtype=np.int64)
     in_pool = np.isin(np.arange(len(sites)), chosen)
@@ -50,10 +50,12 @@ def renewables(parameters: BiddingParameters, dataset: Dataset) -> dict[str, Ren
 def _as_built_mw(kind: str, dataset: Dataset, members: Flags) -> float:
     sites = dataset.sites
     if not len(sites):
-        raise InputError(f'{kind}_mw: "{AS_BUILT_MW}" needs sites, and [data] has none. Give the capacity in MW.')
+        text = f'{kind}_mw: "{AS_BUILT_MW}" needs sites, and [data] has none. Give the capacity in MW.'
+        raise refusal("as-built-without-sites", text, key=f"{kind}_mw")
     if unknown := [sites.names[site] for site in np.flatnonzero(members & np.isnan(sites.capacity_mw)).tolist()]:
-        raise InputError(
+        text = (
             f'{kind}_mw: "{AS_BUILT_MW}" needs each site\'s capacity, and there is none for '
             f"{listed(map(quoted, unknown))}. Give capacity_mw in a sites table under [data], or give {kind}_mw in MW."
         )
+        raise refusal("unknown-capacity", text, key=f"{kind}_mw", sites=unknown)
     return float(sites.capacity_mw[members].sum())

@@ -1,6 +1,6 @@
-"""A plan of offers and dispatch, whether it keeps the rules, and what it earns."""
+"""A plan of offers and dispatch, and what it earns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 
@@ -26,6 +26,7 @@ class DayPlan:
     """Outcome × step: what the battery charges, less what it discharges."""
 
     def packed(self) -> Floats:
+        """Return the plan in one array, as a proof stores it."""
         return np.concatenate([getattr(self, field.name).ravel() for field in fields(self)])
 
     def copy(self) -> "DayPlan":
@@ -76,7 +77,7 @@ class Market:
 
     @cached_property
     def used(self) -> Floats:
-        """Both imbalance prices have the day-ahead price's sign, so it pays to use all renewables, or else none."""
+        """Outcome × step: the wind and PV that is used. All or none, as imbalance prices keep the price's sign."""
         return np.where(self.prices[self.day] >= 0, self.available, 0.0)
 
     @cached_property
@@ -95,6 +96,7 @@ class Market:
         )
 
     def objective(self, profits: Floats) -> float:
+        """Return the expected profit plus `beta` times the risk measure."""
         return (
             float(self.outcomes.probabilities @ profits)
             + self.parameters.beta * self.risks(profits)[self.parameters.risk]
@@ -111,7 +113,7 @@ class Market:
         return risk.gap_scale(objective, self.turnover)
 
     def tail_weights(self, profits: Floats) -> Floats:
-        """What each outcome's profit counts in E[profit] + beta·CVaR, if the outcomes rank as these profits do."""
+        """Return each outcome's weight in E[profit] + beta·CVaR, if the outcomes rank as these profits do."""
         probabilities, tail = self.outcomes.probabilities, 1 - self.parameters.alpha
         order = np.argsort(profits, kind="stable")
         in_tail = np.empty(len(profits))
@@ -119,7 +121,7 @@ class Market:
         return probabilities + self.parameters.beta * in_tail / tail
 
     def as_curves(self, offers: Floats) -> Floats:
-        """With what a solver's tolerance has left beyond the limits, or falling with price, put right."""
+        """Return the offers within their limits and rising with price, which a solver keeps only to its tolerance."""
         offers = np.clip(offers, *self.offer_limits) + 0.0
         if self.parameters.monotone:
             below = self.prices[None] <= self.prices[:, None]
@@ -159,13 +161,13 @@ class Market:
         return np.where(prices < 0, np.minimum(sold, self.must_run_mw[step]), sold)
 
     def imbalance_costs(self, plan: DayPlan) -> Floats:
-        """Outcome × step: what surpluses and deficits lose against the day-ahead price."""
+        """Return what surpluses and deficits lose against the day-ahead price, by outcome and step."""
         imbalance = self.delivered(plan) - plan.offers[self.day]
         margins = np.where(imbalance > 0, self.surplus_margins[self.day], -self.deficit_margins[self.day])
         return np.asarray(self.outcomes.hours * margins * imbalance)
 
     def money(self, plan: DayPlan) -> dict[str, Floats]:
-        """Outcome × step. The first is earned, and the others are paid."""
+        """Return the revenue, and then each cost, by outcome and step."""
         hours, units = self.outcomes.hours, list(enumerate(self.parameters.thermal_units))
         none = np.zeros(plan.flow.shape)
         return {
@@ -186,34 +188,24 @@ class Market:
         return np.asarray(self.step_profits(plan).sum(axis=1))
 
     def value(self, plan: DayPlan) -> float:
+        """Return a plan's objective."""
         return self.objective(self.profits(plan))
 
     def stored(self, plan: DayPlan) -> Floats:
+        """Return what the battery holds at the end of each step, by outcome."""
         battery = self.parameters.battery
         return np.asarray(battery.start_mwh + np.cumsum(battery.inflow_mwh(plan.flow, self.outcomes.hours), axis=1))
 
     def idle(self, offers: Floats) -> DayPlan:
-        """Every unit stays as it starts the day, and the battery rests, which is always allowed."""
+        """Return the plan in which each unit stays as it starts the day and the battery rests. It is always allowed."""
         units = self.parameters.thermal_units
         each = np.ones((len(self.day), len(units), self.steps))
         on = each * np.array([unit.initially_on for unit in units])[:, None]
         output = each * np.array([unit.initial_mw for unit in units])[:, None]
         return DayPlan(offers, on, output, np.zeros(self.used.shape))
 
-    def unpacked(self, packed: Sequence[float]) -> DayPlan:
+    def unpack(self, packed: Sequence[float]) -> DayPlan:
+        """Return the plan that a proof stores."""
         shapes = [getattr(self.idle(self.prices), field.name).shape for field in fields(DayPlan)]
         parts = np.split(np.array(packed, dtype=float), np.cumsum([np.prod(shape) for shape in shapes])[:-1])
         return DayPlan(*(part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)))
-
-    def faults(self, plan: DayPlan) -> Iterator[str]:
-        if not np.abs(self.as_curves(plan.offers) - plan.offers).max() <= 1e-9:
-            yield "an offer lies beyond its limits, or falls as the price rises"
-        yield from self.dispatch_faults(plan)
-
-    def dispatch_faults(self, plan: DayPlan) -> Iterator[str]:
-        battery, stored = self.parameters.battery, self.stored(plan)
-        for number, unit in enumerate(self.parameters.thermal_units):
-            yield from unit.faults(plan.on[:, number], plan.output[:, number], self.outcomes.hours)
-        yield from battery.faults(plan.flow, stored)
-        if stored[:, -1].min() < battery.start_mwh - 1e-6 * max(battery.energy_mwh, 1):
-            yield "the battery ends the day emptier than it began"

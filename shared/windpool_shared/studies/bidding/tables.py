@@ -1,14 +1,14 @@
 """The columns that a scenario of the bidding study stores."""
 
 from windpool_shared.schema import Column, ProofField
-from windpool_shared.units import COUNT, FLAG, MONEY, MONEY_PER_MWH, MW, MWH, NUMBER, SHARE, TEXT
+from windpool_shared.units import COUNT, FLAG, MONEY, MONEY_A_DAY, MONEY_PER_MWH, MW, MWH, NUMBER, SHARE, TEXT, Unit
 
-_HOUR = Column("hour", "Hour", NUMBER, "The hours from the start of the day to that of the step.")
+_HOUR = Column("hour", "Time of day", Unit("h"), "The hours from the start of the day to that of the step.")
 _OUTCOME = Column("outcome", "Outcome", COUNT, "The outcome's number, from 1.")
 METRICS = (
     Column("outcomes", "Outcomes", COUNT, "Price days times wind days times PV days."),
-    Column("plant_wind_mw", "Plant wind", MW, "The plant's wind capacity. Null if a table gives its output."),
-    Column("plant_pv_mw", "Plant pv", MW, "The plant's PV capacity. Null if a table gives its output."),
+    Column("plant_wind_mw", "Wind capacity", MW, "The plant's wind capacity. Null if a table gives its output."),
+    Column("plant_pv_mw", "PV capacity", MW, "The plant's PV capacity. Null if a table gives its output."),
     Column(
         "surplus_spread",
         "Surplus spread",
@@ -21,26 +21,31 @@ METRICS = (
         SHARE,
         "What a deficit is planned to lose, as a share of the day-ahead price.",
     ),
-    Column("objective", "Objective", MONEY, "`expected_profit`, plus `beta` times `planned_risk`."),
+    Column("objective", "Objective", MONEY_A_DAY, "`expected_profit`, plus `beta` times `planned_risk`."),
     Column(
         "expected_profit",
         "Expected profit",
-        MONEY,
+        MONEY_A_DAY,
         "`revenue` less the three costs. As planned: in-sample, and at the spreads.",
     ),
     Column(
         "cvar",
-        "Cvar",
-        MONEY,
+        "CVaR of profit",
+        MONEY_A_DAY,
         "The mean of the worst `1 − alpha` of profits: the conditional value at risk. With `day` it is of the replayed "
         "days; without those, as planned under `settle_by_spread`, or else null. So are `var` and `profit_std`.",
     ),
-    Column("var", "Var", MONEY, "The highest level that profit falls below with probability at most `1 − alpha`."),
-    Column("profit_std", "Profit std", MONEY, "The standard deviation of profit."),
+    Column(
+        "var",
+        "VaR of profit",
+        MONEY_A_DAY,
+        "The highest level that profit falls below with probability at most `1 − alpha`.",
+    ),
+    Column("profit_std", "Standard deviation of profit", MONEY_A_DAY, "The standard deviation of profit."),
     Column(
         "planned_risk",
-        "Planned risk",
-        MONEY,
+        "Risk as planned",
+        MONEY_A_DAY,
         "The CVaR or VaR that the objective weighs: in-sample, and at the spreads.",
     ),
     Column(
@@ -51,57 +56,67 @@ METRICS = (
     ),
     Column(
         "replayed_profit",
-        "Replayed profit",
-        MONEY,
+        "Mean profit on the replayed days",
+        MONEY_A_DAY,
         "The curves' mean profit over the replayed days: what to expect of `day`.",
     ),
     Column(
-        "replayed_imbalance_cost", "Replayed imbalance cost", MONEY, "Their mean imbalance cost over the replayed days."
+        "replayed_imbalance_cost",
+        "Imbalance cost on the replayed days",
+        MONEY_A_DAY,
+        "Their mean imbalance cost over the replayed days.",
     ),
-    Column("revenue", "Revenue", MONEY, "The expected worth of all that is delivered, at the day-ahead price."),
+    Column("revenue", "Revenue", MONEY_A_DAY, "The expected worth of all that is delivered, at the day-ahead price."),
     Column(
         "balancing_cost",
-        "Balancing cost",
-        MONEY,
+        "In-sample imbalance cost",
+        MONEY_A_DAY,
         "The imbalance cost as planned: what the spreads lose of the day-ahead price.",
     ),
-    Column("fuel_cost", "Fuel cost", MONEY, "The expected cost of running the units."),
-    Column("switching_cost", "Switching cost", MONEY, "The expected cost of the units' starts and stops."),
-    Column("available_mwh", "Available", MWH, "What wind and PV could give."),
-    Column("curtailed_mwh", "Curtailed", MWH, "What wind and PV could give, and is not used."),
-    Column("thermal_mwh", "Thermal", MWH, "What the units give."),
+    Column("fuel_cost", "Fuel cost", MONEY_A_DAY, "The expected cost of running the units."),
+    Column(
+        "switching_cost", "Cost of starts and stops", MONEY_A_DAY, "The expected cost of the units' starts and stops."
+    ),
+    Column("available_mwh", "Wind and PV available", MWH, "What wind and PV could give."),
+    Column("curtailed_mwh", "Wind and PV curtailed", MWH, "What wind and PV could give, and is not used."),
+    Column("thermal_mwh", "Output of the units", MWH, "What the units give."),
     Column("surplus_mwh", "Surplus", MWH, "What is delivered beyond the offers."),
     Column("deficit_mwh", "Deficit", MWH, "What is offered and not delivered."),
     Column(
         "mean_plan_objective",
-        "Mean plan objective",
-        MONEY,
+        "Objective of the expected-value solution",
+        MONEY_A_DAY,
         "The objective of the expected-value solution: the offers made for mean inputs, run through all outcomes.",
     ),
-    Column("mean_plan_profit", "Mean plan profit", MONEY, "The expected profit of the expected-value solution."),
+    Column(
+        "mean_plan_profit",
+        "Profit of the expected-value solution",
+        MONEY_A_DAY,
+        "The expected profit of the expected-value solution.",
+    ),
     Column(
         "gain",
-        "Gain",
+        "Value of the stochastic solution",
         SHARE.printed_as(".2%"),
         "The value of the stochastic solution (VSS), as a share of `mean_plan_objective`.",
     ),
     Column(
         "verified_gap",
-        "Verified gap",
+        "Gap that verify proves",
         NUMBER.printed_as(".1g"),
         "The gap that `verify` proves with no solver. If this is null or larger, `gap` rests on a solver's bound.",
     ),
     Column(
         "fresh_profit",
-        "Fresh profit",
-        MONEY,
+        "Profit on fresh outcomes",
+        MONEY_A_DAY,
         "Out of sample: the curves' mean profit on 200 outcomes that they were not fitted to. "
         "Null with `day`, and where no day is left over, as with tables.",
     ),
     Column(
         "fresh_mean_plan_profit",
-        "Fresh mean plan profit",
-        MONEY,
+        "Profit of the expected-value solution on fresh outcomes",
+        MONEY_A_DAY,
         "The expected-value solution's mean profit on those fresh outcomes.",
     ),
     Column(
@@ -112,12 +127,15 @@ METRICS = (
     ),
     Column(
         "forecast_plan_profit",
-        "Forecast plan profit",
+        "Profit of bidding the forecast",
         MONEY,
         "What the plan for the forecast and the mean price earned on `day`.",
     ),
     Column(
-        "hindsight_profit", "Hindsight profit", MONEY, "What `day` would have earned with its output and prices known."
+        "hindsight_profit",
+        "Profit with perfect foresight",
+        MONEY,
+        "What `day` would have earned with its output and prices known.",
     ),
     Column(
         "realised_imbalance_cost",
@@ -127,14 +145,14 @@ METRICS = (
     ),
     Column(
         "forecast_plan_imbalance_cost",
-        "Forecast plan imbalance cost",
+        "Imbalance cost of bidding the forecast",
         MONEY,
         "What the forecast plan's imbalance lost against that price.",
     ),
     Column("realised_imbalance_mwh", "Realised imbalance", MWH, "The curves' surpluses plus their deficits on `day`."),
     Column(
         "forecast_plan_imbalance_mwh",
-        "Forecast plan imbalance",
+        "Imbalance of bidding the forecast",
         MWH,
         "The forecast plan's surpluses plus its deficits on `day`.",
     ),
@@ -142,13 +160,13 @@ METRICS = (
 DETAILS = {
     "bidding_offers": (
         _HOUR,
-        Column("price", "Price", MONEY_PER_MWH, "Per MWh. Each hour's rows are in order of price."),
+        Column("price", "Price", MONEY_PER_MWH, "A day-ahead price. Each hour's rows are in order of price."),
         Column("offer_mw", "Offer", MW, "What is planned for that price day. Negative is a purchase."),
         Column("price_day", "Price day", TEXT, "The day that has this price."),
     ),
     "bidding_curves": (
         _HOUR,
-        Column("price", "Price", MONEY_PER_MWH, "Per MWh, rising: those of `bidding_offers`, and the step at zero."),
+        Column("price", "Price", MONEY_PER_MWH, "Rising prices: those of `bidding_offers`, and the step at zero."),
         Column("offer_mw", "Offer", MW, "What to submit: straight lines between the points, and flat beyond them."),
     ),
     "bidding_outcomes": (
@@ -157,17 +175,25 @@ DETAILS = {
         Column(
             "wind_day", "Wind day", TEXT, "The wind day: a name, a draw, or a date. With `day`, the date of the error."
         ),
-        Column("pv_day", "Pv day", TEXT, "The PV day: a name, a draw, or a date. With `day`, the date of the error."),
+        Column("pv_day", "PV day", TEXT, "The PV day: a name, a draw, or a date. With `day`, the date of the error."),
         Column("probability", "Probability", NUMBER, "The product of the three days' probabilities."),
-        Column("profit", "Profit", MONEY, "Recomputed from the dispatch."),
+        Column("profit", "Profit", MONEY, "The day's profit under the curves."),
         Column(
-            "mean_plan_profit", "Mean plan profit", MONEY, "The profit under the offers of the expected-value solution."
+            "mean_plan_profit",
+            "Profit of the expected-value solution",
+            MONEY,
+            "The profit under the offers of the expected-value solution.",
         ),
     ),
     "bidding_hours": (
         _HOUR,
         Column("expected_profit", "Expected profit", MONEY, "The expected profit of this step."),
-        Column("profit_std", "Profit std", MONEY, "The standard deviation of this step's profit, as planned."),
+        Column(
+            "profit_std",
+            "Standard deviation of profit",
+            MONEY,
+            "The standard deviation of this step's profit, as planned.",
+        ),
         Column("price", "Price", MONEY_PER_MWH, "The expected price."),
         Column("offer_mw", "Offer", MW, "The expected sale."),
         Column("surplus_mw", "Surplus", MW, "The expected surplus."),
@@ -178,24 +204,24 @@ DETAILS = {
             MONEY_PER_MWH,
             "The day-ahead price that came about. Null unless the bid is settled.",
         ),
-        Column("cleared_mw", "Cleared", MW, "What the curve sold at the real price."),
-        Column("forecast_plan_mw", "Forecast plan", MW, "What the plan for the forecast sold."),
+        Column("cleared_mw", "Sold by the curve", MW, "What the curve sold at the real price."),
+        Column("forecast_plan_mw", "Sold by bidding the forecast", MW, "What the plan for the forecast sold."),
         Column("delivered_mw", "Delivered", MW, "What the plant really delivered, under the curves."),
         Column("realised_profit", "Realised profit", MONEY, "What the curves really earned in this step."),
     ),
     "bidding_dispatch": (
         _OUTCOME,
         _HOUR,
-        Column("price", "Price", MONEY_PER_MWH, "Per MWh."),
+        Column("price", "Price", MONEY_PER_MWH, "The day-ahead price."),
         Column("offer_mw", "Offer", MW, "What was sold the day before."),
-        Column("available_mw", "Available", MW, "What wind and PV could give."),
-        Column("curtailed_mw", "Curtailed", MW, "What wind and PV could give, and is not used."),
-        Column("thermal_mw", "Thermal", MW, "What the units give."),
+        Column("available_mw", "Wind and PV available", MW, "What wind and PV could give."),
+        Column("curtailed_mw", "Wind and PV curtailed", MW, "What wind and PV could give, and is not used."),
+        Column("thermal_mw", "Output of the units", MW, "What the units give."),
         Column("surplus_mw", "Surplus", MW, "Delivery beyond the offer."),
         Column("deficit_mw", "Deficit", MW, "Delivery short of the offer."),
         Column("charge_mw", "Charge", MW, "What the battery takes."),
         Column("discharge_mw", "Discharge", MW, "What the battery gives."),
-        Column("stored_mwh", "Stored", MWH, "What the battery holds at the end of the step."),
+        Column("stored_mwh", "Stored energy", MWH, "What the battery holds at the end of the step."),
         Column("profit", "Profit", MONEY, "The profit of this step."),
     ),
     "bidding_units": (

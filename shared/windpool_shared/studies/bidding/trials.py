@@ -9,6 +9,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components.imbalance import ImbalancePrices
+from windpool_shared.messages import Message
 from windpool_shared.studies.bidding.outcomes import RealDay, Setup
 from windpool_shared.studies.bidding.problem import DayPlan, Market
 
@@ -26,9 +27,10 @@ SOLD_BY = {
 CERTAIN = ("forecast_plan", "hindsight_plan")
 """The plans for one outcome that is taken as certain. They offer what they deliver."""
 ON_THE_REAL_DAY = ("realised_plan", "realised_forecast_plan", "hindsight_plan")
-NO_IMBALANCE_PRICES = (
+NO_IMBALANCE_PRICES = Message(
+    "no-imbalance-prices",
     "There are no imbalance prices, so the bid's imbalance is told in MWh, and its realised profit and risk are "
-    "null. Give imbalance_price in [data], or assume one with spread = 0.3 under [params]."
+    "null. Give imbalance_price in [data], or assume one with spread = 0.3 under [params].",
 )
 
 _FRESH = {"fresh_profit": "fresh_plan", "fresh_mean_plan_profit": "fresh_mean_plan"}
@@ -39,7 +41,7 @@ _HOURS = ("real_price", "cleared_mw", "forecast_plan_mw", "delivered_mw", "reali
 
 
 def markets_of(market: Market, setup: Setup) -> dict[str, Market]:
-    """The plans that a scenario has, each with the market that it is for. A plan follows the one in SOLD_BY."""
+    """Return the market of each plan that a scenario has. A plan comes after the one that SOLD_BY gives it."""
     markets = {"plan": market, "mean_plan": market}
     if setup.fresh:
         markets |= dict.fromkeys(_FRESH.values(), replace(market, outcomes=setup.fresh))
@@ -72,7 +74,7 @@ class Settlement:
 
     @cached_property
     def delivered_mw(self) -> Floats:
-        """Only unsold output is curtailed: at a negative price, wind and PV still make up any deficit."""
+        """What is delivered. At a negative price wind and PV still make up any deficit, and the rest is curtailed."""
         market = self.market
         dispatched = market.delivered(self.plan)
         return np.asarray(dispatched + np.clip(self.plan.offers - dispatched, 0, market.available - market.used))
@@ -100,6 +102,7 @@ class Settlement:
 
 
 def fresh_metrics(market: Market, setup: Setup, plans: Plans) -> dict[str, float | None]:
+    """Return what the curves and the expected-value solution earn on the fresh outcomes, or nulls without any."""
     if setup.fresh is None:
         return dict.fromkeys(_FRESH)
     fresh = replace(market, outcomes=setup.fresh)
@@ -131,6 +134,7 @@ def is_priced(market: Market, real: RealDay) -> bool:
 
 
 def settled_metrics(market: Market, setup: Setup, plans: Plans) -> dict[str, float | None]:
+    """Return the real day's profits and imbalances. They are null as far as the day is not settled."""
     metrics: dict[str, float | None] = dict.fromkeys([*_SETTLED_METRICS, "hindsight_profit"])
     if setup.real is None:
         return metrics

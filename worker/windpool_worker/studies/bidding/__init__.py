@@ -12,7 +12,7 @@ from windpool_shared.studies.bidding.metrics import details_of, metrics_of
 from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import DayPlan, Market
-from windpool_shared.studies.bidding.setups import make_setup
+from windpool_shared.studies.bidding.sources import make_setup
 from windpool_shared.studies.bidding.trials import CERTAIN, NO_IMBALANCE_PRICES, SOLD_BY, is_priced, markets_of, sold
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
@@ -40,6 +40,7 @@ def prepare(parameters: BiddingParameters, dataset: Dataset) -> Setup:
 
 
 def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer:
+    """Return the best offers, with the plans that they are compared with and tried on."""
     if setup.outcomes is None:
         return Answer(Status.INFEASIBLE, setup.gap)
     market = Market(parameters, setup.outcomes)
@@ -97,7 +98,7 @@ def _solve_extensive_form(dispatcher: Dispatcher, best: Incumbent, solver: Solve
 
 
 def _expected_value_solution(dispatcher: Dispatcher, solver: Solver) -> DayPlan:
-    """The offers that are best for mean inputs, the same at any price, with a dispatch that is still to be bettered."""
+    """Return the offers that are best for mean inputs, the same at any price, with a first dispatch under them."""
     market = dispatcher.market
     for_the_mean = _plan_under_certainty(replace(market, outcomes=market.outcomes.mean()), solver)
     offers = market.as_curves(np.repeat(for_the_mean.offers, len(market.prices), axis=0))
@@ -105,14 +106,14 @@ def _expected_value_solution(dispatcher: Dispatcher, solver: Solver) -> DayPlan:
 
 
 def _plan_under_certainty(market: Market, solver: Solver) -> DayPlan:
-    """With one outcome there is no risk and no imbalance: the plant runs for the price, and offers what it delivers."""
+    """Return the best plan for one outcome. It has no imbalance: it runs for the price, and offers what it delivers."""
     free = replace(market, parameters=market.parameters.model_copy(update={"spread": 0.0}))
     plan = Dispatcher(free, solver).best(free.idle(np.zeros(free.prices.shape)), _EXACT_GAP * free.gap_scale(0))
     return replace(plan, offers=market.delivered(plan))
 
 
 def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, DayPlan], solver: Solver) -> dict[str, DayPlan]:
-    """The fitted plans, and those for the fresh outcomes, the replayed days or the real day."""
+    """Return the fitted plans, and those for the fresh outcomes, the replayed days or the real day."""
     plans = dict(fitted)
     for name, market in markets.items():
         if name in CERTAIN:
@@ -123,7 +124,7 @@ def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, DayPlan], s
 
 
 def _dispatch_under(offers: Floats, market: Market, solver: Solver) -> DayPlan:
-    """The real day's is exact. Other outcomes are a sample, so theirs may miss a part of its standard error."""
+    """Return the best dispatch under fixed sales: exactly for the real day, and for a sample within its error."""
     neutral = replace(market, parameters=market.parameters.model_copy(update={"beta": 0.0}))
     dispatcher = Dispatcher(neutral, solver)
     start = replace(dispatcher.without_imbalance, offers=offers)
