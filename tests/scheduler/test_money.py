@@ -11,10 +11,12 @@ import pytest
 
 import windpool
 from tests.fleet.watching import logged
-from tests.messages import has, said
+from tests.messages import has, refused, said
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
+from windpool.analysis.alarms import false_label
 from windpool.analysis.cells import cell_text
+from windpool.analysis.money import Money
 from windpool.cli.printing import print_outcome
 from windpool.exports import export
 from windpool.outputs import all_tables
@@ -47,8 +49,7 @@ def sweep_of(study, data, params, **rest):
 
 def marked(sweep):
     """The parameters that the finding names as left at their defaults."""
-    marks = [alarm for alarm in finding_of(sweep).alarms[:1] if "illustrative defaults" in alarm]
-    return set(re.findall(r"(\w+) = ", "".join(marks)))
+    return set(said(finding_of(sweep).alarms[:1]).get("default-costs", {}).get("parameters", ()))
 
 
 def head_prices(heading):
@@ -61,20 +62,21 @@ def loaded(**keys):
 
 def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
     data, params = FILES | {"price": "price.csv"}, {"imbalance_fee": 2, "spread": 0.3}
-    assert "in the prices' currency" in finding_of(sweep_of("settlement", data, params)).points[0][1]
+    unlabelled = finding_of(sweep_of("settlement", data, params))
+    assert not re.search(r"\d [A-Z]{3}\b", " ".join([unlabelled.headline, *dict(unlabelled.points).values()]))
     sweep = sweep_of("settlement", data | {"currency": "nok"}, params)
     assert sweep.solved == 0
     print_outcome("windpool-results", sweep.name, 0, report=False)
     printed = " ".join(capsys.readouterr().out.split())
     assert "In NOK: alone_cost, pooled_cost and saving." in printed
-    assert f"saves {sweep['settlement']['saving'][0]:,.0f} NOK" in printed
-    assert "a fee of 2 NOK a MWh" in printed
-    assert "not truly" not in printed
+    assert f"{sweep['settlement']['saving'][0]:,.0f} NOK" in printed
+    assert " 2 NOK a MWh" in printed
+    assert not {"default-costs", "assumed-prices"} & said(finding_of(sweep).alarms).keys()
 
 
 @pytest.mark.parametrize("value", ["", "$", "kr", "EUR/MWh", "<b>", "euro cents", 978, True, ["EUR"]])
 def test_a_bad_currency_is_refused(value):
-    with pytest.raises(windpool.InputError, match=r"\[data\] currency: .* ISO 4217"):
+    with refused("bad-value", place="[data] currency"):
         windpool.plan({"study": "portfolio", "data": {"source": "synthetic", "currency": value}})
 
 
@@ -137,13 +139,14 @@ def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, param
     sweep = sweep_of(study, WITH_DEMAND | {"currency": "GBP"}, params)
     finding = finding_of(sweep)
     assert marked(sweep) == names
-    assert finding.alarms[0].startswith("The money is not truly GBP.")
+    assert has(finding.alarms[:1], "default-costs", is_foreign=True)
     assert re.search(r"\d( million)? GBP", " ".join(answer for _, answer in finding.points))
     if find_study(study).costs_used:
         in_lira = {"study": study, "data": WITH_DEMAND | {"currency": "TRY"}, "params": params}
-        with pytest.raises(windpool.InputError, match="these defaults are in US dollars") as refusal:
+        with refused("defaults-in-dollars", currency="TRY") as refusal:
             windpool.plan(in_lira)
         pasted = tomllib.loads(str(refusal.value).rpartition("[params]:")[2])
+        assert pasted == refusal.value.faults[0].values["defaults"]
         assert pasted.keys() >= names
         assert windpool.plan(in_lira | {"params": params | pasted}).new == 0
 
@@ -159,8 +162,10 @@ def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, param
 )
 def test_another_currency_lends_our_prices_no_false_label(files, study, data, params, what):
     in_dollars, in_lira = (finding_of(sweep_of(study, data | {"currency": one}, params)) for one in ("USD", "TRY"))
-    assert f"not truly TRY: the US dollars of {what} are" in " ".join(in_lira.alarms)
-    assert "not truly" not in " ".join(in_dollars.alarms)
+    label = false_label(Money("TRY"), what)
+    [labelled] = [alarm for alarm in in_lira.alarms if label in alarm]
+    assert "TRY" in label
+    assert labelled.replace(label, "") in in_dollars.alarms
 
 
 def test_a_record_of_an_earlier_release_opens_and_is_marked_by_its_values(files):
@@ -185,7 +190,7 @@ def test_init_states_the_currency_and_leaves_the_default_costs_unset(files, capl
     text = windpool.init("expansion", output="own.toml", price="price.csv", **WITH_DEMAND).read_text(encoding="utf-8")
     content, costs = tomllib.loads(text), illustrative_costs(find_study("expansion").parameters)
     assert content["data"]["currency"] == "EUR"
-    assert "The prices are in EUR, and the illustrative costs in US dollars" in caplog.text
+    assert has(logged(caplog), "costs-in-dollars", currency="EUR")
     # A start-up cost goes with the size of a turbine, which init fits to the demand.
     assert [name for name in costs if f"\n# {name} = " not in text] == ["start_cost"]
 
@@ -209,7 +214,7 @@ def test_init_fits_its_settings_to_files_that_still_need_a_key(files):
     prices.assign(ImbalancePriceEUR=prices * 1.2, ImbalancePriceDKK=prices * 9).to_csv("market.csv")
     pd.read_csv("actual.csv", index_col=0).add_suffix("_output").to_csv("named.csv")
     market = {"price": "market.csv", "imbalance_price": "market.csv"}
-    with pytest.raises(windpool.InputError, match="runs only once that is settled"):
+    with refused("written-with-faults", path="own.toml"):
         windpool.init("settlement", output="own.toml", actual="named.csv", sites="sites.csv", **market)
     text = Path("own.toml").read_text(encoding="utf-8")
     assert "# needed in place of columns above" in text
@@ -221,8 +226,9 @@ def test_a_lone_site_without_a_capacity_is_told_what_signing_saves(files):
     sweep = sweep_of("settlement", data, params | {"add_sites": 1}, grid={"spread": [0.3, 0.1]})
     points = dict(finding_of(sweep).points)
     saving = sweep["settlement"].set_index("spread").loc[0.1, "added_saving"]
-    assert points["At other settings?"] == f"At spread = 0.1, signing saves {saving:,.0f}."
-    assert "MW, counting each site at its highest output." in points["How much money?"]
+    [others] = [answer for answer in points.values() if getattr(answer, "code", "") == "other-settings"]
+    assert re.findall(r"\d[\d,.]*\d", others) == ["0.1", f"{saving:,.0f}"]
+    assert "highest output" in points["How much money?"]
 
 
 def test_a_backtest_says_when_it_competes_with_persistence(files):
@@ -301,7 +307,7 @@ def test_tables_to_read_name_the_currency_where_it_is_certain(files, capfd, capl
 
 def test_the_sample_files_overwrite_nothing(files):
     before = Path("sites.csv").read_bytes()
-    with pytest.raises(windpool.InputError, match=r"sites\.csv would be overwritten"):
+    with refused("file-exists", path="sites.csv"):
         write_sample_files(Path())
     assert (Path("sites.csv").read_bytes(), Path("output.csv").exists()) == (before, False)
 

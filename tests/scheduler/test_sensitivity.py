@@ -11,7 +11,7 @@ import pytest
 
 import windpool
 from tests.fleet.watching import logged
-from tests.messages import has
+from tests.messages import has, refused
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
 from windpool.analysis.sensitivity import left_out_clause, ranked_parameters
@@ -27,6 +27,7 @@ from windpool_shared.store.sweeps import get_sweep
 
 AROUND = dict.fromkeys(("x1", "x2", "x3"), (-math.pi, math.pi))
 ISHIGAMI = {"explained": [0.3139, 0.4424, 0], "total": [0.5576, 0.4424, 0.2437]}
+SOBOL = {"method": "sobol", "n": 4}
 FILES = {key: f"{key}.csv" for key in ("actual", "forecast", "sites", "demand")}
 
 
@@ -213,26 +214,29 @@ def figures():
 
 
 @pytest.mark.parametrize(
-    ("tables", "fault"),
+    ("tables", "code", "values"),
     [
-        ({"sensitivity": {"metrics": ["neting_cut"]}}, 'or storage_pooling_effect. Did you mean "netting_cut"?'),
-        ({"sensitivity": {"metrics": ["status"]}}, '"status" holds no numbers'),
-        ({"sensitivity": {"metrics": ["module_cost"]}}, '"module_cost" is a parameter'),
-        ({"sensitivity": {"metrics": []}}, "[sensitivity] metrics: give a list"),
-        ({"sensitivity": {"metrics": [1]}}, "[sensitivity] metrics: give a list"),
-        ({"sensitivity": {"metric": ["gap"]}}, 'Did you mean "metrics"?'),
-        ({"sensitivity": {"method": "sobol"}}, "Move it under [sample]."),
-        ({"sensitivity": ["gap"]}, "this must be a table"),
-        ({"sample": {"method": "sobel", "n": 4, "alpha": [0, 0.5]}}, 'Did you mean "sobol"?'),
-        ({"sample": {"method": "sobol", "n": 4, "alpha": [0, 5]}}, "[sample] alpha: 5 is out of range"),
-        ({"sample": {"method": "sobol", "n": 4, "time_limit": [1, 5]}}, "[sample] time_limit"),
-        ({"sample": {"method": "sobol", "n": 2**22, "alpha": [0, 0.5], "gamma": [0, 1]}}, "Give n = 2500000 or less"),
+        ({"sensitivity": {"metrics": ["neting_cut"]}}, "unknown-metric", {"nearest": "netting_cut"}),
+        ({"sensitivity": {"metrics": ["status"]}}, "metric-not-numeric", {"metric": "status"}),
+        ({"sensitivity": {"metrics": ["module_cost"]}}, "metric-is-parameter", {"metric": "module_cost"}),
+        ({"sensitivity": {"metrics": []}}, "bad-value", {"place": "[sensitivity] metrics"}),
+        ({"sensitivity": {"metrics": [1]}}, "bad-value", {"place": "[sensitivity] metrics"}),
+        ({"sensitivity": {"metric": ["gap"]}}, "unknown-key", {"nearest": "metrics"}),
+        ({"sensitivity": {"method": "sobol"}}, "misplaced-key", {"belongs_under": "[sample]"}),
+        ({"sensitivity": ["gap"]}, "not-a-table", {"place": "sensitivity"}),
+        ({"sample": {"method": "sobel", "n": 4, "alpha": [0, 0.5]}}, "unknown-choice", {"nearest": "sobol"}),
+        ({"sample": SOBOL | {"alpha": [0, 5]}}, "out-of-range", {"place": "[sample] alpha", "given": 5}),
+        ({"sample": SOBOL | {"time_limit": [1, 5]}}, "misplaced-key", {"key": "time_limit"}),
+        (
+            {"sample": SOBOL | {"n": 2**22, "alpha": [0, 0.5], "gamma": [0, 1]}},
+            "too-many-draws",
+            {"most_draws": 2_500_000},
+        ),
     ],
 )
-def test_bad_input_is_refused_before_any_work(tables, fault):
-    with pytest.raises(windpool.InputError) as refusal:
+def test_bad_input_is_refused_before_any_work(tables, code, values):
+    with refused(code, **values):
         windpool.plan({"study": "storage", **tables})
-    assert fault in str(refusal.value)
 
 
 @pytest.mark.slow
@@ -252,7 +256,7 @@ def test_a_design_in_storage_is_ranked_by_both_tables_without_the_single_sites(c
         expected = drawn(looked_up, spans, 4, integers=("modules",))
         assert table.loc[metric, "total"].to_dict() == pytest.approx(expected["total"].to_dict())
     assert has(logged(caplog), "metric-constant", metric="sites")
-    assert "under 64 draws" in caplog.text
+    assert has(logged(caplog), "few-sobol-draws", n=4, fewest=64)
     assert [[trace["name"] for trace in figure.traces] for figure in figures()] == [
         ["Alone (first-order)", "With interactions (total)"]
     ] * 2
