@@ -35,8 +35,8 @@ def own_finding(view: SweepView, metric: str) -> Finding:
     points = []
     if values.min() < values.max():
         points = [
-            (f"Where is {metric} least?", _extreme(scenarios, values, int(values.idxmin()))),
-            (f"Where is {metric} greatest?", _extreme(scenarios, values, int(values.idxmax()))),
+            (f"Where is {metric} least?", _extreme(scenarios, values, int(values.argmin()))),
+            (f"Where is {metric} greatest?", _extreme(scenarios, values, int(values.argmax()))),
             *_what_matters(view, metric),
         ]
     return Finding([_headline(metric, values, len(scenarios.frame))], [*points, *about], alarms)
@@ -57,8 +57,8 @@ def _headline(metric: str, values: "pd.Series[float]", among: int) -> Message:
     )
 
 
-def _extreme(scenarios: Scenarios, values: "pd.Series[float]", position: int) -> Message:
-    row, value = scenarios.row(position), float(values.loc[position])
+def _extreme(scenarios: Scenarios, values: "pd.Series[float]", place: int) -> Message:
+    row, value = scenarios.row(values.index[place]), float(values.iloc[place])
     ties = int(np.isclose(values, value, rtol=_TIE, atol=0).sum()) - 1
     others = f" It is the same in {counted(ties, 'other scenario')}." if ties else ""
     text = f"It is {_number_text(value)}.{scenarios.at(row)}{others}"
