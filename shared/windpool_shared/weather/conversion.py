@@ -73,6 +73,7 @@ class Conversion:
         parameters = self._parameters
         if parameters.pv_model != "pvwatts":
             return power.pv_factor(irradiance, air_c, module=parameters.pv_module)
+        # pvlib takes a second to load, and only weather needs it.
         from pvlib import inverter, pvsystem, temperature
 
         open_rack = temperature.TEMPERATURE_MODEL_PARAMETERS["sapm"]["open_rack_glass_polymer"]
@@ -83,7 +84,7 @@ class Conversion:
 
     @cached_property
     def _heights(self) -> dict[str, float]:
-        """By series. Wind of unknown height counts as at the hub, which `checks.wind_conflicts` refuses."""
+        """The height of each series of wind. An unknown one, which `checks.wind_conflicts` refuses, is the hub's."""
         heights = wind_heights(self._dataset, self._parameters.wind_height)
         return {name: height or self._parameters.hub_height for name, height in heights.items()}
 

@@ -13,7 +13,7 @@ OF_WEATHER = (*OF_WIND, "pv_model", *OF_PVWATTS)
 
 
 class WeatherParameters(Parameters):
-    """`weather.checks.completed` fills in the defaults that depend on the data."""
+    """The turbine and the PV. `weather.checks.completed` fills in the defaults that depend on the data."""
 
     hub_height: Number = parameter(80.0, "m", "With `[data] weather`: the height that its wind is scaled to.", gt=0)
     wind_height: Number | None = parameter(

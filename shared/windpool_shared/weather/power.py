@@ -22,7 +22,7 @@ class PowerCurve:
 
 @dataclass(frozen=True)
 class PvModule:
-    """The defaults are those of Mohandes and others (2021)."""
+    """A PV module's ratings. The defaults are those of Mohandes and others (2021)."""
 
     noct_c: float = 43.0
     """The nominal operating cell temperature."""
@@ -41,20 +41,23 @@ DEFAULT_MODULE = PvModule()
 
 
 def power_curve(dataset: Dataset) -> PowerCurve | None:
-    """The user's own, from [data] power_curve."""
+    """Return the curve of [data] power_curve, or None if there is none."""
     table = dataset.tables.get("power_curve")
     return None if table is None else PowerCurve(*table.values)
 
 
 def wind_factor(speed: Floats, curve: PowerCurve | None = None) -> Floats:
-    """Linear between a curve's points, and zero beyond its ends. By default a line from 3 to 13 m/s, full up to 25."""
+    """Return the capacity factor at each speed: linear between a curve's points, and zero beyond its ends.
+
+    Without a curve it rises in a line from 3 to 13 m/s, and stays full up to 25.
+    """
     if curve is not None:
         return np.asarray(np.interp(speed, curve.speeds, curve.outputs, left=0.0, right=0.0))
     return np.where(speed > CUT_OUT_M_S, 0.0, np.clip((speed - _CUT_IN) / (_RATED - _CUT_IN), 0, 1))
 
 
 def pv_factor(irradiance: Floats, air_c: Floats | float, *, module: PvModule = DEFAULT_MODULE) -> Floats:
-    """Over the output at 1,000 W/m² and a cell at 25 °C. The fill factor is the same in both, and cancels."""
+    """Return the module's output as a share of that at 1,000 W/m² and a cell at 25 °C. The fill factor cancels."""
     irradiance = np.maximum(irradiance, 0)
     cell_c = air_c + (module.noct_c - _NOCT_AIR_C) / _NOCT_IRRADIANCE * irradiance
     full_sun_current = module.short_circuit_a + module.amperes_a_degree * (cell_c - _STANDARD_CELL_C)

@@ -4,7 +4,7 @@ Days are arrays of day × hour × variable, in which the variables are wind and 
 """
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from windpool_shared.arrays import Floats
 
@@ -13,7 +13,7 @@ _BINS = 1_024
 
 
 def cross_validated_bandwidth(values: Floats) -> float:
-    """The Gaussian kernel's, of least unbiased cross-validation score, from distances counted in bins.
+    """Return the Gaussian kernel's bandwidth of least unbiased cross-validation score, from binned distances.
 
     Rounded data has ties, which drive the score down without end as the width shrinks. So the search runs from the
     oversmoothed bandwidth down to a tenth of it.
@@ -31,7 +31,10 @@ def cross_validated_bandwidth(values: Floats) -> float:
 
 
 def kernel_quantiles(values: Floats, shares: Floats) -> Floats:
-    """Kernels are reflected at the least and greatest value. Zeros, as of the night, keep their own probability."""
+    """Return the quantiles of the values' kernel density at these shares.
+
+    Kernels are reflected at the least and greatest value. Zeros, as of the night, keep their own probability.
+    """
     positive, zeros = values[values > 0], float(np.mean(values <= 0))
     if len(positive) < 3 or np.ptp(positive) < 1e-9 * positive.max():
         return np.asarray(np.quantile(values, shares, method="inverted_cdf"))
@@ -44,7 +47,7 @@ def kernel_quantiles(values: Floats, shares: Floats) -> Floats:
 
 
 def sampled_days(history: Floats, runs: int, days: int, seed: list[int]) -> Floats:
-    """`runs` of consecutive days. A run is the same however many others are drawn."""
+    """Return `runs` samples of consecutive days. A run is the same however many others are drawn."""
     normal = _joined_normals(history, runs, days, seed).reshape(runs, days, 2, 24).swapaxes(2, 3)
     shares, sampled = special.ndtr(normal), np.zeros(normal.shape)
     for variable in range(2):
@@ -61,7 +64,7 @@ def sampled_days(history: Floats, runs: int, days: int, seed: list[int]) -> Floa
 
 
 def hourly_correlations(days: Floats) -> Floats:
-    """Among a day's 24 wind and 24 solar values. Those that never vary have NaN."""
+    """Return the correlations among a day's 24 wind and 24 solar values. Those that never vary have NaN."""
     values = days.swapaxes(1, 2).reshape(len(days), -1)
     spread = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), np.nan)
     standard = (values - values.mean(axis=0)) / spread
@@ -69,7 +72,10 @@ def hourly_correlations(days: Floats) -> Floats:
 
 
 def _joined_normals(history: Floats, runs: int, days: int, seed: list[int]) -> Floats:
-    """The Gaussian copula's standard normal values: run × day × 48, correlated as the history's normal scores are."""
+    """Return the Gaussian copula's standard normal values, run × day × 48, correlated as the history's scores are."""
+    # scipy.stats takes most of a second to load, and only sampled weather needs it.
+    from scipy import stats
+
     scores = special.ndtri(stats.rankdata(history, axis=0) / (len(history) + 1))
     correlations = np.nan_to_num(hourly_correlations(scores))
     np.fill_diagonal(correlations, 1.0)

@@ -13,7 +13,7 @@ _WIND = "wind_speed"
 
 
 class Site(NamedTuple):
-    """Each figure is None if the files do not state it."""
+    """Where the weather was measured, and on which clock. Each figure is None if the files do not state it."""
 
     latitude: float | None = None
     longitude: float | None = None

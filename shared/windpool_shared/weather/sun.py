@@ -1,9 +1,13 @@
-"""The light that reaches tilted modules, by pvlib's models, which are imported only when they are needed."""
+"""The light that reaches tilted modules, by pvlib's models.
+
+pvlib takes a second to load and only weather needs it, so the functions that use it import it.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.dataset import Dataset, Series
@@ -30,7 +34,6 @@ class Plane(NamedTuple):
 
 def plane_irradiance(dataset: Dataset, plane: Plane) -> Series:
     """Return the irradiance that enters the modules, as in PVWatts: Perez's sky, less what the glass reflects."""
-    import pandas as pd
     from pvlib import atmosphere, iam, irradiance, solarposition
 
     series = dataset.series["irradiance"]
@@ -111,6 +114,5 @@ def _direct_and_diffuse(dataset: Dataset, ghi: Floats, zenith: Floats, days: Flo
     dhi = np.where(np.isnan(dhi), np.maximum(ghi - dni * upright, 0), dhi)
     adds_up = (np.abs(dni * upright + dhi - ghi) <= _MISMATCH_SHARE * ghi + _MISMATCH_W_M2) & (dni + dhi > 0)
     modelled = irradiance.erbs(ghi, zenith, days)
-    return np.where(adds_up, np.maximum(dni, 0), modelled["dni"]), np.where(
-        adds_up, np.maximum(dhi, 0), modelled["dhi"]
-    )
+    dni = np.where(adds_up, np.maximum(dni, 0), modelled["dni"])
+    return dni, np.where(adds_up, np.maximum(dhi, 0), modelled["dhi"])

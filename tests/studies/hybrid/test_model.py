@@ -11,17 +11,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.studies.solving import answer, columns, completed, dataset
-from windpool.studies.hybrid.bounds import Windows
-from windpool.studies.hybrid.recomputing import equivalent_cycles
+from windpool.studies.hybrid.verify.bounds import Windows
+from windpool.studies.hybrid.verify.ledger import equivalent_cycles
 from windpool_shared.data.cache import MemoryCache
 from windpool_shared.results import Status
 from windpool_shared.studies.hybrid import forecasts, rolling_horizon
-from windpool_shared.studies.hybrid.ageing import full_cycles
-from windpool_shared.studies.hybrid.forecasts import weights_by_error
+from windpool_shared.studies.hybrid.forecasts import fitted_regressions, weights_by_error
+from windpool_shared.studies.hybrid.metrics import full_cycles
 from windpool_shared.studies.hybrid.operation import Outlook
 from windpool_shared.studies.hybrid.parameters import HybridParameters
 from windpool_shared.studies.hybrid.problem import Design, Plant
-from windpool_shared.studies.hybrid.regressions import fitted_regressions
 from windpool_shared.studies.hybrid.training_set import future
 from windpool_shared.weather.power import pv_factor, wind_factor
 from windpool_shared.weather.sampling import hourly_correlations, sampled_days

@@ -1,17 +1,16 @@
 """The user's own equipment, sites and search limits, and the caches that must tell them apart."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from tests.messages import has, refused
 from tests.studies.hybrid.test_model import DESIGN, site, weather
 from tests.studies.solving import answer, columns, completed, dataset
 from windpool_shared.components.mixes import Mix
 from windpool_shared.data.dataset import Dataset, Labelled, Series
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
 from windpool_shared.schema import OutsideSetupError
 from windpool_shared.studies.hybrid import STUDY, forecasts, resource
 from windpool_shared.studies.hybrid.operation import Outlook
@@ -36,11 +35,11 @@ def with_curve(curve):
 
 def notices(data, **given):
     setup = completed("hybrid", data, forecaster="persistence", **given).only(STUDY.setup)
-    return " ".join(STUDY.check([setup], data, "auto"))
+    return STUDY.check([setup], data, "auto")
 
 
 def faults(data, **given):
-    return " ".join(STUDY.conflicts(STUDY.complete(HybridParameters(**given), data), data))
+    return list(STUDY.conflicts(STUDY.complete(HybridParameters(**given), data), data))
 
 
 @pytest.fixture
@@ -59,12 +58,12 @@ def test_a_power_curve_takes_the_place_of_the_line(solved):
 
 def test_weather_in_steps_of_three_hours_is_refused():
     hourly = measured_weather()
-    with pytest.raises(InputError, match="wind_speed_80m comes in steps of 3h"):
+    with refused("coarse-weather", series="wind_speed_80m", step="3h"):
         notices(replace(hourly, given={name: replace(one, step=3 * 3_600) for name, one in hourly.given.items()}))
 
 
 def test_a_power_curve_without_weather_is_refused():
-    with pytest.raises(InputError, match="Leave power_curve out, or give weather"):
+    with refused("power-curve-without-weather"):
         notices(replace(site(weather(0, 2)), tables=with_curve([[3, 25], [0, 1]])))
 
 
@@ -78,8 +77,9 @@ def test_a_module_at_its_nominal_operating_temperature_by_hand(solved):
 
 def test_inputs_that_are_not_used_are_told():
     data = site(weather(0, 2))
-    assert "hub_height and pv_noct_c will not be used" in notices(data, hub_height=100, pv_noct_c=45)
-    assert "will not be used" not in notices(measured_weather(), pv_noct_c=45)
+    found = notices(data, hub_height=100, pv_noct_c=45)
+    assert has(found, "weather-settings-not-used", keys=["hub_height", "pv_noct_c"])
+    assert not has(notices(measured_weather(), pv_noct_c=45), "weather-settings-not-used")
 
 
 def test_the_battery_keeps_to_its_own_power_and_charge(solved):
@@ -115,17 +115,17 @@ def test_a_design_within_its_limits_is_on_none(solved):
 
 
 @pytest.mark.parametrize(
-    ("given", "words"),
+    ("given", "code", "values"),
     [
-        ({"soc_min": 0.6}, "soc_start: the battery would begin at 0.5"),
-        ({"pv_voltage_coefficient": 14.4}, "not in mV"),
-        ({"pv_share_min": 0.95}, "pv_share would run from 0.95 to 0.9"),
-        ({"battery_mwh_min": 60}, "battery_mwh would run from 60 to 50"),
-        ({"proxy_price_min": 1_000}, "proxy_price would run from 1000 to 935"),
+        ({"soc_min": 0.6}, "start-outside-charge-limits", {"soc_start": 0.5}),
+        ({"pv_voltage_coefficient": 14.4}, "no-module-voltage", {"pv_voltage_coefficient": 14.4}),
+        ({"pv_share_min": 0.95}, "empty-search-range", {"name": "pv_share", "low": 0.95, "high": 0.9}),
+        ({"battery_mwh_min": 60}, "empty-search-range", {"name": "battery_mwh", "low": 60, "high": 50}),
+        ({"proxy_price_min": 1_000}, "empty-search-range", {"name": "proxy_price", "low": 1_000, "high": 935}),
     ],
 )
-def test_equipment_and_limits_in_conflict_are_named(given, words):
-    assert words in faults(site(weather(0, 2)), **given)
+def test_equipment_and_limits_in_conflict_are_named(given, code, values):
+    assert has(faults(site(weather(0, 2)), **given), code, **values)
 
 
 def fleet(capacities):
@@ -150,9 +150,9 @@ def test_a_chained_mix_is_by_default_no_larger_than_its_sites_can_fill():
 
 def test_weights_by_capacity_need_those_of_the_plants_own_sites():
     data = fleet([30, np.nan, 60])
-    assert re.search('none for "s1". Give capacity_mw', faults(data, weights="capacity"))
-    assert '"s1"' in faults(data, weights="capacity", pool="kind=pv", wind_site="s1")
-    assert faults(data, weights="capacity", wind_site="s0") == ""
+    assert has(faults(data, weights="capacity"), "no-capacity", sites=["s1"])
+    assert has(faults(data, weights="capacity", pool="kind=pv", wind_site="s1"), "no-capacity", sites=["s1"])
+    assert faults(data, weights="capacity", wind_site="s0") == []
 
 
 def test_copies_of_a_site_are_worth_what_that_site_is(solved):
@@ -162,17 +162,18 @@ def test_copies_of_a_site_are_worth_what_that_site_is(solved):
 
 
 @pytest.mark.parametrize(
-    ("kind", "names", "released", "newer"),
+    ("names", "changed"),
     [
-        ("weather-1", WEATHER, "weather-1-4rnsiaqruxpuzexq", {}),
-        ("forecasts-1", FORECASTS, "forecasts-1-osergmqq7oeigg2f", {"look_ahead_hours": 5, "pv_noct_c": 45}),
-        ("search-1", SEARCH, "search-1-xnov3td7hu6nzd2s", {"soc_min": 0.1, "battery_mwh_max": 80}),
+        (WEATHER, {"seed": 1}),
+        (FORECASTS, {"look_ahead_hours": 5}),
+        (FORECASTS, {"pv_noct_c": 45}),
+        (SEARCH, {"soc_min": 0.1}),
     ],
 )
-def test_arrays_that_the_first_release_cached_keep_their_names(kind, names, released, newer):
-    assert HybridParameters().cache_name(kind, names) == released
-    for name, value in newer.items():
-        assert HybridParameters(**{name: value}).cache_name(kind, names) != released
+def test_a_cache_is_named_by_its_own_parameters_alone(names, changed):
+    name = HybridParameters().cache_name("arrays", names)
+    assert HybridParameters(**changed).cache_name("arrays", names) != name
+    assert HybridParameters(time_limit=5).cache_name("arrays", names) == name
 
 
 @pytest.mark.parametrize(
@@ -195,5 +196,5 @@ def test_a_few_days_are_forecast_by_persistence_unless_another_forecaster_is_ask
     short = measured_weather()
     assert completed("hybrid", short).forecaster == "persistence"
     assert completed("hybrid", measured_weather(SPEEDS * 4 * 14)).forecaster == "linear"
-    with pytest.raises(InputError, match="needs 14 days"):
+    with refused("too-few-days-to-train", days=14):
         STUDY.check([completed("hybrid", short, forecaster="linear").only(STUDY.setup)], short, "auto")

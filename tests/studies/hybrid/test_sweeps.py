@@ -10,36 +10,59 @@ import pandas as pd
 import pytest
 
 import windpool
-from tests.studies.solving import completed
+from tests.messages import has, refused, said, told
+from tests.small_sweeps import write_files
+from tests.studies.findings import figures_of, finding_of, run_here
+from tests.studies.hybrid.test_model import DESIGN, site, weather
+from tests.studies.solving import answer, completed
 from tests.studies.sweeps import FILES, scenarios
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
-from windpool.studies.hybrid import OUTPUTS
 from windpool.studies.hybrid.finding import _provisos
 from windpool.study_file.init import example_text
-from windpool.unported.scenarios import Scenarios
 from windpool_shared.data.cache import MemoryCache
-from windpool_shared.studies.hybrid import checks
+from windpool_shared.studies.hybrid import STUDY, checks
 from windpool_shared.studies.hybrid.metrics import valuation
 from windpool_shared.studies.hybrid.operation import Outlook
 from windpool_shared.studies.hybrid.parameters import OPERATING_COSTS
 from windpool_shared.studies.hybrid.problem import Plant
+from windpool_worker.solvers import Solver
 from windpool_worker.studies.hybrid.design_search import Search
 
 
-def test_lstm_without_the_extra_names_the_cure(seven_store, monkeypatch):
+def test_lstm_without_the_extra_names_the_extra(seven_store, monkeypatch):
     monkeypatch.setattr(checks, "find_spec", lambda name: find_spec(f"no_{name}"))
-    with pytest.raises(windpool.InputError, match="--extra lstm"):
+    with refused("needs-torch", extra="lstm"):
         scenarios("hybrid", params={"forecaster": "lstm"})
 
 
-def test_an_old_store_gains_the_limits_and_its_operating_cost(seven_store):
+def test_a_superseded_sweep_that_lacks_columns_is_still_told(seven_store):
     sweep = windpool.open_sweep("hybrid")
     sweep.report()
-    rows = sweep["hybrid"]
-    assert (rows["operating_cost"] == 0).all()
-    assert (rows["battery_mwh_limit"] == "max").tolist() == (rows["battery_mwh"] >= 49.501).tolist()
+    assert sweep["hybrid"][["operating_cost", "battery_mwh_limit", "step_p005_mw"]].isna().all(axis=None)
+    assert has(finding_of(sweep).sentences, "plant-value", npv=sweep["hybrid"]["npv"][0])
     assert sweep.verify() == []
+
+
+@pytest.mark.parametrize("method", ["auto", "lp"])
+def test_an_older_answer_gets_its_metrics_from_its_decisions(engines, method):
+    data = site(weather(0, 1))
+    given = DESIGN | {"forecaster": "persistence", "method": method}
+    found = answer("hybrid", data, Solver(engines, "highs", 60), **given)
+    stored = {"proof": found.proof}
+    assert STUDY.metrics_of_stored(data)(completed("hybrid", data, **given), stored) == pytest.approx(found.metrics)
+
+
+def test_the_focus_goes_by_settings_and_the_range_follows():
+    write_files(days=3)
+    grid = {"forecaster": ["perfect", "persistence"], "wind_capital": [1_600, 1_000, 2_000]}
+    sweep = run_here({"study": "hybrid", "data": FILES, "params": DESIGN, "grid": grid})
+    rows, values = sweep["hybrid"].set_index(list(grid))["npv"], told(finding_of(sweep))
+    assert values["plant-value"]["npv"] == rows["persistence", 1_600]
+    assert values["value-range"] == {"scenarios": 6, "npv": (rows.min(), rows.max())}
+    assert (values["best-case"]["npv"], values["worst-case"]["npv"]) == (rows.max(), rows.min())
+    assert values["perfect-forecasts"]["scenarios"] == 3
+    assert "forecaster = persistence, wind_capital = 1600" in figures_of(sweep)["A stretch of dispatch"].caption
 
 
 def test_init_writes_operating_costs_and_the_headline_says_when_they_are_0(seven_store):
@@ -48,12 +71,10 @@ def test_init_writes_operating_costs_and_the_headline_says_when_they_are_0(seven
     design = {"pv_share": 0.3, "battery_mwh": 10, "proxy_price": 150}
     cases = [costs, costs | {"pv_operating_cost": 0}, dict.fromkeys(costs, 0)]
     study = {"study": "hybrid", "name": "costs", "data": FILES, "params": design, "cases": cases}
-    sweep = windpool.run(study, jobs=1, report=False)
-    told = [[one for one in _provisos(row) if "costs" in one] for row in Scenarios(sweep._view()).solved]
-    assert told == [[], ["Operating costs of PV are 0."], ["Operating costs are 0."]]
-    finding = OUTPUTS.finding(sweep._view())
-    assert "Operating costs are 0." in finding.headline
-    assert "wind_operating_cost = 40" in finding.alarms[0]
+    sweep = run_here(study)
+    free = [said(_provisos(row)).get("no-operating-costs") for row in sweep._view().rows]
+    assert free == [None, {"pv_operating_cost": 0}, dict.fromkeys(costs, 0)]
+    assert set(costs) <= set(said(finding_of(sweep).alarms)["default-costs"]["parameters"])
     assert sweep.verify() == []
 
 
@@ -90,18 +111,14 @@ def test_the_finding_warns_of_every_row(seven_store):
     cases = [{}, {"wind_capital": 1e5, "wind_site": "Alta"}, {"hard_ramp": True, "ramp_policy": 6, "wind_site": "Bodø"}]
     cases = [params | case for case in cases]
     sweep = windpool.run({"study": "hybrid", "name": "warned", "data": FILES, "cases": cases}, jobs=1, report=False)
-    finding, npv = OUTPUTS.finding(sweep._view()), sweep["hybrid"]["npv"] / 1e6
-    assert (
-        f"runs from {npv.min():,.1f} million to {npv.max():,.1f} million at the built-in tariff, in-sample"
-        in finding.headline
-    )
-    for words in (
-        "no solution in 1 of 3",
-        "does not pay back its cost in 1 of 3",
-        "ended on battery_mwh_max in 2 of 3",
-        "70% of this mix rests on suspect data",
-        "a pool of several sites in 1 of 3",
-        "as few as 384 hours",
-    ):
-        assert words in " ".join(finding.alarms)
+    finding, npv = finding_of(sweep), sweep["hybrid"]["npv"]
+    assert has(finding.sentences, "plant-value", npv=npv[0], is_in_sample=True)
+    assert has(finding.sentences, "design-on-limit", limits=["battery_mwh_max"])
+    assert has(finding.sentences, "value-range", npv=(npv.min(), npv.max()))
+    assert has(finding.alarms, "infeasible", scenarios=1, among=3)
+    assert has(finding.alarms, "no-payback", scenarios=1, among=2, size=-npv.min())
+    assert has(finding.alarms, "ended-on-battery-mwh-max", scenarios=2, among=2)
+    assert has(finding.alarms, "suspect-data", sites=["Alta"], share=pytest.approx(0.7), scenarios=2)
+    assert has(finding.alarms, "plant-is-a-pool", scenarios=1)
+    assert has(finding.alarms, "under-a-year", hours=384)
     assert sweep.verify() == []

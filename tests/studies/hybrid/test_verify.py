@@ -10,15 +10,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.messages import codes
 from tests.studies.hybrid.test_model import DESIGN, site, weather
 from tests.studies.solving import answer, completed
-from windpool.studies.hybrid.bounds import Windows
 from windpool.studies.hybrid.verify import Rechecker
+from windpool.studies.hybrid.verify.bounds import Windows
 from windpool.verify.compare import UnsoundError
 from windpool_shared.results import Status, attempt_row
-from windpool_shared.studies.hybrid import STUDY, metrics, rolling_horizon
+from windpool_shared.studies.hybrid import STUDY, limits, metrics, rolling_horizon
 from windpool_shared.studies.hybrid.parameters import HybridParameters
 from windpool_shared.studies.hybrid.problem import Design, Plant
+from windpool_shared.studies.hybrid.resource import Resource
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.hybrid import design_search, formulation
 
@@ -30,7 +32,7 @@ SEARCH = {"battery_mwh": "optimal", "evaluations": 10}
 
 @pytest.fixture
 def verdict(engines):
-    """Returns the answer's status, and what `verify` has against it."""
+    """Returns the answer's status, and the faults that `verify` finds in it."""
 
     def solve_and_verify(data=DATA, choice="highs", **given):
         given = DESIGN | (TWO_DAYS if data is DATA else {}) | given
@@ -38,9 +40,9 @@ def verdict(engines):
         parameters = completed("hybrid", data, **given)
         row = dict.fromkeys(one.name for one in STUDY.metrics) | attempt_row("", parameters, found, "none", 0)
         try:
-            return found.status, " ".join(Rechecker(data)(parameters, row))
+            return found.status, list(Rechecker(data)(parameters, row))
         except UnsoundError as error:
-            return found.status, str(error)
+            return found.status, [error.fault]
 
     return solve_and_verify
 
@@ -71,20 +73,20 @@ def verdict(engines):
 )
 def test_sound_answers_pass(verdict, seed, given):
     data = site(weather(seed, 16), price=np.random.default_rng(seed).normal(60, 70, 24 * 16).round())
-    assert verdict(data, **TWO_DAYS | given)[1] == ""
+    assert verdict(data, **TWO_DAYS | given)[1] == []
 
 
 @pytest.mark.parametrize("method", ["auto", "lp"])
 def test_each_ending_is_proved_for_both_methods(verdict, choice, method):
     given = {"choice": choice, "method": method, "forecaster": "persistence"}
-    assert verdict(**given) == (Status.OPTIMAL, "")
-    assert verdict(CLIFF, hard_ramp=True, **given) == (Status.INFEASIBLE, "")
+    assert verdict(**given) == (Status.OPTIMAL, [])
+    assert verdict(CLIFF, hard_ramp=True, **given) == (Status.INFEASIBLE, [])
 
 
 def test_a_sound_search_on_sampled_weather_passes(verdict):
     assert verdict(site(weather(6, 365)), weather_samples=1, forecaster="persistence", **SEARCH) == (
         Status.FEASIBLE,
-        "",
+        [],
     )
 
 
@@ -128,35 +130,47 @@ def search_beyond_its_limits(patch):
     patch(design_search, "search_ranges", lambda *given: {"battery_mwh": (60, 70)})
 
 
+def always_on_a_limit(patch):
+    patch(limits, "_NEAR_MAX", 1.0)
+
+
+def wind_share_for_pv_share(patch):
+    sound = Resource.weighted_pv_share
+    patch(Resource, "weighted_pv_share", lambda resource: 1 - sound(resource))
+
+
 @pytest.mark.parametrize(
-    ("fault", "given", "words"),
+    ("fault", "given", "expected"),
     [
-        (with_other(proxy_price=0.0), {}, "not optimal"),
-        (with_other(discount=0.3), {}, "not optimal"),
-        (with_other(deviation_share=0.0), {}, "not optimal"),
-        (with_other(ramp_base=1.0), {"ramp_policy": 6}, "not optimal"),
-        (with_other(power_ratio=0.1), {}, "not optimal"),
-        (with_other(power_ratio=1.0), {"power_ratio": 0.1}, "the battery's power"),
-        (with_other(soc_min=0.0), {"soc_min": 0.4}, "limits of charge"),
-        (with_other(round_trip_efficiency=1.0), {}, "limits of charge"),
-        (with_other(hard_ramp=False), {"hard_ramp": True, "data": CLIFF, "forecaster": "persistence"}, "hard ramp"),
-        (solver_with_other(proxy_price=0.0), {"method": "lp"}, "not optimal"),
-        (solver_with_other(deviation_share=0.0), {"method": "lp"}, "not optimal"),
-        (solver_with_other(power_ratio=1.0), {"method": "lp", "power_ratio": 0.1}, "not the start of any feasible"),
+        (with_other(proxy_price=0.0), {}, "not-optimal"),
+        (with_other(discount=0.3), {}, "not-optimal"),
+        (with_other(deviation_share=0.0), {}, "not-optimal"),
+        (with_other(ramp_base=1.0), {"ramp_policy": 6}, "not-optimal"),
+        (with_other(power_ratio=0.1), {}, "not-optimal"),
+        (with_other(power_ratio=1.0), {"power_ratio": 0.1}, "beyond-power"),
+        (with_other(soc_min=0.0), {"soc_min": 0.4}, "beyond-charge"),
+        (with_other(round_trip_efficiency=1.0), {}, "beyond-charge"),
+        (with_other(hard_ramp=False), {"hard_ramp": True, "data": CLIFF, "forecaster": "persistence"}, "beyond-ramp"),
+        (solver_with_other(proxy_price=0.0), {"method": "lp"}, "not-optimal"),
+        (solver_with_other(deviation_share=0.0), {"method": "lp"}, "not-optimal"),
+        (solver_with_other(power_ratio=1.0), {"method": "lp", "power_ratio": 0.1}, "no-feasible-plan"),
         (
             solver_with_other(hard_ramp=True),
             {"method": "lp", "data": CLIFF, "forecaster": "persistence"},
-            "nothing proves",
+            "impossible-not-proved",
         ),
-        (no_reserve, {"reserve_share": 0.1}, "count on other output"),
-        (no_half_cycles, {}, "battery_damage is 0"),
-        (no_deviations, {}, "penalties is"),
-        (search_beyond_its_limits, SEARCH, "outside the search's limits"),
+        (no_reserve, {"reserve_share": 0.1}, "other-output"),
+        (no_half_cycles, {}, "battery_damage"),
+        (no_deviations, {}, "penalties"),
+        (search_beyond_its_limits, SEARCH, "outside-search-limits"),
+        (always_on_a_limit, SEARCH | {"battery_mwh_min": 0, "battery_mwh_max": 200}, "battery_mwh_limit"),
+        (wind_share_for_pv_share, {"pv_share": "weights", "weights": {"s0": 0.7, "s1": 0.3}}, "pv_share"),
     ],
 )
-def test_a_broken_worker_is_caught(verdict, monkeypatch, fault, given, words):
+def test_a_broken_worker_is_caught(verdict, monkeypatch, fault, given, expected):
     fault(monkeypatch.setattr)
-    assert words in verdict(**given)[1]
+    found = verdict(**given)[1]
+    assert expected in [*codes(found), *(one.values["column"] for one in found if one.code == "differs")]
 
 
 @settings(max_examples=settings().max_examples // 4)

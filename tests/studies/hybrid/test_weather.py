@@ -7,6 +7,7 @@ import pandas as pd
 import pvlib
 import pytest
 
+from tests.messages import has
 from tests.studies.hybrid.test_own_plant import faults, measured_weather
 from tests.studies.solving import completed
 from windpool.reading.load import load_data
@@ -113,19 +114,20 @@ def test_wind_is_scaled_to_the_hub(header, given, speed):
 
 
 @pytest.mark.parametrize(
-    ("header", "given", "words"),
+    ("header", "given", "code", "values"),
     [
-        ("wind speed", {}, "set wind_height = 10"),
-        ("wind speed 10m", {"wind_height": 80}, "has its wind at 10 m"),
-        ("wind speed 10m", {"pv_tilt": 30}, "latitude: the light on tilted modules"),
-        ("wind speed 10m", {"latitude": 30}, "longitude: the light on tilted modules"),
-        ("wind speed 10m", {"pv_tilt": 30, "pv_noct_c": 45}, "pv_tilt: this is for PVWatts"),
-        ("wind speed 10m", {"pv_model": "pvwatts", "pv_noct_c": 45}, "pv_noct_c: this is for the paper's"),
+        ("wind speed", {}, "wind-height-unknown", {"line": "wind_height = 10"}),
+        ("wind speed 10m", {"wind_height": 80}, "wind-height-stated", {"heights": [10]}),
+        ("wind speed 10m", {"pv_tilt": 30}, "place-unknown", {"keys": ["latitude", "longitude"]}),
+        ("wind speed 10m", {"latitude": 30}, "place-unknown", {"keys": ["longitude"]}),
+        ("wind speed 10m", {"pv_tilt": 30, "pv_noct_c": 45}, "pvwatts-with-module", {"keys": ["pv_tilt"]}),
+        ("wind speed 10m", {"pv_model": "pvwatts", "pv_noct_c": 45}, "module-with-pvwatts", {"key": "pv_noct_c"}),
     ],
 )
-def test_what_the_weather_does_not_tell_is_asked_for(header, given, words):
-    assert words in faults(weather_of(header), **given)
+def test_what_the_weather_does_not_tell_is_asked_for(header, given, code, values):
+    assert has(faults(weather_of(header), **given), code, **values)
 
 
 def test_a_longitude_of_the_wrong_sign_is_refused(year):
-    assert "brightest 2 hours before" in faults(read(year), latitude=-33.9, longitude=-18.4)
+    found = faults(read(year), latitude=-33.9, longitude=-18.4)
+    assert has(found, "noon-off-longitude", hours_early=pytest.approx(2 * 18.4 / 15, abs=0.05))

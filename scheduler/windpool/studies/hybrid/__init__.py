@@ -1,26 +1,30 @@
-"""The hybrid study's table, finding, figures and checks."""
+"""What the hybrid study shows of a sweep, and how `verify` rechecks it."""
 
+from windpool.analysis.derived import DerivedTable
+from windpool.analysis.focus import Focus
+from windpool.analysis.scenarios import setting_names
 from windpool.analysis.signs import Signed
 from windpool.outputs import Outputs
-from windpool.studies.hybrid.figures import figures
-from windpool.studies.hybrid.finding import finding
+from windpool.studies.hybrid.alarms import ALARMS
+from windpool.studies.hybrid.figures import drawings
+from windpool.studies.hybrid.finding import headline, points
 from windpool.studies.hybrid.own_settings import own_settings
-from windpool.studies.hybrid.stored import backfill
 from windpool.studies.hybrid.tables import WEATHER_TABLE, weather_table
 from windpool.studies.hybrid.verify import Rechecker
-from windpool.unported.scenarios import setting_names
+from windpool.studies.hybrid.verify.weather import weather_faults
 from windpool_shared.studies.hybrid import STUDY
 
 OUTPUTS = Outputs(
     metric="npv",
     printed=(*setting_names(STUDY, "pool", "ramp_slope", "ramp_base"), "npv", "penalties", "curtailed_share", "status"),
-    derived={"hybrid_weather": WEATHER_TABLE},
-    derive=lambda view: {"hybrid_weather": weather_table(view)},
-    finding=finding,
-    figures=figures,
     recheck=Rechecker,
-    own_settings=own_settings,
+    tables=(DerivedTable("hybrid_weather", WEATHER_TABLE, weather_table, weather_faults),),
+    # No plant has perfect forecasts, so a scenario with a real forecaster comes first.
+    focus=Focus(lambda settings: (settings["forecaster"] != "perfect", settings["sites"])),
+    headline=headline,
+    points=points,
+    alarms=ALARMS,
     signed=(Signed("the plant pays off", "loses money", "npv"),),
+    drawings=drawings,
+    own_settings=own_settings,
 )
-
-object.__setattr__(STUDY, "metrics_of_stored", backfill)  # UNPORTED

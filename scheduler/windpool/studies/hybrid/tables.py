@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
+from windpool.analysis.scenarios import scenarios_of
 from windpool.collect.view import Row, SweepView
-from windpool.unported.scenarios import Scenarios
 from windpool_shared.arrays import Floats
 from windpool_shared.schema import Column
 from windpool_shared.studies.hybrid import STUDY
@@ -24,28 +25,30 @@ WEATHER_TABLE = (
         TEXT,
         "`wind_speed` at the hub in m/s and `irradiance` on the modules in W/m², or the factors `wind` and `pv`.",
     ),
-    Column("history_mean", "History mean", NUMBER, "The history's mean, over the season's whole days."),
-    Column("sample_mean", "Sample mean", NUMBER, "The mean over all the season's samples."),
-    Column("history_std", "History std", NUMBER, "The standard deviation of the history's hours."),
-    Column("sample_std", "Sample std", NUMBER, "The standard deviation of the samples' hours."),
+    Column("history_mean", "Mean of the history", NUMBER, "The history's mean, over the season's whole days."),
+    Column("sample_mean", "Mean of the samples", NUMBER, "The mean over all the season's samples."),
+    Column(
+        "history_std", "Standard deviation of the history", NUMBER, "The standard deviation of the history's hours."
+    ),
+    Column("sample_std", "Standard deviation of the samples", NUMBER, "The standard deviation of the samples' hours."),
     Column(
         "correlation_error",
-        "Correlation error",
+        "Error of the correlations",
         NUMBER,
         "The root mean square error of the hours' correlations with a day's 48 values.",
     ),
 )
 
 
-def weather_table(view: SweepView) -> list[Row]:
-    scenarios = Scenarios(view)
-    sampled = {tuple(row[name] for name in WEATHER): row for row in scenarios.solved if row["weather_samples"]}
-    rows = []
-    for row in sampled.values():
+def weather_table(view: SweepView) -> pd.DataFrame:
+    """Return a row for each season and variable of each sampled weather that a solved scenario has."""
+    scenarios, rows = scenarios_of(view), []
+    sampled = scenarios.solved[scenarios.solved["weather_samples"] > 0].drop_duplicates(list(WEATHER))
+    for row in map(scenarios.row, sampled.index):
         resource = Resource(scenarios.parameters(row, HybridParameters).only(WEATHER), view.dataset)
         settings = {name: row[name] for name in WEATHER}
         rows += [settings | one for season in SAMPLED for one in _season_rows(resource, season)]
-    return rows
+    return pd.DataFrame(rows)
 
 
 def _season_rows(resource: Resource, season: str) -> Iterator[Row]:
@@ -66,4 +69,5 @@ def _season_rows(resource: Resource, season: str) -> Iterator[Row]:
 
 
 def history_and_samples(resource: Resource, season: str) -> tuple[Floats, Floats]:
+    """Return a season's real days and its sampled ones, each as day × hour × variable."""
     return resource.history_days(season), resource.samples[season].reshape(-1, 24, 2)

@@ -1,10 +1,11 @@
-"""Forecasts of capacity factors, and how an ensemble's members are combined.
+"""Forecasts of capacity factors: the `linear` ensemble, its training, and how an ensemble's members are combined.
 
 A run's forecasts are an array of member × hour × lead × resource.
 """
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,19 @@ from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.cache import cached
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.hybrid.parameters import FORECASTS, HybridParameters
-from windpool_shared.studies.hybrid.regressions import fitted_regressions
 from windpool_shared.studies.hybrid.resource import FIRST_TRAINING_HOURS, Resource
-from windpool_shared.studies.hybrid.training_set import TrainingSet, future
+from windpool_shared.studies.hybrid.training_set import LAGS, TrainingSet, future
 from windpool_shared.times import HOUR
 
 _log = logging.getLogger("windpool")
 _TRAINING_YEARS = 4
+# The hours that a member looks back, and how many hours on either side of an hour of the day share in its fit.
+_MEMBERS = ((1, 0), (2, 0), (4, 0), (2, 1), (4, 12))
+_RIDGE = 0.02
 
 
 def member_forecasts(parameters: HybridParameters, dataset: Dataset) -> NDArray[Any]:
-    """For each run. An ensemble's are cached, so only the parameters that they are cached by can be read here."""
+    """Return every member's forecasts for each run. An ensemble's are cached, by the parameters in FORECASTS."""
     parameters = parameters.only(FORECASTS)
     resource, leads = Resource(parameters, dataset), parameters.look_ahead_hours
     if parameters.forecaster == "perfect":
@@ -37,12 +40,12 @@ def member_forecasts(parameters: HybridParameters, dataset: Dataset) -> NDArray[
 
 
 def weights_by_gain(gains: Floats, rate: float) -> Floats:
-    """Multiplicative weights, a row a member, from what each has gained by each hour, over a window's full revenue."""
+    """Return multiplicative weights, a row a member, from each hour's gain as a share of a window's full revenue."""
     return np.asarray(softmax(rate / 2 * np.cumsum(gains, axis=1), axis=0))
 
 
 def weights_by_error(members: NDArray[Any], factors: Floats, rate: float) -> Floats:
-    """For wind and for PV apart. A forecast's error counts from the hour that it was for."""
+    """Return the members' weights for wind and for PV apart. An error counts from the hour that was forecast."""
     errors = np.zeros((len(members), *factors.shape))
     leads = members.shape[2]
     for lead in range(1, leads + 1):
@@ -51,7 +54,7 @@ def weights_by_error(members: NDArray[Any], factors: Floats, rate: float) -> Flo
 
 
 def combined(members: NDArray[Any], factors: Floats, combine: str, rate: float) -> Floats:
-    """For `mean` and `mwu-error`, which do not depend on the plant's design."""
+    """Return the members' combined forecast under `mean` or `mwu-error`, which do not depend on the plant's design."""
     if combine == "mean" or len(members) == 1:
         return np.asarray(members.mean(axis=0, dtype=np.float64))
     return np.asarray(np.einsum("mtr,mtkr->tkr", weights_by_error(members, factors, rate), members))
@@ -59,7 +62,7 @@ def combined(members: NDArray[Any], factors: Floats, combine: str, rate: float) 
 
 def _of_samples(resource: Resource) -> NDArray[np.float32]:
     """Forecast the sampled runs by a model that was trained on other samples."""
-    runs, training_runs = resource.runs, resource.sampled_factors(resource.drawn(_TRAINING_YEARS, stream=1))
+    runs, training_runs = resource.runs, resource.sampled_factors(resource.draw_samples(_TRAINING_YEARS, stream=1))
     predict = _predictor([(run, runs.clock[0]) for run in training_runs], resource.parameters)
     return np.array([predict(factors, clock) for factors, clock in zip(runs.factors, runs.clock, strict=True)])
 
@@ -90,6 +93,7 @@ def _predictor(
     training_set = TrainingSet.within(stretches, parameters.look_ahead_hours)
     members: Sequence[Callable[[TrainingSet], Floats]]
     if parameters.forecaster == "lstm":
+        # PyTorch is an optional extra.
         from windpool_shared.studies.hybrid.networks import trained_networks
 
         _log.info(f"Training {parameters.networks} networks.")
@@ -103,3 +107,41 @@ def _predictor(
         return np.array([np.clip(factors[:, None] + member(hours), 0, most) for member in members], dtype=np.float32)
 
     return predict
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A ridge regression of the coming change on the last hours and the hour of the day."""
+
+    coefficients: Floats
+    """Hour of the day × resource × (lags and a constant) × lead."""
+
+    def __call__(self, hours: TrainingSet) -> Floats:
+        own = self.coefficients[hours.clock]
+        slopes, intercepts = own[:, :, :LAGS], own[:, :, LAGS]
+        return np.asarray(np.einsum("tlr,trlk->tkr", hours.past, slopes) + intercepts.swapaxes(1, 2))
+
+
+def fitted_regressions(training_set: TrainingSet) -> list[Regression]:
+    return [_fit_regression(training_set, lags, reach) for lags, reach in _MEMBERS]
+
+
+def _fit_regression(training_set: TrainingSet, lags: int, reach: int) -> Regression:
+    """Fit an intercept for each hour of the day, and slopes on the hours within `reach` of it."""
+    clock = training_set.clock
+    coefficients = np.zeros((24, 2, LAGS + 1, training_set.leads))
+    counts = np.maximum(np.bincount(clock, minlength=24), 1)[:, None]
+    for resource in range(2):
+        # The first `lags` columns are the features, and the rest the targets.
+        values = np.hstack([training_set.past[:, -lags:, resource], training_set.change[:, :, resource]])
+        means = np.column_stack([np.bincount(clock, column, 24) for column in values.T]) / counts
+        values -= means[clock]
+        by_hour = [values[clock == hour] for hour in range(24)]
+        products = np.array([part.T @ part for part in by_hour])
+        for hour in range(24):
+            hours_apart = np.abs((np.arange(24) - hour + 12) % 24 - 12)
+            pooled = products[hours_apart <= reach].sum(axis=0)
+            slopes = np.linalg.solve(pooled[:lags, :lags] + _RIDGE * np.eye(lags), pooled[:lags, lags:])
+            intercepts = means[hour, lags:] - means[hour, :lags] @ slopes
+            coefficients[hour, resource, LAGS - lags :] = np.vstack([slopes, intercepts])
+    return Regression(coefficients)

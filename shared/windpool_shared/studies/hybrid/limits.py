@@ -33,7 +33,7 @@ def search_ranges(parameters: HybridParameters, top_price: float) -> dict[str, R
 
 
 def limits_reached(parameters: HybridParameters, design: Design, top_price: float) -> dict[str, str | None]:
-    """The columns NAME_limit: `min` or `max` for a value that was searched for, and has ended at or next to that."""
+    """Return the columns NAME_limit: `min` or `max` for a searched value that ended at or next to that limit."""
     reached: dict[str, str | None] = {f"{name}_limit": None for name in DESIGN}
     ranges = search_ranges(parameters, top_price)
     for name in parameters.searched:

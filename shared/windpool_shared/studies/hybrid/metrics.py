@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_shared.compiling import compiled
 from windpool_shared.components.risk import saving
-from windpool_shared.studies.hybrid.ageing import full_cycles
 from windpool_shared.studies.hybrid.limits import limits_reached
 from windpool_shared.studies.hybrid.operation import Outlook
 from windpool_shared.studies.hybrid.problem import Dispatch, ImpossibleHourError, Plant
@@ -21,7 +21,7 @@ _KILO = 1_000
 
 
 def valuation(plant: Plant, runs: Runs, dispatches: Sequence[Dispatch]) -> dict[str, float]:
-    """The net present value, and what it is made of."""
+    """Return the net present value, and what it is made of."""
     parameters, design = plant.parameters, plant.design
     totals = [
         (prices @ one.delivered, plant.penalties(one).sum(), _damage(plant, one))
@@ -61,7 +61,7 @@ def valuation(plant: Plant, runs: Runs, dispatches: Sequence[Dispatch]) -> dict[
 def accounts(
     plant: Plant, outlook: Outlook, dispatches: Sequence[Dispatch]
 ) -> tuple[dict[str, Any], dict[str, Columns]]:
-    """A scenario's metrics, and its detail tables."""
+    """Return a scenario's metrics, and its detail tables."""
     runs, parameters = outlook.runs, plant.parameters
     steps = _steps(plant, runs, dispatches)
     metrics: dict[str, Any] = plant.design._asdict() | valuation(plant, runs, dispatches)
@@ -76,7 +76,7 @@ def accounts(
     least_mw = LEAST_VIOLATION * parameters.capacity_mw
     metrics |= _violations("ramp", steps["excess_mw"], runs.counts, least_mw)
     metrics |= _violations("deviation", steps["deviation_mw"], runs.counts, least_mw)
-    metrics |= ramp_percentiles(runs, dispatches)
+    metrics |= _percentiles("step", np.diff(steps["delivered_mw"]), runs.counts)
 
     combining = _combining(plant, outlook, metrics) if parameters.is_ensemble else {}
     metrics["combine_gain"] = combining["gain"][0] if combining else None
@@ -90,20 +90,47 @@ def accounts(
     }
 
 
-def ramp_percentiles(runs: Runs, dispatches: Sequence[Dispatch]) -> dict[str, float | None]:
-    """Of the ramps themselves, and not of their excess. A run's first hour has none."""
-    return _percentiles("step", np.diff([one.delivered for one in dispatches]), runs.counts)
-
-
 def _damage(plant: Plant, dispatch: Dispatch) -> float:
+    """Return the share of the battery that a run uses up."""
     size = plant.design.battery_mwh
     if not size:
         return 0.0
     return full_cycles(plant.stored(dispatch) / size, plant.parameters.cycle_exponent) / plant.parameters.cycle_life
 
 
+@compiled
+def full_cycles(levels: Floats, exponent: float) -> float:
+    """Return Σ cycles × depth^exponent, by the three-point rainflow method of ASTM E1049.
+
+    What is left open at either end counts as half cycles.
+    """
+    reversals = np.empty(len(levels))  # A stack, from `first` to `last`.
+    first, last, total = 0, -1, 0.0
+    for level in levels:
+        if last >= 0 and level == reversals[last]:
+            continue
+        goes_on = last > first and (level - reversals[last]) * (reversals[last] - reversals[last - 1]) > 0
+        if not goes_on:
+            last += 1
+        reversals[last] = level
+        while last - first >= 2:
+            depth = abs(reversals[last - 1] - reversals[last - 2])
+            if abs(level - reversals[last - 1]) < depth:
+                break
+            if last - first == 2:
+                total += depth**exponent / 2
+                first += 1
+            else:
+                total += depth**exponent
+                last -= 2
+                reversals[last] = level
+    for place in range(first, last):
+        total += abs(reversals[place + 1] - reversals[place]) ** exponent / 2
+    return total
+
+
 def _steps(plant: Plant, runs: Runs, dispatches: Sequence[Dispatch]) -> dict[str, Floats]:
-    """Each array has a row a run, and a column an hour."""
+    """Return the columns of `hybrid_dispatch`, each with a row a run and a column an hour."""
     delivered = np.array([one.delivered for one in dispatches])
     flow = np.array([one.flow for one in dispatches])
     available = plant.available(runs.factors)
@@ -140,7 +167,7 @@ def _percentiles(name: str, values: Floats, counts: Floats) -> dict[str, float |
 
 
 def _combining(plant: Plant, outlook: Outlook, metrics: dict[str, Any]) -> Columns:
-    """The chosen weighting first, and then the plain mean on the same design. Empty if the mean leaves no plan."""
+    """Return `hybrid_combining`: the chosen weighting, then the plain mean. Empty if the mean leaves no plan."""
     profits = {plant.parameters.combine: metrics["revenue"] - metrics["penalties"]}
     if "mean" not in profits:
         try:
@@ -153,7 +180,7 @@ def _combining(plant: Plant, outlook: Outlook, metrics: dict[str, Any]) -> Colum
 
 
 def _errors(plant: Plant, outlook: Outlook) -> Columns:
-    """`mwu` weights by what a design earns, so its members' mean stands for it."""
+    """Return `hybrid_forecasts`. The weights of `mwu` depend on the design, so the members' mean stands in for it."""
     runs, parameters = outlook.runs, plant.parameters
     leads = parameters.look_ahead_hours
     forecasts = outlook.forecasts("mean" if parameters.combine == "mwu" else parameters.combine, parameters.mwu_rate)

@@ -31,7 +31,7 @@ class Network:
 
 
 def trained_networks(training_set: TrainingSet, parameters: HybridParameters) -> list[Network]:
-    """Those of least error on held-out days. PyTorch's seed and threads are left as they were."""
+    """Train networks, and return those of least error on held-out days. PyTorch's seed and threads are restored."""
     held_out = np.arange(len(training_set.clock)) // 24 % _HELD_OUT == _HELD_OUT - 1
     training, validation = training_set.only(~held_out), training_set.only(held_out)
     threads = torch.get_num_threads()
@@ -40,14 +40,14 @@ def trained_networks(training_set: TrainingSet, parameters: HybridParameters) ->
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(parameters.seed)
             shapes = itertools.islice(itertools.cycle(_SHAPES), parameters.networks)
-            networks = [_trained(training, *shape, parameters.training_steps) for shape in shapes]
+            networks = [_train_network(training, *shape, parameters.training_steps) for shape in shapes]
         networks.sort(key=lambda network: float(np.abs(network(validation) - validation.change).mean()))
     finally:
         torch.set_num_threads(threads)
     return networks[: parameters.networks_kept]
 
 
-def _trained(training_set: TrainingSet, layers: int, rate: float, width: int, steps: int) -> Network:
+def _train_network(training_set: TrainingSet, layers: int, rate: float, width: int, steps: int) -> Network:
     network = Network(layers, width, training_set.leads)
     inputs, targets = _inputs(training_set), torch.from_numpy(training_set.change).float()
     optimiser = torch.optim.Adam([*network.memory.parameters(), *network.head.parameters()], rate)

@@ -32,11 +32,6 @@ _FORECASTER = ("look_ahead_hours", "forecaster", "networks", "networks_kept", "t
 FORECASTS = tuple(dict.fromkeys((*WEATHER, *OF_WEATHER, *PV_MODULE, *_FORECASTER)))
 """The parameters that capacity factors and their forecasts depend on."""
 OPERATING_COSTS = ("wind_operating_cost", "pv_operating_cost", "battery_operating_cost")
-_BATTERY = ("power_ratio", "soc_min", "soc_max", "soc_start")
-_SEARCH_LIMITS = tuple(f"{name}_{side}" for name in DESIGN for side in ("min", "max"))
-_SINCE_FIRST_RELEASE = frozenset(
-    {*PV_MODULE, *_BATTERY, *_SEARCH_LIMITS, *OF_WEATHER, *OPERATING_COSTS, "look_ahead_hours"} - {"hub_height"}
-)
 
 _SiteText = Annotated[str, AfterValidator(tidy_name)]
 
@@ -181,11 +176,5 @@ class HybridParameters(WeatherParameters, MixParameters):
         return PvModule(*self.values_of(PV_MODULE).values())
 
     def cache_name(self, kind: str, names: Collection[str]) -> str:
-        """For arrays that are made from `only(names)`. A newer parameter at its default leaves the name as it was."""
-        fields = HybridParameters.model_fields
-        values = {
-            name: value
-            for name, value in self.values_of(names).items()
-            if name not in _SINCE_FIRST_RELEASE or value != fields[name].default
-        }
-        return cache_key(kind, values)
+        """Return the name under which arrays are cached that depend on these parameters alone."""
+        return cache_key(kind, self.values_of(names))

@@ -31,7 +31,7 @@ class Dispatch:
     """The most that a plan may lie below its bound, over an hour's full revenue at the top price."""
 
 
-class ImpossibleHourError(Exception):
+class ImpossibleHourError(ValueError):
     """`hard_ramp` leaves no plan for the hour after `so_far`."""
 
     def __init__(self, so_far: Dispatch, run: int = 0) -> None:
@@ -65,28 +65,30 @@ class Plant:
         return self.parameters.deviation_share * self.penalty
 
     def available(self, factors: Floats) -> Floats:
-        """From the capacity factors of wind and PV, along the last axis."""
+        """Return the MW that the plant could give, from the capacity factors of wind and PV along the last axis."""
         mix = self.parameters.capacity_mw * np.array([1 - self.design.pv_share, self.design.pv_share])
         return np.asarray((factors.reshape(-1, 2) @ mix).reshape(factors.shape[:-1]))
 
     def usable(self, available: Floats) -> Floats:
+        """Return what is left of the available MW after the reserve."""
         return np.maximum((1 - self.parameters.reserve_share) * available - self.parameters.reserve_mw, 0)
 
     def ramp_limit(self, before: Floats) -> Floats:
         return self.parameters.ramp_slope * before + self.parameters.ramp_base * self.parameters.capacity_mw
 
     def excess(self, dispatch: Dispatch) -> Floats:
-        """How far each hour's ramp goes beyond its limit: upward positive, downward negative."""
+        """Return how far each hour's ramp goes beyond its limit: upward positive, downward negative."""
         ramp = np.diff(dispatch.delivered)
         beyond = np.maximum(np.abs(ramp) - self.ramp_limit(dispatch.delivered[:-1]), 0)
         return np.append(0.0, np.sign(ramp) * beyond)
 
     def deviation(self, dispatch: Dispatch) -> Floats:
+        """Return each hour's delivery less what was planned for it an hour before."""
         return np.append(0.0, dispatch.delivered[1:] - dispatch.planned[:-1])
 
     def penalties(self, dispatch: Dispatch) -> Floats:
         return self.penalty * np.abs(self.excess(dispatch)) + self.deviation_penalty * np.abs(self.deviation(dispatch))
 
     def stored(self, dispatch: Dispatch) -> Floats:
-        """From before the first hour on."""
+        """Return the MWh that the battery holds before the first hour, and after each."""
         return np.cumsum(np.append(self.battery.start_mwh, self.battery.inflow_mwh(dispatch.flow, 1)))

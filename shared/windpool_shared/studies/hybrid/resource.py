@@ -14,12 +14,13 @@ from windpool_shared.data.cache import Arrays, cached
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.kinds import is_pv, output_within
 from windpool_shared.data.window import Window, whole_days, window
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import counted, name_key, quoted, suggestion
 from windpool_shared.studies.hybrid.parameters import WEATHER, HybridParameters
 from windpool_shared.times import HOUR, HOURS_A_YEAR, SEASONS, Period
 from windpool_shared.weather.conversion import Conversion
 from windpool_shared.weather.power import has_weather
+from windpool_shared.weather.sampling import sampled_days
 
 SAMPLED = {"winter": ("winter",), "summer": ("summer",), "spring and autumn": ("spring", "autumn")}
 SEASON_DAYS = 91
@@ -40,7 +41,7 @@ class Runs:
     clock: Ints
     """The hour of the day."""
     prices: Floats
-    """They go on for the hours that the last plan covers."""
+    """Each hour's price, and those of the further hours that the last plan covers."""
     counts: Floats
     """How often each run counts in the period that results are given for."""
 
@@ -89,7 +90,7 @@ class Resource:
 
     @cached_property
     def sites(self) -> list[Ints]:
-        """Those of the wind, and those of the PV."""
+        """The sites of the wind, and those of the PV."""
         sites, found = self.dataset.sites, []
         for pv, key in enumerate(("wind_site", "pv_site")):
             if (name := getattr(self.parameters, key)) is None:
@@ -98,7 +99,8 @@ class Resource:
             elif known := sites.label_keys("site").get(name_key(name)):
                 found.append(np.array([sites.names.index(known)]))
             else:
-                raise InputError(f"{key}: the data has no site {quoted(name)}. {suggestion(name, sites.names)}")
+                text = f"{key}: the data has no site {quoted(name)}. {suggestion(name, sites.names)}"
+                raise refusal("unknown-site", text, key=key, site=name)
         return found
 
     def weighted_pv_share(self) -> float:
@@ -106,7 +108,7 @@ class Resource:
         return min(float(shares[len(self.sites[0]) :].sum()), 1.0)
 
     def site_shares(self, pv_share: float) -> dict[str, float]:
-        """Each site's part of the plant's capacity."""
+        """Return each site's part of the plant's capacity."""
         sites, shares = self.dataset.sites, dict[str, float]()
         for own, of_kind in zip(self.sites, (1 - pv_share, pv_share), strict=True):
             for site, share in zip(own.tolist(), shares_among(self.parameters.weights, sites, own), strict=True):
@@ -138,18 +140,21 @@ class Resource:
         return window(self.dataset, self.names, Period(first, self.period.last), "1h")
 
     def season_days(self, season: str, names: tuple[str, ...] | None = None) -> list[Window]:
-        """Of each part of a sampled season. Other series than the weather's count wherever they lie in time."""
+        """Return the whole days of each part of a sampled season. Series in `names` may lie outside the period."""
         span = self.dataset.days_with(names) if names else self.period
         found = []
         for part in SAMPLED[season]:
             days, steps = whole_days(self.dataset, names or self.names, Period(span.first, span.last, part), "1h")
             if len(days) < FEWEST_DAYS or span.season:
                 count = len(days) if span.season in ("", part) else 0
-                raise InputError(
+                raise refusal(
+                    "too-few-days-to-sample",
                     f"weather_samples: sampling needs {FEWEST_DAYS} whole days of each season, and "
                     f"{names[0] if names else 'the weather'} of {span} has "
                     f"{counted(count, 'day')} of {part} (months "
-                    f"{', '.join(map(str, SEASONS[part]))}). Give a whole year, or set weather_samples = 0."
+                    f"{', '.join(map(str, SEASONS[part]))}). Give a whole year, or set weather_samples = 0.",
+                    season=part,
+                    days=count,
                 )
             found.append(steps)
         return found
@@ -163,11 +168,10 @@ class Resource:
         parameters = self.parameters.only(WEATHER)
         guarded = Resource(parameters, self._whole_dataset)
         name = parameters.cache_name("weather-1", WEATHER)
-        return cached(self.dataset.cache, name, lambda: guarded.drawn(parameters.weather_samples, stream=0))
+        return cached(self.dataset.cache, name, lambda: guarded.draw_samples(parameters.weather_samples, stream=0))
 
-    def drawn(self, count: int, stream: int) -> Arrays:
-        from windpool_shared.weather.sampling import sampled_days
-
+    def draw_samples(self, count: int, stream: int) -> Arrays:
+        """Return so many samples of each season. Each `stream` has other random numbers."""
         return {
             season: sampled_days(self.history_days(season), count, SEASON_DAYS, [self.parameters.seed, stream, number])
             for number, season in enumerate(SAMPLED)
@@ -189,7 +193,7 @@ class Resource:
 
     @cached_property
     def prices(self) -> Floats:
-        """A row a run. They go on for the hours that its last plan covers."""
+        """The prices, a row a run, with the further hours that its last plan covers."""
         count, leads = self.parameters.weather_samples, self.parameters.look_ahead_hours
         if count:
             seasons = [self._season_prices(season) if self.priced else TARIFF for season in SAMPLED]
@@ -205,7 +209,7 @@ class Resource:
         return [f"{season} {number}" for season in SAMPLED for number in numbers] or ["history"]
 
     def hour_labels(self) -> dict[str, NDArray[Any]]:
-        """The columns `run`, `hour` and `time`, for all hours of all runs."""
+        """Return the columns `run`, `hour` and `time`, for all hours of all runs."""
         count, hours = self.runs.clock.shape
         times = [None] * count * hours if self.parameters.weather_samples else self.steps.times()
         return {
@@ -215,7 +219,7 @@ class Resource:
         }
 
     def _season_prices(self, season: str) -> Floats:
-        """Real days in their order, from all over the season."""
+        """Return a sampled season's prices: real days in their order, from all over that season."""
         days = np.vstack([steps.series["price"] for steps in self.season_days(season, ("price",))]).reshape(-1, 24)
         return np.asarray(days[np.arange(SEASON_DAYS) * len(days) // SEASON_DAYS].ravel())
 

@@ -30,7 +30,7 @@ _DELIVERED, _FLOW, _PLANNED, _OBJECTIVE, _GAP = range(5)
 
 
 class _Simplex(NamedTuple):
-    """`order` lists the nonbasic variables, and then the basic ones, which are `tableau` times the former."""
+    """The method's state. `order` lists the nonbasic variables, then the basic ones: `tableau` times the former."""
 
     tableau: Floats
     order: Indices
@@ -70,7 +70,7 @@ class Candidates:
 
 
 def roll(plant: Plant, usable: Floats, prices: Floats) -> Dispatch:
-    """`usable` has a row an hour: the MW that can be used in it, and those expected of the hours ahead."""
+    """Return a run's dispatch. `usable` has a row an hour: its own MW, and those expected of the hours ahead."""
     capacity, hours = plant.parameters.capacity_mw, usable.shape[1]
     lp, done = window_lp(plant, hours), np.empty((len(usable), _GAP + 1))
     simplex = _Simplex.at_slack_basis(lp)
@@ -89,7 +89,7 @@ def roll(plant: Plant, usable: Floats, prices: Floats) -> Dispatch:
 
 
 def candidates(plant: Plant, usable: Floats, prices: Floats, states: Floats, pins: Floats | None = None) -> Candidates:
-    """For `verify`, which checks them: each window solved from a given state, in place of the last window's.
+    """Solve each window from a given state, and return its plan and duals for `verify` to check.
 
     `states` has a row a window: the MW delivered in the hour before, the MW then planned for this hour, and the MWh
     stored. `pins` has a row a window too: a lower and an upper limit to each of this hour's output, the next hour's,
@@ -113,7 +113,7 @@ def candidates(plant: Plant, usable: Floats, prices: Floats, states: Floats, pin
 def _roll(
     lp: WindowLP, simplex: _Simplex, at: Blocks, rules: Rules, usable: Floats, prices: Floats, done: Floats
 ) -> tuple[int, int]:
-    """Fills a row of `done` for each hour. Returns how many hours were solved, and how the last try ended."""
+    """Fill a row of `done` for each hour. Return how many hours were solved, and how the last try ended."""
     point, efficiency = simplex.point, rules.efficiency
     delivered, planned, stored = 0.0, 0.0, rules.start
     for hour in range(len(usable)):
@@ -147,7 +147,7 @@ def _solve_each(
     points: Floats,
     duals: Floats,
 ) -> None:
-    """Fills the row of `points` and of `duals` for each window that it solves."""
+    """Fill the row of `points` and of `duals` for each window that it solves."""
     lower, upper = lp.lower, lp.upper
     for hour in range(len(usable)):
         _set_window(lp, at, rules, usable, prices, hour, states[hour, 0], states[hour, 1], states[hour, 2])
@@ -172,7 +172,7 @@ def _set_window(
     planned: float,
     stored: float,
 ) -> None:
-    """The costs and bounds that move with the hour, and with what the hour before has delivered, planned and stored."""
+    """Set the costs and bounds that depend on the hour, and on what the hour before delivered, planned and stored."""
     costs, lower, upper, discounts = lp.costs, lp.lower, lp.upper, lp.discounts
     for k in range(len(discounts)):
         costs[at.output + k] = discounts[k] * prices[hour + k]
@@ -190,7 +190,10 @@ def _set_window(
 
 @compiled
 def _solve(lp: WindowLP, simplex: _Simplex, hour: int) -> tuple[int, float, float]:
-    """Warm, then from the slack basis, then by Bland's rule. Returns how that ended, the objective and its gap."""
+    """Solve a window, and return how that ended, the objective and its gap.
+
+    It tries a warm start, then the slack basis, and then Bland's rule.
+    """
     ending = _STUCK
     for attempt in range(_BLAND + 1):
         if attempt != _WARM or hour % _REFACTOR_EVERY == 0:
@@ -218,7 +221,7 @@ def _reset(simplex: _Simplex, matrix: Floats) -> None:
 
 @compiled
 def _dual_simplex(lp: WindowLP, simplex: _Simplex, bland: bool) -> int:
-    """Bland's rule is slower, and cannot cycle."""
+    """Pivot until the basis is feasible, and return how that ended. Bland's rule is slower, but cannot cycle."""
     tableau, order, at_upper = simplex.tableau, simplex.order, simplex.at_upper
     values, reduced_costs, lower, upper = simplex.values, simplex.reduced_costs, lp.lower, lp.upper
     rows, columns = tableau.shape
@@ -306,7 +309,7 @@ def _pivot(tableau: Floats, values: Floats, reduced_costs: Floats, row: int, ent
 
 @compiled
 def _checked_optimum(lp: WindowLP, simplex: _Simplex) -> tuple[float, float]:
-    """Fills `point` and `duals`. Returns the objective, and its gap to the dual bound: infinite if a row is broken."""
+    """Fill `point` and `duals`. Return the objective, and its gap to the dual bound: infinite if a row is broken."""
     point, duals, order, costs, lower, upper = simplex.point, simplex.duals, simplex.order, lp.costs, lp.lower, lp.upper
     values, reduced_costs = simplex.values, simplex.reduced_costs
     entry_rows, entry_columns, entries = lp.entry_rows, lp.entry_columns, lp.entries

@@ -11,7 +11,7 @@ LAGS = 4
 
 
 def shifted(factors: Floats, hours: range) -> Floats:
-    """For each hour of a run, the values so many `hours` later. Beyond either end, the end's value repeats."""
+    """Return for each hour of a run the values so many `hours` later. Beyond either end, the end's value repeats."""
     return np.asarray(factors.take(np.arange(len(factors))[:, None] + np.array(hours), axis=0, mode="clip"))
 
 
@@ -33,7 +33,7 @@ class TrainingSet:
 
     @classmethod
     def within(cls, stretches: Sequence[tuple[Floats, Ints]], leads: int) -> "TrainingSet":
-        """The hours whose past and future both lie within their own stretch."""
+        """Return the hours whose past and future both lie within their own stretch."""
         inner = slice(LAGS - 1, -leads)
         parts = [cls.of(factors, clock, leads).only(inner) for factors, clock in stretches if len(clock)]
         return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in ("past", "clock", "change")))

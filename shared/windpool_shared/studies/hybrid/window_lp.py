@@ -15,7 +15,7 @@ from windpool_shared.studies.hybrid.problem import Plant
 Indices: TypeAlias = NDArray[np.uint32]
 """Unsigned, so that compiled code need not test for a negative index."""
 NO_LIMIT = 8.0
-"""Beyond all that a ramp's row can be."""
+"""A bound that no ramp's row can reach."""
 
 
 class Blocks(NamedTuple):
@@ -71,7 +71,7 @@ def rules_of(plant: Plant) -> Rules:
 
 
 def window_lp(plant: Plant, hours: int) -> WindowLP:
-    """All that is the same in every window. Prices, weather and the state are filled in hour by hour."""
+    """Return the parts of the LP that all windows share. Prices, weather and the state are filled in hour by hour."""
     parameters, efficiency, at = plant.parameters, plant.battery.charge_efficiency, Blocks.of(hours)
     discounts: Floats = parameters.discount ** np.arange(hours, dtype=np.float64)
     costs, lower, upper = np.zeros((3, at.deviation + 1))
@@ -94,7 +94,7 @@ def window_lp(plant: Plant, hours: int) -> WindowLP:
 
 
 def _matrix(hours: int, efficiency: float, slope: float) -> Floats:
-    """The rows for the hours k of a window, with output P, charge c, discharge d, excess e and efficiency η each way:
+    """Return the rows for a window's hours k, with output P, charge c, discharge d, excess e and efficiency η:
 
     used:       0 ≤ P_k + c_k − d_k ≤ usable_k
     stored:     floor − stored_before ≤ Σ_{j ≤ k} (η·c_j − d_j / η) ≤ ceiling − stored_before

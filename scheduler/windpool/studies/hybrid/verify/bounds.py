@@ -1,4 +1,4 @@
-"""For `verify`: every window of a rolling horizon, checked against its rows and a dual bound.
+"""Checking every window of a rolling horizon against its rows and a dual bound.
 
 The kernel only offers candidates: a plan that begins with the hour that was carried out, and duals. By weak duality
 any duals at all give a bound, so a kernel that is wrong can fail a sound dispatch, but cannot pass a wrong one. The LP
@@ -25,7 +25,7 @@ _PIN_WIDTH = 1e-9
 
 
 def stored_mwh(parameters: HybridParameters, design: Design, flow: Floats) -> Floats:
-    """Before the first hour, and after each, along the last axis."""
+    """Return what the battery holds before the first hour and after each, along the last axis."""
     each_way = parameters.round_trip_efficiency**0.5
     gained = np.maximum(flow, 0) * each_way + np.minimum(flow, 0) / each_way
     return np.asarray(np.cumsum(np.insert(gained, 0, parameters.soc_start * design.battery_mwh, axis=-1), axis=-1))
@@ -43,27 +43,35 @@ class Windows:
     dispatch: Dispatch
 
     def gap(self) -> float:
-        """The most that a window's plan lies below its bound, over an hour's full revenue at the top price.
+        """Return the most that a window's plan lies below its bound, over an hour's full revenue at the top price.
 
         Raises UnsoundError unless each hour of the dispatch is the first of a feasible plan.
         """
         dispatch = self.dispatch
         used = dispatch.delivered + dispatch.flow
-        self._require(self._within(used, 0, self.usable[:, 0]), "the plant uses more than there is, or less than none")
         self._require(
-            self._within(self._stored[1:], *self._charge_limits), "the battery is beyond its limits of charge"
+            self._within(used, 0, self.usable[:, 0]),
+            "beyond-output",
+            "the plant uses more than there is, or less than none",
+        )
+        self._require(
+            self._within(self._stored[1:], *self._charge_limits),
+            "beyond-charge",
+            "the battery is beyond its limits of charge",
         )
 
         plans = self._candidates(self._pins())
-        self._require(np.isfinite(plans.output), "the dispatch is not the start of any feasible plan")
+        self._require(
+            np.isfinite(plans.output), "no-feasible-plan", "the dispatch is not the start of any feasible plan"
+        )
         self._require_feasible(plans)
         self._require_carried_out(plans)
         gaps = self._dual_bounds(self._candidates(None)) - self._objectives(plans)
-        self._require(np.isfinite(gaps), "there is no bound to prove the plan by")
+        self._require(np.isfinite(gaps), "no-bound", "there is no bound to prove the plan by")
         return float(gaps.max(initial=0.0)) / (self.parameters.capacity_mw * (self.top_price or 1.0))
 
     def proves_last_impossible(self) -> bool:
-        """Whether no plan keeps within the ramp limit in the last window, which is the one after `dispatch` has ended.
+        """Return whether no plan keeps the ramp limit in the last window, which follows the end of `dispatch`.
 
         This is the phase-one problem: nothing counts but the excess, so a bound below zero proves that there is some.
         """
@@ -80,26 +88,33 @@ class Windows:
     def _require_feasible(self, plans: Candidates) -> None:
         parameters = self.parameters
         rows = {
-            "the plant's capacity": self._within(plans.output, 0, parameters.capacity_mw),
-            "the battery's power": self._within(np.hstack([plans.charge, plans.discharge]), 0, self._power_mw),
-            "the usable output": self._within(plans.output + plans.charge - plans.discharge, 0, self.usable),
-            "the limits of charge": self._within(
+            ("beyond-capacity", "the plant's capacity"): self._within(plans.output, 0, parameters.capacity_mw),
+            ("beyond-power", "the battery's power"): self._within(
+                np.hstack([plans.charge, plans.discharge]), 0, self._power_mw
+            ),
+            ("beyond-output", "the usable output"): self._within(
+                plans.output + plans.charge - plans.discharge, 0, self.usable
+            ),
+            ("beyond-charge", "the limits of charge"): self._within(
                 self._stored_before[:, None] + self._inflow(plans).cumsum(axis=1), *self._charge_limits
             ),
         }
         if parameters.hard_ramp:
-            rows["the hard ramp limit"] = self._within(self._excess(plans), 0, 0)
-        for name, holds in rows.items():
-            self._require(holds, f"the plan breaks {name}")
+            rows["beyond-ramp", "the hard ramp limit"] = self._within(self._excess(plans), 0, 0)
+        for (code, name), holds in rows.items():
+            self._require(holds, code, f"the plan breaks {name}")
 
     def _require_carried_out(self, plans: Candidates) -> None:
-        """Simultaneous charge and discharge is carried out as the one flow that stores as much, if the plant can."""
+        """Raise UnsoundError unless each hour of the dispatch is the first of its plan.
+
+        Simultaneous charge and discharge is carried out as the one flow that stores as much, if the plant can.
+        """
         dispatch = self.dispatch
         most_inflow = np.diff(self._stored)
         matches = self._within(plans.output[:, 0] - dispatch.delivered, 0, 0)
         matches &= self._within(plans.output[:, 1] - dispatch.planned, 0, 0)
         matches &= self._within(self._inflow(plans)[:, 0], self._least_inflow, most_inflow)
-        self._require(matches, "what was carried out is not the plan's first hour")
+        self._require(matches, "not-the-plan", "what was carried out is not the plan's first hour")
 
     def _objectives(self, plans: Candidates) -> Floats:
         hourly = self._window_prices * plans.output + self.design.proxy_price * self._inflow(plans)
@@ -109,7 +124,7 @@ class Windows:
         return np.asarray(hourly @ self._discounts - self._deviation_penalties * off_plan)
 
     def _dual_bounds(self, duals: Candidates) -> Floats:
-        """The Lagrangian's maximum: each row at the side that its dual favours, each variable at its better bound."""
+        """Return the Lagrangian's maximum: each row at the side its dual favours, each variable at its better bound."""
         parameters, capacity, slope = self.parameters, self.parameters.capacity_mw, self.parameters.ramp_slope
         up = np.maximum(duals.ramp_up_duals, 0) * self._has_ramp_limit
         down = np.maximum(duals.ramp_down_duals, 0) * self._has_ramp_limit
@@ -161,14 +176,18 @@ class Windows:
     def _within(self, values: Floats, low: Floats | float, high: Floats | float) -> Flags:
         return (values >= low - self._slack_mw) & (values <= high + self._slack_mw)
 
-    def _require(self, holds: Flags, fault: str) -> None:
-        """`holds` has a row a window."""
+    def _require(self, holds: Flags, code: str, fault: str) -> None:
+        """Raise UnsoundError for the first window, a row of `holds`, in which something does not hold."""
         if not holds.all():
-            raise UnsoundError(f"in hour {np.argwhere(~holds)[0, 0] + 1}, {fault}")
+            hour = int(np.argwhere(~holds)[0, 0]) + 1
+            raise UnsoundError(f"in hour {hour}, {fault}", code, hour=hour)
 
     @cached_property
     def _least_inflow(self) -> Floats:
-        """Where the battery alone feeds the output, the plan may have meant to burn more than was carried out."""
+        """The least energy that each hour's plan may have stored.
+
+        Where the battery alone feeds the output, the plan may have meant to burn more than was carried out.
+        """
         battery_alone = self.dispatch.delivered + self.dispatch.flow <= self._slack_mw
         return np.where(battery_alone, -np.inf, np.diff(self._stored))
 
@@ -190,7 +209,7 @@ class Windows:
 
     @cached_property
     def _has_ramp_limit(self) -> Flags:
-        """All but a run's very first hour."""
+        """Flags the hours of each window that have a ramp limit, which all but a run's very first do."""
         return np.arange(self.usable.size).reshape(self.usable.shape) > 0
 
     @cached_property

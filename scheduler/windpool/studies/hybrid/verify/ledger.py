@@ -1,13 +1,13 @@
-"""For `verify`: a design's metrics from its dispatch, by code that no worker runs."""
+"""A design's metrics, recomputed from its dispatch by code that no worker runs."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from windpool.collect.view import Row
-from windpool.studies.hybrid.bounds import stored_mwh
+from windpool.studies.hybrid.verify.bounds import stored_mwh
 from windpool_shared.arrays import Floats
-from windpool_shared.studies.hybrid.parameters import HybridParameters
+from windpool_shared.studies.hybrid.parameters import DESIGN, HybridParameters
 from windpool_shared.studies.hybrid.problem import Design, Dispatch
 from windpool_shared.studies.hybrid.resource import Runs
 from windpool_shared.studies.hybrid.tables import LEAST_VIOLATION, PERCENTILES
@@ -17,7 +17,7 @@ _KW_A_MW = 1_000
 
 
 def available_mw(parameters: HybridParameters, design: Design, factors: Floats) -> Floats:
-    """From the capacity factors of wind and of PV, along the last axis."""
+    """Return what the plant could give, from the capacity factors of wind and of PV along the last axis."""
     wind, pv = np.moveaxis(factors.astype(np.float64), -1, 0)
     return np.asarray(parameters.capacity_mw * ((1 - design.pv_share) * wind + design.pv_share * pv))
 
@@ -29,9 +29,9 @@ class Ledger:
         self, parameters: HybridParameters, design: Design, runs: Runs, dispatches: Sequence[Dispatch]
     ) -> None:
         self._parameters, self._design, self._runs = parameters, design, runs
-        delivered, flow, planned = np.array([(one.delivered, one.flow, one.planned) for one in dispatches]).swapaxes(
-            0, 1
-        )
+        by_run = np.array([(one.delivered, one.flow, one.planned) for one in dispatches])
+        delivered, flow, planned = by_run.swapaxes(0, 1)
+        self._top_price = float(runs.realised_prices.max(initial=0.0))
         self._flow, self._ramps = flow, np.diff(delivered)
         self._stored = stored_mwh(parameters, design, flow)
 
@@ -51,7 +51,7 @@ class Ledger:
         }
         self.revenue = self._total(runs.realised_prices * delivered)
         charged_mw = np.abs(self.hourly["excess_mw"]) + parameters.deviation_share * np.abs(self.hourly["deviation_mw"])
-        self.penalties = parameters.ramp_penalty * runs.top_price * self._total(charged_mw)
+        self.penalties = parameters.ramp_penalty * self._top_price * self._total(charged_mw)
         self.profit = self.revenue - self.penalties
 
     def metrics(self) -> Row:
@@ -59,6 +59,7 @@ class Ledger:
         return {
             **self._design._asdict(),
             **self._valuation(),
+            **{f"{name}_limit": self._limit_reached(name) for name in DESIGN},
             "delivered_mwh": self._total(self.hourly["delivered_mw"]),
             "curtailed_share": self._total(self.hourly["curtailed_mw"]) / available if available else None,
             **self._violations("ramp", self.hourly["excess_mw"]),
@@ -66,8 +67,28 @@ class Ledger:
             **self._percentiles("step", self._ramps),
         }
 
+    def search_range(self, name: str) -> tuple[float, float]:
+        """Return the limits of the search for one part of the design, with the defaults of docs/hybrid.md."""
+        capacity_mw = self._parameters.capacity_mw
+        defaults = {
+            "battery_mwh_min": 0.001 * capacity_mw,
+            "battery_mwh_max": 0.5 * capacity_mw,
+            "proxy_price_max": 5 * self._top_price,
+        }
+        given = self._parameters.values_of((f"{name}_min", f"{name}_max"))
+        low, high = (defaults[key] if value is None else value for key, value in given.items())
+        return low, high
+
+    def _limit_reached(self, name: str) -> str | None:
+        if name not in self._parameters.searched:
+            return None
+        value, (low, high) = getattr(self._design, name), self.search_range(name)
+        if value <= low + (0.01 if name == "pv_share" else 0.001) * (high - low):
+            return "min"
+        return "max" if value >= high - 0.01 * (high - low) else None
+
     def _valuation(self) -> Row:
-        """The cash flows, year by year."""
+        """Return the net present value and its parts, from the cash flows of each year."""
         parameters, design = self._parameters, self._design
         hours, damage = self._total(np.ones(self._flow.shape)), self._damage()
         yearly_damage, inverter_mw = damage * HOURS_A_YEAR / hours, float(np.abs(self._flow).max())
@@ -129,7 +150,7 @@ class Ledger:
 
 
 def equivalent_cycles(levels: Floats, exponent: float) -> float:
-    """Σ cycles × depth^exponent by the four-point rainflow method, whose sum is that of the three-point one.
+    """Return Σ cycles × depth^exponent by the four-point rainflow method, whose sum is that of the three-point one.
 
     A range that is no deeper than those on either side of it is a full cycle, and is taken out. The rest are halves.
     """
@@ -147,7 +168,7 @@ def equivalent_cycles(levels: Floats, exponent: float) -> float:
 
 
 def forecast_errors(runs: Runs, forecasts: Sequence[Floats]) -> list[Row]:
-    """The rows of `hybrid_forecasts`. Past the end of a run, its last hour repeats."""
+    """Return the rows of `hybrid_forecasts`. Past the end of a run, its last hour repeats."""
     hours, leads = forecasts[0].shape[:2]
     rows = []
     for place, kind in enumerate(("wind", "pv")):
