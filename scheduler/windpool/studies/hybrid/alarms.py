@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from windpool.analysis.alarms import Alarm, DefaultCosts, false_label, in_how_many, suspect_data
+from windpool.analysis.alarms import Alarm, DefaultCosts, RaiseAlarm, false_label, in_how_many, suspect_data
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
 from windpool.studies.hybrid.finding import ends_on_limit, millions
@@ -53,8 +53,8 @@ def _limit_alarm(name: str, side: str) -> Alarm:
     return Alarm(
         f"ended-on-{name.replace('_', '-')}-{side}",
         lambda scenarios: ends_on_limit(scenarios, name, side),
-        f"The search ended on {name}_{side} {{where}}, as with {name} = {{{name}:.3g}}. A better design may lie "
-        f"beyond. {'Lower' if side == MIN else 'Raise'} that limit to look there.",
+        f"A better design may lie beyond {name}_{side}. {'Lower' if side == MIN else 'Raise'} that limit to look "
+        f"there. The search ended on it {{where}}, as with {name} = {{{name}:.3g}}.",
     )
 
 
@@ -77,8 +77,8 @@ def _site_alarms(subject: Subject) -> Iterator[Message]:
     counts = (shares > 0).sum(axis=1)
     is_pool = counts > 1 + solved["pv_share"].between(0, 1, inclusive="neither")
     sentence = (
-        f"The plant is a pool of several sites {{where}}: up to {counts.max():,}. Netting smooths its ramps. For a "
-        "plant in one place, set wind_site and pv_site."
+        "Netting smooths a pool's ramps. For a plant in one place, set wind_site and pv_site. The plant is a pool of "
+        f"several sites {{where}}: up to {counts.max():,}."
     )
     yield from Alarm("plant-is-a-pool", lambda scenarios: is_pool, sentence)(subject)
 
@@ -103,7 +103,7 @@ def _short_history(subject: Subject) -> Iterator[Message]:
     return (message.reworded(message, hours=fewest) for message in alarm(subject))
 
 
-ALARMS = (
+ALARMS: tuple[RaiseAlarm, ...] = (
     DefaultCosts(_cost_bears_on, also=_costs_from_init),
     _built_in_tariff,
     _losses,

@@ -41,7 +41,8 @@ def _stand_ins(subject: Subject) -> Iterator[Message]:
 
 
 def _priced(scenarios: Scenarios) -> pd.DataFrame:
-    return scenarios.solved[is_priced(scenarios.solved)]
+    priced: pd.DataFrame = scenarios.solved[is_priced(scenarios.solved)]
+    return priced
 
 
 _NOT_CONVEX = Alarm(
@@ -64,8 +65,8 @@ _ONE_SITE = Alarm(
 _NOT_PROVED = Alarm(
     "group-not-proved",
     lambda scenarios: scenarios["status"] == Status.FEASIBLE,
-    "The best group to leave or to sign is not proved {where}. excess_bound and added_saving_bound say how much a "
-    "better one could gain. The sums and the shares do not depend on that.",
+    "A better group to leave or to sign could gain up to excess_bound or added_saving_bound. The sums and the shares "
+    "do not depend on that. The best group is not proved {where}.",
 )
 
 

@@ -1,6 +1,7 @@
 """Settlement's tables, recomputed from the three prices as an invoice has them, by code that no worker runs."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,7 +50,7 @@ class History:
     def by_day(self, by_step: Floats) -> Floats:
         return np.bincount(self._day_of_step, by_step).astype(float)
 
-    def _meters(self, steps: Window, names: list[str], chosen: Ints, capacity_mw: Floats) -> Meters:
+    def _meters(self, steps: Window, names: Sequence[str], chosen: Ints, capacity_mw: Floats) -> Meters:
         errors = np.empty((len(chosen), len(self.day_ahead)))
         output_mwh, value = np.empty(len(chosen)), 0.0
         for row, site in enumerate(chosen):
