@@ -20,11 +20,11 @@ from tests.studies.bidding.plants import (
 )
 from tests.studies.findings import finding_of
 from windpool_shared.studies.bidding import STUDY
+from windpool_shared.studies.bidding.auction import NO_IMBALANCE_PRICES
 from windpool_shared.studies.bidding.outcomes import Outcomes, Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.plant import renewables
 from windpool_shared.studies.bidding.sources import make_setup
-from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
 from windpool_worker.solvers import Solver
 from windpool_worker.studies import bidding
 

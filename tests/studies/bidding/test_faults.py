@@ -32,7 +32,7 @@ FAULTS = {
         "forecast_plan",
     ),
     "a surplus is paid the price of a deficit": Fault(
-        "shared/windpool_shared/studies/bidding/trials.py",
+        "worker/windpool_worker/studies/bidding/trials.py",
         "np.where(is_surplus, prices.surplus, prices.deficit)",
         "np.where(is_surplus, prices.deficit, prices.surplus)",
         "realised_profit",

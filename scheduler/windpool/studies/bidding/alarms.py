@@ -14,10 +14,9 @@ from windpool_shared.components.imbalance import imbalance_series
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
-from windpool_shared.studies.bidding.auction import has_real_imbalance_prices
+from windpool_shared.studies.bidding.auction import NO_IMBALANCE_PRICES, has_real_imbalance_prices
 from windpool_shared.studies.bidding.parameters import QUANTITIES, BiddingParameters
 from windpool_shared.studies.bidding.sources import Sources
-from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
 from windpool_shared.times import format_duration
 
 _SIZES = {"wind_mw": "wind", "pv_mw": "PV"}

@@ -32,6 +32,11 @@ from windpool_shared.studies.bidding.steps import settlement_step
 from windpool_shared.times import HOUR, format_duration, parse_duration
 
 NO_FORECAST = Message("gap-in-forecast", "The forecast has a gap, so there is nothing to bid from.")
+NO_IMBALANCE_PRICES = Message(
+    "no-imbalance-prices",
+    "There are no imbalance prices, so the bid's imbalance is told in MWh, and its realised profit and risk are "
+    "null. Give imbalance_price in [data], or assume one with spread = 0.3 under [params].",
+)
 FEWEST_REPLAYED_DAYS = 10
 _MADE_UP_PRICES = 3
 """Sets the random stream of a date's made-up prices apart from those of the other draws."""

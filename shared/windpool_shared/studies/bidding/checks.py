@@ -14,6 +14,7 @@ from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 from windpool_shared.studies.bidding.auction import (
+    NO_IMBALANCE_PRICES,
     Auction,
     draws_prices,
     has_real_imbalance_prices,
@@ -26,7 +27,6 @@ from windpool_shared.studies.bidding.outcomes import Outcomes
 from windpool_shared.studies.bidding.parameters import FROM_HISTORY, BiddingParameters
 from windpool_shared.studies.bidding.plant import KINDS, renewables
 from windpool_shared.studies.bidding.sources import Sources
-from windpool_shared.studies.bidding.trials import NO_IMBALANCE_PRICES
 from windpool_shared.times import DAY, format_duration
 from windpool_shared.weather.checks import pv_conflicts, weather_notices, wind_conflicts
 from windpool_shared.weather.power import has_weather, power_curve

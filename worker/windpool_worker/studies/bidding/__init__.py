@@ -8,12 +8,11 @@ import numpy as np
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SOLVED, Answer, Status, rows_of
-from windpool_shared.studies.bidding.metrics import details_of, metrics_of
+from windpool_shared.studies.bidding.auction import NO_IMBALANCE_PRICES
 from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.sources import make_setup
-from windpool_shared.studies.bidding.trials import CERTAIN, NO_IMBALANCE_PRICES, SOLD_BY, is_priced, markets_of, sold
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
 from windpool_worker.studies.bidding.benders import Benders
@@ -21,8 +20,10 @@ from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.dispatch import Dispatcher
 from windpool_worker.studies.bidding.formulation import ExtensiveForm
 from windpool_worker.studies.bidding.incumbent import Incumbent
+from windpool_worker.studies.bidding.metrics import details_of, metrics_of
 from windpool_worker.studies.bidding.search import search_without_solver
 from windpool_worker.studies.bidding.stages import crude_ceilings
+from windpool_worker.studies.bidding.trials import CERTAIN, SOLD_BY, is_priced, markets_of, sold
 
 _BOUND_TOO_LOOSE = (
     "The plan could not be bettered, but the relaxations of the unit commitment and of the VaR prove no smaller gap. "

@@ -8,7 +8,7 @@ from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import saving
 from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.problem import DayPlan, Market
-from windpool_shared.studies.bidding.trials import Plans, fresh_metrics, risk_metrics, settled_hours, settled_metrics
+from windpool_worker.studies.bidding.trials import Plans, fresh_metrics, risk_metrics, settled_hours, settled_metrics
 
 Columns: TypeAlias = dict[str, Any]
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components.imbalance import ImbalancePrices
-from windpool_shared.messages import Message
 from windpool_shared.studies.bidding.outcomes import RealDay, Setup
 from windpool_shared.studies.bidding.problem import DayPlan, Market
 
@@ -27,11 +26,6 @@ SOLD_BY = {
 CERTAIN = ("forecast_plan", "hindsight_plan")
 """The plans for one outcome that is taken as certain. They offer what they deliver."""
 ON_THE_REAL_DAY = ("realised_plan", "realised_forecast_plan", "hindsight_plan")
-NO_IMBALANCE_PRICES = Message(
-    "no-imbalance-prices",
-    "There are no imbalance prices, so the bid's imbalance is told in MWh, and its realised profit and risk are "
-    "null. Give imbalance_price in [data], or assume one with spread = 0.3 under [params].",
-)
 
 _FRESH = {"fresh_profit": "fresh_plan", "fresh_mean_plan_profit": "fresh_mean_plan"}
 _REPLAYED = ("replayed_days", "replayed_profit", "replayed_imbalance_cost")
