@@ -71,7 +71,7 @@ def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
     assert "In NOK: alone_cost, pooled_cost and saving." in printed
     assert f"{sweep['settlement']['saving'][0]:,.0f} NOK" in printed
     assert " 2 NOK a MWh" in printed
-    assert not {"default-costs", "assumed-prices"} & said(finding_of(sweep).alarms).keys()
+    assert not any("NOK" in alarm for alarm in finding_of(sweep).alarms)
 
 
 @pytest.mark.parametrize("value", ["", "$", "kr", "EUR/MWh", "<b>", "euro cents", 978, True, ["EUR"]])

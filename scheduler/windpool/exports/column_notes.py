@@ -16,9 +16,10 @@ from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
-from windpool_shared.store import Objects
+from windpool_shared.store.names import record_key
+from windpool_shared.store.snapshot import Snapshot
+from windpool_shared.store.sweeps import published_record, read_record
 from windpool_shared.store.tables import table_sweeps
-from windpool_shared.store.versions import sweep_state
 
 _UNSTATED = "an unstated currency"
 _MOST_SWEEPS_NAMED = 20
@@ -43,7 +44,7 @@ class ColumnNote(NamedTuple):
         return f"{self.column.name} ({unit})" if unit else self.column.name
 
 
-def column_notes(store: Objects, sql: str, names: Sequence[str]) -> list[ColumnNote]:
+def column_notes(store: Snapshot, sql: str, names: Sequence[str]) -> list[ColumnNote]:
     """Return a note for each table and currency that a column has in the store, as SQL may take any sweep's rows.
 
     A name that the query gave has none: `saving / 1e6 as saving` is no longer in the stored unit.
@@ -95,14 +96,15 @@ def _aliases(sql: str) -> set[str]:
     return set(re.findall(r'(?:\bas\s+"?|"alias":")(\w+)', f"{sql} {trees}".lower()))
 
 
-def _columns_of_named_tables(store: Objects, sql: str) -> Iterator[tuple[SweepView, str, Column]]:
+def _columns_of_named_tables(store: Snapshot, sql: str) -> Iterator[tuple[SweepView, str, Column]]:
     words = set(re.findall(r"\w+", sql.lower()))
     tables = {table: sweeps for table, sweeps in table_sweeps(store).items() if table in words}
     for sweep in sorted({sweep for sweeps in tables.values() for sweep in sweeps}):
         # Tables can be queried without their sweep's record, as in a folder that they were copied to.
-        with suppress(InputError, RunError):
-            state = sweep_state(store, sweep)
-            view = SweepView(store, state.collected or state.latest)
+        with suppress(FileNotFoundError, InputError, RunError):
+            version = store.versions.get(sweep)
+            record = read_record(store, record_key(sweep, version)) if version else published_record(store, sweep)
+            view = SweepView(store, record)
             for table, columns in all_tables(view.study).items():
                 if sweep in tables.get(table, ()):
                     yield from ((view, table, column) for column in columns)
