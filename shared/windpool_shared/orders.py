@@ -1,14 +1,27 @@
 """The JSON that travels between the scheduler and a worker. It names the data, and never holds it."""
 
-from typing import Any, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator
 from pydantic_core import from_json
 
 from windpool_shared.errors import DamagedError, InputError, RunError, cause_of
+from windpool_shared.messages import Message
 from windpool_shared.own.inputs import Basis
 
 SolverChoice: TypeAlias = Literal["auto", "gurobi", "highs"]
+
+
+def _received(message: Any) -> Message:
+    return message if isinstance(message, Message) else Message(message["code"], message["text"], **message["values"])
+
+
+def _sent(message: Message) -> dict[str, Any]:
+    return {"code": message.code, "text": str(message), "values": message.values}
+
+
+SentMessage: TypeAlias = Annotated[Message, PlainValidator(_received), PlainSerializer(_sent)]
+"""A message that keeps its code and values in JSON, on its way from one process to another."""
 
 
 class Order(BaseModel):
@@ -68,7 +81,7 @@ class Receipt(BaseModel):
     statuses: dict[str, int] = {}
     seconds: float = 0.0
     """What its scenarios took together."""
-    notices: list[str] = []
+    notices: list[SentMessage] = []
     unfinished: list[int] = []
     """The batches that an audit did not find in the store."""
     sequel: Ticket | None = None

@@ -6,11 +6,13 @@
 import itertools
 import sys
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import numpy as np
+import pytest
 from gurobipy import GRB
 
+from tests.messages import has
 from windpool_worker.own.solves import NoSolutionError, Solves
 from windpool_worker.solvers import Engines, Solver
 
@@ -125,3 +127,11 @@ if __name__ == "__main__":
     with closing(Engines()) as started:
         for kind, choice in itertools.product((*KINDS, "big M"), ("highs", "gurobi")):
             print(kind, choice, dict(outcomes(started, choice, kind, range(first, first + count))), flush=True)
+
+
+@contextmanager
+def unsolved(code, /, **values):
+    """Insist that the block raises a NoSolutionError with this code and these values."""
+    with pytest.raises(NoSolutionError) as raised:
+        yield raised
+    assert has([raised.value.message], code, **values), raised.value

@@ -9,13 +9,13 @@ import pytest
 from gurobipy import GRB, nlfunc
 
 from tests.own.models import swept
-from tests.own.scaled_models import KINDS, outcomes, plants_model, random_model
+from tests.own.scaled_models import KINDS, outcomes, plants_model, random_model, unsolved
 from tests.own.test_solving import solves_on
 from windpool_shared.results import Status
-from windpool_worker.own.solves import NoSolutionError
 from windpool_worker.solvers import Solution, gurobi, gurobipy_handover, highs
 from windpool_worker.solvers.gurobipy_features import Evaluation
 from windpool_worker.solvers.gurobipy_handover import read_matrices
+from windpool_worker.solvers.solution import REJECTED
 
 needs_gurobipy_14 = pytest.mark.skipif(gp.gurobi.version() < (14,), reason="needs nonlinear rows and objectives")
 
@@ -132,11 +132,11 @@ def test_infeasible_and_unbounded_are_told_in_any_units(solves, model, kind, see
     model.update()
     endless = model.addVar(obj=-1e-9 * model.ModelSense)
     model.addConstr(1e-7 * endless >= 1e3 * x[1].item())
-    with pytest.raises(NoSolutionError, match="is unbounded"):
+    with unsolved("unbounded"):
         solves.solve(model)
     model.addConstr(1e-10 * endless <= 1e-10)
     model.addConstr(1e-10 * endless >= 1.001e-10)
-    with pytest.raises(NoSolutionError, match="is infeasible"):
+    with unsolved("infeasible"):
         solves.solve(model)
 
 
@@ -161,11 +161,11 @@ def test_a_cutoff_that_no_solution_meets_is_named(solves, model, whole, sense, u
         model.Params.Cutoff = sense * unit * met
         assert solves.solve(model).objective == pytest.approx(sense * unit * 5)
     model.Params.Cutoff = sense * unit * 4.5
-    with pytest.raises(NoSolutionError, match=f"Params.Cutoff = {sense * unit * 4.5:g}") as stopped:
+    with unsolved("cut-off", cutoff=sense * unit * 4.5) as stopped:
         solves.solve(model)
     assert stopped.value.status == "no_solution"
     model.addConstr(x <= 3)
-    with pytest.raises(NoSolutionError, match="infeasible"):
+    with unsolved("infeasible"):
         solves.solve(model)
 
 
@@ -309,9 +309,10 @@ def test_a_solver_that_is_always_wrong_never_gets_optimal(solves, model, whole, 
         monkeypatch.setattr(module, name, lambda *given, solve=solve: fault(solve(*given)))
     model.addConstr(model.addVar(obj=2, vtype=whole) >= 5, name="floor")
     if status == "error":
-        with pytest.raises(NoSolutionError, match=r"could not be confirmed|breaks the constraint floor") as failure:
+        with unsolved("solver-failed") as failure:
             solves.solve(model)
-        assert failure.value.status == "error"
+        reason = failure.value.message.values["reason"]
+        assert (failure.value.status, reason.startswith(REJECTED)) == ("error", True)
     else:
         assert solves.solve(model).status == "feasible"
         assert (solves.answer({}).status, solves.answer({}).settled) == (Status.FEASIBLE, False)

@@ -8,7 +8,8 @@ from gurobipy import GRB
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from windpool_worker.own.solves import NoSolutionError, Solves
+from tests.own.scaled_models import unsolved
+from windpool_worker.own.solves import Solves
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.licence import TooLargeError
 
@@ -102,12 +103,12 @@ def test_a_model_without_an_optimum(engines, choice, kind):
     model = (solves := solves_on(engines, choice)).new_model("")
     x = model.addVar(obj=-1, vtype=kind)
     model.addConstr(x >= 2)
-    with pytest.raises(NoSolutionError, match="unbounded"):
+    with unsolved("unbounded"):
         solves.solve(model)
     model.addConstr(x <= 1)
-    with pytest.raises(NoSolutionError, match="infeasible"):
+    with unsolved("infeasible"):
         solves.solve(model)
-    with pytest.raises(NoSolutionError, match="time_limit"):
+    with unsolved("stopped-at-limit", time_limit=0):
         solves_on(engines, choice, seconds=0).solve(model)
 
 

@@ -15,6 +15,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import windpool
+from tests.fleet.watching import logged
 from tests.fleets import answers, before_each_solve, frame_study, study_file
 from tests.messages import refused
 from windpool.collect import assemble
@@ -188,7 +189,7 @@ def test_without_a_licence_auto_uses_highs_and_gurobi_fails(command):
     assert "error: Gurobi cannot be used: Gurobi's licence is missing, expired" in denied.stderr
     assert (windpool.status()["pending"].tolist(), "HUNTER22" in denied.stderr) == ([2], False)
     done = command("run", file, "--no-report", **licence)
-    assert done.stderr.count("HiGHS stood in") == 1
+    assert done.stderr.count("HiGHS") == 1
     assert FREE_LICENCE not in done.stderr
     assert windpool.query("select distinct solver, status from portfolio").to_numpy().tolist() == [["highs", "optimal"]]
 
@@ -214,3 +215,16 @@ def test_the_last_batches_shrink_and_every_scenario_is_in_one():
     sizes = [len(part) for part in parts]
     assert (sizes[:24], sizes[-2]) == ([100] * 24, 13)
     assert sizes == sorted(sizes, reverse=True)
+
+
+def test_a_solver_process_notice_keeps_its_code(caplog, monkeypatch):
+    Path("gurobi.lic").write_text("TYPE=NODE\nEXPIRATION=2020-01-01\nKEY=HUNTER22\n")
+    monkeypatch.setenv("GRB_LICENSE_FILE", str(Path("gurobi.lic").absolute()))
+    sweep = windpool.run(gammas(), jobs=1, report=False)
+    [notice] = [one for one in logged(caplog) if one.code == "highs-stood-in"]
+    assert notice in sweep.notices
+
+
+def test_a_solver_process_loads_nothing_of_the_scheduler(in_workers):
+    in_workers(before_each_solve("assert not {'windpool', 'plotly', 'duckdb', 'celery', 'boto3'} & set(sys.modules)"))
+    assert windpool.run(frame_study(), report=False)["portfolio"]["status"].tolist() == ["optimal"]

@@ -15,6 +15,7 @@ from windpool.dispatch.batching import LOCAL_SECONDS, Batcher
 from windpool.dispatch.workers import solve_locally
 from windpool.progress import Stage, stage
 from windpool.study_file.checking import CheckedStudy
+from windpool_shared.messages import Message
 from windpool_shared.orders import Batch, Order, SolverChoice
 from windpool_shared.results import OUTCOME, arrow_schema
 from windpool_shared.store import open_store
@@ -30,7 +31,7 @@ def solve_here(
     checked: CheckedStudy,
     stretches: Iterable[Stretch],
     processes: int,
-    tell: Callable[[str], None],
+    tell: Callable[[Message], None],
     check: Callable[[], None],
 ) -> Counter[str]:
     """Solve scenarios on local processes, and return their number by status.
@@ -68,7 +69,7 @@ def solve_here(
 
 def try_out(
     checked: CheckedStudy, batches: Sequence[pa.Table], solver: SolverChoice, seconds: float = math.inf
-) -> tuple[list[dict[str, Any]], list[str]]:
+) -> tuple[list[dict[str, Any]], list[Message]]:
     """Solve batches on one process, in a temporary store. Returns each scenario's outcome, and the notices.
 
     After two batches, it stops once the time is up.

@@ -13,13 +13,14 @@ import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import ModuleType, NoneType, UnionType
-from typing import Annotated, Any, Literal, TypeAlias, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 import numpy as np
-from pydantic import BaseModel, PlainSerializer, PlainValidator
+from pydantic import BaseModel
 
 from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
+from windpool_shared.orders import SentMessage
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnParameter, ValueKind
 from windpool_shared.own.hooks import Recording
 from windpool_shared.own.inputs import Basis
@@ -52,18 +53,6 @@ _GATHERING = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 _EMPTY = inspect.Parameter.empty
 
 
-def _received(message: Any) -> Message:
-    return message if isinstance(message, Message) else Message(message["code"], message["text"], **message["values"])
-
-
-def _sent(message: Message) -> dict[str, Any]:
-    return {"code": message.code, "text": str(message), "values": message.values}
-
-
-_SentMessage: TypeAlias = Annotated[Message, PlainValidator(_received), PlainSerializer(_sent)]
-"""A message that keeps its code and values in JSON."""
-
-
 class Request(BaseModel):
     path: str | None
     module: str | None
@@ -74,8 +63,8 @@ class Request(BaseModel):
 
 
 class Reply(BaseModel):
-    faults: list[_SentMessage] = []
-    notices: list[_SentMessage] = []
+    faults: list[SentMessage] = []
+    notices: list[SentMessage] = []
     source: ModelSource | None = None
     descriptions: list[ModelDescription] = []
     loading: Basis = Basis()

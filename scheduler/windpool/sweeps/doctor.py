@@ -66,7 +66,7 @@ def _try_broker(address: str) -> Verdict:
         workers, policy = live_workers(broker), None
         with suppress(redis.ResponseError):
             policy = broker.redis.info("memory").get("maxmemory_policy")
-    remarks = trouble_notices(workers)
+    remarks: list[str] = [*trouble_notices(workers)]
     if others := [f"{worker.name} (windpool {worker.version})" for worker in workers if worker.release != release()]:
         remarks.append(f"{listed(others)} would decline this release's work. Give all one release.")
     if policy not in (None, "noeviction"):

@@ -8,6 +8,7 @@ from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
 from windpool.outputs import finding_of
 from windpool.present.finding import Finding
+from windpool.report import sweep_warnings
 from windpool.sweeps.current import has_current_tables, read_current
 from windpool.sweeps.status import sweep_status
 from windpool_shared.errors import MACHINE_FAULTS
@@ -26,14 +27,8 @@ _OUT_OF_DATE = Message("tables-out-of-date", "Its tables are not up to date. For
 
 def whole_finding(view: SweepView) -> Finding:
     """Return the study's finding, with the report's alarms about made-up data and missing answers."""
-    finding, unanswered = finding_of(view), as_collected(view.store, view.record).unanswered
-    alarms = list(finding.alarms)
-    if view.record.summary.made_up:
-        alarms.append(Message("made-up-data", "The data is made up. These sites do not exist."))
-    if unanswered:
-        text = f"{unanswered:,} of {view.record.scenarios:,} scenarios have no answer yet, so this may change."
-        alarms.append(Message("unanswered", text, unanswered=unanswered, scenarios=view.record.scenarios))
-    return replace(finding, alarms=alarms)
+    finding = finding_of(view)
+    return replace(finding, alarms=[*finding.alarms, *sweep_warnings(as_collected(view.store, view.record))])
 
 
 def finding_html(store: Objects, name: str) -> str:

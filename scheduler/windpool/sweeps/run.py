@@ -215,9 +215,9 @@ def _solve_here(
     store: Objects, hold: NameHold, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
 ) -> Registered:
     """Register the sweep and solve it. The first part of a large one is solved while the rest is listed."""
-    notices: dict[str, None] = {}
+    notices: dict[Message, None] = {}
 
-    def tell(notice: str) -> None:
+    def tell(notice: Message) -> None:
         if notice not in notices and notice not in checked.notices:
             _log.warning(notice)
             notices[notice] = None

@@ -24,6 +24,7 @@ from windpool.sweeps.current import earlier_intervals_notice, has_earlier_interv
 from windpool.sweeps.finding import finding_html
 from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool_shared.errors import DeniedError, RunError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted, suggestion
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import end_job, open_jobs
@@ -127,7 +128,7 @@ class Sweep:
         if output and "://" not in str(output):
             check_folder(Path(output), "For one table as a file, use windpool query --output.")
 
-        def collect_once() -> list[str]:
+        def collect_once() -> list[Message]:
             draft, current = self._draft()
             if output:
                 return ranking_notices(draft.write_to(self._outputs(output)))

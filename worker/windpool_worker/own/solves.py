@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from windpool_shared.messages import Message
 from windpool_shared.own.native_readers import note_gurobi_outputs
 from windpool_shared.results import SOLVED, Answer, Status
 from windpool_worker.solvers import LicenceError, Solution, Solver
@@ -43,9 +44,9 @@ _LIMITS = {
 class NoSolutionError(Exception):
     """`case.solve` has no solution to return. Unless the function catches this, the scenario ends with `status`."""
 
-    def __init__(self, status: Status, message: str) -> None:
+    def __init__(self, status: Status, message: Message) -> None:
         super().__init__(message)
-        self.status = status.value
+        self.status, self.message = status.value, message
 
 
 class Solves:
@@ -116,18 +117,23 @@ class Solves:
             )
         return f"A solve stopped at a limit before it was proved: {self._limit(reason)}."
 
-    def _why_unsolved(self, solution: Solution, model: "gurobipy.Model") -> str:
+    def _why_unsolved(self, solution: Solution, model: "gurobipy.Model") -> Message:
         if solution.status is Status.INFEASIBLE:
-            return "The model is infeasible"
+            return Message("infeasible", "The model is infeasible")
         if solution.reason == CUTOFF:
-            return f"No solution is as good as the cutoff, Params.Cutoff = {model.Params.Cutoff:.12g}"
+            cutoff = model.Params.Cutoff
+            text = f"No solution is as good as the cutoff, Params.Cutoff = {cutoff:.12g}"
+            return Message("cut-off", text, cutoff=cutoff)
         if solution.reason == LOCALLY_INFEASIBLE:
-            return "A local search found no solution, which does not prove that there is none"
+            text = "A local search found no solution, which does not prove that there is none"
+            return Message("locally-infeasible", text)
         if solution.status is Status.NO_SOLUTION:
-            return f"The solver found no solution within its limits: {self._limit(solution.reason)}"
+            text = f"The solver found no solution within its limits: {self._limit(solution.reason)}"
+            return Message("stopped-at-limit", text, time_limit=self._solver.time_limit)
         if solution.reason == UNBOUNDED:
-            return "The model is unbounded"
-        return f"{solution.reason}. Narrow the range of the model's coefficients, or try the other solver"
+            return Message("unbounded", "The model is unbounded")
+        text = f"{solution.reason}. Narrow the range of the model's coefficients, or try the other solver"
+        return Message("solver-failed", text, reason=solution.reason)
 
     def _limit(self, reason: str) -> str:
         if reason.startswith("Time limit"):
