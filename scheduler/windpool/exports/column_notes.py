@@ -16,9 +16,8 @@ from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
-from windpool_shared.store.names import record_key
 from windpool_shared.store.snapshot import Snapshot
-from windpool_shared.store.sweeps import published_record, read_record
+from windpool_shared.store.sweeps import published_record, read_record, record_key
 from windpool_shared.store.tables import table_sweeps
 
 _UNSTATED = "an unstated currency"
