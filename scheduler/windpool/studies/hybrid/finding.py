@@ -11,7 +11,7 @@ from windpool.collect.view import Row
 from windpool.present.comparison import mixes_compared
 from windpool.present.finding import Point
 from windpool_shared.messages import Message
-from windpool_shared.phrases import listed
+from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.hybrid.limits import MAX, MIN
 from windpool_shared.studies.hybrid.parameters import DESIGN, OPERATING_COSTS
 from windpool_shared.studies.hybrid.resource import MOST_OF_A_YEAR
@@ -97,10 +97,10 @@ def _what_to_build(row: Row, money: Money) -> str:
 
 
 def _operation(row: Row, money: Money) -> str:
-    breaches = row["ramp_up_count"] + row["ramp_down_count"]
+    breaches = counted(round(row["ramp_up_count"] + row["ramp_down_count"]), "hour")
     answer = (
         f"In {row['hours']:,.0f} hours it earns {money(row['revenue'])}, and pays {money(row['penalties'])} in "
-        f"penalties for ramps and for deviations from its schedule. It breaks the ramp limit in {breaches:,.0f} hours, "
+        f"penalties for ramps and for deviations from its schedule. It breaks the ramp limit in {breaches}, "
         f"and curtails {row['curtailed_share'] or 0:.1%} of its output."
     )
     if row["step_p005_mw"] is not None:
