@@ -50,7 +50,7 @@ class _Worst:
 
     @property
     def position(self) -> int:
-        return int(self.sizes.idxmax())
+        return int(self.sizes.index[self.sizes.argmax()])
 
     @property
     def row(self) -> Row:

@@ -30,7 +30,9 @@ _HARDEST_DAYS = 6
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
     yield Drawing(_along_the_target, across=["rps"])
     yield Drawing(_against_the_mean_day, across=["rps"])
-    yield from map(Drawing, (_builds, _years, _dispatches))
+    yield Drawing(_builds)
+    yield Drawing(_years)
+    yield Drawing(_dispatches)
 
 
 def _along_the_target(subject: Subject) -> list[Figure]:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from windpool.analysis.focus import Subject
 from windpool.analysis.money import Money
 from windpool.collect.view import Row
@@ -54,16 +52,16 @@ def _cost_clause(subject: Subject) -> Message:
     """Return the words for what the target adds to the lowest of the sweep, or without one for the whole cost."""
     row, money, (base, higher) = subject.row, subject.money, _targets(subject)
     system_cost = _money_text(row["total_cost"], money)
-    if higher.empty:
+    if not higher:
         text = f"With {_target_text(row)}, the whole system costs {system_cost} a year"
         return Message("system-cost", text, **_cells(row, "rps", "total_cost"))
-    added = higher.loc[row["scenario"]].to_dict()
+    added = next(target for target in higher if target["scenario"] == row["scenario"])
     targets = _cells(added, "rps", "base_rps")
     if added["target_low_cost"] <= 0:
         against = f"Against {_target_text(base)}, {_target_text(row)}"
         text = f"{against} has {NO_CLEAR_EFFECT} on the system's {system_cost} a year"
         return Message("target-unclear", text, **targets, total_cost=row["total_cost"])
-    share = "" if pd.isna(added["target_cost_share"]) else f" ({added['target_cost_share']:.0%})"
+    share = "" if added["target_cost_share"] is None else f" ({added['target_cost_share']:.0%})"
     text = (
         f"{capitalised(_target_text(row))} adds {_money_text(added['target_cost'], money)} a year{share} to the "
         f"{_money_text(base['total_cost'], money)} that the system costs with {_target_text(base)}"
@@ -72,11 +70,11 @@ def _cost_clause(subject: Subject) -> Message:
     return Message("target-cost", text, **targets, **costs, base_total_cost=base["total_cost"])
 
 
-def _targets(subject: Subject) -> tuple[Row, pd.DataFrame]:
+def _targets(subject: Subject) -> tuple[Row, list[Row]]:
     """Return the scenario of the lowest target at these settings, and the others' rows of expansion_target_cost."""
     alike = subject.like("rps")
-    costs = subject.view.frame("expansion_target_cost", alike["scenario"].tolist())
-    return subject.scenarios.row(alike["rps"].idxmin()), costs.set_index("scenario")
+    costs = subject.view.table("expansion_target_cost", alike["scenario"].tolist())
+    return subject.scenarios.row(alike["rps"].idxmin()), costs.to_pylist()
 
 
 def _describe_plan(subject: Subject) -> str:
@@ -95,11 +93,11 @@ def _describe_plan(subject: Subject) -> str:
 def _cost_of_each_target(subject: Subject) -> Iterator[Point]:
     money, (base, higher) = subject.money, _targets(subject)
     told = []
-    for target in higher.tail(_MOST_TARGETS).to_dict("records"):
+    for target in higher[-_MOST_TARGETS:]:
         cost = _money_text(target["target_cost"], money)
         if target["target_low_cost"] <= 0:
             cost = f"{NO_CLEAR_EFFECT}, within the proofs' gaps"
-        elif pd.notna(target["abatement_cost"]):
+        elif target["abatement_cost"] is not None:
             cost += f", or {money(target['abatement_cost'])} a tonne of CO₂"
         told.append(f"{100 * target['rps']:.4g}%: {cost}")
     if told:

@@ -97,7 +97,7 @@ def _plan_faults(models: Mapping[str, Model], plans: Plans) -> Iterator[Message]
 def _metric_faults(row: Row, calendar: Calendar, models: Mapping[str, Model], proof: Proof) -> Iterator[Message]:
     """Yield each metric that differs from what it recomputes to. One whose plan is not stored must be null."""
     parameters, cost = models["plan"].parameters, row["total_cost"]
-    expected = dict.fromkeys(column.name for column in STUDY.metrics) | {
+    expected: Row = dict.fromkeys(column.name for column in STUDY.metrics) | {
         **plan_results(models["plan"], proof.plans["plan"]),
         **other_plans_results(models, proof.plans),
         "history_days": len(calendar.history),
