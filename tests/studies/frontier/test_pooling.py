@@ -10,9 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
+from tests.messages import codes, has, told
+from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.frontier.test_model import output
 from tests.studies.solving import answer, dataset
-from windpool.studies.frontier import OUTPUTS, tables
+from windpool.studies.frontier import as_built as tables
 from windpool_shared.studies.frontier.least_variance import BoundedMix
 from windpool_shared.studies.frontier.problem import Assets
 from windpool_worker.solvers import Solver
@@ -23,7 +25,7 @@ FLEET = {"pool": "all", "period": None, "resolution": "1h"}
 def as_built(values, capacities):
     data = dataset(actual=values)
     data = replace(data, sites=replace(data.sites, capacity_mw=np.array(capacities, dtype=float)))
-    return tables.as_built(data, FLEET, Assets.of_sites(data, np.arange(len(values)), None, "1h"))
+    return tables.describe_pool(data, FLEET, Assets.of_sites(data, np.arange(len(values)), None, "1h"))
 
 
 @settings(max_examples=settings().max_examples // 4)
@@ -60,7 +62,7 @@ def test_a_best_mix_that_is_not_proved_is_not_reported(monkeypatch):
     monkeypatch.setattr(tables, "minimum_variance", lambda *given, **named: BoundedMix(shares, 0.0))
     row = as_built(output(1), shares)
     assert row["netting_cut"] > 0
-    assert row["least_std"] is None
+    assert "least_std" not in row
 
 
 def test_output_outside_the_period_changes_nothing(engines):
@@ -94,29 +96,27 @@ def run(values, capacities=None, **tables):
     if capacities:
         Path("sites.csv").write_text("site,capacity_mw\n" + "".join(map("{},{}\n".format, "ABCDE", capacities)))
         data |= {"sites": "sites.csv", "forecast": "actual.csv", "checked": {"perfect": "all"}}
-    sweep = windpool.run({"study": "frontier", "data": data, **tables}, jobs=1, report=False)
-    return sweep, OUTPUTS.finding(sweep._view())
+    sweep = run_here({"study": "frontier", "data": data, **tables})
+    return sweep, finding_of(sweep)
 
 
-def test_the_finding_leads_with_netting_as_built_and_warns_of_every_row(caplog):
+def test_the_finding_leads_with_netting_as_built_and_warns_of_every_row():
     values, capacities = output(3), [10, 20, 30, 40, 50]
     values[0, :48] = 0.2
     cases = [{}, {"target": 0.99}, {"pool": "site=B"}, {"long_only": False, "target": 0.05}]
-    _, finding = run(values, capacities, cases=cases)
+    sweep, finding = run(values, capacities, cases=cases)
     netting = 1 - (capacities @ values).std() / (capacities @ values.std(axis=1))
-    assert finding.headline.startswith(
-        f"As built, pooling 5 sites cuts the standard deviation of output by {netting:.0%}."
-    )
-    assert "in-sample" in finding.headline
-    alarms = " ".join(finding.alarms)
-    for words in (
-        "no solution in 1 of 4",
-        "stuck at one value at A",
-        "single site in 1 of 4",
-        "negative shares in 1 of 4",
-    ):
-        assert words in alarms
-    assert "forecast: this is read, but no scenario" in caplog.text
+    assert codes(finding.sentences) == ["netting", "choosing", "size"]
+    assert has(finding.sentences, "netting", sites=5, netting_cut=pytest.approx(netting))
+    assert has(finding.sentences, "choosing", least_std=sweep["frontier_as_built"]["least_std"][0])
+    # A is stuck, and the forecast of every site is its output.
+    assert has(finding.alarms, "suspect-data", sites=list("ABCDE"), share=pytest.approx(1))
+    assert "48 h" in finding.alarms[0]
+    assert has(finding.alarms, "suspect-mixes", scenarios=3, among=4)
+    for code in ("infeasible", "mix-of-one-site", "short-positions"):
+        assert has(finding.alarms, code, scenarios=1, among=4)
+    assert any("[data] forecast" in notice for notice in sweep.notices)
+    assert sweep.verify() == []
 
 
 def test_without_capacities_the_finding_says_what_it_used():
@@ -124,15 +124,28 @@ def test_without_capacities_the_finding_says_what_it_used():
     sweep, finding = run(values)
     assert sweep["frontier_as_built"][["std", "alone_std", "netting_cut"]].isna().all(axis=None)
     netting = 1 - values.mean(axis=0).std() / values.std(axis=1).mean()
-    assert (
-        finding.headline == f"At equal shares, pooling 5 sites cuts the standard deviation of output by {netting:.0%}."
-    )
+    assert codes(finding.sentences) == ["netting"]
+    assert has(finding.sentences, "netting", sites=5, equal_netting_cut=pytest.approx(netting))
     assert finding.alarms == []
 
 
 @pytest.mark.slow
 def test_an_extension_is_set_against_the_existing_sites_alone():
     values = output(3)
-    _, finding = run(values, [10, 30, 99, 99, 99], params={"existing": "site=A|B", "new_capacity_mw": 60})
+    sweep, finding = run(values, [10, 30, 99, 99, 99], params={"existing": "site=A|B", "new_capacity_mw": 60})
     netting = 1 - ([10, 30] @ values[:2]).std() / ([10, 30] @ values[:2].std(axis=1))
-    assert f"the 2 existing sites cuts the standard deviation of output by {netting:.0%}" in finding.headline
+    old = told(finding)["netting-of-existing"]
+    assert (old["existing_sites"], 1 - old["existing_std"] / old["existing_alone_std"]) == pytest.approx((2, netting))
+    assert sweep.verify() == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("oddity", ["twin", "mirror", "constant"])
+def test_odd_but_sound_sites_raise_no_false_alarm(oddity):
+    values = output(4)
+    values[-1] = {"twin": values[1], "mirror": 1 - values[1], "constant": 0.3}[oddity]
+    grid = {"pool": ["all", "site=B|E", "site=E"], "long_only": [True, False], "resolution": ["1h", "2h"]}
+    cases = [{"target": "span:3"}, {"risk": "left", "samples": 50}]
+    sweep, _ = run(values, [10, 20, 30, 40, 20], params={"period": "2024-01-02/2024-01-09"}, grid=grid, cases=cases)
+    assert sweep.verify() == []
+    assert "The frontier by length of step" in figures_of(sweep)

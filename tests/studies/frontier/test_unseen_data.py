@@ -4,6 +4,7 @@ import pytest
 
 from tests.fleets import fleet
 from tests.held_out import DAYS, PERIODS, TRAINING, study_on, with_another_test_period
+from tests.messages import told
 from tests.studies.findings import finding_of, run_here
 from tests.studies.solving import answer, objections
 from windpool.study_file.checking import check_study
@@ -39,5 +40,5 @@ def test_a_site_without_output_is_no_part_of_the_steadiest_mix():
         assert with_it == pytest.approx(without)
     output = frames[0].iloc[:TRAINING]
     assert sweep["frontier_as_built"]["std"][0] == pytest.approx(output.sum(axis=1).std(ddof=0) / output.max().sum())
-    assert f"of their {output.max().sum():.3g} MW." in finding_of(sweep).headline
+    assert told(finding_of(sweep))["size"]["as_built_mw"] == pytest.approx(output.max().sum())
     assert sweep.verify() == []

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tests.messages import has
 from tests.studies.frontier.test_model import output
 from tests.studies.solving import answer, completed, dataset
 from windpool.studies.frontier.verify import Rechecker
@@ -27,9 +28,9 @@ SEARCH = {"risk": "left", "samples": 2_000}
 def objections(recheck, parameters, found):
     row = dict.fromkeys(one.name for one in STUDY.metrics) | attempt_row("", parameters, found, "none", 0)
     try:
-        return " ".join(recheck(parameters, row))
+        return list(recheck(parameters, row))
     except UnsoundError as error:
-        return str(error)
+        return [error.fault]
 
 
 @pytest.fixture
@@ -59,12 +60,12 @@ def test_sound_answers_pass(verdict, seed, sites, oddity, place, long_only, exte
     given = {"existing": "site=s0", "new_capacity_mw": 30} if extended else {}
     if place is not None:
         given["target"] = float(values.mean(axis=1).min() + place * np.ptp(values.mean(axis=1)))
-    assert verdict(data, long_only=long_only, method=method, **given) == ""
+    assert verdict(data, long_only=long_only, method=method, **given) == []
 
 
 @pytest.mark.parametrize("given", [{}, {"target": TARGET}, {"long_only": False, "risk": "skew"}, {"method": "qp"}])
 def test_sound_searches_pass(verdict, choice, given):
-    assert verdict(choice=choice, **SEARCH | given) == ""
+    assert verdict(choice=choice, **SEARCH | given) == []
 
 
 def no_least_squares(patch):
@@ -101,23 +102,24 @@ def wide_band(patch):
 
 
 @pytest.mark.parametrize(
-    ("fault", "given", "words"),
+    ("fault", "given", "expected"),
     [
-        (no_least_squares, {}, "its proof leaves a gap"),
-        (no_least_squares, SEARCH, "it is compared with leaves a gap"),
-        (no_correlations, {}, "its proof leaves a gap"),
-        (no_correlations, {"long_only": False}, "its proof leaves a gap"),
-        (short_step, {"long_only": False}, "its proof leaves a gap"),
-        (no_target, {}, "and not the target"),
-        (nothing_in_reach, {}, "the sites reach its target"),
-        (semideviation_over_all_steps, {}, "std_left is"),
-        (search_that_keeps_the_worst, SEARCH, "the minimum-variance mix has a lower left"),
-        (wide_band, SEARCH, "cloud_mixes is"),
+        (no_least_squares, {}, "gap"),
+        (no_least_squares, SEARCH, "rival-gap"),
+        (no_correlations, {}, "gap"),
+        (no_correlations, {"long_only": False}, "gap"),
+        (short_step, {"long_only": False}, "gap"),
+        (no_target, {}, "off-target"),
+        (nothing_in_reach, {}, "not-infeasible"),
+        (semideviation_over_all_steps, {}, "std_left"),
+        (search_that_keeps_the_worst, SEARCH, "worse-than-start"),
+        (wide_band, SEARCH, "cloud_mixes"),
     ],
 )
-def test_a_broken_fast_path_is_caught(verdict, monkeypatch, fault, given, words):
+def test_a_broken_fast_path_is_caught(verdict, monkeypatch, fault, given, expected):
     fault(monkeypatch.setattr)
-    assert words in verdict(target=TARGET, **given)
+    # A cell that differs is known by its column, and any other fault by its code.
+    assert expected in [found.values.get("column", found.code) for found in verdict(target=TARGET, **given)]
 
 
 def test_a_set_up_without_period_cannot_give_two_periods_one_answer(engines, monkeypatch):
@@ -133,5 +135,5 @@ def test_a_set_up_without_period_cannot_give_two_periods_one_answer(engines, mon
     answers = [frontier.solve(one, setups(one), Solver(engines, "highs", 60)) for one in (first, second)]
     assert answers[0].metrics["std"] == answers[1].metrics["std"]
     recheck = Rechecker(DATA)
-    assert objections(recheck, first, answers[0]) == ""
-    assert "std is" in objections(recheck, second, answers[1])
+    assert objections(recheck, first, answers[0]) == []
+    assert has(objections(recheck, second, answers[1]), "differs", column="std")

@@ -1,6 +1,5 @@
 """The limits of a real contract in whole sweeps: bad input, tables, the finding and the figures."""
 
-import re
 import tomllib
 
 import numpy as np
@@ -9,6 +8,7 @@ import pytest
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.messages import has, refused, said, told
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.test_docs import blocks
 from windpool.study_file.checking import check_study
@@ -33,24 +33,39 @@ def checked(sites_columns=None, **params):
 
 
 @pytest.mark.parametrize(
-    ("columns", "params", "words"),
+    ("columns", "params", "code", "values"),
     [
-        ({"capacity_mw": [1, None, 1, 1]}, {"pool_mw": 2}, 'capacity, and there is none for "Bodø"'),
-        ({"latitude": [60, 61, None, 62]}, HUB | {"loss_per_100km": 0.01}, 'there are none for "Hitra"'),
-        ({"side": ["a", "b", "a", None]}, {"group": "side", "max_group_weight": 0.5}, 'is blank for "Smøla"'),
-        ({"cost": [None, 1, 1, 1]}, {"site_cost": "cost"}, 'site_cost: the column "cost" is blank for "Alta"'),
-        ({"cost": ["1", "dear", "1", "1"]}, {"site_cost": "cost"}, 'has "dear" for "Bodø"'),
-        ({"cost": ["1,200", "900", "1", "1"]}, {"site_cost": "cost"}, "may mark decimals or thousands"),
-        ({}, {"group": "sides"}, 'no column "sides". Did you mean "side"?'),
-        ({}, {"max_group_weight": 0.5}, "say which column"),
-        ({}, {"max_cost": 2}, "say which column"),
-        ({}, {"loss_per_100km": 0.01, "hub_latitude": 60}, "Give both hub_latitude and hub_longitude"),
-        ({}, {"max_sites": 2.5}, "a whole number"),
-        ({}, {"loss_per_100km": 1}, "below 1"),
+        ({"capacity_mw": [1, None, 1, 1]}, {"pool_mw": 2}, "no-capacity", {"key": "pool_mw", "sites": ["Bodø"]}),
+        ({"latitude": [60, 61, None, 62]}, HUB | {"loss_per_100km": 0.01}, "no-coordinates", {"sites": ["Hitra"]}),
+        ({"side": ["a", "b", "a", None]}, {"group": "side"}, "blank-site-column", {"sites": ["Smøla"]}),
+        (
+            {"cost": [None, 1, 1, 1]},
+            {"site_cost": "cost"},
+            "blank-site-column",
+            {"place": "site_cost", "sites": ["Alta"]},
+        ),
+        ({"cost": ["1", "dear", "1", "1"]}, {"site_cost": "cost"}, "cost-not-a-number", {"cells": {"Bodø": "dear"}}),
+        ({}, {"max_group_weight": 0.5}, "limit-without-column", {"needs": "group"}),
+        ({}, {"max_cost": 2}, "limit-without-column", {"needs": "site_cost"}),
+        ({}, {"loss_per_100km": 0.01, "hub_latitude": 60}, "losses-without-hub", {}),
     ],
 )
-def test_bad_input_is_refused_before_any_work(columns, params, words):
-    with pytest.raises(InputError, match=re.escape(words)):
+def test_a_limit_that_lacks_what_it_needs_is_refused_before_any_work(columns, params, code, values):
+    with refused(code, **values):
+        checked(columns, **params)
+
+
+@pytest.mark.parametrize(
+    ("columns", "params", "named"),
+    [
+        ({"cost": ["1,200", "900", "1", "1"]}, {"site_cost": "cost"}, "1,200"),
+        ({}, {"group": "sides"}, '"side"'),
+        ({}, {"max_sites": 2.5}, "max_sites"),
+        ({}, {"loss_per_100km": 1}, "loss_per_100km"),
+    ],
+)
+def test_a_limit_that_cannot_be_read_is_refused_by_name(columns, params, named):
+    with pytest.raises(InputError, match=named):
         checked(columns, **params)
 
 
@@ -61,9 +76,9 @@ def test_a_site_outside_the_pool_may_lack_what_the_limits_need():
 
 
 def test_a_parameter_that_does_nothing_gets_a_notice():
-    notices = " ".join(checked(group="side", **HUB).notices)
-    assert 'group = "side" limits nothing' in notices
-    assert "hub_longitude change nothing" in notices
+    notices = said(checked(group="side", **HUB).notices)
+    assert notices["group-without-limit"] == {"group": "side"}
+    assert "hub-without-losses" in notices
 
 
 @pytest.mark.parametrize(
@@ -87,12 +102,10 @@ def test_what_each_limit_costs():
     table, finding, figures = sweep["portfolio"], finding_of(sweep), figures_of(sweep)
     errors, points = table["error_test"], dict(finding.points)
     assert table["mix_cost"].dropna().tolist() == pytest.approx([1.5])
-    assert (
-        f"no max_sites to max_sites = 1, the test error goes from {errors[0]:.1%} to {errors[1]:.1%}"
-        in (points["What does max_sites cost?"])
-    )
-    assert "At pool_mw = 500 no mix is feasible" in points["What does pool_mw cost?"]
-    assert "pool_mw = 500 cannot be met" in finding.alarms[0]
+    of_sites = points["What does max_sites cost?"].values
+    assert (of_sites["settings"], of_sites["errors"]) == ((None, 1), (errors[0], errors[1]))
+    assert points["What does pool_mw cost?"].values["infeasible"] == (500,)
+    assert has(finding.alarms, "infeasible", scenario=table["scenario"][6])
     assert len(finding.alarms) == 1
     limited, free = figures["What pool_mw costs"].traces[:2]
     assert (limited["x"], limited["y"]) == ([60, 90], pytest.approx(errors[4:6].tolist()))
@@ -107,17 +120,17 @@ def test_what_each_limit_costs():
 def test_the_finding_says_which_limits_bind():
     limits = {"gamma": 0, "pool_mw": 60, "group": "side", "max_group_weight": 0.9}
     points = dict(finding_of(run_here(frame_study(frames(), params=limits))).points)
-    assert points["Which limits bind?"].startswith("The mix rests on pool_mw = 60 (Alta")
-    assert points["Which limits bind?"].endswith("It does not reach max_group_weight = 0.9 by side.")
+    limits = points["Which limits bind?"].values
+    assert (list(limits["binding"]), limits["slack"]) == (["pool_mw"], ["max_group_weight"])
+    assert limits["binding"]["pool_mw"][0] == "Alta"
     assert "Could it be contracted?" not in points
 
 
 def test_the_finding_says_when_the_mix_outgrows_a_site():
     sweep = run_here(frame_study(frames(), params={"gamma": 0}))
     alta = sweep["portfolio_weights"].set_index("site")["weight"]["Alta"]
-    told = dict(finding_of(sweep).points)["Could it be contracted?"]
-    assert f"{alta:.1%} on Alta, which has 10.0 MW" in told
-    assert f"only up to {10 / alta:.1f} MW, of their 100 MW" in told
+    expected = {"site": "Alta", "share": alta, "site_mw": 10, "largest_mw": 10 / alta, "fleet_mw": 100}
+    assert told(finding_of(sweep))["site-is-full"] == pytest.approx(expected)
 
 
 @pytest.mark.slow
@@ -138,8 +151,8 @@ def test_with_losses_every_comparison_is_of_delivered_output():
     for name in ("pooling_effect", "pooling_by_count"):
         expected = delivered[name].select_dtypes("number").drop(columns=list(Transmission._fields), errors="ignore")
         pd.testing.assert_frame_equal(lossy[name][expected.columns][: len(expected)], expected, rtol=1e-6)
-    points = dict(finding_of(lossy).points)
-    assert "after losses of 10% in each 100 km" in points["What does netting give?"]
-    assert "From no losses to loss_per_100km = 0.1" in points["What does loss_per_100km cost?"]
+    finding = told(finding_of(lossy))
+    assert finding["netting-in-detail"]["transmission"] == (60, 10, 0.1)
+    assert (finding["cost-of-limit"]["limit"], finding["cost-of-limit"]["settings"]) == ("loss_per_100km", (0, 0.1))
     assert "What loss_per_100km costs" in figures_of(lossy)
     assert lossy.verify() == []

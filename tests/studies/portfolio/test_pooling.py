@@ -8,8 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.fleets import copies_of_one_site, fleet, frame_study
+from tests.messages import codes, has, told
 from tests.studies.findings import finding_of, run_here
 from tests.studies.solving import answer, dataset
+from windpool.studies.portfolio import nested_subsets
 from windpool.studies.portfolio.by_count import subset_errors
 from windpool.studies.portfolio.nested_subsets import absolute_errors
 from windpool_shared.data.window import Window
@@ -31,7 +33,9 @@ def test_one_site_and_copies_of_it_net_nothing(seed, copies, params):
     effect, sweep = effect_of(copies_of_one_site(copies, seed), params=params)
     assert effect[[*CUTS, "selection_cut"]].tolist() == [0, 0, 0, 0]
     assert sweep["pooling_by_count"]["error_mean"].tolist() == pytest.approx([effect["optimal_error"]] * copies)
-    assert " cuts " not in finding_of(sweep).headline
+    first = finding_of(sweep).sentences[0]
+    assert first.code == "nothing-pooled" if copies == 1 else first.values["as_built_cut"] == 0
+    assert sweep.verify() == []
 
 
 @given(seed=st.integers(0, 10**6), sites=st.integers(1, 6), params=MIXES, factor=st.floats(0, 2))
@@ -66,8 +70,12 @@ def test_each_comparison_against_the_frames():
     )
     assert [name for name in (*CUTS, "selection_cut") if not effect[f"{name}_low"] < effect[name]] == []
     assert [name for name in (*CUTS, "selection_cut") if not effect[name] < effect[f"{name}_high"]] == []
-    headline = f"Pooling 4 sites as built cuts their forecast error by {expected['as_built_cut']:.0%}. Choosing the mix"
-    assert finding_of(sweep).headline.startswith(headline)
+    sentences = finding_of(sweep).sentences
+    assert codes(sentences) == ["netting", "choosing", "size"]
+    assert has(sentences, "netting", sites=4, as_built_cut=pytest.approx(expected["as_built_cut"]))
+    assert f"{expected['as_built_cut']:.1%}" in sentences[0]
+    for sentence in sentences:
+        assert sentence.values == effect[list(sentence.values)].to_dict()
 
 
 def test_without_capacities_equal_shares_stand_in_and_the_finding_says_so():
@@ -76,9 +84,9 @@ def test_without_capacities_equal_shares_stand_in_and_the_finding_says_so():
     data = {"actual": actual / capacity_mw, "forecast": forecast / capacity_mw, "unit": "pu"}
     sweep = run_here({"study": "portfolio", "data": data})
     assert sweep["pooling_effect"].filter(like="as_built").isna().all(axis=None)
-    finding = finding_of(sweep)
-    assert finding.headline.startswith("Pooling 4 sites at equal shares cuts")
-    assert "The capacities are unknown" in finding.points[0][1]
+    finding = told(finding_of(sweep))
+    assert finding["netting"]["equal_cut"] == sweep["pooling_effect"]["equal_cut"].item() > 0
+    assert finding["netting-in-detail"]["fleet"] == "equal"
 
 
 def test_the_finding_alarms_of_any_scenario_and_names_the_limit_that_binds():
@@ -89,10 +97,23 @@ def test_the_finding_alarms_of_any_scenario_and_names_the_limit_that_binds():
     study["data"] |= {"demand": actual["Alta"].rename("demand"), "checked": {"idle": ["Smøla"]}}
     sweep = run_here(study)
     finding = finding_of(sweep)
-    for words in ("in-sample", "no solution in 1 of 4", "one site, and nets nothing, in 1 of 4", "at first at Smøla"):
-        assert words in " ".join(finding.alarms)
-    assert "rests on a limit: gamma = 0.99" in dict(finding.points)["Which limits bind?"]
-    assert "[data] demand: this is read, but no scenario" in " ".join(sweep.notices)
+    assert {"in-sample", "others-in-sample"} & set(codes(finding.alarms))
+    assert has(finding.alarms, "infeasible", scenarios=1, among=4)
+    assert has(finding.alarms, "mix-of-one-site", scenarios=1, among=3)
+    assert has(finding.alarms, "suspect-data", sites=["Smøla"])
+    assert told(finding)["binding-limits"]["gamma"] == 0.99
+    assert any("[data] demand" in notice for notice in sweep.notices)
+
+
+def test_the_finding_passes_over_a_pool_with_no_output_in_the_test_period():
+    actual, forecast, sites = fleet(days=8)
+    actual.iloc[96:, :3] = 0
+    study = frame_study((actual, forecast, sites), grid={"pool": ["site=Alta|Bodø|Hitra", "side=east"]})
+    study["data"]["checked"] = {"idle": "all", "stuck": "all"}
+    sweep = run_here(study)
+    assert sweep["pooling_effect"]["optimal_error"].isna().tolist() == [True, False]
+    assert told(finding_of(sweep))["netting"]["pool"] == "side=east"
+    assert sweep.verify() == []
 
 
 @pytest.mark.parametrize("sites", [1, 2, 7, 15])
@@ -107,6 +128,14 @@ def test_pooling_by_count_against_every_subset(sites):
             assert np.sort(errors) == pytest.approx(np.sort(exact), rel=1e-12)
         else:
             assert errors.mean() == pytest.approx(exact.mean(), abs=4 * exact.std() / np.sqrt(2_000))
+
+
+def test_verify_recomputes_sampled_sets_without_the_compiled_loop(monkeypatch):
+    sweep = run_here(frame_study(fleet([f"S{n}" for n in range(15)], days=4)))
+    assert sweep.verify() == []
+    monkeypatch.setattr(nested_subsets, "absolute_errors", lambda *given: 1.01 * absolute_errors(*given))
+    sweep.collect()
+    assert any("error_mean" in fault for fault in sweep.verify())
 
 
 @pytest.mark.parametrize("size", [1e-9, 1, 1e6])

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.fleets import fleet, frame_study
+from tests.messages import told
 from tests.studies.findings import figures_of, finding_of, run_here
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
@@ -30,9 +31,9 @@ def test_the_headline_the_table_and_the_figure_tell_of_size():
     weights = sweep["portfolio_weights"].query("scenario == @effect['optimal_scenario']").set_index("site")["weight"]
     largest_mw = (frames[2].set_index("site")["capacity_mw"] / weights).min()
     assert (effect["optimal_mw"], effect["as_built_mw"]) == pytest.approx((largest_mw, 100))
-    headline = finding_of(sweep).headline
-    assert f"up to {largest_mw:.3g} MW, of their 100 MW" in headline
-    assert f"{effect['as_built_error']:.1%} at 100 MW" in dict(finding_of(sweep).points)["At what size?"]
+    finding = told(finding_of(sweep))
+    assert finding["size"] == pytest.approx({"optimal_mw": largest_mw, "as_built_mw": 100})
+    assert finding["error-by-size"]["errors"][100] == pytest.approx(effect["as_built_error"])
     assert list(figures_of(sweep)["Error against the size of the pool"].traces[0]["x"]) == [25, 50, 100]
     assert sweep.verify() == []
 
@@ -62,4 +63,4 @@ def test_without_capacities_the_headline_says_that_the_size_is_unknown():
     sweep = run_here(study)
     assert len(sweep["portfolio"]) == 1
     assert sweep["pooling_effect"]["optimal_mw"].isna().all()
-    assert finding_of(sweep).headline.endswith("is unknown.")
+    assert finding_of(sweep).sentences[-1].code == "size-unknown"

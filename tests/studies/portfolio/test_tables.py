@@ -7,7 +7,10 @@ from scipy.stats import linregress
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.messages import has
 from windpool.studies.portfolio.weeks import Weekly, cut_interval
+from windpool.study_file.checking import check_study
+from windpool.study_file.parsing import read_study
 
 FRAMES = fleet([f"S{n}" for n in range(8)], days=100, start="2024-11-01")
 TRAIN, TEST = slice("2024-11-01", "2024-12-20"), slice("2024-12-21", None)
@@ -109,15 +112,16 @@ def test_a_site_that_never_produces_and_a_pool_with_no_solution():
     assert effects["single_error_mean"]["all"] == pytest.approx(errors.mean())
     assert effects["optimal_error"].isna().tolist() == [False, True, False]
     assert effects["error_cut_low"].isna().all()
-    assert any("Alta never produced" in notice for notice in sweep.notices)
+    assert has(check_study(read_study(study)).notices, "no-output-in-period", sites=["Alta"])
+    assert sum("Alta" in notice for notice in sweep.notices) == 2
     assert sweep.verify() == []
 
 
-def test_the_interval_covers_the_true_cut_nine_times_in_ten():
+def test_the_interval_covers_the_true_cut_nineteen_times_in_twenty():
     random, covered = np.random.default_rng(0), 0
     for _ in range(300):
         output = random.uniform(50, 70, (52, 1))
         singles = Weekly(output * random.gamma(20, 0.4 / 20, (52, 3)), np.tile(output, 3), 52)
         low, high = cut_interval(singles, Weekly(output * random.gamma(20, 0.3 / 20, (52, 1)), output, 52))
         covered += low < 0.25 < high
-    assert 0.84 < covered / 300 < 0.95
+    assert 0.92 < covered / 300 < 0.98

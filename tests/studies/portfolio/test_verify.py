@@ -1,3 +1,5 @@
+"""`verify` against tables and objects that were changed after the sweep."""
+
 import shutil
 from pathlib import Path
 
@@ -90,4 +92,4 @@ def test_a_mix_that_is_consistent_but_not_optimal_is_caught(sweep):
     errors = pd.DataFrame((view.dataset.series["actual"].values - view.dataset.series["forecast"].values).T[:720])
     cvar = (errors @ [one["weight"] for one in rows[0]["portfolio_weights"]]).abs().nlargest(72).mean()
     [fault] = recheck(parameters, {**rows[0], "cvar": cvar})
-    assert "its proof leaves a gap" in fault
+    assert fault.code == "gap"

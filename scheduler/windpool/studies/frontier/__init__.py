@@ -1,25 +1,46 @@
-"""The frontier study's tables, finding, figures and checks."""
+"""What the frontier study shows of a sweep, and how `verify` rechecks it."""
 
+from windpool.analysis.derived import DerivedTable
+from windpool.analysis.focus import Focus
+from windpool.analysis.scenarios import setting_names
 from windpool.outputs import Outputs
-from windpool.studies.frontier.figures import figures
-from windpool.studies.frontier.finding import finding
-from windpool.studies.frontier.tables import TABLES, backfill, derive
+from windpool.studies.frontier import as_built, tables
+from windpool.studies.frontier.alarms import ALARMS
+from windpool.studies.frontier.figures import DRAWINGS
+from windpool.studies.frontier.finding import headline, points
 from windpool.studies.frontier.verify import Rechecker
-from windpool.unported.scenarios import setting_names
+from windpool.studies.frontier.verify.as_built import as_built_faults, correlation_faults
+from windpool.studies.frontier.verify.tables import criteria_faults, resolution_faults, site_faults, statistic_faults
 from windpool_shared.studies.frontier import STUDY
-
-_SHARES = ("target", "mean", "std", "std_left", "std_right", "least_std", "cloud_mean", "cloud_std", "data_std")
-_POOLING = ("alone_std", "single_std_mean", "least_alone_std", "equal_std")
 
 OUTPUTS = Outputs(
     metric="std",
     printed=(*setting_names(STUDY, "target"), "target", "std", "std_left", "std_right", "skew", "sites_used", "status"),
-    derived=TABLES,
-    derive=derive,
-    finding=finding,
-    figures=figures,
     recheck=Rechecker,
+    comparison=as_built.COMPARISON,
+    tables=(
+        DerivedTable(
+            "frontier_as_built",
+            as_built.AS_BUILT,
+            as_built.as_built_table,
+            # The headline quotes a few numbers that no table holds. They are rechecked along with this one.
+            lambda view, rows: as_built_faults(view, rows, as_built.built_pools(view), as_built.existing_fleets(view)),
+        ),
+        DerivedTable("frontier_sites", tables.OF_SITES, tables.site_table, site_faults),
+        DerivedTable("frontier_correlations", as_built.CORRELATIONS, as_built.correlation_table, correlation_faults),
+        DerivedTable(
+            "frontier_statistics",
+            tables.BETWEEN_STATISTICS,
+            tables.statistic_table,
+            lambda view, rows: statistic_faults(view, rows, tables.site_table(view)),
+        ),
+        DerivedTable("frontier_criteria", tables.CRITERIA, tables.criteria_table, criteria_faults),
+        DerivedTable("frontier_resolution", tables.RESOLUTION, tables.resolution_table, resolution_faults),
+    ),
+    focus=Focus(lambda settings: (settings["sites"], settings["risk"] == "std", settings["long_only"])),
+    headline=headline,
+    points=points,
+    alarms=ALARMS,
+    drawings=lambda scenarios: DRAWINGS,
     best_mix_by="std",
 )
-
-object.__setattr__(STUDY, "metrics_of_stored", backfill)  # UNPORTED

@@ -1,23 +1,22 @@
 """The frontier study's figures."""
 
-from collections.abc import Iterator
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import numpy as np
 
-from windpool.collect.view import Row, SweepView
+from windpool.analysis.focus import Subject
+from windpool.collect.view import SweepView, once_a_sweep
+from windpool.present import charts
+from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
-from windpool.studies.frontier.criteria_figures import against_least_variance, by_resolution
-from windpool.studies.frontier.curves import Curve, Curves
-from windpool.studies.frontier.finding import built_row
-from windpool.studies.frontier.tables import correlation_matrix
-from windpool.unported import charts
-from windpool.unported.gallery import Drawing, Gallery, apart_from, best_first
-from windpool.unported.scenarios import Scenarios, column
+from windpool.studies.frontier.as_built import correlation_matrix
+from windpool.studies.frontier.curves import curve_through
 from windpool_shared.studies.frontier.least_variance import minimum_variance
 from windpool_shared.studies.frontier.parameters import ASSETS, MEASURES
 from windpool_shared.studies.frontier.problem import Choice
 from windpool_shared.studies.frontier.random_mixes import RandomMixes
+from windpool_shared.times import parse_duration
 
 _MEAN = axis("Mean output (% of capacity)", percent=True)
 _POINTS_ON_A_FRONTIER = 41
@@ -25,29 +24,10 @@ _MOST_SITES_SHOWN = 150
 _KEPT_CLOUDS = 2
 
 
-def figures(view: SweepView) -> Gallery | list[Figure]:
-    curves = Curves(view)
-    scenarios = curves.scenarios
-    if not scenarios.solved:
-        return []
-    backdrop = lru_cache(maxsize=_KEPT_CLOUDS)(_mixes_and_frontiers)
-
-    def curve_of(row: Row) -> Curve:
-        return curves.curve(scenarios.like(row, "target"))
-
-    def cloud(row: Row) -> Figure:
-        curve = curve_of(row)
-        return _cloud(curves, curve, backdrop(curve.choice, row["seed"]), built_row(view, row))
-
-    drawings = [
-        Drawing(cloud, across=["target"]),
-        Drawing(lambda row: _shares(curve_of(row), scenarios.at(row, "target")), across=["target"]),
-        Drawing(partial(_measures, curves), across=["target", "risk"]),
-        Drawing(partial(against_least_variance, scenarios), across=["target", "risk"]),
-        Drawing(partial(by_resolution, scenarios), across=["target", "resolution"]),
-        Drawing(lambda row: _correlations(scenarios, curve_of(row)), across=["target"]),
-    ]
-    return Gallery(drawings, best_first(scenarios, lambda row: (row["sites"], row["risk"] == "std", row["long_only"])))
+@once_a_sweep
+def _backdrops(view: SweepView) -> Callable[[Choice, int], list[charts.Trace]]:
+    """Return `_mixes_and_frontiers` with a cache, since it solves two frontiers and many variants share them."""
+    return lru_cache(maxsize=_KEPT_CLOUDS)(_mixes_and_frontiers)
 
 
 def _mixes_and_frontiers(choice: Choice, seed: int) -> list[charts.Trace]:
@@ -62,10 +42,11 @@ def _mixes_and_frontiers(choice: Choice, seed: int) -> list[charts.Trace]:
     return traces
 
 
-def _cloud(curves: Curves, curve: Curve, backdrop: list[charts.Trace], built: Row) -> Figure:
-    sites, row, traces = curve.choice.sites, curve.rows[0], list(backdrop)
-    swept = charts.thinned(curve.rows)
-    traces.append(points("Scenarios", column(swept, "std"), column(swept, "mean"), [], COLOURS[0], size=7))
+def _cloud(subject: Subject) -> Figure:
+    curve, row, built = curve_through(subject), subject.row, subject.effect
+    sites, swept = curve.choice.sites, charts.thinned(curve.rows)
+    traces = list(_backdrops(subject.view)(curve.choice, row["seed"]))
+    traces.append(points("Scenarios", swept["std"], swept["mean"], [], COLOURS[0], size=7))
     traces.append(points("Sites", sites.stds, sites.means, curve.choice.names, COLOURS[2], size=7))
     has_built = built["mean"] is not None and row["existing"] is None
     if has_built:
@@ -75,18 +56,18 @@ def _cloud(curves: Curves, curve: Curve, backdrop: list[charts.Trace], built: Ro
         )
         traces.append(alone)
     layout = {"xaxis": axis("Standard deviation (% of capacity)", percent=True), "yaxis": _MEAN, "height": 520}
-    at = curves.scenarios.at(row, "target")
     caption = "Further left is steadier. The efficient frontier is each curve's upper branch, and is in-sample."
     if has_built:
         caption += " The distance between the two stars is netting as built."
-    return Figure("The efficient frontier", caption + at, traces, layout)
+    return Figure("The efficient frontier", caption + subject.at("target"), traces, layout)
 
 
-def _shares(curve: Curve, at: str) -> Iterator[Figure]:
+def _shares(subject: Subject) -> Iterator[Figure]:
+    curve = curve_through(subject)
     if len(curve.rows) < 2:
         return
     every = len(curve.rows) // charts.MOST_POINTS + 1
-    means, weights = column(curve.rows[::every], "mean"), curve.weights[::every]
+    means, weights = curve.rows["mean"].to_numpy()[::every], curve.weights[::every]
     order = np.argsort(-np.abs(weights).mean(axis=0), kind="stable")
     parts = {curve.choice.names[site]: (weights[:, site], colour) for site, colour in zip(order, COLOURS, strict=False)}
     rest = order[len(COLOURS) :]
@@ -97,31 +78,85 @@ def _shares(curve: Curve, at: str) -> Iterator[Figure]:
     else:
         traces = [line(name, means, values, colour) for name, (values, colour) in parts.items()]
     layout = {"xaxis": _MEAN, "yaxis": axis("Share of capacity (%)", percent=True)}
-    yield Figure(
-        "Shares along the frontier", f"The sites that matter most, each in its own colour.{at}", traces, layout
-    )
+    caption = f"The sites that matter most, each in its own colour.{subject.at('target')}"
+    yield Figure("Shares along the frontier", caption, traces, layout)
 
 
-def _measures(curves: Curves, focused: Row) -> Iterator[Figure]:
-    rows, traces = curves.scenarios.like(focused, "target", "risk"), []
-    risks = [risk for risk in MEASURES if any(row["risk"] == risk for row in rows)]
+def _measures(subject: Subject) -> Iterator[Figure]:
+    rows, traces = subject.like("target", "risk"), []
+    risks = [risk for risk in MEASURES if (rows["risk"] == risk).any()]
+    if len(risks) < 2:
+        return
     for risk, colour in zip(risks, (BLACK, *COLOURS), strict=False):
-        own, where = [row for row in rows if row["risk"] == risk], {"yaxis": "y2" if risk == "skew" else "y"}
-        traces.append(charts.curve(risk, own, "mean", MEASURES[risk], colour, **where))
-    if len(risks) > 1:
-        axes = [axis("Deviation (% of capacity)", percent=True), *[axis("Skew (ratio)")] * ("skew" in risks)]
-        caption = f"Each measure at its own best mix.{curves.scenarios.at(focused, 'target', 'risk')}"
-        yield Figure("The risk measures", caption, traces, charts.panels(_MEAN, *axes))
+        panel = "y2" if risk == "skew" else "y"
+        traces.append(charts.curve(risk, rows[rows["risk"] == risk], "mean", MEASURES[risk], colour, yaxis=panel))
+    axes = [axis("Deviation (% of capacity)", percent=True), *[axis("Skew (ratio)")] * ("skew" in risks)]
+    caption = f"Each measure at its own best mix.{subject.at('target', 'risk')}"
+    yield Figure("The risk measures", caption, traces, charts.panels(_MEAN, *axes))
 
 
-def _correlations(scenarios: Scenarios, curve: Curve) -> Iterator[Figure]:
+def _against_least_variance(subject: Subject) -> Iterator[Figure]:
+    rows = subject.like("target", "risk")
+    rows = rows[(rows["risk"] != "std") & (rows["least_std"] > 0)]
+    if not rows["risk"].duplicated().any():
+        return
+    by_risk = rows.assign(excess=rows["std"] / rows["least_std"] - 1).groupby("risk", sort=False)
+    traces = [
+        charts.curve(str(risk), own, "mean", metric, colour, yaxis=panel)
+        for colour, (risk, own) in zip(COLOURS, by_risk, strict=False)
+        for metric, panel in (("excess", "y"), ("share_difference", "y2"))
+    ]
+    excess = axis("Standard deviation<br>above the least (%)", percent=True, rangemode="tozero")
+    distance = axis("Mean difference in a<br>share (% of capacity)", percent=True, rangemode="tozero")
+    caption = (
+        "Each measure's best mix against the minimum-variance mix of the same mean. At zero, the choice of measure "
+        f"does not matter.{subject.at('target', 'risk')}"
+    )
+    layout = charts.panels(_MEAN, excess, distance)
+    yield Figure("Does the measure matter?", caption, charts.each_named_once(traces), layout)
+
+
+def _by_resolution(subject: Subject) -> Iterator[Figure]:
+    """Yield the frontier at each swept length of step. They are compared at the targets that they share."""
+    frontiers = {str(step): rows for step, rows in subject.like("target", "resolution").groupby("resolution")}
+    if len(frontiers) < 2:
+        return
+    finest, *coarser = sorted(frontiers, key=parse_duration)
+    finest_stds = frontiers[finest].query("std > 0").groupby("target")["std"].last()
+    traces, shortfalls = [charts.curve(finest, frontiers[finest], "mean", "std", COLOURS[0])], []
+    for colour, step in zip(COLOURS[1:], coarser, strict=False):
+        rows = frontiers[step]
+        traces.append(charts.curve(step, rows, "mean", "std", colour, dash="dash"))
+        shared = rows.assign(lack=1 - rows["std"] / rows["target"].map(finest_stds)).dropna(subset="lack")
+        if len(shared):
+            shortfalls.append(charts.curve(step, shared, "mean", "lack", colour, dash="dash", yaxis="y2"))
+    axes = [axis("Standard deviation<br>(% of capacity)", percent=True)]
+    if shortfalls:
+        axes.append(axis(f"Below that of {finest} (%)", tickformat=".2~%", hoverformat=".2%", rangemode="tozero"))
+    caption = f"Longer steps average away the swings within them.{subject.at('target', 'resolution')}"
+    layout = charts.panels(_MEAN, *axes) if shortfalls else {"xaxis": _MEAN, "yaxis": axes[0]}
+    yield Figure("The frontier by length of step", caption, charts.each_named_once([*traces, *shortfalls]), layout)
+
+
+def _correlations(subject: Subject) -> Iterator[Figure]:
+    curve = curve_through(subject)
     shown = np.sort(np.argsort(-np.abs(curve.weights).mean(axis=0), kind="stable")[:_MOST_SITES_SHOWN])
     if len(shown) > 1:
         matrix = correlation_matrix(curve.choice.sites)[np.ix_(shown, shown)]
         traces, layout = charts.heatmap([curve.choice.names[site] for site in shown], matrix, "Site")
         caption = "Pairs that are pale or blue steady each other most."
-        at = scenarios.at(curve.rows[0], *apart_from(scenarios, *ASSETS))
+        at = subject.at(*subject.scenarios.apart_from(*ASSETS))
         if len(shown) < len(curve.choice.names):
             caption += f" These are the {len(shown)} of {len(curve.choice.names):,} sites with the largest shares."
-            at = scenarios.at(curve.rows[0], "target")
+            at = subject.at("target")
         yield Figure("Correlations between sites", caption + at, traces, layout)
+
+
+DRAWINGS = (
+    Drawing(_cloud, across=["target"]),
+    Drawing(_shares, across=["target"]),
+    Drawing(_measures, across=["target", "risk"]),
+    Drawing(_against_least_variance, across=["target", "risk"]),
+    Drawing(_by_resolution, across=["target", "resolution"]),
+    Drawing(_correlations, across=["target"]),
+)

@@ -2,84 +2,75 @@
 
 from collections.abc import Iterator
 
-import pyarrow.compute as pc
+import pandas as pd
 
-from windpool.collect.view import Row, SweepView
-from windpool.studies.portfolio.focus import Focus
-from windpool.studies.portfolio.limit_costs import idle_settings
-from windpool.studies.portfolio.tables import judged_sites, scenario_shares
-from windpool.unported.alarms import in_how_many, suspect_data
-from windpool.unported.scenarios import Scenarios
+from windpool.analysis.alarms import Alarm, suspect_data
+from windpool.analysis.focus import Subject
+from windpool.studies.portfolio.lookups import FLEET_WORDS, fleet_prefix
 from windpool_shared.components.pooling import as_built_shares
 from windpool_shared.data import pools
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
+from windpool_shared.studies.portfolio.problem import sites_in_test
 from windpool_shared.times import Period
 
 
-def alarms(view: SweepView, scenarios: Scenarios, found: Focus) -> list[str]:
-    effects = view.table("pooling_effect").to_pylist()
-    return [
-        *_in_sample(found, effects),
-        *_suspect_sites(view, found),
-        *_infeasible(scenarios),
-        *_unproved(scenarios),
-        *_one_site(scenarios, found, effects),
-    ]
+def periods_overlap(train: str, test: str) -> bool:
+    return Period.parse(train).overlaps(Period.parse(test))
 
 
-def overlapping(effect: Row) -> bool:
-    return Period.parse(effect["train"]).overlaps(Period.parse(effect["test"]))
+def _in_sample(subject: Subject) -> Iterator[Message]:
+    train, test = subject.row["train"], subject.row["test"]
+    if periods_overlap(train, test):
+        text = "The figures of the chosen mix are in-sample: train and test overlap, which flatters it."
+        yield Message("in-sample", text, train=train, test=test)
+        return
+    for train, test in subject.view.frame("pooling_effect")[["train", "test"]].drop_duplicates().to_numpy():
+        if periods_overlap(train, test):
+            text = f"Some other scenarios are in-sample: train ({train}) and test ({test}) overlap."
+            yield Message("others-in-sample", text, train=train, test=test)
+            return
 
 
-def _in_sample(found: Focus, effects: list[Row]) -> Iterator[str]:
-    if overlapping(found.effect):
-        yield "The figures of the chosen mix are in-sample: train and test overlap, which flatters it."
-    elif other := next(filter(overlapping, effects), None):
-        yield f"Some other scenarios are in-sample: train ({other['train']}) and test ({other['test']}) overlap."
+def _suspect_sites(subject: Subject) -> Iterator[Message]:
+    yield from suspect_data(subject, subject.shares("portfolio_weights"), "the chosen mix")
+    sites = sites_in_test(subject.view.dataset, subject.row["train"])
+    members = pools.members(subject.row["pool"], sites)
+    built = as_built_shares(sites, members)
+    fleet = pd.Series(1.0 if built is None else built, [sites.names[site] for site in members])
+    yield from suspect_data(subject, fleet, f"the pool {FLEET_WORDS[fleet_prefix(subject.effect)]}")
 
 
-def _suspect_sites(view: SweepView, found: Focus) -> Iterator[str]:
-    sites, scenario = view.dataset.sites, found.effect["optimal_scenario"]
-    optimal = dict(zip(sites.names, scenario_shares(view, [scenario])[scenario].tolist(), strict=True))
-    yield from suspect_data(view, optimal, "the chosen mix")
-    chosen = pools.members(found.effect["pool"], sites)
-    built = as_built_shares(judged_sites(view.dataset, found.effect), chosen)
-    fleet = {sites.names[site]: 1.0 if built is None else built[place] for place, site in enumerate(chosen)}
-    yield from suspect_data(view, fleet, f"the pool {found.fleet_words}")
+def _output_free_of_floor(scenarios: pd.DataFrame) -> "pd.Series[float]":
+    """Return 1 − gamma where the mix is one site, and NaN elsewhere. One site is no surprise at `max_sites` = 1."""
+    is_one_site = (scenarios["sites"] > 1) & (scenarios["sites_used"] == 1) & (scenarios["max_sites"] != 1)
+    return (1 - scenarios["gamma"]).where(is_one_site)
 
 
-def _infeasible(scenarios: Scenarios) -> Iterator[str]:
-    if len(rows := scenarios.having(Status.INFEASIBLE)):
-        first = scenarios.row(rows[0])
-        where = scenarios.at(first, *idle_settings(scenarios, first))
-        yield f"There is no solution {in_how_many(scenarios, rows)}. {first['message']}{where}"
+def _one_site(subject: Subject) -> Iterator[Message]:
+    if subject.row["sites"] > 1 and subject.row["sites_used"] == 1:
+        yield Message("chosen-mix-of-one-site", "The chosen mix is one site, so it nets nothing.")
+    else:
+        yield from _ONE_SITE(subject)
+    effects = subject.view.frame("pooling_effect")
+    lone = effects.loc[effects["sites"] == 1, "pool"].nunique()
+    if lone and subject.row["sites"] > 1:
+        verb = "holds" if lone == 1 else "hold"
+        text = f"{counted(lone, 'pool')} of the sweep {verb} only one site, with nothing to net."
+        yield Message("pools-of-one-site", text, pools=lone)
 
 
-def _unproved(scenarios: Scenarios) -> Iterator[str]:
-    if len(rows := scenarios.having(Status.FEASIBLE)):
-        gap = pc.max(scenarios.table["gap"].take(rows)).as_py()
-        yield f"The mix is not proved optimal {in_how_many(scenarios, rows)}. A CVaR up to {gap:.2%} lower may exist."
-
-
-def _one_site(scenarios: Scenarios, found: Focus, effects: list[Row]) -> Iterator[str]:
-    table = scenarios.table.select(["sites", "sites_used", "max_sites", "gamma"])
-    several = table.filter(pc.greater(table["sites"], 1))
-    narrowed = several.filter(pc.equal(several["sites_used"], 1))
-    # One site is no surprise where no more were allowed.
-    narrowed = narrowed.filter(pc.not_equal(narrowed["max_sites"].fill_null(0), 1))
-    sentences = []
-    if found.scenario["sites"] > 1 and found.scenario["sites_used"] == 1:
-        sentences.append("The chosen mix is one site, so it nets nothing.")
-    elif len(narrowed):
-        least = pc.min(narrowed["gamma"]).as_py()
-        sentences.append(
-            f"The optimal mix is one site, and nets nothing, {in_how_many(scenarios, narrowed)} "
-            f"(the lowest gamma among them is {least:g})."
-        )
-    lone = {effect["pool"] for effect in effects if effect["sites"] == 1}
-    if lone and len(several):
-        verb = "holds" if len(lone) == 1 else "hold"
-        sentences.append(f"{counted(len(lone), 'pool')} of the sweep {verb} only one site, with nothing to net.")
-    if sentences:
-        yield " ".join(sentences)
+_ONE_SITE = Alarm(
+    "mix-of-one-site",
+    _output_free_of_floor,
+    "The optimal mix is one site, and nets nothing, {where} (the lowest gamma among them is {gamma:g}).",
+    above=-1,
+)
+_UNPROVED = Alarm(
+    "unproved",
+    lambda scenarios: scenarios["gap"].where(scenarios["status"] == Status.FEASIBLE),
+    "The mix is not proved optimal {where}. A CVaR up to {size:.2%} lower may exist.",
+    above=-1,
+)
+ALARMS = (_in_sample, _suspect_sites, _UNPROVED, _one_site)

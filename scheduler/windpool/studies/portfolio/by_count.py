@@ -4,16 +4,21 @@ import itertools
 import math
 
 import numpy as np
+import pandas as pd
 
-from windpool.collect.view import Row
-from windpool.studies.portfolio.tables import SETTING, SETTING_COLUMNS, judged_window
+from windpool.analysis.derived import to_table
+from windpool.collect.view import Row, SweepView
+from windpool.studies.portfolio.pooling_effect import POOL, SETTING_COLUMNS, pooling_effect
 from windpool_shared.arrays import Floats
+from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
-from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window
 from windpool_shared.schema import Column
+from windpool_shared.studies.portfolio.parameters import SETTING
+from windpool_shared.studies.portfolio.problem import window_in_test
+from windpool_shared.studies.portfolio.tables import ERROR
 from windpool_shared.times import Period
-from windpool_shared.units import COUNT, SHARE, TEXT
+from windpool_shared.units import COUNT, TEXT
 
 MOST_SUBSETS = 2_000
 _STEPS_A_BLOCK = 256
@@ -22,45 +27,43 @@ POOLING_BY_COUNT = (
     Column("pool", "Pool", TEXT, "The pool with the most sites, for these periods and this resolution."),
     *SETTING_COLUMNS,
     Column("sites", "Sites", COUNT, "A number of its sites."),
-    Column(
-        "subsets",
-        "Subsets",
-        COUNT,
-        "The sets of so many sites that were tried: all, or a seeded 2,000 if there are more.",
-    ),
-    Column(
-        "error_mean",
-        "Error mean",
-        SHARE,
-        "The mean of the sets' relative errors at equal shares, over those that produce.",
-    ),
-    Column("error_low", "Error low", SHARE, "The relative error that a tenth of the sets stay below."),
-    Column("error_high", "Error high", SHARE, "The relative error that nine tenths of the sets stay below."),
+    Column("subsets", "Sets tried", COUNT, "The sets of so many sites: all, or a seeded 2,000 if there are more."),
+    Column("error_mean", "Mean error", ERROR, "The mean at equal shares, over the sets that produce."),
+    Column("error_low", "Error, best tenth", ERROR, "The relative error that a tenth of the sets stay below."),
+    Column("error_high", "Error, worst tenth", ERROR, "The relative error that nine tenths of the sets stay below."),
 )
 
 
-def pooling_by_count(dataset: Dataset, effects: list[Row]) -> list[Row]:
-    by_setting: dict[tuple[str, ...], list[Row]] = {}
-    for effect in effects:
-        by_setting.setdefault(tuple(effect[name] for name in SETTING), []).append(effect)
-
+def pooling_by_count(view: SweepView) -> pd.DataFrame:
+    """Return a row for each number of sites of each setting's largest pool."""
+    dataset, rows = view.dataset, []
     # The training period matters only through the data set that it knows, which is mostly the same.
     summaries: dict[tuple[object, ...], list[Row]] = {}
-    rows = []
-    for alike in by_setting.values():
-        largest = max(alike, key=lambda effect: effect["sites"])
-        key = {name: largest[name] for name in ("pool", *SETTING)}
+    for key in _largest_pools(pooling_effect(view)):
         is_same = dataset.known_during(Period.parse(key["train"])) is dataset
         basis = tuple(value for name, value in key.items() if name != "train" or not is_same)
         if basis not in summaries:
-            steps = judged_window(dataset, key).of_sites(pools.members(key["pool"], dataset.sites))
+            steps = window_in_test(dataset, key).of_sites(pools.members(key["pool"], dataset.sites))
             summaries[basis] = [_summary(count, errors) for count, errors in enumerate(subset_errors(steps), start=1)]
         rows += [key | summary for summary in summaries[basis]]
-    return rows
+    return pd.DataFrame(rows)
+
+
+def _largest_pools(effects: pd.DataFrame) -> list[Row]:
+    """Return each setting with its largest pool. Each takes a pass over 2,000 sets, so only one loss counts."""
+    if effects.empty:
+        return []
+    losses = effects.groupby(list(TRANSMISSION), dropna=False).ngroup()
+    solved = effects[effects["optimal_error"].notna()]
+    alike = effects[losses == losses.loc[(solved if len(solved) else effects).nlargest(1, "sites").index].item()]
+    settings = alike.groupby(list(SETTING), dropna=False, sort=False).ngroup()
+    largest = alike.loc[alike["sites"].groupby(settings).idxmax()]
+    keys: list[Row] = to_table(largest, (POOL, *SETTING_COLUMNS)).to_pylist()
+    return keys
 
 
 def subset_errors(test: Window) -> list[Floats]:
-    """For each number of sites from 1, the relative errors of the sets of so many. NaN for a set without output."""
+    """Return the relative errors of the sets of 1 site, of 2 sites, and so on. NaN for a set without output."""
     sites = test.actual.shape[1]
     outputs = test.actual.sum(axis=0)
     few = _counts_with_few_subsets(sites)
@@ -83,7 +86,7 @@ def _counts_with_few_subsets(sites: int) -> set[int]:
 
 
 def _of_all_subsets(test: Window, outputs: Floats, count: int) -> Floats:
-    """A set of more than half the sites is the whole pool less the few that it leaves out."""
+    """Return the relative error of every set of `count` sites. A large set is the whole pool less a few sites."""
     sites = len(outputs)
     by_leaving_out = count > sites - count
     named = np.array(list(itertools.combinations(range(sites), min(count, sites - count))), dtype=np.int64)

@@ -1,29 +1,35 @@
 """The portfolio study's figures."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
-from windpool.analysis.money import Money
-from windpool.collect.view import Row, SweepView
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios
+from windpool.present.charts import MOST_POINTS, Trace, thinned
+from windpool.present.comparison import netting_bars
+from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
-from windpool.studies.portfolio.by_size import size_figure, sizes_were_added
-from windpool.studies.portfolio.figure_sources import FigureSources
-from windpool.studies.portfolio.focus import Focus
-from windpool.studies.portfolio.limit_figures import ERROR_AXIS, any_sites, limit_figures
+from windpool.studies.portfolio.by_size import sizes_were_added
+from windpool.studies.portfolio.limit_figures import ERROR_AXIS, any_sites, limit_figures, size_figure
+from windpool.studies.portfolio.lookups import (
+    FLEET_WORDS,
+    at_setting,
+    errors_by_count,
+    fleet_prefix,
+    setting_sentence,
+    sites_in_test_of,
+)
 from windpool.studies.portfolio.mix_figures import MixFigures, mix_name
-from windpool.studies.portfolio.tables import SETTING
-from windpool.studies.portfolio.trend import families
-from windpool.unported.charts import MOST_POINTS, Trace, netting_and_selection, thinned
-from windpool.unported.gallery import Drawing, Gallery, apart_from
-from windpool.unported.scenarios import column
-from windpool_shared.arrays import Ints
+from windpool.studies.portfolio.trend import distinct_pools
 from windpool_shared.components.contract import LIMITS
 from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted
+from windpool_shared.studies.portfolio.parameters import SETTING
 
 _ALONG_CURVES = ("alpha", "gamma", "max_weight")
 """The parameters that the curves of error against output show. Each other limit has a figure of its own."""
@@ -32,73 +38,71 @@ _SIZE_NAMES = {None: "Whole pool", "half": "Halves", "quarter": "Quarters", "med
 _TRADE_OFF_LAYOUT = {"xaxis": _OUTPUT_AXIS, "yaxis": ERROR_AXIS}
 
 
-def figures(view: SweepView) -> Gallery | list[Figure]:
-    sources, money = FigureSources(view), Money.of(view)
-    if not len(preferred := sources.preferred()):
-        return []
-    mixes, scenarios = MixFigures(sources), sources.scenarios
-    all_but_the_setting = apart_from(scenarios, *SETTING)
+def drawings(scenarios: Scenarios) -> list[Drawing]:
+    mixes, all_but_the_setting = MixFigures(scenarios), scenarios.apart_from(*SETTING)
     # Sizes that the study added have their own figure.
-    limits = {*LIMITS, *TRANSMISSION} - ({"pool_mw"} if sizes_were_added(view) else set())
-    has_limits = limits & set(scenarios.swept) or view.main["max_sites"].null_count < len(view.main)
-    drawings = [
-        Drawing(partial(_netting_and_selection, sources)),
-        Drawing(partial(_by_size, sources), across=apart_from(scenarios, "pool", *SETTING)),
-        Drawing(partial(_by_count, sources), across=all_but_the_setting),
-        *([Drawing(lambda row: limit_figures(scenarios, sources.focus(row), money))] if has_limits else []),
-        Drawing(partial(_trade_off, sources, {})),
-        Drawing(partial(_by_region_size, sources, {}), across=["gamma"]),
-        Drawing(partial(_by_diameter, sources), across=all_but_the_setting),
+    limits = {*LIMITS, *TRANSMISSION} - ({"pool_mw"} if sizes_were_added(scenarios.view) else set())
+    has_limits = limits & set(scenarios.swept) or scenarios.frame["max_sites"].notna().any()
+    every = [
+        Drawing(_netting_and_selection),
+        Drawing(size_figure, across=scenarios.apart_from("pool", *SETTING)),
+        Drawing(_by_count, across=all_but_the_setting),
+        *([Drawing(limit_figures)] if has_limits else []),
+        Drawing(partial(_trade_off, {})),
+        Drawing(partial(_by_region_size, {}), across=["gamma"]),
+        Drawing(_by_diameter, across=all_but_the_setting),
         Drawing(mixes.shares),
         Drawing(mixes.week),
     ]
-    return Gallery(drawings, preferred, expect=sources.read_shares, has_map=mixes.is_mapped)
+    return [replace(drawing, draw=partial(_if_it_has_output, drawing.figures)) for drawing in every]
 
 
-def _netting_and_selection(sources: FigureSources, row: Row) -> Figure:
-    found = sources.focus(row)
-    effect, prefixes = found.effect, {"As built": "as_built", "Equal shares": "equal"}
+def _if_it_has_output(draw: Callable[[Subject], list[Figure]], subject: Subject) -> Iterable[Figure]:
+    """Draw a scenario only if its mix and its pool's chosen one have output, without which there is no error."""
+    return () if None in (subject.row["error_test"], subject.effect["optimal_error"]) else draw(subject)
+
+
+def _netting_and_selection(subject: Subject) -> Figure:
+    row, effect, prefixes = subject.row, subject.effect, {"As built": "as_built", "Equal shares": "equal"}
     mixes = {name: (effect[f"{own}_alone_error"], effect[f"{own}_error"]) for name, own in prefixes.items()}
-    mixes[mix_name(found)] = row["alone_error_test"], row["error_test"]
-    about = f"Pool {effect['pool']}, on the test period.{sources.scenarios.at(row, 'pool')}"
-    return netting_and_selection(mixes, effect["single_error_mean"], ERROR_AXIS, ".1%", about)
+    mixes[mix_name(subject)] = row["alone_error_test"], row["error_test"]
+    known = {name: pair for name, pair in mixes.items() if None not in pair}
+    return netting_bars(subject, known, f"Pool {row['pool']}, on the test period.{subject.at('pool')}")
 
 
-def _by_count(sources: FigureSources, row: Row) -> Iterator[Figure]:
-    rows = thinned(sources.focus(row).by_count)
-    if len(rows) > 1:
-        caption = f"Sets of so many sites of pool {rows[0]['pool']}, picked at random and pooled at equal shares."
+def _by_count(subject: Subject) -> Iterator[Figure]:
+    sets = thinned(errors_by_count(subject))
+    if len(sets) > 1:
+        caption = f"Sets of so many sites of pool {sets['pool'].iloc[0]}, picked at random and pooled at equal shares."
         layout = {"xaxis": axis("Sites in the set (count)", tickformat=",d"), "yaxis": ERROR_AXIS}
-        yield Figure("How many sites are enough?", caption + _at_setting(sources, row), any_sites(rows), layout)
+        yield Figure("How many sites are enough?", caption + setting_sentence(subject), any_sites(sets), layout)
 
 
-def _by_size(sources: FigureSources, row: Row) -> Iterator[Figure]:
-    return size_figure(sources.focus(row), _at_setting(sources, row))
+def _other_settings(subject: Subject, *apart_from: str) -> tuple[object, ...]:
+    """Return the key under which a part of a figure is kept that does not change with these parameters."""
+    return tuple(subject.row[name] for name in subject.scenarios.apart_from(*apart_from))
 
 
-def _at_setting(sources: FigureSources, row: Row) -> str:
-    return sources.scenarios.at(row, *apart_from(sources.scenarios, *SETTING))
-
-
-def _trade_off(sources: FigureSources, made: dict[object, list[Trace]], row: Row) -> Figure:
-    found = sources.focus(row)
-    if (key := sources.scenarios.key(row, *_ALONG_CURVES)) not in made:
-        made[key] = _pool_traces(sources, found)
-    ring = points(mix_name(found), [row["mean_test"]], [row["error_test"]], [""], BLACK, "circle-open", 18)
+def _trade_off(kept: dict[object, list[Trace]], subject: Subject) -> Figure:
+    row = subject.row
+    if (key := _other_settings(subject, *_ALONG_CURVES)) not in kept:
+        kept[key] = _pool_traces(subject)
+    ring = points(mix_name(subject), [row["mean_test"]], [row["error_test"]], [""], BLACK, "circle-open", 18)
     caption = (
         f"Pool {row['pool']}, on the test period. Lower and further right is better. Along a curve, gamma rises: "
         "more output is demanded, and fewer sites can supply it. The chosen mix has the lowest training error."
-        + sources.scenarios.at(row, "pool").replace("This is", "The ring is", 1)
+        + subject.at("pool").replace("This is", "The ring is", 1)
     )
-    return Figure("Error against output", caption, [*made[key], ring], _TRADE_OFF_LAYOUT)
+    return Figure("Error against output", caption, [*kept[key], ring], _TRADE_OFF_LAYOUT)
 
 
-def _pool_traces(sources: FigureSources, found: Focus) -> list[Trace]:
-    effect, members = found.effect, pools.members(found.effect["pool"], sources.sites)
-    singles, names = sources.judged(found.scenario).singles.among(members), sources.sites.names
+def _pool_traces(subject: Subject) -> list[Trace]:
+    effect, sites = subject.effect, subject.view.dataset.sites
+    members = pools.members(effect["pool"], sites)
+    singles, names = sites_in_test_of(subject).weeks.among(members), [sites.names[site] for site in members]
     traces = [
-        points("Single sites", singles.means, singles.relative_errors(), [names[site] for site in members], GREY),
-        *_optimal_mixes(sources, sources.like(found.scenario, *_ALONG_CURVES)),
+        points("Single sites", singles.means, singles.relative_errors(), names, GREY),
+        *_optimal_mixes(subject.like(*_ALONG_CURVES)[[*_ALONG_CURVES, "mean_test", "error_test"]].dropna()),
         points("Equal shares", [effect["equal_output"]], [effect["equal_error"]], [""], BLACK, "diamond", 12),
     ]
     if effect["as_built_error"] is not None:
@@ -107,107 +111,99 @@ def _pool_traces(sources: FigureSources, found: Focus) -> list[Trace]:
     return traces
 
 
-def _optimal_mixes(sources: FigureSources, positions: Ints) -> Iterator[Trace]:
-    """A curve along gamma for each alpha and max_weight, or if those are many, a cloud."""
-    alphas, gammas, caps, outputs, errors = map(sources.numbers, (*_ALONG_CURVES, "mean_test", "error_test"))
+def _optimal_mixes(mixes: pd.DataFrame) -> Iterator[Trace]:
+    """Yield a curve along gamma for each alpha and max_weight or, if those are many, one cloud."""
 
-    def texts(own: Ints) -> list[str]:
-        return [f"alpha {alpha:g}, gamma {gamma:g}" for alpha, gamma in zip(alphas[own], gammas[own], strict=True)]
+    def texts(own: pd.DataFrame) -> list[str]:
+        return [f"alpha {alpha:g}, gamma {gamma:g}" for alpha, gamma in zip(own["alpha"], own["gamma"], strict=True)]
 
-    is_few = len(positions) <= MOST_POINTS
-    curves = sorted(set(zip(alphas[positions], caps[positions], strict=True))) if is_few else []
-    if not 0 < len(curves) <= len(COLOURS):
+    is_few, curves = len(mixes) <= MOST_POINTS, mixes.groupby(["alpha", "max_weight"])
+    if not is_few or curves.ngroups > len(COLOURS):
         # A stride would keep in step with the grid, and show few values of its last parameter.
-        shown = np.sort(np.random.default_rng(0).choice(positions, min(len(positions), MOST_POINTS), replace=False))
-        name = "Optimal mixes" + ("" if is_few else f" ({len(shown):,} of {len(positions):,}, at random)")
-        yield points(name, outputs[shown], errors[shown], texts(shown), COLOURS[0], size=5)
+        shown = mixes if is_few else mixes.sample(MOST_POINTS, random_state=0).sort_index()
+        name = "Optimal mixes" + ("" if is_few else f" ({len(shown):,} of {len(mixes):,}, at random)")
+        yield points(name, shown["mean_test"], shown["error_test"], texts(shown), COLOURS[0], size=5)
         return
-    positions = positions[np.argsort(gammas[positions], kind="stable")]
-    for colour, (alpha, cap) in zip(COLOURS, curves, strict=False):
-        own = positions[(alphas[positions] == alpha) & (caps[positions] == cap)]
-        name = f"Optimal, alpha {alpha:g}" + (f", max_weight {cap:g}" if np.ptp(caps[positions]) else "")
-        yield line(name, outputs[own], errors[own], colour, texts(own))
+    for colour, ((alpha, cap), curve) in zip(COLOURS, curves, strict=False):
+        own = curve.sort_values("gamma", kind="stable")
+        name = f"Optimal, alpha {alpha:g}" + (f", max_weight {cap:g}" if mixes["max_weight"].nunique() > 1 else "")
+        yield line(name, own["mean_test"], own["error_test"], colour, texts(own))
 
 
-def _by_region_size(sources: FigureSources, made: dict[object, list[Figure]], row: Row) -> list[Figure]:
-    parent = pools.split_region(row["pool"])[0]
-    if (key := (parent, sources.scenarios.key(row, "pool", "gamma"))) not in made:
-        made[key] = list(_regions_of(sources, parent, row))
-    return made[key]
+def _by_region_size(kept: dict[object, list[Figure]], subject: Subject) -> list[Figure]:
+    parent = pools.split_region(subject.row["pool"])[0]
+    if (key := (parent, _other_settings(subject, "pool", "gamma"))) not in kept:
+        kept[key] = list(_regions_of(parent, subject))
+    return kept[key]
 
 
-def _regions_of(sources: FigureSources, parent: str, row: Row) -> Iterator[Figure]:
-    sizes: dict[str | None, list[Row]] = {size: [] for size in _SIZE_NAMES}
-    for effect in sources.focus(row).effects:
-        own_parent, size = pools.split_region(effect["pool"])
-        if own_parent == parent and effect["optimal_error"] is not None:
-            sizes[size].append(effect)
-    if sum(map(bool, sizes.values())) < 2:
+def _regions_of(parent: str, subject: Subject) -> Iterator[Figure]:
+    effects = at_setting(subject, "pooling_effect").dropna(subset="optimal_error")
+    regions = [pools.split_region(pool) for pool in effects["pool"]]
+    sizes = {size: effects[[region == (parent, size) for region in regions]] for size in _SIZE_NAMES}
+    if sum(not own.empty for own in sizes.values()) < 2:
         return
-    alike, traces = sources.like(row, "pool", "gamma"), []
-    for colour, (size, effects) in zip(COLOURS, sizes.items(), strict=False):
-        if not effects:
+    alike, traces = subject.like("pool", "gamma").dropna(subset="error_test"), []
+    for colour, (size, own_effects) in zip(COLOURS, sizes.items(), strict=False):
+        if own_effects.empty:
             continue
-        name = f"{_SIZE_NAMES[size]} ({len(effects)})" if size else _SIZE_NAMES[size]
-        own_pools = [sources.level_of("pool", effect["pool"]) for effect in effects]
-        own = [_mean_curve(sources, name, alike[np.isin(sources.pools_at(alike), own_pools)], colour)]
+        name = f"{_SIZE_NAMES[size]} ({len(own_effects)})" if size else _SIZE_NAMES[size]
+        own = [_mean_curve(name, alike[alike["pool"].isin(own_effects["pool"])], colour)]
         for what, x, y, symbol in (
             ("equal shares", "equal_output", "equal_error", "diamond"),
             ("single sites", "single_output_mean", "single_error_mean", "x"),
         ):
-            output, error = (np.nanmean(column(effects, one)) for one in (x, y))
+            output, error = own_effects[x].mean(), own_effects[y].mean()
             own.append(points(name, [output], [error], [what], colour, symbol, 11, showlegend=False))
         traces += [{**trace, "legendgroup": name} for trace in own]
     caption = (
-        f"Means over pool {parent}'s regions of each size. Curves are the optimal mixes at alpha {row['alpha']:g}, "
-        f"diamonds are equal shares, and crosses are single sites.{sources.scenarios.at(row, 'pool', 'gamma', 'alpha')}"
+        f"Means over pool {parent}'s regions of each size. Curves are the optimal mixes at alpha "
+        f"{subject.row['alpha']:g}, diamonds are equal shares, and crosses are single sites."
+        f"{subject.at('pool', 'gamma', 'alpha')}"
     )
     yield Figure("Error against output, by size of region", caption, traces, _TRADE_OFF_LAYOUT)
 
 
-def _mean_curve(sources: FigureSources, name: str, positions: Ints, colour: str) -> Trace:
-    gammas, groups, counts = np.unique(sources.numbers("gamma")[positions], return_inverse=True, return_counts=True)
+def _mean_curve(name: str, scenarios: pd.DataFrame, colour: str) -> Trace:
+    by_gamma = scenarios.groupby("gamma")[["mean_test", "error_test"]]
     # A mean over fewer regions, where some are infeasible, would bend the curve for another reason than gamma.
-    whole = np.flatnonzero(counts == counts.max(initial=0))
-    shown = whole[:: len(whole) // MOST_POINTS + 1]
-    outputs, errors = (
-        np.bincount(groups, sources.numbers(one)[positions]) / counts for one in ("mean_test", "error_test")
-    )
-    return line(name, outputs[shown], errors[shown], colour, [f"gamma {gamma:g}" for gamma in gammas[shown]])
+    means = thinned(by_gamma.mean()[by_gamma.size() == by_gamma.size().max()])
+    return line(name, means["mean_test"], means["error_test"], colour, [f"gamma {gamma:g}" for gamma in means.index])
 
 
-def _by_diameter(sources: FigureSources, scenario: Row) -> Iterator[Figure]:
-    found, at = sources.focus(scenario), _at_setting(sources, scenario)
-    found = replace(found, effect=max(found.effects, key=lambda effect: effect["sites"]))
-    located = {family: rows[:MOST_POINTS] for (family, *_), rows in families(sources.sites, found.effects).items()}
-    if len({row["diameter_km"] for rows in located.values() for row in rows}) < 2:
+def _by_diameter(subject: Subject) -> Iterator[Figure]:
+    effects, at = at_setting(subject, "pooling_effect"), setting_sentence(subject)
+    located = distinct_pools(subject.view.dataset.sites, effects).groupby("family").head(MOST_POINTS)
+    if located["diameter_km"].nunique() < 2:
         return
+    trends = at_setting(subject, "diameter_trend").set_index("family")
+    fleet = fleet_prefix(effects.iloc[int(effects["sites"].argmax())])
     x_axis = axis("Diameter (km)")
     y_axis = axis("Cut from netting (% of the error alone)", percent=True, rangemode="tozero")
     caption = (
-        f"Each point is a distinct set of sites, {found.fleet_words}. The diameter is the greatest distance between "
+        f"Each point is a distinct set of sites, {FLEET_WORDS[fleet]}. The diameter is the greatest distance between "
         f"two of them.{at}"
     )
-    traces = _with_trends(located, found.trends, f"{found.fleet}_cut", f"{found.fleet}_")
+    traces = _with_trends(located, trends, f"{fleet}_cut", f"{fleet}_")
     yield Figure("Netting against diameter", caption, traces, {"xaxis": x_axis, "yaxis": y_axis})
     caption = (
         "Each point is a distinct set of sites, at its chosen mix. Wider pools also hold more sites, and other kinds "
         f"of site, so this is not netting alone.{at}"
     )
-    traces = _with_trends(located, found.trends, "optimal_error", "")
+    traces = _with_trends(located, trends, "optimal_error", "")
     yield Figure("Error against diameter", caption, traces, {"xaxis": x_axis, "yaxis": ERROR_AXIS})
 
 
-def _with_trends(located: dict[str, list[Row]], trends: list[Row], result: str, prefix: str) -> list[Trace]:
-    """Each family's pools, and the line whose columns in `diameter_trend` begin with `prefix`."""
-    fitted = {trend["family"]: trend for trend in trends if trend[f"{prefix}intercept"] is not None}
-    traces = []
-    for number, (family, rows) in enumerate(located.items()):
-        colour, km = COLOURS[number % len(COLOURS)], column(rows, "diameter_km")
-        names = [f"{row['pool']}, {counted(row['sites'], 'site')}" for row in rows]
-        traces.append(points("Pools" if len(located) == 1 else family, km, column(rows, result), names, colour))
-        if trend := fitted.get(family):
-            ends = np.array([min(km), max(km)])
-            values = trend[f"{prefix}intercept"] + trend[f"{prefix}slope_per_100km"] * ends / 100
-            traces.append(line("Least squares", ends, values, colour, dash="dash", showlegend=len(located) == 1))
+def _with_trends(located: pd.DataFrame, trends: pd.DataFrame, result: str, prefix: str) -> list[Trace]:
+    """Return each family's pools, and the line whose columns in `diameter_trend` begin with `prefix`."""
+    intercepts, slopes = trends[f"{prefix}intercept"].dropna(), trends[f"{prefix}slope_per_100km"]
+    traces, families = [], located["family"].unique().tolist()
+    for number, family in enumerate(families):
+        own, colour = located[located["family"] == family], COLOURS[number % len(COLOURS)]
+        names = [f"{pool}, {counted(sites, 'site')}" for pool, sites in zip(own["pool"], own["sites"], strict=True)]
+        traces.append(points("Pools" if len(families) == 1 else family, own["diameter_km"], own[result], names, colour))
+        if family in intercepts:
+            ends = np.array([own["diameter_km"].min(), own["diameter_km"].max()])
+            values = intercepts[family] + slopes[family] * ends / 100
+            traces.append(line("Least squares", ends, values, colour, dash="dash", showlegend=len(families) == 1))
     return traces

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from windpool.collect.view import SweepView
+from windpool.analysis.focus import Subject
+from windpool.present.finding import Point
 from windpool.studies.portfolio.by_size import sizes_were_added
-from windpool.studies.portfolio.focus import Focus
-from windpool.studies.portfolio.limit_costs import LimitCost, limit_costs
-from windpool.studies.portfolio.limit_figures import chosen_sites
-from windpool.unported.scenarios import Scenarios
-from windpool.verify.compare import shares_of
+from windpool.studies.portfolio.limit_costs import LimitCost, chosen_sites, limit_costs
+from windpool.studies.portfolio.lookups import errors_by_count, errors_by_size, shares_of_all_sites
 from windpool_shared.arrays import Floats
 from windpool_shared.components.contract import COLUMNS, LIMITS
 from windpool_shared.components.mixes import megawatts
 from windpool_shared.components.pooling import USED_SHARE
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
@@ -25,37 +24,48 @@ _SAME_OUTPUT = 5e-4
 _MOST_TOLD = 5
 
 
-def limit_points(view: SweepView, scenarios: Scenarios, found: Focus) -> Iterator[tuple[str, str]]:
-    parameters = scenarios.parameters(found.scenario, PortfolioParameters)
-    history = pool_history(parameters, view.dataset)
-    shares = shares_of(scenarios.detail("portfolio_weights", found.scenario), history.names)
-    if text := " ".join([*_floor(parameters, history, shares), *_limits(parameters, history, shares)]):
-        yield "Which limits bind?", text
+def limit_points(subject: Subject) -> Iterator[Point]:
+    parameters = subject.parameters(PortfolioParameters)
+    history = pool_history(parameters, subject.view.dataset)
+    shares = shares_of_all_sites(subject)[history.chosen]
+    yield from _binding_limits(parameters, history, shares)
     if parameters.pool_mw is None:
-        yield from _beyond_capacity(history, shares, has_sizes=bool(found.by_size))
-    yield from _by_size(found)
-    costs = list(limit_costs(scenarios, found.scenario))
+        yield from _beyond_capacity(history, shares, has_sizes=not errors_by_size(subject).empty)
+    yield from _by_size(subject)
+    costs = list(limit_costs(subject))
     for cost in costs:
-        if cost.limit != "pool_mw" or not sizes_were_added(view):
-            yield f"What does {cost.limit} cost?", _cost(scenarios, cost)
-    if {name for name in LIMITS if name in scenarios.swept} - {cost.limit for cost in costs}:
-        yield from _other_limits(scenarios, found)
-    yield from _chosen_against_any(scenarios, found)
+        if cost.limit != "pool_mw" or not sizes_were_added(subject.view):
+            yield f"What does {cost.limit} cost?", _cost_answer(cost)
+    if {name for name in LIMITS if name in subject.scenarios.swept} - {cost.limit for cost in costs}:
+        yield from _other_limits(subject)
+    yield from _chosen_against_any(subject)
 
 
-def _floor(parameters: PortfolioParameters, history: PoolHistory, shares: Floats) -> Iterator[str]:
-    means = history.train.actual.mean(axis=0)
-    if parameters.gamma and means @ shares <= parameters.gamma * means.max() + _BINDING:
-        default = ", the default," if parameters.gamma == PortfolioParameters().gamma else ""
-        yield (
-            f"The mix rests on a limit: gamma = {parameters.gamma:g}{default} demands that share of the best site's "
+def _binding_limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) -> Iterator[Point]:
+    means, sentences = history.train.actual.mean(axis=0), []
+    is_on_floor = bool(given.gamma and means @ shares <= given.gamma * means.max() + _BINDING)
+    if is_on_floor:
+        default = ", the default," if given.gamma == PortfolioParameters().gamma else ""
+        sentences.append(
+            f"The mix rests on a limit: gamma = {given.gamma:g}{default} demands that share of the best site's "
             "mean output in training. A lower gamma may allow a mix of less risk."
         )
+    at_limit = _at_limits(given, history, shares)
+    binding = {name: at_limit[name] for name in given.limits_set() if at_limit[name]}
+    slack = [name for name in given.limits_set() if name not in binding]
+    if binding:
+        named = (f"{given.setting_text(name)} ({listed(what, 3)})" for name, what in binding.items())
+        sentences.append(f"The mix rests on {listed(named)}.")
+    if slack:
+        sentences.append(f"It does not reach {listed(map(given.setting_text, slack))}.")
+    if sentences:
+        values = {"gamma": given.gamma if is_on_floor else None, "binding": binding, "slack": slack}
+        yield "Which limits bind?", Message("binding-limits", " ".join(sentences), **values)
 
 
-def _limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) -> Iterator[str]:
+def _at_limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) -> dict[str, list[str]]:
+    """Return what stands at each limit, such as sites or groups. It is nothing if the limit does not bind."""
     names, used = np.array(history.names), shares > 0
-    # For each limit: what is at it, which is nothing if it does not bind.
     at_limit: dict[str, list[str]] = {
         "max_weight": names[shares >= given.max_weight - _BINDING].tolist(),
         "min_weight": names[used & (shares <= given.min_weight + _BINDING)].tolist(),
@@ -72,15 +82,11 @@ def _limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) ->
         costs = history.costs(given.site_cost)
         spent = costs @ shares >= given.max_cost - _BINDING * np.abs(costs).max()
         at_limit["max_cost"] = ["the whole budget"] if spent else []
-    limits = given.limits_set()
-    if binding := [f"{given.setting_text(name)} ({listed(at_limit[name], 3)})" for name in limits if at_limit[name]]:
-        yield f"The mix rests on {listed(binding)}."
-    if slack := [given.setting_text(name) for name in limits if not at_limit[name]]:
-        yield f"It does not reach {listed(slack)}."
+    return at_limit
 
 
-def _beyond_capacity(history: PoolHistory, shares: Floats, has_sizes: bool) -> Iterator[tuple[str, str]]:
-    """The shares know nothing of the sites' sizes, unless `pool_mw` is set."""
+def _beyond_capacity(history: PoolHistory, shares: Floats, has_sizes: bool) -> Iterator[Point]:
+    """Yield the site that is full first, if the mix cannot be had at the pool's whole size."""
     capacity_mw, used = history.capacity_mw, np.flatnonzero(shares > USED_SHARE)
     if np.isnan(capacity_mw).any():
         return
@@ -88,32 +94,35 @@ def _beyond_capacity(history: PoolHistory, shares: Floats, has_sizes: bool) -> I
     largest_mw, fleet_mw = capacity_mw[site] / shares[site], capacity_mw.sum()
     if largest_mw < fleet_mw * (1 - USED_SHARE):
         advice = "" if has_sizes else " Set pool_mw to keep each share within its site, or compare_sizes = 4."
-        yield (
-            "Could it be contracted?",
+        text = (
             f"The mix puts {shares[site]:.1%} on {history.names[site]}, which has {capacity_mw[site]:,.1f} MW. So the "
             f"sites as they stand can fill it only up to {megawatts(largest_mw)}, of their {megawatts(fleet_mw)}."
-            + advice,
         )
+        values = {"site": history.names[site], "share": shares[site], "site_mw": capacity_mw[site]}
+        answer = Message("site-is-full", text + advice, **values, largest_mw=largest_mw, fleet_mw=fleet_mw)
+        yield "Could it be contracted?", answer
 
 
-def _by_size(found: Focus) -> Iterator[tuple[str, str]]:
-    """Tell the error at a few of the swept sizes, from the smallest to the largest."""
-    if len(rows := found.by_size) < 2:
+def _by_size(subject: Subject) -> Iterator[Point]:
+    """Yield the error at a few of the swept sizes, from the smallest to the largest."""
+    if len(sizes := errors_by_size(subject)) < 2:
         return
-    shown = [rows[place] for place in np.unique(np.linspace(0, len(rows) - 1, _MOST_TOLD).round().astype(int))]
-    told = listed((f"{row['optimal_error']:.1%} at {megawatts(row['pool_mw'])}" for row in shown), _MOST_TOLD)
-    yield (
-        "At what size?",
-        f"Chosen anew for each pool_mw, the mix misses by {told}. Its output goes from "
-        f"{rows[0]['optimal_output']:.1%} to {rows[-1]['optimal_output']:.1%} of capacity.",
-    )
-
-
-def _cost(scenarios: Scenarios, cost: LimitCost) -> str:
-    loosest, tightest = cost.rows[0], cost.rows[-1]
+    shown = sizes.iloc[np.unique(np.linspace(0, len(sizes) - 1, _MOST_TOLD).round().astype(int))]
+    errors, outputs = dict(zip(shown["pool_mw"], shown["optimal_error"], strict=True)), sizes["optimal_output"]
+    told = listed((f"{error:.1%} at {megawatts(size_mw)}" for size_mw, error in errors.items()), _MOST_TOLD)
     text = (
-        f"From {cost.setting(loosest)} to {cost.setting(tightest)}, the test error goes from "
-        f"{loosest['error_test']:.1%} to {tightest['error_test']:.1%}"
+        f"Chosen anew for each pool_mw, the mix misses by {told}. Its output goes from "
+        f"{outputs.iloc[0]:.1%} to {outputs.iloc[-1]:.1%} of capacity."
+    )
+    yield "At what size?", Message("error-by-size", text, errors=errors)
+
+
+def _cost_answer(cost: LimitCost) -> Message:
+    loosest, tightest = cost.row(0), cost.row(-1)
+    settings, errors = ((loosest[name], tightest[name]) for name in (cost.limit, "error_test"))
+    text = (
+        f"From {cost.setting(settings[0])} to {cost.setting(settings[1])}, the test error goes from "
+        f"{errors[0]:.1%} to {errors[1]:.1%}"
     )
     if abs(tightest["mean_test"] - loosest["mean_test"]) > _SAME_OUTPUT:
         text += f", and output from {loosest['mean_test']:.1%} to {tightest['mean_test']:.1%} of capacity"
@@ -125,34 +134,35 @@ def _cost(scenarios: Scenarios, cost: LimitCost) -> str:
         text += f" That is not proved optimal: the gap is {max(loosest['gap'], tightest['gap']):.2%}."
     if cost.infeasible:
         text += f" At {cost.setting(cost.infeasible[0])} no mix is feasible."
-    return text + cost.other_settings(scenarios)
+    values = {"limit": cost.limit, "settings": settings, "errors": errors, "infeasible": cost.infeasible}
+    return Message("cost-of-limit", text + cost.other_settings(), **values)
 
 
-def _other_limits(scenarios: Scenarios, found: Focus) -> Iterator[tuple[str, str]]:
-    """For scenarios that differ in several limits at once, so that no one limit's cost can be told."""
-    rows = [row for row in scenarios.like(found.scenario, *LIMITS, *COLUMNS) if row["error_test"] is not None]
-    if len(rows) < 2:
+def _other_limits(subject: Subject) -> Iterator[Point]:
+    """Yield the errors of scenarios that differ in several limits at once, so that no one limit's cost can be told."""
+    scenarios, errors = subject.scenarios, subject.like(*LIMITS, *COLUMNS)["error_test"].dropna()
+    if len(errors) < 2:
         return
     told = []
-    for row in sorted(rows, key=lambda row: -row["error_test"])[:_MOST_TOLD]:
-        given = scenarios.parameters(row, PortfolioParameters)
-        told.append(f"{row['error_test']:.1%} with {listed(map(given.setting_text, given.limits_set())) or 'none'}")
-    rest = " The tables have the rest." if len(rows) > _MOST_TOLD else ""
+    for position, error in errors.nlargest(_MOST_TOLD).items():
+        given = scenarios.parameters(scenarios.row(position), PortfolioParameters)
+        told.append(f"{error:.1%} with {listed(map(given.setting_text, given.limits_set())) or 'none'}")
+    rest = " The tables have the rest." if len(errors) > _MOST_TOLD else ""
     yield "Under which limits?", f"From the highest, the test error is {'; '.join(told)}.{rest}"
 
 
-def _chosen_against_any(scenarios: Scenarios, found: Focus) -> Iterator[tuple[str, str]]:
-    chosen = chosen_sites(scenarios, found)
+def _chosen_against_any(subject: Subject) -> Iterator[Point]:
+    chosen = chosen_sites(subject)
     if chosen is None:
         return
-    row = chosen.rows[len(chosen.rows) // 2]
+    row, by_count = chosen.row(len(chosen.solved) // 2), errors_by_count(subject)
     count = min(row["max_sites"], row["sites"])
     unproved = f" The choice is not proved the best: its gap is {row['gap']:.2%}." * (row["status"] == Status.FEASIBLE)
-    for sets in (sets for sets in found.by_count if sets["sites"] == count):
+    for mean, low in by_count.loc[by_count["sites"] == count, ["error_mean", "error_low"]].to_numpy():
         yield (
             "Do chosen sites beat any sites?",
             f"With up to {counted(count, 'site')} chosen in training, at optimal shares, the mix misses by "
-            f"{row['error_test']:.1%}. Any {count:,} at equal shares miss by {sets['error_mean']:.1%} on average, and "
-            f"the best tenth of such sets by under {sets['error_low']:.1%}. Only the chosen ones must keep the floor "
-            f"on output.{unproved}{chosen.other_settings(scenarios)}",
+            f"{row['error_test']:.1%}. Any {count:,} at equal shares miss by {mean:.1%} on average, and the best "
+            f"tenth of such sets by under {low:.1%}. Only the chosen ones must keep the floor on output."
+            f"{unproved}{chosen.other_settings()}",
         )

@@ -6,13 +6,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from windpool.collect.view import Row
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import Scenarios
+from windpool.present.charts import Trace
 from windpool.present.maps import SiteMap, located
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
-from windpool.studies.portfolio.figure_sources import FigureSources, Judged
-from windpool.studies.portfolio.focus import Focus
+from windpool.studies.portfolio.lookups import SitesInTest, is_chosen, shares_of_all_sites, sites_in_test_of
 from windpool.studies.portfolio.weeks import Weekly, week_starts
-from windpool.unported.charts import Trace
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.data import pools
@@ -31,17 +31,22 @@ _WEEK_LAYOUT = {
 }
 
 
-def mix_name(found: Focus) -> str:
-    return "The chosen mix" if found.scenario["scenario"] == found.effect["optimal_scenario"] else "This mix"
+def mix_name(subject: Subject) -> str:
+    return "The chosen mix" if is_chosen(subject) else "This mix"
+
+
+def has_map(scenarios: Scenarios) -> bool:
+    """Whether the shares are drawn on a map, which needs a place for every site."""
+    sites = scenarios.view.dataset.sites
+    return bool(len(sites) and located(sites).all())
 
 
 class MixFigures:
-    """What the mixes of a sweep have in common is made once."""
+    """Draws the mixes of one sweep. What they have in common is made once."""
 
-    def __init__(self, sources: FigureSources) -> None:
-        self._sources, self._sites = sources, sources.sites
-        self.is_mapped = bool(len(self._sites) and located(self._sites).all())
-        self.members = cache(lambda pool: pools.members(pool, self._sites))
+    def __init__(self, scenarios: Scenarios) -> None:
+        self._sites, self._is_mapped = scenarios.view.dataset.sites, has_map(scenarios)
+        self._members = cache(lambda pool: pools.members(pool, self._sites))
         self._map = cache(lambda: SiteMap(self._sites, np.arange(len(self._sites))))
         self._outside = cache(self._outside_markers)
         self._times = lru_cache(maxsize=_KEPT)(_times)
@@ -49,30 +54,27 @@ class MixFigures:
         self._mix_week = lru_cache(maxsize=_KEPT)(self._week_of_mix)
         self._site_traces = lru_cache(maxsize=_KEPT)(self._traces_of_site)
 
-    def shares(self, row: Row) -> Figure:
-        figure = self._shares_figure(row["pool"], self._mix(row))
-        about = f"{mix_name(self._sources.focus(row))} of pool {row['pool']}.{self._sources.scenarios.at(row, 'pool')}"
-        return replace(figure, caption=about + figure.caption)
+    def shares(self, subject: Subject) -> Figure:
+        pool = subject.row["pool"]
+        figure = self._shares_figure(pool, _rounded_mix(subject))
+        return replace(figure, caption=f"{mix_name(subject)} of pool {pool}.{subject.at('pool')}{figure.caption}")
 
-    def week(self, row: Row) -> Figure:
-        judged = self._sources.judged(row)
-        steps, traces = self._mix_week(judged, self._mix(row))
-        site = int((members := self.members(row["pool"]))[_middle(judged.singles.among(members).relative_errors())])
+    def week(self, subject: Subject) -> Figure:
+        test, members = sites_in_test_of(subject), self._members(subject.row["pool"])
+        steps, traces = self._mix_week(test, _rounded_mix(subject))
+        site = int(members[_place_of_median(test.weeks.among(members).relative_errors())])
         caption = (
-            f"The test week of median error: above {mix_name(self._sources.focus(row)).lower()}, below the pool's site "
-            f"of median error.{self._sources.scenarios.at(row)}"
+            f"The test week of median error: above {mix_name(subject).lower()}, below the pool's site of median error."
+            f"{subject.at()}"
         )
-        traces = [*traces, *self._site_traces(judged, steps, site)]
+        traces = [*traces, *self._site_traces(test, steps, site)]
         return Figure("A week of output against forecast", caption, traces, _WEEK_LAYOUT)
 
-    def _mix(self, row: Row) -> _Mix:
-        return tuple(self._sources.shares(row).round(_SHARE_DECIMALS).tolist())
-
     def _figure_of_shares(self, pool: str, mix: _Mix) -> Figure:
-        shares, members, names = np.array(mix), self.members(pool), self._sites.names
+        shares, members, names = np.array(mix), self._members(pool), self._sites.names
         unused = members[shares[members] <= USED_SHARE]
         used = np.argsort(-shares, kind="stable")[: int((shares > USED_SHARE).sum())]
-        if not self.is_mapped:
+        if not self._is_mapped:
             return self._largest_shares(shares, used)
         area, sizes = self._map(), 6 + 34 * np.sqrt(shares[used] / max(shares.max(), 0.2))
         texts = [f"{names[site]}: {shares[site]:.1%}" for site in used.tolist()]
@@ -83,15 +85,15 @@ class MixFigures:
         ]
         return area.figure("Where the shares lie", " A larger circle is a larger share.", markers, used, sizes)
 
-    def _week_of_mix(self, judged: Judged, mix: _Mix) -> tuple[tuple[int, int], list[Trace]]:
-        shares, edges = np.array(mix), np.append(week_starts(judged.test), len(judged.test.starts))
+    def _week_of_mix(self, test: SitesInTest, mix: _Mix) -> tuple[tuple[int, int], list[Trace]]:
+        shares, edges = np.array(mix), np.append(week_starts(test.steps), len(test.steps.starts))
         full = np.flatnonzero(np.diff(edges) >= 0.9 * np.diff(edges).max())
-        week = full[_middle(Weekly.of_mix(judged.test, shares).error[full, 0])]
+        week = full[_place_of_median(Weekly.of_mix(test.steps, shares).error[full, 0])]
         steps = int(edges[week]), int(edges[week + 1])
-        return steps, self._traces(judged, steps, "Mix", shares, 0)
+        return steps, self._traces(test, steps, "Mix", shares, 0)
 
     def _outside_markers(self, pool: str) -> Trace:
-        others = np.flatnonzero(~np.isin(np.arange(len(self._sites)), self.members(pool)))
+        others = np.flatnonzero(~np.isin(np.arange(len(self._sites)), self._members(pool)))
         return self._map().markers(
             "Outside the pool", others, [self._sites.names[site] for site in others.tolist()], GREY, 5
         )
@@ -104,25 +106,29 @@ class MixFigures:
         caption = f"{shown} With latitude and longitude for every site, this would be a map."
         return Figure("The largest shares", caption, traces, layout)
 
-    def _traces_of_site(self, judged: Judged, steps: tuple[int, int], site: int) -> list[Trace]:
+    def _traces_of_site(self, test: SitesInTest, steps: tuple[int, int], site: int) -> list[Trace]:
         alone = (np.arange(len(self._sites)) == site).astype(float)
-        return self._traces(judged, steps, self._sites.names[site], alone, 1)
+        return self._traces(test, steps, self._sites.names[site], alone, 1)
 
-    def _traces(self, judged: Judged, steps: tuple[int, int], name: str, shares: Floats, panel: int) -> list[Trace]:
-        test, where = judged.test, {"x": self._times(judged, steps), "yaxis": f"y{panel + 1}"}
+    def _traces(self, test: SitesInTest, steps: tuple[int, int], name: str, shares: Floats, panel: int) -> list[Trace]:
+        where = {"x": self._times(test, steps), "yaxis": f"y{panel + 1}"}
         return [
             line(f"{name}: {what}", [], (values[slice(*steps)] @ shares).round(4), colour, dash=dash) | where
             for what, values, colour, dash in (
-                ("output", test.actual, COLOURS[panel], "solid"),
-                ("forecast", test.forecast, BLACK, "dot"),
+                ("output", test.steps.actual, COLOURS[panel], "solid"),
+                ("forecast", test.steps.forecast, BLACK, "dot"),
             )
         ]
 
 
-def _times(judged: Judged, steps: tuple[int, int]) -> list[str]:
-    return [format_instant(instant, judged.test.zone) for instant in judged.test.starts[slice(*steps)]]
+def _rounded_mix(subject: Subject) -> _Mix:
+    return tuple(shares_of_all_sites(subject).round(_SHARE_DECIMALS).tolist())
 
 
-def _middle(values: Floats) -> int:
-    """The position of the median of those values that are known."""
+def _times(test: SitesInTest, steps: tuple[int, int]) -> list[str]:
+    return [format_instant(instant, test.steps.zone) for instant in test.steps.starts[slice(*steps)]]
+
+
+def _place_of_median(values: Floats) -> int:
+    """Return the position of the median of those values that are known."""
     return int(np.argsort(values)[int((~np.isnan(values)).sum()) // 2])

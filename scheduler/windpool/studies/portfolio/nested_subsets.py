@@ -21,7 +21,7 @@ _LARGEST_SUM = 2**30
 
 
 def absolute_errors(test: Window, orders: Ints) -> Floats:
-    """Σ_t |Σ_i error| over k sites, with a column for each k: a row for each order's first k, then for its last k."""
+    """Return Σ_t |Σ_i error| over k sites: a column for each k, a row for each order's first k, then for its last k."""
     sites = orders.shape[1]
     # The loop takes two sites a pass. An odd number gets one more place, whose columns are dropped.
     padded = np.ascontiguousarray(np.pad(orders, ((0, 0), (0, sites % 2))), dtype=np.int32)
@@ -50,7 +50,7 @@ def _add_block(
     of_first: Floats,
     of_rest: Floats,
 ) -> None:
-    """The error of the sites that are still to come is that of all, less that of the first."""
+    """Add a block of steps to the sums. The error of the remaining sites is that of all, less that of the first."""
     running = np.empty(errors.shape[1], np.int32)
     for number in range(len(orders)):
         running[:] = 0

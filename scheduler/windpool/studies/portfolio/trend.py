@@ -1,74 +1,76 @@
-"""diameter_trend: how netting, and the optimal error, change with the size of the pool."""
-
-from typing import Any
+"""diameter_trend: how netting, and the chosen mix's error, change with the diameter of the pool."""
 
 import numpy as np
+import pandas as pd
 
-from windpool.collect.view import Row
-from windpool.studies.portfolio.tables import SETTING, SETTING_COLUMNS
-from windpool_shared.arrays import Floats
+from windpool.collect.view import Row, SweepView
+from windpool.studies.portfolio.pooling_effect import SETTING_COLUMNS, pooling_effect
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
 from windpool_shared.schema import Column
-from windpool_shared.units import COUNT, NUMBER, TEXT
+from windpool_shared.studies.portfolio.parameters import SETTING
+from windpool_shared.units import COUNT, NUMBER, TEXT, Unit
 
 _FEWEST_POOLS = 3
-_PREFIXES = {"optimal_error": "", "as_built_cut": "as_built_", "equal_cut": "equal_"}
-"""The columns of `pooling_effect` that a line is fitted to, and how the line's columns begin."""
+_FITTED = (
+    ("optimal_error", "", "Error of the mix"),
+    ("as_built_cut", "as_built_", "Netting as built"),
+    ("equal_cut", "equal_", "Netting at equal shares"),
+)
+"""The columns of `pooling_effect` that a line is fitted to, and how the line's columns and their labels begin."""
+_PARTS = (
+    ("slope_per_100km", "slope", Unit("per 100 km"), "The least-squares change of `{}` with 100 km of diameter."),
+    ("intercept", "intercept", NUMBER, "That line's `{}` at no distance."),
+    ("r", "correlation", NUMBER, "The correlation of `{}` with the diameter."),
+    ("p_value", "p-value", NUMBER, "Two-sided, for no slope of `{}`. Pools overlap, so it overstates the evidence."),
+)
 DIAMETER_TREND = (
     Column("family", "Family", TEXT, "`all` for the sweep's pools, or the pool whose own regions were swept."),
     *SETTING_COLUMNS,
     Column("pools", "Pools", COUNT, "Pools with a diameter and an optimal error. Those of the same sites count once."),
     *(
-        Column(prefix + name, prefix + name, NUMBER, description)
-        for fitted, prefix in _PREFIXES.items()
-        for name, description in (
-            ("slope_per_100km", f"The least-squares change of `{fitted}` with 100 km of diameter."),
-            ("intercept", f"That line's `{fitted}` at no distance."),
-            ("r", f"The correlation of `{fitted}` with the diameter."),
-            ("p_value", f"Two-sided, for no slope of `{fitted}`. Pools overlap, so it overstates the evidence."),
-        )
+        Column(prefix + name, f"{fitted_label}, {label}", unit, description.format(fitted))
+        for fitted, prefix, fitted_label in _FITTED
+        for name, label, unit, description in _PARTS
     ),
 )
 
 
-def diameter_trend(sites: Sites, effects: list[Row]) -> list[Row]:
-    rows = []
-    for (family, *setting), members in families(sites, effects).items():
-        diameters = np.array([member["diameter_km"] for member in members])
-        if len(members) < _FEWEST_POOLS or np.ptp(diameters) == 0:
+def diameter_trend(view: SweepView) -> pd.DataFrame:
+    """Return a row for each family and setting that has enough pools, not all of one diameter."""
+    rows, located = [], distinct_pools(view.dataset.sites, pooling_effect(view))
+    for _, family in located.groupby(located.groupby(["family", *SETTING], dropna=False, sort=False).ngroup()):
+        if len(family) < _FEWEST_POOLS or family["diameter_km"].nunique() == 1:
             continue
-        row = {"family": family, **dict(zip(SETTING, setting, strict=True)), "pools": len(members)}
-        for fitted, prefix in _PREFIXES.items():
-            values = np.array([member.get(fitted) for member in members], dtype=float)
-            if not np.isnan(values).any():
-                row |= {prefix + name: value for name, value in _line(diameters / 100, values).items()}
+        row = family.iloc[0][["family", *SETTING]].to_dict() | {"pools": len(family)}
+        for fitted, prefix, _ in _FITTED:
+            if family[fitted].notna().all():
+                line = _fit_line(family["diameter_km"] / 100, family[fitted])
+                row |= {prefix + name: value for name, value in line.items()}
         rows.append(row)
-    return rows
+    return pd.DataFrame(rows)
 
 
-def _line(x: Floats, y: Floats) -> Row:
-    """As scipy.stats.linregress, whose import alone would take longer than collecting most sweeps."""
-    from scipy.special import betainc
+def distinct_pools(sites: Sites, effects: pd.DataFrame) -> pd.DataFrame:
+    """Return the located, solved rows of `pooling_effect`, each with its `family`.
 
-    slope = float(np.cov(x, y)[0, 1] / np.var(x, ddof=1))
-    line = {"slope_per_100km": slope, "intercept": float(y.mean() - slope * x.mean())}
-    if np.ptp(y) == 0:
-        return line
-    r = float(np.corrcoef(x, y)[0, 1])
-    return line | {"r": r, "p_value": float(betainc((len(x) - 2) / 2, 0.5, 1 - r**2))}
-
-
-def families(sites: Sites, effects: list[Row]) -> dict[tuple[Any, ...], list[Row]]:
-    """The located, solved pools, by family and setting. A pool whose regions were swept heads a family of its own.
-
-    Regions of several sizes may hold the very same sites. The first of them stands for all.
+    A pool whose regions were swept heads a family of its own. Regions of several sizes may hold the very same sites,
+    and then the first of them stands for all.
     """
-    heads = {parent for parent, size in (pools.split_region(row["pool"]) for row in effects) if size}
-    found: dict[tuple[Any, ...], dict[bytes, Row]] = {}
-    for row in effects:
-        if row.get("diameter_km") is not None and row.get("optimal_error") is not None:
-            parent = pools.split_region(row["pool"])[0]
-            family = (parent if parent in heads else "all", *(row.get(name) for name in SETTING))
-            found.setdefault(family, {}).setdefault(pools.members(row["pool"], sites).tobytes(), row)
-    return {family: list(by_sites.values()) for family, by_sites in found.items()}
+    regions = {pool: pools.split_region(pool) for pool in effects["pool"].unique()}
+    heads = {parent for parent, size in regions.values() if size}
+    families = {pool: parent if parent in heads else "all" for pool, (parent, _) in regions.items()}
+    members = {pool: pools.members(pool, sites).tobytes() for pool in regions}
+    located = effects.dropna(subset=["diameter_km", "optimal_error"])
+    located = located.assign(family=located["pool"].map(families), members=located["pool"].map(members))
+    return located.drop_duplicates(["family", *SETTING, "members"])
+
+
+def _fit_line(x: "pd.Series[float]", y: "pd.Series[float]") -> Row:
+    """Return the least-squares line. Where `y` does not vary, it has no correlation and no p-value."""
+    # Deferred, since this import takes half a second and only sweeps of three or more located pools need it.
+    from scipy.stats import linregress
+
+    fit = linregress(x.to_numpy(float), y.to_numpy(float))
+    line = {"slope_per_100km": fit.slope, "intercept": fit.intercept}
+    return line | {"r": fit.rvalue, "p_value": fit.pvalue} if np.ptp(y) else line

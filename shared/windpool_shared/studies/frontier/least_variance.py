@@ -37,7 +37,7 @@ def minimum_variance(assets: Assets, target: float | None, long_only: bool) -> B
 
 
 def _by_least_squares(assets: Assets, target: float | None) -> Floats:
-    """A multiple of the long-only optimum: the u ≥ 0 of least |root·u|² + (Σu − 1)² with offsets·u = 0.
+    """Return a multiple of the long-only optimum: the u ≥ 0 of least |root·u|² + (Σu − 1)² with offsets·u = 0.
 
     That is exact, since scaling u changes neither its signs nor whether it meets the target. At its best scale, a mix
     of variance v scores v / (1 + v), which rises with v.
@@ -58,7 +58,7 @@ def _by_least_squares(assets: Assets, target: float | None) -> Floats:
 
 
 def refined(assets: Assets, target: float | None, shares: Floats) -> Floats:
-    """Long-only shares that are right to some digits, made right to all by the closed form on their active set."""
+    """Return long-only shares that are right to some digits, made exact by the closed form on their active set."""
     offsets, active = assets.offsets(target), shares > _ACTIVE_SHARE
     exact = _closed_form(assets, offsets, active)
     while exact.min() < 0:
@@ -69,7 +69,7 @@ def refined(assets: Assets, target: float | None, shares: Floats) -> Floats:
 
 
 def on_target(assets: Assets, target: float | None, shares: Floats, long_only: bool) -> Floats:
-    """Shares that nearly meet the constraints, moved so that they do."""
+    """Return shares that nearly meet the constraints, moved so that they do."""
     offsets = assets.offsets(target)
     if not long_only:
         rows = np.vstack([np.ones(len(assets)), offsets])
@@ -92,7 +92,7 @@ def on_target(assets: Assets, target: float | None, shares: Floats, long_only: b
 
 
 def std_gap(assets: Assets, target: float | None, shares: Floats, long_only: bool) -> float:
-    """The relative distance from a mix's standard deviation down to a lower bound on that of any mix on target."""
+    """Return the relative distance from a mix's standard deviation down to a bound on that of any mix on target."""
     std = assets.std(shares)
     if long_only:
         # By Cauchy and Schwarz, any mix's deviation is at least its covariance with this one, over this one's.
@@ -105,7 +105,7 @@ def std_gap(assets: Assets, target: float | None, shares: Floats, long_only: boo
 
 
 def _least_at_target(costs: Floats, offsets: Floats) -> float:
-    """The least of a linear function over the long-only mixes, which one asset attains, or one on each side."""
+    """Return the least of a linear function over long-only mixes, which one asset attains, or one on each side."""
     below, above = offsets < 0, offsets > 0
     short, over = -offsets[below, None], offsets[above]
     pairs = (costs[below, None] * over + costs[above] * short) / (short + over)
@@ -113,7 +113,7 @@ def _least_at_target(costs: Floats, offsets: Floats) -> float:
 
 
 def _closed_form(assets: Assets, offsets: Floats, active: Flags) -> Floats:
-    """Merton's mix of the `active` assets, by least squares in the null space of the budget and the target."""
+    """Return Merton's mix of the `active` assets, by least squares in the null space of the budget and the target."""
     own_offsets = offsets[active]
     rows = [np.ones(len(own_offsets))]
     if np.ptp(own_offsets):

@@ -1,7 +1,8 @@
 """The frontier study's parameters."""
 
 import re
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
@@ -12,6 +13,8 @@ MEASURES = {"std": "std", "left": "std_left", "right": "std_right", "skew": "ske
 """The column that holds each `risk`."""
 ASSETS = ("resolution", "period", "pool", "existing", "new_capacity_mw", "skip_idle")
 """The parameters that the sites' means and covariance depend on."""
+FLEET = ("pool", "resolution", "period", "skip_idle")
+"""Those of them that describe a pool by itself, with no existing fleet to extend."""
 CLOUD = (*ASSETS, "samples", "seed")
 """The parameters that the random mixes depend on."""
 LEAST_RISK = "least-risk"
@@ -48,3 +51,8 @@ class FrontierParameters(Parameters):
     @property
     def given_target(self) -> float | None:
         return None if isinstance(self.target, str) else self.target
+
+
+def asset_parameters(row: Mapping[str, Any]) -> FrontierParameters:
+    """Return a table's cells of `ASSETS` as parameters. Reading any other from them fails, and gives no default."""
+    return FrontierParameters.model_validate({name: row.get(name) for name in ASSETS}).only(ASSETS)

@@ -20,6 +20,8 @@ _NO_DEVIATION = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Assets:
+    """The means and covariance of what a mix is made of: sites, or blends of sites."""
+
     means: Floats
     covariance: Floats
     deviations: Floats | None
@@ -45,7 +47,7 @@ class Assets:
         return len(self.means)
 
     def mixed(self, shares: Floats) -> "Assets":
-        """Each column of `shares` makes one asset."""
+        """Return the assets that are blends of these, one for each column of `shares`."""
         deviations = None if self.deviations is None else self.deviations @ shares
         return Assets(self.means @ shares, shares.T @ self.covariance @ shares, deviations)
 
@@ -58,7 +60,7 @@ class Assets:
 
     @cached_property
     def root(self) -> Floats:
-        """The length of root @ shares is the mix's standard deviation."""
+        """A matrix for which the length of root @ shares is the mix's standard deviation."""
         return _root(self.covariance)
 
     @cached_property
@@ -74,7 +76,7 @@ class Assets:
         return float(self.stds.mean())
 
     def offsets(self, target: float | None) -> Floats:
-        """A mix meets the target if offsets @ shares is zero."""
+        """Return each mean less the target. A mix meets the target if offsets @ shares is zero."""
         offsets = np.zeros(len(self)) if target is None else self.means - target
         return np.where(np.abs(offsets) <= _SAME_MEAN, 0.0, offsets)
 
@@ -126,13 +128,13 @@ class Choice:
         return self.sites.mixed(np.column_stack([self.of_sites(one) for one in np.eye(candidates)]))
 
     def of_sites(self, shares: Floats) -> Floats:
-        """The sites' shares, from the assets'."""
+        """Return the sites' shares, from the assets'."""
         weights = self.fixed.copy()
         weights[self.fixed == 0] = (1 - self.fixed.sum()) * shares
         return weights
 
     def of_assets(self, weights: Floats) -> Floats:
-        """The assets' shares, from the sites'."""
+        """Return the assets' shares, from the sites'."""
         return np.asarray(weights[self.fixed == 0] / (1 - self.fixed.sum()))
 
 
@@ -150,7 +152,7 @@ def pool_sites(parameters: FrontierParameters, dataset: Dataset) -> Ints:
 
 
 def site_shares(parameters: FrontierParameters, dataset: Dataset) -> tuple[Ints, Floats]:
-    """The sites of the pool and of the existing fleet, and the share that each keeps."""
+    """Return the sites of the pool and of the existing fleet, and the share that each keeps."""
     chosen = pool_sites(parameters, dataset)
     if parameters.existing is None:
         return chosen, np.zeros(len(chosen))
@@ -171,12 +173,12 @@ def built_shares(parameters: FrontierParameters, dataset: Dataset) -> Floats | N
 
 
 def short_limit(steadiest: Floats) -> float:
-    """The largest size of a share in a search with short positions, where `skew` could else fall for ever."""
+    """Return the largest size of a share in a search with short positions, where `skew` could else fall for ever."""
     return max(1.0, 2 * float(np.abs(steadiest).max()))
 
 
 def _root(covariance: Floats) -> Floats:
-    """R with R'R = covariance. Eigenvalues that are only rounding count as zero."""
+    """Return R with R'R = covariance. Eigenvalues that are only rounding count as zero."""
     values, vectors = np.linalg.eigh(covariance)
     rounding = 1e-15 * len(values) * values[-1]
     return np.asarray(np.sqrt(np.where(values > rounding, values, 0))[:, None] * vectors.T)

@@ -23,7 +23,7 @@ class RandomMixes:
         return range(-(-self.samples // BLOCK))
 
     def block(self, number: int) -> Floats:
-        """A row a mix."""
+        """Return one block of the mixes, with a row a mix."""
         size = min(BLOCK, self.samples - number * BLOCK)
         draws = np.random.default_rng([self.seed, number]).standard_exponential((size, self.assets))
         return np.asarray(draws / draws.sum(axis=1, keepdims=True))

@@ -1,35 +1,16 @@
 """The columns that a scenario of the frontier study stores."""
 
 from windpool_shared.schema import WEIGHTS, Column, ProofField
-from windpool_shared.units import COUNT, NUMBER, SHARE
+from windpool_shared.units import COUNT, NUMBER, SHARE, Unit
 
+OF_CAPACITY = Unit("share of capacity", ".4f")
 STATISTICS = (
-    Column("mean", "Mean", NUMBER.printed_as(".4f"), "The mean capacity factor."),
-    Column(
-        "std",
-        "Std",
-        NUMBER.printed_as(".4f"),
-        "The standard deviation of the capacity factor, dividing by the number of steps.",
-    ),
-    Column(
-        "std_left",
-        "Std left",
-        NUMBER.printed_as(".4f"),
-        "The lower semideviation, over the steps below the mean. Null from moments.",
-    ),
-    Column(
-        "std_right",
-        "Std right",
-        NUMBER.printed_as(".4f"),
-        "The upper semideviation, over the steps above the mean. Null from moments.",
-    ),
-    Column(
-        "skew",
-        "Skew",
-        NUMBER.printed_as(".3f"),
-        "(`std_right` / `std_left`)², which is not the third moment. Null from moments.",
-    ),
-    Column("mean_variance_ratio", "Mean variance ratio", NUMBER, "`mean` over the square of `std`."),
+    Column("mean", "Mean output", OF_CAPACITY, "The mean capacity factor."),
+    Column("std", "Standard deviation", OF_CAPACITY, "That of the capacity factor, dividing by the number of steps."),
+    Column("std_left", "Lower semideviation", OF_CAPACITY, "Over the steps below the mean. Null from moments."),
+    Column("std_right", "Upper semideviation", OF_CAPACITY, "Over the steps above the mean. Null from moments."),
+    Column("skew", "Skew", Unit("", ".3f"), "(`std_right` / `std_left`)², not the third moment. Null from moments."),
+    Column("mean_variance_ratio", "Mean over variance", NUMBER, "`mean` over the square of `std`."),
 )
 METRICS = (
     *STATISTICS,
@@ -37,28 +18,16 @@ METRICS = (
     Column("sites_used", "Sites used", COUNT, "Sites with a share above 0.0001 in size."),
     Column(
         "alone_std",
-        "Alone std",
-        NUMBER.printed_as(".4f"),
+        "Deviation, each site alone",
+        OF_CAPACITY,
         "The sites' own `std`, weighted by their shares. Null with a short position.",
     ),
-    Column("netting_cut", "Netting cut", SHARE, "Netting: 1 − `std` / `alone_std`."),
-    Column("selection_cut", "Selection cut", SHARE, "Selection: 1 − `alone_std` / the `std` of the average site."),
-    Column("least_std", "Least std", NUMBER.printed_as(".4f"), "The `std` of the minimum-variance mix with this mean."),
-    Column(
-        "share_difference",
-        "Share difference",
-        NUMBER,
-        "The mean absolute difference from the minimum-variance mix's shares.",
-    ),
-    Column(
-        "cloud_mixes", "Cloud mixes", COUNT, "For a search: the random mixes whose mean is within 1% of the target."
-    ),
-    Column(
-        "cloud_risk",
-        "Cloud risk",
-        NUMBER,
-        "For a search: the least `risk` of the random mixes within 1% of the target.",
-    ),
+    Column("netting_cut", "Netting", SHARE, "Netting: 1 − `std` / `alone_std`."),
+    Column("selection_cut", "Selection", SHARE, "Selection: 1 − `alone_std` / the `std` of the average site."),
+    Column("least_std", "Least deviation", OF_CAPACITY, "The `std` of the minimum-variance mix with this mean."),
+    Column("share_difference", "Difference in a share", NUMBER, "The mean absolute one, from that mix's shares."),
+    Column("cloud_mixes", "Random mixes", COUNT, "For a search: those whose mean is within 1% of the target."),
+    Column("cloud_risk", "Least risk of a random mix", NUMBER, "For a search: the least `risk` among those mixes."),
 )
 DETAILS = {"frontier_weights": WEIGHTS}
 PROOF = (

@@ -4,6 +4,7 @@ from windpool_shared.components.contract import idle_notices
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.portfolio.checks import check, complete, conflicts
+from windpool_shared.studies.portfolio.metrics import metrics_of_stored
 from windpool_shared.studies.portfolio.parameters import SETUP, PortfolioParameters
 from windpool_shared.studies.portfolio.problem import SERIES
 from windpool_shared.studies.portfolio.sizes import with_sizes
@@ -36,4 +37,5 @@ STUDY = Study(
     shorthands={"train": ("skip_idle",)},
     expand=with_sizes,
     expected_seconds=expected_seconds,
+    metrics_of_stored=metrics_of_stored,
 )

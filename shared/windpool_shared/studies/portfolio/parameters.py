@@ -9,10 +9,12 @@ from windpool_shared.schema import Count, Number, Parameters, PeriodText, parame
 
 SETUP = ("resolution", "train", "test", "pool", *TRANSMISSION)
 """The parameters that the arrays of a scenario depend on."""
+SETTING = ("train", "test", "resolution", *TRANSMISSION)
+"""The parameters that must be the same for the errors of two pools or mixes to be compared."""
 
 
 class _Objective(Parameters):
-    """A base of its own, so that these columns come before the limits."""
+    """The parameters of the objective. They are a base of their own, so that their columns come before the limits."""
 
     alpha: Number = parameter(
         0.9, "share", "The mean of the worst `1 − alpha` of absolute errors is minimised.", ge=0, lt=1

@@ -1,13 +1,15 @@
 """The output and forecasts that one portfolio scenario is fitted to and judged on."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
-from windpool_shared.components.idle import idle_sites
-from windpool_shared.components.transmission import delivered_window
+from windpool_shared.components.idle import idle_sites, without_output
+from windpool_shared.components.transmission import TRANSMISSION, Transmission, delivered_window
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.sites import Sites
@@ -42,7 +44,7 @@ class PoolHistory:
         return self.fleet.numbers(column)[self.chosen]
 
     def groups(self, column: str) -> tuple[list[str], Ints]:
-        """The groups' names in order, and each site's place among them."""
+        """Return the groups' names in order, and each site's place among them."""
         labels = self.fleet.column(column)
         names, places = np.unique([labels[site] for site in self.chosen], return_inverse=True)
         return names.tolist(), places
@@ -66,3 +68,28 @@ def pool_history(parameters: PortfolioParameters, dataset: Dataset) -> PoolHisto
         train, test = delivered_window(train, factors), delivered_window(test, factors)
     idle = np.isin(chosen, idle_sites(dataset, parameters.train, parameters.pool))
     return PoolHistory(known.sites, chosen, train, test, idle)
+
+
+def sites_in_test(dataset: Dataset, train: str) -> Sites:
+    """Return all the data's sites, with the capacities that shares chosen in `train` refer to.
+
+    An unrated site that never produces in training has no peak there, and is in no mix. It keeps that of all the data.
+    """
+    known = dataset.known_during(Period.parse(train)).sites
+    is_idle = without_output(dataset, train)
+    return replace(known, capacity_mw=np.where(is_idle, dataset.sites.capacity_mw, known.capacity_mw))
+
+
+def window_in_test(dataset: Dataset, setting: Mapping[str, Any]) -> Window:
+    """Return the capacity factors of `sites_in_test` in the test period, after the setting's transmission losses."""
+    known, sites = dataset.known_during(Period.parse(setting["train"])), sites_in_test(dataset, setting["train"])
+    test = window(known, SERIES, Period.parse(setting["test"]), setting["resolution"])
+    factors = np.where(known.sites.unrated, known.sites.capacity_mw / sites.capacity_mw, 1.0)
+    if transmission := transmission_of(setting):
+        factors *= transmission.loss_factors(dataset.sites)
+    return test if (factors == 1).all() else delivered_window(test, factors)
+
+
+def transmission_of(setting: Mapping[str, Any]) -> Transmission | None:
+    """Return the hub and the losses of a row of a table, or None if nothing is lost."""
+    return Transmission.of(*(setting[name] for name in TRANSMISSION))

@@ -14,7 +14,7 @@ _CLEARLY_ABOVE = 1e-10
 
 
 def pack_proof(mix_errors: Floats, threshold: float, stress: Floats, prices: Floats) -> dict[str, Any]:
-    """Keep of a bound's stress only the few steps that the shares and the threshold do not already tell."""
+    """Return a bound's proof, with the stress of only those few steps that the shares and threshold do not tell."""
     level = max(threshold, 0.0) + _CLEARLY_ABOVE
     borderline = np.abs(np.abs(mix_errors) - level) < _CLEARLY_ABOVE / 2
     steps = np.flatnonzero((np.abs(stress - _plain_stress(mix_errors, level)) > 1e-12) | borderline)
@@ -28,6 +28,7 @@ def pack_proof(mix_errors: Floats, threshold: float, stress: Floats, prices: Flo
 
 
 def unpack_stress(mix_errors: Floats, proof: Mapping[str, Any]) -> Floats:
+    """Return the stress of every step, from what `pack_proof` kept."""
     stress = _plain_stress(mix_errors, proof["level"])
     stress[proof["steps"]] = proof["stress"]
     return stress
@@ -54,6 +55,7 @@ class Cut(NamedTuple):
 
 
 def pack_tree(tree: list[int], cuts: Sequence[Cut]) -> dict[str, Any]:
+    """Return the proof of a branch-and-bound tree, with its cuts flattened into two lists."""
     counts: list[int] = []
     numbers: list[float] = []
     for cut in cuts:

@@ -1,37 +1,30 @@
 """The columns that a scenario of the portfolio study stores."""
 
-from windpool_shared.schema import WEIGHTS, Column, ProofField
-from windpool_shared.units import COUNT, MONEY_PER_MW, NUMBER, SHARE
+from windpool_shared.schema import SITES, SITES_USED, WEIGHTS, Column, ProofField
+from windpool_shared.units import COUNT, MONEY_PER_MW, Unit
 
+ERROR = Unit("% of output", ".1%")
+"""Of a relative error: Σ|output − forecast| / Σ output."""
+OUTPUT = Unit("% of capacity", ".1%")
 METRICS = (
-    Column("cvar", "Cvar", NUMBER, "The objective: the CVaR of the absolute training errors, as a share of capacity."),
-    Column("mean_train", "Mean train", SHARE, "The mix's mean capacity factor in the training period."),
-    Column("mean_test", "Mean test", SHARE, "The mix's mean capacity factor in the test period."),
-    Column("std_test", "Std test", SHARE, "The standard deviation of the mix's capacity factor in the test period."),
-    Column("error_train", "Error train", SHARE, "The mix's relative error in the training period."),
-    Column("error_test", "Error test", SHARE, "The mix's relative error in the test period."),
-    Column(
-        "alone_error_test",
-        "Alone error test",
-        SHARE,
-        "The relative test error of the same capacities, each settled on its own.",
-    ),
-    Column("sites", "Sites", COUNT, "Sites in the pool."),
-    Column("sites_used", "Sites used", COUNT, "Sites with a share above 0.0001."),
-    Column(
-        "mix_cost",
-        "Mix cost",
-        MONEY_PER_MW.printed_as(",.7g"),
-        "The mix's cost a MW: Σ `site_cost` × share. Null without `site_cost`.",
-    ),
+    Column("cvar", "Training CVaR", Unit("share of capacity"), "The objective: the CVaR of the absolute errors."),
+    Column("mean_train", "Training output", OUTPUT, "The mix's mean capacity factor in the training period."),
+    Column("mean_test", "Test output", OUTPUT, "The mix's mean capacity factor in the test period."),
+    Column("std_test", "Standard deviation", OUTPUT, "That of the mix's capacity factor in the test period."),
+    Column("error_train", "Training error", ERROR, "The mix's relative error in the training period."),
+    Column("error_test", "Test error", ERROR, "The mix's relative error in the test period."),
+    Column("alone_error_test", "Test error, each site alone", ERROR, "The same capacities, each settled on its own."),
+    SITES,
+    SITES_USED,
+    Column("mix_cost", "Cost of the mix", MONEY_PER_MW.printed_as(",.7g"), "Σ `site_cost` × share. Null without it."),
 )
 DETAILS = {
     "portfolio_weights": WEIGHTS,
     "portfolio_years": (
         Column("year", "Year", COUNT, "A calendar year of the test period."),
         Column("steps", "Steps", COUNT, "The steps of that year that were used."),
-        Column("mean", "Mean", SHARE, "The mix's mean capacity factor."),
-        Column("error", "Error", SHARE, "The mix's relative error."),
+        Column("mean", "Output", OUTPUT, "The mix's mean capacity factor."),
+        Column("error", "Error", ERROR, "The mix's relative error."),
     ),
 }
 PROOF = (

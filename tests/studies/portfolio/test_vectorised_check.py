@@ -11,11 +11,13 @@ from hypothesis import strategies as st
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.messages import codes
 from tests.scheduler.tampering import tamper
 from tests.studies.findings import run_here
 from windpool.collect.answers import Answers
 from windpool.collect.assemble import sweep_attempts
-from windpool.studies.portfolio.screen import Screen
+from windpool.studies.portfolio.verify import Rechecker
+from windpool.studies.portfolio.verify.vectorised import VectorisedRechecker
 from windpool.verify import sweep as verify
 from windpool.verify.answers import AnswerChecker
 
@@ -25,7 +27,7 @@ STUDY = frame_study(fleet(days=8, start="2023-12-26"), name="coast", grid=GRID)
 
 @pytest.fixture(scope="module")
 def answers(tmp_path_factory):
-    view = run_here(STUDY, store=tmp_path_factory.mktemp("screened"))._view()
+    view = run_here(STUDY, store=tmp_path_factory.mktemp("vectorised"))._view()
     [(positions, stored)] = Answers(view, sweep_attempts(view)).bundles()
     return view, positions, stored
 
@@ -33,7 +35,9 @@ def answers(tmp_path_factory):
 def test_every_sound_optimum_passes_in_columns(answers):
     view, _, stored = answers
     assert len(stored["portfolio_years"][0]) == 2
-    assert Screen(view.dataset)(stored).tolist() == [status == "optimal" for status in stored["status"].to_pylist()]
+    assert VectorisedRechecker(view.dataset)(stored).tolist() == [
+        status == "optimal" for status in stored["status"].to_pylist()
+    ]
 
 
 def places_in(value):
@@ -55,9 +59,10 @@ CHANGES = {
 def faults_both_ways(view, positions, rows, schema):
     checker = AnswerChecker(view, None)
     stored = pa.Table.from_pylist(rows, schema)
-    screened = list(checker.faults(positions, stored, lambda count: None))
-    checker._screen = None
-    return screened, list(checker.faults(positions, stored, lambda count: None))
+    in_columns = list(checker.faults(positions, stored, lambda count: None))
+    assert checker._recheck_columns
+    checker._recheck_columns = None
+    return in_columns, list(checker.faults(positions, stored, lambda count: None))
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -69,8 +74,8 @@ def test_no_damage_passes_in_columns_that_is_a_fault_row_by_row(answers, random)
     for row in rows:
         holder, key = random.choice([(holder, key) for holder, key in places_in(row) if holder[key] is not None])
         holder[key] = random.choice([*CHANGES.get(type(holder[key]), []), lambda x: None])(holder[key])
-    screened, by_row = faults_both_ways(view, positions[:9], rows, stored.schema)
-    assert screened == by_row
+    in_columns, by_row = faults_both_ways(view, positions[:9], rows, stored.schema)
+    assert in_columns == by_row
 
 
 def test_a_feasible_mix_that_is_not_the_optimum_does_not_pass(answers):
@@ -80,7 +85,10 @@ def test_a_feasible_mix_that_is_not_the_optimum_does_not_pass(answers):
     assert rows[2]["cvar"] > rows[0]["cvar"]
     rows[0] = rows[2] | {"scenario": rows[0]["scenario"], "gamma": rows[0]["gamma"]}
     [fault], by_row = faults_both_ways(view, positions[:9], rows, stored.schema)
-    assert ([fault], "its proof leaves a gap" in fault) == (by_row, True)
+    assert [fault] == by_row
+    assert rows[0]["scenario"] in fault
+    parameters = view.study.parameters.model_validate_json(view.scenarios.parameters_at(positions[:1])[0].as_py())
+    assert codes(Rechecker(view.dataset)(parameters, rows[0])) == ["gap"]
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from windpool.studies.portfolio.contract import Contract
+from windpool.studies.portfolio.verify.limits import Contract
 from windpool.verify.compare import UnsoundError, cvar_by_sorting
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.studies.portfolio.proof import Cut, unpack_stress
@@ -16,12 +16,12 @@ _CLEARLY = 1e-10
 
 
 def cvar(errors: Floats, alpha: float) -> float:
-    """Of the absolute errors."""
+    """Return the CVaR of the absolute errors."""
     return cvar_by_sorting(np.abs(errors), alpha)
 
 
 def least_over_shares(costs: Floats, lower: Floats, upper: Floats) -> float:
-    """The least of costs @ x, with Σ x = 1 and lower ≤ x ≤ upper, by the dual of that LP.
+    """Return the least of costs @ x, with Σ x = 1 and lower ≤ x ≤ upper, by the dual of that LP.
 
     For any λ it is at least λ + Σ min((cost − λ)·lower, (cost − λ)·upper). The best λ is the cost of the last site
     needed.
@@ -35,7 +35,7 @@ def least_over_shares(costs: Floats, lower: Floats, upper: Floats) -> float:
 
 
 def tail_slopes(errors: Floats, alpha: float, stress: Floats) -> Floats:
-    """A linear function of the shares that never passes their CVaR, whatever `stress` is.
+    """Return the slopes of a linear function of the shares that never passes their CVaR, whatever `stress` is.
 
     The CVaR is at least any weighted sum of the errors in which no weight passes 1 / the tail's size, and all
     together do not pass 1.
@@ -46,7 +46,7 @@ def tail_slopes(errors: Floats, alpha: float, stress: Floats) -> Floats:
 
 
 def lp_bound(contract: Contract, slopes: Floats, prices: Floats) -> float:
-    """No mix that keeps the limits has a lower CVaR, whatever the prices are."""
+    """Return a lower bound on the CVaR of every mix that keeps the limits. It holds whatever the prices are."""
     nothing = np.zeros(len(slopes), dtype=bool)
     lower, upper = contract.box(nothing, nothing)
     penalty, constant = contract.penalty(prices, nothing, upper)
@@ -54,7 +54,7 @@ def lp_bound(contract: Contract, slopes: Floats, prices: Floats) -> float:
 
 
 def tree_bound(contract: Contract, errors: Floats, tree: Sequence[int], cuts: Sequence[Cut]) -> float:
-    """The least bound of any leaf of a branch-and-bound tree. It is infinite if no leaf has a mix."""
+    """Return the least bound of any leaf of a branch-and-bound tree. It is infinite if no leaf has a mix."""
 
     @cache
     def dual(number: int) -> tuple[Floats, Floats]:
@@ -69,7 +69,7 @@ def tree_bound(contract: Contract, errors: Floats, tree: Sequence[int], cuts: Se
 
 
 def _leaves(tree: Sequence[int], sites: int) -> Iterator[tuple[Flags, Flags, int]]:
-    """The sites that each leaf takes and drops, and its cut. Every mix lies in some leaf, or this raises."""
+    """Yield the sites that each leaf takes and drops, and its cut. Every mix lies in some leaf, or this raises."""
     nothing = np.zeros(sites, dtype=bool)
     waiting = [(nothing, nothing)]
     for entry in tree:
@@ -80,7 +80,7 @@ def _leaves(tree: Sequence[int], sites: int) -> Iterator[tuple[Flags, Flags, int
             site = np.arange(sites) == entry
             waiting += [(taken | site, dropped), (taken, dropped | site)]
     if waiting:
-        raise UnsoundError("its proof leaves some choices of sites out")
+        raise UnsoundError("its proof leaves some choices of sites out", "incomplete-tree")
 
 
 def _leaf_bound(contract: Contract, taken: Flags, dropped: Flags, slopes: Floats, prices: Floats) -> float:

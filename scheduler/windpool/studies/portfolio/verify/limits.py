@@ -7,6 +7,7 @@ import numpy as np
 
 from windpool.verify.compare import SLACK
 from windpool_shared.arrays import Flags, Floats
+from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory
@@ -16,6 +17,8 @@ _ROUNDING = 1e-9
 
 
 class Contract:
+    """The limits of one scenario, over the sites of its pool."""
+
     def __init__(self, parameters: PortfolioParameters, history: PoolHistory, means: Floats) -> None:
         self.parameters, self.history, self.means = parameters, history, means
         sites = len(means)
@@ -32,36 +35,42 @@ class Contract:
         room_for = 1 / parameters.min_weight + _ROUNDING if parameters.min_weight else sites
         self._most_sites = math.floor(min(parameters.max_sites or sites, sites, room_for))
 
-    def broken(self, shares: Floats) -> Iterator[str]:
+    def broken(self, shares: Floats) -> Iterator[Message]:
+        """Yield a fault for each limit that these shares break."""
+        return (Message("limit-broken", text, limit=limit) for limit, text in self._breaches(shares))
+
+    def _breaches(self, shares: Floats) -> Iterator[tuple[str, str]]:
         given, used = self.parameters, shares[shares > 0]
         if shares.max() > given.max_weight + SLACK:
-            yield f"a weight is {shares.max():.10g}, above max_weight"
+            yield "max_weight", f"a weight is {shares.max():.10g}, above max_weight"
         if self.means @ shares < self.floor - SLACK:
-            yield f"the weights give a mean output of {self.means @ shares:.10g}, less than gamma demands"
+            yield "gamma", f"the weights give a mean output of {self.means @ shares:.10g}, less than gamma demands"
         if given.max_sites is not None and len(used) > given.max_sites:
-            yield f"{len(used)} sites have a weight, more than max_sites"
+            yield "max_sites", f"{len(used)} sites have a weight, more than max_sites"
         if used.min() < given.min_weight - SLACK:
-            yield f"a weight is {used.min():.10g}, below min_weight"
+            yield "min_weight", f"a weight is {used.min():.10g}, below min_weight"
         if shares[self._barred].any():
-            yield "a site that has no output in train has a weight"
+            yield "skip_idle", "a site that has no output in train has a weight"
         site = int((shares - self.own_caps).argmax())
         if shares[site] > self.own_caps[site] + SLACK:
-            yield f"{quoted(self.history.names[site])} has {shares[site]:.10g} of pool_mw, more than its capacity"
+            name = quoted(self.history.names[site])
+            yield "pool_mw", f"{name} has {shares[site]:.10g} of pool_mw, more than its capacity"
         by_group = np.bincount(self.groups, shares)
         if given.group and by_group.max() > given.max_group_weight + SLACK:
-            yield f"{quoted(self.group_names[by_group.argmax()])} has {by_group.max():.10g}, above max_group_weight"
+            name = quoted(self.group_names[by_group.argmax()])
+            yield "max_group_weight", f"{name} has {by_group.max():.10g}, above max_group_weight"
         if given.max_cost is not None and self.costs @ shares > given.max_cost + SLACK * np.abs(self.costs).max():
-            yield f"the weights cost {self.costs @ shares:.10g}, more than max_cost"
+            yield "max_cost", f"the weights cost {self.costs @ shares:.10g}, more than max_cost"
 
     def box(self, taken: Flags, dropped: Flags) -> tuple[Floats, Floats]:
-        """The bounds of the shares of every mix that uses all `taken` sites and no `dropped` one."""
+        """Return the bounds of the shares of every mix that uses all `taken` sites and no `dropped` one."""
         upper = np.where(dropped, 0.0, self._caps)
         if taken.sum() >= self._most_sites:
             upper[~taken] = 0.0
         return np.where(taken, np.minimum(self.parameters.min_weight, upper), 0.0), upper
 
     def penalty(self, prices: Floats, taken: Flags, upper: Floats) -> tuple[Floats, float]:
-        """The slope and constant of Σ price × (what a limit is broken by). It is ≤ 0 for every mix that keeps them.
+        """Return the slope and constant of Σ price × (what a limit is broken by), which is ≤ 0 if a mix keeps them.
 
         A site that is neither taken nor dropped counts towards `max_sites` by at least share / upper.
         """

@@ -1,4 +1,4 @@
-"""`verify` for many optimal portfolios at once: the checks of `Rechecker`, with a row of each matrix a scenario.
+"""The vectorised check: what `Rechecker` does, for many optimal portfolios at once, with a row a scenario.
 
 It knows only the plain case, an LP with no limit but `gamma` and `max_weight`, and allows half the tolerances. Whatever
 it does not pass goes to `Rechecker`, which names the fault if there is one.
@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from windpool.collect.answers import detail_rows
 from windpool.collect.attempts import rows_at
-from windpool.unported.scenarios import joint_levels
 from windpool.verify.compare import SLACK
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.components.contract import COLUMNS, OFF
@@ -31,7 +30,9 @@ _FEWEST_ROWS = 8
 _ABSENT = (*COLUMNS, "mix_cost", "skip_idle", *(name for name, value in OFF.items() if value is None))
 
 
-class Screen:
+class VectorisedRechecker:
+    """Flags the stored answers that it proves sound."""
+
     def __init__(self, dataset: Dataset) -> None:
         self._histories = SetupCache[PortfolioParameters, PoolHistory](
             STUDY.setup, lambda one: pool_history(one, dataset)
@@ -39,9 +40,13 @@ class Screen:
 
     def __call__(self, stored: pa.Table) -> Flags:
         sound, plain = np.zeros(len(stored), dtype=bool), np.flatnonzero(_is_plain(stored))
-        setups = joint_levels(rows_at(stored.select(STUDY.setup), plain), STUDY.setup)
-        for setup in np.flatnonzero(np.bincount(setups) >= _FEWEST_ROWS):
-            rows = rows_at(stored, places := plain[setups == setup]).combine_chunks()
+        numbered = rows_at(stored.select(STUDY.setup), plain).append_column("place", pa.array(plain))
+        for of_one_setup in numbered.group_by(STUDY.setup, use_threads=False).aggregate([("place", "list")])[
+            "place_list"
+        ]:
+            if len(places := of_one_setup.values.to_numpy()) < _FEWEST_ROWS:
+                continue
+            rows = rows_at(stored, places).combine_chunks()
             try:
                 parameters = PortfolioParameters.model_validate(rows.select(STUDY.setup).slice(0, 1).to_pylist()[0])
                 with np.errstate(all="ignore"):
@@ -52,6 +57,7 @@ class Screen:
 
 
 def _is_plain(stored: pa.Table) -> Flags:
+    """Flag the optimal answers that have no limit but `gamma` and `max_weight`, and the proof of one LP."""
     proof = stored["proof"]
     tests = [
         pc.equal(stored["status"], Status.OPTIMAL.value),
@@ -86,7 +92,7 @@ def _are_sound(rows: pa.Table, history: PoolHistory) -> Flags:
 
 
 def _shares(rows: pa.Table, history: PoolHistory) -> tuple[Floats, Flags]:
-    """A row of shares for each scenario, and whether they are shares at all."""
+    """Return a row of shares for each scenario, and whether they are shares at all."""
     entries, owners = detail_rows(rows, "portfolio_weights")
     sites = pc.index_in(entries["site"], pa.array(history.names)).fill_null(-1).to_numpy()
     shares, named = np.zeros((len(rows), len(history.names))), np.zeros((len(rows), len(history.names)), dtype=bool)
@@ -97,7 +103,7 @@ def _shares(rows: pa.Table, history: PoolHistory) -> tuple[Floats, Flags]:
 
 
 def _in_training(rows: pa.Table, history: PoolHistory, shares: Floats) -> tuple[Floats, Floats, Floats]:
-    """The CVaR, the mean absolute error, and a linear function of the shares that never passes the CVaR."""
+    """Return the CVaR, the mean absolute error, and a linear function of the shares that never passes the CVaR."""
     errors = history.train.actual - history.train.forecast
     tails, proof = (1 - _numbers(rows["alpha"])) * len(errors), rows["proof"].combine_chunks()
     levels, stress = _numbers(proof.field("level")), _numbers(pc.list_flatten(proof.field("stress")))
@@ -119,14 +125,17 @@ def _in_training(rows: pa.Table, history: PoolHistory, shares: Floats) -> tuple[
 
 
 def _least_over_shares(costs: Floats, caps: Floats) -> Floats:
-    """For any λ it is at least λ + Σ cap·min(cost − λ, 0). The best λ is the cost of the last site needed."""
+    """Return the least of each row of costs @ x, over shares x within that row's cap.
+
+    For any λ it is at least λ + Σ cap·min(cost − λ, 0). The best λ is the cost of the last site needed.
+    """
     last_needed = np.clip(np.nan_to_num(np.ceil(1 / caps)), 1, costs.shape[1]).astype(np.int64) - 1
     marginal = np.sort(costs, axis=1)[np.arange(len(costs)), last_needed]
     return np.asarray(marginal + caps * np.minimum(costs - marginal[:, None], 0).sum(axis=1))
 
 
 def _hold_on_test(rows: pa.Table, history: PoolHistory, shares: Floats) -> Flags:
-    """The test metrics and the years. Neighbours often have the very same shares, which are then worked out once."""
+    """Flag the rows whose test metrics and years are right. Neighbours with the same shares are worked out once."""
     test, years = history.test, history.test.years
     is_new = np.append(True, (shares[1:] != shares[:-1]).any(axis=1))
     mixes, of_row = shares[is_new], np.cumsum(is_new) - 1
@@ -163,7 +172,7 @@ def _blocks(rows: int, steps: int) -> list[slice]:
 
 
 def _numbers(column: pa.ChunkedArray | pa.Array) -> Floats:
-    """A null is NaN, which fails every comparison."""
+    """Return a column with NaN for null, which fails every comparison."""
     return np.asarray(column.to_numpy(zero_copy_only=False), dtype=float)
 
 
