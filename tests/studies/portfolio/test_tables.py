@@ -112,8 +112,9 @@ def test_a_site_that_never_produces_and_a_pool_with_no_solution():
     assert effects["single_error_mean"]["all"] == pytest.approx(errors.mean())
     assert effects["optimal_error"].isna().tolist() == [False, True, False]
     assert effects["error_cut_low"].isna().all()
-    assert has(check_study(read_study(study)).notices, "no-output-in-period", sites=["Alta"])
-    assert sum("Alta" in notice for notice in sweep.notices) == 2
+    suspect, without_share = (notice for notice in check_study(read_study(study)).notices if "Alta" in notice)
+    assert has([without_share], "no-output-in-period", sites=["Alta"])
+    assert {suspect, without_share} <= set(sweep.notices)
     assert sweep.verify() == []
 
 
