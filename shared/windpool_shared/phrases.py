@@ -1,9 +1,14 @@
-"""Pieces of messages: counts, short lists and the nearest name to a typo."""
+"""Pieces of messages: counts, short lists, lines to paste and the nearest name to a typo."""
 
 import difflib
+import json
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+Line: TypeAlias = Mapping[str, object]
+"""Keys that a message offers for pasting into a study file. Its value `lines` has those of each reading."""
 
 
 def name_key(name: str) -> str:
@@ -54,3 +59,19 @@ def words_of(name: str) -> set[str]:
     """Return the words of a header, also where they run together as in HourUTC and GMTIntervalEnd."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][A-Za-z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", name)
     return set(re.findall(r"[^\W\d_]+", name_key(spaced)))
+
+
+def line(keys: Line) -> str:
+    """Return the keys as a study file has them."""
+    return " and ".join(f"{name} = {_toml(value)}" for name, value in keys.items())
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, Mapping):
+        entries = (f"{_toml_key(key)} = {_toml(entry)}" for key, entry in value.items())
+        return f"{{ {', '.join(entries)} }}"
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _toml_key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _toml(key)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, available_timezones
 
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import nearest, quoted, suggestion
 
 MINUTE = 60
@@ -22,7 +23,8 @@ def parse_duration(text: str) -> int:
     """Return the seconds in a text such as "15min". Raises ValueError for any other text."""
     found = re.fullmatch(r"(\d{1,6}) ?(s|min|m|h|d)", text.strip().lower())
     if not found or not int(found[1]):
-        raise ValueError(f'{quoted(text)} is not a length of time. Write it like "15min", "1h" or "24h".')
+        sentence = f'{quoted(text)} is not a length of time. Write it like "15min", "1h" or "24h".'
+        raise refusal("not-a-duration", sentence, value=text)
     return int(found[1]) * _SECONDS[found[2]]
 
 
@@ -43,7 +45,7 @@ def parse_zone(name: str | None) -> tzinfo:
         zones = available_timezones()
         close = nearest(name, zones) or next((zone for zone in sorted(zones) if zone.endswith(f"/{name}")), None)
         hint = f'Did you mean "{close}"?' if close else 'Write it like "Europe/Brussels", "UTC" or "+01:00".'
-        raise ValueError(f"{quoted(name)} is not a time zone. {hint}") from None
+        raise refusal("not-a-zone", f"{quoted(name)} is not a time zone. {hint}", value=name, nearest=close) from None
 
 
 def local_time(instant: int, zone: tzinfo) -> datetime:
@@ -71,12 +73,15 @@ class Period:
     def parse(cls, value: object) -> "Period":
         ends = value.split("/") if isinstance(value, str) else value
         if not isinstance(ends, list | tuple) or len(ends) != 2:
-            raise ValueError(
-                f'{quoted(value)} is not a period. Give its first and last day, like ["2024-01-01", "2024-06-30"].'
+            raise refusal(
+                "not-a-period",
+                f'{quoted(value)} is not a period. Give its first and last day, like ["2024-01-01", "2024-06-30"].',
+                value=value,
             )
         period = cls(parse_day(ends[0]), parse_day(ends[1]))
         if period.last < period.first:
-            raise ValueError(f"it ends on {period.last}, before it starts on {period.first}. Give the first day first.")
+            sentence = f"it ends on {period.last}, before it starts on {period.first}. Give the first day first."
+            raise refusal("period-reversed", sentence, first=period.first, last=period.last)
         return period
 
     def __str__(self) -> str:
@@ -115,7 +120,8 @@ def period_or_season(value: object) -> str:
     if isinstance(value, str) and value.strip().isalpha():
         season = value.strip().lower().replace("fall", "autumn")
         if season not in SEASONS:
-            raise ValueError(f"{quoted(value)} is not a season. {suggestion(season, SEASONS)}")
+            sentence = f"{quoted(value)} is not a season. {suggestion(season, SEASONS)}"
+            raise refusal("not-a-season", sentence, value=value)
         return season
     return str(Period.parse(value))
 
@@ -125,9 +131,12 @@ def parse_day(value: object) -> date:
     try:
         moment = datetime.fromisoformat(str(value).strip())
     except ValueError:
-        raise ValueError(f"{quoted(value)} is not a date. Write it as year-month-day, like 2024-06-30.") from None
+        sentence = f"{quoted(value)} is not a date. Write it as year-month-day, like 2024-06-30."
+        raise refusal("not-a-day", sentence, value=value) from None
     if moment.time() != time():
-        raise ValueError(f"{quoted(value)} has a time of day. A period is whole days: give the date alone.")
+        sentence = f"{quoted(value)} has a time of day. A period is whole days: give the date alone."
+        raise refusal("day-with-time", sentence, value=value)
     if not 1900 <= moment.year <= 2200:
-        raise ValueError(f"{quoted(value)} is not between the years 1900 and 2200. Correct the year.")
+        sentence = f"{quoted(value)} is not between the years 1900 and 2200. Correct the year."
+        raise refusal("year-out-of-range", sentence, value=value)
     return moment.date()

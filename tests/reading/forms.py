@@ -1,9 +1,7 @@
 """One table of series, written in the many ways that people's files have it."""
 
-import contextlib
 import gzip
 import io
-import re
 import tomllib
 import zipfile
 from dataclasses import dataclass
@@ -18,9 +16,7 @@ from windpool.reading.notes import Notes
 from windpool.reading.series import read_series
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
-
-SETTINGS = (*DataSpec.model_fields, "resolution", "pool")
-"""The keys that a message about the data may suggest."""
+from windpool_shared.phrases import line
 
 
 def _text(pattern):
@@ -196,40 +192,37 @@ def read(inputs, key="actual", sites=None, **keys):
     found = read_series(getattr(spec, key), Path(), spec.options(key), sites, notes)
     series = found.series
     times = pd.to_datetime(series.start + series.step * np.arange(series.steps), unit="s")
-    return pd.DataFrame(series.values.T, times, list(found.sites)), "\n".join(notes.lines())
+    return pd.DataFrame(series.values.T, times, list(found.sites)), notes.messages()
 
 
 def loaded(ordered=False, **keys):
     return load_data(DataSpec(**keys), Path(), ordered)
 
 
-def lines_in(message):
-    """The keys of each line that a message offers, as a study file would read them."""
-    lines, end = [], 0
-    for found in re.finditer(rf"\b({'|'.join(SETTINGS)}) = ", message):
-        if found.start() >= end:
-            joined = lines and message[end : found.start()] == " and "
-            keys, end = _pasted(message, found.start())
-            lines = [*lines[:-1], lines[-1] | keys] if joined else [*lines, keys]
+def messages_of(error):
+    """An error's faults, and the suspicions that they rest on."""
+    return [one for fault in error.faults for one in (fault, *fault.values.get("suspicions", ()))]
+
+
+def lines_of(messages, filled_in=str):
+    """The keys of each line that the messages offer, as a study file would read what they print."""
+    lines = []
+    for message in messages:
+        for keys in message.values.get("lines", ()):
+            assert line(keys) in message
+            lines.append(tomllib.loads(filled_in("\n".join(line({name: keys[name]}) for name in keys))))
     return lines
 
 
-def _pasted(message, start):
-    for closing in re.compile(r'["\]}]').finditer(message, start):
-        with contextlib.suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(message[start : closing.end()]), closing.end()
-    raise AssertionError(f"this line is no TOML: {message[start:]}")
-
-
-def advice_in(message):
-    return lines_in(message)[0]
+def advice_in(error):
+    return lines_of(error.faults)[0]
 
 
 def advised(**keys):
     """Follow the advice of the one error that these keys lead to."""
     with pytest.raises(InputError) as error:
         loaded(**keys)
-    return loaded(**keys | advice_in(str(error.value)))
+    return loaded(**keys | advice_in(error.value))
 
 
 def saved(text, path="table.csv"):

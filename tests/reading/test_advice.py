@@ -5,33 +5,41 @@ import ast
 import numpy as np
 import pytest
 
+from tests.layout_rules import ROOT
 from tests.reading.advice import files, gaps, sites, weather  # noqa: F401  Each adds its cases.
 from tests.reading.advice.trials import CASES
-from tests.reading.forms import lines_in
-from tests.reading.suggestions import suggestions, suggestions_in
+from tests.reading.forms import lines_of, messages_of
 from windpool_shared.errors import InputError
 
+FOLDERS = ("scheduler/windpool/reading", "shared/windpool_shared/data")
 
-def untried(found, cases):
-    return [one for one in found if not any(one.fits(case.module, case.phrase) for case in cases)]
+
+def advising_codes(source):
+    """The codes of the messages that offer `lines` to paste, or that name in words the keys that it `suggests`."""
+    for call in (node for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Call)):
+        needs_a_key = getattr(call.func, "id", "") in ("KeyNeededError", "SuspectedSitesError")
+        if needs_a_key or {keyword.arg for keyword in call.keywords} & {"lines", "suggests"}:
+            yield from [argument.value for argument in call.args if isinstance(argument, ast.Constant)][:1]
 
 
 def test_every_message_that_suggests_a_key_has_a_case():
-    assert untried(suggestions(), CASES) == [], "Add a case in tests/reading/advice/."
+    sources = (path.read_text("utf-8") for folder in FOLDERS for path in (ROOT / folder).rglob("*.py"))
+    found = {code for source in sources for code in advising_codes(source)}
+    assert found == {case.code for case in CASES}, "Add a case in tests/reading/advice/."
 
 
-def test_a_message_without_a_case_is_found():
-    for one in suggestions():
-        assert untried([one], [case for case in CASES if not one.fits(case.module, case.phrase)]) == [one]
-    for code in ('f"Try {line(keys)}."', "advice = line(keys)", "map(line, both)", 'add("Check stamps.")'):
-        assert len(untried(suggestions_in("stamps", ast.parse(code)), CASES)) == 1
+@pytest.mark.parametrize(
+    "source", ['KeyNeededError("new", text, keys)', 'refusal("new", "Try.", lines=[keys])', 'add("new", suggests=[])']
+)
+def test_a_message_that_suggests_a_key_is_found(source):
+    assert list(advising_codes(source)) == ["new"]
 
 
 def attempt(trial, keys):
     try:
         return trial.answer(**keys)
     except InputError as error:
-        return None, error.faults
+        return None, messages_of(error)
 
 
 def is_same(found, expected):
@@ -50,13 +58,12 @@ def is_same(found, expected):
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.make.__name__)
 def test_the_advice_leads_to_the_clean_files_answer(case):
-    (suggestion,) = (one for one in suggestions() if one.fits(case.module, case.phrase))
     trial = case.make()
     before, messages = attempt(trial, trial.given)
-    message = next(filter(suggestion.is_in, messages), None)
+    message = next((one for one in messages if one.code == case.code), None)
     assert message, messages
-    pasted = lines_in(trial.filled_in(message)) if suggestion.offers_lines else []
-    assert pasted or not suggestion.offers_lines
+    pasted = lines_of([message], trial.filled_in)
+    assert pasted or trial.typed
     for keys, clean in zip([*pasted, *trial.typed], trial.clean, strict=True):
         found, notices = trial.answer(**trial.given | keys)
         expected = trial.answer(**clean)[0]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import read, saved
 from windpool.reading import zones
-from windpool_shared.errors import InputError
 from windpool_shared.times import parse_zone
 
 MONTHS = pd.date_range("2023-11-01", periods=14, freq="MS", name="Month")
@@ -31,7 +31,7 @@ def test_a_price_a_month(pattern):
     file = saved("Gas at the hub\n" + PRICE[::-1].to_csv(date_format=pattern))
     found, notes = read(file, "fuel_price", **({"date_format": pattern} if pattern == "%m/%d/%Y" else {}))
     assert_holds(found, PRICE, "2025-01-01")
-    assert "1 whole calendar month" in notes
+    assert has(notes, "monthly-prices", months=1)
 
 
 def test_months_by_their_last_days_their_ends_or_their_numbers():
@@ -58,7 +58,7 @@ def test_a_price_a_day_when_clocks_change():
 
 
 def test_output_by_the_month_is_refused():
-    with pytest.raises(InputError, match="its steps are months"):
+    with refused("monthly-steps"):
         read(PRICE.rename("Alta"))
 
 

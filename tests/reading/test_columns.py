@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.forms import advised, assert_same, loaded, read, saved, table
+from tests.messages import has, refused
+from tests.reading.forms import advised, assert_same, lines_of, loaded, read, saved, table
 from windpool.reading.spec import DataSpec
-from windpool_shared.errors import InputError
 
 FRAME = table()
 ONE, OTHER = FRAME["Alta"], FRAME["Høg-Jæren"]
@@ -42,7 +42,8 @@ def digest(**keys):
 def test_a_column_that_is_no_site_is_left_out_with_a_notice(name, values):
     found, notes = read(saved(FRAME.assign(**{name: values})))
     assert_same(found, FRAME)
-    assert name.removesuffix(" (MW)") in notes
+    left_out = [one for note in notes for one in note.values.get("reasons") or [note.values.get("name")]]
+    assert name.removesuffix(" (MW)") in left_out
     assert list(read("table.csv", sites=["Alta", name])[0]) == ["Alta", name]
 
 
@@ -130,7 +131,7 @@ def test_a_sites_table_is_offered_the_pattern_of_the_output():
 def test_a_whole_power_system_is_asked_about():
     system = table(names=["Coal", "Load", "Nuclear", "Solar", "Wind onshore"]).add_suffix(" (MW)")
     assert advised(actual=saved(system)).dataset.digest == digest(actual=system.iloc[:, 3:])
-    with pytest.raises(InputError, match=r'no column "Wnd onshore". Did you mean'):
+    with refused("no-such-column", name="Wnd onshore", nearest="Wind onshore (MW)"):
         loaded(actual="table.csv", columns=["Solar", "Wnd onshore"])
 
 
@@ -146,7 +147,7 @@ def test_output_and_forecast_under_names_of_their_own(sites, one_file):
 def test_names_that_differ_in_spelling_are_offered_for_renaming():
     long = FRAME.set_axis(["Alta wind farm", "Hog Jaeren"], axis=1).melt(ignore_index=False, var_name="site")
     assert advised(actual=saved(long), sites=SITES).dataset.digest == digest(actual=FRAME, sites=SITES)
-    with pytest.raises(InputError, match="Add them"):
+    with refused("series-missing", absent={"actual": list(FRAME)}):
         loaded(actual=FRAME.set_axis(["Alta 2", "Hitra"], axis=1), sites=SITES)
 
 
@@ -168,7 +169,7 @@ def test_names_that_differ_in_spelling_are_offered_for_renaming():
 def test_the_column_that_is_taken_is_named(key, right, others):
     data = loaded(**{key: saved(pd.DataFrame({**dict.fromkeys(others, OTHER), right: ONE, "Price B": np.nan}))})
     assert data.dataset.series[key].values[0] == pytest.approx(ONE.to_numpy())
-    assert (right in " ".join(data.notices)) == (right.lower() != key)
+    assert has(data.notices, "column-taken", column=right, key=key) == (right.lower() != key)
     assert right in data.summary.series[0].origin
 
 
@@ -177,7 +178,7 @@ def test_several_prices_are_asked_about_and_the_advice_keeps_other_keys():
     actual = FRAME.add_suffix("_mw")
     found = advised(actual=actual, price="price.csv", columns="{site}_mw")
     assert found.dataset.digest == digest(actual=FRAME, price=ONE)
-    with pytest.raises(InputError, match='column "Price" has no value'):
+    with refused("no-values", key="price", origin='table.csv, column "Price"'):
         loaded(price=saved(pd.DataFrame({"Price": ONE * np.nan})))
 
 
@@ -188,7 +189,7 @@ def stacked(column, **frames):
 def test_a_second_key_of_prices():
     price = ONE.to_frame("Price")
     file = saved(stacked("Provider", A=price * 0, B=price).assign(Volume=np.arange(144) + 0.5))
-    with pytest.raises(InputError, match='column "Provider" has "A" and "B"'):
+    with refused("second-key", labels={"Provider": ["A", "B"]}):
         loaded(price=file)
     assert advised(price=file).dataset.digest == digest(price=ONE)
     markets = stacked("Market", RTM=price * 2, DAM=price)
@@ -209,20 +210,24 @@ def test_a_second_key_of_sites():
 
 def test_one_revised_row_is_no_second_key():
     price = ONE.to_frame("Price").assign(Status="first")
-    with pytest.raises(InputError, match=r"two values.*Delete one"):
+    with refused("two-values", rows=[13, 73]):
         loaded(price=pd.concat([price, price[12:13].assign(Price=1, Status="revised")]))
 
 
 @pytest.mark.parametrize(
-    ("keys", "message"),
+    ("keys", "code", "values"),
     [
-        ({"where": {"Aera": "N"}}, 'where: no file has a column "Aera"'),
-        ({"where": {"price": {"Area": "X"}}}, 'column "Area", has no "X".*choices are N'),
-        ({"rename": {"price": {"Cost": "price"}}}, 'rename: no file of price has a column "Cost"'),
+        ({"where": {"Aera": "N"}}, "entry-without-column", {"option": "where", "key": "", "column": "Aera"}),
+        ({"where": {"price": {"Area": "X"}}}, "no-such-value", {"value": "X", "known": ["N"]}),
+        (
+            {"rename": {"price": {"Cost": "price"}}},
+            "entry-without-column",
+            {"option": "rename", "key": "price", "column": "Cost"},
+        ),
     ],
 )
-def test_an_entry_that_finds_nothing_is_refused(keys, message):
-    with pytest.raises(InputError, match=message):
+def test_an_entry_that_finds_nothing_is_refused(keys, code, values):
+    with refused(code, **values):
         loaded(price=ONE.to_frame("Price").assign(Area="N"), **keys)
 
 
@@ -250,7 +255,7 @@ def test_demand_is_the_sum_of_what_columns_lists():
         loaded(demand=FRAME.melt(ignore_index=False, var_name="Area"), where={"Area": list(FRAME)}),
     ):
         assert data.dataset.series["demand"].values[0] == pytest.approx(total)
-    with pytest.raises(InputError, match='no column "Oslo"'):
+    with refused("no-such-column", name="Oslo"):
         loaded(demand=FRAME, columns={"demand": ["Alta", "Oslo"]})
 
 
@@ -264,19 +269,19 @@ def test_advice_on_units_holds_for_the_files_that_it_is_about():
 
 
 @pytest.mark.parametrize(
-    "keys",
+    ("keys", "code"),
     [
-        {"actual": FRAME.assign(Alta=ONE.mask(ONE.index == ONE.idxmax(), -1e5))},
-        {"actual": FRAME, "forecast": 1_000 * FRAME},
-        {"actual": FRAME.assign(Alta=ONE.mask(ONE.index == ONE.idxmax(), 3e6)), "sites": SITES},
-        {"actual": (1_000 * FRAME).add_suffix(" (MW)"), "sites": SITES},
+        ({"actual": FRAME.assign(Alta=ONE.mask(ONE.index == ONE.idxmax(), -1e5))}, "far-below-zero"),
+        ({"actual": FRAME, "forecast": 1_000 * FRAME}, "far-above-output"),
+        ({"actual": FRAME.assign(Alta=ONE.mask(ONE.index == ONE.idxmax(), 3e6)), "sites": SITES}, "far-above-capacity"),
+        ({"actual": (1_000 * FRAME).add_suffix(" (MW)"), "sites": SITES}, "far-above-capacity"),
     ],
     ids=["no capacity", "forecast", "one wild value", "the header says MW"],
 )
-def test_no_unit_is_advised_without_grounds(keys):
-    with pytest.raises(InputError, match="times its") as error:
+def test_no_unit_is_advised_without_grounds(keys, code):
+    with refused(code) as error:
         loaded(**keys)
-    assert "unit" not in str(error.value)
+    assert lines_of(error.value.faults) == []
 
 
 def test_an_implausible_size_is_asked_about():

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import advised, assert_same, loaded, read, saved, table
 from tests.reading.test_times import BRUSSELS, around
-from windpool_shared.errors import InputError
 
 HEADERS = {
     "clock": lambda t, n: f"{t.hour}:{t:%M}:00",
@@ -104,7 +104,7 @@ def test_a_fixed_grid_has_values_in_the_hour_that_clocks_skip():
     frame = table(start="2025-03-29", names=["site"])
     found, notes = read(saved(by_day(frame["site"])), timezone=BRUSSELS)
     assert found["site"].tolist() == frame["site"].drop(frame.index[26]).tolist()
-    assert "clocks skip" in notes
+    assert has(notes, "skipped-hour-left-out", zone=BRUSSELS)
 
 
 def test_a_short_row_on_another_day_is_a_gap_and_a_wrong_cell_is_placed():
@@ -112,7 +112,7 @@ def test_a_short_row_on_another_day_is_a_gap_and_a_wrong_cell_is_placed():
     lines = by_day(frame["site"]).to_csv().splitlines()
     found, _ = read(saved("\n".join([*lines[:2], lines[2].rpartition(",")[0], lines[3]])))
     assert found["site"].isna().tolist() == [False] * 24 + [True] * 24 + [False] * 24
-    with pytest.raises(InputError, match='row 3, column "23:00:00": "oops"'):
+    with refused("not-a-number", row=3, column="23:00:00", cell="oops"):
         read(saved("\n".join([*lines[:2], lines[2].rpartition(",")[0] + ",oops", lines[3]])))
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import assert_same, read, table
 from tests.reading.test_times import BRUSSELS, HOUR, around, written
-from windpool_shared.errors import InputError
 
 FRAME = table()
 TIMES = FRAME.index
@@ -25,8 +25,8 @@ def test_a_zone_outside_the_stamps():
     header, *lines = FRAME.to_csv().splitlines()
     Path("table.csv").write_text("\n".join([header, "UTC,MW,MW", *lines]), encoding="utf-8")
     assert_same(read("table.csv", timezone=BRUSSELS)[0], FRAME)
-    assert "names the zone EST" in read(FRAME.rename_axis("Time (EST)"), timezone=BRUSSELS)[1]
-    assert "names the zone UTC" in read(FRAME.assign(tz="UTC"), timezone=BRUSSELS)[1]
+    assert has(read(FRAME.rename_axis("Time (EST)"), timezone=BRUSSELS)[1], "zone-applied", stated="EST")
+    assert has(read(FRAME.assign(tz="UTC"), timezone=BRUSSELS)[1], "zone-applied", stated="UTC")
 
 
 @pytest.mark.parametrize("header", ["site", "what"])
@@ -36,7 +36,7 @@ def test_a_status_is_not_the_site(header):
 
 
 def test_several_quantities_in_one_column_are_refused():
-    with pytest.raises(InputError, match="of one quantity"):
+    with refused("second-key", labels={"variable": ["power", "speeds", "temp"]}):
         read(pd.concat([LONG.assign(variable=name, mw=len(name)) for name in ("power", "temp", "speeds")]))
 
 
@@ -44,7 +44,7 @@ def test_several_quantities_in_one_column_are_refused():
 def test_a_unit_anywhere_in_the_header(pattern):
     found, notes = read((1_000 * FRAME).rename(columns=pattern.format))
     assert found.to_numpy() == pytest.approx(FRAME.to_numpy())
-    assert "the unit is kW" in notes
+    assert has(notes, "unit-as-stated", unit="kWh" if "kWh" in pattern else "kW")
 
 
 def test_a_size_in_a_name_is_no_unit():
@@ -59,14 +59,14 @@ def test_one_unit_above_all_columns(above):
 
 
 def test_a_unit_for_some_columns_only_is_refused():
-    with pytest.raises(InputError, match="Høg-Jæren names no unit"):
+    with refused("unit-half-stated", site="Høg-Jæren"):
         read(FRAME.rename(columns={"Alta": "Alta (kW)"}))
 
 
 def test_two_header_rows_over_repeated_quantities_are_refused():
     body = pd.concat([FRAME, FRAME / 2], axis=1).to_csv(header=False)
     Path("table.csv").write_text(f",Alta,,Hitra,\ntime,Actual,Forecast,Actual,Forecast\n{body}", encoding="utf-8")
-    with pytest.raises(InputError, match="one header row"):
+    with refused("header-twice", header="Actual"):
         read("table.csv", columns="Actual")
 
 
@@ -80,7 +80,7 @@ def test_a_site_named_like_something_else(name):
 def test_other_columns_are_no_sites_unless_asked_for(name):
     found, notes = read(FRAME.assign(**{name: 5}))
     assert_same(found, FRAME)
-    assert name in notes
+    assert name in [note.values.get("name") for note in notes]
     assert (read(FRAME.assign(**{name: 5}), sites=[name])[0] == 5).all(axis=None)
 
 
@@ -141,7 +141,8 @@ def test_a_missing_last_period_when_clocks_change_is_one_gap(day):
 
 
 def test_the_length_of_a_period_is_told_when_days_are_not_whole():
-    assert "a period was taken to be 1h" in read(written({"Date": DATES[:20], "Period": range(1, 21)}, FRAME[:20]))[1]
+    _, notes = read(written({"Date": DATES[:20], "Period": range(1, 21)}, FRAME[:20]))
+    assert has(notes, "period-assumed", step=3_600)
 
 
 @pytest.mark.parametrize("spelling", ["Alta.", "\uff21\uff4c\uff54\uff41"])

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from tests.messages import refused
+from tests.messages import has, refused
 from tests.reading.books import ods, xls
 from tests.reading.forms import advised, assert_same, loaded, read, saved, table, zipped
 from tests.reading.test_times import BRUSSELS, around, written
@@ -72,8 +72,9 @@ def test_the_table_is_found(parts):
 
 
 def test_a_stray_row_is_named():
-    assert "row 8, as lying between" in read(lines(HEADER, *LINES[:6], "2024-01-30 05:20:00,1,2", *LINES[6:]))[1]
-    assert "row 32" in read(lines(HEADER, *LINES[:30], "Maintenance", *LINES[30:]))[1]
+    _, notes = read(lines(HEADER, *LINES[:6], "2024-01-30 05:20:00,1,2", *LINES[6:]))
+    assert has(notes, "rows-between-steps", rows=[8])
+    assert has(read(lines(HEADER, *LINES[:30], "Maintenance", *LINES[30:]))[1], "remarks-skipped", rows=[32])
 
 
 def test_a_short_table_between_a_title_and_a_legend():
@@ -82,7 +83,7 @@ def test_a_short_table_between_a_title_and_a_legend():
 
 
 def test_decimal_commas_without_quotes_are_no_extra_fields():
-    with pytest.raises(InputError, match="needs quotes"):
+    with refused("long-row", row=2, fields=5, header_fields=3):
         read(lines(HEADER, *(line.replace(".", ",") for line in LINES)))
 
 
@@ -150,7 +151,7 @@ def test_a_unit_in_the_cells_counts():
     cells = (1_000 * FRAME).map("{:.1f} kW".format)
     assert_same(read(saved(cells))[0], FRAME)
     cells.iloc[40, 0] = "2.5 MW"
-    with pytest.raises(InputError, match=r"row 42.*another unit"):
+    with refused("units-differ-in-cells", row=42, cell="2.5 MW"):
         read(saved(cells))
 
 
@@ -158,7 +159,7 @@ def test_minus_999_among_its_neighbours_is_a_value():
     values = [-998, -999, -1_000, 40, -999, -999, 50, -9_999, -990]
     found, notes = read(PRICE[:9] * 0 + values, "price")
     assert found[""].fillna(0).tolist() == [-998, -999, -1_000, 40, 0, 0, 50, 0, -990]
-    assert "3 values" in notes
+    assert has(notes, "placeholders-as-gaps", count=3)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,9 @@ def test_minus_999_among_its_neighbours_is_a_value():
     ids=range(4),
 )
 def test_start_and_step_give_a_series_its_times(text):
-    with pytest.raises(InputError, match=r"no column of times.*72 rows.*start = .*step = "):
+    with refused(
+        "start-and-step-needed", steps=72, lines=[{"start": {"price": "2024-01-01 00:00"}, "step": {"price": "1h"}}]
+    ):
         loaded(price=saved(text))
     assert loaded(price="table.csv", start="2024-01-30", step="1h").dataset.digest == loaded(price=PRICE).dataset.digest
 
@@ -184,13 +187,13 @@ def test_steps_without_times_are_of_real_time_and_keep_their_gaps():
     assert_same(read(saved(frame.to_csv(index=False, na_rep="NA")), **keys)[0], frame)
     assert_same(read(saved(frame["Alta"].to_csv(index=False).replace('""', "")), **keys)[0], frame[["Alta"]])
     assert_same(read(frame.melt(var_name="site"), **keys)[0], frame)
-    with pytest.raises(InputError, match="row 11 is empty"):
+    with refused("empty-row-without-times", row=11):
         read(saved(frame.fillna({"Alta": 1})[:9].to_csv(index=False) + "\n1,2\n"), **keys)
 
 
 def test_stamps_that_cannot_be_read_are_not_taken_for_none():
     file = written({"when": FRAME.index.strftime("%H h on day %j of %Y")}, FRAME)
-    with pytest.raises(InputError, match="date_format"):
+    with refused("unreadable-times"):
         read(file, start="2020-01-01", step="1h")
 
 
@@ -253,7 +256,7 @@ def test_an_endless_line_is_refused_in_little_memory(packing):
     is_zip = Path("line").read_bytes().startswith(b"PK")  # It declares its size, and is never unpacked.
     tracemalloc.start()
     try:
-        with pytest.raises(InputError, match="swells past the limit" if is_zip else "line of over 16 MiB"):
+        with refused("swelling-archive" if is_zip else "line-too-long"):
             read("line")
         assert tracemalloc.get_traced_memory()[1] < 60e6
     finally:
@@ -269,5 +272,5 @@ def test_what_swells_within_the_limit_for_archives_is_refused_by_one_of_its_own(
         "too-many-remarks": lambda: rows * 3 + b"no time,,\n" * 60_000 + rows,
     }
     Path("table").write_bytes(content[code]())
-    with pytest.raises(InputError, match=r"(past|over) the limit"):
+    with refused(code):
         read("table")

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.messages import has, said
 from tests.reading.forms import table
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
@@ -30,21 +31,21 @@ def test_prices_keep_their_sign_and_step_whatever_the_unit_of_output(columns):
     [
         (["price", "imbalance_price"], None),
         (["price", "surplus_price", "deficit_price"], None),
-        (["price", "surplus_price"], "deficit_price: this is missing, and surplus_price needs it"),
-        (["price", "deficit_price"], "surplus_price: this is missing, and deficit_price needs it"),
-        (["price", *IMBALANCE_KEYS], "Keep either it or those two"),
-        (["imbalance_price"], "price: this is missing, and imbalance_price needs it"),
-        (["surplus_price", "deficit_price"], "price: this is missing, and surplus_price needs it"),
+        (["price", "surplus_price"], ("price-missing", {"key": "deficit_price", "needed_by": "surplus_price"})),
+        (["price", "deficit_price"], ("price-missing", {"key": "surplus_price", "needed_by": "deficit_price"})),
+        (["price", *IMBALANCE_KEYS], ("keys-exclude-each-other", {"key": "imbalance_price", "other": "surplus_price"})),
+        (["imbalance_price"], ("price-missing", {"key": "price", "needed_by": "imbalance_price"})),
+        (["surplus_price", "deficit_price"], ("price-missing", {"key": "price", "needed_by": "surplus_price"})),
     ],
 )
 def test_which_keys_go_together(keys, fault):
     faults = DataSpec(actual="a.csv", **dict.fromkeys(keys, "p.csv")).conflicts(("actual",), IMBALANCE_KEYS)
-    assert [fault in one for one in faults] == ([True] if fault else [])
+    assert [(one.code, one.values) for one in faults] == ([fault] if fault else [])
 
 
 def test_a_study_that_settles_no_imbalance_refuses_its_prices():
     faults = DataSpec(actual="a.csv", price="p.csv", imbalance_price="p.csv").conflicts(("actual",))
-    assert faults == ["[data] imbalance_price: this study does not read it. Leave it out."]
+    assert said(faults) == {"key-of-another-study": {"key": "imbalance_price"}}
 
 
 def test_an_imbalance_price_of_minus_999_is_a_price():
@@ -54,4 +55,4 @@ def test_an_imbalance_price_of_minus_999_is_a_price():
     columns = dict(zip(("price", "imbalance_price"), prices.columns, strict=False))
     data = load_data(DataSpec(**dict.fromkeys(columns, "prices.csv"), columns=columns), Path())
     assert data.dataset.series["imbalance_price"].values[0, [3, 8]] == pytest.approx([-999, float("nan")], nan_ok=True)
-    assert "counts as a price" in " ".join(data.notices)
+    assert has(data.notices, "price-like-a-gap", key="imbalance_price")

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import advice_in, assert_same, loaded, read, saved
 from tests.reading.test_times import BRUSSELS, HOUR
-from windpool_shared.errors import InputError
 
 ISSUES = pd.date_range("2025-10-23", periods=20, freq="6h", tz="UTC")
 RUNS = pd.DataFrame(
@@ -42,23 +42,26 @@ def test_the_latest_issue_by_a_deadline_across_a_change_of_the_clocks(zone, dead
     }
     found, notes = read(written(zone), "forecast", where={"issued": deadline}, timezone=BRUSSELS)
     assert_same(found, latest(deadlines[deadline]))
-    assert f"latest issue by {deadline}" in notes
+    assert has(notes, "latest-issue", deadline=deadline)
 
 
 def test_hourly_issues_under_a_header_that_does_not_tell():
     times = pd.date_range("2024-01-01", periods=60, freq="h")
     rows = [(time, time + lead * HOUR, lead) for time in times for lead in (1, 2, 3)]
     runs = pd.DataFrame(rows, columns=["reference", "valid", "Alta"])
-    with pytest.raises(InputError, match='issued at the times in column "reference"') as error:
+    with refused("several-issues", column="reference") as error:
         read(runs, "forecast")
-    found = read(runs, "forecast", **advice_in(str(error.value)))[0]["Alta"]
+    found = read(runs, "forecast", **advice_in(error.value))[0]["Alta"]
     assert (found.index[0], found.tolist()) == (times[1], [1] * 60 + [2, 3])
 
 
 @pytest.mark.parametrize(
-    ("where", "message"),
-    [({"issued": "3d before"}, "longest lead time is 47 h"), ({"site": "1h before"}, "holds no times of issue")],
+    ("where", "code", "values"),
+    [
+        ({"issued": "3d before"}, "deadline-not-met", {"hours": 47}),
+        ({"site": "1h before"}, "no-issue-times", {"column": "site"}),
+    ],
 )
-def test_a_deadline_that_cannot_be_met(where, message):
-    with pytest.raises(InputError, match=message):
+def test_a_deadline_that_cannot_be_met(where, code, values):
+    with refused(code, **values):
         loaded(actual=RUNS, where=where)

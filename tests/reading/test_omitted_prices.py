@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.forms import lines_in, loaded, table
+from tests.messages import refused
+from tests.reading.forms import lines_of, loaded, table
 from tests.reading.test_times import BRUSSELS
 from windpool_shared.data.gaps import check_periods
 from windpool_shared.errors import InputError
@@ -51,7 +52,7 @@ def test_quarter_hours_that_mostly_change_on_the_hour():
     price = pd.concat([price, pd.Series(price.iloc[-1], price.index[-1] + pd.to_timedelta([15, 30, 45], "min"))])
     price.iloc[[101, 102, 103, 302, 303]] += 0.5
     assert held(exported(price)).values[0].tolist() == price.tolist()
-    with pytest.raises(InputError, match='price = "hold"'):
+    with refused("gap-in-prices", lines=[{"gaps": {"price": "hold"}}]):
         checked(actual=OUTPUT, price=exported(price))
 
 
@@ -87,7 +88,7 @@ def test_a_fuel_price_that_seldom_changes_keeps_its_days():
 def test_unless_asked_nothing_is_filled_and_holding_is_offered_first(step, share_changing, ordered):
     with pytest.raises(InputError) as error:
         checked(ordered, actual=OUTPUT, price=exported(sticky(step, share_changing)))
-    assert lines_in(str(error.value))[0] == {"gaps": {"price": "hold"}}
+    assert lines_of(error.value.faults)[0] == {"gaps": {"price": "hold"}}
 
 
 @pytest.mark.parametrize("gaps", ["auto", "refuse", {"price": "hold"}])
@@ -97,7 +98,7 @@ def test_no_offered_line_interpolates_a_price_or_stops_holding_one(gaps):
     with pytest.raises(InputError) as error:
         checked(**keys)
     expected = price.iloc[49] if isinstance(gaps, dict) else np.nan
-    lines = [one for one in lines_in(str(error.value)) if gaps != "refuse" or "price" not in one["gaps"]]
+    lines = [one for one in lines_of(error.value.faults) if gaps != "refuse" or "price" not in one["gaps"]]
     assert lines
     for line in lines:
         found = loaded(ordered=True, **keys | line).dataset.series["price"].values[0, 50:52]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.reading.forms import advised, loaded, saved, table
-from windpool_shared.errors import InputError
+from tests.messages import has, refused
+from tests.reading.forms import advised, lines_of, loaded, messages_of, saved, table
 
 FRAME = table(names=("Alta", "Bodø")) / 100
 ROWS = "Alta,30,69.9,-23.3\nBodø,45,67.3,-14.4\n"
@@ -44,7 +44,7 @@ def test_the_sites_column_is_the_one_that_holds_the_series_names():
 
 @pytest.mark.parametrize("text", ["Alta\nBodø\n", "Alta,wind farm,30\nBodø,wind farm,45\n"])
 def test_a_list_without_a_header_does_not_lose_its_first_site(text):
-    with pytest.raises(InputError, match='no column "site"'):
+    with refused("no-column-of-sites"):
         with_sites(text)
 
 
@@ -57,8 +57,9 @@ def test_rename_settles_the_rest_and_keeps_the_unit():
 def test_a_doubtful_capacity_stops_the_run():
     saved("site,AC capacity,DC capacity\nAlta,30,36\nBodø,45,50\n", "sites.csv")
     assert advised(actual=FRAME, sites="sites.csv").dataset.sites.capacity_mw.tolist() == [30, 45]
-    with pytest.raises(InputError, match="is called capacity_kw"):
+    with refused("suspect-data") as error:
         with_sites("site,capacity\nAlta,30000\nBodø,45000\n")
+    assert has(messages_of(error.value), "far-below-capacity", like_shares=False)
 
 
 def test_two_unused_columns_of_one_name():
@@ -111,9 +112,9 @@ def test_units_of_weather_under_the_header_and_in_a_legend():
 
 def test_unknown_headers_are_offered_for_renaming_but_a_tilted_plane_is_not():
     assert_weather(advised(weather=saved(weather().rename(columns={"GHI": "Sol"}))), weather())
-    with pytest.raises(InputError, match="horizontal irradiance") as error:
+    with refused("weather-lacking", quantities=["irradiance"]) as error:
         loaded(weather=saved(weather().rename(columns={"GHI": "G(i)"})))
-    assert "rename" not in str(error.value)
+    assert lines_of(error.value.faults) == []
 
 
 def test_weather_of_several_stations():
@@ -145,13 +146,13 @@ def test_a_typical_year_of_months_from_different_years():
 
 def test_a_lone_component_of_the_wind_is_not_offered_as_its_speed():
     frame = weather().rename(columns={"wind speed 10m": "u100"}).assign(v10=2.5, latitude=52.5)
-    with pytest.raises(InputError, match="List a file that has it too"):
+    with refused("weather-lacking", quantities=["wind_speed"]):
         loaded(weather=frame)
 
 
 def test_a_mild_climate_in_fahrenheit_is_not_taken_for_a_hot_one():
     frame = weather().assign(temperature=lambda rows: 10 + rows["temperature"] / 5)
     fahrenheit = frame.assign(temperature=frame["temperature"] * 1.8 + 32)
-    with pytest.raises(InputError, match="If it is not in °C"):
+    with refused("weather-out-of-range", quantity="temperature"):
         loaded(weather=fahrenheit)
     assert_weather(loaded(weather=fahrenheit, rename={"temperature": "temperature (°F)"}), frame)

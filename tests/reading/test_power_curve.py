@@ -3,9 +3,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from tests.messages import has, refused
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
-from windpool_shared.errors import InputError
 from windpool_shared.weather.power import PowerCurve, wind_factor
 
 CURVE = "wind_speed,output\n3,0\n8,1500\n12,3000\n25,2400\n"
@@ -38,21 +38,21 @@ def test_a_first_point_that_looks_like_numbers_of_columns():
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "values"),
     [
-        (CURVE.replace("12,", "8,"), "row 4.*8 m/s follows 8 m/s. Give each speed once"),
-        (CURVE.replace("1500", "-5"), "row 3.*-5 is negative. Give 0 or more"),
-        (CURVE.replace("1500", ""), "row 3.*missing. Give one"),
-        (CURVE.replace("3,0", "3,"), "row 2.*missing. Give one"),
-        (CURVE.replace("25,", "250,"), "row 5.*no wind speed"),
-        ("wind_speed,output\n3,5\n", "row 2.*at least two"),
-        ("wind_speed,output\n3,0\n9,0\n", "rows 2 to 3.*0 at every speed"),
-        ("a,b,c\n3,0,1\n9,1,4\n", "one column of wind speed"),
+        (CURVE.replace("12,", "8,"), "speeds-not-rising", {"row": 4, "speed": 8, "before": 8}),
+        (CURVE.replace("1500", "-5"), "negative-value", {"row": 3, "cell": "-5"}),
+        (CURVE.replace("1500", ""), "missing-value", {"row": 3}),
+        (CURVE.replace("3,0", "3,"), "missing-value", {"row": 2}),
+        (CURVE.replace("25,", "250,"), "not-a-wind-speed", {"row": 5}),
+        ("wind_speed,output\n3,5\n", "one-point", {"row": 2}),
+        ("wind_speed,output\n3,0\n9,0\n", "curve-without-output", {"rows": [2, 3]}),
+        ("a,b,c\n3,0,1\n9,1,4\n", "curve-columns-unclear", {}),
     ],
     ids=range(8),
 )
-def test_a_wrong_curve_is_placed(text, message):
-    with pytest.raises(InputError, match=f"curve.csv.*{message}"):
+def test_a_wrong_curve_is_placed(text, code, values):
+    with refused(code, file="curve.csv", **values):
         curve(text)
 
 
@@ -74,4 +74,4 @@ def test_a_curve_may_name_a_speed_twice_and_runs_on_if_it_is_cut_short(rows, spe
 def test_only_studies_that_list_it_read_it():
     spec = DataSpec(weather="w.csv", power_curve="curve.csv")
     assert spec.conflicts(("actual",), ("weather", "power_curve")) == []
-    assert "power_curve: this study does not read it" in spec.conflicts(("actual",), ("weather",))[0]
+    assert has(spec.conflicts(("actual",), ("weather",)), "key-of-another-study", key="power_curve")

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.messages import codes, has, refused
 from tests.reading.forms import advice_in, advised, assert_same, loaded, read, saved, table
 from tests.reading.test_times import HOUR, written
 from windpool_shared.data.gaps import check_periods
@@ -72,7 +73,7 @@ def test_ercots_flag_gets_ercots_zone_offered(form):
     frame, local, again = autumn_in_texas()
     with pytest.raises(InputError) as error:
         read(written(FLAGGED[form](local, again), frame))
-    assert advice_in(str(error.value)) == {"timezone": CHICAGO}
+    assert advice_in(error.value) == {"timezone": CHICAGO}
 
 
 def with_extra_rows(frame, seconds_late):
@@ -85,7 +86,7 @@ def test_many_rows_between_steps_are_skipped(key, seconds_late):
     frame = table(1, "5min", names=["Alta"])
     found, notes = read(with_extra_rows(frame, seconds_late), key)
     assert_same(found.set_axis(["Alta"], axis=1), frame)
-    assert "as lying between its steps of 5min" in notes
+    assert has(notes, "rows-between-steps", step=300)
 
 
 def test_an_extra_first_row_does_not_hide_that_stamps_end_their_steps():
@@ -103,7 +104,7 @@ def test_among_extra_rows_a_step_without_its_own_is_a_gap():
 
 def test_short_stretches_of_finer_steps_are_not_skipped():
     quarters = table(3, "15min")
-    with pytest.raises(InputError, match="falls between"):
+    with refused("stamp-between-steps", step=3_600):
         read(quarters[(quarters.index.minute == 0) | (quarters.index.hour == 12)])
 
 
@@ -207,8 +208,8 @@ def test_the_time_between_weather_years_is_no_gap():
         dataset = loaded(actual=saved(frame.to_csv(index=False))).dataset
         return check_periods(dataset, ("actual",), {"period": dataset.days_with(["actual"])}, "1h", "auto")
 
-    assert not any("incomplete" in notice for notice in checked(rows))
-    with pytest.raises(InputError, match="over a tenth"):
+    assert "steps-dropped" not in codes(checked(rows))
+    with refused("many-gaps"):
         checked(rows.drop(range(20, 60)))
 
 
@@ -224,7 +225,7 @@ def test_a_fuel_price_is_converted_to_one_per_mmbtu(header, per_mmbtu):
 
 def test_a_misspelt_part_of_the_demand_is_refused():
     rows = table(names=["North", "South", "West"]).melt(ignore_index=False, var_name="Zone", value_name="Load")
-    with pytest.raises(InputError, match='no file has "Suoth" under "Zone"'):
+    with refused("values-not-found", column="Zone", absent=["Suoth"]):
         loaded(demand=rows, where={"Zone": ["North", "Suoth"]})
     apart = [saved(rows[rows["Zone"] == zone], f"{zone}.csv") for zone in ("North", "South")]
     assert len(loaded(actual=apart, where={"Zone": ["North", "South"]}).dataset.sites) == 2
@@ -242,5 +243,5 @@ def test_columns_that_are_not_read_may_share_a_header():
     for column, key in enumerate(["surplus_price", "deficit_price"]):
         series = advised(**{key: file}).dataset.series
         assert series[key].values[0] == pytest.approx(prices.iloc[:, column].to_numpy())
-    with pytest.raises(InputError, match='several columns are called "Volume"'):
+    with refused("header-twice", header="Volume"):
         loaded(demand=file, columns={"demand": "Volume"})

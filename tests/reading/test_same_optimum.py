@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from tests.fleets import fleet
+from tests.messages import has
 from tests.reading.forms import CLUTTER, MISSING, NUMBERS, STAMPS, Form
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
@@ -92,8 +93,8 @@ def test_29_february_in_one_file_only():
     assert optimum(Form().write(actual, "a.csv"), Form().write(without[1], "f.csv")) == clean(*without)
     loaded = load_data(DataSpec(actual="a.csv", forecast="f.csv", sites=SITES), Path())
     [notice] = STUDY.check([STUDY.complete(PortfolioParameters(), loaded.dataset)], loaded.dataset, "auto")
-    assert "24 of 480 steps" in notice
-    assert "2024-02-29 00:00: every site's forecast" in notice
+    lacking = {("forecast", None): 24}
+    assert has([notice], "steps-dropped", dropped=24, steps=480, first="2024-02-29 00:00", lacking=lacking)
 
 
 def test_quarter_hours_of_kwh_against_hours_of_mw():

@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 from tests.fleets import fleet
-from tests.reading.forms import lines_in, loaded, saved, table
+from tests.messages import refused
+from tests.reading.forms import lines_of, loaded, saved, table
+from windpool.reading.behaviour import STEADY
 from windpool.reading.rts_gmlc import read_fleet
-from windpool_shared.errors import InputError
 
 WIND = fleet(days=30)[0]
 ALTA, TOTAL = WIND["Alta"], WIND.sum(axis=1)
@@ -19,9 +20,10 @@ def sites_of(**keys):
 
 
 def assert_both_readings(actual, sites, suspected):
-    with pytest.raises(InputError, match="may be no wind or PV sites") as error:
+    with refused("suspected-sites") as error:
         loaded(actual=actual)
-    leave, keep = lines_in(str(error.value))
+    assert set(error.value.faults[0].values["reasons"]) == set(suspected)
+    leave, keep = lines_of(error.value.faults)
     assert sites_of(actual=actual, **leave) == set(sites)
     assert sites_of(actual=actual, **keep) == {*sites, *suspected}
 
@@ -58,7 +60,7 @@ def test_the_users_word_settles_it():
     assert sites_of(actual="out/{site}.csv") == set(frame)
     assert sites_of(actual=frame, sites=pd.DataFrame({"site": list(frame)})) == set(frame)
     assert sites_of(actual=frame.add_suffix("_mw"), columns="{site}_mw") == set(frame)
-    with pytest.raises(InputError, match="may be no wind or PV sites"):
+    with refused("suspected-sites"):
         loaded(actual=frame, price=ALTA.rename("Spot"), columns="Spot")
 
 
@@ -141,5 +143,5 @@ def test_a_fleet_that_is_never_calm_is_doubted_only_over_most_of_a_year(days, is
     if is_read:
         assert sites_of(actual=frame) == {"A", "B"}
     else:
-        with pytest.raises(InputError, match="never near zero"):
+        with refused("only-suspected-sites", reasons=dict.fromkeys("AB", STEADY)):
             loaded(actual=frame)

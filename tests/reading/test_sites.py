@@ -1,6 +1,5 @@
 """The sites table, capacity factors, and what looks suspect."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,12 +7,14 @@ import pandas as pd
 import pytest
 
 from tests.fleets import fleet
-from tests.reading.forms import advice_in, saved
+from tests.messages import has, refused, said
+from tests.reading.forms import advice_in, messages_of, saved
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
 
-ACTUAL, FORECAST, _ = fleet(["Alta", "Bodø"], days=30)
+BOTH = ["Alta", "Bodø"]
+ACTUAL, FORECAST, _ = fleet(BOTH, days=30)
 CLEAN = "site,capacity_mw,latitude,longitude,county\nAlta,10.5,69.968,23.271,Finnmark\nBodø,20,67.280,14.405,Nordland\n"
 
 
@@ -65,20 +66,24 @@ def test_other_formats_are_the_same_data():
 
 
 @pytest.mark.parametrize(
-    ("text", "message"),
+    ("text", "code", "values"),
     [
-        (CLEAN.replace(",20,", ",n/a,"), 'sites.csv, row 3: capacity_mw is "n/a" for Bodø. Give a number'),
-        (CLEAN.replace(",20,", ",0,"), 'row 3: capacity_mw is "0"'),
-        (CLEAN.replace("69.968", "169.968"), "row 2: latitude"),
-        (CLEAN.replace("10.5", "10,5"), "row 2: the row has 6 fields"),
-        ("size,height\n5,80\n7,90\n", 'no column "site"'),
-        (CLEAN + "alta,3,,,\n", "row 4: alta also stands in sites.csv, row 2"),
-        (CLEAN + "Hitra,3,,,\n", "no series for Hitra"),
-        ("site\n", "no rows"),
+        (
+            CLEAN.replace(",20,", ",n/a,"),
+            "wrong-site-number",
+            {"file": "sites.csv", "row": 3, "site": "Bodø", "cell": "n/a"},
+        ),
+        (CLEAN.replace(",20,", ",0,"), "wrong-site-number", {"row": 3, "key": "capacity_mw", "cell": "0"}),
+        (CLEAN.replace("69.968", "169.968"), "wrong-site-number", {"row": 2, "key": "latitude"}),
+        (CLEAN.replace("10.5", "10,5"), "long-row", {"row": 2, "fields": 6}),
+        ("size,height\n5,80\n7,90\n", "no-column-of-sites", {}),
+        (CLEAN + "alta,3,,,\n", "site-twice", {"row": 4, "site": "alta", "other_place": "sites.csv, row 2"}),
+        (CLEAN + "Hitra,3,,,\n", "sites-without-series", {"absent": {"actual": ["Hitra"], "forecast": ["Hitra"]}}),
+        ("site\n", "no-rows", {}),
     ],
 )
-def test_a_wrong_table_is_named(text, message):
-    with pytest.raises(InputError, match=message):
+def test_a_wrong_table_is_named(text, code, values):
+    with refused(code, **values):
         load(text)
 
 
@@ -86,8 +91,8 @@ def test_the_table_selects_and_blank_capacity_is_the_highest_output():
     loaded = load("site,capacity_mw,latitude\nBODØ,,NA\n")
     assert loaded.dataset.sites.names == ["BODØ"]
     assert loaded.dataset.series["forecast"].values[0] == pytest.approx(FORECAST["Bodø"] / ACTUAL["Bodø"].max())
-    assert "actual: left out 1 series, as not among the sites: Alta." in loaded.notices
-    assert any("No capacity_mw is given for BODØ" in notice for notice in loaded.notices)
+    assert has(loaded.notices, "series-left-out", key="actual", names=["Alta"])
+    assert has(loaded.notices, "capacity-stand-in", sites=["BODØ"])
 
 
 def test_values_beyond_capacity_are_kept_and_told_up_to_three_times():
@@ -95,8 +100,9 @@ def test_values_beyond_capacity_are_kept_and_told_up_to_three_times():
     actual.iloc[[0, 1], 1] = [26, -0.2]
     loaded = load(actual=actual)
     assert loaded.dataset.series["actual"].values[1, :2] == pytest.approx([1.3, -0.01])
-    assert ["1.30 times at Bodø" in loaded.notices[0], "below zero" in loaded.notices[1]] == [True, True]
-    with pytest.raises(InputError, match=r'times its capacity.*unit = \{ actual = "kW" \}'):
+    assert has(loaded.notices, "above-capacity", site="Bodø", times=pytest.approx(1.3))
+    assert has(loaded.notices, "below-zero", site="Bodø")
+    with refused("likely-in-another-unit", lines=[{"unit": {"actual": "kW"}}]):
         load(actual=1_000 * ACTUAL)
 
 
@@ -104,11 +110,12 @@ def test_sound_data_raises_no_suspicion():
     assert load().notices == []
 
 
-def stopped(message, **keys):
+def stopped(code, values, **keys):
     """The run stops with this message, and with the line that it offers goes on with a notice."""
-    with pytest.raises(InputError, match=message) as error:
+    with refused("suspect-data") as error:
         load(**keys)
-    assert re.search(f"Suspect: .*{message}", " ".join(load(**keys | advice_in(str(error.value))).notices))
+    assert has(messages_of(error.value), code, **values)
+    assert has(load(**keys | advice_in(error.value)).notices, code, **values)
 
 
 def changed(frame, rows, value):
@@ -118,41 +125,40 @@ def changed(frame, rows, value):
 
 
 @pytest.mark.parametrize(
-    ("keys", "message"),
+    ("keys", "code", "values"),
     [
-        ({"forecast": FORECAST.shift(2, freq="h")}, "the forecasts fit much better when shifted 2 hours earlier"),
-        ({"forecast": FORECAST.shift(-1, freq="h")}, "the forecasts fit much better when shifted 1 hour later"),
-        ({"forecast": ACTUAL}, "the forecast is the output itself at Alta and Bodø"),
+        ({"forecast": FORECAST.shift(2, freq="h")}, "shifted-forecasts", {"sites": BOTH, "hours": -2}),
+        ({"forecast": FORECAST.shift(-1, freq="h")}, "shifted-forecasts", {"sites": BOTH, "hours": 1}),
+        ({"forecast": ACTUAL}, "perfect-forecast", {"sites": BOTH}),
         (
             {"actual": changed(ACTUAL, slice(100, 300), 4.2)},
-            r"stuck at one value at Alta \(200 h from 2024-01-05 04:00",
+            "stuck-output",
+            {"hours": {"Alta": 200}, "since": {"Alta": "2024-01-05 04:00"}},
         ),
-        ({"actual": changed(ACTUAL, slice(480), 0)}, r"not yet built: Alta \(until 2024-01-21"),
-        ({"actual": ACTUAL.assign(Alta=0)}, "Alta never produced"),
-        ({"actual": ACTUAL.assign(Alta=ACTUAL["Alta"].cumsum() / 400)}, "output seldom falls at Alta"),
-        ({"sites": CLEAN.replace(",20,", ",9,")}, "actual is often over 1.5 times capacity at Bodø"),
-        ({"unit": "kW"}, "actual passes 0.10% of capacity at no site"),
-        ({"actual": ACTUAL / [10.5, 20], "forecast": "persistence"}, 'have the unit "pu"'),
+        ({"actual": changed(ACTUAL, slice(480), 0)}, "idle-at-first", {"until": {"Alta": "2024-01-21"}}),
+        ({"actual": ACTUAL.assign(Alta=0)}, "never-produced", {"sites": ["Alta"]}),
+        ({"actual": ACTUAL.assign(Alta=ACTUAL["Alta"].cumsum() / 400)}, "meter-readings", {"sites": ["Alta"]}),
+        ({"sites": CLEAN.replace(",20,", ",9,")}, "often-above-capacity", {"key": "actual", "sites": ["Bodø"]}),
+        ({"unit": "kW"}, "far-below-capacity", {"key": "actual", "share": pytest.approx(0.001, abs=5e-5)}),
+        ({"actual": ACTUAL / [10.5, 20], "forecast": "persistence"}, "far-below-capacity", {"like_shares": True}),
     ],
     ids=range(10),
 )
-def test_data_that_would_make_the_answer_wrong_stops_until_it_is_checked(keys, message):
-    stopped(message, **keys)
+def test_data_that_would_make_the_answer_wrong_stops_until_it_is_checked(keys, code, values):
+    stopped(code, values, **keys)
 
 
 def test_one_site_of_many_shifted():
     actual, forecast, _ = fleet(list("ABCDEF"))
     forecast["C"] = np.roll(forecast["C"], 3)
-    stopped(
-        "the forecasts of C fit much better when shifted 3 hours earlier", sites=None, actual=actual, forecast=forecast
-    )
+    stopped("shifted-forecasts", {"sites": ["C"], "hours": -3}, sites=None, actual=actual, forecast=forecast)
 
 
 def test_what_ordinary_fleets_have_does_not_stop():
-    assert "stuck at one value at Alta (30 h" in load(actual=changed(ACTUAL, slice(100, 130), 4.2)).notices[-1]
-    assert "shifted 24 hours earlier" in load(forecast=ACTUAL.shift(24, freq="h")).notices[-1]
+    assert has(load(actual=changed(ACTUAL, slice(100, 130), 4.2)).notices, "stuck-output", hours={"Alta": 30})
+    assert has(load(forecast=ACTUAL.shift(24, freq="h")).notices, "shifted-forecasts", hours=-24)
     polar_night = changed(ACTUAL, (ACTUAL.index.day < 20) | (abs(ACTUAL.index.hour - 12) > 2), 0)
-    assert "not yet built" in load(actual=polar_night, forecast="persistence").notices[-1]
+    assert has(load(actual=polar_night, forecast="persistence").notices, "idle-at-first")
     calm_but_for_one_hour = changed(ACTUAL / 10, 50, 10)
     assert load(actual=calm_but_for_one_hour, forecast="persistence").notices == []
 
@@ -166,33 +172,42 @@ def test_what_ordinary_fleets_have_does_not_stop():
 )  # fmt: skip
 def test_a_lone_peak_is_refused_by_its_cell(key, sites, value, rows):
     frame = changed(FORECAST if key == "forecast" else ACTUAL, rows, value)
-    with pytest.raises(InputError, match=r'peak.csv, row (52|53|402), column "Alta"'):
+    with pytest.raises(InputError) as error:
         load(sites, **{key: saved(frame, "peak.csv")}, columns={"demand": list(frame)})
+    cells = [one.values["cell"] for one in messages_of(error.value) if one.code == "lone-peak"]
+    cells += [cell for one in error.value.faults for cell in one.values.get("cells", ())]
+    assert cells[0] in [f'peak.csv, row {row + 2}, column "Alta"' for row in rows]
 
 
 def test_a_lone_peak_in_a_long_table_and_the_word_that_keeps_it():
     long = changed(ACTUAL, 50, 99).melt(ignore_index=False, var_name="site").sort_index(kind="stable")
     stopped(
-        'table.csv, row 102, column "value" is 1[\\d.]+ times as high as the rest of Alta',
+        "lone-peak",
+        {
+            "cell": 'table.csv, row 102, column "value"',
+            "site": "Alta",
+            "times": pytest.approx(99 / ACTUAL["Alta"].max()),
+        },
         sites=None,
         actual=saved(long),
     )
 
 
 def test_series_that_share_no_time():
-    with pytest.raises(InputError, match="share no time"):
+    with refused("no-shared-time"):
         load(forecast=FORECAST.shift(400, freq="D"))
 
 
 def test_forecasts_that_were_made_from_the_output_do_not_stop():
     day_before = 0.9 * ACTUAL.shift(24).bfill()
-    assert "shifted 24 hours earlier" in load(forecast=day_before).notices[-1]
+    assert has(load(forecast=day_before).notices, "shifted-forecasts", hours=-24)
     slow = ACTUAL.rolling(12, min_periods=1).mean()
-    assert "hours earlier" in load(actual=slow, forecast=1.05 * slow.rolling(6, min_periods=1).mean()).notices[-1]
+    notices = load(actual=slow, forecast=1.05 * slow.rolling(6, min_periods=1).mean()).notices
+    assert said(notices)["shifted-forecasts"]["hours"] < 0
     hours = np.arange(len(ACTUAL))[:, None]
     for phase in (-0.3, 0.3):
         actual, forecast = (0 * ACTUAL + 5 + 4 * np.sin(hours / 7 + [0, 1] + lead) for lead in (0, phase))
-        assert "shifted 2 hours" in load(actual=actual, forecast=forecast).notices[-1]
+        assert has(load(actual=actual, forecast=forecast).notices, "shifted-forecasts", hours=2 * np.sign(phase))
 
 
 def test_a_fleet_too_large_for_megawatts_is_in_kilowatts_and_one_huge_site_is_asked_about():
@@ -200,5 +215,5 @@ def test_a_fleet_too_large_for_megawatts_is_in_kilowatts_and_one_huge_site_is_as
     found, clean = (load(sites=None, actual=size * actual, forecast=size * forecast) for size in (1_000, 1))
     assert found.dataset.sites.capacity_mw == pytest.approx(clean.dataset.sites.capacity_mw)
     assert found.dataset.series["forecast"].values == pytest.approx(clean.dataset.series["forecast"].values)
-    with pytest.raises(InputError, match='If it is in kW, set unit = "kW"'):
+    with refused("huge-site", lines=[{"unit": "kW"}, {"unit": "MW"}]):
         load(sites=None, actual=10_000 * ACTUAL, forecast="persistence")

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import advised, assert_same, loaded, read, saved, table
 from tests.reading.test_times import BRUSSELS, HOUR, around
-from windpool_shared.errors import InputError
 
 FRAME = table()
 
@@ -46,7 +46,7 @@ def shown_at(hours, frame=FRAME):
 def test_a_zone_above_the_header_is_applied(above, hours, timezone):
     found, notes = read(saved(f"{above}\n{shown_at(hours)}"), timezone=timezone)
     assert_same(found, FRAME)
-    assert "names the zone" in notes
+    assert has(notes, "zone-applied")
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_what_is_no_statement_about_the_stamps(above):
 
 
 def test_a_zone_that_is_not_known_is_pointed_out():
-    assert '"Time zone: IST" names no known zone' in read(saved(f"Time zone: IST\n{shown_at(0)}"))[1]
+    assert has(read(saved(f"Time zone: IST\n{shown_at(0)}"))[1], "zone-not-known", text="Time zone: IST")
 
 
 def test_a_closing_remark_counts_and_a_zone_for_the_key_overrides_it():
@@ -84,7 +84,7 @@ def test_cet_in_july_is_asked_about():
 
 
 def test_two_zones_are_asked_about():
-    with pytest.raises(InputError, match=r"names the zones UTC and JST.*timezone = "):
+    with refused("zone-unclear", zones=["UTC", "+09:00"]):
         read(saved(f"Times in UTC\nTimes in JST\n{shown_at(0)}"))
 
 
@@ -136,7 +136,7 @@ def with_sheet(rows, hours):
 def test_a_zone_on_a_sheet_of_notes(rows, hours):
     found, notes = read(with_sheet(rows, hours), sheet="Output", timezone="Asia/Dubai")
     assert_same(found, FRAME)
-    assert ("another sheet names the zone" in notes) == (hours != 4)
+    assert has(notes, "zone-applied", on_another_sheet=True) == (hours != 4)
 
 
 def test_a_zone_on_a_sheet_of_notes_moves_nothing_where_no_other_is_known():

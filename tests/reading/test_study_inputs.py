@@ -1,6 +1,5 @@
 """Published moments, tables of outcomes, weather and fuel prices."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import refused
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool_shared.errors import InputError
@@ -62,17 +62,21 @@ def test_moments_in_other_forms(text):
 
 
 @pytest.mark.parametrize(
-    ("text", "words"),
+    ("text", "code", "values"),
     [
-        (MOMENTS.replace("1,0.5,0.1", "1,0.6,0.1"), "of A with B is 0.6 one way and 0.5 the other"),
-        (MOMENTS.replace("0.5", "1.5"), "of A with B is 1.5"),
-        (MOMENTS.replace("0.5,1,", "0.5,0.9,"), "of B with B is 0.9"),
-        ("site,mean,std,A,B,C\nA,.3,.2,1,.9,.9\nB,.2,.1,.9,1,-.9\nC,.4,.3,.9,-.9,1\n", "no correlation matrix"),
-        (MOMENTS.replace("A,0.3", "A,30"), "mean is 30"),
+        (
+            MOMENTS.replace("1,0.5,0.1", "1,0.6,0.1"),
+            "wrong-correlation",
+            {"sites": ("A", "B"), "both_ways": (0.6, 0.5)},
+        ),
+        (MOMENTS.replace("0.5", "1.5"), "wrong-correlation", {"sites": ("A", "B"), "both_ways": (1.5, 1.5)}),
+        (MOMENTS.replace("0.5,1,", "0.5,0.9,"), "wrong-correlation", {"sites": ("B", "B"), "both_ways": (0.9, 0.9)}),
+        ("site,mean,std,A,B,C\nA,.3,.2,1,.9,.9\nB,.2,.1,.9,1,-.9\nC,.4,.3,.9,-.9,1\n", "no-correlation-matrix", {}),
+        (MOMENTS.replace("A,0.3", "A,30"), "statistic-out-of-range", {"name": "mean", "value": 30}),
     ],
 )
-def test_what_is_no_correlation_matrix_is_named(text, words):
-    with pytest.raises(InputError, match=re.escape(words)):
+def test_what_is_no_correlation_matrix_is_named(text, code, values):
+    with refused(code, **values):
         loaded(moments=text)
 
 
@@ -115,7 +119,7 @@ def test_shuffled_and_repeated_rows_are_put_right_and_a_missing_one_is_refused(l
     header, *rows = day(24, label).splitlines(keepends=True)
     shuffled = np.random.default_rng(0).permutation([*rows, rows[9]])
     assert loaded(price_scenarios="".join([header, *shuffled])).digest == loaded(price_scenarios=day(24, label)).digest
-    with pytest.raises(InputError, match=f'"{label(15)}" follows "{label(13)}"'):
+    with refused("missing-step-of-day", label=label(15), before=label(13)):
         loaded(price_scenarios="".join([header, *rows[:14], *rows[15:]]))
 
 
@@ -125,12 +129,12 @@ def test_quarter_hours_are_averaged_for_hourly_offers():
 
 
 def test_outcome_tables_of_different_lengths_are_named():
-    with pytest.raises(InputError, match="price_scenarios has 24 rows of 1h and wind_scenarios has 23"):
+    with pytest.raises(InputError, match=r"price_scenarios\D+24.*wind_scenarios\D+23"):
         Sources(BiddingParameters(), loaded(price_scenarios=day(24), wind_scenarios=day(23))).outcomes()
 
 
 def test_a_missing_outcome_is_placed():
-    with pytest.raises(InputError, match=r"row 5.*missing"):
+    with refused("missing-value", row=5):
         loaded(wind_scenarios=day(24).replace("3,4,-3", "3,,-3"))
 
 
@@ -159,5 +163,5 @@ def test_nrels_two_formats_meet_in_the_same_hours_of_a_leap_year():
 
 
 def test_weather_without_sun_says_so():
-    with pytest.raises(InputError, match="gives no irradiance"):
+    with refused("weather-lacking", quantities=["irradiance"]):
         loaded(weather="time,wind_speed,temperature\n2024-01-01 00:00,5,1\n2024-01-01 01:00,6,2\n")

@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import Form, assert_same, read, table, zipped
 from windpool.reading import sheet
-from windpool_shared.errors import InputError
 
 FRAME = table()
 
@@ -43,7 +43,7 @@ def test_the_decimal_mark_is_settled_from_the_whole_table(cells, delimiter, expe
 @pytest.mark.parametrize("mark", ".,")
 def test_a_mark_that_may_set_off_thousands_needs_the_key(mark):
     file = column([f"1{mark}234", f"2{mark}345"])
-    with pytest.raises(InputError, match=r'table.csv, row 2, column "A".*decimal = '):
+    with refused("decimal-or-thousands", file="table.csv", row=2, column="A"):
         read(file)
     assert read(file, decimal=mark)[0]["A"].tolist() == [1.234, 2.345]
     assert read(file, decimal=".,".replace(mark, ""))[0]["A"].tolist() == [1234, 2345]
@@ -51,23 +51,23 @@ def test_a_mark_that_may_set_off_thousands_needs_the_key(mark):
 
 @pytest.mark.parametrize("cell", ["oops", "inf", "1.2.3", "12,5", "5 MW", "1e999", "0x10"])
 def test_a_cell_that_is_no_number_is_named(cell):
-    with pytest.raises(InputError, match=rf'table.csv, row 4, column "A": "{cell}" is not a number'):
+    with refused("not-a-number", file="table.csv", row=4, column="A", cell=cell):
         read(column(["1.5", "2.25", cell, "3.5"]))
 
 
 def test_rows_of_the_wrong_length():
     lines = FRAME.to_csv().splitlines()
     Path("table.csv").write_text("\n".join([*lines[:4], lines[4].replace(".", ","), *lines[5:]]), encoding="utf-8")
-    with pytest.raises(InputError, match="row 5: the row has 5 fields"):
+    with refused("long-row", row=5, fields=5):
         read("table.csv")
     Path("table.csv").write_text("\n".join([*lines[:-1], lines[-1][:24]]), encoding="utf-8")
     found, notes = read("table.csv")
     assert found.iloc[-1].isna().all()
-    assert "row 73" in notes
+    assert has(notes, "short-rows-as-gaps", rows=[73])
 
 
 def test_two_columns_of_one_name():
-    with pytest.raises(InputError, match="name of its own"):
+    with refused("columns-of-one-name"):
         read(FRAME.set_axis(["A", "a "], axis=1))
 
 
@@ -76,8 +76,8 @@ def test_text_columns_are_left_out_unless_they_are_sites():
     FRAME.assign(Area="NO3", Comment="fine").to_csv(file)
     found, notes = read(file)
     assert_same(found, FRAME)
-    assert '"Comment" was left out' in notes
-    with pytest.raises(InputError, match='"fine" is not a number'):
+    assert has(notes, "text-left-out", name="Comment")
+    with refused("not-a-number", cell="fine"):
         read(file, sites=["Comment"])
 
 
@@ -94,7 +94,7 @@ def test_files_glued_together_and_totals_between_days():
     Path("table.csv").write_text(text, encoding="utf-8")
     found, notes = read("table.csv")
     assert_same(found, FRAME)
-    assert "rows 26 and 27" in notes
+    assert has(notes, "remarks-skipped", rows=[26, 27])
 
 
 def test_one_long_table_for_output_and_forecast():
@@ -114,7 +114,7 @@ def test_a_long_table_with_numbers_for_names_and_its_unit_in_cells():
 def test_a_file_a_site_with_several_quantities():
     for name in FRAME:
         pd.DataFrame({"speed": 7.0, "p1": FRAME[name], "p2": 0.0}).to_csv(f"{name}.scada")
-    with pytest.raises(InputError, match=r'Alta.scada.*columns = \{ actual = "p1" \}'):
+    with refused("which-column", lines=[{"columns": {"actual": "p1"}}]):
         read("{site}.scada")
     assert_same(read("{site}.scada", columns="p1")[0], FRAME)
 
@@ -127,7 +127,7 @@ def test_demand_and_price_are_one_series_each():
 
 def test_a_unit_that_the_file_contradicts():
     FRAME.add_suffix(" [kW]").to_csv("table.csv")
-    with pytest.raises(InputError, match=r'says kW, but the unit in \[data\] is "MW"'):
+    with refused("unit-contradicted", stated="kW", given="MW"):
         read("table.csv", unit="MW")
     assert_same(read("table.csv", unit={"actual": "MW"})[0], FRAME)
     assert_same(read("table.csv", unit="kWh")[0], FRAME / 1_000)
@@ -144,7 +144,7 @@ def test_a_workbook_with_a_sheet_a_period():
     remarks = pd.DataFrame({"About": ["Our parks", "Ask the control room"]}, index=["what", "who"])
     found, notes = read(workbook({"Info": remarks, "January": FRAME[:48], "February": FRAME[48:]}))
     assert_same(found, FRAME)
-    assert "sheet Info: skipped" in notes
+    assert has(notes, "sheet-skipped", files=["book.xlsx, sheet Info"])
 
 
 def test_a_workbook_or_zip_with_a_part_a_site():
@@ -158,10 +158,12 @@ def test_a_workbook_or_zip_with_a_part_a_site():
 def test_a_workbook_with_a_sheet_a_quantity():
     assert_same(read(workbook({"Forecast": FRAME / 2, "Actual": FRAME}))[0], FRAME)
     assert_same(read("book.xlsx", "forecast")[0], FRAME / 2)
-    with pytest.raises(InputError, match=r"sheet Plan.*sheet Ist.*choose one, like sheet = "):
+    with refused(
+        "two-tables", files=["book.xlsx, sheet Plan", "book.xlsx, sheet Ist"], lines=[{"sheet": {"actual": "Plan"}}]
+    ):
         read(workbook({"Plan": FRAME / 2, "Ist": FRAME}))
     assert_same(read("book.xlsx", sheet={"actual": "ist"})[0], FRAME)
-    with pytest.raises(InputError, match='Did you mean "Plan"'):
+    with refused("no-such-sheet", nearest="Plan"):
         read("book.xlsx", sheet="Plam")
 
 
@@ -193,39 +195,39 @@ def test_frames(change):
     assert frame.equals(before)
 
 
-@pytest.mark.parametrize(("value", "message"), [(np.inf, '"inf" is not a number'), ("oops", '"oops" is not a number')])
-def test_frames_get_the_checks_of_files(value, message):
+@pytest.mark.parametrize("value", [np.inf, "oops"])
+def test_frames_get_the_checks_of_files(value):
     frame = FRAME.astype(object if value == "oops" else float)
     frame.iloc[4, 0] = value
-    with pytest.raises(InputError, match=f'the frame actual, row 5, column "Alta": {message}'):
+    with refused("not-a-number", file="the frame actual", row=5, column="Alta", cell=str(value)):
         read(frame)
-    with pytest.raises(InputError, match="two values"):
+    with refused("two-values", rows=[1, 73]):
         read(pd.concat([FRAME, FRAME[:1] + 1]))
 
 
 @pytest.mark.parametrize(
-    ("content", "message"),
+    ("content", "code", "values"),
     [
-        (b"", "is empty"),
-        (b"time,A\n", "no column of times"),
-        (b"time,A\n2024-01-01,1\n", "one time only"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "Save it as CSV"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
-        (b'{"type":"FeatureCollection"}', "is JSON"),
-        (b"PAR1 and no more", "damaged Parquet"),
-        (gzip.compress(b"time,A\n" * 99)[:-9], "cut short"),
-        (b'time,A\n"' + b"2024-01-01,1\n" * 99, "row 2: a quotation mark"),
+        (b"", "empty-file", {}),
+        (b"time,A\n", "no-times", {}),
+        (b"time,A\n2024-01-01,1\n", "one-time-only", {}),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "damaged-workbook", {}),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "unknown-encoding", {"row": 3}),
+        (b'{"type":"FeatureCollection"}', "format-not-read", {}),
+        (b"PAR1 and no more", "damaged-parquet", {}),
+        (gzip.compress(b"time,A\n" * 99)[:-9], "damaged-archive", {}),
+        (b'time,A\n"' + b"2024-01-01,1\n" * 99, "unclosed-quote", {"row": 2}),
     ],
     ids=range(9),
 )
-def test_files_that_hold_no_series(content, message):
+def test_files_that_hold_no_series(content, code, values):
     Path("table.csv").write_bytes(content)
-    with pytest.raises(InputError, match=f"table.csv.*{message}"):
+    with refused(code, file="table.csv", **values):
         read("table.csv")
 
 
 def test_a_missing_file_suggests_its_neighbour():
-    with pytest.raises(InputError, match=r'actual: there is no file "tabel.csv". Did you mean "table.csv"'):
+    with refused("no-such-file", key="actual", file="tabel.csv", nearest="table.csv"):
         read(Form().write(FRAME).replace("table", "tabel"))
 
 
@@ -238,7 +240,7 @@ def test_a_file_that_swells_is_refused_in_little_memory(packing):
         content = zipped({"[Content_Types].xml" if packing == "xlsx" else "a.csv": block * 16})
     Path("bomb").write_bytes(content)
     tracemalloc.start()
-    with pytest.raises(InputError, match="bomb swells past the limit"):
+    with refused("swelling-archive", file="bomb"):
         read("bomb")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -249,16 +251,16 @@ def test_a_file_that_swells_is_refused_in_little_memory(packing):
 def test_too_many_sites(sites):
     rows = [["time", *(f"s{n}" for n in range(sites))], *([f"2024-01-01 0{h}:00", *"1" * sites] for h in (0, 1))]
     Path("table.csv").write_text("\n".join(map(",".join, rows)))
-    with pytest.raises(InputError, match="limit of 10,000 sites"):
+    with refused("too-many-sites", limit=10_000):
         read("table.csv")
 
 
 def test_too_many_values_are_refused_before_they_are_read(monkeypatch):
     Path("table.csv").write_text("time" + ",A" * 9_999 + "\n" * 300_000)
-    with pytest.raises(InputError, match="limit of 2,000,000,000 values"):
+    with refused("too-many-values", limit=2_000_000_000):
         read("table.csv")
     monkeypatch.setattr(sheet, "MAX_VALUES", 100)
     monkeypatch.setattr(pq.ParquetFile, "read", None)
     pq.write_table(pa.table({"A": np.zeros(101)}), "table.parquet")
-    with pytest.raises(InputError, match="limit of 100 values"):
+    with refused("too-many-values", limit=100):
         read("table.parquet")

@@ -3,9 +3,9 @@
 import pandas as pd
 import pytest
 
+from tests.messages import refused
 from tests.reading.forms import advice_in, assert_same, read, saved, table
 from tests.reading.test_times import BRUSSELS, around, written
-from windpool_shared.errors import InputError
 
 FRAME = table()
 TIMES = FRAME.index
@@ -26,9 +26,9 @@ def test_hours_under_other_names(header):
 def test_steps_under_an_unknown_name_are_asked_about_and_never_picked_from(steps, long):
     rows = FRAME.set_axis(pd.MultiIndex.from_arrays([DATES, steps], names=["Date", "Luke"]))
     file = saved(rows.melt(ignore_index=False, var_name="site") if long else rows)
-    with pytest.raises(InputError, match='column "Luke" numbers their rows') as error:
+    with refused("unnamed-steps", column="Luke") as error:
         read(file)
-    assert_same(read(file, **advice_in(str(error.value)))[0], FRAME)
+    assert_same(read(file, **advice_in(error.value))[0], FRAME)
 
 
 @pytest.mark.parametrize("keys", [["turbine"], ["nr", "park"]])
@@ -51,7 +51,7 @@ def test_a_marked_hour_when_clocks_go_back(around_the_change, order):
     hours[25:28] = around_the_change
     file = written({"Date": local.strftime("%Y-%m-%d")[::order], "Hour": hours[::order]}, frame[::order])
     assert_same(read(file, timezone=BRUSSELS)[0], frame)
-    with pytest.raises(InputError, match="timezone"):
+    with refused("day-of-25-hours", lines=[{"timezone": BRUSSELS}]):
         read(file)
 
 
@@ -69,14 +69,14 @@ def test_a_marked_time_when_clocks_go_back(marked, one_column):
 def test_year_month_day_and_hour_without_a_header(title):
     rows = (f"{time:%Y;%m;%d};{time.hour + 1};{one};{other};\n" for time, one, other in FRAME.itertuples())
     file = saved(f"{title}{''.join(rows)}*\n")
-    with pytest.raises(InputError, match='may be in "column 5" and "column 6"'):
+    with refused("which-column", columns=["column 5", "column 6"]):
         read(file, "price")
     assert_same(read(file, "price", columns="column 6")[0], FRAME.iloc[:, [1]].set_axis([""], axis=1))
 
 
 def test_a_title_over_several_fields_does_not_pick_the_first():
     file = saved("Prices\n" + "".join(f"{one};{other}\n" for _, one, other in FRAME.itertuples()))
-    with pytest.raises(InputError, match="the row has 2 fields, and the header 1"):
+    with refused("long-row", fields=2, header_fields=1):
         read(file, "price", start="2024-01-30 00:00", step="1h")
 
 
@@ -91,5 +91,5 @@ def test_a_file_that_ends_on_the_day_of_a_marked_hour():
 @pytest.mark.parametrize("header", ["Year,Month,Hour", "Rok,Miesiąc,Pora"])
 def test_the_hours_of_each_months_typical_day_are_no_days(header):
     rows = (f"2024,{month},{hour},{hour / 3:.2f}\n" for month in range(1, 13) for hour in range(1, 25))
-    with pytest.raises(InputError, match="holds no column of times"):
+    with refused("start-and-step-needed"):
         read(saved(f"{header},Alta\n{''.join(rows)}"))

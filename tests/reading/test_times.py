@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.messages import has, refused
 from tests.reading.forms import Form, assert_same, read, table
-from windpool_shared.errors import InputError
 
 BRUSSELS = "Europe/Brussels"
 HOUR = pd.Timedelta("1h")
@@ -35,7 +35,7 @@ def test_local_time_has_23_and_25_hours(day, step, order):
     frame, local = around(day, step)
     file = written({"time": local.tz_localize(None)[::order]}, frame[::order])
     assert_same(read(file, timezone=BRUSSELS)[0], frame)
-    with pytest.raises(InputError, match=r'table.csv, row \d+.*timezone = "Europe/Brussels"'):
+    with refused("summer-time-without-zone", file="table.csv", lines=[{"timezone": BRUSSELS}]):
         read(file)
 
 
@@ -59,7 +59,7 @@ def test_hours_by_number_when_clocks_change(day, counted_through):
     numbers = (local - local.normalize()) // HOUR if counted_through else local.hour
     file = written({"Date": local.strftime("%Y-%m-%d"), "Hour": numbers + 1}, frame)
     assert_same(read(file, timezone=BRUSSELS)[0], frame)
-    with pytest.raises(InputError, match="timezone"):
+    with refused("day-of-25-hours" if counted_through and day == "2025-10-26" else "summer-time-without-zone"):
         read(file)
 
 
@@ -70,7 +70,7 @@ def test_zone_names_in_the_cells(day):
 
 def test_the_skipped_hour_may_stand_empty_but_holds_no_value():
     frame = table(start="2025-03-29")
-    with pytest.raises(InputError, match=r"row 28.*clocks skipped"):
+    with refused("skipped-time", row=28):
         read(Form().write(frame), timezone=BRUSSELS)
     assert_same(read("table.csv", timezone="+01:00")[0], frame.shift(freq=-HOUR))
     frame.iloc[26] = np.nan
@@ -81,7 +81,7 @@ def test_the_skipped_hour_may_stand_empty_but_holds_no_value():
 def test_the_stamps_key_overrides_the_guess():
     frame = table()
     found, notes = read(Form("ending on the next day").write(frame))
-    assert "read as the end of their interval" in notes
+    assert has(notes, "stamps-as-ends", step=3_600)
     assert_same(found, frame)
     assert_same(read("table.csv", stamps="start")[0], frame.shift(freq=HOUR))
     assert_same(read(Form().write(frame), stamps={"actual": "end"})[0], frame.shift(freq=-HOUR))
@@ -97,7 +97,7 @@ def test_a_header_can_say_that_stamps_end_their_interval():
 
 def test_day_and_month_that_cannot_be_told_apart():
     frame = table(1, start="2024-02-01")
-    with pytest.raises(InputError, match=r'table.csv, row 2, column "time": "01/02/2024 00:00".*date_format'):
+    with refused("day-or-month", file="table.csv", row=2, column="time", cell="01/02/2024 00:00"):
         read(Form("british").write(frame))
     for pattern in ("%d/%m/%Y", "%d/%m/%Y %H:%M", "dd/mm/yyyy"):
         assert_same(read("table.csv", date_format=pattern)[0], frame)
@@ -105,14 +105,14 @@ def test_day_and_month_that_cannot_be_told_apart():
 
 
 def test_day_and_month_settled_by_the_run_of_days_is_told():
-    assert "day-month-year" in read(Form("british").write(table(start="2024-02-01")))[1]
+    assert has(read(Form("british").write(table(start="2024-02-01")))[1], "date-order-assumed", date_format="%d/%m/%Y")
 
 
 def test_stamps_that_only_date_format_explains():
     frame = table()
     file = written({"time": frame.index.strftime("%H h on day %j of %Y")}, frame)
     assert_same(read(file, date_format="%H h on day %j of %Y")[0], frame)
-    with pytest.raises(InputError, match="date_format"):
+    with refused("unreadable-times"):
         read(file)
 
 
@@ -121,7 +121,7 @@ def test_a_file_that_turns_from_hours_to_quarter_hours():
     expected = pd.concat([hours.reindex(table(2, "15min").index, method="ffill"), quarters])
     found, notes = read(pd.concat([hours, quarters / 4]), unit="MWh")
     assert_same(found, expected)
-    assert "steps of 15min and 1h" in notes
+    assert has(notes, "steps-change", steps=[900, 3_600])
     assert_same(read([hours, quarters])[0], expected)
 
 
@@ -139,29 +139,29 @@ def test_excel_drops_the_time_of_midnight():
 
 
 @pytest.mark.parametrize(
-    ("stamp", "message"),
+    ("stamp", "code", "values"),
     [
-        ("2024-02-30 05:00", "row 7.*is not a date"),
-        ("2024-01-30 25:00", "row 7.*no such time of day"),
-        ("2024-01-30 05:20", "row 7.*falls between"),
-        ("2024-01-30 05:00Z", "row 7.*naming a zone"),
-        ("soon", "row 7.*is not a time"),
-        ("", "row 7.*is not a time"),
-        ("2124-01-30 05:00", "row 7.*Check those two dates"),
-        ("2024-01-30 04:00", "two values for 2024-01-30 04:00.*row 6.*row 7"),
+        ("2024-02-30 05:00", "not-a-date", {"row": 7}),
+        ("2024-01-30 25:00", "not-a-time-of-day", {"row": 7}),
+        ("2024-01-30 05:20", "stamp-between-steps", {"row": 7}),
+        ("2024-01-30 05:00Z", "zone-in-some-stamps", {"row": 7}),
+        ("soon", "not-a-time", {"row": 7}),
+        ("", "not-a-time", {"row": 7}),
+        ("2124-01-30 05:00", "sparse-series", {"places": ("table.csv, row 2", "table.csv, row 7")}),
+        ("2024-01-30 04:00", "two-values", {"time": "2024-01-30 04:00", "rows": [6, 7]}),
     ],
 )
-def test_a_wrong_stamp_is_named(stamp, message):
+def test_a_wrong_stamp_is_named(stamp, code, values):
     frame = table()
     stamps = frame.index.strftime("%Y-%m-%d %H:%M").tolist()
     stamps[5] = stamp
-    with pytest.raises(InputError, match=message):
+    with refused(code, **values):
         read(written({"time": stamps}, frame))
 
 
 def test_series_are_never_joined_by_row_number():
     Path("table.csv").write_text("A,B\n" + "1.5,2.5\n" * 48)
-    with pytest.raises(InputError, match="no column of times"):
+    with refused("start-and-step-needed"):
         read("table.csv")
-    with pytest.raises(InputError, match="no column of times"):
+    with refused("start-and-step-needed"):
         read(table().reset_index(drop=True))

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.messages import refused
 from tests.reading.forms import loaded, saved
-from windpool_shared.errors import InputError
 from windpool_shared.weather.site import Site
 
 TIMES = pd.date_range("2023-05-15", periods=72, freq="h", name="time")
@@ -108,7 +108,7 @@ def test_epw_of_a_typical_year_and_of_quarter_hours():
 
 
 def test_a_damaged_epw_is_named():
-    with pytest.raises(InputError, match=r"site\.epw is an EPW file with a damaged row"):
+    with refused("damaged-epw", file="site.epw"):
         loaded(weather=epw(TIMES, ghi=["cloudy"] * 72))
 
 

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.messages import refused
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, tidy_name
 
 SITES = Sites(
@@ -64,25 +64,25 @@ def test_any_name_finds_its_own_site(given_names):
 
 
 @pytest.mark.parametrize(
-    ("pool", "message"),
+    ("pool", "code", "values"),
     [
-        ("stat=CA", 'Did you mean "state"'),
-        ("state=NV", "CA and WY"),
-        ("halve-1", 'Did you mean "half-1"'),
-        ("small-2", "holds no site"),
-        ("state=CA/site=E", "holds no site"),
-        ("regions", r"Move it to \[grid\]"),
-        ("", "is not a pool"),
+        ("stat=CA", "no-such-column", {"nearest": "state"}),
+        ("state=NV", "no-such-value", {"value": "NV", "known": ["CA", "WY"]}),
+        ("halve-1", "not-a-pool", {"nearest": "half-1"}),
+        ("small-2", "empty-pool", {"pool": "small-2"}),
+        ("state=CA/site=E", "empty-pool", {"pool": "state=CA/site=E"}),
+        ("regions", "several-pools", {"lines": [{"pool": ["regions"]}]}),
+        ("", "not-a-pool", {"nearest": None}),
     ],
 )
-def test_wrong_pools_say_what_to_do(pool, message):
-    with pytest.raises(InputError, match=message):
+def test_wrong_pools_say_what_to_do(pool, code, values):
+    with refused(code, **values):
         pools.expand(pool, SITES, in_grid=False)
 
 
 def test_regions_and_diameters_need_places():
     nowhere = Sites.named(["A", "B"])
-    with pytest.raises(InputError, match="A and B"):
+    with refused("regions-without-places", sites=["A", "B"]):
         pools.expand("regions", nowhere, in_grid=True)
     assert pools.diameter_km(nowhere, np.arange(2)) is None
 

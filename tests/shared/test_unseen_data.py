@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import windpool
+from tests.messages import refused
 from tests.reading.forms import loaded
 from tests.studies.findings import run_here
 from windpool_shared.data.filling import HOLD, fill_gaps
@@ -63,7 +64,7 @@ def test_unrated_sites_and_fills_come_back_from_the_store():
 
 
 def test_a_forecast_in_shares_needs_the_capacities():
-    with pytest.raises(InputError, match="every site needs its capacity_mw"):
+    with refused("pu-without-capacity", key="forecast"):
         loaded(actual=output(), forecast=output(1) / 30, unit={"forecast": "pu"})
 
 
@@ -73,7 +74,7 @@ def test_a_price_that_an_export_leaves_out_is_held_if_asked_and_never_made_up(tm
     )
     price = pd.Series([40, -5, -5, -5, 175, *range(91)], TIMES, name="price", dtype=float).drop(TIMES[2:4])
     study = {"study": "echo.py:echo", "data": {"actual": output(), "price": price}}
-    with pytest.raises(InputError, match=r'gaps = \{ price = "hold" \}'):
+    with refused("gap-in-prices", lines=[{"gaps": {"price": "hold"}}]):
         windpool.plan(study)
     study["data"]["gaps"] = {"price": "hold"}
     assert run_here(study)["echo"][["a", "b"]].to_numpy().tolist() == [[-5, -5]]

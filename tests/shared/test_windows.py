@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from tests.fleets import fleet, frame_study
-from windpool import InputError, plan
+from tests.messages import codes, has, refused
+from windpool import plan
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool_shared.data.split import train_and_test
@@ -76,14 +77,14 @@ def with_gap(hours, **keys):
 
 
 def test_a_tenth_of_the_steps_may_be_dropped_and_no_more():
-    assert any("24 of 240 steps" in notice and "Hitra" in notice for notice in plan(with_gap(24)).notices)
-    with pytest.raises(InputError, match=r"Hitra's actual lacks 25 steps.*over a tenth"):
+    assert has(plan(with_gap(24)).notices, "steps-dropped", dropped=24, steps=240, lacking={("actual", "Hitra"): 24})
+    with refused("many-gaps", lacking={("actual", "Hitra"): 25}):
         plan(with_gap(25))
 
 
 def test_gap_policies():
-    assert any("60 of 240" in notice for notice in plan(with_gap(60, gaps="drop")).notices)
-    with pytest.raises(InputError, match=r"gaps: 1 of 240 .* 2024-01-01 05:00"):
+    assert has(plan(with_gap(60, gaps="drop")).notices, "steps-dropped", dropped=60, steps=240)
+    with refused("gaps-refused", dropped=1, steps=240, first="2024-01-01 05:00"):
         plan(with_gap(1, gaps="refuse"))
     hitra = dataset(**with_gap(3, gaps="interpolate")["data"]).series["actual"].values[2]
     assert hitra[4:9] == pytest.approx(np.linspace(hitra[4], hitra[8], 5))
@@ -105,7 +106,7 @@ def test_the_synthetic_fleet_is_seeded_correlated_and_labelled():
     sites, actual = loaded.dataset.sites, loaded.dataset.series["actual"].values
     assert actual.shape == (30, 8_760)
     assert loaded.summary.made_up
-    assert "made up" in loaded.notices[0]
+    assert codes(loaded.notices) == ["made-up-data"]
     same, other = (dataset(source="synthetic", count=30, years=1, seed=seed).digest for seed in (0, 1))
     assert loaded.dataset.digest == same != other
     distance = np.hypot(sites.latitude[:, None] - sites.latitude, sites.longitude[:, None] - sites.longitude)

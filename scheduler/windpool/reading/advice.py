@@ -1,21 +1,27 @@
 """Lines for [data] that a message offers. Pasted over the key's present line, each keeps what that line had set."""
 
-import json
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from windpool.reading.spec import ALL_FILES, DEFAULT, TABLE_KEYS, DataSpec, Options
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import line as line
 from windpool_shared.phrases import name_key
 
 
 class KeyNeededError(InputError):
-    """A file is read once some keys are set. If it is `sure` that nothing else can be meant, init writes them."""
+    """A file is read once some keys are set. `lines` has those of each reading, the likeliest first.
 
-    def __init__(self, message: str, keys: Mapping[str, object], sure: bool = False) -> None:
-        super().__init__(message)
-        self.keys = keys
+    If it is `sure` that nothing else can be meant, init writes the first line.
+    """
+
+    def __init__(
+        self, code: str, sentence: str, /, *lines: Mapping[str, object], sure: bool = False, **values: Any
+    ) -> None:
+        super().__init__(Message(code, sentence, lines=list(lines), **values))
+        self.keys = lines[0]
         self.sure = sure
 
 
@@ -43,7 +49,7 @@ class ReadingFaults:
             self._causes.append(error)
         except MemoryError:
             fault = "[data]: the files do not fit in memory. Keep fewer sites or years, or average to longer steps."
-            self._causes.append(InputError(fault))
+            self._causes.append(refusal("out-of-memory", fault))
 
     def raise_any(self) -> None:
         if self._causes:
@@ -80,18 +86,3 @@ def _by_first_names(renamed: Mapping[str, object], options: Options) -> dict[str
     """A name that rename has given is not renamed again: its entry is changed."""
     theirs = {name_key(ours): first for first, ours in options.rename.items()}
     return {theirs.get(name_key(name), name): ours for name, ours in renamed.items()}
-
-
-def line(keys: Mapping[str, object]) -> str:
-    return " and ".join(f"{name} = {toml(value)}" for name, value in keys.items())
-
-
-def toml(value: object) -> str:
-    if isinstance(value, Mapping):
-        entries = (f"{_toml_key(key)} = {toml(entry)}" for key, entry in value.items())
-        return f"{{ {', '.join(entries)} }}"
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml(key)

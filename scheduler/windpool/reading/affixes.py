@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 from windpool.reading import words
 from windpool.reading.table import Table, is_grouped_number, is_text
 from windpool.reading.words import CURRENCY_CODES
-from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 
 _CURRENCY = rf"[A-Z]{{0,2}}\$|[€£¥₺₹]|{CURRENCY_CODES}|kr\.?|zł"
@@ -48,7 +47,8 @@ def without_affixes(table: Table, among: list[int] | None = None) -> Table:
         annotations[column] = f"{annotations.get(column, '')} {before} {after}"
         if unit := words.unit_named(after):
             if (stated := words.split_unit(table.names[column])[1]) and stated != unit:
-                raise InputError(f"{table.label}, {table.column_name(column)}: its cells say {unit}. Mend the header.")
+                sentence = f"its cells say {unit}. Mend the header."
+                raise table.refusal("unit-in-cells-differs", sentence, column=column, unit=unit)
             units[column] = unit
     return replace(table, columns=columns, units=units, annotations=annotations) if affixed else table
 
@@ -73,9 +73,10 @@ def _one_unit(table: Table, column: int, parts: pa.StructArray) -> str | None:
     if not len(stated):
         return ""
     for row in stated[after[stated] != after[stated[0]]][:1]:
-        raise InputError(
-            f"{table.place(row, column)}: {quoted(table.cell(row, column))} is in another unit than "
+        sentence = (
+            f"{quoted(table.cell(row, column))} is in another unit than "
             f"{quoted(table.cell(stated[0], column))} in row {table.rows[stated[0]]}. Convert them to one."
         )
+        raise table.refusal("units-differ-in-cells", sentence, row, column)
     unit = str(after[stated[0]])
     return None if words.unit_named(unit) and 2 * len(stated) < counts.sum() else unit

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.issue_times import several_issues
 from windpool.reading.layout import Piece
 from windpool.reading.notes import Notes
@@ -18,8 +19,9 @@ from windpool.reading.table import Table
 from windpool.reading.units import unit_of
 from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_VALUES, Series
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, name_key
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import counted, line, name_key
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_zone
 
 _LOWEST_IMBALANCE_PRICE = -1_000.0
@@ -37,9 +39,10 @@ _PER_FUEL_UNIT = re.compile(rf"{_PER}(?P<unit>{'|'.join(_UNITS_AN_MMBTU)})\b")
 class TwoTablesError(InputError):
     """Two tables give a site different values for one time."""
 
-    def __init__(self, fault: str, cure: str, side_by_side: bool) -> None:
-        super().__init__(f"{fault} {cure}")
+    def __init__(self, message: Message, fault: str, side_by_side: bool) -> None:
+        super().__init__(message)
         self.fault = fault
+        """The message without its advice."""
         self.side_by_side = side_by_side
 
 
@@ -55,7 +58,8 @@ def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes
         given = piece.values()
         gaps = placeholders(given)
         if options.key in IMBALANCE_KEYS and (real := _are_real_prices(given, gaps)).any():
-            notes.add(f"{options.key}: a price of about -999 counts as a price. If it marks a gap, leave it blank.")
+            sentence = f"{options.key}: a price of about -999 counts as a price. If it marks a gap, leave it blank."
+            notes.add("price-like-a-gap", sentence, key=options.key)
             gaps = gaps[~real]
         if len(gaps):
             given = given.copy()
@@ -66,9 +70,11 @@ def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes
         placed.setdefault(site, []).append(piece)
         _place(values[site], slots, convert(given, piece, options, notes), placed[site], options)
         if slots.repeats:
-            notes.add(f"{counted(slots.repeats, 'row')} repeated an earlier time, and counted once.", piece.table.label)
+            sentence = f"{counted(slots.repeats, 'row')} repeated an earlier time, and counted once."
+            notes.add("repeated-rows", sentence, piece.table.label, count=slots.repeats)
     if blanked:
-        notes.add(f"{options.key}: {counted(blanked, 'value')} such as -999 counted as gaps.")
+        sentence = f"{options.key}: {counted(blanked, 'value')} such as -999 counted as gaps."
+        notes.add("placeholders-as-gaps", sentence, key=options.key, count=blanked)
     return Series(start, step, values)
 
 
@@ -82,7 +88,7 @@ def _are_real_prices(prices: Floats, marks: Ints) -> Flags:
 def _in_megawatts(given: Floats, piece: Piece, options: Options, notes: Notes) -> Floats:
     unit = unit_of(piece, options)
     if options.unit is None and unit != "MW":
-        notes.add(f"the unit is {piece.unit}, as the file says.", piece.table.label)
+        notes.add("unit-as-stated", f"the unit is {piece.unit}, as the file says.", piece.table.label, unit=piece.unit)
     divisor = 100 if unit == "pu" and piece.unit == "%" else _UNITS_A_MEGAWATT[unit.rstrip("h")]
     power = given if divisor == 1 else given / divisor
     return power * (HOUR / piece.intervals.lengths[piece.rows]) if unit.endswith("h") else power
@@ -98,7 +104,8 @@ def _fuel_price_factor(table: Table, column: int, notes: Notes) -> float:
     stated = _PER_FUEL_UNIT.search(table.described(column))
     if not stated:
         return 1.0
-    notes.add(f"its prices in {stated[0].strip(' /')} were converted to prices per MMBtu.", table.label)
+    sentence = f"its prices in {stated[0].strip(' /')} were converted to prices per MMBtu."
+    notes.add("fuel-price-converted", sentence, table.label)
     return _UNITS_AN_MMBTU[stated["unit"]] / (100 if stated["cents"] else 1)
 
 
@@ -107,7 +114,8 @@ def price_factor(table: Table, column: int, notes: Notes) -> float:
     per_kwh = _PER_KWH.search(table.described(column))
     if not per_kwh:
         return 1.0
-    notes.add(f"its prices in {per_kwh[0].strip(' /')} were converted to prices per MWh.", table.label)
+    sentence = f"its prices in {per_kwh[0].strip(' /')} were converted to prices per MWh."
+    notes.add("price-converted", sentence, table.label)
     return 10.0 if per_kwh["cents"] else 1_000.0
 
 
@@ -131,19 +139,22 @@ def _grid(pieces: Sequence[Piece], sites: int, options: Options, may_be_sparse: 
     start = int(starts[early].min())
     for one, table in tables.items():
         if (starts[one][0] - start) % step:
-            raise InputError(
-                f"{table.label}: its stamps fall between those of {tables[early].label}, whose steps are "
-                f"{format_duration(step)}. Bring both to the same times, or check their zones."
+            raise table.refusal(
+                "stamps-between-files",
+                f"its stamps fall between those of {tables[early].label}, whose steps are "
+                f"{format_duration(step)}. Bring both to the same times, or check their zones.",
+                other_file=tables[early].label,
             )
     steps = (int((late.starts + late.lengths).max()) - start) // step
     filled = sum(int(one.lengths.sum()) for one in tables) // step
     if (steps > max(_SPARSEST * filled, 100_000) and not may_be_sparse) or steps * sites > MAX_VALUES:
         ends = tables[early].place(int(early.starts.argmin())), tables[late].place(int(late.starts.argmax()))
-        raise InputError(
+        sentence = (
             f"[data] {options.key}: from {format_instant(start)} ({ends[0]}) to {format_instant(start + steps * step)} "
             f"({ends[1]}) are {steps:,} steps of {format_duration(step)}, which is nearly all gaps or over the limit "
             f"of {MAX_VALUES:,} values. Check those two dates."
         )
+        raise refusal("sparse-series", sentence, key=options.key, steps=steps, places=ends)
     return start, step, steps
 
 
@@ -185,11 +196,12 @@ def _skipped_time(piece: Piece, position: int, options: Options) -> InputError:
     zone = piece.intervals.zone
     winter = local_time(piece.intervals.starts[piece.rows][position] - 2 * DAY, parse_zone(zone))
     keys = setting(options, "timezone", winter.isoformat()[-len("+00:00") :])
-    return KeyNeededError(
+    in_utc = setting(options, "timezone", "UTC")
+    sentence = (
         f"{_where(piece, position)}: in {zone} the clocks skipped this time. If the stamps keep to winter time all "
-        f"year, set {line(keys)}. If they are in UTC, set {line(setting(options, 'timezone', 'UTC'))}.",
-        keys,
+        f"year, set {line(keys)}. If they are in UTC, set {line(in_utc)}."
     )
+    return KeyNeededError("skipped-time", sentence, keys, in_utc, **_cell_of(piece, position))
 
 
 def _conflict(pieces: list[Piece], position: int, instant: int, options: Options) -> InputError:
@@ -200,38 +212,50 @@ def _conflict(pieces: list[Piece], position: int, instant: int, options: Options
     piece = pieces[-1]
     earlier = next(one for one in pieces if len(covering(one)))
     first = int(covering(earlier)[0])
+    time = format_instant(instant, parse_zone(options.timezone))
     fault = (
-        f"{piece.site or options.key} has two values for {format_instant(instant, parse_zone(options.timezone))}: "
+        f"{piece.site or options.key} has two values for {time}: "
         f"{earlier.values()[first]:g} in {_where(earlier, first)}, and {piece.values()[position]:g} in "
         f"{_where(piece, position)}."
     )
+    cells = [_cell_of(earlier, first), _cell_of(piece, position)]
+    values = {"time": time, "files": [cell["file"] for cell in cells], "rows": [cell["row"] for cell in cells]}
     if earlier.table is not piece.table:
-        return TwoTablesError(fault, _one_table(earlier.table, piece.table, options), side_by_side(earlier, piece))
+        hint, lines = _hint_for_two_tables(earlier.table, piece.table, options)
+        message = Message("two-tables", f"{fault} {hint}", lines=lines, **values)
+        return TwoTablesError(message, fault, side_by_side(earlier, piece))
     if earlier.column != piece.column:
-        return InputError(f"{fault} Give each column a name of its own.")
-    rows = np.arange(len(piece.table.rows))[piece.rows]
+        return refusal("columns-of-one-name", f"{fault} Give each column a name of its own.", **values)
+    rows = piece.table_rows
     starts = piece.intervals.starts[piece.rows]
     if advice := second_key(piece.table, rows, starts, piece.values(), piece.column, options):
         return advice
     if advice := several_issues(piece.table, rows, options):
         return advice
     if len(distinct(starts)) < 0.9 * len(starts):
-        return InputError(f"{fault} Keep one row for each time and site, of one quantity.")
+        sentence = f"{fault} Keep one row for each time and site, of one quantity."
+        return refusal("several-values-a-time", sentence, **values)
     # Clocks go back at a weekend, in the small hours.
     moment = local_time(instant, parse_zone(None))
     may_be_local = not (piece.intervals.zone or piece.intervals.zoned) and moment.weekday() >= 4 and moment.hour < 5
     if not may_be_local:
-        return InputError(f"{fault} Delete one of them.")
-    return InputError(f"{fault} Delete one of them. If clocks go back then, set timezone.")
+        return refusal("two-values", f"{fault} Delete one of them.", **values)
+    sentence = f"{fault} Delete one of them. If clocks go back then, set timezone."
+    return refusal("two-values-as-clocks-change", sentence, suggests=["timezone"], **values)
 
 
-def _one_table(one: Table, other: Table, options: Options) -> str:
-    cure = "Let the tables cover different times."
+def _hint_for_two_tables(one: Table, other: Table, options: Options) -> tuple[str, list[dict[str, object]]]:
+    """Return the advice, and for two sheets the line that it offers."""
+    hint = "Let the tables cover different times."
     if not (one.title and other.title) or one.title == other.title:
-        return cure
-    title = max(one.title, other.title, key=lambda title: words.fit(title, options.key))
-    return f"{cure} Or choose one, like {line(setting(options, 'sheet', title))}."
+        return hint, []
+    keys = setting(options, "sheet", max(one.title, other.title, key=lambda title: words.fit(title, options.key)))
+    return f"{hint} Or choose one, like {line(keys)}.", [keys]
 
 
 def _where(piece: Piece, position: int) -> str:
-    return piece.table.place(int(np.arange(len(piece.table.rows))[piece.rows][position]), piece.column)
+    return piece.table.place(int(piece.table_rows[position]), piece.column)
+
+
+def _cell_of(piece: Piece, position: int) -> dict[str, Any]:
+    return piece.table.place_values(int(piece.table_rows[position]), piece.column)

@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.messages import Message
 from windpool_shared.times import DAY, HOUR, MINUTE
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -50,14 +52,15 @@ _FIRST_DAY, _LAST_DAY = -25_567, 84_370  # 1900 and 2200
 class ClockError(Exception):
     """A cell cannot be read as a time. The message follows the cell's text."""
 
-    def __init__(self, bad: Flags, reason: str) -> None:
+    def __init__(self, bad: Flags, reason: Message) -> None:
         super().__init__(reason)
+        self.reason = reason
         self.row = int(bad.argmax())
 
 
 class DateOrderError(ClockError):
     def __init__(self, bad: Flags, date_formats: tuple[str, ...]) -> None:
-        super().__init__(bad, "may have the day or the month first")
+        super().__init__(bad, Message("day-or-month", "may have the day or the month first"))
         self.date_formats = date_formats
 
 
@@ -79,7 +82,11 @@ class Clock:
     @classmethod
     def at(cls, instants: Ints, in_utc: bool) -> "Clock":
         days, seconds = np.divmod(instants, DAY)
-        _require((days >= _FIRST_DAY) & (days <= _LAST_DAY), "is not between 1900 and 2200. Mend the row")
+        _require(
+            (days >= _FIRST_DAY) & (days <= _LAST_DAY),
+            "year-out-of-range",
+            "is not between 1900 and 2200. Mend the row",
+        )
         return cls(days, seconds, np.zeros_like(days) if in_utc else None)
 
     @property
@@ -119,7 +126,9 @@ def looks_like_time_of_day(cell: str) -> bool:
 
 
 def typed_clock(cells: pa.ChunkedArray) -> Clock:
-    _require(~np.array(cells.is_null().to_numpy(), dtype=bool), "is not a time. Fill it in, or delete the row")
+    _require(
+        ~np.array(cells.is_null().to_numpy(), dtype=bool), "not-a-time", "is not a time. Fill it in, or delete the row"
+    )
     per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[cells.type.unit]
     ticks = cells.cast(pa.int64()).to_numpy()
     return Clock.at((ticks + per_second // 2) // per_second, in_utc=cells.type.tz is not None)
@@ -148,7 +157,12 @@ def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
         parts = pc.extract_regex(starts, _STAMP)
         if parts.null_count:
             parts = pc.extract_regex(pc.if_else(parts.is_valid(), starts, _with_usual_marks(starts)), _STAMP)
-    _require(_valid(parts)[rows], "is not a time. Write it like 2024-01-31 12:00, or describe it with date_format")
+    _require(
+        _valid(parts)[rows],
+        "unusual-stamp",
+        "is not a time. Write it like 2024-01-31 12:00, or describe it with date_format",
+        suggests=["date_format"],
+    )
     parts = parts.take(rows)
     days, date_formats = _days(parts, date_format)
     return _with_marks(Clock(days, _seconds(parts), _offsets(parts), whole_intervals, date_formats), written, rows)
@@ -240,7 +254,6 @@ def _padded(date_format: str) -> str:
 
 def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
     """For stamps that only the user's strptime pattern explains."""
-    import pandas as pd
 
     def parsed(texts: "pd.Series[str]", pattern: str) -> "pd.Series[pd.Timestamp]":
         try:
@@ -259,7 +272,11 @@ def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
     at_24 = stamps.isna().to_numpy()
     if at_24.any():
         stamps = stamps.fillna(parsed(texts.str.replace(_MIDNIGHT_AS_24, r"\g<1>00\g<2>", regex=True), date_format))
-    _require(stamps.notna().to_numpy(), f'does not fit the date_format "{date_format}". Mend the one or the other')
+    _require(
+        stamps.notna().to_numpy(),
+        "date-format-misfit",
+        f'does not fit the date_format "{date_format}". Mend the one or the other',
+    )
     found = Clock.at(typed_clock(pa.chunked_array([pa.array(stamps)])).wall, in_utc="%z" in date_format.lower())
     return replace(found, seconds=found.seconds + DAY * at_24, start_known=whole_intervals)
 
@@ -269,7 +286,7 @@ def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
     texts, rows = _with_plain_hours(encoded.dictionary), np.asarray(encoded.indices)
     starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
     parts = pc.extract_regex(starts, _TIME_ALONE).take(rows)
-    _require(_valid(parts), "is not a time of day. Write it like 13:00")
+    _require(_valid(parts), "not-a-time-of-day", "is not a time of day. Write it like 13:00")
     joined = Clock(dates.days, _seconds(parts), _offsets(parts), not starts.equals(texts), dates.date_formats)
     return _with_marks(joined, encoded.dictionary, rows)
 
@@ -278,24 +295,24 @@ def number_clock(values: Floats) -> Clock | None:
     """Stamps that are plain numbers: 2024013112, Excel's days, or time since 1970. None if they are none of these."""
     typical = float(np.median(values[~np.isnan(values)])) if not np.isnan(values).all() else 0.0
     if 20_000 < typical < 80_000:
-        _require((values > 0) & (values < 1e6), "is not an Excel date. Mend the row")
+        _require((values > 0) & (values < 1e6), "not-a-time", "is not an Excel date. Mend the row")
         # Excel's fractions of a day are often cut to a few digits.
         minutes = np.rint((values - _EXCEL_DAYS_TO_1970) * DAY / MINUTE).astype(np.int64)
         return Clock.at(minutes * MINUTE, in_utc=False)
     for digits in (0, 2, 4, 6):
         if 1950_00_00 < typical / 10**digits < 2100_00_00:
-            _require((values > 0) & (values < 1e15), "is not a time like the others. Mend the row")
+            _require((values > 0) & (values < 1e15), "not-a-time", "is not a time like the others. Mend the row")
             date, time = np.divmod(values.astype(np.int64), 10**digits)
             time *= 10 ** (6 - digits)
             days, sound = civil_days(date // 10_000, date // 100 % 100, date % 100)
             seconds = time // 10_000 * HOUR + time // 100 % 100 * MINUTE + time % 100
             sound &= (seconds <= DAY) & (time // 100 % 100 < 60) & (time % 100 < 60)
             if sound.mean() > 0.9:
-                _require(sound, "is not a time like the others. Mend the row")
+                _require(sound, "not-a-time", "is not a time like the others. Mend the row")
                 return Clock(days, seconds)
     for per_second in (1, 10**3, 10**6, 10**9):
         if 3e8 < typical / per_second < 4.2e9:
-            _require(np.abs(values / per_second) < 1e11, "is not a time like the others. Mend the row")
+            _require(np.abs(values / per_second) < 1e11, "not-a-time", "is not a time like the others. Mend the row")
             return Clock.at(np.rint(values / per_second).astype(np.int64), in_utc=True)
     return None
 
@@ -316,7 +333,12 @@ def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, tuple[s
         year, month, day = (fields[order.index(letter)] for letter in "ymd")
         readings[order] = civil_days(np.where(year < 100, year + np.where(year < 70, 2000, 1900), year), month, day)
     likeliest = max(readings.values(), key=lambda reading: int(reading[1].sum()))
-    _require(likeliest[1], "is not a date, read as the rest of its column is. Mend the row, or set date_format")
+    _require(
+        likeliest[1],
+        "not-a-date",
+        "is not a date, read as the rest of its column is. Mend the row, or set date_format",
+        suggests=["date_format"],
+    )
     possible = {order: days for order, (days, sound) in readings.items() if sound.all()}
     order, days = min(possible.items(), key=lambda reading: int(np.ptp(reading[1])))
     rivals = {other: theirs for other, theirs in possible.items() if not np.array_equal(theirs, days)}
@@ -359,7 +381,7 @@ def _seconds(parts: pa.StructArray) -> Ints:
     half = _lookup(parts.field("half"), {"": -1, "a": 0, "p": 12}.__getitem__)
     sound = (minutes < 60) & (seconds <= 60) & ((half < 0) | (hours <= 12))
     total = np.where(half < 0, hours, hours % 12 + half) * HOUR + minutes * MINUTE + seconds
-    _require(sound & (total <= DAY), "has no such time of day. Mend the row")
+    _require(sound & (total <= DAY), "not-a-time-of-day", "has no such time of day. Mend the row")
     return np.asarray(total)
 
 
@@ -367,7 +389,11 @@ def _offsets(parts: pa.StructArray) -> Ints | None:
     zoned = np.asarray(pc.not_equal(parts.field("zone"), ""))
     if not zoned.any():
         return None
-    _require(zoned == (zoned.mean() > 0.5), "differs from the rest in naming a zone. Give every stamp one, or none")
+    _require(
+        zoned == (zoned.mean() > 0.5),
+        "zone-in-some-stamps",
+        "differs from the rest in naming a zone. Give every stamp one, or none",
+    )
     return _lookup(parts.field("zone"), offset_seconds)
 
 
@@ -394,6 +420,6 @@ def _valid(parts: pa.StructArray) -> Flags:
     return np.asarray(parts.is_valid())
 
 
-def _require(sound: Flags, reason: str) -> None:
+def _require(sound: Flags, code: str, reason: str, **values: object) -> None:
     if not sound.all():
-        raise ClockError(~sound, reason)
+        raise ClockError(~sound, Message(code, reason, **values))

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 from windpool.reading.words import CURRENCY_CODES
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import quoted
 
 _SIGNS = {"€": "EUR", "£": "GBP", "₺": "TRY", "₹": "INR", "US$": "USD", "R$": "BRL", "ZŁ": "PLN"}
@@ -18,8 +19,10 @@ def currency_code(value: object) -> str:
     text = value.strip().upper() if isinstance(value, str) else ""
     code = (_SIGNS | _WORDS).get(text, text)
     if not re.fullmatch("[A-Z]{3}", code):
-        raise ValueError(
-            f'{quoted(value)} will not do. Give a currency\'s ISO 4217 code of three letters, like "EUR" or "USD".'
+        raise refusal(
+            "not-a-currency",
+            f'{quoted(value)} will not do. Give a currency\'s ISO 4217 code of three letters, like "EUR" or "USD".',
+            value=value,
         )
     return code
 

@@ -8,7 +8,6 @@ import numpy as np
 from windpool.reading.notes import Notes
 from windpool.reading.table import Table
 from windpool_shared.arrays import Floats, Ints
-from windpool_shared.errors import InputError
 from windpool_shared.phrases import quoted
 from windpool_shared.times import HOUR
 
@@ -45,17 +44,16 @@ def day_order(table: Table, labels: list[int], values: Floats, notes: Notes) -> 
         ):
             changed = True
         elif hours[at] != hours[at - 1]:
-            raise InputError(
-                f"{table.place(row)}: {quoted(cells[row])} follows {quoted(cells[before])}, which no change of the "
+            sentence = (
+                f"{quoted(cells[row])} follows {quoted(cells[before])}, which no change of the "
                 "clocks explains. Give a row for every step of the day."
             )
+            raise table.refusal("missing-step-of-day", sentence, row, label=cells[row], before=cells[before])
         elif (values[:, row] != values[:, before]).any():
-            raise InputError(
-                f"{table.place(row)}: {quoted(cells[row])} also stands in row {table.rows[before]}, with other values. "
-                "Keep one row."
-            )
+            sentence = f"{quoted(cells[row])} also stands in row {table.rows[before]}, with other values. Keep one row."
+            raise table.refusal("step-of-day-twice", sentence, row, label=cells[row])
         else:
-            notes.add("a row that repeats another counted once.", table.label)
+            notes.add("repeated-rows", "a row that repeats another counted once.", table.label, count=1)
             kept[at] = False
     return order[kept], round(HOUR * step) if by_clock or step < 1 else None
 

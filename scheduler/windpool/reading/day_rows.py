@@ -16,7 +16,6 @@ from windpool.reading.stated_zones import stated_zone
 from windpool.reading.table import Table, missing
 from windpool.reading.time_columns import Times, read_times
 from windpool_shared.arrays import Flags, Ints, distinct
-from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key
 from windpool_shared.times import DAY, HOUR, MINUTE, parse_zone
 
@@ -118,7 +117,8 @@ def unfolded(table: Table, options: Options, notes: Notes) -> tuple[Table, Times
     next_day = (seconds[rows, steps] >= DAY) & (day.seconds[0] > 0)
     offsets = None if dates.clock.offsets is None else dates.clock.offsets[rows]
     clock = Clock(dates.clock.days[rows] + next_day, seconds[rows, steps] - DAY * next_day, offsets, day.start_known)
-    notes.add(f"it has a row a day, whose columns from {table.names[day.columns[0]]} on are its steps.", table.label)
+    sentence = f"it has a row a day, whose columns from {table.names[day.columns[0]]} on are its steps."
+    notes.add("row-a-day", sentence, table.label)
     return long, Times(clock, dates.columns, period=day.step)
 
 
@@ -130,7 +130,8 @@ def _with_unnamed_hour(table: Table, day: DayColumns) -> DayColumns:
         return day
     if unnamed != list(after[: HOUR // day.step]):
         row = int(np.argmin(missing(table.columns[unnamed[-1]])))
-        raise InputError(f"{table.place(row, unnamed[-1])}: this value stands under no time of day. Mend the row.")
+        sentence = "this value stands under no time of day. Mend the row."
+        raise table.refusal("value-under-no-time", sentence, row, unnamed[-1])
     seconds = day.seconds[-1] + day.step * np.arange(1, len(unnamed) + 1)
     return replace(day, columns=[*day.columns, *unnamed], seconds=np.append(day.seconds, seconds))
 

@@ -5,10 +5,11 @@ import re
 
 from charset_normalizer import from_bytes
 
-from windpool.reading.advice import line, setting
+from windpool.reading.advice import setting
 from windpool.reading.spec import Options
 from windpool_shared.errors import InputError, refusal
 from windpool_shared.messages import Message
+from windpool_shared.phrases import line
 
 GUESSED = Message(
     "windows-1252", "it is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
@@ -61,6 +62,5 @@ def _not_text(label: str, options: Options | None, row: int | None = None) -> In
     if options is None:
         return refusal("not-text", f"{fault}.", file=label, row=row)
     keys = setting(options, "encoding", "cp1250")
-    return refusal(
-        "unknown-encoding", f"{fault}, or in [data] give its own, like {line(keys)}.", file=label, row=row, lines=[keys]
-    )
+    sentence = f"{fault}, or in [data] give its own, like {line(keys)}."
+    return refusal("unknown-encoding", sentence, file=label, row=row, lines=[keys])

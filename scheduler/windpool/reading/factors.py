@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool.reading.advice import KeyNeededError, line, setting_by_key
+from windpool.reading.advice import KeyNeededError, setting_by_key
 from windpool.reading.notes import Notes
 from windpool.reading.series import ReadSeries
 from windpool.reading.spec import ALL_FILES, DataSpec
@@ -14,8 +14,8 @@ from windpool.reading.units import IN_POWER
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.dataset import with_stand_ins
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, listed
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import counted, line, listed
 from windpool_shared.times import HOUR, format_instant
 
 _MOST_OVER_CAPACITY = 3
@@ -44,7 +44,8 @@ def in_possible_unit(
     # Without the largest site, so that one wild value does not decide.
     if total - largest > _LARGEST_FLEET_MW and largest / 1e3 <= _LARGEST_PARK_MW:
         alike = [key for key in peaks if peaks[key].sum() > _LEAST_OF_CAPACITY * total]
-        notes.add(f"{listed(alike)}: read as kW, since no fleet has {total:,.0f} MW. If wrong, set unit.")
+        sentence = f"{listed(alike)}: read as kW, since no fleet has {total:,.0f} MW. If wrong, set unit."
+        notes.add("read-as-kw", sentence, keys=alike, suggests=["unit"])
         for key in alike:
             series = read[key].series
             converted[key] = replace(read[key], unit="kW", series=replace(series, values=series.values / 1e3))
@@ -58,11 +59,12 @@ def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: Data
     """
     peaks = {key: np.fmax.reduce(one.series.values, axis=1) for key, one in read.items()}
     for key, highest in peaks.items():
-        if len(empty := np.flatnonzero(np.isnan(highest)).tolist()):
-            raise InputError(
-                f"[data] {key}: {read[key].origin} has no value at all for {listed(sites.names[i] for i in empty)}. "
+        if names := [sites.names[site] for site in np.flatnonzero(np.isnan(highest)).tolist()]:
+            sentence = (
+                f"[data] {key}: {read[key].origin} has no value at all for {listed(names)}. "
                 "Fill them in, or name in a sites table only the sites to keep."
             )
+            raise refusal("site-without-values", sentence, key=key, sites=names, suggests=["sites"])
     in_megawatts = [key for key, one in read.items() if one.unit != "pu"]
     given = ~np.isnan(sites.capacity_mw)
     rated = _with_capacities(sites, read, notes)
@@ -76,7 +78,7 @@ def to_capacity_factors(sites: Sites, read: Mapping[str, ReadSeries], spec: Data
         is_short = one.series.end - one.series.start < TELLING_SECONDS
         most = np.where(rated.unrated & is_short, _MOST_OVER_A_CALM_PEAK, _MOST_OVER_CAPACITY)
         if ((peaks[key] > most) | (lowest[key] < -_MOST_OVER_CAPACITY)).any():
-            raise InputError(_out_of_range(key, read, peaks, lowest[key], sites.capacity_mw, spec))
+            raise _out_of_range(key, read, peaks, lowest[key], sites.capacity_mw, spec)
         _note_range(key, one, peaks[key], lowest[key], notes)
     if "actual" in in_megawatts:
         alike = [key for key in in_megawatts if not read[key].unit_stated and peaks[key].max() > _LEAST_OF_CAPACITY]
@@ -91,8 +93,10 @@ def _with_capacities(sites: Sites, read: Mapping[str, ReadSeries], notes: Notes)
     if not blank or len(in_shares) == len(read):
         return sites
     if in_shares:
-        raise InputError(f"[data] sites: with only {in_shares[0]} in pu, every site needs its capacity_mw.")
-    notes.add(f"No capacity_mw is given for {listed(blank)}: the highest actual output stands in for it.")
+        sentence = f"[data] sites: with only {in_shares[0]} in pu, every site needs its capacity_mw."
+        raise refusal("pu-without-capacity", sentence, key=in_shares[0])
+    sentence = f"No capacity_mw is given for {listed(blank)}: the highest actual output stands in for it."
+    notes.add("capacity-stand-in", sentence, sites=blank)
     output = {key: one.series for key, one in read.items()}
     everything = [(one.start, one.end) for one in output.values()]
     return with_stand_ins(replace(sites, unrated_names=frozenset(blank)), output, everything)
@@ -105,7 +109,8 @@ def _out_of_range(
     lowest: Floats,
     given_mw: Floats,
     spec: DataSpec,
-) -> str:
+) -> InputError:
+    """Return the error for the value that lies farthest beyond its capacity, with a unit if one would explain it."""
     one = read[key]
     site = int(np.maximum(peaks[key], -lowest).argmax())
     values = one.series.values[site]
@@ -117,16 +122,21 @@ def _out_of_range(
         f"{'capacity' if has_capacity else 'highest actual output'}, at "
         f"{format_instant(one.series.start + step * one.series.step)} (UTC, or as stamped)."
     )
-    fault += "".join(f" It stands in {peak.cell}." for peak in one.lone_peaks if peak.row == site and values[step] > 0)
+    cells = [peak.cell for peak in one.lone_peaks if peak.row == site and values[step] > 0]
+    fault += "".join(f" It stands in {cell}." for cell in cells)
+    facts = {"key": key, "site": one.sites[site], "times": times, "cells": cells}
     if values[step] < 0:
-        return f"{fault} Mend that value. If the series is no plant's output, leave it out with columns or sites."
+        hint = "Mend that value. If the series is no plant's output, leave it out with columns or sites."
+        return refusal("far-below-zero", f"{fault} {hint}", suggests=["columns", "sites"], **facts)
     if not has_capacity:
-        return f"{fault} Mend that value, or see that the forecast is of the same sites and scale as the output."
+        hint = "Mend that value, or see that the forecast is of the same sites and scale as the output."
+        return refusal("far-above-output", f"{fault} {hint}", **facts)
     units = {other: unit for other in read if (unit := _likely_unit(read[other], peaks[other], given_mw))}
     if key not in units:
-        return f"{fault} Mend that value, or the site's capacity_mw."
+        return refusal("far-above-capacity", f"{fault} Mend that value, or the site's capacity_mw.", **facts)
     keys = _unit_setting(units, spec)
-    return f"{fault} If the values are in {units[key]}, set {line(keys)}. Otherwise mend capacity_mw."
+    hint = f"If the values are in {units[key]}, set {line(keys)}. Otherwise mend capacity_mw."
+    return refusal("likely-in-another-unit", f"{fault} {hint}", lines=[keys], **facts)
 
 
 def _likely_unit(read: ReadSeries, peaks: Floats, given_mw: Floats) -> str | None:
@@ -162,17 +172,19 @@ def _unit_setting(units: Mapping[str, str], spec: DataSpec) -> dict[str, object]
 def _note_range(key: str, read: ReadSeries, highest: Floats, lowest: Floats, notes: Notes) -> None:
     if (over := highest > 1.005).any():
         top = int(highest.argmax())
-        notes.add(
+        sentence = (
             f"{key}: above capacity at {counted(int(over.sum()), 'site')}, up to {highest[top]:.2f} times at "
             f"{read.sites[top]}. The values are kept."
         )
+        notes.add("above-capacity", sentence, key=key, site=read.sites[top], times=highest[top])
     if (under := lowest < -1e-6).any():
         bottom = int(lowest.argmin())
         far = " If it is a flow or a store, leave it out with columns or sites." if lowest[bottom] < -0.5 else ""
-        notes.add(
+        sentence = (
             f"{key}: below zero at {counted(int(under.sum()), 'site')}, down to {lowest[bottom]:.2g} of capacity at "
             f"{read.sites[bottom]}. The values are kept.{far}"
         )
+        notes.add("below-zero", sentence, key=key, site=read.sites[bottom], suggests=["columns", "sites"])
 
 
 def _note_size(
@@ -186,12 +198,15 @@ def _note_size(
     assumed = not actual.unit_stated and spec.options("actual").unit is None
     if capacity[site] <= (_LARGEST_PARK_MW if assumed else _LARGEST_REGION_MW):
         return
-    fact = f"actual: {actual.sites[site]} comes to {capacity[site]:,.0f} MW, which is more than any park has."
+    name = actual.sites[site]
+    fact = f"actual: {name} comes to {capacity[site]:,.0f} MW, which is more than any park has."
     if given[site]:
-        notes.add(f"{fact} Unless it is a whole region, check unit, and that capacity_mw is in MW.")
+        sentence = f"{fact} Unless it is a whole region, check unit, and that capacity_mw is in MW."
+        notes.add("large-capacity", sentence, site=name, suggests=["unit"])
     elif assumed and capacity[site] > _LARGEST_REGION_MW:
         keys = _unit_setting({key: "kW" for key in alike if spec.options(key).unit is None}, spec)
         as_read = _unit_setting({"actual": "MW"}, spec)
-        raise KeyNeededError(f"[data] {fact} If it is in kW, set {line(keys)}. If in MW, set {line(as_read)}.", keys)
+        sentence = f"[data] {fact} If it is in kW, set {line(keys)}. If in MW, set {line(as_read)}."
+        raise KeyNeededError("huge-site", sentence, keys, as_read, site=name)
     else:
-        notes.add(f"{fact} Unless it is a whole region, check unit.")
+        notes.add("large-site", f"{fact} Unless it is a whole region, check unit.", site=name, suggests=["unit"])

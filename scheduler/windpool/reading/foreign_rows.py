@@ -64,7 +64,8 @@ def stacked(table: Table, body: Body, notes: Notes) -> list[Table]:
         if header < 0 or own & set(map(name_key, names)):
             tables.append(replace(table, names=names).only((rows > header) & (rows < end)))
         else:
-            notes.add(f"skipped the table from row {table.rows[header]} on, as it has other columns.", table.label)
+            sentence = f"skipped the table from row {table.rows[header]} on, as it has other columns."
+            notes.add("other-table-skipped", sentence, table.label, row=table.rows[header])
     return tables
 
 
@@ -80,10 +81,11 @@ def without_foreign_rows(table: Table, body: Body, notes: Notes) -> Table:
     others = others[~empty]
     within = others[others < last]
     if len(within) > _MOST_FOREIGN_ROWS:
-        raise InputError(
-            f"{table.place(int(within[0]), body.anchor)}: this and {len(within) - 1:,} later rows have no time, which "
+        sentence = (
+            f"this and {len(within) - 1:,} later rows have no time, which "
             f"is over the limit of {_MOST_FOREIGN_ROWS:,}. Keep only the rows of the table."
         )
+        raise table.refusal("too-many-remarks", sentence, int(within[0]), body.anchor, count=len(within))
     dropped, remarks, strays = table.rows[others].tolist(), list(table.remarks), {}
     for row in others[: len(within) + _MOST_REMARKS]:
         cells = [table.cell(row, column) for column in range(min(len(table.columns), _LABEL_COLUMNS))]
@@ -91,13 +93,14 @@ def without_foreign_rows(table: Table, body: Body, notes: Notes) -> Table:
             remarks += [cells] if len(remarks) < _MOST_REMARKS else []
         elif not _is_header_or_total(table, row, body.anchor, cells):
             time = quoted(table.cell(row, body.anchor))
-            fault = f"{table.place(row, body.anchor)}: {time} is not a time. Mend or delete the row."
+            fault = table.fault("not-a-time", f"{time} is not a time. Mend or delete the row.", row, body.anchor)
             if any(map(looks_numeric, table.row(row))):
                 strays[int(table.rows[row])] = fault
             if len(strays) > max(_MOST_STRAYS, _MOST_STRAYS_A_ROW * len(kept)):
                 raise InputError(next(iter(strays.values())))
     if dropped:
-        notes.add(f"skipped {rows_named(dropped)}: totals, headers or remarks, with no time.", table.label)
+        sentence = f"skipped {rows_named(dropped)}: totals, headers or remarks, with no time."
+        notes.add("remarks-skipped", sentence, table.label, rows=dropped)
     return replace(table, remarks=remarks, strays=strays).only(kept)
 
 

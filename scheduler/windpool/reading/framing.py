@@ -81,7 +81,7 @@ def _first_numbers(head: _Rows, label: str, of_days: bool) -> int:
     numbers = [[cell for cell in cells if looks_numeric(cell) and not looks_like_date(cell)] for cells in head]
     usual = Counter(len(cells) for cells in numbers if cells).most_common(1)
     if not usual:
-        raise NoTableError(f"{label} holds no numbers. Name a file that does.")
+        raise NoTableError("no-numbers", f"{label} holds no numbers. Name a file that does.", file=label)
     first = next(row for row, cells in enumerate(numbers) if 2 * len(cells) > usual[0][0])
     # Columns of days may be numbered instead of named.
     if (of_days and counts_off(numbers[first])) or any(name_key(cell) in words.TIME for cell in head[first]):
@@ -105,7 +105,7 @@ def _whole(sheet: Sheet) -> Table:
 
 def _nonempty(table: Table) -> Table:
     if not len(table.rows) or not table.columns:
-        raise NoTableError(f"{table.label} holds no rows of data. Name a file that does.")
+        raise NoTableError("no-rows", f"{table.label} holds no rows of data. Name a file that does.", file=table.label)
     return table
 
 
@@ -119,11 +119,13 @@ def _framed(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
     head = _head(table)
     body = _body(head, options.date_format)
     if not (body and body.dated) and (turned := _transposed(sheet, head)):
-        notes.add("its dates run along a row, so it was read with rows and columns swapped.", sheet.label)
+        notes.add("transposed", "its dates run along a row, so it was read with rows and columns swapped.", sheet.label)
         return _framed(turned, options, notes)
     if body is None:
         raise NoTableError(
-            f"{sheet.label} holds no column of times. Give a table with a time, such as 2024-01-31 12:00, in each row."
+            "no-times",
+            f"{sheet.label} holds no column of times. Give a table with a time, such as 2024-01-31 12:00, in each row.",
+            file=sheet.label,
         )
     header = _header(head, body)
     # A row of data that a broken one parts from the rest still belongs to the body.
@@ -236,7 +238,7 @@ def _cut(table: Table, head: _Rows, header: int | None, first: int, notes: Notes
             if name_key(cell).strip("()[]") in ("utc", "gmt") and (below_header or column == anchor):
                 names = [*names[:column], f"{names[column]} UTC", *names[column + 1 :]]
     if skipped := [table.rows[row] for row in others if not any(map(words.unit_named, head[row]))]:
-        notes.add(f"around the header, skipped {rows_named(skipped)}.", table.label)
+        notes.add("title-skipped", f"around the header, skipped {rows_named(skipped)}.", table.label, rows=skipped)
     table = replace(table, names=names, units=units, annotations=annotations, remarks=[head[row] for row in others])
     return table.only(np.arange(len(table.rows)) >= first)
 
@@ -273,6 +275,7 @@ def _without_closing_remarks(table: Table, notes: Notes, keep_missing: bool = Fa
         if is_data and not words.is_total(cells[0]):
             end = row + 1
             break
-        notes.add(f"skipped row {table.rows[row]}: a total or a remark.", table.label)
+        sentence = f"skipped row {table.rows[row]}: a total or a remark."
+        notes.add("remarks-skipped", sentence, table.label, rows=[table.rows[row]])
     table = table.only(np.arange(len(table.rows)) < end)
     return table if keep_missing else table.only(~table.empty_rows())

@@ -78,22 +78,22 @@ def guess_keys(files: Mapping[str, object], folder: Path) -> Guess:
 
 
 def _sure_keys(cause: InputError, spec: DataSpec, folder: Path) -> Mapping[str, object]:
-    if isinstance(cause, UntimedError) and cause.key != "actual" and spec.actual:
-        return _times_like_actual(cause, spec, folder)
+    if isinstance(cause, UntimedError) and cause.faults[0].values["key"] != "actual" and spec.actual:
+        return _times_like_actual(cause.faults[0].values["key"], cause.faults[0].values["steps"], spec, folder)
     return cause.keys if isinstance(cause, KeyNeededError) and cause.sure else {}
 
 
-def _times_like_actual(untimed: UntimedError, spec: DataSpec, folder: Path) -> dict[str, object]:
+def _times_like_actual(key: str, steps: int, spec: DataSpec, folder: Path) -> dict[str, object]:
     try:
         actual = read_series(spec.actual, folder, spec.options("actual"), None, Notes(), screens=False)
     except InputError:
         return {}
-    step = (actual.series.end - actual.series.start) / untimed.steps
+    step = (actual.series.end - actual.series.start) / steps
     if step not in (actual.series.step, *_USUAL_STEPS):
         return {}
     start = local_time(actual.series.start, parse_zone(spec.zone))
     start = start if True in actual.zoned else start.replace(tzinfo=None)
-    options = spec.options(untimed.key)
+    options = spec.options(key)
     return setting(options, "start", start.isoformat(" ", "minutes")) | setting(
         options, "step", format_duration(int(step))
     )

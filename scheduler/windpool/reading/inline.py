@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from windpool.reading.sheet import Sheet
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import quoted
 
 
@@ -24,11 +25,14 @@ def inline_table(value: object) -> InlineTable | None:
         return None
     headers, *rows = value
     if not headers or not rows:
-        raise ValueError('this table is empty. Write the headers, like ["site", "mean"], and then a list for each row.')
+        sentence = 'this table is empty. Write the headers, like ["site", "mean"], and then a list for each row.'
+        raise refusal("empty-table", sentence)
     for number, row in enumerate(value, start=1):
         if len(row) > len(headers):
-            raise ValueError(f"row {number} is longer than the row of headers. Give each of its cells a header.")
+            sentence = f"row {number} is longer than the row of headers. Give each of its cells a header."
+            raise refusal("long-row", sentence, row=number)
         for cell in row:
             if isinstance(cell, bool) or not isinstance(cell, str | int | float):
-                raise ValueError(f"row {number} holds {quoted(cell)}. Give a number, or a text in quotes.")
+                sentence = f"row {number} holds {quoted(cell)}. Give a number, or a text in quotes."
+                raise refusal("not-a-cell", sentence, row=number)
     return InlineTable(tuple(tuple(map(str, row)) for row in value))

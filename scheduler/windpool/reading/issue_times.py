@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from windpool.reading import zones
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.clock import Clock
 from windpool.reading.deadlines import Deadline, deadlines_in
 from windpool.reading.notes import Notes
@@ -14,8 +14,8 @@ from windpool.reading.stamps import Intervals, read_intervals
 from windpool.reading.table import Table
 from windpool.reading.time_columns import Times, read_times
 from windpool_shared.arrays import Flags, Ints, distinct
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, quoted
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import counted, line, quoted
 from windpool_shared.times import DAY, HOUR, parse_zone
 
 _OFFERED = ("12:00 the day before", "1h before")
@@ -29,29 +29,33 @@ def latest_issues(table: Table, times: Times, groups: Ints, options: Options, no
     """
     column, deadline = next(iter(deadlines_in(table, options).items()))
     if column not in times.stamps or column == times.columns[0]:
-        raise InputError(
+        sentence = (
             f"[data] where: {table.label}, {table.column_name(column)}, holds no times of issue. Name one that does."
         )
+        raise refusal("no-issue-times", sentence, file=table.label, column=table.names[column])
     issue = times.stamps[column]
     runs = _numbered(groups, issue.wall)
     intervals = read_intervals(table, times, runs, options, notes)
     issued = _instants(issue, times.clock, intervals)
     in_time = issued <= _latest_allowed(deadline, times.clock, intervals)
     if not in_time.any():
-        raise InputError(
+        longest_lead = (intervals.starts - issued).max() / HOUR
+        raise refusal(
+            "deadline-not-met",
             f"[data] where: no row of {table.label} was issued by {quoted(deadline.text)}. The longest lead time is "
-            f"{(intervals.starts - issued).max() / HOUR:g} h. Give a later deadline."
+            f"{longest_lead:g} h. Give a later deadline.",
+            hours=longest_lead,
         )
     steps = _numbered(groups, intervals.starts)
     latest = np.full(steps.max() + 1, issued.min() - 1)
     np.maximum.at(latest, steps[in_time], issued[in_time])
     kept: Flags = issued == latest[steps]
     notes.applied.add(("where", options.key, deadline.header))
-    notes.add(
+    sentence = (
         f"for each step, the latest issue by {deadline.text} was read: {int(kept.sum()):,} of "
-        f"{counted(len(kept), 'row')}.",
-        table.label,
+        f"{counted(len(kept), 'row')}."
     )
+    notes.add("latest-issue", sentence, table.label, deadline=deadline.text, rows=int(kept.sum()))
     return table.only(kept), replace(options, stamps="end" if intervals.ending else "start")
 
 
@@ -70,11 +74,11 @@ def several_issues(table: Table, rows: Ints, options: Options) -> KeyNeededError
     serves_day_ahead = 2 * len(distinct(valid[in_time])) > len(distinct(valid))
     offered = _OFFERED if serves_day_ahead else _OFFERED[1:]
     choices = [setting(options, "where", {table.names[by_time[0]]: deadline}) for deadline in offered]
-    return KeyNeededError(
+    sentence = (
         f"{table.label} has several values for one time, issued at the times in {table.column_name(by_time[0])}. "
-        f"In [data], give the deadline by which the latest issue counts, like {' or '.join(map(line, choices))}.",
-        choices[0],
+        f"In [data], give the deadline by which the latest issue counts, like {' or '.join(map(line, choices))}."
     )
+    return KeyNeededError("several-issues", sentence, *choices, file=table.label, column=table.names[by_time[0]])
 
 
 def _numbered(one: Ints, other: Ints) -> Ints:

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from windpool.reading import non_sites, words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.deadlines import deadlines_in
 from windpool.reading.issue_times import latest_issues
 from windpool.reading.locate import SITE, site_pattern
@@ -23,8 +23,8 @@ from windpool.reading.timing import timed
 from windpool.reading.value_columns import holds_codes, listed_columns, value_column
 from windpool_shared.arrays import Floats, Ints, distinct
 from windpool_shared.data.dataset import MAX_SITES, OUTPUT_KEYS
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, quoted, tidy_name, words_of
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import line, listed, name_key, quoted, tidy_name, words_of
 
 Layout: TypeAlias = Literal["wide", "long", "single"]
 _WIDEST_LONG_TABLE = 30
@@ -49,6 +49,11 @@ class Piece:
     """In a long table: that of the one column that names the site."""
     chosen_by: Literal["name", "pattern"] | None = "name"
     """How the user has said that this is a site, if at all. A file of one series says so too."""
+
+    @property
+    def table_rows(self) -> Ints:
+        """The positions of its rows in the table."""
+        return np.arange(len(self.table.rows))[self.rows]
 
 
 @dataclass(frozen=True)
@@ -96,7 +101,7 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
     if not fallback_site or not _is_one_series(table, columns, wanted):
         return list(_wide(table, intervals, columns, wanted, notes))
     if wanted.sites is None and words.is_total(fallback_site):
-        notes.add("left out, as a total is no site.", table.label)
+        notes.add("total-left-out", "left out, as a total is no site.", table.label, name=fallback_site)
         return []
     if not wanted.keeps(fallback_site, "single"):
         return []
@@ -126,9 +131,8 @@ def _single(
 def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted, notes: Notes) -> Iterator[Piece]:
     sites = _site_names(table, columns, wanted, notes)
     if len(sites) > MAX_SITES:
-        raise InputError(
-            f"{table.label}: {len(sites):,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer."
-        )
+        sentence = f"{len(sites):,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer."
+        raise table.refusal("too-many-sites", sentence, count=len(sites), limit=MAX_SITES)
     sites = {column: site for column, site in sites.items() if wanted.keeps(site, "wide")}
     chosen_by: dict[int, Literal["name", "pattern"]] = {}
     if wanted.sites is None:
@@ -149,17 +153,18 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
 
 
 def _may_be_site(table: Table, column: int, site: str, numbers: Numbers, notes: Notes) -> bool:
+    name, told = table.names[column], f"{table.column_name(column)} was left out, as"
     if words.is_total(site):
-        reason = "a total is no site."
+        notes.add("total-left-out", f"{told} a total is no site.", table.label, name=name)
     elif words.is_other_quantity(site) or holds_codes(table, column):
-        reason = "no output. A sites table can keep it."
+        sentence = f"{told} no output. A sites table can keep it."
+        notes.add("other-quantity-left-out", sentence, table.label, name=name, suggests=["sites"])
     elif _is_all_text(table, column, numbers) or (
         table.cell(0, column).lower() in words.MISSING and table.is_empty(column)
     ):
-        reason = "it holds no numbers."
+        notes.add("text-left-out", f"{told} it holds no numbers.", table.label, name=name)
     else:
         return True
-    notes.add(f"{table.column_name(column)} was left out, as {reason}", table.label)
     return False
 
 
@@ -210,18 +215,22 @@ def _site_names(table: Table, columns: list[int], wanted: Wanted, notes: Notes) 
         sites = {}
     if sites:
         if others := [names[column] or str(column + 1) for column in columns if column not in sites]:
-            notes.add(f"left out, as they do not fit columns: {listed(others)}.", table.label)
+            sentence = f"left out, as they do not fit columns: {listed(others)}."
+            notes.add("columns-left-out", sentence, table.label, columns=others)
         if has_pattern:
             return sites
         is_the_one_site = len(sites) == len(known) == 1 and not any(name_key(name) in known for name in plain.values())
         return dict.fromkeys(sites, next(iter(known))) if is_the_one_site else {c: plain[c] for c in sites}
     if "columns" in options.own or (options.key == "actual" and has_pattern):
-        raise InputError(
+        raise refusal(
+            "no-column-fits",
             f"[data] columns: no column of {table.label} fits {listed(map(quoted, options.column_names))}. "
-            f"It has {listed(map(quoted, names.values()), 12)}."
+            f"It has {listed(map(quoted, names.values()), 12)}.",
+            columns=options.column_names,
         )
     if unnamed := [column for column in columns if not names[column]]:
-        raise InputError(f"{table.label}: column {unnamed[0] + 1} has no name. Put its site's name in the header.")
+        sentence = "it has no name. Put its site's name in the header."
+        raise table.refusal("unnamed-column", sentence, column=unnamed[0])
     return plain
 
 
@@ -240,9 +249,10 @@ def _long(
     options = wanted.options
     names, groups = _joint_labels(table, key_columns)
     if len(names) > MAX_SITES:
-        raise InputError(f"{table.label}: {len(names):,} names are over the limit of {MAX_SITES:,} sites. Keep fewer.")
+        sentence = f"{len(names):,} names are over the limit of {MAX_SITES:,} sites. Keep fewer."
+        raise table.refusal("too-many-sites", sentence, count=len(names))
     if "" in names and (nameless := (groups == names.index("")) & ~table.short).any():
-        raise InputError(f"{table.place(int(nameless.argmax()), key_columns[0])}: the site is blank. Name it.")
+        raise table.refusal("blank-site", "the site is blank. Name it.", int(nameless.argmax()), key_columns[0])
     names = [new_name(name, options, notes) for name in names]
     intervals = read_intervals(table, times, groups, options, notes)
     chosen = listed_columns(table, columns, options) if isinstance(options.columns, tuple) else []
@@ -257,7 +267,8 @@ def _long(
         for name, rows in zip(names, rows_by_name, strict=True):
             site = f"{name} {words.split_unit(table.names[column])[0]}" if len(chosen) > 1 else name
             if wanted.sites is None and words.is_total(name):
-                notes.add(f"the rows of {quoted(name)} were left out, as a total is no site.", table.label)
+                sentence = f"the rows of {quoted(name)} were left out, as a total is no site."
+                notes.add("total-left-out", sentence, table.label, name=name)
             elif name and name not in no_sites and wanted.keeps(site, "long"):
                 own = partial(np.take, values, rows)
                 yield Piece(site, table, column, intervals, rows, own, unit, "long", header, "name" if picked else None)
@@ -278,7 +289,8 @@ def _key_columns(table: Table, times: Times, columns: list[int], wanted: Wanted,
     if wanted.single is None and (site_column := _site_column(table, times, columns)) is not None:
         found.append(site_column)
         if not words_of(table.names[site_column]) & words.SITE:
-            notes.add(f"{table.column_name(site_column)} was taken to name the sites.", table.label)
+            sentence = f"{table.column_name(site_column)} was taken to name the sites."
+            notes.add("column-of-sites", sentence, table.label, column=table.names[site_column])
     if (wanted.single is None and wanted.options.key in OUTPUT_KEYS) or wanted.options.key == "demand":
         several = [name for name, values in wanted.options.where.items() if len(values) > 1]
         for column in (c for c in columns if any(table.is_called(c, name) for name in several)):
@@ -355,9 +367,12 @@ def _unit_in_cells(table: Table, columns: list[int], options: Options) -> str | 
             if len(units := {words.unit_named(name) for name in table.labels(column)[0] if name}) > 1:
                 keys = setting(options, "where", {table.names[column]: sample[0]})
                 raise KeyNeededError(
+                    "units-differ-in-rows",
                     f"{table.label}, {table.column_name(column)}: the units differ. Convert them to one, or keep only "
                     f"the rows of one, like {line(keys)}.",
                     keys,
+                    file=table.label,
+                    column=table.names[column],
                 )
             return units.pop()
     return None

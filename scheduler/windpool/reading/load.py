@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from windpool.reading import rts_gmlc, synthetic
-from windpool.reading.advice import KeyNeededError, ReadingFaults, line, setting, setting_by_key
+from windpool.reading.advice import KeyNeededError, ReadingFaults, setting, setting_by_key
 from windpool.reading.currency import in_currency, stated_currencies
 from windpool.reading.locate import origin_of
 from windpool.reading.notes import Notes
@@ -21,8 +21,9 @@ from windpool_shared.data.filling import HOLD, Fill, fill_gaps
 from windpool_shared.data.gaps import LONGEST_BRIDGED
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.summary import US_DOLLARS, DataSummary, SeriesSummary
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, listed
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import counted, line, listed
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_zone
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ _SINGLE_SERIES = ("demand", *PRICE_KEYS)
 class LoadedData:
     dataset: Dataset
     summary: DataSummary
-    notices: list[str]
+    notices: list[Message]
 
 
 @dataclass
@@ -77,15 +78,17 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
         series.pop("forecast", None)
         if lag % series["actual"].step:
             step = format_duration(series["actual"].step)
-            raise InputError(f"[data] forecast: the lag must be a whole number of the output's steps of {step}.")
+            sentence = f"[data] forecast: the lag must be a whole number of the output's steps of {step}."
+            raise refusal("lag-between-steps", sentence, step=step)
     if sum(one.values.size for one in series.values()) > MAX_VALUES:
-        raise InputError(f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years.")
+        sentence = f"[data]: the series are over the limit of {MAX_VALUES:,} values. Keep fewer sites or years."
+        raise refusal("too-many-values", sentence, limit=MAX_VALUES)
     series |= {key: _to_the_end_of_its_day(series[key], spec) for key in spec.held_prices if key in series}
     fills = _fills(series, spec, ordered, notes)
     dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=fills, of_weather_years=notes.weather_years)
     _note_unused_start(spec, notes)
     _note_overhang(dataset, notes)
-    notices = notes.lines() + suspects(dataset, {key: one.lone_peaks for key, one in read.items()}, spec)
+    notices = notes.messages() + suspects(dataset, {key: one.lone_peaks for key, one in read.items()}, spec)
     return LoadedData(dataset, _summary(spec, dataset, read, currency), notices)
 
 
@@ -134,7 +137,8 @@ def _clocks_differ(read: dict[str, ReadSeries]) -> bool:
 def _bundled(spec: DataSpec, notes: Notes) -> tuple[Sites, dict[str, Series]]:
     if spec.source == "rts-gmlc":
         return rts_gmlc.read_fleet(spec.kinds, spec.demand_area)
-    notes.add("The data is made up: these sites do not exist, and the results say nothing about real ones.")
+    sentence = "The data is made up: these sites do not exist, and the results say nothing about real ones."
+    notes.add("made-up-data", sentence)
     return synthetic.make_fleet(spec.count, spec.years, spec.seed)
 
 
@@ -163,7 +167,8 @@ def _fills(series: dict[str, Series], spec: DataSpec, ordered: bool, notes: Note
             edges = np.flatnonzero(np.diff(filled, axis=1, prepend=False, append=False))
             longest = format_duration(int((edges[1::2] - edges[::2]).max()) * one.step)
             how = "held the price before for" if fill == HOLD else "interpolated"
-            notes.add(f"{key}: {how} {counted(int(filled.sum()), 'value')}, over up to {longest}.")
+            sentence = f"{key}: {how} {counted(int(filled.sum()), 'value')}, over up to {longest}."
+            notes.add("gaps-filled", sentence, key=key, fill=fill, count=int(filled.sum()))
     return fills
 
 
@@ -187,15 +192,15 @@ def _check_zones(spec: DataSpec, read: dict[str, ReadSeries], notes: Notes) -> N
         return
     if {*zoneless, *zoned} >= set(OUTPUT_KEYS) and len(zoneless) == 1 and zoneless[0] in set(OUTPUT_KEYS) - set(zoned):
         # A shift between output and its forecast shows in their values, and `suspects` then stops the run.
-        notes.add(f"{zoneless[0]}: its stamps carry no zone, and count as UTC.")
+        notes.add("zoneless-as-utc", f"{zoneless[0]}: its stamps carry no zone, and count as UTC.", key=zoneless[0])
         return
     by_key = setting_by_key(spec, "timezone", dict.fromkeys(zoneless, "UTC"))
     keys = by_key if spec.timezone else {"timezone": "UTC"}
-    raise KeyNeededError(
+    sentence = (
         f"[data] timezone: stamps of {listed(zoneless)} carry no zone, unlike those of {listed(zoned)}. If they are "
-        f'in UTC, set {line(keys)}. If they are local, write their zone there instead, such as "Europe/Brussels".',
-        keys,
+        f'in UTC, set {line(keys)}. If they are local, write their zone there instead, such as "Europe/Brussels".'
     )
+    raise KeyNeededError("zone-missing", sentence, keys, keys=zoneless)
 
 
 def _note_unused_start(spec: DataSpec, notes: Notes) -> None:
@@ -203,7 +208,8 @@ def _note_unused_start(spec: DataSpec, notes: Notes) -> None:
     for key in spec.start.keys() | spec.step.keys():
         if key not in untimed and (key != ALL_FILES or not untimed):
             whose = f" for {key}" if key else ""
-            notes.add(f"start and step were not used{whose}, as the files have times of their own.")
+            sentence = f"start and step were not used{whose}, as the files have times of their own."
+            notes.add("start-unused", sentence, key=key)
 
 
 def _currency(spec: DataSpec, read: dict[str, ReadSeries]) -> str | None:
@@ -213,11 +219,11 @@ def _currency(spec: DataSpec, read: dict[str, ReadSeries]) -> str | None:
     shared = set.intersection(*stated) if stated else set()
     if spec.currency and shared and spec.currency not in shared:
         keys = {"currency": min(shared)}
-        raise KeyNeededError(
+        sentence = (
             f"[data] currency: this is {spec.currency}, but the prices' headers say {listed(sorted(shared))}, and "
-            f"nothing is converted. Set {line(keys)}, or name prices in {spec.currency} with columns.",
-            keys,
+            f"nothing is converted. Set {line(keys)}, or name prices in {spec.currency} with columns."
         )
+        raise KeyNeededError("currency-contradicted", sentence, keys, stated=sorted(shared))
     if spec.currency or len(shared) == 1:
         return spec.currency or shared.pop()
     has_own_prices = price_keys or spec.price_scenarios
@@ -235,8 +241,10 @@ def _refuse_two_currencies(spec: DataSpec, prices: dict[str, ReadSeries]) -> Non
     columns = {key: in_currency(wanted, one.headings[0], one.headers) for key, one in others.items()}
     if all(columns.values()):
         keys = setting_by_key(spec, "columns", columns)
-        raise KeyNeededError(f"{fault} To read all in {wanted}, set {line(keys)}.", keys, sure=True)
-    raise InputError(f"{fault} Name prices of one currency with columns, or convert a file and mend its header.")
+        sentence = f"{fault} To read all in {wanted}, set {line(keys)}."
+        raise KeyNeededError("two-currencies", sentence, keys, sure=True, currency=wanted)
+    sentence = f"{fault} Name prices of one currency with columns, or convert a file and mend its header."
+    raise refusal("two-currencies-unmatched", sentence, suggests=["columns"])
 
 
 def _refuse_huge_demand(spec: DataSpec, read: dict[str, ReadSeries]) -> None:
@@ -245,11 +253,11 @@ def _refuse_huge_demand(spec: DataSpec, read: dict[str, ReadSeries]) -> None:
         return
     if (peak := np.nanmax(demand.series.values)) > _LARGEST_DEMAND_MW:
         in_kw, in_mw = (setting(options, "unit", unit) for unit in ("kW", "MW"))
-        raise KeyNeededError(
+        sentence = (
             f"[data] demand: {demand.origin} names no unit, and {peak:,.0f} MW would be more than most countries use. "
-            f"Say which it is: {line(in_kw)} or {line(in_mw)}.",
-            in_kw,
+            f"Say which it is: {line(in_kw)} or {line(in_mw)}."
         )
+        raise KeyNeededError("huge-demand", sentence, in_kw, in_mw, peak=peak)
 
 
 def _note_overhang(dataset: Dataset, notes: Notes) -> None:
@@ -258,7 +266,8 @@ def _note_overhang(dataset: Dataset, notes: Notes) -> None:
         start, end = dataset.span(("actual", "forecast"))
         for key in ("actual", "forecast"):
             if extra := dataset.given[key].steps - (end - start) // dataset.given[key].step:
-                notes.add(f"{key}: {counted(extra, 'step')} lie outside the time that actual and forecast share.")
+                sentence = f"{key}: {counted(extra, 'step')} lie outside the time that actual and forecast share."
+                notes.add("steps-not-shared", sentence, key=key, steps=extra)
 
 
 def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries], currency: str | None) -> DataSummary:

@@ -8,10 +8,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from windpool.reading.advice import line
 from windpool_shared.data.dataset import MAX_SITES
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, nearest, quoted, tidy_name
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import line, listed, nearest, quoted, tidy_name
 
 SITE = "{site}"
 
@@ -27,9 +26,11 @@ class Located:
 def locate(written: str, folder: Path, key: str) -> list[Located]:
     label = written.replace("\\", "/")
     if re.search(r"[\x00-\x1f]", label):
-        raise InputError(
+        raise refusal(
+            "control-character-in-path",
             f"[data] {key}: the path {written!r} holds a control character, as backslashes in double quotes do. "
-            "Write it with forward slashes."
+            "Write it with forward slashes.",
+            key=key,
         )
     if SITE in label:
         return _by_site(label, folder, key)
@@ -38,12 +39,12 @@ def locate(written: str, folder: Path, key: str) -> list[Located]:
         wanted = folder / Path(label).expanduser()
         close = nearest(wanted.name, [other.name for other in wanted.parent.glob("*")])
         cure = f'Did you mean "{close}"?' if close else "Paths count from the study file's folder."
-        raise InputError(f"[data] {key}: there is no file {quoted(label, 200)}. {cure}")
+        sentence = f"[data] {key}: there is no file {quoted(label, 200)}. {cure}"
+        raise refusal("no-such-file", sentence, key=key, file=label, nearest=close)
     if path.is_dir():
-        raise InputError(
-            f"[data] {key}: {label} is a folder. For a file a site, set {line({key: _pattern_in(path, label)})}. "
-            "Otherwise list its files."
-        )
+        keys = {key: _pattern_in(path, label)}
+        sentence = f"[data] {key}: {label} is a folder. For a file a site, set {line(keys)}. Otherwise list its files."
+        raise refusal("is-a-folder", sentence, key=key, file=label, lines=[keys])
     return [Located(path, label)]
 
 
@@ -74,11 +75,11 @@ def _by_site(label: str, folder: Path, key: str) -> list[Located]:
         if root and (match := pattern.fullmatch(unicodedata.normalize("NFC", name))) and "~$" not in name:
             found.append(Located(root / name, head + name, tidy_name(match["site"])))
     if not found:
-        raise InputError(
-            f"[data] {key}: no file matches {quoted(label, 200)}. Paths count from the study file's folder."
-        )
+        sentence = f"[data] {key}: no file matches {quoted(label, 200)}. Paths count from the study file's folder."
+        raise refusal("no-file-matches", sentence, key=key, pattern=label)
     if len(found) > MAX_SITES:
-        raise InputError(f"[data] {key}: {label} matches over the limit of {MAX_SITES:,} sites. Narrow the pattern.")
+        sentence = f"[data] {key}: {label} matches over the limit of {MAX_SITES:,} sites. Narrow the pattern."
+        raise refusal("too-many-sites", sentence, key=key, count=len(found))
     return [one for one in found if one.path.is_file()]
 
 
@@ -97,7 +98,8 @@ def _existing(folder: Path, label: str) -> Path | None:
     except (OSError, RuntimeError) as error:
         if isinstance(error, NotADirectoryError):
             return None
-        raise InputError(f"{quoted(label, 200)} cannot be opened. Check the path, and its permissions.") from error
+        sentence = f"{quoted(label, 200)} cannot be opened. Check the path, and its permissions."
+        raise refusal("file-not-readable", sentence, file=label) from error
     return path
 
 

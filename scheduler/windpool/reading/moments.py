@@ -15,7 +15,7 @@ from windpool.reading.table import Table
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Labelled
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed, name_key
 
 _RANGES = {"mean": (0.0, 1.5), "std": (0.0, 1.0), "share": (0.0, np.inf)}
@@ -28,18 +28,21 @@ def read_moments(
 ) -> tuple[Sites, Labelled]:
     """A row a site: mean, std, share, and then its correlation with each site. A sites table has `chosen` them."""
     if len(inputs) > 1:
-        raise InputError("[data] moments: correlations cannot be joined from several files. Name one.")
+        sentence = "[data] moments: correlations cannot be joined from several files. Name one."
+        raise refusal("several-moments-files", sentence)
     table = sites_table(inputs[0], folder, options, notes)
     own, rows = read_sites(inputs, folder, options, notes), site_rows(table, options)
     sites = chosen or own
     by_name = {name_key(name): column for column, name in enumerate(table.names)}
     if absent := [site for site in sites.names if name_key(site) not in rows.keys() & by_name.keys()]:
-        raise InputError(
+        sentence = (
             f"{table.label} lacks the row, or the column of correlations, of {listed(absent)}. "
             "Give each site both, under the same name."
         )
+        raise refusal("correlations-missing", sentence, file=table.label, sites=absent)
     if lacking := [name for name in ("mean", "std") if name not in by_name]:
-        raise InputError(f"{table.label} has no column {listed(lacking)}, only {listed(table.names)}. Add it.")
+        sentence = f"{table.label} has no column {listed(lacking)}, only {listed(table.names)}. Add it."
+        raise refusal("column-missing", sentence, file=table.label, columns=lacking)
     order = np.array([rows[name_key(site)] for site in sites.names])
     table, order = table.only(np.isin(np.arange(len(table.rows)), order)), np.argsort(np.argsort(order))
     columns = [by_name.get(name_key(name)) for name in (*_RANGES, *sites.names)]
@@ -58,10 +61,10 @@ def _check_statistics(table: Table, values: Floats, columns: list[int | None]) -
         wrong = ~((lowest <= values[:, place]) & (values[:, place] <= highest))
         if (column := columns[place]) is not None and wrong.any() and not (place == 2 and np.isnan(values[:, 2]).all()):
             row = int(wrong.argmax())
-            raise InputError(
-                f"{table.place(row)}: {name} is {table.cell(row, column) or 'blank'}. Give a share from 0 to 1, "
-                "such as 0.25 for 25%."
+            sentence = (
+                f"{name} is {table.cell(row, column) or 'blank'}. Give a share from 0 to 1, such as 0.25 for 25%."
             )
+            raise table.refusal("statistic-out-of-range", sentence, row, name=name, value=values[row, place])
 
 
 def _correlations(given: Floats, names: Sequence[str], label: str, notes: Notes) -> Floats:
@@ -75,21 +78,22 @@ def _correlations(given: Floats, names: Sequence[str], label: str, notes: Notes)
         (np.abs(matrix - matrix.T) > _ROUNDING / 5, "is {0:g} one way and {1:g} the other. Make them equal"),
     ):
         for row, column in np.argwhere(wrong)[:1]:
-            fault = fault.format(matrix[row, column], matrix[column, row])
-            raise InputError(
-                f"[data] moments: in {label}, the correlation of {names[row]} with {names[column]} {fault}."
+            pair, both_ways = (names[row], names[column]), (matrix[row, column], matrix[column, row])
+            sentence = (
+                f"[data] moments: in {label}, the correlation of {pair[0]} with {pair[1]} {fault.format(*both_ways)}."
             )
+            raise refusal("wrong-correlation", sentence, file=label, sites=pair, both_ways=both_ways)
     matrix = (matrix + matrix.T) / 2
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -_ROUNDING * np.sqrt(len(names)):
         culprits = [names[site] for site in np.argsort(-np.abs(vectors[:, 0]))[:3]]
-        raise InputError(
+        sentence = (
             f"[data] moments: in {label}, the correlations contradict each other, so they are no correlation matrix: a "
             f"mix of mainly {listed(culprits)} would have a negative variance (eigenvalue {values[0]:.3g}). Check "
             "theirs, and take all from the same steps."
         )
+        raise refusal("no-correlation-matrix", sentence, file=label, sites=culprits)
     if values[0] < -1e-9:
-        notes.add(
-            f"an eigenvalue of the correlations is {values[0]:.2g}, as rounding may cause. It counts as 0.", label
-        )
+        sentence = f"an eigenvalue of the correlations is {values[0]:.2g}, as rounding may cause. It counts as 0."
+        notes.add("eigenvalue-as-zero", sentence, label, value=values[0])
     return np.asarray(matrix)

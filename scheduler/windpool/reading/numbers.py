@@ -8,13 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_text
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import quoted
+from windpool_shared.messages import Message
+from windpool_shared.phrases import line, quoted
 
 _EXPONENT = r"([eE][-+]?\d+)?"
 _WRITTEN = {
@@ -29,7 +30,7 @@ _NEAR = 1.6
 
 
 class NotANumberError(InputError):
-    def __init__(self, message: str, row: int, all_text: bool) -> None:
+    def __init__(self, message: Message, row: int, all_text: bool) -> None:
         super().__init__(message)
         self.row = row
         self.all_text = all_text
@@ -108,23 +109,24 @@ class Numbers:
             return "."
         as_decimal, as_thousands = (setting(self._options, "decimal", one) for one in (mark, _OTHER_MARK[mark]))
         if whole and many:
-            self._notes.add(
-                f'"{mark}" was read as setting off thousands. If it is decimal, set {line(as_decimal)}.', table.label
-            )
+            sentence = f'"{mark}" was read as setting off thousands. If it is decimal, set {line(as_decimal)}.'
+            self._notes.add("mark-as-thousands", sentence, table.label, lines=[as_decimal], mark=mark)
             return _OTHER_MARK[mark]
-        raise KeyNeededError(
+        sentence = (
             f'{table.place(row, column)}: in {quoted(table.cell(row, column))}, "{mark}" may be decimal or set off '
-            f"thousands. In [data], set {line(as_decimal)} if it is decimal, and else {line(as_thousands)}.",
-            as_decimal,
+            f"thousands. In [data], set {line(as_decimal)} if it is decimal, and else {line(as_thousands)}."
+        )
+        raise KeyNeededError(
+            "decimal-or-thousands", sentence, as_decimal, as_thousands, **table.place_values(row, column)
         )
 
     def _fault(self, column: int, bad: Flags, all_text: bool) -> NotANumberError:
         row = int(bad.argmax())
         marked = f" with the decimal mark {quoted(self._decimal)}" if self._decimal else ""
-        message = (
-            f"{self._table.place(row, column)}: {quoted(self._table.cell(row, column))} is not a number"
-            f"{marked}. Give one, or leave the cell blank."
+        sentence = (
+            f"{quoted(self._table.cell(row, column))} is not a number{marked}. Give one, or leave the cell blank."
         )
+        message = self._table.fault("not-a-number", sentence, row, column)
         return NotANumberError(message, row, all_text)
 
 

@@ -19,7 +19,7 @@ from windpool.reading.spec import Options
 from windpool.reading.table import Table, blank, counts_off, is_number, rows_named
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.dataset import Labelled
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed, name_key, words_of
 from windpool_shared.times import HOUR
 
@@ -35,10 +35,11 @@ def read_outcomes(inputs: Sequence[object], folder: Path, options: Options, note
     parts = [_days(table, options, notes) for table in tables]
     if len({part.values.shape[1] for part in parts}) > 1:
         lengths = (f"{table.label} has {part.values.shape[1]}" for table, part in zip(tables, parts, strict=True))
-        raise InputError(f"[data] {options.key}: the rows differ in number: {listed(lengths)}. Give each the same day.")
+        sentence = f"[data] {options.key}: the rows differ in number: {listed(lengths)}. Give each the same day."
+        raise refusal("days-differ-in-length", sentence, key=options.key)
     values = np.vstack([part.values for part in parts])
     if options.key != "price_scenarios" and values.min() < 0:
-        notes.add(f"{options.key}: output below zero counts as zero.")
+        notes.add("output-as-zero", f"{options.key}: output below zero counts as zero.", key=options.key)
     return Labelled([name for part in parts for name in part.names], values, parts[0].step)
 
 
@@ -46,10 +47,11 @@ def _days(table: Table, options: Options, notes: Notes) -> Labelled:
     if (day := day_columns(table.names)) and _has_a_row_a_day(table, day):
         return _days_in_rows(table, day, options, notes)
     if len(table.rows) > _MOST_STEPS + 5:
-        raise InputError(
+        sentence = (
             f"{table.label} has {len(table.rows):,} rows, which is more than one day. Give a row an hour and a column "
             "a day, or name a series under price or actual."
         )
+        raise refusal("more-than-a-day", sentence, file=table.label, rows=len(table.rows))
     used = [column for column, cells in enumerate(table.columns) if not blank(cells).all()]
     labels = [column for column in used if _is_label(table, column, first=column == used[0])]
     others = [column for column in used if column not in labels]
@@ -57,13 +59,15 @@ def _days(table: Table, options: Options, notes: Notes) -> Labelled:
     if not (
         columns := [column for column in others if column not in texts and not words.is_total(table.names[column])]
     ):
-        raise InputError(f"{table.label} has no column of values. Give one for each day.")
+        sentence = f"{table.label} has no column of values. Give one for each day."
+        raise refusal("no-column-of-values", sentence, file=table.label)
     if left_out := [table.names[column] for column in others if column not in columns]:
-        notes.add(f"left out, as no day: {listed(left_out)}.", table.label)
+        notes.add("columns-left-out", f"left out, as no day: {listed(left_out)}.", table.label, columns=left_out)
     numbers = Numbers(table, columns, options, notes)
     values = np.array([numbers.read(column) for column in columns])
     for number, row in np.argwhere(_is_missing(values))[:1]:
-        raise InputError(f"{table.place(row, columns[number])}: the value is missing. Give one, or delete that column.")
+        sentence = "the value is missing. Give one, or delete that column."
+        raise table.refusal("missing-value", sentence, row, columns[number])
     order, step = day_order(table, labels, values, notes)
     step = step or _STEP_BY_ROWS.get(len(order))
     factors = [_factor(table, column, options, step or HOUR, notes) for column in columns]
@@ -93,9 +97,10 @@ def _days_in_rows(table: Table, day: DayColumns, options: Options, notes: Notes)
     values = np.column_stack([numbers.read(column) for column in day.columns])
     whole = ~_is_missing(values[:, ~day.extra]).any(axis=1) & ~(np.nan_to_num(values[:, day.extra]) != 0).any(axis=1)
     if not whole.any():
-        raise InputError(f"{table.label}: no row has a value for each step of the day. Fill them in.")
-    if not whole.all():
-        notes.add(f"left out {rows_named(table.rows[~whole].tolist())}, as no whole day of 24 hours.", table.label)
+        raise table.refusal("no-whole-day", "no row has a value for each step of the day. Fill them in.")
+    if partial := table.rows[~whole].tolist():
+        sentence = f"left out {rows_named(partial)}, as no whole day of 24 hours."
+        notes.add("partial-days-left-out", sentence, table.label, rows=partial)
     label = next((column for column in range(len(table.columns)) if column not in day.columns), None)
     names = [f"day {row + 1}" if label is None else table.cell(row, label) for row in np.flatnonzero(whole).tolist()]
     factor = _factor(table, day.columns[0], options, day.step, notes)
@@ -121,5 +126,6 @@ def _factor(table: Table, column: int, options: Options, step: int, notes: Notes
         return price_factor(table, column, notes)
     unit = table.unit(column) or options.unit or "MW"
     if unit not in _TO_MEGAWATTS:
-        raise InputError(f"{table.label} is in {unit}. Give the plant's output in one of {listed(_TO_MEGAWATTS)}.")
+        sentence = f"{table.label} is in {unit}. Give the plant's output in one of {listed(_TO_MEGAWATTS)}."
+        raise refusal("not-a-power-unit", sentence, file=table.label, unit=unit)
     return _TO_MEGAWATTS[unit] * (HOUR / step if unit.endswith("h") else 1)

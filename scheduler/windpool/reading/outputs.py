@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from windpool.reading.advice import KeyNeededError, ReadingFaults, line, setting, setting_by_key
+from windpool.reading.advice import KeyNeededError, ReadingFaults, setting, setting_by_key
 from windpool.reading.horizons import day_ahead_keys
 from windpool.reading.locate import SITE
 from windpool.reading.non_sites import FORECAST
@@ -16,8 +16,8 @@ from windpool.reading.sites_table import read_sites, rows_to_keep
 from windpool.reading.spec import ALL_FILES, DataSpec
 from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import name_key
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import line, name_key
 
 _MOST_RENAMED = 100
 
@@ -77,16 +77,19 @@ def _where_names_differ(
     spec: DataSpec, folder: Path, sites: Sites, missing: Mapping[str, MissingSeriesError]
 ) -> InputError:
     faults = " ".join(str(error) for error in missing.values())
+    absent = {key: error.absent for key, error in missing.items()}
     if keys := _patterns(spec, sites.names, missing):
-        return KeyNeededError(f"{faults} In [data], set {line(keys)}.", keys, sure=True)
+        sentence = f"{faults} In [data], set {line(keys)}."
+        return KeyNeededError("series-under-a-pattern", sentence, keys, sure=True, absent=absent)
     lacking = missing.get("forecast")
     if lacking and not spec.sites and (keys := day_ahead_keys(spec, sites.names, [*lacking.found, *lacking.others])):
         cure = f"For the day-ahead forecast of each technology, set {line(keys)}."
-        return KeyNeededError(f"{faults} {cure}", keys, sure=True)
+        return KeyNeededError("forecast-horizons", f"{faults} {cure}", keys, sure=True, absent=absent)
     key, error = next(iter(missing.items()))
     if renamed := _renamed(error):
         keys = setting(spec.options(key), "rename", renamed)
-        return KeyNeededError(f"{faults} If these are the same sites, set {line(keys)}.", keys, sure=True)
+        sentence = f"{faults} If these are the same sites, set {line(keys)}."
+        return KeyNeededError("series-spelled-otherwise", sentence, keys, sure=True, absent=absent)
     if (
         spec.sites
         and error.found
@@ -94,10 +97,17 @@ def _where_names_differ(
     ):
         keys = setting(spec.options("sites"), "where", picked)
         renaming = " Give a series its site's name with rename, if it is among those." if error.others else ""
-        return KeyNeededError(f"{faults}{renaming} To keep only the sites with a series, set {line(keys)}.", keys)
-    return InputError(
+        return KeyNeededError(
+            "sites-without-series",
+            f"{faults}{renaming} To keep only the sites with a series, set {line(keys)}.",
+            keys,
+            absent=absent,
+            suggests=["rename"] if error.others else [],
+        )
+    sentence = (
         f"{faults} Add them, give a series its site's name with rename, or name in a sites table only those to keep."
     )
+    return refusal("series-missing", sentence, absent=absent, suggests=["rename", "sites"])
 
 
 def _patterns(spec: DataSpec, sites: Sequence[str], missing: Mapping[str, MissingSeriesError]) -> dict[str, object]:
@@ -167,6 +177,5 @@ def _refuse_output_as_forecast(spec: DataSpec, outputs: Mapping[str, ReadSeries]
     other = likeliest_pattern(forecasts, sites, "forecast")
     if set(map(name_key, sites)) <= sites_in(other, forecasts):
         keys = setting_by_key(spec, "columns", {"actual": own, "forecast": other})
-        raise KeyNeededError(
-            f"{actual.origin} holds output and forecasts. In [data], set {line(keys)}.", keys, sure=True
-        )
+        sentence = f"{actual.origin} holds output and forecasts. In [data], set {line(keys)}."
+        raise KeyNeededError("output-beside-forecasts", sentence, keys, sure=True)

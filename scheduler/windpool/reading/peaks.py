@@ -19,6 +19,7 @@ class LonePeak(NamedTuple):
     times: float
     """How many times as high it is as the highest of the rest."""
     cell: str
+    """Its file, row and column, in words."""
 
 
 def lone_peaks(names: Sequence[str], series: Series, pieces: Sequence[Piece]) -> Iterator[LonePeak]:
@@ -41,7 +42,7 @@ def _cell(instant: int, pieces: Sequence[Piece]) -> str:
     cells = []
     for piece in pieces:
         starts, lengths = piece.intervals.starts[piece.rows], piece.intervals.lengths[piece.rows]
-        rows, values = np.arange(len(piece.table.rows))[piece.rows], np.nan_to_num(piece.values())
+        rows, values = piece.table_rows, np.nan_to_num(piece.values())
         found = np.flatnonzero((starts <= instant) & (instant < starts + lengths))
         cells += [(values[one], piece.table.place(rows[one], piece.column)) for one in found]
     return str(max(cells)[1])

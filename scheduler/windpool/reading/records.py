@@ -37,7 +37,8 @@ def split_records(sheet: Sheet, notes: Notes) -> list[Sheet]:
     if not _opens_a_table(sheet, int(headers[0]), is_data):
         return [sheet]
     if others := sorted(set(pc.unique(tags).to_pylist()) - {data_tag, "", *_HEADER_TAGS, *_REMARK_TAGS}):
-        notes.add(f"only its records of type {data_tag} were read, and not those of {listed(others)}.", sheet.label)
+        sentence = f"only its records of type {data_tag} were read, and not those of {listed(others)}."
+        notes.add("records-left-out", sentence, sheet.label, types=others)
     title = np.arange(headers[0])
     tables: dict[tuple[str, ...], Ints] = {}
     for header, end in zip(headers, [*headers[1:], len(tags)], strict=True):

@@ -8,13 +8,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from windpool.reading import behaviour, non_sites
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.layout import Piece, Wanted
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.suspects import checked_setting
 from windpool_shared.data.dataset import Series
-from windpool_shared.phrases import listed, name_key, quoted
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import line, listed, name_key, quoted
 
 
 class SuspectedSitesError(KeyNeededError):
@@ -27,7 +28,7 @@ class Screening:
 
     no_sites: Mapping[str, str] = field(default_factory=dict)
     suspected: Mapping[str, str] = field(default_factory=dict)
-    refusal: SuspectedSitesError | None = None
+    refusal: InputError | None = None
     """None if nothing is suspected, or a pattern in `columns` takes the suspected series for sites."""
 
 
@@ -47,10 +48,12 @@ def screen(names: Sequence[str], series: Series, pieces: Sequence[Piece], wanted
         found |= {names[row]: why for row, why in doubtful.items()}
         suspected = {name: found[name] for name in piece_of if name in found and name not in no_sites}
     if no_sites:
-        notes.add(f"{key}: left out, as no sites: {_described(no_sites)}. A sites table keeps any that it names.")
+        sentence = f"{key}: left out, as no sites: {_described(no_sites)}. A sites table keeps any that it names."
+        notes.add("no-sites-left-out", sentence, key=key, reasons=no_sites, suggests=["sites"])
     if not (unsettled := {name: why for name, why in suspected.items() if not piece_of[name].chosen_by}):
         if suspected:
-            notes.add(f"{key}: taken for sites, since they fit columns: {_described(suspected)}.")
+            sentence = f"{key}: taken for sites, since they fit columns: {_described(suspected)}."
+            notes.add("suspects-kept", sentence, key=key, reasons=suspected)
         return Screening(no_sites, suspected)
     kept = [name for name in names if name not in no_sites]
     return Screening(no_sites, suspected, _refusal(kept, unsettled, piece_of[next(iter(unsettled))], wanted.options))
@@ -60,19 +63,20 @@ def _described(reasons: Mapping[str, str]) -> str:
     return listed((f"{quoted(name)} ({why})" for name, why in reasons.items()), 12)
 
 
-def _refusal(names: list[str], suspected: Mapping[str, str], piece: Piece, options: Options) -> SuspectedSitesError:
+def _refusal(names: list[str], suspected: Mapping[str, str], piece: Piece, options: Options) -> InputError:
     fault = f"[data] {options.key}: in {piece.table.label}, these may be no wind or PV sites: {_described(suspected)}."
     if piece.layout == "long" and not piece.site_header:
-        return SuspectedSitesError(f"{fault} Name the sites in a sites table, as init writes one.", {})
+        sentence = f"{fault} Name the sites in a sites table, as init writes one."
+        return refusal("suspected-in-long-table", sentence, reasons=suspected, suggests=["sites"])
     keep = _choosing(names, piece, options)
     if meters := [name for name, why in suspected.items() if why == behaviour.METER]:
         keep |= checked_setting(options.spec, {"meter": meters})
     if not (rest := [name for name in names if name not in suspected]):
-        return SuspectedSitesError(f"{fault} Name a file of output. If they are sites, set {line(keep)}.", {})
+        sentence = f"{fault} Name a file of output. If they are sites, set {line(keep)}."
+        return refusal("only-suspected-sites", sentence, lines=[keep], reasons=suspected)
     leave = _choosing(rest, piece, options)
-    return SuspectedSitesError(
-        f"{fault} To leave them out, set {line(leave)}. If they are sites, set {line(keep)}.", leave
-    )
+    sentence = f"{fault} To leave them out, set {line(leave)}. If they are sites, set {line(keep)}."
+    return SuspectedSitesError("suspected-sites", sentence, leave, keep, reasons=suspected)
 
 
 def _choosing(names: list[str], piece: Piece, options: Options) -> dict[str, object]:

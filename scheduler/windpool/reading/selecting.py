@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.clock import looks_like_date
 from windpool.reading.deadlines import deadline_of
 from windpool.reading.notes import Notes
@@ -14,8 +14,9 @@ from windpool.reading.spec import ALL_FILES, TABLE_KEYS, DataSpec, Options
 from windpool.reading.table import Table, is_number
 from windpool_shared.arrays import Floats, Ints, distinct
 from windpool_shared.data.dataset import OUTPUT_KEYS
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, quoted, suggestion, tidy_name, words_of
+from windpool_shared.errors import refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import line, listed, name_key, quoted, suggestion, tidy_name, words_of
 
 _MOST_KEY_COLUMNS = 40
 _LEAST_SHARE_OF_TIMES = 0.5
@@ -64,10 +65,11 @@ def _rows_with(table: Table, column: int, values: Sequence[str]) -> Table:
     keys = list(map(_value_key, labels))
     wanted = set(map(_value_key, values))
     if wanted.isdisjoint(keys):
-        raise InputError(
+        sentence = (
             f"[data] where: {table.label}, {table.column_name(column)}, has no {quoted(values[0])} among the rows "
             f"that are kept. {suggestion(values[0], labels)}"
         )
+        raise refusal("no-such-value", sentence, file=table.label, value=values[0], known=labels)
     return table.only(np.array([key in wanted for key in keys])[numbers])
 
 
@@ -77,7 +79,7 @@ def _value_key(text: str) -> str:
     return repr(float(text)) if plain and len(text) < 16 else name_key(text)
 
 
-def unapplied(spec: DataSpec, notes: Notes) -> list[str]:
+def unapplied(spec: DataSpec, notes: Notes) -> list[Message]:
     """Faults for entries of where and rename that no file had a column for. They would else be ignored unseen."""
     faults = []
     for option in TABLE_KEYS:
@@ -86,18 +88,19 @@ def unapplied(spec: DataSpec, notes: Notes) -> list[str]:
             files = "no file" if key == ALL_FILES else f"no file of {key}"
             for name, values in entries.items():
                 if not any((option, one, name) in notes.applied for one in keys):
-                    faults.append(f"[data] {option}: {files} has a column {quoted(name)}. Correct it, or leave it out.")
+                    sentence = f"[data] {option}: {files} has a column {quoted(name)}. Correct it, or leave it out."
+                    faults.append(Message("entry-without-column", sentence, option=option, key=key, column=name))
                 elif option == "where" and len(values) > 1 and (absent := _absent(name, values, keys, notes)):
-                    faults.append(f"[data] where: {files} has {listed(absent)} under {quoted(name)}. Correct the list.")
+                    sentence = f"[data] where: {files} has {listed(map(quoted, absent))} under {quoted(name)}."
+                    faults.append(
+                        Message("values-not-found", f"{sentence} Correct the list.", column=name, absent=absent)
+                    )
     return faults
 
 
 def _absent(name: str, values: Sequence[str], keys: Sequence[str], notes: Notes) -> list[str]:
-    """Return, in quotes, the values that no row had. A misspelt one would leave out a site, or some demand."""
-    absent = (
-        one for one in values if not any((f"where {name}", key, _value_key(one)) in notes.applied for key in keys)
-    )
-    return list(map(quoted, absent))
+    """Return the values that no row had. A misspelt one would leave out a site, or some demand."""
+    return [one for one in values if not any((f"where {name}", key, _value_key(one)) in notes.applied for key in keys)]
 
 
 def second_key(
@@ -122,19 +125,16 @@ def second_key(
     sure = all(fits[n] < fits[best] for n in usable if n != best)
     picked = {table.names[column]: value for column, value in zip(key_columns, choices[best], strict=True)}
     keys = setting(options, "where", picked)
-    offered = "; ".join(
-        f"{table.column_name(column)} has {listed(map(quoted, sorted({choice[k] for choice in choices})), 12)}"
-        for k, column in enumerate(key_columns)
-    )
+    labels = {table.names[column]: sorted({choice[k] for choice in choices}) for k, column in enumerate(key_columns)}
+    offered = "; ".join(f"column {quoted(name)} has {listed(map(quoted, own), 12)}" for name, own in labels.items())
     lists = {"demand": " A list of values sums their rows."} | dict.fromkeys(
         OUTPUT_KEYS, " A list of values keeps each as a site of its own."
     )
-    return KeyNeededError(
+    sentence = (
         f"{table.label}: {table.column_name(value_column)} has several values for one time. They are not of one "
-        f"quantity or place: {offered}. In [data], pick the rows, like {line(keys)}.{lists.get(options.key, '')}",
-        keys,
-        sure,
+        f"quantity or place: {offered}. In [data], pick the rows, like {line(keys)}.{lists.get(options.key, '')}"
     )
+    return KeyNeededError("second-key", sentence, keys, file=table.label, sure=sure, labels=labels)
 
 
 def _key_columns(table: Table, rows: Ints, starts: Ints, value_column: int) -> list[int]:

@@ -6,7 +6,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.align import TwoTablesError, align
 from windpool.reading.framing import series_tables
 from windpool.reading.layout import Layout, Piece, Wanted, read_pieces, sums_columns
@@ -22,8 +22,9 @@ from windpool.reading.summing import as_parts, summed
 from windpool.reading.table import NoTableError
 from windpool.reading.units import IN_POWER, unit_of_all
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, OUTPUT_KEYS, Series
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, listed, name_key, quoted, suggestion
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import counted, line, listed, name_key, nearest, quoted, suggestion
 from windpool_shared.times import DAY, HOUR
 
 _MOST_SHEETS_WITHOUT_SERIES = 200
@@ -56,8 +57,12 @@ class ReadSeries:
 
 
 class MissingSeriesError(InputError):
-    def __init__(self, message: str, absent: Sequence[str], found: Sequence[str], others: Mapping[str, Layout]) -> None:
-        super().__init__(message)
+    """The files lack the series of some sites."""
+
+    def __init__(
+        self, sentence: str, absent: Sequence[str], found: Sequence[str], others: Mapping[str, Layout]
+    ) -> None:
+        super().__init__(Message("no-series", sentence, absent=absent))
         self.absent = absent
         self.found = found
         self.others = others
@@ -107,7 +112,8 @@ def read_series(
         is_daily=all(one.lengths.min() >= DAY - HOUR for one in {piece.intervals for piece in pieces}),
     )
     if others := wanted.other_sites:
-        notes.add(f"{options.key}: left out {len(others):,} series, as not among the sites: {listed(others)}.")
+        sentence = f"{options.key}: left out {len(others):,} series, as not among the sites: {listed(others)}."
+        notes.add("series-left-out", sentence, key=options.key, names=list(others))
     if wanted.screens:
         screening = screen(names, series, pieces, wanted, notes)
         kept = [row for row, name in enumerate(names) if name not in screening.no_sites]
@@ -140,7 +146,8 @@ def _of_sites(
 ) -> tuple[Sequence[str], Series]:
     names = sites or _sites_of(pieces)
     if len(names) > MAX_SITES:
-        raise InputError(f"[data] {options.key}: {len(names):,} sites are over the limit of {MAX_SITES:,}. Keep fewer.")
+        sentence = f"[data] {options.key}: {len(names):,} sites are over the limit of {MAX_SITES:,}. Keep fewer."
+        raise refusal("too-many-sites", sentence, key=options.key, count=len(names))
     try:
         return names, align(pieces, names, options, notes)
     except TwoTablesError as error:
@@ -148,7 +155,8 @@ def _of_sites(
         are_files = not any(", sheet " in piece.table.label for piece in pieces)
         if sites or len(names) > 1 or not (error.side_by_side and are_files) or len(_sites_of(by_file)) < len(pieces):
             raise
-    notes.add(f"{options.key}: its files hold one series each, for the same times, so each file is a site.")
+    sentence = f"{options.key}: its files hold one series each, for the same times, so each file is a site."
+    notes.add("file-a-site", sentence, key=options.key)
     return _of_sites(by_file, None, options, notes)
 
 
@@ -164,7 +172,8 @@ def _of_one(pieces: list[Piece], options: Options, origin: str, notes: Notes) ->
     else:
         series = _joined(pieces, options, notes)
     if np.isnan(series.values).all():
-        raise InputError(f"[data] {options.key}: {origin} has no value at all. Name a column or a file that has.")
+        sentence = f"[data] {options.key}: {origin} has no value at all. Name a column or a file that has."
+        raise refusal("no-values", sentence, key=options.key, origin=origin)
     return series
 
 
@@ -176,7 +185,8 @@ def _joined(pieces: list[Piece], options: Options, notes: Notes) -> Series:
             raise
         names = (piece.table.names[piece.column] or _stem(piece.table.label) for piece in pieces)
         keys = setting(options, "columns", list(dict.fromkeys(names)))
-        raise KeyNeededError(f"{error.fault} If these are parts of the demand, sum them: {line(keys)}.", keys) from None
+        sentence = f"{error.fault} If these are parts of the demand, sum them: {line(keys)}."
+        raise KeyNeededError("demand-in-files", sentence, keys) from None
 
 
 def _require_sites(sites: Sequence[str], pieces: Sequence[Piece], wanted: Wanted, place: str) -> None:
@@ -188,7 +198,7 @@ def _require_sites(sites: Sequence[str], pieces: Sequence[Piece], wanted: Wanted
         besides = f" It has {listed(map(quoted, others), 12)}{' besides' if found else ''}." if others else ""
         raise MissingSeriesError(f"{place} has no series for {listed(absent)}.{besides}", absent, found, others)
     if not pieces:
-        raise InputError(f"{place} has no column of numbers. Give one for each site.")
+        raise refusal("no-column-of-values", f"{place} has no column of numbers. Give one for each site.")
 
 
 def _require_listed_columns(pieces: Sequence[Piece], options: Options, origin: str) -> None:
@@ -202,8 +212,10 @@ def _require_listed_columns(pieces: Sequence[Piece], options: Options, origin: s
     absent = [name for name in absent if not any(name_key(name) == name_key(piece.site) for piece in pieces)]
     for_two_keys = "columns" not in options.own and options.spec and options.spec.actual and options.spec.demand
     if absent and not (for_two_keys and len(absent) == len(names)):
-        cure = suggestion(absent[0], dict.fromkeys(table.names[column] for table, column in headers))
-        raise InputError(f"[data] columns: {origin} has no column {quoted(absent[0])}. {cure}")
+        known = dict.fromkeys(table.names[column] for table, column in headers)
+        cure = suggestion(absent[0], known)
+        sentence = f"[data] columns: {origin} has no column {quoted(absent[0])}. {cure}"
+        raise refusal("no-such-column", sentence, name=absent[0], nearest=nearest(absent[0], known))
 
 
 def _input_pieces(one: object, folder: Path, wanted: Wanted, notes: Notes) -> Iterator[Piece]:
@@ -242,8 +254,9 @@ def _sheet_pieces(sheets: list[Sheet], wanted: Wanted, lone_site: str | None, no
                 yield from read_pieces(table, wanted, sheet.part or lone_site, notes)
         except NoTableError as error:
             refusals.append(error)
-            notes.add("skipped, as it holds no series.", sheet.label)
+            notes.add("sheet-skipped", "skipped, as it holds no series.", sheet.label)
     if len(refusals) == len(sheets):
         raise refusals[0]
     if len(sheets) - len(refusals) > 1:
-        notes.add(f"{wanted.options.key}: joined {counted(len(sheets) - len(refusals), 'sheet')} of one file.")
+        sentence = f"{wanted.options.key}: joined {counted(len(sheets) - len(refusals), 'sheet')} of one file."
+        notes.add("sheets-joined", sentence, key=wanted.options.key, count=len(sheets) - len(refusals))

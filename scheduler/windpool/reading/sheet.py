@@ -11,7 +11,7 @@ import numpy as np
 
 from windpool_shared.arrays import Ints
 from windpool_shared.data.dataset import MAX_SITES, MAX_VALUES
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -55,9 +55,11 @@ class Sheet:
 
 def check_size(label: str, rows: int, columns: int) -> None:
     if columns > MAX_SITES + _MOST_OTHER_COLUMNS:
-        raise InputError(f"{label}: {columns:,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer sites.")
+        sentence = f"{label}: {columns:,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer sites."
+        raise refusal("too-many-sites", sentence, file=label, count=columns, limit=MAX_SITES)
     if rows * columns > MAX_VALUES:
-        raise InputError(
+        sentence = (
             f"{label}: {rows:,} rows of {columns:,} columns are over the limit of {MAX_VALUES:,} values. "
             "Keep fewer sites or years, or average to longer steps."
         )
+        raise refusal("too-many-values", sentence, file=label, limit=MAX_VALUES)

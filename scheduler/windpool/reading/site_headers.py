@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Collection
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_number
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, nearest, quoted, words_of
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import line, listed, name_key, nearest, quoted, words_of
 
 _PREFERRED = {
     "site": ("site", "site_name", "name", "plant", "plant_name", "generator_name", "site_id"),
@@ -68,10 +68,11 @@ def known_columns(table: Table, options: Options, notes: Notes, series: Collecti
     headers = list(map(header_key, table.names))
     used = [header_key(name) for name in table.names if any(_spells(name, key) for key in _SPELLINGS)]
     if twice := [header for header, count in Counter(used).items() if count > 1]:
-        raise InputError(f"{table.label}: two columns are called {quoted(twice[0])}. Rename one.")
+        raise table.refusal("header-twice", f"two columns are called {quoted(twice[0])}. Rename one.", header=twice[0])
     known = {"site": _site_column(table, headers, series)}
     if headers[known["site"]] not in (*_PREFERRED["site"], ""):
-        notes.add(f"{table.column_name(known['site'])} was taken to name the sites.", table.label)
+        sentence = f"{table.column_name(known['site'])} was taken to name the sites."
+        notes.add("column-of-sites", sentence, table.label, column=table.names[known["site"]])
     for key in ("capacity_mw", "latitude", "longitude"):
         preferred = [headers.index(header) for header in _PREFERRED[key] if header in headers]
         spelled = [c for c, name in enumerate(table.names) if _spells(name, key) and _has_figures(table, c)]
@@ -80,7 +81,8 @@ def known_columns(table: Table, options: Options, notes: Notes, series: Collecti
             known[key] = preferred[0]
         elif len(spelled) == 1:
             known[key] = spelled[0]
-            notes.add(f"{table.column_name(spelled[0])} was taken for {key}.", table.label)
+            sentence = f"{table.column_name(spelled[0])} was taken for {key}."
+            notes.add("column-taken", sentence, table.label, column=table.names[spelled[0]], key=key)
         else:
             _note_lacking(table, key, spelled, options, notes)
     return known
@@ -120,10 +122,11 @@ def _site_column(table: Table, headers: list[str], series: Collection[str]) -> i
         if spelled or is_index or (has_header and may_name_sites):
             merits[column] = (matches, rank, is_index, len(labels), spelled, is_text)
     if not merits:
-        raise InputError(
+        sentence = (
             f'{table.label} has no column "site", only {listed(map(quoted, table.names), 12)}. '
             "Give that name to the column of sites: with rename, or in a header if it has none."
         )
+        raise refusal("no-column-of-sites", sentence, file=table.label, suggests=["rename"])
     return max(merits, key=lambda column: merits[column])
 
 
@@ -136,5 +139,5 @@ def _note_lacking(table: Table, key: str, spelled: list[int], options: Options, 
         named = listed(map(quoted, choices))
         told = f"there is no column {key}, only {named}. If one is meant for it, say so, like {line(keys)}."
         if spelled and key == "capacity_mw":
-            raise KeyNeededError(f"{table.label}: {told}", keys)
-        notes.add(told, table.label)
+            raise KeyNeededError("capacity-unclear", f"{table.label}: {told}", keys, file=table.label, columns=choices)
+        notes.add("column-lacking", told, table.label, key=key, lines=[keys])

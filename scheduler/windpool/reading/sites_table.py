@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.affixes import without_affixes
 from windpool.reading.framing import records_table
 from windpool.reading.notes import Notes
@@ -22,8 +22,8 @@ from windpool.reading.table import Table, blank, is_text
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.dataset import MAX_SITES
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import Faults, InputError
-from windpool_shared.phrases import listed, name_key, quoted, tidy_name
+from windpool_shared.errors import Faults, refusal
+from windpool_shared.phrases import line, listed, name_key, quoted, tidy_name
 
 # "n/a" for a capacity is typed by a person, who may not know what a blank brings about. The rest are tools' blanks.
 _BLANK = words.MISSING - {"n/a"}
@@ -54,18 +54,19 @@ def read_sites(
         for row, record in _records(table, known, options, notes).items():
             name = record[0]["site"]
             if (guess := record[0].pop(GUESS_COLUMN, "")).startswith(SUSPECT):
-                faults.add(
-                    f"{table.place(row)}: {name} may be no wind or PV site{guess.removeprefix(SUSPECT)}. "
+                sentence = (
+                    f"{name} may be no wind or PV site{guess.removeprefix(SUSPECT)}. "
                     f"Delete the row or, if it is a site, the word {SUSPECT}."
                 )
+                faults.add(table.fault("site-marked-suspect", sentence, row, site=name))
             place, earlier = records.setdefault(name_key(name), (table.place(row), record))
             if repr(earlier) != repr(record):
-                faults.add(f"{table.place(row)}: {name} also stands in {place}, with other values. Keep one row.")
+                sentence = f"{name} also stands in {place}, with other values. Keep one row."
+                faults.add(table.fault("site-twice", sentence, row, site=name, other_place=place))
     faults.raise_any()
     if not 0 < len(records) <= MAX_SITES:
-        raise InputError(
-            f"[data] {options.key}: there are {len(records):,} sites. Give from 1 to the limit of {MAX_SITES:,}."
-        )
+        sentence = f"[data] {options.key}: there are {len(records):,} sites. Give from 1 to the limit of {MAX_SITES:,}."
+        raise refusal("wrong-count-of-sites", sentence, key=options.key, count=len(records))
     labels, numbers = zip(*(record for _, record in records.values()), strict=True)
     columns = dict.fromkeys(column for one in labels for column in one)
     capacity, latitude, longitude = np.array(numbers).T
@@ -86,11 +87,14 @@ def sites_table(one: object, folder: Path, options: Options, notes: Notes) -> Ta
     if len(tables) > 1:
         labels = listed(table.label for table in tables)
         if not tables[0].title:
-            raise InputError(f"[data] {options.key}: {labels} may each be it. Name one file.")
+            sentence = f"[data] {options.key}: {labels} may each be it. Name one file."
+            raise refusal("several-sites-files", sentence, key=options.key)
         keys = setting(options, "sheet", tables[0].title)
-        raise KeyNeededError(f"[data] {options.key}: {labels} may each be it. Say which, like {line(keys)}.", keys)
+        sentence = f"[data] {options.key}: {labels} may each be it. Say which, like {line(keys)}."
+        raise KeyNeededError("several-sites-tables", sentence, keys, key=options.key)
     if len(tables[0].rows) > MAX_SITES + 100:
-        raise InputError(f"{tables[0].label}: its rows are over the limit of {MAX_SITES:,} sites. Keep fewer.")
+        sentence = f"{tables[0].label}: its rows are over the limit of {MAX_SITES:,} sites. Keep fewer."
+        raise refusal("too-many-sites", sentence, file=tables[0].label, count=len(tables[0].rows))
     return tables[0]
 
 
@@ -126,8 +130,8 @@ def _records(table: Table, known: dict[str, int], options: Options, notes: Notes
         is_site &= [unit is None for unit in units]
         said = " ".join([table.annotations.get(capacity, ""), *filter(None, units)])
         table = replace(table, annotations={**table.annotations, capacity: said})
-    if not is_site.all():
-        notes.add(f"skipped, as naming no site: row {listed(table.rows[~is_site].tolist())}.", table.label)
+    if skipped := table.rows[~is_site].tolist():
+        notes.add("rows-without-site", f"skipped, as naming no site: row {listed(skipped)}.", table.label, rows=skipped)
     numbers = _numbers(table.only(is_site), known, options, notes) if is_site.any() else np.empty((0, 3))
     return {
         int(row): ({header: cells[row] for header, cells in texts.items()}, tuple(values.tolist()))
@@ -164,7 +168,16 @@ def _numbers(table: Table, known: dict[str, int], options: Options, notes: Notes
             bad = [error.row]
         for row in bad[:10]:
             site = table.cell(row, known["site"])
-            faults.add(f"{table.place(row)}: {key} is {quoted(table.cell(row, column))} for {site}. {_CURES[key]}")
+            faults.add(
+                table.fault(
+                    "wrong-site-number",
+                    f"{key} is {quoted(table.cell(row, column))} for {site}. {_CURES[key]}",
+                    row,
+                    key=key,
+                    site=site,
+                    cell=table.cell(row, column),
+                )
+            )
     faults.raise_any()
     return numbers
 
@@ -174,7 +187,8 @@ def _in_megawatts(capacity: Floats, table: Table, column: int, options: Options,
     if factor is None:
         keys = setting(options, "rename", {table.names[column]: "capacity_kw"})
         header = quoted(table.names[column])
-        notes.add(f"{header} was taken to be in MW. If it is in kW, set {line(keys)}.", table.label)
+        sentence = f"{header} was taken to be in MW. If it is in kW, set {line(keys)}."
+        notes.add("capacity-as-mw", sentence, table.label, lines=[keys])
     return capacity / round(1 / factor) if factor and factor < 1 else capacity * (factor or 1)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.reading import decode, words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.delimited import read_delimited
 from windpool.reading.inline import InlineTable
 from windpool.reading.locate import Located, locate
@@ -20,8 +20,8 @@ from windpool.reading.sheet import Sheet, check_size
 from windpool.reading.spec import Options
 from windpool.reading.unpack import Content, unpack
 from windpool_shared.data.dataset import OUTPUT_KEYS
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, quoted, suggestion, words_of
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import line, listed, name_key, nearest, quoted, suggestion, words_of
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 _LARGEST_PACKED_PAGE = 8 * 2**20
@@ -45,8 +45,12 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
     if options.sheet and parts:
         if chosen := [sheet for sheet in sheets if name_key(sheet.part or "") == name_key(options.sheet)]:
             return [replace(sheet, part=None) for sheet in chosen]
-        raise InputError(
-            f"[data] sheet: {file.label} has no {quoted(options.sheet)}. {suggestion(options.sheet, parts)}"
+        raise refusal(
+            "no-such-sheet",
+            f"[data] sheet: {file.label} has no {quoted(options.sheet)}. {suggestion(options.sheet, parts)}",
+            file=file.label,
+            name=options.sheet,
+            nearest=nearest(options.sheet, parts),
         )
     named = [sheet for sheet in sheets if _is_named_for(sheet.part or "", options.key)]
     if named and len(named) < len(sheets):
@@ -55,16 +59,17 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
         keys = setting(options, "sheet", max(rivals, key=lambda part: words.fit(part, options.key), default=""))
         cure = f" If wrong, choose another, like {line(keys)}." if rivals else ""
         for sheet in named:
-            notes.add(f"taken for {options.key}, by its name, of {listed(parts)}.{cure}", sheet.label)
+            sentence = f"taken for {options.key}, by its name, of {listed(parts)}.{cure}"
+            notes.add("sheet-taken", sentence, sheet.label, key=options.key, lines=[keys] if rivals else [])
         return [replace(sheet, part=None) for sheet in named]
     if any(sheet.rival for sheet in sheets):
         telling = words.SHEET[options.key] | (words.ANY_VALUE if options.key in OUTPUT_KEYS else set())
         keys = setting(options, "sheet", max(parts, key=lambda part: len(words_of(part) & telling)))
-        raise KeyNeededError(
+        sentence = (
             f"{file.label} holds tables of several kinds: {listed(map(quoted, parts), 20)}. "
-            f"In [data], say which, like {line(keys)}.",
-            keys,
+            f"In [data], say which, like {line(keys)}."
         )
+        raise KeyNeededError("several-tables", sentence, keys, file=file.label, tables=parts)
     return sheets
 
 
@@ -76,11 +81,11 @@ def _all_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
         except InputError as error:
             if content.member is None or content.label.lower().endswith(_TABLE_ENDINGS):
                 raise
-            notes.add(f"Skipped, as it holds no table: {error}")
+            notes.add("member-skipped", f"Skipped, as it holds no table: {error}", member=content.label)
         else:
             sheets += [replace(sheet, part=sheet.part or content.member) for sheet in found]
     if not sheets:
-        raise InputError(f"{file.label} holds no table. Name a file that does.")
+        raise refusal("no-table", f"{file.label} holds no table. Name a file that does.", file=file.label)
     return sheets
 
 
@@ -93,10 +98,11 @@ def frame_sheet(frame: Any, label: str) -> Sheet:
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame | pd.Series):
-        raise InputError(f"{label} is a {type(frame).__name__}. Give a DataFrame or a Series.")
+        raise refusal("not-a-frame", f"{label} is a {type(frame).__name__}. Give a DataFrame or a Series.", file=label)
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
     if frame.columns.nlevels > 1:
-        raise InputError(f"{label} has several levels of columns. Select one quantity, so that a column is a site.")
+        sentence = f"{label} has several levels of columns. Select one quantity, so that a column is a site."
+        raise refusal("column-levels", sentence, file=label)
     check_size(label, *frame.shape)
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     # An unnamed index of row numbers says nothing.
@@ -126,7 +132,8 @@ def _frame_column(column: Any) -> pa.ChunkedArray:
 
 def _sheets(content: Content, options: Options, notes: Notes) -> list[Sheet]:
     if what := _NOT_READ.get(content.data[:4]):
-        raise InputError(f"{content.label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet.")
+        sentence = f"{content.label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet."
+        raise refusal("format-not-read", sentence, file=content.label)
     if content.kind == "workbook":
         from windpool.reading.workbook import read_workbook
 
@@ -136,17 +143,24 @@ def _sheets(content: Content, options: Options, notes: Notes) -> list[Sheet]:
     text, guessed = decode.to_utf8(content.data, content.label, options)
     if text[:100].lstrip().startswith(b"<") and re.search(rb"(?i)<tr[ >]", text):
         if content.packed_bytes and len(text) > _LARGEST_PACKED_PAGE:
-            raise InputError(
+            raise refusal(
+                "swelling-page",
                 f"{content.label} is a web page that swells past the limit of 8 MiB. If it really is data, unpack it "
-                "and name the plain file."
+                "and name the plain file.",
+                file=content.label,
             )
         from windpool.reading.web_page import read_web_page
 
         return [read_web_page(text, content.label)]
     if text[:100].lstrip().startswith((b'{"', b"{\n", b"[{", b"[\n", b"<?xml", b"<!")):
-        raise InputError(f"{content.label} is JSON, XML or a web page, which cannot be read. Export its table as CSV.")
+        sentence = f"{content.label} is JSON, XML or a web page, which cannot be read. Export its table as CSV."
+        raise refusal("format-not-read", sentence, file=content.label)
     if guessed:
-        notes.add(decode.GUESSED, content.label)
+        keys = setting(options, "encoding", "cp1250")
+        sentence = (
+            f"it is not UTF-8, and was read as Windows-1252. If names look wrong, give its own, like {line(keys)}."
+        )
+        notes.add("windows-1252", sentence, content.label, lines=[keys])
     return [read_delimited(text, content.label, content.packed_bytes)]
 
 
@@ -163,7 +177,8 @@ def _read_parquet(content: Content) -> Sheet:
     except InputError:
         raise
     except (OSError, ValueError, pa.ArrowException) as error:
-        raise InputError(f"{content.label} is a damaged Parquet file, or one cut short. Write it again.") from error
+        sentence = f"{content.label} is a damaged Parquet file, or one cut short. Write it again."
+        raise refusal("damaged-parquet", sentence, file=content.label) from error
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:

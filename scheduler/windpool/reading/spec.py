@@ -14,6 +14,8 @@ from windpool.reading.inline import inline_table
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, MAX_VALUES, OUTCOME_KEYS, OUTPUT_KEYS, PRICE_KEYS
 from windpool_shared.data.filling import HOLD
 from windpool_shared.data.gaps import GapPolicy
+from windpool_shared.errors import refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, quoted, suggestion
 from windpool_shared.times import HOURS_A_YEAR, parse_day, parse_duration, parse_zone
 
@@ -38,12 +40,14 @@ def _inputs(value: object) -> tuple[object, ...]:
     """Paths and pandas frames, one or several."""
     items = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not items:
-        raise ValueError("the list is empty. Name a file, or leave the key out.")
+        raise refusal("empty-list", "the list is empty. Name a file, or leave the key out.")
     for item in items:
         if not isinstance(item, str | os.PathLike) and not type(item).__module__.startswith("pandas"):
-            raise ValueError(f"{quoted(item)} is not a path. Give a path in quotes, or from Python a pandas frame.")
+            sentence = f"{quoted(item)} is not a path. Give a path in quotes, or from Python a pandas frame."
+            raise refusal("not-a-path", sentence, value=item)
         if isinstance(item, str) and re.match(r"[A-Za-z][\w+]+://", item):
-            raise ValueError("this is an address, and only files can be read. Download it, and give its path.")
+            sentence = "this is an address, and only files can be read. Download it, and give its path."
+            raise refusal("address-for-path", sentence)
     return tuple(os.fspath(item) if isinstance(item, os.PathLike) else item for item in items)
 
 
@@ -75,12 +79,13 @@ def _by_file(parse: Callable[[object], object]) -> BeforeValidator:
 def _require_file_keys(keys: Iterable[object]) -> None:
     for key in keys:
         if key not in FILE_KEYS:
-            raise ValueError(f"{quoted(key)} is not a key that names files. {suggestion(str(key), FILE_KEYS)}")
+            sentence = f"{quoted(key)} is not a key that names files. {suggestion(str(key), FILE_KEYS)}"
+            raise refusal("not-a-file-key", sentence, key=key)
 
 
 def _text(value: object) -> str:
     if not isinstance(value, str) or not value:
-        raise ValueError(f"{quoted(value)} will not do. Give a text in quotes.")
+        raise refusal("not-a-text", f"{quoted(value)} will not do. Give a text in quotes.", value=value)
     return value
 
 
@@ -89,7 +94,8 @@ def _one_of(*choices: str) -> Callable[[object], str]:
         for choice in choices:
             if choice.lower() == _text(value).lower():
                 return choice
-        raise ValueError(f"{quoted(value)} will not do. Choose one of {' '.join(map(quoted, choices))}.")
+        sentence = f"{quoted(value)} will not do. Choose one of {' '.join(map(quoted, choices))}."
+        raise refusal("not-a-choice", sentence, value=value, choices=choices)
 
     return parse
 
@@ -99,7 +105,7 @@ def _by_column(parse: Callable[[object], object], example: str) -> BeforeValidat
 
     def validate(value: object) -> dict[str, dict[str, object]]:
         if not isinstance(value, Mapping):
-            raise ValueError(f"{quoted(value)} will not do. Write it like {example}.")
+            raise refusal("not-a-table", f"{quoted(value)} will not do. Write it like {example}.", value=value)
         by_key = {key: entry for key, entry in value.items() if isinstance(entry, Mapping)}
         _require_file_keys(by_key)
         by_key[ALL_FILES] = {column: entry for column, entry in value.items() if column not in by_key}
@@ -115,7 +121,8 @@ def _columns(value: object) -> str | tuple[str, ...]:
 def _cell_values(value: object) -> tuple[str, ...]:
     values = value if isinstance(value, list | tuple) else [value]
     if not values or not all(isinstance(one, str | int | float | date) for one in values):
-        raise ValueError(f"{quoted(value)} will not do. Give a value in quotes, or a list of them.")
+        sentence = f"{quoted(value)} will not do. Give a value in quotes, or a list of them."
+        raise refusal("not-a-cell-value", sentence, value=value)
     return tuple(map(str, values))
 
 
@@ -124,7 +131,8 @@ def _encoding(value: object) -> str:
     try:
         "".encode(name)
     except (LookupError, ValueError):
-        raise ValueError(f'{quoted(name)} is not an encoding. Write it like "cp1250" or "shift_jis".') from None
+        sentence = f'{quoted(name)} is not an encoding. Write it like "cp1250" or "shift_jis".'
+        raise refusal("not-an-encoding", sentence, value=name) from None
     return name
 
 
@@ -132,7 +140,8 @@ def _start(value: object) -> str:
     try:
         moment = datetime.fromisoformat(str(value).strip())
     except ValueError:
-        raise ValueError(f'{quoted(value)} is not a time. Write it like "2024-01-01 00:00".') from None
+        sentence = f'{quoted(value)} is not a time. Write it like "2024-01-01 00:00".'
+        raise refusal("not-a-start", sentence, value=value) from None
     parse_day(moment.date())
     return moment.isoformat(" ")
 
@@ -156,7 +165,7 @@ def _zones(value: object) -> str | dict[str, str] | None:
 
 def _checked(value: object) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping):
-        raise ValueError(f'{quoted(value)} will not do. Write it like {{ peak = ["Hitra"] }}.')
+        raise refusal("not-a-table", f'{quoted(value)} will not do. Write it like {{ peak = ["Hitra"] }}.', value=value)
     return {_one_of(*SUSPICIONS)(kind): _cell_values(sites) for kind, sites in value.items()}
 
 
@@ -165,12 +174,13 @@ def _gaps(value: object) -> str | dict[str, str]:
     policy = _one_of(*get_args(GapPolicy))
     example = f'gaps = {{ {DEFAULT} = "auto", price = "{HOLD}" }}'
     if value == HOLD:
-        raise ValueError(f"only prices are held. Name each, as in {example}.")
+        raise refusal("only-prices-are-held", f"only prices are held. Name each, as in {example}.")
     if not isinstance(value, Mapping):
         return policy(value)
     for key, word in value.items():
         if key != DEFAULT and (key not in PRICE_KEYS or word != HOLD):
-            raise ValueError(f"{key} = {quoted(word)} will not do. A table names the prices to hold, as in {example}.")
+            sentence = f"{key} = {quoted(word)} will not do. A table names the prices to hold, as in {example}."
+            raise refusal("only-prices-are-held", sentence, key=key)
     return {key: policy(word) if key == DEFAULT else HOLD for key, word in value.items()}
 
 
@@ -291,7 +301,7 @@ class DataSpec(BaseModel):
             own.add("timezone")
         return Options(key, **chosen, own=frozenset(own), spec=self, by_instant=by_instant)
 
-    def conflicts(self, needed: tuple[str, ...], others: tuple[str, ...] = ()) -> list[str]:
+    def conflicts(self, needed: tuple[str, ...], others: tuple[str, ...] = ()) -> list[Message]:
         """Faults in how the keys go together, for a study that needs some series and may read `others`."""
         stand_ins = [key for key in others if key in _STAND_INS]
         stand_in = next(iter(self.given(stand_ins)), None) if needed else None
@@ -313,31 +323,33 @@ class DataSpec(BaseModel):
         """Those of the keys that are set."""
         return [key for key in keys if getattr(self, key)]
 
-    def _keys_of_another_source(self) -> Iterator[str]:
+    def _keys_of_another_source(self) -> Iterator[Message]:
         for source, keys in _SOURCE_KEYS.items():
             for key in keys:
                 if key in self.model_fields_set and self.source != source:
-                    yield f'[data] {key}: this goes with source = "{source}". Set that, or leave {key} out.'
+                    hint = f'this goes with source = "{source}". Set that, or leave {key} out.'
+                    yield _fault("key-of-another-source", key, hint, lines=[{"source": source}])
 
-    def _keys_of_another_study(self, read: tuple[str, ...]) -> Iterator[str]:
+    def _keys_of_another_study(self, read: tuple[str, ...]) -> Iterator[Message]:
         for key in self.given(_OF_SOME_STUDIES):
             if key not in read:
-                yield f"[data] {key}: this study does not read it. Leave it out."
+                yield _fault("key-of-another-study", key, "this study does not read it. Leave it out.")
 
-    def _output_beside(self, stand_in: str | None) -> Iterator[str]:
+    def _output_beside(self, stand_in: str | None) -> Iterator[Message]:
         output_keys = self.given(("source", "actual"))
         if stand_in and output_keys:
-            yield f"[data] {stand_in}: this stands in for {output_keys[0]}. Leave out one of the two keys."
+            hint = f"this stands in for {output_keys[0]}. Leave out one of the two keys."
+            yield _fault("keys-exclude-each-other", stand_in, hint, other=output_keys[0])
 
-    def _keys_without_output(self, needed: tuple[str, ...], stand_in: str | None) -> Iterator[str]:
+    def _keys_without_output(self, needed: tuple[str, ...], stand_in: str | None) -> Iterator[Message]:
         if needed or self.source or self.actual:
             return
         # A sites table also chooses among the sites of `moments`.
         dependent = ("forecast",) if stand_in == "moments" else ("forecast", "sites")
         for key in self.given(dependent):
-            yield f"[data] {key}: this goes with actual. Name that too, or leave {key} out."
+            yield _fault("key-without-actual", key, f"this goes with actual. Name that too, or leave {key} out.")
 
-    def _files_beside_a_source(self) -> Iterator[str]:
+    def _files_beside_a_source(self) -> Iterator[Message]:
         if not self.source:
             return
         brought = ["actual", "sites"]
@@ -346,44 +358,53 @@ class DataSpec(BaseModel):
         if not isinstance(self.forecast, int):
             brought.append("forecast")
         for key in self.given(brought):
-            yield f'[data] {key}: source = "{self.source}" brings its own. Leave out one of the two keys.'
+            hint = f'source = "{self.source}" brings its own. Leave out one of the two keys.'
+            yield _fault("keys-exclude-each-other", key, hint, other="source")
 
-    def _missing_output(self, needed: tuple[str, ...], stand_ins: list[str]) -> Iterator[str]:
+    def _missing_output(self, needed: tuple[str, ...], stand_ins: list[str]) -> Iterator[Message]:
         if self.source:
             return
         if "actual" in needed and not self.actual:
             instead = "".join(f" Or give {key} in its place." for key in stand_ins)
-            cure = f'Name the file of measured output, or try source = "rts-gmlc".{instead}'
-            yield f"[data] actual: this is missing. {cure}"
+            hint = f'this is missing. Name the file of measured output, or try source = "rts-gmlc".{instead}'
+            yield _fault("actual-missing", "actual", hint, stand_ins=stand_ins, lines=[{"source": "rts-gmlc"}])
         if "forecast" in needed and not self.forecast:
-            cure = 'Name the file of forecasts, or set forecast = "persistence:24h" if you have none.'
-            yield f"[data] forecast: this is missing. {cure}"
+            hint = 'this is missing. Name the file of forecasts, or set forecast = "persistence:24h" if you have none.'
+            yield _fault("forecast-missing", "forecast", hint, lines=[{"forecast": "persistence:24h"}])
 
-    def _missing_demand(self, needed: tuple[str, ...]) -> Iterator[str]:
+    def _missing_demand(self, needed: tuple[str, ...]) -> Iterator[Message]:
         if "demand" in needed and not (self.demand or self.demand_area):
-            bundled = ', or set demand_area = "1"' if self.source == "rts-gmlc" else ""
-            yield f"[data] demand: this is missing. Name the file of demand{bundled}."
+            lines = [{"demand_area": "1"}] if self.source == "rts-gmlc" else []
+            bundled = ', or set demand_area = "1"' if lines else ""
+            yield _fault("demand-missing", "demand", f"this is missing. Name the file of demand{bundled}.", lines=lines)
 
-    def _imbalance_conflicts(self) -> Iterator[str]:
+    def _imbalance_conflicts(self) -> Iterator[Message]:
         given = self.given(IMBALANCE_KEYS)
         for one, other in (("surplus_price", "deficit_price"), ("deficit_price", "surplus_price")):
             if one in given and other not in given:
-                yield (
-                    f"[data] {other}: this is missing, and {one} needs it. Name its file too. "
+                hint = (
+                    f"this is missing, and {one} needs it. Name its file too. "
                     "If one price holds in both directions, name that as imbalance_price instead."
                 )
+                yield _fault("price-missing", other, hint, needed_by=one)
         if len(given) == len(IMBALANCE_KEYS):
-            yield "[data] imbalance_price: surplus_price and deficit_price are given too. Keep either it or those two."
+            hint = "surplus_price and deficit_price are given too. Keep either it or those two."
+            yield _fault("keys-exclude-each-other", "imbalance_price", hint, other="surplus_price")
         if given and not self.price:
-            yield (
-                f"[data] price: this is missing, and {given[0]} needs it, since an imbalance costs what its price "
+            hint = (
+                f"this is missing, and {given[0]} needs it, since an imbalance costs what its price "
                 "differs from the day-ahead price. Name the file of day-ahead prices."
             )
+            yield _fault("price-missing", "price", hint, needed_by=given[0])
 
-    def _too_much_made_up(self) -> Iterator[str]:
+    def _too_much_made_up(self) -> Iterator[Message]:
         values_a_series = self.count * self.years * HOURS_A_YEAR
         if self.source == "synthetic" and len(OUTPUT_KEYS) * values_a_series > MAX_VALUES:
-            yield (
-                f"[data] count: {counted(self.count, 'site')} over {counted(self.years, 'year')} are beyond the limit "
-                f"of {MAX_VALUES:,} values. Lower count or years."
-            )
+            size = f"{counted(self.count, 'site')} over {counted(self.years, 'year')}"
+            hint = f"{size} are beyond the limit of {MAX_VALUES:,} values. Lower count or years."
+            yield _fault("too-many-values", "count", hint, limit=MAX_VALUES)
+
+
+def _fault(code: str, key: str, sentence: str, **values: Any) -> Message:
+    """Return a fault of one key of [data]."""
+    return Message(code, f"[data] {key}: {sentence}", key=key, **values)

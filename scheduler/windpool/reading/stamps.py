@@ -7,15 +7,15 @@ from datetime import UTC, tzinfo
 import numpy as np
 
 from windpool.reading import zones
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.calendar_steps import calendar_intervals, months_a_step
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, rows_named
 from windpool.reading.time_columns import Times
 from windpool_shared.arrays import Flags, Ints, distinct
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, quoted
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import counted, line, quoted
 from windpool_shared.times import DAY, HOUR, MINUTE, format_duration, format_instant, parse_zone
 
 _MOST_STRAYS = 3
@@ -52,15 +52,17 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     day_start = 0 if times.period else _day_start(wall, rough)
     wall = wall + DAY * (wall % DAY < day_start)
     if day_start > rough:
-        notes.add(f"its days start at {format_instant(day_start)[-5:]}, and run on past midnight.", table.label)
+        sentence = f"its days start at {format_instant(day_start)[-5:]}, and run on past midnight."
+        notes.add("day-starts-late", sentence, table.label, seconds=day_start)
     evidence = _end_evidence(times, wall, day_start == rough, rough, zone)
     ending = not clock.start_known and (options.stamps == "end" or (options.stamps != "start" and bool(evidence)))
     if ending and options.stamps != "end":
-        notes.add(
+        keys = setting(options, "stamps", "start")
+        sentence = (
             f"stamps were read as the end of their interval (a shift of {format_duration(rough)}), since {evidence}. "
-            f"If wrong, set {line(setting(options, 'stamps', 'start'))}.",
-            table.label,
+            f"If wrong, set {line(keys)}."
         )
+        notes.add("stamps-as-ends", sentence, table.label, step=rough, lines=[keys])
 
     if clock.offsets is not None:
         instants, skipped = wall - clock.offsets, np.zeros(len(wall), dtype=bool)
@@ -83,9 +85,8 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     ignored = _between_steps(table, times, starts, int(np.gcd.reduce(lengths)), skipped, notes)
     if table.headings is not None and skipped.any():
         ignored |= skipped
-        notes.add(
-            f"the columns of the hour that the clocks skip in {zone_name} were left out on that day.", table.label
-        )
+        sentence = f"the columns of the hour that the clocks skip in {zone_name} were left out on that day."
+        notes.add("skipped-hour-left-out", sentence, table.label, zone=zone_name)
     return Intervals(starts, lengths, skipped | ignored, ending, zoned, zone_name, times.named_zone, ignored)
 
 
@@ -96,12 +97,12 @@ def _in_the_calendar(
     months = months_a_step(times.clock.wall)
     if options.quantity != "price":
         if months:
-            raise InputError(
-                f"{table.label}: its steps are months, as only a price's may be. Give equal, shorter steps."
-            )
+            sentence = "its steps are months, as only a price's may be. Give equal, shorter steps."
+            raise table.refusal("monthly-steps", sentence)
         return None
     if months:
-        notes.add(f"each price holds for {counted(months, 'whole calendar month')}.", table.label)
+        sentence = f"each price holds for {counted(months, 'whole calendar month')}."
+        notes.add("monthly-prices", sentence, table.label, months=months)
     return calendar_intervals(times.clock, step, ending, zone)
 
 
@@ -115,11 +116,13 @@ def _refuse_summer_time(
         zone, row = found
         keys = _zone_setting(options, times.named_zone or times.likely_zone or zone)
         raise KeyNeededError(
+            "summer-time-without-zone",
             f"{table.place(row)}: at {format_instant(wall[row])} the stamps skip or repeat the very hour at which "
             f"clocks change. In [data], set {line(keys)}, or whichever zone they are in. If they never change for "
             'summer, give their offset, such as "+01:00" or "UTC".',
             keys,
             sure=times.named_zone is not None,
+            **table.place_values(row),
         )
 
 
@@ -143,7 +146,7 @@ def _on_the_minute(wall: Ints, groups: Ints, table: Table, notes: Notes) -> Ints
         return wall
     minutes = rounded * (groups.max() + 1) + groups
     is_extra = np.isin(minutes, minutes[rounded == wall])
-    notes.add("stamps that were some seconds off were rounded to the minute.", table.label)
+    notes.add("stamps-rounded", "stamps that were some seconds off were rounded to the minute.", table.label)
     return np.where(is_extra, wall, rounded)
 
 
@@ -162,7 +165,8 @@ def _rough_step(wall: Ints, offsets: Ints | None, is_price: bool, table: Table) 
 def _usual_step(instants: Ints, table: Table) -> int:
     steps, counts = np.unique(np.diff(distinct(instants)), return_counts=True)
     if not len(steps):
-        raise InputError(f"{table.label} holds one time only, so the length of a step is unknown. Give a whole series.")
+        sentence = f"{table.label} holds one time only, so the length of a step is unknown. Give a whole series."
+        raise refusal("one-time-only", sentence, file=table.label)
     return int(steps[counts.argmax()])
 
 
@@ -236,9 +240,11 @@ def _overlong_day(table: Table, times: Times, row: int, options: Options) -> Inp
     names = [name for name in (times.named_zone, *zones.COMMON) if name]
     zone = next((name for name in names if zones.day_lengths(day, parse_zone(name))[0] > DAY), None)
     if zone is None:
-        return InputError(f"{fault} Mend the row. If clocks change on it, set timezone to their zone.")
+        sentence = f"{fault} Mend the row. If clocks change on it, set timezone to their zone."
+        return refusal("overlong-day", sentence, suggests=["timezone"], **table.place_values(row))
     keys = setting(options, "timezone", zone) if options.timezone else _zone_setting(options, zone)
-    return KeyNeededError(f"{fault} In [data], set {line(keys)}, or whichever zone its clocks change in.", keys)
+    sentence = f"{fault} In [data], set {line(keys)}, or whichever zone its clocks change in."
+    return KeyNeededError("day-of-25-hours", sentence, keys, **table.place_values(row))
 
 
 def _in_file_order(times: Times, day: Ints, groups: Ints) -> Ints:
@@ -258,7 +264,8 @@ def _lengths(instants: Ints, ending: bool, is_price: bool, table: Table, notes: 
     lengths = _lengths_by_runs(ordered, table) if lengths is None else lengths
     if len(steps := distinct(lengths)) > 1:
         shown = " and ".join(format_duration(step) for step in steps.tolist())
-        notes.add(f"it has steps of {shown}. Each value holds throughout its own step.", table.label)
+        sentence = f"it has steps of {shown}. Each value holds throughout its own step."
+        notes.add("steps-change", sentence, table.label, steps=steps.tolist())
     return lengths[position]
 
 
@@ -312,15 +319,17 @@ def _between_steps(table: Table, times: Times, starts: Ints, step: int, skipped:
     closes = (step_before + step > starts.max()) & ((step_before + step) % HOUR == 0) & (step < HOUR)
     harmless = np.isin(step_before, starts) & (np.isin(step_before + step, starts) | closes)
     if harmless.mean() > 0.5 and step < DAY and not _are_finer_steps(distinct(starts), distinct(starts[astray])):
-        numbers = rows_named(table.rows[astray].tolist())
-        notes.add(f"skipped {numbers}, as lying between its steps of {format_duration(step)}.", table.label)
+        strays = table.rows[astray].tolist()
+        sentence = f"skipped {rows_named(strays)}, as lying between its steps of {format_duration(step)}."
+        notes.add("rows-between-steps", sentence, table.label, rows=strays, step=step)
         return np.asarray(astray)
     row = int(np.flatnonzero(astray)[harmless.argmin()])
     cure = "Give equal steps, in UTC if they are days" if step >= DAY else "Mend the row, or average to regular steps"
-    raise InputError(
-        f"{table.place(row)}: {quoted(table.cell(row, times.columns[0]))} falls between the file's steps of "
+    sentence = (
+        f"{quoted(table.cell(row, times.columns[0]))} falls between the file's steps of "
         f"{format_duration(step)}. {cure}."
     )
+    raise table.refusal("stamp-between-steps", sentence, row, step=step)
 
 
 def _are_finer_steps(stamps: Ints, strays: Ints) -> bool:

@@ -8,13 +8,13 @@ from enum import IntEnum
 import numpy as np
 
 from windpool.reading import words, zones
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_number
 from windpool.reading.time_columns import Times
 from windpool_shared.arrays import Ints, distinct
-from windpool_shared.phrases import listed, name_key, quoted, words_of
+from windpool_shared.phrases import line, listed, name_key, quoted, words_of
 from windpool_shared.times import HOUR, MINUTE, local_time, parse_zone
 
 _REGIONS = (
@@ -89,19 +89,25 @@ def with_stated_zone(table: Table, times: Times, options: Options, notes: Notes)
     matters = bool(options.timezone or options.by_instant)
     if len({one.zone for one in statements}) > 1 and (matters or stated.weight >= _Weight.HEADER):
         raise _choice(f"{table.label} names the zones {listed(one.text for one in statements)}", statements, options)
-    fact = f"{'it' if stated.weight >= _Weight.HEADER else 'another sheet'} names the zone {stated.text}"
+    is_own = stated.weight >= _Weight.HEADER
+    fact = f"{'it' if is_own else 'another sheet'} names the zone {stated.text}"
     if stated.weight <= _Weight.HEADER and not matters:
-        notes.add(
+        sentence = (
             f"{fact}, and its stamps were read as they stand. If files that name no zone keep another, set timezone "
-            "to theirs.",
-            table.label,
+            "to theirs."
         )
+        notes.add("zone-not-applied", sentence, table.label, zone=stated.text, suggests=["timezone"])
         return replace(times, named_zone=stated.summer_zone or stated.zone)
     zone = _meant(stated, table, times, options)
+    keys = setting(options, "timezone", _another_zone(zone, options))
     notes.add(
-        f"{fact}, so its stamps were read in {zone}. If wrong, give their zone, like "
-        f"{line(setting(options, 'timezone', _another_zone(zone, options)))}.",
+        "zone-applied",
+        f"{fact}, so its stamps were read in {zone}. If wrong, give their zone, like {line(keys)}.",
         table.label,
+        stated=stated.text,
+        zone=zone,
+        on_another_sheet=not is_own,
+        lines=[keys],
     )
     return replace(times, zone=zone)
 
@@ -114,8 +120,9 @@ def _note_unknown_zone(table: Table, options: Options, notes: Notes) -> None:
     for cells in table.remarks:
         if any(map(_ZONE_KEY.fullmatch, cells)):
             taken = f"in {options.timezone}" if options.timezone else "as they stand"
-            said = quoted(" ".join(filter(None, cells)))
-            notes.add(f"{said} names no known zone, so its stamps were read {taken}. Check timezone.", table.label)
+            said = " ".join(filter(None, cells))
+            sentence = f"{quoted(said)} names no known zone, so its stamps were read {taken}. Check timezone."
+            notes.add("zone-not-known", sentence, table.label, text=said, suggests=["timezone"])
 
 
 def stated_zone(table: Table, times: Times) -> StatedZone | None:
@@ -332,6 +339,5 @@ def _clocks_change(zone: str, table: Table, times: Times) -> bool | None:
 
 def _choice(fault: str, choices: Sequence[StatedZone], options: Options) -> KeyNeededError:
     settings = [setting(options, "timezone", one.zone) for one in choices]
-    return KeyNeededError(
-        f"{fault}. In [data], say which its stamps are in: {' or '.join(map(line, settings))}.", settings[0]
-    )
+    sentence = f"{fault}. In [data], say which its stamps are in: {' or '.join(map(line, settings))}."
+    return KeyNeededError("zone-unclear", sentence, *settings, zones=[one.zone for one in choices])

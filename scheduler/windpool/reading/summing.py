@@ -30,5 +30,5 @@ def as_parts(pieces: Sequence[Piece]) -> list[Piece]:
 def summed(parts: Series, names: Sequence[str], notes: Notes) -> Series:
     """A step that any part lacks is a gap."""
     if len(names) > 1:
-        notes.add(f"demand: summed {listed(names)}.")
+        notes.add("demand-summed", f"demand: summed {listed(names)}.", parts=names)
     return replace(parts, values=parts.values.sum(axis=0, keepdims=True))

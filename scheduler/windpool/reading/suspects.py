@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from windpool.reading.advice import KeyNeededError, line
+from windpool.reading.advice import KeyNeededError
 from windpool.reading.behaviour import only_rises
 from windpool.reading.spec import DataSpec
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset, Series
 from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.window import resample
-from windpool_shared.phrases import counted, listed, name_key
+from windpool_shared.messages import Message
+from windpool_shared.phrases import counted, line, listed, name_key
 from windpool_shared.times import DAY, HOUR, format_instant, local_time
 
 if TYPE_CHECKING:
@@ -44,14 +45,14 @@ class Suspicion(NamedTuple):
     sites: Sequence[str]
     reason: str
     """A few words, for a finding."""
-    notice: str
+    notice: Message
     kind: str = ""
     """Its name in `checked`."""
     stopping: Sequence[str] = ()
     """The sites at which it is grave enough to stop the run."""
 
 
-def suspects(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]], spec: DataSpec) -> list[str]:
+def suspects(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]], spec: DataSpec) -> list[Message]:
     """Return the notices of suspect data, or raise for what is grave and not `checked`."""
     found = list(_lone_peaks(dataset, peaks))
     if spec.actual:
@@ -66,8 +67,9 @@ def suspects(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]], spec: Da
     if faults:
         keys = checked_setting(spec, unchecked)
         told = " ".join(faults[:_MOST_NAMED])
-        raise KeyNeededError(f"[data]: {told} If the data is right as it is, set {line(keys)}.", keys)
-    return [f"Suspect: {suspicion.notice}" for suspicion in found]
+        sentence = f"[data]: {told} If the data is right as it is, set {line(keys)}."
+        raise KeyNeededError("suspect-data", sentence, keys, suspicions=faults)
+    return [suspicion.notice.reworded(f"Suspect: {suspicion.notice}") for suspicion in found]
 
 
 def checked_setting(spec: DataSpec | None, sites: Mapping[str, Sequence[str]]) -> dict[str, object]:
@@ -98,7 +100,10 @@ def _lone_peaks(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]]) -> It
             if is_far:
                 site = key if is_demand else dataset.sites.names[peak.row]
                 fact = f"{peak.cell} is {peak.times:,.1f} times as high as the rest of {site}."
-                yield Suspicion([site], "", f"{fact} Mend it, or leave it blank.", "peak", [site])
+                notice = Message(
+                    "lone-peak", f"{fact} Mend it, or leave it blank.", site=site, cell=peak.cell, times=peak.times
+                )
+                yield Suspicion([site], "", notice, "peak", [site])
 
 
 def _wrong_scales(dataset: Dataset) -> Iterator[Suspicion]:
@@ -109,22 +114,24 @@ def _wrong_scales(dataset: Dataset) -> Iterator[Suspicion]:
         is_known = ~dataset.sites.unrated | (series.end - series.start >= TELLING_SECONDS)
         above = np.flatnonzero((highest > _FAR_OVER_CAPACITY) & is_known).tolist()
         if over := [names[row] for row in above if np.mean(series.values[row] > _FAR_OVER_CAPACITY) > 0.01]:
-            notice = (
-                f"{key} is often over {_FAR_OVER_CAPACITY} times capacity at {listed(over)}. Mend it, or capacity_mw."
-            )
+            fact = f"{key} is often over {_FAR_OVER_CAPACITY} times capacity at {listed(over)}."
+            notice = Message("often-above-capacity", f"{fact} Mend it, or capacity_mw.", key=key, sites=over)
             yield Suspicion(over, "", notice, "scale", over)
         # Shares of capacity that were read as MW peak near 1 MW, whatever the site's size.
         like_shares = 0.5 < np.max(highest * dataset.sites.capacity_mw) <= 1.1 and highest.max() < 0.2
         like_shares = like_shares and np.nanmin(series.values) < 0.1 * highest.max()
         if (like_shares or 0 < highest.max() < _FAR_UNDER_CAPACITY) and series.end - series.start >= DAY:
-            notice = f"{key} passes {highest.max():.2%} of capacity at no site. Check unit and capacity_mw."
+            fact = f"{key} passes {highest.max():.2%} of capacity at no site. Check unit and capacity_mw."
             cause = 'Shares of capacity have the unit "pu".' if like_shares else "A column in kW is called capacity_kw."
-            yield Suspicion(names, "", f"{notice} {cause}", "scale", names)
+            values = {"key": key, "share": highest.max(), "like_shares": bool(like_shares)}
+            notice = Message("far-below-capacity", f"{fact} {cause}", suggests=["unit"], **values)
+            yield Suspicion(names, "", notice, "scale", names)
 
 
 def _meter_readings(dataset: Dataset) -> Iterator[Suspicion]:
     if names := [dataset.sites.names[site] for site in np.flatnonzero(only_rises(dataset.given["actual"])).tolist()]:
-        notice = f"output seldom falls at {listed(names)}. If these are meter readings, give their differences."
+        sentence = f"output seldom falls at {listed(names)}. If these are meter readings, give their differences."
+        notice = Message("meter-readings", sentence, sites=names)
         yield Suspicion(names, "output that seldom falls, like a meter's reading,", notice, "meter", names)
 
 
@@ -135,7 +142,8 @@ def _perfect_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
         if same := [
             name for name, one, other in rows if np.array_equal(one, other, equal_nan=True) and (one > 0).any()
         ]:
-            notice = f"the forecast is the output itself at {listed(same)}. Check forecast and columns."
+            sentence = f"the forecast is the output itself at {listed(same)}. Check forecast and columns."
+            notice = Message("perfect-forecast", sentence, sites=same, suggests=["forecast", "columns"])
             # A few round numbers may be equal by right.
             varied = [one for one in same if len(np.unique(actual.values[dataset.sites.names.index(one)])) > 24]
             yield Suspicion(same, "the forecast is the output itself", notice, "perfect", varied)
@@ -154,7 +162,7 @@ def _idle_output(dataset: Dataset) -> Iterator[Suspicion]:
         if first == actual.steps:
             never.append(name)
         elif idle_seconds >= _IDLE_SECONDS:
-            late[name] = f"{name} (until {until:%Y-%m-%d})"
+            late[name] = f"{until:%Y-%m-%d}"
             is_pv = dark_at_night(Series(actual.start, actual.step, values[None]))[0]
             if is_pv and until.month <= 3 and idle_seconds < _POLAR_NIGHT_SECONDS:
                 continue
@@ -162,32 +170,36 @@ def _idle_output(dataset: Dataset) -> Iterator[Suspicion]:
             stopping.append(name)
     cure = "Name in a sites table only the sites to keep"
     if never:
-        notice = f"{listed(never)} never produced. It would count as a site without error. {cure}."
+        sentence = f"{listed(never)} never produced. It would count as a site without error. {cure}."
+        notice = Message("never-produced", sentence, sites=never, suggests=["sites"])
         yield Suspicion(never, "no output at all", notice, "idle", [name for name in never if name in stopping])
     if late:
-        notice = f"no output at first, as if not yet built: {listed(late.values())}. {cure}, or give later days."
+        named = listed(f"{name} (until {day})" for name, day in late.items())
+        sentence = f"no output at first, as if not yet built: {named}. {cure}, or give later days."
+        notice = Message("idle-at-first", sentence, until=late)
         yield Suspicion(list(late), "no output at first", notice, "idle", [name for name in late if name in stopping])
 
 
 def _stuck_output(dataset: Dataset) -> Iterator[Suspicion]:
     actual = dataset.series["actual"]
-    stuck, seconds, stopping = dict[str, str](), [0], list[str]()
+    since, hours, stopping = dict[str, str](), dict[str, int](), list[str]()
     for name, values in zip(dataset.sites.names, actual.values, strict=True):
         # Nothing, and full output, can both last for days.
         still = (values[1:] == values[:-1]) & (values[1:] > 0) & (values[1:] < 0.9)
         edges = np.flatnonzero(np.diff(still, prepend=False, append=False))
         lengths = edges[1::2] - edges[::2] + 1
         if len(lengths) and lengths.max() * actual.step >= _STUCK_SECONDS and lengths.max() > 3:
-            since = format_instant(actual.start + int(edges[::2][lengths.argmax()]) * actual.step, dataset.zone)
-            seconds.append(int(lengths.max()) * actual.step)
-            stuck[name] = f"{name} ({seconds[-1] // HOUR} h from {since})"
+            since[name] = format_instant(actual.start + int(edges[::2][lengths.argmax()]) * actual.step, dataset.zone)
+            hours[name] = int(lengths.max()) * actual.step // HOUR
             # A series that is constant throughout is meant so, since it was named as a site.
-            if seconds[-1] >= _LONG_STUCK_SECONDS and lengths.max() < actual.steps:
+            if hours[name] * HOUR >= _LONG_STUCK_SECONDS and lengths.max() < actual.steps:
                 stopping.append(name)
-    if stuck:
-        notice = f"output is stuck at one value at {listed(stuck.values())}. If a meter failed, blank those values."
-        reason = f"up to {max(seconds) // HOUR:,} h of output stuck at one value"
-        yield Suspicion(list(stuck), reason, notice, "stuck", stopping)
+    if since:
+        named = listed(f"{name} ({hours[name]} h from {since[name]})" for name in since)
+        sentence = f"output is stuck at one value at {named}. If a meter failed, blank those values."
+        notice = Message("stuck-output", sentence, hours=hours, since=since)
+        reason = f"up to {max(hours.values()):,} h of output stuck at one value"
+        yield Suspicion(list(since), reason, notice, "stuck", stopping)
 
 
 def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
@@ -209,11 +221,12 @@ def _shifted_forecasts(dataset: Dataset) -> Iterator[Suspicion]:
     for shift in np.unique(best[best != 0]):
         named = [name for name, own in zip(dataset.sites.names, best, strict=False) if own == shift]
         whose = "the forecasts" if best[-1] == shift else f"the forecasts of {listed(named)}"
-        notice = (
+        sentence = (
             f"{whose} fit much better when shifted {counted(abs(shift), 'hour')} "
             f"{'later' if shift > 0 else 'earlier'}. Check timezone and stamps."
         )
         sites = dataset.sites.names if best[-1] == shift else named
+        notice = Message("shifted-forecasts", sentence, sites=sites, hours=int(shift), suggests=["timezone", "stamps"])
         rows = np.flatnonzero(best == shift)
         # A schedule that follows the day before, or a forecast made from the last hours, lags and is meant so.
         is_meant = shift == -24 or (shift < 0 and _follows_from_output(actual[rows[0]], forecast[rows[0]]))

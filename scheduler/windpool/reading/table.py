@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from windpool.reading import words
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.errors import InputError
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, name_key, quoted, tidy_name
 
 _SAMPLE_CELLS = 50
@@ -20,6 +22,9 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d[\d.,]*(e[-+]?\d+)?", re.IGNORECASE)
 
 class NoTableError(InputError):
     """The sheet holds nothing like a series. Among several sheets, that is no fault."""
+
+    def __init__(self, code: str, sentence: str, /, **values: Any) -> None:
+        super().__init__(Message(code, sentence, **values))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,7 @@ class Table:
     """The cells of the rows above and below the table."""
     annotations: Mapping[int, str] = field(default_factory=dict)
     """What else is said of a column: under its name, after its numbers, or by its name before it was renamed."""
-    strays: Mapping[int, str] = field(default_factory=dict)
+    strays: Mapping[int, Message] = field(default_factory=dict)
     """Rows that were dropped for having values but no time: by number, the fault if a step is missing there."""
     title: str | None = None
     """That of its sheet, among several."""
@@ -48,11 +53,38 @@ class Table:
     """If a row a day was unfolded to a row a step: the header that each value, now in the last column, stood under."""
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
-    def place(self, row: int, column: int | None = None) -> str:
-        place = f"{self.label}, row {self.rows[row]}"
-        if self.headings is not None and column in (None, len(self.columns) - 1):
-            return f"{place}, column {quoted(self.headings[int(row)].as_py())}"
-        return place if column is None else f"{place}, {self.column_name(column)}"
+    def place(self, row: int | None, column: int | None = None) -> str:
+        """Return the file, the row and the column in words."""
+        where = self.place_values(row, column)
+        parts = [self.label] if row is None else [self.label, f"row {where['row']}"]
+        if (name := where.get("column")) is not None:
+            parts.append(f"column {quoted(name) if isinstance(name, str) else name}")
+        return ", ".join(parts)
+
+    def place_values(self, row: int | None = None, column: int | None = None) -> dict[str, Any]:
+        """Return a place as the values of a message: `file`, and those of `row`, `column` and `cell` that it has."""
+        values: dict[str, Any] = {"file": self.label}
+        if column is not None:
+            values["column"] = self.names[column] or column + 1
+        if row is not None:
+            values["row"] = int(self.rows[row])
+            if column is not None:
+                values["cell"] = self.cell(row, column)
+            if self.headings is not None and column in (None, len(self.columns) - 1):
+                values["column"] = self.headings[int(row)].as_py()
+        return values
+
+    def fault(
+        self, code: str, sentence: str, row: int | None = None, column: int | None = None, **values: Any
+    ) -> Message:
+        """Return a message that is led by its place in the table."""
+        return Message(code, f"{self.place(row, column)}: {sentence}", **self.place_values(row, column) | values)
+
+    def refusal(
+        self, code: str, sentence: str, row: int | None = None, column: int | None = None, **values: Any
+    ) -> InputError:
+        """Return the error for such a message."""
+        return InputError(self.fault(code, sentence, row, column, **values))
 
     def column_name(self, column: int) -> str:
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.reading import clock, words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.clock import Clock, ClockError, DateOrderError
 from windpool.reading.deadlines import deadlines_in
 from windpool.reading.notes import Notes
@@ -26,7 +26,7 @@ from windpool.reading.time_parts import (
 )
 from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.errors import InputError
-from windpool_shared.phrases import name_key, quoted, words_of
+from windpool_shared.phrases import line, name_key, quoted, words_of
 from windpool_shared.times import DAY, HOUR, MINUTE, format_duration
 
 
@@ -60,23 +60,27 @@ def read_times(table: Table, options: Options, notes: Notes) -> Times:
         columns = [parts[part] for part in ("day", "month", "year")]
         days, sound = clock.civil_days(*(_whole_numbers(table, column, options, notes) for column in reversed(columns)))
         if not sound.all():
-            raise InputError(f"{table.place(int(sound.argmin()))}: there is no such year, month and day. Mend the row.")
+            sentence = "there is no such year, month and day. Mend the row."
+            raise table.refusal("no-such-date", sentence, int(sound.argmin()))
         times = Times(Clock(days, np.zeros_like(days)), columns)
     else:
-        raise NoTableError(
+        keys = setting(options, "date_format", "%d.%m.%Y %H:%M")
+        sentence = (
             f"{table.label} holds no column of times that can be read. Describe its stamps as a strptime pattern, "
-            f"like {line(setting(options, 'date_format', '%d.%m.%Y %H:%M'))}."
+            f"like {line(keys)}."
         )
+        raise NoTableError("unreadable-times", sentence, file=table.label, lines=[keys])
     if not times.clock.seconds.any():
         unused = {part: column for part, column in parts.items() if column not in times.columns}
         times = _with_time_of_day(table, times, unused, options, notes)
     if times.clock.date_formats:
         taken, *others = times.clock.date_formats
-        notes.add(
+        choices = [setting(options, "date_format", other) for other in others]
+        sentence = (
             f"dates were read as {_in_words(taken)}, as only then do the days follow each other. If wrong, set "
-            f"{' or '.join(line(setting(options, 'date_format', other)) for other in others)}.",
-            table.label,
+            f"{' or '.join(map(line, choices))}."
         )
+        notes.add("date-order-assumed", sentence, table.label, date_format=taken, lines=choices)
     stamps = {column: _zoned_by_header(one, table.names[column]) for column, one in dated.items()}
     return replace(times, columns=list(dict.fromkeys([*times.columns, *dated])), stamps=stamps)
 
@@ -182,7 +186,8 @@ def _from_stamps(table: Table, dated: dict[int, Clock], notes: Notes) -> Times:
         if any(length == step and ending[other] for other, length in lengths.items()):
             chosen = replace(chosen, start_known=True)
     if several:
-        notes.add(f"of several columns of times, {table.column_name(column)} was used.", table.label)
+        sentence = f"of several columns of times, {table.column_name(column)} was used."
+        notes.add("column-of-times", sentence, table.label, column=table.names[column])
     # Markets that settle by stamps, and not by numbered periods, stamp an interval when it closes.
     settled = name_key(table.names[column]) == "settlementdate" and bool(chosen.seconds.any())
     return Times(chosen, [column], ending[column] or settled)
@@ -220,7 +225,8 @@ def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], options
     _require_in_day(table, column, (numbers >= 0) & (numbers < per_day * 25 // 24))
     if _usual_most(times, numbers) + 1 != per_day or numbers.min() > 0:
         length = format_duration(DAY // per_day)
-        notes.add(f"its days are not whole, and a period was taken to be {length}. If wrong, give times.", table.label)
+        sentence = f"its days are not whole, and a period was taken to be {length}. If wrong, give times."
+        notes.add("period-assumed", sentence, table.label, step=DAY // per_day)
     joined = replace(times.clock, seconds=numbers * (DAY // per_day), start_known=True)
     return Times(joined, [*times.columns, column], period=DAY // per_day)
 
@@ -255,9 +261,8 @@ def _require_in_day(table: Table, column: int, sound: Flags) -> None:
     if not sound.all():
         row = int(sound.argmin())
         cell = quoted(table.cell(row, column))
-        raise InputError(
-            f"{table.place(row, column)}: {cell} lies outside a day. Mend the row, or give times like 13:00."
-        )
+        sentence = f"{cell} lies outside a day. Mend the row, or give times like 13:00."
+        raise table.refusal("outside-the-day", sentence, row, column)
 
 
 def _names_the_end(table: Table, column: int) -> bool:
@@ -276,9 +281,8 @@ def _whole_numbers(table: Table, column: int, options: Options, notes: Notes) ->
     values = _numbers(table, column, options, notes)
     if (unsound := (values != np.floor(values)) | (np.abs(values) > 1e6)).any():
         row = int(unsound.argmax())
-        raise InputError(
-            f"{table.place(row, column)}: {quoted(table.cell(row, column))} is no part of a time. Mend it."
-        )
+        sentence = f"{quoted(table.cell(row, column))} is no part of a time. Mend it."
+        raise table.refusal("not-a-time-part", sentence, row, column)
     return values.astype(np.int64)
 
 
@@ -305,10 +309,10 @@ def _naming(table: Table, column: int, options: Options) -> Iterator[None]:
     try:
         yield
     except ClockError as error:
-        fault = f"{table.place(error.row, column)}: {quoted(table.cell(error.row, column))} {error}."
+        cell, where = quoted(table.cell(error.row, column)), table.place_values(error.row, column)
+        fault = error.reason.reworded(f"{table.place(error.row, column)}: {cell} {error.reason}.", **where)
         if not isinstance(error, DateOrderError):
             raise InputError(fault) from None
         choices = [setting(options, "date_format", one) for one in error.date_formats]
-        raise KeyNeededError(
-            f"{fault} In [data], say which it is: {' or '.join(map(line, choices))}.", choices[0]
-        ) from None
+        sentence = f"{fault} In [data], say which it is: {' or '.join(map(line, choices))}."
+        raise KeyNeededError("day-or-month", sentence, *choices, **where) from None

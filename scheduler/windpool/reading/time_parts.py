@@ -8,13 +8,13 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.reading import clock, words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table
 from windpool_shared.arrays import Flags, Ints, distinct
 from windpool_shared.data.dataset import OUTPUT_KEYS
-from windpool_shared.phrases import name_key, words_of
+from windpool_shared.phrases import line, name_key, words_of
 from windpool_shared.times import DAY, HOUR, MINUTE
 
 PERIODS_A_DAY = (24, 48, 96, 144, 288, 1_440)
@@ -60,7 +60,8 @@ def with_date_parts_named(table: Table, head: Sequence[Sequence[str]], notes: No
     is_contradicted = any(column < len(_DATE) and _DATE[column] != part for part, column in named.items())
     if len(rows) < 2 or has_date(named) or is_contradicted or not _begin_with_dates(rows):
         return table
-    notes.add("its first three columns were taken for the year, the month and the day.", table.label)
+    sentence = "its first three columns were taken for the year, the month and the day."
+    notes.add("date-in-first-columns", sentence, table.label)
     used = [column for column, cells in enumerate(zip(*rows, strict=True)) if any(cells)]
     names = list(table.names)
     if sum(map(bool, names)) <= 1:
@@ -120,12 +121,13 @@ def refuse_unnamed_steps(table: Table, days: Ints, options: Options) -> None:
             continue
         name = table.names[column]
         keys = setting(options, "rename", {name: part})
-        as_sites = f" If they are sites, set {line(setting(options, 'rename', {name: 'site'}))}."
-        raise KeyNeededError(
+        as_sites = [setting(options, "rename", {name: "site"})] if options.key in OUTPUT_KEYS else []
+        otherwise = "".join(f" If they are sites, set {line(one)}." for one in as_sites)
+        sentence = (
             f"{table.label}: its dates have no time of day, and {table.column_name(column)} numbers their rows. "
-            f"If those are the day's steps, set {line(keys)} in [data].{as_sites * (options.key in OUTPUT_KEYS)}",
-            keys,
+            f"If those are the day's steps, set {line(keys)} in [data].{otherwise}"
         )
+        raise KeyNeededError("unnamed-steps", sentence, keys, *as_sites, file=table.label, column=name)
 
 
 def _part_by_values(table: Table, column: int) -> str | None:

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.layout import Piece
 from windpool.reading.spec import DataSpec, Options
 from windpool_shared.data.dataset import OUTPUT_KEYS
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, quoted
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import line, listed, quoted
 from windpool_shared.times import HOUR
 
 IN_POWER = (*OUTPUT_KEYS, "demand", "wind_scenarios", "pv_scenarios")
@@ -26,7 +26,8 @@ def unit_of_all(pieces: Sequence[Piece], options: Options) -> str:
         _refuse_contradiction(pieces, options)
     units = {unit_of(piece, options) for piece in pieces}
     if "pu" in units and len(units) > 1:
-        raise InputError(f"[data] {options.key}: some series are in pu and some are not. Convert them to one unit.")
+        sentence = f"[data] {options.key}: some series are in pu and some are not. Convert them to one unit."
+        raise refusal("pu-beside-power", sentence, key=options.key)
     return listed(sorted(units))
 
 
@@ -56,9 +57,11 @@ def _refuse_contradiction(pieces: Sequence[Piece], options: Options) -> None:
     fault = f"{place} says {piece.unit}, but the unit in [data] is {quoted(given)}."
     if all(one.unit and not _contradicts(one, _stated(piece)) for one in pieces):
         keys = setting(options, "unit", _stated(piece))
-        raise KeyNeededError(f"{fault} If the file is right, set {line(keys)}.", keys)
+        sentence = f"{fault} If the file is right, set {line(keys)}."
+        raise KeyNeededError("unit-contradicted", sentence, keys, stated=piece.unit, given=given)
     keys = _unit_for_other_keys(options) | _units_in_headers(pieces, given, options)
-    raise KeyNeededError(f"{fault} For each series to keep a unit of its own, set {line(keys)}.", keys)
+    sentence = f"{fault} For each series to keep a unit of its own, set {line(keys)}."
+    raise KeyNeededError("units-contradicted", sentence, keys, stated=piece.unit, given=given)
 
 
 def _unit_for_other_keys(options: Options) -> dict[str, object]:
@@ -85,8 +88,9 @@ def _refuse_half_stated_units(pieces: Sequence[Piece], options: Options) -> None
     other = stated[piece.table]
     is_one_unit = all(one.table in stated and not _contradicts(one, other.unit) for one in pieces)
     keys = setting(options, "unit", other.unit) if is_one_unit else _units_in_headers(doubtful, other.unit, options)
-    raise KeyNeededError(
+    in_mw = _units_in_headers(doubtful, "MW", options)
+    sentence = (
         f"{piece.table.label}: {other.site} is in {other.unit}, but {piece.site} names no unit. If it is in "
-        f"{other.unit} too, set {line(keys)}. If it is in MW, set {line(_units_in_headers(doubtful, 'MW', options))}.",
-        keys,
+        f"{other.unit} too, set {line(keys)}. If it is in MW, set {line(in_mw)}."
     )
+    raise KeyNeededError("unit-half-stated", sentence, keys, in_mw, file=piece.table.label, site=piece.site)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal
 
-from windpool_shared.errors import InputError
+from windpool_shared.errors import InputError, refusal
 
 MAX_BYTES = 16 * 2**30
 MAX_SWELLING = 50
@@ -39,12 +39,12 @@ class Content:
 def unpack(path: Path, label: str) -> Iterator[Content]:
     try:
         if (size := path.stat().st_size) > MAX_BYTES:
-            raise InputError(
-                f"{label}: {size:,} bytes are over the limit of 16 GiB a file. Split it, and list the parts."
-            )
+            sentence = f"{label}: {size:,} bytes are over the limit of 16 GiB a file. Split it, and list the parts."
+            raise refusal("file-too-large", sentence, file=label, size=size)
         data = path.read_bytes()
     except OSError as error:
-        raise InputError(f"{label} cannot be read: {error.strerror}. Check its permissions.") from error
+        sentence = f"{label} cannot be read: {error.strerror}. Check its permissions."
+        raise refusal("file-not-readable", sentence, file=label) from error
     try:
         packed_bytes = len(data) if data.startswith(b"\x1f\x8b") else None
         if packed_bytes:
@@ -56,7 +56,8 @@ def unpack(path: Path, label: str) -> Iterator[Content]:
     except InputError:
         raise
     except _BROKEN as error:
-        raise InputError(f"{label} cannot be unpacked: it is damaged, cut short or locked. Fetch it again.") from error
+        sentence = f"{label} cannot be unpacked: it is damaged, cut short or locked. Fetch it again."
+        raise refusal("damaged-archive", sentence, file=label) from error
 
 
 def _content(label: str, data: bytes, member: str | None = None) -> Content:
@@ -71,7 +72,8 @@ def _content(label: str, data: bytes, member: str | None = None) -> Content:
 
 def _require_line_end(data: bytes, start: int, label: str) -> None:
     if all(data.find(end, start, start + LONGEST_LINE) < 0 for end in (b"\n", b"\r")):
-        raise InputError(f"{label} has a line of over 16 MiB, and so is no table. Give one with a row for each time.")
+        sentence = f"{label} has a line of over 16 MiB, and so is no table. Give one with a row for each time."
+        raise refusal("line-too-long", sentence, file=label)
 
 
 def _unpacked(stream: io.BufferedIOBase | IO[bytes], packed_so_far: Callable[[], int], label: str) -> bytes:
@@ -118,7 +120,9 @@ def _members(data: bytes, label: str) -> Iterator[Content]:
 
 def _check_swelling(packed: int, unpacked: int, label: str) -> None:
     if unpacked > max(_ALWAYS_ALLOWED, *(min(times * packed, most) for times, most in _ALLOWED_BYTES)):
-        raise InputError(
+        raise refusal(
+            "swelling-archive",
             f"{label} swells past the limit for a compressed file: {MAX_SWELLING} times its size, and 16 GiB. "
-            "If it really is data, unpack it and name the plain file."
+            "If it really is data, unpack it and name the plain file.",
+            file=label,
         )

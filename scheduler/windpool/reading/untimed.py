@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from windpool.reading import clock, words
-from windpool.reading.advice import line, setting
+from windpool.reading.advice import setting
 from windpool.reading.affixes import looks_numeric
 from windpool.reading.clock import Clock, ClockError
 from windpool.reading.notes import Notes
@@ -15,18 +15,15 @@ from windpool.reading.table import NoTableError, Table, is_number, rows_named
 from windpool.reading.time_columns import Times
 from windpool.reading.time_parts import SEARCHED_COLUMNS, has_date, time_parts
 from windpool_shared.arrays import Ints
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import counted, words_of
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import counted, line, words_of
 from windpool_shared.times import DAY, format_duration, parse_duration, parse_zone
 
 _FEWEST_DIGITS_OF_A_DATE = 5
 
 
 class UntimedError(NoTableError):
-    def __init__(self, message: str, key: str, steps: int) -> None:
-        super().__init__(message)
-        self.key = key
-        self.steps = steps
+    """A series has no times. Its fault has the values `key`, and `steps` for its length."""
 
 
 def lacks_times(table: Table, options: Options) -> bool:
@@ -71,17 +68,18 @@ def counted_times(table: Table, options: Options, notes: Notes) -> Times:
         keys = setting(options, "start", options.start or "2024-01-01 00:00")
         keys |= setting(options, "step", options.step or "1h")
         raise UntimedError(
+            "start-and-step-needed",
             f"{table.label} holds no column of times. In [data], give the time of the first of its "
             f"{counted(steps, 'row')} and their step, like {line(keys)}.",
-            options.key,
-            steps,
+            key=options.key,
+            steps=steps,
+            lines=[keys],
         )
     start, step = datetime.fromisoformat(options.start), parse_duration(options.step)
     zoned = start.tzinfo is not None or options.timezone is not None
     first = int(start.replace(tzinfo=start.tzinfo or parse_zone(options.timezone)).timestamp())
-    notes.add(
-        f"it has no times, and was read from {options.start} on, in steps of {format_duration(step)}.", table.label
-    )
+    sentence = f"it has no times, and was read from {options.start} on, in steps of {format_duration(step)}."
+    notes.add("times-counted", sentence, table.label, start=options.start, step=step)
     notes.applied.add(("start", options.key, ""))
     days, seconds = np.divmod(first + step * places, DAY)
     offsets = np.zeros_like(days) if zoned else None
@@ -93,12 +91,14 @@ def _places(table: Table, notes: Notes) -> Ints:
     """Each row's step, counted from 0."""
     if len(table.columns) == 1:
         places = table.rows - table.rows[0]
-        if len(empty := np.setdiff1d(np.arange(places[-1]), places[~table.empty_rows()])):
-            notes.add(f"{rows_named((empty + table.rows[0]).tolist())} counted as gaps, being empty.", table.label)
+        if gaps := (np.setdiff1d(np.arange(places[-1]), places[~table.empty_rows()]) + table.rows[0]).tolist():
+            notes.add("empty-rows-as-gaps", f"{rows_named(gaps)} counted as gaps, being empty.", table.label, rows=gaps)
         return np.asarray(places)
     for row in np.flatnonzero(table.empty_rows())[:1]:
-        raise InputError(
-            f"{table.place(row)} is empty, and without times it may be a gap or nothing. Write NA in it, or delete it."
+        raise refusal(
+            "empty-row-without-times",
+            f"{table.place(row)} is empty, and without times it may be a gap or nothing. Write NA in it, or delete it.",
+            **table.place_values(row),
         )
     for column in range(min(len(table.columns), SEARCHED_COLUMNS)):
         if not table.holds_numbers(column) and not any(map(clock.looks_like_time_of_day, table.sample(column))):

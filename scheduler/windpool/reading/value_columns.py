@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from windpool.reading import behaviour, non_sites, words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.currency import stated_currencies
 from windpool.reading.locate import SITE
 from windpool.reading.notes import Notes
@@ -13,8 +13,8 @@ from windpool.reading.numbers import Numbers
 from windpool.reading.spec import Options
 from windpool.reading.table import Table
 from windpool_shared.data.dataset import IMBALANCE_KEYS, OUTPUT_KEYS
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, quoted, suggestion, words_of
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import line, listed, name_key, nearest, quoted, suggestion, words_of
 
 _SAMPLED_ROWS = 600
 _ALIKE = 0.2
@@ -41,10 +41,11 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
         return named[0]
     _refuse_equal_names(table, named)
     if "columns" in options.own:
-        raise InputError(f"[data] columns: {_not_one_column(table, columns, named, options)}")
+        raise _not_one_column(table, columns, named, options)
     numeric = columns if len(columns) == 1 else [column for column in columns if table.holds_numbers(column)]
     if not numeric:
-        raise InputError(f"{table.label} has no column of numbers beside its times. Give one with the {options.key}.")
+        sentence = f"{table.label} has no column of numbers beside its times. Give one with the {options.key}."
+        raise refusal("no-column-of-values", sentence, file=table.label)
     filled = [column for column in numeric if not table.is_empty(column)] or numeric
     candidates = [column for column in filled if not words.is_other_quantity(table.names[column])] or filled
     candidates = [column for column in candidates if not holds_codes(table, column)] or candidates
@@ -61,7 +62,14 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
     rivals = [table.names[other] for other in filled if other != column and table.names[other]]
     keys = setting(options, "columns", max(rivals, key=lambda name: words.fit(name, options.key), default=""))
     cure = f" If wrong, name another, like {line(keys)}." if rivals else ""
-    notes.add(f"{table.column_name(column)} was taken for {options.key}.{cure}", table.label)
+    notes.add(
+        "column-taken",
+        f"{table.column_name(column)} was taken for {options.key}.{cure}",
+        table.label,
+        column=table.names[column],
+        key=options.key,
+        lines=[keys] if rivals else [],
+    )
     return column
 
 
@@ -74,16 +82,18 @@ def holds_codes(table: Table, column: int) -> bool:
 def _refuse_equal_names(table: Table, columns: list[int]) -> None:
     names = [table.names[column] for column in columns if table.names[column]]
     if twice := [name for name in names if names.count(name) > 1]:
-        raise InputError(
-            f"{table.label}: several columns are called {quoted(twice[0])}. Give it one header row, of distinct names."
-        )
+        sentence = f"several columns are called {quoted(twice[0])}. Give it one header row, of distinct names."
+        raise table.refusal("header-twice", sentence, header=twice[0])
 
 
-def _not_one_column(table: Table, columns: list[int], named: list[int], options: Options) -> str:
-    if named:
-        return f"{options.key} is one series, and {listed(quoted(table.names[c]) for c in named)} fit. Name one."
-    wanted = options.column_names[0]
-    return f"{table.label} has no column {quoted(wanted)}. {suggestion(wanted, [table.names[c] for c in columns])}"
+def _not_one_column(table: Table, columns: list[int], named: list[int], options: Options) -> InputError:
+    """Return the error for a key `columns` that fits several columns, or none."""
+    if fitting := [table.names[column] for column in named]:
+        sentence = f"[data] columns: {options.key} is one series, and {listed(map(quoted, fitting))} fit. Name one."
+        return refusal("several-columns-fit", sentence, key=options.key, columns=fitting)
+    wanted, known = options.column_names[0], [table.names[column] for column in columns]
+    sentence = f"[data] columns: {table.label} has no column {quoted(wanted)}. {suggestion(wanted, known)}"
+    return refusal("no-such-column", sentence, name=wanted, nearest=nearest(wanted, known))
 
 
 def _column_named_for(table: Table, candidates: list[int], options: Options) -> int | None:
@@ -133,7 +143,8 @@ def _may_be_prices(table: Table, candidates: list[int]) -> list[int]:
 
 def _which_column(table: Table, candidates: list[int], options: Options) -> InputError:
     if not all(table.names[column] for column in candidates):
-        return InputError(f"{table.label} has several columns of numbers, and not all have names. Give it a header.")
+        sentence = f"{table.label} has several columns of numbers, and not all have names. Give it a header."
+        return refusal("unnamed-columns", sentence, file=table.label)
     if options.quantity == "price":
         candidates = _may_be_prices(table, candidates)
     names = sorted((table.names[column] for column in candidates), key=lambda name: _merit(name, options), reverse=True)
@@ -141,7 +152,7 @@ def _which_column(table: Table, candidates: list[int], options: Options) -> Inpu
     if options.key == "demand":
         return _which_demand(table, candidates, fault, options)
     keys = setting(options, "columns", names[0])
-    return KeyNeededError(f"{fault} In [data], say which, like {line(keys)}.", keys)
+    return KeyNeededError("which-column", f"{fault} In [data], say which, like {line(keys)}.", keys, columns=names)
 
 
 def _merit(name: str, options: Options) -> tuple[int, ...]:
@@ -173,6 +184,8 @@ def _which_demand(table: Table, candidates: list[int], fault: str, options: Opti
     are_regions &= not np.mean(np.abs(one - other) <= _ALIKE * np.abs(one)) > 0.9
     if totals or not are_regions or non_sites.suspected_by_name(names, [non_sites.DEMAND]):
         keys = setting(options, "columns", (totals or names)[0])
-        return KeyNeededError(f"{fault} In [data], say which, like {line(keys)}. A list of names sums them.", keys)
+        sentence = f"{fault} In [data], say which, like {line(keys)}. A list of names sums them."
+        return KeyNeededError("which-demand", sentence, keys, columns=names)
     keys = setting(options, "columns", names)
-    return KeyNeededError(f"{fault} In [data], name one, or list those to sum, like {line(keys)}.", keys)
+    sentence = f"{fault} In [data], name one, or list those to sum, like {line(keys)}."
+    return KeyNeededError("demand-in-columns", sentence, keys, columns=names)

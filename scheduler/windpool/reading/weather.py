@@ -37,7 +37,7 @@ from windpool.reading.weather_origin import Origin, origin_of
 from windpool.reading.weather_units import converted, refuse_unstated_km_h, without_placeholders
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Labelled, Series
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed
 from windpool_shared.times import DAY, HOUR, HOURS_A_YEAR
 from windpool_shared.weather.site import Site
@@ -105,7 +105,8 @@ def _with_speeds(read: dict[str, ReadSeries]) -> dict[str, ReadSeries]:
 def _without_upper_air(columns: list[WeatherColumn], notes: Notes) -> list[WeatherColumn]:
     lowest = min(column.height_m or 0 for column in columns if column.quantity == "temperature")
     if lowest > 10:
-        notes.add(f"weather: there is no temperature at ground level, so that at {lowest} m stands in.")
+        sentence = f"weather: there is no temperature at ground level, so that at {lowest} m stands in."
+        notes.add("temperature-aloft", sentence, height_m=lowest)
     highest = max(lowest, _GROUND_M)
     return [column for column in columns if column.quantity != "temperature" or (column.height_m or 0) <= highest]
 
@@ -119,7 +120,7 @@ def _of_sheets(sheets: list[Sheet], headers: list[str], options: Options, notes:
             columns += _columns(sheet, headers, options, notes)
         except NoTableError as error:
             refusals.append(error)
-            notes.add("skipped, as it holds no series.", sheet.label)
+            notes.add("sheet-skipped", "skipped, as it holds no series.", sheet.label)
     if len(refusals) == len(sheets):
         raise refusals[0]
     return columns
@@ -184,7 +185,7 @@ def _series(
     """Return each column's series, or for a typical year just its hours."""
     numbers = Numbers(table, columns, options, notes)
     if _is_typical_year(times):
-        notes.add(TYPICAL_YEAR, table.label)
+        notes.add("typical-year", TYPICAL_YEAR, table.label)
         return {column: without_placeholders(numbers.read(column)) for column in columns}
     intervals = read_intervals(table, times, np.zeros(len(table.rows), dtype=np.int64), options, notes)
     pieces = [Piece(table.names[c], table, c, intervals, slice(None), partial(numbers.read, c), None) for c in columns]
@@ -225,7 +226,8 @@ def _spread(name: str, parts: Sequence[Series], labels: str) -> Series:
     """Return the parts as the rows of one series that covers them all."""
     step, start, end = parts[0].step, min(one.start for one in parts), max(one.end for one in parts)
     if any(one.step != step or (one.start - start) % step for one in parts):
-        raise InputError(f"[data] weather: {labels} give {name} in different steps. Average them to the same.")
+        sentence = f"[data] weather: {labels} give {name} in different steps. Average them to the same."
+        raise refusal("weather-steps-differ", sentence, quantity=name)
     values = np.full((len(parts), (end - start) // step), np.nan)
     for row, one in zip(values, parts, strict=True):
         row[(one.start - start) // step :][: one.steps] = one.values[0]
@@ -238,7 +240,8 @@ def _joined(name: str, parts: list[tuple[Series, str]], notes: Notes) -> ReadSer
     values = np.full(grid.steps, np.nan)
     for row, (_, label) in zip(grid.values, parts, strict=True):
         if (np.abs(values - row) > 0).any():
-            notes.add(f"{name} is given twice for some times, and the first counts.", label)
+            sentence = f"{name} is given twice for some times, and the first counts."
+            notes.add("weather-given-twice", sentence, label, quantity=name)
         values = np.where(np.isnan(values), row, values)
     unit = next(unit for quantity, unit in UNITS.items() if name.startswith(quantity))
     return ReadSeries(replace(grid, values=values[None]), [""], labels, unit, "start", set())

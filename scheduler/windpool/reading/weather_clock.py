@@ -76,7 +76,8 @@ def on_one_clock(columns: Sequence[WeatherColumn], options: Options, notes: Note
     clocks = {column.clock for column in columns}
     if len(clocks) > 1 and not options.timezone:
         assumed = f", which {listed(zoneless)} is taken to keep. If wrong, set timezone" if zoneless else ""
-        notes.add(f"weather: its files were brought to one clock, UTC{local / HOUR:+g}{assumed}.")
+        sentence = f"weather: its files were brought to one clock, UTC{local / HOUR:+g}{assumed}."
+        notes.add("weather-on-one-clock", sentence, offset_seconds=local, suggests=["timezone"] if zoneless else [])
     return Placed(placed, 0 if by_instant else local)
 
 
@@ -119,5 +120,6 @@ def _in_local_year(series: Series, column: WeatherColumn, local: int, notes: Not
     values[present] = np.roll(values[present], (local - own) // series.step)
     hours = f"{abs(local - own) / HOUR:g} hours"
     also = "" if present.all() else ", and as many across the absent 29 February"
-    notes.add(f"to cover the site's own year, {hours} were moved from one end of it to the other{also}.", column.label)
+    sentence = f"to cover the site's own year, {hours} were moved from one end of it to the other{also}."
+    notes.add("year-wrapped", sentence, column.label, hours=abs(local - own) / HOUR)
     return Series(series.start + own - local, series.step, values[None])

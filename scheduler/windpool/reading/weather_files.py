@@ -18,7 +18,7 @@ from windpool.reading.weather_origin import STATION_WIND_M, place_of
 from windpool.reading.weather_units import without_placeholders
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Series
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import name_key
 from windpool_shared.times import HOUR, HOURS_A_YEAR
 from windpool_shared.weather.site import DIFFUSE, DIRECT
@@ -62,7 +62,7 @@ def _epw(sheet: Sheet, notes: Notes) -> Iterator[WeatherColumn]:
     try:
         frame, site = read_epw(io.StringIO(text))
         if not frame.index.is_monotonic_increasing or (np.diff(frame["year"]) != 0)[np.diff(frame["month"]) > 0].any():
-            notes.add(TYPICAL_YEAR, sheet.label)
+            notes.add("typical-year", TYPICAL_YEAR, sheet.label)
             has_leap_day = ((frame["month"] == 2) & (frame["day"] == 29)).any()
             is_typical_year = len(frame) == HOURS_A_YEAR and not has_leap_day
             frame = read_epw(io.StringIO(text), coerce_year=2000 if has_leap_day else 2001)[0]
@@ -72,9 +72,8 @@ def _epw(sheet: Sheet, notes: Notes) -> Iterator[WeatherColumn]:
         hours = frame.index.as_unit("s").astype("int64").to_numpy()
         rows_an_hour = int(np.unique(hours, return_counts=True)[1].max())
     except (ValueError, KeyError, TypeError) as error:
-        raise InputError(
-            f"{sheet.label} is an EPW file with a damaged row: {str(error).splitlines()[0]}. Download it again."
-        ) from None
+        sentence = f"{sheet.label} is an EPW file with a damaged row: {str(error).splitlines()[0]}. Download it again."
+        raise refusal("damaged-epw", sentence, file=sheet.label) from None
     step = HOUR // rows_an_hour
     places = (hours - hours.min()) // step + frame.groupby(level=0).cumcount().to_numpy()
     clock, place = round(site["TZ"] * HOUR), place_of(site["latitude"], site["longitude"])
@@ -99,16 +98,18 @@ def _srw(sheet: Sheet, head: list[list[str]], header: int, options: Options, not
     )
     year = next((int(cell) for row in head[:header] for cell in row[4:5] if re.fullmatch(r"(19|20)\d\d", cell)), None)
     if len(table.rows) not in (HOURS_A_YEAR, HOURS_A_YEAR + 24 * bool(year and calendar.isleap(year))):
-        raise InputError(
+        sentence = (
             f"{sheet.label} has {len(table.rows):,} rows of values, and no stamps. Give all {HOURS_A_YEAR:,} hours of "
             "the year, or a table with times."
         )
+        raise refusal("not-a-whole-year", sentence, file=sheet.label, rows=len(table.rows))
     place = next((place_of(*row[5:7]) for row in head[:header] if len(row) > 6), None)
     wanted = {column: quantity for column, name in enumerate(table.names) if (quantity := quantity_of(name))}
     numbers = Numbers(table, list(wanted), options, notes)
     for column, quantity in wanted.items():
         if not (height := re.match(r"\d+", head[header + 2][column])):
-            raise InputError(f"{sheet.label}, row {sheet.rows[header + 2]}: give the height of each column, in m.")
+            sentence = f"{sheet.label}, row {sheet.rows[header + 2]}: give the height of each column, in m."
+            raise refusal("height-missing", sentence, file=sheet.label)
         values = without_placeholders(numbers.read(column))
         series = values if year is None else of_year(values, year, options.timezone)
         yield WeatherColumn(

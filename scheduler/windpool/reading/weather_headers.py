@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.spec import Options
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import listed, name_key, quoted, words_of
+from windpool_shared.errors import InputError, refusal
+from windpool_shared.phrases import line, listed, name_key, quoted, words_of
 from windpool_shared.weather.site import DIFFUSE, DIRECT
 
 NEEDED = ("wind_speed", "irradiance", "temperature")
@@ -103,7 +103,7 @@ def lacking_error(lacking: Sequence[str], headers: Sequence[str], labels: str, o
     fault = f"[data] weather: {labels} gives no {listed(lacking)}, only {listed(map(quoted, headers), 12)}. {reasons}"
     unknown = [header for header in headers if not (quantity_of(header) or _is_something_else(header))]
     if len(unknown) < len(lacking):
-        return InputError(f"{fault} List a file that has it too.")
+        return refusal("weather-lacking", f"{fault} List a file that has it too.", quantities=lacking)
     renamed = {}
     for quantity in lacking:
         unit = UNITS[quantity].lower().rstrip("²")
@@ -114,11 +114,13 @@ def lacking_error(lacking: Sequence[str], headers: Sequence[str], labels: str, o
     if len(renamed) < len(lacking) and (len(rest) > 1 or len(lacking) > len(renamed) + 1):
         unsettled = next(quantity for quantity in lacking if quantity not in renamed.values())
         keys = setting(options, "rename", renamed | {"ITS HEADER": unsettled})
-        return InputError(f"{fault} If it is among {listed(map(quoted, rest), 12)}, say which, like {line(keys)}.")
+        sentence = f"{fault} If it is among {listed(map(quoted, rest), 12)}, say which, like {line(keys)}."
+        return refusal("weather-header-unclear", sentence, lines=[keys], quantities=lacking)
     sure = len(renamed) == len(lacking) == len(unknown)
     renamed |= dict(zip(rest, (quantity for quantity in lacking if quantity not in renamed.values()), strict=False))
     keys = setting(options, "rename", renamed)
-    return KeyNeededError(f"{fault} If that is what its other headers mean, set {line(keys)}.", keys, sure)
+    sentence = f"{fault} If that is what its other headers mean, set {line(keys)}."
+    return KeyNeededError("weather-header-unknown", sentence, keys, sure=sure, quantities=lacking)
 
 
 def _is_something_else(header: str) -> bool:

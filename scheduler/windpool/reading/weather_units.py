@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from windpool.reading import words
-from windpool.reading.advice import KeyNeededError, line, setting
+from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.weather_clock import WeatherColumn
 from windpool.reading.weather_headers import COMPONENTS, IRRADIANCES, UNITS, is_era5_header, is_hour_ending
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Series
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import line
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant
 
 _RANGES = {"m/s": (0, 120), "W/m²": (-50, 2_000), "°C": (-95, 70)}
@@ -52,11 +53,11 @@ def refuse_unstated_km_h(column: WeatherColumn, options: Options) -> None:
         km_h, m_s = (
             setting(options, "rename", {column.header: f"{column.header} ({unit})"}) for unit in ("km/h", "m/s")
         )
-        raise KeyNeededError(
+        sentence = (
             f"{column.label}: {column.header} has no unit, and a median of {median:.3g}. If it is in km/h, as "
-            f"Open-Meteo's wind is by default, set {line(km_h)}. Otherwise set {line(m_s)}.",
-            km_h,
+            f"Open-Meteo's wind is by default, set {line(km_h)}. Otherwise set {line(m_s)}."
         )
+        raise KeyNeededError("wind-without-unit", sentence, km_h, m_s, file=column.label, median=median)
 
 
 def converted(column: WeatherColumn, series: Series, notes: Notes) -> Series:
@@ -67,13 +68,12 @@ def converted(column: WeatherColumn, series: Series, notes: Notes) -> Series:
     if conversion := _conversion(column, series):
         zero, factor = conversion
         series = replace(series, values=(series.values - zero) * factor)
-        notes.add(f"{column.quantity} was converted to {unit}.", column.label)
+        notes.add("converted", f"{column.quantity} was converted to {unit}.", column.label, quantity=column.quantity)
     if column.ends_at_stamp and series.step < DAY:
         lag = min(series.step, HOUR)
         series = replace(series, start=series.start - lag)
-        notes.add(
-            f"its irradiance is of the {format_duration(lag)} before each stamp, and was moved there.", column.label
-        )
+        sentence = f"its irradiance is of the {format_duration(lag)} before each stamp, and was moved there."
+        notes.add("irradiance-moved", sentence, column.label, seconds=lag)
     return _within_range(column, series)
 
 
@@ -108,7 +108,8 @@ def _without_accumulation(series: Series, label: str, notes: Notes) -> Series:
     ):
         return series
     restarts = hour_of_day == hour_of_day[falls][0]
-    notes.add("its irradiance adds up through each day, so each hour's rise was taken.", label)
+    sentence = "its irradiance adds up through each day, so each hour's rise was taken."
+    notes.add("irradiance-accumulated", sentence, label)
     return replace(series, values=np.maximum(np.where(restarts, values, rises), 0)[None])
 
 
@@ -125,9 +126,14 @@ def _within_range(column: WeatherColumn, series: Series) -> Series:
     if column.quantity in IRRADIANCES[1:]:
         return replace(series, values=np.where(outside, np.nan, values))
     for step in np.flatnonzero(outside[0])[:1]:
-        raise InputError(
+        raise refusal(
+            "weather-out-of-range",
             f"{column.label}: {column.quantity} is {values[0, step]:g} at "
             f"{format_instant(series.start + step * series.step)}. If it is not in {unit}, add its unit to its "
-            "header with rename. Otherwise mend that value."
+            "header with rename. Otherwise mend that value.",
+            file=column.label,
+            quantity=column.quantity,
+            value=values[0, step],
+            suggests=["rename"],
         )
     return series

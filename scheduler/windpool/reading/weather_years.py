@@ -15,7 +15,6 @@ from windpool.reading.table import Table, is_text
 from windpool.reading.time_columns import Times
 from windpool.reading.time_parts import SEARCHED_COLUMNS, time_parts
 from windpool_shared.arrays import Ints, distinct
-from windpool_shared.errors import InputError
 from windpool_shared.phrases import name_key, quoted
 from windpool_shared.times import DAY
 
@@ -60,8 +59,9 @@ def in_weather_years(table: Table, times: Times, options: Options, notes: Notes)
     dummy_years, months, days = _calendar(clock.days - closes_the_day_before)
     moved, exists = civil_days(years + dummy_years - dummy_years.min(), months, days)
     if not exists.all():
-        notes.add("29 February was left out of the weather years that have none.", table.label)
-    notes.add(f"each row was read in its weather year, from {years.min()} to {years.max()}.", table.label)
+        notes.add("leap-day-left-out", "29 February was left out of the weather years that have none.", table.label)
+    sentence = f"each row was read in its weather year, from {years.min()} to {years.max()}."
+    notes.add("weather-years", sentence, table.label, first=years.min(), last=years.max())
     notes.weather_years = True
     clock = replace(clock, days=moved + closes_the_day_before).only(exists)
     stamps = {other: one.only(exists) for other, one in times.stamps.items()}
@@ -126,7 +126,8 @@ def _years(table: Table, column: int) -> Ints:
     labels, of_row = table.labels(column)
     years = np.array([int(found["year"]) if (found := _YEAR.fullmatch(name_key(one))) else 0 for one in labels])[of_row]
     for row in np.flatnonzero(years == 0)[:1]:
-        raise InputError(f"{table.place(row, column)}: {quoted(table.cell(row, column))} is not a year. Mend the row.")
+        sentence = f"{quoted(table.cell(row, column))} is not a year. Mend the row."
+        raise table.refusal("not-a-year", sentence, row, column)
     return np.asarray(years)
 
 

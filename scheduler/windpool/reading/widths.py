@@ -11,7 +11,6 @@ from windpool.reading.day_rows import day_columns
 from windpool.reading.notes import Notes
 from windpool.reading.sheet import Sheet
 from windpool.reading.table import Table, blank, is_number, rows_named
-from windpool_shared.errors import InputError
 from windpool_shared.phrases import counted, listed, quoted
 
 
@@ -33,12 +32,12 @@ def with_widths(table: Table, sheet: Sheet, notes: Notes) -> Table:
     refuse_long_rows(table, sheet, named or usual)
     short = widths < (named or usual)
     if short.all():
-        raise InputError(
-            f"{table.place(0)}: the rows have {counted(usual, 'field')}, but the header has {named}. Make them agree."
-        )
+        sentence = f"the rows have {counted(usual, 'field')}, but the header has {named}. Make them agree."
+        raise table.refusal("short-rows", sentence, 0, fields=usual, header_fields=named)
     if short.any():
-        numbers = rows_named(table.rows[short].tolist())
-        notes.add(f"too few fields in {numbers}, so all values there are gaps.", table.label)
+        numbers = table.rows[short].tolist()
+        sentence = f"too few fields in {rows_named(numbers)}, so all values there are gaps."
+        notes.add("short-rows-as-gaps", sentence, table.label, rows=numbers)
     return replace(table, short=short)
 
 
@@ -56,7 +55,8 @@ def _with_wide_header(table: Table, named: int, usual: int, notes: Notes) -> Tab
     is_late = dated is not None and not words.names_time(table.names[dated])
     first = extra if is_late and words.names_time(table.names[(dated or 0) + extra]) else 0
     unused = listed(map(quoted, filter(None, table.names[:first] + table.names[first + usual :])))
-    notes.add(f"its rows are shorter than its header, in which {unused} was taken to have no column.", table.label)
+    sentence = f"its rows are shorter than its header, in which {unused} was taken to have no column."
+    notes.add("wide-header", sentence, table.label)
     return replace(table.of_columns(range(usual)), names=table.names[first : first + usual])
 
 
@@ -68,12 +68,14 @@ def _with_narrow_header(table: Table, named: int, usual: int, even: bool, notes:
         unnamed_times = all(map(looks_like_date, first)) and not words.names_time(table.names[0])
         if row_numbers or (unnamed_times and even and table.holds_numbers(named) and not _splits_numbers(table, usual)):
             if not row_numbers:
-                notes.add("its header has one name too few, and was taken to begin at the second column.", table.label)
+                sentence = "its header has one name too few, and was taken to begin at the second column."
+                notes.add("header-shifted", sentence, table.label)
             return replace(table, names=["", *table.names[:-1]])
     # One name over several fields is a title, which cannot tell the field that is meant.
     if not even or named == 1 or _splits_numbers(table, usual):
         return table
-    notes.add(f"its rows are longer than its header, and the fields after {named} were left out.", table.label)
+    sentence = f"its rows are longer than its header, and the fields after {named} were left out."
+    notes.add("narrow-header", sentence, table.label, fields=named)
     return table.of_columns(range(named))
 
 
@@ -88,7 +90,9 @@ def _splits_numbers(table: Table, width: int) -> bool:
 def refuse_long_rows(table: Table, sheet: Sheet, width: int) -> None:
     for column in table.columns[width:] if sheet.widths is not None else []:
         for row in np.flatnonzero(~blank(column))[:1]:
-            raise InputError(
-                f"{table.place(row)}: the row has {sheet.widths_of(table.rows[[row]])[0]} fields, and the "
+            fields = sheet.widths_of(table.rows[[row]])[0]
+            sentence = (
+                f"the row has {fields} fields, and the "
                 f"header {width}. Mend it: a number or name that holds {quoted(sheet.delimiter)} needs quotes."
             )
+            raise table.refusal("long-row", sentence, row, fields=fields, header_fields=width)

@@ -46,13 +46,11 @@ def _read_cells(data: bytes, label: str) -> dict[str, dict[int, list[object]]]:
     if child.returncode == 0:
         return dict(pickle.loads(child.stdout))
     if re.search(_OUT_OF_MEMORY, child.stderr):
-        raise refusal(
-            "workbook-too-large",
+        sentence = (
             f"{label} takes over {most_bytes // 2**20:,} MiB of memory, which is the limit for a workbook of its size. "
-            "It has cells far outside its table, or is damaged. Delete those, or save the table as CSV.",
-            file=label,
-            most_bytes=most_bytes,
+            "It has cells far outside its table, or is damaged. Delete those, or save the table as CSV."
         )
+        raise refusal("workbook-too-large", sentence, file=label, most_bytes=most_bytes)
     fault = f"{label} is damaged, locked or too large, or is no workbook. Save it as CSV, or again as xlsx."
     raise refusal("damaged-workbook", fault, file=label)
 

@@ -15,7 +15,7 @@ from windpool_shared.data.cache import ArrayCache, MemoryCache
 from windpool_shared.data.filling import Fill, fill_gaps
 from windpool_shared.data.sites import Sites
 from windpool_shared.digests import short_digest
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed
 from windpool_shared.times import SEASONS, Period, format_instant, local_time, parse_zone
 
@@ -167,7 +167,8 @@ class Dataset:
                 f"{name} runs from {format_instant(one.start, self.zone)} to {format_instant(one.end, self.zone)}"
                 for name, one in chosen.items()
             )
-            raise InputError(f"[data]: {listed(spans)}, so they share no time. Give series of the same period.")
+            sentence = f"[data]: {listed(spans)}, so they share no time. Give series of the same period."
+            raise refusal("no-shared-time", sentence, series=list(chosen))
         return start, end
 
     def days_with(self, names: Iterable[str]) -> Period:

@@ -6,11 +6,12 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from windpool_shared.arrays import Ints
-from windpool_shared.data.dataset import PRICE_KEYS, Dataset
+from windpool_shared.data.dataset import OUTPUT_KEYS, PRICE_KEYS, Dataset
 from windpool_shared.data.filling import HOLD
 from windpool_shared.data.window import Window, all_steps
-from windpool_shared.errors import Faults, InputError
-from windpool_shared.phrases import counted, listed
+from windpool_shared.errors import Faults, refusal
+from windpool_shared.messages import Message
+from windpool_shared.phrases import Line, counted, line, listed
 from windpool_shared.times import DAY, HOUR, Period, format_duration, format_instant, local_time, parse_duration
 
 GapPolicy: TypeAlias = Literal["auto", "refuse", "drop", "interpolate"]
@@ -26,50 +27,55 @@ def check_periods(
     resolution: str,
     policy: GapPolicy,
     ordered: bool = False,
-) -> list[str]:
-    """Notices of the incomplete steps that a study will drop, or InputError if that is too much.
+) -> list[Message]:
+    """Return notices of the incomplete steps that a study will drop, or raise InputError if those are too many.
 
     To an `ordered` study, such as one with a battery, any gap matters that was too long to bridge.
     """
     notices = _check_resolution(dataset, names, resolution)
     first, last = dataset.span(names)
-    covered = f"the data runs from {format_instant(first, dataset.zone)} to {format_instant(last, dataset.zone)}"
+    span = {"first": format_instant(first, dataset.zone), "last": format_instant(last, dataset.zone)}
+    covered = f"the data runs from {span['first']} to {span['last']}"
     windows = {key: all_steps(dataset, names, period, resolution) for key, period in periods.items()}
     faults = Faults()
     for key, period in periods.items():
         start, end = period.instants(dataset.zone)
+        values = {"key": key, "period": str(period), **span}
         if not len(windows[key].starts):
-            faults.add(f"{key}: {period} holds no step of {resolution}, since {covered}. Choose days within that.")
+            sentence = f"{key}: {period} holds no step of {resolution}, since {covered}. Choose days within that."
+            faults.add(Message("period-outside-data", sentence, **values))
         elif windows[key].incomplete.all():
-            blame = _blame(dataset, [windows[key]])
-            cure = f"Choose other days, or other sites.{_offer_to_hold(dataset, [windows[key]], policy)}"
-            faults.add(f"{key}: no step of {period} is complete: {blame}. {cure}")
+            blame, (offer, hold) = _blame(dataset, [windows[key]]), _offer_to_hold(dataset, [windows[key]], policy)
+            sentence = f"{key}: no step of {period} is complete: {blame}. Choose other days, or other sites.{offer}"
+            faults.add(Message("no-complete-step", sentence, lines=hold, **blame.values, **values))
         elif first - (dataset.persistence or 0) - start >= DAY or end - last >= DAY:
-            notices.append(f"{key} is {period}, but {covered}. Only that part is used.")
+            sentence = f"{key} is {period}, but {covered}. Only that part is used."
+            notices.append(Message("period-partly-covered", sentence, **values))
     faults.raise_any()
     if ordered and policy != "drop":
         for one in windows.values():
             _refuse_long_gaps(dataset, one, policy)
-    judged = [_without_absent_years(one) if dataset.of_weather_years else one for one in windows.values()]
-    return notices + _check_dropped(dataset, judged, policy, however_many=ordered or policy == "drop")
+    counting = [_without_absent_years(one) if dataset.of_weather_years else one for one in windows.values()]
+    return notices + _check_dropped(dataset, counting, policy, however_many=ordered or policy == "drop")
 
 
-def _check_resolution(dataset: Dataset, names: tuple[str, ...], resolution: str) -> list[str]:
+def _check_resolution(dataset: Dataset, names: tuple[str, ...], resolution: str) -> list[Message]:
+    """Refuse a resolution that splits the output's steps, and return a notice for each series with longer ones."""
     step, own = parse_duration(resolution), dataset.series[names[0]].step
     if step % own and names[0] == "actual":
-        raise InputError(
+        raise refusal(
+            "resolution-too-fine",
             f"resolution: {resolution} is not a whole number of the output's steps of {format_duration(own)}. "
-            f'Set resolution = "{format_duration(own)}", or a multiple of it.'
+            f'Set resolution = "{format_duration(own)}", or a multiple of it.',
+            lines=[{"resolution": format_duration(own)}],
         )
-    return [
-        f"{name} comes in steps of {format_duration(dataset.series[name].step)}. Each value holds throughout its step."
-        for name in names
-        if dataset.series[name].step > step
-    ]
+    longer = {name: format_duration(dataset.series[name].step) for name in names if dataset.series[name].step > step}
+    told = "comes in steps of {}. Each value holds throughout its step."
+    return [Message("longer-steps", f"{name} {told.format(own)}", key=name, step=own) for name, own in longer.items()]
 
 
 def _refuse_long_gaps(dataset: Dataset, steps: Window, policy: GapPolicy) -> None:
-    """All but an absent 29 February, and a few hours at either end, where there is nothing to bridge to."""
+    """Refuse any gap but an absent 29 February, and a few hours at either end, where there is nothing to bridge to."""
     lost = np.flatnonzero(steps.incomplete)
     starts, lags = steps.starts[lost], {0, dataset.persistence or 0}
     moments = ([start - lag + into for lag in lags for into in (0, steps.step - 1)] for start in starts.tolist())
@@ -80,17 +86,19 @@ def _refuse_long_gaps(dataset: Dataset, steps: Window, policy: GapPolicy) -> Non
         if policy == "refuse" or (at_an_end and len(run) * steps.step <= max(LONGEST_BRIDGED, steps.step)):
             continue
         gap = _some_steps(steps, run)
-        fault = (
-            f"[data] gaps: {format_duration(len(run) * steps.step)} from {format_instant(gap.starts[0], dataset.zone)} "
-            f"are incomplete: {_blame(dataset, [gap])}. This study follows the steps in order"
-        )
-        if offer := _offer_to_hold(dataset, [gap], policy):
-            raise InputError(f"{fault}, and makes up no price.{offer} Otherwise fill the gap, or choose other days.")
-        bridge = "" if at_an_end else f"{_gaps_value(dataset, 'interpolate')} to bridge it anyway, or gaps = "
-        raise InputError(
-            f"{fault}, and bridges up to {format_duration(LONGEST_BRIDGED)}. "
-            f"Fill the gap, choose other days, or set gaps = {bridge}{_gaps_value(dataset, 'drop')} to step over it."
-        )
+        length, first = format_duration(len(run) * steps.step), format_instant(gap.starts[0], dataset.zone)
+        blame, (offer, hold) = _blame(dataset, [gap]), _offer_to_hold(dataset, [gap], policy)
+        fault = f"[data] gaps: {length} from {first} are incomplete: {blame}. This study follows the steps in order"
+        values = {"length": length, "first": first, **blame.values}
+        if hold:
+            sentence = f"{fault}, and makes up no price.{offer} Otherwise fill the gap, or choose other days."
+            raise refusal("gap-in-prices", sentence, lines=hold, **values)
+        drop = _gaps_setting(dataset, "drop")
+        bridge = [] if at_an_end else [_gaps_setting(dataset, "interpolate")]
+        choices = "".join(f"{line(one)} to bridge it anyway, or " for one in bridge) + f"{line(drop)} to step over it"
+        hint = f"Fill the gap, choose other days, or set {choices}."
+        sentence = f"{fault}, and bridges up to {format_duration(LONGEST_BRIDGED)}. {hint}"
+        raise refusal("long-gap", sentence, lines=[*bridge, drop], **values)
 
 
 def _runs(steps: Ints) -> list[Ints]:
@@ -108,74 +116,80 @@ def _without_absent_years(steps: Window) -> Window:
     return _some_steps(steps, np.delete(np.arange(len(steps.starts)), np.concatenate(years))) if years else steps
 
 
-def _gaps_value(dataset: Dataset, policy: GapPolicy, to_hold: Iterable[str] = ()) -> str:
-    """Return the value of `gaps` that sets this policy, keeps the prices that are held, and interpolates none."""
+def _gaps_setting(dataset: Dataset, policy: GapPolicy, to_hold: Iterable[str] = ()) -> Line:
+    """Return the key `gaps` so that it sets this policy, keeps the prices that are held, and interpolates none."""
     held = dict.fromkeys([*(name for name, fill in dataset.fills.items() if fill == HOLD), *to_hold], HOLD)
     # Unlike the bare word, a table's default never interpolates a price.
     if not held and not (policy == "interpolate" and _prices_with_gaps(dataset)):
-        return f'"{policy}"'
-    entries = ({} if policy == "auto" else {"default": policy}) | held
-    table = ", ".join(f'{name} = "{word}"' for name, word in entries.items())
-    return f"{{ {table} }}"
+        return {"gaps": policy}
+    return {"gaps": ({} if policy == "auto" else {"default": policy}) | held}
 
 
 def _prices_with_gaps(dataset: Dataset) -> list[str]:
     return [name for name, one in dataset.given.items() if name in PRICE_KEYS and np.isnan(one.values).any()]
 
 
-def _offer_to_hold(dataset: Dataset, windows: list[Window], policy: GapPolicy) -> str:
-    """Return a space and `hold_advice` if a price is missing in the windows, and else nothing."""
+def _offer_to_hold(dataset: Dataset, windows: list[Window], policy: GapPolicy) -> tuple[str, list[Line]]:
+    """Return `hold_advice` after a space, and its line, if a price is missing in the windows. Else both are empty."""
     prices = (values for one in windows for name, values in one.series.items() if name in PRICE_KEYS)
-    return f" {hold_advice(dataset, policy)}" if any(np.isnan(values).any() for values in prices) else ""
+    if not any(np.isnan(values).any() for values in prices):
+        return "", []
+    advice = hold_advice(dataset, policy)
+    return f" {advice}", advice.values["lines"]
 
 
-def hold_advice(dataset: Dataset, policy: GapPolicy) -> str:
+def hold_advice(dataset: Dataset, policy: GapPolicy) -> Message:
     """Return the sentence that offers to hold the prices that have gaps."""
     names = _prices_with_gaps(dataset)
     only = " Name only the prices that are left out so." if len(names) > 1 else ""
-    value = _gaps_value(dataset, policy, names)
-    return f"If the file leaves out a price that equals the one before, set gaps = {value}.{only}"
+    keys = _gaps_setting(dataset, policy, names)
+    sentence = f"If the file leaves out a price that equals the one before, set {line(keys)}.{only}"
+    return Message("hold-prices", sentence, lines=[keys])
 
 
-def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy, however_many: bool) -> list[str]:
+def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy, however_many: bool) -> list[Message]:
+    """Return the notice of the steps that are dropped, or raise InputError if the policy allows fewer."""
     dropped = np.unique(np.concatenate([one.starts[one.incomplete] for one in windows]))
     if not len(dropped):
         return []
     steps = len(np.unique(np.concatenate([one.starts for one in windows])))
+    first, blame = format_instant(dropped[0], dataset.zone), _blame(dataset, windows)
     loss = (
         f"{len(dropped):,} of {steps:,} steps of {format_duration(windows[0].step)} ({len(dropped) / steps:.1%}) "
-        f"are incomplete, the first at {format_instant(dropped[0], dataset.zone)}: {_blame(dataset, windows)}."
+        f"are incomplete, the first at {first}: {blame}."
     )
-    offer, drop = _offer_to_hold(dataset, windows, policy), _gaps_value(dataset, "drop")
+    values = {"dropped": len(dropped), "steps": steps, "first": first, **blame.values}
+    (offer, hold), drop = _offer_to_hold(dataset, windows, policy), _gaps_setting(dataset, "drop")
     if policy == "refuse":
-        bridge = "" if offer else f" or gaps = {_gaps_value(dataset, 'interpolate')}"
-        raise InputError(f"[data] gaps: {loss} Fill them, or set gaps = {drop}{bridge}.{offer}")
+        choices = [drop] if hold else [drop, _gaps_setting(dataset, "interpolate")]
+        sentence = f"[data] gaps: {loss} Fill them, or set {' or '.join(map(line, choices))}.{offer}"
+        raise refusal("gaps-refused", sentence, lines=[*choices, *hold], **values)
     if however_many or len(dropped) <= _MOST_DROPPED * steps:
-        return [f"{loss} They are left out for every site.{offer}"]
-    if offer:
-        raise InputError(
-            f"[data] gaps: {loss} That is over a tenth, and no price is made up.{offer} "
-            f"Otherwise choose other days, or set gaps = {drop} to go on without these steps."
-        )
-    raise InputError(
-        f"[data] gaps: {loss} That is over a tenth. Leave those sites out of the sites table, choose other days, "
-        f"or set gaps = {drop} to go on without these steps."
-    )
+        return [Message("steps-dropped", f"{loss} They are left out for every site.{offer}", lines=hold, **values)]
+    fault = f"[data] gaps: {loss} That is over a tenth"
+    go_on = f"choose other days, or set {line(drop)} to go on without these steps."
+    if hold:
+        sentence = f"{fault}, and no price is made up.{offer} Otherwise {go_on}"
+        raise refusal("many-gaps-in-prices", sentence, lines=[*hold, drop], **values)
+    sentence = f"{fault}. Leave those sites out of the sites table, {go_on}"
+    raise refusal("many-gaps", sentence, lines=[drop], suggests=["sites"], **values)
 
 
-def _blame(dataset: Dataset, windows: list[Window]) -> str:
-    """Who lacks the steps: a whole series, or else the sites that lack most."""
-    culprits: list[tuple[int, str]] = []
+def _blame(dataset: Dataset, windows: list[Window]) -> Message:
+    """Say who lacks the steps: a whole series, or else the sites that lack most.
+
+    The value `lacking` counts the steps by series and site. The site is None for all of them, or for a single series.
+    """
+    lacking: dict[tuple[str, str | None], int] = {}
     starts = np.concatenate([one.starts[one.incomplete] for one in windows])
     once = np.unique(starts, return_index=True)[1]
     for name in windows[0].series:
         missing = np.concatenate([np.isnan(one.series[name][one.incomplete]) for one in windows])[once]
-        absent = missing.all(axis=1) & (missing.shape[1] > 1)
+        absent = missing.all(axis=1) & (missing.shape[1] > 1 or name not in OUTPUT_KEYS)
         counts = missing[~absent].sum(axis=0)
-        culprits.append((int(absent.sum()), f"every site's {name}"))
-        culprits += [
-            (int(counts[site]), f"{dataset.sites.names[site]}'s {name}" if name in ("actual", "forecast") else name)
-            for site in np.flatnonzero(counts).tolist()
-        ]
-    culprits.sort(key=lambda culprit: -culprit[0])
-    return listed((f"{who} lacks {counted(count, 'step')}" for count, who in culprits if count), most=10)
+        lacking[name, None] = int(absent.sum())
+        lacking |= {(name, dataset.sites.names[site]): int(counts[site]) for site in np.flatnonzero(counts).tolist()}
+    lacking = {who: count for who, count in sorted(lacking.items(), key=lambda one: -one[1]) if count}
+    named = (f"{site or 'every site'}'s {name}" if name in OUTPUT_KEYS else name for name, site in lacking)
+    told = (f"{who} lacks {counted(count, 'step')}" for who, count in zip(named, lacking.values(), strict=True))
+    return Message("steps-lacking", listed(told, most=10), lacking=lacking)

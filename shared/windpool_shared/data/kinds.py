@@ -6,7 +6,8 @@ import numpy as np
 
 from windpool_shared.arrays import Flags
 from windpool_shared.data.dataset import Dataset, Series, Span
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, quoted, words_of
 from windpool_shared.times import DAY, WEEK
 
@@ -34,16 +35,17 @@ def output_within(dataset: Dataset, span: Span) -> Dataset:
     return Dataset(replace(dataset.sites, unrated_names=frozenset()), {"actual": within})
 
 
-def kind_notices(dataset: Dataset) -> list[str]:
-    guessed = {
-        kind: [name for site, name in enumerate(dataset.sites.names) if wanted[site] and not _label(dataset, site)]
-        for kind, wanted in (("PV", is_pv(dataset)), ("wind", ~is_pv(dataset)))
-    }
-    return [
-        f"By their output at night, these count as {kind}: {listed(names)}. If wrong, give the sites table a kind."
-        for kind, names in guessed.items()
-        if names
-    ]
+def kind_notices(dataset: Dataset) -> list[Message]:
+    """Return a notice for each kind that some sites were given by their output alone."""
+    notices = []
+    for kind, wanted in (("PV", is_pv(dataset)), ("wind", ~is_pv(dataset))):
+        if names := [
+            name for site, name in enumerate(dataset.sites.names) if wanted[site] and not _label(dataset, site)
+        ]:
+            guess = f"By their output at night, these count as {kind}: {listed(names)}."
+            sentence = f"{guess} If wrong, give the sites table a kind."
+            notices.append(Message("kind-guessed", sentence, kind=kind.lower(), sites=names, suggests=["sites"]))
+    return notices
 
 
 def _label(dataset: Dataset, site: int) -> str:
@@ -53,10 +55,11 @@ def _label(dataset: Dataset, site: int) -> str:
 def _is_pv(dataset: Dataset, site: int) -> bool:
     if label := _label(dataset, site):
         if bool(words_of(label) & _PV) == bool(words_of(label) & _WIND):
-            raise InputError(
+            sentence = (
                 f'[data] sites: the kind of {dataset.sites.names[site]} is {quoted(label)}. Write "wind" or "pv", '
                 "or leave the site out."
             )
+            raise refusal("unknown-kind", sentence, site=dataset.sites.names[site], kind=label)
         return bool(words_of(label) & _PV)
     series = dataset.series["actual"]
     return bool(dark_at_night(replace(series, values=series.values[site : site + 1]))[0])

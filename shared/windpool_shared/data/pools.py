@@ -7,7 +7,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
+from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed, name_key, nearest, quoted, suggestion
 
 # For each size of region: strips of longitude, and bands of latitude within each strip.
@@ -69,7 +69,8 @@ def _walk(
     keyword = word.lower()
     if keyword == "regions" or keyword.startswith("each:"):
         if not expand:
-            raise InputError(f"{quoted(word)} stands for several pools. Move it to [grid], as pool = [{quoted(text)}].")
+            sentence = f"{quoted(word)} stands for several pools. Move it to [grid], as pool = [{quoted(text)}]."
+            raise refusal("several-pools", sentence, pool=word, lines=[{"pool": [text]}])
         if keyword == "regions":
             options = [("", chosen), *_regions(sites, chosen).items()]
         else:
@@ -89,9 +90,10 @@ def _walk(
     else:
         close = nearest(word, ["all", "regions", *_REGIONS])
         cure = f'Did you mean "{close}"?' if close else 'Write "all", "column=value" or a region such as "half-1".'
-        raise InputError(f"{quoted(word)} is not a pool. {cure}")
+        raise refusal("not-a-pool", f"{quoted(word)} is not a pool. {cure}", pool=word, nearest=close)
     if not any(len(part) for _, part in options):
-        raise InputError(f"{quoted('/'.join([*path, word]))} holds no site. Leave it out, or widen it.")
+        pool = "/".join([*path, word])
+        raise refusal("empty-pool", f"{quoted(pool)} holds no site. Leave it out, or widen it.", pool=pool)
     for label, part in options:
         longer = (*path, label) if label else path
         if rest:
@@ -103,7 +105,8 @@ def _walk(
 def _column(name: str, sites: Sites) -> str:
     key = name_key(name).replace(" ", "_")
     if key not in sites.labels:
-        raise InputError(f"the sites have no column {quoted(name.strip())}. {suggestion(key, sites.labels)}")
+        sentence = f"the sites have no column {quoted(name.strip())}. {suggestion(key, sites.labels)}"
+        raise refusal("no-such-column", sentence, name=key, nearest=nearest(key, sites.labels))
     return key
 
 
@@ -124,7 +127,8 @@ def _leading_values(text: str, column: str, sites: Sites) -> tuple[list[str], st
         end = next((end for end in reversed(ends) if name_key(text[:end]) in known), None)
         if end is None:
             value = text[: ends[0]].strip()
-            raise InputError(f"no site has {column} {quoted(value)}. {suggestion(value, known.values())}")
+            sentence = f"no site has {column} {quoted(value)}. {suggestion(value, known.values())}"
+            raise refusal("no-such-value", sentence, value=value, known=list(known.values()))
         picked.append(known[name_key(text[:end])])
         separator, text = text[end : end + 1], text[end + 1 :]
         if separator != "|":
@@ -134,11 +138,12 @@ def _leading_values(text: str, column: str, sites: Sites) -> tuple[list[str], st
 def _regions(sites: Sites, chosen: Ints) -> dict[str, Ints]:
     """Every region of the sites' own bounding box that holds a site."""
     latitude, longitude = sites.latitude[chosen], sites.longitude[chosen]
-    if len(unplaced := chosen[np.isnan(latitude + longitude)]):
-        raise InputError(
-            f"regions need every site's place, and there is none for {listed(sites.names[i] for i in unplaced)}. "
+    if names := [sites.names[site] for site in chosen[np.isnan(latitude + longitude)]]:
+        sentence = (
+            f"regions need every site's place, and there is none for {listed(names)}. "
             "Give latitude and longitude in the sites table."
         )
+        raise refusal("regions-without-places", sentence, sites=names, suggests=["sites"])
     regions: dict[str, Ints] = {}
     for size, (strips, bands) in REGION_CUTS.items():
         numbers = _slot(longitude, strips) * bands + _slot(latitude, bands)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from windpool_shared.arrays import Flags, Floats
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import name_key, quoted, suggestion
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import name_key, nearest, quoted, suggestion
 
 _NUMBERS = ("capacity_mw", "latitude", "longitude")
 _WITH_POINT = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(,\d{3})+)?(\.\d*)?(e[-+]?\d+)?")
@@ -72,7 +72,8 @@ class Sites:
 
     def column(self, key: str) -> Sequence[str]:
         if key not in self.labels:
-            raise InputError(f"the sites have no column {quoted(key)}. {suggestion(key, self.labels)}")
+            sentence = f"the sites have no column {quoted(key)}. {suggestion(key, self.labels)}"
+            raise refusal("no-such-column", sentence, name=key, nearest=nearest(key, self.labels))
         return self.labels[key]
 
     def numbers(self, key: str) -> Floats:
@@ -98,10 +99,11 @@ def _as_numbers(key: str, cells: Sequence[str]) -> Floats:
         return with_comma
     unclear = [cell for cell, number in zip(cells, with_point, strict=True) if "," in cell and np.isfinite(number)]
     if unclear and read_with_comma == read_with_point:
-        raise InputError(
+        sentence = (
             f"in the column {quoted(key)}, the comma of {quoted(unclear[0])} may mark decimals or thousands. "
             "Write the numbers with a decimal point, and no other mark."
         )
+        raise refusal("comma-unclear", sentence, column=key, cell=unclear[0])
     return with_point
 
 

@@ -54,7 +54,7 @@ def as_needed(needed):
     return answer
 
 
-@case("decode", "give its own")
+@case("unknown-encoding")
 def output_in_windows_1250_beside_prices_in_utf_8():
     frame = FRAME.rename(columns={"Alta": "Šťastná"})
     Path("table.csv").write_bytes(frame.to_csv().encode("cp1250"))
@@ -62,20 +62,27 @@ def output_in_windows_1250_beside_prices_in_utf_8():
     return Trial(given, [{"actual": frame, "price": ALTA, "currency": "EUR"}])
 
 
-@case("locate", "is a folder")
+@case("windows-1252")
+def output_in_windows_1250_that_passes_for_1252():
+    frame = FRAME.rename(columns={"Alta": "Čejč"})
+    Path("table.csv").write_bytes(frame.to_csv().encode("cp1250"))
+    return Trial({"actual": "table.csv"}, [{"actual": frame}])
+
+
+@case("is-a-folder")
 def a_folder_of_files_that_are_not_csv():
     for name in FRAME:
         saved(FRAME[name].rename("MW").to_csv(sep="\t"), f"output/{name}.tsv")
     return Trial({"actual": "output/"}, [{"actual": FRAME}])
 
 
-@case("sources", "If wrong, choose another")
+@case("sheet-taken")
 def a_sheet_taken_by_its_name():
     file = archive(Actual=FRAME / 3, Forecast=FRAME / 2, Corrected=FRAME)
     return Trial({"actual": file, "forecast": file}, [{"actual": FRAME, "forecast": FRAME / 2}])
 
 
-@case("sources", "tables of several kinds")
+@case("several-tables")
 def a_report_of_several_tables():
     lines = []
     for name, frame in {"UNIT_OUTPUT": FRAME, "REGION_PRICE": ALTA.to_frame("RRP")}.items():
@@ -86,7 +93,7 @@ def a_report_of_several_tables():
     return Trial(given, [{"actual": FRAME, "price": ALTA}])
 
 
-@case("align", "Or choose one")
+@case("two-tables")
 def two_sheets_of_the_same_times():
     file = book(Plan=FRAME / 2, **{"Metered at the grid": FRAME})
     return Trial(
@@ -94,7 +101,7 @@ def two_sheets_of_the_same_times():
     )
 
 
-@case("selecting", "pick the rows")
+@case("second-key")
 def a_second_key_beside_rows_picked_already():
     markets = stacked("Market", RTM=HITRA.to_frame("Price"), DAM=ALTA.to_frame("Price"))
     file = saved(stacked("Area", N=markets, S=markets.assign(Price=1)))
@@ -102,13 +109,13 @@ def a_second_key_beside_rows_picked_already():
     return Trial(given | {"where": {"Area": "N"}}, [{"price": ALTA, "demand": HITRA}])
 
 
-@case("selecting", "pick the rows")
+@case("second-key")
 def forecasts_by_their_lead():
     file = saved(stacked("horizon", **{"24": FRAME / 2, "48": FRAME / 3}))
     return Trial({"actual": FRAME, "forecast": file}, [{"actual": FRAME, "forecast": FRAME / 2}])
 
 
-@case("issue_times", "give the deadline")
+@case("several-issues")
 def forecasts_of_several_issues():
     day = FRAME.index.normalize()
     issued = {4: day - 30 * HOUR, 3: day - 12 * HOUR, 2: FRAME.index - HOUR, 1: FRAME.index}
@@ -116,18 +123,18 @@ def forecasts_of_several_issues():
     return Trial({"actual": FRAME, "forecast": file}, [{"actual": FRAME, "forecast": FRAME / part} for part in (3, 2)])
 
 
-@case("series", "parts of the demand")
+@case("demand-in-files")
 def demand_in_a_file_a_part():
     return Trial({"demand": [saved(FRAME[name], f"{name}.csv") for name in FRAME]}, [{"demand": ALTA + HITRA}])
 
 
-@case("time_parts", "If those are the day's steps")
+@case("unnamed-steps")
 def hours_under_an_unknown_header():
     rows = pd.DataFrame({"Date": ALTA.index.date, "Klokke": ALTA.index.hour + 1, "Pris": ALTA.to_numpy()})
     return Trial({"price": saved(rows.to_csv(index=False))}, [{"price": ALTA}])
 
 
-@case("time_parts", "If they are sites")
+@case("unnamed-steps")
 def numbers_that_may_be_hours_or_sites():
     rows = pd.DataFrame({"Date": ALTA.index.date, "Nº": ALTA.index.hour + 1, "MW": ALTA.to_numpy()})
     by_day = rows.pivot(index="Date", columns="Nº", values="MW").rename(columns=str, index=pd.Timestamp)
@@ -135,72 +142,72 @@ def numbers_that_may_be_hours_or_sites():
     return Trial({"actual": saved(rows.to_csv(index=False))}, [{"actual": ALTA.rename("MW")}, {"actual": as_sites}])
 
 
-@case("load", "To read all in")
+@case("two-currencies")
 def prices_in_two_currencies():
     prices = TWO_CURRENCIES.rename(columns={"BalancingEUR": "ImbalancePriceEUR"})
     given = dict.fromkeys(["price", "imbalance_price"], prices) | {"columns": {"imbalance_price": "ImbalancePriceDKK"}}
     return Trial(given, [{"price": ALTA, "imbalance_price": HITRA, "currency": "EUR"}])
 
 
-@case("load", "Name prices of one currency")
+@case("two-currencies-unmatched")
 def prices_in_two_currencies_under_unlike_names():
     given = dict.fromkeys(["price", "imbalance_price"], TWO_CURRENCIES)
     clean = {"price": ALTA, "imbalance_price": HITRA, "currency": "EUR"}
     return Trial(given, [clean], [{"columns": {"imbalance_price": "BalancingEUR"}}])
 
 
-@case("load", "nothing is converted. Set")
+@case("currency-contradicted")
 def a_currency_that_the_header_contradicts():
     clean = [{"price": ALTA, "currency": "EUR"}, {"price": 7 * HITRA, "currency": "DKK"}]
     return Trial({"price": TWO_CURRENCIES, "currency": "DKK"}, clean, [{"columns": "ImbalancePriceDKK"}])
 
 
-@case("numbers", "may be decimal or set off thousands")
+@case("decimal-or-thousands")
 def a_comma_that_may_be_either():
     price = saved(THREE_DECIMALS["Hitra"], "price.csv")
     clean = [{"actual": factor * THREE_DECIMALS, "price": THREE_DECIMALS["Hitra"]} for factor in (1, 1_000)]
     return Trial({"actual": with_commas(THREE_DECIMALS), "price": price}, clean)
 
 
-@case("numbers", "was read as setting off thousands")
+@case("mark-as-thousands")
 def a_comma_beside_whole_numbers():
     frame = THREE_DECIMALS.assign(Hitra=np.arange(72) + 1)
     given = {"actual": with_commas(frame), "price": saved(THREE_DECIMALS["Hitra"], "price.csv")}
     return Trial(given, [{"actual": frame, "price": THREE_DECIMALS["Hitra"]}])
 
 
-@case("units", "If the file is right")
+@case("unit-contradicted")
 def a_header_against_the_unit():
     given = {"actual": FRAME.add_suffix(" (MW)"), "demand": 1_000 * ALTA, "unit": "kW"}
     return Trial(given, [{"actual": FRAME, "demand": ALTA}])
 
 
-@case("units", "a unit of its own")
+@case("units-contradicted")
 def headers_in_several_units_against_the_unit():
     frame = pd.DataFrame({"Alta (MW)": ALTA, "Hitra (kW)": 1_000 * HITRA, "Lista": 500 * ALTA})
     given = {"actual": frame, "demand": 1_000 * ALTA, "unit": "kW"}
     return Trial(given, [{"actual": FRAME.assign(Lista=ALTA / 2), "demand": ALTA}])
 
 
-@case("units", "names no unit")
+@case("unit-half-stated")
 def a_unit_in_one_header_only():
     given = {"actual": FRAME.rename(columns={"Alta": "Alta (kW)"}), "demand": ALTA}
     return Trial(given, [{"actual": FRAME / by, "demand": ALTA} for by in (1_000, [1_000, 1])])
 
 
-@case("units", "names no unit")
+@case("unit-half-stated")
 def no_unit_beside_two_different_ones():
     frame = FRAME.assign(Lista=ALTA / 2)
     given = {"actual": frame.set_axis(["Alta (kW)", "Hitra (MW)", "Lista"], axis=1)}
     return Trial(given, [{"actual": frame / by} for by in ([1_000, 1, 1_000], [1_000, 1, 1])])
 
 
-@case("load", "more than most countries use")
+@case("huge-demand")
 def demand_in_kilowatts():
     return Trial({"demand": 1_000 * ALTA}, [{"demand": ALTA}, {"demand": (1_000 * ALTA).rename("Load (MW)")}])
 
 
-@case("time_columns", "say which it is")
+@case("day-or-month")
 def one_day_in_three_readings():
     american = table(start="2024-01-13")["Alta"]
     given = {"actual": stamped(table(1, start="2003-02-01"), "%d/%m/%y %H:%M")}
@@ -209,32 +216,32 @@ def one_day_in_three_readings():
     return Trial(given, [{"actual": table(1, start=day), "price": american} for day in days])
 
 
-@case("time_columns", "dates were read as")
+@case("date-order-assumed")
 def the_first_days_of_three_months():
     days = FRAME.set_axis([pd.Timestamp(2024, 1 + n // 24, 1, n % 24) for n in range(72)])
     given = {"actual": stamped(days, "%m/%d/%Y %H:%M"), "price": stamped(ALTA, "%d/%m/%Y %H:%M", "price.csv")}
     return Trial(given, [{"actual": days, "price": ALTA}])
 
 
-@case("time_columns", "as a strptime pattern")
+@case("unreadable-times")
 def stamps_that_only_a_pattern_explains():
     given = {"actual": stamped(FRAME, "%Hh day %j of %Y"), "price": stamped(ALTA, "%m/%d/%Y %H:%M", "price.csv")}
     clean = {"actual": FRAME, "price": ALTA}
     return Trial(given, [clean], filled_in=lambda text: text.replace("%d.%m.%Y %H:%M", "%Hh day %j of %Y"))
 
 
-@case("clock", "or describe it with date_format")
+@case("unusual-stamp")
 def an_unusual_time_of_day():
     pattern = "%Y-%m-%d at %H hours"
     return Trial({"actual": stamped(FRAME, pattern)}, [{"actual": FRAME}], [{"date_format": pattern}])
 
 
-@case("clock", "or set date_format")
+@case("not-a-date")
 def the_day_between_year_and_month():
     return Trial({"actual": stamped(FRAME, "%Y-%d-%m %H:%M")}, [{"actual": FRAME}], [{"date_format": "%Y-%d-%m"}])
 
 
-@case("untimed", "give the time of the first")
+@case("start-and-step-needed")
 def no_times_beside_another_such_series():
     hours, quarters = table(start="2024-01-01"), table(step="15min")["Alta"]
     given = {"actual": saved(hours.to_csv(index=False)), "price": saved(quarters.to_csv(index=False), "price.csv")}
@@ -242,7 +249,7 @@ def no_times_beside_another_such_series():
     return Trial(given, [{"actual": hours, "price": quarters}])
 
 
-@case("stamps", "read as the end of their interval")
+@case("stamps-as-ends")
 def starts_that_look_like_ends():
     late = ahead(FRAME, 1)
     given = {"actual": late, "price": ALTA.rename_axis("Interval end")}
@@ -250,13 +257,13 @@ def starts_that_look_like_ends():
     return Trial(given | {"stamps": {"price": "end"}}, [clean])
 
 
-@case("stamps", "skip or repeat the very hour")
+@case("summer-time-without-zone")
 def local_time_without_a_zone():
     frame, local = in_local_time("2025-03-30")
     return Trial({"actual": local}, [{"actual": frame}, {"actual": utc(local)}], [{"timezone": "UTC"}])
 
 
-@case("stamps", "whichever zone its clocks change in")
+@case("day-of-25-hours")
 def a_day_of_25_hours():
     frame, _ = in_local_time("2025-11-02", "America/New_York")
     price = frame["Alta"].tz_convert("UTC")
@@ -264,19 +271,19 @@ def a_day_of_25_hours():
     return Trial(given, [{"actual": frame, "price": price}])
 
 
-@case("stamps", "set timezone to their zone")
+@case("overlong-day")
 def a_day_of_25_hours_in_a_rare_zone():
     frame, _ = in_local_time("2023-10-26", "Africa/Cairo")
     return Trial({"actual": by_numbered_hours(frame)}, [{"actual": frame}], [{"timezone": "Africa/Cairo"}])
 
 
-@case("align", "If clocks go back then")
+@case("two-values-as-clocks-change")
 def an_hour_twice_in_a_rare_zone():
     frame, local = in_local_time("2025-04-06", "Pacific/Chatham")
     return Trial({"actual": local}, [{"actual": frame}], [{"timezone": "Pacific/Chatham"}])
 
 
-@case("align", "the clocks skipped this time")
+@case("skipped-time")
 def output_in_winter_time_beside_prices_in_local_time():
     price, local = (frame["Alta"] for frame in in_local_time("2025-03-30"))
     frame = table(start="2025-03-29")
@@ -284,7 +291,7 @@ def output_in_winter_time_beside_prices_in_local_time():
     return Trial({"actual": frame, "price": local, "timezone": BRUSSELS}, clean)
 
 
-@case("align", "the clocks skipped this time")
+@case("skipped-time")
 def prices_in_winter_time_beside_output_that_states_its_zone():
     frame = around("2025-03-30")[0]
     price = table(start="2025-03-29")["Alta"]
@@ -292,64 +299,64 @@ def prices_in_winter_time_beside_output_that_states_its_zone():
     return Trial({"actual": titled("Times in UTC", frame), "price": price, "timezone": BRUSSELS}, clean)
 
 
-@case("stated_zones", "say which its stamps are in")
+@case("zone-unclear")
 def cet_in_july():
     july = table(start="2024-07-01")
     return Trial({"actual": titled("Times in CET", july)}, [{"actual": utc(ahead(july, -hours))} for hours in (2, 1)])
 
 
-@case("stated_zones", "say which its stamps are in")
+@case("zone-unclear")
 def two_zones_beside_a_file_in_local_time():
     given = {"actual": titled("Times in UTC\nTimes in JST", FRAME), "price": ahead(ALTA, 2), "timezone": "+02:00"}
     return Trial(given, [{"actual": utc(ahead(FRAME, -hours)), "price": utc(ALTA)} for hours in (0, 9)])
 
 
-@case("stated_zones", "If wrong, give their zone")
+@case("zone-applied")
 def a_title_that_names_the_wrong_zone():
     given = {"actual": titled("Times in UTC", FRAME), "price": titled("Times in UTC", ahead(ALTA, 2), "price.csv")}
     return Trial(given | {"timezone": "Europe/Helsinki"}, [{"actual": utc(FRAME), "price": utc(ALTA)}])
 
 
-@case("stated_zones", "set timezone to theirs")
+@case("zone-not-applied")
 def a_zone_in_a_header_beside_a_file_in_another():
     given = {"actual": ahead(FRAME, 2), "price": ahead(ALTA, 9).rename_axis("Time (JST)")}
     return Trial(given, [{"actual": utc(FRAME), "price": utc(ALTA)}], [{"timezone": "Europe/Helsinki"}])
 
 
-@case("stated_zones", "names no known zone")
+@case("zone-not-known")
 def a_zone_of_several_meanings():
     given = {"actual": titled("Time zone: IST", ahead(FRAME, 5.5))}
     return Trial(given, [{"actual": utc(FRAME)}], [{"timezone": "Asia/Kolkata"}])
 
 
-@case("load", "carry no zone, unlike")
+@case("zone-missing")
 def stamps_without_a_zone_beside_others():
     given = {"actual": utc(FRAME), "price": ahead(ALTA, 2)}
     clean = [{"actual": utc(FRAME), "price": utc(ahead(ALTA, hours))} for hours in (2, 0)]
     return Trial(given, clean, [{"timezone": "Europe/Helsinki"}])
 
 
-@case("spec", "this goes with source")
+@case("key-of-another-source")
 def a_key_of_a_source():
     return Trial({"count": 2}, [{"source": "synthetic", "count": 2, "years": 2}], answer=as_needed(()))
 
 
-@case("spec", "Name the file of measured output")
+@case("actual-missing")
 def no_output():
     return Trial({}, [{"source": "rts-gmlc"}], answer=as_needed(("actual",)))
 
 
-@case("spec", "Name the file of forecasts")
+@case("forecast-missing")
 def no_forecasts():
     return Trial({"actual": FRAME}, [{"actual": FRAME, "forecast": ahead(FRAME, 24)}], answer=as_needed(("forecast",)))
 
 
-@case("spec", "or set demand_area")
+@case("demand-missing")
 def no_demand():
     return Trial({"source": "rts-gmlc"}, [{"source": "rts-gmlc", "demand_area": 1}], answer=as_needed(("demand",)))
 
 
-@case("outputs", "For the day-ahead forecast of each technology")
+@case("forecast-horizons")
 def forecasts_of_three_horizons_for_some_technologies():
     actual = table(names=["Solar - Actual Aggregated", "Wind Offshore - Actual Aggregated", "Wind Onshore - Actual"])
     day_ahead = actual.iloc[:, ::2] / 2

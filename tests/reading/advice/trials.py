@@ -45,17 +45,16 @@ class Trial:
 
 @dataclass(frozen=True)
 class Case:
-    module: str
-    phrase: str
+    code: str
     make: Callable[[], Trial]
 
 
 CASES = []
 
 
-def case(module, phrase):
+def case(code):
     def add(make):
-        CASES.append(Case(module, phrase, make))
+        CASES.append(Case(code, make))
         return make
 
     return add
