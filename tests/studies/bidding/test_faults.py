@@ -62,6 +62,6 @@ def test_verify_finds_the_fault(name):
     for key, frame in data.items():
         frame.to_csv(f"{key}.csv", index=key != "sites")
     files = "\n".join(f'{key} = "{key}.csv"' for key in data)
-    # A battery has the worker compile its kernels, which takes most of the time.
+    # With a battery the worker may have to compile its kernels, so only the fault that needs one has it.
     Path("study.toml").write_text(STUDY_FILE.format(files=files, battery_mwh=20 * ("battery" in name)), "utf-8")
     assert_verify_finds(FAULTS[name], "study.toml")

@@ -83,6 +83,16 @@ def test_mixes_are_compared_although_a_given_mix_has_another_default_size():
     assert all(f"{profit:,.0f}" in answer for profit in sweep["bidding"]["expected_profit"])
 
 
+def test_a_backtest_is_told_at_its_first_settings_and_one_that_clearly_loses_is_an_alarm():
+    grid = {"beta": [0, 100], "day": {"from": "2024-01-09", "to": "2024-01-20"}}
+    sweep = run(frames(), {"price_days": 1, "wind_days": 3, "spread": 0.3}, grid=grid)
+    neutral, careful = sweep["bidding_backtest"]["gain"]
+    finding = told(finding_of(sweep))
+    assert finding["backtest-gain"]["gain"] == neutral
+    assert finding["losing-backtests"]["gain"] == careful < neutral
+    assert sweep.verify() == []
+
+
 def test_a_forecast_that_is_not_used_gets_a_notice():
     assert has(windpool.plan(study(frames(), FEW)).notices, "unused-series", series="forecast")
     dated = windpool.plan(study(frames(), FEW | {"day": "2024-01-15"}))

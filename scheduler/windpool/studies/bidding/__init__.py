@@ -23,9 +23,10 @@ from windpool_shared.studies.bidding import STUDY
 
 
 def _preferred(settings: pd.DataFrame) -> Sequence["pd.Series[Any]"]:
-    """Prefer a real day, the largest pool, shares as built and the last day. Without a day, prefer to weigh risk."""
-    has_day, is_as_built = settings["day"].notna(), settings["weights"] == AS_BUILT
-    return has_day, settings["sites"], is_as_built, settings["day"].fillna(""), ~has_day & (settings["beta"] > 0)
+    """Prefer a real day, the largest pool, shares as built and the last day. For a single bid, prefer to weigh risk."""
+    days = settings["day"]
+    weighs_risk = (settings["beta"] > 0) & (days.nunique() < 2)
+    return days.notna(), settings["sites"], settings["weights"] == AS_BUILT, days.fillna(""), weighs_risk
 
 
 OUTPUTS = Outputs(

@@ -140,7 +140,8 @@ def _pool_of_one_site(subject: Subject) -> Iterator[Message]:
     effects = subject.view.derived(IN_SAMPLE.table).select(["scenario", "sites_used"]).to_pandas()
     single = effects.loc[effects["sites_used"] == 1, "scenario"]
     sentence = "A pool is one site {where}, and nets nothing."
-    return Alarm("mix-of-one-site", lambda scenarios: scenarios["scenario"].isin(single), sentence)(subject)
+    # As a number, not a flag, it has the alarm name the first such scenario, and so its pool.
+    return Alarm("mix-of-one-site", lambda rows: rows["scenario"].isin(single).astype(float), sentence)(subject)
 
 
 def _unsettled_days(subject: Subject) -> Iterator[Message]:
