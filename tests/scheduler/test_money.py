@@ -235,7 +235,7 @@ def test_a_backtest_says_when_it_competes_with_persistence(files):
     day = pd.read_csv("actual.csv").iloc[-30, 0][:10]
     params = ONE_BID | {"day": day, "units": [], "price_mean": 50, "price_std": 10}
     sweep = sweep_of("bidding", FILES | {"forecast": "persistence:48h"}, params)
-    assert any("48h before stands in for the forecast" in alarm for alarm in finding_of(sweep).alarms)
+    assert has(finding_of(sweep).alarms, "persistence-forecast", lag="48h")
 
 
 def test_a_backtest_ends_with_the_prices_and_a_later_bid_is_warned_of(files):
@@ -248,7 +248,7 @@ def test_a_backtest_ends_with_the_prices_and_a_later_bid_is_warned_of(files):
     sweep = sweep_of(
         "bidding", FILES | {"price": "price.csv"}, ONE_BID | {"units": []}, grid={"day": [days[4], days[-1]]}
     )
-    assert f"The prices end on {days[3]}, so the offers for {days[-1]} rest on" in finding_of(sweep).alarms[0]
+    assert has(finding_of(sweep).alarms[:1], "old-prices", last_price=days[3], days=[days[-1]])
 
 
 def test_collect_tells_what_is_not_ranked(files, caplog):
