@@ -32,8 +32,9 @@ GIVEN = "given"
 LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
-def parameter(default: object, unit: str, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, json_schema_extra={"unit": unit}, **limits)
+def parameter(default: object, unit: str, description: str, printed_as: str | None = None, **limits: Any) -> Any:
+    """Declare a parameter. `printed_as` is a format, for one whose value is found where a word stands for it."""
+    return Field(default, description=description, json_schema_extra={"unit": unit, "format": printed_as}, **limits)
 
 
 def illustrative_parameter(default: object, unit: str, description: str, **limits: Any) -> Any:
@@ -41,28 +42,28 @@ def illustrative_parameter(default: object, unit: str, description: str, **limit
     return Field(default, description=description, json_schema_extra={"unit": unit, "illustrative": True}, **limits)
 
 
-def money_parameter(default: object, per: str, description: str, **limits: Any) -> Any:
+def money_parameter(default: object, per: str, description: str, printed_as: str | None = None, **limits: Any) -> Any:
     """Declare a cost or a price. `per` follows the currency. A default other than zero is illustrative, in dollars."""
     is_illustrative = isinstance(default, float) and default != 0
-    facts: dict[str, Any] = {"unit": per, "money": True, "illustrative": is_illustrative}
+    facts: dict[str, Any] = {"unit": per, "format": printed_as, "money": True, "illustrative": is_illustrative}
     return Field(default, description=description, json_schema_extra=facts, **limits)
 
 
 def parameter_facts(parameters: type[Parameters], name: str) -> dict[str, Any]:
-    """Its `unit`, and whether it is `money` and its default `illustrative`, as far as they are declared."""
+    """Return its `unit` and `format`, and whether it is `money` and its default `illustrative`, where declared."""
     facts = parameters.model_fields[name].json_schema_extra
     return facts if isinstance(facts, dict) else {}
 
 
 def illustrative_costs(parameters: type[Parameters]) -> dict[str, float]:
-    """The costs and prices whose defaults are illustrative, with those defaults."""
+    """Return the costs and prices whose defaults are illustrative, with those defaults."""
     facts = {name: parameter_facts(parameters, name) for name in parameters.model_fields}
     names = [name for name, own in facts.items() if own.get("money") and own.get("illustrative")]
     return {name: parameters.model_fields[name].default for name in names}
 
 
 def number_or(*words: str, integer: bool = False, **limits: float) -> BeforeValidator:
-    """For a parameter that is a number, or a word that says how to find one."""
+    """Make the validator of a parameter that is a number, or a word that says how to find one."""
     wanted = "a whole number" if integer else "a number"
     if limits:
         wanted += f" that is {' and '.join(f'{LIMITS[name]} {limit:g}' for name, limit in limits.items())}"
@@ -87,12 +88,12 @@ def number_or(*words: str, integer: bool = False, **limits: float) -> BeforeVali
 
 
 def _period_text(value: object) -> str:
-    return _respelt_period(value) if isinstance(value, str) else str(Period.parse(value))
+    return _respell_period(value) if isinstance(value, str) else str(Period.parse(value))
 
 
 @lru_cache(maxsize=1_024)
-def _respelt_period(text: str) -> str:
-    """Cached, since parsing it would be most of the time that checking a scenario takes."""
+def _respell_period(text: str) -> str:
+    """Return a period in its standard spelling. Cached, since parsing would be most of checking a scenario."""
     return str(Period.parse(text))
 
 
@@ -133,7 +134,7 @@ class Parameters(BaseModel):
         return self.time_limit or math.inf
 
     def only(self, names: Collection[str]) -> Self:
-        """A copy in which reading any other parameter raises OutsideSetupError.
+        """Return a copy in which reading any other parameter raises OutsideSetupError.
 
         Whatever is made from the copy can depend on these parameters alone, so it is safe to cache by them.
         """
@@ -144,7 +145,7 @@ class Parameters(BaseModel):
         return narrowed
 
     def values_of(self, names: Collection[str]) -> dict[str, Any]:
-        """Unlike `model_dump`, which passes over what `only` has taken away, this fails on it."""
+        """Return the values of these parameters. Unlike `model_dump`, it fails on one that `only` has taken away."""
         return {name: getattr(self, name) for name in names}
 
     if not TYPE_CHECKING:  # A type checker would take every misspelt attribute for a valid one.
@@ -155,9 +156,9 @@ class Parameters(BaseModel):
             return super().__getattr__(name)
 
     def row(self) -> dict[str, Any]:
-        """As the main table holds them. Where a word stands for a number, it is in NAME_mode and NAME is null."""
+        """Return the main table's values. Where a word stands for a number, it is in NAME_mode and NAME is null."""
         row = self.model_dump(mode="json")
-        for name in _worded(type(self)):
+        for name in _worded_parameters(type(self)):
             word = isinstance(row[name], str)
             row |= {f"{name}_mode": row[name] if word else GIVEN, name: None if word else row[name]}
         return row
@@ -225,10 +226,10 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
         if (kind := _KINDS.get(_plain_types(info.annotation))) is None:
             raise TypeError(f"{parameters.__name__}.{name}: no kind of column holds {info.annotation}.")
         facts = parameter_facts(parameters, name)
-        # A parameter is shown under the name and with the digits that the study file gives it.
-        unit = Unit(facts.get("unit", ""), None, kind, facts.get("money", False))
+        # A parameter is shown under the name that the study file gives it.
+        unit = Unit(facts.get("unit", ""), facts.get("format"), kind, facts.get("money", False))
         columns.append(Column(name, name, unit, info.description or ""))
-        if name in _worded(parameters):
+        if name in _worded_parameters(parameters):
             columns.append(
                 Column(f"{name}_mode", f"{name}_mode", TEXT, f"`{GIVEN}`, or the word that stood for `{name}`.")
             )
@@ -236,14 +237,14 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
 
 
 @cache
-def _worded(parameters: type[Parameters]) -> list[str]:
-    """The parameters that are a number, or a word that says how to find one."""
+def _worded_parameters(parameters: type[Parameters]) -> list[str]:
+    """Return the parameters that are a number, or a word that says how to find one."""
     number_or_word = ({float, str}, {int, str})
     return [name for name, info in parameters.model_fields.items() if _plain_types(info.annotation) in number_or_word]
 
 
 def _plain_types(annotation: object) -> frozenset[object]:
-    """The types that a parameter's values can have, other than None."""
+    """Return the types that a parameter's values can have, other than None."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Literal:
         return frozenset(map(type, arguments))

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
-import pyarrow.compute as pc
 
 from windpool.collect.view import Row, SweepView
 from windpool_shared.components.intervals import CONFIDENCE
@@ -84,10 +83,11 @@ class Comparison:
         if self.table == view.study.name:
             return scenario
         table = view.derived(self.table)
-        for key in self.keys:
-            value = scenario[key]
-            table = table.filter(pc.is_null(table[key]) if value is None else pc.equal(table[key], value))
-        return next(iter(table.slice(0, 1).to_pylist()), {})
+        if self not in view.made:
+            keys = list(zip(*(table[key].to_pylist() for key in self.keys), strict=True))
+            view.made[self] = {values: position for position, values in reversed(list(enumerate(keys)))}
+        position = view.made[self].get(tuple(scenario[key] for key in self.keys))
+        return {} if position is None else dict(table.slice(position, 1).to_pylist()[0])
 
     def fleet(self, effect: Row) -> tuple[MixColumns, str] | None:
         """Return the mix whose netting leads a finding, and words for it: as built, or else at equal shares."""

@@ -26,8 +26,10 @@ def thinned(rows: pd.DataFrame, most: int = MOST_POINTS) -> pd.DataFrame:
 
 def curve(name: str, rows: pd.DataFrame, x: str, y: str, colour: str, **settings: Any) -> Trace:
     """Return the line of column `y` along `x`, with each row marked."""
-    rows = thinned(rows[rows[x].notna()].sort_values(x, kind="stable"))
-    return line(name, rows[x], rows[y], colour, [""] * len(rows), **settings)
+    along, values = (rows[column].to_numpy(dtype=float, na_value=np.nan) for column in (x, y))
+    order = np.argsort(along, kind="stable")[: np.count_nonzero(~np.isnan(along))]
+    shown = order[:: max(len(order) - 1, 0) // MOST_POINTS + 1]
+    return line(name, along[shown], values[shown], colour, [""] * len(shown), **settings)
 
 
 def curves(subject: Subject, rows: pd.DataFrame, x: str, y: str, by: str, **settings: Any) -> list[Trace]:

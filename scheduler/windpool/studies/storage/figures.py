@@ -9,6 +9,7 @@ import pandas as pd
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
 from windpool.analysis.site_runs import pooled_runs
+from windpool.collect.view import SweepView, once_a_sweep
 from windpool.present.charts import axis_of, categories, curve, panels, stacked
 from windpool.present.comparison import COMPARISON_DRAWING
 from windpool.present.gallery import Drawing
@@ -56,12 +57,17 @@ def _energy_by_source(subject: Subject) -> Figure:
     return Figure("Energy by source", caption, traces, layout)
 
 
+@once_a_sweep
+def _results_alone(view: SweepView) -> pd.DataFrame:
+    effects = view.frame("storage_pooling_effect").set_index("scenario")
+    return effects[["alone_battery_mwh", "alone_cost"]].dropna(subset="alone_cost")
+
+
 def _battery_and_cost(parameter: str, subject: Subject) -> Iterator[Figure]:
     rows = subject.like(parameter).dropna(subset=parameter)
     if len(rows) < 2:
         return
-    effects = subject.view.derived("storage_pooling_effect").select(["scenario", "alone_battery_mwh", "alone_cost"])
-    compared = rows.merge(effects.to_pandas()).dropna(subset="alone_cost")
+    compared = rows.join(_results_alone(subject.view), on="scenario", how="inner")
     traces = []
     for legend, battery, cost, colour, own in (
         (f"Pool {subject.row['pool']}", "battery_mwh", "total_cost", COLOURS[0], rows),
