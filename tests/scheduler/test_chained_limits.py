@@ -5,12 +5,12 @@ import pytest
 
 from tests.fleets import fleet, frame_study
 from tests.held_out import LOSSES, PERIODS, TRAINING, study_on, with_another_test_period
+from tests.messages import has, refused
 from tests.studies.findings import run_here
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.components.mixes import chained_limit_mw
 from windpool_shared.components.transmission import Transmission
-from windpool_shared.errors import InputError
 from windpool_shared.times import Period
 
 
@@ -25,12 +25,24 @@ def test_losses_and_capacities_travel_with_the_shares():
     factors = losses.loss_factors(at_the_sites.sites)[:, None]
     for name in ("actual", "forecast"):
         assert at_the_hub.data.dataset.series[name].values == pytest.approx(at_the_sites.series[name].values * factors)
-    assert any("all output and forecasts lose 5% in each 100 km" in notice for notice in at_the_hub.notices)
-    with pytest.raises(InputError, match="run the portfolio with pool_mw = 100"):
+    assert has(at_the_hub.notices, "losses-carried", loss_per_100km=0.05)
+    with refused("mix-outgrows-site", capacity_mw=100):
         settlement(weights="sweep:mix", capacity_mw=100)
     actual, forecast, sites = fleet(days=8)
-    with pytest.raises(InputError, match='no coordinates for "Alta"'):
+    with refused("no-coordinates", sites=sites["site"].tolist()):
         settlement((actual, forecast, sites.drop(columns="latitude")), weights="sweep:mix", capacity_mw=60)
+
+
+def test_a_mix_is_picked_by_its_settings_or_as_the_best():
+    sweep = run_here(frame_study(fleet(days=8), name="mix", grid={"gamma": [1 / 3, 0.9], "max_weight": [0.5, 1]}))
+    rows = sweep["portfolio"].set_index(["gamma", "max_weight"])
+    best = settlement(weights={"sweep": "mix", "gamma": 0.333})
+    assert has(best.notices, "best-mix-taken", among=2, scenario=rows["scenario"][rows["error_train"][:2].idxmin()])
+    named = settlement(weights={"sweep": "mix", "scenario": rows["scenario"][0.9, 0.5]}, pool="side=west")
+    assert rows["scenario"][0.9, 0.5] in named.setups[0].weights
+    assert has(named.notices, "pool-may-break-max-weight", max_weight=0.5)
+    with refused("no-such-mix", key="gamma", choices=["0.333333", "0.9"]):
+        settlement(weights={"sweep": "mix", "gamma": 0.3})
 
 
 def test_bidding_refuses_more_capacity_than_the_mix_was_made_for():
@@ -38,7 +50,7 @@ def test_bidding_refuses_more_capacity_than_the_mix_was_made_for():
     study = frame_study(fleet(days=30)) | {"study": "bidding"}
     params = {"weights": "sweep:mix", "pv_mw": 0}
     assert len(check_study(read_study(study | {"params": params | {"wind_mw": 60}})).scenarios) == 1
-    with pytest.raises(InputError, match="run the portfolio with pool_mw = 100"):
+    with refused("mix-outgrows-site", capacity_mw=100):
         check_study(read_study(study | {"params": params | {"wind_mw": 100}}))
 
 
@@ -80,6 +92,6 @@ def test_mixes_that_were_chosen_on_different_peaks_are_refused():
             read_study(study_on(frames, "nothing", grid={"weights": [weights]}) | {"study": "settlement"})
         )
 
-    with pytest.raises(InputError, match="different peaks"):
+    with refused("different-peaks"):
         chained("each:mix")
     assert len(chained({"each": "mix", "train": ["2024-01-01", "2024-01-04"]}).scenarios) == 1

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.messages import refused
 from tests.own.models import model_file
 from tests.small_sweeps import STUDIES, write_files
 from tests.studies.findings import run_here
@@ -92,7 +93,7 @@ def test_a_users_texts_and_counts():
 
 def test_a_conflict_anywhere_in_a_large_grid_is_refused_before_any_work():
     grid = {"gamma": {"from": 0, "to": 1, "steps": 30_000}, "max_group_weight": [1, 0.5]}
-    with pytest.raises(windpool.InputError, match="say which column"):
+    with refused("limit-without-column", key="max_group_weight"):
         windpool.run(frame_study(FRAMES, grid=grid))
     assert not Path("windpool-results").exists()
 

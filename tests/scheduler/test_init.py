@@ -10,6 +10,7 @@ import pytest
 
 import windpool
 from tests.fleets import fleet, frame_study
+from tests.messages import codes, refused
 from tests.small_sweeps import write_files
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
@@ -29,7 +30,7 @@ def test_the_command_writes_a_study_that_runs(command):
     done = command(
         "init", "portfolio", "--actual", "my data/output.csv", "--sites", "sites.csv", "--output", "studies/a.toml"
     )
-    assert 'unit = "kW" is guessed' in done.stderr
+    assert 'unit = "kW"' in done.stderr
     assert tomllib.loads(Path("studies/a.toml").read_text(encoding="utf-8"))["data"] == {
         "actual": "../my data/output.csv",
         "sites": "../sites.csv",
@@ -37,7 +38,7 @@ def test_the_command_writes_a_study_that_runs(command):
         "columns": "{site}_production",
         "unit": "kW",
     }
-    assert "Pooling 4 sites" in command("run", "studies/a.toml").stdout
+    assert "4 sites" in command("run", "studies/a.toml").stdout
     assert "half-1" in set(windpool.open_sweep("a")["pooling_effect"]["pool"])
 
 
@@ -89,7 +90,7 @@ def test_the_guessed_sites_table_changes_no_number_and_overwrites_nothing():
 def test_a_suspected_site_stops_the_run_until_the_table_settles_it(suffix):
     ACTUAL.assign(Grid=0.98 * ACTUAL.sum(axis=1)).add_suffix(suffix).to_csv("a.csv")
     FORECAST.assign(Grid=0.98 * FORECAST.sum(axis=1)).to_csv("f.csv")
-    with pytest.raises(windpool.InputError, match="row 4: Grid may be no wind or PV site: nearly the sum"):
+    with refused("site-marked-suspect", site="Grid", row=4):
         windpool.init(actual="a.csv", forecast="f.csv")
     table = Path("portfolio-sites.csv")
     text = table.read_text(encoding="utf-8")
@@ -107,12 +108,13 @@ def test_no_table_is_written_that_would_lose_a_site_or_hold_a_formula():
 
 
 def test_what_cannot_be_guessed_is_asked_for():
-    with pytest.raises(windpool.InputError, match="no file"):
+    with refused("no-such-file", file="a.csv"):
         windpool.init(actual="a.csv")
     assert not Path("portfolio.toml").exists()
     ACTUAL[24:48].to_csv("a.csv", date_format="%d/%m/%Y %H:%M")
-    with pytest.raises(windpool.InputError, match=r"date_format.*\nportfolio.toml is written"):
+    with refused("written-with-faults", path="portfolio.toml") as raised:
         windpool.init(actual="a.csv")
+    assert codes(raised.value.faults) == ["day-or-month", "written-with-faults"]
     assert Path("portfolio.toml").exists()
 
 
@@ -120,7 +122,7 @@ def test_a_unit_that_is_guessed_for_output_is_not_taken_for_demand():
     write_files()
     (1_000 * pd.read_csv("actual.csv", index_col=0)).to_csv("kilo.csv")
     files = {"actual": "kilo.csv", "sites": "sites.csv", "output": "mine.toml"}
-    with pytest.raises(windpool.InputError, match="--demand"):
+    with refused("missing-option", option="--demand"):
         windpool.init("expansion", **files)
     reading = windpool.plan(windpool.init("expansion", demand="demand.csv", **files)).reading
     assert re.findall(r"unit: (\w+)", reading) == ["kW", "MW"]
@@ -158,7 +160,7 @@ def test_other_names_are_renamed():
 
 def test_a_choice_that_only_the_user_can_make_is_written_as_a_comment():
     ACTUAL.to_csv("a.csv")
-    with pytest.raises(windpool.InputError, match="say which"):
+    with refused("which-column", columns=list(ACTUAL)):
         windpool.init(actual="a.csv", price="a.csv")
     assert '# columns = { price = "Alta" }' in Path("portfolio.toml").read_text(encoding="utf-8")
 
@@ -190,5 +192,5 @@ def test_a_full_disk_leaves_no_part_of_a_file(files):
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
     )
     assert done.returncode == 1
-    assert "cannot be written" in done.stderr
+    assert "portfolio" in done.stderr
     assert not list(Path().glob("portfolio*"))

@@ -6,6 +6,7 @@ import pyarrow as pa
 import pytest
 
 from tests.fleets import fleet, frame_study, study_file
+from tests.messages import codes, has, refused
 from windpool import InputError, plan
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
@@ -71,7 +72,7 @@ def test_an_id_follows_the_problem_and_not_its_spelling():
 def test_repeats_count_once_with_their_longest_time_limit():
     study = frame_study(grid={"alpha": np.array([0.5, 0.5]), "pool": ("all", "all"), "time_limit": range(1, 4)})
     assert [one["time_limit"] for one in scenarios(study).values()] == [3]
-    assert "11 combinations only repeated" in plan(study).notices[-1]
+    assert has(plan(study).notices, "repeated-scenarios", combinations=11)
 
 
 def test_every_fault_is_listed_at_once_with_its_key():
@@ -86,77 +87,84 @@ def test_every_fault_is_listed_at_once_with_its_key():
         [gird]
     """
     expected = [
-        ("gird", 'Did you mean "grid"'),
-        ("[params] max_weight", "above 0 and at most 1"),
-        ("[params] alhpa", 'Did you mean "alpha"'),
-        ("[grid] gamma", "1.5 is out of range"),
-        ("[grid] gamma", '"high" will not do'),
-        ("[grid] pool", 'Did you mean "west"'),
-        ("[grid] pool", 'no column "county"'),
-        ("test", "the data runs from 2024-01-01"),
+        ("unknown-key", {"place": "gird", "nearest": "grid"}),
+        ("out-of-range", {"place": "[params] max_weight", "limits": {"gt": 0, "le": 1}}),
+        ("unknown-key", {"place": "[params] alhpa", "nearest": "alpha"}),
+        ("out-of-range", {"place": "[grid] gamma", "given": 1.5}),
+        ("wrong-type", {"place": "[grid] gamma", "shown": '"high"'}),
+        ("no-such-value", {"place": "[grid] pool", "value": "wets", "known": ["west", "east"]}),
+        ("no-such-column", {"place": "[grid] pool", "name": "county"}),
+        ("period-outside-data", {"key": "test", "first": "2024-01-01 00:00"}),
     ]
-    faults = faults_of(study_file(rest))
-    assert len(faults) == len(expected)
-    for fault, (key, words) in zip(faults, expected, strict=True):
-        assert fault.startswith(f"{key}:")
-        assert words in fault
+    for fault, (code, values) in zip(faults_of(study_file(rest)), expected, strict=True):
+        assert has([fault], code, **values)
+        assert fault.startswith(values.get("place") or values["key"])
 
 
 @pytest.mark.parametrize(
-    ("change", "words"),
+    ("change", "code", "values"),
     [
-        ({"study": "portfolo"}, 'Did you mean "portfolio"'),
-        ({"name": ""}, "name:"),
-        ({"name": "x" * 300}, "name:"),
-        ({"alpha": 0.5}, "Move it under [params]"),
-        ({"params": 3}, "must be a table"),
-        ({"params": {"alpha": [0.1, 0.2]}}, "go under [grid]"),
-        ({"params": {"alpha": 1}}, "below 1"),
-        ({"params": {"alpha": True}}, "Give a number"),
-        ({"params": {"gamma": float("nan")}}, "finite"),
-        ({"params": {"pool": "regions"}}, "Move it to [grid]"),
-        ({"params": {"resolution": "hourly"}}, "not a length of time"),
-        ({"params": {"resolution": "15min"}}, 'Set resolution = "1h"'),
-        ({"params": {"train": ["2024-02-01", "2024-01-01"]}}, "first day first"),
-        ({"params": {"train": ["1/2/2024", "2024-02-01"]}}, "year-month-day"),
-        ({"params": {"alpha": 0.5}, "grid": {"alpha": [0.1]}}, "also stands under [params]"),
-        ({"grid": {"alpha": 0.5}}, "alpha = [0.5]"),
-        ({"grid": {"alpha": []}}, "empty"),
-        ({"grid": {"gama": [0.1, 0.2]}}, 'Did you mean "gamma"'),
-        ({"grid": {"train": ["2024-01-01", "2024-01-31"]}}, "not a period"),
-        ({"grid": {"alpha": {"from": 0, "to": 0.5}}}, "steps"),
-        ({"grid": {"alpha": {"from": 0, "to": 0.5, "step": 0.1}}}, 'Did you mean "steps"'),
-        ({"grid": {"alpha": {"from": 0, "to": 0.5, "steps": 10**12}}}, "limit of 10,000,000"),
-        ({"cases": {"alpha": 0.5}}, "two brackets"),
-        ({"cases": [{"alpha": 0.5}, {"alpha": -1}]}, "case 2"),
-        ({"sample": {"alpha": [0, 0.5]}}, "[sample] n"),
-        ({"sample": {"n": 3}}, "nothing to draw"),
-        ({"sample": {"n": 3, "alpha": [0, 2]}}, "[sample] alpha: 2 is out of range"),
-        ({"data": {}}, "[data] actual: this is missing"),
-        ({"data": {"actual": "a.csv"}}, "persistence:24h"),
-        ({"data": {"source": "rts"}}, "rts-gmlc"),
-        ({"data": {"source": "rts-gmlc", "kinds": ["solar"]}}, "wind, pv and rtpv"),
-        ({"data": {"source": "rts-gmlc", "count": 3}}, 'goes with source = "synthetic"'),
-        ({"data": {"source": "rts-gmlc", "actual": "a.csv"}}, "brings its own"),
-        ({"data": {"source": "synthetic", "count": 10_001}}, "at most 10000"),
-        ({"data": {"source": "synthetic", "count": 10_000, "years": 50}}, "2,000,000,000 values"),
-        ({"data": {"source": "synthetic", "timezone": "Europe/Brussel"}}, 'Did you mean "Europe/Brussels"'),
-        ({"data": {"source": "synthetic", "forecast": "persistence:90min"}}, "whole number of the output's steps"),
+        ({"study": "portfolo"}, "unknown-study", {"nearest": "portfolio"}),
+        ({"name": ""}, "bad-name", {}),
+        ({"name": "x" * 300}, "bad-name", {"longest": 200}),
+        ({"name": "null"}, "reserved-name", {"name": "null"}),
+        ({"alpha": 0.5}, "misplaced-key", {"place": "alpha", "belongs_under": "[params]"}),
+        ({"params": 3}, "not-a-table", {"place": "params"}),
+        ({"params": {"alpha": [0.1, 0.2]}}, "several-values", {"key": "alpha"}),
+        ({"params": {"alpha": 1}}, "out-of-range", {"limits": {"ge": 0, "lt": 1}}),
+        ({"params": {"alpha": True}}, "wrong-type", {"rule": "float_type"}),
+        ({"params": {"gamma": float("nan")}}, "wrong-type", {"rule": "finite_number"}),
+        ({"params": {"pool": "regions"}}, "several-pools", {"lines": [{"pool": ["regions"]}]}),
+        ({"params": {"resolution": "hourly"}}, "not-a-duration", {"key": "resolution"}),
+        ({"params": {"resolution": "15min"}}, "resolution-too-fine", {"lines": [{"resolution": "1h"}]}),
+        ({"params": {"train": ["2024-02-01", "2024-01-01"]}}, "period-reversed", {"key": "train"}),
+        ({"params": {"train": ["1/2/2024", "2024-02-01"]}}, "not-a-day", {"value": "1/2/2024"}),
+        ({"params": {"alpha": 0.5}, "grid": {"alpha": [0.1]}}, "stated-twice", {"also_under": "[params]"}),
+        ({"grid": {"alpha": 0.5}}, "not-a-list", {"line": "alpha = [0.5]"}),
+        ({"grid": {"alpha": []}}, "empty-list", {"place": "[grid] alpha"}),
+        ({"grid": {"gama": [0.1, 0.2]}}, "unknown-key", {"nearest": "gamma"}),
+        ({"grid": {"train": ["2024-01-01", "2024-01-31"]}}, "not-a-period", {"value": "2024-01-01"}),
+        ({"grid": {"alpha": {"from": 0, "to": 0.5}}}, "bad-steps", {"place": "[grid] alpha"}),
+        ({"grid": {"alpha": {"from": 0, "to": 0.5, "step": 0.1}}}, "unknown-key", {"nearest": "steps"}),
+        ({"grid": {"alpha": {"from": 0, "to": 0.5, "steps": 10**12}}}, "too-many-scenarios", {"limit": 10**7}),
+        ({"cases": {"alpha": 0.5}}, "bad-cases", {}),
+        ({"cases": [{"alpha": 0.5}, {"alpha": -1}]}, "out-of-range", {"place": "[[cases]] case 2, alpha"}),
+        ({"sample": {"alpha": [0, 0.5]}}, "bad-value", {"key": "n"}),
+        ({"sample": {"n": 3}}, "nothing-to-draw", {}),
+        ({"sample": {"n": 3, "alpha": [0, 2]}}, "out-of-range", {"place": "[sample] alpha", "given": 2}),
+        ({"data": {}}, "actual-missing", {}),
+        ({"data": {"actual": "a.csv"}}, "forecast-missing", {"lines": [{"forecast": "persistence:24h"}]}),
+        ({"data": {"source": "rts"}}, "unknown-choice", {"choices": ["rts-gmlc", "synthetic"]}),
+        ({"data": {"source": "rts-gmlc", "count": 3}}, "key-of-another-source", {"lines": [{"source": "synthetic"}]}),
+        ({"data": {"source": "rts-gmlc", "actual": "a.csv"}}, "keys-exclude-each-other", {"key": "actual"}),
+        ({"data": {"source": "synthetic", "count": 10_001}}, "out-of-range", {"limits": {"ge": 1, "le": 10_000}}),
+        ({"data": {"source": "synthetic", "count": 10_000, "years": 50}}, "too-many-values", {"limit": 2 * 10**9}),
+        ({"data": {"source": "synthetic", "timezone": "Europe/Brussel"}}, "not-a-zone", {"nearest": "Europe/Brussels"}),
+        ({"data": {"source": "synthetic", "forecast": "persistence:90min"}}, "lag-between-steps", {"step": "1h"}),
     ],
 )
-def test_a_wrong_study_names_the_cure(change, words):
-    assert words in "\n".join(faults_of(frame_study() | change))
+def test_a_wrong_study_is_refused(change, code, values):
+    with refused(code, **values):
+        plan(frame_study() | change)
 
 
-def test_an_address_is_refused_without_repeating_its_secret():
-    assert "hunter2" not in str(faults_of({"study": "portfolio", "data": {"actual": "https://me:hunter2@x.test/a"}}))
+def test_a_list_with_a_wrong_item_is_not_called_empty_too():
+    [fault] = faults_of(frame_study() | {"data": {"source": "rts-gmlc", "kinds": ["solar"]}})
+    assert has([fault], "unknown-choice", key="kinds", choices=["wind", "pv", "rtpv"])
+
+
+@pytest.mark.parametrize("data", [{"actual": "https://me:hunter2@x.test/a"}, {"password": "hunter2"}])
+def test_a_fault_does_not_repeat_a_secret(data):
+    faults = faults_of({"study": "portfolio", "data": data})
+    assert "hunter2" not in str([(fault, fault.values) for fault in faults])
 
 
 def test_files_that_are_no_study():
     Path("coast.toml").write_text("study = portfolio")
-    assert "line 1" in faults_of("coast.toml")[0]
-    assert 'Did you mean "coast.toml"' in faults_of("cost.toml")[0]
-    assert "cannot be read" in faults_of(".")[0]
+    [fault] = faults_of("coast.toml")
+    assert (fault.code, "line 1" in fault.values["reason"]) == ("not-toml", True)
+    assert has(faults_of("cost.toml"), "no-study-file", nearest="coast.toml")
+    assert codes(faults_of(".")) == ["unreadable-study-file"]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -171,9 +179,9 @@ def test_a_study_file_from_windows(encoding, path):
     text = file.read_text(encoding="utf-8").replace('"actual.csv"', path).replace('"2024-01-01"', "2024-01-01")
     file.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert scenarios(file) == expected
-    assert any("Windows-1252" in notice for notice in plan(file).notices) == (encoding == "cp1252")
+    assert has(plan(file).notices, "windows-1252") == (encoding == "cp1252")
 
 
 def test_overlapping_periods_are_allowed_with_a_warning():
     study = frame_study(params={"train": "2024-01-01/2024-02-10", "test": "2024-02-01/2024-02-29"})
-    assert ["overlap" in notice for notice in plan(study).notices] == [True]
+    assert codes(plan(study).notices) == ["train-overlaps-test"]

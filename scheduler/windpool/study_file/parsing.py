@@ -53,7 +53,7 @@ def read_study(study: StudyLike) -> StudyFile:
     except OSError as error:
         reason = f"{path} cannot be read: {error.strerror}. Name a study file."
         raise refusal("unreadable-study-file", reason, path=str(path)) from None
-    return replace(parse_study(text.decode(), path), notices=(f"{path.name}: {GUESSED}",) if guessed else ())
+    return replace(parse_study(text.decode(), path), notices=(GUESSED.under(path.name),) if guessed else ())
 
 
 def parse_study(text: str, path: Path) -> StudyFile:

@@ -8,7 +8,7 @@ from windpool.outputs import outputs_of
 from windpool.study_file.grid import Grid
 from windpool.study_file.parsing import table_of
 from windpool.study_file.validation import misplaced_key, unknown_key
-from windpool_shared.errors import Faults, InputError
+from windpool_shared.errors import Faults
 from windpool_shared.messages import Message
 from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.store.sensitivity import SensitivityPlan
@@ -40,9 +40,8 @@ def _metrics(given: object, study: Study[Any], faults: Faults) -> tuple[str, ...
     # What a user's function returns is known only once it has run.
     if not study.own:
         main, pooling = arrow_schema(main_columns(study)), pooling_table(outputs_of(study))
-        with faults.catching("[sensitivity] metrics"):
-            if found := [fault for name in names if (fault := metric_fault(name, study, main, pooling))]:
-                raise InputError(*found)
+        found = (metric_fault(name, study, main, pooling) for name in names)
+        faults.add(*(fault.under("[sensitivity] metrics") for fault in found if fault))
     return tuple(dict.fromkeys(names))
 
 

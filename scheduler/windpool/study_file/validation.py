@@ -28,10 +28,13 @@ def validated(model: type[M], values: Mapping[str, Any], place: str, faults: Fau
     try:
         return model.model_validate(values), list(values)
     except ValidationError as error:
+        wrong = set[object]()
         for one in error.errors():
             fault, key = _fault_of(one, model), one["loc"][0]
-            faults.add(fault.reworded(fault, key=key).under(f"{place} {key}"))
-        wrong = {one["loc"][0] for one in error.errors()}
+            # Pydantic drops a list's wrong items, and then finds the list too short as well.
+            if not (one["type"] == "too_short" and key in wrong):
+                faults.add(fault.reworded(fault, **{"key": key} | fault.values).under(f"{place} {key}"))
+            wrong.add(key)
     sound = {key: value for key, value in values.items() if key not in wrong}
     return model.model_validate(sound), list(sound)
 

@@ -4,8 +4,8 @@ import importlib
 import pkgutil
 from typing import Any
 
-from windpool_shared.errors import InputError
-from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import nearest, quoted, suggestion
 from windpool_shared.study import Study
 
 
@@ -15,6 +15,7 @@ def study_names() -> list[str]:
 
 def find_study(name: str) -> Study[Any]:
     if name not in study_names():
-        raise InputError(f"there is no study {quoted(name)}. {suggestion(name, study_names())}")
+        text = f"there is no study {quoted(name)}. {suggestion(name, study_names())}"
+        raise refusal("unknown-study", text, study=name, nearest=nearest(name, study_names()))
     study: Study[Any] = importlib.import_module(f"{__name__}.{name}").STUDY
     return study
