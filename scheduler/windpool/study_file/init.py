@@ -18,7 +18,6 @@ from windpool.output_files import PLAIN_TEXT, check_ending, creating
 from windpool.outputs import find_outputs, outputs_of
 from windpool.publications import publication_text, refuse_own_files
 from windpool.reading import words
-from windpool.reading.advice import line
 from windpool.reading.guessing import Guess, guess_keys, reason_for
 from windpool.reading.locate import locate
 from windpool.reading.notes import Notes
@@ -33,6 +32,7 @@ from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.summary import US_DOLLARS
 from windpool_shared.errors import InputError, refusal
 from windpool_shared.messages import Message
+from windpool_shared.phrases import line
 from windpool_shared.schema import illustrative_costs, parameter_facts
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study

@@ -50,7 +50,7 @@ class _Worst:
 
     @property
     def position(self) -> int:
-        return int(self.sizes.index[self.sizes.argmax()])
+        return int(self.sizes.index[int(self.sizes.argmax())])
 
     @property
     def row(self) -> Row:
