@@ -1,4 +1,3 @@
-import html
 import os
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -8,9 +7,8 @@ import pyarrow as pa
 import pytest
 
 import windpool
-from tests.fleet.watching import STUDY, Relay, assert_equals_local
+from tests.fleet.watching import STUDY, Relay, assert_equals_local, headline_start
 from tests.messages import refused
-from tests.studies.findings import finding_of
 from windpool_shared.store import open_store
 from windpool_shared.store.objects import write
 from windpool_shared.store.tables import writing_table
@@ -90,7 +88,7 @@ def test_read_access_is_enough_to_query_report_collect_and_verify(cluster, monke
     assert windpool.query("select sweep, count(*) from portfolio group by 1").to_numpy().tolist() == [[name, 48]]
     assert sweep.verify() == []
     assert sweep.status()["optimal"] == 48
-    headline = html.escape(finding_of(local).sentences[0][:30])
+    headline = headline_start(local)
     for path in (sweep.report(), command("report", name, "--output", "mine.html").stdout.strip()):
         assert headline in Path(path).read_text(encoding="utf-8")
     assert "netting_and_selection" in sweep.figures()

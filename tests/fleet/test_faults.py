@@ -17,6 +17,7 @@ from tests.fleet.watching import (
     coast_file,
     ended,
     finished,
+    headline_start,
     starts,
     until,
 )
@@ -142,7 +143,7 @@ def test_the_launcher_is_killed_and_another_joins_in(held, worker, spawn, local)
     Path("go").touch()
     assert_equals_local(finished(), local)
     assert stored_attempts() == 48
-    assert b"Pooling 4 sites" in open_store(os.environ["WINDPOOL_STORE"]).read("reports/coast.html")
+    assert headline_start(local) in open_store(os.environ["WINDPOOL_STORE"]).read("reports/coast.html").decode()
 
 
 def test_a_launcher_killed_before_it_has_sent_a_message(worker, broker, local):
@@ -161,7 +162,7 @@ def test_two_people_launch_the_same_sweep_at_once(words, held, worker, spawn, lo
     until(lambda: starts() and all("to solve" in launcher.told() for launcher in launchers))
     Path("go").touch()
     assert [launcher.wait(120) for launcher in launchers] == [0, 0]
-    assert all("Pooling 4 sites" in launcher.told() for launcher in launchers)
+    assert all(headline_start(local) in launcher.told() for launcher in launchers)
     assert_equals_local(finished(), local)
 
 

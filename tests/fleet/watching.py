@@ -22,6 +22,7 @@ import trustme
 
 import windpool
 from tests.fleets import answers, before_each_solve, frame_study, study_file
+from tests.studies.findings import finding_of
 from windpool.sweeps.doctor import examine
 from windpool_shared.fleet.leases import live_workers
 from windpool_shared.messages import Message
@@ -228,3 +229,8 @@ def private_tls():
 def logged(caplog):
     """Return the notices that have been logged, with their codes and values."""
     return [record.msg for record in caplog.records if isinstance(record.msg, Message)]
+
+
+def headline_start(sweep):
+    """Return the first words of the sweep's headline, which no terminal wraps."""
+    return " ".join(finding_of(sweep).headline.split()[:4])

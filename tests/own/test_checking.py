@@ -11,7 +11,7 @@ import pytest
 from pydantic import Field
 
 import windpool
-from tests.messages import has, refused
+from tests.messages import codes, has, refused, said
 from tests.own.models import model_file
 from tests.studies.findings import run_here
 from windpool.outputs import all_tables
@@ -45,22 +45,23 @@ def faults_of(**values):
     try:
         faults.raise_any()
     except windpool.InputError as error:
-        return str(error)
+        return error.faults
 
 
 def test_annotations_give_the_types():
     assert faults_of(need=1, share=1, units=3, rule="b", cap=2, limit=5, guessed=0.5, on=False) is None
-    for key, value, told in [
-        ("need", "1", "a number"),
-        ("share", 1.5, "at least 0 and at most 1"),
-        ("units", 2.5, "a whole number"),
-        ("rule", "c", "a and b"),
-        ("on", 1, "true or false"),
-        ("sizes", 1, "no such key"),
-        ("shar", 1, '"share"'),
+    for key, value, code, values in [
+        ("need", "1", "wrong-type", {"rule": "float_type"}),
+        ("share", 1.5, "out-of-range", {"given": 1.5}),
+        ("units", 2.5, "wrong-type", {"shown": "2.5"}),
+        ("rule", "c", "unknown-choice", {"choices": ["a", "b"]}),
+        ("on", 1, "wrong-type", {"rule": "bool_type"}),
+        ("sizes", 1, "unknown-key", {}),
+        ("shar", 1, "unknown-key", {"nearest": "share"}),
     ]:
-        assert f"[params] {key}: " in (found := faults_of(**{key: value}))
-        assert told in found
+        found = faults_of(**{key: value})
+        assert has(found, code, place=f"[params] {key}", **values), [(one.code, one.values) for one in found]
+    assert said(faults_of(share=1.5))["out-of-range"]["limits"] == {"ge": 0, "le": 1}
     assert has(parameters_of(typed, "")[1], "argument-keeps-default", argument="sizes")
 
 
@@ -165,8 +166,9 @@ def test_a_script_may_sweep_its_own_function():
 
 def test_a_pool_needs_sites_and_a_sample_keeps_its_own_keys():
     tables = {"grid": {"pool": ["all", "half-1"]}, "sample": {"n": 4, "seed": [0, 9]}}
-    with pytest.raises(windpool.InputError, match=r"(?s)the sample's own seed.*\[grid\] pool: there are no sites"):
+    with refused("no-sites", place="[grid] pool") as raised:
         windpool.plan({"study": model_file("def model(case, seed: int = 0): ..."), **tables})
+    assert "sample-option" in codes(raised.value.faults)
 
 
 def test_a_stored_name_cannot_be_a_path():

@@ -348,7 +348,7 @@ def test_wrong_inputs_are_refused(keys, code):
 
 
 def test_a_built_in_study_takes_no_inputs():
-    with pytest.raises(windpool.InputError, match=r"^inputs: "):
+    with refused("inputs-without-model"):
         plan({"inputs": ["*"], "study": "portfolio"})
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import windpool
 from tests.fleets import HOSTILE, answers, fleet, frame_study
+from tests.messages import has
 from tests.own.models import PAGE, PLANT, PLANT_GRID, example, model_file, swept
 from tests.scheduler.tampering import tamper
 from tests.studies.findings import finding_of, run_here
@@ -92,7 +93,7 @@ def test_whatever_a_function_does_it_gets_a_row_and_the_rest_go_on(monkeypatch):
     for row, told in zip(failed, FAULTS.values(), strict=True):
         assert (row["status"], told in row["message"]) == ("error", True), row["message"]
     assert (last["status"], last["y"]) == ("feasible", 1)
-    assert finding_of(sweep).alarms[0].startswith(f"The function failed in {len(FAULTS)} of")
+    assert has(finding_of(sweep).alarms, "function-failed", scenarios=len(FAULTS), among=len(FAULTS) + 1)
 
 
 @pytest.mark.slow
@@ -166,14 +167,14 @@ def test_results_become_tables_that_need_no_code():
     assert sweep["model_steps"]["a"].tolist() == ["x"] * 5
     steps = windpool.query('select n, sum("a.b"), count(late) from model join model_steps using (scenario) group by n')
     assert sorted(steps.values.tolist()) == [[2, 4, 0], [3, 9, 3]]
-    assert finding_of(sweep).headline.startswith("cost runs from 2 to 2.5 over the 2 of 4 scenarios")
+    assert has(finding_of(sweep).sentences, "result-range", metric="cost", least=2, greatest=2.5, scenarios=2, among=4)
     assert HOSTILE[0] not in Path(sweep.report()).read_text(encoding="utf-8")
     assert sweep.verify() == []
     tamper("model_steps", lambda rows: rows[0].update(a="y"), "model")
     tamper("model", lambda rows: rows[1].update(cost=9.0), "model")
     faults = sweep.verify()
-    assert "cost is 9.0, but the stored answer has 2.0" in faults[0]
-    assert "model_steps differs" in faults[1]
+    assert all(word in faults[0] for word in ("cost", "9.0", "2.0"))
+    assert "model_steps" in faults[1]
 
 
 def test_frames_keep_their_labels_and_a_result_has_one_column():
@@ -194,8 +195,8 @@ def test_frames_keep_their_labels_and_a_result_has_one_column():
     """
     sweep = swept(text, grid={"n": [0, 1, -1]})
     assert sweep["model"]["cost"].tolist() == [0, 1, 1]
-    greatest = "It is 1. This is at n = 1. It is the same in 1 other scenario."
-    assert dict(finding_of(sweep).points)["Where is cost greatest?"] == greatest
+    extremes = [answer for _, answer in finding_of(sweep).points if getattr(answer, "code", "") == "result-extreme"]
+    assert has(extremes, "result-extreme", value=1, scenario=sweep["model"]["scenario"][1], ties=1)
     last = {
         name: sweep[f"model_{name}"].iloc[-1, 2:].to_dict() for name in ("years", "steps", "daily", "wide", "spans")
     }
@@ -227,7 +228,7 @@ def test_versions_that_disagree_on_letter_case_can_be_queried_together():
 def test_a_frames_table_that_is_gone_is_a_fault():
     sweep = swept(VARIED, grid={"n": [2]})
     Path("windpool-results/tables/model_steps/sweep=model/data.parquet").unlink()
-    assert "model_steps differs" in sweep.verify()[0]
+    assert "model_steps" in sweep.verify()[0]
 
 
 def test_batches_of_a_quick_function_grow_by_steps():
