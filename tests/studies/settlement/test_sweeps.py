@@ -174,6 +174,11 @@ PER_UNIT = {"actual": ACTUAL / 40, "forecast": FORECAST / 40, "sites": SITES[["s
             {"series": "imbalance_price"},
         ),
         (ASSUMING, {"price": PRICE.shift(400, freq="D")}, "prices-outside-period", {"series": "price"}),
+        (ASSUMING, {"price": PRICE.drop(PRICE.index[100:300])}, "many-gaps-in-prices", {"dropped": 200}),
+        ({}, {"price": PRICE, "surplus_price": PRICE}, "price-missing", {"key": "deficit_price"}),
+        ({"period": "summer"}, {"price": PRICE}, "period-outside-data", {"period": "summer"}),
+        ({"resolution": "15min"}, {"price": PRICE}, "resolution-too-fine", {"lines": [{"resolution": "1h"}]}),
+        ({"candidates": "side=eastt"}, {}, "no-such-value", {"value": "eastt", "place": "candidates"}),
         ({"candidates": "each:side"}, {}, "several-pools", {"place": "candidates"}),
         (ASSUMING | {"pricing": "single"}, {"price": PRICE}, "single-price-missing", {"line": 'pricing = "dual"'}),
         ({"imbalance_fee": 1}, {"price": PRICE}, "fee-without-prices", {"line": "spread = 0"}),
@@ -193,25 +198,6 @@ def test_bad_input_is_refused(params, data, code, values):
         windpool.plan(study(params, **data))
 
 
-@pytest.mark.parametrize(
-    ("params", "data", "words"),
-    [
-        (ASSUMING, {"price": PRICE.drop(PRICE.index[100:300])}, "price lacks 200 steps"),
-        ({}, {"price": PRICE, "surplus_price": PRICE}, "deficit_price: this is missing"),
-        ({"period": "summer"}, {"price": PRICE}, "summer holds no step"),
-        ({"resolution": "15min"}, {"price": PRICE}, 'Set resolution = "1h"'),
-        ({"candidates": "side=eastt"}, {}, 'candidates: no site has side "eastt". Did you mean "east"?'),
-    ],
-)
-def test_faults_that_every_study_finds(params, data, words):
-    with pytest.raises(windpool.InputError, match=words):
-        windpool.plan(study(params, **data))
-
-
-def test_demand_is_not_used():
-    assert "demand: this is read" in " ".join(windpool.plan(study(demand=PRICE.abs())).notices)
-
-
 def test_over_a_thousand_sites_are_refused():
     names = [f"s{number}" for number in range(1_002)]
     dataset = replace(
@@ -229,6 +215,7 @@ def test_over_a_thousand_sites_are_refused():
         (ASSUMING, {}, "made-up-price", {}),
         ({"pricing": "dual"}, {"price": PRICE}, "only-volumes", {}),
         ({"spread": 0.1}, {"price": PRICE, "imbalance_price": PRICE}, "spread-not-used", {}),
+        ({}, {"demand": PRICE.abs()}, "series-unused", {"series": "demand"}),
         ({"candidates": "side=east"}, {}, "candidates-not-used", {"pool": "all"}),
         (ASSUMING, {"price": PRICE[24:]}, "days-without-prices", {"priced": "2024-01-02/2024-02-04"}),
         (
