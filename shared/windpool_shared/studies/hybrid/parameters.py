@@ -46,12 +46,16 @@ class HybridParameters(WeatherParameters, MixParameters):
         "optimal",
         "share",
         "PV's part of the capacity. `optimal` searches for it, and `weights` takes it from `weights`.",
+        printed_as=".1%",
     )
     battery_mwh: Annotated[float | str, number_or("optimal", ge=0, le=1e9)] = parameter(
-        "optimal", "MWh", "The battery's size. `optimal` searches for it."
+        "optimal", "MWh", "The battery's size. `optimal` searches for it.", printed_as=",.1f"
     )
     proxy_price: Annotated[float | str, number_or("optimal", ge=0, le=1e9)] = money_parameter(
-        "optimal", "per MWh", "What a plan takes stored energy to be worth. `optimal` searches for it."
+        "optimal",
+        "per MWh",
+        "What a plan takes stored energy to be worth. `optimal` searches for it.",
+        printed_as=",.0f",
     )
     ramp_policy: Count | None = parameter(None, "", "Short for a pair of `ramp_slope` and `ramp_base`.", ge=1, le=6)
     ramp_slope: Number = parameter(-0.2, "share", "The hourly ramp limit's part that goes with output.", ge=-1, le=1)
