@@ -19,7 +19,7 @@ from windpool_shared.data.sites import Sites
 from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import nearest, quoted, suggestion
-from windpool_shared.schema import Parameters, parameter_columns
+from windpool_shared.schema import Parameters, parameter_columns, parameter_facts
 from windpool_shared.store.sensitivity import Sample
 
 MAX_SCENARIOS = 10_000_000
@@ -237,7 +237,7 @@ class _AxisReader:
         return all(checked)
 
     def _is_date(self, key: str) -> bool:
-        return self._model.model_fields[key].json_schema_extra == {"unit": _DATE_UNIT}
+        return parameter_facts(self._model, key).get("unit") == _DATE_UNIT
 
     def _as_its_kind(self, key: str, values: Floats) -> Floats:
         """Return the values, rounded to the nearest integers if the parameter is a count."""
