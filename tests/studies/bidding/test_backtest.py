@@ -25,7 +25,6 @@ from tests.studies.bidding.plants import (
 from tests.studies.findings import finding_of
 from tests.test_docs import blocks
 from windpool_shared.components.intervals import interval_of_sum
-from windpool_shared.components.thermal_unit import units_text
 from windpool_shared.studies.bidding.auction import NO_FORECAST
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.sources import make_setup
@@ -118,6 +117,7 @@ def test_a_price_day_of_23_hours_takes_nothing_from_the_day_that_is_bid_for():
         (None, {"day": DAY, "spread": "history"}, "history-needs-imbalance-prices", {}),
         (None, {"day": DAY, "sampling": "draws"}, "day-with-other-outcomes", {"settings": ['sampling = "draws"']}),
         (None, {"soc_min": 0.6}, "soc-min-above-start", {"soc_min": 0.6, "soc_start": 0.5}),
+        (None, {"units": [ENGINE | {"initial_mw": 1}]}, "unit-initial-output", {"unit": "engine", "initial_mw": 1}),
         ("forecast", {"day": DAY}, "day-needs-series", {"series": "forecast"}),
         ("price", {"day": DAY}, "day-needs-series", {"series": "price"}),
     ],
@@ -126,11 +126,6 @@ def test_bad_input_is_refused_with_a_hint(without, params, code, values):
     data = {key: value for key, value in frames().items() if key != without}
     with refused(code, **values):
         windpool.plan(study(data, FEW | params))
-
-
-def test_a_unit_that_cannot_run_at_its_initial_output_is_refused():
-    with refused("unit-initial-output", unit="engine", initial_mw=1):
-        units_text([ENGINE | {"initial_mw": 1}])
 
 
 @pytest.mark.parametrize(
