@@ -156,7 +156,7 @@ class Backtests:
 
     def days_of(self, total: Row) -> pd.DataFrame:
         """Return a backtest's settled days, in order."""
-        return self.days[self.days["backtest"] == total["backtest"]]
+        return self.days[self.days["backtest"].eq(total["backtest"])]
 
     def at(self, total: Row, *apart_from: str) -> str:
         """Return a sentence that names a backtest's swept settings, with a space before it. Empty if there are none."""
