@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
@@ -25,6 +27,7 @@ from windpool.studies.portfolio.lookups import (
 )
 from windpool.studies.portfolio.mix_figures import MixFigures, mix_name
 from windpool.studies.portfolio.trend import distinct_pools
+from windpool_shared.arrays import Ints
 from windpool_shared.components.contract import LIMITS
 from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
@@ -35,6 +38,9 @@ _ALONG_CURVES = ("alpha", "gamma", "max_weight")
 """The parameters that the curves of error against output show. Each other limit has a figure of its own."""
 _OUTPUT_AXIS = axis("Mean output (% of capacity)", percent=True)
 _SIZE_NAMES = {None: "Whole pool", "half": "Halves", "quarter": "Quarters", "medium": "Eighths", "small": "Sixteenths"}
+_POINTS = {"diamond": ("equal_output", "equal_error"), "x": ("single_output_mean", "single_error_mean")}
+"""The columns of `pooling_effect` that each symbol stands at, in the figure by size of region."""
+_Columns: TypeAlias = dict[str, NDArray[Any]]
 _TRADE_OFF_LAYOUT = {"xaxis": _OUTPUT_AXIS, "yaxis": ERROR_AXIS}
 
 
@@ -102,7 +108,7 @@ def _pool_traces(subject: Subject) -> list[Trace]:
     singles, names = sites_in_test_of(subject).weeks.among(members), [sites.names[site] for site in members]
     traces = [
         points("Single sites", singles.means, singles.relative_errors(), names, GREY),
-        *_optimal_mixes(subject.like(*_ALONG_CURVES)[[*_ALONG_CURVES, "mean_test", "error_test"]].dropna()),
+        *_optimal_mixes(_arrays(subject.like(*_ALONG_CURVES), *_ALONG_CURVES, "mean_test", "error_test")),
         points("Equal shares", [effect["equal_output"]], [effect["equal_error"]], [""], BLACK, "diamond", 12),
     ]
     if effect["as_built_error"] is not None:
@@ -111,23 +117,27 @@ def _pool_traces(subject: Subject) -> list[Trace]:
     return traces
 
 
-def _optimal_mixes(mixes: pd.DataFrame) -> Iterator[Trace]:
+def _optimal_mixes(mixes: _Columns) -> Iterator[Trace]:
     """Yield a curve along gamma for each alpha and max_weight or, if those are many, one cloud."""
+    alphas, gammas, caps, outputs, errors = mixes.values()
 
-    def texts(own: pd.DataFrame) -> list[str]:
-        return [f"alpha {alpha:g}, gamma {gamma:g}" for alpha, gamma in zip(own["alpha"], own["gamma"], strict=True)]
+    def texts(own: Ints) -> list[str]:
+        return [f"alpha {alpha:g}, gamma {gamma:g}" for alpha, gamma in zip(alphas[own], gammas[own], strict=True)]
 
-    is_few, curves = len(mixes) <= MOST_POINTS, mixes.groupby(["alpha", "max_weight"])
-    if not is_few or curves.ngroups > len(COLOURS):
+    places = np.flatnonzero(~np.isnan(errors))
+    is_few = len(places) <= MOST_POINTS
+    curves = sorted(set(zip(alphas[places], caps[places], strict=True))) if is_few else []
+    if not 0 < len(curves) <= len(COLOURS):
         # A stride would keep in step with the grid, and show few values of its last parameter.
-        shown = mixes if is_few else mixes.sample(MOST_POINTS, random_state=0).sort_index()
-        name = "Optimal mixes" + ("" if is_few else f" ({len(shown):,} of {len(mixes):,}, at random)")
-        yield points(name, shown["mean_test"], shown["error_test"], texts(shown), COLOURS[0], size=5)
+        shown = np.sort(np.random.default_rng(0).choice(places, min(len(places), MOST_POINTS), replace=False))
+        name = "Optimal mixes" + ("" if is_few else f" ({len(shown):,} of {len(places):,}, at random)")
+        yield points(name, outputs[shown], errors[shown], texts(shown), COLOURS[0], size=5)
         return
-    for colour, ((alpha, cap), curve) in zip(COLOURS, curves, strict=False):
-        own = curve.sort_values("gamma", kind="stable")
-        name = f"Optimal, alpha {alpha:g}" + (f", max_weight {cap:g}" if mixes["max_weight"].nunique() > 1 else "")
-        yield line(name, own["mean_test"], own["error_test"], colour, texts(own))
+    places = places[np.argsort(gammas[places], kind="stable")]
+    for colour, (alpha, cap) in zip(COLOURS, curves, strict=False):
+        own = places[(alphas[places] == alpha) & (caps[places] == cap)]
+        name = f"Optimal, alpha {alpha:g}" + (f", max_weight {cap:g}" if np.ptp(caps[places]) else "")
+        yield line(name, outputs[own], errors[own], colour, texts(own))
 
 
 def _by_region_size(kept: dict[object, list[Figure]], subject: Subject) -> list[Figure]:
@@ -138,22 +148,22 @@ def _by_region_size(kept: dict[object, list[Figure]], subject: Subject) -> list[
 
 
 def _regions_of(parent: str, subject: Subject) -> Iterator[Figure]:
-    effects = at_setting(subject, "pooling_effect").dropna(subset="optimal_error")
-    regions = [pools.split_region(pool) for pool in effects["pool"]]
-    sizes = {size: effects[[region == (parent, size) for region in regions]] for size in _SIZE_NAMES}
-    if sum(not own.empty for own in sizes.values()) < 2:
+    effects = _arrays(
+        at_setting(subject, "pooling_effect"), "pool", "optimal_error", *_POINTS["diamond"], *_POINTS["x"]
+    )
+    regions, is_solved = [pools.split_region(pool) for pool in effects["pool"]], ~np.isnan(effects["optimal_error"])
+    of_size = {size: is_solved & [region == (parent, size) for region in regions] for size in _SIZE_NAMES}
+    if sum(flags.any() for flags in of_size.values()) < 2:
         return
-    alike, traces = subject.like("pool", "gamma").dropna(subset="error_test"), []
-    for colour, (size, own_effects) in zip(COLOURS, sizes.items(), strict=False):
-        if own_effects.empty:
+    alike, traces = _arrays(subject.like("pool", "gamma"), "pool", "gamma", "mean_test", "error_test"), []
+    for colour, (size, flags) in zip(COLOURS, of_size.items(), strict=False):
+        if not flags.any():
             continue
-        name = f"{_SIZE_NAMES[size]} ({len(own_effects)})" if size else _SIZE_NAMES[size]
-        own = [_mean_curve(name, alike[alike["pool"].isin(own_effects["pool"])], colour)]
-        for what, x, y, symbol in (
-            ("equal shares", "equal_output", "equal_error", "diamond"),
-            ("single sites", "single_output_mean", "single_error_mean", "x"),
-        ):
-            output, error = own_effects[x].mean(), own_effects[y].mean()
+        name = f"{_SIZE_NAMES[size]} ({flags.sum()})" if size else _SIZE_NAMES[size]
+        is_own = np.isin(alike["pool"], effects["pool"][flags]) & ~np.isnan(alike["error_test"])
+        own = [_mean_curve(name, {column: values[is_own] for column, values in alike.items()}, colour)]
+        for what, symbol in (("equal shares", "diamond"), ("single sites", "x")):
+            output, error = (np.nanmean(effects[column][flags]) for column in _POINTS[symbol])
             own.append(points(name, [output], [error], [what], colour, symbol, 11, showlegend=False))
         traces += [{**trace, "legendgroup": name} for trace in own]
     caption = (
@@ -164,11 +174,18 @@ def _regions_of(parent: str, subject: Subject) -> Iterator[Figure]:
     yield Figure("Error against output, by size of region", caption, traces, _TRADE_OFF_LAYOUT)
 
 
-def _mean_curve(name: str, scenarios: pd.DataFrame, colour: str) -> Trace:
-    by_gamma = scenarios.groupby("gamma")[["mean_test", "error_test"]]
+def _arrays(frame: pd.DataFrame, *names: str) -> _Columns:
+    """Return some columns as plain arrays. A report draws many variants in its time, and pandas is slow on few rows."""
+    return {name: frame[name].to_numpy() for name in names}
+
+
+def _mean_curve(name: str, scenarios: _Columns, colour: str) -> Trace:
+    gammas, groups, counts = np.unique(scenarios["gamma"], return_inverse=True, return_counts=True)
     # A mean over fewer regions, where some are infeasible, would bend the curve for another reason than gamma.
-    means = thinned(by_gamma.mean()[by_gamma.size() == by_gamma.size().max()])
-    return line(name, means["mean_test"], means["error_test"], colour, [f"gamma {gamma:g}" for gamma in means.index])
+    whole = np.flatnonzero(counts == counts.max(initial=0))
+    shown = whole[:: len(whole) // MOST_POINTS + 1]
+    outputs, errors = (np.bincount(groups, scenarios[column]) / counts for column in ("mean_test", "error_test"))
+    return line(name, outputs[shown], errors[shown], colour, [f"gamma {gamma:g}" for gamma in gammas[shown]])
 
 
 def _by_diameter(subject: Subject) -> Iterator[Figure]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from windpool.analysis.focus import Subject
@@ -32,10 +33,11 @@ class _Lookups:
         self._view = view
         self.shares: dict[str, Floats] = {}
         self.rows = cache(self._rows)
+        self._frame = cache(view.frame)
         self.sites_in_test = lru_cache(maxsize=_KEPT_PERIODS)(self._sites_in_test)
 
     def _rows(self, table: str, **cells: Any) -> pd.DataFrame:
-        return matching(self._view.derived(table).to_pandas(), cells)
+        return matching(self._frame(table), cells)
 
     def _sites_in_test(self, **setting: Any) -> SitesInTest:
         test = window_in_test(self._view.dataset, setting)
@@ -47,15 +49,15 @@ _lookups = once_a_sweep(_Lookups)
 
 def matching(frame: pd.DataFrame, cells: Row) -> pd.DataFrame:
     """Return the rows that have these cells. None matches null."""
-    matches = pd.Series(True, frame.index)
+    matches = np.ones(len(frame), dtype=bool)
     for name, value in cells.items():
-        matches &= frame[name].isna() if value is None else frame[name] == value
+        matches &= pd.isna(frame[name].array) if value is None else frame[name].array == value
     return frame[matches]
 
 
-def at_setting(subject: Subject, table: str, **cells: Any) -> pd.DataFrame:
-    """Return the rows of a derived table that have the scenario's periods, resolution and losses, and these cells."""
-    return _lookups(subject.view).rows(table, **_setting(subject), **cells)
+def at_setting(subject: Subject, table: str) -> pd.DataFrame:
+    """Return the rows of a derived table that have the scenario's periods, resolution and losses."""
+    return _lookups(subject.view).rows(table, **_setting(subject))
 
 
 def errors_by_count(subject: Subject) -> pd.DataFrame:
@@ -65,7 +67,8 @@ def errors_by_count(subject: Subject) -> pd.DataFrame:
 
 def errors_by_size(subject: Subject) -> pd.DataFrame:
     """Return the rows of `pooling_by_size` for the scenario's pool and setting that have an error."""
-    return at_setting(subject, "pooling_by_size", pool=subject.row["pool"]).dropna(subset="optimal_error")
+    sizes = at_setting(subject, "pooling_by_size")
+    return sizes[(sizes["pool"].array == subject.row["pool"]) & pd.notna(sizes["optimal_error"].array)]
 
 
 def sites_in_test_of(subject: Subject) -> SitesInTest:
