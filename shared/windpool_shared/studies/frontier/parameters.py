@@ -35,7 +35,10 @@ class FrontierParameters(Parameters):
         "std", "", "The risk measure: standard deviation, lower or upper semideviation, or their squared ratio."
     )
     target: Annotated[float | str, BeforeValidator(_target)] = parameter(
-        LEAST_RISK, "share", "The mix's mean capacity factor. `span:N` is N targets across the sites' means."
+        LEAST_RISK,
+        "share",
+        "The mix's mean capacity factor. `span:N` is N targets across the sites' means.",
+        printed_as=".4f",
     )
     long_only: Flag = parameter(True, "", "Whether short positions, which are negative shares, are forbidden.")
     period: SeasonText | None = parameter(None, "days", "The history to use. By default all.")
