@@ -12,7 +12,7 @@ Line: TypeAlias = Mapping[str, object]
 
 
 def name_key(name: str) -> str:
-    """Return a name for comparing: without its letter case, stray spaces and Unicode composition."""
+    """Return what is left of a name without its letter case, stray spaces and Unicode composition."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
@@ -48,7 +48,7 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
-    """Return a sentence that offers the nearest known name, or else lists the choices."""
+    """Return a sentence that offers the nearest known name, or else the choice."""
     options = list(known)
     if close := nearest(name, options):
         return f'Did you mean "{close}"?'

@@ -34,7 +34,7 @@ def format_duration(seconds: int) -> str:
 
 
 def parse_zone(name: str | None) -> tzinfo:
-    """Return the IANA zone or the fixed offset of this name, or UTC for None."""
+    """Return an IANA zone or a fixed offset, or UTC for no name."""
     if name is None or name.upper() in ("UTC", "Z"):
         return UTC
     if fixed := re.fullmatch(r"(?:UTC)?([+-])(0?\d|1[0-4])(?::?([0-5]\d))?", name):
@@ -99,7 +99,7 @@ class Period:
         return midnight(self.first, zone), midnight(self.last + timedelta(days=1), zone)
 
     def pieces(self) -> list["Period"]:
-        """Return the unbroken stretches that it is made of."""
+        """Return the unbroken stretches that the period is made of."""
         if not self.season:
             return [self]
         month, pieces = SEASONS[self.season][0], []

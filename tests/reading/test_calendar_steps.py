@@ -1,4 +1,4 @@
-"""Prices by the month or by the local day, and local times against pandas' own."""
+"""Prices by the month or by the local day, and local times against Python's own."""
 
 import numpy as np
 import pandas as pd
@@ -63,9 +63,11 @@ def test_output_by_the_month_is_refused():
 
 
 @pytest.mark.parametrize("name", ["Europe/Dublin", "America/Santiago", "Australia/Lord_Howe", "Pacific/Apia"])
-def test_local_times_are_placed_as_pandas_places_them(name):
-    times = pd.date_range("2011-01-01", "2012-01-05", freq="30min", unit="s")
-    both = [times.tz_localize(name, np.full(len(times), summer), "NaT") for summer in (True, False)]
-    first, last, skipped = zones.readings(times.asi8, parse_zone(name))
-    assert np.array_equal(skipped, both[0].isna())
-    assert np.array_equal([first, last], np.sort([one.asi8 for one in both], axis=0))
+def test_local_times_are_placed_as_pythons_own_zones_place_them(name):
+    times, zone = pd.date_range("2011-01-01", "2012-01-05", freq="30min", unit="s"), parse_zone(name)
+    before, after = np.array(
+        [[t.replace(tzinfo=zone, fold=f).timestamp() for t in times.to_pydatetime()] for f in (0, 1)]
+    )
+    first, last, skipped = zones.readings(times.asi8, zone)
+    assert np.array_equal(skipped, before > after)
+    assert np.array_equal([first[~skipped], last[~skipped]], [before[~skipped], after[~skipped]])

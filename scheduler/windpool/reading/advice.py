@@ -57,7 +57,7 @@ class ReadingFaults:
 
 
 def setting(options: Options, name: str, value: object) -> dict[str, object]:
-    """The option `name`, with `value` for the files of this key and as it was for all others."""
+    """Return the option `name`, with `value` for the files of this key and as it was for all others."""
     spec = options.spec or DataSpec()
     if name not in TABLE_KEYS or not isinstance(value, Mapping):
         return setting_by_key(spec, name, {options.key: value})
@@ -68,7 +68,10 @@ def setting(options: Options, name: str, value: object) -> dict[str, object]:
 
 
 def setting_by_key(spec: DataSpec, name: str, values: Mapping[str, object]) -> dict[str, object]:
-    """What was given for all files stays the default. Given for a key by name, it would override what files state."""
+    """Return the option `name` with these values by key. What was given for all files stays as its `default`.
+
+    Given for a key by name, that would override what the key's files state.
+    """
     if name == "timezone":
         return {name: _zones_by_key(spec) | dict(values)}
     before = {DEFAULT if key == ALL_FILES else key: value for key, value in getattr(spec, name).items()}
@@ -76,13 +79,13 @@ def setting_by_key(spec: DataSpec, name: str, values: Mapping[str, object]) -> d
 
 
 def _zones_by_key(spec: DataSpec) -> dict[str, object]:
-    """Files with no zone of their own take that of the output, and must keep it when the output's changes."""
+    """Return `timezone` as a table, in which files that shared the output's zone keep it if the output's changes."""
     by_key: dict[str, object] = dict(spec.timezone) if isinstance(spec.timezone, dict) else {}
     is_shared = not by_key or set(spec.file_keys) - {"sites", *by_key}
     return {DEFAULT: spec.zone} | by_key if spec.zone and is_shared else by_key
 
 
 def _by_first_names(renamed: Mapping[str, object], options: Options) -> dict[str, object]:
-    """A name that rename has given is not renamed again: its entry is changed."""
+    """Return entries for `rename` under the files' own names, since a new name is not renamed again."""
     theirs = {name_key(ours): first for first, ours in options.rename.items()}
     return {theirs.get(name_key(name), name): ours for name, ours in renamed.items()}

@@ -1,8 +1,9 @@
-"""One regular series, in MW, out of all the pieces that a key's files hold."""
+"""One regular series, in MW, out of all the pieces that a key's files hold. Demand may be the sum of parts."""
 
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from windpool_shared.arrays import Flags, Floats, Ints, distinct
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_VALUES, Series
 from windpool_shared.errors import InputError, refusal
 from windpool_shared.messages import Message
-from windpool_shared.phrases import counted, line, name_key
+from windpool_shared.phrases import counted, line, listed, name_key
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_zone
 
 _LOWEST_IMBALANCE_PRICE = -1_000.0
@@ -47,6 +48,7 @@ class TwoTablesError(InputError):
 
 
 def align(pieces: Sequence[Piece], sites: Sequence[str], options: Options, notes: Notes) -> Series:
+    """Return the pieces as one series with a row a site: in MW, or for prices per MWh or MMBtu."""
     start, step, steps = _grid(pieces, len(sites), options, notes.weather_years)
     values = np.full((len(sites), steps), np.nan)
     position = {name_key(site): row for row, site in enumerate(sites)}
@@ -110,7 +112,7 @@ def _fuel_price_factor(table: Table, column: int, notes: Notes) -> float:
 
 
 def price_factor(table: Table, column: int, notes: Notes) -> float:
-    """What turns a column's prices into whole units of their currency per MWh."""
+    """Return what turns a column's prices into whole units of their currency per MWh."""
     per_kwh = _PER_KWH.search(table.described(column))
     if not per_kwh:
         return 1.0
@@ -127,7 +129,7 @@ def side_by_side(one: Piece, other: Piece) -> bool:
 
 
 def _grid(pieces: Sequence[Piece], sites: int, options: Options, may_be_sparse: bool) -> tuple[int, int, int]:
-    """The start, step and length of the finest grid that the pieces need.
+    """Return the start, step and length of the finest grid that the pieces need.
 
     A grid that is nearly all gaps points to a mistyped date, unless it `may_be_sparse`, as picked weather years are.
     """
@@ -182,17 +184,18 @@ def _place(row: Floats, slots: _Slots, power: Floats, pieces: list[Piece], optio
         return
     valued = (np.nan_to_num(power) != 0) & ~piece.intervals.ignored[piece.rows]
     if (impossible := slots.skipped & valued).any():
-        raise _skipped_time(piece, int(impossible.argmax()), options)
+        raise _skipped_time_error(piece, int(impossible.argmax()), options)
     known = ~np.isnan(power[slots.source])
     source, target = slots.source[known], slots.target[known]
     vacant = np.isnan(row[target])
     row[target[vacant][::-1]] = power[source[vacant][::-1]]
     if (differs := ~np.isclose(row[target], power[source], rtol=1e-12, atol=0)).any():
         instant = slots.start + int(target[differs.argmax()]) * slots.step
-        raise _conflict(pieces, int(source[differs.argmax()]), instant, options)
+        raise _two_values_error(pieces, int(source[differs.argmax()]), instant, options)
 
 
-def _skipped_time(piece: Piece, position: int, options: Options) -> InputError:
+def _skipped_time_error(piece: Piece, position: int, options: Options) -> InputError:
+    """Return the error for a value at a time that the clocks skipped."""
     zone = piece.intervals.zone
     winter = local_time(piece.intervals.starts[piece.rows][position] - 2 * DAY, parse_zone(zone))
     keys = setting(options, "timezone", winter.isoformat()[-len("+00:00") :])
@@ -204,7 +207,9 @@ def _skipped_time(piece: Piece, position: int, options: Options) -> InputError:
     return KeyNeededError("skipped-time", sentence, keys, in_utc, **_cell_of(piece, position))
 
 
-def _conflict(pieces: list[Piece], position: int, instant: int, options: Options) -> InputError:
+def _two_values_error(pieces: list[Piece], position: int, instant: int, options: Options) -> InputError:
+    """Return the error for two values of one time, with advice by what tells their rows apart."""
+
     def covering(one: Piece) -> Ints:
         starts, lengths = one.intervals.starts[one.rows], one.intervals.lengths[one.rows]
         return np.flatnonzero((starts <= instant) & (instant < starts + lengths) & ~np.isnan(one.values()))
@@ -259,3 +264,27 @@ def _where(piece: Piece, position: int) -> str:
 
 def _cell_of(piece: Piece, position: int) -> dict[str, Any]:
     return piece.table.place_values(int(piece.table_rows[position]), piece.column)
+
+
+def as_parts(pieces: Sequence[Piece]) -> list[Piece]:
+    """Return the pieces named by their part of the demand. Columns of one name that run side by side are several."""
+    parts: dict[str, list[list[Piece]]] = {}
+    for piece in pieces:
+        namesakes = parts.setdefault(name_key(piece.site), [])
+        part = next((part for part in namesakes if not any(side_by_side(piece, other) for other in part)), None)
+        if part is None:
+            namesakes.append(part := [])
+        part.append(piece)
+    return [
+        replace(piece, site=f"{piece.site} of {part[0].table.label}") if len(namesakes) > 1 else piece
+        for namesakes in parts.values()
+        for part in namesakes
+        for piece in part
+    ]
+
+
+def sum_parts(parts: Series, names: Sequence[str], notes: Notes) -> Series:
+    """Return the sum of the parts. A step that any part lacks is a gap."""
+    if len(names) > 1:
+        notes.add("demand-summed", f"demand: summed {listed(names)}.", parts=names)
+    return replace(parts, values=parts.values.sum(axis=0, keepdims=True))

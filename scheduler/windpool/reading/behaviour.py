@@ -34,7 +34,7 @@ _FALLS_A_RISE = 0.15
 """Output falls about as often as it rises. A day's running total of hours with sun falls once."""
 
 
-def judge(
+def find_non_sites(
     names: Sequence[str], series: Series, in_columns: bool, beside_others: bool
 ) -> tuple[dict[int, str], dict[int, str]]:
     """Return the rows that surely are no sites, and those that are suspected, each with the reason.
@@ -72,7 +72,7 @@ def judge(
     suspected |= _rows(swings, "swings both ways, like a flow") | _rows(only_rises(series), METER)
     dark = dark_at_night(series)
     compared = [row for row in np.flatnonzero(highest > 0).tolist() if row not in sure and not still[row]]
-    for row, parts, is_exact in sums(sample, compared, dark, list(suspected)):
+    for row, parts, is_exact in find_sums(sample, compared, dark, list(suspected)):
         told = f"the sum of {listed((names[part] for part in sorted(parts)), 4)}"
         (sure if is_exact else suspected)[row] = told if is_exact else f"nearly {told}"
     compared = [row for row in compared if row not in sure and row not in suspected]
@@ -97,7 +97,7 @@ def only_rises(series: Series) -> Flags:
     return np.asarray(told & (falls < _FALLS_A_RISE * rises) & (series.steps * series.step >= 2 * DAY))
 
 
-def sums(
+def find_sums(
     sample: Floats, rows: list[int], dark: Flags, doubtful: Collection[int] = ()
 ) -> Iterator[tuple[int, list[int], bool]]:
     """Yield each row that is a sum of others, with its parts and whether it is exact but for rounding.

@@ -27,7 +27,7 @@ _PROBED_ROWS = 200
 
 
 def with_months_as_dates(sheet: Sheet) -> Sheet:
-    """In a first column that holds mostly months, such as 2024-01 or Jan 2024."""
+    """Return the sheet with first days in place of months, such as 2024-01 or Jan 2024, in its first column."""
     if not sheet.columns or not is_text(sheet.columns[0]):
         return sheet
     probed = list(filter(None, sheet.columns[0][:_PROBED_ROWS].to_pylist()))
@@ -39,7 +39,7 @@ def with_months_as_dates(sheet: Sheet) -> Sheet:
 
 
 def months_a_step(wall: Ints) -> int | None:
-    """If the stamps fall on the same day of their months, or on the last: how many months a step has."""
+    """Return how many months a step has, or None unless all stamps fall on one day of their months or on the last."""
     stamps = distinct(wall)
     if len(stamps) < 2 or np.diff(stamps).min() < 28 * DAY:
         return None
@@ -49,7 +49,7 @@ def months_a_step(wall: Ints) -> int | None:
 
 
 def calendar_intervals(clock: Clock, step: int, ending: bool, zone: tzinfo) -> tuple[Ints, Ints] | None:
-    """The starts and lengths of steps that are whole months or days. None if they are neither."""
+    """Return the starts and lengths of steps that are whole months or days, or None if they are neither."""
     wall = clock.wall
     if span := months_a_step(wall):
         months = _months(wall - ending)
@@ -61,12 +61,12 @@ def calendar_intervals(clock: Clock, step: int, ending: bool, zone: tzinfo) -> t
         after = first + step
     else:
         return None
-    instants = _placing(clock, zone)
+    instants = _midnights_to_instants(clock, zone)
     return instants(first), instants(after) - instants(first)
 
 
-def _placing(clock: Clock, zone: tzinfo) -> Callable[[Ints], Ints]:
-    """From midnights to their instants. Where stamps carry offsets, a midnight takes that of the next stamp."""
+def _midnights_to_instants(clock: Clock, zone: tzinfo) -> Callable[[Ints], Ints]:
+    """Return the function that places midnights. Where stamps carry offsets, each takes that of the next stamp."""
     if clock.offsets is None:
         return lambda midnights: zones.first_instants(midnights, zone)
     stamps, rows = np.unique(clock.wall, return_index=True)

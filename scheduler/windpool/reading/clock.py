@@ -126,6 +126,7 @@ def looks_like_time_of_day(cell: str) -> bool:
 
 
 def typed_clock(cells: pa.ChunkedArray) -> Clock:
+    """Return the times of a column of timestamps."""
     _require(
         ~np.array(cells.is_null().to_numpy(), dtype=bool), "not-a-time", "is not a time. Fill it in, or delete the row"
     )
@@ -135,6 +136,7 @@ def typed_clock(cells: pa.ChunkedArray) -> Clock:
 
 
 def text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
+    """Return the times of a column of texts. `date_format` only settles the order of day and month."""
     if date_format is None:
         # Plain ISO stamps need none of the rest.
         with suppress(pa.ArrowInvalid):
@@ -188,9 +190,9 @@ def _with_marks(clock: Clock, texts: pa.StringArray, rows: Ints) -> Clock:
 
 
 def _with_colons(texts: pa.StringArray) -> pa.StringArray:
-    """A dash before the last digits may start an offset from UTC, or stand in a time: 12-30, or 12-13 for an hour.
+    """Return the stamps with a colon for a dash within the time, as in 12-30, or 12-13 for a whole hour.
 
-    An offset has two values at most, and is never -00.
+    A dash before the last digits may instead start an offset from UTC, which has two values at most and is never -00.
     """
     if not len(texts) or not re.match(_DASHED_TIME, texts[len(texts) // 2].as_py()):
         return texts
@@ -208,7 +210,7 @@ def _with_colons(texts: pa.StringArray) -> pa.StringArray:
 
 
 def _with_usual_marks(texts: pa.StringArray) -> pa.StringArray:
-    """Any sign may part the fields of a stamp, as in 2024_01_31_12_00 and 2024年1月31日 12時."""
+    """Return stamps such as 2024_01_31_12_00 and 2024年1月31日 12時 with dashes and colons between their fields."""
     dotted = pc.match_substring_regex(texts, r"^\d\d?\. ?\d\d?\.")
     texts = pc.replace_substring_regex(texts, rf"^(\d\d?)({MONTH})(\d{{4}}|\d\d)", r"\1-\2-\3")
     dates = (pc.replace_substring_regex(texts, _ANY_MARKS, rf"\1{mark}\2{mark}\3 ") for mark in ".-")
@@ -224,7 +226,7 @@ def _with_usual_marks(texts: pa.StringArray) -> pa.StringArray:
 
 
 def _with_closing_zone(starts: pa.StringArray, intervals: pa.StringArray) -> pa.StringArray:
-    """An interval may name its zone only once, after its end."""
+    """Return the intervals' starts with their zone, where an interval names it only after its end."""
     closing = rf"^.*\d[:.]\d\d ?\(?(?P<zone>{_ZONE_NAME})\)?$"
     zones = pc.extract_regex(intervals, closing).field("zone")
     joined = pc.utf8_rtrim_whitespace(pc.binary_join_element_wise(starts, zones, " "))
@@ -237,27 +239,27 @@ def fits_format(cell: str, date_format: str) -> bool:
     for pattern in {date_format, date_part(date_format)}:
         for stamp in {cell, text, re.sub(_INTERVAL, r"\1", text)}:
             with suppress(ValueError, re.error), warnings.catch_warnings(action="ignore"):
-                datetime.strptime(stamp, _padded(pattern))
+                datetime.strptime(stamp, _strptime_pattern(pattern))
                 return True
     return False
 
 
 def date_part(date_format: str) -> str:
-    """What comes before the hour, for tables with the time of day in a column of its own."""
+    """Return the part of a pattern before its hour, for tables with the time of day in a column of its own."""
     return re.sub(r"[ T_,]*%-?[HI].*", "", date_format) or date_format
 
 
-def _padded(date_format: str) -> str:
-    """strptime knows no %-d, though its %d reads a single digit too."""
+def _strptime_pattern(date_format: str) -> str:
+    """Return the pattern with %d for %-d and their like, which strptime does not know."""
     return re.sub(r"%[-#]", "%", date_format)
 
 
 def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
-    """For stamps that only the user's strptime pattern explains."""
+    """Return the times of stamps that only the user's strptime pattern explains."""
 
     def parsed(texts: "pd.Series[str]", pattern: str) -> "pd.Series[pd.Timestamp]":
         try:
-            return pd.to_datetime(texts, format=_padded(pattern), errors="coerce", utc=True)
+            return pd.to_datetime(texts, format=_strptime_pattern(pattern), errors="coerce", utc=True)
         except (ValueError, re.error):
             return pd.to_datetime(pd.Series(pd.NaT, index=texts.index), utc=True)
 
@@ -282,6 +284,7 @@ def formatted_clock(cells: pa.ChunkedArray, date_format: str) -> Clock:
 
 
 def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
+    """Return the dates joined with a column of times of day."""
     encoded = pc.utf8_lower(pc.utf8_trim_whitespace(cells)).combine_chunks().dictionary_encode()
     texts, rows = _with_plain_hours(encoded.dictionary), np.asarray(encoded.indices)
     starts = pc.replace_substring_regex(texts, _TIME_INTERVAL, r"\1")
@@ -292,7 +295,7 @@ def time_of_day(cells: pa.ChunkedArray, dates: Clock) -> Clock:
 
 
 def number_clock(values: Floats) -> Clock | None:
-    """Stamps that are plain numbers: 2024013112, Excel's days, or time since 1970. None if they are none of these."""
+    """Return the times of plain numbers: 2024013112, Excel's days, or time since 1970. None if they are none."""
     typical = float(np.median(values[~np.isnan(values)])) if not np.isnan(values).all() else 0.0
     if 20_000 < typical < 80_000:
         _require((values > 0) & (values < 1e6), "not-a-time", "is not an Excel date. Mend the row")
@@ -318,7 +321,7 @@ def number_clock(values: Floats) -> Clock | None:
 
 
 def civil_days(years: Ints, months: Ints, days: Ints) -> tuple[Ints, Flags]:
-    """Days since 1970, and which of the dates exist."""
+    """Return the days since 1970, and which of the dates exist."""
     sound = (years >= 1900) & (years <= 2200) & (months >= 1) & (months <= 12) & (days >= 1)
     month = np.where(sound, (years - 1970) * 12 + months - 1, 0).astype("datetime64[M]")
     first, after = (one.astype("datetime64[D]").astype(np.int64) for one in (month, month + np.timedelta64(1, "M")))
@@ -326,7 +329,10 @@ def civil_days(years: Ints, months: Ints, days: Ints) -> tuple[Ints, Flags]:
 
 
 def _days(parts: pa.StructArray, date_format: str | None) -> tuple[Ints, tuple[str, ...]]:
-    """Day and month are settled from the whole column: by which dates exist, then by which lie closest together."""
+    """Return the days since 1970 and, if the order of day and month was assumed, the formats that fit.
+
+    That order is settled from the whole column: by which dates exist, then by which lie closest together.
+    """
     fields = [_numbers(parts.field(name)) for name in "abc"]
     readings = {}
     for order in _orders(parts, date_format):
@@ -367,7 +373,7 @@ def _orders(parts: pa.StructArray, date_format: str | None) -> list[str]:
 
 
 def date_order(date_format: str | None) -> str | None:
-    """The order of day, month and year in a pattern such as %d/%m/%Y %H:%M or dd.mm.yyyy."""
+    """Return the order of day, month and year, such as "dmy", in a pattern like %d/%m/%Y %H:%M or dd.mm.yyyy."""
     if date_format is None:
         return None
     letters = re.findall(r"%-?([dembBYy])", date_format) or re.findall(r"([dmy])\1*", date_format.lower())
@@ -398,6 +404,7 @@ def _offsets(parts: pa.StructArray) -> Ints | None:
 
 
 def offset_seconds(zone: str) -> int:
+    """Return how far a zone's abbreviation or offset is ahead of UTC."""
     if found := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
         return int(f"{found[1]}1") * (int(found[2]) * HOUR + int(found[3] or 0) * MINUTE)
     return _ZONES[zone] * HOUR

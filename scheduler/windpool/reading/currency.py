@@ -15,7 +15,7 @@ _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+")
 
 
 def currency_code(value: object) -> str:
-    """`[data] currency` in its standard spelling."""
+    """Return `[data] currency` in its standard spelling."""
     text = value.strip().upper() if isinstance(value, str) else ""
     code = (_SIGNS | _WORDS).get(text, text)
     if not re.fullmatch("[A-Z]{3}", code):
@@ -28,6 +28,7 @@ def currency_code(value: object) -> str:
 
 
 def stated_currencies(heading: str) -> set[str]:
+    """Return the ISO codes of the currencies that a heading names."""
     words = {word.upper() for word in _WORD.findall(heading)}
     codes = {_WORDS.get(word, word) for word in words & {*CURRENCY_CODES.split("|"), *_WORDS}}
     return codes | {

@@ -47,7 +47,7 @@ class DayColumns:
 
 
 def day_columns(names: Sequence[str]) -> DayColumns | None:
-    """The columns whose headers are the times of a day, or number its steps."""
+    """Return the columns whose headers are the times of a day or number its steps, or None if there are none."""
     headers = [name_key(words.split_unit(name)[0]) for name in names]
     as_clock = [re.sub(r"^\D{0,2}([0-2]\d)_?([0-5][05])$", r"\1:\2", header) for header in headers]
     return _by_clock(headers) or _by_number(headers) or _by_clock(as_clock, fewest=24)
@@ -86,8 +86,8 @@ def _by_number(headers: list[str]) -> DayColumns | None:
     return DayColumns(list(found), (numbers - counted[0]) * step, step, start_known=bool(counted[0]))
 
 
-def unfolded(table: Table, options: Options, notes: Notes) -> tuple[Table, Times] | None:
-    """The same values with a row for each step, in a last column. None if the table has another layout."""
+def unfold_days(table: Table, options: Options, notes: Notes) -> tuple[Table, Times] | None:
+    """Return the table with a row a step and the values in a last column, or None if it has no row a day."""
     day = day_columns(table.names)
     if day is None:
         return None
@@ -100,7 +100,7 @@ def unfolded(table: Table, options: Options, notes: Notes) -> tuple[Table, Times
     stated = stated_zone(beside, dates)
     zone = stated.summer_zone or stated.zone if stated and "timezone" not in options.own else options.timezone
     cells = [table.columns[column].cast(pa.string()).fill_null("") for column in day.columns]
-    kept, seconds, short = _on_the_clock(table, day, cells, dates.clock.days, zone)
+    kept, seconds, short = _place_cells(table, day, cells, dates.clock.days, zone)
     rows, steps = np.nonzero(kept)
     values = pa.chunked_array([chunk for column in cells for chunk in column.chunks], pa.string())
     unit = table.unit(day.columns[0])
@@ -123,7 +123,7 @@ def unfolded(table: Table, options: Options, notes: Notes) -> tuple[Table, Times
 
 
 def _with_unnamed_hour(table: Table, day: DayColumns) -> DayColumns:
-    """The row of a day of 25 hours may run on past the header."""
+    """Return the day's columns with those past the header, into which a day of 25 hours runs."""
     after = range(day.columns[-1] + 1, len(table.columns))
     unnamed = [column for column in after if not table.names[column] and not table.is_empty(column)]
     if not unnamed or day.extra.any():
@@ -136,10 +136,10 @@ def _with_unnamed_hour(table: Table, day: DayColumns) -> DayColumns:
     return replace(day, columns=[*day.columns, *unnamed], seconds=np.append(day.seconds, seconds))
 
 
-def _on_the_clock(
+def _place_cells(
     table: Table, day: DayColumns, cells: list[pa.ChunkedArray], days: Ints, zone: str | None
 ) -> tuple[Flags, Ints, Flags]:
-    """Which cells are steps and when they start, each with a row a day; and which rows have too few fields.
+    """Return which cells are steps and when they start, each with a row a day, and which rows are too short.
 
     A day of 23 hours leaves an hour blank: that which the clocks skip, or the last. Without those cells, it is like
     any day whose periods are numbered. So is a day of 25 hours, once the other days have lost their extra columns.

@@ -87,7 +87,7 @@ def _sniff_delimiter(lines: list[bytes], label: str) -> str:
 
 def _without_spaces_before_quotes(text: bytes, delimiter: str) -> bytes:
     """Return the text with each quoted field right at its separator, since only there does Arrow see the quote."""
-    if delimiter == " " or b' "' not in text:
+    if delimiter == " " or b'"' not in text or b' "' not in text:  # The search for one byte is much quicker.
         return text
     quoted_field = rb'(?<![^\n%s]) *("(?:[^"]|"")*+"?)' % re.escape(delimiter.encode())
     return re.sub(quoted_field, rb"\1", text)

@@ -140,7 +140,7 @@ def _out_of_range(
 
 
 def _likely_unit(read: ReadSeries, peaks: Floats, given_mw: Floats) -> str | None:
-    """A unit that brings a typical site within its capacity. One wild value, or one wrong capacity, speaks for none."""
+    """Return a unit that brings a typical site within its capacity. One wild value or capacity speaks for none."""
     known = ~np.isnan(given_mw) & (peaks > 0)
     if read.unit_stated or not known.any():
         return None
@@ -162,7 +162,7 @@ def _likely_unit(read: ReadSeries, peaks: Floats, given_mw: Floats) -> str | Non
 
 
 def _unit_setting(units: Mapping[str, str], spec: DataSpec) -> dict[str, object]:
-    """For all files only if that changes no other series."""
+    """Return the key `unit`: for all files if that changes no other series, and else by key."""
     of_all = set(units) == set(spec.file_keys) & set(IN_POWER) and len(set(units.values())) == 1
     if of_all and not set(spec.unit) - {ALL_FILES}:
         return {"unit": units["actual"]}
@@ -190,7 +190,7 @@ def _note_range(key: str, read: ReadSeries, highest: Floats, lowest: Floats, not
 def _note_size(
     actual: ReadSeries, capacity: Floats, given: Flags, alike: list[str], spec: DataSpec, notes: Notes
 ) -> None:
-    """A whole country's wind may be a site, so the bar is higher where somebody has stated the unit.
+    """Note or refuse a site that is larger than any park. A stated unit raises the bar, as a country may be a site.
 
     `alike` are the keys whose files state no unit, and whose values are of the output's size.
     """

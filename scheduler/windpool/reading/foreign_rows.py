@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow.compute as pc
 
 from windpool.reading import words
-from windpool.reading.affixes import looks_numeric
 from windpool.reading.clock import looks_like_date
 from windpool.reading.notes import Notes
+from windpool.reading.numbers import looks_numeric
 from windpool.reading.table import Table, blank, missing, rows_named
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import InputError
@@ -39,14 +39,14 @@ class Body:
 
 
 def _may_be_data(table: Table, body: Body) -> Flags:
-    """A quick test of all rows. A row that passes it and has no time is refused later, by its place."""
+    """Flag the rows that may begin with a time. One that turns out to have none is refused later, by its place."""
     cells = table.columns[body.anchor]
     if body.dated and body.fits is not looks_like_date:
         return np.array([body.fits(cell.strip()) for cell in cells.to_pylist()], dtype=bool)
     return np.array(pc.match_substring_regex(cells, _MAY_BE_A_TIME).to_numpy(), dtype=bool)
 
 
-def stacked(table: Table, body: Body, notes: Notes) -> list[Table]:
+def split_at_headers(table: Table, body: Body, notes: Notes) -> list[Table]:
     """Split at each later header that names other columns, or the same in another order."""
     timed = _may_be_data(table, body)
     starts = {-1: table.names}
@@ -105,7 +105,7 @@ def without_foreign_rows(table: Table, body: Body, notes: Notes) -> Table:
 
 
 def _unmark_remarks(table: Table, body: Body, kept: Flags) -> None:
-    """A remark may begin like a time, as "2 turbines offline" does. It has no values, or it closes the table."""
+    """Clear `kept` for remarks that begin like a time, as "2 turbines offline" does, and lack values or come last."""
     for row in np.flatnonzero(kept)[::-1][:_MOST_FOREIGN_ROWS]:
         cell = table.cell(row, body.anchor)
         if body.fits(cell) or (cell[0].isdigit() and not _has_a_word(cell)):

@@ -10,15 +10,15 @@ from itertools import groupby
 import numpy as np
 
 from windpool.reading import words
-from windpool.reading.affixes import looks_numeric, without_affixes
 from windpool.reading.calendar_steps import with_months_as_dates
 from windpool.reading.clock import fits_format, looks_like_date
-from windpool.reading.foreign_rows import Body, stacked, without_foreign_rows
+from windpool.reading.foreign_rows import Body, split_at_headers, without_foreign_rows
 from windpool.reading.notes import Notes
-from windpool.reading.selecting import selected
+from windpool.reading.numbers import looks_numeric, without_affixes
+from windpool.reading.selecting import select_rows
 from windpool.reading.sheet import Sheet
 from windpool.reading.spec import Options
-from windpool.reading.table import NoTableError, Table, counts_off, is_number, rows_named
+from windpool.reading.table import NoTableError, Table, counts_off, is_number, rows_named, text_rows
 from windpool.reading.time_parts import with_date_parts_named
 from windpool.reading.untimed import lacks_times
 from windpool.reading.widths import refuse_long_rows, with_widths
@@ -32,7 +32,7 @@ _Rows = list[list[str]]
 
 
 def series_tables(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
-    """A series' body is found by its first column of dates, or failing that of numbers; its header lies above.
+    """Return the sheet's tables of series, each found by its first column of dates, or failing that of numbers.
 
     There are several tables where files with their columns in different orders were glued together.
     """
@@ -41,15 +41,15 @@ def series_tables(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
     if sheet.names is not None:
         tables = [replace(whole, untimed=lacks_times(whole, options))]
     else:
-        tables = _framed(sheet, options, notes)
-    return [without_affixes(selected(_nonempty(table), options, notes)) for table in tables]
+        tables = _cut_series_tables(sheet, options, notes)
+    return [without_affixes(select_rows(_nonempty(table), options, notes)) for table in tables]
 
 
 def records_table(sheet: Sheet, is_header: Callable[[list[str]], int], options: Options, notes: Notes) -> Table:
-    """The header of a table of records is the first row that has the most known names, or else the most cells."""
+    """Return a table of records, whose header is the first row with the most known names, or else the most cells."""
     table = _whole(sheet)
     if sheet.names is None:
-        head = _head(table)
+        head = text_rows(table.columns, _SAMPLE_ROWS)
         filled = [sum(map(bool, cells)) for cells in head]
         known = [is_header(cells) for cells in head]
         candidates = [row for row in range(len(head)) if known[row]]
@@ -59,14 +59,14 @@ def records_table(sheet: Sheet, is_header: Callable[[list[str]], int], options: 
             header = filled.index(max(filled))
         table = _cut(table, head, header, header + 1, notes)
         refuse_long_rows(table, sheet, int(sheet.widths_of(sheet.rows[[header]])[0]))
-    return selected(_nonempty(table.only(~table.empty_rows())), options, notes)
+    return select_rows(_nonempty(table.only(~table.empty_rows())), options, notes)
 
 
 def numbers_table(sheet: Sheet, options: Options, notes: Notes, of_days: bool = True) -> Table:
-    """A short table of numbers, which need have neither a header nor times."""
+    """Return a short table of numbers, which need have neither a header nor times."""
     table = _whole(sheet)
     if sheet.names is None:
-        head = _head(table)
+        head = text_rows(table.columns, _SAMPLE_ROWS)
         first = _first_numbers(head, table.label, of_days)
         above = [row for row in range(first) if any(head[row]) and not any(map(words.unit_named, head[row]))]
         if not of_days:
@@ -74,7 +74,7 @@ def numbers_table(sheet: Sheet, options: Options, notes: Notes, of_days: bool = 
             above = [row for row in above if sum(map(bool, head[row])) > 1] or list(range(first))
         header = max(above, key=lambda row: (len(set(head[row]) - {""}), row), default=None)
         table = with_widths(_without_closing_remarks(_cut(table, head, header, first, notes), notes), sheet, notes)
-    return without_affixes(selected(_nonempty(table.only(~table.empty_rows())), options, notes))
+    return without_affixes(select_rows(_nonempty(table.only(~table.empty_rows())), options, notes))
 
 
 def _first_numbers(head: _Rows, label: str, of_days: bool) -> int:
@@ -109,18 +109,14 @@ def _nonempty(table: Table) -> Table:
     return table
 
 
-def _head(table: Table, rows: int | None = _SAMPLE_ROWS) -> _Rows:
-    columns = (column[:rows].to_pylist() for column in table.columns)
-    return [[cell.strip() for cell in cells] for cells in zip(*columns, strict=True)]
-
-
-def _framed(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
+def _cut_series_tables(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
+    """Return the tables of a sheet that keeps its header among its cells."""
     table = _whole(sheet)
-    head = _head(table)
-    body = _body(head, options.date_format)
-    if not (body and body.dated) and (turned := _transposed(sheet, head)):
+    head = text_rows(table.columns, _SAMPLE_ROWS)
+    body = _find_body(head, options.date_format)
+    if not (body and body.dated) and (turned := _transpose(sheet, head)):
         notes.add("transposed", "its dates run along a row, so it was read with rows and columns swapped.", sheet.label)
-        return _framed(turned, options, notes)
+        return _cut_series_tables(turned, options, notes)
     if body is None:
         raise NoTableError(
             "no-times",
@@ -134,15 +130,15 @@ def _framed(sheet: Sheet, options: Options, notes: Notes) -> list[Table]:
     if not body.dated:
         trial = with_date_parts_named(_cut(table, head, header, first, Notes()), head[first:], Notes())
         if lacks_times(trial, options):
-            return [_untimed(sheet, head, first, notes)]
+            return [_cut_untimed_table(sheet, head, first, notes)]
     table = _cut(table, head, header, first, notes, body.anchor)
     table = table if body.dated else with_date_parts_named(table, head[first:], notes)
-    tables = [without_foreign_rows(one, body, notes) for one in stacked(table, body, notes)]
+    tables = [without_foreign_rows(one, body, notes) for one in split_at_headers(table, body, notes)]
     return [_with_legend(with_widths(one, sheet, notes)) for one in tables]
 
 
 def _with_legend(table: Table) -> Table:
-    """A line such as "P: PV system power (W)", above or below the table, gives a column its unit."""
+    """Return the table with the units that lines such as "P: PV system power (W)" give, above or below it."""
     units, annotations = dict(table.units), dict(table.annotations)
     for cells in table.remarks:
         entry = re.fullmatch(r"(\S+?):? .*\(([^()]*)\)", " ".join(cells).strip())
@@ -154,8 +150,8 @@ def _with_legend(table: Table) -> Table:
     return replace(table, units=units, annotations=annotations)
 
 
-def _body(head: _Rows, date_format: str | None) -> Body | None:
-    """Most of the later rows are data. Where a long title or legend outweighs them, the longest run of rows is."""
+def _find_body(head: _Rows, date_format: str | None) -> Body | None:
+    """Return where the data begins: by most of the later rows or, under a long title, by the longest run of rows."""
     tests: list[Callable[[str], bool]] = [looks_like_date]
     if date_format and "%" in date_format:
         tests.append(partial(fits_format, date_format=date_format))
@@ -190,14 +186,14 @@ def _body(head: _Rows, date_format: str | None) -> Body | None:
     return dated if dated and 2 * dates >= numbers else by_majority(looks_numeric) or numbered
 
 
-def _transposed(sheet: Sheet, head: _Rows) -> Sheet | None:
-    """A table with a column for each day, or for each time."""
+def _transpose(sheet: Sheet, head: _Rows) -> Sheet | None:
+    """Return the sheet with rows and columns swapped if its dates run along a row, and else None."""
     for row, cells in enumerate(head[:_SAMPLE_COLUMNS]):
         dates = sum(map(looks_like_date, cells))
         if dates >= 2 and dates >= sum(map(bool, cells)) - 2 and len(sheet.rows) - row <= 2 * _SAMPLE_ROWS:
             below = head[row + 1 : row + 2]
             if below and sum(map(looks_numeric, below[0])) >= dates:
-                columns = list(zip(*_head(_whole(sheet), None)[row:], strict=True))
+                columns = list(zip(*text_rows(sheet.columns)[row:], strict=True))
                 label = f"{sheet.label} (rows and columns swapped)"
                 turned = Sheet.of_cells(label, columns, range(1, len(columns) + 1))
                 turned = replace(turned, delimiter=sheet.delimiter, title=sheet.title, notes_beside=sheet.notes_beside)
@@ -215,7 +211,7 @@ def _header(head: _Rows, body: Body) -> int | None:
 
 
 def _header_merit(cells: list[str], anchor: int, used: list[int]) -> tuple[int, bool, int, bool]:
-    """A header names more columns than a title does, and names them differently, unlike a row of units."""
+    """Rank a row as the header, which names more columns than a title, and more distinctly than a row of units."""
     named = [cells[column] for column in used if cells[column] and column != anchor]
     named = [cell for cell in named if not words.unit_named(cell)]
     unlike_data = [cell for cell in named if not is_number(cell) or cell.isdigit()]
@@ -224,7 +220,7 @@ def _header_merit(cells: list[str], anchor: int, used: list[int]) -> tuple[int, 
 
 
 def _cut(table: Table, head: _Rows, header: int | None, first: int, notes: Notes, anchor: int = 0) -> Table:
-    """The rows from `first` on, under the header's names, with what the other rows above them say."""
+    """Return the rows from `first` on, under the header's names, with what the other rows above them say."""
     names = table.names if header is None else [tidy_name(cell) for cell in head[header]]
     others = [row for row in range(first) if row != header and any(head[row])]
     units: dict[int, str] = {}
@@ -244,14 +240,14 @@ def _cut(table: Table, head: _Rows, header: int | None, first: int, notes: Notes
 
 
 def _units_in(cells: list[str]) -> dict[int, str]:
-    """A unit that stands alone, as in a title or a merged cell, is that of every column."""
+    """Return the units that a row states, by column. A lone one, as in a title or a merged cell, holds for all."""
     stated = {column: words.unit_named(cell) or words.split_unit(cell)[1] for column, cell in enumerate(cells)}
     found = {column: unit for column, unit in stated.items() if unit}
     return dict.fromkeys(range(len(cells)), *found.values()) if len(found) == 1 else found
 
 
-def _untimed(sheet: Sheet, head: _Rows, first: int, notes: Notes) -> Table:
-    """Only its place tells a row's time here, so a row of missing values must stay."""
+def _cut_untimed_table(sheet: Sheet, head: _Rows, first: int, notes: Notes) -> Table:
+    """Return a table without times. Only its place tells a row's time, so rows of missing values stay."""
     # Some sites may be called by numbers, so that the header passed for data.
     pairs = zip(*head[first : first + 2], strict=True) if first + 1 < len(head) else ()
     if any(looks_numeric(below) and not _holds_only_values([cell]) for cell, below in pairs):

@@ -12,7 +12,7 @@ from windpool.reading.advice import FilesError, KeyNeededError, setting
 from windpool.reading.load import load_data
 from windpool.reading.locate import SITE, site_pattern
 from windpool.reading.notes import Notes
-from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, without
+from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, strip_pattern
 from windpool.reading.screening import SuspectedSitesError
 from windpool.reading.series import ReadSeries, read_series
 from windpool.reading.sites_table import read_sites
@@ -49,6 +49,7 @@ class Guess:
 
 
 def reason_for(key: str) -> str:
+    """Return what the guess of a key rests on, in words."""
     return _REASONS.get(key, "the files")
 
 
@@ -115,7 +116,9 @@ def _columns_and_units(spec: DataSpec, folder: Path) -> dict[str, object]:
     patterns = {key: likeliest_pattern(one.sites, names, key) for key, one in read.items()}
     wanted = set(map(name_key, names))
     columns = {key: one for key, one in patterns.items() if one != SITE and wanted <= sites_in(one, read[key].sites)}
-    units = {key: unit for key, one in read.items() if sites and (unit := _unit(one, columns.get(key, SITE), sites))}
+    units = {
+        key: unit for key, one in read.items() if sites and (unit := _guess_unit(one, columns.get(key, SITE), sites))
+    }
     keys: dict[str, object] = {}
     for name, by_key in (("columns", columns), ("unit", units)):
         # A key without a file's name would hold for demand and prices too.
@@ -126,15 +129,15 @@ def _columns_and_units(spec: DataSpec, folder: Path) -> dict[str, object]:
 
 
 def _site_names(read: list[ReadSeries]) -> Sequence[str]:
-    """The names as they stand if the files agree on them. Otherwise without the words that all of them share."""
+    """Return the names as they stand if the files agree on them, and else without the words that all of them share."""
     names = read[0].sites
     if set(map(name_key, names)) <= set(map(name_key, read[-1].sites)):
         return names
-    return without(shared_pattern(names), names)
+    return strip_pattern(shared_pattern(names), names)
 
 
-def _unit(read: ReadSeries, pattern: str, sites: Sites) -> str | None:
-    """If MW is implausible, the unit in which a typical site's highest output comes nearest its capacity."""
+def _guess_unit(read: ReadSeries, pattern: str, sites: Sites) -> str | None:
+    """Return the unit in which a typical site's highest output comes nearest its capacity, if MW is implausible."""
     capacity = dict(zip(map(name_key, sites.names), sites.capacity_mw, strict=True))
     matches = map(site_pattern(pattern).fullmatch, read.sites)
     capacities = np.array([capacity.get(name_key(match["site"]), np.nan) if match else np.nan for match in matches])

@@ -7,8 +7,8 @@ import numpy as np
 from windpool.reading import zones
 from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.clock import Clock
-from windpool.reading.deadlines import Deadline, deadlines_in
 from windpool.reading.notes import Notes
+from windpool.reading.selecting import Deadline, deadlines_in
 from windpool.reading.spec import Options
 from windpool.reading.stamps import Intervals, read_intervals
 from windpool.reading.table import Table
@@ -23,7 +23,7 @@ _NOON = 12 * HOUR
 
 
 def latest_issues(table: Table, times: Times, groups: Ints, options: Options, notes: Notes) -> tuple[Table, Options]:
-    """Of each site's rows for a step, the latest that met the deadline.
+    """Keep, of each site's rows for a step, the latest that met the deadline.
 
     The options that come back hold what the whole table showed: which end of its interval a stamp marks.
     """
@@ -34,7 +34,7 @@ def latest_issues(table: Table, times: Times, groups: Ints, options: Options, no
         )
         raise refusal("no-issue-times", sentence, file=table.label, column=table.names[column])
     issue = times.stamps[column]
-    runs = _numbered(groups, issue.wall)
+    runs = _number_pairs(groups, issue.wall)
     intervals = read_intervals(table, times, runs, options, notes)
     issued = _instants(issue, times.clock, intervals)
     in_time = issued <= _latest_allowed(deadline, times.clock, intervals)
@@ -46,7 +46,7 @@ def latest_issues(table: Table, times: Times, groups: Ints, options: Options, no
             f"{longest_lead:g} h. Give a later deadline.",
             hours=longest_lead,
         )
-    steps = _numbered(groups, intervals.starts)
+    steps = _number_pairs(groups, intervals.starts)
     latest = np.full(steps.max() + 1, issued.min() - 1)
     np.maximum.at(latest, steps[in_time], issued[in_time])
     kept: Flags = issued == latest[steps]
@@ -60,14 +60,14 @@ def latest_issues(table: Table, times: Times, groups: Ints, options: Options, no
 
 
 def several_issues(table: Table, rows: Ints, options: Options) -> KeyNeededError | None:
-    """The advice for rows of one series that share their times, if an earlier time tells them apart."""
+    """Return the advice for rows of one series that share their times, if an earlier time tells them apart."""
     if table.untimed or table.headings is not None:
         return None
     times = read_times(table, options, Notes())
     walls = {column: one.wall[rows] for column, one in {**times.stamps, times.columns[0]: times.clock}.items()}
     by_time = sorted(walls, key=lambda column: float(np.median(walls[column])))
     issued, valid = walls[by_time[0]], walls[by_time[-1]]
-    told_apart = len(distinct(_numbered(issued, valid)))
+    told_apart = len(distinct(_number_pairs(issued, valid)))
     if told_apart < max(0.98 * len(rows), 1.2 * len(distinct(valid))) or not table.names[by_time[0]]:
         return None
     in_time = issued <= valid // DAY * DAY - DAY + _NOON
@@ -81,14 +81,14 @@ def several_issues(table: Table, rows: Ints, options: Options) -> KeyNeededError
     return KeyNeededError("several-issues", sentence, *choices, file=table.label, column=table.names[by_time[0]])
 
 
-def _numbered(one: Ints, other: Ints) -> Ints:
-    """A number for each distinct pair."""
+def _number_pairs(one: Ints, other: Ints) -> Ints:
+    """Return a number for each distinct pair."""
     first, second = (np.unique(values, return_inverse=True)[1] for values in (one, other))
     return np.unique(first * (second.max() + 1) + second, return_inverse=True)[1]
 
 
 def _instants(issue: Clock, stamps: Clock, intervals: Intervals) -> Ints:
-    """A time of issue without a zone is on the clock of its row's stamp."""
+    """Return the instants of issue. One without a zone is on the clock of its row's stamp."""
     offsets = issue.offsets if issue.offsets is not None else stamps.offsets
     if offsets is not None:
         return issue.wall - offsets
@@ -96,7 +96,7 @@ def _instants(issue: Clock, stamps: Clock, intervals: Intervals) -> Ints:
 
 
 def _latest_allowed(deadline: Deadline, stamps: Clock, intervals: Intervals) -> Ints:
-    """Days are those of the zone, or without one those of the stamps' own clock."""
+    """Return each row's deadline as an instant. Days are those of the zone, or else of the stamps' own clock."""
     starts = intervals.starts
     if not deadline.on_the_day_before:
         return starts - deadline.seconds

@@ -9,17 +9,16 @@ import numpy as np
 
 from windpool.reading import non_sites, words
 from windpool.reading.advice import KeyNeededError, setting
-from windpool.reading.deadlines import deadlines_in
 from windpool.reading.issue_times import latest_issues
 from windpool.reading.locate import SITE, site_pattern
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
-from windpool.reading.selecting import new_name
+from windpool.reading.selecting import deadlines_in, new_name
 from windpool.reading.spec import Options
 from windpool.reading.stamps import Intervals, read_intervals
 from windpool.reading.table import Table, blank, is_number
 from windpool.reading.time_columns import Times
-from windpool.reading.timing import timed
+from windpool.reading.timing import find_times
 from windpool.reading.value_columns import holds_codes, listed_columns, value_column
 from windpool_shared.arrays import Floats, Ints, distinct
 from windpool_shared.data.dataset import MAX_SITES, OUTPUT_KEYS
@@ -79,9 +78,9 @@ class Wanted:
 
 
 def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: Notes) -> list[Piece]:
-    """`fallback_site` is the site of a table whose only column of values is called `value`, or the like."""
+    """Return the table's pieces. One whose only column is called `value`, or the like, is of `fallback_site`."""
     known = wanted.sites or ()
-    table, times = timed(table, wanted.options, notes, known)
+    table, times = find_times(table, wanted.options, notes, known)
     columns = [column for column in range(len(table.columns)) if column not in times.columns]
     columns = [column for column in columns if table.names[column] or not blank(table.columns[column]).all()]
     columns = [column for column in columns if not _repeats_its_header(table, column)]
@@ -91,21 +90,21 @@ def read_pieces(table: Table, wanted: Wanted, fallback_site: str | None, notes: 
     if deadlines_in(table, wanted.options):
         groups = _joint_labels(table, key_columns)[1] if key_columns else np.zeros(len(table.rows), dtype=np.int64)
         table, options = latest_issues(table, times, groups, wanted.options, notes)
-        table, times = timed(table, options, notes, known)
+        table, times = find_times(table, options, notes, known)
         wanted = replace(wanted, options=options)
     if key_columns:
-        return list(_long(table, times, key_columns, columns, wanted, notes))
+        return list(_long_pieces(table, times, key_columns, columns, wanted, notes))
     intervals = read_intervals(table, times, np.zeros(len(table.rows), dtype=np.int64), wanted.options, notes)
     if wanted.single is not None:
-        return list(_single(table, intervals, columns, wanted.single, wanted.options, notes))
+        return list(_single_pieces(table, intervals, columns, wanted.single, wanted.options, notes))
     if not fallback_site or not _is_one_series(table, columns, wanted):
-        return list(_wide(table, intervals, columns, wanted, notes))
+        return list(_wide_pieces(table, intervals, columns, wanted, notes))
     if wanted.sites is None and words.is_total(fallback_site):
         notes.add("total-left-out", "left out, as a total is no site.", table.label, name=fallback_site)
         return []
     if not wanted.keeps(fallback_site, "single"):
         return []
-    return list(_single(table, intervals, columns, fallback_site, wanted.options, notes))
+    return list(_single_pieces(table, intervals, columns, fallback_site, wanted.options, notes))
 
 
 def sums_columns(options: Options) -> bool:
@@ -114,11 +113,11 @@ def sums_columns(options: Options) -> bool:
     return options.key == "demand" and (isinstance(options.columns, tuple) or has_pattern)
 
 
-def _single(
+def _single_pieces(
     table: Table, intervals: Intervals, columns: list[int], site: str, options: Options, notes: Notes
 ) -> Iterator[Piece]:
-    """One series; or the parts of demand, each under its column's name."""
-    summed = list(_fitting(table, columns, options)) if sums_columns(options) else []
+    """Yield the one series, or the parts of demand under their columns' names."""
+    summed = list(_fitting_columns(table, columns, options)) if sums_columns(options) else []
     chosen = summed or [value_column(table, columns, options, site, notes)]
     numbers = Numbers(table, chosen, options, notes)
     shared_unit = _unit_in_cells(table, columns[:_WIDEST_LONG_TABLE], options) if options.quantity != "price" else None
@@ -128,7 +127,10 @@ def _single(
         yield Piece(name, table, column, intervals, slice(None), partial(numbers.read, column), unit)
 
 
-def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted, notes: Notes) -> Iterator[Piece]:
+def _wide_pieces(
+    table: Table, intervals: Intervals, columns: list[int], wanted: Wanted, notes: Notes
+) -> Iterator[Piece]:
+    """Yield a piece for each column that is a site."""
     sites = _site_names(table, columns, wanted, notes)
     if len(sites) > MAX_SITES:
         sentence = f"{len(sites):,} columns are over the limit of {MAX_SITES:,} sites. Keep fewer."
@@ -137,12 +139,14 @@ def _wide(table: Table, intervals: Intervals, columns: list[int], wanted: Wanted
     chosen_by: dict[int, Literal["name", "pattern"]] = {}
     if wanted.sites is None:
         listed_by_name = listed_columns(table, columns, wanted.options)
-        chosen_by = {c: "name" if c in listed_by_name else "pattern" for c in _fitting(table, columns, wanted.options)}
+        chosen_by = {
+            c: "name" if c in listed_by_name else "pattern" for c in _fitting_columns(table, columns, wanted.options)
+        }
         probe = Numbers(table, list(sites), wanted.options, notes)
         sites = {
             c: site for c, site in sites.items() if c in listed_by_name or _may_be_site(table, c, site, probe, notes)
         }
-        no_sites = _named_otherwise([site for c, site in sites.items() if c not in listed_by_name], wanted)
+        no_sites = _non_sites_by_name([site for c, site in sites.items() if c not in listed_by_name], wanted)
         sites = {column: site for column, site in sites.items() if site not in no_sites}
     shared_unit = _unit_in_cells(table, columns[:_WIDEST_LONG_TABLE], wanted.options)
     numbers = Numbers(table, list(sites), wanted.options, notes)
@@ -168,8 +172,8 @@ def _may_be_site(table: Table, column: int, site: str, numbers: Numbers, notes: 
     return False
 
 
-def _named_otherwise(names: list[str], wanted: Wanted) -> Collection[str]:
-    """Those that are capacities, flows and the like by their names, unless that would leave none."""
+def _non_sites_by_name(names: list[str], wanted: Wanted) -> Collection[str]:
+    """Return the series that are capacities, flows and the like by their names, unless that would leave none."""
     if not wanted.screens:
         return ()
     found = {name: what for name in names if (what := non_sites.by_name(name, wanted.options.key))}
@@ -189,8 +193,8 @@ def _is_all_text(table: Table, column: int, numbers: Numbers) -> bool:
     return False
 
 
-def _fitting(table: Table, columns: list[int], options: Options) -> dict[int, str]:
-    """The columns that `columns` names, or that fit one of its patterns, with their sites."""
+def _fitting_columns(table: Table, columns: list[int], options: Options) -> dict[int, str]:
+    """Return the columns that `columns` names, or that fit one of its patterns, with their sites."""
     patterns = [site_pattern(tidy_name(name)) for name in options.column_names if SITE in name]
     plain = [name for name in options.column_names if SITE not in name]
     sites = {}
@@ -209,7 +213,7 @@ def _site_names(table: Table, columns: list[int], wanted: Wanted, notes: Notes) 
     options, known = wanted.options, wanted.sites or ()
     names = {column: table.names[column] for column in columns}
     plain = {c: name if name_key(name) in known else words.split_unit(name)[0] for c, name in names.items()}
-    sites = _fitting(table, columns, options)
+    sites = _fitting_columns(table, columns, options)
     has_pattern = any(SITE in name for name in options.column_names)
     if sites and not has_pattern and "columns" not in options.own and _meant_for_another_key(sites, plain, wanted):
         sites = {}
@@ -235,7 +239,7 @@ def _site_names(table: Table, columns: list[int], wanted: Wanted, notes: Notes) 
 
 
 def _meant_for_another_key(picked: dict[int, str], names: dict[int, str], wanted: Wanted) -> bool:
-    """`columns` for all files may name the price or the demand, in a file that also holds the sites."""
+    """Whether `columns` for all files names the price or the demand, in a file that also holds the sites."""
     if wanted.sites is not None:
         return any(name_key(name) in wanted.sites for column, name in names.items() if column not in picked)
     return all(
@@ -243,9 +247,10 @@ def _meant_for_another_key(picked: dict[int, str], names: dict[int, str], wanted
     )
 
 
-def _long(
+def _long_pieces(
     table: Table, times: Times, key_columns: list[int], columns: list[int], wanted: Wanted, notes: Notes
 ) -> Iterator[Piece]:
+    """Yield a piece for each site that the key columns name."""
     options = wanted.options
     names, groups = _joint_labels(table, key_columns)
     if len(names) > MAX_SITES:
@@ -258,7 +263,7 @@ def _long(
     chosen = listed_columns(table, columns, options) if isinstance(options.columns, tuple) else []
     chosen = chosen or [value_column(table, columns, options, "", notes)]
     picked = any(table.is_called(column, name) for column in key_columns for name in options.where)
-    no_sites = () if picked else _named_otherwise(names, wanted)
+    no_sites = () if picked else _non_sites_by_name(names, wanted)
     header = table.names[key_columns[0]] if len(key_columns) == len(chosen) == 1 else None
     rows_by_name = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
     for column in chosen:
@@ -284,7 +289,7 @@ def _joint_labels(table: Table, columns: list[int]) -> tuple[list[str], Ints]:
 
 
 def _key_columns(table: Table, times: Times, columns: list[int], wanted: Wanted, notes: Notes) -> list[int]:
-    """The columns that name each row's series: the site's, and those of which `where` keeps several values."""
+    """Return the columns that name each row's series: the site's, and those of which `where` keeps several values."""
     found = []
     if wanted.single is None and (site_column := _site_column(table, times, columns)) is not None:
         found.append(site_column)
@@ -294,13 +299,13 @@ def _key_columns(table: Table, times: Times, columns: list[int], wanted: Wanted,
     if (wanted.single is None and wanted.options.key in OUTPUT_KEYS) or wanted.options.key == "demand":
         several = [name for name, values in wanted.options.where.items() if len(values) > 1]
         for column in (c for c in columns if any(table.is_called(c, name) for name in several)):
-            if _told_apart(table, times, [*found, column]) > 1.2 * _told_apart(table, times, found):
+            if _count_distinct_rows(table, times, [*found, column]) > 1.2 * _count_distinct_rows(table, times, found):
                 found.append(column)
     return found
 
 
-def _told_apart(table: Table, times: Times, columns: list[int]) -> int:
-    """How many rows differ in their time or in these columns."""
+def _count_distinct_rows(table: Table, times: Times, columns: list[int]) -> int:
+    """Count the rows that differ in their time or in these columns."""
     if not columns:
         return len(distinct(times.clock.wall))
     names, groups = _joint_labels(table, columns)
@@ -308,7 +313,7 @@ def _told_apart(table: Table, times: Times, columns: list[int]) -> int:
 
 
 def _site_column(table: Table, times: Times, columns: list[int]) -> int | None:
-    """The column that names each row's site: by its header, or since it tells apart the rows of one time."""
+    """Return the column that names each row's site: by its header, or since it tells apart the rows of one time."""
     if not 1 < len(columns) <= _WIDEST_LONG_TABLE:
         return None
     repeated = len(distinct(times.clock.wall)) < 0.75 * len(table.rows)
@@ -321,7 +326,7 @@ def _site_column(table: Table, times: Times, columns: list[int]) -> int | None:
         if (text and (named or repeated)) or (named and repeated and all(cell.isdigit() for cell in sample)):
             count = len(table.labels(column)[0])
             if (count > 1 or named) and count <= len(table.rows) / 2:
-                told_apart = _told_apart(table, times, [column])
+                told_apart = _count_distinct_rows(table, times, [column])
                 is_place = told_apart > 0.9 * len(table.rows) or (count > 1 and not header & words.KIND)
                 merits[column] = (named and bool(header & words.SITE), is_place, told_apart, named, text)
     return max(merits, key=lambda column: merits[column], default=None)
@@ -344,13 +349,13 @@ def _is_one_series(table: Table, columns: list[int], wanted: Wanted) -> bool:
 
 
 def _repeats_its_header(table: Table, column: int) -> bool:
-    """As the version of a report does, in its header and in each of its records."""
+    """Whether each cell of a column equals its header, as the version of a report does."""
     name = table.names[column]
     return bool(name) and table.cell(0, column) == name and table.labels(column)[0] == [name]
 
 
 def _is_index(table: Table, column: int, times: Times) -> bool:
-    """Row numbers stand before the time, or have a name that says so."""
+    """Whether a column holds row numbers, which stand before the time or have a name that says so."""
     name = name_key(table.names[column])
     named = name in words.INDEX or name.startswith("unnamed:")
     before_the_time = column < min(times.columns, default=int(len(table.columns) > 1))
@@ -361,7 +366,7 @@ def _is_index(table: Table, column: int, times: Times) -> bool:
 
 
 def _unit_in_cells(table: Table, columns: list[int], options: Options) -> str | None:
-    """The unit that a column of a long table states in every row."""
+    """Return the unit that a column of a long table states in every row."""
     for column in columns:
         if (sample := table.sample(column)) and all(map(words.unit_named, sample)):
             if len(units := {words.unit_named(name) for name in table.labels(column)[0] if name}) > 1:

@@ -1,21 +1,26 @@
 """From the [data] table to a data set, with an account of how it was read."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from datetime import time
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from windpool.reading import rts_gmlc, synthetic
 from windpool.reading.advice import KeyNeededError, ReadingFaults, setting, setting_by_key
 from windpool.reading.currency import in_currency, stated_currencies
+from windpool.reading.factors import in_possible_unit, to_capacity_factors
 from windpool.reading.locate import origin_of
+from windpool.reading.moments import read_moments
 from windpool.reading.notes import Notes
+from windpool.reading.outcomes import read_outcomes
+from windpool.reading.outputs import read_outputs
+from windpool.reading.power_curve import read_power_curve
+from windpool.reading.selecting import unapplied_entries
+from windpool.reading.series import ReadSeries, read_series
 from windpool.reading.spec import ALL_FILES, DataSpec
-from windpool.reading.suspects import suspects
+from windpool.reading.suspects import check_suspects
+from windpool.reading.weather import read_weather_and_site
 from windpool_shared.data.dataset import MAX_VALUES, OUTCOME_KEYS, OUTPUT_KEYS, PRICE_KEYS, Dataset, Labelled, Series
 from windpool_shared.data.filling import HOLD, Fill, fill_gaps
 from windpool_shared.data.gaps import LONGEST_BRIDGED
@@ -25,9 +30,6 @@ from windpool_shared.errors import InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, line, listed
 from windpool_shared.times import DAY, HOUR, format_duration, format_instant, local_time, parse_zone
-
-if TYPE_CHECKING:
-    from windpool.reading.series import ReadSeries
 
 _MADE_UP = "a made-up fleet"
 _LARGEST_DEMAND_MW = 250_000
@@ -52,23 +54,18 @@ class _Files:
 
 
 def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData:
-    """Paths count from `folder`. For an `ordered` study, short gaps are bridged."""
+    """Read all of [data], with paths that count from `folder`. For an `ordered` study, short gaps are bridged."""
     files = _read_files(spec, folder, by_instant=False) if spec.file_keys else _Files()
     if _clocks_differ(files.read):
         files = _read_files(spec, folder, by_instant=True)
     read, notes = files.read, files.notes
-    if spec.where or spec.rename:
-        from windpool.reading.selecting import unapplied
-
-        if faults := unapplied(spec, notes):
-            raise InputError(*faults)
+    if faults := unapplied_entries(spec, notes):
+        raise InputError(*faults)
     _check_zones(spec, read, notes)
     _refuse_huge_demand(spec, read)
     currency = _currency(spec, read)
     sites, series = _bundled(spec, notes) if spec.source else (files.sites or Sites.named([]), {})
     if outputs := {key: read[key] for key in OUTPUT_KEYS if key in read}:
-        from windpool.reading.factors import in_possible_unit, to_capacity_factors
-
         outputs = in_possible_unit(sites, outputs, spec, notes)
         read |= outputs
         sites = to_capacity_factors(sites, outputs, spec, notes)
@@ -88,19 +85,12 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=fills, of_weather_years=notes.weather_years)
     _note_unused_start(spec, notes)
     _note_overhang(dataset, notes)
-    notices = notes.messages() + suspects(dataset, {key: one.lone_peaks for key, one in read.items()}, spec)
+    notices = notes.messages() + check_suspects(dataset, {key: one.lone_peaks for key, one in read.items()}, spec)
     return LoadedData(dataset, _summary(spec, dataset, read, currency), notices)
 
 
 def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
-    """The readers are imported here, since a bundled source needs none of them."""
-    from windpool.reading.moments import read_moments
-    from windpool.reading.outcomes import read_outcomes
-    from windpool.reading.outputs import read_outputs
-    from windpool.reading.power_curve import read_power_curve
-    from windpool.reading.series import read_series
-    from windpool.reading.weather import read_weather_and_site
-
+    """Read the files of every key, and raise all their faults together."""
     files, faults = _Files(), ReadingFaults()
     notes = files.notes
     for key in spec.given(_SINGLE_SERIES):
@@ -261,7 +251,7 @@ def _refuse_huge_demand(spec: DataSpec, read: dict[str, ReadSeries]) -> None:
 
 
 def _note_overhang(dataset: Dataset, notes: Notes) -> None:
-    """Steps at either end that only one of actual and forecast covers."""
+    """Note the steps at either end that only one of actual and forecast covers."""
     if "forecast" in dataset.given:
         start, end = dataset.span(("actual", "forecast"))
         for key in ("actual", "forecast"):

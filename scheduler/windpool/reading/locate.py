@@ -24,6 +24,7 @@ class Located:
 
 
 def locate(written: str, folder: Path, key: str) -> list[Located]:
+    """Return the file that a path names or, if it holds {site}, all that match it."""
     label = written.replace("\\", "/")
     if re.search(r"[\x00-\x1f]", label):
         raise refusal(
@@ -34,12 +35,12 @@ def locate(written: str, folder: Path, key: str) -> list[Located]:
         )
     if SITE in label:
         return _by_site(label, folder, key)
-    path = _existing(folder, label)
+    path = _find_path(folder, label)
     if path is None:
         wanted = folder / Path(label).expanduser()
         close = nearest(wanted.name, [other.name for other in wanted.parent.glob("*")])
-        cure = f'Did you mean "{close}"?' if close else "Paths count from the study file's folder."
-        sentence = f"[data] {key}: there is no file {quoted(label, 200)}. {cure}"
+        hint = f'Did you mean "{close}"?' if close else "Paths count from the study file's folder."
+        sentence = f"[data] {key}: there is no file {quoted(label, 200)}. {hint}"
         raise refusal("no-such-file", sentence, key=key, file=label, nearest=close)
     if path.is_dir():
         keys = {key: _pattern_in(path, label)}
@@ -49,17 +50,18 @@ def locate(written: str, folder: Path, key: str) -> list[Located]:
 
 
 def origin_of(inputs: Iterable[object]) -> str:
+    """Return the names of some paths or frames, for a message."""
     return listed(dict.fromkeys("a pandas frame" if hasattr(one, "iloc") else str(one) for one in inputs), most=3)
 
 
 def _pattern_in(folder: Path, label: str) -> str:
-    """With the ending that most of the folder's files have."""
+    """Return the path of a file a site in this folder, with the ending that most of its files have."""
     endings = Counter("".join(path.suffixes[-1 - (path.suffix == ".gz") :]) for path in sorted(folder.glob("[!.]*.*")))
     return f"{label.rstrip('/')}/{SITE}{max(endings, key=lambda ending: endings[ending], default='.csv')}"
 
 
 def site_pattern(template: str) -> re.Pattern[str]:
-    """Matches a text in which {site} stands for a site's name, whatever the letter case."""
+    """Return a pattern for a text in which {site} stands for a site's name, whatever the letter case."""
     first, *rest = (re.escape(part) for part in unicodedata.normalize("NFC", template).split(SITE))
     return re.compile(f"{first}(?P<site>.+?){'(?P=site)'.join(rest)}", re.IGNORECASE)
 
@@ -67,7 +69,7 @@ def site_pattern(template: str) -> re.Pattern[str]:
 def _by_site(label: str, folder: Path, key: str) -> list[Located]:
     head, slash, _ = label[: label.index(SITE)].rpartition("/")
     head += slash
-    tail, root = label.removeprefix(head), _existing(folder, head or ".")
+    tail, root = label.removeprefix(head), _find_path(folder, head or ".")
     pattern, found = site_pattern(tail), []
     for name in sorted(glob.glob("/".join("*" for _ in tail.split("/")), root_dir=root)) if root else []:  # noqa: PTH207
         name = Path(name).as_posix()
@@ -83,8 +85,8 @@ def _by_site(label: str, folder: Path, key: str) -> list[Located]:
     return [one for one in found if one.path.is_file()]
 
 
-def _existing(folder: Path, label: str) -> Path | None:
-    """The path, also where its letter case or Unicode composition differs, as it may on Windows and macOS."""
+def _find_path(folder: Path, label: str) -> Path | None:
+    """Return the path if it exists, also in another letter case or Unicode composition, as on Windows and macOS."""
     try:
         wanted = folder / Path(label).expanduser()
         if wanted.exists():

@@ -8,13 +8,12 @@ import numpy as np
 
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import Numbers
-from windpool.reading.site_headers import header_key
 from windpool.reading.sites_table import read_sites, site_rows, sites_table
 from windpool.reading.spec import Options
 from windpool.reading.table import Table
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Labelled
-from windpool_shared.data.sites import Sites
+from windpool_shared.data.sites import Sites, column_key
 from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed, name_key
 
@@ -26,7 +25,7 @@ _ROUNDING = 0.005
 def read_moments(
     inputs: Sequence[object], folder: Path, options: Options, chosen: Sites | None, notes: Notes
 ) -> tuple[Sites, Labelled]:
-    """A row a site: mean, std, share, and then its correlation with each site. A sites table has `chosen` them."""
+    """Return the sites, and for each its mean, std, share and correlations. A sites table may have `chosen` them."""
     if len(inputs) > 1:
         sentence = "[data] moments: correlations cannot be joined from several files. Name one."
         raise refusal("several-moments-files", sentence)
@@ -51,7 +50,7 @@ def read_moments(
     _check_statistics(table, values, columns)
     values = values[order]
     values[:, 3:] = _correlations(values[:, 3:], sites.names, table.label, notes)
-    figures = {header_key(name) for name in (*_RANGES, *own.names)} - {"site"}
+    figures = {column_key(name) for name in (*_RANGES, *own.names)} - {"site"}
     labels = {column: texts for column, texts in own.labels.items() if column not in figures}
     return chosen or replace(own, labels=labels), Labelled(sites.names, values)
 
@@ -68,7 +67,7 @@ def _check_statistics(table: Table, values: Floats, columns: list[int | None]) -
 
 
 def _correlations(given: Floats, names: Sequence[str], label: str, notes: Notes) -> Floats:
-    """One triangle may be left blank."""
+    """Return the whole matrix, of which one triangle may be blank. Refuse one that is no correlation matrix."""
     matrix = np.where(np.isnan(given), given.T, given)
     np.fill_diagonal(matrix, np.nan_to_num(matrix.diagonal(), nan=1.0))
     for wrong, fault in (

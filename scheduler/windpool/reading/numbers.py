@@ -1,6 +1,8 @@
-"""Numbers out of cells, whichever way they are written."""
+"""Numbers out of cells, whichever way they are written, also between signs of currency and units."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +13,8 @@ from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
-from windpool.reading.table import Table, is_text
+from windpool.reading.table import Table, is_grouped_number, is_text
+from windpool.reading.words import CURRENCY_CODES
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.errors import InputError
 from windpool_shared.messages import Message
@@ -27,6 +30,18 @@ _OTHER_MARK = {".": ",", ",": "."}
 _SAMPLE = 500
 _PLACEHOLDERS = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 _NEAR = 1.6
+
+_CURRENCY = rf"[A-Z]{{0,2}}\$|[€£¥₺₹]|{CURRENCY_CODES}|kr\.?|zł"
+_UNIT = rf"(?:{_CURRENCY}|ct|c|p)(?: ?/ ?(?:[kM]Wh|MMBtu))?|[kMG]?Wh?|%|m/s|km/h|mph|° ?[CF]|W/m[2²]"
+_GAP = "[ \u00a0\u202f]*"
+_AFFIXED = (
+    rf"^{_GAP}(?P<open>\(?)(?P<sign>[-+−]?){_GAP}(?P<before>{_CURRENCY})?{_GAP}(?P<inner>[-−(]?){_GAP}"
+    rf"(?:(?:{_CURRENCY}){_GAP})?(?P<last>[-−]?)(?P<number>[\d.,](?:[\d.,' \u00a0\u202f]*\d)?)\)?{_GAP}"
+    rf"(?:(?:{_CURRENCY}){_GAP})??(?P<after>{_UNIT})?(?P<close>\)?){_GAP}$"
+).replace("\\u00a0\\u202f", "\u00a0\u202f")
+_AFFIXED_CELL = re.compile(_AFFIXED, re.IGNORECASE)
+_MORE_THAN_DIGITS = re.compile(r"[^\d\s.,+-]")
+_PROBED_CELLS = 30
 
 
 class NotANumberError(InputError):
@@ -61,7 +76,7 @@ class Numbers:
                 return _floats(cells)
             except pa.ArrowInvalid:
                 pass
-        cells = _tidied(cells)
+        cells = _tidy(cells)
         absent = pc.or_(pc.is_in(pc.utf8_lower(cells), pa.array(sorted(missing))), pa.array(self._table.short))
         mark = self._mark
         sound = pc.match_substring_regex(cells, _WRITTEN[mark])
@@ -82,7 +97,7 @@ class Numbers:
         for rows in (_SAMPLE, None):
             votes = {".": 0, ",": 0}
             for column in self._texts:
-                cells = _tidied(self._table.columns[column][:rows])
+                cells = _tidy(self._table.columns[column][:rows])
                 either = _count(cells, _EITHER_WAY)
                 marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
                 votes = {mark: votes[mark] + _count(marked, _WRITTEN[mark]) - either for mark in votes}
@@ -93,9 +108,9 @@ class Numbers:
         return self._mark_without_evidence()
 
     def _mark_without_evidence(self) -> str:
-        """Every number with a mark is like 1,234 or 1.234, where the mark may be decimal or set off thousands."""
+        """Return the decimal mark where every number with a mark is like 1,234 or 1.234, or ask for `decimal`."""
         table = self._table
-        cells = {column: _tidied(table.columns[column]) for column in self._texts}
+        cells = {column: _tidy(table.columns[column]) for column in self._texts}
         doubtful = {column: pc.match_substring_regex(one, _EITHER_WAY) for column, one in cells.items()}
         column = next((column for column, flags in doubtful.items() if pc.any(flags).as_py()), None)
         if column is None:
@@ -131,7 +146,7 @@ class Numbers:
 
 
 def placeholders(values: Floats) -> Ints:
-    """Where -999 or its like stands for a gap. Beside a value of its own size, as in -998, -999, it is a value too."""
+    """Return where -999 or its like stands for a gap. Beside a value of its own size, such as -998, it is a value."""
     low = np.flatnonzero(values <= _PLACEHOLDERS[0])
     marked = low[np.isin(values[low], _PLACEHOLDERS)]
     if not len(marked):
@@ -149,11 +164,69 @@ def _floats(cells: pa.ChunkedArray) -> Floats:
     return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(), dtype=float)
 
 
-def _tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Without outer spaces, with a plain minus, and with a plain space for all that sets off thousands like one."""
+def _tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return the cells without outer spaces, with a plain minus, and with plain spaces between thousands."""
     cells = pc.replace_substring_regex(pc.utf8_trim_whitespace(cells), "[\u00a0\u202f\u2009'’]", " ")
     return pc.replace_substring(cells, "−", "-")
 
 
 def _count(cells: pa.ChunkedArray, pattern: str) -> int:
     return int(pc.sum(pc.match_substring_regex(cells, pattern)).as_py() or 0)
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell is a number, perhaps with marks for thousands, a sign of currency or a unit."""
+    return is_grouped_number(cell) or _is_affixed(cell)
+
+
+def without_affixes(table: Table, among: list[int] | None = None) -> Table:
+    """Return the table with bare numbers, and their unit as the column's. Accountants' brackets are a minus."""
+    columns, units, annotations = list(table.columns), dict(table.units), dict(table.annotations)
+    affixed = [column for column in among or range(len(columns)) if _has_affixes(columns[column])]
+    for column in affixed:
+        parts = pc.extract_regex(columns[column].combine_chunks(), f"(?i){_AFFIXED}")
+        is_affixed = np.array(parts.is_valid())
+        after = _unit_after_numbers(table, column, parts)
+        if after is None:
+            continue
+        signs = pc.binary_join_element_wise(*map(parts.field, ("open", "sign", "inner", "last")), "")
+        minus = pc.if_else(pc.match_substring_regex(signs, "[-−(]"), "-", "")
+        bare = pc.binary_join_element_wise(minus, parts.field("number"), "")
+        columns[column] = pc.if_else(pa.array(is_affixed), bare, columns[column])
+        before = " ".join(filter(None, pc.unique(parts.field("before")).to_pylist()))
+        annotations[column] = f"{annotations.get(column, '')} {before} {after}"
+        if unit := words.unit_named(after):
+            if (stated := words.split_unit(table.names[column])[1]) and stated != unit:
+                sentence = f"its cells say {unit}. Mend the header."
+                raise table.refusal("unit-in-cells-differs", sentence, column=column, unit=unit)
+            units[column] = unit
+    return replace(table, columns=columns, units=units, annotations=annotations) if affixed else table
+
+
+def _is_affixed(cell: str) -> bool:
+    found = _AFFIXED_CELL.match(cell)
+    return found is not None and bool(found["before"] or found["after"] or (found["open"] and ")" in cell))
+
+
+def _has_affixes(cells: pa.ChunkedArray) -> bool:
+    if not is_text(cells):
+        return False
+    probed = cells[:_PROBED_CELLS].to_pylist() + cells[len(cells) // 2 :][:_PROBED_CELLS].to_pylist()
+    return _MORE_THAN_DIGITS.search("".join(probed)) is not None and any(map(_is_affixed, probed))
+
+
+def _unit_after_numbers(table: Table, column: int, parts: pa.StructArray) -> str | None:
+    """Return the unit that follows the column's numbers, or None if only a few of them have it."""
+    counts = np.array(parts.is_valid()) & np.array(pc.match_substring_regex(parts.field("number"), "[1-9]"))
+    after = np.array(pc.utf8_lower(parts.field("after")).to_pylist())
+    stated = np.flatnonzero(counts & (after != ""))
+    if not len(stated):
+        return ""
+    for row in stated[after[stated] != after[stated[0]]][:1]:
+        sentence = (
+            f"{quoted(table.cell(row, column))} is in another unit than "
+            f"{quoted(table.cell(stated[0], column))} in row {table.rows[stated[0]]}. Convert them to one."
+        )
+        raise table.refusal("units-differ-in-cells", sentence, row, column)
+    unit = str(after[stated[0]])
+    return None if words.unit_named(unit) and 2 * len(stated) < counts.sum() else unit

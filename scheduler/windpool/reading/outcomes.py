@@ -1,6 +1,7 @@
 """[data] price_scenarios, wind_scenarios and pv_scenarios: a row a step of the day, a column a possible day."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import numpy as np
 from windpool.reading import words
 from windpool.reading.align import price_factor
 from windpool.reading.clock import looks_like_date
-from windpool.reading.day_order import day_order
 from windpool.reading.day_rows import DayColumns, day_columns
 from windpool.reading.framing import numbers_table
 from windpool.reading.notes import Notes
@@ -17,19 +17,22 @@ from windpool.reading.numbers import Numbers, placeholders
 from windpool.reading.sources import input_sheets
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, blank, counts_off, is_number, rows_named
-from windpool_shared.arrays import Flags, Floats
+from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.dataset import Labelled
 from windpool_shared.errors import refusal
-from windpool_shared.phrases import listed, name_key, words_of
+from windpool_shared.phrases import listed, name_key, quoted, words_of
 from windpool_shared.times import HOUR
 
 _MOST_STEPS = 300
 _STEP_BY_ROWS = {hours * parts: HOUR // parts for hours in (23, 24, 25) for parts in (1, 2, 4, 12)}
 _TO_MEGAWATTS = {"MW": 1.0, "kW": 1e-3, "MWh": 1.0, "kWh": 1e-3, "W": 1e-6, "Wh": 1e-6, "GW": 1e3, "GWh": 1e3}
 
+_CLOCK = re.compile(r"(?<![\d+-])(\d\d?)[:hu](\d\d)(?::\d\d)? ?([ap]m)?", re.IGNORECASE)
+_CLOCKS_CHANGE_BY = 4.0
+
 
 def read_outcomes(inputs: Sequence[object], folder: Path, options: Options, notes: Notes) -> Labelled:
-    """A row a day, in MW or per MWh. Several files are set side by side."""
+    """Return a row a day, in MW or per MWh. Several files are set side by side."""
     sheets = [sheet for one in inputs for sheet in input_sheets(one, folder, options, notes)]
     tables = [numbers_table(sheet, options, notes) for sheet in sheets]
     parts = [_days(table, options, notes) for table in tables]
@@ -83,7 +86,7 @@ def _is_missing(days: Floats) -> Flags:
 
 
 def _has_a_row_a_day(table: Table, day: DayColumns) -> bool:
-    """Numbers above the columns may as well count the days. Unless they are called hours, only dates in rows tell."""
+    """Whether the columns are steps and not numbered days: they are called hours, or the rows have dates."""
     if all(re.match(r"(?i)(h|he|hr|hour\D*)[ _]?\d|\d\d?:\d\d", table.names[column]) for column in day.columns):
         return True
     others = (table.sample(column) for column in range(len(table.columns)) if column not in day.columns)
@@ -129,3 +132,74 @@ def _factor(table: Table, column: int, options: Options, step: int, notes: Notes
         sentence = f"{table.label} is in {unit}. Give the plant's output in one of {listed(_TO_MEGAWATTS)}."
         raise refusal("not-a-power-unit", sentence, file=table.label, unit=unit)
     return _TO_MEGAWATTS[unit] * (HOUR / step if unit.endswith("h") else 1)
+
+
+def day_order(table: Table, labels: list[int], values: Floats, notes: Notes) -> tuple[Ints, int | None]:
+    """Return the rows in their order, and the step if the labels tell it. `values` has a column for each row."""
+    texts = [[table.cell(row, column) for row in range(len(table.rows))] for column in labels]
+    timed = [(cells, found) for cells in texts if (found := _hours(cells))]
+    if not timed or len(table.rows) < 2:
+        return np.arange(len(table.rows)), None
+    cells, (hours, by_clock) = max(reversed(timed), key=lambda one: one[1][1])
+    dates = [
+        tuple(_CLOCK.split(one[row])[0] for one in texts if one is cells or not _hours(one))
+        for row in range(len(cells))
+    ]
+    if by_clock:
+        # A day that is stamped at the ends of its steps closes with the next day's midnight.
+        usual = Counter(dates).most_common(1)[0][0]
+        hours += 24 * ((hours == 0) & [date != usual for date in dates]) * ((hours == 0).sum() == 1)
+    order, hours = _order_hours(hours)
+    if not (step := float(np.median(np.diff(hours)))):
+        return order, None
+    an_hour = 1.0 if by_clock or step < 1 else round(len(hours) / 24) or 1.0
+    kept, changed = np.ones(len(order), dtype=bool), False
+    for at in np.flatnonzero(np.abs(np.diff(hours) - step) > step / 10) + 1:
+        extra, row, before = hours[at] - hours[at - 1] - step, order[at], order[at - 1]
+        if (
+            not changed
+            and np.isclose(abs(extra), an_hour)
+            and 0 < hours[at] % (24 * an_hour) <= (_CLOCKS_CHANGE_BY + 0.25) * an_hour
+        ):
+            changed = True
+        elif hours[at] != hours[at - 1]:
+            sentence = (
+                f"{quoted(cells[row])} follows {quoted(cells[before])}, which no change of the "
+                "clocks explains. Give a row for every step of the day."
+            )
+            raise table.refusal("missing-step-of-day", sentence, row, label=cells[row], before=cells[before])
+        elif (values[:, row] != values[:, before]).any():
+            sentence = f"{quoted(cells[row])} also stands in row {table.rows[before]}, with other values. Keep one row."
+            raise table.refusal("step-of-day-twice", sentence, row, label=cells[row])
+        else:
+            notes.add("repeated-rows", "a row that repeats another counted once.", table.label, count=1)
+            kept[at] = False
+    return order[kept], round(HOUR * step) if by_clock or step < 1 else None
+
+
+def _hours(cells: list[str]) -> tuple[Floats, bool] | None:
+    """Return the labels as hours and whether they are clock times, or None if they are neither those nor numbers."""
+    if len(times := [time for cell in cells if (time := _CLOCK.search(cell))]) == len(cells):
+        return np.array([_hour(*time.groups()) for time in times]), True
+    if all(re.fullmatch(r"\d+([.,]\d+)?", cell) for cell in cells):
+        return np.array([float(cell.replace(",", ".")) for cell in cells]), False
+    return None
+
+
+def _hour(hour: str, minute: str, half: str | None) -> float:
+    return (int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)) + int(minute) / 60
+
+
+def _order_hours(hours: Floats) -> tuple[Ints, Floats]:
+    """Return the rows in order, and their hours.
+
+    They stay as they stand, or newest first, if that steps back only at midnight and as clocks do. Else they are
+    sorted.
+    """
+    rows, changes = np.arange(len(hours)), np.diff(hours)
+    rows = rows[::-1] if (changes < 0).sum() > (changes > 0).sum() else rows
+    changes = np.diff(own := hours[rows])
+    midnight, clocks = changes < -20, (changes > -1) & (changes < 0) & (own[1:] <= _CLOCKS_CHANGE_BY)
+    if midnight.sum() <= 1 and clocks.sum() <= 1 and not ((changes < 0) & ~midnight & ~clocks).any():
+        return rows, own + 24 * np.cumsum(np.append(False, midnight))
+    return (rows := np.argsort(hours, kind="stable")), hours[rows]

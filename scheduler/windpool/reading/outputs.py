@@ -2,22 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, ReadingFaults, setting, setting_by_key
-from windpool.reading.horizons import day_ahead_keys
 from windpool.reading.locate import SITE
 from windpool.reading.non_sites import FORECAST
 from windpool.reading.notes import Notes
-from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, without
+from windpool.reading.patterns import likeliest_pattern, shared_pattern, sites_in, strip_pattern
 from windpool.reading.series import MissingSeriesError, ReadSeries, read_series
 from windpool.reading.sites_table import read_sites, rows_to_keep
 from windpool.reading.spec import ALL_FILES, DataSpec
 from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import InputError, refusal
-from windpool_shared.phrases import line, name_key
+from windpool_shared.phrases import line, name_key, words_of
 
 _MOST_RENAMED = 100
 
@@ -25,7 +25,7 @@ _MOST_RENAMED = 100
 def read_outputs(
     spec: DataSpec, folder: Path, by_instant: bool, notes: Notes
 ) -> tuple[Sites | None, dict[str, ReadSeries]]:
-    """In MW. A sites table chooses the sites; without one, those of `actual` do."""
+    """Return the sites, and their output and forecasts in MW. A sites table chooses them, or else `actual` does."""
     faults = ReadingFaults()
     sites = None
     outputs: dict[str, ReadSeries] = {}
@@ -49,7 +49,7 @@ def read_outputs(
                     raise screening.refusal
     with faults.catching():
         if sites and missing:
-            raise _where_names_differ(spec, folder, sites, missing)
+            raise _missing_series_error(spec, folder, sites, missing)
         _refuse_output_as_forecast(spec, outputs)
     faults.raise_any()
     return sites, outputs
@@ -58,7 +58,7 @@ def read_outputs(
 def _chosen_sites(
     spec: DataSpec, folder: Path, by_instant: bool, outputs: dict[str, ReadSeries], notes: Notes
 ) -> Sites:
-    """The table's column of sites is the one that holds the series' names. Adds `actual` to `outputs` if it can."""
+    """Return the table's sites, from the column that holds the series' names. Add `actual` to `outputs` if it can."""
     first_notes = Notes()
     sites = read_sites(spec.sites, folder, spec.options("sites"), first_notes)
     try:
@@ -73,9 +73,10 @@ def _chosen_sites(
     return sites
 
 
-def _where_names_differ(
+def _missing_series_error(
     spec: DataSpec, folder: Path, sites: Sites, missing: Mapping[str, MissingSeriesError]
 ) -> InputError:
+    """Return the error for sites without a series, with the likeliest way to make the names meet."""
     faults = " ".join(str(error) for error in missing.values())
     absent = {key: error.absent for key, error in missing.items()}
     if keys := _patterns(spec, sites.names, missing):
@@ -83,10 +84,10 @@ def _where_names_differ(
         return KeyNeededError("series-under-a-pattern", sentence, keys, sure=True, absent=absent)
     lacking = missing.get("forecast")
     if lacking and not spec.sites and (keys := day_ahead_keys(spec, sites.names, [*lacking.found, *lacking.others])):
-        cure = f"For the day-ahead forecast of each technology, set {line(keys)}."
-        return KeyNeededError("forecast-horizons", f"{faults} {cure}", keys, sure=True, absent=absent)
+        hint = f"For the day-ahead forecast of each technology, set {line(keys)}."
+        return KeyNeededError("forecast-horizons", f"{faults} {hint}", keys, sure=True, absent=absent)
     key, error = next(iter(missing.items()))
-    if renamed := _renamed(error):
+    if renamed := _find_other_spellings(error):
         keys = setting(spec.options(key), "rename", renamed)
         sentence = f"{faults} If these are the same sites, set {line(keys)}."
         return KeyNeededError("series-spelled-otherwise", sentence, keys, sure=True, absent=absent)
@@ -111,7 +112,7 @@ def _where_names_differ(
 
 
 def _patterns(spec: DataSpec, sites: Sequence[str], missing: Mapping[str, MissingSeriesError]) -> dict[str, object]:
-    """`columns`, if a pattern for each key finds all the sites. Empty otherwise."""
+    """Return the key `columns` if a pattern for each key finds all the sites, and else nothing."""
     patterns = {}
     for key, error in missing.items():
         # Names that a pattern has already cut down tell nothing of the headers.
@@ -120,7 +121,7 @@ def _patterns(spec: DataSpec, sites: Sequence[str], missing: Mapping[str, Missin
             return {}
     if not spec.sites and not spec.options("actual").columns and not _found_by_a_pattern(missing, sites):
         patterns["actual"] = shared_pattern(sites)
-        sites = without(patterns["actual"], sites)
+        sites = strip_pattern(patterns["actual"], sites)
     if not (found := _found_by_a_pattern(missing, sites)):
         return {}
     patterns = {key: pattern for key, pattern in (patterns | found).items() if pattern != SITE}
@@ -137,8 +138,8 @@ def _found_by_a_pattern(missing: Mapping[str, MissingSeriesError], sites: Sequen
     return patterns if complete else {}
 
 
-def _renamed(error: MissingSeriesError) -> dict[str, str]:
-    """For each absent site, the one series whose name differs only in accents and signs, or by added words."""
+def _find_other_spellings(error: MissingSeriesError) -> dict[str, str]:
+    """Return, for each absent site, the one series whose name differs only in accents, signs or added words."""
     if len(error.absent) > _MOST_RENAMED:
         return {}
     theirs = {name: _plain_words(name) for name in error.others}
@@ -162,7 +163,7 @@ def _plain_words(name: str) -> str:
 
 
 def _refuse_output_as_forecast(spec: DataSpec, outputs: Mapping[str, ReadSeries]) -> None:
-    """One file may hold both. The forecast must then not be looked up under the names of the output's columns."""
+    """Refuse a forecast that was read from the output's columns, in a file that holds both."""
     if (
         len(outputs) < len(OUTPUT_KEYS)
         or spec.sites
@@ -173,9 +174,31 @@ def _refuse_output_as_forecast(spec: DataSpec, outputs: Mapping[str, ReadSeries]
     actual = outputs["actual"]
     forecasts = [name for name, what in actual.screening.no_sites.items() if what == FORECAST]
     own = shared_pattern(actual.sites)
-    sites = without(own, actual.sites)
+    sites = strip_pattern(own, actual.sites)
     other = likeliest_pattern(forecasts, sites, "forecast")
     if set(map(name_key, sites)) <= sites_in(other, forecasts):
         keys = setting_by_key(spec, "columns", {"actual": own, "forecast": other})
         sentence = f"{actual.origin} holds output and forecasts. In [data], set {line(keys)}."
         raise KeyNeededError("output-beside-forecasts", sentence, keys, sure=True)
+
+
+def day_ahead_keys(spec: DataSpec, sites: Sequence[str], forecasts: Iterable[str]) -> dict[str, object]:
+    """Return the keys that give each technology among the sites its day-ahead forecast, and leave out other sites.
+
+    The result is empty unless each forecast of a technology belongs to one site at most.
+    """
+    names = list(forecasts)
+    day_ahead = [name for name in names if words.is_day_ahead(name)] or names
+    producing = [site for site in sites if _technology(site) and not words_of(site) & words.VALUE["demand"]]
+    pairs = [(name, site) for name in day_ahead for site in producing if _technology(name) == _technology(site)]
+    renamed = dict(pairs)
+    if not pairs or not len(pairs) == len(renamed) == len(set(renamed.values())):
+        return {}
+    keys = setting(spec.options("forecast"), "rename", renamed)
+    if len(renamed) < len(sites):
+        keys |= setting(spec.options("actual"), "columns", list(renamed.values()))
+    return keys
+
+
+def _technology(name: str) -> set[str]:
+    return words_of(name) & words.RENEWABLE

@@ -12,7 +12,7 @@ _SITES_THAT_VOTE = 50
 
 
 def likeliest_pattern(columns: Sequence[str], sites: Sequence[str], key: str) -> str:
-    """What surrounds the most sites' names in the columns' names. Of several, what sounds most like the key."""
+    """Return what surrounds the most sites' names in the columns' names. Of several, what sounds most like the key."""
     votes = Counter({SITE: 0})
     for site in map(name_key, sites[:_SITES_THAT_VOTE]):
         for column in columns:
@@ -32,20 +32,21 @@ def likeliest_pattern(columns: Sequence[str], sites: Sequence[str], key: str) ->
 
 
 def sites_in(pattern: str, columns: Iterable[str]) -> set[str]:
-    """The name keys of the sites that a pattern finds."""
+    """Return the name keys of the sites that a pattern finds."""
     matches = map(site_pattern(pattern).fullmatch, columns)
     return {name_key(match["site"]) for match in matches if match}
 
 
 def shared_pattern(names: Sequence[str]) -> str:
-    """The whole words that all names start with and end with, around {site}."""
+    """Return the whole words that all names start with and end with, around {site}."""
     if len(names) < 2:
         return SITE
     prefix, suffix = _shared_start(names), _shared_start([name[::-1] for name in names])[::-1]
     return prefix + SITE + suffix if all(len(name) > len(prefix + suffix) for name in names) else SITE
 
 
-def without(pattern: str, names: Sequence[str]) -> list[str]:
+def strip_pattern(pattern: str, names: Sequence[str]) -> list[str]:
+    """Return the names without what surrounds {site} in the pattern."""
     prefix, _, suffix = pattern.partition(SITE)
     return [name.removeprefix(prefix).removesuffix(suffix) for name in names]
 

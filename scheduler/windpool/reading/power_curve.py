@@ -30,7 +30,7 @@ _LEAST_CUT_OUT_M_S = 20
 
 
 def read_power_curve(inputs: Sequence[object], folder: Path, options: Options, notes: Notes) -> Labelled:
-    """Two rows: rising wind speeds in m/s, and the output at each as a share of the highest."""
+    """Return two rows: rising wind speeds in m/s, and the output at each as a share of the highest."""
     sheets = [sheet for one in inputs for sheet in input_sheets(one, folder, options, notes)]
     if len(sheets) > 1:
         labels = listed(sheet.label for sheet in sheets)
@@ -42,7 +42,7 @@ def read_power_curve(inputs: Sequence[object], folder: Path, options: Options, n
     table = numbers_table(sheets[0], options, notes, of_days=False)
     columns = _speed_and_output(table, options)
     numbers = Numbers(table, columns, options, notes)
-    speed, output = (_checked(table, column, numbers.read(column)) for column in columns)
+    speed, output = (_check_values(table, column, numbers.read(column)) for column in columns)
     speed = speed * _to_metres_a_second(table, columns[0], notes)
     speed = _with_sheer_edges(speed, output)
     _check_speeds(table, columns[0], speed)
@@ -94,7 +94,7 @@ def _names_a_speed(header: str) -> bool:
     return bool(found & _SPEED) or found == {"wind"} or "m/s" in header.lower()
 
 
-def _checked(table: Table, column: int, values: Floats) -> Floats:
+def _check_values(table: Table, column: int, values: Floats) -> Floats:
     for row in np.flatnonzero(np.isnan(values))[:1]:
         raise table.refusal("missing-value", "the value is missing. Give one, or delete the row.", row, column)
     for row in np.flatnonzero(values < 0)[:1]:

@@ -24,7 +24,7 @@ _PROBED_ROWS = 200
 
 
 def split_records(sheet: Sheet, notes: Notes) -> list[Sheet]:
-    """A sheet for each kind of table in a report, without the columns of types. Any other sheet stays as it is."""
+    """Return a sheet for each kind of table in a report, without the columns of types. Other sheets stay whole."""
     if sheet.names is not None or not sheet.columns:
         return [sheet]
     early = Counter(cell.strip() for cell in sheet.columns[0][:_PROBED_ROWS].to_pylist())
@@ -47,14 +47,14 @@ def split_records(sheet: Sheet, notes: Notes) -> list[Sheet]:
             names = tuple(_cells(sheet, int(header)))
             above = tables.get(names, np.concatenate([title, header + np.flatnonzero(is_header[header:end])]))
             tables[names] = np.concatenate([above, body])
-    sheets = [_of_rows(sheet, names, rows, is_data | is_header) for names, rows in tables.items()]
+    sheets = [_sheet_of_rows(sheet, names, rows, is_data | is_header) for names, rows in tables.items()]
     if len(sheets) == 1:
         return [replace(sheets[0], part=sheet.part, label=sheet.label, rival=False)]
     return sheets or [sheet]
 
 
 def _opens_a_table(sheet: Sheet, header: int, is_data: Flags) -> bool:
-    """Sites may be called D and H too, but then their rows hold no names of columns."""
+    """Whether a row is a header. Sites may be called D and H too, but then their rows hold no names of columns."""
     cells = _cells(sheet, header)
     return not is_data[:header].any() and not any(map(looks_like_date, cells)) and not _mostly_numbers(cells)
 
@@ -68,8 +68,8 @@ def _cells(sheet: Sheet, row: int) -> list[str]:
     return [column[int(row)].as_py().strip() for column in sheet.columns]
 
 
-def _of_rows(sheet: Sheet, names: tuple[str, ...], rows: Ints, of_table: Flags) -> Sheet:
-    """Leading cells that are the same in the header and in the data name the table, and are no columns of it."""
+def _sheet_of_rows(sheet: Sheet, names: tuple[str, ...], rows: Ints, of_table: Flags) -> Sheet:
+    """Return one table of a report. Leading cells that its header and data share name it, and are no columns."""
     last = _cells(sheet, rows[-1])
     leading = 1
     while leading < len(names) - 1 and names[leading] and names[leading] == last[leading]:

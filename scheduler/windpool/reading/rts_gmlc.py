@@ -6,6 +6,7 @@ from datetime import UTC, date
 from importlib.resources import files
 
 import numpy as np
+import pyarrow.csv
 
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Series
@@ -18,6 +19,7 @@ _RUNS = {"actual": "REAL_TIME", "forecast": "DAY_AHEAD"}
 
 
 def read_fleet(kinds: Sequence[str], demand_area: str | None) -> tuple[Sites, dict[str, Series]]:
+    """Return the plants of these kinds, with their output and forecasts, and an area's demand."""
     buses = {bus["Bus ID"]: bus for bus in _records("bus.csv")}
     plants = [plant | buses[plant["Bus ID"]] for plant in _records("gen.csv") if plant["Unit Type"].lower() in kinds]
     labels = {"site": "GEN UID", "area": "Area", "bus": "Bus ID"}
@@ -48,9 +50,7 @@ def _records(name: str) -> list[dict[str, str]]:
 
 
 def _series(paths: list[str], names: Sequence[str]) -> Series:
-    """The files of one run share their rows: every Period of every day of 2020, in order."""
-    import pyarrow.csv
-
+    """Return the named columns of files that share their rows: every Period of every day of 2020, in order."""
     columns: dict[str, Floats] = {}
     for path in paths:
         with files(_PACKAGE).joinpath(f"timeseries_data_files/{path}").open("rb") as file:

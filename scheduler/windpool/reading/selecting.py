@@ -1,14 +1,14 @@
-"""The keys rename and where, and the advice that leads to them."""
+"""The keys rename and where, and the advice that leads to them. A value of where may be a deadline for an issue."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.clock import looks_like_date
-from windpool.reading.deadlines import deadline_of
 from windpool.reading.notes import Notes
 from windpool.reading.spec import ALL_FILES, TABLE_KEYS, DataSpec, Options
 from windpool.reading.table import Table, is_number
@@ -17,15 +17,50 @@ from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.errors import refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import line, listed, name_key, quoted, suggestion, tidy_name, words_of
+from windpool_shared.times import DAY, HOUR, MINUTE
 
 _MOST_KEY_COLUMNS = 40
 _LEAST_SHARE_OF_TIMES = 0.5
 """A value that is offered for `where` keeps at least this share of the times that the commonest one keeps."""
 
+_LEAD = re.compile(r"(\d{1,6}) ?(min|h|d) before")
+_DAY_BEFORE = re.compile(r"([01]?\d|2[0-4]):([0-5]\d) (?:on )?the day before")
+_SECONDS = {"min": MINUTE, "h": HOUR, "d": DAY}
 
-def selected(table: Table, options: Options, notes: Notes) -> Table:
-    """The rows that `where` picks, under the headers that `rename` gives. `where` may use either name."""
-    renamed = _renamed(table, options, notes)
+
+@dataclass(frozen=True)
+class Deadline:
+    """When a forecast must have been issued, such as "24h before" or "12:00 the day before"."""
+
+    header: str
+    """The column of issue times, as `where` names it."""
+    text: str
+    seconds: int
+    """Before the start of the step; or else into the day before."""
+    on_the_day_before: bool
+
+
+def deadline_of(header: str, values: tuple[str, ...]) -> Deadline | None:
+    """Return the deadline that an entry of `where` gives, or None if it picks plain values."""
+    text = name_key(" ".join(values))
+    if lead := _LEAD.fullmatch(text):
+        return Deadline(header, text, int(lead[1]) * _SECONDS[lead[2]], on_the_day_before=False)
+    if time := _DAY_BEFORE.fullmatch(text):
+        return Deadline(header, text, int(time[1]) * HOUR + int(time[2]) * MINUTE, on_the_day_before=True)
+    return None
+
+
+def deadlines_in(table: Table, options: Options) -> dict[int, Deadline]:
+    """Return the deadlines of `where` by the table's columns."""
+    deadlines = filter(None, (deadline_of(header, values) for header, values in options.where.items()))
+    return {
+        column: one for one in deadlines for column in range(len(table.names)) if table.is_called(column, one.header)
+    }
+
+
+def select_rows(table: Table, options: Options, notes: Notes) -> Table:
+    """Return the rows that `where` picks, under the headers that `rename` gives. `where` may use either name."""
+    renamed = _rename_columns(table, options, notes)
     for name, values in options.where.items():
         columns = [c for c in range(len(table.names)) if table.is_called(c, name) or renamed.is_called(c, name)]
         # A deadline picks its rows later, once their times are known.
@@ -38,7 +73,7 @@ def selected(table: Table, options: Options, notes: Notes) -> Table:
 
 
 def new_name(name: str, options: Options, notes: Notes) -> str:
-    """What `rename` makes of a header, or of a site's name in a cell or a path."""
+    """Return what `rename` makes of a header, or of a site's name in a cell or a path."""
     for theirs, ours in options.rename.items():
         if name_key(theirs) in (name_key(name), name_key(words.split_unit(name)[0])):
             notes.applied.add(("rename", options.key, theirs))
@@ -46,8 +81,8 @@ def new_name(name: str, options: Options, notes: Notes) -> str:
     return name
 
 
-def _renamed(table: Table, options: Options, notes: Notes) -> Table:
-    """A column keeps the unit that its old name stated."""
+def _rename_columns(table: Table, options: Options, notes: Notes) -> Table:
+    """Return the table under its new headers. A column keeps the unit that its old one stated."""
     if not options.rename:
         return table
     names = [new_name(name, options, notes) for name in table.names]
@@ -74,13 +109,13 @@ def _rows_with(table: Table, column: int, values: Sequence[str]) -> Table:
 
 
 def _value_key(text: str) -> str:
-    """1, 01 and 1.0 are the same value."""
+    """Return what a value is compared by, so that 1, 01 and 1.0 are the same."""
     plain = is_number(text) and "," not in text and text.count(".") <= 1
     return repr(float(text)) if plain and len(text) < 16 else name_key(text)
 
 
-def unapplied(spec: DataSpec, notes: Notes) -> list[Message]:
-    """Faults for entries of where and rename that no file had a column for. They would else be ignored unseen."""
+def unapplied_entries(spec: DataSpec, notes: Notes) -> list[Message]:
+    """Return a fault for each entry of `where` and `rename` that no file had a column for."""
     faults = []
     for option in TABLE_KEYS:
         for key, entries in getattr(spec, option).items():
@@ -106,7 +141,7 @@ def _absent(name: str, values: Sequence[str], keys: Sequence[str], notes: Notes)
 def second_key(
     table: Table, rows: Ints, starts: Ints, values: Floats, value_column: int, options: Options
 ) -> KeyNeededError | None:
-    """The advice for rows of one series that share their times, if columns of labels tell them apart."""
+    """Return the advice for rows of one series that share their times, if columns of labels tell them apart."""
     key_columns = _key_columns(table, rows, starts, value_column)
     if not key_columns:
         return None
@@ -138,7 +173,7 @@ def second_key(
 
 
 def _key_columns(table: Table, rows: Ints, starts: Ints, value_column: int) -> list[int]:
-    """The fewest columns of labels that, with the time, tell the rows apart. None for a few revised rows."""
+    """Return the fewest columns of labels that, with the time, tell the rows apart. A few revised rows have none."""
     identity = np.unique(starts, return_inverse=True)[1]
     times = len(distinct(starts))
     candidates = {}

@@ -7,18 +7,17 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from windpool.reading.advice import KeyNeededError, setting
-from windpool.reading.align import TwoTablesError, align
+from windpool.reading.align import TwoTablesError, align, as_parts, sum_parts
 from windpool.reading.framing import series_tables
 from windpool.reading.layout import Layout, Piece, Wanted, read_pieces, sums_columns
 from windpool.reading.locate import SITE, Located, locate, origin_of
 from windpool.reading.notes import Notes
-from windpool.reading.peaks import LonePeak, lone_peaks
-from windpool.reading.screening import Screening, screen
+from windpool.reading.screening import Screening, screen_sites
 from windpool.reading.selecting import new_name
 from windpool.reading.sheet import Sheet
 from windpool.reading.sources import file_sheets, frame_sheet
 from windpool.reading.spec import Options
-from windpool.reading.summing import as_parts, summed
+from windpool.reading.suspects import LonePeak, lone_peaks
 from windpool.reading.table import NoTableError
 from windpool.reading.units import IN_POWER, unit_of_all
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, OUTPUT_KEYS, Series
@@ -94,10 +93,10 @@ def read_series(
     _require_listed_columns(pieces, options, origin)
     unit = _PRICE_UNITS.get(options.key) or unit_of_all(pieces, options)
     if is_output:
-        names, series = _of_sites(pieces, sites, options, notes)
+        names, series = _align_sites(pieces, sites, options, notes)
     else:
         origin = _with_columns(origin, pieces)
-        names, series = [""], _of_one(pieces, options, origin, notes)
+        names, series = [""], _align_single_series(pieces, options, origin, notes)
     read = ReadSeries(
         series=series,
         sites=names,
@@ -115,7 +114,7 @@ def read_series(
         sentence = f"{options.key}: left out {len(others):,} series, as not among the sites: {listed(others)}."
         notes.add("series-left-out", sentence, key=options.key, names=list(others))
     if wanted.screens:
-        screening = screen(names, series, pieces, wanted, notes)
+        screening = screen_sites(names, series, pieces, wanted, notes)
         kept = [row for row, name in enumerate(names) if name not in screening.no_sites]
         series = replace(series, values=series.values[kept]) if len(kept) < len(names) else series
         read = replace(read, series=series, sites=[names[row] for row in kept], screening=screening)
@@ -134,16 +133,17 @@ def _with_columns(origin: str, pieces: Sequence[Piece]) -> str:
 
 
 def _sites_of(pieces: Sequence[Piece]) -> list[str]:
-    """In the order of their names, each as it is first spelled."""
+    """Return the pieces' sites in the order of their names, each as it is first spelled."""
     spellings: dict[str, str] = {}
     for piece in pieces:
         spellings.setdefault(name_key(piece.site), piece.site)
     return [spellings[key] for key in sorted(spellings)]
 
 
-def _of_sites(
+def _align_sites(
     pieces: list[Piece], sites: Sequence[str] | None, options: Options, notes: Notes
 ) -> tuple[Sequence[str], Series]:
+    """Return the sites and their series. Files of one series each, for the same times, are a site each."""
     names = sites or _sites_of(pieces)
     if len(names) > MAX_SITES:
         sentence = f"[data] {options.key}: {len(names):,} sites are over the limit of {MAX_SITES:,}. Keep fewer."
@@ -157,27 +157,27 @@ def _of_sites(
             raise
     sentence = f"{options.key}: its files hold one series each, for the same times, so each file is a site."
     notes.add("file-a-site", sentence, key=options.key)
-    return _of_sites(by_file, None, options, notes)
+    return _align_sites(by_file, None, options, notes)
 
 
 def _stem(label: str) -> str:
     return PurePosixPath(label.removesuffix(".gz")).stem
 
 
-def _of_one(pieces: list[Piece], options: Options, origin: str, notes: Notes) -> Series:
+def _align_single_series(pieces: list[Piece], options: Options, origin: str, notes: Notes) -> Series:
     if any(piece.site for piece in pieces):
         parts = as_parts(pieces)
         names = _sites_of(parts)
-        series = summed(align(parts, names, options, notes), names, notes)
+        series = sum_parts(align(parts, names, options, notes), names, notes)
     else:
-        series = _joined(pieces, options, notes)
+        series = _join_pieces(pieces, options, notes)
     if np.isnan(series.values).all():
         sentence = f"[data] {options.key}: {origin} has no value at all. Name a column or a file that has."
         raise refusal("no-values", sentence, key=options.key, origin=origin)
     return series
 
 
-def _joined(pieces: list[Piece], options: Options, notes: Notes) -> Series:
+def _join_pieces(pieces: list[Piece], options: Options, notes: Notes) -> Series:
     try:
         return align(pieces, [""], options, notes)
     except TwoTablesError as error:
@@ -202,7 +202,7 @@ def _require_sites(sites: Sequence[str], pieces: Sequence[Piece], wanted: Wanted
 
 
 def _require_listed_columns(pieces: Sequence[Piece], options: Options, origin: str) -> None:
-    """A misspelt name in a list would else leave a site, or a part of the demand, out."""
+    """Refuse a name in `columns` that no file has, which would leave out a site or a part of the demand."""
     if not isinstance(options.columns, tuple) or options.key not in ("actual", "demand"):
         return
     tables = {piece.table for piece in pieces}
@@ -213,8 +213,8 @@ def _require_listed_columns(pieces: Sequence[Piece], options: Options, origin: s
     for_two_keys = "columns" not in options.own and options.spec and options.spec.actual and options.spec.demand
     if absent and not (for_two_keys and len(absent) == len(names)):
         known = dict.fromkeys(table.names[column] for table, column in headers)
-        cure = suggestion(absent[0], known)
-        sentence = f"[data] columns: {origin} has no column {quoted(absent[0])}. {cure}"
+        hint = suggestion(absent[0], known)
+        sentence = f"[data] columns: {origin} has no column {quoted(absent[0])}. {hint}"
         raise refusal("no-such-column", sentence, name=absent[0], nearest=nearest(absent[0], known))
 
 

@@ -1,7 +1,8 @@
-"""The sites table."""
+"""The sites table: which of its columns hold the name, the capacity and the place, and their values."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,24 +12,22 @@ import pyarrow.compute as pc
 
 from windpool.reading import words
 from windpool.reading.advice import KeyNeededError, setting
-from windpool.reading.affixes import without_affixes
 from windpool.reading.framing import records_table
 from windpool.reading.notes import Notes
-from windpool.reading.numbers import NotANumberError, Numbers
-from windpool.reading.site_headers import header_key, known_columns, known_headers, megawatts_a_unit
+from windpool.reading.numbers import NotANumberError, Numbers, without_affixes
 from windpool.reading.sources import input_sheets
 from windpool.reading.spec import DataSpec, Options
-from windpool.reading.table import Table, blank, is_text
+from windpool.reading.table import Table, blank, is_number, is_text
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.data.dataset import MAX_SITES
-from windpool_shared.data.sites import Sites
+from windpool_shared.data.sites import Sites, column_key
 from windpool_shared.errors import Faults, refusal
-from windpool_shared.phrases import line, listed, name_key, quoted, tidy_name
+from windpool_shared.phrases import line, listed, name_key, nearest, quoted, tidy_name, words_of
 
 # "n/a" for a capacity is typed by a person, who may not know what a blank brings about. The rest are tools' blanks.
 _BLANK = words.MISSING - {"n/a"}
 _RANGES = {"capacity_mw": (1e-9, 1e9), "latitude": (-90, 90), "longitude": (-180, 360)}
-_CURES = {
+_HINTS = {
     "capacity_mw": "Give a number above 0, or leave it blank to use the highest output.",
     "latitude": "Give degrees north, from -90 to 90, or leave it blank.",
     "longitude": "Give degrees east, from -180 to 180, or leave it blank.",
@@ -41,11 +40,137 @@ _HEMISPHERE = r"^\s*([\d.,]+)\s*°?\s*([NSEW])\s*$"
 
 _Record = tuple[dict[str, str], tuple[float, ...]]
 
+_PREFERRED = {
+    "site": ("site", "site_name", "name", "plant", "plant_name", "generator_name", "site_id"),
+    "capacity_mw": (
+        "capacity_mw",
+        "installed_capacity_mw",
+        "max_capacity_mw",
+        "capacity_kw",
+        "installed_capacity_kw",
+        "capacity",
+    ),
+    "latitude": ("latitude", "lat"),
+    "longitude": ("longitude", "lon", "lng", "long"),
+}
+_DEGREES = words.any_of(
+    "deg degrees degree decimal dd wgs n e north east site plant center centre coord koordinate gps"
+)
+_SPELLINGS = {
+    # A header needs one of the first words, and may have any of the second.
+    "site": (words.SITE | words.any_of("name project anlage nom nombre navn naam"), words.any_of("id code wind solar")),
+    "capacity_mw": (
+        words.any_of(
+            "capacity cap nameplate pmax pnom nom rated installed rating mw kw mwp kwp mwac mwdc leistung",
+            "nennleistung nettonennleistung bruttoleistung puissance potencia potenza effekt vermogen güç kapasite",
+        ),
+        words.any_of(
+            "gw w p power max maximum total net gross reg registered nominal electrical ac dc el in plant site",
+            "project summer winter installierte installée instalada installert kurulu mwe mwel mwelec",
+        ),
+    ),
+    "latitude": (words.any_of("latitude lat lati latitud ylat breite breitengrad breddegrad enlem"), _DEGREES | {"y"}),
+    "longitude": (
+        words.any_of("longitude lon long longi lng longitud xlong länge längengrad lengdegrad boylam"),
+        _DEGREES | {"x"},
+    ),
+}
+_NAMEPLATE = words.any_of("nameplate installed installierte reg registered")
+_MW_A_UNIT = {"gw": 1e3, "mw": 1.0, "kw": 1e-3, "w": 1e-6}
+
+
+def known_headers(cells: list[str]) -> int:
+    """Count how many of a site's name, capacity, latitude and longitude a row has a header for."""
+    names = [cell for cell in cells if not words.unit_named(cell)]
+    if any(map(is_number, cells)) and not any(column_key(cell) in _PREFERRED["site"] for cell in cells):
+        return 0
+    return sum(any(_spells(name, key) for name in names) for key in _SPELLINGS)
+
+
+def known_columns(table: Table, options: Options, notes: Notes, series: Collection[str] = ()) -> dict[str, int]:
+    """Return the columns of these four by our names. The name keys of the `series` settle the column of sites."""
+    headers = list(map(column_key, table.names))
+    used = [column_key(name) for name in table.names if any(_spells(name, key) for key in _SPELLINGS)]
+    if twice := [header for header, count in Counter(used).items() if count > 1]:
+        raise table.refusal("header-twice", f"two columns are called {quoted(twice[0])}. Rename one.", header=twice[0])
+    known = {"site": _site_column(table, headers, series)}
+    if headers[known["site"]] not in (*_PREFERRED["site"], ""):
+        sentence = f"{table.column_name(known['site'])} was taken to name the sites."
+        notes.add("column-of-sites", sentence, table.label, column=table.names[known["site"]])
+    for key in ("capacity_mw", "latitude", "longitude"):
+        preferred = [headers.index(header) for header in _PREFERRED[key] if header in headers]
+        spelled = [c for c, name in enumerate(table.names) if _spells(name, key) and _has_figures(table, c)]
+        spelled = [column for column in spelled if words_of(table.names[column]) & _NAMEPLATE] or spelled
+        if preferred:
+            known[key] = preferred[0]
+        elif len(spelled) == 1:
+            known[key] = spelled[0]
+            sentence = f"{table.column_name(spelled[0])} was taken for {key}."
+            notes.add("column-taken", sentence, table.label, column=table.names[spelled[0]], key=key)
+        else:
+            _note_lacking(table, key, spelled, options, notes)
+    return known
+
+
+def megawatts_a_unit(said: str) -> float | None:
+    """Return the MW in the last unit that a capacity's header, row of units or cells name, if any."""
+    spaced = re.sub(r"(?<=[a-z])([kmg]w)$", r" \1", said)
+    units = re.findall(r"(?<![a-z])([gmk]?w)(?:p|e|ac|dc|el|elec)?(?![a-z])", spaced)
+    return _MW_A_UNIT[units[-1]] if units else None
+
+
+def _spells(name: str, key: str) -> bool:
+    found = words_of(name)
+    needed, allowed = _SPELLINGS[key]
+    return column_key(name) in _PREFERRED[key] or (bool(found & needed) and found <= needed | allowed)
+
+
+def _has_figures(table: Table, column: int) -> bool:
+    return any(re.match(r"[-+−]?[\d.,]*\d", cell) for cell in table.sample(column))
+
+
+def _site_column(table: Table, headers: list[str], series: Collection[str]) -> int:
+    """Return the column that holds the most series' names; else one by its header; else one whose texts differ."""
+    preferred = _PREFERRED["site"]
+    # A bare list has no header, and its first site would be lost as one.
+    has_header = len(headers) > 1 and not any(map(is_number, table.names))
+    merits = {}
+    for column, header in enumerate(headers):
+        labels = [label for label in table.labels(column)[0] if label]
+        matches = sum(name_key(label) in series for label in labels)
+        rank = -preferred.index(header) if header in preferred else -len(preferred)
+        is_text = not table.holds_numbers(column)
+        is_index = not header and column == 0 and table.label.startswith("the frame")
+        spelled = header in preferred or (_spells(table.names[column], "site") and known_headers(table.names) > 0)
+        may_name_sites = matches or (is_text and 2 * len(labels) > len(table.rows))
+        if spelled or is_index or (has_header and may_name_sites):
+            merits[column] = (matches, rank, is_index, len(labels), spelled, is_text)
+    if not merits:
+        sentence = (
+            f'{table.label} has no column "site", only {listed(map(quoted, table.names), 12)}. '
+            "Give that name to the column of sites: with rename, or in a header if it has none."
+        )
+        raise refusal("no-column-of-sites", sentence, file=table.label, suggests=["rename"])
+    return max(merits, key=lambda column: merits[column])
+
+
+def _note_lacking(table: Table, key: str, spelled: list[int], options: Options, notes: Notes) -> None:
+    numeric = [name for column, name in enumerate(table.names) if table.holds_numbers(column)]
+    taken = [name for name in numeric if any(_spells(name, other) for other in _SPELLINGS)]
+    close = nearest(key, [name for name in numeric if name not in taken and "factor" not in name.lower()])
+    if choices := [table.names[column] for column in spelled] or ([close] if close else []):
+        keys = setting(options, "rename", {choices[0]: key})
+        named = listed(map(quoted, choices))
+        told = f"there is no column {key}, only {named}. If one is meant for it, say so, like {line(keys)}."
+        if spelled and key == "capacity_mw":
+            raise KeyNeededError("capacity-unclear", f"{table.label}: {told}", keys, file=table.label, columns=choices)
+        notes.add("column-lacking", told, table.label, key=key, lines=[keys])
+
 
 def read_sites(
     inputs: Sequence[object], folder: Path, options: Options, notes: Notes, series: Sequence[str] = ()
 ) -> Sites:
-    """The column that holds the most of the names of `series` names the sites. Without any, its header tells."""
+    """Return the sites. The column that holds the most names of `series` names them; failing that, a header tells."""
     records: dict[str, tuple[str, _Record]] = {}
     faults = Faults()
     for one in inputs:
@@ -79,6 +204,7 @@ def read_sites(
 
 
 def sites_table(one: object, folder: Path, options: Options, notes: Notes) -> Table:
+    """Return the one table of a file or frame that has the most known headers."""
     tables = [
         records_table(sheet, known_headers, options, notes) for sheet in input_sheets(one, folder, options, notes)
     ]
@@ -99,13 +225,13 @@ def sites_table(one: object, folder: Path, options: Options, notes: Notes) -> Ta
 
 
 def site_rows(table: Table, options: Options) -> dict[str, int]:
-    """By the name key of the site."""
+    """Return each site's row, by its name key."""
     names = _texts(table, known_columns(table, options, Notes())["site"])
     return {name_key(name): row for row, name in enumerate(names)}
 
 
 def rows_to_keep(spec: DataSpec, folder: Path, sites: Sequence[str], series: Sequence[str]) -> dict[str, object]:
-    """For `where`: a label that just these sites have, or else their names. Empty if that is too long to print."""
+    """Return an entry for `where` that keeps these sites: by a label, or else by name unless they are too many."""
     options, keys = spec.options("sites"), set(map(name_key, sites))
     table = sites_table(spec.sites[0], folder, options, Notes())
     site_column = known_columns(table, options, Notes(), set(map(name_key, series)))["site"]
@@ -120,7 +246,7 @@ def rows_to_keep(spec: DataSpec, folder: Path, sites: Sequence[str], series: Seq
 
 
 def _records(table: Table, known: dict[str, int], options: Options, notes: Notes) -> dict[int, _Record]:
-    headers = [header_key(name) for name in table.names]
+    headers = [column_key(name) for name in table.names]
     headers = ["listed_site" if header == "site" else header for header in headers]
     others = {header: headers.index(header) for c, header in enumerate(headers) if header and c not in known.values()}
     texts = {header: _texts(table, column) for header, column in {"site": known["site"], **others}.items()}
@@ -140,7 +266,7 @@ def _records(table: Table, known: dict[str, int], options: Options, notes: Notes
 
 
 def _names_a_site(table: Table, names: list[str]) -> Flags:
-    """Totals and closing remarks are no sites."""
+    """Flag the rows that name a site, unlike totals and closing remarks."""
     is_site = np.array([bool(name) and not words.is_total(name) and not name.startswith("#") for name in names])
     alone = sum(~blank(column) for column in table.columns) == 1
     is_remark = np.array([bool(re.match(r"(?i)(source|note)s?:", name)) for name in names])
@@ -148,7 +274,7 @@ def _names_a_site(table: Table, names: list[str]) -> Flags:
 
 
 def _numbers(table: Table, known: dict[str, int], options: Options, notes: Notes) -> Floats:
-    """Capacity, latitude and longitude: a row a site."""
+    """Return capacity, latitude and longitude, with a row a site."""
     numbers = np.full((len(table.rows), len(_RANGES)), np.nan)
     present = [known[key] for key in _RANGES if key in known]
     table = _with_signed_degrees(table, [known[key] for key in ("latitude", "longitude") if key in known])
@@ -171,7 +297,7 @@ def _numbers(table: Table, known: dict[str, int], options: Options, notes: Notes
             faults.add(
                 table.fault(
                     "wrong-site-number",
-                    f"{key} is {quoted(table.cell(row, column))} for {site}. {_CURES[key]}",
+                    f"{key} is {quoted(table.cell(row, column))} for {site}. {_HINTS[key]}",
                     row,
                     key=key,
                     site=site,
@@ -193,7 +319,7 @@ def _in_megawatts(capacity: Floats, table: Table, column: int, options: Options,
 
 
 def _with_signed_degrees(table: Table, degrees: list[int]) -> Table:
-    """75.1° W is -75.1."""
+    """Return the table with signs for hemispheres, so that 75.1° W is -75.1."""
     columns = list(table.columns)
     for column in (column for column in degrees if is_text(columns[column])):
         signed = pc.replace_substring_regex(columns[column], _HEMISPHERE, r"\2\1")

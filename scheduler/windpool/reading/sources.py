@@ -6,19 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from windpool.reading import decode, words
 from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.delimited import read_delimited
-from windpool.reading.inline import InlineTable
 from windpool.reading.locate import Located, locate
-from windpool.reading.note_sheets import with_notes_beside
 from windpool.reading.notes import Notes
 from windpool.reading.records import split_records
-from windpool.reading.sheet import Sheet, check_size
+from windpool.reading.sheet import InlineTable, Sheet, check_size
 from windpool.reading.spec import Options
+from windpool.reading.stated_zones import with_notes_beside
 from windpool.reading.unpack import Content, unpack
+from windpool.reading.workbook import read_web_page, read_workbook
 from windpool_shared.data.dataset import OUTPUT_KEYS
 from windpool_shared.errors import InputError, refusal
 from windpool_shared.phrases import line, listed, name_key, nearest, quoted, suggestion, words_of
@@ -30,7 +32,7 @@ _NOT_READ = {b"%PDF": "a PDF", b"\x89HDF": "an HDF5 file"}
 
 
 def input_sheets(one: object, folder: Path, options: Options, notes: Notes) -> list[Sheet]:
-    """Of a path as the study file gives it, or of a frame."""
+    """Return the sheets of a path as the study file gives it, of a frame, or of a table in the study file."""
     if isinstance(one, InlineTable):
         return [one.sheet(options.key)]
     if not isinstance(one, str):
@@ -39,7 +41,7 @@ def input_sheets(one: object, folder: Path, options: Options, notes: Notes) -> l
 
 
 def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
-    """Of several sheets or zipped files: the one that `sheet` names, else those named like the key, else all."""
+    """Return the sheet or zipped file that `sheet` names; else those that are named like the key; else all."""
     sheets = with_notes_beside([replace(sheet, title=sheet.part) for sheet in _all_sheets(file, options, notes)])
     parts = list(dict.fromkeys(sheet.part for sheet in sheets if sheet.part))
     if options.sheet and parts:
@@ -57,9 +59,9 @@ def file_sheets(file: Located, options: Options, notes: Notes) -> list[Sheet]:
         others = [part for part in parts if not _is_named_for(part, options.key)]
         rivals = [part for part in others if not any(_is_named_for(part, key) for key in words.SHEET)]
         keys = setting(options, "sheet", max(rivals, key=lambda part: words.fit(part, options.key), default=""))
-        cure = f" If wrong, choose another, like {line(keys)}." if rivals else ""
+        hint = f" If wrong, choose another, like {line(keys)}." if rivals else ""
         for sheet in named:
-            sentence = f"taken for {options.key}, by its name, of {listed(parts)}.{cure}"
+            sentence = f"taken for {options.key}, by its name, of {listed(parts)}.{hint}"
             notes.add("sheet-taken", sentence, sheet.label, key=options.key, lines=[keys] if rivals else [])
         return [replace(sheet, part=None) for sheet in named]
     if any(sheet.rival for sheet in sheets):
@@ -95,8 +97,7 @@ def _is_named_for(name: str, key: str) -> bool:
 
 
 def frame_sheet(frame: Any, label: str) -> Sheet:
-    import pandas as pd
-
+    """Return a pandas frame or series as a sheet, with its index in the first columns."""
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise refusal("not-a-frame", f"{label} is a {type(frame).__name__}. Give a DataFrame or a Series.", file=label)
     frame = frame.to_frame() if isinstance(frame, pd.Series) else frame
@@ -113,8 +114,6 @@ def frame_sheet(frame: Any, label: str) -> Sheet:
 
 
 def _frame_column(column: Any) -> pa.ChunkedArray:
-    import pandas as pd
-
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if isinstance(column.dtype, pd.IntervalDtype):
@@ -135,8 +134,6 @@ def _sheets(content: Content, options: Options, notes: Notes) -> list[Sheet]:
         sentence = f"{content.label} is {what}, which cannot be read. Save it as CSV, xlsx or Parquet."
         raise refusal("format-not-read", sentence, file=content.label)
     if content.kind == "workbook":
-        from windpool.reading.workbook import read_workbook
-
         return read_workbook(content.data, content.label)
     if content.kind == "parquet":
         return [_read_parquet(content)]
@@ -149,8 +146,6 @@ def _sheets(content: Content, options: Options, notes: Notes) -> list[Sheet]:
                 "and name the plain file.",
                 file=content.label,
             )
-        from windpool.reading.web_page import read_web_page
-
         return [read_web_page(text, content.label)]
     if text[:100].lstrip().startswith((b'{"', b"{\n", b"[{", b"[\n", b"<?xml", b"<!")):
         sentence = f"{content.label} is JSON, XML or a web page, which cannot be read. Export its table as CSV."
@@ -165,8 +160,6 @@ def _sheets(content: Content, options: Options, notes: Notes) -> list[Sheet]:
 
 
 def _read_parquet(content: Content) -> Sheet:
-    import pyarrow.parquet as pq
-
     try:
         parquet = pq.ParquetFile(pa.BufferReader(content.data), page_checksum_verification=True)
         check_size(content.label, parquet.metadata.num_rows, parquet.metadata.num_columns)
@@ -182,7 +175,7 @@ def _read_parquet(content: Content) -> Sheet:
 
 
 def _plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    """Numbers and timestamps as they are, and all else as text."""
+    """Return numbers and timestamps as they are, and all else as text."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
     if any(kept(column.type) for kept in (pa.types.is_floating, pa.types.is_integer, pa.types.is_timestamp)):

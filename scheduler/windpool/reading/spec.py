@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, TypeAlias, cast, get_args
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictInt
 
 from windpool.reading.currency import currency_code
-from windpool.reading.inline import inline_table
+from windpool.reading.sheet import inline_table
 from windpool_shared.data.dataset import IMBALANCE_KEYS, MAX_SITES, MAX_VALUES, OUTCOME_KEYS, OUTPUT_KEYS, PRICE_KEYS
 from windpool_shared.data.filling import HOLD
 from windpool_shared.data.gaps import GapPolicy
@@ -37,7 +37,7 @@ _SOURCE_KEYS = {"rts-gmlc": ("kinds", "demand_area"), "synthetic": ("count", "ye
 
 
 def _inputs(value: object) -> tuple[object, ...]:
-    """Paths and pandas frames, one or several."""
+    """Return one or several paths and pandas frames as a tuple."""
     items = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not items:
         raise refusal("empty-list", "the list is empty. Name a file, or leave the key out.")
@@ -65,7 +65,7 @@ def _forecasts(value: object) -> object:
 
 
 def _by_file(parse: Callable[[object], object]) -> BeforeValidator:
-    """A reading option: one value for all files, or a table of values by the files' key."""
+    """Return the validator of a reading option: one value for all files, or a table of values by the files' key."""
 
     def validate(value: object) -> dict[str, object]:
         if not isinstance(value, Mapping):
@@ -101,7 +101,7 @@ def _one_of(*choices: str) -> Callable[[object], str]:
 
 
 def _by_column(parse: Callable[[object], object], example: str) -> BeforeValidator:
-    """A table by column, for all files. An entry that is itself a table holds for the files of that key."""
+    """Return the validator of a table by column. An entry that is itself a table holds for the files of that key."""
 
     def validate(value: object) -> dict[str, dict[str, object]]:
         if not isinstance(value, Mapping):
@@ -163,14 +163,14 @@ def _zones(value: object) -> str | dict[str, str] | None:
     return {key: _zone(name) for key, name in value.items()}
 
 
-def _checked(value: object) -> dict[str, tuple[str, ...]]:
+def _checked_sites(value: object) -> dict[str, tuple[str, ...]]:
     if not isinstance(value, Mapping):
         raise refusal("not-a-table", f'{quoted(value)} will not do. Write it like {{ peak = ["Hitra"] }}.', value=value)
     return {_one_of(*SUSPICIONS)(kind): _cell_values(sites) for kind, sites in value.items()}
 
 
 def _gaps(value: object) -> str | dict[str, str]:
-    """One policy for all series, or a table with that as `default` and the prices to hold."""
+    """Return one policy for all series, or a table with that as `default` and the prices to hold."""
     policy = _one_of(*get_args(GapPolicy))
     example = f'gaps = {{ {DEFAULT} = "auto", price = "{HOLD}" }}'
     if value == HOLD:
@@ -259,7 +259,7 @@ class DataSpec(BaseModel):
     where: Annotated[dict[str, dict[str, tuple[str, ...]]], _by_column(_cell_values, '{ COLUMN = "VALUE" }')] = {}
     rename: Annotated[dict[str, dict[str, str]], _by_column(_text, '{ THEIRS = "ours" }')] = {}
     timezone: Annotated[str | dict[str, str] | None, BeforeValidator(_zones)] = None
-    checked: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_checked)] = {}
+    checked: Annotated[dict[str, tuple[str, ...]], BeforeValidator(_checked_sites)] = {}
     """By the kind of suspicion, the sites whose data the user has found right. It changes no hash."""
     gaps: Annotated[GapPolicy | dict[str, str], BeforeValidator(_gaps)] = "auto"
     currency: Annotated[str, BeforeValidator(currency_code)] | None = None
@@ -302,7 +302,7 @@ class DataSpec(BaseModel):
         return Options(key, **chosen, own=frozenset(own), spec=self, by_instant=by_instant)
 
     def conflicts(self, needed: tuple[str, ...], others: tuple[str, ...] = ()) -> list[Message]:
-        """Faults in how the keys go together, for a study that needs some series and may read `others`."""
+        """Return the faults in how the keys go together, for a study that needs some series and may read `others`."""
         stand_ins = [key for key in others if key in _STAND_INS]
         stand_in = next(iter(self.given(stand_ins)), None) if needed else None
         if stand_in:
@@ -320,7 +320,7 @@ class DataSpec(BaseModel):
         ]
 
     def given(self, keys: Iterable[str]) -> list[str]:
-        """Those of the keys that are set."""
+        """Return those of the keys that are set."""
         return [key for key in keys if getattr(self, key)]
 
     def _keys_of_another_source(self) -> Iterator[Message]:

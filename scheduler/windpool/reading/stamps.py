@@ -43,7 +43,7 @@ class Intervals:
 
 
 def read_intervals(table: Table, times: Times, groups: Ints, options: Options, notes: Notes) -> Intervals:
-    """`groups` numbers each row's site, in a table that has a row for each time and site."""
+    """Return the interval of each row. `groups` numbers its site, in a table with a row for each time and site."""
     clock, zone_name = times.clock, times.zone or options.timezone
     zone = parse_zone(zone_name)
     is_price = options.quantity == "price"
@@ -67,14 +67,14 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     if clock.offsets is not None:
         instants, skipped = wall - clock.offsets, np.zeros(len(wall), dtype=bool)
     elif times.period:
-        instants, skipped = _numbered(table, times, zone, groups, options)
+        instants, skipped = _place_periods(table, times, zone, groups, options)
     else:
-        instants, skipped = _localised(wall, zone, groups, rough if ending else 0, clock.second)
+        instants, skipped = _localise_stamps(wall, zone, groups, rough if ending else 0, clock.second)
     if clock.offsets is None and zone_name is None:
         _refuse_summer_time(table, times, wall, groups, rough, ending, options)
     zoned = clock.offsets is not None or times.zone is not None
     is_uneven = rough >= DAY - HOUR and (skipped.any() or ((instants - instants[0]) % rough).any())
-    if is_uneven and (whole := _in_the_calendar(table, times, rough, ending, zone, options, notes)):
+    if is_uneven and (whole := _calendar_prices(table, times, rough, ending, zone, options, notes)):
         none = np.zeros(len(wall), dtype=bool)
         return Intervals(*whole, none, ending, zoned, zone_name, times.named_zone, none)
     lengths = np.full(len(wall), times.period or rough)
@@ -90,10 +90,10 @@ def read_intervals(table: Table, times: Times, groups: Ints, options: Options, n
     return Intervals(starts, lengths, skipped | ignored, ending, zoned, zone_name, times.named_zone, ignored)
 
 
-def _in_the_calendar(
+def _calendar_prices(
     table: Table, times: Times, step: int, ending: bool, zone: tzinfo, options: Options, notes: Notes
 ) -> tuple[Ints, Ints] | None:
-    """A price holds throughout its month. Output or demand that is spread so would hide all that pooling is about."""
+    """Return the starts and lengths of prices by the month or local day. Monthly output or demand is refused."""
     months = months_a_step(times.clock.wall)
     if options.quantity != "price":
         if months:
@@ -109,9 +109,9 @@ def _in_the_calendar(
 def _refuse_summer_time(
     table: Table, times: Times, wall: Ints, groups: Ints, step: int, ending: bool, options: Options
 ) -> None:
-    found = zones.telltale(wall, groups, step, bool(times.period))
+    found = zones.find_clock_change(wall, groups, step, bool(times.period))
     if ending and not found:
-        found = zones.telltale(wall - step, groups, step, bool(times.period))
+        found = zones.find_clock_change(wall - step, groups, step, bool(times.period))
     if found:
         zone, row = found
         keys = _zone_setting(options, times.named_zone or times.likely_zone or zone)
@@ -132,7 +132,7 @@ def _zone_setting(options: Options, zone: str) -> dict[str, object]:
 
 
 def _refuse_rows_that_lost_their_time(table: Table, starts: Ints, lengths: Ints) -> None:
-    """A row with values and no time is stray if the rows around it follow each other. Else it is a damaged step."""
+    """Refuse a row with values and no time where a step is missing. Elsewhere it is only a stray."""
     for number, fault in table.strays.items():
         after = int(np.searchsorted(table.rows, number))
         if 0 < after < len(starts) and abs(starts[after] - starts[after - 1]) > lengths[after - 1 : after + 1].max():
@@ -171,7 +171,7 @@ def _usual_step(instants: Ints, table: Table) -> int:
 
 
 def _day_start(wall: Ints, step: int) -> int:
-    """When the rows of one date begin, if they run on past midnight: as 1:00 … 23:00, 0:00 or 6:00 … 5:00 do."""
+    """Return when the rows of a date begin if they run past midnight, as 1:00 … 0:00 or 6:00 … 5:00 do, and else 0."""
     run = wall[np.concatenate([[True], np.diff(wall) != 0])]
     run = run if np.sign(np.diff(run)).sum() >= 0 else run[::-1]
     midnights = np.flatnonzero(run % DAY == 0)
@@ -185,6 +185,7 @@ def _day_start(wall: Ints, step: int) -> int:
 
 
 def _end_evidence(times: Times, wall: Ints, wrapped: bool, step: int, zone: tzinfo) -> str | None:
+    """Return why the stamps seem to mark the ends of their steps, in words, or None if they do not."""
     if wrapped:
         return "each day ends with 0:00"
     if (times.clock.seconds == DAY).any() and (times.clock.seconds != 0).all():
@@ -204,8 +205,13 @@ def _end_evidence(times: Times, wall: Ints, wrapped: bool, step: int, zone: tzin
     return None
 
 
-def _localised(wall: Ints, zone: tzinfo, groups: Ints, ending_step: int, second: Flags | None) -> tuple[Ints, Flags]:
-    """An interval's end is written either as the clock then showed it, or as its start's time plus the step."""
+def _localise_stamps(
+    wall: Ints, zone: tzinfo, groups: Ints, ending_step: int, second: Flags | None
+) -> tuple[Ints, Flags]:
+    """Return the instants, and which times never were.
+
+    An interval's end is written either as the clock then showed it, or as its start's time plus the step.
+    """
 
     def flaws(reading: tuple[Ints, Flags]) -> int:
         return int(reading[1].sum()) - len(distinct(reading[0]))
@@ -219,8 +225,8 @@ def _localised(wall: Ints, zone: tzinfo, groups: Ints, ending_step: int, second:
     return min(readings if second is None else readings[::-1], key=flaws)
 
 
-def _numbered(table: Table, times: Times, zone: tzinfo, groups: Ints, options: Options) -> tuple[Ints, Flags]:
-    """When clocks change, a day's periods are either counted through, to 23 or 25 hours, or named by the clock."""
+def _place_periods(table: Table, times: Times, zone: tzinfo, groups: Ints, options: Options) -> tuple[Ints, Flags]:
+    """Return the same for numbered periods, which count through a day of 23 or 25 hours, or follow the clock."""
     clock = times.clock
     days, day = np.unique(clock.days, return_inverse=True)
     midnights, next_midnights = (zones.localise((days + ahead) * DAY, zone, days)[0] for ahead in (0, 1))
@@ -248,7 +254,7 @@ def _overlong_day(table: Table, times: Times, row: int, options: Options) -> Inp
 
 
 def _in_file_order(times: Times, day: Ints, groups: Ints) -> Ints:
-    """Seconds into the day. Some operators call the hour that comes twice 25, and list it where it falls."""
+    """Return the seconds into the day. Some operators call the hour that comes twice 25, and list it where it falls."""
     seconds = times.clock.seconds.copy()
     for row in np.flatnonzero(seconds == DAY) if times.period == HOUR else []:
         rows = np.flatnonzero((day == day[row]) & (groups == groups[row]))
@@ -324,10 +330,10 @@ def _between_steps(table: Table, times: Times, starts: Ints, step: int, skipped:
         notes.add("rows-between-steps", sentence, table.label, rows=strays, step=step)
         return np.asarray(astray)
     row = int(np.flatnonzero(astray)[harmless.argmin()])
-    cure = "Give equal steps, in UTC if they are days" if step >= DAY else "Mend the row, or average to regular steps"
+    hint = "Give equal steps, in UTC if they are days" if step >= DAY else "Mend the row, or average to regular steps"
     sentence = (
         f"{quoted(table.cell(row, times.columns[0]))} falls between the file's steps of "
-        f"{format_duration(step)}. {cure}."
+        f"{format_duration(step)}. {hint}."
     )
     raise table.refusal("stamp-between-steps", sentence, row, step=step)
 

@@ -1,15 +1,18 @@
-"""Time zones that a file states outside its stamps: in a title, a remark, a row of metadata or a header."""
+"""Time zones that a file states outside its stamps: in a title, a remark, a header or a sheet of notes."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from itertools import islice
 
 import numpy as np
 
 from windpool.reading import words, zones
 from windpool.reading.advice import KeyNeededError, setting
+from windpool.reading.clock import looks_like_date
 from windpool.reading.notes import Notes
+from windpool.reading.sheet import Sheet
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_number
 from windpool.reading.time_columns import Times
@@ -55,6 +58,12 @@ _ZONE_KEY = re.compile(
 _MADE_AT = words.SIDE_TIME | {"generated", "downloaded", "printed", "retrieved", "accessed", "erstellt", "as"}
 _SEARCHED_COLUMNS = 12
 
+_MOST_SHEETS = 5
+_MOST_ROWS = 200
+_MOST_NUMBERS_A_COLUMN = 20
+_MOST_COLUMNS = 12
+_OF_TIME = words.any_of("tz zone stamps hours tidssone tidszone fuseau horaria")
+
 
 class _Weight(IntEnum):
     """Of several statements, the weightiest counts."""
@@ -78,10 +87,13 @@ class StatedZone:
 
 
 def with_stated_zone(table: Table, times: Times, options: Options, notes: Notes) -> Times:
-    """A zone in a header or on another sheet counts only where it matters: with timezone, or beside zoned files."""
+    """Return the times in the zone that the file states.
+
+    A zone in a header or on another sheet counts only where it matters: with timezone, or beside zoned files.
+    """
     if times.clock.offsets is not None or not times.clock.seconds.any() or "timezone" in options.own:
         return times
-    statements = _weightiest(table, times)
+    statements = _weightiest_statements(table, times)
     if not statements:
         _note_unknown_zone(table, options, notes)
         return times
@@ -98,7 +110,7 @@ def with_stated_zone(table: Table, times: Times, options: Options, notes: Notes)
         )
         notes.add("zone-not-applied", sentence, table.label, zone=stated.text, suggests=["timezone"])
         return replace(times, named_zone=stated.summer_zone or stated.zone)
-    zone = _meant(stated, table, times, options)
+    zone = _zone_meant(stated, table, times, options)
     keys = setting(options, "timezone", _another_zone(zone, options))
     notes.add(
         "zone-applied",
@@ -126,15 +138,15 @@ def _note_unknown_zone(table: Table, options: Options, notes: Notes) -> None:
 
 
 def stated_zone(table: Table, times: Times) -> StatedZone | None:
-    return next(iter(_weightiest(table, times)), None)
+    return next(iter(_weightiest_statements(table, times)), None)
 
 
 def site_zone(table: Table) -> StatedZone | None:
-    """The zone at the place that the file is about, which need not be that of its stamps."""
+    """Return the zone at the place that the file is about, which need not be that of its stamps."""
     return next((one for one in _statements(table, []) if one.weight == _Weight.OF_THE_SITE), None)
 
 
-def _weightiest(table: Table, times: Times) -> list[StatedZone]:
+def _weightiest_statements(table: Table, times: Times) -> list[StatedZone]:
     statements = [*_statements(table, times.columns[:1]), *_in_headers(table, times), *_on_other_sheets(table, times)]
     heaviest = max((one.weight for one in statements), default=None)
     statements = [one for one in statements if one.weight == heaviest]
@@ -159,7 +171,7 @@ def _statements(table: Table, time_columns: Sequence[int]) -> Iterator[StatedZon
                 beside = [(row, value) for value in cells[column + 1 : column + 2]]
                 below = [(row + 1, other[column]) for other in rows[row + 1 : row + 2] if column < len(other)]
                 for place, value in [(row, key["value"] or ""), *beside, *below]:
-                    if stated := _keyed(key, value):
+                    if stated := _zone_after_key(key, value):
                         keyed_rows |= {row, place}
                         yield stated
                         break
@@ -175,19 +187,19 @@ def _on_other_sheets(table: Table, times: Times) -> Iterator[StatedZone]:
                 yield replace(stated, weight=_Weight.ON_ANOTHER_SHEET)
 
 
-def _keyed(key: re.Match[str], value: str) -> StatedZone | None:
+def _zone_after_key(key: re.Match[str], value: str) -> StatedZone | None:
     weight = _Weight.KEYED_OFFSET if key["offset"] else _Weight.KEYED
     if (key["whose"] or "data").lower() != "data":
         weight = _Weight.OF_THE_SITE
     if number := re.fullmatch(r"([-+−]?\d+)(?::(\d\d)|[.,](\d+))?", value.strip()):
         unit = {"seconds": 1, "minutes": MINUTE}.get((key["unit"] or "").lower(), HOUR)
-        zone = _fixed(_offset_seconds(number[0]) * unit // HOUR)
+        zone = _offset_name(_offset_seconds(number[0]) * unit // HOUR)
         return StatedZone("UTC" if zone == "UTC" else f"UTC{zone}", zone, weight=weight) if zone else None
     if _ZONE_KEY.fullmatch(value):
         return None
     # After a key, "cet" and "Central" can only be zones.
     spellings = (value, value.upper(), f"{value} time")
-    mentions = [one for text in spellings for found in _MENTION.finditer(text) if (one := _mentioned(found, text))]
+    mentions = [one for text in spellings for found in _MENTION.finditer(text) if (one := _zone_mentioned(found, text))]
     if not mentions:
         return None
     # In "Europe/Berlin (UTC+1)", the name says more than the offset.
@@ -204,7 +216,7 @@ def _in_remark(text: str, table: Table, time_columns: Sequence[int]) -> Iterator
         # EST and WEST are also words.
         may_be_a_word = found["short"] in ("EST", "WEST", "WET", "BST") and not of_times
         is_made_at = after_a_time and (":" in after_a_time[0] or words_of(before) & _MADE_AT)
-        stated = _mentioned(found, text)
+        stated = _zone_mentioned(found, text)
         if stated is None or is_made_at or may_be_a_word or re.search(r"\bnot( in)? $", before):
             continue
         subject = re.search(r'([\w ]+?)"? ?(?: is in| in|:|=) ?"?$', clause)
@@ -218,7 +230,7 @@ def _in_remark(text: str, table: Table, time_columns: Sequence[int]) -> Iterator
 
 
 def _in_headers(table: Table, times: Times) -> Iterator[StatedZone]:
-    """In the names of the columns of times, or in a column that holds nothing but zones."""
+    """Yield the zones in the names of the columns of times, and in a column that holds nothing but zones."""
     used = times.columns[:1] + [column for column in times.columns[1:] if ":" in table.cell(0, column)[:3]]
     texts = [table.names[column] for column in used]
     texts = [text if "/" in text else " ".join([text, *map(str.upper, words_of(text))]) for text in texts]
@@ -230,11 +242,11 @@ def _in_headers(table: Table, times: Times) -> Iterator[StatedZone]:
             texts += cells
     for text in texts:
         for found in _MENTION.finditer(text):
-            if stated := _mentioned(found, text):
+            if stated := _zone_mentioned(found, text):
                 yield replace(stated, weight=_Weight.HEADER)
 
 
-def _mentioned(found: re.Match[str], text: str) -> StatedZone | None:
+def _zone_mentioned(found: re.Match[str], text: str) -> StatedZone | None:
     name = found[0]
     if found["iana"]:
         try:
@@ -244,7 +256,7 @@ def _mentioned(found: re.Match[str], text: str) -> StatedZone | None:
         return StatedZone(name, name)
     if found["offset"]:
         seconds = _offset_seconds(found["offset"])
-        zone = _fixed(seconds)
+        zone = _offset_name(seconds)
         # Windows calls a zone with summer time "(UTC+01:00) Amsterdam, Berlin".
         is_local = re.match(r"\) [A-Z]", text[found.end() :]) or "local" in text.lower()
         summer_zone = next((region[0] for region in _REGIONS if region[1] * HOUR == seconds and is_local), None)
@@ -260,7 +272,7 @@ def _of_long_name(text: str, region_name: str, season: str) -> StatedZone:
     zone, hours, *_ = next(region for region in _REGIONS if re.fullmatch(region[4], region_name, re.IGNORECASE))
     if season in ("prevailing", "local"):
         return StatedZone(text, zone)
-    return StatedZone(text, _fixed((hours + (season in ("daylight", "summer"))) * HOUR) or "UTC", zone)
+    return StatedZone(text, _offset_name((hours + (season in ("daylight", "summer"))) * HOUR) or "UTC", zone)
 
 
 def _of_abbreviation(text: str) -> StatedZone:
@@ -269,12 +281,12 @@ def _of_abbreviation(text: str) -> StatedZone:
         if names[-1] in both.split("|") or (len(names) > 1 and set(names) & set(summer.split())):
             return StatedZone(text, zone)
         if names[0] in f"{winter} {summer}".split():
-            return StatedZone(text, _fixed((hours + (names[0] in summer.split())) * HOUR) or "UTC", zone)
-    return StatedZone(text.upper(), _fixed(_WITHOUT_SUMMER_TIME[names[0]] * HOUR) or "UTC")
+            return StatedZone(text, _offset_name((hours + (names[0] in summer.split())) * HOUR) or "UTC", zone)
+    return StatedZone(text.upper(), _offset_name(_WITHOUT_SUMMER_TIME[names[0]] * HOUR) or "UTC")
 
 
 def _offset_seconds(text: str) -> int:
-    """Of -6, +5.5, +05:30 or +0530."""
+    """Return an offset such as -6, +5.5, +05:30 or +0530 in seconds."""
     text = text.replace("−", "-").replace(" ", "").replace(",", ".")
     if clocked := re.fullmatch(r"([-+]?)(\d\d?):(\d\d)|([-+])([01]\d)(00|30|45)", text):
         sign, hours, minutes = clocked.groups()[:3] if ":" in text else clocked.groups()[3:]
@@ -282,16 +294,16 @@ def _offset_seconds(text: str) -> int:
     return round(float(text) * HOUR)
 
 
-def _fixed(seconds: float) -> str | None:
-    """The name of a fixed offset. None if no zone has it."""
+def _offset_name(seconds: float) -> str | None:
+    """Return the name of a fixed offset, or None if no zone has it."""
     if abs(seconds) > 14 * HOUR or seconds % (15 * MINUTE):
         return None
     hours, minutes = divmod(round(abs(seconds)) // MINUTE, 60)
     return f"{'-' if seconds < 0 else '+'}{hours:02}:{minutes:02}" if seconds else "UTC"
 
 
-def _meant(stated: StatedZone, table: Table, times: Times, options: Options) -> str:
-    """Whether a name such as CET includes summer time is told by timezone, or by the days on which clocks change."""
+def _zone_meant(stated: StatedZone, table: Table, times: Times, options: Options) -> str:
+    """Return the zone that a name such as CET means: with summer time or not, by timezone or by the rows."""
     wall = times.clock.wall
     if stated.summer_zone is None or _agree(stated.zone, stated.summer_zone, wall):
         return stated.zone
@@ -341,3 +353,34 @@ def _choice(fault: str, choices: Sequence[StatedZone], options: Options) -> KeyN
     settings = [setting(options, "timezone", one.zone) for one in choices]
     sentence = f"{fault}. In [data], say which its stamps are in: {' or '.join(map(line, settings))}."
     return KeyNeededError("zone-unclear", sentence, *settings, zones=[one.zone for one in choices])
+
+
+def with_notes_beside(sheets: list[Sheet]) -> list[Sheet]:
+    """Return the sheets with what sheets of notes say on time. A row that names some sheets is for those alone."""
+    if len(sheets) < 2:
+        return sheets
+    found = ((sheet, rows) for sheet in sheets if (rows := _rows_on_time(sheet)))
+    notes = dict(islice(found, _MOST_SHEETS))
+    if not notes:
+        return sheets
+    titles = {sheet: words_of(sheet.title or "") for sheet in sheets if sheet not in notes}
+    beside: dict[Sheet, list[Sequence[str]]] = {sheet: [] for sheet in sheets}
+    for row in (row for rows in notes.values() for row in rows):
+        said = words_of(" ".join(row))
+        named = [sheet for sheet, title in titles.items() if title and title <= said]
+        for sheet in named or titles:
+            beside[sheet].append(row)
+    return [replace(sheet, notes_beside=beside[sheet]) for sheet in sheets]
+
+
+def _rows_on_time(sheet: Sheet) -> list[list[str]]:
+    """Return a sheet's rows that speak of time, or none if it holds a series, whose remarks are its own."""
+    if sheet.names is not None or len(sheet.rows) > _MOST_ROWS:
+        return []
+    columns = [[cell.strip() for cell in column.to_pylist()] for column in sheet.columns[:_MOST_COLUMNS]]
+    if any(2 * sum(map(looks_like_date, cells)) > len(cells) for cells in columns):
+        return []
+    if any(sum(map(is_number, cells)) > _MOST_NUMBERS_A_COLUMN for cells in columns):
+        return []
+    rows = [list(filter(None, cells)) for cells in zip(*columns, strict=True)]
+    return [row for row in rows if words.names_time(" ".join(row)) or words_of(" ".join(row)) & _OF_TIME]

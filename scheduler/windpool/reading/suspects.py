@@ -1,14 +1,13 @@
 """Data that reads well, but looks wrong. What would make an answer wrong stops the run, until `checked` names it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from windpool.reading.advice import KeyNeededError
 from windpool.reading.behaviour import only_rises
+from windpool.reading.layout import Piece
 from windpool.reading.spec import DataSpec
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import OUTPUT_KEYS, Dataset, Series
@@ -17,9 +16,6 @@ from windpool_shared.data.window import resample
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, line, listed, name_key
 from windpool_shared.times import DAY, HOUR, format_instant, local_time
-
-if TYPE_CHECKING:
-    from windpool.reading.peaks import LonePeak
 
 ALL_SITES = "all"
 _MOST_NAMED = 12
@@ -40,6 +36,46 @@ _ROUNDING = 0.005
 _FAR_OVER_CAPACITY = 1.5
 _FAR_UNDER_CAPACITY = 0.01
 
+_LEAST_JUMP = 1.5
+_FEWEST_OTHERS = 12
+_STEPS_A_LONE_VALUE = 200
+
+
+class LonePeak(NamedTuple):
+    """A value far above the rest of its series, such as a logger's 9999."""
+
+    row: int
+    times: float
+    """How many times as high it is as the highest of the rest."""
+    cell: str
+    """Its file, row and column, in words."""
+
+
+def lone_peaks(names: Sequence[str], series: Series, pieces: Sequence[Piece]) -> Iterator[LonePeak]:
+    """Yield each row's highest value, if it and at most a few others stand half again as high as all the rest."""
+    few = max(3, series.steps // _STEPS_A_LONE_VALUE)
+    for row, values in enumerate(series.values):
+        top = np.fmax.reduce(values)
+        if (values > top / _LEAST_JUMP).sum() > few or len(positive := values[values > 0]) <= _FEWEST_OTHERS:
+            continue
+        highest = np.sort(positive)[::-1][: min(few, len(positive) - _FEWEST_OTHERS) + 1]
+        jumps = highest[:-1] / highest[1:]
+        if jumps.max() >= _LEAST_JUMP:
+            instant = series.start + int(np.nanargmax(values)) * series.step
+            own = [piece for piece in pieces if name_key(names[row]) in ("", name_key(piece.site))]
+            yield LonePeak(row, float(top / highest[jumps.argmax() + 1]), _cell(instant, own))
+
+
+def _cell(instant: int, pieces: Sequence[Piece]) -> str:
+    """Name the cell that holds the highest value for this instant, since demand may be summed from several."""
+    cells = []
+    for piece in pieces:
+        starts, lengths = piece.intervals.starts[piece.rows], piece.intervals.lengths[piece.rows]
+        rows, values = piece.table_rows, np.nan_to_num(piece.values())
+        found = np.flatnonzero((starts <= instant) & (instant < starts + lengths))
+        cells += [(values[one], piece.table.place(rows[one], piece.column)) for one in found]
+    return str(max(cells)[1])
+
 
 class Suspicion(NamedTuple):
     sites: Sequence[str]
@@ -52,7 +88,7 @@ class Suspicion(NamedTuple):
     """The sites at which it is grave enough to stop the run."""
 
 
-def suspects(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]], spec: DataSpec) -> list[Message]:
+def check_suspects(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]], spec: DataSpec) -> list[Message]:
     """Return the notices of suspect data, or raise for what is grave and not `checked`."""
     found = list(_lone_peaks(dataset, peaks))
     if spec.actual:
@@ -88,7 +124,7 @@ def suspicions(dataset: Dataset) -> list[Suspicion]:
 
 
 def _lone_peaks(dataset: Dataset, peaks: Mapping[str, Sequence[LonePeak]]) -> Iterator[Suspicion]:
-    """A value within a known capacity is possible. Without one, a few calm days tell little of what is."""
+    """Yield the peaks that are far above a known capacity or, the more so the fewer the days, above the rest."""
     for key, found in peaks.items():
         for peak in found:
             series, is_demand = dataset.given[key], key == "demand"
@@ -168,14 +204,14 @@ def _idle_output(dataset: Dataset) -> Iterator[Suspicion]:
                 continue
         if idle_seconds >= _IDLE_SECONDS:
             stopping.append(name)
-    cure = "Name in a sites table only the sites to keep"
+    hint = "Name in a sites table only the sites to keep"
     if never:
-        sentence = f"{listed(never)} never produced. It would count as a site without error. {cure}."
+        sentence = f"{listed(never)} never produced. It would count as a site without error. {hint}."
         notice = Message("never-produced", sentence, sites=never, suggests=["sites"])
         yield Suspicion(never, "no output at all", notice, "idle", [name for name in never if name in stopping])
     if late:
         named = listed(f"{name} (until {day})" for name, day in late.items())
-        sentence = f"no output at first, as if not yet built: {named}. {cure}, or give later days."
+        sentence = f"no output at first, as if not yet built: {named}. {hint}, or give later days."
         notice = Message("idle-at-first", sentence, until=late)
         yield Suspicion(list(late), "no output at first", notice, "idle", [name for name in late if name in stopping])
 
@@ -248,6 +284,6 @@ def _follows_from_output(actual: Floats, forecast: Floats) -> bool:
 
 
 def _with_fleet(series: Series, start: int, hours: int) -> Floats:
-    """Each site's hourly values and, last, their mean, in which a shift shows through poor single forecasts."""
+    """Return each site's hourly values and, last, their mean, in which a shift shows through poor single forecasts."""
     values = np.nan_to_num(resample(series, start, HOUR, hours)).astype(np.float32)
     return np.vstack([values, values.mean(axis=0)])

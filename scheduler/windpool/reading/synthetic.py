@@ -17,6 +17,7 @@ _CUT_IN, _RATED = 3.0, 12.0
 
 
 def make_fleet(count: int, years: int, seed: int) -> tuple[Sites, dict[str, Series]]:
+    """Return the sites, with hourly output and forecasts as capacity factors."""
     # NumPy promises never to change this generator's stream, so a seed keeps meaning the same fleet.
     random = np.random.RandomState(seed)
     latitude, longitude = random.uniform(39, 46, count).round(4), random.uniform(-106, -94, count).round(4)
@@ -46,7 +47,7 @@ def make_fleet(count: int, years: int, seed: int) -> tuple[Sites, dict[str, Seri
 def _field(
     random: np.random.RandomState, distance_km: Floats, reach_km: float, memory_hours: float, local: float
 ) -> Iterator[Floats]:
-    """Blocks of standard normal values, a row an hour, whose correlation fades with distance and with time."""
+    """Yield blocks of standard normal values, a row an hour, whose correlation fades with distance and with time."""
     count = len(distance_km)
     mixing = np.linalg.cholesky((1 - local) * np.exp(-distance_km / reach_km) + local * np.eye(count)).T
     kept = np.exp(-1 / memory_hours)
@@ -60,6 +61,6 @@ def _field(
 
 
 def _output(weather: Floats, weibull_scale: Floats) -> Floats:
-    """Capacity factors from normal weather, by way of a wind speed that is close to a Weibull of shape 2."""
+    """Return capacity factors from normal weather, by way of a wind speed that is close to a Weibull of shape 2."""
     speed = weibull_scale * np.maximum(0.833 + weather * (0.477 + 0.053 * np.maximum(weather, -4)), 0)
     return np.clip((speed**2 - _CUT_IN**2) / (_RATED**2 - _CUT_IN**2), 0, 1).round(5)

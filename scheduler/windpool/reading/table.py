@@ -90,14 +90,14 @@ class Table:
         return f"column {quoted(self.names[column]) if self.names[column] else column + 1}"
 
     def described(self, column: int) -> str:
-        """All that is said of a column, in lower case, to look for its unit in."""
+        """Return all that is said of a column, in lower case, to look for its unit in."""
         return f"{self.names[column]} {self.annotations.get(column, '')}".lower().replace("_", " ")
 
     def unit(self, column: int) -> str | None:
         return words.split_unit(self.names[column])[1] or self.units.get(column)
 
     def is_called(self, column: int, name: str) -> bool:
-        """With or without the unit in its header."""
+        """Whether a column has this name, with or without the unit in its header."""
         header = self.names[column]
         return name_key(name) in (name_key(header), name_key(words.split_unit(header)[0]))
 
@@ -108,7 +108,7 @@ class Table:
         return [self.cell(row, column) for column in range(len(self.columns))]
 
     def sample(self, column: int) -> list[str]:
-        """Some of a column's cells that are not missing."""
+        """Return some of a column's cells that are not missing."""
         if column not in self._samples:
             # Cell by cell, since `take` would first join all the column's chunks.
             rows = range(0, len(self.rows), len(self.rows) // _SAMPLE_CELLS + 1)
@@ -134,7 +134,7 @@ class Table:
         return list(first.values()), by_spelling[np.asarray(encoded.indices)]
 
     def holds_numbers(self, column: int) -> bool:
-        """Also true of a column that is empty."""
+        """Whether most of a column's cells are numbers, or it is empty."""
         sample = self.sample(column)
         return 2 * sum(map(is_grouped_number, sample)) >= len(sample)
 
@@ -164,12 +164,17 @@ class Table:
         )
 
 
+def text_rows(columns: Sequence[pa.ChunkedArray], count: int | None = None) -> list[list[str]]:
+    """Return the first `count` rows of columns of text, or all of them, without the spaces around their cells."""
+    return [[cell.strip() for cell in row] for row in zip(*(one[:count].to_pylist() for one in columns), strict=True)]
+
+
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
 def is_grouped_number(cell: str) -> bool:
-    """Also where spaces or apostrophes set off its thousands."""
+    """Whether a cell is a number, also where spaces or apostrophes set off its thousands."""
     return is_number("".join(cell.split()).replace("'", "").replace("−", "-"))
 
 
@@ -183,7 +188,7 @@ def blank(column: pa.ChunkedArray) -> Flags:
 
 
 def missing(column: pa.ChunkedArray) -> Flags:
-    """Blank, or NA and its like."""
+    """Flag the cells that are blank, or NA and its like."""
     if not is_text(column):
         return blank(column)
     absent = pc.is_in(pc.utf8_lower(pc.utf8_trim_whitespace(column)), pa.array(sorted(words.MISSING)))
@@ -191,6 +196,7 @@ def missing(column: pa.ChunkedArray) -> Flags:
 
 
 def counts_off(cells: list[str]) -> bool:
+    """Whether the cells count up from 0 or 1."""
     return len(cells) > 1 and any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))
 
 

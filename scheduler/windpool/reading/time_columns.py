@@ -11,9 +11,9 @@ import pyarrow as pa
 from windpool.reading import clock, words
 from windpool.reading.advice import KeyNeededError, setting
 from windpool.reading.clock import Clock, ClockError, DateOrderError
-from windpool.reading.deadlines import deadlines_in
 from windpool.reading.notes import Notes
 from windpool.reading.numbers import NotANumberError, Numbers
+from windpool.reading.selecting import deadlines_in
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, is_text
 from windpool.reading.time_parts import (
@@ -50,6 +50,7 @@ class Times:
 
 
 def read_times(table: Table, options: Options, notes: Notes) -> Times:
+    """Return the times that the table's columns of stamps, or of their parts, tell together."""
     parts = time_parts(table.names)
     dated = _dated_columns(table, options, notes)
     if dated:
@@ -86,7 +87,7 @@ def read_times(table: Table, options: Options, notes: Notes) -> Times:
 
 
 def numbered_months(table: Table, options: Options, notes: Notes) -> Times | None:
-    """The first days of months that are given as a year and a number, one a row."""
+    """Return the first days of months that are given as a year and a number, or None if the rows are not such."""
     parts = time_parts(table.names)
     if set(parts) != {"year", "month"} or options.start or not table.holds_numbers(parts["month"]):
         return None
@@ -108,7 +109,7 @@ def _dated_columns(table: Table, options: Options, notes: Notes) -> dict[int, Cl
     for column in searched:
         cells = table.columns[column]
         try:
-            with _naming(table, column, options):
+            with _placing_clock_errors(table, column, options):
                 if pa.types.is_timestamp(cells.type):
                     found[column] = clock.typed_clock(cells)
                 elif is_text(cells) and _mostly(table, column, clock.looks_like_date):
@@ -130,7 +131,7 @@ def _fits_the_format(table: Table, column: int, date_format: str | None) -> bool
 
 
 def _text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
-    """A pattern that fits every cell has the last word. One that does not may still tell the day from the month."""
+    """Return a column's times. A pattern that fits every cell decides; another may still tell day from month."""
     if date_format is None or "%" not in date_format:
         return clock.text_clock(cells, date_format)
     try:
@@ -148,11 +149,11 @@ def _text_clock(cells: pa.ChunkedArray, date_format: str | None) -> Clock:
 
 
 def _undated_column(table: Table, searched: list[int], options: Options, notes: Notes) -> dict[int, Clock]:
-    """Times that do not look like dates: numbers, or what only date_format explains."""
+    """Return a column of times that do not look like dates: numbers, or what only date_format explains."""
     named = [column for column in searched if words_of(table.names[column]) & words.TIME]
     first = next((column for column in searched if table.sample(column)), 0)
     for column in dict.fromkeys([*named, first]):
-        with _naming(table, column, options):
+        with _placing_clock_errors(table, column, options):
             try:
                 values = _numbers(table, column, options, notes)
             except NotANumberError as error:
@@ -171,7 +172,7 @@ def _undated_column(table: Table, searched: list[int], options: Options, notes: 
 
 
 def _from_stamps(table: Table, dated: dict[int, Clock], notes: Notes) -> Times:
-    """Of several columns of stamps: one that varies, with a zone, and at the start of the interval."""
+    """Choose among columns of stamps: one that varies, with a zone, and at the start of the interval."""
     dated = {column: _zoned_by_header(one, table.names[column]) for column, one in dated.items()}
     main = {column: one for column, one in dated.items() if not words_of(table.names[column]) & words.SIDE_TIME}
     several, dated = len(dated) > 1, main or dated
@@ -207,7 +208,7 @@ def _with_time_of_day(table: Table, times: Times, parts: dict[str, int], options
     if clocks:
         endings = {column: _names_the_end(table, column) for column in clocks}
         column = min(clocks, key=lambda column: endings[column])
-        with _naming(table, column, options):
+        with _placing_clock_errors(table, column, options):
             joined = clock.time_of_day(table.columns[column], times.clock)
         joined = _zoned_by_header(joined, f"{table.names[column]} {table.names[times.columns[0]]}")
         joined = replace(joined, start_known=joined.start_known or len(set(endings.values())) > 1)
@@ -270,7 +271,7 @@ def _names_the_end(table: Table, column: int) -> bool:
 
 
 def _usual_most(times: Times, numbers: Ints) -> int:
-    """The highest number of an ordinary day, which one mistyped number does not change."""
+    """Return the highest number of an ordinary day, which one mistyped number does not change."""
     _, day = np.unique(times.clock.days, return_inverse=True)
     highest = np.zeros(day.max() + 1, dtype=np.int64)
     np.maximum.at(highest, day, numbers)
@@ -287,7 +288,7 @@ def _whole_numbers(table: Table, column: int, options: Options, notes: Notes) ->
 
 
 def _numbers(table: Table, column: int, options: Options, notes: Notes) -> Floats:
-    """Times may be written with another decimal mark than the values, so `decimal` only settles a doubt."""
+    """Return a column's numbers. Times may have another decimal mark than values, so `decimal` only settles a doubt."""
     whole_rows = replace(table, short=np.zeros_like(table.short))
     try:
         return Numbers(whole_rows, [column], replace(options, decimal=None), notes).read(column)
@@ -305,7 +306,8 @@ def _in_words(date_format: str) -> str:
 
 
 @contextmanager
-def _naming(table: Table, column: int, options: Options) -> Iterator[None]:
+def _placing_clock_errors(table: Table, column: int, options: Options) -> Iterator[None]:
+    """Turn a ClockError into an input fault that names its cell."""
     try:
         yield
     except ClockError as error:

@@ -39,7 +39,7 @@ _NAMES_OF_SITES = words.SITE | words.ANY_LABEL
 
 
 def time_parts(names: Sequence[str]) -> dict[str, int]:
-    """The first column that is named after each part of a time. A header may say it twice, as in "Ora/Hour"."""
+    """Return the first column that is named after each part of a time. A header may say it twice: "Ora/Hour"."""
     parts: dict[str, int] = {}
     for column, name in enumerate(names):
         spellings = [one.strip() for one in name_key(name).replace("_", " ").split("/")]
@@ -54,7 +54,7 @@ def has_date(parts: Collection[str]) -> bool:
 
 
 def with_date_parts_named(table: Table, head: Sequence[Sequence[str]], notes: Notes) -> Table:
-    """A table that begins with a year, a month and a day, under other names or none. `head` is its first rows."""
+    """Return the table with its first columns named year, month and day, if its first rows, `head`, show them to be."""
     rows = [cells for cells in head if cells[0].isdecimal()]
     named = time_parts(table.names)
     is_contradicted = any(column < len(_DATE) and _DATE[column] != part for part, column in named.items())
@@ -86,7 +86,7 @@ def _counts_up_within_days(rows: Sequence[Sequence[str]]) -> bool:
 
 
 def with_plain_steps(table: Table, column: int, days: Ints) -> tuple[Table, Flags]:
-    """The day's steps as plain numbers, and the rows that a marked hour makes one hour later than their number says.
+    """Return the table with plain numbers for the day's steps, and the rows that a marked hour makes an hour later.
 
     When clocks go back, one hour comes twice: 2 and 2X, 2 and 2A, or 3A and 3B.
     """
@@ -110,7 +110,7 @@ def with_plain_steps(table: Table, column: int, days: Ints) -> tuple[Table, Flag
 
 
 def refuse_unnamed_steps(table: Table, days: Ints, options: Options) -> None:
-    """Where a column of an unknown name numbers the rows of each date, it may count its steps, or its sites."""
+    """Refuse a column of an unknown name that numbers the rows of each date, as it may count steps or sites."""
     if 2 * len(distinct(days)) > len(days):
         return
     searched = range(min(len(table.columns), SEARCHED_COLUMNS))
@@ -131,7 +131,7 @@ def refuse_unnamed_steps(table: Table, days: Ints, options: Options) -> None:
 
 
 def _part_by_values(table: Table, column: int) -> str | None:
-    """The part that a column would be, if it holds each step of a day and nothing else: counted, or as in 1330."""
+    """Return "period" or "hour" if a column holds just the steps of a day, counted or as in 1330, and else None."""
     name, sample = table.names[column], table.sample(column)
     if not name or words_of(name) & _NAMES_OF_SITES or not sample or not all(map(_STEP.fullmatch, sample)):
         return None

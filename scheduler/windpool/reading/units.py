@@ -15,11 +15,12 @@ IN_POWER = (*OUTPUT_KEYS, "demand", "wind_scenarios", "pv_scenarios")
 
 
 def unit_of(piece: Piece, options: Options) -> str:
-    """The unit that the study file gives for this key, or else that which the file states."""
+    """Return the unit that the study file gives for this key, or else that which the file states."""
     return _given(options) or _stated(piece) or "MW"
 
 
 def unit_of_all(pieces: Sequence[Piece], options: Options) -> str:
+    """Return the units of all pieces in words, and refuse those that are in doubt."""
     if options.unit is None:
         _refuse_half_stated_units(pieces, options)
     elif "unit" not in options.own:
@@ -40,7 +41,7 @@ def _stated(piece: Piece) -> str | None:
 
 
 def _contradicts(piece: Piece, unit: str | None) -> bool:
-    """In hourly steps, MW and MWh are the same numbers."""
+    """Whether a piece states another unit. In hourly steps, MW and MWh are the same numbers."""
     stated = _stated(piece)
     if not (unit and stated) or unit == stated:
         return False
@@ -48,7 +49,7 @@ def _contradicts(piece: Piece, unit: str | None) -> bool:
 
 
 def _refuse_contradiction(pieces: Sequence[Piece], options: Options) -> None:
-    """A unit for this key by name overrides every header, so it is offered only if all of them agree."""
+    """Refuse a header that contradicts `unit`. A unit for this key is offered only if all headers agree on it."""
     given = _given(options)
     piece = next((piece for piece in pieces if _contradicts(piece, given)), None)
     if piece is None:
@@ -72,14 +73,14 @@ def _unit_for_other_keys(options: Options) -> dict[str, object]:
 
 
 def _units_in_headers(pieces: Sequence[Piece], unit: str | None, options: Options) -> dict[str, object]:
-    """`rename`, so that the columns which state no unit state this one."""
+    """Return the key `rename`, so that the columns which state no unit state this one."""
     headers = (piece.table.names[piece.column] for piece in pieces if piece.unit is None)
     renamed = {header: f"{header} ({unit})" for header in headers}
     return setting(options, "rename", renamed) if renamed else {}
 
 
 def _refuse_half_stated_units(pieces: Sequence[Piece], options: Options) -> None:
-    """Beside a column in kW, one that names no unit may be in kW as well, or in MW."""
+    """Refuse a column without a unit beside one in kW, since it may be in kW as well, or in MW."""
     stated = {piece.table: piece for piece in reversed(pieces) if piece.unit not in (None, "MW", "%")}
     doubtful = [piece for piece in pieces if piece.unit is None and piece.table in stated]
     if not doubtful:

@@ -37,6 +37,7 @@ class Content:
 
 
 def unpack(path: Path, label: str) -> Iterator[Content]:
+    """Yield the file's content, or that of each file in a zip."""
     try:
         if (size := path.stat().st_size) > MAX_BYTES:
             sentence = f"{label}: {size:,} bytes are over the limit of 16 GiB a file. Split it, and list the parts."
@@ -76,7 +77,7 @@ def _require_line_end(data: bytes, start: int, label: str) -> None:
         raise refusal("line-too-long", sentence, file=label)
 
 
-def _unpacked(stream: io.BufferedIOBase | IO[bytes], packed_so_far: Callable[[], int], label: str) -> bytes:
+def _read_within_limits(stream: io.BufferedIOBase | IO[bytes], packed_so_far: Callable[[], int], label: str) -> bytes:
     """Read bit by bit, so that what is no data is refused before it fills the memory."""
     first = stream.read(LONGEST_LINE)
     if len(first) == LONGEST_LINE and not first.startswith(_BINARY):
@@ -94,11 +95,11 @@ def _gunzip(data: bytes, label: str) -> bytes:
     packed = io.BytesIO(data)
     with gzip.open(packed) as stream:
         # A file may begin with months of zeros, so a small one counts as a whole.
-        return _unpacked(stream, lambda: max(packed.tell(), min(len(data), _CHUNK)), label)
+        return _read_within_limits(stream, lambda: max(packed.tell(), min(len(data), _CHUNK)), label)
 
 
 def _is_workbook(data: bytes, label: str) -> bool:
-    """Also the check of any zip file's size: no member is ever unpacked past the size that it declares."""
+    """Whether a zip file is a workbook. Refuse any that declares too large a size, past which none is unpacked."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         _check_swelling(len(data), sum(member.file_size for member in archive.infolist()), label)
         return bool({"[Content_Types].xml", "mimetype"} & set(archive.namelist()))
@@ -113,7 +114,7 @@ def _members(data: bytes, label: str) -> Iterator[Content]:
         ]
         for member in files:
             with archive.open(member) as stream:
-                unpacked = _unpacked(stream, lambda: len(data), label)
+                unpacked = _read_within_limits(stream, lambda: len(data), label)
             name = PurePosixPath(member.filename).stem if len(files) > 1 else None
             yield replace(_content(f"{label}/{member.filename}", unpacked, name), packed_bytes=len(data))
 

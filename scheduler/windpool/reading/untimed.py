@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from windpool.reading import clock, words
 from windpool.reading.advice import setting
-from windpool.reading.affixes import looks_numeric
 from windpool.reading.clock import Clock, ClockError
 from windpool.reading.notes import Notes
+from windpool.reading.numbers import looks_numeric
 from windpool.reading.spec import Options
 from windpool.reading.table import NoTableError, Table, is_number, rows_named
 from windpool.reading.time_columns import Times
@@ -61,7 +61,7 @@ def _may_be_dates(table: Table, column: int, options: Options) -> bool:
 
 
 def counted_times(table: Table, options: Options, notes: Notes) -> Times:
-    """Row after row, one step apart. Steps are of real time, whatever the clocks do."""
+    """Return times one step apart, row after row. Steps are of real time, whatever the clocks do."""
     places = _places(table, notes)
     steps = int(places.max()) + 1
     if not (options.start and options.step):
@@ -88,7 +88,7 @@ def counted_times(table: Table, options: Options, notes: Notes) -> Times:
 
 
 def _places(table: Table, notes: Notes) -> Ints:
-    """Each row's step, counted from 0."""
+    """Return each row's step, counted from 0."""
     if len(table.columns) == 1:
         places = table.rows - table.rows[0]
         if gaps := (np.setdiff1d(np.arange(places[-1]), places[~table.empty_rows()]) + table.rows[0]).tolist():

@@ -27,13 +27,13 @@ _MONEY = words.VALUE["price"] | words.any_of("eur usd gbp cost")
 
 
 def listed_columns(table: Table, columns: list[int], options: Options, site: str = "") -> list[int]:
-    """Those that the key `columns` names."""
+    """Return those of the columns that the key `columns` names."""
     names = [name.replace(SITE, site) for name in options.column_names]
     return [column for column in columns if any(table.is_called(column, name) for name in names)]
 
 
 def value_column(table: Table, columns: list[int], options: Options, site: str, notes: Notes) -> int:
-    """The one column of values: named by `columns`, or alone, or named like the key or like any value."""
+    """Return the one column of values: named by `columns`, or alone, or named like the key or like any value."""
     if table.headings is not None:
         return len(table.columns) - 1
     named = listed_columns(table, columns, options, site)
@@ -61,10 +61,10 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
         return column
     rivals = [table.names[other] for other in filled if other != column and table.names[other]]
     keys = setting(options, "columns", max(rivals, key=lambda name: words.fit(name, options.key), default=""))
-    cure = f" If wrong, name another, like {line(keys)}." if rivals else ""
+    hint = f" If wrong, name another, like {line(keys)}." if rivals else ""
     notes.add(
         "column-taken",
-        f"{table.column_name(column)} was taken for {options.key}.{cure}",
+        f"{table.column_name(column)} was taken for {options.key}.{hint}",
         table.label,
         column=table.names[column],
         key=options.key,
@@ -74,7 +74,7 @@ def value_column(table: Table, columns: list[int], options: Options, site: str, 
 
 
 def holds_codes(table: Table, column: int) -> bool:
-    """Whole numbers under a header such as NODE_ID or OPR_HR. "Group 2" and "Group North" may be sites."""
+    """Whether a column has whole numbers under a header such as NODE_ID or OPR_HR. "Group 2" may be a site."""
     last_word = re.split(r"[\W_]", name_key(table.names[column]))[-1]
     return last_word in words.CODE | {"interval"} and all(map(str.isdigit, table.sample(column)))
 
@@ -112,7 +112,7 @@ def _column_named_for(table: Table, candidates: list[int], options: Options) -> 
 
 
 def _price_column(table: Table, candidates: list[int], options: Options) -> int | None:
-    """The day-ahead price before others. An imbalance price only by a header that says so."""
+    """Return the day-ahead price before others, an imbalance price only by its header, and None if in doubt."""
     prices = _may_be_prices(table, candidates)
     fits = {column: words.fit(table.names[column], options.key) for column in prices}
     best = [column for column in prices if fits[column] == max(fits.values())]
@@ -156,7 +156,7 @@ def _which_column(table: Table, candidates: list[int], options: Options) -> Inpu
 
 
 def _merit(name: str, options: Options) -> tuple[int, ...]:
-    """The likeliest column is offered: the mean active power at the meter, or a price in the study's currency."""
+    """Rank a column for offering: first the mean active power at the meter, or a price in the study's currency."""
     if options.key not in OUTPUT_KEYS:
         currency = options.spec.currency if options.spec else None
         return words.fit(name, options.key), currency in stated_currencies(name)
@@ -168,13 +168,13 @@ def _merit(name: str, options: Options) -> tuple[int, ...]:
 
 
 def _which_demand(table: Table, candidates: list[int], fault: str, options: Options) -> InputError:
-    """A total is offered before its parts. Parts are offered for summing only if nothing else is among them."""
+    """Return the error for several columns of demand. It offers a total first, and a sum only of true parts."""
     fits = {column: words.fit(table.names[column], "demand") for column in candidates}
     parts = [column for column in candidates if fits[column] == max(fits.values())]
     names = [table.names[column] for column in parts]
     numbers = Numbers(table, candidates, options, Notes())
     sample = np.array([numbers.read(column)[:_SAMPLED_ROWS] for column in candidates])
-    found = behaviour.sums(sample, list(range(len(candidates))), np.zeros(len(candidates), dtype=bool))
+    found = behaviour.find_sums(sample, list(range(len(candidates))), np.zeros(len(candidates), dtype=bool))
     sums = [row for row, _, _ in found]
     totals = [name for name in names if words_of(name) & {"total", "sum"}]
     totals = totals or [table.names[candidates[row]] for row in reversed(sums) if candidates[row] in parts]

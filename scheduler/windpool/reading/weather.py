@@ -20,9 +20,9 @@ from windpool.reading.stamps import read_intervals
 from windpool.reading.stated_zones import site_zone
 from windpool.reading.table import NoTableError, Table
 from windpool.reading.time_columns import Times
-from windpool.reading.timing import timed
+from windpool.reading.timing import find_times
 from windpool.reading.weather_clock import WeatherColumn, on_one_clock, standard_offset
-from windpool.reading.weather_files import TYPICAL_YEAR, fixed_format_columns
+from windpool.reading.weather_files import TYPICAL_YEAR, Origin, fixed_format_columns, origin_of
 from windpool.reading.weather_headers import (
     COMPONENTS,
     NEEDED,
@@ -33,8 +33,7 @@ from windpool.reading.weather_headers import (
     lacking_error,
     quantity_of,
 )
-from windpool.reading.weather_origin import Origin, origin_of
-from windpool.reading.weather_units import converted, refuse_unstated_km_h, without_placeholders
+from windpool.reading.weather_units import convert_units, refuse_unstated_km_h, without_placeholders
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Labelled, Series
 from windpool_shared.errors import refusal
@@ -60,7 +59,7 @@ def read_weather_and_site(
     for one in inputs:
         sheets = input_sheets(one, folder, options, notes)
         labels += [sheet.label for sheet in sheets]
-        columns += _of_sheets(sheets, headers, options, notes)
+        columns += _read_sheets(sheets, headers, options, notes)
     columns = _without_spare_components(columns)
     found = {"wind_speed" if column.quantity in _WINDS else column.quantity for column in columns}
     if lacking := [quantity for quantity in NEEDED if quantity not in found]:
@@ -70,8 +69,8 @@ def read_weather_and_site(
     named: dict[str, list[tuple[Series, str]]] = {}
     for column, series in zip(columns, placed.series, strict=True):
         height = f"_{column.height_m}m" if column.quantity in _WINDS and column.height_m else ""
-        named.setdefault(column.quantity + height, []).append((converted(column, series, notes), column.label))
-    read = _with_speeds({name: _joined(name, parts, notes) for name, parts in named.items()})
+        named.setdefault(column.quantity + height, []).append((convert_units(column, series, notes), column.label))
+    read = _with_speeds({name: _join_files(name, parts, notes) for name, parts in named.items()})
     clock = {f"UTC{placed.clock / HOUR:+g}"} if placed.clock else set()
     site = _site(columns, placed.clock, options)
     return {name: replace(read[name], named_zones=clock) for name in sorted(read)}, site.tables()
@@ -111,8 +110,8 @@ def _without_upper_air(columns: list[WeatherColumn], notes: Notes) -> list[Weath
     return [column for column in columns if column.quantity != "temperature" or (column.height_m or 0) <= highest]
 
 
-def _of_sheets(sheets: list[Sheet], headers: list[str], options: Options, notes: Notes) -> list[WeatherColumn]:
-    """Adds the names of all columns of numbers to `headers`."""
+def _read_sheets(sheets: list[Sheet], headers: list[str], options: Options, notes: Notes) -> list[WeatherColumn]:
+    """Return the sheets' columns of weather, and add the names of all columns of numbers to `headers`."""
     columns: list[WeatherColumn] = []
     refusals = []
     for sheet in sheets:
@@ -134,7 +133,7 @@ def _columns(sheet: Sheet, headers: list[str], options: Options, notes: Notes) -
     for table in series_tables(sheet, options, notes):
         filled = [column for column, name in enumerate(table.names) if name and table.sample(column)]
         headers += [table.names[column] for column in filled if table.holds_numbers(column)]
-        yield from _tabled(table, options, notes)
+        yield from _read_table(table, options, notes)
 
 
 def _wanted_columns(table: Table) -> dict[int, str]:
@@ -147,14 +146,14 @@ def _wanted_columns(table: Table) -> dict[int, str]:
     return {column: one for column, one in wanted.items() if one not in means or not is_instant(table.names[column])}
 
 
-def _tabled(table: Table, options: Options, notes: Notes) -> Iterator[WeatherColumn]:
+def _read_table(table: Table, options: Options, notes: Notes) -> Iterator[WeatherColumn]:
     if not (wanted := _wanted_columns(table)):
         return
     origin = origin_of(table)
     # What the study file says of the stamps holds for all columns alike.
     ending = [] if options.stamps in ("start", "end") else [one for one in wanted if is_hour_ending(table.names[one])]
     options = replace(options, stamps="start" if ending else options.stamps or origin.stamps)
-    table, times = timed(table, replace(options, by_instant=True), notes)
+    table, times = find_times(table, replace(options, by_instant=True), notes)
     if origin.zone and not times.zone and "timezone" not in options.own:
         times = replace(times, zone=origin.zone)
     clock, site = _clock_of(times), site_zone(table)
@@ -202,14 +201,14 @@ def _seconds_after_middle(series: Series | Floats, header: str, origin: Origin, 
 
 
 def _clock_of(times: Times) -> int | None:
-    """Stamps with offsets of their own are taken in UTC, as those of any series are."""
+    """Return how far the stamps are ahead of UTC in winter, if known. Those with offsets are taken in UTC."""
     if times.clock.offsets is not None:
         return 0
     return standard_offset(times.zone) if times.zone else None
 
 
 def _is_typical_year(times: Times) -> bool:
-    """The hours of one year in their order, with each month taken from the year in which it was most usual."""
+    """Whether the rows are one year's hours in order, with its months taken from different years."""
     if len(times.clock.days) != HOURS_A_YEAR:
         return False
     months = times.clock.days[12::24].astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
@@ -218,7 +217,7 @@ def _is_typical_year(times: Times) -> bool:
 
 
 def _from_mid_hour(series: Series, clock: int) -> Series:
-    """NSRDB stamps an hour in its middle."""
+    """Return an hourly series that is stamped within its hours, as NSRDB's is, from the start of each."""
     return replace(series, start=series.start - (series.start + clock) % HOUR) if series.step == HOUR else series
 
 
@@ -234,7 +233,8 @@ def _spread(name: str, parts: Sequence[Series], labels: str) -> Series:
     return Series(start, step, values)
 
 
-def _joined(name: str, parts: list[tuple[Series, str]], notes: Notes) -> ReadSeries:
+def _join_files(name: str, parts: list[tuple[Series, str]], notes: Notes) -> ReadSeries:
+    """Return one quantity from several files. Where they overlap, the first counts."""
     labels = listed(dict.fromkeys(label for _, label in parts), most=3)
     grid = _spread(name, [one for one, _ in parts], labels)
     values = np.full(grid.steps, np.nan)

@@ -51,11 +51,13 @@ class Placed:
 
 
 def standard_offset(zone: str) -> int:
+    """Return the seconds by which a zone is ahead of UTC in winter."""
     moment = datetime(_ANY_YEAR + 20, 1, 1, tzinfo=parse_zone(zone))
     return int(((moment.utcoffset() or timedelta()) - (moment.dst() or timedelta())).total_seconds())
 
 
 def on_one_clock(columns: Sequence[WeatherColumn], options: Options, notes: Notes) -> Placed:
+    """Return the columns' series on one clock, and that clock."""
     dated = [column.series for column in columns if isinstance(column.series, Series)]
     year = local_time((dated[0].start + dated[0].end) // 2, UTC).year if dated else _ANY_YEAR
     local = _shared_clock(columns)
@@ -82,7 +84,7 @@ def on_one_clock(columns: Sequence[WeatherColumn], options: Options, notes: Note
 
 
 def of_year(values: Floats, year: int, timezone: str | None) -> Series:
-    """The hours of a year, from its first midnight in standard time."""
+    """Return the hours of a year as a series, from its first midnight in standard time."""
     if calendar.isleap(year) and len(values) == HOURS_A_YEAR:
         values = np.insert(values, _DAYS_BEFORE_29_FEBRUARY * 24, np.full(24, np.nan))
     zone = parse_zone(timezone)
@@ -91,7 +93,7 @@ def of_year(values: Floats, year: int, timezone: str | None) -> Series:
 
 
 def _shared_clock(columns: Sequence[WeatherColumn]) -> int:
-    """That of all files, if they agree. Else the site's, or failing that any that is not UTC."""
+    """Return the clock of all files if they agree; else the site's; else any that is not UTC."""
     clocks = [column.clock for column in columns]
     if len(set(clocks)) == 1:
         return clocks[0] or 0
@@ -104,9 +106,10 @@ def _moved(series: Series, seconds: int) -> Series:
 
 
 def _in_local_year(series: Series, column: WeatherColumn, local: int, notes: Notes) -> Series:
-    """A calendar year on another clock is closed into a ring, as NREL does for its own files in local time.
+    """Return a calendar year on another clock with the hours that overhang the site's year moved to its other end.
 
-    It then covers the same hours as the other files, and lacks the same 29 February.
+    NREL does so for its own files in local time. It then covers the same hours as those, and lacks the same 29
+    February.
     """
     own = column.clock or 0
     year = local_time(series.start + own, UTC).year

@@ -1,9 +1,11 @@
-"""Weather files that are no table with a header and stamps: NREL's .srw, and EnergyPlus's .epw."""
+"""What a weather file's publisher fixes or states above the table, and the formats of their own: .srw and .epw."""
 
 import calendar
 import io
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,16 +13,15 @@ from windpool.reading.notes import Notes
 from windpool.reading.numbers import Numbers
 from windpool.reading.sheet import Sheet
 from windpool.reading.spec import Options
-from windpool.reading.table import Table, blank
+from windpool.reading.table import Table, blank, is_number, text_rows
 from windpool.reading.weather_clock import WeatherColumn, of_year
-from windpool.reading.weather_headers import quantity_of
-from windpool.reading.weather_origin import STATION_WIND_M, place_of
+from windpool.reading.weather_headers import is_era5_header, quantity_of
 from windpool.reading.weather_units import without_placeholders
 from windpool_shared.arrays import Floats
 from windpool_shared.data.dataset import Series
 from windpool_shared.errors import refusal
 from windpool_shared.phrases import name_key
-from windpool_shared.times import HOUR, HOURS_A_YEAR
+from windpool_shared.times import HOUR, HOURS_A_YEAR, MINUTE
 from windpool_shared.weather.site import DIFFUSE, DIRECT
 
 TYPICAL_YEAR = "its months are of different years, so it is read as one typical year."
@@ -35,10 +36,16 @@ _EPW_COLUMNS = {
     "dhi": (DIFFUSE, 9_999),
 }
 
+STATION_WIND_M = 10
+"""The height of a weather station's anemometer, and so of the wind in TMY3 and EPW files."""
+_NSRDB_WIND_M = 2
+_LATITUDE, _LONGITUDE = "lat(?:itude)?", "lon(?:g|gitude)?"
+_TMY3_ZONE, _TMY3_PLACE = 3, slice(4, 6)
+
 
 def fixed_format_columns(sheet: Sheet, options: Options, notes: Notes) -> list[WeatherColumn] | None:
     """Return the columns of an .srw or .epw file, or None if the sheet is neither."""
-    head = [] if sheet.names else _rows(sheet, _HEAD_ROWS)
+    head = [] if sheet.names else text_rows(sheet.columns, _HEAD_ROWS)
     if head and head[0][0].upper() == "LOCATION" and head[-1][0].upper() == "DATA PERIODS":
         return list(_epw(sheet, notes))
     for row, cells in enumerate(head[:-2]):
@@ -48,16 +55,13 @@ def fixed_format_columns(sheet: Sheet, options: Options, notes: Notes) -> list[W
     return None
 
 
-def _rows(sheet: Sheet, count: int | None = None) -> list[list[str]]:
-    columns = (column[:count].to_pylist() for column in sheet.columns)
-    return [[cell.strip() for cell in cells] for cells in zip(*columns, strict=True)]
-
-
 def _epw(sheet: Sheet, notes: Notes) -> Iterator[WeatherColumn]:
     """Read eight rows about the site, and then rows of 35 unnamed fields, stamped with the hour ending."""
-    from pvlib.iotools import read_epw
+    from pvlib.iotools import read_epw  # pvlib takes a second to load, and only this format needs it.
 
-    rows = [[cell.replace(",", " ").replace('"', "") for cell in cells[:_EPW_FIELDS]] for cells in _rows(sheet)]
+    rows = [
+        [cell.replace(",", " ").replace('"', "") for cell in cells[:_EPW_FIELDS]] for cells in text_rows(sheet.columns)
+    ]
     text = "\n".join(",".join(cells) for cells in rows if any(cells))
     try:
         frame, site = read_epw(io.StringIO(text))
@@ -115,3 +119,69 @@ def _srw(sheet: Sheet, head: list[list[str]], header: int, options: Options, not
         yield WeatherColumn(
             quantity, int(height[0]), head[header + 1][column].lower(), sheet.label, series, place=place
         )
+
+
+@dataclass(frozen=True)
+class Origin:
+    place: tuple[float, float] | None = None
+    """Latitude and longitude, in degrees north and east."""
+    zone: str | None = None
+    """That of the stamps, where the format fixes it."""
+    wind_height_m: int | None = None
+    is_nsrdb: bool = False
+    stamps: str | None = None
+    """It is "start" where the format rules out that the stamps are the ends of their steps."""
+    irradiance_seconds: float | None = None
+    """If irradiance is that of an instant: how long after its stamp that is."""
+
+
+def origin_of(table: Table) -> Origin:
+    """Tell NREL's TMY3 and NSRDB files, PVGIS's and ERA5's from any other table."""
+    if {"Wspd (m/s)", "Dry-bulb (C)"} <= set(table.names):
+        station = next((row for row in table.remarks if len(row) > 5 and all(map(is_number, row[3:6]))), None)
+        if station is None:
+            return Origin(wind_height_m=STATION_WIND_M)
+        return Origin(place_of(*station[_TMY3_PLACE]), fixed_zone(float(station[_TMY3_ZONE])), STATION_WIND_M)
+    place = place_of(_stated(table, _LATITUDE), _stated(table, _LONGITUDE))
+    if any("Time Zone" in row and len(list(filter(None, row))) > 2 for row, _ in pairwise(table.remarks)):
+        # NREL's System Advisor Model keeps the typical years of weather stations in the same layout.
+        of_station = any(re.match("TMY[23]|IWEC", row[0]) for row in table.remarks)
+        return Origin(place, None, STATION_WIND_M if of_station else _NSRDB_WIND_M, is_nsrdb=True, stamps="start")
+    if "valid_time" in table.names and any(map(is_era5_header, table.names)):
+        return Origin(place, "UTC", stamps="start")
+    offset_hours = _stated(table, "irradiance time offset")
+    return Origin(place, irradiance_seconds=HOUR * float(offset_hours) if offset_hours else None)
+
+
+def place_of(latitude: str | float, longitude: str | float) -> tuple[float, float] | None:
+    """Return the place in two cells, or None if they hold none. A longitude may run from 0 to 360, as ERA5's does."""
+    try:
+        north, east = float(latitude), float(longitude)
+    except ValueError:
+        return None
+    return (north, east - 360 * (east > 180)) if abs(north) <= 90 and -180 <= east <= 360 else None
+
+
+def fixed_zone(hours: float) -> str:
+    """Return the name of the zone that is so many hours ahead of UTC all year."""
+    whole_hours, minutes = divmod(round(abs(hours) * HOUR / MINUTE), 60)
+    return f"{'-' if hours < 0 else '+'}{whole_hours:02}:{minutes:02}"
+
+
+def _stated(table: Table, key: str) -> str:
+    """Return the number that the table gives for a key, with a decimal point, or an empty text."""
+    numbers = (cell.replace(",", ".") for cell in _cells_after(table, key))
+    return next((cell for cell in numbers if re.fullmatch(r"[-+]?\d+(\.\d*)?", cell)), "")
+
+
+def _cells_after(table: Table, key: str) -> Iterator[str]:
+    """Yield what follows the key: after a colon, in the next cell, in the cell below, or all down its own column."""
+    pattern = re.compile(rf"[#* ]*{key} ?(?:[(\[].*[)\]])? ?(?:[:=] ?(.*?)°?)?", re.IGNORECASE)
+    for row, cells in enumerate(table.remarks):
+        for column, cell in enumerate(cells):
+            if found := pattern.fullmatch(cell):
+                yield from (found[1] or "", *cells[column + 1 : column + 2])
+                yield from (below[column] for below in table.remarks[row + 1 : row + 2] if column < len(below))
+    for column, name in enumerate(table.names):
+        if pattern.fullmatch(name_key(name)) and len(set(table.sample(column))) == 1:
+            yield table.sample(column)[0]

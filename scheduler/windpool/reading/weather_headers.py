@@ -63,6 +63,7 @@ _LACKING = {
 
 
 def quantity_of(header: str) -> str | None:
+    """Return the quantity of weather that a header names, or None if it is none that is read."""
     found, code = words_of(header), _code(header)
     if found & _NOT_THESE - ({"plane"} if "horizontal" in found else set()) or words.is_statistic(header):
         return None
@@ -98,7 +99,7 @@ def is_instant(header: str) -> bool:
 
 
 def lacking_error(lacking: Sequence[str], headers: Sequence[str], labels: str, options: Options) -> InputError:
-    """Only headers that are not known to be something else are offered for renaming."""
+    """Return the error for lacking quantities. It offers to rename the headers that are not known to be others."""
     reasons = " ".join(f"{_LACKING[quantity]}." for quantity in lacking)
     fault = f"[data] weather: {labels} gives no {listed(lacking)}, only {listed(map(quoted, headers), 12)}. {reasons}"
     unknown = [header for header in headers if not (quantity_of(header) or _is_something_else(header))]
@@ -129,5 +130,5 @@ def _is_something_else(header: str) -> bool:
 
 
 def _code(header: str) -> str:
-    """Without a unit in brackets after it. G(h) keeps its letter."""
+    """Return a header's name key without a unit in brackets after it. G(h) keeps its letter."""
     return re.sub(r" ?[(\[][^()\[\]]{2,}[)\]]$| [(\[].[)\]]$", "", name_key(header))

@@ -60,7 +60,7 @@ def refuse_unstated_km_h(column: WeatherColumn, options: Options) -> None:
         raise KeyNeededError("wind-without-unit", sentence, km_h, m_s, file=column.label, median=median)
 
 
-def converted(column: WeatherColumn, series: Series, notes: Notes) -> Series:
+def convert_units(column: WeatherColumn, series: Series, notes: Notes) -> Series:
     """Return the column's series, as it was placed on the files' clock, in its quantity's unit."""
     unit = UNITS[column.quantity]
     if column.quantity == "irradiance" and is_era5_header(column.header):

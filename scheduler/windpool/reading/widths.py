@@ -49,7 +49,7 @@ def _has_a_row_a_day(table: Table) -> bool:
 
 
 def _with_wide_header(table: Table, named: int, usual: int, notes: Notes) -> Table:
-    """The names that have no column are the last ones, unless the name of the times shows them to be the first."""
+    """Drop the names that have no column: the last ones, unless the name of the times shows them to be the first."""
     extra = named - usual
     dated = next((column for column in range(usual) if all(map(looks_like_date, table.sample(column) or [""]))), None)
     is_late = dated is not None and not words.names_time(table.names[dated])
@@ -61,7 +61,7 @@ def _with_wide_header(table: Table, named: int, usual: int, notes: Notes) -> Tab
 
 
 def _with_narrow_header(table: Table, named: int, usual: int, even: bool, notes: Notes) -> Table:
-    """The header lacks the name of the first column, as R writes it, or those of the last ones."""
+    """Square a header that lacks the name of the first column, as R writes it, or those of the last ones."""
     first, second = table.sample(0), table.sample(1)
     if usual == named + 1:
         row_numbers = all(map(str.isdigit, first)) and all(map(looks_like_date, second))
@@ -88,6 +88,7 @@ def _splits_numbers(table: Table, width: int) -> bool:
 
 
 def refuse_long_rows(table: Table, sheet: Sheet, width: int) -> None:
+    """Refuse a row with values beyond the header's `width`."""
     for column in table.columns[width:] if sheet.widths is not None else []:
         for row in np.flatnonzero(~blank(column))[:1]:
             fields = sheet.widths_of(table.rows[[row]])[0]

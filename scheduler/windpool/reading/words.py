@@ -6,6 +6,7 @@ from windpool_shared.phrases import name_key, words_of
 
 
 def any_of(*lines: str) -> frozenset[str]:
+    """Return the words of these lines as a set."""
     return frozenset(word for line in lines for word in line.split())
 
 
@@ -87,7 +88,7 @@ _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
 def of_other_keys(key: str) -> frozenset[str]:
-    """The words that mark a column as another key's, as `forecast` does for actual."""
+    """Return the words that mark a column as another key's, as `forecast` does for actual."""
     return frozenset().union(*(known for other, known in VALUE.items() if other != key))
 
 
@@ -101,7 +102,7 @@ def is_day_ahead(label: str) -> bool:
 
 
 def fit(label: str, key: str) -> int:
-    """How much a header or a label sounds like what a key of [data] reads. Only the order of two fits matters."""
+    """Score how much a header or a label sounds like what a key of [data] reads. Only the order of scores matters."""
     found = words_of(label)
     if key == "price":
         foreseen = bool(found & (VALUE["forecast"] - _DAY_AHEAD - {"ahead"}))
@@ -137,12 +138,13 @@ def is_other_quantity(name: str) -> bool:
 
 
 def unit_named(text: str) -> str | None:
+    """Return the unit that a whole text names, in its standard spelling, or None."""
     key = name_key(text).strip("()[] ")
     return _UNITS.get(key) or _OTHER_UNITS.get(key)
 
 
 def split_unit(name: str) -> tuple[str, str | None]:
-    """`Hitra (MW)` gives `Hitra` and `MW`. A header such as `power_kw` keeps its name, but tells its unit too."""
+    """Return a header's name and unit: `Hitra (MW)` gives `Hitra` and `MW`, and `power_kw` gives itself and `kW`."""
     if (found := _BRACKETED.fullmatch(name)) and (unit := unit_named(found[2])):
         return found[1], unit
     found = _UNIT_WITHIN.search(name)

@@ -1,4 +1,4 @@
-"""Workbooks: xlsx, xls and ods. Their cells are turned to text, and go the same way as those of a CSV file."""
+"""Workbooks: xlsx, xls, ods and HTML. Their cells are turned to text, and go the same way as those of a CSV file."""
 
 import os
 import pickle
@@ -7,9 +7,10 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
+from html.parser import HTMLParser
 from pathlib import Path
 
-from windpool.reading.sheet import Sheet
+from windpool.reading.sheet import Sheet, check_size
 from windpool_shared.errors import refusal
 from windpool_shared.times import DAY, HOUR, MINUTE
 
@@ -72,7 +73,7 @@ def _text(value: object) -> str:
 
 
 def _time_text(value: date | time | timedelta) -> str:
-    """Workbooks keep times as fractions of a day, so they come a little off the second."""
+    """Return a time as text, rounded to the second, since workbooks keep times as fractions of a day."""
     if isinstance(value, time):
         value = datetime.combine(_DAY_ZERO, value)
     if isinstance(value, date):
@@ -84,3 +85,37 @@ def _time_text(value: date | time | timedelta) -> str:
     if not 0 <= seconds <= DAY:
         return str(value)
     return f"{seconds // HOUR:02}:{seconds % HOUR // MINUTE:02}:{seconds % MINUTE:02}"
+
+
+class _Rows(HTMLParser):
+    def __init__(self, label: str) -> None:
+        super().__init__()
+        self.rows: list[list[str]] = []
+        self._label = label
+        self._cell: int | None = None
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "tr":
+            self.rows.append([])
+            self._cell = None
+        elif tag in ("td", "th") and self.rows:
+            span = dict(attrs).get("colspan") or ""
+            self._cell = len(self.rows[-1])
+            width = max(1, int(span)) if span.isdecimal() else 1
+            check_size(self._label, len(self.rows), self._cell + width)
+            self.rows[-1] += [""] * width
+
+    def handle_endtag(self, tag: str) -> None:
+        if tag in ("td", "th", "tr", "table"):
+            self._cell = None
+
+    def handle_data(self, data: str) -> None:
+        if self._cell is not None:
+            self.rows[-1][self._cell] += data
+
+
+def read_web_page(text: bytes, label: str) -> Sheet:
+    """Return the rows of all tables in a page of HTML, which some exchanges hand out as a workbook."""
+    parser = _Rows(label)
+    parser.feed(text.decode())
+    return Sheet.of_cells(label, parser.rows, range(1, len(parser.rows) + 1))

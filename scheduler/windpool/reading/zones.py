@@ -1,44 +1,30 @@
 """From the time on a wall clock to the instant, across the changes to and from summer time."""
 
 from collections import Counter
-from datetime import datetime, timedelta, tzinfo
+from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.times import DAY, HOUR, parse_zone
 
 COMMON = ("Europe/Brussels", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney")
-_EPOCH = datetime(1970, 1, 1)
-_NEVER = np.iinfo(np.int64).min
 
 
 def readings(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Flags]:
-    """The first and the last instant at which the clock showed each time, and which times it skipped."""
+    """Return the first and the last instant at which the clock showed each time, and which times it skipped."""
     if (fixed := zone.utcoffset(None)) is not None:
         instants = wall - int(fixed.total_seconds())
         return instants, instants, np.zeros(len(wall), dtype=bool)
-    days, day = np.unique(wall // DAY, return_inverse=True)
-    at_midnights = np.hstack([_offsets((days + ahead) * DAY, zone) for ahead in (0, 1)])
-    offsets = at_midnights[day, :2]
-    # No zone changes its clocks twice in a day, so only the times of a few days need looking up.
-    changing = (np.ptp(at_midnights, axis=1) > 0)[day]
-    times, time = np.unique(wall[changing], return_inverse=True)
-    offsets[changing] = _offsets(times, zone)[time]
-    before, after = offsets.T
-    skipped = before < after
-    return np.where(skipped, _NEVER, wall - before), np.where(skipped, _NEVER, wall - after), skipped
-
-
-def _offsets(wall: Ints, zone: tzinfo) -> Ints:
-    """A row a time: the seconds ahead of UTC before and after a change of the clocks that skips or repeats it."""
-    moments = (_EPOCH + timedelta(seconds=seconds) for seconds in wall.tolist())
-    ahead = [zone.utcoffset(one) or timedelta() for moment in moments for one in (moment, moment.replace(fold=1))]
-    return np.array([one.total_seconds() for one in ahead], dtype=np.int64).reshape(-1, 2)
+    times = pd.DatetimeIndex(wall.astype("datetime64[s]"))
+    summer, winter = (times.tz_localize(zone, np.full(len(wall), is_summer), "NaT") for is_summer in (True, False))
+    one, other = summer.astype("int64").to_numpy(), winter.astype("int64").to_numpy()
+    return np.minimum(one, other), np.maximum(one, other), summer.isna()
 
 
 def first_instants(wall: Ints, zone: tzinfo) -> Ints:
-    """A time that the clocks skipped counts as the one an hour later."""
+    """Return the first instant of each time. One that the clocks skipped counts as that an hour later."""
     first, _, skipped = readings(wall, zone)
     first[skipped] = readings(wall[skipped] + HOUR, zone)[0]
     return first
@@ -74,13 +60,13 @@ def _second_by_order(wall: Ints, groups: Ints, twice: Ints) -> Flags:
 
 
 def day_lengths(days: Ints, zone: tzinfo) -> Ints:
-    """In seconds, measured from noon to noon, since some zones skip midnight itself."""
+    """Return the days' lengths in seconds, measured from noon to noon, since some zones skip midnight itself."""
     noons = days * DAY + DAY // 2
     return readings(noons, zone)[0] - readings(noons - DAY, zone)[0]
 
 
-def telltale(wall: Ints, groups: Ints, step: int, numbered: bool) -> tuple[str, int] | None:
-    """A zone whose change of clocks explains an hour that the stamps skip or repeat, and a row next to that hour."""
+def find_clock_change(wall: Ints, groups: Ints, step: int, numbered: bool) -> tuple[str, int] | None:
+    """Return a zone whose change of clocks explains an hour that the stamps skip or repeat, and a row next to it."""
     order = np.lexsort((wall, groups))
     ordered, same = wall[order], np.diff(groups[order]) == 0
     jumps = np.diff(ordered)

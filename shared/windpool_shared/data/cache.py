@@ -29,11 +29,12 @@ class MemoryCache:
 
 
 def cache_key(kind: str, settings: object) -> str:
-    """`settings` is all that the arrays depend on, apart from the data."""
+    """Return the name of some arrays. `settings` is all that they depend on, apart from the data."""
     return f"{kind}-{short_digest(json.dumps(settings, sort_keys=True).encode())}"
 
 
 def cached(cache: ArrayCache, name: str, make: Callable[[], Arrays]) -> Arrays:
+    """Return the named arrays, which are made and kept if the cache lacks them."""
     if (arrays := cache.get(name)) is None:
         cache.put(name, arrays := make())
     return arrays

@@ -159,7 +159,7 @@ class Dataset:
         return short_digest(self.index)
 
     def span(self, names: Iterable[str]) -> tuple[int, int]:
-        """The stretch of time that all the named series cover."""
+        """Return the stretch of time that all the named series cover."""
         chosen = {name: self.series[name] for name in names}
         start, end = max(one.start for one in chosen.values()), min(one.end for one in chosen.values())
         if start >= end:
@@ -172,12 +172,12 @@ class Dataset:
         return start, end
 
     def days_with(self, names: Iterable[str]) -> Period:
-        """The days that the named series share. A persistence forecast's late start does not shorten them."""
+        """Return the days that the named series share. A persistence forecast's late start does not shorten them."""
         start, end = self.span(name for name in names if name in self.given)
         return Period(local_time(start, self.zone).date(), local_time(end - 1, self.zone).date())
 
     def period(self, text: str | None, names: Iterable[str]) -> Period:
-        """Given days; or a season of those that the named series share; or all of those."""
+        """Return the days that `text` gives; or its season of those that the named series share; or all of those."""
         if text and text not in SEASONS:
             return Period.parse(text)
         return replace(self.days_with(names), season=text or "")

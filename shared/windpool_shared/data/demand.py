@@ -7,6 +7,7 @@ from windpool_shared.times import Period, format_instant
 
 
 def check_demand(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> None:
+    """Refuse demand that is ever negative within the period, or zero throughout."""
     steps = window(dataset, names, period, resolution)
     demand = steps.series["demand"][:, 0]
     if demand.min() < 0:

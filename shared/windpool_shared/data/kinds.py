@@ -17,7 +17,7 @@ _DARK = 0.005
 
 
 def is_pv(dataset: Dataset) -> Flags:
-    """By the sites table's `kind`. Without one, a site is PV if it is dark for hours at the same time of every day."""
+    """Flag the PV sites: by the sites table's `kind`, or else as dark for hours at the same time of every day."""
     found = dataset.recent.get("is_pv")
     if found is None:
         found = np.array([_is_pv(dataset, site) for site in range(len(dataset.sites))], dtype=bool)

@@ -17,12 +17,12 @@ _EARTH_RADIUS_KM = 6371.0
 
 
 def members(pool: str, sites: Sites) -> Ints:
-    """The positions of one pool's sites."""
+    """Return the positions of one pool's sites."""
     return next(_walk(pool, sites, expand=False))[1]
 
 
 def expand(pool: str, sites: Sites, *, in_grid: bool) -> list[str]:
-    """The pools that a name stands for, each in its standard spelling."""
+    """Return the pools that a name stands for, each in its standard spelling."""
     return [name for name, _ in _walk(pool, sites, expand=in_grid)]
 
 
@@ -31,13 +31,13 @@ def site_pool(sites: Sites, site: int) -> str:
 
 
 def split_region(pool: str) -> tuple[str, str | None]:
-    """The pool that a region is cut from, and the region's size: `state=CA/half-1` gives `state=CA` and `half`."""
+    """Return the pool that a region is cut from, and its size: `state=CA/half-1` gives `state=CA` and `half`."""
     parent, _, last = pool.rpartition("/")
     return (parent or "all", last.partition("-")[0]) if last in _REGIONS else (pool, None)
 
 
 def diameter_km(sites: Sites, chosen: Ints) -> float | None:
-    """The greatest great-circle distance between two of the sites, if all have a place."""
+    """Return the greatest great-circle distance between two of the sites, or None unless all have a place."""
     points = _unit_vectors(sites.latitude[chosen], sites.longitude[chosen])
     if np.isnan(points).any():
         return None
@@ -46,7 +46,7 @@ def diameter_km(sites: Sites, chosen: Ints) -> float | None:
 
 
 def distances_km(sites: Sites, latitude: float, longitude: float) -> Floats:
-    """From each site to one place, by great circle. NaN for a site without coordinates."""
+    """Return the great-circle distance from each site to one place, or NaN for a site without coordinates."""
     place = _unit_vectors(np.array([latitude]), np.array([longitude]))
     return _arc_km(np.linalg.norm(_unit_vectors(sites.latitude, sites.longitude) - place, axis=1))
 
@@ -89,8 +89,8 @@ def _walk(
         options = [(f"{column}={'|'.join(picked)}", np.unique(inside))]
     else:
         close = nearest(word, ["all", "regions", *_REGIONS])
-        cure = f'Did you mean "{close}"?' if close else 'Write "all", "column=value" or a region such as "half-1".'
-        raise refusal("not-a-pool", f"{quoted(word)} is not a pool. {cure}", pool=word, nearest=close)
+        hint = f'Did you mean "{close}"?' if close else 'Write "all", "column=value" or a region such as "half-1".'
+        raise refusal("not-a-pool", f"{quoted(word)} is not a pool. {hint}", pool=word, nearest=close)
     if not any(len(part) for _, part in options):
         pool = "/".join([*path, word])
         raise refusal("empty-pool", f"{quoted(pool)} holds no site. Leave it out, or widen it.", pool=pool)
@@ -136,7 +136,7 @@ def _leading_values(text: str, column: str, sites: Sites) -> tuple[list[str], st
 
 
 def _regions(sites: Sites, chosen: Ints) -> dict[str, Ints]:
-    """Every region of the sites' own bounding box that holds a site."""
+    """Return every region of the sites' own bounding box that holds a site."""
     latitude, longitude = sites.latitude[chosen], sites.longitude[chosen]
     if names := [sites.names[site] for site in chosen[np.isnan(latitude + longitude)]]:
         sentence = (
@@ -152,6 +152,6 @@ def _regions(sites: Sites, chosen: Ints) -> dict[str, Ints]:
 
 
 def _slot(degrees: Floats, parts: int) -> Ints:
-    """Which of `parts` equal slices each value lies in. One on a cut, up to rounding, goes to the higher."""
+    """Return which of `parts` equal slices each value lies in. One on a cut, up to rounding, goes to the higher."""
     cuts = np.linspace(degrees.min(), degrees.max(), parts + 1)[1:-1]
     return np.searchsorted(cuts, degrees + 1e-9, side="right").astype(np.int64)

@@ -59,13 +59,13 @@ class Sites:
         return np.array([name in self.unrated_names for name in self.names], dtype=bool)
 
     def label_keys(self, column: str) -> dict[str, str]:
-        """A column's values, by what is left of each without case and stray spaces."""
+        """Return a column's values, by what is left of each without case and stray spaces."""
         if column not in self._keys:
             self._keys[column] = {name_key(value): value for value in self.labels[column] if value}
         return self._keys[column]
 
     def in_name_order(self) -> "Sites":
-        """The order of a file's rows or columns then changes neither an answer nor a scenario's id."""
+        """Return the sites sorted by name, so that a file's order changes neither an answer nor a scenario's id."""
         order = sorted(range(len(self)), key=lambda site: name_key(self.names[site]))
         labels = {column: [values[site] for site in order] for column, values in self.labels.items()}
         return replace(self, labels=labels, **{name: getattr(self, name)[order] for name in _NUMBERS})
@@ -77,19 +77,19 @@ class Sites:
         return self.labels[key]
 
     def numbers(self, key: str) -> Floats:
-        """A column of labels as numbers, with a decimal point or comma. NaN where a cell is no number."""
+        """Return a column of labels as numbers, with a decimal point or comma, and NaN where a cell is no number."""
         if key not in self._numbers:
             self._numbers[key] = _as_numbers(key, self.column(key))
         return self._numbers[key]
 
 
 def column_key(header: str) -> str:
-    """A column's name as `Sites.labels` has it: "Cost (EUR/MW)" is `cost_eur_mw`."""
+    """Return a column's name as `Sites.labels` has it: "Cost (EUR/MW)" is `cost_eur_mw`."""
     return re.sub(r"\W+", "_", name_key(header)).strip("_")
 
 
 def _as_numbers(key: str, cells: Sequence[str]) -> Floats:
-    """By the decimal mark that reads more cells. Where both read as many, 1.200 has a point, and 1,200 is refused."""
+    """Parse cells by the decimal mark that reads more of them. In a tie 1.200 has a point, and 1,200 is refused."""
     bare = [re.sub(r"[\s'’]", "", cell).replace("−", "-").lower() for cell in cells]
     with_point = np.array([_number(cell.replace(",", "")) if _WITH_POINT.fullmatch(cell) else np.nan for cell in bare])
     swapped = [cell.replace(".", "").replace(",", ".") if _WITH_COMMA.fullmatch(cell) else "" for cell in bare]

@@ -10,7 +10,7 @@ _ONE_DAY = timedelta(days=1)
 
 @lru_cache(maxsize=256)
 def train_and_test(data: Period, train: str | None, test: str | None) -> tuple[str, str]:
-    """The first year and the rest, or two halves of under two years. Beside a given period, the other is the rest."""
+    """Return both periods: the first year and the rest, or halves of under two years, or a given one and the rest."""
     if train:
         return train, test or str(_rest(data, Period.parse(train), after_first=True))
     if test:

@@ -66,7 +66,7 @@ class Window:
 
 
 def window(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> Window:
-    """The complete steps. A step is dropped for all sites alike, so that every pool is judged on the same steps."""
+    """Return the complete steps. A step is dropped for all sites alike, so that every pool is judged on the same."""
     key = (names, period, resolution)
     found: Window | None = dataset.recent.pop(key, None)
     if found is None:
@@ -82,7 +82,7 @@ def window(dataset: Dataset, names: tuple[str, ...], period: Period, resolution:
 
 
 def all_steps(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> Window:
-    """Every step that lies within both the period and the data, gaps included. Steps count from the period's start."""
+    """Return every step within both the period and the data, gaps included. Steps count from the period's start."""
     step = parse_duration(resolution)
     if period.season:
         pieces = [all_steps(dataset, names, piece, resolution) for piece in period.pieces()]
@@ -101,7 +101,7 @@ def all_steps(dataset: Dataset, names: tuple[str, ...], period: Period, resoluti
 
 
 def whole_days(dataset: Dataset, names: tuple[str, ...], period: Period, resolution: str) -> tuple[list[date], Window]:
-    """The complete days, and their steps one after the other. A day is the 24 hours from its midnight."""
+    """Return the complete days, and their steps one after the other. A day is the 24 hours from its midnight."""
     # A last day of 23 hours takes its 24th from the next.
     longer = period if period.season else replace(period, last=period.last + _A_DAY)
     steps, days = all_steps(dataset, names, longer, resolution), period.dates()
@@ -117,7 +117,7 @@ def whole_days(dataset: Dataset, names: tuple[str, ...], period: Period, resolut
 
 
 def resample(series: Series, start: int, step: int, count: int) -> Floats:
-    """Means over `count` steps from `start`, a row a site. A value holds throughout its own step."""
+    """Return means over `count` steps from `start`, a row a site. A value holds throughout its own step."""
     if not count:
         return series.values[:, :0]
     first, into = divmod(start - series.start, series.step)
