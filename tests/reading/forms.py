@@ -162,7 +162,7 @@ class Form:
             for row in self.rows(frame)
         ]
         lines = [f"sep={delimiter}"] * ("sep" in self.clutter) + lines
-        content = (self.newline.join(lines) + self.newline).encode(self.encoding)
+        content = (self.newline.join(lines) + self.newline).encode(self.encoding, "replace")
         return {"": bytes, "gzip": gzip.compress, "zip": lambda one: zipped({"table.csv": one})}[self.packing](content)
 
     def write(self, frame, path="table.csv"):

@@ -96,3 +96,9 @@ def test_ragged_and_quoted_rows_are_those_of_pythons_own_parser(seed):
 def test_spaces_before_quotes_and_a_file_that_ends_within_quotes():
     sheet = read_delimited(b'a, "b, ""c""", d\n1, "2,5", 3\n4, "5', "a.csv")
     assert sheet.columns[1].to_pylist() == ['b, "c"', "2,5", "5"]
+
+
+@pytest.mark.parametrize("rows_after", [99, 200_000])
+def test_a_quote_that_never_closes_is_placed(rows_after):
+    with refused("unclosed-quote", row=4):
+        read_delimited(b'"a\nb",c\n1,2\n"3,4\n' + b"2024-01-01 00:00,1\n" * rows_after, "a.csv")

@@ -5,6 +5,7 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 import duckdb
@@ -14,7 +15,6 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from windpool.reading.sheet import Sheet, check_size
-from windpool.reading.unpack import LONGEST_LINE
 from windpool_shared.arrays import Ints
 from windpool_shared.errors import InputError, refusal
 
@@ -38,8 +38,7 @@ def read_delimited(text: bytes, label: str, packed_bytes: int | None = None) -> 
     """Return the cells as text, since which of them are numbers, and how these are written, is not yet known."""
     declared = re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', text, re.IGNORECASE)
     text, first_row = (text[declared.end() :], 2) if declared else (text, 1)
-    stream = io.BytesIO(text)
-    lines = [line for _ in range(_SAMPLE_LINES) if (line := stream.readline(LONGEST_LINE))]
+    lines = list(islice(io.BytesIO(text), _SAMPLE_LINES))
     if not any(line.strip() for line in lines):
         raise refusal("empty-file", f"{label} is empty. Name a file that holds the table.", file=label)
     delimiter = declared[1].decode() if declared else _sniff_delimiter(lines, label)
@@ -55,10 +54,9 @@ def read_delimited(text: bytes, label: str, packed_bytes: int | None = None) -> 
     try:
         table, widths = _parse_ragged(text, delimiter, width, most_odd_rows, label)
     except pa.ArrowInvalid:
-        # Arrow names no row, but the last one with a lone quote is that which runs on.
-        quoted_lines = re.finditer(rb'(?m)^[^"\n]*"(?:[^"\n]*"[^"\n]*")*[^"\n]*$', text)
-        start = max((found.start() for found in quoted_lines), default=0)
-        raise _unclosed_quote(label, first_row + text.count(b"\n", 0, start)) from None
+        # Arrow names no row, but the one that runs on past a block is the last with a lone quote, or the longest.
+        merits = ((line.count(b'"') % 2 * row, len(line), row) for row, line in enumerate(io.BytesIO(text), first_row))
+        raise _unclosed_quote(label, max(merits)[-1]) from None
     rows = np.arange(len(table)) if len(table) == line_count else _first_lines(table, label, first_row)
     return Sheet(label, table.columns, rows + first_row, delimiter=delimiter, widths=widths)
 
@@ -87,7 +85,7 @@ def _sniff_delimiter(lines: list[bytes], label: str) -> str:
 
 def _without_spaces_before_quotes(text: bytes, delimiter: str) -> bytes:
     """Return the text with each quoted field right at its separator, since only there does Arrow see the quote."""
-    if delimiter == " " or b'"' not in text or b' "' not in text:  # The search for one byte is much quicker.
+    if delimiter == " " or text.find(b' "', 0, text.rfind(b'"') + 1) < 0:
         return text
     quoted_field = rb'(?<![^\n%s]) *("(?:[^"]|"")*+"?)' % re.escape(delimiter.encode())
     return re.sub(quoted_field, rb"\1", text)
@@ -97,8 +95,8 @@ def _parse(text: bytes, delimiter: str, width: int, on_odd_row: Callable[[csv.In
     """Parse the rows that have `width` fields. Each other row goes to `on_odd_row`."""
     names = [str(column) for column in range(width)]
     # Blocks that fit the processor's cache are parsed fastest, but each must hold many rows.
-    block = min(max(2**20, 12_000 * width), _LARGEST_BLOCK)
-    block = max(block, min(len(text), 2 * LONGEST_LINE)) if b'"' in text else block
+    longest = max(map(len, islice(io.BytesIO(text), _SAMPLE_LINES)))
+    block = min(max(2**20, 1_500 * longest), _LARGEST_BLOCK)
     return csv.read_csv(
         pa.BufferReader(text),
         # Only a single thread knows the numbers of the odd rows.
@@ -190,5 +188,5 @@ def _first_lines(table: pa.Table, label: str, first_row: int) -> Ints:
 
 
 def _unclosed_quote(label: str, row: int) -> InputError:
-    fault = f'{label}, row {row}: a quotation mark (") opens and never closes. Mend that row.'
+    fault = f'{label}, row {row}: this row runs on and on, as when a quotation mark (") never closes. Mend it.'
     return refusal("unclosed-quote", fault, file=label, row=row)
