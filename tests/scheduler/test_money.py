@@ -76,7 +76,7 @@ def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
 
 @pytest.mark.parametrize("value", ["", "$", "kr", "EUR/MWh", "<b>", "euro cents", 978, True, ["EUR"]])
 def test_a_bad_currency_is_refused(value):
-    with refused("bad-value", place="[data] currency"):
+    with refused("not-a-currency", value=value, place="[data] currency"):
         windpool.plan({"study": "portfolio", "data": {"source": "synthetic", "currency": value}})
 
 
