@@ -102,7 +102,7 @@ def test_a_heading_gives_the_currency_and_a_conflict_is_refused(files):
     head_prices("Price (EUR/MWh)")
     stated = loaded(price="price.csv")
     assert stated.summary.currency == "EUR"
-    with pytest.raises(windpool.InputError, match='Set currency = "EUR"'):
+    with refused("currency-contradicted", lines=[{"currency": "EUR"}]):
         loaded(price="price.csv", currency="NOK")
     assert not [notice for notice in stated.notices if "currency" in notice]
 
