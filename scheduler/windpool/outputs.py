@@ -1,7 +1,7 @@
 """What a study declares to the collector, the report and `verify`, and what follows from that for any study."""
 
 import importlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -69,14 +69,10 @@ class Outputs:
     """Returns what `init` writes from [params] on for a user's own files. It gets None if those cannot be read yet."""
     best_mix_by: str | None = None
     """If other sweeps may take their `weights` from STUDY_weights: the column that is least for the best mix."""
-    finding: Callable[[SweepView], Finding] | None = None  # UNPORTED
-    figures: Callable[[SweepView], Any] | None = None  # UNPORTED
-    derived: Mapping[str, tuple[Column, ...]] = field(default_factory=dict)  # UNPORTED
-    derive: Callable[[SweepView], Mapping[str, list[Row]]] = lambda view: {}  # UNPORTED
 
     @property
     def derived_columns(self) -> dict[str, tuple[Column, ...]]:
-        return {**self.derived, **{table.name: table.columns for table in self.tables}}
+        return {table.name: table.columns for table in self.tables}
 
 
 def find_outputs(study: str) -> Outputs:
@@ -109,8 +105,7 @@ def all_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
 def derive_tables(view: SweepView) -> dict[str, pa.Table]:
     """Make the study's derived tables and those of every study, from the main and detail tables."""
     outputs = outputs_of(view.study)
-    tables = {name: to_table(pd.DataFrame(rows), outputs.derived[name]) for name, rows in outputs.derive(view).items()}
-    tables |= {table.name: to_table(table.derive(view), table.columns) for table in outputs.tables}
+    tables = {table.name: to_table(table.derive(view), table.columns) for table in outputs.tables}
     has_metric = outputs.metric or view.record.sensitivity.metrics
     ranking = sensitivity.sensitivity_rows(view, outputs, tables) if has_metric else []
     tables[sensitivity.TABLE] = to_table(pd.DataFrame(ranking), sensitivity.COLUMNS)
@@ -120,15 +115,7 @@ def derive_tables(view: SweepView) -> dict[str, pa.Table]:
 def finding_of(view: SweepView) -> Finding:
     """Return the sweep's finding, led by any result that changes sign, with an alarm if the sweep is superseded."""
     outputs = outputs_of(view.study)
-    if outputs.finding or view.study.own:  # UNPORTED
-        finding = outputs.finding(view) if outputs.finding else own_finding(view, outputs.metric)
-        finding = (
-            replace(finding, sentences=[Message("unported", finding.headline)])
-            if isinstance(finding.sentences, str)
-            else finding
-        )
-    else:
-        finding = own_finding(view, outputs.metric) if view.study.own else _declared_finding(view, outputs)
+    finding = own_finding(view, outputs.metric) if view.study.own else _declared_finding(view, outputs)
     changes = [change for result in outputs.signed if (change := sign_change(view, result))]
     superseded = [SUPERSEDED] if view.is_superseded else []
     return replace(finding, sentences=[*changes, *finding.sentences], alarms=[*superseded, *finding.alarms])
@@ -147,12 +134,6 @@ def _declared_finding(view: SweepView, outputs: Outputs) -> Finding:
 def gallery_of(view: SweepView) -> tuple[Gallery, bool]:
     """Return the study's own drawings, and whether a map is among them."""
     outputs, scenarios = outputs_of(view.study), scenarios_of(view)
-    if outputs.figures:  # UNPORTED
-        old = outputs.figures(view)
-        if isinstance(old, list):
-            return Gallery(scenarios, None, [], np.arange(len(view.main))), False
-        ported = [Drawing(lambda subject, one=one: one.draw(subject.row), one.across) for one in old.drawings]  # type: ignore[misc]
-        return Gallery(scenarios, None, ported, old.preferred), old.has_map
     if view.study.own or scenarios.solved.empty:
         return Gallery(scenarios, None, [], np.arange(len(view.main))), False
     drawings = list(outputs.drawings(scenarios))

@@ -27,7 +27,7 @@ class Finding:
 
     @property
     def headline(self) -> str:
-        return self.sentences if isinstance(self.sentences, str) else " ".join(self.sentences)
+        return " ".join(self.sentences)
 
 
 def spans_zero(low: float | None, high: float | None) -> bool:
