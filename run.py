@@ -53,8 +53,8 @@ def install_uv() -> str:
         uv = find_uv()
         if uv:
             return uv
-    cure = "uv could not be installed. Check the network, or install it yourself: https://docs.astral.sh/uv/"
-    sys.exit("\n\n".join([*complaints, cure]))
+    hint = "uv could not be installed. Check the network, or install it yourself: https://docs.astral.sh/uv/"
+    sys.exit("\n\n".join([*complaints, hint]))
 
 
 def main(words: list[str]) -> int:
