@@ -68,7 +68,8 @@ def test_a_target_out_of_reach_gives_the_range(solved):
     values = output(1)
     found, means = solved(values, target=0.99)[0], values.mean(axis=1)
     assert found.status is Status.INFEASIBLE
-    assert f"from {means.min():.6g} to {means.max():.6g}" in found.message
+    assert found.message.code == "target-out-of-reach"
+    assert found.message.values == pytest.approx({"target": 0.99, "lowest": means.min(), "highest": means.max()})
 
 
 def test_the_proof_leaves_a_gap_for_a_worse_mix(solved):

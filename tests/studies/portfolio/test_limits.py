@@ -145,7 +145,7 @@ def test_a_search_that_outgrows_its_stored_tree_says_so(engines, monkeypatch):
         patched.setattr(proof, "MOST_CUTS", 4)
         found = solved(engines, max_sites=3)
         assert (found.status, found.metrics) == (Status.OPTIMAL, best.metrics)
-        assert "verify can recheck only its first part" in found.message
+        assert found.message.code == "proof-outgrown"
         assert 0 < found.proof["partial_bound"] < best.metrics["cvar"]
         assert objections("portfolio", DATA, found, gamma=0.5, max_sites=3) == []
     assert "leaves a gap" in objections("portfolio", DATA, found, gamma=0.5, max_sites=3)[0]

@@ -27,7 +27,7 @@ def _suspect_pool(subject: Subject) -> Iterator[Message]:
     pool, names = built_pool(subject), curves_of(subject.view).choice(subject.row).names
     for key, whose in (("shares", "the pool as built"), ("least_shares", "the best mix at the mean as built")):
         if key in pool:
-            yield from suspect_data(subject, pd.Series(pool[key], names, dtype=float), whose)
+            yield from suspect_data(subject, pd.Series(pool[key], names).astype(float), whose)
 
 
 def _suspect_mixes(subject: Subject) -> Iterator[Message]:

@@ -68,7 +68,7 @@ def errors_by_count(subject: Subject) -> pd.DataFrame:
 def errors_by_size(subject: Subject) -> pd.DataFrame:
     """Return the rows of `pooling_by_size` for the scenario's pool and setting that have an error."""
     sizes = at_setting(subject, "pooling_by_size")
-    return sizes[(sizes["pool"].array == subject.row["pool"]) & pd.notna(sizes["optimal_error"].array)]
+    return matching(sizes, {"pool": subject.row["pool"]}).dropna(subset="optimal_error")
 
 
 def sites_in_test_of(subject: Subject) -> SitesInTest:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.messages import Message
 from windpool_shared.results import Answer, Status
 from windpool_shared.studies.frontier.least_variance import BoundedMix, minimum_variance, std_gap
 from windpool_shared.studies.frontier.metrics import mix_metrics
@@ -31,9 +32,10 @@ def prepare(parameters: FrontierParameters, dataset: Dataset) -> Setup:
 def solve(parameters: FrontierParameters, setup: Setup, solver: Solver) -> Answer:
     assets, target = setup.choice.assets, parameters.given_target
     if not assets.reaches(target, parameters.long_only):
+        lowest, highest = float(assets.means.min()), float(assets.means.max())
+        text = f"target is out of reach: the mixes' means run from {lowest:.6g} to {highest:.6g}."
         return Answer(
-            Status.INFEASIBLE,
-            f"target is out of reach: the mixes' means run from {assets.means.min():.6g} to {assets.means.max():.6g}.",
+            Status.INFEASIBLE, Message("target-out-of-reach", text, target=target, lowest=lowest, highest=highest)
         )
     try:
         shares, gap = _minimum_variance(parameters, assets, solver)
@@ -45,7 +47,7 @@ def solve(parameters: FrontierParameters, setup: Setup, solver: Solver) -> Answe
 
 
 def _minimum_variance(parameters: FrontierParameters, assets: Assets, solver: Solver) -> BoundedMix:
-    """By the fast path, unless its proof fails or the QP is asked for."""
+    """Return the minimum-variance mix by the fast path, unless its proof fails or the QP is asked for."""
     target, long_only = parameters.given_target, parameters.long_only
     if parameters.method == "auto":
         found = minimum_variance(assets, target, long_only)
