@@ -81,7 +81,7 @@ def searches(policy, penalty, reserve):
     import numpy as np
 
     from windpool_shared.data.cache import MemoryCache
-    from windpool_worker.studies.hybrid.design_search import Search
+    from windpool_worker.studies.hybrid.design_search import DesignSearch
 
     rule = {"ramp_policy": policy, "ramp_penalty": penalty, "reserve_share": reserve}
     parameters, outlook = prepared(period="2020-01-01/2020-03-31", **rule)
@@ -90,7 +90,7 @@ def searches(policy, penalty, reserve):
     best = max(value_of(parameters, outlook, design) for design in itertools.product(*axes))
     for method, seed in itertools.product(("auto", "genetic"), range(5)):
         own = parameters.model_copy(update={"search": method, "seed": seed})
-        search = Search(own, outlook.given_design(own), top, MemoryCache())
+        search = DesignSearch(own, outlook.given_design(own), top, MemoryCache())
         search.run(lambda design: value_of(parameters, outlook, design))
         shortfalls.setdefault(method, []).append(1 - max(search.tried.values()) / best)
     return {"shortfalls": shortfalls, "evaluations": parameters.evaluations}

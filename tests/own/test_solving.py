@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.own.scaled_models import unsolved
 from windpool_worker.own.solves import Solves
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.licence import TooLargeError
+from windpool_worker.solvers.solution import TooLargeError
 
 
 def solves_on(engines, choice, seconds=60):

@@ -21,7 +21,7 @@ from windpool_worker.studies.bidding.formulation import ExtensiveForm
 from windpool_worker.studies.bidding.lagrangian import Lagrangian
 from windpool_worker.studies.bidding.recourse import Recourse
 from windpool_worker.studies.bidding.schedules import Schedules
-from windpool_worker.studies.bidding.subgradient import Schedule, descend
+from windpool_worker.studies.bidding.subgradient import StepSizes, descend
 
 NO_BATTERY = {"battery_mwh": 0, "battery_mw": 0}
 SEEDS, HOURS = st.integers(0, 10**6), st.sampled_from([1.0, 0.5])
@@ -50,10 +50,10 @@ def assert_exact(market, offers, engines):
     """Returns how far each outcome's bound lies above its optimum."""
     schedules, recourse = Schedules(market), Recourse(market, Solver(engines, "highs", 60))
     scheduled = schedules.best_response(market.idle(offers))
-    exact = [recourse.exact(offers, outcome).profit for outcome in range(len(market.day))]
+    exact = [recourse.solve_outcome(offers, outcome).profit for outcome in range(len(market.day))]
     assert broken_rules(market, scheduled.plan.packed(), offers_too=False) == []
     assert market.profits(scheduled.plan) == pytest.approx(exact, abs=1e-4)
-    rounded = recourse.rounded(market.idle(offers))[0]
+    rounded = recourse.round_relaxations(market.idle(offers))[0]
     assert broken_rules(market, rounded.packed(), offers_too=False) == []
     return schedules.bounds(scheduled) - exact
 
@@ -86,7 +86,7 @@ def test_both_codes_give_one_bound_and_no_multipliers_put_it_below_the_optimum(
     optimum = -ExtensiveForm.of(market).solve(solver, 1e-7).objective
     lagrangian = Lagrangian(Schedules(market))
     ascent = ascend(lagrangian.schedules, market.idle(np.zeros(market.prices.shape)), solver)
-    tuned = descend(lagrangian, lagrangian.multipliers_from(ascent), Schedule(60, 0.4, 0.01), solver)[0]
+    tuned = descend(lagrangian, lagrangian.multipliers_from(ascent), StepSizes(60, 0.4, 0.01), solver)[0]
     prices = (random.normal(10, 20, own.shape) for own in (tuned.energy_prices, tuned.energy_prices, market.used))
     assert broken_rules(market, ascent.plan.packed()) == []
     for multipliers in (tuned, Multipliers(market.tail_weights(random.normal(size=len(market.day))), *prices)):
@@ -119,5 +119,5 @@ def test_where_a_unit_barely_pays_the_bound_is_below_the_lp_relaxation(engines):
     solver, lagrangian = Solver(engines, "highs", 60), Lagrangian(Schedules(market))
     relaxation = -solver.solve(ExtensiveForm.of(market).model, SolveOptions(relaxed=True)).objective
     ascent = ascend(lagrangian.schedules, market.idle(np.full((1, 4), 35.0)), solver)
-    multipliers = descend(lagrangian, lagrangian.multipliers_from(ascent), Schedule(100, 0.4, 0.01), solver)[0]
+    multipliers = descend(lagrangian, lagrangian.multipliers_from(ascent), StepSizes(100, 0.4, 0.01), solver)[0]
     assert market.value(ascent.plan) <= lagrangian_bound(terms_of(market), multipliers.packed()) < 0.99 * relaxation

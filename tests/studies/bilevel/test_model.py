@@ -10,6 +10,7 @@ from windpool_shared.results import Status
 from windpool_shared.studies import find_study
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_worker.solvers import Solver
+from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.bilevel import formulation
 
 
@@ -48,7 +49,9 @@ def test_bilevel_equals_the_plain_lps(seed, count, sites, ties, battery, own, en
     supply = parameters.supply(data)
     lower, upper = Shortfall.of(parameters, supply), Backup.of(parameters, supply)
     if fast.status is Status.INFEASIBLE:
-        assert formulation.least_cost(lower, upper, 16, None, 1e9, solver).status is Status.INFEASIBLE
+        with pytest.raises(UnsolvedError) as unsolved:
+            formulation.least_cost(lower, upper, 16, None, 1e9, solver)
+        assert unsolved.value.solution.status is Status.INFEASIBLE
         return
     # The plain LP's multipliers prove its optimum too, so the one pass over time is held to the solver's cost.
     assert (fast.status, lps.status, solver.name) == (Status.OPTIMAL, Status.OPTIMAL, choice)

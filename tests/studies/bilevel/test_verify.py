@@ -24,7 +24,7 @@ def stops_at_once(patch):
 
 
 def takes_equal_shares_for_the_safest(patch):
-    patch.setattr(benders, "least_risk", lambda lower, _: benders.Start(np.full(5, 0.2), np.ones(96), []))
+    patch.setattr(benders, "least_risk", lambda lower, _: benders.LeastRiskWithCuts(np.full(5, 0.2), np.ones(96), []))
 
 
 def overrates_risk(patch):

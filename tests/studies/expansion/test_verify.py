@@ -19,7 +19,7 @@ from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.studies import expansion
 from windpool_worker.studies.expansion import formulation, planner, subproblems
 from windpool_worker.studies.expansion.branch_and_bound import BuildSearch
-from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
+from windpool_worker.studies.expansion.formulation import BoundedPlan, ExtensiveForm
 from windpool_worker.studies.expansion.nodes import Node
 from windpool_worker.studies.expansion.prices import Allowances
 
@@ -56,7 +56,7 @@ def test_a_search_that_loses_the_best_nodes(broken, monkeypatch):
 
 def test_a_search_that_stops_early_and_calls_that_optimal(broken, monkeypatch):
     run = BuildSearch.run
-    monkeypatch.setattr(BuildSearch, "run", lambda search: Outcome((found := run(search)).plan, 0.7 * found.bound))
+    monkeypatch.setattr(BuildSearch, "run", lambda search: BoundedPlan((found := run(search)).plan, 0.7 * found.bound))
     monkeypatch.setattr(expansion, "status_by_gap", lambda gap, mip_gap, solver: (Status.OPTIMAL, None, 0.0))
     assert has(broken(), "gap")
 

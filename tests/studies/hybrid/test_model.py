@@ -26,7 +26,7 @@ from windpool_shared.weather.power import pv_factor, wind_factor
 from windpool_shared.weather.sampling import hourly_correlations, sampled_days
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.studies.hybrid import formulation
-from windpool_worker.studies.hybrid.design_search import Search
+from windpool_worker.studies.hybrid.design_search import DesignSearch
 
 DESIGN = {"pv_share": 0.4, "battery_mwh": 13, "proxy_price": 160}
 
@@ -252,9 +252,9 @@ def test_a_search_finds_the_top_and_a_stopped_one_goes_on(search):
         )
 
     with pytest.raises(TimeoutError):
-        Search(parameters, unknown, 100, cache := MemoryCache()).run(value)
-    (resumed := Search(parameters, unknown, 100, cache)).run(value)
+        DesignSearch(parameters, unknown, 100, cache := MemoryCache()).run(value)
+    (resumed := DesignSearch(parameters, unknown, 100, cache)).run(value)
     assert len(asked) == 151
-    (whole := Search(parameters, unknown, 100, MemoryCache())).run(value)
+    (whole := DesignSearch(parameters, unknown, 100, MemoryCache())).run(value)
     assert resumed.tried == whole.tried
     assert max(whole.tried.values()) > -0.002

@@ -27,7 +27,7 @@ from windpool_shared.studies.hybrid.operation import Outlook
 from windpool_shared.studies.hybrid.parameters import OPERATING_COSTS
 from windpool_shared.studies.hybrid.problem import Plant
 from windpool_worker.solvers import Solver
-from windpool_worker.studies.hybrid.design_search import Search
+from windpool_worker.studies.hybrid.design_search import DesignSearch
 
 
 def test_lstm_without_the_extra_names_the_extra(seven_store, monkeypatch):
@@ -95,7 +95,7 @@ def test_no_design_of_the_demo_beats_another_rows_under_that_rows_rule():
 
     designs = []
     for rule in rules:
-        search = Search(rule, outlook.given_design(rule), outlook.runs.top_price, MemoryCache())
+        search = DesignSearch(rule, outlook.given_design(rule), outlook.runs.top_price, MemoryCache())
         search.run(partial(value, rule))
         designs.append(max(search.tried, key=search.tried.get))
     for rule, own in zip(rules, designs, strict=True):

@@ -18,7 +18,7 @@ from windpool_worker.studies.portfolio.branch_and_bound import BranchAndBound
 from windpool_worker.studies.portfolio.limits import Limits
 from windpool_worker.studies.portfolio.problem import Errors, Problem
 from windpool_worker.studies.portfolio.region import Empty
-from windpool_worker.studies.portfolio.warm_start import Start
+from windpool_worker.studies.portfolio.warm_start import WarmStart
 
 DATA = random_fleet(steps=240)
 
@@ -35,7 +35,7 @@ def test_the_sound_fast_path_passes(engines):
 
 def test_a_bound_that_is_too_high_ends_the_loop_too_soon(engines, monkeypatch):
     monkeypatch.setattr(small_lp, "MOST_STEPS", 0)
-    monkeypatch.setattr(aggregation, "warm_start", lambda one, _: Start(one.region.inside, one.errors.means))
+    monkeypatch.setattr(aggregation, "warm_start", lambda one, _: WarmStart(one.region.inside, one.errors.means))
     monkeypatch.setattr(Problem, "bound", lambda *_: np.inf)
     assert "gap" in codes(faults_of(engines, gamma=0.5))
 
@@ -46,8 +46,8 @@ def test_a_cvar_that_is_measured_too_low(engines, monkeypatch):
 
 
 def test_an_optimum_that_is_reused_for_another_alpha(engines, monkeypatch):
-    solve = floorless._solved
-    monkeypatch.setattr(floorless, "_solved", lambda problem, solver: solve(replace(problem, alpha=0.5), solver))
+    solve = floorless._solve_lp
+    monkeypatch.setattr(floorless, "_solve_lp", lambda problem, solver: solve(replace(problem, alpha=0.5), solver))
     assert "gap" in codes(faults_of(engines, gamma=0.5))
 
 

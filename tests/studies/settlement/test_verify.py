@@ -15,7 +15,7 @@ from windpool_shared.studies.settlement.proof import LEAF
 from windpool_worker.solvers import Solver
 from windpool_worker.studies import settlement
 from windpool_worker.studies.settlement import enumeration, sampling
-from windpool_worker.studies.settlement.branch_and_cut import _Search
+from windpool_worker.studies.settlement.branch_and_cut import _BranchAndCut
 from windpool_worker.studies.settlement.problem import Selection
 
 SMALL = Market.drawn(4, 6).data(), {}
@@ -60,8 +60,8 @@ def test_sound_answers_pass(engines, case):
         (SMALL, settlement, "greatest_excess", after(lambda _: metrics.Group.empty(6, 0.0)), "excess_bound"),
         (LARGE, sampling, "_added_penalties", after(lambda added: np.roll(added, 1, axis=1)), "shapley_cost"),
         (LARGE, sampling, "_added_penalties", after(lambda added: added.repeat(2, 0)), "shapley_standard_error"),
-        (LARGE, _Search, "_bound", after(lambda bound: 0.9 * bound), "excess_bound"),
-        (SIGNING, _Search, "_bound", after(lambda bound: 0.9 * bound), "added_saving_bound"),
+        (LARGE, _BranchAndCut, "_bound", after(lambda bound: 0.9 * bound), "excess_bound"),
+        (SIGNING, _BranchAndCut, "_bound", after(lambda bound: 0.9 * bound), "added_saving_bound"),
         (SIGNING, Selection, "cut", after(lambda cut: replace(cut, constant=cut.constant + 200)), "added_saving_bound"),
         (SIGNING, Selection, "cut", on_fewer_steps, "added_saving_bound"),
         (PLAIN, settlement, "solve_plain", no_better, "added_saving_bound"),

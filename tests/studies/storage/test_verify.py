@@ -28,7 +28,7 @@ def stops_at(modules):
     """A size search whose stopping test is broken: it takes some number for the best, and its cost for the bound."""
 
     def best_size(microgrid, out_of_time=None):
-        sized = size_search.sized(microgrid, microgrid.arbitrage(), modules)
+        sized = size_search.dispatch_modules(microgrid, microgrid.arbitrage(), modules)
         return sized, sized.bound
 
     return best_size

@@ -29,7 +29,7 @@ from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.provenance import Provenance
 from windpool_worker.runtime.watchdog import Watch
 from windpool_worker.solvers import Engines, LicenceError, Solver
-from windpool_worker.solvers.licence import TooLargeError
+from windpool_worker.solvers.solution import TooLargeError
 from windpool_worker.studies import StudyModel, find_model
 
 

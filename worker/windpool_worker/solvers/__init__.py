@@ -10,8 +10,7 @@ A user's own model is not trusted to be well scaled. The `gurobipy_*` modules re
 from windpool_shared.linear_model import Basis, Block, Model, Place, Terms, diagonal, selection_matrix
 from windpool_worker.solvers.choice import PersistentModel, Solver
 from windpool_worker.solvers.engines import Engines
-from windpool_worker.solvers.licence import LicenceError
-from windpool_worker.solvers.solution import Solution, SolveOptions
+from windpool_worker.solvers.solution import LicenceError, Solution, SolveOptions
 
 __all__ = [
     "Basis",

@@ -15,8 +15,7 @@ from windpool_shared.orders import SolverChoice
 from windpool_shared.results import NO_SOLVER, Status
 from windpool_worker.solvers import highs
 from windpool_worker.solvers.engines import Engines
-from windpool_worker.solvers.licence import LicenceError
-from windpool_worker.solvers.solution import Solution, SolveOptions
+from windpool_worker.solvers.solution import LicenceError, Solution, SolveOptions
 
 if TYPE_CHECKING:
     import gurobipy

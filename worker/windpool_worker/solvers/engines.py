@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from windpool_shared.messages import Message
 from windpool_shared.orders import SolverChoice
-from windpool_worker.solvers.licence import LicenceError, TooLargeError
+from windpool_worker.solvers.solution import LicenceError, TooLargeError
 
 if TYPE_CHECKING:
     from windpool_worker.solvers.gurobi_environment import Gurobi

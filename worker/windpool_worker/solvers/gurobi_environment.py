@@ -10,8 +10,7 @@ from gurobipy import GRB
 from windpool_shared.linear_model import Matrices
 from windpool_shared.messages import Message
 from windpool_shared.results import Status
-from windpool_worker.solvers.licence import LicenceError, TooLargeError
-from windpool_worker.solvers.solution import Solution
+from windpool_worker.solvers.solution import LicenceError, Solution, TooLargeError
 
 _FREE_LICENCE_SIZE = 2_000
 _TOO_LARGE = Message("too-large-for-licence", "the model is too large for Gurobi's size-limited licence")

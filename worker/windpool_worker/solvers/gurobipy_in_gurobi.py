@@ -18,8 +18,7 @@ from windpool_worker.solvers.checked.user_model import UserModel, scaled_options
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobipy_features import Evaluation
 from windpool_worker.solvers.gurobipy_handover import features_beyond_matrices, is_changed, is_convex, read_goal
-from windpool_worker.solvers.licence import TooLargeError
-from windpool_worker.solvers.solution import LOCAL_OPTIMUM, UNCHECKED, Solution, SolveOptions
+from windpool_worker.solvers.solution import LOCAL_OPTIMUM, UNCHECKED, Solution, SolveOptions, TooLargeError
 
 _CONSTRAINTS = {"NumQConstrs", "NumSOS", "NumGenConstrs", "NumNLConstrs"}
 """The features whose variables are known. With any other, such as an objective, no variable changes its units."""

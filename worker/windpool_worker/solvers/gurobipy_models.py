@@ -18,8 +18,7 @@ from windpool_worker.solvers.gurobi_environment import raise_if_of_licence
 from windpool_worker.solvers.gurobipy_handover import read_goal, read_matrices, refuse_what_highs_cannot_take
 from windpool_worker.solvers.gurobipy_in_gurobi import InGurobi
 from windpool_worker.solvers.gurobipy_write_back import write_back
-from windpool_worker.solvers.licence import LicenceError
-from windpool_worker.solvers.solution import UNCONFIRMED, Solution
+from windpool_worker.solvers.solution import UNCONFIRMED, LicenceError, Solution
 
 _SPARE_SECONDS = 0.5
 """Even when the time is up, Gurobi gets so long to put the answer into the user's model."""

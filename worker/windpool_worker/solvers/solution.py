@@ -1,4 +1,4 @@
-"""What goes to a solver beside the matrices, and what comes back."""
+"""What goes to a solver beside the matrices, and what comes back: a solution, or a refusal by its licence."""
 
 from dataclasses import dataclass, field
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.linear_model import Basis, Block
+from windpool_shared.messages import Message
 from windpool_shared.results import Status
 
 # The reasons for which a solve of a user's model can end, beside the solvers' own limits.
@@ -61,3 +62,15 @@ class Solution:
 
     def dual(self, rows: Block) -> Floats:
         return self.duals[rows.span]
+
+
+class LicenceError(Exception):
+    """Gurobi's licence is missing or has expired, or its server is out of reach. A later attempt may succeed."""
+
+    def __init__(self, reason: Message) -> None:
+        super().__init__(reason)
+        self.reason = reason
+
+
+class TooLargeError(LicenceError):
+    """The licence works, but not for a model of this size."""

@@ -19,11 +19,11 @@ from windpool_worker.studies.bidding.benders import Benders
 from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.dispatch import Dispatcher
 from windpool_worker.studies.bidding.formulation import ExtensiveForm
-from windpool_worker.studies.bidding.incumbent import Incumbent
+from windpool_worker.studies.bidding.incumbent import BestSoFar
 from windpool_worker.studies.bidding.metrics import details_of, metrics_of
-from windpool_worker.studies.bidding.search import search_without_solver
 from windpool_worker.studies.bidding.stages import crude_ceilings
 from windpool_worker.studies.bidding.trials import CERTAIN, SOLD_BY, is_priced, markets_of, sold
+from windpool_worker.studies.bidding.without_solver import search_without_solver
 
 _BOUND_TOO_LOOSE = (
     "The plan could not be bettered, but the relaxations of the unit commitment and of the VaR prove no smaller gap. "
@@ -48,7 +48,7 @@ def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer
     dispatcher = Dispatcher(market, solver)
     try:
         mean_plan = _expected_value_solution(dispatcher, solver)
-        best = Incumbent(market, mean_plan, market.objective(crude_ceilings(market)), solver)
+        best = BestSoFar(market, mean_plan, market.objective(crude_ceilings(market)), solver)
         with solver.reserving_time(_TIME_FOR_OTHER_PLANS), until_out_of_time(solver):
             _search(dispatcher, best, solver)
         with solver.reserving_time(_TIME_FOR_TRIALS):
@@ -77,7 +77,7 @@ def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer
     return Answer(status, message, gap, metrics, details, proof, searched)
 
 
-def _search(dispatcher: Dispatcher, best: Incumbent, solver: Solver) -> None:
+def _search(dispatcher: Dispatcher, best: BestSoFar, solver: Solver) -> None:
     market = dispatcher.market
     if market.parameters.method == "milp":
         _solve_extensive_form(dispatcher, best, solver)
@@ -87,7 +87,7 @@ def _search(dispatcher: Dispatcher, best: Incumbent, solver: Solver) -> None:
         Benders(dispatcher, best, solver).run()
 
 
-def _solve_extensive_form(dispatcher: Dispatcher, best: Incumbent, solver: Solver) -> None:
+def _solve_extensive_form(dispatcher: Dispatcher, best: BestSoFar, solver: Solver) -> None:
     market = dispatcher.market
     best.tighten(market.objective(dispatcher.recourse.ceilings()))
     extensive_form = ExtensiveForm.of(market)

@@ -22,7 +22,7 @@ from windpool_worker.solvers.endings import until_out_of_time
 from windpool_worker.studies.bidding.benders_master import Master
 from windpool_worker.studies.bidding.dispatch import Dispatcher
 from windpool_worker.studies.bidding.formulation import ExtensiveForm
-from windpool_worker.studies.bidding.incumbent import Incumbent
+from windpool_worker.studies.bidding.incumbent import BestSoFar
 from windpool_worker.studies.bidding.recourse import Cuts
 
 MOST_STEPS_OF_EXTENSIVE_FORM = 2_400
@@ -41,7 +41,7 @@ _GROW, _SHRINK, _ESCAPE = 1.5, 0.7, 4.0
 class Benders:
     """One run of the decomposition. It improves `best` as it goes, so that is valid whenever time runs out."""
 
-    def __init__(self, dispatcher: Dispatcher, best: Incumbent, solver: Solver) -> None:
+    def __init__(self, dispatcher: Dispatcher, best: BestSoFar, solver: Solver) -> None:
         self._market, self._dispatcher, self._recourse = dispatcher.market, dispatcher, dispatcher.recourse
         self._best, self._solver = best, solver
         self._ceilings = self._recourse.ceilings()
@@ -68,7 +68,7 @@ class Benders:
         market, best = self._market, self._best
         excess_gap = best.gap - market.parameters.mip_gap
         gap_before = best.gap
-        best.consider(self._recourse.rounded(best.plan)[0])
+        best.consider(self._recourse.round_relaxations(best.plan)[0])
         return gap_before - best.gap >= _WORTHWHILE_SHARE * excess_gap
 
     def _round_lp_relaxation(self, centre: Cuts) -> DayPlan:
@@ -83,7 +83,7 @@ class Benders:
                     centre = self._improve_offers(master, centre, None, tolerance)
                 if not best.is_open:
                     return plan
-                plan = self._recourse.rounded(replace(best.plan, offers=centre.offers))[0]
+                plan = self._recourse.round_relaxations(replace(best.plan, offers=centre.offers))[0]
                 best.consider(plan)
                 if not best.is_open:
                     return plan
@@ -99,7 +99,7 @@ class Benders:
             with Master(market, self._ceilings, self._solver) as master:
                 centre = self._add_cuts(master, plan.offers, plan)
                 offers = self._improve_offers(master, centre, plan, best.tolerance).offers
-            plan = self._recourse.rounded(replace(plan, offers=offers))[0]
+            plan = self._recourse.round_relaxations(replace(plan, offers=offers))[0]
             if market.value(plan) - before <= best.tolerance and not self._is_small:
                 plan = self._dispatcher.best(plan, best.tolerance)
             gain = market.value(plan) - before

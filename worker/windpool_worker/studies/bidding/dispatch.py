@@ -32,7 +32,7 @@ class Dispatcher:
         free = replace(market, parameters=market.parameters.model_copy(update={"spread": 0.0}))
         return Schedules(free).best_response(idle).plan
 
-    def scheduled(self, known: DayPlan) -> tuple[DayPlan, Floats]:
+    def schedule(self, known: DayPlan) -> tuple[DayPlan, Floats]:
         """Return, with no solver, a dispatch that is nowhere worse than the known plan's, and each outcome's bound."""
         market = self.market
         if not market.parameters.is_dispatchable:
@@ -57,10 +57,10 @@ class Dispatcher:
         Outcomes are solved as MILPs, those furthest from their bounds first. Where units barely pay the bounds are
         loose, so what is left is estimated from the share of that distance which the last few MILPs gained.
         """
-        plan, bounds = self.scheduled(known)
+        plan, bounds = self.schedule(known)
         left_to_gain = self._solve_furthest(plan, bounds, tolerance)
         if left_to_gain > tolerance and len(bounds) > len(self.market.prices):
-            plan, lp_bounds = self.recourse.rounded(plan)
+            plan, lp_bounds = self.recourse.round_relaxations(plan)
             bounds = np.minimum(bounds, lp_bounds)
         while left_to_gain > tolerance and not self._solver.out_of_time:
             left_to_gain = self._solve_furthest(plan, bounds, tolerance)
@@ -76,7 +76,7 @@ class Dispatcher:
         distances = weights * np.maximum(bounds - profits, 0)
         gained = closed = 0.0
         for outcome in np.argsort(-distances, kind="stable")[:_MILPS_A_TRIAL].tolist():
-            if distances.sum() <= tolerance or not (found := self.recourse.exact(plan.offers, outcome)):
+            if distances.sum() <= tolerance or not (found := self.recourse.solve_outcome(plan.offers, outcome)):
                 return 0.0
             if found.profit > profits[outcome]:
                 found.write(plan, outcome)

@@ -4,14 +4,14 @@ import numpy as np
 
 from windpool_shared.studies.bidding.multipliers import Multipliers
 from windpool_shared.studies.bidding.problem import DayPlan, Market
-from windpool_worker import search
+from windpool_worker.search import Incumbent
 from windpool_worker.solvers import Solver
 
 _FINEST_GAP = 1e-9
 _REFINED_GAP = 1e-4
 
 
-class Incumbent(search.Incumbent[DayPlan]):
+class BestSoFar(Incumbent[DayPlan]):
     """The plan of highest objective so far, and the lowest `bound` on the objective of any plan."""
 
     def __init__(self, market: Market, plan: DayPlan, bound: float, solver: Solver) -> None:

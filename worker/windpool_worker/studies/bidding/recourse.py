@@ -152,7 +152,7 @@ class Recourse:
             ceilings[day.outcomes] = market.outcomes.hours * market.used[day.outcomes] @ prices + of_units_and_battery
         return ceilings
 
-    def rounded(self, known: DayPlan) -> tuple[DayPlan, Floats]:
+    def round_relaxations(self, known: DayPlan) -> tuple[DayPlan, Floats]:
         """Round each outcome's LP relaxation under the known plan's offers. Return that plan, and each LP's bound.
 
         An outcome keeps its known dispatch unless the rounded one earns more.
@@ -174,7 +174,7 @@ class Recourse:
                             found.write(plan, outcome)
         return plan, bounds
 
-    def exact(self, offers: Floats, outcome: int) -> Dispatch | None:
+    def solve_outcome(self, offers: Floats, outcome: int) -> Dispatch | None:
         """Solve one outcome's MILP. Return None if time runs out before it has any solution."""
         with self._subproblem(self._model(int(self._market.day[outcome])), offers, _EXACT) as subproblem:
             subproblem.set_outcome(outcome)

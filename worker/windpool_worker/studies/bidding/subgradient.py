@@ -24,7 +24,7 @@ _WEIGHT_STEP = 0.02
 
 
 @dataclass(frozen=True)
-class Schedule:
+class StepSizes:
     """The number and the size of a descent's steps.
 
     The size falls geometrically. It is a share of what a MWh of imbalance loses.
@@ -35,7 +35,9 @@ class Schedule:
     last_size: float
 
 
-def descend(lagrangian: Lagrangian, start: Multipliers, sizes: Schedule, solver: Solver) -> tuple[Multipliers, DayPlan]:
+def descend(
+    lagrangian: Lagrangian, start: Multipliers, sizes: StepSizes, solver: Solver
+) -> tuple[Multipliers, DayPlan]:
     """Move the multipliers so as to lower the bound, and return their mean over the last steps.
 
     Also return a plan to search from: the mean offers of those steps, with the last schedules that were sold.

@@ -12,8 +12,8 @@ from windpool_shared.studies.bilevel.metrics import SitesAlone, accounts
 from windpool_shared.studies.bilevel.parameters import LOWER_LEVEL, BilevelParameters
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_shared.times import format_instant
-from windpool_worker.solvers import Solution, Solver
-from windpool_worker.solvers.endings import no_solution, status_by_gap
+from windpool_worker.solvers import Solver
+from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
 from windpool_worker.studies.bilevel import benders, formulation
 from windpool_worker.studies.bilevel.levels import LeastRisk, proved_gap
 
@@ -22,6 +22,8 @@ _LOWER_LEVELS_CACHED = 16
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """What the scenarios of one pool and period share."""
+
     supply: Supply
     sites_alone: SitesAlone
     solved: dict[object, tuple[LeastRisk, str]] = field(default_factory=dict)
@@ -34,23 +36,18 @@ def prepare(parameters: BilevelParameters, dataset: Dataset) -> Setup:
 
 
 def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer:
+    """Find the least risk, and then the cheapest shares whose risk is within `risk_slack` of that."""
     supply, method = setup.supply, formulation if parameters.method == "lp" else benders
     lower, upper = Shortfall.of(parameters.only(LOWER_LEVEL), supply), Backup.of(parameters, supply)
     # Reserve and emergency power can always charge the battery, so only its own limits can make it fail.
     if (step := upper.run(np.zeros(len(upper.need))).failed_at) is not None:
         return Answer(Status.INFEASIBLE, _cannot_hold(parameters, supply, step))
-    key = (*parameters.values_of(LOWER_LEVEL).values(), parameters.method, solver.choice)
-    least, solver.name = setup.solved.pop(key, None) or (method.least_risk(lower, solver), solver.name)
-    if isinstance(least, Solution):
-        return no_solution(solver, least)
-    if not solver.out_of_time:
-        setup.solved[key] = least, solver.name
-        for old in list(setup.solved)[:-_LOWER_LEVELS_CACHED]:
-            del setup.solved[old]
-    limit = (1 + parameters.risk_slack) * lower.risk(least.shares)
-    found = method.least_cost(lower, upper, parameters.capacity_mw, least, limit, solver)
-    if isinstance(found, Solution):
-        return no_solution(solver, found)
+    try:
+        least = _least_risk(parameters, setup, lower, solver)
+        limit = (1 + parameters.risk_slack) * lower.risk(least.shares)
+        found = method.least_cost(lower, upper, parameters.capacity_mw, least, limit, solver)
+    except UnsolvedError as error:
+        return no_solution(solver, error.solution)
     metrics, steps = accounts(parameters, setup.sites_alone, found.shares, least.shares)
     proof = {"least_stress": least.stress, **found.proof}
     used = np.flatnonzero(found.shares + least.shares)
@@ -60,6 +57,20 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
         "bilevel_dispatch": rows_of({"time": supply.steps.times(), **steps}) if parameters.keep_dispatch else [],
     }
     return Answer(*status_by_gap(proved_gap(parameters, supply, metrics, proof), 0.0, solver), metrics, details, proof)
+
+
+def _least_risk(parameters: BilevelParameters, setup: Setup, lower: Shortfall, solver: Solver) -> LeastRisk:
+    """Return the lower level's optimum, from the set-up's cache if it is there. One cut short is not cached."""
+    key = (*parameters.values_of(LOWER_LEVEL).values(), parameters.method, solver.choice)
+    if key in setup.solved:
+        least, solver.name = setup.solved.pop(key)
+    else:
+        least = (formulation if parameters.method == "lp" else benders).least_risk(lower, solver)
+    if not solver.out_of_time:
+        setup.solved[key] = least, solver.name
+        for old in list(setup.solved)[:-_LOWER_LEVELS_CACHED]:
+            del setup.solved[old]
+    return least
 
 
 def _cannot_hold(parameters: BilevelParameters, supply: Supply, step: int) -> Message:

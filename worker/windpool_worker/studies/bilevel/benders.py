@@ -19,6 +19,7 @@ from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_worker.constraints.cvar import add_cvar
 from windpool_worker.search import Incumbent
 from windpool_worker.solvers import Block, Model, PersistentModel, Solution, Solver, selection_matrix
+from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.bilevel.levels import OPTIONS, LeastCost, LeastRisk, add_shares, move_within_limit
 
 _STRETCHES = 32
@@ -39,7 +40,7 @@ class _Cuts:
 
 
 @dataclass(frozen=True, eq=False)
-class Start(LeastRisk):
+class LeastRiskWithCuts(LeastRisk):
     """The lower level's optimum, with the cuts from which the upper level's master starts."""
 
     tails: list[Flags]
@@ -110,10 +111,10 @@ class _Master:
         return total
 
 
-def least_risk(lower: Shortfall, solver: Solver) -> Start | Solution:
+def least_risk(lower: Shortfall, solver: Solver) -> LeastRiskWithCuts:
     """Solve the lower level, by cuts until the LP meets its shares' true risk.
 
-    If time runs out it returns the last LP's shares, and if there are none yet it returns that solve.
+    If time runs out it returns the last LP's shares, and if there are none yet it raises `UnsolvedError`.
     """
     master = _Master(lower)
     master.model.add_cost(master.cvar.terms)
@@ -129,13 +130,13 @@ def least_risk(lower: Shortfall, solver: Solver) -> Start | Solution:
             if not master.cut_risk_at(persistent, solution):
                 break
     if found is None:
-        return solution
+        raise UnsolvedError(solution)
     tails = []
     for one in master.risk_cuts:
         if one.rows.start < len(found.duals) and (binding := one.stretches[found.dual(one.rows) > 0]).size:
             inside = np.repeat(np.isin(np.arange(master.count), binding), np.diff(master.edges))
             tails.append(inside & (one.by_step[0] > 0))
-    return Start(shares, master.mix_cuts(master.risk_cuts, found)[0], tails)
+    return LeastRiskWithCuts(shares, master.mix_cuts(master.risk_cuts, found)[0], tails)
 
 
 class _CostMaster(_Master):
@@ -195,15 +196,15 @@ class _CostMaster(_Master):
 
 def least_cost(
     lower: Shortfall, upper: Backup, capacity_mw: float, least: LeastRisk, limit: float, solver: Solver
-) -> LeastCost | Solution:
+) -> LeastCost:
     """Solve the upper level: the cheapest shares whose risk is at most `limit`.
 
-    If time runs out it returns the best so far. If not even the first LP is solved it returns that solve.
+    If time runs out it returns the best so far. If not even the first LP is solved it raises `UnsolvedError`.
     """
     master = _CostMaster(lower, upper, capacity_mw, limit)
     found, seen = None, set()
     with solver.persistent(master.model, OPTIONS) as persistent:
-        for tail in least.tails if isinstance(least, Start) else []:
+        for tail in least.tails if isinstance(least, LeastRiskWithCuts) else []:
             master.cut_risk(persistent, tail)
         first_cost, _ = master.cut_cost(persistent, least.shares, None)
         best = Incumbent(least.shares, first_cost)
@@ -222,7 +223,7 @@ def least_cost(
             if not (cut_risk or cut_cost):
                 break
     if found is None:
-        return solution
+        raise UnsolvedError(solution)
     last = move_within_limit(lower, found.value(master.shares), least.shares, limit)
     best.keep_if_better(last, upper.least_cost(capacity_mw * lower.forecast @ last))
     return LeastCost(best.solution, master.proof(found))

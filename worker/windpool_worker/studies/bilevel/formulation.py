@@ -6,23 +6,24 @@ from windpool_shared.results import Status
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_worker.constraints.battery import add_battery
 from windpool_worker.constraints.cvar import Cvar, add_cvar
-from windpool_worker.solvers import Block, Model, Solution, Solver, Terms
+from windpool_worker.solvers import Block, Model, Solver, Terms
+from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.bilevel.levels import OPTIONS, LeastCost, LeastRisk, add_shares, move_within_limit
 
 
-def least_risk(lower: Shortfall, solver: Solver) -> LeastRisk | Solution:
+def least_risk(lower: Shortfall, solver: Solver) -> LeastRisk:
     """Solve the lower level, which minimises the CVaR of the shortfall."""
     model, shares, cvar, shortfall = _risk_model(lower)
     model.add_cost(cvar.terms)
     solution = solver.solve(model, OPTIONS)
     if solution.status is not Status.OPTIMAL:
-        return solution
+        raise UnsolvedError(solution)
     return LeastRisk(lower.made_feasible(solution.value(shares)), solution.dual(shortfall) * lower.tail)
 
 
 def least_cost(
     lower: Shortfall, upper: Backup, capacity_mw: float, least: LeastRisk, limit: float, solver: Solver
-) -> LeastCost | Solution:
+) -> LeastCost:
     """Solve the upper level. Beside the lower level's rows and the battery's, with f = capacity_mw·forecast @ x:
 
     minimise      Δ·Σ (reserve_price·reserve + emergency_price·emergency − sell_price·sold)
@@ -45,7 +46,7 @@ def least_cost(
     model.at_most("sale_limit", {sold: 1.0, shares: -output}, 0.0)
     solution = solver.solve(model, OPTIONS)
     if solution.status is not Status.OPTIMAL:
-        return solution
+        raise UnsolvedError(solution)
     risk_price = -float(solution.dual(risk_row)[0])
     proof = {
         "stress": solution.dual(shortfall) * lower.tail / (risk_price or 1.0),

@@ -79,7 +79,7 @@ def _add_expected_value_solution(
     plans["mean_day"] = _best_plan(by_name["mean_day"], solver)
     least = plans["mean_day"].units
     plans["unmended"] = planner.replay(least)[0]
-    plans["deterministic"] = planner.topped_up(least, plans["plan"])
+    plans["deterministic"] = planner.top_up(least, plans["plan"])
     plans["plan"] = min(plans["plan"], plans["deterministic"], key=by_name["plan"].cost)
 
 

@@ -23,7 +23,7 @@ from windpool_worker.solvers.endings import UnsolvedError, until_out_of_time
 from windpool_worker.studies.expansion.benders_master import Master, Proposal
 from windpool_worker.studies.expansion.branch_and_bound import BuildSearch
 from windpool_worker.studies.expansion.fixed_builds import FixedBuilds
-from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
+from windpool_worker.studies.expansion.formulation import BoundedPlan, ExtensiveForm
 from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.nodes import Node
 from windpool_worker.studies.expansion.prices import Allowances, PriceSearch, PriceSteps, least_mixed_cost
@@ -85,7 +85,7 @@ class Benders:
         self._incumbent, self._bound = BestPlan(system), 0.0
         self._relaxation: Proposal | None = None
 
-    def search(self, least: Floats, incumbent: BestPlan, to_the_end: bool = True) -> Outcome:
+    def search(self, least: Floats, incumbent: BestPlan, to_the_end: bool = True) -> BoundedPlan:
         """Return the best plan with at least the units `least`, and its bound, also if time runs out.
 
         Without `to_the_end`, step 3 is left out, and so a gap may be left.
@@ -99,7 +99,7 @@ class Benders:
         with until_out_of_time(self._solver):
             if to_the_end and not self._is_proved:
                 self._close_gap(root)
-        return Outcome(incumbent.solution, min(self._bound, incumbent.objective))
+        return BoundedPlan(incumbent.solution, min(self._bound, incumbent.objective))
 
     def lp_proof(self) -> tuple[float, Duals] | None:
         """Return the best bound on the LP relaxation over all builds, with its duals. None if no round was solved."""

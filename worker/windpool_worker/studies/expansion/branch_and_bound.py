@@ -16,7 +16,7 @@ from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, BuildPlan, Sy
 from windpool_worker.search import OpenNodes
 from windpool_worker.solvers import Block, PersistentModel, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, until_out_of_time
-from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
+from windpool_worker.studies.expansion.formulation import BoundedPlan, ExtensiveForm
 from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.nodes import Node, add_counts
 from windpool_worker.studies.expansion.rounding import dive
@@ -40,7 +40,7 @@ class BuildSearch:
         self._has_own_plan = False
         """Until then each plunge goes all the way down, since a plan that was handed in may be a poor one."""
 
-    def run(self) -> Outcome:
+    def run(self) -> BoundedPlan:
         """Return the best plan and the bound, also if time runs out."""
         with until_out_of_time(self._solver):
             with self._solver.persistent(self._form.model, SolveOptions(relaxed=True)) as relaxation:
@@ -49,7 +49,7 @@ class BuildSearch:
                         break
                     self._plunge(relaxation)
             self._solve_the_rest()
-        return Outcome(self._incumbent.solution, min(self._incumbent.objective, self._open.bound))
+        return BoundedPlan(self._incumbent.solution, min(self._incumbent.objective, self._open.bound))
 
     def _extensive_form(self, node: Node) -> tuple[ExtensiveForm, Block]:
         """Return the model of a node's builds, and its variables for the counts that nodes branch on."""

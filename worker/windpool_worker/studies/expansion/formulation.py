@@ -20,7 +20,7 @@ from windpool_worker.solvers.endings import UnsolvedError
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BoundedPlan:
     """The best plan of a solve or a search, and a lower bound on the cost of any.
 
     With no plan and an infinite bound, the problem is infeasible.
@@ -189,10 +189,10 @@ class ExtensiveForm:
             reliability=-float(relaxed.dual(self._reliability)[0]) if self._reliability else 0.0,
         )
 
-    def solve(self, solver: Solver, options: SolveOptions) -> Outcome:
+    def solve(self, solver: Solver, options: SolveOptions) -> BoundedPlan:
         """Solve the MILP. The cutoff in `options` and the bound that is returned are costs of a year."""
         found = solve_milp(self, solver, replace(options, cutoff=options.cutoff / DAYS_A_YEAR))
-        return Outcome(found.plan, DAYS_A_YEAR * found.bound)
+        return BoundedPlan(found.plan, DAYS_A_YEAR * found.bound)
 
 
 class UnitCommitment:
@@ -261,7 +261,7 @@ def daily_sums(days: int) -> sparse.csr_array:
     return sparse.csr_array(sparse.kron(sparse.eye_array(days), np.ones((1, HOURS))))
 
 
-def solve_milp(form: ExtensiveForm | UnitCommitment, solver: Solver, options: SolveOptions) -> Outcome:
+def solve_milp(form: ExtensiveForm | UnitCommitment, solver: Solver, options: SolveOptions) -> BoundedPlan:
     """Solve a MILP, adding binaries against simultaneous charge and discharge only where a solution needs them.
 
     Without them the model is a relaxation, so its bounds hold, and a solution that needs none is feasible.
@@ -270,14 +270,14 @@ def solve_milp(form: ExtensiveForm | UnitCommitment, solver: Solver, options: So
     while True:
         solution = solver.solve(form.model, options)
         if solution.status is Status.INFEASIBLE:
-            return Outcome(None, options.cutoff)
+            return BoundedPlan(None, options.cutoff)
         if solution.status is Status.ERROR:
             raise UnsolvedError(solution)
         bound = max(bound, min(solution.bound, options.cutoff))
         if solution.status is not Status.OPTIMAL:
             solver.note_limit()
         if solution.status not in SOLVED:
-            return Outcome(None, bound)
+            return BoundedPlan(None, bound)
         plan = form.plan(solution)
         if not form.operation.forbid_simultaneous(plan):
-            return Outcome(plan, bound)
+            return BoundedPlan(plan, bound)

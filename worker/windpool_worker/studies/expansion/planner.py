@@ -15,7 +15,7 @@ from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.expansion.benders import Benders, FirstGuess
 from windpool_worker.studies.expansion.branch_and_bound import BuildSearch
-from windpool_worker.studies.expansion.formulation import ExtensiveForm, Outcome
+from windpool_worker.studies.expansion.formulation import BoundedPlan, ExtensiveForm
 from windpool_worker.studies.expansion.incumbent import BestPlan
 from windpool_worker.studies.expansion.subproblems import NO_PRICES, Subproblems
 
@@ -39,7 +39,7 @@ class Planner:
         found = self._search(self._system.existing, BestPlan(self._system), to_the_end=True)
         return _plan_of(found), max(found.bound, 0.0)
 
-    def topped_up(self, least: Floats, plan: BuildPlan) -> BuildPlan:
+    def top_up(self, least: Floats, plan: BuildPlan) -> BuildPlan:
         """Return the best plan with at least the units `least`.
 
         `plan` stays feasible with more units, and so gives the first incumbent.
@@ -64,7 +64,7 @@ class Planner:
         found = _relaxation(self._system, self._solver)
         return (found[0].cost, found[1]) if found else None
 
-    def _search(self, least: Floats, incumbent: BestPlan, to_the_end: bool) -> Outcome:
+    def _search(self, least: Floats, incumbent: BestPlan, to_the_end: bool) -> BoundedPlan:
         """Search the builds of at least the units `least`, by the plain MILP or the fast path that suits the days."""
         system = self._system
         if self._is_plain:
@@ -75,7 +75,7 @@ class Planner:
         found = BuildSearch(system, least, self._solver, incumbent).run()
         if found.plan is None:
             incumbent.consider_merit_order(least)
-        return Outcome(incumbent.solution, found.bound)
+        return BoundedPlan(incumbent.solution, found.bound)
 
     @cached_property
     def _subproblems(self) -> Subproblems:
@@ -100,7 +100,7 @@ def planner_of(system: System, solver: Solver, typical: System | None = None) ->
         yield Planner(system, solver, stack, typical)
 
 
-def _plan_of(found: Outcome) -> BuildPlan:
+def _plan_of(found: BoundedPlan) -> BuildPlan:
     """Return a search's plan. If it has none, raise the error that says why."""
     if found.plan is None:
         raise InfeasibleError if found.bound == np.inf else UnsolvedError

@@ -10,7 +10,7 @@ from windpool_shared.arrays import Floats, Ints
 from windpool_shared.studies.expansion.problem import DAYS_A_YEAR, GAS, BuildPlan, System
 from windpool_worker.solvers import PersistentModel, Solution, SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, optimum
-from windpool_worker.studies.expansion.formulation import Outcome, UnitCommitment, daily_allowances, solve_milp
+from windpool_worker.studies.expansion.formulation import BoundedPlan, UnitCommitment, daily_allowances, solve_milp
 from windpool_worker.studies.expansion.rounding import dive
 
 TARGET, RELIABILITY = 0, 1
@@ -92,7 +92,7 @@ class Subproblems:
                 plans.append(exact.plan)
         return BuildPlan.joined(plans), np.concatenate(bounds)
 
-    def solve_day(self, day: int, units: Floats, prices: Floats, mip_gap: float) -> Outcome:
+    def solve_day(self, day: int, units: Floats, prices: Floats, mip_gap: float) -> BoundedPlan:
         """Solve one day's MILP. The bound is on that day's cost with its usage at the prices."""
         form = UnitCommitment(self._system.only(np.array([day])), units)
         form.model.add_cost({form.counted: prices[TARGET], form.operation.lost: prices[RELIABILITY]})

@@ -15,7 +15,7 @@ from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, status_of_search
 from windpool_worker.studies.frontier.cloud import Cloud
 from windpool_worker.studies.frontier.formulation import solve_qp
-from windpool_worker.studies.frontier.local_search import Search
+from windpool_worker.studies.frontier.local_search import LocalSearch
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ def _minimum_variance(parameters: FrontierParameters, assets: Assets, solver: So
 
 def _searched_answer(parameters: FrontierParameters, setup: Setup, start: Floats, solver: Solver) -> Answer:
     choice = setup.choice
-    search = Search(parameters, choice.assets, start, solver)
+    search = LocalSearch(parameters, choice.assets, start, solver)
     finished = search.run(setup.cloud)
     weights = choice.of_sites(search.shares)
     mean = float(choice.sites.means @ weights)

@@ -23,7 +23,7 @@ _SIDES = {"left": [(-1, 1)], "right": [(1, 1)], "skew": [(1, 1), (-1, -1)]}
 """Each measure as a product of semivariances: the side of the mean that each is on, and its exponent."""
 
 
-class Search:
+class LocalSearch:
     """One scenario's search. `shares` is the best mix so far, and meets the target exactly.
 
     `mixes` counts the random mixes near the target. The best of those has the number `sample` and the risk

@@ -14,7 +14,7 @@ from windpool_shared.studies.hybrid.problem import Design, Dispatch, ImpossibleH
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, status_of_search
 from windpool_worker.studies.hybrid import formulation
-from windpool_worker.studies.hybrid.design_search import SEARCH, Search
+from windpool_worker.studies.hybrid.design_search import SEARCH, DesignSearch
 
 
 def prepare(parameters: HybridParameters, dataset: Dataset) -> Outlook:
@@ -54,7 +54,7 @@ def solve(parameters: HybridParameters, outlook: Outlook, solver: Solver) -> Ans
     # The values of the designs tried are cached by the parameters in SEARCH, so the trials can read no other.
     trials = _Trials(parameters.only(SEARCH), outlook, solver)
     design, finished = outlook.given_design(parameters), True
-    search = Search(parameters, design, outlook.runs.top_price, outlook.resource.dataset.cache)
+    search = DesignSearch(parameters, design, outlook.runs.top_price, outlook.resource.dataset.cache)
     try:
         if parameters.searched:
             search.run(trials.value)

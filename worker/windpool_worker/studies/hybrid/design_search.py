@@ -37,7 +37,7 @@ class _SpentError(Exception):
     """No evaluations are left."""
 
 
-class Search:
+class DesignSearch:
     """One scenario's search over the ranges of its design, which are mapped to the unit cube."""
 
     def __init__(self, parameters: HybridParameters, given: Design, top_price: float, cache: ArrayCache) -> None:

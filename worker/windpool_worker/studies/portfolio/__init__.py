@@ -9,7 +9,7 @@ from windpool_shared.studies.portfolio.metrics import out_of_sample
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import pool_history
 from windpool_worker.solvers import Solver
-from windpool_worker.studies.portfolio.optimiser import Optimised, Optimiser
+from windpool_worker.studies.portfolio.optimiser import Optimiser, SharesResult
 
 
 def prepare(parameters: PortfolioParameters, dataset: Dataset) -> Optimiser:
@@ -23,7 +23,7 @@ def solve(parameters: PortfolioParameters, setup: Optimiser, solver: Solver) -> 
     return setup.answers[found]
 
 
-def _answer(found: Optimised, parameters: PortfolioParameters, setup: Optimiser) -> Answer:
+def _answer(found: SharesResult, parameters: PortfolioParameters, setup: Optimiser) -> Answer:
     mix, history = found.mix, setup.history
     if mix is None:
         return Answer(found.status, found.message, proof=found.proof)

@@ -22,7 +22,7 @@ from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.portfolio.dual_lp import DualLP, RestrictedOptimum
 from windpool_worker.studies.portfolio.loss_groups import LossGroups, excess_over, positions_of_least
 from windpool_worker.studies.portfolio.problem import Mix, Problem, Proof
-from windpool_worker.studies.portfolio.warm_start import Start, warm_start
+from windpool_worker.studies.portfolio.warm_start import WarmStart, warm_start
 
 TARGET_GAP = 1e-9
 """The gap at which to stop. It is far inside the tolerance for `optimal`, so that the shares too are accurate."""
@@ -93,7 +93,7 @@ def least_cvar(problem: Problem, solver: Solver) -> LpResult:
         present[entering] = True
 
 
-def _likely_sites(mix: Mix, start: Start, spare: int) -> Flags:
+def _likely_sites(mix: Mix, start: WarmStart, spare: int) -> Flags:
     """Mark the sites in use, and the `spare` others of least reduced cost."""
     present = mix.shares > 0
     by_reduced_cost = np.argsort(np.where(present, np.inf, start.reduced_costs), kind="stable")

@@ -21,7 +21,7 @@ _STEPS_KEPT = 400_000
 Kept = TypeVar("Kept")
 
 
-def _solved(problem: Problem, solver: Solver) -> LpResult:
+def _solve_lp(problem: Problem, solver: Solver) -> LpResult:
     """Solve an LP in one piece if it is small, and otherwise by aggregation."""
     return solve_whole_dual(problem, solver) or least_cvar(problem, solver)
 
@@ -44,13 +44,13 @@ class FloorlessFirst:
             if key in self._results:
                 result, solver.name = self._results[key]
             else:
-                result = _solved(Problem(self._errors, alpha, floorless), solver)
+                result = _solve_lp(Problem(self._errors, alpha, floorless), solver)
                 if result.gap <= risk.OPTIMALITY_TOLERANCE and not result.stopped_by:
                     self._cache(self._results, key, (result, solver.name))
             if self._errors.means @ result.mix.shares >= floor:
                 return result
         region = find_region(limits, self._errors.means, floor, solver)
-        return region if isinstance(region, Empty) else _solved(Problem(self._errors, alpha, region), solver)
+        return region if isinstance(region, Empty) else _solve_lp(Problem(self._errors, alpha, region), solver)
 
     def _floorless(self, limits: Limits, solver: Solver) -> tuple[Region | Empty, float]:
         """Return the region without a floor, and a guess at where a floor starts to bind.

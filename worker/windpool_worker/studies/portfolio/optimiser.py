@@ -29,7 +29,7 @@ _OUTGROWN = Message(
 
 
 @dataclass(frozen=True, eq=False)
-class Optimised:
+class SharesResult:
     """How the search for one scenario's shares ended. `mix` is None if it found none."""
 
     status: Status
@@ -47,13 +47,13 @@ class Optimiser:
         self.errors = Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0))
         self._linear = FloorlessFirst(self.errors)
         # Scenarios that share a solve share all that follows from it, for as long as that solve is kept.
-        self._by_lp_result: WeakKeyDictionary[LpResult, Optimised] = WeakKeyDictionary()
-        self.answers: WeakKeyDictionary[Optimised, Answer] = WeakKeyDictionary()
+        self._by_lp_result: WeakKeyDictionary[LpResult, SharesResult] = WeakKeyDictionary()
+        self.answers: WeakKeyDictionary[SharesResult, Answer] = WeakKeyDictionary()
 
-    def __call__(self, parameters: PortfolioParameters, solver: Solver) -> Optimised:
+    def __call__(self, parameters: PortfolioParameters, solver: Solver) -> SharesResult:
         """Return a scenario's shares with their proof, or why there are none."""
         if conflict := simple_conflict(self.errors.means, parameters.gamma, parameters.max_weight):
-            return Optimised(Status.INFEASIBLE, conflict)
+            return SharesResult(Status.INFEASIBLE, conflict)
         if solver.out_of_time:
             return _no_shares(solver)
         limits = Limits.of(parameters, self.history)
@@ -64,24 +64,26 @@ class Optimiser:
         except UnsolvedError as error:
             if error.solution is None or error.solution.status in (Status.NO_SOLUTION, Status.FEASIBLE):
                 return _no_shares(solver)
-            return Optimised(Status.ERROR, failure_message(error.solution))
+            return SharesResult(Status.ERROR, failure_message(error.solution))
 
-    def _solve_as_lp(self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver) -> Optimised:
+    def _solve_as_lp(
+        self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver
+    ) -> SharesResult:
         """Solve a scenario that has no integer limit."""
         result = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
         if isinstance(result, Empty):
             tree = SearchTree()
             tree.set_cut(ROOT, farkas_cut(result.prices))
-            return Optimised(Status.INFEASIBLE, self._conflict(parameters, solver), tree.packed())
+            return SharesResult(Status.INFEASIBLE, self._conflict(parameters, solver), tree.packed())
         if result not in self._by_lp_result:
             status, message = _status_and_message(result.gap, 0.0, solver, result.stopped_by)
             proof = result.packed_proof(limits.price_count)
-            self._by_lp_result[result] = Optimised(status, message, proof, result.mix, result.gap)
+            self._by_lp_result[result] = SharesResult(status, message, proof, result.mix, result.gap)
         return self._by_lp_result[result]
 
     def _solve_by_branching(
         self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver
-    ) -> Optimised:
+    ) -> SharesResult:
         """Solve a scenario that has `max_sites` or `min_weight`."""
         search = BranchAndBound(self.errors, parameters.alpha, floor, limits, solver)
         search.run(parameters.mip_gap)
@@ -95,7 +97,7 @@ class Optimiser:
             return _no_shares(solver)
         if search.tree.partial_bound is not None:
             message = _OUTGROWN.reworded(f"{message} {_OUTGROWN}") if message else _OUTGROWN
-        return Optimised(status, message, search.tree.packed(), mix, gap)
+        return SharesResult(status, message, search.tree.packed(), mix, gap)
 
     def _conflict(self, parameters: PortfolioParameters, solver: Solver) -> Message:
         return named_conflict(parameters, self.history, self.errors.means, solver)
@@ -113,5 +115,5 @@ def _status_and_message(
     return Status.FEASIBLE, Message("proof-stopped", sentence, reason=stopped_by)
 
 
-def _no_shares(solver: Solver) -> Optimised:
-    return Optimised(Status.NO_SOLUTION, out_of_time_message(solver, "any shares were found"))
+def _no_shares(solver: Solver) -> SharesResult:
+    return SharesResult(Status.NO_SOLUTION, out_of_time_message(solver, "any shares were found"))

@@ -39,7 +39,7 @@ _SHORTEST_SECANT = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Start:
+class WarmStart:
     """Shares near the optimum, and a ranking of the sites that they leave out."""
 
     shares: Floats
@@ -47,15 +47,15 @@ class Start:
     """For each site without a share, how much giving it one would cost."""
 
 
-def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> Start:
+def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> WarmStart:
     """Return shares near the optimum. If the arithmetic fails, return any feasible ones."""
     sites = len(problem.errors.means)
     try:
         with np.errstate(all="raise", under="ignore"):
             found = _newton(problem, out_of_time)
     except (np.linalg.LinAlgError, FloatingPointError):
-        return Start(problem.region.inside, -problem.errors.means)
-    return Start(found.point[:sites], found.reduced_costs[:sites])
+        return WarmStart(problem.region.inside, -problem.errors.means)
+    return WarmStart(found.point[:sites], found.reduced_costs[:sites])
 
 
 def least_square_shares(errors: Errors, region: Region) -> Floats:

@@ -63,10 +63,10 @@ def branch_and_cut(selection: Selection, mip_gap: float, max_cuts: int, solver: 
     The search stops at `mip_gap`, after `max_cuts` cutting planes, or when time is up. The bound holds in each case.
     """
     with closing(Master(selection, solver)) as master:
-        return _Search(selection, master, mip_gap, max_cuts).run(solver)
+        return _BranchAndCut(selection, master, mip_gap, max_cuts).run(solver)
 
 
-class _Search:
+class _BranchAndCut:
     """One run of branch and cut. The incumbent starts as the empty group, which gains 0."""
 
     def __init__(self, selection: Selection, master: Master, mip_gap: float, max_cuts: int) -> None:

@@ -22,7 +22,7 @@ from windpool_shared.times import format_instant
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
 from windpool_worker.studies import portfolio
-from windpool_worker.studies.portfolio.optimiser import Optimised, Optimiser
+from windpool_worker.studies.portfolio.optimiser import Optimiser, SharesResult
 from windpool_worker.studies.storage.formulation import plain_model
 from windpool_worker.studies.storage.size_search import best_size
 
@@ -36,13 +36,13 @@ class Shares:
 
     shares: Floats
     gamma: float | None = None
-    optimised: Optimised = field(default_factory=lambda: Optimised(Status.OPTIMAL, gap=0.0))
+    optimised: SharesResult = field(default_factory=lambda: SharesResult(Status.OPTIMAL, gap=0.0))
 
 
 class NoSharesError(Exception):
     """The limits on the shares conflict, or the time is up."""
 
-    def __init__(self, found: Optimised) -> None:
+    def __init__(self, found: SharesResult) -> None:
         self.found = found
 
 
@@ -52,7 +52,7 @@ class Setup:
     def __init__(self, parameters: StorageParameters, dataset: Dataset) -> None:
         self._parameters, self.dataset = parameters, dataset
         self.supply: Supply = parameters.supply(dataset)
-        self._last: tuple[object, Optimised, str] | None = None
+        self._last: tuple[object, SharesResult, str] | None = None
 
     @cached_property
     def _optimiser(self) -> Optimiser:

@@ -13,7 +13,7 @@ from windpool_shared.studies.storage.problem import Microgrid
 
 
 @dataclass(frozen=True, eq=False)
-class Sized:
+class SizedBattery:
     """The best dispatch of one number of modules, and a line below the total cost of any number."""
 
     modules: int
@@ -26,15 +26,15 @@ class Sized:
     """The first step in which the battery cannot hold its least state of charge, if there is one."""
 
 
-def sized(microgrid: Microgrid, arbitrage: Arbitrage, modules: int) -> Sized:
+def dispatch_modules(microgrid: Microgrid, arbitrage: Arbitrage, modules: int) -> SizedBattery:
     """Dispatch so many modules, and return that with the bound that it proves."""
     run = arbitrage.run(battery := microgrid.module.times(modules))
     bound, growing = microgrid.bound(battery, run.values)
     slope = microgrid.module_cost + growing / modules if modules else -math.inf
-    return Sized(modules, run.flow, bound + microgrid.module_cost * modules, slope, run.failed_at)
+    return SizedBattery(modules, run.flow, bound + microgrid.module_cost * modules, slope, run.failed_at)
 
 
-def best_size(microgrid: Microgrid, out_of_time: Callable[[], bool] = lambda: False) -> tuple[Sized, float]:
+def best_size(microgrid: Microgrid, out_of_time: Callable[[], bool] = lambda: False) -> tuple[SizedBattery, float]:
     """Return the best integer number of modules, and a lower bound on the total cost of any number.
 
     Why it is exact: total cost is convex in the number, and the numbers that can hold their floor start at 0 and have
@@ -42,10 +42,10 @@ def best_size(microgrid: Microgrid, out_of_time: Callable[[], bool] = lambda: Fa
     or no dispatch.
     """
     arbitrage = microgrid.arbitrage()
-    low, high = sized(microgrid, arbitrage, 0), None
+    low, high = dispatch_modules(microgrid, arbitrage, 0), None
     guess = max(math.ceil(float(microgrid.need.mean()) / microgrid.module.energy_mwh), 1)
     while not out_of_time():
-        tried = sized(microgrid, arbitrage, guess)
+        tried = dispatch_modules(microgrid, arbitrage, guess)
         falling = tried.failed_at is None and tried.slope < 0 and guess < MOST_MODULES
         low, high = (tried, high) if falling else (low, tried)
         if high and high.modules - low.modules == 1:
@@ -60,7 +60,7 @@ def _bound_for_any_size(microgrid: Microgrid) -> float:
     return microgrid.bound(microgrid.unlimited(), np.zeros(len(microgrid.output)))[0]
 
 
-def _next_guess(low: Sized, high: Sized) -> int:
+def _next_guess(low: SizedBattery, high: SizedBattery) -> int:
     """Return the next number to try: where the two bounds cross.
 
     It is kept well inside the range, so that the range shrinks whatever rounding does to the slopes.

@@ -13,12 +13,12 @@ from windpool_worker.solvers import Solver
 from windpool_worker.studies.bidding.ascent import QUICK, THOROUGH, Pace, ascend
 from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.dispatch import Dispatcher
-from windpool_worker.studies.bidding.incumbent import Incumbent
+from windpool_worker.studies.bidding.incumbent import BestSoFar
 from windpool_worker.studies.bidding.lagrangian import Lagrangian, has_lagrangian_bound
-from windpool_worker.studies.bidding.subgradient import Schedule, descend
+from windpool_worker.studies.bidding.subgradient import StepSizes, descend
 
 _MOST_REWEIGHTINGS = 6
-_DESCENTS = (Schedule(100, 0.4, 0.01), Schedule(160, 0.1, 0.003))
+_DESCENTS = (StepSizes(100, 0.4, 0.01), StepSizes(160, 0.1, 0.003))
 _POLISH = Pace(48, 0.1, 0.01, 0.1)
 """The pace of the ascent that starts from the bound's offers."""
 _ROUGH_GAP = 8e-4
@@ -27,7 +27,7 @@ _WITHIN_REACH = 3
 """The longer descent is tried only for a gap of up to so many times mip_gap."""
 
 
-def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solver) -> None:
+def search_without_solver(dispatcher: Dispatcher, best: BestSoFar, solver: Solver) -> None:
     """Improve the plan and the bound in `best`, by ever longer runs, until the gap is closed or they stop paying."""
     market, schedules = dispatcher.market, dispatcher.schedules
     start = dispatcher.without_imbalance
@@ -48,7 +48,7 @@ def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solve
         multipliers = lagrangian.multipliers_from(ascent)
         offers = _prove(lagrangian, multipliers, best)
         if not schedules.units or best.gap > _ROUGH_GAP:
-            best.consider(dispatcher.scheduled(replace(ascent.plan, offers=offers))[0])
+            best.consider(dispatcher.schedule(replace(ascent.plan, offers=offers))[0])
         if best.gap <= _ROUGH_GAP or (schedules.units and best.is_open):
             break
     for sizes in _DESCENTS if schedules.units else ():
@@ -56,12 +56,12 @@ def search_without_solver(dispatcher: Dispatcher, best: Incumbent, solver: Solve
             return
         multipliers, plan = descend(lagrangian, multipliers, sizes, solver)
         _prove(lagrangian, multipliers, best)
-        best.consider(dispatcher.scheduled(ascend(schedules, plan, solver, _POLISH).plan)[0])
+        best.consider(dispatcher.schedule(ascend(schedules, plan, solver, _POLISH).plan)[0])
         if best.gap > _WITHIN_REACH * market.parameters.mip_gap:
             return
 
 
-def _reweigh(lagrangian: Lagrangian, plan: DayPlan, best: Incumbent) -> None:
+def _reweigh(lagrangian: Lagrangian, plan: DayPlan, best: BestSoFar) -> None:
     """Solve a plant with nothing to dispatch, by moving the outcomes' weights toward the CVaR's tail.
 
     For such a plant, the offers that reach the bound are the best for its weights.
@@ -76,7 +76,7 @@ def _reweigh(lagrangian: Lagrangian, plan: DayPlan, best: Incumbent) -> None:
         weights = weights + (market.tail_weights(market.profits(plan)) - weights) / (number + 1)
 
 
-def _prove(lagrangian: Lagrangian, multipliers: Multipliers, best: Incumbent) -> Floats:
+def _prove(lagrangian: Lagrangian, multipliers: Multipliers, best: BestSoFar) -> Floats:
     """Give `best` the bound of these multipliers, and return the offers that reach it."""
     bound, offers = lagrangian.bound(multipliers, best.plan.offers)
     best.prove(bound, multipliers)
