@@ -102,3 +102,10 @@ def test_spaces_before_quotes_and_a_file_that_ends_within_quotes():
 def test_a_quote_that_never_closes_is_placed(rows_after):
     with refused("unclosed-quote", row=4):
         read_delimited(b'"a\nb",c\n1,2\n"3,4\n' + b"2024-01-01 00:00,1\n" * rows_after, "a.csv")
+
+
+@pytest.mark.parametrize("delimiter", ";|\t")
+@pytest.mark.parametrize("number", ["{:.4f}", "{:,.4f}"])
+def test_commas_in_dates_and_thousands_are_no_separator(delimiter, number):
+    rows = (f"{time:%B %d, %Y %H:%M}{delimiter}{number.format(1e6 + mw)}\n" for time, mw in FRAME["Alta"].items())
+    assert_same(read(saved(f"time{delimiter}Alta\n{''.join(rows)}"), sites=["Alta"])[0], 1e6 + FRAME[["Alta"]])

@@ -7,7 +7,6 @@ from typing import Any
 from windpool.reading.spec import ALL_FILES, DEFAULT, TABLE_KEYS, DataSpec, Options
 from windpool_shared.errors import InputError, refusal
 from windpool_shared.messages import Message
-from windpool_shared.phrases import line as line
 from windpool_shared.phrases import name_key
 
 

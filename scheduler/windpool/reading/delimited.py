@@ -23,7 +23,6 @@ _SAMPLE_CHARACTERS = 1_000
 _DELIMITER = re.compile(r"[\t;|,]")
 _NO_DELIMITER = re.compile(r'"[^"]*"|(?<=[A-Za-z])\|(?=[A-Za-z])')
 """What is quoted, and a bar within a name such as BZN|FI."""
-_DECIMAL_COMMA = re.compile(r"(?<![^\t;|])([^\t;|,]*\d),(\d[^\t;|,]*)(?![^\t;|])")
 _SNIFF = "select Delimiter from sniff_csv(?, all_varchar=true, header=false, quote='', comment='', ignore_errors=true)"
 
 _MOST_ROWS_WITHOUT_TIMES = 2_000_000
@@ -64,8 +63,7 @@ def read_delimited(text: bytes, label: str, packed_bytes: int | None = None) -> 
 def _sniff_delimiter(lines: list[bytes], label: str) -> str:
     """Return the separator of these lines, which is a comma if the table has one column."""
     sample = [_NO_DELIMITER.sub("x", line.decode(errors="ignore"))[:_SAMPLE_CHARACTERS].strip("\n") for line in lines]
-    # The sniffer knows no decimal commas, and would split at those.
-    sample = [_DECIMAL_COMMA.sub(r"\1.\2", line) if re.search(r"[\t;|]", line) else line for line in sample]
+    sample = [_without_inner_commas(line) if re.search(r"[\t;|]", line) else line for line in sample]
     sample = list(filter(_DELIMITER.search, sample))
     present = set(_DELIMITER.findall("".join(sample)))
     if len(sample) < 2 or len(present) == 1:
@@ -81,6 +79,12 @@ def _sniff_delimiter(lines: list[bytes], label: str) -> str:
         except duckdb.Error:
             fault = f"{label}: its separator cannot be told. Name it in a first line such as sep=;"
             raise refusal("unknown-separator", fault, file=label) from None
+
+
+def _without_inner_commas(line: str) -> str:
+    """Return a line of another separator without the commas in its numbers and text, which the sniffer would prefer."""
+    parts = re.split(r"([\t;|])", re.sub(r",(?= )|(?<=\d),(?=\d{3},\d{3}\b)", "", line))
+    return "".join(part.replace(",", "") if part.count(",") == 1 else part for part in parts)
 
 
 def _without_spaces_before_quotes(text: bytes, delimiter: str) -> bytes:

@@ -20,7 +20,7 @@ def readings(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints, Flags]:
     times = pd.DatetimeIndex(wall.astype("datetime64[s]"))
     summer, winter = (times.tz_localize(zone, np.full(len(wall), is_summer), "NaT") for is_summer in (True, False))
     one, other = summer.astype("int64").to_numpy(), winter.astype("int64").to_numpy()
-    return np.minimum(one, other), np.maximum(one, other), summer.isna()
+    return np.minimum(one, other), np.maximum(one, other), np.asarray(summer.isna())
 
 
 def first_instants(wall: Ints, zone: tzinfo) -> Ints:
