@@ -69,7 +69,7 @@ def _study(described: str) -> Study[Any]:
 
 def _field(one: OwnParameter) -> tuple[Any, Any]:
     annotation: Any = Literal[one.choices] if one.choices else _TYPES[one.kind]
-    limits: dict[str, float] = {**_COUNT_LIMITS} if one.kind == "count" and not one.choices else {}
+    limits: dict[str, Any] = {**_COUNT_LIMITS} if one.kind == "count" and not one.choices else {}
     if one.takes_none or one.infinite_default:
         annotation = annotation | None
     description = one.description or "An argument of the function."
