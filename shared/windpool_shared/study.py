@@ -73,7 +73,7 @@ class Study(Generic[P]):
     setup: tuple[str, ...] = ("pool", "resolution")
     """The parameters that decide which arrays the model is given. Scenarios that share them are solved in a row.
 
-    `check`, `make_ahead` and the worker's `prepare` can read no other.
+    `check`, `precompute` and the worker's `prepare` can read no other.
     """
     details: Mapping[str, tuple[Column, ...]] = field(default_factory=dict)
     """Tables with several rows a scenario."""
@@ -107,7 +107,7 @@ class Study(Generic[P]):
     """The names that other studies have for some of its parameters, each with its own."""
     expand: Callable[[P, Dataset], Iterable[P]] = lambda parameters, dataset: (parameters,)
     """The scenarios that one combination of settings stands for."""
-    make_ahead: Callable[[P, Dataset], object] | None = None
+    precompute: Callable[[P, Dataset], object] | None = None
     """Makes what a set-up puts in `dataset.cache`, before any worker starts, so that it is made only once."""
     correction: Callable[[P], int] = no_correction
     """A revision for only some scenarios: those whose answers a change corrects. All others keep their ids."""

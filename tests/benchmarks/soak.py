@@ -23,7 +23,7 @@ import psutil
 
 import windpool
 from tests.benchmarks.measuring import Verdicts
-from tests.fleet.watching import as_replica, issue_keys, kept_text, secrets_of, troubles, until, write_credentials
+from tests.fleet.watching import as_replica, issue_keys, kept_text, problems, secrets_of, until, write_credentials
 from tests.fleets import answers, before_each_solve, study_file
 from windpool.cluster.servers import running_cluster
 from windpool.dispatch import batching
@@ -180,7 +180,7 @@ def soak(cluster, broker, seconds, seed):
         solved = sweep.status()["optimal"]
         Path("slow").unlink()
         code = launcher.wait(300)
-        until(lambda: len(live_workers(broker)) == WORKERS and not troubles(broker))
+        until(lambda: len(live_workers(broker)) == WORKERS and not problems(broker))
         ended = sum(worker.poll() is not None for worker in fleet.workers)
 
     verdicts.note(f"{seconds} s, seed {seed}: " + ", ".join(f"{times} × {name}" for name, times in struck.items()))

@@ -6,7 +6,7 @@ import gurobipy
 import pytest
 
 import windpool
-from tests.fleet.watching import STUDY, assert_no_secret_is_kept, coast_file, doctors_word, finished, troubles, until
+from tests.fleet.watching import STUDY, assert_no_secret_is_kept, coast_file, doctors_word, finished, problems, until
 from tests.fleets import before_each_solve
 from windpool_shared.fleet.leases import live_workers
 
@@ -45,7 +45,7 @@ def test_one_of_two_workers_has_no_licence(worker, command, cluster, broker, loc
     assert_no_secret_is_kept(cluster, broker)
 
     licence.symlink_to(next(Path(gurobipy.__file__).parent.rglob("gurobi.lic")))
-    until(lambda: len(live_workers(broker)) == 2 and not troubles(broker))
+    until(lambda: len(live_workers(broker)) == 2 and not problems(broker))
 
 
 def test_a_worker_goes_on_once_gurobis_server_is_back(in_workers, worker, cluster, broker, local):
@@ -53,11 +53,11 @@ def test_a_worker_goes_on_once_gurobis_server_is_back(in_workers, worker, cluste
     Path("down").touch()
     worker()
     windpool.run(STUDY, solver="gurobi", detach=True, report=False)
-    assert "cannot reach its server (error 10022)" in until(lambda: troubles(broker))[0]
+    assert "cannot reach its server (error 10022)" in until(lambda: problems(broker))[0]
     assert_no_secret_is_kept(cluster, broker)
     Path("down").unlink()
     assert_all_solved_by_gurobi(finished(), local)
-    until(lambda: not troubles(broker))
+    until(lambda: not problems(broker))
 
 
 def test_a_stuck_solve_is_one_row_and_blocks_no_sweep(in_workers, worker, broker):
@@ -72,4 +72,4 @@ def test_a_stuck_solve_is_one_row_and_blocks_no_sweep(in_workers, worker, broker
     table = windpool.run(STUDY | {"grid": {}, "cases": cases}, report=False)["portfolio"]
     assert table["status"].tolist() == ["optimal", "error", "optimal"]
     assert "overran time_limit" in table["message"][1]
-    assert not troubles(broker)
+    assert not problems(broker)

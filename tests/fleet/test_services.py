@@ -22,8 +22,8 @@ from tests.fleet.watching import (
     finished,
     issue_keys,
     private_tls,
+    problems,
     starts,
-    troubles,
     until,
     write_credentials,
 )
@@ -138,12 +138,12 @@ def test_keys_are_revoked_and_then_the_credentials_file_is_rewritten(in_workers,
     new = issue_keys(cluster)
     Path("go").touch()
     until(lambda: "handed back" in rotated.told())
-    assert "InvalidAccessKeyId" in until(lambda: troubles(broker))[0]
+    assert "InvalidAccessKeyId" in until(lambda: problems(broker))[0]
     assert_no_secret_is_kept(cluster, broker, old)
 
     write_credentials(file, new)
     assert_equals_local(finished(), local)
-    until(lambda: not troubles(broker))
+    until(lambda: not problems(broker))
     assert not [key for key in old if key in rotated.told()]
 
 
@@ -170,7 +170,7 @@ def test_a_folder_that_loses_its_mount_fails_no_sweep(in_workers, worker, broker
     until(starts)
     mount.unlink()
     Path("go").touch()
-    until(lambda: "handed back" in bereft.told() and "no longer there" in str(troubles(broker)))
+    until(lambda: "handed back" in bereft.told() and "no longer there" in str(problems(broker)))
     # The batch that was under way has gone into the bare mount point.
     shutil.rmtree(mount, ignore_errors=True)
     mount.symlink_to("disk")

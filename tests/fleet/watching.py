@@ -82,8 +82,8 @@ def secrets_of(cluster):
     return [password, "hunter2", *(secret for _, secret in cluster.keys.values())]
 
 
-def troubles(broker):
-    return [worker.trouble for worker in live_workers(broker) if worker.trouble]
+def problems(broker):
+    return [worker.problem for worker in live_workers(broker) if worker.problem]
 
 
 def doctors_word(part):

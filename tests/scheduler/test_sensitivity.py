@@ -22,8 +22,7 @@ from windpool.report.figures import sweep_rankings
 from windpool.study_file.grid import Axis, Numbers
 from windpool.study_file.ranges import sampled_points, spaced_numbers
 from windpool_shared.store import open_store
-from windpool_shared.store.sensitivity import Sample, SensitivityPlan
-from windpool_shared.store.sweeps import get_sweep
+from windpool_shared.store.sweeps import Sample, SensitivityPlan, get_sweep
 
 AROUND = dict.fromkeys(("x1", "x2", "x3"), (-math.pi, math.pi))
 ISHIGAMI = {"explained": [0.3139, 0.4424, 0], "total": [0.5576, 0.4424, 0.2437]}

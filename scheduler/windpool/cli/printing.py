@@ -153,7 +153,7 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
         if lines := [
             *_pace_lines(now, workers),
             *_cause_lines(now.causes),
-            *(f"  {trouble}" for trouble in now.troubles),
+            *(f"  {problem}" for problem in now.problems),
         ]:
             say("\n".join([f"\n{now.record.name}:", *lines]))
     if workers is not None:
@@ -165,12 +165,12 @@ def print_status(location: str, sweep: str | None, broker: str | None) -> None:
 
 
 def _print_workers(workers: "list[Heartbeat]") -> None:
-    from windpool.dispatch.fleet import trouble_notices
+    from windpool.dispatch.fleet import problem_notices
 
-    shown = sorted(workers, key=lambda one: not one.trouble)[:_MOST_WORKERS]
+    shown = sorted(workers, key=lambda one: not one.problem)[:_MOST_WORKERS]
     rows = [[one.name, one.processes, one.busy, one.version, one.state] for one in shown]
     say(table_text(["worker", "jobs", "busy", "windpool", "state"], rows))
-    for notice in trouble_notices(workers):
+    for notice in problem_notices(workers):
         say(notice)
 
 

@@ -41,7 +41,7 @@ class SweepStatus:
     causes: Counter[tuple[str, str]]
     """Scenarios that are not optimal, by status and message."""
     state: str
-    troubles: list[str] = field(default_factory=list)
+    problems: list[str] = field(default_factory=list)
     pace: Pace | None = None
 
     @property

@@ -14,8 +14,7 @@ from windpool_shared.own_study import own_study
 from windpool_shared.results import arrow_schema, main_columns
 from windpool_shared.schema import GIVEN
 from windpool_shared.store import Objects
-from windpool_shared.store.array_cache import StoreCache
-from windpool_shared.store.datasets import get_dataset
+from windpool_shared.store.datasets import StoreCache, get_dataset
 from windpool_shared.store.scenario_lists import ScenarioList
 from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import read_table

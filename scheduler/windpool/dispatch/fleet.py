@@ -84,15 +84,15 @@ def join(broker: Broker, store: Objects, record: SweepRecord, order: Order, repo
 def hindrances(workers: list[Heartbeat], ticket: Ticket) -> list[Message]:
     """Return why workers decline a job, and their problems. Workers with the same problem share a notice."""
     refusals = [refusal for worker in workers if (refusal := worker.refusal(ticket))]
-    return [*refusals, *trouble_notices(workers)]
+    return [*refusals, *problem_notices(workers)]
 
 
-def trouble_notices(workers: list[Heartbeat]) -> list[Message]:
+def problem_notices(workers: list[Heartbeat]) -> list[Message]:
     """Return a notice for each problem that some of the workers have."""
     names: dict[str, list[str]] = {}
     for worker in workers:
-        if worker.trouble:
-            names.setdefault(worker.trouble, []).append(worker.name)
+        if worker.problem:
+            names.setdefault(worker.problem, []).append(worker.name)
     notices = []
     for problem, (first, *others) in names.items():
         who = f"Worker {first} and {counted(len(others), 'other')} are" if others else f"Worker {first} is"

@@ -36,7 +36,7 @@ from windpool_shared.store import Objects
 from windpool_shared.store.batches import Partition
 from windpool_shared.store.names import LONGEST_NAME, path_name
 from windpool_shared.store.scenario_lists import ScenarioList
-from windpool_shared.store.sensitivity import SensitivityPlan
+from windpool_shared.store.sweeps import SensitivityPlan
 from windpool_shared.studies import find_study, study_names
 from windpool_shared.study import Study
 

@@ -20,7 +20,7 @@ from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import nearest, quoted, suggestion
 from windpool_shared.schema import Parameters, parameter_columns, parameter_facts
-from windpool_shared.store.sensitivity import Sample
+from windpool_shared.store.sweeps import Sample
 
 MAX_SCENARIOS = 10_000_000
 Settings = dict[str, Any]

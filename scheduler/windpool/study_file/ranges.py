@@ -10,7 +10,7 @@ from windpool.analysis.sensitivity.saltelli_design import saltelli_design
 from windpool_shared.arrays import Floats
 from windpool_shared.errors import refusal
 from windpool_shared.phrases import nearest, quoted, suggestion
-from windpool_shared.store.sensitivity import Sample
+from windpool_shared.store.sweeps import Sample
 from windpool_shared.times import Period
 
 Span: TypeAlias = tuple[float, float]

@@ -11,7 +11,7 @@ from windpool.study_file.validation import misplaced_key, unknown_key
 from windpool_shared.errors import Faults
 from windpool_shared.messages import Message
 from windpool_shared.results import arrow_schema, main_columns
-from windpool_shared.store.sensitivity import SensitivityPlan
+from windpool_shared.store.sweeps import SensitivityPlan
 from windpool_shared.study import Study
 
 _KEYS = ("metrics",)

@@ -58,7 +58,7 @@ def _try_store(location: str) -> Verdict:
 def _try_broker(address: str) -> Verdict:
     import redis
 
-    from windpool.dispatch.fleet import trouble_notices
+    from windpool.dispatch.fleet import problem_notices
     from windpool_shared.fleet.leases import live_workers
 
     with settings.connect(address) as broker, broker.explained():
@@ -66,7 +66,7 @@ def _try_broker(address: str) -> Verdict:
         workers, policy = live_workers(broker), None
         with suppress(redis.ResponseError):
             policy = broker.redis.info("memory").get("maxmemory_policy")
-    remarks: list[str] = [*trouble_notices(workers)]
+    remarks: list[str] = [*problem_notices(workers)]
     if others := [f"{worker.name} (windpool {worker.version})" for worker in workers if worker.release != release()]:
         remarks.append(f"{listed(others)} would decline this release's work. Give all one release.")
     if policy not in (None, "noeviction"):

@@ -63,7 +63,7 @@ def _at_a_glance(store: Objects, name: str) -> tuple[SweepStatus, Finding]:
     now = sweep_status(store, name)
     record = now.record
     if now.unanswered == record.scenarios:
-        return now, Finding([_NO_ANSWER], [], now.troubles)
+        return now, Finding([_NO_ANSWER], [], now.problems)
     if record.scenarios > _MOST_COLLECTED_FOR_A_LOOK:
-        return now, Finding([_OUT_OF_DATE], [], now.troubles)
+        return now, Finding([_OUT_OF_DATE], [], now.problems)
     return read_current(store, name, of_tables)

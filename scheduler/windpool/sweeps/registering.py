@@ -16,8 +16,7 @@ from windpool_shared.arrays import Flags
 from windpool_shared.errors import DeniedError, refusal
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.store import Objects
-from windpool_shared.store.array_cache import StoreCache
-from windpool_shared.store.datasets import put_dataset
+from windpool_shared.store.datasets import StoreCache, put_dataset
 from windpool_shared.store.opening import option_fault
 from windpool_shared.store.sweeps import SCENARIO_LISTS, Settings, SweepRecord, sweep_names
 
@@ -100,7 +99,7 @@ def with_inputs(record: SweepRecord, checked: CheckedStudy) -> SweepRecord:
 
 def precompute(store: Objects, checked: CheckedStudy) -> None:
     """Store the arrays that a study's scenarios share, so that the workers do not each make them."""
-    if make := checked.study.make_ahead:
+    if make := checked.study.precompute:
         dataset = replace(checked.data.dataset, cache=StoreCache(store, checked.data.dataset.digest))
         with stage("preparing what the scenarios share"):
             for setup in checked.setups:

@@ -263,7 +263,7 @@ def _stretches(
 ) -> Iterator[Stretch]:
     """Yield the scenarios to solve: a large sweep's first part at once, and the rest when it is registered."""
     started = 0
-    if checked.listing.count > SCENARIOS_A_PART and not checked.study.make_ahead:
+    if checked.listing.count > SCENARIOS_A_PART and not checked.study.precompute:
         head = next(filter(len, checked.listing.parts()))
         yield [head if force else head.filter(stored.unsettled(head["scenario"]))], checked.listing.count
         started = len(head)

@@ -33,7 +33,7 @@ def sweep_status(store: Objects, name: str) -> SweepStatus:
             return _of_latest_run(store, state, job)
         now, version = _of_version(view), view.record.version
         if version and not is_published(store, name, version.id):
-            return replace(now, troubles=[*now.troubles, UNPUBLISHED])
+            return replace(now, problems=[*now.problems, UNPUBLISHED])
         return now
 
     return read_version(store, name, read)
@@ -51,26 +51,26 @@ def _of_version(view: SweepView) -> SweepStatus:
     pin_batches(view)
     attempts = best_attempts(record.partition(view.store), view.scenarios.ids, CAUSE)
     problems = [*attempts.stored.damage_notices(), *missing_notices(record, attempts.stored)]
-    return replace(count_statuses(record, attempts.table), troubles=problems)
+    return replace(count_statuses(record, attempts.table), problems=problems)
 
 
 def _of_latest_run(store: Objects, state: SweepState, job: Job | None) -> SweepStatus:
     """Return the status of an unfinished sweep, from all the attempts that are stored."""
     record, ending = state.latest, last_ending(store, state.latest.name)
     attempts = best_attempts(record.partition(store), record.listed(store).ids, CAUSE)
-    now = replace(count_statuses(record, rows := attempts.table), troubles=attempts.stored.damage_notices())
+    now = replace(count_statuses(record, rows := attempts.table), problems=attempts.stored.damage_notices())
     if job:
         return replace(now, state="running", pace=_pace(job, rows))
     if ending and ending.state != "finished" and ending.time >= record.created.timestamp():
         cause = [Message("job-failed", ending.message)] if ending.message else []
-        return replace(now, state=ending.state, troubles=[*now.troubles, *cause])
+        return replace(now, state=ending.state, problems=[*now.problems, *cause])
     reasons = [
         Message("run-under-way", f"A run on the machine {holder.machine} is at it.", machine=holder.machine)
         for holder in live_holders(store, record.name)
     ]
     if not reasons and not now.counts["pending"]:
         reasons = [_UNCOLLECTED]
-    return replace(now, state="unfinished", troubles=[*now.troubles, *reasons])
+    return replace(now, state="unfinished", problems=[*now.problems, *reasons])
 
 
 def _pace(job: Job, attempts: pa.Table) -> Pace:

@@ -38,14 +38,14 @@ class Heartbeat(BaseModel):
     release: str = ""
     models: dict[str, list[int]] = {}
     """The users' models that it was started with, and the revisions of each."""
-    trouble: str | None = None
+    problem: str | None = None
     """What keeps it from working, if anything does."""
     stalled: list[str] = []
     """The jobs on which it therefore makes no progress."""
 
     @property
     def state(self) -> str:
-        if self.trouble:
+        if self.problem:
             return "in trouble"
         return "ok" if self.release == release() else "other release"
 

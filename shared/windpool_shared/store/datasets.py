@@ -1,16 +1,47 @@
-"""Data sets in the store, under the hash of their content."""
+"""Data sets in the store, under the hash of their content, and the arrays that are cached for them."""
 
+import io
 import json
+import zipfile
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_shared.data.cache import Arrays
 from windpool_shared.data.dataset import Dataset, Labelled, Series
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import DamagedError, RunError
-from windpool_shared.store.array_cache import StoreCache
+from windpool_shared.errors import DamagedError, DeniedError, RunError
 from windpool_shared.store.objects import Objects, write
+
+
+@dataclass(frozen=True)
+class StoreCache:
+    """A data set's cached arrays: weather samples, forecasts, and the progress of searches."""
+
+    store: Objects
+    data: str
+
+    def get(self, name: str) -> Arrays | None:
+        """Return the arrays of this name.
+
+        None if they are absent or fail their checksum, so that they are made again.
+        """
+        try:
+            with np.load(io.BytesIO(self.store.read(self._key(name))), allow_pickle=False) as arrays:
+                return dict(arrays)
+        except (FileNotFoundError, zipfile.BadZipFile, ValueError, EOFError):
+            return None
+
+    def put(self, name: str, arrays: Arrays) -> None:
+        # Someone who may only read the store can still make them for a report.
+        with suppress(DeniedError), self.store.writing(self._key(name)) as file:
+            np.savez(file, allow_pickle=False, **arrays)
+
+    def _key(self, name: str) -> str:
+        """Return a key under `batches`, where both launchers and workers may write."""
+        return f"batches/kept/{self.data}/{name}.npz"
 
 
 def put_dataset(store: Objects, dataset: Dataset) -> None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
+from typing import Literal
 from urllib.parse import unquote
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -17,10 +18,36 @@ from windpool_shared.store.batches import Partition
 from windpool_shared.store.names import LONGEST_NAME, path_name
 from windpool_shared.store.objects import Objects
 from windpool_shared.store.scenario_lists import ScenarioList
-from windpool_shared.store.sensitivity import SensitivityPlan
 
 SCENARIO_LISTS = "scenarios"
 _RECORD_FILE = r"([0-9a-f]{19}(?:-[0-9a-f]{19}-[0-9a-f]{19})?)\.json"
+
+
+class Sample(BaseModel):
+    """[sample], from which its points can be drawn again."""
+
+    model_config = ConfigDict(frozen=True)
+
+    method: Literal["lhs", "sobol"]
+    n: int
+    seed: int
+    spans: dict[str, tuple[float, float]]
+    integers: tuple[str, ...] = ()
+    """The parameters whose values are rounded."""
+
+
+class SensitivityPlan(BaseModel):
+    """What the table `sensitivity` needs from the study file. A record of an earlier release has the defaults."""
+
+    model_config = ConfigDict(frozen=True)
+
+    metrics: tuple[str, ...] = ()
+    """The columns to rank the parameters by. If there are none, the study's main metric."""
+    sample: Sample | None = None
+    crossed: tuple[str, ...] = ()
+    """The parameters under [grid] and [[cases]]."""
+    pools: tuple[str, ...] = ()
+    """As the study file wrote them. A scenario of any other pool is a run that the study added."""
 
 
 class Settings(BaseModel):

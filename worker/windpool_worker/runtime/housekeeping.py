@@ -80,7 +80,7 @@ class Housekeeping:
             version=self._version,
             release=release(),
             models=handler.process_pool.catalogue.own_revisions(),
-            trouble=problem,
+            problem=problem,
             stalled=stalled,
         )
         leases.announce(self._broker, heartbeat, handler.lease_seconds)

@@ -23,7 +23,7 @@ from windpool_shared.errors import RunError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed, quoted
 from windpool_shared.schema import Column
-from windpool_shared.store.sensitivity import SensitivityPlan
+from windpool_shared.store.sweeps import SensitivityPlan
 from windpool_shared.store.tables import table_head, table_sweeps
 from windpool_shared.units import COUNT, NUMBER, SHARE, TEXT
 

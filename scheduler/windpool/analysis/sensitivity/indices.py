@@ -19,7 +19,7 @@ from windpool.analysis.sensitivity.factors import (
 from windpool.analysis.sensitivity.jackknife import draw_groups, jackknife_interval, sample_draws
 from windpool.collect.view import Row
 from windpool_shared.arrays import Flags, Floats, Ints
-from windpool_shared.store.sensitivity import SensitivityPlan
+from windpool_shared.store.sweeps import SensitivityPlan
 
 _FEW = 6
 _ROUNDING = 1e-12

@@ -27,7 +27,7 @@ from windpool.analysis.sensitivity.jackknife import jackknife_margin
 from windpool.analysis.sensitivity.saltelli_design import a_and_b, hash_words, points_a_draw, points_of_draws
 from windpool.collect.view import Row
 from windpool_shared.arrays import Floats, Ints
-from windpool_shared.store.sensitivity import SensitivityPlan
+from windpool_shared.store.sweeps import SensitivityPlan
 
 _GROUPS = 16
 """Runs of consecutive draws, each about as even as the whole sequence. Random groups would overstate the error."""

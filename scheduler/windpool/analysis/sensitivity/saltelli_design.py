@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windpool_shared.arrays import Floats
-from windpool_shared.store.sensitivity import Sample
+from windpool_shared.store.sweeps import Sample
 
 _Words: TypeAlias = NDArray[np.uint64]
 _Value = TypeVar("_Value", np.float64, np.int64)
