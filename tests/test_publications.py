@@ -9,6 +9,7 @@ import pytest
 
 import windpool
 from tests import publications
+from tests.messages import refused
 from tests.publications import CLAIMS, study_of
 from tests.studies.findings import run_here
 from windpool.publications import publication_names, publication_text
@@ -58,13 +59,13 @@ def test_the_page_has_each_file_and_a_query_stands_behind_each_of_its_values():
 
 
 def test_a_name_that_begins_like_a_publications_lists_its_files():
-    with pytest.raises(windpool.InputError, match="han-2022-bilevel, han-2022-portfolio"):
+    with refused("unknown-publication", choices=[name for name in publication_names() if name.startswith("han")]):
         windpool.demo("Han")
 
 
 def test_a_publications_file_takes_no_files_from_init():
     Path("output.csv").write_text("time,a\n2024-01-01 00:00,1\n")
-    with pytest.raises(windpool.InputError, match=r"name your files under its \[data\]"):
+    with refused("publication-takes-no-files"):
         windpool.init("han-2022-portfolio", actual="output.csv")
     assert not list(Path().glob("*.toml"))
 
@@ -85,17 +86,17 @@ def test_the_papers_optimal_shares_miss_its_target_as_the_page_says():
 
 
 @pytest.mark.parametrize(
-    ("moments", "message"),
+    ("moments", "code"),
     [
-        ([["site", "mean", "std"]], "this table is empty"),
-        ([["site", "mean"], ["a", 0.3, 0.2]], "row 2 is longer than the row of headers"),
-        ([["site", "mean", "std", "a"], ["a", 0.3, [0.2], 1]], "row 2 holds"),
-        ([["site", "mean", "std", "a"], ["a", 30, 0.2, 1]], r"the table moments.* 2: mean is 30"),
-        ([["site", "mean", "std", "a", "b"], ["a", 0.3, 0.2, 1], ["b", 0.3, 0.2]], "of a with b is blank"),
+        ([["site", "mean", "std"]], "empty-table"),
+        ([["site", "mean"], ["a", 0.3, 0.2]], "long-row"),
+        ([["site", "mean", "std", "a"], ["a", 0.3, [0.2], 1]], "not-a-cell"),
+        ([["site", "mean", "std", "a"], ["a", 30, 0.2, 1]], "statistic-out-of-range"),
+        ([["site", "mean", "std", "a", "b"], ["a", 0.3, 0.2, 1], ["b", 0.3, 0.2]], "wrong-correlation"),
     ],
 )
-def test_a_wrong_table_in_the_study_file_is_refused(moments, message):
-    with pytest.raises(windpool.InputError, match=message):
+def test_a_wrong_table_in_the_study_file_is_refused(moments, code):
+    with refused(code):
         windpool.plan({"study": "frontier", "data": {"moments": moments}})
 
 

@@ -38,7 +38,7 @@ class Outputs:
     """The column of the main table by which the swept parameters are ranked. Empty if a model returned no number."""
     printed: tuple[str, ...]
     """The columns that the commands print. Parameters that are the same in every row are left out."""
-    recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[str]]]
+    recheck: Callable[[Dataset], Callable[[Any, Row], Iterable[Message]]]
     """Makes the function that yields the faults in one scenario's row, given its parameters. It uses no solver.
 
     The row also has the detail tables, and `proof`. Where the study declares its `lp`, the function gets only

@@ -30,7 +30,8 @@ class InputError(ValueError):
 
     def __init__(self, *faults: Message) -> None:
         super().__init__(*faults)
-        self.faults = tuple(one if isinstance(one, Message) else Message("uncoded", one) for one in faults)
+        # A user's own model may raise this with plain text.
+        self.faults = tuple(one if isinstance(one, Message) else Message("other", str(one)) for one in faults)
 
     def __str__(self) -> str:
         return "\n".join(self.faults)

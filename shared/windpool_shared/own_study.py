@@ -73,7 +73,7 @@ def _field(one: OwnParameter) -> tuple[Any, Any]:
     if one.takes_none or one.infinite_default:
         annotation = annotation | None
     description = one.description or "An argument of the function."
-    return annotation, parameter(one.default, "", description, **(limits | one.limits))
+    return annotation, parameter(one.default, "", description, **dict[str, Any](limits | one.limits))
 
 
 def _complete(parameters: OwnParameters, dataset: Dataset) -> OwnParameters:

@@ -71,4 +71,4 @@ def test_collect_gives_old_answers_the_columns_that_new_ones_have(seven_store, s
 def test_a_derived_column_of_an_old_answer_is_verified(seven_store):
     (sweep := windpool.open_sweep("portfolio")).collect()
     tamper("portfolio", lambda rows: rows[0].update(alone_error_test=0.9), "portfolio")
-    assert "alone_error_test is 0.9" in sweep.verify()[0]
+    assert sweep.verify()[0].values["columns"] == ["alone_error_test"]

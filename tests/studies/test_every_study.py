@@ -1,6 +1,6 @@
 """What holds for every study: its tables, `verify`, its example, its errors, and taking shares from a sweep."""
 
-import re
+from collections import Counter
 from pathlib import Path
 
 import duckdb
@@ -9,13 +9,23 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.messages import has, refused
 from tests.scheduler.tampering import tamper
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
 from tests.studies.sweeps import FILES, scenarios
-from windpool.outputs import all_tables
+from windpool.outputs import all_tables, find_outputs
 from windpool_shared.components.mixes import given_mix
 from windpool_shared.studies import find_study, study_names
+
+GAS_TURBINE = {"name": "gt", "min_mw": 4, "max_mw": 5}
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_each_column_has_a_label_of_its_own(study):
+    for table, columns in all_tables(find_study(study)).items():
+        labels = Counter(column.label for column in columns)
+        assert [label for label, count in labels.items() if count > 1 or not label] == [], table
 
 
 @pytest.mark.parametrize("study", study_names())
@@ -59,8 +69,8 @@ def test_a_parameter_has_one_unit_in_all_studies():
 )
 def test_verify_finds_a_changed_value(seven_store, table, column):
     study = table.split("_")[0]
-    if table.endswith("_pooling_effect"):
-        # The stored sweep is superseded, and so its derived tables are not made again.
+    if table in find_outputs(study).derived_columns:
+        # The derived tables of an earlier release are not compared.
         run_here(f"{study}.toml")
     tamper(table, lambda rows: rows[0].update({column: (rows[0][column] or 0) + 1}), study)
     assert len(windpool.open_sweep(study).verify()) >= 1
@@ -75,39 +85,39 @@ def test_the_example_is_sound_and_fits_a_users_files(study):
 
 
 @pytest.mark.parametrize(
-    ("study", "params", "words"),
+    ("study", "params", "code", "values"),
     [
-        ("storage", {"soc_start": 0.99}, "soc_start: 0.99 does not lie"),
-        ("storage", {"buy_price": "series"}, "[data] price, which is missing"),
-        ("storage", {"unmet_price": 1, "lost_load_price": 2}, "lost_load_price: this is another name for unmet_price"),
-        ("storage", {"weights": {"Alta": 0.5}}, "the shares sum to 0.5"),
-        ("storage", {"weights": '[1, {"Alta": -3, "Sol": 4}]'}, "the share of Alta is"),
-        ("storage", {"weights": {"Atla": 1}}, 'Did you mean "Alta"'),
-        ("storage", {"weights": "sweep:portfoli"}, "portfolio"),
-        ("storage", {"weights": "sweep:hybrid"}, "is a hybrid sweep"),
-        ("storage", {"weights": "each:portfolio"}, "Move it to a list under [grid]"),
-        ("storage", {"weights": {"sweep": "portfolio", "gamma": 0.7}}, "The choices are 0.5 and 0.9"),
-        ("bilevel", {"period": "summer"}, "summer"),
-        ("frontier", {"existing": "site=Alta"}, "new_capacity_mw"),
-        ("expansion", {"days": ["2024-01-02", "2031-05-05"]}, "no whole day 2031-05-05"),
-        ("expansion", {"days": 17}, "only 16 whole days"),
-        ("bidding", {"wind_probabilities": [0.5, 0.6]}, "wind_probabilities: they sum to 1.1"),
-        ("bidding", {"wind_probabilities": [0.5, 0.5]}, "there are 2, for 10 days"),
-        ("bidding", {"units": [{"name": "gt", "min_mw": 9, "max_mw": 5}]}, '"gt" has min_mw = 9 above max_mw'),
-        ("bidding", {"units": [{"name": "gt", "min_mw": 4, "max_mw": 5, "ramp_up": 3}]}, "above ramp_up"),
-        ("hybrid", {"ramp_slope": -0.3}, "ramp_slope + ramp_base"),
-        ("hybrid", {"weather_samples": 2}, "0 days of summer"),
+        ("storage", {"soc_start": 0.99}, "soc-start-outside-limits", {}),
+        ("storage", {"buy_price": "series"}, "missing-price", {"parameter": "buy_price"}),
+        ("storage", {"unmet_price": 1, "lost_load_price": 2}, "alias-twice", {"other": "unmet_price"}),
+        ("storage", {"weights": {"Alta": 0.5}}, "bad-value", {"key": "weights"}),
+        ("storage", {"weights": '[1, {"Alta": -3, "Sol": 4}]'}, "bad-value", {"key": "weights"}),
+        ("storage", {"weights": {"Atla": 1}}, "unknown-site-in-mix", {"sites": ["Atla"]}),
+        ("storage", {"weights": "sweep:portfoli"}, "no-such-sweep", {"sweep": "portfoli"}),
+        ("storage", {"weights": "sweep:hybrid"}, "sweep-has-no-mixes", {"study": "hybrid"}),
+        ("storage", {"weights": "each:portfolio"}, "several-mixes", {}),
+        ("storage", {"weights": {"sweep": "portfolio", "gamma": 0.7}}, "no-such-mix", {"choices": ["0.5", "0.9"]}),
+        ("bilevel", {"period": "summer"}, "period-outside-data", {"period": "summer"}),
+        ("frontier", {"existing": "site=Alta"}, "existing-without-new-capacity", {}),
+        ("expansion", {"days": ["2024-01-02", "2031-05-05"]}, "days-absent", {"days": ["2031-05-05"]}),
+        ("expansion", {"days": 17}, "too-many-days", {"whole_days": 16}),
+        ("bidding", {"wind_probabilities": [0.5, 0.6]}, "probabilities-sum", {"total": 1.1}),
+        ("bidding", {"wind_probabilities": [0.5, 0.5]}, "probabilities-count", {"given": 2, "days": 10}),
+        ("bidding", {"units": [GAS_TURBINE | {"min_mw": 9}]}, "unit-minimum-too-high", {"above": "max_mw"}),
+        ("bidding", {"units": [GAS_TURBINE | {"ramp_up": 3}]}, "unit-minimum-too-high", {"above": "ramp_up"}),
+        ("hybrid", {"ramp_slope": -0.3}, "negative-ramp-limit", {}),
+        ("hybrid", {"weather_samples": 2}, "too-few-days-to-sample", {"season": "summer", "days": 0}),
     ],
 )
-def test_bad_parameters_are_named(seven_store, study, params, words):
-    with pytest.raises(windpool.InputError, match=re.escape(words)):
+def test_bad_parameters_are_named(seven_store, study, params, code, values):
+    with refused(code, **values):
         scenarios(study, params=params)
 
 
 @pytest.mark.parametrize("study", ["storage", "bilevel", "expansion"])
 def test_missing_demand_exits_2(seven_store, command, study):
     Path("study.toml").write_text(Path(f"{study}.toml").read_text().replace("demand = 'demand.csv'", ""))
-    assert "[data] demand: this is missing" in command("run", "study.toml", code=2).stderr
+    assert "[data] demand" in command("run", "study.toml", code=2).stderr
 
 
 @pytest.mark.parametrize(
@@ -115,15 +125,15 @@ def test_missing_demand_exits_2(seven_store, command, study):
     [("frontier", "forecast"), ("hybrid", "demand"), ("expansion", "forecast"), ("portfolio", "demand")],
 )
 def test_a_file_that_is_read_and_not_used_gets_a_notice(seven_store, study, key):
-    assert f"[data] {key}: this is read, but no scenario" in " ".join(windpool.plan(f"{study}.toml").notices)
+    assert has(windpool.plan(f"{study}.toml").notices, "series-unused", series=key)
 
 
 def test_a_short_gap_is_bridged_and_a_long_one_refused(seven_store):
     demand = pd.read_csv("demand.csv")
     demand.drop([300, 301]).to_csv("demand.csv", index=False)
-    assert "interpolated 2 values" in " ".join(windpool.plan("storage.toml").notices)
+    assert has(windpool.plan("storage.toml").notices, "gaps-filled", key="demand", count=2)
     demand.drop(range(300, 330)).to_csv("demand.csv", index=False)
-    with pytest.raises(windpool.InputError, match=r"2024-01-13 12:00 are incomplete: demand"):
+    with refused("long-gap", first="2024-01-13 12:00", lacking={("demand", None): 30}):
         windpool.plan("storage.toml")
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from windpool.collect.view import Row, SweepView
+from windpool_shared.messages import Message
 from windpool_shared.results import arrow_schema
 from windpool_shared.schema import Column
 
@@ -17,7 +18,7 @@ class DerivedTable:
     columns: tuple[Column, ...]
     derive: Callable[[SweepView], pd.DataFrame]
     """Makes its rows from the main and detail tables. A column that the frame lacks is null, and so is NaN."""
-    recheck: Callable[[SweepView, list[Row]], Iterable[str]]
+    recheck: Callable[[SweepView, list[Row]], Iterable[Message]]
     """Yields the faults in those rows for `verify`, by plain formulas that share no code with `derive`."""
 
 

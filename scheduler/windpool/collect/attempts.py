@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from windpool.progress import stage
 from windpool_shared.arrays import Flags, Ints
+from windpool_shared.messages import Message
 from windpool_shared.results import Status
 from windpool_shared.store.batches import DamagedBatchError, Partition
 
@@ -34,7 +35,7 @@ class StoredAttempts:
     partition: Partition
     table: pa.Table
     keys: list[str]
-    """Of the sound batches."""
+    """The keys of the sound batches."""
     sizes: Ints
     damaged: list[str]
 
@@ -64,12 +65,12 @@ class StoredAttempts:
         return cls(partition, table, list(found), sizes, sorted(damaged))
 
     def unsettled(self, ids: pa.ChunkedArray) -> Flags:
-        """Which of these scenarios a run has to solve."""
+        """Flag those of these scenarios that a run has to solve."""
         settled = self.table["scenario"].filter(self.table["settled"])
         return ~np.asarray(pc.is_in(ids, settled).to_numpy(), dtype=bool)
 
     def best(self, ids: pa.ChunkedArray) -> "Attempts":
-        """A settled attempt beats one with a solution, which beats a failure. Among equals the latest counts."""
+        """Choose each scenario's attempt: a settled one, else one with a solution, and among equals the latest."""
         table = self.table
         positions = pc.index_in(table["scenario"], ids).fill_null(-1).to_numpy().astype(np.int64)
         has_solution = pc.equal(table["status"], Status.FEASIBLE.value).to_numpy()
@@ -83,19 +84,18 @@ class StoredAttempts:
         numbers = np.searchsorted(np.cumsum(self.sizes), places, side="right")
         return [self.keys[number] for number in np.unique(numbers).tolist()]
 
-    def set_damaged_aside(self) -> list[str]:
-        """Returns a notice for each."""
+    def set_damaged_aside(self) -> list[Message]:
+        """Move the damaged batches out of the way, and return a notice for each."""
         for key in self.damaged:
             self.partition.set_aside(key)
-        address = self.partition.store.address
-        return [
-            f"{address(key)} was damaged. It is set aside, and its scenarios are solved again." for key in self.damaged
-        ]
+        return self._of_damaged("was damaged. It is set aside, and its scenarios are solved again.")
 
-    def damage_notices(self) -> list[str]:
+    def damage_notices(self) -> list[Message]:
+        return self._of_damaged("is damaged, and was not read. A run solves its scenarios again.")
+
+    def _of_damaged(self, words: str) -> list[Message]:
         return [
-            f"{self.partition.store.address(key)} is damaged, and was not read. A run solves its scenarios again."
-            for key in self.damaged
+            Message("damaged-batch", f"{self.partition.store.address(key)} {words}", key=key) for key in self.damaged
         ]
 
 
@@ -105,9 +105,9 @@ class Attempts:
 
     stored: StoredAttempts
     positions: Ints
-    """In the sweep's list of scenarios."""
+    """Their scenarios' places in the sweep's list."""
     _places: Ints
-    """Among the stored attempts."""
+    """Their rows among the stored attempts."""
 
     @property
     def table(self) -> pa.Table:
@@ -119,7 +119,7 @@ class Attempts:
         return self.stored.batches_of(self._places)
 
     def lacking(self, scenarios: int) -> Flags:
-        """Which have no attempt at all."""
+        """Flag the scenarios that have no attempt at all."""
         absent = np.ones(scenarios, dtype=bool)
         absent[self.positions] = False
         return absent
@@ -128,7 +128,7 @@ class Attempts:
         return Attempts(self.stored, self.positions[chosen], self._places[chosen])
 
     def by_batch(self, columns: Sequence[str] | None = None) -> Iterator[tuple[Ints, pa.Table]]:
-        """The attempts with any of their columns, a batch at a time: their positions and their rows.
+        """Yield the attempts with any of their columns, a batch at a time: their positions and their rows.
 
         No batch begins before the one that came before it.
         """
@@ -153,7 +153,7 @@ def best_attempts(
 
 
 def rows_at(table: pa.Table, rows: Ints) -> pa.Table:
-    """As `take`, which would copy a run of neighbours, and first join the chunks of the whole table."""
+    """Return some rows, as `take` does, but without copying a run of neighbours or joining the table's chunks."""
     if not len(rows):
         return table.slice(0, 0)
     first = int(rows.min())
@@ -162,7 +162,7 @@ def rows_at(table: pa.Table, rows: Ints) -> pa.Table:
 
 
 def in_threads(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
-    """The results in order, with only a few worked out ahead."""
+    """Yield the results in order, with only a few computed in advance."""
     executor = ThreadPoolExecutor(threads)
     ahead: deque[Future[Result]] = deque()
     try:

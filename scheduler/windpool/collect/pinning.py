@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from windpool.collect.attempts import StoredAttempts
 from windpool.collect.view import SweepView
 from windpool_shared.errors import DamagedError, RunError
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, quoted
 from windpool_shared.store import Objects
 from windpool_shared.store.snapshot import Snapshot, until_whole
@@ -21,9 +22,10 @@ from windpool_shared.store.versions import SweepState, sweep_state
 Result = TypeVar("Result")
 _MOST_BATCHES_NAMED = 3
 _CURE = "The tables stay as they are. Run the study file again, which solves just what was lost."
-UNPUBLISHED = (
+UNPUBLISHED = Message(
+    "unpublished",
     "The files under tables/, which other programs read, are not yet all of the current version. "
-    "If no run is about to finish that, windpool collect does."
+    "If no run is about to finish that, windpool collect does.",
 )
 
 
@@ -63,7 +65,7 @@ def is_finished(state: SweepState, view: SweepView) -> bool:
     return bool(pc.all(pc.is_in(view.scenarios.ids, found)).as_py())
 
 
-def unfinished_notice(state: SweepState) -> str:
+def unfinished_notice(state: SweepState) -> Message:
     record = state.collected
     if record is None:
         tables = "It has no tables yet."
@@ -73,8 +75,9 @@ def unfinished_notice(state: SweepState) -> str:
         tables = f"Its tables lack {record.version.pending:,} of {counted(record.scenarios, 'scenario')}."
     else:
         tables = "Its tables are not those of the whole of its latest run."
-    cure = "Wait for its run to end or, if that was stopped, run its study file again."
-    return f"The sweep {quoted(state.latest.name)} is unfinished. {tables} {cure}"
+    hint = "Wait for its run to end or, if that was stopped, run its study file again."
+    name = state.latest.name
+    return Message("unfinished", f"The sweep {quoted(name)} is unfinished. {tables} {hint}", sweep=name)
 
 
 def collected_batches(store: Objects, view: SweepView) -> list[str] | None:
@@ -110,11 +113,12 @@ def pin_batches(view: SweepView) -> None:
             snapshot.batches = collected_batches(snapshot.source, view)
 
 
-def missing_notices(record: SweepRecord, stored: StoredAttempts) -> list[str]:
+def missing_notices(record: SweepRecord, stored: StoredAttempts) -> list[Message]:
     """Return a notice for each batch of the record's version that is gone."""
     missing = set(record.version.batches if record.version else []).difference(stored.keys, stored.damaged)
+    address = stored.partition.store.address
     return [
-        f"{stored.partition.store.address(key)} is missing. A run solves its scenarios again."
+        Message("missing-batch", f"{address(key)} is missing. A run solves its scenarios again.", key=key)
         for key in sorted(missing)
     ]
 

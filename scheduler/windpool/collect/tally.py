@@ -10,6 +10,7 @@ from pydantic import BaseModel, ValidationError
 
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import RunError
+from windpool_shared.messages import Message
 from windpool_shared.orders import Ticket
 from windpool_shared.results import FAILED, Status
 from windpool_shared.store import Objects
@@ -24,13 +25,13 @@ COUNTS = (*(status.value for status in Status), "pending")
 
 @dataclass(frozen=True)
 class Pace:
-    """Of a job on a fleet."""
+    """How fast a job on a fleet is going."""
 
     ticket: Ticket
     done: int
     left: int
     per_second: float
-    """Over the last few minutes."""
+    """Measured over the last few minutes."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class SweepStatus:
     causes: Counter[tuple[str, str]]
     """Scenarios that are not optimal, by status and message."""
     state: str
-    problems: list[str] = field(default_factory=list)
+    problems: list[Message] = field(default_factory=list)
     pace: Pace | None = None
 
     @property
@@ -53,7 +54,7 @@ class SweepStatus:
 
 
 def count_statuses(record: SweepRecord, rows: pa.Table) -> SweepStatus:
-    """From the status and message of each scenario that has a row."""
+    """Return a sweep's status, from the status and message of each scenario that has a row."""
     counts = dict.fromkeys(COUNTS, 0) | {"pending": record.scenarios - len(rows)}
     causes: Counter[tuple[str, str]] = Counter()
     # `group_by` would load Arrow's query engine, which takes longer than this.
@@ -66,7 +67,7 @@ def count_statuses(record: SweepRecord, rows: pa.Table) -> SweepStatus:
 
 
 class _Note(BaseModel):
-    """In the footer of a main table, so that `status` need not decode every batch again."""
+    """Return the counts for the footer of a main table, so that `status` need not decode every batch again."""
 
     sources: str
     counts: dict[str, int]
@@ -81,7 +82,7 @@ def tally_note(now: SweepStatus, batches: Iterable[str]) -> dict[str, str]:
 
 
 def as_noted(store: Objects, record: SweepRecord) -> SweepStatus | None:
-    """None unless the sweep was collected from just the batches that `store` lists, and those are still sound."""
+    """Return the counts in the main table's footer, or None unless they are of just the sound batches in the store."""
     partition = record.partition(store)
     try:
         note, batches = (
@@ -99,7 +100,7 @@ def as_noted(store: Objects, record: SweepRecord) -> SweepStatus | None:
 
 
 def _sources_digest(record: SweepRecord, batches: Iterable[str]) -> str:
-    """A batch is named by its content, so while this stays the same, so do the sweep's answers."""
+    """Return a hash of the batches' names. They are named by content, so equal hashes mean equal answers."""
     return short_digest("\n".join([record.scenario_list, *batches]).encode())
 
 
@@ -108,5 +109,5 @@ def _status(record: SweepRecord, counts: dict[str, int], causes: Counter[tuple[s
 
 
 def as_collected(store: Objects, record: SweepRecord) -> SweepStatus:
-    """By the sweep's main table."""
+    """Return a sweep's status as its main table has it."""
     return count_statuses(record, read_table(store, record.study, record.name, columns=CAUSE.names))

@@ -11,7 +11,6 @@ from windpool.collect.attempts import best_attempts
 from windpool.collector import draft_of_run
 from windpool.report import write_report
 from windpool_shared.errors import MACHINE_FAULTS
-from windpool_shared.messages import Message
 from windpool_shared.orders import AuditOrder, Receipt
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import (
@@ -43,7 +42,7 @@ def audit(order: AuditOrder) -> Receipt:
     job = job.model_copy(update={"record": job.record.with_inputs_of(store, ticket.job)})
     work = get_work(store, ticket)
     own = best_attempts(job.record.partition(store), work.ids, job=ticket.job)
-    notices = [Message("damaged-batch", text) for text in own.stored.set_damaged_aside()]
+    notices = own.stored.set_damaged_aside()
     if (lacking := own.lacking(len(work))).any():
         return Receipt(unfinished=[n for n, part in enumerate(work.parts(lacking)) if len(part)], notices=notices)
     del own, work

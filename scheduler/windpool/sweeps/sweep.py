@@ -190,7 +190,7 @@ class Sweep:
         """
         return Figures(read_current(self._store, self.name, lambda view: sweep_figures(view, at)))
 
-    def verify(self) -> list[str]:
+    def verify(self) -> list[Message]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""
         # That module is also the program of verify's child processes, and so must not load with the package.
         from windpool.verify.sweep import verify_sweep

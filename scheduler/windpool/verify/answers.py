@@ -26,14 +26,14 @@ _MOST_FAULTS = 12
 _ROWS_AT_ONCE = 100
 
 
-def rechecker(study: Study[Any], dataset: Dataset) -> Callable[[Any, Row], Iterable[str]]:
+def rechecker(study: Study[Any], dataset: Dataset) -> Callable[[Any, Row], Iterable[Message]]:
     """Make the function that yields the faults in one answer: by the study's own checks, and its LP's certificate."""
     recheck, lp = outputs_of(study).recheck(dataset), study.lp
     if lp is None:
         return recheck
     setups = SetupCache[Any, Any](study.setup, lambda parameters: lp.prepare(parameters, dataset))
 
-    def with_certificate(parameters: Any, row: Row) -> Iterator[str]:
+    def with_certificate(parameters: Any, row: Row) -> Iterator[Message]:
         yield from certificate_faults(lp.model(parameters, setups(parameters)).matrices(), row, lp.objective)
         yield from recheck(parameters, row) if row["status"] in SOLVED else unsolved_faults(study, row)
 
@@ -47,7 +47,7 @@ class AnswerChecker:
         self._recheck = rechecker(view.study, view.dataset)
         self._recheck_columns = outputs.recheck_columns(view.dataset) if outputs.recheck_columns else None
 
-    def faults(self, positions: Ints, stored: pa.Table, advance: Callable[[int], None]) -> Iterator[str]:
+    def faults(self, positions: Ints, stored: pa.Table, advance: Callable[[int], None]) -> Iterator[Message]:
         """Yield the faults in these answers, and in each row of the tables that differs from its answer."""
         listed, added = self._view.scenarios.parameters_at(positions), _added_since(self._view.study, stored.schema)
         repeated = self._tables.repeat(positions, stored) if self._tables else np.ones(len(stored), dtype=bool)
@@ -67,7 +67,7 @@ class AnswerChecker:
 
     def _row_faults(
         self, listed: str, stored: Row, collected: Row | None, added: dict[str, list[str]]
-    ) -> Iterator[str]:
+    ) -> Iterator[Message]:
         study = self._view.study
         parameters = study.parameters.model_validate_json(listed)
         stored |= {table: stored.get(table) or [] for table in study.details}
@@ -76,7 +76,7 @@ class AnswerChecker:
         versions = {"as solved": stored}
         if collected and (changed := _changed(stored, collected, added)):
             if study.own or self._view.is_superseded:
-                yield from _table_faults(stored, collected, changed)
+                yield from _join_faults(stored, "in the tables", _table_faults(stored, collected, changed))
             else:
                 versions["in the tables"] = {**stored, **collected}
         if self._view.is_superseded:
@@ -84,8 +84,9 @@ class AnswerChecker:
         for where, row in versions.items():
             row = _with_nulls(study, row, added)
             faults = chain(differences(row, _settings(parameters)), _faults_or_failure(self._recheck, parameters, row))
-            if found := _take_first_few(fault for fault in faults if not _is_of_null_column(fault, study, row, added)):
-                yield f"Scenario {stored['scenario']}, {where}: {'; '.join(found)}."
+            yield from _join_faults(
+                row, where, (one for one in faults if not _is_of_null_column(one, study, row, added))
+            )
 
 
 def _changed(stored: Row, collected: Row, added: dict[str, list[str]]) -> list[str]:
@@ -98,15 +99,15 @@ def _changed(stored: Row, collected: Row, added: dict[str, list[str]]) -> list[s
     return [key for key, value in collected.items() if value not in (stored.get(key), padded.get(key, stored.get(key)))]
 
 
-def _table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[str]:
+def _table_faults(stored: Row, collected: Row, changed: list[str]) -> Iterator[Message]:
     """Name the cells that differ from an answer which cannot be recomputed: a user's model's, or a superseded one."""
-    found = (
-        f"{key} differs from the stored answer"
-        if isinstance(collected[key], list)
-        else f"{key} is {collected[key]}, but the stored answer has {stored.get(key)}"
-        for key in changed
-    )
-    yield f"Scenario {stored['scenario']}, in the tables: {'; '.join(_take_first_few(found))}."
+    for key in changed:
+        if isinstance(collected[key], list):
+            yield Message("differs", f"{key} differs from the stored answer", table=key)
+        else:
+            yield Message(
+                "differs", f"{key} is {collected[key]}, but the stored answer has {stored.get(key)}", column=key
+            )
 
 
 def _has_listed_settings(study: Study[Any], stored: pa.Table, listed: pa.ChunkedArray) -> Flags:
@@ -151,16 +152,16 @@ def _with_nulls(study: Study[Any], row: Row, added: dict[str, list[str]]) -> Row
     return row
 
 
-def _is_of_null_column(fault: str, study: Study[Any], row: Row, added: dict[str, list[str]]) -> bool:
+def _is_of_null_column(fault: Message, study: Study[Any], row: Row, added: dict[str, list[str]]) -> bool:
     """Whether a fault only says that a column is null which was added after the answer was stored."""
-    if not isinstance(fault, Message):
-        return False
     table, column = fault.values.get("table", study.name), fault.values.get("column", "")
     rows = [row] if table == study.name else row.get(table, [])
     return column in added.get(table, ()) and all(one[column] is None for one in rows)
 
 
-def _faults_or_failure(recheck: Callable[[Any, Row], Iterable[str]], parameters: Parameters, row: Row) -> Iterator[str]:
+def _faults_or_failure(
+    recheck: Callable[[Any, Row], Iterable[Message]], parameters: Parameters, row: Row
+) -> Iterator[Message]:
     try:
         yield from recheck(parameters, row)
     except UnsoundError as error:
@@ -171,6 +172,14 @@ def _faults_or_failure(recheck: Callable[[Any, Row], Iterable[str]], parameters:
         yield Message("incomplete", "its decisions or its proof are incomplete")
 
 
-def _take_first_few(faults: Iterable[str]) -> list[str]:
-    found = list(islice(faults, _MOST_FAULTS + 1))
-    return found if len(found) <= _MOST_FAULTS else [*found[:_MOST_FAULTS], "and more"]
+def _join_faults(row: Row, where: str, faults: Iterable[Message]) -> Iterator[Message]:
+    """Yield one fault that tells a scenario's first few, if it has any."""
+    if found := list(islice(faults, _MOST_FAULTS + 1)):
+        told = "; ".join(found[:_MOST_FAULTS]) + ("; and more" if len(found) > _MOST_FAULTS else "")
+        yield Message(
+            "wrong-answer",
+            f"Scenario {row['scenario']}, {where}: {told}.",
+            scenario=row["scenario"],
+            codes=[fault.code for fault in found],
+            columns=[fault.values["column"] for fault in found if "column" in fault.values],
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,9 +10,11 @@ from windpool.collect.view import Row
 from windpool.verify.compare import differences
 from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE, SMALLEST_OBJECTIVE
-from windpool_shared.linear_model import Matrices
 from windpool_shared.messages import Message
 from windpool_shared.results import SOLVED, Status
+
+if TYPE_CHECKING:
+    from windpool_shared.linear_model import Matrices
 
 _FEASIBILITY = 1e-6
 """A solver keeps a row only to about this share of the size of its terms."""
@@ -19,7 +22,7 @@ _ROUNDING = 1e-7
 """A reduced cost that is a smaller share of its terms counts as zero."""
 
 
-def certificate_faults(problem: Matrices, row: Row, objective: str) -> Iterator[Message]:
+def certificate_faults(problem: "Matrices", row: Row, objective: str) -> Iterator[Message]:
     """Yield the faults in an answer that has the proof `LP_PROOF`. `objective` names the metric that holds its cost."""
     if row["status"] == Status.INFEASIBLE and not _is_proved_infeasible(problem, row["proof"]):
         yield Message("not-infeasible", "it is called infeasible, but its proof does not show that")
@@ -45,7 +48,7 @@ def certificate_faults(problem: Matrices, row: Row, objective: str) -> Iterator[
         yield Message("gap", text, proved_gap=gap)
 
 
-def dual_bound(problem: Matrices, duals: Floats, near: Floats) -> float:
+def dual_bound(problem: "Matrices", duals: Floats, near: Floats) -> float:
     """Return a cost that no feasible point undercuts, from any multipliers of the rows.
 
     It is the least of cost @ x − duals @ (matrix @ x − limit) within the variables' bounds. A variable with no bound on
@@ -60,9 +63,10 @@ def dual_bound(problem: Matrices, duals: Floats, near: Floats) -> float:
     return float(duals @ limits + reduced_costs @ cheapest) + problem.constant
 
 
-def _is_proved_infeasible(problem: Matrices, proof: Row | None) -> bool:
+def _is_proved_infeasible(problem: "Matrices", proof: Row | None) -> bool:
     """Whether the duals bound a cost of zero from above zero, which they can only if no point is feasible."""
     if (problem.lower > problem.upper).any():
         return True
     duals, nothing = np.asarray((proof or {})["duals"], dtype=float), np.zeros(len(problem.cost))
-    return dual_bound(replace(problem, cost=nothing, constant=0.0), duals, nothing) > _ROUNDING * np.abs(duals).max()
+    bound = dual_bound(replace(problem, cost=nothing, constant=0.0), duals, nothing)
+    return bound > _ROUNDING * float(np.abs(duals).max())

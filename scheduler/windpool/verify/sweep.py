@@ -33,6 +33,8 @@ from windpool.settings import job_count
 from windpool.verify.answers import AnswerChecker
 from windpool.verify.tables import CollectedRows, collected_tables, derived_faults
 from windpool_shared.errors import ReplacedError, RunError
+from windpool_shared.messages import Message
+from windpool_shared.orders import SentMessage
 from windpool_shared.processes import process_environment
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.snapshot import Snapshot
@@ -53,7 +55,7 @@ _BYTES_A_READ = 8 * 2**20
 class Verdict:
     view: SweepView
     checked: int
-    faults: list[str]
+    faults: list[Message]
 
 
 class _Stretch(BaseModel):
@@ -67,7 +69,7 @@ class _Stretch(BaseModel):
     first: int
     end: int
     """Positions in the sweep's list."""
-    faults: list[str] = []
+    faults: list[SentMessage] = []
 
 
 def verify_sweep(store: Objects, name: str) -> Verdict:
@@ -86,7 +88,7 @@ def verify_sweep(store: Objects, name: str) -> Verdict:
     return read_version(store, name, check)
 
 
-def _show_edited_copies(view: SweepView) -> list[str]:
+def _show_edited_copies(view: SweepView) -> list[Message]:
     """Have the view read each file under `tables/` that differs from its version's. Returns a fault for each."""
     snapshot, name, version = cast(Snapshot, view.store), view.record.name, view.record.version
     if version is None:
@@ -97,7 +99,8 @@ def _show_edited_copies(view: SweepView) -> list[str]:
     faults = []
     for key in (table_key(table, name) for table in version.tables):
         if (digest := _digest(store, key)) != _digest(store, snapshot.files[key]):
-            faults.append(f"{store.address(key)} differs from {store.address(snapshot.files[key])}, which it copies.")
+            text = f"{store.address(key)} differs from {store.address(snapshot.files[key])}, which it copies."
+            faults.append(Message("edited-copy", text, key=key))
             snapshot.files[key] = key
             if digest is None:
                 del snapshot.files[key]
@@ -118,7 +121,7 @@ def _digest(store: Objects, key: str) -> bytes | None:
 
 
 def _verify(view: SweepView) -> Verdict:
-    """Checks each stored answer, each row of the tables that differs from it, and the derived tables."""
+    """Check each stored answer, each row of the tables that differs from it, and the derived tables."""
     answers = Answers(view, sweep_attempts(view))
     positions, tables = answers.attempts.positions, None
     faults = [*answers.attempts.stored.damage_notices(), *missing_notices(view.record, answers.attempts.stored)]
@@ -127,21 +130,21 @@ def _verify(view: SweepView) -> Verdict:
             tables = CollectedRows(view) if collected_tables(view) else None
             faults += tables.stray_rows(positions) if tables else []
     except RunError as error:
-        faults.append(str(error))
+        faults.append(Message("unreadable", str(error)))
     try:
         checker = AnswerChecker(view, tables)
     except RunError as error:
-        return Verdict(view, 0, [*faults, str(error)])
+        return Verdict(view, 0, [*faults, Message("unreadable", str(error))])
     with stage("verifying", len(positions), "Verified") as progress:
-        faults += _on_all_cores(view, answers, checker, progress)
+        faults += _check_on_all_cores(view, answers, checker, progress)
     if tables and not faults and not view.is_superseded:
         with stage("verifying the derived tables"):
             faults += derived_faults(view)
     return Verdict(view, len(positions), faults)
 
 
-def _on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, progress: Stage) -> list[str]:
-    """The time of the first few answers tells how many processes the rest are worth."""
+def _check_on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, progress: Stage) -> list[Message]:
+    """Return the faults in all answers. The time of the first few tells how many processes the rest are worth."""
     positions = answers.attempts.positions
     count, trial = len(positions), int(_TRIAL_SHARE * len(positions))
     started = time.monotonic()
@@ -160,7 +163,7 @@ def _on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, pro
                 first=positions[first],
                 end=positions[end - 1] + 1,
             )
-            others.append((_started(stretch, stack), slice(first, end)))
+            others.append((_start_checking(stretch, stack), slice(first, end)))
         faults += _faults_among(answers, checker, slice(trial, cuts[1]), progress, weight=processes)
         for process, chosen in others:
             found = _found_by(process)
@@ -171,8 +174,8 @@ def _on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, pro
 
 def _faults_among(
     answers: Answers, checker: AnswerChecker, chosen: slice, progress: Stage | None = None, weight: int = 1
-) -> list[str]:
-    """Each answer counts `weight` times towards the progress, since other processes keep about the same pace."""
+) -> list[Message]:
+    """Return the faults in some answers. Each counts `weight` times in the progress, as other processes keep pace."""
 
     def advance(count: int) -> None:
         if progress:
@@ -182,7 +185,7 @@ def _faults_among(
     return [fault for positions, stored in bundles for fault in checker.faults(positions, stored, advance)]
 
 
-def _started(stretch: _Stretch, stack: ExitStack) -> "subprocess.Popen[bytes]":
+def _start_checking(stretch: _Stretch, stack: ExitStack) -> "subprocess.Popen[bytes]":
     process = subprocess.Popen(
         _COMMAND, env=process_environment(), stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     )
@@ -193,7 +196,7 @@ def _started(stretch: _Stretch, stack: ExitStack) -> "subprocess.Popen[bytes]":
     return process
 
 
-def _found_by(process: "subprocess.Popen[bytes]") -> list[str] | None:
+def _found_by(process: "subprocess.Popen[bytes]") -> list[Message] | None:
     reply = cast(IO[bytes], process.stdout).read()
     return None if process.wait() else _Stretch.model_validate_json(reply).faults
 

@@ -1,7 +1,7 @@
 """A sweep's collected tables, set against the stored answers and against the derived tables made afresh."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 import numpy as np
@@ -50,13 +50,14 @@ class CollectedRows:
             order = np.argsort(positions, kind="stable")
             self._tables[name] = rows_at(table.drop_columns("scenario"), order), positions[order].astype(np.int64)
 
-    def stray_rows(self, answered: Ints) -> Iterator[str]:
+    def stray_rows(self, answered: Ints) -> Iterator[Message]:
         listed = self._tables[self._main][1]
         for name, (_, positions) in self._tables.items():
             stray = int((~np.isin(positions, answered if name == self._main else listed)).sum())
             stray += int((np.diff(listed) == 0).sum()) if name == self._main and not stray else 0
             if stray:
-                yield f"{name} has {counted(stray, 'row')} that no stored answer accounts for."
+                text = f"{name} has {counted(stray, 'row')} that no stored answer accounts for."
+                yield Message("stray-rows", text, table=name, rows=stray)
 
     def row(self, position: int) -> Row | None:
         rows = {}
@@ -67,7 +68,7 @@ class CollectedRows:
         return {**main[0], **rows} if main else None
 
     def repeat(self, positions: Ints, stored: pa.Table) -> Flags:
-        """Flags the answers that every table holds exactly as they are stored."""
+        """Flag the answers that every table holds exactly as they are stored."""
         alike = np.ones(len(positions), dtype=bool)
         for name, (table, listed) in self._tables.items():
             if name != self._main and name not in stored.column_names:
@@ -89,7 +90,7 @@ def _equal_rows(collected: pa.Table, stored: pa.Table) -> Flags:
     return equal
 
 
-def derived_faults(view: SweepView) -> Iterator[str]:
+def derived_faults(view: SweepView) -> Iterator[Message]:
     """Yield the faults in the derived tables: where the stored ones differ from fresh ones, and where those are wrong.
 
     Tables that an earlier release made are not compared, since no finding or report is made from them.
@@ -101,14 +102,18 @@ def derived_faults(view: SweepView) -> Iterator[str]:
             _log.warning(EARLIER_ANALYSIS)
         else:
             for name, table in fresh.items():
-                yield from (
-                    f"{fault}." for fault in row_differences(name, view.table(name).to_pylist(), table.to_pylist())
-                )
+                faults = row_differences(name, view.table(name).to_pylist(), table.to_pylist())
+                yield from (fault.reworded(f"{fault}.") for fault in faults)
         for derived in outputs.tables:
-            faults = derived.recheck(view, fresh[derived.name].to_pylist())
-            yield from (f"{derived.name}, {fault}." for fault in islice(faults, _MOST_FAULTS))
+            yield from _first_faults_of(derived.name, derived.recheck(view, fresh[derived.name].to_pylist()))
         if (comparison := outputs.comparison) and comparison.table in fresh:
-            faults = comparison_faults(view, comparison, fresh[comparison.table].to_pylist())
-            yield from (f"{comparison.table}, {fault}." for fault in islice(faults, _MOST_FAULTS))
-    except (RunError, UnsoundError) as error:
-        yield str(error)
+            effects = fresh[comparison.table].to_pylist()
+            yield from _first_faults_of(comparison.table, comparison_faults(view, comparison, effects))
+    except UnsoundError as error:
+        yield error.fault
+    except RunError as error:
+        yield Message("unreadable", str(error))
+
+
+def _first_faults_of(table: str, faults: Iterable[Message]) -> Iterator[Message]:
+    return (fault.reworded(f"{table}, {fault}.", table=table) for fault in islice(faults, _MOST_FAULTS))

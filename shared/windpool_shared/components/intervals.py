@@ -4,7 +4,6 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
-from scipy.special import stdtrit
 
 from windpool_shared.arrays import Floats
 
@@ -35,6 +34,9 @@ def percentile_interval(resampled: Floats) -> Interval | None:
 
 def student_margin(standard_error: float, freedom: int) -> float:
     """Return half the width of Student's interval."""
+    # SciPy would add a fifth to the start of every command, and few need it.
+    from scipy.special import stdtrit
+
     return float(stdtrit(freedom, _QUANTILES[1]) * standard_error)
 
 

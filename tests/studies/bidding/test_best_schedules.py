@@ -52,5 +52,5 @@ def test_the_most_that_one_part_can_earn_is_the_optimum_of_the_milp(engines, see
     terms = terms_of(market)
     sales = Sales(hours, (sold - terms.used_mw)[0], terms.surplus_prices[0], terms.deficit_prices[0])
     most = most_of_unit(terms, terms.units[0], sales) if terms.units else most_of_battery(terms, sales)
-    optimum = Recourse(market, Solver(engines, "highs", 60)).exact(sold, 0).profit
+    optimum = Recourse(market, Solver(engines, "highs", 60)).solve_outcome(sold, 0).profit
     assert most + hours * (terms.prices * sold).sum() == pytest.approx(optimum, rel=1e-6, abs=1e-4)

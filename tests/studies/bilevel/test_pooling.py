@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import windpool
 from tests.fleets import copies_of_one_site, fleet
 from tests.messages import codes, has, told
 from tests.studies.findings import finding_of, run_here
@@ -44,10 +45,11 @@ def test_demand_scaled_once_keeps_the_periods_proportions():
     given = study["data"]["demand"] = study["data"]["demand"] * ([1] * 96 + [2] * 96)
     ratios, warned = {}, {}
     for scaled_on in ("period", "all"):
-        sweep = run_here(study | {"params": {"keep_dispatch": True, "demand_scaled_on": scaled_on}})
+        study["params"] = {"keep_dispatch": True, "demand_scaled_on": scaled_on}
+        sweep, notices = run_here(study), windpool.plan(study).notices
         demand = sweep["bilevel_dispatch"]["demand_mw"]
         ratios[scaled_on] = demand[96:].mean() / demand[:96].mean()
-        warned[scaled_on] = ["demand-rescaled" in codes(said) for said in (sweep.notices, finding_of(sweep).alarms)]
+        warned[scaled_on] = ["demand-rescaled" in codes(said) for said in (notices, finding_of(sweep).alarms)]
     assert ratios == {"period": pytest.approx(0.5, abs=0.05), "all": pytest.approx(given[96:].sum() / given[:96].sum())}
     assert demand.mean() == pytest.approx(16 * (actual / sites.set_index("site")["capacity_mw"]).mean(axis=None))
     cuts = sweep["bilevel_pooling_effect"]["actual_as_built_cut"]
@@ -57,8 +59,8 @@ def test_demand_scaled_once_keeps_the_periods_proportions():
 
 def test_a_floor_beyond_the_best_site_and_emergency_power_are_told():
     params = {"gamma": "demand", "reserve_limit_mw": 1}
-    sweep = run_here(microgrid_study("bilevel", params=params, grid={"demand_level": [0.01, 1.5]}))
-    assert has(sweep.notices, "gamma-clamped", site="Smøla")
+    sweep = run_here(study := microgrid_study("bilevel", params=params, grid={"demand_level": [0.01, 1.5]}))
+    assert has(windpool.plan(study).notices, "gamma-clamped", site="Smøla")
     alarms = finding_of(sweep).alarms
     assert has(alarms, "emergency-power", scenarios=1, among=2, size=sweep["bilevel"]["emergency_mwh"].max())
     assert "mix-of-one-site" in codes(alarms)

@@ -1,10 +1,9 @@
 """A portfolio's limits in storage: on its own `cvar` shares, and on shares from a sweep."""
 
-import re
-
 import pytest
 
 from tests.fleets import fleet, frame_study
+from tests.messages import codes, has, refused, told
 from tests.studies.findings import finding_of, run_here
 from tests.studies.microgrids import random_dataset
 from tests.studies.solving import answer, objections
@@ -12,7 +11,6 @@ from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
 from windpool_shared.components.mixes import Mix, Terms, given_mix, mix_conflicts
 from windpool_shared.data.sites import Sites
-from windpool_shared.errors import InputError
 from windpool_shared.results import Status
 from windpool_worker.solvers import Solver
 
@@ -42,52 +40,52 @@ def test_own_shares_and_those_of_a_sweep_keep_the_same_limits_and_losses():
     for sweep in (own, chained):
         assert weights(sweep, "storage") == pytest.approx(weights(mix, "portfolio"))
         assert sweep["storage"]["output_mwh"][0] == pytest.approx(16 * 96 * mix["portfolio"]["mean_test"][0])
-        assert "after losses of 5% in each 100 km" in dict(finding_of(sweep).points)["Which scenario?"]
+        assert told(finding_of(sweep))["scenario"]["losses"].loss_per_100km == 0.05
         assert sweep.verify() == []
     assert own["storage"]["total_cost"].tolist() == pytest.approx(chained["storage"]["total_cost"].tolist())
-    for study, words in (
-        (microgrid(weights="sweep:mix", capacity_mw=100), "or run the portfolio with pool_mw = 100"),
-        (microgrid(weights="sweep:mix", pool="side=east"), "max_group_weight = 0.7, which its shares break"),
-        (microgrid(**LIMITS, capacity_mw=100), "capacity_mw: 100 is more than pool_mw = 60"),
+    for study, code in (
+        (microgrid(weights="sweep:mix", capacity_mw=100), "mix-outgrows-site"),
+        (microgrid(weights="sweep:mix", pool="side=east"), "mix-breaks-limits"),
+        (microgrid(**LIMITS, capacity_mw=100), "capacity-above-pool-mw"),
     ):
-        with pytest.raises(InputError, match=re.escape(words)):
+        with refused(code):
             check_study(read_study(study))
 
 
 def test_mixes_of_different_losses_are_refused_and_one_without_limits_is_spelt_as_released():
     hub = {"hub_latitude": 60.0, "hub_longitude": 10.0, "max_weight": 0.6, "gamma": 0.5}
     run_here(portfolio(params=hub, grid={"loss_per_100km": [0, 0.05]}))
-    with pytest.raises(InputError, match="different transmission losses"):
+    with refused("different-losses"):
         check_study(read_study(microgrid(grid={"weights": ["each:mix"]})))
     checked = check_study(read_study(microgrid(weights={"sweep": "mix", "loss_per_100km": 0}, pool="side=east")))
     assert given_mix(checked.setups[0].weights).terms is None
-    assert "weights: a narrower pool can raise a share above max_weight = 0.6." in checked.notices
+    assert has(checked.notices, "pool-may-break-max-weight", max_weight=0.6)
 
 
 @pytest.mark.parametrize(
-    ("pool", "capacity_mw", "words"),
+    ("pool", "capacity_mw", "code", "values"),
     [
-        ("all", 20, None),
-        ("all", 21, 'on "a", which has 10. Take at most 20 MW'),
-        ("site=b|c", 1, "chosen under max_cost = 2,"),
-        ("site=a|b", 1, "chosen under max_weight = 0.5 and max_group_weight = 0.8,"),
-        ("site=a", 99, None),
+        ("all", 20, None, {}),
+        ("all", 21, "mix-outgrows-site", {"site": "a", "largest_mw": 20}),
+        ("site=b|c", 1, "mix-breaks-limits", {"limits": {"max_cost": 2}}),
+        ("site=a|b", 1, "mix-breaks-limits", {"limits": {"max_weight": 0.5, "max_group_weight": 0.8}}),
+        ("site=a", 99, None, {}),
     ],
 )
-def test_what_a_narrower_pool_or_a_larger_size_breaks(pool, capacity_mw, words):
+def test_what_a_narrower_pool_or_a_larger_size_breaks(pool, capacity_mw, code, values):
     terms = Terms(0.5, dict.fromkeys("abc", 10), {"a": "x", "b": "x", "c": "y"}, 0.8, {"a": 1, "b": 3, "c": 3}, 2)
     mix = Mix("mix", {"a": 0.5, "b": 0.25, "c": 0.25}, terms)
     found = list(mix_conflicts(mix.text(), pool, Sites.named(["a", "b", "c"]), capacity_mw))
-    assert [words in fault for fault in found] == ([True] if words else [])
+    assert [has([fault], code, **values) for fault in found] == ([True] if code else [])
 
 
 def test_verify_checks_the_limits_and_their_conflicts(engines):
     data, settings = random_dataset(3, 240, 3_600, sites=4), {"modules": 0, "gamma": 0}
     free = answer("storage", data, Solver(engines, "highs", 60), **settings)
-    assert "more than max_sites" in objections("storage", data, free, **settings, max_sites=2)[0]
+    assert codes(objections("storage", data, free, **settings, max_sites=2))[0] == "limit-broken"
     conflict = settings | {"max_sites": 2, "max_weight": 0.4}
     found = answer("storage", data, Solver(engines, "highs", 60), **conflict)
     assert found.status is Status.INFEASIBLE
-    assert found.message.startswith("max_weight = 0.4 and max_sites = 2 conflict")
+    assert all(setting in found.message for setting in ("max_weight = 0.4", "max_sites = 2"))
     assert objections("storage", data, found, **conflict) == []
-    assert "called infeasible" in objections("storage", data, found, **conflict | {"max_sites": 3})[0]
+    assert codes(objections("storage", data, found, **conflict | {"max_sites": 3})) == ["not-infeasible"]

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import windpool
 from tests.fleets import copies_of_one_site, fleet
-from tests.messages import codes, has, told
+from tests.messages import codes, has, refused, told
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.microgrid_sweeps import microgrid_study
 from tests.studies.microgrids import random_dataset
@@ -58,10 +58,10 @@ def test_each_comparison_against_the_sites_own_runs():
 
 def test_a_floor_beyond_the_best_site_gives_one_site_and_a_notice():
     grid = {"demand_level": [1, 1.5], "module_cost": [5, 269.57]}
-    sweep = run_here(microgrid_study("storage", params={"buy_price": 40}, grid=grid))
+    sweep = run_here(study := microgrid_study("storage", params={"buy_price": 40}, grid=grid))
     clamped = sweep["storage_pooling_effect"].query("demand_level == 1.5")
     assert clamped[["sites", "sites_used", "netting_cut"]].to_numpy().tolist() == [[4, 1, 0]] * 2
-    assert has(sweep.notices, "gamma-clamped", site="Smøla")
+    assert has(windpool.plan(study).notices, "gamma-clamped", site="Smøla")
     finding = finding_of(sweep)
     assert has(finding.alarms, "mix-of-one-site", scenarios=2, among=4, is_by_gamma=True)
     assert has(finding.alarms, "no-battery-pays", is_by_default=True)
@@ -99,7 +99,7 @@ def test_a_missing_capacity_is_named_before_any_work():
     sites.loc[1, "capacity_mw"] = np.nan
     study = microgrid_study("storage", (actual / capacity_mw, forecast / capacity_mw, sites))
     study["data"]["unit"] = {"actual": "pu", "forecast": "pu"}
-    with pytest.raises(windpool.InputError, match=r'there is none for "Bodø"\. Give capacity_mw in a sites table'):
+    with refused("no-capacity", sites=["Bodø"]):
         windpool.plan(study | {"params": {"weights": "capacity"}})
     sweep = run_here(study)
     assert sweep["storage_pooling_effect"].filter(like="as_built").isna().all(axis=None)
@@ -109,7 +109,5 @@ def test_a_missing_capacity_is_named_before_any_work():
 def test_prices_that_no_scenario_uses_get_a_notice():
     study = microgrid_study("storage", params={"buy_price": 100})
     study["data"]["price"] = study["data"]["demand"].rename("price")
-    assert "[data] price: this is read, but no scenario" in " ".join(
-        windpool.plan(study | {"grid": {"sell_price": [0]}}).notices
-    )
-    assert "[data] price" not in " ".join(windpool.plan(study | {"grid": {"sell_price": [0, "series"]}}).notices)
+    assert has(windpool.plan(study | {"grid": {"sell_price": [0]}}).notices, "series-unused", series="price")
+    assert "series-unused" not in codes(windpool.plan(study | {"grid": {"sell_price": [0, "series"]}}).notices)

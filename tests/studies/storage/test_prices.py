@@ -1,6 +1,5 @@
 """A price that [data] names is what a microgrid buys and sells at, and none is made up."""
 
-import re
 import tomllib
 
 import numpy as np
@@ -71,7 +70,7 @@ def test_a_sweep_of_reserve_prices_may_have_the_series_among_them():
 @pytest.mark.parametrize("study", PERIODS)
 def test_a_missing_price_is_refused_unless_it_is_to_be_held(study):
     gappy = PRICE.drop(PRICE.index[50])
-    with pytest.raises(windpool.InputError, match=re.escape('gaps = { price = "hold" }')):
+    with refused("gap-in-prices", lines=[{"gaps": {"price": "hold"}}]):
         windpool.plan(priced(study, gappy))
     with refused("prices-too-short", key=PERIODS[study], days=["2024-01-01", "2024-01-05"]):
         windpool.plan(priced(study, PRICE[:120]))

@@ -85,7 +85,7 @@ def _battery_and_cost(parameter: str, subject: Subject) -> Iterator[Figure]:
 def _week_of_dispatch(subject: Subject) -> Figure:
     parameters, modules = subject.parameters(StorageParameters), subject.row["modules"]
     supply = parameters.supply(subject.view.dataset)
-    shares = subject.shares("storage_weights").reindex(supply.names, fill_value=0.0).to_numpy(np.float64)
+    shares = np.asarray(subject.shares("storage_weights").reindex(supply.names, fill_value=0.0), dtype=np.float64)
     microgrid = Microgrid.of(parameters, supply, shares)
     flow = microgrid.arbitrage().run(battery_of(microgrid, modules)).flow
     _, steps = accounts(parameters, microgrid, modules, flow)

@@ -56,7 +56,7 @@ class Rechecker:
         self._supplies = SetupCache[StorageParameters, Supply](STUDY.setup, lambda one: one.supply(dataset))
         self._floors = SetupCache[StorageParameters, OutputFloor](STUDY.setup, lambda one: OutputFloor(one, dataset))
 
-    def __call__(self, parameters: StorageParameters, row: Row) -> Iterator[str]:
+    def __call__(self, parameters: StorageParameters, row: Row) -> Iterator[Message]:
         if row["status"] in (*FAILED, Status.INFEASIBLE):
             yield from unsolved_faults(STUDY, row)
         if row["status"] in FAILED:
@@ -86,14 +86,16 @@ class Rechecker:
         yield from gap_faults(row, checked.gap, parameters.mip_gap if by_milp else 0.0)
         yield from _as_built_faults(parameters, row, supply, parameters.known_data(self._dataset))
 
-    def _conflict_faults(self, parameters: StorageParameters, row: Row) -> Iterator[str]:
+    def _conflict_faults(self, parameters: StorageParameters, row: Row) -> Iterator[Message]:
         if parameters.fixed_shares(self._dataset) is not None:
             yield Message("no-weights", "it has no weights, though they were given")
             return
         gamma = self._floors(parameters).gamma(parameters)
         yield from self._portfolio.infeasibility_faults(parameters.as_portfolio(gamma), row)
 
-    def _share_faults(self, parameters: StorageParameters, row: Row, supply: Supply, shares: Floats) -> Iterator[str]:
+    def _share_faults(
+        self, parameters: StorageParameters, row: Row, supply: Supply, shares: Floats
+    ) -> Iterator[Message]:
         if (fixed := parameters.fixed_shares(self._dataset)) is not None:
             if np.abs(shares - fixed).max() > 1e-12:
                 yield Message("other-weights", "the weights are not those that were given")
