@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from windpool.analysis.derived import DerivedTable, to_table
 from windpool.analysis.focus import Focus, Subject
 from windpool.analysis.scenarios import Scenarios, scenarios_of
 from windpool.analysis.signs import Signed, sign_change
-from windpool.collect.view import Row, SweepView
+from windpool.collect.view import Row, SweepView, once_a_sweep
 from windpool.present.comparison import COMPARISON_DRAWING, comparison_headline, comparison_points
 from windpool.present.finding import SUPERSEDED, Finding, Point
 from windpool.present.gallery import Drawing, Gallery
@@ -113,22 +113,29 @@ def derive_tables(view: SweepView) -> dict[str, pa.Table]:
 
 
 def finding_of(view: SweepView) -> Finding:
-    """Return the sweep's finding, led by any result that changes sign, with an alarm if the sweep is superseded."""
+    """Return the sweep's finding, with an alarm if the sweep is superseded."""
     outputs = outputs_of(view.study)
-    finding = own_finding(view, outputs.metric) if view.study.own else _declared_finding(view, outputs)
+    if view.study.own:
+        return own_finding(view, outputs.metric)
+    superseded, subject = [SUPERSEDED] if view.is_superseded else [], _in_focus(view)
+    points = list(outputs.points(subject)) if subject else []
+    alarms = [message for alarm in outputs.alarms for message in alarm(subject)] if subject else []
+    return Finding(headline_of(view), points, [*superseded, *alarms, *infeasible_scenarios(scenarios_of(view))])
+
+
+def headline_of(view: SweepView) -> list[Message]:
+    """Return the sentences of a built-in study's headline, led by any result that changes sign."""
+    outputs, subject = outputs_of(view.study), _in_focus(view)
+    if subject is None:
+        return [_NO_SOLUTION]
     changes = [change for result in outputs.signed if (change := sign_change(view, result))]
-    superseded = [SUPERSEDED] if view.is_superseded else []
-    return replace(finding, sentences=[*changes, *finding.sentences], alarms=[*superseded, *finding.alarms])
+    return [*changes, *outputs.headline(subject)]
 
 
-def _declared_finding(view: SweepView, outputs: Outputs) -> Finding:
-    scenarios = scenarios_of(view)
-    infeasible = list(infeasible_scenarios(scenarios))
-    if scenarios.solved.empty:
-        return Finding([_NO_SOLUTION], [], infeasible)
-    subject = Subject(scenarios, outputs.focus.order(scenarios)[0], outputs.comparison)
-    alarms = [message for alarm in outputs.alarms for message in alarm(subject)]
-    return Finding(list(outputs.headline(subject)), list(outputs.points(subject)), [*alarms, *infeasible])
+@once_a_sweep
+def _in_focus(view: SweepView) -> Subject | None:
+    outputs, scenarios = outputs_of(view.study), scenarios_of(view)
+    return None if scenarios.solved.empty else Subject(scenarios, outputs.focus.order(scenarios)[0], outputs.comparison)
 
 
 def gallery_of(view: SweepView) -> tuple[Gallery, bool]:

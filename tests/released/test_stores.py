@@ -9,9 +9,10 @@ import pytest
 
 import windpool
 from tests.scheduler.tampering import tamper
-from tests.studies.findings import run_here
+from tests.studies.findings import finding_of, run_here
 from windpool.outputs import find_outputs
 from windpool_shared.results import answer_tables
+from windpool_shared.studies import study_names
 
 ARCHIVES = sorted((Path(__file__).parents[1] / "stores").glob("*.zip"))
 SUPERSEDED = {
@@ -20,6 +21,8 @@ SUPERSEDED = {
 }
 # Its chained mix is now no larger than its sites can fill. A user's model's answers did not record their inputs.
 NEW_BY_DEFAULT = {("format-1-eight-and-own", "storage"): 14, ("format-1-eight-and-own", "plant"): 32}
+# No table has these under that name. The sizes are rechecked with frontier_as_built, and the other is a `total_cost`.
+RECOMPUTED_APART = {"least_mw", "as_built_mw", "base_total_cost"}
 
 
 def sweeps_of(archive):
@@ -72,3 +75,16 @@ def test_a_derived_column_of_an_old_answer_is_verified(seven_store):
     (sweep := windpool.open_sweep("portfolio")).collect()
     tamper("portfolio", lambda rows: rows[0].update(alone_error_test=0.9), "portfolio")
     assert sweep.verify()[0].values["columns"] == ["alone_error_test"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", study_names())
+def test_a_headline_quotes_only_cells_of_the_tables(study):
+    shutil.unpack_archive(ARCHIVES[-1])
+    (sweep := windpool.open_sweep(study)).collect()
+    quoted = [item for sentence in finding_of(sweep).sentences for item in sentence.values.items()]
+    numbers = [(name, value) for name, value in quoted if isinstance(value, float) and name not in RECOMPUTED_APART]
+    assert numbers != []
+    for name, value in numbers:
+        cells = [cell for table in sweep.tables.values() if name in table for cell in table[name]]
+        assert pytest.approx(value, rel=1e-12) in cells, name

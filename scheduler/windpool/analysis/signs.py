@@ -10,9 +10,9 @@ from windpool.collect.view import SweepView
 from windpool_shared.arrays import Floats
 from windpool_shared.messages import Message
 
-_LEAST_CHANGE = 5e-4
+LEAST_CHANGE = 5e-4
 """A smaller share of a reference rounds to 0.0%, and has no sign."""
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 """Nor has a result that is this small beside the sweep's largest."""
 
 
@@ -35,11 +35,11 @@ class Signed:
         """Return each row's gain, which is 0 where it is too small to have a sign, and NaN where it is unknown."""
         values = _numbers(table, self.column)
         if not self.below:
-            return np.where(np.abs(values) <= _ROUNDING * np.fmax.reduce(np.abs(values), initial=0.0), 0.0, values)
+            return np.where(np.abs(values) <= ROUNDING * np.fmax.reduce(np.abs(values), initial=0.0), 0.0, values)
         reference = np.full(len(table), np.nan)
         for name in self.below:
             reference = np.where(np.isnan(reference), _numbers(table, name), reference)
-        return np.where(np.abs(reference - values) <= _LEAST_CHANGE * np.abs(reference), 0.0, reference - values)
+        return np.where(np.abs(reference - values) <= LEAST_CHANGE * np.abs(reference), 0.0, reference - values)
 
 
 def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) -> Message | None:
@@ -59,14 +59,10 @@ def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) 
     settings = ", ".join(f"{name} = {setting_text(worst, name)}" for name in swept)
     where = f"{', most' if losses > 1 else ','} at {settings}" if settings else ""
     text = f"Across the sweep, {result.gain} in {wins:,} of {known:,} cases, but {result.loss} in {losses:,}{where}."
-    worst_settings = {name: given(worst, name) for name in swept}
-    return Message(
-        "sign-change", text, column=result.column, gains=wins, losses=losses, cases=known, worst=worst_settings
-    )
+    counts = {"gains": wins, "losses": losses, "cases": known, "worst": {name: given(worst, name) for name in swept}}
+    return Message("sign-change", text, column=result.column, below=result.below, rows=table, **counts)
 
 
 def _numbers(table: pa.Table, name: str) -> Floats:
-    """Return a column with NaN for null. A table of an earlier release may lack the column."""
-    if name not in table.column_names:
-        return np.full(len(table), np.nan)
+    """Return a column with NaN for null."""
     return np.asarray(table[name].cast(pa.float64()).to_numpy(), dtype=float)

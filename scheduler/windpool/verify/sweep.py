@@ -31,7 +31,7 @@ from windpool.collect.view import SweepView
 from windpool.progress import Stage, stage
 from windpool.settings import job_count
 from windpool.verify.answers import AnswerChecker
-from windpool.verify.tables import CollectedRows, collected_tables, derived_faults
+from windpool.verify.tables import CollectedRows, collected_tables, derived_faults, headline_faults
 from windpool_shared.errors import ReplacedError, RunError
 from windpool_shared.messages import Message
 from windpool_shared.orders import SentMessage
@@ -139,7 +139,7 @@ def _verify(view: SweepView) -> Verdict:
         faults += _check_on_all_cores(view, answers, checker, progress)
     if tables and not faults and not view.is_superseded:
         with stage("verifying the derived tables"):
-            faults += derived_faults(view)
+            faults += list(derived_faults(view)) or headline_faults(view)
     return Verdict(view, len(positions), faults)
 
 

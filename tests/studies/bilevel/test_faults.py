@@ -1,5 +1,7 @@
 """Slips in the code that makes bilevel's numbers. `verify` must find each, although it runs in the same faulty copy."""
 
+from pathlib import Path
+
 import pytest
 
 from tests.faults import Fault, assert_verify_finds
@@ -31,3 +33,14 @@ FAULTS = {
 @pytest.mark.parametrize("name", FAULTS)
 def test_verify_finds(name):
     assert_verify_finds(FAULTS[name], microgrid_file("bilevel"))
+
+
+@pytest.mark.slow
+def test_verify_counts_the_gains_and_losses_that_lead_a_headline():
+    Path(name := microgrid_file("bilevel")).write_text(
+        Path(name).read_text() + "[grid]\nalpha = [0.1, 0.99]\npool = ['all', 'each:side']\n"
+    )
+    fault = Fault(
+        "scheduler/windpool/analysis/signs.py", "(gains > 0, gains < 0, ~", "(gains < 0, gains > 0, ~", "the count of"
+    )
+    assert_verify_finds(fault, name)
