@@ -44,6 +44,7 @@ def test_plan_shows_the_reading_and_writes_nothing(command):
     assert not Path("windpool-results").exists()
 
 
+@pytest.mark.slow
 def test_infeasible_is_an_answer_and_variables_stand_for_options(command):
     variables = {"WINDPOOL_STORE": "elsewhere", "WINDPOOL_SOLVER": "highs", "WINDPOOL_JOBS": "1"}
     done = command("run", study_file("[grid]\nmax_weight = [0.2, 0.5]"), **variables)

@@ -22,6 +22,7 @@ def factors(study):
     return check_study(read_study(study)).data.dataset.series
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_study_that_runs(command):
     Path("my data").mkdir()
     Path("studies").mkdir()

@@ -46,6 +46,7 @@ def test_names_stay_text_in_a_spreadsheet(store, command):
     assert rows[1][0] == HOSTILE[3]
 
 
+@pytest.mark.slow
 def test_formats_and_output_files(store, command):
     sql = f"select site, 'nan'::double odd, sum(1) over () total from ({SITES})"
     found = json.loads(command("query", sql, "--format", "json", WINDPOOL_STORE=str(store)).stdout)

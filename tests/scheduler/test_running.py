@@ -130,6 +130,7 @@ def test_a_failure_under_force_loses_no_answer(in_workers):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "SIGKILL"])
+@pytest.mark.slow
 def test_a_stopped_run_keeps_its_answers_and_leaves_nothing_behind(ending, in_workers, monkeypatch, command):
     in_workers(before_each_solve("parameters.gamma == 0.65 and (os.mkdir('stuck'), time.sleep(600))"))
     file = study_file(f"[grid]\ngamma = {GAMMAS}")
@@ -181,6 +182,7 @@ def test_damaged_objects_are_named_and_made_again(caplog):
     pd.testing.assert_frame_equal(answers(again), before)
 
 
+@pytest.mark.slow
 def test_without_a_licence_auto_uses_highs_and_gurobi_fails(command):
     file = study_file("[grid]\ngamma = [0.1, 0.9]")
     Path("gurobi.lic").write_text("TYPE=NODE\nEXPIRATION=2020-01-01\nKEY=HUNTER22\n")

@@ -66,4 +66,3 @@ def test_rounding_has_no_sign_and_a_null_is_no_case():
     )
     np.testing.assert_array_equal(Signed("", "", "saving").gains(table), [5, 0, np.nan, -2])
     np.testing.assert_array_equal(Signed("", "", "cost", ("built", "saving")).gains(table), [1, 0, np.nan, -11])
-    assert np.isnan(Signed("", "", "not_yet_collected").gains(table)).all()

@@ -76,7 +76,9 @@ def test_verify_finds_a_changed_value(seven_store, table, column):
     assert len(windpool.open_sweep(study).verify()) >= 1
 
 
-@pytest.mark.parametrize("study", study_names())
+@pytest.mark.parametrize(
+    "study", [pytest.param(name, marks=[pytest.mark.slow] * (name == "bidding")) for name in study_names()]
+)
 def test_the_example_is_sound_and_fits_a_users_files(study):
     assert windpool.plan(windpool.init(study)).scenarios > 1
     write_files(days=230)
@@ -115,9 +117,10 @@ def test_bad_parameters_are_named(seven_store, study, params, code, values):
 
 
 @pytest.mark.parametrize("study", ["storage", "bilevel", "expansion"])
-def test_missing_demand_exits_2(seven_store, command, study):
+def test_missing_demand_is_refused(seven_store, study):
     Path("study.toml").write_text(Path(f"{study}.toml").read_text().replace("demand = 'demand.csv'", ""))
-    assert "[data] demand" in command("run", "study.toml", code=2).stderr
+    with refused("demand-missing"):
+        windpool.plan("study.toml")
 
 
 @pytest.mark.parametrize(

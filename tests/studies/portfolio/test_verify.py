@@ -33,6 +33,7 @@ def swap_weights(rows):
     rows[0]["weight"], rows[1]["weight"] = rows[1]["weight"], rows[0]["weight"]
 
 
+@pytest.mark.slow
 def test_the_command_catches_a_tampered_weight_and_needs_no_solver(sweep, command, monkeypatch):
     Path("absent").mkdir()
     for solver in ("highspy", "gurobipy"):
