@@ -82,7 +82,10 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 @contextmanager
 def creating(path: Path, hint: str) -> Iterator[None]:
-    """Explain a failure to write a new file. One that a full disk cut short is removed, as it would pass for whole."""
+    """Turn a failure to write a new file into a message. A file that a full disk cut short is removed.
+
+    It would otherwise pass for a whole one.
+    """
     try:
         yield
     except OSError as error:

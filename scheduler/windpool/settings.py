@@ -31,7 +31,7 @@ def connect(address: str, *, writing: bool = True) -> "Broker":
     return Broker(address, writing=writing)
 
 
-def solver_choice(given: str | None) -> "SolverChoice":
+def solver_choice(given: str | None) -> SolverChoice:
     name = (given or os.environ.get("WINDPOOL_SOLVER") or "auto").lower()
     if name not in _SOLVERS:
         raise refusal(

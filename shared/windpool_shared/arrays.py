@@ -3,6 +3,7 @@
 from typing import TypeAlias
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -14,3 +15,8 @@ def distinct(values: Ints) -> Ints:
     """Return the sorted distinct values. np.unique takes many times longer on times that are nearly in order."""
     ordered = np.sort(values, kind="stable")
     return np.compress(np.diff(ordered, prepend=ordered[:1] - 1) != 0, ordered)
+
+
+def as_floats(column: pa.ChunkedArray) -> Floats:
+    """Return an Arrow column as floats, with NaN for null."""
+    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(), dtype=float)

@@ -1,7 +1,5 @@
 """The short hashes that name data sets, scenarios and batches."""
 
-from __future__ import annotations
-
 import base64
 import hashlib
 from collections.abc import Iterable

@@ -59,7 +59,7 @@ class DeniedError(RunError):
 
 
 class DamagedError(RunError):
-    """Trying again is of no use, on this machine or another, until the study file is run again."""
+    """Something in the store is damaged or missing. No retry helps, on any machine, until the study file is run."""
 
 
 class OutdatedError(RunError):

@@ -149,7 +149,10 @@ class Model:
         return Matrices(cost, lower, upper, integer > 0, matrix, row_lower, row_upper, curvature)
 
     def _rows(self, name: str, terms: Terms, lower: ArrayLike, upper: ArrayLike) -> Block:
-        """A term is a matrix; or a vector, which makes one row; or a number, which makes a row for each variable."""
+        """Add rows with lower ≤ the sum of the terms ≤ upper.
+
+        A term is a matrix; or a vector, which makes one row; or a number, which makes a row for each variable.
+        """
         height, rows, columns, values = _gathered(name, terms)
         self._entries.append((rows + self._height, columns, values))
         block = Block(name, self._height, height)
@@ -160,7 +163,7 @@ class Model:
 
 
 def side_by_side(terms: Terms, width: int) -> sparse.csr_array:
-    """Rows of terms as one matrix over all of a model's variables."""
+    """Return rows of terms as one matrix over all of a model's variables."""
     height, rows, columns, values = _gathered("rows", terms)
     return sparse.csr_array((values.astype(np.float64), (rows, columns)), shape=(height, width))
 

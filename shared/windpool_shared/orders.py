@@ -58,7 +58,7 @@ class Batch(Order):
 
 
 class Ticket(Order):
-    """With a task's name, this is all of a message through the broker. The scenarios stay in the store."""
+    """What a message through the broker holds, beside a task's name. The scenarios stay in the store."""
 
     sweep: str
     work: str

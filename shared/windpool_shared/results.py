@@ -29,6 +29,8 @@ NO_SOLVER = "none"
 
 @dataclass(frozen=True)
 class Answer:
+    """What a study's `solve` returns for one scenario."""
+
     status: Status
     message: str | None = None
     gap: float | None = None
@@ -72,7 +74,7 @@ _TYPES = {
 
 
 def rows_of(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """A detail table's rows, from its columns as lists or arrays."""
+    """Return a detail table's rows, from its columns as lists or arrays."""
     lists = [values if isinstance(values, list) else values.tolist() for values in columns.values()]
     return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
 
@@ -92,7 +94,7 @@ def answer_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
 
 
 def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
-    """One row an attempt at a scenario. Detail tables are nested in it, so that a batch is a single object."""
+    """Return a batch's table, with a row for each attempt. Detail tables are nested, so that a batch is one object."""
     schema = pa.schema(
         [
             *arrow_schema(main_columns(study)),
@@ -108,6 +110,7 @@ def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
 def attempt_row(
     scenario: str, parameters: Parameters, answer: Answer, solver: str, seconds: float | None
 ) -> dict[str, Any]:
+    """Return one row of `attempt_table`."""
     return {
         "scenario": scenario,
         **parameters.row(),

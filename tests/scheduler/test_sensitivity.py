@@ -14,8 +14,9 @@ from tests.fleet.watching import logged
 from tests.messages import has, refused
 from tests.small_sweeps import write_files
 from tests.studies.findings import run_here
-from windpool.analysis.sensitivity import left_out_clause, ranked_parameters
+from windpool.analysis.sensitivity import _choose_estimator, _rank, left_out_clause
 from windpool.analysis.sensitivity.jackknife import jackknife_margin
+from windpool.analysis.sensitivity.ranked_rows import RankedRows
 from windpool.analysis.sensitivity.saltelli_design import scrambled_sobol
 from windpool.collect.view import SweepView
 from windpool.report.figures import sweep_rankings
@@ -36,7 +37,8 @@ def ishigami(x1, x2, x3):
 
 def ranked(table, plan=None):
     parameters = [name for name in table if name != "y"]
-    rows = ranked_parameters(pa.table(dict(table)), parameters, "y", plan or SensitivityPlan())
+    among = RankedRows(pa.table(dict(table)), parameters, np.ones(len(table["y"]), dtype=bool))
+    rows = _rank(among, "y", lambda among: _choose_estimator(among, plan or SensitivityPlan(), np.inf))
     return pd.DataFrame(rows).set_index("parameter").sort_index()
 
 

@@ -6,6 +6,7 @@ _NEGATIVE_ZERO = re.compile(r"-0(\.0*)?%?")
 
 
 def cell_text(value: object, number_format: str | None = None) -> str:
+    """Return a value as text. Null is empty, and a number without a format has six significant digits."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -19,5 +20,5 @@ def cell_text(value: object, number_format: str | None = None) -> str:
 
 
 def printable(text: str) -> str:
-    """Control characters are spelt out, so that a name cannot steer the terminal."""
+    """Return the text with its control characters spelt out, so that a name cannot steer the terminal."""
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], text)

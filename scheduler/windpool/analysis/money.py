@@ -24,11 +24,11 @@ class Money:
         return self.currency not in (None, US_DOLLARS)
 
     def __call__(self, value: float, number_format: str = ",.0f") -> str:
-        """As in "1,234 EUR"."""
+        """Return an amount with its currency, as in "1,234 EUR"."""
         return self.labelled(format(value, number_format))
 
     def rounded(self, value: float) -> str:
-        """With at least three digits that count, as in "1.23 million EUR"."""
+        """Return an amount to at least three significant digits, as in "1.23 million EUR"."""
         for size, word in _SCALES:
             if abs(value) >= size:
                 return self.labelled(f"{value / size:,.2f} {word}")
@@ -38,9 +38,9 @@ class Money:
         return f"{number} {self.currency}" if self.currency else number
 
     def unit(self, per: str = "") -> str:
-        """For an axis, as in "EUR per MWh". The word "currency" stands for one that is not known."""
+        """Return a unit for an axis, as in "EUR per MWh". The word "currency" stands for one that is not known."""
         return f"{self.currency or 'currency'} {per}".rstrip()
 
     def unit_of(self, column: Column) -> str | None:
-        """For a table's heading. None if the column is not money, or the currency is not known."""
+        """Return a column's unit for a heading. None if the column is not money, or the currency is not known."""
         return self.unit(column.money) if self.currency and column.money is not None else None

@@ -65,7 +65,7 @@ class Scenarios:
         return others.iloc[np.sort(np.argsort(differences, kind="stable")[:most])]
 
     def group_numbers(self, *free: str) -> "pd.Series[int]":
-        """Number all scenarios, alike for those that differ in nothing but the `free` parameters. For `groupby`."""
+        """Return a key for `groupby`, which is equal for scenarios that differ only in the `free` parameters."""
         return pd.Series(joint_levels(self.view.main, [name for name in self.swept if name not in free]))
 
     def groups(self, *free: str) -> Iterator[pd.DataFrame]:
@@ -104,7 +104,7 @@ class Scenarios:
 
     @cached_property
     def _levels(self) -> Ints:
-        """A row a scenario, a column a swept parameter: the number of the value that the study file gave it."""
+        """Each scenario's `levels`, with a row for each scenario and a column for each swept parameter."""
         by_parameter = [levels(self.view.main, name) for name in self.swept]
         return np.array(by_parameter, dtype=np.int64).reshape(len(self.swept), len(self.view.main)).T
 

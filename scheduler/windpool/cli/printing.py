@@ -69,7 +69,7 @@ def print_outcome(
             tell(line)
         tell("For those, the tables have the store's last answers. Mend the cause, and run with --force again.")
         return 1
-    tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {_counts_text(now)}.")
+    tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {now.counts_text()}.")
     for line in _cause_lines(now.causes):
         tell(line)
     say(results)
@@ -221,10 +221,6 @@ def print_verdict(location: str, sweep: str) -> int:
     say(f"{sweep}: {checked}, and {counted(len(verdict.faults), 'fault')} found.")
     tell("`windpool collect` rebuilds the tables from the stored answers, and `windpool run --force` solves anew.")
     return 1
-
-
-def _counts_text(now: SweepStatus) -> str:
-    return ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
 
 
 def _cause_lines(counts: Counter[tuple[str, str]]) -> list[str]:

@@ -18,7 +18,7 @@ _BYTES_A_BUNDLE = 16 * 2**20
 
 
 class Answers:
-    """The columns of a user's model are known only from its answers, so this also gives them to `view.study`."""
+    """Reads the answers. It also adds the columns of a user's model to `view.study`, as only answers reveal them."""
 
     def __init__(self, view: SweepView, attempts: Attempts) -> None:
         self.attempts, self._layout = attempts, None
@@ -28,7 +28,10 @@ class Answers:
             view.study = self._layout.study
 
     def bundles(self, columns: list[str] | None = None, chosen: slice = slice(None)) -> Iterator[tuple[Ints, pa.Table]]:
-        """Positions, ascending, and rows. No bundle begins before the last one, and all in it have the same columns."""
+        """Yield the answers in bundles: their positions in the sweep, ascending, and their rows.
+
+        Bundles come in the order of their first positions. All the rows of a bundle have the same columns.
+        """
         batches = self.attempts.among(chosen).by_batch(None if self._layout else columns)
         for bundle in _bundled(batches):
             positions = np.concatenate([own for own, _ in bundle])
@@ -40,14 +43,14 @@ class Answers:
 
 
 def detail_rows(stored: pa.Table, table: str) -> tuple[pa.Table, Ints]:
-    """The rows that answers hold of a detail table, and for each the answer that it belongs to."""
+    """Return a detail table's rows from stored answers, and for each row the position of its answer."""
     nested = stored[table].combine_chunks()
     lengths = pc.list_value_length(nested).fill_null(0).to_numpy()
     return pa.Table.from_struct_array(pc.list_flatten(nested)), np.repeat(np.arange(len(nested)), lengths)
 
 
 def _bundled(batches: Iterable[tuple[Ints, pa.Table]]) -> Iterator[list[tuple[Ints, pa.Table]]]:
-    """Working on a table has a cost for each column, which a batch of a few rows does not repay."""
+    """Join small batches into bundles, since each table costs time for every column, however few its rows."""
     bundle: list[tuple[Ints, pa.Table]] = []
     rows = size = 0
     for positions, batch in batches:

@@ -26,7 +26,7 @@ def sweep_attempts(view: SweepView) -> Attempts:
 
 
 def give_back_memory() -> None:
-    """Arrow keeps what it has freed for itself, where NumPy cannot use it."""
+    """Return the memory that Arrow has freed to the system. Arrow would keep it, where NumPy cannot use it."""
     pa.default_memory_pool().release_unused()
 
 
@@ -69,7 +69,7 @@ class _InOrder:
         self._room = _ROWS_A_GROUP
 
     def add(self, rows: pa.Table, positions: Ints, settled: int) -> None:
-        """No rows are still to come for scenarios before `settled`."""
+        """Take rows, and write some once enough are waiting. No more will come for the positions before `settled`."""
         self._rows.append(rows)
         self._positions.append(positions)
         self._room -= len(rows)

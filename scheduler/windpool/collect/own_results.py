@@ -91,7 +91,7 @@ def _in_order_of_appearance(batches: Iterable[tuple[Ints, pa.Table]]) -> list[st
 
 
 def _targets(seen: Mapping[str, set[str]], taken: list[str]) -> Iterator[_Target]:
-    """A result that is a number in some scenarios and a text in others has its texts in NAME_text.
+    """Yield the columns for the results. One that is a number here and a text there has its texts in NAME_text.
 
     Names that differ only in letter case are one column, since SQL could not tell them apart.
     """
@@ -129,7 +129,7 @@ def _gathered(target: _Target, entries: pa.StructArray, starts: Ints, total: int
 
 
 def with_stored_results(study: Study[Any], store: Objects, sweep: str) -> Study[Any]:
-    """The study with the columns that its collected tables have. Before the first collecting there are none."""
+    """Return the study with the columns of its collected tables. Before the first collecting there are none."""
     kinds: dict[pa.DataType, Any] = {value_type: kind for kind, value_type in VALUE_TYPES.items()}
     built_in = {column.name for column in main_columns(study)}
 

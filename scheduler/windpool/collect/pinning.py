@@ -21,7 +21,7 @@ from windpool_shared.store.versions import SweepState, sweep_state
 
 Result = TypeVar("Result")
 _MOST_BATCHES_NAMED = 3
-_CURE = "The tables stay as they are. Run the study file again, which solves just what was lost."
+_HINT = "The tables stay as they are. Run the study file again, which solves just what was lost."
 UNPUBLISHED = Message(
     "unpublished",
     "The files under tables/, which other programs read, are not yet all of the current version. "
@@ -102,7 +102,7 @@ def collected_batches(store: Objects, view: SweepView) -> list[str] | None:
     matched, firsts = np.unique(owners.take(matches).to_numpy(), return_index=True)
     if lost := pc.count_distinct(rows["scenario"]).as_py() - len(matched):
         require_sound(record, stored, stored.damaged)
-        raise DamagedError(f"{quoted(record.name)}: the batches of {counted(lost, 'scenario')} are missing. {_CURE}")
+        raise DamagedError(f"{quoted(record.name)}: the batches of {counted(lost, 'scenario')} are missing. {_HINT}")
     return stored.batches_of(matches[firsts])
 
 
@@ -132,4 +132,4 @@ def require_sound(record: SweepRecord, stored: StoredAttempts, batches: list[str
             for key in lost[:_MOST_BATCHES_NAMED]
         ]
         more = [f"So {'is' if others == 1 else 'are'} {others:,} more."] if others > 0 else []
-        raise DamagedError(" ".join([f"{quoted(record.name)}:", *faults, *more, _CURE]))
+        raise DamagedError(" ".join([f"{quoted(record.name)}:", *faults, *more, _HINT]))

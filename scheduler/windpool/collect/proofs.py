@@ -11,7 +11,7 @@ _AT_ONCE = 128
 
 
 class Proofs:
-    """Finding one proof takes a pass over the batches, so each pass also reads those that are expected next."""
+    """Reads proofs by scenario. Finding one takes a pass over the batches, which also reads those expected next."""
 
     def __init__(self, view: SweepView) -> None:
         self._view = view

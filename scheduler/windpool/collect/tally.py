@@ -49,6 +49,10 @@ class SweepStatus:
     def unanswered(self) -> int:
         return sum(self.counts[status] for status in (*FAILED, "pending"))
 
+    def counts_text(self) -> str:
+        """Return words such as "46 optimal, 2 infeasible"."""
+        return ", ".join(f"{count:,} {status}" for status, count in self.counts.items() if count)
+
     def row(self) -> list[object]:
         return [self.record.name, self.record.study, self.state, self.record.scenarios, *self.counts.values()]
 
@@ -67,7 +71,7 @@ def count_statuses(record: SweepRecord, rows: pa.Table) -> SweepStatus:
 
 
 class _Note(BaseModel):
-    """Return the counts for the footer of a main table, so that `status` need not decode every batch again."""
+    """The counts in the footer of a main table, which save `status` from decoding every batch again."""
 
     sources: str
     counts: dict[str, int]

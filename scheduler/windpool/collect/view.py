@@ -3,12 +3,13 @@
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar, cast
+from typing import Any, TypeAlias, TypeVar, cast
 
 import pandas as pd
 import pyarrow as pa
 
 from windpool.collect.own_results import with_stored_results
+from windpool.reading.suspects import Suspicion, suspicions
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.own_study import own_study
 from windpool_shared.results import arrow_schema, main_columns
@@ -20,9 +21,6 @@ from windpool_shared.store.sweeps import SweepRecord
 from windpool_shared.store.tables import read_table
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study, no_correction
-
-if TYPE_CHECKING:
-    from windpool.reading.suspects import Suspicion
 
 Row: TypeAlias = dict[str, Any]
 Made = TypeVar("Made")
@@ -51,10 +49,8 @@ class SweepView:
         return replace(self._dataset, cache=StoreCache(self.store, self.record.data))
 
     @cached_property
-    def suspicions(self) -> "list[Suspicion]":
+    def suspicions(self) -> list[Suspicion]:
         """The sites whose data looks wrong."""
-        from windpool.reading.suspects import suspicions
-
         return suspicions(self.dataset)
 
     @cached_property

@@ -43,7 +43,7 @@ def curves(subject: Subject, rows: pd.DataFrame, x: str, y: str, by: str, **sett
 
 
 def panels(x_axis: Trace, *y_axes: Trace) -> Trace:
-    """A layout of panels one above the other, for traces with `yaxis` y, y2 and so on."""
+    """Return a layout of panels one above the other, for traces with `yaxis` y, y2 and so on."""
     count, layout = len(y_axes), {}
     pitch = (1 + _PANEL_GAP) / count
     for number, y_axis in enumerate(y_axes):
@@ -55,7 +55,7 @@ def panels(x_axis: Trace, *y_axes: Trace) -> Trace:
 def stacked(
     x: Any, parts: Mapping[str, tuple[Floats, str]], group: str = "supply", shape: str = "hvh", **settings: Any
 ) -> list[Trace]:
-    """Areas on top of each other, each with its colour. Those that are zero throughout are left out."""
+    """Return areas on top of each other, each with its colour. Those that are zero throughout are left out."""
     style = {"stackgroup": group, **settings}
     return [
         line(name, x, values, colour, fillcolor=colour, **style)
@@ -73,7 +73,7 @@ def histogram(
 
 
 def heatmap(names: Sequence[str], correlations: Floats, title: str) -> tuple[list[Trace], Trace]:
-    """The traces and the layout."""
+    """Return the traces and the layout of a heat map of correlations."""
     labels = [label(name) for name in names]
     cells = [[value if np.isfinite(value) else None for value in row] for row in correlations.round(3).tolist()]
     scale = {"zmin": -1, "zmax": 1, "colorscale": _BLUE_TO_RED, "colorbar": {"title": {"text": "r"}, "thickness": 12}}
@@ -82,7 +82,7 @@ def heatmap(names: Sequence[str], correlations: Floats, title: str) -> tuple[lis
 
 
 def each_named_once(traces: Sequence[Trace]) -> list[Trace]:
-    """Traces of one name, as in several panels, share an entry in the legend."""
+    """Return the traces with one entry in the legend for each name, which several panels may share."""
     first = {trace["name"]: trace for trace in reversed(traces)}
     return [trace | {"legendgroup": trace["name"], "showlegend": first[trace["name"]] is trace} for trace in traces]
 

@@ -46,7 +46,7 @@ class Figure:
 
 
 def label(text: str) -> str:
-    """Plotly reads tags in its texts, links among them."""
+    """Escape a text for Plotly, which would read HTML tags in it, links among them."""
     return html.escape(text, quote=False)
 
 
@@ -87,7 +87,7 @@ def line(
     dash: str = "solid",
     **settings: Any,
 ) -> dict[str, Any]:
-    """With `texts`, each point is marked."""
+    """Return a line's trace. With `texts`, each point gets a marker and that text."""
     style = {"color": colour, "dash": dash, "width": 2 if dash == "solid" else 1.5}
     return _trace(name, x, y, texts or []) | {"mode": "lines+markers" if texts else "lines", "line": style, **settings}
 

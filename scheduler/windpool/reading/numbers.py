@@ -15,7 +15,7 @@ from windpool.reading.notes import Notes
 from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_grouped_number, is_text
 from windpool.reading.words import CURRENCY_CODES
-from windpool_shared.arrays import Flags, Floats, Ints
+from windpool_shared.arrays import Flags, Floats, Ints, as_floats
 from windpool_shared.errors import InputError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import line, quoted
@@ -70,10 +70,10 @@ class Numbers:
         if pa.types.is_timestamp(cells.type):
             raise self._fault(column, np.ones(len(cells), dtype=bool), all_text=True)
         if not is_text(cells):
-            return _floats(cells)
+            return as_floats(cells)
         if self._mark == ".":
             try:
-                return _floats(cells)
+                return as_floats(cells)
             except pa.ArrowInvalid:
                 pass
         cells = _tidy(cells)
@@ -88,7 +88,7 @@ class Numbers:
                 raise self._fault(column, bad, all_text=not pc.any(pc.or_(sound, other)).as_py())
             mark = _OTHER_MARK[mark]
         plain = pc.replace_substring(pc.replace_substring(cells, _OTHER_MARK[mark], ""), " ", "")
-        return _floats(pc.if_else(absent, None, pc.replace_substring(plain, ",", ".")))
+        return as_floats(pc.if_else(absent, None, pc.replace_substring(plain, ",", ".")))
 
     @cached_property
     def _mark(self) -> str:
@@ -158,10 +158,6 @@ def placeholders(values: Floats) -> Ints:
     neighbours = values[real[np.clip([after - 1, after], 0, len(real) - 1)]]
     ratios = neighbours / values[marked]
     return np.asarray(marked[~((ratios > 1 / _NEAR) & (ratios < _NEAR)).any(axis=0)])
-
-
-def _floats(cells: pa.ChunkedArray) -> Floats:
-    return np.asarray(cells.cast(pa.float64(), safe=False).to_numpy(), dtype=float)
 
 
 def _tidy(cells: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -66,7 +66,7 @@ _OF_TIME = words.any_of("tz zone stamps hours tidssone tidszone fuseau horaria")
 
 
 class _Weight(IntEnum):
-    """Of several statements, the weightiest counts."""
+    """The rank of a statement about the time zone. Of several statements, the highest counts."""
 
     ON_ANOTHER_SHEET = -1
     HEADER = 0

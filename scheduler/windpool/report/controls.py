@@ -20,7 +20,7 @@ from windpool.analysis.scenarios import varies
 from windpool.analysis.sensitivity import TABLE as RANKING
 from windpool.collect.view import SweepView
 from windpool.outputs import outputs_of
-from windpool_shared.arrays import Flags, Floats
+from windpool_shared.arrays import Flags, Floats, as_floats
 from windpool_shared.errors import refusal
 from windpool_shared.phrases import listed, quoted, suggestion
 from windpool_shared.results import OUTCOME
@@ -257,8 +257,3 @@ def _bin_edges(numbers: Floats) -> list[float]:
 
 def _narrow(codes: NDArray[np.integer[Any]], most: int) -> Codes:
     return codes.astype(np.min_scalar_type(most))
-
-
-def as_floats(column: pa.ChunkedArray) -> Floats:
-    """Return a column as floats, with NaN for null."""
-    return np.asarray(column.cast(pa.float64(), safe=False).to_numpy(), dtype=float)

@@ -13,8 +13,8 @@ from windpool.analysis.sensitivity import TABLE as RANKING
 from windpool.collect.view import SweepView
 from windpool.present.charts import Trace
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, label
-from windpool.report.controls import Choice, Control, Heading, as_floats, rows_with, sweep_metrics
-from windpool_shared.arrays import Flags, Floats, Ints
+from windpool.report.controls import Choice, Control, Heading, rows_with, sweep_metrics
+from windpool_shared.arrays import Flags, Floats, Ints, as_floats
 from windpool_shared.phrases import counted
 
 MOST_LEVELS = 250

@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from windpool.analysis.cells import cell_text
-from windpool.report.controls import as_floats
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Floats, as_floats
 
 Packed: TypeAlias = dict[str, Any]
 _QUICKEST = 1

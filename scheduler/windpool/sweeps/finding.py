@@ -35,8 +35,7 @@ def finding_html(store: Objects, name: str) -> str:
     """Return the finding as HTML, for a notebook."""
     try:
         now, finding = _at_a_glance(store, name)
-        counts = ", ".join(f"{count:,} {status}" for status, count in now.counts.items() if count)
-        about = f"{name} · {now.record.study} study · {counts}"
+        about = f"{name} · {now.record.study} study · {now.counts_text()}"
     except MACHINE_FAULTS as error:
         about, finding = name, Finding([_UNREADABLE], [], [Message("store-fault", str(error))])
     parts = [

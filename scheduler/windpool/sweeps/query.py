@@ -35,7 +35,7 @@ _LISTING = (
 _NONE_YET = "The store has none yet: see windpool status. For a sweep that is under way, windpool collect makes them."
 
 
-def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataFrame":
+def query(sql: str | None = None, *, store: PathLike | None = None) -> pd.DataFrame:
     """Run SQL on the store's tables. Each holds the rows of every sweep, which the column `sweep` tells apart.
 
     Each sweep is seen in one version, whole. A notice is logged for each that is unfinished.
@@ -59,7 +59,7 @@ def query(sql: str | None = None, *, store: PathLike | None = None) -> "pd.DataF
     """
     objects = open_store(store_location(store))
 
-    def attempt() -> "pd.DataFrame":
+    def attempt() -> pd.DataFrame:
         with answering(objects, sql) as (result, _):
             frame: pd.DataFrame = result.df()
         return frame

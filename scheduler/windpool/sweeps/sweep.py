@@ -87,11 +87,11 @@ class Sweep:
     def _repr_html_(self) -> str:
         return finding_html(self._store, self.name)
 
-    def __getitem__(self, table: str) -> "pd.DataFrame":
+    def __getitem__(self, table: str) -> pd.DataFrame:
         return until_whole(lambda: self.tables[table])
 
     @property
-    def tables(self) -> Mapping[str, "pd.DataFrame"]:
+    def tables(self) -> Mapping[str, pd.DataFrame]:
         """Every table of the sweep by name, all of one version. Each is read when asked for."""
 
         def frames(state: SweepState, view: SweepView) -> "_Frames":
@@ -170,7 +170,7 @@ class Sweep:
             file.write(report_bytes(self._draft()[0].write_to(open_store(folder, create=True))))
         return str(path)
 
-    def figures(self, *, at: Mapping[str, object] | None = None) -> "Figures":
+    def figures(self, *, at: Mapping[str, object] | None = None) -> Figures:
         """Return the report's figures, of the answers that are stored by now. Read access to the store is enough.
 
         Parameters
@@ -200,7 +200,7 @@ class Sweep:
     def _view(self) -> SweepView:
         return read_version(self._store, self.name, lambda _, view: view)
 
-    def _draft(self) -> tuple["Draft", SweepView]:
+    def _draft(self) -> tuple[Draft, SweepView]:
         """Return the next version, not yet written, and a view of the current one."""
         return read_version(self._store, self.name, lambda state, view: (draft_again(self._store, state, view), view))
 
@@ -214,7 +214,7 @@ class Sweep:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             return write_report(draft.write_to(open_store(folder, create=True)), self._store)
 
-    def _require_answers(self, draft: "Draft", current: SweepView) -> None:
+    def _require_answers(self, draft: Draft, current: SweepView) -> None:
         if draft.pending == draft.view.record.scenarios and table_sweeps(current.store):
             raise RunError(
                 f"The latest run of {quoted(self.name)} has no stored answer, so the tables stay as they are. "
@@ -256,7 +256,7 @@ def open_sweep(name: str, *, store: PathLike | None = None) -> Sweep:
     return Sweep(objects, get_sweep(objects, name).name)
 
 
-def status(*, store: PathLike | None = None) -> "pd.DataFrame":
+def status(*, store: PathLike | None = None) -> pd.DataFrame:
     """List the store's sweeps.
 
     Parameters
@@ -279,7 +279,7 @@ def status(*, store: PathLike | None = None) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=list(COLUMNS))
 
 
-class _Frames(Mapping[str, "pd.DataFrame"]):
+class _Frames(Mapping[str, pd.DataFrame]):
     """The tables of one version of a sweep, each read when it is asked for."""
 
     def __init__(self, view: SweepView, told_of_intervals: set[str]) -> None:
@@ -287,7 +287,7 @@ class _Frames(Mapping[str, "pd.DataFrame"]):
         self._store, self._sweep = cast(Snapshot, view.store), view.record.name
         self._names = [table for table, sweeps in table_sweeps(view.store).items() if self._sweep in sweeps]
 
-    def __getitem__(self, table: str) -> "pd.DataFrame":
+    def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self._names:
             hint = suggestion(table, self._names) if self._names else "Call collect() first."
             raise KeyError(f"the sweep has no table {quoted(table)}. {hint}")

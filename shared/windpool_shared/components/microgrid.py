@@ -96,11 +96,15 @@ class MicrogridParameters(Parameters):
 
 
 def series_names(dataset: Dataset) -> tuple[str, ...]:
-    """Prices count wherever they are given, so that all scenarios of a sweep run through the same steps."""
+    """Return the series that a microgrid reads.
+
+    Prices count wherever they are given, so that all scenarios of a sweep run through the same steps.
+    """
     return (*SERIES, "price") if "price" in dataset.series else SERIES
 
 
 def check_steps(dataset: Dataset, key: str, period: Period, resolution: str, gaps: GapPolicy) -> list[Message]:
+    """Refuse a period that the data cannot serve, and return the notices about gaps and negative output."""
     names = series_names(dataset)
     if "price" in names and gaps != "drop":
         _check_price_cover(dataset, key, period)

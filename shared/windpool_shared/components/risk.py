@@ -24,13 +24,16 @@ def cvar(losses: Floats, alpha: float) -> float:
 
 
 def value_at_risk(losses: Floats, alpha: float) -> float:
-    """The least loss that has a part in the tail."""
+    """Return the smallest of the losses that the CVaR averages over."""
     place = len(losses) - min(int(np.ceil(tail_size(alpha, len(losses)))), len(losses))
     return float(np.partition(losses, place)[place])
 
 
 def worst_profits(profits: Floats, probabilities: Floats, alpha: float) -> tuple[float, float]:
-    """The highest level that profit falls below with probability at most `1 − alpha`, and the mean of that tail."""
+    """Return the VaR and the CVaR of profit.
+
+    They are the highest level that profit falls below with probability at most `1 − alpha`, and the mean of that tail.
+    """
     order = np.argsort(profits, kind="stable")
     place = int(np.searchsorted(np.cumsum(probabilities[order]), 1 - alpha + 1e-9, side="right"))
     level = float(profits[order[min(place, len(order) - 1)]])
@@ -44,7 +47,10 @@ def relative_error(output: Floats, forecast: Floats) -> float | None:
 
 
 def relative_gap(objective: float, bound: float) -> float:
-    """How far a minimum may still be from `objective`. Near zero, where no ratio is meaningful, it is absolute."""
+    """Return the distance from a minimum's objective down to its bound, as a share of the objective.
+
+    The divisor has a floor, since near zero no ratio is meaningful.
+    """
     return max(objective - bound, 0.0) / max(abs(objective), SMALLEST_OBJECTIVE)
 
 
@@ -53,7 +59,10 @@ def cost_gap(cost: float, bound: float, turnover: float) -> float:
 
 
 def gap_scale(cost: float, turnover: float) -> float:
-    """A cost is what is left of payments both ways. Where they all but cancel, gaps are relative to 1% of them."""
+    """Return what a cost's gap is relative to: the cost's size, but at least 1% of the turnover.
+
+    A cost is what is left of payments both ways, and these may all but cancel.
+    """
     return max(abs(cost), _LEAST_OF_TURNOVER * turnover, SMALLEST_OBJECTIVE)
 
 

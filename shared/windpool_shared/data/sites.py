@@ -19,7 +19,7 @@ _WITH_COMMA = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?(e[-+]?\d+)?
 
 @dataclass(frozen=True, eq=False)
 class Sites:
-    """Unknown numbers are NaN, and unknown labels are empty."""
+    """The sites' names, capacities, places and labels. Unknown numbers are NaN, and unknown labels are empty."""
 
     labels: Mapping[str, Sequence[str]]
     """Every column to pool by, `site` among them."""

@@ -40,7 +40,7 @@ class OwnParameter(BaseModel):
 
 
 class ModelDescription(BaseModel):
-    """All that the collector and the report need. Nothing in it is ever opened, imported or run."""
+    """A user's model as the collector and the report know it. Nothing in it is ever opened, imported or run."""
 
     model_config = ConfigDict(frozen=True)
 

@@ -21,7 +21,7 @@ _DEFAULT_MEGABYTES = 4_000
 
 
 class Cache:
-    """Shared by all the processes of one user, so that an object is fetched once a machine."""
+    """A folder of copies that all of one user's processes share, so that a machine fetches an object only once."""
 
     def __init__(self) -> None:
         megabytes = os.environ.get("WINDPOOL_CACHE_MB") or str(_DEFAULT_MEGABYTES)

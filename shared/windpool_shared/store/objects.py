@@ -10,7 +10,10 @@ from windpool_shared.digests import short_digest
 
 
 class Objects(Protocol):
-    """Keys are paths with forward slashes. A missing object raises FileNotFoundError, any other failure RunError."""
+    """A store of objects by key, such as a folder or a bucket.
+
+    Keys are paths with forward slashes. A missing object raises FileNotFoundError, any other failure RunError.
+    """
 
     @property
     def location(self) -> str:

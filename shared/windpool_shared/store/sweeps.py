@@ -70,7 +70,7 @@ class Settings(BaseModel):
 
 
 class Version(BaseModel):
-    """One collecting of a sweep. `versions` tells how it is stored."""
+    """The tables that one run of the collector wrote, and their batches. `store/versions.py` stores it."""
 
     model_config = ConfigDict(frozen=True)
 

@@ -46,7 +46,7 @@ class CaseData:
         return times.tz_localize("UTC").tz_convert(self.dataset.zone) if self.dataset.timezone else times
 
     @cached_property
-    def sites(self) -> "pd.DataFrame":
+    def sites(self) -> pd.DataFrame:
         sites = self.dataset.sites
         numbers = {name: getattr(sites, name) for name in ("capacity_mw", "latitude", "longitude")}
         frame = pd.DataFrame({**{name: list(cells) for name, cells in sites.labels.items()}, **numbers})
@@ -58,7 +58,7 @@ class CaseData:
 
 
 class Case:
-    """Each scenario gets copies of the data, so a function may change them."""
+    """What a user's function is given for one scenario. It has copies of the data, which the function may change."""
 
     NoSolutionError = NoSolutionError
 
@@ -76,11 +76,11 @@ class Case:
         return own_generator(self._seed)
 
     @cached_property
-    def actual(self) -> "pd.DataFrame | None":
+    def actual(self) -> pd.DataFrame | None:
         return self._by_site("actual")
 
     @cached_property
-    def forecast(self) -> "pd.DataFrame | None":
+    def forecast(self) -> pd.DataFrame | None:
         return self._by_site("forecast")
 
     @cached_property
@@ -92,7 +92,7 @@ class Case:
         return self._single("price")
 
     @cached_property
-    def sites(self) -> "pd.DataFrame":
+    def sites(self) -> pd.DataFrame:
         return self._data.sites.copy()
 
     def model(self, name: str = "") -> "gurobipy.Model":
@@ -105,7 +105,7 @@ class Case:
         """Return the names of the series that the function asked for, and got None."""
         return [name for name in CASE_SERIES if self.__dict__.get(name, 0) is None]
 
-    def _by_site(self, name: str) -> "pd.DataFrame | None":
+    def _by_site(self, name: str) -> pd.DataFrame | None:
         data = self._data
         if data.steps is None or name not in data.steps.series:
             return None

@@ -25,7 +25,7 @@ _PROGRAMS_NOTICE = Message(
 
 
 class Provenance:
-    """Follows one model in one process."""
+    """Records the modules, files and libraries that a user's model uses in one solver process."""
 
     def __init__(self, recorder: Recorder) -> None:
         self._recorder = recorder

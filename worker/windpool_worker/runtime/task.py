@@ -34,7 +34,10 @@ from windpool_worker.studies import StudyModel, find_model
 
 
 class Worker:
-    """Keeps the solvers, the last data set and the last set-up between batches, and nothing else: memory stays flat."""
+    """Solves batches in a solver process.
+
+    Between batches it keeps only the solvers, the last data set and the last set-up, so that memory stays flat.
+    """
 
     def __init__(
         self, tell_watchdog: Callable[[Watch], None] = lambda watch: None, catalogue: Catalogue | None = None
@@ -89,6 +92,7 @@ class Worker:
         if not study.own:
             return find_model(study.name)
         if self._own is None:
+            # This is the study of a user's model, and is loaded as late as any other.
             from windpool_worker.own.function import OwnFunction
 
             try:
@@ -99,7 +103,7 @@ class Worker:
             self._own = function, Provenance(function.recorder)
         return self._own[0]
 
-    def _provenance(self, batch: Batch) -> "Provenance | None":
+    def _provenance(self, batch: Batch) -> Provenance | None:
         return self._own[1] if self._own and batch.origin else None
 
     def _try_solver(self, study: Study[Any], batch: Batch) -> Receipt:

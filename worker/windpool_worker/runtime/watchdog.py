@@ -19,7 +19,7 @@ _LOOK_SECONDS = 0.5
 
 
 class Watch(NamedTuple):
-    """From a solver process: the scenario that it is solving, if any, and the seconds after which it is stuck."""
+    """What a solver process tells its watchdog: its scenario, if any, and the seconds after which it is stuck."""
 
     scenario: str | None = None
     seconds: float | None = None

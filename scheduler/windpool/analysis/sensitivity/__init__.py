@@ -5,7 +5,6 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from windpool.analysis.sensitivity.indices import LevelIndices
 from windpool.analysis.sensitivity.ranked_rows import (
@@ -76,12 +75,6 @@ def sensitivity_rows(view: SweepView, outputs: Ranking, derived: Derived) -> lis
     rows_by = RowsByMetric(view, outputs, derived, metrics)
     estimator = cache(lambda among: _choose_estimator(among, plan, view.record.scenarios))
     return [row for metric in metrics if (among := rows_by(metric)) for row in _rank(among, metric, estimator)]
-
-
-def ranked_parameters(table: pa.Table, parameters: list[str], metric: str, plan: SensitivityPlan) -> list[Row]:
-    """Return such rows for one metric of any table, all of whose rows count as solved."""
-    among = RankedRows(table, parameters, np.ones(len(table), dtype=bool))
-    return _rank(among, metric, lambda among: _choose_estimator(among, plan, np.inf))
 
 
 def _choose_estimator(among: RankedRows, plan: SensitivityPlan, most_scenarios: float) -> Callable[[Floats], list[Row]]:
