@@ -37,6 +37,7 @@ def storage_peer(rows):
     """Building and solving alone. As in the fast path, PyPSA needs no binaries for charging."""
     from windpool.reading.load import load_data
     from windpool.reading.spec import DataSpec
+    from windpool_shared.studies.storage import STUDY
     from windpool_shared.studies.storage.parameters import StorageParameters
     from windpool_shared.studies.storage.problem import Microgrid
 
@@ -49,7 +50,9 @@ def storage_peer(rows):
     runs = []
     for row in rows:
         settings = {name: row[name] for name in ("pool", "grid", "module_cost")}
-        parameters = StorageParameters(**settings, test="2020-01-01/2020-12-31")
+        parameters = STUDY.complete(
+            StorageParameters(**settings, weights="equal", test="2020-01-01/2020-12-31"), dataset
+        )
         supply = parameters.supply(dataset)
         microgrid = Microgrid.of(parameters, supply, np.full(len(supply.names), 1 / len(supply.names)))
         runs.append(timed(pypsa_cost, pypsa.Network(), microgrid))
