@@ -76,6 +76,13 @@ def test_the_sites_alone_can_be_left_out():
     assert has(finding_of(sweep).alarms, "unmet-demand", scenarios=1, among=1)
 
 
+def test_a_site_alone_does_not_pass_for_its_infeasible_pool():
+    sweep = run_here(microgrid_study("storage", params={"max_weight": 0.5, "gamma": 1, "modules": 0}))
+    cost = finding_of(sweep).sentences[0]
+    assert cost.values["pool"].startswith("site=")
+    assert cost.values["pool"] in cost
+
+
 def test_a_site_that_is_swept_anyway_is_no_repeat():
     plan = windpool.plan(microgrid_study("storage", grid={"pool": ["all", "site=Alta"], "alpha": [0.5, 0.9]}))
     assert (plan.scenarios, plan.notices) == (4 + 3, ())

@@ -22,8 +22,10 @@ _NOTICEABLE_SHARE = 5e-4
 
 def headline(subject: Subject) -> Iterator[Message]:
     if not _is_compared(subject):
-        cost = subject.row["total_cost"]
-        yield Message("cost", f"The microgrid costs {subject.money(cost)}.", total_cost=cost)
+        # Where the pool has no solution, this is the run of one of its sites, which must not pass for the pool's.
+        cost, pool = subject.row["total_cost"], subject.row["pool"]
+        microgrid = "The microgrid" if pool == "all" else f"With pool {pool}, the microgrid"
+        yield Message("cost", f"{microgrid} costs {subject.money(cost)}.", total_cost=cost, pool=pool)
     yield from comparison_headline(subject)
 
 
