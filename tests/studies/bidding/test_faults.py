@@ -25,6 +25,24 @@ pool = ["all", "each:site"]
 day = {{ from = "2024-01-14", to = "2024-01-16" }}
 """
 FAULTS = {
+    "the day is settled on its forecast": Fault(
+        "shared/windpool_shared/studies/bidding/auction.py",
+        'self._own_day(later, "actual", kind, step)',
+        'self._own_day(later, "forecast", kind, step)',
+        "other actual",
+    ),
+    "the outcomes look ahead": Fault(
+        "shared/windpool_shared/studies/bidding/auction.py",
+        "self._day - _lag_days(quantity) + 1",
+        "self._day + 1",
+        "does not know",
+    ),
+    "the two imbalance prices change places": Fault(
+        "shared/windpool_shared/components/imbalance.py",
+        'series["surplus_price"][:, 0], series["deficit_price"][:, 0]',
+        'series["deficit_price"][:, 0], series["surplus_price"][:, 0]',
+        "other imbalance prices",
+    ),
     "the forecast plan idles its battery": Fault(
         "worker/windpool_worker/studies/bidding/__init__.py",
         "plans[name] = _plan_under_certainty(market, solver)",

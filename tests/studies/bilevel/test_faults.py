@@ -8,6 +8,18 @@ from tests.faults import Fault, assert_verify_finds
 from tests.studies.microgrids import microgrid_file
 
 FAULTS = {
+    "the inverter gains energy": Fault(
+        "shared/windpool_shared/studies/bilevel/problem.py",
+        "/ parameters.inverter_efficiency",
+        "* parameters.inverter_efficiency",
+        "other demand",
+    ),
+    "the battery is one module": Fault(
+        "shared/windpool_shared/studies/bilevel/parameters.py",
+        "self.module.times(self.modules)",
+        "self.module",
+        "other battery sizes",
+    ),
     "actual_gain from the planned cost": Fault(
         "shared/windpool_shared/studies/bilevel/metrics.py",
         "risk.saving(actual, two_step_actual)",

@@ -36,3 +36,12 @@ def test_verify_finds(fault):
     write_utility([250, 250], wind=[0.5, 0])
     Path("study.toml").write_text(STUDY)
     assert_verify_finds(fault, "study.toml")
+
+
+@pytest.mark.slow
+def test_verify_finds_typical_days_that_count_alike():
+    write_utility([250, 100, 101, 102])
+    Path("study.toml").write_text(STUDY.replace('["2024-01-01"]', "2"))
+    path = "shared/windpool_shared/studies/expansion/days.py"
+    fault = Fault(path, "weights / weights.sum())", "np.full(len(dates), 1 / len(dates)))", "not weighted")
+    assert_verify_finds(fault, "study.toml")

@@ -24,6 +24,18 @@ FAULTS = {
     ),
 }
 
+IN_THE_HISTORY = {
+    "wind and PV change places": Fault(
+        "shared/windpool_shared/studies/hybrid/resource.py",
+        "np.column_stack(mixes)",
+        "np.column_stack(mixes[::-1])",
+        "other output",
+    ),
+    "the tariff has twelve hours": Fault(
+        "shared/windpool_shared/studies/hybrid/resource.py", "TARIFF[clock % 24]", "TARIFF[clock % 12]", "other price"
+    ),
+}
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FAULTS)
@@ -31,3 +43,11 @@ def test_verify_finds(name):
     write_files(days=366)
     Path("sampled.toml").write_text(STUDY, "utf-8")
     assert_verify_finds(FAULTS[name], "sampled.toml")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", IN_THE_HISTORY)
+def test_verify_finds_a_slip_in_the_history(name):
+    write_files(days=14)
+    Path("history.toml").write_text(STUDY.replace("weather_samples = 2", "weather_samples = 0"), "utf-8")
+    assert_verify_finds(IN_THE_HISTORY[name], "history.toml")

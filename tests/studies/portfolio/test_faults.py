@@ -160,3 +160,32 @@ IN_THE_NUMBERS = {
 def test_a_slip_in_a_metric_or_a_derived_table(slip):
     sweep = '[params]\ncompare_sizes = 2\ngamma = 0.5\n[grid]\npool = ["all", "side=west", "side=east"]\n'
     assert_verify_finds(IN_THE_NUMBERS[slip], study_file(sweep))
+
+
+IN_THE_SERIES = {
+    "losses are per 1,000 km": Fault(
+        "shared/windpool_shared/components/transmission.py",
+        "np.nan_to_num(km) / 100",
+        "np.nan_to_num(km) / 1000",
+        "other actual",
+    ),
+    "the pooling effect has no losses": Fault(
+        "shared/windpool_shared/studies/portfolio/problem.py",
+        "factors *= transmission.loss_factors(dataset.sites)",
+        "pass",
+        "other actual",
+    ),
+    "the shares are chosen on the test days": Fault(
+        "shared/windpool_shared/studies/portfolio/problem.py",
+        "in (parameters.train, parameters.test)",
+        "in (parameters.test, parameters.test)",
+        "other actual",
+    ),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("slip", IN_THE_SERIES)
+def test_a_slip_in_the_series(slip):
+    sweep = "[params]\nhub_latitude = 60\nhub_longitude = 10\nloss_per_100km = 0.01\n"
+    assert_verify_finds(IN_THE_SERIES[slip], study_file(sweep))

@@ -21,3 +21,13 @@ def test_verify_finds(name):
     study = Path("settlement.toml")
     study.write_text(study.read_text("utf-8").partition("[params]")[0] + "[params]\npricing = 'dual'\n", "utf-8")
     assert_verify_finds(FAULTS[name], str(study))
+
+
+@pytest.mark.slow
+def test_verify_finds_a_size_that_is_ignored():
+    write_files(days=7)
+    study = Path("settlement.toml")
+    study.write_text(study.read_text("utf-8").partition("[params]")[0] + "[params]\ncapacity_mw = 7\n", "utf-8")
+    path = "shared/windpool_shared/studies/settlement/problem.py"
+    fault = Fault(path, "parameters.capacity_mw or capacity_mw.sum()", "capacity_mw.sum()", "pool_mw")
+    assert_verify_finds(fault, str(study))

@@ -6,6 +6,21 @@ from tests.faults import Fault, assert_verify_finds
 from tests.studies.microgrids import microgrid_file
 
 FAULTS = {
+    "demand is scaled by its peak": Fault(
+        "shared/windpool_shared/components/microgrid.py",
+        "self.fleet_mean / self.given_demand_mw",
+        "self.fleet_mean / given.max()",
+        "other demand",
+    ),
+    "modules have the power of their MWh": Fault(
+        "shared/windpool_shared/components/battery.py",
+        "power_mw=count * self.power_mw",
+        "power_mw=count * self.energy_mwh",
+        "other battery sizes",
+    ),
+    "the floor on output goes by the average site": Fault(
+        "shared/windpool_shared/studies/storage/output_floor.py", "float(means.max())", "float(means.mean())", "gamma"
+    ),
     "metrics": Fault(
         "shared/windpool_shared/studies/storage/metrics.py",
         "1 - float(lacking.sum()) / demand",

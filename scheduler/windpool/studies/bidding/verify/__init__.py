@@ -17,6 +17,7 @@ from windpool.studies.bidding.verify.accounts import (
 )
 from windpool.studies.bidding.verify.best_schedules import Sales, most_of_battery, most_of_unit
 from windpool.studies.bidding.verify.bound import lagrangian_bound
+from windpool.studies.bidding.verify.real_day import checked_setup
 from windpool.studies.bidding.verify.results import Plans, Results, curve_faults
 from windpool.verify.compare import differences, gap_faults, proved_gap, row_differences, share_saved, unsolved_faults
 from windpool_shared.arrays import Floats
@@ -27,7 +28,6 @@ from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.outcomes import Outcomes, Setup
 from windpool_shared.studies.bidding.parameters import BiddingParameters
-from windpool_shared.studies.bidding.sources import make_setup
 
 _SOLVED_TO = 1e-6
 """The relative gap within which a plan of one outcome must be the best, and an objective may pass its bound."""
@@ -49,7 +49,7 @@ class Rechecker:
     """Yields the faults in one scenario's row. Only the outcomes are built by the code that the worker uses."""
 
     def __init__(self, dataset: Dataset) -> None:
-        self._setups = SetupCache[BiddingParameters, Setup](STUDY.setup, partial(make_setup, dataset=dataset))
+        self._setups = SetupCache[BiddingParameters, Setup](STUDY.setup, partial(checked_setup, dataset=dataset))
 
     def __call__(self, parameters: BiddingParameters, row: Row) -> Iterator[Message]:
         return row_faults(parameters, self._setups(parameters), row)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.imbalance import ImbalancePrices
 from windpool_shared.components.thermal_unit import FUEL_PIECES, Unit
 from windpool_shared.messages import Message
@@ -23,7 +23,7 @@ class Terms:
 
     def __init__(self, parameters: BiddingParameters, outcomes: Outcomes) -> None:
         self.parameters, self.outcomes, self.units = parameters, outcomes, parameters.thermal_units
-        self.hours, self.probabilities, self.price_day = outcomes.hours, outcomes.probabilities, outcomes.day
+        self.hours, (self.price_day, self.probabilities, self.available_mw) = outcomes.hours, _combined(outcomes)
         self.day_prices = parameters.price_factor * outcomes.price.values
         """Price day × step."""
         self.prices, self.steps = self.day_prices[self.price_day], self.day_prices.shape[1]
@@ -34,13 +34,22 @@ class Terms:
             self.surplus_spread = self.deficit_spread = parameters.spread
         self.surplus_prices = self.prices - self.surplus_spread * np.abs(self.prices)
         self.deficit_prices = self.prices + self.deficit_spread * np.abs(self.prices)
-        self.available_mw = outcomes.available_by_outcome
         self.used_mw = np.where(self.prices < 0, 0.0, self.available_mw)
         renewables_mw = float(outcomes.wind.values.max() + outcomes.pv.values.max())
         most_mw = renewables_mw + parameters.battery_mw + sum(unit.max_mw for unit in self.units)
         self.offer_limits = -parameters.battery_mw, most_mw
         self.turnover = float(self.hours * most_mw * (self.probabilities @ np.abs(self.prices)).sum())
         """What all that the plant could ever give would sell for. It is the scale of gaps and of rounding."""
+
+
+def _combined(outcomes: Outcomes) -> tuple[Ints, Floats, Floats]:
+    """Return each outcome's price day, its probability, and what wind and PV could give in it."""
+    price, wind, pv = outcomes.price, outcomes.wind, outcomes.pv
+    if outcomes.paired:
+        return np.arange(len(price.names)), price.probabilities, wind.values + pv.values
+    of_price, of_wind, of_pv = np.indices([len(days.names) for days in (price, wind, pv)]).reshape(3, -1)
+    probabilities = price.probabilities[of_price] * (wind.probabilities[of_wind] * pv.probabilities[of_pv])
+    return of_price, probabilities, wind.values[of_wind] + pv.values[of_pv]
 
 
 class Plan:

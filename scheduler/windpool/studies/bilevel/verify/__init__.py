@@ -14,6 +14,7 @@ from windpool.studies.bilevel.verify.bound import (
     risk_bound,
     shortfall_risk,
 )
+from windpool.studies.bilevel.verify.inputs import checked_lower_level, checked_supply, checked_upper_level
 from windpool.verify.compare import (
     capacity_shares,
     count_used,
@@ -35,7 +36,7 @@ from windpool_shared.results import SOLVED, Status
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.bilevel import STUDY
 from windpool_shared.studies.bilevel.parameters import OPERATION, SUPPLY, BilevelParameters
-from windpool_shared.studies.bilevel.problem import Backup, Shortfall
+from windpool_shared.studies.bilevel.problem import Backup
 
 _ROUNDING_OF_TURNOVER = 1e-10
 _OPERATIONS_CACHED = 64
@@ -51,13 +52,13 @@ _ENERGIES = {
 class Rechecker:
     def __init__(self, dataset: Dataset) -> None:
         self._dataset = dataset
-        self._supplies = SetupCache[BilevelParameters, Supply](SUPPLY, lambda one: one.supply(dataset))
+        self._supplies = SetupCache[BilevelParameters, Supply](SUPPLY, lambda one: checked_supply(one, dataset))
         # No slack or risk setting changes what a site costs alone, so scenarios that differ only there share it.
         self._site_costs = SetupCache((*SUPPLY, *OPERATION), self._prove_site_costs, _OPERATIONS_CACHED)
 
     def __call__(self, parameters: BilevelParameters, row: Row) -> Iterator[Message]:
         supply = self._supplies(parameters)
-        lower, upper = Shortfall.of(parameters, supply), Backup.of(parameters, supply)
+        lower, upper = checked_lower_level(parameters, supply), checked_upper_level(parameters, supply)
         if row["status"] not in SOLVED:
             yield from unsolved_faults(STUDY, row)
             if row["status"] == Status.INFEASIBLE and can_hold_floor_on_reserve(upper):
@@ -108,7 +109,7 @@ class Rechecker:
 
     def _prove_site_costs(self, parameters: BilevelParameters) -> dict[str, Floats]:
         supply = self._supplies(parameters)
-        upper = Backup.of(parameters, supply)
+        upper = checked_upper_level(parameters, supply)
         return {
             cost: np.array([proved_cost(upper, parameters.capacity_mw * site) for site in factors.T])
             for cost, factors in (("cost", supply.forecast), ("actual_cost", supply.actual))

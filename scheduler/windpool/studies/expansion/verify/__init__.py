@@ -12,6 +12,7 @@ import numpy as np
 
 from windpool.collect.view import Row
 from windpool.studies.expansion.verify.bound import dual_bound
+from windpool.studies.expansion.verify.inputs import checked_calendar
 from windpool.studies.expansion.verify.model import SLACK, Model, models_of
 from windpool.studies.expansion.verify.results import (
     REPLAYS,
@@ -32,8 +33,9 @@ from windpool.verify.compare import (
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Message
 from windpool_shared.results import SOLVED, Status
+from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.expansion import STUDY
-from windpool_shared.studies.expansion.days import Calendar, calendars_of
+from windpool_shared.studies.expansion.days import Calendar
 from windpool_shared.studies.expansion.feasibility import ample_units, merit_order_plan
 from windpool_shared.studies.expansion.parameters import ExpansionParameters
 from windpool_shared.studies.expansion.problem import BuildPlan, System
@@ -48,7 +50,9 @@ _AS_GOOD_AS_UNLIMITED = 1e8
 
 class Rechecker:
     def __init__(self, dataset: Dataset) -> None:
-        self._calendars = calendars_of(dataset)
+        self._calendars = SetupCache[ExpansionParameters, Calendar](
+            STUDY.setup, lambda one: checked_calendar(one, dataset)
+        )
 
     def __call__(self, parameters: ExpansionParameters, row: Row) -> Iterator[Message]:
         calendar = self._calendars(parameters)

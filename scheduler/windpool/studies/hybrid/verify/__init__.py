@@ -7,6 +7,7 @@ import numpy as np
 
 from windpool.collect.view import Row
 from windpool.studies.hybrid.verify.bounds import Windows
+from windpool.studies.hybrid.verify.inputs import checked_outlook
 from windpool.studies.hybrid.verify.ledger import Ledger, available_mw, forecast_errors
 from windpool.verify.compare import (
     UnsoundError,
@@ -17,8 +18,8 @@ from windpool.verify.compare import (
     share_saved,
     unsolved_faults,
 )
+from windpool.verify.inputs import given_shares
 from windpool_shared.arrays import Floats
-from windpool_shared.components.mixes import shares_among
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Message
@@ -35,7 +36,7 @@ _ROUNDED_DESIGN = 1e-5
 
 class Rechecker:
     def __init__(self, dataset: Dataset) -> None:
-        self._outlooks = SetupCache[HybridParameters, Outlook](FORECASTS, lambda one: Outlook(one, dataset))
+        self._outlooks = SetupCache[HybridParameters, Outlook](FORECASTS, lambda one: checked_outlook(one, dataset))
 
     def __call__(self, parameters: HybridParameters, row: Row) -> Iterator[Message]:
         if row["status"] not in SOLVED:
@@ -138,7 +139,7 @@ def _solution_faults(prover: _Prover, row: Row) -> Iterator[Message]:
     metrics = ledger.metrics()
     if parameters.pv_share == "weights":
         wind, pv = outlook.resource.sites
-        shares = shares_among(parameters.weights, outlook.resource.dataset.sites, np.append(pv, wind))
+        shares = given_shares(parameters.weights, outlook.resource.dataset.sites, np.append(pv, wind))
         metrics["pv_share"] = float(shares[: len(pv)].sum())
     if parameters.searched:
         yield from _search_faults(plant, ledger, row, metrics["npv"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from windpool.collect.view import Row
 from windpool.studies.portfolio.verify.bound import cvar, lp_bound, tail_slopes, tree_bound
+from windpool.studies.portfolio.verify.inputs import checked_history
 from windpool.studies.portfolio.verify.limits import Contract
 from windpool.verify.compare import (
     SLACK,
@@ -26,7 +27,7 @@ from windpool_shared.results import SOLVED, Status
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.portfolio import STUDY
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
-from windpool_shared.studies.portfolio.problem import PoolHistory, pool_history
+from windpool_shared.studies.portfolio.problem import PoolHistory
 from windpool_shared.studies.portfolio.proof import FLOOR, is_full, unpack_cuts, unpack_stress
 
 _ONLY_THE_FLOOR: Row = {"tree": [-1], "cut_counts": [0, 0, 1, FLOOR], "cut_numbers": [0.0, 1.0]}
@@ -41,7 +42,7 @@ class _Training(NamedTuple):
 
 
 def _training(parameters: PortfolioParameters, dataset: Dataset) -> _Training:
-    history = pool_history(parameters, dataset)
+    history = checked_history(parameters, dataset)
     return _Training(history, history.train.actual - history.train.forecast, history.train.actual.mean(axis=0))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from windpool.collect.view import Row, SweepView
+from windpool.studies.portfolio.verify.inputs import check_sums
 from windpool.verify.compare import capacity_shares, differences, share_saved, shares_of
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.intervals import CONFIDENCE, FEWEST_WEEKS, RESAMPLES
@@ -18,7 +19,7 @@ from windpool_shared.data.window import Window
 from windpool_shared.messages import Message
 from windpool_shared.studies.portfolio.parameters import SETTING
 from windpool_shared.studies.portfolio.problem import sites_in_test, window_in_test
-from windpool_shared.times import WEEK
+from windpool_shared.times import WEEK, Period
 
 KEYS = ("pool", *SETTING)
 _TIE = 1e-9
@@ -85,6 +86,10 @@ def _from_the_data(view: SweepView, effect: Row, weights: list[Row] | None) -> R
         "optimal": unknown if weights is None else shares_of(weights, [sites.names[site] for site in members]),
     }
     own_errors, outputs, pooled_errors = _weekly_sums(test, members, np.column_stack(list(mixes.values())))
+    # An unrated site that is idle in training is measured against another peak here.
+    comparable = capacity_mw == view.dataset.known_during(Period.parse(effect["train"])).sites.capacity_mw[members]
+    comparable |= ~sites.unrated[members]
+    check_sums(view.dataset, effect, "test", members[comparable], {"actual": outputs.sum(axis=0)[comparable]})
     # Each error below has its value on the test period first, and then one for each resample of the weeks.
     counts = _week_counts(len(outputs))
     site_errors, site_means = _ratio(counts @ own_errors, counts @ outputs), outputs.sum(axis=0) / len(test.starts)

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from windpool.collect.answers import detail_rows
 from windpool.collect.attempts import rows_at
-from windpool.verify.compare import SLACK
+from windpool.studies.portfolio.verify.inputs import checked_history
+from windpool.verify.compare import SLACK, UnsoundError
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.components.contract import COLUMNS, OFF
 from windpool_shared.components.pooling import USED_SHARE
@@ -21,7 +22,7 @@ from windpool_shared.results import Status
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.portfolio import STUDY
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
-from windpool_shared.studies.portfolio.problem import PoolHistory, pool_history
+from windpool_shared.studies.portfolio.problem import PoolHistory
 
 _SLACK, _RELATIVE, _ABSOLUTE = SLACK / 2, 5e-10, 5e-12
 _CELLS_A_BLOCK = 100_000
@@ -35,7 +36,7 @@ class VectorisedRechecker:
 
     def __init__(self, dataset: Dataset) -> None:
         self._histories = SetupCache[PortfolioParameters, PoolHistory](
-            STUDY.setup, lambda one: pool_history(one, dataset)
+            STUDY.setup, lambda one: checked_history(one, dataset)
         )
 
     def __call__(self, stored: pa.Table) -> Flags:
@@ -51,7 +52,7 @@ class VectorisedRechecker:
                 parameters = PortfolioParameters.model_validate(rows.select(STUDY.setup).slice(0, 1).to_pylist()[0])
                 with np.errstate(all="ignore"):
                     sound[places] = _are_sound(rows, self._histories(parameters))
-            except (InputError, ValueError, TypeError, LookupError):
+            except (InputError, UnsoundError, ValueError, TypeError, LookupError):
                 continue
         return sound
 

@@ -9,13 +9,16 @@ import numpy as np
 
 from windpool.collect.view import Row
 from windpool.verify.compare import cvar_by_sorting
+from windpool.verify.inputs import given_shares
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.components.made_up_price import MADE_UP_PRICES
+from windpool_shared.components.mixes import AS_BUILT
+from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window
 from windpool_shared.studies.settlement.metrics import BALANCED_MWH, ROUNDING
 from windpool_shared.studies.settlement.parameters import SettlementParameters
-from windpool_shared.studies.settlement.problem import candidate_sites, known_data, member_sites, steps_of
+from windpool_shared.studies.settlement.problem import known_data, steps_of
 from windpool_shared.times import local_time
 
 
@@ -43,8 +46,13 @@ class History:
         dates = [local_time(start, steps.zone).date().isoformat() for start in steps.starts[self._kept].tolist()]
         self.days, self._day_of_step = np.unique(dates, return_inverse=True)
 
-        sites, outsiders = dataset.sites, candidate_sites(parameters, dataset.sites)
-        self.members = self._meters(steps, sites.names, *member_sites(parameters, sites))
+        sites, pool = dataset.sites, pools.members(parameters.pool, dataset.sites)
+        size_mw = sites.capacity_mw[pool]
+        if (parameters.weights, parameters.capacity_mw) != (AS_BUILT, None):
+            size_mw = (parameters.capacity_mw or size_mw.sum()) * given_shares(parameters.weights, sites, pool)
+        self.members = self._meters(steps, sites.names, pool[size_mw > 0], size_mw[size_mw > 0])
+        offered = pools.members(parameters.candidates, sites) if parameters.candidates else pool
+        outsiders = offered[~np.isin(offered, pool)]
         self.candidates = self._meters(steps, sites.names, outsiders, sites.capacity_mw[outsiders])
 
     def by_day(self, by_step: Floats) -> Floats:

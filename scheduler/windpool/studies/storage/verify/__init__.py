@@ -8,6 +8,7 @@ import numpy as np
 from windpool.collect.view import Row, SweepView
 from windpool.studies.portfolio.verify import Rechecker as PortfolioRechecker
 from windpool.studies.storage.verify.bound import SizeBounds, checked_operating_cost, operating_bound
+from windpool.studies.storage.verify.inputs import Training, checked_supply, checked_unlimited
 from windpool.verify.battery import can_hold_floor, stored_energy
 from windpool.verify.compare import (
     SLACK,
@@ -22,6 +23,7 @@ from windpool.verify.compare import (
     unsolved_faults,
 )
 from windpool.verify.comparison import OwnRuns, average_result, weighted_result
+from windpool.verify.inputs import check_modules, checked_demand_mw, given_shares, step_prices
 from windpool_shared.arrays import Floats
 from windpool_shared.components.battery import Battery
 from windpool_shared.components.microgrid import Supply
@@ -31,8 +33,8 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Message
 from windpool_shared.results import FAILED, Status
 from windpool_shared.setup_cache import SetupCache
+from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.storage import STUDY
-from windpool_shared.studies.storage.output_floor import OutputFloor
 from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.studies.storage.problem import Microgrid
 from windpool_shared.times import HOURS_A_YEAR
@@ -53,8 +55,8 @@ _ENERGIES = {
 class Rechecker:
     def __init__(self, dataset: Dataset) -> None:
         self._dataset, self._portfolio = dataset, PortfolioRechecker(dataset)
-        self._supplies = SetupCache[StorageParameters, Supply](STUDY.setup, lambda one: one.supply(dataset))
-        self._floors = SetupCache[StorageParameters, OutputFloor](STUDY.setup, lambda one: OutputFloor(one, dataset))
+        self._supplies = SetupCache[StorageParameters, Supply](STUDY.setup, lambda one: checked_supply(one, dataset))
+        self._trainings = SetupCache[StorageParameters, Training](STUDY.setup, lambda one: Training(one, dataset))
 
     def __call__(self, parameters: StorageParameters, row: Row) -> Iterator[Message]:
         if row["status"] in (*FAILED, Status.INFEASIBLE):
@@ -86,23 +88,35 @@ class Rechecker:
         yield from gap_faults(row, checked.gap, parameters.mip_gap if by_milp else 0.0)
         yield from _as_built_faults(parameters, row, supply, parameters.known_data(self._dataset))
 
+    def _given_shares(self, parameters: StorageParameters) -> Floats | None:
+        chosen = pools.members(parameters.pool, self._dataset.sites)
+        if parameters.weights == "cvar" and len(chosen) > 1:
+            return None
+        return given_shares(parameters.weights, parameters.known_data(self._dataset).sites, chosen)
+
     def _conflict_faults(self, parameters: StorageParameters, row: Row) -> Iterator[Message]:
-        if parameters.fixed_shares(self._dataset) is not None:
+        if self._given_shares(parameters) is not None:
             yield Message("no-weights", "it has no weights, though they were given")
             return
-        gamma = self._floors(parameters).gamma(parameters)
-        yield from self._portfolio.infeasibility_faults(parameters.as_portfolio(gamma), row)
+        gamma = self._trainings(parameters).gamma(parameters)
+        yield from self._portfolio.infeasibility_faults(_as_portfolio(parameters, gamma), row)
 
     def _share_faults(
         self, parameters: StorageParameters, row: Row, supply: Supply, shares: Floats
     ) -> Iterator[Message]:
-        if (fixed := parameters.fixed_shares(self._dataset)) is not None:
+        if (fixed := self._given_shares(parameters)) is not None:
             if np.abs(shares - fixed).max() > 1e-12:
                 yield Message("other-weights", "the weights are not those that were given")
             return
-        gamma = self._floors(parameters).gamma(parameters)
+        gamma = self._trainings(parameters).gamma(parameters)
         yield from differences(row, {"gamma": gamma})
-        yield from self._portfolio.optimality_faults(parameters.as_portfolio(gamma), row, shares)
+        yield from self._portfolio.optimality_faults(_as_portfolio(parameters, gamma), row, shares)
+
+
+def _as_portfolio(parameters: StorageParameters, gamma: float) -> PortfolioParameters:
+    """Return the portfolio that the shares must solve: the one with every setting that both studies have."""
+    shared = [name for name in PortfolioParameters.model_fields if name in StorageParameters.model_fields]
+    return PortfolioParameters().model_copy(update=parameters.values_of(shared) | {"gamma": gamma})
 
 
 @dataclass(frozen=True)
@@ -114,16 +128,17 @@ class _Recomputed:
 
 def _microgrid(parameters: StorageParameters, supply: Supply, shares: Floats) -> Microgrid:
     """Return the model's numbers for a mix, from the series and the parameters."""
-    hours, demand = supply.steps.hours, supply.demand_mw(parameters)
+    hours, demand = supply.steps.hours, checked_demand_mw(parameters, supply)
     price = parameters.buy_price if parameters.grid == "connected" else parameters.unmet_price
+    check_modules(parameters, parameters.module, 1)
     years = hours * len(demand) / HOURS_A_YEAR
     return Microgrid(
         hours=hours,
         output=supply.actual @ (parameters.capacity_mw * shares),
         demand=demand,
         sellable=(supply.forecast @ (parameters.capacity_mw * shares) - demand).clip(min=0),
-        buy_price=supply.prices(price),
-        sell_price=supply.prices(parameters.sell_price),
+        buy_price=step_prices(price, supply.steps),
+        sell_price=step_prices(parameters.sell_price, supply.steps),
         inverter_efficiency=parameters.inverter_efficiency,
         module=parameters.module,
         module_cost=parameters.module_cost * years,
@@ -170,7 +185,10 @@ def _recompute(
     modules = {"optimal": found, "unlimited": None}.get(str(parameters.modules), parameters.modules)
     if isinstance(modules, str) or (parameters.modules == "optimal" and (modules is None or modules < 0)):
         raise ValueError("no number of modules")
-    battery = microgrid.unlimited() if modules is None else microgrid.module.times(modules)
+    if modules is None:
+        battery = checked_unlimited(microgrid)
+    else:
+        check_modules(parameters, battery := microgrid.module.times(modules), modules)
     run = microgrid.arbitrage().run(battery)
     steps = _dispatch(parameters, microgrid, battery, run.flow if flow is None else flow)
     metrics = _sum_up(microgrid, modules, steps)
