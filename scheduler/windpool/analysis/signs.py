@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from windpool.analysis.scenarios import given, setting_text, varies
 from windpool.collect.view import SweepView
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Floats, as_floats
 from windpool_shared.messages import Message
 
 LEAST_CHANGE = 5e-4
@@ -33,12 +33,12 @@ class Signed:
 
     def gains(self, table: pa.Table) -> Floats:
         """Return each row's gain, which is 0 where it is too small to have a sign, and NaN where it is unknown."""
-        values = _numbers(table, self.column)
+        values = as_floats(table[self.column])
         if not self.below:
             return np.where(np.abs(values) <= ROUNDING * np.fmax.reduce(np.abs(values), initial=0.0), 0.0, values)
         reference = np.full(len(table), np.nan)
         for name in self.below:
-            reference = np.where(np.isnan(reference), _numbers(table, name), reference)
+            reference = np.where(np.isnan(reference), as_floats(table[name]), reference)
         return np.where(np.abs(reference - values) <= LEAST_CHANGE * np.abs(reference), 0.0, reference - values)
 
 
@@ -61,8 +61,3 @@ def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) 
     text = f"Across the sweep, {result.gain} in {wins:,} of {known:,} cases, but {result.loss} in {losses:,}{where}."
     counts = {"gains": wins, "losses": losses, "cases": known, "worst": {name: given(worst, name) for name in swept}}
     return Message("sign-change", text, column=result.column, below=result.below, rows=table, **counts)
-
-
-def _numbers(table: pa.Table, name: str) -> Floats:
-    """Return a column with NaN for null."""
-    return np.asarray(table[name].cast(pa.float64()).to_numpy(), dtype=float)

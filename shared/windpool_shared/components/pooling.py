@@ -19,16 +19,6 @@ _ROUNDING = 1e-9
 """A smaller cut is what floating point leaves of no cut at all."""
 
 
-def netting_cut(pooled: float | None, alone: float | None) -> float | None:
-    """1 − pooled / alone, where `alone` is of the same capacities, each on its own."""
-    return cut(pooled, alone)
-
-
-def selection_cut(alone: float | None, average_site: float | None) -> float | None:
-    """1 − alone / average site: what choosing the sites gives, before anything is netted."""
-    return cut(alone, average_site)
-
-
 def cut(value: float | None, reference: float | None) -> float | None:
     """How far a value lies below a reference, as a share of the reference's size. None if there is none to cut.
 

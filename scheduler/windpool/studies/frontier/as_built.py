@@ -151,7 +151,7 @@ def _without_capacities(sites: Assets) -> Row:
         "sites": count,
         "single_std_mean": sites.average_std,
         "equal_std": equal_std,
-        "equal_netting_cut": pooling.netting_cut(equal_std, sites.average_std),
+        "equal_netting_cut": pooling.cut(equal_std, sites.average_std),
         "cloud_mean": float(sites.means.mean()),
         "cloud_std": cloud_variance**0.5,
     }

@@ -34,8 +34,8 @@ def pooling_effect(sites: Assets, weights: Floats, std: float) -> dict[str, floa
     alone = pooling.each_alone(np.abs(weights), sites.stds)
     return {
         "alone_std": alone,
-        "netting_cut": pooling.netting_cut(std, alone),
-        "selection_cut": pooling.selection_cut(alone, sites.average_std),
+        "netting_cut": pooling.cut(std, alone),
+        "selection_cut": pooling.cut(alone, sites.average_std),
     }
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components import risk
 from windpool_shared.components.intervals import FEWEST_WEEKS, percentile_interval, resample_weeks
-from windpool_shared.components.pooling import cuts, netting_cut
+from windpool_shared.components.pooling import cut, cuts
 from windpool_shared.results import rows_of
 from windpool_shared.studies.settlement.parameters import SettlementParameters
 from windpool_shared.studies.settlement.problem import Book, Fleet, PriceBasis, Tariff
@@ -126,21 +126,21 @@ class Accounts:
             "alone_cost": alone_cost,
             "pooled_cost": self.pooled_cost,
             "saving": self._rounded(alone_cost - self.pooled_cost),
-            "netting_cut": netting_cut(self.pooled_cost, alone_cost),
+            "netting_cut": cut(self.pooled_cost, alone_cost),
             "netting_cut_low": low,
             "netting_cut_high": high,
             "alone_cost_per_mwh": _per_mwh(alone_cost, output_mwh),
             "pooled_cost_per_mwh": _per_mwh(self.pooled_cost, output_mwh),
             "alone_mwh": alone_mwh,
             "pooled_mwh": pooled_mwh,
-            "volume_cut": netting_cut(pooled_mwh, alone_mwh),
+            "volume_cut": cut(pooled_mwh, alone_mwh),
             "day_ahead_value": value,
             "capture_price": _per_mwh(value, output_mwh),
             "revenue": value - self.pooled_cost,
             "alone_cvar": alone_cvar,
             "one_owner_cvar": risk.cvar(self._alone_by_day.sum(axis=0), self._parameters.alpha),
             "pooled_cvar": pooled_cvar,
-            "cvar_cut": netting_cut(pooled_cvar, alone_cvar),
+            "cvar_cut": cut(pooled_cvar, alone_cvar),
         }
 
     def _cut_interval(self) -> tuple[float, float] | tuple[None, None]:

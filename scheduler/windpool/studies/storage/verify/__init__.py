@@ -73,7 +73,7 @@ class Rechecker:
             if _has_a_dispatch(parameters, microgrid):
                 yield Message("not-infeasible", "it is called infeasible, but the battery can hold its floor")
             return
-        yield from self._share_faults(parameters, row, supply, shares)
+        yield from self._share_faults(parameters, row, shares)
         by_milp = parameters.method == "milp"
         flow = np.array(row["proof"]["flow"]) if by_milp else None
         checked = _recompute(parameters, microgrid, row["modules"], flow)
@@ -101,9 +101,7 @@ class Rechecker:
         gamma = self._trainings(parameters).gamma(parameters)
         yield from self._portfolio.infeasibility_faults(_as_portfolio(parameters, gamma), row)
 
-    def _share_faults(
-        self, parameters: StorageParameters, row: Row, supply: Supply, shares: Floats
-    ) -> Iterator[Message]:
+    def _share_faults(self, parameters: StorageParameters, row: Row, shares: Floats) -> Iterator[Message]:
         if (fixed := self._given_shares(parameters)) is not None:
             if np.abs(shares - fixed).max() > 1e-12:
                 yield Message("other-weights", "the weights are not those that were given")
