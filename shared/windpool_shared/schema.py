@@ -227,7 +227,8 @@ def parameter_columns(parameters: type[Parameters]) -> tuple[Column, ...]:
             raise TypeError(f"{parameters.__name__}.{name}: no kind of column holds {info.annotation}.")
         facts = parameter_facts(parameters, name)
         # A parameter is shown under the name that the study file gives it.
-        unit = Unit(facts.get("unit", ""), facts.get("format"), kind, facts.get("money", False))
+        symbol = facts.get("unit", "") if kind in ("number", "count") else ""
+        unit = Unit(symbol, facts.get("format"), kind, facts.get("money", False))
         columns.append(Column(name, name, unit, info.description or ""))
         if name in _worded_parameters(parameters):
             columns.append(
