@@ -17,7 +17,7 @@ from windpool.analysis.cells import cell_text
 from windpool.analysis.money import Money
 from windpool.collect.proofs import Proofs
 from windpool.collect.view import Row, SweepView, once_a_sweep
-from windpool_shared.arrays import Ints
+from windpool_shared.arrays import Ints, as_floats
 from windpool_shared.results import SOLVED
 from windpool_shared.schema import GIVEN, Column, P
 from windpool_shared.study import Study
@@ -34,8 +34,16 @@ class Scenarios:
 
     @cached_property
     def frame(self) -> pd.DataFrame:
-        frame: pd.DataFrame = self.view.main.to_pandas(split_blocks=True)
-        return frame
+        main = self.view.main
+        # Most numbers of a large sweep are the same in every row. Such a column is held as one value.
+        plain = [one for one in main.schema if f"{one.name}_mode" not in main.column_names]
+        numbers = [one.name for one in plain if one.type == pa.float64()]
+        constant = {
+            name: np.broadcast_to(as_floats(main[name][:1]), len(main)) for name in numbers if not varies(main, name)
+        }
+        frame = main.drop_columns(list(constant)).to_pandas(split_blocks=True)
+        columns = {name: constant[name] if name in constant else frame[name] for name in main.column_names}
+        return pd.DataFrame(columns, copy=False)
 
     @cached_property
     def solved(self) -> pd.DataFrame:
@@ -78,11 +86,9 @@ class Scenarios:
 
     def settings(self, frame: pd.DataFrame, *apart_from: str) -> pd.DataFrame:
         """Return the `setting_columns` of some scenarios. A number that a word stood for is null."""
-        settings = frame[list(setting_names(self.view.study, *apart_from))].copy()
-        for name in settings.columns:
-            if f"{name}_mode" in frame:
-                settings[name] = settings[name].where(frame[f"{name}_mode"] == GIVEN)
-        return settings
+        names = list(setting_names(self.view.study, *apart_from))
+        worded = [name for name in names if f"{name}_mode" in frame]
+        return frame[names].assign(**{name: frame[name].where(frame[f"{name}_mode"] == GIVEN) for name in worded})
 
     def at(self, row: Row, *apart_from: str) -> str:
         """Return a sentence that names a scenario's swept settings, with a space before it. Empty if there are none."""
