@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -79,8 +80,8 @@ class Solver:
         """Solve with the solver of this name, with no fallback. It does not count as the scenario's solver."""
         if self.out_of_time:
             return Solution(Status.NO_SOLUTION, "Time limit")
-        loaded = highs.Loaded(problem, options) if name == "highs" else self._load_in_gurobi(problem, options)
-        with closing(loaded):
+        load = self._load_in_highs if name == "highs" else self._load_in_gurobi
+        with closing(load(problem, options)) as loaded:
             return loaded.solve(max(self.seconds_left, 0))
 
     def solve(self, model: Model | Matrices, options: SolveOptions | None = None) -> Solution:
@@ -99,7 +100,10 @@ class Solver:
                 return self._load_in_gurobi(problem, options)
             except LicenceError as error:
                 self.turn_to_highs(error)
-        return highs.Loaded(problem, options)
+        return self._load_in_highs(problem, options)
+
+    def _load_in_highs(self, problem: Matrices, options: SolveOptions) -> highs.Loaded:
+        return highs.Loaded(problem, replace(options, threads=self._engines.threads, log=self._engines.log))
 
     def _load_in_gurobi(self, problem: Matrices, options: SolveOptions) -> "gurobi.Loaded":
         environment = self._engines.gurobi().environment_for(problem)

@@ -30,7 +30,9 @@ _RETRY_FACTOR = 20
 class Engines:
     """The solvers of one process. Gurobi is started when first wanted, and holds a licence seat while it is in use."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1, log: bool = False) -> None:
+        self.threads, self.log = threads, log
+        """The cores that each solve may use, and whether the solvers print their logs."""
         self.notices: set[Message] = set()
         self._gurobi: Gurobi | None = None
         self._refusal: Message | None = None

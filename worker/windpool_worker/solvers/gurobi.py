@@ -46,6 +46,8 @@ class Loaded:
             model.Params.Presolve = 0
         if options.interior_point:
             model.Params.Method = GRB.METHOD_BARRIER
+        elif options.simplex and problem.curvature is None:
+            model.Params.Method = GRB.METHOD_DUAL
         if options.start is not None:
             variables.setAttr("Start", options.start)
         if options.basis:

@@ -12,7 +12,7 @@ from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.checked import solve_checked
 from windpool_worker.solvers.checked.attempts import TIGHT
-from windpool_worker.solvers.checked.user_model import UserModel
+from windpool_worker.solvers.checked.user_model import Goal, Method, UserModel
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobi_environment import raise_if_of_licence
 from windpool_worker.solvers.gurobipy_handover import read_goal, read_matrices, refuse_what_highs_cannot_take
@@ -24,7 +24,7 @@ _SPARE_SECONDS = 0.5
 """Even when the time is up, Gurobi gets so long to put the answer into the user's model."""
 
 
-def solve_model(model: gurobipy.Model, solver: Solver) -> Solution:
+def solve_model(model: gurobipy.Model, solver: Solver, method: Method = "auto", warm: bool = True) -> Solution:
     """Solve and check a model. Objective, bound and duals are in its own sense, and integer variables are whole."""
     if not isinstance(model, gurobipy.Model):
         raise TypeError(f"case.solve takes a model from case.model(), and this is a {type(model).__name__}")
@@ -32,12 +32,13 @@ def solve_model(model: gurobipy.Model, solver: Solver) -> Solution:
     with solver.at_most(model.Params.TimeLimit):
         if solver.out_of_time:
             return Solution(Status.NO_SOLUTION, "Time limit")
-        found = _solve_by_either(model, read_matrices(model), solver)
+        goal = replace(read_goal(model), method=method, warm=warm)
+        found = _solve_by_either(model, read_matrices(model), goal, solver)
     sense = model.ModelSense
     return replace(found, objective=sense * found.objective, bound=sense * found.bound, duals=sense * found.duals)
 
 
-def _solve_by_either(model: gurobipy.Model, problem: Matrices, solver: Solver) -> Solution:
+def _solve_by_either(model: gurobipy.Model, problem: Matrices, goal: Goal, solver: Solver) -> Solution:
     """Solve with Gurobi if that is wanted and its licence allows, and otherwise hand the matrices to HiGHS."""
 
     def row_name(row: int) -> str:
@@ -46,7 +47,7 @@ def _solve_by_either(model: gurobipy.Model, problem: Matrices, solver: Solver) -
     if solver.tries_gurobi:
         try:
             with _raising_licence_faults():
-                found = _solve_by_gurobi(InGurobi(model, problem, solver, row_name), model)
+                found = _solve_by_gurobi(InGurobi(model, problem, solver, row_name), model, goal)
             solver.name = "gurobi"
             return found
         except LicenceError as error:
@@ -55,7 +56,7 @@ def _solve_by_either(model: gurobipy.Model, problem: Matrices, solver: Solver) -
     # An answer from an earlier solve by Gurobi must not pass for this one's.
     model.reset()
     solver.name = "highs"
-    return solve_checked(UserModel(problem, solver, row_name), read_goal(model))
+    return solve_checked(UserModel(problem, solver, row_name), goal)
 
 
 @contextmanager
@@ -67,11 +68,11 @@ def _raising_licence_faults() -> Iterator[None]:
         raise
 
 
-def _solve_by_gurobi(in_gurobi: InGurobi, model: gurobipy.Model) -> Solution:
+def _solve_by_gurobi(in_gurobi: InGurobi, model: gurobipy.Model, goal: Goal) -> Solution:
     """Solve and check a model with Gurobi, and leave it holding the checked answer or none."""
     if model.NumScenarios:
         return in_gurobi.run_unchecked()
-    started, goal = time.perf_counter(), read_goal(model)
+    started = time.perf_counter()
     found = solve_checked(in_gurobi, goal)
     if found.status is Status.OPTIMAL and in_gurobi.has_tiny_objective():
         found = replace(found, status=Status.FEASIBLE, reason=UNCONFIRMED, bound=-math.inf)

@@ -92,12 +92,12 @@ def _load(problem: Matrices, options: SolveOptions) -> highspy.Highs:
     """Return a new HiGHS that holds the problem, with these options set."""
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
     settings: dict[str, bool | int | float | str] = {
-        "output_flag": False,
-        "threads": 1,
+        "output_flag": options.log,
+        "threads": options.threads,
         "mip_rel_gap": options.mip_gap,
         "primal_feasibility_tolerance": options.tolerance,
         "dual_feasibility_tolerance": options.tolerance,
-        "solver": "ipm" if options.interior_point else "choose",
+        "solver": "ipm" if options.interior_point else "simplex" if options.simplex else "choose",
     }
     if not options.presolve:
         settings["presolve"] = "off"

@@ -28,6 +28,8 @@ class SolveOptions:
     tolerance: float = 1e-7
     """The tolerance of primal and dual feasibility."""
     interior_point: bool = False
+    simplex: bool = False
+    """With neither this nor `interior_point`, the solver chooses its method."""
     presolve: bool = True
     basis: Basis | None = None
     relaxed: bool = False
@@ -38,6 +40,9 @@ class SolveOptions:
     """A MILP with no solution below this counts as infeasible."""
     start: Floats | None = None
     """A solution for a MILP to improve on."""
+    threads: int = 1
+    log: bool = False
+    """Whether the solver prints its log. `Solver` sets this and `threads`, from its `Engines`."""
     users_model: bool = False
     """Whether the numbers may be of any size. The two options below count only then."""
     absolute_gap: float = 0.0

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from windpool_worker.solvers.checked.checks import broken_rows, feasible_point, 
 from windpool_worker.solvers.checked.scaling import Scaling
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.solution import Solution, SolveOptions
+
+Method: TypeAlias = Literal["auto", "simplex", "ipm"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,9 @@ class Goal:
     """A solution with a higher objective is not wanted."""
     tolerance: float = np.inf
     """A tolerance for the solver, which counts where it is tighter than ours."""
+    method: Method = "auto"
+    warm: bool = True
+    """Whether the solve may start from that of an earlier model of the same shape."""
 
     def padded_cutoff(self, share: float) -> float:
         """Return the cutoff, raised by a share of it, so that a solution that equals it is still wanted."""
