@@ -31,7 +31,7 @@ class Solver:
     def __init__(self, engines: Engines, choice: SolverChoice, time_limit: float) -> None:
         self.name = NO_SOLVER
         """What solved the last model. Once `auto` has turned to HiGHS it stays there, for this scenario."""
-        self._engines = engines
+        self.engines = engines
         self.choice, self.time_limit = choice, time_limit
         self._deadline = time.perf_counter() + time_limit
         self._cut_short = False
@@ -103,10 +103,10 @@ class Solver:
         return self._load_in_highs(problem, options)
 
     def _load_in_highs(self, problem: Matrices, options: SolveOptions) -> highs.Loaded:
-        return highs.Loaded(problem, replace(options, threads=self._engines.threads, log=self._engines.log))
+        return highs.Loaded(problem, replace(options, threads=self.engines.threads, log=self.engines.log))
 
     def _load_in_gurobi(self, problem: Matrices, options: SolveOptions) -> "gurobi.Loaded":
-        environment = self._engines.gurobi().environment_for(problem)
+        environment = self.engines.gurobi().environment_for(problem)
         # Deferred, so that HiGHS alone needs no gurobipy.
         from windpool_worker.solvers import gurobi
 
@@ -114,14 +114,14 @@ class Solver:
 
     def new_gurobi_model(self, name: str) -> "gurobipy.Model":
         """Return an empty model for a user's function, which builds in gurobipy whichever solver is to run."""
-        return self._engines.gurobi(only_to_build=not self.tries_gurobi).new_model(name)
+        return self.engines.gurobi(only_to_build=not self.tries_gurobi).new_model(name)
 
     def licence_fault(self, error: BaseException) -> LicenceError | None:
-        return self._engines.licence_fault(error)
+        return self.engines.licence_fault(error)
 
     def turn_to_highs(self, error: LicenceError) -> None:
         """Solve the rest of this scenario with HiGHS. Raise the error if Gurobi was asked for by name."""
-        self._engines.let_highs_stand_in(error, self.choice)
+        self.engines.let_highs_stand_in(error, self.choice)
         self.name = "highs"
 
 

@@ -1,11 +1,12 @@
 """The solvers of one process, and when HiGHS stands in for Gurobi."""
 
 import time
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from windpool_shared.messages import Message
 from windpool_shared.orders import SolverChoice
-from windpool_worker.solvers.solution import LicenceError, TooLargeError
+from windpool_worker.solvers.solution import LicenceError, Solution, TooLargeError
 
 if TYPE_CHECKING:
     from windpool_worker.solvers.gurobi_environment import Gurobi
@@ -33,6 +34,8 @@ class Engines:
     def __init__(self, threads: int = 1, log: bool = False) -> None:
         self.threads, self.log = threads, log
         """The cores that each solve may use, and whether the solvers print their logs."""
+        self.on_solved: Callable[[Any, Solution], None] | None = None
+        """Is told of each `UserModel`, and how its solve has ended."""
         self.notices: set[Message] = set()
         self._gurobi: Gurobi | None = None
         self._refusal: Message | None = None
@@ -87,7 +90,7 @@ class Engines:
             raise LicenceError(Message("no-gurobipy", "gurobipy cannot be imported")) from None
         asked = time.monotonic()
         try:
-            return Gurobi()
+            return Gurobi(self.threads, self.log)
         except LicenceError as error:
             self._refuse(error.reason, max(RETRY_SECONDS, _RETRY_FACTOR * (time.monotonic() - asked)))
             raise

@@ -27,9 +27,9 @@ _OUTAGES = {
 class Gurobi:
     """One environment, which holds a licence seat until it is closed. It must not cross threads or forks."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1, log: bool = False) -> None:
         try:
-            self._environment = gurobipy.Env(params={"OutputFlag": 0, "Threads": 1})
+            self._environment = gurobipy.Env(params={"OutputFlag": 0, "Threads": threads})
         except gurobipy.GurobiError as error:
             raise LicenceError(_why_it_cannot_start(error.errno)) from None
         try:

@@ -1,6 +1,6 @@
 """A user's gurobipy model in Gurobi: solved as it is if it is well scaled, and otherwise as a scaled copy."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -14,7 +14,7 @@ from windpool_shared.linear_model import Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers import gurobi
 from windpool_worker.solvers.checked.scaling import Scaling
-from windpool_worker.solvers.checked.user_model import UserModel, scaled_options
+from windpool_worker.solvers.checked.user_model import NameOf, UserModel, scaled_options
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobipy_features import Evaluation
 from windpool_worker.solvers.gurobipy_handover import features_beyond_matrices, is_changed, is_convex, read_goal
@@ -35,9 +35,9 @@ class InGurobi(UserModel):
     """A user's model that Gurobi solves, with whatever features it has beyond its matrices."""
 
     def __init__(
-        self, model: gurobipy.Model, problem: Matrices, solver: Solver, row_name: Callable[[int], str]
+        self, model: gurobipy.Model, problem: Matrices, solver: Solver, row_name: NameOf, column_name: NameOf
     ) -> None:
-        super().__init__(problem, solver, row_name)
+        super().__init__(problem, solver, row_name, column_name)
         self._model, self._sense = model, model.ModelSense
         self.solved_in_place = False
         self.basis: dict[str, list[int]] = {}

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cache, partial
 
 import gurobipy
 
@@ -40,14 +41,12 @@ def solve_model(model: gurobipy.Model, solver: Solver, method: Method = "auto", 
 
 def _solve_by_either(model: gurobipy.Model, problem: Matrices, goal: Goal, solver: Solver) -> Solution:
     """Solve with Gurobi if that is wanted and its licence allows, and otherwise hand the matrices to HiGHS."""
-
-    def row_name(row: int) -> str:
-        return f"the constraint {model.getConstrs()[row].ConstrName}"
-
+    rows, columns = (cache(partial(model.getAttr, names)) for names in ("ConstrName", "VarName"))
+    names = (lambda row: str(rows()[row])), (lambda column: str(columns()[column]))
     if solver.tries_gurobi:
         try:
             with _raising_licence_faults():
-                found = _solve_by_gurobi(InGurobi(model, problem, solver, row_name), model, goal)
+                found = _solve_by_gurobi(InGurobi(model, problem, solver, *names), model, goal)
             solver.name = "gurobi"
             return found
         except LicenceError as error:
@@ -56,7 +55,7 @@ def _solve_by_either(model: gurobipy.Model, problem: Matrices, goal: Goal, solve
     # An answer from an earlier solve by Gurobi must not pass for this one's.
     model.reset()
     solver.name = "highs"
-    return solve_checked(UserModel(problem, solver, row_name), goal)
+    return solve_checked(UserModel(problem, solver, *names), goal)
 
 
 @contextmanager

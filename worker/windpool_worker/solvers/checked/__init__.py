@@ -17,5 +17,7 @@ def solve_checked(model: UserModel, goal: Goal) -> Solution:
     """Solve a model. The answer is `optimal` only if it has passed the checks against the unscaled matrices."""
     found = MilpSearch(model, goal).solve() if model.problem.is_mip or model.has_more else solve_convex(model, goal)
     if found.status in SOLVED and found.objective > goal.padded_cutoff(_ROUNDING):
-        return Solution(Status.NO_SOLUTION, CUTOFF if found.status is Status.OPTIMAL else found.reason)
+        found = Solution(Status.NO_SOLUTION, CUTOFF if found.status is Status.OPTIMAL else found.reason)
+    if tell := model.solver.engines.on_solved:
+        tell(model, found)
     return found

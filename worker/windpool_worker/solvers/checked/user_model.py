@@ -14,6 +14,8 @@ from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
 Method: TypeAlias = Literal["auto", "simplex", "ipm"]
+NameOf: TypeAlias = Callable[[int], str]
+"""Gives the user's name for the row or the column of a number."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,11 @@ class UserModel:
     kept: Flags | bool = False
     """The variables that must keep their units."""
 
-    def __init__(self, problem: Matrices, solver: Solver, row_name: Callable[[int], str] = "row {}".format) -> None:
-        self.problem, self.solver, self.row_name = problem, solver, row_name
+    def __init__(
+        self, problem: Matrices, solver: Solver, row_name: NameOf = "R{}".format, column_name: NameOf = "C{}".format
+    ) -> None:
+        self.problem, self.solver = problem, solver
+        self.row_name, self.column_name = row_name, column_name
 
     def run(self, problem: Matrices, scaling: Scaling, options: SolveOptions) -> Solution:
         """Solve the model, or a variant with other bounds and coefficients. All that goes in and out is unscaled."""
@@ -70,7 +75,7 @@ class UserModel:
             return point, self.broken_feature(point)
         point = round_point(self.problem, values)
         rows = np.flatnonzero(broken_rows(self.problem, scaling, point))
-        return point, self.row_name(int(rows[0])) if rows.size else "a bound"
+        return point, f"the constraint {self.row_name(int(rows[0]))}" if rows.size else "a bound"
 
     def broken_feature(self, point: Floats) -> str | None:
         """Name a constraint beyond the matrices that the point breaks. Return None if there is none."""
