@@ -25,7 +25,7 @@ from windpool_shared.study import Study, no_correction
 Row: TypeAlias = dict[str, Any]
 Made = TypeVar("Made")
 
-ANALYSIS_REVISION = 1
+ANALYSIS_REVISION = 2
 """Raised when a change alters the values of a derived table, so that those of earlier releases are made again."""
 
 

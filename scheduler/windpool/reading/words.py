@@ -53,6 +53,7 @@ POSSIBLE = any_of("potential possible theoretical available setpoint")
 _QUANTILE = any_of("p quantile percentile confidence lower upper capacity")
 SHEET = VALUE | {
     "moments": any_of("moments statistics"),
+    "cases": any_of("cases design"),
     "weather": any_of("weather"),
     "power_curve": any_of("curve turbine"),
     "fuel_price": any_of("fuel gas"),

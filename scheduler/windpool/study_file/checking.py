@@ -18,6 +18,7 @@ from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
 from windpool.study_file.chaining import Chain
 from windpool.study_file.columnar_listing import list_in_columns
+from windpool.study_file.design import with_design
 from windpool.study_file.grid import Grid, Numbers, read_grid
 from windpool.study_file.listing import Listing, ScenarioNotices, combination_count, expand_grid, list_one_by_one
 from windpool.study_file.parsing import StudyFile, resolve_aliases, table_of
@@ -110,6 +111,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     name = _sweep_name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
     grid = data = None
     chain = Chain(store, faults)
+    content, design_notices = with_design(content, file.folder, study, faults) if study else (content, [])
     content = chain.resolve(resolve_aliases(content, study, faults) if study else content)
     with faults.catching(), stage("drawing up the grid"):
         grid = read_grid(content, study.parameters, faults) if study else None
@@ -123,7 +125,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
-    notices = [*file.notices, *model_notices, *data.notices, *chain.notices, *grid.notices]
+    notices = [*file.notices, *model_notices, *design_notices, *data.notices, *chain.notices, *grid.notices]
     with faults.catching():
         firsts = expand_grid(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}

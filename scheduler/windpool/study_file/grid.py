@@ -11,7 +11,15 @@ import numpy as np
 from windpool.analysis.sensitivity.factors import joint
 from windpool.analysis.sensitivity.saltelli_design import points_a_draw
 from windpool.study_file.parsing import stated_twice, table_of
-from windpool.study_file.ranges import days_of, declared_size, is_count, sampled_points, spaced_numbers, span_of
+from windpool.study_file.ranges import (
+    days_of,
+    declared_size,
+    is_count,
+    is_logarithmic,
+    sampled_points,
+    spaced_numbers,
+    span_of,
+)
 from windpool.study_file.validation import validated
 from windpool_shared.arrays import Floats
 from windpool_shared.data import pools
@@ -230,7 +238,8 @@ class _AxisReader:
                 if self._are_sound(key, span, "[sample]"):
                     spans[key] = span
         integers = tuple(filter(self._is_integer, spans))
-        return Sample(**_sample_options(sample), spans=spans, integers=integers)
+        logs = tuple(key for key in spans if is_logarithmic(sampled[key]))
+        return Sample(**_sample_options(sample), spans=spans, integers=integers, logs=logs)
 
     def _are_sound(self, key: str, values: Iterable[object], place: str) -> bool:
         checked = [self.keep_sound({key: value}, place) for value in values]
@@ -250,7 +259,8 @@ class _AxisReader:
 def _cases_of(content: Mapping[str, Any], faults: Faults) -> list[Settings]:
     cases = content.get("cases", [])
     if not isinstance(cases, list) or not all(isinstance(case, dict) for case in cases):
-        faults.add(Message("bad-cases", "cases: write each case under a line [[cases]], with two brackets."))
+        text = 'cases: write each case under a line [[cases]], with two brackets, or name a file: cases = "design.csv".'
+        faults.add(Message("bad-cases", text))
         return []
     return cases
 

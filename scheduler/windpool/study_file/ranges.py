@@ -35,20 +35,32 @@ def declared_size(values: object) -> int:
 def span_of(given: object) -> Span:
     """Return the ends of a range, from a table of `from` and `to` or from a list of the two."""
     if isinstance(given, dict):
-        _refuse_other_keys(given, [*_ENDS, "steps"], allowed=_ENDS)
-        given = [given.get(end) for end in _ENDS]
-    if not isinstance(given, list) or len(given) != len(_ENDS) or not all(map(_is_number, given)):
+        _refuse_other_keys(given, [*_ENDS, "steps", "log"], allowed=[*_ENDS, "log"])
+        if not isinstance(given.get("log", False), bool):
+            raise refusal("bad-range", "log must be true or false, without quotes.")
+    ends = [given.get(end) for end in _ENDS] if isinstance(given, dict) else given
+    if not isinstance(ends, list) or len(ends) != len(_ENDS) or not all(map(_is_number, ends)):
         raise refusal("bad-range", "a range needs a number at each end, like { from = 0.1, to = 0.9 }.")
-    return given[0], given[1]
+    if is_logarithmic(given) and min(ends) <= 0:
+        raise refusal("log-of-zero", "with log = true, both ends must be above 0, like { from = 1, to = 1000 }.")
+    return ends[0], ends[1]
+
+
+def is_logarithmic(given: object) -> bool:
+    """Tell whether a range is to be spaced by equal factors."""
+    return isinstance(given, dict) and given.get("log") is True
 
 
 def spaced_numbers(table: Mapping[str, Any]) -> Floats:
-    """Return the `steps` evenly spaced numbers of a range, with both ends."""
+    """Return the `steps` numbers of a range, with both ends. Neighbours differ by equal amounts, or factors."""
     first, last = span_of({key: value for key, value in table.items() if key != "steps"})
     if not is_count(table.get("steps"), least=1 if first == last else 2):
         text = "steps must say how many values there are, 2 or more: { from = 0, to = 1, steps = 5 }."
         raise refusal("bad-steps", text)
     # Rounding makes the third of 0.1 … 0.9 the very 0.3 that a list, or a query, would hold.
+    if is_logarithmic(table):
+        numbers = np.geomspace(first, last, table["steps"]).tolist()
+        return np.array([float(f"{number:.{_SIGNIFICANT_DIGITS}g}") for number in numbers])
     magnitude = math.floor(math.log10(max(abs(first), abs(last)) or 1))
     return _round_as_python(np.linspace(first, last, table["steps"]), _SIGNIFICANT_DIGITS - magnitude)
 
@@ -81,8 +93,8 @@ def days_of(table: Mapping[str, Any]) -> list[str]:
 def sampled_points(sample: Sample) -> dict[str, Floats]:
     if sample.method == "sobol":
         return saltelli_design(sample)
-    drawn = latin_hypercube(sample.spans, sample.n, sample.seed)
-    return {key: values.round() if key in sample.integers else values for key, values in drawn.items()}
+    drawn = latin_hypercube(sample.even_spans, sample.n, sample.seed)
+    return {key: sample.values_of(key, values) for key, values in drawn.items()}
 
 
 def latin_hypercube(spans: Mapping[str, Span], count: int, seed: int) -> dict[str, Floats]:

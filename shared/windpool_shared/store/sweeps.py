@@ -1,5 +1,6 @@
 """Sweeps in the store: what was asked for, under which name."""
 
+import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -7,8 +8,10 @@ from datetime import datetime
 from typing import Literal
 from urllib.parse import unquote
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
 
+from windpool_shared.arrays import Floats
 from windpool_shared.data.summary import DataSummary
 from windpool_shared.errors import DamagedError, refusal
 from windpool_shared.own.description import ModelDescription
@@ -21,6 +24,7 @@ from windpool_shared.store.scenario_lists import ScenarioList
 
 SCENARIO_LISTS = "scenarios"
 _RECORD_FILE = r"([0-9a-f]{19}(?:-[0-9a-f]{19}-[0-9a-f]{19})?)\.json"
+_LOG_DIGITS = 8
 
 
 class Sample(BaseModel):
@@ -34,6 +38,23 @@ class Sample(BaseModel):
     spans: dict[str, tuple[float, float]]
     integers: tuple[str, ...] = ()
     """The parameters whose values are rounded."""
+    logs: tuple[str, ...] = ()
+    """The parameters whose logarithms are drawn evenly."""
+
+    @property
+    def even_spans(self) -> dict[str, tuple[float, float]]:
+        """The spans to draw from evenly, from which `values_of` leads to the parameters' values."""
+        return {
+            name: (math.log10(first), math.log10(last)) if name in self.logs else (first, last)
+            for name, (first, last) in self.spans.items()
+        }
+
+    def values_of(self, name: str, drawn: Floats) -> Floats:
+        if name in self.logs:
+            # Scenario ids rest on the values, and a power's last digits differ between machines.
+            drawn = np.array([float(f"{10**power:.{_LOG_DIGITS}g}") for power in drawn.tolist()])
+            drawn = np.clip(drawn, min(self.spans[name]), max(self.spans[name]))
+        return drawn.round() if name in self.integers else drawn
 
 
 class SensitivityPlan(BaseModel):

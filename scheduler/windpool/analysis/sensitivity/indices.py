@@ -68,14 +68,14 @@ class LevelIndices:
         return index_columns("total", share, share, share)
 
     def _bins(self, name: str, swept: Mapping[str, Ints], known: Flags) -> Ints:
-        """Return a parameter's levels, or bins of them if it was sampled.
+        """Return a parameter's levels, or bins of them if it was sampled, by us or in a user's design.
 
         A sampled value occurs with only one value of each other parameter, and so would seem to explain everything.
         """
         own, column, count = swept[name], self._table[name], level_count(swept[name])
-        fellows = (levels for other, levels in swept.items() if other != name and level_count(levels) >= count > _FEW)
+        fellows = (levels for other, levels in swept.items() if other != name and count > _FEW)
         tied = name in self._seldom_recur or any(
-            level_count(joint([levels, own], len(own))) == level_count(levels) for levels in fellows
+            level_count(joint([levels, own], len(own))) == max(level_count(levels), count) for levels in fellows
         )
         if not tied or pa.types.is_string(column.type) or (column := column.filter(known)).null_count:
             return own

@@ -36,9 +36,8 @@ def a_and_b(sample: Sample) -> dict[str, Floats]:
     """Return the samples by parameter, in the order of their names: a row for A, one for B, and a column a draw."""
     unit = scrambled_sobol(sample.n, 2 * len(sample.spans), sample.seed).reshape(-1, 2, sample.n)
     pairs = {}
-    for (name, (first, last)), shares in zip(sorted(sample.spans.items()), unit, strict=True):
-        values = first + (last - first) * shares
-        pairs[name] = values.round() if name in sample.integers else values
+    for (name, (first, last)), shares in zip(sorted(sample.even_spans.items()), unit, strict=True):
+        pairs[name] = sample.values_of(name, first + (last - first) * shares)
     return pairs
 
 
