@@ -4,6 +4,7 @@ It is a process of its own, so that nothing which the file prints, changes or cr
 Python session. The request comes on standard input, and the reply goes to the file that the one argument names.
 """
 
+import ast
 import hashlib
 import importlib.util
 import inspect
@@ -51,6 +52,8 @@ _BUILT_IN_COLUMNS = {*IN_EVERY_TABLE, *IN_EVERY_BATCH, *(column.name for column 
 _POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 _GATHERING = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 _EMPTY = inspect.Parameter.empty
+_LIBRARIES = {"pypsa": "PyPSA", "linopy": "linopy", "pyomo": "Pyomo"}
+"""By the name that each is imported and installed under. windpool requires none of them."""
 
 
 class Request(BaseModel):
@@ -81,6 +84,8 @@ def inspect_file(request: Request) -> Reply:
         with Recording(recorder):
             module = load_module(source)
     except BaseException as error:
+        if isinstance(error, ModuleNotFoundError):
+            _refuse_if_library(error.name, origin)
         cause = failure_text(error, source)
         raise refusal(
             "model-fails-to-load", f"{origin} cannot be loaded: {cause}.", origin=origin, cause=cause
@@ -100,6 +105,28 @@ def inspect_file(request: Request) -> Reply:
         none = Message("no-model-in-file", f"{origin} has no function that could be a model.", origin=origin)
         raise InputError(none, *faults)
     return Reply(source=source, descriptions=descriptions, loading=loading)
+
+
+def _refuse_if_library(module: str | None, origin: str) -> None:
+    """Raise InputError, with the way to install it, if this missing module is a modelling library."""
+    if module in _LIBRARIES:
+        text = (
+            f"{origin} imports {_LIBRARIES[module]}, which is not installed where windpool runs ({sys.prefix}). "
+            f"Install it there: pip install {module}"
+        )
+        raise refusal("library-not-installed", text, origin=origin, library=module) from None
+
+
+def _check_imports_within(text: str, function: str, origin: str) -> None:
+    """Raise InputError if a function of this source imports a missing library, outside any `if` or `try`."""
+    defined = (one for one in ast.parse(text).body if isinstance(one, ast.FunctionDef) and one.name == function)
+    for statement in (statement for one in defined for statement in one.body):
+        names = [alias.name for alias in statement.names] if isinstance(statement, ast.Import) else []
+        if isinstance(statement, ast.ImportFrom) and not statement.level:
+            names = [statement.module or ""]
+        for module in (name.partition(".")[0] for name in names):
+            if module in _LIBRARIES and not importlib.util.find_spec(module):
+                _refuse_if_library(module, origin)
 
 
 def _read_source(request: Request) -> ModelSource:
@@ -171,6 +198,7 @@ def _describe_function(
     """Return a function's description, whose revision is a hash of the file and of its parameters, and notices."""
     if name not in _functions(module):
         raise _missing_function(module, name, origin)
+    _check_imports_within(source.text, name, origin)
     function = getattr(module, name)
     line = inspect.unwrap(function).__code__.co_firstlineno
     parameters, notices = parameters_of(function, f"{origin}, line {line}")
