@@ -93,7 +93,14 @@ def test_a_users_model_is_described_by_its_range_and_its_failures():
     """
     sweep = swept(model, grid={"x": [0, 1, 2], "y": [0, 1]})
     found, table = told(finding_of(sweep)), sweep["model"]
-    assert found["result-range"] == {"metric": "z", "least": 3, "greatest": 7, "scenarios": 4, "among": 6}
+    assert found["result-range"] == {
+        "metric": "z",
+        "least": 3,
+        "greatest": 7,
+        "scenarios": 4,
+        "among": 6,
+        "unchecked": 4,
+    }
     assert found["result-extreme"] == {"value": 3, "scenario": table["scenario"][table["z"].idxmin()], "ties": 0}
     assert has(finding_of(sweep).alarms, "function-failed", scenarios=2, among=6)
     assert found["ranking"] == {"metric": "z", "explained": pytest.approx({"x": 0.9, "y": 0.1}), "left_out": 2}

@@ -1,6 +1,7 @@
 """The finding of a user's model. windpool does not know what the results mean, so it only describes them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,17 +33,18 @@ def own_finding(view: SweepView, metric: str) -> Finding:
     values = scenarios.frame[metric].dropna() if metric else pd.Series()
     if values.empty:
         return Finding([Message("no-number", "No scenario has returned a number.")], about, alarms)
-    points = []
+    points, unchecked = [], int(_is_unchecked(scenarios.frame.loc[values.index]).sum())
     if values.min() < values.max():
         points = [
             (f"Where is {metric} least?", _extreme(scenarios, values, int(values.argmin()))),
             (f"Where is {metric} greatest?", _extreme(scenarios, values, int(values.argmax()))),
             *_what_matters(view, metric),
         ]
-    return Finding([_headline(metric, values, len(scenarios.frame))], [*points, *about], alarms)
+    return Finding([_headline(metric, values, len(scenarios.frame), unchecked)], [*points, *about], alarms)
 
 
-def _headline(metric: str, values: "pd.Series[float]", among: int) -> Message:
+def _headline(metric: str, values: "pd.Series[float]", among: int, unchecked: int) -> Message:
+    """Return the range of the values, and say how many of them rest on no checked solve."""
     least, greatest = float(values.min()), float(values.max())
     over = counted(among, "scenario")
     if len(values) < among:
@@ -52,16 +54,25 @@ def _headline(metric: str, values: "pd.Series[float]", among: int) -> Message:
     else:
         where = f" in {'all ' if len(values) == among else ''}{over}" if among > 1 else ""
         text = f"{metric} is {_number_text(least)}{where}."
-    return Message(
-        "result-range", text, metric=metric, least=least, greatest=greatest, scenarios=len(values), among=among
-    )
+    facts: dict[str, Any] = {"least": least, "greatest": greatest, "scenarios": len(values), "among": among}
+    if unchecked:
+        which = "" if unchecked == len(values) else f" in {counted(unchecked, 'scenario')}"
+        text = f"{text.removesuffix('.')}, unchecked{which}: the function did not call case.solve."
+        facts["unchecked"] = unchecked
+    return Message("result-range", text, metric=metric, **facts)
+
+
+def _is_unchecked(frame: pd.DataFrame) -> "pd.Series[bool]":
+    """Tell in which scenarios the function has returned results without a call of `case.solve`."""
+    return (frame["status"] == Status.FEASIBLE) & (frame["solver"] == NO_SOLVER)
 
 
 def _extreme(scenarios: Scenarios, values: "pd.Series[float]", place: int) -> Message:
     row, value = scenarios.row(values.index[place]), float(values.iloc[place])
     ties = int(np.isclose(values, value, rtol=_TIE, atol=0).sum()) - 1
     others = f" It is the same in {counted(ties, 'other scenario')}." if ties else ""
-    text = f"It is {_number_text(value)}.{scenarios.at(row)}{others}"
+    unchecked = ", unchecked" if _is_unchecked(scenarios.frame).loc[values.index[place]] else ""
+    text = f"It is {_number_text(value)}{unchecked}.{scenarios.at(row)}{others}"
     return Message("result-extreme", text, value=value, scenario=row["scenario"], ties=ties)
 
 
