@@ -49,6 +49,12 @@ def wrap_loaded() -> None:
                     setattr(owner, last, wrap(getattr(owner, last)))
 
 
+def wrap_when_loaded(module: str, attribute: str, wrap: _Wrap) -> None:
+    """Have a function of a library wrapped, if and when a user's code imports it. A module takes one such call."""
+    _WRAPPED[module] = {wrap: attribute}
+    _waiting.add(module)
+
+
 def _calling_first(note: _Note) -> _Wrap:
     """Return a decorator that hands a call's arguments to `note`. It also takes a class that cannot be changed."""
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -98,8 +98,15 @@ class Case:
     def model(self, name: str = "") -> "gurobipy.Model":
         return self._solves.new_model(name)
 
-    def solve(self, model: "gurobipy.Model") -> "OwnSolution":
-        return self._solves.solve(model)
+    def solve(
+        self, model: object, method: str = "auto", warm: bool = True, mip_gap: float | None = None
+    ) -> "OwnSolution":
+        """Solve and check a model of gurobipy, linopy or Pyomo, or a PyPSA network, and write the solution into it."""
+        return self._solves.solve(model, method, warm, mip_gap)
+
+    def fail(self, status: str, message: str = "") -> NoReturn:
+        """End the scenario without results, as "infeasible", "no_solution" or "error"."""
+        self._solves.fail(status, message)
 
     def lacking_series(self) -> list[str]:
         """Return the names of the series that the function asked for, and got None."""

@@ -3,12 +3,15 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any, NoReturn, cast, get_args
 
 from windpool_shared.messages import Message
 from windpool_shared.own.native_readers import note_gurobi_outputs
+from windpool_shared.phrases import quoted
 from windpool_shared.results import SOLVED, Answer, Status
 from windpool_worker.solvers import LicenceError, Solution, Solver
+from windpool_worker.solvers.checked.user_model import Method
 from windpool_worker.solvers.solution import (
     CUTOFF,
     LOCAL_OPTIMUM,
@@ -31,6 +34,7 @@ _FINAL = {
     LOCALLY_INFEASIBLE: _WENT_ON,
 }
 """The reasons that another run would only meet again, with what the scenario then says."""
+_FAILURES = (Status.INFEASIBLE, Status.NO_SOLUTION, Status.ERROR)
 _LIMITS = {
     "Node limit": "Params.NodeLimit",
     "Solution limit": "Params.SolutionLimit",
@@ -56,6 +60,8 @@ class Solves:
         self._endings: list[tuple[Status, str]] = []
         """The status and the reason of each solve."""
         self._gaps: list[float] = []
+        self._failure: NoSolutionError | None = None
+        """What `case.fail` has raised. It stands even if the function swallows it."""
         self.licence_fault: LicenceError | None = None
         """Kept here since the function may swallow it, and an answer must never rest on a lost licence."""
 
@@ -64,13 +70,14 @@ class Solves:
             self._models.append(self._solver.new_gurobi_model(name))
         return self._models[-1]
 
-    def solve(self, model: "gurobipy.Model") -> "OwnSolution":
+    def solve(self, model: Any, method: str = "auto", warm: bool = True, mip_gap: float | None = None) -> "OwnSolution":
         """Solve a model, and note how that ended. Raises NoSolutionError if there is no solution to return."""
         from windpool_worker.own.solution import OwnSolution
         from windpool_worker.solvers.gurobipy_models import solve_model
 
-        with self._noting_licence_faults():
-            solution = solve_model(model, self._solver)
+        _check_options(method, warm, mip_gap)
+        with self._noting_licence_faults(), _with_mip_gap(model, mip_gap):
+            solution = solve_model(model, self._solver, cast(Method, method), warm)
         note_gurobi_outputs(model)
         self._endings.append((solution.status, solution.reason))
         if solution.status not in SOLVED:
@@ -79,8 +86,18 @@ class Solves:
         self._gaps.append(found.gap)
         return found
 
+    def fail(self, status: str, text: str) -> NoReturn:
+        """Raise the NoSolutionError that ends the scenario with this status."""
+        if status not in _FAILURES:
+            raise ValueError(f"case.fail takes the status {_one_of(_FAILURES)} first, and not {status!r}")
+        text = str(text).strip().rstrip(".") or "The function called case.fail"
+        self._failure = NoSolutionError(Status(status), Message("function-gave-up", text))
+        raise self._failure
+
     def answer(self, details: Mapping[str, list[dict[str, Any]]]) -> Answer:
         """Return the scenario's answer, for a function that has returned these results."""
+        if self._failure:
+            raise self._failure
         gap = max(self._gaps, default=math.inf)
         known_gap = gap if math.isfinite(gap) else None
         if not self._endings:
@@ -139,3 +156,29 @@ class Solves:
         if reason.startswith("Time limit"):
             return f"time_limit = {self._solver.time_limit:g} s, or the model's Params.TimeLimit"
         return _LIMITS.get(reason, reason.lower())
+
+
+def _check_options(method: object, warm: object, mip_gap: object) -> None:
+    if method not in get_args(Method):
+        raise ValueError(f"case.solve takes the method {_one_of(get_args(Method))}, and not {method!r}")
+    if warm not in (True, False):
+        raise ValueError(f"case.solve takes warm=True or warm=False, and not {warm!r}")
+    if mip_gap is not None and not (isinstance(mip_gap, Real) and 0 <= float(mip_gap) < math.inf):
+        raise ValueError(f"case.solve takes a mip_gap of 0 or more, such as 0.01 for 1%, and not {mip_gap!r}")
+
+
+def _one_of(words: tuple[str, ...]) -> str:
+    return f"{', '.join(map(quoted, words[:-1]))} or {quoted(words[-1])}"
+
+
+@contextmanager
+def _with_mip_gap(model: Any, mip_gap: float | None) -> Iterator[None]:
+    """Give a gurobipy model this gap within the block, unless it is None."""
+    if mip_gap is None:
+        yield
+        return
+    own, model.Params.MIPGap = model.Params.MIPGap, mip_gap
+    try:
+        yield
+    finally:
+        model.Params.MIPGap = own
