@@ -11,6 +11,9 @@ from scipy import sparse
 
 from windpool_shared.arrays import Flags, Floats
 
+LARGEST_SEMI_BOUND = 100_000
+"""HiGHS lowers a semi-continuous variable's larger bound to this, and then calls a worse answer optimal."""
+_CONVEX_TO = 1e-9
 _NONE = np.empty(0, dtype=np.int64)
 Coefficients: TypeAlias = "float | NDArray[Any] | sparse.csr_array"
 Terms: TypeAlias = "Mapping[Block, Coefficients]"
@@ -73,6 +76,12 @@ class Matrices:
 
     def without_costs(self) -> "Matrices":
         return replace(self, cost=np.zeros(len(self.cost)), curvature=None)
+
+
+def is_convex(problem: Matrices) -> bool:
+    """Tell whether the objective is convex. HiGHS looks only at the diagonal, and calls a saddle point optimal."""
+    if (curvature := problem.curvature) is None:
+        return True
 
 
 def diagonal(values: ArrayLike) -> sparse.csr_array:

@@ -100,7 +100,7 @@ def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
             *arrow_schema(main_columns(study)),
             ("settled", pa.bool_()),
             ("finished", pa.float64()),
-            (RETURNED, pa.list_(ENTRY)) if study.own else ("proof", pa.struct(arrow_schema(study.proof))),
+            (RETURNED, pa.list_(ENTRY)) if study.is_function else ("proof", pa.struct(arrow_schema(study.proof))),
             *((name, pa.list_(pa.struct(arrow_schema(columns)))) for name, columns in study.details.items()),
         ]
     )

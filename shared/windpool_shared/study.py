@@ -119,7 +119,12 @@ class Study(Generic[P]):
     It fills in the metrics that an older answer lacks. Without it they are null.
     """
     own: ModelDescription | None = None
-    """Set if the study is a user's function."""
+    """Set if the study is a user's function or model file."""
+
+    @property
+    def is_function(self) -> bool:
+        """Whether it is a user's function, whose code stays on its machine and whose results only answers reveal."""
+        return self.own is not None and self.own.file is None
 
     def parameter_columns(self) -> tuple[Column, ...]:
         return parameter_columns(self.parameters)

@@ -22,7 +22,7 @@ class Answers:
 
     def __init__(self, view: SweepView, attempts: Attempts) -> None:
         self.attempts, self._layout = attempts, None
-        if view.study.own:
+        if view.study.is_function:
             with stage("finding the model's columns"):
                 self._layout = ResultLayout(view.study, attempts.by_batch([RETURNED]))
             view.study = self._layout.study

@@ -40,7 +40,8 @@ class SweepView:
     def study(self) -> Study[Any]:
         if self.record.own is None:
             return find_study(self.record.study)
-        return with_stored_results(own_study(self.record.own), self.store, self.record.name)
+        study = own_study(self.record.own)
+        return with_stored_results(study, self.store, self.record.name) if study.is_function else study
 
     @cached_property
     def dataset(self) -> Dataset:

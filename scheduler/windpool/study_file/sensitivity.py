@@ -38,7 +38,7 @@ def _metrics(given: object, study: Study[Any], faults: Faults) -> tuple[str, ...
         faults.add(Message("bad-value", text, key="metrics").under("[sensitivity] metrics"))
         return ()
     # What a user's function returns is known only once it has run.
-    if not study.own:
+    if not study.is_function:
         main, pooling = arrow_schema(main_columns(study)), pooling_table(outputs_of(study))
         found = (metric_fault(name, study, main, pooling) for name in names)
         faults.add(*(fault.under("[sensitivity] metrics") for fault in found if fault))

@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windpool_shared.arrays import Floats
 from windpool_shared.data.cache import ArrayCache, MemoryCache
@@ -88,6 +89,8 @@ class Dataset:
     """Instants across which no gap is bridged. `known_in` sets them, and they are never stored."""
     of_weather_years: bool = False
     """The years were picked from a longer record, so the time between them is no gap. Only the check of gaps asks."""
+    model: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    """If the study is an MPS or LP file: its matrices and names, as `FileModel.arrays` gives them."""
     _views: dict[object, "Dataset"] = field(default_factory=dict, init=False, repr=False)
     recent: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """Things lately derived from the series, kept by those who derive them."""
@@ -151,7 +154,8 @@ class Dataset:
             "timezone": self.timezone,
             "persistence": self.persistence,
         }
-        optional = {"tables": tables, "fills": dict(self.fills)}
+        model = {name: [one.dtype.str, hashlib.sha256(one.data).hexdigest()] for name, one in self.model.items()}
+        optional = {"tables": tables, "fills": dict(self.fills), "model": model}
         return json.dumps(content | {key: one for key, one in optional.items() if one}, sort_keys=True).encode()
 
     @cached_property

@@ -30,8 +30,12 @@ class DataSummary(BaseModel):
     series: list[SeriesSummary]
     currency: str | None = None
     """The ISO 4217 code of all money, if it is known. It is a label: nothing is converted."""
+    model: str = ""
+    """If the study is an MPS or LP file: what it holds, and below that a line for each parameter and result."""
 
     def text(self) -> str:
+        if self.model:
+            return self.model
         lines = [("sites", self.sites)]
         for one in self.series:
             lines += [

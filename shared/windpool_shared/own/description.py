@@ -21,7 +21,7 @@ _Name: TypeAlias = Annotated[str, AfterValidator(_identifier)]
 
 
 class OwnParameter(BaseModel):
-    """A keyword argument of the function."""
+    """A keyword argument of the function, or an entry of [vary]."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -39,18 +39,43 @@ class OwnParameter(BaseModel):
     description: str = ""
 
 
+class Selection(BaseModel):
+    """An entry of [vary] or [results]: one kind of number, of the rows or the variables whose names match."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: _Name
+    kind: Literal["rhs", "cost", "lower", "upper", "value", "dual"]
+    patterns: tuple[str, ...]
+    scale: bool = False
+    """Whether the parameter is a factor on the file's numbers. Otherwise it takes their place."""
+
+
+class ModelFile(BaseModel):
+    """What a study file says about an MPS or LP file. The model itself is in the sweep's data."""
+
+    model_config = ConfigDict(frozen=True)
+
+    vary: tuple[Selection, ...] = ()
+    results: tuple[Selection, ...] = ()
+    keep_solutions: bool = True
+
+
 class ModelDescription(BaseModel):
     """A user's model as the collector and the report know it. Nothing in it is ever opened, imported or run."""
 
     model_config = ConfigDict(frozen=True)
 
     function: _Name
+    """For a model file, the name of its table."""
     origin: str
     """The name of its file, or of its module."""
     revision: int
-    """A hash of the file and of the parameters. What else an answer rests on is stored with it."""
+    """A hash of the function's file, or of [vary] and [results], and of the parameters."""
     summary: str = ""
     parameters: tuple[OwnParameter, ...] = ()
+    file: ModelFile | None = None
+    """Set if the model is an MPS or LP file, and no function."""
 
     @property
     def name(self) -> str:

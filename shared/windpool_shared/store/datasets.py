@@ -5,10 +5,11 @@ import json
 import zipfile
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from windpool_shared.arrays import Floats
 from windpool_shared.data.cache import Arrays
 from windpool_shared.data.dataset import Dataset, Labelled, Series
 from windpool_shared.data.sites import Sites
@@ -50,10 +51,10 @@ def put_dataset(store: Objects, dataset: Dataset) -> None:
         get_dataset(store, dataset.digest)
         return
     arrays = {name: one.values for group in (dataset.given, dataset.tables) for name, one in group.items()}
-    for name, values in arrays.items():
+    for name, values in (arrays | dict(dataset.model)).items():
         with store.writing(f"data/{dataset.digest}/{name}.npy") as file:
             # As np.save would, whose error on a full disk does not say so.
-            array = np.ascontiguousarray(values, dtype="<f8")
+            array = np.ascontiguousarray(values, dtype=values.dtype if name in dataset.model else "<f8")
             np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
             file.write(array.data)
     write(store, f"data/{dataset.digest}/index.json", dataset.index)
@@ -73,7 +74,7 @@ def _map_dataset(store: Objects, digest: str, fresh: bool) -> Dataset:
         f"{store.address(f'data/{digest}')} is missing or damaged. Run the study file again to mend it."
     )
 
-    def values(name: str) -> Floats:
+    def values(name: str) -> NDArray[Any]:
         path = store.local_path(f"data/{digest}/{name}.npy", fresh)
         return np.asarray(np.load(path, mmap_mode="r", allow_pickle=False))
 
@@ -84,7 +85,8 @@ def _map_dataset(store: Objects, digest: str, fresh: bool) -> Dataset:
             name: Labelled(one["names"], values(name), one["step"]) for name, one in index.get("tables", {}).items()
         }
         sites, cache = Sites.from_json(index["sites"]), StoreCache(store, digest)
-        dataset = Dataset(sites, series, index["timezone"], index["persistence"], tables, cache, index.get("fills", {}))
+        fills, model = index.get("fills", {}), {name: values(name) for name in index.get("model", {})}
+        dataset = Dataset(sites, series, index["timezone"], index["persistence"], tables, cache, fills, model=model)
     except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError) as error:
         raise damaged from error
     except OSError as error:

@@ -1,7 +1,7 @@
-"""The studies that a worker can solve: the built-in ones, and the users' models that it was started with."""
+"""The studies that a worker can solve: the built-in ones, any model file, and the users' models that it was started with."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import TypeAdapter
 
@@ -11,6 +11,18 @@ from windpool_shared.own.description import OwnModel
 from windpool_shared.own_study import own_study
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
+
+if TYPE_CHECKING:
+    from windpool_worker.studies import StudyModel
+
+
+def model_of(study: Study[Any]) -> "StudyModel":
+    """Return what solves a built-in study or a model file."""
+    # Deferred, since these load the solvers, which the parent of the solver processes does without.
+    from windpool_worker.own.model_file import FileStudy
+    from windpool_worker.studies import find_model
+
+    return FileStudy(study.own.file) if study.own and study.own.file else find_model(study.name)
 
 
 class Catalogue:
