@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from windpool_shared.arrays import Flags, Floats
 
@@ -82,6 +83,19 @@ def is_convex(problem: Matrices) -> bool:
     """Tell whether the objective is convex. HiGHS looks only at the diagonal, and calls a saddle point optimal."""
     if (curvature := problem.curvature) is None:
         return True
+    squares = curvature.diagonal()
+    if ((squares <= 0) & (abs(curvature).sum(axis=1) > 0)).any():
+        return False
+    # With ones on the diagonal, the tolerance means the same in any units.
+    units = diagonal(1 / np.sqrt(np.where(squares > 0, squares, 1)))
+    curvature = sparse.csr_array(units @ curvature @ units)
+    sums = abs(curvature).sum(axis=1)
+    blocks = connected_components(curvature, directed=False)[1]
+    for block in np.unique(blocks[sums > 2]):
+        own = np.flatnonzero(blocks == block)
+        if np.linalg.eigvalsh(curvature[own][:, own].toarray())[0] < -_CONVEX_TO:
+            return False
+    return True
 
 
 def diagonal(values: ArrayLike) -> sparse.csr_array:

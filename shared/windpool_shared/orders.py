@@ -7,6 +7,7 @@ from pydantic_core import from_json
 
 from windpool_shared.errors import DamagedError, InputError, RunError, cause_of
 from windpool_shared.messages import Message
+from windpool_shared.own.description import ModelDescription
 from windpool_shared.own.inputs import Basis
 
 SolverChoice: TypeAlias = Literal["auto", "gurobi", "highs"]
@@ -40,6 +41,8 @@ class Order(BaseModel):
     """For a user's model: the name of its file, for messages. A worker never opens it."""
     declared: tuple[str, ...] = ()
     """For a user's model: the patterns of the study file's `inputs`. A worker only hashes what they match."""
+    model_file: ModelDescription | None = None
+    """For a model file: what is varied in it, and what is read off. Its matrices are in the data."""
 
     def terms(self, **changed: str) -> dict[str, Any]:
         """Return the fields of an order alone, from which its batches and tickets are made."""

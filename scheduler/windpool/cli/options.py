@@ -63,7 +63,10 @@ ModelOption = Annotated[
 ]
 StudyArgument = Annotated[
     str,
-    typer.Argument(metavar="[STUDY]", help="The kind of study, or a publication's study file, such as sabolic-2017."),
+    typer.Argument(
+        metavar="[STUDY]",
+        help="The kind of study, a publication's study file such as sabolic-2017, or an MPS or LP file.",
+    ),
 ]
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A study file.")]
 SweepArgument = Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep's name, as windpool status lists it.")]

@@ -207,7 +207,7 @@ def print_verdict(location: str, sweep: str) -> int:
     for fault in verdict.faults[:_MOST_FAULTS]:
         say(fault)
     checked = f"{verdict.checked:,} of {counted(view.record.scenarios, 'scenario')} "
-    if view.study.own:
+    if view.study.is_function:
         checked += "checked for sound hashes, and for tables that hold what the function returned"
         say("windpool cannot recheck a model of your own: its answers are taken as it gave them.")
     elif view.is_superseded:

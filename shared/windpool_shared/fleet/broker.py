@@ -24,6 +24,8 @@ from windpool_shared.store.jobs import job_release
 from windpool_shared.store.opening import option_fault
 
 PREFIX = "windpool:"
+ANY_MODEL_FILE = ("model-file", 0)
+"""The study and the revision in the name of the queues that all model files share, and that every worker reads."""
 TASK = "windpool.task"
 _TLS_FILES = ("ssl_ca_certs", "ssl_certfile", "ssl_keyfile")
 _BAD_ADDRESS = Message(
@@ -51,7 +53,8 @@ def queue_names(study: str, revision: int, release: str) -> tuple[str, str]:
 
 
 def _queues_of(ticket: Ticket) -> tuple[str, str]:
-    return queue_names(ticket.study, ticket.revision, job_release(ticket.job))
+    study, revision = ANY_MODEL_FILE if ticket.model_file else (ticket.study, ticket.revision)
+    return queue_names(study, revision, job_release(ticket.job))
 
 
 class Broker:

@@ -94,6 +94,8 @@ class ModelSource(BaseModel):
     """Its dotted name, if it is part of a package."""
     search_path: tuple[str, ...]
     """Where its own imports are found."""
+    pickled: str = ""
+    """For a function from a notebook: it and all that it uses, pickled, in base 64. `text` then only stands for it."""
 
 
 class OwnModel(BaseModel):

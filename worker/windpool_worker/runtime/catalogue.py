@@ -1,4 +1,4 @@
-"""The studies that a worker can solve: the built-in ones, any model file, and the users' models that it was started with."""
+"""The studies that a worker can solve: the built-in ones, any model file, and the functions that it was given."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ def model_of(study: Study[Any]) -> "StudyModel":
 
 
 class Catalogue:
-    """An order only picks among these, by name and revision. Nothing in an order is ever run."""
+    """An order picks among these by name and revision, or describes a model file. Nothing in an order is ever run."""
 
     def __init__(self, own_models: Sequence[OwnModel] = ()) -> None:
         self._own = {(one.description.name, one.description.revision): one for one in own_models}
@@ -42,6 +42,8 @@ class Catalogue:
         return {name: [revision for other, revision in self._own if other == name] for name, _ in self._own}
 
     def study(self, order: Order) -> Study[Any]:
+        if order.model_file and order.model_file.file:
+            return own_study(order.model_file)
         if not order.origin:
             return find_study(order.study)
         if (order.study, order.revision) not in self._own:

@@ -21,7 +21,7 @@ from kombu.transport.redis import Transport
 
 from windpool_shared.errors import RunError
 from windpool_shared.fleet import leases
-from windpool_shared.fleet.broker import TASK, Broker, queue_names
+from windpool_shared.fleet.broker import ANY_MODEL_FILE, TASK, Broker, queue_names
 from windpool_shared.orders import SolverChoice, Ticket
 from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted
@@ -51,7 +51,7 @@ def serve(
     handler = TaskHandler(broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue))
     housekeeping = Housekeeping(handler, processes)
     own = [(study, revision) for study, revisions in catalogue.own_revisions().items() for revision in revisions]
-    served = [*((study, find_study(study).revision) for study in study_names()), *own]
+    served = [*((study, find_study(study).revision) for study in study_names()), ANY_MODEL_FILE, *own]
 
     def on_ready(**_: object) -> None:
         _log.info(f"Worker {name} is ready on {broker.name}, with {counted(processes, 'job')}.")

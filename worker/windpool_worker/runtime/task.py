@@ -25,12 +25,12 @@ from windpool_shared.store.batches import Partition
 from windpool_shared.store.datasets import get_dataset
 from windpool_shared.store.opening import require_store
 from windpool_shared.study import Study
-from windpool_worker.runtime.catalogue import Catalogue
+from windpool_worker.runtime.catalogue import Catalogue, model_of
 from windpool_worker.runtime.provenance import Provenance
 from windpool_worker.runtime.watchdog import Watch
 from windpool_worker.solvers import Engines, LicenceError, Solver
 from windpool_worker.solvers.solution import TooLargeError
-from windpool_worker.studies import StudyModel, find_model
+from windpool_worker.studies import StudyModel
 
 
 class Worker:
@@ -89,8 +89,8 @@ class Worker:
             raise RunError(f"Gurobi cannot be used: {error}") from None
 
     def _model(self, study: Study[Any], batch: Batch) -> StudyModel:
-        if not study.own:
-            return find_model(study.name)
+        if not study.is_function:
+            return model_of(study)
         if self._own is None:
             # This is the study of a user's model, and is loaded as late as any other.
             from windpool_worker.own.function import OwnFunction
