@@ -75,6 +75,11 @@ class Matrices:
     def is_mip(self) -> bool:
         return bool(self.integer.any() or np.any(self.semicontinuous))
 
+    def has_matrix_of(self, other: "Matrices") -> bool:
+        own, theirs = self.matrix, other.matrix
+        parts = zip((own.indptr, own.indices, own.data), (theirs.indptr, theirs.indices, theirs.data), strict=True)
+        return own is theirs or (own.shape == theirs.shape and all(np.array_equal(*pair) for pair in parts))
+
     def without_costs(self) -> "Matrices":
         return replace(self, cost=np.zeros(len(self.cost)), curvature=None)
 

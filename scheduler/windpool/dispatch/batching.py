@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from windpool.dispatch.ordering import neighbours_together
 from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.store.scenario_lists import SCHEMA
@@ -57,6 +58,7 @@ class Batcher:
         most = max(min(_MOST_SCENARIOS, math.ceil(count / (_BATCHES_A_PROCESS * self._processes))), fewest)
         waiting, seconds, left = SCHEMA.empty_table(), np.empty(0), count
         for part in filter(len, parts):
+            part = neighbours_together(part) if self._study.own else part
             waiting = pa.concat_tables([waiting, part]).combine_chunks()
             seconds = np.append(seconds, self._expected_seconds(part, exactly=count < _FEWEST_FOR_STRIDES))
             while (size := min(max(self._size(seconds[:most], left), fewest), most)) <= len(waiting):

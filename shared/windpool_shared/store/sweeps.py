@@ -52,8 +52,8 @@ class Sample(BaseModel):
     def values_of(self, name: str, drawn: Floats) -> Floats:
         if name in self.logs:
             # Scenario ids rest on the values, and a power's last digits differ between machines.
-            drawn = np.array([float(f"{10**power:.{_LOG_DIGITS}g}") for power in drawn.tolist()])
-            drawn = np.clip(drawn, min(self.spans[name]), max(self.spans[name]))
+            powers = [float(f"{power:.{_LOG_DIGITS}g}") for power in (10**drawn).ravel().tolist()]
+            drawn = np.clip(np.reshape(powers, drawn.shape), min(self.spans[name]), max(self.spans[name]))
         return drawn.round() if name in self.integers else drawn
 
 

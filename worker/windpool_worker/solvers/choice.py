@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +15,12 @@ from windpool_shared.linear_model import Block, Matrices, Model, Terms, side_by_
 from windpool_shared.orders import SolverChoice
 from windpool_shared.results import NO_SOLVER, Status
 from windpool_worker.solvers import highs
+from windpool_worker.solvers.bases import OptimalBasis
 from windpool_worker.solvers.engines import Engines
 from windpool_worker.solvers.solution import LicenceError, Solution, SolveOptions
 
 if TYPE_CHECKING:
     import gurobipy
-    import highspy
 
     from windpool_worker.solvers import gurobi
 
@@ -33,12 +33,26 @@ class Solver:
         """What solved the last model. Once `auto` has turned to HiGHS it stays there, for this scenario."""
         self.engines = engines
         self.choice, self.time_limit = choice, time_limit
-        self._deadline = time.perf_counter() + time_limit
+        self._spared = 0.0
+        """The seconds that failed warm starts have taken, which do not count against the time limit."""
+        self._deadline = self._clock() + time_limit
         self._cut_short = False
+
+    def _clock(self) -> float:
+        return time.perf_counter() - self._spared
 
     @property
     def seconds_left(self) -> float:
-        return self._deadline - time.perf_counter()
+        return self._deadline - self._clock()
+
+    @property
+    def seconds_to_spare(self) -> float:
+        """How long warm starts may still fail for. It keeps a scenario well within what the watchdog allows."""
+        return self.time_limit / 2 - self._spared
+
+    def spare(self, seconds: float) -> None:
+        """Give back the time of a failed warm start, so that the cold solve has what it would have had."""
+        self._spared += seconds
 
     @property
     def out_of_time(self) -> bool:
@@ -70,7 +84,7 @@ class Solver:
     @contextmanager
     def at_most(self, seconds: float) -> Iterator[None]:
         """Bring the deadline forward within the block, to at most so many seconds from now."""
-        deadline, self._deadline = self._deadline, min(self._deadline, time.perf_counter() + seconds)
+        deadline, self._deadline = self._deadline, min(self._deadline, self._clock() + seconds)
         try:
             yield
         finally:
@@ -94,13 +108,19 @@ class Solver:
         return closing(PersistentModel(self, model, options or SolveOptions()))
 
     def load(self, problem: Matrices, options: SolveOptions) -> "highs.Loaded | gurobi.Loaded":
-        """Load a problem in Gurobi if that is wanted and its licence allows, and otherwise in HiGHS."""
+        """Load a problem in the solver that is to take it."""
+        load = self._load_in_highs if self.engine_for(problem) == "highs" else self._load_in_gurobi
+        return load(problem, options)
+
+    def engine_for(self, problem: Matrices) -> str:
+        """Return "gurobi" if that is wanted and its licence takes the problem, and otherwise "highs"."""
         if self.tries_gurobi:
             try:
-                return self._load_in_gurobi(problem, options)
+                self.engines.gurobi().environment_for(problem)
+                return "gurobi"
             except LicenceError as error:
                 self.turn_to_highs(error)
-        return self._load_in_highs(problem, options)
+        return "highs"
 
     def _load_in_highs(self, problem: Matrices, options: SolveOptions) -> highs.Loaded:
         return highs.Loaded(problem, replace(options, threads=self.engines.threads, log=self.engines.log))
@@ -131,11 +151,35 @@ class PersistentModel:
     def __init__(self, solver: Solver, model: Model | Matrices, options: SolveOptions) -> None:
         self._solver, self._options = solver, options
         self._problem = model if isinstance(model, Matrices) else model.matrices()
-        self._problem.integer[:] &= not options.relaxed
+        if options.relaxed:
+            self._problem.integer[:] = False
         self._added: list[tuple[sparse.csr_array, Floats]] = []
         self._height = len(self._problem.row_lower)
         self._loaded: highs.Loaded | gurobi.Loaded | None = None
-        self._last_basis: highspy.HighsBasis | None = None
+        self._last_basis: Any = None
+        """In the form of the solver that `engine` names."""
+        self.engine = NO_SOLVER
+        """The solver that last held the model."""
+        self.kept_its_costs = False
+        """Whether `change_to` last moved only limits and bounds."""
+
+    def change_to(self, solver: Solver, problem: Matrices, options: SolveOptions) -> None:
+        """Become another scenario's LP of the same shape, and keep the basis."""
+        is_alike = problem.has_matrix_of(self._problem) and options.tolerance == self._options.tolerance
+        self.kept_its_costs = is_alike and np.array_equal(problem.cost, self._problem.cost)
+        self._solver, self._problem, self._options = solver, problem, options
+        if self._loaded and not (is_alike and self._loaded.change_vectors(problem)):
+            self._last_basis = self._loaded.basis()
+            self.close()
+
+    def optimal_basis(self, solution: Solution) -> OptimalBasis | None:
+        """Return the basis of the optimum that was just found, factorised. None if the solver has left none."""
+        if not self._loaded or (is_basic := self._loaded.basic_members()) is None:
+            return None
+        try:
+            return OptimalBasis(self._problem, solution, is_basic)
+        except RuntimeError:
+            return None
 
     def at_least(self, name: str, terms: Terms, limit: Floats) -> Block:
         """Add rows terms ≥ limit, and return their block."""
@@ -174,15 +218,17 @@ class PersistentModel:
             self._loaded = self._solver.load(self._problem, self._options)
             for rows in self._added:
                 self._loaded.add_rows(*rows)
-            if self._last_basis and isinstance(self._loaded, highs.Loaded):
+            engine = "highs" if isinstance(self._loaded, highs.Loaded) else "gurobi"
+            if self._last_basis and engine == self.engine:
                 self._loaded.start_from(self._last_basis)
+            self.engine = engine
         try:
             solution = self._loaded.solve(seconds)
         except LicenceError as error:
             self.close()
             self._solver.turn_to_highs(error)
             return self.solve(most_seconds)
-        self._solver.name = "highs" if isinstance(self._loaded, highs.Loaded) else "gurobi"
+        self._solver.name = self.engine
         return solution
 
     def unload(self) -> None:

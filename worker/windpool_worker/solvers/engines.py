@@ -1,7 +1,7 @@
 """The solvers of one process, and when HiGHS stands in for Gurobi."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
 from windpool_shared.messages import Message
@@ -36,6 +36,8 @@ class Engines:
         """The cores that each solve may use, and whether the solvers print their logs."""
         self.on_solved: Callable[[Any, Solution], None] | None = None
         """Is told of each `UserModel`, and how its solve has ended."""
+        self.kept: dict[Hashable, Any] = {}
+        """By shape, the `Neighbour` that a user's next model may start from. It may hold a model in Gurobi."""
         self.notices: set[Message] = set()
         self._gurobi: Gurobi | None = None
         self._refusal: Message | None = None
@@ -67,7 +69,7 @@ class Engines:
         return self._gurobi.licence_fault(error) if self._gurobi else None
 
     def review(self) -> None:
-        """Give back a seat that is idle or broken, and forget an old refusal. No model may be loaded meanwhile."""
+        """Give back a seat that is idle or broken, and forget an old refusal. No model may be in use meanwhile."""
         now = time.monotonic()
         if self._idle_since is None:
             self._idle_since = now
@@ -78,6 +80,8 @@ class Engines:
 
     def close(self) -> None:
         if self._gurobi:
+            while self.kept:
+                self.kept.popitem()[1].close()
             self._gurobi.close()
         self._gurobi = None
 

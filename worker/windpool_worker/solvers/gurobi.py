@@ -1,13 +1,16 @@
 """Loads matrices in Gurobi, solves them, and reads the solution."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import gurobipy
 import numpy as np
 from gurobipy import GRB
+from numpy.typing import NDArray
 from scipy import sparse
 
-from windpool_shared.arrays import Floats, Ints
+from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.linear_model import Matrices, Place
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.gurobi_environment import failed_solve
@@ -31,7 +34,11 @@ class Loaded:
         self._variables = variables = model.addMVar(
             len(problem.cost), problem.lower, problem.upper, problem.cost, kinds
         )
-        rows = add_rows(model, variables, problem)
+        self._problem, self._rows = problem, add_rows(model, variables, problem)
+        rows, ranged = self._rows, np.flatnonzero(_is_ranged(problem))
+        # Gurobi's rows have one limit. A row with two equals its upper one, less a slack that the range bounds.
+        ranges = zip(rows[ranged].tolist(), problem.row_upper[ranged] - problem.row_lower[ranged], strict=True)
+        self._slacks = [model.addVar(ub=width, column=gurobipy.Column([1.0], [row])) for row, width in ranges]
         if problem.curvature is not None:
             set_objective(model, variables, problem)
             # Unlike the barrier method, this ends on a vertex, where unused variables are exactly zero.
@@ -67,15 +74,48 @@ class Loaded:
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._variables[columns.tolist()].setAttr("Obj", cost)
 
+    def change_vectors(self, problem: Matrices) -> bool:
+        """Take the costs, bounds and limits of an LP with the same matrix. False if other rows have two limits."""
+        if not np.array_equal(ranged := _is_ranged(problem), _is_ranged(self._problem)):
+            return False
+        model, self._problem, (senses, limits) = self._model, problem, _senses_and_limits(problem)
+        for name, numbers in {"Obj": problem.cost, "LB": problem.lower, "UB": problem.upper}.items():
+            self._variables.setAttr(name, numbers)
+        self._rows.setAttr("Sense", senses)
+        self._rows.setAttr("RHS", limits)
+        model.setAttr("UB", self._slacks, (problem.row_upper[ranged] - problem.row_lower[ranged]).tolist())
+        model.ObjCon = problem.constant
+        if model.Params.Method == GRB.METHOD_BARRIER:
+            model.Params.Method = GRB.METHOD_AUTO
+        return True
+
+    def basic_members(self) -> Flags | None:
+        """Flag the basic columns, and after them the basic rows. None if there is no basis."""
+        if not (basis := self.basis()):
+            return None
+        columns, rows = (np.array(basis[name]) == GRB.BASIC for name in ("VBasis", "CBasis"))
+        width = len(self._problem.cost)
+        rows[_is_ranged(self._problem)] |= columns[width:]
+        return np.concatenate([columns[:width], rows])
+
+    def basis(self) -> dict[str, list[int]]:
+        return basis_of(self._model)
+
+    def start_from(self, basis: dict[str, list[int]]) -> None:
+        set_basis(self._model, basis)
+
     def solve(self, seconds: float) -> Solution:
         self._model.Params.TimeLimit = seconds
         try:
-            return optimise(self._model)
+            found = optimise(self._model)
         except gurobipy.GurobiError as error:
             return failed_solve(error)
+        return replace(found, values=found.values[: len(self._problem.cost)])
 
     def close(self) -> None:
-        self._model.dispose()
+        # A server that is gone cannot be told.
+        with suppress(gurobipy.GurobiError):
+            self._model.dispose()
 
 
 def set_objective(
@@ -89,11 +129,38 @@ def set_objective(
 
 
 def add_rows(model: gurobipy.Model, variables: gurobipy.MVar, problem: Matrices) -> gurobipy.MConstr:
-    """Add the problem's rows to a model. Each must have one finite limit, or two equal ones."""
-    capped = np.isneginf(problem.row_lower)
-    senses = np.where(capped, "<", np.where(problem.row_lower == problem.row_upper, "=", ">"))
-    limits = np.where(capped, problem.row_upper, problem.row_lower)
+    """Add the problem's rows to a model. One with two limits is set equal to its upper one, and needs a slack."""
+    senses, limits = _senses_and_limits(problem)
     return model.addMConstr(problem.matrix, variables, senses, limits)  # type: ignore[call-overload,no-any-return]
+
+
+def _senses_and_limits(problem: Matrices) -> tuple[NDArray[np.str_], Floats]:
+    capped, floored = np.isneginf(problem.row_lower), np.isposinf(problem.row_upper)
+    senses = np.where(capped, "<", np.where(floored, ">", "="))
+    return senses, np.where(senses == ">", problem.row_lower, problem.row_upper)
+
+
+def _is_ranged(problem: Matrices) -> Flags:
+    has_both = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper)
+    return np.asarray(has_both & (problem.row_lower != problem.row_upper))
+
+
+def basis_of(model: gurobipy.Model) -> dict[str, list[int]]:
+    """Return a solved model's basis by the names of its attributes. It is empty if the model has none."""
+    try:
+        return {attribute: model.getAttr(attribute) for attribute in ("VBasis", "CBasis")}
+    except gurobipy.GurobiError as error:
+        if error.errno != GRB.Error.DATA_NOT_AVAILABLE:
+            raise
+        return {}
+
+
+def set_basis(model: gurobipy.Model, basis: dict[str, list[int]]) -> None:
+    """Have a model start from a basis, if there is one of its size."""
+    model.update()
+    if basis and (len(basis["VBasis"]), len(basis["CBasis"])) == (model.NumVars, model.NumConstrs):
+        model.setAttr("VBasis", model.getVars(), basis["VBasis"])
+        model.setAttr("CBasis", model.getConstrs(), basis["CBasis"])
 
 
 def optimise(model: gurobipy.Model) -> Solution:
@@ -116,7 +183,8 @@ def optimise(model: gurobipy.Model) -> Solution:
         if model.IsMIP:
             return Solution(status, reason, objective, model.ObjBound, values)
         if status is Status.OPTIMAL:
-            return Solution(status, reason, objective, bound, values, np.array(model.getAttr("Pi"), dtype=float))
+            duals = np.array(model.getAttr("Pi"), dtype=float)
+            return Solution(status, reason, objective, bound, values, duals, int(model.IterCount))
     except AttributeError:
         pass
     except gurobipy.GurobiError as error:

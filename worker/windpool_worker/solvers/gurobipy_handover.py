@@ -4,18 +4,16 @@ import gurobipy
 import numpy as np
 from gurobipy import GRB
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from windpool_shared.arrays import Floats
-from windpool_shared.linear_model import Matrices, diagonal
+from windpool_shared.linear_model import LARGEST_SEMI_BOUND, Matrices, is_convex
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
-from windpool_worker.solvers.checked.scaling import LARGEST_SEMI_BOUND
 from windpool_worker.solvers.checked.user_model import Goal
+from windpool_worker.solvers.solution import UnsupportedError
 
 _INFINITE = 1e20
 """From here on, both solvers take a bound for infinite."""
-_CONVEX_TO = 1e-9
 _INTEGER = (GRB.BINARY, GRB.INTEGER, GRB.SEMIINT)
 _SEMI = (GRB.SEMICONT, GRB.SEMIINT)
 _IN_THE_MATRICES = "NumVars NumIntVars NumBinVars NumConstrs NumNZs NumQNZs IsMIP IsQP IsNLP IsConvex"
@@ -62,10 +60,6 @@ _OTHER_PARAMETERS = [
     for name in dir(GRB.Param)
     if not (name in _CARRIED_OVER or name.startswith(("_", *_CARRIED_FAMILIES)) or name.endswith("Cuts"))
 ]
-
-
-class UnsupportedError(ValueError):
-    """HiGHS cannot take the model."""
 
 
 def read_matrices(model: gurobipy.Model) -> Matrices:
@@ -134,25 +128,6 @@ def refuse_what_highs_cannot_take(model: gurobipy.Model, problem: Matrices) -> N
     if hints:
         sentence = f"HiGHS cannot take {listed(found + parameters)}. {' '.join(hints)}, or use --solver gurobi"
         raise UnsupportedError(Message("not-for-highs", sentence, features=found, parameters=parameters))
-
-
-def is_convex(problem: Matrices) -> bool:
-    """Tell whether the objective is convex. HiGHS looks only at the diagonal, and calls a saddle point optimal."""
-    if (curvature := problem.curvature) is None:
-        return True
-    squares = curvature.diagonal()
-    if ((squares <= 0) & (abs(curvature).sum(axis=1) > 0)).any():
-        return False
-    # With ones on the diagonal, the tolerance means the same in any units.
-    units = diagonal(1 / np.sqrt(np.where(squares > 0, squares, 1)))
-    curvature = sparse.csr_array(units @ curvature @ units)
-    sums = abs(curvature).sum(axis=1)
-    blocks = connected_components(curvature, directed=False)[1]
-    for block in np.unique(blocks[sums > 2]):
-        own = np.flatnonzero(blocks == block)
-        if np.linalg.eigvalsh(curvature[own][:, own].toarray())[0] < -_CONVEX_TO:
-            return False
-    return True
 
 
 def _limits(model: gurobipy.Model, attribute: str) -> Floats:

@@ -10,14 +10,14 @@ import numpy as np
 from gurobipy import GRB
 
 from windpool_shared.arrays import Floats
-from windpool_shared.linear_model import Matrices
+from windpool_shared.linear_model import Matrices, is_convex
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers import gurobi
 from windpool_worker.solvers.checked.scaling import Scaling
 from windpool_worker.solvers.checked.user_model import NameOf, UserModel, scaled_options
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.gurobipy_features import Evaluation
-from windpool_worker.solvers.gurobipy_handover import features_beyond_matrices, is_changed, is_convex, read_goal
+from windpool_worker.solvers.gurobipy_handover import features_beyond_matrices, is_changed, read_goal
 from windpool_worker.solvers.solution import LOCAL_OPTIMUM, UNCHECKED, Solution, SolveOptions, TooLargeError
 
 _CONSTRAINTS = {"NumQConstrs", "NumSOS", "NumGenConstrs", "NumNLConstrs"}
@@ -38,7 +38,7 @@ class InGurobi(UserModel):
         self, model: gurobipy.Model, problem: Matrices, solver: Solver, row_name: NameOf, column_name: NameOf
     ) -> None:
         super().__init__(problem, solver, row_name, column_name)
-        self._model, self._sense = model, model.ModelSense
+        self.model, self.sense = model, model.ModelSense
         self.solved_in_place = False
         self.basis: dict[str, list[int]] = {}
         """Of the last copy that was solved, if it has one."""
@@ -58,33 +58,39 @@ class InGurobi(UserModel):
             return Solution(Status.NO_SOLUTION, "Time limit")
         if problem is self.problem and scaling.is_none:
             if self.solved_in_place:
-                self._model.reset()
+                self.model.reset()
             self.solved_in_place = True
-            return self._optimise(self._model, options)
-        with self._model.copy() as copy:
+            if options.start is not None and not self.model.NumStart:
+                self.model.setAttr("Start", self.model.getVars(), options.start.tolist())
+            return self._optimise(self.model, options)
+        with self.model.copy() as copy:
             options = scaled_options(options, scaling)
             self._rewrite(copy, scaling.apply(problem), scaling, options.start)
             found = self._optimise(copy, options)
-            self.scaling, self.basis = scaling, _basis_of(copy)
+            self.scaling, self.basis = scaling, gurobi.basis_of(copy)
         return scaling.restore(found)
 
     def run_unchecked(self) -> Solution:
         """Solve a model with several scenarios. Gurobi's answer is to the best of them, not to the model as written."""
-        found = self._optimise(self._model, SolveOptions(cutoff=read_goal(self._model).cutoff))
+        found = self._optimise(self.model, SolveOptions(cutoff=read_goal(self.model).cutoff))
         return replace(found, status=Status.FEASIBLE, reason=UNCHECKED) if found.status is Status.OPTIMAL else found
+
+    @property
+    def takes_a_start(self) -> bool:
+        return not self.has_more and not self.model.NumStart
 
     def for_matrices(self, problem: Matrices) -> UserModel:
         return _Derived(problem, self.solver)
 
     def objective_of(self, point: Floats, found: Solution) -> float:
-        if self._model.IsMultiObj:
+        if self.model.IsMultiObj:
             return found.objective
-        further = Evaluation(self._model, self.problem, point).further_objective() if self.has_other_objective else 0
-        return super().objective_of(point, found) + self._sense * further
+        further = Evaluation(self.model, self.problem, point).further_objective() if self.has_other_objective else 0
+        return super().objective_of(point, found) + self.sense * further
 
     def has_tiny_objective(self) -> bool:
         """Tell whether an objective that cannot be scaled is too small for Gurobi's tolerances to tell points apart."""
-        model, problem = self._model, self.problem
+        model, problem = self.model, self.problem
         if not self.has_other_objective:
             return False
         if model.IsMultiObj:
@@ -100,7 +106,7 @@ class InGurobi(UserModel):
         return any(0 < spread < _SMALLEST_OBJECTIVE for spread in spreads)
 
     def broken_feature(self, point: Floats) -> str | None:
-        broken = Evaluation(self._model, self.problem, point).broken_constraints() if self.has_more else []
+        broken = Evaluation(self.model, self.problem, point).broken_constraints() if self.has_more else []
         return broken[0] if broken else None
 
     def _rewrite(self, copy: gurobipy.Model, scaled: Matrices, scaling: Scaling, start: Floats | None) -> None:
@@ -119,7 +125,7 @@ class InGurobi(UserModel):
         copy.remove(copy.getConstrs())
         gurobi.add_rows(copy, variables, scaled)
         if not self.has_other_objective:
-            gurobi.set_objective(copy, variables, scaled, self._sense)
+            gurobi.set_objective(copy, variables, scaled, self.sense)
         for name in ("BestObjStop", "BestBdStop"):
             if is_changed(copy, name):
                 copy.setParam(name, copy.getParamInfo(name)[2] * scaling.objective)
@@ -127,33 +133,40 @@ class InGurobi(UserModel):
 
     def _optimise(self, model: gurobipy.Model, options: SolveOptions) -> Solution:
         """Solve the model or its copy, and return the answer as one to a minimisation."""
-        with parameters_set(model, self._settings(options, model is not self._model)):
+        neighbour = None if model.IsMIP else self.neighbour
+        if neighbour and options.warm:
+            gurobi.set_basis(model, neighbour.gurobipy_basis)
+        with parameters_set(model, self._settings(options, model is not self.model)):
             found = gurobi.optimise(model)
+        if neighbour and found.status is Status.OPTIMAL:
+            neighbour.gurobipy_basis = gurobi.basis_of(model)
         if found.status in SOLVED and self.has_more and not model.IsMultiObj:
             if abs(bound := getattr(model, "ObjBound", np.inf)) < GRB.INFINITY:
                 found = replace(found, bound=bound)
             elif found.status is Status.OPTIMAL and model.Params.OptimalityTarget == _LOCAL_TARGET:
                 # Gurobi also says OPTIMAL where a search for a local optimum has ended in its presolve.
-                found = replace(found, status=Status.FEASIBLE, reason=LOCAL_OPTIMUM, bound=-self._sense * np.inf)
+                found = replace(found, status=Status.FEASIBLE, reason=LOCAL_OPTIMUM, bound=-self.sense * np.inf)
         if found.status not in SOLVED:
             return found
-        sense = self._sense
+        sense = self.sense
         return replace(found, objective=sense * found.objective, bound=sense * found.bound, duals=sense * found.duals)
 
     def _settings(self, options: SolveOptions, is_copy: bool) -> dict[str, float]:
         """Return Gurobi's parameters for one attempt."""
         settings = {
             "TimeLimit": max(self.solver.seconds_left, 0),
-            "Cutoff": self._sense * options.cutoff if np.isfinite(options.cutoff) else GRB.INFINITY,
+            "Cutoff": self.sense * options.cutoff if np.isfinite(options.cutoff) else GRB.INFINITY,
             "MIPGapAbs": options.absolute_gap,
             "FeasibilityTol": options.tolerance,
             "OptimalityTol": options.tolerance,
             "IntFeasTol": options.integer_tolerance,
-            "DualReductions": self._model.Params.DualReductions,
+            "DualReductions": self.model.Params.DualReductions,
         }
         if is_tight := options.tolerance < _USUAL_TOLERANCE:
             settings |= {"IntegralityFocus": 1, "NumericFocus": 2, "BarQCPConvTol": options.tolerance}
             settings |= {"Crossover": -1, "SolutionTarget": -1, "FuncNonlinear": 1}
+        if options.interior_point or options.simplex:
+            settings["Method"] = GRB.METHOD_BARRIER if options.interior_point else GRB.METHOD_DUAL
         is_convex_qp = self.problem.curvature is not None and not (self.has_more or self.problem.is_mip)
         if is_convex_qp and (is_tight or (is_copy and len(self.problem.cost) <= _SMALL_QP)):
             # The barrier method ends near the bounds and not on them, and leaves no basis for the user's model.
@@ -173,15 +186,6 @@ class _Derived(UserModel):
             return self.solver.solve_in("gurobi", problem, options)
         except TooLargeError:
             return self.solver.solve_in("highs", problem, options)
-
-
-def _basis_of(model: gurobipy.Model) -> dict[str, list[int]]:
-    try:
-        return {attribute: model.getAttr(attribute) for attribute in ("VBasis", "CBasis")}
-    except gurobipy.GurobiError as error:
-        if error.errno != GRB.Error.DATA_NOT_AVAILABLE:
-            raise
-        return {}
 
 
 @contextmanager

@@ -55,7 +55,9 @@ def _solve_by_either(model: gurobipy.Model, problem: Matrices, goal: Goal, solve
     # An answer from an earlier solve by Gurobi must not pass for this one's.
     model.reset()
     solver.name = "highs"
-    return solve_checked(UserModel(problem, solver, *names), goal)
+    matrices = UserModel(problem, solver, *names)
+    matrices.sense = model.ModelSense
+    return solve_checked(matrices, goal)
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from gurobipy import GRB
 from windpool_shared.arrays import Floats
 from windpool_shared.results import Status
 from windpool_worker.solvers.checked.checks import objective_slack
+from windpool_worker.solvers.gurobi import set_basis
 from windpool_worker.solvers.gurobipy_in_gurobi import UNSCALED_SQUARES, InGurobi, parameters_set
 from windpool_worker.solvers.solution import Solution
 
@@ -34,8 +35,7 @@ def write_back(model: gurobipy.Model, in_gurobi: InGurobi, solution: Solution, s
         method |= UNSCALED_SQUARES
     for tolerances in ({}, _TIGHT, _LOOSE):
         model.reset()
-        for attribute, places in {} if model.IsMIP else in_gurobi.basis.items():
-            model.setAttr(attribute, model.getVars() if attribute == "VBasis" else model.getConstrs(), places)
+        set_basis(model, {} if model.IsMIP else in_gurobi.basis)
         with parameters_set(model, {"TimeLimit": seconds, "Cutoff": GRB.INFINITY, **method, **tolerances}):
             model.optimize(_Guide(in_gurobi, solution.values) if model.IsMIP or in_gurobi.has_more else None)
         if _holds(model, in_gurobi, solution):

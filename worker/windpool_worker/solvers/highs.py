@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from windpool_shared.arrays import Floats, Ints
+from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.linear_model import Basis, Matrices
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.solution import Solution, SolveOptions
@@ -13,6 +13,7 @@ _Ending = highspy.HighsModelStatus
 _LIMITS = (_Ending.kTimeLimit, _Ending.kIterationLimit, _Ending.kSolutionLimit, _Ending.kInterrupt)
 _LOST = (_Ending.kUnknown, _Ending.kSolveError, _Ending.kNotset)
 _DEVEX = 1
+_DUAL, _PRIMAL = 1, 4
 _SMALLEST_ENTRY = 1e-12
 _REGULARISATION = 1e-3
 """As a share of the tolerance: what HiGHS adds to each square of a QP. Its default visibly moves the optimum."""
@@ -28,6 +29,9 @@ class Loaded:
 
     def __init__(self, problem: Matrices, options: SolveOptions) -> None:
         self._highs, self._problem = _load(problem, options), problem
+        self._was_started = False
+        self._new_costs = np.arange(0)
+        """The columns whose costs have changed in `_problem`, and not yet in HiGHS."""
 
     def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
         starts, columns = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32)
@@ -39,11 +43,36 @@ class Loaded:
     def set_costs(self, columns: Ints, cost: Floats) -> None:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
+    def change_vectors(self, problem: Matrices) -> bool:
+        """Take the costs, bounds and limits of an LP with the same matrix. HiGHS always can, and so returns True."""
+        highs, before, self._problem = self._highs, self._problem, problem
+        if not self._was_started:
+            self.start_from(self.basis())
+        self._new_costs = np.flatnonzero(problem.cost != before.cost)
+        if (columns := np.flatnonzero((problem.lower != before.lower) | (problem.upper != before.upper))).size:
+            self.set_bounds(columns, problem.lower[columns], problem.upper[columns])
+        moved = (problem.row_lower != before.row_lower) | (problem.row_upper != before.row_upper)
+        if (rows := np.flatnonzero(moved).astype(np.int32)).size:
+            highs.changeRowsBounds(len(rows), rows, problem.row_lower[rows], problem.row_upper[rows])
+        highs.changeObjectiveOffset(problem.constant)
+        return True
+
+    def basic_members(self) -> Flags | None:
+        """Flag the basic columns, and after them the basic rows. None if there is no basis."""
+        status, members = self._highs.getBasicVariables()
+        height, width = self._problem.matrix.shape
+        is_basic = np.zeros(width + height, dtype=bool)
+        # HiGHS numbers the rows from −1 downwards.
+        is_basic[np.where(members >= 0, members, width - 1 - members)] = True
+        return is_basic if status == highspy.HighsStatus.kOk else None
+
     def basis(self) -> highspy.HighsBasis:
         return self._highs.getBasis()
 
     def start_from(self, basis: highspy.HighsBasis) -> None:
+        self._was_started = True
         self._highs.setBasis(basis)
+        self._highs.setOptionValue("solver", "simplex")
         # Steepest-edge weights for a given basis take longer to compute than a warm start takes to finish.
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
 
@@ -51,7 +80,23 @@ class Loaded:
         # The clock of an LP runs on from one solve to the next, while that of a MILP starts anew.
         spent = 0.0 if self._problem.is_mip else self._highs.getRunTime()
         self._highs.setOptionValue("time_limit", spent + seconds)
+        if self._new_costs.size:
+            return self._solve_in_two_steps()
         return _solve(self._highs, self._problem)
+
+    def _solve_in_two_steps(self) -> Solution:
+        """Reach the new limits by the dual simplex method, and then the new costs by the primal.
+
+        Each step starts from a basis that is feasible in its own sense. Together they take about half the iterations.
+        """
+        highs, columns, self._new_costs = self._highs, self._new_costs, np.arange(0)
+        highs.run()
+        if highs.getModelStatus() == _Ending.kOptimal:
+            highs.setOptionValue("simplex_strategy", _PRIMAL)
+        self.set_costs(columns, self._problem.cost[columns])
+        found = _solve(highs, self._problem)
+        highs.setOptionValue("simplex_strategy", _DUAL)
+        return found
 
     def close(self) -> None:
         self._highs.clear()
@@ -85,7 +130,8 @@ def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
         return Solution(status, reason, objective, info.mip_dual_bound, np.array(found.col_value))
     if status is Status.FEASIBLE:
         return Solution(status, reason, objective, values=np.array(found.col_value))
-    return Solution(status, reason, objective, objective, np.array(found.col_value), np.array(found.row_dual))
+    values, duals = np.array(found.col_value), np.array(found.row_dual)
+    return Solution(status, reason, objective, objective, values, duals, info.simplex_iteration_count)
 
 
 def _load(problem: Matrices, options: SolveOptions) -> highspy.Highs:
@@ -97,8 +143,9 @@ def _load(problem: Matrices, options: SolveOptions) -> highspy.Highs:
         "mip_rel_gap": options.mip_gap,
         "primal_feasibility_tolerance": options.tolerance,
         "dual_feasibility_tolerance": options.tolerance,
-        "solver": "ipm" if options.interior_point else "simplex" if options.simplex else "choose",
     }
+    if problem.curvature is None and (options.interior_point or options.simplex):
+        settings["mip_lp_solver" if problem.is_mip else "solver"] = "ipm" if options.interior_point else "simplex"
     if not options.presolve:
         settings["presolve"] = "off"
     if np.isfinite(options.cutoff):

@@ -31,6 +31,8 @@ class SolveOptions:
     simplex: bool = False
     """With neither this nor `interior_point`, the solver chooses its method."""
     presolve: bool = True
+    warm: bool = False
+    """Whether a user's LP starts from the basis of the last one of its shape."""
     basis: Basis | None = None
     relaxed: bool = False
     """Whether to solve the LP relaxation, in which integer variables may be fractions."""
@@ -61,12 +63,18 @@ class Solution:
     values: Floats = field(default_factory=lambda: np.empty(0))
     duals: Floats = field(default_factory=lambda: np.empty(0))
     """For an optimal LP: how much the objective rises with each row's limit."""
+    iterations: int = 0
+    """For an optimal LP: the steps that the simplex method took."""
 
     def value(self, variables: Block) -> Floats:
         return self.values[variables.span]
 
     def dual(self, rows: Block) -> Floats:
         return self.duals[rows.span]
+
+
+class UnsupportedError(ValueError):
+    """A user's model has a feature that does not carry over to the solver."""
 
 
 class LicenceError(Exception):

@@ -23,16 +23,7 @@ def plan_attempt(
 
     If the objective of the `best` solution so far is small beside the costs, it is scaled up.
     """
-    usual, tolerance = SolveOptions(), goal.tolerance if number == AS_USUAL else TIGHT
-    options = SolveOptions(
-        mip_gap=goal.mip_gap,
-        absolute_gap=goal.absolute_gap,
-        users_model=True,
-        tolerance=min(usual.tolerance, tolerance),
-        integer_tolerance=min(usual.integer_tolerance, tolerance),
-        presolve=number != OTHER_METHOD,
-        interior_point=number == OTHER_METHOD and not problem.is_mip and problem.curvature is None,
-    )
+    options = options_of(number, problem, goal)
     if number == AS_USUAL and is_well_scaled(problem):
         return Scaling.none(problem), options
     scaling = scale_rows(problem) if number == OTHER_UNITS else fit_scaling(problem, model.kept)
@@ -43,6 +34,24 @@ def plan_attempt(
     if best and best.status in SOLVED and has_small_objective(problem, scaling, best.objective):
         factor *= _ZOOM
     return replace(scaling, objective=1.0 if model.has_other_objective else factor), options
+
+
+def options_of(number: int, problem: Matrices, goal: Goal) -> SolveOptions:
+    """Return the solver's options at each attempt. The last is by the method that the others were not."""
+    usual, tolerance = SolveOptions(), goal.tolerance if number == AS_USUAL else TIGHT
+    method = goal.method if problem.curvature is None else "auto"
+    if number == OTHER_METHOD and not problem.is_mip and problem.curvature is None:
+        method = "simplex" if method == "ipm" else "ipm"
+    return SolveOptions(
+        mip_gap=goal.mip_gap,
+        absolute_gap=goal.absolute_gap,
+        users_model=True,
+        tolerance=min(usual.tolerance, tolerance),
+        integer_tolerance=min(usual.integer_tolerance, tolerance),
+        presolve=number != OTHER_METHOD,
+        interior_point=method == "ipm",
+        simplex=method == "simplex",
+    )
 
 
 def has_small_objective(problem: Matrices, scaling: Scaling, objective: float) -> bool:

@@ -1,5 +1,6 @@
 """Solves a user's LP or convex QP. Its duals prove its optimum, and other LPs prove that it has none."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,22 +15,67 @@ from windpool_worker.solvers.checked.attempts import (
     TIGHTLY,
     better_solution,
     met_a_limit,
+    options_of,
     plan_attempt,
     rejected_point,
     rejected_verdict,
 )
-from windpool_worker.solvers.checked.scaling import Scaling
+from windpool_worker.solvers.checked.neighbours import Neighbour, neighbour_of
+from windpool_worker.solvers.checked.scaling import Scaling, fit_scaling, is_well_scaled
 from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import REJECTED, UNBOUNDED, UNCONFIRMED, Solution
 
 _FAR = 1e5
+_WARM_SECONDS = 0.1
+"""A warm start may take so much longer than the last cold solve did."""
 
 
 def solve_convex(model: UserModel, goal: Goal, prove_failure: bool = True) -> Solution:
     """Return the first answer that passes the checks, or else the best that there is.
 
+    An LP first starts from the last one of its shape.
     Without `prove_failure`, a solver's word that there is no optimum is taken.
     """
+    problem = model.problem
+    if not (goal.warm and goal.method != "ipm" and problem.curvature is None and model.takes_a_start):
+        return _solve_cold(model, goal, prove_failure)
+    neighbour = model.neighbour = neighbour_of(problem, model.solver)
+    if neighbour.offers_a_start() and (found := _solve_warm(model, neighbour, goal, prove_failure)):
+        return found
+    started = time.perf_counter()
+    found = _solve_cold(model, goal, prove_failure)
+    neighbour.cold_seconds = time.perf_counter() - started
+    return found
+
+
+def _solve_warm(model: UserModel, neighbour: Neighbour, goal: Goal, prove_failure: bool) -> Solution | None:
+    """Return the checked answer from the neighbour's basis. None if that fails, or takes longer than a cold solve."""
+    problem, solver, started = model.problem, model.solver, time.perf_counter()
+    scaling = neighbour.scaling = _units(model, neighbour.scaling)
+    options = replace(options_of(TIGHTLY if neighbour.was_tight else AS_USUAL, problem, goal), warm=True)
+    with solver.at_most(min(neighbour.cold_seconds + _WARM_SECONDS, solver.seconds_to_spare)):
+        found = model.run(problem, scaling, options)
+    if found.status is Status.OPTIMAL:
+        found = check_answer(model, scaling, found)
+        has_served = found.status is Status.OPTIMAL
+    else:
+        has_served = found.status is Status.INFEASIBLE and prove_failure
+        has_served = has_served and is_proved_infeasible(model, problem, scaling)
+    neighbour.note_start(has_served)
+    if not has_served:
+        solver.spare(min(time.perf_counter() - started, max(solver.seconds_to_spare, 0)))
+    return found if has_served else None
+
+
+def _units(model: UserModel, earlier: Scaling | None) -> Scaling:
+    """Return the units to solve and check in. A neighbour's are kept while they fit, so that the matrix stays."""
+    problem = model.problem
+    if is_well_scaled(problem):
+        return Scaling.none(problem)
+    return earlier if earlier and is_well_scaled(earlier.apply(problem)) else fit_scaling(problem)
+
+
+def _solve_cold(model: UserModel, goal: Goal, prove_failure: bool) -> Solution:
     problem, best, units = model.problem, Solution(Status.ERROR, REJECTED), Scaling.none(model.problem)
     for number in ATTEMPTS:
         scaling, options = plan_attempt(number, model, problem, goal, best)
@@ -38,6 +84,8 @@ def solve_convex(model: UserModel, goal: Goal, prove_failure: bool = True) -> So
         found = model.run(_without_far_bounds(problem, scaling) if relaxes else problem, scaling, options)
         checked = check_answer(model, units, found) if found.status in SOLVED else rejected_verdict(found)
         if checked.status is Status.OPTIMAL:
+            if model.neighbour:
+                model.neighbour.scaling, model.neighbour.was_tight = units, number != AS_USUAL
             return checked
         best = better_solution(best, checked)
         if met_a_limit(found):

@@ -23,6 +23,7 @@ from windpool_worker.solvers.checked.attempts import (
     rejected_point,
     rejected_verdict,
 )
+from windpool_worker.solvers.checked.neighbours import neighbour_of
 from windpool_worker.solvers.checked.scaling import Scaling, is_well_scaled
 from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import CUTOFF, REJECTED, UNBOUNDED, UNCONFIRMED, Solution
@@ -42,10 +43,13 @@ class MilpSearch:
         self._best = Solution(Status.ERROR, REJECTED)
         self._slack = 0.0
         self._branches = 0
+        self._neighbour = neighbour_of(model.problem, model.solver) if goal.warm and model.takes_a_start else None
 
     def solve(self) -> Solution:
         """Return the best checked point, which is optimal only if a bound that stands closes the gap."""
         ending, best = self._bound(self._problem), self._best
+        if self._neighbour and best.status in SOLVED:
+            self._neighbour.point = best.values
         if ending.reason == UNBOUNDED:
             return ending
         if best.status not in SOLVED:
@@ -99,9 +103,17 @@ class MilpSearch:
         """Make the attempt of this number, and return the solver's answer with the scaling that it used."""
         scaling, options = plan_attempt(number, self._model, problem, self._goal, self._best)
         start = self._best.values if self._best.status in SOLVED and not self._branches else None
+        if number == AS_USUAL and self._best.status not in SOLVED and not self._branches:
+            start = self._neighbours_point(scaling)
         options = replace(options, cutoff=self._goal.padded_cutoff(checks.OBJECTIVE_TOLERANCE), start=start)
         with self._model.solver.reserving_time(_TIME_TO_MEND):
             return self._model.run(problem, scaling, options), scaling
+
+    def _neighbours_point(self, scaling: Scaling) -> Floats | None:
+        """Return the solution of the last model of this shape, if it is feasible in this one."""
+        if not self._neighbour or self._neighbour.point is None:
+            return None
+        return checks.feasible_point(self._problem, scaling, self._neighbour.point)
 
     def _stays_extreme(self, problem: Matrices, scaling: Scaling) -> bool:
         """Tell whether the numbers are out of a solver's sound range even after scaling."""

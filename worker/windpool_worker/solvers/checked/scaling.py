@@ -12,11 +12,9 @@ from scipy import sparse
 from scipy.sparse.linalg import cg
 
 from windpool_shared.arrays import Flags, Floats, Ints
-from windpool_shared.linear_model import Matrices, diagonal
+from windpool_shared.linear_model import LARGEST_SEMI_BOUND, Matrices, diagonal
 from windpool_worker.solvers.solution import Solution
 
-LARGEST_SEMI_BOUND = 100_000
-"""HiGHS lowers a semi-continuous variable's larger bound to this, and then calls a worse answer optimal."""
 _SOUND_COEFFICIENTS = (1e-3, 1e5)
 _SOUND_AMOUNTS = (1e-5, 1e7)
 _SOUND_COSTS = (1e-4, 1e7)

@@ -9,6 +9,7 @@ import numpy as np
 from windpool_shared.arrays import Flags, Floats
 from windpool_shared.linear_model import Matrices
 from windpool_worker.solvers.checked.checks import broken_rows, feasible_point, objective_at, round_point
+from windpool_worker.solvers.checked.neighbours import Neighbour
 from windpool_worker.solvers.checked.scaling import Scaling
 from windpool_worker.solvers.choice import Solver
 from windpool_worker.solvers.solution import Solution, SolveOptions
@@ -40,6 +41,8 @@ class Goal:
 class UserModel:
     """A model that its matrices describe in full. One that has more than they can hold overrides what that changes."""
 
+    sense = 1
+    """It is −1 if the user maximises. The matrices then hold the negative of their objective."""
     has_more = False
     """Whether there are constraints or objectives beyond the matrices, or the objective is not convex."""
     has_other_objective = False
@@ -52,6 +55,13 @@ class UserModel:
     ) -> None:
         self.problem, self.solver = problem, solver
         self.row_name, self.column_name = row_name, column_name
+        self.neighbour: Neighbour | None = None
+        """Where its solves are kept for the next model of its shape, if they are."""
+
+    @property
+    def takes_a_start(self) -> bool:
+        """Whether it may start from a neighbour's answer."""
+        return True
 
     def run(self, problem: Matrices, scaling: Scaling, options: SolveOptions) -> Solution:
         """Solve the model, or a variant with other bounds and coefficients. All that goes in and out is unscaled."""
@@ -59,6 +69,8 @@ class UserModel:
 
     def run_matrices(self, problem: Matrices, options: SolveOptions) -> Solution:
         """Solve these matrices and nothing more."""
+        if self.neighbour:
+            return self.neighbour.solve(self.solver, problem, options)
         return self.solver.solve(problem, options)
 
     def for_matrices(self, problem: Matrices) -> "UserModel":
