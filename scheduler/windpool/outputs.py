@@ -85,12 +85,12 @@ def outputs_of(study: Study[Any]) -> Outputs:
 
 
 def _own_outputs(study: Study[Any]) -> Outputs:
-    """Return the outputs of a user's model, whose results windpool can describe but not recheck."""
+    """Return the outputs of a user's model. A function cannot be rechecked, and `verify` has a checker for a file."""
     return Outputs(
         metric=next((column.name for column in study.metrics if column.kind in ("number", "count")), ""),
         printed=tuple(column.name for column in (*study.parameter_columns(), *study.metrics, OUTCOME[0])),
         recheck=lambda dataset: lambda parameters, row: (),
-        recheck_columns=lambda dataset: lambda stored: np.ones(len(stored), dtype=bool),
+        recheck_columns=(lambda dataset: lambda stored: np.ones(len(stored), bool)) if study.is_function else None,
         drawings=lambda scenarios: [],
     )
 

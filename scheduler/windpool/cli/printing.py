@@ -213,6 +213,8 @@ def print_verdict(location: str, sweep: str) -> int:
     elif view.is_superseded:
         checked += "checked for sound hashes, and for tables that hold the stored answers"
         say(SUPERSEDED)
+    elif view.study.own:
+        checked += "checked, but for what is noted above" if verdict.unchecked else "rechecked against the model"
     else:
         checked += "rechecked against the data"
     if not verdict.faults:

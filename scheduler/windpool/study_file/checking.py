@@ -21,7 +21,7 @@ from windpool.study_file.columnar_listing import list_in_columns
 from windpool.study_file.design import with_design
 from windpool.study_file.grid import Grid, Numbers, read_grid
 from windpool.study_file.listing import Listing, ScenarioNotices, combination_count, expand_grid, list_one_by_one
-from windpool.study_file.parsing import StudyFile, resolve_aliases, table_of
+from windpool.study_file.parsing import StudyFile, is_model_file, resolve_aliases, table_of
 from windpool.study_file.sensitivity import read_sensitivity
 from windpool.study_file.validation import misplaced_key, unknown_key, validated
 from windpool_shared.data.dataset import Dataset
@@ -44,6 +44,7 @@ from windpool_shared.study import Study
 _FEWEST_FOR_COLUMNS = 1_000
 _INNER_VALUES = 50
 _KEYS = ("study", "name", "inputs", "data", "params", "grid", "cases", "sample", "sensitivity")
+_MODEL_FILE_KEYS = ("vary", "results", "keep_solutions")
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class CheckedStudy:
     """The state of that function's inputs."""
 
     def order(self, store: str, solver: SolverChoice) -> Order:
-        study, origin = self.study, self.study.own.origin if self.study.own else ""
+        study, origin = self.study, self.study.own.origin if self.study.own and self.study.is_function else ""
         data = self.data.dataset.digest
         declared = self.tracker.inputs.declared if self.tracker else ()
         return Order(
@@ -75,6 +76,7 @@ class CheckedStudy:
             solver=solver,
             origin=origin,
             declared=declared,
+            model_file=None if study.is_function else study.own,
         )
 
     def partition(self, store: Objects) -> Partition:
@@ -105,22 +107,26 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         raise refusal("sweep-while-loading", text)
     faults = Faults()
     content = file.content
-    study, model, model_notices = _find_study(file, faults)
+    if of_model_file := is_model_file(content.get("study")):
+        (study, data), model, model_notices = _read_model_file(file, faults), None, list[Message]()
+    else:
+        (study, model, model_notices), data = _find_study(file, faults), None
     tracker = _tracker(file, study, model, faults)
-    faults.add(*(_stray_key(key, study).under(key) for key in content if key not in _KEYS))
+    keys = (*_KEYS, *_MODEL_FILE_KEYS) if of_model_file else _KEYS
+    faults.add(*(_stray_key(key, study, keys).under(key) for key in content if key not in keys))
     name = _sweep_name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
-    grid = data = None
+    grid = None
     chain = Chain(store, faults)
     content, design_notices = with_design(content, file.folder, study, faults) if study else (content, [])
     content = chain.resolve(resolve_aliases(content, study, faults) if study else content)
     with faults.catching(), stage("drawing up the grid"):
         grid = read_grid(content, study.parameters, faults) if study else None
     sensitivity = read_sensitivity(content, study, grid, faults) if study and grid else SensitivityPlan()
-    spec = _data_spec(table_of(content, "data", faults), study, faults)
+    spec = DataSpec() if of_model_file else _data_spec(table_of(content, "data", faults), study, faults)
     if study and spec and grid:
         _check_inner_values(study, grid, faults)
         with faults.catching(), stage("reading the data"):
-            data = chain.adjust_data(load_data(spec, file.folder, study.ordered))
+            data = data or chain.adjust_data(load_data(spec, file.folder, study.ordered))
     if not (study and spec and grid and data):
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")
@@ -172,7 +178,9 @@ def _find_study(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, Own
     """Return the study, and for a user's function also its model and the notices on it."""
     with faults.catching("study"):
         if (named := file.content.get("study")) is None:
-            choices = f'one of: {listed(study_names(), 20)}; or a function of your own, as "model.py:model"'
+            choices = (
+                f'one of: {listed(study_names(), 20)}; a function of your own, as "model.py:model"; or "model.mps"'
+            )
             raise refusal("no-study", f'this is missing. Begin the file with study = "…", {choices}.')
         if not callable(named) and not any(mark in str(named) for mark in ":."):
             return find_study(str(named)), None, []
@@ -182,22 +190,37 @@ def _find_study(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, Own
     return None, None, []
 
 
+def _read_model_file(file: StudyFile, faults: Faults) -> tuple[Study[Any] | None, LoadedData | None]:
+    """Return the study of an MPS or LP file, and the model as its data."""
+    # Deferred, since this loads a solver.
+    from windpool.study_file.model_study import model_study
+
+    if "data" in file.content:
+        faults.add(Message("data-beside-model-file", "[data]: a model file holds all its data. Leave this out."))
+    with faults.catching(), stage("reading the model"):
+        return model_study(file.content, file.folder)
+    return None, None
+
+
 def _tracker(file: StudyFile, study: Study[Any] | None, model: OwnModel | None, faults: Faults) -> InputTracker | None:
     with faults.catching("inputs"):
         if model:
             return InputTracker(model, declared_patterns(file.content.get("inputs", []), file.folder, model))
         if study and "inputs" in file.content:
-            text = f"this is for a function of your own. {study.name} reads only what [data] names. Leave it out."
+            source = study.own.origin if study.own else "what [data] names"
+            text = f"this is for a function of your own. {study.name} reads only {source}. Leave it out."
             raise refusal("inputs-without-model", text, study=study.name)
     return None
 
 
-def _stray_key(key: str, study: Study[Any] | None) -> Message:
+def _stray_key(key: str, study: Study[Any] | None, keys: tuple[str, ...]) -> Message:
+    if key in _MODEL_FILE_KEYS:
+        return Message("key-of-model-files", 'this is for a model file, as in study = "plant.mps". Leave it out.')
     if key in DataSpec.model_fields:
         return misplaced_key("[data]")
     if study and key in study.parameters.model_fields:
         return misplaced_key("[params]", otherwise=", or as a list under [grid]")
-    return unknown_key(key, _KEYS)
+    return unknown_key(key, keys)
 
 
 def _sweep_name(given: object, faults: Faults) -> str:

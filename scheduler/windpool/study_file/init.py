@@ -1,4 +1,4 @@
-"""Study files to start from: a study's example, or that example on a user's own files."""
+"""Study files to start from: a study's example, that example on a user's own files, or one for a model file."""
 
 import csv
 import io
@@ -26,7 +26,7 @@ from windpool.reading.sites_table import GUESS_COLUMN, SUSPECT
 from windpool.reading.spec import DataSpec
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
-from windpool.study_file.parsing import read_study
+from windpool.study_file.parsing import is_model_file, read_study
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.kinds import dark_at_night
 from windpool_shared.data.summary import US_DOLLARS
@@ -77,7 +77,8 @@ def init(
     Parameters
     ----------
     study : str, default "portfolio"
-        The name of the study, or of a publication's study file, such as "sabolic-2017".
+        The name of the study, or of a publication's study file, such as "sabolic-2017". Or the path of an MPS or LP
+        file, for a study file that varies some of its numbers.
     output : path, optional
         Where to write the study file. By default ``STUDY.toml`` in the current folder.
     actual : path or list of paths, optional
@@ -124,7 +125,10 @@ def init(
     >>> path = windpool.init("portfolio", actual="output/{site}.csv", sites="sites.csv")  # doctest: +SKIP
     >>> sweep = windpool.run(path)  # doctest: +SKIP
     """
-    text, path = example_text(study), Path(output or f"{study}.toml")
+    if is_model_file(study):
+        text, path = _for_model_file(Path(study).expanduser(), output)
+    else:
+        text, path = example_text(study), Path(output or f"{study}.toml")
     check_ending(path, [".toml"], also=(*PLAIN_TEXT, ".cfg", ".conf"))
     if path.exists():
         reason = f"{path} exists, and is left as it is. Name another file with --output."
@@ -144,6 +148,9 @@ def init(
     if not given:
         _write(path, text)
         return path
+    if is_model_file(study):
+        option = f"--{next(iter(given)).replace('_', '-')}"
+        raise refusal("data-beside-model-file", f"{option}: a model file holds all its data. Leave this out.")
     refuse_own_files(study)
     if not (actual or weather):
         reason = "--actual: this is missing. Name the file of measured output too."
@@ -166,6 +173,17 @@ def init(
     if _NO_CURRENCY in text:
         _state_currency(path, text, checked, has_prices=bool(price))
     return path
+
+
+def _for_model_file(model: Path, output: PathLike | None) -> tuple[str, Path]:
+    """Return a study file for an MPS or LP file, and where to write it."""
+    # Deferred, since these load a solver.
+    from windpool.model_file.example import example_study
+    from windpool.model_file.reading import read_model
+
+    path = Path(output or f"{model.name.split('.')[0]}.toml")
+    named = model if model.is_absolute() else Path(os.path.relpath(model, path.parent.resolve()))
+    return example_study(read_model(model)[0], named.as_posix()), path
 
 
 def _state_currency(path: Path, text: str, checked: CheckedStudy, has_prices: bool) -> None:

@@ -18,7 +18,8 @@ from windpool_shared.study import Study
 
 StudyLike: TypeAlias = PathLike | Mapping[str, Any]
 _MAX_BYTES = 64 * 2**20
-_QUOTED_PATH = re.compile(r'"([^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|parquet|gz|zip|py:\w+))"', re.IGNORECASE)
+_QUOTED_PATH = re.compile(r'"([^"\n]*\\[^"\n]*\.(?:csv|tsv|txt|xlsx|parquet|gz|zip|mps|lp|py:\w+))"', re.IGNORECASE)
+_MODEL_FILE = re.compile(r"\.(mps|lp)(\.(gz|bz2|xz|zip|7z))?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class StudyFile:
     notices: tuple[Message, ...] = ()
 
 
+def is_model_file(named: object) -> bool:
+    """Tell whether a study's name is the path of an MPS or LP file."""
+    return isinstance(named, str | os.PathLike) and bool(_MODEL_FILE.search(os.fspath(named)))
+
+
 def read_study(study: StudyLike) -> StudyFile:
     """Return the content of a study file, or of a dictionary with the same keys. Nothing in it is checked yet."""
     if isinstance(study, Mapping):
@@ -40,6 +46,9 @@ def read_study(study: StudyLike) -> StudyFile:
         kind = type(study).__name__
         raise refusal("not-a-study", f"a study is a path or a dictionary, and this is a {kind}.", kind=kind)
     path = Path(study).expanduser()
+    if is_model_file(path):
+        reason = f"{path} is a model, and a study file must say what to vary in it. To get one: windpool init {path}"
+        raise refusal("model-as-study-file", reason, path=str(path))
     try:
         if path.stat().st_size > _MAX_BYTES:
             reason = f"{path} is too large for a study file. Name the data in [data], within a small TOML file."

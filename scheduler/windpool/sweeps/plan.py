@@ -110,9 +110,26 @@ def plan(study: StudyLike, *, store: PathLike | None = None, estimate: bool = Fa
             if checked.tracker and pending.any():
                 notices += checked.tracker.notices(replace(stored.partition, inputs=None), ids.filter(pending))
                 notices += _revision_notices(objects, checked)
+        notices += _model_file_notices(objects, checked) if checked.data.dataset.model and pending.any() else []
     hours = core_hours(checked, pending, choice) if estimate else None
     reading = checked.data.summary.text()
     return Plan(checked.name, checked.study.name, count, int(pending.sum()), reading, tuple(notices), hours)
+
+
+def _model_file_notices(store: Objects, checked: CheckedStudy) -> list[Message]:
+    """Say so if the sweep was last run with other numbers in its model file, or with another [vary] or [results]."""
+    try:
+        last = get_sweep(store, checked.name)
+    except (InputError, RunError):
+        return []
+    changes = {
+        checked.data.summary.origin: last.data != checked.data.dataset.digest,
+        "the file's name": last.study != checked.study.name,
+        "[vary] or [results]": last.revision != checked.study.revision,
+    }
+    changed = [what for what, differs in changes.items() if differs]
+    text = f"The answers of the last run do not count, because of a change to {listed(changed)}."
+    return [Message("model-file-changed", text, changed=changed)] if changed and last.summary.model else []
 
 
 def _revision_notices(store: Objects, checked: CheckedStudy) -> list[Message]:

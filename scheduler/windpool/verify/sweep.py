@@ -11,7 +11,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, cast
 
 import numpy as np
@@ -31,6 +31,7 @@ from windpool.collect.view import SweepView
 from windpool.progress import Stage, stage
 from windpool.settings import job_count
 from windpool.verify.answers import AnswerChecker
+from windpool.verify.model_file import unchecked_notices
 from windpool.verify.tables import CollectedRows, collected_tables, derived_faults, headline_faults
 from windpool_shared.errors import ReplacedError, RunError
 from windpool_shared.messages import Message
@@ -56,6 +57,8 @@ class Verdict:
     view: SweepView
     checked: int
     faults: list[Message]
+    unchecked: tuple[Message, ...] = ()
+    """For a model file: what its stored answers give no means to recheck."""
 
 
 class _Stretch(BaseModel):
@@ -83,7 +86,9 @@ def verify_sweep(store: Objects, name: str) -> Verdict:
             raise ReplacedError(name)
         if not verdict.faults and not is_finished(state, view):
             _log.warning(unfinished_notice(state))
-        return Verdict(view, verdict.checked, verdict.faults or edits)
+        for notice in verdict.unchecked:
+            _log.warning(notice)
+        return replace(verdict, faults=verdict.faults or edits)
 
     return read_version(store, name, check)
 
@@ -140,7 +145,8 @@ def _verify(view: SweepView) -> Verdict:
     if tables and not faults and not view.is_superseded:
         with stage("verifying the derived tables"):
             faults += list(derived_faults(view)) or headline_faults(view)
-    return Verdict(view, len(positions), faults)
+    unchecked = unchecked_notices(answers.attempts, view.dataset.model) if view.dataset.model else []
+    return Verdict(view, len(positions), faults, tuple(unchecked))
 
 
 def _check_on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, progress: Stage) -> list[Message]:

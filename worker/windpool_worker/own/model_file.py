@@ -25,9 +25,9 @@ _ADVICE = "Narrow the range of the model's coefficients, or try the other solver
 @dataclass(frozen=True)
 class FileSetup:
     model: FileModel
-    places: dict[str, Ints]
-    """The rows or the variables of each parameter and result, by its name."""
-    own_numbers: dict[str, Floats]
+    places: dict[Selection, Ints]
+    """The rows or the variables of each parameter and result."""
+    own_numbers: dict[Selection, Floats]
     """The numbers that the file has at each parameter's places."""
 
 
@@ -37,14 +37,16 @@ class FileStudy:
 
     def prepare(self, parameters: FileParameters, dataset: Dataset) -> FileSetup:
         model, file = FileModel.from_arrays(dataset.model), self._file
-        places = {one.name: model.selected(one) for one in (*file.vary, *file.results)}
-        return FileSetup(model, places, {one.name: model.numbers(one.kind)[places[one.name]] for one in file.vary})
+        places = {one: model.selected(one) for one in (*file.vary, *file.results)}
+        return FileSetup(model, places, {one: model.numbers(one.kind)[places[one]] for one in file.vary})
 
     def solve(self, parameters: FileParameters, setup: FileSetup, solver: Solver) -> Answer:
         model = setup.model
         names = model.row_names.__getitem__, model.column_names.__getitem__
         goal = Goal(mip_gap=parameters.mip_gap, method=parameters.method)
-        found = solve_checked(UserModel(self._problem(parameters, setup), solver, *names), goal)
+        scenario = UserModel(self._problem(parameters, setup), solver, *names)
+        scenario.sense = model.sense
+        found = solve_checked(scenario, goal)
         message = None if found.status is Status.OPTIMAL else _why_not_optimal(found, solver)
         if found.status not in SOLVED:
             return Answer(found.status, message)
@@ -53,7 +55,7 @@ class FileStudy:
         metrics: dict[str, float | None] = {OBJECTIVE: model.sense * found.objective + 0.0}
         for one in self._file.results:
             numbers = values if one.kind == "value" else duals
-            metrics[one.name] = float(numbers[setup.places[one.name]].sum()) if len(numbers) else None
+            metrics[one.name] = float(numbers[setup.places[one]].sum()) if len(numbers) else None
         gap = bound = None
         if math.isfinite(found.bound):
             bound = model.sense * found.bound + 0.0
@@ -65,8 +67,8 @@ class FileStudy:
         """Return one scenario's model. It shares the matrix, and each vector that does not vary, with the file's."""
         model, changed = setup.model, dict[str, Any]()
         for one in self._file.vary:
-            places = setup.places[one.name]
-            new = _new_numbers(one, getattr(parameters, one.name), setup.own_numbers[one.name])
+            places = setup.places[one]
+            new = _new_numbers(one, getattr(parameters, one.name), setup.own_numbers[one])
             if one.kind == "rhs":
                 vectors = dict(zip(("row_lower", "row_upper"), _row_limits(model, places, new), strict=True))
             else:
