@@ -3,6 +3,7 @@
 import gurobipy
 import numpy as np
 from gurobipy import GRB
+from numpy.typing import NDArray
 from scipy import sparse
 
 from windpool_shared.arrays import Floats
@@ -64,11 +65,11 @@ _OTHER_PARAMETERS = [
 
 def read_matrices(model: gurobipy.Model) -> Matrices:
     """Return the linear rows, the bounds, and the linear and quadratic objective, as a minimisation."""
-    sense, kinds = model.ModelSense, np.array(model.getAttr("VType"), dtype=str)
+    sense, senses = model.ModelSense, _letters(model, "Sense")
+    kinds = _letters(model, "VType") if model.IsMIP else np.full(model.NumVars, GRB.CONTINUOUS)
     lower, upper, limits = (_limits(model, attribute) for attribute in ("LB", "UB", "RHS"))
     binary = kinds == GRB.BINARY
     lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
-    senses = np.array(model.getAttr("Sense"), dtype=str)
     curvature = None
     if model.NumQNZs:
         # Gurobi's objective has x @ Q @ x, and ours ½ x @ curvature @ x with a symmetric matrix.
@@ -128,6 +129,10 @@ def refuse_what_highs_cannot_take(model: gurobipy.Model, problem: Matrices) -> N
     if hints:
         sentence = f"HiGHS cannot take {listed(found + parameters)}. {' '.join(hints)}, or use --solver gurobi"
         raise UnsupportedError(Message("not-for-highs", sentence, features=found, parameters=parameters))
+
+
+def _letters(model: gurobipy.Model, attribute: str) -> NDArray[np.str_]:
+    return np.array(model.getAttr(attribute), dtype="U1")
 
 
 def _limits(model: gurobipy.Model, attribute: str) -> Floats:

@@ -84,7 +84,7 @@ def broken_rows(problem: Matrices, scaling: Scaling, point: Floats) -> Flags:
     return np.asarray(~(excess <= allowed))
 
 
-def duality_gap(problem: Matrices, scaling: Scaling, point: Floats, duals: Floats) -> float:
+def duality_gap(problem: Matrices, scaling: Scaling, point: Floats, duals: Floats, enough: float = 0) -> float:
     """Return how far the optimum of an LP or a convex QP can be from a point's objective, as these duals prove it.
 
     With the gradient g at the point x, and the reduced costs d = g − Aᵀy, every feasible z has
@@ -92,7 +92,7 @@ def duality_gap(problem: Matrices, scaling: Scaling, point: Floats, duals: Float
         f(z) ≥ f(x) + g·(z − x) = f(x) + d·(z − x) + y·(Az − Ax).
 
     Each term is least at a bound or a limit, and the gap is the sum of their sizes there. It is infinite if a term has
-    no such bound.
+    no such bound. The search for a smaller gap ends at one that is small `enough`.
     """
     if len(duals) != len(problem.row_lower):
         return np.inf
@@ -112,6 +112,8 @@ def duality_gap(problem: Matrices, scaling: Scaling, point: Floats, duals: Float
         room = np.where(reduced > 0, point - problem.lower, problem.upper - point)
         counts = ~(abs(reduced) <= tolerance * (terms + abs(used) @ sizes) + np.where(np.isinf(room), floor, 0))
         gaps.append(float(abs(reduced[counts]) @ room[counts] + abs(used) @ distance))
+        if gaps[-1] <= enough:
+            break
     if problem.curvature is not None and not problem.cost.any():
         # A sum of squares is never below zero. Near zero, that proves more than its duals do.
         gaps.append(objective_at(problem, point) - problem.constant)

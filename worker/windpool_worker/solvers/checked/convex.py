@@ -114,8 +114,9 @@ def check_answer(model: UserModel, scaling: Scaling, found: Solution) -> Solutio
     if broken:
         return rejected_point(broken)
     objective = checks.objective_at(problem, point)
-    gap = checks.duality_gap(problem, scaling, point, found.duals)
-    if found.status is Status.OPTIMAL and gap <= checks.objective_slack(problem, scaling, point, objective):
+    slack = checks.objective_slack(problem, scaling, point, objective)
+    gap = checks.duality_gap(problem, scaling, point, found.duals, enough=slack)
+    if found.status is Status.OPTIMAL and gap <= slack:
         return replace(found, objective=objective, bound=objective, values=point)
     return Solution(Status.FEASIBLE, UNCONFIRMED, objective, objective - gap, point)
 

@@ -50,6 +50,8 @@ class Scaling:
 
     def apply(self, problem: Matrices) -> Matrices:
         """Return the model in these units."""
+        if self.is_none:
+            return problem
         matrix, curvature = problem.matrix.copy(), problem.curvature
         matrix.data *= self.rows[row_of_each_entry(matrix)] * self.columns[matrix.indices]
         if curvature is not None:
