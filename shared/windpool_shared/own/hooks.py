@@ -18,7 +18,7 @@ from typing import Any
 from windpool_shared.own import attribution, native_readers
 from windpool_shared.own.attribution import as_path, current, tell
 from windpool_shared.own.fingerprints import split_pattern
-from windpool_shared.own.libraries import Author, counts_as_input
+from windpool_shared.own.libraries import Author, counts_as_input, is_dependency
 from windpool_shared.own.recording import Recorder
 
 _PROGRAM_EVENTS = ("subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork")
@@ -49,6 +49,8 @@ class Recording:
 def _install() -> None:
     """Put the hooks in place, once for the process."""
     attribution.PASSED_OVER.update((__file__, native_readers.__file__))
+    # The first call reads metadata, which may import lazily. Within the hook on imports, that would call itself.
+    is_dependency("")
     sys.addaudithook(_on_event)
     builtins.__import__ = _watching_imports(builtins.__import__)
     importlib.import_module = _watching_imports(importlib.import_module)
