@@ -20,7 +20,7 @@ from windpool_shared.results import NO_SOLVER, Status
 _MOST_PARAMETERS = 3
 _TIE = 1e-9
 _WITHOUT_RESULTS = {
-    Status.ERROR: ("function-failed", "The function failed"),
+    Status.ERROR: ("function-failed", "The model failed"),
     Status.INFEASIBLE: ("infeasible", "There is no solution"),
     Status.NO_SOLUTION: ("no-solution-found", "No solution was found"),
 }
@@ -119,6 +119,9 @@ def _share_text(row: "pd.Series[float]") -> str:
 
 def _about_the_model(view: SweepView) -> Iterator[Point]:
     if not (model := view.study.own):
+        return
+    if model.file:
+        yield "What is the model?", Message("model-file", f"{model.origin}: {model.summary}", origin=model.origin)
         return
     text = f"{model.function} in {model.origin}, version {version_text(model.revision)}. {model.summary}".strip()
     text += " windpool cannot recheck it."
