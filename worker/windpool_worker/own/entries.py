@@ -33,7 +33,8 @@ def entries_of(result: object, model: OwnModel, built_in_columns: tuple[str, ...
         raise UnfitResultError(f'It returned {returned}. Return a dictionary, like {{"cost": 1.5}}.')
     _check_result_names(tuple(result))
     entries: list[Entry] = []
-    for name, value in result.items():
+    for name, given in result.items():
+        value = given if type(given) is float else _from_xarray(given)
         if type(value) is float and not math.isnan(value):
             _check_result_name(name, built_in_columns)
             entries.append({"frame": MAIN, "name": name, "kind": "number", "number": [value]})
@@ -44,6 +45,13 @@ def entries_of(result: object, model: OwnModel, built_in_columns: tuple[str, ...
             _check_result_name(name, built_in_columns)
             entries.append(_entry(MAIN, name, [value]))
     return entries
+
+
+def _from_xarray(value: Any) -> Any:
+    """Return a DataArray, in which linopy gives its results, as a number or a series. Anything else stays as it is."""
+    if type(value).__name__ != "DataArray":
+        return value
+    return value.to_series() if value.ndim else value.item()
 
 
 def _check_names(names: Collection[object], what: str) -> None:
@@ -165,7 +173,7 @@ def _plain(value: object, place: str) -> Any:
     if _is_time_or_span(value):
         return str(value)
     hint = "Return numbers, flags, texts or pandas frames."
-    if type(value).__module__.startswith("gurobipy"):
+    if type(value).__module__.startswith(("gurobipy", "linopy", "pyomo")):
         hint = "Return solution.value(…) of it."
     elif isinstance(value, list | tuple | np.ndarray | Mapping):
         hint = "Return several values as a pandas frame, with one in each cell."

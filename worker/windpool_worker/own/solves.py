@@ -1,4 +1,4 @@
-"""The gurobipy models of one scenario, and how each solve of them ended."""
+"""The models of one scenario, and how each solve of them ended."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -7,9 +7,13 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, NoReturn, cast, get_args
 
 from windpool_shared.messages import Message
-from windpool_shared.own.native_readers import note_gurobi_outputs
+from windpool_shared.own.native_readers import wrap_when_loaded
 from windpool_shared.phrases import quoted
-from windpool_shared.results import SOLVED, Answer, Status
+from windpool_shared.results import Answer, Status
+from windpool_worker.own.libraries import self_solves
+from windpool_worker.own.libraries.choice import solve_any
+from windpool_worker.own.libraries.pypsa_inputs import noting_origin
+from windpool_worker.own.solution import OwnSolution
 from windpool_worker.solvers import LicenceError, Solution, Solver
 from windpool_worker.solvers.checked.user_model import Method
 from windpool_worker.solvers.solution import (
@@ -24,7 +28,8 @@ from windpool_worker.solvers.solution import (
 if TYPE_CHECKING:
     import gurobipy
 
-    from windpool_worker.own.solution import OwnSolution
+wrap_when_loaded("pypsa.optimization.optimize", "OptimizationAccessor.create_model", noting_origin)
+wrap_when_loaded("linopy.model", "Model.solve", self_solves.noting_ending)
 
 _WENT_ON = "A solve had no solution, and the function went on."
 _FINAL = {
@@ -64,25 +69,22 @@ class Solves:
         """What `case.fail` has raised. It stands even if the function swallows it."""
         self.licence_fault: LicenceError | None = None
         """Kept here since the function may swallow it, and an answer must never rest on a lost licence."""
+        self_solves.conditions.clear()
 
     def new_model(self, name: str) -> "gurobipy.Model":
         with self._noting_licence_faults():
             self._models.append(self._solver.new_gurobi_model(name))
         return self._models[-1]
 
-    def solve(self, model: Any, method: str = "auto", warm: bool = True, mip_gap: float | None = None) -> "OwnSolution":
+    def solve(self, model: Any, method: str = "auto", warm: bool = True, mip_gap: float | None = None) -> OwnSolution:
         """Solve a model, and note how that ended. Raises NoSolutionError if there is no solution to return."""
-        from windpool_worker.own.solution import OwnSolution
-        from windpool_worker.solvers.gurobipy_models import solve_model
-
         _check_options(method, warm, mip_gap)
-        with self._noting_licence_faults(), _with_mip_gap(model, mip_gap):
-            solution = solve_model(model, self._solver, cast(Method, method), warm)
-        note_gurobi_outputs(model)
+        with self._noting_licence_faults():
+            solution, reader = solve_any(model, self._solver, cast(Method, method), warm, mip_gap)
         self._endings.append((solution.status, solution.reason))
-        if solution.status not in SOLVED:
+        if reader is None:
             raise NoSolutionError(solution.status, self._why_unsolved(solution, model))
-        found = OwnSolution(model, solution)
+        found = OwnSolution(solution, reader)
         self._gaps.append(found.gap)
         return found
 
@@ -95,15 +97,24 @@ class Solves:
         raise self._failure
 
     def answer(self, details: Mapping[str, list[dict[str, Any]]]) -> Answer:
-        """Return the scenario's answer, for a function that has returned these results."""
+        """Return the scenario's answer, for a function that has returned these results.
+
+        Raises NoSolutionError if the results cannot stand: after `case.fail`, or if every solve of its own has failed.
+        """
         if self._failure:
             raise self._failure
+        failed = list(filter(None, self_solves.conditions))
+        if failed and len(failed) == len(self_solves.conditions) and not self._gaps:
+            raise _failed_by_itself(failed[-1])
         gap = max(self._gaps, default=math.inf)
         known_gap = gap if math.isfinite(gap) else None
         if not self._endings:
             message = "The function did not call case.solve, so nothing is proved."
+            message += f" A solve of its own ended as {quoted(failed[-1])}." if failed else ""
             return Answer(Status.FEASIBLE, message, details=details, searched=True)
         if all(status is Status.OPTIMAL for status, _ in self._endings):
+            if failed:
+                return Answer(Status.FEASIBLE, _WENT_ON, known_gap, details=details, searched=True)
             return Answer(Status.OPTIMAL, gap=known_gap, details=details)
         # What more time or another solver could mend comes first, and is tried again by the next run.
         for status, reason in self._endings:
@@ -134,7 +145,7 @@ class Solves:
             )
         return f"A solve stopped at a limit before it was proved: {self._limit(reason)}."
 
-    def _why_unsolved(self, solution: Solution, model: "gurobipy.Model") -> Message:
+    def _why_unsolved(self, solution: Solution, model: Any) -> Message:
         if solution.status is Status.INFEASIBLE:
             return Message("infeasible", "The model is infeasible")
         if solution.reason == CUTOFF:
@@ -154,8 +165,16 @@ class Solves:
 
     def _limit(self, reason: str) -> str:
         if reason.startswith("Time limit"):
-            return f"time_limit = {self._solver.time_limit:g} s, or the model's Params.TimeLimit"
+            return f"time_limit = {self._solver.time_limit:g} s, or a gurobipy model's Params.TimeLimit"
         return _LIMITS.get(reason, reason.lower())
+
+
+def _failed_by_itself(condition: str) -> NoSolutionError:
+    """Return the ending of a function whose own solve has failed, with this termination condition of linopy's."""
+    status = Status.NO_SOLUTION if condition.endswith("_limit") else Status.ERROR
+    text = f"The function's own solve ended as {quoted(condition)}, so what it returned is not kept"
+    message = Message("own-solve-failed", text, condition=condition)
+    return NoSolutionError(Status.INFEASIBLE if condition == "infeasible" else status, message)
 
 
 def _check_options(method: object, warm: object, mip_gap: object) -> None:
@@ -169,16 +188,3 @@ def _check_options(method: object, warm: object, mip_gap: object) -> None:
 
 def _one_of(words: tuple[str, ...]) -> str:
     return f"{', '.join(map(quoted, words[:-1]))} or {quoted(words[-1])}"
-
-
-@contextmanager
-def _with_mip_gap(model: Any, mip_gap: float | None) -> Iterator[None]:
-    """Give a gurobipy model this gap within the block, unless it is None."""
-    if mip_gap is None:
-        yield
-        return
-    own, model.Params.MIPGap = model.Params.MIPGap, mip_gap
-    try:
-        yield
-    finally:
-        model.Params.MIPGap = own
