@@ -26,7 +26,7 @@ from windpool_worker.solvers.solution import UNBOUNDED
 def family(seed, count, moves, is_milp=False):
     """Return models of one shape, some infeasible or unbounded, with rows of every kind, in which `moves` move."""
     random = np.random.default_rng(seed)
-    height, width = random.integers(2, 10, 2)
+    height, width = random.integers(1, 9, 2)
     matrix = random.normal(size=(height, width)).round(1) * (random.random((height, width)) < 0.7)
     cost, inside = random.normal(size=width), random.integers(0, 4, width)
     integer = (random.random(width) < 0.5) & is_milp

@@ -81,7 +81,7 @@ class Loaded:
         model, self._problem, (senses, limits) = self._model, problem, _senses_and_limits(problem)
         for name, numbers in {"Obj": problem.cost, "LB": problem.lower, "UB": problem.upper}.items():
             self._variables.setAttr(name, numbers)
-        self._rows.setAttr("Sense", senses)
+        model.setAttr("Sense", self._rows.tolist(), senses.tolist())
         self._rows.setAttr("RHS", limits)
         model.setAttr("UB", self._slacks, (problem.row_upper[ranged] - problem.row_lower[ranged]).tolist())
         model.ObjCon = problem.constant
