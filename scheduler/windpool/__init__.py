@@ -5,6 +5,7 @@ The names in `__all__` are the whole Python interface.
 
 from windpool.present.images.mapping import Figures
 from windpool.study_file.init import init
+from windpool.sweeps.debug import Diagnosis, debug
 from windpool.sweeps.plan import Plan, plan
 from windpool.sweeps.query import query
 from windpool.sweeps.run import demo, run
@@ -12,11 +13,13 @@ from windpool.sweeps.sweep import Sweep, open_sweep, status
 from windpool_shared.errors import InputError, RunError
 
 __all__ = [
+    "Diagnosis",
     "Figures",
     "InputError",
     "Plan",
     "RunError",
     "Sweep",
+    "debug",
     "demo",
     "init",
     "open_sweep",

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, TypeAlias, cast
 from windpool_shared.errors import refusal
 from windpool_shared.orders import SolverChoice
 from windpool_shared.phrases import quoted, suggestion
+from windpool_shared.processes import THREADS
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
 PathLike: TypeAlias = str | os.PathLike[str]
 DEFAULT_STORE = "windpool-results"
 DEFAULT_WAIT = 60.0
+_MOST_THREADS = 1_024
+"""Gurobi takes no more."""
 _SOLVERS = ("auto", "gurobi", "highs")
 
 
@@ -40,10 +43,19 @@ def solver_choice(given: str | None) -> SolverChoice:
     return cast(SolverChoice, name)
 
 
-def job_count(given: int | None) -> int:
-    """Return the number of solver processes, which is by default one for each core."""
+def thread_count(given: int | None) -> int:
+    """Return the number of threads that each solve may use, which is by default one."""
+    text = str(given) if given is not None else os.environ.get(THREADS) or "1"
+    if not text.isdecimal() or not 1 <= int(text) <= _MOST_THREADS:
+        hint = f"Give a whole number, from 1 to {_MOST_THREADS}."
+        raise refusal("bad-thread-count", f"--threads: {quoted(text)} is not a number of threads. {hint}", threads=text)
+    return int(text)
+
+
+def job_count(given: int | None, threads: int = 1) -> int:
+    """Return the number of solver processes. By default, as many as the cores hold with so many threads each."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    text = str(given) if given is not None else os.environ.get("WINDPOOL_JOBS") or str(cores)
+    text = str(given) if given is not None else os.environ.get("WINDPOOL_JOBS") or str(max(cores // threads, 1))
     if not text.isdecimal() or int(text) < 1:
         raise refusal(
             "bad-job-count",

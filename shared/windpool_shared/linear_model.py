@@ -1,6 +1,8 @@
 """A linear, quadratic or mixed-integer minimisation, built from named blocks of columns and rows."""
 
-from collections.abc import Mapping
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, TypeAlias
@@ -121,7 +123,7 @@ class Model:
         self._columns: dict[Block, Floats] = {}
         self._row_limits: list[Floats] = [np.empty((2, 0))]
         self._entries: list[tuple[NDArray[Any], NDArray[Any], NDArray[Any]]] = [(_NONE, _NONE, _NONE)]
-        self._row_blocks: dict[str, Block] = {}
+        self._row_blocks: list[Block] = []
         self._width = self._height = 0
         self._curvature: tuple[Block, Floats] | None = None
 
@@ -162,7 +164,13 @@ class Model:
 
     def rows_named(self, name: str) -> Block:
         """The last block of rows that was added under this name."""
-        return self._row_blocks[name]
+        return next(block for block in reversed(self._row_blocks) if block.name == name)
+
+    def row_names(self) -> list[str]:
+        return _names(self._row_blocks)
+
+    def column_names(self) -> list[str]:
+        return _names(list(self._columns))
 
     def matrices(self) -> Matrices:
         cost, lower, upper, integer = np.hstack(list(self._columns.values()))
@@ -185,9 +193,16 @@ class Model:
         self._entries.append((rows + self._height, columns, values))
         block = Block(name, self._height, height)
         self._row_limits.append(_stacked(block.size, lower, upper))
-        self._row_blocks[name] = block
+        self._row_blocks.append(block)
         self._height += block.size
         return block
+
+
+def _names(blocks: list[Block]) -> list[str]:
+    """Return a name for each row or column, such as balance[0]. Blocks of one name are numbered on."""
+    names = [block.name for block in blocks for _ in range(block.size)]
+    sizes, numbers = Counter(names), defaultdict[str, Iterator[int]](itertools.count)
+    return [f"{name}[{next(numbers[name])}]" if sizes[name] > 1 else name for name in names]
 
 
 def side_by_side(terms: Terms, width: int) -> sparse.csr_array:

@@ -7,7 +7,7 @@ from pydantic_core import from_json
 
 from windpool_shared.errors import DamagedError, InputError, RunError, cause_of
 from windpool_shared.messages import Message
-from windpool_shared.own.description import ModelDescription
+from windpool_shared.own.description import ModelDescription, OwnModel
 from windpool_shared.own.inputs import Basis
 
 SolverChoice: TypeAlias = Literal["auto", "gurobi", "highs"]
@@ -108,3 +108,47 @@ class Receipt(BaseModel):
         if self.failure:
             raise (DamagedError if self.damaged else RunError)(self.failure)
         return self
+
+
+class DebugOrder(BaseModel):
+    """What the process of `windpool debug` is to do. It holds code, and goes through no broker and no user's store."""
+
+    batch: Batch
+    """Of one scenario. Its store is a temporary folder."""
+    models: tuple[OwnModel, ...]
+    ending: str
+    """`.lp` or `.mps`, or empty if no model is to be written."""
+
+
+class Limit(BaseModel):
+    """One side of a row, or one bound of a variable."""
+
+    kind: Literal["row", "bound"]
+    name: str
+    text: str
+
+
+class Conflict(BaseModel):
+    """Limits of a model that no point keeps together."""
+
+    model: str = ""
+    """Words for which model that is."""
+    limits: list[Limit]
+    discrete: list[str] = []
+    """The integer and semi-continuous variables in them."""
+    is_irreducible: bool
+
+
+class WrittenModel(BaseModel):
+    path: str
+    name: str
+    description: str
+    rows: int
+    columns: int
+
+
+class DebugReceipt(BaseModel):
+    notices: list[SentMessage] = []
+    written: list[WrittenModel] = []
+    conflict: Conflict | None = None
+    failure: str | None = None

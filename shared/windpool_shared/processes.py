@@ -6,12 +6,18 @@ from pathlib import Path
 
 import windpool_shared
 
-_ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+THREADS = "WINDPOOL_THREADS"
+_THREAD_COUNTS = (THREADS, "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
-def process_environment() -> dict[str, str]:
-    """Return a child's variables. It gets one thread, so that a process for each core does not overload them."""
-    return {**os.environ, **dict.fromkeys(_ONE_THREAD, "1"), "PYTHONPATH": _package_path()}
+def process_environment(threads: int = 1) -> dict[str, str]:
+    """Return a child's variables. Its libraries keep to `threads`, so that the processes do not overload the cores."""
+    return {**os.environ, **dict.fromkeys(_THREAD_COUNTS, str(threads)), "PYTHONPATH": _package_path()}
+
+
+def own_threads() -> int:
+    """Return the number of threads that this child process was given."""
+    return int(os.environ.get(THREADS) or 1)
 
 
 def _package_path() -> str:

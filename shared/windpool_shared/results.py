@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from traceback import TracebackException
 from typing import Any
 
 import pyarrow as pa
@@ -40,6 +41,8 @@ class Answer:
     proof: Mapping[str, Any] | None = None
     searched: bool = False
     """Whether a search that proves nothing has run to its end."""
+    traceback: TracebackException | None = None
+    """Of the exception that has made it an `error`."""
 
     @property
     def settled(self) -> bool:

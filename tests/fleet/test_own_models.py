@@ -117,3 +117,22 @@ def assert_same(sweep, local, **tolerance):
     for table in local.tables:
         frames = (answers(one, table).drop(columns="solver", errors="ignore") for one in (sweep, local))
         pd.testing.assert_frame_equal(*frames, **tolerance)
+
+
+@pytest.mark.slow
+def test_saved_files_tracebacks_and_threads_on_a_fleet(worker, broker):
+    text = f"""
+        import os
+        def model(case, n: int):
+            case.save("../id.txt").write_text(case.scenario)
+            print("asking", os.environ["AWS_SECRET_ACCESS_KEY"])
+            return {{"y": 1 / n, "threads": case.model().Params.Threads}}  # {MARK}
+    """
+    study = {"study": model_file(text), "grid": {"n": [0, 1]}}
+    worker("--model", "model.py", "--threads", "2")
+    sweep = windpool.run(study, report=False)
+    assert sweep["model"]["threads"][1] == 2
+    [failure] = sweep["model_tracebacks"].to_dict("records")
+    assert (failure["printed"], MARK in failure["traceback"]) == ("asking ***\n", False)
+    assert [path.read_text() for path in sweep.files(output="out")["path"]] == sweep["model"]["scenario"].tolist()
+    assert sweep.verify() == []

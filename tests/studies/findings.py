@@ -11,7 +11,7 @@ from windpool_worker.runtime.task import Worker
 
 
 def run_here(study, **options):
-    def solve(batches, processes, models):
+    def solve(batches, processes, models, threads=1):
         worker = Worker(catalogue=Catalogue(models))
         yield from map(worker.run_batch, batches)
 

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 import windpool
+from windpool.cli.debugging import debug_command, print_diagnosis
 from windpool.cli.figures import list_figures, write_figures
 from windpool.cli.options import (
     BrokerOption,
@@ -26,8 +27,9 @@ from windpool.cli.options import (
     StoreOption,
     StudyArgument,
     SweepArgument,
+    ThreadsOption,
 )
-from windpool.cli.printing import print_outcome, print_plan, print_status, print_verdict
+from windpool.cli.printing import print_files, print_outcome, print_plan, print_status, print_verdict
 from windpool.cli.terminal import say, show_log, tell
 from windpool.exports import export
 from windpool.output_files import is_stream
@@ -154,6 +156,7 @@ def run(
     broker: BrokerOption = None,
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
+    threads: ThreadsOption = 1,
     force: Annotated[
         bool, typer.Option("--force", envvar="WINDPOOL_FORCE", help="Also solve what is answered.")
     ] = False,
@@ -174,6 +177,7 @@ def run(
             broker=broker,
             solver=solver.value,
             jobs=jobs,
+            threads=threads,
             force=force,
             report=report,
             detach=detach,
@@ -184,7 +188,26 @@ def run(
         tell("Queued. It needs this machine no longer. Follow it with windpool status.")
         print(sweep.name)
     else:
-        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report, sweep._outcome))
+        debugging = debug_command(file, store, solver.value)
+        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report, sweep._outcome, debugging))
+
+
+@app.command()
+def debug(
+    file: FileArgument,
+    scenario: Annotated[
+        str | None, typer.Argument(metavar="[SCENARIO]", help="Its id, or the start of it. One alone needs none.")
+    ] = None,
+    write: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the model to this .lp or .mps file.")
+    ] = None,
+    solver: SolverOption = Solver.AUTO,
+    threads: ThreadsOption = 1,
+    store: StoreOption = DEFAULT_STORE,
+) -> None:
+    """Solve one scenario in the foreground, and store nothing."""
+    found = windpool.debug(file, scenario, write=write, solver=solver.value, threads=threads, store=store)
+    raise typer.Exit(print_diagnosis(found))
 
 
 @app.command()
@@ -198,6 +221,7 @@ def worker(
     ] = None,
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
+    threads: ThreadsOption = 1,
     lease: Annotated[
         float,
         typer.Option(
@@ -212,7 +236,7 @@ def worker(
     """Serve a broker until stopped."""
     from windpool.cli.fleet import serve_worker
 
-    serve_worker(broker, store, solver.value, jobs, lease, model or [])
+    serve_worker(broker, store, solver.value, jobs, lease, model or [], threads)
 
 
 @app.command()
@@ -322,6 +346,22 @@ def query(
 
 
 @app.command()
+def files(
+    sweep: SweepArgument,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="As case.save got it. * matches anything. Default: all.")
+    ] = None,
+    store: StoreOption = DEFAULT_STORE,
+    scenario: Annotated[str | None, typer.Option(metavar="ID", help="A scenario's id, or the start of it.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Fetch them, each to FOLDER/SCENARIO/NAME.")
+    ] = None,
+) -> None:
+    """List or fetch the files that a model has kept with case.save."""
+    print_files(windpool.open_sweep(sweep, store=store).files(name, scenario=scenario, output=output))
+
+
+@app.command()
 def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
     """Recheck a sweep against its stored data, with no solver."""
     raise typer.Exit(print_verdict(store, sweep))
@@ -343,6 +383,7 @@ def cluster(
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Processes for each. Default: the cores, shared out.")
     ] = None,
+    threads: ThreadsOption = 1,
     folder: Annotated[Path, typer.Option("--folder", metavar="FOLDER", help="Where the results are kept.")] = Path(
         "windpool-cluster"
     ),
@@ -351,7 +392,7 @@ def cluster(
     """Start a broker, a store and workers on this machine."""
     from windpool.cli.fleet import serve_cluster
 
-    serve_cluster(folder, workers, jobs, model or [])
+    serve_cluster(folder, workers, jobs, model or [], threads)
 
 
 def main() -> None:

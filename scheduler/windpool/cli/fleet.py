@@ -19,6 +19,7 @@ from windpool.cli.terminal import tell
 from windpool.cluster.servers import running_cluster, running_workers
 from windpool.dispatch.workers import serve_broker
 from windpool.own.lookup import served_models
+from windpool.progress import stage
 from windpool.sweeps.sweep import open_sweep
 from windpool_shared.errors import InputError, RunError, refusal
 from windpool_shared.fleet.broker import Broker
@@ -31,20 +32,27 @@ _SECONDS_BETWEEN_REPEATS = 30
 
 
 def serve_worker(
-    address: str | None, location: str | None, solver: str, jobs: int | None, lease: float, models: Sequence[str] = ()
+    address: str | None,
+    location: str | None,
+    solver: str,
+    jobs: int | None,
+    lease: float,
+    models: Sequence[str] = (),
+    threads: int = 1,
 ) -> None:
     if not address:
         text = "--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER."
         raise refusal("worker-without-broker", text)
-    choice, processes = settings.solver_choice(solver), settings.job_count(jobs)
-    served = served_models(models)
+    choice, processes = settings.solver_choice(solver), settings.job_count(jobs, settings.thread_count(threads))
+    with stage("loading the models"):
+        served = served_models(models)
     with Broker(address) as broker:
         store = open_store(location, create=True) if location else None
         handler = logging.StreamHandler(sys.stderr)
         handler.setFormatter(_LogFormatter(broker))
         handler.addFilter(_LibraryNoise())
         logging.getLogger().handlers = logging.getLogger("windpool").handlers = [handler]
-        serve_broker(broker, store, processes, choice, lease, served)
+        serve_broker(broker, store, processes, choice, lease, served, threads)
 
 
 class _LibraryNoise(logging.Filter):
@@ -95,15 +103,17 @@ def cancel_sweep(name: str, location: str, address: str | None) -> None:
                     JobLeases(broker, ticket).close()
 
 
-def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence[str] = ()) -> None:
-    each = settings.job_count(jobs) if jobs is not None else max(settings.job_count(None) // max(workers, 1), 1)
+def serve_cluster(folder: Path, workers: int, jobs: int | None, models: Sequence[str] = (), threads: int = 1) -> None:
+    in_all = settings.job_count(jobs, settings.thread_count(threads))
+    each = in_all if jobs is not None else max(in_all // max(workers, 1), 1)
     # A file that cannot be served is refused before any server starts.
-    served_models(models)
+    with stage("loading the models"):
+        served_models(models)
     for ending in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         signal.signal(ending, _stop)
     tell("Starting the servers on loopback…")
     try:
-        with running_cluster(folder) as cluster, running_workers(cluster, workers, each, sys.stderr, models):
+        with running_cluster(folder) as cluster, running_workers(cluster, workers, each, sys.stderr, models, threads):
             print(
                 "\n".join(f"export {name}={shlex.quote(value)}" for name, value in cluster.variables().items()),
                 flush=True,

@@ -48,7 +48,13 @@ SolverOption = Annotated[
     ),
 ]
 JobsOption = Annotated[
-    int | None, typer.Option(envvar="WINDPOOL_JOBS", metavar="N", help="Processes to solve on. Default: one a core.")
+    int | None,
+    typer.Option(
+        envvar="WINDPOOL_JOBS", metavar="N", help="Processes to solve on. Default: the cores, over --threads."
+    ),
+]
+ThreadsOption = Annotated[
+    int, typer.Option(envvar="WINDPOOL_THREADS", metavar="N", help="Cores that each solve may use.")
 ]
 ReplaceOption = Annotated[
     bool, typer.Option("--replace", help="Take the sweep's name even while a run of other settings holds it.")

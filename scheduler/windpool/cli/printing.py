@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from windpool.analysis.money import Money
 from windpool.cli.terminal import say, tell
@@ -26,7 +28,7 @@ from windpool.sweeps.sweep import RunOutcome
 from windpool.verify.sweep import verify_sweep
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted, listed
-from windpool_shared.results import FAILED
+from windpool_shared.results import FAILED, Status
 from windpool_shared.schema import Column
 from windpool_shared.store import NoStoreError, open_store
 from windpool_shared.store.names import report_key
@@ -53,16 +55,19 @@ def print_plan(plan: Plan) -> None:
 
 
 def print_outcome(
-    location: str, sweep: str, solved: int | None, report: bool, outcome: RunOutcome | None = None
+    location: str, sweep: str, solved: int | None, report: bool, outcome: RunOutcome | None = None, debugging: str = ""
 ) -> int:
-    """Print a sweep's counts and results. After a run, they are never those of another that has taken its name."""
+    """Print a sweep's counts and results. After a run, they are never those of another that has taken its name.
+
+    `debugging` is the command to offer for a scenario without a solution.
+    """
     store = open_store(location)
 
-    def read(view: SweepView) -> tuple[SweepStatus, str]:
+    def read(view: SweepView) -> tuple[SweepStatus, str, str | None]:
         view = outcome.own(view) if outcome else view
-        return as_collected(view.store, view.record), _results_text(view)
+        return as_collected(view.store, view.record), _results_text(view), _worth_debugging(view)
 
-    now, results = read_version(store, sweep, lambda _, view: read(view))
+    now, results, scenario = read_version(store, sweep, lambda _, view: read(view))
     if outcome and (failed := outcome.hidden_failures.total()):
         tell(f"error: {counted(failed, 'scenario')} failed in this run:")
         for line in _cause_lines(outcome.hidden_failures):
@@ -72,12 +77,22 @@ def print_outcome(
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {now.counts_text()}.")
     for line in _cause_lines(now.causes):
         tell(line)
+    if debugging and scenario:
+        tell(f"To see why: {debugging} {scenario}")
     say(results)
     if report:
         say(f"\nReport: {store.address(report_key(sweep))}")
         if "://" in location:
             tell(f"For a copy to open: windpool report {shlex.quote(sweep)} --output report.html")
     return int(now.unanswered > 0)
+
+
+def _worth_debugging(view: SweepView) -> str | None:
+    """Return the id of the first scenario that failed, or else of the first infeasible one of a user's model."""
+    for status in (Status.ERROR, Status.NO_SOLUTION, *([Status.INFEASIBLE] if view.study.own else [])):
+        if (place := pc.index(view.main["status"], status.value).as_py()) >= 0:
+            return str(view.main["scenario"][place].as_py())
+    return None
 
 
 def _results_text(view: SweepView) -> str:
@@ -199,6 +214,16 @@ def _pace_lines(now: SweepStatus, workers: "list[Heartbeat] | None") -> list[str
 
     refusals = [refusal for worker in workers if (refusal := worker.refusal(pace.ticket))]
     return [line, *(f"  {notice}" for notice in [*refusals, *vacancy(workers, pace.ticket)])]
+
+
+def print_files(files: pd.DataFrame) -> None:
+    if files.empty:
+        tell("The sweep has no saved files. A function keeps one by writing to case.save(NAME).")
+    elif "path" in files:
+        say("\n".join(map(str, files["path"])))
+    else:
+        columns = ["scenario", "name", "bytes"]
+        say(table_text(columns, files[columns].to_numpy().tolist()))
 
 
 def print_verdict(location: str, sweep: str) -> int:

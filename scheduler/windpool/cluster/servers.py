@@ -204,10 +204,10 @@ def running_cluster(folder: Path, guests: Mapping[str, Sequence[str]] | None = N
 
 @contextmanager
 def running_workers(
-    cluster: Cluster, count: int, jobs: int, log: IO[Any], models: Sequence[str] = ()
+    cluster: Cluster, count: int, jobs: int, log: IO[Any], models: Sequence[str] = (), threads: int = 1
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
     """Run `count` workers of `jobs` processes each while the block lasts."""
-    command = [sys.executable, "-P", "-m", "windpool", "worker", "--jobs", str(jobs)]
+    command = [sys.executable, "-P", "-m", "windpool", "worker", "--jobs", str(jobs), "--threads", str(threads)]
     command += [f"--model={model}" for model in models]
     environment = os.environ | cluster.variables()
     workers = [

@@ -33,6 +33,7 @@ def solve_here(
     processes: int,
     tell: Callable[[Message], None],
     check: Callable[[], None],
+    threads: int = 1,
 ) -> Counter[str]:
     """Solve scenarios on local processes, and return their number by status.
 
@@ -50,7 +51,7 @@ def solve_here(
 
     with (
         stage("solving", did="Solved") as progress,
-        closing(solve_locally(batches(progress), processes, checked.own_models)) as receipts,
+        closing(solve_locally(batches(progress), processes, checked.own_models, threads)) as receipts,
     ):
         for receipt in receipts:
             statuses.update(receipt.statuses)

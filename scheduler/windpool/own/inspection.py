@@ -23,9 +23,10 @@ from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.orders import SentMessage
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnParameter, ValueKind
+from windpool_shared.own.failures import failure_text
 from windpool_shared.own.hooks import Recording
 from windpool_shared.own.inputs import Basis
-from windpool_shared.own.loading import failure_text, load_module
+from windpool_shared.own.loading import load_module
 from windpool_shared.own.places import Places
 from windpool_shared.own.recording import Recorder
 from windpool_shared.own.returned import IN_EVERY_BATCH, IN_EVERY_TABLE
@@ -63,6 +64,8 @@ class Request(BaseModel):
     function: str | None
     """None stands for every function of the file that could be a model."""
     search_path: list[str]
+    source: ModelSource | None = None
+    """For a function from a notebook, which has no file to read."""
 
 
 class Reply(BaseModel):
@@ -77,7 +80,7 @@ class Reply(BaseModel):
 def inspect_file(request: Request) -> Reply:
     """Load the user's file, and describe the function that is asked for, or each that could be a model."""
     sys.path[:] = request.search_path
-    source = _read_source(request)
+    source = request.source or _read_source(request)
     origin = request.module or Path(source.path).name
     recorder = Recorder(Places(source))
     try:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from windpool.outputs import OF_EVERY_STUDY, all_tables
 from windpool.own.inspection import COMMAND, Reply, Request
+from windpool.own.notebook import is_from_notebook, notebook_source
 from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.own.description import ModelDescription, ModelSource, OwnModel
@@ -18,7 +19,6 @@ from windpool_shared.studies import find_study, study_names
 
 UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "pooling_by_size", "diameter_trend")
 """Every other built-in table begins with its study's name, so only that study need be loaded to know it."""
-_LOADING_SECONDS = 120
 
 
 def named_model(study: object, folder: Path) -> tuple[OwnModel, list[Message]]:
@@ -78,14 +78,19 @@ def _request(text: str, folder: Path) -> Request:
 
 
 def _request_for(function: Callable[..., object]) -> Request:
+    if is_from_notebook(function):
+        source = notebook_source(function, search_path := _search_path(Path()))
+        return Request(
+            path=source.path, module=None, function=function.__name__, search_path=search_path, source=source
+        )
     name, module = getattr(function, "__name__", ""), sys.modules.get(getattr(function, "__module__", ""))
     path = Path(str(getattr(module, "__file__", "")))
     is_in_file = path.suffix == ".py" and path.is_file() and inspect.isfunction(inspect.unwrap(function))
     if module is None or not is_in_file or getattr(module, name, None) is not function:
         raise refusal(
             "function-not-importable",
-            "workers must be able to import the function, and cannot import one from a notebook, a lambda, a partial "
-            'or an inner function. Define it at the top level of a file, and give "file.py:function".',
+            "workers must be able to import the function, and cannot import a lambda, a partial or an inner function. "
+            "Define it with def, at the top level of a file or of a notebook's cell.",
         )
     if module.__package__ and module.__spec__:
         return Request(path=str(path), module=module.__spec__.name, function=name, search_path=_search_path(Path()))
@@ -101,23 +106,15 @@ def _inspect(request: Request) -> tuple[Reply, ModelSource]:
     origin = request.module or Path(request.path or "").name
     with tempfile.TemporaryDirectory() as folder:
         written = Path(folder, "reply.json")
-        try:
-            done = subprocess.run(
-                [*COMMAND, str(written)],
-                input=request.model_dump_json().encode(),
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=process_environment(),
-                timeout=_LOADING_SECONDS,
-                check=False,
-            )
-        except subprocess.TimeoutExpired:
-            raise refusal(
-                "model-loads-too-long",
-                f"{origin} takes over {_LOADING_SECONDS} s to load. Move its work into functions.",
-                origin=origin,
-                seconds=_LOADING_SECONDS,
-            ) from None
+        # There is no time limit: a busy machine can take minutes to import a library. The caller shows the wait.
+        done = subprocess.run(
+            [*COMMAND, str(written)],
+            input=request.model_dump_json().encode(),
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=process_environment(),
+            check=False,
+        )
         if not written.exists():
             raise refusal(
                 "model-ends-python",

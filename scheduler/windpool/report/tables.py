@@ -14,6 +14,7 @@ from windpool.collect.view import SweepView
 from windpool.outputs import all_tables, outputs_of
 from windpool.report.controls import Codes, Control, Heading, sweep_metrics
 from windpool.report.packing import Packed, packed_array, packed_column, size_of
+from windpool_shared.own.returned import TRACEBACKS
 from windpool_shared.schema import Column
 from windpool_shared.store.tables import table_head
 
@@ -40,6 +41,9 @@ def page_tables(view: SweepView, controls: Sequence[Control]) -> list[dict[str, 
     printed = outputs_of(view.study).printed
     money, tables = Money.of(view), []
     for name, columns in all_tables(view.study).items():
+        if view.study.own and name == f"{view.study.name}_{TRACEBACKS}":
+            # A report is passed around, and what a function has printed is long, and not for its readers.
+            continue
         is_main = name == view.study.name
         held = (
             _pack_main(view, controls, sweep_metrics(view)) if is_main else _pack_other(view, name, columns, controls)

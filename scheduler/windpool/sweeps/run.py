@@ -21,6 +21,7 @@ from windpool.collect.pinning import read_version
 from windpool.collect.tally import CAUSE, count_statuses
 from windpool.collector import draft_of_run
 from windpool.dispatch.local import Stretch, solve_here
+from windpool.own.notebook import is_from_notebook
 from windpool.report import write_report
 from windpool.settings import PathLike
 from windpool.study_file.checking import CheckedStudy, check_study
@@ -53,6 +54,7 @@ class _Options:
     broker: str | None
     solver: SolverChoice
     jobs: int
+    threads: int
     force: bool = False
     report: bool = True
     detach: bool = False
@@ -67,6 +69,7 @@ def run(
     broker: str | None = None,
     solver: str | None = None,
     jobs: int | None = None,
+    threads: int | None = None,
     force: bool = False,
     report: bool = True,
     detach: bool = False,
@@ -87,7 +90,9 @@ def run(
     solver
         `auto`, `gurobi` or `highs`. By default WINDPOOL_SOLVER, or `auto`.
     jobs
-        The number of processes to solve on here. By default WINDPOOL_JOBS, or one a core.
+        The number of processes to solve on here. By default WINDPOOL_JOBS, or as many as the cores hold.
+    threads
+        The cores that each solve may use here. By default WINDPOOL_THREADS, or one.
     force
         Whether to also solve what is already answered.
     report
@@ -117,7 +122,7 @@ def run(
     >>> windpool.run(study, solver="highs", jobs=1)["portfolio"]["status"].tolist()
     ['optimal', 'optimal']
     """
-    options = _Options(*_resolve_options(store, broker, solver, jobs), force, report, detach, wait, replace)
+    options = _Options(*_resolve_options(store, broker, solver, jobs, threads), force, report, detach, wait, replace)
     return _run(read_study(study), options)
 
 
@@ -157,18 +162,20 @@ def demo(
     >>> windpool.demo("storage")["storage_pooling_effect"]  # doctest: +SKIP
     """
     file = parse_study(example_text(study), Path(f"demo-{study}.toml"))
-    return _run(file, _Options(*_resolve_options(store, broker, solver, jobs), replace=replace))
+    return _run(file, _Options(*_resolve_options(store, broker, solver, jobs, None), replace=replace))
 
 
 def _resolve_options(
-    store: PathLike | None, broker: str | None, solver: str | None, jobs: int | None
-) -> tuple[PathLike, str | None, SolverChoice, int]:
-    """Return the store, the broker, the solver and the number of processes, each as given or by its default."""
+    store: PathLike | None, broker: str | None, solver: str | None, jobs: int | None, threads: int | None
+) -> tuple[PathLike, str | None, SolverChoice, int, int]:
+    """Return the store, the broker, the solver and the processes and their threads, as given or by default."""
+    threads = settings.thread_count(threads)
     return (
         settings.store_location(store),
         settings.broker_address(broker),
         settings.solver_choice(solver),
-        settings.job_count(jobs),
+        settings.job_count(jobs, threads),
+        threads,
     )
 
 
@@ -178,6 +185,16 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         raise refusal(
             "detach-without-broker", "--detach: without workers, nobody would go on with the sweep. Give --broker too."
         )
+    if options.broker and is_from_notebook(function := file.content.get("study")):
+        name = getattr(function, "__name__", "")
+        text = (
+            f"study: {name} is defined in a notebook, and code never travels to a fleet's workers. Put it and what it "
+            f'uses in a file, as with %%writefile model.py, give "model.py:{name}", and start the workers with '
+            '--model model.py. Or run it on this machine, with broker="".'
+        )
+        raise refusal("notebook-on-fleet", text, function=name)
+    if options.broker and options.threads > 1:
+        _log.warning(Message("threads-on-fleet", "On a fleet each worker has its own --threads. This one is not used."))
     # Services are tried before the data is read, which can take minutes.
     with settings.connect(options.broker) if options.broker else nullcontext() as broker:
         store = open_store(options.store, create=True) if "://" in str(options.store) else None
@@ -229,7 +246,7 @@ def _solve_here(
         registering = lister.submit(_take_name, store, hold, checked, stored, options.force)
         try:
             stretches = _stretches(store, checked, stored, registering, options.force)
-            solve_here(order, checked, stretches, options.jobs, tell, keep_name)
+            solve_here(order, checked, stretches, options.jobs, tell, keep_name, options.threads)
         finally:
             record = with_inputs(registering.result().record.with_notices(notices), checked)
             if record != registering.result().record:

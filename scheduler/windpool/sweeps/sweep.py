@@ -21,6 +21,7 @@ from windpool.report import report_bytes, write_report
 from windpool.report.figures import sweep_figures
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals, read_current
+from windpool.sweeps.files import fetch_files, listed_files
 from windpool.sweeps.finding import finding_html
 from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool_shared.errors import DeniedError, RunError, refusal
@@ -189,6 +190,30 @@ class Sweep:
         True
         """
         return Figures(read_current(self._store, self.name, lambda view: sweep_figures(view, at)))
+
+    def files(
+        self, name: str | None = None, *, scenario: str | None = None, output: PathLike | None = None
+    ) -> pd.DataFrame:
+        """List the files that the sweep's function has kept with `case.save`, and fetch them if asked.
+
+        Parameters
+        ----------
+        name
+            Only files of this name, in which `*` matches anything.
+        scenario
+            Only those of the scenario whose id begins so.
+        output
+            A folder to fetch them into, each as SCENARIO/NAME. Their hashes are checked.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row a file, with `scenario`, `name`, `bytes` and `sha256`, and with `output` also its `path`.
+        """
+        files = until_whole(lambda: listed_files(self.tables, self._view().record.study, name, scenario))
+        if output is not None:
+            files["path"] = pd.Series(fetch_files(self._store, files, Path(output)), dtype=object)
+        return files
 
     def verify(self) -> list[Message]:
         """Recheck every answer against the stored data, with no solver. Returns the faults: none if all is well."""

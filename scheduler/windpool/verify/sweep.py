@@ -4,7 +4,6 @@ A long check is shared among the cores: this module is then also the other proce
 the scenarios.
 """
 
-import hashlib
 import itertools
 import logging
 import subprocess
@@ -32,6 +31,7 @@ from windpool.progress import Stage, stage
 from windpool.settings import job_count
 from windpool.verify.answers import AnswerChecker
 from windpool.verify.model_file import unchecked_notices
+from windpool.verify.saved_files import saved_file_faults, stored_sha256
 from windpool.verify.tables import CollectedRows, collected_tables, derived_faults, headline_faults
 from windpool_shared.errors import ReplacedError, RunError
 from windpool_shared.messages import Message
@@ -49,7 +49,6 @@ _TRIAL_SHARE = 0.05
 _SECONDS_A_PROCESS = 4.0
 """Another process starts by reading the tables again, so it needs this much work to be of use."""
 _MOST_PROCESSES = 16
-_BYTES_A_READ = 8 * 2**20
 
 
 @dataclass(frozen=True)
@@ -103,26 +102,13 @@ def _show_edited_copies(view: SweepView) -> list[Message]:
         return []
     faults = []
     for key in (table_key(table, name) for table in version.tables):
-        if (digest := _digest(store, key)) != _digest(store, snapshot.files[key]):
+        if (digest := stored_sha256(store, key)) != stored_sha256(store, snapshot.files[key]):
             text = f"{store.address(key)} differs from {store.address(snapshot.files[key])}, which it copies."
             faults.append(Message("edited-copy", text, key=key))
             snapshot.files[key] = key
             if digest is None:
                 del snapshot.files[key]
     return faults
-
-
-def _digest(store: Objects, key: str) -> bytes | None:
-    """Return a file's SHA-256, or None if it cannot be read."""
-    filesystem, path = store.arrow_path(key)
-    digest = hashlib.sha256()
-    try:
-        with filesystem.open_input_stream(path) as file:
-            while content := file.read(_BYTES_A_READ):
-                digest.update(content)
-    except OSError:
-        return None
-    return digest.digest()
 
 
 def _verify(view: SweepView) -> Verdict:
@@ -142,6 +128,7 @@ def _verify(view: SweepView) -> Verdict:
         return Verdict(view, 0, [*faults, Message("unreadable", str(error))])
     with stage("verifying", len(positions), "Verified") as progress:
         faults += _check_on_all_cores(view, answers, checker, progress)
+    faults += saved_file_faults(view, answers)
     if tables and not faults and not view.is_superseded:
         with stage("verifying the derived tables"):
             faults += list(derived_faults(view)) or headline_faults(view)

@@ -1,13 +1,16 @@
-"""Running a user's file, and saying where in it something failed."""
+"""Running a user's file."""
 
+import base64
 import importlib
+import inspect
+import io
+import linecache
+import marshal
 import os
-import re
+import pickle
 import sys
-import traceback
 from importlib.machinery import ModuleSpec, SourceFileLoader
 from importlib.util import module_from_spec, spec_from_file_location
-from pathlib import Path
 from types import ModuleType
 from typing import cast
 
@@ -16,10 +19,6 @@ from windpool_shared.own.description import ModelSource
 
 LOADING = "WINDPOOL_LOADING_MODEL"
 """Set while a model's file runs, so that a script which starts its own sweep does not do so again, without end."""
-_LONGEST_MESSAGE = 1_000
-_SECRET_NAMES = re.compile("SECRET|PASSWORD|TOKEN|ACCESS_KEY|WINDPOOL_BROKER", re.IGNORECASE)
-_PASSWORD_IN_ADDRESS = re.compile(r"(?<=://)([^/@\s:]*):[^/\s]+@")
-_SHORTEST_SECRET = 6
 
 
 def load_module(source: ModelSource) -> ModuleType:
@@ -37,29 +36,21 @@ def load_module(source: ModelSource) -> ModuleType:
             importlib.import_module(parent)
         sys.modules[name] = module
         exec(code, module.__dict__)
+        if source.pickled:
+            _unpickle_into(module, source.pickled)
     finally:
         del os.environ[LOADING]
     return module
 
 
-def failure_text(error: BaseException, source: ModelSource) -> str:
-    """Return the error, and the last line of the user's file that led to it."""
-    frames = traceback.extract_tb(error.__traceback__)
-    places = [(frame.filename, frame.lineno) for frame in frames if frame.filename == source.path][-1:]
-    try:
-        text = str(error)
-    except Exception:
-        text = ""
-    if isinstance(error, SyntaxError) and error.filename:
-        places, text = [(error.filename, error.lineno)], error.msg
-    what = ": ".join(filter(None, [type(error).__name__, without_secrets(text)[:_LONGEST_MESSAGE]]))
-    where = "".join(f" (in {Path(file).name}, line {line})" for file, line in places)
-    return f"{what}{where}".encode(errors="backslashreplace").decode()
-
-
-def without_secrets(text: str) -> str:
-    """Return a text with secrets masked. A user's exception may quote anything, and its text is stored."""
-    for name, value in os.environ.items():
-        if len(value) >= _SHORTEST_SECRET and _SECRET_NAMES.search(name):
-            text = text.replace(value, "***")
-    return _PASSWORD_IN_ADDRESS.sub(r"\1:***@", text)
+def _unpickle_into(module: ModuleType, pickled: str) -> None:
+    """Give a module a notebook's function and its variables. They come from this machine's launcher, and no store."""
+    file = io.BytesIO(base64.b64decode(pickled))
+    function, variables = pickle.load(file)
+    for cell, lines in marshal.load(file).items():
+        linecache.cache[cell] = 0, None, lines, cell
+    session = inspect.unwrap(function).__globals__
+    session.update(variables)
+    vars(module).update({name: value for name, value in session.items() if not name.startswith("__")})
+    function.__module__ = module.__name__
+    setattr(module, function.__name__, function)

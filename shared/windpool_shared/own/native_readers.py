@@ -1,6 +1,7 @@
 """Seeing the files that libraries open in compiled code, for which Python raises no event.
 
 Each function that takes a path is wrapped once its module is loaded. To cover another library, add it to `_WRAPPED`.
+The same wrapping gives each gurobipy model the process's number of threads.
 """
 
 # Unlike Path's methods, those of os.path never raise for a name that is too long or may not be read.
@@ -18,6 +19,7 @@ from urllib.parse import unquote
 from windpool_shared.own.attribution import as_path, current, tell, unobserved
 from windpool_shared.own.fingerprints import has_wildcard, split_pattern
 from windpool_shared.own.recording import Recorder
+from windpool_shared.processes import own_threads
 
 _Wrap: TypeAlias = Callable[[Any], Any]
 _Note: TypeAlias = Callable[[Sequence[Any], Mapping[str, Any]], None]
@@ -147,6 +149,20 @@ def _optimizes(arguments: Sequence[Any], options: Mapping[str, Any]) -> None:
     note_gurobi_outputs(arguments[0])
 
 
+def _keeps_to_threads(original: Any) -> Any:
+    """Wrap a function that makes a gurobipy model, which in Gurobi's default environment would take every core."""
+
+    @functools.wraps(original)
+    def wrapper(*arguments: Any, **options: Any) -> Any:
+        made = original(*arguments, **options)
+        model = arguments[0] if made is None else made
+        if current.recorder and not model.Params.Threads:
+            model.Params.Threads = own_threads()
+        return made
+
+    return wrapper
+
+
 def _connects_to_sqlite(original: Any) -> Any:
     """Wrap `connect` to note a database as read, and as written once SQLite's authorizer sees a write.
 
@@ -255,7 +271,12 @@ _WRAPPED: dict[str, dict[_Wrap, str]] = {
         _reads: f"{_DUCKDB_READERS} {_of('DuckDBPyConnection', _DUCKDB_READERS)}",
         _writes: _of("DuckDBPyRelation", "to_csv to_parquet write_csv write_parquet"),
     },
-    "gurobipy": {_reads: "read readParams Model.read", _writes: "Model.write", _optimizes: "Model.optimize"},
+    "gurobipy": {
+        _reads: "read readParams Model.read",
+        _writes: "Model.write",
+        _optimizes: "Model.optimize",
+        _keeps_to_threads: "read Model.__init__",
+    },
     "h5py": {_opens: "File.__init__"},
     "highspy": {
         _reads: _of("Highs", "readModel readOptions readBasis readSolution"),

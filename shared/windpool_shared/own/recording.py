@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
 
+from windpool_shared.own.failures import without_secrets
 from windpool_shared.own.fingerprints import (
     ALL_BENEATH,
     STORE_MARKER,
@@ -36,7 +37,6 @@ from windpool_shared.own.inputs import (
     output_kind,
     shown,
 )
-from windpool_shared.own.loading import without_secrets
 from windpool_shared.own.places import CWD, Places, normalized
 
 _CLOCK_TICK_NS = 20_000_000

@@ -1,7 +1,9 @@
 """The first argument of a user's function: the scenario's data, and the way to a solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
@@ -13,6 +15,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.window import Window, window
 from windpool_shared.own_study import CASE_SERIES, OwnParameters, series_of
 from windpool_shared.times import HOUR, parse_duration
+from windpool_worker.own.saving import SavedFiles
 from windpool_worker.own.seeding import own_generator
 from windpool_worker.own.solves import NoSolutionError, Solves
 
@@ -62,10 +65,24 @@ class Case:
 
     NoSolutionError = NoSolutionError
 
-    def __init__(self, parameters: OwnParameters, data: CaseData, solves: Solves, seed: bytes) -> None:
+    def __init__(
+        self,
+        parameters: OwnParameters,
+        data: CaseData,
+        solves: Solves,
+        seed: bytes,
+        saved: SavedFiles,
+        scenario_id: Callable[[OwnParameters, str], str],
+    ) -> None:
+        self._parameters, self._saved, self._scenario_id = parameters, saved, scenario_id
         self._data, self._solves, self._seed = data, solves, seed
         self.pool, self.period = parameters.pool, parameters.period
         self.resolution, self.time_limit = parameters.resolution, parameters.time_limit
+
+    @cached_property
+    def scenario(self) -> str:
+        """The scenario's id, as in the tables."""
+        return self._scenario_id(self._parameters, self._data.dataset.digest)
 
     @property
     def step_hours(self) -> float:
@@ -107,6 +124,10 @@ class Case:
     def fail(self, status: str, message: str = "") -> NoReturn:
         """End the scenario without results, as "infeasible", "no_solution" or "error"."""
         self._solves.fail(status, message)
+
+    def save(self, name: str) -> Path:
+        """Return a path to write to. The file is kept in the store with the scenario's answer, under this name."""
+        return self._saved.path(name)
 
     def lacking_series(self) -> list[str]:
         """Return the names of the series that the function asked for, and got None."""

@@ -1,29 +1,36 @@
 """A user's function as a study's model. Whatever the function does, the scenario gets an answer."""
 
+from collections.abc import Mapping
 from contextlib import closing
+from traceback import TracebackException
 from typing import Any
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import RunError
 from windpool_shared.own.description import OwnModel
+from windpool_shared.own.failures import failure_text
 from windpool_shared.own.hooks import Recording
-from windpool_shared.own.loading import failure_text, load_module
+from windpool_shared.own.loading import load_module
 from windpool_shared.own.places import Places
 from windpool_shared.own.recording import Recorder
 from windpool_shared.own.returned import RETURNED
+from windpool_shared.own.saved_files import SAVED_FILES
 from windpool_shared.own_study import OwnParameters, own_study
 from windpool_shared.results import Answer, Status, main_columns
 from windpool_worker.own.case import Case, CaseData
 from windpool_worker.own.entries import UnfitResultError, entries_of
+from windpool_worker.own.saving import SavedFiles
 from windpool_worker.own.seeding import LOADING_SEED, Generators, Seeds, seed_global_generators
 from windpool_worker.own.solves import NoSolutionError, Solves
 from windpool_worker.solvers import Solver
 
 
 class OwnFunction:
-    def __init__(self, model: OwnModel, declared: tuple[str, ...] = ()) -> None:
-        self._model = model
+    def __init__(self, model: OwnModel, declared: tuple[str, ...], saved: SavedFiles) -> None:
+        self._model, self._saved = model, saved
+        self._scenario_id = own_study(model.description).scenario_id
         self.recorder = Recorder(Places(model.source), declared)
+        self.recorder.wrote(str(saved.folder), whole_folder=True)
         self._recording = Recording(self.recorder)
         self._text_parameters = [one.name for one in model.description.parameters if one.kind == "text"]
         self._built_in_columns = tuple(column.name for column in main_columns(own_study(model.description)))
@@ -50,10 +57,12 @@ class OwnFunction:
         for name in self._text_parameters:
             self.recorder.places.note_text(getattr(parameters, name) or "")
         with closing(Solves(solver)) as solves:
-            case = Case(parameters, setup, solves, seed)
+            case = Case(parameters, setup, solves, seed, self._saved, self._scenario_id)
             try:
                 with self._recording:
                     result = self._function(case, **self._arguments(parameters))
+                if self._saved.is_used and isinstance(result, Mapping) and SAVED_FILES in result:
+                    raise UnfitResultError(f'The result "{SAVED_FILES}" clashes with the list of case.save. Rename it.')
                 answer = solves.answer({RETURNED: entries_of(result, self._model, self._built_in_columns)})
             except UnfitResultError as error:
                 answer = Answer(Status.ERROR, f"{error} (in {self._model.description.origin})")
@@ -77,9 +86,18 @@ class OwnFunction:
     def _failed(self, error: BaseException, case: Case) -> Answer:
         text = failure_text(error, self._model.source)
         if isinstance(error, NoSolutionError):
-            return Answer(Status(error.status), f"{text.removeprefix(f'{type(error).__name__}: ')}.")
+            traceback = _traceback(error) if error.status == Status.ERROR else None
+            return Answer(
+                Status(error.status), f"{text.removeprefix(f'{type(error).__name__}: ')}.", traceback=traceback
+            )
         if "Unable to retrieve attribute" in text:
             text += ". Read results through solution.value and solution.dual, which work on both solvers."
         elif lacking := case.lacking_series():
             text += f". case.{lacking[0]} is None, since [data] has no {lacking[0]}."
-        return Answer(Status.ERROR, text)
+        return Answer(Status.ERROR, text, traceback=_traceback(error))
+
+
+def _traceback(error: BaseException) -> TracebackException:
+    """Return an error's traceback from the user's function on. It holds no frame, and so none of the model's memory."""
+    frames = error.__traceback__ and error.__traceback__.tb_next
+    return TracebackException(type(error), error, frames, lookup_lines=False)

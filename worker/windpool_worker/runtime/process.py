@@ -1,15 +1,18 @@
 """A solver process: a batch on each line of standard input, a receipt on each line of standard output.
 
-The first line of input has the users' models that it may run. Between receipts come lines for the watchdog. It ends
-when its input closes, so it cannot outlive a parent that was killed.
+The first line of input has the users' models that it may run. What it prints goes to standard error, with the notes of
+`printed.py`. It ends when its input closes, so it cannot outlive a parent that was killed. Its one argument is the
+folder for `case.save`.
 """
 
+import gc
 import os
 import queue
 import sys
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -17,10 +20,9 @@ import pyarrow as pa
 from windpool_shared.errors import MACHINE_FAULTS
 from windpool_shared.orders import Batch, Receipt
 from windpool_worker.runtime.catalogue import Catalogue
+from windpool_worker.runtime.printed import QUESTION, note
 from windpool_worker.runtime.watchdog import Watch
 
-WATCH_MARK = b"@"
-"""Begins a line that is for the watchdog."""
 _GRACE_SECONDS = 1.0
 _REVIEW_SECONDS = 1.0
 
@@ -35,24 +37,41 @@ def serve() -> None:
     # run stores what it has solved.
     pa.array([])
 
-    def send(message: Receipt | Watch) -> None:
-        receipts.write(
-            WATCH_MARK + message.line() if isinstance(message, Watch) else message.model_dump_json().encode() + b"\n"
-        )
+    # A function may close or redirect descriptor 2.
+    notes = os.dup(sys.stderr.fileno())
+    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def send(receipt: Receipt) -> None:
+        receipts.write(receipt.model_dump_json().encode() + b"\n")
         receipts.flush()
 
+    def tell_watchdog(watch: Watch) -> None:
+        os.write(notes, note(watch))
+
+    def ask_for_printed() -> bytes:
+        os.write(notes, QUESTION)
+        if not (reply := lines.get()):
+            # The input has closed, which the main loop must learn too.
+            lines.put(reply)
+        return bytes.fromhex(reply.decode())
+
     catalogue = Catalogue.from_json(batches.readline())
-    lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
-    worker = Worker(send, catalogue)
+    worker = Worker(tell_watchdog, catalogue, ask_for_printed, Path(sys.argv.pop()))
     threading.Thread(target=_listen, args=(batches, lines, worker.store_solved), daemon=True).start()
+    is_frozen = False
     try:
         send(Receipt())
-        _drop_output()
         while line := _next_line(lines, meanwhile=worker.idle):
             try:
-                send(worker.run_batch(Batch.model_validate_json(line)))
+                send(receipt := worker.run_batch(Batch.model_validate_json(line)))
             except MACHINE_FAULTS as error:
-                send(Receipt.of_failure(error))
+                send(receipt := Receipt.of_failure(error))
+            if receipt.statuses and not is_frozen:
+                # The libraries are loaded by now. Searching their objects for garbage again and again can take a sixth
+                # of a sweep.
+                gc.collect()
+                gc.freeze()
+                is_frozen = True
     finally:
         worker.close()
 
@@ -70,14 +89,6 @@ def _private_streams() -> tuple[BinaryIO, BinaryIO]:
     os.close(nothing)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     return batches, receipts
-
-
-def _drop_output() -> None:
-    """Discard all later output. The parent keeps it to explain a failed start, and a model could fill its disk."""
-    nothing = os.open(os.devnull, os.O_WRONLY)
-    for stream in (sys.stdout, sys.stderr):
-        os.dup2(nothing, stream.fileno())
-    os.close(nothing)
 
 
 def _next_line(lines: queue.SimpleQueue[bytes], meanwhile: Callable[[], None]) -> bytes:

@@ -4,9 +4,11 @@ import threading
 
 from windpool_shared.errors import RunError
 from windpool_shared.orders import Batch, Receipt
+from windpool_shared.own.returned import RETURNED
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.store import open_store
 from windpool_shared.store.batches import Partition
+from windpool_worker.own.tracebacks import traceback_entries
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.solver_process import ProcessDiedError, SolverProcess
 from windpool_worker.runtime.watchdog import Watch
@@ -23,8 +25,8 @@ class StoppedError(Exception):
 class ProcessPool:
     """A process for each thread that asks, and one more for each user's model that the thread is given."""
 
-    def __init__(self, catalogue: Catalogue | None = None) -> None:
-        self.catalogue = catalogue or Catalogue()
+    def __init__(self, catalogue: Catalogue | None = None, threads: int = 1) -> None:
+        self.catalogue, self._threads = catalogue or Catalogue(), threads
         self._processes: dict[tuple[int, str], SolverProcess] = {}
         """By thread and by the name of a user's model, which is empty for the built-in studies."""
         self._versions: dict[SolverProcess, tuple[int, tuple[str, ...]]] = {}
@@ -52,9 +54,12 @@ class ProcessPool:
             return self.solve(batch, deaths, renewals + 1)
         return [receipt.or_raise()]
 
-    def store_error(self, batch: Batch, message: str) -> Receipt:
+    def store_error(self, batch: Batch, message: str, printed: bytes = b"") -> Receipt:
         """Store an `error` row for each scenario of a batch whose process cannot do so itself."""
-        study, answer = self.catalogue.study(batch), Answer(Status.ERROR, message)
+        study, details = self.catalogue.study(batch), {}
+        if batch.origin:
+            details[RETURNED] = traceback_entries(None, printed, self.catalogue.own_model(batch).source.search_path)
+        answer = Answer(Status.ERROR, message, details=details)
         rows = [
             attempt_row(scenario, study.parameters.model_validate(settings), answer, NO_SOLVER, None)
             for scenario, settings in batch.scenarios.items()
@@ -97,17 +102,17 @@ class ProcessPool:
             raise StoppedError
         if not batch.scenarios:
             raise RunError(f"A solver process died with nothing to solve ({ending}). Check the installation.")
-        overrun = process.watchdog.overrun
+        overrun, printed = process.watchdog.overrun, process.printed.last_words()
         if overrun and overrun.scenario in batch.scenarios:
-            return self._solve_around(batch, overrun)
+            return self._solve_around(batch, overrun, printed)
         if len(batch.scenarios) == 1 and deaths + 1 >= _DEATHS_TO_GIVE_UP:
-            return [self.store_error(batch, f"The process died on this scenario ({ending}). {MEMORY_HINT}")]
+            return [self.store_error(batch, f"The process died on this scenario ({ending}). {MEMORY_HINT}", printed)]
         # The batch is halved until the scenario to blame is alone.
         middle = len(batch.scenarios) // 2
         halves = [_slice(batch, 0, middle), _slice(batch, middle, None)]
         return [receipt for half in halves if half.scenarios for receipt in self.solve(half, deaths + 1)]
 
-    def _solve_around(self, batch: Batch, overrun: Watch) -> list[Receipt]:
+    def _solve_around(self, batch: Batch, overrun: Watch, printed: bytes) -> list[Receipt]:
         """Store an `error` row for the scenario that overran, and solve the others."""
         place = list(batch.scenarios).index(str(overrun.scenario))
         message = (
@@ -119,7 +124,7 @@ class ProcessPool:
                 f"The function in {batch.origin} was well past time_limit, and was ended after "
                 f"{overrun.seconds:.0f} s. Look for an endless loop, or raise time_limit."
             )
-        receipts = [self.store_error(_slice(batch, place, place + 1), message)]
+        receipts = [self.store_error(_slice(batch, place, place + 1), message, printed)]
         others = [_slice(batch, 0, place), _slice(batch, place + 1, None)]
         return receipts + [receipt for part in others if part.scenarios for receipt in self.solve(part)]
 
@@ -134,7 +139,7 @@ class ProcessPool:
                 self._take(key).close()
             if key not in self._processes:
                 try:
-                    self._processes[key] = SolverProcess(self.catalogue)
+                    self._processes[key] = SolverProcess(self.catalogue, self._threads)
                 except OSError as error:
                     raise RunError(f"A solver process cannot be started: {error.strerror}.") from error
                 self._versions[self._processes[key]] = version

@@ -44,11 +44,14 @@ def serve(
     lease_seconds: float,
     collector: Sequence[str],
     catalogue: Catalogue,
+    threads: int,
 ) -> None:
     """Work until SIGTERM or Ctrl-C."""
     name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
     stores = {store.location: store} if store else {}
-    handler = TaskHandler(broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue))
+    handler = TaskHandler(
+        broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue, threads)
+    )
     housekeeping = Housekeeping(handler, processes)
     own = [(study, revision) for study, revisions in catalogue.own_revisions().items() for revision in revisions]
     served = [*((study, find_study(study).revision) for study in study_names()), ANY_MODEL_FILE, *own]

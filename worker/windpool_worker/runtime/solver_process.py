@@ -5,12 +5,11 @@ with it, and a user's script needs no `if __name__ == "__main__"`.
 """
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
-import time
 from contextlib import suppress
 from io import BufferedReader
 from typing import IO, cast
@@ -18,12 +17,13 @@ from typing import IO, cast
 from windpool_shared.errors import RunError
 from windpool_shared.orders import Batch, Receipt
 from windpool_shared.processes import process_environment
+from windpool_worker.own.saving import scratch_folder
 from windpool_worker.runtime import process
 from windpool_worker.runtime.catalogue import Catalogue
-from windpool_worker.runtime.watchdog import Watch, Watchdog
+from windpool_worker.runtime.printed import Printed
+from windpool_worker.runtime.watchdog import Watchdog
 
 _SECONDS_TO_END = 3
-_PAUSE_SECONDS = 0.002
 
 
 class ProcessDiedError(Exception):
@@ -31,15 +31,15 @@ class ProcessDiedError(Exception):
 
 
 class SolverProcess:
-    def __init__(self, catalogue: Catalogue) -> None:
-        self._log = tempfile.TemporaryFile()  # noqa: SIM115
-        """What the process prints as it starts."""
+    def __init__(self, catalogue: Catalogue, threads: int = 1) -> None:
+        self._scratch = scratch_folder()
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", process.__name__],
+            # With -u neither Python nor C holds back what is printed, and faulthandler prints where a crash was.
+            [sys.executable, "-P", "-u", "-X", "faulthandler", "-m", process.__name__, str(self._scratch)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=self._log,
-            env=process_environment(),
+            stderr=subprocess.PIPE,
+            env=process_environment(threads),
             # Ctrl-C is for the parent, which then ends its processes.
             start_new_session=True,
         )
@@ -48,9 +48,9 @@ class SolverProcess:
         self._last_resort.daemon = True
         self._ready = self.dismissed = False
         self.watchdog = Watchdog(self._kill)
-        with suppress(OSError):
-            self._batches.write(catalogue.to_json() + b"\n")
-            self._batches.flush()
+        output = cast(BufferedReader, self._process.stderr)
+        self.printed = Printed(output, self.watchdog.set, lambda text: self._send(text.hex().encode()))
+        self._send(catalogue.to_json())
 
     def solve(self, batch: Batch) -> Receipt:
         """Send a batch, and wait for its receipt. Raises ProcessDiedError if the process ends first."""
@@ -58,23 +58,12 @@ class SolverProcess:
             ending = self._ending()
             if self.dismissed:
                 raise ProcessDiedError(ending)
-            self._log.seek(0)
-            last_words = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            last_words = self.printed.last_words().decode(errors="replace").strip().rpartition("\n")[2]
             raise RunError(f"A worker process could not start ({ending}). {last_words} Check the installation.")
         self._ready = True
-        with suppress(OSError, ValueError):
-            self._batches.write(batch.model_dump_json().encode() + b"\n")
-            self._batches.flush()
-        unread = b""
-        while chunk := self._receipts.read1():
-            *lines, unread = (unread + chunk).split(b"\n")
-            if watches := [line for line in lines if line.startswith(process.WATCH_MARK)]:
-                self.watchdog.set(Watch.from_line(watches[-1].removeprefix(process.WATCH_MARK)))
-            if len(watches) < len(lines):
-                return Receipt.model_validate_json(lines[-1])
-            if watches:
-                # Waking up for each line would cost more than a quick scenario does, and only the last one counts.
-                time.sleep(_PAUSE_SECONDS)
+        self._send(batch.model_dump_json().encode())
+        if (line := self._receipts.readline()).endswith(b"\n"):
+            return Receipt.model_validate_json(line)
         raise ProcessDiedError(self._ending())
 
     def dismiss(self) -> None:
@@ -92,7 +81,12 @@ class SolverProcess:
         self._last_resort.cancel()
         self.watchdog.close()
         self._receipts.close()
-        self._log.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def _send(self, line: bytes) -> None:
+        with suppress(OSError, ValueError):
+            self._batches.write(line + b"\n")
+            self._batches.flush()
 
     def _kill(self) -> None:
         """Kill the process, with any that a user's function has started, which would otherwise hold the pipe open."""
@@ -102,5 +96,8 @@ class SolverProcess:
         self._process.kill()
 
     def _ending(self) -> str:
-        code = self._process.wait()
-        return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"
+        return ending_text(self._process.wait())
+
+
+def ending_text(code: int) -> str:
+    return f"signal {-code}: {signal.strsignal(-code)}" if code < 0 else f"exit code {code}"

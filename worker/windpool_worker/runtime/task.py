@@ -17,6 +17,8 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.errors import OutdatedError, RunError
 from windpool_shared.orders import Batch, Receipt, SolverChoice
 from windpool_shared.own.inputs import Basis
+from windpool_shared.own.returned import RETURNED
+from windpool_shared.processes import own_threads
 from windpool_shared.results import NO_SOLVER, Answer, Status, attempt_row, attempt_table
 from windpool_shared.schema import Parameters
 from windpool_shared.setup_cache import SetupCache
@@ -25,6 +27,8 @@ from windpool_shared.store.batches import Partition
 from windpool_shared.store.datasets import get_dataset
 from windpool_shared.store.opening import require_store
 from windpool_shared.study import Study
+from windpool_worker.own.saving import SavedFiles, scratch_folder
+from windpool_worker.own.tracebacks import traceback_entries
 from windpool_worker.runtime.catalogue import Catalogue, model_of
 from windpool_worker.runtime.provenance import Provenance
 from windpool_worker.runtime.watchdog import Watch
@@ -40,11 +44,16 @@ class Worker:
     """
 
     def __init__(
-        self, tell_watchdog: Callable[[Watch], None] = lambda watch: None, catalogue: Catalogue | None = None
+        self,
+        tell_watchdog: Callable[[Watch], None] = lambda watch: None,
+        catalogue: Catalogue | None = None,
+        ask_for_printed: Callable[[], bytes] = bytes,
+        scratch: Path | None = None,
     ) -> None:
         self._catalogue = catalogue or Catalogue()
-        self._tell_watchdog = tell_watchdog
-        self._engines = Engines()
+        self._tell_watchdog, self._ask_for_printed = tell_watchdog, ask_for_printed
+        self._saved = SavedFiles(scratch or scratch_folder())
+        self._engines = Engines(own_threads())
         self._open_store = lru_cache(maxsize=4)(open_store)
         self._dataset: Dataset | None = None
         self._setups: SetupCache[Any, Any] | None = None
@@ -59,6 +68,7 @@ class Worker:
         self._engines.review()
 
     def close(self) -> None:
+        self._saved.clear()
         self._engines.close()
 
     def store_solved(self) -> None:
@@ -85,7 +95,7 @@ class Worker:
         except LicenceError as error:
             # The next batch asks afresh, and so finds a licence that has been mended or replaced.
             self._engines.close()
-            self._engines = Engines()
+            self._engines = Engines(own_threads())
             raise RunError(f"Gurobi cannot be used: {error}") from None
 
     def _model(self, study: Study[Any], batch: Batch) -> StudyModel:
@@ -96,7 +106,7 @@ class Worker:
             from windpool_worker.own.function import OwnFunction
 
             try:
-                function = OwnFunction(self._catalogue.own_model(batch), batch.declared)
+                function = OwnFunction(self._catalogue.own_model(batch), batch.declared, self._saved)
             except RunError as error:
                 # The modules that did load would be kept, and their files never be seen again.
                 raise OutdatedError(str(error)) from None
@@ -171,6 +181,7 @@ class Worker:
         A fault of the machine, its licence or the store is raised instead.
         """
         self._engines.review()
+        self._saved.clear()
         started, solver = time.perf_counter(), None
         try:
             setup = setups(parameters)
@@ -193,7 +204,23 @@ class Worker:
             message = f"{type(error).__name__}: {error} (in {Path(place.filename).name}, line {place.lineno})"
             answer = Answer(Status.ERROR, message)
         seconds = time.perf_counter() - started
-        return attempt_row(scenario, parameters, answer, solver.name if solver else NO_SOLVER, seconds)
+        row = attempt_row(scenario, parameters, answer, solver.name if solver else NO_SOLVER, seconds)
+        if batch.origin and (self._saved.is_used or answer.status is Status.ERROR):
+            row[RETURNED] = [*row.get(RETURNED, ()), *self._attachments(answer, batch)]
+        return row
+
+    def _attachments(self, answer: Answer, batch: Batch) -> list[dict[str, Any]]:
+        """Return the entries of a function's traceback and of its saved files. Those files are stored here and now."""
+        entries = []
+        if answer.status is Status.ERROR:
+            folders = self._catalogue.own_model(batch).source.search_path
+            entries += traceback_entries(answer.traceback, self._ask_for_printed(), folders)
+        if self._saved.is_used:
+            # Storing may take any time.
+            self._tell_watchdog(Watch())
+            entries += self._saved.put(self._open_store(batch.store))
+            self._saved.clear()
+        return entries
 
     def _setups_of(self, study: Study[Any], model: StudyModel, dataset: Dataset) -> SetupCache[Any, Any]:
         def prepare(parameters: Parameters) -> Any:

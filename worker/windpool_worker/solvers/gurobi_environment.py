@@ -37,6 +37,9 @@ class Gurobi:
         except LicenceError:
             self.close()
             raise
+        if log:
+            # Only now, since the lines of its start quote the licence.
+            self._environment.setParam("OutputFlag", 1)
 
     def close(self) -> None:
         # A server that is gone cannot be told.

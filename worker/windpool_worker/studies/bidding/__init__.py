@@ -1,6 +1,6 @@
 """bidding: the offer curves of most expected profit and least risk."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.sources import make_setup
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
+from windpool_worker.studies import PlainModel
 from windpool_worker.studies.bidding.benders import Benders
 from windpool_worker.studies.bidding.curves import Curves
 from windpool_worker.studies.bidding.dispatch import Dispatcher
@@ -75,6 +76,14 @@ def solve(parameters: BiddingParameters, setup: Setup, solver: Solver) -> Answer
         proof["multipliers"] = best.multipliers.packed()
         metrics["verified_gap"] = market.gap(metrics["objective"], best.lagrangian_bound)
     return Answer(status, message, gap, metrics, details, proof, searched)
+
+
+def plain_models(parameters: BiddingParameters, setup: Setup, solver: Solver, answer: Answer) -> Iterator[PlainModel]:
+    if setup.outcomes is not None:
+        model = ExtensiveForm.of(Market(parameters, setup.outcomes)).model
+        yield PlainModel(
+            "offers", "the extensive form of both stages, which minimises the negative of objective", model
+        )
 
 
 def _search(dispatcher: Dispatcher, best: BestSoFar, solver: Solver) -> None:

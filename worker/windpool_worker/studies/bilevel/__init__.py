@@ -1,5 +1,7 @@
 """bilevel: the cheapest shares among those of nearly least risk."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +16,7 @@ from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_shared.times import format_instant
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
+from windpool_worker.studies import PlainModel
 from windpool_worker.studies.bilevel import benders, formulation
 from windpool_worker.studies.bilevel.levels import LeastRisk, proved_gap
 
@@ -57,6 +60,16 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
         "bilevel_dispatch": rows_of({"time": supply.steps.times(), **steps}) if parameters.keep_dispatch else [],
     }
     return Answer(*status_by_gap(proved_gap(parameters, supply, metrics, proof), 0.0, solver), metrics, details, proof)
+
+
+def plain_models(parameters: BilevelParameters, setup: Setup, solver: Solver, answer: Answer) -> Iterator[PlainModel]:
+    """Yield both levels. The upper one needs the least risk, and is left out if time runs out before that."""
+    lower, upper = Shortfall.of(parameters.only(LOWER_LEVEL), setup.supply), Backup.of(parameters, setup.supply)
+    with suppress(UnsolvedError):
+        limit = (1 + parameters.risk_slack) * lower.risk(_least_risk(parameters, setup, lower, solver).shares)
+        model = formulation.upper_level(lower, upper, parameters.capacity_mw, limit).model
+        yield PlainModel("upper", "the upper level, which minimises the cost within the lower level's risk", model)
+    yield PlainModel("lower", "the lower level, which minimises the risk", formulation.lower_level(lower)[0])
 
 
 def _least_risk(parameters: BilevelParameters, setup: Setup, lower: Shortfall, solver: Solver) -> LeastRisk:

@@ -1,30 +1,45 @@
 """Both LPs as they are written down. The fast path must equal them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from windpool_shared.results import Status
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
-from windpool_worker.constraints.battery import add_battery
+from windpool_worker.constraints.battery import BatteryFlows, add_battery
 from windpool_worker.constraints.cvar import Cvar, add_cvar
 from windpool_worker.solvers import Block, Model, Solver, Terms
 from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.bilevel.levels import OPTIONS, LeastCost, LeastRisk, add_shares, move_within_limit
 
 
-def least_risk(lower: Shortfall, solver: Solver) -> LeastRisk:
-    """Solve the lower level, which minimises the CVaR of the shortfall."""
+class UpperLevel(NamedTuple):
+    model: Model
+    shares: Block
+    shortfall: Block
+    risk_limit: Block
+    balance: Block
+    flows: BatteryFlows
+
+
+def lower_level(lower: Shortfall) -> tuple[Model, Block, Block]:
+    """Return the model that minimises the CVaR of the shortfall, its shares, and its rows of shortfall."""
     model, shares, cvar, shortfall = _risk_model(lower)
     model.add_cost(cvar.terms)
+    return model, shares, shortfall
+
+
+def least_risk(lower: Shortfall, solver: Solver) -> LeastRisk:
+    """Solve the lower level."""
+    model, shares, shortfall = lower_level(lower)
     solution = solver.solve(model, OPTIONS)
     if solution.status is not Status.OPTIMAL:
         raise UnsolvedError(solution)
     return LeastRisk(lower.made_feasible(solution.value(shares)), solution.dual(shortfall) * lower.tail)
 
 
-def least_cost(
-    lower: Shortfall, upper: Backup, capacity_mw: float, least: LeastRisk, limit: float, solver: Solver
-) -> LeastCost:
-    """Solve the upper level. Beside the lower level's rows and the battery's, with f = capacity_mw·forecast @ x:
+def upper_level(lower: Shortfall, upper: Backup, capacity_mw: float, limit: float) -> UpperLevel:
+    """Return the upper level. Beside the lower level's rows and the battery's, with f = capacity_mw·forecast @ x:
 
     minimise      Δ·Σ (reserve_price·reserve + emergency_price·emergency − sell_price·sold)
     risk_limit    CVaR ≤ limit
@@ -44,6 +59,14 @@ def least_cost(
     given: Terms = {shares: output, reserve: 1.0, emergency: 1.0, flows.discharge: 1.0}
     balance = model.equal("balance", {**given, flows.charge: -1.0, sold: -1.0, curtailed: -1.0}, upper.need)
     model.at_most("sale_limit", {sold: 1.0, shares: -output}, 0.0)
+    return UpperLevel(model, shares, shortfall, risk_row, balance, flows)
+
+
+def least_cost(
+    lower: Shortfall, upper: Backup, capacity_mw: float, least: LeastRisk, limit: float, solver: Solver
+) -> LeastCost:
+    """Solve the upper level."""
+    model, shares, shortfall, risk_row, balance, flows = upper_level(lower, upper, capacity_mw, limit)
     solution = solver.solve(model, OPTIONS)
     if solution.status is not Status.OPTIMAL:
         raise UnsolvedError(solution)
@@ -51,7 +74,7 @@ def least_cost(
     proof = {
         "stress": solution.dual(shortfall) * lower.tail / (risk_price or 1.0),
         "risk_price": risk_price,
-        "prices": solution.dual(balance) / hours,
+        "prices": solution.dual(balance) / upper.hours,
         "values": -solution.dual(flows.balance),
     }
     return LeastCost(move_within_limit(lower, solution.value(shares), least.shares, limit), proof)

@@ -1,6 +1,6 @@
 """expansion: the builds of least cost, and the plans and replays that stand beside them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 
 from windpool_shared.components.risk import relative_gap
@@ -14,6 +14,8 @@ from windpool_shared.studies.expansion.problem import BuildPlan, System
 from windpool_shared.studies.expansion.proof import Proof, systems
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, until_out_of_time
+from windpool_worker.studies import PlainModel
+from windpool_worker.studies.expansion.formulation import ExtensiveForm
 from windpool_worker.studies.expansion.planner import InfeasibleError, Planner, planner_of
 
 _TIME_FOR_COMPARISONS = 0.3
@@ -41,6 +43,17 @@ def solve(parameters: ExpansionParameters, calendar: Calendar, solver: Solver) -
         message = f"The plan is proved, but time_limit = {solver.time_limit:g} s cut its comparisons short. Raise it."
     tables = {table: rows_of(columns) for table, columns in details(by_name, proof).items()}
     return Answer(status, message, gap, found, tables, proof.packed())
+
+
+def plain_models(
+    parameters: ExpansionParameters, calendar: Calendar, solver: Solver, answer: Answer
+) -> Iterator[PlainModel]:
+    system = systems(parameters, calendar)["plan"]
+    words = (
+        "the extensive form of the plan, whose objective is the cost of a day. It lacks the binaries against charging "
+        "and discharging at once, which are added only where a solution needs them"
+    )
+    yield PlainModel("plan", words, ExtensiveForm(system, system.existing, system.most_units).model)
 
 
 def _find_plans(by_name: Mapping[str, System], solver: Solver) -> Proof:

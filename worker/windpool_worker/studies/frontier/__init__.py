@@ -1,5 +1,6 @@
 """frontier: a point of the efficient frontier, which is the mix of least risk at a given mean."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from windpool_shared.arrays import Floats
@@ -13,8 +14,9 @@ from windpool_shared.studies.frontier.parameters import ASSETS, FrontierParamete
 from windpool_shared.studies.frontier.problem import Assets, Choice
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, status_of_search
+from windpool_worker.studies import PlainModel
 from windpool_worker.studies.frontier.cloud import Cloud
-from windpool_worker.studies.frontier.formulation import solve_qp
+from windpool_worker.studies.frontier.formulation import plain_model, solve_qp
 from windpool_worker.studies.frontier.local_search import LocalSearch
 
 
@@ -44,6 +46,13 @@ def solve(parameters: FrontierParameters, setup: Setup, solver: Solver) -> Answe
     if parameters.risk != "std":
         return _searched_answer(parameters, setup, shares, solver)
     return _with_mix(Answer(*status_by_gap(gap, 0.0, solver)), parameters, setup.choice, setup.choice.of_sites(shares))
+
+
+def plain_models(parameters: FrontierParameters, setup: Setup, solver: Solver, answer: Answer) -> Iterator[PlainModel]:
+    words = "the QP of least variance, whose objective is a multiple of that variance"
+    if parameters.risk != "std":
+        words += f". The search for the least {parameters.risk} starts from its answer, and has no model"
+    yield PlainModel("mix", words, plain_model(setup.choice.assets, parameters.given_target, parameters.long_only)[0])
 
 
 def _minimum_variance(parameters: FrontierParameters, assets: Assets, solver: Solver) -> BoundedMix:

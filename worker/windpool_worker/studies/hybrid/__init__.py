@@ -1,5 +1,6 @@
 """hybrid: a plant's design, given or searched for, dispatched by a rolling horizon."""
 
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -13,8 +14,10 @@ from windpool_shared.studies.hybrid.parameters import HybridParameters
 from windpool_shared.studies.hybrid.problem import Design, Dispatch, ImpossibleHourError, Plant
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap, status_of_search
+from windpool_worker.studies import PlainModel
 from windpool_worker.studies.hybrid import formulation
 from windpool_worker.studies.hybrid.design_search import SEARCH, DesignSearch
+from windpool_worker.studies.hybrid.formulation import Past, window_model
 
 
 def prepare(parameters: HybridParameters, dataset: Dataset) -> Outlook:
@@ -86,6 +89,27 @@ def solve(parameters: HybridParameters, outlook: Outlook, solver: Solver) -> Ans
     if parameters.searched:
         return Answer(*status_of_search(finished, solver), metrics, details, proof, searched=finished)
     return Answer(*status_by_gap(max(one.gap for one in dispatches), 0.0, solver), metrics, details, proof)
+
+
+def plain_models(
+    parameters: HybridParameters, outlook: Outlook, solver: Solver, answer: Answer
+) -> Iterator[PlainModel]:
+    """Yield the LP of one window of the answer's design: that of an hour with no plan, or else the first."""
+    if not set(parameters.searched) <= answer.metrics.keys():
+        return
+    plant, run, hour, past = outlook.stored_plant(parameters, answer.metrics), 0, 0, None
+    try:
+        outlook.operate(plant, parameters.combine)
+    except ImpossibleHourError as error:
+        run, hour, done, battery = error.run, error.hour, error.so_far, plant.battery
+        stored = battery.start_mwh + float(battery.inflow_mwh(done.flow, 1).sum())
+        past = Past(
+            done.delivered[-1], done.planned[-1], float(np.clip(stored, battery.floor_mwh, battery.ceiling_mwh))
+        )
+    usable = outlook.usable(plant, run, outlook.ahead(plant, run, parameters.combine))[hour]
+    model, _, _ = window_model(plant, usable, outlook.runs.prices[run][hour : hour + len(usable)], past)
+    words = f"the window of hour {hour + 1:,}, which minimises the negative of its profit. Each hour has such an LP"
+    yield PlainModel("window", words, model)
 
 
 def _decisions(dispatches: list[Dispatch]) -> list[float]:

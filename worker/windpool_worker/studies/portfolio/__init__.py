@@ -1,5 +1,7 @@
 """portfolio: the shares whose worst forecast errors are least."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from windpool_shared.components.pooling import sites_used
@@ -9,6 +11,9 @@ from windpool_shared.studies.portfolio.metrics import out_of_sample
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
 from windpool_shared.studies.portfolio.problem import pool_history
 from windpool_worker.solvers import Solver
+from windpool_worker.studies import PlainModel
+from windpool_worker.studies.portfolio.formulation import plain_model
+from windpool_worker.studies.portfolio.limits import Limits
 from windpool_worker.studies.portfolio.optimiser import Optimiser, SharesResult
 
 
@@ -21,6 +26,14 @@ def solve(parameters: PortfolioParameters, setup: Optimiser, solver: Solver) -> 
     if found not in setup.answers:
         setup.answers[found] = _answer(found, parameters, setup)
     return setup.answers[found]
+
+
+def plain_models(
+    parameters: PortfolioParameters, setup: Optimiser, solver: Solver, answer: Answer
+) -> Iterator[PlainModel]:
+    errors, limits = setup.errors, Limits.of(parameters, setup.history)
+    model, _ = plain_model(errors.by_step, errors.means, parameters.alpha, parameters.gamma, limits)
+    yield PlainModel("shares", "the plain model of the shares, whose objective is cvar", model)
 
 
 def _answer(found: SharesResult, parameters: PortfolioParameters, setup: Optimiser) -> Answer:

@@ -1,9 +1,11 @@
 """settlement: a pool's imbalance cost, each member's part of it, and the best candidates to sign."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from windpool_shared.arrays import Floats
 from windpool_shared.results import Answer, Status
 from windpool_shared.studies.settlement.metrics import Accounts, Group, Shapley, largest_gap
 from windpool_shared.studies.settlement.parameters import MOST_ENUMERATED, SettlementParameters
@@ -11,9 +13,10 @@ from windpool_shared.studies.settlement.problem import Book
 from windpool_shared.studies.settlement.tables import SIGNING
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
+from windpool_worker.studies import PlainModel
 from windpool_worker.studies.settlement.branch_and_cut import branch_and_cut
 from windpool_worker.studies.settlement.enumeration import exact_shapley, greatest_excess, group_costs
-from windpool_worker.studies.settlement.formulation import solve_plain
+from windpool_worker.studies.settlement.formulation import plain_model, solve_plain
 from windpool_worker.studies.settlement.problem import Selection
 from windpool_worker.studies.settlement.sampling import sampled_shapley
 
@@ -29,12 +32,7 @@ prepare = Book.of
 
 def solve(parameters: SettlementParameters, book: Book, solver: Solver) -> Answer:
     accounts, errors = Accounts(parameters, book), book.members.errors
-    costs = group_costs(errors, accounts.tariff) if len(errors) <= MOST_ENUMERATED else None
-    if costs is None:
-        shapley = sampled_shapley(errors, accounts.tariff, parameters.orders, parameters.seed)
-    else:
-        shapley = Shapley(exact_shapley(costs), np.zeros(len(errors)))
-
+    costs, shapley = _shapley(parameters, accounts, errors)
     milps = _Milps(parameters, solver)
     if parameters.add_sites and len(book.candidates):
         milps.waiting[SIGNING] = Selection.of_signing(accounts, parameters.add_sites)
@@ -57,6 +55,25 @@ def solve(parameters: SettlementParameters, book: Book, solver: Solver) -> Answe
     if status is Status.FEASIBLE and milps.out_of_cuts and not solver.ran_out:
         return Answer(status, _OUT_OF_CUTS, gap, metrics, details, milps.proof, searched=True)
     return Answer(status, message, gap, metrics, details, milps.proof)
+
+
+def plain_models(parameters: SettlementParameters, book: Book, solver: Solver, answer: Answer) -> Iterator[PlainModel]:
+    """Yield the MILP of the best candidates to sign, if any are wanted, and of each rule's best group to leave."""
+    accounts, objective = Accounts(parameters, book), "which minimises the negative of their gain"
+    if parameters.add_sites and len(book.candidates):
+        model, _ = plain_model(Selection.of_signing(accounts, parameters.add_sites))
+        yield PlainModel(SIGNING, f"the MILP of the candidates to sign, {objective}", model)
+    for rule, charges in accounts.charges(_shapley(parameters, accounts, book.members.errors)[1]).items():
+        model, _ = plain_model(Selection.of_leaving(accounts, charges))
+        yield PlainModel(rule, f"the MILP of the members who would leave under {rule}, {objective}", model)
+
+
+def _shapley(parameters: SettlementParameters, accounts: Accounts, errors: Floats) -> tuple[Floats | None, Shapley]:
+    """Return the cost of each group, or None if there are too many to list, and the Shapley values."""
+    if len(errors) > MOST_ENUMERATED:
+        return None, sampled_shapley(errors, accounts.tariff, parameters.orders, parameters.seed)
+    costs = group_costs(errors, accounts.tariff)
+    return costs, Shapley(exact_shapley(costs), np.zeros(len(errors)))
 
 
 class _Milps:

@@ -1,6 +1,7 @@
 """storage: the battery that makes a microgrid cheapest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,7 +22,7 @@ from windpool_shared.studies.storage.problem import Microgrid
 from windpool_shared.times import format_instant
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
-from windpool_worker.studies import portfolio
+from windpool_worker.studies import PlainModel, portfolio
 from windpool_worker.studies.portfolio.optimiser import Optimiser, SharesResult
 from windpool_worker.studies.storage.formulation import plain_model
 from windpool_worker.studies.storage.size_search import best_size
@@ -55,23 +56,23 @@ class Setup:
         self._last: tuple[object, SharesResult, str] | None = None
 
     @cached_property
-    def _optimiser(self) -> Optimiser:
+    def optimiser(self) -> Optimiser:
         return portfolio.prepare(self._parameters.portfolio_setup(), self.dataset)
 
     @cached_property
-    def _floor(self) -> OutputFloor:
+    def floor(self) -> OutputFloor:
         return OutputFloor(self._parameters, self.dataset)
 
     def shares(self, parameters: StorageParameters, solver: Solver) -> Shares:
         """Return the shares that the scenario states, or else those of least CVaR, from portfolio's model."""
         if (fixed := parameters.fixed_shares(self.dataset)) is not None:
             return Shares(fixed)
-        gamma = self._floor.gamma(parameters)
+        gamma = self.floor.gamma(parameters)
         wanted = parameters.as_portfolio(gamma)
         key = (wanted, solver.choice)
         if self._last is None or self._last[0] != key or self._last[1].status is not Status.OPTIMAL:
             with solver.reserving_time(_TIME_FOR_THE_BATTERY):
-                found = self._optimiser(wanted, solver)
+                found = self.optimiser(wanted, solver)
             self._last = key, found, solver.name
         _, found, solver.name = self._last
         if found.mix is None:
@@ -141,6 +142,17 @@ def solve(parameters: StorageParameters, setup: Setup, solver: Solver) -> Answer
         _weights(supply, mix) | {"storage_dispatch": dispatch},
         (mix.optimised.proof or {}) | {"flow": found.flow.tolist() if by_milp else None},
     )
+
+
+def plain_models(parameters: StorageParameters, setup: Setup, solver: Solver, answer: Answer) -> Iterator[PlainModel]:
+    """Yield the battery's MILP, if there are shares for it, and portfolio's model, if that chooses them."""
+    with suppress(NoSharesError):
+        microgrid = Microgrid.of(parameters, setup.supply, setup.shares(parameters, solver).shares)
+        model, _, _ = plain_model(microgrid, parameters.modules)
+        yield PlainModel("battery", "the plain MILP of the battery, whose objective is total_cost", model)
+    if parameters.fixed_shares(setup.dataset) is None:
+        wanted = parameters.as_portfolio(setup.floor.gamma(parameters))
+        yield from portfolio.plain_models(wanted, setup.optimiser, solver, answer)
 
 
 def _solve_by_milp(parameters: StorageParameters, microgrid: Microgrid, solver: Solver) -> Decision:
