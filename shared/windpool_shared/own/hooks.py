@@ -177,7 +177,10 @@ def _watching_imports(original: Callable[..., Any]) -> Callable[..., Any]:
         # A thread of a compiled library imports with no frame beneath this one.
         importer = sys._getframe().f_back if recorder else None
         if recorder and importer:
-            return _import_noting(recorder, importer, original, name, arguments, options)
+            # Building a PyPSA model runs some 100,000 import statements, so one that was seen before must be quick.
+            wanted = tuple(arguments[2] or ()) if len(arguments) > 2 else None
+            if (importer.f_globals.get("__name__"), name, wanted) not in recorder.idle_calls:
+                return _import_noting(recorder, importer, original, name, arguments, options)
         return original(name, *arguments, **options)
 
     return wrapper
