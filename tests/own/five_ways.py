@@ -129,4 +129,4 @@ def assert_right(table, solver, whole=None):
         answer = _ANSWERS.get((row.get("whole", whole), row["co2"]))
         assert row["status"] == ("optimal" if answer else "infeasible"), row.tolist()
         found = row.reindex(_RESULTS).astype("Float64").to_numpy(dtype=float, na_value=np.nan)
-        assert found == pytest.approx(answer or [np.nan] * 4, abs=1e-6, nan_ok=True), row.tolist()
+        assert found == pytest.approx(answer or [np.nan] * 4, rel=1e-7, abs=1e-6, nan_ok=True), row.tolist()

@@ -15,15 +15,12 @@ from windpool_worker.solvers import Solution, SolveOptions, Solver, highs
 from windpool_worker.solvers.checked import solve_checked
 from windpool_worker.solvers.checked.scaling import row_of_each_entry
 from windpool_worker.solvers.checked.user_model import Goal, UserModel
+from windpool_worker.solvers.solution import UnsupportedError
 
 _INFINITE = 1e20
 """From here on, both solvers take a bound for infinite."""
 _NOISE = 1e-13
 """A smaller coefficient is a rounding error, like sin(π) in a solar profile. gurobipy drops it too."""
-
-
-class UnsupportedError(ValueError):
-    """The model has a feature that does not carry over to the solver."""
 
 
 class Translation(ABC):
