@@ -2,7 +2,7 @@
 
 import re
 
-from windpool.model_file.text import ModelText, cut_short
+from windpool.model_file.text import ModelText, cut_short, damaged
 
 _BY_GUROBI = re.compile(r"(?m)^\\ LP format - for model browsing")
 _GUROBI_WORD = re.compile(
@@ -22,6 +22,10 @@ _BINARIES = re.compile(
 )
 _OPEN_ROW = re.compile(r"(?i)(?<!\S)([^\s:]+)\s*:[^<>=:]*(?:<=?|=<)\s*\+?\s*(?:inf|[\d.]+e\+?0*(?:[2-9]\d|\d{3}))")
 """A row such as `cap: x <= inf`, of which HiGHS keeps two infinite limits and no direction."""
+_ROWS = re.compile(r"(?ims)^\s*(?:subject\s+to|such\s+that|st|s\.t\.)\s(.*?)(?:^\s*bounds?\s(?!\s*:)|\Z)")
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_RIGHT_SIDE = re.compile(rf"([<>=])\s*[-+]?\s*{_NUMBER}")
+_CONSTANT = re.compile(rf"(?<![^\s:+-])({_NUMBER})\s*[-+<>=]")
 _FEATURES = {
     r"^\s*(?:min|max)\w*\s+multi-objectives|second objective section": "several objectives",
     r"^\s*general constraints": "general constraints",
@@ -58,6 +62,13 @@ def prepare_lp(text: str) -> ModelText:
         # HiGHS keeps a binary variable's wider bounds.
         binaries={name for section in _BINARIES.findall(plain) for name in restore(section).split()},
     )
+
+
+def refuse_constants_in_rows(text: str) -> None:
+    """Raise InputError for a constant on the left of a row. HiGHS drops it, and tells only its first few warnings."""
+    for rows in _ROWS.findall(_COMMENT.sub("", text)):
+        if constants := [one for one in _CONSTANT.findall(_RIGHT_SIDE.sub(r"\1", rows)) if float(one)]:
+            raise damaged(f"a row has the constant {constants[0]} on its left. Move that to the right-hand side.")
 
 
 def refused_feature(text: str) -> str | None:

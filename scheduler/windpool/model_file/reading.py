@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from windpool.model_file.lp import prepare_lp, refused_feature
+from windpool.model_file.lp import prepare_lp, refuse_constants_in_rows, refused_feature
 from windpool.model_file.mps import prepare_mps
 from windpool.model_file.text import ModelText, damaged, unsupported
 from windpool.reading.decode import GUESSED, to_utf8
@@ -83,7 +83,9 @@ def _parse(text: ModelText, is_lp: bool) -> highspy.HighsModel:
             raise damaged("its quadratic objective has a product twice. Both triangles belong under QMATRIX.")
         if "|value|" in complaint and "ignored" in complaint:
             raise _tiny_coefficients(text.text)
-        if not _HARMLESS.search(complaint):
+        if is_lp and complaint.endswith("not shown"):
+            refuse_constants_in_rows(text.text)
+        elif not _HARMLESS.search(complaint):
             words = text.restore(complaint).strip().rstrip(".")
             raise damaged(f"HiGHS cannot read it as it stands: {words}.", int(line) if line else None)
     if failed:
