@@ -19,6 +19,7 @@ def optimum(name, text):
     """The objective and the duals of a file, from HiGHS alone. None if it has no optimum."""
     highs = highspy.Highs()
     highs.silent()
+    highs.setOptionValue("threads", 1)
     highs.readModel(written(name, text))
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -189,7 +190,7 @@ def test_a_file_of_pypsas_gives_its_optimum_and_prices(name):
         return built
 
     network(9).optimize.create_model().to_file(name, explicit_coordinate_names=True)
-    (right := network(3)).optimize()
+    (right := network(3)).optimize(solver_options={"threads": 1})
     results = {"wind": {"value": "Generator_p_nom(wind)#*"}, "price": {"dual": "GlobalConstraint_co2#*"}}
     vary = {"cap": {"rhs": "GlobalConstraint_co2#*"}}
     sweep = run_here({"study": name, "vary": vary, "results": results, "params": {"cap": 3}})

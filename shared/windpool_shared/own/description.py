@@ -77,6 +77,10 @@ class ModelDescription(BaseModel):
     file: ModelFile | None = None
     """Set if the model is an MPS or LP file, and no function."""
 
+    def __hash__(self) -> int:
+        """Return a hash that leaves out the parameters, whose limits have none. A worker keys its tickets by this."""
+        return hash((self.function, self.revision))
+
     @property
     def name(self) -> str:
         """The name of the study, and of its main table."""
