@@ -62,13 +62,14 @@ def _conflict_lines(conflict: Conflict) -> Iterator[str]:
     if conflict.is_irreducible:
         yield "No point keeps them all, but one keeps the rest if any is left out."
     else:
-        yield "No point keeps them all. Some may not be needed: a higher time_limit would narrow them down."
+        yield "No point keeps them all. Some may not be needed: the search for fewer ran out of time."
     families: dict[tuple[str, str], list[str]] = {}
     for limit in conflict.limits:
         text = f"  {limit.name}: {limit.text}" if limit.kind == "row" else f"  {limit.text}"
         families.setdefault((limit.kind, _INDEX.sub("", limit.name)), []).append(text)
     most = _OF_EACH_FAMILY if len(conflict.limits) > _MOST_LIMITS else _MOST_LIMITS
-    for (kind, family), lines in families.items():
+    # What is one of a kind, such as a cap on emissions, is most often what the user has set.
+    for (kind, family), lines in sorted(families.items(), key=lambda item: len(item[1])):
         yield from lines[:most]
         if len(lines) > most:
             yield f"  … and {counted(len(lines) - most, f'more {kind}')} of {family}"

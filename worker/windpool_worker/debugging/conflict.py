@@ -23,6 +23,8 @@ from windpool_worker.solvers.solution import SolveOptions
 
 _ROUNDING = 1e-9
 _MOST_TERMS = 6
+_SECONDS_TO_TRIM = 20.0
+"""For a conflict that is irreducible as an LP already, and from which integrality may spare a few more limits."""
 _SHARE_FOR_A_TRIAL = 0.1
 """Of the time limit. Without its bounds, a small integer model may never be decided."""
 
@@ -48,7 +50,8 @@ def find_conflict(model: NamedModel, solver: Solver) -> Found | None:
         return None
     is_irreducible = True
     if not is_vertex or limits.only(kept).problem.is_mip:
-        kept, is_irreducible = _reduce(limits, kept, solver)
+        with solver.at_most(_SECONDS_TO_TRIM if is_vertex else solver.seconds_left):
+            kept, is_irreducible = _reduce(limits, kept, solver)
     part = limits.only(kept)
     discrete = np.flatnonzero(part.problem.integer | part.problem.semicontinuous).tolist()
     conflict = Conflict(
