@@ -13,7 +13,7 @@ def example_study(model: FileModel, path: str) -> str:
     vary, results = [], []
     for kind, parameter, result, column in (("cost", "cost", "value", "amount"), ("rhs", "limit", "dual", "price")):
         sizes, names = np.nan_to_num(abs(model.numbers(kind)), posinf=0), model.names(kind)
-        if sizes.any() and len(matching(names, [name := names[sizes.argmax()]])) == 1:
+        if sizes.any() and len(matching(names, [name := names[int(sizes.argmax())]])) == 1:
             vary.append((f"{parameter}_factor", {kind: name, "scale": True}))
             if result == "value" or not model.problem.is_mip:
                 results.append(line({column: {result: name}}))

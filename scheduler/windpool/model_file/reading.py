@@ -145,7 +145,7 @@ def _check_model(model: FileModel) -> None:
     problem = model.problem
 
     def named(flags: Flags) -> str:
-        return listed(model.column_names[column] for column in np.flatnonzero(flags))
+        return listed(model.column_names[column] for column in np.flatnonzero(flags).tolist())
 
     if (flags := np.array([name.startswith(",") for name in model.column_names])).any():
         raise damaged(f"a number with a comma was read as the name {named(flags)}. Write decimals with a point.")

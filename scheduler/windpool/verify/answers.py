@@ -13,7 +13,6 @@ from windpool.collect.view import Row, SweepView
 from windpool.outputs import outputs_of
 from windpool.verify.certificate import certificate_faults
 from windpool.verify.compare import UnsoundError, differences, equal_cells, unsolved_faults
-from windpool.verify.model_file import FileChecker
 from windpool.verify.tables import CollectedRows
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.data.dataset import Dataset
@@ -30,6 +29,9 @@ _ROWS_AT_ONCE = 100
 def rechecker(study: Study[Any], dataset: Dataset) -> Callable[[Any, Row], Iterable[Message]]:
     """Make the function that yields the faults in one answer: by the study's own checks, and its LP's certificate."""
     if study.own and study.own.file:
+        # Deferred, since SciPy's sparse matrices are slow to load and few sweeps need them here.
+        from windpool.verify.model_file import FileChecker
+
         return FileChecker(study.own.file, dataset.model).faults
     recheck, lp = outputs_of(study).recheck(dataset), study.lp
     if lp is None:

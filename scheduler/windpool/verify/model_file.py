@@ -105,7 +105,7 @@ class FileChecker:
             if (value := getattr(parameters, one.name)) is None:
                 continue
             chosen, is_upper = self._chosen[one], stored["rhs_is_upper"]
-            sides = [(one.kind, None, chosen)]
+            sides: list[tuple[str, str | None, Flags]] = [(one.kind, None, chosen)]
             if one.kind == "rhs":
                 sides = [("row_upper", "row_lower", chosen & is_upper), ("row_lower", "row_upper", chosen & ~is_upper)]
             for name, opposite, at in sides:

@@ -30,7 +30,6 @@ from windpool.collect.view import SweepView
 from windpool.progress import Stage, stage
 from windpool.settings import job_count
 from windpool.verify.answers import AnswerChecker
-from windpool.verify.model_file import unchecked_notices
 from windpool.verify.saved_files import saved_file_faults, stored_sha256
 from windpool.verify.tables import CollectedRows, collected_tables, derived_faults, headline_faults
 from windpool_shared.errors import ReplacedError, RunError
@@ -132,8 +131,12 @@ def _verify(view: SweepView) -> Verdict:
     if tables and not faults and not view.is_superseded:
         with stage("verifying the derived tables"):
             faults += list(derived_faults(view)) or headline_faults(view)
-    unchecked = unchecked_notices(answers.attempts, view.dataset.model) if view.dataset.model else []
-    return Verdict(view, len(positions), faults, tuple(unchecked))
+    if not (view.study.own and view.study.own.file):
+        return Verdict(view, len(positions), faults)
+    # Deferred, since SciPy's sparse matrices are slow to load and few sweeps need them here.
+    from windpool.verify.model_file import unchecked_notices
+
+    return Verdict(view, len(positions), faults, tuple(unchecked_notices(answers.attempts, view.dataset.model)))
 
 
 def _check_on_all_cores(view: SweepView, answers: Answers, checker: AnswerChecker, progress: Stage) -> list[Message]:
