@@ -96,6 +96,10 @@ def test_the_named_objective_counts_and_other_free_rows_are_told():
     assert (model.problem.cost.tolist(), model.row_names, codes(notices)) == ([3], ["c"], ["free-rows"])
 
 
+def test_a_no_break_space_parts_fields():
+    assert terms(read(*mps(columns=" x cost 1 c\u00a03"))[0], "c") == {"x": 3}
+
+
 def test_an_integer_with_no_bound_is_binary_and_told():
     model, notices = read(*mps(columns=" M 'MARKER' 'INTORG'\n x c 1\n M 'MARKER' 'INTEND'"))
     assert (variables(model), codes(notices)) == ({"x": (0, 0, 1, True, False)}, ["implied-binaries"])

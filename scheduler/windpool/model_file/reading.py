@@ -24,6 +24,8 @@ from windpool_shared.phrases import listed, nearest, quoted
 _GZIP = b"\x1f\x8b"
 _SMALLEST_ENTRY = 1e-12
 """HiGHS drops a coefficient up to this size, and cannot be set to keep it."""
+_ODD_SPACE = re.compile(r"[^\S\n\t ]")
+"""Such as the no-break space of a web page, which HiGHS would take for part of a name."""
 _TINY_NUMBER = re.compile(r"(?<![\w.])\d*\.?\d+(?:[eE]-0*\d{2,3})(?!\w)|0\.0{11,}\d+")
 _COMPLAINT = re.compile(r"(?m)^(?:(?:ERROR|WARNING): +(.*)(?:\n *--> .*:(\d+):\d+$)?|.*(duplicate entries): summed)")
 _HARMLESS = re.compile(
@@ -38,7 +40,7 @@ def read_model(path: Path) -> tuple[FileModel, list[Message]]:
     content, guessed = to_utf8(_unpacked(path), path.name)
     is_lp = ".lp" in (suffix.lower() for suffix in path.suffixes[-2:]) and path.suffix.lower() != ".mps"
     try:
-        text = (prepare_lp if is_lp else prepare_mps)(content.decode())
+        text = (prepare_lp if is_lp else prepare_mps)(_ODD_SPACE.sub(" ", content.decode()))
         model = _file_model(_parse(text, is_lp), text)
         _check_model(model)
     except InputError as error:
