@@ -95,6 +95,7 @@ def case_of(study):
     from windpool.study_file.checking import check_study
     from windpool.study_file.parsing import read_study
     from windpool_worker.own.case import Case, CaseData
+    from windpool_worker.own.saving import SavedFiles, scratch_folder
     from windpool_worker.own.solves import Solves
     from windpool_worker.solvers import Engines, Solver
 
@@ -102,7 +103,14 @@ def case_of(study):
     parameters = checked.setups[0]
     parameters = checked.study.parameters.model_validate({"period": parameters.period})
     solves = Solves(Solver(Engines(), "highs", 3_600))
-    return Case(parameters, CaseData.of(parameters, checked.data.dataset), solves, b"")
+    return Case(
+        parameters,
+        CaseData.of(parameters, checked.data.dataset),
+        solves,
+        b"",
+        SavedFiles(scratch_folder()),
+        checked.study.scenario_id,
+    )
 
 
 def write_firm(case):
