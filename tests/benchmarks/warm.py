@@ -35,7 +35,7 @@ PLAN = {
     "study": "plan.py:plan",
     "data": DATA,
     "params": {"period": "2020-03-01/2020-06-10"},
-    "sample": {"n": 100, "co2_share": [0.05, 0.3], "battery_cost": [60_000, 140_000], "gas_price": [40, 100]},
+    "sample": {"n": 100, "co2_share": [0.1, 0.3], "battery_cost": [60_000, 140_000], "gas_price": [40, 100]},
 }
 PEER_STRIDE = 10
 """`n.optimize()` starts cold each time, so it is timed at every tenth point."""
@@ -54,12 +54,11 @@ def network(case, co2_share, battery_cost, gas_price):
     for area, sites in case.sites.groupby("area"):
         n.add("Bus", bus := f"area {area}")
         n.add("Load", bus, bus=bus, p_set=case.demand)
-        for kind, cost in (("wind", 130_000), ("pv", 60_000)):
+        for kind in ("wind", "pv"):
             own = sites.index[sites["kind"] == kind]
             own = own if len(own) else case.sites.index[case.sites["kind"] == kind][-1:]
             factors = case.actual[own].mean(axis=1)
-            n.add("Generator", f"{kind} {area}", bus=bus, p_nom_extendable=True, capital_cost=cost * share,
-                  p_max_pu=factors)
+            n.add("Generator", f"{kind} {area}", bus=bus, p_nom=3_000, p_max_pu=factors)
         n.add("Generator", f"gas {area}", bus=bus, carrier="gas", p_nom_extendable=True, capital_cost=60_000 * share,
               marginal_cost=gas_price)
         n.add("StorageUnit", f"battery {area}", bus=bus, p_nom_extendable=True, capital_cost=battery_cost * share,

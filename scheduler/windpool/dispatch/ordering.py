@@ -60,7 +60,7 @@ def _walks(axes: Floats, is_left: Flags) -> Ints:
     """Walk all cells at once, each from its first point. `axes` is by axis, cell and place within the cell."""
     cells, walks = np.arange(len(is_left)), np.zeros(is_left.shape, dtype=np.int64)
     taken = np.where(is_left, 0, np.inf)
-    for step in range(1, walks.shape[1]):
+    for step in range(1, len(walks.T)):
         here = walks[:, step - 1]
         taken[cells, here] = np.inf
         distances = taken + sum((axis - axis[cells, here, None]) ** 2 for axis in axes)

@@ -18,7 +18,6 @@ from windpool.reading.table import Table
 from windpool_shared.errors import Faults, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, name_key, nearest, quoted, suggestion
-from windpool_shared.schema import parameter_columns
 from windpool_shared.study import Study
 
 _OPTIONS = Options("cases")
@@ -44,7 +43,7 @@ def with_design(
 def _read_cases(design: object, folder: Path, study: Study[Any], notes: Notes) -> list[dict[str, Any]]:
     names = {name_key(name): name for name in study.parameters.model_fields}
     names |= {name_key(alias): name for alias, name in study.aliases.items()}
-    kinds = {column.name: column.kind for column in parameter_columns(study.parameters)}
+    kinds = {column.name: column.kind for column in study.parameter_columns()}
     table = _design_table(design, folder, names, notes)
     columns = _columns_by_parameter(table, names)
     numeric = [column for name, column in columns.items() if kinds[name] in ("number", "count")]

@@ -64,4 +64,4 @@ class OptimalBasis:
         is_optimal &= ((limits.lower[self.basic] <= basic + slack) & (basic - slack <= limits.upper[self.basic])).all(0)
         values = np.empty(limits.lower.shape)
         values[self.basic], values[self._resting] = basic, resting
-        return values[: self._width], is_optimal
+        return values[: self._width], np.asarray(is_optimal)

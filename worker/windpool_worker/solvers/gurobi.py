@@ -35,10 +35,10 @@ class Loaded:
             len(problem.cost), problem.lower, problem.upper, problem.cost, kinds
         )
         self._problem, self._rows = problem, add_rows(model, variables, problem)
-        rows, ranged = self._rows, np.flatnonzero(_is_ranged(problem))
+        listed, ranged = self._rows.tolist(), np.flatnonzero(_is_ranged(problem))
         # Gurobi's rows have one limit. A row with two equals its upper one, less a slack that the range bounds.
-        ranges = zip(rows[ranged].tolist(), problem.row_upper[ranged] - problem.row_lower[ranged], strict=True)
-        self._slacks = [model.addVar(ub=width, column=gurobipy.Column([1.0], [row])) for row, width in ranges]
+        widths = problem.row_upper - np.where(_is_ranged(problem), problem.row_lower, 0)
+        self._slacks = [model.addVar(ub=widths[row], column=gurobipy.Column([1.0], [listed[row]])) for row in ranged]
         if problem.curvature is not None:
             set_objective(model, variables, problem)
             # Unlike the barrier method, this ends on a vertex, where unused variables are exactly zero.
@@ -61,7 +61,7 @@ class Loaded:
             model.update()
             column_places, row_places = options.basis.flat()
             model.setAttr("VBasis", variables.tolist(), [_COLUMN_PLACES[Place(place)] for place in column_places])
-            model.setAttr("CBasis", rows.tolist(), [GRB.BASIC if place == Place.BASIC else -1 for place in row_places])
+            model.setAttr("CBasis", listed, [GRB.BASIC if place == Place.BASIC else -1 for place in row_places])
 
     def add_rows(self, matrix: sparse.csr_array, lower: Floats) -> None:
         self._model.addMConstr(matrix, self._variables, ">", lower)  # type: ignore[call-overload]

@@ -5,7 +5,7 @@ import numpy as np
 from scipy import sparse
 
 from windpool_shared.arrays import Flags, Floats, Ints
-from windpool_shared.linear_model import Basis, Matrices
+from windpool_shared.linear_model import Basis, Matrices, Place
 from windpool_shared.results import SOLVED, Status
 from windpool_worker.solvers.solution import Solution, SolveOptions
 
@@ -44,27 +44,28 @@ class Loaded:
         self._highs.changeColsCost(len(columns), columns.astype(np.int32), cost)
 
     def change_vectors(self, problem: Matrices) -> bool:
-        """Take the costs, bounds and limits of an LP with the same matrix. HiGHS always can, and so returns True."""
-        highs, before, self._problem = self._highs, self._problem, problem
+        """Take the costs, bounds and limits of an LP with the same matrix.
+
+        After a cold solve this returns False: HiGHS would keep its steepest-edge weights, and first compute them all.
+        """
         if not self._was_started:
-            self.start_from(self.basis())
+            return False
+        highs, before, self._problem = self._highs, self._problem, problem
         self._new_costs = np.flatnonzero(problem.cost != before.cost)
         if (columns := np.flatnonzero((problem.lower != before.lower) | (problem.upper != before.upper))).size:
             self.set_bounds(columns, problem.lower[columns], problem.upper[columns])
         moved = (problem.row_lower != before.row_lower) | (problem.row_upper != before.row_upper)
         if (rows := np.flatnonzero(moved).astype(np.int32)).size:
-            highs.changeRowsBounds(len(rows), rows, problem.row_lower[rows], problem.row_upper[rows])
+            lower, upper = problem.row_lower[rows], problem.row_upper[rows]
+            highs.changeRowsBounds(len(rows), rows, lower, upper)  # type: ignore[attr-defined]
         highs.changeObjectiveOffset(problem.constant)
         return True
 
     def basic_members(self) -> Flags | None:
         """Flag the basic columns, and after them the basic rows. None if there is no basis."""
-        status, members = self._highs.getBasicVariables()
-        height, width = self._problem.matrix.shape
-        is_basic = np.zeros(width + height, dtype=bool)
-        # HiGHS numbers the rows from −1 downwards.
-        is_basic[np.where(members >= 0, members, width - 1 - members)] = True
-        return is_basic if status == highspy.HighsStatus.kOk else None
+        basis = self.basis()
+        places = [*basis.col_status, *basis.row_status]
+        return np.array([place == _PLACES[Place.BASIC] for place in places]) if basis.valid else None
 
     def basis(self) -> highspy.HighsBasis:
         return self._highs.getBasis()
@@ -105,6 +106,9 @@ class Loaded:
 def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
     """Run HiGHS, again where its ending is unclear, and return its answer."""
     highs.run()
+    if highs.getModelStatus() == _Ending.kNotset:
+        # HiGHS has one pool of threads in a process, which a user's own solve may have made of another size.
+        highspy.Highs.resetGlobalScheduler(True)
     if highs.getModelStatus() in _LOST:
         # The last basis can be a bad start, above all for a model that has become infeasible.
         highs.clearSolver()

@@ -1,13 +1,13 @@
 """Which library a model is of, and the solve that goes with it."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import Any
 
 from windpool_shared.own.native_readers import note_gurobi_outputs
 from windpool_shared.results import SOLVED
-from windpool_worker.own.libraries.translation import solve_translated
+from windpool_worker.own.libraries.translation import Translation, solve_translated
 from windpool_worker.own.solution import Reader
 from windpool_worker.solvers import Solution, Solver
 from windpool_worker.solvers.checked.user_model import Goal, Method
@@ -21,18 +21,25 @@ def solve_any(
     goal = goal if mip_gap is None else replace(goal, mip_gap=float(mip_gap))
     if _is_a(model, "gurobipy", "Model"):
         return _solve_gurobipy(model, solver, method, warm, mip_gap)
+    translating: AbstractContextManager[Translation]
     if _is_a(model, "pypsa", "Network"):
-        from windpool_worker.own.libraries.pypsa_networks import translate_network as translate
+        from windpool_worker.own.libraries.pypsa_networks import translate_network
+
+        translating = translate_network(model)
     elif _is_a(model, "linopy", "Model"):
-        from windpool_worker.own.libraries.linopy_models import translate_linopy as translate
+        from windpool_worker.own.libraries.linopy_models import translate_linopy
+
+        translating = translate_linopy(model)
     elif _is_a(model, "pyomo", "BlockData"):
-        from windpool_worker.own.libraries.pyomo_models import translate_pyomo as translate
+        from windpool_worker.own.libraries.pyomo_models import translate_pyomo
+
+        translating = translate_pyomo(model)
     else:
         raise TypeError(
             "case.solve takes a model from case.model(), a pypsa.Network, a linopy.Model or a ConcreteModel of "
             f"pyomo.environ, and this is a {type(model).__name__}"
         )
-    with translate(model) as translation:
+    with translating as translation:
         return solve_translated(translation, solver, goal)
 
 

@@ -29,7 +29,8 @@ def translate_network(model: Any) -> Iterator["NetworkTranslation"]:
         try:
             yield translation
         finally:
-            note_origin(network, translation.problem if is_created_here else origin and origin.untouched)
+            untouched = origin.untouched if origin else None
+            note_origin(network, translation.problem if is_created_here else untouched)
 
 
 def _is_to_be_replaced(network: Any) -> bool:

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Flags, Floats
 from windpool_shared.linear_model import Matrices
 from windpool_shared.results import Status
 from windpool_worker.solvers.bases import Limits, OptimalBasis
+from windpool_worker.solvers.checked.folding import Folded, rows_of_one_variable
 from windpool_worker.solvers.checked.scaling import Scaling
 from windpool_worker.solvers.choice import PersistentModel, Solver
 from windpool_worker.solvers.solution import Solution, SolveOptions
@@ -34,6 +35,7 @@ class Neighbour:
         self._model: PersistentModel | None = None
         self._repeated: tuple[Matrices, OptimalBasis] | None = None
         """A basis that was optimal twice in a row, and so may well be again, with its model."""
+        self._is_folded: Flags | None = None
         self._rest = self._next_rest = 0
 
     def offers_a_start(self) -> bool:
@@ -47,7 +49,21 @@ class Neighbour:
 
     def solve(self, solver: Solver, problem: Matrices, options: SolveOptions) -> Solution:
         """Solve an LP, from the last basis if `options.warm`, and keep it in its solver."""
-        if self._model and options.warm and self._model.engine == solver.engine_for(problem):
+        engine, is_single = solver.engine_for(problem), rows_of_one_variable(problem)
+        if not options.presolve:
+            return solver.solve(problem, options)
+        # Only rows that every model so far could fold are folded, so that the shape soon stops changing.
+        was_single = is_single if self._is_folded is None else self._is_folded
+        self._is_folded = was_single & is_single
+        if (self._is_folded != was_single).any() or (self._model and self._model.engine != engine):
+            self.close()
+        if options.warm and not self._model:
+            return Solution(Status.NO_SOLUTION, "No basis")
+        folded = Folded(problem, self._is_folded)
+        return folded.restore(self._solve_folded(solver, folded.problem, options))
+
+    def _solve_folded(self, solver: Solver, problem: Matrices, options: SolveOptions) -> Solution:
+        if self._model and options.warm:
             if found := self._without_solver(problem):
                 solver.name = self._model.engine
                 return found
