@@ -4,7 +4,7 @@ uv run python -m tests.benchmarks.warm [firm] [pypsa] [memory]
 
 `firm` is the model of docs/own-models.md over six weeks, at 1,000 points. Its peer builds it once, keeps it in highspy,
 and changes the costs and the target from point to point. `pypsa` plans three linked areas at 100 points, and its peer
-calls `n.optimize()` at each. Every windpool time is of `windpool.run` into an empty store.
+calls `n.optimize()` at each. Every windpool time is of `windpool.run` into an empty store. All are CPU seconds.
 """
 
 import logging
@@ -13,7 +13,6 @@ import re
 import runpy
 import sys
 import tempfile
-import time
 from collections import Counter
 from contextlib import chdir
 from pathlib import Path
@@ -22,7 +21,7 @@ from types import SimpleNamespace
 import highspy
 import numpy as np
 
-from tests.benchmarks.measuring import ROOT, Verdicts, in_child, largest_difference, timed
+from tests.benchmarks.measuring import ROOT, Verdicts, in_child, largest_difference
 
 DATA = {"source": "rts-gmlc", "demand_area": "1"}
 FIRM = {
@@ -37,8 +36,8 @@ PLAN = {
     "params": {"period": "2020-03-01/2020-06-10"},
     "sample": {"n": 100, "co2_share": [0.1, 0.3], "battery_cost": [60_000, 140_000], "gas_price": [40, 100]},
 }
-PEER_STRIDE = 10
-"""`n.optimize()` starts cold each time, so it is timed at every tenth point."""
+PEER_STRIDE = 20
+"""`n.optimize()` starts cold each time, so it is timed at every twentieth point."""
 WARM_SOLVES = 10_000
 PLAN_FILE = """
 import logging
@@ -58,7 +57,8 @@ def network(case, co2_share, battery_cost, gas_price):
             own = sites.index[sites["kind"] == kind]
             own = own if len(own) else case.sites.index[case.sites["kind"] == kind][-1:]
             factors = case.actual[own].mean(axis=1)
-            n.add("Generator", f"{kind} {area}", bus=bus, p_nom=3_000, p_max_pu=factors)
+            built = {"p_nom": 3_000} if kind == "wind" else {"p_nom_extendable": True, "capital_cost": 60_000 * share}
+            n.add("Generator", f"{kind} {area}", bus=bus, p_max_pu=factors, **built)
         n.add("Generator", f"gas {area}", bus=bus, carrier="gas", p_nom_extendable=True, capital_cost=60_000 * share,
               marginal_cost=gas_price)
         n.add("StorageUnit", f"battery {area}", bus=bus, p_nom_extendable=True, capital_cost=battery_cost * share,
@@ -74,6 +74,16 @@ def plan(case, co2_share: float, battery_cost: float, gas_price: float):
     case.solve(n)
     return {"cost": n.objective, "battery_mw": n.storage_units.p_nom_opt.sum(), "variables": n.model.nvars}
 """
+
+
+def cpu_seconds():
+    """Return the CPU time of this process, and of those that it has started and that have ended."""
+    return sum(os.times()[:4])
+
+
+def timed(function, *arguments, **options):
+    started, result = cpu_seconds(), function(*arguments, **options)
+    return cpu_seconds() - started, result
 
 
 def swept(study, name, *columns):
@@ -138,7 +148,7 @@ def warm_loop(points, sites, demand):
         highs.changeColsCost(sites + 1, np.arange(sites + 1), [*[site_cost] * sites, battery_cost])
         highs.changeRowBounds(highs.getNumRow() - 1, target * demand, np.inf)
         highs.run()
-        costs.append((highs.getInfo().objective_function_value, highs.getSolution().col_value[sites])[0])
+        costs.append(highs.getInfo().objective_function_value)
     return costs
 
 
@@ -163,12 +173,12 @@ def pypsa_plan(folder):
     parameters = ["co2_share", "battery_cost", "gas_price"]
     seconds, table = swept(PLAN, "plan", *parameters, "cost", "variables")
     network, case, parts = runpy.run_path("plan.py")["network"], case_of(PLAN), Counter()
-    some, costs, started = table[::PEER_STRIDE], [], time.perf_counter()
+    some, costs, started = table[::PEER_STRIDE], [], cpu_seconds()
     for point in some[parameters].to_numpy().tolist():
         n = network(case, *point)
         n.optimize(solver_name="highs", io_api="direct", solver_options={"threads": 1, "output_flag": False})
         costs.append(n.objective)
-    loop_seconds = (time.perf_counter() - started) * len(table) / len(some)
+    loop_seconds = (cpu_seconds() - started) * len(table) / len(some)
     for point in some[parameters].to_numpy().tolist()[:3]:
         building, n = timed(network, case, *point)
         parts.update(network=building / 3, model=timed(n.optimize.create_model)[0] / 3)
