@@ -14,14 +14,11 @@ import windpool
 from tests.messages import codes, has, refused, said
 from tests.own.models import model_file
 from tests.studies.findings import run_here
-from windpool.outputs import all_tables
 from windpool.own.inspection import Request, inspect_file, parameters_of
-from windpool.own.lookup import UNPREFIXED_TABLES
 from windpool.study_file.validation import validated
 from windpool_shared.errors import Faults
 from windpool_shared.own.description import ModelDescription
 from windpool_shared.own_study import own_study
-from windpool_shared.studies import find_study, study_names
 
 
 def typed(
@@ -174,9 +171,3 @@ def test_a_pool_needs_sites_and_a_sample_keeps_its_own_keys():
 def test_a_stored_name_cannot_be_a_path():
     with pytest.raises(ValueError, match="no name in Python"):
         ModelDescription(function="../up", origin="", revision=1)
-
-
-def test_every_built_in_table_is_kept_from_users_models():
-    for study in study_names():
-        tables = {table for table in all_tables(find_study(study)) if table.partition("_")[0] != study}
-        assert tables <= set(UNPREFIXED_TABLES)

@@ -164,7 +164,7 @@ def test_what_a_milp_cannot_give_or_take_is_refused():
         windpool.plan({"study": twice, "vary": {"mw": {"rhs": "demand"}}})
 
 
-@pytest.mark.parametrize(("name", "table"), [("My Plant-2.LP", "my_plant_2"), ("storage.lp", "model_storage")])
+@pytest.mark.parametrize(("name", "table"), [("My Plant-2.LP", "my_plant_2"), ("sites.lp", "model_sites")])
 def test_init_writes_a_study_file_that_runs(name, table):
     with refused("model-as-study-file"):
         windpool.plan(written(name, block("lp")))

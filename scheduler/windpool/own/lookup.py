@@ -7,18 +7,14 @@ import tempfile
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from windpool.outputs import OF_EVERY_STUDY, all_tables
+from windpool.outputs import OF_EVERY_STUDY
 from windpool.own.inspection import COMMAND, Reply, Request
 from windpool.own.notebook import is_from_notebook, notebook_source
 from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
-from windpool_shared.own.description import ModelDescription, ModelSource, OwnModel
+from windpool_shared.own.description import ModelSource, OwnModel
 from windpool_shared.phrases import quoted
 from windpool_shared.processes import process_environment
-from windpool_shared.studies import find_study, study_names
-
-UNPREFIXED_TABLES = (*OF_EVERY_STUDY, "pooling_effect", "pooling_by_count", "pooling_by_size", "diameter_trend")
-"""Every other built-in table begins with its study's name, so only that study need be loaded to know it."""
 
 
 def named_model(study: object, folder: Path) -> tuple[OwnModel, list[Message]]:
@@ -29,13 +25,13 @@ def named_model(study: object, folder: Path) -> tuple[OwnModel, list[Message]]:
         raise refusal("no-function-named", f'name the function too, as in "{line}".', line=line)
     reply, source = _inspect(request)
     [description] = reply.descriptions
-    if description.name in (taken := _clashing_tables(description.name)):
+    if description.name in OF_EVERY_STUDY:
         raise refusal(
             "function-name-taken",
-            f"{description.function} clashes with a built-in study or table. Rename the function.",
+            f"{description.function} clashes with a table that every sweep has. Rename the function.",
             function=description.function,
         )
-    return OwnModel(description=description, source=source, taken_tables=taken, loading=reply.loading), reply.notices
+    return OwnModel(description=description, source=source, loading=reply.loading), reply.notices
 
 
 def served_models(names: Iterable[str]) -> list[OwnModel]:
@@ -44,20 +40,9 @@ def served_models(names: Iterable[str]) -> list[OwnModel]:
     for name in names:
         with faults.catching("--model"):
             reply, source = _inspect(_request(name, Path()))
-            models += [_served_model(description, source) for description in reply.descriptions]
+            models += [OwnModel(description=description, source=source) for description in reply.descriptions]
     faults.raise_any()
     return models
-
-
-def _served_model(description: ModelDescription, source: ModelSource) -> OwnModel:
-    return OwnModel(description=description, source=source, taken_tables=_clashing_tables(description.name))
-
-
-def _clashing_tables(name: str) -> tuple[str, ...]:
-    """Return the built-in tables that a model of this name, or one of its frames, could clash with."""
-    first_word = name.partition("_")[0]
-    of_a_study = all_tables(find_study(first_word)) if first_word in study_names() else {}
-    return (*UNPREFIXED_TABLES, *of_a_study)
 
 
 def _request(text: str, folder: Path) -> Request:

@@ -11,8 +11,7 @@ import numpy as np
 
 from windpool.model_file.names import no_match
 from windpool.model_file.reading import read_model
-from windpool.outputs import all_tables
-from windpool.own.lookup import UNPREFIXED_TABLES
+from windpool.outputs import OF_EVERY_STUDY
 from windpool.reading.load import LoadedData
 from windpool.study_file.parsing import table_of
 from windpool.study_file.validation import unknown_key
@@ -29,7 +28,6 @@ from windpool_shared.own.returned import IN_EVERY_BATCH, IN_EVERY_TABLE
 from windpool_shared.own_study import FileParameters, own_study
 from windpool_shared.phrases import counted, listed, quoted
 from windpool_shared.results import attempt_table
-from windpool_shared.studies import find_study, study_names
 from windpool_shared.study import Study
 
 _REVISION = 1
@@ -91,12 +89,10 @@ def model_study(content: Mapping[str, Any], folder: Path) -> tuple[Study[Any], L
 
 
 def table_name(path: Path) -> str:
-    """Return the file's stem as a name that SQL takes, and that no built-in table has."""
+    """Return the file's stem as a name that SQL takes. Ids rest on it, so it must not depend on which studies exist."""
     stem = re.sub(r"(?i)\.(mps|lp)(\.gz)?$", "", path.name).lower()
     name = re.sub("_+", "_", "".join(letter if f"_{letter}".isidentifier() else "_" for letter in stem)).strip("_")
-    study = name.partition("_")[0]
-    built_in = [*UNPREFIXED_TABLES, *(all_tables(find_study(study)) if study in study_names() else ())]
-    return name if name.isidentifier() and name not in built_in else f"model_{name}".rstrip("_")
+    return name if name.isidentifier() and name not in OF_EVERY_STUDY else f"model_{name}".rstrip("_")
 
 
 def _built_in_names() -> set[str]:

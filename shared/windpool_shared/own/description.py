@@ -107,8 +107,6 @@ class OwnModel(BaseModel):
 
     description: ModelDescription
     source: ModelSource
-    taken_tables: tuple[str, ...] = ()
-    """The built-in tables that its frames could clash with."""
     loading: Basis = Basis()
     """What loading the file has used."""
 

@@ -88,7 +88,7 @@ def _check_frame_name(name: str, model: OwnModel, built_in_columns: Collection[s
     table = f"{model.description.name}_{name.lower()}"
     if not table.isidentifier():
         raise UnfitResultError(f"{quoted(name)} cannot name a table. Use only letters, digits and underscores.")
-    if table in model.taken_tables or table in built_in_columns:
+    if table in built_in_columns:
         raise UnfitResultError(f"The frame {quoted(name)} clashes with the built-in name {table}. Rename it.")
 
 
