@@ -107,7 +107,7 @@ def limit_conflicts(limits: ContractLimits, sites: Sites) -> Iterator[Message]:
     for key in COLUMNS:
         try:
             if column := getattr(limits, key):
-                _check_column(key, column, sites, chosen)
+                check_site_column(column, sites, chosen, of_numbers=key == "site_cost")
         except InputError as error:
             yield from (fault.under(key) for fault in error.faults)
 
@@ -123,13 +123,13 @@ def idle_notices(limits: ContractLimits) -> Iterator[Message]:
         yield Message("hub-without-losses", text)
 
 
-def _check_column(key: str, column: str, sites: Sites, chosen: Ints) -> None:
+def check_site_column(column: str, sites: Sites, chosen: Ints, *, of_numbers: bool) -> None:
     """Refuse a column of the sites table that is blank for a chosen site, or a cost that is no number."""
     cells = sites.column(column)
     if names := _names_where(np.array([not cell for cell in cells]), sites, chosen):
         text = f"the column {quoted(column)} is blank for {listed(map(quoted, names))}. Fill it in, or narrow the pool."
         raise refusal("blank-site-column", text, column=column, sites=names)
-    if key == "site_cost" and len(unread := chosen[np.isnan(sites.numbers(column)[chosen])]):
+    if of_numbers and len(unread := chosen[np.isnan(sites.numbers(column)[chosen])]):
         by_site = {sites.names[site]: cells[site] for site in unread}
         found = listed(f"{quoted(cell)} for {quoted(name)}" for name, cell in by_site.items())
         text = f"the column {quoted(column)} has {found}. Give plain numbers, like 1200 or 1.2."

@@ -45,7 +45,10 @@ def check_periods(
             sentence = f"{key}: {period} holds no step of {resolution}, since {covered}. Choose days within that."
             faults.add(Message("period-outside-data", sentence, **values))
         elif windows[key].incomplete.all():
-            blame, (offer, hold) = _blame(dataset, [windows[key]]), _offer_to_hold(dataset, [windows[key]], policy)
+            blame, (offer, hold) = (
+                who_lacks_steps(dataset, [windows[key]]),
+                _offer_to_hold(dataset, [windows[key]], policy),
+            )
             sentence = f"{key}: no step of {period} is complete: {blame}. Choose other days, or other sites.{offer}"
             faults.add(Message("no-complete-step", sentence, lines=hold, **blame.values, **values))
         elif first - (dataset.persistence or 0) - start >= DAY or end - last >= DAY:
@@ -87,7 +90,7 @@ def _refuse_long_gaps(dataset: Dataset, steps: Window, policy: GapPolicy) -> Non
             continue
         gap = _some_steps(steps, run)
         length, first = format_duration(len(run) * steps.step), format_instant(gap.starts[0], dataset.zone)
-        blame, (offer, hold) = _blame(dataset, [gap]), _offer_to_hold(dataset, [gap], policy)
+        blame, (offer, hold) = who_lacks_steps(dataset, [gap]), _offer_to_hold(dataset, [gap], policy)
         fault = f"[data] gaps: {length} from {first} are incomplete: {blame}. This study follows the steps in order"
         values = {"length": length, "first": first, **blame.values}
         if hold:
@@ -153,7 +156,7 @@ def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy, h
     if not len(dropped):
         return []
     steps = len(np.unique(np.concatenate([one.starts for one in windows])))
-    first, blame = format_instant(dropped[0], dataset.zone), _blame(dataset, windows)
+    first, blame = format_instant(dropped[0], dataset.zone), who_lacks_steps(dataset, windows)
     loss = (
         f"{len(dropped):,} of {steps:,} steps of {format_duration(windows[0].step)} ({len(dropped) / steps:.1%}) "
         f"are incomplete, the first at {first}: {blame}."
@@ -175,7 +178,7 @@ def _check_dropped(dataset: Dataset, windows: list[Window], policy: GapPolicy, h
     raise refusal("many-gaps", sentence, lines=[drop], suggests=["sites"], **values)
 
 
-def _blame(dataset: Dataset, windows: list[Window]) -> Message:
+def who_lacks_steps(dataset: Dataset, windows: list[Window]) -> Message:
     """Say who lacks the steps: a whole series, or else the sites that lack most.
 
     The value `lacking` counts the steps by series and site. The site is None for all of them, or for a single series.
