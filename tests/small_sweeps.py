@@ -40,8 +40,9 @@ STUDIES = {
         "pool = 'site=Alta|Bodø'\ncandidates = 'all'\nadd_sites = 1",
         "pricing = ['dual', 'single']\nmethod = ['auto', 'cuts']",
     ),
+    "ppa": ("volume_mw = 20\nsite_price = 45\nbattery_cost = 2000", "matching = [0.9, 0.99]"),
 }
-OWN_DATA = {"settlement": ("price", "imbalance_price")}
+OWN_DATA = {"settlement": ("price", "imbalance_price"), "ppa": ("demand", "price")}
 
 
 def write_files(days=16):

@@ -208,6 +208,7 @@ PLAIN_OPTIMA = {
     "bidding": lambda results: -results["objective"],
     "expansion": lambda results: results["total_cost"] / 365,
     "bilevel": lambda results: results["total_cost"],
+    "ppa": lambda results: results["net_cost"],
 }
 
 

@@ -9,6 +9,7 @@ import pytest
 
 import windpool
 from tests.scheduler.tampering import tamper
+from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
 from windpool.outputs import find_outputs
 from windpool_shared.results import answer_tables
@@ -81,6 +82,10 @@ def test_a_derived_column_of_an_old_answer_is_verified(seven_store):
 @pytest.mark.parametrize("study", study_names())
 def test_a_headline_quotes_only_cells_of_the_tables(study):
     shutil.unpack_archive(ARCHIVES[-1])
+    if not Path(f"{study}.toml").exists():
+        # The study is newer than any kept store.
+        write_files()
+        run_here(f"{study}.toml")
     (sweep := windpool.open_sweep(study)).collect()
     quoted = [item for sentence in finding_of(sweep).sentences for item in sentence.values.items()]
     numbers = [(name, value) for name, value in quoted if isinstance(value, float) and name not in RECOMPUTED_APART]

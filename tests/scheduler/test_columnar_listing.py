@@ -31,6 +31,7 @@ MORE_AXES = {
     "hybrid": "discount = [1e-7, 0.9]",
     "expansion": "max_unmet = { from = 0, to = 1e-4, steps = 3 }",
     "settlement": "spread = [0.1, 0.2]",
+    "ppa": "efficiency = [0.8, 1]",
 }
 
 

@@ -1,0 +1,188 @@
+"""The ppa study's finding and alarms."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from windpool.analysis.alarms import Alarm, DefaultCosts, suspect_data
+from windpool.analysis.focus import Subject
+from windpool.collect.view import Row
+from windpool.present.finding import Point
+from windpool_shared.components.mixes import megawatts
+from windpool_shared.messages import Message
+from windpool_shared.phrases import counted, listed
+from windpool_shared.studies.ppa.tables import FEWEST_YEARS_FOR_P_VALUES, MISS_TOLERANCE
+from windpool_shared.times import HOUR, Period, parse_duration
+
+_MOST_SITES_NAMED = 10
+_LEAST_MW = 1e-6
+"""A smaller share of the plan's MW, or of its volume, is the solver's rounding."""
+_LEAST_GAIN = 5e-4
+"""A smaller gain rounds to 0.0%."""
+
+
+def headline(subject: Subject) -> Iterator[Message]:
+    yield _price_of_promise(subject)
+    yield _firm_volume(subject.row)
+
+
+def points(subject: Subject) -> Iterator[Point]:
+    row, years = subject.row, subject.detail("ppa_years")
+    yield "What to take?", _describe_plan(subject, years)
+    if row["break_even_price"] is not None and len(years) > 1:
+        yield "Year by year?", _price_by_year(subject, years)
+    if years["held_out_matching"].notna().any():
+        yield "In unseen years?", _unseen_years(row, years)
+    if row["p90_mwh"] is not None:
+        yield "The lender's P90?", _p90(row)
+
+
+def price_column(row: Row) -> str:
+    """Return the column that holds the price of the promise. Without market prices, there is only its cost."""
+    return "cost_per_mwh" if row["break_even_price"] is None else "break_even_price"
+
+
+def sites_taken(subject: Subject) -> pd.DataFrame:
+    """Return the scenario's rows of ppa_builds for the sites that it takes, largest first."""
+    builds = subject.detail("ppa_builds")
+    return builds[builds["mw"] > _LEAST_MW * builds["mw"].sum()].sort_values("mw", ascending=False, kind="stable")
+
+
+def _cells(row: Row, *names: str) -> Row:
+    return {name: row[name] for name in names}
+
+
+def _price_of_promise(subject: Subject) -> Message:
+    row, column = subject.row, price_column(subject.row)
+    load = "mean load" if "demand" in subject.view.dataset.given else "baseload"
+    steps = "hour by hour" if parse_duration(row["resolution"]) == HOUR else f"in steps of {row['resolution']}"
+    promise = f"Matching {100 * row['matching']:.6g}% of {megawatts(row['volume_mw'])} of {load} {steps}"
+    price = subject.money(row[column], "z,.2f")
+    if column == "break_even_price":
+        cost = f"breaks even at {price} a MWh, with shortfall and surplus traded at the data's prices"
+    else:
+        cost = f"costs {price} a MWh of load, before buying the rest or selling any surplus"
+    cells = _cells(row, column, "matching", "volume_mw", "whole_years")
+    return Message("price", f"{promise}, {_which_years(subject)}, {cost}.", **cells)
+
+
+def _which_years(subject: Subject) -> str:
+    count, period = subject.row["whole_years"], Period.parse(subject.row["period"])
+    if count > 1:
+        return f"in each of {count} weather years"
+    return (
+        f"in {subject.detail('ppa_years')['year'].iloc[0]} alone" if count else f"from {period.first} to {period.last}"
+    )
+
+
+def _firm_volume(row: Row) -> Message:
+    """Return the sentence on what pooling adds. It is of the whole pool as built, whatever the plan takes."""
+    pooled, alone = (row[name] * (row[name] > _LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
+    firm = megawatts(pooled) if pooled else "nothing"
+    sites = f"As built and with no battery, all {row['sites']:,} sites could promise {firm}"
+    if row["sites"] == 1:
+        code, text = "one-site", f"One site pools nothing: as built and with no battery, it could promise {firm}."
+    elif not pooled:
+        code, text = "nothing-firm", f"{sites}, even pooled: too many hours have no output."
+    elif pooled <= alone * (1 + _LEAST_GAIN):
+        code, text = "pooling-adds-nothing", f"{sites}, pooled or separately."
+    else:
+        code, text = "firm", f"{sites} pooled, against {megawatts(alone) if alone else 'nothing'} separately."
+    return Message(code, text, **_cells(row, "sites", "firm_mw", "alone_firm_mw"))
+
+
+def _describe_plan(subject: Subject, years: pd.DataFrame) -> Message:
+    row, taken = subject.row, sites_taken(subject)
+    has_battery = row["battery_mwh"] > _LEAST_MW * row["volume_mw"]
+    size = megawatts(row["battery_mwh"]).replace("MW", "MWh")
+    named = (f"{site} {megawatts(mw).removesuffix(' MW')}" for site, mw in zip(taken["site"], taken["mw"], strict=True))
+    surplus = float(years["surplus_mwh"].sum() / years["load_mwh"].sum())
+    text = (
+        f"{megawatts(row['taken_mw'])} ({listed(named, _MOST_SITES_NAMED)}), and "
+        f"{f'{size} of' if has_battery else 'no'} battery. The surplus is {surplus:.0%} of the load."
+        f"{subject.at('matching', 'volume_mw')}"
+    )
+    return Message("plan", text, sites=taken["site"].tolist(), has_battery=has_battery, surplus_share=surplus)
+
+
+def _price_by_year(subject: Subject, years: pd.DataFrame) -> Message:
+    prices = years.set_index("year")["break_even_price"]
+    highest = subject.money(prices.max(), "z,.2f")
+    text = f"It breaks even at {prices.min():z,.2f} to {highest} a MWh, highest in {prices.idxmax()}."
+    return Message("price-by-year", text, lowest=prices.min(), highest=prices.max(), year=int(prices.idxmax()))
+
+
+def _held_out_misses(row: Row, years: pd.DataFrame) -> "pd.Series[float]":
+    """Return the matched share, by year, of the years that the plan made without them falls short in."""
+    shares = years.set_index("year")["held_out_matching"].astype(float)
+    return shares[shares < row["matching"] - MISS_TOLERANCE]
+
+
+def _unseen_years(row: Row, years: pd.DataFrame) -> Message:
+    """Return how plans made on one year do. A held-out year that misses has its alarm, and is not told twice."""
+    holds, misses = _held_out_misses(row, years).empty, float(years["single_year_misses"].mean())
+    text = "Each year keeps the promise under the plan made without it. " * holds
+    text += f"A plan made on one year misses {misses / (len(years) - 1):.0%} of the others, on average."
+    return Message("unseen-years", text, holds_when_held_out=holds, mean_misses=misses)
+
+
+def _p90(row: Row) -> Message:
+    pooled, alone = row["p90_mwh"], row["alone_p90_mwh"]
+    energy = f"{pooled / 1e3:,.0f} GWh" if pooled >= 1e5 else f"{pooled:,.0f} MWh"
+    if row["sites"] == 1:
+        gain = ""
+    elif alone <= 0 or pooled <= alone * (1 + _LEAST_GAIN):
+        gain = f", against {alone:,.0f} MWh for the sites' own" if alone <= 0 else ", as for the sites separately"
+    else:
+        gain = f", {pooled / alone - 1:.1%} above the sites' own"
+    text = f"{energy} a year as built{gain}. It covers the weather alone."
+    return Message("p90", text, **_cells(row, "p50_mwh", "p90_mwh", "alone_p90_mwh"))
+
+
+def _few_years(subject: Subject) -> Iterator[Message]:
+    count = subject.row["whole_years"]
+    if not count:
+        text = "The data has no whole year, so it cannot show what a year costs, a poor year, or a P90."
+        yield Message("no-whole-year", text)
+    elif count < FEWEST_YEARS_FOR_P_VALUES:
+        text = (
+            f"With only {counted(count, 'weather year')} there is no P90, and about 1 new year in {count + 1} will be "
+            "worse than any that the plan has seen."
+        )
+        yield Message("few-years", text, whole_years=count)
+
+
+def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
+    years = subject.detail("ppa_years")
+    if len(missed := _held_out_misses(subject.row, years)):
+        year, share = int(missed.idxmin()), float(missed.min())
+        # Rounded to nearest, a narrow miss would read as the target itself.
+        shown = min(round(share, 4), subject.row["matching"] - 1e-4)
+        text = (
+            f"Left out of the planning, {len(missed)} of the {len(years)} years {'miss' if len(missed) > 1 else 'misses'}"
+            f" the promise: {year} gets {shown:.2%}."
+        )
+        yield Message("held-out-miss", text, years=missed.index.tolist(), year=year, held_out_matching=share)
+
+
+def _sites_at_limit(subject: Subject) -> Iterator[Message]:
+    taken = sites_taken(subject)
+    if full := taken.loc[taken["at_limit"], "site"].tolist():
+        text = f"The plan takes all of {counted(len(full), 'site')}, so a larger volume may cost more a MWh."
+        yield Message("sites-at-limit", text, sites=full)
+
+
+_EARNS_BY_TRADING = Alarm(
+    "earns-by-trading",
+    lambda scenarios: (scenarios["net_cost"] < 0) & scenarios["break_even_price"].notna(),
+    "The sites earn more at the data's prices than they cost, {where}. There the plan takes MW to trade, and its "
+    "price holds only while the market pays as much.",
+)
+ALARMS = (
+    DefaultCosts(),
+    _few_years,
+    _EARNS_BY_TRADING,
+    _missed_when_held_out,
+    _sites_at_limit,
+    lambda subject: suspect_data(subject, subject.shares("ppa_builds", "mw"), "this plan"),
+)
