@@ -158,10 +158,7 @@ def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
         year, share = int(missed.idxmin()), float(missed.min())
         # Rounded to nearest, a narrow miss would read as the target itself.
         shown = min(round(share, 4), subject.row["matching"] - 1e-4)
-        text = (
-            f"Left out of the planning, {len(missed)} of the {len(years)} years {'miss' if len(missed) > 1 else 'misses'}"
-            f" the promise: {year} gets {shown:.2%}."
-        )
+        text = f"Planned without it, a year misses in {len(missed)} of {len(years)} cases: {year} gets {shown:.2%}."
         yield Message("held-out-miss", text, years=missed.index.tolist(), year=year, held_out_matching=share)
 
 

@@ -1,4 +1,4 @@
-"""What `init` writes for a user's own files: a volume that suits their pool, and their sites' prices if they have any."""
+"""What `init` writes for a user's own files: a volume that suits their pool, and any prices of their sites."""
 
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.phrases import line

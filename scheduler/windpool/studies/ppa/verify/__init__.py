@@ -1,4 +1,4 @@
-"""Rechecking a ppa scenario: every stored number from the data and the plans, and each plan's cost against its proof."""
+"""Rechecking a ppa scenario: every stored number from the data and the plans, and each plan against its proof."""
 
 import math
 from collections.abc import Iterator
