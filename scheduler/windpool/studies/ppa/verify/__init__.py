@@ -105,7 +105,7 @@ def _year_row(promise: Promise, plan: Floats, place: int) -> Row:
         "matched_share": 1 - float(left.shortfall.sum()) / load_mwh,
         "shortfall_mwh": float(left.shortfall.sum()),
         "surplus_mwh": float(left.surplus.sum()),
-        "worst_month": worst,
+        "worst_month": worst % 12 + 1,
         "worst_month_matching": by_month[worst],
         "break_even_price": None if traded is None else float(promise.payments[place] @ plan + traded) / load_mwh,
     }

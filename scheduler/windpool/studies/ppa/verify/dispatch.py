@@ -17,6 +17,7 @@ class CheckedYear:
     hours: float
     """The length of a step."""
     months: Ints
+    """The month of each step, counted from January of the year 0."""
     output: Floats
     """For each MW taken: a row a step, a column a site."""
     shape: Floats

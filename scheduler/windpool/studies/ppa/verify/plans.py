@@ -30,7 +30,7 @@ class Promise:
         self.payments = np.column_stack([paid, battery])
         """What each part of a plan is paid: a row a year."""
         self.net_costs = self.payments if pool.revenue is None else np.column_stack([paid - pool.revenue, battery])
-        traded = 0.0 if pool.revenue is None else pool.gross_revenue
+        traded = 0.0 if pool.revenue is None else np.abs(pool.revenue)
         self.turnover = np.column_stack([np.abs(paid) + traded, battery])
         """All payments, whatever their sign. Where they nearly cancel, a gap is measured against them."""
         self.is_free, self.most_mw = parameters.weights == FREE, pool.capacity_mw

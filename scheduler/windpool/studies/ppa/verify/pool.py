@@ -9,9 +9,10 @@ import pandas as pd
 
 from windpool.collect.view import Row
 from windpool.studies.ppa.verify.dispatch import CheckedYear, matched_share
-from windpool_shared.arrays import Floats
+from windpool_shared.arrays import Floats, Ints
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.window import Window
 from windpool_shared.studies.ppa.parameters import PpaParameters
 from windpool_shared.studies.ppa.tables import FEWEST_YEARS_FOR_P_VALUES, HORIZONS, P_LEVELS
 from windpool_shared.studies.ppa.years import choose_years, counted_steps
@@ -20,6 +21,11 @@ from windpool_shared.times import HOURS_A_YEAR
 _HALVINGS = 44
 _ROUNDING = 1e-13
 """Of a matched share."""
+
+
+def _months(steps: Window) -> Ints:
+    times = pd.to_datetime(steps.starts, unit="s", utc=True).tz_convert(steps.zone)
+    return np.asarray(12 * times.year + times.month - 1, dtype=np.int64)
 
 
 class CheckedPool:
@@ -37,7 +43,7 @@ class CheckedPool:
             CheckedYear(
                 number=days.first.year,
                 hours=steps.hours,
-                months=pd.to_datetime(steps.starts, unit="s", utc=True).tz_convert(dataset.zone).month.to_numpy(),
+                months=_months(steps),
                 output=steps.hours * steps.actual[:, self.members].clip(min=0),
                 shape=steps.hours * demand / mean_demand,
                 price=steps.series["price"].ravel() if "price" in steps.series else None,
@@ -50,8 +56,6 @@ class CheckedPool:
         priced = [year.price @ year.output for year in self.years if year.price is not None]
         self.revenue = np.array(priced) if priced else None
         """Likewise."""
-        self.gross_revenue = np.array([np.abs(one.price) @ one.output for one in self.years if one.price is not None])
-        """The same with every price above zero. Empty without prices."""
         self.yields = list(self._yield_rows())
         self._firm_mw: dict[float, Row] = {}
 
