@@ -29,7 +29,7 @@ from windpool_shared.schema import Column
 from windpool_shared.study import Study
 
 OF_EVERY_STUDY = {sensitivity.TABLE: sensitivity.COLUMNS, sites.TABLE: sites.COLUMNS}
-_NO_SOLUTION = Message("no-solution", "No scenario has a solution, so there is nothing to tell.")
+_NO_SOLUTION = Message("no-solution", "No scenario has a solution.")
 
 
 @dataclass(frozen=True)

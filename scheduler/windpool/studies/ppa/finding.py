@@ -29,10 +29,13 @@ def headline(subject: Subject) -> Iterator[Message]:
 def points(subject: Subject) -> Iterator[Point]:
     row, years = subject.row, subject.detail("ppa_years")
     yield "What to take?", _describe_plan(subject, years)
-    if row["break_even_price"] is not None and len(years) > 1:
-        yield "Year by year?", _price_by_year(subject, years)
     if years["held_out_matching"].notna().any():
-        yield "In unseen years?", _unseen_years(row, years)
+        # A held-out year that misses has its alarm, and is not told twice.
+        if _held_out_misses(row, years).empty:
+            yield "In unseen years?", Message("holds-held-out", "Each keeps the promise when left out of the planning.")
+        yield "Would one year do?", _single_year_plans(years)
+    if row["break_even_price"] is not None and len(years) > 1:
+        yield "The price by year?", _price_by_year(subject, years)
     if row["p90_mwh"] is not None:
         yield "The lender's P90?", _p90(row)
 
@@ -79,15 +82,15 @@ def _firm_volume(row: Row) -> Message:
     """Return the sentence on what pooling adds. It is of the whole pool as built, whatever the plan takes."""
     pooled, alone = (row[name] * (row[name] > _LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
     firm = megawatts(pooled) if pooled else "nothing"
-    sites = f"As built and with no battery, all {row['sites']:,} sites could promise {firm}"
+    sites = f"At that share and with no battery, all {row['sites']:,} sites as built could promise {firm}"
     if row["sites"] == 1:
-        code, text = "one-site", f"One site pools nothing: as built and with no battery, it could promise {firm}."
+        code, text = "one-site", f"One site pools nothing: at that share and with no battery, it could promise {firm}."
     elif not pooled:
-        code, text = "nothing-firm", f"{sites}, even pooled: too many hours have no output."
+        code, text = "nothing-firm", f"{sites}, since too many hours have no output."
     elif pooled <= alone * (1 + _LEAST_GAIN):
-        code, text = "pooling-adds-nothing", f"{sites}, pooled or separately."
+        code, text = "pooling-adds-nothing", f"{sites}, pooled or not."
     else:
-        code, text = "firm", f"{sites} pooled, against {megawatts(alone) if alone else 'nothing'} separately."
+        code, text = "firm", f"{sites}, against {megawatts(alone) if alone else 'nothing'} unpooled."
     return Message(code, text, **_cells(row, "sites", "firm_mw", "alone_firm_mw"))
 
 
@@ -108,7 +111,7 @@ def _describe_plan(subject: Subject, years: pd.DataFrame) -> Message:
 def _price_by_year(subject: Subject, years: pd.DataFrame) -> Message:
     prices = years.set_index("year")["break_even_price"]
     highest = subject.money(prices.max(), "z,.2f")
-    text = f"It breaks even at {prices.min():z,.2f} to {highest} a MWh, highest in {prices.idxmax()}."
+    text = f"{prices.min():z,.2f} to {highest}, highest in {prices.idxmax()}."
     return Message("price-by-year", text, lowest=prices.min(), highest=prices.max(), year=int(prices.idxmax()))
 
 
@@ -118,25 +121,23 @@ def _held_out_misses(row: Row, years: pd.DataFrame) -> "pd.Series[float]":
     return shares[shares < row["matching"] - MISS_TOLERANCE]
 
 
-def _unseen_years(row: Row, years: pd.DataFrame) -> Message:
-    """Return how plans made on one year do. A held-out year that misses has its alarm, and is not told twice."""
-    holds, misses = _held_out_misses(row, years).empty, float(years["single_year_misses"].mean())
-    text = "Each year keeps the promise under the plan made without it. " * holds
-    text += f"A plan made on one year misses {misses / (len(years) - 1):.0%} of the others, on average."
-    return Message("unseen-years", text, holds_when_held_out=holds, mean_misses=misses)
+def _single_year_plans(years: pd.DataFrame) -> Message:
+    share = float(years["single_year_misses"].mean()) / (len(years) - 1)
+    return Message("single-year", f"Plans made on one miss {share:.0%} of the others.", missed_share=share)
 
 
 def _p90(row: Row) -> Message:
     pooled, alone = row["p90_mwh"], row["alone_p90_mwh"]
-    energy = f"{pooled / 1e3:,.0f} GWh" if pooled >= 1e5 else f"{pooled:,.0f} MWh"
+    gain = f"{pooled / alone - 1:z.1%}" if alone > 0 else _energy(pooled - alone)
+    whose, effect = "All sites as built give", f", {gain} more than unpooled"
     if row["sites"] == 1:
-        gain = ""
-    elif alone <= 0 or pooled <= alone * (1 + _LEAST_GAIN):
-        gain = f", against {alone:,.0f} MWh for the sites' own" if alone <= 0 else ", as for the sites separately"
-    else:
-        gain = f", {pooled / alone - 1:.1%} above the sites' own"
-    text = f"{energy} a year as built{gain}. It covers the weather alone."
+        whose, effect = "The whole site gives", ""
+    text = f"{whose} {_energy(pooled)} a year{effect}. That covers weather only."
     return Message("p90", text, **_cells(row, "p50_mwh", "p90_mwh", "alone_p90_mwh"))
+
+
+def _energy(mwh: float) -> str:
+    return f"{mwh / 1e3:,.0f} GWh" if mwh >= 1e5 else f"{mwh:,.0f} MWh"
 
 
 def _few_years(subject: Subject) -> Iterator[Message]:
@@ -158,14 +159,17 @@ def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
         year, share = int(missed.idxmin()), float(missed.min())
         # Rounded to nearest, a narrow miss would read as the target itself.
         shown = min(round(share, 4), subject.row["matching"] - 1e-4)
-        text = f"Planned without it, a year misses in {len(missed)} of {len(years)} cases: {year} gets {shown:.2%}."
+        text = (
+            f"Unseen years can miss the promise: {len(missed)} of {len(years)} did when left out of the planning, "
+            f"at worst {year} with {shown:.2%}."
+        )
         yield Message("held-out-miss", text, years=missed.index.tolist(), year=year, held_out_matching=share)
 
 
 def _sites_at_limit(subject: Subject) -> Iterator[Message]:
     taken = sites_taken(subject)
     if full := taken.loc[taken["at_limit"], "site"].tolist():
-        text = f"The plan takes all of {counted(len(full), 'site')}, so a larger volume may cost more a MWh."
+        text = f"The plan takes all of {listed(full, 3)}, so more volume may cost more a MWh."
         yield Message("sites-at-limit", text, sites=full)
 
 
