@@ -14,6 +14,7 @@ from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, label, line, points
 from windpool.studies.ppa.finding import price_column, sites_taken
 from windpool_shared.arrays import Floats
+from windpool_shared.components.mixes import megawatts
 from windpool_shared.data import pools
 from windpool_shared.data.window import window
 from windpool_shared.studies.ppa import STUDY
@@ -37,7 +38,7 @@ def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
 
 
 def _about(subject: Subject, *apart_from: str) -> str:
-    return f"Pool {subject.row['pool']}, for {subject.row['volume_mw']:,.4g} MW.{subject.at('pool', *apart_from)}"
+    return f"Pool {subject.row['pool']}, for {megawatts(subject.row['volume_mw'])}.{subject.at('pool', *apart_from)}"
 
 
 def _plan(subject: Subject) -> Figure:
@@ -93,7 +94,7 @@ def _mix_along_matching(subject: Subject) -> Iterator[Figure]:
         "z": mw.to_numpy().tolist(),
         "zmin": 0,
         "texttemplate": "%{z:,.3~r}",
-        "colorscale": [[0, "#f4f7f9"], [1, COLOURS[0]]],
+        "colorscale": [[0, "#f4f7f9"], [1, COLOURS[5]]],
         "colorbar": {"title": {"text": "MW"}, "thickness": 12},
     }
     sites = categories("Site") | {"autorange": "reversed"}

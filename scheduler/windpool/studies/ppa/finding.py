@@ -72,7 +72,7 @@ def _price_of_promise(subject: Subject) -> Message:
 def _which_years(subject: Subject) -> str:
     count, period = subject.row["whole_years"], Period.parse(subject.row["period"])
     if count > 1:
-        return f"in each of {count} weather years"
+        return f"in each of {count} {'made-up' if subject.view.record.summary.made_up else 'weather'} years"
     return (
         f"in {subject.detail('ppa_years')['year'].iloc[0]} alone" if count else f"from {period.first} to {period.last}"
     )
