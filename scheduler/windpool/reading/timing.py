@@ -30,7 +30,7 @@ _ERCOT_ZONE = "America/Chicago"
 def find_times(table: Table, options: Options, notes: Notes, sites: Collection[str] = ()) -> tuple[Table, Times]:
     """Return the table with a row a step, and their times. Columns of known `sites` are never steps or years."""
     names_sites = any(name_key(name) in sites for name in table.names)
-    table = table if names_sites else with_years_in_rows(table)
+    table = with_years_in_rows(table, options, names_sites)
     if table.untimed and options.quantity == "price" and (months := numbered_months(table, options, notes)):
         return table, months
     if table.untimed:

@@ -1,6 +1,7 @@
 """Series that have no times, and get them from the keys start and step."""
 
-from datetime import datetime
+import calendar
+from datetime import datetime, time
 
 import numpy as np
 import pyarrow as pa
@@ -20,6 +21,8 @@ from windpool_shared.phrases import counted, line, words_of
 from windpool_shared.times import DAY, format_duration, parse_duration, parse_zone
 
 _FEWEST_DIGITS_OF_A_DATE = 5
+_COMMON_YEAR = 365 * DAY
+BEFORE_29_FEBRUARY = 59 * DAY
 
 
 class UntimedError(NoTableError):
@@ -81,10 +84,26 @@ def counted_times(table: Table, options: Options, notes: Notes) -> Times:
     sentence = f"it has no times, and was read from {options.start} on, in steps of {format_duration(step)}."
     notes.add("times-counted", sentence, table.label, start=options.start, step=step)
     notes.applied.add(("start", options.key, ""))
-    days, seconds = np.divmod(first + step * places, DAY)
+    instants = first + step * places
+    if leap_days := _omitted_leap_days(start, steps * step):
+        instants += DAY * np.searchsorted(leap_days, step * places, side="right")
+        sentence = "its rows make whole years of 365 days, so it was read as having no 29 February."
+        notes.add("years-of-365-days", sentence, table.label, years=steps * step // _COMMON_YEAR)
+    days, seconds = np.divmod(instants, DAY)
     offsets = np.zeros_like(days) if zoned else None
     counters = list(time_parts(table.names).values()) if len(table.columns) > 1 else []
     return Times(Clock(days, seconds, offsets, start_known=options.stamps != "end"), counters)
+
+
+def _omitted_leap_days(start: datetime, seconds: int) -> list[int]:
+    """Return where 29 February is left out, in seconds from the start, if the series is several years of 365 days.
+
+    Read as real time, such a series would run a day further ahead of the calendar with each leap year.
+    """
+    years, rest = divmod(seconds, _COMMON_YEAR)
+    if rest or years < 2 or (start.month, start.day) != (1, 1) or start.time() != time():
+        return []
+    return [n * _COMMON_YEAR + BEFORE_29_FEBRUARY for n in range(years) if calendar.isleap(start.year + n)]
 
 
 def _places(table: Table, notes: Notes) -> Ints:

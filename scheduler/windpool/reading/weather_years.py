@@ -14,9 +14,10 @@ from windpool.reading.spec import Options
 from windpool.reading.table import Table, is_text
 from windpool.reading.time_columns import Times
 from windpool.reading.time_parts import SEARCHED_COLUMNS, time_parts
+from windpool.reading.untimed import BEFORE_29_FEBRUARY
 from windpool_shared.arrays import Ints, distinct
 from windpool_shared.phrases import name_key, quoted
-from windpool_shared.times import DAY
+from windpool_shared.times import DAY, HOUR, HOURS_A_YEAR
 
 _HEADER = re.compile(r"(weather|climat(e|ic|ological)|meteo(rological)?|wetter|klima)[ _-]?(years?|yr|jahr)|cy|wy")
 _YEAR = re.compile(rf"(?P<prefix>({_HEADER.pattern})[ _]?)?(?P<year>(19|20)\d\d)(\.0)?")
@@ -28,18 +29,24 @@ _FIRST_LIKELY_SITE_NUMBER = 2000
 _LONGEST_YEAR = 367 * DAY
 
 
-def with_years_in_rows(table: Table) -> Table:
+def with_years_in_rows(table: Table, options: Options, names_sites: bool) -> Table:
     """Return the table with one column of weather years, where it has a column of values for each, and whole dates."""
     found = {column: _YEAR.fullmatch(name_key(words.split_unit(name)[0])) for column, name in enumerate(table.names)}
     years = {column: match for column, match in found.items() if match}
-    if len(years) > 1:
+    may_count_hours = table.untimed and not options.start
+    if len(years) > 1 and not names_sites:
         beside = table.of_columns([column for column in found if column not in years])
         is_undated = table.untimed and bool(_yearless_columns(beside) or "month" in time_parts(beside.names))
         is_early = any(one["prefix"] or int(one["year"]) < _FIRST_LIKELY_SITE_NUMBER for one in years.values())
         has_dummy_dates = any(_DUMMY_DATE.search(cell) for cell in beside.row(0) if looks_like_date(cell))
-        if is_undated or has_dummy_dates or (is_early and not table.untimed):
+        is_timed = not table.untimed or (may_count_hours and _hours_of_the_year(beside) is not None)
+        if is_undated or has_dummy_dates or (is_early and is_timed):
             table = _stacked(table, beside, {column: match["year"] for column, match in years.items()})
-    return table if _year_column(table) is None else _with_dummy_year(table)
+    if (year_column := _year_column(table)) is None:
+        return table
+    if may_count_hours and (hours := _hours_of_the_year(table)) is not None:
+        return _with_hours_as_dates(table, hours, year_column)
+    return _with_dummy_year(table)
 
 
 def in_weather_years(table: Table, times: Times, options: Options, notes: Notes) -> tuple[Table, Times]:
@@ -78,6 +85,28 @@ def _with_dummy_year(table: Table) -> Table:
         names.append("year")
         columns.append(pa.chunked_array([pa.repeat(str(_DUMMY_LEAP_YEAR), len(table.rows))]))
     return replace(table, names=names, columns=columns, untimed=table.untimed and not (yearless or in_parts))
+
+
+def _hours_of_the_year(table: Table) -> Ints | None:
+    """Return each row's hour of the year, from 0, or None unless a column of hours counts through a whole year."""
+    if (column := time_parts(table.names).get("hour")) is None:
+        return None
+    labels, of_row = table.labels(column)
+    if len(labels) not in (HOURS_A_YEAR, HOURS_A_YEAR + DAY // HOUR) or not all(map(str.isdecimal, labels)):
+        return None
+    hours = np.array(labels, dtype=np.int64)
+    return (hours - hours.min())[of_row] if hours.min() <= 1 and np.ptp(hours) == len(hours) - 1 else None
+
+
+def _with_hours_as_dates(table: Table, hours: Ints, year_column: int) -> Table:
+    """Return the table with dummy dates in place of hours of the year. A year of 8,760 has no 29 February."""
+    years = _years(table, year_column)
+    has_leap_day = np.isin(years, years[hours >= HOURS_A_YEAR])
+    seconds = HOUR * hours + DAY * (~has_leap_day & (HOUR * hours >= BEFORE_29_FEBRUARY))
+    dates = np.datetime_as_string(np.datetime64(f"{_DUMMY_LEAP_YEAR}-01-01", "s") + seconds)
+    column, names, columns = time_parts(table.names)["hour"], list(table.names), list(table.columns)
+    names[column], columns[column] = "date", pa.chunked_array([pa.array(dates)])
+    return replace(table, names=names, columns=columns, untimed=False)
 
 
 def _stacked(table: Table, beside: Table, years: dict[int, str]) -> Table:
