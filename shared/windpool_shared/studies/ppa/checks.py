@@ -68,6 +68,9 @@ def _check_years(dataset: Dataset, choice: YearChoice, gaps: GapPolicy) -> Itera
         if choice.whole:
             text = f"Left out for gaps: {listed(years, most=len(years))}. {causes} {rule}"
             yield Message("years-left-out", text, years=years)
+    if choice.absent:
+        text = f"Left out, since a series has no values then: {listed(choice.absent)}."
+        yield Message("years-absent", text, years=choice.absent)
     if not choice.whole:
         text = f"{choice.period} holds no whole calendar year, so it counts as one, and pays its part of battery_cost."
         yield Message("no-whole-year", text, period=str(choice.period))

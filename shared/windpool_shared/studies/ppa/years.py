@@ -49,6 +49,8 @@ class YearChoice:
     whole: list[Period] = field(default_factory=list)
     partial: list[int] = field(default_factory=list)
     """The years that reach beyond the period, or beyond either end of a series."""
+    absent: list[int] = field(default_factory=list)
+    """The years between others of which some series has nothing, as when weather years were picked."""
     gapped: dict[int, Span] = field(default_factory=dict)
     """The years that lack too much, each with its longest gap."""
 
@@ -129,6 +131,9 @@ def _sort_years(dataset: Dataset, period: Period) -> YearChoice:
             choice.whole.append(year)
         elif any(a < first - LONGEST_BRIDGED or b > last + LONGEST_BRIDGED for a, b in long_gaps):
             choice.partial.append(number)
+        elif min((~np.isnan(values).all(axis=1)).sum() for values in steps.series.values()) * step <= DAY:
+            # In another time zone, the years on either side reach some hours into it.
+            choice.absent.append(number)
         else:
             choice.gapped[number] = tuple(gaps[lengths.argmax()].tolist())
     return choice
