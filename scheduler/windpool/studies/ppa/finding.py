@@ -48,7 +48,13 @@ def price_column(row: Row) -> str:
 def sites_taken(subject: Subject) -> pd.DataFrame:
     """Return the scenario's rows of ppa_builds for the sites that it takes, largest first."""
     builds = subject.detail("ppa_builds")
-    return builds[builds["mw"] > _LEAST_MW * builds["mw"].sum()].sort_values("mw", ascending=False, kind="stable")
+    taken: pd.DataFrame = builds[builds["mw"] > _LEAST_MW * builds["mw"].sum()]
+    return taken.sort_values("mw", ascending=False, kind="stable")
+
+
+def _surplus_share(years: pd.DataFrame) -> float:
+    """Return the surplus of all years, as a share of their load."""
+    return float(years["surplus_mwh"].sum() / years["load_mwh"].sum())
 
 
 def _cells(row: Row, *names: str) -> Row:
@@ -62,7 +68,9 @@ def _price_of_promise(subject: Subject) -> Message:
     promise = f"Matching {100 * row['matching']:.6g}% of {megawatts(row['volume_mw'])} of {load} {steps}"
     price = subject.money(row[column], "z,.2f")
     if column == "break_even_price":
-        cost = f"breaks even at {price} a MWh, with shortfall and surplus traded at the data's prices"
+        # The larger the surplus, the more the price is a bet on the market.
+        surplus = f"a surplus of {_surplus_share(subject.detail('ppa_years')):.0%} of the load"
+        cost = f"breaks even at {price} a MWh, after buying the rest and selling {surplus} at the data's prices"
     else:
         cost = f"costs {price} a MWh of load, before buying the rest or selling any surplus"
     cells = _cells(row, column, "matching", "volume_mw", "whole_years")
@@ -99,10 +107,11 @@ def _describe_plan(subject: Subject, years: pd.DataFrame) -> Message:
     has_battery = row["battery_mwh"] > _LEAST_MW * row["volume_mw"]
     size = megawatts(row["battery_mwh"]).replace("MW", "MWh")
     named = (f"{site} {megawatts(mw).removesuffix(' MW')}" for site, mw in zip(taken["site"], taken["mw"], strict=True))
-    surplus = float(years["surplus_mwh"].sum() / years["load_mwh"].sum())
+    surplus = _surplus_share(years)
+    unsold = f" The surplus is {surplus:.0%} of the load." if row["break_even_price"] is None else ""
     text = (
         f"{megawatts(row['taken_mw'])} ({listed(named, _MOST_SITES_NAMED)}), and "
-        f"{f'{size} of' if has_battery else 'no'} battery. The surplus is {surplus:.0%} of the load."
+        f"{f'{size} of' if has_battery else 'no'} battery.{unsold}"
         f"{subject.at('matching', 'volume_mw')}"
     )
     return Message("plan", text, sites=taken["site"].tolist(), has_battery=has_battery, surplus_share=surplus)
@@ -110,15 +119,16 @@ def _describe_plan(subject: Subject, years: pd.DataFrame) -> Message:
 
 def _price_by_year(subject: Subject, years: pd.DataFrame) -> Message:
     prices = years.set_index("year")["break_even_price"]
-    highest = subject.money(prices.max(), "z,.2f")
-    text = f"{prices.min():z,.2f} to {highest}, highest in {prices.idxmax()}."
-    return Message("price-by-year", text, lowest=prices.min(), highest=prices.max(), year=int(prices.idxmax()))
+    highest, year = subject.money(prices.max(), "z,.2f"), int(prices.index[prices.argmax()])
+    text = f"{prices.min():z,.2f} to {highest}, highest in {year}."
+    return Message("price-by-year", text, lowest=prices.min(), highest=prices.max(), year=year)
 
 
 def _held_out_misses(row: Row, years: pd.DataFrame) -> "pd.Series[float]":
     """Return the matched share, by year, of the years that the plan made without them falls short in."""
     shares = years.set_index("year")["held_out_matching"].astype(float)
-    return shares[shares < row["matching"] - MISS_TOLERANCE]
+    missed: pd.Series[float] = shares[shares < row["matching"] - MISS_TOLERANCE]
+    return missed
 
 
 def _single_year_plans(years: pd.DataFrame) -> Message:
@@ -143,7 +153,7 @@ def _energy(mwh: float) -> str:
 def _few_years(subject: Subject) -> Iterator[Message]:
     count = subject.row["whole_years"]
     if not count:
-        text = "The data has no whole year, so it cannot show what a year costs, a poor year, or a P90."
+        text = "With no whole calendar year, this cannot show that the promise holds in a year, nor give a P90."
         yield Message("no-whole-year", text)
     elif count < FEWEST_YEARS_FOR_P_VALUES:
         text = (
@@ -156,7 +166,7 @@ def _few_years(subject: Subject) -> Iterator[Message]:
 def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
     years = subject.detail("ppa_years")
     if len(missed := _held_out_misses(subject.row, years)):
-        year, share = int(missed.idxmin()), float(missed.min())
+        year, share = int(missed.index[missed.argmin()]), float(missed.min())
         # Rounded to nearest, a narrow miss would read as the target itself.
         shown = min(round(share, 4), subject.row["matching"] - 1e-4)
         text = (
@@ -176,7 +186,7 @@ def _sites_at_limit(subject: Subject) -> Iterator[Message]:
 _EARNS_BY_TRADING = Alarm(
     "earns-by-trading",
     lambda scenarios: (scenarios["net_cost"] < 0) & scenarios["break_even_price"].notna(),
-    "The sites earn more at the data's prices than they cost, {where}. There the plan takes MW to trade, and its "
+    "The sites earn more at the data's prices than they cost {where}. The plan then takes MW to trade, and its "
     "price holds only while the market pays as much.",
 )
 ALARMS = (
