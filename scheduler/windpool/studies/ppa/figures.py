@@ -180,7 +180,7 @@ def _exceedance(subject: Subject) -> Iterator[Figure]:
     ]
     layout = {"xaxis": axis("Chance of exceeding it (%)", percent=True), "yaxis": axis("Energy in a year (GWh)")}
     caption = (
-        f"All of pool {row['pool']} as built. The curves take years to be normal, and the points show how well that "
+        f"Pool {row['pool']}, as built. The curves take years to be normal, and the points show how well that "
         "fits. They cover the weather alone: no outages, curtailment, ageing or error in the data."
     )
     yield Figure("Exceedance of yearly energy", caption, traces, layout)

@@ -119,7 +119,7 @@ def _describe_plan(subject: Subject, years: pd.DataFrame) -> Message:
 
 def _price_by_year(subject: Subject, years: pd.DataFrame) -> Message:
     prices = years.set_index("year")["break_even_price"]
-    highest, year = subject.money(prices.max(), "z,.2f"), int(prices.index[prices.argmax()])
+    highest, year = subject.money(prices.max(), "z,.2f"), int(prices.index[int(prices.argmax())])
     text = f"{prices.min():z,.2f} to {highest}, highest in {year}."
     return Message("price-by-year", text, lowest=prices.min(), highest=prices.max(), year=year)
 
@@ -166,7 +166,7 @@ def _few_years(subject: Subject) -> Iterator[Message]:
 def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
     years = subject.detail("ppa_years")
     if len(missed := _held_out_misses(subject.row, years)):
-        year, share = int(missed.index[missed.argmin()]), float(missed.min())
+        year, share = int(missed.index[int(missed.argmin())]), float(missed.min())
         # Rounded to nearest, a narrow miss would read as the target itself.
         shown = min(round(share, 4), subject.row["matching"] - 1e-4)
         text = (
