@@ -16,6 +16,9 @@ from windpool_shared.arrays import Flags, Floats
 
 LARGEST_SEMI_BOUND = 100_000
 """HiGHS lowers a semi-continuous variable's larger bound to this, and then calls a worse answer optimal."""
+NOISE = 1e-13
+"""A smaller coefficient is most often a rounding error, like sin(π) in a solar profile. gurobipy drops it too."""
+_NEGLIGIBLE_TERM = 1e-6
 _CONVEX_TO = 1e-9
 _NONE = np.empty(0, dtype=np.int64)
 Coefficients: TypeAlias = "float | NDArray[Any] | sparse.csr_array"
@@ -103,6 +106,19 @@ def is_convex(problem: Matrices) -> bool:
         if np.linalg.eigvalsh(curvature[own][:, own].toarray())[0] < -_CONVEX_TO:
             return False
     return True
+
+
+def without_noise(problem: Matrices) -> Matrices:
+    """Return the problem without the coefficients that are only rounding errors.
+
+    A tiny one stays if the model has a limit or a bound so large that, times that, it could count.
+    """
+    matrix = problem.matrix.copy()
+    amounts = abs(np.concatenate([problem.lower, problem.upper, problem.row_lower, problem.row_upper]))
+    largest = amounts.max(initial=1, where=np.isfinite(amounts))
+    matrix.data[abs(matrix.data) < min(NOISE, _NEGLIGIBLE_TERM / largest)] = 0
+    matrix.eliminate_zeros()
+    return replace(problem, matrix=matrix)
 
 
 def diagonal(values: ArrayLike) -> sparse.csr_array:

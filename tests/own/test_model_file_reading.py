@@ -9,6 +9,7 @@ from gurobipy import GRB
 
 from tests.messages import codes, refused
 from tests.own.model_files import written
+from tests.studies.findings import run_here
 from windpool.model_file.reading import read_model
 
 INF = np.inf
@@ -96,6 +97,35 @@ def test_the_named_objective_counts_and_other_free_rows_are_told():
     assert (model.problem.cost.tolist(), model.row_names, codes(notices)) == ([3], ["c"], ["free-rows"])
 
 
+@pytest.mark.parametrize(
+    ("number", "limit", "kept"),
+    [("1.2e-16", 1, 0), ("5.E-13", 1, 5e-13), ("0.000000000001", 1, 1e-12), ("1e-15", 1e12, 1e-15)],
+)
+def test_a_tiny_coefficient_is_kept_unless_it_is_a_rounding_error(number, limit, kept):
+    for file in (lp(rows=f"c: y - {number} x >= {limit}"), mps(columns=f" x c -{number}\n y c 1", rhs=f" r c {limit}")):
+        model, notices = read(*file)
+        assert terms(model, "c") == {"y": 1} | ({"x": -kept} if kept else {})
+        assert codes(notices) == ([] if kept else ["rounding-errors"])
+
+
+@pytest.mark.parametrize(
+    ("objective", "rows", "optimum"),
+    [
+        ("coal + 3 wind", "need: coal + wind = 1e15\n cap: 1e-14 coal <= 2", 2.6e15),
+        (
+            "9 pv + 50 g1 + 50 g2 + 50 g3",
+            "p1 - 1.2e-16 pv <= 0\n p2 - 0.5 pv <= 0\n p3 - 3e-13 pv <= 0\n pv <= 1e12\n"
+            " p1 + g1 = 4\n p2 + g2 = 5\n p3 + g3 = 6",
+            590,
+        ),
+    ],
+)
+def test_a_file_with_tiny_coefficients_has_its_true_optimum(choice, objective, rows, optimum):
+    sweep = run_here({"study": written(*lp(objective, rows))}, solver=choice)
+    assert sweep["m"].loc[0, ["status", "objective"]].tolist() == ["optimal", pytest.approx(optimum)]
+    assert sweep.verify() == []
+
+
 def test_a_no_break_space_parts_fields():
     assert terms(read(*mps(columns=" x cost 1 c\u00a03"))[0], "c") == {"x": 3}
 
@@ -167,9 +197,8 @@ def test_what_the_matrices_cannot_hold_is_refused_by_name(file, feature):
         (lp(rows="c: x + x >= 0\n " * 150 + "d: y + 5 >= 1"), "damaged-model", None),
         (lp("x + 1,5y"), "damaged-model", None),
         (lp("1e25 x"), "damaged-model", None),
-        (lp(rows="c: 1e-13 x + y >= 1"), "tiny-coefficients", 4),
+        (lp("[ 1e-13 x^2 + y^2 ]/2"), "tiny-coefficients", None),
         (lp(rest="Bounds\n x <= -4"), "crossed-bounds", None),
-        (mps(columns=" x cost 1 c 1e-14"), "tiny-coefficients", 7),
         (mps(columns=" x cost 1 c"), "damaged-model", 7),
         (mps(columns=" x cost 1,5"), "damaged-model", None),
         (mps(columns=" x cost 1 c 1\n x c 2"), "damaged-model", None),

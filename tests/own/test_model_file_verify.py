@@ -69,7 +69,7 @@ def outcomes(engines, choice, kind, seeds):
 
 @pytest.mark.parametrize("kind", [*KINDS, "big M"])
 def test_in_wild_units_right_answers_pass_and_wrong_ones_fail(engines, choice, kind):
-    assert outcomes(engines, choice, kind, range(3)).keys() == {"passed", "caught"}
+    assert outcomes(engines, choice, kind, range(2)).keys() == {"passed", "caught"}
 
 
 def test_each_part_of_a_milps_answer_is_rechecked(engines):

@@ -173,9 +173,8 @@ def test_init_writes_a_study_file_that_runs(name, table):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["network.lp", "network.mps"])
 @pytest.mark.filterwarnings("ignore")
-def test_a_file_of_pypsas_gives_its_optimum_and_prices(name):
+def test_a_file_of_pypsas_gives_its_optimum_and_prices():
     import pypsa
 
     def network(cap):
@@ -184,16 +183,18 @@ def test_a_file_of_pypsas_gives_its_optimum_and_prices(name):
         built.add("Bus", "town")
         built.add("Load", "homes", bus="town", p_set=[5, 7, 6])
         built.add("Generator", "gas", bus="town", p_nom=9, marginal_cost=6, carrier="gas")
-        wind = {"p_nom": 2, "p_nom_extendable": True, "capital_cost": 30, "p_max_pu": [0.9, 0.2, 0.5]}
+        wind = {"p_nom": 2, "p_nom_extendable": True, "capital_cost": 30, "p_max_pu": [0.9, np.sin(np.pi), 0.5]}
         built.add("Generator", "wind", bus="town", **wind)
         built.add("GlobalConstraint", "co2", sense="<=", constant=cap)
         return built
 
-    network(9).optimize.create_model().to_file(name, explicit_coordinate_names=True)
-    (right := network(3)).optimize(solver_options={"threads": 1})
+    model = network(9).optimize.create_model()
+    (right := network(3)).optimize()
     results = {"wind": {"value": "Generator_p_nom(wind)#*"}, "price": {"dual": "GlobalConstraint_co2#*"}}
     vary = {"cap": {"rhs": "GlobalConstraint_co2#*"}}
-    sweep = run_here({"study": name, "vary": vary, "results": results, "params": {"cap": 3}})
     expected = [right.objective, right.generators.p_nom_opt["wind"], right.global_constraints.mu["co2"]]
-    assert sweep["network"].loc[0, ["objective", "wind", "price"]].tolist() == pytest.approx(expected)
-    assert sweep.verify() == []
+    for name in ("network.lp", "network.mps"):
+        model.to_file(name, explicit_coordinate_names=True)
+        sweep = run_here({"study": name, "vary": vary, "results": results, "params": {"cap": 3}}, force=True)
+        assert sweep["network"].loc[0, ["objective", "wind", "price"]].tolist() == pytest.approx(expected)
+        assert sweep.verify() == []

@@ -4,6 +4,7 @@ import gzip
 import re
 import tempfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import highspy
@@ -13,6 +14,7 @@ from scipy import sparse
 from windpool.model_file.lp import prepare_lp, refuse_constants_in_rows, refused_feature
 from windpool.model_file.mps import prepare_mps
 from windpool.model_file.text import ModelText, damaged, unsupported
+from windpool.model_file.tiny import SMALLEST_ENTRY, magnified, with_tiny_coefficients
 from windpool.reading.decode import GUESSED, to_utf8
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import InputError, refusal
@@ -22,11 +24,8 @@ from windpool_shared.model_file import FileModel
 from windpool_shared.phrases import listed, nearest, quoted
 
 _GZIP = b"\x1f\x8b"
-_SMALLEST_ENTRY = 1e-12
-"""HiGHS drops a coefficient up to this size, and cannot be set to keep it."""
 _ODD_SPACE = re.compile(r"[^\S\n\t ]")
 """Such as the no-break space of a web page, which HiGHS would take for part of a name."""
-_TINY_NUMBER = re.compile(r"(?<![\w.])\d*\.?\d+(?:[eE]-0*\d{2,3})(?!\w)|0\.0{11,}\d+")
 _COMPLAINT = re.compile(r"(?m)^(?:(?:ERROR|WARNING): +(.*)(?:\n *--> .*:(\d+):\d+$)?|.*(duplicate entries): summed)")
 _HARMLESS = re.compile(
     r"appears more than once in this constraint|: not integer|ignored 0 duplicate values and \d+ frac"
@@ -41,7 +40,12 @@ def read_model(path: Path) -> tuple[FileModel, list[Message]]:
     is_lp = ".lp" in (suffix.lower() for suffix in path.suffixes[-2:]) and path.suffix.lower() != ".mps"
     try:
         text = (prepare_lp if is_lp else prepare_mps)(_ODD_SPACE.sub(" ", content.decode()))
-        model = _file_model(_parse(text, is_lp), text)
+        read, has_dropped = _parse(text, is_lp)
+        model = _file_model(read, text)
+        if has_dropped:
+            larger = _matrix(_read_in_highs(magnified(text.text), is_lp)[0].lp_)
+            problem, notices = with_tiny_coefficients(model.problem, larger)
+            model, text.notices = replace(model, problem=problem), text.notices + notices
         _check_model(model)
     except InputError as error:
         raise InputError(*(fault.under(path.name) for fault in error.faults)) from None
@@ -65,42 +69,51 @@ def _unpacked(path: Path) -> bytes:
         raise damaged(f"{path.name} cannot be unpacked: it is damaged or cut short.") from None
 
 
-def _parse(text: ModelText, is_lp: bool) -> highspy.HighsModel:
-    """Have HiGHS read the text. Whatever it complains of is refused, as it may have gone on without that part."""
+def _read_in_highs(text: str, is_lp: bool) -> tuple[highspy.HighsModel, bool, str]:
+    """Return the model that HiGHS makes of a text, whether it has failed, and its log."""
     with tempfile.TemporaryDirectory() as folder:
         copy, log = Path(folder, "model.lp" if is_lp else "model.mps"), Path(folder, "log")
-        copy.write_bytes(text.text.encode())
+        copy.write_bytes(text.encode())
         highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("log_to_console", False)
         highs.setOptionValue("log_file", str(log))
-        highs.setOptionValue("small_matrix_value", _SMALLEST_ENTRY)
+        highs.setOptionValue("small_matrix_value", SMALLEST_ENTRY)
         highs.setOptionValue("large_matrix_value", np.inf)
         failed = highs.readModel(str(copy)) == highspy.HighsStatus.kError
         highs.setOptionValue("log_file", "")
         told = log.read_text(encoding="utf-8", errors="replace").replace(str(copy), "the file")
+    return highs.getModel(), failed, told
+
+
+def _parse(text: ModelText, is_lp: bool) -> tuple[highspy.HighsModel, bool]:
+    """Return the model that HiGHS reads, and whether it has dropped tiny coefficients from the rows.
+
+    Whatever else it complains of is refused, as it may have gone on without that part.
+    """
+    (model, failed, told), has_dropped = _read_in_highs(text.text, is_lp), False
     if failed and is_lp and (feature := refused_feature(f"{text.text}\n{told}")):
         raise unsupported(feature)
     for complaint, line, is_duplicate in _COMPLAINT.findall(told):
         if is_duplicate:
             raise damaged("its quadratic objective has a product twice. Both triangles belong under QMATRIX.")
         if "|value|" in complaint and "ignored" in complaint:
-            raise _tiny_coefficients(text.text)
-        if is_lp and complaint.endswith("not shown"):
+            if "Hessian" in complaint:
+                sentence = f"its objective has squares or products with a factor of {SMALLEST_ENTRY:g} or less."
+                raise refusal("tiny-coefficients", f"{sentence} HiGHS would drop them, so change their units.")
+            has_dropped = True
+        elif is_lp and complaint.endswith("not shown"):
             refuse_constants_in_rows(text.text)
         elif not _HARMLESS.search(complaint):
             words = text.restore(complaint).strip().rstrip(".")
             raise damaged(f"HiGHS cannot read it as it stands: {words}.", int(line) if line else None)
     if failed:
         raise damaged("HiGHS cannot read it.")
-    return highs.getModel()
+    return model, has_dropped
 
 
-def _tiny_coefficients(text: str) -> InputError:
-    first = next((one for one in _TINY_NUMBER.finditer(text) if 0 < float(one[0]) <= _SMALLEST_ENTRY), None)
-    line = text.count("\n", 0, first.start()) + 1 if first else None
-    example = f" The first such number is {first[0]}, on line {line:,}." if first else ""
-    sentence = f"it has coefficients of {_SMALLEST_ENTRY:g} or less, which HiGHS would drop.{example}"
-    return refusal("tiny-coefficients", f"{sentence} Write them as 0, or change their units.", line=line)
+def _matrix(lp: highspy.HighsLp) -> sparse.csr_array:
+    entries, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+    return sparse.csc_array((entries.value_, entries.index_, entries.start_), shape, float).tocsr()
 
 
 def _file_model(read: highspy.HighsModel, text: ModelText) -> FileModel:
@@ -115,7 +128,7 @@ def _file_model(read: highspy.HighsModel, text: ModelText) -> FileModel:
     kinds = np.array([int(kind) for kind in lp.integrality_] or [int(_Kind.kContinuous)] * width)
     binary = _among(columns, text.binaries)
     lower, upper, row_lower, row_upper = map(np.array, (lp.col_lower_, lp.col_upper_, lp.row_lower_, lp.row_upper_))
-    entries, curvature = lp.a_matrix_, None
+    curvature = None
     if np.any(hessian.value_):
         half = sparse.csc_array((hessian.value_, hessian.index_, hessian.start_), shape=(width, width))
         curvature = sparse.csr_array(sense * (half + sparse.triu(half.T, k=1)))
@@ -126,7 +139,7 @@ def _file_model(read: highspy.HighsModel, text: ModelText) -> FileModel:
         integer=np.isin(kinds, [int(_Kind.kInteger), int(_Kind.kSemiInteger)])
         | binary
         | _among(columns, text.integers),
-        matrix=sparse.csc_array((entries.value_, entries.index_, entries.start_), (height, width), float).tocsr(),
+        matrix=_matrix(lp),
         row_lower=row_lower,
         row_upper=row_upper,
         curvature=curvature,

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from windpool_shared.arrays import Floats
-from windpool_shared.linear_model import LARGEST_SEMI_BOUND, Matrices, is_convex
+from windpool_shared.linear_model import LARGEST_SEMI_BOUND, Matrices, is_convex, without_noise
 from windpool_shared.messages import Message
 from windpool_shared.results import NO_SOLVER, SOLVED, Status
 from windpool_worker.own.solution import Reader
@@ -19,8 +19,6 @@ from windpool_worker.solvers.solution import UnsupportedError
 
 _INFINITE = 1e20
 """From here on, both solvers take a bound for infinite."""
-_NOISE = 1e-13
-"""A smaller coefficient is a rounding error, like sin(π) in a solar profile. gurobipy drops it too."""
 
 
 class Translation(ABC):
@@ -51,11 +49,17 @@ class Translation(ABC):
 def solve_translated(translation: Translation, solver: Solver, goal: Goal) -> tuple[Solution, Reader | None]:
     """Solve and check a model. Return the solution, with objective and bound in the model's own sense, and a reader."""
     _refuse_undefined_numbers(translation)
-    problem = _as_solvers_take_it(translation.problem)
-    _refuse_what_cannot_be_solved(problem, solver)
+    problem = without_noise(_with_infinite_limits(translation.problem))
+    if not is_convex(problem):
+        hint = "Restate it, or build the model in gurobipy and use --solver gurobi"
+        raise unsupported("a quadratic objective that is not convex", hint)
+    _refuse_what_needs_gurobi(problem, solver)
     model = UserModel(problem, solver, translation.row_name, translation.column_name)
     model.sense = 1 if translation.objective_factor > 0 else -1
-    found = solve_checked(model, goal)
+    found = _solve_by_either(model, goal)
+    if solver.name == "highs":
+        # Gurobi's licence may have failed only in the solve.
+        _refuse_what_needs_gurobi(problem, solver)
     if solver.name == NO_SOLVER:
         solver.name = "gurobi" if solver.tries_gurobi else "highs"
     if found.status not in SOLVED:
@@ -63,6 +67,17 @@ def solve_translated(translation: Translation, solver: Solver, goal: Goal) -> tu
         return found, None
     reader, factor = translation.write_back(found), translation.objective_factor
     return replace(found, objective=found.objective / factor, bound=found.bound / factor), reader
+
+
+def _solve_by_either(model: UserModel, goal: Goal) -> Solution:
+    """Solve and check a model. With a licence server, any call of Gurobi may fail, and HiGHS then stands in."""
+    try:
+        return solve_checked(model, goal)
+    except Exception as error:
+        if not (fault := model.solver.licence_fault(error)):
+            raise
+    model.solver.turn_to_highs(fault)
+    return solve_checked(model, goal)
 
 
 def has_duals(problem: Matrices, found: Solution) -> bool:
@@ -100,14 +115,10 @@ def _refuse_undefined_numbers(translation: Translation) -> None:
         raise ValueError(Message("undefined-number", "The objective's constant is NaN or infinite", name="objective"))
 
 
-def _as_solvers_take_it(problem: Matrices) -> Matrices:
-    """Return the problem with huge limits made infinite, and without coefficients that are only rounding errors."""
-    matrix = problem.matrix.copy()
-    matrix.data[abs(matrix.data) < _NOISE] = 0
-    matrix.eliminate_zeros()
+def _with_infinite_limits(problem: Matrices) -> Matrices:
+    """Return the problem with huge limits and bounds made infinite."""
     return replace(
         problem,
-        matrix=matrix,
         lower=_limits(problem.lower),
         upper=_limits(problem.upper),
         row_lower=_limits(problem.row_lower),
@@ -119,10 +130,8 @@ def _limits(numbers: Floats) -> Floats:
     return np.where(abs(numbers) < _INFINITE, numbers, np.copysign(np.inf, numbers))
 
 
-def _refuse_what_cannot_be_solved(problem: Matrices, solver: Solver) -> None:
-    if not is_convex(problem):
-        hint = "Restate it, or build the model in gurobipy and use --solver gurobi"
-        raise unsupported("a quadratic objective that is not convex", hint)
+def _refuse_what_needs_gurobi(problem: Matrices, solver: Solver) -> None:
+    """Raise UnsupportedError for a feature that HiGHS lacks, unless Gurobi is to solve the problem."""
     features = []
     if problem.curvature is not None and problem.is_mip:
         features.append("a quadratic objective with integer variables")
