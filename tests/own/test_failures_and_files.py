@@ -74,6 +74,12 @@ def test_output_that_was_cut_within_a_secret_keeps_none_of_it(monkeypatch):
     assert "qz" not in printed["text"][0]
 
 
+def test_a_traceback_that_the_function_prints_is_stored_without_its_code():
+    shown = b'Traceback:\n  File "model.py", line 3, in model\n    unshared()\n    ^^^^^^^^^^\nKeyError: 2\n'
+    [_, printed] = traceback_entries(None, shown, ())
+    assert printed["text"][0] == 'Traceback:\n  File "model.py", line 3, in model\nKeyError: 2\n'
+
+
 def test_saved_files_stay_with_their_attempt_whatever_their_names(monkeypatch):
     study = {"study": model_file(SAVING.replace("NAMES", repr(HOSTILE_NAMES))), "grid": {"n": [1, 2]}}
     sweep = projects.run(study)
@@ -116,7 +122,7 @@ def test_threads_share_out_the_cores(monkeypatch):
 def test_real_processes_keep_the_end_of_what_is_printed_and_keep_to_their_threads(monkeypatch):
     monkeypatch.setenv("WEATHER_API_KEY", "hunter2-key")
     text = """
-        import ctypes, os
+        import ctypes, os, warnings
         import gurobipy
         from gurobipy import read
         def model(case, n: int):
@@ -125,7 +131,7 @@ def test_real_processes_keep_the_end_of_what_is_printed_and_keep_to_their_thread
                 for _ in range(300): os.write(1, b"x" * 100_000)
                 ctypes.CDLL(None).printf(b"from C")
                 raise ValueError
-            if n == 2: raise ValueError
+            if n == 2: raise ValueError(warnings.warn('old'))
             if n == 3: ctypes.string_at(0)
             plain = gurobipy.Model()
             plain.addVar()
@@ -139,6 +145,6 @@ def test_real_processes_keep_the_end_of_what_is_printed_and_keep_to_their_thread
     assert sweep["model"].loc[0, ["own", "plain", "read"]].tolist() == [2, 3, 2]
     flooded, short, crashed = sweep["model_tracebacks"]["printed"]
     assert (len(flooded), flooded[-7:]) == (4_000, "xfrom C")
-    assert short == "scenario 2 *** model.py\n"
+    assert short == "scenario 2 *** model.py\nmodel.py:11: UserWarning: old\n"
     assert crashed.startswith("scenario 3")
     assert '"model.py", line 12 in model' in crashed

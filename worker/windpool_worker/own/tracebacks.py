@@ -19,6 +19,8 @@ PRINTED_BYTES = 32_000
 """So much of the end is kept until its secrets are masked."""
 _STORED_LETTERS = 4_000
 _LONGEST_SECRET = 2_000
+_PRINTED_FRAME = re.compile(r'(?m)^([ |]*  )(File ".*", line \d+.*\n)(?:\1  .*\n)+')
+"""A frame with its lines of code, as `logging.exception` or a thread that fails prints it."""
 
 
 def traceback_entries(
@@ -27,7 +29,7 @@ def traceback_entries(
     """Return the entries of the frame `tracebacks`. `folders` are those in which the model's imports are found."""
     if traceback is None and not printed:
         return []
-    output = without_secrets(printed.decode(errors="replace"))
+    output = without_secrets(_PRINTED_FRAME.sub(r"\1\2", printed.decode(errors="replace")))
     if len(printed) >= PRINTED_BYTES:
         # It may begin in the middle of a secret, which then was not recognised.
         output = output[_LONGEST_SECRET:]
@@ -37,6 +39,13 @@ def traceback_entries(
         frames = f"{frames[: _STORED_LETTERS // 2]}\n…\n{frames[-_STORED_LETTERS // 2 :]}"
     row = {"traceback": frames or None, "printed": output[-_STORED_LETTERS:] or None}
     return frame_entries(TRACEBACKS, dict.fromkeys(row, "text"), [row])
+
+
+def warning_without_code(
+    message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
+) -> str:
+    """Stands in for `warnings.formatwarning`, which quotes the line of code."""
+    return f"{filename}:{lineno}: {category.__name__}: {message}\n"
 
 
 def _without_code(traceback: TracebackException) -> str:

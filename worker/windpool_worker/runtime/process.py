@@ -11,6 +11,7 @@ import queue
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
@@ -19,6 +20,7 @@ import pyarrow as pa
 
 from windpool_shared.errors import MACHINE_FAULTS
 from windpool_shared.orders import Batch, Receipt
+from windpool_worker.own.tracebacks import warning_without_code
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.printed import QUESTION, note
 from windpool_worker.runtime.watchdog import Watch
@@ -37,6 +39,7 @@ def serve() -> None:
     # run stores what it has solved.
     pa.array([])
 
+    warnings.formatwarning = warning_without_code
     # A function may close or redirect descriptor 2.
     notes = os.dup(sys.stderr.fileno())
     lines: queue.SimpleQueue[bytes] = queue.SimpleQueue()
