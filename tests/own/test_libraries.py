@@ -1,6 +1,7 @@
 """`case.solve` for linopy and Pyomo, its options, `case.fail`, and functions that solve by themselves."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from tests.messages import has
 from tests.own import projects
 from tests.own.five_ways import assert_right, file_study, function_study
 from tests.own.models import model_file
+from tests.own.test_debugging import debug, read
 from tests.studies.findings import finding_of, run_here
 from windpool_worker.own.solves import NoSolutionError, Solves
 from windpool_worker.solvers import Solver
@@ -49,6 +51,26 @@ def test_each_way_but_pypsa_gives_the_known_answers(linopy, pyo, choice):
 def test_a_model_file_gives_the_known_answers(choice):
     for whole, table in [(False, "lp"), (True, "milp")]:
         assert_right(run_here(file_study(whole), solver=choice)[table], choice, whole)
+
+
+@pytest.mark.parametrize(
+    ("library", "ending", "names"),
+    [
+        ("linopy", "lp", {"con1[2]", "con2[2]", "con3", "gas[0]", "gas[1]"}),
+        ("pyomo", "mps", {"weather[2]", "balance[2]", "cap", "gas[0]", "gas[1]"}),
+        ("file", "lp", {"weather2", "balance2", "cap", "gas0", "gas1"}),
+    ],
+)
+def test_debug_writes_a_model_and_names_its_conflict(linopy, pyo, library, ending, names):
+    study, params = (file_study(False), {}) if library == "file" else (function_study(), {"library": library})
+    params |= {"co2": 40} | ({"whole": False} if params else {})
+    found = debug(study | {"grid": {}, "params": params}, write=f"m.{ending}")
+    assert {limit.name for limit in found.conflict.limits} == names
+    assert list(found.written) == [Path(f"m.{ending}"), Path(f"m-conflict.{ending}")]
+    assert [(one.getNumRow(), one.getModelStatus().name) for one in map(read, found.written)] == [
+        (8, "kInfeasible"),
+        (3, "kInfeasible"),
+    ]
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["LP", "QP", "MILP"]), st.sampled_from(["highs", "gurobi"]))

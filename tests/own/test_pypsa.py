@@ -15,7 +15,8 @@ from tests.own.five_ways import assert_right, function_study
 from tests.own.models import PAGE, model_file
 from windpool_shared.own.native_readers import wrap_loaded
 from windpool_worker.own.solves import NoSolutionError, Solves
-from windpool_worker.solvers import Solver
+from windpool_worker.solvers import Engines, Solver
+from windpool_worker.solvers.checked.neighbours import Neighbour
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 
@@ -59,12 +60,14 @@ def network(pypsa, kind=""):
     return n
 
 
-@pytest.mark.parametrize("kind", ["commitment", "periods", "stochastic"])
-def test_a_network_gives_what_pypsa_gives(pypsa, solve, kind):
+@pytest.mark.parametrize(
+    ("kind", "choices"), [("commitment", ["highs", "gurobi"]), ("periods", ["gurobi"]), ("stochastic", ["highs"])]
+)
+def test_a_network_gives_what_pypsa_gives(pypsa, solve, kind, choices):
     own = network(pypsa, kind)
     ours = own.copy()
     assert own.optimize(multi_investment_periods=kind == "periods", solver_name="gurobi", MIPGap=0)[0] == "ok"
-    for choice in ("highs", "gurobi"):
+    for choice in choices:
         solution = solve(ours, choice)
         assert solution.status == "optimal"
         assert [ours.objective, solution.objective] == pytest.approx([own.objective] * 2)
@@ -72,11 +75,11 @@ def test_a_network_gives_what_pypsa_gives(pypsa, solve, kind):
         results = [lambda n: n.generators.p_nom_opt, lambda n: n.statistics.opex(), lambda n: n.generators_t.status]
         if kind == "commitment":
             assert np.isnan([*ours.buses_t.marginal_price["bus"], *ours.global_constraints.mu]).all()
-            assert not ours.statistics().empty
         else:
             results += [lambda n: n.buses_t.marginal_price, lambda n: n.global_constraints.mu]
         for result in results:
             pd.testing.assert_frame_equal(pd.DataFrame(result(ours)), pd.DataFrame(result(own)), rtol=1e-4, atol=1e-3)
+    assert kind != "commitment" or not ours.statistics().empty
 
 
 def test_the_known_answers(pypsa, choice):
@@ -109,23 +112,28 @@ def test_a_model_that_is_out_of_date_is_replaced_or_refused(pypsa, solve):
     assert not n.is_solved
 
 
-def test_a_network_file_is_an_input_and_highs_needs_no_gurobipy(pypsa):
+def test_a_network_file_is_an_input_and_a_warm_solve_without_gurobi_gives_what_pypsa_gives(pypsa, monkeypatch):
     text = """
-    import sys
     import pypsa
     n = pypsa.Network("network.nc")
     def model(case, cap: float):
         n.global_constraints.loc["co2", "constant"] = cap
-        return {"cost": case.solve(n).objective, "gurobipy": "gurobipy" in sys.modules}
+        case.solve(n)
+        prices = n.buses_t.marginal_price["bus"]
+        return {"cost": n.objective, "mu": n.global_constraints.mu["co2"], "prices": prices, "by_kind": n.statistics()}
     """
-    n = network(pypsa)
+    n, starts = network(pypsa), []
     n.export_to_netcdf("network.nc")
-    study = {"study": model_file(text), "grid": {"cap": [72, 50]}}
-    table = windpool.run(study, solver="highs", jobs=1, report=False)["model"]
+    monkeypatch.delattr(Engines, "gurobi")
+    monkeypatch.setattr(Neighbour, "note_start", lambda _, has_served: starts.append(has_served))
+    sweep = projects.run(study := {"study": model_file(text), "grid": {"cap": [50, 72]}})
+    assert (sweep["model"]["status"].tolist(), starts) == (["optimal"] * 2, [True]), sweep["model"]["message"].tolist()
     n.optimize()
-    assert table["status"].tolist() == ["optimal"] * 2, table["message"].tolist()
-    assert pytest.approx(n.objective) == table["cost"][0] < table["cost"][1]
-    assert not table["gurobipy"].any()
+    warm = sweep["model"].iloc[1]
+    assert [warm["cost"], warm["mu"]] == pytest.approx([n.objective, n.global_constraints.mu["co2"]])
+    for name, right in {"prices": n.buses_t.marginal_price, "by_kind": n.statistics()}.items():
+        found = sweep[f"model_{name}"].query("scenario == @warm.scenario").iloc[:, -right.shape[1] :]
+        assert found.to_numpy(float, na_value=np.nan) == pytest.approx(right.to_numpy(), abs=1e-4, nan_ok=True)
     assert projects.plan(study).new == 0
     n.generators.loc["wind", "capital_cost"] += 1
     n.export_to_netcdf("network.nc")

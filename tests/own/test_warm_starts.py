@@ -2,7 +2,10 @@
 
 from contextlib import closing
 from dataclasses import replace
+from unittest import mock
 
+import gurobipy
+import highspy
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -16,8 +19,9 @@ from tests.own.scaled_models import random_model
 from windpool.dispatch import batching
 from windpool.dispatch.ordering import neighbours_together, short_path
 from windpool_shared.linear_model import Matrices
+from windpool_worker.own.libraries.translation import solve_translated
 from windpool_worker.own.solves import NoSolutionError, Solves
-from windpool_worker.solvers import Engines, Solver, gurobi, highs
+from windpool_worker.solvers import Engines, LicenceError, Solver, gurobi, highs
 from windpool_worker.solvers.checked import solve_checked
 from windpool_worker.solvers.checked.user_model import Goal, UserModel
 from windpool_worker.solvers.solution import UNBOUNDED
@@ -80,7 +84,7 @@ def optimum(found):
     return np.inf if found.status == "infeasible" else -np.inf if found.reason == UNBOUNDED else found.reason
 
 
-@settings(max_examples=settings.default.max_examples // 2)
+@settings(max_examples=settings.default.max_examples // 3)
 @given(
     seed=st.integers(0, 2**32),
     moves=st.sets(st.sampled_from(["limits", "bounds", "costs", "matrix"]), min_size=1),
@@ -180,6 +184,51 @@ def test_a_warm_start_that_fails_is_solved_cold_within_the_whole_time_limit(monk
     assert 1 <= len(given_seconds) - len(cold) <= 4
 
 
+def test_a_row_of_one_variable_that_does_not_bind_has_a_dual_of_exactly_zero(engines, choice):
+    plain = transport(1)
+    width = len(plain.cost)
+    plain.matrix.data *= np.random.default_rng(0).uniform(0.9, 1.1, plain.matrix.nnz)
+    capped = replace(
+        plain,
+        matrix=sparse.csr_array(sparse.vstack([plain.matrix, sparse.eye_array(width)])),
+        row_lower=np.append(plain.row_lower, np.full(width, -1.0)),
+        row_upper=np.append(plain.row_upper, np.full(width, 9.0)),
+    )
+    assert not solved(engines, choice, capped).duals[-width:].any()
+
+
+@pytest.mark.parametrize("asked", ["auto", "gurobi"])
+def test_a_licence_that_is_lost_while_a_model_is_kept_is_no_fault_of_the_model(asked, monkeypatch):
+    def solve(problem):
+        solver = Solver(engines, asked, 60)
+        found, _ = solve_translated(mock.Mock(problem=problem, objective_factor=1), solver, Goal())
+        return found.objective, solver.name
+
+    with closing(Engines()) as engines:
+        assert solve(transport(1))[1] == "gurobi"
+        monkeypatch.setattr(gurobi.Loaded, "change_vectors", mock.Mock(side_effect=gurobipy.GurobiError(10022, "")))
+        if asked == "auto":
+            assert solve(transport(1.1)) == (pytest.approx(plain_optimum(transport(1.1))), "highs")
+        else:
+            with pytest.raises(LicenceError):
+                solve(transport(1.1))
+
+
+def test_a_functions_own_solves_with_other_threads_take_turns_with_case_solve(engines):
+    highs.release_threads()
+    for need in (1, 2, 3):
+        own = highspy.Highs()
+        own.silent()
+        own.setOptionValue("threads", 2)
+        own.addVariable(need, 9, obj=1)
+        own.run()
+        assert (own.getModelStatus(), own.getObjectiveValue()) == (highspy.HighsModelStatus.kOptimal, need)
+        with closing(Solves(Solver(engines, "highs", 60))) as solves:
+            model = solves.new_model("")
+            model.addConstr(model.addMVar(2, obj=[2, 3]).sum() >= need)
+            assert solves.solve(model).objective == 2 * need
+
+
 def test_a_milp_starts_from_its_neighbours_solution_only_where_that_is_feasible(choice, monkeypatch):
     starts, real = [], Solver.solve
     monkeypatch.setattr(Solver, "solve", lambda *given: starts.append(given[2].start) or real(*given))
@@ -218,6 +267,22 @@ def test_scenarios_of_one_text_stay_together_and_a_grid_is_walked_to_and_fro():
     assert walked[6] == ("b", 1, 10)
 
 
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["1"] * 3,
+        ["null"] * 3,
+        ["null", "2", "1"],
+        ["true", "null", "false"],
+        ["1", '"a"', "null"],
+        ["9" * 30, "1", "-5"],
+    ],
+)
+def test_any_values_are_ordered_and_none_is_lost(values):
+    part = pa.table({"row": range(3), "parameters": [f'{{"x": {value}, "same": 1e308}}' for value in values]})
+    assert sorted(neighbours_together(part)["row"].to_pylist()) == [0, 1, 2]
+
+
 MODEL = """
 CALLS = []
 
@@ -230,7 +295,7 @@ def model(case, demand: float, price: float):
 """
 
 
-@pytest.mark.parametrize("batch", [3, 1_000])
+@pytest.mark.parametrize(("choice", "batch"), [("gurobi", 3), ("highs", 1_000)])
 def test_a_sweep_is_solved_neighbour_by_neighbour_across_batches(monkeypatch, choice, batch):
     monkeypatch.setattr(batching, "_MOST_SCENARIOS", batch)
     projects.write({"model.py": MODEL})

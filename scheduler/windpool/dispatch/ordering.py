@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from numpy.typing import NDArray
 from pydantic_core import from_json
 
 from windpool_shared.arrays import Flags, Floats, Ints
 
 _MOST_IN_A_CELL = 2_000
-_EFFORT = 2e7
+_EFFORT = 1e7
 """About how many differences may be taken to order one part of a sweep."""
 
 
@@ -43,7 +44,8 @@ def short_path(points: Floats) -> Ints:
     members = np.full((len(cells), max(map(len, cells))), -1)
     for row, cell in zip(members, cells, strict=True):
         row[: len(cell)] = cell
-    path = np.take_along_axis(members, _walks(points.T[:, members], members >= 0), axis=1)
+    axes = np.ascontiguousarray(points.T[:, members], dtype=np.float32)
+    path = np.take_along_axis(members, _walks(axes, members >= 0), axis=1)
     return np.concatenate([row[: len(cell)] for row, cell in zip(path, cells, strict=True)])
 
 
@@ -56,10 +58,10 @@ def _cells(points: Floats, members: Ints, most: int) -> list[Ints]:
     return [cell for half in np.array_split(ordered, 2) for cell in _cells(points, half, most)]
 
 
-def _walks(axes: Floats, is_left: Flags) -> Ints:
+def _walks(axes: NDArray[np.float32], is_left: Flags) -> Ints:
     """Walk all cells at once, each from its first point. `axes` is by axis, cell and place within the cell."""
     cells, walks = np.arange(len(is_left)), np.zeros(is_left.shape, dtype=np.int64)
-    taken = np.where(is_left, 0, np.inf)
+    taken = np.where(is_left, 0, np.inf).astype(np.float32)
     for step in range(1, len(walks.T)):
         here = walks[:, step - 1]
         taken[cells, here] = np.inf

@@ -14,7 +14,7 @@ from windpool_worker.own.libraries import self_solves
 from windpool_worker.own.libraries.choice import solve_any
 from windpool_worker.own.libraries.pypsa_inputs import noting_origin
 from windpool_worker.own.solution import OwnSolution
-from windpool_worker.solvers import LicenceError, Solution, Solver
+from windpool_worker.solvers import LicenceError, Solution, Solver, highs
 from windpool_worker.solvers.checked.user_model import Method
 from windpool_worker.solvers.solution import (
     CUTOFF,
@@ -81,6 +81,8 @@ class Solves:
         _check_options(method, warm, mip_gap)
         with self._noting_licence_faults():
             solution, reader = solve_any(model, self._solver, cast(Method, method), warm, mip_gap)
+        # The function may go on to a solve of its own, with other threads.
+        highs.release_threads()
         self._endings.append((solution.status, solution.reason))
         if reader is None:
             raise NoSolutionError(solution.status, self._why_unsolved(solution, model))

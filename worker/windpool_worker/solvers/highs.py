@@ -103,12 +103,18 @@ class Loaded:
         self._highs.clear()
 
 
+def release_threads() -> None:
+    """End HiGHS's pool of threads. While there is one, HiGHS refuses any solve that asks for another number."""
+    highspy.Highs.resetGlobalScheduler(True)
+
+
 def _solve(highs: highspy.Highs, problem: Matrices) -> Solution:
     """Run HiGHS, again where its ending is unclear, and return its answer."""
     highs.run()
     if highs.getModelStatus() == _Ending.kNotset:
-        # HiGHS has one pool of threads in a process, which a user's own solve may have made of another size.
-        highspy.Highs.resetGlobalScheduler(True)
+        # A user's own solve may have left a pool of another size.
+        release_threads()
+        highs.run()
     if highs.getModelStatus() in _LOST:
         # The last basis can be a bad start, above all for a model that has become infeasible.
         highs.clearSolver()

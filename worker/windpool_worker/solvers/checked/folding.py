@@ -11,6 +11,8 @@ from windpool_shared.arrays import Flags
 from windpool_shared.linear_model import Matrices
 from windpool_worker.solvers.solution import Solution
 
+_AT_BOUND = 1e-7
+
 
 def rows_of_one_variable(problem: Matrices) -> Flags:
     starts = problem.matrix.indptr
@@ -45,7 +47,9 @@ class Folded:
             return found
         reduced = (problem.cost - found.duals @ problem.matrix)[self._columns]
         bound = np.where(reduced > 0, problem.lower[self._columns], problem.upper[self._columns])
-        binds = np.flatnonzero(np.isfinite(bound) & (bound == np.where(reduced > 0, self._lower, self._upper)))
+        # Away from its bounds, a variable's reduced cost is only a rounding error, and its rows have no price.
+        is_reached = np.isclose(found.values[self._columns], bound, rtol=_AT_BOUND, atol=_AT_BOUND)
+        binds = np.flatnonzero(is_reached & (bound == np.where(reduced > 0, self._lower, self._upper)))
         first = binds[np.unique(self._columns[binds], return_index=True)[1]]
         duals = np.zeros(len(self._rows) + len(self._others))
         duals[self._others], duals[self._rows[first]] = found.duals, reduced[first] / self._factors[first]
