@@ -6,18 +6,23 @@ The study is 17 made-up sites, or the first scenario of FILE. `growth` is always
 """
 
 import argparse
+import json
 import logging
+import os
 import subprocess
 import sys
 import tempfile
+import threading
+import time
 import tomllib
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from tests.benchmarks.measuring import Verdicts, in_child
-from tests.benchmarks.warm import timed
+from tests.benchmarks.warm import cpu_seconds, timed
 from windpool_shared.phrases import line
 
 MODULE = "tests.benchmarks.ppa"
@@ -82,7 +87,7 @@ def plain_lp(study):
 
 
 def optimise_in_pypsa(promise):
-    """Return the least net cost, or None if the cap stops the solver. The battery ends each year empty."""
+    """Return the least net cost. The battery ends each year empty."""
     import pypsa
 
     pool, hours = promise.pool, promise.pool.years[0].hours
@@ -114,20 +119,31 @@ def optimise_in_pypsa(promise):
     for start, end in zip([0, *ends[:-1]], ends, strict=True):
         unmatched = model["Generator-p"].sel(name="unmatched").isel(snapshot=slice(start, end))
         model.add_constraints(unmatched.sum() <= (1 - promise.matching) * load[start:end].sum(), name=f"year-{end}")
-    options = {"threads": 1, "output_flag": False, "time_limit": PEER_CAP_SECONDS}
-    _, ending = model.solve(solver_name="highs", io_api="direct", **options)
-    return model.objective.value if ending == "optimal" else None
+    options = {"threads": 1, "output_flag": False}
+    model.solve(solver_name="highs", io_api="direct", **options)
+    return model.objective.value
+
+
+def end_at_the_cap(result):
+    """End this process with the result once the cap is used up. HiGHS's own limit counts time spent waiting too."""
+    started = cpu_seconds()
+    while (seconds := cpu_seconds() - started) < PEER_CAP_SECONDS:
+        time.sleep(0.2)
+    print(json.dumps(result | {"seconds": seconds}), flush=True)
+    os._exit(0)
 
 
 def pypsa_peer(study, years):
     import pypsa  # noqa: F401 (its import is not timed)
 
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
     scenario = scenario_of(study, years)
     fast_path(*scenario)
     ours, answer, promise = fast_path(*scenario)
+    threading.Thread(target=end_at_the_cap, args=[{"ours": ours, "difference": None}], daemon=True).start()
     seconds, cost = timed(optimise_in_pypsa, promise)
-    return {"seconds": seconds, "ours": ours, "difference": cost and abs(cost / answer.metrics["net_cost"] - 1)}
+    return {"seconds": seconds, "ours": ours, "difference": abs(cost / answer.metrics["net_cost"] - 1)}
 
 
 def growth(count, resolution):
