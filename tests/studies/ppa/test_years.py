@@ -1,5 +1,7 @@
 """Which years count, from files as users save them, and the input that `ppa` refuses."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -22,8 +24,7 @@ def output(first="2019-01-01", last="2021-12-31 23:00", zone=None):
 def read(frame, params=None, sites=SITES, **data):
     """Return the years that count, by number, and the notices."""
     frame.reset_index(drop=frame.index.name is None).to_parquet("actual.parquet")
-    with open("sites.csv", "w", encoding="utf-8") as file:
-        file.write(sites)
+    Path("sites.csv").write_text(sites, "utf-8")
     data = {"actual": "actual.parquet", "sites": "sites.csv", "unit": {"actual": "pu"}} | data
     checked = check_study(read_study({"study": "ppa", "data": data, "params": params or {}}))
     years = pool_years(checked.data.dataset, np.arange(2), checked.setups[0].period, "1h")

@@ -32,7 +32,8 @@ def complete(parameters: PpaParameters, dataset: Dataset) -> PpaParameters:
 
 def check(setups: Sequence[PpaParameters], dataset: Dataset, gaps: GapPolicy) -> list[Message]:
     """Refuse sites of unknown size and periods that the data cannot serve. Return notices of what is left out."""
-    notices, faults, sites = [], Faults(), dataset.sites
+    notices: list[Message] = []
+    faults, sites = Faults(), dataset.sites
     used = np.unique(np.concatenate([pools.members(pool, sites) for pool in {one.pool for one in setups}]))
     if names := [sites.names[site] for site in used if np.isnan(sites.capacity_mw[site]) or sites.unrated[site]]:
         text = (

@@ -50,7 +50,7 @@ class Dispatch:
         """Return by how much `matched_share` rises with each part of the plan. No plan lies above that tangent."""
         worth, of_power, of_energy = _backward(self._limits, self._battery.efficiency)
         of_battery = of_power / self._battery.hours + of_energy / self._year.hours
-        return np.append(self._year.output @ worth, of_battery) / self._load
+        return np.append(self._year.output @ worth / self._load, of_battery / self._load)
 
 
 @compiled
