@@ -14,6 +14,7 @@ import pandas as pd
 
 import windpool
 from tests.fleets import HOSTILE, fleet
+from tests.own.model_files import plant
 from tests.own.models import PLANT, model_file
 
 NAMES = ("Alta", "Bodø", HOSTILE[0], "Sol")
@@ -80,4 +81,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         run_all(solver="highs", report=False, jobs=1)
         windpool.run(write_own_study(), solver="highs", report=False, jobs=1)
+        # The function's sweep is called plant too.
+        from_file = plant() | {"study": "grid.lp"}
+        Path("plant.lp").rename("grid.lp")
+        windpool.run(from_file, solver="highs", report=False, jobs=1)
         shutil.make_archive(str(archive.with_suffix("")), "zip")
