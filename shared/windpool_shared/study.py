@@ -17,6 +17,8 @@ from windpool_shared.own.description import ModelDescription
 from windpool_shared.schema import Column, P, Parameters, ProofField, parameter_columns
 
 if TYPE_CHECKING:
+    from pydantic import BaseModel
+
     from windpool_shared.linear_model import Model
 
 NOT_IN_IDS = "time_limit"
@@ -118,6 +120,8 @@ class Study(Generic[P]):
 
     It fills in the metrics that an older answer lacks. Without it they are null.
     """
+    bid_rules: type[BaseModel] | None = None
+    """If `windpool bid` takes this study: the keys of [params] that only shape the file, and so are in no scenario."""
     own: ModelDescription | None = None
     """Set if the study is a user's function or model file."""
 

@@ -69,11 +69,15 @@ def solve_here(
 
 
 def try_out(
-    checked: CheckedStudy, batches: Sequence[pa.Table], solver: SolverChoice, seconds: float = math.inf
+    checked: CheckedStudy,
+    batches: Sequence[pa.Table],
+    solver: SolverChoice,
+    seconds: float = math.inf,
+    columns: pa.Schema | None = None,
 ) -> tuple[list[dict[str, Any]], list[Message]]:
     """Solve batches on one process, in a temporary store. Returns each scenario's outcome, and the notices.
 
-    After two batches, it stops once the time is up.
+    After two batches, it stops once the time is up. `columns` names others to return in place of the outcome's.
     """
     study, dataset, notices = checked.study, checked.data.dataset, []
     with tempfile.TemporaryDirectory() as folder:
@@ -86,5 +90,5 @@ def try_out(
                 if number and time.monotonic() > deadline:
                     break
         partition = Partition(store, study.name, study.revision, dataset.digest)
-        attempts = best_attempts(partition, pa.concat_tables(batches)["scenario"], arrow_schema(OUTCOME))
+        attempts = best_attempts(partition, pa.concat_tables(batches)["scenario"], columns or arrow_schema(OUTCOME))
     return attempts.table.to_pylist(), list(dict.fromkeys(notices))

@@ -90,6 +90,26 @@ class CheckedStudy:
             return ScenarioList.of(_show_progress(self.listing.parts(), show))
 
 
+@dataclass(frozen=True)
+class StudyParts:
+    """A study file with its grid and its data read, before the one is checked against the other."""
+
+    name: str
+    study: Study[Any]
+    text: str
+    spec: DataSpec
+    data: LoadedData
+    grid: Grid
+    sensitivity: SensitivityPlan
+    bid_rules: dict[str, Any]
+    """Those that [params] states."""
+    model: OwnModel | None
+    tracker: InputTracker | None
+    notices: list[Message]
+    faults: Faults
+    """Those found so far. They are raised together with the faults of the scenarios."""
+
+
 def _show_progress(parts: Iterable[pa.Table], show: Callable[[int], None]) -> Iterator[pa.Table]:
     done = 0
     for part in parts:
@@ -102,6 +122,11 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
 
     Raises one InputError with every fault that can be found. The store is read only for sweeps that the file names.
     """
+    return check_scenarios(read_parts(file, store))
+
+
+def read_parts(file: StudyFile, store: PathLike | None = None) -> StudyParts:
+    """Read a study file's grid and data. Raises InputError only if one of them cannot be read at all."""
     if LOADING in os.environ:
         text = 'a model\'s file must not start a sweep as it loads. Put that under if __name__ == "__main__"'
         raise refusal("sweep-while-loading", text)
@@ -119,6 +144,7 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
     chain = Chain(store, faults)
     content, design_notices = with_design(content, file.folder, study, faults) if study else (content, [])
     content = chain.resolve(resolve_aliases(content, study, faults) if study else content)
+    content, bid_rules = _split_bid_rules(content, study, faults)
     with faults.catching(), stage("drawing up the grid"):
         grid = read_grid(content, study.parameters, faults) if study else None
     sensitivity = read_sensitivity(content, study, grid, faults) if study and grid else SensitivityPlan()
@@ -132,6 +158,13 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
     notices = [*file.notices, *model_notices, *design_notices, *data.notices, *chain.notices, *grid.notices]
+    return StudyParts(name, study, file.text, spec, data, grid, sensitivity, bid_rules, model, tracker, notices, faults)
+
+
+def check_scenarios(parts: StudyParts) -> CheckedStudy:
+    """Check a grid's scenarios against the data, and list them."""
+    study, spec, data, grid, faults = parts.study, parts.spec, parts.data, parts.grid, parts.faults
+    notices = list(parts.notices)
     with faults.catching():
         firsts = expand_grid(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}
@@ -146,18 +179,36 @@ def check_study(file: StudyFile, store: PathLike | None = None) -> CheckedStudy:
         text = f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone."
         notices.append(Message("repeated-scenarios", text, combinations=repeats))
     return CheckedStudy(
-        name=name,
+        name=parts.name,
         study=study,
-        text=file.text,
+        text=parts.text,
         data=data,
         listing=listing,
         setups=list(setups.values()),
         notices=list(dict.fromkeys(notices)),
-        sensitivity=sensitivity,
+        sensitivity=parts.sensitivity,
         set_parameters=grid.set_parameters(study.parameters),
-        own_models=(model,) if model else (),
-        tracker=tracker,
+        own_models=(parts.model,) if parts.model else (),
+        tracker=parts.tracker,
     )
+
+
+def _split_bid_rules(
+    content: dict[str, Any], study: Study[Any] | None, faults: Faults
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the content without the keys that only shape a bid file, and the sound ones of those."""
+    if not (study and study.bid_rules):
+        return content, {}
+    keys, stated = study.bid_rules.model_fields, {}
+    for place in ("params", "grid", "data"):
+        if isinstance(table := content.get(place), dict):
+            content = content | {place: {key: value for key, value in table.items() if key not in keys}}
+            found = {key: value for key, value in table.items() if key in keys}
+            if place == "params":
+                stated = {key: found[key] for key in validated(study.bid_rules, found, "[params]", faults)[1]}
+            else:
+                faults.add(*(misplaced_key("[params]").under(f"[{place}] {key}") for key in found))
+    return content, stated
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """bidding: what should a virtual power plant offer in tomorrow's market?"""
 
 from windpool_shared.data.dataset import IMBALANCE_KEYS, OUTCOME_KEYS
+from windpool_shared.studies.bidding.bid_rules import BidRules
 from windpool_shared.studies.bidding.checks import check, conflicts, expected_seconds, scenario_notices
 from windpool_shared.studies.bidding.defaults import complete
 from windpool_shared.studies.bidding.parameters import DRAWN_BY, QUANTITIES, BiddingParameters
@@ -35,4 +36,5 @@ STUDY = Study(
     expected_seconds=expected_seconds,
     scenario_notices=scenario_notices,
     ordered=True,
+    bid_rules=BidRules,
 )

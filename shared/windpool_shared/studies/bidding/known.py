@@ -44,13 +44,18 @@ def known_at_auction(dataset: Dataset, day: str | None) -> Dataset:
         return dataset
     last: tuple[str, Dataset] | None = dataset.recent.get(_LAST_VIEW)
     if last is None or last[0] != day:
-        ends = {name: known_until(dataset, name, day) for name in dataset.given}
-        if dataset.persistence:
-            # When the clocks go back, two days last an hour longer than a persistence forecast of 48h reaches.
-            ends["actual"] = max(ends["actual"], known_until(dataset, "forecast", day) - dataset.persistence)
-        given = {name: _cut_off(series, ends[name]) for name, series in dataset.given.items()}
-        last = dataset.recent[_LAST_VIEW] = day, replace(on_known_capacities(dataset, day), given=given, cuts=())
+        last = dataset.recent[_LAST_VIEW] = day, cut_off_at_auction(dataset, day)
     return last[1]
+
+
+def cut_off_at_auction(dataset: Dataset, day: str) -> Dataset:
+    """Return a data set in which each series ends where knowledge at the auction for `day` ends."""
+    ends = {name: known_until(dataset, name, day) for name in dataset.given}
+    if dataset.persistence:
+        # When the clocks go back, two days last an hour longer than a persistence forecast of 48h reaches.
+        ends["actual"] = max(ends["actual"], known_until(dataset, "forecast", day) - dataset.persistence)
+    given = {name: _cut_off(series, ends[name]) for name, series in dataset.given.items()}
+    return replace(on_known_capacities(dataset, day), given=given, cuts=())
 
 
 def known_to(parameters: BiddingParameters, dataset: Dataset) -> Dataset:
