@@ -44,6 +44,8 @@ class Outputs:
     The row also has the detail tables, and `proof`. Where the study declares its `lp`, the function gets only
     solved scenarios, and need only recheck the metrics other than the objective.
     """
+    unprinted_if_zero: tuple[str, ...] = ()
+    """Those of `printed` that are left out if no row has another value than 0."""
     comparison: Comparison | None = None
     tables: tuple[DerivedTable, ...] = ()
     focus: Focus = field(default_factory=Focus)

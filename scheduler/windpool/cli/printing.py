@@ -110,6 +110,9 @@ def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
     settings = {column.name for column in view.study.parameter_columns()} | {"status"}
     settings -= {"pool"} if name == outputs.leading else set()
     filled = [one for one in outputs.printed if one in table.column_names and table[one].null_count < len(table)]
+    filled = [
+        one for one in filled if one not in outputs.unprinted_if_zero or pc.any(pc.not_equal(table[one], 0)).as_py()
+    ]
     names = [one for one in filled if one not in settings or len(table[one].unique()) > 1]
     rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
     if not rows:

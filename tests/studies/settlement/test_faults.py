@@ -31,3 +31,13 @@ def test_verify_finds_a_size_that_is_ignored():
     path = "shared/windpool_shared/studies/settlement/problem.py"
     fault = Fault(path, "parameters.capacity_mw or capacity_mw.sum()", "capacity_mw.sum()", "pool_mw")
     assert_verify_finds(fault, str(study))
+
+
+@pytest.mark.slow
+def test_verify_finds_a_battery_whose_power_ignores_the_length_of_a_step():
+    write_files(days=7)
+    study = Path("settlement.toml")
+    settings = "[params]\nresolution = '2h'\nbattery_mwh = 8\nbattery_mw = 1\n"
+    study.write_text(study.read_text("utf-8").partition("[params]")[0] + settings, "utf-8")
+    path = "shared/windpool_shared/studies/settlement/problem.py"
+    assert_verify_finds(Fault(path, "            steps.hours,\n", "            1.0,\n", "battery_saving"), str(study))

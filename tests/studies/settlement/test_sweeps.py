@@ -256,8 +256,9 @@ def test_the_finding_tells_a_single_price_from_a_dual_one_and_the_pages_queries_
     )
     assert has(finding.alarms[:1], "pooling-saves-nothing", scenarios=2, among=4)
     assert told(finding)["whom-to-sign"] == {"chosen_sites": 1, "added_saving": row["added_saving"]}
-    assert [figure.name for figure in figures_of(dual).values()][3:6] == [
+    assert [figure.name for figure in figures_of(dual).values()][3:7] == [
         "whom_to_sign_next",
+        "what_to_quote",
         "what_pooling_cuts_by_scenario",
         "the_sites",
     ]

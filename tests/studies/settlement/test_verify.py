@@ -116,11 +116,13 @@ def test_a_tree_with_other_numbers_proves_less(engines, field, value):
     assert has(found, "bound-not-proved", column="added_saving_bound")
 
 
-def test_a_change_to_any_stored_value_is_found(engines):
-    data, settings = SIGNING
+@pytest.mark.parametrize("battery", [{}, {"battery_mwh": 4, "battery_mw": 2}])
+def test_a_change_to_any_stored_value_is_found(engines, battery):
+    data, settings = SIGNING[0], SIGNING[1] | battery
     row = stored(data, Solver(engines, "highs", 60), **settings)
     places = [(row, column.name) for column in STUDY.metrics]
-    places += [(row[table][0], column.name) for table, columns in STUDY.details.items() for column in columns]
+    if not battery:
+        places += [(row[table][0], column.name) for table, columns in STUDY.details.items() for column in columns]
     for entry, name in places:
         sound = entry[name]
         entry[name] = not sound if isinstance(sound, bool) else "x" if isinstance(sound, str) else (sound or 0) + 1

@@ -10,31 +10,89 @@ from windpool.analysis.scenarios import Scenarios, setting_text
 from windpool.present.charts import Trace, axis_of, categories
 from windpool.present.gallery import Drawing
 from windpool.present.traces import COLOURS, GREY, Figure, axis, bars, line, points
-from windpool.studies.settlement.wording import is_priced, prices_of
+from windpool.studies.settlement.wording import (
+    battery_size,
+    column_for,
+    has_battery,
+    is_priced,
+    prices_of,
+    without_battery_repeats,
+)
+from windpool_shared.studies.settlement.parameters import BATTERY
 
 _MOST_SITES = 25
 _MOST_SCENARIOS = 16
 _ALONE, _POOLED = "Each site on its own", "Pooled"
 _RULE_NAMES = {"marginal_price": "Marginal price", "shapley": "Shapley value", "pro_rata": "Pro rata by MWh"}
+_SIZE = ("battery_mwh", "battery_mw")
 _MEMBERS_AXIS = "Member, the largest output first"
 
 
 def drawings(scenarios: Scenarios) -> list[Drawing]:
-    shows_all = (scenarios.solved["sites"] > 1).sum() <= _MOST_SCENARIOS
-    return [Drawing(_of_one_scenario), Drawing(_cuts, across=scenarios.swept if shows_all else ())]
+    pools = scenarios.solved.index[scenarios.solved["sites"] > 1]
+    shows_all = scenarios.group_numbers(*BATTERY)[pools].nunique() <= _MOST_SCENARIOS
+    return [
+        Drawing(_four_ways),
+        Drawing(_battery_sizes, across=_SIZE),
+        Drawing(_of_one_scenario, across=BATTERY),
+        Drawing(_cuts, across=scenarios.swept if shows_all else BATTERY),
+    ]
+
+
+def _four_ways(subject: Subject) -> Iterator[Figure]:
+    row = subject.row
+    if not has_battery(row):
+        return
+    ways = {"alone": _ALONE, "pooled": _POOLED} if row["sites"] > 1 else {"alone": _ALONE}
+    traces = [
+        bars(name, list(ways.values()), [row[column_for(row, f"{way}_cost{ending}")] for way in ways], colour)
+        for name, ending, colour in (("No battery", "", GREY), ("With the battery", "_with_battery", COLOURS[2]))
+    ]
+    y_title = f"Imbalance cost ({subject.money.unit()})" if is_priced(row) else "Imbalance volume (MWh)"
+    layout = {"xaxis": categories("How the sites are settled"), "yaxis": axis(y_title), "barmode": "group"}
+    caption = (
+        f"What is left in the end, with a battery of {battery_size(row)}. Sites on their own split it by capacity."
+        f"{subject.at()}"
+    )
+    yield Figure("Pooling and a battery", caption, traces, layout)
+
+
+def _battery_sizes(subject: Subject) -> Iterator[Figure]:
+    row, alike = subject.row, subject.like(*_SIZE)
+    sizes = alike[has_battery(alike)].sort_values(list(_SIZE))
+    if len(sizes) < 2:
+        return
+    names = [f"{energy:,.10g} · {power:,.10g}" for energy, power in sizes[list(_SIZE)].to_numpy()]
+    ways = [
+        ("The pool's battery", "battery_saving", COLOURS[0]),
+        ("Split among the sites", "split_battery_saving", GREY),
+    ]
+    traces = []
+    for name, column, colour in ways[: 2 if row["sites"] > 1 else 1]:
+        saving, high = (sizes[column_for(row, column + ending)] for ending in ("", "_high"))
+        margins = {"array": (high - saving).fillna(0).tolist(), "thickness": 1}
+        traces.append(bars(name, names, saving, colour, error_y=margins))
+    if row["sites"] > 1:
+        pooling = [row[column_for(row, "saving")]] * len(names)
+        traces.append(line("Pooling, with no battery", names, pooling, COLOURS[1], dash="dash"))
+    y_axis = axis(f"Saving ({subject.money.unit() if is_priced(row) else 'MWh'})", zeroline=True)
+    layout = {"xaxis": categories("Battery (MWh · MW)"), "yaxis": y_axis, "barmode": "group"}
+    caption = f"What each size saves, before its own cost, with its 95% interval.{subject.at(*_SIZE)}"
+    yield Figure("What a battery saves, by size", caption, traces, layout)
 
 
 def _of_one_scenario(subject: Subject) -> Iterator[Figure]:
     members, candidates, months = (subject.detail(f"settlement_{name}") for name in ("members", "candidates", "months"))
     if not is_priced(subject.row):
-        yield from _volumes(members, candidates, months, subject.at())
+        yield from _volumes(members, candidates, months, subject.at(*BATTERY))
         return
-    at = f" Settled at {prices_of(subject.row, subject.money)}.{subject.at()}"
+    at = f" Settled at {prices_of(subject.row, subject.money)}.{subject.at(*BATTERY)}"
     per_mwh = axis(f"Imbalance cost<br>({subject.money.unit('per MWh of output')})")
     yield _months(subject, months, at)
     yield _days(subject, at)
     yield from _members(members, per_mwh, at)
     yield from _candidates(candidates, per_mwh, at)
+    yield from _quote_sheet(subject, candidates, at)
 
 
 def _grouped_bars(
@@ -132,13 +190,28 @@ def _candidates(every: pd.DataFrame, y_axis: Trace, at: str) -> Iterator[Figure]
     yield Figure("Whom to sign next", caption, traces, layout)
 
 
+def _quote_sheet(subject: Subject, every: pd.DataFrame, at: str) -> Iterator[Figure]:
+    shown = _largest(every.dropna(subset="break_even_price"), "break_even_price")
+    if shown.empty:
+        return
+    prices = {"capture_price": "Earned day-ahead", "break_even_price": "Break-even price"}
+    y_axis = axis(f"Price ({subject.money.unit('per MWh of output')})")
+    drawn = _grouped_bars(shown, "site", "Candidate, the highest break-even price first", prices, y_axis)
+    caption = (
+        "The most that the pool could have paid for a candidate's output. The difference between its bars is the "
+        f"imbalance cost that it adds.{_shown(shown, every, 'candidates')}{at}"
+    )
+    yield Figure("What to quote", caption, *drawn)
+
+
 def _cuts(subject: Subject) -> Iterator[Figure]:
     scenarios, solved = subject.scenarios, subject.scenarios.solved
+    solved, swept = without_battery_repeats(subject, solved), scenarios.apart_from(*BATTERY)
     pooled = solved[(solved["sites"] > 1) & (is_priced(solved) == is_priced(subject.row))]
     if len(pooled) < 2:
         return
-    rows = scenarios.most_like(subject.row, pooled, _MOST_SCENARIOS)
-    names = [" · ".join(setting_text(row, name) for name in scenarios.swept) for row in map(scenarios.row, rows.index)]
+    rows = scenarios.most_like(subject.row, pooled, _MOST_SCENARIOS, *BATTERY)
+    names = [" · ".join(setting_text(row, name) for name in swept) for row in map(scenarios.row, rows.index)]
     traces = [bars("Imbalance volume", names, rows["volume_cut"], GREY)]
     if is_priced(subject.row):
         traces += [
@@ -146,13 +219,13 @@ def _cuts(subject: Subject) -> Iterator[Figure]:
             bars("Cost of the worst days (CVaR)", names, rows["cvar_cut"], COLOURS[4]),
         ]
     layout = {
-        "xaxis": categories(" · ".join(scenarios.swept)),
+        "xaxis": categories(" · ".join(swept)),
         "yaxis": axis("Cut by pooling (%)", percent=True),
         "barmode": "group",
     }
     caption = f"Less imbalance need not be less cost.{_shown(rows, pooled, 'scenarios')}"
     if len(rows) < len(pooled):
-        caption += f" They are those most like one scenario.{subject.at().replace('This', 'That', 1)}"
+        caption += f" They are those most like one scenario.{subject.at(*BATTERY).replace('This', 'That', 1)}"
     yield Figure("What pooling cuts, by scenario", caption, traces, layout)
 
 

@@ -7,23 +7,32 @@ import pandas as pd
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.money import Money
-from windpool.analysis.scenarios import setting_text
 from windpool.collect.view import Row
 from windpool.present.comparison import Wording
 from windpool.present.finding import Point, capitalised
-from windpool.studies.settlement.wording import amount, is_priced, prices_of, share
+from windpool.studies.settlement.battery_finding import battery_headline, battery_points
+from windpool.studies.settlement.wording import (
+    amount,
+    changed_settings,
+    few_others,
+    has_battery,
+    is_priced,
+    mwh,
+    prices_of,
+    share,
+    without_battery_repeats,
+)
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.components.pooling import cuts
 from windpool_shared.components.risk import OPTIMALITY_TOLERANCE, tail_size
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.settlement.checks import FOR_MONEY
+from windpool_shared.studies.settlement.parameters import BATTERY
 from windpool_shared.studies.settlement.problem import PriceBasis
 
 _RULE_WORDS = {"pro_rata": "sharing by MWh", "shapley": "the Shapley value", "marginal_price": "the marginal price"}
 _MOST_NAMES = 5
-_MOST_OTHERS = 4
-"""Up to so many other scenarios are told one by one."""
 _LEADS = {
     PriceBasis.DUAL: "Under dual pricing, ",
     PriceBasis.ASSUMED: "At assumed prices, ",
@@ -33,13 +42,16 @@ _LEADS = {
 
 def headline(subject: Subject) -> Iterator[Message]:
     row = subject.row
-    if not is_priced(row):
+    if is_priced(row):
+        effect = _money_effect(subject)
+        yield effect.reworded(capitalised(_LEADS.get(row["price_basis"], "") + effect), price_basis=row["price_basis"])
+    else:
         yield _volume_effect(row)
+    if has_battery(row):
+        yield battery_headline(subject)
+    elif not is_priced(row):
         yield Message("no-prices", "Without imbalance prices, its worth in money is unknown.")
-        return
-    effect = _money_effect(subject)
-    yield effect.reworded(capitalised(_LEADS.get(row["price_basis"], "") + effect), price_basis=row["price_basis"])
-    if row["sites"] == 1 and row["added_saving"]:
+    elif row["sites"] == 1 and row["added_saving"]:
         text = f"With {row['chosen_sites']:,} more, the sites would save {subject.money.rounded(row['added_saving'])}"
         yield _quoting(row, "signing", f"{text} in all.", "chosen_sites", "added_saving")
 
@@ -79,7 +91,7 @@ def _money_effect(subject: Subject) -> Message:
 def _volume_effect(row: Row) -> Message:
     pooling = f"Pooling {row['sites']:,} sites"
     if row["sites"] == 1:
-        text = f"A pool of one site nets nothing: its imbalance is {_mwh(row['pooled_mwh'])}."
+        text = f"A pool of one site nets nothing: its imbalance is {mwh(row['pooled_mwh'])}."
         return _quoting(row, "one-site", text, "pooled_mwh")
     if not row["volume_cut"]:
         text = f"{pooling} nets nothing, since their errors never offset each other."
@@ -101,17 +113,20 @@ def points(subject: Subject) -> Iterator[Point]:
         yield "What is settled?", _volume_settled(row) + subject.at()
         worth = "That depends on the market. Under a single imbalance price, less volume saves nothing but fees."
         yield "How much money?", f"{worth} {FOR_MONEY}"
+    yield from battery_points(subject)
     if row["sites"] > 1:
         rules = subject.detail("settlement_rules").set_index("rule")
         if in_money:
             yield "Who should pay what?", " ".join(_sharing(subject, members, rules))
         else:
             yield "Whose imbalance is it?", " ".join(_volume_sharing(members, rules))
+    if in_money and (candidates["output_mwh"] > 0).any():
+        yield "What to quote?", _quote_sheet(row, candidates, money)
     if len(candidates):
         text = " ".join(_signing(row, candidates, money) if in_money else _volume_signing(row, candidates))
         yield "Whom to sign next?", _quoting(row, "whom-to-sign", text, "chosen_sites", "added_saving")
     solved = subject.scenarios.solved
-    if len(comparable := solved[is_priced(solved) == in_money]) > 1:
+    if len(comparable := without_battery_repeats(subject, solved[is_priced(solved) == in_money])) > 1:
         text = _other_savings(subject, comparable) if in_money else _other_volume_cuts(subject, comparable)
         yield "At other settings?", Message("other-settings", text, scenarios=len(comparable))
     if in_money:
@@ -218,10 +233,36 @@ def _at_the_marginal_price(row: Row, members: pd.DataFrame) -> Iterator[str]:
             yield "Over 100% means that the site is paid, for errors that offset the pool's."
 
 
+def _quote_sheet(row: Row, candidates: pd.DataFrame, money: Money) -> Message:
+    """Rank the candidates by the most that the pool could pay for their output."""
+    ranked = candidates.dropna(subset="break_even_price").sort_values(
+        "break_even_price", ascending=False, kind="stable"
+    )
+    if ranked.empty:
+        return Message("no-quotes", "An earlier release stored this answer without quotes. Run it again with --force.")
+    quotes = [f"{money(price, 'z,.2f')} for {site}" for site, price in ranked[["site", "break_even_price"]].to_numpy()]
+    told = listed(quotes) if len(quotes) <= _MOST_NAMES else f"{', '.join(quotes[:3])}, down to {quotes[-1]}"
+    best, price = (
+        ranked.iloc[0],
+        "made-up day-ahead price" if row["price_basis"] == PriceBasis.MADE_UP else "day-ahead price",
+    )
+    costs = ranked["added_cost_per_mwh"].agg(["min", "max"])
+    added = " to ".join(dict.fromkeys(money(cost, "z,.2f") for cost in costs))
+    text = (
+        f"On these days, the most that the pool could pay a MWh is {told}. That is what the output earns at the "
+        f"{price}, less the {added} that it adds in imbalance. Signing {best['site']} "
+        f"{'raises' if best['added_cvar'] >= 0 else 'lowers'} the cost of the pool's worst days by "
+        f"{money.rounded(abs(best['added_cvar']))} each."
+    )
+    return Message("quote-sheet", text, sites=ranked["site"].tolist(), break_even_price=best["break_even_price"])
+
+
 def _signing(row: Row, candidates: pd.DataFrame, money: Money) -> Iterator[str]:
     count, best = counted(len(candidates), "candidate"), _greatest(candidates, "saving")
     if best["saving"] <= 0 and not row["chosen_sites"]:
         yield f"None of the {count} saves anything by joining: each adds at least what it costs alone."
+        if candidates["break_even_price"].notna().any():
+            yield "So go by the quotes: sign those that ask less than the pool could pay."
         return
     if best["saving"] > 0:
         yield f"Of {count}, {best['site']} saves most by joining: {money.rounded(best['saving'])}."
@@ -253,10 +294,10 @@ def _other_savings(subject: Subject, comparable: pd.DataFrame) -> str:
         part = f" ({share(row['netting_cut'])})" if row["netting_cut"] and row["alone_cost"] > 0 else ""
         return subject.money.rounded(row[column]) + part if row[column] else "nothing"
 
-    if others := _few_others(subject, comparable):
-        return " ".join(f"At {_changed_settings(subject, row)}, {what} saves {saved(row)}." for row in others)
+    if others := few_others(subject, comparable):
+        return " ".join(f"At {changed_settings(subject, row, *BATTERY)}, {what} saves {saved(row)}." for row in others)
     ends = [
-        f"{saved(row)} {'here' if row == subject.row else f'at {_changed_settings(subject, row)}'}"
+        f"{saved(row)} {'here' if row == subject.row else f'at {changed_settings(subject, row, *BATTERY)}'}"
         for row in map(subject.scenarios.row, (comparable[column].idxmin(), comparable[column].idxmax()))
     ]
     saving = "the saving from signing" if is_signing else "the saving"
@@ -275,7 +316,7 @@ def _limits(row: Row) -> str:
 
 def _volume_settled(row: Row) -> str:
     return (
-        f"The pool produces {_mwh(row['output_mwh'])} in {counted(row['days'], 'day')} ({row['period']}). Every "
+        f"The pool produces {mwh(row['output_mwh'])} in {counted(row['days'], 'day')} ({row['period']}). Every "
         f"forecast is taken as sold, and errors net within steps of {row['resolution']}."
     )
 
@@ -284,44 +325,32 @@ def _volume_sharing(members: pd.DataFrame, rules: pd.DataFrame) -> Iterator[str]
     largest = _greatest(members, "marginal_price_mwh")
     yield (
         f"Counting each error with or against the pool's, {largest['site']} has the largest part: "
-        f"{_mwh(largest['marginal_price_mwh'])}, for {_mwh(largest['alone_mwh'])} alone."
+        f"{mwh(largest['marginal_price_mwh'])}, for {mwh(largest['alone_mwh'])} alone."
     )
     for name, words in _RULE_WORDS.items():
         if (excess := rules["worst_excess_mwh"][name]) > 0:
-            yield f"Under {words}, {_leaving_group(members, name)} is allotted {_mwh(excess)} more than on its own."
+            yield f"Under {words}, {_leaving_group(members, name)} is allotted {mwh(excess)} more than on its own."
 
 
 def _volume_signing(row: Row, candidates: pd.DataFrame) -> Iterator[str]:
     count, best = counted(len(candidates), "candidate"), _greatest(candidates, "saving_mwh")
     if best["saving_mwh"] > 0:
-        yield f"Of {count}, {best['site']} nets most by joining: {_mwh(best['saving_mwh'])}."
+        yield f"Of {count}, {best['site']} nets most by joining: {mwh(best['saving_mwh'])}."
     else:
         yield f"Of {count}, none nets anything by joining alone."
     if row["chosen_sites"]:
-        yield f"{_best_choice(row, candidates)}, which nets {_mwh(row['added_saving_mwh'])}."
+        yield f"{_best_choice(row, candidates)}, which nets {mwh(row['added_saving_mwh'])}."
     yield "This goes by volume, and is in-sample: the sites are picked on the days that they are valued on."
 
 
 def _other_volume_cuts(subject: Subject, comparable: pd.DataFrame) -> str:
-    if others := _few_others(subject, comparable):
+    if others := few_others(subject, comparable):
         return " ".join(
-            f"At {_changed_settings(subject, row)}, the volume falls by {share(row['volume_cut'] or 0)}."
+            f"At {changed_settings(subject, row, *BATTERY)}, the volume falls by {share(row['volume_cut'] or 0)}."
             for row in others
         )
     least, most = comparable["volume_cut"].fillna(0).agg(["min", "max"])
     return f"Over the {len(comparable):,} scenarios, the volume falls by {share(least)} to {share(most)}."
-
-
-def _few_others(subject: Subject, scenarios: pd.DataFrame) -> list[Row]:
-    """Return the scenarios other than the one in focus, or none if they are too many to tell one by one."""
-    others = scenarios.index[scenarios["scenario"] != subject.row["scenario"]]
-    return [] if len(others) > _MOST_OTHERS else list(map(subject.scenarios.row, others))
-
-
-def _changed_settings(subject: Subject, row: Row) -> str:
-    """Name the swept settings in which a scenario differs from the one in focus."""
-    changed = [name for name in subject.scenarios.swept if row[name] != subject.row[name]]
-    return ", ".join(f"{name} = {setting_text(row, name)}" for name in changed)
 
 
 def _leaving_group(members: pd.DataFrame, rule: str) -> str:
@@ -346,8 +375,4 @@ def _greatest(sites: pd.DataFrame, column: str) -> "pd.Series[Any]":
 
 
 def _volume_change(row: Row) -> str:
-    return f"{share(row['volume_cut'])}, from {amount(row['alone_mwh'])} to {_mwh(row['pooled_mwh'])}"
-
-
-def _mwh(volume: float) -> str:
-    return f"{amount(volume)} MWh"
+    return f"{share(row['volume_cut'])}, from {amount(row['alone_mwh'])} to {mwh(row['pooled_mwh'])}"

@@ -13,6 +13,8 @@ alpha = 0.9   # risk is the mean cost of the worst 1 - alpha of days
 # resolution = "15min"  # the settlement period; by default the imbalance prices' own step, or else the output's
 # candidates = "all"    # with a narrower pool: the sites that could be signed
 # add_sites = 3         # how many of them to choose together
+# battery_mwh = 40      # a battery that works against the pool's error
+# battery_mw = 20       # and its power
 """
 _WITHOUT_CAPACITIES = """\
 # The sites' capacities are unknown. Give a sites table with capacity_mw, or settle equal shares of a size:

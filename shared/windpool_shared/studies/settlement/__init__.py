@@ -2,6 +2,7 @@
 
 from windpool_shared.data.dataset import IMBALANCE_KEYS
 from windpool_shared.studies.settlement.checks import check, complete, expected_seconds
+from windpool_shared.studies.settlement.metrics import metrics_of_stored
 from windpool_shared.studies.settlement.parameters import FIRST_SPREAD, SettlementParameters
 from windpool_shared.studies.settlement.problem import SERIES
 from windpool_shared.studies.settlement.tables import DETAILS, METRICS, PROOF
@@ -23,4 +24,5 @@ STUDY = Study(
     expected_seconds=expected_seconds,
     conflicts=SettlementParameters.conflicts,
     first_defaults={"spread": FIRST_SPREAD},
+    metrics_of_stored=metrics_of_stored,
 )

@@ -1,6 +1,6 @@
 """A settlement scenario's figures, from its arrays and its decisions."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ from windpool_shared.arrays import Flags, Floats
 from windpool_shared.components import risk
 from windpool_shared.components.intervals import FEWEST_WEEKS, percentile_interval, resample_weeks
 from windpool_shared.components.pooling import cut, cuts
+from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import rows_of
 from windpool_shared.studies.settlement.parameters import SettlementParameters
 from windpool_shared.studies.settlement.problem import Book, Fleet, PriceBasis, Tariff
@@ -21,6 +22,7 @@ BALANCED_MWH = 1e-6
 ROUNDING = 1e-11
 """As a share of the turnover: a smaller sum of money is what floating point leaves of none."""
 _SHARES_OF_MONEY = ("netting_cut", "netting_cut_low", "netting_cut_high", "cvar_cut")
+_NO_BATTERY = {"battery_saving": 0.0, "split_battery_saving": 0.0}
 _NEED_PRICES = {
     table: [column.name for column in columns if column.unit.is_money or column.name in _SHARES_OF_MONEY]
     for table, columns in COLUMNS.items()
@@ -81,7 +83,7 @@ class Accounts:
     def tables(
         self, shapley: Shapley, leaving: Mapping[str, Group], signing: Group | None
     ) -> tuple[dict[str, Any], dict[str, list[dict[str, Any]]]]:
-        """Return the metrics and the detail tables. `leaving` has each rule's group that gains most by leaving."""
+        """Return the metrics without a battery, and the detail tables. `leaving` has each rule's worst group."""
         charges = self.charges(shapley)
         members = self._members() | {"shapley_standard_error": shapley.standard_errors}
         for rule in RULES:
@@ -94,7 +96,7 @@ class Accounts:
             "settlement_months": self._months(),
             "settlement_days": rows_of({"day": [str(day) for day in self.book.calendar.days], **days}),
         }
-        metrics = self._pool(members) | (self._signing_metrics(signing) if signing else {})
+        metrics = self._pool(members) | _NO_BATTERY | (self._signing_metrics(signing) if signing else {})
         if self.book.basis is not PriceBasis.NONE:
             return metrics, details
         return _as_volumes(MAIN, metrics), {
@@ -185,8 +187,13 @@ class Accounts:
         savings = [self._rounded(saving, self.signing_turnover) for saving in self.candidate_costs - added]
         chosen = signing.chosen if signing else np.zeros(len(candidates), dtype=bool)
         columns = _own_columns(candidates, self.candidate_costs)
+        alpha = self._parameters.alpha
+        cvars = np.array([risk.cvar(self._by_day(net_error + error), alpha) for error in candidates.errors])
+        columns["added_cvar"] = cvars - risk.cvar(self._pooled_by_day, alpha)
         rows = rows_of(columns | {"added_cost": added, "saving": savings, "chosen": chosen})
-        for row in rows:
+        for row, value in zip(rows, candidates.day_ahead_value.tolist(), strict=True):
+            row["capture_price"] = _per_mwh(value, row["output_mwh"])
+            row["break_even_price"] = _per_mwh(value - row["added_cost"], row["output_mwh"])
             for name in ("alone_cost", "added_cost", "saving"):
                 row[f"{name}_per_mwh"] = _per_mwh(row[name], row["output_mwh"])
         return rows
@@ -217,6 +224,11 @@ class Accounts:
         pooled = np.add.reduceat(self._pooled_by_day, firsts)
         savings = [self._rounded(saving) for saving in alone - pooled]
         return rows_of({"month": months, "days": days, "alone_cost": alone, "pooled_cost": pooled, "saving": savings})
+
+
+def metrics_of_stored(dataset: Dataset) -> Callable[[SettlementParameters, dict[str, Any]], dict[str, Any]]:
+    """Make the function that fills in an answer from before there were batteries: none saves nothing."""
+    return lambda parameters, stored: _NO_BATTERY if parameters.pricing else _as_volumes(MAIN, _NO_BATTERY)
 
 
 def gain_gap(gain: float, bound: float, turnover: float) -> float:

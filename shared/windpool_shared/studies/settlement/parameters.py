@@ -26,6 +26,10 @@ MOST_ENUMERATED = 20
 FROM_PRICES = "prices"
 FIRST_SPREAD = 0.3
 """The `spread` that scenario ids leave out."""
+BATTERY = ("battery_mwh", "battery_mw", "battery_efficiency")
+ROUGH_SIZES, FINE_SIZES = 8, 512
+"""The powers tried for the battery that matches pooling are 2^(k/n) MW, for whole k and these n: 9% and 0.14% apart."""
+_SUGGESTED_HOURS = 2
 
 
 def _settlement_period(text: str) -> str:
@@ -68,6 +72,11 @@ class SettlementParameters(MixParameters):
     )
     imbalance_fee: Number = money_parameter(0.0, "per MWh", "A charge on imbalance in either direction.", ge=0, le=1e9)
     alpha: Number = parameter(0.9, "share", "Risk is the mean cost of the worst `1 − alpha` of days.", ge=0, lt=1)
+    battery_mwh: Number = parameter(
+        0.0, "MWh", "The size of a battery that works against the error. It needs `battery_mw`.", ge=0, le=1e9
+    )
+    battery_mw: Number = parameter(0.0, "MW", "The battery's power at its terminals, either way.", ge=0, le=1e9)
+    battery_efficiency: Number = parameter(0.95, "share", "What the battery keeps, each way.", gt=0, le=1)
     candidates: PoolText | None = parameter(
         None, "", "A pool of sites that could be signed, each at its own capacity. Members are passed over."
     )
@@ -95,7 +104,23 @@ class SettlementParameters(MixParameters):
         le=10_000_000,
     )
 
+    @property
+    def has_battery(self) -> bool:
+        return self.battery_mwh > 0 and self.battery_mw > 0
+
     def conflicts(self, dataset: Dataset) -> Iterator[Message]:
+        # A stated 0 is no battery, so that a grid of sizes may start there.
+        for given, lacking, suggested in (
+            ("battery_mwh", "battery_mw", self.battery_mwh / _SUGGESTED_HOURS),
+            ("battery_mw", "battery_mwh", self.battery_mw * _SUGGESTED_HOURS),
+        ):
+            if suggested and lacking not in self.model_fields_set:
+                line = f"{lacking} = {suggested:.10g}"
+                text = (
+                    f"{given}: a battery needs {lacking} too. For one of {_SUGGESTED_HOURS} hours, set {line} under "
+                    "[params]."
+                )
+                yield Message("half-a-battery", text, line=line)
         if self.add_sites and self.candidates is None:
             yield Message(
                 "no-candidates",

@@ -137,6 +137,7 @@ class Book:
     basis: PriceBasis
     calendar: Calendar
     steps_left_out: int
+    step_hours: float
 
     @classmethod
     def of(cls, parameters: SettlementParameters, dataset: Dataset) -> "Book":
@@ -166,6 +167,7 @@ class Book:
             PriceBasis.of(dataset, parameters.pricing),
             Calendar.of(priced),
             int(steps.incomplete.sum()),
+            steps.hours,
         )
 
 

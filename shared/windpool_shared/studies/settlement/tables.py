@@ -18,6 +18,54 @@ def _volume(name: str, label: str, description: str) -> Column:
     return Column(name, label, _WHOLE_MWH, f"Only without prices: {description}")
 
 
+def _battery_saving(name: str, label: str, description: str) -> tuple[Column, ...]:
+    """Declare what a battery saves and the ends of its interval, in money and in the volumes that stand in for it."""
+    ends = {"low": "lower", "high": "upper"}
+    money = [Column(name, label, MONEY, f"{description} 0 without a battery.")] + [
+        Column(f"{name}_{end}", f"{label}, {words} end", MONEY, f"The {end} end of `{name}`'s 95% interval.")
+        for end, words in ends.items()
+    ]
+    return (*money, *(_volume(f"{one.name}_mwh", f"{one.label}, in volume", f"`{one.name}` in MWh.") for one in money))
+
+
+_BATTERY = (
+    *_battery_saving("battery_saving", "Battery's saving", "What the pool pays less for imbalance with the battery."),
+    *_battery_saving(
+        "split_battery_saving",
+        "Split battery's saving",
+        "What the members pay less, each settled alone with its share of the battery by capacity.",
+    ),
+    Column(
+        "alone_cost_with_battery", "Cost alone, with the battery", MONEY, "`alone_cost` less `split_battery_saving`."
+    ),
+    Column("pooled_cost_with_battery", "Cost pooled, with the battery", MONEY, "`pooled_cost` less `battery_saving`."),
+    Column(
+        "alone_mwh_with_battery",
+        "Volume alone, with the battery",
+        _WHOLE_MWH,
+        "What the split battery leaves of `alone_mwh`.",
+    ),
+    Column(
+        "pooled_mwh_with_battery",
+        "Volume pooled, with the battery",
+        _WHOLE_MWH,
+        "What the battery leaves of `pooled_mwh`.",
+    ),
+    Column(
+        "battery_cycles",
+        "Battery's cycles",
+        NUMBER.printed_as(",.1f"),
+        "The energy drawn from the pool's battery, over `battery_mwh`.",
+    ),
+    Column(
+        "matching_battery_mwh",
+        "Battery that matches pooling",
+        MWH,
+        "The least split battery found, of the given one's hours and efficiency, that saves separate sites as much as "
+        "pooling does. Null if none is found.",
+    ),
+    Column("matching_battery_mw", "Battery that matches pooling, power", MW, "The power of `matching_battery_mwh`."),
+)
 METRICS = (
     Column("sites", "Sites", COUNT, "Members: the pool's sites that have a share."),
     Column("pool_mw", "Capacity of the pool", MW, "The members' capacity."),
@@ -127,6 +175,7 @@ METRICS = (
         "Volume netted by signing, bound",
         "no choice of up to `add_sites` candidates nets more than this.",
     ),
+    *_BATTERY,
 )
 _OWN = (
     Column("capacity_mw", "Capacity", MW, "The capacity that the site is settled with."),
@@ -232,6 +281,16 @@ DETAILS = {
             "`added_cost` over the site's output: the lowest fee that covers it.",
         ),
         Column("saving_per_mwh", "Unit saving", MONEY_PER_MWH, "`saving` over the site's output."),
+        Column("capture_price", "Capture price", MONEY_PER_MWH, "The site's output at the day-ahead price, a MWh."),
+        Column(
+            "break_even_price",
+            "Break-even price",
+            MONEY_PER_MWH,
+            "`capture_price` less `added_cost_per_mwh`: the most that the pool could have paid for the site's output.",
+        ),
+        Column(
+            "added_cvar", "CVaR added to the pool", MONEY_A_DAY, "What `pooled_cvar` rises by if this site alone joins."
+        ),
         Column("chosen", "Chosen", FLAG, "Whether the site is among the best `add_sites` to sign together."),
         _volume("alone_mwh", "Volume alone", "the sum of the site's absolute errors."),
         _volume("added_mwh", "Volume added to the pool", "what the pool's volume rises by if this site alone joins."),
@@ -248,7 +307,10 @@ DETAILS = {
 COLUMNS = {MAIN: METRICS, **DETAILS}
 _SUMS = {"alone_cost": "alone_mwh", "pooled_cost": "pooled_mwh"}
 VOLUME_OF = {
-    MAIN: _SUMS | {name: f"{name}_mwh" for name in ("saving", "added_saving", "added_saving_bound")},
+    MAIN: _SUMS
+    | {name: f"{name}_mwh" for name in ("saving", "added_saving", "added_saving_bound")}
+    | {f"{cost}_with_battery": f"{volume}_with_battery" for cost, volume in _SUMS.items()}
+    | {column.name: f"{column.name}_mwh" for column in _BATTERY if "saving" in column.name and column.unit == MONEY},
     "settlement_members": {f"{name}_cost": f"{name}_mwh" for name in ("alone", *RULES)}
     | {"shapley_standard_error": "shapley_standard_error_mwh"},
     "settlement_rules": {name: f"{name}_mwh" for name in ("worst_excess", "excess_bound")},

@@ -1,19 +1,23 @@
 """settlement: a pool's imbalance cost, each member's part of it, and the best candidates to sign."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from windpool_shared.arrays import Floats
+from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import Answer, Status
 from windpool_shared.studies.settlement.metrics import Accounts, Group, Shapley, largest_gap
-from windpool_shared.studies.settlement.parameters import MOST_ENUMERATED, SettlementParameters
+from windpool_shared.studies.settlement.parameters import BATTERY, MOST_ENUMERATED, SettlementParameters
 from windpool_shared.studies.settlement.problem import Book
 from windpool_shared.studies.settlement.tables import SIGNING
 from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
 from windpool_worker.studies import PlainModel
+from windpool_worker.studies.settlement.battery import Batteries
 from windpool_worker.studies.settlement.branch_and_cut import branch_and_cut
 from windpool_worker.studies.settlement.enumeration import exact_shapley, greatest_excess, group_costs
 from windpool_worker.studies.settlement.formulation import plain_model, solve_plain
@@ -26,11 +30,46 @@ _OUT_OF_CUTS = (
     "The sums and the shares stand, but max_cuts ran out before the best group was proved. The tables have each "
     "group's bound. Raise max_cuts to narrow them."
 )
+_MOST_KEPT = 8
+"""A set-up keeps so many allocations, since a grid may vary other settings faster than the battery."""
 
-prepare = Book.of
+
+class Setup:
+    """A set-up's arrays, and the work that scenarios share if they differ only in their battery."""
+
+    def __init__(self, parameters: SettlementParameters, dataset: Dataset) -> None:
+        self.book = Book.of(parameters, dataset)
+        self.batteries = lru_cache(_MOST_KEPT)(partial(Batteries, self.book))
+        """Returns the `Batteries` of a fee and an efficiency."""
+        self._allocations: dict[tuple[str, str], tuple[Answer, str]] = {}
+
+    def allocation(self, parameters: SettlementParameters, solver: Solver) -> Answer:
+        """Return the answer without a battery. One that the time limit has cut short is never used again."""
+        key = parameters.model_dump_json(exclude=set(BATTERY)), solver.choice
+        if key in self._allocations:
+            answer, solver.name = self._allocations[key]
+            return answer
+        answer = _allocate(parameters, self.book, solver)
+        if answer.settled:
+            self._allocations[key] = answer, solver.name
+            if len(self._allocations) > _MOST_KEPT:
+                del self._allocations[next(iter(self._allocations))]
+        return answer
 
 
-def solve(parameters: SettlementParameters, book: Book, solver: Solver) -> Answer:
+prepare = Setup
+
+
+def solve(parameters: SettlementParameters, setup: Setup, solver: Solver) -> Answer:
+    answer = setup.allocation(parameters, solver)
+    if not (parameters.has_battery and answer.metrics):
+        return answer
+    batteries = setup.batteries(parameters.imbalance_fee, parameters.battery_efficiency)
+    return replace(answer, metrics={**answer.metrics, **batteries.metrics(parameters, answer.metrics)})
+
+
+def _allocate(parameters: SettlementParameters, book: Book, solver: Solver) -> Answer:
+    """Settle the pool without a battery, share out its cost, and choose among the candidates."""
     accounts, errors = Accounts(parameters, book), book.members.errors
     costs, shapley = _shapley(parameters, accounts, errors)
     milps = _Milps(parameters, solver)
@@ -57,8 +96,11 @@ def solve(parameters: SettlementParameters, book: Book, solver: Solver) -> Answe
     return Answer(status, message, gap, metrics, details, milps.proof)
 
 
-def plain_models(parameters: SettlementParameters, book: Book, solver: Solver, answer: Answer) -> Iterator[PlainModel]:
+def plain_models(
+    parameters: SettlementParameters, setup: Setup, solver: Solver, answer: Answer
+) -> Iterator[PlainModel]:
     """Yield the MILP of the best candidates to sign, if any are wanted, and of each rule's best group to leave."""
+    book = setup.book
     accounts, objective = Accounts(parameters, book), "which minimises the negative of their gain"
     if parameters.add_sites and len(book.candidates):
         model, _ = plain_model(Selection.of_signing(accounts, parameters.add_sites))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from windpool.collect.view import Row
+from windpool.studies.settlement.verify.battery import BatteryLedger
 from windpool.studies.settlement.verify.bounds import Gains
 from windpool.studies.settlement.verify.ledger import History, Ledger
 from windpool.studies.settlement.verify.shapley import (
@@ -79,7 +80,11 @@ class _Audit:
         metrics = ledger.pool() | _ratios(self._row) | (self._signing() if self._is_signing else {})
         if self._is_priced:
             metrics |= _cut_interval(self._history.days, self._row["settlement_days"], self._parameters.seed)
-        yield from self._table_faults(MAIN, [metrics], ledger.signing_turnover)
+        if self._parameters.battery_mwh and self._parameters.battery_mw:
+            yield from self._faults_with_battery(metrics)
+        else:
+            no_battery = {"battery_saving": 0.0, "split_battery_saving": 0.0}
+            yield from self._table_faults(MAIN, [metrics | no_battery], ledger.signing_turnover)
         yield from self._table_faults(_MEMBERS, self._members(), ledger.turnover)
         yield from self._table_faults(_RULES, rules, ledger.turnover)
         yield from self._table_faults(_CANDIDATES, self._candidates(), ledger.signing_turnover)
@@ -94,6 +99,17 @@ class _Audit:
             yield from _bound_faults("added_saving_bound", metrics, least, ledger.signing_turnover)
         gap = max(metrics.get("added_saving_gap", 0.0), *(rule["excess_gap"] for rule in rules))
         yield from gap_faults(self._row, gap, self._parameters.mip_gap)
+
+    def _faults_with_battery(self, metrics: Row) -> Iterator[Message]:
+        """Yield the faults in the main table, given its values without a battery."""
+        parameters, power_mw = self._parameters, self._row["matching_battery_mw"]
+        battery = BatteryLedger(parameters, self._history)
+        energy_mwh = None if power_mw is None else power_mw * parameters.battery_mwh / parameters.battery_mw
+        sums = battery.sums(metrics["alone_cost"], metrics["pooled_cost"])
+        sums |= {"matching_battery_mw": power_mw, "matching_battery_mwh": energy_mwh}
+        turnover = self._ledger.signing_turnover + battery.turnover
+        yield from self._table_faults(MAIN, [metrics | sums], turnover)
+        yield from battery.matching_faults(power_mw, float(self._stored(MAIN, "saving")[0]), _SUMS_TOLERANCE * turnover)
 
     def _table_faults(self, table: str, rows: list[Row], turnover: float) -> Iterator[Message]:
         """Yield the cells that differ from the recomputed rows. A column that those lack must be null."""
@@ -143,6 +159,7 @@ class _Audit:
         return [
             sums
             | {f"{name}_per_mwh": _per_mwh(stored, name) for name in ("alone_cost", "added_cost", "saving")}
+            | (_quote(sums["day_ahead_value"], stored) if self._is_priced else {})
             | {"chosen": bool(stored["chosen"])}
             for sums, stored in zip(self._ledger.candidates(), self._row[_CANDIDATES], strict=True)
         ]
@@ -198,6 +215,14 @@ def _ratios(row: Row) -> Row:
         "pooled_cost_per_mwh": _per_mwh(row, "pooled_cost"),
         "capture_price": _per_mwh(row, "day_ahead_value"),
     }
+
+
+def _quote(day_ahead_value: float, candidate: Row) -> Row:
+    """Return a candidate's two prices, from the recomputed value of its output. Empty if it has no output."""
+    if not (output_mwh := candidate["output_mwh"]) > 0:
+        return {}
+    capture_price = day_ahead_value / output_mwh
+    return {"capture_price": capture_price, "break_even_price": capture_price - candidate["added_cost"] / output_mwh}
 
 
 def _per_mwh(row: Row, name: str) -> float | None:

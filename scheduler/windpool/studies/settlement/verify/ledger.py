@@ -31,7 +31,7 @@ class Meters:
     errors: Floats
     """Output less forecast, in MWh: a row a site, a column a step."""
     output_mwh: Floats
-    day_ahead_value: float
+    day_ahead_value: Floats
 
 
 class History:
@@ -41,6 +41,7 @@ class History:
         dataset = known_data(parameters, dataset)
         steps = steps_of(parameters, dataset)
         self._kept, self.steps_left_out = ~steps.incomplete, int(steps.incomplete.sum())
+        self.step_hours = steps.hours
         self.basis, prices = _prices(parameters, steps)
         self.day_ahead, self.surplus, self.deficit = (price[self._kept] for price in prices)
         dates = [local_time(start, steps.zone).date().isoformat() for start in steps.starts[self._kept].tolist()]
@@ -60,14 +61,14 @@ class History:
 
     def _meters(self, steps: Window, names: Sequence[str], chosen: Ints, capacity_mw: Floats) -> Meters:
         errors = np.empty((len(chosen), len(self.day_ahead)))
-        output_mwh, value = np.empty(len(chosen)), 0.0
+        output_mwh, value = np.empty(len(chosen)), np.empty(len(chosen))
         for row, site in enumerate(chosen):
             output, sold = (
                 capacity_mw[row] * steps.hours * factors[:, site][self._kept]
                 for factors in (steps.actual, steps.forecast)
             )
             errors[row], output_mwh[row] = output - sold, output.sum()
-            value += float(output @ self.day_ahead)
+            value[row] = output @ self.day_ahead
         return Meters([names[site] for site in chosen], capacity_mw, errors, output_mwh, value)
 
 
@@ -123,8 +124,8 @@ class Ledger:
             "saving": alone_cost - self._pooled_cost,
             "alone_mwh": sum(self._own_volumes),
             "pooled_mwh": float(np.abs(self.net_error).sum()),
-            "day_ahead_value": members.day_ahead_value,
-            "revenue": members.day_ahead_value - self._pooled_cost,
+            "day_ahead_value": float(members.day_ahead_value.sum()),
+            "revenue": float(members.day_ahead_value.sum()) - self._pooled_cost,
             "alone_cvar": sum(cvar_by_sorting(days, self._alpha) for days in self._own_days),
             "one_owner_cvar": cvar_by_sorting(self._alone_days, self._alpha),
             "pooled_cvar": cvar_by_sorting(self._pooled_days, self._alpha),
@@ -160,9 +161,16 @@ class Ledger:
 
     def candidates(self) -> list[Row]:
         candidates, rows = self._history.candidates, []
+        pooled_cvar = cvar_by_sorting(self._pooled_days, self._alpha)
         for site, error in enumerate(candidates.errors):
             alone, added = self._cost(error), self._cost(self.net_error + error) - self._pooled_cost
-            rows.append(self._site(candidates, site, alone) | {"added_cost": added, "saving": alone - added})
+            sums = {
+                "added_cost": added,
+                "saving": alone - added,
+                "added_cvar": cvar_by_sorting(self._daily_costs(self.net_error + error), self._alpha) - pooled_cvar,
+                "day_ahead_value": float(candidates.day_ahead_value[site]),
+            }
+            rows.append(self._site(candidates, site, alone) | sums)
         return rows
 
     def signing(self, chosen: Flags) -> Row:
