@@ -44,7 +44,8 @@ def battery_points(subject: Subject) -> Iterator[Point]:
         lead = "" if others else f"These are the ends of {len(comparable):,} scenarios. "
         ends = map(subject.scenarios.row, dict.fromkeys([savings.idxmin(), savings.idxmax()]))
         told = (f"{_where(subject, one)} it {_effect(subject, one)}." for one in others or ends)
-        yield "And at other settings?", Message("other-batteries", lead + " ".join(told), scenarios=len(comparable))
+        text = Message("other-batteries", lead + " ".join(told), scenarios=len(comparable))
+        yield "The battery at other settings?", text
 
 
 def _cells(row: Row, *names: str) -> Row:
@@ -90,7 +91,7 @@ def _four_ways(subject: Subject) -> Iterator[str]:
     )
     saving, split_saving = _cells(row, "battery_saving", "split_battery_saving").values()
     if split_saving > max(saving, 0) and told(split_saving) != told(saving) and split > both:
-        yield f"Split, it saves more ({told(split_saving)}), and still leaves the sites worse off."
+        yield f"Split, it saves more ({told(split_saving)}), and still leaves the sites worse off than pooled with it."
     if row["matching_battery_mwh"] is None:
         yield "No battery of these hours was found, however large, with which separate sites match the pool with none."
     elif row["matching_battery_mwh"]:

@@ -50,10 +50,8 @@ def _four_ways(subject: Subject) -> Iterator[Figure]:
     ]
     y_title = f"Imbalance cost ({subject.money.unit()})" if is_priced(row) else "Imbalance volume (MWh)"
     layout = {"xaxis": categories("How the sites are settled"), "yaxis": axis(y_title), "barmode": "group"}
-    caption = (
-        f"What is left in the end, with a battery of {battery_size(row)}. Sites on their own split it by capacity."
-        f"{subject.at()}"
-    )
+    split = " Sites on their own split it by capacity." if row["sites"] > 1 else ""
+    caption = f"What is left in the end, with a battery of {battery_size(row)}.{split}{subject.at()}"
     yield Figure("Pooling and a battery", caption, traces, layout)
 
 
@@ -83,10 +81,11 @@ def _battery_sizes(subject: Subject) -> Iterator[Figure]:
 
 def _of_one_scenario(subject: Subject) -> Iterator[Figure]:
     members, candidates, months = (subject.detail(f"settlement_{name}") for name in ("members", "candidates", "months"))
+    at = subject.at(*BATTERY) + (" No battery is counted." if has_battery(subject.scenarios.solved).any() else "")
     if not is_priced(subject.row):
-        yield from _volumes(members, candidates, months, subject.at(*BATTERY))
+        yield from _volumes(members, candidates, months, at)
         return
-    at = f" Settled at {prices_of(subject.row, subject.money)}.{subject.at(*BATTERY)}"
+    at = f" Settled at {prices_of(subject.row, subject.money)}.{at}"
     per_mwh = axis(f"Imbalance cost<br>({subject.money.unit('per MWh of output')})")
     yield _months(subject, months, at)
     yield _days(subject, at)

@@ -103,14 +103,15 @@ def _volume_effect(row: Row) -> Message:
 def points(subject: Subject) -> Iterator[Point]:
     row, money, in_money = subject.row, subject.money, is_priced(subject.row)
     members, candidates = subject.detail("settlement_members"), subject.detail("settlement_candidates")
+    at = subject.at(*BATTERY) + (" These figures are without the battery." if has_battery(row) else "")
     if in_money:
         capacities_are_peaks = subject.view.dataset.sites.unrated_names >= set(members["site"])
-        yield "How much money?", _costs(row, money, capacities_are_peaks) + subject.at()
+        yield "How much money?", _costs(row, money, capacities_are_peaks) + at
         if row["sites"] > 1 and row["volume_cut"]:
             yield "Why?", _reason(row, money)
             yield "On the worst days?", _risk(row, money)
     else:
-        yield "What is settled?", _volume_settled(row) + subject.at()
+        yield "What is settled?", _volume_settled(row) + at
         worth = "That depends on the market. Under a single imbalance price, less volume saves nothing but fees."
         yield "How much money?", f"{worth} {FOR_MONEY}"
     yield from battery_points(subject)
