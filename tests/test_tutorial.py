@@ -80,6 +80,8 @@ def test_the_tutorial(typed):
                     assert_quotes(quoted, printed[-1])
             case "sh":
                 typed(text)
+            case "csv" if name == "offers.csv":
+                assert Path(name).read_text(encoding="utf-8").startswith(text)
             case "csv" if name:
                 assert_excerpt(name, text)
             case "csv":

@@ -5,6 +5,7 @@ The names in `__all__` are the whole Python interface.
 
 from windpool.present.images.mapping import Figures
 from windpool.study_file.init import init
+from windpool.sweeps.bid import bid
 from windpool.sweeps.debug import Diagnosis, debug
 from windpool.sweeps.plan import Plan, plan
 from windpool.sweeps.query import query
@@ -19,6 +20,7 @@ __all__ = [
     "Plan",
     "RunError",
     "Sweep",
+    "bid",
     "debug",
     "demo",
     "init",

@@ -28,6 +28,7 @@ from windpool.cli.options import (
     StudyArgument,
     SweepArgument,
     ThreadsOption,
+    parse_settings,
 )
 from windpool.cli.printing import print_files, print_outcome, print_plan, print_status, print_verdict
 from windpool.cli.terminal import say, show_log, tell
@@ -36,6 +37,7 @@ from windpool.output_files import is_stream
 from windpool.reading.rts_gmlc import CREDIT
 from windpool.settings import DEFAULT_STORE, DEFAULT_WAIT, solver_choice
 from windpool.study_file.sample_files import write_sample_files
+from windpool.sweeps.bid import TOMORROW
 from windpool.sweeps.doctor import FAULT, examine
 from windpool_shared.errors import InputError, RunError, cause_of
 from windpool_shared.phrases import counted, listed
@@ -208,6 +210,26 @@ def debug(
     """Solve one scenario in the foreground, and store nothing."""
     found = windpool.debug(file, scenario, write=write, solver=solver.value, threads=threads, store=store)
     raise typer.Exit(print_diagnosis(found))
+
+
+@app.command()
+def bid(
+    file: FileArgument,
+    day: Annotated[
+        str, typer.Option("--day", metavar="DAY", help="tomorrow, in the study's time zone, or a date.")
+    ] = TOMORROW,
+    output: Annotated[Path, typer.Option(metavar="FILE", help="The .csv file to write.")] = Path("offers.csv"),
+    given: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="PARAMETER=VALUE", help="In place of the study file's own. Repeat it for more."),
+    ] = None,
+    solver: SolverOption = Solver.AUTO,
+    store: StoreOption = DEFAULT_STORE,
+) -> None:
+    """Write one day's offer curves as a file for the exchange."""
+    windpool.bid(file, day, output=output, params=parse_settings(given or []), solver=solver.value, store=store)
+    if not is_stream(output):
+        print(output)
 
 
 @app.command()

@@ -1,10 +1,14 @@
 """The choices, options and arguments that the commands share."""
 
+import tomllib
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from windpool_shared.errors import refusal
+from windpool_shared.phrases import quoted
 
 
 class Solver(StrEnum):
@@ -76,3 +80,17 @@ StudyArgument = Annotated[
 ]
 FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help="A study file.")]
 SweepArgument = Annotated[str, typer.Argument(metavar="SWEEP", help="A sweep's name, as windpool status lists it.")]
+
+
+def parse_settings(given: list[str]) -> dict[str, Any]:
+    """Return the values of `--set PARAMETER=VALUE`. Each is written as in a study file, but a text needs no quotes."""
+    settings = {}
+    for setting in given:
+        name, equals, value = (part.strip() for part in setting.partition("="))
+        if not equals:
+            raise refusal("not-a-setting", f"--set: {quoted(setting)} has no value. Write it like --set beta=0.")
+        try:
+            settings[name] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[name] = value
+    return settings
