@@ -60,6 +60,8 @@ class Outputs:
     """Whether one of the drawings is a map of the sites. If not, the report adds its own."""
     leading: str | None = None
     """The derived table to print in place of the main one, if it has any rows."""
+    printed_first: str | None = None
+    """A derived table that only some sweeps have rows of, and that is then printed in place of `leading`."""
     ranked: Callable[[SweepView], pa.Table] = lambda view: view.main
     """Returns the rows of the main table among which the parameters are ranked."""
     recheck_columns: Callable[[Dataset], Callable[[pa.Table], Flags]] | None = None

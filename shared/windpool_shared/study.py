@@ -47,6 +47,18 @@ class PlainLp(Generic[P]):
     """The metric that holds its least cost."""
 
 
+@dataclass(frozen=True)
+class Baselines(Generic[P]):
+    """Scenarios that a study adds to a sweep, to set others against. Only its derived tables read them."""
+
+    of: Callable[[P, Dataset], P | None]
+    """Returns a scenario's baseline, or None if it needs none. Such a scenario serves as the baseline of others."""
+    differ_in: tuple[str, ...]
+    """The parameters in which a baseline may differ from its scenarios."""
+    words: str
+    """What a baseline is, for a notice."""
+
+
 def check_all_days(series: tuple[str, ...]) -> Callable[[Sequence[Parameters], Dataset, GapPolicy], list[Message]]:
     """Make the `check` of a study that reads these series on all the days that they have."""
 
@@ -91,6 +103,12 @@ class Study(Generic[P]):
     """Whether the order of the steps matters, so that short gaps are bridged instead of dropped."""
     sites_alone: Callable[[P], bool] = lambda parameters: False
     """Whether each site of a scenario's pool is also run as a pool of its own."""
+    baselines: Baselines[P] | None = None
+    analysis_parameters: tuple[str, ...] = ()
+    """Those that change no answer, and that only derived tables read, from the sweep's list of scenarios.
+
+    They are in no id and no answer, so a change in one solves nothing anew. `Parameters.row` must leave them out.
+    """
     mix_parameters: tuple[str, ...] = ()
     """Those that only set the shares. They change nothing for a site alone, so its run serves all their values."""
     series_used: Callable[[P], Iterable[str]] | None = None
@@ -131,7 +149,11 @@ class Study(Generic[P]):
         return self.own is not None and self.own.file is None
 
     def parameter_columns(self) -> tuple[Column, ...]:
-        return parameter_columns(self.parameters)
+        return tuple(one for one in parameter_columns(self.parameters) if one.name not in self.analysis_parameters)
+
+    @property
+    def not_in_ids(self) -> tuple[str, ...]:
+        return NOT_IN_IDS, *self.analysis_parameters
 
     def mix_only(self, sites: Sites) -> tuple[str, ...]:
         """Return the parameters that change nothing for a site alone. An unrated site gets its capacity in `train`."""
@@ -142,11 +164,11 @@ class Study(Generic[P]):
 
     def scenario_id(self, parameters: P, data_digest: str) -> str:
         """Return a scenario's id. It leaves out parameters at their default, so that a new one changes no old id."""
-        defaults = self.defaults()
+        defaults, left_out = self.defaults(), self.not_in_ids
         chosen = {
             name: value
             for name, value in parameters.model_dump(mode="json").items()
-            if value != defaults[name] and name != NOT_IN_IDS
+            if value != defaults[name] and name not in left_out
         }
         if correction := self.correction(parameters):
             chosen[CORRECTION] = correction

@@ -108,7 +108,7 @@ def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
     name, table = _leading_table(view, outputs)
     # A setting that is the same in every row does not tell them apart.
     settings = {column.name for column in view.study.parameter_columns()} | {"status"}
-    settings -= {"pool"} if name == outputs.leading else set()
+    settings -= {"pool"} if name != view.study.name else set()
     filled = [one for one in outputs.printed if one in table.column_names and table[one].null_count < len(table)]
     filled = [
         one for one in filled if one not in outputs.unprinted_if_zero or pc.any(pc.not_equal(table[one], 0)).as_py()
@@ -126,8 +126,9 @@ def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
 
 
 def _leading_table(view: SweepView, outputs: Outputs) -> tuple[str, pa.Table]:
-    if outputs.leading and len(table := view.table(outputs.leading)):
-        return outputs.leading, table
+    for name in filter(None, (outputs.printed_first, outputs.leading)):
+        if len(table := view.table(name)):
+            return name, table
     return view.study.name, view.main
 
 

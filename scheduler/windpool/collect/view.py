@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from windpool.collect.own_results import with_stored_results
 from windpool.reading.suspects import Suspicion, suspicions
@@ -25,7 +26,7 @@ from windpool_shared.study import Study, no_correction
 Row: TypeAlias = dict[str, Any]
 Made = TypeVar("Made")
 
-ANALYSIS_REVISION = 2
+ANALYSIS_REVISION = 3
 """Raised when a change alters the values of a derived table, so that those of earlier releases are made again."""
 
 
@@ -55,8 +56,23 @@ class SweepView:
         return suspicions(self.dataset)
 
     @cached_property
-    def main(self) -> pa.Table:
+    def answered(self) -> pa.Table:
+        """The whole main table."""
         return self.table(self.study.name)
+
+    @cached_property
+    def main(self) -> pa.Table:
+        """The main table without `baselines`, so that those count as no part of what is swept."""
+        return self.answered.filter(pc.invert(self._is_baseline)) if self.record.baselines else self.answered
+
+    @cached_property
+    def baselines(self) -> pa.Table:
+        """The main table's rows of the baselines that the study has added."""
+        return self.answered.filter(self._is_baseline) if self.record.baselines else self.answered.slice(0, 0)
+
+    @cached_property
+    def _is_baseline(self) -> pa.ChunkedArray:
+        return pc.is_in(self.answered["scenario"], self.scenarios.ids[-self.record.baselines :])
 
     @cached_property
     def rows(self) -> list[Row]:

@@ -45,7 +45,7 @@ def report_bytes(view: SweepView) -> bytes:
     main, dataset, assets = view.main, view.dataset, files(__name__) / "assets"
     scripts = [files("plotly") / "package_data/plotly.min.js", *(assets / f"{name}.js" for name in _SCRIPTS)]
     with stage("writing the report"):
-        status = count_statuses(view.record, main.select(CAUSE.names))
+        status = count_statuses(view.record, view.answered.select(CAUSE.names))
         page = _TEMPLATES.get_template("report.html").render(
             record=view.record,
             status=status,

@@ -20,7 +20,14 @@ from windpool.study_file.chaining import Chain
 from windpool.study_file.columnar_listing import list_in_columns
 from windpool.study_file.design import with_design
 from windpool.study_file.grid import Grid, Numbers, read_grid
-from windpool.study_file.listing import Listing, ScenarioNotices, combination_count, expand_grid, list_one_by_one
+from windpool.study_file.listing import (
+    Listing,
+    ScenarioNotices,
+    combination_count,
+    expand_grid,
+    list_one_by_one,
+    refuse_swept_analysis,
+)
 from windpool.study_file.parsing import StudyFile, is_model_file, resolve_aliases, table_of
 from windpool.study_file.sensitivity import read_sensitivity
 from windpool.study_file.validation import misplaced_key, unknown_key, validated
@@ -166,6 +173,8 @@ def check_scenarios(parts: StudyParts) -> CheckedStudy:
     study, spec, data, grid, faults = parts.study, parts.spec, parts.data, parts.grid, parts.faults
     notices = list(parts.notices)
     with faults.catching():
+        refuse_swept_analysis(study, grid)
+    with faults.catching():
         firsts = expand_grid(study, grid.only(study.setup), data.dataset)
         setups = {study.setup_of(one): one.only(study.setup) for one in firsts}
         with _naming_columns(data):
@@ -178,6 +187,11 @@ def check_scenarios(parts: StudyParts) -> CheckedStudy:
     if repeats := listing.repeats:
         text = f"{counted(repeats, 'combination')} only repeated a scenario, or differed in time_limit alone."
         notices.append(Message("repeated-scenarios", text, combinations=repeats))
+    if study.baselines and listing.baselines:
+        text = (
+            f"To compare with, the sweep also has {counted(listing.baselines, 'scenario')} of {study.baselines.words}."
+        )
+        notices.append(Message("baselines-added", text, scenarios=listing.baselines))
     return CheckedStudy(
         name=parts.name,
         study=study,

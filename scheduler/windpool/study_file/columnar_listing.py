@@ -27,7 +27,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.digests import short_digests
 from windpool_shared.schema import OutsideSetupError, Parameters
 from windpool_shared.store.scenario_lists import SCHEMA
-from windpool_shared.study import CORRECTION, NOT_IN_IDS, Study
+from windpool_shared.study import CORRECTION, Study
 
 _MOST_TEMPLATES = 50_000
 _SEPARATOR = ", "
@@ -36,7 +36,7 @@ _SEPARATOR = ", "
 def list_in_columns(study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioNotices) -> Listing | None:
     """Return the grid's listing, or None if the study's code reads too many swept parameters for this to help."""
     axes = grid.ordered_axes(study.setup)
-    columnar = {place: _ColumnarAxis(axis, study) for place, axis in enumerate(axes) if _is_uniform(axis)}
+    columnar = {place: _ColumnarAxis(axis, study) for place, axis in enumerate(axes) if _is_uniform(axis, study)}
     while columnar:
         others = [axis for place, axis in enumerate(axes) if place not in columnar]
         if math.prod(len(axis.choices) for axis in others) > _MOST_TEMPLATES:
@@ -55,10 +55,10 @@ def list_in_columns(study: Study[Any], grid: Grid, dataset: Dataset, notices: Sc
     return None
 
 
-def _is_uniform(axis: Axis) -> bool:
-    """Whether an axis has several choices, which all set the same parameters and no time limit."""
+def _is_uniform(axis: Axis, study: Study[Any]) -> bool:
+    """Whether an axis has several choices, which all set the same parameters, and none that ids leave out."""
     # A time limit decides which repeat is kept.
-    if len(axis.choices) < 2 or axis.sets(NOT_IN_IDS):
+    if len(axis.choices) < 2 or any(map(axis.sets, study.not_in_ids)):
         return False
     return isinstance(axis.choices, Numbers) or len({frozenset(choice) for choice in axis.choices}) == 1
 
@@ -120,7 +120,7 @@ def _make_templates(
 ) -> _Templates | None:
     """Run the study's defaults and checks on each combination of these axes, and return the templates.
 
-    None if they are too many, or if the runs of single sites are wanted, since those depend on every parameter.
+    None if they are too many, or if baselines or single sites are wanted, since those depend on every parameter.
     """
     readable = [name for name in study.parameters.model_fields if name not in example]
     found: list[Parameters] = []
@@ -132,7 +132,8 @@ def _make_templates(
         for template in study.expand(study.complete(narrowed, dataset), dataset):
             if written := example.keys() & vars(template).keys():
                 raise OutsideSetupError(min(written))
-            if study.sites_alone(template) or len(found) >= _MOST_TEMPLATES:
+            has_baseline = study.baselines and study.baselines.of(template, dataset)
+            if has_baseline or study.sites_alone(template) or len(found) >= _MOST_TEMPLATES:
                 return None
             found.append(template)
             owners.append(number)
@@ -164,7 +165,7 @@ class _Product:
         """By parameter, each template's member of the object that ids hash."""
         hashed = [(key, one, [t.get(key, one) for t in templates.settings]) for key, one in study.defaults().items()]
         for key, default, values in [*hashed, (CORRECTION, 0, templates.corrections)]:
-            if key != NOT_IN_IDS and any(value != default for value in values):
+            if key not in study.not_in_ids and any(value != default for value in values):
                 members = ["" if value == default else _member_start(key) + json.dumps(value) for value in values]
                 self._chosen[key] = pa.array(members, pa.string())
 

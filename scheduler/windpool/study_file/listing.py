@@ -41,6 +41,8 @@ class Listing:
     """The combinations that only repeated a scenario."""
     parts: Callable[[], Iterator[pa.Table]]
     """Their ids and parameters, which may only be worked out as they are asked for."""
+    baselines: int = 0
+    """How many of them, at the end, are baselines that the study has added."""
 
 
 class ScenarioNotices:
@@ -87,7 +89,11 @@ def expand_grid(study: Study[Any], grid: Grid, dataset: Dataset) -> Iterator[Par
 
 
 def list_one_by_one(study: Study[Any], grid: Grid, dataset: Dataset, notices: ScenarioNotices) -> Listing:
+    baselines: list[Parameters] = []
     scenarios = _with_sites_alone(study, expand_grid(study, grid, dataset), dataset.sites)
+    if study.analysis_parameters:
+        scenarios = _refusing_two_values(study, scenarios)
+    scenarios = _with_baselines(study, scenarios, dataset, baselines)
     limits = array("d")
 
     def parts(show: Callable[[int], None]) -> Iterator[pa.Table]:
@@ -103,7 +109,53 @@ def list_one_by_one(study: Study[Any], grid: Grid, dataset: Dataset, notices: Sc
     with stage("checking the scenarios", combination_count(grid), "Checked") as show:
         everything = ScenarioList.of(parts(show))
     kept = first_of_longest(everything.ids, limits)
-    return Listing(int(kept.sum()), int((~kept).sum()), lambda: everything.parts(kept))
+    return Listing(int(kept.sum()), int((~kept).sum()), lambda: everything.parts(kept), len(baselines))
+
+
+def refuse_swept_analysis(study: Study[Any], grid: Grid) -> None:
+    """Raise InputError if a parameter that changes no answer is crossed with the others, or sampled."""
+    for axis, name in itertools.product(grid.axes, study.analysis_parameters):
+        if axis.sets(name) and len(axis.choices) > 1 and axis.place != "[[cases]]":
+            raise _two_values(name, axis.place)
+
+
+def _refusing_two_values(study: Study[Any], scenarios: Iterable[Parameters]) -> Iterator[Parameters]:
+    """Yield the scenarios. Raises InputError if two differ only in a parameter that changes no answer."""
+    in_ids = [name for name in study.parameters.model_fields if name not in study.not_in_ids]
+    firsts: dict[tuple[object, ...], dict[str, Any]] = {}
+    for scenario in scenarios:
+        values = scenario.values_of(study.analysis_parameters)
+        first = firsts.setdefault(tuple(scenario.values_of(in_ids).values()), values)
+        if differing := [name for name in values if values[name] != first[name]]:
+            raise _two_values(differing[0], "[[cases]]")
+        yield scenario
+
+
+def _two_values(name: str, place: str) -> InputError:
+    text = (
+        f"{place} {name}: this changes no scenario, so each can have only one value of it. Give one under [params]. "
+        "To try another, change it and run again: nothing is solved anew."
+    )
+    return refusal("one-value-only", text, parameter=name)
+
+
+def _with_baselines(
+    study: Study[Any], scenarios: Iterable[Parameters], dataset: Dataset, added: list[Parameters]
+) -> Iterator[Parameters]:
+    """Yield the scenarios, and then the baselines that they need and do not hold. Those are also put in `added`."""
+    if study.baselines is None:
+        yield from scenarios
+        return
+    ignored = {*study.not_in_ids, *study.baselines.differ_in}
+    compared = [name for name in study.parameters.model_fields if name not in ignored]
+    lacking: dict[tuple[object, ...], Parameters | None] = {}
+    for scenario in scenarios:
+        yield scenario
+        settings, baseline = tuple(scenario.values_of(compared).values()), study.baselines.of(scenario, dataset)
+        if baseline is None or settings not in lacking:
+            lacking[settings] = baseline
+    added += [baseline for baseline in lacking.values() if baseline is not None]
+    yield from added
 
 
 def _with_sites_alone(study: Study[Any], scenarios: Iterable[Parameters], sites: Sites) -> Iterator[Parameters]:

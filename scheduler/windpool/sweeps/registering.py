@@ -62,6 +62,7 @@ def settings_of(checked: CheckedStudy) -> Settings:
         revision=checked.study.revision,
         data=checked.data.dataset.digest,
         scenario_list=checked.scenarios.digest,
+        baselines=checked.listing.baselines,
         sensitivity=checked.sensitivity,
         inputs=checked.tracker.inputs if checked.tracker else None,
     )

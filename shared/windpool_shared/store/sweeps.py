@@ -80,6 +80,7 @@ class Settings(BaseModel):
     revision: int
     data: str
     scenario_list: str
+    baselines: int
     sensitivity: SensitivityPlan
     inputs: Inputs | None
     """Of a user's model, as far as they are known yet."""
@@ -114,6 +115,8 @@ class SweepRecord(BaseModel):
     data: str
     scenario_list: str
     scenarios: int
+    baselines: int = 0
+    """How many of them, at the end of the list, are baselines that the study has added."""
     created: datetime
     study_file: str
     summary: DataSummary

@@ -49,6 +49,18 @@ FAULTS = {
         'plans[name] = market.idle(market.used) if name == "forecast_plan" else _plan_under_certainty(market, solver)',
         "forecast_plan",
     ),
+    "the battery knows the whole day": Fault(
+        "worker/windpool_worker/studies/bidding/__init__.py",
+        "name in IN_REAL_TIME and market.parameters.has_battery",
+        "False",
+        "by what was known then",
+    ),
+    "the battery is set against bidding the forecast": Fault(
+        "scheduler/windpool/studies/bidding/battery.py",
+        'days["realised_profit"] - without["realised_profit"]',
+        'days["realised_profit"] - days["forecast_plan_profit"]',
+        "bidding_battery",
+    ),
     "a surplus is paid the price of a deficit": Fault(
         "worker/windpool_worker/studies/bidding/trials.py",
         "np.where(is_surplus, prices.surplus, prices.deficit)",
@@ -80,6 +92,6 @@ def test_verify_finds_the_fault(name):
     for key, frame in data.items():
         frame.to_csv(f"{key}.csv", index=key != "sites")
     files = "\n".join(f'{key} = "{key}.csv"' for key in data)
-    # With a battery the worker may have to compile its kernels, so only the fault that needs one has it.
+    # With a battery the worker may have to compile its kernels, so only the faults that need one have it.
     Path("study.toml").write_text(STUDY_FILE.format(files=files, battery_mwh=20 * ("battery" in name)), "utf-8")
     assert_verify_finds(FAULTS[name], "study.toml")

@@ -135,7 +135,7 @@ class RowsByMetric:
         return table.select([name for name in table.column_names if name in needed])
 
     def _of_scenarios(self, table: pa.Table, dropped: int = 0) -> RankedRows:
-        unattempted = self._view.record.scenarios - len(self._view.main)
+        unattempted = self._view.record.scenarios - self._view.record.baselines - len(self._view.main)
         return RankedRows(table, self._parameters, _is_solved(table).to_numpy(), unattempted + dropped)
 
     def _count_unsolved(self, table: pa.Table) -> int:

@@ -12,6 +12,7 @@ from windpool.studies.bidding.pooling import pools_of
 from windpool_shared.arrays import Floats
 from windpool_shared.components.intervals import interval_of_sum
 from windpool_shared.components.pooling import cut, cuts
+from windpool_shared.messages import Message
 from windpool_shared.schema import Column
 from windpool_shared.studies.bidding import STUDY
 from windpool_shared.units import COUNT, MONEY, MWH, SHARE, TEXT
@@ -101,6 +102,12 @@ def is_settled(days: pd.DataFrame) -> "pd.Series[bool]":
     return days["realised_profit"].notna() | days["realised_imbalance_mwh"].notna()
 
 
+def as_rows(totals: pd.DataFrame) -> list[Row]:
+    """Return the rows of a frame that is indexed by backtest, with that number as `backtest`, and None for NaN."""
+    records = totals.reset_index().to_dict("records")
+    return [{str(name): None if pd.isna(value) else value for name, value in cells.items()} for cells in records]
+
+
 class Backtests:
     """A sweep's backtests: the scenarios that differ in nothing but their day, if any of them is settled."""
 
@@ -149,10 +156,7 @@ class Backtests:
     def total_for(self, row: Row) -> Row:
         """Return the row of the backtest that a scenario belongs to, with its number as `backtest`. Empty if none."""
         number = self.numbers.get(self._scenarios.position(row["scenario"]))
-        if number not in self.totals.index:
-            return {}
-        cells = self.totals.loc[[number]].reset_index().to_dict("records")[0]
-        return {str(name): None if pd.isna(value) else value for name, value in cells.items()}
+        return as_rows(self.totals.loc[[number]])[0] if number in self.totals.index else {}
 
     def days_of(self, total: Row) -> pd.DataFrame:
         """Return a backtest's settled days, in order."""
@@ -164,6 +168,16 @@ class Backtests:
 
 
 backtests_of = once_a_sweep(Backtests)
+
+
+def when_text(total: Row) -> str:
+    """Return the words that open a sentence on a backtest, such as "Over 91 days"."""
+    return f"On {total['first_day']}" if total["days"] == 1 else f"Over {total['days']:,} days"
+
+
+def quoting(code: str, sentence: str, row: Row, *columns: str) -> Message:
+    """Return a sentence together with the cells that it quotes."""
+    return Message(code, sentence, **{name: row[name] for name in columns})
 
 
 def _intervals(gains: Floats, pooled_costs: Floats, alone_costs: Floats) -> list[float]:

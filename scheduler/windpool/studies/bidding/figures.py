@@ -10,10 +10,12 @@ from windpool.present.charts import Trace, axis_of, categories, each_named_once,
 from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool.studies.bidding.backtest import backtests_of
+from windpool.studies.bidding.battery import batteries_of
+from windpool.studies.bidding.battery_figures import battery_by_day, battery_by_size
 from windpool.studies.bidding.finding import is_priced_by_spread, mean_profit
 from windpool.studies.bidding.pooling import IN_SAMPLE
 from windpool_shared.arrays import Floats
-from windpool_shared.studies.bidding.parameters import BiddingParameters
+from windpool_shared.studies.bidding.parameters import BATTERY_SIZE, BiddingParameters
 from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.sources import make_setup
 
@@ -26,6 +28,9 @@ _TIME_OF_DAY = "Time of day (hours)"
 
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
     backtests = backtests_of(scenarios.view)
+    if len(batteries_of(scenarios.view).days):
+        yield Drawing(battery_by_size, across=[*BATTERY_SIZE, *backtests.by_day])
+        yield Drawing(battery_by_day, across=backtests.by_day)
     yield Drawing(_gain_by_day, across=backtests.by_day)
     if len(backtests.days):
         yield Drawing(_realised_netting, across=["pool", *backtests.by_day])

@@ -1,22 +1,28 @@
-"""The bidding study's finding. A backtest leads with its gain, whatever its sign."""
+"""The bidding study's finding. A backtest leads with what its battery or its curves gained, whatever the sign."""
 
 from collections.abc import Iterator
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.money import Money
+from windpool.analysis.signs import Signed, sign_change
 from windpool.collect.view import Row
 from windpool.present.comparison import Wording, mixes_compared
 from windpool.present.finding import NO_CLEAR_EFFECT, Point, interval_text, spans_zero
-from windpool.studies.bidding.backtest import backtests_of, left_to_default
+from windpool.studies.bidding import backtest, battery
+from windpool.studies.bidding.backtest import backtests_of, left_to_default, quoting, when_text
+from windpool.studies.bidding.battery import batteries_of
+from windpool.studies.bidding.battery_finding import battery_headline, battery_points
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted
 from windpool_shared.studies.bidding.auction import FEWEST_REPLAYED_DAYS, has_real_imbalance_prices
-from windpool_shared.studies.bidding.parameters import BiddingParameters
+from windpool_shared.studies.bidding.parameters import OF_THE_BATTERY, BiddingParameters
 
 _MOST_OTHER_BACKTESTS = 4
 _LEAST_GAP_SHOWN = 1e-4
 _POOLING = "What does pooling save?"
+_OF_CURVES = Signed("the offer curves earned more than bidding the forecast", "less", "gain", table=backtest.TABLE)
+_OF_BATTERY = Signed("a battery added to the profit", "took from it", "added", table=battery.TABLE)
 
 
 def mean_profit(row: Row) -> tuple[str, str]:
@@ -30,8 +36,14 @@ def is_priced_by_spread(row: Row) -> bool:
 
 
 def headline(subject: Subject) -> Iterator[Message]:
-    """Yield what the backtest gained. Without one, yield what pooling saves, or else what the offers earn."""
-    if total := backtests_of(subject.view).total_for(subject.row):
+    """Yield what a backtest's battery or curves gained. Else yield what pooling saves, or what the offers earn."""
+    of_battery = batteries_of(subject.view).total_for(subject.row)
+    has_worth = of_battery.get("added") is not None
+    if change := sign_change(subject.view, _OF_BATTERY if has_worth else _OF_CURVES):
+        yield change
+    if has_worth:
+        yield from battery_headline(subject, of_battery)
+    elif total := backtests_of(subject.view).total_for(subject.row):
         yield _volume_headline(total) if total["realised_profit"] is None else _gain_headline(total, subject.money)
     elif subject.effect.get("netting_cut") is not None:
         yield _netting_headline(subject)
@@ -41,6 +53,10 @@ def headline(subject: Subject) -> Iterator[Message]:
 
 def points(subject: Subject) -> Iterator[Point]:
     row, total = subject.row, backtests_of(subject.view).total_for(subject.row)
+    if of_battery := batteries_of(subject.view).total_for(row):
+        yield from battery_points(subject, of_battery)
+    if of_battery.get("added") is not None:
+        yield "With that battery in both, did the curves beat the forecast?", _gain_headline(total, subject.money)
     if total and total["realised_profit"] is None:
         yield "How much imbalance was there?", _describe_volume(subject, total)
     elif total:
@@ -54,21 +70,13 @@ def points(subject: Subject) -> Iterator[Point]:
         yield from mixes_compared(subject, earned, *left_to_default(subject.scenarios, "wind_mw", "pv_mw"))
 
 
-def _quoting(code: str, sentence: str, row: Row, *columns: str) -> Message:
-    return Message(code, sentence, **{name: row[name] for name in columns})
-
-
-def _when(total: Row) -> str:
-    return f"On {total['first_day']}" if total["days"] == 1 else f"Over {total['days']:,} days"
-
-
 def _volume_headline(total: Row) -> Message:
     if (share := total["imbalance_mwh_cut"]) is None:
         size, quoted = f"{total['imbalance_mwh']:,.0f} MWh more", "imbalance_mwh"
     else:
         size, quoted = f"{abs(share):.1%} {'less' if share >= 0 else 'more'}", "imbalance_mwh_cut"
-    text = f"{_when(total)}, the offer curves left {size} imbalance than bidding the forecast."
-    return _quoting("backtest-volume", f"{text} That is volume, not money.", total, "days", quoted)
+    text = f"{when_text(total)}, the offer curves left {size} imbalance than bidding the forecast."
+    return quoting("backtest-volume", f"{text} That is volume, not money.", total, "days", quoted)
 
 
 def _gain_headline(total: Row, money: Money) -> Message:
@@ -78,9 +86,9 @@ def _gain_headline(total: Row, money: Money) -> Message:
         size, quoted, number_format = f"{abs(total['gain']):.2%}", "gain", "+.2%"
     more = "more" if total["profit_gained"] >= 0 else "less"
     interval = interval_text(total[f"{quoted}_low"], total[f"{quoted}_high"], number_format)
-    text = f"{_when(total)}, the offer curves earned {size} {more} than bidding the forecast{interval}."
+    text = f"{when_text(total)}, the offer curves earned {size} {more} than bidding the forecast{interval}."
     text += " One day proves nothing." if total["days"] == 1 else ""
-    return _quoting("backtest-gain", text, total, "days", quoted, f"{quoted}_low", f"{quoted}_high")
+    return quoting("backtest-gain", text, total, "days", quoted, f"{quoted}_low", f"{quoted}_high")
 
 
 def _netting_headline(subject: Subject) -> Message:
@@ -103,21 +111,21 @@ def _offers_headline(row: Row, money: Money) -> Message:
             f"The offers earn {money(row['fresh_profit'])} a day on outcomes that they were not fitted to, "
             f"and {money(row['expected_profit'])} in-sample."
         )
-        return _quoting("fresh-profit", text, row, "fresh_profit", "expected_profit")
+        return quoting("fresh-profit", text, row, "fresh_profit", "expected_profit")
     if row["replayed_days"]:
         text = (
             f"{offers} earn an expected {money(row['replayed_profit'])}, and {money(row['cvar'])} in {_tail(row)} of "
             f"days, at the errors and real imbalance prices of the last {row['replayed_days']} known days."
         )
-        return _quoting("replayed-profit", text, row, "replayed_profit", "cvar", "replayed_days")
+        return quoting("replayed-profit", text, row, "replayed_profit", "cvar", "replayed_days")
     if row["cvar"] is None:
         text = f"{offers} are for {_output_text(row)}. Their risk cannot be told."
-        return _quoting("output-only", text, row, "available_mwh", "curtailed_mwh", "thermal_mwh")
+        return quoting("output-only", text, row, "available_mwh", "curtailed_mwh", "thermal_mwh")
     text = (
         f"{offers} earn an expected {money(row['expected_profit'])}, and {money(row['cvar'])} in {_tail(row)} of "
         "outcomes. That is in-sample."
     )
-    return _quoting("in-sample-profit", text, row, "expected_profit", "cvar")
+    return quoting("in-sample-profit", text, row, "expected_profit", "cvar")
 
 
 def _describe_volume(subject: Subject, total: Row) -> str:
@@ -152,21 +160,25 @@ def _backtest_points(subject: Subject, total: Row) -> Iterator[Point]:
         f"the imbalance cost by {abs(share):.0%}{interval_text(total['netting_cut_low'], total['netting_cut_high'])}: "
         f"the same capacities, each bidding on its own, paid {money(total['alone_imbalance_cost'])}."
     )
-    yield "What did pooling save?", _quoting("realised-netting", text, total, "netting_cut", "alone_imbalance_cost")
+    yield "What did pooling save?", quoting("realised-netting", text, total, "netting_cut", "alone_imbalance_cost")
 
 
 def _other_backtests(subject: Subject, total: Row) -> Iterator[Point]:
     backtests = backtests_of(subject.view)
     priced = backtests.totals.dropna(subset="gain")
+    # The curves' gain at another battery would be mistaken for that battery's own.
+    of_battery = [name for name in OF_THE_BATTERY if name in priced]
+    priced = priced[(priced[of_battery] == [total[name] for name in of_battery]).all(axis=1)]
     others, told = priced[priced.index != total["backtest"]], []
     for position in others.loc[others["pool"] == total["pool"], "position"].head(_MOST_OTHER_BACKTESTS):
         other = backtests.total_for(subject.scenarios.row(position))
-        settings = backtests.at(other, "pool").removeprefix(" This is at ").removesuffix(".")
+        settings = backtests.at(other, "pool", *OF_THE_BATTERY).removeprefix(" This is at ").removesuffix(".")
         verdict = f" ({NO_CLEAR_EFFECT})" if spans_zero(other["gain_low"], other["gain_high"]) else ""
-        told.append(f"At {settings} the gain is {other['gain']:+.2%}{verdict}.")
+        told.append(f"At {settings} the curves' gain is {other['gain']:+.2%}{verdict}.")
     if len(others) > len(told):
         gains = priced["gain"]
-        told.append(f"Over all {len(gains):,} backtests it runs from {gains.min():+.2%} to {gains.max():+.2%}.")
+        span = f"from {gains.min():+.2%} to {gains.max():+.2%}"
+        told.append(f"Over {len(gains):,} backtests the curves' gain over the forecast runs {span}.")
     if told:
         yield "And at other settings?", " ".join(told)
 

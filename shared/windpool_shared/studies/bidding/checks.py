@@ -91,11 +91,14 @@ def conflicts(parameters: BiddingParameters, dataset: Dataset) -> Iterator[Messa
 
 
 def scenario_notices(dataset: Dataset) -> Callable[[BiddingParameters], Iterator[Message]]:
-    """Make the function that says when a day's imbalance has no price."""
+    """Make the function that says when a day's imbalance has no price, or a battery's cost no use."""
 
     def notices(parameters: BiddingParameters) -> Iterator[Message]:
         if parameters.day and not parameters.settle_by_spread and not has_real_imbalance_prices(parameters, dataset):
             yield NO_IMBALANCE_PRICES
+        if parameters.battery_cost is not None and not parameters.day:
+            text = "battery_cost is not used: only a backtest tells what a battery earns. Set day."
+            yield Message("battery-cost-unused", text)
 
     return notices
 

@@ -30,6 +30,8 @@ AS_BUILT_MW = "as-built"
 FILLED_MW = "filled"
 FROM_HISTORY = "history"
 NO_UNITS = units_text([])
+BATTERY_SIZE = ("battery_mwh", "battery_mw")
+OF_THE_BATTERY = (*BATTERY_SIZE, "charge_efficiency", "discharge_efficiency", "soc_start", "soc_min", "battery_cost")
 DRAWN_BY = {
     "price": ("price_mean", "price_std"),
     "wind": ("wind_shape", "wind_scale"),
@@ -117,6 +119,14 @@ class BiddingParameters(MixParameters, WeatherParameters):
     battery_mw: Number = parameter(
         5.0, "MW", "The battery's power. With `actual` or `weather`, 0 unless `battery_mwh` is set.", ge=0, le=1e7
     )
+    battery_cost: Number | None = money_parameter(
+        None,
+        "per MWh and year",
+        "The battery's cost, by which a backtest names the best size. A change in it solves nothing anew, and it is a "
+        "column of `bidding_battery` alone.",
+        ge=0,
+        le=1e12,
+    )
     charge_efficiency: Number = parameter(0.95, "share", "What is stored of the energy charged.", ge=0.01, le=1)
     discharge_efficiency: Number = parameter(0.95, "share", "What comes out of the energy drawn.", ge=0.01, le=1)
     soc_start: Number = parameter(0.5, "share", "The state of charge at first, and the least at the end.", ge=0, le=1)
@@ -182,4 +192,5 @@ class BiddingParameters(MixParameters, WeatherParameters):
 
     def row(self) -> dict[str, object]:
         row = super().row()
+        del row["battery_cost"]
         return row | {"units": "default"} if self.units == DEFAULT_UNITS else row

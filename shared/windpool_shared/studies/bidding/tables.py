@@ -132,6 +132,12 @@ METRICS = (
         "What the plan for the forecast and the mean price earned on `day`.",
     ),
     Column(
+        "realised_gain",
+        "Realised gain",
+        SHARE.printed_as(".2%"),
+        "The day's own gain: `realised_profit` less `forecast_plan_profit`, as a share of the latter's size.",
+    ),
+    Column(
         "hindsight_profit",
         "Profit with perfect foresight",
         MONEY,
@@ -156,6 +162,12 @@ METRICS = (
         MWH,
         "The forecast plan's surpluses plus its deficits on `day`.",
     ),
+    Column(
+        "realised_cycles",
+        "Cycles of the battery",
+        NUMBER.printed_as(".2f"),
+        "The energy drawn from the battery on `day` under the curves, over `battery_mwh`. Null without one.",
+    ),
 )
 DETAILS = {
     "bidding_offers": (
@@ -167,7 +179,12 @@ DETAILS = {
     "bidding_curves": (
         _HOUR,
         Column("price", "Price", MONEY_PER_MWH, "Rising prices: those of `bidding_offers`, and the step at zero."),
-        Column("offer_mw", "Offer", MW, "What to submit: straight lines between the points, and flat beyond them."),
+        Column(
+            "offer_mw",
+            "Offer",
+            MW,
+            "What is sold at that price: straight lines between the points, and flat beyond them.",
+        ),
     ),
     "bidding_outcomes": (
         _OUTCOME,

@@ -10,7 +10,7 @@ from windpool_shared.data.dataset import Dataset
 from windpool_shared.results import SOLVED, Answer, Status, rows_of
 from windpool_shared.studies.bidding.auction import NO_IMBALANCE_PRICES
 from windpool_shared.studies.bidding.outcomes import Setup
-from windpool_shared.studies.bidding.parameters import BiddingParameters
+from windpool_shared.studies.bidding.parameters import BATTERY_SIZE, BiddingParameters
 from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_shared.studies.bidding.sources import make_setup
 from windpool_worker.solvers import Solver
@@ -22,8 +22,17 @@ from windpool_worker.studies.bidding.dispatch import Dispatcher
 from windpool_worker.studies.bidding.formulation import ExtensiveForm
 from windpool_worker.studies.bidding.incumbent import BestSoFar
 from windpool_worker.studies.bidding.metrics import details_of, metrics_of
+from windpool_worker.studies.bidding.real_time import real_time_flows
 from windpool_worker.studies.bidding.stages import crude_ceilings
-from windpool_worker.studies.bidding.trials import CERTAIN, SOLD_BY, is_priced, markets_of, sold
+from windpool_worker.studies.bidding.trials import (
+    CERTAIN,
+    IN_REAL_TIME,
+    SOLD_BY,
+    is_priced,
+    markets_of,
+    planned_units_mw,
+    sold,
+)
 from windpool_worker.studies.bidding.without_solver import search_without_solver
 
 _BOUND_TOO_LOOSE = (
@@ -128,9 +137,19 @@ def _with_trials(markets: Mapping[str, Market], fitted: Mapping[str, DayPlan], s
     for name, market in markets.items():
         if name in CERTAIN:
             plans[name] = _plan_under_certainty(market, solver)
+        elif name in IN_REAL_TIME and market.parameters.has_battery:
+            offers = sold(name, markets, plans)
+            flow = real_time_flows(market, markets["plan"].outcomes, offers - planned_units_mw(name, markets, plans))
+            plans[name] = _dispatch_beside(flow, offers, market, solver)
         elif name in SOLD_BY:
             plans[name] = _dispatch_under(sold(name, markets, plans), market, solver)
     return plans
+
+
+def _dispatch_beside(flow: Floats, offers: Floats, market: Market, solver: Solver) -> DayPlan:
+    """Return the plan in which the battery has these flows, and the units make the best of what that leaves."""
+    bare = replace(market, parameters=market.parameters.model_copy(update=dict.fromkeys(BATTERY_SIZE, 0.0)))
+    return replace(_dispatch_under(offers + flow, bare, solver), offers=offers, flow=flow)
 
 
 def _dispatch_under(offers: Floats, market: Market, solver: Solver) -> DayPlan:

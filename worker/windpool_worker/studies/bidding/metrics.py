@@ -6,6 +6,7 @@ import numpy as np
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components.risk import saving
+from windpool_shared.studies.bidding.metrics import gain_metrics
 from windpool_shared.studies.bidding.outcomes import Setup
 from windpool_shared.studies.bidding.problem import DayPlan, Market
 from windpool_worker.studies.bidding.trials import Plans, fresh_metrics, risk_metrics, settled_hours, settled_metrics
@@ -24,6 +25,7 @@ def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
         return float(probabilities @ by_step.sum(axis=1))
 
     capacities = {"wind_mw": outcomes.wind.capacity_mw, "pv_mw": outcomes.pv.capacity_mw}
+    settled = settled_metrics(market, setup, plans)
     return {
         "outcomes": len(probabilities),
         **{f"plant_{name}": capacity for name, capacity in capacities.items()},
@@ -40,7 +42,8 @@ def metrics_of(market: Market, setup: Setup, plans: Plans) -> dict[str, Any]:
         "mean_plan_profit": float(probabilities @ mean_plan_profits),
         "gain": saving(-objective, -mean_plan_objective),
         **fresh_metrics(market, setup, plans),
-        **settled_metrics(market, setup, plans),
+        **settled,
+        **gain_metrics(settled),
     }
 
 

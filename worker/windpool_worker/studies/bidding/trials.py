@@ -25,6 +25,8 @@ SOLD_BY = {
 """The plans that only dispatch, each with the plan whose offers it is bound by."""
 CERTAIN = ("forecast_plan", "hindsight_plan")
 """The plans for one outcome that is taken as certain. They offer what they deliver."""
+IN_REAL_TIME = ("replayed_plan", "realised_plan", "realised_forecast_plan")
+"""The plans whose battery does not know the output of later steps."""
 ON_THE_REAL_DAY = ("realised_plan", "realised_forecast_plan", "hindsight_plan")
 
 _FRESH = {"fresh_profit": "fresh_plan", "fresh_mean_plan_profit": "fresh_mean_plan"}
@@ -55,6 +57,14 @@ def sold(name: str, markets: Mapping[str, Market], plans: Plans) -> Floats:
     auction, prices = markets[SOLD_BY[name]], markets[name].prices
     by_product = prices.reshape(len(prices), auction.steps, -1)
     return np.repeat(auction.cleared(plans[SOLD_BY[name]].offers, by_product.mean(axis=2)), by_product.shape[2], axis=1)
+
+
+def planned_units_mw(name: str, markets: Mapping[str, Market], plans: Plans) -> Floats:
+    """Return what the bid expects of the units in one of those plans: their mean output, read as the offers are."""
+    outcomes, bid = markets[SOLD_BY[name]].outcomes, plans[SOLD_BY[name]]
+    by_price_day = bid.output.sum(axis=1).reshape(len(bid.offers), -1, bid.offers.shape[1])
+    means_mw = np.outer(outcomes.wind.probabilities, outcomes.pv.probabilities).ravel() @ by_price_day
+    return sold(name, markets, {SOLD_BY[name]: replace(bid, offers=means_mw)})
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,10 +139,14 @@ def is_priced(market: Market, real: RealDay) -> bool:
 
 def settled_metrics(market: Market, setup: Setup, plans: Plans) -> dict[str, float | None]:
     """Return the real day's profits and imbalances. They are null as far as the day is not settled."""
-    metrics: dict[str, float | None] = dict.fromkeys([*_SETTLED_METRICS, "hindsight_profit"])
+    metrics: dict[str, float | None] = dict.fromkeys([*_SETTLED_METRICS, "hindsight_profit", "realised_cycles"])
     if setup.real is None:
         return metrics
     day = replace(market, outcomes=setup.real.outcome)
+    if market.parameters.has_battery:
+        battery = market.parameters.battery
+        inflows_mwh = battery.inflow_mwh(plans["realised_plan"].flow, day.outcomes.hours)
+        metrics["realised_cycles"] = float(np.maximum(-inflows_mwh, 0).sum() / battery.energy_mwh)
     for who, name in _SETTLED.items():
         settlement = Settlement(day, plans[name], setup.real.imbalance)
         metrics[f"{who}_imbalance_mwh"] = float(np.abs(settlement.imbalance_mwh).sum())

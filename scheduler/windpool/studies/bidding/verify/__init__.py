@@ -18,6 +18,7 @@ from windpool.studies.bidding.verify.accounts import (
 from windpool.studies.bidding.verify.best_schedules import Sales, most_of_battery, most_of_unit
 from windpool.studies.bidding.verify.bound import lagrangian_bound
 from windpool.studies.bidding.verify.real_day import checked_setup
+from windpool.studies.bidding.verify.real_time import real_time_faults
 from windpool.studies.bidding.verify.results import Plans, Results, curve_faults
 from windpool.verify.compare import differences, gap_faults, proved_gap, row_differences, share_saved, unsolved_faults
 from windpool_shared.arrays import Floats
@@ -41,6 +42,7 @@ _CURVES_OF = {
     "realised_forecast_plan": "forecast_plan",
 }
 """The plans that only dispatch, each with the plan whose curves it must deliver."""
+_GAINS = {"gain": ("objective", "mean_plan_objective"), "realised_gain": ("realised_profit", "forecast_plan_profit")}
 _CERTAIN = ("forecast_plan", "hindsight_plan")
 _OF_THE_REAL_DAY = ("realised_plan", "realised_forecast_plan", "hindsight_plan")
 
@@ -72,13 +74,17 @@ def row_faults(parameters: BiddingParameters, setup: Setup, row: Row) -> Iterato
         faults = list(_rule_faults(name, plans))
         if is_final and name in (*_CERTAIN, *_OF_THE_REAL_DAY):
             faults += _better_dispatches(name, plans)
+        if _runs_in_real_time(name, parameters):
+            faults += real_time_faults(plans[name], plans[_CURVES_OF[name]], plans["plan"].terms)
         yield from (fault.reworded(f"in {name}, {fault}", plan=name) for fault in faults)
 
     results, terms = Results(setup, plans), plans["plan"].terms
     metrics, rounding = results.metrics(), max(_ROUNDING, _ROUNDING_OF_TURNOVER * terms.turnover)
-    nulls = {column.name: None for column in STUDY.metrics if column.name not in ("gain", "verified_gap")}
+    nulls = {column.name: None for column in STUDY.metrics if column.name not in (*_GAINS, "verified_gap")}
     yield from differences(row, nulls | metrics, rounding)
-    yield from differences(row, {"gain": share_saved(-row["objective"], -row["mean_plan_objective"])}, _ROUNDING)
+    for gain, (own, other) in _GAINS.items():
+        share = None if None in (row[own], row[other]) else share_saved(-row[own], -row[other])
+        yield from differences(row, {gain: share}, _ROUNDING)
     for table, rows in results.details().items():
         yield from row_differences(table, row[table], rows, rounding)
     yield from curve_faults(plans["plan"], row["bidding_curves"])
@@ -117,6 +123,11 @@ def _rule_faults(name: str, plans: Plans) -> Iterator[Message]:
                 yield Message("offers-not-mean", "the offers are not the mean output")
 
 
+def _runs_in_real_time(name: str, parameters: BiddingParameters) -> bool:
+    """Whether a plan is of the real day, and has a battery that may not know the output of later steps."""
+    return parameters.has_battery and name in _OF_THE_REAL_DAY and name not in _CERTAIN
+
+
 def _are_equal(one_mw: Floats, other_mw: Floats) -> bool:
     return bool(np.abs(one_mw - other_mw).max() <= SLACK_MW)
 
@@ -137,8 +148,8 @@ def _better_dispatches(name: str, plans: Plans) -> Iterator[Message]:
         prices = (terms.prices, terms.prices) if is_certain else (terms.surplus_prices, terms.deficit_prices)
         return Sales(terms.hours, (plan.offers - plan.dispatched_mw)[0] + own_mw, prices[0][0], prices[1][0])
 
-    gains = {}
-    if terms.parameters.has_battery:
+    gains, has_foresight = {}, not _runs_in_real_time(name, terms.parameters)
+    if terms.parameters.has_battery and has_foresight:
         sales = sales_of(-plan.flow_mw[0])
         gains["the battery"] = most_of_battery(terms, sales) - sales.of(slice(None), -plan.flow_mw[0]).sum()
     for number, unit in enumerate(terms.units):
@@ -146,7 +157,7 @@ def _better_dispatches(name: str, plans: Plans) -> Iterator[Message]:
         earned = sales.of(slice(None), plan.output_mw[0, number]) - plan.running_costs[0, number]
         gains[f"the unit {unit.name}"] = most_of_unit(terms, unit, sales) - earned.sum()
     profit = profit_by(plan)
-    if name in _OF_THE_REAL_DAY and terms.parameters.is_dispatchable:
+    if name in _OF_THE_REAL_DAY and terms.parameters.is_dispatchable and has_foresight:
         idle = Plan.idle(terms)
         gains["the whole plant"] = max(map(profit_by, [idle, *(plans[other] for other in _OF_THE_REAL_DAY)])) - profit
     for part, gain in gains.items():

@@ -102,6 +102,9 @@ class Results:
         if not (real := self._setup.real):
             return {}
         metrics = {}
+        if (given := self._given).has_battery:
+            given_mwh = real.outcome.hours * float(np.abs(self._plans["realised_plan"].flow_mw.clip(max=0)).sum())
+            metrics["realised_cycles"] = given_mwh / given.discharge_efficiency / given.battery_mwh
         for who, name in (("realised", "realised_plan"), ("forecast_plan", "realised_forecast_plan")):
             day = as_settled(self._plans[name], real.imbalance)
             metrics[f"{who}_imbalance_mwh"] = float(real.outcome.hours * (day.surplus_mw + day.deficit_mw).sum())

@@ -122,21 +122,32 @@ def pooling_effect_faults(view: SweepView, effects: list[Row]) -> Iterator[Messa
         yield from (fault.under(f"row {number}") for fault in differences(effect, expected, _ROUNDING))
 
 
+def is_settled(row: Row) -> bool:
+    return (row["realised_profit"], row["realised_imbalance_mwh"]) != (None, None)
+
+
+def varied_by_day(view: SweepView) -> tuple[str, ...]:
+    """Return the parameters that vary within a backtest. A default resolution follows the auction from day to day."""
+    dated, settings = [row for row in view.rows if row["day"]], settings_of(view, "day", "resolution")
+    if "resolution" in view.record.set_parameters or len({(settings(row), row["day"]) for row in dated}) < len(dated):
+        return ("day",)
+    return "day", "resolution"
+
+
+def backtest_days(view: SweepView) -> list[list[Row]]:
+    """Return each backtest's scenarios, in order of their days."""
+    settings, backtests = settings_of(view, *varied_by_day(view)), dict[object, list[Row]]()
+    for row in view.rows:
+        if row["day"]:
+            backtests.setdefault(settings(row), []).append(row)
+    return [sorted(days, key=lambda row: row["day"]) for days in backtests.values()]
+
+
 def backtest_faults(view: SweepView, totals: list[Row]) -> Iterator[Message]:
     """Yield the faults in bidding_backtest: in which days each row holds, its sums, and its intervals."""
-    dated = [row for row in view.rows if row["day"]]
-    settings, by_step = settings_of(view, "day", "resolution"), settings_of(view, "day")
-    # A default resolution follows the auction from day to day, within one backtest.
-    if "resolution" in view.record.set_parameters or len({(settings(row), row["day"]) for row in dated}) < len(dated):
-        settings = by_step
-    backtests: dict[object, list[Row]] = {}
-    for row in dated:
-        backtests.setdefault(settings(row), []).append(row)
     found, expected = _Pools(view), []
-    for days in backtests.values():
-        settled = [row for row in days if (row["realised_profit"], row["realised_imbalance_mwh"]) != (None, None)]
-        if settled:
-            settled.sort(key=lambda row: row["day"])
+    for days in backtest_days(view):
+        if settled := list(filter(is_settled, days)):
             counts = {"days": len(settled), "days_left_out": len(days) - len(settled)}
             expected.append(counts | _sums(settled) | _gains(settled) | _netting(found, settled))
     yield from row_differences("bidding_backtest", totals, expected, _ROUNDING)
@@ -161,7 +172,7 @@ def _gains(days: Sequence[Row]) -> Row:
     if baseline is None:
         return gains
     by_day = [day["realised_profit"] - day["forecast_plan_profit"] for day in days]
-    gained, margin = math.fsum(by_day), _margin_of_sum(by_day)
+    gained, margin = math.fsum(by_day), margin_of_sum(by_day)
     amounts = (gained,) if margin is None else (gained, gained - margin, gained + margin)
     for end, amount in zip(ends, amounts, strict=False):
         gains |= {f"profit_gained{end}": amount, f"gain{end}": amount / abs(baseline) if baseline else None}
@@ -178,13 +189,13 @@ def _netting(found: _Pools, days: Sequence[Row]) -> Row:
     cut = share_saved(pooled, total)
     netting |= {"alone_imbalance_cost": total, "netting_cut": cut}
     if cut is not None:
-        margin = _margin_of_sum([day[cost] - pooled / total * own for day, own in zip(days, alone, strict=True)])
+        margin = margin_of_sum([day[cost] - pooled / total * own for day, own in zip(days, alone, strict=True)])
         if margin is not None:
             netting |= {"netting_cut_low": cut - margin / abs(total), "netting_cut_high": cut + margin / abs(total)}
     return netting
 
 
-def _margin_of_sum(by_day: Sequence[float]) -> float | None:
+def margin_of_sum(by_day: Sequence[float]) -> float | None:
     """Return half of Student's 95% interval of a sum, from blocks of about a week, and at least eight if it can."""
     days = len(by_day)
     if days < 2:
