@@ -179,10 +179,11 @@ def test_no_bid_changes_with_the_data_after_its_auction(seed):
         data["actual"].iloc[last_known - 1 : last_known + 2, 0] = np.nan
     deleted = at_the_auction(data, day)
     changed = data | {key: pd.concat([deleted[key], other[key].iloc[len(deleted[key]) :]]) for key in DAYS_UNTIL_KNOWN}
-    earlier = data | {"price": data["price"].where(data["price"].index != deleted["price"].index[-1], 900)}
+    known_changed = data | {"forecast": data["forecast"].copy()}
+    known_changed["forecast"].loc[deleted["forecast"].index[-1]] *= 0.5
     params = FEW_DAYS | {"spread": "history"} | (BATTERY if seed % 4 < 2 else {})
     files = []
-    for one in (data, deleted, changed, earlier):
+    for one in (data, deleted, changed, known_changed):
         bid(study(one, params), day)
         files.append(OFFERS.read_bytes())
     assert files[0] == files[1] == files[2] != files[3]
