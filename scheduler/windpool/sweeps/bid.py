@@ -169,7 +169,7 @@ def _narrow_to_one_scenario(parts: StudyParts, day: str, given: Mapping[str, Any
 
     others = [name for name in study.parameters.model_fields if name not in (*sound, "day")]
     axes = [_choices_for(day, axis).only(others) for axis in parts.grid.axes]
-    _refuse_several(axes, others)
+    _refuse_several(axes, [name for name in others if name not in study.not_in_ids])
     stated = next(Grid(axes).combinations(())) | next(fixed.combinations(()))
     return replace(parts, grid=Grid([Axis("[params]", [stated])])), rules
 

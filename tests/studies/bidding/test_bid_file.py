@@ -205,7 +205,8 @@ def test_tomorrow_is_in_the_studys_zone(zone):
 def test_a_backtests_study_file_gives_its_one_scenario_for_the_day():
     data, days = market(), {"from": "2030-01-01", "to": "2030-03-01"}
     plain = bid(study(data, FEW_DAYS | BATTERY | {"soc_start": 0.2}))
-    swept = study(data, FEW_DAYS | BATTERY, grid={"day": days, "pool": ["all", "each:site"], "soc_start": [0.5, 1]})
+    grid = {"day": days, "pool": ["all", "each:site"], "soc_start": [0.5, 1], "time_limit": [60, 600]}
+    swept = study(data, FEW_DAYS | BATTERY, grid=grid)
     with refused("several-scenarios", parameters=["pool", "soc_start"]):
         bid(swept)
     pd.testing.assert_frame_equal(bid(swept, params={"pool": "all", "soc_start": 0.2}), plain)
