@@ -31,7 +31,7 @@ def with_tiny_coefficients(problem: Matrices, larger: sparse.csr_array) -> tuple
     """Return the problem with the entries that only its magnified matrix has, and a notice of those that are noise."""
     if larger.shape != problem.matrix.shape:
         raise damaged(f"HiGHS cannot read its coefficients of {SMALLEST_ENTRY:g} or less. Change their units.")
-    tiny = (larger - larger.multiply(problem.matrix != 0)) / _FACTOR
+    tiny = (larger - larger.multiply(problem.matrix.astype(bool))) / _FACTOR
     whole = sparse.csr_array(problem.matrix + tiny)
     problem = without_noise(replace(problem, matrix=whole))
     count = int(whole.nnz - problem.matrix.nnz)
