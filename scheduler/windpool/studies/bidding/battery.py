@@ -64,8 +64,8 @@ COLUMNS = (
         "is_best",
         "Best size",
         FLAG,
-        "Whether this size nets the most, and more than 0, among those at the same settings. If none does, no battery "
-        "is best. Null unless each has a `net_per_year`.",
+        "Whether this size nets the most, and more than 0, among those at the same settings. If none does, it is best "
+        "to have none. Null unless each has a `net_per_year`.",
     ),
 )
 _SUMS = ("profit_with_battery", "profit_without_battery", "added", "added_day_ahead", "added_imbalance", "cycles")

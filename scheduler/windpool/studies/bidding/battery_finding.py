@@ -42,7 +42,7 @@ def _best_size(subject: Subject, total: Row) -> Message:
     if best["is_best"]:
         verdict = f"the best size is {size_text(best)}, which nets {money(net)} a year at {cost}"
     else:
-        verdict = f"no battery is best: at {cost}, {size_text(best)} comes nearest and loses {money(-net)} a year"
+        verdict = f"it is best to have none: at {cost}, {size_text(best)} does best and loses {money(-net)} a year"
     code, text = "best-battery" if best["is_best"] else "no-battery-pays", f"{_scaled(total)}{verdict}{interval}."
     return quoting(code, text, best, "battery_mwh", "battery_mw", "battery_cost", "net_per_year")
 
