@@ -1,6 +1,6 @@
 """The portfolio sweep against the plain LP, skfolio, the LP's dual and cvqp, and how it grows. HiGHS only; Linux only.
 
-uv run --group benchmark python -m tests.benchmarks.portfolio [--peer-points N]
+uv run --group benchmark python -m tests.benchmarks.portfolio [--peer-points N] [--refits]
 """
 
 import argparse
@@ -9,6 +9,8 @@ import logging
 import statistics
 import sys
 import tempfile
+import time
+from dataclasses import replace
 from functools import partial
 
 from tests.benchmarks.measuring import Verdicts, command_seconds, in_child, timed
@@ -18,6 +20,7 @@ GAMMAS = [0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
 GRID = list(itertools.product(ALPHAS, GAMMAS))
 SITES = 98
 CVQP_SECONDS = 8
+REFIT_POINTS = [(0.9, 0.9), (0.9, 0.5), (0.5, 0.5), (0.1, 0.9)]
 HERE = "tests.benchmarks.portfolio"
 
 
@@ -67,6 +70,49 @@ def whole_command():
     )
     with tempfile.TemporaryDirectory() as folder:
         return {"seconds": statistics.median(command_seconds(text, f"{folder}/{n}") for n in range(3))}
+
+
+def refits(repeats=5):
+    """CPU seconds of the worker's `prepare` and `solve`, at each of REFIT_POINTS: the least of some repeats.
+
+    The data has two years, and the second is the test. Each solve starts with nothing prepared.
+    """
+    from windpool.study_file.checking import check_study
+    from windpool.study_file.parsing import read_study
+    from windpool_shared.studies.portfolio import STUDY
+    from windpool_worker.solvers import Engines, Solver
+    from windpool_worker.studies import portfolio
+
+    data = {"source": "synthetic", "count": SITES, "years": 2}
+    dataset, engines = check_study(read_study({"study": "portfolio", "data": data})).data.dataset, Engines()
+
+    def cpu_seconds(settings):
+        parameters, fresh = STUDY.complete(STUDY.parameters(**settings), dataset), replace(dataset)
+        started = time.process_time()
+        answer = portfolio.solve(parameters, portfolio.prepare(parameters, fresh), Solver(engines, "highs", 600))
+        seconds = time.process_time() - started
+        if answer.status != "optimal" or len(answer.details.get("portfolio_folds", ())) != 12 * ("refit" in settings):
+            sys.exit("A scenario is not optimal, or has other folds than a year's months.")
+        return seconds
+
+    kinds = {"once": {}, "all earlier days": {"refit": "month"}, "365 days": {"refit": "month", "train_days": 365}}
+    seconds = {kind: [] for kind in kinds}
+    for alpha, gamma in REFIT_POINTS:
+        point = {"alpha": alpha, "gamma": gamma}
+        rounds = [[cpu_seconds(point | settings) for settings in kinds.values()] for _ in range(repeats)]
+        for kind, times in zip(kinds, zip(*rounds, strict=True), strict=True):
+            seconds[kind].append(min(times))
+    return {"seconds": seconds}
+
+
+def judge_refits(verdicts):
+    seconds = in_child(HERE, "refits")["seconds"]
+    once = seconds.pop("once")
+    verdicts.note(f"one scenario, fitted on a year: {statistics.mean(once) * 1e3:.0f} ms")
+    for kind, times in seconds.items():
+        ratios = [refitted / plain for refitted, plain in zip(times, once, strict=True)]
+        verdicts.note(f"12 refits on {kind}: {statistics.mean(times) * 1e3:.0f} ms, {sum(times) / sum(once):.1f} times")
+        verdicts.at_most("that, over one scenario, at the worst point", max(ratios), 6)
 
 
 def peer(name, points):
@@ -177,7 +223,12 @@ def stronger_peers(verdicts, ours, points):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--peer-points", type=int, default=len(GRID), help="time the peers on only so many points")
-    count = parser.parse_args().peer_points
+    parser.add_argument("--refits", action="store_true", help="time only a year of monthly refits")
+    options = parser.parse_args()
+    if options.refits:
+        judge_refits(verdicts := Verdicts("highspy", "numpy"))
+        return int(verdicts.missed > 0)
+    count = options.peer_points
     points = sorted(point * 7 % len(GRID) for point in range(min(count, len(GRID))))
     verdicts = Verdicts("highspy", "skfolio", "cvqp", "numpy")
     grid = {"alpha": ALPHAS, "gamma": GAMMAS}
@@ -199,6 +250,8 @@ def main():
         f"the whole command, with start-up and report: {command:.2f} s, {faster * len(GRID) / command:.0f} times"
     )
     verdicts.at_most("scenarios that a rerun solves", ours["resolved"], 0)
+
+    judge_refits(verdicts)
 
     long = in_child(HERE, "sweep", SITES, 10, grid, 1, 3)
     verdicts.note(

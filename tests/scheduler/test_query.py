@@ -67,6 +67,8 @@ def test_without_sql_it_lists_columns_and_only_group_needs_quoting(store):
         "portfolio",
         "portfolio_weights",
         "portfolio_years",
+        "portfolio_folds",
+        "portfolio_fold_weights",
         "pooling_effect",
         "pooling_by_count",
         "pooling_by_size",

@@ -189,6 +189,8 @@ def _read_mixes(wanted: Row, each: bool, state: SweepState, view: SweepView) -> 
         raise refusal("sweep-has-no-mixes", text, sweep=name, study=view.study.name)
     scenarios, notices = scenarios_of(view), []
     found = _matching_scenarios(scenarios, wanted)
+    if "refit" in found:
+        found, notices = _without_refits(found, name)
     weights = view.frame(f"{view.study.name}_weights", found["scenario"].tolist())
     found = found[~found["scenario"].isin(weights.loc[weights["weight"] < 0, "scenario"])]
     if found.empty:
@@ -205,6 +207,24 @@ def _read_mixes(wanted: Row, each: bool, state: SweepState, view: SweepView) -> 
         notices.append(Message("best-mix-taken", text, scenario=best["scenario"], among=len(found), by=best_by))
     by_scenario = weights.set_index("site").groupby("scenario")["weight"]
     return [_taken_mix(view, row, by_scenario.get_group(row["scenario"]).to_dict()) for row in rows], notices
+
+
+def _without_refits(found: pd.DataFrame, name: str) -> tuple[pd.DataFrame, list[Message]]:
+    """Return the scenarios that have one mix, and a notice if others were refitted. Refuse if all were."""
+    # An earlier release's rows have no refit.
+    fitted_once = found[found["refit"].fillna("never") == "never"]
+    if fitted_once.empty:
+        text = (
+            f"those scenarios of {quoted(name)} are refitted, so they have a mix for each fold and none for all of "
+            'test. Run it with refit = "never", and with train set to the days that the mix is to be fitted on.'
+        )
+        raise refusal("mix-is-refitted", text, sweep=name, lines=[{"refit": "never"}])
+    if not (left_out := len(found) - len(fitted_once)):
+        return found, []
+    text = (
+        f"weights: {name} has no single mix in its {counted(left_out, 'refitted scenario')}, so it offers none there."
+    )
+    return fitted_once, [Message("refits-left-out", text, scenarios=left_out)]
 
 
 def _taken_mix(view: SweepView, row: Row, shares: dict[Any, float]) -> _TakenMix:

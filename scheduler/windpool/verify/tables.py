@@ -41,8 +41,8 @@ class CollectedRows:
         self._main = view.study.name
         self._tables: dict[str, tuple[pa.Table, Ints]] = {}
         # Answers that came after the last collecting may have frames of a user's model that no table has yet.
-        # A superseded sweep lacks the tables added since. Rows that are lost still differ from the stored answers.
-        may_lack_tables = view.study.own or view.is_superseded
+        # An earlier release's sweep lacks the tables added since. Lost rows still differ from the stored answers.
+        may_lack_tables = view.study.own or view.is_superseded or view.has_earlier_analysis
         absent = view.study.details.keys() - set(collected_tables(view)) if may_lack_tables else set()
         columns = all_tables(view.study)
         for name in (self._main, *view.study.details):

@@ -35,7 +35,7 @@ def test_the_sound_fast_path_passes(engines):
 
 def test_a_bound_that_is_too_high_ends_the_loop_too_soon(engines, monkeypatch):
     monkeypatch.setattr(small_lp, "MOST_STEPS", 0)
-    monkeypatch.setattr(aggregation, "warm_start", lambda one, _: WarmStart(one.region.inside, one.errors.means))
+    monkeypatch.setattr(aggregation, "warm_start", lambda one, *_: WarmStart(one.region.inside, one.errors.means))
     monkeypatch.setattr(Problem, "bound", lambda *_: np.inf)
     assert "gap" in codes(faults_of(engines, gamma=0.5))
 

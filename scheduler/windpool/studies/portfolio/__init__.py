@@ -11,7 +11,7 @@ from windpool.studies.portfolio.finding import headline, points
 from windpool.studies.portfolio.mix_figures import has_map
 from windpool.studies.portfolio.pooling_effect import COMPARISON, FOCUS, POOLING_EFFECT, pooling_effect
 from windpool.studies.portfolio.trend import DIAMETER_TREND, diameter_trend
-from windpool.studies.portfolio.verify import Rechecker
+from windpool.studies.portfolio.verify.folds import ScenarioRechecker
 from windpool.studies.portfolio.verify.pooling_effect import pooling_effect_faults
 from windpool.studies.portfolio.verify.tables import by_count_faults, by_size_faults, trend_faults
 from windpool.studies.portfolio.verify.vectorised import VectorisedRechecker
@@ -23,7 +23,7 @@ OUTPUTS = Outputs(
         *("pool", *SETTING, "sites", "diameter_km"),
         *("as_built_error", "as_built_cut", "optimal_error", "optimal_mw", "selection_cut", "netting_cut"),
     ),
-    recheck=Rechecker,
+    recheck=ScenarioRechecker,
     recheck_columns=VectorisedRechecker,
     comparison=COMPARISON,
     tables=(

@@ -6,7 +6,7 @@ import pandas as pd
 
 from windpool.analysis.alarms import Alarm, suspect_data
 from windpool.analysis.focus import Subject
-from windpool.studies.portfolio.lookups import FLEET_WORDS, fleet_prefix
+from windpool.studies.portfolio.lookups import FLEET_WORDS, fleet_prefix, typical_shares
 from windpool_shared.components.pooling import as_built_shares
 from windpool_shared.data import pools
 from windpool_shared.messages import Message
@@ -34,7 +34,7 @@ def _in_sample(subject: Subject) -> Iterator[Message]:
 
 
 def _suspect_sites(subject: Subject) -> Iterator[Message]:
-    yield from suspect_data(subject, subject.shares("portfolio_weights"), "the chosen mix")
+    yield from suspect_data(subject, typical_shares(subject), "the chosen mix")
     sites = sites_in_test(subject.view.dataset, subject.row["train"])
     members = pools.members(subject.row["pool"], sites)
     built = as_built_shares(sites, members)

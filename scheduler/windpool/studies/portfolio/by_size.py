@@ -9,6 +9,7 @@ from windpool.collect.view import SweepView
 from windpool.studies.portfolio.pooling_effect import POOL, SETTING_COLUMNS, flag_chosen, pool_groups
 from windpool_shared.components.pooling import cuts
 from windpool_shared.schema import Column
+from windpool_shared.studies.portfolio.parameters import NEVER
 from windpool_shared.studies.portfolio.tables import ERROR, OUTPUT
 from windpool_shared.units import MW, TEXT
 
@@ -30,7 +31,7 @@ def pooling_by_size(view: SweepView) -> pd.DataFrame:
     groups = pd.Series(pool_groups(scenarios, "pool_mw")[sized.index].factorize()[0], sized.index)
     chosen = sized.loc[groups[flag_chosen(sized["error_train"], groups)].sort_values().index]
     names = {"error_test": "optimal_error", "mean_test": "optimal_output", "scenario": "optimal_scenario"}
-    return chosen.rename(columns=names).fillna({"loss_per_100km": 0.0})
+    return chosen.rename(columns=names).fillna({"loss_per_100km": 0.0, "refit": NEVER})
 
 
 def sizes_were_added(view: SweepView) -> bool:

@@ -16,6 +16,7 @@ from windpool.present.comparison import netting_bars
 from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.portfolio.by_size import sizes_were_added
+from windpool.studies.portfolio.fold_figures import fold_figures
 from windpool.studies.portfolio.limit_figures import ERROR_AXIS, any_sites, limit_figures, size_figure
 from windpool.studies.portfolio.lookups import (
     FLEET_WORDS,
@@ -32,7 +33,8 @@ from windpool_shared.components.contract import LIMITS
 from windpool_shared.components.transmission import TRANSMISSION
 from windpool_shared.data import pools
 from windpool_shared.phrases import counted
-from windpool_shared.studies.portfolio.parameters import SETTING
+from windpool_shared.studies.portfolio.folds import is_refitted
+from windpool_shared.studies.portfolio.parameters import NEVER, SETTING
 
 _ALONG_CURVES = ("alpha", "gamma", "max_weight")
 """The parameters that the curves of error against output show. Each other limit has a figure of its own."""
@@ -49,7 +51,9 @@ def drawings(scenarios: Scenarios) -> list[Drawing]:
     # Sizes that the study added have their own figure.
     limits = {*LIMITS, *TRANSMISSION} - ({"pool_mw"} if sizes_were_added(scenarios.view) else set())
     has_limits = limits & set(scenarios.swept) or scenarios.frame["max_sites"].notna().any()
+    has_folds = (scenarios.frame["refit"].fillna(NEVER) != NEVER).any()
     every = [
+        *([Drawing(_of_folds)] if has_folds else []),
         Drawing(_netting_and_selection),
         Drawing(size_figure, across=scenarios.apart_from("pool", *SETTING)),
         Drawing(_by_count, across=all_but_the_setting),
@@ -57,8 +61,8 @@ def drawings(scenarios: Scenarios) -> list[Drawing]:
         Drawing(partial(_trade_off, {})),
         Drawing(partial(_by_region_size, {}), across=["gamma"]),
         Drawing(_by_diameter, across=all_but_the_setting),
-        Drawing(mixes.shares),
-        Drawing(mixes.week),
+        Drawing(partial(_of_one_mix, mixes.shares)),
+        Drawing(partial(_of_one_mix, mixes.week)),
     ]
     return [replace(drawing, draw=partial(_if_it_has_output, drawing.figures)) for drawing in every]
 
@@ -66,6 +70,14 @@ def drawings(scenarios: Scenarios) -> list[Drawing]:
 def _if_it_has_output(draw: Callable[[Subject], list[Figure]], subject: Subject) -> Iterable[Figure]:
     """Draw a scenario only if its mix and its pool's chosen one have output, without which there is no error."""
     return () if None in (subject.row["error_test"], subject.effect["optimal_error"]) else draw(subject)
+
+
+def _of_folds(subject: Subject) -> Iterable[Figure]:
+    return fold_figures(subject) if is_refitted(subject.row) else ()
+
+
+def _of_one_mix(draw: Callable[[Subject], Figure], subject: Subject) -> Iterable[Figure]:
+    return () if is_refitted(subject.row) else [draw(subject)]
 
 
 def _netting_and_selection(subject: Subject) -> Figure:

@@ -12,6 +12,7 @@ from windpool.collect.view import Row
 from windpool.present.comparison import Wording, chosen_mix_answer
 from windpool.present.finding import Point
 from windpool.studies.portfolio.alarms import periods_overlap
+from windpool.studies.portfolio.fold_finding import fold_points, wins_sentence
 from windpool.studies.portfolio.limit_finding import limit_points
 from windpool.studies.portfolio.lookups import (
     FLEET_WORDS,
@@ -19,12 +20,13 @@ from windpool.studies.portfolio.lookups import (
     errors_by_count,
     fleet_prefix,
     setting_sentence,
-    shares_of_all_sites,
+    typical_shares,
 )
 from windpool_shared.components.intervals import FEWEST_WEEKS
 from windpool_shared.components.mixes import size_sentence
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
+from windpool_shared.studies.portfolio.folds import is_refitted
 from windpool_shared.studies.portfolio.parameters import SETTING
 from windpool_shared.studies.portfolio.problem import transmission_of
 from windpool_shared.times import Period, format_duration
@@ -48,6 +50,8 @@ def headline(subject: Subject) -> Iterator[Message]:
         yield change
     yield _netting_sentence(subject)
     yield _choosing_sentence(effect)
+    if is_refitted(effect):
+        yield wins_sentence(subject)
     yield size_sentence(optimal_mw=effect["optimal_mw"], as_built_mw=effect["as_built_mw"])
     if settings := setting_sentence(subject):
         yield Message("setting", settings.lstrip(), **{name: effect[name] for name in SETTING})
@@ -60,6 +64,8 @@ def points(subject: Subject) -> Iterator[Point]:
             error = effect["optimal_error"]
             yield "Alone?", f"{_test_days(effect)}, the forecast of {effect['pool']} misses by {error:.1%} of output."
         return
+    if is_refitted(effect):
+        yield from fold_points(subject)
     yield "What does netting give?", _netting_answer(subject)
     yield "What does choosing the mix give?", _choosing_answer(subject)
     yield "At what output?", _output_answer(effect)
@@ -103,7 +109,8 @@ def _choosing_sentence(effect: Row) -> Message:
     gain = output / fleet_output - 1
     energy = "as much" if abs(gain) < _SAME else f"{abs(gain):.0%} {'more' if gain > 0 else 'less'}"
     in_sample = ", in-sample" if periods_overlap(effect["train"], effect["test"]) else ""
-    text = f"Choosing the mix {change} of output{in_sample}, and yields {energy} energy a MW."
+    how_often = f" anew each {effect['refit']}" if is_refitted(effect) else ""
+    text = f"Choosing the mix{how_often} {change} of output{in_sample}, and yields {energy} energy a MW."
     return Message("choosing", text, **cells)
 
 
@@ -134,6 +141,9 @@ def _netting_answer(subject: Subject) -> Message:
 def _choosing_answer(subject: Subject) -> str:
     wording, effect = Wording(subject), subject.effect
     wording.effect = effect | {"sites_used": subject.row["sites_used"]}
+    if is_refitted(effect):
+        row = subject.row
+        wording.chosen_words = f"at its widest, the mix at alpha = {row['alpha']:g} and gamma = {row['gamma']:g}"
     equal = "do better, at" if effect["optimal_loses_to_equal"] else "miss by"
     return f"{chosen_mix_answer(wording)}{_kinds(subject)} Plain equal shares {equal} {effect['equal_error']:.1%}."
 
@@ -143,8 +153,9 @@ def _kinds(subject: Subject) -> str:
     kinds = np.array(subject.view.dataset.sites.labels.get("kind", []))
     if len(set(kinds)) < 2:
         return ""
-    shares = shares_of_all_sites(subject)
-    return f" The mix is {listed(f'{shares[kinds == kind].sum():.0%} {kind}' for kind in sorted(set(kinds) - {''}))}."
+    shares = typical_shares(subject).to_numpy()
+    parts = listed(f"{shares[kinds == kind].sum():.0%} {kind}" for kind in sorted(set(kinds) - {""}))
+    return f" The mix is {parts}{', on average' if is_refitted(subject.row) else ''}."
 
 
 def _output_answer(effect: Row) -> str:
@@ -161,6 +172,8 @@ def _certainty_answer(effect: Row) -> str:
         text = f"The test period has under {FEWEST_WEEKS} weeks, too few for an interval."
     else:
         text = "The intervals come from a bootstrap of the test weeks, and do not cover other seasons or years."
+    if is_refitted(effect):
+        return f"{text} Each {effect['refit']}'s mix was chosen on earlier days, so its figures are out of sample."
     if periods_overlap(effect["train"], effect["test"]):
         return f"{text} The mix was chosen partly on these same days, so its figures are in-sample."
     return f"{text} The mix was chosen on other days, {train.first} to {train.last}, so its figures are out of sample."

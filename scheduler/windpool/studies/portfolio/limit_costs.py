@@ -111,7 +111,7 @@ def _runs(subject: Subject, limit: str) -> pd.DataFrame:
 
 def _candidates(subject: Subject, others: list[str]) -> pd.DataFrame:
     """Return the scenarios of the subject's pool and periods. In a large sweep, they also share its `others`."""
-    frame, fixed = subject.scenarios.frame, {"pool", "train", "test", "resolution"}
+    frame, fixed = subject.scenarios.frame, {"pool", "train", "test", "resolution", "refit", "train_days"}
     if len(frame) > _MOST_SEARCHED:
         fixed |= set(others)
     cells = {name: subject.row[name] for name in subject.scenarios.swept if name in fixed}

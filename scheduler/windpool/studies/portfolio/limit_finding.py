@@ -1,5 +1,6 @@
 """What the finding says of limits: which bind, whether the mix could be contracted, and what each costs."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +9,7 @@ from windpool.analysis.focus import Subject
 from windpool.present.finding import Point
 from windpool.studies.portfolio.by_size import sizes_were_added
 from windpool.studies.portfolio.limit_costs import LimitCost, chosen_sites, limit_costs
-from windpool.studies.portfolio.lookups import errors_by_count, errors_by_size, shares_of_all_sites
+from windpool.studies.portfolio.lookups import errors_by_count, errors_by_size, fold_mixes_of, shares_of_all_sites
 from windpool_shared.arrays import Floats
 from windpool_shared.components.contract import COLUMNS, LIMITS
 from windpool_shared.components.mixes import megawatts
@@ -16,7 +17,7 @@ from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
-from windpool_shared.studies.portfolio.parameters import PortfolioParameters
+from windpool_shared.studies.portfolio.parameters import NEVER, PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory, pool_history
 
 _BINDING = 1e-7
@@ -26,11 +27,14 @@ _MOST_TOLD = 5
 
 def limit_points(subject: Subject) -> Iterator[Point]:
     parameters = subject.parameters(PortfolioParameters)
-    history = pool_history(parameters, subject.view.dataset)
-    shares = shares_of_all_sites(subject)[history.chosen]
-    yield from _binding_limits(parameters, history, shares)
-    if parameters.pool_mw is None:
-        yield from _beyond_capacity(history, shares, has_sizes=not errors_by_size(subject).empty)
+    if parameters.refit == NEVER:
+        history = pool_history(parameters, subject.view.dataset)
+        shares = shares_of_all_sites(subject)[history.chosen]
+        yield from _binding_limits(parameters, history, shares)
+        if parameters.pool_mw is None:
+            yield from _beyond_capacity(history, shares, has_sizes=not errors_by_size(subject).empty)
+    else:
+        yield from _binding_in_folds(subject, parameters)
     yield from _by_size(subject)
     costs = list(limit_costs(subject))
     for cost in costs:
@@ -42,8 +46,7 @@ def limit_points(subject: Subject) -> Iterator[Point]:
 
 
 def _binding_limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) -> Iterator[Point]:
-    means, sentences = history.train.actual.mean(axis=0), []
-    is_on_floor = bool(given.gamma and means @ shares <= given.gamma * means.max() + _BINDING)
+    is_on_floor, sentences = _is_on_floor(given, history, shares), []
     if is_on_floor:
         default = ", the default," if given.gamma == PortfolioParameters().gamma else ""
         sentences.append(
@@ -61,6 +64,26 @@ def _binding_limits(given: PortfolioParameters, history: PoolHistory, shares: Fl
     if sentences:
         values = {"gamma": given.gamma if is_on_floor else None, "binding": binding, "slack": slack}
         yield "Which limits bind?", Message("binding-limits", " ".join(sentences), **values)
+
+
+def _binding_in_folds(subject: Subject, given: PortfolioParameters) -> Iterator[Point]:
+    """Yield in how many folds a refitted mix rests on each limit."""
+    mixes, counts = fold_mixes_of(subject), Counter[str]()
+    for fold, among_all in mixes.items():
+        history = pool_history(given.model_copy(update=fold.as_plain), subject.view.dataset)
+        shares = among_all[history.chosen]
+        at_limit = _at_limits(given, history, shares)
+        counts.update(["gamma"] if _is_on_floor(given, history, shares) else [])
+        counts.update(name for name in given.limits_set() if at_limit[name])
+    if counts:
+        named = listed(f"{given.setting_text(name)} in {count:,}" for name, count in counts.items())
+        text = f"Of {counted(len(mixes), given.refit)}, the mix rests on {named}."
+        yield "Which limits bind?", Message("binding-in-folds", text, folds=dict(counts))
+
+
+def _is_on_floor(given: PortfolioParameters, history: PoolHistory, shares: Floats) -> bool:
+    means = history.train.actual.mean(axis=0)
+    return bool(given.gamma and means @ shares <= given.gamma * means.max() + _BINDING)
 
 
 def _at_limits(given: PortfolioParameters, history: PoolHistory, shares: Floats) -> dict[str, list[str]]:

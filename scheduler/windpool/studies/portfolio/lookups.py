@@ -9,10 +9,12 @@ import pandas as pd
 
 from windpool.analysis.focus import Subject
 from windpool.collect.view import Row, SweepView, once_a_sweep
+from windpool.studies.portfolio.folds import FoldMixes, mean_shares, read_fold_mixes
 from windpool.studies.portfolio.pooling_effect import pool_and_setting, read_shares
 from windpool.studies.portfolio.weeks import Weekly
 from windpool_shared.arrays import Floats
 from windpool_shared.data.window import Window
+from windpool_shared.studies.portfolio.folds import is_refitted
 from windpool_shared.studies.portfolio.parameters import SETTING
 from windpool_shared.studies.portfolio.problem import window_in_test
 
@@ -81,6 +83,19 @@ def shares_of_all_sites(subject: Subject) -> Floats:
     if scenario not in known:
         known |= read_shares(subject.view, list({scenario, *subject.scenarios.proofs.expected}))
     return known[scenario]
+
+
+def fold_mixes_of(subject: Subject) -> FoldMixes:
+    scenario = subject.row["scenario"]
+    return read_fold_mixes(subject.view, [scenario])[scenario]
+
+
+def typical_shares(subject: Subject) -> "pd.Series[float]":
+    """Return the scenario's shares by site, over all the data's sites. Under `refit`, their mean over the folds."""
+    sites = subject.view.dataset.sites
+    if is_refitted(subject.row):
+        return mean_shares(fold_mixes_of(subject), sites)
+    return pd.Series(shares_of_all_sites(subject), list(sites.names))
 
 
 def fleet_prefix(effect: "Row | pd.Series[Any]") -> str:

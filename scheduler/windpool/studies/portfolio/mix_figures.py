@@ -16,6 +16,7 @@ from windpool.studies.portfolio.weeks import Weekly, week_starts
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.data import pools
+from windpool_shared.studies.portfolio.parameters import NEVER
 from windpool_shared.times import format_instant
 
 _MOST_BARS = 25
@@ -36,9 +37,9 @@ def mix_name(subject: Subject) -> str:
 
 
 def has_map(scenarios: Scenarios) -> bool:
-    """Whether the shares are drawn on a map, which needs a place for every site."""
+    """Whether the shares are drawn on a map, which needs a place for every site and a scenario with one mix."""
     sites = scenarios.view.dataset.sites
-    return bool(len(sites) and located(sites).all())
+    return bool(len(sites) and located(sites).all() and (scenarios.solved["refit"].fillna(NEVER) == NEVER).any())
 
 
 class MixFigures:

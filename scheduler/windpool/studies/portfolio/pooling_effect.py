@@ -11,16 +11,18 @@ from windpool.analysis.comparison import Comparison, MixColumns, with_interval
 from windpool.analysis.focus import Focus
 from windpool.analysis.scenarios import Scenarios, scenarios_of
 from windpool.collect.view import Row, SweepView, once_a_sweep
+from windpool.studies.portfolio.folds import FoldMixes, read_fold_mixes, refitted_weeks, size_in_every_fold
 from windpool.studies.portfolio.weeks import Weekly, cut_interval
 from windpool_shared.arrays import Floats, Ints
 from windpool_shared.components.mixes import fillable_mw
 from windpool_shared.components.pooling import as_built_shares, cuts
 from windpool_shared.data import pools
+from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.window import Window
 from windpool_shared.schema import DIAMETER, SITES, Column, column_named
 from windpool_shared.studies.portfolio import STUDY
-from windpool_shared.studies.portfolio.parameters import SETTING
+from windpool_shared.studies.portfolio.parameters import NEVER, SETTING
 from windpool_shared.studies.portfolio.problem import sites_in_test, window_in_test
 from windpool_shared.studies.portfolio.tables import ERROR, OUTPUT
 from windpool_shared.units import FLAG, MW, SHARE, TEXT
@@ -93,12 +95,23 @@ def flag_chosen(training_errors: "pd.Series[float]", groups: "pd.Series[int]") -
 
 
 def _prefer_chosen_mixes(seen: pd.DataFrame) -> Sequence["pd.Series[Any]"]:
-    """Rank the largest pools first. Within a pool its chosen mix leads, and the others follow by training error."""
+    """Rank the largest pools first, and then refitted ones.
+
+    Within a pool its chosen mix leads, and the others follow by training error.
+    """
     errors, groups = seen["error_train"], seen.groupby(["pool", *SETTING], dropna=False, sort=False).ngroup()
     is_chosen = flag_chosen(errors, groups)
     # Of the test error, the rule sees only whether there is one. A mix without output has nothing to tell.
     has_output = seen["error_test"].notna()
-    return has_output & groups.isin(groups[is_chosen & has_output]), seen["sites"], -groups, is_chosen, -errors
+    has_folds = seen["refit"].fillna(NEVER) != NEVER
+    return (
+        has_output & groups.isin(groups[is_chosen & has_output]),
+        seen["sites"],
+        has_folds,
+        -groups,
+        is_chosen,
+        -errors,
+    )
 
 
 FOCUS = Focus(_prefer_chosen_mixes, also_sees=("error_train", "error_test"))
@@ -110,8 +123,9 @@ def pool_groups(scenarios: Scenarios, *also_by: str) -> "pd.Series[int]":
 
 
 def pool_and_setting(row: Row) -> Row:
-    """Return the cells that name a scenario's row of a derived table. Where an old table has no loss, it is 0."""
-    return {name: row[name] for name in ("pool", *SETTING)} | {"loss_per_100km": row["loss_per_100km"] or 0.0}
+    """Return the cells that name a scenario's row of a derived table. Those that an old table lacks are off."""
+    off = {"loss_per_100km": row["loss_per_100km"] or 0.0, "refit": row["refit"] or NEVER}
+    return {name: row[name] for name in ("pool", *SETTING)} | off
 
 
 def read_shares(view: SweepView, scenarios: Sequence[str]) -> dict[str, Floats]:
@@ -131,7 +145,8 @@ def pooling_effect(view: SweepView) -> pd.DataFrame:
     frame, groups = scenarios.frame, pool_groups(scenarios)
     chosen = frame.loc[flag_chosen(frame["error_train"], groups), ["scenario", "error_test", "mean_test"]]
     chosen = chosen.set_axis(["optimal_scenario", "optimal_error", "optimal_output"], axis=1)
-    chosen = chosen.set_index(groups[chosen.index])
+    refitted = chosen["optimal_scenario"][frame["refit"][chosen.index].fillna(NEVER) != NEVER].tolist()
+    chosen, by_fold = chosen.set_index(groups[chosen.index]), read_fold_mixes(view, refitted)
     shares = dict(zip(chosen.index, read_shares(view, chosen["optimal_scenario"].tolist()).values(), strict=True))
 
     @lru_cache(maxsize=1)
@@ -144,7 +159,10 @@ def pooling_effect(view: SweepView) -> pd.DataFrame:
     for position, group in groups.drop_duplicates().items():
         key = pool_and_setting(scenarios.row(position))
         pool = _Pool(pools.members(key["pool"], dataset.sites), *all_sites(*(key[name] for name in SETTING)))
-        rows[group] = key | pool.without_a_choice() | (pool.chosen_mix(shares[group]) if group in shares else {})
+        rows[group] = key | pool.without_a_choice()
+        if group in shares:
+            mixes = by_fold.get(chosen["optimal_scenario"][group])
+            rows[group] |= pool.refitted_mix(mixes, dataset) if mixes else pool.chosen_mix(shares[group])
     names = [column.name for column in POOLING_EFFECT if column.name not in chosen]
     effects = COMPARISON.with_cuts(pd.DataFrame(list(rows.values()), list(rows), names).join(chosen))
     errors, optimal = frame["error_test"].groupby(groups), effects["optimal_error"]
@@ -180,8 +198,16 @@ class _Pool:
         shares, capacity_mw = among_all[self._members], self._sites.capacity_mw[self._members]
         pooled, alone = self._pooled(shares), self._singles.alone(shares)
         has_size = shares.any() and not np.isnan(capacity_mw[shares > 0]).any()
+        return self._mix_cells(pooled, alone, fillable_mw(shares, capacity_mw) if has_size else None)
+
+    def refitted_mix(self, mixes: FoldMixes, dataset: Dataset) -> Row:
+        """Return the same for a mix that has other shares in each fold."""
+        pooled, alone = refitted_weeks(mixes, dataset, self._sites, self._test)
+        return self._mix_cells(pooled, alone, size_in_every_fold(mixes, dataset))
+
+    def _mix_cells(self, pooled: Weekly, alone: Weekly, size_mw: float | None) -> Row:
         return {
-            "optimal_mw": fillable_mw(shares, capacity_mw) if has_size else None,
+            "optimal_mw": size_mw,
             "optimal_alone_error": alone.relative_errors()[0],
             **_interval_cells("netting_cut", alone, pooled),
             **_interval_cells("selection_cut", self._singles, alone),

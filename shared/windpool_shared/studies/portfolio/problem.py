@@ -1,6 +1,6 @@
 """The output and forecasts that one portfolio scenario is fitted to and judged on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,8 @@ from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.window import Window, window
-from windpool_shared.studies.portfolio.parameters import PortfolioParameters
+from windpool_shared.studies.portfolio.folds import Fold, calendar_folds, is_refitted
+from windpool_shared.studies.portfolio.parameters import SETTING, PortfolioParameters
 from windpool_shared.times import Period
 
 SERIES = ("actual", "forecast")
@@ -70,6 +71,22 @@ def pool_history(parameters: PortfolioParameters, dataset: Dataset) -> PoolHisto
     return PoolHistory(known.sites, chosen, train, test, idle)
 
 
+def judged_folds(dataset: Dataset, setting: Mapping[str, Any]) -> list[Fold]:
+    """Return the folds of a refitted setting that have a complete step to be judged on."""
+
+    def has_steps(fold: Fold) -> bool:
+        known = dataset.known_during(Period.parse(fold.train))
+        return len(window(known, SERIES, Period.parse(fold.test), setting["resolution"]).starts) > 0
+
+    return list(filter(has_steps, calendar_folds(setting, dataset.days_with(SERIES))))
+
+
+def fold_histories(parameters: PortfolioParameters, dataset: Dataset) -> Iterator[tuple[Fold, PoolHistory]]:
+    """Yield each fold of a refitted scenario, with the arrays that a plain scenario of its days has."""
+    for fold in judged_folds(dataset, parameters.values_of(SETTING)):
+        yield fold, pool_history(parameters.model_copy(update=fold.as_plain), dataset)
+
+
 def sites_in_test(dataset: Dataset, train: str) -> Sites:
     """Return all the data's sites, with the capacities that shares chosen in `train` refer to.
 
@@ -81,8 +98,21 @@ def sites_in_test(dataset: Dataset, train: str) -> Sites:
 
 
 def window_in_test(dataset: Dataset, setting: Mapping[str, Any]) -> Window:
-    """Return the capacity factors of `sites_in_test` in the test period, after the setting's transmission losses."""
-    known, sites = dataset.known_during(Period.parse(setting["train"])), sites_in_test(dataset, setting["train"])
+    """Return the capacity factors of `sites_in_test` in the test period, after the setting's transmission losses.
+
+    Under `refit` the steps are those of the folds, one after the other.
+    """
+    sites = sites_in_test(dataset, setting["train"])
+    if not is_refitted(setting):
+        return _test_window_on(sites, dataset, setting)
+    parts = [_test_window_on(sites, dataset, {**setting, **fold.as_plain}) for fold in judged_folds(dataset, setting)]
+    series = {name: np.hstack([part.series[name].T for part in parts]).T for name in SERIES}
+    return Window(np.concatenate([part.starts for part in parts]), parts[0].step, dataset.zone, series)
+
+
+def _test_window_on(sites: Sites, dataset: Dataset, setting: Mapping[str, Any]) -> Window:
+    """Return the test period of a plain setting, as shares of these sites' capacities."""
+    known = dataset.known_during(Period.parse(setting["train"]))
     test = window(known, SERIES, Period.parse(setting["test"]), setting["resolution"])
     factors = np.where(known.sites.unrated, known.sites.capacity_mw / sites.capacity_mw, 1.0)
     if transmission := transmission_of(setting):

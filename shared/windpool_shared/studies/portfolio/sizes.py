@@ -11,8 +11,8 @@ from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.studies.portfolio.parameters import SETUP, PortfolioParameters
-from windpool_shared.studies.portfolio.problem import pool_history
+from windpool_shared.studies.portfolio.parameters import NEVER, SETUP, PortfolioParameters
+from windpool_shared.studies.portfolio.problem import PoolHistory, fold_histories, pool_history
 
 _DIGITS = 2
 
@@ -24,12 +24,15 @@ class _Pool(NamedTuple):
     """Each site's mean output in training."""
 
 
-_POOLS: WeakKeyDictionary[Dataset, dict[tuple[object, ...], _Pool]] = WeakKeyDictionary()
+_POOLS: WeakKeyDictionary[Dataset, dict[tuple[object, ...], list[_Pool]]] = WeakKeyDictionary()
 """Kept by set-up, since every scenario of a sweep asks."""
 
 
 def with_sizes(parameters: PortfolioParameters, dataset: Dataset) -> Iterator[PortfolioParameters]:
-    """Yield the scenario, and then the same at each size that its pool can give while it keeps `gamma`."""
+    """Yield the scenario, and then the same at each size that its pool can give while it keeps `gamma`.
+
+    Under `refit`, a size must keep it in every fold.
+    """
     count = parameters.compare_sizes
     if count is None:
         yield parameters
@@ -39,21 +42,35 @@ def with_sizes(parameters: PortfolioParameters, dataset: Dataset) -> Iterator[Po
     is_region = pools.split_region(scenario.pool)[1] is not None
     if is_region or scenario.pool_mw is not None:
         return
-    pool = _pool(scenario, dataset)
+    by_fold = _pool_by_fold(scenario, dataset)
+    if not by_fold:
+        return  # `check` refuses a scenario without folds.
+    pool = by_fold[0]
     if np.isnan(pool.capacity_mw).any() or np.count_nonzero(pool.capacity_mw) < 2:
         return
     largest_mw = _rounded_down(float(pool.capacity_mw.sum()))
     for size_mw in (_rounded_down(largest_mw / 2**halvings) for halvings in reversed(range(count))):
-        if _keeps_floor(pool, np.minimum(pool.capacity_mw / size_mw, scenario.max_weight), scenario.gamma):
+        caps = (np.minimum(one.capacity_mw / size_mw, scenario.max_weight) for one in by_fold)
+        if all(_keeps_floor(one, own, scenario.gamma) for one, own in zip(by_fold, caps, strict=True)):
             yield scenario.model_copy(update={"pool_mw": size_mw})
 
 
-def _pool(parameters: PortfolioParameters, dataset: Dataset) -> _Pool:
+def _pool_by_fold(parameters: PortfolioParameters, dataset: Dataset) -> list[_Pool]:
+    """Return the pool as each fit sees it. A plain scenario has one fit."""
     kept, key = _POOLS.setdefault(dataset, {}), tuple(parameters.values_of(SETUP).values())
     if key not in kept:
-        history = pool_history(parameters, dataset)
-        kept[key] = _Pool(history.capacity_mw * ~history.idle, history.train.actual.mean(axis=0))
+        kept[key] = [
+            _Pool(history.capacity_mw * ~history.idle, history.train.actual.mean(axis=0))
+            for history in _histories(parameters, dataset)
+        ]
     return kept[key]
+
+
+def _histories(parameters: PortfolioParameters, dataset: Dataset) -> Iterator[PoolHistory]:
+    if parameters.refit == NEVER:
+        yield pool_history(parameters, dataset)
+    else:
+        yield from (history for _, history in fold_histories(parameters, dataset))
 
 
 def _keeps_floor(pool: _Pool, caps: Floats, gamma: float) -> bool:

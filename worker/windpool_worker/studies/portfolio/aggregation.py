@@ -21,6 +21,7 @@ from windpool_worker.solvers import Solver
 from windpool_worker.solvers.endings import UnsolvedError
 from windpool_worker.studies.portfolio.dual_lp import DualLP, RestrictedOptimum
 from windpool_worker.studies.portfolio.loss_groups import LossGroups, excess_over, positions_of_least
+from windpool_worker.studies.portfolio.pivoting import pivot_to_optimum
 from windpool_worker.studies.portfolio.problem import Mix, Problem, Proof
 from windpool_worker.studies.portfolio.warm_start import WarmStart, warm_start
 
@@ -57,9 +58,12 @@ class LpResult:
         return pack_proof(self.mix.errors, threshold, self.proof.stress, self.prices(price_count))
 
 
-def least_cvar(problem: Problem, solver: Solver) -> LpResult:
-    """Return the best shares of a feasible problem, or the best that are found within the solver's time."""
-    start = warm_start(problem, lambda: solver.out_of_time)
+def least_cvar(problem: Problem, solver: Solver, near: Floats | None = None) -> LpResult:
+    """Return the best shares of a feasible problem, or the best that are found within the solver's time.
+
+    `near` are the shares of a similar problem, to start from. The solver is then called only where pivoting fails.
+    """
+    start = warm_start(problem, lambda: solver.out_of_time, near)
     incumbent = mix = Mix.near(start.shares, problem)
     proof = Proof(0.0, np.zeros(len(mix.errors)), np.zeros(len(problem.region.rows.targets)))
     used = int(np.count_nonzero(mix.shares))
@@ -68,8 +72,10 @@ def least_cvar(problem: Problem, solver: Solver) -> LpResult:
     excess = excess_over(risk.value_at_risk(np.abs(mix.errors), problem.alpha), mix.errors)
     groups = LossGroups(problem.errors.by_step, excess, band)
     while True:
+        pivots = near is not None and not solver.out_of_time
+        pivoted = pivot_to_optimum(problem, groups, np.flatnonzero(present), mix, excess) if pivots else None
         try:
-            restricted = DualLP(problem, groups, present, mix).solve(excess, solver)
+            restricted = pivoted or DualLP(problem, groups, present, mix).solve(excess, solver)
         except UnsolvedError as error:
             if problem.region.inside[~present].any():
                 # The present sites may keep the limits only up to rounding, and then the dual is unbounded.
@@ -89,7 +95,9 @@ def least_cvar(problem: Problem, solver: Solver) -> LpResult:
         entering = _entering_sites(problem, restricted, present, most=_ENTERING_SITES + used // 2)
         refined = groups.split(excess, most_singles=min(band, _MOST_NEW_SINGLES))
         if not refined and not len(entering):
-            return LpResult(problem, incumbent, proof, "the solver's precision")
+            if pivoted is None:
+                return LpResult(problem, incumbent, proof, "the solver's precision")
+            near = None
         present[entering] = True
 
 

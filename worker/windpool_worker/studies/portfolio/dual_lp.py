@@ -32,6 +32,31 @@ class RestrictedOptimum:
     """What a share of each site, present or absent, would add to the bound."""
 
 
+def error_unit(problem: Problem, near: Mix) -> float:
+    """Return the unit of errors that brings the objective near 1, so that absolute tolerances act as relative ones."""
+    return max(near.cvar, _SMALLEST_UNIT * problem.errors.typical)
+
+
+def restricted_optimum(
+    problem: Problem,
+    groups: LossGroups,
+    columns: tuple[Floats, Floats],
+    shares: Floats,
+    threshold: float,
+    weights: Floats,
+    prices: Floats,
+) -> RestrictedOptimum:
+    """Return the optimum that has these weights of the groups' `columns`, and these prices of the region's rows."""
+    losses, sizes = columns
+    return RestrictedOptimum(
+        shares,
+        threshold,
+        stress=groups.step_weights(weights / np.maximum(sizes, 1)),
+        prices=prices / problem.tail,
+        site_costs=weights @ losses - prices @ problem.region.rows.matrix,
+    )
+
+
 class DualLP:
     """The dual LP, with a column for each single loss or group of losses, and a row for each present site.
 
@@ -48,8 +73,7 @@ class DualLP:
     def __init__(self, problem: Problem, groups: LossGroups, present: Flags, near: Mix) -> None:
         self._problem, self._groups, self._present, self._near = problem, groups, present, near
         self._losses, self._sizes = groups.columns()
-        # With the objective near 1, the solver's absolute tolerances act as relative ones.
-        self._error_unit = max(near.cvar, _SMALLEST_UNIT * problem.errors.typical)
+        self._error_unit = error_unit(problem, near)
         region, count = problem.region, int(present.sum())
         lower, self._raised = region.lower[present], np.flatnonzero(region.lower[present])
 
@@ -82,13 +106,8 @@ class DualLP:
         shares[self._present] = solution.dual(self._site_rows)
         weights = solution.value(self._weights)
         prices = solution.value(self._row_prices) * self._error_unit
-        return RestrictedOptimum(
-            shares,
-            threshold=-float(solution.dual(self._tail_row)[0]) * self._error_unit,
-            stress=self._groups.step_weights(weights / np.maximum(self._sizes, 1)),
-            prices=prices / self._problem.tail,
-            site_costs=weights @ self._losses - prices @ self._problem.region.rows.matrix,
-        )
+        threshold, columns = -float(solution.dual(self._tail_row)[0]) * self._error_unit, (self._losses, self._sizes)
+        return restricted_optimum(self._problem, self._groups, columns, shares, threshold, weights, prices)
 
     def _crash_basis(self, excess: Floats) -> Basis:
         """Return the basis that the shares at hand suggest: as many basic columns as tight rows, taken nearest η."""

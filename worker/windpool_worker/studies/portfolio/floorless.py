@@ -7,6 +7,7 @@ Whether to try them depends on the scenario alone, and never on what is cached, 
 import math
 from typing import TypeVar
 
+from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.portfolio.aggregation import LpResult, least_cvar
@@ -21,9 +22,9 @@ _STEPS_KEPT = 400_000
 Kept = TypeVar("Kept")
 
 
-def _solve_lp(problem: Problem, solver: Solver) -> LpResult:
+def _solve_lp(problem: Problem, solver: Solver, near: Floats | None = None) -> LpResult:
     """Solve an LP in one piece if it is small, and otherwise by aggregation."""
-    return solve_whole_dual(problem, solver) or least_cvar(problem, solver)
+    return solve_whole_dual(problem, solver) or least_cvar(problem, solver, near)
 
 
 class FloorlessFirst:
@@ -51,6 +52,13 @@ class FloorlessFirst:
                 return result
         region = find_region(limits, self._errors.means, floor, solver)
         return region if isinstance(region, Empty) else _solve_lp(Problem(self._errors, alpha, region), solver)
+
+    def least_cvar_from(
+        self, near: Floats, alpha: float, floor: float, limits: Limits, solver: Solver
+    ) -> LpResult | Empty:
+        """Solve the LP from shares near its optimum. Which of tied optima it finds rests on those, so none is kept."""
+        region = find_region(limits, self._errors.means, floor, solver)
+        return region if isinstance(region, Empty) else _solve_lp(Problem(self._errors, alpha, region), solver, near)
 
     def _floorless(self, limits: Limits, solver: Solver) -> tuple[Region | Empty, float]:
         """Return the region without a floor, and a guess at where a floor starts to bind.

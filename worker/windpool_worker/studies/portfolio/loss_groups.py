@@ -50,8 +50,10 @@ class LossGroups:
 
         in_group = self._labels == np.arange(self._count)[:, None]
         sizes = in_group.sum(axis=1)
-        signs_by_group = np.subtract(in_group[:, :steps], in_group[:, steps:], dtype=float)
-        group_losses = signs_by_group @ self._errors / np.maximum(sizes, 1)[:, None]
+        sums = np.subtract(in_group[1:, :steps], in_group[1:, steps:], dtype=float) @ self._errors
+        # All losses together sum to zero, which gives the first group's sum with no pass over the steps.
+        sums = np.vstack([-sums.sum(axis=0) - single_losses.sum(axis=0), sums])
+        group_losses = sums / np.maximum(sizes, 1)[:, None]
         return np.vstack([single_losses, group_losses]), np.concatenate([np.ones(len(singles)), sizes])
 
     def above(self, excess: Floats) -> Flags:

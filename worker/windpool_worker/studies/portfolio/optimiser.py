@@ -7,7 +7,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
+from windpool_shared.components.pooling import sites_used
 from windpool_shared.messages import Message
 from windpool_shared.results import Answer, Status
 from windpool_shared.studies.portfolio.parameters import PortfolioParameters
@@ -42,35 +44,51 @@ class SharesResult:
 class Optimiser:
     """Finds the shares for any scenario of one pool and period, and caches what those scenarios share."""
 
-    def __init__(self, history: PoolHistory) -> None:
+    def __init__(self, history: PoolHistory, errors: Errors | None = None) -> None:
         self.history, train = history, history.train
-        self.errors = Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0))
+        self.errors = errors or Errors(np.subtract(train.actual, train.forecast, order="C"), train.actual.mean(axis=0))
         self._linear = FloorlessFirst(self.errors)
         # Scenarios that share a solve share all that follows from it, for as long as that solve is kept.
         self._by_lp_result: WeakKeyDictionary[LpResult, SharesResult] = WeakKeyDictionary()
         self.answers: WeakKeyDictionary[SharesResult, Answer] = WeakKeyDictionary()
 
-    def __call__(self, parameters: PortfolioParameters, solver: Solver) -> SharesResult:
-        """Return a scenario's shares with their proof, or why there are none."""
+    def __call__(self, parameters: PortfolioParameters, solver: Solver, near: Floats | None = None) -> SharesResult:
+        """Return a scenario's shares with their proof, or why there are none. An LP starts from the shares `near`."""
         if conflict := simple_conflict(self.errors.means, parameters.gamma, parameters.max_weight):
             return SharesResult(Status.INFEASIBLE, conflict)
         if solver.out_of_time:
             return _no_shares(solver)
         limits = Limits.of(parameters, self.history)
         floor = parameters.gamma * float(self.errors.means.max())
-        solve = self._solve_by_branching if parameters.chooses_sites else self._solve_as_lp
         try:
-            return solve(parameters, floor, limits, solver)
+            if parameters.chooses_sites:
+                return self._solve_by_branching(parameters, floor, limits, solver)
+            return self._solve_as_lp(parameters, floor, limits, solver, near)
         except UnsolvedError as error:
             if error.solution is None or error.solution.status in (Status.NO_SOLUTION, Status.FEASIBLE):
                 return _no_shares(solver)
             return SharesResult(Status.ERROR, failure_message(error.solution))
 
+    def training_metrics(self, mix: Mix, parameters: PortfolioParameters) -> dict[str, Any]:
+        """Return those metrics of a mix that need no test period."""
+        mean_train, cost_column = float(self.errors.means @ mix.shares), parameters.site_cost
+        return {
+            "cvar": mix.cvar,
+            "mean_train": mean_train,
+            "error_train": float(np.abs(mix.errors).mean()) / mean_train if mean_train > 0 else None,
+            "sites": len(mix.shares),
+            "sites_used": sites_used(mix.shares),
+            "mix_cost": float(self.history.costs(cost_column) @ mix.shares) if cost_column else None,
+        }
+
     def _solve_as_lp(
-        self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver
+        self, parameters: PortfolioParameters, floor: float, limits: Limits, solver: Solver, near: Floats | None
     ) -> SharesResult:
         """Solve a scenario that has no integer limit."""
-        result = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
+        if near is None:
+            result = self._linear.least_cvar(parameters.alpha, floor, limits, solver)
+        else:
+            result = self._linear.least_cvar_from(near, parameters.alpha, floor, limits, solver)
         if isinstance(result, Empty):
             tree = SearchTree()
             tree.set_cut(ROOT, farkas_cut(result.prices))

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
+from windpool_shared.data.window import Window
 from windpool_worker.studies.portfolio.region import Region
 
 
@@ -38,6 +39,57 @@ class Errors:
     def silent_steps(self) -> int:
         """The number of steps, such as a solar fleet's nights, at which no site has any error."""
         return int((~self.by_step.any(axis=1)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorsWithin(Errors):
+    """The training data of one fold: some rows of arrays that all folds share."""
+
+    shared: "SharedErrors"
+    rows: slice
+    products: Floats
+    """`by_step.T @ by_step`"""
+
+    @cached_property
+    def second_moments(self) -> Floats:
+        return self.products / len(self.by_step)
+
+    @cached_property
+    def typical(self) -> float:
+        return self.shared.typical
+
+    @cached_property
+    def single_precision(self) -> NDArray[np.float32]:
+        return self.shared.single_precision[self.rows]
+
+    @cached_property
+    def silent_steps(self) -> int:
+        return int(self.shared.is_silent[self.rows].sum())
+
+
+class SharedErrors:
+    """A pool's errors over the days of all folds. They are scaled by the first fold's, so no later day moves a fold."""
+
+    def __init__(self, steps: Window, first_rows: slice) -> None:
+        self._actual, self._by_step = steps.actual, np.subtract(steps.actual, steps.forecast, order="C")
+        first = self._by_step[first_rows].ravel()
+        self.typical = float(np.sqrt(first @ first / len(first))) or 1.0
+        self.single_precision = np.divide(self._by_step, self.typical, dtype=np.float32)
+        self.is_silent = ~self._by_step.any(axis=1)
+
+    def within(self, rows: slice, earlier: ErrorsWithin | None) -> ErrorsWithin:
+        """Return a fold's training data. Its sums are those of the fold before, with the steps that came and went."""
+        by_step = self._by_step[rows]
+        if earlier is None or earlier.rows.stop <= rows.start:
+            return ErrorsWithin(by_step, self._actual[rows].mean(axis=0), self, rows, by_step.T @ by_step)
+        new = slice(earlier.rows.stop, rows.stop)
+        came, went = self._by_step[new], self._by_step[earlier.rows.start : rows.start]
+        if len(went):
+            # The products only guide the search. The means set a limit, and a difference would not leave an exact 0.
+            means = self._actual[rows].mean(axis=0)
+        else:
+            means = (earlier.means * len(earlier.by_step) + self._actual[new].sum(axis=0)) / len(by_step)
+        return ErrorsWithin(by_step, means, self, rows, earlier.products + came.T @ came - went.T @ went)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,8 @@
 """Shares near the optimum, found cheaply. Nothing here bears on correctness: a poor start only costs time.
 
-From the shares of least mean square error, Newton's method minimises the CVaR with its kink rounded off over a band
-around the threshold η. Only steps within the band lend curvature, and the band narrows as the shares settle.
+From the shares of least mean square error, or those of the fold before, Newton's method minimises the CVaR with its kink
+rounded off over a band around the threshold η.
+Only steps within the band lend curvature, and the band narrows as the shares settle.
 The variables are the shares, then η in units of a typical error, then the slack of each of the region's rows.
 """
 
@@ -9,10 +10,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from windpool_shared.arrays import Floats
 from windpool_shared.components import risk
-from windpool_worker.studies.portfolio.box_qp import AT_LOWER, FREE, BoxQP, Vertex
+from windpool_worker.studies.portfolio.box_qp import AT_CAP, AT_LOWER, FREE, BoxQP, Vertex
 from windpool_worker.studies.portfolio.problem import Errors, Problem
 from windpool_worker.studies.portfolio.region import Region
 
@@ -36,6 +38,9 @@ _MOST_SECANTS = 5
 _OVERSHOOT = 0.3
 """A step may end where the objective rises at this part of the rate at which it fell at the start."""
 _SHORTEST_SECANT = 0.1
+_ON_BOUND = 1e-9
+_FOLLOWED_BANDS = 2.5
+"""From an earlier fold's shares, only so many times the first band's steps are followed: those nearest η."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +52,12 @@ class WarmStart:
     """For each site without a share, how much giving it one would cost."""
 
 
-def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> WarmStart:
+def warm_start(problem: Problem, out_of_time: Callable[[], bool], near: Floats | None = None) -> WarmStart:
     """Return shares near the optimum. If the arithmetic fails, return any feasible ones."""
     sites = len(problem.errors.means)
     try:
         with np.errstate(all="raise", under="ignore"):
-            found = _newton(problem, out_of_time)
+            found = _newton(problem, out_of_time, near)
     except (np.linalg.LinAlgError, FloatingPointError):
         return WarmStart(problem.region.inside, -problem.errors.means)
     return WarmStart(found.point[:sites], found.reduced_costs[:sites])
@@ -61,35 +66,40 @@ def warm_start(problem: Problem, out_of_time: Callable[[], bool]) -> WarmStart:
 def least_square_shares(errors: Errors, region: Region) -> Floats:
     """Return the shares of least mean square error. If the arithmetic fails, return any feasible ones."""
     try:
-        return _least_squares(errors, region)[1].point[: len(errors.means)]
+        return _solve_from_inside(_least_squares(errors, region), region).point[: len(errors.means)]
     except np.linalg.LinAlgError:
         return region.inside
 
 
-def _newton(problem: Problem, out_of_time: Callable[[], bool]) -> Vertex:
+def _newton(problem: Problem, out_of_time: Callable[[], bool], near: Floats | None) -> Vertex:
     """Minimise the smoothed CVaR by damped Newton steps, each of which solves a QP within the region."""
     data = problem.errors
     steps, sites = data.by_step.shape
-    least_squares, at = _least_squares(data, problem.region)
-    errors = _mix_errors(data, at.point[:sites])
+    region = problem.region
+    least_squares = _least_squares(data, region)
+    at = _solve_from_inside(least_squares, region) if near is None else _vertex_near(near, least_squares, region)
+    errors = _mix_errors(data.single_precision, at.point[:sites])
     at.point[sites] = risk.value_at_risk(np.abs(errors), problem.alpha)
     at.sides[sites] = FREE
     band = int(_FIRST_BAND * np.sqrt(steps * _free_variables(at, sites)))
+    followed = _FollowedSteps(problem, data.single_precision, problem.tail, np.zeros(sites))
+    if near is not None and (count := int(_FOLLOWED_BANDS * band) + data.silent_steps) < steps // 2:
+        followed, errors = followed.nearest(count, errors, float(at.point[sites]))
     for _ in range(_MOST_NEWTON_STEPS):
         if out_of_time():
             break
         narrowest = _BAND_A_VARIABLE * _free_variables(at, sites) + _SPARE_BAND
         band = max(band, narrowest)
         threshold = float(at.point[sites])
-        smooth = _SmoothCvar.around(problem, errors, threshold, band)
+        smooth = _SmoothCvar.around(followed, errors, threshold, band)
         gradient, in_band = smooth.derivatives(errors, threshold)
         hessian = (in_band.T @ in_band + _DAMPING * band * least_squares.curvature) / (2 * smooth.width)
         quadratic_model = replace(least_squares, curvature=hessian, slope=gradient - hessian @ at.point)
         goal = quadratic_model.solve(at.sides, at.point)
 
         move = goal.point - at.point
-        shift = _mix_errors(data, move[:sites])
-        length = smooth.step_length(errors, threshold, shift, float(move[sites]), float(gradient @ move))
+        shift = _mix_errors(followed.by_step, move[:sites])
+        length = smooth.step_length(errors, threshold, shift, move[: sites + 1], float(gradient @ move))
         at = replace(goal, point=at.point + length * move)
         errors = errors + length * shift
 
@@ -106,13 +116,13 @@ def _free_variables(at: Vertex, sites: int) -> int:
     return int((at.sides[: sites + 2] == FREE).sum())
 
 
-def _mix_errors(data: Errors, shares: Floats) -> Floats:
+def _mix_errors(by_step: NDArray[np.float32], shares: Floats) -> Floats:
     """Return a mix's error in each step, in typical errors and to single precision."""
-    return (data.single_precision @ shares.astype(np.float32)).astype(np.float64)
+    return (by_step @ shares.astype(np.float32)).astype(np.float64)
 
 
-def _least_squares(data: Errors, region: Region) -> tuple[BoxQP, Vertex]:
-    """Return the QP of least mean square error, with Σ x = 1 and matrix @ x − slacks = targets, and its optimum."""
+def _least_squares(data: Errors, region: Region) -> BoxQP:
+    """Return the QP of least mean square error, with Σ x = 1 and matrix @ x − slacks = targets."""
     sites, slacks = len(data.means), len(region.rows.targets)
     ridge = np.full(sites + 1 + slacks, _RIDGE)
     ridge[sites] = _THRESHOLD_CURVATURE
@@ -124,9 +134,41 @@ def _least_squares(data: Errors, region: Region) -> tuple[BoxQP, Vertex]:
     rows[1:, sites + 1 :] = -np.eye(slacks)
     lower = np.append(region.lower, np.zeros(1 + slacks))
     caps = np.append(region.upper, np.full(1 + slacks, np.inf))
-    qp = BoxQP(curvature, np.zeros(len(ridge)), rows, np.append(1.0, region.rows.targets), lower, caps)
+    return BoxQP(curvature, np.zeros(len(ridge)), rows, np.append(1.0, region.rows.targets), lower, caps)
+
+
+def _solve_from_inside(qp: BoxQP, region: Region) -> Vertex:
     feasible = np.concatenate([region.inside, [0], region.slacks(region.inside)])
-    return qp, qp.solve(np.where(caps > lower, FREE, AT_LOWER), feasible)
+    return qp.solve(np.where(qp.caps > qp.lower, FREE, AT_LOWER), feasible)
+
+
+def _vertex_near(shares: Floats, qp: BoxQP, region: Region) -> Vertex:
+    """Return a feasible point of the QP near these shares, with each variable held that lies on a bound."""
+    feasible = region.nearest(shares)
+    point = np.concatenate([feasible, [0], region.slacks(feasible)])
+    sides = np.where(point <= qp.lower + _ON_BOUND, AT_LOWER, np.where(point >= qp.caps - _ON_BOUND, AT_CAP, FREE))
+    return Vertex(point, sides, np.zeros(len(point)))
+
+
+@dataclass(frozen=True, eq=False)
+class _FollowedSteps:
+    """The steps whose errors Newton's method follows. The others are taken to stay on their side of η."""
+
+    problem: Problem
+    by_step: NDArray[np.float32]
+    tail: float
+    """The size of the tail, less the other steps that lie in it."""
+    other_slopes: Floats
+    """The derivative of those steps' absolute errors by each share."""
+
+    def nearest(self, count: int, errors: Floats, threshold: float) -> tuple["_FollowedSteps", Floats]:
+        """Return the `count` steps nearest the threshold, and their errors."""
+        excess = np.abs(errors) - threshold
+        kept = np.argpartition(np.abs(excess), count)[:count]
+        signs = (np.sign(errors) * (excess > 0)).astype(np.float32)
+        signs[kept] = 0
+        tail, slopes = self.tail - np.count_nonzero(signs), (signs @ self.by_step).astype(np.float64)
+        return _FollowedSteps(self.problem, self.by_step[kept], float(tail), slopes), errors[kept]
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,41 +178,43 @@ class _SmoothCvar:
     tail·η + Σ φ(error − η) + φ(−error − η), where φ is max(·, 0), made a parabola within `width` of zero.
     """
 
-    problem: Problem
+    steps: _FollowedSteps
     width: float
 
     @classmethod
-    def around(cls, problem: Problem, errors: Floats, threshold: float, band: int) -> "_SmoothCvar":
+    def around(cls, steps: _FollowedSteps, errors: Floats, threshold: float, band: int) -> "_SmoothCvar":
         """Choose the width so that about `band` steps lie within it of the threshold."""
         distances = np.abs(np.abs(errors) - threshold)
         # Silent steps fill a band that reaches zero, but lend it no curvature.
-        if problem.errors.silent_steps and np.count_nonzero(distances < threshold) < band:
-            band += problem.errors.silent_steps
+        if (silent := steps.problem.errors.silent_steps) and np.count_nonzero(distances < threshold) < band:
+            band += silent
         place = min(band, len(errors) - 1)
-        return cls(problem, max(float(np.partition(distances, place)[place]), _LEAST_WIDTH))
+        return cls(steps, max(float(np.partition(distances, place)[place]), _LEAST_WIDTH))
 
     def derivatives(self, errors: Floats, threshold: float) -> tuple[Floats, Floats]:
         """Return the gradient, and the rows of the steps within the band, whose products make the curvature."""
-        data = self.problem.errors
-        sites = len(data.means)
+        by_step = self.steps.by_step
+        sites = by_step.shape[1]
         stress, threshold_slope = self._slopes(errors, threshold)
         over = np.flatnonzero(np.abs(errors - threshold) < self.width)
         under = np.flatnonzero(np.abs(errors + threshold) < self.width)
-        slacks = len(self.problem.region.rows.targets)
+        slacks = len(self.steps.problem.region.rows.targets)
         rows = np.zeros((len(over) + len(under), sites + 1 + slacks))
-        rows[: len(over), :sites] = data.single_precision[over]
-        rows[len(over) :, :sites] = -data.single_precision[under]
+        rows[: len(over), :sites] = by_step[over]
+        rows[len(over) :, :sites] = -by_step[under]
         rows[:, sites] = -1
-        return np.concatenate(
-            [stress.astype(np.float32) @ data.single_precision, [threshold_slope], np.zeros(slacks)]
-        ), rows
+        slopes = stress.astype(np.float32) @ by_step + self.steps.other_slopes
+        return np.concatenate([slopes, [threshold_slope], np.zeros(slacks)]), rows
 
-    def step_length(self, errors: Floats, threshold: float, shift: Floats, rise: float, descent: float) -> float:
-        """Return the share of a step to take: shortened by secants while it ends well past the minimum on its line."""
-        length = 1.0
+    def step_length(self, errors: Floats, threshold: float, shift: Floats, move: Floats, descent: float) -> float:
+        """Return the share of a step to take: shortened by secants while it ends well past the minimum on its line.
+
+        The step moves the shares and η by `move`, and the errors by `shift`.
+        """
+        length, rise, other_slope = 1.0, float(move[-1]), float(self.steps.other_slopes @ move[:-1])
         for _ in range(_MOST_SECANTS if descent < 0 else 0):
             stress, threshold_slope = self._slopes(errors + length * shift, threshold + length * rise)
-            slope = float(stress @ shift) + threshold_slope * rise
+            slope = float(stress @ shift) + threshold_slope * rise + other_slope
             if slope < -_OVERSHOOT * descent:
                 break
             length *= max(descent / (descent - slope), _SHORTEST_SECANT)
@@ -181,4 +225,4 @@ class _SmoothCvar:
         scaled, offset = errors / (2 * self.width), 0.5 - threshold / (2 * self.width)
         over = (offset + scaled).clip(0, 1)
         under = (offset - scaled).clip(0, 1)
-        return over - under, self.problem.tail - float(over.sum() + under.sum())
+        return over - under, self.steps.tail - float(over.sum() + under.sum())

@@ -110,7 +110,8 @@ def _partial_faults(proof: Row, bound: float) -> Iterator[Message]:
         yield Message("partial-bound", text, bound=bound)
 
 
-def _relative_error(output: Floats, forecast: Floats) -> float | None:
+def relative_error(output: Floats, forecast: Floats) -> float | None:
+    """Return Σ|error| / Σ output, or None without output."""
     return float(np.abs(output - forecast).sum() / output.sum()) if output.sum() > 0 else None
 
 
@@ -118,14 +119,14 @@ def _metric_faults(row: Row, history: PoolHistory, shares: Floats, objective: fl
     expected: Row = {"cvar": objective, "sites": len(shares), "sites_used": count_used(shares)}
     for name, period in (("train", history.train), ("test", history.test)):
         output, forecast = period.actual @ shares, period.forecast @ shares
-        expected |= {f"mean_{name}": output.mean(), f"error_{name}": _relative_error(output, forecast)}
+        expected |= {f"mean_{name}": output.mean(), f"error_{name}": relative_error(output, forecast)}
     used = np.flatnonzero(shares)
     own_errors = np.abs(history.test.actual[:, used] - history.test.forecast[:, used]) @ shares[used]
     expected["alone_error_test"] = float(own_errors.sum() / output.sum()) if output.sum() > 0 else None
     expected["std_test"] = float(np.sqrt(np.mean((output - output.mean()) ** 2)))
     yield from differences(row, expected)
     years = [
-        {"year": year, "steps": len(part), "mean": part.mean(), "error": _relative_error(part, forecast[steps])}
+        {"year": year, "steps": len(part), "mean": part.mean(), "error": relative_error(part, forecast[steps])}
         for year, steps in history.test.years.items()
         for part in [output[steps]]
     ]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from windpool.collect.view import Row, SweepView
+from windpool.studies.portfolio.verify.folds import held_in_each_step
 from windpool.studies.portfolio.verify.inputs import check_sums
 from windpool.verify.compare import capacity_shares, differences, share_saved, shares_of
 from windpool_shared.arrays import Floats, Ints
@@ -17,7 +18,7 @@ from windpool_shared.components.intervals import CONFIDENCE, FEWEST_WEEKS, RESAM
 from windpool_shared.data import pools
 from windpool_shared.data.window import Window
 from windpool_shared.messages import Message
-from windpool_shared.studies.portfolio.parameters import SETTING
+from windpool_shared.studies.portfolio.parameters import NEVER, SETTING
 from windpool_shared.studies.portfolio.problem import sites_in_test, window_in_test
 from windpool_shared.times import WEEK, Period
 
@@ -41,7 +42,7 @@ def cells_of(row: Row, names: Sequence[str]) -> tuple[Any, ...]:
 def scenarios_by(view: SweepView, keys: Sequence[str]) -> dict[tuple[Any, ...], pd.DataFrame]:
     """Return the sweep's scenarios in groups, by their cells under `keys`. Only the groups are looped over."""
     results = ("scenario", "error_train", "error_test", "mean_test", "sites", "sites_used")
-    main = view.main.select([*keys, *results]).to_pandas().fillna({"loss_per_100km": 0.0})
+    main = view.main.select([*keys, *results]).to_pandas().fillna({"loss_per_100km": 0.0, "refit": NEVER})
     groups = main.groupby(list(keys), dropna=False, sort=False)
     return {cells_of(dict(zip(keys, cells, strict=True)), keys): group for cells, group in groups}
 
@@ -63,8 +64,10 @@ def pooling_effect_faults(view: SweepView, effects: list[Row]) -> Iterator[Messa
         return
     chosen = {key: best["scenario"] for key, group in groups.items() if (best := least_training_error(group))}
     weights: dict[str, list[Row]] = {scenario: [] for scenario in chosen.values()}
-    for entry in view.table("portfolio_weights", weights).to_pylist():
-        weights[entry["scenario"]].append(entry)
+    has_folds = any(effect["refit"] != NEVER for effect in effects)
+    for table in ("portfolio_weights", *(["portfolio_fold_weights"] if has_folds else [])):
+        for entry in view.table(table, weights).to_pylist():
+            weights[entry["scenario"]].append(entry)
     for number, effect in enumerate(effects, start=1):
         key = cells_of(effect, KEYS)
         errors, used = groups[key]["error_test"], groups[key]["sites_used"] / groups[key]["sites"]
@@ -79,17 +82,22 @@ def _from_the_data(view: SweepView, effect: Row, weights: list[Row] | None) -> R
     sites = sites_in_test(view.dataset, effect["train"])
     members, test = pools.members(effect["pool"], sites), window_in_test(view.dataset, effect)
     capacity_mw, unknown = sites.capacity_mw[members], np.full(len(members), np.nan)
-    built = capacity_shares(sites, effect["pool"])
+    built, names = capacity_shares(sites, effect["pool"]), [sites.names[site] for site in members]
+    has_folds = effect["refit"] != NEVER
     mixes = {
         "as_built": unknown if built is None else built,
         "equal": np.full(len(members), 1 / len(members)),
-        "optimal": unknown if weights is None else shares_of(weights, [sites.names[site] for site in members]),
+        "optimal": unknown if weights is None or has_folds else shares_of(weights, names),
     }
     own_errors, outputs, pooled_errors = _weekly_sums(test, members, np.column_stack(list(mixes.values())))
-    # An unrated site that is idle in training is measured against another peak here.
-    comparable = capacity_mw == view.dataset.known_during(Period.parse(effect["train"])).sites.capacity_mw[members]
-    comparable |= ~sites.unrated[members]
-    check_sums(view.dataset, effect, "test", members[comparable], {"actual": outputs.sum(axis=0)[comparable]})
+    if has_folds:
+        held = held_in_each_step(view.dataset, effect, sites, members, test, weights)
+    else:
+        held = mixes["optimal"][None]
+        # An unrated site that is idle in training is measured against another peak here.
+        comparable = capacity_mw == view.dataset.known_during(Period.parse(effect["train"])).sites.capacity_mw[members]
+        comparable |= ~sites.unrated[members]
+        check_sums(view.dataset, effect, "test", members[comparable], {"actual": outputs.sum(axis=0)[comparable]})
     # Each error below has its value on the test period first, and then one for each resample of the weeks.
     counts = _week_counts(len(outputs))
     site_errors, site_means = _ratio(counts @ own_errors, counts @ outputs), outputs.sum(axis=0) / len(test.starts)
@@ -99,11 +107,16 @@ def _from_the_data(view: SweepView, effect: Row, weights: list[Row] | None) -> R
         errors[f"{name}_error"] = _ratio(counts @ pooled, counts @ (outputs @ shares))
         errors[f"{name}_alone_error"] = _ratio(counts @ (own_errors @ shares), counts @ (outputs @ shares))
         cells[f"{name}_output"] = site_means @ shares
+    if has_folds:
+        pooled, alone, output = _weekly_sums_of_folds(test, members, held)
+        errors["optimal_error"] = _ratio(counts @ pooled, counts @ output)
+        errors["optimal_alone_error"] = _ratio(counts @ alone, counts @ output)
+        cells["optimal_output"] = output.sum() / len(test.starts)
     cells |= {name: values[0] for name, values in errors.items()}
     for name, (value, reference) in _CUTS.items():
         cells |= _cut_cells(name, 1 - _ratio(errors[value], errors[reference]))
-    is_used = mixes["optimal"] != 0
-    cells["optimal_mw"] = (capacity_mw[is_used] / mixes["optimal"][is_used]).min()
+    most_held = held.max(axis=0)
+    cells["optimal_mw"] = (capacity_mw[most_held != 0] / most_held[most_held != 0]).min()
     cells["as_built_mw"] = None if built is None else capacity_mw.sum()
     cells |= _single_sites(site_errors[0], site_means, effect["single_output_best"])
     return cells | _against_others(cells)
@@ -120,6 +133,15 @@ def _weekly_sums(test: Window, members: Ints, mixes: Floats) -> tuple[Floats, Fl
         outputs.append(actual.sum(axis=0))
         pooled_errors.append(np.abs(errors @ mixes).sum(axis=0))
     return np.array(own_errors), np.array(outputs), np.array(pooled_errors)
+
+
+def _weekly_sums_of_folds(test: Window, members: Ints, held: Floats) -> Floats:
+    """Return a changing mix's absolute error, that of its sites alone, and its output, with a column a week."""
+    weeks = np.unique((test.starts - test.starts[0]) // WEEK, return_inverse=True)[1]
+    output = test.actual[:, members] * held
+    errors = output - test.forecast[:, members] * held
+    by_step = np.abs(errors.sum(axis=1)), np.abs(errors).sum(axis=1), output.sum(axis=1)
+    return np.array([np.bincount(weeks, values) for values in by_step])
 
 
 @lru_cache(maxsize=1)

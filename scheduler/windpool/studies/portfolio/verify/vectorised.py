@@ -1,6 +1,6 @@
 """The vectorised check: what `Rechecker` does, for many optimal portfolios at once, with a row a scenario.
 
-It knows only the plain case, an LP with no limit but `gamma` and `max_weight`, and allows half the tolerances. Whatever
+It knows only the plain case, one LP with no limit but `gamma` and `max_weight`, and allows half the tolerances. Whatever
 it does not pass goes to `Rechecker`, which names the fault if there is one.
 """
 
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from windpool.collect.answers import detail_rows
 from windpool.collect.attempts import rows_at
+from windpool.studies.portfolio.verify.folds import FOLD_TABLES
 from windpool.studies.portfolio.verify.inputs import checked_history
 from windpool.verify.compare import SLACK, UnsoundError
 from windpool_shared.arrays import Flags, Floats, Ints
@@ -21,7 +22,7 @@ from windpool_shared.errors import InputError
 from windpool_shared.results import Status
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.portfolio import STUDY
-from windpool_shared.studies.portfolio.parameters import PortfolioParameters
+from windpool_shared.studies.portfolio.parameters import NEVER, PortfolioParameters
 from windpool_shared.studies.portfolio.problem import PoolHistory
 
 _SLACK, _RELATIVE, _ABSOLUTE = SLACK / 2, 5e-10, 5e-12
@@ -58,10 +59,12 @@ class VectorisedRechecker:
 
 
 def _is_plain(stored: pa.Table) -> Flags:
-    """Flag the optimal answers that have no limit but `gamma` and `max_weight`, and the proof of one LP."""
+    """Flag the optimal answers that have no folds, no limit but `gamma` and `max_weight`, and the proof of one LP."""
     proof = stored["proof"]
     tests = [
         pc.equal(stored["status"], Status.OPTIMAL.value),
+        pc.equal(stored["refit"], NEVER),
+        *(pc.equal(pc.list_value_length(stored[name]).fill_null(0), 0) for name in FOLD_TABLES),
         *(pc.is_null(stored[name]) for name in _ABSENT),
         *(pc.equal(stored[name], OFF[name]) for name in ("min_weight", "max_group_weight")),
         pc.is_valid(proof),
