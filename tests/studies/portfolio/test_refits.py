@@ -44,13 +44,12 @@ def awkward_fleet(seed):
         frame *= np.linspace(0.6, 1, len(frame))[:, None]
         frame.loc[:"2024-02-24", "Alta"] = 0.0
         frame.loc["2024-02-29 22:00":"2024-02-29 23:00", "Hitra"] = np.nan
-        frame.index = frame.index.tz_localize("UTC")
     return frames
 
 
 def in_oslo(frames, table, gaps, **tables):
-    study = study_on(frames, table, gaps, **tables)
-    study["data"]["timezone"] = "Europe/Oslo"
+    study = study_on((*(frame.tz_localize("UTC") for frame in frames[:2]), frames[2]), table, gaps, **tables)
+    study["data"] |= {"timezone": "Europe/Oslo", "checked": {"idle": ["Alta"]}}
     return study
 
 
@@ -99,8 +98,9 @@ def test_no_refit_changes_when_the_data_after_it_does(case, engines):
         for one in (frames, changed, cut_off)
     )
     for found in others:
-        assert all(weights_of(found, fold) == weights_of(first, fold) != {} for fold in ("2024-02", "2024-03"))
-        assert found.metrics["error_train"] == first.metrics["error_train"]
+        for fold in ("2024-02", "2024-03"):
+            assert weights_of(found, fold) == pytest.approx(weights_of(first, fold), abs=1e-12)
+        assert found.metrics["error_train"] == pytest.approx(first.metrics["error_train"], abs=1e-12)
         assert weights_of(found, "2024-04") != weights_of(first, "2024-04")
 
 

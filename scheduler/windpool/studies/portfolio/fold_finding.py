@@ -1,6 +1,7 @@
 """What the finding says of a refitted mix: in how many folds it won, and how much it changed between them."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 
@@ -47,14 +48,14 @@ def fold_points(subject: Subject) -> Iterator[Point]:
     if turnover is not None:
         sentences.append(f"A refit moves {turnover:.0%} of the capacity on average.")
     if (once := _fitted_once(subject)) is not None:
-        sentences.append(f"Fitted only once, on {once['train'].replace('/', ' to ')}, it misses by ")
-        sentences[-1] += f"{once['error_test']:.1%}."
+        days = once["train"].replace("/", " to ")
+        sentences.append(f"Fitted only once, on {days}, it misses by {once['error_test']:.1%}.")
     values = {"won_against_equal": won, "turnover": turnover, "once": None if once is None else once["error_test"]}
     if sentences:
         yield "Does the mix hold up?", Message("folds-in-detail", " ".join(sentences), **values)
 
 
-def _fitted_once(subject: Subject) -> "pd.Series | None":
+def _fitted_once(subject: Subject) -> "pd.Series[Any] | None":
     """Return the scenario that has the same settings without `refit`, if any has. One on the same `train` is best."""
     alike = subject.like("refit", "train", "train_days").dropna(subset="error_test")
     once = alike[alike["refit"] == NEVER]

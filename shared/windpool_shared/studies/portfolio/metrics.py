@@ -93,7 +93,8 @@ def judge_fold(fold: Fold, history: PoolHistory, shares: Floats, known: Cells) -
         "fitted_on": fold.train,
     }
     weights = [{"fold": fold.name} | row for row in weight_rows(history.names, shares)]
-    return FoldResult(shares, weights, pooled, each_alone(shares, history.absolute_test_errors), cells)
+    own_errors = np.abs(test.actual - test.forecast).sum(axis=0)
+    return FoldResult(shares, weights, pooled, each_alone(shares, own_errors), cells)
 
 
 def of_all_folds(folds: Sequence[FoldResult]) -> tuple[Cells, dict[str, list[Cells]]]:

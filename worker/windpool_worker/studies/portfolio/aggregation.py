@@ -29,6 +29,8 @@ TARGET_GAP = 1e-9
 """The gap at which to stop. It is far inside the tolerance for `optimal`, so that the shares too are accurate."""
 _SINGLES_A_SITE, _SPARE_SINGLES = 4, 40
 """How many losses start with a column of their own. A vertex has about one at η for each site in use."""
+_REFIT_SINGLES_A_SITE = 3
+"""From the fold before, Newton's steps are cheap, and go on to a narrower band."""
 _MOST_NEW_SINGLES = 400
 _SPARE_SITES, _ENTERING_SITES = 5, 10
 """The unused sites that get a row at the start, and in each later round. A large mix adds to both."""
@@ -68,7 +70,7 @@ def least_cvar(problem: Problem, solver: Solver, near: Floats | None = None) -> 
     proof = Proof(0.0, np.zeros(len(mix.errors)), np.zeros(len(problem.region.rows.targets)))
     used = int(np.count_nonzero(mix.shares))
     present = _likely_sites(mix, start, spare=_SPARE_SITES + used // 10) & (problem.region.upper > 0)
-    band = _SINGLES_A_SITE * used + _SPARE_SINGLES
+    band = (_SINGLES_A_SITE if near is None else _REFIT_SINGLES_A_SITE) * used + _SPARE_SINGLES
     excess = excess_over(risk.value_at_risk(np.abs(mix.errors), problem.alpha), mix.errors)
     groups = LossGroups(problem.errors.by_step, excess, band)
     while True:

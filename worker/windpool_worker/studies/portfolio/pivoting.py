@@ -26,6 +26,8 @@ _STEEP = 1e6
 _AT_KINK, _TIGHT, _SMALLEST_PIVOT, _SETTLED = 1e-9, 1e-7, 1e-9, 1e-7
 _LARGEST_INVERSE = 1e8
 _PIVOTS_A_VARIABLE = 10
+_PIVOTS_A_MEASURING = 2
+"""The steepest edge is taken, by lengths that are measured anew only so often."""
 
 
 class _Hinges(NamedTuple):
@@ -96,21 +98,24 @@ def _descend(hinges: _Hinges, at_kink: Ints) -> tuple[Floats, Floats] | None:
     residuals, bends = tableau @ targets[at_kink] - targets, high - low
     sides = np.where(residuals > _AT_KINK, 1.0, -1.0)
     sides[at_kink] = 0.0
-    middles, halves = (high + low) / 2, bends / 2
-    for _ in range(_PIVOTS_A_VARIABLE * len(at_kink)):
-        slopes = middles + sides * halves
-        pull = slopes @ tableau
-        descents = np.abs(pull) - halves[at_kink]
-        if descents.max() <= _SETTLED:
-            slopes[at_kink] = 0.0
+    for pivot in range(_PIVOTS_A_VARIABLE * len(at_kink)):
+        slopes = np.where(sides > 0, high, low)
+        slopes[at_kink] = 0.0
+        # The slopes at the kinks that would balance the others. Within their ranges, they prove the optimum.
+        balancing = -(slopes @ tableau)
+        above = balancing - high[at_kink]
+        descents = np.maximum(above, low[at_kink] - balancing)
+        if pivot % _PIVOTS_A_MEASURING == 0:
+            lengths = np.sqrt(np.einsum("ij,ij->j", tableau, tableau))
+        edge = ((descents - _SETTLED) / lengths).argmax()
+        if descents[edge] <= _SETTLED:
             slopes[at_kink] = -np.linalg.solve(matrix[at_kink].T, slopes @ matrix)
             return np.linalg.solve(matrix[at_kink], targets[at_kink]), slopes.clip(low, high)
-        edge = int((descents / np.sqrt(np.einsum("ij,ij->j", tableau, tableau))).argmax())
-        direction = -1.0 if pull[edge] > 0 else 1.0
+        direction = 1.0 if above[edge] > 0 else -1.0
         moves = direction * tableau[:, edge]
         ahead = (moves * sides < -_SMALLEST_PIVOT).nonzero()[0]
         ahead = ahead[(residuals[ahead] / moves[ahead]).argsort()[::-1]]
-        passed = int(np.abs((bends * moves)[ahead]).cumsum().searchsorted(descents[edge]))
+        passed = np.abs((bends * moves)[ahead]).cumsum().searchsorted(descents[edge])
         if passed == len(ahead):
             return None
         stop = ahead[passed]

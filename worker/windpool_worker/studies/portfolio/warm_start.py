@@ -1,8 +1,8 @@
 """Shares near the optimum, found cheaply. Nothing here bears on correctness: a poor start only costs time.
 
-From the shares of least mean square error, or those of the fold before, Newton's method minimises the CVaR with its kink
-rounded off over a band around the threshold η.
-Only steps within the band lend curvature, and the band narrows as the shares settle.
+From the shares of least mean square error, or those of the fold before, Newton's method minimises the CVaR with its
+kink rounded off over a band around the threshold η. Only steps within the band lend curvature, and the band narrows
+as the shares settle.
 The variables are the shares, then η in units of a typical error, then the slack of each of the region's rows.
 """
 
@@ -21,7 +21,6 @@ from windpool_worker.studies.portfolio.region import Region
 _MOST_NEWTON_STEPS = 15
 _SETTLED = 0.2
 """The shares have settled when a Newton step moves the errors within the band by this part of its width."""
-_NEARLY_SETTLED = 2 * _SETTLED
 _DAMPING = 0.02
 """The part of the least-squares curvature that is added, so that a thin band still gives a bounded step."""
 _FIRST_BAND = 1.5
@@ -39,8 +38,12 @@ _OVERSHOOT = 0.3
 """A step may end where the objective rises at this part of the rate at which it fell at the start."""
 _SHORTEST_SECANT = 0.1
 _ON_BOUND = 1e-9
-_FOLLOWED_BANDS = 2.5
-"""From an earlier fold's shares, only so many times the first band's steps are followed: those nearest η."""
+_REFIT_FIRST_BAND, _REFIT_BAND_A_VARIABLE, _REFIT_SETTLED = 0.8, 2, 0.3
+"""The same as above, for a start from the shares of the fold before, which lies nearer."""
+_FOLLOWED_BANDS = 3.5
+"""From such a start, only so many times the first band's steps are followed: those nearest η."""
+_MOST_DRIFT = 0.3
+"""All steps are followed again once the errors move by this part of the distance from η to the nearest other step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,14 +84,17 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool], near: Floats | No
     errors = _mix_errors(data.single_precision, at.point[:sites])
     at.point[sites] = risk.value_at_risk(np.abs(errors), problem.alpha)
     at.sides[sites] = FREE
-    band = int(_FIRST_BAND * np.sqrt(steps * _free_variables(at, sites)))
-    followed = _FollowedSteps(problem, data.single_precision, problem.tail, np.zeros(sites))
+    first_band, band_a_variable, settled = _FIRST_BAND, _BAND_A_VARIABLE, _SETTLED
+    if near is not None:
+        first_band, band_a_variable, settled = _REFIT_FIRST_BAND, _REFIT_BAND_A_VARIABLE, _REFIT_SETTLED
+    band = int(first_band * np.sqrt(steps * _free_variables(at, sites)))
+    followed = all_steps = _FollowedSteps(problem, data.single_precision, problem.tail, np.zeros(sites))
     if near is not None and (count := int(_FOLLOWED_BANDS * band) + data.silent_steps) < steps // 2:
         followed, errors = followed.nearest(count, errors, float(at.point[sites]))
     for _ in range(_MOST_NEWTON_STEPS):
         if out_of_time():
             break
-        narrowest = _BAND_A_VARIABLE * _free_variables(at, sites) + _SPARE_BAND
+        narrowest = band_a_variable * _free_variables(at, sites) + _SPARE_BAND
         band = max(band, narrowest)
         threshold = float(at.point[sites])
         smooth = _SmoothCvar.around(followed, errors, threshold, band)
@@ -99,14 +105,17 @@ def _newton(problem: Problem, out_of_time: Callable[[], bool], near: Floats | No
 
         move = goal.point - at.point
         shift = _mix_errors(followed.by_step, move[:sites])
+        if followed.would_miss_steps(errors + shift):
+            followed, smooth = all_steps, replace(smooth, steps=all_steps)
+            errors, shift = (_mix_errors(followed.by_step, one[:sites]) for one in (at.point, move))
         length = smooth.step_length(errors, threshold, shift, move[: sites + 1], float(gradient @ move))
         at = replace(goal, point=at.point + length * move)
         errors = errors + length * shift
 
         moved_in_widths = np.linalg.norm(in_band @ move) / np.sqrt(max(len(in_band), 1)) / smooth.width
-        if band > _WORTH_NARROWING * narrowest and moved_in_widths < _NEARLY_SETTLED:
+        if band > _WORTH_NARROWING * narrowest and moved_in_widths < 2 * settled:
             band //= _NARROWING
-        elif moved_in_widths < _SETTLED:
+        elif moved_in_widths < settled:
             break
     return at
 
@@ -160,15 +169,27 @@ class _FollowedSteps:
     """The size of the tail, less the other steps that lie in it."""
     other_slopes: Floats
     """The derivative of those steps' absolute errors by each share."""
+    first_errors: Floats | None = None
+    """The followed steps' errors when they were picked. None if all steps are followed."""
+    margin: float = np.inf
+    """How far from η the nearest other step then lay."""
+
+    def would_miss_steps(self, errors: Floats) -> bool:
+        """Tell whether errors have moved so far that other steps may have crossed η."""
+        if self.first_errors is None:
+            return False
+        drift = errors - self.first_errors
+        return bool(drift @ drift > len(drift) * (_MOST_DRIFT * self.margin) ** 2)
 
     def nearest(self, count: int, errors: Floats, threshold: float) -> tuple["_FollowedSteps", Floats]:
         """Return the `count` steps nearest the threshold, and their errors."""
         excess = np.abs(errors) - threshold
-        kept = np.argpartition(np.abs(excess), count)[:count]
+        order = np.argpartition(np.abs(excess), count)
+        kept, margin = order[:count], abs(float(excess[order[count]]))
         signs = (np.sign(errors) * (excess > 0)).astype(np.float32)
         signs[kept] = 0
         tail, slopes = self.tail - np.count_nonzero(signs), (signs @ self.by_step).astype(np.float64)
-        return _FollowedSteps(self.problem, self.by_step[kept], float(tail), slopes), errors[kept]
+        return _FollowedSteps(self.problem, self.by_step[kept], float(tail), slopes, errors[kept], margin), errors[kept]
 
 
 @dataclass(frozen=True, eq=False)

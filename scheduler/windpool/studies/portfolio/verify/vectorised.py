@@ -1,7 +1,7 @@
 """The vectorised check: what `Rechecker` does, for many optimal portfolios at once, with a row a scenario.
 
-It knows only the plain case, one LP with no limit but `gamma` and `max_weight`, and allows half the tolerances. Whatever
-it does not pass goes to `Rechecker`, which names the fault if there is one.
+It knows only the plain case, one LP with no limit but `gamma` and `max_weight`, and allows half the tolerances.
+Whatever it does not pass goes to `Rechecker`, which names the fault if there is one.
 """
 
 import numpy as np
