@@ -132,7 +132,9 @@ def _netting_answer(subject: Subject) -> Message:
     if transmission:
         text += f" All output and forecasts are counted after losses of {transmission}."
     if set(SETTING) & set(subject.scenarios.swept):
-        text += f" This is at steps of {effect['resolution']}; the tables also hold other periods, refits, resolutions or losses."
+        text += (
+            f" This is at steps of {effect['resolution']}; the tables also hold other periods, resolutions or losses."
+        )
     return Message("netting-in-detail", text, fleet=fleet, transmission=transmission)
 
 

@@ -24,8 +24,8 @@ def complete(parameters: PortfolioParameters, dataset: Dataset) -> PortfolioPara
     elif not (parameters.train and parameters.test):
         train, test = train_and_test(dataset.days_with(SERIES), parameters.train, parameters.test)
         parameters = parameters.model_copy(update={"train": train, "test": test})
-    for train in _training_periods(parameters, dataset):
-        if len(idle_sites(dataset, train, parameters.pool)):
+    for period in _training_periods(parameters, dataset):
+        if len(idle_sites(dataset, period, parameters.pool)):
             return parameters.model_copy(update={"skip_idle": True})
     return parameters
 

@@ -49,7 +49,7 @@ def _test_metrics(
 
 
 def weight_rows(names: Sequence[str], shares: Floats) -> list[Cells]:
-    return [{"site": names[site], "weight": float(shares[site])} for site in np.flatnonzero(shares)]
+    return [{"site": names[site], "weight": float(shares[site])} for site in np.flatnonzero(shares).tolist()]
 
 
 class FoldResult(NamedTuple):

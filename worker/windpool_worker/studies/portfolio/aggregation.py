@@ -9,7 +9,7 @@ Until they do, some group has losses on both sides of η, or some absent site wo
 columns or rows of their own and never lose them, so the loop ends.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,11 @@ def least_cvar(problem: Problem, solver: Solver, near: Floats | None = None) -> 
     `near` are the shares of a similar problem, to start from. The solver is then called only where pivoting fails.
     """
     start = warm_start(problem, lambda: solver.out_of_time, near)
-    incumbent = mix = Mix.near(start.shares, problem)
+    if near is None:
+        incumbent = mix = Mix.near(start.shares, problem)
+    else:
+        mix = Mix.roughly_near(start.shares, problem)
+        incumbent = replace(mix, cvar=np.inf)
     proof = Proof(0.0, np.zeros(len(mix.errors)), np.zeros(len(problem.region.rows.targets)))
     used = int(np.count_nonzero(mix.shares))
     present = _likely_sites(mix, start, spare=_SPARE_SITES + used // 10) & (problem.region.upper > 0)
@@ -83,6 +87,8 @@ def least_cvar(problem: Problem, solver: Solver, near: Floats | None = None) -> 
                 # The present sites may keep the limits only up to rounding, and then the dual is unbounded.
                 present |= problem.region.inside > 0
                 continue
+            if np.isinf(incumbent.cvar):
+                incumbent = Mix.near(incumbent.shares, problem)
             return LpResult(problem, incumbent, proof, error.solution.reason if error.solution else "Time limit")
         mix = Mix.near(restricted.shares, problem)
         if mix.cvar <= incumbent.cvar:

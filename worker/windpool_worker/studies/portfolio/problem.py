@@ -128,6 +128,13 @@ class Mix:
         errors = problem.errors.by_step @ feasible
         return cls(feasible, errors, risk.cvar(np.abs(errors), problem.alpha))
 
+    @classmethod
+    def roughly_near(cls, shares: Floats, problem: Problem) -> "Mix":
+        """Return that mix with its errors to single precision. It may start a search, but is never an answer."""
+        feasible, data = problem.region.nearest(shares), problem.errors
+        errors = (data.single_precision @ feasible.astype(np.float32)).astype(np.float64) * data.typical
+        return cls(feasible, errors, risk.cvar(np.abs(errors), problem.alpha))
+
 
 @dataclass(frozen=True, eq=False)
 class Proof:
