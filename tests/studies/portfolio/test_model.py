@@ -126,7 +126,7 @@ def test_a_small_problem_needs_no_aggregation_and_gets_the_same_answer(engines, 
 @pytest.mark.parametrize("max_weight", [1, 0.1])
 def test_the_answer_does_not_rest_on_the_warm_start(engines, choice, quirks, max_weight, monkeypatch):
     monkeypatch.setattr(
-        aggregation, "warm_start", lambda problem, _: WarmStart(problem.region.inside, problem.errors.means)
+        aggregation, "warm_start", lambda problem, *_: WarmStart(problem.region.inside, problem.errors.means)
     )
     assert_equals_plain(Case(make_errors(2, 900, 40, quirks), 0.5, 0.5, max_weight), engines, choice)
 

@@ -38,11 +38,11 @@ _OVERSHOOT = 0.3
 """A step may end where the objective rises at this part of the rate at which it fell at the start."""
 _SHORTEST_SECANT = 0.1
 _ON_BOUND = 1e-9
-_REFIT_FIRST_BAND, _REFIT_BAND_A_VARIABLE, _REFIT_SETTLED = 0.8, 2, 0.3
+_REFIT_FIRST_BAND, _REFIT_BAND_A_VARIABLE, _REFIT_SETTLED = 0.6, 2, 0.5
 """The same as above, for a start from the shares of the fold before, which lies nearer."""
-_FOLLOWED_BANDS = 3.5
+_FOLLOWED_BANDS = 4
 """From such a start, only so many times the first band's steps are followed: those nearest η."""
-_MOST_DRIFT = 0.3
+_MOST_DRIFT = 0.5
 """All steps are followed again once the errors move by this part of the distance from η to the nearest other step."""
 
 
