@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from windpool_shared.arrays import Floats
 from windpool_shared.data.cache import ArrayCache, MemoryCache
 from windpool_shared.data.filling import Fill, fill_gaps
+from windpool_shared.data.network import Network
 from windpool_shared.data.sites import Sites
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import refusal
@@ -91,6 +92,8 @@ class Dataset:
     """The years were picked from a longer record, so the time between them is no gap. Only the check of gaps asks."""
     model: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     """If the study is an MPS or LP file: its matrices and names, as `FileModel.arrays` gives them."""
+    network: Network | None = None
+    """The grid that the sites feed into. Only a study that reads it has one."""
     _views: dict[object, "Dataset"] = field(default_factory=dict, init=False, repr=False)
     recent: dict[object, Any] = field(default_factory=dict, init=False, repr=False)
     """Things lately derived from the series, kept by those who derive them."""
@@ -154,8 +157,8 @@ class Dataset:
             "timezone": self.timezone,
             "persistence": self.persistence,
         }
-        model = {name: [one.dtype.str, hashlib.sha256(one.data).hexdigest()] for name, one in self.model.items()}
-        optional = {"tables": tables, "fills": dict(self.fills), "model": model}
+        model, network = _typed_hashes(self.model), _typed_hashes(self.network.to_arrays() if self.network else {})
+        optional = {"tables": tables, "fills": dict(self.fills), "model": model, "network": network}
         return json.dumps(content | {key: one for key, one in optional.items() if one}, sort_keys=True).encode()
 
     @cached_property
@@ -196,6 +199,10 @@ def with_stand_ins(sites: Sites, output_mw: Mapping[str, Series], spans: Sequenc
     for series in (output_mw[name] for name in OUTPUT_KEYS if name in output_mw):
         capacity_mw = np.where(capacity_mw == 0, series.peaks(spans), capacity_mw)
     return replace(sites, capacity_mw=np.where(capacity_mw == 0, 1.0, capacity_mw))
+
+
+def _typed_hashes(arrays: Mapping[str, NDArray[Any]]) -> dict[str, list[str]]:
+    return {name: [one.dtype.str, hashlib.sha256(one.data).hexdigest()] for name, one in arrays.items()}
 
 
 def _sha256(values: Floats) -> str:

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from windpool_shared.data.cache import Arrays
 from windpool_shared.data.dataset import Dataset, Labelled, Series
+from windpool_shared.data.network import Network
 from windpool_shared.data.sites import Sites
 from windpool_shared.errors import DamagedError, DeniedError, RunError
 from windpool_shared.store.objects import Objects, write
@@ -51,10 +52,12 @@ def put_dataset(store: Objects, dataset: Dataset) -> None:
         get_dataset(store, dataset.digest)
         return
     arrays = {name: one.values for group in (dataset.given, dataset.tables) for name, one in group.items()}
-    for name, values in (arrays | dict(dataset.model)).items():
+    network = dataset.network.to_arrays() if dataset.network else {}
+    typed = dict(dataset.model) | {f"network.{name}": values for name, values in network.items()}
+    for name, values in (arrays | typed).items():
         with store.writing(f"data/{dataset.digest}/{name}.npy") as file:
             # As np.save would, whose error on a full disk does not say so.
-            array = np.ascontiguousarray(values, dtype=values.dtype if name in dataset.model else "<f8")
+            array = np.ascontiguousarray(values, dtype=values.dtype if name in typed else "<f8")
             np.lib.format.write_array_header_1_0(file, np.lib.format.header_data_from_array_1_0(array))
             file.write(array.data)
     write(store, f"data/{dataset.digest}/index.json", dataset.index)
@@ -87,6 +90,8 @@ def _map_dataset(store: Objects, digest: str, fresh: bool) -> Dataset:
         sites, cache = Sites.from_json(index["sites"]), StoreCache(store, digest)
         fills, model = index.get("fills", {}), {name: values(name) for name in index.get("model", {})}
         dataset = Dataset(sites, series, index["timezone"], index["persistence"], tables, cache, fills, model=model)
+        if network := {name: values(f"network.{name}") for name in index.get("network", {})}:
+            dataset = replace(dataset, network=Network.from_arrays(network))
     except (FileNotFoundError, ValueError, KeyError, TypeError, EOFError) as error:
         raise damaged from error
     except OSError as error:
