@@ -233,7 +233,7 @@ def test_the_vectorised_check_passes_refits_over():
 SHARED = "shared/windpool_shared/studies/portfolio"
 SLIPS = {
     "a fit reads its fold's first day": Fault(
-        f"{SHARED}/folds.py", "Period(earliest, first - _A_DAY)", "Period(earliest, first)", "gap"
+        f"{SHARED}/folds.py", "Period(earliest, first - _A_DAY)", "Period(earliest, first)", "its proof"
     ),
     "turnover counts both ways": Fault(f"{SHARED}/metrics.py", ".sum()) / 2", ".sum())", "turnover"),
     "the pooling effect holds the first mix": Fault(
