@@ -13,6 +13,9 @@ screening  which series are sites, by their names (non_sites) and their values (
 series     all of the above for one key; outputs joins those of the sites, and load all keys
 suspects   data that reads well but looks wrong, after factors has divided output by capacity
 
+A grid takes another way: matlab finds the fields of a case file, matpower its tables, and network what is in service,
+with its generator_costs.
+
 Each fault and notice is a Message. One that asks for a key has the lines to paste as its value `lines` (advice), and
 init writes those that are sure (guessing). One that only names keys in words has them as `suggests`. Either kind
 needs a case in tests/reading/advice/, which follows its advice.

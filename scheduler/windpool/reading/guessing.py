@@ -55,6 +55,8 @@ def reason_for(key: str) -> str:
 
 def guess_keys(files: Mapping[str, object], folder: Path) -> Guess:
     """Read the files again and again, each time with the keys that the last attempt was sure to need."""
+    # A network has no keys to guess, and cannot be read before each site has its bus.
+    files = {key: value for key, value in files.items() if key != "network"}
     settled: dict[str, object] = {}
     for _ in range(_MOST_ROUNDS):
         keys = _columns_and_units(DataSpec.model_validate({**files, **settled}), folder) | settled

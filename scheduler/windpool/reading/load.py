@@ -11,7 +11,9 @@ from windpool.reading.advice import KeyNeededError, ReadingFaults, setting, sett
 from windpool.reading.currency import in_currency, stated_currencies
 from windpool.reading.factors import in_possible_unit, to_capacity_factors
 from windpool.reading.locate import origin_of
+from windpool.reading.matpower import Case, read_case
 from windpool.reading.moments import read_moments
+from windpool.reading.network import build_network, describe_network
 from windpool.reading.notes import Notes
 from windpool.reading.outcomes import read_outcomes
 from windpool.reading.outputs import read_outputs
@@ -50,11 +52,15 @@ class _Files:
     sites: Sites | None = None
     read: dict[str, ReadSeries] = field(default_factory=dict)
     tables: dict[str, Labelled] = field(default_factory=dict)
+    case: Case | None = None
     notes: Notes = field(default_factory=Notes)
 
 
-def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData:
-    """Read all of [data], with paths that count from `folder`. For an `ordered` study, short gaps are bridged."""
+def load_data(spec: DataSpec, folder: Path, ordered: bool = False, with_network: bool = False) -> LoadedData:
+    """Read all of [data], with paths that count from `folder`.
+
+    For an `ordered` study, short gaps are bridged. `with_network` has RTS-GMLC bring its grid and all its demand.
+    """
     files = _read_files(spec, folder, by_instant=False) if spec.file_keys else _Files()
     if _clocks_differ(files.read):
         files = _read_files(spec, folder, by_instant=True)
@@ -65,6 +71,8 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     _refuse_huge_demand(spec, read)
     currency = _currency(spec, read)
     sites, series = _bundled(spec, notes) if spec.source else (files.sites or Sites.named([]), {})
+    if with_network and spec.source == "rts-gmlc":
+        files.case, series["demand"] = rts_gmlc.read_case(), rts_gmlc.system_demand()
     if outputs := {key: read[key] for key in OUTPUT_KEYS if key in read}:
         outputs = in_possible_unit(sites, outputs, spec, notes)
         read |= outputs
@@ -83,6 +91,8 @@ def load_data(spec: DataSpec, folder: Path, ordered: bool = False) -> LoadedData
     series |= {key: _to_the_end_of_its_day(series[key], spec) for key in spec.held_prices if key in series}
     fills = _fills(series, spec, ordered, notes)
     dataset = Dataset(sites, series, spec.zone, lag, files.tables, fills=fills, of_weather_years=notes.weather_years)
+    if files.case:
+        dataset = replace(dataset, network=build_network(files.case, sites, "demand" in series, notes))
     _note_unused_start(spec, notes)
     _note_overhang(dataset, notes)
     notices = notes.messages() + check_suspects(dataset, {key: one.lone_peaks for key, one in read.items()}, spec)
@@ -102,6 +112,9 @@ def _read_files(spec: DataSpec, folder: Path, by_instant: bool) -> _Files:
     if spec.power_curve:
         with faults.catching():
             files.tables["power_curve"] = read_power_curve(spec.power_curve, folder, spec.options("power_curve"), notes)
+    if spec.network:
+        with faults.catching():
+            files.case = read_case(spec.network, folder, spec.options("network"), notes)
     if spec.weather:
         with faults.catching():
             weather, site = read_weather_and_site(spec.weather, folder, spec.options("weather", by_instant), notes)
@@ -277,8 +290,14 @@ def _summary(spec: DataSpec, dataset: Dataset, read: dict[str, ReadSeries], curr
     ]
     rows += [_outcomes_summary(key, dataset.tables[key], spec) for key in OUTCOME_KEYS if key in dataset.tables]
     described = f"{', '.join(facts)}: {listed(sites.names)}" if len(sites) else "No sites"
+    network = describe_network(dataset.network, origin_of(spec.network or [spec.source])) if dataset.network else ""
     return DataSummary(
-        origin=origin, made_up=spec.source == "synthetic", sites=described, series=rows, currency=currency
+        origin=origin,
+        made_up=spec.source == "synthetic",
+        sites=described,
+        series=rows,
+        currency=currency,
+        network=network,
     )
 
 

@@ -20,7 +20,7 @@ from windpool_shared.phrases import counted, quoted, suggestion
 from windpool_shared.times import HOURS_A_YEAR, parse_day, parse_duration, parse_zone
 
 _STAND_INS = ("moments", "weather")
-_OF_SOME_STUDIES = (*_STAND_INS, *OUTCOME_KEYS, *IMBALANCE_KEYS, "fuel_price", "power_curve")
+_OF_SOME_STUDIES = (*_STAND_INS, *OUTCOME_KEYS, *IMBALANCE_KEYS, "fuel_price", "power_curve", "network")
 FILE_KEYS = (*OUTPUT_KEYS, "demand", "price", "sites", *_OF_SOME_STUDIES)
 UNITS = ("MW", "kW", "MWh", "kWh", "pu", "W", "Wh", "GW", "GWh")
 ALL_FILES = ""
@@ -243,6 +243,7 @@ class DataSpec(BaseModel):
     moments: Annotated[tuple[Any, ...], BeforeValidator(_moments)] = ()
     weather: Inputs = ()
     power_curve: Inputs = ()
+    network: Inputs = ()
     price_scenarios: Inputs = ()
     wind_scenarios: Inputs = ()
     pv_scenarios: Inputs = ()
@@ -315,6 +316,7 @@ class DataSpec(BaseModel):
             *self._files_beside_a_source(),
             *self._missing_output(needed, stand_ins),
             *self._missing_demand(needed),
+            *self._network_conflicts(others),
             *self._imbalance_conflicts(),
             *self._too_much_made_up(),
         ]
@@ -355,6 +357,8 @@ class DataSpec(BaseModel):
         brought = ["actual", "sites"]
         if self.demand_area:
             brought.append("demand")
+        if self.source == "rts-gmlc":
+            brought.append("network")
         if not isinstance(self.forecast, int):
             brought.append("forecast")
         for key in self.given(brought):
@@ -377,6 +381,15 @@ class DataSpec(BaseModel):
             lines = [{"demand_area": "1"}] if self.source == "rts-gmlc" else []
             bundled = ', or set demand_area = "1"' if lines else ""
             yield _fault("demand-missing", "demand", f"this is missing. Name the file of demand{bundled}.", lines=lines)
+
+    def _network_conflicts(self, read: tuple[str, ...]) -> Iterator[Message]:
+        if "network" not in read:
+            return
+        if not self.network and self.source != "rts-gmlc":
+            yield _fault("network-missing", "network", "this is missing. Name the grid's MATPOWER case, a .m file.")
+        if self.demand_area:
+            hint = "the network spans all three areas, and brings their demand. Leave this out."
+            yield _fault("keys-exclude-each-other", "demand_area", hint, other="network")
 
     def _imbalance_conflicts(self) -> Iterator[Message]:
         given = self.given(IMBALANCE_KEYS)

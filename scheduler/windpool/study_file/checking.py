@@ -159,7 +159,8 @@ def read_parts(file: StudyFile, store: PathLike | None = None) -> StudyParts:
     if study and spec and grid:
         _check_inner_values(study, grid, faults)
         with faults.catching(), stage("reading the data"):
-            data = data or chain.adjust_data(load_data(spec, file.folder, study.ordered))
+            with_network = "network" in study.other_data
+            data = data or chain.adjust_data(load_data(spec, file.folder, study.ordered, with_network))
     if not (study and spec and grid and data):
         faults.raise_any()
         raise AssertionError("a study can only be left unread for a fault")

@@ -20,7 +20,7 @@ class Buses:
     load_mw: Floats
     """The case's `Pd`. A negative one feeds in. Of a series of demand, a bus takes `load_mw / load_mw.sum()`."""
     shunt_mw: Floats
-    """The case's `Gs`: a further, constant load, which demand does not scale."""
+    """A further, constant load, which demand does not scale: the case's `Gs`, and any negative `Pmax`."""
     latitude: Floats
     """NaN where it is unknown, as is `longitude`."""
     longitude: Floats

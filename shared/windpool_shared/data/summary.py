@@ -32,6 +32,8 @@ class DataSummary(BaseModel):
     """The ISO 4217 code of all money, if it is known. It is a label: nothing is converted."""
     model: str = ""
     """If the study is an MPS or LP file: what it holds, and below that a line for each parameter and result."""
+    network: str = ""
+    """If the data has a grid: where it is from, and what it holds."""
 
     def text(self) -> str:
         if self.model:
@@ -43,6 +45,8 @@ class DataSummary(BaseModel):
                 ("", f"{one.start} to {one.end} ({one.zone}), in steps of {one.step} stamped at their {one.stamps}"),
                 ("", f"unit: {one.unit}; missing values: {one.gaps}"),
             ]
+        if self.network:
+            lines.append(("network", self.network))
         if self.currency:
             lines.append(("currency", self.currency))
         width = max(_LEAST_WIDTH, *(len(key) for key, _ in lines))
