@@ -110,10 +110,18 @@ def test_pivots_reach_the_solvers_optimum(seed, engines, monkeypatch):
     limits = [{}, {"max_weight": 0.1}, {"group": "node", "max_group_weight": 0.36, "site_cost": "cost"}][seed % 3]
     settings = {"test": "1970-03-01/1970-05-10", "refit": "month", "alpha": random.uniform(0.5, 0.99), **limits}
     settings["gamma"] = random.uniform(0.5, 0.8)
+    quick_bound, bounds = aggregation._bound_of_vertex, []
+
+    def both_bounds(problem, vertex):
+        bounds.append((quick_bound(problem, vertex), problem.bound(vertex.stress, vertex.prices)))
+        return bounds[-1][0]
+
+    monkeypatch.setattr(aggregation, "_bound_of_vertex", both_bounds)
     pivot, pivoted = aggregation.pivot_to_optimum, []
     monkeypatch.setattr(aggregation, "pivot_to_optimum", lambda *given: pivoted.append(pivot(*given)) or pivoted[-1])
     found = answer("portfolio", data, Solver(engines, "highs", 60), **settings)
     assert any(pivoted)
+    assert all(quick == pytest.approx(plain, rel=1e-9) for quick, plain in bounds)
     assert (found.status, objections("portfolio", data, found, **settings)) == ("optimal", [])
     monkeypatch.setattr(aggregation, "pivot_to_optimum", lambda *_: None)
     solved = answer("portfolio", data, Solver(engines, "highs", 60), **settings)

@@ -93,7 +93,7 @@ def least_cvar(problem: Problem, solver: Solver, near: Floats | None = None) -> 
         mix = Mix.near(restricted.shares, problem)
         if mix.cvar <= incumbent.cvar:
             incumbent = mix
-        bound = problem.bound(restricted.stress, restricted.prices)
+        bound = _bound_of_vertex(problem, pivoted) if pivoted else problem.bound(restricted.stress, restricted.prices)
         if bound >= proof.bound:
             proof = Proof(bound, restricted.stress, restricted.prices)
         if risk.relative_gap(incumbent.cvar, proof.bound) <= TARGET_GAP:
@@ -107,6 +107,13 @@ def least_cvar(problem: Problem, solver: Solver, near: Floats | None = None) -> 
                 return LpResult(problem, incumbent, proof, "the solver's precision")
             near = None
         present[entering] = True
+
+
+def _bound_of_vertex(problem: Problem, vertex: RestrictedOptimum) -> float:
+    """Return `problem.bound` with no pass over the steps. Pivoting keeps the weights in range, as a solver may not."""
+    costs, region = vertex.site_costs / problem.tail, problem.region
+    least = costs @ risk.cheapest_shares(costs, region.upper, region.lower)
+    return max(float(least + vertex.prices @ region.rows.targets), 0.0)
 
 
 def _likely_sites(mix: Mix, start: WarmStart, spare: int) -> Flags:

@@ -8,6 +8,8 @@ import numpy as np
 
 from windpool_shared.arrays import Flags, Floats, Ints
 
+_WORTH_PICKING = 0.25
+"""Below this share of the steps, picking out their errors is quicker than a pass over all."""
 _SINGLE = -1
 """The label of a loss that is in no group."""
 _AT_THRESHOLD = 1e-14
@@ -50,7 +52,10 @@ class LossGroups:
 
         in_group = self._labels == np.arange(self._count)[:, None]
         sizes = in_group.sum(axis=1)
-        sums = np.subtract(in_group[1:, :steps], in_group[1:, steps:], dtype=float) @ self._errors
+        counts = np.subtract(in_group[1:, :steps], in_group[1:, steps:], dtype=float)
+        counted = np.flatnonzero(counts.any(axis=0))
+        is_few = len(counted) < _WORTH_PICKING * steps
+        sums = counts[:, counted] @ self._errors[counted] if is_few else counts @ self._errors
         # All losses together sum to zero, which gives the first group's sum with no pass over the steps.
         sums = np.vstack([-sums.sum(axis=0) - single_losses.sum(axis=0), sums])
         group_losses = sums / np.maximum(sizes, 1)[:, None]
