@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from windpool_shared.arrays import Flags, Ints
 from windpool_shared.components.transmission import Transmission
@@ -19,8 +19,20 @@ LIMITS = ("max_weight", "max_sites", "min_weight", "pool_mw", "max_group_weight"
 """The parameters that narrow the choice of shares."""
 COLUMNS = ("group", "site_cost")
 """The parameters that name a column of the sites table."""
+_HIGHEST_PRICE = 1e9
+
+
+def _number_or_column(value: object) -> float | str:
+    if isinstance(value, str) and column_key(value):
+        return column_key(value)
+    if isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= _HIGHEST_PRICE:
+        return value + 0.0
+    raise ValueError(f'{quoted(value)} will not do. Give a number, or a column of the sites table, such as "price".')
+
 
 ColumnText = Annotated[str, AfterValidator(column_key)]
+NumberOrColumn = Annotated[float | str, BeforeValidator(_number_or_column)]
+"""A price for all sites, or the column of the sites table that has each one's."""
 
 
 class ContractLimits(Parameters):

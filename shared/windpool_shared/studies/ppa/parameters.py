@@ -1,28 +1,17 @@
 """The ppa study's parameters."""
 
-import math
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator
 
 from windpool_shared.arrays import Floats, Ints
+from windpool_shared.components.contract import NumberOrColumn
 from windpool_shared.components.mixes import MixParameters, mix_or, shares_among
-from windpool_shared.data.sites import Sites, column_key
-from windpool_shared.phrases import quoted
+from windpool_shared.data.sites import Sites
 from windpool_shared.schema import Flag, Number, PeriodText, money_parameter, number_or, parameter
 
 FREE = "free"
 HALF = "half"
-_HIGHEST_PRICE = 1e9
-
-
-def _number_or_column(value: object) -> float | str:
-    if isinstance(value, str) and column_key(value):
-        return column_key(value)
-    if isinstance(value, int | float) and not isinstance(value, bool) and math.fabs(value) <= _HIGHEST_PRICE:
-        return value + 0.0
-    raise ValueError(f'{quoted(value)} will not do. Give a number, or a column of the sites table, such as "price".')
 
 
 class PpaParameters(MixParameters):
@@ -36,7 +25,7 @@ class PpaParameters(MixParameters):
     matching: Number = parameter(
         0.9, "share", "The share of each year's load that must be matched, step by step.", gt=0, le=1
     )
-    site_price: Annotated[float | str, BeforeValidator(_number_or_column)] = money_parameter(
+    site_price: NumberOrColumn = money_parameter(
         50.0, "per MWh", "What a site is paid for all that it produces: a number, or a column of the sites table."
     )
     battery_cost: Number = money_parameter(25_000.0, "per MWh and year", "The cost of the battery.", ge=0, le=1e12)
