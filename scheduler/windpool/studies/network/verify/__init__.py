@@ -115,7 +115,7 @@ class _Scenario:
             "curtailed_mwh": forecast_mw - scheduled_mw,
             "revenue": scheduled_mw * prices.nodal[self._buses],
             "worth_per_mw": np.abs(prices.multipliers),
-            "blocked_mwh": np.abs(holding) * (pooled_mw - volumes_mw[2]) / np.where(held > 0, held, 1.0),
+            "blocked_mwh": np.abs(holding) * (pooled_mw - volumes_mw[2]).clip(min=0) / np.where(held > 0, held, 1.0),
             "uncurtailed_alone_mwh": np.abs(actual_mw - forecast_mw).sum(axis=0),
             "copper_plate_curtailed_mwh": (forecast_mw * (1 - plate.scheduled_share[pool])).sum(axis=0),
             "load_mwh": steps.load_mw.clip(min=0).sum(axis=0),
@@ -223,7 +223,7 @@ def _intervals(by_week: Floats) -> Row:
         return ends
     drawn = np.random.RandomState(0).multinomial(weeks, [1 / weeks] * weeks, RESAMPLES)
     resampled = [_cuts(*volumes) for volumes in (drawn @ by_week.T).tolist()]
-    for name, values in zip(_CUTS, zip(*resampled, strict=True), strict=True):
-        if known := [value for value in values if value is not None]:
+    for name, cut, *values in zip(_CUTS, _cuts(*by_week.sum(axis=1)), *resampled, strict=True):
+        if cut is not None and (known := [value for value in values if value is not None]):
             ends[f"{name}_low"], ends[f"{name}_high"] = np.percentile(known, [2.5, 97.5]).tolist()
     return ends

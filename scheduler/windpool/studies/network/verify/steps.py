@@ -1,6 +1,6 @@
 """The proof of each step's dispatch and netting: it keeps every limit, and its prices give a bound that meets its cost.
 
-Shared's `tables.RUNS` states the bound. Arrays have a row for each bus, line, site or offer, and a column for each step.
+Shared's `tables.RUNS` states the bound. Arrays have a row for each bus, line, site or offer, and a column a step.
 """
 
 from dataclasses import dataclass
@@ -129,7 +129,9 @@ class Steps:
         self._require(np.abs(left_mw).max(axis=0), self._slack_mw, run, "breaks-offer", "goes beyond a bus's offers")
         fed_mw = _sums_by(market.bus, taken_mw, len(left_mw)) - self.load_mw
         flow_mw = self._checked_flows(run, fed_mw, market.flow.shifted_mw)
-        cost, bound = market.price @ taken_mw, self._bound(prices, margins, offered_mw)
+        # Ties are broken by raising offers this little, which the prices may show.
+        ties = PRICE_MARGIN * np.maximum(np.abs(market.price[:, None]) / 100, 1)
+        cost, bound = market.price @ taken_mw, self._bound(prices, margins + ties, offered_mw)
         self._require_optimal(run, cost - bound, np.abs(market.price) @ taken_mw, prices, self.load_mw)
         of_sites = market.offer_of_site
         has_forecast = self.forecast * site_mw[:, None] > 0
@@ -215,7 +217,7 @@ class Steps:
     def _require_optimal(self, run: str, gap: Floats, turnover: Floats, prices: Prices, load_mw: Floats) -> None:
         rounding = _ROUNDING * (turnover + np.abs(prices.nodal * load_mw).sum(axis=0))
         # Prices are known only to their margin, and flows only to their slack.
-        unknown = PRICE_MARGIN * (1 + np.abs(load_mw).sum(axis=0)) + _SLACK_MW * np.abs(prices.multipliers).sum(axis=0)
+        unknown = PRICE_MARGIN * np.abs(load_mw).sum(axis=0) + _SLACK_MW * (1 + np.abs(prices.multipliers).sum(axis=0))
         self._require(gap, rounding + unknown, run, "gap", "lies above the bound of its prices")
 
     def _require(self, excess: Floats, allowed: Floats | float, run: str, code: str, fault: str) -> None:
