@@ -115,6 +115,7 @@ def init(
     deficit_price: Annotated[
         list[str] | None, typer.Option(metavar="FILE", help="With --surplus-price: the price that a deficit costs.")
     ] = None,
+    network: Annotated[Path | None, typer.Option(metavar="FILE", help="For network: your MATPOWER case.")] = None,
 ) -> None:
     """Write a study file to edit: the example, or one for your files."""
     path = windpool.init(
@@ -129,6 +130,7 @@ def init(
         imbalance_price=imbalance_price,
         surplus_price=surplus_price,
         deficit_price=deficit_price,
+        network=network,
     )
     print(path)
     tell(f"Edit it, check it with `windpool plan {path}`, and solve it with `windpool run {path}`.")

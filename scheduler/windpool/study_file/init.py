@@ -67,6 +67,7 @@ def init(
     imbalance_price: Files = None,
     surplus_price: Files = None,
     deficit_price: Files = None,
+    network: PathLike | None = None,
 ) -> Path:
     """Write a commented study file: a study's bundled example, or that study on your own files.
 
@@ -100,6 +101,8 @@ def init(
         The price that output above the schedule earns, per MWh. It needs `deficit_price` and `price`.
     deficit_price : path or list of paths, optional
         The price that output below the schedule costs, per MWh. It needs `surplus_price` and `price`.
+    network : path, optional
+        A MATPOWER case, which the study network needs. The sites table's `bus` places each site in it.
 
     Returns
     -------
@@ -143,6 +146,7 @@ def init(
         "surplus_price": surplus_price,
         "deficit_price": deficit_price,
         "weather": weather,
+        "network": network,
     }
     given = {key: value for key, value in named.items() if value}
     if not given:
@@ -158,6 +162,9 @@ def init(
     if "demand" in find_study(study).series and not demand:
         reason = f"--demand: this is missing, and {study} needs it. Name the file of demand too."
         raise refusal("missing-option", reason, option="--demand")
+    if study == "network" and not network:
+        reason = "--network: this is missing, and network needs it. Name the MATPOWER case too."
+        raise refusal("missing-option", reason, option="--network")
     data = {key: _paths(key, value, path.parent) for key, value in given.items()}
     try:
         text = _with_default_costs(_on_own_files(text, study, data, path), study, bool(price))
@@ -241,16 +248,19 @@ def _write_sites(data: Mapping[str, object], study_file: Path) -> list[str]:
     if not (text := _guess_sites(data, study_file.parent)):
         return []
     _write(path := _free_sites_path(study_file), text)
-    notice = f"{path} lists the sites as guessed from the output. Check it, and fill in their capacity_mw."
+    blank, in_words = (
+        ("capacity_mw and bus", "capacities and buses") if "network" in data else ("capacity_mw", "capacities")
+    )
+    notice = f"{path} lists the sites as guessed from the output. Check it, and fill in their {blank}."
     _log.warning(Message("sites-guessed", notice, path=str(path)))
-    return [f"{line({'sites': path.name})}  # guessed from the output: check it, and fill in the capacities"]
+    return [f"{line({'sites': path.name})}  # guessed from the output: check it, and fill in the {in_words}"]
 
 
 def _guess_sites(data: Mapping[str, object], folder: Path) -> str | None:
     """Return a sites table as CSV, or None if the output cannot be read or a site's name cannot stand in one.
 
-    Capacities stay blank, since a peak is no capacity. A series that is suspected has a mark that stops the run,
-    and one that surely is no site is a remark.
+    Capacities stay blank, since a peak is no capacity. So do the buses, which it has only beside a network.
+    A series that is suspected has a mark that stops the run, and one that surely is no site is a remark.
     """
     try:
         spec = DataSpec.model_validate(data)
@@ -261,17 +271,20 @@ def _guess_sites(data: Mapping[str, object], folder: Path) -> str | None:
         return None
     shows_nights = read.series.step <= 3 * HOUR and read.series.end - read.series.start >= DAY
     text = io.StringIO()
-    table = csv.writer(text, lineterminator="\n")
-    table.writerow(["site", "capacity_mw", "kind", GUESS_COLUMN])
+    columns = ["site", "capacity_mw", *(["bus"] if "network" in data else []), "kind", GUESS_COLUMN]
+    table = csv.DictWriter(text, columns, lineterminator="\n")
+    table.writeheader()
     for name, is_dark in zip(read.sites, dark_at_night(read.series), strict=True):
         if reason := read.screening.suspected.get(name):
-            table.writerow([name, "", "", f"{SUSPECT}: {reason}"])
+            kind, guess = "", f"{SUSPECT}: {reason}"
         elif shows_nights:
-            table.writerow([name, "", "pv" if is_dark else "wind", "guessed: a site; its kind by its output at night"])
+            kind, guess = "pv" if is_dark else "wind", "guessed: a site; its kind by its output at night"
         else:
-            table.writerow([name, "", "", "guessed: a site"])
+            kind, guess = "", "guessed: a site"
+        table.writerow({"site": name, "kind": kind, GUESS_COLUMN: guess})
     table.writerows(
-        [f"# {name}", "", "", f"guessed: no site ({what})"] for name, what in read.screening.no_sites.items()
+        {"site": f"# {name}", GUESS_COLUMN: f"guessed: no site ({what})"}
+        for name, what in read.screening.no_sites.items()
     )
     return text.getvalue()
 
