@@ -16,6 +16,7 @@ import windpool
 from tests.fleets import HOSTILE, fleet
 from tests.own.model_files import plant
 from tests.own.models import PLANT, model_file
+from tests.reading.cases import case_text
 
 NAMES = ("Alta", "Bodø", HOSTILE[0], "Sol")
 ENGINE = "units = [{ name = 'engine', min_mw = 2, max_mw = 10, b = 60, c = 40, start_cost = 100 }]"
@@ -42,8 +43,16 @@ STUDIES = {
         "pricing = ['dual', 'single']\nmethod = ['auto', 'cuts']",
     ),
     "ppa": ("volume_mw = 20\nsite_price = 45\nbattery_cost = 2000", "matching = [0.9, 0.99]"),
+    "network": ("site_offer = 'offer'", "line_scale = [1, 0.5]\nadd_mw = [0, 30]"),
 }
 OWN_DATA = {"settlement": ("price", "imbalance_price"), "ppa": ("demand", "price")}
+ON_THE_GRID = {"sites": "sites-at-buses.csv", "network": "case.m"}
+CASE = case_text(
+    buses=[(1, 0), (2, 0), (3, 100), (4, 200)],
+    branches=[(1, 2, 0.1, 12), (1, 3, 0.2, 20), (2, 3, 0.1, 25), (3, 4, 0.1, 90)],
+    generators=[(3, 250), (4, 400)],
+    costs=[20, 50],
+)
 
 
 def write_files(days=16):
@@ -51,14 +60,18 @@ def write_files(days=16):
     daylight = np.sin(np.pi * (actual.index.hour - 6) / 12).to_numpy().clip(0)
     for name, table in (("actual", actual), ("forecast", forecast)):
         table.assign(Sol=(2 * table["Sol"] * daylight).clip(upper=40)).round(2).to_csv(f"{name}.csv")
-    sites.assign(kind=["wind", "wind", "wind", "pv"]).to_csv("sites.csv", index=False)
+    sites = sites.assign(kind=["wind", "wind", "wind", "pv"])
+    sites.to_csv("sites.csv", index=False)
+    sites.assign(bus=[1, 1, 2, 4], offer=[1, 2, 3, 4]).to_csv(ON_THE_GRID["sites"], index=False)
+    Path(ON_THE_GRID["network"]).write_text(CASE, encoding="utf-8")
     pd.Series(300 + 80 * daylight + actual.index.day, actual.index, name="demand").round(1).to_csv("demand.csv")
     price = pd.Series(60 - 70 * daylight, actual.index, name="price").round(2)
     price.to_csv("price.csv")
     (price - 8 * (actual - forecast).sum(axis=1)).round(2).rename("imbalance").to_csv("imbalance_price.csv")
     for study, (params, grid) in STUDIES.items():
         keys = ("actual", "forecast", "sites", *OWN_DATA.get(study, ["demand"]))
-        data = "\n".join(f"{key} = '{key}.csv'" for key in keys)
+        files = {key: f"{key}.csv" for key in keys} | (ON_THE_GRID if study == "network" else {})
+        data = "\n".join(f"{key} = '{name}'" for key, name in files.items())
         text = f"study = '{study}'\n[data]\n{data}\n[params]\n{params}\n[grid]\n{grid}\n"
         Path(f"{study}.toml").write_text(text, encoding="utf-8")
 

@@ -32,6 +32,7 @@ MORE_AXES = {
     "expansion": "max_unmet = { from = 0, to = 1e-4, steps = 3 }",
     "settlement": "spread = [0.1, 0.2]",
     "ppa": "efficiency = [0.8, 1]",
+    "network": "output_scale = [1, 1.5]",
 }
 
 

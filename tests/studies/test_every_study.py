@@ -11,7 +11,7 @@ import pytest
 import windpool
 from tests.messages import has, refused
 from tests.scheduler.tampering import tamper
-from tests.small_sweeps import write_files
+from tests.small_sweeps import ON_THE_GRID, write_files
 from tests.studies.findings import run_here
 from tests.studies.sweeps import FILES, scenarios
 from windpool.outputs import all_tables, find_outputs
@@ -83,7 +83,8 @@ def test_the_example_is_sound_and_fits_a_users_files(study):
     assert windpool.plan(windpool.init(study)).scenarios > 1
     write_files(days=230)
     Path(f"{study}.toml").unlink()
-    assert windpool.plan(windpool.init(study, **FILES)).scenarios >= 1
+    files = FILES | (ON_THE_GRID if study == "network" else {})
+    assert windpool.plan(windpool.init(study, **files)).scenarios >= 1
 
 
 @pytest.mark.parametrize(

@@ -61,14 +61,16 @@ class SiteMap:
         east, north = self._east[shown[known]], self._north[shown[known]]
         return points(name, east, north, kept, colour, symbol, size, 0.7, hoverinfo="text")
 
-    def figure(self, title: str, caption: str, markers: Sequence[Trace], named: Ints, sizes: Floats) -> Figure:
+    def figure(
+        self, title: str, caption: str, markers: Sequence[Trace], named: Ints, sizes: Floats, what: str = "Sites"
+    ) -> Figure:
         """Return the map. The `named` sites, whose markers have these `sizes`, are named while there is room."""
         known = self._located[named]
         names = self._names_trace(named[known][:_MOST_NAMES], sizes[known][:_MOST_NAMES])
         if not known.all():
             caption += f" It leaves out {counted(int((~known).sum()), 'site')} without coordinates."
         if not all(names["text"]) or known.sum() > _MOST_NAMES:
-            caption += " Sites are named where there is room."
+            caption += f" {what} are named where there is room."
         traces = [self._land, *(trace for trace in markers if trace["x"]), names]
         return Figure(title, f"{caption} {self._credit}", traces, self._layout)
 
