@@ -117,7 +117,7 @@ class Network:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Any]) -> "Network":
         """Return the network that `to_arrays` gave these arrays for."""
-        plain = {name: values.tolist() if values.dtype.kind == "U" else values for name, values in arrays.items()}
+        plain = {name: values.tolist() if name.endswith(_TEXTS) else values for name, values in arrays.items()}
         parts = {
             part: kind(**{field.name: plain[f"{part}.{field.name}"] for field in fields(kind)})
             for part, kind in _PARTS.items()
@@ -125,6 +125,7 @@ class Network:
         return cls(float(plain["base_mva"][0]), site_buses=plain["site_buses"], **parts)
 
 
+_TEXTS = (".names", ".kinds")
 _PARTS: dict[str, Any] = {"buses": Buses, "lines": Lines, "generators": Generators, "pieces": CostPieces}
 
 
