@@ -1,6 +1,7 @@
 """The fields that a MATLAB function assigns to its result. The file is never run, so all else in it is refused."""
 
 import re
+from typing import Any
 
 from matpowercaseframes.reader import parse_file
 
@@ -48,11 +49,10 @@ def number_rows(value: str, label: str, field: str) -> list[list[float]]:
                 raise row_error("comma-unclear", label, field, row, fault)
     # The library reads only a row a line, with spaces between the values.
     plain = "\n".join(lines).replace(",", " ")
-    rows: list[list[float]] = parse_file("table", f"mpc.table = [\n{plain}\n];")
+    rows: list[list[Any]] = parse_file("table", f"mpc.table = [\n{plain}\n];")
     for row, cells in enumerate(rows, 1):
-        if str in map(type, cells):
-            word = next(cell for cell in cells if type(cell) is str)
-            raise row_error("not-a-number", label, field, row, f"{quoted(word)} is not a number. Write its value.")
+        if words := [cell for cell in cells if isinstance(cell, str)]:
+            raise row_error("not-a-number", label, field, row, f"{quoted(words[0])} is not a number. Write its value.")
     return rows
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -58,8 +59,8 @@ def build_network(case: Case, sites: Sites, has_demand: bool, notes: Notes) -> N
     _check_flows_are_unique(case, lines, branch_rows, len(buses.numbers))
     generator_rows = np.flatnonzero(running & kept[generator_bus] & (case.gen["PMAX"] > 0))
     generators = Generators(
-        names=[case.generator_names[row] for row in generator_rows],
-        kinds=[case.generator_kinds[row] for row in generator_rows],
+        names=[case.generator_names[row] for row in generator_rows.tolist()],
+        kinds=[case.generator_kinds[row] for row in generator_rows.tolist()],
         bus=position[generator_bus[generator_rows]],
         capacity_mw=case.gen["PMAX"][generator_rows],
     )
@@ -220,15 +221,15 @@ def _check_flows_are_unique(case: Case, lines: Lines, rows: Ints, buses: int) ->
     if (lines.reactance > 0).all():
         return
     group = np.arange(buses)
-    for line in np.flatnonzero(lines.reactance == 0):
+    for line in np.flatnonzero(lines.reactance == 0).tolist():
         first, second = group[lines.start[line]], group[lines.end[line]]
         if first == second:
             fault = "this closes a loop of branches without reactance, whose flows are then undefined. Give it one."
             raise row_error("zero-reactance-loop", case.label, "branch", rows[line] + 1, fault)
         group[group == second] = first
-    if (lines.reactance < 0).any() and (line := _circling_line(lines, buses)) is not None:
+    if (lines.reactance < 0).any() and (circling := _circling_line(lines, buses)) is not None:
         fault = "this negative reactance cancels the others in its loop, whose flows are then undefined. Check it."
-        raise row_error("reactances-cancel", case.label, "branch", rows[line] + 1, fault)
+        raise row_error("reactances-cancel", case.label, "branch", rows[circling] + 1, fault)
 
 
 def _circling_line(lines: Lines, buses: int) -> int | None:
@@ -238,7 +239,8 @@ def _circling_line(lines: Lines, buses: int) -> int | None:
     incidence = sparse.csc_matrix((np.repeat([1.0, -1.0], count), ends), shape=(count, buses))[:, 1:]
     # The nudge keeps the system regular, so that its solution shows where the loop is.
     reactance = sparse.diags(lines.reactance + 1e-10 * size)
-    system = sparse.bmat([[reactance, -incidence], [incidence.T, None]], format="csc")
+    blocks: list[list[Any]] = [[reactance, -incidence], [incidence.T, None]]
+    system = sparse.bmat(blocks, format="csc")
     shifts = size * np.random.default_rng(0).uniform(0.5, 1.0, count)
     flows = np.abs(splu(system).solve(np.concatenate([shifts, np.zeros(buses - 1)]))[:count]) * (lines.reactance < 0)
     return int(flows.argmax()) if flows.max() > _LARGEST_FLOW else None
