@@ -71,8 +71,8 @@ def by_windpool(path, bus):
     with tempfile.TemporaryDirectory() as store:
         sweep = windpool.run(study, store=store, solver="highs", jobs=1, report=False)
         days, at_sites = sweep["network"].sort_values("period"), sweep["network_sites"]
-    prices = at_sites.pivot(index="scenario_id", columns="bus", values="capture_price")
-    return days, prices.loc[days["scenario_id"], bus[:, 0].astype(int)].to_numpy(float, na_value=np.nan)
+    prices = at_sites.pivot(index="scenario", columns="bus", values="capture_price")
+    return days, prices.loc[days["scenario"], bus[:, 0].astype(int)].to_numpy(float, na_value=np.nan)
 
 
 def by_pypsa(base_mva, bus, gen, cost, branch):
