@@ -36,6 +36,8 @@ _CELLS_AT_ONCE = 400_000
 _A_MILLIONTH = 1e-6
 _ROUNDING = 1e-9
 _CUTS = ("netting_cut", "uncongested_cut", "surviving_share")
+_SITINGS = {"added_bound": "dispatch", "blind_bound": "blind_copper_plate"}
+"""Each run that bounds a choice of sites, with the run that has that choice's cost."""
 
 
 class Rechecker:
@@ -96,7 +98,9 @@ class _Scenario:
         for first in range(0, len(self._week), count):
             span = slice(first, first + count)
             steps = Steps(self._market, self._window, span, self._proof, first)
-            for name, value in (self._step_sums(steps, span) | self._siting_sums(steps)).items():
+            found = self._step_sums(steps, span) | self._siting_sums(steps)
+            found |= {run: self._window.hours * totals for run, totals in steps.totals.items()}
+            for name, value in found.items():
                 sums[name] += value
         return dict(sums)
 
@@ -121,30 +125,27 @@ class _Scenario:
             "load_mwh": steps.load_mw.clip(min=0).sum(axis=0),
             "lost_load_mwh": dispatch.lost_mw,
             "copper_plate_lost_load_mwh": plate.lost_mw,
-            "dispatch_cost": dispatch.cost,
-            "copper_plate_cost": plate.cost,
-            "turnover": np.abs(dispatch.cost) + np.abs(prices.nodal * steps.load_mw).sum(axis=0),
         }
         # Rounding may put a flow on either side of the threshold. So count the lines that surely bind, and that may.
         doubt_mw = np.multiply.outer([-1, 1], NEGLIGIBLE_MW / 2 + 1e-11 * by_step["load_mwh"])[:, None]
         binds = self._market.limit_mw[:, None] - np.abs(dispatch.flow_mw) <= NEGLIGIBLE_MW + doubt_mw
         return {name: hours * values.sum(axis=-1) for name, values in by_step.items()} | {
             "by_week": hours * np.array([np.bincount(self._week[span], mw, self._week[-1] + 1) for mw in volumes_mw]),
-            "lost_load_steps": (dispatch.lost_mw > NEGLIGIBLE_MW).sum(),
+            "lost_load_steps": np.count_nonzero(dispatch.lost_mw),
             "binding_steps": binds.sum(axis=2),
             "congested_steps": binds.any(axis=1).sum(axis=1),
         }
 
     def _siting_sums(self, steps: Steps) -> Row:
+        """Prove the further runs of `add_mw`. Return each bound on the cost, if one site of the pool got all of it."""
         if not self._add_mw:
             return {}
-        blind_mw = self._sizes_mw("blind_added_mw")
-        runs = {"nothing_added": self._built_mw, "blind": blind_mw, "blind_copper_plate": blind_mw}
-        sums: Row = {f"{run}_cost": steps.dispatch(run, site_mw).cost.sum() for run, site_mw in runs.items()}
-        for run in ("added_bound", "blind_bound"):
-            bound, slopes = steps.siting_bound(run, self._built_mw)
-            sums[run] = bound + self._add_mw * slopes[self._pool]
-        return {name: self._window.hours * value for name, value in sums.items()}
+        steps.dispatch("nothing_added", self._built_mw)
+        for run in ("blind", "blind_copper_plate"):
+            steps.dispatch(run, self._sizes_mw("blind_added_mw"))
+        bounds = {run: steps.siting_bound(run, self._built_mw) for run in _SITINGS}
+        hours = self._window.hours
+        return {run: hours * (bound + self._add_mw * slopes[self._pool]) for run, (bound, slopes) in bounds.items()}
 
     def _volume_faults(self) -> Iterator[Message]:
         row, sums, steps = self._row, self._sums, len(self._week)
@@ -165,13 +166,15 @@ class _Scenario:
 
     def _cost_faults(self) -> Iterator[Message]:
         row, sums = self._row, self._sums
-        names = ("dispatch_cost", "copper_plate_cost", "nothing_added_cost", "blind_cost")
-        costs = {name: float(sums[name]) if name in sums else None for name in names}
-        yield from differences(row, costs, absolute=_A_MILLIONTH + _ROUNDING * sums["turnover"])
-        # A bound is linear in what is added, so it is least where one site gets it all.
-        sitings = (("dispatch_cost", "added_bound"), ("blind_copper_plate_cost", "blind_bound")) if self._add_mw else ()
-        gaps = [proved_gap(sums[cost], sums[bound].min(), sums["turnover"]) for cost, bound in sitings]
-        yield from gap_faults(row, float(np.max(gaps, initial=0.0)))
+        runs = ("dispatch", "copper_plate", "nothing_added", "blind")
+        costs = {f"{run}_cost": float(sums[run][0]) if run in sums else None for run in runs}
+        turnover = max(sums[run][2] for run in runs if run in sums)
+        yield from differences(row, costs, absolute=_A_MILLIONTH + _ROUNDING * turnover)
+        gaps = [proved_gap(*sums[run]) for run in ("dispatch", "netting", "copper_plate")]
+        if self._add_mw:
+            # A bound is linear in what is added, so no sharing has a lower one than the best single site.
+            gaps += [proved_gap(sums[run][0], sums[bound].min(), turnover) for bound, run in _SITINGS.items()]
+        yield from gap_faults(row, float(np.max(gaps)))
 
     def _site_faults(self) -> Iterator[Message]:
         stored, sums = self._row["network_sites"], self._sums
@@ -181,7 +184,7 @@ class _Scenario:
             "network_sites", stored, sites, _A_MILLIONTH + _ROUNDING * sums["forecast_mwh"].max()
         )
         revenues = rows_of({"revenue": sums["revenue"]})
-        yield from row_differences("network_sites", stored, revenues, _A_MILLIONTH + _ROUNDING * sums["turnover"])
+        yield from row_differences("network_sites", stored, revenues, _A_MILLIONTH + _ROUNDING * sums["dispatch"][2])
         ratios = [
             {
                 "curtailed_share": _ratio(site["curtailed_mwh"], site["forecast_mwh"]),
@@ -203,7 +206,8 @@ class _Scenario:
             "worth_per_mw": sums["worth_per_mw"],
             "blocked_mwh": sums["blocked_mwh"],
         }
-        return row_differences("network_lines", stored, rows_of(expected), _A_MILLIONTH)
+        slack = _A_MILLIONTH + _ROUNDING * sums["by_week"][0].sum()
+        return row_differences("network_lines", stored, rows_of(expected), slack)
 
 
 def _ratio(part: float, whole: float, least: float = 0.0) -> float | None:

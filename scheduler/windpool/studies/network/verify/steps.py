@@ -15,11 +15,11 @@ from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.network import Network
 from windpool_shared.data.window import Window
 from windpool_shared.studies.network.parameters import NetworkParameters
-from windpool_shared.studies.network.tables import PRICE_MARGIN, RUNS
+from windpool_shared.studies.network.tables import NEGLIGIBLE_MW, PRICE_MARGIN, RUNS
 
 _SLACK_MW, _SLACK_OF_LOAD = 1e-5, 1e-8
 """A solver keeps a limit only to about so many MW, plus this share of the step's load."""
-_ROUNDING = 1e-7
+_ROUNDING = 1e-8
 """A step's bound may miss its cost by this share of their terms."""
 _SITES, _GENERATOR, _LOST_LOAD = range(3)
 """The kinds of offer, in the order in which equal ones at a bus are taken."""
@@ -92,8 +92,6 @@ class Prices:
 class Dispatch:
     """A dispatch that is proved feasible and optimal."""
 
-    cost: Floats
-    """Of an hour, in each step."""
     scheduled_share: Floats
     """Each site's w / F."""
     lost_mw: Floats
@@ -114,6 +112,8 @@ class Steps:
             growth = window.series["demand"].ravel()[span] / buses.load_mw.sum()
         self.load_mw = np.outer(buses.load_mw, growth) + buses.shunt_mw[:, None]
         self._slack_mw = _SLACK_MW + _SLACK_OF_LOAD * np.abs(self.load_mw).sum(axis=0)
+        self.totals: dict[str, Floats] = {}
+        """For each run that has been proved: its cost, its bound and its turnover, for an hour of each step."""
 
     def dispatch(self, run: str, site_mw: Floats) -> Dispatch:
         """Return a run's dispatch, for sites of these sizes."""
@@ -129,14 +129,15 @@ class Steps:
         self._require(np.abs(left_mw).max(axis=0), self._slack_mw, run, "breaks-offer", "goes beyond a bus's offers")
         fed_mw = _sums_by(market.bus, taken_mw, len(left_mw)) - self.load_mw
         flow_mw = self._checked_flows(run, fed_mw, market.flow.shifted_mw)
-        # Ties are broken by raising offers this little, which the prices may show.
-        ties = PRICE_MARGIN * np.maximum(np.abs(market.price[:, None]) / 100, 1)
-        cost, bound = market.price @ taken_mw, self._bound(prices, margins + ties, offered_mw)
-        self._require_optimal(run, cost - bound, np.abs(market.price) @ taken_mw, prices, self.load_mw)
+        cost, payments = market.price @ taken_mw, np.abs(prices.nodal * self.load_mw).sum(axis=0)
+        ties = PRICE_MARGIN * np.maximum(np.abs(market.price) / 100, 1) @ offered_mw
+        turnover = np.abs(market.price) @ taken_mw + payments
+        self._require_optimal(run, cost, self._bound(prices, margins, offered_mw), turnover, ties, prices)
         of_sites = market.offer_of_site
         has_forecast = self.forecast * site_mw[:, None] > 0
         share = np.divide(taken_mw[of_sites], offered_mw[of_sites], np.ones(has_forecast.shape), where=has_forecast)
-        return Dispatch(cost, share, taken_mw[market.kind == _LOST_LOAD].sum(axis=0), flow_mw, prices)
+        lost_mw = taken_mw[market.kind == _LOST_LOAD].sum(axis=0)
+        return Dispatch(share, np.where(lost_mw > NEGLIGIBLE_MW, lost_mw, 0.0), flow_mw, prices)
 
     def netting(self, buses: Ints, error_mw: Floats, scheduled_mw: Floats) -> tuple[Floats, Floats]:
         """Return each step's least balancing of the errors at these buses, and the lines' multipliers."""
@@ -149,7 +150,8 @@ class Steps:
         volume_mw, most_mw = np.abs(balancing_mw).sum(axis=0), np.abs(error_mw).sum(axis=0)
         of_offers = most_mw * np.minimum(1 - np.abs(prices.nodal[np.unique(buses)]), 0).sum(axis=0)
         bound = prices.of_lines + of_offers - (prices.nodal * by_bus_mw).sum(axis=0)
-        self._require_optimal(run, volume_mw - bound, most_mw, prices, by_bus_mw)
+        ties = PRICE_MARGIN * (most_mw + 1) * 2 * len(np.unique(buses))
+        self._require_optimal(run, volume_mw, bound, most_mw, ties, prices)
         return volume_mw, prices.multipliers
 
     def siting_bound(self, run: str, site_mw: Floats) -> tuple[float, Floats]:
@@ -214,11 +216,13 @@ class Steps:
         self._require(excess_mw.max(axis=0), self._slack_mw, run, "breaks-line", f"overloads line {line}")
         return flow_mw
 
-    def _require_optimal(self, run: str, gap: Floats, turnover: Floats, prices: Prices, load_mw: Floats) -> None:
-        rounding = _ROUNDING * (turnover + np.abs(prices.nodal * load_mw).sum(axis=0))
-        # Prices are known only to their margin, and flows only to their slack.
-        unknown = PRICE_MARGIN * np.abs(load_mw).sum(axis=0) + _SLACK_MW * (1 + np.abs(prices.multipliers).sum(axis=0))
-        self._require(gap, rounding + unknown, run, "gap", "lies above the bound of its prices")
+    def _require_optimal(
+        self, run: str, cost: Floats, bound: Floats, turnover: Floats, ties: Floats, prices: Prices
+    ) -> None:
+        """Allow each step only the gap that rounding leaves, and `ties`: the most that breaking ties can cost."""
+        bound = bound + _ROUNDING * turnover + _SLACK_MW * (1 + np.abs(prices.multipliers).sum(axis=0))
+        self._require(cost - bound, ties, run, "gap", "lies above the bound of its prices")
+        self.totals[run] = np.array([cost.sum(), np.minimum(bound, cost).sum(), turnover.sum()])
 
     def _require(self, excess: Floats, allowed: Floats | float, run: str, code: str, fault: str) -> None:
         if (broken := ~(excess <= allowed)).any():
