@@ -23,6 +23,7 @@ def answer_of(study_file):
     view = run_here(study_file)._view()
     [(_, batch)] = sweep_attempts(view).by_batch(None)
     [row] = batch.to_pylist()
+    row |= {table: row[table] or [] for table in STUDY.details}
     answer = (
         view.dataset,
         NetworkParameters.model_validate_json(view.scenarios.parameters_at(np.array([0]))[0].as_py()),
