@@ -209,6 +209,7 @@ PLAIN_OPTIMA = {
     "expansion": lambda results: results["total_cost"] / 365,
     "bilevel": lambda results: results["total_cost"],
     "ppa": lambda results: results["net_cost"],
+    "network": lambda results: results["dispatch_cost"],
 }
 
 
