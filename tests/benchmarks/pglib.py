@@ -104,8 +104,12 @@ def by_pypsa(base_mva, bus, gen, cost, branch):
         tap_ratio=np.where(branch[:, 8] > 0, branch[:, 8], 1),
         phase_shift=branch[:, 9],
     )
-    if network.optimize(solver_name="highs", log_to_console=False, progress=False)[1] != "optimal":
+    # Step by step, since `optimize` goes on to work out the angles, which it cannot for a branch without reactance.
+    model = network.optimize.create_model()
+    if model.solve(solver_name="highs", log_to_console=False, progress=False)[1] != "optimal":
         sys.exit("PyPSA found no optimum.")
+    network.optimize.assign_solution()
+    network.optimize.assign_duals()
     hourly_cost = network.generators_t.p @ network.generators.marginal_cost
     return hourly_cost.to_numpy(), network.buses_t.marginal_price[buses].to_numpy()
 
