@@ -41,7 +41,7 @@ def one_scenario(file):
     paths = {key: file.parent / one for key, one in content["data"].items() if isinstance(one, str)}
     data = content["data"] | {key: str(path.resolve()) for key, path in paths.items() if path.is_file()}
     firsts = {key: values[0] for key, values in content.get("grid", {}).items()}
-    return {"study": "ppa", "data": data, "params": content.get("params", {}) | firsts}
+    return {"study": content["study"], "data": data, "params": content.get("params", {}) | firsts}
 
 
 def command(study):

@@ -60,7 +60,9 @@ def random_grid(seed, buses=6, sites=4, steps=12, ties=False, forced_flows=False
     load_mw = draw(0, 100, buses, 25) * (random.random(buses) < 0.7) - forced_flows * 25 * (random.random(buses) < 0.3)
     load_mw[0] += 25 + max(-load_mw.sum(), 0)
     count = random.integers(buses + 2)
-    generators = np.column_stack([random.integers(buses, size=count), draw(25, 150, count, 25), draw(-5, 60, count, 20)])
+    generators = np.column_stack(
+        [random.integers(buses, size=count), draw(25, 150, count, 25), draw(-5, 60, count, 20)]
+    )
     forecast, actual = draw(-0.1, 1, (2, sites, steps), 0.25)
     return on_grid(
         load_mw,

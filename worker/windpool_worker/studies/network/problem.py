@@ -15,6 +15,7 @@ from windpool_worker.studies.network.simplex import WIDENING_MW, Factors, Market
 
 _TIE_COST = 1e-6
 """The most that a MWh costs more, so that no two offers are equal. Above a price of 100 it grows with the price."""
+_NETTING_TIE_COST = 1e-7
 _VALUES_A_CHUNK = 2**18
 _SITE, _GENERATOR, _LOST_LOAD = range(3)
 
@@ -103,7 +104,9 @@ class Problem:
     def netting_market(self) -> Market:
         """Return the offers of balancing: upwards at each of the pool's buses, and then downwards."""
         price = np.repeat([1.0, -1.0], len(self.pool_buses))
-        return _market(np.tile(self.pool_buses, 2), price, _TIE_COST * price * _unequal(len(price)), self.limit_mw)
+        return _market(
+            np.tile(self.pool_buses, 2), price, _NETTING_TIE_COST * price * _unequal(len(price)), self.limit_mw
+        )
 
     def site_mw(self, series: str, added_mw: Floats, chunk: slice = slice(None)) -> Floats:
         """Return the forecast or the actual output of all sites, with these MW added to the pool's."""
