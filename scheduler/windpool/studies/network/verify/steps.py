@@ -51,7 +51,8 @@ class DcFlow:
         prices = np.zeros((self._buses, multipliers.shape[1]))
         congested = multipliers.any(axis=0)
         sides = np.vstack([multipliers[:, congested], prices[:, congested]])
-        prices[:, congested] = self._laws.solve(sides, trans="T")[self._lines :]
+        # SciPy's stubs lack `trans`.
+        prices[:, congested] = self._laws.solve(sides, trans="T")[self._lines :]  # type: ignore[call-overload]
         return prices
 
 
