@@ -24,7 +24,7 @@ _SAME_COST = 1e-5
 """Two choices of where to build cost the same if they differ by a smaller share."""
 _MUCH_SURPLUS = 0.05
 _DAYS_OF_A_YEAR = 360
-_MOST_SITES_NAMED = 4
+_MOST_SITES_NAMED = 3
 
 
 def headline(subject: Subject) -> Iterator[Message]:
@@ -36,11 +36,11 @@ def points(subject: Subject) -> Iterator[Point]:
     lines = subject.detail("network_lines")
     if subject.row["add_mw"]:
         yield "Where to build?", _where_to_build(subject)
-    if len(blocking := leading_rows(lines, "blocked_mwh", subject.row["alone_mwh"])):
+    elif len(blocking := leading_rows(lines, "blocked_mwh", subject.row["alone_mwh"])):
         name, share = blocking["line"].iloc[0], blocking["blocked_mwh"].iloc[0] / blocking["blocked_mwh"].sum()
-        text = f"Most of all line {name}, with {_percent(share)} of the loss."
+        text = f"Line {name} blocks the most: {_percent(share)} of the loss."
         yield "What blocks netting?", Message("blocking-line", text, line=name, share=float(share))
-    yield "What is a MW more worth?", _worth_of_a_line(subject, lines)
+    yield "One more MW?", _worth_of_a_line(subject, lines)
 
 
 def leading_rows(rows: pd.DataFrame, column: str, scale: float) -> pd.DataFrame:
@@ -137,36 +137,27 @@ def _curtailment(row: Row) -> Message:
 def _worth_of_a_line(subject: Subject, lines: pd.DataFrame) -> Message:
     others = subject.at("output_scale", "line_scale", "add_mw")
     if (worthy := lines_of_worth(lines)).empty:
-        return Message("no-line-of-worth", f"Nothing to the dispatch, whose cost no line raises.{others}")
-    name, worth, steps = worthy.iloc[0][["line", "worth_per_mw", "binding_steps"]]
-    circuits = (worthy["line"].str.partition("#")[0] == name.partition("#")[0]).sum()
-    text = (
-        f"{subject.money.rounded(worth)} of dispatch cost in this period on line {name}, which is full in "
-        f"{_percent(steps / subject.row['steps'])} of steps{', if its twin is raised too' * int(circuits > 1)}.{others}"
-    )
-    return Message("line-worth", text, line=name, worth_per_mw=float(worth), circuits=int(circuits))
+        return Message("no-line-of-worth", f"On no line does it lower the dispatch cost.{others}")
+    name, worth = worthy["line"].iloc[0], float(worthy["worth_per_mw"].iloc[0])
+    circuits = int((worthy["line"].str.partition("#")[0] == name.partition("#")[0]).sum())
+    twins = ", if its parallel circuits get one too" * (circuits > 1)
+    text = f"On line {name} it saves {subject.money.rounded(worth)} in this period{twins}.{others}"
+    return Message("line-worth", text, line=name, worth_per_mw=worth, circuits=circuits)
 
 
 def _where_to_build(subject: Subject) -> Message:
-    row, sites = subject.row, subject.detail("network_sites")
-
-    def shares(column: str) -> str:
-        taken = leading_rows(sites, column, row["add_mw"])
-        named = (f"{megawatts(mw)} at {site}" for site, mw in zip(taken["site"], taken[column], strict=True))
-        return listed(named, _MOST_SITES_NAMED)
-
+    row, money = subject.row, subject.money.rounded
+    taken = leading_rows(subject.detail("network_sites"), "added_mw", row["add_mw"])
+    named = (f"{megawatts(mw)} at {site}" for site, mw in zip(taken["site"], taken["added_mw"], strict=True))
     saving, blind_saving = (row["nothing_added_cost"] - row[name] for name in ("dispatch_cost", "blind_cost"))
     least = _SAME_COST * abs(row["nothing_added_cost"])
-    chosen = (
-        f"{shares('added_mw')}, which saves {subject.money.rounded(saving)} in-sample, before the cost of building."
-    )
+    chosen = f"{listed(named, _MOST_SITES_NAMED)}. In-sample, dispatch costs {money(saving)} less"
     if saving <= least:
         code, text = "building-saves-nothing", "Nowhere: more capacity does not lower the dispatch cost."
     elif saving - blind_saving <= least:
-        code, text = "same-choice", f"{chosen} A choice that ignores the lines saves as much."
+        code, text = "same-choice", f"{chosen}, as it does if the choice ignores the lines."
     else:
-        blind = f"{shares('blind_added_mw')}, and saves {subject.money.rounded(blind_saving)} on the real grid"
-        code, text = "lines-change-choice", f"{chosen} A choice that ignores the lines puts {blind}."
+        code, text = "lines-change-choice", f"{chosen}; a choice that ignores the lines saves {money(blind_saving)}."
     return Message(code, text, saving=saving, blind_saving=blind_saving)
 
 

@@ -53,9 +53,14 @@ class _Grid:
     def figure(self, caption: str, traces: list[Trace], named: Ints, sizes: Floats) -> Figure:
         if self.area:
             return self.area.figure(_TITLE, caption, traces, named, sizes[named], "Buses")
-        style = {"mode": "text", "textposition": "top center", "textfont": {"size": 11, "shadow": "0 0 3px #fff"}}
+        style = {
+            "mode": "markers+text",
+            "textposition": "top center",
+            "textfont": {"size": 11, "shadow": "0 0 3px #fff"},
+        }
         quiet = {"hoverinfo": "skip", "showlegend": False, "meta": "backdrop"}
-        names = points("Names", self.x[named], self.y[named], [self.names[bus] for bus in named], BLACK)
+        texts = [self.names[bus] for bus in named]
+        names = points("Names", self.x[named], self.y[named], texts, BLACK, size=sizes[named].tolist(), opacity=0)
         across, up = (axis(f"{way} (lines)", visible=False) for way in ("Across", "Up"))
         caption += " The case has no coordinates, so buses are placed by how they are joined."
         shown = [*(trace for trace in traces if trace["x"]), names | style | quiet]

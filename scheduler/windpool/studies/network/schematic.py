@@ -19,7 +19,7 @@ def lay_out(buses: int, starts: Ints, ends: Ints) -> tuple[Floats, Floats]:
     links = coo_array((np.ones(2 * len(starts)), (np.r_[starts, ends], np.r_[ends, starts])), (buses, buses)).tocsr()
     pivots, hops = [0], []
     for _ in range(min(buses, _MOST_PIVOTS)):
-        hops.append(dijkstra(links, indices=pivots[-1], unweighted=True))
+        hops.append(dijkstra(links, indices=pivots[-1:], unweighted=True)[0])
         pivots.append(int(np.min(hops, axis=0).argmax()))
     reach = np.array(hops).T
     reach[np.isinf(reach)] = reach[np.isfinite(reach)].max() + 2  # between islands
