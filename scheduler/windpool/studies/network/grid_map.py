@@ -61,7 +61,7 @@ class _Grid:
         quiet = {"hoverinfo": "skip", "showlegend": False, "meta": "backdrop"}
         texts = [self.names[bus] for bus in named]
         names = points("Names", self.x[named], self.y[named], texts, BLACK, size=sizes[named].tolist(), opacity=0)
-        across, up = (axis(f"{way} (lines)", visible=False) for way in ("Across", "Up"))
+        across, up = (axis(f"{way} (schematic)", showgrid=False, showticklabels=False) for way in ("Across", "Up"))
         caption += " The case has no coordinates, so buses are placed by how they are joined."
         shown = [*(trace for trace in traces if trace["x"]), names | style | quiet]
         return Figure(_TITLE, caption, shown, {"xaxis": across, "yaxis": up, "height": 600})
