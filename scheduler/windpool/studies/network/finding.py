@@ -71,7 +71,7 @@ def _days(row: Row) -> float:
 
 def _netting(subject: Subject) -> Message:
     row = subject.row
-    code, verdict = _verdict(row, has_limits=subject.detail("network_lines")["limit_mw"].notna().any())
+    code, verdict = _verdict(row, has_limits=subject.detail("network_lines")["limit_mw"].count() > 0)
     effect = ""
     if row["surviving_share"] is not None:
         effect = f": pooling {row['sites']:,} sites cuts their balancing by {row['netting_cut']:.1%}"

@@ -76,18 +76,18 @@ def grid_map(subject: Subject) -> Figure:
     blocking = leading_rows(lines, "blocked_mwh", row["alone_mwh"]).index.to_numpy()
     pool, sizes = _pool_markers(subject, grid)
     marked = np.union1d(np.flatnonzero(full), blocking)
-    middles = (along[grid.ends[marked]].mean(axis=1) for along in (grid.x, grid.y))
+    x, y = (along[grid.ends[marked]].mean(axis=1) for along in (grid.x, grid.y))
     traces = [
         grid.lines("Blocks netting", blocking, "#f6d98a", 10),
         grid.lines("Never full", np.flatnonzero(full == 0), GREY, 0.8),
         grid.lines(f"Full in under {_OFTEN:.0%} of steps", np.flatnonzero((full > 0) & (full < _OFTEN)), COLOURS[1], 2),
         grid.lines("Full more often", np.flatnonzero(full >= _OFTEN), "#9c1c00", 4.5),
-        points("Lines", *middles, _stories(subject, lines.loc[marked]), BLACK, opacity=0, hoverinfo="text")
+        points("Lines", x, y, _stories(subject, lines.loc[marked]), BLACK, opacity=0, hoverinfo="text")
         | {"showlegend": False},
         pool,
     ]
     fullest = np.argsort(-full, kind="stable")[: min(_MOST_LINES_NAMED, np.count_nonzero(full))]
-    named = pd.unique(np.r_[grid.ends[np.r_[blocking[:2], fullest]].ravel(), sizes.argmax()])
+    named = np.asarray(pd.unique(np.r_[grid.ends[np.r_[blocking[:2], fullest]].ravel(), sizes.argmax()]))
     caption = (
         f"{np.count_nonzero(full):,} of {len(full):,} lines are full in some step of the dispatch, and "
         f"{len(blocking):,} block netting. A larger circle is more of the pool's capacity, and numbers are buses."
