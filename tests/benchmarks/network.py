@@ -29,7 +29,7 @@ RTS = {"study": "network", "data": {"source": "rts-gmlc"}, "params": {"output_sc
 LINPROG_STRIDE = 25
 """`linprog` starts cold each time, so it is timed in every 25th hour."""
 CASES = ("case118_ieee", "case300_ieee", "case1354_pegase", "case2869_pegase")
-PYPSA_DAYS, GROWTH_DAYS, GROWTH_LOOP_STEPS = 30, 7, 24
+PYPSA_DAYS, GROWTH_DAYS, GROWTH_LOOP_STEPS = 7, 7, 24
 
 
 def scenario_of(study, days=None):
@@ -62,7 +62,7 @@ def fast_path(parameters, dataset):
 
 
 class WarmLp:
-    """One step's LP, which stays in highspy. On a small grid its rows are shift factors, and otherwise it has angles."""
+    """One step's LP, which stays in highspy. On a small grid its rows are shift factors, and otherwise angles."""
 
     MOST_LINES_FOR_SHIFT_FACTORS = 300
 

@@ -38,7 +38,7 @@ def check(setups: Sequence[NetworkParameters], dataset: Dataset, gaps: GapPolicy
     faults, sites, names = Faults(), dataset.sites, series_names(dataset)
     with faults.catching():
         network_of(dataset)
-    if unknown := [sites.names[site] for site in np.flatnonzero(np.isnan(sites.capacity_mw))]:
+    if unknown := [sites.names[site] for site in np.flatnonzero(np.isnan(sites.capacity_mw)).tolist()]:
         faults.add(_no_capacity("Every site feeds MW into the grid", unknown))
     for one in setups:
         with faults.catching():
