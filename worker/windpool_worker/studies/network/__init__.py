@@ -108,7 +108,7 @@ def plain_models(parameters: NetworkParameters, setup: Setup, solver: Solver, an
 def _why_infeasible(problem: Problem, error: InfeasibleStepError) -> Message:
     """Name the step and its cause. Since load can be lost and output curtailed, only two things can force a flow."""
     network, when = problem.grid.network, format_instant(problem.steps.starts[error.step], problem.steps.zone)
-    lines = [network.lines.names[line] for line in np.flatnonzero(error.multipliers)]
+    lines = [network.lines.names[line] for line in np.flatnonzero(error.multipliers).tolist()]
     buses = network.buses.numbers[(error.load < 0) & (error.prices < -1e-9)].tolist()
     causes = [f"the negative load (Pd and Gs) at bus {listed(buses)}, which cannot be curtailed"] if buses else []
     if error.multipliers @ problem.grid.loop_mw > 1e-9:

@@ -126,7 +126,7 @@ def _run_fields(
 ) -> tuple[Floats, sparse.csr_array, sparse.csr_array, Floats, Floats, Floats]:
     """Return the fields of a `Run`, which lists the supply of each bus that has a flagged offer."""
     to_buses, taken = selection_matrix(market.bus, cleared.prices.shape[1]), cleared.taken
-    places = np.nonzero(is_listed @ to_buses)
-    supplied = sparse.csr_array(((taken @ to_buses)[places], places), shape=cleared.prices.shape)
+    rows, buses = np.nonzero(is_listed @ to_buses)
+    supplied = sparse.csr_array((np.asarray(taken @ to_buses)[rows, buses], (rows, buses)), shape=cleared.prices.shape)
     energy, multipliers = cleared.prices[:, 0].copy(), sparse.csr_array(cleared.multipliers)
     return energy, multipliers, supplied, taken @ market.price, abs(taken) @ abs(market.price), gaps

@@ -94,8 +94,8 @@ class Siting:
             own = [(cut.prices, weight) for cut, weight in self._bound[1] if cut.block == block]
             total = sum(weight for _, weight in own)
             energy = np.sum([weight / total * prices.energy for prices, weight in own], axis=0)
-            multipliers = sum(weight / total * prices.multipliers for prices, weight in own)
-            parts.append(Prices(energy, sparse.csr_array(multipliers)))
+            first, *others = (weight / total * prices.multipliers for prices, weight in own)
+            parts.append(Prices(energy, sparse.csr_array(sum(others, first))))
         return Prices.joined(parts)
 
     def _solve_master(self, costs: Floats) -> tuple[Floats, Solution]:
@@ -127,10 +127,8 @@ class Siting:
 
     def _rise(self, found: Dispatch) -> Floats:
         """Return how far the bound of each block's cost lies above the cost with nothing added."""
-        return (
-            np.asarray(np.add.reduceat(found.cost - found.gaps - self.nothing_added.cost, self._edges[:-1]))
-            / self._unit
-        )
+        by_step = found.cost - found.gaps - self.nothing_added.cost
+        return np.asarray(np.add.reduceat(by_step, self._edges[:-1]) / self._unit)
 
     def _cuts_at(self, shares: Floats, found: Dispatch) -> list[Cut]:
         slopes = self._slopes(found) / self._unit
