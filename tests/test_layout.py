@@ -64,7 +64,9 @@ def test_a_cache_cannot_be_filled_from_a_parameter_that_it_is_not_keyed_by():
 
 
 def test_a_parameter_that_is_dropped_from_the_set_up_stops_the_run(monkeypatch):
-    without_test = dataclasses.replace(portfolio.STUDY, setup=("resolution", "train", "pool"))
+    without_test = dataclasses.replace(
+        portfolio.STUDY, setup=tuple(name for name in portfolio.STUDY.setup if name != "test")
+    )
     study = frame_study(grid={"test": ["2024-02-01/2024-02-10", "2024-02-11/2024-02-20"]})
     monkeypatch.setattr(portfolio, "STUDY", without_test)
     with pytest.raises(OutsideSetupError, match="test is read to prepare a set-up"):

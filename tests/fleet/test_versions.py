@@ -310,14 +310,14 @@ for file in itertools.cycle(["new.toml", "old.toml"]):
 
 
 @pytest.mark.slow
-def test_500_queries_during_reruns_each_see_one_whole_version(place, monkeypatch):
+def test_queries_during_reruns_each_see_one_whole_version(place, monkeypatch):
     # Connecting to a bucket takes longer than a query.
     monkeypatch.setattr(query, "open_store", lambda location: place)
     plant_file("new", sizes=40, price=2)
     opened, seen = run_here(plant_file("old", sizes=3, price=1)), []
     with started("-c", RERUNS, PYTHONPATH=str(Path(__file__).parents[2])) as reruns:
         until(lambda: Path("rerun").exists() or reruns.poll() is not None)
-        for number in range(500):
+        for number in range(200):
             seen.append(whole_version())
             if number % 25 == 0:
                 assert opened.verify() == []

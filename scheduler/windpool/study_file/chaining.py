@@ -187,7 +187,8 @@ def _read_mixes(wanted: Row, each: bool, state: SweepState, view: SweepView) -> 
     if best_by is None:
         text = f"{quoted(name)} is a {view.study.name} sweep. Name a portfolio or frontier sweep."
         raise refusal("sweep-has-no-mixes", text, sweep=name, study=view.study.name)
-    scenarios, notices = scenarios_of(view), []
+    scenarios = scenarios_of(view)
+    notices: list[Message] = []
     found = _matching_scenarios(scenarios, wanted)
     if "refit" in found:
         found, notices = _without_refits(found, name)

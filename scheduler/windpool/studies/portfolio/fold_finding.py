@@ -37,7 +37,7 @@ def fold_points(subject: Subject) -> Iterator[Point]:
     sentences = [f"It beats equal shares in {won:,} of {counted(compared, unit)}."] if fleet != "equal" else []
     margins = (folds["error"] - folds[f"{fleet}_error"]).dropna()
     if len(margins) > 1:
-        worst = folds.loc[margins.idxmax()]
+        worst = folds.loc[margins.index].iloc[int(margins.argmax())]
         sentences.append(
             f"Against the pool {FLEET_WORDS[fleet]} it does worst in {worst['fold']}, with {worst['error']:.1%} "
             f"to {worst[f'{fleet}_error']:.1%}."

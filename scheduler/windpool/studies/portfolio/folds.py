@@ -37,7 +37,7 @@ def read_fold_mixes(view: SweepView, scenarios: Sequence[str]) -> dict[str, Fold
 
 def mean_shares(mixes: FoldMixes, sites: Sites) -> "pd.Series[float]":
     """Return each site's share, on average over the folds."""
-    return pd.Series(np.mean(list(mixes.values()), axis=0), list(sites.names))
+    return pd.Series(np.mean(list(mixes.values()), axis=0), index=list(sites.names), dtype=float)
 
 
 def refitted_weeks(mixes: FoldMixes, dataset: Dataset, sites: Sites, test: Window) -> tuple[Weekly, Weekly]:

@@ -110,7 +110,7 @@ def _descend(hinges: _Hinges, at_kink: Ints) -> tuple[Floats, Floats] | None:
         edge = ((descents - _SETTLED) / lengths).argmax()
         if descents[edge] <= _SETTLED:
             slopes[at_kink] = -np.linalg.solve(matrix[at_kink].T, slopes @ matrix)
-            return np.linalg.solve(matrix[at_kink], targets[at_kink]), slopes.clip(low, high)
+            return np.asarray(np.linalg.solve(matrix[at_kink], targets[at_kink]), float), slopes.clip(low, high)
         direction = 1.0 if above[edge] > 0 else -1.0
         moves = direction * tableau[:, edge]
         ahead = (moves * sides < -_SMALLEST_PIVOT).nonzero()[0]

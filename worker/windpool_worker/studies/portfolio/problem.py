@@ -75,7 +75,7 @@ class SharedErrors:
         first = self._by_step[first_rows].ravel()
         self.typical = float(np.sqrt(first @ first / len(first))) or 1.0
         self.single_precision = np.divide(self._by_step, self.typical, dtype=np.float32)
-        self.is_silent = ~self._by_step.any(axis=1)
+        self.is_silent = ~np.asarray(self._by_step.any(axis=1))
 
     def within(self, rows: slice, earlier: ErrorsWithin | None) -> ErrorsWithin:
         """Return a fold's training data. Its sums are those of the fold before, with the steps that came and went."""

@@ -15,6 +15,7 @@ from windpool_shared.components.pooling import sites_used
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Message
 from windpool_shared.results import SOLVED, Answer, Status, rows_of
+from windpool_shared.studies.portfolio.problem import pool_history
 from windpool_shared.studies.storage.metrics import accounts, battery_of, turnover
 from windpool_shared.studies.storage.output_floor import OutputFloor
 from windpool_shared.studies.storage.parameters import StorageParameters
@@ -22,7 +23,7 @@ from windpool_shared.studies.storage.problem import Microgrid
 from windpool_shared.times import format_instant
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
-from windpool_worker.studies import PlainModel, portfolio
+from windpool_worker.studies import PlainModel
 from windpool_worker.studies.portfolio.optimiser import Optimiser, SharesResult
 from windpool_worker.studies.storage.formulation import plain_model
 from windpool_worker.studies.storage.size_search import best_size
@@ -57,7 +58,7 @@ class Setup:
 
     @cached_property
     def optimiser(self) -> Optimiser:
-        return portfolio.prepare(self._parameters.portfolio_setup(), self.dataset)
+        return Optimiser(pool_history(self._parameters.portfolio_setup(), self.dataset))
 
     @cached_property
     def floor(self) -> OutputFloor:
