@@ -23,7 +23,7 @@ from windpool_shared.studies.storage.problem import Microgrid
 from windpool_shared.times import format_instant
 from windpool_worker.solvers import SolveOptions, Solver
 from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_by_gap
-from windpool_worker.studies import PlainModel
+from windpool_worker.studies import PlainModel, portfolio
 from windpool_worker.studies.portfolio.optimiser import Optimiser, SharesResult
 from windpool_worker.studies.storage.formulation import plain_model
 from windpool_worker.studies.storage.size_search import best_size
