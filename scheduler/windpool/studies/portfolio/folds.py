@@ -37,7 +37,8 @@ def read_fold_mixes(view: SweepView, scenarios: Sequence[str]) -> dict[str, Fold
 
 def mean_shares(mixes: FoldMixes, sites: Sites) -> "pd.Series[float]":
     """Return each site's share, on average over the folds."""
-    return pd.Series(np.mean(list(mixes.values()), axis=0), index=list(sites.names), dtype=float)
+    means: list[float] = np.mean(list(mixes.values()), axis=0).tolist()
+    return pd.Series(means, list(sites.names))
 
 
 def refitted_weeks(mixes: FoldMixes, dataset: Dataset, sites: Sites, test: Window) -> tuple[Weekly, Weekly]:
