@@ -70,4 +70,4 @@ def before_each_solve(statement):
 
 def answers(sweep, table="portfolio"):
     """A table without the columns that differ from run to run."""
-    return sweep[table].drop(columns=["sweep", "seconds"], errors="ignore")
+    return sweep[table].drop(columns=["sweep", "seconds", "machine", "threads"], errors="ignore")

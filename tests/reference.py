@@ -13,7 +13,7 @@ from windpool_shared.schema import LIMITS, parameter_facts
 from windpool_shared.studies import find_study, study_names
 
 FOLDER = Path(__file__).parents[1] / "docs/reference"
-COMMON = ("scenario", "status", "gap", "message", "solver", "seconds")
+COMMON = ("scenario", "status", "gap", "message", "solver", "seconds", "machine", "threads")
 
 
 def table(header, rows):

@@ -1,7 +1,8 @@
-"""The environment of windpool's own child processes."""
+"""The environment of windpool's own processes."""
 
 import os
 import site
+import socket
 from pathlib import Path
 
 import windpool_shared
@@ -18,6 +19,11 @@ def process_environment(threads: int = 1) -> dict[str, str]:
 def own_threads() -> int:
     """Return the number of threads that this child process was given."""
     return int(os.environ.get(THREADS) or 1)
+
+
+def machine_name() -> str:
+    """Return what this machine is called in the tables: WINDPOOL_MACHINE, or else its host name."""
+    return os.environ.get("WINDPOOL_MACHINE") or socket.gethostname()
 
 
 def _package_path() -> str:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from traceback import TracebackException
 from typing import Any
@@ -10,9 +10,10 @@ from typing import Any
 import pyarrow as pa
 
 from windpool_shared.own.returned import ENTRY, RETURNED
+from windpool_shared.processes import machine_name, own_threads
 from windpool_shared.schema import Column, Parameters, ProofField
 from windpool_shared.study import Study
-from windpool_shared.units import NUMBER, TEXT, Unit
+from windpool_shared.units import COUNT, NUMBER, TEXT, Unit
 
 
 class Status(StrEnum):
@@ -65,6 +66,11 @@ OUTCOME = (
     Column("solver", "Solver", TEXT, "`gurobi`, `highs`, or `none` if no solver ran."),
     Column("seconds", "Time taken", Unit("s", ".3f"), "How long the scenario took."),
 )
+HARDWARE = (
+    Column("machine", "Machine", TEXT, "The machine that solved it: WINDPOOL_MACHINE there, or its host name."),
+    Column("threads", "Threads", COUNT, "The cores that the solve was given."),
+)
+"""What a scenario was solved on. Both are null in the answers of earlier releases."""
 
 _TYPES = {
     "number": pa.float64(),
@@ -86,8 +92,25 @@ def arrow_schema(columns: Iterable[Column | ProofField]) -> pa.Schema:
     return pa.schema([(column.name, _TYPES[column.kind]) for column in columns])
 
 
-def main_columns(study: Study[Any]) -> tuple[Column, ...]:
+def model_columns(study: Study[Any]) -> tuple[Column, ...]:
+    """Return the main table's columns less the hardware's. A result of a user's model may have none of these names."""
     return (SCENARIO, *study.parameter_columns(), *study.metrics, *OUTCOME)
+
+
+def hardware_columns(study: Study[Any]) -> tuple[Column, ...]:
+    """Return `HARDWARE` as this study names it. Beside a user's own `machine`, that column is `windpool_machine`."""
+    taken = {name.lower() for name in (*study.parameters.model_fields, *(column.name for column in study.metrics))}
+    columns = []
+    for column in HARDWARE:
+        name = column.name
+        while name in taken:
+            name = f"windpool_{name}"
+        columns.append(replace(column, name=name))
+    return tuple(columns)
+
+
+def main_columns(study: Study[Any]) -> tuple[Column, ...]:
+    return (*model_columns(study), *hardware_columns(study))
 
 
 def answer_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
@@ -97,7 +120,10 @@ def answer_tables(study: Study[Any]) -> dict[str, tuple[Column, ...]]:
 
 
 def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
-    """Return a batch's table, with a row for each attempt. Detail tables are nested, so that a batch is one object."""
+    """Return the table of a batch that this process has solved, with a row for each attempt.
+
+    Detail tables are nested, so that a batch is one object.
+    """
     schema = pa.schema(
         [
             *arrow_schema(main_columns(study)),
@@ -107,7 +133,10 @@ def attempt_table(study: Study[Any], rows: list[dict[str, Any]]) -> pa.Table:
             *((name, pa.list_(pa.struct(arrow_schema(columns)))) for name, columns in study.details.items()),
         ]
     )
-    return pa.Table.from_pylist(rows, schema)
+    table = pa.Table.from_pylist(rows, schema)
+    for column, value in zip(hardware_columns(study), (machine_name(), own_threads()), strict=True):
+        table = table.set_column(schema.get_field_index(column.name), column.name, pa.repeat(value, len(rows)))
+    return table
 
 
 def attempt_row(

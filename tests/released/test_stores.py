@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import windpool
+from tests.fleets import answers
 from tests.scheduler.tampering import tamper
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
@@ -68,8 +69,9 @@ def test_collect_gives_old_answers_the_columns_that_new_ones_have(seven_store, s
     new = run_here(f"{study}.toml", store="new")
     assert sorted(old.tables) == sorted(new.tables)
     for table in (study, find_outputs(study).leading):
-        frames = (sweep[table].drop(columns=["seconds", "gap"], errors="ignore") for sweep in (old, new))
+        frames = (answers(sweep, table).drop(columns="gap", errors="ignore") for sweep in (old, new))
         pd.testing.assert_frame_equal(*frames, rtol=1e-5, atol=1e-5)
+    assert old[study][["machine", "threads"]].isna().all(axis=None)
 
 
 def test_a_derived_column_of_an_old_answer_is_verified(seven_store):

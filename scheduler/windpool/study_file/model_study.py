@@ -27,7 +27,7 @@ from windpool_shared.own.description import ModelDescription, ModelFile, OwnPara
 from windpool_shared.own.returned import IN_EVERY_BATCH, IN_EVERY_TABLE
 from windpool_shared.own_study import FileParameters, own_study
 from windpool_shared.phrases import counted, listed, quoted
-from windpool_shared.results import attempt_table
+from windpool_shared.results import model_columns
 from windpool_shared.study import Study
 
 _REVISION = 1
@@ -97,7 +97,7 @@ def table_name(path: Path) -> str:
 
 def _built_in_names() -> set[str]:
     bare = own_study(ModelDescription(function="model", origin="", revision=0, file=ModelFile()))
-    return {*attempt_table(bare, []).column_names, *IN_EVERY_TABLE, *IN_EVERY_BATCH}
+    return {*(column.name for column in model_columns(bare)), *IN_EVERY_TABLE, *IN_EVERY_BATCH}
 
 
 def _entries(

@@ -7,7 +7,6 @@ lose a whole batch to one crash.
 import logging
 import os
 import secrets
-import socket
 import threading
 import warnings
 from collections.abc import Sequence
@@ -25,6 +24,7 @@ from windpool_shared.fleet.broker import ANY_MODEL_FILE, TASK, Broker, queue_nam
 from windpool_shared.orders import SolverChoice, Ticket
 from windpool_shared.own.description import version_text
 from windpool_shared.phrases import counted
+from windpool_shared.processes import machine_name
 from windpool_shared.release import release
 from windpool_shared.store import Objects
 from windpool_shared.studies import find_study, study_names
@@ -47,7 +47,7 @@ def serve(
     threads: int,
 ) -> None:
     """Work until SIGTERM or Ctrl-C."""
-    name = f"{socket.gethostname()}-{os.getpid()}-{secrets.token_hex(2)}"
+    name = f"{machine_name()}-{os.getpid()}-{secrets.token_hex(2)}"
     stores = {store.location: store} if store else {}
     handler = TaskHandler(
         broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue, threads)
