@@ -5,7 +5,7 @@ import os
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -14,9 +14,11 @@ import pyarrow.fs
 
 from windpool_shared.errors import DeniedError, RunError
 from windpool_shared.messages import Message
+from windpool_shared.store.objects import Entry
 from windpool_shared.times import DAY
 
 _STAGING = ".staging"
+_MOVE_TRIES = 5
 _OPEN_FILES = Path("/proc/self/fd")
 
 
@@ -35,6 +37,14 @@ class Folder:
         folders = os.walk(self._root / prefix, onerror=_refuse_unless_absent)
         found = (Path(folder, name) for folder, _, names in folders for name in names)
         return sorted(path.relative_to(self._root).as_posix() for path in found if not path.name.startswith("."))
+
+    def entries(self, prefix: str) -> dict[str, Entry]:
+        found = {}
+        for key in self.keys(prefix):
+            with suppress(FileNotFoundError):
+                facts = (self._root / key).stat()
+                found[key] = Entry(facts.st_size, facts.st_mtime)
+        return found
 
     def read(self, key: str) -> bytes:
         try:
@@ -58,8 +68,7 @@ class Folder:
             staged.parent.mkdir(parents=True, exist_ok=True)
             with _appearing_whole(staged) as file:
                 yield file
-            target.parent.mkdir(parents=True, exist_ok=True)
-            staged.replace(target)
+            _move(staged, target)
         except OSError as error:
             hint = "Free some space or mend the permissions, and run again."
             raise _failure(error, f"{target} cannot be written: {error.strerror}. {hint}", "write") from error
@@ -71,9 +80,8 @@ class Folder:
         """Give the file a second name, which takes no space. Where it cannot have a hard link, write it again."""
         target, staged = self._root / key, self._root / _STAGING / secrets.token_hex(12)
         try:
-            target.parent.mkdir(parents=True, exist_ok=True)
             staged.hardlink_to(self._root / source)
-            staged.replace(target)
+            _move(staged, target)
         except OSError:
             with (self._root / source).open("rb") as original, self.writing(key) as file:
                 shutil.copyfileobj(original, file)
@@ -88,12 +96,31 @@ class Folder:
             text = f"{self.address(key)} cannot be deleted: {error.strerror}. Check its permissions."
             raise _failure(error, text, "delete") from error
 
+    def prune(self, keys: Iterable[str]) -> None:
+        """Remove the folders that the deletion of these keys has left empty, but for those at the top of the store."""
+        folders = {folder for key in keys for folder in Path(key).parents[:-2]}
+        for folder in sorted(folders, reverse=True):
+            with suppress(OSError):
+                (self._root / folder).rmdir()
+
     def clear_staging(self) -> None:
         """Remove what killed writers left behind. A young file may still belong to a live one."""
         for path in (self._root / _STAGING).glob("*"):
             with suppress(OSError):
                 if time.time() - path.stat().st_mtime > DAY:
                     path.unlink()
+
+
+def _move(staged: Path, target: Path) -> None:
+    """Give a file its place. Its folder is empty until then, so `prune` may remove that at any moment."""
+    for tries_left in reversed(range(_MOVE_TRIES)):
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            staged.replace(target)
+            return
+        except (FileNotFoundError, FileExistsError):
+            if not tries_left:
+                raise
 
 
 def _failure(error: OSError, sentence: str, action: str) -> RunError:

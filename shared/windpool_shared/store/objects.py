@@ -2,11 +2,19 @@
 
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path, PurePosixPath
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, NamedTuple, Protocol
 
 import pyarrow.fs
 
 from windpool_shared.digests import short_digest
+
+
+class Entry(NamedTuple):
+    """What a listing tells of an object."""
+
+    size: int
+    modified: float
+    """In seconds since 1970, by the store's clock."""
 
 
 class Objects(Protocol):
@@ -24,6 +32,9 @@ class Objects(Protocol):
 
     def keys(self, prefix: str) -> list[str]:
         """Return all keys below a folder, sorted."""
+
+    def entries(self, prefix: str) -> dict[str, Entry]:
+        """Return the same keys, each with its size and age."""
 
     def read(self, key: str) -> bytes: ...
 

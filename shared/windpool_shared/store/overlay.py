@@ -6,7 +6,7 @@ from typing import BinaryIO
 
 import pyarrow.fs
 
-from windpool_shared.store.objects import Objects
+from windpool_shared.store.objects import Entry, Objects
 
 
 class Overlay:
@@ -22,6 +22,9 @@ class Overlay:
 
     def keys(self, prefix: str) -> list[str]:
         return self._home(prefix).keys(prefix)
+
+    def entries(self, prefix: str) -> dict[str, Entry]:
+        return self._home(prefix).entries(prefix)
 
     def read(self, key: str) -> bytes:
         return self._home(key).read(key)

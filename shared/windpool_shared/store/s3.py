@@ -25,6 +25,7 @@ from urllib3.exceptions import HTTPError
 from windpool_shared.errors import DeniedError, RunError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.store.cache import Cache
+from windpool_shared.store.objects import Entry
 from windpool_shared.store.s3_clients import Clients
 
 _PROBE_SECONDS = 9
@@ -70,17 +71,23 @@ class Bucket:
         return f"s3://{self._bucket}/{self._prefix}{key}"
 
     def keys(self, prefix: str) -> list[str]:
+        return list(self.entries(prefix))
+
+    def entries(self, prefix: str) -> dict[str, Entry]:
         with self._explained(prefix, "list"):
             pages = self._client.get_paginator("list_objects_v2")
             found = {
-                entry["Key"].removeprefix(self._prefix): entry["ETag"]
+                one["Key"].removeprefix(self._prefix): (
+                    one["ETag"],
+                    Entry(one["Size"], one["LastModified"].timestamp()),
+                )
                 for page in pages.paginate(Bucket=self._bucket, Prefix=f"{self._prefix}{prefix}/")
-                for entry in page.get("Contents", [])
-                if not entry["Key"].endswith("/")
+                for one in page.get("Contents", [])
+                if not one["Key"].endswith("/")
             }
         if prefix.startswith("batches/"):
-            self._versions = found
-        return sorted(found)
+            self._versions = {key: version for key, (version, _) in found.items()}
+        return {key: entry for key, (_, entry) in sorted(found.items())}
 
     def read(self, key: str) -> bytes:
         buffer = io.BytesIO()

@@ -8,7 +8,7 @@ from typing import BinaryIO, TypeVar
 import pyarrow.fs
 
 from windpool_shared.errors import ReplacedError
-from windpool_shared.store.objects import Objects
+from windpool_shared.store.objects import Entry, Objects
 from windpool_shared.store.sweeps import published_key, record_key
 from windpool_shared.store.tables import table_key
 from windpool_shared.store.versions import is_intact, version_table_key
@@ -71,6 +71,13 @@ class Snapshot:
             return keys
         shown = set(self.batches)
         return [key for key in keys if key in shown or not key.endswith(".parquet")]
+
+    def entries(self, prefix: str) -> dict[str, Entry]:
+        holders = {key: self._holder(key) for key in self.keys(prefix)}
+        found: dict[str, Entry] = {}
+        for folder in {holder.rpartition("/")[0] for holder in holders.values()}:
+            found |= self.source.entries(folder)
+        return {key: found[holder] for key, holder in holders.items() if holder in found}
 
     def read(self, key: str) -> bytes:
         return self.source.read(self._holder(key))
