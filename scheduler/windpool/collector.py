@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from windpool.collect.answers import Answers
 from windpool.collect.assemble import give_back_memory, sweep_attempts, write_answers
 from windpool.collect.attempts import Attempts
+from windpool.collect.early import EarlyTables
 from windpool.collect.pinning import collected_batches, is_finished, require_sound
 from windpool.collect.view import ANALYSIS_REVISION, SweepView
 from windpool.outputs import all_tables, derive_tables
@@ -27,6 +28,8 @@ class Draft:
     snapshot: Snapshot
     view: SweepView
     attempts: Attempts
+    early: EarlyTables | None = None
+    """What was written while the sweep ran."""
 
     @property
     def pending(self) -> int:
@@ -35,13 +38,18 @@ class Draft:
     def commit(self) -> SweepView:
         """Write the tables and make them current. Raises ReplacedError if two later versions came first."""
         view, snapshot, batches = self.view, self.snapshot, self.attempts.batches
-        name, answers = view.record.name, Answers(view, self.attempts)
+        pending, is_early = self.pending, self.early is not None and self.early.complete(view, self.attempts)
+        # Only now are the tables of a user's function known.
+        answers = None if is_early else Answers(view, self.attempts)
         tables = sorted(all_tables(view.study))
-        version = Version(id=self.id, tables=tables, batches=batches, pending=self.pending, analysis=ANALYSIS_REVISION)
+        version = Version(id=self.id, tables=tables, batches=batches, pending=pending, analysis=ANALYSIS_REVISION)
         snapshot.batches = batches
-        snapshot.show_version(name, self.id, version.tables)
+        snapshot.show_version(view.record.name, self.id, version.tables)
         with snapshot.checked():
-            write_answers(view, answers)
+            if answers:
+                write_answers(view, answers)
+            elif self.early:
+                self.early.put_into(view)
             # The derived tables need the memory.
             del answers, self.attempts
             write_derived(view)
@@ -67,10 +75,12 @@ def write_derived(view: SweepView) -> None:
     give_back_memory()
 
 
-def draft_of_run(store: Objects, record: SweepRecord, dataset: Dataset | None = None) -> Draft:
+def draft_of_run(
+    store: Objects, record: SweepRecord, dataset: Dataset | None = None, early: EarlyTables | None = None
+) -> Draft:
     """Choose the best of all stored attempts. The version also counts for any later run of the same settings."""
     record = record.model_copy(update={"run": latest_run(store, record), "version": None})
-    return _draft(store, record, new_version_id(store, record, same_attempts=False), None, dataset)
+    return _draft(store, record, new_version_id(store, record, same_attempts=False), None, dataset, early)
 
 
 def draft_again(store: Objects, state: SweepState, current: SweepView) -> Draft:
@@ -97,9 +107,14 @@ def draft_again(store: Objects, state: SweepState, current: SweepView) -> Draft:
 
 
 def _draft(
-    store: Objects, record: SweepRecord, version: str, batches: list[str] | None, dataset: Dataset | None = None
+    store: Objects,
+    record: SweepRecord,
+    version: str,
+    batches: list[str] | None,
+    dataset: Dataset | None = None,
+    early: EarlyTables | None = None,
 ) -> Draft:
     snapshot = Snapshot(store)
     snapshot.batches = batches
     view = SweepView(snapshot, record, dataset)
-    return Draft(version, snapshot, view, sweep_attempts(view))
+    return Draft(version, snapshot, view, early.best_attempts(view) if early else sweep_attempts(view), early)

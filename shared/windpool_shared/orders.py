@@ -74,6 +74,8 @@ class AuditOrder(BaseModel):
 
     ticket: Ticket
     notices: list[str]
+    is_early: bool = False
+    """Whether batches are still being solved. Another order then follows when they are done."""
 
 
 class Receipt(BaseModel):

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.collect.attempts import Attempts
-from windpool.collect.own_results import ResultLayout
+from windpool.collect.own_results import ResultLayout, result_keys
 from windpool.collect.view import SweepView
 from windpool.progress import stage
 from windpool_shared.arrays import Ints
@@ -20,11 +20,14 @@ _BYTES_A_BUNDLE = 16 * 2**20
 class Answers:
     """Reads the answers. It also adds the columns of a user's model to `view.study`, as only answers reveal them."""
 
-    def __init__(self, view: SweepView, attempts: Attempts) -> None:
+    def __init__(self, view: SweepView, attempts: Attempts, results: list[str] | None = None) -> None:
+        """`results` are the attempts' `result_keys`, if those are known already."""
         self.attempts, self._layout = attempts, None
         if view.study.is_function:
-            with stage("finding the model's columns"):
-                self._layout = ResultLayout(view.study, attempts.by_batch([RETURNED]))
+            if results is None:
+                with stage("finding the model's columns"):
+                    results = result_keys(attempts.by_batch([RETURNED]))
+            self._layout = ResultLayout(view.study, results)
             view.study = self._layout.study
 
     def bundles(self, columns: list[str] | None = None, chosen: slice = slice(None)) -> Iterator[tuple[Ints, pa.Table]]:

@@ -36,11 +36,11 @@ class _Target:
 
 
 class ResultLayout:
-    """The columns that all of a sweep's answers together have, in the order in which they first appear."""
+    """The columns that all of a sweep's answers together have. It is made from their `result_keys`."""
 
-    def __init__(self, study: Study[Any], batches: Iterable[tuple[Ints, pa.Table]]) -> None:
+    def __init__(self, study: Study[Any], keys: Iterable[str]) -> None:
         seen: dict[str, dict[str, set[str]]] = {MAIN: {}}
-        for key in _in_order_of_appearance(batches):
+        for key in keys:
             frame, name, kind = key.split(_PARTING)
             if not f"_{frame}".isidentifier():
                 raise RunError(f"A stored answer has a frame {quoted(frame)}, which cannot name a table.")
@@ -75,8 +75,8 @@ class ResultLayout:
         return batch
 
 
-def _in_order_of_appearance(batches: Iterable[tuple[Ints, pa.Table]]) -> list[str]:
-    """Return each frame, name and kind by its first place in the sweep, whichever batch that is in."""
+def result_keys(batches: Iterable[tuple[Ints, pa.Table]]) -> list[str]:
+    """Return a key for each frame, name and kind of result, in the order in which they first appear in the sweep."""
     firsts: dict[str, tuple[int, int]] = {}
     for positions, batch in batches:
         returned = batch[RETURNED].combine_chunks()

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 from urllib.parse import unquote
 
 import pyarrow as pa
@@ -33,11 +33,12 @@ def table_sweeps(store: Objects) -> dict[str, list[str]]:
 
 @contextmanager
 def writing_table(store: Objects, table: str, sweep: str, schema: pa.Schema) -> Iterator[pq.ParquetWriter]:
-    with (
-        store.writing(table_key(table, sweep)) as file,
-        pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
-    ):
+    with store.writing(table_key(table, sweep)) as file, table_writer(file, schema) as writer:
         yield writer
+
+
+def table_writer(file: IO[bytes], schema: pa.Schema) -> pq.ParquetWriter:
+    return pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True)
 
 
 def read_table(
@@ -48,7 +49,10 @@ def read_table(
         schema, groups = parquet.schema_arrow, range(parquet.num_row_groups)
         names = columns or schema.names
         if scenarios is None:
-            return _sharing_repeats(schema.empty_table().select(names), (_group(parquet, n, names) for n in groups))
+            whole = RowGroups(schema.empty_table().select(names).schema)
+            for number in groups:
+                whole.add(_group(parquet, number, names))
+            return whole.joined()
         wanted, parts = pa.array(list(scenarios), pa.string()), [schema.empty_table().select(names)]
         for number in groups:
             kept = pc.is_in(_group(parquet, number, ["scenario"])["scenario"], wanted)
@@ -62,19 +66,25 @@ def _group(parquet: pq.ParquetFile, number: int, names: list[str]) -> pa.Table:
     return parquet.read_row_group(number, names, use_threads=False).select(names)
 
 
-def _sharing_repeats(empty: pa.Table, groups: Iterable[pa.Table]) -> pa.Table:
-    """Join row groups so that a stretch of a column which repeats an earlier one shares its memory.
+class RowGroups:
+    """Joins row groups so that a stretch of a column which repeats an earlier one shares its memory.
 
     Most parameters are the same throughout a sweep.
     """
-    columns: list[list[pa.Array]] = [[] for _ in empty.schema]
-    for group in groups:
-        for chunks, column in zip(columns, group.columns, strict=True):
+
+    def __init__(self, schema: pa.Schema) -> None:
+        self._schema = schema
+        self._columns: list[list[pa.Array]] = [[] for _ in schema]
+
+    def add(self, group: pa.Table) -> None:
+        for chunks, column in zip(self._columns, group.columns, strict=True):
             for chunk in column.chunks:
                 earlier = max(chunks, key=len, default=chunk).slice(0, len(chunk))
                 chunks.append(earlier if chunk.equals(earlier) else chunk)
-    arrays = [pa.chunked_array(chunks, field.type) for chunks, field in zip(columns, empty.schema, strict=True)]
-    return pa.Table.from_arrays(arrays, schema=empty.schema)
+
+    def joined(self) -> pa.Table:
+        arrays = [pa.chunked_array(own, field.type) for own, field in zip(self._columns, self._schema, strict=True)]
+        return pa.Table.from_arrays(arrays, schema=self._schema)
 
 
 def table_schema(store: Objects, table: str, sweep: str) -> pa.Schema:
