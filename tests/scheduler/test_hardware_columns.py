@@ -28,3 +28,13 @@ def test_a_models_own_argument_keeps_its_name(monkeypatch):
     columns = ["Machine", "threads", "windpool_machine", "windpool_threads"]
     assert sweep["model"][columns].to_numpy().tolist() == [["lathe", 9, "node7", 1]]
     assert sweep.verify() == []
+
+
+def test_a_models_own_result_keeps_its_name(monkeypatch):
+    monkeypatch.setenv("WINDPOOL_MACHINE", "node7")
+    projects.write({"model.py": "def model(case, n: int):\n    return {'machine': 1.5 * n, 'threads': 'M8'}"})
+    sweep = projects.run(projects.STUDY | {"grid": {"n": [2]}}, report=True)
+    sweep.collect()
+    columns = ["machine", "threads", "windpool_machine", "windpool_threads"]
+    assert sweep["model"][columns].to_numpy().tolist() == [[3.0, "M8", "node7", 1]]
+    assert sweep.verify() == []

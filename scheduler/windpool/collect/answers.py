@@ -12,6 +12,7 @@ from windpool.collect.view import SweepView
 from windpool.progress import stage
 from windpool_shared.arrays import Ints
 from windpool_shared.own.returned import RETURNED
+from windpool_shared.results import arrow_schema, hardware_columns
 
 _ROWS_A_BUNDLE = 10_000
 _BYTES_A_BUNDLE = 16 * 2**20
@@ -29,6 +30,7 @@ class Answers:
                     results = result_keys(attempts.by_batch([RETURNED]))
             self._layout = ResultLayout(view.study, results)
             view.study = self._layout.study
+        self._hardware = arrow_schema(hardware_columns(view.study))
 
     def bundles(self, columns: list[str] | None = None, chosen: slice = slice(None)) -> Iterator[tuple[Ints, pa.Table]]:
         """Yield the answers in bundles: their positions in the sweep, ascending, and their rows.
@@ -42,7 +44,12 @@ class Answers:
             if (np.diff(positions) < 0).any():
                 order = np.argsort(positions)
                 positions, rows = positions[order], rows.take(order)
-            yield positions, self._layout.spread(rows) if self._layout else rows
+            rows = self._layout.spread(rows) if self._layout else rows
+            # Earlier releases did not store these. Any other lacking column has its rows treated one by one.
+            for field in self._hardware:
+                if field.name not in rows.column_names:
+                    rows = rows.append_column(field, pa.nulls(len(rows), field.type))
+            yield positions, rows
 
 
 def detail_rows(stored: pa.Table, table: str) -> tuple[pa.Table, Ints]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from windpool_shared.errors import RunError
 from windpool_shared.own.description import ValueKind
 from windpool_shared.own.returned import MAIN, RETURNED, VALUE_TYPES
 from windpool_shared.phrases import quoted
-from windpool_shared.results import arrow_schema, main_columns
+from windpool_shared.results import arrow_schema, hardware_columns, main_columns, model_columns
 from windpool_shared.schema import Column
 from windpool_shared.store import Objects
 from windpool_shared.store.tables import table_schema, table_sweeps
@@ -53,12 +54,16 @@ class ResultLayout:
         columns = {frame: tuple(target.column for target in targets) for frame, targets in self._targets.items()}
         metrics = columns.pop(MAIN)
         self.study = replace(bare, metrics=metrics, details={f"{study.name}_{name}": columns[name] for name in columns})
+        # A result may have the name under which a batch stores the hardware.
+        pairs = zip(hardware_columns(bare), hardware_columns(self.study), strict=True)
+        self._hardware_names = {stored.name: collected.name for stored, collected in pairs}
 
     def spread(self, batch: pa.Table) -> pa.Table:
         returned = batch[RETURNED].combine_chunks()
         entries, owners = pc.list_flatten(returned), pc.list_parent_indices(returned).to_numpy()
         lengths = sum(pc.list_value_length(entries.field(kind)).fill_null(0).to_numpy() for kind in VALUE_TYPES)
         batch = batch.drop_columns(RETURNED)
+        batch = batch.rename_columns([self._hardware_names.get(name, name) for name in batch.column_names])
         for frame, targets in self._targets.items():
             in_frame = pc.equal(entries.field("frame"), frame).to_numpy(zero_copy_only=False)
             rows = np.ones(len(batch), dtype=np.int64) if frame == MAIN else np.zeros(len(batch), dtype=np.int64)
@@ -131,11 +136,14 @@ def _gathered(target: _Target, entries: pa.StructArray, starts: Ints, total: int
 def with_stored_results(study: Study[Any], store: Objects, sweep: str) -> Study[Any]:
     """Return the study with the columns of its collected tables. Before the first collecting there are none."""
     kinds: dict[pa.DataType, Any] = {value_type: kind for kind, value_type in VALUE_TYPES.items()}
-    built_in = {column.name for column in main_columns(study)}
+    built_in = {column.name for column in model_columns(study)}
 
     def columns(table: str, left_out: set[str]) -> tuple[Column, ...]:
-        fields = (field for field in table_schema(store, table, sweep) if field.name not in left_out)
-        return tuple(_column(field.name, kinds[field.type]) for field in fields)
+        fields = iter(table_schema(store, table, sweep))
+        if table == study.name:
+            # The results stand before the outcome, and the hardware after it.
+            fields = takewhile(lambda field: field.name != "status", fields)
+        return tuple(_column(field.name, kinds[field.type]) for field in fields if field.name not in left_out)
 
     tables = [table for table, sweeps in table_sweeps(store).items() if sweep in sweeps]
     try:

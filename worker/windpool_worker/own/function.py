@@ -16,7 +16,7 @@ from windpool_shared.own.recording import Recorder
 from windpool_shared.own.returned import RETURNED
 from windpool_shared.own.saved_files import SAVED_FILES
 from windpool_shared.own_study import OwnParameters, own_study
-from windpool_shared.results import Answer, Status, main_columns
+from windpool_shared.results import Answer, Status, model_columns
 from windpool_worker.own.case import Case, CaseData
 from windpool_worker.own.entries import UnfitResultError, entries_of
 from windpool_worker.own.saving import SavedFiles
@@ -33,7 +33,7 @@ class OwnFunction:
         self.recorder.wrote(str(saved.folder), whole_folder=True)
         self._recording = Recording(self.recorder)
         self._text_parameters = [one.name for one in model.description.parameters if one.kind == "text"]
-        self._built_in_columns = tuple(column.name for column in main_columns(own_study(model.description)))
+        self._built_in_columns = tuple(column.name for column in model_columns(own_study(model.description)))
         self._seeds = Seeds(own_study(model.description).parameters.model_fields)
         seed_global_generators(LOADING_SEED)
         self._generators = Generators()
