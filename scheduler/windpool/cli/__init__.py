@@ -155,6 +155,7 @@ def plan(
 
 @app.command()
 def run(
+    context: typer.Context,
     file: FileArgument,
     store: StoreOption = DEFAULT_STORE,
     broker: BrokerOption = None,
@@ -172,8 +173,14 @@ def run(
         float, typer.Option(envvar="WINDPOOL_WAIT", metavar="SECONDS", min=1, help="How long to wait without a worker.")
     ] = DEFAULT_WAIT,
     replace: ReplaceOption = False,
+    shard: Annotated[
+        str | None, typer.Option(metavar="K/N", help="Solve only part K of N, here. The last part to end collects.")
+    ] = None,
 ) -> None:
     """Solve what is new, and write the tables and the report."""
+    # A shard ignores WINDPOOL_BROKER, which a batch system's tasks inherit from the user's shell.
+    if shard is not None and (source := context.get_parameter_source("broker")) and source.name == "ENVIRONMENT":
+        broker = None
     with _explaining_interrupt(broker):
         sweep = windpool.run(
             file,
@@ -187,7 +194,11 @@ def run(
             detach=detach,
             wait=wait,
             replace=replace,
+            shard=shard,
         )
+    if shard is not None and sweep._outcome is None:
+        # Another shard collects, and this one has said so.
+        return
     if detach and (sweep.solved or open_jobs(open_store(store)).get(sweep.name)):
         tell("Queued. It needs this machine no longer. Follow it with windpool status.")
         print(sweep.name)

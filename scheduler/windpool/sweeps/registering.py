@@ -69,12 +69,25 @@ def settings_of(checked: CheckedStudy) -> Settings:
 
 
 def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, force: bool) -> Registered:
+    """Store the list of scenarios, and return the record that names it with the scenarios to solve."""
+    record = store_scenarios(store, checked)
+    pending = np.ones(record.scenarios, dtype=bool) if force else stored.unsettled(checked.scenarios.ids)
+    tell_counts(record.name, record.scenarios, int(pending.sum()))
+    return Registered(record, pending)
+
+
+def tell_counts(subject: str, scenarios: int, pending: int) -> None:
+    answered = f"{scenarios - pending:,} already answered"
+    _log.info(f"{subject}: {counted(scenarios, 'scenario')}, {answered}, {pending:,} to solve.")
+
+
+def store_scenarios(store: Objects, checked: CheckedStudy) -> SweepRecord:
     """Store the list of scenarios, and return the record that names it."""
     try:
         checked.scenarios.put(store, SCENARIO_LISTS)
     except DeniedError as error:
         raise option_fault("--store", error) from None
-    record = SweepRecord(
+    return SweepRecord(
         name=checked.name,
         **dict(settings_of(checked)),
         scenarios=len(checked.scenarios),
@@ -86,11 +99,6 @@ def register(store: Objects, checked: CheckedStudy, stored: StoredAttempts, forc
         set_parameters=checked.set_parameters,
         own=checked.study.own,
     )
-    pending = np.ones(record.scenarios, dtype=bool) if force else stored.unsettled(checked.scenarios.ids)
-    count = int(pending.sum())
-    answered = f"{record.scenarios - count:,} already answered"
-    _log.info(f"{record.name}: {counted(record.scenarios, 'scenario')}, {answered}, {count:,} to solve.")
-    return Registered(record, pending)
 
 
 def with_inputs(record: SweepRecord, checked: CheckedStudy) -> SweepRecord:
@@ -98,12 +106,20 @@ def with_inputs(record: SweepRecord, checked: CheckedStudy) -> SweepRecord:
     return record.model_copy(update={"inputs": checked.tracker.inputs}) if checked.tracker else record
 
 
-def precompute(store: Objects, checked: CheckedStudy) -> None:
-    """Store the arrays that a study's scenarios share, so that the workers do not each make them."""
-    if make := checked.study.precompute:
+def precompute(store: Objects, checked: CheckedStudy, only: Flags | None = None) -> None:
+    """Store the arrays that a study's scenarios share, so that the workers do not each make them.
+
+    With `only`, set-ups that none of those scenarios has are left out.
+    """
+    study, setups = checked.study, checked.setups
+    if make := study.precompute:
+        if only is not None:
+            texts = (text for part in checked.scenarios.parts(only) for text in part["parameters"].to_pylist())
+            needed = {study.setup_of(study.parameters.model_validate_json(text)) for text in texts}
+            setups = [setup for setup in setups if study.setup_of(setup) in needed]
         dataset = replace(checked.data.dataset, cache=StoreCache(store, checked.data.dataset.digest))
         with stage("preparing what the scenarios share"):
-            for setup in checked.setups:
+            for setup in setups:
                 make(setup, dataset)
 
 

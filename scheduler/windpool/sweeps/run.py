@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ from windpool.collect.pinning import read_version
 from windpool.collect.tally import CAUSE, count_statuses
 from windpool.collector import draft_of_run
 from windpool.dispatch.local import Stretch, solve_here
+from windpool.dispatch.splitting import Shard, parse_shard
 from windpool.own.notebook import is_from_notebook
 from windpool.report import write_report
 from windpool.settings import PathLike
@@ -29,8 +30,20 @@ from windpool.study_file.init import example_text
 from windpool.study_file.listing import SCENARIOS_A_PART
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
 from windpool.sweeps.holds import NameHold
-from windpool.sweeps.registering import Registered, precompute, prepare_store, register, settings_of, with_inputs
+from windpool.sweeps.registering import (
+    Registered,
+    precompute,
+    prepare_store,
+    register,
+    settings_of,
+    store_scenarios,
+    tell_counts,
+    with_inputs,
+)
+from windpool.sweeps.shard_records import Round
+from windpool.sweeps.shards import ShardRun
 from windpool.sweeps.sweep import RunOutcome, Sweep
+from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.orders import Order, SolverChoice
@@ -40,7 +53,7 @@ from windpool_shared.store import Objects, open_store
 from windpool_shared.store.jobs import current_job, end_job
 from windpool_shared.store.snapshot import Snapshot, until_whole
 from windpool_shared.store.sweeps import SweepRecord, get_sweep
-from windpool_shared.store.versions import put_run
+from windpool_shared.store.versions import latest_run, put_run
 
 if TYPE_CHECKING:
     from windpool_shared.fleet.broker import Broker
@@ -60,6 +73,7 @@ class _Options:
     detach: bool = False
     wait: float = settings.DEFAULT_WAIT
     replace: bool = False
+    shard: Shard | None = None
 
 
 def run(
@@ -75,6 +89,7 @@ def run(
     detach: bool = False,
     wait: float = settings.DEFAULT_WAIT,
     replace: bool = False,
+    shard: str | tuple[int, int] | None = None,
 ) -> Sweep:
     """Solve the scenarios that the store has no answer to, and write the tables and the report.
 
@@ -103,11 +118,15 @@ def run(
         With a broker: the most seconds at a stretch to wait without an able worker.
     replace
         Whether to take the sweep's name even while a run, or a job on a fleet, of other settings holds it.
+    shard
+        `"3/100"` or `(3, 100)`, to solve only the third of a hundred parts, on this machine. The last part to end
+        writes the tables and the report. WINDPOOL_BROKER is then not used.
 
     Returns
     -------
     Sweep
-        Its tables. A scenario that fails is a row there, and raises nothing.
+        Its tables. A scenario that fails is a row there, and raises nothing. After a shard that was not the last, the
+        sweep is unfinished.
 
     Raises
     ------
@@ -122,7 +141,13 @@ def run(
     >>> windpool.run(study, solver="highs", jobs=1)["portfolio"]["status"].tolist()
     ['optimal', 'optimal']
     """
-    options = _Options(*_resolve_options(store, broker, solver, jobs, threads), force, report, detach, wait, replace)
+    part = None if shard is None else parse_shard(shard)
+    if part and (broker or detach):
+        option = "--broker" if broker else "--detach"
+        text = f"--shard: a shard is solved on this machine. Leave out {option}, or leave out --shard to use a fleet."
+        raise refusal("shard-on-fleet", text, option=option)
+    resolved = _resolve_options(store, "" if part else broker, solver, jobs, threads)
+    options = _Options(*resolved, force, report, detach, wait, replace, part)
     return _run(read_study(study), options)
 
 
@@ -202,9 +227,11 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         store = store or open_store(options.store, create=True)
         for notice in checked.notices:
             _log.warning(notice)
-        with NameHold(store, checked.name, options.replace) as hold:
+        with NameHold(store, checked.name, options.replace, options.shard) as hold:
             hold.refuse_if_held(partial(settings_of, checked))
             stored, order = prepare_store(store, checked), checked.order(store.location, options.solver)
+            if options.shard:
+                return _run_shard(store, hold, order, checked, stored, options.shard, options)
             if broker:
                 registered = _take_name(store, hold, checked, stored, options.force)
                 is_collected = _run_on_fleet(broker, store, hold, order, checked, registered, options)
@@ -214,8 +241,7 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
                 until_whole(partial(_collect_here, store, registered.record, checked, options))
     outcome = RunOutcome(registered.record.settings, Counter())
     if not options.detach:
-        for notice in read_version(store, checked.name, lambda _, view: ranking_notices(outcome.own(view))):
-            _log.warning(notice)
+        _tell_of_ranking(store, checked.name, outcome)
         if options.force:
             outcome.hidden_failures.update(_hidden_failures(store, registered.record, stored))
     return Sweep(store, checked.name, solved=int(registered.pending.sum()), outcome=outcome)
@@ -232,12 +258,8 @@ def _solve_here(
     store: Objects, hold: NameHold, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
 ) -> Registered:
     """Register the sweep and solve it. The first part of a large one is solved while the rest is listed."""
-    notices: dict[Message, None] = {}
-
-    def tell(notice: Message) -> None:
-        if notice not in notices and notice not in checked.notices:
-            _log.warning(notice)
-            notices[notice] = None
+    notices: list[Message] = []
+    tell = _telling_once(checked, notices.append)
 
     def keep_name() -> None:
         hold.keep(checked.tracker.inputs if checked.tracker else None)
@@ -254,11 +276,78 @@ def _solve_here(
     return Registered(record, registering.result().pending)
 
 
-def _hidden_failures(store: Objects, record: SweepRecord, before: StoredAttempts) -> Counter[tuple[str, str]]:
+def _telling_once(checked: CheckedStudy, keep: Callable[[Message], None]) -> Callable[[Message], None]:
+    """Return a function that logs a worker's notice and passes it to `keep`, unless it has been told before."""
+    told = set(checked.notices)
+
+    def tell(notice: Message) -> None:
+        if notice not in told:
+            told.add(notice)
+            _log.warning(notice)
+            keep(notice)
+
+    return tell
+
+
+def _run_shard(
+    store: Objects,
+    hold: NameHold,
+    order: Order,
+    checked: CheckedStudy,
+    stored: StoredAttempts,
+    shard: Shard,
+    options: _Options,
+) -> Sweep:
+    """Solve what is new in one shard, and collect the sweep if no other shard is left."""
+    record, own = store_scenarios(store, checked), ShardRun(store, checked, shard, stored, options.force)
+    count, hidden_failures = int(own.pending.sum()), Counter[tuple[str, str]]()
+    record = hold.take(record, has_work=count > 0)
+    own.start(record.run)
+    tell_counts(f"{record.name}, shard {shard}", int(own.part.sum()), count)
+
+    def keep_name() -> None:
+        hold.keep(checked.tracker.inputs if checked.tracker else None)
+        own.check()
+
+    if count:
+        precompute(store, checked, only=own.pending)
+        stretches, tell = [(checked.scenarios.parts(own.pending), count)], _telling_once(checked, own.note)
+        statuses = solve_here(order, checked, stretches, options.jobs, tell, keep_name, options.threads)
+        _log.info(f"Shard {shard} has {', '.join(f'{number:,} {status}' for status, number in statuses.items())}.")
+        if options.force:
+            hidden_failures = _hidden_failures(store, with_inputs(record, checked), stored, own.pending)
+    own.end(hidden_failures)
+    with own.election() as ended:
+        if ended is None:
+            return Sweep(store, record.name, solved=count)
+        if checked.tracker:
+            # This takes in the files that only other shards have read, as they are on this machine.
+            checked.partition(store)
+        record = with_inputs(record, checked).with_notices(ended.notices)
+        record = record.model_copy(update={"run": latest_run(store, record)})
+        # Should this run be killed now, `collect` finds every shard's notices there.
+        put_run(store, record)
+        until_whole(partial(_collect_here, store, record, checked, options, own))
+    outcome = RunOutcome(record.settings, Counter())
+    for status, message, failed in (cause for one in ended.latest.values() for cause in one.hidden_failures):
+        outcome.hidden_failures[status, message] += failed
+    _tell_of_ranking(store, record.name, outcome)
+    return Sweep(store, record.name, solved=count, outcome=outcome)
+
+
+def _tell_of_ranking(store: Objects, name: str, outcome: RunOutcome) -> None:
+    for notice in read_version(store, name, lambda _, view: ranking_notices(outcome.own(view))):
+        _log.warning(notice)
+
+
+def _hidden_failures(
+    store: Objects, record: SweepRecord, before: StoredAttempts, only: Flags | None = None
+) -> Counter[tuple[str, str]]:
     """Count by status and message the scenarios that failed in a forced run, and whose earlier answer stands."""
     later = Snapshot(store)
     later.batches = sorted(set(record.partition(store).batches()).difference(before.keys))
-    rows = best_attempts(record.partition(later), record.listed(store).ids, CAUSE).table
+    ids = record.listed(store).ids
+    rows = best_attempts(record.partition(later), ids if only is None else ids.filter(only), CAUSE).table
     failed = pa.array(list(FAILED), pa.string())
     answered = before.table["scenario"].filter(pc.invert(pc.is_in(before.table["status"], failed)))
     rows = rows.filter(pc.and_(pc.is_in(rows["status"], failed), pc.is_in(rows["scenario"], answered)))
@@ -290,9 +379,15 @@ def _stretches(
     yield checked.scenarios.parts(pending & (np.arange(len(pending)) >= started)), int(pending.sum())
 
 
-def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, options: _Options) -> None:
-    """Write the tables and the report, and end any fleet's job that this run has finished."""
+def _collect_here(
+    store: Objects, record: SweepRecord, checked: CheckedStudy, options: _Options, shard: ShardRun | None = None
+) -> None:
+    """Write the tables and the report, and end any fleet's job or round of shards that this run has finished."""
+    shards = None if shard else Round(store, record.name)
+    record = record.with_notices(shards.notices if shards else ())
     draft, job = draft_of_run(store, record, checked.data.dataset), current_job(store, record.name)
+    if draft.pending and shard:
+        raise shard.reopen(draft.attempts.lacking(record.scenarios))
     if draft.pending:
         raise RunError(
             f"The answers to {counted(draft.pending, 'scenario')} were lost or outdated during the run, so the "
@@ -302,6 +397,8 @@ def _collect_here(store: Objects, record: SweepRecord, checked: CheckedStudy, op
     is_job_done = job and not job.forced and job.settings(store).agrees_with(record.settings)
     if options.report or (job and is_job_done and job.report):
         write_report(view, store)
+    if shards and (options.force or not any(one.forced_since for one in shards.records)):
+        shards.drop()
     if job and is_job_done:
         end_job(store, record.name, job.ticket.job, "finished")
         _log.warning(
