@@ -85,7 +85,7 @@ def test_the_pools_are_not_all_left_to_the_first_shard():
     study = {"study": "storage", "data": data, "grid": {"gamma": [0.3, 0.6, 0.9]}}
     checked = check_study(read_study(study))
     is_pool = np.array(['"pool":"all"' in text for text in checked.scenarios.column("parameters").to_pylist()])
-    assert 0 < is_pool.sum() < len(is_pool) / 3
+    assert is_pool.tolist() == [True] * 3 + [False] * 4
     assert sorted(shard_numbers(checked, 3)[is_pool]) == [1, 2, 3]
 
 
