@@ -4,7 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from windpool import settings
 from windpool.analysis.sensitivity import ranking_notices
 from windpool.collect.attempts import StoredAttempts, best_attempts
+from windpool.collect.early import EarlyTables, is_worth_collecting_early
 from windpool.collect.pinning import read_version
 from windpool.collect.tally import CAUSE, count_statuses
 from windpool.collector import draft_of_run
@@ -30,6 +31,7 @@ from windpool.study_file.init import example_text
 from windpool.study_file.listing import SCENARIOS_A_PART
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
 from windpool.sweeps.holds import NameHold
+from windpool.sweeps.pins import pinned_for_run
 from windpool.sweeps.registering import (
     Registered,
     precompute,
@@ -227,18 +229,20 @@ def _run(file: StudyFile, options: _Options) -> Sweep:
         store = store or open_store(options.store, create=True)
         for notice in checked.notices:
             _log.warning(notice)
-        with NameHold(store, checked.name, options.replace, options.shard) as hold:
+        with pinned_for_run(store, checked), NameHold(store, checked.name, options.replace, options.shard) as hold:
             hold.refuse_if_held(partial(settings_of, checked))
             stored, order = prepare_store(store, checked), checked.order(store.location, options.solver)
             if options.shard:
                 return _run_shard(store, hold, order, checked, stored, options.shard, options)
             if broker:
                 registered = _take_name(store, hold, checked, stored, options.force)
-                is_collected = _run_on_fleet(broker, store, hold, order, checked, registered, options)
+                if not _run_on_fleet(broker, store, hold, order, checked, registered, options):
+                    until_whole(partial(_collect_here, store, registered.record, checked, options))
             else:
-                registered, is_collected = _solve_here(store, hold, order, checked, stored, options), False
-            if not is_collected:
-                until_whole(partial(_collect_here, store, registered.record, checked, options))
+                earlier = set(stored.keys)
+                with closing(EarlyTables(store, lambda key: key not in earlier, options.force)) as early:
+                    registered = _solve_here(store, hold, order, checked, stored, options, early)
+                    until_whole(partial(_collect_here, store, registered.record, checked, options, early=early))
     outcome = RunOutcome(registered.record.settings, Counter())
     if not options.detach:
         _tell_of_ranking(store, checked.name, outcome)
@@ -255,7 +259,13 @@ def _take_name(
 
 
 def _solve_here(
-    store: Objects, hold: NameHold, order: Order, checked: CheckedStudy, stored: StoredAttempts, options: _Options
+    store: Objects,
+    hold: NameHold,
+    order: Order,
+    checked: CheckedStudy,
+    stored: StoredAttempts,
+    options: _Options,
+    early: EarlyTables,
 ) -> Registered:
     """Register the sweep and solve it. The first part of a large one is solved while the rest is listed."""
     notices: list[Message] = []
@@ -266,6 +276,8 @@ def _solve_here(
 
     with ThreadPoolExecutor(1) as lister:
         registering = lister.submit(_take_name, store, hold, checked, stored, options.force)
+        if is_worth_collecting_early(checked.listing.count):
+            lister.submit(lambda: early.start(registering.result().record))
         try:
             stretches = _stretches(store, checked, stored, registering, options.force)
             solve_here(order, checked, stretches, options.jobs, tell, keep_name, options.threads)
@@ -380,12 +392,17 @@ def _stretches(
 
 
 def _collect_here(
-    store: Objects, record: SweepRecord, checked: CheckedStudy, options: _Options, shard: ShardRun | None = None
+    store: Objects,
+    record: SweepRecord,
+    checked: CheckedStudy,
+    options: _Options,
+    shard: ShardRun | None = None,
+    early: EarlyTables | None = None,
 ) -> None:
     """Write the tables and the report, and end any fleet's job or round of shards that this run has finished."""
     shards = None if shard else Round(store, record.name)
     record = record.with_notices(shards.notices if shards else ())
-    draft, job = draft_of_run(store, record, checked.data.dataset), current_job(store, record.name)
+    draft, job = draft_of_run(store, record, checked.data.dataset, early), current_job(store, record.name)
     if draft.pending and shard:
         raise shard.reopen(draft.attempts.lacking(record.scenarios))
     if draft.pending:
