@@ -33,6 +33,10 @@ _BAD_ADDRESS = Message(
     "--broker: write it as redis://:PASSWORD@HOST:PORT/0, or with rediss:// for TLS, which may be followed by "
     "?ssl_ca_certs=FILE. Percent-encode any / # ? or @ in the password.",
 )
+_NO_SENTINEL = (
+    "windpool cannot use Redis Sentinel. Name the primary itself, as redis://:PASSWORD@HOST:PORT/0, by a host name "
+    "or a proxy that follows a failover."
+)
 _FAILOVER_SECONDS = 10
 _PROBE_SECONDS = 60
 """After this, Redis itself removes what a probe that was cut short has left."""
@@ -60,6 +64,8 @@ def _queues_of(ticket: Ticket) -> tuple[str, str]:
 class Broker:
     def __init__(self, address: str, *, writing: bool = True) -> None:
         """Connect. Raises InputError unless the server takes a run's commands, or without `writing` those that read."""
+        if re.match(r"[\w+-]*sentinel[\w+-]*://", address, re.IGNORECASE):
+            raise InputError(Message("sentinel-broker", f"--broker: {_NO_SENTINEL}"))
         try:
             parts = urlsplit(address)
             port, database = parts.port or 6379, int(parts.path.lstrip("/") or 0)
@@ -236,6 +242,12 @@ class Broker:
                     "sharded-broker",
                     f"{self.name} is in cluster mode, or sharded, which Celery cannot use. Use a single server.",
                     server=self.name,
+                )
+            )
+        if re.search("unknown command .(mget|select)", text, re.IGNORECASE):
+            return BrokerError(
+                Message(
+                    "sentinel-broker", f"{self.name} keeps no keys, like a Sentinel. {_NO_SENTINEL}", server=self.name
                 )
             )
         if "CERTIFICATE_VERIFY_FAILED" in text:
