@@ -39,7 +39,14 @@ def serve_worker(
     lease: float,
     models: Sequence[str] = (),
     threads: int = 1,
+    idle_seconds: float | None = None,
+    idle_file: Path | None = None,
 ) -> None:
+    """Serve a broker. `idle_file` exists afterwards only if the worker has ended for want of work."""
+    if idle_seconds is not None and not math.isfinite(idle_seconds):
+        raise refusal("bad-idle-seconds", "--exit-when-idle: give a number of seconds, such as 300.")
+    if idle_file:
+        _clear_idle_file(idle_file)
     if not address:
         text = "--broker: this is missing. Name the Redis server to take work from, or set WINDPOOL_BROKER."
         raise refusal("worker-without-broker", text)
@@ -52,7 +59,20 @@ def serve_worker(
         handler.setFormatter(_LogFormatter(broker))
         handler.addFilter(_LibraryNoise())
         logging.getLogger().handlers = logging.getLogger("windpool").handlers = [handler]
-        serve_broker(broker, store, processes, choice, lease, served, threads)
+        was_idle = serve_broker(broker, store, processes, choice, lease, served, threads, idle_seconds)
+    if was_idle and idle_file:
+        idle_file.touch()
+
+
+def _clear_idle_file(path: Path) -> None:
+    """Remove the empty file that an earlier worker has left. Raises InputError if there can be no such file here."""
+    try:
+        path.touch()
+        if not path.is_file() or path.stat().st_size:
+            raise refusal("bad-idle-file", f"--idle-file: {path} is in use for something else. Name a new file.")
+        path.unlink()
+    except OSError as error:
+        raise refusal("bad-idle-file", f"--idle-file: {path} cannot be written: {error.strerror}.") from None
 
 
 class _LibraryNoise(logging.Filter):

@@ -4,13 +4,14 @@ import logging
 import time
 from contextlib import suppress
 
+from windpool.collect.early import is_worth_collecting_early
 from windpool.dispatch.batching import FLEET_SECONDS, make_batches
 from windpool.progress import stage
 from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags
 from windpool_shared.errors import RunError
 from windpool_shared.fleet.broker import Broker
-from windpool_shared.fleet.leases import Heartbeat, JobLeases, live_workers
+from windpool_shared.fleet.leases import AUDIT, Heartbeat, JobLeases, live_workers
 from windpool_shared.messages import Message
 from windpool_shared.orders import Order, Ticket
 from windpool_shared.phrases import counted, quoted
@@ -58,6 +59,8 @@ def launch(
     try:
         with broker.explained(), stage("queueing the batches"):
             job_leases.offer_all()
+            if is_worth_collecting_early(record.scenarios):
+                job_leases.offer([AUDIT], first=True)
     except RunError as error:
         _log.warning(
             Message(

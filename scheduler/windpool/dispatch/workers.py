@@ -61,12 +61,15 @@ def serve_broker(
     lease_seconds: float,
     models: Sequence[OwnModel],
     threads: int,
-) -> None:
-    """Work on a broker's tasks until the process is told to stop."""
+    idle_seconds: float | None = None,
+) -> bool:
+    """Work on a broker's tasks until the process is told to stop, or is idle. Returns whether it was idle."""
     from windpool.dispatch import audit
     from windpool_worker.runtime.service import serve
 
-    serve(broker, store, processes, solver, lease_seconds, audit.COMMAND, Catalogue(models), threads)
+    return serve(
+        broker, store, processes, solver, lease_seconds, audit.COMMAND, Catalogue(models), threads, idle_seconds
+    )
 
 
 def debug_in_child(order: DebugOrder, threads: int) -> DebugReceipt:

@@ -35,6 +35,7 @@ class Heartbeat(BaseModel):
     processes: int
     busy: int
     version: str
+    lease_seconds: float = 20
     release: str = ""
     models: dict[str, list[int]] = {}
     """The users' models that it was started with, and the revisions of each."""
@@ -174,6 +175,13 @@ class JobLeases:
     def left(self) -> int:
         """Return the number of batches that are not yet stored."""
         return int(self._redis.scard(self._key("todo")) - self._redis.sismember(self._key("todo"), AUDIT))
+
+    def is_all_leased(self) -> bool:
+        """Return whether a worker holds each task that is left. With none left, the audit is still to come."""
+        if self._redis.scard(self._key("todo")) > self._redis.scard(self._key("started")):
+            return False
+        tasks = self._redis.smembers(self._key("todo"))
+        return bool(tasks) and all(self._redis.mget([self._key(f"lease:{task}") for task in tasks]))
 
     def notices(self) -> list[str]:
         return sorted(self._redis.smembers(self._key("notices")))

@@ -1,9 +1,10 @@
-"""What a worker does beside its tasks: the heartbeat, the reconciler, and trying again what has failed.
+"""What a worker does beside its tasks: the heartbeat, the reconciler, trying again what has failed, and idling.
 
 Each has a thread, so that a slow store or licence server never lets a lease run out.
 """
 
 import logging
+import signal
 import threading
 import time
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from windpool_shared.release import release
 from windpool_shared.store import Objects
 from windpool_shared.store.jobs import drop_jobs, end_job, get_job, job_release, open_jobs
 from windpool_shared.store.opening import require_store, try_writing
+from windpool_worker.runtime.idleness import Idleness
 from windpool_worker.runtime.process_pool import StoppedError
 from windpool_worker.runtime.task_handler import TaskHandler
 
@@ -26,10 +28,12 @@ _log = logging.getLogger("windpool")
 _BEATS_A_LEASE = 6
 _BEATS_OF_GRACE = 3
 """After an outage of the broker, live workers get so long to renew the leases that ran out in it."""
+_IDLE_LOOKS_A_PERIOD = 4
+_SHORTEST_IDLE_PAUSE = 0.1
 
 
 class Housekeeping:
-    def __init__(self, handler: TaskHandler, processes: int) -> None:
+    def __init__(self, handler: TaskHandler, processes: int, idle_seconds: float | None = None) -> None:
         self._handler, self._broker, self._processes = handler, handler.broker, processes
         self._beat_seconds = handler.lease_seconds / _BEATS_A_LEASE
         self._version = version("windpool")
@@ -37,12 +41,19 @@ class Housekeeping:
         self._declined: set[Message] = set()
         self._problem: str | None = None
         self._grace_until = 0.0
+        self._idle_seconds = idle_seconds
+        self._last_beat: leases.Heartbeat | None = None
+        self.has_idled_out = False
         self._heartbeat = self._thread(self._beat, self._beat_seconds)
 
     def start(self) -> None:
         self._heartbeat.start()
         self._thread(self._reconcile, self._beat_seconds).start()
         self._thread(self._retry_left_over, self._handler.lease_seconds).start()
+        if self._idle_seconds is not None:
+            pause = min(max(self._idle_seconds / _IDLE_LOOKS_A_PERIOD, _SHORTEST_IDLE_PAUSE), self._beat_seconds)
+            idleness = Idleness(self._handler, self._idle_seconds)
+            self._thread(lambda: self._leave_if_idle(idleness), pause).start()
 
     def await_last_beat(self) -> None:
         if self._heartbeat.is_alive():
@@ -76,14 +87,16 @@ class Housekeeping:
         heartbeat = leases.Heartbeat(
             name=handler.name,
             processes=self._processes,
-            busy=len(handler.running),
+            busy=len(handler.at_work()),
             version=self._version,
+            lease_seconds=handler.lease_seconds,
             release=release(),
             models=handler.process_pool.catalogue.own_revisions(),
             problem=problem,
             stalled=stalled,
         )
         leases.announce(self._broker, heartbeat, handler.lease_seconds)
+        self._last_beat = heartbeat
         if self._problem and not problem:
             _log.info("This worker is no longer in trouble.")
         self._problem = problem
@@ -91,6 +104,13 @@ class Housekeeping:
         for refusal in refusals - self._declined:
             _log.warning(refusal)
         self._declined = refusals
+
+    def _leave_if_idle(self, idleness: Idleness) -> None:
+        if self._last_beat and idleness.is_over(self._last_beat) and not self._handler.leaving.is_set():
+            self.has_idled_out = True
+            self._handler.leave()
+            # Celery's loop stops only by its own handler, in the main thread.
+            signal.raise_signal(signal.SIGTERM)
 
     def _stores_in_use(self) -> set[str]:
         return self._own_stores | {ticket.store for ticket in leases.known_tickets(self._broker)}

@@ -45,14 +45,15 @@ def serve(
     collector: Sequence[str],
     catalogue: Catalogue,
     threads: int,
-) -> None:
-    """Work until SIGTERM or Ctrl-C."""
+    idle_seconds: float | None = None,
+) -> bool:
+    """Work until SIGTERM or Ctrl-C, or until idle for `idle_seconds`. Returns whether it was the last."""
     name = f"{machine_name()}-{os.getpid()}-{secrets.token_hex(2)}"
     stores = {store.location: store} if store else {}
     handler = TaskHandler(
         broker, name, solver, lease_seconds, collector, stores, process_pool=ProcessPool(catalogue, threads)
     )
-    housekeeping = Housekeeping(handler, processes)
+    housekeeping = Housekeeping(handler, processes, idle_seconds)
     own = [(study, revision) for study, revisions in catalogue.own_revisions().items() for revision in revisions]
     served = [*((study, find_study(study).revision) for study in study_names()), ANY_MODEL_FILE, *own]
 
@@ -92,7 +93,11 @@ def serve(
         housekeeping.await_last_beat()
         with suppress(RunError), broker.explained():
             leases.withdraw(broker, name)
-    _log.info(f"Worker {name} has stopped, and handed back its work.")
+    if housekeeping.has_idled_out:
+        _log.info(f"Worker {name} has stopped, after {idle_seconds:g} s without work.")
+    else:
+        _log.info(f"Worker {name} has stopped, and handed back its work.")
+    return housekeeping.has_idled_out
 
 
 def _celery_app(handler: TaskHandler) -> Any:

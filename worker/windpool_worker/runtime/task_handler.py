@@ -26,6 +26,7 @@ _log = logging.getLogger("windpool")
 _DEATHS_TO_SUSPECT = 2
 _DEATHS_TO_GIVE_UP = 3
 _RETRY_SECONDS = 0.5
+_POLL_SECONDS = 0.2
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -37,6 +38,8 @@ class Running:
     task: str
     stop: Callable[[], None]
     started: float = field(default_factory=time.monotonic)
+    is_waiting: bool = False
+    """Whether it is an audit that waits for the job's batches. That keeps no worker busy."""
 
 
 @dataclass
@@ -56,6 +59,7 @@ class TaskHandler:
     def __post_init__(self) -> None:
         self.health = Health(self.lease_seconds)
         self._work = lru_cache(maxsize=4)(lambda ticket: get_work(self.store(ticket.store), ticket))
+        self.last_task_ended = time.monotonic()
         self._told: set[str] = set()
         self._one_suspect = threading.Lock()
         self._renewing = threading.Lock()
@@ -72,8 +76,17 @@ class TaskHandler:
         """
         job_leases = JobLeases(self.broker, ticket)
         with suppress(StoppedError):
-            if self._with_retries(job_leases.claim, task, self.name, self.lease_seconds):
+            if not self._with_retries(job_leases.claim, task, self.name, self.lease_seconds):
+                return
+            if task == AUDIT and self._with_retries(job_leases.left):
+                # It will wait for the batches, and so must not take a place that could solve them.
+                threading.Thread(target=self._audit_beside, args=(job_leases,)).start()
+            else:
                 self._carry_out(job_leases, task)
+
+    def at_work(self) -> list[Running]:
+        """Return the running tasks, other than audits that wait."""
+        return [running for running in self.running.copy().values() if not running.is_waiting]
 
     def renew_leases(self) -> None:
         """Renew the lease of each running task, and stop the tasks of jobs that have ended."""
@@ -89,7 +102,7 @@ class TaskHandler:
 
     def running_seconds(self) -> dict[str, float]:
         """Return, by job, the age of its oldest running task."""
-        newest_first = sorted(self.running.copy().values(), key=lambda running: -running.started)
+        newest_first = sorted(self.at_work(), key=lambda running: -running.started)
         return {running.job_leases.ticket.job: time.monotonic() - running.started for running in newest_first}
 
     def try_solver(self, ticket: Ticket) -> None:
@@ -109,6 +122,10 @@ class TaskHandler:
                 return step(*arguments, **options)
             if self.leaving.wait(_RETRY_SECONDS):
                 raise StoppedError
+
+    def _audit_beside(self, job_leases: JobLeases) -> None:
+        with suppress(StoppedError):
+            self._carry_out(job_leases, AUDIT)
 
     def _carry_out(self, job_leases: JobLeases, task: str) -> None:
         """Do a task that is claimed, and then mark it as done or hand it back."""
@@ -140,6 +157,7 @@ class TaskHandler:
         try:
             yield
         finally:
+            self.last_task_ended = time.monotonic()
             with self._renewing:
                 del self.running[thread]
 
@@ -198,15 +216,20 @@ class TaskHandler:
     def _audit(self, job_leases: JobLeases) -> set[str]:
         """Run the collector, and act on its receipt.
 
-        It has its own process, which frees its memory and may die alone.
+        It has its own process, which frees its memory and may die alone. While batches are left, it writes the rows
+        of those that are stored.
         """
-        ticket = job_leases.ticket
-        if self._with_retries(job_leases.tries, AUDIT) >= _DEATHS_TO_GIVE_UP:
+        ticket, deaths = job_leases.ticket, self._with_retries(job_leases.tries, AUDIT)
+        is_early = bool(self._with_retries(job_leases.left))
+        if is_early and deaths >= _DEATHS_TO_SUSPECT:
+            # Machines come and go in a long run, which must not fail the job. Its last batch calls for another audit.
+            self._with_retries(job_leases.tries, AUDIT, add=-deaths)
+            return set()
+        if deaths >= _DEATHS_TO_GIVE_UP:
             raise DamagedError(
                 "The collector died several times, perhaps for want of memory. The answers are stored: "
                 "run windpool collect on a larger machine."
             )
-        order = AuditOrder(ticket=ticket, notices=self._with_retries(job_leases.notices)).model_dump_json().encode()
         with subprocess.Popen(
             self.collector,
             env=process_environment(),
@@ -217,7 +240,10 @@ class TaskHandler:
             self.running[threading.get_ident()].stop = process.kill
             if self.leaving.is_set():
                 process.kill()
-            answer = process.communicate(order)[0]
+            if is_early:
+                self._await_batches(job_leases, process)
+            order = AuditOrder(ticket=ticket, notices=self._with_retries(job_leases.notices))
+            answer = process.communicate(order.model_dump_json().encode())[0]
         if process.returncode:
             if self.leaving.is_set() or self._with_retries(job_leases.closed):
                 raise StoppedError
@@ -234,3 +260,20 @@ class TaskHandler:
             if receipt.sequel:
                 self._with_retries(JobLeases(self.broker, receipt.sequel).offer_all)
         return set(receipt.notices)
+
+    def _await_batches(self, job_leases: JobLeases, collector: "subprocess.Popen[bytes]") -> None:
+        """Have the collector begin early, and wait until the job has no batch left, or the collector has ended."""
+        running, order = (
+            self.running[threading.get_ident()],
+            AuditOrder(ticket=job_leases.ticket, notices=[], is_early=True),
+        )
+        running.is_waiting = True
+        assert collector.stdin
+        with suppress(BrokenPipeError):
+            collector.stdin.write(f"{order.model_dump_json()}\n".encode())
+            collector.stdin.flush()
+        while collector.poll() is None and self._with_retries(job_leases.left):
+            time.sleep(_POLL_SECONDS)
+        if self._with_retries(job_leases.closed):
+            raise StoppedError
+        running.is_waiting, running.started = False, time.monotonic()
