@@ -14,6 +14,9 @@ write_files:
       WINDPOOL_BROKER=
       # s3://BUCKET/PREFIX
       WINDPOOL_STORE=
+      # To end the worker after so many seconds without work, and then to power the machine off, uncomment these.
+      #WINDPOOL_EXIT_WHEN_IDLE=600
+      #WINDPOOL_POWER_OFF=yes
   - path: /usr/local/sbin/install-windpool
     permissions: "0755"
     content: |
@@ -39,18 +42,24 @@ write_files:
       ExecStart=/opt/windpool/bin/windpool worker
       # WINDPOOL_BROKER and WINDPOOL_STORE; AWS keys if the machine has no role; HTTPS_PROXY if there is a proxy.
       EnvironmentFile=/etc/windpool/worker.env
-      Environment=WINDPOOL_CACHE=/var/cache/windpool NUMBA_CACHE_DIR=/var/cache/windpool/numba
+      Environment=WINDPOOL_CACHE=/var/cache/windpool NUMBA_CACHE_DIR=/var/cache/windpool/numba WINDPOOL_IDLE_FILE=/run/windpool/idle
+      RuntimeDirectory=windpool
       CacheDirectory=windpool
       DynamicUser=yes
       # This user cannot read a licence of mode 0600. To have systemd hand it a copy, uncomment both lines.
       #LoadCredential=gurobi.lic:/etc/windpool/gurobi.lic
       #Environment=GRB_LICENSE_FILE=%d/gurobi.lic
-      # All else is read-only to it. Mount a folder store here, and name a group that may write it.
+      # All else is read-only to it. Mount a folder store here, and name a group that may write it. New folders take
+      # that group only by the setgid bit, and each user needs this umask too:
+      #   install -d -m 2775 -g windpool /srv/windpool
       ReadWritePaths=-/srv/windpool
       #SupplementaryGroups=windpool
       UMask=0002
-      Restart=always
+      # With WINDPOOL_EXIT_WHEN_IDLE it ends with 0, and stays stopped.
+      Restart=on-failure
       RestartSec=10
+      # Only an idle worker leaves that file, so no crash, stop or restart powers the machine off. The + runs this as root.
+      ExecStopPost=+/bin/sh -c 'if [ "$$WINDPOOL_POWER_OFF" = yes ] && [ -e "$$WINDPOOL_IDLE_FILE" ]; then systemctl --no-block poweroff; fi'
       # The worker alone gets SIGTERM, so that it can hand its work back before its solvers end.
       KillMode=mixed
       TimeoutStopSec=25

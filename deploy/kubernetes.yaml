@@ -30,6 +30,7 @@ spec:
             - { name: WINDPOOL_CACHE, value: /tmp/cache }
             - { name: NUMBA_CACHE_DIR, value: /tmp/numba }
             # With the optional secret `gurobi`, add: { name: GRB_LICENSE_FILE, value: /licence/gurobi.lic }
+            # It must be a web licence (WLS), or name a token server, a Compute Server or Instant Cloud.
           resources:
             requests: { cpu: "2", memory: 4Gi }
             limits: { memory: 4Gi }

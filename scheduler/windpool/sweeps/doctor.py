@@ -1,6 +1,8 @@
 """Trying everything that a sweep needs, in the ways that a sweep uses it."""
 
 import os
+import shlex
+import stat
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -52,7 +54,24 @@ def _try_store(location: str) -> Verdict:
         if not empty:
             try_reading(store)
         return NOTE, f"{store.location} can be read but not changed: enough to query, and not to run. {error}"
-    return OK, f"{store.location} can be written, read and listed."
+    remarks = [] if "://" in location else _sharing_remarks(Path(store.location))
+    return NOTE if remarks else OK, " ".join([f"{store.location} can be written, read and listed.", *remarks])
+
+
+def _sharing_remarks(folder: Path) -> list[str]:
+    """Return why others could not write beside this user, in a folder that is set up for a group to share."""
+    found = folder.stat()
+    has_setgid = found.st_mode & stat.S_ISGID
+    if os.name != "posix" or not found.st_mode & stat.S_IWGRP or (found.st_gid == os.getegid() and not has_setgid):
+        return []
+    remarks = []
+    if not has_setgid:
+        command = f"find {shlex.quote(str(folder))} -type d -exec chgrp {found.st_gid} {{}} + -exec chmod 2775 {{}} +"
+        remarks.append(f"Its new folders get your own group, which locks others out. Run: {command}")
+    os.umask(mask := os.umask(0o077))
+    if mask & stat.S_IWGRP:
+        remarks.append("Its group cannot write to the folders that you make. To share it, run: umask 002")
+    return remarks
 
 
 def _try_broker(address: str) -> Verdict:
