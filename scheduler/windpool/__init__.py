@@ -11,6 +11,7 @@ from windpool.sweeps.plan import Plan, plan
 from windpool.sweeps.query import query
 from windpool.sweeps.run import demo, run
 from windpool.sweeps.sweep import Sweep, open_sweep, status
+from windpool.sweeps.watch import watch
 from windpool_shared.errors import InputError, RunError
 
 __all__ = [
@@ -29,4 +30,5 @@ __all__ = [
     "query",
     "run",
     "status",
+    "watch",
 ]

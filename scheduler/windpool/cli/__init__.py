@@ -30,7 +30,8 @@ from windpool.cli.options import (
     ThreadsOption,
     parse_settings,
 )
-from windpool.cli.printing import print_files, print_outcome, print_plan, print_status, print_verdict
+from windpool.cli.printing import print_files, print_outcome, print_plan, print_verdict
+from windpool.cli.status import print_status, watch_status
 from windpool.cli.terminal import say, show_log, tell
 from windpool.exports import export
 from windpool.output_files import is_stream
@@ -267,11 +268,21 @@ def worker(
         ),
     ] = 20,
     model: ModelOption = None,
+    exit_when_idle: Annotated[
+        float | None,
+        typer.Option(
+            envvar="WINDPOOL_EXIT_WHEN_IDLE", metavar="SECONDS", min=0, help="End with 0 after so long without work."
+        ),
+    ] = None,
+    idle_file: Annotated[
+        Path | None,
+        typer.Option(envvar="WINDPOOL_IDLE_FILE", metavar="FILE", help="Leave this empty file if it ends so."),
+    ] = None,
 ) -> None:
-    """Serve a broker until stopped."""
+    """Serve a broker until stopped, or until idle."""
     from windpool.cli.fleet import serve_worker
 
-    serve_worker(broker, store, solver.value, jobs, lease, model or [], threads)
+    serve_worker(broker, store, solver.value, jobs, lease, model or [], threads, exit_when_idle, idle_file)
 
 
 @app.command()
@@ -279,9 +290,10 @@ def status(
     sweep: Annotated[str | None, typer.Argument(metavar="[SWEEP]", help="Default: every sweep.")] = None,
     store: StoreOption = DEFAULT_STORE,
     broker: BrokerOption = None,
+    watch: Annotated[bool, typer.Option("--watch", help="Keep it in view, until the sweeps have ended.")] = False,
 ) -> None:
-    """Show sweeps, their progress and failures, and live workers."""
-    print_status(store, sweep, broker)
+    """Show sweeps, their progress, cost and failures, and live workers."""
+    (watch_status if watch else print_status)(store, sweep, broker)
 
 
 @app.command()

@@ -5,8 +5,6 @@ import shutil
 import textwrap
 from collections import Counter
 from collections.abc import Iterator
-from datetime import timedelta
-from typing import TYPE_CHECKING
 
 import pandas as pd
 import pyarrow as pa
@@ -21,26 +19,17 @@ from windpool.exports.plain import table_text
 from windpool.outputs import Outputs, all_tables, finding_of, outputs_of
 from windpool.present.finding import SUPERSEDED, Finding
 from windpool.progress import stage
-from windpool.settings import connect
 from windpool.sweeps.plan import Plan
-from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool.sweeps.sweep import RunOutcome
 from windpool.verify.sweep import verify_sweep
-from windpool_shared.errors import InputError, RunError
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import FAILED, Status
 from windpool_shared.schema import Column
-from windpool_shared.store import NoStoreError, open_store
+from windpool_shared.store import open_store
 from windpool_shared.store.names import report_key
-from windpool_shared.store.sweeps import sweep_names
-
-# The fleet's modules are imported only with --broker, since they load Celery and Redis.
-if TYPE_CHECKING:
-    from windpool_shared.fleet.leases import Heartbeat
 
 _MOST_ROWS = 60
 _WIDEST = 110
-_MOST_WORKERS = 60
 _MOST_CAUSES = 5
 _MOST_FAULTS = 20
 
@@ -70,12 +59,12 @@ def print_outcome(
     now, results, scenario = read_version(store, sweep, lambda _, view: read(view))
     if outcome and (failed := outcome.hidden_failures.total()):
         tell(f"error: {counted(failed, 'scenario')} failed in this run:")
-        for line in _cause_lines(outcome.hidden_failures):
+        for line in cause_lines(outcome.hidden_failures):
             tell(line)
         tell("For those, the tables have the store's last answers. Mend the cause, and run with --force again.")
         return 1
     tell(f"{'' if solved is None else f'Solved {solved:,}. '}The sweep has {now.counts_text()}.")
-    for line in _cause_lines(now.causes):
+    for line in cause_lines(now.causes):
         tell(line)
     if debugging and scenario:
         tell(f"To see why: {debugging} {scenario}")
@@ -153,73 +142,6 @@ def _wrap(text: str, mark: str = "") -> str:
     return textwrap.fill(text, width, initial_indent=mark, subsequent_indent=" " * len(mark), break_on_hyphens=False)
 
 
-def print_status(location: str, sweep: str | None, broker: str | None) -> None:
-    workers = unreachable = None
-    try:
-        workers = _live_workers(broker) if broker else None
-    except (InputError, RunError) as error:
-        # The fleet may be long gone, and the store still has its say.
-        unreachable = error
-    try:
-        store = open_store(location)
-        statuses = [sweep_status(store, name) for name in ([sweep] if sweep else sweep_names(store))]
-    except NoStoreError:
-        if sweep:
-            raise
-        statuses = []
-    say(table_text(COLUMNS, [now.row() for now in statuses]) if statuses else f"There are no sweeps in {location}.")
-    for now in statuses:
-        if lines := [
-            *_pace_lines(now, workers),
-            *_cause_lines(now.causes),
-            *(f"  {problem}" for problem in now.problems),
-        ]:
-            say("\n".join([f"\n{now.record.name}:", *lines]))
-    if workers is not None:
-        say(f"\n{counted(len(workers), 'live worker')}.")
-    if workers:
-        _print_workers(workers)
-    if unreachable:
-        raise unreachable
-
-
-def _print_workers(workers: "list[Heartbeat]") -> None:
-    from windpool.dispatch.fleet import problem_notices
-
-    shown = sorted(workers, key=lambda one: not one.problem)[:_MOST_WORKERS]
-    rows = [[one.name, one.processes, one.busy, one.version, one.state] for one in shown]
-    say(table_text(["worker", "jobs", "busy", "windpool", "state"], rows))
-    for notice in problem_notices(workers):
-        say(notice)
-
-
-def _live_workers(address: str) -> "list[Heartbeat]":
-    from windpool_shared.fleet.leases import live_workers
-
-    with connect(address, writing=False) as broker, broker.explained():
-        return live_workers(broker)
-
-
-def _pace_lines(now: SweepStatus, workers: "list[Heartbeat] | None") -> list[str]:
-    """Return how far a run on a fleet has come, and what holds it up. Empty if the sweep is not running."""
-    if (pace := now.pace) is None:
-        return []
-    line = f"  {pace.done:,} of {pace.done + pace.left:,} solved in this run"
-    if not pace.left:
-        line += ", and being collected."
-    elif pace.per_second:
-        left = timedelta(seconds=round(pace.left / pace.per_second))
-        line += f", at {60 * pace.per_second:,.1f} a minute: about {left} left."
-    else:
-        line += ", and none of them lately."
-    if workers is None:
-        return [line, "  To see its workers, give --broker."]
-    from windpool.dispatch.fleet import vacancy
-
-    refusals = [refusal for worker in workers if (refusal := worker.refusal(pace.ticket))]
-    return [line, *(f"  {notice}" for notice in [*refusals, *vacancy(workers, pace.ticket)])]
-
-
 def print_files(files: pd.DataFrame) -> None:
     if files.empty:
         tell("The sweep has no saved files. A function keeps one by writing to case.save(NAME).")
@@ -254,7 +176,7 @@ def print_verdict(location: str, sweep: str) -> int:
     return 1
 
 
-def _cause_lines(counts: Counter[tuple[str, str]]) -> list[str]:
+def cause_lines(counts: Counter[tuple[str, str]]) -> list[str]:
     """Return the commonest reasons why scenarios are not optimal, with failures first."""
     causes = sorted(counts.most_common(), key=lambda cause: cause[0][0] not in FAILED)
     lines = [f"  {count:,} {status}: {message}" for (status, message), count in causes[:_MOST_CAUSES]]

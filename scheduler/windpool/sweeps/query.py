@@ -2,8 +2,10 @@
 
 import logging
 import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 import duckdb
@@ -16,7 +18,8 @@ from windpool.collect.view import SweepView
 from windpool.outputs import OF_EVERY_STUDY
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals
-from windpool_shared.errors import DamagedError, InputError, RunError, refusal
+from windpool.sweeps.so_far import SnapshotSoFar, answer_tables_among, derived_tables, lacks_whole_version, not_yet_made
+from windpool_shared.errors import DamagedError, DeniedError, InputError, RunError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, nearest, quoted, suggestion
 from windpool_shared.store import Objects, open_store
@@ -35,8 +38,14 @@ _LISTING = (
     "where table_name not like '%/%' order by table_name, ordinal_position"
 )
 
-_NONE_YET = "The store has none yet: see windpool status. For a sweep that is under way, windpool collect makes them."
+_NONE_YET = "The store has none yet: see windpool status."
 _BUILT_IN_PREFIX = "builtin_"
+_BEYOND_PLAIN = {"or", "case", "between", "union", "except", "intersect", "table"}
+"""With one of these words, a statement that has `where sweep = '…'` may still read other sweeps."""
+_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
+    "autoinstall_known_extensions": False,
+    "python_enable_replacements": False,
+}
 
 
 class _Source(NamedTuple):
@@ -49,7 +58,8 @@ class _Source(NamedTuple):
 def query(sql: str | None = None, *, store: PathLike | None = None) -> pd.DataFrame:
     """Run SQL on the store's tables. Each holds the rows of every sweep, which the column `sweep` tells apart.
 
-    Each sweep is seen in one version, whole. A notice is logged for each that is unfinished.
+    A sweep that has finished is seen in one version, whole, also while it is run again. One that has not shows its
+    answers so far, in its main and detail tables. A notice is logged for each that is unfinished.
 
     Parameters
     ----------
@@ -81,28 +91,76 @@ def query(sql: str | None = None, *, store: PathLike | None = None) -> pd.DataFr
 @contextmanager
 def answering(store: Objects, sql: str | None) -> Iterator[tuple[duckdb.DuckDBPyRelation, Snapshot]]:
     """Yield the result to fetch, and the store as it sees it. Raises ReplacedError if that is cleared away."""
-    sql = sql if sql and sql.strip() else _LISTING
-    snapshot, states = _snapshot(store)
-    records = [state.collected or state.latest for state in states]
+    with tempfile.TemporaryDirectory(prefix="windpool-query-", ignore_cleanup_errors=True) as folder:
+        snapshot = SnapshotSoFar(store, Path(folder))
+        with _answering(snapshot, sql if sql and sql.strip() else _LISTING) as result:
+            yield result, snapshot
+
+
+@contextmanager
+def _answering(snapshot: SnapshotSoFar, sql: str) -> Iterator[duckdb.DuckDBPyRelation]:
+    states = _show_versions(snapshot)
+    to_come = _show_answers_so_far(snapshot, [state for state in states if lacks_whole_version(state)], sql)
+    records = [one.latest if one.latest.name in snapshot.so_far else one.collected or one.latest for one in states]
     sources = _sources(table_sweeps(snapshot), {record.name for record in records if record.own}, sql)
     # Only the tables that the statement may mean are opened.
     named = set(re.findall(r"\w+", sql.lower())) & sources.keys()
     wanted = named or set(sources)
-    unread = {sweep for one in sources.values() for sweep in one.sweeps}
-    unread = unread.difference(*(sources[name].sweeps for name in wanted))
+    read = {sweep for name in wanted for sweep in sources[name].sweeps} - snapshot.so_far
+    for table, sweeps in to_come.items():
+        if table not in sources:
+            raise InputError(not_yet_made(table, sweeps))
+        _log.warning(not_yet_made(table, sweeps))
     try:
         views = [SweepView(snapshot, record) for record in records]
         for state, view in zip(states, views, strict=True):
             with suppress(DamagedError):
-                if state.latest.name not in unread and not is_finished(state, view):
+                if state.latest.name in read and not is_finished(state, view):
                     _log.warning(unfinished_notice(state))
         with _executing(snapshot, sql, sources, wanted) as result:
             _tell_of_earlier_intervals(views, [sources[name] for name in named], _selected_sweeps(sql))
-            yield result, snapshot
+            yield result
     except (InputError, RunError):
         snapshot.require_intact()
         raise
     snapshot.require_intact(only_published=True)
+
+
+def _show_answers_so_far(snapshot: SnapshotSoFar, states: list[SweepState], sql: str) -> dict[str, list[str]]:
+    """Show the answers of those sweeps that the statement may read.
+
+    Returns the derived tables that it reads, each with the sweeps that do not have it yet.
+    """
+    if not states:
+        return {}
+    words = {name for word in re.findall(r"\w+", sql.lower()) for name in (word, word.removeprefix(_BUILT_IN_PREFIX))}
+    collected, only, tables_read = table_sweeps(snapshot), _selected_sweeps(sql), _tables_read(sql)
+    to_come: dict[str, list[str]] = {}
+    for state in states:
+        record, is_selected = state.latest, only is None or state.latest.name in only
+        try:
+            derived = derived_tables(record) & tables_read
+            if any(record.name in collected.get(table, ()) for table in derived):
+                # `collect` has made these from a part of the sweep. Its other tables must be of the same part.
+                continue
+            for table in sorted(derived) if is_selected else ():
+                to_come.setdefault(table, []).append(record.name)
+            if named := answer_tables_among(record, words):
+                snapshot.show_answers(record, named, with_rows=is_selected)
+            elif not (derived or words & collected.keys() or state.collected):
+                # It may list the tables. Only its answers tell the columns of a user's function.
+                snapshot.show_answers(record, (), with_rows=record.own is not None)
+        except (DamagedError, DeniedError, InputError) as error:
+            text = f"The answers so far of {quoted(record.name)} are left out. {error}"
+            _log.warning(Message("answers-left-out", text, sweep=record.name))
+    return to_come
+
+
+def _tables_read(sql: str) -> set[str]:
+    """Return the tables that a statement reads, or all its words if DuckDB cannot tell. `sites` is also a column."""
+    with duckdb.connect(config=_SETTINGS) as parser:
+        [(tree,)] = parser.execute("select json_serialize_sql(?::varchar)", [sql]).fetchall()
+    return set(re.findall(r'"table_name":"(\w+)"', tree.lower()) or re.findall(r"\w+", sql.lower()))
 
 
 def _sources(tables: dict[str, list[str]], own_sweeps: set[str], sql: str) -> dict[str, _Source]:
@@ -151,21 +209,22 @@ def _tell_of_earlier_intervals(views: list[SweepView], sources: list[_Source], o
 def _selected_sweeps(sql: str) -> set[str] | None:
     """Return the sweep that a plain statement keeps to by `where sweep = '…'`. None if it may read any."""
     words = re.findall(r"\w+", re.sub(_TEXT, "", sql).lower())
-    found = re.search(rf"\bfrom\s+\w+\s+where\s+(?:[^()]*?\band\s+)?sweep\s*=\s*({_TEXT})", sql, re.IGNORECASE)
-    if not found or words.count("from") > 1 or "or" in words or "--" in sql or "/*" in sql:
+    condition = rf"\bfrom\s+\w+\s+where\s+(?:[^()']*?\band\s+)?sweep\s*=\s*({_TEXT})"
+    found = re.search(rf"{condition}\s*(?:;|$|(?:and|group|order|limit)\b)", sql, re.IGNORECASE)
+    if not found or words.count("from") > 1 or _BEYOND_PLAIN & set(words) or "--" in sql or "/*" in sql:
         return None
     return {found[1][1:-1].replace("''", "'")}
 
 
-def _snapshot(store: Objects) -> tuple[Snapshot, list[SweepState]]:
+def _show_versions(snapshot: Snapshot) -> list[SweepState]:
     """Hold every sweep at its current version. Tables can also be queried where their record is absent or damaged."""
+    store, published = snapshot.source, dict[str, list[str]]()
 
     def state_of(name: str) -> SweepState | None:
         with suppress(DamagedError):
             return sweep_state(store, name)
         return None
 
-    snapshot, published = Snapshot(store), dict[str, list[str]]()
     for table, sweeps in table_sweeps(store).items():
         for sweep in sweeps:
             published.setdefault(sweep, []).append(table)
@@ -179,19 +238,15 @@ def _snapshot(store: Objects) -> tuple[Snapshot, list[SweepState]]:
             snapshot.show_version(name, versions[-1], version_tables(store, name, versions[-1]))
         elif name in published:
             snapshot.show_version(name, "", published[name])
-    return snapshot, list(filter(None, states.values()))
+    return list(filter(None, states.values()))
 
 
 @contextmanager
 def _executing(
-    store: Objects, sql: str, sources: dict[str, _Source], wanted: set[str]
+    store: SnapshotSoFar, sql: str, sources: dict[str, _Source], wanted: set[str]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
     """Yield a statement's result. The tables are read-only views, and no extension is ever downloaded."""
-    settings: dict[str, str | bool | int | float | list[str]] = {
-        "autoinstall_known_extensions": False,
-        "python_enable_replacements": False,
-    }
-    with duckdb.connect(config=settings) as connection:
+    with duckdb.connect(config=_SETTINGS) as connection:
         connection.execute("set enable_progress_bar = false")
         for name in wanted:
             _register(connection, store, name, sources[name])
@@ -207,16 +262,18 @@ def _executing(
             raise _query_error(error, list(sources)) from None
 
 
-def _register(connection: duckdb.DuckDBPyConnection, store: Objects, name: str, source: _Source) -> None:
+def _register(connection: duckdb.DuckDBPyConnection, store: SnapshotSoFar, name: str, source: _Source) -> None:
     """Make these rows known to DuckDB under a name.
 
-    Versions of a user's model may return `Cost` and `cost`. To SQL those are one column, and to Arrow two.
+    Versions of a user's model may return `Cost` and `cost`. To SQL those are one column, and to Arrow two. And one
+    Arrow data set cannot have both a bucket's files and the answers so far, which are on this machine.
     """
     table, sweeps = source
-    dataset = table_dataset(store, table, sweeps)
-    if len({column.lower() for column in dataset.schema.names}) == len(dataset.schema):
-        connection.register(name, dataset)
-        return
+    if store.so_far.isdisjoint(sweeps) or store.so_far.issuperset(sweeps):
+        dataset = table_dataset(store, table, sweeps)
+        if len({column.lower() for column in dataset.schema.names}) == len(dataset.schema):
+            connection.register(name, dataset)
+            return
     parts = {f"{name}/{number}": sweep for number, sweep in enumerate(sweeps)}
     for part, sweep in parts.items():
         connection.register(part, table_dataset(store, table, [sweep]))
