@@ -23,22 +23,26 @@ _GROWTH = 2
 _LAST_SECONDS = 0.5
 _LAST_SCENARIOS = 8
 """The last batches shrink to no less than either."""
+_UNTIMED_BATCHES_A_SHARE = 3
+"""An untimed batch takes at most a third of one process's share of what is left: a worker holds two at a time."""
 _ESTIMATES_A_PART = 200
 _FEWEST_FOR_STRIDES = 5_000
 
 
 def make_batches(checked: CheckedStudy, pending: Flags, aim_seconds: float, processes: int) -> Iterator[pa.Table]:
     """Yield all the pending scenarios in batches, for a fleet, which queues them before any is timed."""
-    most_batches = _MOST_BATCHES_UNTIMED if checked.study.own else _MOST_BATCHES
-    batcher = Batcher(checked, aim_seconds, processes, most_batches)
+    batcher = Batcher(checked, aim_seconds, processes, is_untimed=bool(checked.study.own))
     return batcher.batches(checked.scenarios.parts(pending), int(pending.sum()))
 
 
 class Batcher:
-    def __init__(self, checked: CheckedStudy, aim_seconds: float, processes: int, most_batches: int = 0) -> None:
+    """Cuts scenarios into batches. `is_untimed` says that nobody knows, or will learn, how long one takes."""
+
+    def __init__(self, checked: CheckedStudy, aim_seconds: float, processes: int, is_untimed: bool = False) -> None:
         self._study, self._dataset = checked.study, checked.data.dataset
         self._aim_seconds, self._processes = aim_seconds, processes
-        self._most_batches = most_batches or _MOST_BATCHES
+        self._is_untimed = is_untimed
+        self._most_batches = max(_MOST_BATCHES_UNTIMED, _BATCHES_A_PROCESS * processes) if is_untimed else _MOST_BATCHES
         self._measured_seconds: float | None = None
         self._most_by_measure = _MOST_SCENARIOS
 
@@ -61,11 +65,21 @@ class Batcher:
             part = neighbours_together(part) if self._study.own else part
             waiting = pa.concat_tables([waiting, part]).combine_chunks()
             seconds = np.append(seconds, self._expected_seconds(part, exactly=count < _FEWEST_FOR_STRIDES))
-            while (size := min(max(self._size(seconds[:most], left), fewest), most)) <= len(waiting):
+            while (size := self._bounded_size(seconds[:most], left, fewest, most)) <= len(waiting):
                 yield waiting.slice(0, size)
                 waiting, seconds, left = waiting.slice(size), seconds[size:], left - size
         if len(waiting):
             yield waiting
+
+    def _bounded_size(self, seconds: Floats, left: int, fewest: int, most: int) -> int:
+        """Return the size of the next batch, from `fewest` to `most`.
+
+        The last untimed batches are smaller still, down to one scenario, since each scenario may take hours.
+        """
+        size = min(max(self._size(seconds, left), fewest), most)
+        if not self._is_untimed:
+            return size
+        return min(size, max(math.ceil(left / (_UNTIMED_BATCHES_A_SHARE * self._processes)), 1))
 
     def _size(self, seconds: Floats, left: int) -> int:
         """Return the size of the next batch. It is one more than there are, if the waiting scenarios are too few."""
