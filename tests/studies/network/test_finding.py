@@ -18,10 +18,12 @@ from tests.test_docs import blocks
 from windpool.studies.network.schematic import lay_out
 
 
-def two_buses(limit_mw, buses=(1, 2), errors=((2, -2), (-2, 2)), load_mw=100, costs=(30,), grid=None, **params):
+def two_buses(
+    limit_mw, buses=(1, 2), errors=((2, -2), (-2, 2)), load_mw=100, costs=(30,), grid=None, twin=(), **params
+):
     """Return a study of two sites that forecast 10 MW each. Bus 2 has the load, and a generator of 100 MW."""
     generators = [(2, 100), (1, 100)][: len(costs)]
-    Path("case.m").write_text(case_text([(1, 0), (2, 1)], [(1, 2, 0.1, limit_mw)], generators, costs))
+    Path("case.m").write_text(case_text([(1, 0), (2, 1)], [(1, 2, 0.1, limit_mw), *twin], generators, costs))
     times = pd.date_range("2024-01-01", periods=48, freq="h", name="time")
     forecast = pd.DataFrame(10.0, times, ["far", "near"])
     data = {
@@ -49,6 +51,7 @@ def two_buses(limit_mw, buses=(1, 2), errors=((2, -2), (-2, 2)), load_mw=100, co
         ({"limit_mw": 10, "output_scale": 0}, "no-error", None, []),
         ({"limit_mw": 12, "load_mw": 130}, "nothing-lost", 1, ["lost-load", "default-costs"]),
         ({"limit_mw": 12, "grid": {"line_scale": [0.85, 1]}}, "nothing-lost", 1, ["much-lost-elsewhere"]),
+        ({"limit_mw": 20, "add_mw": 1}, "nothing-lost", 1, []),
         ({"limit_mw": 0, "costs": (30, 30)}, "no-limits", 1, ["equal-costs"]),
         ({"limit_mw": 12, "load_mw": None}, "no-gain", None, ["constant-load", "equal-offers"]),
     ],
@@ -67,6 +70,26 @@ def test_a_full_line_has_its_worth_and_hides_error():
     assert values["curtailed"]["uncurtailed_alone_mwh"] == pytest.approx(48 * 4)
     assert values["line-worth"] == {"line": "1-2", "worth_per_mw": pytest.approx(48 * 30), "circuits": 1}
     assert values["blocking-line"] == {"line": "1-2", "share": 1}
+
+
+@pytest.mark.parametrize(("twin", "mw_gained"), [((2, 1, 0.1, 2), [2, 2]), ((1, 2, 0.2, 1), [1.5, 3])])
+def test_the_worth_of_parallel_circuits_that_fill_together_is_that_of_upgrading_all(twin, mw_gained):
+    values = told(finding_of(run_here(two_buses(2, twin=[twin]))))["line-worth"]
+    expected = 48 * 30 * mw_gained[values["line"].endswith("#2")]
+    assert (values["circuits"], values["worth_per_mw"]) == (2, pytest.approx(expected))
+
+
+@pytest.mark.parametrize("site", ["far", "near"])
+def test_a_tie_has_its_alarm_whether_it_curtails_the_pool_or_spares_it(site):
+    assert "equal-offers" in codes(finding_of(run_here(two_buses(50, load_mw=12, pool=f"site={site}"))).alarms)
+
+
+def test_a_saving_that_is_lost_load_has_its_alarm():
+    sweep = run_here(two_buses(12, load_mw=123, add_mw=10))
+    row, alarms = sweep["network"].iloc[0], finding_of(sweep).alarms
+    assert (row["lost_load_mwh"], row["nothing_added_lost_load_mwh"]) == pytest.approx((0, 48 * 3))
+    assert codes(alarms) == ["lost-load-unless-built", "default-costs"]
+    assert sweep.verify() == []
 
 
 def test_the_finding_and_the_figures_agree_with_the_tables():

@@ -157,8 +157,14 @@ def test_a_line_that_is_just_large_enough_has_no_worth(solver):
     assert (line["binding_steps"], line["worth_per_mw"]) == (1, 0)
 
 
-def test_twin_circuits_share_their_worth(solver):
-    lines = columns(answer("network", two_buses(lines=[(0, 1, 0.1, 25, 0)] * 2), solver).details["network_lines"])
+@pytest.mark.parametrize("shift", [0, 0.01])
+@pytest.mark.parametrize("is_reversed", [False, True])
+def test_twin_circuits_share_their_worth(solver, is_reversed, shift):
+    line = (0, 1, 0.1, 25, shift)
+    data = two_buses(lines=[line, (1, 0, 0.1, 25, -shift) if is_reversed else line])
+    found = answer("network", data, solver)
+    assert objections("network", data, found) == []
+    lines = columns(found.details["network_lines"])
     assert [*lines["worth_per_mw"], *lines["blocked_mwh"]] == pytest.approx([30, 30, 12.5, 12.5])
 
 

@@ -10,10 +10,11 @@ from windpool.analysis.focus import Subject
 from windpool.collect.view import Row
 from windpool.present.finding import Point, interval_text
 from windpool_shared.components.mixes import megawatts
+from windpool_shared.data import pools
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.network.checks import network_of
-from windpool_shared.studies.network.parameters import NONE, NetworkParameters
+from windpool_shared.studies.network.parameters import NONE, NetworkParameters, steps_of
 from windpool_shared.times import DAY, parse_duration
 
 _LITTLE, _MUCH = 0.1, 0.2
@@ -138,11 +139,14 @@ def _worth_of_a_line(subject: Subject, lines: pd.DataFrame) -> Message:
     others = subject.at("output_scale", "line_scale", "add_mw")
     if (worthy := lines_of_worth(lines)).empty:
         return Message("no-line-of-worth", f"On no line does it lower the dispatch cost.{others}")
-    name, worth = worthy["line"].iloc[0], float(worthy["worth_per_mw"].iloc[0])
-    circuits = int((worthy["line"].str.partition("#")[0] == name.partition("#")[0]).sum())
-    twins = ", if its parallel circuits get one too" * (circuits > 1)
-    text = f"On line {name} it saves {subject.money.rounded(worth)} in this period{twins}.{others}"
-    return Message("line-worth", text, line=name, worth_per_mw=worth, circuits=circuits)
+    best = worthy.iloc[0]
+    # A parallel circuit that fills too holds the flow back, whether or not it has a part of the worth.
+    ends = [best["from_bus"], best["to_bus"]]
+    circuits = lines[lines["from_bus"].isin(ends) & lines["to_bus"].isin(ends) & (lines["binding_steps"] > 0)]
+    worth = float(circuits["worth_per_mw"] @ circuits["limit_mw"] / best["limit_mw"])
+    twins = ", if its parallel circuits grow in proportion" * (len(circuits) > 1)
+    text = f"On line {best['line']} it saves {subject.money.rounded(worth)} in this period{twins}.{others}"
+    return Message("line-worth", text, line=best["line"], worth_per_mw=worth, circuits=len(circuits))
 
 
 def _where_to_build(subject: Subject) -> Message:
@@ -161,11 +165,22 @@ def _where_to_build(subject: Subject) -> Message:
     return Message(code, text, saving=saving, blind_saving=blind_saving)
 
 
+def _lost_if_built_otherwise(scenarios: pd.DataFrame) -> "pd.Series[float]":
+    """Return the most load that is lost in a dispatch which the choice of `add_mw` is compared with."""
+    return scenarios[["nothing_added_lost_load_mwh", "blind_lost_load_mwh"]].astype(float).max(axis=1).fillna(0.0)
+
+
 _LOST_LOAD = Alarm(
     "lost-load",
     lambda scenarios: scenarios["lost_load_mwh"].where(scenarios["lost_load_steps"] > 0, 0.0),
     "Load is lost {where}: up to {size:,.6g} MWh, or {copper_plate_lost_load_mwh:,.6g} with no limits on lines. Its "
     "price then drives the costs and the nodal prices.",
+)
+_LOST_UNLESS_BUILT = Alarm(
+    "lost-load-unless-built",
+    lambda scenarios: _lost_if_built_otherwise(scenarios).where(scenarios["lost_load_steps"] == 0, 0.0),
+    "What add_mw saves rests on lost_load_price {where}: {nothing_added_lost_load_mwh:,.6g} MWh of load are lost with "
+    "nothing added, and {blind_lost_load_mwh:,.6g} if the choice ignores the lines.",
 )
 _MUCH_LOST = Alarm(
     "much-lost-elsewhere",
@@ -181,6 +196,18 @@ def _much_lost_elsewhere(subject: Subject) -> Iterator[Message]:
         yield from _MUCH_LOST(subject)
 
 
+def _has_much_surplus(subject: Subject) -> bool:
+    """Tell whether much of the forecast of all sites, in the pool or not, exceeds the load of the whole grid."""
+    dataset, parameters = subject.view.dataset, subject.parameters(NetworkParameters)
+    steps, buses = steps_of(parameters, dataset), network_of(dataset).buses
+    sizes_mw = parameters.output_scale * dataset.sites.capacity_mw
+    sizes_mw[pools.members(parameters.pool, dataset.sites)] += subject.detail("network_sites")["added_mw"].to_numpy()
+    forecast_mw = np.maximum(steps.forecast, 0.0) @ sizes_mw
+    demand_mw = steps.series["demand"][:, 0] if "demand" in steps.series else buses.load_mw.sum()
+    surplus_mw = np.maximum(forecast_mw - demand_mw - buses.shunt_mw.sum(), 0.0)
+    return bool(surplus_mw.sum() > _MUCH_SURPLUS * forecast_mw.sum())
+
+
 def _arbitrary_inputs(subject: Subject) -> Iterator[Message]:
     """Yield alarms where the dispatch rests on a stand-in or on a tie, and not on the user's data."""
     row, dataset = subject.row, subject.view.dataset
@@ -192,15 +219,17 @@ def _arbitrary_inputs(subject: Subject) -> Iterator[Message]:
         yield Message("equal-costs", "All the case's generators cost the same, so a tie decides the flows.")
     offer = subject.parameters(NetworkParameters).site_offer
     is_tied = not isinstance(offer, str) and len(set(network.site_buses.tolist())) > 1
-    if is_tied and row["copper_plate_curtailed_mwh"] > _MUCH_SURPLUS * row["forecast_mwh"]:
+    is_curtailed = row["copper_plate_curtailed_mwh"] > _MUCH_SURPLUS * row["forecast_mwh"]
+    # The tie may also spare the pool, and put all of a surplus on the sites outside it.
+    if is_tied and (is_curtailed or (row["sites"] < len(dataset.sites) and _has_much_surplus(subject))):
         text = "All sites offer alike, so a tie decides whose surplus is curtailed. Give site_offer a column."
         yield Message("equal-offers", text)
 
 
 ALARMS = (
     _LOST_LOAD,
-    # The other dispatches of `add_mw` may lose load where the chosen one does not.
-    DefaultCosts(lambda name, scenarios: (scenarios["lost_load_steps"] > 0) | (scenarios["add_mw"] > 0)),
+    _LOST_UNLESS_BUILT,
+    DefaultCosts(lambda name, rows: (rows["lost_load_steps"] > 0) | (_lost_if_built_otherwise(rows) > 0)),
     _much_lost_elsewhere,
     _arbitrary_inputs,
     lambda subject: suspect_data(subject, subject.shares("network_sites", "forecast_mwh"), "the pool"),

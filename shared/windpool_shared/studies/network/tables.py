@@ -80,6 +80,18 @@ METRICS = (
         MONEY,
         f"The cost on the real grid if `add_mw` is shared so that `copper_plate_cost` is least. {_ONLY_ADDED}",
     ),
+    Column(
+        "nothing_added_lost_load_mwh",
+        "Lost load with nothing added",
+        MWH,
+        f"`lost_load_mwh` in the dispatch of `nothing_added_cost`. {_ONLY_ADDED}",
+    ),
+    Column(
+        "blind_lost_load_mwh",
+        "Lost load if the choice ignores the lines",
+        MWH,
+        f"`lost_load_mwh` in the dispatch of `blind_cost`. {_ONLY_ADDED}",
+    ),
 )
 
 DETAILS = {

@@ -17,7 +17,7 @@ from windpool_worker.solvers.endings import UnsolvedError, no_solution, status_b
 from windpool_worker.studies import PlainModel
 from windpool_worker.studies.network.clearing import InfeasibleStepError
 from windpool_worker.studies.network.formulation import plain_dispatch, plain_steps
-from windpool_worker.studies.network.metrics import results_of
+from windpool_worker.studies.network.metrics import lost_mwh, results_of
 from windpool_worker.studies.network.problem import Problem, Setup
 from windpool_worker.studies.network.runs import (
     Prices,
@@ -76,8 +76,9 @@ def _solve(problem: Problem, solver: Solver) -> Answer:
         ]
         gaps = [siting.gap(dispatched), blind_siting.gap(blind_copper_plate)]
         sites["blind_added_mw"] = problem.add_mw * blind_shares
-        metrics["nothing_added_cost"] = problem.steps.hours * float(siting.nothing_added.cost.sum())
-        metrics["blind_cost"] = problem.steps.hours * float(blind.cost.sum())
+        for name, other in (("nothing_added", siting.nothing_added), ("blind", blind)):
+            metrics[f"{name}_cost"] = problem.steps.hours * float(other.cost.sum())
+            metrics[f"{name}_lost_load_mwh"] = lost_mwh(other, problem.steps.hours)
     status, message, gap = status_by_gap(max(gaps + [run.gap for run in runs if isinstance(run, Run)]), 0.0, solver)
     details = {"network_sites": rows_of(sites), "network_lines": rows_of(lines)}
     return Answer(status, message, gap, metrics, details, proof_of(runs))

@@ -44,9 +44,9 @@ def results_of(
         "copper_plate_cost": hours * float(copper_plate.cost.sum()),
         "congested_share": float((dispatched.is_binding.sum(axis=1) > 0).mean()),
         "load_mwh": hours * float(dispatched.load.sum()),
-        "lost_load_mwh": _lost_mwh(dispatched, hours),
+        "lost_load_mwh": lost_mwh(dispatched, hours),
         "lost_load_steps": int((dispatched.lost_load > NEGLIGIBLE_MW).sum()),
-        "copper_plate_lost_load_mwh": _lost_mwh(copper_plate, hours),
+        "copper_plate_lost_load_mwh": lost_mwh(copper_plate, hours),
     }
     sites = {
         "site": problem.names,
@@ -92,7 +92,7 @@ def _cuts(volumes: Floats) -> dict[str, Floats]:
     return {"netting_cut": on_grid, "uncongested_cut": unlimited, "surviving_share": surviving}
 
 
-def _lost_mwh(dispatched: Dispatch, hours: float) -> float:
+def lost_mwh(dispatched: Dispatch, hours: float) -> float:
     """Return the load that is lost, without the steps that lose only a rounding error."""
     return hours * float(dispatched.lost_load.sum(where=dispatched.lost_load > NEGLIGIBLE_MW))
 

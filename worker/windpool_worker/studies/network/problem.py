@@ -41,11 +41,16 @@ class Grid:
         """The flows that the phase shifts drive."""
 
     def twin_means(self, limit_mw: Floats) -> sparse.csr_array:
-        """Return the matrix that gives each line the mean of a value over itself and the circuits just like it."""
+        """Return the matrix that gives each line the mean of a value over itself and the circuits just like it.
+
+        The value has a direction, so it changes its sign between twins that the case writes from opposite ends.
+        """
         lines = self.network.lines
-        facts = np.column_stack([lines.start, lines.end, lines.reactance, lines.shift, limit_mw])
+        direction = np.where(lines.start < lines.end, 1.0, -1.0)
+        ends = np.sort([lines.start, lines.end], axis=0)
+        facts = np.column_stack([*ends, lines.reactance, direction * lines.shift, limit_mw])
         _, group, counts = np.unique(facts, axis=0, return_inverse=True, return_counts=True)
-        members = selection_matrix(group, len(counts))
+        members = diagonal(direction) @ selection_matrix(group, len(counts))
         return sparse.csr_array(members @ diagonal(1 / counts) @ members.T)
 
 

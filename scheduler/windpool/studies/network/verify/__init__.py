@@ -36,6 +36,7 @@ _CELLS_AT_ONCE = 400_000
 _A_MILLIONTH = 1e-6
 _ROUNDING = 1e-9
 _CUTS = ("netting_cut", "uncongested_cut", "surviving_share")
+_LOST_IF_OTHERWISE = ("nothing_added_lost_load_mwh", "blind_lost_load_mwh")
 _SITINGS = {"added_bound": "dispatch", "blind_bound": "blind_copper_plate"}
 """Each run that bounds a choice of sites, with the run that has that choice's cost."""
 
@@ -137,20 +138,28 @@ class _Scenario:
         }
 
     def _siting_sums(self, steps: Steps) -> Row:
-        """Prove the further runs of `add_mw`. Return each bound on the cost, if one site of the pool got all of it."""
+        """Prove the further runs of `add_mw`. Return the load that they lose, and the bounds on the cost.
+
+        Each bound has a value for each site of the pool: the cost if that site got all of `add_mw`.
+        """
         if not self._add_mw:
             return {}
-        steps.dispatch("nothing_added", self._built_mw)
-        for run in ("blind", "blind_copper_plate"):
-            steps.dispatch(run, self._sizes_mw("blind_added_mw"))
-        bounds = {run: steps.siting_bound(run, self._built_mw) for run in _SITINGS}
-        hours = self._window.hours
-        return {run: hours * (bound + self._add_mw * slopes[self._pool]) for run, (bound, slopes) in bounds.items()}
+        hours, blind_mw = self._window.hours, self._sizes_mw("blind_added_mw")
+        sums: Row = {
+            f"{run}_lost_load_mwh": hours * steps.dispatch(run, site_mw).lost_mw.sum()
+            for run, site_mw in (("nothing_added", self._built_mw), ("blind", blind_mw))
+        }
+        steps.dispatch("blind_copper_plate", blind_mw)
+        for run in _SITINGS:
+            bound, slopes = steps.siting_bound(run, self._built_mw)
+            sums[run] = hours * (bound + self._add_mw * slopes[self._pool])
+        return sums
 
     def _volume_faults(self) -> Iterator[Message]:
         row, sums, steps = self._row, self._sums, len(self._week)
         counts = {"sites": len(self._pool), "pool_buses": len(set(self._buses.tolist())), "steps": steps}
         yield from differences(row, counts | {"lost_load_steps": int(sums["lost_load_steps"])})
+        yield from differences(row, {name: None for name in _LOST_IF_OTHERWISE if name not in sums})
         names = {column.name for column in STUDY.metrics if column.name.endswith("_mwh")} & sums.keys()
         energy = {name: float(sums[name].sum()) for name in sorted(names)}
         alone, pooled, uncongested = sums["by_week"].sum(axis=1).tolist()
