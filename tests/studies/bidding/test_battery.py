@@ -72,6 +72,14 @@ def test_with_nothing_unknown_the_battery_earns_what_foresight_would(engines):
     assert (row["realised_cycles"], row["realised_gain"]) == pytest.approx((1, 0), abs=1e-4)
 
 
+def test_only_units_on_a_settled_day_have_an_alarm_of_foresight():
+    data = frames()
+    data["actual"] = data["actual"][:DAY]
+    grid = {"units": [[], [ENGINE]], "day": [DAY, "2024-01-16"]}
+    sweep = run(data, FEW | {"spread": 0.3, "mip_gap": 0.05}, grid=grid)
+    assert has(finding_of(sweep).alarms, "units-with-foresight", scenarios=1, among=4)
+
+
 def test_verify_finds_a_battery_that_knew_the_whole_day(monkeypatch, engines):
     monkeypatch.setattr(bidding, "IN_REAL_TIME", ())
     dataset = loaded(frames(imbalance=True))

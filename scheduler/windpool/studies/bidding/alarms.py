@@ -15,7 +15,7 @@ from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.studies.bidding.auction import NO_IMBALANCE_PRICES, has_real_imbalance_prices
-from windpool_shared.studies.bidding.parameters import QUANTITIES, BiddingParameters
+from windpool_shared.studies.bidding.parameters import NO_UNITS, QUANTITIES, BiddingParameters
 from windpool_shared.studies.bidding.sources import Sources
 from windpool_shared.times import format_duration
 
@@ -123,6 +123,19 @@ def _losing_backtests(subject: Subject) -> Iterator[Message]:
         yield Message("losing-backtests", text, backtests=len(losing), among=len(totals), gain=worst["gain"])
 
 
+def _has_units_on_a_real_day(scenarios: pd.DataFrame) -> "pd.Series[bool]":
+    """Flag the scenarios whose thermal units are dispatched through a real day, or through replayed ones."""
+    return (scenarios["units"] != NO_UNITS) & (is_settled(scenarios) | scenarios["replayed_profit"].notna())
+
+
+_UNITS_WITH_FORESIGHT = Alarm(
+    "units-with-foresight",
+    _has_units_on_a_real_day,
+    "Thermal units are dispatched with the whole day's wind and PV output known, {where}. No operator knows that, so "
+    "expect less profit and more imbalance than the real and replayed days show, under either plan.",
+)
+
+
 def _optimism(subject: Subject) -> Iterator[Message]:
     def shortfalls(scenarios: pd.DataFrame) -> "pd.Series[float]":
         expected = scenarios["expected_profit"]
@@ -167,6 +180,7 @@ ALARMS = (
     _old_prices,
     _assumed_spread,
     _default_plant,
+    _UNITS_WITH_FORESIGHT,
     _losing_backtests,
     _optimism,
     _pool_of_one_site,
