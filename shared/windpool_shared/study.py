@@ -117,6 +117,10 @@ class Study(Generic[P]):
     """The costs and prices that bear on a scenario. Their defaults in dollars are refused in a far-off currency."""
     scenario_notices: Callable[[Dataset], Callable[[P], Iterable[Message]]] | None = None
     """Makes the function that gives notices which rest on more than the set-up. Equal ones are told once."""
+    override_notices: Callable[[P, Dataset], Iterable[Message]] | None = None
+    """Given a set-up's parameters as the study file states them, tells of those that `complete` overrides."""
+    data_as_used: Callable[[P, Dataset], Dataset] | None = None
+    """Returns the data as a set-up fills its gaps, if that can be less than `gaps` asks. The notices tell of that."""
     other_data: tuple[str, ...] = ()
     """Keys of [data] that few studies read. `moments` and `weather` stand in for `series`."""
     also_under_data: tuple[str, ...] = ()

@@ -25,7 +25,7 @@ from windpool.reading.suspects import check_suspects
 from windpool.reading.weather import read_weather_and_site
 from windpool_shared.data.dataset import MAX_VALUES, OUTCOME_KEYS, OUTPUT_KEYS, PRICE_KEYS, Dataset, Labelled, Series
 from windpool_shared.data.filling import HOLD, Fill, fill_gaps
-from windpool_shared.data.gaps import LONGEST_BRIDGED
+from windpool_shared.data.gaps import LONGEST_BRIDGED, fill_notice
 from windpool_shared.data.sites import Sites
 from windpool_shared.data.summary import US_DOLLARS, DataSummary, SeriesSummary
 from windpool_shared.errors import InputError, refusal
@@ -163,15 +163,11 @@ def _fills(series: dict[str, Series], spec: DataSpec, ordered: bool, notes: Note
     fills = {}
     for key, one in series.items():
         fill = _fill_of(key, one, spec, ordered)
-        if not fill or not (missing := np.isnan(one.values)).any():
+        if not fill or not np.isnan(one.values).any():
             continue
-        if (filled := missing & ~np.isnan(fill_gaps(one.values, fill))).any():
+        if notice := fill_notice(key, one, fill_gaps(one.values, fill), fill):
             fills[key] = fill
-            edges = np.flatnonzero(np.diff(filled, axis=1, prepend=False, append=False))
-            longest = format_duration(int((edges[1::2] - edges[::2]).max()) * one.step)
-            how = "held the price before for" if fill == HOLD else "interpolated"
-            sentence = f"{key}: {how} {counted(int(filled.sum()), 'value')}, over up to {longest}."
-            notes.add("gaps-filled", sentence, key=key, fill=fill, count=int(filled.sum()))
+            notes.add(notice.code, str(notice), **notice.values)
     return fills
 
 

@@ -32,6 +32,7 @@ from windpool.study_file.parsing import StudyFile, is_model_file, resolve_aliase
 from windpool.study_file.sensitivity import read_sensitivity
 from windpool.study_file.validation import misplaced_key, unknown_key, validated
 from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.gaps import GAPS_FILLED, fill_notice
 from windpool_shared.errors import Faults, InputError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.orders import Order, SolverChoice
@@ -181,6 +182,11 @@ def check_scenarios(parts: StudyParts) -> CheckedStudy:
         with _naming_columns(data):
             notices += study.check(list(setups.values()), data.dataset, spec.gap_policy)
     faults.raise_any()
+    if study.data_as_used and data.dataset.fills:
+        notices = _with_fills_as_used(notices, [study.data_as_used(one, data.dataset) for one in setups.values()])
+    if study.override_notices:
+        for settings in grid.only(study.setup).combinations(study.setup):
+            notices += study.override_notices(study.parameters.model_validate(settings), data.dataset)
     scenario_notices = ScenarioNotices(study, spec, data.dataset, data.summary.currency)
     listing = _listing(study, grid, data.dataset, scenario_notices)
     scenario_notices.refuse_dollar_defaults()
@@ -206,6 +212,17 @@ def check_scenarios(parts: StudyParts) -> CheckedStudy:
         own_models=(parts.model,) if parts.model else (),
         tracker=parts.tracker,
     )
+
+
+def _with_fills_as_used(notices: list[Message], datasets: list[Dataset]) -> list[Message]:
+    """Return the notices, with those of filled gaps told of the data that the set-ups use, and not of that as read."""
+    distinct = {tuple(one.fills.items()): one for one in datasets}.values()
+    as_used = (
+        fill_notice(key, one.given[key], one.series[key].values, fill)
+        for one in distinct
+        for key, fill in one.fills.items()
+    )
+    return [*filter(None, as_used), *(notice for notice in notices if notice.code != GAPS_FILLED)]
 
 
 def _split_bid_rules(

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from windpool_shared.arrays import Ints
-from windpool_shared.data.dataset import OUTPUT_KEYS, PRICE_KEYS, Dataset
-from windpool_shared.data.filling import HOLD
+from windpool_shared.arrays import Floats, Ints
+from windpool_shared.data.dataset import OUTPUT_KEYS, PRICE_KEYS, Dataset, Series
+from windpool_shared.data.filling import HOLD, Fill
 from windpool_shared.data.window import Window, all_steps
 from windpool_shared.errors import Faults, refusal
 from windpool_shared.messages import Message
@@ -15,6 +15,7 @@ from windpool_shared.phrases import Line, counted, line, listed
 from windpool_shared.times import DAY, HOUR, Period, format_duration, format_instant, local_time, parse_duration
 
 GapPolicy: TypeAlias = Literal["auto", "refuse", "drop", "interpolate"]
+GAPS_FILLED = "gaps-filled"
 LONGEST_BRIDGED = 3 * HOUR
 _MOST_DROPPED = 0.1
 _SHORTEST_ABSENT_YEAR = 300 * DAY
@@ -60,6 +61,18 @@ def check_periods(
             _refuse_long_gaps(dataset, one, policy)
     counting = [_without_absent_years(one) if dataset.of_weather_years else one for one in windows.values()]
     return notices + _check_dropped(dataset, counting, policy, however_many=ordered or policy == "drop")
+
+
+def fill_notice(key: str, given: Series, filled_values: Floats, fill: Fill) -> Message | None:
+    """Return the notice of how many values of a series are made up, or None if none is."""
+    filled = np.isnan(given.values) & ~np.isnan(filled_values)
+    if not filled.any():
+        return None
+    edges = np.flatnonzero(np.diff(filled, axis=1, prepend=False, append=False))
+    longest, count = format_duration(int((edges[1::2] - edges[::2]).max()) * given.step), int(filled.sum())
+    how = "held the price before for" if fill == HOLD else "interpolated"
+    sentence = f"{key}: {how} {counted(count, 'value')}, over up to {longest}."
+    return Message(GAPS_FILLED, sentence, key=key, fill=fill, count=count)
 
 
 def _check_resolution(dataset: Dataset, names: tuple[str, ...], resolution: str) -> list[Message]:

@@ -154,6 +154,23 @@ def test_train_is_the_first_fit_unless_a_plain_scenario_states_it():
         completed("portfolio", data, refit="month", train_days=100_000)
 
 
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"refit": "month", "train_days": 5}, ["train-replaced"]),
+        ({"refit": "month", "test": "2024-02-01/2024-02-09"}, ["train-end-moved"]),
+        ({"refit": "month", "test": "2024-01-15/2024-02-09"}, ["train-end-moved"]),
+        ({"train_days": 5}, ["train-days-unused"]),
+        ({"refit": "month"}, []),
+        ({"refit": "month", "train_days": 20}, []),
+        ({"train_days": 20}, []),
+    ],
+)
+def test_stated_training_days_that_are_not_followed_are_told(settings, expected):
+    study = frame_study(fleet(days=40), params=settings | {"train": "2024-01-01/2024-01-20"})
+    assert [code for code in codes(check_study(read_study(study)).notices) if code.startswith("train")] == expected
+
+
 def test_a_month_without_data_is_left_out_and_cannot_be_fitted_on():
     frames = fleet(days=100)
     frames[0].loc["2024-03"] = np.nan

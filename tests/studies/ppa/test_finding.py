@@ -80,6 +80,20 @@ def test_a_volume_that_is_too_large_is_told_with_the_most_that_the_sites_can_mat
     assert sweep.verify() == []
 
 
+def test_the_mix_of_a_portfolio_sweep_holds_the_proportions():
+    study = lender_file("weights = 'sweep:mix'\nvolume_mw = 5", years=0.3)
+    actual = pd.read_csv("actual.csv", index_col="time")
+    actual.shift().bfill().mul(0.3).add(0.7 * actual).to_csv("forecast.csv")
+    data = {key: f"{key}.csv" for key in ("actual", "forecast", "sites")}
+    mix = run_here({"study": "portfolio", "name": "mix", "data": data, "params": {"resolution": "6h", "gamma": 0.5}})
+    shares, sweep = mix["portfolio_weights"].set_index("site")["weight"], run_here(study)
+    taken = sweep["ppa_builds"].set_index("site")["mw"]
+    assert len(shares) > 1
+    assert (taken / taken.sum()).tolist() == pytest.approx(shares.reindex(taken.index, fill_value=0).tolist())
+    assert "price" in told(finding_of(sweep))
+    assert sweep.verify() == []
+
+
 def test_init_takes_the_sites_prices_from_their_table():
     lender_file(years=1)
     text = windpool.init("ppa", actual="actual.csv", sites="sites.csv").read_text()

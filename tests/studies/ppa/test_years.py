@@ -74,6 +74,16 @@ def test_a_year_with_a_long_gap_is_left_out_and_never_filled(gaps):
     years, notices = read(frame, gaps=gaps)
     assert lengths(years) == {2019: 8_760, 2021: 8_757 if gaps == "drop" else 8_760}
     assert has(notices, "years-left-out", years=[2020])
+    filled = [notice.values["count"] for notice in notices if notice.code == "gaps-filled"]
+    assert filled == ([] if gaps == "drop" else [3])
+
+
+def test_a_long_gap_is_told_as_filled_only_where_it_is():
+    frame = output(last="2019-01-20")
+    frame.loc["2019-01-10", "Bodø"] = np.nan
+    years, notices = read(frame, gaps="interpolate")
+    assert lengths(years) == {2019: len(frame)}
+    assert has(notices, "gaps-filled", count=24)
 
 
 def test_many_short_gaps_that_are_not_bridged_cost_a_year_too():

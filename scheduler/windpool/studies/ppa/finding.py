@@ -90,7 +90,8 @@ def _firm_volume(row: Row) -> Message:
     """Return the sentence on what pooling adds. It is of the whole pool as built, whatever the plan takes."""
     pooled, alone = (row[name] * (row[name] > _LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
     firm = megawatts(pooled) if pooled else "nothing"
-    sites = f"At that share and with no battery, all {row['sites']:,} sites as built could promise {firm}"
+    every = "both" if row["sites"] == 2 else f"all {row['sites']:,}"
+    sites = f"At that share and with no battery, {every} sites as built could promise {firm}"
     if row["sites"] == 1:
         code, text = "one-site", f"One site pools nothing: at that share and with no battery, it could promise {firm}."
     elif not pooled:

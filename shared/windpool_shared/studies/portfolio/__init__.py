@@ -4,7 +4,7 @@ from windpool_shared.components.contract import idle_notices
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.studies.portfolio.checks import check, complete, conflicts
-from windpool_shared.studies.portfolio.folds import calendar_folds
+from windpool_shared.studies.portfolio.folds import calendar_folds, overridden_days
 from windpool_shared.studies.portfolio.metrics import metrics_of_stored
 from windpool_shared.studies.portfolio.parameters import NEVER, SETTING, SETUP, PortfolioParameters
 from windpool_shared.studies.portfolio.problem import SERIES
@@ -37,6 +37,7 @@ STUDY = Study(
     check=check,
     conflicts=conflicts,
     scenario_notices=lambda dataset: idle_notices,
+    override_notices=lambda given, dataset: overridden_days(given, dataset.days_with(SERIES)),
     series_used=lambda parameters: SERIES,
     shorthands={"train": ("skip_idle",), "train_days": ("train",)},
     expand=with_sizes,

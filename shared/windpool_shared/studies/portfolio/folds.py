@@ -1,12 +1,13 @@
 """The folds of `refit`: each calendar month or quarter of `test`, with the days before it that its mix is fitted on."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import date, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from windpool_shared.data.split import train_and_test
 from windpool_shared.errors import InputError, refusal
+from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, line
 from windpool_shared.studies.portfolio.parameters import NEVER, PortfolioParameters
 from windpool_shared.times import Period
@@ -78,6 +79,27 @@ def days_before_test(given: PortfolioParameters, data: Period) -> dict[str, Any]
         raise _too_few_days(given, test, usable)
     first = test.first - timedelta(days=given.train_days) if given.train_days else earliest
     return {"train": str(Period(first, test.first - _A_DAY)), "test": str(test)}
+
+
+def overridden_days(given: PortfolioParameters, data: Period) -> Iterator[Message]:
+    """Yield a notice if `days_before_test` does not follow a stated `train`, or a stated `train_days`."""
+    if not given.train or (given.refit == NEVER and not given.train_days):
+        return
+    used, stated = days_before_test(given, data), Period.parse(given.train)
+    if given.refit == NEVER:
+        if not used["train_days"]:
+            text = f'train_days: under refit = "never" this is not used, since train is given: {stated}.'
+            yield Message("train-days-unused", text, train=str(stated))
+    elif used["train"] != str(stated):
+        if given.train_days:
+            text = f"train: no refitted mix is fitted on {stated}. Each takes the train_days before its fold instead."
+            yield Message("train-replaced", text, train=str(stated))
+        else:
+            text = (
+                f"train: a refitted mix takes every day from {stated.first} up to its fold. So the first is fitted on "
+                f"{used['train']}, and not on {stated}."
+            )
+            yield Message("train-end-moved", text, train=str(stated), first_fit=used["train"])
 
 
 def _too_few_days(given: PortfolioParameters, test: Period, usable: Period) -> InputError:

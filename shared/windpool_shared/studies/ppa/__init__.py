@@ -3,7 +3,7 @@
 from windpool_shared.studies.ppa.checks import check, complete, conflicts
 from windpool_shared.studies.ppa.parameters import PpaParameters
 from windpool_shared.studies.ppa.tables import DETAILS, METRICS, PROOF
-from windpool_shared.studies.ppa.years import SERIES
+from windpool_shared.studies.ppa.years import SERIES, choose_years
 from windpool_shared.study import Study
 from windpool_shared.times import Period
 
@@ -20,6 +20,7 @@ STUDY = Study(
     conflicts=conflicts,
     expected_seconds=lambda one, _: 0.02 + 5e-6 * Period.parse(one.period).steps(one.resolution),
     ordered=True,
+    data_as_used=lambda one, dataset: choose_years(dataset, one.period).data(dataset),
     series_used=lambda parameters: (*SERIES, "demand", "price"),
     costs_used=lambda parameters: ("site_price", "battery_cost"),
 )
