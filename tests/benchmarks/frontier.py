@@ -1,11 +1,14 @@
-"""The efficient frontier against skfolio, and the cloud's memory. HiGHS only; Linux only.
+"""The efficient frontier against skfolio, the cloud's memory, and the report as the sites grow. HiGHS; Linux only.
 
-uv run --group benchmark python -m tests.benchmarks.frontier [--parks FILE]
+uv run --group benchmark python -m tests.benchmarks.frontier [--parks FILE] [peer] [sites]
 """
 
 import argparse
+import json
 import logging
 import sys
+import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -91,11 +94,53 @@ def frontier(verdicts, options):
     verdicts.at_most("GB", cloud["peak_bytes"] / 1e9, 1)
 
 
+def solve_sites(count, store):
+    """The demo's grid. Its searches are cut short, since their mixes take no less time to report than better ones."""
+    import windpool
+
+    logging.disable(logging.WARNING)
+    study = {
+        "study": "frontier",
+        "data": {"source": "synthetic", "count": count, "years": 1},
+        "params": {"samples": 200, "time_limit": 0.05},
+        "grid": {"risk": ["std", "left", "right", "skew"], "target": "span:12"},
+    }
+    table = windpool.run(study, store=store, solver="highs", jobs=1, report=False)["frontier"]
+    return {"unsolved": int(table["std"].isna().sum())}
+
+
+def report_sites(store):
+    """CPU seconds of making the tables and the report again, without Python's start."""
+    import windpool
+
+    sweep, started = windpool.open_sweep("frontier", store=store), time.process_time()
+    page = Path(sweep.report(output=f"{store}/report.html")).read_text("utf-8")
+    seconds = time.process_time() - started
+    drawings = json.JSONDecoder().raw_decode(page.partition('"drawings":')[2])[0]
+    return {"seconds": seconds, "undrawn": sum(one["total"] - len(one["figures"]) for one in drawings)}
+
+
+def sites(verdicts, _):
+    seconds = {}
+    for count in (29, 290, 870):
+        with tempfile.TemporaryDirectory() as store:
+            found = in_child(HERE, "solve_sites", count, store) | in_child(HERE, "report_sites", store)
+        seconds[count] = found["seconds"]
+        verdicts.note(f"the report of {count} sites: {found['seconds']:.2f} CPU seconds")
+        verdicts.at_most("scenarios unsolved and figures not drawn", found["unsolved"] + found["undrawn"], 0)
+    verdicts.at_most("time for ten times the sites", seconds[290] / seconds[29], 15)
+
+
 def main():
+    parts = {"peer": frontier, "sites": sites}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--parks", metavar="FILE", help="NVE's output of 2021, beside sites.csv; else a made-up fleet")
-    options, verdicts = parser.parse_args(), Verdicts("highspy", "skfolio")
-    frontier(verdicts, options)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"Of {', '.join(parts)}. By default all.")
+    options = parser.parse_args()
+    chosen = options.parts or list(parts)
+    verdicts = Verdicts("highspy", *["skfolio"] * ("peer" in chosen))
+    for part in chosen:
+        parts[part](verdicts, options)
     sys.exit(int(verdicts.missed > 0))
 
 

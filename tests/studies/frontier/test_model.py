@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests.studies.solving import answer, dataset
 from windpool_shared.results import Status
-from windpool_shared.studies.frontier.least_variance import std_gap
+from windpool_shared.studies.frontier.least_variance import frontier_stds, minimum_variance, std_gap
 from windpool_shared.studies.frontier.problem import Assets
 from windpool_worker.solvers import Solver
 from windpool_worker.studies.frontier.cloud import Cloud
@@ -53,6 +53,18 @@ def test_the_fast_path_equals_the_qp(choice, solved, seed, sites, place, long_on
     assert (shares.sum(), (shares @ values).std()) == pytest.approx((1, fast.metrics["std"]))
     assert shares @ means == pytest.approx(aim.get("target", fast.metrics["mean"]), abs=1e-10)
     assert shares.min() >= 0 or not long_only
+
+
+@pytest.mark.parametrize("long_only", [True, False])
+@pytest.mark.parametrize(
+    ("sites", "steps", "twins"), [(1, 240, 0), (1, 240, 1), (2, 240, 0), (70, 240, 3), (70, 48, 0)]
+)
+def test_a_traced_frontier_equals_its_points_solved_alone(sites, steps, twins, long_only):
+    values = output(sites, sites, steps)
+    own = assets(np.vstack([values, values[:twins]]))
+    targets = np.linspace(own.means.min(), own.means.max(), 9)
+    alone = [own.std(minimum_variance(own, target, long_only).shares) for target in targets]
+    assert frontier_stds(own, targets, long_only) == pytest.approx(alone, rel=1e-6, abs=1e-8)
 
 
 def test_with_short_positions_it_is_mertons_hyperbola(solved):

@@ -12,7 +12,7 @@ from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.frontier.as_built import correlation_matrix
 from windpool.studies.frontier.curves import curve_through
-from windpool_shared.studies.frontier.least_variance import minimum_variance
+from windpool_shared.studies.frontier.least_variance import frontier_stds
 from windpool_shared.studies.frontier.parameters import ASSETS, MEASURES
 from windpool_shared.studies.frontier.problem import Choice
 from windpool_shared.studies.frontier.random_mixes import RandomMixes
@@ -37,8 +37,7 @@ def _mixes_and_frontiers(choice: Choice, seed: int) -> list[charts.Trace]:
     traces = [points("Random mixes", stds, mixes @ assets.means, [], GREY, size=3, opacity=0.4, hoverinfo="skip")]
     targets = np.linspace(assets.means.min(), assets.means.max(), _POINTS_ON_A_FRONTIER)
     for name, long_only, dash in (("Long only", True, "solid"), ("With short positions", False, "dash")):
-        least = [assets.std(minimum_variance(assets, target, long_only).shares) for target in targets]
-        traces.append(line(name, least, targets, COLOURS[0], dash=dash))
+        traces.append(line(name, frontier_stds(assets, targets, long_only), targets, COLOURS[0], dash=dash))
     return traces
 
 

@@ -17,6 +17,9 @@ _ACTIVE_SHARE = 1e-9
 _ZERO_SHARE = 1e-12
 _ON_TARGET = 1e-14
 _NEGLIGIBLE_RISK = 1e-7
+_DRAWN_GAP = 1e-7
+_ENTERING = 20
+"""So many assets are added at a time to those that a point of a traced frontier is solved on."""
 
 
 class BoundedMix(NamedTuple):
@@ -34,6 +37,43 @@ def minimum_variance(assets: Assets, target: float | None, long_only: bool) -> B
         shares = refined(assets, target, shares)
         gap = std_gap(assets, target, shares, long_only)
     return BoundedMix(shares, gap)
+
+
+def frontier_stds(assets: Assets, targets: Floats, long_only: bool) -> Floats:
+    """Return the least standard deviation at each of some ascending targets within the assets' means.
+
+    It equals `minimum_variance` at each, but the points share their work. With short positions the mix is linear in the
+    target, so one factorisation serves all. Long only, each point starts from the few assets of the one before.
+    """
+    if long_only:
+        stds, shares = [], np.eye(1, len(assets), int(assets.means.argmin()))[0]
+        for target in targets.tolist():
+            shares = _from_neighbour(assets, target, shares)
+            stds.append(assets.std(shares))
+        return np.array(stds)
+    first, change = _two_funds(assets, assets.offsets(targets[0]), np.ones(len(assets), dtype=bool))
+    deviations = assets.root @ first + np.outer(targets - targets[0], assets.root @ change)
+    return np.asarray(np.linalg.norm(deviations, axis=1))
+
+
+def _from_neighbour(assets: Assets, target: float, shares: Floats) -> Floats:
+    """Return the long-only mix of least variance, given that of a nearby target.
+
+    It is solved on some of the assets, and more are added until `std_gap` proves it among all. Those added have the
+    lowest reduced costs: at an optimum, the covariances of the assets in use with the mix are linear in their means.
+    """
+    offsets, tried = assets.offsets(target), shares > 0
+    tried[[offsets.argmin(), offsets.argmax()]] = True
+    constraints = np.column_stack([np.ones(len(assets)), offsets])
+    while True:
+        used = shares > 0
+        covariances = shares[used] @ assets.covariance[used]
+        reduced_costs = covariances - constraints @ np.linalg.lstsq(constraints[used], covariances[used])[0]
+        tried[np.argsort(np.where(tried, np.inf, reduced_costs))[:_ENTERING]] = True
+        some, shares = Assets(assets.means[tried], assets.covariance[np.ix_(tried, tried)], None), np.zeros(len(assets))
+        shares[tried] = minimum_variance(some, target, long_only=True).shares
+        if tried.all() or std_gap(assets, target, shares, long_only=True) <= _DRAWN_GAP:
+            return shares
 
 
 def _by_least_squares(assets: Assets, target: float | None) -> Floats:
@@ -113,21 +153,31 @@ def _least_at_target(costs: Floats, offsets: Floats) -> float:
 
 
 def _closed_form(assets: Assets, offsets: Floats, active: Flags) -> Floats:
-    """Return Merton's mix of the `active` assets, by least squares in the null space of the budget and the target."""
+    """Return Merton's mix of the `active` assets."""
+    return _two_funds(assets, offsets, active)[0]
+
+
+def _two_funds(assets: Assets, offsets: Floats, active: Flags) -> tuple[Floats, Floats]:
+    """Return Merton's mix of the `active` assets, and how it changes for each unit that the target rises.
+
+    Both are found by least squares in the null space of the budget and the target.
+    """
     own_offsets = offsets[active]
-    rows = [np.ones(len(own_offsets))]
+    rows, wanted = [np.ones(len(own_offsets))], [[1.0, 0.0]]
     if np.ptp(own_offsets):
-        rows.append(own_offsets / np.abs(own_offsets).max())
+        largest = np.abs(own_offsets).max()
+        rows.append(own_offsets / largest)
+        wanted.append([0.0, 1 / largest])
     count = len(rows)
     basis, triangle = np.linalg.qr(np.transpose(rows), mode="complete")
-    feasible = basis[:, :count] @ np.linalg.solve(triangle[:count].T, np.eye(count)[0])
+    feasible = basis[:, :count] @ np.linalg.solve(triangle[:count].T, wanted)
     null_space = basis[:, count:]
 
     # Duplicate sites leave directions that change nothing. The step along those is zero.
     root = assets.root[:, active]
     left, sizes, right = np.linalg.svd(root @ null_space, full_matrices=False)
     real = sizes > _NEGLIGIBLE_RISK * np.abs(assets.root).max()
-    step = left[:, real].T @ (root @ feasible) / sizes[real]
-    shares = np.zeros(len(assets))
-    shares[active] = feasible - null_space @ right[real].T @ step
-    return shares
+    steps = left[:, real].T @ (root @ feasible) / sizes[real, None]
+    funds = np.zeros((2, len(assets)))
+    funds[:, active] = (feasible - null_space @ (right[real].T @ steps)).T
+    return funds[0], funds[1]
