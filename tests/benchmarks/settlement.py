@@ -1,13 +1,15 @@
-"""The settlement study against NumPy and the plain MILP, and at its largest size. One core, HiGHS.
+"""The settlement study against NumPy and the plain MILP, at its largest size, and as the sites grow. HiGHS.
 
-uv run python -m tests.benchmarks.settlement [--nrel118 FOLDER] [shapley] [signing] [large]
+uv run python -m tests.benchmarks.settlement [--nrel118 FOLDER] [shapley] [signing] [large] [sites]
 """
 
 import argparse
 import logging
 import math
+import os
 import statistics
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -162,6 +164,59 @@ def verify_large(folder):
     return {"seconds": seconds, "faults": faults}
 
 
+def run_sites(count, store):
+    """Two scenarios of a made-up fleet over a year of hours, from making the data to the report."""
+    import windpool
+
+    logging.disable(logging.WARNING)
+    data = {"source": "synthetic", "count": count, "years": 1}
+    study = {"study": "settlement", "data": data, "grid": {"spread": [0.3, 0.1]}}
+    started = sum(os.times()[:4])
+    sweep = windpool.run(study, store=store, solver="highs", jobs=1)
+    ran, table = sum(os.times()[:4]), sweep["settlement"]
+    faults = len(sweep.verify())
+    return {
+        "run": ran - started,
+        "verify": sum(os.times()[:4]) - ran,
+        "faults": faults,
+        "status": "/".join(table["status"].unique()),
+        "gap": table["gap"].max(),
+    }
+
+
+def solve_sites(counts):
+    """CPU seconds of preparing and solving one of those scenarios, after a small one that loads the kernels."""
+    from windpool.reading.load import load_data
+    from windpool.reading.spec import DataSpec
+    from windpool_shared.studies.settlement import STUDY
+    from windpool_worker.solvers import Engines, Solver
+    from windpool_worker.studies import settlement
+
+    seconds = {}
+    for count in (21, *counts):
+        dataset = load_data(DataSpec(source="synthetic", count=count, years=1), Path()).dataset
+        parameters, started = STUDY.complete(STUDY.parameters(spread=0.3), dataset), time.process_time()
+        settlement.solve(parameters, settlement.prepare(parameters, dataset), Solver(Engines(), "highs", 3_600))
+        seconds[str(count)] = time.process_time() - started
+    return seconds
+
+
+def judge_sites(verdicts, _):
+    counts, whole = (29, 290, 870), {}
+    solving = in_child(MODULE, "solve_sites", counts)
+    for count in counts:
+        with tempfile.TemporaryDirectory() as store:
+            found = in_child(MODULE, "run_sites", count, store)
+        whole[count] = found["run"]
+        verdicts.note(
+            f"{count} sites, in CPU seconds: run {found['run']:.1f}, one scenario's solve {solving[str(count)]:.2f}, "
+            f"verify {found['verify']:.1f}; {found['status']}, gap {found['gap']:.2g}"
+        )
+        verdicts.at_most("faults that verify finds", found["faults"], 0)
+    verdicts.at_most("time for ten times the sites", whole[290] / whole[29], 15)
+    verdicts.at_most("the same for solving alone", solving["290"] / solving["29"], 15)
+
+
 def judge_shapley(verdicts, folder):
     found = in_child(MODULE, "shapley", folder)
     verdicts.note(
@@ -206,7 +261,7 @@ def judge_large(verdicts, _):
 
 
 if __name__ == "__main__":
-    parts = {"shapley": judge_shapley, "signing": judge_signing, "large": judge_large}
+    parts = {"shapley": judge_shapley, "signing": judge_signing, "large": judge_large, "sites": judge_sites}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"Of {', '.join(parts)}. By default all.")
     parser.add_argument(

@@ -93,7 +93,7 @@ class SettlementParameters(MixParameters):
         "auto",
         "",
         f"How groups are chosen: by branch and cut, or by the plain MILP. `auto` is `cuts`, but tries every group of "
-        f"up to {MOST_ENUMERATED} members.",
+        f"up to {MOST_ENUMERATED} members, and makes a large pool's cuts by Newton's method.",
     )
     mip_gap: Number = parameter(1e-6, "share", "The gap at which each MILP stops.", ge=0, le=1)
     max_cuts: Count | None = parameter(

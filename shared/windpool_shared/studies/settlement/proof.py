@@ -23,7 +23,9 @@ class Tree:
     cuts: list[int]
     multipliers: list[float]
     points: list[float]
-    """For each cut in turn, the memberships at which it touches the cost."""
+    """For each cut in turn, the memberships at which it is made."""
+    widths: list[float] | None
+    """For each cut, the net error below which the cost was smoothed. None if it was for no cut."""
 
     def packed(self, name: str) -> dict[str, Any]:
         """Return the tree as fields of a proof."""
@@ -34,7 +36,8 @@ class Tree:
         """Return the tree of this name in a stored proof, or None if it has none."""
         if proof.get(f"{name}_branches") is None:
             return None
-        return cls(*(proof[f"{name}_{field.name}"] for field in fields(cls)))
+        stored = {f"{name}_widths": None, **proof}
+        return cls(*(stored[f"{name}_{field.name}"] for field in fields(cls)))
 
 
 def tree_fields(name: str) -> tuple[ProofField, ...]:
@@ -44,5 +47,6 @@ def tree_fields(name: str) -> tuple[ProofField, ...]:
         ProofField(f"{name}_leaf_sizes", "counts", "How many cuts each leaf's bound uses."),
         ProofField(f"{name}_cuts", "counts", "The numbers of the cuts that the leaves use, leaf after leaf."),
         ProofField(f"{name}_multipliers", "numbers", "The dual value of each use of a cut."),
-        ProofField(f"{name}_points", "numbers", "For each cut in turn, the memberships at which it touches the cost."),
+        ProofField(f"{name}_points", "numbers", "For each cut in turn, the memberships at which it is made."),
+        ProofField(f"{name}_widths", "numbers", "For each cut, the net error below which the cost was smoothed."),
     )

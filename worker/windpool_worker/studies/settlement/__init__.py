@@ -24,11 +24,9 @@ from windpool_worker.studies.settlement.formulation import plain_model, solve_pl
 from windpool_worker.studies.settlement.problem import Selection
 from windpool_worker.studies.settlement.sampling import sampled_shapley
 
-_CUTS_TIMES_SITES = 300_000
-"""The default `max_cuts` is this over the number of sites, with which a cut's time and its room in the proof grow."""
 _OUT_OF_CUTS = (
-    "The sums and the shares stand, but max_cuts ran out before the best group was proved. The tables have each "
-    "group's bound. Raise max_cuts to narrow them."
+    "The sums and the shares stand, but the search for the best group was stopped before it was proved. The tables "
+    "have each group's bound. Set a higher max_cuts to narrow them."
 )
 _MOST_KEPT = 8
 """A set-up keeps so many allocations, since a grid may vary other settings faster than the battery."""
@@ -138,8 +136,8 @@ class _Milps:
         parameters = self._parameters
         if parameters.method == "milp":
             return solve_plain(selection, parameters.mip_gap, self._solver)
-        max_cuts = parameters.max_cuts or _CUTS_TIMES_SITES // selection.sites
-        found = branch_and_cut(selection, parameters.mip_gap, max_cuts, self._solver)
+        only_lp = parameters.method == "cuts"
+        found = branch_and_cut(selection, parameters.mip_gap, parameters.max_cuts, self._solver, only_lp=only_lp)
         self.proof |= found.tree.packed(name)
-        self.out_of_cuts |= found.cuts >= max_cuts
+        self.out_of_cuts |= found.out_of_cuts
         return found.group

@@ -1,7 +1,8 @@
 """The fast path for choosing a group: branch and cut on an LP with a column a site and no row a step.
 
 The plain MILP has two rows a step. Here cutting planes stand for the penalties of all steps together. Each node gets
-cuts until they stop paying, is rounded to a group, and then branches on one site.
+cuts until they stop paying, is rounded to a group, and then branches on one site. For a large pool, `newton` makes
+the cuts in place of the LP.
 
 Why it is exact: the penalties are convex in the memberships. So every cutting plane lies below them, a mix of cuts
 bounds the gain of all groups of a node, and the plane at a group touches its cost. Each bound is computed here from the
@@ -10,6 +11,7 @@ LP's duals, not taken from the solver, and the tree is kept so that `verify` can
 
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -19,9 +21,10 @@ from windpool_shared.studies.settlement.metrics import ROUNDING, Group
 from windpool_shared.studies.settlement.proof import LEAF, Tree
 from windpool_worker.search import Incumbent, OpenNodes
 from windpool_worker.solvers import Solver
-from windpool_worker.solvers.endings import until_out_of_time
+from windpool_worker.solvers.endings import UnsolvedError, until_out_of_time
 from windpool_worker.studies.settlement.master import Duals, Master
-from windpool_worker.studies.settlement.problem import Selection
+from windpool_worker.studies.settlement.newton import Newton
+from windpool_worker.studies.settlement.problem import Selection, own_penalties
 
 _LEAST_GAP = OPTIMALITY_TOLERANCE / 10
 _STEP_TO_LP = 0.25
@@ -31,6 +34,16 @@ _NODE_SLACK = 0.6
 """A node branches once further cuts could close no more than this share of its gap."""
 _MOST_PASSES = 10
 """The most passes of the local search over the sites."""
+_MOST_SITES_BY_LP = 40
+_FEWEST_STEPS_A_SITE = 8
+"""With fewer steps, the penalties are too far from a quadratic for Newton's method."""
+_ROOT_NEWTON_CUTS, _NODE_NEWTON_CUTS = 80, 12
+_ROOT_NEWTON_SLACK = 0.01
+_OTHER_ROUNDINGS = (0.3, 0.4, 0.6, 0.7)
+_MOST_UNDECIDED = 64
+"""With more fractional memberships at the root, the default number of cuts would hardly lower its bound."""
+_CUTS_TIMES_SITES = 300_000
+"""The default `max_cuts` is this over the number of sites, with which a cut's time and its room in the proof grow."""
 
 
 @dataclass(eq=False)
@@ -55,23 +68,39 @@ class BoundedGroup:
     tree: Tree
     cuts: int
     """The number of cutting planes that were made."""
+    out_of_cuts: bool
 
 
-def branch_and_cut(selection: Selection, mip_gap: float, max_cuts: int, solver: Solver) -> BoundedGroup:
+def branch_and_cut(
+    selection: Selection, mip_gap: float, max_cuts: int | None, solver: Solver, *, only_lp: bool = False
+) -> BoundedGroup:
     """Return the group of most gain, and a bound on the gain of any.
 
     The search stops at `mip_gap`, after `max_cuts` cutting planes, or when time is up. The bound holds in each case.
+    Without `max_cuts` it has a default, and a search by Newton's method stops at a root that is far from any group.
     """
     with closing(Master(selection, solver)) as master:
-        return _BranchAndCut(selection, master, mip_gap, max_cuts).run(solver)
+        newton = Newton(selection) if _suits_newton(selection) and not only_lp else None
+        return _BranchAndCut(selection, master, newton, mip_gap, max_cuts).run(solver)
+
+
+def _suits_newton(selection: Selection) -> bool:
+    sites, steps = selection.errors.shape
+    is_large = sites > _MOST_SITES_BY_LP and steps >= _FEWEST_STEPS_A_SITE * sites
+    return (
+        is_large and selection.most >= sites and bool(own_penalties(selection.errors, selection.convex_penalty).any())
+    )
 
 
 class _BranchAndCut:
     """One run of branch and cut. The incumbent starts as the empty group, which gains 0."""
 
-    def __init__(self, selection: Selection, master: Master, mip_gap: float, max_cuts: int) -> None:
-        self._selection, self._master = selection, master
-        self._mip_gap, self._max_cuts = max(mip_gap, _LEAST_GAP), max_cuts
+    def __init__(
+        self, selection: Selection, master: Master, newton: Newton | None, mip_gap: float, max_cuts: int | None
+    ) -> None:
+        self._selection, self._master, self._newton = selection, master, newton
+        self._mip_gap, self._max_cuts = max(mip_gap, _LEAST_GAP), max_cuts or _CUTS_TIMES_SITES // selection.sites
+        self._may_stop_at_root = newton is not None and max_cuts is None
         self._best = Incumbent[Flags](np.zeros(selection.sites, dtype=bool), 0.0, maximise=True)
         self._tried: set[bytes] = set()
 
@@ -85,7 +114,12 @@ class _BranchAndCut:
         with until_out_of_time(solver):
             while open_nodes.can_beat(self._cutoff) and not self._out_of_cuts:
                 node = open_nodes.pop()
-                self._tighten(node, _ROOT_SLACK if node is root else _NODE_SLACK)
+                if not self._newton:
+                    self._tighten(node, _ROOT_SLACK if node is root else _NODE_SLACK)
+                elif node is root:
+                    self._start_by_newton(self._newton, root, solver)
+                else:
+                    self._tighten_by_newton(self._newton, node, _NODE_SLACK, _NODE_NEWTON_CUTS, solver)
                 if node.bound > self._cutoff:
                     rounded = self._round_to_group(node.centre)
                     self._consider(_improve_group(selection, rounded) if node is root else rounded)
@@ -95,7 +129,7 @@ class _BranchAndCut:
         nodes = _depth_first(root)
         bound = max(node.bound for node in nodes if not node.children)
         group = Group(self._best.solution, max(bound, self._best.objective))
-        return BoundedGroup(group, self._stored_tree(nodes), len(self._master.cuts))
+        return BoundedGroup(group, self._stored_tree(nodes), len(self._master.cuts), self._out_of_cuts)
 
     @property
     def _cutoff(self) -> float:
@@ -160,11 +194,40 @@ class _BranchAndCut:
             stalled = bound > node.bound - rounding
             if bound < node.bound:
                 node.duals, node.bound = duals, bound
-            if node.bound <= self._cutoff or node.bound - reached <= slack * (node.bound - self._cutoff):
+            if self._is_tight(node, reached, slack):
                 return
             if stalled and np.array_equal(memberships, point):
                 return
             point = memberships if stalled else node.centre + _STEP_TO_LP * (memberships - node.centre)
+
+    def _start_by_newton(self, newton: Newton, root: Node, solver: Solver) -> None:
+        """Bound the root closely, look for good groups around it, and give up the tree if it is beyond hope."""
+        self._tighten_by_newton(newton, root, _ROOT_NEWTON_SLACK, _ROOT_NEWTON_CUTS, solver)
+        for threshold in _OTHER_ROUNDINGS:
+            self._consider(_improve_group(self._selection, root.centre > threshold))
+        undecided = np.count_nonzero(np.minimum(root.centre, 1 - root.centre) > 0.01)
+        if self._may_stop_at_root and undecided > _MOST_UNDECIDED:
+            self._max_cuts = len(self._master.cuts)
+
+    def _tighten_by_newton(self, newton: Newton, node: Node, slack: float, most_cuts: int, solver: Solver) -> None:
+        """Do as `_tighten` does, with at most so many cuts. The node's bound rests on the best single one."""
+        made, reached = self._master.cuts, -np.inf
+        last_width = made[node.duals.cuts[0]].width if node.duals.cuts else 0.0
+        for cut, penalties in islice(newton.cuts(node.centre, node.lower, node.upper, last_width), most_cuts):
+            if solver.seconds_left <= 0:
+                raise UnsolvedError
+            made.append(cut)
+            if (gain := self._relaxed_gain(cut.point, penalties)) > reached:
+                node.centre, reached = cut.point, gain
+            duals = Duals([len(made) - 1], np.ones(1))
+            if (bound := self._bound(node.lower, node.upper, duals)) < node.bound:
+                node.duals, node.bound = duals, bound
+            if self._out_of_cuts or self._is_tight(node, reached, slack):
+                return
+
+    def _is_tight(self, node: Node, reached: float, slack: float) -> bool:
+        """Tell whether a node needs no more cuts, given a relaxed gain that is reached within it."""
+        return node.bound <= self._cutoff or node.bound - reached <= slack * (node.bound - self._cutoff)
 
     def _branch(self, node: Node) -> tuple[Node, ...]:
         """Split a node into the groups without one site and those with it, and return both children.
@@ -192,6 +255,7 @@ class _BranchAndCut:
             cuts=renumbered.tolist(),
             multipliers=[multiplier for duals in leaves for multiplier in duals.multipliers.tolist()],
             points=[value for cut in used.tolist() for value in self._master.cuts[cut].point.tolist()],
+            widths=[self._master.cuts[cut].width for cut in used.tolist()] if self._newton else None,
         )
 
 

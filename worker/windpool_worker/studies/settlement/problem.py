@@ -12,11 +12,13 @@ from windpool_shared.studies.settlement.proof import KINK
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """A plane, constant + slopes·x, that lies below the convex penalties for every x, and touches them at `point`."""
+    """A plane, constant + slopes·x, that lies below the convex penalties for every x. It is made at `point`."""
 
     point: Floats
     constant: float
     slopes: Floats
+    width: float = 0.0
+    """The net error below which the penalties were smoothed. At 0, the plane touches them at `point`."""
 
     def at(self, memberships: Floats) -> float:
         return self.constant + float(self.slopes @ memberships)

@@ -43,9 +43,10 @@ class Gains:
     def bound(self, tree: Tree) -> float:
         """Return the greatest of the leaves' bounds on the gain."""
         points, multipliers = np.reshape(tree.points, (-1, len(self.rewards))), np.array(tree.multipliers, dtype=float)
-        if not (np.isfinite(points).all() and np.isfinite(multipliers).all()):
+        widths = np.array(tree.widths or [0.0] * len(points), dtype=float).reshape(len(points), 1)
+        if not all(np.isfinite(values).all() for values in (points, multipliers, widths)):
             raise UnsoundError("its proof holds a value that is no number", "proof-not-numbers")
-        planes, cuts = self._planes(points), np.array(tree.cuts, dtype=np.int64)
+        planes, cuts = self._planes(points, widths), np.array(tree.cuts, dtype=np.int64)
         unpenalised = self._unpenalised()
         bounds, ends = [], np.cumsum(tree.leaf_sizes)
         leaves = _leaves(tree.branches, len(self.rewards))
@@ -70,8 +71,11 @@ class Gains:
         earnings = np.array([np.abs(error) @ earned for error in self.errors])
         return np.append(charged @ np.abs(self.base), self.rewards + earnings)
 
-    def _planes(self, points: Floats) -> Floats:
-        """Return for each point the constant and the slopes of a plane below the positive penalties: |e| ≥ sign·e."""
+    def _planes(self, points: Floats, widths: Floats) -> Floats:
+        """Return for each point the constant and the slopes of a plane below the positive penalties: |e| ≥ sign·e.
+
+        That holds for any sign within ±1. Where the net error is within a cut's width, the sign is its share of that.
+        """
         gross = np.abs(self.base)
         for error in self.errors:
             gross += np.abs(error)
@@ -79,7 +83,10 @@ class Gains:
         for first in range(0, len(points), _CUTS_A_BLOCK):
             block = slice(first, first + _CUTS_A_BLOCK)
             net = self.base + points[block] @ self.errors
-            prices = np.where(np.abs(net) > KINK * gross, np.sign(net), 0) * np.maximum(self.penalty, 0)
+            size = np.abs(net)
+            signs = np.where((size > KINK * gross) | (widths[block] > 0), np.sign(net), 0)
+            np.divide(net, widths[block], out=signs, where=size < widths[block])
+            prices = signs * np.maximum(self.penalty, 0)
             planes[block, 0], planes[block, 1:] = prices @ self.base, prices @ self.errors.T
         return planes
 
