@@ -17,7 +17,7 @@ from windpool.analysis.cells import cell_text
 from windpool.analysis.money import Money
 from windpool.collect.proofs import Proofs
 from windpool.collect.view import Row, SweepView, once_a_sweep
-from windpool_shared.arrays import Ints, as_floats
+from windpool_shared.arrays import Ints
 from windpool_shared.results import SOLVED
 from windpool_shared.schema import GIVEN, Column, P
 from windpool_shared.study import Study
@@ -35,11 +35,13 @@ class Scenarios:
     @cached_property
     def frame(self) -> pd.DataFrame:
         main = self.view.main
-        # Most numbers of a large sweep are the same in every row. Such a column is held as one value.
-        plain = [one for one in main.schema if f"{one.name}_mode" not in main.column_names]
-        numbers = [one.name for one in plain if one.type == pa.float64()]
+        # Most columns of a large sweep are the same in every row. Such a column is held in next to no memory.
+        plain = [name for name in main.column_names if f"{name}_mode" not in main.column_names]
+        kinds = (pa.float64(), pa.int64(), pa.string())
         constant = {
-            name: np.broadcast_to(as_floats(main[name][:1]), len(main)) for name in numbers if not varies(main, name)
+            name: _repeated(main[name])
+            for name in plain
+            if len(main) and main[name].type in kinds and not varies(main, name)
         }
         frame = main.drop_columns(list(constant)).to_pandas(split_blocks=True)
         columns = {name: constant[name] if name in constant else frame[name] for name in main.column_names}
@@ -116,6 +118,15 @@ class Scenarios:
 
 
 scenarios_of = once_a_sweep(Scenarios)
+
+
+def _repeated(column: pa.ChunkedArray) -> Any:
+    """Return a column of one value as pandas would have it, but with all its rows sharing their memory."""
+    if column.type != pa.string():
+        return np.broadcast_to(column[:1].to_numpy(), len(column))
+    # pandas keeps texts as Arrow's large ones, and takes those without a copy.
+    longest = max(column.chunks, key=len).cast(pa.large_string())
+    return pa.table({"": pa.chunked_array([longest[: len(chunk)] for chunk in column.chunks])}).to_pandas()[""]
 
 
 def setting_columns(study: Study[Any], *apart_from: str) -> tuple[Column, ...]:

@@ -210,9 +210,14 @@ class AttemptsSoFar:
         stored = StoredAttempts.gather(partition, partition.batches(), read, _RANKING)
         if new := {key: self._rankings[key] for key in stored.keys if key not in self._positions}:
             self._ids = listed.ids if self._ids is None else self._ids
-            positions = _positions_in(self._ids, pa.concat_tables(one.select(["scenario"]) for one in new.values()))
-            ends = np.cumsum([len(one) for one in new.values()])
-            self._positions.update(zip(new, np.split(positions, ends[:-1]), strict=True))
+            # In one piece, they let go of the memory of the many threads that read them.
+            joined = pa.concat_tables([_RANKING.empty_table(), *new.values()], promote_options="default")
+            joined, first = joined.combine_chunks(), 0
+            positions = _positions_in(self._ids, joined)
+            for key, rows in new.items():
+                self._rankings[key] = joined.slice(first, len(rows))
+                self._positions[key] = positions[first : first + len(rows)]
+                first += len(rows)
         return stored.best_at(np.concatenate([np.empty(0, np.int64), *(self._positions[key] for key in stored.keys)]))
 
     def sources(self, attempts: Attempts) -> NDArray[np.int32]:

@@ -1,5 +1,6 @@
 """A sweep as the collector, the report and `verify` see it."""
 
+import gc
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property
@@ -28,6 +29,7 @@ Made = TypeVar("Made")
 
 ANALYSIS_REVISION = 3
 """Raised when a change alters the values of a derived table, so that those of earlier releases are made again."""
+_MANY_SCENARIOS = 100_000
 
 
 class SweepView:
@@ -58,6 +60,10 @@ class SweepView:
     @cached_property
     def answered(self) -> pa.Table:
         """The whole main table."""
+        if self.record.scenarios >= _MANY_SCENARIOS:
+            # A view and what it has made refer to each other, so the collector's may still hold its copy.
+            gc.collect()
+            pa.default_memory_pool().release_unused()
         return self.table(self.study.name)
 
     @cached_property
