@@ -134,13 +134,13 @@ def test_a_notice_keeps_its_code_on_its_way_from_the_inspecting_process():
 
 @pytest.mark.slow
 def test_the_command_exits_2_with_every_fault(command):
-    model_file("print('loading')\ndef model(case, x: float = 1.0, n: Literal[1, 5] = 1): ...")
+    model_file("print('a print of the file')\ndef model(case, x: float = 1.0, n: Literal[1, 5] = 1): ...")
     Path("m.toml").write_text('study = "model.py:model"\n[params]\nx = "a"\ny = 1\n[grid]\nn = {from=1, to=5, steps=3}')
     assert "'Literal' is not defined (in model.py, line 2)" in command("run", "m.toml", code=2).stderr
     Path("model.py").write_text("from typing import Literal\n" + Path("model.py").read_text())
     done = command("run", "m.toml", code=2)
     assert all(place in done.stderr for place in ("[params] x", "[params] y", "[grid] n: 3.0"))
-    assert "loading" not in done.stdout + done.stderr
+    assert "a print of the file" not in done.stdout + done.stderr
     assert "no.py" in command("worker", "--broker", "x", "--model", "no.py", code=2).stderr
 
 
