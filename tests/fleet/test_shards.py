@@ -1,5 +1,6 @@
 """A sweep in shards, in a folder and in a bucket: each scenario is solved once, and one shard collects."""
 
+import dataclasses
 import os
 import subprocess
 import sys
@@ -32,6 +33,7 @@ from windpool.sweeps.shards import ShardRun, shard_notices
 from windpool_shared.messages import Message
 from windpool_shared.orders import Receipt
 from windpool_shared.store.objects import write
+from windpool_shared.studies import portfolio
 from windpool_worker.runtime.task import Worker
 
 STUDY = frame_study(name="coast", grid={"gamma": [0.1, 0.3, 0.5, 0.7, 0.9, 1.0]})
@@ -87,6 +89,32 @@ def test_the_pools_are_not_all_left_to_the_first_shard():
     is_pool = np.array(['"pool":"all"' in text for text in checked.scenarios.column("parameters").to_pylist()])
     assert is_pool.tolist() == [True] * 3 + [False] * 4
     assert sorted(shard_numbers(checked, 3)[is_pool]) == [1, 2, 3]
+
+
+def test_a_sample_of_a_model_file_is_split_into_neighbours():
+    Path("plant.lp").write_text("Minimize\n obj: x\nSubject To\n need: x >= 1\nEnd\n")
+    sample = {"method": "lhs", "n": 12, "need": {"from": 0, "to": 12}}
+    study = {"study": "plant.lp", "vary": {"need": {"rhs": "need"}}, "sample": sample}
+    assert solved(study, "3/3", "1/3", "2/3") == [4, 4, 4]
+    rows = windpool.open_sweep("plant")["plant"]
+    assert rows["objective"].tolist() == pytest.approx(rows["need"].tolist())
+    numbers = shard_numbers(check_study(read_study(study)), 3)[rows["need"].argsort()]
+    assert np.count_nonzero(np.diff(numbers)) <= 3
+
+
+def test_a_shard_precomputes_only_its_own_set_ups(monkeypatch):
+    made = []
+    study = dataclasses.replace(portfolio.STUDY, precompute=lambda setup, _: made.append(setup.resolution))
+    monkeypatch.setattr(portfolio, "STUDY", study)
+    solved(frame_study(grid={"resolution": ["1h", "2h"], "gamma": [0.5, 0.9]}), "2/2")
+    assert made == ["2h"]
+
+
+def test_the_collector_learns_what_failed_in_another_forced_shard():
+    run_here(OTHER)
+    with mock.patch("windpool_worker.studies.portfolio.solve", side_effect=ValueError):
+        solved(OTHER, "1/2", force=True)
+    assert run_here(OTHER, shard="2/2", force=True)._outcome.hidden_failures.total() == 2
 
 
 def test_shards_in_any_order_make_the_tables_of_a_plain_run(place):
@@ -210,7 +238,7 @@ def test_a_running_shard_is_not_doubled_and_stops_when_it_is_replaced():
 def test_the_job_array_runs_a_users_model_whose_inputs_must_not_change():
     script = Path(__file__).parents[2] / "deploy/slurm-array.sbatch"
 
-    def task(number, code=0):
+    def task(number):
         variables = {
             "SLURM_ARRAY_TASK_ID": str(number),
             "SLURM_CPUS_PER_TASK": "1",
@@ -219,7 +247,7 @@ def test_the_job_array_runs_a_users_model_whose_inputs_must_not_change():
         }
         words = ["bash", script, file, "2", "--no-report"]
         done = subprocess.run(words, capture_output=True, text=True, env=os.environ | variables, timeout=100)
-        assert done.returncode == code, done.stderr
+        assert done.returncode == 0, done.stderr
         return done
 
     reading = "    if size == 1: price = int(open('fuel.txt').read())\n    factor ="
@@ -228,7 +256,8 @@ def test_the_job_array_runs_a_users_model_whose_inputs_must_not_change():
     file = plant_file(sizes=4)
     assert "awaits shard 2 of 2" in task(1).stderr
     Path("fuel.txt").write_text("8")
-    assert "its model's inputs" in task(2, code=2).stderr
+    with refused("name-held"):
+        windpool.run(file, shard="2/2")
     Path("fuel.txt").write_text("7")
     assert "value" in task(2).stdout
     assert (values(), set(attempt_counts("plant").values())) == ([70, 20, 30, 40], {1})
