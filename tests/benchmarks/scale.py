@@ -57,11 +57,18 @@ def command_times(scenarios, sample):
     }
 
 
+def seconds_to_tables(store):
+    """Return the time from the last batch of a local run to its published record, which is written after the tables."""
+    last_answer = max(path.stat().st_mtime for path in Path(store, "batches").rglob("*.parquet"))
+    return Path(store, "sweeps/large.json").stat().st_mtime - last_answer
+
+
 def commands(verdicts, options):
     count = options.scenarios or 300_000
     tenth, whole = (command_times(scenarios, options.sample) for scenarios in (count // 10, count))
     for label, seconds in whole.items():
         verdicts.at_most(f"{label}: {count:,} scenarios ({seconds:.2f} s) over a tenth", seconds / tenth[label], 12)
+    verdicts.note(f"run: from the last answer to the tables, {seconds_to_tables(f'store-{count}'):.1f} s")
 
 
 def peak_megabytes(process):
@@ -70,7 +77,11 @@ def peak_megabytes(process):
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def watched(launcher, workers, broker):
+def has_batches_left(broker):
+    return any(not task.endswith(":audit") for task in broker.redis.srandmember("windpool:backlog", 2))
+
+
+def watched(launcher, workers, broker, store):
     """Until the launcher ends: the peak memory of it and of the collector, and when each phase began."""
     peaks, moments, started = {"launcher": 0, "collector": 0}, {}, time.monotonic()
     while launcher.poll() is None:
@@ -78,9 +89,12 @@ def watched(launcher, workers, broker):
             peaks["launcher"] = max(peaks["launcher"], peak_megabytes(launcher))
             if "solving" not in moments and broker.redis.exists("windpool:backlog"):
                 moments["solving"] = time.monotonic() - started
+            if "solving" in moments and "collecting" not in moments and not has_batches_left(broker):
+                moments["collecting"] = time.monotonic() - started
+            if "collecting" in moments and "tables" not in moments and "sweeps/large.json" in store.keys("sweeps"):
+                moments["tables"] = time.monotonic() - started
             for child in (child for worker in workers for child in psutil.Process(worker.pid).children()):
                 if child.cmdline()[-1].endswith("dispatch.audit"):
-                    moments.setdefault("collecting", time.monotonic() - started)
                     peaks["collector"] = max(peaks["collector"], peak_megabytes(child))
         time.sleep(0.2)
     return peaks, moments | {"end": time.monotonic() - started}
@@ -97,13 +111,12 @@ def million(verdicts, options):
             commands = broker.redis.info("stats")["total_commands_processed"]
             return [cpu_seconds(cluster.valkey.process), cpu_seconds(cluster.seaweed.process), commands]
 
-        before = usage()
+        before, store = usage(), open_store(os.environ["WINDPOOL_STORE"], create=True)
         launcher = subprocess.Popen([sys.executable, "-m", "windpool", "run", "large.toml"], stdout=log, stderr=log)
-        peaks, moments = watched(launcher, workers, broker)
+        peaks, moments = watched(launcher, workers, broker, store)
         broker_cpu, store_cpu, commands = (after - first for after, first in zip(usage(), before, strict=True))
         if launcher.returncode or windpool.open_sweep("large").status()["optimal"] != count:
             sys.exit(f"The sweep did not end with every scenario optimal:\n{Path('log').read_text()}")
-        store = open_store(os.environ["WINDPOOL_STORE"])
         keys = store.keys("batches")
         stored = sum(len(store.read(key)) for key in keys)
         if options.keep_report:
@@ -116,6 +129,9 @@ def million(verdicts, options):
     solving = moments["collecting"] - launching
     verdicts.note(
         f"{count:,} scenarios: launching {launching:.1f} s, solving {solving:.0f} s, collecting {collecting:.0f} s"
+    )
+    verdicts.note(
+        f"of collecting, from the last answer to the tables: {moments['tables'] - moments['collecting']:.1f} s"
     )
     verdicts.note(
         f"a batch, of {len(keys):,}: {len(workers) * solving / len(keys):.2f} s of a core, "
