@@ -1,5 +1,6 @@
 """The solvers of one process, and when HiGHS stands in for Gurobi."""
 
+import sys
 import time
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
@@ -66,7 +67,14 @@ class Engines:
 
     def licence_fault(self, error: BaseException) -> LicenceError | None:
         """Return the licence fault behind an error, or None. With a licence server, any call of Gurobi can fail so."""
-        return self._gurobi.licence_fault(error) if self._gurobi else None
+        if self._gurobi:
+            return self._gurobi.licence_fault(error)
+        if not sys.modules.get("gurobipy"):
+            return None
+        # A user's function may start Gurobi itself, as `gurobipy.Model()` does.
+        from windpool_worker.solvers.gurobi_environment import refused_start
+
+        return refused_start(error)
 
     def review(self) -> None:
         """Give back a seat that is idle or broken, and forget an old refusal. No model may be in use meanwhile."""

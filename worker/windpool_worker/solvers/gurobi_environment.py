@@ -83,6 +83,13 @@ def raise_if_of_licence(error: gurobipy.GurobiError) -> None:
         raise fault from None
 
 
+def refused_start(error: BaseException) -> LicenceError | None:
+    """Return the fault behind an error if it says that Gurobi has no licence to start on, and else None."""
+    if isinstance(error, gurobipy.GurobiError) and error.errno == GRB.Error.NO_LICENSE:
+        return LicenceError(_why_it_cannot_start(error.errno))
+    return None
+
+
 def failed_solve(error: gurobipy.GurobiError) -> Solution:
     """Return the solution that stands for an error of Gurobi's. Raise instead if it is the licence's fault."""
     raise_if_of_licence(error)
