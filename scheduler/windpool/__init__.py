@@ -6,7 +6,11 @@ The names in `__all__` are the whole Python interface.
 from windpool.present.images.mapping import Figures
 from windpool.study_file.init import init
 from windpool.sweeps.bid import bid
+from windpool.sweeps.copying import copy
 from windpool.sweeps.debug import Diagnosis, debug
+from windpool.sweeps.deleting import delete
+from windpool.sweeps.diff import Difference, diff
+from windpool.sweeps.freeing import Freed, gc
 from windpool.sweeps.plan import Plan, plan
 from windpool.sweeps.query import query
 from windpool.sweeps.run import demo, run
@@ -16,14 +20,20 @@ from windpool_shared.errors import InputError, RunError
 
 __all__ = [
     "Diagnosis",
+    "Difference",
     "Figures",
+    "Freed",
     "InputError",
     "Plan",
     "RunError",
     "Sweep",
     "bid",
+    "copy",
     "debug",
+    "delete",
     "demo",
+    "diff",
+    "gc",
     "init",
     "open_sweep",
     "plan",

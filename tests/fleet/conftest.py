@@ -18,7 +18,7 @@ from windpool.own import lookup
 from windpool_shared.fleet.broker import Broker
 from windpool_shared.store import open_store
 
-GUESTS = {"viewer": ["Read", "List"], "launcher": [], "worker": [], "reader": []}
+GUESTS = {"viewer": ["Read", "List"], "launcher": [], "worker": [], "reader": [], "keeper": []}
 
 
 @pytest.fixture(scope="session")

@@ -1,4 +1,4 @@
-"""The bucket policy, as SeaweedFS enforces it on three users who have no rights of their own."""
+"""The bucket policy, as SeaweedFS enforces it on four users who have no rights of their own."""
 
 import json
 import os
@@ -9,6 +9,7 @@ import pytest
 
 import windpool
 from tests.fleet.watching import STUDY, assert_equals_local
+from tests.messages import refused
 from windpool.cluster.programs import store_program, store_version
 from windpool_shared.errors import DeniedError
 from windpool_shared.store import open_store
@@ -62,6 +63,24 @@ def test_the_policy_allows_each_role_its_work_and_no_more(cluster, worker, monke
             become("worker").delete("sweeps/coast.json")
         become("reader")
         assert len(windpool.query("from portfolio where sweep = 'coast'")) == 48
+
+        write(become("worker"), f"files/{'0' * 64}", b"saved")
+        for role in ("launcher", "worker", "reader"):
+            become(role)
+            with refused("store-denied"):
+                windpool.delete("coast")
+            with refused("store-denied"):
+                windpool.gc()
+        assert windpool.gc(dry_run=True).bytes == 0
+        assert windpool.copy("coast", "mine").status()["optimal"] == 48
+        keeper = become("keeper")
+        with pytest.raises(DeniedError):
+            write(keeper, "batches/x", b"")
+        windpool.delete("coast")
+        assert windpool.gc().bytes > 0
+        assert keeper.keys("batches") == keeper.keys("data") == keeper.keys("sweeps") == []
+        become("launcher")
+        assert_equals_local(windpool.copy("coast", os.environ["WINDPOOL_STORE"], store="mine"), local)
     finally:
         owner.delete_bucket_policy(Bucket="windpool")
         owner.close()

@@ -11,7 +11,7 @@ import inspect
 import math
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import ModuleType, NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -195,6 +195,13 @@ def _missing_function(module: ModuleType, name: str, origin: str) -> InputError:
     return refusal("no-such-function", f"{lack} {hint}", function=name, nearest=close)
 
 
+def function_revision(text: str, name: str, parameters: Iterable[OwnParameter]) -> int:
+    """Return the hash of a function's file, its name and its parameters."""
+    signature = (one.model_dump_json(exclude_defaults=True) for one in parameters)
+    hashed = "\n".join([_GENERATION, text, name, *signature])
+    return int(hashlib.sha256(hashed.encode()).hexdigest()[:_REVISION_DIGITS], 16)
+
+
 def _describe_function(
     module: ModuleType, name: str, source: ModelSource, origin: str
 ) -> tuple[ModelDescription, list[Message]]:
@@ -205,12 +212,10 @@ def _describe_function(
     function = getattr(module, name)
     line = inspect.unwrap(function).__code__.co_firstlineno
     parameters, notices = parameters_of(function, f"{origin}, line {line}")
-    signature = (one.model_dump_json(exclude_defaults=True) for one in parameters)
-    hashed = "\n".join([_GENERATION, source.text, name, *signature])
     description = ModelDescription(
         function=name,
         origin=origin,
-        revision=int(hashlib.sha256(hashed.encode()).hexdigest()[:_REVISION_DIGITS], 16),
+        revision=function_revision(source.text, name, parameters),
         summary=" ".join((inspect.getdoc(function) or "").partition("\n\n")[0].split()),
         parameters=tuple(parameters),
     )

@@ -4,7 +4,7 @@ import logging
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import cast
@@ -23,6 +23,7 @@ from windpool.settings import PathLike, store_location
 from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals, read_current
 from windpool.sweeps.files import fetch_files, listed_files
 from windpool.sweeps.finding import finding_html
+from windpool.sweeps.pins import Pin, pinned
 from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool_shared.errors import DeniedError, RunError, refusal
 from windpool_shared.messages import Message
@@ -139,7 +140,8 @@ class Sweep:
                 return ranking_notices(view)
 
         try:
-            notices = until_whole(collect_once)
+            with nullcontext() if output else pinned(self._store, Pin(sweep=self.name)):
+                notices = until_whole(collect_once)
         except DeniedError as error:
             raise refusal(
                 "store-denied", f"{error} To only read the store, collect into a folder with --output.", action="write"
@@ -162,7 +164,7 @@ class Sweep:
             Where the report is.
         """
         if output is None:
-            with suppress(DeniedError):
+            with suppress(DeniedError), pinned(self._store, Pin(sweep=self.name)):
                 return until_whole(self._report_in_store)
         path = Path(output or f"{path_name(self.name)}.html")
         hint = "For a PDF, print the report from a browser. For its figures as files, use windpool figures."

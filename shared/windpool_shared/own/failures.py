@@ -62,7 +62,7 @@ def _short_name(file: str, source: ModelSource) -> str:
 
 def without_secrets(text: str) -> str:
     """Return a text with secrets masked. A user's code may raise or print anything, and that is stored."""
-    for secret in sorted(_secrets_in_environment(), key=len, reverse=True):
+    for secret in sorted(secrets_in_environment(), key=len, reverse=True):
         if len(secret) >= _SHORTEST_SECRET:
             text = text.replace(secret, "***")
     for pattern in (_PASSWORD_IN_ADDRESS, _STATED_SECRET, _LICENCE_HOLDER):
@@ -70,7 +70,8 @@ def without_secrets(text: str) -> str:
     return text
 
 
-def _secrets_in_environment() -> Iterator[str]:
+def secrets_in_environment() -> Iterator[str]:
+    """Yield the values of the variables that are named like secrets, and the passwords in addresses."""
     for name, value in os.environ.items():
         if _SECRET_NAMES.search(name):
             # Line by line, since a key of several lines may be printed as a Python text, or only in part.

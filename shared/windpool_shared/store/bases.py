@@ -23,7 +23,7 @@ _READERS = 16
 
 
 def put_basis(store: Objects, folder: str, basis: Basis) -> None:
-    write(store, _key(folder, basis.digest()), basis.model_dump_json().encode())
+    write(store, basis_key(folder, basis.digest()), basis.model_dump_json().encode())
 
 
 def batch_folder(basis: str) -> str:
@@ -131,10 +131,10 @@ def _in_order(found: dict[str, Basis | None]) -> Iterator[tuple[str, Basis]]:
 def _get(store: Objects, folder: str, digest: str) -> Basis | None:
     """Return a stored basis, or None if it is missing or damaged."""
     with suppress(FileNotFoundError):
-        if content := read_by_hash(store, _key(folder, digest)):
+        if content := read_by_hash(store, basis_key(folder, digest)):
             return Basis.model_validate_json(content)
     return None
 
 
-def _key(folder: str, digest: str) -> str:
+def basis_key(folder: str, digest: str) -> str:
     return f"{folder}/bases/{digest}.json"

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import RunError
 from windpool_shared.own.inputs import Basis, Inputs
-from windpool_shared.store.bases import Bases, basis_of, batch_folder, put_basis
+from windpool_shared.store.bases import Bases, basis_key, basis_of, batch_folder, put_basis
 from windpool_shared.store.objects import Objects, read_by_hash, write
 
 
@@ -39,6 +39,9 @@ class Partition:
 
     def bases(self, keys: Sequence[str]) -> Bases:
         return Bases(self.store, self._folder(""), keys)
+
+    def basis_key(self, digest: str) -> str:
+        return basis_key(self._folder(""), digest)
 
     def put_basis(self, basis: Basis) -> None:
         put_basis(self.store, self._folder(""), basis)

@@ -122,15 +122,19 @@ def end_job(
     """Record how a job has ended, and drop it. This does nothing to a job that has ended already."""
     if job in open_jobs(store).get(sweep, []):
         ending = Ending(job=job, state=state, message=message, time=time.time())
-        write(store, f"jobs/ended/{path_name(sweep)}.json", ending.model_dump_json().encode())
+        write(store, ending_key(sweep), ending.model_dump_json().encode())
         drop_jobs(store, sweep, [job])
 
 
 def last_ending(store: Objects, sweep: str) -> Ending | None:
     try:
-        return Ending.model_validate_json(store.read(f"jobs/ended/{path_name(sweep)}.json"))
+        return Ending.model_validate_json(store.read(ending_key(sweep)))
     except (FileNotFoundError, ValidationError):
         return None
+
+
+def ending_key(sweep: str) -> str:
+    return f"jobs/ended/{path_name(sweep)}.json"
 
 
 def _key(sweep: str, job: str) -> str:
