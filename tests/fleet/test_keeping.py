@@ -246,7 +246,8 @@ def test_a_copy_with_code_holds_the_checked_inputs_and_no_secret(tmp_path, monke
     windpool.run("model/plant.toml", jobs=1, report=False)
     loaded.unlink()
 
-    assert windpool.copy("plant", paper := tmp_path / "paper", code=True).verify() == []
+    paper = tmp_path / "paper"
+    assert windpool.copy("plant", paper, code=True).verify() == []
     contents = json.loads((paper / "code/plant/windpool-code.json").read_text())
     assert sorted(contents["files"]) == [
         "model/costs.py",
@@ -300,6 +301,8 @@ def test_the_code_of_a_built_in_study_is_its_study_file_and_data():
         ('f"postgresql://me:{password}@db"', True, False),
         ("time,tokens\n2024-01-01 00:00,1234567", False, False),
     ],
+    # A test's name is in the environment, where an address in it would count as a secret.
+    ids=range(7),
 )
 def test_a_stated_secret_is_told_from_the_name_of_one(text, is_python, is_secret):
     assert has_secret(text.encode(), is_python) == is_secret

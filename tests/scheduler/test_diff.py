@@ -21,12 +21,12 @@ def rows(frame):
 def test_results_are_compared_across_data_and_equal_a_plain_join():
     actual, forecast, sites = frames()
     a = run_here(frame_study((actual, forecast, sites), name="a", grid={"gamma": [0.5, 0.6, 0.7]}))
-    actual = actual.copy()
+    actual, halved = actual.copy(), (actual.iloc[:30, 1] > 0).sum()
     actual.iloc[:30, 1] /= 2
     b = run_here(frame_study((actual, forecast, sites), name="b", grid={"gamma": [0.9, 0.7, 0.6]}))
     found = windpool.diff("a", "b")
     assert rows(found.settings) == {"gamma": ("0.5, 0.6 and 0.7", "0.6, 0.7 and 0.9")}
-    assert [what.partition(",")[0] for what in rows(found.data)] == ["data set", "30 values of actual"]
+    assert [what.partition(",")[0] for what in rows(found.data)] == ["data set", f"{halved} values of actual"]
     assert found.code.empty
     assert (found.scenarios["gamma"].tolist(), found.only_a, found.only_b) == ([0.6, 0.7], 1, 1)
 

@@ -22,7 +22,7 @@ GAMMAS = {"a": [0.5, 0.6], "b": [0.6, 0.7], "c": [0.5]}
 
 def study(name):
     data = {"source": "synthetic", "count": 2, "years": 1, "seed": int(name == "c")}
-    periods = {"train": ["2020-01-01", "2020-01-03"], "test": ["2020-01-04", "2020-01-05"]}
+    periods = {"train": ["2021-01-01", "2021-01-03"], "test": ["2021-01-04", "2021-01-05"]}
     return {"study": "portfolio", "name": name, "data": data, "params": periods, "grid": {"gamma": GAMMAS[name]}}
 
 

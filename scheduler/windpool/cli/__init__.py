@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 import windpool
+from windpool.cli import keeping
 from windpool.cli.debugging import debug_command, print_diagnosis
 from windpool.cli.figures import list_figures, write_figures
 from windpool.cli.options import (
@@ -412,6 +413,10 @@ def files(
 def verify(sweep: SweepArgument, store: StoreOption = DEFAULT_STORE) -> None:
     """Recheck a sweep against its stored data, with no solver."""
     raise typer.Exit(print_verdict(store, sweep))
+
+
+for _command in (keeping.diff, keeping.delete, keeping.gc, keeping.copy):
+    app.command()(_command)
 
 
 @app.command()

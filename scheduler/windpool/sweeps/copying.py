@@ -92,7 +92,7 @@ def copy(
     Raises
     ------
     InputError
-        If the sweep is unfinished, its name is taken there, or a file has changed since the run. Nothing is copied then.
+        If the sweep is unfinished, its name is taken there, or a file has changed since the run. Nothing is copied.
 
     Examples
     --------

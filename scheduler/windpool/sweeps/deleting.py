@@ -57,7 +57,7 @@ def delete(name: str, *, store: PathLike | None = None) -> list[str]:
 
 
 def check_deletion(store: Objects, name: str) -> list[Message]:
-    """Return what to know before deleting a sweep. Raises InputError if there is none of this name, or it is running."""
+    """Return what to know before deleting a sweep. Raises InputError if there is no such sweep, or it is running."""
     refuse_if_running(store, name)
     # A delete that was killed may have left tables and no record.
     leftovers = (unquote(found["name"]) for found in map(_VERSION_TABLE.fullmatch, store.keys("sweeps")) if found)

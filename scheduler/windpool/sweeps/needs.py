@@ -125,7 +125,7 @@ def _add_sweep(needs: Needs, store: Objects, name: str) -> None:
 
 def _kept_versions(store: Objects, name: str, versions: list[str]) -> list[str]:
     """Return the current version, and before it the one that it has replaced, if that was within the last day."""
-    if len(versions) < 2:  # noqa: PLR2004
+    if len(versions) < 2:
         return versions
     current = store.entries(versions_folder(name)).get(record_key(name, versions[-1]))
     return versions[-1:] if current and time.time() - current.modified > DAY else versions[-2:]
