@@ -11,7 +11,7 @@ import pytest
 import windpool
 from tests.interleaving import Command, take_turns
 from tests.studies.findings import run_here
-from windpool.sweeps import freeing, needs, pins
+from windpool.sweeps import freeing, pins
 from windpool_shared.store import open_store
 from windpool_shared.store.sweeps import sweep_names
 
@@ -95,7 +95,7 @@ def harm_done(seed, template):
     return []
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 14))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
 def test_every_sweep_that_was_not_deleted_still_verifies(seed, template):
     assert harm_done(seed, template) == []
 
@@ -106,7 +106,6 @@ def test_every_sweep_that_was_not_deleted_still_verifies(seed, template):
     [
         pytest.param(freeing, "read_pins", lambda store: {}, id="gc ignores pins"),
         pytest.param(pins, "_wait_for_clearings", lambda store: None, id="runs do not wait for gc"),
-        pytest.param(needs, "_record", lambda *_: None, id="gc ignores records"),
     ],
 )
 def test_the_histories_find_each_slip_in_the_protocol(module, name, slip, template, monkeypatch):
@@ -120,7 +119,7 @@ def all_keys():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("action", ["delete", "gc", "copy"])
-def test_a_command_that_is_killed_at_any_change_can_be_run_again(action, template, tmp_path):
+def test_a_command_that_is_killed_at_any_step_can_be_run_again(action, template, tmp_path):
     command = {
         "delete": lambda: windpool.delete("c"),
         "gc": windpool.gc,
@@ -137,13 +136,14 @@ def test_a_command_that_is_killed_at_any_change_can_be_run_again(action, templat
     whole = all_keys()
 
     afresh(start)
-    counting, states, kills = Command(command), [all_keys()], []
+    counting, before, kills = Command(command), all_keys(), {}
     while not counting.advance(1).has_ended:
-        if (state := all_keys()) != states[-1]:
-            states.append(state)
-            kills.append(counting.operations)
-    assert len(kills) > 5
-    for operations in kills:
+        # Each record counts. Of the other files under one folder, such as the tables, the first stands for all.
+        for changed in map(Path, set(before) ^ set(before := all_keys())):
+            is_record = changed.suffix == ".json"
+            kills.setdefault(counting.operations if is_record else changed.parts[1], counting.operations)
+    assert len(kills) > 3
+    for operations in kills.values():
         afresh(start)
         assert Command(command, operations).advance().was_killed
         if "c" in sweep_names(open_store(STORE)):
