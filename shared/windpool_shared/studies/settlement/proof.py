@@ -36,7 +36,7 @@ class Tree:
         """Return the tree of this name in a stored proof, or None if it has none."""
         if proof.get(f"{name}_branches") is None:
             return None
-        stored = {f"{name}_widths": None, **proof}
+        stored: dict[str, Any] = {f"{name}_widths": None, **proof}
         return cls(*(stored[f"{name}_{field.name}"] for field in fields(cls)))
 
 
