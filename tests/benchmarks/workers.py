@@ -39,6 +39,13 @@ FEW_WORKERS = 2
 """For scenarios that do next to nothing: one a core."""
 DASK_BATCHES = (1_000, 10_000)
 """Dask is tried with so many of the empty scenarios in a task, and its best time counts."""
+DASK_SETTINGS = {
+    "distributed.worker.multiprocessing-method": "forkserver",
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+"""Without most of Dask's watching of itself, which 32 workers on two cores would pay for."""
 PROJECTED_WORKERS = 1_000
 BYTES_A_WORKER = 330e6
 POLL_SECONDS = 0.05
@@ -77,7 +84,7 @@ def on_dask(workers, sleeping, empty):
     import dask
     from distributed import Client, LocalCluster
 
-    dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"})
+    dask.config.set(DASK_SETTINGS)
     quiet = {
         "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
@@ -114,7 +121,8 @@ def windpool_sweep(cluster, broker, name, count, pause):
         }
 
     def has_batches():
-        return not (broker.redis.srandmember(BACKLOG) or AUDIT).endswith(AUDIT)
+        # A large job's audit is in the backlog from the start.
+        return any(not task.endswith(AUDIT) for task in broker.redis.srandmember(BACKLOG, 2))
 
     study = {"study": "model.py:model", "name": name, "params": {"pause": pause}}
     study["grid"] = {"x": {"from": 0, "to": 1, "steps": count}}
