@@ -23,7 +23,6 @@ from windpool.collect.assemble import AnswerWriter, answer_schemas, give_back_me
 from windpool.collect.attempts import Attempts, AttemptsSoFar
 from windpool.collect.own_results import result_keys
 from windpool.collect.view import SweepView
-from windpool.outputs import outputs_of
 from windpool.progress import stage
 from windpool_shared.own.returned import RETURNED
 from windpool_shared.store import Objects
@@ -75,8 +74,6 @@ class EarlyTables:
     def advance(self, record: SweepRecord) -> None:
         """Write the rows up to the first scenario that this run has yet to answer."""
         view = self._head.view if self._head else SweepView(Snapshot(self._store), record)
-        # This imports the code of the derived tables, for which there is time now.
-        outputs_of(view.study)
         attempts = self._so_far.best(record.partition(view.store), view.scenarios, recheck=False)
         is_ready = attempts.attempted_in(self._is_new, record.scenarios)
         if not self._forced:

@@ -13,6 +13,7 @@ from functools import partial
 from windpool.collect.attempts import best_attempts
 from windpool.collect.early import EarlyTables
 from windpool.collector import draft_of_run
+from windpool.outputs import find_outputs
 from windpool.report import write_report
 from windpool_shared.errors import MACHINE_FAULTS
 from windpool_shared.orders import AuditOrder, Receipt, Ticket
@@ -64,6 +65,9 @@ def _start_early(ticket: Ticket) -> EarlyTables | None:
     with suppress(*MACHINE_FAULTS):
         store = open_store(ticket.store)
         if job := get_job(store, ticket.sweep, ticket.job):
+            if job.record.own is None:
+                # This imports the code of the derived tables, for which there is time now.
+                find_outputs(job.record.study)
             early = EarlyTables(store, partial(_is_of_job, ticket), job.forced)
             early.start(job.record)
             return early

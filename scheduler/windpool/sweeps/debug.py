@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 
 from windpool import settings
 from windpool.collect.answers import detail_rows
-from windpool.collect.own_results import ResultLayout
+from windpool.collect.own_results import ResultLayout, result_keys
 from windpool.dispatch.workers import debug_in_child
 from windpool.output_files import ending, replacing
 from windpool.settings import PathLike
@@ -232,7 +232,7 @@ def _diagnosis(
     study: Study[Any], stored: pa.Table, parameters: dict[str, Any], conflict: Conflict | None, written: dict[Path, str]
 ) -> Diagnosis:
     if study.is_function:
-        layout = ResultLayout(study, [(np.arange(1), stored)])
+        layout = ResultLayout(study, result_keys([(np.arange(1), stored)]))
         study, stored = layout.study, layout.spread(stored)
     results = {one.name: value for one in study.metrics if (value := stored[one.name][0].as_py()) is not None}
     tables = {name: rows.to_pandas() for name in study.details if len(rows := detail_rows(stored, name)[0])}

@@ -23,6 +23,7 @@ from windpool.collect.tally import CAUSE, count_statuses
 from windpool.collector import draft_of_run
 from windpool.dispatch.local import Stretch, solve_here
 from windpool.dispatch.splitting import Shard, parse_shard
+from windpool.outputs import outputs_of
 from windpool.own.notebook import is_from_notebook
 from windpool.report import write_report
 from windpool.settings import PathLike
@@ -278,6 +279,8 @@ def _solve_here(
         registering = lister.submit(_take_name, store, hold, checked, stored, options.force)
         if is_worth_collecting_early(checked.listing.count):
             lister.submit(lambda: early.start(registering.result().record))
+            # This imports the code of the derived tables, for which there is time now.
+            lister.submit(outputs_of, checked.study)
         try:
             stretches = _stretches(store, checked, stored, registering, options.force)
             solve_here(order, checked, stretches, options.jobs, tell, keep_name, options.threads)
