@@ -117,7 +117,7 @@ def rehearse():
     output("scancel", f"{job}_1")
     wait_for_tasks()
     print(status := output("windpool", "status", "plant"))
-    assert "--array=1." in status
+    assert "--array=1" in status.split()
     job = submit("1", "plant.toml", "4")
     wait_for_tasks()
     assert endings(job) == {"JobState=COMPLETED": 1}

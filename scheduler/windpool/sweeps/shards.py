@@ -233,8 +233,8 @@ def shard_notices(store: Objects, name: str) -> list[Message]:
 
 def _missing(numbers: list[int], total: int) -> Message:
     text = (
-        f"Missing: {_shards(numbers)} of {total}. Run any that is not queued, as with --shard {numbers[0]}/{total}, "
-        f"or in SLURM with --array={_ranges(numbers)}."
+        f"Missing: {_shards(numbers)} of {total}. Run any that is not queued, with --shard {numbers[0]}/{total}, "
+        f"or in SLURM with --array={_ranges(numbers)}"
     )
     return Message("shards-missing", text, shards=numbers, count=total)
 
