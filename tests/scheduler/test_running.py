@@ -75,9 +75,9 @@ def test_every_status_is_a_row_and_a_rerun_retries_only_the_unsettled(in_workers
         before_each_solve("1 / (parameters.gamma - 0.2)")
         + "from windpool_worker.studies.portfolio import aggregation\n"
         + "start = aggregation.warm_start\n"
-        + "def slow(problem, out_of_time):\n"
+        + "def slow(problem, out_of_time, *near):\n"
         + "    while problem.alpha == 0.3 and not out_of_time(): time.sleep(0.01)\n"
-        + "    return start(problem, out_of_time)\n"
+        + "    return start(problem, out_of_time, *near)\n"
         + "aggregation.warm_start = slow"
     )
     cases[-1]["time_limit"] = 0.5
