@@ -109,7 +109,7 @@ def pair_scenarios(a: Side, b: Side, ignored: Collection[str]) -> Pairs:
         if len(distinct) == 1:
             continue
         own = [np.flatnonzero(np.bincount(part, minlength=len(distinct))) for part in (codes[:count], codes[count:])]
-        if not np.array_equal(*own):
+        if not np.array_equal(own[0], own[1]):
             differing[name] = Values(*([distinct[code] for code in part.tolist()] for part in own))
         if name not in ignored and name not in a.study.not_in_ids:
             keys = pd.factorize(keys * len(distinct) + codes)[0]
