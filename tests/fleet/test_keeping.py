@@ -17,8 +17,8 @@ from tests.fleets import fleet, frame_study, study_file
 from tests.messages import codes, has, refused
 from tests.scheduler.tampering import SEVEN
 from tests.studies.findings import run_here
+from windpool.collect.pins import Pin, pinned
 from windpool.sweeps import freeing, needs
-from windpool.sweeps.pins import Pin, pinned
 from windpool.sweeps.secrets_in_files import has_secret
 from windpool_shared.orders import Order
 from windpool_shared.store import open_store

@@ -26,8 +26,7 @@ from windpool.dispatch import local
 from windpool.dispatch.splitting import deal, shard_numbers
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
-from windpool.sweeps import run_here as local_steps
-from windpool.sweeps import run_shard
+from windpool.sweeps import run_locally, run_shard
 from windpool.sweeps.holds import Holder
 from windpool.sweeps.shard_records import Round
 from windpool.sweeps.shards import ShardRun, shard_notices
@@ -175,10 +174,10 @@ def test_a_killed_shard_is_resumed_at_once_on_another_machine_and_keeps_its_noti
 @pytest.mark.parametrize("step", ["draft_of_run", "write_report"])
 def test_a_killed_collector_is_run_again(step):
     solved(OTHER, "1/2", force=True)
-    with mock.patch.object(local_steps, step, side_effect=KilledError), pytest.raises(KilledError):
+    with mock.patch.object(run_locally, step, side_effect=KilledError), pytest.raises(KilledError):
         run_here(OTHER, shard="2/2", force=True, report=True)
     assert has(said(), "shards-uncollected") == (step == "draft_of_run")
-    with mock.patch.object(local_steps, "write_report") as write_report:
+    with mock.patch.object(run_locally, "write_report") as write_report:
         assert solved(OTHER, "2/2", force=True, report=True) == [0]
     assert (write_report.call_count, default_store().keys("jobs")) == (1, [])
 

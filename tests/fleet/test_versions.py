@@ -161,7 +161,7 @@ def test_a_batch_that_is_lost_during_a_run_leaves_the_tables(place):
             place.delete(key)
         return draft_of_run(*given)
 
-    with mock.patch("windpool.sweeps.run_here.draft_of_run", losing), pytest.raises(windpool.RunError, match="lost"):
+    with mock.patch("windpool.sweeps.run_locally.draft_of_run", losing), pytest.raises(windpool.RunError, match="lost"):
         run_here(plant_file(price=2))
     assert whole_version() == (1, 2)
 

@@ -18,7 +18,7 @@ from tests.studies.findings import run_here
 from windpool.dispatch import local
 from windpool.study_file import checking, columnar_listing
 from windpool.study_file.parsing import read_study
-from windpool.sweeps import registering, run_here
+from windpool.sweeps import registering, run_locally
 from windpool_shared.digests import short_digest, short_digests
 
 FRAMES = fleet(days=4)
@@ -106,7 +106,7 @@ def test_many_digests_are_each_digest(contents):
 
 
 def test_solving_starts_before_the_grid_is_listed_and_solves_nothing_twice(monkeypatch):
-    for module in (columnar_listing, run_here):
+    for module in (columnar_listing, run_locally):
         monkeypatch.setattr(module, "SCENARIOS_A_PART", 10)
     monkeypatch.setattr(checking, "_FEWEST_FOR_COLUMNS", 0)
     first_batch, solved = threading.Event(), []
@@ -121,7 +121,7 @@ def test_solving_starts_before_the_grid_is_listed_and_solves_nothing_twice(monke
         return batch(order, part)
 
     batch = local.Order.batch
-    monkeypatch.setattr(run_here, "register", register_later)
+    monkeypatch.setattr(run_locally, "register", register_later)
     monkeypatch.setattr(local.Order, "batch", noting)
     run_here(frame_study(FRAMES, grid={"gamma": [step / 50 for step in range(0, 50, 4)]}))
     sweep = run_here(frame_study(FRAMES, grid={"gamma": [step / 50 for step in range(50)]}))

@@ -12,6 +12,7 @@ from functools import partial
 
 from windpool.collect.attempts import best_attempts
 from windpool.collect.early import EarlyTables
+from windpool.collect.pins import Pin, pinned
 from windpool.collector import draft_of_run
 from windpool.outputs import find_outputs
 from windpool.report import write_report
@@ -84,28 +85,33 @@ def _collect(store: Objects, job: Job, notices: list[str], early: EarlyTables | 
     With `early`, the job has not been audited. Unless all its batches are stored, this then only returns None.
     """
     ticket = job.ticket
-    if open_jobs(store).get(ticket.sweep, [])[-1:] != [ticket.job]:
-        return Receipt()
-    draft = draft_of_run(store, job.record, early=early)
-    if early and draft.attempts.attempted_in(partial(_is_of_job, ticket), job.record.scenarios).sum() < job.scenarios:
-        early.close()
-        return None
-    view = draft.view
-    view.record = view.record.with_notices([*notices, *draft.attempts.stored.set_damaged_aside()])
-    if (lacking := draft.attempts.lacking(view.record.scenarios)).any():
-        # Answers of an earlier run, which this job counted on, have been lost since its launch.
-        size = math.ceil(job.scenarios / ticket.batches)
-        parts = (
-            part.slice(first, size) for part in view.scenarios.parts(lacking) for first in range(0, len(part), size)
-        )
-        sequel = new_job(store, ticket, view.record, ScenarioList.of(parts), job.report)
-        if inputs := view.record.inputs:
-            put_survey(store, sequel.ticket.job, get_survey(store, ticket.job).model_copy(update={"inputs": inputs}))
-        open_job(store, sequel)
-        return Receipt(sequel=sequel.ticket)
-    draft.commit()
-    if job.report:
-        write_report(view, store)
+    # The job may be cancelled meanwhile, and then only this keeps `delete` and `gc` from what the tables rest on.
+    with pinned(store, Pin(sweep=ticket.sweep, partition=(ticket.study, ticket.revision, ticket.data))):
+        if open_jobs(store).get(ticket.sweep, [])[-1:] != [ticket.job]:
+            return Receipt()
+        draft = draft_of_run(store, job.record, early=early)
+        is_of_job = partial(_is_of_job, ticket)
+        if early and draft.attempts.attempted_in(is_of_job, job.record.scenarios).sum() < job.scenarios:
+            early.close()
+            return None
+        view = draft.view
+        view.record = view.record.with_notices([*notices, *draft.attempts.stored.set_damaged_aside()])
+        if (lacking := draft.attempts.lacking(view.record.scenarios)).any():
+            # Answers of an earlier run, which this job counted on, have been lost since its launch.
+            size = math.ceil(job.scenarios / ticket.batches)
+            parts = (
+                part.slice(first, size) for part in view.scenarios.parts(lacking) for first in range(0, len(part), size)
+            )
+            sequel = new_job(store, ticket, view.record, ScenarioList.of(parts), job.report)
+            if inputs := view.record.inputs:
+                put_survey(
+                    store, sequel.ticket.job, get_survey(store, ticket.job).model_copy(update={"inputs": inputs})
+                )
+            open_job(store, sequel)
+            return Receipt(sequel=sequel.ticket)
+        draft.commit()
+        if job.report:
+            write_report(view, store)
     end_job(store, ticket.sweep, ticket.job, "finished")
     return Receipt()
 

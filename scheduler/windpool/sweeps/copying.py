@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 
 from windpool.collect.attempts import in_threads
 from windpool.collect.pinning import collected_batches, is_finished, read_version, unfinished_notice
+from windpool.collect.pins import Pin, pinned
 from windpool.collect.view import SweepView
 from windpool.progress import stage
 from windpool.settings import PathLike, store_location
@@ -24,7 +25,6 @@ from windpool.sweeps.chained import source_sweeps
 from windpool.sweeps.copying_code import Code, find_code, pour, replace_code, tell_of_code
 from windpool.sweeps.deleting import refuse_if_running
 from windpool.sweeps.needs import READERS, bases_under, files_named_by, partition_name
-from windpool.sweeps.pins import Pin, pinned
 from windpool.sweeps.sweep import Sweep
 from windpool.verify.saved_files import stored_sha256
 from windpool_shared.errors import DamagedError, DeniedError, InputError, ReplacedError, refusal

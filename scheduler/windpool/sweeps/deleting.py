@@ -5,10 +5,10 @@ import re
 import shlex
 from urllib.parse import unquote
 
+from windpool.collect.pins import LAPSE_SECONDS, clearing, read_pins
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.chained import dependent_sweeps
 from windpool.sweeps.holds import live_holders
-from windpool.sweeps.pins import LAPSE_SECONDS, clearing, read_pins
 from windpool.sweeps.shard_records import Round
 from windpool.sweeps.stored_code import code_keys
 from windpool_shared.errors import DeniedError, refusal

@@ -17,6 +17,7 @@ from urllib.parse import unquote
 import pandas as pd
 
 from windpool.collect.attempts import in_threads
+from windpool.collect.pins import Clearing, Pin, abandoned_clearings, clearing, read_pins
 from windpool.progress import stage
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.needs import (
@@ -28,7 +29,6 @@ from windpool.sweeps.needs import (
     needed_batches,
     partition_name,
 )
-from windpool.sweeps.pins import Clearing, Pin, abandoned_clearings, clearing, read_pins
 from windpool_shared.digests import short_digest
 from windpool_shared.errors import DamagedError, DeniedError
 from windpool_shared.messages import Message

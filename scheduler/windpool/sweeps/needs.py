@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from windpool.collect.attempts import in_threads
+from windpool.collect.pins import Pin
 from windpool.progress import stage
 from windpool.sweeps.holds import live_holders
-from windpool.sweeps.pins import Pin
 from windpool_shared.errors import DamagedError
 from windpool_shared.own.returned import RETURNED
 from windpool_shared.own.saved_files import SAVED_FILES, saved_file_key

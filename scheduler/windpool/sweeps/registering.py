@@ -2,6 +2,8 @@
 
 import logging
 import platform
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib import metadata
@@ -10,6 +12,7 @@ import numpy as np
 
 from windpool.collect.assemble import give_back_memory
 from windpool.collect.attempts import StoredAttempts
+from windpool.collect.pins import Pin, pinned
 from windpool.progress import stage
 from windpool.study_file.checking import CheckedStudy
 from windpool_shared.arrays import Flags
@@ -29,6 +32,21 @@ class Registered:
     record: SweepRecord
     pending: Flags
     """The scenarios that this run has to solve."""
+
+
+@contextmanager
+def pinned_for_run(store: Objects, checked: CheckedStudy) -> Iterator[None]:
+    """Pin what a run rests on. Enter this before the run stores its data, or looks for answers."""
+    study = checked.study
+    partition = study.name, study.revision, checked.data.dataset.digest
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(
+                pinned(store, Pin(sweep=checked.name, partition=partition, saves_files=study.is_function))
+            )
+        except DeniedError as error:
+            raise option_fault("--store", error) from None
+        yield
 
 
 def prepare_store(store: Objects, checked: CheckedStudy) -> StoredAttempts:

@@ -15,12 +15,18 @@ from windpool.study_file.checking import check_study
 from windpool.study_file.init import example_text
 from windpool.study_file.parsing import StudyFile, StudyLike, parse_study, read_study
 from windpool.sweeps.holds import NameHold
-from windpool.sweeps.pins import pinned_for_run
 from windpool.sweeps.registering import (
+    pinned_for_run,
     prepare_store,
     settings_of,
 )
-from windpool.sweeps.run_here import collect_here, count_hidden_failures, register_and_solve, take_name, tell_of_ranking
+from windpool.sweeps.run_locally import (
+    collect_here,
+    count_hidden_failures,
+    register_and_solve,
+    take_name,
+    tell_of_ranking,
+)
 from windpool.sweeps.run_on_fleet import run_on_fleet
 from windpool.sweeps.run_options import RunOptions
 from windpool.sweeps.run_shard import run_shard

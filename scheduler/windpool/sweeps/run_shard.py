@@ -15,7 +15,7 @@ from windpool.sweeps.registering import (
     tell_counts,
     with_inputs,
 )
-from windpool.sweeps.run_here import collect_here, count_hidden_failures, tell_of_ranking, telling_once
+from windpool.sweeps.run_locally import collect_here, count_hidden_failures, tell_of_ranking, telling_once
 from windpool.sweeps.run_options import RunOptions
 from windpool.sweeps.shards import ShardRun
 from windpool.sweeps.sweep import RunOutcome, Sweep

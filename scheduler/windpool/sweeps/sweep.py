@@ -13,6 +13,7 @@ import pandas as pd
 
 from windpool.analysis.sensitivity import ranking_notices
 from windpool.collect.pinning import is_finished, read_version, unfinished_notice
+from windpool.collect.pins import Pin, pinned
 from windpool.collect.view import SweepView
 from windpool.collector import Draft, draft_again
 from windpool.output_files import check_ending, check_folder, replacing
@@ -23,7 +24,6 @@ from windpool.settings import PathLike, store_location
 from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals, read_current
 from windpool.sweeps.files import fetch_files, listed_files
 from windpool.sweeps.finding import finding_html
-from windpool.sweeps.pins import Pin, pinned
 from windpool.sweeps.status import COLUMNS, sweep_status
 from windpool_shared.errors import DeniedError, RunError, refusal
 from windpool_shared.messages import Message

@@ -1,6 +1,6 @@
 """How commands that add to a store, and commands that remove from it, keep out of each other's way without a lock.
 
-- `run`, `collect`, `report` and `copy` first write a *pin*. Then they look for clearings, and wait until there is none.
+- `run`, `collect`, `report`, `copy` and a fleet's collector first write a *pin*. Then they wait out any clearing.
 - `gc` and `delete` first write a *clearing*. Then they look for pins, and leave alone all that those cover.
 
 Each side writes before it looks, so of two that overlap at least one sees the other. A pin stays until a record or a
@@ -20,12 +20,10 @@ from filelock import FileLock, Timeout
 from pydantic import BaseModel, Field, ValidationError
 
 from windpool.progress import stage
-from windpool.study_file.checking import CheckedStudy
 from windpool_shared.errors import DamagedError, DeniedError, RunError
 from windpool_shared.store import Objects
 from windpool_shared.store.names import is_id, new_id
 from windpool_shared.store.objects import write
-from windpool_shared.store.opening import option_fault
 from windpool_shared.times import DAY
 
 PINS, CLEARINGS = "jobs/pins", "jobs/clearings"
@@ -99,21 +97,6 @@ def pinned(store: Objects, pin: Pin) -> Iterator[None]:
     """Keep `gc` and `delete` from what the pin covers, for as long as the block runs."""
     with _announcing(store, PINS, pin):
         _wait_for_clearings(store)
-        yield
-
-
-@contextmanager
-def pinned_for_run(store: Objects, checked: CheckedStudy) -> Iterator[None]:
-    """Pin what a run rests on. Enter this before the run stores its data, or looks for answers."""
-    study = checked.study
-    partition = study.name, study.revision, checked.data.dataset.digest
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(
-                pinned(store, Pin(sweep=checked.name, partition=partition, saves_files=study.is_function))
-            )
-        except DeniedError as error:
-            raise option_fault("--store", error) from None
         yield
 
 
