@@ -5,8 +5,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
+from windpool.collect import pins
 from windpool.dispatch import local
-from windpool.sweeps import pins
 from windpool_shared.store.folder import Folder
 from windpool_worker.runtime.catalogue import Catalogue
 from windpool_worker.runtime.task import Worker

@@ -11,7 +11,8 @@ import pytest
 import windpool
 from tests.interleaving import Command, take_turns
 from tests.studies.findings import run_here
-from windpool.sweeps import freeing, pins
+from windpool.collect import pins
+from windpool.sweeps import freeing
 from windpool_shared.store import open_store
 from windpool_shared.store.sweeps import sweep_names
 
