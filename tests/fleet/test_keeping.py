@@ -169,6 +169,10 @@ def test_a_copy_brings_the_sweep_that_its_weights_come_from(caplog):
     run_here(study("mix", (0.9,)), store="taken")
     with refused("name-taken", sweep="mix"):
         windpool.copy("battery", "taken")
+    run_here(study("mix", (0.9,)))
+    windpool.copy("battery", "later")
+    assert has([record.msg for record in caplog.records if hasattr(record.msg, "code")], "source-of-weights-changed")
+    caplog.clear()
     windpool.delete("mix")
     assert windpool.copy("battery", "without").verify() == []
     told = [record.msg for record in caplog.records if hasattr(record.msg, "code")]
@@ -281,10 +285,13 @@ def test_a_copy_with_code_holds_the_checked_inputs_and_no_secret(tmp_path, monke
     assert sizes(store) == {}
 
 
-def test_the_code_of_a_built_in_study_is_its_study_file_and_data():
+def test_the_code_of_a_built_in_study_is_its_study_file_and_data(caplog):
     run_here(study_file(frames=fleet(days=6)))
     windpool.copy("coast", "paper", code=True)
     assert windpool.plan("paper/code/coast/coast.toml", store="paper").new == 0
+    assert "windpool==" not in Path("paper/code/coast/requirements.txt").read_text()
+    windpool.delete("coast", store="paper")
+    assert has([record.msg for record in caplog.records if hasattr(record.msg, "code")], "code-deleted-too")
     study_file(frames=fleet(days=8))
     with refused("data-changed"):
         windpool.copy("coast", "again", code=True)
@@ -297,12 +304,16 @@ def test_the_code_of_a_built_in_study_is_its_study_file_and_data():
         ('{"password": "k9d8s7f6g5"}', False, True),
         ("token: k9d8s7f6g5", False, True),
         ("postgresql://me:k9d8s7f6g5@db/prices", True, True),
+        ("postgresql://me:p%40ssw0rd@db/prices", True, True),
+        ('env.setParam("WLSSECRET", "0a1b2c3d")', True, True),
+        ('os.environ["API_KEY"] = "k9d8s7f6g5"', True, True),
+        ('env.setParam("WLSSECRET", os.environ["WLS_SECRET"])', True, False),
         ('password = os.environ["DB_PASSWORD"]', True, False),
         ('f"postgresql://me:{password}@db"', True, False),
         ("time,tokens\n2024-01-01 00:00,1234567", False, False),
     ],
     # A test's name is in the environment, where an address in it would count as a secret.
-    ids=range(7),
+    ids=range(11),
 )
 def test_a_stated_secret_is_told_from_the_name_of_one(text, is_python, is_secret):
     assert has_secret(text.encode(), is_python) == is_secret

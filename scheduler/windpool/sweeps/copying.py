@@ -3,7 +3,6 @@
 The record goes last. So a copy that is killed shows no sweep, or a whole one, and can be run again.
 """
 
-import json
 import logging
 import re
 import shlex
@@ -172,7 +171,7 @@ def _with_sources(store: Objects, name: str) -> list[_Original]:
 def _has_the_mixes(source: _Original, taker: _Original) -> bool:
     """Return whether a sweep still has the scenarios that the other's mixes are labelled with."""
     taken = read_table(taker.view.store, taker.record.study, taker.record.name, columns=["weights"])["weights"]
-    labels = (json.loads(text)[0] for text in taken.unique().drop_null().to_pylist() if text.startswith("["))
+    labels = taken.unique().drop_null().to_pylist()
     ids = [label.rpartition("/")[2] for label in labels if label.rpartition("/")[0] == source.record.name]
     return not pc.index_in(pa.array(ids, pa.string()), source.view.scenarios.ids).null_count
 

@@ -10,7 +10,7 @@ from windpool.settings import PathLike, store_location
 from windpool.sweeps.chained import dependent_sweeps
 from windpool.sweeps.holds import live_holders
 from windpool.sweeps.shard_records import Round
-from windpool.sweeps.stored_code import code_keys
+from windpool.sweeps.stored_code import code_key, code_keys
 from windpool_shared.errors import DeniedError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, quoted, suggestion
@@ -72,6 +72,10 @@ def check_deletion(store: Objects, name: str) -> list[Message]:
             "whole, but their study files cannot be run again."
         )
         notices.append(Message("weights-taken-from-it", text, sweeps=dependents))
+    if keys := code_keys(store, name):
+        folder = store.address(code_key(name))
+        text = f"Its study file, model and inputs in {folder} are deleted too, with any edits to them."
+        notices.append(Message("code-deleted-too", text, files=len(keys)))
     if Round(store, name).is_open:
         text = f"{quoted(name)} awaits shards. Any that is still queued will start the sweep again."
         notices.append(Message("awaits-shards", text, sweep=name))

@@ -208,7 +208,9 @@ def _input_files(inputs: Inputs, places: Places, project: Path, found: ProjectFi
 def _requirements(record: SweepRecord) -> str:
     """Return the versions that the sweep has recorded, as pip reads them."""
     versions = {name: one for name, one in record.versions.items() if name != "python" and one != "not installed"}
-    lines = [f"# Python {record.versions.get('python', '')}", *(f"{name}=={one}" for name, one in versions.items())]
+    lines = [f"# Python {record.versions.get('python', '')}"]
+    lines += [f"# windpool {versions.pop('windpool', '')}: install it from its own folder."]
+    lines += [f"{name}=={one}" for name, one in versions.items()]
     fingerprints = record.inputs.fingerprints if record.inputs else {}
     imported = {key.partition(":")[2]: one for key, one in fingerprints.items() if key.startswith(f"{IMPORT}:")}
     libraries = {module: one for module, one in imported.items() if one[:1].isdigit()}

@@ -13,9 +13,11 @@ _NAME = re.compile(
     r"(.*[._-])?(secret|credential|password|token|api_?key)s?([._-].*)?",
     re.IGNORECASE,
 )
-_SHAPE = re.compile(rb"PRIVATE KEY-----|AKIA[0-9A-Z]{16}|://[^/@\s:]*:[^/@\s{}$%]+@")
+_SHAPE = re.compile(rb"PRIVATE KEY-----|AKIA[0-9A-Z]{16}|://[^/@\s:]*:(?:[^/@\s{}$%]|%[0-9A-Fa-f]{2})+@")
 _WORD = rb"(?:secret|passw(?:or)?d|token|api[_-]?key|access[_-]?key)\w*"
-_QUOTED = re.compile(_WORD + rb"""["']?[ \t]*(?::[ \t]*str[ \t]*)?[=:][ \t]*["'][^"'\s{}$]{6,}["']""")
+_SET_TO = rb"""(?:["']?\]?[ \t]*(?::[ \t]*str[ \t]*)?[=:]|["'][ \t]*,)"""
+"""What follows a name in `key = …`, `environ["KEY"] = …` and `setParam("KEY", …)`."""
+_QUOTED = re.compile(_WORD + _SET_TO + rb"""[ \t]*["'][^"'\s{}$]{6,}["']""")
 _BARE = re.compile(_WORD + rb"""[ \t]*[=:][ \t]*[^"'\s{}$]{6,}""")
 """As in a file of settings. In Python, that would be the name of a variable."""
 
