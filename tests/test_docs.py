@@ -55,6 +55,7 @@ def test_the_study_file_is_sound():
     assert windpool.plan("study.toml").scenarios % (9 * 2 * 4) == 0
 
 
+@pytest.mark.slow
 def test_the_python_example_and_the_queries_run(capsys, command):
     exec(blocks("commands.md", "python")[0][1], {})
     assert "as_built_cut" in capsys.readouterr().out
@@ -116,6 +117,7 @@ def test_the_chained_study_runs():
     assert windpool.plan("chained.toml").scenarios == 2 + 4
 
 
+@pytest.mark.slow
 def test_the_queries_of_the_studies_pages_run():
     shutil.unpack_archive(SEVEN)
     for sweep in windpool.status()["sweep"]:

@@ -70,6 +70,7 @@ def test_a_publications_file_takes_no_files_from_init():
     assert not list(Path().glob("*.toml"))
 
 
+@pytest.mark.slow
 def test_the_published_moments_give_the_pages_values():
     sweep = run_here(study_of("sabolic-2017"))
     assert sweep.verify() == []

@@ -21,6 +21,8 @@ from windpool_shared.store import open_store
 from windpool_shared.store.batches import Partition
 from windpool_shared.store.sweeps import get_sweep
 
+pytestmark = pytest.mark.slow
+
 FRAMES = fleet(days=20)
 
 

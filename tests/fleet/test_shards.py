@@ -36,6 +36,8 @@ from windpool_shared.store.objects import write
 from windpool_shared.studies import portfolio
 from windpool_worker.runtime.task import Worker
 
+pytestmark = pytest.mark.slow
+
 STUDY = frame_study(name="coast", grid={"gamma": [0.1, 0.3, 0.5, 0.7, 0.9, 1.0]})
 OTHER = STUDY | {"grid": {"gamma": [0.2, 0.4, 0.6]}}
 OPTIONS = {"solver": "highs", "jobs": 1, "report": False}
@@ -234,7 +236,6 @@ def test_a_running_shard_is_not_doubled_and_stops_when_it_is_replaced():
     assert has(said(), "shards-missing", shards=[1], count=2)
 
 
-@pytest.mark.slow
 def test_the_job_array_runs_a_users_model_whose_inputs_must_not_change():
     script = Path(__file__).parents[2] / "deploy/slurm-array.sbatch"
 

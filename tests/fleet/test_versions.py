@@ -60,6 +60,7 @@ either_format = pytest.mark.parametrize(
 
 
 @either_format
+@pytest.mark.slow
 def test_a_finished_sweep_keeps_its_attempts_until_it_is_run_again(place, age, monkeypatch):
     mine = run_here(plant_file(name="mine"))
     age(place)
@@ -83,6 +84,7 @@ def test_a_forced_run_that_fails_exits_1_with_the_cause(place, command):
     assert values() == [10, 20]
 
 
+@pytest.mark.slow
 def test_a_stopped_rerun_is_told_of_and_not_chained(place, caplog):
     mix = frame_study(fleet(days=20), name="p")
     chained = frame_study(fleet(days=20), study="settlement", params={"weights": "sweep:p"})
@@ -127,6 +129,7 @@ def test_only_collect_puts_a_part_in_the_place_of_whole_tables(place, caplog):
 
 @either_format
 @pytest.mark.parametrize("fault", ["missing", pytest.param("damaged", marks=SLOW)])
+@pytest.mark.slow
 def test_the_tables_stay_when_a_batch_is_lost(place, age, fault):
     opened = run_here(file := plant_file(sizes=3))
     age(place)

@@ -220,6 +220,7 @@ def test_a_browser_that_does_not_start_is_explained(figures_command, monkeypatch
     assert list(Path().iterdir()) == []
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_figure_at_its_printed_size(figures_command, sweep, needs_browser):
     formats = ["--format", "pdf", "--format", "svg", "--format", "png"]
     figures_command("error_against_output", *formats, "--width", "column", "--dpi", "300", "--output", "paper/v1.2")

@@ -11,6 +11,8 @@ import pytest
 import windpool
 from tests.studies.findings import run_here
 
+pytestmark = pytest.mark.slow
+
 resource = pytest.importorskip("resource")
 ROOM_BYTES = 20_000
 MANY_ROWS = "select range, md5(range::text) as text from range(5000)"

@@ -105,6 +105,7 @@ def as_label(value):
     return value if isinstance(value, str) else f"{value:g}"
 
 
+@pytest.mark.slow
 def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch):
     monkeypatch.setattr(precomputed, "LEAST_SECONDS", 60)
     monkeypatch.setattr(precomputed, "MOST_SECONDS", 60)

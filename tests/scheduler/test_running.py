@@ -49,6 +49,7 @@ def test_only_new_scenarios_are_solved_and_tables_never_double():
     assert windpool.status()[["sweep", "optimal"]].to_numpy().tolist() == [["narrow", 3], ["portfolio", 20]]
 
 
+@pytest.mark.slow
 def test_detail_rows_keep_the_sweeps_order_however_it_was_widened(monkeypatch):
     monkeypatch.setattr(assemble, "_ROWS_A_GROUP", 7)
     windpool.run(gammas(GAMMAS[::-3]), jobs=1, report=False)
@@ -57,6 +58,7 @@ def test_detail_rows_keep_the_sweeps_order_however_it_was_widened(monkeypatch):
     assert sweep.verify() == []
 
 
+@pytest.mark.slow
 def test_batching_changes_no_answer_and_the_solver_no_optimum():
     study = frame_study(grid={"pool": ["all", "each:side"], "alpha": [0, 0.9], "gamma": [0.5, 0.95]})
     one, two, other = (
@@ -170,6 +172,7 @@ def ended(process):
     return False
 
 
+@pytest.mark.slow
 def test_damaged_objects_are_named_and_made_again(caplog):
     before = answers(windpool.run(gammas(), jobs=1, solver="highs", report=False))
     broken = batches()[0]
@@ -196,6 +199,7 @@ def test_without_a_licence_auto_uses_highs_and_gurobi_fails(command):
     assert windpool.query("select distinct solver, status from portfolio").to_numpy().tolist() == [["highs", "optimal"]]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_its_folder_shadows_nothing():
     Path("highspy.py").write_text("raise SystemExit('the wrong highspy')")
     Path("script.py").write_text(f"import windpool\nprint(windpool.run({str(study_file())!r}, report=False).status())")

@@ -34,6 +34,7 @@ def batch():
     return Batch(store="store", study="portfolio", revision=1, data=dataset.digest, solver="highs", scenarios=scenarios)
 
 
+@pytest.mark.slow
 def test_a_worker_keeps_nothing_of_earlier_scenarios(batch):
     worker = Worker()
     tracemalloc.start()
@@ -168,6 +169,7 @@ def test_the_watchdog_ends_a_stuck_solve_and_its_batch_mates_are_solved(small, i
     ]
 
 
+@pytest.mark.slow
 def test_libraries_that_load_late_find_no_pipe_on_descriptor_0(small, in_workers):
     """On Windows, OpenBLAS would wait there behind the thread that listens for batches."""
     in_workers(before_each_solve("assert os.path.samestat(os.fstat(0), os.stat(os.devnull))"))
