@@ -228,14 +228,23 @@ def running_workers(
 def _free_ports(count: int) -> list[int]:
     """Return free ports below those that systems hand to outgoing connections.
 
-    SeaweedFS also takes each port plus 10,000, so that must be free too.
+    SeaweedFS also takes each port plus 10,000, so that must be free too. It binds some only after seconds. So that no
+    other cluster picks one meanwhile, this process holds the UDP port of each number until it ends.
     """
     ports: list[int] = []
     while len(ports) < count:
         port = 11_000 + secrets.randbelow(9_000)
         with suppress(OSError), socket.create_server((HOST, port)), socket.create_server((HOST, port + _GRPC_OFFSET)):
-            ports += [] if port in ports else [port]
+            ports += [port] if _reserve(port) else []
     return ports
+
+
+def _reserve(port: int) -> bool:
+    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as reservation:
+        reservation.bind((HOST, port))
+        reservation.detach()
+        return True
+    return False
 
 
 def _remove_sockets(ports: Sequence[int]) -> None:
