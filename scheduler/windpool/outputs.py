@@ -18,6 +18,7 @@ from windpool.analysis.scenarios import Scenarios, scenarios_of
 from windpool.analysis.signs import Signed, sign_change
 from windpool.collect.view import Row, SweepView, once_a_sweep
 from windpool.present.comparison import COMPARISON_DRAWING, comparison_headline, comparison_points
+from windpool.present.decision import Decision
 from windpool.present.finding import SUPERSEDED, Finding, Point
 from windpool.present.gallery import Drawing, Gallery
 from windpool.present.own_finding import own_finding
@@ -53,8 +54,13 @@ class Outputs:
     points: Callable[[Subject], Iterable[Point]] = comparison_points
     alarms: tuple[RaiseAlarm, ...] = (DefaultCosts(),)
     """Every study also has the alarm about scenarios with no solution."""
-    signed: tuple[Signed, ...] = ()
-    """The gains that the headline quotes. One that is a loss elsewhere in the sweep leads the finding."""
+    signed: tuple[Signed | Callable[[Subject], Message | None], ...] = ()
+    """The gains that the headline quotes. One that is a loss elsewhere in the sweep is the first alarm.
+
+    A function stands for a gain that depends on the scenario in focus. It returns the result of `sign_change`.
+    """
+    decision: Callable[[Subject], Decision | None] = lambda subject: None
+    """Returns what a scenario decides, such as the sites of its mix."""
     drawings: Callable[[Scenarios], Iterable[Drawing]] = lambda scenarios: [COMPARISON_DRAWING]
     has_map: Callable[[Scenarios], bool] = lambda scenarios: False
     """Whether one of the drawings is a map of the sites. If not, the report adds its own."""
@@ -121,23 +127,35 @@ def finding_of(view: SweepView) -> Finding:
     outputs = outputs_of(view.study)
     if view.study.own:
         return own_finding(view, outputs.metric)
-    superseded, subject = [SUPERSEDED] if view.is_superseded else [], _in_focus(view)
-    points = list(outputs.points(subject)) if subject else []
-    alarms = [message for alarm in outputs.alarms for message in alarm(subject)] if subject else []
-    return Finding(headline_of(view), points, [*superseded, *alarms, *infeasible_scenarios(scenarios_of(view))])
-
-
-def headline_of(view: SweepView) -> list[Message]:
-    """Return the sentences of a built-in study's headline, led by any result that changes sign."""
-    outputs, subject = outputs_of(view.study), _in_focus(view)
+    scenarios, subject = scenarios_of(view), in_focus(view)
+    superseded, infeasible = [SUPERSEDED] if view.is_superseded else [], infeasible_scenarios(scenarios)
     if subject is None:
-        return [_NO_SOLUTION]
-    changes = [change for result in outputs.signed if (change := sign_change(view, result))]
-    return [*changes, *outputs.headline(subject)]
+        return Finding([_NO_SOLUTION], alarms=[*superseded, *infeasible])
+    raised = [message for alarm in outputs.alarms for message in alarm(subject)]
+    alarms = [*superseded, *sign_changes(view), *raised, *infeasible]
+    settings = scenarios.settings_text(subject.row)
+    return Finding(list(outputs.headline(subject)), list(outputs.points(subject)), alarms, settings)
+
+
+def sign_changes(view: SweepView) -> list[Message]:
+    """Return an alarm for each gain that the headline quotes, and that is a loss elsewhere in the sweep."""
+    if (subject := in_focus(view)) is None:
+        return []
+    signed = outputs_of(view.study).signed
+    return list(filter(None, (sign_change(view, one) if isinstance(one, Signed) else one(subject) for one in signed)))
+
+
+def decision_of(view: SweepView) -> Decision | None:
+    """Return what the scenario of the headline decides."""
+    subject = in_focus(view)
+    return outputs_of(view.study).decision(subject) if subject else None
 
 
 @once_a_sweep
-def _in_focus(view: SweepView) -> Subject | None:
+def in_focus(view: SweepView) -> Subject | None:
+    """Return the scenario that a built-in study's headline is about. None for a user's model, or if none is solved."""
+    if view.study.own:
+        return None
     outputs, scenarios = outputs_of(view.study), scenarios_of(view)
     return None if scenarios.solved.empty else Subject(scenarios, outputs.focus.order(scenarios)[0], outputs.comparison)
 

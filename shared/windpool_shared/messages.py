@@ -25,6 +25,11 @@ class Message(str):
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.code, str(self)
 
+    @property
+    def advice(self) -> str:
+        """What whoever ran the sweep can do about an alarm. It is left out of what is made for other readers."""
+        return str(self.values.get("advice", ""))
+
     def reworded(self, sentence: str, **values: Any) -> "Message":
         """Return the same message with another sentence, and perhaps further values."""
         return Message(self.code, sentence, **self.values | values)

@@ -1,4 +1,4 @@
-"""A result that changes sign across a sweep leads the finding."""
+"""A result that changes sign across a sweep is the finding's first alarm."""
 
 from itertools import pairwise
 
@@ -13,8 +13,8 @@ PERIODS = ["2024-01-01/2024-01-05", "2024-01-06/2024-01-10", "2024-01-11/2024-01
 
 
 def sign_change(sweep):
-    """Return the values of the finding's first sentence, which must be a change of sign."""
-    first = finding_of(sweep).sentences[0]
+    """Return the values of the finding's first alarm, which must be a change of sign."""
+    first = finding_of(sweep).alarms[0]
     assert first.code == "sign-change"
     return first.values
 
@@ -36,7 +36,7 @@ def test_a_mix_that_wins_one_fold_and_loses_two():
 
     for same_sign in (folds[:1], folds[1:]):
         sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=same_sign))
-        changes = [one.values["column"] for one in finding_of(sweep).sentences if one.code == "sign-change"]
+        changes = [one.values["column"] for one in finding_of(sweep).alarms if one.code == "sign-change"]
         assert change["column"] not in changes
 
 

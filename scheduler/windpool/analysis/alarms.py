@@ -15,7 +15,7 @@ from windpool.analysis.scenarios import Scenarios
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.data.dataset import PRICE_KEYS
 from windpool_shared.messages import Message
-from windpool_shared.phrases import listed
+from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 from windpool_shared.schema import GIVEN, illustrative_costs
 
@@ -46,11 +46,13 @@ class Alarm:
     sentence: str
     """A template, with `{where}` for "in 6 of 48 scenarios", and the worst scenario's `{size}` and columns.
 
-    It is followed by the settings of the worst scenario or, without a size, by those that all such scenarios share.
+    The message's advice begins with the settings of the worst scenario or, without a size, those that all share.
     """
     above: float = 0.0
     """The largest size that is not worth an alarm."""
     among: Selection = all_solved
+    advice: str = ""
+    """What whoever ran the sweep can do about it."""
 
     def __call__(self, subject: Subject) -> Iterator[Message]:
         scenarios = subject.scenarios
@@ -65,8 +67,9 @@ class Alarm:
             settings = scenarios.shared_settings(found, among)
         else:
             settings = scenarios.at(worst, *(["pool"] if among["pool"].nunique() == 1 else []))
-        text = self.sentence.format_map(worst | {"where": in_how_many(found, among), "size": size}) + settings
-        yield Message(self.code, text, scenarios=len(found), among=len(among), scenario=worst["scenario"], size=size)
+        text = self.sentence.format_map(worst | {"where": in_how_many(found, among), "size": size})
+        facts = {"scenarios": len(found), "among": len(among), "scenario": worst["scenario"], "size": size}
+        yield Message(self.code, text, **facts, advice=f"{settings} {self.advice}".strip())
 
 
 def in_how_many(some: Sized, among: Sized) -> str:
@@ -141,20 +144,19 @@ class DefaultCosts:
         ]
         if left := [*left, *self.also(subject)]:
             has_prices = any(one.series in PRICE_KEYS for one in view.record.summary.series)
-            text = _default_costs_text(listed(left, len(left)), subject.money, has_prices)
+            text = _default_costs_text(len(left), subject.money, has_prices)
             names = [setting.partition(" = ")[0] for setting in left]
-            yield Message("default-costs", text, parameters=names, is_foreign=subject.money.is_foreign)
+            advice = f"Set your own under [params], in place of {listed(left, len(left))}."
+            yield Message("default-costs", text, parameters=names, is_foreign=subject.money.is_foreign, advice=advice)
 
 
-def _default_costs_text(named: str, money: Money, has_prices: bool) -> str:
+def _default_costs_text(count: int, money: Money, has_prices: bool) -> str:
+    defaults = f"{counted(count, 'illustrative default')} in US dollars"
     if money.is_foreign:
-        return (
-            f"The money is not truly {money.currency}. It rests on illustrative defaults in US dollars, which are "
-            f"counted as {money.currency} with no conversion: {named}. Set your own under [params]."
-        )
-    text = f"The money rests on illustrative defaults, in US dollars: {named}. Set your own under [params]."
+        return f"The money is not truly {money.currency}: it rests on {defaults}, counted with no conversion."
+    text = f"The money rests on {defaults}."
     if has_prices and not money.currency:
-        text += " If the prices in [data] are in another currency, the two are mixed."
+        text += " If the prices are in another currency, the two are mixed."
     return text
 
 

@@ -94,8 +94,12 @@ class Scenarios:
 
     def at(self, row: Row, *apart_from: str) -> str:
         """Return a sentence that names a scenario's swept settings, with a space before it. Empty if there are none."""
-        named = [f"{name} = {setting_text(row, name)}" for name in self.apart_from(*apart_from)]
-        return f" This is at {', '.join(named)}." if named else ""
+        named = self.settings_text(row, *apart_from)
+        return f" This is at {named}." if named else ""
+
+    def settings_text(self, row: Row, *apart_from: str) -> str:
+        """Return a scenario's swept settings, as in "pool = all, gamma = 0.7"."""
+        return ", ".join(f"{name} = {setting_text(row, name)}" for name in self.apart_from(*apart_from))
 
     def shared_settings(self, some: pd.DataFrame, among: pd.DataFrame) -> str:
         """Return a sentence, as `at` does, that names the settings which some scenarios share and the others do not."""

@@ -1,4 +1,4 @@
-"""Results whose sign changes across a sweep. A headline tells of one case, so such a change must come before it."""
+"""Results whose sign changes across a sweep. A headline tells of one case, so such a change is the first alarm."""
 
 from dataclasses import dataclass
 
@@ -58,6 +58,7 @@ def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) 
     swept = [name for name in view.free_parameters() if name in table.column_names and varies(compared, name)]
     settings = ", ".join(f"{name} = {setting_text(worst, name)}" for name in swept)
     where = f"{', most' if losses > 1 else ','} at {settings}" if settings else ""
-    text = f"Across the sweep, {result.gain} in {wins:,} of {known:,} cases, but {result.loss} in {losses:,}{where}."
+    text = f"{result.gain} in {wins:,} of {known:,} cases, but {result.loss} in {losses:,}{where}."
+    text = text[:1].upper() + text[1:]
     counts = {"gains": wins, "losses": losses, "cases": known, "worst": {name: given(worst, name) for name in swept}}
     return Message("sign-change", text, column=result.column, below=result.below, rows=table, **counts)

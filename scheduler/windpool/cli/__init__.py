@@ -29,6 +29,7 @@ from windpool.cli.options import (
     StudyArgument,
     SweepArgument,
     ThreadsOption,
+    VerboseOption,
     parse_settings,
 )
 from windpool.cli.printing import print_files, print_outcome, print_plan, print_verdict
@@ -81,11 +82,14 @@ def demo(
     solver: SolverOption = Solver.AUTO,
     jobs: JobsOption = None,
     replace: ReplaceOption = False,
+    verbose: VerboseOption = False,
 ) -> None:
     """Run a bundled example: a study's own, or a publication's."""
     with _explaining_interrupt(broker):
         sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs, replace=replace)
-    raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report=True, outcome=sweep._outcome))
+    raise typer.Exit(
+        print_outcome(store, sweep.name, sweep.solved, report=True, outcome=sweep._outcome, verbose=verbose)
+    )
 
 
 @app.command()
@@ -178,6 +182,7 @@ def run(
     shard: Annotated[
         str | None, typer.Option(metavar="K/N", help="Solve only part K of N, here. The last part to end collects.")
     ] = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Solve what is new, and write the tables and the report."""
     # A shard ignores WINDPOOL_BROKER, which a batch system's tasks inherit from the user's shell.
@@ -206,7 +211,7 @@ def run(
         print(sweep.name)
     else:
         debugging = debug_command(file, store, solver.value)
-        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report, sweep._outcome, debugging))
+        raise typer.Exit(print_outcome(store, sweep.name, sweep.solved, report, sweep._outcome, debugging, verbose))
 
 
 @app.command()
@@ -312,13 +317,14 @@ def collect(
     output: Annotated[
         str | None, typer.Option(metavar="FOLDER", help="Write the tables here, and only read the store.")
     ] = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Rebuild a sweep's tables, also from a part-finished sweep."""
     windpool.open_sweep(sweep, store=store).collect(output=output)
     if output:
         print(output)
     else:
-        print_outcome(store, sweep, None, report=False)
+        print_outcome(store, sweep, None, report=False, verbose=verbose)
 
 
 @app.command()
@@ -328,6 +334,7 @@ def report(
     output: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write it to this .html file, and only read the store.")
     ] = None,
+    verbose: VerboseOption = False,
 ) -> None:
     """Rebuild a sweep's tables and report; print where it is."""
     written = windpool.open_sweep(sweep, store=store).report(output=output)

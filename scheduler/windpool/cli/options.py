@@ -63,6 +63,9 @@ ThreadsOption = Annotated[
 ReplaceOption = Annotated[
     bool, typer.Option("--replace", help="Take the sweep's name even while a run of other settings holds it.")
 ]
+VerboseOption = Annotated[
+    bool, typer.Option("--verbose", "-v", help="Print the whole finding, advice on its alarms, and more of the table.")
+]
 ModelOption = Annotated[
     list[str] | None,
     typer.Option(

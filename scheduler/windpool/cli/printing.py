@@ -6,6 +6,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,7 +17,7 @@ from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
 from windpool.exports.plain import table_text
-from windpool.outputs import Outputs, all_tables, finding_of, outputs_of
+from windpool.outputs import Outputs, all_tables, finding_of, in_focus, outputs_of
 from windpool.present.finding import SUPERSEDED, Finding
 from windpool.progress import stage
 from windpool.sweeps.plan import Plan
@@ -28,7 +29,7 @@ from windpool_shared.schema import Column
 from windpool_shared.store import open_store
 from windpool_shared.store.names import report_key
 
-_MOST_ROWS = 60
+_MOST_ROWS, _MOST_VERBOSE_ROWS = 10, 60
 _WIDEST = 110
 _MOST_CAUSES = 5
 _MOST_FAULTS = 20
@@ -44,7 +45,13 @@ def print_plan(plan: Plan) -> None:
 
 
 def print_outcome(
-    location: str, sweep: str, solved: int | None, report: bool, outcome: RunOutcome | None = None, debugging: str = ""
+    location: str,
+    sweep: str,
+    solved: int | None,
+    report: bool,
+    outcome: RunOutcome | None = None,
+    debugging: str = "",
+    verbose: bool = False,
 ) -> int:
     """Print a sweep's counts and results. After a run, they are never those of another that has taken its name.
 
@@ -54,7 +61,7 @@ def print_outcome(
 
     def read(view: SweepView) -> tuple[SweepStatus, str, str | None]:
         view = outcome.own(view) if outcome else view
-        return as_collected(view.store, view.record), _results_text(view), _worth_debugging(view)
+        return as_collected(view.store, view.record), _results_text(view, verbose), _worth_debugging(view)
 
     now, results, scenario = read_version(store, sweep, lambda _, view: read(view))
     if outcome and (failed := outcome.hidden_failures.total()):
@@ -69,6 +76,8 @@ def print_outcome(
     if debugging and scenario:
         tell(f"To see why: {debugging} {scenario}")
     say(results)
+    if not verbose:
+        tell("For details, add --verbose.")
     if report:
         say(f"\nReport: {store.address(report_key(sweep))}")
         if "://" in location:
@@ -84,15 +93,16 @@ def _worth_debugging(view: SweepView) -> str | None:
     return None
 
 
-def _results_text(view: SweepView) -> str:
+def _results_text(view: SweepView, verbose: bool) -> str:
     """Return the head of the sweep's leading table, and its finding."""
     outputs = outputs_of(view.study)
     with stage("working out the finding"):
         finding = finding_of(view)
-    return "\n".join([*_table_lines(view, outputs), *_finding_lines(finding)])
+    table = _table_lines(view, outputs, _MOST_VERBOSE_ROWS if verbose else _MOST_ROWS)
+    return "\n".join([*table, *_finding_lines(finding, verbose)])
 
 
-def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
+def _table_lines(view: SweepView, outputs: Outputs, most_rows: int) -> Iterator[str]:
     """Yield the first rows of the leading table. Only those become Python values, however many there are."""
     name, table = _leading_table(view, outputs)
     # A setting that is the same in every row does not tell them apart.
@@ -103,15 +113,29 @@ def _table_lines(view: SweepView, outputs: Outputs) -> Iterator[str]:
         one for one in filled if one not in outputs.unprinted_if_zero or pc.any(pc.not_equal(table[one], 0)).as_py()
     ]
     names = [one for one in filled if one not in settings or len(table[one].unique()) > 1]
-    rows = [list(row.values()) for row in table.select(names).slice(0, _MOST_ROWS).to_pylist()]
+    rows = [list(row.values()) for row in _rows_to_print(view, table, most_rows).select(names).to_pylist()]
     if not rows:
         return
     columns = {column.name: column for column in all_tables(view.study)[name]}
     yield f"\n{table_text(names, rows, {one: column.unit.format for one, column in columns.items()})}"
-    if len(table) > _MOST_ROWS:
-        yield f'… and {len(table) - _MOST_ROWS:,} more: windpool query "select * from {name}"'
+    if len(table) > most_rows:
+        yield f'… and {len(table) - most_rows:,} more: windpool query "select * from {name}"'
     if units := _money_units(Money.of(view), [columns[one] for one in names if one in columns]):
         yield _wrap(units)
+
+
+def _rows_to_print(view: SweepView, table: pa.Table, most_rows: int) -> pa.Table:
+    """Return the first rows. If the headline's row is not among them, it takes the place of the last."""
+    head, subject = table.slice(0, most_rows), in_focus(view)
+    if subject is None or len(table) <= most_rows:
+        return head
+    is_of_headline = np.ones(len(table), bool)
+    for name in set(subject.scenarios.swept) & set(table.column_names):
+        value = subject.row[name]
+        matches = table[name].is_null() if value is None else pc.equal(table[name], value).fill_null(False)
+        is_of_headline &= matches.to_numpy()
+    place = int(is_of_headline.argmax())
+    return head if place < most_rows else pa.concat_tables([head.slice(0, most_rows - 1), table.slice(place, 1)])
 
 
 def _leading_table(view: SweepView, outputs: Outputs) -> tuple[str, pa.Table]:
@@ -129,11 +153,13 @@ def _money_units(money: Money, columns: list[Column]) -> str:
     return " ".join(f"In {unit}: {listed(names, len(names))}." for unit, names in by_unit.items())
 
 
-def _finding_lines(finding: Finding) -> Iterator[str]:
+def _finding_lines(finding: Finding, verbose: bool) -> Iterator[str]:
     yield f"\n{_wrap(finding.headline)}"
+    if finding.settings:
+        yield _wrap(f"(at {finding.settings})")
     for alarm in finding.alarms:
-        yield _wrap(alarm, "! ")
-    for point in finding.points:
+        yield _wrap(f"{alarm} {alarm.advice}" if verbose else alarm, "! ")
+    for point in finding.points if verbose else ():
         yield _wrap(" ".join(point), "- ")
 
 

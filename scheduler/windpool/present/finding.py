@@ -21,9 +21,13 @@ SUPERSEDED = Message(
 @dataclass(frozen=True)
 class Finding:
     sentences: Sequence[Message]
-    """The headline's. Their values are the cells that they quote, by column, all of which `verify` recomputes."""
+    """The headline's, at most two. Their values are the cells that they quote, all of which `verify` recomputes."""
     points: Sequence[Point] = ()
+    """The details, which only the report and `--verbose` show."""
     alarms: Sequence[Message] = ()
+    """What would change a reader's decision, the weightiest first. They go wherever the headline goes."""
+    settings: str = ""
+    """The swept settings of the scenario that the headline is about, as in "pool = all, gamma = 0.7"."""
 
     @property
     def headline(self) -> str:

@@ -38,10 +38,11 @@ def finding_html(store: Objects, name: str) -> str:
         about = f"{name} · {now.record.study} study · {now.counts_text()}"
     except MACHINE_FAULTS as error:
         about, finding = name, Finding([_UNREADABLE], [], [Message("store-fault", str(error))])
+    advised = [f"{alarm} {alarm.advice}".strip() for alarm in finding.alarms]
     parts = [
         f'<p style="opacity: 0.7">{escape(about)}</p>',
         f'<p style="font-size: 1.2em"><strong>{escape(finding.headline)}</strong></p>',
-        *(f'<p style="{_ALARM_STYLE}">{escape(alarm)}</p>' for alarm in finding.alarms),
+        *(f'<p style="{_ALARM_STYLE}">{escape(alarm)}</p>' for alarm in advised),
         *(f"<p><strong>{escape(question)}</strong> {escape(answer)}</p>" for question, answer in finding.points),
     ]
     # Without these classes, a notebook would set the text between two dollar signs as mathematics.

@@ -1,4 +1,4 @@
-"""Counting anew the gains and losses with which a headline says that a result changes sign across the sweep."""
+"""Counting anew the gains and losses with which an alarm says that a result changes sign across the sweep."""
 
 from collections.abc import Iterable, Iterator
 
@@ -9,9 +9,9 @@ from windpool.verify.compare import differences
 from windpool_shared.messages import Message
 
 
-def sign_faults(headline: Iterable[Message]) -> Iterator[Message]:
+def sign_faults(alarms: Iterable[Message]) -> Iterator[Message]:
     """Yield the faults in the counts of each such sentence. It holds the rows that it has counted."""
-    for quoted in (sentence.values for sentence in headline if sentence.code == "sign-change"):
+    for quoted in (sentence.values for sentence in alarms if sentence.code == "sign-change"):
         column, rows = quoted["column"], quoted["rows"]
         gains, *references = (np.asarray(rows[name].to_numpy(), dtype=float) for name in (column, *quoted["below"]))
         least = ROUNDING * np.nanmax(np.abs(gains))
@@ -20,4 +20,4 @@ def sign_faults(headline: Iterable[Message]) -> Iterator[Message]:
             gains, least = reference - gains, LEAST_CHANGE * np.abs(reference)
         counted = {"gains": gains > least, "losses": gains < -least, "cases": ~np.isnan(gains)}
         for fault in differences(quoted, {name: int(np.count_nonzero(flags)) for name, flags in counted.items()}):
-            yield fault.reworded(f"In the headline on {column}, the count of {fault}.", column=column)
+            yield fault.reworded(f"In the alarm on {column}, the count of {fault}.", column=column)

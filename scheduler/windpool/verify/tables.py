@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from windpool.collect.answers import detail_rows
 from windpool.collect.attempts import rows_at
 from windpool.collect.view import Row, SweepView
-from windpool.outputs import all_tables, derive_tables, headline_of, outputs_of
+from windpool.outputs import all_tables, derive_tables, outputs_of, sign_changes
 from windpool.verify.compare import UnsoundError, equal_cells, row_differences
 from windpool.verify.comparison import comparison_faults
 from windpool.verify.signs import sign_faults
@@ -117,9 +117,9 @@ def derived_faults(view: SweepView) -> Iterator[Message]:
 
 
 def headline_faults(view: SweepView) -> Iterator[Message]:
-    """Yield the faults in the numbers that a headline works out itself. All its others are cells of the tables."""
+    """Yield the faults in the numbers that a finding works out itself. All its others are cells of the tables."""
     if not view.study.own and not view.has_earlier_analysis:
-        yield from sign_faults(headline_of(view))
+        yield from sign_faults(sign_changes(view))
 
 
 def _first_faults_of(table: str, faults: Iterable[Message]) -> Iterator[Message]:

@@ -14,8 +14,7 @@ if TYPE_CHECKING:
 
 FREE_LICENCE = Message(
     "free-licence",
-    "Gurobi is running on a size-limited licence, which is for non-production use only. "
-    "For production, get a licence or use --solver highs.",
+    "Gurobi's size-limited licence is for non-production use. --solver highs needs none.",
 )
 FREE_LICENCE_TO_BUILD = Message(
     "free-licence-to-build",
