@@ -8,7 +8,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import windpool
-from tests.scheduler.test_report import BROWSER, QUIET
+from tests.report.browsing import BROWSER, QUIET
 
 DRAWN = "body[aria-busy=false]"
 

@@ -11,13 +11,10 @@ import pyarrow.compute as pc
 from windpool.collect.tally import CAUSE, SweepStatus, count_statuses
 from windpool.collect.view import SweepView
 from windpool.outputs import finding_of
-from windpool.present.traces import BASE_LAYOUT
 from windpool.progress import stage
 from windpool.report import overview
 from windpool.report.controls import Control, sweep_controls, sweep_metrics
-from windpool.report.figures import sweep_gallery, sweep_rankings
-from windpool.report.packing import packed_bytes
-from windpool.report.precomputed import Parts, precompute_figures
+from windpool.report.figure_data import figure_data
 from windpool.report.tables import page_tables
 from windpool_shared.errors import ReplacedError
 from windpool_shared.messages import Message
@@ -54,7 +51,7 @@ def report_bytes(view: SweepView) -> bytes:
             largest_gap=pc.max(main["gap"].filter(pc.equal(main["status"], Status.OPTIMAL.value))).as_py(),
             has_data=bool(len(dataset.sites) or dataset.series or dataset.tables),
             data=_page_data(view, sweep_controls(view)),
-            style=(assets / "report.css").read_text(encoding="utf-8"),
+            style="".join((assets / f"{name}.css").read_text(encoding="utf-8") for name in ("report", "figures")),
             scripts=[script.read_text(encoding="utf-8") for script in scripts],
             counted=counted,
         )
@@ -88,25 +85,12 @@ def write_report(view: SweepView, store: Objects) -> str:
 
 def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
     """Return what the page's scripts read."""
-    parts = Parts()
-    drawings = precompute_figures(view.main, sweep_gallery(view, controls), controls, parts)
-    ranking = sweep_rankings(view)
     return {
         "name": view.record.name,
         "controls": [_control_data(control) for control in controls],
-        "drawings": drawings,
-        "ranking": [parts.figure(figure) for figure in ranking],
-        "titles": [*(title for drawing in drawings for title in drawing["titles"]), *(one.title for one in ranking)],
-        "parts": packed_bytes(parts.as_json().encode()),
-        "layout": dict(BASE_LAYOUT),
         "metrics": [asdict(metric) for metric in sweep_metrics(view)],
-        "overview": {
-            "comesFirst": view.record.own is not None,
-            "axes": [control.name for control in overview.first_axes(view, controls)],
-            "templates": overview.TEMPLATES,
-            "mostCellsWithText": overview.MOST_CELLS_WITH_TEXT,
-        },
         "tables": page_tables(view, controls),
+        **figure_data(view, controls),
     }
 
 

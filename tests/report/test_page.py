@@ -1,17 +1,16 @@
-"""The report in a real browser: Chromium or Chrome on PATH, or the one that BROWSER_PATH names."""
+"""The report's page in a real browser."""
 
 import html
-import os
 import re
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
+from tests.report.browsing import PHONE, cells, choose, drawn, figure, sql, traces
 from tests.scheduler.tampering import SEVEN
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
@@ -19,78 +18,6 @@ from windpool.report import precomputed, tables
 from windpool.report.figures import sweep_figures
 from windpool_shared.schema import column_named
 from windpool_shared.studies import study_names
-
-NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
-BROWSER = os.environ.get("BROWSER_PATH") or next(filter(None, map(shutil.which, NAMES)), None)
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-QUIET += ["--disable-gpu", "--disable-software-rasterizer"]
-PHONE = 375
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if BROWSER is None and not os.environ.get("CI"):
-        pytest.skip("no Chromium was found")
-    with sync_playwright() as playwright:
-        started = playwright.chromium.launch(executable_path=BROWSER, args=QUIET)
-        yield started
-        started.close()
-
-
-@pytest.fixture
-def opened(browser):
-    """Opens a sweep's report. At the end, no page may have raised an error or asked for anything but itself."""
-    trouble, pages = [], []
-
-    def open_report(sweep, width=1280, fragment=""):
-        address = Path(sweep.report()).absolute().as_uri()
-        pages.append(page := browser.new_page(viewport={"width": width, "height": 800}, offline=True))
-        page.on("pageerror", lambda error: trouble.append(error))
-        page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
-        page.on("request", lambda request: request.url.split("#")[0] != address and trouble.append(request.url))
-        page.goto(f"{address}#{fragment}")
-        return drawn(page)
-
-    yield open_report
-    for page in pages:
-        page.close()
-    assert trouble == []
-
-
-def drawn(page):
-    page.wait_for_selector("body[aria-busy=false]")
-    return page
-
-
-def choose(page, **labels):
-    """Choose a parameter's value by its text, or the heat map's Result, Across or Up by a column's name."""
-    for name, label in labels.items():
-        if name[0].isupper():
-            page.locator(f"select[aria-label={name}]").select_option(value=label)
-        else:
-            page.locator(f"select[name={name}]").select_option(label=label)
-    drawn(page)
-
-
-def figure(page, name):
-    return page.locator(f"figure[data-name={name}]")
-
-
-def traces(page, name):
-    return figure(page, name).locator(".plot").evaluate("(plot) => plot.data")
-
-
-def cells(page, table, column):
-    box = page.locator(f"#table-{table}")
-    if box.get_attribute("open") is None:
-        box.locator("summary").first.press("Enter")
-        box.locator("td").first.wait_for()
-    place = box.locator("th").evaluate_all("(all) => all.map((one) => one.dataset.name)").index(column)
-    return box.locator(f"td:nth-child({place + 1})").all_text_contents()
-
-
-def sql(text):
-    return windpool.query(text)
 
 
 def assert_heat_map(page, result, across, up, where="true"):

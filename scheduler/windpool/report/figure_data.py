@@ -1,0 +1,31 @@
+"""What the page's scripts read to draw the figures."""
+
+from typing import Any
+
+from windpool.collect.view import SweepView
+from windpool.present.traces import BASE_LAYOUT
+from windpool.report import overview
+from windpool.report.controls import Control
+from windpool.report.figures import sweep_gallery, sweep_rankings
+from windpool.report.packing import packed_bytes
+from windpool.report.precomputed import Parts, precompute_figures
+
+
+def figure_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
+    """Return the precomputed figures, and the templates of those that the page computes."""
+    parts = Parts()
+    drawings = precompute_figures(view.main, sweep_gallery(view, controls), controls, parts)
+    ranking = sweep_rankings(view)
+    return {
+        "drawings": drawings,
+        "ranking": [parts.figure(figure) for figure in ranking],
+        "titles": [*(title for drawing in drawings for title in drawing["titles"]), *(one.title for one in ranking)],
+        "parts": packed_bytes(parts.as_json().encode()),
+        "layout": dict(BASE_LAYOUT),
+        "overview": {
+            "comesFirst": view.record.own is not None,
+            "axes": [control.name for control in overview.first_axes(view, controls)],
+            "templates": overview.TEMPLATES,
+            "mostCellsWithText": overview.MOST_CELLS_WITH_TEXT,
+        },
+    }
