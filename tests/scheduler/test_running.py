@@ -22,6 +22,8 @@ from windpool.collect import assemble
 from windpool.dispatch.batching import make_batches
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
+from windpool_shared.store import open_store
+from windpool_shared.store.sweeps import get_sweep
 from windpool_worker.solvers.engines import FREE_LICENCE
 
 GAMMAS = np.linspace(0.05, 1, 20).round(2).tolist()
@@ -43,6 +45,11 @@ def test_only_new_scenarios_are_solved_and_tables_never_double():
     stored = batches()
     narrow = windpool.run(gammas(GAMMAS[:3], name="narrow", params={"time_limit": 1}), report=False)
     assert (narrow.solved, len(narrow["portfolio"]), batches()) == (0, 3, stored)
+    untitled = get_sweep(store := open_store("windpool-results"), "narrow")
+    edited = gammas(GAMMAS[:3], name="narrow", params={"time_limit": 1}, title=" The\ncoast ")
+    assert windpool.run(edited, report=False).solved == 0
+    titled = get_sweep(store, "narrow")
+    assert (untitled.title, titled.title, titled.settings) == ("", "The coast", untitled.settings)
     forced = windpool.run(gammas(), solver="highs", force=True, report=False)
     assert (forced.solved, forced["portfolio"]["solver"].tolist()) == (20, ["highs"] * 20)
     assert forced["portfolio_weights"]["weight"].sum() == pytest.approx(20)

@@ -1,6 +1,7 @@
 """A study file checked against its schema and its data, and its scenarios listed. Nothing is written."""
 
 import os
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -51,7 +52,8 @@ from windpool_shared.study import Study
 
 _FEWEST_FOR_COLUMNS = 1_000
 _INNER_VALUES = 50
-_KEYS = ("study", "name", "inputs", "data", "params", "grid", "cases", "sample", "sensitivity")
+_LONGEST_TITLE = 200
+_KEYS = ("study", "name", "title", "inputs", "data", "params", "grid", "cases", "sample", "sensitivity")
 _MODEL_FILE_KEYS = ("vary", "results", "keep_solutions")
 
 
@@ -71,6 +73,7 @@ class CheckedStudy:
     """The user's function, if the study is one."""
     tracker: InputTracker | None = None
     """The state of that function's inputs."""
+    title: str = ""
 
     def order(self, store: str, solver: SolverChoice) -> Order:
         study, origin = self.study, self.study.own.origin if self.study.own and self.study.is_function else ""
@@ -103,6 +106,7 @@ class StudyParts:
     """A study file with its grid and its data read, before the one is checked against the other."""
 
     name: str
+    title: str
     study: Study[Any]
     text: str
     spec: DataSpec
@@ -148,6 +152,7 @@ def read_parts(file: StudyFile, store: PathLike | None = None) -> StudyParts:
     keys = (*_KEYS, *_MODEL_FILE_KEYS) if of_model_file else _KEYS
     faults.add(*(_stray_key(key, study, keys).under(key) for key in content if key not in keys))
     name = _sweep_name(content.get("name", file.stem or (study.name if study else "sweep")), faults)
+    title = _title(content.get("title", ""), faults)
     grid = None
     chain = Chain(store, faults)
     content, design_notices = with_design(content, file.folder, study, faults) if study else (content, [])
@@ -167,7 +172,9 @@ def read_parts(file: StudyFile, store: PathLike | None = None) -> StudyParts:
         raise AssertionError("a study can only be left unread for a fault")
     grid = grid.with_pools(data.dataset.sites, faults)
     notices = [*file.notices, *model_notices, *design_notices, *data.notices, *chain.notices, *grid.notices]
-    return StudyParts(name, study, file.text, spec, data, grid, sensitivity, bid_rules, model, tracker, notices, faults)
+    return StudyParts(
+        name, title, study, file.text, spec, data, grid, sensitivity, bid_rules, model, tracker, notices, faults
+    )
 
 
 def check_scenarios(parts: StudyParts) -> CheckedStudy:
@@ -211,6 +218,7 @@ def check_scenarios(parts: StudyParts) -> CheckedStudy:
         set_parameters=grid.set_parameters(study.parameters),
         own_models=(parts.model,) if parts.model else (),
         tracker=parts.tracker,
+        title=parts.title,
     )
 
 
@@ -315,6 +323,16 @@ def _sweep_name(given: object, faults: Faults) -> str:
         text = f"name: other readers of the tables would take {quoted(name)} for no name at all. Choose another."
         faults.add(Message("reserved-name", text, name=name))
     return name
+
+
+def _title(given: object, faults: Faults) -> str:
+    """Return the title on one line."""
+    title = tidy_name(str(given))
+    has_controls = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in title)
+    if not isinstance(given, str) or has_controls or len(title) > _LONGEST_TITLE:
+        text = f"title: {quoted(given)} will not do. Give a text in quotes, of up to {_LONGEST_TITLE} letters."
+        faults.add(Message("bad-title", text, longest=_LONGEST_TITLE))
+    return title
 
 
 def _data_spec(table: dict[str, Any], study: Study[Any] | None, faults: Faults) -> DataSpec | None:

@@ -107,6 +107,7 @@ def store_scenarios(store: Objects, checked: CheckedStudy) -> SweepRecord:
         raise option_fault("--store", error) from None
     return SweepRecord(
         name=checked.name,
+        title=checked.title,
         **dict(settings_of(checked)),
         scenarios=len(checked.scenarios),
         created=datetime.now(UTC),

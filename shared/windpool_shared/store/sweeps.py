@@ -110,6 +110,8 @@ class SweepRecord(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     name: str
+    title: str = ""
+    """The study file's heading for readers, if it has one. No result depends on it."""
     study: str
     revision: int
     data: str
