@@ -21,7 +21,7 @@ from windpool.present.comparison import COMPARISON_DRAWING, comparison_headline,
 from windpool.present.decision import Decision
 from windpool.present.finding import SUPERSEDED, Finding, Point
 from windpool.present.gallery import Drawing, Gallery
-from windpool.present.own_finding import own_finding
+from windpool.present.own_finding import own_decision, own_finding
 from windpool_shared.arrays import Flags
 from windpool_shared.data.dataset import Dataset
 from windpool_shared.messages import Message
@@ -146,9 +146,11 @@ def sign_changes(view: SweepView) -> list[Message]:
 
 
 def decision_of(view: SweepView) -> Decision | None:
-    """Return what the scenario of the headline decides."""
-    subject = in_focus(view)
-    return outputs_of(view.study).decision(subject) if subject else None
+    """Return what the scenario of the headline decides or, for a user's model, where its main result has its ends."""
+    outputs, subject = outputs_of(view.study), in_focus(view)
+    if view.study.own:
+        return own_decision(view, outputs.metric)
+    return outputs.decision(subject) if subject else None
 
 
 @once_a_sweep

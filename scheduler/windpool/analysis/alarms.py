@@ -94,8 +94,9 @@ def infeasible_scenarios(scenarios: Scenarios) -> Iterator[Message]:
     found = scenarios.frame[scenarios.frame["status"] == Status.INFEASIBLE]
     if len(found):
         first = scenarios.row(found.index[0])
-        text = f"There is no solution {in_how_many(found, scenarios.frame)}. {first['message']}{scenarios.at(first)}"
-        yield Message("infeasible", text, scenarios=len(found), among=len(scenarios.frame), scenario=first["scenario"])
+        text = f"There is no solution {in_how_many(found, scenarios.frame)}. {first['message']}"
+        facts = {"scenarios": len(found), "among": len(scenarios.frame), "scenario": first["scenario"]}
+        yield Message("infeasible", text, **facts, advice=scenarios.at(first).strip())
 
 
 def suspect_data(subject: Subject, shares: "pd.Series[float]", whose: str = "this mix") -> Iterator[Message]:

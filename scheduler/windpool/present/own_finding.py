@@ -7,18 +7,26 @@ import numpy as np
 import pandas as pd
 
 from windpool.analysis.alarms import in_how_many
-from windpool.analysis.scenarios import Scenarios, scenarios_of
+from windpool.analysis.scenarios import Scenarios, scenarios_of, setting_text
 from windpool.analysis.sensitivity import ranking_by_metric
 from windpool.collect.view import SweepView
+from windpool.present.decision import Decision
 from windpool.present.finding import Finding, Point, interval_text
 from windpool_shared.messages import Message
 from windpool_shared.own.description import version_text
 from windpool_shared.own_study import series_of
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import NO_SOLVER, Status
+from windpool_shared.schema import Column
+from windpool_shared.units import TEXT
 
 _MOST_PARAMETERS = 3
 _TIE = 1e-9
+_DECISION_COLUMNS = (
+    Column("name", "Name", TEXT, "The main result, or a swept parameter."),
+    Column("at_least", "At the least", TEXT, "Its value in the first scenario with the least result."),
+    Column("at_greatest", "At the greatest", TEXT, "Its value in the first scenario with the greatest result."),
+)
 _WITHOUT_RESULTS = {
     Status.ERROR: ("function-failed", "The model failed"),
     Status.INFEASIBLE: ("infeasible", "There is no solution"),
@@ -34,13 +42,15 @@ def own_finding(view: SweepView, metric: str) -> Finding:
     if values.empty:
         return Finding([Message("no-number", "No scenario has returned a number.")], about, alarms)
     points, unchecked = [], int(_is_unchecked(scenarios.frame.loc[values.index]).sum())
+    sentences = [_headline(metric, values, len(scenarios.frame), unchecked)]
     if values.min() < values.max():
+        sentences += _leading_parameter(view, metric)
         points = [
             (f"Where is {metric} least?", _extreme(scenarios, values, int(values.argmin()))),
             (f"Where is {metric} greatest?", _extreme(scenarios, values, int(values.argmax()))),
             *_what_matters(view, metric),
         ]
-    return Finding([_headline(metric, values, len(scenarios.frame), unchecked)], [*points, *about], alarms)
+    return Finding(sentences, [*points, *about], alarms)
 
 
 def _headline(metric: str, values: "pd.Series[float]", among: int, unchecked: int) -> Message:
@@ -60,6 +70,30 @@ def _headline(metric: str, values: "pd.Series[float]", among: int, unchecked: in
         text = f"{text.removesuffix('.')}, unchecked{which}: the function did not call case.solve."
         facts["unchecked"] = unchecked
     return Message("result-range", text, metric=metric, **facts)
+
+
+def _leading_parameter(view: SweepView, metric: str) -> Iterator[Message]:
+    """Yield the sentence that names the parameter which, on its own, explains most of the result's variance."""
+    rows = ranking_by_metric(view).get(metric, pd.DataFrame())
+    if len(rows) > 1 and rows["explained"].notna().all():
+        first, second = (row for _, row in rows.nlargest(2, "explained").iterrows())
+        # Where the estimates overlap, or scenarios without a value may bias them, no parameter is put first.
+        is_clear = first[["explained", "explained_low"]].min() > second[["explained", "explained_high"]].max()
+        if is_clear and not first[["unsolved", "undefined"]].any():
+            text = f"{first['parameter']} alone explains {first['explained']:.0%} of its variance, the most of any."
+            yield Message("leading-parameter", text, parameter=first["parameter"], explained=first["explained"])
+
+
+def own_decision(view: SweepView, metric: str) -> Decision | None:
+    """Return the settings at which the model's main result is least and greatest. None if it does not vary."""
+    scenarios = scenarios_of(view)
+    values = scenarios.frame[metric].dropna() if metric else pd.Series()
+    if values.nunique() < 2:
+        return None
+    ends = [scenarios.row(values.index[int(place)]) for place in (values.argmin(), values.argmax())]
+    rows = [[metric, *(_number_text(end[metric]) for end in ends)]]
+    rows += [[name, *(setting_text(end, name) for end in ends)] for name in scenarios.swept]
+    return Decision(f"Where {metric} is least and greatest", _DECISION_COLUMNS, rows)
 
 
 def _is_unchecked(frame: pd.DataFrame) -> "pd.Series[bool]":
@@ -86,8 +120,9 @@ def _alarms(scenarios: Scenarios) -> Iterator[Message]:
         if len(found := frame.index[frame["status"] == status]):
             first = scenarios.row(found[0])
             cause = first["message"].rstrip(".")
-            text = f"{words} {in_how_many(found, frame)}. The first says: {cause}.{scenarios.at(first)}"
-            yield Message(code, text, scenarios=len(found), among=len(frame), scenario=first["scenario"])
+            text = f"{words} {in_how_many(found, frame)}. The first says: {cause}."
+            facts = {"scenarios": len(found), "among": len(frame), "scenario": first["scenario"]}
+            yield Message(code, text, **facts, advice=scenarios.at(first).strip())
     if len(unproved := frame.index[(frame["status"] == Status.FEASIBLE) & (frame["solver"] != NO_SOLVER)]):
         text = f"Not every solve was proved optimal {in_how_many(unproved, frame)}."
         yield Message("not-proved", text, scenarios=len(unproved), among=len(frame))

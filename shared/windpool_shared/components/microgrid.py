@@ -150,9 +150,8 @@ def clamped_gamma(mean_demand: float, best_mean: float) -> float:
 def clamp_notice(pool: str, best_site: str) -> Message:
     return Message(
         "gamma-clamped",
-        f'gamma = "demand": in some scenarios, mean demand is more than any site of the pool {quoted(pool)} yields. '
-        f"Their mix is then the best site alone, {best_site}, and nothing is pooled. "
-        "Lower demand_level, or give gamma a number.",
+        f"In some scenarios no site of pool {quoted(pool)} meets mean demand, so the mix is {best_site} alone. "
+        "Lower demand_level or gamma.",
         pool=pool,
         site=best_site,
     )

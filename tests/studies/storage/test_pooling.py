@@ -12,6 +12,7 @@ from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.microgrid_sweeps import microgrid_study
 from tests.studies.microgrids import random_dataset
 from tests.studies.solving import answer, dataset
+from windpool.outputs import decision_of
 from windpool_worker.solvers import Solver
 
 
@@ -52,6 +53,13 @@ def test_each_comparison_against_the_sites_own_runs():
     netting = finding_of(sweep).sentences[0]
     assert has([netting], "netting", sites=4, as_built_cut=pytest.approx(cut))
     assert f"{cut:.1%}" in netting
+    mix = effects.loc["cvar"]
+    sizes = {"pool_battery_mwh": mix["pool_battery_mwh"], "alone_battery_mwh": mix["alone_battery_mwh"]}
+    assert has(finding_of(sweep).sentences, "battery", **sizes)
+    battery, *sites = decision_of(sweep._view()).rows
+    shares = sweep["storage_weights"].query("scenario == @mix.scenario").set_index("site")["weight"]
+    assert battery[1] == mix["pool_battery_mwh"] > 0
+    assert [(site[0], site[3]) for site in sites] == list(shares.sort_values(ascending=False).items())
     assert sweep["sensitivity"]["parameter"].tolist() == ["weights"]
     assert sweep.verify() == []
 
@@ -72,8 +80,9 @@ def test_the_sites_alone_can_be_left_out():
     sweep = run_here(microgrid_study("storage", params={"compare_alone": False, "grid": "islanded"}))
     assert sweep["storage"]["pool"].tolist() == ["all"]
     assert sweep["storage_pooling_effect"][["alone_cost", "netting_cut", "as_built_cut"]].isna().all(axis=None)
+    [unmet] = sweep["storage"].eval("unmet_mwh / demand_mwh")
     assert codes(finding_of(sweep).sentences) == ["cost", "nothing-pooled"]
-    assert has(finding_of(sweep).alarms, "unmet-demand", scenarios=1, among=1)
+    assert has(finding_of(sweep).alarms, "unmet-demand", scenarios=1, among=1, share_in_focus=pytest.approx(unmet))
 
 
 def test_a_site_alone_does_not_pass_for_its_infeasible_pool():
@@ -110,7 +119,7 @@ def test_a_missing_capacity_is_named_before_any_work():
         windpool.plan(study | {"params": {"weights": "capacity"}})
     sweep = run_here(study)
     assert sweep["storage_pooling_effect"].filter(like="as_built").isna().all(axis=None)
-    assert codes(finding_of(sweep).sentences) == ["netting-in-mix"]
+    assert codes(finding_of(sweep).sentences) == ["netting-in-mix", "battery"]
 
 
 def test_prices_that_no_scenario_uses_get_a_notice():

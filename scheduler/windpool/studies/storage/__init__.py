@@ -8,8 +8,9 @@ from windpool.analysis.scenarios import scenarios_of, setting_names
 from windpool.analysis.signs import Signed
 from windpool.collect.view import SweepView
 from windpool.outputs import Outputs
+from windpool.studies.storage.decision import decision
 from windpool.studies.storage.figures import drawings
-from windpool.studies.storage.finding import ALARMS, headline, points
+from windpool.studies.storage.finding import ALARMS, MIX_AGAINST_AS_BUILT, headline, points
 from windpool.studies.storage.own_settings import own_settings
 from windpool.studies.storage.tables import COMPARISON, POOLING_EFFECT, pooling_effect
 from windpool.studies.storage.verify import Rechecker, pooling_effect_faults
@@ -28,7 +29,7 @@ OUTPUTS = Outputs(
     metric="total_cost",
     printed=(
         *setting_names(STUDY),
-        *("sites_used", "total_cost", "pool_modules", "pool_cost", "as_built_cut", "selection_cut", "netting_cut"),
+        *("total_cost", "as_built_cut", "netting_cut", "alone_battery_mwh", "pool_battery_mwh", "pool_cost"),
     ),
     recheck=Rechecker,
     comparison=COMPARISON,
@@ -39,8 +40,9 @@ OUTPUTS = Outputs(
     alarms=ALARMS,
     signed=(
         Signed("pooling as built saves money", "loses money", "as_built_cost", ("as_built_alone_cost",), _EFFECT),
-        Signed("the mix costs less than the pool as built", "more", "pool_cost", ("as_built_cost",), _EFFECT),
+        MIX_AGAINST_AS_BUILT,
     ),
+    decision=decision,
     drawings=drawings,
     ranked=_ranked_scenarios,
     own_settings=own_settings,

@@ -6,6 +6,7 @@ import pandas as pd
 
 from windpool.analysis.alarms import ONE_SITE, Alarm, DefaultCosts, pools_only, suspect_mix
 from windpool.analysis.focus import Subject
+from windpool.analysis.signs import LEAST_CHANGE, Signed, sign_change
 from windpool.collect.view import Row
 from windpool.present.comparison import Wording, chosen_mix_answer, comparison_headline, mixes_compared, netting_answer
 from windpool.present.finding import Point
@@ -13,6 +14,7 @@ from windpool_shared.components.contract import LIMITS, OFF
 from windpool_shared.components.transmission import TRANSMISSION, Transmission
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
+from windpool_shared.schema import GIVEN
 from windpool_shared.studies.storage.parameters import StorageParameters
 from windpool_shared.times import Period
 
@@ -21,12 +23,35 @@ _NOTICEABLE_SHARE = 5e-4
 
 
 def headline(subject: Subject) -> Iterator[Message]:
+    """Yield what pooling saves against the same capacities, each on its own: in money, and then in battery."""
     if not _is_compared(subject):
         # Where the pool has no solution, this is the run of one of its sites, which must not pass for the pool's.
         cost, pool = subject.row["total_cost"], subject.row["pool"]
         microgrid = "The microgrid" if pool == "all" else f"With pool {pool}, the microgrid"
         yield Message("cost", f"{microgrid} costs {subject.money(cost)}.", total_cost=cost, pool=pool)
-    yield from comparison_headline(subject)
+    netting = next(comparison_headline(subject))
+    if not _is_compared(subject) or netting.code not in ("netting", "netting-in-mix"):
+        yield netting
+        return
+    yield netting.reworded(f"{netting.removesuffix('.')}, in-sample.")
+    yield _battery_saved(subject, is_of_same_mix=netting.code == "netting-in-mix")
+
+
+def _battery_saved(subject: Subject, is_of_same_mix: bool) -> Message:
+    """Return the sentence on the battery. Only the scenario's own mix has one, and not the pool as built beside it."""
+    pooled, alone = subject.effect["pool_battery_mwh"], subject.effect["alone_battery_mwh"]
+    before, after = f"{alone:,.1f}", f"{pooled:,.1f}"
+    mix = None if is_of_same_mix else Wording(subject).chosen_words
+    pooling = f"In {mix}, pooling" if mix else "It"
+    if subject.row["modules_mode"] == GIVEN:
+        text = f"The battery is fixed at {after} MWh."
+    elif not pooled and not alone:
+        text = "No battery is built, pooled or alone."
+    elif before == after:
+        text = f"{pooling} leaves the battery at {after} MWh."
+    else:
+        text = f"{pooling} {'cuts' if pooled < alone else 'raises'} the battery from {before} to {after} MWh."
+    return Message("battery", text, pool_battery_mwh=pooled, alone_battery_mwh=alone)
 
 
 def points(subject: Subject) -> Iterator[Point]:
@@ -128,9 +153,9 @@ def _one_site(subject: Subject) -> Iterator[Message]:
     pools = pools_only(subject.scenarios)
     lone = pools[ONE_SITE.size(pools)]
     is_by_gamma = bool(((lone["gamma_mode"] == "demand") & (lone["gamma"] == 1)).all())
-    cause = ' There gamma = "demand" asks for more output than any site gives, and only the best one comes near.'
+    cause = 'gamma = "demand" asks for more output than any site gives, and only the best one comes near.'
     for alarm in ONE_SITE(subject):
-        yield alarm.reworded(alarm + cause * is_by_gamma, is_by_gamma=is_by_gamma)
+        yield alarm.reworded(alarm, is_by_gamma=is_by_gamma, advice=f"{alarm.advice} {cause * is_by_gamma}".strip())
 
 
 def _no_battery(subject: Subject) -> Iterator[Message]:
@@ -138,11 +163,38 @@ def _no_battery(subject: Subject) -> Iterator[Message]:
     pools, default = pools_only(subject.scenarios), StorageParameters().module_cost
     at_default = pools[(pools["modules_mode"] == "optimal") & (pools["module_cost"] == default)]
     is_by_default = not at_default.empty and not at_default["modules"].any()
-    cause = f" At the default module_cost of {default:g}, none is ever built."
+    cause = f"At the default module_cost of {default:g}, none is ever built."
     for alarm in _NO_BATTERY(subject):
-        yield alarm.reworded(alarm + cause * is_by_default, is_by_default=is_by_default)
+        yield alarm.reworded(
+            alarm, is_by_default=is_by_default, advice=f"{alarm.advice} {cause * is_by_default}".strip()
+        )
 
 
+def _unmet_demand(subject: Subject) -> Iterator[Message]:
+    """Yield the alarm about unmet demand, which begins with the headline's own scenario if that has any."""
+    row = subject.row
+    share = (row["unmet_mwh"] or 0) / row["demand_mwh"] if row["demand_mwh"] else 0.0
+    for alarm in _UNMET_DEMAND(subject):
+        worst = alarm.values["size"]
+        elsewhere = f", and up to {worst:.1%} in other scenarios" if worst > share + _NOTICEABLE_SHARE else ""
+        text = f"{share:.1%} of demand goes unmet{elsewhere}." if share > _NOTICEABLE_SHARE else alarm
+        yield alarm.reworded(text, share_in_focus=share)
+
+
+def _dearer_mix(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if the mix costs more than the pool as built, unless the one on a change of sign says so."""
+    cost, as_built = subject.effect.get("pool_cost"), subject.effect.get("as_built_cost")
+    if cost is None or as_built is None or cost - as_built <= LEAST_CHANGE * abs(as_built):
+        return
+    if not sign_change(subject.view, MIX_AGAINST_AS_BUILT):
+        change = Wording(subject).change("pool_cost", "as_built_cost", "the cost")
+        text = f"Against the pool as built, the mix {change}."
+        yield Message("mix-costs-more", text, pool_cost=cost, as_built_cost=as_built)
+
+
+MIX_AGAINST_AS_BUILT = Signed(
+    "the mix costs less than the pool as built", "more", "pool_cost", ("as_built_cost",), "storage_pooling_effect"
+)
 _NO_BATTERY = Alarm(
     "no-battery-pays",
     lambda scenarios: (scenarios["modules_mode"] == "optimal") & (scenarios["modules"] == 0),
@@ -152,14 +204,15 @@ _NO_BATTERY = Alarm(
 _UNMET_DEMAND = Alarm(
     "unmet-demand",
     lambda scenarios: scenarios["unmet_mwh"] / scenarios["demand_mwh"],
-    "Demand goes unmet {where}, at worst {size:.1%} of it ({unmet_mwh:,.0f} MWh).",
+    "Demand goes unmet {where}, at worst {size:.1%} of it.",
     above=_NOTICEABLE_SHARE,
     among=pools_only,
 )
 ALARMS = (
-    DefaultCosts(_cost_bears_on, among=pools_only),
-    _UNMET_DEMAND,
-    _one_site,
-    _no_battery,
+    _unmet_demand,
     suspect_mix("storage_weights"),
+    _dearer_mix,
+    _no_battery,
+    _one_site,
+    DefaultCosts(_cost_bears_on, among=pools_only),
 )
