@@ -5,6 +5,7 @@ from windpool.analysis.focus import Focus
 from windpool.analysis.scenarios import setting_names
 from windpool.outputs import Outputs
 from windpool.studies.expansion.alarms import ALARMS
+from windpool.studies.expansion.decision import decision
 from windpool.studies.expansion.figures import drawings
 from windpool.studies.expansion.finding import headline, points
 from windpool.studies.expansion.own_settings import own_settings
@@ -28,6 +29,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
+    decision=decision,
     drawings=drawings,
     own_settings=own_settings,
 )

@@ -9,8 +9,9 @@ import pandas as pd
 
 from windpool.analysis.alarms import Alarm, DefaultCosts, in_how_many, suspect_data
 from windpool.analysis.focus import Subject
-from windpool.analysis.scenarios import Scenarios, scenarios_of
-from windpool.collect.view import Row, SweepView, once_a_sweep
+from windpool.analysis.scenarios import Scenarios
+from windpool.collect.view import Row
+from windpool.studies.expansion.builds import builds_of
 from windpool_shared.arrays import Flags
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
@@ -23,21 +24,6 @@ _NOTABLE_MWH = 0.5
 _NOTABLE_MARGIN = 0.005
 _USE_ALL_DAYS = ' Set days = "all".'
 _OF_FUEL = ("fuel_price", "variable_cost")
-
-
-@once_a_sweep
-def _builds(view: SweepView) -> pd.DataFrame:
-    """Return expansion_builds, indexed as the scenarios are, with the settings that limit each row.
-
-    `units_setting` is wind_max_units for a wind site, and so on.
-    """
-    solved, builds = scenarios_of(view).solved, view.frame("expansion_builds")
-    builds = builds.merge(solved[["scenario", "site_limit"]].reset_index(names="position")).set_index("position")
-    units_setting = np.full(len(builds), np.nan)
-    for technology in builds["technology"].unique():
-        own = (builds["technology"] == technology).to_numpy()
-        units_setting[own] = solved.loc[builds.index[own], f"{technology}_max_units"]
-    return builds.assign(units_setting=units_setting, has_site_limit=builds["site_limit"].notna())
 
 
 @dataclass(frozen=True)
@@ -73,7 +59,7 @@ def _on_all_days(scenarios: pd.DataFrame) -> "pd.Series[bool]":
 
 def _default_costs(subject: Subject) -> Iterator[Message]:
     """Name the illustrative costs that have a part in some scenario's model."""
-    builds = _builds(subject.view)
+    builds = builds_of(subject.view)
 
     def bears_on(name: str, scenarios: pd.DataFrame) -> "pd.Series[bool] | bool":
         if name == "lost_load_price":
@@ -145,7 +131,7 @@ def _missed_target(subject: Subject) -> Iterator[Message]:
 
 def _binding_limits(subject: Subject) -> Iterator[Message]:
     """Name the limits that a plan builds right up to."""
-    builds = _builds(subject.view)
+    builds = builds_of(subject.view)
     builds = builds.assign(most=builds["max_units"].fillna(builds["units_setting"]))
     full = builds[(builds["units"] > 0) & (builds["units"] == builds["most"])]
     if full.empty:
@@ -171,7 +157,7 @@ def _limit_text(built: dict[Any, Any]) -> str:
 
 def _sites_without_room(subject: Subject) -> Iterator[Message]:
     """Name the empty sites whose limit is less than one unit. A site at which something exists may simply be full."""
-    builds = _builds(subject.view)
+    builds = builds_of(subject.view)
     empty = builds[builds["site"].notna() & (builds["capacity_mw"] == 0)]
     closed = empty.loc[empty["has_site_limit"] & (empty["units_setting"] > 0) & (empty["max_units"] == 0), "site"]
     if closed.empty:
@@ -187,7 +173,7 @@ def _sites_without_room(subject: Subject) -> Iterator[Message]:
 
 def _beyond_present_capacity(subject: Subject) -> Iterator[Message]:
     """Name the site that grows most beyond its capacity. Its output says little of a plant many times its size."""
-    sites, builds = subject.view.dataset.sites, _builds(subject.view)
+    sites, builds = subject.view.dataset.sites, builds_of(subject.view)
     present_mw = builds["site"].map(dict(zip(sites.names, sites.capacity_mw.tolist(), strict=True)))
     builds = builds.assign(present_mw=present_mw, growth=builds["capacity_mw"] / present_mw.where(present_mw > 0))
     grown = builds[(builds["units"] > 0) & ~builds["has_site_limit"] & (builds["growth"] > 1 + TOLERANCE)]
@@ -205,7 +191,7 @@ def _beyond_present_capacity(subject: Subject) -> Iterator[Message]:
 
 def _suspect_sites(subject: Subject) -> Iterator[Message]:
     """Of the plans that use a site with suspect data, tell of the one with most wind and PV."""
-    scenarios, builds = subject.scenarios, _builds(subject.view)
+    scenarios, builds = subject.scenarios, builds_of(subject.view)
     used = builds[builds["site"].notna() & (builds["capacity_mw"] > 0)]
     suspect = {site for suspicion in subject.view.suspicions for site in suspicion.sites}
     if len(positions := used.index[used["site"].isin(suspect)].unique()):

@@ -1,13 +1,13 @@
 """What the frontier study shows of a sweep, and how `verify` rechecks it."""
 
 from windpool.analysis.derived import DerivedTable
-from windpool.analysis.focus import Focus
 from windpool.analysis.scenarios import setting_names
 from windpool.outputs import Outputs
 from windpool.studies.frontier import as_built, tables
 from windpool.studies.frontier.alarms import ALARMS
+from windpool.studies.frontier.decision import decision
 from windpool.studies.frontier.figures import DRAWINGS
-from windpool.studies.frontier.finding import headline, points
+from windpool.studies.frontier.finding import FOCUS, headline, points
 from windpool.studies.frontier.verify import Rechecker
 from windpool.studies.frontier.verify.as_built import as_built_faults, correlation_faults
 from windpool.studies.frontier.verify.tables import criteria_faults, resolution_faults, site_faults, statistic_faults
@@ -37,10 +37,11 @@ OUTPUTS = Outputs(
         DerivedTable("frontier_criteria", tables.CRITERIA, tables.criteria_table, criteria_faults),
         DerivedTable("frontier_resolution", tables.RESOLUTION, tables.resolution_table, resolution_faults),
     ),
-    focus=Focus(lambda settings: (settings["sites"], settings["risk"] == "std", settings["long_only"])),
+    focus=FOCUS,
     headline=headline,
     points=points,
     alarms=ALARMS,
+    decision=decision,
     drawings=lambda scenarios: DRAWINGS,
     best_mix_by="std",
 )

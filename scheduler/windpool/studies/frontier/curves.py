@@ -52,6 +52,11 @@ class Curves:
         weights[owners, pd.Index(choice.names).get_indexer(sites[entries])] = shares[entries]
         return Curve(rows, first, choice, weights)
 
+    def shares(self, scenario: str) -> "pd.Series[float]":
+        """Return a scenario's shares by site."""
+        sites, shares, places = self._weights
+        return pd.Series(shares[places[scenario]], sites[places[scenario]])
+
     def _choice_of(self, values: tuple[object, ...]) -> Choice:
         return Choice.of(asset_parameters(dict(zip(ASSETS, values, strict=True))), self._view.dataset)
 

@@ -1,10 +1,12 @@
 """The frontier study's finding. It describes the largest pool's first long-only frontier."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
-from windpool.analysis.focus import Subject
+from windpool.analysis.focus import Focus, Subject
 from windpool.analysis.signs import Signed, sign_change
 from windpool.collect.view import Row
 from windpool.present.comparison import Wording, change_text, chosen_mix_answer, comparison_headline
@@ -18,6 +20,16 @@ from windpool_shared.studies.frontier.parameters import FLEET
 
 _NAMED_SITES = 3
 _EXTENSION = Signed("the new capacity lowers the standard deviation", "raises it", "std", below=("existing_std",))
+
+
+def _prefer_steadiest(seen: pd.DataFrame) -> Sequence["pd.Series[Any]"]:
+    """Rank the frontiers by their settings, and the mixes of each frontier by the least standard deviation."""
+    of_frontier = [name for name in seen if name not in ("target", "target_mode", "std")]
+    frontiers = seen.groupby(of_frontier, dropna=False, sort=False).ngroup()
+    return seen["sites"], seen["risk"] == "std", seen["long_only"], -frontiers, -seen["std"]
+
+
+FOCUS = Focus(_prefer_steadiest, also_sees=("std",))
 
 
 def headline(subject: Subject) -> Iterator[Message]:

@@ -6,6 +6,7 @@ from windpool.analysis.scenarios import setting_names
 from windpool.analysis.signs import Signed
 from windpool.outputs import Outputs
 from windpool.studies.hybrid.alarms import ALARMS
+from windpool.studies.hybrid.decision import decision
 from windpool.studies.hybrid.figures import drawings
 from windpool.studies.hybrid.finding import headline, points
 from windpool.studies.hybrid.own_settings import own_settings
@@ -25,6 +26,7 @@ OUTPUTS = Outputs(
     points=points,
     alarms=ALARMS,
     signed=(Signed("the plant pays off", "loses money", "npv"),),
+    decision=decision,
     drawings=drawings,
     own_settings=own_settings,
 )

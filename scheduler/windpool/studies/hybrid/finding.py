@@ -25,13 +25,13 @@ _MILLION = 1e6
 def headline(subject: Subject) -> Iterator[Message]:
     row, money, values = subject.row, subject.money, subject.scenarios.solved["npv"]
     basis = "" if "price" in subject.view.dataset.series else " at the built-in tariff"
-    basis += ", in-sample" if _is_searched(row) else ""
+    basis += ", in-sample" if is_searched(row) else ""
     text = (
         f"With {_design(row)}, the {row['capacity_mw']:,g} MW plant has a net present value of "
         f"{millions(row['npv'], money)}{basis}."
     )
     cells = {name: row[name] for name in ("pv_share", "battery_mwh", "capacity_mw", "npv")}
-    yield Message("plant-value", text, **cells, is_in_sample=_is_searched(row))
+    yield Message("plant-value", text, **cells, is_in_sample=is_searched(row))
     yield from _provisos(row)
     least, most = millions(values.min(), money), millions(values.max(), money)
     if least != most:
@@ -88,7 +88,7 @@ def _what_to_build(row: Row, money: Money) -> str:
         f"The plant with {_design(row)} costs {millions(row['capital_cost'], money)} to build. Its hourly plans "
         f"count stored energy at a proxy price of {money(row['proxy_price'])} a MWh."
     )
-    if _is_searched(row):
+    if is_searched(row):
         answer += (
             " It is the best design that a search found, which proves nothing. Its value is in-sample: it comes from "
             "the same hours that it was chosen on."
@@ -146,7 +146,7 @@ def _forecasts(subject: Subject) -> Iterator[Point]:
         yield "How good are the forecasts?", answer
 
 
-def _is_searched(row: Row) -> bool:
+def is_searched(row: Row) -> bool:
     return any(row[f"{name}_mode"] == "optimal" for name in DESIGN)
 
 

@@ -6,6 +6,7 @@ from windpool.outputs import Outputs
 from windpool.studies.portfolio.alarms import ALARMS
 from windpool.studies.portfolio.by_count import POOLING_BY_COUNT, pooling_by_count, subset_errors
 from windpool.studies.portfolio.by_size import POOLING_BY_SIZE, pooling_by_size, ranked_scenarios
+from windpool.studies.portfolio.decision import decision
 from windpool.studies.portfolio.figures import drawings
 from windpool.studies.portfolio.finding import headline, points
 from windpool.studies.portfolio.mix_figures import has_map
@@ -56,6 +57,7 @@ OUTPUTS = Outputs(
             table=COMPARISON.table,
         ),
     ),
+    decision=decision,
     drawings=drawings,
     has_map=has_map,
     ranked=ranked_scenarios,

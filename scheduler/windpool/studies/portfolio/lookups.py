@@ -20,6 +20,8 @@ from windpool_shared.studies.portfolio.problem import window_in_test
 
 FLEET_WORDS = {"as_built": "as built", "equal": "at equal shares"}
 _KEPT_PERIODS = 2
+_READ_WHOLE = 2_000
+"""The mixes of a sweep with at most so many scenarios are all read at once."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,7 @@ class _Lookups:
     def __init__(self, view: SweepView) -> None:
         self._view = view
         self.shares: dict[str, Floats] = {}
+        self.fold_mixes: dict[str, FoldMixes] = {}
         self.rows = cache(self._rows)
         self._frame = cache(view.frame)
         self.sites_in_test = lru_cache(maxsize=_KEPT_PERIODS)(self._sites_in_test)
@@ -78,16 +81,25 @@ def sites_in_test_of(subject: Subject) -> SitesInTest:
 
 
 def shares_of_all_sites(subject: Subject) -> Floats:
-    """Return the scenario's shares over all the data's sites. The same pass reads those that a report will draw."""
+    """Return the scenario's shares over all the data's sites."""
     known, scenario = _lookups(subject.view).shares, subject.row["scenario"]
     if scenario not in known:
-        known |= read_shares(subject.view, list({scenario, *subject.scenarios.proofs.expected}))
+        known |= read_shares(subject.view, _worth_reading(subject))
     return known[scenario]
 
 
 def fold_mixes_of(subject: Subject) -> FoldMixes:
-    scenario = subject.row["scenario"]
-    return read_fold_mixes(subject.view, [scenario])[scenario]
+    known, scenario = _lookups(subject.view).fold_mixes, subject.row["scenario"]
+    if scenario not in known:
+        known |= read_fold_mixes(subject.view, _worth_reading(subject))
+    return known[scenario]
+
+
+def _worth_reading(subject: Subject) -> list[str]:
+    """Return the scenarios whose mixes to read in one pass with this one's: all, or those that a report will draw."""
+    if len(subject.view.main) <= _READ_WHOLE:
+        return list(subject.view.main["scenario"].to_pylist())
+    return list({subject.row["scenario"], *subject.scenarios.proofs.expected})
 
 
 def typical_shares(subject: Subject) -> "pd.Series[float]":

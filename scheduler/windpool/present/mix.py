@@ -1,0 +1,36 @@
+"""A mix of sites as a decision: each site's share, and the MW that this takes of it."""
+
+import numpy as np
+import pandas as pd
+
+from windpool.present.decision import Decision
+from windpool_shared.components.mixes import fillable_mw, megawatts
+from windpool_shared.components.pooling import USED_SHARE
+from windpool_shared.schema import Column
+from windpool_shared.units import MW, SHARE, TEXT
+
+SITE = Column("site", "Site", TEXT, "A site of the mix.")
+WEIGHT = Column("weight", "Share", SHARE, "The site's share of the mix's capacity.")
+SIZE = MW.printed_as(",.1f")
+_TAKEN = Column("taken_mw", "In the mix", SIZE, "The capacity that the mix takes of the site.")
+_CAPACITY = Column("capacity_mw", "Site's capacity", SIZE, "All the capacity that the site has.")
+
+
+def mix_decision(sites: pd.DataFrame, pool_mw: float | None = None, title: str = "The sites in the mix") -> Decision:
+    """List the sites of a mix, the largest share first. `sites` has the columns `site`, `weight` and `capacity_mw`.
+
+    The MW are those of a pool of `pool_mw`, or else of the largest pool that the sites can fill at these shares.
+    """
+    used = sites[sites["weight"].abs() > USED_SHARE].sort_values("weight", ascending=False, kind="stable")
+    if (used["weight"] < 0).any():
+        return Decision.of(title, used, (SITE, WEIGHT), "A negative share is a short position, which cannot be built.")
+    if pool_mw is not None:
+        caption = f"The pool is of {megawatts(pool_mw)}."
+    elif np.isnan(used["capacity_mw"]).any():
+        return Decision.of(title, used, (SITE, WEIGHT), "The sites' capacities are unknown, so no MW are given.")
+    else:
+        pool_mw = fillable_mw(sites["weight"].to_numpy(), sites["capacity_mw"].to_numpy())
+        caption = f"The MW are for {megawatts(pool_mw)}, the largest pool that the sites can fill at these shares."
+    return Decision.of(
+        title, used.assign(taken_mw=used["weight"] * pool_mw), (SITE, WEIGHT, _TAKEN, _CAPACITY), caption
+    )
