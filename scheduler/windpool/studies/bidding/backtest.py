@@ -32,43 +32,71 @@ COLUMNS = (
     Column("last_day", "Last day", TEXT, "The last day that is settled."),
     Column(
         "realised_profit",
-        "Realised profit",
+        "Realised profit, all days",
         MONEY,
         "What the offer curves earned. All money is null if imbalance has no price.",
     ),
-    Column("forecast_plan_profit", "Profit of bidding the forecast", MONEY, "What bidding the forecast earned."),
+    Column(
+        "forecast_plan_profit",
+        "Realised profit, all days, bidding the forecast",
+        MONEY,
+        "What bidding the forecast earned.",
+    ),
     Column(
         "hindsight_profit",
-        "Profit with perfect foresight",
+        "Profit with perfect foresight, all days",
         MONEY,
         "What knowing each day's output and prices would have earned.",
     ),
     *with_interval(
-        Column("profit_gained", "Profit gained", MONEY, "`realised_profit` less `forecast_plan_profit`."), _FOR_ONE_DAY
+        Column(
+            "profit_gained", "Realised extra profit, all days", MONEY, "`realised_profit` less `forecast_plan_profit`."
+        ),
+        _FOR_ONE_DAY,
     ),
-    *with_interval(Column("gain", "Gain", _FINE_SHARE, "`profit_gained` as a share of `forecast_plan_profit`.")),
-    Column("days_ahead", "Days ahead", COUNT, "The days on which the curves earned more than bidding the forecast."),
-    Column("imbalance_cost", "Imbalance cost", MONEY, "What the curves' imbalance lost against the day-ahead price."),
+    *with_interval(
+        Column("gain", "Realised gain, all days", _FINE_SHARE, "`profit_gained` as a share of `forecast_plan_profit`.")
+    ),
+    Column(
+        "days_ahead",
+        "Days ahead of bidding the forecast",
+        COUNT,
+        "The days on which the curves earned more than bidding the forecast.",
+    ),
+    Column(
+        "imbalance_cost",
+        "Realised imbalance cost, all days",
+        MONEY,
+        "What the curves' imbalance lost against the day-ahead price.",
+    ),
     Column(
         "forecast_plan_imbalance_cost",
-        "Imbalance cost of bidding the forecast",
+        "Realised imbalance cost, all days, bidding the forecast",
         MONEY,
         "What the forecast's imbalance lost against the day-ahead price.",
     ),
-    Column("imbalance_cut", "Cut in imbalance cost", SHARE, "1 − `imbalance_cost` / `forecast_plan_imbalance_cost`."),
-    Column("imbalance_mwh", "Imbalance", MWH, "The curves' surpluses plus their deficits."),
+    Column(
+        "imbalance_cut",
+        "Realised cut in imbalance cost",
+        SHARE,
+        "1 − `imbalance_cost` / `forecast_plan_imbalance_cost`.",
+    ),
+    Column("imbalance_mwh", "Realised imbalance, all days", MWH, "The curves' surpluses plus their deficits."),
     Column(
         "forecast_plan_imbalance_mwh",
-        "Imbalance of bidding the forecast",
+        "Realised imbalance, all days, bidding the forecast",
         MWH,
         "The forecast's surpluses plus its deficits.",
     ),
     Column(
-        "imbalance_mwh_cut", "Cut in imbalance", _FINE_SHARE, "1 − `imbalance_mwh` / `forecast_plan_imbalance_mwh`."
+        "imbalance_mwh_cut",
+        "Realised cut in imbalance volume",
+        _FINE_SHARE,
+        "1 − `imbalance_mwh` / `forecast_plan_imbalance_mwh`.",
     ),
     Column(
         "alone_imbalance_cost",
-        "Imbalance cost, each site alone",
+        "Realised imbalance cost, each site alone",
         MONEY,
         "The `imbalance_cost` of the very same capacities, each bidding on its own, on the same days. "
         "Null where `alone_balancing_cost` is.",

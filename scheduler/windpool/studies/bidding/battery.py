@@ -24,15 +24,20 @@ COLUMNS = (
     Column(
         "days", "Days compared", COUNT, "The days that are settled with the battery and without. Sums are of these."
     ),
-    Column("first_day", "First day", TEXT, "The first of them."),
-    Column("last_day", "Last day", TEXT, "The last of them."),
+    Column("first_day", "First day compared", TEXT, "The first of them."),
+    Column("last_day", "Last day compared", TEXT, "The last of them."),
     Column(
         "profit_with_battery",
-        "Profit with the battery",
+        "Realised profit with the battery",
         MONEY,
         "What the offer curves earned. All money is null if imbalance has no price.",
     ),
-    Column("profit_without_battery", "Profit without it", MONEY, "What the same plant's own curves earned without it."),
+    Column(
+        "profit_without_battery",
+        "Realised profit without the battery",
+        MONEY,
+        "What the same plant's own curves earned without it.",
+    ),
     *with_interval(
         Column("added", "Added by the battery", MONEY, "`profit_with_battery` less `profit_without_battery`."),
         "Null for one day.",
@@ -54,7 +59,12 @@ COLUMNS = (
         )
     ),
     Column("added_per_mwh_year", "Break-even cost of its energy", _PER_MWH, "The same over `battery_mwh`."),
-    Column("cycles", "Cycles", NUMBER.printed_as(",.1f"), "The energy drawn from the battery, over `battery_mwh`."),
+    Column(
+        "cycles",
+        "Realised battery cycles, all days",
+        NUMBER.printed_as(",.1f"),
+        "The energy drawn from the battery, over `battery_mwh`.",
+    ),
     Column("cycles_per_year", "Cycles a year", NUMBER.printed_as(",.0f"), "`cycles`, scaled to a year."),
     Column("battery_cost", "Cost of the battery", _PER_MWH, "As the study file gives it."),
     *with_interval(
