@@ -11,6 +11,7 @@ from windpool.analysis.scenarios import setting_names
 from windpool.outputs import Outputs
 from windpool.studies.bidding import backtest, battery
 from windpool.studies.bidding.alarms import ALARMS
+from windpool.studies.bidding.decision import decision
 from windpool.studies.bidding.figures import drawings
 from windpool.studies.bidding.finding import headline, points
 from windpool.studies.bidding.own_settings import own_settings
@@ -34,9 +35,11 @@ OUTPUTS = Outputs(
     metric="expected_profit",
     printed=(
         *setting_names(STUDY, "units"),
-        *("days", "expected_profit", "fresh_profit", "replayed_profit", "realised_profit", "forecast_plan_profit"),
-        *("cvar", "balancing_cost", "gain", "gain_low", "gain_high", "imbalance_mwh_cut", "gap", "status"),
-        *("realised_gain", "added", "added_low", "added_high", "added_per_mw_year", "cycles", "net_per_year"),
+        # What a day really brought stands before the in-sample figures, which are easily taken for it.
+        *("days", "realised_gain", "realised_profit", "forecast_plan_profit"),
+        *("expected_profit", "fresh_profit", "replayed_profit", "cvar", "balancing_cost"),
+        *("gain", "gain_low", "gain_high", "imbalance_mwh_cut", "gap", "status"),
+        *("added", "added_low", "added_high", "added_per_mw_year", "cycles", "net_per_year"),
     ),
     recheck=Rechecker,
     comparison=IN_SAMPLE,
@@ -53,6 +56,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
+    decision=decision,
     drawings=drawings,
     own_settings=own_settings,
 )

@@ -7,6 +7,7 @@ import pandas as pd
 from windpool.analysis.focus import Focus
 from windpool.analysis.scenarios import setting_names
 from windpool.outputs import Outputs
+from windpool.studies.network.decision import decision
 from windpool.studies.network.figures import drawings
 from windpool.studies.network.finding import ALARMS, headline, points
 from windpool.studies.network.grid_map import has_coordinates
@@ -48,6 +49,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
+    decision=decision,
     drawings=drawings,
     has_map=lambda scenarios: has_coordinates(scenarios.view),
     own_settings=_own_settings,

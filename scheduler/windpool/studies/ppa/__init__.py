@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from windpool.analysis.scenarios import setting_names
 from windpool.collect.view import Row
 from windpool.outputs import Outputs
+from windpool.studies.ppa.decision import decision
 from windpool.studies.ppa.figures import drawings
 from windpool.studies.ppa.finding import ALARMS, headline, points
 from windpool.studies.ppa.own_settings import own_settings
@@ -31,6 +32,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
+    decision=decision,
     drawings=drawings,
     own_settings=own_settings,
 )

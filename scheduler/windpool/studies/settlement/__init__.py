@@ -11,6 +11,7 @@ from windpool.analysis.scenarios import setting_names
 from windpool.analysis.signs import Signed
 from windpool.outputs import Outputs
 from windpool.studies.settlement.alarms import ALARMS
+from windpool.studies.settlement.decision import decision
 from windpool.studies.settlement.figures import drawings
 from windpool.studies.settlement.finding import headline, points
 from windpool.studies.settlement.own_settings import own_settings
@@ -51,6 +52,7 @@ OUTPUTS = Outputs(
         Signed("pooling saves money", "loses money", "saving"),
         Signed("the battery saves money", "loses money", "battery_saving"),
     ),
+    decision=decision,
     drawings=drawings,
     own_settings=own_settings,
 )
