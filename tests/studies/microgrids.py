@@ -10,6 +10,7 @@ from tests.studies.microgrid_sweeps import microgrid_study
 from tests.studies.solving import dataset
 
 DAY_ONE = "1970-01-01/1970-01-01"
+LAST_DAYS = "2024-01-07/2024-01-08"
 
 
 def random_dataset(seed, steps, step, sites=2, ties=False):
@@ -57,6 +58,6 @@ def microgrid_file(study):
     for key, frame in data.items():
         frame.to_csv(f"{key}.csv", index=key != "sites")
     files = "".join(f'{key} = "{key}.csv"\n' for key in data)
-    params = "module_cost = 20" if study == "storage" else "modules = 500\nrisk_slack = 0.1"
+    params = "module_cost = 20" if study == "storage" else f"modules = 500\nrisk_slack = 0.1\ntest = '{LAST_DAYS}'"
     Path("small.toml").write_text(f'study = "{study}"\n[data]\n{files}[params]\n{params}\n', encoding="utf-8")
     return "small.toml"

@@ -26,6 +26,18 @@ FAULTS = {
         'risk.saving(costs["total_cost"], two_step_actual)',
         "actual_gain",
     ),
+    "the test is run on forecasts": Fault(
+        "shared/windpool_shared/studies/bilevel/metrics.py",
+        "parameters.capacity_mw * supply.actual\n",
+        "parameters.capacity_mw * supply.forecast\n",
+        "test_cost",
+    ),
+    "demand is scaled anew on the test days": Fault(
+        "shared/windpool_shared/studies/bilevel/parameters.py",
+        "fleet_mean=fitted.fleet_mean",
+        "fleet_mean=supply.fleet_mean",
+        "other demand",
+    ),
     "metrics": Fault(
         "shared/windpool_shared/studies/bilevel/metrics.py",
         "each_alone(self.supply.as_built, of_sites)",

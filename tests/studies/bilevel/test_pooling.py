@@ -17,7 +17,7 @@ WEEKS = ["2024-01-01/2024-01-04", "2024-01-05/2024-01-08"]
 @given(seed=st.integers(0, 10**6), copies=st.integers(1, 4), modules=st.sampled_from([0, 2_000]))
 def test_one_site_and_copies_of_it_net_nothing(seed, copies, modules):
     sweep = run_here(microgrid_study("bilevel", copies_of_one_site(copies, seed), params={"modules": modules}))
-    cuts = sweep["bilevel_pooling_effect"].filter(regex="(netting|selection|as_built)_cut")
+    cuts = sweep["bilevel_pooling_effect"].filter(regex="^(actual_)?(netting|selection|as_built)_cut")
     assert cuts.iloc[0].tolist() == [0] * 6
 
 
@@ -32,10 +32,11 @@ def test_each_comparison_against_the_sites_own_runs():
         assert effect[f"{prefix}netting_cut"] == pytest.approx(1 - effect[cost] / alone)
         assert effect[f"{prefix}selection_cut"] == pytest.approx(1 - alone / own[cost].mean())
         assert effect[f"as_built_alone_{prefix}cost"] == pytest.approx(own[cost] @ [0.1, 0.2, 0.3, 0.4])
-    said = told(finding := finding_of(sweep))
-    assert codes(finding.sentences)[-3:] == ["netting", "choosing", "choosing-together"]
-    assert said["netting"]["actual_as_built_cut"] == effect["actual_as_built_cut"]
-    assert f"{effect['actual_as_built_cut']:.1%}" in finding.headline
+    finding = finding_of(sweep)
+    assert codes(finding.sentences) == ["choosing-together", "slack"]
+    assert has(finding.sentences, "choosing-together", is_in_sample=True, actual_cost=effect["actual_cost"])
+    assert "in-sample" in finding.headline
+    assert rows.filter(like="test_").isna().all(axis=None)
 
 
 def test_demand_scaled_once_keeps_the_periods_proportions():
@@ -52,14 +53,13 @@ def test_demand_scaled_once_keeps_the_periods_proportions():
         warned[scaled_on] = ["demand-rescaled" in codes(said) for said in (notices, finding_of(sweep).alarms)]
     assert ratios == {"period": pytest.approx(0.5, abs=0.05), "all": pytest.approx(given[96:].sum() / given[:96].sum())}
     assert demand.mean() == pytest.approx(16 * (actual / sites.set_index("site")["capacity_mw"]).mean(axis=None))
-    cuts = sweep["bilevel_pooling_effect"]["actual_as_built_cut"]
-    assert told(finding_of(sweep))["other-periods"]["netting"] == dict(zip(WEEKS, cuts, strict=True))
+    assert told(finding_of(sweep))["other-periods"]["gains"] == sweep["bilevel"]["actual_gain"].tolist()
     assert warned == {"period": [True, True], "all": [False, False]}
 
 
 def test_a_floor_beyond_the_best_site_and_emergency_power_are_told():
     params = {"gamma": "demand", "reserve_limit_mw": 1}
-    sweep = run_here(study := microgrid_study("bilevel", params=params, grid={"demand_level": [0.01, 1.5]}))
+    sweep = run_here(study := microgrid_study("bilevel", params=params, grid={"demand_level": [1.5, 0.01]}))
     assert has(windpool.plan(study).notices, "gamma-clamped", site="Smøla")
     alarms = finding_of(sweep).alarms
     assert has(alarms, "emergency-power", scenarios=1, among=2, size=sweep["bilevel"]["emergency_mwh"].max())

@@ -25,16 +25,36 @@ AS_PLANNED = Comparison(
 )
 ON_ACTUAL_OUTPUT = Comparison(
     result=column_named(STUDY.metrics, "actual_cost"),
-    words="the cost on actual output",
+    words="the in-sample cost",
     table=TABLE,
     as_built=MixColumns("as_built_actual_cost", "as_built_alone_actual_cost", "actual_as_built_cut"),
     chosen=MixColumns("actual_cost", "alone_actual_cost", "actual_netting_cut"),
     average_site="single_actual_cost",
     selection_cut="actual_selection_cut",
 )
+ON_TEST_DAYS = Comparison(
+    result=column_named(STUDY.metrics, "test_cost"),
+    words="the cost on the test days",
+    table=TABLE,
+    as_built=MixColumns("as_built_test_cost", "as_built_alone_test_cost", "test_as_built_cut"),
+    chosen=MixColumns("test_cost", "alone_test_cost", "test_netting_cut"),
+    average_site="single_test_cost",
+    selection_cut="test_selection_cut",
+)
+_BASELINES = ("alone", "single", "as_built", "as_built_alone")
 _COPIED = [
-    *("sites", "sites_used", "least_risk", "total_cost", "gain", "actual_cost", "actual_gain"),
-    *(f"{mix}_{cost}" for cost in ("cost", "actual_cost") for mix in ("alone", "single", "as_built", "as_built_alone")),
+    *(
+        "sites",
+        "sites_used",
+        "least_risk",
+        "total_cost",
+        "gain",
+        "actual_cost",
+        "actual_gain",
+        "test_cost",
+        "test_gain",
+    ),
+    *(f"{mix}_{cost}" for cost in ("cost", "actual_cost", "test_cost") for mix in _BASELINES),
 ]
 _AGAINST_PARTS = {"risk": "least_risk", "cost": "total_cost", "actual_cost": "actual_cost"}
 _CUTS = ("netting_cut", "selection_cut", "as_built_cut")
@@ -54,7 +74,8 @@ POOLING_EFFECT = (
     DIAMETER,
     *(column for column in STUDY.metrics if column.name in _COPIED),
     *(AS_PLANNED.cut_column(name, ", as planned") for name in _CUTS),
-    *(ON_ACTUAL_OUTPUT.cut_column(f"actual_{name}", ", on actual output") for name in _CUTS),
+    *(ON_ACTUAL_OUTPUT.cut_column(f"actual_{name}", ", in-sample actual") for name in _CUTS),
+    *(ON_TEST_DAYS.cut_column(f"test_{name}", ", on the test days") for name in _CUTS),
     Column("parts", "Smaller pools", COUNT, "The sweep's pools that lie within this one, at the same settings."),
     *_parts_columns(),
 )
@@ -72,7 +93,7 @@ def pooling_effect(view: SweepView) -> pd.DataFrame:
     for short, name in _AGAINST_PARTS.items():
         effects[f"parts_{short}"] = parts[name].mean()
         effects[f"{short}_cut"] = cuts(effects[name], effects[f"parts_{short}"])
-    return ON_ACTUAL_OUTPUT.with_cuts(AS_PLANNED.with_cuts(effects))
+    return ON_TEST_DAYS.with_cuts(ON_ACTUAL_OUTPUT.with_cuts(AS_PLANNED.with_cuts(effects)))
 
 
 def _smaller_pools(solved: pd.DataFrame, members: dict[str, frozenset[int]]) -> pd.DataFrame:

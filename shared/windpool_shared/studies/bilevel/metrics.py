@@ -25,8 +25,9 @@ class SitesAlone:
     A site with a share x of capacity, demand and battery costs x times what it would with all of them.
     """
 
-    def __init__(self, supply: Supply) -> None:
-        self.supply = supply
+    def __init__(self, parameters: BilevelParameters, dataset: Dataset) -> None:
+        self.supply = parameters.supply(dataset)
+        self.test_supply = parameters.test_supply(dataset, self.supply)
         self._costs = SetupCache(OPERATION, self._of_sites_and_as_built, _OPERATIONS_CACHED)
 
     def metrics(self, parameters: BilevelParameters, shares: Floats) -> dict[str, float]:
@@ -40,9 +41,12 @@ class SitesAlone:
         return metrics
 
     def _of_sites_and_as_built(self, parameters: BilevelParameters) -> dict[str, tuple[Floats, float | None]]:
-        supply, backup = self.supply, Backup.of(parameters, self.supply)
-        costs = {}
-        for cost, factors in (("cost", supply.forecast), ("actual_cost", supply.actual)):
+        fitted, costs = self.supply, {}
+        outputs = {"cost": (fitted, fitted.forecast), "actual_cost": (fitted, fitted.actual)}
+        if self.test_supply:
+            outputs["test_cost"] = self.test_supply, self.test_supply.actual
+        for cost, (supply, factors) in outputs.items():
+            backup = Backup.of(parameters, supply)
             output_mw = parameters.capacity_mw * factors
             of_sites = np.array([backup.least_cost(site) for site in output_mw.T])
             as_built = None if supply.as_built is None else backup.least_cost(output_mw @ supply.as_built)
@@ -61,6 +65,7 @@ def accounts(
     costs = upper.costs(steps)
     two_step_cost = upper.least_cost(capacity * supply.forecast @ two_step)
     actual, two_step_actual = (upper.least_cost(capacity * supply.actual @ mix) for mix in (shares, two_step))
+    no_output = lower.risk(np.zeros(len(shares)))
     energies = {
         "reserve": "reserve",
         "emergency": "emergency",
@@ -73,12 +78,14 @@ def accounts(
         "gamma": lower.gamma,
         "least_risk": capacity * lower.risk(two_step),
         "risk": capacity * lower.risk(shares),
+        "risk_limit_share": (1 + parameters.risk_slack) * lower.risk(two_step) / no_output if no_output else None,
         **costs,
         "two_step_cost": two_step_cost,
         "gain": risk.saving(costs["total_cost"], two_step_cost),
         "actual_cost": actual,
         "two_step_actual_cost": two_step_actual,
         "actual_gain": risk.saving(actual, two_step_actual),
+        **_test_results(parameters, sites_alone.test_supply, shares, two_step),
         **{f"{name}_mwh": upper.hours * float(steps[f"{column}_mw"].sum()) for name, column in energies.items()},
         **sites_alone.metrics(parameters, shares),
         "output_mean_mw": float(output.mean()),
@@ -89,8 +96,19 @@ def accounts(
     return metrics, {**steps, "demand_mw": supply.demand_mw(parameters), "stored_mwh": stored}
 
 
+def _test_results(
+    parameters: BilevelParameters, supply: Supply | None, shares: Floats, two_step: Floats
+) -> dict[str, float | None]:
+    """Return the costs of both mixes on the test days' actual output, and the gain. Empty without a `test`."""
+    if supply is None:
+        return {}
+    backup, output_mw = Backup.of(parameters, supply), parameters.capacity_mw * supply.actual
+    cost, two_step_cost = (backup.least_cost(output_mw @ mix) for mix in (shares, two_step))
+    return {"test_cost": cost, "two_step_test_cost": two_step_cost, "test_gain": risk.saving(cost, two_step_cost)}
+
+
 def metrics_of_stored(dataset: Dataset) -> Callable[[BilevelParameters, dict[str, Any]], dict[str, Any]]:
-    sites_alone = SetupCache[BilevelParameters, SitesAlone](SUPPLY, lambda one: SitesAlone(one.supply(dataset)))
+    sites_alone = SetupCache[BilevelParameters, SitesAlone](SUPPLY, lambda one: SitesAlone(one, dataset))
 
     def metrics(parameters: BilevelParameters, stored: dict[str, Any]) -> dict[str, Any]:
         alone, weights = sites_alone(parameters), stored["bilevel_weights"]

@@ -1,6 +1,7 @@
 """The bilevel study's parameters."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -16,15 +17,16 @@ from windpool_shared.components.microgrid import (
     MicrogridParameters,
     Supply,
     clamped_gamma,
+    fleet_mean,
     series_names,
 )
-from windpool_shared.data.dataset import Dataset
+from windpool_shared.data.dataset import Dataset, Span
 from windpool_shared.data.window import Window, window
 from windpool_shared.messages import Message
 from windpool_shared.schema import Count, Number, SeasonText, money_parameter, number_or, parameter
 from windpool_shared.times import HOUR, Period, format_instant
 
-SUPPLY = ("resolution", "period", "pool", "demand_scaled_on")
+SUPPLY = ("resolution", "period", "test", "pool", "demand_scaled_on")
 """The parameters that decide the series."""
 LOWER_LEVEL = ("capacity_mw", "demand_level", "alpha", "gamma", "shortfall_against")
 """Beside those, all that the lower level rests on."""
@@ -34,14 +36,27 @@ OPERATION = (
     *("sell_price", "sell_price_std", "seed", "reserve_price", "reserve_limit_mw", "emergency_price"),
 )
 """Beside those, all that the cost of a given output rests on."""
+_SCALING_SERIES = ("actual", "demand")
+"""The forecast is left out, since a persistence forecast would carry the test days' gaps into other days."""
 
 
 class BilevelParameters(MicrogridParameters):
     market_prices: ClassVar = ("reserve_price", "sell_price")
 
-    period: SeasonText | None = parameter(None, "days", "The days to plan for, or a season.")
+    period: SeasonText | None = parameter(
+        None,
+        "days",
+        "The days or the season that both mixes are fitted on. By default all days, or those before `test`.",
+    )
+    test: SeasonText | None = parameter(
+        None,
+        "days",
+        "Other days, or another season, on which both mixes are run unchanged. Without it, gains are in-sample.",
+    )
     demand_scaled_on: Literal["period", "all"] = parameter(
-        "period", "", "The days on which demand is scaled to `demand_level`. Only `all` lets periods be compared."
+        "period",
+        "",
+        "The days on which demand is scaled to `demand_level`. `all` is all but `test`, and lets periods be compared.",
     )
     alpha: Number = parameter(0.9, "share", "Risk is the mean of the worst `1 − alpha` of shortfalls.", ge=0, lt=1)
     gamma: Gamma = parameter(0.0, "share", "The least mean forecast, over that of the best site.")
@@ -68,12 +83,47 @@ class BilevelParameters(MicrogridParameters):
     def days(self, dataset: Dataset) -> Period:
         return dataset.period(self.period, series_names(dataset))
 
+    def test_days(self, dataset: Dataset) -> Period | None:
+        return dataset.period(self.test, series_names(dataset)) if self.test else None
+
+    def test_spans(self, dataset: Dataset) -> list[Span]:
+        """Return the unbroken stretches of the test days, in order. There are none without a `test`."""
+        days = self.test_days(dataset)
+        return [piece.instants(dataset.zone) for piece in days.pieces()] if days else []
+
+    def seen_spans(self, dataset: Dataset) -> list[Span]:
+        """Return the stretches of time that may bear on the mixes: the period, or all but the test days."""
+        if self.demand_scaled_on == "period":
+            return [piece.instants(dataset.zone) for piece in self.days(dataset).pieces()]
+        output = dataset.given["actual"]
+        edges = [output.start, *(instant for span in self.test_spans(dataset) for instant in span), output.end]
+        return list(zip(edges[::2], edges[1::2], strict=True))
+
+    def known_data(self, dataset: Dataset) -> Dataset:
+        """Return the data with capacities from the seen days, and no gap bridged into or out of the test days."""
+        if self.demand_scaled_on == "all" and not self.test:
+            return dataset
+        test_edges = [instant for span in self.test_spans(dataset) for instant in span]
+        return dataset.known_in(self.seen_spans(dataset), cuts=test_edges)
+
     def supply(self, dataset: Dataset) -> Supply:
-        """Return the series of the period. Other days have a part in them only if demand is scaled on all."""
-        days = self.days(dataset)
-        if self.demand_scaled_on == "all":
-            return Supply.of(self.pool, dataset, days, self.resolution, scaled_on=dataset.days_with(SERIES))
-        return Supply.of(self.pool, dataset.known_during(days), days, self.resolution)
+        """Return the series of the period. The test days have no part in them, nor in the scale of demand."""
+        known, days = self.known_data(dataset), self.days(dataset)
+        if self.demand_scaled_on == "period":
+            return Supply.of(self.pool, known, days, self.resolution)
+        if not self.test:
+            return Supply.of(self.pool, known, days, self.resolution, scaled_on=dataset.days_with(SERIES))
+        every = window(known, _SCALING_SERIES, dataset.days_with(SERIES), self.resolution)
+        seen = _steps_outside(every, self.test_spans(dataset))
+        supply = Supply.of(self.pool, known, days, self.resolution)
+        return replace(supply, fleet_mean=fleet_mean(seen), given_demand_mw=float(seen.series["demand"].mean()))
+
+    def test_supply(self, dataset: Dataset, fitted: Supply) -> Supply | None:
+        """Return the series of the test days, on the capacities and the scale of demand that `fitted` has."""
+        if (days := self.test_days(dataset)) is None:
+            return None
+        supply = Supply.of(self.pool, self.known_data(dataset), days, self.resolution)
+        return replace(supply, fleet_mean=fitted.fleet_mean, given_demand_mw=fitted.given_demand_mw)
 
     def costs_used(self) -> tuple[str, ...]:
         return self.market_prices if self.reserve_limit_mw is None else (*self.market_prices, "emergency_price")
@@ -102,7 +152,12 @@ class BilevelParameters(MicrogridParameters):
         if faults := list(super().conflicts(dataset)):
             yield from faults
             return
-        steps = window(dataset, series_names(dataset), self.days(dataset), self.resolution)
+        for days in filter(None, (self.days(dataset), self.test_days(dataset))):
+            if faults := list(self._resale_faults(window(dataset, series_names(dataset), days, self.resolution))):
+                yield from faults
+                return
+
+    def _resale_faults(self, steps: Window) -> Iterator[Message]:
         earned = self.sell_prices(steps)
         paid = {
             "reserve_price": self.reserve_prices(steps),
@@ -128,3 +183,11 @@ class BilevelParameters(MicrogridParameters):
             earned=float(earned),
             paid=float(paid),
         )
+
+
+def _steps_outside(steps: Window, spans: list[Span]) -> Window:
+    """Return the steps that share no time with any of the spans."""
+    is_kept = np.ones(len(steps.starts), dtype=bool)
+    for start, end in spans:
+        is_kept &= (steps.starts + steps.step <= start) | (steps.starts >= end)
+    return replace(steps, starts=steps.starts[is_kept], series={key: one[is_kept] for key, one in steps.series.items()})

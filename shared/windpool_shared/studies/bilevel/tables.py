@@ -9,20 +9,36 @@ _BASELINES = {
     "as_built": ("as built", "The cost with the sites' own capacities as shares"),
     "as_built_alone": ("as built and alone", "The cost of those capacities, each with its part of demand and battery"),
 }
+_OUTPUTS = {
+    "cost": ("Planned cost", "on forecast output"),
+    "actual_cost": ("In-sample actual cost", "on the actual output of `period`"),
+    "test_cost": ("Test cost", "on the actual output of `test`"),
+}
 METRICS = (
     SITES,
     SITES_USED,
     Column("least_risk", "Least risk", MW, "The lower level's optimum: the least CVaR of the shortfall."),
     Column("risk", "Risk", MW, "The CVaR of the chosen shares."),
+    Column(
+        "risk_limit_share",
+        "Risk limit, of the risk with no output",
+        SHARE,
+        "The most risk that `risk_slack` allows, over the risk of having no output. At 100% no mix is ruled out.",
+    ),
     Column("total_cost", "Planned cost", MONEY, "The objective, on forecast output: both costs less `sales_revenue`."),
     Column("reserve_cost", "Cost of reserve", MONEY, "The cost of reserve energy."),
     Column("emergency_cost", "Cost of emergency power", MONEY, "The cost of emergency energy."),
     Column("sales_revenue", "Revenue from sales", MONEY, "What sold energy earns."),
     Column("two_step_cost", "Planned cost, two-step", MONEY, "The cost of the lower level's own shares."),
     Column("gain", "Planned gain", SHARE, "What `total_cost` saves, as a share of `two_step_cost`."),
-    Column("actual_cost", "Actual cost", MONEY, "The cost of the chosen shares, operated on actual output."),
-    Column("two_step_actual_cost", "Actual cost, two-step", MONEY, "The same for the lower level's own shares."),
-    Column("actual_gain", "Actual gain", SHARE, "What `actual_cost` saves, as a share of `two_step_actual_cost`."),
+    Column("actual_cost", "In-sample actual cost", MONEY, "The cost of the chosen shares on `period`'s actual output."),
+    Column("two_step_actual_cost", "In-sample actual cost, two-step", MONEY, "The same for the lower level's shares."),
+    Column("actual_gain", "In-sample actual gain", SHARE, "What `actual_cost` saves, as a share of the two-step one."),
+    Column(
+        "test_cost", "Test cost", MONEY, "The cost of the chosen shares on `test`'s actual output. Null without it."
+    ),
+    Column("two_step_test_cost", "Test cost, two-step", MONEY, "The same for the lower level's shares."),
+    Column("test_gain", "Test gain", SHARE, "What `test_cost` saves, as a share of `two_step_test_cost`."),
     Column("reserve_mwh", "Reserve", MWH, "Reserve energy bought."),
     Column("emergency_mwh", "Emergency energy", MWH, "Emergency energy bought."),
     Column("charged_mwh", "Energy charged", MWH, "Energy sent to the battery."),
@@ -32,15 +48,15 @@ METRICS = (
     Column("output_std_mw", "Standard deviation of output", MW, "The standard deviation of that forecast output."),
     Column("share_distance", "Capacity moved", SHARE, "The share that lies elsewhere than in the two-step plan."),
     *(
-        Column(f"{baseline}_{cost}", f"{label}, {words}", MONEY, f"{meaning}, on {output} output.")
-        for cost, label, output in (("cost", "Planned cost", "forecast"), ("actual_cost", "Actual cost", "actual"))
+        Column(f"{baseline}_{cost}", f"{label}, {words}", MONEY, f"{meaning}, {output}.")
+        for cost, (label, output) in _OUTPUTS.items()
         for baseline, (words, meaning) in _BASELINES.items()
     ),
 )
 DETAILS = {
     "bilevel_weights": (
         Column("site", "Site", TEXT, "A site with any share in either plan."),
-        Column("weight", "Share", SHARE, "Its share of the capacity."),
+        Column("weight", "Share, joint", SHARE, "Its share of the capacity, chosen together with the operation."),
         Column("two_step_weight", "Share, two-step", SHARE, "Its share in the two-step plan."),
     ),
     "bilevel_dispatch": (

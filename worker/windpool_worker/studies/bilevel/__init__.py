@@ -34,8 +34,8 @@ class Setup:
 
 
 def prepare(parameters: BilevelParameters, dataset: Dataset) -> Setup:
-    supply = parameters.supply(dataset)
-    return Setup(supply, SitesAlone(supply))
+    sites_alone = SitesAlone(parameters, dataset)
+    return Setup(sites_alone.supply, sites_alone)
 
 
 def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer:
@@ -43,8 +43,9 @@ def solve(parameters: BilevelParameters, setup: Setup, solver: Solver) -> Answer
     supply, method = setup.supply, formulation if parameters.method == "lp" else benders
     lower, upper = Shortfall.of(parameters.only(LOWER_LEVEL), supply), Backup.of(parameters, supply)
     # Reserve and emergency power can always charge the battery, so only its own limits can make it fail.
-    if (step := upper.run(np.zeros(len(upper.need))).failed_at) is not None:
-        return Answer(Status.INFEASIBLE, _cannot_hold(parameters, supply, step))
+    for days in filter(None, (supply, setup.sites_alone.test_supply)):
+        if (step := Backup.of(parameters, days).run(np.zeros(len(days.actual))).failed_at) is not None:
+            return Answer(Status.INFEASIBLE, _cannot_hold(parameters, days, step))
     try:
         least = _least_risk(parameters, setup, lower, solver)
         limit = (1 + parameters.risk_slack) * lower.risk(least.shares)

@@ -14,9 +14,8 @@ from windpool.studies.bilevel.verify.bound import (
     risk_bound,
     shortfall_risk,
 )
-from windpool.studies.bilevel.verify.inputs import checked_lower_level, checked_supply, checked_upper_level
+from windpool.studies.bilevel.verify.inputs import Supplies, checked_lower_level, checked_supplies, checked_upper_level
 from windpool.verify.compare import (
-    capacity_shares,
     count_used,
     differences,
     dispatch_differences,
@@ -40,6 +39,7 @@ from windpool_shared.studies.bilevel.problem import Backup
 
 _ROUNDING_OF_TURNOVER = 1e-10
 _OPERATIONS_CACHED = 64
+_BASELINES = ("alone", "single", "as_built", "as_built_alone")
 _ENERGIES = {
     "reserve_mwh": "reserve_mw",
     "emergency_mwh": "emergency_mw",
@@ -51,17 +51,19 @@ _ENERGIES = {
 
 class Rechecker:
     def __init__(self, dataset: Dataset) -> None:
-        self._dataset = dataset
-        self._supplies = SetupCache[BilevelParameters, Supply](SUPPLY, lambda one: checked_supply(one, dataset))
+        self._supplies = SetupCache[BilevelParameters, Supplies](SUPPLY, lambda one: checked_supplies(one, dataset))
         # No slack or risk setting changes what a site costs alone, so scenarios that differ only there share it.
         self._site_costs = SetupCache((*SUPPLY, *OPERATION), self._prove_site_costs, _OPERATIONS_CACHED)
 
     def __call__(self, parameters: BilevelParameters, row: Row) -> Iterator[Message]:
-        supply = self._supplies(parameters)
+        supply, test_supply, _ = self._supplies(parameters)
         lower, upper = checked_lower_level(parameters, supply), checked_upper_level(parameters, supply)
+        on_test = checked_upper_level(parameters, test_supply) if test_supply else None
         if row["status"] not in SOLVED:
             yield from unsolved_faults(STUDY, row)
-            if row["status"] == Status.INFEASIBLE and can_hold_floor_on_reserve(upper):
+            if row["status"] == Status.INFEASIBLE and all(
+                map(can_hold_floor_on_reserve, filter(None, (upper, on_test)))
+            ):
                 yield Message("not-infeasible", "it is called infeasible, but the battery can hold its floor")
             return
         shares = shares_of(row["bilevel_weights"], supply.names)
@@ -77,13 +79,20 @@ class Rechecker:
         steps = proved_dispatch(upper, capacity_mw * supply.forecast @ shares)
         expected = {"gamma": lower.gamma, "risk": capacity_mw * risk, "least_risk": capacity_mw * least_risk}
         expected |= _planned_results(upper, steps) | _other_plans(parameters, supply, upper, shares, two_step)
-        expected |= self._baselines(parameters, supply, upper, shares)
-        yield from differences(row, expected, 1e-7 + _ROUNDING_OF_TURNOVER * upper.turnover)
-        gains = {
+        expected |= self._baselines(parameters, shares)
+        for name, mix in (("test_cost", shares), ("two_step_test_cost", two_step)):
+            output_mw = capacity_mw * test_supply.actual @ mix if test_supply else None
+            expected[name] = None if on_test is None or output_mw is None else proved_cost(on_test, output_mw)
+        turnover = max(upper.turnover, on_test.turnover if on_test else 0.0)
+        yield from differences(row, expected, 1e-7 + _ROUNDING_OF_TURNOVER * turnover)
+        no_output = shortfall_risk(lower, 0 * shares)
+        ratios = {
+            "risk_limit_share": limit / no_output if no_output else None,
             "gain": share_saved(row["total_cost"], row["two_step_cost"]),
             "actual_gain": share_saved(row["actual_cost"], row["two_step_actual_cost"]),
+            "test_gain": share_saved(row["test_cost"], row["two_step_test_cost"]),
         }
-        yield from differences(row, gains)
+        yield from differences(row, ratios)
         dispatch = {"time": supply.steps.times(), "demand_mw": supply.demand_mw(parameters), **steps}
         yield from dispatch_differences("bilevel_dispatch", row, dispatch if parameters.keep_dispatch else {})
 
@@ -93,27 +102,26 @@ class Rechecker:
         upper_bound = cost_bound(lower, upper, capacity_mw, limit, proof)
         yield from gap_faults(row, max(lower_gap, proved_gap(expected["total_cost"], upper_bound, upper.turnover)))
 
-    def _baselines(self, parameters: BilevelParameters, supply: Supply, upper: Backup, shares: Floats) -> Row:
+    def _baselines(self, parameters: BilevelParameters, shares: Floats) -> Row:
         """Return the costs of the sites alone and of the pool as built, each of which is proved to be the least."""
-        days = parameters.days(self._dataset)
-        known = self._dataset if parameters.demand_scaled_on == "all" else self._dataset.known_during(days)
-        as_built, expected = capacity_shares(known.sites, parameters.pool), dict[str, float | None]()
-        for cost, factors in (("cost", supply.forecast), ("actual_cost", supply.actual)):
-            of_sites = self._site_costs(parameters)[cost]
+        as_built = self._supplies(parameters).as_built
+        expected: Row = {f"{mix}_{cost}": None for mix in _BASELINES for cost in ("cost", "actual_cost", "test_cost")}
+        for cost, (of_sites, pooled_as_built) in self._site_costs(parameters).items():
             expected |= {f"alone_{cost}": float(shares @ of_sites), f"single_{cost}": fmean(of_sites)}
-            expected |= {f"as_built_{cost}": None, f"as_built_alone_{cost}": None}
             if as_built is not None:
-                expected[f"as_built_{cost}"] = proved_cost(upper, parameters.capacity_mw * factors @ as_built)
-                expected[f"as_built_alone_{cost}"] = float(as_built @ of_sites)
+                expected |= {f"as_built_{cost}": pooled_as_built, f"as_built_alone_{cost}": float(as_built @ of_sites)}
         return expected
 
-    def _prove_site_costs(self, parameters: BilevelParameters) -> dict[str, Floats]:
-        supply = self._supplies(parameters)
-        upper = checked_upper_level(parameters, supply)
-        return {
-            cost: np.array([proved_cost(upper, parameters.capacity_mw * site) for site in factors.T])
-            for cost, factors in (("cost", supply.forecast), ("actual_cost", supply.actual))
-        }
+    def _prove_site_costs(self, parameters: BilevelParameters) -> dict[str, tuple[Floats, float | None]]:
+        """Return, for each kind of output, the cost of each site alone and that of the pool as built."""
+        fitted, test, as_built = self._supplies(parameters)
+        kinds = [("cost", fitted, fitted.forecast), ("actual_cost", fitted, fitted.actual)]
+        costs = {}
+        for cost, supply, factors in [*kinds, ("test_cost", test, test.actual)] if test else kinds:
+            upper, output_mw = checked_upper_level(parameters, supply), parameters.capacity_mw * factors
+            pooled = None if as_built is None else proved_cost(upper, output_mw @ as_built)
+            costs[cost] = np.array([proved_cost(upper, site) for site in output_mw.T]), pooled
+        return costs
 
 
 def _planned_results(upper: Backup, steps: dict[str, Floats]) -> Row:
@@ -164,6 +172,9 @@ def pooling_effect_faults(view: SweepView, effects: list[Row]) -> Iterator[Messa
             "netting_cut": share_saved(row["total_cost"], row["alone_cost"]),
             "selection_cut": share_saved(row["alone_cost"], row["single_cost"]),
             "as_built_cut": share_saved(row["as_built_cost"], row["as_built_alone_cost"]),
+            "test_netting_cut": share_saved(row["test_cost"], row["alone_test_cost"]),
+            "test_selection_cut": share_saved(row["alone_test_cost"], row["single_test_cost"]),
+            "test_as_built_cut": share_saved(row["as_built_test_cost"], row["as_built_alone_test_cost"]),
             "parts": len(parts),
         }
         for short, name in (("risk", "least_risk"), ("cost", "total_cost"), ("actual_cost", "actual_cost")):

@@ -1,24 +1,63 @@
 """The numbers of both levels, set against the parameters and the data."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from windpool.verify.compare import capacity_shares
 from windpool.verify.inputs import check_input, check_modules, check_supply, checked_demand_mw, step_prices
-from windpool_shared.components.microgrid import SERIES, Supply
+from windpool_shared.arrays import Floats
+from windpool_shared.components.microgrid import SERIES, Supply, series_names
 from windpool_shared.data import pools
 from windpool_shared.data.dataset import Dataset
-from windpool_shared.data.window import window
+from windpool_shared.data.window import Window, window
 from windpool_shared.studies.bilevel.parameters import BilevelParameters
 from windpool_shared.studies.bilevel.problem import Backup, Shortfall
 from windpool_shared.times import HOUR
 
 
-def checked_supply(parameters: BilevelParameters, dataset: Dataset) -> Supply:
-    supply = parameters.supply(dataset)
-    scaling = supply.steps
-    if parameters.demand_scaled_on == "all":
-        scaling = window(dataset, SERIES, dataset.days_with(SERIES), parameters.resolution)
-    check_supply(supply, pools.members(parameters.pool, dataset.sites), scaling)
-    return supply
+class Supplies(NamedTuple):
+    """A pool's series on the fitted days and on the test days, and its shares as built if they are known."""
+
+    fitted: Supply
+    test: Supply | None
+    as_built: Floats | None
+
+
+def checked_supplies(parameters: BilevelParameters, dataset: Dataset) -> Supplies:
+    """Return the model's series, once their capacities and scale of demand are shown to owe nothing to `test`."""
+    names, resolution = series_names(dataset), parameters.resolution
+    days = dataset.period(parameters.period, names)
+    test_days = dataset.period(parameters.test, names) if parameters.test else None
+    held_out = [piece.instants(dataset.zone) for piece in test_days.pieces()] if test_days else []
+    cuts = [instant for span in held_out for instant in span]
+    if parameters.demand_scaled_on == "period":
+        known = dataset.known_in([piece.instants(dataset.zone) for piece in days.pieces()], cuts)
+        scaling = window(known, names, days, resolution)
+    elif held_out:
+        starts = [dataset.given["actual"].start, *(end for _, end in held_out)]
+        ends = [*(start for start, _ in held_out), dataset.given["actual"].end]
+        known = dataset.known_in(list(zip(starts, ends, strict=True)), cuts)
+        scaling = _without(window(known, ("actual", "demand"), dataset.days_with(SERIES), resolution), held_out)
+    else:
+        known, scaling = dataset, window(dataset, SERIES, dataset.days_with(SERIES), resolution)
+    fitted = parameters.supply(dataset)
+    test = parameters.test_supply(dataset, fitted)
+    check_input("test days", test is None, test_days is None)
+    for supply, own_days in ((fitted, days), (test, test_days)):
+        if supply and own_days:
+            for name, values in window(known, names, own_days, resolution).series.items():
+                check_input(name, supply.steps.series[name], values)
+            check_supply(supply, pools.members(parameters.pool, dataset.sites), scaling)
+    return Supplies(fitted, test, capacity_shares(known.sites, parameters.pool))
+
+
+def _without(steps: Window, spans: list[tuple[int, int]]) -> Window:
+    """Return the steps that touch none of the spans."""
+    touching = [np.flatnonzero((steps.starts < end) & (steps.starts > start - steps.step)) for start, end in spans]
+    dropped = np.concatenate(touching)
+    series = {name: np.delete(values, dropped, axis=0) for name, values in steps.series.items()}
+    return Window(np.delete(steps.starts, dropped), steps.step, steps.zone, series)
 
 
 def checked_lower_level(parameters: BilevelParameters, supply: Supply) -> Shortfall:
