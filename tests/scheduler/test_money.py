@@ -49,7 +49,7 @@ def sweep_of(study, data, params, **rest):
 
 def marked(sweep):
     """The parameters that the finding names as left at their defaults."""
-    return set(said(finding_of(sweep).alarms[:1]).get("default-costs", {}).get("parameters", ()))
+    return set(said(finding_of(sweep).alarms).get("default-costs", {}).get("parameters", ()))
 
 
 def head_prices(heading):
@@ -139,7 +139,7 @@ def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, param
     sweep = sweep_of(study, WITH_DEMAND | {"currency": "GBP"}, params)
     finding = finding_of(sweep)
     assert marked(sweep) == names
-    assert has(finding.alarms[:1], "default-costs", is_foreign=True)
+    assert has(finding.alarms, "default-costs", is_foreign=True)
     assert re.search(r"\d( million)? GBP", " ".join(answer for _, answer in finding.points))
     if find_study(study).costs_used:
         in_lira = {"study": study, "data": WITH_DEMAND | {"currency": "TRY"}, "params": params}

@@ -1,4 +1,4 @@
-"""A mix of sites as a decision: each site's share, and the MW that this takes of it."""
+"""A mix of sites as a reader gets it: each site's share and MW, and the size at which the mix can be had."""
 
 import numpy as np
 import pandas as pd
@@ -34,3 +34,13 @@ def mix_decision(sites: pd.DataFrame, pool_mw: float | None = None, title: str =
     return Decision.of(
         title, used.assign(taken_mw=used["weight"] * pool_mw), (SITE, WEIGHT, _TAKEN, _CAPACITY), caption
     )
+
+
+def size_clause(largest_mw: float | None, whole_mw: float | None, mix: str = "it") -> str:
+    """Return a clause that says at what size a mix can be had. `whole_mw` is all the capacity of the pool's sites."""
+    if largest_mw is None or whole_mw is None:
+        return f"how far the sites can fill {mix} is unknown, since a capacity is missing"
+    largest, whole = megawatts(largest_mw), megawatts(whole_mw)
+    if largest == whole:
+        return f"the sites can fill {mix} with all their {whole}"
+    return f"the sites can fill {mix} only up to {largest} of their {whole}"

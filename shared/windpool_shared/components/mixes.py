@@ -145,21 +145,6 @@ def megawatts(size_mw: float) -> str:
     return f"{size_mw:,.0f} MW" if size_mw >= 100 else f"{size_mw:.3g} MW"
 
 
-def size_sentence(**sizes_mw: float | None) -> Message:
-    """Return the sentence of a headline that says at what size a mix of a pool's sites can be had.
-
-    It takes two sizes under the names of their columns: the most that the sites can fill, and then all their capacity.
-    """
-    largest_mw, whole_mw = sizes_mw.values()
-    if largest_mw is None or whole_mw is None:
-        text = "Without the sites' capacities, the size at which that mix can be had is unknown."
-        return Message("size-unknown", text)
-    largest, whole = megawatts(largest_mw), megawatts(whole_mw)
-    if largest == whole:
-        return Message("size", f"That mix takes all the sites' {whole}.", **sizes_mw)
-    return Message("size", f"The sites can fill that mix only up to {largest}, of their {whole}.", **sizes_mw)
-
-
 def chained_limit_mw(weights: str, sites: Sites, chosen: Ints) -> float:
     """Return the most MW that a study may by default spread over the `chosen` sites by these `weights`.
 

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import windpool
 from tests.messages import codes, has, told
+from tests.studies.decisions import decided
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.frontier.test_model import output
 from tests.studies.solving import answer, dataset
@@ -100,21 +101,34 @@ def run(values, capacities=None, **tables):
     return sweep, finding_of(sweep)
 
 
-def test_the_finding_leads_with_netting_as_built_and_warns_of_every_row():
+def test_the_finding_sets_the_steadiest_mix_against_the_pool_as_built_and_warns_of_every_row():
     values, capacities = output(3), [10, 20, 30, 40, 50]
     values[0, :48] = 0.2
-    cases = [{}, {"target": 0.99}, {"pool": "site=B"}, {"long_only": False, "target": 0.05}]
+    cases = [{"target": "span:3"}, {}, {"target": 0.99}, {"pool": "site=B"}, {"long_only": False, "target": 0.05}]
     sweep, finding = run(values, capacities, cases=cases)
     netting = 1 - (capacities @ values).std() / (capacities @ values.std(axis=1))
-    assert codes(finding.sentences) == ["netting", "choosing", "size"]
-    assert has(finding.sentences, "netting", sites=5, netting_cut=pytest.approx(netting))
-    assert has(finding.sentences, "choosing", least_std=sweep["frontier_as_built"]["least_std"][0])
+    rows, built, found = sweep["frontier"], sweep["frontier_as_built"].iloc[0], told(finding)
+    free = rows.iloc[3]
+    assert codes(finding.sentences) == ["steadiest", "mean-output"]
+    assert found["steadiest"] == {"std": free["std"], "sites": 5, "against": {"std": built["std"]}}
+    assert found["mean-output"] == {
+        "mean": free["mean"],
+        "least_std": built["least_std"],
+        "against": {"mean": built["mean"]},
+    }
+    assert found["netting"]["netting_cut"] == pytest.approx(netting)
+    weights = sweep["frontier_weights"].query("scenario == @free['scenario']").set_index("site")["weight"]
+    largest_mw = (pd.Series(capacities, list("ABCDE")) / weights).min()
+    assert (found["size"]["largest_mw"], found["size"]["as_built_mw"]) == pytest.approx((largest_mw, 150))
+    assert decided(sweep)["taken_mw"].to_dict() == pytest.approx((weights * largest_mw).to_dict())
+    short = decided(sweep, 6)
+    assert (list(short), short["weight"].min() < 0, short["weight"].sum()) == (["weight"], True, pytest.approx(1))
     # A is stuck, and the forecast of every site is its output.
     assert has(finding.alarms, "suspect-data", sites=list("ABCDE"), share=pytest.approx(1))
     assert "48 h" in finding.alarms[0]
-    assert has(finding.alarms, "suspect-mixes", scenarios=3, among=4)
-    for code in ("infeasible", "mix-of-one-site", "short-positions"):
-        assert has(finding.alarms, code, scenarios=1, among=4)
+    for code in ("infeasible", "short-positions"):
+        assert has(finding.alarms, code, scenarios=1, among=7)
+    assert found["mix-of-one-site"]["scenarios"] == 2
     assert any("[data] forecast" in notice for notice in sweep.notices)
     assert sweep.verify() == []
 
@@ -124,9 +138,19 @@ def test_without_capacities_the_finding_says_what_it_used():
     sweep, finding = run(values)
     assert sweep["frontier_as_built"][["std", "alone_std", "netting_cut"]].isna().all(axis=None)
     netting = 1 - values.mean(axis=0).std() / values.std(axis=1).mean()
-    assert codes(finding.sentences) == ["netting"]
-    assert has(finding.sentences, "netting", sites=5, equal_netting_cut=pytest.approx(netting))
-    assert finding.alarms == []
+    assert has(finding.sentences, "steadiest", against={"equal_std": pytest.approx(values.mean(axis=0).std())})
+    assert has(finding.sentences, "mean-output", against={"cloud_mean": pytest.approx(values.mean())}, least_std=None)
+    assert told(finding)["netting"]["equal_netting_cut"] == pytest.approx(netting)
+    assert codes(finding.alarms) == ["size-unknown"]
+    assert decided(sweep).to_dict() == sweep["frontier_weights"].set_index("site")[["weight"]].to_dict()
+
+
+def test_a_suspect_site_that_only_other_scenarios_use_is_counted():
+    values = output(3)
+    values[0, :48] = 0.2
+    _, finding = run(values, params={"risk": "left", "samples": 50}, grid={"pool": ["site=B|C|D", "site=A"]})
+    assert has(finding.alarms, "suspect-mixes", scenarios=1, among=2, sites=["A"])
+    assert has(finding.alarms, "found-by-search", risk="left")
 
 
 @pytest.mark.slow
@@ -136,6 +160,11 @@ def test_an_extension_is_set_against_the_existing_sites_alone():
     netting = 1 - ([10, 30] @ values[:2]).std() / ([10, 30] @ values[:2].std(axis=1))
     old = told(finding)["netting-of-existing"]
     assert (old["existing_sites"], 1 - old["existing_std"] / old["existing_alone_std"]) == pytest.approx((2, netting))
+    assert has(finding.sentences, "extension", std=sweep["frontier"]["std"].item())
+    added = decided(sweep)
+    assert added["existing_mw"].dropna().to_dict() == {"A": 10, "B": 30}
+    assert added["new_mw"].sum() == pytest.approx(60)
+    assert added["new_mw"].fillna(added["existing_mw"]).tolist() == pytest.approx((100 * added["weight"]).tolist())
     assert sweep.verify() == []
 
 

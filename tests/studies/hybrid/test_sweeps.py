@@ -12,13 +12,16 @@ import pytest
 import windpool
 from tests.messages import has, refused, said, told
 from tests.small_sweeps import write_files
+from tests.studies.decisions import decided
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.hybrid.test_model import DESIGN, site, weather
 from tests.studies.solving import answer, completed
 from tests.studies.sweeps import FILES, scenarios
+from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import scenarios_of
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
-from windpool.studies.hybrid.finding import _provisos
+from windpool.studies.hybrid.alarms import _free_of_operating_costs
 from windpool.study_file.init import example_text
 from windpool_shared.data.cache import MemoryCache
 from windpool_shared.studies.hybrid import STUDY, checks
@@ -55,25 +58,28 @@ def test_an_older_answer_gets_its_metrics_from_its_decisions(engines, method):
 
 def test_the_focus_goes_by_settings_and_the_range_follows():
     write_files(days=3)
-    grid = {"forecaster": ["perfect", "persistence"], "wind_capital": [1_600, 1_000, 2_000]}
+    grid = {"forecaster": ["perfect", "persistence"], "ramp_policy": [1, 3, 6]}
     sweep = run_here({"study": "hybrid", "data": FILES, "params": DESIGN, "grid": grid})
     rows, values = sweep["hybrid"].set_index(list(grid))["npv"], told(finding_of(sweep))
-    assert values["plant-value"]["npv"] == rows["persistence", 1_600]
+    assert values["plant-value"]["npv"] == rows["persistence", 3]
     assert values["value-range"] == {"scenarios": 6, "npv": (rows.min(), rows.max())}
     assert (values["best-case"]["npv"], values["worst-case"]["npv"]) == (rows.max(), rows.min())
     assert values["perfect-forecasts"]["scenarios"] == 3
-    assert "forecaster = persistence, wind_capital = 1600" in figures_of(sweep)["A stretch of dispatch"].caption
+    assert "ramp_policy = 3, forecaster = persistence" in figures_of(sweep)["A stretch of dispatch"].caption
 
 
-def test_init_writes_operating_costs_and_the_headline_says_when_they_are_0(seven_store):
+def test_init_writes_operating_costs_and_an_alarm_says_when_they_are_0(seven_store):
     written = tomllib.loads(windpool.init("hybrid", output="own.toml", actual="actual.csv").read_text("utf-8"))
     costs = {name: written["params"][name] for name in OPERATING_COSTS}
     design = {"pv_share": 0.3, "battery_mwh": 10, "proxy_price": 150}
     cases = [costs, costs | {"pv_operating_cost": 0}, dict.fromkeys(costs, 0)]
     study = {"study": "hybrid", "name": "costs", "data": FILES, "params": design, "cases": cases}
     sweep = run_here(study)
-    free = [said(_provisos(row)).get("no-operating-costs") for row in sweep._view().rows]
-    assert free == [None, {"pv_operating_cost": 0}, dict.fromkeys(costs, 0)]
+    alarms = [_free_of_operating_costs(Subject(scenarios_of(sweep._view()), position)) for position in range(3)]
+    assert [[one.values["parameters"] for one in own] for own in alarms] == [[], [["pv_operating_cost"]], [list(costs)]]
+    plant = decided(sweep)
+    assert plant["power_mw"].tolist() == pytest.approx([70, 30, sweep["hybrid"]["inverter_mw"][0]])
+    assert plant["energy_mwh"].dropna().to_dict() == {"Battery": 10}
     assert set(costs) <= set(said(finding_of(sweep).alarms)["default-costs"]["parameters"])
     assert sweep.verify() == []
 
@@ -113,12 +119,13 @@ def test_the_finding_warns_of_every_row(seven_store):
     sweep = windpool.run({"study": "hybrid", "name": "warned", "data": FILES, "cases": cases}, jobs=1, report=False)
     finding, npv = finding_of(sweep), sweep["hybrid"]["npv"]
     assert has(finding.sentences, "plant-value", npv=npv[0], is_in_sample=True)
-    assert has(finding.sentences, "design-on-limit", limits=["battery_mwh_max"])
     assert has(finding.sentences, "value-range", npv=(npv.min(), npv.max()))
     assert has(finding.alarms, "infeasible", scenarios=1, among=3)
-    assert has(finding.alarms, "no-payback", scenarios=1, among=2, size=-npv.min())
+    assert has(finding.alarms[:1], "sign-change", column="npv", gains=1, losses=1)
     assert has(finding.alarms, "ended-on-battery-mwh-max", scenarios=2, among=2)
     assert has(finding.alarms, "suspect-data", sites=["Alta"], share=pytest.approx(0.7), scenarios=2)
     assert has(finding.alarms, "plant-is-a-pool", scenarios=1)
     assert has(finding.alarms, "under-a-year", hours=384)
     assert sweep.verify() == []
+    dear = run_here({"study": "hybrid", "name": "dear", "data": FILES, "params": cases[1]})
+    assert has(finding_of(dear).alarms[:1], "no-payback", npv=npv[1])

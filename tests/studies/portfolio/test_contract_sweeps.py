@@ -8,7 +8,7 @@ import pytest
 
 import windpool
 from tests.fleets import fleet, frame_study
-from tests.messages import has, refused, said, told
+from tests.messages import codes, has, refused, said, told
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.test_docs import blocks
 from windpool.study_file.checking import check_study
@@ -106,7 +106,8 @@ def test_what_each_limit_costs():
     assert (of_sites["settings"], of_sites["errors"]) == ((None, 1), (errors[0], errors[1]))
     assert points["What does pool_mw cost?"].values["infeasible"] == (500,)
     assert has(finding.alarms, "infeasible", scenario=table["scenario"][6])
-    assert len(finding.alarms) == 1
+    assert errors[5] < 1.05 * errors[0]
+    assert codes(finding.alarms) == ["short-test", "infeasible"]
     limited, free = figures["What pool_mw costs"].traces[:2]
     assert (limited["x"], limited["y"]) == ([60, 90], pytest.approx(errors[4:6].tolist()))
     assert free["y"] == pytest.approx([errors[0]] * 2)
@@ -123,7 +124,7 @@ def test_the_finding_says_which_limits_bind():
     limits = points["Which limits bind?"].values
     assert (list(limits["binding"]), limits["slack"]) == (["pool_mw"], ["max_group_weight"])
     assert limits["binding"]["pool_mw"][0] == "Alta"
-    assert "Could it be contracted?" not in points
+    assert "Which site is full first?" not in points
 
 
 def test_the_finding_says_when_the_mix_outgrows_a_site():
@@ -152,7 +153,7 @@ def test_with_losses_every_comparison_is_of_delivered_output():
         expected = delivered[name].select_dtypes("number").drop(columns=list(Transmission._fields), errors="ignore")
         pd.testing.assert_frame_equal(lossy[name][expected.columns][: len(expected)], expected, rtol=1e-6)
     finding = told(finding_of(lossy))
-    assert finding["netting-in-detail"]["transmission"] == (60, 10, 0.1)
+    assert finding["netting"]["transmission"] == (60, 10, 0.1)
     assert (finding["cost-of-limit"]["limit"], finding["cost-of-limit"]["settings"]) == ("loss_per_100km", (0, 0.1))
     assert "What loss_per_100km costs" in figures_of(lossy)
     assert lossy.verify() == []

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from tests.fleets import copies_of_one_site, fleet, frame_study
 from tests.messages import codes, has, told
+from tests.studies.decisions import decided
 from tests.studies.findings import finding_of, run_here
 from tests.studies.solving import answer, dataset
 from windpool.studies.portfolio import nested_subsets
@@ -33,8 +34,8 @@ def test_one_site_and_copies_of_it_net_nothing(seed, copies, params):
     effect, sweep = effect_of(copies_of_one_site(copies, seed), params=params)
     assert effect[[*CUTS, "selection_cut"]].tolist() == [0, 0, 0, 0]
     assert sweep["pooling_by_count"]["error_mean"].tolist() == pytest.approx([effect["optimal_error"]] * copies)
-    first = finding_of(sweep).sentences[0]
-    assert first.code == "nothing-pooled" if copies == 1 else first.values["as_built_cut"] == 0
+    found = told(finding_of(sweep))
+    assert "nothing-pooled" in found if copies == 1 else found["netting"]["as_built_cut"] == 0
     assert sweep.verify() == []
 
 
@@ -70,23 +71,27 @@ def test_each_comparison_against_the_frames():
     )
     assert [name for name in (*CUTS, "selection_cut") if not effect[f"{name}_low"] < effect[name]] == []
     assert [name for name in (*CUTS, "selection_cut") if not effect[name] < effect[f"{name}_high"]] == []
-    sentences = finding_of(sweep).sentences
-    assert codes(sentences) == ["netting", "choosing", "size"]
-    assert has(sentences, "netting", sites=4, as_built_cut=pytest.approx(expected["as_built_cut"]))
-    assert f"{expected['as_built_cut']:.1%}" in sentences[0]
-    for sentence in sentences:
-        assert sentence.values == effect[list(sentence.values)].to_dict()
+    finding = finding_of(sweep)
+    assert codes(finding.sentences) == ["choosing", "size"]
+    assert told(finding)["netting"]["as_built_cut"] == pytest.approx(expected["as_built_cut"])
+    assert f"{expected['as_built_error']:.1%}" in finding.sentences[0]
+    cells = effect.to_dict() | {"sites_used": sweep["portfolio"]["sites_used"].item()}
+    assert [one.values for one in finding.sentences if not one.values.items() <= cells.items()] == []
+    assert "short-test" not in codes(finding.alarms)
+    assert ("equal-shares-do-better" in codes(finding.alarms)) == (effect["equal_error"] < effect["optimal_error"])
 
 
 def test_without_capacities_equal_shares_stand_in_and_the_finding_says_so():
-    actual, forecast, sites = fleet()
+    actual, _, sites = fleet()
     capacity_mw = sites.set_index("site")["capacity_mw"]
-    data = {"actual": actual / capacity_mw, "forecast": forecast / capacity_mw, "unit": "pu"}
+    data = {"actual": actual / capacity_mw, "forecast": "persistence:24h", "unit": "pu"}
     sweep = run_here({"study": "portfolio", "data": data})
     assert sweep["pooling_effect"].filter(like="as_built").isna().all(axis=None)
     finding = told(finding_of(sweep))
     assert finding["netting"]["equal_cut"] == sweep["pooling_effect"]["equal_cut"].item() > 0
-    assert finding["netting-in-detail"]["fleet"] == "equal"
+    assert finding["choosing"]["equal_error"] == sweep["pooling_effect"]["equal_error"].item()
+    assert finding["persistence-forecast"]["lag"] == "24h"
+    assert list(decided(sweep)) == ["weight"]
 
 
 def test_the_finding_alarms_of_any_scenario_and_names_the_limit_that_binds():
@@ -99,7 +104,7 @@ def test_the_finding_alarms_of_any_scenario_and_names_the_limit_that_binds():
     finding = finding_of(sweep)
     assert {"in-sample", "others-in-sample"} & set(codes(finding.alarms))
     assert has(finding.alarms, "infeasible", scenarios=1, among=4)
-    assert has(finding.alarms, "mix-of-one-site", scenarios=1, among=3)
+    assert has([answer for _, answer in finding.points[-1:]], "mix-of-one-site", scenarios=1, among=3)
     assert has(finding.alarms, "suspect-data", sites=["Smøla"])
     assert told(finding)["binding-limits"]["gamma"] == 0.99
     assert any("[data] demand" in notice for notice in sweep.notices)
@@ -112,7 +117,7 @@ def test_the_finding_passes_over_a_pool_with_no_output_in_the_test_period():
     study["data"]["checked"] = {"idle": "all", "stuck": "all"}
     sweep = run_here(study)
     assert sweep["pooling_effect"]["optimal_error"].isna().tolist() == [True, False]
-    assert told(finding_of(sweep))["netting"]["pool"] == "side=east"
+    assert told(finding_of(sweep))["choosing"]["pool"] == "side=east"
     assert sweep.verify() == []
 
 

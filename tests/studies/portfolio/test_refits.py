@@ -11,6 +11,7 @@ from tests.faults import Fault, assert_verify_finds
 from tests.fleets import fleet, frame_study, study_file
 from tests.held_out import LOSSES, study_on
 from tests.messages import codes, has, refused, told
+from tests.studies.decisions import decided
 from tests.studies.findings import figures_of, finding_of, run_here
 from tests.studies.portfolio.fleets import random_fleet
 from tests.studies.solving import answer, completed, objections
@@ -228,11 +229,9 @@ def test_a_sweep_tells_of_the_mixes_that_were_judged(table):
     assert effects["optimal_alone_error"]["month"] == pytest.approx(row["alone_error_test"])
     assert chosen not in set(sweep["portfolio_weights"]["scenario"])
     folds, said = sweep["portfolio_folds"].query("scenario == @chosen"), told(finding_of(sweep))
-    assert said["folds-won"] == {
-        "won": sum(folds["error"] < folds["as_built_error"]),
-        "folds": 3,
-        "against": "as_built",
-    }
+    assert (said["choosing"]["won"], said["choosing"]["folds"]) == (sum(folds["error"] < folds["as_built_error"]), 3)
+    last = sweep["portfolio_fold_weights"].query("scenario == @chosen and fold == @folds['fold'].max()")
+    assert decided(sweep)["weight"].to_dict() == last.set_index("site")["weight"].to_dict()
     assert said["folds-in-detail"]["turnover"] == pytest.approx(folds["turnover"].mean())
     assert said["folds-in-detail"]["once"] in set(sweep["portfolio"].query("refit == 'never'")["error_test"])
     figures = figures_of(sweep)

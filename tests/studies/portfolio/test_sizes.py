@@ -5,6 +5,7 @@ import pytest
 
 from tests.fleets import fleet, frame_study
 from tests.messages import told
+from tests.studies.decisions import decided
 from tests.studies.findings import figures_of, finding_of, run_here
 from windpool.study_file.checking import check_study
 from windpool.study_file.parsing import read_study
@@ -32,7 +33,15 @@ def test_the_headline_the_table_and_the_figure_tell_of_size():
     largest_mw = (frames[2].set_index("site")["capacity_mw"] / weights).min()
     assert (effect["optimal_mw"], effect["as_built_mw"]) == pytest.approx((largest_mw, 100))
     finding = told(finding_of(sweep))
-    assert finding["size"] == pytest.approx({"optimal_mw": largest_mw, "as_built_mw": 100})
+    assert (finding["size"]["optimal_mw"], finding["size"]["as_built_mw"]) == pytest.approx((largest_mw, 100))
+    assert finding["larger-pool-does-worse"] == pytest.approx(
+        {"pool_mw": 100, "optimal_error": effect["as_built_error"]}
+    )
+    assert decided(sweep)["weight"].to_dict() == weights.to_dict()
+    assert decided(sweep)["weight"].is_monotonic_decreasing
+    assert decided(sweep)["taken_mw"].to_dict() == pytest.approx((weights * largest_mw).to_dict())
+    whole = decided(sweep, least.index[-1])
+    assert whole["taken_mw"].tolist() == pytest.approx(whole["capacity_mw"].tolist()) == [40, 30, 20, 10]
     assert finding["error-by-size"]["errors"][100] == pytest.approx(effect["as_built_error"])
     assert list(figures_of(sweep)["Error against the size of the pool"].traces[0]["x"]) == [25, 50, 100]
     assert sweep.verify() == []

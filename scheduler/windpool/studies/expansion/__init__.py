@@ -7,7 +7,7 @@ from windpool.outputs import Outputs
 from windpool.studies.expansion.alarms import ALARMS
 from windpool.studies.expansion.decision import decision
 from windpool.studies.expansion.figures import drawings
-from windpool.studies.expansion.finding import headline, points
+from windpool.studies.expansion.finding import CAPACITIES, headline, points
 from windpool.studies.expansion.own_settings import own_settings
 from windpool.studies.expansion.tables import TARGET_COST, YEARS, target_costs, years
 from windpool.studies.expansion.verify import Rechecker
@@ -15,11 +15,9 @@ from windpool.studies.expansion.verify.tables import target_cost_faults, year_fa
 from windpool_shared.studies.expansion import STUDY
 from windpool_shared.studies.expansion.parameters import ALL_DAYS
 
-_CAPACITIES = ("wind_mw", "pv_mw", "gas_mw", "battery_mwh")
-
 OUTPUTS = Outputs(
     metric="total_cost",
-    printed=(*setting_names(STUDY), "total_cost", *_CAPACITIES, "replay_renewable_share", "replay_unmet_mwh", "status"),
+    printed=(*setting_names(STUDY), "total_cost", *CAPACITIES, "replay_renewable_share", "replay_unmet_mwh", "status"),
     recheck=Rechecker,
     tables=(
         DerivedTable("expansion_target_cost", TARGET_COST, target_costs, target_cost_faults),

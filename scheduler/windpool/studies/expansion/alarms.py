@@ -1,4 +1,4 @@
-"""What would alarm the reader of an expansion sweep. Each alarm looks at every scenario, and names the worst."""
+"""What would change the decision of someone who reads an expansion's headline. Most alarms look at every scenario."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,10 +11,13 @@ from windpool.analysis.alarms import Alarm, DefaultCosts, in_how_many, suspect_d
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
 from windpool.collect.view import Row
+from windpool.present.finding import capitalised
 from windpool.studies.expansion.builds import builds_of
+from windpool.studies.expansion.finding import days_were_optimistic, on_all_days
 from windpool_shared.arrays import Flags
+from windpool_shared.components.mixes import megawatts
 from windpool_shared.messages import Message
-from windpool_shared.phrases import counted, listed
+from windpool_shared.phrases import listed
 from windpool_shared.results import Status
 from windpool_shared.studies.expansion.candidates import Candidates
 from windpool_shared.studies.expansion.parameters import ALL_DAYS, DEFAULT_SITE_UNITS, ExpansionParameters
@@ -22,7 +25,8 @@ from windpool_shared.studies.expansion.problem import TOLERANCE, UNMET_SHARE_TOL
 
 _NOTABLE_MWH = 0.5
 _NOTABLE_MARGIN = 0.005
-_USE_ALL_DAYS = ' Set days = "all".'
+_USE_ALL_DAYS = 'Set days = "all".'
+_UNITS = {"gas": "gas turbines", "battery": "batteries"}
 _OF_FUEL = ("fuel_price", "variable_cost")
 
 
@@ -30,7 +34,7 @@ _OF_FUEL = ("fuel_price", "variable_cost")
 class _Worst:
     """The scenario in which a problem is largest, and in how many it occurs."""
 
-    scenarios: Scenarios
+    subject: Subject
     sizes: "pd.Series[Any]"
     """Of the scenarios that have the problem."""
 
@@ -40,17 +44,26 @@ class _Worst:
 
     @property
     def row(self) -> Row:
-        return self.scenarios.row(self.position)
+        return self.subject.scenarios.row(self.position)
 
     @property
-    def where(self) -> str:
-        return in_how_many(self.sizes, self.scenarios.solved)
+    def the_plan(self) -> str:
+        """The start of a sentence about the worst plan: "The plan" if that is the headline's."""
+        if self.row["scenario"] == self.subject.row["scenario"]:
+            return "The plan"
+        return f"{capitalised(self._where)}, {'the plan' if len(self.sizes) == 1 else 'at worst, the plan'}"
 
-    def message(self, code: str, sentence: str, hint: str = "", **values: Any) -> Message:
-        """Return an alarm with the values that an `Alarm` has. The settings of the worst stand before the hint."""
-        counts = {"scenarios": len(self.sizes), "among": len(self.scenarios.solved), "size": float(self.sizes.max())}
-        text = f"{sentence}{self.scenarios.at(self.row)}{hint}"
-        return Message(code, text, **counts, scenario=self.row["scenario"], **values)
+    @property
+    def _where(self) -> str:
+        return in_how_many(self.sizes, self.subject.scenarios.solved)
+
+    def message(self, code: str, sentence: str, hint: str, **values: Any) -> Message:
+        """Return an alarm with the values that an `Alarm` has. Its advice names the worst, and then has `hint`."""
+        scenarios = self.subject.scenarios
+        counts = {"scenarios": len(self.sizes), "among": len(scenarios.solved), "size": float(self.sizes.max())}
+        also = f" It happens {self._where}." if len(self.sizes) > 1 and self.the_plan == "The plan" else ""
+        advice = f"{scenarios.at(self.row)}{also} {hint}".strip()
+        return Message(code, sentence, **counts, scenario=self.row["scenario"], **values, advice=advice)
 
 
 def _on_all_days(scenarios: pd.DataFrame) -> "pd.Series[bool]":
@@ -98,35 +111,47 @@ def _has_scaled_start_cost(scenarios: pd.DataFrame) -> "pd.Series[bool]":
     return (scale < 1) & np.isclose(scenarios["start_cost"], scale * defaults.start_cost, rtol=1e-9, atol=0)
 
 
+def _typical_days(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if the headline's plan was made on some days, and is untested on the history or fails there."""
+    row = subject.row
+    if days_were_optimistic(row):
+        cells = {name: row[name] for name in ("replay_cost", "replay_renewable_share", "replay_unmet_mwh")}
+        text = (
+            f"The plan's days flatter it: on the whole history it costs {subject.money.rounded(row['replay_cost'])} a "
+            f"year, and is {row['replay_renewable_share']:.1%} renewable."
+        )
+        yield Message("replay", text, **cells, advice=_USE_ALL_DAYS)
+    elif not on_all_days(row) and row["replay_cost"] is None:
+        text = "The plan is untested on the whole history, where it may lose load or miss its target."
+        yield Message("not-replayed", text, advice=f"{_USE_ALL_DAYS} Or set replay = true.")
+
+
 def _lost_load(subject: Subject) -> Iterator[Message]:
     """Tell of load that is lost: on the whole history, where that is known."""
     solved = subject.scenarios.solved
     is_replayed = ~_on_all_days(solved) & solved["replay_unmet_mwh"].notna()
     lost_mwh = solved["replay_unmet_mwh"].where(is_replayed, solved["unmet_mwh"])
-    worst = _Worst(subject.scenarios, lost_mwh[lost_mwh > _NOTABLE_MWH])
+    worst = _Worst(subject, lost_mwh[lost_mwh > _NOTABLE_MWH])
     if worst.sizes.empty:
         return
-    row, text = worst.row, f"Load is lost {worst.where}: at worst {lost_mwh.max():,.0f} MWh a year"
+    row, text = worst.row, f"{worst.the_plan} loses {lost_mwh.max():,.0f} MWh of load a year"
     if is_replayed[worst.position]:
-        text += f" in the replay on the whole history, where the plan's own days show {row['unmet_mwh']:,.0f}."
+        text += f" on the whole history, against {row['unmet_mwh']:,.0f} on its own days."
         hint = _USE_ALL_DAYS
     else:
         text += f", or {100 * row['unmet_mwh'] / row['demand_mwh']:.2g}% of demand."
-        hint = " Set max_unmet to limit it." if row["max_unmet"] is None else " That is within max_unmet."
+        hint = "Set max_unmet to limit it." if row["max_unmet"] is None else "That is within max_unmet."
     yield worst.message("lost-load", text, hint, in_replay=bool(is_replayed[worst.position]))
 
 
 _MISSED_TARGET = Alarm(
     "target-missed",
     lambda scenarios: scenarios["rps"] - scenarios["replay_highest_share"],
-    "On the whole history the target is missed {where}. At worst the builds reach {replay_highest_share:.2%} for a "
-    "target of {rps:.2%}, however they are dispatched.",
+    "On the whole history the target is missed {where}: at worst {replay_highest_share:.2%} can be reached, for a "
+    "target of {rps:.2%}.",
     above=TOLERANCE,
+    advice=_USE_ALL_DAYS,
 )
-
-
-def _missed_target(subject: Subject) -> Iterator[Message]:
-    return (alarm.reworded(alarm + _USE_ALL_DAYS) for alarm in _MISSED_TARGET(subject))
 
 
 def _binding_limits(subject: Subject) -> Iterator[Message]:
@@ -136,13 +161,16 @@ def _binding_limits(subject: Subject) -> Iterator[Message]:
     full = builds[(builds["units"] > 0) & (builds["units"] == builds["most"])]
     if full.empty:
         return
-    worst = _Worst(subject.scenarios, full.groupby("position").size())
+    worst = _Worst(subject, full.groupby("position").size())
     limits: dict[str, list[str]] = {}
     for built in full.loc[[worst.position]].to_dict("records"):
         limits.setdefault(_limit_text(built), []).extend([built["site"]] if pd.notna(built["site"]) else [])
     named = "; ".join(f"{limit} at {listed(sites, 4)}" if sites else limit for limit, sites in limits.items())
-    text = f"The plan rests on a limit {worst.where}. It builds all that is allowed by {named}."
-    yield worst.message("rests-on-limit", text, limits=limits)
+    at_limit = full.loc[[worst.position]]
+    places = [f"at {listed(at_limit['site'].dropna(), 3)}"] if at_limit["site"].notna().any() else []
+    places += [f"on {_UNITS[technology]}" for technology in at_limit["technology"] if technology in _UNITS]
+    text = f"{worst.the_plan} reaches a build limit {listed(places)}, and may cost less without it."
+    yield worst.message("rests-on-limit", text, f"The limit is {named}.", limits=limits)
 
 
 def _limit_text(built: dict[Any, Any]) -> str:
@@ -162,13 +190,11 @@ def _sites_without_room(subject: Subject) -> Iterator[Message]:
     closed = empty.loc[empty["has_site_limit"] & (empty["units_setting"] > 0) & (empty["max_units"] == 0), "site"]
     if closed.empty:
         return
-    worst = _Worst(subject.scenarios, closed.groupby("position").size())
+    worst = _Worst(subject, closed.groupby("position").size())
     sites = closed.loc[[worst.position]].tolist()
-    text = (
-        f"site_limit is less than one unit at {counted(len(sites), 'site')} {worst.where}, so nothing is built at "
-        f"{listed(sites, 4)}."
-    )
-    yield worst.message("no-room-for-a-unit", text, " To open them, lower wind_unit_mw or pv_unit_mw.", sites=sites)
+    text = f"{worst.the_plan} cannot use {listed(sites, 4)}, where not one unit fits."
+    hint = "There, site_limit is less than a unit: lower wind_unit_mw or pv_unit_mw."
+    yield worst.message("no-room-for-a-unit", text, hint, sites=sites)
 
 
 def _beyond_present_capacity(subject: Subject) -> Iterator[Message]:
@@ -179,13 +205,10 @@ def _beyond_present_capacity(subject: Subject) -> Iterator[Message]:
     grown = builds[(builds["units"] > 0) & ~builds["has_site_limit"] & (builds["growth"] > 1 + TOLERANCE)]
     if grown.empty:
         return
-    worst = _Worst(subject.scenarios, grown["growth"].groupby("position").max())
+    worst = _Worst(subject, grown["growth"].groupby("position").max())
     site, built_mw, has_mw = grown.iloc[grown["growth"].argmax()][["site", "capacity_mw", "present_mw"]]
-    text = (
-        f"A site gets more than its present capacity {worst.where}: at most {built_mw:,.0f} MW at {site}, which has "
-        f"{has_mw:,.0f}."
-    )
-    hint = " If there is no room for that, set site_limit."
+    text = f"{worst.the_plan} puts {megawatts(built_mw)} at {site}, which has {megawatts(has_mw)} today."
+    hint = "If there is no room for that, set site_limit."
     yield worst.message("beyond-capacity", text, hint, site=site, capacity_mw=built_mw, present_mw=has_mw)
 
 
@@ -196,8 +219,10 @@ def _suspect_sites(subject: Subject) -> Iterator[Message]:
     suspect = {site for suspicion in subject.view.suspicions for site in suspicion.sites}
     if len(positions := used.index[used["site"].isin(suspect)].unique()):
         position = used.loc[positions, "capacity_mw"].groupby("position").sum().idxmax()
-        for alarm in suspect_data(subject, used.loc[[position]].set_index("site")["capacity_mw"]):
-            yield alarm.reworded(alarm + scenarios.at(scenarios.row(position)))
+        whose = "the plan's" if scenarios.row(position)["scenario"] == subject.row["scenario"] else "one plan's"
+        capacities = used.loc[[position]].set_index("site")["capacity_mw"]
+        for alarm in suspect_data(subject, capacities, f"{whose} wind and PV"):
+            yield alarm.reworded(alarm, advice=scenarios.at(scenarios.row(position)).strip())
 
 
 def _unused_fuel_prices(subject: Subject) -> Iterator[Message]:
@@ -206,45 +231,50 @@ def _unused_fuel_prices(subject: Subject) -> Iterator[Message]:
     if "fuel_price" in subject.view.dataset.series and not is_used.any():
         yield Message(
             "fuel-price-unused",
-            "[data] fuel_price is read but not used, since fuel_price or gas_cost is given as a number.",
+            "The costs rest on one fixed price of fuel, and not on the daily prices in the data.",
+            advice="To use [data] fuel_price, give neither fuel_price nor gas_cost as a number under [params].",
         )
 
 
 ALARMS = (
-    _default_costs,
     _lost_load,
-    _missed_target,
+    _MISSED_TARGET,
+    _typical_days,
     Alarm(
         "reserve-short",
         lambda scenarios: scenarios["reserve_margin"] - scenarios["replay_reserve_margin"],
-        "On the whole history the reserve is short {where}. At worst the margin over peak demand is "
-        "{replay_reserve_margin:.1%}, where {reserve_margin:.1%} was asked.",
+        "On the whole history the reserve is short {where}: at worst {replay_reserve_margin:.1%} over peak demand, "
+        "where {reserve_margin:.1%} was asked.",
         above=_NOTABLE_MARGIN,
+        advice=_USE_ALL_DAYS,
     ),
     # A plan on all days keeps its constraints over all years together.
     Alarm(
         "target-missed-in-a-year",
         lambda scenarios: (scenarios["rps"] - scenarios["worst_year_renewable_share"]).where(_on_all_days(scenarios)),
-        "The target holds over all years together, but not in each, {where}. The worst year reaches "
-        "{worst_year_renewable_share:.2%} for a target of {rps:.2%}.",
+        "Some year misses the target {where}: at worst {worst_year_renewable_share:.2%}, for a target of {rps:.2%}.",
+        advice="The target holds over all years together. To keep it in a bad year, plan on that year as period.",
         above=TOLERANCE,
     ),
     Alarm(
         "standard-missed-in-a-year",
         lambda scenarios: (scenarios["worst_year_unmet_share"] - scenarios["max_unmet"]).where(_on_all_days(scenarios)),
-        "max_unmet holds over all years together, but not in each, {where}. The worst year loses "
-        "{worst_year_unmet_share:.2g} of its demand, for a standard of {max_unmet:g}.",
+        "Some year misses the reliability standard {where}: at worst it loses {worst_year_unmet_share:.2g} of its "
+        "demand, where {max_unmet:g} is allowed.",
+        advice="max_unmet holds over all years together. To keep it in a bad year, plan on that year as period.",
         above=UNMET_SHARE_TOLERANCE,
     ),
+    _suspect_sites,
+    _default_costs,
+    _unused_fuel_prices,
+    _beyond_present_capacity,
+    _binding_limits,
+    _sites_without_room,
     Alarm(
         "not-proved",
         lambda scenarios: (scenarios["gap"] - scenarios["mip_gap"]).where(scenarios["status"] == Status.FEASIBLE),
-        "The plan is not proved to mip_gap {where}. The widest gap is {gap:.2%}.",
+        "The plan is not proved optimal {where}: one that is up to {gap:.2%} cheaper may exist.",
         above=TOLERANCE,
+        advice="Raise time_limit.",
     ),
-    _binding_limits,
-    _sites_without_room,
-    _beyond_present_capacity,
-    _suspect_sites,
-    _unused_fuel_prices,
 )

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import scenarios_of
 from windpool.collect.view import SweepView, once_a_sweep
 
@@ -20,3 +21,10 @@ def builds_of(view: SweepView) -> pd.DataFrame:
         own = (builds["technology"] == technology).to_numpy()
         units_setting[own] = solved.loc[builds.index[own], f"{technology}_max_units"]
     return builds.assign(units_setting=units_setting, has_site_limit=builds["site_limit"].notna())
+
+
+def plants_of(subject: Subject) -> pd.DataFrame:
+    """Return a scenario's rows of `builds_of` that have any capacity, new or existing."""
+    builds = builds_of(subject.view)
+    plants: pd.DataFrame = builds[(builds["scenario"] == subject.row["scenario"]) & (builds["capacity_mw"] > 0)]
+    return plants

@@ -5,11 +5,11 @@ import pandas as pd
 from windpool.analysis.focus import Subject
 from windpool.collect.view import Row
 from windpool.present.decision import Decision
-from windpool.studies.expansion.builds import builds_of
+from windpool.studies.expansion.builds import plants_of
 from windpool_shared.schema import Column
 from windpool_shared.units import COUNT, MW, TEXT
 
-TECHNOLOGY_NAMES = {"wind": "Wind", "pv": "PV", "gas": "Gas turbines", "battery": "Batteries"}
+_TECHNOLOGY_NAMES = {"wind": "Wind", "pv": "PV", "gas": "Gas turbines", "battery": "Batteries"}
 _SIZE = MW.printed_as(",.6g")
 _COLUMNS = (
     Column("plant", "Plant", TEXT, "A technology, and for wind and PV its site."),
@@ -21,8 +21,7 @@ _COLUMNS = (
 
 def decision(subject: Subject) -> Decision:
     """List the plants that the plan builds or keeps, with the most new capacity first."""
-    row, builds = subject.row, builds_of(subject.view)
-    plants = builds[(builds["scenario"] == row["scenario"]) & (builds["capacity_mw"] > 0)]
+    row, plants = subject.row, plants_of(subject)
     plants = plants.assign(
         plant=list(map(_plant_name, plants["technology"], plants["site"])),
         new_mw=plants["units"] * [row[f"{technology}_unit_mw"] for technology in plants["technology"]],
@@ -34,7 +33,7 @@ def decision(subject: Subject) -> Decision:
 
 
 def _plant_name(technology: str, site: str | None) -> str:
-    return TECHNOLOGY_NAMES[technology] + ("" if pd.isna(site) else f" at {site}")
+    return _TECHNOLOGY_NAMES[technology] + ("" if pd.isna(site) else f" at {site}")
 
 
 def _caption(row: Row, builds_anything: bool) -> str:

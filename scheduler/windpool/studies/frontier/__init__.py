@@ -7,15 +7,18 @@ from windpool.studies.frontier import as_built, tables
 from windpool.studies.frontier.alarms import ALARMS
 from windpool.studies.frontier.decision import decision
 from windpool.studies.frontier.figures import DRAWINGS
-from windpool.studies.frontier.finding import FOCUS, headline, points
+from windpool.studies.frontier.finding import FOCUS, extension_changes_sign, headline
+from windpool.studies.frontier.points import points
 from windpool.studies.frontier.verify import Rechecker
 from windpool.studies.frontier.verify.as_built import as_built_faults, correlation_faults
 from windpool.studies.frontier.verify.tables import criteria_faults, resolution_faults, site_faults, statistic_faults
 from windpool_shared.studies.frontier import STUDY
 
+_RISKS = ("std", "std_left", "std_right", "skew")
+
 OUTPUTS = Outputs(
     metric="std",
-    printed=(*setting_names(STUDY, "target"), "target", "std", "std_left", "std_right", "skew", "sites_used", "status"),
+    printed=(*setting_names(STUDY, "target"), "target", *_RISKS, "netting_cut", "sites_used", "status"),
     recheck=Rechecker,
     comparison=as_built.COMPARISON,
     tables=(
@@ -41,6 +44,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
+    signed=(extension_changes_sign,),
     decision=decision,
     drawings=lambda scenarios: DRAWINGS,
     best_mix_by="std",

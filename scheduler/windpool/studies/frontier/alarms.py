@@ -1,4 +1,4 @@
-"""What would alarm the reader of a frontier sweep, in any of its scenarios."""
+"""What would change the decision of someone who reads a frontier's headline."""
 
 from collections.abc import Iterator
 
@@ -8,9 +8,12 @@ import pandas as pd
 from windpool.analysis.alarms import in_how_many, suspect_data
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
-from windpool.collect.view import Row
+from windpool.present.finding import capitalised
+from windpool.present.mix import size_clause
 from windpool.studies.frontier.curves import curves_of
+from windpool.studies.frontier.decision import mix_sites
 from windpool.studies.frontier.finding import built_pool
+from windpool_shared.components.mixes import fillable_mw, megawatts
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.messages import Message
 from windpool_shared.schema import GIVEN
@@ -20,47 +23,61 @@ from windpool_shared.studies.frontier.problem import short_limit
 _NEAR_LIMIT = 1e-4
 
 
-def _suspect_pool(subject: Subject) -> Iterator[Message]:
-    """Yield an alarm if the pool as built, or the best mix of its mean, rests on suspect data."""
-    if subject.row["existing"] is not None or subject.row["sites"] == 1:
+def _suspect_sites(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm for each mix of the headline that rests on suspect data, or else one for the other scenarios."""
+    if not subject.view.suspicions:
         return
-    pool, names = built_pool(subject), curves_of(subject.view).choice(subject.row).names
-    for key, whose in (("shares", "the pool as built"), ("least_shares", "the best mix at the mean as built")):
-        if key in pool:
-            yield from suspect_data(subject, pd.Series(pool[key], names).astype(float), whose)
+    curves = curves_of(subject.view)
+    of_mix = list(suspect_data(subject, curves.shares(subject.row["scenario"]), "the mix"))
+    yield from of_mix or _other_suspect_mixes(subject)
+    if subject.row["existing"] is None and subject.row["sites"] > 1:
+        pool, names = built_pool(subject), curves.choice(subject.row).names
+        for key, whose in (("shares", "the pool as built"), ("least_shares", "the best mix at the mean as built")):
+            if key in pool and not (of_mix and key == "least_shares"):
+                yield from suspect_data(subject, pd.Series(pool[key], names).astype(float), whose)
 
 
-def _suspect_mixes(subject: Subject) -> Iterator[Message]:
-    """Yield how many scenarios use suspect sites, and the one that rests most on them."""
+def _other_suspect_mixes(subject: Subject) -> Iterator[Message]:
+    """Yield how many scenarios use suspect sites, and how much the worst of them does."""
     suspects = [site for suspicion in subject.view.suspicions for site in suspicion.sites]
-    if not suspects:
-        return
     scenarios, weights = subject.scenarios, subject.view.frame("frontier_weights")
     used = weights[weights["site"].isin(suspects) & (weights["weight"].abs() > USED_SHARE)]
     exposure = used["weight"].abs().groupby(used["scenario"], sort=False).sum()
     if len(exposure):
         worst = Subject(scenarios, scenarios.position(str(exposure.idxmax())))
-        for alarm in suspect_data(worst, worst.shares("frontier_weights")):
-            text = f"Suspect sites are used {in_how_many(exposure, scenarios.frame)}. At worst, {alarm}{worst.at()}"
-            yield Message("suspect-mixes", text, scenarios=len(exposure), among=len(scenarios.frame), **alarm.values)
+        for alarm in suspect_data(worst, worst.shares("frontier_weights"), "one mix"):
+            text = f"Suspect sites are used {in_how_many(exposure, scenarios.frame)}. {alarm}"
+            counts = {"scenarios": len(exposure), "among": len(scenarios.frame)}
+            yield Message("suspect-mixes", text, **alarm.values | counts | {"advice": worst.at().strip()})
 
 
-def _single_sites(subject: Subject) -> Iterator[Message]:
-    scenarios = subject.scenarios
-    found = scenarios.solved[scenarios.solved["sites_used"] == 1]
-    if found.empty:
+def _size(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm unless the sites can fill the headline's mixes at the size of the whole pool."""
+    row = subject.row
+    if row["existing"] is not None or row["sites"] == 1:
         return
-    unforced = next((row for row in map(scenarios.row, found.index) if not _is_at_an_end(scenarios, row)), None)
-    cause = " Those targets are at the frontier's ends, which only the worst or the best site reaches."
-    text = "The mix is a single site {}, so it nets nothing."
-    yield _counted("mix-of-one-site", text, scenarios, found, scenarios.at(unforced) if unforced else cause)
+    pool, sites = built_pool(subject), mix_sites(subject)
+    if (sites["weight"] < -USED_SHARE).any():
+        return
+    if "as_built_mw" not in pool:
+        advice = "Give each site's capacity_mw in a sites table."
+        yield Message("size-unknown", f"{capitalised(size_clause(None, None, 'the mix'))}.", advice=advice)
+        return
+    largest_mw = fillable_mw(sites["weight"].to_numpy(), sites["capacity_mw"].to_numpy())
+    whole_mw, least_mw = pool["as_built_mw"], pool.get("least_mw")
+    if megawatts(largest_mw) == megawatts(least_mw or whole_mw) == megawatts(whole_mw):
+        return
+    text = capitalised(size_clause(largest_mw, whole_mw, "the mix" if least_mw is None else "the first mix"))
+    text += "." if least_mw is None else f", and the second up to {megawatts(least_mw)}."
+    yield Message("size", text, largest_mw=largest_mw, least_mw=least_mw, as_built_mw=whole_mw)
 
 
-def _is_at_an_end(scenarios: Scenarios, row: Row) -> bool:
-    if row["sites"] == 1 or row["target_mode"] != GIVEN:
-        return False
-    offsets = curves_of(scenarios.view).choice(row).assets.offsets(row["target"])
-    return bool(offsets.min() == 0 or offsets.max() == 0)
+def _about_the_mix(subject: Subject) -> Iterator[Message]:
+    row = subject.row
+    if row["sites"] > 1 and row["sites_used"] == 1:
+        yield Message("chosen-mix-of-one-site", "The mix is one site, so no swings cancel in it.")
+    if row["sites"] > 1 and row["risk"] != "std":
+        yield Message("found-by-search", "A search found the mix, so a better one may exist.", risk=row["risk"])
 
 
 def _short_positions(subject: Subject) -> Iterator[Message]:
@@ -71,13 +88,13 @@ def _short_positions(subject: Subject) -> Iterator[Message]:
     short = solved[solved["scenario"].isin(weights.loc[weights["weight"] < -USED_SHARE, "scenario"])]
     searched = solved[~solved["long_only"] & (solved["risk"] != "std") & (solved["sites_used"] != 1)]
     limited = searched.loc[[position for position in searched.index if _is_on_the_short_limit(scenarios, position)]]
-    on_the_limit = "The search ended on its limit to the size of a share {}, so that limit sets the mix."
-    for code, text, found in (
-        ("short-positions", "The mix has negative shares {}, which cannot be built.", short),
-        ("on-the-short-limit", on_the_limit, limited),
-    ):
+    negative = "The mix has negative shares {}, so it cannot be built."
+    on_the_limit = "The search's own limit on the size of a share sets the mix {}."
+    for code, text, found in (("short-positions", negative, short), ("on-the-short-limit", on_the_limit, limited)):
         if len(found):
-            yield _counted(code, text, scenarios, found, scenarios.at(scenarios.row(found.index[0])))
+            advice = f"{scenarios.at(scenarios.row(found.index[0]))} Set long_only = true.".strip()
+            counts = {"scenarios": len(found), "among": len(scenarios.frame)}
+            yield Message(code, text.format(in_how_many(found, scenarios.frame)), **counts, advice=advice)
 
 
 def _is_on_the_short_limit(scenarios: Scenarios, position: int) -> bool:
@@ -87,10 +104,4 @@ def _is_on_the_short_limit(scenarios: Scenarios, position: int) -> bool:
     return bool(np.abs(curve.choice.of_assets(curve.weights[0])).max() > (1 - _NEAR_LIMIT) * limit)
 
 
-def _counted(code: str, template: str, scenarios: Scenarios, found: pd.DataFrame, ending: str) -> Message:
-    """Return an alarm that counts scenarios, as `Alarm` would if their own columns told what is wrong with them."""
-    text = template.format(in_how_many(found, scenarios.frame)) + ending
-    return Message(code, text, scenarios=len(found), among=len(scenarios.frame))
-
-
-ALARMS = (_suspect_pool, _suspect_mixes, _single_sites, _short_positions)
+ALARMS = (_suspect_sites, _short_positions, _size, _about_the_mix)

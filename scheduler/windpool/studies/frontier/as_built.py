@@ -87,6 +87,9 @@ def describe_pool(dataset: Dataset, fleet: Row, sites: Assets) -> Row:
         return row
     built: Row = sites.statistics(shares)
     row |= {"shares": shares, "mean": built["mean"], "std": built["std"], **pooling_effect(sites, shares, built["std"])}
+    capacity_mw = known_data(dataset, parameters.period).sites.capacity_mw[pool_sites(parameters, dataset)]
+    if not np.isnan(capacity_mw).any():
+        row["as_built_mw"] = float(capacity_mw.sum())
     best = minimum_variance(sites, built["mean"], long_only=True).shares
     if not std_gap(sites, built["mean"], best, long_only=True) <= _PROVED_GAP:
         return row
@@ -94,9 +97,8 @@ def describe_pool(dataset: Dataset, fleet: Row, sites: Assets) -> Row:
     row |= {f"least_{name}": value for name, value in pooling_effect(sites, best, row["least_std"]).items()}
     row["least_sites_used"] = pooling.sites_used(best)
     row["excess_share"] = round(row["std"] / row["least_std"] - 1, 12) + 0.0 if row["least_std"] else None
-    capacity_mw = known_data(dataset, parameters.period).sites.capacity_mw[pool_sites(parameters, dataset)]
-    if not np.isnan(capacity_mw).any():
-        row |= {"as_built_mw": float(capacity_mw.sum()), "least_mw": fillable_mw(best, capacity_mw)}
+    if "as_built_mw" in row:
+        row["least_mw"] = fillable_mw(best, capacity_mw)
     return row
 
 

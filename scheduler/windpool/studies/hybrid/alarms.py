@@ -1,4 +1,4 @@
-"""The hybrid study's alarms."""
+"""What would change the decision of someone who reads a hybrid plant's headline."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,12 @@ import pandas as pd
 from windpool.analysis.alarms import Alarm, DefaultCosts, RaiseAlarm, false_label, in_how_many, suspect_data
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
-from windpool.studies.hybrid.finding import ends_on_limit, millions
 from windpool.studies.hybrid.own_settings import ILLUSTRATIVE_OPERATING_COSTS
+from windpool.studies.hybrid.search_limits import limits_reached
 from windpool_shared.components.pooling import USED_SHARE
 from windpool_shared.messages import Message
-from windpool_shared.studies.hybrid.limits import MAX, MIN
-from windpool_shared.studies.hybrid.parameters import DESIGN, WEATHER, HybridParameters
+from windpool_shared.phrases import listed
+from windpool_shared.studies.hybrid.parameters import OPERATING_COSTS, WEATHER, HybridParameters
 from windpool_shared.studies.hybrid.resource import MOST_OF_A_YEAR, TARIFF, Resource
 from windpool_shared.times import HOURS_A_YEAR
 from windpool_shared.weather.power import has_weather
@@ -35,27 +35,28 @@ def _costs_from_init(subject: Subject) -> list[str]:
 
 def _built_in_tariff(subject: Subject) -> Iterator[Message]:
     if "price" not in subject.view.dataset.series:
-        text = (
-            f"The prices are a built-in tariff of {TARIFF.min():g} to {TARIFF.max():g} US dollars a MWh, since [data] "
-            "has no price. It is illustrative, and says nothing about your market."
-        )
-        yield Message("built-in-tariff", text + false_label(subject.money, "the tariff"))
+        text = f"The prices are an illustrative tariff of {TARIFF.min():g} to {TARIFF.max():g} US dollars a MWh."
+        advice = "Name your market's prices as price under [data]."
+        yield Message("built-in-tariff", text + false_label(subject.money, "the tariff"), advice=advice)
 
 
-def _losses(subject: Subject) -> Iterator[Message]:
-    worst = millions(subject.scenarios.solved["npv"].min(), subject.money)
-    sentence = f"The plant does not pay back its cost {{where}}. At worst its net present value is {worst}."
-    return Alarm("no-payback", lambda scenarios: -scenarios["npv"], sentence)(subject)
+def _no_payback(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if the plant pays off in no scenario. If it does in some, the change of sign is the alarm."""
+    values = subject.scenarios.solved["npv"]
+    if values.max() < 0:
+        text = f"The plant does not pay back its cost {in_how_many(values, values)}."
+        yield Message("no-payback", text, scenarios=len(values), npv=values.max())
 
 
-def _limit_alarm(name: str, side: str) -> Alarm:
-    """Declare the alarm about searches that ended on one limit. Its code is like `ended-on-pv-share-min`."""
-    return Alarm(
-        f"ended-on-{name.replace('_', '-')}-{side}",
-        lambda scenarios: ends_on_limit(scenarios, name, side),
-        f"A better design may lie beyond {name}_{side}. {'Lower' if side == MIN else 'Raise'} that limit to look "
-        f"there. The search ended on it {{where}}, as with {name} = {{{name}:.3g}}.",
-    )
+def _free_of_operating_costs(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if a part of the plant costs nothing to operate and maintain."""
+    row = subject.row
+    parts = {"wind": row["pv_share"] < 1, "PV": row["pv_share"] > 0, "the battery": row["battery_mwh"] > 0}
+    free = {part: cost for part, cost in zip(parts, OPERATING_COSTS, strict=True) if parts[part] and not row[cost]}
+    if free:
+        of_parts = "" if len(free) == sum(parts.values()) else f" of {listed(free)}"
+        text, advice = f"The value leaves out operating costs{of_parts}.", f"Set {listed(free.values())}."
+        yield Message("no-operating-costs", text, parameters=list(free.values()), advice=advice)
 
 
 def _site_alarms(subject: Subject) -> Iterator[Message]:
@@ -68,19 +69,17 @@ def _site_alarms(subject: Subject) -> Iterator[Message]:
     exposure = shares.loc[:, shares.columns.isin(suspects)].sum(axis=1)
     if len(exposed := exposure[exposure > 0]):
         worst = shares.iloc[int(exposure.argmax())]
-        for told in suspect_data(subject, worst):
-            at = scenarios.at(scenarios.row(worst.name))
-            text = f"Suspect sites are used {in_how_many(exposed, solved)}. At worst, {told}{at}"
-            yield told.reworded(text, scenarios=len(exposed), among=len(solved))
+        for told in suspect_data(subject, worst, "the plant" if len(solved) == 1 else "one plant"):
+            text = told if len(solved) == 1 else f"Suspect sites are used {in_how_many(exposed, solved)}. {told}"
+            advice = scenarios.at(scenarios.row(worst.name)).strip()
+            yield told.reworded(text, scenarios=len(exposed), among=len(solved), advice=advice)
 
     # One site for the wind and one for the PV make a single plant.
     counts = (shares > 0).sum(axis=1)
     is_pool = counts > 1 + solved["pv_share"].between(0, 1, inclusive="neither")
-    sentence = (
-        "Netting smooths a pool's ramps. For a plant in one place, set wind_site and pv_site. The plant is a pool of "
-        f"several sites {{where}}: up to {counts.max():,}."
-    )
-    yield from Alarm("plant-is-a-pool", lambda scenarios: is_pool, sentence)(subject)
+    sentence = f"The plant pools up to {counts.max():,} sites {{where}}, so its ramps are smoother than in one place."
+    advice = "For a plant in one place, set wind_site and pv_site."
+    yield from Alarm("plant-is-a-pool", lambda scenarios: is_pool, sentence, advice=advice)(subject)
 
 
 def _site_shares(scenarios: Scenarios) -> pd.DataFrame:
@@ -98,21 +97,22 @@ def _site_shares(scenarios: Scenarios) -> pd.DataFrame:
 
 def _short_history(subject: Subject) -> Iterator[Message]:
     fewest = subject.scenarios.solved["hours"].min()
-    sentence = f"Less than a year stands for every year {{where}}: as few as {fewest:,.0f} hours."
+    sentence = f"The value rests on less than a year of weather {{where}}: as few as {fewest:,.0f} hours."
     alarm = Alarm("under-a-year", lambda scenarios: scenarios["hours"] < MOST_OF_A_YEAR * HOURS_A_YEAR, sentence)
     return (message.reworded(message, hours=fewest) for message in alarm(subject))
 
 
 ALARMS: tuple[RaiseAlarm, ...] = (
-    DefaultCosts(_cost_bears_on, also=_costs_from_init),
+    _no_payback,
     _built_in_tariff,
-    _losses,
-    *(_limit_alarm(name, side) for name in DESIGN for side in (MIN, MAX)),
-    _site_alarms,
+    DefaultCosts(_cost_bears_on, also=_costs_from_init),
+    _free_of_operating_costs,
+    _short_history,
     Alarm(
         "perfect-forecasts",
         lambda scenarios: scenarios["forecaster"] == "perfect",
-        "Forecasts are perfect {where}, which no plant has, so that value is optimistic.",
+        "The value is optimistic {where}, since it assumes perfect forecasts.",
     ),
-    _short_history,
+    _site_alarms,
+    limits_reached,
 )

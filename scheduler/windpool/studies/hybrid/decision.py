@@ -4,6 +4,8 @@ from windpool.analysis.focus import Subject
 from windpool.collect.view import Row
 from windpool.present.decision import Decision
 from windpool.studies.hybrid.finding import is_searched
+from windpool.studies.hybrid.search_limits import beyond_limits
+from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
 from windpool_shared.units import MW, MWH, SHARE, TEXT
 
@@ -23,7 +25,9 @@ def decision(subject: Subject) -> Decision:
     caption = f"The plant costs {money.rounded(row['capital_cost'])} to build."
     if row["battery_mwh"]:
         caption += f" Its hourly plans value stored energy at {money(row['proxy_price'])} a MWh."
-    if is_searched(row):
+    if beyond := beyond_limits(row):
+        caption += f" The search ended on a limit, so a better design may have {listed(beyond)}."
+    elif is_searched(row):
         caption += " A search found this design, and a better one may exist."
     return Decision("The plant to build" if is_searched(row) else "The plant", _COLUMNS, rows, caption)
 

@@ -1,73 +1,61 @@
 """The hybrid study's finding: the plant of the scenario in focus, and the range of values over the sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
 
-from windpool.analysis.focus import Subject
+from windpool.analysis.focus import Focus, Subject
 from windpool.analysis.money import Money
 from windpool.collect.view import Row
 from windpool.present.comparison import mixes_compared
 from windpool.present.finding import Point
+from windpool.studies.hybrid.search_limits import limits_reached_elsewhere
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
-from windpool_shared.studies.hybrid.limits import MAX, MIN
-from windpool_shared.studies.hybrid.parameters import DESIGN, OPERATING_COSTS
-from windpool_shared.studies.hybrid.resource import MOST_OF_A_YEAR
-from windpool_shared.times import HOURS_A_YEAR
+from windpool_shared.studies.hybrid.parameters import DESIGN, HybridParameters
 
 _WEIGHTING = {"mwu": "by their profit so far", "mwu-error": "by their error so far"}
 _KINDS = {"wind": "wind", "pv": "PV"}
+_RULE = ("ramp_slope", "ramp_base", "ramp_penalty", "reserve_share")
 _MILLION = 1e6
+
+
+def _prefer_default_rule(settings: pd.DataFrame) -> Sequence["pd.Series[Any]"]:
+    """Rank real forecasts first, then the largest pool, then the ramp rule that is most like the default one.
+
+    A grid often begins with its mildest rule, so the first scenario would be the one of the highest value.
+    """
+    default = HybridParameters()
+    likeness = pd.DataFrame({name: settings[name] == getattr(default, name) for name in _RULE}).sum(axis=1)
+    return settings["forecaster"] != "perfect", settings["sites"], likeness
+
+
+FOCUS = Focus(_prefer_default_rule)
 
 
 def headline(subject: Subject) -> Iterator[Message]:
     row, money, values = subject.row, subject.money, subject.scenarios.solved["npv"]
-    basis = "" if "price" in subject.view.dataset.series else " at the built-in tariff"
-    basis += ", in-sample" if is_searched(row) else ""
-    text = (
-        f"With {_design(row)}, the {row['capacity_mw']:,g} MW plant has a net present value of "
-        f"{millions(row['npv'], money)}{basis}."
-    )
+    size, value = f"{row['capacity_mw']:,g} MW plant", f"a net present value of {millions(row['npv'], money)}"
+    value += " in-sample" if is_searched(row) else ""
+    if "optimal" in (row["pv_share_mode"], row["battery_mwh_mode"]):
+        text = f"The best {size} found has {_design(row)}, and {value}."
+    else:
+        text = f"The {size} with {_design(row)} has {value}."
     cells = {name: row[name] for name in ("pv_share", "battery_mwh", "capacity_mw", "npv")}
     yield Message("plant-value", text, **cells, is_in_sample=is_searched(row))
-    yield from _provisos(row)
-    least, most = millions(values.min(), money), millions(values.max(), money)
-    if least != most:
-        text = f"Over the {len(values):,} scenarios, the value runs from {least} to {most}."
+    least, most = millions(values.min(), Money(None)), millions(values.max(), money)
+    if least != millions(values.max(), Money(None)):
+        text = f"Across the {len(values):,} scenarios, the value runs from {least} to {most}."
         yield Message("value-range", text, scenarios=len(values), npv=(values.min(), values.max()))
-
-
-def _provisos(row: Row) -> Iterator[Message]:
-    """Yield what a reader of the headline must know about the value that it quotes."""
-    if limits := [f"{name}_{side}" for name in DESIGN for side in (MIN, MAX) if ends_on_limit(row, name, side)]:
-        yield Message("design-on-limit", f"The search ended on {listed(limits)}.", limits=limits)
-    parts = {"wind": row["pv_share"] < 1, "PV": row["pv_share"] > 0, "the battery": row["battery_mwh"] > 0}
-    free = {part: cost for part, cost in zip(parts, OPERATING_COSTS, strict=True) if parts[part] and not row[cost]}
-    if free:
-        of_parts = "" if len(free) == sum(parts.values()) else f" of {listed(free)}"
-        yield Message("no-operating-costs", f"Operating costs{of_parts} are 0.", **dict.fromkeys(free.values(), 0))
-    if row["hours"] < MOST_OF_A_YEAR * HOURS_A_YEAR:
-        yield Message("few-hours", f"Only {row['hours']:,.0f} hours stand for every year.", hours=row["hours"])
-    if row["forecaster"] == "perfect":
-        yield Message("with-perfect-forecasts", "Its forecasts are perfect.")
-
-
-def ends_on_limit(scenarios: Row | pd.DataFrame, name: str, side: str) -> Any:
-    """Return whether a search ended on a limit that could be widened, or that flag for each of several scenarios.
-
-    A limit of zero, or of all PV, cannot be.
-    """
-    limit = scenarios[f"{name}_{side}"]
-    return (scenarios[f"{name}_limit"] == side) & (limit != 0) & ((limit != 1) | (name != "pv_share"))
 
 
 def points(subject: Subject) -> Iterator[Point]:
     row, money = subject.row, subject.money
-    yield "What to build?", _what_to_build(row, money) + subject.at()
-    yield "How does that plant run?", _operation(row, money)
+    yield "What is the ramp rule?", _rule(row)
+    yield "How does the plant run?", _operation(row, money)
     yield from _extremes(subject)
+    yield from (("Did a search end on a limit?", answer) for answer in limits_reached_elsewhere(subject))
     yield "What does the value rest on?", _assumptions(subject)
     yield from _forecasts(subject)
     yield from mixes_compared(subject, "is worth " + money.labelled("{npv:,.0f}"))
@@ -83,17 +71,13 @@ def _extremes(subject: Subject) -> Iterator[Point]:
             yield f"What is the {case} case?", Message(f"{case}-case", text, scenario=row["scenario"], npv=row["npv"])
 
 
-def _what_to_build(row: Row, money: Money) -> str:
-    answer = (
-        f"The plant with {_design(row)} costs {millions(row['capital_cost'], money)} to build. Its hourly plans "
-        f"count stored energy at a proxy price of {money(row['proxy_price'])} a MWh."
-    )
-    if is_searched(row):
-        answer += (
-            " It is the best design that a search found, which proves nothing. Its value is in-sample: it comes from "
-            "the same hours that it was chosen on."
-        )
-    return answer
+def _rule(row: Row) -> str:
+    text = f"In an hour, output may change by {row['ramp_base']:.0%} of capacity"
+    if slope := row["ramp_slope"]:
+        text += f", {'plus' if slope > 0 else 'less'} {abs(slope):.0%} of the last hour's output"
+    if row["hard_ramp"]:
+        return f"{text}, and no more."
+    return f"{text}. Each MWh beyond that costs {row['ramp_penalty']:g} times the highest price."
 
 
 def _operation(row: Row, money: Money) -> str:
@@ -103,8 +87,6 @@ def _operation(row: Row, money: Money) -> str:
         f"penalties for ramps and for deviations from its schedule. It breaks the ramp limit in {breaches}, "
         f"and curtails {row['curtailed_share'] or 0:.1%} of its output."
     )
-    if row["step_p005_mw"] is not None:
-        answer += f" Of its ramps, 99% lie from {row['step_p005_mw']:+,.1f} to {row['step_p995_mw']:+,.1f} MW an hour."
     if row["battery_mwh"]:
         answer += f" A year's cycles wear out {row['battery_oversize']:.1%} of the battery."
     return answer
@@ -117,8 +99,6 @@ def _assumptions(subject: Subject) -> str:
     answer = f"Each of {row['plant_life']} years repeats {weather}, at {prices}. "
     if row["operating_cost"]:
         answer += f"Operation and maintenance cost {money(row['operating_cost'])} a year. "
-    else:
-        answer += f"Operation and maintenance cost nothing, until you set {listed(OPERATING_COSTS)}. "
     answer += "Worn PV and battery are bought again, and there is no tax."
     if row["pv_model"] == "pvwatts" and row["pv_share"]:
         plane = f"is tilted by {row['pv_tilt']:g}° toward {row['pv_azimuth']:g}°" if row["pv_tilt"] else "lies flat"
@@ -132,11 +112,10 @@ def _forecasts(subject: Subject) -> Iterator[Point]:
         return
     errors = subject.detail("hybrid_forecasts").groupby("kind")[["error", "persistence_error"]].mean()
     shares = (errors["error"] / errors["persistence_error"])[errors["persistence_error"] > 0]
-    ratios = [f"{shares[kind]:.0%} for {name}" for kind, name in _KINDS.items() if kind in shares]
+    ratios = [f"{shares[kind]:.0%} ({name})" for kind, name in _KINDS.items() if kind in shares]
     if ratios:
         answer = (
-            f"On hours that it was not trained on, the {row['forecaster']} ensemble's error as a share of that "
-            f"of persistence is {listed(ratios)}."
+            f"Out of sample, the {row['forecaster']} forecaster's error is {listed(ratios)} of that of persistence."
         )
         if row["combine"] in _WEIGHTING:
             answer += (
@@ -151,7 +130,9 @@ def is_searched(row: Row) -> bool:
 
 
 def _design(row: Row) -> str:
-    return f"{row['pv_share']:.0%} PV, {1 - row['pv_share']:.0%} wind and {row['battery_mwh']:,.1f} MWh of battery"
+    parts = {f"{1 - row['pv_share']:.0%} wind": row["pv_share"] < 1, f"{row['pv_share']:.0%} PV": row["pv_share"] > 0}
+    battery = f"{row['battery_mwh']:,.1f} MWh of battery" if row["battery_mwh"] else "no battery"
+    return listed([*(words for words, is_built in parts.items() if is_built), battery])
 
 
 def millions(amount: float, money: Money) -> str:

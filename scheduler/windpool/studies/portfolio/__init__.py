@@ -1,15 +1,15 @@
 """What the portfolio study shows of a sweep, and how `verify` rechecks it."""
 
 from windpool.analysis.derived import DerivedTable
-from windpool.analysis.signs import Signed
 from windpool.outputs import Outputs
 from windpool.studies.portfolio.alarms import ALARMS
 from windpool.studies.portfolio.by_count import POOLING_BY_COUNT, pooling_by_count, subset_errors
 from windpool.studies.portfolio.by_size import POOLING_BY_SIZE, pooling_by_size, ranked_scenarios
 from windpool.studies.portfolio.decision import decision
 from windpool.studies.portfolio.figures import drawings
-from windpool.studies.portfolio.finding import headline, points
+from windpool.studies.portfolio.finding import SIGNED, headline
 from windpool.studies.portfolio.mix_figures import has_map
+from windpool.studies.portfolio.points import points
 from windpool.studies.portfolio.pooling_effect import COMPARISON, FOCUS, POOLING_EFFECT, pooling_effect
 from windpool.studies.portfolio.trend import DIAMETER_TREND, diameter_trend
 from windpool.studies.portfolio.verify.folds import ScenarioRechecker
@@ -48,15 +48,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
-    signed=(
-        Signed(
-            "choosing the mix lowers the pool's forecast error",
-            "raises it",
-            "optimal_error",
-            below=("as_built_error", "equal_error"),
-            table=COMPARISON.table,
-        ),
-    ),
+    signed=SIGNED,
     decision=decision,
     drawings=drawings,
     has_map=has_map,

@@ -1,4 +1,4 @@
-"""What would alarm the reader of a portfolio sweep, in any of its scenarios."""
+"""What would change the decision of someone who reads a portfolio's headline."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,18 @@ import pandas as pd
 
 from windpool.analysis.alarms import Alarm, suspect_data
 from windpool.analysis.focus import Subject
-from windpool.studies.portfolio.lookups import FLEET_WORDS, fleet_prefix, typical_shares
+from windpool.studies.portfolio.lookups import FLEET_WORDS, errors_by_size, fleet_prefix, typical_shares
+from windpool_shared.components.intervals import FEWEST_WEEKS
+from windpool_shared.components.mixes import megawatts
 from windpool_shared.components.pooling import as_built_shares
 from windpool_shared.data import pools
 from windpool_shared.messages import Message
-from windpool_shared.phrases import counted
 from windpool_shared.results import Status
 from windpool_shared.studies.portfolio.problem import sites_in_test
-from windpool_shared.times import Period
+from windpool_shared.times import Period, format_duration
+
+_NOTABLY_WORSE = 1.05
+"""The ratio to the headline's error from which that of a larger pool is worth an alarm."""
 
 
 def periods_overlap(train: str, test: str) -> bool:
@@ -21,20 +25,19 @@ def periods_overlap(train: str, test: str) -> bool:
 
 
 def _in_sample(subject: Subject) -> Iterator[Message]:
-    train, test = subject.row["train"], subject.row["test"]
-    if periods_overlap(train, test):
-        text = "The figures of the chosen mix are in-sample: train and test overlap, which flatters it."
-        yield Message("in-sample", text, train=train, test=test)
-        return
-    for train, test in subject.view.frame("pooling_effect")[["train", "test"]].drop_duplicates().to_numpy():
+    """Yield an alarm if the mix in focus, or else any other, is judged on days that it was chosen on."""
+    others = subject.view.frame("pooling_effect")[["train", "test"]].drop_duplicates().to_numpy()
+    for place, (train, test) in enumerate([(subject.row["train"], subject.row["test"]), *others]):
         if periods_overlap(train, test):
-            text = f"Some other scenarios are in-sample: train ({train}) and test ({test}) overlap."
-            yield Message("others-in-sample", text, train=train, test=test)
+            code, whose = ("others-in-sample", "In other scenarios the") if place else ("in-sample", "The")
+            text = f"{whose} mix is judged on days that it was chosen on, which flatters it."
+            advice = f"Keep train ({train}) and test ({test}) apart."
+            yield Message(code, text, train=train, test=test, advice=advice)
             return
 
 
 def _suspect_sites(subject: Subject) -> Iterator[Message]:
-    yield from suspect_data(subject, typical_shares(subject), "the chosen mix")
+    yield from suspect_data(subject, typical_shares(subject), "the mix")
     sites = sites_in_test(subject.view.dataset, subject.row["train"])
     members = pools.members(subject.row["pool"], sites)
     built = as_built_shares(sites, members)
@@ -42,35 +45,59 @@ def _suspect_sites(subject: Subject) -> Iterator[Message]:
     yield from suspect_data(subject, fleet, f"the pool {FLEET_WORDS[fleet_prefix(subject.effect)]}")
 
 
-def _output_free_of_floor(scenarios: pd.DataFrame) -> "pd.Series[float]":
-    """Return 1 − gamma where the mix is one site, and NaN elsewhere. One site is no surprise at `max_sites` = 1."""
-    is_one_site = (scenarios["sites"] > 1) & (scenarios["sites_used"] == 1) & (scenarios["max_sites"] != 1)
-    return (1 - scenarios["gamma"]).where(is_one_site)
+def _larger_pool_does_worse(subject: Subject) -> Iterator[Message]:
+    sizes, effect = errors_by_size(subject), subject.effect
+    if sizes.empty or effect["optimal_error"] is None:
+        return
+    pool_mw, error = sizes.iloc[-1][["pool_mw", "optimal_error"]]
+    if pool_mw > (effect["optimal_mw"] or 0) and error > _NOTABLY_WORSE * effect["optimal_error"]:
+        text = f"A larger pool does worse: at {megawatts(pool_mw)}, the best mix's error is {error:.1%}."
+        yield Message("larger-pool-does-worse", text, pool_mw=pool_mw, optimal_error=error)
+
+
+def _equal_shares_do_better(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if equal shares beat the mix, unless the headline is against those already."""
+    effect = subject.effect
+    if effect["optimal_loses_to_equal"] and fleet_prefix(effect) != "equal":
+        text = f"Equal shares of all the sites do better than the mix, with an error of {effect['equal_error']:.1%}."
+        yield Message("equal-shares-do-better", text, equal_error=effect["equal_error"])
 
 
 def _one_site(subject: Subject) -> Iterator[Message]:
     if subject.row["sites"] > 1 and subject.row["sites_used"] == 1:
-        yield Message("chosen-mix-of-one-site", "The chosen mix is one site, so it nets nothing.")
-    else:
-        yield from _ONE_SITE(subject)
-    effects = subject.view.frame("pooling_effect")
-    lone = effects.loc[effects["sites"] == 1, "pool"].nunique()
-    if lone and subject.row["sites"] > 1:
-        verb = "holds" if lone == 1 else "hold"
-        text = f"{counted(lone, 'pool')} of the sweep {verb} only one site, with nothing to net."
-        yield Message("pools-of-one-site", text, pools=lone)
+        text = "The mix is one site, so no errors cancel in it."
+        advice = "A lower gamma or max_weight may bring in more sites." if subject.row["max_sites"] != 1 else ""
+        yield Message("chosen-mix-of-one-site", text, advice=advice)
 
 
-_ONE_SITE = Alarm(
-    "mix-of-one-site",
-    _output_free_of_floor,
-    "The optimal mix is one site, and nets nothing, {where} (the lowest gamma among them is {gamma:g}).",
-    above=-1,
-)
+def _stand_in_forecast(subject: Subject) -> Iterator[Message]:
+    if lag := subject.view.dataset.persistence:
+        text = f"The errors are not those of real forecasts: the output of {format_duration(lag)} before stands in."
+        advice = "Name your own forecasts as forecast under [data]."
+        yield Message("persistence-forecast", text, lag=format_duration(lag), advice=advice)
+
+
+def _short_test(subject: Subject) -> Iterator[Message]:
+    effect = subject.effect
+    if effect["sites"] > 1 and effect["equal_cut"] is not None and effect["equal_cut_low"] is None:
+        text = f"The mix is judged on under {FEWEST_WEEKS} weeks, so its result may be luck."
+        yield Message("short-test", text, test=effect["test"], advice="Give a longer test period.")
+
+
 _UNPROVED = Alarm(
     "unproved",
     lambda scenarios: scenarios["gap"].where(scenarios["status"] == Status.FEASIBLE),
-    "The mix is not proved optimal {where}. A CVaR up to {size:.2%} lower may exist.",
+    "The mix is not proved optimal {where}: one with up to {size:.2%} less risk may exist.",
     above=-1,
+    advice="Raise time_limit.",
 )
-ALARMS = (_in_sample, _suspect_sites, _UNPROVED, _one_site)
+ALARMS = (
+    _in_sample,
+    _suspect_sites,
+    _equal_shares_do_better,
+    _larger_pool_does_worse,
+    _stand_in_forecast,
+    _short_test,
+    _one_site,
+    _UNPROVED,
+)

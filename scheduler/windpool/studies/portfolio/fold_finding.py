@@ -18,29 +18,22 @@ _TIE = 1e-9
 _FEW_DAYS = 7
 
 
-def _count_wins(folds: pd.DataFrame, baseline: str) -> tuple[int, int]:
+def count_wins(folds: pd.DataFrame, baseline: str) -> tuple[int, int]:
     """Count the folds in which the mix has a lower error than a baseline, and those in which both have one."""
     compared = folds.dropna(subset=["error", f"{baseline}_error"])
     return int((compared["error"] < compared[f"{baseline}_error"] * (1 - _TIE)).sum()), len(compared)
 
 
-def wins_sentence(subject: Subject) -> Message:
-    fleet = fleet_prefix(subject.effect)
-    won, folds = _count_wins(subject.detail("portfolio_folds"), fleet)
-    text = f"It beats the pool {FLEET_WORDS[fleet]} in {won:,} of {counted(folds, subject.row['refit'])}."
-    return Message("folds-won", text, won=won, folds=folds, against=fleet)
-
-
 def fold_points(subject: Subject) -> Iterator[Point]:
     folds, fleet, unit = subject.detail("portfolio_folds"), fleet_prefix(subject.effect), subject.row["refit"]
-    won, compared = _count_wins(folds, "equal")
+    won, compared = count_wins(folds, "equal")
     sentences = [f"It beats equal shares in {won:,} of {counted(compared, unit)}."] if fleet != "equal" else []
     margins = (folds["error"] - folds[f"{fleet}_error"]).dropna()
     if len(margins) > 1:
         worst = folds.loc[margins.index].iloc[int(margins.argmax())]
         sentences.append(
-            f"Against the pool {FLEET_WORDS[fleet]} it does worst in {worst['fold']}, with {worst['error']:.1%} "
-            f"to {worst[f'{fleet}_error']:.1%}."
+            f"Against the pool {FLEET_WORDS[fleet]} it does worst in {worst['fold']}: {worst['error']:.1%} "
+            f"against {worst[f'{fleet}_error']:.1%}."
         )
     if short := sum(Period.parse(days).days < _FEW_DAYS for days in folds["judged_on"]):
         sentences.append(f"{counted(short, 'fold')} {'is' if short == 1 else 'are'} under a week long.")
@@ -49,7 +42,7 @@ def fold_points(subject: Subject) -> Iterator[Point]:
         sentences.append(f"A refit moves {turnover:.0%} of the capacity on average.")
     if (once := _fitted_once(subject)) is not None:
         days = once["train"].replace("/", " to ")
-        sentences.append(f"Fitted only once, on {days}, it misses by {once['error_test']:.1%}.")
+        sentences.append(f"Fitted only once, on {days}, its error is {once['error_test']:.1%}.")
     values = {"won_against_equal": won, "turnover": turnover, "once": None if once is None else once["error_test"]}
     if sentences:
         yield "Does the mix hold up?", Message("folds-in-detail", " ".join(sentences), **values)

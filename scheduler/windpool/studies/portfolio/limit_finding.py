@@ -50,7 +50,7 @@ def _binding_limits(given: PortfolioParameters, history: PoolHistory, shares: Fl
     if is_on_floor:
         default = ", the default," if given.gamma == PortfolioParameters().gamma else ""
         sentences.append(
-            f"The mix rests on a limit: gamma = {given.gamma:g}{default} demands that share of the best site's "
+            f"The floor on output binds: gamma = {given.gamma:g}{default} demands that share of the best site's "
             "mean output in training. A lower gamma may allow a mix of less risk."
         )
     at_limit = _at_limits(given, history, shares)
@@ -58,7 +58,7 @@ def _binding_limits(given: PortfolioParameters, history: PoolHistory, shares: Fl
     slack = [name for name in given.limits_set() if name not in binding]
     if binding:
         named = (f"{given.setting_text(name)} ({listed(what, 3)})" for name, what in binding.items())
-        sentences.append(f"The mix rests on {listed(named)}.")
+        sentences.append(f"The mix is at the limit of {listed(named)}.")
     if slack:
         sentences.append(f"It does not reach {listed(map(given.setting_text, slack))}.")
     if sentences:
@@ -77,7 +77,7 @@ def _binding_in_folds(subject: Subject, given: PortfolioParameters) -> Iterator[
         counts.update(name for name in given.limits_set() if at_limit[name])
     if counts:
         named = listed(f"{given.setting_text(name)} in {count:,}" for name, count in counts.items())
-        text = f"Of {counted(len(mixes), given.refit)}, the mix rests on {named}."
+        text = f"Of {counted(len(mixes), given.refit)}, the mix is at the limit of {named}."
         yield "Which limits bind?", Message("binding-in-folds", text, folds=dict(counts))
 
 
@@ -117,13 +117,10 @@ def _beyond_capacity(history: PoolHistory, shares: Floats, has_sizes: bool) -> I
     largest_mw, fleet_mw = capacity_mw[site] / shares[site], capacity_mw.sum()
     if largest_mw < fleet_mw * (1 - USED_SHARE):
         advice = "" if has_sizes else " Set pool_mw to keep each share within its site, or compare_sizes = 4."
-        text = (
-            f"The mix puts {shares[site]:.1%} on {history.names[site]}, which has {capacity_mw[site]:,.1f} MW. So the "
-            f"sites as they stand can fill it only up to {megawatts(largest_mw)}, of their {megawatts(fleet_mw)}."
-        )
+        text = f"{history.names[site]} has {capacity_mw[site]:,.1f} MW, and makes up {shares[site]:.1%} of the mix."
         values = {"site": history.names[site], "share": shares[site], "site_mw": capacity_mw[site]}
         answer = Message("site-is-full", text + advice, **values, largest_mw=largest_mw, fleet_mw=fleet_mw)
-        yield "Could it be contracted?", answer
+        yield "Which site is full first?", answer
 
 
 def _by_size(subject: Subject) -> Iterator[Point]:
@@ -134,10 +131,10 @@ def _by_size(subject: Subject) -> Iterator[Point]:
     errors, outputs = dict(zip(shown["pool_mw"], shown["optimal_error"], strict=True)), sizes["optimal_output"]
     told = listed((f"{error:.1%} at {megawatts(size_mw)}" for size_mw, error in errors.items()), _MOST_TOLD)
     text = (
-        f"Chosen anew for each pool_mw, the mix misses by {told}. Its output goes from "
+        f"Chosen anew for each pool_mw, the mix has an error of {told}. Its output goes from "
         f"{outputs.iloc[0]:.1%} to {outputs.iloc[-1]:.1%} of capacity."
     )
-    yield "At what size?", Message("error-by-size", text, errors=errors)
+    yield "How does the error change with size?", Message("error-by-size", text, errors=errors)
 
 
 def _cost_answer(cost: LimitCost) -> Message:
@@ -184,8 +181,8 @@ def _chosen_against_any(subject: Subject) -> Iterator[Point]:
     for mean, low in by_count.loc[by_count["sites"] == count, ["error_mean", "error_low"]].to_numpy():
         yield (
             "Do chosen sites beat any sites?",
-            f"With up to {counted(count, 'site')} chosen in training, at optimal shares, the mix misses by "
-            f"{row['error_test']:.1%}. Any {count:,} at equal shares miss by {mean:.1%} on average, and the best "
-            f"tenth of such sets by under {low:.1%}. Only the chosen ones must keep the floor on output."
+            f"With up to {counted(count, 'site')} chosen in training, at optimal shares, the error is "
+            f"{row['error_test']:.1%}. Any {count:,} at equal shares have {mean:.1%} on average, and the best "
+            f"tenth of such sets under {low:.1%}. Only the chosen ones must keep the floor on output."
             f"{unproved}{chosen.other_settings()}",
         )
