@@ -56,7 +56,9 @@ def page(name):
     settings = {column.name for column in study.parameter_columns()}
     parts = [
         f"# {name}: parameters and tables",
-        f"Generated from the schemas by `python -m tests.reference`. [The study's page](../{name}.md) has the model.",
+        f"Look up here what a study file for {name} can set, and the tables that you can query. For example:",
+        f'```\nwindpool query "select sweep, scenario, {find_outputs(name).metric} from {name} limit 10"\n```',
+        f"[The study's page](../{name}.md) explains the model. `python -m tests.reference` generates this page.",
         "## Parameters",
         table(
             ["Parameter", "Default", "Unit", "Range", "Meaning"],
