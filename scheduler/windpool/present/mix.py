@@ -25,7 +25,7 @@ def mix_decision(sites: pd.DataFrame, pool_mw: float | None = None, title: str =
     if (used["weight"] < 0).any():
         return Decision.of(title, used, (SITE, WEIGHT), "A negative share is a short position, which cannot be built.")
     if pool_mw is not None:
-        caption = f"The pool is of {megawatts(pool_mw)}."
+        caption = f"The MW are for a pool of {megawatts(pool_mw)}."
     elif np.isnan(used["capacity_mw"]).any():
         return Decision.of(title, used, (SITE, WEIGHT), "The sites' capacities are unknown, so no MW are given.")
     else:

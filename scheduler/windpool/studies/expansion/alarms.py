@@ -243,7 +243,7 @@ ALARMS = (
     Alarm(
         "reserve-short",
         lambda scenarios: scenarios["reserve_margin"] - scenarios["replay_reserve_margin"],
-        "On the whole history the reserve is short {where}: at worst {replay_reserve_margin:.1%} over peak demand, "
+        "On the whole history the reserve is short {where}: at worst its margin is {replay_reserve_margin:.1%}, "
         "where {reserve_margin:.1%} was asked.",
         above=_NOTABLE_MARGIN,
         advice=_USE_ALL_DAYS,

@@ -25,7 +25,7 @@ def decision(subject: Subject) -> Decision:
 def mix_sites(subject: Subject) -> pd.DataFrame:
     """Return all the data's sites, with the columns `site`, `weight` and `capacity_mw`."""
     known = known_data(subject.view.dataset, subject.row["period"]).sites
-    shares = curves_of(subject.view).shares(subject.row["scenario"]).reindex(known.names, fill_value=0.0)
+    shares = curves_of(subject.view).shares(subject.row["scenario"]).reindex(list(known.names), fill_value=0.0)
     return pd.DataFrame({"site": list(known.names), "weight": shares.to_numpy(), "capacity_mw": known.capacity_mw})
 
 

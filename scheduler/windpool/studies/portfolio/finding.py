@@ -64,7 +64,8 @@ def _error_sentence(subject: Subject) -> Message:
     effect, fleet = subject.effect, fleet_prefix(subject.effect)
     cells = {name: effect[name] for name in ("pool", "sites", "optimal_error", f"{fleet}_error")}
     basis = " in-sample" if periods_overlap(effect["train"], effect["test"]) else ""
-    pool = f"all {effect['sites']:,}" if effect["pool"] == "all" else f"the {effect['sites']:,} of {effect['pool']}"
+    count = f"{effect['sites']:,}"
+    pool = f"all {count}" if effect["pool"] == "all" else f"the {count} sites of {effect['pool']}"
     text = (
         f"{capitalised(_mix_words(subject))} has a forecast error of {effect['optimal_error']:.1%} of output{basis}, "
         f"against {effect[f'{fleet}_error']:.1%} for {pool} pooled {FLEET_WORDS[fleet]}"
