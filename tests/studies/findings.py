@@ -2,6 +2,8 @@
 
 from unittest import mock
 
+import pandas as pd
+
 import windpool
 from windpool import outputs
 from windpool.dispatch import local
@@ -21,6 +23,12 @@ def run_here(study, **options):
 
 def finding_of(sweep):
     return outputs.finding_of(sweep._view())
+
+
+def decision_frame(sweep):
+    """Return the headline's decision as a frame, under the names of its columns. None if it has none."""
+    decision = outputs.decision_of(sweep._view())
+    return decision and pd.DataFrame(decision.rows, columns=[column.name for column in decision.columns])
 
 
 def figures_of(sweep):

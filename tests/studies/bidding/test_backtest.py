@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import windpool
-from tests.messages import has, refused, told
+from tests.messages import codes, has, refused, told
 from tests.studies.bidding.plants import (
     AS_BUILT,
     BATTERY,
@@ -22,9 +22,12 @@ from tests.studies.bidding.plants import (
     solved_row,
     study,
 )
-from tests.studies.findings import finding_of
+from tests.studies.findings import decision_frame, finding_of
 from tests.test_docs import blocks
+from windpool.outputs import all_tables
+from windpool.studies.bidding import OUTPUTS
 from windpool_shared.components.intervals import interval_of_sum
+from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.auction import NO_FORECAST
 from windpool_shared.studies.bidding.parameters import BiddingParameters
 from windpool_shared.studies.bidding.sources import make_setup
@@ -173,12 +176,41 @@ def test_a_backtest_sums_its_settled_days_and_a_gap_is_a_row_that_says_so():
     assert costs["netting_cut"]["all"] == pytest.approx(1 - costs["imbalance_cost"]["all"] / alone)
 
     said, ends = told(finding_of(sweep)), costs.loc["all", ["gain_low", "gain_high"]].to_dict()
-    assert said["backtest-gain"] == pytest.approx({"days": 9, "gain": gain, **ends})
+    assert has(finding_of(sweep).sentences, "backtest-gain", days=9, gain=pytest.approx(gain), **ends)
+    gained = rows["realised_profit"] - rows["forecast_plan_profit"]
+    assert said["backtest-money"] == pytest.approx({"profit_gained": gained.sum(), "days_ahead": (gained > 0).sum()})
+    last = rows["scenario"]["2024-01-20"]
+    offers, hours = (sweep[name].set_index("scenario").loc[last] for name in ("bidding_offers", "bidding_hours"))
+    decided = decision_frame(sweep)
+    assert decided["start"].tolist() == [f"{hour:02}:00" for hour in range(24)]
+    assert decided["most_mw"].tolist() == offers.groupby("hour")["offer_mw"].max().tolist()
+    assert decided["delivered_mw"].tolist() == hours["delivered_mw"].tolist()
     assert f"{abs(gain):.2%}" in finding_of(sweep).headline
     assert said["realised-netting"]["alone_imbalance_cost"] == pytest.approx(alone)
     assert said["days-left-out"] == {"days": ["2024-01-17"]}
     assert sweep.verify() == []
     assert "day by day" in Path(sweep.report()).read_text(encoding="utf-8")
+
+
+def test_flat_offers_are_counted_and_a_day_of_25_hours_is_listed_by_the_clock():
+    data = frames(start="2024-10-16", zone="Europe/Oslo")
+    data["price"] = data["price"].abs() + 1
+    sweep = run(data, FEW | WIND_ONLY | {"beta": 0, "spread": 0.3, "day": "2024-10-27"})
+    alarms, decided = finding_of(sweep).alarms, decision_frame(sweep)
+    assert sweep["bidding_offers"].groupby("hour")["offer_mw"].agg(np.ptp).max() < 1e-6
+    assert codes(alarms) == ["assumed-spread", "one-day", "flat-offers"]
+    assert has(alarms, "flat-offers", flat=25, offers=25)
+    assert decided["start"][1:5].tolist() == ["01:00", "02:00", "02:00 again", "03:00"]
+    assert decided["forecast_plan_mw"].tolist() == sweep["bidding_hours"]["forecast_plan_mw"].tolist()
+
+
+def test_no_two_results_share_a_label_and_the_real_day_comes_first():
+    settings = {column.name for column in STUDY.parameter_columns()}
+    tables = [columns for name, columns in all_tables(STUDY).items() if name.startswith("bidding")]
+    results = {one for columns in tables for one in columns if one.name not in settings and one.kind != "text"}
+    assert len({column.label for column in results}) == len(results)
+    for names in (OUTPUTS.printed, [column.name for column in STUDY.metrics]):
+        assert names.index("realised_gain") < names.index("expected_profit") < names.index("gain")
 
 
 def test_the_interval_covers_the_mean_of_days_that_are_alike_for_a_while():

@@ -8,7 +8,7 @@ import pytest
 import windpool
 from tests.messages import has, refused, told
 from tests.studies.bidding.plants import BATTERY, ENGINE, faults, frames, loaded, quarter_hours, run, solved_row, study
-from tests.studies.findings import finding_of
+from tests.studies.findings import decision_frame, finding_of
 from tests.test_docs import blocks
 from windpool.analysis.scenarios import scenarios_of
 from windpool.studies.bidding.verify.battery import battery_faults
@@ -104,6 +104,13 @@ def test_each_size_is_set_against_the_plant_without_and_a_cost_names_the_best():
     assert table["added_high"][5] == pytest.approx(added[5] + margin)
     assert told(finding_of(sweep))["battery-added"]["added"] == pytest.approx(added[5])
     assert "forecast" not in finding_of(sweep).headline
+    assert has(
+        finding_of(sweep).alarms, "wear-not-counted", cycles_per_year=pytest.approx(table["cycles"][5] * 365 / 4)
+    )
+    [last] = sweep["bidding"].query("battery_mwh == 5 and day == '2024-01-17'")["scenario"]
+    ends = sweep["bidding_offers"].set_index("scenario").loc[last].groupby("hour")["offer_mw"].agg(["min", "max"])
+    assert decision_frame(sweep)[["least_mw", "most_mw"]].to_numpy().tolist() == ends.to_numpy().tolist()
+    assert "flat-offers" not in told(finding_of(sweep))
 
     assert scenarios_of(sweep._view()).swept == ["day", "battery_mwh"]
     assert sweep["bidding_backtest"]["battery_mwh"].tolist() == [5, 40]

@@ -18,7 +18,7 @@ from tests.studies.bidding.plants import (
     solved_row,
     study,
 )
-from tests.studies.findings import finding_of
+from tests.studies.findings import decision_frame, finding_of
 from windpool_shared.studies.bidding import STUDY
 from windpool_shared.studies.bidding.auction import NO_IMBALANCE_PRICES
 from windpool_shared.studies.bidding.outcomes import Outcomes, Setup
@@ -209,7 +209,10 @@ def test_tomorrows_risk_is_of_earlier_errors_at_their_own_imbalance_prices(bid):
     assert (early["cvar"], early["replayed_profit"]) == (None, None)
     sweep = run(data, FEW | {"day": DAY, "alpha": 12 / 13})
     quoted = {"replayed_profit": profits.mean(), "cvar": profits.min(), "replayed_days": 13}
-    assert told(finding_of(sweep))["replayed-profit"] == pytest.approx(quoted)
+    values = told(finding_of(sweep))
+    assert values["replayed-profit"] | values["risk"] == pytest.approx(quoted)
+    assert decision_frame(sweep)["most_mw"].tolist() == pytest.approx(hours_of(row)["offer_mw"].tolist())
+    assert "delivered_mw" not in decision_frame(sweep)
 
 
 def test_without_imbalance_prices_a_backtest_is_in_mwh_unless_spread_is_set():
@@ -227,7 +230,8 @@ def test_without_imbalance_prices_a_backtest_is_in_mwh_unless_spread_is_set():
     assert (rows["message"] == NO_IMBALANCE_PRICES).all()
     hours = sweep["bidding_hours"]
     assert total["imbalance_mwh"] == pytest.approx((hours["delivered_mw"] - hours["cleared_mw"]).abs().sum())
-    assert told(finding_of(sweep))["backtest-volume"] == {"days": 3, "imbalance_mwh_cut": total["imbalance_mwh_cut"]}
+    assert has(finding_of(sweep).sentences, "backtest-volume", days=3, imbalance_mwh_cut=total["imbalance_mwh_cut"])
+    assert has(finding_of(sweep).alarms, NO_IMBALANCE_PRICES.code)
     assert sweep.verify() == []
     assert sweep.report()
     assert assumed["bidding"][["realised_profit", "cvar"]].notna().all(axis=None)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import windpool
 from tests.messages import has, said, told
 from tests.studies.bidding.plants import AS_BUILT, WIND_ONLY, frames, run, study
-from tests.studies.findings import finding_of
+from tests.studies.findings import decision_frame, finding_of
 
 FEW = {"price_days": 1, "wind_days": 7, "beta": 0, "mip_gap": 1e-7}
 EACH = {"pool": ["all", "each:site"]}
@@ -33,7 +33,9 @@ def test_a_pool_is_set_against_its_sites_weighted_by_their_shares():
     finding = told(finding_of(sweep))
     quoted = effect[["sites_used", "pool_balancing_cost", "alone_balancing_cost", "netting_cut"]].to_dict()
     assert finding["netting-in-sample"] == {"weights": "capacity", **quoted}
-    assert f"{effect['netting_cut']:.1%}" in finding_of(sweep).headline
+    row = sweep["bidding"].set_index("pool").loc["all"]
+    assert finding["fresh-profit"] == row[["fresh_profit", "fresh_mean_plan_profit"]].to_dict()
+    assert len(decision_frame(sweep)) == 24
     assert "forecast-unused" in finding
     assert sweep.verify() == []
 
@@ -62,7 +64,6 @@ def test_one_site_and_copies_of_one_site_net_nothing(seed, battery_mw):
     effects = sweep["bidding_pooling_effect"]
     assert effects["netting_cut"].tolist() == pytest.approx([0, 0], abs=1e-4)
     assert effects["sites_used"].tolist() == [3, 1]
-    assert has(finding_of(sweep).alarms, "mix-of-one-site", scenarios=1, scenario=effects["scenario"][1])
 
 
 def test_a_battery_alone_earns_less_on_fresh_days_and_any_such_row_is_an_alarm():

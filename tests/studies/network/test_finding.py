@@ -13,7 +13,7 @@ from tests.messages import codes, refused, told
 from tests.own.models import model_file
 from tests.reading.cases import case_text
 from tests.small_sweeps import write_files
-from tests.studies.findings import figures_of, finding_of, run_here
+from tests.studies.findings import decision_frame, figures_of, finding_of, run_here
 from tests.test_docs import blocks
 from windpool.studies.network.schematic import lay_out
 
@@ -39,21 +39,20 @@ def two_buses(
 @pytest.mark.parametrize(
     ("settings", "verdict", "surviving", "alarms"),
     [
-        ({"limit_mw": 12}, "nothing-lost", 1, []),
-        ({"limit_mw": 11.8}, "little-lost", 0.95, []),
-        ({"limit_mw": 11.4}, "some-lost", 0.85, []),
-        ({"limit_mw": 10}, "much-lost", 0.5, []),
-        ({"limit_mw": 5, "errors": [(-2, 2), (-1, 1)]}, "output-lost", 1, []),
+        ({"limit_mw": 12}, "all-survives", 1, []),
+        ({"limit_mw": 11.8}, "part-survives", 0.95, []),
+        ({"limit_mw": 10}, "part-survives", 0.5, []),
+        ({"limit_mw": 5, "errors": [(-2, 2), (-1, 1)]}, "all-survives", 1, []),
         ({"limit_mw": 0}, "no-limits", 1, []),
         ({"limit_mw": 5, "buses": (2, 2)}, "one-bus", 1, []),
         ({"limit_mw": 10, "pool": "site=far"}, "one-site", None, []),
         ({"limit_mw": 10, "errors": [(2, 1), (-2, -1)]}, "no-gain", None, []),
         ({"limit_mw": 10, "output_scale": 0}, "no-error", None, []),
-        ({"limit_mw": 12, "load_mw": 130}, "nothing-lost", 1, ["lost-load", "default-costs"]),
-        ({"limit_mw": 12, "grid": {"line_scale": [0.85, 1]}}, "nothing-lost", 1, ["much-lost-elsewhere"]),
-        ({"limit_mw": 20, "add_mw": 1}, "nothing-lost", 1, []),
+        ({"limit_mw": 12, "load_mw": 130}, "all-survives", 1, ["lost-load", "default-costs"]),
+        ({"limit_mw": 12, "grid": {"line_scale": [0.85, 1]}}, "all-survives", 1, ["much-lost-elsewhere"]),
+        ({"limit_mw": 20, "add_mw": 1}, "all-survives", 1, ["built-for-a-season"]),
         ({"limit_mw": 0, "costs": (30, 30)}, "no-limits", 1, ["equal-costs"]),
-        ({"limit_mw": 12, "load_mw": None}, "no-gain", None, ["constant-load", "equal-offers"]),
+        ({"limit_mw": 12, "load_mw": None}, "no-gain", None, ["constant-load", "equal-offers", "curtailed"]),
     ],
 )
 def test_the_headline_says_which_case_holds(settings, verdict, surviving, alarms):
@@ -61,15 +60,23 @@ def test_the_headline_says_which_case_holds(settings, verdict, surviving, alarms
     finding = finding_of(sweep)
     assert (finding.sentences[0].code, codes(finding.alarms)) == (verdict, alarms)
     assert finding.sentences[0].values["surviving_share"] == pytest.approx(surviving)
+    second = {5: ["curtailed"], 10: ["blocking-line"], 11.8: ["blocking-line"]}.get(settings["limit_mw"], [])
+    second = ["where-to-build"] if "add_mw" in settings else second if verdict.endswith("survives") else []
+    assert codes(finding.sentences[1:]) == second
+    if verdict in ("no-limits", "no-error"):
+        assert decision_frame(sweep) is None
     assert {"The grid", "Capture price by site"} <= figures_of(sweep).keys()
 
 
 def test_a_full_line_has_its_worth_and_hides_error():
-    values = told(finding_of(run_here(two_buses(5))))
+    sweep = run_here(two_buses(5))
+    values = told(finding_of(sweep))
     assert values["curtailed"]["curtailed_share"] == pytest.approx(0.25)
-    assert values["curtailed"]["uncurtailed_alone_mwh"] == pytest.approx(48 * 4)
+    assert values["error-hidden"]["uncurtailed_alone_mwh"] == pytest.approx(48 * 4)
     assert values["line-worth"] == {"line": "1-2", "worth_per_mw": pytest.approx(48 * 30), "circuits": 1}
-    assert values["blocking-line"] == {"line": "1-2", "share": 1}
+    row = sweep["network"].iloc[0]
+    blocked_mwh = pytest.approx(row["pooled_mwh"] - row["uncongested_mwh"])
+    assert decision_frame(sweep).to_numpy().tolist() == [["1-2", blocked_mwh, pytest.approx(48 * 30), 48]]
 
 
 @pytest.mark.parametrize(("twin", "mw_gained"), [((2, 1, 0.1, 2), [2, 2]), ((1, 2, 0.2, 1), [1.5, 3])])
@@ -88,7 +95,7 @@ def test_a_saving_that_is_lost_load_has_its_alarm():
     sweep = run_here(two_buses(12, load_mw=123, add_mw=10))
     row, alarms = sweep["network"].iloc[0], finding_of(sweep).alarms
     assert (row["lost_load_mwh"], row["nothing_added_lost_load_mwh"]) == pytest.approx((0, 48 * 3))
-    assert codes(alarms) == ["lost-load-unless-built", "default-costs"]
+    assert codes(alarms) == ["lost-load-unless-built", "default-costs", "built-for-a-season"]
     assert sweep.verify() == []
 
 
@@ -102,6 +109,10 @@ def test_the_finding_and_the_figures_agree_with_the_tables():
     )
     saved = row["nothing_added_cost"] - row[["dispatch_cost", "blind_cost"]]
     assert list(values["lines-change-choice"].values()) == pytest.approx(saved.tolist())
+    built = decision_frame(sweep).set_index("site")
+    assert built[["added_mw", "blind_added_mw"]].sum().tolist() == pytest.approx([30, 30])
+    assert built["added_mw"].to_dict().items() <= sites.set_index("site")["added_mw"].to_dict().items()
+    assert built.index[0] == values["where-to-build"]["sites"][0]
     assert [sum(trace["y"]) for trace in figures["Where to build"].traces] == pytest.approx([30, 30])
     along = [trace["y"] for trace in figures["Netting and curtailment against the lines' limits"].traces[:3]]
     assert along == pytest.approx(rows[["netting_cut", "uncongested_cut", "curtailed_share"]].to_numpy().T)

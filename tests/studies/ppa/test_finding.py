@@ -6,7 +6,7 @@ import pytest
 
 import windpool
 from tests.messages import codes, said, told
-from tests.studies.findings import figures_of, finding_of, run_here
+from tests.studies.findings import decision_frame, figures_of, finding_of, run_here
 from tests.studies.ppa.lenders import lender_file
 from tests.test_docs import blocks
 
@@ -19,10 +19,16 @@ def test_the_finding_and_the_figures_agree_with_the_tables():
     years, builds = (sweep[name].query("scenario == @row.scenario", local_dict={"row": row}) for name in DETAILS)
     values = told(finding)
     assert codes(finding.sentences) == ["price", "firm"]
-    assert codes(finding.alarms) == ["held-out-miss", "sites-at-limit"]
+    assert codes(finding.alarms) == ["held-out-miss", "large-surplus"]
     assert values["price"]["break_even_price"] == row["break_even_price"]
     assert values["held-out-miss"]["held_out_matching"] == years["held_out_matching"].min() < 0.9
-    assert values["sites-at-limit"]["sites"] == ["Alta"]
+    surplus = years["surplus_mwh"].sum() / years["load_mwh"].sum()
+    assert values["large-surplus"]["surplus_share"] == pytest.approx(surplus)
+    assert values["plan"]["at_limit"] == ["Alta"]
+    plan = decision_frame(sweep).set_index("site")
+    assert plan["mw"].iloc[0] == row["battery_mwh"] / row["battery_hours"] > 0
+    assert plan["mw"][1:].to_dict() == builds.query("mw > 0.01").set_index("site")["mw"].to_dict()
+    assert plan["of_capacity"]["Alta"] == pytest.approx(1)
     assert set(values["plan"]["sites"]) == set(builds.loc[builds["mw"] > 0.01, "site"])
     assert values["price-by-year"]["highest"] == years["break_even_price"].max()
     assert values["p90"]["p90_mwh"] > values["p90"]["alone_p90_mwh"]
@@ -49,7 +55,7 @@ def test_the_finding_and_the_figures_agree_with_the_tables():
         ({"params": "pool = 'site=Bodø'\nvolume_mw = 5", "years": 2}, "one-site", {"few-years"}),
         ({"params": "pool = 'kind=pv'\nvolume_mw = 3", "years": 1}, "one-site", {"few-years"}),
         ({"params": "battery_cost\nsite_price", "years": 0.3}, "firm", {"no-whole-year", "default-costs"}),
-        ({"price": 200, "years": 2}, "firm", {"earns-by-trading", "sites-at-limit"}),
+        ({"price": 200, "years": 2}, "firm", {"earns-by-trading"}),
         ({"grid": "matching = [1]", "params": "volume_mw = 3\nweights = 'equal'", "years": 0.3}, "firm", set()),
     ],
 )
@@ -60,6 +66,8 @@ def test_what_would_mislead_has_its_alarm(settings, second_sentence, alarms):
     assert alarms <= set(codes(finding.alarms))
     assert ("earns-by-trading" in codes(finding.alarms)) == ("price" in settings)
     assert "p90" not in told(finding)
+    plan, row = decision_frame(sweep), sweep["ppa"].iloc[0]
+    assert plan["mw"].sum() == pytest.approx(row["taken_mw"] + row["battery_mwh"] / row["battery_hours"], rel=1e-5)
     assert "The worst week" in figures_of(sweep)
     assert sweep.verify() == []
 

@@ -12,7 +12,7 @@ from tests.fleets import fleet
 from tests.messages import codes, has, refused, said, told
 from tests.small_sweeps import write_files
 from tests.studies import solving
-from tests.studies.findings import figures_of, finding_of, run_here
+from tests.studies.findings import decision_frame, figures_of, finding_of, run_here
 from tests.studies.settlement.markets import verified
 from tests.studies.solving import columns
 from tests.studies.sweeps import scenarios
@@ -255,6 +255,13 @@ def test_the_finding_tells_a_single_price_from_a_dual_one_and_the_pages_queries_
         text in finding.headline for text in [f"{row['saving']:,.0f}", *(f"{row[one]:.1%}" for one in quoted[1:])]
     )
     assert has(finding.alarms[:1], "pooling-saves-nothing", scenarios=2, among=4)
+    assert has(finding.sentences, "signing", chosen_sites=1, added_saving=row["added_saving"])
+    members = dual["settlement_members"].set_index("scenario").loc[row["scenario"]].set_index("site")
+    charges = decision_frame(dual).set_index("site")
+    assert charges["alone_cost"].is_monotonic_decreasing
+    for name in ("alone_cost", "marginal_price_cost"):
+        assert charges[name].to_dict() == members[name].to_dict()
+    assert charges["saved"].sum() == pytest.approx(row["saving"])
     assert told(finding)["whom-to-sign"] == {"chosen_sites": 1, "added_saving": row["added_saving"]}
     assert [figure.name for figure in figures_of(dual).values()][3:7] == [
         "whom_to_sign_next",
@@ -274,9 +281,19 @@ def test_what_would_alarm_comes_first():
     finding, loss = finding_of(sweep), -sweep["settlement"]["saving"].min()
     assert loss > 0
     assert has(finding.sentences, "netting", sites=4, saving=-loss)
-    assert codes(finding.alarms) == ["persistence-forecast", "cost-not-convex", "pooling-loses", "pool-of-one-site"]
-    assert said(finding.alarms)["pooling-loses"]["size"] == loss
+    assert codes(finding.alarms) == ["persistence-forecast", "cost-not-convex", "pro-rata-overcharges"]
+    worse_off = sweep["settlement_members"].query("pro_rata_cost > alone_cost + 1e-6")
+    assert said(finding.alarms)["pro-rata-overcharges"]["members"] == len(worse_off)
     assert sweep.verify() == []
+
+
+def test_a_loss_that_the_headline_does_not_tell_is_an_alarm():
+    prices = {"price": PRICE, "surplus_price": PRICE + 5, "deficit_price": PRICE - 5}
+    cases = [{"imbalance_fee": 5}, {}]
+    sweep = run_here(study({"weights": {"Alta": 0.25, "Hitra": 0.75}}, **prices) | {"cases": cases})
+    alarms, (none, loss) = said(finding_of(sweep).alarms), sweep["settlement"]["saving"]
+    assert (none, alarms["pooling-loses"]["size"]) == (0, -loss)
+    assert "shares-may-be-fitted" in alarms
 
 
 @pytest.mark.slow

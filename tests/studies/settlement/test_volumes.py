@@ -11,7 +11,7 @@ import windpool
 from tests.fleets import fleet, frame_study
 from tests.messages import has
 from tests.small_sweeps import write_files
-from tests.studies.findings import figures_of, finding_of, run_here
+from tests.studies.findings import decision_frame, figures_of, finding_of, run_here
 from tests.studies.settlement.markets import Market, faults, verified
 from windpool.outputs import all_tables
 from windpool_shared.data.dataset import Dataset
@@ -45,6 +45,8 @@ def test_what_init_writes_gives_volumes_and_no_money(prices):
     for table in ("settlement_days", "settlement_months"):
         assert sweep[table][["alone_mwh", "pooled_mwh"]].sum().tolist() == pytest.approx([alone, pooled])
     assert has(finding_of(sweep).sentences, "volume-netting", volume_cut=pytest.approx(1 - pooled / alone))
+    parts = decision_frame(sweep)[["alone_mwh", "marginal_price_mwh", "saved"]]
+    assert parts.sum().tolist() == pytest.approx([alone, pooled, alone - pooled])
     drawn = list(figures_of(sweep).values())[:3]
     assert [figure.layout["yaxis"]["title"]["text"] for figure in drawn] == ["Imbalance volume (MWh)"] * 3
     assert sweep.verify() == []
@@ -93,4 +95,6 @@ def test_a_sweep_with_and_without_a_spread_leads_with_money():
     sweep = run_here(frame_study(fleet(days=3), cases=[{}, {"spread": 0.1}, {"spread": 0.2}]) | {"study": "settlement"})
     assert sweep["settlement"]["price_basis"].tolist() == ["none", "made up", "made up"]
     assert has(finding_of(sweep).sentences, "netting", price_basis="made up")
+    assert finding_of(sweep).sentences[1].code == "no-member-loses"
+    assert decision_frame(sweep)["saved"].min() >= 0
     assert "Imbalance cost by month" in figures_of(sweep)

@@ -13,8 +13,9 @@ from windpool.studies.bidding import backtest, battery
 from windpool.studies.bidding.alarms import ALARMS
 from windpool.studies.bidding.decision import decision
 from windpool.studies.bidding.figures import drawings
-from windpool.studies.bidding.finding import headline, points
+from windpool.studies.bidding.finding import change_of_sign, headline
 from windpool.studies.bidding.own_settings import own_settings
+from windpool.studies.bidding.points import points
 from windpool.studies.bidding.pooling import IN_SAMPLE, POOLING_EFFECT, pooling_effect
 from windpool.studies.bidding.verify import Rechecker
 from windpool.studies.bidding.verify.battery import battery_faults
@@ -56,6 +57,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
+    signed=(change_of_sign,),
     decision=decision,
     drawings=drawings,
     own_settings=own_settings,

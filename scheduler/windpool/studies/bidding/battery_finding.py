@@ -38,11 +38,12 @@ def _best_size(subject: Subject, total: Row) -> Message:
     best = max(sizes, key=lambda size: (size["is_best"], size["net_per_year"]))
     net = best["net_per_year"]
     interval = interval_text(best["net_per_year_low"], best["net_per_year_high"], "+,.0f")
-    cost = f"a cost of {money(best['battery_cost'])} a MWh and year"
     if best["is_best"]:
-        verdict = f"the best size is {size_text(best)}, which nets {money(net)} a year at {cost}"
+        size = f"the best size in-sample, {size_text(best)}," if len(sizes) > 1 else "it"
+        verdict = f"{size} nets {money(net)} a year after its cost"
     else:
-        verdict = f"it is best to have none: at {cost}, {size_text(best)} does best and loses {money(-net)} a year"
+        size = f"even the best size, {size_text(best)}," if len(sizes) > 1 else "it"
+        verdict = f"{size} loses {money(-net)} a year after its cost"
     code, text = "best-battery" if best["is_best"] else "no-battery-pays", f"{_scaled(total)}{verdict}{interval}."
     return quoting(code, text, best, "battery_mwh", "battery_mw", "battery_cost", "net_per_year")
 
@@ -65,7 +66,7 @@ def battery_points(subject: Subject, total: Row) -> Iterator[Point]:
     cycles = "" if total["cycles"] is None else f", in {total['cycles']:,.1f} full cycles"
     text = (
         f"{money(total['added_day_ahead'], '+z,.0f')} by day-ahead trade and "
-        f"{money(total['added_imbalance'], '+z,.0f')} in imbalance{cycles}. Wear and grid fees are not counted."
+        f"{money(total['added_imbalance'], '+z,.0f')} in imbalance{cycles}."
     )
     yield _QUESTION, quoting("battery-parts", text, total, "added_day_ahead", "added_imbalance", "cycles")
     sizes = batteries_of(subject.view).sizes_beside(subject.row)

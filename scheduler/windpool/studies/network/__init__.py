@@ -7,9 +7,10 @@ import pandas as pd
 from windpool.analysis.focus import Focus
 from windpool.analysis.scenarios import setting_names
 from windpool.outputs import Outputs
+from windpool.studies.network.alarms import ALARMS
 from windpool.studies.network.decision import decision
 from windpool.studies.network.figures import drawings
-from windpool.studies.network.finding import ALARMS, headline, points
+from windpool.studies.network.finding import headline, points
 from windpool.studies.network.grid_map import has_coordinates
 from windpool.studies.network.verify import Rechecker
 from windpool_shared.data.dataset import Dataset

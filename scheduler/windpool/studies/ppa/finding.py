@@ -8,15 +8,15 @@ from windpool.analysis.alarms import Alarm, DefaultCosts, suspect_data
 from windpool.analysis.focus import Subject
 from windpool.collect.view import Row
 from windpool.present.finding import Point
+from windpool.studies.ppa.decision import LEAST_MW, battery_text, sites_taken
 from windpool_shared.components.mixes import megawatts
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.ppa.tables import FEWEST_YEARS_FOR_P_VALUES, MISS_TOLERANCE
 from windpool_shared.times import HOUR, Period, parse_duration
 
-_MOST_SITES_NAMED = 10
-_LEAST_MW = 1e-6
-"""A smaller share of the plan's MW, or of its volume, is the solver's rounding."""
+_LARGE_SURPLUS = 0.1
+_MORE_YEARS = f"Give more years of output. A P90 needs {FEWEST_YEARS_FOR_P_VALUES} whole ones."
 _LEAST_GAIN = 5e-4
 """A smaller gain rounds to 0.0%."""
 
@@ -32,8 +32,11 @@ def points(subject: Subject) -> Iterator[Point]:
     if years["held_out_matching"].notna().any():
         # A held-out year that misses has its alarm, and is not told twice.
         if _held_out_misses(row, years).empty:
-            yield "In unseen years?", Message("holds-held-out", "Each keeps the promise when left out of the planning.")
-        yield "Would one year do?", _single_year_plans(years)
+            yield (
+                "In unseen years?",
+                Message("holds-held-out", "Each year keeps the promise when it is left out of the planning."),
+            )
+        yield "Would one year of data do?", _single_year_plans(years)
     if row["break_even_price"] is not None and len(years) > 1:
         yield "The price by year?", _price_by_year(subject, years)
     if row["p90_mwh"] is not None:
@@ -43,13 +46,6 @@ def points(subject: Subject) -> Iterator[Point]:
 def price_column(row: Row) -> str:
     """Return the column that holds the price of the promise. Without market prices, there is only its cost."""
     return "cost_per_mwh" if row["break_even_price"] is None else "break_even_price"
-
-
-def sites_taken(subject: Subject) -> pd.DataFrame:
-    """Return the scenario's rows of ppa_builds for the sites that it takes, largest first."""
-    builds = subject.detail("ppa_builds")
-    taken: pd.DataFrame = builds[builds["mw"] > _LEAST_MW * builds["mw"].sum()]
-    return taken.sort_values("mw", ascending=False, kind="stable")
 
 
 def _surplus_share(years: pd.DataFrame) -> float:
@@ -65,16 +61,14 @@ def _price_of_promise(subject: Subject) -> Message:
     row, column = subject.row, price_column(subject.row)
     load = "mean load" if "demand" in subject.view.dataset.given else "baseload"
     steps = "hour by hour" if parse_duration(row["resolution"]) == HOUR else f"in steps of {row['resolution']}"
-    promise = f"Matching {100 * row['matching']:.6g}% of {megawatts(row['volume_mw'])} of {load} {steps}"
+    promise = f"matching {100 * row['matching']:.6g}% of {megawatts(row['volume_mw'])} of {load} {steps}"
     price = subject.money(row[column], "z,.2f")
     if column == "break_even_price":
-        # The larger the surplus, the more the price is a bet on the market.
-        surplus = f"a surplus of {_surplus_share(subject.detail('ppa_years')):.0%} of the load"
-        cost = f"breaks even at {price} a MWh, after buying the rest and selling {surplus} at the data's prices"
+        cost = f"breaks even at {price} a MWh, after buying the rest and selling the surplus"
     else:
-        cost = f"costs {price} a MWh of load, before buying the rest or selling any surplus"
+        cost = f"costs {price} a MWh of load, before buying the rest or selling the surplus"
     cells = _cells(row, column, "matching", "volume_mw", "whole_years")
-    return Message("price", f"{promise}, {_which_years(subject)}, {cost}.", **cells)
+    return Message("price", f"In-sample, {promise} {_which_years(subject)} {cost}.", **cells)
 
 
 def _which_years(subject: Subject) -> str:
@@ -88,34 +82,32 @@ def _which_years(subject: Subject) -> str:
 
 def _firm_volume(row: Row) -> Message:
     """Return the sentence on what pooling adds. It is of the whole pool as built, whatever the plan takes."""
-    pooled, alone = (row[name] * (row[name] > _LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
+    pooled, alone = (row[name] * (row[name] > LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
     firm = megawatts(pooled) if pooled else "nothing"
-    every = "both" if row["sites"] == 2 else f"all {row['sites']:,}"
-    sites = f"At that share and with no battery, {every} sites as built could promise {firm}"
+    whole = "Taken whole and with no battery"
+    sites = f"{whole}, the {row['sites']:,} sites could promise {firm}"
     if row["sites"] == 1:
-        code, text = "one-site", f"One site pools nothing: at that share and with no battery, it could promise {firm}."
+        code, text = "one-site", f"{whole}, the one site could promise {firm} at that share."
     elif not pooled:
-        code, text = "nothing-firm", f"{sites}, since too many hours have no output."
+        code, text = "nothing-firm", f"{sites} at that share, since too many hours have no output."
     elif pooled <= alone * (1 + _LEAST_GAIN):
-        code, text = "pooling-adds-nothing", f"{sites}, pooled or not."
+        code, text = "pooling-adds-nothing", f"{sites} at that share, pooled or not."
     else:
-        code, text = "firm", f"{sites}, against {megawatts(alone) if alone else 'nothing'} unpooled."
+        code, text = "firm", f"{sites} pooled, against {megawatts(alone) if alone else 'nothing'} unpooled."
     return Message(code, text, **_cells(row, "sites", "firm_mw", "alone_firm_mw"))
 
 
 def _describe_plan(subject: Subject, years: pd.DataFrame) -> Message:
-    row, taken = subject.row, sites_taken(subject)
-    has_battery = row["battery_mwh"] > _LEAST_MW * row["volume_mw"]
-    size = megawatts(row["battery_mwh"]).replace("MW", "MWh")
-    named = (f"{site} {megawatts(mw).removesuffix(' MW')}" for site, mw in zip(taken["site"], taken["mw"], strict=True))
-    surplus = _surplus_share(years)
-    unsold = f" The surplus is {surplus:.0%} of the load." if row["break_even_price"] is None else ""
+    row, taken, surplus = subject.row, sites_taken(subject), _surplus_share(years)
+    battery, full = battery_text(row), taken.loc[taken["at_limit"], "site"].tolist()
     text = (
-        f"{megawatts(row['taken_mw'])} ({listed(named, _MOST_SITES_NAMED)}), and "
-        f"{f'{size} of' if has_battery else 'no'} battery.{unsold}"
-        f"{subject.at('matching', 'volume_mw')}"
+        f"{megawatts(row['taken_mw'])} from {counted(len(taken), 'site')}, and "
+        f"{f'a battery of {battery}' if battery else 'no battery'}. That leaves a surplus of {surplus:.0%} of the load."
     )
-    return Message("plan", text, sites=taken["site"].tolist(), has_battery=has_battery, surplus_share=surplus)
+    if full:
+        text += f" The plan takes all of {listed(full, 3)}, so more volume may cost more a MWh."
+    facts = {"sites": taken["site"].tolist(), "at_limit": full, "has_battery": bool(battery), "surplus_share": surplus}
+    return Message("plan", text, **facts)
 
 
 def _price_by_year(subject: Subject, years: pd.DataFrame) -> Message:
@@ -134,7 +126,7 @@ def _held_out_misses(row: Row, years: pd.DataFrame) -> "pd.Series[float]":
 
 def _single_year_plans(years: pd.DataFrame) -> Message:
     share = float(years["single_year_misses"].mean()) / (len(years) - 1)
-    return Message("single-year", f"Plans made on one miss {share:.0%} of the others.", missed_share=share)
+    return Message("single-year", f"A plan made on one year misses {share:.0%} of the other years.", missed_share=share)
 
 
 def _p90(row: Row) -> Message:
@@ -154,14 +146,13 @@ def _energy(mwh: float) -> str:
 def _few_years(subject: Subject) -> Iterator[Message]:
     count = subject.row["whole_years"]
     if not count:
-        text = "With no whole calendar year, this cannot show that the promise holds in a year, nor give a P90."
-        yield Message("no-whole-year", text)
+        text = "With no whole calendar year of data, this cannot show that the promise holds for a year."
+        yield Message("no-whole-year", text, advice=_MORE_YEARS)
     elif count < FEWEST_YEARS_FOR_P_VALUES:
         text = (
-            f"With only {counted(count, 'weather year')} there is no P90, and about 1 new year in {count + 1} will be "
-            "worse than any that the plan has seen."
+            f"The plan has seen only {counted(count, 'weather year')}: about 1 new year in {count + 1} will be worse."
         )
-        yield Message("few-years", text, whole_years=count)
+        yield Message("few-years", text, whole_years=count, advice=_MORE_YEARS)
 
 
 def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
@@ -170,31 +161,33 @@ def _missed_when_held_out(subject: Subject) -> Iterator[Message]:
         year, share = int(missed.index[int(missed.argmin())]), float(missed.min())
         # Rounded to nearest, a narrow miss would read as the target itself.
         shown = min(round(share, 4), subject.row["matching"] - 1e-4)
-        text = (
-            f"Unseen years can miss the promise: {len(missed)} of {len(years)} did when left out of the planning, "
-            f"at worst {year} with {shown:.2%}."
-        )
-        yield Message("held-out-miss", text, years=missed.index.tolist(), year=year, held_out_matching=share)
+        miss = "misses the promise, matching" if len(missed) == 1 else "miss the promise, at worst matching"
+        text = f"When left out of the planning, {len(missed)} of {len(years)} years {miss} {shown:.2%}."
+        facts = {"years": missed.index.tolist(), "year": year, "held_out_matching": share}
+        advice = f"The worst is {year}. For a margin, raise matching by that shortfall."
+        yield Message("held-out-miss", text, **facts, advice=advice)
 
 
-def _sites_at_limit(subject: Subject) -> Iterator[Message]:
-    taken = sites_taken(subject)
-    if full := taken.loc[taken["at_limit"], "site"].tolist():
-        text = f"The plan takes all of {listed(full, 3)}, so more volume may cost more a MWh."
-        yield Message("sites-at-limit", text, sites=full)
+def _large_surplus(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if the break-even price rests on selling much. Where trading pays for all, another tells that."""
+    row = subject.row
+    if row["break_even_price"] is None or row["net_cost"] < 0:
+        return
+    if (surplus := _surplus_share(subject.detail("ppa_years"))) > _LARGE_SURPLUS:
+        text = f"The price rests on selling a surplus of {surplus:.0%} of the load at past market prices."
+        yield Message("large-surplus", text, surplus_share=surplus)
 
 
 _EARNS_BY_TRADING = Alarm(
     "earns-by-trading",
     lambda scenarios: (scenarios["net_cost"] < 0) & scenarios["break_even_price"].notna(),
-    "The sites earn more at the data's prices than they cost {where}. The plan then takes MW to trade, and its "
-    "price holds only while the market pays as much.",
+    "The plan profits from trading {where}, so its price holds only while market prices stay as high.",
 )
 ALARMS = (
     DefaultCosts(),
+    _missed_when_held_out,
     _few_years,
     _EARNS_BY_TRADING,
-    _missed_when_held_out,
-    _sites_at_limit,
+    _large_surplus,
     lambda subject: suspect_data(subject, subject.shares("ppa_builds", "mw"), "this plan"),
 )

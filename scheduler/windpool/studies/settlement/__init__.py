@@ -10,16 +10,17 @@ from windpool.analysis.focus import Focus
 from windpool.analysis.scenarios import setting_names
 from windpool.analysis.signs import Signed
 from windpool.outputs import Outputs
-from windpool.studies.settlement.alarms import ALARMS
+from windpool.studies.settlement.alarms import ALARMS, POOLING
 from windpool.studies.settlement.decision import decision
 from windpool.studies.settlement.figures import drawings
-from windpool.studies.settlement.finding import headline, points
+from windpool.studies.settlement.finding import headline
 from windpool.studies.settlement.own_settings import own_settings
+from windpool.studies.settlement.points import points
 from windpool.studies.settlement.verify import Rechecker
 from windpool_shared.schema import column_named
 from windpool_shared.studies.settlement import STUDY
 
-_BATTERY_SAVINGS = ("battery_saving", "split_battery_saving", "battery_saving_mwh", "split_battery_saving_mwh")
+_BATTERY_SAVINGS = ("battery_saving", "battery_saving_mwh")
 
 
 def _preferences(settings: pd.DataFrame) -> "tuple[pd.Series[Any], ...]":
@@ -32,7 +33,7 @@ OUTPUTS = Outputs(
     metric="saving",
     printed=(
         *setting_names(STUDY),
-        *("sites", "alone_cost", "pooled_cost", "saving", "netting_cut", "saving_mwh", "volume_cut", "cvar_cut"),
+        *("sites", "alone_cost", "pooled_cost", "saving", "netting_cut", "saving_mwh", "volume_cut"),
         *_BATTERY_SAVINGS,
         "status",
     ),
@@ -48,10 +49,7 @@ OUTPUTS = Outputs(
     headline=headline,
     points=points,
     alarms=ALARMS,
-    signed=(
-        Signed("pooling saves money", "loses money", "saving"),
-        Signed("the battery saves money", "loses money", "battery_saving"),
-    ),
+    signed=(POOLING, Signed("the battery saves money", "loses money", "battery_saving")),
     decision=decision,
     drawings=drawings,
     own_settings=own_settings,

@@ -8,36 +8,40 @@ import pandas as pd
 from windpool.analysis.alarms import Alarm, false_label, suspect_data
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
-from windpool.studies.settlement.wording import is_priced
+from windpool.analysis.signs import Signed, sign_change
+from windpool.studies.settlement.wording import has_battery, is_priced, sharing_rules
+from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted
 from windpool_shared.results import Status
+from windpool_shared.studies.settlement.checks import FOR_MONEY, FOR_REAL_PRICES
 from windpool_shared.studies.settlement.parameters import SettlementParameters
 from windpool_shared.studies.settlement.problem import PriceBasis, period_of
 from windpool_shared.times import format_duration
 
+POOLING = Signed("pooling saves money", "loses money", "saving")
 _FEW_DAYS = 3
 _ENOUGH_DAYS = 28
 _LEAST_SETTLED = 0.9
 
 
 def _stand_ins(subject: Subject) -> Iterator[Message]:
-    """Yield an alarm for assumed prices, and one for a forecast by persistence."""
+    """Yield an alarm for assumed prices, one for a forecast by persistence, and one for a battery without prices."""
     basis, spread = subject.row["price_basis"], subject.row["spread"]
     if basis in (PriceBasis.ASSUMED, PriceBasis.MADE_UP):
         is_made_up = basis == PriceBasis.MADE_UP
-        day_ahead = "a made-up day-ahead price" if is_made_up else "the day-ahead price"
         text = (
-            f"The imbalance prices are assumed: every MWh of error costs {spread:.0%} of {day_ahead}. That is "
-            "dual pricing. In a market with a single imbalance price, the same pool would save nothing but fees."
+            f"Errors are assumed to cost {spread:.0%} of {'a made-up' if is_made_up else 'the day-ahead'} price. "
+            "Under a single imbalance price, pooling saves only fees."
         ) + (false_label(subject.money, "the made-up price") if is_made_up else "")
-        yield Message("assumed-prices", text, price_basis=basis, spread=spread)
+        yield Message("assumed-prices", text, price_basis=basis, spread=spread, advice=FOR_REAL_PRICES[basis])
+    if not is_priced(subject.row) and has_battery(subject.row):
+        text = "Without imbalance prices, the worth of pooling and of the battery in money is unknown."
+        yield Message("no-prices", text, advice=FOR_MONEY)
     if lag := subject.view.dataset.persistence:
-        text = (
-            f"The output of {format_duration(lag)} before stands in for the forecast. Real schedules have other "
-            "errors, so these figures are not those of a real invoice."
-        )
-        yield Message("persistence-forecast", text, lag=format_duration(lag))
+        text = f"The output of {format_duration(lag)} before stands in for the forecast, so real invoices will differ."
+        advice = "Give the real schedules as forecast in [data]."
+        yield Message("persistence-forecast", text, lag=format_duration(lag), advice=advice)
 
 
 def _priced(scenarios: Scenarios) -> pd.DataFrame:
@@ -48,9 +52,9 @@ def _priced(scenarios: Scenarios) -> pd.DataFrame:
 _NOT_CONVEX = Alarm(
     "cost-not-convex",
     lambda scenarios: scenarios["nonconvex_steps"],
-    "The cost is not convex {where}: netting loses money where deficit_price is below surplus_price, and a group may "
-    "gain by leaving under any rule. At worst that is so in {size:,.0f} of {steps:,} steps.",
+    "Netting loses money in up to {size:,.0f} of {steps:,} steps, {where}, since a deficit is priced below a surplus.",
     among=_priced,
+    advice="A group may then gain by leaving. Check that surplus_price and deficit_price are not swapped.",
 )
 _LOSS = Alarm("pooling-loses", lambda scenarios: -scenarios["saving"], "Pooling raises the cost {where}", among=_priced)
 _NO_SAVING = Alarm(
@@ -59,27 +63,40 @@ _NO_SAVING = Alarm(
     "Pooling saves nothing {where}.",
     among=_priced,
 )
-_ONE_SITE = Alarm(
-    "pool-of-one-site", lambda scenarios: scenarios["sites"] == 1, "The pool is one site, which nets nothing, {where}."
-)
 _NOT_PROVED = Alarm(
     "group-not-proved",
     lambda scenarios: scenarios["status"] == Status.FEASIBLE,
-    "A better group to leave or to sign could gain up to excess_bound or added_saving_bound. The sums and the shares "
-    "do not depend on that. The best group is not proved {where}.",
+    "A better group to sign, or to leave, may exist {where}. Costs and charges are unaffected.",
+    advice="It could gain up to added_saving_bound or excess_bound.",
 )
 
 
 def _no_gain(subject: Subject) -> Iterator[Message]:
-    """Yield the alarms about scenarios in which pooling loses, or gains nothing while the one in focus gains."""
+    """Yield the alarms about other scenarios, in which pooling loses or gains nothing."""
     row = subject.row
-    if is_priced(row):
+    if not is_priced(row):
+        return
+    # A loss is otherwise told by the headline, or as a change of sign.
+    if row["saving"] >= 0 and not sign_change(subject.view, POOLING):
         loss = subject.money.rounded(-subject.scenarios.solved["saving"].min())
         yield from replace(_LOSS, sentence=f"{_LOSS.sentence}, by up to {loss}.")(subject)
-        if row["saving"] > 0:
-            yield from _NO_SAVING(subject)
-    if row["sites"] > 1:
-        yield from _ONE_SITE(subject)
+    if row["saving"] > 0:
+        yield from _NO_SAVING(subject)
+
+
+def _members_worse_off(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm if sharing the cost by output, the commonest rule, charges any member more than its cost alone."""
+    row = subject.row
+    if is_priced(row) and row["sites"] > 1 and (count := int(sharing_rules(subject)["sites_worse_off"]["pro_rata"])):
+        text = f"Sharing the cost by output would charge {count:,} of {row['sites']:,} members more than alone."
+        advice = "Charge marginal_price_cost, in settlement_members."
+        yield Message("pro-rata-overcharges", text, members=count, advice=advice)
+
+
+def _given_shares(subject: Subject) -> Iterator[Message]:
+    if subject.row["weights"] not in (AS_BUILT, "equal"):
+        text = "If the given shares were fitted to these days, the saving is in-sample."
+        yield Message("shares-may-be-fitted", text, advice="Set period to days that they were not fitted to.")
 
 
 def _thin_data(subject: Subject) -> Iterator[Message]:
@@ -87,7 +104,7 @@ def _thin_data(subject: Subject) -> Iterator[Message]:
     row, steps, days = subject.row, subject.row["steps"], subject.row["days"]
     expected = period_of(subject.parameters(SettlementParameters), subject.view.dataset).steps(row["resolution"])
     if steps < _LEAST_SETTLED * expected:
-        text = f"Only {steps:,} of the period's {expected:,} steps have all their data. The sums are of those."
+        text = f"Only {steps:,} of the period's {expected:,} steps have all their data, and are counted."
         yield Message("few-steps", text, steps=steps, expected=expected)
     if days < _ENOUGH_DAYS:
         text = f"This rests on {counted(days, 'day')}, which is too few to say what another month would bring."
@@ -105,4 +122,4 @@ def _suspect_sites(subject: Subject) -> Iterator[Message]:
     return suspect_data(subject, settled.set_index("site")["capacity_mw"])
 
 
-ALARMS = (_stand_ins, _NOT_CONVEX, _no_gain, _NOT_PROVED, _thin_data, _suspect_sites)
+ALARMS = (_stand_ins, _NOT_CONVEX, _no_gain, _thin_data, _suspect_sites, _given_shares, _members_worse_off, _NOT_PROVED)

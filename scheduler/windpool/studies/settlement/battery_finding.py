@@ -24,8 +24,8 @@ _FOUR_WAYS = ("alone_cost", "alone_cost_with_battery", "pooled_cost", "pooled_co
 
 def battery_headline(subject: Subject) -> Message:
     row = subject.row
-    ending = "." if is_priced(row) else ", of unknown worth without imbalance prices."
-    text = f"A battery of {battery_size(row)} against the {'pool' if row['sites'] > 1 else 'site'}'s error "
+    ending = ", before its own cost." if is_priced(row) else "."
+    text = f"A battery of {battery_size(row)} "
     effect = _effect(subject, row, "a further " if row[column_for(row, "saving")] > 0 else "")
     return Message("battery", text + effect + ending, **_cells(row, *_SAVING))
 

@@ -8,6 +8,8 @@ from windpool.analysis.focus import Subject
 from windpool.analysis.money import Money
 from windpool.analysis.scenarios import setting_text
 from windpool.collect.view import Row
+from windpool_shared.components.risk import OPTIMALITY_TOLERANCE
+from windpool_shared.messages import Message
 from windpool_shared.studies.settlement.parameters import BATTERY
 from windpool_shared.studies.settlement.problem import PriceBasis
 from windpool_shared.studies.settlement.tables import MAIN, VOLUME_OF
@@ -36,6 +38,25 @@ def has_battery(scenarios: Row | pd.DataFrame) -> Any:
 def column_for(row: Row, name: str) -> str:
     """Return the name of a main column of money, or of the volume that takes its place in a scenario without prices."""
     return name if is_priced(row) else VOLUME_OF[MAIN].get(name, name)
+
+
+def is_proved(gap: float, row: Row) -> bool:
+    """Return whether a search for the best group has closed its gap to the scenario's `mip_gap`."""
+    return bool(gap <= row["mip_gap"] + OPTIMALITY_TOLERANCE)
+
+
+def sharing_rules(subject: Subject) -> pd.DataFrame:
+    """Return the scenario's rows of settlement_rules, by rule."""
+    return subject.detail("settlement_rules").set_index("rule")
+
+
+def quoting(row: Row, code: str, sentence: str, *columns: str) -> Message:
+    """Return a sentence together with the cells that it quotes."""
+    return Message(code, sentence, **{name: row[name] for name in columns})
+
+
+def volume_change(row: Row) -> str:
+    return f"{share(row['volume_cut'])}, from {amount(row['alone_mwh'])} to {mwh(row['pooled_mwh'])}"
 
 
 def battery_size(row: Row) -> str:

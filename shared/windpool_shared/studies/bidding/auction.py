@@ -32,10 +32,11 @@ from windpool_shared.studies.bidding.steps import settlement_step
 from windpool_shared.times import HOUR, format_duration, parse_duration
 
 NO_FORECAST = Message("gap-in-forecast", "The forecast has a gap, so there is nothing to bid from.")
+FOR_MONEY = "Give imbalance_price in [data], or assume one with spread = 0.3 under [params]."
 NO_IMBALANCE_PRICES = Message(
     "no-imbalance-prices",
     "There are no imbalance prices, so the bid's imbalance is told in MWh, and its realised profit and risk are "
-    "null. Give imbalance_price in [data], or assume one with spread = 0.3 under [params].",
+    f"null. {FOR_MONEY}",
 )
 FEWEST_REPLAYED_DAYS = 10
 _MADE_UP_PRICES = 3

@@ -182,7 +182,7 @@ def _real_day_notices(setups: Sequence[BiddingParameters], dataset: Dataset, gap
     if any(map(draws_prices, setups)):
         unused = " [data] price is read but not used." if "price" in dataset.series else ""
         text = f"The prices are made up: random draws around price_mean, also where bids are settled.{unused}"
-        yield Message("made-up-prices", text, ignores_data=bool(unused))
+        yield Message("made-up-prices", text, ignores_data=bool(unused), is_alarm=not unused)
     if has_weather(dataset):
         text = "With day, [data] weather is read but not used: all output comes from the sites."
         yield Message("unused-series", text, series="weather")

@@ -165,7 +165,7 @@ class Sources:
                 f"{'price' if quantity == 'price' else 'weather'} or {quantity}_scenarios in [data], or set "
                 f"{listed(DRAWN_BY[quantity])}."
             )
-            self.notices.append(Message("made-up-days", text, quantity=quantity))
+            self.notices.append(Message("made-up-days", text, quantity=quantity, is_alarm=True))
         days = drawn_days(quantity, given, history, count + FRESH_OUTCOMES, random)
         if quantity == "wind":
             days = self._conversion.wind_factor(days)

@@ -38,6 +38,10 @@ FOR_MONEY = (
     "For money, name price and imbalance_price in [data], or surplus_price and deficit_price in place of the latter. "
     "To assume dual prices instead, set spread = 0.3 under [params]."
 )
+FOR_REAL_PRICES = {
+    PriceBasis.MADE_UP: "For real money, give price and imbalance_price in [data].",
+    PriceBasis.ASSUMED: "For real money, give imbalance_price in [data], or surplus_price and deficit_price.",
+}
 _QUARTER_HOUR = HOUR // 4
 
 
@@ -119,17 +123,10 @@ def _price_notices(setups: Sequence[SettlementParameters], dataset: Dataset) -> 
         text = f"There are no imbalance prices, so only volumes are settled, and all money is null. {FOR_MONEY}"
         yield Message("only-volumes", text)
     if PriceBasis.MADE_UP in bases:
-        yield Message(
-            "made-up-price",
-            "The day-ahead price is made up, and the imbalance prices are assumed from it. For real money, give price "
-            "in [data], with imbalance_price or with surplus_price and deficit_price.",
-        )
+        yield Message("made-up-price", f"The prices are made up. {FOR_REAL_PRICES[PriceBasis.MADE_UP]}", is_alarm=True)
     if PriceBasis.ASSUMED in bases:
-        yield Message(
-            "assumed-prices",
-            "The imbalance prices are assumed: price ∓ spread·|price|. For real ones, give imbalance_price in [data], "
-            "or surplus_price and deficit_price.",
-        )
+        text = f"The imbalance prices are assumed: price ∓ spread·|price|. {FOR_REAL_PRICES[PriceBasis.ASSUMED]}"
+        yield Message("assumed-prices", text, is_alarm=True)
     if imbalance_series(dataset) and any(one.spread not in (None, FIRST_SPREAD) for one in setups):
         yield Message("spread-not-used", "spread is not used, since [data] has real imbalance prices.")
 
