@@ -14,6 +14,7 @@ from windpool.sweeps.freeing import Freed, gc
 from windpool.sweeps.plan import Plan, plan
 from windpool.sweeps.query import query
 from windpool.sweeps.run import demo, run
+from windpool.sweeps.summary import summary
 from windpool.sweeps.sweep import Sweep, open_sweep, status
 from windpool.sweeps.watch import watch
 from windpool_shared.errors import InputError, RunError
@@ -40,5 +41,6 @@ __all__ = [
     "query",
     "run",
     "status",
+    "summary",
     "watch",
 ]

@@ -26,7 +26,8 @@ from windpool.present.finding import Finding
 from windpool.present.images.browser import headless_browser
 from windpool.present.images.paper import Press
 from windpool.present.traces import Figure, axis, bars, label, line
-from windpool.sweeps import current, finding
+from windpool.sweeps import current, finding, provenance
+from windpool_shared.messages import Message
 
 NAME = "<i>$a$ & b"
 DOCS = Path(__file__).parents[2] / "docs"
@@ -96,6 +97,16 @@ def test_a_figure_and_its_data_agree_with_the_tables(sweep, monkeypatch):
         figures["netting_and_selektion"]
 
 
+def test_a_figure_names_its_sweep_and_carries_the_alarms_unless_bare(sweep, monkeypatch):
+    alarm = Message("mine", "<b>Look out.", advice="Edit the file.")
+    monkeypatch.setattr(provenance, "whole_finding", lambda view: Finding(["So."], alarms=[alarm]))
+    [notes] = sweep.figures()["netting_and_selection"].select_annotations({"name": "notes"})
+    text = html.unescape(notes.text.replace("<br>", " "))
+    assert [part in text for part in (NAME, "gamma = ", alarm, alarm.advice)] == [True, True, True, False]
+    assert set(re.findall(r"<\w+|\$", notes.text)) == {"<br"}
+    assert list(sweep.figures(bare=True)["netting_and_selection"].select_annotations({"name": "notes"})) == []
+
+
 @pytest.mark.parametrize("gamma", [0.1, 0.9])
 def test_figures_are_drawn_at_the_chosen_settings(sweep, gamma):
     data = sweep.figures(at={"gamma": gamma}).data("netting_and_selection")
@@ -150,7 +161,7 @@ def test_a_notebook_shows_the_finding_with_its_alarms_as_text(sweep, monkeypatch
     shown = sweep._repr_html_()
     assert "&lt;i&gt;$a$ &amp; b · portfolio study · 2 optimal" in shown
     assert html.escape(finding_of(sweep).headline) in shown
-    said = Finding(["<script>a"], [("<b>q", "<b>a")], ["<img alarm>"])
+    said = Finding(["<script>a"], [("<b>q", "<b>a")], [Message("mine", "<img alarm>")])
     monkeypatch.setattr(finding, "whole_finding", lambda view: said)
     shown = sweep._repr_html_()
     assert set(re.findall(r"<(\w+)", shown)) == {"div", "p", "strong"}
@@ -161,7 +172,7 @@ def test_an_unfinished_sweep_shows_what_there_is(copy, monkeypatch):
     stop_before_solving(frame_study(fleet(HOSTILE), name=NAME, grid={"gamma": [0.1, 0.5]}))
     assert "1 of 2 scenarios have no answer yet" in copy._repr_html_()
     assert "gamma 0.9" not in " ".join(copy.figures().data("error_against_output")["label"].dropna())
-    monkeypatch.setattr(finding, "_MOST_COLLECTED_FOR_A_LOOK", 1)
+    monkeypatch.setattr(finding, "MOST_COLLECTED_FOR_A_LOOK", 1)
     assert "call report()" in copy._repr_html_()
     shutil.rmtree("windpool-results/batches")
     assert "No scenario has an answer yet" in copy._repr_html_()
@@ -242,7 +253,11 @@ def test_the_command_writes_a_figure_at_its_printed_size(figures_command, sweep,
 
     labels = {row["label"] for row in csv.DictReader(written[".csv"].decode().splitlines())}
     assert {"'=1+1", HOSTILE[3]} <= labels
-    assert written["finding.txt"].decode().startswith(finding_of(sweep).headline)
+    assert finding_of(sweep).headline in written["finding.txt"].decode()
+    printed = "".join("".join(svg.itertext()).split())
+    assert all("".join(text.split()) in printed for text in (NAME, *finding_of(sweep).alarms))
+    figures_command("error_against_output", "--bare", "--output", "bare.svg")
+    assert NAME not in "".join(ElementTree.parse("bare.svg").getroot().itertext())
 
 
 @pytest.mark.slow
@@ -267,7 +282,7 @@ def test_no_label_is_clipped_tiny_misplaced_or_made_a_link(needs_browser):
     with headless_browser() as browser:
         press, page = Press(browser, 88, 96), browser.new_page()
         for figure in figures:
-            press.draw(figure)
+            press.draw(figure, [" ".join(names), "W" * 300])
             page.set_content(press.svg().decode())
             assert page.locator("svg text").count() >= len(names)
             assert page.evaluate(LABELS_OUTSIDE_OR_TOO_SMALL) == []

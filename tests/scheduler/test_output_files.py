@@ -47,8 +47,8 @@ def store(tmp_path_factory):
 
 @pytest.fixture
 def write(store):
-    def written(sql, name, form=None):
-        export(store, sql, form, Path(name))
+    def written(sql, name, form=None, bare=False):
+        export(store, sql, form, Path(name), bare)
         return Path(name)
 
     return written
@@ -90,14 +90,15 @@ def test_a_workbook_has_as_text_what_a_cell_would_falsify(write):
 def test_documents_follow_the_columns_declarations_and_keep_their_names_and_digits(write, store):
     sql = "select site, capacity_mw, explained, explained * 2 total from sites, sensitivity order by all limit 1"
     [stored] = windpool.query(sql, store=store).to_numpy().tolist()
-    book = openpyxl.load_workbook(write(sql, "t.xlsx"))
+    book = openpyxl.load_workbook(write(sql, "t.xlsx", bare=True))
+    assert book.sheetnames == ["query", "notes"]
     assert [cell.value for cell in book["query"][2]] == pytest.approx(stored)
     assert [cell.number_format for cell in book["query"][2]] == ["General", "#,##0.00", "0.0%", "General"]
     heading, *notes = book["notes"].values
     by_name = {note[0]: dict(zip(heading, note, strict=True)) for note in notes}
     assert list(by_name) == ["site", "capacity_mw", "explained"]
     assert (by_name["capacity_mw"]["label"], by_name["capacity_mw"]["unit"]) == ("Capacity", "MW")
-    cells = rendered_cells(write(sql, "t.md"))
+    cells = rendered_cells(write(sql, "t.md", bare=True))
     assert cells[:4] == ["site", "capacity_mw (MW)", "explained", "total"]
     assert cells[6] == f"{stored[2]:.6g}"
 
@@ -105,7 +106,7 @@ def test_documents_follow_the_columns_declarations_and_keep_their_names_and_digi
 def test_a_workbook_does_not_call_an_earlier_releases_interval_95_percent():
     shutil.unpack_archive(SEVEN.with_name("format-2-eight-and-own.zip"))
     windpool.open_sweep("portfolio").collect()
-    export("windpool-results", "select total_low from sensitivity", None, Path("t.xlsx"))
+    export("windpool-results", "select total_low from sensitivity", None, Path("t.xlsx"), bare=True)
     _, *notes = openpyxl.load_workbook("t.xlsx")["notes"].values
     assert {(note[3] == "portfolio", "90%" in note[4]) for note in notes} == {(True, False), (False, True)}
 
@@ -138,6 +139,7 @@ def test_text_stays_text_in_latex(write, caplog):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles(write):
     queries = [selecting(TEXTS), ODD, "select repeat('W', 1000), range from range(50)"]
+    queries.append("select sweep from sites where sweep = 'storage' limit 1")
     tables = "\n\n".join(rf"\input{{{write(sql, f't{number}.tex')}}}" for number, sql in enumerate(queries))
     start = r"\documentclass{article}\usepackage{longtable}\begin{document}"
     Path("paper.tex").write_text(rf"{start}{tables}\end{{document}}")
@@ -193,7 +195,8 @@ def test_init_writes_toml_under_no_other_formats_name():
 @pytest.mark.parametrize(
     ("call", "name", "code"),
     [
-        ("report", "r.pdf", "wrong-ending"),
+        ("report", "r.docx", "wrong-ending"),
+        ("report", "nowhere/r.pdf", "cannot-write"),
         ("report", "nowhere/r.html", "cannot-write"),
         ("collect", "tables.xlsx", "not-a-folder"),
     ],

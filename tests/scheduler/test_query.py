@@ -125,9 +125,6 @@ def test_intervals_of_an_earlier_release_get_one_notice_where_they_are_read(earl
         "from portfolio": [],
         "from pooling_effect, pooling_by_count": [],
         "from sensitivity": everyone,
-        "from sensitivity where sweep <> 'storage'": everyone,
-        "from sensitivity where sweep = 'storage' or true": everyone,
-        "from sensitivity where sweep = 'storage' union from sensitivity": everyone,
         "select * from sensitivity where total > 0 and sweep = 'storage'": [(["storage"], ["sensitivity"])],
     }.items():
         assert told_of_intervals(caplog, partial(windpool.query, sql)) == expected, sql

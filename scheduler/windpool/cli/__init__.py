@@ -16,6 +16,7 @@ from windpool.cli import keeping
 from windpool.cli.debugging import debug_command, print_diagnosis
 from windpool.cli.figures import list_figures, write_figures
 from windpool.cli.options import (
+    BareOption,
     BrokerOption,
     FigureFormat,
     FileArgument,
@@ -33,6 +34,7 @@ from windpool.cli.options import (
     parse_settings,
 )
 from windpool.cli.printing import print_files, print_outcome, print_plan, print_verdict
+from windpool.cli.reports import write_reports
 from windpool.cli.status import print_status, watch_status
 from windpool.cli.terminal import say, show_log, tell
 from windpool.exports import export
@@ -67,11 +69,13 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    show_log()
+    # A service runs for days, and a trouble that comes back is news.
+    show_log(repeats=context.invoked_subcommand in ("worker", "cluster"))
 
 
 @app.command()
@@ -329,17 +333,20 @@ def collect(
 
 @app.command()
 def report(
-    sweep: SweepArgument,
+    sweeps: Annotated[list[str], typer.Argument(metavar="SWEEP...", help="Names, as windpool status lists them.")],
     store: StoreOption = DEFAULT_STORE,
     output: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write it to this .html file, and only read the store.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A .html file for one sweep's report, or a .pdf with a page for each sweep. The store is only read.",
+        ),
     ] = None,
-    verbose: VerboseOption = False,
 ) -> None:
-    """Rebuild a sweep's tables and report; print where it is."""
-    written = windpool.open_sweep(sweep, store=store).report(output=output)
-    if not (output and is_stream(output)):
-        print(written)
+    """Rebuild sweeps' tables and reports, or write a PDF summary."""
+    for written in write_reports(store, sweeps, output):
+        if not (output and is_stream(output)):
+            print(written)
 
 
 @app.command()
@@ -373,12 +380,14 @@ def figures(
         str, typer.Option("--width", metavar="WIDTH", help="column (88 mm), page (180 mm), or millimetres.")
     ] = "page",
     dpi: Annotated[int, typer.Option(metavar="N", min=72, max=1200, help="A PNG's dots an inch.")] = 600,
+    bare: BareOption = False,
 ) -> None:
     """Write a sweep's figures for a paper, with captions and data."""
     if only_list:
         list_figures(store, sweep, names or [], at or [])
     else:
-        write_figures(store, sweep, names or [], at or [], output, [form.value for form in forms or []], width, dpi)
+        formats = [form.value for form in forms or []]
+        write_figures(store, sweep, names or [], at or [], output, formats, width, dpi, bare)
 
 
 @app.command()
@@ -395,9 +404,10 @@ def query(
         Path | None,
         typer.Option(metavar="FILE", help="Write to this .csv, .json, .parquet, .xlsx, .tex, .md or .txt file."),
     ] = None,
+    bare: BareOption = False,
 ) -> None:
     """Run DuckDB SQL on the tables of all sweeps."""
-    export(store, sql, form.value if form else None, output)
+    export(store, sql, form.value if form else None, output, bare)
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """`windpool figures`: a sweep's figures as files, each with its caption and its data."""
 
 import math
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,14 +8,13 @@ from windpool.cli.terminal import say, tell
 from windpool.collect.view import SweepView
 from windpool.exports.plain import csv_text, table_text
 from windpool.output_files import check_folder, ending, replacing
-from windpool.present.finding import Finding
 from windpool.present.images.browser import headless_browser
-from windpool.present.images.paper import Press
+from windpool.present.images.paper import Press, printed_caption
 from windpool.present.images.points import figure_points
 from windpool.present.traces import Figure
 from windpool.report.figures import sweep_figures
 from windpool.sweeps.current import read_current
-from windpool.sweeps.finding import whole_finding
+from windpool.sweeps.provenance import Provenance, provenance_of
 from windpool_shared.errors import InputError, RunError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted, suggestion
@@ -27,7 +25,6 @@ _ENDINGS = (".pdf", ".svg", ".png")
 # What the two-column journals ask for, to within 2 mm.
 _WIDTHS_MM = {"column": 88.0, "page": 180.0}
 _NARROWEST_MM, _WIDEST_MM = 60, 400
-_ONLY_ON_A_SCREEN = re.compile(r"(?<=\.) (Click|Point at) [^.]*\.")
 
 
 def list_figures(location: str, sweep: str, names: Sequence[str], at: Sequence[str]) -> None:
@@ -44,6 +41,7 @@ def write_figures(
     forms: Sequence[str],
     width: str,
     dpi: int,
+    bare: bool,
 ) -> None:
     width_mm, settings = _parse_width_mm(width), _parse_settings(at)
     output = output or Path(f"{path_name(sweep)}-figures")
@@ -52,7 +50,7 @@ def write_figures(
         forms = [_format_of_one_file(output, names, forms)]
     else:
         check_folder(output, "Or for one figure, end the name in .pdf, .svg or .png.")
-    figures, finding = _read_figures(location, sweep, names, settings)
+    figures, source = _read_figures(location, sweep, names, settings)
     if not figures:
         raise RunError(f"{sweep} has no figures, since none of its scenarios is solved. See windpool status.")
     with headless_browser() as browser:
@@ -60,27 +58,27 @@ def write_figures(
         printers = {"pdf": press.pdf, "svg": press.svg, "png": press.png}
         if not is_one_file:
             _make_folder(output)
-            _write(output / "finding.txt", _finding_text(finding).encode())
+            _write(output / "finding.txt", _finding_text(source).encode())
         for figure in figures:
-            press.draw(figure)
+            press.draw(figure, [] if bare else [printed_caption(figure), *source.figure_notes()])
             for form in dict.fromkeys(forms or ["pdf"]):
                 path = output if is_one_file else output / f"{figure.name}.{form}"
                 _write(path, printers[form]())
                 say(str(path))
             if not is_one_file:
                 _write_caption_and_data(figure, output)
-    for alarm in finding.alarms:
+    for alarm in source.finding.alarms if bare else ():
         tell(f"notice: {alarm}")
 
 
 def _read_figures(
     location: str, sweep: str, names: Sequence[str], settings: dict[str, str]
-) -> tuple[list[Figure], Finding]:
-    def read(view: SweepView) -> tuple[list[Figure], Finding]:
+) -> tuple[list[Figure], Provenance]:
+    def read(view: SweepView) -> tuple[list[Figure], Provenance]:
         known = {figure.name: figure for figure in sweep_figures(view, settings)}
         if unknown := [name for name in names if name not in known]:
             raise InputError(*(_unknown_figure(sweep, name, list(known)) for name in unknown))
-        return [known[name] for name in dict.fromkeys(names or known)], whole_finding(view)
+        return [known[name] for name in dict.fromkeys(names or known)], provenance_of(view)
 
     return read_current(open_store(location), sweep, read)
 
@@ -135,13 +133,12 @@ def _make_folder(folder: Path) -> None:
 
 def _write_caption_and_data(figure: Figure, folder: Path) -> None:
     columns, rows = figure_points(figure)
-    caption = _ONLY_ON_A_SCREEN.sub("", figure.caption)
-    _write(folder / f"{figure.name}.txt", f"{figure.title}\n\n{caption}\n".encode())
+    _write(folder / f"{figure.name}.txt", f"{figure.title}\n\n{printed_caption(figure)}\n".encode())
     _write(folder / f"{figure.name}.csv", csv_text([columns, *rows]).encode())
 
 
-def _finding_text(finding: Finding) -> str:
-    passages = [finding.headline, *(f"! {alarm}" for alarm in finding.alarms), *map(" ".join, finding.points)]
+def _finding_text(source: Provenance) -> str:
+    passages = [*(f"{label}: {text}" for label, text in source.notes()), *map(" ".join, source.finding.points)]
     return "\n\n".join(passages) + "\n"
 
 

@@ -66,6 +66,9 @@ ReplaceOption = Annotated[
 VerboseOption = Annotated[
     bool, typer.Option("--verbose", "-v", help="Print the whole finding, advice on its alarms, and more of the table.")
 ]
+BareOption = Annotated[
+    bool, typer.Option("--bare", help="Leave out the notes that name the sweep, its settings and its alarms.")
+]
 ModelOption = Annotated[
     list[str] | None,
     typer.Option(

@@ -4,6 +4,7 @@ import logging
 import sys
 
 from windpool.analysis.cells import printable
+from windpool.notices import NoRepeats
 
 
 def say(text: str = "") -> None:
@@ -16,10 +17,12 @@ def tell(text: str) -> None:
     print(printable(text), file=sys.stderr)
 
 
-def show_log() -> None:
-    """Have windpool's log printed on standard error, with each warning as a notice."""
-    log = logging.getLogger("windpool")
-    log.handlers, log.propagate = [_Notices()], False
+def show_log(repeats: bool = False) -> None:
+    """Have windpool's log printed on standard error, with each warning as a notice: once, unless `repeats`."""
+    log, handler = logging.getLogger("windpool"), _Notices()
+    if not repeats:
+        handler.addFilter(NoRepeats())
+    log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
 
 

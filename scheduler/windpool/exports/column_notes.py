@@ -12,13 +12,11 @@ from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
 from windpool.outputs import all_tables
 from windpool.sweeps.current import has_earlier_intervals
+from windpool.sweeps.query import Answer
 from windpool_shared.errors import InputError, RunError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
-from windpool_shared.store.snapshot import Snapshot
-from windpool_shared.store.sweeps import published_record, read_record, record_key
-from windpool_shared.store.tables import table_sweeps
 
 _UNSTATED = "an unstated currency"
 _MOST_SWEEPS_NAMED = 20
@@ -43,15 +41,15 @@ class ColumnNote(NamedTuple):
         return f"{self.column.name} ({unit})" if unit else self.column.name
 
 
-def column_notes(store: Snapshot, sql: str, names: Sequence[str]) -> list[ColumnNote]:
-    """Return a note for each table and currency that a column has in the store, as SQL may take any sweep's rows.
+def column_notes(answer: Answer, sql: str) -> list[ColumnNote]:
+    """Return a note for each table and currency that a result's column has in the sweeps that the SQL may read.
 
     A name that the query gave has none: `saving / 1e6 as saving` is no longer in the stored unit.
     """
     aliases = _aliases(sql)
-    stored = [name for name in names if name.lower() not in aliases]
+    stored = [name for name in answer.result.columns if name.lower() not in aliases]
     sweeps: dict[ColumnNote, list[str]] = {}
-    for view, table, column in _columns_of_named_tables(store, sql):
+    for view, table, column in _columns_read(answer):
         if column.name in stored:
             if column.name.endswith(("_low", "_high")) and has_earlier_intervals(view, table):
                 column = replace(column, description=_EARLIER_INTERVAL)
@@ -95,15 +93,12 @@ def _aliases(sql: str) -> set[str]:
     return set(re.findall(r'(?:\bas\s+"?|"alias":")(\w+)', f"{sql} {trees}".lower()))
 
 
-def _columns_of_named_tables(store: Snapshot, sql: str) -> Iterator[tuple[SweepView, str, Column]]:
-    words = set(re.findall(r"\w+", sql.lower()))
-    tables = {table: sweeps for table, sweeps in table_sweeps(store).items() if table in words}
-    for sweep in sorted({sweep for sweeps in tables.values() for sweep in sweeps}):
-        # Tables can be queried without their sweep's record, as in a folder that they were copied to.
+def _columns_read(answer: Answer) -> Iterator[tuple[SweepView, str, Column]]:
+    """Yield the declared columns of the tables that were read. A sweep whose record is absent has none."""
+    read = answer.sweeps
+    for record in (record for record in answer.records if record.name in read):
         with suppress(FileNotFoundError, InputError, RunError):
-            version = store.versions.get(sweep)
-            record = read_record(store, record_key(sweep, version)) if version else published_record(store, sweep)
-            view = SweepView(store, record)
+            view = SweepView(answer.snapshot, record)
             for table, columns in all_tables(view.study).items():
-                if sweep in tables.get(table, ()):
+                if record.name in answer.tables.get(table, ()):
                     yield from ((view, table, column) for column in columns)

@@ -3,13 +3,15 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Iterator, Sequence
 from typing import BinaryIO
 
 from rich.cells import cell_len
 
 from windpool.analysis.cells import cell_text, printable
 from windpool.exports.flat_result import FlatResult, Kind
+from windpool.exports.sources import Source
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed
 
@@ -19,6 +21,7 @@ _WRAPPED_ABOVE = 60
 # A longer word could be wider than TeX's largest dimension.
 _MOST_LATEX_CHARACTERS = 1_000
 _WIDEST_PADDING = 40
+_LONGEST_NOTE_LINE = 100
 
 _LATEX_SIGNS = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
@@ -49,7 +52,7 @@ _MARKDOWN_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\n": "<br>"}
 _MARKDOWN_SIGN = re.compile(r"[\\`*_{}\[\]|~^$#!@]|:(?![\d ])|(?<=www)\.|=(?==)|(?<==)=", re.IGNORECASE)
 
 
-def write_latex(result: FlatResult, file: BinaryIO) -> None:
+def write_latex(result: FlatResult, sources: Sequence[Source], file: BinaryIO) -> None:
     r"""Write a table to \input. It needs no package, unless it is longer than a page."""
     rows = [result.names, *result.rows()]
     longest = [0] * len(result.names)
@@ -67,11 +70,21 @@ def write_latex(result: FlatResult, file: BinaryIO) -> None:
         _log.warning(Message("needs-longtable", need, rows=len(body)))
         start = [f"% {need}", rf"\begin{{longtable}}{{{columns}}}", r"\hline", heading, r"\hline", r"\endhead"]
         lines = [*start, *body, r"\hline", r"\end{longtable}"]
-    text = "\n".join(lines) + "\n"
+    text = "\n".join([*lines, *_latex_notes(sources)]) + "\n"
     if signs := sorted(set(_BEYOND_PLAIN_LATEX.findall(text)) - {"\n"}):
         notice = f"pdfLaTeX may lack {listed(signs)}. Use LuaLaTeX or XeLaTeX, with a font that has them."
         _log.warning(Message("letters-beyond-pdflatex", notice, letters=signs))
     file.write(text.encode())
+
+
+def _latex_notes(sources: Sequence[Source]) -> Iterator[str]:
+    """Yield the lines of the notes under a table: in small type, with a paragraph for each note."""
+    for source in sources:
+        yield r"\par\smallskip{\footnotesize\raggedright"
+        for label, text in source.notes:
+            lines = textwrap.wrap(text, _LONGEST_NOTE_LINE, break_on_hyphens=False)
+            yield rf"\textbf{{{label}:}} " + "\n".join(map(_latex_cell, lines)) + r"\par"
+        yield "}"
 
 
 def _latex_column(kind: Kind, longest: int) -> str:
@@ -98,13 +111,17 @@ def _latex_number(number: float) -> str:
     return digits.replace("-", "$-$")
 
 
-def write_markdown(result: FlatResult, file: BinaryIO) -> None:
+def write_markdown(result: FlatResult, sources: Sequence[Source], file: BinaryIO) -> None:
     """Write a table as GitHub and Pandoc read it, aligned so that it can be read as text too."""
     rows = [[_markdown_cell(value) for value in row] for row in [result.names, *result.rows()]]
     widths = [min(max(3, *map(cell_len, column)), _WIDEST_PADDING) for column in zip(*rows, strict=True)]
     to_right = [kind is Kind.NUMBER for kind in result.kinds]
     rows.insert(1, ["-" * (width - 1) + (":" if right else "-") for width, right in zip(widths, to_right, strict=True)])
     file.write("".join(_markdown_line(row, widths, to_right) for row in rows).encode())
+    for source in sources:
+        (label, text), *rest = ((label, _markdown_cell(text)) for label, text in source.notes)
+        items = "".join(f"- **{label}:** {text}\n" for label, text in rest)
+        file.write(f"\n**{label}:** {text}\n\n{items}".encode())
 
 
 def _markdown_line(row: Sequence[str], widths: Sequence[int], to_right: Sequence[bool]) -> str:

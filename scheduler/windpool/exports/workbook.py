@@ -17,8 +17,11 @@ from rich.cells import cell_len
 from windpool.analysis.cells import cell_text
 from windpool.exports.column_notes import ColumnNote, notes_by_name
 from windpool.exports.flat_result import FlatResult, Kind, python_rows
+from windpool.exports.sources import Source
 from windpool.output_files import naming_full_disk
+from windpool.sweeps.provenance import ALARM
 from windpool_shared.errors import refusal
+from windpool_shared.phrases import counted, listed, quoted
 
 # Excel's limits.
 _MOST_ROWS = 1_048_575
@@ -35,21 +38,36 @@ _WIDEST_COLUMN = 60
 _WIDEST_FORMAT = ",.3f"
 _ROOM_FOR_FILTER_BUTTON = 4
 _NOTE_WIDTHS = {"column": 28, "table": 28, "money in": 18, "in the sweeps": 30, "meaning": 100, "label": 36, "unit": 18}
+_SOURCES = "sweeps and alarms"
+_SOURCE_WIDTHS = {"sweep": 28, "note": 12, "text": 120}
+_ALARM_COLOUR, _ALARM_TINT = "#D55E00", "#FBEEE6"
 _TIME_FORMATS = {Kind.DATE: "yyyy-mm-dd", Kind.TIME: "yyyy-mm-dd hh:mm:ss"}
 
 
-def write_workbook(result: FlatResult, notes: Sequence[ColumnNote], file: BinaryIO, name: str) -> None:
-    """Write the result and the notes on its columns as two sheets. `name` stands for the file in a message."""
-    batches = _fetch_rows(result)
+def write_workbook(
+    result: FlatResult,
+    batches: list[pa.RecordBatch],
+    notes: Sequence[ColumnNote],
+    sources: Sequence[Source],
+    file: BinaryIO,
+    name: str,
+) -> None:
+    """Write the rows, their sweeps and the notes on their columns as three sheets. `name` is the file's, for errors."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "query.xlsx")
         with naming_full_disk(f"{name}, which is made in {Path(folder).parent} first,"):
-            _write_sheets(result, batches, notes, path)
+            _write_sheets(result, batches, notes, sources, path)
         with path.open("rb") as written:
             shutil.copyfileobj(written, file)
 
 
-def _write_sheets(result: FlatResult, batches: list[pa.RecordBatch], notes: Sequence[ColumnNote], path: Path) -> None:
+def _write_sheets(
+    result: FlatResult,
+    batches: list[pa.RecordBatch],
+    notes: Sequence[ColumnNote],
+    sources: Sequence[Source],
+    path: Path,
+) -> None:
     rows = sum(map(len, batches))
     large = rows * len(result.names) > _CELLS_IN_MEMORY
     try:
@@ -58,11 +76,31 @@ def _write_sheets(result: FlatResult, batches: list[pa.RecordBatch], notes: Sequ
             sheet.write_heading(python_rows(batches[0][:_ROWS_MEASURED]) if batches else [], rows)
             for number, row in enumerate((row for batch in batches for row in python_rows(batch)), start=1):
                 sheet.write_row(number, row)
+            if sources:
+                sheet.point_to(sources)
+                _write_sources(book, sources)
             if notes:
                 _write_notes(book, notes)
     except xlsxwriter.exceptions.FileCreateError as error:
         # It only wraps the system's error.
         raise error.args[0] from None
+
+
+def _write_sources(book: Any, sources: Sequence[Source]) -> None:
+    """Write each sweep's name, settings, finding and alarms on a sheet, whose tab is coloured if it has an alarm."""
+    sheet = book.add_worksheet(_SOURCES)
+    plain = {"quote_prefix": True, "text_wrap": True, "valign": "top"}
+    text, alarm = book.add_format(plain), book.add_format(plain | {"bg_color": _ALARM_TINT})
+    heading = book.add_format({"bold": True, "bottom": 1})
+    for place, (name, width) in enumerate(_SOURCE_WIDTHS.items()):
+        sheet.set_column(place, place, width)
+        sheet.write_string(0, place, name, heading)
+    rows = [(source.sweep, *note) for source in sources for note in source.notes]
+    for number, row in enumerate(rows, start=1):
+        for place, cell in enumerate(row):
+            sheet.write_string(number, place, cell, alarm if row[1] == ALARM else text)
+    if any(source.alarms for source in sources):
+        sheet.set_tab_color(_ALARM_COLOUR)
 
 
 def _write_notes(book: Any, notes: Sequence[ColumnNote]) -> None:
@@ -92,7 +130,7 @@ def _number_formats(notes: Sequence[ColumnNote]) -> dict[str, str]:
     return formats
 
 
-def _fetch_rows(result: FlatResult) -> list[pa.RecordBatch]:
+def fetch_rows(result: FlatResult) -> list[pa.RecordBatch]:
     """Return all rows, or refuse more than a sheet holds. This is quick, while writing them can take minutes."""
     if len(result.names) > _MOST_COLUMNS:
         text = f"SQL: a sheet holds {_MOST_COLUMNS:,} columns. Select fewer, or write .csv or .parquet."
@@ -129,6 +167,16 @@ class _Sheet:
             self._write_text(0, place, name, self._heading)
         self._sheet.freeze_panes(1, 0)
         self._sheet.autofilter(0, 0, rows, len(self._result.names) - 1)
+
+    def point_to(self, sources: Sequence[Source]) -> None:
+        """Point to the sheet of sweeps without taking a cell: in a tip on A1, where it opens, and in print."""
+        alarms = sum(source.alarms for source in sources)
+        title = counted(alarms, "alarm") if alarms else "Source"
+        names = listed((quoted(source.sweep, 30) for source in sources), 3)
+        pointer = f'See the sheet "{_SOURCES}".'
+        tip = {"validate": "any", "input_title": title, "input_message": f"From {names}. {pointer}"}
+        self._sheet.data_validation(0, 0, 0, 0, tip)
+        self._sheet.set_footer(f"&L{title}. {pointer}")
 
     def write_row(self, number: int, row: list[Any]) -> None:
         for place, (kind, value) in enumerate(zip(self._result.kinds, row, strict=True)):

@@ -29,16 +29,28 @@ def read_current(store: Objects, name: str, read: Callable[[SweepView], Result])
         if has_current_tables(state, view):
             pin_batches(view)
             return read(view)
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-            return read(draft_again(store, state, view).write_to(open_store(folder, create=True)))
+        return read_collected_anew(store, state, view, read)
 
     return read_version(store, name, read_or_collect)
 
 
+def read_collected_anew(
+    store: Objects, state: SweepState, view: SweepView, read: Callable[[SweepView], Result]
+) -> Result:
+    """Call `read` on tables that are collected into a temporary folder."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        return read(draft_again(store, state, view).write_to(open_store(folder, create=True)))
+
+
 def has_current_tables(state: SweepState, view: SweepView) -> bool:
     """Return whether the tables have this release's columns and analysis, and all rows of the latest run."""
+    return not state.awaits_tables and is_of_this_release(view) and is_finished(state, view)
+
+
+def is_of_this_release(view: SweepView) -> bool:
+    """Return whether the tables can be read, and have this release's columns and analysis."""
     try:
-        if view.has_earlier_analysis or not is_finished(state, view):
+        if view.has_earlier_analysis:
             return False
         for name, columns in all_tables(view.study).items():
             head, _ = table_head(view.store, name, view.record.name, 1)

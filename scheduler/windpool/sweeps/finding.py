@@ -17,7 +17,7 @@ from windpool_shared.store import Objects
 from windpool_shared.store.versions import SweepState
 
 # Merely looking at a sweep should not set off minutes of collecting.
-_MOST_COLLECTED_FOR_A_LOOK = 20_000
+MOST_COLLECTED_FOR_A_LOOK = 20_000
 # The tint is translucent and the text inherits its colour, which suits dark themes too.
 _ALARM_STYLE = "border-left: 4px solid #d55e00; background: rgba(213, 94, 0, 0.12); padding: 0.4em 0.8em"
 _UNREADABLE = Message("unreadable-sweep", "The sweep cannot be read.")
@@ -64,6 +64,6 @@ def _at_a_glance(store: Objects, name: str) -> tuple[SweepStatus, Finding]:
     record = now.record
     if now.unanswered == record.scenarios:
         return now, Finding([_NO_ANSWER], [], now.problems)
-    if record.scenarios > _MOST_COLLECTED_FOR_A_LOOK:
+    if record.scenarios > MOST_COLLECTED_FOR_A_LOOK:
         return now, Finding([_OUT_OF_DATE], [], now.problems)
     return read_current(store, name, of_tables)

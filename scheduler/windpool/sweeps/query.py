@@ -15,17 +15,26 @@ import pyarrow as pa
 from windpool.collect.attempts import in_threads
 from windpool.collect.pinning import is_finished, unfinished_notice
 from windpool.collect.view import SweepView
+from windpool.notices import each_notice_once
 from windpool.outputs import OF_EVERY_STUDY
 from windpool.settings import PathLike, store_location
 from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals
-from windpool.sweeps.so_far import SnapshotSoFar, answer_tables_among, derived_tables, lacks_whole_version, not_yet_made
+from windpool.sweeps.reach import SETTINGS, Reach, reach_of
+from windpool.sweeps.so_far import (
+    SnapshotSoFar,
+    answer_tables_among,
+    derived_tables,
+    lacks_whole_version,
+    not_yet_made,
+    pending_notice,
+)
 from windpool_shared.errors import DamagedError, DeniedError, InputError, RunError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, nearest, quoted, suggestion
 from windpool_shared.store import Objects, open_store
 from windpool_shared.store.opening import bucket_error_code
 from windpool_shared.store.snapshot import Snapshot, until_whole
-from windpool_shared.store.sweeps import sweep_names
+from windpool_shared.store.sweeps import SweepRecord, sweep_names
 from windpool_shared.store.tables import table_dataset, table_sweeps
 from windpool_shared.store.versions import SweepState, sweep_state, version_ids, version_tables
 
@@ -40,12 +49,6 @@ _LISTING = (
 
 _NONE_YET = "The store has none yet: see windpool status."
 _BUILT_IN_PREFIX = "builtin_"
-_BEYOND_PLAIN = {"or", "case", "between", "union", "except", "intersect", "table"}
-"""With one of these words, a statement that has `where sweep = '…'` may still read other sweeps."""
-_SETTINGS: dict[str, str | bool | int | float | list[str]] = {
-    "autoinstall_known_extensions": False,
-    "python_enable_replacements": False,
-}
 
 
 class _Source(NamedTuple):
@@ -55,11 +58,29 @@ class _Source(NamedTuple):
     sweeps: list[str]
 
 
+class Answer(NamedTuple):
+    """A statement's result, still to be fetched, and what it rests on."""
+
+    result: duckdb.DuckDBPyRelation
+    snapshot: SnapshotSoFar
+    """The store as the statement sees it."""
+    records: list[SweepRecord]
+    """Of every sweep, as the snapshot shows it."""
+    tables: dict[str, set[str]]
+    """For each table that it reads, the sweeps whose rows may count."""
+    names_its_sweeps: bool
+    """Whether each row is made only from the sweep that its column `sweep` names."""
+
+    @property
+    def sweeps(self) -> set[str]:
+        return set().union(*self.tables.values())
+
+
 def query(sql: str | None = None, *, store: PathLike | None = None) -> pd.DataFrame:
     """Run SQL on the store's tables. Each holds the rows of every sweep, which the column `sweep` tells apart.
 
     A sweep that has finished is seen in one version, whole, also while it is run again. One that has not shows its
-    answers so far, in its main and detail tables. A notice is logged for each that is unfinished.
+    answers so far, in its main and detail tables. A notice is logged for each unfinished one that the SQL reads.
 
     Parameters
     ----------
@@ -81,52 +102,54 @@ def query(sql: str | None = None, *, store: PathLike | None = None) -> pd.DataFr
     objects = open_store(store_location(store))
 
     def attempt() -> pd.DataFrame:
-        with answering(objects, sql) as (result, _):
-            frame: pd.DataFrame = result.df()
+        with answering(objects, sql) as answer:
+            frame: pd.DataFrame = answer.result.df()
         return frame
 
-    return until_whole(attempt)
+    with each_notice_once():
+        return until_whole(attempt)
 
 
 @contextmanager
-def answering(store: Objects, sql: str | None) -> Iterator[tuple[duckdb.DuckDBPyRelation, Snapshot]]:
-    """Yield the result to fetch, and the store as it sees it. Raises ReplacedError if that is cleared away."""
+def answering(store: Objects, sql: str | None) -> Iterator[Answer]:
+    """Yield the result to fetch. Raises ReplacedError if a version that it reads is cleared away."""
     with tempfile.TemporaryDirectory(prefix="windpool-query-", ignore_cleanup_errors=True) as folder:
         snapshot = SnapshotSoFar(store, Path(folder))
-        with _answering(snapshot, sql if sql and sql.strip() else _LISTING) as result:
-            yield result, snapshot
+        with _answering(snapshot, sql if sql and sql.strip() else _LISTING) as answer:
+            yield answer
 
 
 @contextmanager
-def _answering(snapshot: SnapshotSoFar, sql: str) -> Iterator[duckdb.DuckDBPyRelation]:
+def _answering(snapshot: SnapshotSoFar, sql: str) -> Iterator[Answer]:
     states = _show_versions(snapshot)
-    to_come = _show_answers_so_far(snapshot, [state for state in states if lacks_whole_version(state)], sql)
+    reach = reach_of(sql, {*snapshot.versions, *(state.latest.name for state in states)})
+    to_come = _show_answers_so_far(snapshot, [state for state in states if lacks_whole_version(state)], sql, reach)
     records = [one.latest if one.latest.name in snapshot.so_far else one.collected or one.latest for one in states]
     sources = _sources(table_sweeps(snapshot), {record.name for record in records if record.own}, sql)
     # Only the tables that the statement may mean are opened.
-    named = set(re.findall(r"\w+", sql.lower())) & sources.keys()
-    wanted = named or set(sources)
-    read = {sweep for name in wanted for sweep in sources[name].sweeps} - snapshot.so_far
+    wanted = set(re.findall(r"\w+", sql.lower())) & sources.keys() or set(sources)
+    read: dict[str, set[str]] = {}
+    for name in reach.sweeps.keys() & sources.keys():
+        read.setdefault(sources[name].table, set()).update(reach.sweeps[name].intersection(sources[name].sweeps))
     for table, sweeps in to_come.items():
         if table not in sources:
             raise InputError(not_yet_made(table, sweeps))
         _log.warning(not_yet_made(table, sweeps))
     try:
-        views = [SweepView(snapshot, record) for record in records]
-        for state, view in zip(states, views, strict=True):
-            with suppress(DamagedError):
-                if state.latest.name in read and not is_finished(state, view):
-                    _log.warning(unfinished_notice(state))
         with _executing(snapshot, sql, sources, wanted) as result:
-            _tell_of_earlier_intervals(views, [sources[name] for name in named], _selected_sweeps(sql))
-            yield result
+            answer = Answer(result, snapshot, records, read, reach.names_its_sweeps)
+            _tell_of_unfinished(answer, states)
+            _tell_of_earlier_intervals(answer)
+            yield answer
     except (InputError, RunError):
         snapshot.require_intact()
         raise
     snapshot.require_intact(only_published=True)
 
 
-def _show_answers_so_far(snapshot: SnapshotSoFar, states: list[SweepState], sql: str) -> dict[str, list[str]]:
+def _show_answers_so_far(
+    snapshot: SnapshotSoFar, states: list[SweepState], sql: str, reach: Reach
+) -> dict[str, list[str]]:
     """Show the answers of those sweeps that the statement may read.
 
     Returns the derived tables that it reads, each with the sweeps that do not have it yet.
@@ -134,33 +157,28 @@ def _show_answers_so_far(snapshot: SnapshotSoFar, states: list[SweepState], sql:
     if not states:
         return {}
     words = {name for word in re.findall(r"\w+", sql.lower()) for name in (word, word.removeprefix(_BUILT_IN_PREFIX))}
-    collected, only, tables_read = table_sweeps(snapshot), _selected_sweeps(sql), _tables_read(sql)
-    to_come: dict[str, list[str]] = {}
+    collected, to_come = table_sweeps(snapshot), dict[str, list[str]]()
     for state in states:
-        record, is_selected = state.latest, only is None or state.latest.name in only
+        record = state.latest
+        names = {name for name, sweeps in reach.sweeps.items() if record.name in sweeps}
+        read = names | {name.removeprefix(_BUILT_IN_PREFIX) for name in names}
         try:
-            derived = derived_tables(record) & tables_read
+            derived = derived_tables(record) & reach.sweeps.keys()
             if any(record.name in collected.get(table, ()) for table in derived):
                 # `collect` has made these from a part of the sweep. Its other tables must be of the same part.
                 continue
-            for table in sorted(derived) if is_selected else ():
+            for table in sorted(derived & read):
                 to_come.setdefault(table, []).append(record.name)
             if named := answer_tables_among(record, words):
-                snapshot.show_answers(record, named, with_rows=is_selected)
+                snapshot.show_answers(record, named, with_rows=bool(named & read))
             elif not (derived or words & collected.keys() or state.collected):
                 # It may list the tables. Only its answers tell the columns of a user's function.
                 snapshot.show_answers(record, (), with_rows=record.own is not None)
         except (DamagedError, DeniedError, InputError) as error:
-            text = f"The answers so far of {quoted(record.name)} are left out. {error}"
-            _log.warning(Message("answers-left-out", text, sweep=record.name))
+            if read:
+                text = f"The answers so far of {quoted(record.name)} are left out. {error}"
+                _log.warning(Message("answers-left-out", text, sweep=record.name))
     return to_come
-
-
-def _tables_read(sql: str) -> set[str]:
-    """Return the tables that a statement reads, or all its words if DuckDB cannot tell. `sites` is also a column."""
-    with duckdb.connect(config=_SETTINGS) as parser:
-        [(tree,)] = parser.execute("select json_serialize_sql(?::varchar)", [sql]).fetchall()
-    return set(re.findall(r'"table_name":"(\w+)"', tree.lower()) or re.findall(r"\w+", sql.lower()))
 
 
 def _sources(tables: dict[str, list[str]], own_sweeps: set[str], sql: str) -> dict[str, _Source]:
@@ -194,26 +212,26 @@ def _shared_name_notice(table: str, built_in: list[str]) -> Message:
     return Message("shared-table-name", text, table=table, sweeps=built_in)
 
 
-def _tell_of_earlier_intervals(views: list[SweepView], sources: list[_Source], only: set[str] | None) -> None:
-    """Log one notice if these rows have intervals of an earlier release."""
+def _tell_of_unfinished(answer: Answer, states: list[SweepState]) -> None:
+    """Log a notice for each unfinished sweep that the statement reads."""
+    snapshot, read = answer.snapshot, answer.sweeps
+    for state, record in zip(states, answer.records, strict=True):
+        with suppress(DamagedError):
+            if record.name in read & snapshot.so_far:
+                _log.warning(pending_notice(record, snapshot.pending[record.name]))
+            elif record.name in read and not is_finished(state, SweepView(snapshot, record)):
+                _log.warning(unfinished_notice(state))
+
+
+def _tell_of_earlier_intervals(answer: Answer) -> None:
+    """Log one notice if the rows that the statement reads have intervals of an earlier release."""
     earlier: dict[str, list[str]] = {}
-    for view in views:
-        name = view.record.name
-        for table, sweeps in sources:
-            if name in sweeps and (only is None or name in only) and has_earlier_intervals(view, table):
-                earlier.setdefault(name, []).append(table)
+    for record in answer.records:
+        for table, sweeps in answer.tables.items():
+            if record.name in sweeps and has_earlier_intervals(SweepView(answer.snapshot, record), table):
+                earlier.setdefault(record.name, []).append(table)
     if earlier:
         _log.warning(earlier_intervals_notice(earlier))
-
-
-def _selected_sweeps(sql: str) -> set[str] | None:
-    """Return the sweep that a plain statement keeps to by `where sweep = '…'`. None if it may read any."""
-    words = re.findall(r"\w+", re.sub(_TEXT, "", sql).lower())
-    condition = rf"\bfrom\s+\w+\s+where\s+(?:[^()']*?\band\s+)?sweep\s*=\s*({_TEXT})"
-    found = re.search(rf"{condition}\s*(?:;|$|(?:and|group|order|limit)\b)", sql, re.IGNORECASE)
-    if not found or words.count("from") > 1 or _BEYOND_PLAIN & set(words) or "--" in sql or "/*" in sql:
-        return None
-    return {found[1][1:-1].replace("''", "'")}
 
 
 def _show_versions(snapshot: Snapshot) -> list[SweepState]:
@@ -246,7 +264,7 @@ def _executing(
     store: SnapshotSoFar, sql: str, sources: dict[str, _Source], wanted: set[str]
 ) -> Iterator[duckdb.DuckDBPyRelation]:
     """Yield a statement's result. The tables are read-only views, and no extension is ever downloaded."""
-    with duckdb.connect(config=_SETTINGS) as connection:
+    with duckdb.connect(config=SETTINGS) as connection:
         connection.execute("set enable_progress_bar = false")
         for name in wanted:
             _register(connection, store, name, sources[name])

@@ -1,6 +1,5 @@
 """The answers so far of sweeps that have no whole version yet, as tables for one query. The store is only read."""
 
-import logging
 import re
 import shlex
 from collections.abc import Collection
@@ -28,8 +27,6 @@ from windpool_shared.store.tables import table_key, table_sweeps
 from windpool_shared.store.versions import SweepState
 from windpool_shared.studies import find_study
 from windpool_shared.study import Study
-
-_log = logging.getLogger("windpool")
 
 
 def lacks_whole_version(state: SweepState) -> bool:
@@ -65,9 +62,11 @@ class SnapshotSoFar(Snapshot):
         self._scratch_keys: set[str] = set()
         self.so_far: set[str] = set()
         """The sweeps that are shown so."""
+        self.pending: dict[str, int] = {}
+        """For each of those, how many of its scenarios have no row."""
 
     def show_answers(self, record: SweepRecord, tables: Collection[str], with_rows: bool) -> None:
-        """Show the best stored attempt at each scenario of this run, in place of any version, and log what is pending.
+        """Show the best stored attempt at each scenario of this run, in place of any version.
 
         Of the detail tables it makes only those in `tables`, or all if that is empty. Without rows, no batch is read.
         """
@@ -87,8 +86,7 @@ class SnapshotSoFar(Snapshot):
         self._scratch_keys.update(keys)
         self.files |= {key: key for key in keys} | {published_key(record.name): record_key(record.name, record.run)}
         self.so_far.add(record.name)
-        if with_rows:
-            _log.warning(_pending_notice(record, record.scenarios - len(answers.attempts.positions)))
+        self.pending[record.name] = record.scenarios - len(answers.attempts.positions)
 
     def arrow_path(self, key: str) -> tuple[pyarrow.fs.FileSystem, str]:
         return self._scratch.arrow_path(key) if key in self._scratch_keys else super().arrow_path(key)
@@ -99,7 +97,7 @@ class SnapshotSoFar(Snapshot):
             self.files.pop(table_key(table, name), None)
 
 
-def _pending_notice(record: SweepRecord, pending: int) -> Message:
+def pending_notice(record: SweepRecord, pending: int) -> Message:
     text = (
         f"The sweep {quoted(record.name)} is unfinished, with {pending:,} of "
         f"{counted(record.scenarios, 'scenario')} pending. Its rows are the answers so far."

@@ -16,7 +16,8 @@ from windpool.collect.pinning import is_finished, read_version, unfinished_notic
 from windpool.collect.pins import Pin, pinned
 from windpool.collect.view import SweepView
 from windpool.collector import Draft, draft_again
-from windpool.output_files import check_ending, check_folder, replacing
+from windpool.notices import each_notice_once
+from windpool.output_files import check_ending, check_folder, ending, replacing
 from windpool.present.images.mapping import Figures
 from windpool.report import report_bytes, write_report
 from windpool.report.figures import sweep_figures
@@ -24,7 +25,9 @@ from windpool.settings import PathLike, store_location
 from windpool.sweeps.current import earlier_intervals_notice, has_earlier_intervals, read_current
 from windpool.sweeps.files import fetch_files, listed_files
 from windpool.sweeps.finding import finding_html
+from windpool.sweeps.provenance import provenance_of
 from windpool.sweeps.status import COLUMNS, sweep_status
+from windpool.sweeps.summary import write_summary
 from windpool_shared.errors import DeniedError, RunError, refusal
 from windpool_shared.messages import Message
 from windpool_shared.phrases import quoted, suggestion
@@ -80,6 +83,7 @@ class Sweep:
         self._store, self._outcome = store, outcome
         self._told_of_intervals: set[str] = set()
         """The tables whose intervals of an earlier release have had their notice."""
+        self._told_unfinished = ""
         self.name = name
         self.solved = solved
 
@@ -97,8 +101,9 @@ class Sweep:
         """Every table of the sweep by name, all of one version. Each is read when asked for."""
 
         def frames(state: SweepState, view: SweepView) -> "_Frames":
-            if not is_finished(state, view):
-                _log.warning(unfinished_notice(state))
+            if not is_finished(state, view) and (notice := unfinished_notice(state)) != self._told_unfinished:
+                self._told_unfinished = notice
+                _log.warning(notice)
             return _Frames(view, self._told_of_intervals)
 
         return read_version(self._store, self.name, frames)
@@ -140,7 +145,7 @@ class Sweep:
                 return ranking_notices(view)
 
         try:
-            with nullcontext() if output else pinned(self._store, Pin(sweep=self.name)):
+            with nullcontext() if output else pinned(self._store, Pin(sweep=self.name)), each_notice_once():
                 notices = until_whole(collect_once)
         except DeniedError as error:
             raise refusal(
@@ -156,7 +161,7 @@ class Sweep:
         ----------
         output
             An .html file to write the report to, so that the store is only read. If the store may not be written, it is
-            NAME.html by default.
+            NAME.html by default. A .pdf file gets the one-page summary instead, as from `windpool.summary`.
 
         Returns
         -------
@@ -167,19 +172,22 @@ class Sweep:
             with suppress(DeniedError), pinned(self._store, Pin(sweep=self.name)):
                 return until_whole(self._report_in_store)
         path = Path(output or f"{path_name(self.name)}.html")
-        hint = "For a PDF, print the report from a browser. For its figures as files, use windpool figures."
-        check_ending(path, [".html", ".htm"], hint)
+        check_ending(path, [".html", ".htm", ".pdf"], "For the report's figures as files, use windpool figures.")
+        if ending(path) == ".pdf":
+            return write_summary(self._store, [self.name], path)
         with replacing(path) as file, tempfile.TemporaryDirectory() as folder:
             file.write(report_bytes(self._draft()[0].write_to(open_store(folder, create=True))))
         return str(path)
 
-    def figures(self, *, at: Mapping[str, object] | None = None) -> Figures:
+    def figures(self, *, at: Mapping[str, object] | None = None, bare: bool = False) -> Figures:
         """Return the report's figures, of the answers that are stored by now. Read access to the store is enough.
 
         Parameters
         ----------
         at
             Values of swept parameters to draw them at, as the report's controls offer them: `{"gamma": 0.5}`.
+        bare
+            Whether to leave out the notes under each figure: its caption, the sweep, its settings and its alarms.
 
         Returns
         -------
@@ -191,7 +199,11 @@ class Sweep:
         >>> "netting_and_selection" in windpool.open_sweep("coast").figures()
         True
         """
-        return Figures(read_current(self._store, self.name, lambda view: sweep_figures(view, at)))
+
+        def read(view: SweepView) -> Figures:
+            return Figures(sweep_figures(view, at), [] if bare else provenance_of(view).figure_notes())
+
+        return read_current(self._store, self.name, read)
 
     def files(
         self, name: str | None = None, *, scenario: str | None = None, output: PathLike | None = None

@@ -21,7 +21,8 @@ _WITHOUT_NETWORK = ["--host-resolver-rules=MAP * ^NOTFOUND", "--no-proxy-server"
 _UNHINTED = ["--font-render-hinting=none", "--disable-lcd-text"]
 
 _NO_EXTRA = (
-    "Writing figures needs the extra `figures`. Where windpool is installed, add it with pip install playwright. "
+    "Writing figures or a summary needs the extra `figures`. "
+    "Where windpool is installed, add it with pip install playwright. "
     'Or, in windpool\'s folder: pip install ".[figures]", uv tool install ".[figures]" or uv sync --extra figures.'
 )
 _GET_BROWSER = (
@@ -66,7 +67,7 @@ def _launch(chromium: "BrowserType") -> "Browser":
             if program:
                 text = f"{program} did not start: {_first_line(error)}"
                 failures.append(Message("browser-did-not-start", text, program=program))
-    raise InputError(*failures, Message("no-browser", f"Writing figures needs a browser. {_GET_BROWSER}"))
+    raise InputError(*failures, Message("no-browser", f"Writing figures or a summary needs a browser. {_GET_BROWSER}"))
 
 
 def _first_line(error: Exception) -> str:

@@ -6,6 +6,8 @@ const FAMILY = "Arial, Helvetica, 'Liberation Sans', sans-serif";
 const INK = "#444";
 const EDGE = 6;
 const SMALLEST_TYPE = 9.75; // 6 points
+const NOTE_TYPE = 10.5; // 6.5 points
+const ALARM_INK = "#a33e00";
 const LINE = 1.2;
 const TIGHTEST = 0.95;
 const MOST_LEVEL_LINES = 3;
@@ -207,18 +209,43 @@ async function fitted(plot, asked, width) {
   return plot._fullLayout.height;
 }
 
+// Sets paragraphs under the figure, and returns the height with them. They come escaped, as Plotly's texts do.
+function addNotes(svg, notes, width, top) {
+  if (!notes.length) return top;
+  const add = (name, attributes) => {
+    const element = svg.appendChild(document.createElementNS(svg.namespaceURI, name));
+    for (const [key, value] of Object.entries(attributes)) element.setAttribute(key, value);
+    return element;
+  };
+  const paper = add("rect", { x: 0, y: top - 1, width, fill: "#fff" });
+  let y = top + EDGE;
+  for (const note of notes) {
+    const type = { "font-family": FAMILY, "font-size": NOTE_TYPE, fill: note.startsWith("Alarm:") ? ALARM_INK : INK };
+    for (const line of wrapped(note, width - 2 * EDGE, NOTE_TYPE).split("<br>")) {
+      y += NOTE_TYPE * LINE;
+      const plain = line.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
+      add("text", { x: EDGE, y: y.toFixed(1), ...type }).textContent = plain;
+    }
+    y += EDGE / 2;
+  }
+  const height = Math.ceil(y + EDGE);
+  paper.setAttribute("height", height - top + 1);
+  svg.setAttribute("viewBox", `0 0 ${width} ${height}`);
+  return height;
+}
+
 // Leaves the figure as the page's only content, at its printed size, and returns its SVG.
 async function drawForPaper(asked) {
   const width = Math.round(asked.widthMm * asked.pixelsPerMm);
   const plot = document.createElement("div");
   document.body.replaceChildren(plot);
   const height = await fitted(plot, asked, width);
-  const heightMm = Number(((height / width) * asked.widthMm).toFixed(2));
   const address = await Plotly.toImage(plot, { format: "svg", width, height });
   Plotly.purge(plot);
 
   const source = decodeURIComponent(address.slice(address.indexOf(",") + 1));
   const svg = new DOMParser().parseFromString(source, "image/svg+xml").documentElement;
+  const heightMm = Number(((addNotes(svg, asked.notes, width, height) / width) * asked.widthMm).toFixed(2));
   svg.setAttribute("width", `${asked.widthMm}mm`);
   svg.setAttribute("height", `${heightMm}mm`);
   const title = document.createElementNS(svg.namespaceURI, "title");

@@ -1,11 +1,14 @@
 """A figure at its printed size, as SVG, PDF or PNG."""
 
+import re
 import struct
 import zlib
+from collections.abc import Sequence
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
-from windpool.present.traces import Figure
+from windpool.analysis.cells import printable
+from windpool.present.traces import Figure, label
 
 if TYPE_CHECKING:
     from playwright.sync_api import Browser
@@ -24,6 +27,12 @@ _BLANK = (
     "<style>body { margin: 0; background: #fff } body > svg { display: block }</style><body>"
 )
 _PNG_HEADER_BYTES = 33
+_ONLY_ON_A_SCREEN = re.compile(r"(?<=\.) (Click|Point at) [^.]*\.")
+
+
+def printed_caption(figure: Figure) -> str:
+    """Return the caption without its sentences on clicking and pointing."""
+    return _ONLY_ON_A_SCREEN.sub("", figure.caption)
 
 
 class Press:
@@ -37,11 +46,13 @@ class Press:
         for package, path in (("plotly", "package_data/plotly.min.js"), (__package__, "paper.js")):
             self._page.add_script_tag(content=files(package).joinpath(path).read_text(encoding="utf-8"))
 
-    def draw(self, figure: Figure) -> None:
+    def draw(self, figure: Figure, notes: Sequence[str] = ()) -> None:
+        """Lay the figure out, with these paragraphs of plain text under it."""
         asked: dict[str, Any] = {
             "title": figure.title,
             "traces": list(figure.traces),
             "layout": figure.full_layout,
+            "notes": [label(" ".join(printable(note).split())) for note in notes],
             "widthMm": self._width_mm,
             "pixelsPerMm": _PIXELS_A_MM,
             "typePixels": _TYPE_PIXELS,
