@@ -57,9 +57,9 @@ def _gain_against_slack(subject: Subject) -> Figure:
 def _cost_against_slack(subject: Subject) -> Figure:
     rows = subject.like("risk_slack")
     traces = [
-        curve("Planned", rows, "risk_slack", "total_cost", COLOURS[0]),
+        curve("Planned", rows, "risk_slack", "total_cost", GREY),
         curve("In-sample actual", rows, "risk_slack", "actual_cost", COLOURS[1]),
-        curve("Two-step, planned", rows, "risk_slack", "two_step_cost", COLOURS[0], dash="dot"),
+        curve("Two-step, planned", rows, "risk_slack", "two_step_cost", GREY, dash="dot"),
         curve("Two-step, in-sample actual", rows, "risk_slack", "two_step_actual_cost", COLOURS[1], dash="dot"),
     ]
     caption = (
