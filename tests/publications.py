@@ -7,20 +7,25 @@ import re
 import sys
 import tempfile
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 import windpool
+from tests.misprinted_dual import both_seasons
 from windpool.publications import publication_names, publication_text
 
 PAGE = Path(__file__).parents[1] / "docs/publications.md"
 
 
 class Claim(NamedTuple):
-    """A bold text of the page: `wording`, filled with the query's cells row by row. OWN stands for the file's sweep."""
+    """A bold text of the page: `wording`, filled with the query's cells row by row. OWN stands for the file's sweep.
+
+    A function in place of the query returns the rows of what no table holds.
+    """
 
     wording: str
-    query: str
+    query: str | Callable[[], list[tuple]]
     needs_whole_file: bool = False
 
 
@@ -88,6 +93,22 @@ CLAIMS = {
         ),
     ],
     "han-2022-bilevel": [
+        Claim(
+            "{:.0%} and {:.0%} of demand",
+            f"select output_mean_mw * risk_limit_share / least_risk {two_level()} order by period desc",
+        ),
+        Claim(
+            "{:.0%} to {:.1%} of mean demand",
+            f"select min(risk_limit_share), max(risk_limit_share) {two_level('pool')}",
+        ),
+        Claim(
+            "{0:.1f} and {4:.1f} MW, for a least of {1:.2f} and {5:.2f}, and gains {2:.1%} and {6:.1%}", both_seasons
+        ),
+        Claim(
+            "{3:.0%} of demand in winter, it allows {0:.1f} MW for a least of {1:.2f}, and gains {2:.1%}. "
+            "At {7:.0%} in summer, it allows {4:.1f} MW for a least of {5:.2f}",
+            lambda: both_seasons(demand_scaled_on="all", demand_level=1),
+        ),
         Claim("gains of {:.1%} and {:.1%}", f"select abs(gain) {two_level()} order by period desc"),
         Claim(
             "{0:.1%} and {2:.1%}, or on actual output {1:.1%} and {3:.1%}",
@@ -261,9 +282,13 @@ def figure_titles():
 
 
 def worded(claim, name, store=None):
-    found = windpool.query(claim.query.replace("OWN", f"sweep = 'demo-{name}'"), store=store)
-    assert len(found), f"{name}: no row answers {claim.query}"
-    return claim.wording.format(*(cell for row in found.itertuples(index=False) for cell in row))
+    if callable(claim.query):
+        rows = claim.query()
+    else:
+        found = windpool.query(claim.query.replace("OWN", f"sweep = 'demo-{name}'"), store=store)
+        rows = list(found.itertuples(index=False))
+    assert rows, f"{name}: no row answers {claim.query}"
+    return claim.wording.format(*(cell for row in rows for cell in row))
 
 
 def faults(name, store=None, whole_file=True):
