@@ -173,6 +173,8 @@ class Column:
     """What a reader sees in its place, without the unit: "Cost as built" for `as_built_cost`."""
     unit: Unit
     description: str
+    leads: bool = False
+    """Whether the report shows it right after what names a row, so that it is in sight on a phone."""
 
     @property
     def kind(self) -> Kind:

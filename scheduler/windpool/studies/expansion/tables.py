@@ -37,16 +37,16 @@ YEARS = (
     SCENARIO,
     Column("year", "Year", COUNT, 'A calendar year of the history: as planned with `days = "all"`, else as replayed.'),
     Column("days", "Days", COUNT, "The year's whole days in the history. Its energies are of those, and not scaled."),
-    Column("demand_mwh", "Demand", WHOLE_MWH, "The year's demand."),
+    Column("demand_mwh", "Year's demand", WHOLE_MWH, "The year's demand."),
     Column(
         "renewable_share",
-        "Renewable share",
+        "Year's renewable share",
         SHARE,
         "The share of the year's demand that is neither met by gas nor lost.",
     ),
-    Column("unmet_mwh", "Lost load", WHOLE_MWH, "The year's lost load."),
-    Column("unmet_share", "Share of load lost", OF_DEMAND, "The year's lost load as a share of its demand."),
-    Column("emissions_tonnes", "Emissions", TONNES, "The CO₂ that the year's gas output emits."),
+    Column("unmet_mwh", "Year's lost load", WHOLE_MWH, "The year's lost load."),
+    Column("unmet_share", "Year's share of load lost", OF_DEMAND, "The year's lost load as a share of its demand."),
+    Column("emissions_tonnes", "Year's emissions", TONNES, "The CO₂ that the year's gas output emits."),
 )
 
 

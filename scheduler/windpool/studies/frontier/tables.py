@@ -33,15 +33,26 @@ BETWEEN_STATISTICS = (
     *_FRONTIER,
     Column("statistic", "Statistic", TEXT, "A column of `frontier_sites`."),
     Column("other_statistic", "Other statistic", TEXT, "Another column of `frontier_sites`."),
-    replace(CORRELATION, description="Between the two statistics, across the sites."),
+    replace(
+        CORRELATION, label="Correlation of the statistics", description="Between the two statistics, across the sites."
+    ),
 )
 CRITERIA = (
     *_FRONTIER,
     Column("targets", "Targets", COUNT, "The frontier's scenarios."),
     Column("deviation_ratio", "Semideviation ratio", NUMBER, "The mean of the least `left` or `right` / least `std`."),
     Column("std_ratio", "Deviation ratio", NUMBER, "The mean of the `std` of this measure's mixes / the least `std`."),
-    Column("share_difference", "Difference in a share", NUMBER, "The mean absolute one, between the two measures."),
-    replace(CORRELATION, description="Between this measure and the least `std`, along the frontier."),
+    Column(
+        "share_difference",
+        "Difference in a share between measures",
+        NUMBER,
+        "The mean absolute one, between the two measures.",
+    ),
+    replace(
+        CORRELATION,
+        label="Correlation of the measures",
+        description="Between this measure and the least `std`, along the frontier.",
+    ),
     Column(
         "std_correlation",
         "Correlation of deviations",
@@ -52,7 +63,9 @@ CRITERIA = (
 RESOLUTION = (
     *setting_columns(STUDY),
     Column("scenario", "Scenario", TEXT, "A solved scenario."),
-    Column("std", "Standard deviation", OF_CAPACITY, "The mix's standard deviation at `resolution`."),
+    Column(
+        "std", "Standard deviation at this resolution", OF_CAPACITY, "The mix's standard deviation at `resolution`."
+    ),
     Column("data_resolution", "The data's step", TEXT, "The data's own step."),
     Column("data_std", "Deviation at the data's step", OF_CAPACITY, "The same at `data_resolution`."),
     Column("understated_share", "Understated by", SHARE, "What `std` lacks of `data_std`, as a share of it."),

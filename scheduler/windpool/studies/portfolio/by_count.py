@@ -26,9 +26,9 @@ _STEPS_A_BLOCK = 256
 POOLING_BY_COUNT = (
     Column("pool", "Pool", TEXT, "The pool with the most sites, for these periods and this resolution."),
     *SETTING_COLUMNS,
-    Column("sites", "Sites", COUNT, "A number of its sites."),
+    Column("sites", "Sites drawn", COUNT, "A number of its sites."),
     Column("subsets", "Sets tried", COUNT, "The sets of so many sites: all, or a seeded 2,000 if there are more."),
-    Column("error_mean", "Mean error", ERROR, "The mean at equal shares, over the sets that produce."),
+    Column("error_mean", "Mean error at equal shares", ERROR, "The mean at equal shares, over the sets that produce."),
     Column("error_low", "Error, best tenth", ERROR, "The relative error that a tenth of the sets stay below."),
     Column("error_high", "Error, worst tenth", ERROR, "The relative error that nine tenths of the sets stay below."),
 )

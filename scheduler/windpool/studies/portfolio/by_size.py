@@ -17,7 +17,12 @@ POOLING_BY_SIZE = (
     POOL,
     *SETTING_COLUMNS,
     Column("pool_mw", "Size of the pool", MW.printed_as(None), "A size at which some scenario of the pool has a mix."),
-    Column("optimal_error", "Error of the mix", ERROR, "That of the size's scenario whose training error is lowest."),
+    Column(
+        "optimal_error",
+        "Error of the mix of this size",
+        ERROR,
+        "That of the size's scenario whose training error is lowest.",
+    ),
     Column("optimal_output", "Output of the mix", OUTPUT, "The capacity factor of that mix."),
     Column("optimal_scenario", "Scenario of the mix", TEXT, "The id of that scenario."),
 )

@@ -83,7 +83,10 @@ POOLING_EFFECT = (
     Column("grid_error_mean", "Mean error", ERROR, "The mean relative error of the pool's scenarios."),
     Column("grid_error_max", "Highest error", ERROR, "The highest relative error among the pool's scenarios."),
     Column(
-        "sites_used_share", "Sites used", SHARE, "The share of the pool's sites that its scenarios use, on average."
+        "sites_used_share",
+        "Share of sites used",
+        SHARE,
+        "The share of the pool's sites that its scenarios use, on average.",
     ),
 )
 

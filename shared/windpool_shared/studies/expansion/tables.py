@@ -169,7 +169,7 @@ DETAILS = {
         Column(
             "existing_units", "Existing units", COUNT, "The units that exist already, other than by `site_existing`."
         ),
-        Column("capacity_mw", "Capacity", MW, "New and existing capacity together."),
+        Column("capacity_mw", "Capacity in the plan", MW, "New and existing capacity together."),
         Column("mean_day_units", "New units, mean-day plan", COUNT, "The new units of the expected-value solution."),
         Column("deterministic_units", "New units, mean-day plan topped up", COUNT, f"The new units of {_TOPPED_UP}."),
         Column(
@@ -184,12 +184,14 @@ DETAILS = {
         _DAY,
         Column("date", "Date", TEXT, "The real day. For `lhs`, the one that gave the hourly shapes."),
         Column("probability", "Probability", NUMBER, "The share of the year that the day stands for."),
-        Column("demand_mwh", "Demand", WHOLE_MWH, "The day's demand."),
+        Column("demand_mwh", "Day's demand", WHOLE_MWH, "The day's demand."),
         Column("peak_mw", "Peak demand", MW, "The day's highest demand."),
         Column("available_mwh", "Available wind and PV", MWH, "What wind and PV could give that day."),
         Column("gas_mwh", "Gas output", MWH, "The day's gas output."),
-        Column("gas_cost", "Cost of gas output", MONEY_PER_MWH, "The day's cost of gas output per MWh, before carbon."),
-        Column("unmet_mwh", "Lost load", WHOLE_MWH, "The day's lost load."),
+        Column(
+            "gas_cost", "Unit cost of gas output", MONEY_PER_MWH, "The day's cost of gas output per MWh, before carbon."
+        ),
+        Column("unmet_mwh", "Day's lost load", WHOLE_MWH, "The day's lost load."),
     ),
     "expansion_dispatch": (
         _DAY,

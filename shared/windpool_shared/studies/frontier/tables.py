@@ -14,7 +14,7 @@ STATISTICS = (
 )
 METRICS = (
     *STATISTICS,
-    Column("sites", "Sites", COUNT, "Sites in the pool, and in `existing`."),
+    Column("sites", "Sites with those existing", COUNT, "Sites in the pool, and in `existing`."),
     Column("sites_used", "Sites used", COUNT, "Sites with a share above 0.0001 in size."),
     Column(
         "alone_std",

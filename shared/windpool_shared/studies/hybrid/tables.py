@@ -102,7 +102,12 @@ DETAILS = {
         Column("pv_share", "PV share", SHARE, "PV's part of the capacity."),
         Column("battery_mwh", "Battery", MWH.printed_as(",.1f"), "The battery's size."),
         Column("proxy_price", "Proxy price", MONEY_PER_MWH.printed_as(",.0f"), "The worth of stored energy."),
-        Column("npv", "Net present value", MONEY, "The design's value. Null if `hard_ramp` made it impossible."),
+        Column(
+            "npv",
+            "Net present value of the trial",
+            MONEY,
+            "The design's value. Null if `hard_ramp` made it impossible.",
+        ),
     ),
     "hybrid_dispatch": (
         Column("run", "Run", TEXT, "`history`, or a sampled season such as `winter 3`."),

@@ -98,8 +98,8 @@ DETAILS = {
     "network_sites": (
         Column("site", "Site", TEXT, "Each site of the pool."),
         Column("bus", "Bus", _BUS, "The number of its bus."),
-        Column("forecast_mwh", "Forecast", _ENERGY, "Its forecasts."),
-        Column("curtailed_mwh", "Curtailed", _ENERGY, "What is not scheduled of them."),
+        Column("forecast_mwh", "Site's forecast", _ENERGY, "Its forecasts."),
+        Column("curtailed_mwh", "Site's curtailment", _ENERGY, "What is not scheduled of them."),
         Column("curtailed_share", "Share curtailed", SHARE, "`curtailed_mwh` / `forecast_mwh`. Null with no forecast."),
         Column("revenue", "Revenue", MONEY, "Its schedule at the nodal prices of its bus."),
         Column("capture_price", "Capture price", MONEY_PER_MWH, "`revenue` per MWh scheduled. Null under a millionth."),

@@ -23,23 +23,25 @@ DETAILS = {
     "portfolio_weights": WEIGHTS,
     "portfolio_years": (
         Column("year", "Year", COUNT, "A calendar year of the test period."),
-        Column("steps", "Steps", COUNT, "The steps of that year that were used."),
-        Column("mean", "Output", OUTPUT, "The mix's mean capacity factor."),
+        Column("steps", "Year's steps", COUNT, "The steps of that year that were used."),
+        Column("mean", "Year's output", OUTPUT, "The mix's mean capacity factor."),
         Column("error", "Error", ERROR, "The mix's relative error."),
     ),
     "portfolio_folds": (
         _FOLD,
-        Column("error", "Error of the mix", ERROR, "The relative error of the fold's mix, on the fold's days."),
+        Column("error", "Error of the fold's mix", ERROR, "The relative error of the fold's mix, on the fold's days."),
         Column("as_built_error", "Error as built", ERROR, "That of the pool's own capacities. Null if one is unknown."),
-        Column("equal_error", "Error at equal shares", ERROR, "That of equal shares."),
+        Column("equal_error", "Fold's error at equal shares", ERROR, "That of equal shares."),
         Column("turnover", "Turnover", SHARE, "Half of Σ|share − share in the fold before|. Null in the first fold."),
-        Column("mean", "Output", OUTPUT, "The mix's mean capacity factor on the fold's days."),
+        Column("mean", "Fold's output", OUTPUT, "The mix's mean capacity factor on the fold's days."),
         SITES_USED,
         Column("judged_on", "Judged on", TEXT, "The fold's days: those of its month or quarter that are in `test`."),
-        Column("steps", "Steps", COUNT, "The steps of those days that were used."),
+        Column("steps", "Fold's steps", COUNT, "The steps of those days that were used."),
         Column("fitted_on", "Fitted on", TEXT, "The days that the fold's mix was fitted on."),
-        Column("cvar", "Training CVaR", Unit("share of capacity"), "The fold's objective, on those days."),
-        Column("gap", "Gap", NUMBER.printed_as(".1g"), "The relative distance from that CVaR to its proven bound."),
+        Column("cvar", "Fold's training CVaR", Unit("share of capacity"), "The fold's objective, on those days."),
+        Column(
+            "gap", "Fold's gap", NUMBER.printed_as(".1g"), "The relative distance from that CVaR to its proven bound."
+        ),
     ),
     "portfolio_fold_weights": (_FOLD, *WEIGHTS),
 }

@@ -90,7 +90,7 @@ DETAILS = {
             "From 1 to 12: the month with the least matched share. Of those within a millionth of that, the first.",
         ),
         Column("worst_month_matching", "Matched in the worst month", _SHARE, "That month's matched share."),
-        Column("break_even_price", "Break-even price", MONEY_PER_MWH, f"For this year. {_BREAK_EVEN}"),
+        Column("break_even_price", "Year's break-even price", MONEY_PER_MWH, f"For this year. {_BREAK_EVEN}"),
         Column(
             "held_out_matching",
             "Matched when held out",

@@ -178,34 +178,40 @@ METRICS = (
     *_BATTERY,
 )
 _OWN = (
-    Column("capacity_mw", "Capacity", MW, "The capacity that the site is settled with."),
-    Column("output_mwh", "Output", _WHOLE_MWH, "All that the site produces."),
-    Column("alone_cost", "Cost alone", MONEY, "The site's imbalance cost if it is settled on its own."),
+    Column("capacity_mw", "Capacity settled", MW, "The capacity that the site is settled with."),
+    Column("output_mwh", "Site's output", _WHOLE_MWH, "All that the site produces."),
+    Column(
+        "alone_cost", "Site's cost alone", MONEY, "The site's imbalance cost if it is settled on its own.", leads=True
+    ),
 )
 _COSTS = (
-    Column("alone_cost", "Cost alone", MONEY, "The members' costs, each settled on its own, summed."),
-    Column("pooled_cost", "Cost pooled", MONEY, "The pool's cost."),
-    _volume("alone_mwh", "Volume alone", "the members' imbalance volumes, summed."),
-    _volume("pooled_mwh", "Volume pooled", "the pool's imbalance volume."),
+    Column("alone_cost", "Period's cost alone", MONEY, "The members' costs, each settled on its own, summed."),
+    Column("pooled_cost", "Period's cost pooled", MONEY, "The pool's cost."),
+    _volume("alone_mwh", "Period's volume alone", "the members' imbalance volumes, summed."),
+    _volume("pooled_mwh", "Period's volume pooled", "the pool's imbalance volume."),
 )
 DETAILS = {
     "settlement_members": (
         Column("site", "Site", TEXT, "A member."),
         *_OWN,
-        Column("alone_mwh", "Volume alone", _WHOLE_MWH, "The sum of the site's absolute errors."),
-        Column("alone_cvar", "CVaR alone", MONEY_A_DAY, "The site's mean cost on its own worst `1 − alpha` of days."),
+        Column("alone_mwh", "Site's volume alone", _WHOLE_MWH, "The sum of the site's absolute errors."),
+        Column(
+            "alone_cvar", "Site's CVaR alone", MONEY_A_DAY, "The site's mean cost on its own worst `1 − alpha` of days."
+        ),
         Column("saving_without", "Saving without this site", MONEY, "What the pool of the other members would save."),
         Column(
             "marginal_price_cost",
-            "Charge at the marginal price",
+            "Cost in the pool, at the marginal price",
             MONEY,
             "The site's errors, settled at the price that the pool faces.",
+            leads=True,
         ),
         Column(
             "shapley_cost",
-            "Charge by the Shapley value",
+            "Cost in the pool, by the Shapley value",
             MONEY,
             "What the site adds to the cost, on average over the orders of joining.",
+            leads=True,
         ),
         Column(
             "shapley_standard_error",
@@ -213,7 +219,13 @@ DETAILS = {
             MONEY,
             "The sampling error of `shapley_cost`. 0 where that is exact.",
         ),
-        Column("pro_rata_cost", "Charge pro rata", MONEY, "`pooled_cost` times the site's share of the output."),
+        Column(
+            "pro_rata_cost",
+            "Cost in the pool, pro rata",
+            MONEY,
+            "`pooled_cost` times the site's share of the output.",
+            leads=True,
+        ),
         *(
             Column(
                 f"leaves_{rule}",
@@ -267,10 +279,10 @@ DETAILS = {
         Column(
             "added_cost", "Cost added to the pool", MONEY, "What the pool's cost rises by if this site alone joins."
         ),
-        Column("saving", "Saving", MONEY, "The site's `alone_cost` less its `added_cost`."),
+        Column("saving", "Saving from signing the site", MONEY, "The site's `alone_cost` less its `added_cost`."),
         Column(
             "alone_cost_per_mwh",
-            "Unit cost alone",
+            "Site's unit cost alone",
             MONEY_PER_MWH,
             "`alone_cost` over the site's output: the highest fee that it would pay.",
         ),
@@ -281,7 +293,9 @@ DETAILS = {
             "`added_cost` over the site's output: the lowest fee that covers it.",
         ),
         Column("saving_per_mwh", "Unit saving", MONEY_PER_MWH, "`saving` over the site's output."),
-        Column("capture_price", "Capture price", MONEY_PER_MWH, "The site's output at the day-ahead price, a MWh."),
+        Column(
+            "capture_price", "Site's capture price", MONEY_PER_MWH, "The site's output at the day-ahead price, a MWh."
+        ),
         Column(
             "break_even_price",
             "Break-even price",
@@ -292,15 +306,15 @@ DETAILS = {
             "added_cvar", "CVaR added to the pool", MONEY_A_DAY, "What `pooled_cvar` rises by if this site alone joins."
         ),
         Column("chosen", "Chosen", FLAG, "Whether the site is among the best `add_sites` to sign together."),
-        _volume("alone_mwh", "Volume alone", "the sum of the site's absolute errors."),
+        _volume("alone_mwh", "Candidate's volume alone", "the sum of the site's absolute errors."),
         _volume("added_mwh", "Volume added to the pool", "what the pool's volume rises by if this site alone joins."),
-        _volume("saving_mwh", "Volume netted", "the site's `alone_mwh` less its `added_mwh`."),
+        _volume("saving_mwh", "Volume netted by signing the site", "the site's `alone_mwh` less its `added_mwh`."),
     ),
     "settlement_months": (
         Column("month", "Month", TEXT, "A calendar month, like `2025-03`."),
-        Column("days", "Days", COUNT, "The month's days with any complete step."),
+        Column("days", "Month's days", COUNT, "The month's days with any complete step."),
         *_COSTS,
-        Column("saving", "Saving", MONEY, "`alone_cost` less `pooled_cost`."),
+        Column("saving", "Month's saving", MONEY, "`alone_cost` less `pooled_cost`."),
     ),
     "settlement_days": (Column("day", "Day", TEXT, "A calendar day, like `2025-03-30`."), *_COSTS),
 }
