@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.report.browsing import BROWSER, QUIET, drawn
+from tests.report.browsing import BROWSER, DESK, PHONE, QUIET, drawn
 
 
 @pytest.fixture(scope="module")
@@ -19,12 +19,13 @@ def browser():
 
 @pytest.fixture
 def opened(browser):
-    """Opens a sweep's report. At the end, no page may have raised an error or asked for anything but itself."""
+    """Opens a report, or makes a sweep's. No page may raise an error, or ask for anything but itself."""
     trouble, pages = [], []
 
-    def open_report(sweep, width=1280, fragment=""):
-        address = Path(sweep.report()).absolute().as_uri()
-        pages.append(page := browser.new_page(viewport={"width": width, "height": 800}, offline=True))
+    def open_report(sweep, width=DESK, fragment=""):
+        address = Path(sweep if isinstance(sweep, Path) else sweep.report()).absolute().as_uri()
+        page = browser.new_page(viewport={"width": width, "height": 800}, has_touch=width == PHONE, offline=True)
+        pages.append(page)
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
         page.on("request", lambda request: request.url.split("#")[0] != address and trouble.append(request.url))

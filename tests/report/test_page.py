@@ -10,7 +10,7 @@ import pytest
 
 import windpool
 from tests.fleets import HOSTILE, fleet, frame_study
-from tests.report.browsing import PHONE, cells, choose, drawn, figure, sql, traces
+from tests.report.browsing import PHONE, cells, choose, drawn, figure, row_names, saved_csv, sql, traces
 from tests.scheduler.tampering import SEVEN
 from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
@@ -43,7 +43,7 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
     headline = page.inner_text("h1")
     assert headline == finding_of(sweep).headline
     assert "are of the whole sweep" in page.inner_text("header")
-    parts = ("#finding", "#controls", "#figures", "#overview", "#tables", "#data")
+    parts = ("h1", "#details", "#controls", "#figures", "#overview", "#tables", "#data")
     tops = [page.locator(part).bounding_box()["y"] for part in parts]
     assert tops == sorted(tops)
     assert traces(page, "netting_and_selection")[1]["y"][2] == pytest.approx(whole["optimal_error"])
@@ -85,8 +85,7 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
     assert page.locator("select[aria-label=Result] option:checked").inner_text() == title
     assert figure(page, "along_gamma").locator(".plot").evaluate("(plot) => plot.layout.yaxis.title.text") == title
     assert page.locator("#overview .result code").all_inner_texts() == ["mean_test", "portfolio"]
-    heading = page.locator("#table-portfolio th[data-name=mean_test] > *")
-    assert heading.all_text_contents() == [column.label, column.unit.symbol, "mean_test"]
+    assert page.inner_text("#table-portfolio th[data-name=mean_test]") == title
 
     forwarded = page.url.partition("#")[2]
     choose(page, max_weight="0.4")
@@ -96,7 +95,7 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
     unsolved = sql("select count(*) as n from portfolio where max_weight = 0.4 and status = 'infeasible'")["n"][0]
     assert sum(line.count(0) for line in traces(page, "heat_map")[1]["z"]) == unsolved > 0
 
-    page.locator("#controls button").press("Enter")
+    page.locator("#clear").press("Enter")
     for ascending in (True, False):
         drawn(page).locator("#table-portfolio th[data-name=cvar] button").press("Enter")
         order = sweep["portfolio"].sort_values("cvar", ascending=ascending, kind="stable")
@@ -114,7 +113,7 @@ def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch)
 
     # Python draws what the page does.
     phone.evaluate("location.hash = 'gamma=0.8&alpha=0.3'")
-    phone.get_by_text("asks for alpha = 0.3, which this report does not have").wait_for()
+    phone.locator("#linked", has_text="asks for alpha = 0.3, which this report does not have").wait_for()
     drawn(phone)
     in_python = sweep_figures(sweep._view(), {"gamma": 0.8})
     assert phone.locator("figure:visible h3").all_inner_texts() == [one.title for one in in_python]
@@ -139,7 +138,8 @@ def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
     sweep = run_here(frame_study(fleet(days=8), sample=sample))
     first = sweep["portfolio"].set_index("scenario").loc[sweep["pooling_effect"]["optimal_scenario"][0]]
     low, high = (0.2, 0.4) if first["alpha"] > 0.4 else (0.6, 0.8)
-    page = opened(sweep, fragment=f"alpha={low}+to+{high}")
+    page = opened(sweep, fragment=f"alpha={low + 0.13}")
+    assert f"holds alpha = {low} to {high}." in page.inner_text("#linked")
     assert "precomputed for 1 of" in page.inner_text("#left-out")
     assert "portfolio_weights: all but the first 10 of" in page.inner_text("#left-out")
     assert "error_train" in page.inner_text("#left-out")
@@ -150,6 +150,9 @@ def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
         f"select avg(error_test) as mean from portfolio where {where} group by floor(gamma * 10) order by min(gamma)"
     )
     assert [y for y in traces(page, "along_gamma")[0]["y"] if y] == pytest.approx(means["mean"].tolist())
+    name, rows = saved_csv(page, "portfolio_weights")
+    assert name.endswith("-portfolio_weights-part.csv")
+    assert f"only in part: {len(rows)} row" in page.inner_text("#table-portfolio_weights .save")
     offered = sql(page.locator("#table-portfolio_weights p code").text_content())
     assert set(offered["scenario"]) == set(sql(f"select scenario from portfolio where {where}")["scenario"])
 
@@ -170,7 +173,7 @@ def test_hostile_names_stay_text(opened):
     figure(page, "where_the_shares_lie").get_by_text("Values").click()
     figure(page, "where_the_shares_lie").get_by_role("cell", name=f"{HOSTILE[0]}: 100.0%").wait_for()
     assert page.evaluate("window.broken") is None
-    assert page.locator("img, .plot a[href], .plot text a, td *").count() == 0
+    assert page.locator("img, .plot a[href], .plot text a, td :not(span), td span *").count() == 0
 
 
 @pytest.mark.slow
@@ -183,10 +186,14 @@ def test_every_studys_report_leads_with_its_finding_and_fits_a_phone_and_paper(o
         run_here(f"{study}.toml")
     page = opened(windpool.open_sweep(study), PHONE)
     assert re.search(r"\d", page.inner_text("h1"))
-    assert page.locator("#finding").bounding_box()["y"] < page.locator("#figures").bounding_box()["y"]
+    assert page.locator("#details").bounding_box()["y"] < page.locator("#figures").bounding_box()["y"]
     assert "Natural Earth" in page.inner_text("#figures")
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     assert page.evaluate("window.broken") is None
+    for table in page.locator("#table-list > details > summary code").all_text_contents():
+        names = row_names(page, table)
+        assert len(set(names)) == len(names) > 0, table
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE
     titles = page.evaluate(
         """[...document.querySelectorAll('#figures figure:not([hidden]) .plot')]
             .flatMap((plot) => Object.entries(plot._fullLayout))

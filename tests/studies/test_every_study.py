@@ -14,7 +14,10 @@ from tests.scheduler.tampering import tamper
 from tests.small_sweeps import ON_THE_GRID, write_files
 from tests.studies.findings import run_here
 from tests.studies.sweeps import FILES, scenarios
+from windpool.analysis.money import Money
 from windpool.outputs import all_tables, find_outputs
+from windpool.report.controls import Heading
+from windpool.report.tables import table_title
 from windpool_shared.components.mixes import given_mix
 from windpool_shared.studies import find_study, study_names
 
@@ -26,6 +29,17 @@ def test_each_column_has_a_label_of_its_own(study):
     for table, columns in all_tables(find_study(study)).items():
         labels = Counter(column.label for column in columns)
         assert [label for label, count in labels.items() if count > 1 or not label] == [], table
+
+
+@pytest.mark.parametrize("study", study_names())
+def test_two_things_never_share_a_heading_or_a_title_in_one_report(study):
+    tables, meanings = all_tables(find_study(study)), {}
+    for column in (column for columns in tables.values() for column in columns):
+        # A text, such as a site, is one thing whichever of them a table lists.
+        meaning = (column.name, "" if column.kind == "text" else column.description)
+        meanings.setdefault(Heading.of(column, Money("EUR")).title, set()).add(meaning)
+    assert {heading: own for heading, own in meanings.items() if len(own) > 1} == {}
+    assert len({table_title(table, study) for table in tables}) == len(tables)
 
 
 @pytest.mark.parametrize("study", study_names())

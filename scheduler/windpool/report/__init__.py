@@ -15,7 +15,9 @@ from windpool.progress import stage
 from windpool.report import overview
 from windpool.report.controls import Control, sweep_controls, sweep_metrics
 from windpool.report.figure_data import figure_data
+from windpool.report.reader_text import new_notices, without_folders
 from windpool.report.tables import page_tables
+from windpool_shared.data.pools import members
 from windpool_shared.errors import ReplacedError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted
@@ -34,7 +36,8 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-_SCRIPTS = ("text", "packing", "choice", "controls", "plots", "gallery", "overview", "tables", "main")
+_TEMPLATES.filters["without_folders"] = without_folders
+_SCRIPTS = ("text", "packing", "choice", "controls", "csv", "plots", "gallery", "overview", "tables", "main")
 
 
 def report_bytes(view: SweepView) -> bytes:
@@ -43,11 +46,14 @@ def report_bytes(view: SweepView) -> bytes:
     scripts = [files("plotly") / "package_data/plotly.min.js", *(assets / f"{name}.js" for name in _SCRIPTS)]
     with stage("writing the report"):
         status = count_statuses(view.record, view.answered.select(CAUSE.names))
+        finding = finding_of(view)
+        alarms = [*finding.alarms, *sweep_warnings(status)]
         page = _TEMPLATES.get_template("report.html").render(
             record=view.record,
             status=status,
-            finding=finding_of(view),
-            warnings=sweep_warnings(status),
+            finding=finding,
+            alarms=alarms,
+            notices=new_notices(view.record.notices, alarms),
             largest_gap=pc.max(main["gap"].filter(pc.equal(main["status"], Status.OPTIMAL.value))).as_py(),
             has_data=bool(len(dataset.sites) or dataset.series or dataset.tables),
             data=_page_data(view, sweep_controls(view)),
@@ -88,10 +94,18 @@ def _page_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
     return {
         "name": view.record.name,
         "controls": [_control_data(control) for control in controls],
+        "pools": _pool_sites(view, controls),
         "metrics": [asdict(metric) for metric in sweep_metrics(view)],
         "tables": page_tables(view, controls),
         **figure_data(view, controls),
     }
+
+
+def _pool_sites(view: SweepView, controls: list[Control]) -> dict[str, Any]:
+    """Return the sites' names, and for each pool that can be chosen the positions of its sites among them."""
+    sites = view.dataset.sites
+    pools = [pool for control in controls if control.name == "pool" for pool in control.values]
+    return {"sites": list(sites.names) if pools else [], "members": [members(pool, sites).tolist() for pool in pools]}
 
 
 def _control_data(control: Control) -> dict[str, Any]:

@@ -30,16 +30,18 @@ def packed_array(values: NDArray[Any]) -> Packed:
     return {"type": values.dtype.name, "bytes": packed_bytes(planes.tobytes())}
 
 
-def packed_column(column: pa.ChunkedArray, number_format: str | None = None, rows: int | None = None) -> Packed:
+def packed_column(
+    column: pa.ChunkedArray, number_format: str | None = None, rows: int | None = None, *, exact: bool = False
+) -> Packed:
     """Return a column packed: numbers with NaN for null, and anything else as `texts` and each row's place in them.
 
-    With `rows`, this is a part of a column of so many rows.
+    With `rows`, this is a part of a column of so many rows. A long column is rounded, unless it must be `exact`.
     """
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
         numbers = as_floats(column)
         ends = pc.min_max(column).as_py()
         is_single = (rows or len(column)) > _MANY_ROWS and all(abs(end or 0) < _LARGEST_SINGLE for end in ends.values())
-        if not is_single:
+        if exact or not is_single:
             return packed_array(numbers)
         is_share = (number_format or "").endswith("%") and (rows or len(column)) > _VERY_MANY_ROWS
         return packed_array(_to_five_digits(numbers) if is_share else numbers.astype(np.float32))

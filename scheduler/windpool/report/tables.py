@@ -1,6 +1,6 @@
 """A sweep's tables for the page, with as many rows and columns as a budget allows."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -8,12 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from windpool.analysis import sites
 from windpool.analysis.cells import cell_text
 from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
 from windpool.outputs import all_tables, outputs_of
+from windpool.present.finding import capitalised
 from windpool.report.controls import Codes, Control, Heading, sweep_metrics
 from windpool.report.packing import Packed, packed_array, packed_column, size_of
+from windpool.report.reader_text import without_folders
 from windpool_shared.own.returned import TRACEBACKS
 from windpool_shared.schema import Column
 from windpool_shared.store.tables import table_head
@@ -25,6 +28,7 @@ _MOST_CELLS = 12_000_000
 MOST_OTHER_CELLS = 150_000
 """Of each other table."""
 _TRIAL_ROWS = 30_000
+_MOST_KEYS = 3
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,14 @@ class _PackedTable:
     columns: dict[str, Packed]
     settings: dict[str, Codes]
     """For each control that its rows follow."""
+    keys: Sequence[str] = ()
+    """The columns that name a row, among the rows with the same settings."""
 
 
 def page_tables(view: SweepView, controls: Sequence[Control]) -> list[dict[str, Any]]:
     """Return the main table, and each other that has any rows, as the page reads them."""
-    printed = outputs_of(view.study).printed
+    parameters = {column.name for column in view.study.parameter_columns()}
+    printed = set(outputs_of(view.study).printed) - parameters
     money, tables = Money.of(view), []
     for name, columns in all_tables(view.study).items():
         if view.study.own and name == f"{view.study.name}_{TRACEBACKS}":
@@ -52,20 +59,52 @@ def page_tables(view: SweepView, controls: Sequence[Control]) -> list[dict[str, 
             continue
         kept = [column for column in columns if column.name in held.columns]
         # What matters most comes first, and what is the same in every row last.
-        kept.sort(key=lambda one: ("same" in held.columns[one.name], one.name == "scenario", one.name not in printed))
+        kept.sort(key=lambda one: (not one.leads, one.name not in printed, is_main and one.name in parameters))
+        kept.sort(key=lambda one: ("same" in held.columns[one.name], one.name == "scenario"))
         described = [_column_data(column, money, held.columns[column.name]) for column in kept]
         tables.append(
             {
                 "name": name,
+                "title": table_title(name, view.study.name),
+                "keys": held.keys,
                 "isMain": is_main,
                 "rows": held.rows,
                 "total": held.total,
+                "baselines": view.record.baselines if is_main else 0,
                 "columns": described,
                 "leftOut": [column.name for column in columns if is_main and column.name not in held.columns],
                 "settings": {own: packed_array(codes) for own, codes in held.settings.items()},
             }
         )
     return tables
+
+
+def table_title(table: str, study: str) -> str:
+    """Return a table's name in words, as "Members" for `settlement_members`."""
+    if table in (study, sites.TABLE):
+        return "Scenarios" if table == study else "Sites in the data"
+    return capitalised(table.removeprefix(f"{study}_").replace("_", " "))
+
+
+def row_keys(table: pa.Table, settings: Collection[str]) -> list[str]:
+    """Return the columns that name a row: the first ones that tell apart the rows with the same settings."""
+    names = table.column_names
+    given = ["scenario"] if "scenario" in names else [name for name in names if name in settings]
+    others = [name for name in names if name not in given and name not in settings]
+    # The `site` or `year` that follows `scenario` names a row even if each scenario has only one.
+    is_detail = names[0] == "scenario" and others[:1] == names[1:2]
+    keys = [name for name in others[:1] if is_detail and not pa.types.is_floating(table[name].type)]
+    groups = _count_distinct(table, [*given, *keys])
+    for name in others[len(keys) :]:
+        if groups == len(table) or len(keys) == _MOST_KEYS:
+            break
+        if (finer := _count_distinct(table, [*given, *keys, name])) > groups:
+            keys, groups = [*keys, name], finer
+    return keys
+
+
+def _count_distinct(table: pa.Table, names: list[str]) -> int:
+    return len(table.select(names).group_by(names, use_threads=False).aggregate([])) if names else 1
 
 
 def _column_data(column: Column, money: Money, values: Packed) -> dict[str, Any]:
@@ -76,7 +115,7 @@ def _column_data(column: Column, money: Money, values: Packed) -> dict[str, Any]
 
 def _pack_main(view: SweepView, controls: Sequence[Control], metrics: Sequence[Heading]) -> _PackedTable:
     """Pack every scenario, with the columns that fit. The page's heat map is computed from these."""
-    main, settings = view.main, {control.name: control.codes for control in controls}
+    main, settings = _with_plain_messages(view.main), {control.name: control.codes for control in controls}
     sample = None
     if len(main) > MOST_SCENARIOS:
         sample = np.sort(np.random.default_rng(0).choice(len(main), MOST_SCENARIOS, replace=False))
@@ -95,6 +134,13 @@ def _pack_main(view: SweepView, controls: Sequence[Control], metrics: Sequence[H
             bytes_left -= size_of(columns[name])
             cells_left -= rows
     return _PackedTable(rows, len(main), columns, settings)
+
+
+def _with_plain_messages(main: pa.Table) -> pa.Table:
+    """Return the main table without folders in `message`, where an error may quote a path."""
+    encoded = main["message"].combine_chunks().dictionary_encode()
+    texts = pa.array(map(without_folders, encoded.dictionary.to_pylist()), pa.string())
+    return main.set_column(main.column_names.index("message"), "message", texts.take(encoded.indices))
 
 
 def _fits(column: pa.ChunkedArray, number_format: str | None, room: int) -> bool:
@@ -125,8 +171,10 @@ def _pack_other(view: SweepView, name: str, columns: tuple[Column, ...], control
         own = {column.name for column in columns} & set(head.column_names)
         is_of_the_study = name in outputs_of(view.study).derived_columns
         settings = {one.name: one.codes_in(head) for one in controls if is_of_the_study and one.name in own}
-    packed = {own: _same_throughout(head[own]) or packed_column(head[own]) for own in head.column_names}
-    return _PackedTable(len(head), total, packed, settings)
+    packed = {own: _same_throughout(head[own]) or packed_column(head[own], exact=True) for own in head.column_names}
+    declared = head.select([column.name for column in columns if column.name in packed])
+    keys = row_keys(declared, [f"{own}{end}" for own in settings for end in ("", "_mode")])
+    return _PackedTable(len(head), total, packed, settings, keys)
 
 
 def _settings_by_scenario(

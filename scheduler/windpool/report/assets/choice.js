@@ -3,6 +3,17 @@
 
 const VIEW_PREFIX = "map.";
 
+/** The position of a control's value, by its label, by any spelling of its number, or by a number in its bin. Else -1. */
+function codeOf(control, text) {
+  const { labels, values, edges } = control;
+  if (labels.includes(text)) return labels.indexOf(text);
+  const number = text.trim() ? Number(text) : NaN;
+  if (Number.isNaN(number)) return -1;
+  if (number >= edges[0] && number <= edges.at(-1)) return Math.min(edges.findLastIndex((edge) => edge <= number), edges.length - 2);
+  if (values.includes(number)) return values.indexOf(number);
+  return labels.findIndex((label, code) => typeof values[code] === "number" && Number(label) === number);
+}
+
 class Choice {
   constructor(controls) {
     this.controls = controls;
@@ -19,7 +30,8 @@ class Choice {
     this.view.clear();
     this.unknown = [];
     for (const [key, value] of new URLSearchParams(location.hash.slice(1))) {
-      const code = this.controls.find((control) => control.name === key)?.labels.indexOf(value) ?? -1;
+      const control = this.controls.find((one) => one.name === key);
+      const code = control ? codeOf(control, value) : -1;
       const view = key.startsWith(VIEW_PREFIX) && key.slice(VIEW_PREFIX.length);
       if (code >= 0) this.settings.set(key, code);
       else if (view && isKnownView(view, value)) this.view.set(view, value);
@@ -27,12 +39,16 @@ class Choice {
     }
   }
 
-  writeFragment() {
+  fragment() {
     const settings = this.chosen().map((control) => [control.name, this.label(control)]);
     const view = [...this.view].map(([key, value]) => [VIEW_PREFIX + key, value]);
+    return `#${new URLSearchParams([...settings, ...view])}`;
+  }
+
+  writeFragment() {
     this.unknown = [];
     try {
-      history.replaceState(null, "", `#${new URLSearchParams([...settings, ...view])}`);
+      history.replaceState(null, "", this.fragment());
     } catch {
       // A mail program's preview has no address to change.
     }
@@ -48,6 +64,10 @@ class Choice {
 
   text(...apartFrom) {
     return this.chosen(...apartFrom).map((control) => `${control.name} = ${this.label(control)}`).join(", ");
+  }
+
+  unknownText() {
+    return this.unknown.length ? ` The link asks for ${listed(this.unknown)}, which this report does not have.` : "";
   }
 
   /** The rows of a table that have the chosen settings, as far as it knows them. */

@@ -12,10 +12,10 @@ function labelledSelect(title, hint, options, onChange) {
 }
 
 class Controls {
-  constructor(bar, choice, main, changed) {
-    Object.assign(this, { bar, choice, main });
+  constructor(bar, choice, main, changed, pools) {
+    Object.assign(this, { bar, choice, main, pools });
     this.selects = new Map();
-    const links = bar.querySelector("nav");
+    const clear = bar.querySelector("#clear");
     for (const control of choice.controls) {
       const options = [["", `(any of ${count(control.labels.length)})`], ...control.labels.entries()];
       const [label, select] = labelledSelect(control.title, control.description, options, (code) => {
@@ -25,13 +25,13 @@ class Controls {
       });
       select.name = control.name;
       this.selects.set(control.name, select);
-      links.before(label);
+      clear.before(label);
     }
-    const reset = () => {
+    clear.onclick = () => {
       choice.settings.clear();
       changed();
     };
-    links.before(element("button", { type: "button", onclick: reset }, "Clear"));
+    bar.querySelector("#copy-link").onclick = () => this.copyLink();
     bar.hidden = false;
     bar.open = innerWidth > NARROW_PIXELS && choice.controls.length <= MOST_CONTROLS_OPEN;
     // What gets the keyboard's focus must not be scrolled under the bar.
@@ -45,7 +45,31 @@ class Controls {
     }
     const [rows, settings] = [this.choice.rowsOf(this.main).length, this.choice.text()];
     const all = counted(this.main.rows, "scenario") + (this.main.rows < this.main.total ? ` sampled from ${count(this.main.total)}` : "");
-    const unknown = this.choice.unknown.length ? ` The link asks for ${listed(this.choice.unknown)}, which this report does not have.` : "";
-    this.bar.querySelector("output").textContent = (settings ? `${settings}: ${count(rows)} of ${all}.` : `all ${all}.`) + unknown;
+    const chosen = settings ? `${settings}: ${count(rows)} of ${all}.` : `all ${all}.`;
+    this.bar.querySelector("summary span").textContent = chosen + this.choice.unknownText();
+    this.bar.querySelector("#link").hidden = true;
+    this.listSites();
+  }
+
+  listSites() {
+    const list = this.bar.querySelector("#pool-sites");
+    const sites = this.pools.members[this.choice.settings.get("pool")]?.map((site) => this.pools.sites[site]);
+    list.hidden = !sites;
+    list.textContent = sites ? `This pool has ${counted(sites.length, "site")}: ${listed(sites)}.` : "";
+  }
+
+  /** The address is shown too, since a browser may refuse the clipboard, and a mailed file lies at another address. */
+  async copyLink() {
+    const box = this.bar.querySelector("#link");
+    const [status, field] = box.children;
+    const fragment = this.choice.fragment();
+    field.value = location.href.split("#")[0] + fragment;
+    const elsewhere = location.protocol === "file:" && fragment !== "#" ? " For a copy of this file elsewhere, add the part from # to its address." : "";
+    const isCopied = await navigator.clipboard?.writeText(field.value).then(() => true, () => false);
+    box.hidden = false;
+    status.textContent = (isCopied ? "Copied." : "Copy this address.") + elsewhere;
+    if (isCopied) return;
+    field.focus();
+    field.select();
   }
 }

@@ -10,14 +10,14 @@ async function openReport() {
   for (const hint of document.querySelectorAll(".swept")) hint.hidden = !sweep.controls.length;
   if (sweep.overview.comesFirst) {
     byId("figures").before(byId("overview"));
-    document.querySelector("nav").prepend(document.querySelector("nav [href='#overview']"));
+    for (const nav of document.querySelectorAll("nav")) nav.querySelector("[href='#figures']").before(nav.querySelector("[href='#overview']"));
   }
 
   const choice = new Choice(sweep.controls);
   const main = sweep.tables.find((table) => table.isMain);
   const overview = new Overview(byId("overview"), sweep, choice, main, changed);
   const followers = [
-    ...(sweep.controls.length ? [new Controls(byId("controls"), choice, main, changed)] : []),
+    ...(sweep.controls.length ? [new Controls(byId("controls"), choice, main, changed, sweep.pools)] : []),
     new Gallery(byId("figures"), sweep, choice, main),
     overview,
     ...sweep.tables.map((table, place) => new Table(byId("table-list"), table, sweep, choice, place === 0)),
@@ -38,6 +38,7 @@ async function openReport() {
 
   function update() {
     for (const follower of followers) follower.update();
+    byId("linked").replaceChildren(...linkNotice(choice));
     fitTo(Plot.onPaper);
   }
 
@@ -49,6 +50,9 @@ async function openReport() {
   function followFragment() {
     choice.readFragment((key, name) => overview.has(key, name));
     update();
+    // Whoever follows a link must see the alarms before the view that it holds.
+    byId("linked").hidden = !(choice.settings.size || choice.view.size || choice.unknown.length);
+    if (!byId("linked").hidden) scrollTo(0, 0);
   }
 
   function fitTo(onPaper) {
@@ -62,19 +66,28 @@ async function openReport() {
   addEventListener("resize", () => fitTo(Plot.onPaper));
   addEventListener("beforeprint", () => fitTo(true));
   addEventListener("afterprint", () => fitTo(false));
+  addEventListener("beforeprint", () => (byId("details").open = true));
   // The fragment holds the choice, so a link within the page must leave it alone.
-  for (const link of document.querySelectorAll("a[href^='#']")) {
-    link.addEventListener("click", (event) => {
-      event.preventDefault();
-      byId(link.hash.slice(1)).focus();
-      byId(link.hash.slice(1)).scrollIntoView();
-    });
-  }
+  addEventListener("click", (event) => {
+    const target = byId(event.target.closest("a[href^='#']")?.hash?.slice(1));
+    if (!target) return;
+    event.preventDefault();
+    const isBar = target.id === "controls";
+    if (isBar) target.open = true;
+    (isBar ? target.querySelector("summary") : target).focus({ preventScroll: true });
+    (isBar ? byId("explore") : target).scrollIntoView();
+  });
   followFragment();
   byId("unopened").remove();
   for (const link of document.querySelectorAll("nav a")) link.hidden = byId(link.hash.slice(1)).hidden;
-  if (choice.settings.size || choice.unknown.length) byId("explore").scrollIntoView();
-  else if (choice.view.size) byId("overview").scrollIntoView();
+  document.querySelector("header nav").hidden = false;
+}
+
+/** What the top of the page says of the link that it was opened by. */
+function linkNotice(choice) {
+  const held = choice.text() ? `This link holds ${choice.text()}.` : choice.view.size ? "This link holds a view across the sweep." : "No setting is chosen.";
+  const target = choice.view.size ? "#overview" : "#explore";
+  return [`${held}${choice.unknownText()} The headline is of the whole sweep. `, element("a", { href: target }, "Go to this view")];
 }
 
 openReport();
