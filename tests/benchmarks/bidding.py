@@ -1,6 +1,8 @@
-"""Bidding on 1,000 outcomes, against the extensive form's LP relaxation, and over a year. One core, HiGHS, Linux.
+"""Bidding on 1,000 outcomes and over a year, against the extensive form's LP relaxation. One core, HiGHS, Linux.
 
-uv run python -m tests.benchmarks.bidding [--outcomes PREFIX] [--study FILE]
+uv run python -m tests.benchmarks.bidding [outcomes] [year] [--outcomes PREFIX] [--study FILE]
+
+The year is in CPU seconds.
 """
 
 import argparse
@@ -13,11 +15,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.measuring import Verdicts, in_child, sweep_in_process, timed
+from tests.benchmarks.measuring import Verdicts, cpu_timed, end_at_the_cap, in_child, sweep_in_process, timed
 from windpool_shared.components.thermal_unit import DEFAULT_UNITS
 
 HERE = "tests.benchmarks.bidding"
 DAYS_A_YEAR = 365
+PEER_DAYS = 4
+PEER_CAP_SECONDS = 30
 WIND_PLANT = {"units": [], "battery_mwh": 0, "battery_mw": 0, "wind_mw": 100, "price_days": 10, "wind_days": 30}
 WIND_PLANT |= {"weights": "equal", "spread": 0.3}
 BATTERY = {"battery_mwh": 20, "battery_mw": 5}
@@ -72,6 +76,46 @@ def lp_relaxation(data):
     return {"seconds": seconds, "objective": -solution.objective}
 
 
+def whole_year(given):
+    """With a battery, the study also solves each day without it. Those rows count in the time, and not as days."""
+    found = sweep_in_process(given, "day", "battery_mwh", "gap", "objective", repeats=1, timer=cpu_timed)
+    rows = zip(found.pop("day"), found["battery_mwh"], found["objective"], strict=True)
+    asked_mwh = given["params"]["battery_mwh"]
+    return found | {"by_day": sorted((str(day)[:10], objective) for day, mwh, objective in rows if mwh == asked_mwh)}
+
+
+def relaxed_day(given, day, method, cap_seconds):
+    """Time building and solving a day's LP relaxation by `simplex` or `interior_point`. A capped one has no bound."""
+    from windpool.study_file.checking import check_study
+    from windpool.study_file.parsing import read_study
+    from windpool_shared.studies.bidding.problem import Market
+    from windpool_shared.studies.bidding.sources import make_setup
+    from windpool_worker.solvers import Engines, SolveOptions, Solver
+    from windpool_worker.studies.bidding.formulation import ExtensiveForm
+
+    checked = check_study(read_study(given | {"params": given["params"] | {"day": day}}))
+    parameters = checked.study.parameters.model_validate_json(checked.scenarios.column("parameters")[0].as_py())
+    market = Market(parameters, make_setup(parameters, checked.data.dataset).outcomes)
+    solver, options = Solver(Engines(), "highs", 3_600), SolveOptions(relaxed=True, **{method: True})
+    end_at_the_cap(cap_seconds, {"bound": None})
+    seconds, solution = cpu_timed(lambda: solver.solve(ExtensiveForm.of(market).model, options))
+    return {"seconds": seconds, "bound": -solution.objective}
+
+
+def fastest_relaxation(given, day):
+    first = in_child(HERE, "relaxed_day", given, day, "simplex", PEER_CAP_SECONDS)
+    second = in_child(HERE, "relaxed_day", given, day, "interior_point", first["seconds"])
+    return min(first, second, key=lambda run: run["seconds"])
+
+
+def judge_bound(verdicts, objective, peer):
+    """The relaxation bounds every plan, so a good plan's objective lies just below it."""
+    if peer["bound"] is None:
+        verdicts.note(f"The LP relaxation was unsolved at {PEER_CAP_SECONDS} s, so the ratio is a lower bound.")
+    else:
+        verdicts.at_most("distance from the LP relaxation's bound", abs(objective / peer["bound"] - 1), 0.005)
+
+
 def thousand_outcomes(verdicts, data):
     default = study(data, PAPERS_PLANT | {"mip_gap": 0.001})
     peer = in_child(HERE, "lp_relaxation", data)
@@ -92,23 +136,33 @@ def thousand_outcomes(verdicts, data):
 
 def year(verdicts, data, days):
     for name, plant in (("wind plant", WIND_PLANT), ("with a battery", WIND_PLANT | BATTERY)):
-        own = measured(study(data, plant, grid={"day": days}))
+        own = in_child(HERE, "whole_year", study(data, plant, grid={"day": days}), watch_memory=True)
+        count = len(by_day := own["by_day"])
+        some = [by_day[(2 * part + 1) * count // (2 * PEER_DAYS)] for part in range(PEER_DAYS)]
+        peers = [fastest_relaxation(study(data, plant), day) for day, _ in some]
+        own_year = own["seconds"] * DAYS_A_YEAR / count
+        peer_year = sum(peer["seconds"] for peer in peers) * DAYS_A_YEAR / PEER_DAYS
         verdicts.note(
-            f"{name}: {own['scenarios']} days in {own['seconds']:.1f} s, the largest gap {max(own['gap']):.3%}; "
-            f"a year in {own['seconds'] * DAYS_A_YEAR / own['scenarios']:.0f} s"
+            f"{name}: {count} days, the largest gap {max(own['gap']):.3%}; a year in {own_year:.1f} s, and its "
+            f"LP relaxations, from {PEER_DAYS} days, in {peer_year:.1f} s: {peer_year / own_year:.1f} times as long"
         )
+        for (_, objective), peer in zip(some, peers, strict=True):
+            judge_bound(verdicts, objective, peer)
         verdicts.at_most("GB", own["peak_bytes"] / 1e9, 1)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", default=["outcomes", "year"], help="By default both.")
     parser.add_argument("--outcomes", metavar="PREFIX", help="of price.csv, wind.csv and pv.csv; else RTS-GMLC")
     parser.add_argument("--study", metavar="FILE", help="whose [data] and range of days make the year; else RTS-GMLC")
     options, verdicts = parser.parse_args(), Verdicts("highspy", "numba")
     measured(study({}, {"price_days": 2, "wind_days": 3, "pv_days": 1, "price_factor": 0.3}))  # Compiles the kernels.
-    thousand_outcomes(verdicts, outcome_data(options.outcomes))
-    with tempfile.TemporaryDirectory() as folder:
-        year(verdicts, *year_data(options.study, folder))
+    if "outcomes" in options.parts:
+        thousand_outcomes(verdicts, outcome_data(options.outcomes))
+    if "year" in options.parts:
+        with tempfile.TemporaryDirectory() as folder:
+            year(verdicts, *year_data(options.study, folder))
     sys.exit(int(verdicts.missed > 0))
 
 

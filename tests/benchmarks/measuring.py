@@ -4,10 +4,12 @@ import json
 import logging
 import os
 import platform
+import resource
 import statistics
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from importlib.metadata import version
 from pathlib import Path
@@ -57,11 +59,37 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - started, result
 
 
+def cpu_seconds():
+    """Return the CPU time of this process, and of those that it has started and that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def cpu_timed(function, *arguments, **options):
+    started, result = cpu_seconds(), function(*arguments, **options)
+    return cpu_seconds() - started, result
+
+
+def end_at_the_cap(cap_seconds, result):
+    """End this child of `in_child` with the result, once it has used so many more CPU seconds.
+
+    HiGHS's own limit counts time spent waiting too.
+    """
+
+    def watch(started):
+        while (seconds := cpu_seconds() - started) < cap_seconds:
+            time.sleep(0.2)
+        print(json.dumps(result | {"seconds": seconds}), flush=True)
+        os._exit(0)
+
+    threading.Thread(target=watch, args=[cpu_seconds()], daemon=True).start()
+
+
 def largest_difference(ours, theirs):
     return max(abs(one / other - 1) for one, other in zip(ours, theirs, strict=True))
 
 
-def sweep_in_process(study, *columns, repeats=3):
+def sweep_in_process(study, *columns, repeats=3, timer=timed):
     """The median time of `windpool.run` into an empty store: the data, the worker, solving, storing, collecting."""
     import windpool
 
@@ -69,7 +97,7 @@ def sweep_in_process(study, *columns, repeats=3):
     times = []
     for _ in range(repeats):
         with tempfile.TemporaryDirectory() as store:
-            seconds, sweep = timed(windpool.run, study, store=store, solver="highs", jobs=1, report=False)
+            seconds, sweep = timer(windpool.run, study, store=store, solver="highs", jobs=1, report=False)
             times.append(seconds)
             table = sweep[study["study"]]
     if not table["status"].isin(["optimal", "feasible"]).all():

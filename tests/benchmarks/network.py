@@ -19,9 +19,8 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from tests.benchmarks.measuring import Verdicts, in_child
+from tests.benchmarks.measuring import Verdicts, cpu_timed, in_child
 from tests.benchmarks.ppa import one_scenario
-from tests.benchmarks.warm import timed
 
 MODULE = "tests.benchmarks.network"
 PARTS = ("loop", "command", "pypsa", "growth")
@@ -54,8 +53,8 @@ def fast_path(parameters, dataset):
 
     for one in (first_days(parameters, dataset, 1), parameters):
         solver = Solver(Engines(), "highs", 3_600)
-        preparing, setup = timed(network.prepare, one, dataset)
-        seconds, answer = timed(network.solve, one, setup, solver)
+        preparing, setup = cpu_timed(network.prepare, one, dataset)
+        seconds, answer = cpu_timed(network.solve, one, setup, solver)
     if answer.status != "optimal":
         sys.exit(answer.message)
     return preparing + seconds, answer, network.Problem(parameters, setup)
@@ -143,7 +142,7 @@ def hour_by_hour(problem, kind, chosen):
             totals += cost, volume
         return problem.steps.hours * totals
 
-    return timed(loop)
+    return cpu_timed(loop)
 
 
 def warm_loop(study):
@@ -184,7 +183,7 @@ def pypsa_peer(study):
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     ours, answer, problem = fast_path(*scenario_of(study, PYPSA_DAYS))
-    seconds, cost = timed(optimise_in_pypsa, problem)
+    seconds, cost = cpu_timed(optimise_in_pypsa, problem)
     return {"seconds": seconds, "ours": ours, "difference": abs(cost / answer.metrics["dispatch_cost"] - 1)}
 
 

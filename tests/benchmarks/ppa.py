@@ -6,14 +6,10 @@ The study is 17 made-up sites, or the first scenario of FILE. `growth` is always
 """
 
 import argparse
-import json
 import logging
-import os
 import subprocess
 import sys
 import tempfile
-import threading
-import time
 import tomllib
 import warnings
 from dataclasses import replace
@@ -21,8 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.measuring import Verdicts, in_child
-from tests.benchmarks.warm import cpu_seconds, timed
+from tests.benchmarks.measuring import Verdicts, cpu_timed, end_at_the_cap, in_child
 from windpool_shared.phrases import line
 
 MODULE = "tests.benchmarks.ppa"
@@ -49,7 +44,7 @@ def command(study):
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "study.toml").write_text("\n".join(line({key: value}) for key, value in study.items()))
         words = [sys.executable, "-m", "windpool", "run", "study.toml", "--solver", "highs", "--jobs", "1"]
-        return {"seconds": timed(subprocess.run, words, check=True, capture_output=True, cwd=folder)[0]}
+        return {"seconds": cpu_timed(subprocess.run, words, check=True, capture_output=True, cwd=folder)[0]}
 
 
 def scenario_of(study, years=None):
@@ -70,8 +65,8 @@ def fast_path(parameters, dataset, side_plans=False):
     from windpool_worker.studies import ppa
 
     parameters = parameters.model_copy(update={"side_plans": side_plans})
-    preparing, setup = timed(ppa.prepare, parameters, dataset)
-    seconds, answer = timed(ppa.solve, parameters, setup, Solver(Engines(), "highs", 3_600))
+    preparing, setup = cpu_timed(ppa.prepare, parameters, dataset)
+    seconds, answer = cpu_timed(ppa.solve, parameters, setup, Solver(Engines(), "highs", 3_600))
     if answer.status != "optimal":
         sys.exit(answer.message)
     return preparing + seconds, answer, ppa.Promise.of(parameters, setup.pool)
@@ -82,7 +77,7 @@ def plain_lp(study):
     from windpool_worker.studies.ppa.formulation import plain_model
 
     _, answer, promise = fast_path(*scenario_of(study, 1))
-    seconds, solution = timed(lambda: Solver(Engines(), "highs", 3_600).solve(plain_model(promise)[0]))
+    seconds, solution = cpu_timed(lambda: Solver(Engines(), "highs", 3_600).solve(plain_model(promise)[0]))
     return {"seconds": seconds, "difference": abs(solution.objective / answer.metrics["net_cost"] - 1)}
 
 
@@ -124,15 +119,6 @@ def optimise_in_pypsa(promise):
     return model.objective.value
 
 
-def end_at_the_cap(result):
-    """End this process with the result once the cap is used up. HiGHS's own limit counts time spent waiting too."""
-    started = cpu_seconds()
-    while (seconds := cpu_seconds() - started) < PEER_CAP_SECONDS:
-        time.sleep(0.2)
-    print(json.dumps(result | {"seconds": seconds}), flush=True)
-    os._exit(0)
-
-
 def pypsa_peer(study, years):
     import pypsa  # noqa: F401 (its import is not timed)
 
@@ -141,8 +127,8 @@ def pypsa_peer(study, years):
     scenario = scenario_of(study, years)
     fast_path(*scenario)
     ours, answer, promise = fast_path(*scenario)
-    threading.Thread(target=end_at_the_cap, args=[{"ours": ours, "difference": None}], daemon=True).start()
-    seconds, cost = timed(optimise_in_pypsa, promise)
+    end_at_the_cap(PEER_CAP_SECONDS, {"ours": ours, "difference": None})
+    seconds, cost = cpu_timed(optimise_in_pypsa, promise)
     return {"seconds": seconds, "ours": ours, "difference": abs(cost / answer.metrics["net_cost"] - 1)}
 
 

@@ -1,5 +1,6 @@
-"""Large sweeps of small portfolios: how each command's time grows, and a million on a fleet. HiGHS only; Linux only.
+"""Large sweeps of small portfolios: against a loop, as they grow, and a million on a fleet. HiGHS only; Linux only.
 
+uv run python -m tests.benchmarks.scale loop [--sample] [--scenarios N]
 uv run python -m tests.benchmarks.scale commands [--sample] [--scenarios N]
 uv run python -m tests.benchmarks.scale million
 """
@@ -13,10 +14,12 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import psutil
 
 from tests.benchmarks.fleet import cpu_seconds, services
-from tests.benchmarks.measuring import Verdicts, timed
+from tests.benchmarks.measuring import THREAD_VARIABLES, Verdicts, cpu_timed, largest_difference, timed
 
 GAMMAS = 500
 COMMANDS = {
@@ -35,6 +38,8 @@ years = 1
 [params]
 train = "2021-01-01/2021-01-07"
 """
+TRAIN_STEPS = 7 * 24
+LOOP = Path(__file__).parent / "peers/portfolio_loop.py"
 WORKERS = (100, 1_000)
 
 
@@ -45,16 +50,38 @@ def write_study(scenarios, sample=False):
     Path("large.toml").write_text(HEAD + (f"[sample]\nn = {scenarios}\n" + ranges.format("", "") if sample else grid))
 
 
+def run_python(store, *words):
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    environment |= {"WINDPOOL_SOLVER": "highs", "WINDPOOL_STORE": store}
+    subprocess.run([sys.executable, *words], check=True, capture_output=True, env=environment)
+
+
+def loop(verdicts, options):
+    """Set `windpool run` against a hand-written loop, in CPU seconds. The loop is handed the arrays and the points."""
+    import windpool
+    from windpool.reading.synthetic import make_fleet
+
+    os.environ |= dict.fromkeys(THREAD_VARIABLES, "1")
+    write_study(GAMMAS * 2, options.sample)
+    run_python("first", "-m", "windpool", "run", "large.toml")  # Compiles what needs it.
+    write_study(count := options.scenarios or 30_000, options.sample)
+    own, _ = cpu_timed(run_python, "store", "-m", "windpool", "run", "large.toml", "--jobs", "2")
+    ours = windpool.query("select * from portfolio order by alpha, gamma", store="store")
+    actual, forecast = (make_fleet(6, 1, 0)[1][name].values.T for name in ("actual", "forecast"))
+    points = ours[["alpha", "gamma"]].to_numpy()
+    np.savez("inputs.npz", actual=actual, errors=actual - forecast, train_steps=TRAIN_STEPS, points=points)
+    peer, _ = cpu_timed(run_python, "store", LOOP, "inputs.npz", "loop.parquet")
+    theirs = pd.read_parquet("loop.parquet").sort_values(["alpha", "gamma"])
+    verdicts.note(f"{count:,} scenarios: {own:.1f} CPU s, and the loop {peer:.1f}: {own / peer:.2f} times as long")
+    for column in ("cvar", "error_test"):
+        verdicts.at_most(f"relative difference in {column}", largest_difference(ours[column], theirs[column]), 1e-6)
+
+
 def command_times(scenarios, sample):
     """Return the seconds that each command takes from the shell, in a new store."""
     write_study(scenarios, sample)
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    environment |= {"WINDPOOL_SOLVER": "highs", "WINDPOOL_STORE": f"store-{scenarios}"}
-    options = {"check": True, "capture_output": True, "env": environment}
-    return {
-        label: timed(subprocess.run, [sys.executable, "-m", "windpool", *words], **options)[0]
-        for label, words in COMMANDS.items()
-    }
+    store = f"store-{scenarios}"
+    return {label: timed(run_python, store, "-m", "windpool", *words)[0] for label, words in COMMANDS.items()}
 
 
 def seconds_to_tables(store):
@@ -149,7 +176,7 @@ def million(verdicts, options):
 
 
 def main():
-    parts = {part.__name__: part for part in (commands, million)}
+    parts = {part.__name__: part for part in (loop, commands, million)}
     parser = argparse.ArgumentParser()
     parser.add_argument("parts", nargs="*", metavar="|".join(parts))
     parser.add_argument("--scenarios", type=int, help=f"a multiple of {10 * GAMMAS:,}")

@@ -1,12 +1,13 @@
 """The settlement study against NumPy and the plain MILP, at its largest size, and as the sites grow. HiGHS.
 
 uv run python -m tests.benchmarks.settlement [--nrel118 FOLDER] [shapley] [signing] [large] [sites]
+
+All times are CPU seconds.
 """
 
 import argparse
 import logging
 import math
-import os
 import statistics
 import tempfile
 import time
@@ -15,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.measuring import Verdicts, in_child, largest_difference, timed
+from tests.benchmarks.measuring import Verdicts, cpu_timed, in_child, largest_difference
 
 MODULE = "tests.benchmarks.settlement"
 PLAIN_SECONDS = 240
@@ -86,7 +87,7 @@ def shapley(folder):
         "halves": lambda: numpy_shapley(errors, tariff, costs_by_halves),
     }
     values = {name: method() for name, method in methods.items()}
-    rounds = [{name: timed(method)[0] for name, method in methods.items()} for _ in range(5)]
+    rounds = [{name: cpu_timed(method)[0] for name, method in methods.items()} for _ in range(5)]
     seconds = {name: statistics.median(one[name] for one in rounds) for name in methods}
     difference = max(largest_difference(values["ours"], theirs) for theirs in values.values())
     return seconds | {"difference": difference, "steps": errors.shape[1]}
@@ -111,7 +112,7 @@ def signing(folder):
         """Of five, or of as many as end within the time that the plain MILP is allowed."""
         runs = []
         while len(runs) < 5 and sum(seconds for seconds, _ in runs) < PLAIN_SECONDS:
-            runs.append(timed(choose, method))
+            runs.append(cpu_timed(choose, method))
         return runs[0][1] | {"seconds": statistics.median(seconds for seconds, _ in runs)}
 
     return {
@@ -147,11 +148,11 @@ def large(folder):
     data = {key: f"{folder}/{key}.parquet" for key in ("actual", "forecast")}
     data |= {key: f"{folder}/{key}.csv" for key in ("sites", "price", "imbalance_price")}
     study = {"study": "settlement", "data": data, "params": {"pricing": "dual"}}
-    seconds, sweep = timed(windpool.run, study, store=f"{folder}/store", solver="highs", jobs=1)
+    seconds, sweep = cpu_timed(windpool.run, study, store=f"{folder}/store", solver="highs", jobs=1)
     members, row = sweep["settlement_members"], sweep["settlement"].iloc[0]
     return {
         "seconds": seconds,
-        "row": row[["seconds", "status", "pooled_cost"]].to_dict(),
+        "row": row[["status", "pooled_cost"]].to_dict(),
         "rules": sweep["settlement_rules"][["rule", "worst_excess", "excess_bound", "excess_gap"]].to_numpy().tolist(),
         "standard_error": (members["shapley_standard_error"] / members["shapley_cost"].abs()).max(),
     }
@@ -160,7 +161,7 @@ def large(folder):
 def verify_large(folder):
     import windpool
 
-    seconds, faults = timed(windpool.open_sweep("settlement", store=f"{folder}/store").verify)
+    seconds, faults = cpu_timed(windpool.open_sweep("settlement", store=f"{folder}/store").verify)
     return {"seconds": seconds, "faults": faults}
 
 
@@ -171,14 +172,12 @@ def run_sites(count, store):
     logging.disable(logging.WARNING)
     data = {"source": "synthetic", "count": count, "years": 1}
     study = {"study": "settlement", "data": data, "grid": {"spread": [0.3, 0.1]}}
-    started = sum(os.times()[:4])
-    sweep = windpool.run(study, store=store, solver="highs", jobs=1)
-    ran, table = sum(os.times()[:4]), sweep["settlement"]
-    faults = len(sweep.verify())
+    running, sweep = cpu_timed(windpool.run, study, store=store, solver="highs", jobs=1)
+    (verifying, faults), table = cpu_timed(sweep.verify), sweep["settlement"]
     return {
-        "run": ran - started,
-        "verify": sum(os.times()[:4]) - ran,
-        "faults": faults,
+        "run": running,
+        "verify": verifying,
+        "faults": len(faults),
         "status": "/".join(table["status"].unique()),
         "gap": table["gap"].max(),
     }
@@ -245,12 +244,13 @@ def judge_signing(verdicts, folder):
 def judge_large(verdicts, _):
     with tempfile.TemporaryDirectory() as folder:
         in_child(MODULE, "write_large_fleet", folder)
+        in_child(MODULE, "solve_sites", [])  # Compiles the kernels.
         found = in_child(MODULE, "large", folder, watch_memory=True)
         checked = in_child(MODULE, "verify_large", folder, watch_memory=True)
     row = found["row"]
     verdicts.note(
         f"1,000 sites over 35,040 quarter-hours: {found['seconds']:.0f} s from the files to the report, "
-        f"{row['seconds']:.0f} s of it solving; {row['status']}; pooled cost {row['pooled_cost']:,.0f}"
+        f"{row['status']}; pooled cost {row['pooled_cost']:,.0f}"
     )
     for rule, excess, bound, gap in found["rules"]:
         verdicts.note(f"{rule}: worst excess {excess:,.0f}, bound {bound:,.0f}, gap {gap:.2g}")

@@ -1,9 +1,9 @@
-"""A day's bid file in quarter-hours, with a battery, against one small portfolio run. One core, HiGHS. Linux only.
+"""A day's bid file in quarter-hours, with a battery, against the plain model's LP relaxation. One core, HiGHS, Linux.
 
 uv run python -m tests.benchmarks.trading
 
-Both are whole commands, in CPU seconds. The bid is of RTS-GMLC's wind and PV on 1,000 outcomes, with made-up prices.
-The run is one scenario of four made-up sites, into an empty store.
+The bid is of RTS-GMLC's wind and PV on 1,000 outcomes, with made-up prices. windpool's time is that of the whole
+command. The peer only builds and solves, by the faster of simplex and interior point. Both are CPU seconds.
 """
 
 import os
@@ -11,17 +11,18 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from tests.benchmarks.measuring import Verdicts, in_child
-from tests.benchmarks.warm import timed
+from tests.benchmarks.bidding import FILE_KEYS, fastest_relaxation, judge_bound
+from tests.benchmarks.measuring import Verdicts, cpu_timed, in_child, sweep_in_process
 from windpool.study_file.sample_files import write_sample_files
 
 REPEATS = 3
-PORTFOLIO = 'study = "portfolio"\n[data]\nsource = "synthetic"\ncount = 4\n'
+DAY = "2020-04-29"
 BIDDING = """
 study = "bidding"
 [data]
@@ -41,7 +42,7 @@ spread = "history"
 
 
 def write_quarter_hours(folder):
-    """Write four months of the sample's output and forecasts in quarter-hours, with prices and both study files."""
+    """Write four months of the sample's output and forecasts in quarter-hours, with prices and the study file."""
     write_sample_files(folder)
     for path in (folder / "output.csv", folder / "day-ahead.csv"):
         hourly = pd.read_csv(path, index_col=0, parse_dates=True)[:"2020-04-30"]
@@ -51,29 +52,29 @@ def write_quarter_hours(folder):
     prices = {"day_ahead": day_ahead, "imbalance": day_ahead + random.normal(0, 30, len(times))}
     pd.DataFrame(prices, times).round(2).to_csv(folder / "prices.csv")
     (folder / "bidding.toml").write_text(BIDDING)
-    (folder / "portfolio.toml").write_text(PORTFOLIO)
 
 
-def both_commands(folder):
-    def seconds(*words):
-        command = [sys.executable, "-m", "windpool", *words, "--solver", "highs"]
-        return timed(subprocess.run, command, check=True, capture_output=True)[0]
-
+def bid_command(folder):
+    """Time `windpool bid`. The objective is that of the day's backtest, whose curves the file holds."""
     os.chdir(folder)
-    bid = ("bid", "bidding.toml", "--day", "2020-04-29")
-    seconds(*bid)  # Compiles the kernels.
-    pairs = [(seconds(*bid), seconds("run", "portfolio.toml", "--store", f"store-{n}")) for n in range(REPEATS)]
-    bid_seconds, run_seconds = map(statistics.median, zip(*pairs, strict=True))
-    return {"bid": bid_seconds, "run": run_seconds, "curves": pd.read_csv("offers.csv")["delivery_start"].nunique()}
+    command = [sys.executable, "-m", "windpool", "bid", "bidding.toml", "--day", DAY, "--solver", "highs"]
+    # The first compiles the kernels.
+    _, *times = (cpu_timed(subprocess.run, command, check=True, capture_output=True)[0] for _ in range(REPEATS + 1))
+    backtest = sweep_in_process(tomllib.loads(f'{BIDDING}day = "{DAY}"'), "objective", repeats=1)
+    curves = pd.read_csv("offers.csv")["delivery_start"].nunique()
+    return {"seconds": statistics.median(times), "curves": curves, "objective": backtest["objective"][0]}
 
 
 def main():
-    verdicts = Verdicts("highspy", "numba")
+    verdicts, study = Verdicts("highspy", "numba"), tomllib.loads(BIDDING)
     with tempfile.TemporaryDirectory() as folder:
         write_quarter_hours(Path(folder))
-        found = in_child("tests.benchmarks.trading", "both_commands", folder)
-    verdicts.note(f"{found['curves']} curves in {found['bid']:.1f} s; the portfolio run in {found['run']:.1f} s")
-    verdicts.at_most("times as long", found["bid"] / found["run"], 3)
+        own = in_child("tests.benchmarks.trading", "bid_command", folder)
+        study["data"] |= {key: f"{folder}/{study['data'][key]}" for key in (*FILE_KEYS, "imbalance_price")}
+        peer = fastest_relaxation(study, DAY)
+    verdicts.note(f"{own['curves']} curves in {own['seconds']:.1f} s; the LP relaxation in {peer['seconds']:.1f} s")
+    judge_bound(verdicts, own["objective"], peer)
+    verdicts.at_most("time over that of the LP relaxation", own["seconds"] / peer["seconds"], 1)
     sys.exit(int(verdicts.missed > 0))
 
 

@@ -21,7 +21,7 @@ from types import SimpleNamespace
 import highspy
 import numpy as np
 
-from tests.benchmarks.measuring import ROOT, Verdicts, in_child, largest_difference
+from tests.benchmarks.measuring import ROOT, Verdicts, cpu_seconds, cpu_timed, in_child, largest_difference
 
 DATA = {"source": "rts-gmlc", "demand_area": "1"}
 FIRM = {
@@ -76,23 +76,13 @@ def plan(case, co2_share: float, battery_cost: float, gas_price: float):
 """
 
 
-def cpu_seconds():
-    """Return the CPU time of this process, and of those that it has started and that have ended."""
-    return sum(os.times()[:4])
-
-
-def timed(function, *arguments, **options):
-    started, result = cpu_seconds(), function(*arguments, **options)
-    return cpu_seconds() - started, result
-
-
 def swept(study, name, *columns):
     """Run a sweep, and return its time with some columns of its table."""
     import windpool
 
     logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as store:
-        seconds, sweep = timed(windpool.run, study, store=store, solver="highs", jobs=1, report=False)
+        seconds, sweep = cpu_timed(windpool.run, study, store=store, solver="highs", jobs=1, report=False)
         table = sweep[name].sort_values("scenario")
     if not (table["status"] == "optimal").all():
         sys.exit(f"Not all of {name} is optimal: {table['message'].dropna().tolist()[:1]}")
@@ -156,7 +146,7 @@ def firm(folder):
     os.chdir(folder)
     seconds, table = swept(FIRM, "firm", "target", "battery_cost", "site_cost", "cost")
     sites, demand = write_firm(case_of(FIRM))
-    loop_seconds, costs = timed(warm_loop, table.to_numpy()[:, :3].tolist(), sites, demand)
+    loop_seconds, costs = cpu_timed(warm_loop, table.to_numpy()[:, :3].tolist(), sites, demand)
     cases = table[["battery_cost", "site_cost"]].assign(matched=table["target"] * demand)
     vary = {"matched": {"rhs": "goal"}, "battery_cost": {"cost": "battery"}, "site_cost": {"cost": "site_*"}}
     results = {"battery_mwh": {"value": "battery"}, "mw": {"value": "site_*"}, "price": {"dual": "goal"}}
@@ -180,8 +170,8 @@ def pypsa_plan(folder):
         costs.append(n.objective)
     loop_seconds = (cpu_seconds() - started) * len(table) / len(some)
     for point in some[parameters].to_numpy().tolist()[:3]:
-        building, n = timed(network, case, *point)
-        parts.update(network=building / 3, model=timed(n.optimize.create_model)[0] / 3)
+        building, n = cpu_timed(network, case, *point)
+        parts.update(network=building / 3, model=cpu_timed(n.optimize.create_model)[0] / 3)
     found = {"seconds": seconds, "loop": loop_seconds, "difference": largest_difference(some["cost"], costs)}
     return found | parts | {"variables": int(table["variables"].min())}
 
