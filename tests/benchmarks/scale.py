@@ -52,7 +52,7 @@ def write_study(scenarios, sample=False):
 
 def run_python(store, *words):
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    environment |= {"WINDPOOL_SOLVER": "highs", "WINDPOOL_STORE": store}
+    environment |= {"WINDPOOL_SOLVER": "highs", "WINDPOOL_STORE": store} | dict.fromkeys(THREAD_VARIABLES, "1")
     subprocess.run([sys.executable, *words], check=True, capture_output=True, env=environment)
 
 
@@ -61,7 +61,6 @@ def loop(verdicts, options):
     import windpool
     from windpool.reading.synthetic import make_fleet
 
-    os.environ |= dict.fromkeys(THREAD_VARIABLES, "1")
     write_study(GAMMAS * 2, options.sample)
     run_python("first", "-m", "windpool", "run", "large.toml")  # Compiles what needs it.
     write_study(count := options.scenarios or 30_000, options.sample)
