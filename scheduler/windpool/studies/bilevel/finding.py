@@ -61,7 +61,8 @@ def _gain_sentence(subject: Subject) -> Message:
         on_test = _change(subject, "test_cost", "the cost")
         # Where both go the same way, the second needs only its amount.
         verb = on_test.partition(" by ")[0]
-        result = f"{on_test} on the test days (in-sample: {in_sample.removeprefix(f'{verb} by ')})"
+        beside = "and in-sample" if in_sample == on_test else f"(in-sample: {in_sample.removeprefix(f'{verb} by ')})"
+        result = f"{on_test} on the test days {beside}"
     else:
         result = f"{in_sample} in-sample, with no test on other days"
     text = f"Against the least risky (two-step) mix, choosing mix and operation together {result}."

@@ -77,7 +77,7 @@ class Rechecker:
 
         capacity_mw = parameters.capacity_mw
         steps = proved_dispatch(upper, capacity_mw * supply.forecast @ shares)
-        expected = {"gamma": lower.gamma, "risk": capacity_mw * risk, "least_risk": capacity_mw * least_risk}
+        expected: Row = {"gamma": lower.gamma, "risk": capacity_mw * risk, "least_risk": capacity_mw * least_risk}
         expected |= _planned_results(upper, steps) | _other_plans(parameters, supply, upper, shares, two_step)
         expected |= self._baselines(parameters, shares)
         for name, mix in (("test_cost", shares), ("two_step_test_cost", two_step)):
