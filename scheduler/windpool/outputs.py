@@ -15,7 +15,7 @@ from windpool.analysis.comparison import Comparison
 from windpool.analysis.derived import DerivedTable, to_table
 from windpool.analysis.focus import Focus, Subject
 from windpool.analysis.scenarios import Scenarios, scenarios_of
-from windpool.analysis.signs import Signed, sign_change
+from windpool.analysis.signs import Signed, is_often_a_loss, sign_change
 from windpool.collect.view import Row, SweepView, once_a_sweep
 from windpool.present.comparison import COMPARISON_DRAWING, comparison_headline, comparison_points
 from windpool.present.decision import Decision
@@ -57,6 +57,7 @@ class Outputs:
     signed: tuple[Signed | Callable[[Subject], Message | None], ...] = ()
     """The gains that the headline quotes. One that is a loss elsewhere in the sweep is the first alarm.
 
+    If the first such gain is often a loss, it leads the headline instead.
     A function stands for a gain that depends on the scenario in focus. It returns the result of `sign_change`.
     """
     decision: Callable[[Subject], Decision | None] = lambda subject: None
@@ -131,10 +132,13 @@ def finding_of(view: SweepView) -> Finding:
     superseded, infeasible = [SUPERSEDED] if view.is_superseded else [], infeasible_scenarios(scenarios)
     if subject is None:
         return Finding([_NO_SOLUTION], alarms=[*superseded, *infeasible])
+    sentences, changes = list(outputs.headline(subject)), sign_changes(view)
+    if changes and is_often_a_loss(changes[0]):
+        # One scenario would mislead, so the count leads, and the headline's second sentence stands right under it.
+        sentences, changes = [changes[0], sentences[0]], [*sentences[1:], *changes[1:]]
     raised = [message for alarm in outputs.alarms for message in alarm(subject)]
-    alarms = [*superseded, *sign_changes(view), *raised, *infeasible]
-    settings = scenarios.settings_text(subject.row)
-    return Finding(list(outputs.headline(subject)), list(outputs.points(subject)), alarms, settings)
+    alarms = [*superseded, *changes, *raised, *infeasible]
+    return Finding(sentences, list(outputs.points(subject)), alarms, scenarios.settings_text(subject.row))
 
 
 def sign_changes(view: SweepView) -> list[Message]:

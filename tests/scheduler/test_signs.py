@@ -1,4 +1,4 @@
-"""A result that changes sign across a sweep is the finding's first alarm."""
+"""A result that changes sign across a sweep leads the headline or, if it is rarely a loss, the alarms."""
 
 from itertools import pairwise
 
@@ -6,15 +6,17 @@ import numpy as np
 import pyarrow as pa
 
 from tests.fleets import fleet, frame_study
+from tests.messages import codes, has
 from tests.studies.findings import finding_of, run_here
 from windpool.analysis.signs import Signed
+from windpool.outputs import sign_changes
 
 PERIODS = ["2024-01-01/2024-01-05", "2024-01-06/2024-01-10", "2024-01-11/2024-01-15", "2024-01-16/2024-01-20"]
 
 
 def sign_change(sweep):
-    """Return the values of the finding's first alarm, which must be a change of sign."""
-    first = finding_of(sweep).alarms[0]
+    """Return the values of the finding's first sentence, which must be a change of sign."""
+    first = finding_of(sweep).sentences[0]
     assert first.code == "sign-change"
     return first.values
 
@@ -26,6 +28,7 @@ def test_a_mix_that_wins_one_fold_and_loses_two():
     sizes = np.repeat([[0.02, 0.4], [0.02, 0.4], [0.4, 0.02], [0.02, 0.4]], 120, axis=0)
     frames = actual * 0.7, actual * 0.7 * (1 + noise * sizes), sites
     folds = [{"train": train, "test": test} for train, test in pairwise(PERIODS)]
+    each_day_of_second = [folds[0] | {"test": f"2024-01-{day:02}/2024-01-{day:02}"} for day in range(6, 11)]
     sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=folds))
     effects = sweep["pooling_effect"]
     excess = effects["optimal_error"] - effects["as_built_error"]
@@ -33,10 +36,17 @@ def test_a_mix_that_wins_one_fold_and_loses_two():
     change = sign_change(sweep)
     assert (change["gains"], change["losses"], change["cases"]) == (1, 2, 3)
     assert change["worst"]["test"] == effects["test"][excess.idxmax()]
+    finding = finding_of(sweep)
+    assert codes([*finding.sentences, finding.alarms[0]]) == ["sign-change", "choosing", "size"]
+
+    mostly_wins = run_here(frame_study(frames, params={"gamma": 0}, cases=[*each_day_of_second, folds[1]]))
+    finding = finding_of(mostly_wins)
+    assert codes(finding.sentences) == ["choosing", "size"]
+    assert has(finding.alarms[:1], "sign-change", gains=5, losses=1)
 
     for same_sign in (folds[:1], folds[1:]):
         sweep = run_here(frame_study(frames, params={"gamma": 0}, cases=same_sign))
-        changes = [one.values["column"] for one in finding_of(sweep).alarms if one.code == "sign-change"]
+        changes = [one.values["column"] for one in sign_changes(sweep._view())]
         assert change["column"] not in changes
 
 

@@ -1,4 +1,4 @@
-"""Results whose sign changes across a sweep. A headline tells of one case, so such a change is the first alarm."""
+"""Results whose sign changes across a sweep. A headline is of one case, so the finding must tell of that."""
 
 from dataclasses import dataclass
 
@@ -14,6 +14,7 @@ LEAST_CHANGE = 5e-4
 """A smaller share of a reference rounds to 0.0%, and has no sign."""
 ROUNDING = 1e-6
 """Nor has a result that is this small beside the sweep's largest."""
+_OFTEN = 0.25
 
 
 @dataclass(frozen=True)
@@ -62,3 +63,8 @@ def sign_change(view: SweepView, result: Signed, table: pa.Table | None = None) 
     text = text[:1].upper() + text[1:]
     counts = {"gains": wins, "losses": losses, "cases": known, "worst": {name: given(worst, name) for name in swept}}
     return Message("sign-change", text, column=result.column, below=result.below, rows=table, **counts)
+
+
+def is_often_a_loss(change: Message) -> bool:
+    """Return whether losses are at least a quarter of the cases with a sign, which `sign_change` has counted."""
+    return bool(change.values["losses"] >= _OFTEN * (change.values["gains"] + change.values["losses"]))

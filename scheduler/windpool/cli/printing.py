@@ -23,6 +23,7 @@ from windpool.progress import stage
 from windpool.sweeps.plan import Plan
 from windpool.sweeps.sweep import RunOutcome
 from windpool.verify.sweep import verify_sweep
+from windpool_shared.arrays import as_floats
 from windpool_shared.phrases import counted, listed
 from windpool_shared.results import FAILED, Status
 from windpool_shared.schema import Column
@@ -125,17 +126,19 @@ def _table_lines(view: SweepView, outputs: Outputs, most_rows: int) -> Iterator[
 
 
 def _rows_to_print(view: SweepView, table: pa.Table, most_rows: int) -> pa.Table:
-    """Return the first rows. If the headline's row is not among them, it takes the place of the last."""
-    head, subject = table.slice(0, most_rows), in_focus(view)
+    """Return the rows to print, in the table's order. The headline's is among them, and pools go before lone sites."""
+    subject = in_focus(view)
     if subject is None or len(table) <= most_rows:
-        return head
+        return table.slice(0, most_rows)
     is_of_headline = np.ones(len(table), bool)
     for name in set(subject.scenarios.swept) & set(table.column_names):
         value = subject.row[name]
         matches = table[name].is_null() if value is None else pc.equal(table[name], value).fill_null(False)
         is_of_headline &= matches.to_numpy()
-    place = int(is_of_headline.argmax())
-    return head if place < most_rows else pa.concat_tables([head.slice(0, most_rows - 1), table.slice(place, 1)])
+    is_lone_site = as_floats(table["sites"]) == 1 if "sites" in table.column_names else np.zeros(len(table), bool)
+    rank = is_lone_site.astype(np.int8)
+    rank[is_of_headline.argmax()] = -1
+    return table.take(np.sort(np.argsort(rank, kind="stable")[:most_rows]))
 
 
 def _leading_table(view: SweepView, outputs: Outputs) -> tuple[str, pa.Table]:

@@ -119,9 +119,9 @@ def test_the_finding_warns_of_every_row(seven_store):
     sweep = windpool.run({"study": "hybrid", "name": "warned", "data": FILES, "cases": cases}, jobs=1, report=False)
     finding, npv = finding_of(sweep), sweep["hybrid"]["npv"]
     assert has(finding.sentences, "plant-value", npv=npv[0], is_in_sample=True)
-    assert has(finding.sentences, "value-range", npv=(npv.min(), npv.max()))
+    assert has(finding.alarms[:1], "value-range", npv=(npv.min(), npv.max()))
     assert has(finding.alarms, "infeasible", scenarios=1, among=3)
-    assert has(finding.alarms[:1], "sign-change", column="npv", gains=1, losses=1)
+    assert has(finding.sentences[:1], "sign-change", column="npv", gains=1, losses=1)
     assert has(finding.alarms, "ended-on-battery-mwh-max", scenarios=2, among=2)
     assert has(finding.alarms, "suspect-data", sites=["Alta"], share=pytest.approx(0.7), scenarios=2)
     assert has(finding.alarms, "plant-is-a-pool", scenarios=1)
