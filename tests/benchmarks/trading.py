@@ -4,6 +4,7 @@ uv run python -m tests.benchmarks.trading
 
 The bid is of RTS-GMLC's wind and PV on 1,000 outcomes, with made-up prices. windpool's time is that of the whole
 command. The peer only builds and solves, by the faster of simplex and interior point. Both are CPU seconds.
+The bid is also set against the smallest `windpool run`: one portfolio of four made-up sites.
 """
 
 import os
@@ -22,6 +23,7 @@ from tests.benchmarks.measuring import Verdicts, cpu_timed, in_child, sweep_in_p
 from windpool.study_file.sample_files import write_sample_files
 
 REPEATS = 3
+PORTFOLIO = 'study = "portfolio"\n[data]\nsource = "synthetic"\ncount = 4\n'
 DAY = "2020-04-29"
 BIDDING = """
 study = "bidding"
@@ -65,16 +67,28 @@ def bid_command(folder):
     return {"seconds": statistics.median(times), "curves": curves, "objective": backtest["objective"][0]}
 
 
+def small_run(folder):
+    """Return the median time of one small portfolio's command, each into an empty store."""
+    (study := Path(folder) / "portfolio.toml").write_text(PORTFOLIO)
+    command = [sys.executable, "-m", "windpool", "run", study, "--solver", "highs", "--store"]
+    stores = [f"{folder}/store-{number}" for number in range(REPEATS)]
+    return statistics.median(
+        cpu_timed(subprocess.run, [*command, store], check=True, capture_output=True)[0] for store in stores
+    )
+
+
 def main():
     verdicts, study = Verdicts("highspy", "numba"), tomllib.loads(BIDDING)
     with tempfile.TemporaryDirectory() as folder:
         write_quarter_hours(Path(folder))
         own = in_child("tests.benchmarks.trading", "bid_command", folder)
+        run_seconds = in_child("tests.benchmarks.trading", "small_run", folder)
         study["data"] |= {key: f"{folder}/{study['data'][key]}" for key in (*FILE_KEYS, "imbalance_price")}
         peer = fastest_relaxation(study, DAY)
     verdicts.note(f"{own['curves']} curves in {own['seconds']:.1f} s; the LP relaxation in {peer['seconds']:.1f} s")
     judge_bound(verdicts, own["objective"], peer)
     verdicts.at_most("time over that of the LP relaxation", own["seconds"] / peer["seconds"], 1)
+    verdicts.at_most("time over that of a small portfolio run", own["seconds"] / run_seconds, 3)
     sys.exit(int(verdicts.missed > 0))
 
 
