@@ -244,6 +244,8 @@ def test_the_finding_tells_a_single_price_from_a_dual_one_and_the_pages_queries_
         "saving": 0,
         "price_basis": "single",
     }
+    own = single["settlement_members"].set_index("scenario").loc[row["scenario"]]
+    assert values["pro-rata-overcharges"]["members"] == (own["pro_rata_cost"] > own["alone_cost"] + 1e-6).sum()
     assert {"linear-cost", "worst-days-only-differ"} <= values.keys()
     assert f"{single['settlement']['saving'][1]:,.0f}" in dict(finding_of(single).points)["At other settings?"]
 
@@ -281,9 +283,7 @@ def test_what_would_alarm_comes_first():
     finding, loss = finding_of(sweep), -sweep["settlement"]["saving"].min()
     assert loss > 0
     assert has(finding.sentences, "netting", sites=4, saving=-loss)
-    assert codes(finding.alarms) == ["persistence-forecast", "cost-not-convex", "pro-rata-overcharges"]
-    worse_off = sweep["settlement_members"].query("pro_rata_cost > alone_cost + 1e-6")
-    assert said(finding.alarms)["pro-rata-overcharges"]["members"] == len(worse_off)
+    assert codes(finding.alarms) == ["persistence-forecast", "cost-not-convex"]
     assert sweep.verify() == []
 
 

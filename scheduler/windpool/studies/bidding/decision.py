@@ -51,7 +51,7 @@ def decision(subject: Subject) -> Decision:
         _result_of_the_day(subject),
         "Each offer is one quantity, at any price of zero or more."
         if is_flat
-        else "Each offer varies with the price between these ends. The table bidding_curves has its points.",
+        else "An offer may vary with the price between these ends. The table bidding_curves has its points.",
         "A negative offer is a purchase." if (steps["least_mw"] < -_FLAT_WITHIN_MW).any() else "",
     ]
     title = f"The offers for {row['day'] or 'a typical day'}"

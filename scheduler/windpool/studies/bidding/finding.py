@@ -88,7 +88,8 @@ def _money_gained(total: Row, money: Money) -> Iterator[Message]:
     gained = total["profit_gained"]
     if total["gain"] is not None:
         ahead = f", and they were ahead on {total['days_ahead']:,.0f} of those days" if total["days"] > 1 else ""
-        text = f"The {'gain' if gained >= 0 else 'loss'} is {money.rounded(abs(gained))}{ahead}."
+        amount = money.rounded(abs(gained)) + ("" if money.currency else " in the prices' currency")
+        text = f"The {'gain' if gained >= 0 else 'loss'} is {amount}{ahead}."
         yield quoting("backtest-money", text, total, "profit_gained", "days_ahead")
 
 

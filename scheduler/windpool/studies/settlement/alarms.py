@@ -87,7 +87,10 @@ def _no_gain(subject: Subject) -> Iterator[Message]:
 def _members_worse_off(subject: Subject) -> Iterator[Message]:
     """Yield an alarm if sharing the cost by output, the commonest rule, charges any member more than its cost alone."""
     row = subject.row
-    if is_priced(row) and row["sites"] > 1 and (count := int(sharing_rules(subject)["sites_worse_off"]["pro_rata"])):
+    # Where pooling loses, every rule must overcharge someone.
+    if not is_priced(row) or row["sites"] == 1 or row["saving"] < 0:
+        return
+    if count := int(sharing_rules(subject)["sites_worse_off"]["pro_rata"]):
         text = f"Sharing the cost by output would charge {count:,} of {row['sites']:,} members more than alone."
         advice = "Charge marginal_price_cost, in settlement_members."
         yield Message("pro-rata-overcharges", text, members=count, advice=advice)
