@@ -1,35 +1,18 @@
 """The ppa study's decision: what to take from each site, and the battery."""
 
-import pandas as pd
-
-from windpool.analysis.detail_rows import detail_rows
 from windpool.analysis.focus import Subject
-from windpool.collect.view import Row
 from windpool.present.decision import Decision
+from windpool.studies.ppa.finding import battery_text, sites_taken
 from windpool_shared.components.mixes import megawatts
 from windpool_shared.phrases import counted
 from windpool_shared.schema import Column
 from windpool_shared.units import MW, SHARE, TEXT
 
-LEAST_MW = 1e-6
-"""A smaller share of the plan's MW, or of its volume, is the solver's rounding."""
 _COLUMNS = (
     Column("site", "Site or battery", TEXT, "A site that the plan takes from, or the battery with its MWh."),
     Column("mw", "Taken", MW.printed_as(",.1f"), "The MW taken of the site, or the battery's power."),
     Column("of_capacity", "Share of the site's capacity", SHARE.printed_as(".0%"), "`mw` over `capacity_mw`."),
 )
-
-
-def sites_taken(subject: Subject) -> pd.DataFrame:
-    """Return the scenario's rows of ppa_builds for the sites that it takes, largest first."""
-    builds = detail_rows(subject, "ppa_builds")
-    taken: pd.DataFrame = builds[builds["mw"] > LEAST_MW * builds["mw"].sum()]
-    return taken.sort_values("mw", ascending=False, kind="stable")
-
-
-def battery_text(row: Row) -> str:
-    """Return the size of the plan's battery, as in "181 MWh". Empty if it has none."""
-    return f"{megawatts(row['battery_mwh'])}h" if row["battery_mwh"] > LEAST_MW * row["volume_mw"] else ""
 
 
 def decision(subject: Subject) -> Decision:

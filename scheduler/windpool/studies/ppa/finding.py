@@ -5,16 +5,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from windpool.analysis.alarms import Alarm, DefaultCosts, suspect_data
+from windpool.analysis.detail_rows import detail_rows
 from windpool.analysis.focus import Subject
 from windpool.collect.view import Row
 from windpool.present.finding import Point
-from windpool.studies.ppa.decision import LEAST_MW, battery_text, sites_taken
 from windpool_shared.components.mixes import megawatts
 from windpool_shared.messages import Message
 from windpool_shared.phrases import counted, listed
 from windpool_shared.studies.ppa.tables import FEWEST_YEARS_FOR_P_VALUES, MISS_TOLERANCE
 from windpool_shared.times import HOUR, Period, parse_duration
 
+_LEAST_MW = 1e-6
+"""A smaller share of the plan's MW, or of its volume, is the solver's rounding."""
 _LARGE_SURPLUS = 0.1
 _MORE_YEARS = f"Give more years of output. A P90 needs {FEWEST_YEARS_FOR_P_VALUES} whole ones."
 _LEAST_GAIN = 5e-4
@@ -46,6 +48,18 @@ def points(subject: Subject) -> Iterator[Point]:
 def price_column(row: Row) -> str:
     """Return the column that holds the price of the promise. Without market prices, there is only its cost."""
     return "cost_per_mwh" if row["break_even_price"] is None else "break_even_price"
+
+
+def sites_taken(subject: Subject) -> pd.DataFrame:
+    """Return the scenario's rows of ppa_builds for the sites that it takes, largest first."""
+    builds = detail_rows(subject, "ppa_builds")
+    taken: pd.DataFrame = builds[builds["mw"] > _LEAST_MW * builds["mw"].sum()]
+    return taken.sort_values("mw", ascending=False, kind="stable")
+
+
+def battery_text(row: Row) -> str:
+    """Return the size of the plan's battery, as in "181 MWh". Empty if it has none."""
+    return f"{megawatts(row['battery_mwh'])}h" if row["battery_mwh"] > _LEAST_MW * row["volume_mw"] else ""
 
 
 def _surplus_share(years: pd.DataFrame) -> float:
@@ -82,7 +96,7 @@ def _which_years(subject: Subject) -> str:
 
 def _firm_volume(row: Row) -> Message:
     """Return the sentence on what pooling adds. It is of the whole pool as built, whatever the plan takes."""
-    pooled, alone = (row[name] * (row[name] > LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
+    pooled, alone = (row[name] * (row[name] > _LEAST_MW * row["volume_mw"]) for name in ("firm_mw", "alone_firm_mw"))
     firm = megawatts(pooled) if pooled else "nothing"
     whole = "Taken whole and with no battery"
     sites = f"{whole}, the {row['sites']:,} sites could promise {firm}"
