@@ -33,9 +33,7 @@ def as_label(value):
 
 
 @pytest.mark.slow
-def test_the_controls_change_figures_and_tables_as_sql_says(opened, monkeypatch):
-    monkeypatch.setattr(precomputed, "LEAST_SECONDS", 60)
-    monkeypatch.setattr(precomputed, "MOST_SECONDS", 60)
+def test_the_controls_change_figures_and_tables_as_sql_says(opened):
     # Two sites cannot keep to 0.4 each, nor can four at the higher floor.
     grid = {"pool": ["all", "each:side"], "gamma": [0.5, 0.8, 0.93], "max_weight": [0.4, 1]}
     sweep = run_here(frame_study(grid=grid))
@@ -140,11 +138,11 @@ def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
     low, high = (0.2, 0.4) if first["alpha"] > 0.4 else (0.6, 0.8)
     page = opened(sweep, fragment=f"alpha={low + 0.13}")
     assert f"holds alpha = {low} to {high}." in page.inner_text("#linked")
-    assert "precomputed for 1 of" in page.inner_text("#left-out")
+    assert "drawn for 1 of" in page.inner_text("#left-out")
     assert "portfolio_weights: all but the first 10 of" in page.inner_text("#left-out")
     assert "error_train" in page.inner_text("#left-out")
     assert figure(page, "netting_and_selection").count() == 0
-    assert re.search("Not precomputed.*Netting", page.inner_text("#figures .notice"))
+    assert re.search("the file lacks.*Netting", page.inner_text("#figures .notice"))
     where = f"alpha >= {low} and alpha < {high}"
     means = sql(
         f"select avg(error_test) as mean from portfolio where {where} group by floor(gamma * 10) order by min(gamma)"
@@ -166,12 +164,12 @@ def test_hostile_names_stay_text(opened):
     assert HOSTILE[0] in page.inner_text("h1")
     assert set(HOSTILE) <= set(cells(page, "portfolio_weights", "site"))
     [names] = [trace["text"] for trace in traces(page, "where_the_shares_lie") if trace["name"] == "Names"]
-    assert "<script>window.broken=1…" in map(html.unescape, names)
-    assert "<script>window.broken=1…" in page.locator(".textpoint").all_text_contents()
+    [shown] = [name for name in map(html.unescape, names) if name.startswith("<script>window.broken=1…")]
+    assert shown in page.locator(".textpoint").all_text_contents()
     choose(page, pool=f"site={HOSTILE[0]}")
     assert set(cells(page, "portfolio_weights", "site")) == {HOSTILE[0]}
     figure(page, "where_the_shares_lie").get_by_text("Values").click()
-    figure(page, "where_the_shares_lie").get_by_role("cell", name=f"{HOSTILE[0]}: 100.0%").wait_for()
+    figure(page, "where_the_shares_lie").get_by_role("cell", name=HOSTILE[0]).wait_for()
     assert page.evaluate("window.broken") is None
     assert page.locator("img, .plot a[href], .plot text a, td :not(span), td span *").count() == 0
 

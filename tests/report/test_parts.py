@@ -1,7 +1,10 @@
 """What the report is made of, without a browser: its controls, the studies' galleries and the map."""
 
 import html
+import itertools
 import shutil
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +20,7 @@ from tests.studies.findings import finding_of, run_here
 from windpool.outputs import all_tables
 from windpool.present import outlines
 from windpool.present.maps import SiteMap
+from windpool.report import precomputed, report_bytes
 from windpool.report.controls import choice_of, sweep_controls
 from windpool.report.figures import sweep_figures, sweep_gallery
 from windpool.report.packing import packed_column
@@ -84,6 +88,36 @@ def test_a_sweep_with_no_solution_still_has_a_report_and_a_map():
     assert f"<h1>{finding_of(sweep).headline}</h1>" in html.unescape(page)
     assert "<li>1 infeasible: max_weight = 0.1" in page
     assert [figure.name for figure in sweep_figures(sweep._view())] == ["the_sites"]
+
+
+def test_the_budget_is_of_counts_so_one_store_gives_one_report(monkeypatch):
+    sweep = run_here(frame_study(fleet(days=8), grid={"gamma": [0.1, 0.3, 0.5, 0.7], "alpha": [0.5, 0.7, 0.9]}))
+    controls = sweep_controls(view := sweep._view())
+
+    def drawn_of_total():
+        data = precomputed.precompute(sweep_gallery(view, controls), controls, precomputed.Parts())
+        return [(len(one["figures"]), one["total"]) for one in (data["decision"], *data["drawings"])]
+
+    assert all(drawn == total for drawn, total in drawn_of_total())
+    monkeypatch.setattr(precomputed, "MOST_COST_OF_ALL", 100)
+    monkeypatch.setattr(precomputed, "COST_OF_A_PART", 100)
+    decisions, cheap, *_ = drawn_of_total()
+    assert 1 < decisions[0] < decisions[1] == 12
+    assert cheap == (12, 12)
+    first = report_bytes(sweep._view())
+    # A machine on which everything takes minutes.
+    monkeypatch.setattr(time, "process_time", partial(next, itertools.count(0, 60)))
+    assert report_bytes(windpool.open_sweep(sweep.name)._view()) == first
+
+
+def test_a_share_stands_alone_on_the_map_where_its_name_has_no_room():
+    name, every, shares = "A name that is very long", np.arange(4), ["40%", "30%", "20%", "10%"]
+    area = SiteMap(Sites({"site": [name] * 4}, np.ones(4), np.full(4, 50.0), 4 + 0.25 * every), every)
+    labels = area.figure("Map", "", [], every, np.full(4, 8.0), amounts=shares).traces[-1]
+    on_a_phone = [text for text, _ in labels["customdata"]]
+    assert on_a_phone[0] == f"{name} 40%"
+    assert set(shares) & set(on_a_phone)
+    assert all(text in (f"{name} {share}", share, "") for text, share in zip(on_a_phone, shares, strict=True))
 
 
 def test_a_users_model_is_described_by_its_range_and_its_failures():

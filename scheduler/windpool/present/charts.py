@@ -8,7 +8,7 @@ import pandas as pd
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import setting_text
-from windpool.present.traces import COLOURS, axis, bars, label, line
+from windpool.present.traces import COLOURS, axis, bars, label, line, rounded
 from windpool_shared.arrays import Floats
 from windpool_shared.results import answer_tables
 from windpool_shared.schema import Column, column_named
@@ -68,15 +68,17 @@ def stacked(
 def histogram(
     name: str, values: Floats, edges: Floats, colour: str, weights: Floats | None = None, **settings: Any
 ) -> Trace:
-    counts = np.histogram(values, edges, weights=weights)[0]
-    return bars(name, (edges[1:] + edges[:-1]) / 2, np.where(counts, counts, np.nan), colour, **settings)
+    """Return bars at the middles of equal bins. Its `meta` has their width, so that the report can list their ends."""
+    counts, meta = np.histogram(values, edges, weights=weights)[0], {"bin": rounded([edges[1] - edges[0]])[0]}
+    return bars(name, (edges[1:] + edges[:-1]) / 2, np.where(counts, counts, np.nan), colour, meta=meta, **settings)
 
 
 def heatmap(names: Sequence[str], correlations: Floats, title: str) -> tuple[list[Trace], Trace]:
     """Return the traces and the layout of a heat map of correlations."""
     labels = [label(name) for name in names]
     cells = [[value if np.isfinite(value) else None for value in row] for row in correlations.round(3).tolist()]
-    scale = {"zmin": -1, "zmax": 1, "colorscale": _BLUE_TO_RED, "colorbar": {"title": {"text": "r"}, "thickness": 12}}
+    colour_bar = {"title": {"text": "Correlation (r)", "side": "right"}, "thickness": 12}
+    scale = {"zmin": -1, "zmax": 1, "colorscale": _BLUE_TO_RED, "colorbar": colour_bar}
     layout = {"xaxis": categories(title), "yaxis": categories(title) | {"autorange": "reversed"}, "height": 560}
     return [{"type": "heatmap", "x": labels, "y": labels, "z": cells, **scale}], layout
 

@@ -1,7 +1,7 @@
 """Sites on a map. It is drawn on plain axes, since Plotly's own maps fetch their outlines from a server."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from windpool.present import outlines
 from windpool.present.charts import Trace
 from windpool.present.outlines import FULL_TURN, Box
-from windpool.present.traces import BASE_LAYOUT, BLACK, GREY, Figure, axis, label, points
+from windpool.present.traces import BASE_LAYOUT, BLACK, GREY, Figure, Listing, axis, label, points, rounded
 from windpool_shared.arrays import Flags, Floats, Ints
 from windpool_shared.data.sites import Sites
 from windpool_shared.phrases import counted
@@ -61,15 +61,38 @@ class SiteMap:
         east, north = self._east[shown[known]], self._north[shown[known]]
         return points(name, east, north, kept, colour, symbol, size, 0.7, hoverinfo="text")
 
+    def listing(self, shown: Ints, columns: Mapping[str, tuple[Sequence[object], str | None]]) -> Listing:
+        """Return a row for each site, with its name, its place, and these columns' cells and formats by heading."""
+        names = [self._sites.names[site] for site in shown.tolist()]
+        places = (rounded(degrees[shown]) for degrees in (self._sites.latitude, self._sites.longitude))
+        rows = list(zip(names, *(cells for cells, _ in columns.values()), *places, strict=True))
+        formats = [None, *(number_format for _, number_format in columns.values()), ".2f", ".2f"]
+        return Listing(["Site", *columns, "Latitude (°N)", "Longitude (°E)"], rows, formats)
+
     def figure(
-        self, title: str, caption: str, markers: Sequence[Trace], named: Ints, sizes: Floats, what: str = "Sites"
+        self,
+        title: str,
+        caption: str,
+        markers: Sequence[Trace],
+        named: Ints,
+        sizes: Floats,
+        what: str = "Sites",
+        amounts: Sequence[str] = (),
     ) -> Figure:
-        """Return the map. The `named` sites, whose markers have these `sizes`, are named while there is room."""
+        """Return the map. The `named` sites, whose markers have these `sizes`, are named while there is room.
+
+        Each name is followed by the site's text in `amounts`, which stands alone where the name has no room.
+        """
         known = self._located[named]
-        names = self._names_trace(named[known][:_MOST_NAMES], sizes[known][:_MOST_NAMES])
+        kept = np.flatnonzero(known)[:_MOST_NAMES]
+        labels = [_shorten(self._sites.names[site]) for site in named[kept]]
+        if amounts:
+            alone = [amounts[place] for place in kept]
+            labels = [f"{name} {amount}" for name, amount in zip(labels, alone, strict=True)] + alone
+        names = self._names_trace(named[kept], labels, sizes[kept])
         if not known.all():
             caption += f" It leaves out {counted(int((~known).sum()), 'site')} without coordinates."
-        if not all(names["text"]) or known.sum() > _MOST_NAMES:
+        if names["text"] != [label(text) for text in labels[: len(kept)]] or known.sum() > _MOST_NAMES:
             caption += f" {what} are named where there is room."
         traces = [self._land, *(trace for trace in markers if trace["x"]), names]
         return Figure(title, f"{caption} {self._credit}", traces, self._layout)
@@ -104,9 +127,8 @@ class SiteMap:
             "meta": {"aspect": self._aspect},
         }
 
-    def _names_trace(self, named: Ints, sizes: Floats) -> Trace:
+    def _names_trace(self, named: Ints, names: list[str], sizes: Floats) -> Trace:
         """Return the names, on invisible markers of the sites' sizes, so that each name keeps clear of its site."""
-        names = [_shorten(self._sites.names[site]) for site in named]
         wide = self._place_names(named, names, sizes, min(_WIDE_PIXELS, _HIGH_PIXELS * self._aspect))
         narrow = self._place_names(named, names, sizes * _SMALL_MARKERS, _NARROW_PIXELS)
         trace = points(
@@ -123,24 +145,29 @@ class SiteMap:
         )
 
     def _place_names(self, named: Ints, names: list[str], sizes: Floats, width: float) -> dict[str, list[str]]:
-        """Put each name on the first side of its site where it covers nothing, in a map so many pixels wide."""
-        extent = np.array([width, width / self._aspect])
+        """Put each name on the first side of its site where it covers nothing, in a map so many pixels wide.
+
+        `names` has a text for each site, and may go on with a shorter one for each, which is tried second.
+        """
+        extent, sites = np.array([width, width / self._aspect]), np.resize(np.arange(len(named)), len(names))
         middles, radii = self._places(named) * extent, np.column_stack([sizes, sizes]) / 2
         reaches = np.array([[_LETTER_PIXELS * len(name) / 2, _NAME_PIXELS / 2 + 1] for name in names]).reshape(-1, 2)
         # By name, by side, and then across and up.
-        spots = middles[:, None] + np.array(list(_SIDES.values())) * (radii + _GAP_PIXELS + reaches)[:, None]
+        spots = middles[sites, None] + np.array(list(_SIDES.values())) * (radii[sites] + _GAP_PIXELS + reaches)[:, None]
         reaches = np.broadcast_to(reaches[:, None], spots.shape)
         is_free = ((reaches < spots) & (spots < extent - reaches)).all(axis=2)
         is_free &= ~_overlaps(spots, reaches, middles, radii).any(axis=2)
         others = self._places(self._area[:_MOST_OBSTACLES]) * extent
         is_free &= ~_overlaps(spots, reaches, others, np.full_like(others, _LEAST_MARKER_PIXELS)).any(axis=2)
-        clashes = _overlaps(spots, reaches, spots.reshape(-1, 2), reaches.reshape(-1, 2))
-        texts, sides = [""] * len(names), [next(iter(_SIDES))] * len(names)
-        for number, name in enumerate(names):
-            if is_free[number].any():
+        # A text without a name would seem to be of the site whose marker covers its own.
+        is_covered = np.tril(_overlaps(middles, radii / 2, middles, radii), -1).any(axis=1)
+        is_free[len(named) :] &= ~is_covered[sites[len(named) :], None]
+        texts, sides = [""] * len(named), [next(iter(_SIDES))] * len(named)
+        for number in np.argsort(sites, kind="stable").tolist():
+            if not texts[site := sites[number]] and is_free[number].any():
                 side = int(is_free[number].argmax())
-                texts[number], sides[number] = label(name), list(_SIDES)[side]
-                is_free &= ~clashes[number, side].reshape(is_free.shape)
+                texts[site], sides[site] = label(names[number]), list(_SIDES)[side]
+                is_free &= (np.abs(spots - spots[number, side]) >= reaches + reaches[number, side]).any(axis=2)
         return {"text": texts, "textposition": sides}
 
 

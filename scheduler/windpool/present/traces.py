@@ -1,7 +1,6 @@
 """Figures: Plotly traces and axes, as plain dictionaries."""
 
 import html
-import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,6 +26,16 @@ BASE_LAYOUT: Mapping[str, Any] = {
 
 
 @dataclass(frozen=True)
+class Listing:
+    """A table for the report's page, of plain texts and numbers."""
+
+    headings: Sequence[str]
+    rows: Sequence[Sequence[object]]
+    formats: Sequence[str | None]
+    """Each column's Python format. With None, or "%" for a share, the page chooses the digits."""
+
+
+@dataclass(frozen=True)
 class Figure:
     title: str
     """Plain text, as the caption is. Texts within the traces and the layout have been through `label`."""
@@ -35,6 +44,12 @@ class Figure:
     layout: Mapping[str, Any]
     name: str = ""
     """Safe as a file's name. By default it is made from the title."""
+    values: Sequence[Listing] = ()
+    """What the report lists under "Values", where the traces do not hold the figure's numbers, as on a map.
+
+    Without it the page lists the traces. A trace's `meta` may then give a `name` to list it by, and the headings of
+    the two `ends` of its error bars or floating bars.
+    """
 
     def __post_init__(self) -> None:
         words = re.findall(r"[a-z0-9]+", (self.name or self.title).lower().replace("'", ""))
@@ -104,4 +119,14 @@ def _values(values: ArrayLike) -> list[Any]:
     array = np.asarray(values)
     if array.dtype.kind == "U" or (array.size and isinstance(array.flat[0], str)):
         return [label(text) for text in array.tolist()]
-    return [float(f"{value:.7g}") if math.isfinite(value) else None for value in array.astype(float).tolist()]
+    return rounded(array)
+
+
+def rounded(values: ArrayLike) -> list[float | None]:
+    """Return numbers to seven digits, or large ones to whole units, with None for those that are not finite."""
+    numbers = tuple(np.asarray(values, dtype=float).tolist())
+    # One call formats them all, which is twice as quick. Only "nan" and "inf" have an n.
+    texts = "%.7g " * len(numbers) % numbers
+    if "e+" in texts:
+        texts = " ".join(format(number, ".0f" if abs(number) >= 1e7 else ".7g") for number in numbers)
+    return [None if "n" in text else float(text) for text in texts.split()]

@@ -37,7 +37,11 @@ _TEMPLATES = jinja2.Environment(
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
 _TEMPLATES.filters["without_folders"] = without_folders
-_SCRIPTS = ("text", "packing", "choice", "controls", "csv", "plots", "gallery", "overview", "tables", "main")
+_SCRIPTS = (
+    *("text", "packing", "choice", "controls", "csv"),
+    *("values", "picture", "plots", "decision", "gallery", "overview"),
+    *("tables", "main"),
+)
 
 
 def report_bytes(view: SweepView) -> bytes:

@@ -8,18 +8,19 @@ from windpool.report import overview
 from windpool.report.controls import Control
 from windpool.report.figures import sweep_gallery, sweep_rankings
 from windpool.report.packing import packed_bytes
-from windpool.report.precomputed import Parts, precompute_figures
+from windpool.report.precomputed import Parts, precompute
 
 
 def figure_data(view: SweepView, controls: list[Control]) -> dict[str, Any]:
-    """Return the precomputed figures, and the templates of those that the page computes."""
+    """Return the precomputed decisions and figures, and the templates of those that the page computes."""
     parts = Parts()
-    drawings = precompute_figures(view.main, sweep_gallery(view, controls), controls, parts)
+    precomputed = precompute(sweep_gallery(view, controls), controls, parts)
+    titles = [title for drawing in precomputed["drawings"] for title in drawing["titles"]]
     ranking = sweep_rankings(view)
     return {
-        "drawings": drawings,
+        **precomputed,
         "ranking": [parts.figure(figure) for figure in ranking],
-        "titles": [*(title for drawing in drawings for title in drawing["titles"]), *(one.title for one in ranking)],
+        "titles": [*titles, *(one.title for one in ranking)],
         "parts": packed_bytes(parts.as_json().encode()),
         "layout": dict(BASE_LAYOUT),
         "overview": {

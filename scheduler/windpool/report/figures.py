@@ -14,7 +14,7 @@ from windpool.outputs import all_tables, gallery_of, outputs_of
 from windpool.present.gallery import Drawing, Gallery
 from windpool.present.maps import SiteMap, located
 from windpool.present.ranking_figures import ranking_figures
-from windpool.present.traces import COLOURS, GREY, Figure
+from windpool.present.traces import COLOURS, GREY, Figure, rounded
 from windpool.report.controls import Control, choice_of, rows_with, sweep_controls
 from windpool.report.overview import overview_figures
 from windpool_shared.arrays import Ints
@@ -98,7 +98,16 @@ def _pool_map(area: SiteMap, sites: Sites, pool: str, members: Ints) -> Figure:
         caption += " A larger circle is a larger capacity."
     if len(shown) + len(others) < len(sites):
         caption += f" Only {len(shown) + len(others):,} of the data's {len(sites):,} sites are drawn."
-    return area.figure("The sites", caption, markers, shown, sizes[shown])
+    drawn = np.concatenate([shown, others])
+    columns: dict[str, tuple[Sequence[object], str | None]] = {
+        "In the pool": (["yes"] * len(shown) + ["no"] * len(others), None)
+    }
+    if kinds := sites.labels.get("kind"):
+        columns["Kind"] = [kinds[site] for site in drawn], None
+    if capacities.any():
+        columns["Capacity (MW)"] = rounded(sites.capacity_mw[drawn]), None
+    figure = area.figure("The sites", caption, markers, shown, sizes[shown])
+    return replace(figure, values=[area.listing(drawn, columns)])
 
 
 def _by_kind(sites: Sites, members: Ints) -> Iterator[tuple[str, Ints]]:

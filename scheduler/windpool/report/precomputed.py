@@ -1,29 +1,36 @@
-"""Precomputing a study's figures for the settings that a reader may choose, as far as a budget goes."""
+"""Precomputing a study's decision and figures for the settings that a reader may choose, as far as a budget goes.
+
+The budget is of declared costs and of bytes, never of a clock, so one store gives one report on any machine.
+"""
 
 import json
 import logging
-import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import chain, zip_longest
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from windpool.analysis.focus import Subject
-from windpool.present.gallery import Drawing, Gallery
-from windpool.present.traces import Figure
+from windpool.outputs import in_focus, outputs_of
+from windpool.present.decision import Decision
+from windpool.present.gallery import Gallery, sites_cost, usual_cost
+from windpool.present.traces import Figure, Listing
 from windpool.report.controls import Control
 from windpool_shared.arrays import Ints
 from windpool_shared.messages import Message
 
 _log = logging.getLogger("windpool")
-LEAST_SECONDS, MOST_SECONDS = 2.0, 5.0
-"""Of processor time, beyond the first view. Between the two, it is a share of what solving the sweep took."""
-_SHARE_OF_SOLVING = 0.02
-MOST_BYTES = 8_000_000
-_MOST_VARIANTS = 5_000
+MOST_COST_OF_ALL = 8_000
+"""Every setting is drawn if that costs no more than this, in the units of `Drawing.cost`."""
+COST_OF_A_PART = 2_000
+"""What is spent otherwise, on the settings that are nearest to the first view."""
+MOST_BYTES = 12_000_000
+_COST_OF_A_DECISION = 4
+_ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False)
+_MOST_VARIANTS = 10_000
 _LONG_LIST = 12
 
 
@@ -41,11 +48,22 @@ class Parts:
             self._number_of(trace) or self._add(trace, self._with_lists_as_parts(trace)) for trace in figure.traces
         ]
         layout = self._number_of(figure.layout) or self._add(figure.layout, figure.layout)
-        told = {"name": figure.name, "title": figure.title, "caption": figure.caption}
+        told: dict[str, Any] = {"name": figure.name, "title": figure.title, "caption": figure.caption}
+        if figure.values:
+            told["values"] = [self._listing(listing) for listing in figure.values]
         return self._add(figure, told | {"traces": traces, "layout": layout})
+
+    def decision(self, decision: Decision, subject: Subject) -> int:
+        """Add a scenario's decision, and return its number."""
+        settings = subject.scenarios.settings_text(subject.row)
+        told = {"title": decision.title, "caption": decision.caption, "settings": settings}
+        return self._add(decision, told | {"listing": self._listing(decision.listing(subject.money))})
 
     def as_json(self) -> str:
         return f"[null,{','.join(self.texts)}]" if self.texts else "[null]"
+
+    def _listing(self, listing: Listing) -> int:
+        return self._number_of(listing) or self._add(listing, vars(listing))
 
     def _with_lists_as_parts(self, trace: Mapping[str, Any]) -> dict[str, Any]:
         long = {key: value for key, value in trace.items() if isinstance(value, list) and len(value) > _LONG_LIST}
@@ -56,7 +74,7 @@ class Parts:
         return self._seen.get(id(thing), (None, None))[1]
 
     def _add(self, thing: object, content: object) -> int:
-        text = json.dumps(content, separators=(",", ":"), allow_nan=False)
+        text = _ENCODER.encode(content)
         if text not in self.texts:
             self.texts[text] = len(self.texts) + 1
             self.bytes += len(text)
@@ -67,71 +85,97 @@ class Parts:
 
 @dataclass
 class Variants:
-    """One drawing, for each combination of the settings that it depends on."""
+    """One drawing, or the decision, for each combination of the settings that it depends on."""
 
-    drawing: Drawing
+    add: Callable[[Subject], list[int]]
+    """Adds a scenario's figures or decision to the parts, and returns their numbers."""
     controls: list[Control]
-    waiting: Iterator[int]
-    """Places in the gallery's order of preference."""
+    places: list[int]
+    """The scenarios to draw, nearest to the first view first, as places in the gallery's order of preference."""
     total: int
+    """How many combinations of the settings there are."""
+    cost: float
     drawn: dict[int, list[int]] = field(default_factory=dict)
-    titles: dict[str, None] = field(default_factory=dict)
-    seconds: float = 0.0
 
 
-def precompute_figures(
-    main: pa.Table, gallery: Gallery, controls: Sequence[Control], parts: Parts
-) -> list[dict[str, Any]]:
-    """Draw the variants of each drawing into `parts`, and return the settings and the numbers of each.
+def precompute(gallery: Gallery, controls: Sequence[Control], parts: Parts) -> dict[str, Any]:
+    """Draw the variants of the decision and of each drawing into `parts`, and return their settings and numbers.
 
     The page shows the first variant that has the chosen settings.
     """
     if not len(gallery.preferred):
-        return []
-    orders: dict[tuple[str, ...], tuple[list[int], int]] = {}
-    every, subjects = [], dict[int, Subject]()
-    for drawing in gallery.drawings:
-        own = [control for control in controls if control.name not in drawing.across]
-        if (key := tuple(control.name for control in own)) not in orders:
-            orders[key] = _nearest_first(own, gallery.preferred)
-        every.append(Variants(drawing, own, iter(orders[key][0]), orders[key][1]))
-    finest_first = sorted(orders.values(), key=lambda order: -order[1])
-    gallery.scenarios.proofs.expect(
-        gallery.preferred[list(dict.fromkeys(place for places, _ in finest_first for place in places))]
+        return {"decision": None, "drawings": []}
+    view, titles = gallery.scenarios.view, [dict[str, None]() for _ in gallery.drawings]
+    decide = outputs_of(view.study).decision
+    order = cache(lambda *names: _nearest_first([one for one in controls if one.name in names], gallery.preferred))
+
+    def variants(add: Callable[[Subject], list[int]], across: Collection[str], cost: float) -> Variants:
+        own = [control for control in controls if control.name not in across]
+        return Variants(add, own, *order(*(control.name for control in own)), cost)
+
+    def add_figures(number: int, subject: Subject) -> list[int]:
+        figures = gallery.drawings[number].figures(subject)
+        titles[number] |= dict.fromkeys(figure.title for figure in figures)
+        return [parts.figure(figure) for figure in figures]
+
+    def add_decision(subject: Subject) -> list[int]:
+        return [parts.decision(decided, subject)] if (decided := decide(subject)) else []
+
+    usual = usual_cost(gallery.scenarios)
+    # A user's model has no drawings and no decision, and its scenarios are not in order of preference.
+    decisions = (
+        [variants(add_decision, (), _COST_OF_A_DECISION + sites_cost(gallery.scenarios))] if in_focus(view) else []
     )
-
-    def draw(variants: Variants, place: int) -> None:
-        if place not in subjects:
-            subjects[place] = gallery.subject(gallery.preferred[place])
-        figures = variants.drawing.figures(subjects[place])
-        variants.drawn[place] = [parts.figure(figure) for figure in figures]
-        variants.titles |= dict.fromkeys(figure.title for figure in figures)
-
-    for variants in every:
-        draw(variants, next(variants.waiting))
-    unfinished, seconds_left = list(every), _seconds_allowed(main)
-    while unfinished and seconds_left > 0 and parts.bytes < MOST_BYTES:
-        # The one that has cost least goes next, so that a slow drawing cannot hold up the quick ones.
-        variants, started = min(unfinished, key=lambda one: one.seconds), time.process_time()
-        if (place := next(variants.waiting, None)) is None:
-            unfinished = [one for one in unfinished if one is not variants]
-            continue
-        try:
-            draw(variants, place)
-        except Exception as error:  # One odd scenario must not cost a long sweep its report.
-            scenario = subjects[place].row["scenario"]
-            text = f"A figure of scenario {scenario} is left out of the report: {error!r}"
-            _log.warning(Message("figure-left-out", text, scenario=scenario))
-            unfinished = [one for one in unfinished if one is not variants]
-        spent = time.process_time() - started
-        variants.seconds += spent
-        seconds_left -= spent
-    return [_drawing_data(variants, gallery.preferred) for variants in every]
+    drawings = [
+        variants(partial(add_figures, number), drawing.across, drawing.cost or usual)
+        for number, drawing in enumerate(gallery.drawings)
+    ]
+    _keep_to_budget([*decisions, *drawings])
+    _draw(gallery, [*decisions, *drawings], parts)
+    return {
+        "decision": _variants_data(decisions[0], gallery.preferred) if decisions else None,
+        "drawings": [
+            _variants_data(own, gallery.preferred) | {"titles": list(names), "needs": drawing.needs}
+            for own, names, drawing in zip(drawings, titles, gallery.drawings, strict=True)
+        ],
+    }
 
 
-def _seconds_allowed(main: pa.Table) -> float:
-    solving = float(pc.sum(main["seconds"]).as_py() or 0)
-    return min(max(_SHARE_OF_SOLVING * solving, LEAST_SECONDS), MOST_SECONDS)
+def _keep_to_budget(every: Sequence[Variants]) -> None:
+    """Shorten the lists of places, if drawing them all would cost too much.
+
+    Each gets an equal share of the budget, and what a short list leaves of its share goes to the others.
+    """
+    if sum(one.cost * one.total for one in every) <= MOST_COST_OF_ALL:
+        return
+    left = float(COST_OF_A_PART)
+    for done, variants in enumerate(sorted(every, key=lambda one: one.cost * len(one.places))):
+        variants.places = variants.places[: max(int(left / (len(every) - done) / variants.cost), 1)]
+        left -= variants.cost * len(variants.places)
+
+
+def _draw(gallery: Gallery, every: Sequence[Variants], parts: Parts) -> None:
+    """Draw scenario by scenario, taking each list's next in turn, until the parts fill `MOST_BYTES`."""
+    in_turn = chain.from_iterable(zip_longest(*(variants.places for variants in every)))
+    places = [place for place in dict.fromkeys(in_turn) if place is not None]
+    gallery.scenarios.proofs.expect(gallery.preferred[places])
+    wanted = [set(variants.places) for variants in every]
+    for place in places:
+        subject = gallery.subject(gallery.preferred[place])
+        for variants, own in zip(every, wanted, strict=True):
+            if place not in own:
+                continue
+            try:
+                variants.drawn[place] = variants.add(subject)
+            except Exception as error:  # One odd scenario must not cost a long sweep its report.
+                if place == places[0]:
+                    raise
+                scenario = subject.row["scenario"]
+                text = f"A figure or the decision of scenario {scenario} is left out of the report: {error!r}"
+                _log.warning(Message("figure-left-out", text, scenario=scenario))
+                own.clear()
+        if parts.bytes >= MOST_BYTES:
+            return
 
 
 def _nearest_first(controls: Sequence[Control], preferred: Ints) -> tuple[list[int], int]:
@@ -155,10 +199,9 @@ def _nearest_first(controls: Sequence[Control], preferred: Ints) -> tuple[list[i
     return places[np.argsort(distances, kind="stable")[:_MOST_VARIANTS]].tolist(), len(places)
 
 
-def _drawing_data(variants: Variants, preferred: Ints) -> dict[str, Any]:
+def _variants_data(variants: Variants, preferred: Ints) -> dict[str, Any]:
     places = sorted(variants.drawn)
     return {
-        "titles": list(variants.titles),
         "total": variants.total,
         "settings": {control.name: control.codes[preferred[places]].tolist() for control in variants.controls},
         "figures": [variants.drawn[place] for place in places],

@@ -156,7 +156,7 @@ class Overview {
       x,
       y: cells.map((cell) => cell.mean),
       mode: control.places ? "lines+markers" : "markers",
-      text: cells.map((cell, code) => `${plotText(control.name)} = ${control.axisLabels[code]}<br>${cellStory(cell, metric)}`),
+      hovertext: cells.map((cell, code) => `${plotText(control.name)} = ${control.axisLabels[code]}<br>${cellStory(cell, metric)}`),
       hoverinfo: "text",
     };
     let caption = meanSentence(cells, "point");

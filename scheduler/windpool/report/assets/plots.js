@@ -10,9 +10,8 @@ const FRAME_PIXELS = 100;
 const TITLE_LETTER_WIDTH = 0.65;
 const SMALL_MARKERS = 0.65;
 const LEGEND_ROW_PIXELS = 20;
-const MOST_VALUES = 1000;
 // A list of its own keeps out the buttons that would send the figure to a server.
-const PLOT_BUTTONS = [["toImage", "zoom2d", "pan2d", "resetScale2d"]];
+const PLOT_BUTTONS = [["zoom2d", "pan2d", "resetScale2d"]];
 
 /** A place on the page that shows one figure at a time. */
 class Plot {
@@ -20,6 +19,8 @@ class Plot {
   static baseLayout = {};
   static onPaper = false;
   static waiting = new Set();
+  /** The sweep's name and the reader's choice, which a saved figure tells. Gallery sets it. */
+  static source;
 
   constructor(parent, share = 1) {
     this.share = share;
@@ -27,8 +28,11 @@ class Plot {
     this.caption = element("p");
     this.note = element("p", { className: "note" });
     this.plot = element("div", { className: "plot", role: "img" });
-    this.values = element("details", { className: "values", ontoggle: () => this.listValues() }, element("summary", {}, "Values"));
-    this.box = element("figure", {}, element("figcaption", {}, this.title, this.caption, this.note), this.plot, this.values);
+    this.values = element("div", { className: "figure-values", hidden: true });
+    this.lister = element("button", { type: "button", ariaExpanded: false, onclick: () => this.toggleValues() }, "Values");
+    this.tools = toolbar("", this.lister, element("button", { type: "button", onclick: () => this.save() }, "Save as PNG"));
+    const footer = element("div", {}, this.tools, this.values);
+    this.box = element("figure", {}, element("figcaption", {}, this.title, this.caption, this.note), this.plot, footer);
     parent.append(this.box);
     Plot.all.add(this);
   }
@@ -54,7 +58,7 @@ class Plot {
     this.figure = figure;
     if (!figure) Plot.waiting.delete(this);
     if (!isNew) return;
-    this.title.textContent = this.plot.ariaLabel = figure.title;
+    this.title.textContent = this.plot.ariaLabel = this.tools.ariaLabel = figure.title;
     this.caption.textContent = figure.caption;
     this.prepare();
     this.listValues();
@@ -67,17 +71,8 @@ class Plot {
   /** It takes its height at once, so that the page does not jump, and is blank until it is drawn. */
   prepare() {
     this.width = this.room();
-    // Plotly writes into what it is given.
-    const { traces, layout } = structuredClone({ traces: this.figure.traces, layout: { ...Plot.baseLayout, ...this.figure.layout } });
-    layout.width = this.width;
-    if (Plot.onPaper) {
-      layout.font.size = 11;
-      if (!layout.meta?.aspect) layout.height = Math.round(Math.max(Math.min(layout.height, HALF_PAGE_PIXELS), layout.height * LEAST_PAPER_SHARE));
-    } else if (this.width < NARROW_PLOT_PIXELS) fitToPhone(traces, layout);
-    if (layout.meta?.aspect) fitMap(traces, layout);
-    fitTitles(layout);
-    this.fitted = { traces, layout };
-    this.plot.style.height = `${layout.height}px`;
+    this.fitted = fittedFigure(this.figure, this.width, Plot.onPaper);
+    this.plot.style.height = `${this.fitted.layout.height}px`;
     this.plot.style.visibility = "hidden";
     Plot.waiting.add(this);
   }
@@ -88,33 +83,64 @@ class Plot {
     // A finger that drags over a figure scrolls the page.
     const isTouch = matchMedia("(pointer: coarse)").matches;
     if (isTouch) layout.dragmode = false;
-    const saved = { format: "png", scale: 2, filename: this.figure.name };
-    const config = { displaylogo: false, modeBarButtons: PLOT_BUTTONS, toImageButtonOptions: saved };
+    const config = { displaylogo: false, modeBarButtons: PLOT_BUTTONS };
     this.plot.style.visibility = "";
     Plotly.newPlot(this.plot, traces, layout, isTouch ? { displayModeBar: false } : config);
-    // They serve a pointer, and would put four stops a figure in the keyboard's way.
+    // They serve a pointer, and would put three stops a figure in the keyboard's way.
     for (const button of this.plot.querySelectorAll(".modebar-btn")) button.tabIndex = -1;
   }
 
-  /** What pointing at the figure would tell, for those who have no pointer. */
+  toggleValues() {
+    this.values.hidden = !this.values.hidden;
+    this.lister.ariaExpanded = !this.values.hidden;
+    this.listValues();
+  }
+
   listValues() {
-    this.values.replaceChildren(this.values.firstChild);
-    if (!this.values.open || !this.figure) return;
-    const { traces, layout } = this.figure;
-    const rows = traces.filter((trace) => trace.meta !== "backdrop").flatMap(pointsOf);
-    const cell = (value) => element("td", {}, typeof value === "number" ? numberText(value) : plainText(value ?? ""));
-    const bare = (axis) => plainText(axis?.title?.text ?? "").replace(/ \(%.*\)$/, "");
-    const titles = ["Series", bare(layout.xaxis), layout.yaxis2 ? "Value" : bare(layout.yaxis), "More"];
-    const head = element("tr", {}, ...titles.map((title) => element("th", { scope: "col" }, title)));
-    const body = rows.slice(0, MOST_VALUES).map((row) => element("tr", {}, ...row.map(cell)));
-    this.values.append(scrolling(this.figure.title, element("table", {}, element("thead", {}, head), element("tbody", {}, ...body))));
-    if (rows.length > MOST_VALUES) this.values.append(element("p", {}, `The first ${count(MOST_VALUES)} of ${count(rows.length)}.`));
+    this.values.replaceChildren(...(this.values.hidden ? [] : valueTables(this.figure)));
+  }
+
+  /** Saves it at one width on any screen, with the reader's zoom and the curves that they have shown or hidden. */
+  async save() {
+    const { name, title, caption } = this.figure;
+    const fitted = fittedFigure(this.figure, PICTURE.width - 2 * PICTURE.margin, false);
+    if (!Plot.waiting.has(this)) {
+      this.plot.data.forEach(({ visible }, at) => (fitted.traces[at].visible = visible));
+      for (const [key, { range, autorange }] of Object.entries(this.plot.layout).filter(([own]) => /^[xy]axis/.test(own))) {
+        if (autorange === false) Object.assign(fitted.layout[key] ?? {}, { range: [...range], autorange });
+      }
+    }
+    await savePicture(Plot.source, { name, title, caption: `${caption} ${this.note.textContent}`.trim() }, fitted);
   }
 }
 
-function pointsOf(trace) {
-  if (!trace.z) return (trace.x ?? []).map((x, place) => [trace.name, x, trace.y[place], trace.text?.[place]]);
-  return trace.z.flatMap((row, up) => row.map((value, across) => [trace.name, trace.x[across], trace.y[up], value]));
+/** Buttons that are one stop for the Tab key. The arrow keys move among them. */
+function toolbar(name, ...buttons) {
+  const hint = element("span", { className: "hint", ariaHidden: true }, "← → for the other button");
+  const bar = element("div", { className: "tools", role: "toolbar", ariaLabel: name }, ...buttons, hint);
+  buttons.forEach((button, at) => (button.tabIndex = at ? -1 : 0));
+  bar.addEventListener("keydown", (event) => {
+    const step = { ArrowRight: 1, ArrowLeft: -1 }[event.key];
+    if (!step || event.altKey) return;
+    const shown = buttons.filter((button) => !button.hidden);
+    event.preventDefault();
+    shown.at((shown.indexOf(event.target) + step) % shown.length).focus();
+  });
+  bar.addEventListener("focusin", ({ target }) => buttons.forEach((button) => (button.tabIndex = button === target ? 0 : -1)));
+  return bar;
+}
+
+/** A copy of a figure's traces and layout, fitted to a width. Plotly writes into what it is given. */
+function fittedFigure(figure, width, onPaper) {
+  const { traces, layout } = structuredClone({ traces: figure.traces, layout: { ...Plot.baseLayout, ...figure.layout } });
+  layout.width = width;
+  if (onPaper) {
+    layout.font.size = 11;
+    if (!layout.meta?.aspect) layout.height = Math.round(Math.max(Math.min(layout.height, HALF_PAGE_PIXELS), layout.height * LEAST_PAPER_SHARE));
+  } else if (width < NARROW_PLOT_PIXELS) fitToPhone(traces, layout);
+  if (layout.meta?.aspect) fitMap(traces, layout);
+  fitTitles(layout);
+  return { traces, layout };
 }
 
 function fitToPhone(traces, layout) {

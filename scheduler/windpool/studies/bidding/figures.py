@@ -6,6 +6,7 @@ import numpy as np
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
+from windpool.collect.view import SweepView, once_a_sweep
 from windpool.present.charts import Trace, axis_of, categories, each_named_once, histogram, panels, stacked, thinned
 from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
@@ -22,6 +23,7 @@ from windpool_shared.studies.bidding.sources import make_setup
 _MOST_BARS = 20
 _BINS = 30
 _MOST_CURVES = 25
+_COST_OF_A_BID, _OUTCOMES_A_MILLISECOND = 8, 200
 _RISKS = {"cvar": "CVaR", "var": "VaR"}
 _TIME_OF_DAY = "Time of day (hours)"
 
@@ -29,17 +31,18 @@ _TIME_OF_DAY = "Time of day (hours)"
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
     backtests = backtests_of(scenarios.view)
     if len(batteries_of(scenarios.view).days):
-        yield Drawing(battery_by_size, across=[*BATTERY_SIZE, *backtests.by_day])
-        yield Drawing(battery_by_day, across=backtests.by_day)
-    yield Drawing(_gain_by_day, across=backtests.by_day)
+        yield Drawing(battery_by_size, across=[*BATTERY_SIZE, *backtests.by_day], needs="a battery")
+        yield Drawing(battery_by_day, across=backtests.by_day, needs="a battery, and several settled days")
+    yield Drawing(_gain_by_day, across=backtests.by_day, needs="several settled days")
     if len(backtests.days):
         yield Drawing(_realised_netting, across=["pool", *backtests.by_day])
     else:
         yield Drawing(_planned_netting, across=["pool"])
     if "beta" in scenarios.swept:
-        yield Drawing(_profit_against_risk, across=["beta", "risk"])
-        yield Drawing(_profits_by_beta, across=["beta"])
-    yield Drawing(_figures_of_one_bid)
+        yield Drawing(_profit_against_risk, across=["beta", "risk"], needs="solutions at several values of beta")
+        yield Drawing(_profits_by_beta, across=["beta"], needs="a spread, and several values of beta")
+    outcomes = float(scenarios.solved["outcomes"].max())
+    yield Drawing(_figures_of_one_bid, cost=_COST_OF_A_BID + outcomes / _OUTCOMES_A_MILLISECOND)
 
 
 def _gain_by_day(subject: Subject) -> Iterator[Figure]:
@@ -149,10 +152,30 @@ def _figures_of_one_bid(subject: Subject) -> Iterator[Figure]:
     yield _extreme_outcomes(subject, market, plan)
 
 
+@once_a_sweep
+def _curve_points(view: SweepView) -> dict[str, Floats]:
+    """Return the rows of bidding_curves that have been read, by scenario: hour, price and MW."""
+    return {}
+
+
+def _stored_curves(subject: Subject) -> list[tuple[Floats, Floats]]:
+    """Return each step's prices and MW. The same pass reads the curves of the other scenarios that a report draws."""
+    known, scenario = _curve_points(subject.view), subject.row["scenario"]
+    if scenario not in known:
+        wanted = {scenario, *subject.scenarios.proofs.expected}
+        rows = subject.view.frame("bidding_curves", wanted)
+        points, places = rows[["hour", "price", "offer_mw"]].to_numpy(float), rows.groupby("scenario").indices
+        known |= {one: points[places.get(one, [])] for one in wanted}
+    steps = np.split(known[scenario], np.flatnonzero(np.diff(known[scenario][:, 0])) + 1)
+    return [(step[:, 1], step[:, 2]) for step in steps if len(step)]
+
+
 def _offer_curves(subject: Subject, market: Market, plan: DayPlan) -> Figure:
     shown, traces = np.unique(np.arange(1, 12, 2) * market.steps // 12).tolist(), []
+    # An answer of the first releases has no stored curves. They are what `market.curve` returns, and quicker to get.
+    curves = _stored_curves(subject) or [market.curve(plan.offers, step) for step in range(market.steps)]
     for step in range(market.steps) if market.steps <= _MOST_CURVES else shown:
-        (prices, offers), minutes = market.curve(plan.offers, step), round(60 * step * market.outcomes.hours)
+        (prices, offers), minutes = curves[step], round(60 * step * market.outcomes.hours)
         colour = COLOURS[shown.index(step)] if step in shown else GREY
         trace = line(f"{minutes // 60:02}:{minutes % 60:02}", prices, offers, colour, [""] * len(prices))
         traces.append(trace | {"visible": step in shown or "legendonly"})

@@ -6,9 +6,9 @@ import numpy as np
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
-from windpool.present.charts import Trace, axis_of, categories, curve, each_named_once, panels, stacked, thinned
-from windpool.present.gallery import Drawing
-from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
+from windpool.present.charts import axis_of, categories, curve, each_named_once, panels, stacked, thinned
+from windpool.present.gallery import Drawing, data_cost, usual_cost
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, Listing, axis, bars, line
 from windpool.studies.expansion.finding import on_all_days
 from windpool_shared.arrays import Ints
 from windpool_shared.studies.expansion.days import HOURS, Calendar
@@ -28,11 +28,11 @@ _HARDEST_DAYS = 6
 
 
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
-    yield Drawing(_along_the_target, across=["rps"])
-    yield Drawing(_against_the_mean_day, across=["rps"])
+    yield Drawing(_along_the_target, across=["rps"], needs="solutions at several targets")
+    yield Drawing(_against_the_mean_day, across=["rps"], needs="plans for one mean day at several targets")
     yield Drawing(_builds)
-    yield Drawing(_years)
-    yield Drawing(_dispatches)
+    yield Drawing(_years, needs="several years of history")
+    yield Drawing(_dispatches, cost=3 * usual_cost(scenarios) + data_cost(scenarios, per_value=0.05))
 
 
 def _along_the_target(subject: Subject) -> list[Figure]:
@@ -151,12 +151,12 @@ def _dispatches(subject: Subject) -> Iterator[Figure]:
         system = by_name["plan"]
         days = np.unique(np.linspace(0, len(system.days) - 1, _MOST_DAYS).round().astype(int))
         caption = f"{len(days)} of the plan's {len(system.days)} days.{note}"
-        yield Figure("Daily dispatch by source", caption, *_dispatch_chart(system, plans["plan"], days))
+        yield _dispatch_figure("Daily dispatch by source", caption, system, plans["plan"], days)
     for name, title in titles.items():
         if name in plans:
             days = _hardest_days(by_name[name], plans[name])
             caption = f"The days that lose most load, and then those that burn most gas.{note}"
-            yield Figure(title, caption, *_dispatch_chart(by_name[name], plans[name], days))
+            yield _dispatch_figure(title, caption, by_name[name], plans[name], days)
 
 
 def _hardest_days(system: System, plan: BuildPlan) -> Ints:
@@ -164,8 +164,8 @@ def _hardest_days(system: System, plan: BuildPlan) -> Ints:
     return np.lexsort((-plan.gas.sum(axis=1), -lost))[:_HARDEST_DAYS]
 
 
-def _dispatch_chart(system: System, plan: BuildPlan, days: Ints) -> tuple[list[Trace], Trace]:
-    """Return the traces and the layout of some days' hourly dispatch, side by side."""
+def _dispatch_figure(title: str, caption: str, system: System, plan: BuildPlan, days: Ints) -> Figure:
+    """Draw some days' hourly dispatch, side by side."""
     system, plan = system.only(days), plan.only(days)
     flows, used = system.flows(plan), system.used_by_technology(plan)
     supply = {
@@ -183,4 +183,8 @@ def _dispatch_chart(system: System, plan: BuildPlan, days: Ints) -> tuple[list[T
         line("Demand", clock, system.days.demand.ravel(), BLACK, dash="dot"),
     ]
     ticks = {"tickvals": (HOURS * (np.arange(len(days)) + 0.5)).tolist(), "ticktext": system.days.dates}
-    return traces, {"xaxis": axis("Days (24 hours each)") | ticks, "yaxis": axis("Power (MW)"), "height": 520}
+    layout = {"xaxis": axis("Days (24 hours each)") | ticks, "yaxis": axis("Power (MW)"), "height": 520}
+    hours = [f"{day} {hour:02}:00" for day in system.days.dates for hour in range(HOURS)]
+    headings = ["Hour", *(f"{trace['name']} (MW)" for trace in traces)]
+    rows = list(zip(hours, *(trace["y"] for trace in traces), strict=True))
+    return Figure(title, caption, traces, layout, values=[Listing(headings, rows, [None] * len(headings))])

@@ -22,6 +22,7 @@ _MEAN = axis("Mean output (% of capacity)", percent=True)
 _POINTS_ON_A_FRONTIER = 41
 _MOST_SITES_SHOWN = 150
 _KEPT_CLOUDS = 2
+_COST_OF_A_CLOUD = 60
 
 
 @once_a_sweep
@@ -152,10 +153,10 @@ def _correlations(subject: Subject) -> Iterator[Figure]:
 
 
 DRAWINGS = (
-    Drawing(_cloud, across=["target"]),
-    Drawing(_shares, across=["target"]),
-    Drawing(_measures, across=["target", "risk"]),
-    Drawing(_against_least_variance, across=["target", "risk"]),
-    Drawing(_by_resolution, across=["target", "resolution"]),
-    Drawing(_correlations, across=["target"]),
+    Drawing(_cloud, across=["target"], cost=_COST_OF_A_CLOUD),
+    Drawing(_shares, across=["target"], needs="solutions at several targets"),
+    Drawing(_measures, across=["target", "risk"], needs="solutions for several measures of risk"),
+    Drawing(_against_least_variance, across=["target", "risk"], needs="a measure other than std, at several targets"),
+    Drawing(_by_resolution, across=["target", "resolution"], needs="solutions at several resolutions"),
+    Drawing(_correlations, across=["target"], needs="a pool of several sites"),
 )

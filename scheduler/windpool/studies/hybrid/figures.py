@@ -10,7 +10,7 @@ from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios, setting_text
 from windpool.collect.view import SweepView, once_a_sweep
 from windpool.present.charts import categories, heatmap, histogram, panels, thinned
-from windpool.present.gallery import Drawing
+from windpool.present.gallery import Drawing, data_cost, usual_cost
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.hybrid.tables import history_and_samples
 from windpool_shared.phrases import listed
@@ -24,6 +24,8 @@ from windpool_shared.weather.sampling import hourly_correlations
 _CURTAILMENT_BINS = 30
 _STRETCH_HOURS = 72
 _MOST_RULES = 48
+_COST_OF_A_YEAR, _COST_OF_A_STEP = 130, 15
+"""Of running the plant again: in milliseconds, and in microseconds."""
 _ACROSS = {
     "npv": "NPV<br>(million {currency})",
     "pv_share": "PV share (%)",
@@ -37,9 +39,11 @@ def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
         along = "ramp_policy" if "ramp_policy" in swept else swept[-1]
         groups = scenarios.group_numbers(along)[scenarios.solved.index]
         yield Drawing(partial(_across_rules, along, groups), swept if groups.nunique() <= len(COLOURS) else [along])
-    yield Drawing(_operation)
-    yield Drawing(_progress)
-    yield Drawing(_correlations, across=scenarios.apart_from(*FORECASTS))
+    sampled_years = float(scenarios.solved["weather_samples"].max())
+    rerun = usual_cost(scenarios) + (_COST_OF_A_YEAR * sampled_years or data_cost(scenarios, _COST_OF_A_STEP))
+    yield Drawing(_operation, cost=rerun)
+    yield Drawing(_progress, needs="a design that was searched for")
+    yield Drawing(_correlations, scenarios.apart_from(*FORECASTS), rerun, "sampled weather")
 
 
 @once_a_sweep
@@ -96,10 +100,11 @@ def _stretch(outlook: Outlook, plant: Plant, dispatch: Dispatch, at: str) -> Fig
     high = np.minimum(before + plant.ramp_limit(before), plant.parameters.capacity_mw)
     sampled = plant.parameters.weather_samples
     times = hours if sampled else outlook.resource.steps.times(slice(first, first + _STRETCH_HOURS))
+    most = {"name": "The most within the ramp limit"}
     band = {"line": {"width": 0}, "legendgroup": "band"}
     traces = [
         line("The least within the ramp limit", times, low, GREY, showlegend=False) | band,
-        line("Within the ramp limit", times, high, GREY, fill="tonexty", fillcolor="#d5e6f2") | band,
+        line("Within the ramp limit", times, high, GREY, fill="tonexty", fillcolor="#d5e6f2", meta=most) | band,
         line("Available", times, plant.available(outlook.runs.factors[0, hours]), BLACK, dash="dot"),
         line("Delivered", times, dispatch.delivered[hours], COLOURS[0]),
         line("Stored", times, plant.stored(dispatch)[hours + 1], COLOURS[2], yaxis="y2", showlegend=False),

@@ -19,11 +19,11 @@ _SCALES = {"line_scale": "the lines' limits", "output_scale": "the sites' output
 
 
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
-    yield Drawing(_where_to_build)
+    yield Drawing(_where_to_build, needs="capacity to add")
     yield Drawing(grid_map)
     for scale in _SCALES:
-        yield Drawing(partial(_along_scale, scale), across=[scale])
-    yield Drawing(_lines_that_matter)
+        yield Drawing(partial(_along_scale, scale), across=[scale], needs=f"solutions at several values of {scale}")
+    yield Drawing(_lines_that_matter, needs="a line that is ever full")
     yield Drawing(_capture_prices)
 
 

@@ -1,6 +1,7 @@
 """The grid with the lines that bind: on the map, or as a schematic if its buses have no coordinates."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from windpool.analysis.focus import Subject
 from windpool.collect.view import SweepView, once_a_sweep
 from windpool.present.charts import Trace
 from windpool.present.maps import SiteMap
-from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
+from windpool.present.traces import BLACK, COLOURS, GREY, Figure, Listing, axis, line, points, rounded
 from windpool.studies.network.finding import leading_rows
 from windpool.studies.network.schematic import lay_out
 from windpool_shared.arrays import Floats, Ints
@@ -74,7 +75,7 @@ def grid_map(subject: Subject) -> Figure:
     grid, row, lines = _grid_of(subject.view), subject.row, subject.detail("network_lines").reset_index(drop=True)
     full = (lines["binding_steps"] / row["steps"]).to_numpy(float)
     blocking = leading_rows(lines, "blocked_mwh", row["alone_mwh"]).index.to_numpy()
-    pool, sizes = _pool_markers(subject, grid)
+    pool, sizes, buses = _pool_markers(subject, grid)
     marked = np.union1d(np.flatnonzero(full), blocking)
     x, y = (along[grid.ends[marked]].mean(axis=1) for along in (grid.x, grid.y))
     traces = [
@@ -92,11 +93,20 @@ def grid_map(subject: Subject) -> Figure:
         f"{np.count_nonzero(full):,} of {len(full):,} lines are full in some step of the dispatch, and "
         f"{len(blocking):,} block netting. A larger circle is more of the pool's capacity, and numbers are buses."
     )
-    return grid.figure(f"{caption}{subject.at()}", traces, named, sizes)
+    figure = grid.figure(f"{caption}{subject.at()}", traces, named, sizes)
+    listed = lines.assign(full=full).loc[marked].sort_values("full", ascending=False, kind="stable")
+    return replace(figure, values=[_lines_listing(subject, listed), buses])
 
 
-def _pool_markers(subject: Subject, grid: _Grid) -> tuple[Trace, Floats]:
-    """Return a marker for each bus of the pool, and the size of every bus's marker."""
+def _lines_listing(subject: Subject, lines: pd.DataFrame) -> Listing:
+    worth = f"Worth of one more MW ({subject.money.unit('per MW')})"
+    numbers = (rounded(lines[column]) for column in ("full", "worth_per_mw", "blocked_mwh"))
+    rows = list(zip(lines["line"], *numbers, strict=True))
+    return Listing(["Line", "Full (% of steps)", worth, "Netting blocked (MWh)"], rows, [None, "%", None, None])
+
+
+def _pool_markers(subject: Subject, grid: _Grid) -> tuple[Trace, Floats, Listing]:
+    """Return a marker for each bus of the pool, the size of every bus's marker, and the pool's MW by bus."""
     dataset, row = subject.view.dataset, subject.row
     members = pools.members(row["pool"], dataset.sites)
     mw = row["output_scale"] * dataset.sites.capacity_mw[members] + subject.detail("network_sites")["added_mw"]
@@ -105,9 +115,9 @@ def _pool_markers(subject: Subject, grid: _Grid) -> tuple[Trace, Floats]:
     sizes = _LEAST_PIXELS + _MORE_PIXELS * np.sqrt(by_bus / (by_bus.max() or 1))
     texts = [f"Bus {grid.names[bus]}: {by_bus[bus]:,.6g} MW" for bus in buses]
     size = sizes[buses].round(1).tolist()
-    return points(
-        "The pool", grid.x[buses], grid.y[buses], texts, COLOURS[0], "circle", size, 0.7, hoverinfo="text"
-    ), sizes
+    trace = points("The pool", grid.x[buses], grid.y[buses], texts, COLOURS[0], "circle", size, 0.7, hoverinfo="text")
+    rows = list(zip((grid.names[bus] for bus in buses), rounded(by_bus[buses]), strict=True))
+    return trace, sizes, Listing(["Bus", "The pool's capacity (MW)"], rows, [None, None])
 
 
 def _stories(subject: Subject, lines: pd.DataFrame) -> Iterator[str]:

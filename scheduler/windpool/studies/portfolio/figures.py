@@ -13,7 +13,7 @@ from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
 from windpool.present.charts import MOST_POINTS, Trace, thinned
 from windpool.present.comparison import netting_bars
-from windpool.present.gallery import Drawing
+from windpool.present.gallery import Drawing, data_cost, sites_cost, usual_cost
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.portfolio.by_size import sizes_were_added
 from windpool.studies.portfolio.fold_figures import fold_figures
@@ -38,6 +38,7 @@ from windpool_shared.studies.portfolio.parameters import NEVER, SETTING
 
 _ALONG_CURVES = ("alpha", "gamma", "max_weight")
 """The parameters that the curves of error against output show. Each other limit has a figure of its own."""
+_LEAST_COST = 0.8
 _OUTPUT_AXIS = axis("Mean output (% of capacity)", percent=True)
 _SIZE_NAMES = {None: "Whole pool", "half": "Halves", "quarter": "Quarters", "medium": "Eighths", "small": "Sixteenths"}
 _POINTS = {"diamond": ("equal_output", "equal_error"), "x": ("single_output_mean", "single_error_mean")}
@@ -52,17 +53,22 @@ def drawings(scenarios: Scenarios) -> list[Drawing]:
     limits = {*LIMITS, *TRANSMISSION} - ({"pool_mw"} if sizes_were_added(scenarios.view) else set())
     has_limits = limits & set(scenarios.swept) or scenarios.frame["max_sites"].notna().any()
     has_folds = (scenarios.frame["refit"].fillna(NEVER) != NEVER).any()
+    # Most of these drawings keep what their variants share, and so cost a fraction of the usual.
+    quick, of_mix = usual_cost(scenarios) / 12, _LEAST_COST + 2 * sites_cost(scenarios)
+    one_mix = "one mix for the whole test period, with no refit"
     every = [
-        *([Drawing(_of_folds)] if has_folds else []),
-        Drawing(_netting_and_selection),
-        Drawing(size_figure, across=scenarios.apart_from("pool", *SETTING)),
-        Drawing(_by_count, across=all_but_the_setting),
-        *([Drawing(limit_figures)] if has_limits else []),
-        Drawing(partial(_trade_off, {})),
-        Drawing(partial(_by_region_size, {}), across=["gamma"]),
-        Drawing(_by_diameter, across=all_but_the_setting),
-        Drawing(partial(_of_one_mix, mixes.shares)),
-        Drawing(partial(_of_one_mix, mixes.week)),
+        *([Drawing(_of_folds, needs="a mix that is refitted")] if has_folds else []),
+        Drawing(_netting_and_selection, cost=_LEAST_COST, needs="a mix that has output"),
+        Drawing(partial(_of_one_mix, mixes.shares), cost=of_mix, needs=one_mix),
+        Drawing(
+            size_figure, across=scenarios.apart_from("pool", *SETTING), needs="a pool that was solved at several sizes"
+        ),
+        Drawing(_by_count, across=all_but_the_setting, needs="a pool of several sites"),
+        *([Drawing(limit_figures, needs="solutions at several values of the limit")] if has_limits else []),
+        Drawing(partial(_trade_off, {}), cost=quick, needs="a mix that has output"),
+        Drawing(partial(_by_region_size, {}), ["gamma"], 2 * quick, "a pool that the sweep splits into regions"),
+        Drawing(_by_diameter, across=all_but_the_setting, needs="pools of different diameters"),
+        Drawing(partial(_of_one_mix, mixes.week), cost=of_mix + data_cost(scenarios, per_value=0.001), needs=one_mix),
     ]
     return [replace(drawing, draw=partial(_if_it_has_output, drawing.figures)) for drawing in every]
 
@@ -187,7 +193,7 @@ def _regions_of(parent: str, subject: Subject) -> Iterator[Figure]:
 
 
 def _arrays(frame: pd.DataFrame, *names: str) -> _Columns:
-    """Return some columns as plain arrays. A report draws many variants in its time, and pandas is slow on few rows."""
+    """Return some columns as plain arrays. A report draws many variants, and pandas is slow on few rows."""
     return {name: frame[name].to_numpy() for name in names}
 
 

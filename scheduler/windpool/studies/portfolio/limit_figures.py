@@ -56,7 +56,8 @@ def any_sites(by_count: pd.DataFrame, name: str = "Mean") -> list[Trace]:
     band = {"fill": "tonexty", "fillcolor": "rgba(0, 114, 178, 0.18)"}
     return [
         line("A tenth do better", counts, by_count["error_low"], GREY, showlegend=False) | edge,
-        line("Eight sets in ten", counts, by_count["error_high"], GREY, **band) | edge,
+        line("Eight sets in ten", counts, by_count["error_high"], GREY, meta={"name": "A tenth do worse"}, **band)
+        | edge,
         line(name, counts, by_count["error_mean"], COLOURS[0], [counted(count, "site") for count in counts]),
     ]
 

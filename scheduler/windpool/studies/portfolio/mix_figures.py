@@ -84,7 +84,12 @@ class MixFigures:
             area.markers("Left out", unused, [names[site] for site in unused], BLACK, 6, "x"),
             area.markers("In the mix", used, texts, COLOURS[0], sizes),
         ]
-        return area.figure("Where the shares lie", " A larger circle is a larger share.", markers, used, sizes)
+        amounts = [f"{share:.1%}" for share in shares[used].tolist()]
+        caption = " A larger circle is a larger share of the mix's capacity."
+        figure = area.figure("Where the shares lie", caption, markers, used, sizes, amounts=amounts)
+        listed = np.concatenate([used, unused])
+        values = area.listing(listed, {"Share (% of capacity)": (shares[listed].tolist(), ".1%")})
+        return replace(figure, values=[values])
 
     def _week_of_mix(self, test: SitesInTest, mix: _Mix) -> tuple[tuple[int, int], list[Trace]]:
         shares, edges = np.array(mix), np.append(week_starts(test.steps), len(test.steps.starts))

@@ -10,7 +10,7 @@ import pandas as pd
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
 from windpool.present.charts import axis_of, categories, curve, panels, stacked
-from windpool.present.gallery import Drawing
+from windpool.present.gallery import Drawing, data_cost, usual_cost
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, label, line, points
 from windpool.studies.ppa.finding import price_column, sites_taken
 from windpool_shared.arrays import Floats
@@ -30,11 +30,12 @@ _TARGET = "Target of matching (%)"
 
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
     yield Drawing(_plan)
-    yield Drawing(_cost_along_matching, across=["matching"])
-    yield Drawing(_mix_along_matching, across=["matching"])
-    yield Drawing(_matching_by_year)
-    yield Drawing(_worst_week)
-    yield Drawing(_exceedance, across=scenarios.apart_from(*STUDY.setup))
+    targets, of_data = "solutions at several targets", usual_cost(scenarios) + data_cost(scenarios, per_value=0.01)
+    yield Drawing(_cost_along_matching, across=["matching"], needs=targets)
+    yield Drawing(_mix_along_matching, across=["matching"], needs=targets)
+    yield Drawing(_matching_by_year, needs="several weather years")
+    yield Drawing(_worst_week, cost=of_data)
+    yield Drawing(_exceedance, scenarios.apart_from(*STUDY.setup), of_data, "enough weather years for a P90")
 
 
 def _about(subject: Subject, *apart_from: str) -> str:
@@ -95,7 +96,7 @@ def _mix_along_matching(subject: Subject) -> Iterator[Figure]:
         "zmin": 0,
         "texttemplate": "%{z:,.3~r}",
         "colorscale": [[0, "#f4f7f9"], [1, COLOURS[5]]],
-        "colorbar": {"title": {"text": "MW"}, "thickness": 12},
+        "colorbar": {"title": {"text": "Taken (MW)", "side": "right"}, "thickness": 12},
     }
     sites = categories("Site") | {"autorange": "reversed"}
     layout = {"xaxis": categories(_TARGET), "yaxis": sites, "height": 160 + 26 * len(mw)}

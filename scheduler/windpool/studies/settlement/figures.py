@@ -8,7 +8,7 @@ import pandas as pd
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios, setting_text
 from windpool.present.charts import Trace, axis_of, categories
-from windpool.present.gallery import Drawing
+from windpool.present.gallery import Drawing, usual_cost
 from windpool.present.traces import COLOURS, GREY, Figure, axis, bars, line, points
 from windpool.studies.settlement.wording import (
     battery_size,
@@ -25,6 +25,7 @@ _MOST_SCENARIOS = 16
 _ALONE, _POOLED = "Each site on its own", "Pooled"
 _RULE_NAMES = {"marginal_price": "Marginal price", "shapley": "Shapley value", "pro_rata": "Pro rata by MWh"}
 _SIZE = ("battery_mwh", "battery_mw")
+_FLOATING_ENDS = ("Added to the pool", "On its own", "Saving")
 _MEMBERS_AXIS = "Member, the largest output first"
 
 
@@ -32,9 +33,9 @@ def drawings(scenarios: Scenarios) -> list[Drawing]:
     pools = scenarios.solved.index[scenarios.solved["sites"] > 1]
     shows_all = scenarios.group_numbers(*BATTERY)[pools].nunique() <= _MOST_SCENARIOS
     return [
-        Drawing(_four_ways),
-        Drawing(_battery_sizes, across=_SIZE),
-        Drawing(_of_one_scenario, across=BATTERY),
+        Drawing(_four_ways, needs="a battery"),
+        Drawing(_battery_sizes, across=_SIZE, needs="batteries of several sizes"),
+        Drawing(_of_one_scenario, BATTERY, 3 * usual_cost(scenarios)),
         Drawing(_cuts, across=scenarios.swept if shows_all else BATTERY),
     ]
 
@@ -175,7 +176,7 @@ def _candidates(every: pd.DataFrame, y_axis: Trace, at: str) -> Iterator[Figure]
     for name, chosen, colour in (("Candidate", False, COLOURS[5]), ("Chosen to sign together", True, COLOURS[1])):
         savings = shown["saving_per_mwh"].where(shown["chosen"] == chosen)
         if savings.notna().any():
-            traces.append(bars(name, shown["site"], savings, colour, base=added))
+            traces.append(bars(name, shown["site"], savings, colour, base=added, meta={"ends": _FLOATING_ENDS}))
     layout = {
         "xaxis": categories("Candidate, the greatest saving a MWh first"),
         "yaxis": y_axis | {"rangemode": "tozero"},

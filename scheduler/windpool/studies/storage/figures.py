@@ -12,7 +12,7 @@ from windpool.analysis.site_runs import pooled_runs
 from windpool.collect.view import SweepView, once_a_sweep
 from windpool.present.charts import axis_of, categories, curve, panels, stacked
 from windpool.present.comparison import COMPARISON_DRAWING
-from windpool.present.gallery import Drawing
+from windpool.present.gallery import Drawing, data_cost, usual_cost
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, bars, line
 from windpool_shared.studies.storage.metrics import accounts, battery_of
 from windpool_shared.studies.storage.parameters import StorageParameters
@@ -32,7 +32,7 @@ def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
     yield COMPARISON_DRAWING
     yield Drawing(_energy_by_source, across=["pool"])
     yield from (Drawing(partial(_battery_and_cost, name), across=[name]) for name in _ALONG if name in scenarios.swept)
-    yield Drawing(_week_of_dispatch)
+    yield Drawing(_week_of_dispatch, cost=usual_cost(scenarios) + data_cost(scenarios, per_step=1, per_value=0.01))
 
 
 def _energy_by_source(subject: Subject) -> Figure:
