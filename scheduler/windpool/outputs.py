@@ -133,12 +133,14 @@ def finding_of(view: SweepView) -> Finding:
     if subject is None:
         return Finding([_NO_SOLUTION], alarms=[*superseded, *infeasible])
     sentences, changes = list(outputs.headline(subject)), sign_changes(view)
+    # A backtest's headline is of all its days, so it names the parameters that it runs `across`.
+    settings = scenarios.settings_text(subject.row, *sentences[0].values.get("across", ()))
     if changes and is_often_a_loss(changes[0]):
         # One scenario would mislead, so the count leads, and the headline's second sentence stands right under it.
         sentences, changes = [changes[0], sentences[0]], [*sentences[1:], *changes[1:]]
     raised = [message for alarm in outputs.alarms for message in alarm(subject)]
     alarms = [*superseded, *changes, *raised, *infeasible]
-    return Finding(sentences, list(outputs.points(subject)), alarms, scenarios.settings_text(subject.row))
+    return Finding(sentences, list(outputs.points(subject)), alarms, settings)
 
 
 def sign_changes(view: SweepView) -> list[Message]:

@@ -175,11 +175,12 @@ def test_weather_alone(study):
     assert windpool.plan(path).scenarios > 0
 
 
-def test_seasons_are_swept_only_where_the_data_has_a_year():
+def test_bilevel_gets_test_days_after_its_period():
     ACTUAL.to_csv("a.csv")
     (50 + ACTUAL["Alta"]).rename("demand").to_csv("d.csv")
     path = windpool.init("bilevel", actual="a.csv", demand="d.csv")
-    assert "period" not in tomllib.loads(path.read_text(encoding="utf-8"))["grid"]
+    params = tomllib.loads(path.read_text(encoding="utf-8"))["params"]
+    assert params["period"].split("/")[1] < params["test"].split("/")[0]
     assert windpool.plan(path).scenarios > 0
 
 

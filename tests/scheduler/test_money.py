@@ -66,7 +66,7 @@ def test_a_currency_solves_nothing_again_and_is_shown(files, capsys):
     assert not re.search(r"\d [A-Z]{3}\b", " ".join([unlabelled.headline, *dict(unlabelled.points).values()]))
     sweep = sweep_of("settlement", data | {"currency": "nok"}, params)
     assert sweep.solved == 0
-    print_outcome("windpool-results", sweep.name, 0, report=False)
+    print_outcome("windpool-results", sweep.name, 0, report=False, verbose=True)
     printed = " ".join(capsys.readouterr().out.split())
     assert "In NOK: alone_cost, pooled_cost and saving." in printed
     assert f"{sweep['settlement']['saving'][0]:,.0f} NOK" in printed

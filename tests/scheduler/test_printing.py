@@ -1,10 +1,14 @@
 """What `run` prints: a few lines by default, and the rest with --verbose."""
 
+from pathlib import Path
+
 import pytest
 
+import windpool
 from tests.fleets import frame_study
 from tests.messages import told
 from tests.own.models import swept
+from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
 from tests.studies.printed import prose_words
 from windpool.cli.printing import print_outcome
@@ -47,3 +51,18 @@ def test_a_users_model_names_its_leading_parameter_and_its_ends():
 def test_prose_is_counted_without_the_table_and_the_progress():
     printed = "Solved 2 of 6, about 0:00:28 left.\n\na  b\n-  -\n1  2\nIn USD: b.\n\nIt saves 3%.\n! But not always.\n"
     assert prose_words(printed) == 9
+
+
+@pytest.mark.slow
+def test_run_leaves_to_the_alarm_what_plan_gives_as_a_notice(command):
+    write_files()
+    Path("assumed.toml").write_text(
+        "study = 'settlement'\n[data]\nactual = 'actual.csv'\nforecast = 'forecast.csv'\nsites = 'sites.csv'\n"
+        "price = 'price.csv'\n[params]\nspread = 0.3\n"
+    )
+    [notice] = [one for one in windpool.plan("assumed.toml").notices if one.code == "assumed-prices"]
+    ran = command("run", "assumed.toml", "--no-report", "--jobs", "1")
+    assert notice not in ran.stderr
+    alarms = finding_of(windpool.open_sweep("assumed")).alarms
+    assert next(one for one in alarms if one.code == "assumed-prices") in " ".join(ran.stdout.split())
+    assert notice in command("plan", "assumed.toml").stderr

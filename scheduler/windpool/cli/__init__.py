@@ -4,7 +4,7 @@ import gc
 import io
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import metadata
 from pathlib import Path
 from typing import Annotated
@@ -36,7 +36,7 @@ from windpool.cli.options import (
 from windpool.cli.printing import print_files, print_outcome, print_plan, print_verdict
 from windpool.cli.reports import write_reports
 from windpool.cli.status import print_status, watch_status
-from windpool.cli.terminal import say, show_log, tell
+from windpool.cli.terminal import leaving_alarms_to_the_finding, say, show_log, tell
 from windpool.exports import export
 from windpool.output_files import is_stream
 from windpool.reading.rts_gmlc import CREDIT
@@ -89,7 +89,7 @@ def demo(
     verbose: VerboseOption = False,
 ) -> None:
     """Run a bundled example: a study's own, or a publication's."""
-    with _explaining_interrupt(broker):
+    with _explaining_interrupt(broker), leaving_alarms_to_the_finding():
         sweep = windpool.demo(study, store=store, broker=broker, solver=solver.value, jobs=jobs, replace=replace)
     raise typer.Exit(
         print_outcome(store, sweep.name, sweep.solved, report=True, outcome=sweep._outcome, verbose=verbose)
@@ -192,7 +192,7 @@ def run(
     # A shard ignores WINDPOOL_BROKER, which a batch system's tasks inherit from the user's shell.
     if shard is not None and (source := context.get_parameter_source("broker")) and source.name == "ENVIRONMENT":
         broker = None
-    with _explaining_interrupt(broker):
+    with _explaining_interrupt(broker), nullcontext() if detach or shard else leaving_alarms_to_the_finding():
         sweep = windpool.run(
             file,
             store=store,

@@ -2,9 +2,12 @@
 
 import logging
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from windpool.analysis.cells import printable
 from windpool.notices import NoRepeats
+from windpool_shared.messages import Message
 
 
 def say(text: str = "") -> None:
@@ -24,6 +27,21 @@ def show_log(repeats: bool = False) -> None:
         handler.addFilter(NoRepeats())
     log.handlers, log.propagate = [handler], False
     log.setLevel(logging.INFO)
+
+
+@contextmanager
+def leaving_alarms_to_the_finding() -> Iterator[None]:
+    """Print no notice that is marked `is_alarm`, since the finding that follows the run says the same."""
+
+    def is_only_a_notice(record: logging.LogRecord) -> bool:
+        return not (isinstance(record.msg, Message) and record.msg.values.get("is_alarm"))
+
+    [handler] = logging.getLogger("windpool").handlers
+    handler.addFilter(is_only_a_notice)
+    try:
+        yield
+    finally:
+        handler.removeFilter(is_only_a_notice)
 
 
 class _Notices(logging.Handler):

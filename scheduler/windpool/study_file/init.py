@@ -41,7 +41,6 @@ from windpool_shared.times import DAY, HOUR
 _log = logging.getLogger("windpool")
 _PERSISTENCE = "persistence:24h"
 _NO_CURRENCY = '# currency = "EUR"  # of all prices and costs. It is a label, and nothing is converted'
-_SECONDS_FOR_SEASONS = 360 * DAY
 _NO_PLAIN_NAME = tuple("#=+-@")
 """A name that starts so would be a remark in the table, or a formula in a spreadsheet."""
 Files: TypeAlias = PathLike | Sequence[PathLike] | None
@@ -312,7 +311,7 @@ def _with_default_costs(text: str, study: str, has_price: bool) -> str:
             lines.append(f"# {name} = {default:.10g}{f'  # {unit}' if unit else ''}\n")
     if not lines:
         return text
-    heading = "# These defaults are illustrative, and in US dollars. The finding names each that you leave unset.\n"
+    heading = "# These defaults are illustrative, and in US dollars. The report names each that you leave unset.\n"
     return text.replace("\n[grid]", f"\n{heading}{''.join(lines)}\n[grid]", 1)
 
 
@@ -322,10 +321,7 @@ def _fit_settings(settings: str, dataset: Dataset | None) -> str:
         settings = settings.replace('pool = ["regions"]', 'pool = ["all"]    ')
     # The example's sites, and their columns, are not the user's.
     settings = re.sub(r'(?m)^pool = \["all", .*?\]', lambda found: 'pool = ["all"]'.ljust(len(found[0])), settings)
-    settings = re.sub(r'(?m)^(pool = "site=|wind_site =|pv_site =).*\n', "", settings)
-    if dataset is None or min(one.end - one.start for one in dataset.given.values()) < _SECONDS_FOR_SEASONS:
-        settings = settings.replace('\nperiod = ["winter", "summer"]  ', '\n# period = ["winter", "summer"]')
-    return settings
+    return re.sub(r'(?m)^(pool = "site=|wind_site =|pv_site =).*\n', "", settings)
 
 
 def _guessed_lines(guess: Guess) -> list[str]:

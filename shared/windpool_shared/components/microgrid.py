@@ -147,13 +147,15 @@ def clamped_gamma(mean_demand: float, best_mean: float) -> float:
     return min(mean_demand / best_mean, 1.0) if best_mean > 0 else 0.0
 
 
-def clamp_notice(pool: str, best_site: str) -> Message:
+def clamp_notice(pool: str, best_site: str, is_alarm: bool = False) -> Message:
+    """Return the notice that `gamma = "demand"` leaves one site. `is_alarm` says that the finding will repeat it."""
     return Message(
         "gamma-clamped",
         f"In some scenarios no site of pool {quoted(pool)} meets mean demand, so the mix is {best_site} alone. "
         "Lower demand_level or gamma.",
         pool=pool,
         site=best_site,
+        is_alarm=is_alarm,
     )
 
 

@@ -95,6 +95,6 @@ def scenario_notices(dataset: Dataset) -> Callable[[StorageParameters], Iterator
             yield Message("limits-on-given-mix", text, parameters=list(limits))
         floor = floors(parameters) if parameters.gamma == "demand" else None
         if floor and floor.mean_demand(parameters) > floor.best_mean:
-            yield clamp_notice(parameters.pool, floor.best_site)
+            yield clamp_notice(parameters.pool, floor.best_site, is_alarm=True)
 
     return notices
