@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 from functools import partial
 from pathlib import Path
@@ -131,6 +132,8 @@ def test_intervals_of_an_earlier_release_get_one_notice_where_they_are_read(earl
     assert has(logged(caplog), "earlier-intervals", command="windpool collect storage")
     exporting = partial(export, "windpool-results", "from sensitivity", None, Path("out.csv"))
     assert told_of_intervals(caplog, exporting) == everyone
+    export("windpool-results", "from sensitivity where sweep = 'plant'", None, Path("out.md"))
+    assert re.search("Alarm.* 90%", Path("out.md").read_text(encoding="utf-8"))
     sweep = windpool.open_sweep("storage")
     assert told_of_intervals(caplog, lambda: (sweep["storage"], "sensitivity" in sweep.tables)) == []
     twice = told_of_intervals(caplog, lambda: (sweep["sensitivity"], sweep.tables["sensitivity"]))

@@ -123,6 +123,7 @@ def test_each_document_names_its_sweep_and_carries_the_alarms_as_text(store, wit
     assert r"\textless{}i\textgreater{}50\% of a\_b is in x.csv \& lost.\par" in Path("t.tex").read_text()
 
 
+@pytest.mark.slow
 def test_a_document_names_the_sweeps_that_may_be_in_it(store, with_alarm, monkeypatch, caplog):
     assert list(notes_of(store, "from portfolio where sweep in ('done', 'live') and gamma = 0.9")) == ["done"]
     shutil.copytree(store / "tables/storage", "recordless/tables/storage")
@@ -137,6 +138,7 @@ def test_a_document_names_the_sweeps_that_may_be_in_it(store, with_alarm, monkey
     assert has(logged(caplog), "alarms-left-out", sweeps=["done", "live", "portfolio"])
 
 
+@pytest.mark.slow
 def test_a_document_says_which_sweeps_are_unfinished_or_superseded(store):
     found = notes_of(store, "select count(*) from portfolio, storage where portfolio.sweep in ('live', 'again')")
     alarms = {name: " ".join(text for label, text in notes if label == "Alarm") for name, notes in found.items()}
@@ -175,6 +177,7 @@ def test_a_wrong_report_is_refused_before_any_work(store, monkeypatch, words, co
     assert list(Path().iterdir()) == []
 
 
+@pytest.mark.slow
 def test_without_a_browser_a_summary_leaves_the_file_as_it_was(store, monkeypatch):
     monkeypatch.setitem(sys.modules, "playwright.sync_api", None)
     Path("s.pdf").write_text("mine")

@@ -1,7 +1,7 @@
 """The sweeps behind a query's result, each with its settings and alarms, at a bounded cost."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -9,7 +9,7 @@ import pyarrow as pa
 from windpool.collect.pinning import read_version
 from windpool.collect.view import SweepView
 from windpool.present.finding import Finding
-from windpool.sweeps.current import is_of_this_release, read_collected_anew
+from windpool.sweeps.current import has_earlier_intervals, is_of_this_release, read_collected_anew
 from windpool.sweeps.finding import MOST_COLLECTED_FOR_A_LOOK
 from windpool.sweeps.provenance import ALARM, Note, Provenance, provenance_of
 from windpool.sweeps.query import Answer
@@ -81,7 +81,7 @@ def _read_source(answer: Answer, record: SweepRecord) -> Provenance | None:
             source = read_collected_anew(snapshot.source, shown, view, provenance_of)
         else:
             return None
-        return source.with_alarms_first([_being_run_again(record)] if state.awaits_tables and not is_so_far else [])
+        return source if is_so_far else source.with_alarms_first(list(_alarms_on_rows(answer, state, view)))
 
     try:
         source = read_version(snapshot.source, record.name, read)
@@ -92,6 +92,12 @@ def _read_source(answer: Answer, record: SweepRecord) -> Provenance | None:
     return source
 
 
-def _being_run_again(record: SweepRecord) -> Message:
-    text = f"A later run of this sweep is unfinished. These rows are of the run of {record.created:%Y-%m-%d %H:%M} UTC."
-    return Message("later-run-unfinished", text)
+def _alarms_on_rows(answer: Answer, state: SweepState, view: SweepView) -> Iterator[Message]:
+    """Yield what holds for the stored rows that the query saw, and not for the sweep's finding."""
+    record = view.record
+    if state.awaits_tables:
+        run = f"{record.created:%Y-%m-%d %H:%M} UTC"
+        yield Message("later-run", f"A later run of this sweep is unfinished. These rows are of the run of {run}.")
+    for table, sweeps in answer.tables.items():
+        if record.name in sweeps and has_earlier_intervals(view, table):
+            yield Message("earlier-intervals", f"The intervals in {table} are 90% intervals, not 95%.", table=table)

@@ -35,7 +35,7 @@ class Provenance:
     @property
     def study(self) -> str:
         record = self.record
-        return f"own model {record.study}" if record.own else f"{record.study} study"
+        return f'own model "{record.study}"' if record.own else f"{record.study} study"
 
     @property
     def data(self) -> str:

@@ -83,8 +83,9 @@ def summary_page(view: SweepView) -> Page:
     record, source = view.record, provenance_of(view)
     codes = {alarm.code for alarm in source.finding.alarms}
     sweep, *about = (f"{label}: {text}" for label, text in source.about())
+    subject = "a model's results" if record.own else f"the {record.study} study"
     return Page(
-        title=record.title or f"{record.name}: summary of the {record.study} {'model' if record.own else 'study'}",
+        title=record.title or f"{record.name}: summary of {subject}",
         states=[word for code, word in _STATES.items() if code in codes],
         finding=source.finding,
         figure=next(iter(sweep_figures(view)), None),
