@@ -45,7 +45,8 @@ class _PackedTable:
 def page_tables(view: SweepView, controls: Sequence[Control]) -> list[dict[str, Any]]:
     """Return the main table, and each other that has any rows, as the page reads them."""
     parameters = {column.name for column in view.study.parameter_columns()}
-    printed = set(outputs_of(view.study).printed) - parameters
+    outputs = outputs_of(view.study)
+    printed = {outputs.metric, *outputs.printed} - parameters
     money, tables = Money.of(view), []
     for name, columns in all_tables(view.study).items():
         if view.study.own and name == f"{view.study.name}_{TRACEBACKS}":

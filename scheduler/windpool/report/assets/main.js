@@ -87,7 +87,7 @@ async function openReport() {
 function linkNotice(choice) {
   const held = choice.text() ? `This link holds ${choice.text()}.` : choice.view.size ? "This link holds a view across the sweep." : "No setting is chosen.";
   const target = choice.view.size ? "#overview" : "#explore";
-  return [`${held}${choice.unknownText()} The headline is of the whole sweep. `, element("a", { href: target }, "Go to this view")];
+  return [`${held}${choice.unknownText()} The headline does not follow it. `, element("a", { href: target }, "Go to this view")];
 }
 
 openReport();
