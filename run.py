@@ -67,7 +67,7 @@ def main(words: list[str]) -> int:
         os.chdir(ROOT)
         command = [*uv_run, "pytest", *words[1:]]
     else:
-        extras = ["--extra", "figures"] if words[:1] == ["figures"] else []
+        extras = ["--extra", "figures"] if words[:1] in (["figures"], ["report"]) else []
         command = [*uv_run, "--no-dev", *extras, "windpool", *words]
     if os.name != "nt":
         # In place of this process, so that Ctrl-C and other signals reach the command itself.

@@ -74,7 +74,7 @@ def test_the_tutorial(typed):
             case "console":
                 _, *parts = COMMAND.split(text)
                 for line, quoted in zip(parts[::2], parts[1::2], strict=True):
-                    if line.startswith("windpool figures") and not HAS_BROWSER:
+                    if ".pdf" in line and not HAS_BROWSER:
                         continue
                     printed.append(typed(line))
                     assert_quotes(quoted, printed[-1])

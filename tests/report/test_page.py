@@ -129,7 +129,7 @@ def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
     for module, name, value in (
         (precomputed, "MOST_BYTES", 0),
         (tables, "MOST_BYTES", 0),
-        (tables, "MOST_OTHER_CELLS", 30),
+        (tables, "MOST_OTHER_CELLS", 198),
     ):
         monkeypatch.setattr(module, name, value)
     sample = {"n": 60, "alpha": {"from": 0.1, "to": 0.9}, "gamma": {"from": 0.5, "to": 0.9}}

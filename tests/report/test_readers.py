@@ -12,10 +12,9 @@ from tests.own.models import swept
 from tests.report.browsing import DESK, PHONE, cells, choose, drawn, row_names, saved_csv, sql, table_box
 from tests.studies.bidding import plants
 from tests.studies.findings import finding_of, run_here
+from windpool.present.paths import without_folders
 from windpool.report import packing
-from windpool.report.reader_text import new_notices, without_folders
 from windpool.report.tables import row_keys
-from windpool_shared.messages import Message
 
 OWNER, FORMULA = 'Bodø, "north"', "=1+1"
 SITES = ("Alta", OWNER, FORMULA, "Smøla", "Hitra", "Vik")
@@ -245,10 +244,11 @@ def test_a_path_is_cut_to_its_file_and_nothing_else_is(text, expected):
     assert without_folders(text) == (expected or text)
 
 
-def test_only_a_notice_that_repeats_an_alarm_is_dropped():
-    alarms = [Message("made-up-data", "The data is made up."), Message("gap", "Demand lacks 30 steps of data.")]
-    others = ["Demand lacks 31 steps of data.", "data: the last line is cut short.", "The prices are made up."]
-    assert new_notices(["The data is made up: these sites do not exist.", *others], alarms) == others
+def test_a_notice_that_an_alarm_repeats_is_not_listed():
+    sweep = run_here({"study": "portfolio", "data": {"source": "synthetic", "count": 3, "years": 1}})
+    [notice] = sweep.notices
+    page = Path(sweep.report()).read_text(encoding="utf-8")
+    assert (page.count(">The data is made up."), notice in page) == (1, False)
 
 
 def test_a_row_is_named_by_the_first_columns_that_tell_it_apart():

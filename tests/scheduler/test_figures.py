@@ -170,7 +170,7 @@ def test_a_notebook_shows_the_finding_with_its_alarms_as_text(sweep, monkeypatch
 
 def test_an_unfinished_sweep_shows_what_there_is(copy, monkeypatch):
     stop_before_solving(frame_study(fleet(HOSTILE), name=NAME, grid={"gamma": [0.1, 0.5]}))
-    assert "1 of 2 scenarios have no answer yet" in copy._repr_html_()
+    assert "no answer to 1 of 2 scenarios" in copy._repr_html_()
     assert "gamma 0.9" not in " ".join(copy.figures().data("error_against_output")["label"].dropna())
     monkeypatch.setattr(finding, "MOST_COLLECTED_FOR_A_LOOK", 1)
     assert "call report()" in copy._repr_html_()

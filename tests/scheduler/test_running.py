@@ -162,7 +162,7 @@ def test_a_stopped_run_keeps_its_answers_and_leaves_nothing_behind(ending, in_wo
     assert not list(Path("windpool-results/.staging").iterdir())
     sweep = windpool.open_sweep("coast")
     assert (sweep.status()["optimal"], sweep.status()["pending"]) == (12, 8)
-    assert "8 of 20 scenarios have no answer yet" in Path(sweep.report()).read_text(encoding="utf-8")
+    assert "no answer to 8 of 20 scenarios" in Path(sweep.report()).read_text(encoding="utf-8")
     monkeypatch.delenv("PYTHONPATH")
     assert windpool.run(file, report=False).solved == 8
     assert sweep["portfolio"]["gamma"].tolist() == GAMMAS

@@ -17,9 +17,10 @@ from windpool.collect.pinning import read_version
 from windpool.collect.tally import SweepStatus, as_collected
 from windpool.collect.view import SweepView
 from windpool.exports.plain import table_text
-from windpool.outputs import Outputs, all_tables, finding_of, in_focus, outputs_of
+from windpool.outputs import Outputs, all_tables, in_focus, outputs_of
 from windpool.present.finding import SUPERSEDED, Finding
 from windpool.progress import stage
+from windpool.sweeps.finding import whole_finding
 from windpool.sweeps.plan import Plan
 from windpool.sweeps.sweep import RunOutcome
 from windpool.verify.sweep import verify_sweep
@@ -62,7 +63,8 @@ def print_outcome(
 
     def read(view: SweepView) -> tuple[SweepStatus, str, str | None]:
         view = outcome.own(view) if outcome else view
-        return as_collected(view.store, view.record), _results_text(view, verbose), _worth_debugging(view)
+        status = as_collected(view.store, view.record)
+        return status, _results_text(view, status, verbose), _worth_debugging(view)
 
     now, results, scenario = read_version(store, sweep, lambda _, view: read(view))
     if outcome and (failed := outcome.hidden_failures.total()):
@@ -94,11 +96,11 @@ def _worth_debugging(view: SweepView) -> str | None:
     return None
 
 
-def _results_text(view: SweepView, verbose: bool) -> str:
+def _results_text(view: SweepView, status: SweepStatus, verbose: bool) -> str:
     """Return the head of the sweep's leading table, and its finding."""
     outputs = outputs_of(view.study)
     with stage("working out the finding"):
-        finding = finding_of(view)
+        finding = whole_finding(view, status)
     table = _table_lines(view, outputs, _MOST_VERBOSE_ROWS if verbose else _MOST_ROWS)
     return "\n".join([*table, *_finding_lines(finding, verbose)])
 
@@ -192,7 +194,7 @@ def print_verdict(location: str, sweep: str) -> int:
         say("windpool cannot recheck a model of your own: its answers are taken as it gave them.")
     elif view.is_superseded:
         checked += "checked for sound hashes, and for tables that hold the stored answers"
-        say(SUPERSEDED)
+        say(f"{SUPERSEDED} {SUPERSEDED.advice}")
     elif view.study.own:
         checked += "checked, but for what is noted above" if verdict.unchecked else "rechecked against the model"
     else:

@@ -13,8 +13,8 @@ Point: TypeAlias = tuple[str, str]
 NO_CLEAR_EFFECT = "no clear effect"
 SUPERSEDED = Message(
     "superseded",
-    "An earlier release solved this sweep, by a rule that has since been corrected. "
-    "Run the study file again before you rely on its numbers.",
+    "This sweep is superseded: an earlier release solved it, by a rule that has since been corrected.",
+    advice="Run the study file again before you rely on its numbers.",
 )
 
 

@@ -141,7 +141,7 @@ def _bundled(spec: DataSpec, notes: Notes) -> tuple[Sites, dict[str, Series]]:
     if spec.source == "rts-gmlc":
         return rts_gmlc.read_fleet(spec.kinds, spec.demand_area)
     sentence = "The data is made up: these sites do not exist, and the results say nothing about real ones."
-    notes.add("made-up-data", sentence)
+    notes.add("made-up-data", sentence, is_alarm=True)
     return synthetic.make_fleet(spec.count, spec.years, spec.seed)
 
 

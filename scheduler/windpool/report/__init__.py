@@ -11,11 +11,11 @@ import pyarrow.compute as pc
 from windpool.collect.tally import CAUSE, SweepStatus, count_statuses
 from windpool.collect.view import SweepView
 from windpool.outputs import finding_of
+from windpool.present.paths import without_folders
 from windpool.progress import stage
 from windpool.report import overview
 from windpool.report.controls import Control, sweep_controls, sweep_metrics
 from windpool.report.figure_data import figure_data
-from windpool.report.reader_text import new_notices, without_folders
 from windpool.report.tables import page_tables
 from windpool_shared.data.pools import members
 from windpool_shared.errors import ReplacedError
@@ -57,7 +57,7 @@ def report_bytes(view: SweepView) -> bytes:
             status=status,
             finding=finding,
             alarms=alarms,
-            notices=new_notices(view.record.notices, alarms),
+            notices=[one for one in view.record.notices if one not in view.record.told_as_alarms],
             largest_gap=pc.max(main["gap"].filter(pc.equal(main["status"], Status.OPTIMAL.value))).as_py(),
             has_data=bool(len(dataset.sites) or dataset.series or dataset.tables),
             data=_page_data(view, sweep_controls(view)),
@@ -74,8 +74,9 @@ def sweep_warnings(status: SweepStatus) -> Iterator[Message]:
         yield Message("made-up-data", "The data is made up. These sites do not exist.")
     if missing := status.unanswered:
         among = status.record.scenarios
-        text = f"{missing:,} of {among:,} scenarios have no answer yet, so this may change."
-        yield Message("unanswered", f"{text} Run the study file again to try them.", scenarios=missing, among=among)
+        text = f"This sweep is unfinished: it has no answer to {missing:,} of {counted(among, 'scenario')}."
+        advice = "Run the study file again to try them."
+        yield Message("unanswered", text, scenarios=missing, among=among, advice=advice)
 
 
 def write_report(view: SweepView, store: Objects) -> str:

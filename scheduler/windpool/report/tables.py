@@ -1,5 +1,6 @@
 """A sweep's tables for the page, with as many rows and columns as a budget allows."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -14,9 +15,9 @@ from windpool.analysis.money import Money
 from windpool.collect.view import SweepView
 from windpool.outputs import all_tables, outputs_of
 from windpool.present.finding import capitalised
+from windpool.present.paths import without_folders
 from windpool.report.controls import Codes, Control, Heading, sweep_metrics
 from windpool.report.packing import Packed, packed_array, packed_column, size_of
-from windpool.report.reader_text import without_folders
 from windpool_shared.own.returned import TRACEBACKS
 from windpool_shared.schema import Column
 from windpool_shared.store.tables import table_head
@@ -25,8 +26,10 @@ MOST_SCENARIOS = 2_000_000
 MOST_BYTES = 12_000_000
 """Of the main table's columns."""
 _MOST_CELLS = 12_000_000
-MOST_OTHER_CELLS = 150_000
-"""Of each other table."""
+MOST_OTHER_CELLS = 1_000_000
+"""Of each other table, if it is to be held whole."""
+_SHARE_KEPT_OF_MORE = 0.15
+"""A larger table is of little use in part, so it keeps only this share of those cells."""
 _TRIAL_ROWS = 30_000
 _MOST_KEYS = 3
 
@@ -163,7 +166,10 @@ def _same_throughout(column: pa.ChunkedArray) -> Packed | None:
 
 def _pack_other(view: SweepView, name: str, columns: tuple[Column, ...], controls: Sequence[Control]) -> _PackedTable:
     """Pack a table's first rows. They follow the controls by their scenario, or else by their own settings."""
-    head, total = table_head(view.store, name, view.record.name, MOST_OTHER_CELLS // len(columns) or 1)
+    most_rows = MOST_OTHER_CELLS // len(columns) or 1
+    head, total = table_head(view.store, name, view.record.name, most_rows)
+    if total > most_rows:
+        head = head.slice(0, math.ceil(_SHARE_KEPT_OF_MORE * most_rows))
     if not total:
         return _PackedTable(0, 0, {}, {})
     if "scenario" in head.column_names and controls:

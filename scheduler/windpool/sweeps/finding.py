@@ -25,10 +25,10 @@ _NO_ANSWER = Message("no-answer-yet", "No scenario has an answer yet.")
 _OUT_OF_DATE = Message("tables-out-of-date", "Its tables are not up to date. For its finding as of now, call report().")
 
 
-def whole_finding(view: SweepView) -> Finding:
+def whole_finding(view: SweepView, status: SweepStatus | None = None) -> Finding:
     """Return the study's finding, with the report's alarms about made-up data and missing answers."""
     finding = finding_of(view)
-    return replace(finding, alarms=[*finding.alarms, *sweep_warnings(as_collected(view.store, view.record))])
+    return replace(finding, alarms=[*finding.alarms, *sweep_warnings(status or as_collected(view.store, view.record))])
 
 
 def finding_html(store: Objects, name: str) -> str:

@@ -1,6 +1,5 @@
 """What goes with a sweep's numbers when they leave windpool: its name, data, settings, finding and alarms."""
 
-import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -10,17 +9,15 @@ from typing import TypeAlias
 from windpool.analysis.scenarios import scenarios_of, setting_text
 from windpool.collect.view import SweepView
 from windpool.present.finding import Finding
+from windpool.present.paths import without_folders
 from windpool.sweeps.finding import whole_finding
 from windpool_shared.data.summary import DataSummary
 from windpool_shared.messages import Message
-from windpool_shared.phrases import counted
 from windpool_shared.store.sweeps import SweepRecord
 
 Note: TypeAlias = tuple[str, str]
 """A label, such as "Data", and its text."""
 ALARM = "Alarm"
-# The folders of an absolute path. A folder's name may have up to three words.
-_FOLDERS = re.compile(r"""(?<![\w/\\.:)%])(?:[A-Za-z]:|~)?[/\\]+(?:[^\s/\\'"]+(?: [^\s/\\'"]+){0,2}[/\\]+)+""")
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class Provenance:
         summary = self.record.summary
         if self.record.own and not (summary.series or summary.model):
             return ""
-        return ", ".join(filter(None, [_without_folders(summary.origin), _period(summary)]))
+        return ", ".join(filter(None, [without_folders(summary.origin), _period(summary)]))
 
     def about(self) -> list[Note]:
         """Return the notes that name the sweep, its data and its settings."""
@@ -70,18 +67,8 @@ class Provenance:
 
 def provenance_of(view: SweepView) -> Provenance:
     finding = whole_finding(view)
-    alarms = [alarm.reworded(_FOLDERS.sub("", _for_any_reader(alarm))) for alarm in finding.alarms]
-    return Provenance(view.record, replace(finding, alarms=alarms), _FOLDERS.sub("", _settings_text(view)))
-
-
-def _for_any_reader(alarm: Message) -> str:
-    """Return an alarm's sentence. Those on the sweep's own state name it, and do not say what to run."""
-    if alarm.code == "superseded":
-        return "This sweep is superseded: an earlier release solved it, by a rule that has since been corrected."
-    if alarm.code == "unanswered":
-        missing, among = alarm.values["scenarios"], counted(alarm.values["among"], "scenario")
-        return f"This sweep is unfinished, with no answer to {missing:,} of {among}, so its results may change."
-    return alarm
+    alarms = [alarm.reworded(without_folders(alarm)) for alarm in finding.alarms]
+    return Provenance(view.record, replace(finding, alarms=alarms), without_folders(_settings_text(view)))
 
 
 def _settings_text(view: SweepView) -> str:
@@ -93,11 +80,6 @@ def _settings_text(view: SweepView) -> str:
     fixed = [f"{name} = {setting_text(row, name)}" for name in free if name in stated and name not in scenarios.swept]
     swept = f"swept over {', '.join(scenarios.swept)}" if scenarios.swept else ""
     return "; ".join(filter(None, [", ".join(fixed), swept]))
-
-
-def _without_folders(origin: str) -> str:
-    """Return a list of files, such as "in/a.csv and in/b.csv", with their names alone."""
-    return "".join(re.split(r"[/\\]", part.rstrip("/\\"))[-1] for part in re.split(r"(, | and )(?=\S*[/\\])", origin))
 
 
 def _period(summary: DataSummary) -> str:

@@ -114,6 +114,7 @@ def store_scenarios(store: Objects, checked: CheckedStudy) -> SweepRecord:
         study_file=checked.text,
         summary=checked.data.summary,
         notices=checked.notices,
+        told_as_alarms=[notice for notice in checked.notices if notice.values.get("is_alarm")],
         versions={"python": platform.python_version()} | {name: _version(name) for name in _LIBRARIES},
         set_parameters=checked.set_parameters,
         own=checked.study.own,

@@ -123,6 +123,8 @@ class SweepRecord(BaseModel):
     study_file: str
     summary: DataSummary
     notices: list[str]
+    told_as_alarms: list[str] = []
+    """Those of the notices that an alarm of the finding repeats, so that the report can tell them once."""
     versions: dict[str, str]
     sensitivity: SensitivityPlan = SensitivityPlan()
     set_parameters: list[str] = []
