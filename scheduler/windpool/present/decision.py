@@ -30,7 +30,8 @@ class Decision:
     @classmethod
     def of(cls, title: str, frame: pd.DataFrame, columns: Sequence[Column], caption: str = "") -> Self:
         """Make a decision from a frame that has these columns."""
-        cells = frame.to_numpy(dtype=object)[:, [frame.columns.get_loc(column.name) for column in columns]]
+        names = frame.columns.tolist()
+        cells = frame.to_numpy(dtype=object)[:, [names.index(column.name) for column in columns]]
         cells[pd.isna(cells)] = None
         return cls(title, columns, cells.tolist(), caption)
 

@@ -160,7 +160,7 @@ class SiteMap:
         others = self._places(self._area[:_MOST_OBSTACLES]) * extent
         is_free &= ~_overlaps(spots, reaches, others, np.full_like(others, _LEAST_MARKER_PIXELS)).any(axis=2)
         # A text without a name would seem to be of the site whose marker covers its own.
-        is_covered = np.tril(_overlaps(middles, radii / 2, middles, radii), -1).any(axis=1)
+        is_covered = np.asarray(np.tril(_overlaps(middles, radii / 2, middles, radii), -1).any(axis=1))
         is_free[len(named) :] &= ~is_covered[sites[len(named) :], None]
         texts, sides = [""] * len(named), [next(iter(_SIDES))] * len(named)
         for number in np.argsort(sites, kind="stable").tolist():

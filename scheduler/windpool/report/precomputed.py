@@ -161,7 +161,7 @@ def _draw(gallery: Gallery, every: Sequence[Variants], parts: Parts) -> None:
     gallery.scenarios.proofs.expect(gallery.preferred[places])
     wanted = [set(variants.places) for variants in every]
     for place in places:
-        subject = gallery.subject(gallery.preferred[place])
+        subject = gallery.subject(int(gallery.preferred[place]))
         for variants, own in zip(every, wanted, strict=True):
             if place not in own:
                 continue

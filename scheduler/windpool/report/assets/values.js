@@ -96,9 +96,9 @@ function listingByPoint(series) {
   // A cloud of points goes last, so that the limit on rows cuts nothing else.
   const isCloud = (one) => one.points.length > MOST_LISTED_ROWS / 2;
   const rows = [...series].sort((one, other) => isCloud(one) - isCloud(other)).flatMap((one) => one.points.map((point) => [one.name, ...(hasLabels ? [point.label] : []), ...point.place, ...spread(one, point)]));
-  // A category names its row better than the series does.
+  // A category names its row better than the series does, which then follows the numbers.
   const first = typeof series[0].points[0].place[0] === "string" ? naming.length - 1 : 0;
-  const ordered = (cells) => [cells[first], ...cells.filter((_, at) => at !== first)];
+  const ordered = (cells) => [...cells.slice(first), ...cells.slice(0, first)];
   return listingOf(ordered([...naming, ...columns]), rows.map(ordered));
 }
 
