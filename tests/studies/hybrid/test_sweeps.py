@@ -56,13 +56,13 @@ def test_an_older_answer_gets_its_metrics_from_its_decisions(engines, method):
     assert STUDY.metrics_of_stored(data)(completed("hybrid", data, **given), stored) == pytest.approx(found.metrics)
 
 
-def test_the_focus_goes_by_settings_and_the_range_follows():
+def test_the_focus_goes_by_settings_and_is_set_against_another_rule_alone():
     write_files(days=3)
     grid = {"forecaster": ["perfect", "persistence"], "ramp_policy": [1, 3, 6]}
     sweep = run_here({"study": "hybrid", "data": FILES, "params": DESIGN, "grid": grid})
     rows, values = sweep["hybrid"].set_index(list(grid))["npv"], told(finding_of(sweep))
     assert values["plant-value"]["npv"] == rows["persistence", 3]
-    assert values["value-range"] == {"scenarios": 6, "npv": (rows.min(), rows.max())}
+    assert values["cost-of-rule"] == {"rules": 3, "npv": rows["persistence", 3], "against": rows["persistence", 1]}
     assert (values["best-case"]["npv"], values["worst-case"]["npv"]) == (rows.max(), rows.min())
     assert values["perfect-forecasts"]["scenarios"] == 3
     assert "ramp_policy = 3, forecaster = persistence" in figures_of(sweep)["A stretch of dispatch"].caption
@@ -119,7 +119,7 @@ def test_the_finding_warns_of_every_row(seven_store):
     sweep = windpool.run({"study": "hybrid", "name": "warned", "data": FILES, "cases": cases}, jobs=1, report=False)
     finding, npv = finding_of(sweep), sweep["hybrid"]["npv"]
     assert has(finding.sentences, "plant-value", npv=npv[0], is_in_sample=True)
-    assert has(finding.alarms[:1], "value-range", npv=(npv.min(), npv.max()))
+    assert has(finding.alarms[:1], "value-range", scenarios=1, npv=(npv[1], npv[1]))
     assert has(finding.alarms, "infeasible", scenarios=1, among=3)
     assert has(finding.sentences[:1], "sign-change", column="npv", gains=1, losses=1)
     assert has(finding.alarms, "ended-on-battery-mwh-max", scenarios=2, among=2)
@@ -128,4 +128,5 @@ def test_the_finding_warns_of_every_row(seven_store):
     assert has(finding.alarms, "under-a-year", hours=384)
     assert sweep.verify() == []
     dear = run_here({"study": "hybrid", "name": "dear", "data": FILES, "params": cases[1]})
+    assert has(finding_of(dear).sentences, "capital", capital_cost=dear["hybrid"]["capital_cost"][0])
     assert has(finding_of(dear).alarms[:1], "no-payback", npv=npv[1])

@@ -1,4 +1,4 @@
-"""The hybrid study's finding: the plant of the scenario in focus, and the range of values over the sweep."""
+"""The hybrid study's finding: the plant of the scenario in focus, and what its ramp rule costs."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -35,19 +35,51 @@ FOCUS = Focus(_prefer_default_rule)
 
 
 def headline(subject: Subject) -> Iterator[Message]:
-    row, money, values = subject.row, subject.money, subject.scenarios.solved["npv"]
-    size, value = f"{row['capacity_mw']:,g} MW plant", f"a net present value of {millions(row['npv'], money)}"
+    """Yield the plant and its value. Then yield what its ramp rule costs, or else other values, or its capital."""
+    row, rules = subject.row, subject.like("ramp_policy", "hard_ramp", *_RULE)["npv"]
+    size, value = f"{row['capacity_mw']:,g} MW plant", f"a net present value of {millions(row['npv'], subject.money)}"
     value += " in-sample" if is_searched(row) else ""
+    text = "Under this ramp rule, the" if len(rules) > 1 else "The"
     if "optimal" in (row["pv_share_mode"], row["battery_mwh_mode"]):
-        text = f"The best {size} found has {_design(row)}, and {value}."
+        text += f" best {size} found has {_design(row)}, and {value}."
     else:
-        text = f"The {size} with {_design(row)} has {value}."
+        text += f" {size} with {_design(row)} has {value}."
     cells = {name: row[name] for name in ("pv_share", "battery_mwh", "capacity_mw", "npv")}
     yield Message("plant-value", text, **cells, is_in_sample=is_searched(row))
-    least, most = millions(values.min(), Money(None)), millions(values.max(), money)
-    if least != millions(values.max(), Money(None)):
-        text = f"Across the {len(values):,} scenarios, the value runs from {least} to {most}."
-        yield Message("value-range", text, scenarios=len(values), npv=(values.min(), values.max()))
+    if len(rules) > 1:
+        yield _cost_of_rule(subject, rules)
+    else:
+        yield _other_values(subject) or _capital(subject)
+
+
+def _cost_of_rule(subject: Subject, values: "pd.Series[float]") -> Message:
+    """Return the value against that under the most favourable rule or, if this is that rule, under the least."""
+    npv, money, rules = subject.row["npv"], subject.money, f"the {len(values):,} rules"
+    nothing = millions(0, money)
+    if (loss := millions(values.max() - npv, money)) != nothing:
+        other, text = values.max(), f"That is {loss} less than under the most favourable of {rules}."
+    elif (gain := millions(npv - values.min(), money)) != nothing:
+        other, text = values.min(), f"That is {gain} more than under the least favourable of {rules}."
+    else:
+        other, text = npv, f"The value is about the same under each of {rules}."
+    return Message("cost-of-rule", text, rules=len(values), npv=npv, against=other)
+
+
+def _other_values(subject: Subject) -> Message | None:
+    """Return the range of the other scenarios' values. None if there are none, or all read like the headline's."""
+    solved, money = subject.scenarios.solved, subject.money
+    values = solved.loc[solved["scenario"] != subject.row["scenario"], "npv"]
+    if values.empty or millions(solved["npv"].min(), money) == millions(solved["npv"].max(), money):
+        return None
+    ends = " to ".join(dict.fromkeys(millions(value, money) for value in (values.min(), values.max())))
+    text = f"At the sweep's other settings, the value is {ends}."
+    return Message("value-range", text, scenarios=len(values), npv=(values.min(), values.max()))
+
+
+def _capital(subject: Subject) -> Message:
+    capital = subject.row["capital_cost"]
+    text = f"That value is after the {millions(capital, subject.money)} that it costs to build."
+    return Message("capital", text, capital_cost=capital)
 
 
 def points(subject: Subject) -> Iterator[Point]:
