@@ -7,7 +7,7 @@ import pytest
 from tests.faults import Fault, assert_verify_finds
 from tests.fleets import fleet, study_file
 
-AS_BUILT, TABLES = (f"scheduler/windpool/studies/frontier/{name}.py" for name in ("as_built", "tables"))
+AS_BUILT, TABLES, ALARMS = (f"scheduler/windpool/studies/frontier/{one}.py" for one in ("as_built", "tables", "alarms"))
 SWEEP = """
     [params]
     resolution = "2h"
@@ -32,6 +32,9 @@ SLIPS = {
     ),
     "the best mix's size is all of its sites' capacity": Fault(
         AS_BUILT, "fillable_mw(best, capacity_mw)", "capacity_mw[best > 0].sum()", "least_mw"
+    ),
+    "the alarm gives the mix half its size": Fault(
+        ALARMS, "largest_mw = fill", "largest_mw = 0.5 * fill", "largest_mw"
     ),
     "the existing sites keep their shares of the larger fleet": Fault(
         AS_BUILT, "choice.fixed / choice.fixed.sum()", "choice.fixed", "existing_std"

@@ -51,7 +51,7 @@ def _other_suspect_mixes(subject: Subject) -> Iterator[Message]:
             yield Message("suspect-mixes", text, **alarm.values | counts | {"advice": worst.at().strip()})
 
 
-def _size(subject: Subject) -> Iterator[Message]:
+def size_alarm(subject: Subject) -> Iterator[Message]:
     """Yield an alarm unless the sites can fill the headline's mixes at the size of the whole pool."""
     row = subject.row
     if row["existing"] is not None or row["sites"] == 1:
@@ -89,6 +89,8 @@ def _short_positions(subject: Subject) -> Iterator[Message]:
     searched = solved[~solved["long_only"] & (solved["risk"] != "std") & (solved["sites_used"] != 1)]
     limited = searched.loc[[position for position in searched.index if _is_on_the_short_limit(scenarios, position)]]
     negative = "The mix has negative shares {}, so it cannot be built."
+    if subject.row["scenario"] not in set(short["scenario"]):
+        negative = "Other mixes, {}, have negative shares and cannot be built."
     on_the_limit = "The search's own limit on the size of a share sets the mix {}."
     for code, text, found in (("short-positions", negative, short), ("on-the-short-limit", on_the_limit, limited)):
         if len(found):
@@ -104,4 +106,4 @@ def _is_on_the_short_limit(scenarios: Scenarios, position: int) -> bool:
     return bool(np.abs(curve.choice.of_assets(curve.weights[0])).max() > (1 - _NEAR_LIMIT) * limit)
 
 
-ALARMS = (_suspect_sites, _short_positions, _size, _about_the_mix)
+ALARMS = (_suspect_sites, _short_positions, size_alarm, _about_the_mix)

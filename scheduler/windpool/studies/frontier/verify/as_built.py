@@ -1,13 +1,13 @@
 """The rechecks of `frontier_as_built` and `frontier_correlations`, and of the headline's numbers that no table has."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby, product
 
 import numpy as np
 
 from windpool.collect.view import Row, SweepView
 from windpool.studies.frontier.verify.fleet import CANCELLED_STD, Fleet
-from windpool.verify.compare import SLACK, count_used, differences, share_saved
+from windpool.verify.compare import SLACK, count_used, differences, share_saved, shares_of
 from windpool_shared.arrays import Floats
 from windpool_shared.messages import Message
 from windpool_shared.studies.frontier.parameters import FLEET, asset_parameters
@@ -38,6 +38,16 @@ def as_built_faults(
         expected = {f"existing_{name}": value for name, value in _of_mix(fleet, shares).items()}
         faults = differences(told, expected | {"existing_sites": np.count_nonzero(shares)}, _ROOT_OF_ROUNDING)
         yield from (fault.under(f"existing = {told['existing']}") for fault in faults)
+
+
+def size_faults(view: SweepView, row: Row, alarms: Iterable[Message]) -> Iterator[Message]:
+    """Yield the faults in the MW that an alarm gives for a scenario's mix, and for all of its pool."""
+    for quoted in (alarm.values for alarm in alarms if alarm.code == "size"):
+        fleet = Fleet.of(asset_parameters(row), view.dataset)
+        stored = view.table("frontier_weights", [row["scenario"]]).to_pylist()
+        shares = shares_of(stored, fleet.names, short=not row["long_only"])
+        expected = {"largest_mw": 1 / (shares / fleet.capacity_mw).max(), "as_built_mw": fleet.capacity_mw.sum()}
+        yield from (fault.under("the alarm on size") for fault in differences(quoted, expected))
 
 
 def correlation_faults(view: SweepView, rows: list[Row]) -> Iterator[Message]:
