@@ -58,7 +58,8 @@ def test_a_mix_that_yields_more_energy_in_one_fold_and_less_in_another():
     folds = [{"train": PERIODS[0], "test": test} for test in PERIODS[1:3]]
     sweep = run_here(frame_study((actual, forecast, sites), params={"gamma": 0}, cases=folds))
     change = sign_change(sweep)
-    assert (change["column"], change["gains"], change["losses"], change["cases"]) == ("optimal_output", 1, 1, 2)
+    assert (change["column"], change["gains"], change["losses"], change["cases"]) == ("as_built_output", 1, 1, 2)
+    assert change["worst"] == {"test": PERIODS[2]}
 
 
 def test_new_capacity_that_steadies_a_fleet_at_one_size_and_not_at_another():

@@ -37,12 +37,15 @@ def _in_sample(subject: Subject) -> Iterator[Message]:
 
 
 def _suspect_sites(subject: Subject) -> Iterator[Message]:
-    yield from suspect_data(subject, typical_shares(subject), "the mix")
+    of_mix = list(suspect_data(subject, typical_shares(subject), "the mix"))
+    yield from of_mix
     sites = sites_in_test(subject.view.dataset, subject.row["train"])
     members = pools.members(subject.row["pool"], sites)
     built = as_built_shares(sites, members)
     fleet = pd.Series(1.0 if built is None else built, [sites.names[site] for site in members])
-    yield from suspect_data(subject, fleet, f"the pool {FLEET_WORDS[fleet_prefix(subject.effect)]}")
+    for alarm in suspect_data(subject, fleet, f"the pool {FLEET_WORDS[fleet_prefix(subject.effect)]}"):
+        is_told = any(told.values["sites"] == alarm.values["sites"] for told in of_mix)
+        yield alarm.reworded(f"{alarm.partition(' rests on ')[0]} rests on that data too.") if is_told else alarm
 
 
 def _larger_pool_does_worse(subject: Subject) -> Iterator[Message]:

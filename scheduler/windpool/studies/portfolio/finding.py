@@ -26,15 +26,13 @@ SAME = 0.005
 _LESS_ERROR = Signed(
     "the mix lowers the error", "raises it", "optimal_error", ("as_built_error", "equal_error"), COMPARISON.table
 )
-_LESS_ENERGY = Signed(
-    "the mix yields less energy per MW", "more", "optimal_output", ("as_built_output", "equal_output")
-)
 
 
 def _energy_changes_sign(subject: Subject) -> Message | None:
-    """Return an alarm if this pool's mix yields less energy than the pool in one period, and more in another."""
-    effects = subject.view.derived(COMPARISON.table)
-    return sign_change(subject.view, _LESS_ENERGY, effects.filter(pc.equal(effects["pool"], subject.row["pool"])))
+    """Return an alarm if this pool's mix yields more energy than the pool in one case, and less in another."""
+    effects, of_pool = subject.view.derived(COMPARISON.table), f"{fleet_prefix(subject.effect)}_output"
+    more_energy = Signed("the mix yields more energy per MW than the pool", "less", of_pool, ("optimal_output",))
+    return sign_change(subject.view, more_energy, effects.filter(pc.equal(effects["pool"], subject.row["pool"])))
 
 
 SIGNED = (_LESS_ERROR, _energy_changes_sign)
