@@ -191,6 +191,7 @@ def test_a_grid_of_sizes_is_told_and_drawn():
     assert has(finding.sentences, "battery", **row[["battery_saving", "battery_saving_low", "battery_saving_high"]])
     costs = ["alone_cost", "pooled_cost", "alone_cost_with_battery", "pooled_cost_with_battery"]
     assert [told(finding)["four-ways"][name] for name in costs] == row[costs].tolist()
+    assert has(finding.alarms, "battery-without-pooling", **row[[*costs[2:], "matching_battery_mwh"]])
     assert "other-settings" not in told(finding), "pooling saves the same at every size"
     assert [y for trace in figures["Pooling and a battery"].traces for y in trace["y"]] == pytest.approx(
         list(row[costs])

@@ -9,6 +9,7 @@ from windpool.analysis.alarms import Alarm, false_label, suspect_data
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios
 from windpool.analysis.signs import Signed, sign_change
+from windpool.studies.settlement.battery_finding import battery_without_pooling
 from windpool.studies.settlement.wording import has_battery, is_priced, sharing_rules
 from windpool_shared.components.mixes import AS_BUILT
 from windpool_shared.messages import Message
@@ -122,7 +123,17 @@ def _thin_data(subject: Subject) -> Iterator[Message]:
 def _suspect_sites(subject: Subject) -> Iterator[Message]:
     candidates = subject.detail("settlement_candidates")
     settled = pd.concat([subject.detail("settlement_members"), candidates[candidates["chosen"].astype(bool)]])
-    return suspect_data(subject, settled.set_index("site")["capacity_mw"])
+    return suspect_data(subject, settled.set_index("site")["capacity_mw"], "the pool")
 
 
-ALARMS = (_stand_ins, _NOT_CONVEX, _no_gain, _thin_data, _suspect_sites, _given_shares, _members_worse_off, _NOT_PROVED)
+ALARMS = (
+    _stand_ins,
+    _NOT_CONVEX,
+    _no_gain,
+    _thin_data,
+    _suspect_sites,
+    _given_shares,
+    battery_without_pooling,
+    _members_worse_off,
+    _NOT_PROVED,
+)

@@ -30,6 +30,20 @@ def battery_headline(subject: Subject) -> Message:
     return Message("battery", text + effect + ending, **_cells(row, *_SAVING))
 
 
+def battery_without_pooling(subject: Subject) -> Iterator[Message]:
+    """Yield an alarm that sets the battery against pooling: what is left either way, and the size that matches it."""
+    row, told = subject.row, _in_units(subject)
+    if not has_battery(row) or row["sites"] == 1 or not row[column_for(row, "saving")]:
+        return
+    cells = _cells(row, "alone_cost_with_battery", "pooled_cost_with_battery")
+    split, pooled = map(told, cells.values())
+    text = f"With that battery, {'imbalance costs' if is_priced(row) else 'the imbalance is'} {pooled} pooled, "
+    text += f"and {split} if separate sites split it."
+    if size := row["matching_battery_mwh"]:
+        text += f" They would need {mwh(size)} to match the pool with no battery."
+    yield Message("battery-without-pooling", text, **cells, matching_battery_mwh=size)
+
+
 def battery_points(subject: Subject) -> Iterator[Point]:
     row, solved = subject.row, subject.scenarios.solved
     if not has_battery(row):
