@@ -182,9 +182,12 @@ def test_a_backtest_sums_its_settled_days_and_a_gap_is_a_row_that_says_so():
     last = rows["scenario"]["2024-01-20"]
     offers, hours = (sweep[name].set_index("scenario").loc[last] for name in ("bidding_offers", "bidding_hours"))
     decided = decision_frame(sweep)
-    assert decided["start"].tolist() == [f"{hour:02}:00" for hour in range(24)]
-    assert decided["most_mw"].tolist() == offers.groupby("hour")["offer_mw"].max().tolist()
-    assert decided["delivered_mw"].tolist() == hours["delivered_mw"].tolist()
+    assert decided["hours"].tolist() == [f"{hour:02}:00–{hour + 4:02}:00" for hour in range(0, 24, 4)]
+    for name, hourly in (
+        ("most_mw", offers.groupby("hour")["offer_mw"].max()),
+        ("delivered_mw", hours["delivered_mw"]),
+    ):
+        assert decided[name].tolist() == pytest.approx(hourly.to_numpy().reshape(6, 4).mean(axis=1))
     assert f"{abs(gain):.2%}" in finding_of(sweep).headline
     assert said["realised-netting"]["alone_imbalance_cost"] == pytest.approx(alone)
     assert said["days-left-out"] == {"days": ["2024-01-17"]}
@@ -200,8 +203,8 @@ def test_flat_offers_are_counted_and_a_day_of_25_hours_is_listed_by_the_clock():
     assert sweep["bidding_offers"].groupby("hour")["offer_mw"].agg(np.ptp).max() < 1e-6
     assert codes(alarms) == ["assumed-spread", "one-day", "flat-offers"]
     assert has(alarms, "flat-offers", flat=25, offers=25)
-    assert decided["start"][1:5].tolist() == ["01:00", "02:00", "02:00 again", "03:00"]
-    assert decided["forecast_plan_mw"].tolist() == sweep["bidding_hours"]["forecast_plan_mw"].tolist()
+    blocks_of_day = np.split(sweep["bidding_hours"]["forecast_plan_mw"].to_numpy(), range(5, 25, 4))
+    assert decided["forecast_plan_mw"].tolist() == pytest.approx([block.mean() for block in blocks_of_day])
 
 
 def test_no_two_results_share_a_label_and_the_real_day_comes_first():

@@ -109,7 +109,9 @@ def test_each_size_is_set_against_the_plant_without_and_a_cost_names_the_best():
     )
     [last] = sweep["bidding"].query("battery_mwh == 5 and day == '2024-01-17'")["scenario"]
     ends = sweep["bidding_offers"].set_index("scenario").loc[last].groupby("hour")["offer_mw"].agg(["min", "max"])
-    assert decision_frame(sweep)[["least_mw", "most_mw"]].to_numpy().tolist() == ends.to_numpy().tolist()
+    by_block = ends.to_numpy().reshape(6, 4, 2).mean(axis=1)
+    assert decision_frame(sweep)[["least_mw", "most_mw"]].to_numpy() == pytest.approx(by_block)
+    assert has(finding_of(sweep).alarms, "few-days", days=4)
     assert "flat-offers" not in told(finding_of(sweep))
 
     assert scenarios_of(sweep._view()).swept == ["day", "battery_mwh"]

@@ -211,7 +211,8 @@ def test_tomorrows_risk_is_of_earlier_errors_at_their_own_imbalance_prices(bid):
     quoted = {"replayed_profit": profits.mean(), "cvar": profits.min(), "replayed_days": 13}
     values = told(finding_of(sweep))
     assert values["replayed-profit"] | values["risk"] == pytest.approx(quoted)
-    assert decision_frame(sweep)["most_mw"].tolist() == pytest.approx(hours_of(row)["offer_mw"].tolist())
+    by_block = hours_of(row)["offer_mw"].to_numpy().reshape(6, 4).mean(axis=1)
+    assert decision_frame(sweep)["most_mw"].tolist() == pytest.approx(by_block)
     assert "delivered_mw" not in decision_frame(sweep)
 
 

@@ -24,6 +24,7 @@ from windpool_shared.times import format_duration
 _SIZES = {"wind_mw": "wind", "pv_mw": "PV"}
 _PLANT = ("units", "battery_mwh", "battery_mw", *_SIZES)
 _DAYS_THAT_PRICES_KEEP = 7
+_ENOUGH_DAYS = 28
 _OPTIMISM = 0.1
 """An in-sample profit is called optimistic if fresh outcomes earn less by this share."""
 _NEARLY_ALL = 0.99
@@ -143,6 +144,9 @@ def _limits_of_backtest(subject: Subject) -> Iterator[Message]:
     if total.get("days") == 1:
         advice = 'For a backtest, give day = { from = "…", to = "…" } under [grid].'
         yield Message("one-day", "One day proves nothing about other days.", advice=advice)
+    elif leads_with_battery(subject) and total["days"] < _ENOUGH_DAYS:
+        text = f"{total['days']} days are too few to say what a battery earns in a year."
+        yield Message("few-days", text, days=total["days"], advice="Give day a range that spans the seasons.")
     if leads_with_battery(subject):
         cycles = batteries_of(subject.view).total_for(subject.row)["cycles_per_year"]
         wear = "wear" if cycles is None else f"the wear of {cycles:,.0f} cycles a year"
@@ -166,7 +170,8 @@ def _flat_offers(subject: Subject) -> Iterator[Message]:
         is_flat = of_sweep if of_sweep.mean() >= _NEARLY_ALL else own
         flat, offers = int(is_flat.sum()), len(is_flat)
         count = f"All {offers:,}" if flat == offers else f"{flat:,} of {offers:,}"
-        text = f"{count} offers are flat: any gain comes from the quantity offered, not from a price curve."
+        result = "the loss" if (total["profit_gained"] or 0) < 0 else "any gain"
+        text = f"{count} offers are flat: {result} comes from the quantity offered, not from a price curve."
         yield Message("flat-offers", text, flat=flat, offers=offers)
 
 
@@ -204,7 +209,7 @@ def _unsettled_days(subject: Subject) -> Iterator[Message]:
 def _suspect_sites(subject: Subject) -> Iterator[Message]:
     if "actual" in (dataset := subject.view.dataset).series:
         sites = plant_sites(subject.parameters(BiddingParameters), dataset)
-        yield from suspect_data(subject, pd.Series({site["site"]: site["capacity_mw"] for site in sites}))
+        yield from suspect_data(subject, pd.Series({site["site"]: site["capacity_mw"] for site in sites}), "the plant")
 
 
 ALARMS = (
