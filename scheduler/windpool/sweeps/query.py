@@ -59,7 +59,7 @@ class _Source(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """A statement's result, still to be fetched, and what it rests on."""
+    """A statement's result, still to be fetched, with the sweeps and the tables that it reads."""
 
     result: duckdb.DuckDBPyRelation
     snapshot: SnapshotSoFar

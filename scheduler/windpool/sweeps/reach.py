@@ -5,18 +5,22 @@ A sweep is ruled out only where a WHERE clause proves that its rows cannot count
 
 import json
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any, TypeAlias
 
 import duckdb
 
 Node: TypeAlias = dict[str, Any]
+Matcher: TypeAlias = Callable[[str], set[str]]
+"""Takes a condition on `sweep` alone, as JSON, and returns the sweeps that may meet it."""
 SETTINGS: dict[str, str | bool | int | float | list[str]] = {
     "autoinstall_known_extensions": False,
     "python_enable_replacements": False,
 }
-_SQL_IN_A_TEXT = ("query", "query_table")
+# These table functions read the tables that their arguments name.
+_TABLE_READERS = ("query", "query_table", "histogram", "histogram_values", "json_execute_serialized_sql")
 # A condition made of these gives the same answer each time, so it can be tried on the sweeps' names.
 _PLAIN_CLASSES = {"COLUMN_REF", "CONSTANT", "COMPARISON", "OPERATOR", "CONJUNCTION", "BETWEEN", "CAST"}
 _PLAIN_FUNCTIONS = {
@@ -44,11 +48,14 @@ class _Joined:
 def reach_of(sql: str, sweeps: Collection[str]) -> Reach:
     """Return which of these sweeps the statement may read in each table."""
     found: dict[str, set[str]] = {}
+    every = set(sweeps)
     with duckdb.connect(config=SETTINGS) as parser:
         trees = [(text, _tree(parser, text)) for text in _statements(parser, sql)]
+        # SQL that a program writes may repeat one condition hundreds of times.
+        matcher = cache(partial(_sweeps_meeting, parser, every))
         for text, tree in trees:
             words = re.findall(r"\w+", text.lower())
-            for table, own in _tables_read(parser, tree, set(sweeps)) if tree else ((one, sweeps) for one in words):
+            for table, own in _tables_read(tree, every, matcher) if tree else ((one, every) for one in words):
                 found.setdefault(table, set()).update(own)
     only = trees[0][1] if len(trees) == 1 else None
     return Reach(found, only is not None and _names_its_sweeps(only))
@@ -69,10 +76,32 @@ def _tree(parser: duckdb.DuckDBPyConnection, sql: str) -> Node | None:
     [(text,)] = parser.execute("select json_serialize_sql(?::varchar)", [sql]).fetchall()
     try:
         statements = json.loads(text).get("statements", [])
-        is_hidden = any(node.get("function_name") in _SQL_IN_A_TEXT for node in _nodes(statements))
     except RecursionError:
         return None
-    return statements[0]["node"] if len(statements) == 1 and not is_hidden else None
+    if len(statements) != 1 or any(map(_hides_a_table, _nodes(statements))):
+        return None
+    tree: Node = statements[0]["node"]
+    _unname_ctes(tree)
+    return tree
+
+
+def _hides_a_table(node: Node) -> bool:
+    """Return whether this reads a table that has no node of its own, as `show t` and `histogram(t, x)` do."""
+    if node.get("type") == "SHOW_REF":
+        return not node["query"]
+    return node.get("type") == "TABLE_FUNCTION" and node["function"].get("function_name") in _TABLE_READERS
+
+
+def _unname_ctes(tree: Node) -> None:
+    """Blank the table name in each reference to a CTE, so that one called `sites` is not taken for that table."""
+    for select in (node for node in _nodes(tree) if node.get("cte_map", {}).get("map")):
+        ctes, body = select["cte_map"]["map"], [part for key, part in select.items() if key != "cte_map"]
+        for place, cte in enumerate(ctes):
+            # In its own definition and in earlier ones, the name still means the table.
+            for node in _nodes([body, ctes[place + 1 :]]):
+                is_bare = node.get("type") == "BASE_TABLE" and not node["schema_name"]
+                if is_bare and node["table_name"].lower() == cte["key"].lower():
+                    node.update(alias=node["alias"] or node["table_name"], table_name="")
 
 
 def _nodes(tree: object) -> Iterator[Node]:
@@ -86,13 +115,13 @@ def _nodes(tree: object) -> Iterator[Node]:
             waiting += one
 
 
-def _tables_read(parser: duckdb.DuckDBPyConnection, tree: Node, sweeps: set[str]) -> Iterator[tuple[str, set[str]]]:
+def _tables_read(tree: Node, sweeps: set[str], matcher: Matcher) -> Iterator[tuple[str, set[str]]]:
     """Yield each mention of a table, with the sweeps that the WHERE clause of its SELECT lets through."""
     filtered: set[int] = set()
     for node in _nodes(tree):
         if node.get("type") == "SELECT_NODE":
             for group, names in _groups_of(node):
-                kept = _passing(parser, node.get("where_clause"), names, sweeps) if group.tables else sweeps
+                kept = _sweeps_kept(node.get("where_clause"), names, sweeps, matcher) if group.tables else sweeps
                 yield from ((table, kept) for table in group.tables)
             filtered.update(map(id, _relations(node["from_table"])))
         elif node.get("type") == "BASE_TABLE" and id(node) not in filtered:
@@ -111,7 +140,8 @@ def _groups_of(select: Node) -> Iterator[tuple[_Joined, set[str]]]:
     for pair in _equal_sweeps(select.get("where_clause")):
         groups = _merged(groups, pair)
     joins = [node for node in _nodes(source) if node.get("type") == "JOIN"]
-    is_obscure = any(join["ref_type"] == "POSITIONAL" for join in joins) or any(
+    # In other joins, such as ASOF, a row that WHERE drops may have kept another from being matched.
+    is_obscure = any(join["ref_type"] not in ("REGULAR", "NATURAL", "CROSS") for join in joins) or any(
         one["type"] == "BASE_TABLE" and one.get("column_name_alias") for one in _relations(source)
     )
     # The right side of a semi or anti join has no columns in WHERE.
@@ -126,7 +156,7 @@ def _joined_groups(source: Node) -> list[_Joined]:
         tables = [source["table_name"].lower()] if source["type"] == "BASE_TABLE" else []
         return [_Joined({source.get("alias", "").lower() or "".join(tables)}, tables)]
     left, right = _joined_groups(source["left"]), _joined_groups(source["right"])
-    is_on_sweep = "sweep" in map(str.lower, source.get("using_columns", ()))
+    is_on_sweep = source["ref_type"] == "NATURAL" or "sweep" in map(str.lower, source.get("using_columns", ()))
     if is_on_sweep and len(left) == len(right) == 1:
         return [_Joined(left[0].aliases | right[0].aliases, left[0].tables + right[0].tables)]
     groups, pairs = left + right, list(_equal_sweeps(source.get("condition")))
@@ -164,29 +194,34 @@ def _sweep_qualifier(node: Node) -> str | None:
     return ".".join(qualifiers) if column == "sweep" else None
 
 
-def _passing(parser: duckdb.DuckDBPyConnection, condition: Node | None, names: set[str], sweeps: set[str]) -> set[str]:
+def _sweeps_kept(condition: Node | None, names: set[str], sweeps: set[str], matcher: Matcher) -> set[str]:
     """Return the sweeps whose rows may meet a condition. `names` are the qualifiers of their column `sweep`."""
     if not condition:
         return sweeps
     if condition["class"] == "CONJUNCTION":
-        parts = [_passing(parser, part, names, sweeps) for part in condition["children"]]
+        parts = [_sweeps_kept(part, names, sweeps, matcher) for part in condition["children"]]
         return set.intersection(*parts) if condition["type"] == "CONJUNCTION_AND" else set.union(*parts)
     nodes = [node for node in _nodes(condition) if "class" in node]
     columns = {_sweep_qualifier(node) for node in nodes if node["class"] == "COLUMN_REF"}
     is_plain = all(node["class"] in _PLAIN_CLASSES or node.get("function_name") in _PLAIN_FUNCTIONS for node in nodes)
-    return _tried(parser, condition, sweeps) if is_plain and columns and columns <= names else sweeps
+    # After an outer join, two tables' columns `sweep` differ where one is null.
+    if not is_plain or len(columns) != 1 or not columns <= names:
+        return sweeps
+    unqualified = json.loads(json.dumps(condition))
+    for node in _nodes(unqualified):
+        node.pop("query_location", None)
+        if node.get("class") == "COLUMN_REF":
+            node["column_names"] = ["sweep"]
+    return matcher(json.dumps(unqualified))
 
 
-def _tried(parser: duckdb.DuckDBPyConnection, condition: Node, sweeps: set[str]) -> set[str]:
-    """Return the names that meet a condition on `sweep` alone. All if null meets it, as an outer join's rows may."""
+def _sweeps_meeting(parser: duckdb.DuckDBPyConnection, sweeps: set[str], condition: str) -> set[str]:
+    """Run a condition on the sweeps' names, and return those that meet it. All if null does, as in an outer join."""
     try:
         template = "select sweep from (select unnest($1::varchar[]) as sweep) where true"
         [(text,)] = parser.execute("select json_serialize_sql(?::varchar)", [template]).fetchall()
         trial = json.loads(text)
-        trial["statements"][0]["node"]["where_clause"] = own = json.loads(json.dumps(condition))
-        for node in _nodes(own):
-            if node.get("class") == "COLUMN_REF":
-                node["column_names"] = ["sweep"]
+        trial["statements"][0]["node"]["where_clause"] = json.loads(condition)
         [(sql,)] = parser.execute("select json_deserialize_sql(?::json)", [json.dumps(trial)]).fetchall()
         met = {name for (name,) in parser.execute(sql, [[*sweeps, None]]).fetchall()}
     except duckdb.Error:
