@@ -101,6 +101,13 @@ def test_a_battery_that_fails_only_in_the_longer_test_is_infeasible(engines):
         assert (found.status, objections("bilevel", data, found, **rules, test=test)) == (status, [])
 
 
+def test_verify_objects_to_test_days_that_the_fit_has_seen(engines):
+    data = dataset(actual=np.full((2, 72), 0.5), forecast=np.full((2, 72), 0.5), demand=np.ones(72))
+    rules = {"period": "1970-01-01/1970-01-02", "test": "1970-01-02/1970-01-03"}
+    found = answer("bilevel", data, Solver(engines, "highs", 60), **rules)
+    assert has(objections("bilevel", data, found, **rules), "other-input", input="test days")
+
+
 def test_init_splits_a_users_days():
     data = microgrid_study("bilevel")["data"]
     for key in ("actual", "demand"):

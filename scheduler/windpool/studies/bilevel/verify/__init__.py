@@ -61,9 +61,8 @@ class Rechecker:
         on_test = checked_upper_level(parameters, test_supply) if test_supply else None
         if row["status"] not in SOLVED:
             yield from unsolved_faults(STUDY, row)
-            if row["status"] == Status.INFEASIBLE and all(
-                map(can_hold_floor_on_reserve, filter(None, (upper, on_test)))
-            ):
+            levels = [upper, on_test] if on_test else [upper]
+            if row["status"] == Status.INFEASIBLE and all(map(can_hold_floor_on_reserve, levels)):
                 yield Message("not-infeasible", "it is called infeasible, but the battery can hold its floor")
             return
         shares = shares_of(row["bilevel_weights"], supply.names)
@@ -81,8 +80,9 @@ class Rechecker:
         expected |= _planned_results(upper, steps) | _other_plans(parameters, supply, upper, shares, two_step)
         expected |= self._baselines(parameters, shares)
         for name, mix in (("test_cost", shares), ("two_step_test_cost", two_step)):
-            output_mw = capacity_mw * test_supply.actual @ mix if test_supply else None
-            expected[name] = None if on_test is None or output_mw is None else proved_cost(on_test, output_mw)
+            expected[name] = (
+                proved_cost(on_test, capacity_mw * test_supply.actual @ mix) if on_test and test_supply else None
+            )
         turnover = max(upper.turnover, on_test.turnover if on_test else 0.0)
         yield from differences(row, expected, 1e-7 + _ROUNDING_OF_TURNOVER * turnover)
         no_output = shortfall_risk(lower, 0 * shares)

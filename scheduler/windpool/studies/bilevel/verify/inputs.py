@@ -25,7 +25,7 @@ class Supplies(NamedTuple):
 
 
 def checked_supplies(parameters: BilevelParameters, dataset: Dataset) -> Supplies:
-    """Return the model's series, once their capacities and scale of demand are shown to owe nothing to `test`."""
+    """Return the model's series, after checking that no step, capacity or scale of the fit comes from `test`."""
     names, resolution = series_names(dataset), parameters.resolution
     days = dataset.period(parameters.period, names)
     test_days = dataset.period(parameters.test, names) if parameters.test else None
@@ -44,6 +44,8 @@ def checked_supplies(parameters: BilevelParameters, dataset: Dataset) -> Supplie
     fitted = parameters.supply(dataset)
     test = parameters.test_supply(dataset, fitted)
     check_input("test days", test is None, test_days is None)
+    if test:
+        check_input("test days", np.isin(test.steps.starts, fitted.steps.starts).sum(), 0)
     for supply, own_days in ((fitted, days), (test, test_days)):
         if supply and own_days:
             for name, values in window(known, names, own_days, resolution).series.items():
