@@ -85,6 +85,7 @@ def notes_of(store, sql):
         ("from portfolio join portfolio_weights using (sweep, scenario) where sweep in ('done', 'portfolio')", []),
         ("from pooling_effect where sweep like 'do%'", []),
         ("select sites from storage", []),
+        ("with sites as (from portfolio where sweep = 'done') from sites", []),
         (None, []),
         ("from portfolio p, portfolio q where p.sweep = 'live' and q.sweep = 'live'", [("answers-so-far", "live")]),
         ("select count(*) from portfolio", [("unfinished", "again"), ("answers-so-far", "live")]),
@@ -144,6 +145,36 @@ def test_a_document_says_which_sweeps_are_unfinished_or_superseded(store):
     alarms = {name: " ".join(text for label, text in notes if label == "Alarm") for name, notes in found.items()}
     states = {name: re.findall("unfinished|superseded|study file", text) for name, text in alarms.items()}
     assert states == {"again": ["unfinished"], "live": ["unfinished"], "storage": ["superseded"]}
+
+
+def test_a_files_column_called_sweep_names_no_sweep(store):
+    Path("mine.csv").write_text("sweep,x\n1,2\n")
+    assert notes_of(store, "from 'mine.csv'") == {}
+
+
+def test_a_document_is_written_although_its_alarms_cannot_be_read(store, monkeypatch, caplog):
+    def lacks_a_library(view):
+        raise ImportError("No module named 'torch'")
+
+    monkeypatch.setattr(provenance, "whole_finding", lacks_a_library)
+    assert "Alarm" in dict(notes_of(store, "from portfolio where sweep = 'done'")["done"])
+    assert codes(logged(caplog)) == ["alarms-unreadable"]
+
+
+def test_the_settings_have_no_secret_and_no_folder():
+    params = {
+        "api_key": "open sesame",
+        "address": f"postgres://jo:{'sesame' * 9}@db/prices",
+        "prices": "/home/jo/clients/a client with a long name/2024/prices.csv",
+        "cost_per_token": 2,
+    }
+    model = """
+    def model(case, api_key: str = "", address: str = "", prices: str = "", cost_per_token: int = 1):
+        return {"cost": 1.0}
+    """
+    name = swept(model, params=params).name
+    notes = dict(notes_of("windpool-results", "from model")[name])
+    assert notes["Settings"] == "api_key = ***, address = ***, prices = prices.csv, cost_per_token = 2."
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """The sweeps behind a query's result, each with its settings and alarms, at a bounded cost."""
 
 import logging
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -13,7 +13,7 @@ from windpool.sweeps.current import has_earlier_intervals, is_of_this_release, r
 from windpool.sweeps.finding import MOST_COLLECTED_FOR_A_LOOK
 from windpool.sweeps.provenance import ALARM, Note, Provenance, provenance_of
 from windpool.sweeps.query import Answer
-from windpool_shared.errors import InputError, ReplacedError, RunError
+from windpool_shared.errors import MACHINE_FAULTS, ReplacedError
 from windpool_shared.messages import Message
 from windpool_shared.phrases import listed, quoted
 from windpool_shared.store.sweeps import SweepRecord
@@ -24,9 +24,14 @@ _log = logging.getLogger("windpool")
 _MOST_SWEEPS = 20
 _MOST_SCENARIOS = 200_000
 _NOT_LISTED = Message("alarms-not-listed", "This sweep's alarms are not listed here. Its report has them.")
+_UNREADABLE = Message(
+    "alarms-unreadable", "This sweep's alarms are not listed here, since its files could not be read."
+)
 
 
 class Source(NamedTuple):
+    """A sweep behind a result, and the notes on it."""
+
     sweep: str
     notes: list[Note]
     """The first names the sweep."""
@@ -38,15 +43,15 @@ class Source(NamedTuple):
 
 def sources_of(answer: Answer, names: Sequence[str], batches: Sequence[pa.RecordBatch]) -> list[Source]:
     """Return the sweeps that may be in a result with these columns and rows, in the order of their names."""
-    touched = _narrowed(answer, names, batches)
+    touched = _sweeps_in_result(answer, names, batches)
     records = sorted((one for one in answer.records if one.name in touched), key=lambda one: one.scenarios)
     # Tables can be queried without their sweep's record, as in a folder that they were copied to.
-    left_out = list(set(touched) - {record.name for record in records})
+    left_out = list(touched - {record.name for record in records})
     sources, scenarios = [Source(name, [("Sweep", name), (ALARM, _NOT_LISTED)]) for name in left_out], 0
     for number, record in enumerate(records):
         scenarios += record.scenarios
         is_affordable = number == 0 or (number < _MOST_SWEEPS and scenarios <= _MOST_SCENARIOS)
-        if not (source := _read_source(answer, record) if is_affordable else None):
+        if not (source := _read_provenance(answer, record) if is_affordable else None):
             left_out.append(record.name)
             source = Provenance(record, Finding([], alarms=[_NOT_LISTED]))
         sources.append(Source(record.name, source.notes()))
@@ -59,18 +64,18 @@ def sources_of(answer: Answer, names: Sequence[str], batches: Sequence[pa.Record
     return sorted(sources)
 
 
-def _narrowed(answer: Answer, names: Sequence[str], batches: Sequence[pa.RecordBatch]) -> Collection[str]:
-    """Return the sweeps that the result's own column names, if that can be trusted, and else all that it may read."""
+def _sweeps_in_result(answer: Answer, names: Sequence[str], batches: Sequence[pa.RecordBatch]) -> set[str]:
+    """Return the sweeps that the SQL may read, less those that the result's own column `sweep` rules out."""
     if answer.names_its_sweeps and names.count("sweep") == 1:
         shown = {name for batch in batches for name in batch.column(names.index("sweep")).unique().to_pylist()}
-        # Null is the sweep of a total over several.
+        # Null is the sweep of a total over several. A file that the SQL reads may have any value in such a column.
         if shown and None not in shown:
-            return shown
+            return shown & answer.sweeps
     return answer.sweeps
 
 
-def _read_source(answer: Answer, record: SweepRecord) -> Provenance | None:
-    """Return the provenance of the rows that the query saw. None if it cannot be read, or would take long."""
+def _read_provenance(answer: Answer, record: SweepRecord) -> Provenance | None:
+    """Return the provenance of the rows that the query saw. None if their tables would take long to collect."""
     snapshot, is_so_far = answer.snapshot, record.name in answer.snapshot.so_far
 
     def read(state: SweepState, view: SweepView) -> Provenance | None:
@@ -85,15 +90,18 @@ def _read_source(answer: Answer, record: SweepRecord) -> Provenance | None:
 
     try:
         source = read_version(snapshot.source, record.name, read)
-    except (InputError, RunError, FileNotFoundError):
-        return None
+    except MACHINE_FAULTS as error:
+        # The rows were read, so the result is still written.
+        text = f"The alarms of {quoted(record.name)} are left out, as the result says. {error}"
+        _log.warning(Message("alarms-unreadable", text, sweep=record.name))
+        return Provenance(record, Finding([], alarms=[_UNREADABLE]))
     if source and not source.record.settings.agrees_with(record.settings):
         raise ReplacedError(record.name)
     return source
 
 
 def _alarms_on_rows(answer: Answer, state: SweepState, view: SweepView) -> Iterator[Message]:
-    """Yield what holds for the stored rows that the query saw, and not for the sweep's finding."""
+    """Yield alarms on stored rows that are out of date: those of an earlier run, or with 90% intervals."""
     record = view.record
     if state.awaits_tables:
         run = f"{record.created:%Y-%m-%d %H:%M} UTC"

@@ -6,13 +6,15 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import TypeAlias
 
-from windpool.analysis.scenarios import scenarios_of, setting_text
-from windpool.collect.view import SweepView
+from windpool.analysis.cells import cell_text
+from windpool.analysis.scenarios import given, scenarios_of, setting_text
+from windpool.collect.view import Row, SweepView
 from windpool.present.finding import Finding
 from windpool.present.paths import without_folders
 from windpool.sweeps.finding import whole_finding
 from windpool_shared.data.summary import DataSummary
 from windpool_shared.messages import Message
+from windpool_shared.own.failures import without_secrets
 from windpool_shared.store.sweeps import SweepRecord
 
 Note: TypeAlias = tuple[str, str]
@@ -22,7 +24,7 @@ ALARM = "Alarm"
 
 @dataclass(frozen=True)
 class Provenance:
-    """A sweep as told to a reader who has neither its store nor its study file. No text has advice or a local path."""
+    """A sweep described for a reader who has neither its store nor its study file."""
 
     record: SweepRecord
     finding: Finding
@@ -66,9 +68,11 @@ class Provenance:
 
 
 def provenance_of(view: SweepView) -> Provenance:
+    """Return the sweep's description, with no folder in a path and no setting that looks like a secret."""
     finding = whole_finding(view)
     alarms = [alarm.reworded(without_folders(alarm)) for alarm in finding.alarms]
-    return Provenance(view.record, replace(finding, alarms=alarms), without_folders(_settings_text(view)))
+    points = [(question, without_folders(answer)) for question, answer in finding.points]
+    return Provenance(view.record, replace(finding, alarms=alarms, points=points), _settings_text(view))
 
 
 def _settings_text(view: SweepView) -> str:
@@ -77,9 +81,17 @@ def _settings_text(view: SweepView) -> str:
         return ""
     scenarios, stated = scenarios_of(view), view.record.set_parameters
     row, free = scenarios.row(0), view.free_parameters()
-    fixed = [f"{name} = {setting_text(row, name)}" for name in free if name in stated and name not in scenarios.swept]
+    fixed = [f"{name} = {_public_value(row, name)}" for name in free if name in stated and name not in scenarios.swept]
     swept = f"swept over {', '.join(scenarios.swept)}" if scenarios.swept else ""
     return "; ".join(filter(None, [", ".join(fixed), swept]))
+
+
+def _public_value(row: Row, name: str) -> str:
+    """Return a setting's value without folders, or *** for a secret. Neither can be told once it is shortened."""
+    value = given(row, name)
+    if isinstance(value, str) and without_secrets(stated := f"{name}={value}") != stated:
+        return "***"
+    return setting_text({name: without_folders(cell_text(value))}, name)
 
 
 def _period(summary: DataSummary) -> str:
