@@ -136,8 +136,9 @@ def finding_of(view: SweepView) -> Finding:
     # A backtest's headline is of all its days, so it names the parameters that it runs `across`.
     settings = scenarios.settings_text(subject.row, *sentences[0].values.get("across", ()))
     if changes and is_often_a_loss(changes[0]):
-        # One scenario would mislead, so the count leads, and the headline's second sentence stands right under it.
-        sentences, changes = [changes[0], sentences[0]], [*sentences[1:], *changes[1:]]
+        # One scenario would mislead, so the count leads, and the scenario's second sentence stands right under it.
+        example = sentences[0].reworded(f"At {settings}: {sentences[0]}" if settings else sentences[0])
+        sentences, changes, settings = [changes[0], example], [*sentences[1:], *changes[1:]], ""
     raised = [message for alarm in outputs.alarms for message in alarm(subject)]
     alarms = [*superseded, *changes, *raised, *infeasible]
     return Finding(sentences, list(outputs.points(subject)), alarms, settings)

@@ -38,6 +38,7 @@ def test_a_mix_that_wins_one_fold_and_loses_two():
     assert change["worst"]["test"] == effects["test"][excess.idxmax()]
     finding = finding_of(sweep)
     assert codes([*finding.sentences, finding.alarms[0]]) == ["sign-change", "choosing", "size"]
+    assert f"test = {PERIODS[1]}" in finding.sentences[1], "the example must not pass for the worst case"
 
     mostly_wins = run_here(frame_study(frames, params={"gamma": 0}, cases=[*each_day_of_second, folds[1]]))
     finding = finding_of(mostly_wins)

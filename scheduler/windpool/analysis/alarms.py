@@ -3,6 +3,7 @@
 A study lists its alarms in `Outputs.alarms`. Each is called with the scenario in focus, and yields its messages.
 """
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sized
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -94,9 +95,11 @@ def infeasible_scenarios(scenarios: Scenarios) -> Iterator[Message]:
     found = scenarios.frame[scenarios.frame["status"] == Status.INFEASIBLE]
     if len(found):
         first = scenarios.row(found.index[0])
-        text = f"There is no solution {in_how_many(found, scenarios.frame)}. {first['message']}"
+        # A solver's message gives the cause in its first sentence, and then any cure.
+        cause, *cure = re.split(r"(?<=\.) (?=[A-Z])", first["message"] or "", maxsplit=1)
+        text = f"There is no solution {in_how_many(found, scenarios.frame)}. {cause}".strip()
         facts = {"scenarios": len(found), "among": len(scenarios.frame), "scenario": first["scenario"]}
-        yield Message("infeasible", text, **facts, advice=scenarios.at(first).strip())
+        yield Message("infeasible", text, **facts, advice=" ".join([scenarios.at(first), *cure]).strip())
 
 
 def suspect_data(subject: Subject, shares: "pd.Series[float]", whose: str = "this mix") -> Iterator[Message]:
@@ -110,9 +113,8 @@ def suspect_data(subject: Subject, shares: "pd.Series[float]", whose: str = "thi
         share = float(parts[suspect].sum() / parts.sum())
         percent = f"{share:.0%}" if share >= 0.01 else "Under 1%"
         told = "; ".join(f"{reason} at {listed(sites, 3)}" for reason, sites in reasons.items())
-        yield Message(
-            "suspect-data", f"{percent} of {whose} rests on suspect data: {told}.", sites=suspect, share=share
-        )
+        text = f"{percent} of {whose} is at sites with suspect data: {told}."
+        yield Message("suspect-data", text, sites=suspect, share=share)
 
 
 def suspect_mix(table: str) -> RaiseAlarm:

@@ -27,7 +27,7 @@ class Finding:
     alarms: Sequence[Message] = ()
     """What would change a reader's decision, the weightiest first. They go wherever the headline goes."""
     settings: str = ""
-    """The swept settings of the scenario that the headline is about, as in "pool = all, gamma = 0.7"."""
+    """The swept settings of the scenario that the headline is about, as in "pool = all", unless it names them."""
 
     @property
     def headline(self) -> str:
