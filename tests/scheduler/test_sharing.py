@@ -182,7 +182,7 @@ def test_the_settings_have_no_secret_and_no_folder():
     [
         ("/home/Jo Doe/a.csv and in/b.csv", "a.csv and b.csv"),
         (r"C:\Users\jo\{site}.csv", "{site}.csv"),
-        ("../output/", "output"),
+        ("../acme/output/", "output"),
     ],
 )
 def test_the_data_is_named_without_its_folders(store, origin, shown):

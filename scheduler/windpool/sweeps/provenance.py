@@ -42,7 +42,9 @@ class Provenance:
         summary = self.record.summary
         if self.record.own and not (summary.series or summary.model):
             return ""
-        return ", ".join(filter(None, [without_folders(summary.origin), _period(summary)]))
+        # A folder that is the data keeps its own name.
+        origin = without_folders(summary.origin.rstrip("/\\"))
+        return ", ".join(filter(None, [origin, _period(summary)]))
 
     def about(self) -> list[Note]:
         """Return the notes that name the sweep, its data and its settings."""
