@@ -146,6 +146,7 @@ def test_values_are_the_figures_own_for_every_kind_of_mark(opened):
         "On its own",
         "Saving",
     ]
+    assert candidates["saving_per_mwh"].is_monotonic_decreasing
     alone = candidates["alone_cost"] / candidates["output_mwh"]
     for texts, numbers in zip(
         floating.T.to_numpy(), (candidates["added_cost_per_mwh"], alone, candidates["saving_per_mwh"]), strict=True

@@ -33,6 +33,15 @@ def as_label(value):
 
 
 @pytest.mark.slow
+def test_the_page_compares_like_with_like_where_the_study_added_sizes(opened):
+    page = opened(run_here(frame_study(params={"compare_sizes": 2}, grid={"pool": ["all", "each:side"]})))
+    assert sql("select * from portfolio where pool_mw is not null").shape[0]
+    means = sql("select pool, avg(error_test) as z from portfolio where pool_mw is null group by pool")
+    [shown] = traces(page, "along_pool")
+    assert dict(zip(shown["x"], shown["y"], strict=True)) == pytest.approx(means.set_index("pool")["z"].to_dict())
+
+
+@pytest.mark.slow
 def test_the_controls_change_figures_and_tables_as_sql_says(opened):
     # Two sites cannot keep to 0.4 each, nor can four at the higher floor.
     grid = {"pool": ["all", "each:side"], "gamma": [0.5, 0.8, 0.93], "max_weight": [0.4, 1]}

@@ -140,6 +140,18 @@ def test_a_users_model_is_described_by_its_range_and_its_failures():
     assert found["ranking"] == {"metric": "z", "explained": pytest.approx({"x": 0.9, "y": 0.1}), "left_out": 2}
 
 
+def test_means_across_an_uneven_sweep_are_of_the_same_other_settings():
+    model = """
+    def model(case, x: float = 0, y: float = 0):
+        return {"z": x + y}
+    """
+    cases = [{"x": 1, "y": 0}, {"x": 2, "y": 0}, {"x": 1, "y": 100}]
+    figures = {figure.name: figure for figure in sweep_figures(swept(model, cases=cases)._view())}
+    assert figures["along_x"].traces[0]["y"] == [1, 2]
+    assert figures["along_y"].traces[0]["y"] == [1, 101]
+    assert "1 scenario" in figures["along_x"].caption
+
+
 def test_each_table_shows_a_column_as_it_declares_it():
     view = run_here(frame_study(fleet(days=8), params={"gamma": 0}))._view()
     declared = all_tables(view.study)
@@ -195,3 +207,17 @@ def test_a_drawing_is_the_same_across_what_it_says_and_names_the_rest(study):
         by_caption = {}
         for figure in (figure for figures in by_settings.values() for figure in figures):
             assert by_caption.setdefault((figure.title, figure.caption), figure.traces) == figure.traces
+
+
+@pytest.mark.slow
+def test_a_hybrid_plants_figures_mark_the_findings_design_and_its_own_two_sites():
+    design = {"pv_share": 0.3, "battery_mwh": 10, "proxy_price": 150, "forecaster": "persistence"}
+    plant = {"wind_site": "317_WIND_1", "pv_site": "313_PV_1", "period": "2020-07-01/2020-07-03"}
+    grid = {"ramp_policy": [1, 3, 6]}
+    sweep = run_here({"study": "hybrid", "data": {"source": "rts-gmlc"}, "params": design | plant, "grid": grid})
+    figures = sweep_figures(sweep._view())
+    ring = next(trace for trace in figures[0].traces if trace["marker"]["symbol"] == "circle-open")
+    assert ring["y"] == pytest.approx([told(finding_of(sweep))["plant-value"]["npv"] / 1e6], rel=1e-5)
+    [sites] = next(figure for figure in figures if figure.name == "the_sites").values
+    at = list(sites.headings).index("In the plant")
+    assert {row[0] for row in sites.rows if row[at] == "yes"} == {"317_WIND_1", "313_PV_1"}

@@ -220,6 +220,7 @@ def test_a_users_model_has_named_rows_no_paths_and_says_when_its_csv_is_rounded(
     """
     monkeypatch.setattr(packing, "_MANY_ROWS", 1)
     page = opened(swept(model, grid={"x": [1, 2, 3]}), PHONE)
+    assert page.locator("#decision tbody tr").last.locator("td").all_inner_texts() == ["x", "1", "2"]
     assert row_names(page, "model_plants")[0].startswith("a ")
     assert len(set(row_names(page, "model_plants"))) == 4
     assert sorted(saved_csv(page, "model_plants")[1]["mw"]) == sorted(sql("select mw from model_plants")["mw"])

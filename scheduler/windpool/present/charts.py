@@ -8,7 +8,7 @@ import pandas as pd
 
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import setting_text
-from windpool.present.traces import COLOURS, axis, bars, label, line, rounded
+from windpool.present.traces import BLACK, COLOURS, axis, bars, label, line, points, rounded
 from windpool_shared.arrays import Floats
 from windpool_shared.results import answer_tables
 from windpool_shared.schema import Column, column_named
@@ -16,6 +16,7 @@ from windpool_shared.schema import Column, column_named
 Trace: TypeAlias = dict[str, Any]
 MOST_POINTS = 2_000
 _PANEL_GAP = 0.06
+_LAST_IN_LEGEND = 2_000
 _BLUE_TO_RED = [[0, COLOURS[0]], [0.5, "#f4f7f9"], [1, "#b2182b"]]
 
 
@@ -40,6 +41,11 @@ def curves(subject: Subject, rows: pd.DataFrame, x: str, y: str, by: str, **sett
         name = f"{by} = {setting_text(scenarios.row(group.index[0]), by)}"
         traces.append(curve(name, group, x, y, colour, legendgroup=name, **settings))
     return traces
+
+
+def headline_ring(x: Sequence[Any], y: Sequence[float]) -> Trace:
+    """Return a ring round the point of the scenario that the finding is about."""
+    return points("In the finding", x, y, [], BLACK, "circle-open", 16, legendrank=_LAST_IN_LEGEND)
 
 
 def panels(x_axis: Trace, *y_axes: Trace) -> Trace:

@@ -45,7 +45,8 @@ def _figure(metric: str, metric_label: str, rows: pd.DataFrame, is_only: bool) -
         "height": 140 + (20 + 16 * len(traces)) * len(rows),
     }
     title = "Which parameters matter" if is_only else f"Which parameters matter for {metric}"
-    return Figure(title, " ".join(_caption(metric, rows)), traces, layout)
+    named = metric if metric_label == metric else f"“{metric_label}”"
+    return Figure(title, " ".join(_caption(named, rows)), traces, layout)
 
 
 def _caption(metric: str, rows: pd.DataFrame) -> Iterator[str]:
@@ -69,4 +70,4 @@ def _caption(metric: str, rows: pd.DataFrame) -> Iterator[str]:
     if noise := names[(rows["explained_low"] <= _NOTHING) & ~is_idle].tolist():
         yield f"There is no clear effect of {listed(noise)} alone."
     if idle := names[is_idle].tolist():
-        yield f"Even with interactions there is next to no effect of {listed(idle)}: under {_NEGLIGIBLE:.1%}."
+        yield f"Even with interactions, under {_NEGLIGIBLE:.1%} of that variance comes from {listed(idle)}."

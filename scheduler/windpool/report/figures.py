@@ -20,10 +20,12 @@ from windpool.report.overview import overview_figures
 from windpool_shared.arrays import Ints
 from windpool_shared.data import pools
 from windpool_shared.data.sites import Sites
-from windpool_shared.phrases import counted
+from windpool_shared.phrases import counted, listed, name_key
 
 _LEAST_PIXELS, _MORE_PIXELS = 7, 19
 _MOST_SITES = 5_000
+_PLANT_SITES = ("wind_site", "pv_site")
+"""A hybrid plant that names both of these does not use its pool."""
 
 
 def sweep_figures(view: SweepView, settings: Mapping[str, object] | None = None) -> list[Figure]:
@@ -75,13 +77,21 @@ def _site_drawings(view: SweepView, swept: list[str]) -> list[Drawing]:
     area = cache(lambda: SiteMap(sites, np.arange(len(sites))))
 
     def draw(subject: Subject) -> Figure:
+        named = [] if view.study.own else [subject.row.get(name) for name in _PLANT_SITES]
+        if named and all(named):
+            members = np.unique([sites.names.index(sites.label_keys("site")[name_key(str(name))]) for name in named])
+            return _pool_map(
+                area(), sites, "plant", f"The plant, at {listed(dict.fromkeys(map(str, named)))}.", members
+            )
         pool = subject.row.get("pool") or "all"
-        return _pool_map(area(), sites, pool, pools.members(pool, sites))
+        members = pools.members(pool, sites)
+        return _pool_map(area(), sites, "pool", f"Pool {pool}, of {counted(len(members), 'site')}.", members)
 
-    return [Drawing(draw, across=[name for name in swept if name != "pool"])]
+    return [Drawing(draw, across=[name for name in swept if name not in ("pool", *_PLANT_SITES)])]
 
 
-def _pool_map(area: SiteMap, sites: Sites, pool: str, members: Ints) -> Figure:
+def _pool_map(area: SiteMap, sites: Sites, whole: str, caption: str, members: Ints) -> Figure:
+    """Draw the members of a `whole`, such as "pool", among the other sites."""
     capacities = np.nan_to_num(sites.capacity_mw)
     sizes = _LEAST_PIXELS + _MORE_PIXELS * np.sqrt(capacities / (capacities.max() or 1))
     shown = members[np.argsort(-capacities[members], kind="stable")][:_MOST_SITES]
@@ -90,17 +100,16 @@ def _pool_map(area: SiteMap, sites: Sites, pool: str, members: Ints) -> Figure:
     def texts(some: Ints) -> list[str]:
         return [sites.names[site] + (f": {capacities[site]:,.6g} MW" if capacities[site] else "") for site in some]
 
-    markers = [area.markers("Outside the pool", others, texts(others), GREY, 7, "x")]
+    markers = [area.markers(f"Outside the {whole}", others, texts(others), GREY, 7, "x")]
     for colour, (kind, own) in zip(COLOURS, _by_kind(sites, shown), strict=False):
         markers.append(area.markers(kind, own, texts(own), colour, sizes[own]))
-    caption = f"Pool {pool}, of {counted(len(members), 'site')}."
     if capacities.any():
-        caption += " A larger circle is a larger capacity."
+        caption += " A larger circle is a larger capacity as built."
     if len(shown) + len(others) < len(sites):
         caption += f" Only {len(shown) + len(others):,} of the data's {len(sites):,} sites are drawn."
     drawn = np.concatenate([shown, others])
     columns: dict[str, tuple[Sequence[object], str | None]] = {
-        "In the pool": (["yes"] * len(shown) + ["no"] * len(others), None)
+        f"In the {whole}": (["yes"] * len(shown) + ["no"] * len(others), None)
     }
     if kinds := sites.labels.get("kind"):
         columns["Kind"] = [kinds[site] for site in drawn], None

@@ -3,6 +3,7 @@
 The page computes them again for whatever is chosen, in assets/overview.js, from the templates here.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,12 +16,14 @@ from windpool.present.charts import Trace
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, label
 from windpool.report.controls import Choice, Control, Heading, rows_with, sweep_metrics
 from windpool_shared.arrays import Flags, Floats, Ints, as_floats
-from windpool_shared.phrases import counted
+from windpool_shared.phrases import counted, listed
 
 MOST_LEVELS = 250
 MOST_CELLS_WITH_TEXT = 300
 _MOST_TICKS, _FEW_TICKS = 25, 6
 _LONGEST_LABEL = 28
+_MOST_COMBINATIONS = 2**53
+"""The page numbers each combination with a float."""
 TEMPLATES: dict[str, Trace] = {
     "cells": {
         "type": "heatmap",
@@ -79,6 +82,35 @@ class _Cells:
         return f"Each {mark} is the mean over {over if np.ptp(counts) == 0 else f'{counts.min():,} to {over}'}."
 
 
+def is_uneven(view: SweepView, controls: Sequence[Control]) -> bool:
+    """Return whether the sweep lacks some combinations of its values. A sample, in bins, does not count."""
+    combinations = math.prod(len(control.labels) for control in controls)
+    return not any(control.bins for control in controls) and len(view.main) < combinations < _MOST_COMBINATIONS
+
+
+def _like_for_like(kept: Flags, axes: Sequence[Control], others: Sequence[Control], mark: str) -> tuple[Flags, str]:
+    """Keep the rows whose other settings every cell has, and return them with a sentence for the caption.
+
+    Otherwise a cell's mean would differ from its neighbour's for what else was swept in it.
+    """
+    if not others or not kept.any():
+        return kept, ""
+    cells, rests = (
+        np.ravel_multi_index([one.codes[kept] for one in some], [len(one.labels) for one in some])
+        for some in (axes, others)
+    )
+    _, rest, counts = np.unique(rests, return_inverse=True, return_counts=True)
+    is_shared = counts[rest] >= len(np.unique(cells))
+    if is_shared.all():
+        return kept, ""
+    if not is_shared.any():
+        return kept, f" The {mark}s differ in other settings too."
+    shared = kept.copy()
+    shared[kept] = is_shared
+    left_out = counted(int(np.count_nonzero(~is_shared)), "scenario")
+    return shared, f" To compare like with like, it leaves out {left_out} at settings that some {mark}s lack."
+
+
 def first_axes(view: SweepView, controls: Sequence[Control]) -> list[Control]:
     """Return the two parameters that matter most. That with more values goes across, unless they are words."""
     ranked = view.derived(RANKING)["parameter"].to_pylist()
@@ -116,21 +148,29 @@ def overview_figures(view: SweepView, controls: Sequence[Control], choice: Choic
         kept = rows_with(controls, choice, len(values), *names)
         for one in axes:
             kept &= one.codes < min(len(one.labels), MOST_LEVELS)
+        uneven = ""
+        if is_uneven(view, controls):
+            others = [one for one in controls if one not in axes]
+            kept, uneven = _like_for_like(kept, axes, others, "cell" if len(axes) > 1 else "point")
         fixed = [
             f"{one.name} = {one.labels[choice[one.name]]}" for one in controls if one.name in choice.keys() - names
         ]
         cut = [
             f" It shows the first {MOST_LEVELS} values of {one.name}." for one in axes if len(one.labels) > MOST_LEVELS
         ]
-        return kept, (f" This is at {', '.join(fixed)}." if fixed else "") + "".join(cut)
+        return kept, uneven + (f" This is at {', '.join(fixed)}." if fixed else "") + "".join(cut)
 
     if len(controls) > 1:
         across, up = first_axes(view, controls)
-        figures.append(_heat_map(metric, values, across, up, *among(across, up)))
+        kept, at = among(across, up)
+        averaged = [one.name for one in controls if one not in (across, up) and len(np.unique(one.codes[kept])) > 1]
+        figures.append(_heat_map(metric, values, across, up, kept, averaged, at))
     return figures + [_along(metric, values, control, *among(control)) for control in controls]
 
 
-def _heat_map(metric: Heading, values: Floats, across: Control, up: Control, kept: Flags, at: str) -> Figure:
+def _heat_map(
+    metric: Heading, values: Floats, across: Control, up: Control, kept: Flags, averaged: Sequence[str], at: str
+) -> Figure:
     x, y = axis_labels(across), axis_labels(up)
     cells = _Cells.of(up.codes[kept].astype(np.int64) * len(x) + across.codes[kept], values[kept], len(x) * len(y))
     unsolved, partly = (
@@ -151,6 +191,8 @@ def _heat_map(metric: Heading, values: Floats, across: Control, up: Control, kep
     own = {"name": label(metric.name), "z": grid(_with_nulls(cells.means)), "text": grid(texts), "colorbar": colour_bar}
     traces = [TEMPLATES["cells"] | shared | own]
     caption = f"{metric.description} {cells.sentence('cell')}"
+    if averaged:
+        caption += f" They differ in {listed(averaged)}."
     if unsolved.any():
         marks = {
             "z": grid([0 if one else None for one in unsolved]),
@@ -169,7 +211,7 @@ def _heat_map(metric: Heading, values: Floats, across: Control, up: Control, kep
     if up.places is None:
         layout["yaxis"]["autorange"] = "reversed"
     title = f"{metric.label} by {across.name} and {up.name}"
-    return Figure(title, caption + at, traces, layout | {"height": min(220 + 24 * len(y), 760)}, name="heat_map")
+    return Figure(title, caption + at, traces, layout | {"height": min(260 + 24 * len(y), 760)}, name="heat_map")
 
 
 def _along(metric: Heading, values: Floats, control: Control, kept: Flags, at: str) -> Figure:

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from windpool.analysis.focus import Subject
+from windpool.analysis.money import Money
 from windpool.outputs import in_focus, outputs_of
 from windpool.present.decision import Decision
 from windpool.present.gallery import Gallery, sites_cost, usual_cost
@@ -53,11 +54,10 @@ class Parts:
             told["values"] = [self._listing(listing) for listing in figure.values]
         return self._add(figure, told | {"traces": traces, "layout": layout})
 
-    def decision(self, decision: Decision, subject: Subject) -> int:
-        """Add a scenario's decision, and return its number."""
-        settings = subject.scenarios.settings_text(subject.row)
+    def decision(self, decision: Decision, money: Money, settings: str = "") -> int:
+        """Add a decision, with the settings of the scenario that it is of, and return its number."""
         told = {"title": decision.title, "caption": decision.caption, "settings": settings}
-        return self._add(decision, told | {"listing": self._listing(decision.listing(subject.money))})
+        return self._add(decision, told | {"listing": self._listing(decision.listing(money))})
 
     def as_json(self) -> str:
         return f"[null,{','.join(self.texts)}]" if self.texts else "[null]"
@@ -119,10 +119,11 @@ def precompute(gallery: Gallery, controls: Sequence[Control], parts: Parts) -> d
         return [parts.figure(figure) for figure in figures]
 
     def add_decision(subject: Subject) -> list[int]:
-        return [parts.decision(decided, subject)] if (decided := decide(subject)) else []
+        decided = decide(subject)
+        return [parts.decision(decided, subject.money, subject.scenarios.settings_text(subject.row))] if decided else []
 
     usual = usual_cost(gallery.scenarios)
-    # A user's model has no drawings and no decision, and its scenarios are not in order of preference.
+    # A user's model has no drawings or decisions by scenario, and its scenarios are not in order of preference.
     decisions = (
         [variants(add_decision, (), _COST_OF_A_DECISION + sites_cost(gallery.scenarios))] if in_focus(view) else []
     )

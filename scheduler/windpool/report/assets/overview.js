@@ -64,14 +64,33 @@ class Overview {
     for (const [plot, figure] of this.ranking) plot.show(figure, "This is of the whole sweep, whatever is chosen.");
   }
 
+  /** The chosen rows whose other settings every cell has, and a sentence for the caption. */
+  likeForLike(axes, mark) {
+    const rows = this.choice.rowsOf(this.main, ...axes.map((control) => control.name));
+    if (!this.isUneven || this.main.rows < this.main.total) return [rows, ""];
+    const codeAt = (control, row) => this.main.settings.get(control.name)[row];
+    const keyAt = (controls, row) => controls.reduce((key, control) => key * control.labels.length + codeAt(control, row), 0);
+    const others = this.choice.controls.filter((control) => !axes.includes(control));
+    const drawn = rows.filter((row) => axes.every((control) => codeAt(control, row) < control.axisLabels.length));
+    const [cells, counts] = [new Set(), new Map()];
+    for (const row of drawn) {
+      const rest = keyAt(others, row);
+      cells.add(keyAt(axes, row));
+      counts.set(rest, (counts.get(rest) ?? 0) + 1);
+    }
+    const shared = drawn.filter((row) => counts.get(keyAt(others, row)) >= cells.size);
+    if (shared.length === drawn.length) return [rows, ""];
+    if (!shared.length) return [rows, ` The ${mark}s differ in other settings too.`];
+    return [shared, ` To compare like with like, it leaves out ${counted(drawn.length - shared.length, "scenario")} at settings that some ${mark}s lack.`];
+  }
+
   /** For each cell of one or two axes: its scenarios, how many have a value, and their mean, least and greatest. */
-  cells(metric, across, up) {
+  cells(metric, rows, across, up) {
     const axes = up ? [across, up] : [across];
     const [width, height] = [across.axisLabels.length, up?.axisLabels.length ?? 1];
     const cells = Array.from({ length: width * height }, () => ({ scenarios: 0, solved: 0, sum: 0, low: Infinity, high: -Infinity }));
     const [columns, lines] = axes.map((control) => this.main.settings.get(control.name));
     const { values, at } = this.main.columns.find((column) => column.name === metric.name);
-    const rows = this.choice.rowsOf(this.main, ...axes.map((control) => control.name));
     for (let place = 0; place < rows.length; place++) {
       const row = rows[place];
       const line = lines ? lines[row] : 0;
@@ -101,7 +120,8 @@ class Overview {
   }
 
   heatMap(metric, across, up) {
-    const cells = this.cells(metric, across, up);
+    const [rows, uneven] = this.likeForLike([across, up], "cell");
+    const cells = this.cells(metric, rows, across, up);
     const [x, y] = [across.axisLabels, up.axisLabels];
     const grid = (of) => y.map((_, line) => cells.slice(line * x.length, (line + 1) * x.length).map(of));
     const isUnsolved = (cell) => cell.scenarios > 0 && !cell.solved;
@@ -123,6 +143,9 @@ class Overview {
       },
     ];
     let caption = `${metric.description} ${meanSentence(cells, "cell")}`;
+    const differs = (codes) => rows.some((row) => codes[row] !== codes[rows[0]]);
+    const averaged = this.choice.controls.filter((one) => one !== across && one !== up && differs(this.main.settings.get(one.name)));
+    if (averaged.length) caption += ` They differ in ${listed(averaged.map((one) => one.name))}.`;
     if (cells.some(isUnsolved)) {
       const marks = { z: grid((cell) => (isUnsolved(cell) ? 0 : null)), text: grid((cell) => (isUnsolved(cell) ? "×" : "")) };
       traces.push({ ...this.templates.unsolved, ...shared, ...marks, hovertext: traces[0].hovertext });
@@ -134,9 +157,9 @@ class Overview {
     if (!up.places) yaxis.autorange = "reversed";
     const shapes = [this.frame(across, "x"), this.frame(up, "y")].filter(Boolean);
     if (shapes.length) caption += " The chosen values are framed.";
-    const layout = { xaxis, yaxis, shapes, height: Math.min(220 + 24 * y.length, 760) };
+    const layout = { xaxis, yaxis, shapes, height: Math.min(260 + 24 * y.length, 760) };
     const title = `${metric.label} by ${across.name} and ${up.name}`;
-    return { name: "heat_map", title, caption: caption + this.scope(across, up), traces, layout };
+    return { name: "heat_map", title, caption: caption + uneven + this.scope(across, up), traces, layout };
   }
 
   /** Around the chosen value's row or column. */
@@ -149,7 +172,8 @@ class Overview {
   }
 
   alongOne(metric, control) {
-    const cells = this.cells(metric, control);
+    const [rows, uneven] = this.likeForLike([control], "point");
+    const cells = this.cells(metric, rows, control);
     const x = control.places ?? control.axisLabels;
     const trace = {
       ...this.templates.mean,
@@ -175,7 +199,7 @@ class Overview {
     }
     const xaxis = this.axis(control.title, control.alongAxis);
     const layout = { xaxis, yaxis: this.axis(metric.title, numberTicks(metric)), height: 320, showlegend: false };
-    return { name: `along_${control.name}`, title: `${metric.label} along ${control.name}`, caption: caption + this.scope(control), traces, layout };
+    return { name: `along_${control.name}`, title: `${metric.label} along ${control.name}`, caption: caption + uneven + this.scope(control), traces, layout };
   }
 
   axis(title, settings) {

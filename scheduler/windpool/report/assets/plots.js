@@ -139,7 +139,7 @@ function fittedFigure(figure, width, onPaper) {
     if (!layout.meta?.aspect) layout.height = Math.round(Math.max(Math.min(layout.height, HALF_PAGE_PIXELS), layout.height * LEAST_PAPER_SHARE));
   } else if (width < NARROW_PLOT_PIXELS) fitToPhone(traces, layout);
   if (layout.meta?.aspect) fitMap(traces, layout);
-  fitTitles(layout);
+  fitTitles(traces, layout);
   return { traces, layout };
 }
 
@@ -156,14 +156,19 @@ function fitToPhone(traces, layout) {
   }
 }
 
-/** An axis's title that is too long for it gives its unit a line of its own. */
-function fitTitles(layout) {
+/** A title that is too long for its axis or its upright colour bar gives its unit a line of its own. */
+function fitTitles(traces, layout) {
+  const fitted = (part, pixels) => {
+    const text = part.title?.text ?? "";
+    const isLong = text.length * layout.font.size * TITLE_LETTER_WIDTH > pixels && !text.includes("<br>");
+    return isLong ? { ...part, title: { ...part.title, text: text.replace(" (", "<br>(") } } : part;
+  };
   for (const [name, axis] of Object.entries(layout).filter(([key]) => /^[xy]axis/.test(key))) {
     const [low, high] = axis.domain ?? [0, 1];
-    const pixels = (high - low) * ((name[0] === "x" ? layout.width : layout.height) - FRAME_PIXELS);
-    const text = axis.title?.text ?? "";
-    const isLong = text.length * layout.font.size * TITLE_LETTER_WIDTH > pixels && !text.includes("<br>");
-    if (isLong) layout[name] = { ...axis, title: { ...axis.title, text: text.replace(" (", "<br>(") } };
+    layout[name] = fitted(axis, (high - low) * ((name[0] === "x" ? layout.width : layout.height) - FRAME_PIXELS));
+  }
+  for (const trace of traces.filter((one) => one.colorbar && one.colorbar.orientation !== "h")) {
+    trace.colorbar = fitted(trace.colorbar, layout.height - FRAME_PIXELS);
   }
 }
 

@@ -18,7 +18,7 @@ function figureListings({ traces, layout, values }) {
   }
   return [
     ...shown.filter((trace) => trace.z).map((trace) => cellsListing(trace, layout)),
-    ...(others.length ? [sharePlaces(others) ? listingByPlace(others) : listingByPoint(others)] : []),
+    ...(others.length ? [sharePlaces(others) ? listingByPlace(others) : listingByPoint(others, layout.xaxis?.categoryarray?.map(plainText))] : []),
     ...(levels.length ? [levelsListing(levels)] : []),
   ];
 }
@@ -88,14 +88,15 @@ function listingByPlace(series) {
   return listingOf(columns, rows);
 }
 
-/** A row for each point. Series on the same axis share its column. */
-function listingByPoint(series) {
+/** A row for each point. Series on the same axis share its column. `categories` is the axis's order, if it has one. */
+function listingByPoint(series, categories) {
   const [columns, spread] = sharedColumns(series);
   const hasLabels = series.some((one) => one.points.some((point) => point.label));
   const naming = [{ heading: "Series" }, ...(hasLabels ? [{ heading: "Label" }] : []), ...series[0].place];
   // A cloud of points goes last, so that the limit on rows cuts nothing else.
   const isCloud = (one) => one.points.length > MOST_LISTED_ROWS / 2;
   const rows = [...series].sort((one, other) => isCloud(one) - isCloud(other)).flatMap((one) => one.points.map((point) => [one.name, ...(hasLabels ? [point.label] : []), ...point.place, ...spread(one, point)]));
+  if (categories) rows.sort((one, other) => categories.indexOf(one[naming.length - 1]) - categories.indexOf(other[naming.length - 1]));
   // A category names its row better than the series does, which then follows the numbers.
   const first = typeof series[0].points[0].place[0] === "string" ? naming.length - 1 : 0;
   const ordered = (cells) => [...cells.slice(first), ...cells.slice(0, first)];

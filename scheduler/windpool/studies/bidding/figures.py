@@ -59,7 +59,10 @@ def _gain_by_day(subject: Subject) -> Iterator[Figure]:
     ]
     gain_axes = (axis(f"Gain {when} ({subject.money.unit()})", zeroline=True) for when in ("so far", "on the day"))
     layout = panels(axis("Day", type="date"), *gain_axes) | {"barmode": "relative"}
-    caption = f"What the offer curves really earned, less what bidding the forecast did.{backtests.at(total)}"
+    caption = (
+        "What the optimised offers really earned, less what bidding the forecast did. The bars are single days, and "
+        f"the line is their sum.{backtests.at(total)}"
+    )
     yield Figure("Gain over bidding the forecast, day by day", caption, traces, layout)
 
 
@@ -68,7 +71,8 @@ def _realised_netting(subject: Subject) -> Iterator[Figure]:
     alike = subject.like("pool", *backtests.by_day)
     totals = backtests.totals[backtests.totals["position"].isin(alike.index)]
     costs = totals[["pool", "alone_imbalance_cost", "imbalance_cost"]].dropna().to_numpy()
-    return _netting_bars(costs, axis_of(subject, "realised_imbalance_cost"), subject.at("pool", *backtests.by_day))
+    y_axis = axis(f"Imbalance cost of all settled days ({subject.money.unit()})")
+    return _netting_bars(costs, y_axis, subject.at("pool", *backtests.by_day))
 
 
 def _planned_netting(subject: Subject) -> Iterator[Figure]:
@@ -181,7 +185,7 @@ def _offer_curves(subject: Subject, market: Market, plan: DayPlan) -> Figure:
         traces.append(trace | {"visible": step in shown or "legendonly"})
     layout = {"xaxis": axis_of(subject, "price"), "yaxis": axis_of(subject, "offer_mw"), "height": 520}
     caption = (
-        "One for each of some hours of the day. Below a price of zero, only what a unit cannot avoid is sold."
+        "Each line is the offer for one time of day. Below a price of zero, only what a unit cannot avoid is sold."
         f"{subject.at()} Click an hour in the legend to show or hide it."
     )
     return Figure("Offer curves", caption, traces, layout)

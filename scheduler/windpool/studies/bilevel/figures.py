@@ -81,7 +81,7 @@ def _shares_of_both_plans(subject: Subject) -> Figure:
     caption = f"Pool {subject.row['pool']}.{subject.at('pool')}"
     if len(rows) < len(every):
         caption += f" Only {len(rows)} of the {len(every):,} sites with a share are shown."
-    layout = {"xaxis": categories("Site"), "yaxis": axis_of(subject, "weight")}
+    layout = {"xaxis": categories("Site"), "yaxis": axis("Share of capacity (%)", percent=True)}
     return Figure("The largest shares of both plans", caption, traces, layout)
 
 

@@ -48,8 +48,9 @@ def _costs(subject: Subject) -> Figure:
         curve(f"{_TYPICAL_DAYS}, replayed on all", rows, "rps", f"{prefix}replay_cost", BLACK, dash="dot"),
     ]
     caption = (
-        "The plan for one mean day includes what must be added to keep every constraint. The replay includes lost "
-        f"load, and need not keep the target: where it looks cheaper, see the renewable share below.{subject.at('rps')}"
+        "The solid line is the plan's cost at each target. Dashed is a plan for one mean day, with what must be added "
+        "to keep every constraint. Dotted is the plan on typical days, run through all days: it pays for lost load, "
+        f"and can look cheaper by missing the target.{subject.at('rps')}"
     )
     layout = {"xaxis": _TARGET, "yaxis": axis_of(subject, "total_cost")}
     return Figure("Cost against the target", caption, traces, layout)

@@ -6,12 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from windpool.analysis.focus import Subject
+from windpool.analysis.scenarios import scenarios_of
 from windpool.collect.view import SweepView, once_a_sweep
 from windpool.present import charts
 from windpool.present.gallery import Drawing
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
 from windpool.studies.frontier.as_built import correlation_matrix
 from windpool.studies.frontier.curves import curve_through
+from windpool.studies.frontier.finding import FOCUS
 from windpool_shared.studies.frontier.least_variance import frontier_stds
 from windpool_shared.studies.frontier.parameters import ASSETS, MEASURES
 from windpool_shared.studies.frontier.problem import Choice
@@ -42,12 +44,21 @@ def _mixes_and_frontiers(choice: Choice, seed: int) -> list[charts.Trace]:
     return traces
 
 
+@once_a_sweep
+def _in_headline(view: SweepView) -> str:
+    """Return the id of the scenario that the finding is about."""
+    scenarios = scenarios_of(view)
+    return str(scenarios.row(int(FOCUS.order(scenarios)[0]))["scenario"])
+
+
 def _cloud(subject: Subject) -> Figure:
     curve, row, built = curve_through(subject), subject.row, subject.effect
     sites, swept = curve.choice.sites, charts.thinned(curve.rows)
     traces = list(_backdrops(subject.view)(curve.choice, row["seed"]))
     traces.append(points("Scenarios", swept["std"], swept["mean"], [], COLOURS[0], size=7))
     traces.append(points("Sites", sites.stds, sites.means, curve.choice.names, COLOURS[2], size=7))
+    if len(found := curve.rows[curve.rows["scenario"] == _in_headline(subject.view)]):
+        traces.append(charts.headline_ring(found["std"].tolist(), found["mean"].tolist()))
     has_built = built["mean"] is not None and row["existing"] is None
     if has_built:
         traces.append(points("As built", [built["std"]], [built["mean"]], [], COLOURS[1], "star", 15))
@@ -58,7 +69,7 @@ def _cloud(subject: Subject) -> Figure:
     layout = {"xaxis": axis("Standard deviation (% of capacity)", percent=True), "yaxis": _MEAN, "height": 520}
     caption = "Further left is steadier. The efficient frontier is each curve's upper branch, and is in-sample."
     if has_built:
-        caption += " The distance between the two stars is netting as built."
+        caption += " The gap between the two stars is what pooling the sites as built already gains."
     return Figure("The efficient frontier", caption + subject.at("target"), traces, layout)
 
 

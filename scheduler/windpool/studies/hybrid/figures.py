@@ -9,11 +9,11 @@ import pandas as pd
 from windpool.analysis.focus import Subject
 from windpool.analysis.scenarios import Scenarios, setting_text
 from windpool.collect.view import SweepView, once_a_sweep
-from windpool.present.charts import categories, heatmap, histogram, panels, thinned
+from windpool.present.charts import categories, headline_ring, heatmap, histogram, panels, thinned
 from windpool.present.gallery import Drawing, data_cost, usual_cost
 from windpool.present.traces import BLACK, COLOURS, GREY, Figure, axis, line, points
+from windpool.studies.hybrid.finding import FOCUS
 from windpool.studies.hybrid.tables import history_and_samples
-from windpool_shared.phrases import listed
 from windpool_shared.setup_cache import SetupCache
 from windpool_shared.studies.hybrid.operation import Outlook
 from windpool_shared.studies.hybrid.parameters import FORECASTS, POLICIES, HybridParameters
@@ -38,7 +38,8 @@ def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
     if swept := scenarios.swept:
         along = "ramp_policy" if "ramp_policy" in swept else swept[-1]
         groups = scenarios.group_numbers(along)[scenarios.solved.index]
-        yield Drawing(partial(_across_rules, along, groups), swept if groups.nunique() <= len(COLOURS) else [along])
+        draw = partial(_across_rules, along, groups, int(FOCUS.order(scenarios)[0]))
+        yield Drawing(draw, swept if groups.nunique() <= len(COLOURS) else [along])
     sampled_years = float(scenarios.solved["weather_samples"].max())
     rerun = usual_cost(scenarios) + (_COST_OF_A_YEAR * sampled_years or data_cost(scenarios, _COST_OF_A_STEP))
     yield Drawing(_operation, cost=rerun)
@@ -51,8 +52,11 @@ def _outlooks(view: SweepView) -> SetupCache[HybridParameters, Outlook]:
     return SetupCache(FORECASTS, lambda parameters: Outlook(parameters, view.dataset))
 
 
-def _across_rules(along: str, groups: "pd.Series[int]", subject: Subject) -> Figure:
-    """Draw value and design along one parameter. `groups` numbers the solved scenarios by their other settings."""
+def _across_rules(along: str, groups: "pd.Series[int]", in_headline: int, subject: Subject) -> Figure:
+    """Draw value and design along one parameter, with a ring round the scenario at position `in_headline`.
+
+    `groups` numbers the solved scenarios by their other settings.
+    """
     scenarios, money, traces = subject.scenarios, subject.money, []
     firsts = scenarios.solved[~groups.duplicated()]
     for colour, first in zip(
@@ -65,6 +69,9 @@ def _across_rules(along: str, groups: "pd.Series[int]", subject: Subject) -> Fig
             values = group[metric] / (1e6 if metric == "npv" else 1)
             settings = {"yaxis": f"y{panel}", "legendgroup": name, "showlegend": panel == 1}
             traces.append(points(name, [setting_text(row, along) for row in rows], values, [], colour) | settings)
+            if in_headline in group.index:
+                place = [setting_text(scenarios.row(in_headline), along)]
+                traces.append(headline_ring(place, [values[in_headline]]) | settings | {"legendgroup": "headline"})
     axes = (
         axis(title.format(currency=money.unit()), percent=metric == "pv_share") for metric, title in _ACROSS.items()
     )
@@ -73,9 +80,15 @@ def _across_rules(along: str, groups: "pd.Series[int]", subject: Subject) -> Fig
         at = subject.at(along).replace("This", "That", 1)
         more = f" These are {len(COLOURS)} of {len(firsts):,} groups: one, and those most like it.{at}"
     if along == "ramp_policy":
-        more += " The hourly limit is slope × output + base × capacity."
-        more += f" For policies 1 to 6, those two are {listed(map(str, POLICIES.values()), 6)}."
-    caption = f"Net present value, and the design that gives it.{more}"
+        limits = (
+            f"{policy}: {base:.0%}" + f" less {-slope:.0%}" * bool(slope) for policy, (slope, base) in POLICIES.items()
+        )
+        more += " A ramp policy limits the change in an hour to a share of capacity, less a share of output"
+        more += f" ({'; '.join(limits)})."
+    caption = (
+        "Each dot is one scenario's design: its net present value (NPV), its PV share and battery, and the proxy "
+        f"price at which it values stored energy.{more}"
+    )
     return Figure("Design and value across the rules", caption, traces, panels(categories(along), *axes))
 
 
@@ -128,7 +141,8 @@ def _histograms(plant: Plant, dispatches: list[Dispatch], at: str) -> Figure:
         for panel, (colour, (name, values)) in enumerate(zip(COLOURS, changes.items(), strict=False), start=1)
     ]
     layout = panels(axis("Size (MW)"), *[axis("Hours (count)", type="log", dtick=1)] * 3)
-    return Figure("Ramps and deviations", f"Over all hours that had any. Downward is negative.{at}", traces, layout)
+    caption = f"Over all hours that had any, counted on a logarithmic scale. Downward is negative.{at}"
+    return Figure("Ramps and deviations", caption, traces, layout)
 
 
 def _curtailment(outlook: Outlook, plant: Plant, dispatches: list[Dispatch], at: str) -> Iterator[Figure]:
@@ -141,7 +155,8 @@ def _curtailment(outlook: Outlook, plant: Plant, dispatches: list[Dispatch], at:
         histogram("Curtailed", curtailed_mw, np.linspace(0, curtailed_mw.max(), _CURTAILMENT_BINS + 1), COLOURS[0])
     ]
     layout = {"xaxis": axis("Curtailed (MW)"), "yaxis": axis("Hours (count)", type="log", dtick=1)}
-    caption = f"Over the {len(curtailed_mw):,} of {len(unused_mw):,} hours that had any, the reserve included.{at}"
+    hours = f"{len(curtailed_mw):,} of {len(unused_mw):,} hours"
+    caption = f"Over the {hours} that had any, the reserve included, counted on a logarithmic scale.{at}"
     yield Figure("Curtailment", caption, traces, layout)
 
 

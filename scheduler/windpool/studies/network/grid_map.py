@@ -89,9 +89,11 @@ def grid_map(subject: Subject) -> Figure:
     ]
     fullest = np.argsort(-full, kind="stable")[: min(_MOST_LINES_NAMED, np.count_nonzero(full))]
     named = np.asarray(pd.unique(np.r_[grid.ends[np.r_[blocking[:2], fullest]].ravel(), sizes.argmax()]))
+    worst = f", line {lines['line'][blocking[0]]} the most" if len(blocking) > 1 else ""
     caption = (
         f"{np.count_nonzero(full):,} of {len(full):,} lines are full in some step of the dispatch, and "
-        f"{len(blocking):,} block netting. A larger circle is more of the pool's capacity, and numbers are buses."
+        f"{len(blocking):,} keep the sites' errors from netting{worst}. "
+        "A larger circle is more of the pool's capacity, and numbers are buses."
     )
     figure = grid.figure(f"{caption}{subject.at()}", traces, named, sizes)
     listed = lines.assign(full=full).loc[marked].sort_values("full", ascending=False, kind="stable")

@@ -14,11 +14,12 @@ from windpool_shared.phrases import counted, listed
 from windpool_shared.results import Status
 
 ERROR_AXIS = axis("Forecast error (% of output)", percent=True, rangemode="tozero")
+_SIZE = "Size of the pool, pool_mw (MW)"
 _LIMIT_AXES = {
     "max_weight": axis("max_weight (% of the pool)", percent=True),
     "max_sites": axis("max_sites (count)", tickformat=",d"),
     "min_weight": axis("min_weight (% of the pool)", percent=True),
-    "pool_mw": axis("pool_mw (MW)"),
+    "pool_mw": axis(_SIZE),
     "max_group_weight": axis("max_group_weight (% of the pool)", percent=True),
     "loss_per_100km": axis("loss_per_100km (%)", percent=True),
 }
@@ -45,7 +46,7 @@ def size_figure(subject: Subject) -> Iterator[Figure]:
         f"Pool {effect['pool']}, on the test period. At each size, the mix of least training error in which no site "
         "gives more than its capacity. The chosen mix stands at the most that its sites can fill."
     )
-    layout = {"xaxis": axis("pool_mw (MW)", rangemode="tozero"), "yaxis": ERROR_AXIS}
+    layout = {"xaxis": axis(_SIZE, rangemode="tozero"), "yaxis": ERROR_AXIS}
     yield Figure("Error against the size of the pool", caption + setting_sentence(subject), traces, layout)
 
 

@@ -29,9 +29,9 @@ _TARGET = "Target of matching (%)"
 
 
 def drawings(scenarios: Scenarios) -> Iterator[Drawing]:
-    yield Drawing(_plan)
     targets, of_data = "solutions at several targets", usual_cost(scenarios) + data_cost(scenarios, per_value=0.01)
     yield Drawing(_cost_along_matching, across=["matching"], needs=targets)
+    yield Drawing(_plan)
     yield Drawing(_mix_along_matching, across=["matching"], needs=targets)
     yield Drawing(_matching_by_year, needs="several weather years")
     yield Drawing(_worst_week, cost=of_data)
@@ -69,12 +69,13 @@ def _cost_along_matching(subject: Subject) -> Iterator[Figure]:
         curve("Firm volume, pooled", rows, "matching", "firm_mw", COLOURS[0], yaxis="y3"),
         curve("Firm volume, sites alone", rows, "matching", "alone_firm_mw", GREY, yaxis="y3"),
     ]
-    battery, firm = axis_of(subject, "battery_mwh", rangemode="tozero"), axis("Firm (MW)", rangemode="tozero")
-    layout = panels(axis(_TARGET, percent=True), axis(f"Price ({subject.money.unit('per MWh')})"), battery, firm)
-    what = "break-even price" if price == "break_even_price" else "cost a MWh of load"
+    battery, firm = axis("Battery<br>(MWh)", rangemode="tozero"), axis("Firm<br>(MW)", rangemode="tozero")
+    name, what = ("Price", "break-even price") if price == "break_even_price" else ("Cost", "cost a MWh of load")
+    money = axis(f"{name}<br>({subject.money.unit('per MWh')})", rangemode="tozero")
+    layout = panels(axis(_TARGET, percent=True), money, battery, firm) | {"height": 480}
     caption = (
-        f"The plan's {what}, and its battery. Below is what all the sites as built could promise with no battery. "
-        f"A target that has no solution is left out. {_about(subject, 'matching')}"
+        f"At each target: the cheapest plan's {what}, its battery, and the firm volume that all the sites as built "
+        f"could promise with no battery. A target that has no solution is left out. {_about(subject, 'matching')}"
     )
     yield Figure("Cost against matching", caption, traces, layout)
 

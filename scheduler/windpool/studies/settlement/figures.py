@@ -178,7 +178,7 @@ def _candidates(every: pd.DataFrame, y_axis: Trace, at: str) -> Iterator[Figure]
         if savings.notna().any():
             traces.append(bars(name, shown["site"], savings, colour, base=added, meta={"ends": _FLOATING_ENDS}))
     layout = {
-        "xaxis": categories("Candidate, the greatest saving a MWh first"),
+        "xaxis": categories("Candidate, the greatest saving a MWh first") | {"categoryarray": traces[0]["x"]},
         "yaxis": y_axis | {"rangemode": "tozero"},
         "barmode": "overlay",
     }
