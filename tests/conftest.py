@@ -1,3 +1,4 @@
+import logging
 import os
 import shutil
 import subprocess
@@ -29,6 +30,14 @@ settings.load_profile("quick")
 @pytest.fixture(autouse=True)
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def log_restored(monkeypatch):
+    """A command that is run in this process takes over windpool's log, which must not reach the next test."""
+    log = logging.getLogger("windpool")
+    for name in ("handlers", "propagate", "level"):
+        monkeypatch.setattr(log, name, getattr(log, name))
 
 
 @pytest.fixture

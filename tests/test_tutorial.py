@@ -1,7 +1,6 @@
 """Follows docs/tutorial.md from top to bottom in an empty folder, and holds what it quotes to what comes out."""
 
 import io
-import logging
 import os
 import re
 import shlex
@@ -25,9 +24,6 @@ FIGURE = re.compile(r"\d[\d,]*\.\d+%?|\d+%|\d+(?:,\d{3})+")
 @pytest.fixture
 def typed(monkeypatch, capsys):
     """Runs a command line in this process, and returns what it printed."""
-    log = logging.getLogger("windpool")
-    for name in ("handlers", "propagate", "level"):
-        monkeypatch.setattr(log, name, getattr(log, name))
     monkeypatch.setenv("WINDPOOL_JOBS", "1")
 
     def run(line):

@@ -236,6 +236,7 @@ def test_a_users_model_has_named_rows_no_paths_and_says_when_its_csv_is_rounded(
     [
         ("/home/jo/my data/a.csv and /srv/b.parquet, column 'x/y'", "a.csv and b.parquet, column 'x/y'"),
         (r"C:\Users\Jo Berg\a.xlsx: 3 days", "a.xlsx: 3 days"),
+        ("failed with path=/home/jo/a.csv, dir:/srv/in/b", "failed with path=a.csv, dir:b"),
         ("No such file: '~/in/{site}.csv'", "No such file: '{site}.csv'"),
         ("../acme/out/{site}.csv, clients/acme/b.csv", "{site}.csv, b.csv"),
         ("pool = state=CA/half-1, 2024-01-01/2024-02-01, Europe/Oslo, 1 / 2, m/s, https://x.test/a/b.html", None),

@@ -59,10 +59,10 @@ def test_an_alarm_counts_its_scenarios_and_names_the_worst(scenarios):
     subject, unmet = Subject(scenarios, 0), scenarios.solved["unmet_mwh"]
     [alarm] = Alarm("unmet", lambda frame: frame["unmet_mwh"], "{where}, {size:.0f}, {pool}.", above=1.0)(subject)
     worst = scenarios.row(unmet.idxmax())
-    assert alarm.values == {"scenarios": 9, "among": 18, "scenario": worst["scenario"], "size": unmet.max()}
+    assert has([alarm], "unmet", scenarios=9, among=18, scenario=worst["scenario"], size=unmet.max())
     assert alarm.startswith(f"in 9 of 18 scenarios, {unmet.max():.0f}, {worst['pool']}.")
     [alarm] = Alarm("unmet", lambda frame: frame["unmet_mwh"] > 1, "")(subject)
-    assert ("grid = islanded" in alarm, "pool =" in alarm) == (True, False)
+    assert ("grid = islanded" in alarm.advice, "pool =" in alarm.advice) == (True, False)
     assert list(Alarm("never", lambda frame: frame["mix_cost"], "")(subject)) == []
 
 

@@ -32,8 +32,7 @@ def test_ten_rows_with_the_headlines_own_and_the_rest_with_verbose(capsys):
     short, whole = (" ".join(text.split()) for text in printed.values())
     assert [len(table_rows(text)) for text in printed.values()] == [10, len(sweep["pooling_effect"])]
     assert table_rows(printed[False])[-4][:2] == ["all", "1h"]
-    assert finding.settings == "pool = all, resolution = 1h"
-    assert all(part in short for part in (finding.headline, finding.settings, *finding.alarms))
+    assert all(part in short for part in (finding.headline, "pool = all, resolution = 1h", *finding.alarms))
     assert finding.points
     assert [(answer in short, answer in whole) for _, answer in finding.points] == [(False, True)] * len(finding.points)
 

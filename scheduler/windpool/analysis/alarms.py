@@ -95,9 +95,10 @@ def infeasible_scenarios(scenarios: Scenarios) -> Iterator[Message]:
     found = scenarios.frame[scenarios.frame["status"] == Status.INFEASIBLE]
     if len(found):
         first = scenarios.row(found.index[0])
-        # A solver's message gives the cause in its first sentence, and then any cure.
-        cause, *cure = re.split(r"(?<=\.) (?=[A-Z])", first["message"] or "", maxsplit=1)
-        text = f"There is no solution {in_how_many(found, scenarios.frame)}. {cause}".strip()
+        # A message of several sentences ends with the cure.
+        sentences = re.split(r"(?<=\.) (?=[A-Z])", first["message"] or "")
+        cause, cure = (sentences[:-1], sentences[-1:]) if len(sentences) > 1 else (sentences, [])
+        text = " ".join([f"There is no solution {in_how_many(found, scenarios.frame)}.", *cause]).strip()
         facts = {"scenarios": len(found), "among": len(scenarios.frame), "scenario": first["scenario"]}
         yield Message("infeasible", text, **facts, advice=" ".join([scenarios.at(first), *cure]).strip())
 

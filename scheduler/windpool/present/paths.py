@@ -7,7 +7,7 @@ _WORD = r"""[^\s/\\'"`,:;<>]+"""
 _FOLDER = rf"(?:(?![^\s/\\]*\.\w+ ){_WORD} )*{_WORD}[/\\]+"
 _ROOTED = rf"(?:file://)?(?:[A-Za-z]:|~|\.\.?)?[/\\]+(?:{_FOLDER})+"
 _RELATIVE = r"(?:[\w.{}-]+[/\\])+(?=[\w{}*-][\w.{}*-]*\.[A-Za-z]\w*)"
-_FOLDERS = re.compile(rf"""(?<![^\s'"`(\[])(?:{_ROOTED}|{_RELATIVE})""")
+_FOLDERS = re.compile(rf"""(?<![^\s'"`(\[])(?:{_ROOTED}|{_RELATIVE})|(?<=\w[=:,])(?!//){_ROOTED}""")
 
 
 def without_folders(text: str) -> str:

@@ -282,8 +282,7 @@ def test_what_a_bid_does_not_need_is_not_stale(change, params):
     assert bid(study(change(market()), FEW_DAYS | params))["delivery_start"].nunique() == 24
 
 
-def test_a_day_in_utc_is_told_and_nothing_about_settling(caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("windpool"), "propagate", True)
+def test_a_day_in_utc_is_told_and_nothing_about_settling(caplog):
     data = at_the_auction(market(zone="UTC"))
     bid(study({key: data[key] for key in ("actual", "forecast", "sites", "price", "currency")}, FEW_DAYS))
     assert codes(record.msg for record in caplog.records if record.levelno == logging.WARNING) == ["bid-day-in-utc"]

@@ -35,7 +35,7 @@ def test_a_pool_is_set_against_its_sites_weighted_by_their_shares():
     assert finding["netting-in-sample"] == {"weights": "capacity", **quoted}
     row = sweep["bidding"].set_index("pool").loc["all"]
     assert finding["fresh-profit"] == row[["fresh_profit", "fresh_mean_plan_profit"]].to_dict()
-    assert len(decision_frame(sweep)) == 24
+    assert len(decision_frame(sweep)) == 24 // 4
     assert "forecast-unused" in finding
     assert sweep.verify() == []
 

@@ -84,7 +84,8 @@ def test_a_volume_that_is_too_large_is_told_with_the_most_that_the_sites_can_mat
     sweep = run_here(lender_file("volume_mw", "volume_mw = [500, 12]", years=1))
     finding, refused = finding_of(sweep), sweep["ppa"].iloc[0]
     assert said(finding.sentences)["price"]["volume_mw"] == 12
-    assert refused["message"] in finding.alarms[-1]
+    cause, _, cure = refused["message"].rpartition(". ")
+    assert (cause in finding.alarms[-1], cure in finding.alarms[-1].advice) == (True, True)
     assert sweep.verify() == []
 
 
