@@ -1,6 +1,6 @@
 """One small sweep of each study, on the same files. The later ones take their shares from the first two.
 
-To keep a store of this release, with a user's model too: python -m tests.small_sweeps tests/stores/NAME.zip
+To keep a store of this release, with a user's function and a model file too: python -m tests.small_sweeps tests/stores/NAME.zip
 """
 
 import contextlib
@@ -14,7 +14,7 @@ import pandas as pd
 
 import windpool
 from tests.fleets import HOSTILE, fleet
-from tests.own.model_files import plant
+from tests.own.model_files import block
 from tests.own.models import PLANT, model_file
 from tests.reading.cases import case_text
 
@@ -95,7 +95,8 @@ if __name__ == "__main__":
         run_all(solver="highs", report=False, jobs=1)
         windpool.run(write_own_study(), solver="highs", report=False, jobs=1)
         # The function's sweep is called plant too.
-        from_file = plant() | {"study": "grid.lp"}
-        Path("plant.lp").rename("grid.lp")
-        windpool.run(from_file, solver="highs", report=False, jobs=1)
+        Path("grid.lp").write_text(block("lp"), encoding="utf-8")
+        from_file = 'title = "A model file"\n' + block("toml").replace("plant.lp", "grid.lp")
+        Path("grid.toml").write_text(from_file, encoding="utf-8")
+        windpool.run("grid.toml", solver="highs", report=False, jobs=1)
         shutil.make_archive(str(archive.with_suffix("")), "zip")

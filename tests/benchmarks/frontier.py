@@ -4,7 +4,6 @@ uv run --group benchmark python -m tests.benchmarks.frontier [--parks FILE] [pee
 """
 
 import argparse
-import json
 import logging
 import sys
 import tempfile
@@ -13,6 +12,7 @@ import warnings
 from pathlib import Path
 
 from tests.benchmarks.measuring import Verdicts, in_child, largest_difference, sweep_in_process, timed
+from tests.report.undrawn import undrawn_settings
 
 HERE = "tests.benchmarks.frontier"
 
@@ -114,10 +114,8 @@ def report_sites(store):
     import windpool
 
     sweep, started = windpool.open_sweep("frontier", store=store), time.process_time()
-    page = Path(sweep.report(output=f"{store}/report.html")).read_text("utf-8")
-    seconds = time.process_time() - started
-    drawings = json.JSONDecoder().raw_decode(page.partition('"drawings":')[2])[0]
-    return {"seconds": seconds, "undrawn": sum(one["total"] - len(one["figures"]) for one in drawings)}
+    report = sweep.report(output=f"{store}/report.html")
+    return {"seconds": time.process_time() - started, "undrawn": undrawn_settings(report)}
 
 
 def sites(verdicts, _):

@@ -10,7 +10,6 @@ import pytest
 import windpool
 from tests.fleets import answers
 from tests.scheduler.tampering import tamper
-from tests.small_sweeps import write_files
 from tests.studies.findings import finding_of, run_here
 from windpool.outputs import find_outputs
 from windpool_shared.results import answer_tables
@@ -25,6 +24,7 @@ SUPERSEDED = {
 NEW_BY_DEFAULT = {("format-1-eight-and-own", "storage"): 14, ("format-1-eight-and-own", "plant"): 32}
 # No table has these under that name. The sizes are rechecked with frontier_as_built, and the other is a `total_cost`.
 RECOMPUTED_APART = {"least_mw", "as_built_mw", "base_total_cost"}
+OF_ANOTHER_ROW = {"against": "npv"}
 
 
 def sweeps_of(archive):
@@ -84,14 +84,11 @@ def test_a_derived_column_of_an_old_answer_is_verified(seven_store):
 @pytest.mark.parametrize("study", study_names())
 def test_a_headline_quotes_only_cells_of_the_tables(study):
     shutil.unpack_archive(ARCHIVES[-1])
-    if not Path(f"{study}.toml").exists():
-        # The study is newer than any kept store.
-        write_files()
-        run_here(f"{study}.toml")
     (sweep := windpool.open_sweep(study)).collect()
     quoted = [item for sentence in finding_of(sweep).sentences for item in sentence.values.items()]
     numbers = [(name, value) for name, value in quoted if isinstance(value, float) and name not in RECOMPUTED_APART]
     assert numbers != []
     for name, value in numbers:
-        cells = [cell for table in sweep.tables.values() if name in table for cell in table[name]]
+        column = OF_ANOTHER_ROW.get(name, name)
+        cells = [cell for table in sweep.tables.values() if column in table for cell in table[column]]
         assert pytest.approx(value, rel=1e-12) in cells, name

@@ -12,7 +12,7 @@ from windpool_worker.solvers.engines import FREE_LICENCE
 
 @pytest.mark.slow
 def test_the_demo_and_its_example_file(command):
-    done = command("demo")
+    done = command("demo", "--verbose")
     assert "as_built_cut" in done.stdout
     told = " ".join(done.stdout.split())
     for figure in ("26.8%", "180 MW", "12.2%", "16.2%", "25.9%"):

@@ -171,13 +171,13 @@ def netting_bars(subject: Subject, mixes: Mapping[str, tuple[float, float]], abo
         bars("Pooled", list(mixes), values[:, 1], COLOURS[0], **labels),
     ]
     layout: Trace = {"xaxis": categories("Mix"), "yaxis": axis_of(subject, comparison.result), "barmode": "group"}
-    caption = "The step within a pair is netting: the capacities are the same. "
+    caption = "The drop from a grey bar to its blue one is netting: the same capacities, pooled. "
     if (average_site := effect.get(comparison.average_site or "")) is not None:
         across = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": average_site, "y1": average_site}
         style = {"line": {"color": BLACK, "dash": "dash", "width": 1.5}, "name": "The average site", "showlegend": True}
         layout["shapes"] = [across | style]
         layout["yaxis"] |= {"autorangeoptions": {"include": _HEADROOM * average_site}}
-        caption += "The step from the average site to a grey bar is selection. "
+        caption += "The gap from the dashed line to a grey bar is selection: what the choice of sites gives. "
     caption += about or f"Pool {subject.row['pool']}.{subject.at('pool')}"
     return Figure("Netting and selection", caption, traces, layout)
 

@@ -17,6 +17,7 @@ from tests.studies.settlement.markets import verified
 from tests.studies.solving import columns
 from tests.studies.sweeps import scenarios
 from tests.test_docs import blocks
+from windpool.outputs import decision_of
 from windpool.reading.load import load_data
 from windpool.reading.spec import DataSpec
 from windpool_shared.components.mixes import given_mix
@@ -260,6 +261,8 @@ def test_the_finding_tells_a_single_price_from_a_dual_one_and_the_pages_queries_
     assert has(finding.sentences, "signing", chosen_sites=1, added_saving=row["added_saving"])
     members = dual["settlement_members"].set_index("scenario").loc[row["scenario"]].set_index("site")
     charges = decision_frame(dual).set_index("site")
+    [signed] = dual["settlement_candidates"].query("chosen and scenario == @row.scenario")["site"]
+    assert signed in decision_of(dual._view()).caption
     assert charges["alone_cost"].is_monotonic_decreasing
     for name in ("alone_cost", "marginal_price_cost"):
         assert charges[name].to_dict() == members[name].to_dict()

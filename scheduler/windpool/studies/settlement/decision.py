@@ -4,9 +4,11 @@ from windpool.analysis.detail_rows import detail_rows
 from windpool.analysis.focus import Subject
 from windpool.present.decision import Decision
 from windpool.studies.settlement.wording import has_battery, is_priced
+from windpool_shared.phrases import listed
 from windpool_shared.schema import Column
 from windpool_shared.units import MONEY, MWH, TEXT
 
+_MOST_NAMED = 10
 _SITE = Column("site", "Site", TEXT, "A member.")
 _IN_MONEY = (
     Column("alone_cost", "Cost alone", MONEY, "The site's imbalance cost if it is settled on its own."),
@@ -40,4 +42,7 @@ def decision(subject: Subject) -> Decision:
         caption += " At these prices a group may gain by leaving."
     if has_battery(row):
         caption += " This is without the battery."
+    if row["chosen_sites"]:
+        candidates = detail_rows(subject, "settlement_candidates")
+        caption += f" To sign next: {listed(candidates['site'][candidates['chosen'].astype(bool)], _MOST_NAMED)}."
     return Decision.of(title, members.assign(saved=members[alone] - members[pooled]), (_SITE, *columns), caption)
