@@ -1,6 +1,6 @@
 """One small sweep of each study, on the same files. The later ones take their shares from the first two.
 
-To keep a store of this release, with a user's function and a model file too: python -m tests.small_sweeps tests/stores/NAME.zip
+To keep a store of this release, with users' models too: python -m tests.small_sweeps tests/stores/NAME.zip
 """
 
 import contextlib
