@@ -22,9 +22,17 @@ os.environ |= {
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck), max_examples=50
 )
-settings.register_profile("ci", settings.get_profile("quick"), max_examples=150)
 settings.register_profile("thorough", settings.get_profile("quick"), derandomize=False, max_examples=5_000)
 settings.load_profile("quick")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Mark as thorough the slow tests of a bucket that another variant covers: in a folder, or in today's format."""
+    for item in items:
+        is_covered = "format-1" in item.name or item.name.startswith("test_queries_during_reruns")
+        if item.get_closest_marker("slow") and "[bucket" in item.name and is_covered:
+            item.add_marker(pytest.mark.thorough)
 
 
 @pytest.fixture(autouse=True)

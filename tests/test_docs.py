@@ -101,6 +101,7 @@ def test_ci_runs_the_readmes_first_two_commands():
     assert [line for line in first_block if f"\nwithout_uv {line}" not in page("../.ci/run")] == []
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_public_names_run():
     run_here({"study": "portfolio", "name": "coast", "data": {"source": "synthetic", "count": 4}})
     runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS)

@@ -62,6 +62,7 @@ def a_day_later(monkeypatch):
     monkeypatch.setattr(freeing, "time", Later)
 
 
+@pytest.mark.slow
 def test_gc_frees_what_deleted_sweeps_alone_needed_and_nothing_foreign(place):
     for key in FOREIGN:
         write(place, key, b"mine")
@@ -86,6 +87,7 @@ def test_gc_frees_what_deleted_sweeps_alone_needed_and_nothing_foreign(place):
     assert sorted(sizes(place)) == sorted(FOREIGN)
 
 
+@pytest.mark.slow
 def test_a_copy_verifies_and_reruns_by_itself_and_takes_no_name(place):
     original = run_here(study("a"), store="first")
     run_here(study("other", seed=1), store="first")

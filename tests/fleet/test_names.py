@@ -127,6 +127,7 @@ def test_two_runs_of_the_same_settings_do_no_harm(files, is_killed):
     assert windpool.open_sweep("plant").verify() == []
 
 
+@pytest.mark.slow
 def test_of_runs_that_start_together_just_one_gets_the_name(files, place):
     stop_before_solving(files[0])
     record, together = get_sweep(place, "plant"), Barrier(4)

@@ -45,7 +45,9 @@ def knapsack(model, unit=1.0):
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "big M"])
-@pytest.mark.parametrize("count", [6, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "count", [6, pytest.param(40, marks=pytest.mark.slow), pytest.param(200, marks=pytest.mark.thorough)]
+)
 def test_no_optimal_answer_is_off_in_any_units(engines, choice, kind, count):
     found = outcomes(engines, choice, kind, range(count))
     assert found["wrong"] == 0

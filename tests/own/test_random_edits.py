@@ -81,7 +81,7 @@ def test_a_few_random_edits():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in (2, 3))])
 def test_many_random_edits(seed):
     check_random_edits(seed, 20, run)
 

@@ -27,6 +27,7 @@ def own_study(kind):
     return {"study": "frontier.lp", "name": "mine", "vary": {"size": {"rhs": "need"}}, "grid": {"size": [1.0, 2.0]}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["function", "file"])
 def test_the_two_share_no_table_and_no_answer(kind, caplog):
     def sweeps(sql):

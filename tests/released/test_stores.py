@@ -62,6 +62,7 @@ def test_an_old_sweep_verifies_reports_and_is_not_solved_again(archive, name):
         pd.testing.assert_frame_equal(sweep[table][kept], before[table][kept])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["portfolio", "bilevel"])
 def test_collect_gives_old_answers_the_columns_that_new_ones_have(seven_store, study):
     old = windpool.open_sweep(study)

@@ -164,6 +164,7 @@ def test_a_report_beyond_its_budget_says_what_it_left_out(opened, monkeypatch):
     assert set(offered["scenario"]) == set(sql(f"select scenario from portfolio where {where}")["scenario"])
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text(opened):
     actual, forecast, sites = fleet(HOSTILE, days=8)
     pools = [f"site={'|'.join(HOSTILE)}", "each:site"]

@@ -94,6 +94,7 @@ def test_a_frame_becomes_a_table_of_the_declared_columns():
     assert to_table(frame, columns).to_pydict() == {"a": [None, 2], "b": [None] * 2, "c": [0.5, None], "d": [None] * 2}
 
 
+@pytest.mark.slow
 def test_derived_tables_of_an_earlier_release_are_told_of_and_made_again_by_collect(caplog):
     sweep = run_here(microgrid_study("storage", name="old"))
     right = finding_of(sweep).sentences[0].values["as_built_cut"]

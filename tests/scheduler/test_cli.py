@@ -55,6 +55,7 @@ def test_infeasible_is_an_answer_and_variables_stand_for_options(command):
     assert '"coast"' in command("report", "cost", code=2, **variables).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "named"),
     [

@@ -184,6 +184,7 @@ def test_bilevel_gets_test_days_after_its_period():
     assert windpool.plan(path).scenarios > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("files", [(), ("--actual", "a.csv")])
 def test_a_full_disk_leaves_no_part_of_a_file(files):
     ACTUAL.to_csv("a.csv")

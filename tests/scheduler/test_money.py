@@ -112,6 +112,7 @@ def test_rts_gmlc_is_in_dollars_unless_it_is_given_other_prices(files):
     assert loaded(source="rts-gmlc", kinds=["wind"], price="price.csv").summary.currency is None
 
 
+@pytest.mark.slow
 def test_a_value_that_is_set_is_the_users_even_at_the_default(files):
     assert marked(sweep_of("storage", WITH_DEMAND, MICROGRID)) == {"module_cost", "buy_price", "sell_price"}
     sweep = sweep_of("storage", WITH_DEMAND, MICROGRID | {"sell_price": 13}, grid={"module_cost": [269.57]})
@@ -151,6 +152,7 @@ def test_only_the_defaults_that_bear_on_the_answer_are_named(files, study, param
         assert windpool.plan(in_lira | {"params": params | pasted}).new == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "data", "params", "what"),
     [

@@ -37,6 +37,7 @@ def batches():
     return sorted(Path("windpool-results/batches").rglob("*.parquet"))
 
 
+@pytest.mark.slow
 def test_only_new_scenarios_are_solved_and_tables_never_double():
     assert windpool.run(gammas(GAMMAS[:12]), report=False).solved == 12
     assert (windpool.plan(gammas()).scenarios, windpool.plan(gammas()).new) == (20, 8)
@@ -78,6 +79,7 @@ def test_batching_changes_no_answer_and_the_solver_no_optimum():
     assert other["portfolio"]["cvar"].tolist() == pytest.approx(one["portfolio"]["cvar"].tolist(), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_every_status_is_a_row_and_a_rerun_retries_only_the_unsettled(in_workers, monkeypatch):
     cases = [{}, {"max_weight": 0.2}, {"gamma": 0.1, "time_limit": 1e-9}, {"gamma": 0.2}, {"alpha": 0.3}]
     in_workers(

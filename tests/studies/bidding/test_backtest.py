@@ -153,6 +153,7 @@ def test_the_days_that_come_too_early_are_refused_together():
     assert len(raised.value.faults) == 1
 
 
+@pytest.mark.slow
 def test_a_backtest_sums_its_settled_days_and_a_gap_is_a_row_that_says_so():
     data = frames(imbalance=True)
     data["forecast"].loc["2024-01-12"] = data["actual"].loc["2024-01-17"] = np.nan

@@ -90,6 +90,7 @@ def test_verify_finds_a_battery_that_knew_the_whole_day(monkeypatch, engines):
         assert has(faults(dataset, parameters, row | {column: row[column] + 0.01}), "differs", column=column)
 
 
+@pytest.mark.slow
 def test_each_size_is_set_against_the_plant_without_and_a_cost_names_the_best():
     data, params = frames(imbalance=True), FEW | {"battery_mw": 5}
     grid = DAYS | {"battery_mwh": [5, 40]}

@@ -216,6 +216,7 @@ def test_tomorrows_risk_is_of_earlier_errors_at_their_own_imbalance_prices(bid):
     assert "delivered_mw" not in decision_frame(sweep)
 
 
+@pytest.mark.slow
 def test_without_imbalance_prices_a_backtest_is_in_mwh_unless_spread_is_set():
     grid = {"day": {"from": "2024-01-14", "to": "2024-01-16"}}
     sweep, assumed = (

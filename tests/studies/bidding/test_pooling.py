@@ -84,6 +84,7 @@ def test_mixes_are_compared_although_a_given_mix_has_another_default_size():
     assert all(f"{profit:,.0f}" in answer for profit in sweep["bidding"]["expected_profit"])
 
 
+@pytest.mark.slow
 def test_a_backtest_is_told_at_its_first_settings_and_one_that_clearly_loses_is_an_alarm():
     grid = {"beta": [0, 100], "day": {"from": "2024-01-09", "to": "2024-01-20"}}
     sweep = run(frames(), {"price_days": 1, "wind_days": 3, "spread": 0.3}, grid=grid)

@@ -29,6 +29,7 @@ def test_with_dates_it_is_on_the_peak_of_those(plan):
     assert system_of(data, plan, days=["1970-01-01", "1970-01-02"]).required_mw == pytest.approx(1.15 * peak)
 
 
+@pytest.mark.slow
 def test_each_cost_is_named_and_the_worst_replay_leads():
     """The plans see a windy day of 250 MW. On the other day there is no wind, so the less gas, the more is lost."""
     data = write_utility([250, 250], wind=[0.5, 0])

@@ -84,6 +84,7 @@ def test_init_writes_operating_costs_and_an_alarm_says_when_they_are_0(seven_sto
     assert sweep.verify() == []
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_no_design_of_the_demo_beats_another_rows_under_that_rows_rule():
     example = tomllib.loads(example_text("hybrid"))

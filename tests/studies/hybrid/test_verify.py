@@ -182,7 +182,8 @@ def test_any_duals_at_all_bound_the_optimum_from_above(seed, noise):
     dispatch = rolling_horizon.roll(plant, usable, prices)
     windows = Windows(plant.parameters, plant.design, plant.top_price, usable, prices, dispatch)
     duals = windows._candidates(None)
-    assert windows._dual_bounds(duals) == pytest.approx(dispatch.objectives)
+    # Objectives run to thousands, so one that is zero is met only to within rounding.
+    assert windows._dual_bounds(duals) == pytest.approx(dispatch.objectives, abs=1e-8)
     wrong = {name: one + random.normal(0, noise, one.shape) for name, one in vars(duals).items()}
     assert (windows._dual_bounds(replace(duals, **wrong)) >= dispatch.objectives - 1e-6).all()
 

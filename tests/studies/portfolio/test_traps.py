@@ -29,6 +29,7 @@ def test_no_time_and_three_caps_of_30_per_cent_give_nulls_and_the_sweep_goes_on(
     assert "max_weight = 0.3" in table["message"][1]
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_thousands_of_different_solves_leave_a_worker_no_larger():
     store, dataset = open_store("store", create=True), check_study(read_study(frame_study(THREE))).data.dataset
