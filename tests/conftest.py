@@ -3,6 +3,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,10 +29,17 @@ settings.load_profile("quick")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Mark as thorough the slow tests of a bucket that another variant covers: in a folder, or in today's format."""
-    for item in items:
+    """Mark as thorough the slow variants that CI has no time for.
+
+    Those are a study's planted faults beyond the first three of each test, and the tests of a bucket that another
+    variant covers: in a folder, or in today's format.
+    """
+    seen = Counter()
+    for item in [one for one in items if one.get_closest_marker("slow")]:
+        seen[test := item.nodeid.partition("[")[0]] += 1
+        is_further_fault = "studies/" in test and "/test_faults.py" in test and seen[test] > 3
         is_covered = "format-1" in item.name or item.name.startswith("test_queries_during_reruns")
-        if item.get_closest_marker("slow") and "[bucket" in item.name and is_covered:
+        if is_further_fault or ("[bucket" in item.name and is_covered):
             item.add_marker(pytest.mark.thorough)
 
 

@@ -97,6 +97,7 @@ def test_wrong_settings_are_explained_without_their_secrets(variable, value, cod
     assert not [secret for secret in secrets_of(cluster) if secret in told]
 
 
+@pytest.mark.thorough
 def test_the_worker_and_the_doctor_explain_wrong_settings_too(cluster, command):
     wrong = {"AWS_SECRET_ACCESS_KEY": "hunter2"}
     assert "SignatureDoesNotMatch" in command("worker", code=2, **wrong).stderr

@@ -191,6 +191,7 @@ def test_a_truncated_batch_is_named_and_solved_again(held, worker, local, caplog
     assert sweep.verify() == []
 
 
+@pytest.mark.thorough
 def test_a_batch_of_an_earlier_run_that_is_truncated_meanwhile_is_solved_again(worker, local):
     windpool.run(STUDY | {"grid": GRID | {"alpha": [0.9]}}, broker="", jobs=1, report=False)
     windpool.run(STUDY, detach=True)

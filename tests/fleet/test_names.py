@@ -112,6 +112,7 @@ def test_a_hold_from_another_machine_lapses_or_is_replaced(files, place):
     assert (values(), place.keys("jobs/holds")) == ([20, 40], [])
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("is_killed", [False, True])
 def test_two_runs_of_the_same_settings_do_no_harm(files, is_killed):

@@ -29,6 +29,7 @@ def test_a_worker_of_another_release_declines_and_a_sweep_without_workers_says_s
     assert_equals_local(finished(), local)
 
 
+@pytest.mark.thorough
 def test_a_failure_that_nobody_foresaw_shows_in_status_and_others_do_the_work(worker, command, local):
     broken = worker(**changed("from windpool_shared.orders import Order\nOrder.batch = lambda *given: {}['secret']"))
     windpool.run(STUDY, detach=True)

@@ -86,6 +86,7 @@ def test_many_random_edits(seed):
     check_random_edits(seed, 20, run)
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_random_edits_with_several_processes():
     check_random_edits(4, 6, partial(windpool.run, jobs=2, report=False))

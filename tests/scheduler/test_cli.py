@@ -10,6 +10,7 @@ from tests.fleets import study_file
 from windpool_worker.solvers.engines import FREE_LICENCE
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 def test_the_demo_and_its_example_file(command):
     done = command("demo", "--verbose")

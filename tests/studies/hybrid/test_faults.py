@@ -45,6 +45,7 @@ def test_verify_finds(name):
     assert_verify_finds(FAULTS[name], "sampled.toml")
 
 
+@pytest.mark.thorough
 @pytest.mark.slow
 @pytest.mark.parametrize("name", IN_THE_HISTORY)
 def test_verify_finds_a_slip_in_the_history(name):
